@@ -1,0 +1,55 @@
+"""skipstop tells a bus operator which stops a late bus should skip.
+
+The names in `__all__` are the public interface, which docs/python.md describes. Every module
+under this one is private. Names load on first use, so that importing the package is quick.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from skipstop.api import import_line as import_line
+    from skipstop.api import plan as plan
+    from skipstop.control.advice import Advice as Advice
+    from skipstop.control.skip import decide as decide
+    from skipstop.control.state import State as State
+    from skipstop.model.errors import InputError as InputError
+    from skipstop.model.evaluation import Evaluation as Evaluation
+    from skipstop.model.evaluation import evaluate as evaluate
+    from skipstop.model.horizon import Horizon as Horizon
+    from skipstop.model.line import Line as Line
+    from skipstop.model.plan import Plan as Plan
+    from skipstop.solvers.methods import solve as solve
+    from skipstop.solvers.result import Result as Result
+
+__version__ = "0.1.0"
+
+_HOMES = {
+    "Advice": "control.advice",
+    "Evaluation": "model.evaluation",
+    "Horizon": "model.horizon",
+    "InputError": "model.errors",
+    "Line": "model.line",
+    "Plan": "model.plan",
+    "Result": "solvers.result",
+    "State": "control.state",
+    "decide": "control.skip",
+    "evaluate": "model.evaluation",
+    "import_line": "api",
+    "plan": "api",
+    "solve": "solvers.methods",
+}
+
+__all__ = list(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'skipstop' has no attribute {name!r}")
+    value = getattr(importlib.import_module(f"skipstop.{_HOMES[name]}"), name)
+    globals()[name] = value
+    return value
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

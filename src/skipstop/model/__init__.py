@@ -1,0 +1,1 @@
+"""Private. Lines, horizons, plans, their rules, and the two cost models."""

@@ -1,0 +1,203 @@
+"""The closed model: one trip at a time, then the closing bus. docs/model.md has the equations."""
+
+import math
+
+from skipstop.model.arrays import Floats
+from skipstop.model.compiled import formula, step
+from skipstop.model.lanes_kernel import destinations, load, spread, store, total
+from skipstop.model.state_kernel import (
+    TOLERANCE,
+    Ledger,
+    Problem,
+    dwell_s,
+    excess,
+    resume_aboard,
+    totals_before,
+    write_totals,
+)
+
+
+@formula
+def waiting_s(left_behind: float, arrivals_per_s: float, headway_s: float) -> float:
+    """Riders left by the last bus wait the whole headway; new ones wait half of it."""
+    return headway_s * (left_behind + arrivals_per_s * headway_s / 2)
+
+
+@formula
+def chance_of_stopping(problem: Problem, served: bool, riders: float) -> float:
+    """p: a bus that may pass stops only if somebody, of a Poisson number, gets on or off."""
+    if served and not problem.request_stops:
+        return 1.0
+    return 1.0 - math.exp(-riders)
+
+
+@formula
+def harm(problem: Problem, passed_s: float, arrival_s: float, turned_away: float) -> float:
+    """How far the next bus fails riders who were passed: minutes too late, and places too few."""
+    if passed_s == math.inf:
+        return 0.0
+    too_late = excess(arrival_s - passed_s - problem.max_added_wait_s) / 60
+    return too_late + (excess(turned_away) if problem.next_bus_has_room else 0.0)
+
+
+@step
+def run_closed_trip(
+    problem: Problem, ledger: Ledger, served: Floats, n: int, start: int, ahead: int, page: int
+) -> None:
+    """Run trip n from stop `start`, behind the bus on page `ahead`, and write it on `page`.
+
+    What the trip did before `start` is read from its kept page.
+    """
+    stops, kept, table = len(problem.closing_s), n + 1, problem.table_of[n]
+    first, last, partial = problem.spans[n, 0], problem.spans[n, 1], problem.spans[n, 2] < stops
+    choosy = partial or not (problem.drop_off_only or _serves_all(served, n, stops))
+
+    waiting, riding, vehicle, breach = totals_before(ledger, kept, start)
+    resume_aboard(ledger, kept, start)
+    on_board = ledger.load[kept, start - 1] if start else 0.0
+    departure = ledger.departure_s[kept, start - 1] if start else 0.0
+    since_s = ledger.reached_s[kept, start - 1] if start else 0.0
+
+    for s in range(start, stops):
+        due = problem.known_s[n, s]
+        if math.isnan(due):
+            due = departure + problem.running_s[n, s - 1]
+        arrival, headway = max(due, ledger.arrival_s[ahead, s]), 0.0
+        if problem.calls[n, s]:
+            headway = arrival - ledger.arrival_s[ahead, s]
+            ledger.arrival_s[page, s] = arrival
+        else:
+            # Off its pattern a trip neither waits for a bus nor counts as one.
+            arrival = due
+            ledger.arrival_s[page, s] = ledger.arrival_s[ahead, s]
+        if first < s <= last:
+            riding += on_board * (arrival - since_s)
+            vehicle += arrival - since_s
+        since_s = arrival
+
+        left_before, rate = ledger.left_total[ahead, s], problem.origin_rates[table, s]
+        waiting += waiting_s(left_before, rate, headway)
+        queue = left_before + rate * headway
+        alightings = ledger.aboard[s]
+        room = max(problem.capacity[n] - (on_board - alightings), 0.0)
+
+        is_served = served[n, s] > 0
+        if is_served and not choosy and queue <= room:
+            boardings = able = queue
+            _board_all(problem, ledger, table, s, headway, ahead)
+            ledger.left_total[page, s] = 0.0
+        else:
+            able = queue if is_served else 0.0
+            if is_served and choosy:
+                able = _bound_for_served(problem, ledger, served, n, s, headway, ahead)
+            boardings = min(able, room)
+            share = room / able if able > room else served[n, s]
+            ledger.left_total[page, s] = _board_some(
+                problem, ledger, served, n, s, headway, ahead, page, share, choosy
+            )
+
+        if problem.guards_passed:
+            # Only a trip of the whole line is sure to take riders whom a skip has passed.
+            passed_s = ledger.passed_s[ahead, s]
+            if not partial:
+                breach += harm(problem, passed_s, arrival, able - room)
+                passed_s = arrival if queue - able > TOLERANCE else math.inf
+            ledger.passed_s[page, s] = passed_s
+
+        on_board += boardings - alightings
+        departure = arrival
+        if s > first:
+            stopping = chance_of_stopping(problem, is_served, boardings + alightings)
+            departure += problem.stop_loss_s * stopping + dwell_s(problem, boardings, alightings)
+
+        if page == kept:
+            ledger.reached_s[page, s] = arrival
+            ledger.departure_s[page, s] = departure
+            ledger.load[page, s] = on_board
+            write_totals(ledger, page, s + 1, (waiting, riding, vehicle, breach))
+            for y in destinations(s, len(ledger.aboard)):
+                store(ledger.aboard_after, (page, s, y), load(ledger.aboard, (y,)))
+    write_totals(ledger, page, stops, (waiting, riding, vehicle, breach))
+
+
+@step
+def run_closing_bus(problem: Problem, ledger: Ledger, start: int, ahead: int, page: int) -> None:
+    """Take everyone who is left, at fixed times, so that every plan pays for the same riders."""
+    stops, kept = len(problem.closing_s), len(problem.dispatch_s) + 1
+    table = problem.table_of[kept - 1]
+    waiting, riding, vehicle, breach = totals_before(ledger, kept, start)
+    for s in range(start, stops):
+        headway = problem.closing_s[s] - ledger.arrival_s[ahead, s]
+        left = ledger.left_total[ahead, s]
+        waiting += waiting_s(left, problem.origin_rates[table, s], headway)
+        riding += headway * problem.closing_ride_s[s]
+        if problem.guards_passed:
+            breach += harm(problem, ledger.passed_s[ahead, s], problem.closing_s[s], 0.0)
+        if left > 0:
+            for y in range(s + 1, stops):
+                riding += ledger.left[ahead, s, y] * (problem.closing_s[y] - problem.closing_s[s])
+        write_totals(ledger, page, s + 1, (waiting, riding, vehicle, breach))
+
+
+@formula
+def _serves_all(served: Floats, n: int, stops: int) -> bool:
+    count = spread(0.0)
+    for y in destinations(-1, served.shape[1]):
+        count = count + load(served, (n, y))
+    return total(count) == stops
+
+
+@formula
+def _board_all(
+    problem: Problem, ledger: Ledger, table: int, s: int, headway_s: float, ahead: int
+) -> None:
+    aboard, headway = ledger.aboard, spread(headway_s)
+    any_left = ledger.left_total[ahead, s] > 0
+    for y in destinations(s, len(aboard)):
+        queue = load(problem.rates, (table, s, y)) * headway
+        if any_left:
+            queue = queue + load(ledger.left, (ahead, s, y))
+        store(aboard, (y,), load(aboard, (y,)) + queue)
+
+
+@formula
+def _bound_for_served(
+    problem: Problem, ledger: Ledger, served: Floats, n: int, s: int, headway_s: float, ahead: int
+) -> float:
+    """q: the riders at s whose destination this trip serves."""
+    table, any_left = problem.table_of[n], ledger.left_total[ahead, s] > 0
+    rate, left = spread(0.0), spread(0.0)
+    for y in destinations(s, len(ledger.aboard)):
+        rate = rate + load(problem.rates, (table, s, y)) * load(served, (n, y))
+        if any_left:
+            left = left + load(ledger.left, (ahead, s, y)) * load(served, (n, y))
+    return total(left) + total(rate) * headway_s
+
+
+@formula
+def _board_some(
+    problem: Problem,
+    ledger: Ledger,
+    served: Floats,
+    n: int,
+    s: int,
+    headway_s: float,
+    ahead: int,
+    page: int,
+    share: float,
+    choosy: bool,
+) -> float:
+    """Board a share of those who may, and count everyone who is left behind."""
+    table, any_left = problem.table_of[n], ledger.left_total[ahead, s] > 0
+    aboard, headway, left = ledger.aboard, spread(headway_s), spread(0.0)
+    for y in destinations(s, len(aboard)):
+        queue = load(problem.rates, (table, s, y)) * headway
+        if any_left:
+            queue = queue + load(ledger.left, (ahead, s, y))
+        boarding = queue * spread(share)
+        if choosy:
+            boarding = boarding * load(served, (n, y))
+        store(aboard, (y,), load(aboard, (y,)) + boarding)
+        store(ledger.left, (page, s, y), queue - boarding)
+        left = left + (queue - boarding)
+    return total(left)

@@ -1,0 +1,21 @@
+"""The largest problems that skipstop takes. docs/limits.md lists them for users."""
+
+from skipstop.model.errors import InputError
+
+MAX_STOPS = 1_000
+MAX_TRIPS = 5_000
+# The models keep a stops × stops table of riders for each trip.
+MAX_CELLS = 50_000_000
+
+
+def check_size(trips: int, stops: int, source: object) -> None:
+    if stops > MAX_STOPS:
+        raise InputError(
+            f"{source}: {stops:,} stops are over the limit of {MAX_STOPS:,}. Split the line."
+        )
+    most = min(MAX_TRIPS, MAX_CELLS // stops**2)
+    if trips > most:
+        raise InputError(
+            f"{source}: {trips:,} trips at once are over the limit of {most:,} for a line of "
+            f"{stops} stops. Take fewer trips."
+        )

@@ -1,0 +1,115 @@
+"""From a horizon to the arrays that the kernels work on."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from skipstop.model.arrays import Floats
+from skipstop.model.errors import InputError, counted
+from skipstop.model.horizon import Horizon
+from skipstop.model.lanes_kernel import WIDTH, padded
+from skipstop.model.plan import Plan
+from skipstop.model.state_kernel import Ledger, Problem
+
+
+def pack(horizon: Horizon, demand_by_trip: Sequence[Floats] | None = None) -> Problem:
+    """`demand_by_trip` gives each trip, and then the closing bus, its own riders an hour."""
+    trips, stops = horizon._calls.shape
+    tables = [horizon.demand_per_hour] if demand_by_trip is None else demand_by_trip
+    rates = aligned_zeros(len(tables), stops, padded(stops))
+    for rate, table in zip(rates, tables, strict=True):
+        np.divide(table, 3600, out=rate[:, :stops])
+    closing_s = np.zeros(stops) if horizon.closing_arrival_s is None else horizon.closing_arrival_s
+    ride_s = closing_s[None, :] - closing_s[:, None]
+    calls, values = horizon._calls, horizon.value_per_hour
+    first, most_wait_s = calls.argmax(axis=1), horizon.max_added_wait_s
+    return Problem(
+        is_paper=horizon.model == "paper",
+        drop_off_only=horizon.mode == "drop-off-only",
+        request_stops=bool(horizon.request_stops),
+        separate_doors=horizon.doors == "separate",
+        boarding_s=float(horizon.boarding_s),
+        alighting_s=float(horizon.alighting_s),
+        stop_loss_s=float(horizon.stop_loss_s),
+        waiting_per_s=values.waiting / 3600,
+        riding_per_s=values.riding / 3600,
+        vehicle_per_s=values.vehicle / 3600,
+        first_waiting_trip=horizon.first_waiting_trip,
+        guards_passed=horizon.next_bus_has_room or horizon.max_added_wait_s is not None,
+        max_added_wait_s=math.inf if most_wait_s is None else float(most_wait_s),
+        next_bus_has_room=bool(horizon.next_bus_has_room),
+        dispatch_s=_own(horizon.dispatch_s),
+        known_s=np.where(np.arange(stops) <= first[:, None], horizon.dispatch_s[:, None], np.nan),
+        running_s=_own(horizon.running_s),
+        capacity=_own(horizon.capacity),
+        calls=calls,
+        spans=np.column_stack(
+            [first, stops - 1 - calls[:, ::-1].argmax(axis=1), calls.sum(axis=1)]
+        ),
+        table_of=np.minimum(np.arange(trips + 1), len(tables) - 1),
+        rates=rates,
+        origin_rates=rates.sum(axis=2),
+        closing_s=_own(closing_s),
+        closing_ride_s=(rates[-1, :, :stops] * ride_s).sum(axis=1),
+    )
+
+
+def new_ledger(horizon: Horizon) -> Ledger:
+    """A ledger that is blank but for the leader's page."""
+    stops = len(horizon.stops)
+    pages, width = len(horizon.dispatch_s) + 4, padded(stops)
+    ledger = Ledger(
+        arrival_s=np.zeros((pages, stops)),
+        reached_s=np.zeros((pages, stops)),
+        departure_s=np.zeros((pages, stops)),
+        headway_s=np.zeros((pages, stops)),
+        passed_s=np.full((pages, stops), math.inf),
+        load=np.zeros((pages, stops)),
+        left_total=np.zeros((pages, stops)),
+        left=aligned_zeros(pages, stops, width),
+        totals=np.zeros((pages, stops + 1, 4)),
+        aboard_after=aligned_zeros(pages, stops, width),
+        aboard=aligned_zeros(width),
+    )
+    if horizon.model == "paper":
+        # These riders were not left behind, so they are not in `left_total`.
+        ledger.left[0, :, :stops] = horizon.waiting
+        ledger.headway_s[0] = horizon.lead_headway_s
+    else:
+        ledger.arrival_s[0] = horizon.leader_arrival_s
+        if horizon.left_behind is not None:
+            ledger.left[0, :, :stops] = horizon.left_behind
+            ledger.left_total[0] = horizon.left_behind.sum(axis=1)
+    return ledger
+
+
+def served_by_trip(horizon: Horizon, plan: Plan) -> Floats:
+    """A padded row for every trip: the plan's for a decided one, and its pattern for the others."""
+    trips, stops = horizon._calls.shape
+    if plan.shape != (horizon.decided_trips, stops):
+        raise InputError(
+            f"plan: it has {counted(plan.shape[0], 'row')} of {counted(plan.shape[1], 'stop')}. "
+            f"Give {counted(horizon.decided_trips, 'row')} of {stops}, one for each decided trip."
+        )
+    served = aligned_zeros(trips, padded(stops))
+    served[:, :stops] = horizon._calls
+    served[horizon._row_trips, :stops] = np.asarray(plan)
+    return served
+
+
+def plan_of(horizon: Horizon, served: Floats) -> Plan:
+    return Plan(served[horizon._row_trips, : len(horizon.stops)])
+
+
+def _own(values: Floats) -> Floats:
+    """A writable, contiguous copy: any other kind of array would be compiled for anew."""
+    return np.array(values, dtype=np.float64, order="C")
+
+
+def aligned_zeros(*shape: int) -> Floats:
+    """Zeros whose groups of four never straddle a cache line."""
+    size = int(np.prod(shape))
+    spare = np.zeros(size + WIDTH)
+    skip = -(spare.ctypes.data // 8) % WIDTH
+    return spare[skip : skip + size].reshape(shape)

@@ -1,0 +1,65 @@
+"""`solve`, and the table of methods that it chooses from."""
+
+import dataclasses
+import importlib
+import math
+import time
+from numbers import Integral, Real
+
+from skipstop.model.errors import InputError, quoted, suggestion
+from skipstop.model.horizon import Horizon
+from skipstop.model.plan import Plan, PlanLike
+from skipstop.solvers.result import Method, Result
+
+# Each name has a file of this package, with a function of the same name as the file.
+METHODS = {
+    "search": "search",
+}
+
+MOST_EFFORT = 10_000
+
+
+def solve(
+    horizon: Horizon,
+    method: str | Method = "search",
+    *,
+    seed: int = 0,
+    effort: float = 1.0,
+    start: PlanLike | None = None,
+    time_limit: float | None = None,
+) -> Result:
+    """Find a cheap plan that keeps the horizon's rules.
+
+    `method` is a name, or a function of your own that returns a plan or a `Result`. `effort` scales
+    the work, `start` is a plan to begin from, and `time_limit` caps the seconds. Without that cap
+    the same input and seed always give the same plan.
+    """
+    if not isinstance(horizon, Horizon):
+        raise InputError("solve: this is not a horizon. Make one with Horizon.read or .from_dict.")
+    check_seed(seed)
+    if not isinstance(effort, Real) or not 0 < effort <= MOST_EFFORT:
+        raise InputError(f"effort: {effort} is not allowed. Give over 0, up to {MOST_EFFORT:,}.")
+    if time_limit is not None and not (isinstance(time_limit, Real) and 0 < time_limit < math.inf):
+        raise InputError(f"time limit: {time_limit} is not allowed. Give more than 0 seconds.")
+    run = method if callable(method) else _named(method, horizon)
+    first = None if start is None else Plan(start)
+    began = time.perf_counter()
+    answer = run(horizon, seed=int(seed), effort=effort, start=first, time_limit=time_limit)
+    seconds = time.perf_counter() - began
+    result = answer if isinstance(answer, Result) else Result.of(horizon, answer)
+    return dataclasses.replace(result, seconds=seconds)
+
+
+def check_seed(seed: object) -> None:
+    if not isinstance(seed, Integral) or not 0 <= int(seed) < 2**63:
+        raise InputError(f"seed: {seed} is not allowed. Give a whole number, 0 or more.")
+
+
+def _named(name: str, horizon: Horizon) -> Method:
+    if name not in METHODS:
+        raise InputError(f"method: {quoted(name)} is not known. {suggestion(str(name), METHODS)}")
+    module = importlib.import_module(f"skipstop.solvers.{METHODS[name]}")
+    # Loading or compiling kernels must count neither as solving nor against a time limit.
+    module.warm_up(horizon)
+    method: Method = getattr(module, METHODS[name])
+    return method

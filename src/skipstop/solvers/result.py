@@ -1,0 +1,80 @@
+"""What every method returns, and the signature that they share."""
+
+import math
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Protocol
+
+from skipstop.model.evaluation import evaluate
+from skipstop.model.horizon import Horizon
+from skipstop.model.plan import Plan, PlanLike
+
+
+@dataclass(frozen=True, kw_only=True)
+class Result:
+    """A method's answer. If `feasible` is false it found no plan, and `broken_rules` says why."""
+
+    plan: Plan
+    cost: float
+    all_stop_cost: float
+    feasible: bool
+    broken_rules: tuple[str, ...] = ()
+    proven_optimal: bool = False
+    lower_bound: float | None = None
+    """No feasible plan costs less. It is infinite if there is proven to be none."""
+    evaluations: int = 0
+    seconds: float = 0.0
+    trace: tuple[tuple[int, float], ...] = field(default=(), repr=False)
+    """Evaluations so far and the best feasible cost, at each improvement."""
+
+    @classmethod
+    def of(
+        cls,
+        horizon: Horizon,
+        plan: PlanLike,
+        *,
+        evaluations: int = 0,
+        trace: Sequence[tuple[int, float]] = (),
+        proven_optimal: bool = False,
+        lower_bound: float | None = None,
+    ) -> "Result":
+        """Price and check a plan. `proven_optimal` claims that no feasible plan is cheaper."""
+        plan, all_stop = Plan(plan), horizon.all_stop_plan()
+        priced = evaluate(horizon, plan)
+        if proven_optimal:
+            lower_bound = priced.cost if priced.feasible else math.inf
+        return cls(
+            plan=plan,
+            cost=priced.cost,
+            all_stop_cost=priced.cost if plan == all_stop else evaluate(horizon, all_stop).cost,
+            feasible=priced.feasible,
+            broken_rules=priced.broken_rules,
+            proven_optimal=proven_optimal and priced.feasible,
+            lower_bound=lower_bound,
+            evaluations=int(evaluations),
+            trace=tuple(trace),
+        )
+
+
+class Method(Protocol):
+    def __call__(
+        self,
+        horizon: Horizon,
+        *,
+        seed: int,
+        effort: float,
+        start: Plan | None,
+        time_limit: float | None,
+    ) -> Result | PlanLike: ...
+
+
+class Deadline:
+    """The user's cap on seconds, if there is one."""
+
+    def __init__(self, time_limit: float | None) -> None:
+        self._end = math.inf if time_limit is None else time.perf_counter() + time_limit
+
+    @property
+    def passed(self) -> bool:
+        return time.perf_counter() >= self._end
