@@ -69,3 +69,8 @@ def duration(seconds: float) -> str:
     if not minutes:
         return f"{rest} s"
     return f"{minutes} min {rest} s" if rest else f"{minutes} min"
+
+
+def minutes(seconds: float) -> str:
+    """A length of time to the nearest minute, or in seconds if it is shorter than one."""
+    return duration(seconds if abs(seconds) < 59.5 else 60 * round(seconds / 60))

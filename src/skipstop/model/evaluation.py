@@ -1,7 +1,6 @@
 """What a plan costs, and what happens to each bus under it."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -11,7 +10,7 @@ from skipstop.model.packing import new_ledger, pack, served_by_trip
 from skipstop.model.plan import Plan, PlanLike
 from skipstop.model.pricing_kernel import price
 from skipstop.model.rules import broken_rules
-from skipstop.model.state_kernel import RIDING, VEHICLE, WAITING, Ledger
+from skipstop.model.state_kernel import RIDING, VEHICLE, WAITING, Ledger, Problem
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +36,8 @@ class Evaluation:
 
     def _left_by_destination(self, trip: int) -> Floats:
         """Stops × stops riders whom a trip left. Trip −1 is the leader."""
-        return self._ledger.left[trip + 1, :, : self.load.shape[1]]
+        any_left = self._ledger.left_total[trip + 1, :, None] > 0
+        return np.where(any_left, self._ledger.left[trip + 1, :, : self.load.shape[1]], 0.0)
 
     def _last_call_s(self, trip: int) -> Floats:
         """When each stop last saw a bus, once this trip has gone by. Trip −1 is the leader."""
@@ -47,14 +47,16 @@ class Evaluation:
 
 def evaluate(horizon: Horizon, plan: PlanLike) -> Evaluation:
     """Price a plan. One that breaks a rule has a cost too, and is marked as not feasible."""
-    return evaluate_with_demand(horizon, Plan(plan), None)
+    plan = Plan(plan)
+    run = run_unchecked(horizon, pack(horizon), served_by_trip(horizon, plan))
+    broken = broken_rules(horizon, plan, run._ledger)
+    return replace(run, feasible=not broken, broken_rules=broken)
 
 
-def evaluate_with_demand(
-    horizon: Horizon, plan: Plan, demand_by_trip: Sequence[Floats] | None
-) -> Evaluation:
-    problem, ledger = pack(horizon, demand_by_trip), new_ledger(horizon)
-    cost, _ = price(problem, ledger, served_by_trip(horizon, plan), 0, 0, True)
+def run_unchecked(horizon: Horizon, problem: Problem, served: Floats) -> Evaluation:
+    """What happens under a plan, with no regard for the rules."""
+    ledger = new_ledger(horizon)
+    cost, _ = price(problem, ledger, served, 0, 0, True)
 
     trips, stops = horizon._calls.shape
     pages = slice(1, trips + 1)
@@ -62,14 +64,13 @@ def evaluate_with_demand(
     load, later = ledger.load[pages], np.arange(1, stops)
     alightings = np.zeros((trips, stops))
     alightings[:, 1:] = ledger.aboard_after[pages, later - 1, later]
-    broken = broken_rules(horizon, plan, ledger)
     return Evaluation(
         cost=cost,
         waiting_cost=float(problem.waiting_per_s * seconds[WAITING]),
         riding_cost=float(problem.riding_per_s * seconds[RIDING]),
         vehicle_cost=float(problem.vehicle_per_s * seconds[VEHICLE]),
-        feasible=not broken,
-        broken_rules=broken,
+        feasible=True,
+        broken_rules=(),
         arrival_s=np.where(horizon._calls, ledger.arrival_s[pages], np.nan),
         departure_s=np.where(horizon._calls, ledger.departure_s[pages], np.nan),
         boardings=np.diff(load, axis=1, prepend=0.0) + alightings,

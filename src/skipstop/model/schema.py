@@ -25,6 +25,11 @@ class Section(BaseModel):
 S = TypeVar("S", bound=BaseModel)
 
 
+def overlaid(base: S, changes: S) -> S:
+    """`base`, but for the keys that `changes` was given."""
+    return base.model_copy(update={key: getattr(changes, key) for key in changes.model_fields_set})
+
+
 def parse(schema: type[S], data: object, source: object) -> S:
     try:
         return schema.model_validate(data)

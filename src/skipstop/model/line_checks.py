@@ -1,0 +1,64 @@
+"""The checks that relate one part of a line file to another."""
+
+from collections.abc import Iterator, Sequence
+from itertools import pairwise
+from typing import Any
+
+from skipstop.model.errors import quoted
+from skipstop.model.limits import MAX_STOPS
+from skipstop.model.line_parts import Span
+
+
+def check_line(line: Any) -> None:
+    for fault in _faults(line):
+        raise ValueError(f"{fault} Undo any edit, or run `skipstop import` again.")
+
+
+def _faults(line: Any) -> Iterator[str]:
+    known, services = {stop.id for stop in line.stops}, {service.id for service in line.services}
+    for number, pattern in enumerate(line.patterns, 1):
+        if len(pattern.stops) > MAX_STOPS:
+            yield f"pattern {number} is over the limit of {MAX_STOPS:,} stops."
+        for stop_id in set(pattern.stops) - known:
+            yield f'pattern {number} has the stop {quoted(stop_id)}, which is not in "stops".'
+        if len(pattern.distance_m) != len(pattern.stops) or not _rises(pattern.distance_m):
+            yield f"pattern {number} needs one rising distance for each stop."
+    if line.main_pattern >= len(line.patterns):
+        yield '"main_pattern" is not one of "patterns".'
+    for number, timing in enumerate(line.timings, 1):
+        if timing.pattern >= len(line.patterns):
+            yield f'timing {number} has a pattern that is not one of "patterns".'
+        stops, times = len(line.patterns[timing.pattern].stops), timing.arrival_s
+        if len(times) != stops or len(timing.stop_sequence) != stops:
+            yield f"timing {number} needs a time and a stop_sequence for each of its stops."
+        if times[0] != 0 or times[-1] is None or not _rises([t for t in times if t is not None]):
+            yield f"timing {number} needs times that start at 0, rise, and reach the last stop."
+        if max(timing.no_pickup + timing.no_drop_off, default=0) >= stops:
+            yield f"timing {number} bars a stop that it does not have."
+    for trip in line.trips:
+        if trip.timing >= len(line.timings) or trip.service not in services:
+            yield f"trip {quoted(trip.id)} has a timing or a service that is not in the file."
+    yield from _faults_of_measures(line, len(line.patterns[line.main_pattern].stops))
+
+
+def _faults_of_measures(line: Any, stops: int) -> Iterator[str]:
+    for kind, periods in line.demand.items():
+        if not _in_order(periods):
+            yield f"the {kind} periods of demand overlap or are out of order."
+        for number, period in enumerate(periods, 1):
+            if [len(row) for row in period.riders] != list(range(stops - 1, 0, -1)):
+                yield f"{kind} period {number} needs riders from each stop to each later one."
+    if line.observed is not None:
+        spans = line.observed.link_times.values()
+        links = [line.observed.link_sd_s, *(span.link_s for kind in spans for span in kind)]
+        if any(len(row) != stops - 1 for row in links) or not all(map(_in_order, spans)):
+            yield '"observed" needs one time for each link, in periods that are in order.'
+
+
+def _rises(values: Sequence[float]) -> bool:
+    return all(a <= b for a, b in pairwise(values))
+
+
+def _in_order(spans: Sequence[Span]) -> bool:
+    edges = [edge for span in spans for edge in (span.start_s, span.end_s)]
+    return _rises(edges) and all(span.start_s < span.end_s for span in spans)
