@@ -55,9 +55,13 @@ def check_seed(seed: object) -> None:
         raise InputError(f"seed: {seed} is not allowed. Give a whole number, 0 or more.")
 
 
-def _named(name: str, horizon: Horizon) -> Method:
+def check_method(name: str) -> None:
     if name not in METHODS:
         raise InputError(f"method: {quoted(name)} is not known. {suggestion(str(name), METHODS)}")
+
+
+def _named(name: str, horizon: Horizon) -> Method:
+    check_method(name)
     module = importlib.import_module(f"skipstop.solvers.{METHODS[name]}")
     # Loading or compiling kernels must count neither as solving nor against a time limit.
     module.warm_up(horizon)

@@ -1,0 +1,62 @@
+"""Departures from what a dispatcher types: `07:42=6`, or a trip_id and its minutes."""
+
+import math
+from collections.abc import Iterable
+
+import numpy as np
+
+from skipstop.model.clock import hm, hms, seconds_of
+from skipstop.model.errors import InputError, listed, nearest, quoted
+from skipstop.model.service_day import ServiceDay
+
+MOST_MINUTES = 360
+
+
+def split_late(text: str) -> tuple[str, float]:
+    which, _, amount = text.rpartition("=")
+    try:
+        if which.strip():
+            return which.strip(), float(amount)
+    except ValueError:
+        pass
+    raise InputError(
+        f"--late {quoted(text)}: this is not a trip and its minutes. Write its scheduled "
+        "departure or its trip_id, then = and the minutes, as in 07:42=6."
+    )
+
+
+def late_departures(day: ServiceDay, late: Iterable[tuple[str, float]]) -> dict[str, float]:
+    departures: dict[str, float] = {}
+    for which, minutes in late:
+        n = _trip_named(day, which)
+        if not (math.isfinite(minutes) and abs(minutes) <= MOST_MINUTES):
+            raise InputError(
+                f"--late {quoted(which)}: {minutes:g} minutes is not allowed. Give up to "
+                f"{MOST_MINUTES}, with a minus sign for a bus that leaves early."
+            )
+        if day.keys[n] in departures:
+            raise InputError(f"--late {quoted(which)}: this trip is given twice. Keep one.")
+        departures[day.keys[n]] = float(day.departure_s[n] + 60 * minutes)
+    return departures
+
+
+def _trip_named(day: ServiceDay, which: str) -> int:
+    if which in day.index:
+        return day.index[which]
+    place, time_s = f"--late {quoted(which)}", seconds_of(which)
+    if time_s is None:
+        near = nearest(which, day.keys)
+        hint = f"Did you mean {quoted(near[0])}?" if near else "Give a trip_id or a time."
+        raise InputError(f"{place}: no trip of {day.line.name} on {day.date} has this id. {hint}")
+    found = np.flatnonzero(day.departure_s == time_s)
+    if not len(found) and time_s % 60 == 0:
+        found = np.flatnonzero(day.departure_s // 60 == time_s // 60)
+    if len(found) == 1:
+        return int(found[0])
+    if len(found):
+        trips = listed(f"{day.keys[n]} at {hms(day.departure_s[n])}" for n in found)
+        raise InputError(f"{place}: several trips leave then ({trips}). Name one by its trip_id.")
+    near_s = sorted(day.departure_s[np.argsort(abs(day.departure_s - time_s))[:2]])
+    raise InputError(
+        f"{place}: no trip is due to leave then. The nearest: {' and '.join(map(hm, near_s))}."
+    )

@@ -1,0 +1,18 @@
+"""The `[horizon]` section of the settings."""
+
+from typing import Annotated
+
+from pydantic import Field
+
+from skipstop.model.schema import Count, Section, Switch
+
+
+class Lookahead(Section):
+    """How far a decision looks."""
+
+    trips: Annotated[Count, Field(ge=1, le=24)] = 4
+    """How many trips are decided together. Only the first one's skips are carried out."""
+    followers: Annotated[Count, Field(le=24)] = 2
+    """How many all-stop trips after them are counted."""
+    block: Switch = False
+    """Carry out the skips of all the decided trips, and only then decide again."""

@@ -1,0 +1,108 @@
+"""From the state now to the horizon that decides the next departure."""
+
+import operator
+from collections import Counter
+
+from skipstop.control.lineup import Lineup
+from skipstop.control.lookahead import Lookahead
+from skipstop.control.passes import Pass, inherited
+from skipstop.control.state import State
+from skipstop.model.errors import InputError, quoted
+from skipstop.model.horizon import Horizon
+from skipstop.model.line import Line
+from skipstop.model.parameters import limit
+from skipstop.model.service_day import service_day
+
+# The most short turns that are taken in to reach a trip of the whole line.
+_MOST_EXTRA = 12
+
+
+class Outlook:
+    """The bus that is about to leave, what it inherits, and the trips behind it."""
+
+    def __init__(self, line: Line, state: State, lookahead: Lookahead) -> None:
+        self.state, self.rules = state, line.rules
+        self.day = service_day(line, state.date)
+        _check_skips(state, self.day.stops)
+        self.lineup = Lineup(self.day, state.departures, state.cancelled)
+        self.turn = self.lineup.turn_of(state.trip_id)
+        self.leader_s, self.left_behind = inherited(self.lineup, self.turn, state)
+        self.ahead = self.lineup.whole_turn(self.turn, -1)
+        self.behind = self.lineup.whole_turn(self.turn, 1)
+
+        self.decided = [self.turn]
+        """The turn of each row of the horizon's plan."""
+        while len(self.decided) < lookahead.trips:
+            following = self.lineup.whole_turn(self.decided[-1], 1)
+            if following is None or following > self.decided[-1] + _MOST_EXTRA:
+                break
+            self.decided.append(following)
+        end = self.decided[-1] + 1 + lookahead.followers
+        sweeper = self.lineup.whole_turn(self.decided[-1], 1)
+        if lookahead.followers and sweeper is not None:
+            end = min(max(end, sweeper + 1), end + _MOST_EXTRA)
+        self.turns = range(self.turn, min(end, len(self.lineup.order)))
+
+    def why_all_stop(self, turn: int) -> str | None:
+        """Why a trip may skip nothing whatever it would save, if that is so."""
+        day, n, key = self.day, self.lineup.order[turn], self.lineup.keys[turn]
+        if not day.is_main[n]:
+            return "It follows another stop pattern."
+        if self.lineup.whole_turn(turn, 1) is None or not day.is_whole[n + 1 :].any():
+            return "It is the day's last trip of the whole line."
+        if key in self.state.hands_off or (turn > self.turn and key in self.state.skips):
+            return "It is not open to advice."
+        return None
+
+    def skips_of(self, turn: int | None) -> tuple[int, ...]:
+        return () if turn is None else tuple(self.state.skips.get(self.lineup.keys[turn], ()))
+
+    def horizon(self) -> Horizon:
+        rules, most_skips = self.rules, limit(self.rules.max_skips)
+        return self.lineup.horizon(
+            self.turns,
+            self.leader_s,
+            left_behind=self.left_behind,
+            decided_trips=len(self.decided),
+            candidates=self._candidates(),
+            previous_skips=self.skips_of(self.ahead),
+            all_stop_trips=tuple(r for r, t in enumerate(self.decided) if self.why_all_stop(t)),
+            one_run=rules.one_run,
+            max_skips=None if most_skips is None else int(most_skips),
+            skip_budget=self._budget(),
+            next_bus_within_s=limit(rules.next_bus_within_min, 60),
+            max_added_wait_s=limit(rules.max_added_wait_min, 60),
+            next_bus_has_room=rules.next_bus_has_room,
+        )
+
+    def pricing(self, rows: int = 1) -> Pass:
+        """The pass that prices advice for this many of the decided trips."""
+        turns = range(self.turn, self.decided[:rows][-1] + 1)
+        return Pass.pricing(self.lineup, turns, self.leader_s, self.left_behind)
+
+    def _candidates(self) -> tuple[int, ...]:
+        day, barred = self.day, set(self.day.protected)
+        for turn in self.decided:
+            n = self.lineup.order[turn]
+            if day.is_main[n]:
+                barred.update(day.line.timings[day.trips[n].timing].no_pickup)
+        # The bus behind may have been given its skips already, when it was due to leave first.
+        if promised := self.skips_of(self.behind):
+            barred.update(range(day.stops) if self.rules.mode == "skip" else promised)
+        return tuple(s for s in range(1, day.stops - 1) if s not in barred)
+
+    def _budget(self) -> tuple[int, ...] | None:
+        if (daily := self.rules.daily_skips_per_stop) is False:
+            return None
+        others = (skips for key, skips in self.state.skips.items() if key != self.state.trip_id)
+        used = Counter(s for skips in others for s in skips)
+        return tuple(max(daily - used[s], 0) for s in range(self.day.stops))
+
+
+def _check_skips(state: State, stops: int) -> None:
+    for key, skips in state.skips.items():
+        if not all(0 < operator.index(s) < stops - 1 for s in skips):
+            raise InputError(
+                f"skips of trip {quoted(key)}: {quoted(skips)} are not all inner stops. "
+                f"Give positions from 1 to {stops - 2}."
+            )

@@ -1,0 +1,99 @@
+"""Pricing advice in one long pass of the closed model.
+
+A horizon overstates its own saving, because its closing bus never slows for a gap. So advice is
+priced with six more all-stop trips behind it, and each trip meets the riders of its own headway.
+"""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from skipstop.control.advice import Effect
+from skipstop.control.lineup import Lineup
+from skipstop.control.state import Skips, State
+from skipstop.model.arrays import Floats
+from skipstop.model.evaluation import Evaluation, run_unchecked
+from skipstop.model.packing import aligned_zeros, pack
+
+FOLLOWERS = 6
+# How many departed trips are run again to estimate the queues. Older ones leave no trace.
+REPLAYED = 24
+
+
+class Pass:
+    """A stretch of the day's departures, ready to be run under any skips."""
+
+    def __init__(
+        self,
+        lineup: Lineup,
+        turns: range,
+        leader_s: Floats | None = None,
+        left_behind: Floats | None = None,
+    ) -> None:
+        self.lineup, self.turns = lineup, turns
+        self.keys = lineup.keys[turns.start : turns.stop]
+        self.horizon = lineup.horizon(turns, leader_s, left_behind=left_behind)
+        last = len(lineup.order) - 1
+        trips = [lineup.order[min(turn, last)] for turn in range(turns.start, turns.stop + 1)]
+        self._problem = pack(self.horizon, [lineup.day.demand_per_hour(n) for n in trips])
+
+    @classmethod
+    def pricing(
+        cls,
+        lineup: Lineup,
+        turns: range,
+        leader_s: Floats | None = None,
+        left_behind: Floats | None = None,
+    ) -> "Pass":
+        """The pass that prices advice for these turns."""
+        end = min(turns.stop + FOLLOWERS, len(lineup.order))
+        return cls(lineup, range(turns.start, end), leader_s, left_behind)
+
+    def pin(self, arrivals: Mapping[str, Mapping[int, float]]) -> None:
+        """Make buses arrive when they were seen to."""
+        for known_s, key in zip(self._problem.known_s, self.keys, strict=True):
+            for position, seen_s in arrivals.get(key, {}).items():
+                if 0 < position < len(known_s):
+                    known_s[position] = seen_s
+
+    def run(self, skips: Mapping[str, Skips]) -> Evaluation:
+        served = aligned_zeros(len(self.keys), self._problem.rates.shape[2])
+        served[:, : self.lineup.day.stops] = self.horizon._calls
+        for row, key in zip(served, self.keys, strict=True):
+            row[list(skips.get(key, ()))] = 0
+        return run_unchecked(self.horizon, self._problem, served)
+
+    def effect(self, key: str, without: Evaluation, with_it: Evaluation) -> Effect:
+        """What a trip's advice does, from runs that differ only in that."""
+        i = self.keys.index(key)
+        behind = self.lineup.whole_turn(self.turns.start + i, 1)
+        next_s = self.lineup.closing_s(self.turns.stop)
+        if behind is not None and behind < self.turns.stop:
+            next_s = with_it.arrival_s[behind - self.turns.start]
+        passed = np.maximum(with_it.left_behind[i] - without.left_behind[i], 0.0)
+        waits_s = np.maximum(next_s - with_it.arrival_s[i], 0.0)
+        sooner_s = without.arrival_s[i] - with_it.arrival_s[i]
+        return Effect(
+            saving=without.cost - with_it.cost,
+            gain_s=float(sooner_s[-1]),
+            riders_passed=float(passed.sum()),
+            added_wait_s=float(passed @ waits_s / passed.sum()) if passed.any() else 0.0,
+            riders_helped=float(with_it.alightings[i, sooner_s >= 1].sum()),
+            next_trip_id=None if behind is None else self.lineup.keys[behind],
+        )
+
+
+def inherited(lineup: Lineup, turn: int, state: State) -> tuple[Floats, Floats | None]:
+    """When the bus before this turn calls at each stop, and whom it leaves there.
+
+    The trips that the state knows of are run again, as they were told and as they were seen.
+    """
+    recent = range(max(turn - REPLAYED, 0), turn)
+    known = (t for t in recent if lineup.keys[t] in state.skips or lineup.keys[t] in state.arrivals)
+    first = next(known, None)
+    if first is None:
+        return lineup.leader_s(turn), None
+    replay = Pass(lineup, range(first, turn))
+    replay.pin(state.arrivals)
+    run, last = replay.run(state.skips), turn - first - 1
+    return run._last_call_s(last).copy(), run._left_by_destination(last)

@@ -1,0 +1,25 @@
+"""The table of policies."""
+
+from skipstop.control.advice import Advice, Policy
+from skipstop.control.lookahead import Lookahead
+from skipstop.control.skip import Skip
+from skipstop.control.state import State
+from skipstop.model.errors import InputError, quoted, suggestion
+from skipstop.model.line import Line
+from skipstop.solvers.methods import check_method, check_seed
+
+
+def all_stop(line: Line, state: State) -> Advice:
+    return Advice(reason="Every bus serves every stop.")
+
+
+def policy_named(name: str, lookahead: Lookahead, method: str = "search", seed: int = 0) -> Policy:
+    check_method(method)
+    check_seed(seed)
+    policies: dict[str, Policy] = {
+        "all-stop": all_stop,
+        "skip": Skip(lookahead, method, seed),
+    }
+    if name not in policies:
+        raise InputError(f"policy: {quoted(name)} is not known. {suggestion(name, policies)}")
+    return policies[name]

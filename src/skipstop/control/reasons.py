@@ -1,0 +1,48 @@
+"""Why a bus should skip stops, or why not, in a sentence."""
+
+from collections.abc import Mapping
+
+from skipstop.control.outlook import Outlook
+from skipstop.control.state import Skips
+from skipstop.model.clock import duration, hm, minutes
+from skipstop.model.horizon import Horizon
+from skipstop.model.rules import freedom_of
+
+# A bus is not worth speeding up when the gap before it is no more than this times the gap behind.
+_EVEN = 1.2
+
+
+def why_skip(outlook: Outlook) -> str:
+    ahead_s, behind_s = gaps_s(outlook)
+    return (
+        f"It leaves {minutes(ahead_s)} after the bus ahead and {minutes(behind_s)} before the next."
+    )
+
+
+def why_not(outlook: Outlook, horizon: Horizon, later: Mapping[str, Skips]) -> str:
+    ahead_s, behind_s = gaps_s(outlook)
+    within_s = horizon.next_bus_within_s
+    if len(horizon.stops) == 2:
+        return "The line has no stop between its ends."
+    if horizon.previous_skips and horizon.mode == "skip":
+        return "The bus ahead skipped stops, so this one picks up its riders."
+    if within_s is not None and behind_s > within_s:
+        return (
+            f"The next bus is {duration(behind_s)} behind, and the rules allow {minutes(within_s)}."
+        )
+    if not freedom_of(horizon).may_skip[0].any():
+        return "The rules leave no stop that it may skip."
+    if ahead_s <= _EVEN * behind_s:
+        return "The gap ahead of it is no larger than the gap behind, or hardly so."
+    if outlook.behind is not None and later.get(outlook.lineup.keys[outlook.behind]):
+        due_s = outlook.day.departure_s[outlook.lineup.order[outlook.behind]]
+        return f"The {hm(due_s)} is better placed to skip."
+    return "No skip within the rules saves more than it costs the riders who are passed."
+
+
+def gaps_s(outlook: Outlook) -> tuple[float, float]:
+    """At the first stop, the gap to the bus ahead and to the next of the whole line."""
+    lineup, turn = outlook.lineup, outlook.turn
+    leaving_s = lineup.arrivals_s(turn)[0]
+    next_s = lineup.closing_s(len(lineup.order) if outlook.behind is None else outlook.behind)[0]
+    return max(leaving_s - outlook.leader_s[0], 0.0), next_s - leaving_s

@@ -1,0 +1,88 @@
+"""The `skip` policy: solve the closed horizon, and carry out its first row if that pays."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from skipstop.control.advice import Advice
+from skipstop.control.lookahead import Lookahead
+from skipstop.control.outlook import Outlook
+from skipstop.control.reasons import why_not, why_skip
+from skipstop.control.state import Skips, State
+from skipstop.model.horizon import Horizon
+from skipstop.model.line import Line
+from skipstop.model.parameters import limit
+from skipstop.model.plan import Plan
+from skipstop.solvers.methods import solve
+from skipstop.solvers.result import Method
+
+# With no least saving set, a gain below this is still only rounding.
+_LEAST_DOLLARS = 0.005
+
+
+@dataclass(frozen=True)
+class Skip:
+    """It keeps nothing between calls: all that it knows is in the state."""
+
+    lookahead: Lookahead = field(default_factory=Lookahead)
+    method: str | Method = "search"
+    seed: int = 0
+
+    def __call__(self, line: Line, state: State) -> Advice:
+        outlook = Outlook(line, state, self.lookahead)
+        if self.lookahead.block and state.trip_id in state.pencilled:
+            return self._carry_on(outlook)
+        if reason := outlook.why_all_stop(outlook.turn):
+            return Advice(reason=reason)
+        horizon = outlook.horizon()
+        if not horizon.demand_per_hour.any():
+            return Advice(reason="No riders are known at this time of day.")
+        rows = self._solve(outlook, horizon)
+        return self._weigh(outlook, horizon, rows)
+
+    def _solve(self, outlook: Outlook, horizon: Horizon) -> dict[str, Skips]:
+        keys = [outlook.lineup.keys[turn] for turn in outlook.decided]
+        start = np.ones((len(keys), len(horizon.stops)), dtype=np.int64)
+        for row, key in zip(start, keys, strict=True):
+            row[list(outlook.state.pencilled.get(key, ()))] = 0
+        result = solve(
+            horizon, self.method, seed=self.seed, start=None if start.all() else Plan(start)
+        )
+        return {
+            key: result.plan.skipped(r) if result.feasible else () for r, key in enumerate(keys)
+        }
+
+    def _weigh(self, outlook: Outlook, horizon: Horizon, rows: dict[str, Skips]) -> Advice:
+        """Price what would be carried out in the longer pass, and drop it if it saves little."""
+        key, block = outlook.state.trip_id, self.lookahead.block
+        later = {other: skips for other, skips in rows.items() if other != key}
+        carried_out = rows if block else {key: rows[key]}
+        if not any(carried_out.values()):
+            return Advice(reason=why_not(outlook, horizon, later), later=later)
+        pricing = outlook.pricing(len(carried_out))
+        without, with_it = pricing.run({}), pricing.run(carried_out)
+        saving, least = without.cost - with_it.cost, limit(outlook.rules.least_saving) or 0.0
+        if saving < max(least, _LEAST_DOLLARS):
+            reason = "No skip pays once the trips behind are counted."
+            if saving >= _LEAST_DOLLARS:
+                reason = f"The best skip saves ${saving:.2f}, under the least saving of ${least:g}."
+            return Advice(reason=reason, later=dict.fromkeys(later, ()) if block else later)
+        if not rows[key]:
+            return Advice(reason=why_not(outlook, horizon, later), later=later)
+        effect = pricing.effect(key, without, pricing.run({key: rows[key]}) if block else with_it)
+        return Advice(skips=rows[key], reason=why_skip(outlook), effect=effect, later=later)
+
+    def _carry_on(self, outlook: Outlook) -> Advice:
+        later = dict(outlook.state.pencilled)
+        key, pricing = outlook.state.trip_id, outlook.pricing()
+        skips = later.pop(key)
+        if not skips:
+            reason = outlook.why_all_stop(outlook.turn) or "The plan for its block has no skip."
+            return Advice(reason=reason, later=later)
+        effect = pricing.effect(key, pricing.run({}), pricing.run({key: skips}))
+        return Advice(skips=skips, reason=why_skip(outlook), effect=effect, later=later)
+
+
+def decide(line: Line, state: State) -> Advice:
+    """What the bus that is about to leave should skip, by the line's rules and the defaults."""
+    return Skip()(line, state)
