@@ -1,0 +1,1 @@
+"""Private. Reading an agency's files, and fitting a line to them."""

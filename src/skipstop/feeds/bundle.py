@@ -1,0 +1,100 @@
+"""A set of files in a zip or a folder, wherever in it they lie."""
+
+import functools
+import os
+import zipfile
+from collections.abc import Iterator
+from pathlib import Path, PurePosixPath
+from typing import IO
+
+from skipstop.feeds.limits import MAX_FOLDER_DEPTH, MAX_PACKING, MAX_ZIP_ENTRIES, PACKING_FROM_BYTES
+from skipstop.feeds.rows import Source
+from skipstop.model.errors import InputError, listed
+from skipstop.model.files import PathLike, reading
+
+_SUFFIXES = (".txt", ".csv", ".tsv", ".parquet", ".xlsx")
+
+
+def is_bundle(path: PathLike) -> bool:
+    """Whether this is a folder or a zip. An Excel workbook is a zip too, but one table."""
+    if Path(path).is_dir():
+        return True
+    if not (Path(path).is_file() and zipfile.is_zipfile(path)):
+        return False
+    return "xl/workbook.xml" not in {entry.filename for entry in _entries(path)}
+
+
+def find_files(path: PathLike, *anchors: str) -> dict[str, Source]:
+    """The tables beside the one that is named like an anchor, by their names without a suffix."""
+    everything = dict(_in_folder(Path(path)) if Path(path).is_dir() else _in_zip(path))
+    homes = {name.parent for name in everything if name.stem.lower() in anchors}
+    homes = {home for home in homes if len(home.parts) == min(len(h.parts) for h in homes)}
+    if len(homes) > 1:
+        raise InputError(
+            f"{path}: several folders in it hold such files ({listed(sorted(homes))}). Name one."
+        )
+    beside = [name for name in everything if name.parent in homes]
+    beside.sort(key=lambda name: _SUFFIXES.index(name.suffix.lower()), reverse=True)
+    return {name.stem.lower(): everything[name] for name in beside}
+
+
+def _is_table(name: PurePosixPath) -> bool:
+    hidden = any(part.startswith((".", "__MACOSX", "~$")) for part in name.parts)
+    return (
+        not hidden and name.suffix.lower() in _SUFFIXES and len(name.parts) <= MAX_FOLDER_DEPTH + 1
+    )
+
+
+def _in_folder(root: Path) -> Iterator[tuple[PurePosixPath, Source]]:
+    """Level by level, so that a large folder that was named by mistake is not read to its end."""
+    folders, seen = [root], 0
+    while folders and seen < MAX_ZIP_ENTRIES:
+        folder = folders.pop(0)
+        with reading(folder):
+            entries = sorted(os.scandir(folder), key=lambda entry: entry.name)
+        for entry in entries:
+            seen += 1
+            name = PurePosixPath(Path(entry.path).relative_to(root).as_posix())
+            if entry.is_file() and _is_table(name):
+                yield name, Source.of(entry.path)
+            elif entry.is_dir() and _is_table(name / "any.txt") and os.access(entry, os.R_OK):
+                folders.append(Path(entry.path))
+
+
+def _in_zip(path: PathLike) -> Iterator[tuple[PurePosixPath, Source]]:
+    for entry in _entries(path):
+        name = PurePosixPath(entry.filename.replace("\\", "/"))
+        if entry.is_dir() or not _is_table(name):
+            continue
+        if entry.flag_bits & 1:
+            raise InputError(f"{path}: the zip has a password. Unpack it, and name the folder.")
+        if entry.file_size > max(PACKING_FROM_BYTES, MAX_PACKING * entry.compress_size):
+            raise InputError(
+                f"{path}, {name}: it unpacks to {entry.file_size / 1e6:,.0f} MB, which is over the "
+                f"limit of {MAX_PACKING} times its packed size. Check that it is the right file."
+            )
+        yield (
+            name,
+            Source(f"{path}, {name}", entry.file_size, functools.partial(_open, path, entry)),
+        )
+
+
+def _open(path: PathLike, entry: zipfile.ZipInfo) -> IO[bytes]:
+    with zipfile.ZipFile(path) as archive:
+        return archive.open(entry)  # it keeps the file open until it is closed itself
+
+
+def _entries(path: PathLike) -> list[zipfile.ZipInfo]:
+    try:
+        with reading(path), zipfile.ZipFile(path) as archive:
+            entries = archive.infolist()
+    except (zipfile.BadZipFile, UnicodeDecodeError, NotImplementedError):
+        raise InputError(
+            f"{path}: this is not a folder or a whole zip. Name the zip or the folder that holds "
+            "the files, or download it again."
+        ) from None
+    if len(entries) > MAX_ZIP_ENTRIES:
+        raise InputError(
+            f"{path}: the zip is over the limit of {MAX_ZIP_ENTRIES:,} files. Zip the feed alone."
+        )
+    return entries

@@ -1,0 +1,83 @@
+"""Finding the route and direction that a user means."""
+
+from collections import Counter
+from collections.abc import Iterable
+
+from skipstop.feeds.gtfs import Feed, Route
+from skipstop.model.errors import InputError, listed, nearest, quoted
+
+
+def find_route(feed: Feed, wanted: str) -> Route:
+    """By route_id, or else by short name, or else by long name."""
+    wanted = wanted.strip()
+    if wanted in feed.routes:
+        return feed.routes[wanted]
+    for field in ("short_name", "id", "long_name"):
+        found = [
+            r
+            for r in feed.routes.values()
+            if wanted and getattr(r, field).casefold() == wanted.casefold()
+        ]
+        if len(found) == 1:
+            return found[0]
+        if found:
+            raise InputError(
+                f"{feed.name}: {len(found)} routes are named {quoted(wanted)}. "
+                f"Give --route the route_id of one: {_described(found)}."
+            )
+    by_name: dict[str, list[Route]] = {}
+    for route in feed.routes.values():
+        for name in {route.id, route.short_name, route.long_name} - {""}:
+            by_name.setdefault(name, []).append(route)
+    inside = [name for name in by_name if wanted and wanted.casefold() in name.casefold()]
+    names = nearest(wanted, by_name, most=5, cutoff=0.5) + inside
+    near = list(dict.fromkeys(route for name in names for route in by_name[name]))
+    choices = (
+        f"The nearest: {_described(near[:5])}"
+        if near
+        else f"It has {_described(feed.routes.values()) or 'none'}"
+    )
+    raise InputError(
+        f"{feed.name}: there is no route {quoted(wanted)}. {choices}. `skipstop routes` lists them "
+        "all."
+    )
+
+
+def find_direction(feed: Feed, route: Route, wanted: int | None) -> tuple[int | None, list[int]]:
+    """The direction, and the entries of `feed.trips` that run in it."""
+    own = [i for i, trip in enumerate(feed.trips) if trip.route_id == route.id]
+    given = sorted({d for i in own if (d := feed.trips[i].direction_id) is not None})
+    place = f"{feed.name}: route {quoted(route.id)}"
+    if not own:
+        raise InputError(
+            f"{place} has no trips in trips.txt. Choose another; `skipstop routes` lists them."
+        )
+    if not given:
+        if wanted is not None:
+            raise InputError(
+                f"{place} has no direction_id. Leave out --direction, and choose among its stop "
+                "patterns with --pattern; `skipstop routes` lists them."
+            )
+        return None, own
+    if wanted is None and len(given) == 1:
+        return given[0], own
+    if wanted not in given:
+        cause = "runs in two directions" if wanted is None else f"has no direction {wanted}"
+        choices = " or ".join(f"--direction {d}{_bound_for(feed, own, d)}" for d in given)
+        raise InputError(f"{place} {cause}. Give {choices}.")
+    # A trip without a direction may run in either; its stops will show whether it runs in this.
+    return wanted, [i for i in own if feed.trips[i].direction_id in (wanted, None)]
+
+
+def _bound_for(feed: Feed, own: Iterable[int], direction: int) -> str:
+    signs = Counter(feed.trips[i].headsign for i in own if feed.trips[i].direction_id == direction)
+    sign = signs.most_common(1)[0][0]
+    return f" (to {quoted(sign)})" if sign else ""
+
+
+def _described(routes: Iterable[Route]) -> str:
+    def words(route: Route) -> str:
+        names = [name for name in (route.short_name, route.long_name) if name and name != route.id]
+        return quoted(route.id) + (f" ({' '.join(names)})" if names else "")
+
+    return listed(map(words, routes), 8)

@@ -1,0 +1,94 @@
+"""A counts table: boardings and alightings by stop and period."""
+
+from collections import Counter
+from collections.abc import Iterator
+
+import numpy as np
+
+from skipstop.feeds.cells import amounts, whole_number
+from skipstop.feeds.columns import ALIGHTINGS, BOARDINGS
+from skipstop.feeds.destinations import Counts
+from skipstop.feeds.layouts import file_name
+from skipstop.feeds.notes import Notes
+from skipstop.feeds.places import Stops, days_of, spans, without_repeats
+from skipstop.feeds.table import Table
+from skipstop.model.arrays import Floats
+from skipstop.model.calendar import DayKind
+from skipstop.model.errors import counted
+from skipstop.model.line import Line
+
+
+def door_totals(table: Table, may_be_blank: bool = False) -> Floats:
+    """[row, 2]: boardings and alightings through all doors. NaN if no door has a count."""
+    names = [name for name in BOARDINGS + ALIGHTINGS if name in table.columns]
+    by_name = dict(zip(names, amounts(table, names, may_be_blank), strict=True))
+    totals = np.full((len(table), 2), np.nan)
+    for side, doors in enumerate((BOARDINGS, ALIGHTINGS)):
+        for door in by_name.keys() & set(doors):
+            given = ~np.isnan(by_name[door])
+            totals[given, side] = np.nan_to_num(totals[given, side]) + by_name[door][given]
+    return totals
+
+
+def read_counts(
+    table: Table, line: Line, stops: Stops, notes: Notes
+) -> Iterator[tuple[DayKind, Counts]]:
+    for kind, rows, ordinals in days_of(table, line):
+        yield kind, _counts(table.where(rows), ordinals.tolist(), line, stops, notes)
+
+
+def _counts(table: Table, days: list[int], line: Line, stops: Stops, notes: Notes) -> Counts:
+    stop_ids, span, riders = (
+        table.parsed("stop_id", stops.find),
+        spans(table, line),
+        door_totals(table),
+    )
+    sequences = table.parsed("stop_sequence", lambda text: whole_number(text) if text else None)
+    keys: list[tuple[object, ...]] = list(zip(stop_ids, sequences, days, strict=True))
+    shape = (len(span.edges_s) - 1, len(line.stop_ids))
+    sums, seen = np.zeros((2, *shape)), np.zeros(shape)
+    elsewhere, barred, shared_out = Counter[str](), 0.0, set()
+    for row in np.flatnonzero(without_repeats(table, keys, span, riders, notes)).tolist():
+        visits = stops.positions.get(stop_ids[row], [])
+        if len(visits) > 1:
+            visits = [s for s in visits if stops.sequence[s] == sequences[row]] or visits
+        if not visits:
+            elsewhere[stop_ids[row]] += riders[row].sum() / len(set(days))
+        periods, shares = span.shares(row)
+        seen[periods, visits] += 1
+        for side, allowed in enumerate((stops.can_board, stops.can_alight)):
+            usable = [s for s in visits if allowed[s]]
+            sums[side][periods, usable] += shares[:, None] * riders[row, side] / max(len(usable), 1)
+            barred += riders[row, side] * bool(visits and not usable) / len(set(days))
+            shared_out |= {stop_ids[row]} if len(usable) > 1 else set()
+    name = file_name(table)
+    if elsewhere:
+        notes.warn(
+            "dropped",
+            f"{name}: left out {sum(elsewhere.values()):,.0f} boardings and alightings at "
+            f"{counted(len(elsewhere), 'stop')} of the route that this pattern does not serve: "
+            f"{stops.described(elsewhere)}.",
+        )
+    if barred >= 0.5:
+        notes.warn(
+            "dropped",
+            f"{name}: left out {barred:,.0f} boardings and alightings where there can be none: "
+            "on at the last stop, off at the first, or where the feed bars them.",
+        )
+    if shared_out:
+        notes.warn(
+            "assumed",
+            f"{name}: counts at {stops.described(shared_out)}, which the line visits twice, are "
+            "shared equally between the visits. A stop_sequence column tells them apart.",
+        )
+    # Averaged over the dates on which each stop and period was counted.
+    boardings, alightings = sums / np.maximum(seen, 1)
+    used = seen.any(axis=1)
+    edges_s = span.edges_s
+    return Counts(
+        edges_s[:-1][used],
+        edges_s[1:][used],
+        boardings[used],
+        alightings[used],
+        seen.sum(axis=0) > 0,
+    )

@@ -1,0 +1,111 @@
+"""Actual or forecast departures, from a table of them or from a vehicle log."""
+
+import datetime as dt
+import math
+from collections.abc import Mapping
+
+import numpy as np
+
+from skipstop.feeds.cells import dates, moments
+from skipstop.feeds.columns import Columns
+from skipstop.feeds.ids import Ids
+from skipstop.feeds.layouts import DEPARTURES, LOG, file_name, open_table, own_rows
+from skipstop.feeds.notes import Notes
+from skipstop.feeds.rows import Source
+from skipstop.feeds.runs import read_runs
+from skipstop.feeds.table import Table
+from skipstop.model.clock import DAY_S, hm
+from skipstop.model.errors import InputError, counted, listed, nearest, quoted
+from skipstop.model.files import PathLike
+from skipstop.model.service_day import ServiceDay, key_of
+
+# Further from the timetable than this, a time is more likely a mistake, such as 1:05 for 13:05.
+MOST_LATE_S = 6 * 3600
+
+
+def read_departures(
+    path: PathLike, day: ServiceDay, columns: Columns, notes: Notes
+) -> dict[str, float]:
+    table, beside = open_table(path, (LOG, DEPARTURES), columns, notes, may_be_empty=True)
+    if not len(table):
+        return {}
+    table = own_rows(table, day.line)
+    if table.layout is LOG:
+        return _from_log(table, beside, day, notes)
+    return _from_table(table, day, notes)
+
+
+def _from_table(table: Table, day: ServiceDay, notes: Notes) -> dict[str, float]:
+    if table.has("date"):
+        logged = dates(table, "date")
+        _check_date(table, day, set(logged.tolist()))
+        table = table.where(logged == day.date.toordinal())
+    ids = Ids(map(key_of, day.line.trips))
+
+    def find(text: str) -> str:
+        if (key := ids.find(text)) is None:
+            near = nearest(text, day.keys)
+            hint = f"Did you mean {quoted(near[0])}? " if near else ""
+            raise ValueError(
+                f"is not a trip of {day.line.name}. {hint}If the table holds several routes, give "
+                "it route_id and direction_id columns."
+            )
+        return key
+
+    keys, departures, idle = table.parsed("trip_id", find), dict[str, float](), []
+    times_s, stamped = moments(table, "departure", day.line.timezone, may_be_blank=True)
+    for row, (key, time_s) in enumerate(zip(keys, times_s.tolist(), strict=True)):
+        if key not in day.index or math.isnan(time_s):
+            idle.append(table.row_numbers[row])
+            continue
+        due_s = day.departure_s[day.index[key]]
+        days = round((due_s - time_s) / DAY_S)
+        if stamped[row] and stamped[row] - days != day.date.toordinal():
+            idle.append(table.row_numbers[row])
+        elif abs(time_s + days * DAY_S - due_s) > MOST_LATE_S:
+            raise table.fault(
+                row,
+                f"trip {quoted(key)} is due at {hm(due_s)}, and {hm(time_s)} is over "
+                f"{MOST_LATE_S // 3600} hours from that. Use the 24-hour clock, or AM and PM.",
+            )
+        elif departures.setdefault(key, time_s + days * DAY_S) != time_s + days * DAY_S:
+            raise table.fault(row, f"trip {quoted(key)} already has another departure. Keep one.")
+    if idle:
+        notes.warn(
+            "dropped",
+            f"{file_name(table)}: passed over {counted(len(idle), 'row')} without a time, or for a "
+            f"trip that does not run along this pattern on {day.date} (row {listed(idle, 3)}).",
+        )
+    return departures
+
+
+def _from_log(
+    table: Table, beside: Mapping[str, Source], day: ServiceDay, notes: Notes
+) -> dict[str, float]:
+    runs = read_runs(table, beside, day.line, notes)
+    _check_date(table, day, {run.date for run in runs})
+    departures = {
+        key_of(run.trip): float(run.departure_s[0])
+        for run in runs
+        if run.date in (0, day.date.toordinal())
+        and abs(run.departure_s[0] - run.trip.departure_s) <= MOST_LATE_S
+    }
+    if not departures:
+        raise InputError(
+            f"{table.source}: this vehicle log has no departure from a first stop. Name its "
+            "departure column under [columns] in a settings file."
+        )
+    if unseen := int(np.isin(day.keys, list(departures), invert=True).sum()):
+        notes.warn(
+            "assumed",
+            f"{counted(unseen, 'trip')} of {day.date} are not in the log, and leave on time.",
+        )
+    return departures
+
+
+def _check_date(table: Table, day: ServiceDay, logged: set[int]) -> None:
+    if not logged & {0, day.date.toordinal()}:
+        choices = listed(map(dt.date.fromordinal, sorted(logged)))
+        raise InputError(
+            f"{table.source}: it has nothing for {day.date}. Give --date one of {choices}."
+        )

@@ -1,0 +1,95 @@
+"""`import`: from an agency's files to a line."""
+
+import datetime as dt
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from skipstop.feeds.choice import find_direction, find_route
+from skipstop.feeds.columns import Columns
+from skipstop.feeds.fitting import fitted
+from skipstop.feeds.gtfs import Feed
+from skipstop.feeds.layouts import LOG, open_table, own_rows
+from skipstop.feeds.lines import bare_line, route_calls
+from skipstop.feeds.notes import Notes
+from skipstop.feeds.places import Stops
+from skipstop.feeds.review import review
+from skipstop.feeds.ridership import LAYOUTS, with_riders
+from skipstop.feeds.runs import read_runs
+from skipstop.feeds.stop_times import NO_STOP
+from skipstop.model.errors import InputError
+from skipstop.model.files import PathLike
+from skipstop.model.line import Line
+from skipstop.model.parameters import Bus, Rules, Values
+from skipstop.model.protection import plain, protected_stops
+
+
+@dataclass(frozen=True)
+class Choices:
+    """The settings that an import uses."""
+
+    bus: Bus = field(default_factory=Bus)
+    value_per_hour: Values = field(default_factory=Values)
+    rules: Rules = field(default_factory=Rules)
+    columns: Columns = field(default_factory=Columns)
+
+
+def import_line(
+    path: PathLike,
+    route_name: str,
+    direction: int | None,
+    date: dt.date,
+    pattern: int | None,
+    ridership: PathLike | None,
+    events: PathLike | None,
+    choices: Choices,
+) -> Line:
+    notes, feed = Notes(), Feed(path)
+    route = find_route(feed, route_name)
+    direction, trips = find_direction(feed, route, direction)
+    calls = route_calls(feed, route)
+    line = configured(
+        bare_line(feed, calls, route, direction, trips, date, pattern, notes), feed, choices
+    )
+    if ridership is None:
+        notes.warn(
+            "caution", "The line has no riders yet. Import it with --ridership before you plan."
+        )
+    else:
+        on_route = {
+            feed.stops[stop].id for stop in np.unique(calls.calls["stop"]) if stop != NO_STOP
+        }
+        table, beside = open_table(ridership, LAYOUTS, choices.columns, notes)
+        table = own_rows(table, line, list(feed.routes))
+        line = with_riders(line, table, beside, Stops(line, feed, on_route), notes)
+    if events is not None:
+        table, beside = open_table(events, [LOG], choices.columns, notes)
+        if not (table.has("arrival") or table.has("departure")):
+            raise InputError(
+                f'{table.source}: this vehicle log has no "arrival" or "departure" times. Name '
+                "your own columns under [columns] in a settings file; `skipstop settings` prints "
+                "one."
+            )
+        runs = read_runs(own_rows(table, line, list(feed.routes)), beside, line, notes)
+        line = fitted(line, runs, choices.bus, notes)
+    review(line, choices.bus, notes)
+    return line._changed(notes=notes.all)
+
+
+def configured(line: Line, feed: Feed, choices: Choices) -> Line:
+    """One settings file may protect stops all over a network, so only unknown ones are refused."""
+    known = {text for stop in feed.stops for text in (stop.id, plain(stop.name))}
+    own = {text for stop in line.stops for text in (stop.id, plain(stop.name))}
+    elsewhere = [
+        e
+        for e in choices.rules.protected_stops
+        if {e, plain(e)} & known and not {e, plain(e)} & own
+    ]
+    line = line._changed(
+        bus=choices.bus,
+        value_per_hour=choices.value_per_hour,
+        rules=choices.rules,
+        protected_elsewhere=elsewhere,
+    )
+    protected_stops(line)
+    return line

@@ -1,0 +1,150 @@
+"""From a feed's route to a line that has a timetable but no riders yet."""
+
+import datetime as dt
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from skipstop.feeds.gtfs import Feed, FeedStop, Route
+from skipstop.feeds.notes import Notes
+from skipstop.feeds.stop_times import StopTimes
+from skipstop.feeds.timetable import Timetable, read_timetable
+from skipstop.model.calendar import dates_near
+from skipstop.model.clock import hm
+from skipstop.model.errors import InputError, counted, quoted
+from skipstop.model.limits import MAX_TRIPS
+from skipstop.model.line import Line
+from skipstop.model.line_parts import Stop
+from skipstop.model.service_day import service_day
+
+# The demo feed says so in its agency's name, and so may any other.
+MADE_UP = "made up"
+
+
+def route_calls(feed: Feed, route: Route) -> StopTimes:
+    return feed.stop_times(
+        np.array([trip.route_id == route.id for trip in feed.trips], dtype=np.bool_)
+    )
+
+
+def bare_line(
+    feed: Feed,
+    stop_times: StopTimes,
+    route: Route,
+    direction: int | None,
+    trips: Sequence[int],
+    date: dt.date,
+    pattern: int | None,
+    notes: Notes,
+) -> Line:
+    """`trips` are entries of `feed.trips`, and `pattern` a rank by use on the date, from 1."""
+    table = read_timetable(feed, stop_times, trips, notes)
+    place = f"{feed.name}: route {quoted(route.id)}" + (
+        "" if direction is None else f", direction {direction},"
+    )
+    used = {trip.service for trip in table.trips}
+    services = [service for _, service in sorted(feed.services.items()) if service.id in used]
+    running = {service.id for service in services if service.runs_on(date)}
+    ranked = table.ranked(trip for trip in table.trips if trip.service in running)
+    if not ranked:
+        _refuse_unusable(feed, table, date, place)
+        raise InputError(
+            f"{place} has no service on {date} (a {date:%A}). {dates_near(date, services)}"
+        )
+    if sum(len(found) for _, found in ranked) > MAX_TRIPS:
+        raise InputError(
+            f"{place} is over the limit of {MAX_TRIPS:,} trips in a day. Split the route."
+        )
+    if pattern is not None and not 1 <= pattern <= len(ranked):
+        raise InputError(
+            f"{place} has {counted(len(ranked), 'stop pattern')} on {date}, and no pattern "
+            f"{pattern}. `skipstop routes --date {date}` lists them."
+        )
+    agency, zone = feed.agency_of(route)
+    if zone is None:
+        notes.warn("assumed", "agency.txt names no time zone that exists, so UTC is assumed.")
+    line = Line(
+        route_id=route.id,
+        direction_id=direction,  # type: ignore[arg-type]
+        short_name=route.short_name,
+        long_name=route.long_name,
+        agency=agency,
+        made_up=MADE_UP in agency.casefold(),
+        timezone=zone or "UTC",
+        date=date,
+        stops=_stops(feed, stop_times, route, (s for p in table.patterns for s in p.stops)),
+        patterns=table.patterns,
+        main_pattern=ranked[(pattern or 1) - 1][0],
+        services=services,
+        timings=table.timings,
+        trips=table.trips,
+    )
+    _describe(line, len(ranked), notes)
+    return line
+
+
+def _refuse_unusable(feed: Feed, table: Timetable, date: dt.date, place: str) -> None:
+    for cause, trips in table.unusable.items():
+        on_date = [
+            t
+            for t in trips
+            if t.service_id in feed.services and feed.services[t.service_id].runs_on(date)
+        ]
+        if found := on_date or (trips if not table.trips else []):
+            raise InputError(
+                f"{place} has no usable trip on {date}: {counted(len(found), 'trip')}, such as "
+                f"{quoted(found[0].id)}, came with {cause}. Correct the feed, or choose another "
+                "route or date."
+            )
+
+
+def _stops(feed: Feed, stop_times: StopTimes, route: Route, ids: Iterable[str]) -> list[Stop]:
+    timed = feed.timed_transfers(route.id)
+    shared = {feed.stops[stop].id for stop in np.flatnonzero(stop_times.shared)}
+
+    def wheelchair(stop: FeedStop) -> bool | None:
+        station = feed.stop_by_id.get(stop.parent, stop)
+        given = stop.wheelchair if stop.wheelchair[:1] in ("1", "2") else station.wheelchair
+        return {"1": True, "2": False}.get(given[:1])
+
+    return [
+        Stop(
+            id=stop.id,
+            name=stop.name,
+            wheelchair=wheelchair(stop),
+            timed_transfer=stop.id in timed or stop.parent in timed,
+            shared=stop.id in shared,
+        )
+        for stop in map(feed.stop_by_id.__getitem__, dict.fromkeys(ids))
+    ]
+
+
+def _describe(line: Line, patterns: int, notes: Notes) -> None:
+    day, names = service_day(line), line.stop_names
+    main_s = day.departure_s[day.is_main]
+    notes.add(
+        "read",
+        f"{counted(len(main_s), 'trip')} of {day.stops} stops on {line.date}, from {names[0]} to "
+        f"{names[-1]}, leaving {hm(main_s.min())} to {hm(main_s.max())}.",
+    )
+    if others := int((~day.is_main).sum()):
+        notes.add(
+            "assumed",
+            f"{counted(others, 'trip')} of other stop patterns run along this one. They carry "
+            "riders at the stops that they share with it, and get no advice.",
+        )
+    if day.left_out:
+        notes.warn(
+            "dropped",
+            f"Left out {counted(len(day.left_out), 'trip')} on patterns that do not run along this "
+            "one"
+            + (", such as the way back" if line.direction_id is None else "")
+            + ". If the counts include their riders, loads and savings are overstated. "
+            f"--pattern picks another of the {patterns} patterns.",
+        )
+    if any(None in line.timings[trip.timing].arrival_s for trip in day.trips):
+        notes.add("assumed", "Blank times between timepoints are spread by distance.")
+    if any(trip.frequency for trip in day.trips):
+        notes.add(
+            "assumed", "frequencies.txt makes many trips of one. Each is named trip_id@HH:MM:SS."
+        )

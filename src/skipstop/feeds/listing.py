@@ -1,0 +1,108 @@
+"""`routes`: what a feed holds, so that nobody has to open the zip."""
+
+import datetime as dt
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from skipstop.feeds.gtfs import Feed, Route
+from skipstop.feeds.notes import Notes
+from skipstop.feeds.timetable import Timetable, read_timetable
+from skipstop.model.calendar import Service, dates_near
+from skipstop.model.clock import hms
+from skipstop.model.errors import InputError
+from skipstop.model.line_parts import Trip
+
+_WEEK = ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")
+
+
+def directions_of(feed: Feed) -> Iterator[tuple[Route, int | None, list[int]]]:
+    """Every route and direction, with its entries of `feed.trips`, as `import` takes them."""
+    by_route: dict[str, list[int]] = defaultdict(list)
+    for index, trip in enumerate(feed.trips):
+        by_route[trip.route_id].append(index)
+    for route in feed.routes.values():
+        own = by_route[route.id]
+        for direction in sorted({feed.trips[i].direction_id for i in own} - {None}) or [None]:  # type: ignore[type-var]
+            yield (
+                route,
+                direction,
+                [i for i in own if feed.trips[i].direction_id in (direction, None)],
+            )
+
+
+def list_routes(
+    feed: Feed, date: dt.date | None, only: Route | None = None
+) -> list[dict[str, Any]]:
+    """Without a date, each route is shown on a date on which it has the most trips."""
+    if date and not any(service.runs_on(date) for service in feed.services.values()):
+        near = dates_near(date, list(feed.services.values()))
+        raise InputError(f"{feed.name} has no service on {date} (a {date:%A}). {near}")
+    calls = feed.stop_times(
+        np.array([only is None or t.route_id == only.id for t in feed.trips], dtype=np.bool_)
+    )
+    return [
+        _entry(feed, route, direction, read_timetable(feed, calls, trips, Notes()), date)
+        for route, direction, trips in directions_of(feed)
+        if only in (None, route)
+    ]
+
+
+def _entry(
+    feed: Feed, route: Route, direction: int | None, table: Timetable, date: dt.date | None
+) -> dict[str, Any]:
+    by_service: dict[str, list[Trip]] = defaultdict(list)
+    for trip in table.trips:
+        by_service[trip.service].append(trip)
+    services = [feed.services[service_id] for service_id in by_service]
+    spans = [span for service in services if (span := service.span())]
+
+    def trips_on(day: dt.date) -> list[Trip]:
+        return [
+            trip for service in services if service.runs_on(day) for trip in by_service[service.id]
+        ]
+
+    date = date or max(_sample_dates(services), key=lambda day: len(trips_on(day)), default=None)
+    ranked = table.ranked(
+        sorted(trips_on(date), key=lambda t: (t.departure_s, t.id)) if date else []
+    )
+    weekdays = {d for s in services for d in range(7) if s.weekdays[d] == "1"}
+    weekdays = weekdays or {day.weekday() for service in services for day in service.added}
+    return {
+        "route_id": route.id,
+        "short_name": route.short_name,
+        "long_name": route.long_name,
+        "direction_id": direction,
+        "first_date": min(spans)[0].isoformat() if spans else None,
+        "last_date": max(last for _, last in spans).isoformat() if spans else None,
+        "weekdays": [_WEEK[day] for day in sorted(weekdays)],
+        "date": date.isoformat() if date else None,
+        "unusable_trips": {cause: len(trips) for cause, trips in table.unusable.items()},
+        "patterns": [
+            _pattern(feed, rank, table.patterns[pattern].stops, trips)
+            for rank, (pattern, trips) in enumerate(ranked, 1)
+        ],
+    }
+
+
+def _sample_dates(services: Sequence[Service]) -> list[dt.date]:
+    """The first fortnight of each service: enough to find a busiest day."""
+    firsts = {span[0].toordinal() for service in services if (span := service.span())}
+    days = {first + day for first in firsts for day in range(14)}
+    return [dt.date.fromordinal(day) for day in sorted(days) if day <= dt.date.max.toordinal()]
+
+
+def _pattern(feed: Feed, rank: int, stops: Sequence[str], trips: Sequence[Trip]) -> dict[str, Any]:
+    leaving_s = np.array([trip.departure_s for trip in trips])
+    return {
+        "pattern": rank,
+        "stops": len(stops),
+        "from": feed.stop_by_id[stops[0]].name or stops[0],
+        "to": feed.stop_by_id[stops[-1]].name or stops[-1],
+        "trips": len(trips),
+        "first_departure": hms(leaving_s[0]),
+        "last_departure": hms(leaving_s[-1]),
+        "median_headway_s": float(np.median(np.diff(leaving_s))) if len(trips) > 1 else None,
+    }

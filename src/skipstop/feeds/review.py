@@ -1,0 +1,29 @@
+"""What a new line assumes, and where the method does not apply to it."""
+
+from skipstop.feeds.notes import Notes
+from skipstop.model.line import Line
+from skipstop.model.parameters import Bus
+from skipstop.model.service_day import service_day
+from skipstop.model.suitability import cautions
+
+
+def review(line: Line, given: Bus, notes: Notes) -> None:
+    bus = line.bus
+    words = {
+        "capacity": f"a bus holds {bus.capacity:g} riders",
+        "boarding_s": f"a boarding takes {bus.boarding_s:g} s",
+        "alighting_s": f"an alighting {bus.alighting_s:g} s",
+        "stop_loss_s": f"a stop loses {bus.stop_loss_s:g} s",
+        "request_stops": "buses stop only on request",
+    }
+    fitted = words.keys() - {"capacity", "request_stops"} if line.observed else set()
+    if assumed := [
+        text for key, text in words.items() if key not in given.model_fields_set | fitted
+    ]:
+        notes.add("assumed", f"By default {', '.join(assumed)}. A settings file changes these.")
+    notes.add(
+        "assumed",
+        "Link times are what is left of a trip's times once its expected dwell is taken out.",
+    )
+    for caution in cautions(service_day(line)):
+        notes.warn("caution", caution)

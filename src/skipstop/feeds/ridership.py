@@ -1,0 +1,95 @@
+"""Giving a line its riders, from whichever kind of table holds them."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from skipstop.feeds.counts import read_counts
+from skipstop.feeds.destinations import Counts, estimate_pairs
+from skipstop.feeds.layouts import COUNTS, JOURNEYS, LOG, PAIRS, file_name
+from skipstop.feeds.notes import Notes
+from skipstop.feeds.pairs import read_journeys, read_pairs
+from skipstop.feeds.places import Stops
+from skipstop.feeds.rows import Source
+from skipstop.feeds.run_counts import counts_of_runs
+from skipstop.feeds.runs import read_runs
+from skipstop.feeds.table import Table
+from skipstop.model.calendar import DayKind
+from skipstop.model.clock import hm
+from skipstop.model.errors import InputError, counted
+from skipstop.model.line import Line
+from skipstop.model.line_parts import Period
+from skipstop.model.service_day import service_day
+
+LAYOUTS = (COUNTS, PAIRS, JOURNEYS, LOG)
+
+
+def with_riders(
+    line: Line, table: Table, beside: Mapping[str, Source], stops: Stops, notes: Notes
+) -> Line:
+    """`table` holds this line's rows alone."""
+    if table.layout in (PAIRS, JOURNEYS):
+        read = read_pairs if table.layout is PAIRS else read_journeys
+        line = line._changed(demand=dict(read(table, line, stops, notes)))
+    elif table.layout is COUNTS:
+        line = _with_counts(line, read_counts(table, line, stops, notes), stops, notes)
+    elif "boardings" in table.columns:
+        runs = read_runs(table, beside, line, notes)
+        line = _with_counts(line, counts_of_runs(runs, line, notes), stops, notes)
+    else:
+        raise InputError(
+            f'{table.source}: this vehicle log has no "boardings" column. Name your own columns '
+            "under [columns] in a settings file; `skipstop settings` prints one."
+        )
+    stops.note_repairs(table, notes)
+    line = line._changed(demand={kind: periods for kind, periods in line.demand.items() if periods})
+    if not line.demand:
+        raise InputError(
+            f"{table.source}: none of its riders are on this stop pattern of {line.name}. "
+            "Check --direction and --pattern."
+        )
+    for kind, periods in line.demand.items():
+        notes.add(
+            "read",
+            f"{file_name(table)} ({table.layout.name}): {counted(riders_in(periods), 'rider')} on "
+            f"a {kind}, in {counted(len(periods), 'period')} from {hm(periods[0].start_s)} to "
+            f"{hm(periods[-1].end_s)}.",
+        )
+    if line._kind_of(line.date) not in line.demand:
+        notes.warn(
+            "caution",
+            f"{line.date} is a {line._kind_of(line.date)}, and the table has no riders for one.",
+        )
+    return line
+
+
+def riders_in(periods: Iterable[Period]) -> float:
+    return float(sum(sum(row) for period in periods for row in period.riders))
+
+
+def _with_counts(
+    line: Line, by_kind: Iterable[tuple[DayKind, Counts]], stops: Stops, notes: Notes
+) -> Line:
+    day, demand = service_day(line), {}
+    offsets_s = np.median((day.timetable_s - day.timetable_s[:, :1])[day.is_main], axis=0)
+    known = np.zeros(day.stops, dtype=np.bool_)
+    for kind, counts in by_kind:
+        if len(counts.start_s):
+            possible = replace(
+                counts,
+                boardings=counts.boardings * stops.can_board,
+                alightings=counts.alightings * stops.can_alight,
+            )
+            demand[kind] = estimate_pairs(possible, offsets_s, stops.can_alight, notes)
+            known |= counts.counted
+    uncounted = {line.stop_ids[s] for s in np.flatnonzero(~known)}
+    if uncounted:
+        notes.warn(
+            "caution",
+            f"Nothing was counted at {counted(len(uncounted), 'stop')}: "
+            f"{stops.described(uncounted)}. Such a stop has no riders in the model, and is never "
+            "skipped.",
+        )
+    marked = [stop.model_copy(update={"uncounted": stop.id in uncounted}) for stop in line.stops]
+    return line._changed(demand=demand, stops=marked)

@@ -1,0 +1,156 @@
+"""From the passenger counters of single runs to the counts of an average day."""
+
+import datetime as dt
+from collections import Counter
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from skipstop.feeds.destinations import Counts
+from skipstop.feeds.notes import Notes
+from skipstop.feeds.places import kind_of
+from skipstop.feeds.runs import Run
+from skipstop.model.arrays import Floats
+from skipstop.model.calendar import DayKind
+from skipstop.model.demand import overlap_s
+from skipstop.model.errors import InputError, counted
+from skipstop.model.line import Line
+from skipstop.model.service_day import ServiceDay, key_of, service_day
+
+HOUR_S = 3600
+# A run that saw this share of its stops is whole enough to be judged and balanced.
+_WHOLE = 0.85
+# A trip that was never observed takes the rates of observed trips up to this far from it.
+_REACH_S = 5400
+
+
+def counts_of_runs(
+    runs: Sequence[Run], line: Line, notes: Notes
+) -> Iterator[tuple[DayKind, Counts]]:
+    cleaned = _cleaned([run for run in runs if not np.isnan(run.boardings).all()], notes)
+    kinds = {date: kind_of(line, date) for date in {run.date for run, _ in cleaned}}
+    for kind in dict.fromkeys(kinds[date] for date in sorted(kinds)):
+        own = [(run, riders) for run, riders in cleaned if kinds[run.date] == kind]
+        day = _typical_day(line, kind, [run for run, _ in own])
+        if day is None:
+            notes.warn(
+                "dropped",
+                f"Left out the counts of each {kind}: the main pattern does not run then.",
+            )
+        else:
+            yield kind, _by_hour(day, _filled(day, _trip_means(day, own), kind, notes))
+
+
+def _cleaned(runs: Sequence[Run], notes: Notes) -> list[tuple[Run, Floats]]:
+    """Each run whose counter worked, with its [2, own stops] boardings and balanced alightings."""
+    tables = [
+        np.array([run.boardings, np.nan_to_num(run.alightings) + 0 * run.boardings]) for run in runs
+    ]
+    rows = sum(int((~np.isnan(table[0])).sum()) for table in tables)
+    logs_every_stop = sum(int((table.sum(axis=0) == 0).sum()) for table in tables) > 0.02 * rows
+    usual = (
+        np.median([np.nansum(table, axis=1) for table in tables], axis=0) if tables else np.zeros(2)
+    )
+    kept, balanced = [], 0
+    for run, table in zip(runs, tables, strict=True):
+        if not logs_every_stop:
+            # This log has no rows for stops that a bus drives past.
+            table[np.isnan(table)] = 0.0
+        on, off = np.nansum(table, axis=1)
+        if (~np.isnan(table[0])).mean() >= _WHOLE:
+            lopsided = usual[1] > 0 and max(on, off) >= 10 and min(on, off) < max(on, off) / 5
+            if lopsided or (on + off == 0 and usual[0] >= 10):
+                continue
+            if off and on != off:
+                table[1] *= on / off
+                balanced += 1
+        kept.append((run, table))
+    if dead := len(runs) - len(kept):
+        notes.add("dropped", f"{counted(dead, 'run')} with a dead counter count as not observed.")
+    if balanced:
+        notes.add(
+            "repaired", f"On {counted(balanced, 'run')} the alightings are scaled to the boardings."
+        )
+    return kept
+
+
+def _typical_day(line: Line, kind: DayKind, runs: Sequence[Run]) -> ServiceDay | None:
+    """A day of this kind whose timetable the counts are spread over."""
+    logged = [
+        dt.date.fromordinal(date)
+        for date, _ in Counter(run.date for run in runs).most_common()
+        if date
+    ]
+    for date in (line.date, *logged, *(line.date + dt.timedelta(days) for days in range(-7, 8))):
+        try:
+            if line._kind_of(date) == kind:
+                return service_day(line, date)
+        except InputError:
+            continue
+    return None
+
+
+def _trip_means(day: ServiceDay, runs: Sequence[tuple[Run, Floats]]) -> Floats:
+    """[2, n, s]: each trip's mean over the days on which it was observed at the stop."""
+    sums, seen = np.zeros((2, *day.calls.shape)), np.zeros(day.calls.shape)
+    timings = day.line.timings
+    patterns = np.array([timings[trip.timing].pattern for trip in day.trips])
+    for run, riders in runs:
+        n = day.index.get(key_of(run.trip))
+        if n is None:
+            # Another day of the same kind may have its own trip_ids.
+            away_s = np.where(
+                patterns == timings[run.trip.timing].pattern,
+                abs(day.departure_s - run.trip.departure_s),
+                np.inf,
+            )
+            if away_s.min() > HOUR_S / 2:
+                continue
+            n = int(away_s.argmin())
+        main, own = map(list, zip(*day.own_positions[n].items(), strict=True))
+        sums[:, n, main] += np.nan_to_num(riders[:, own])
+        seen[n, main] += ~np.isnan(riders[0, own])
+    return np.where(seen > 0, sums / np.maximum(seen, 1), np.nan)
+
+
+def _filled(day: ServiceDay, means: Floats, kind: DayKind, notes: Notes) -> Floats:
+    """An unobserved trip is not an empty one: it meets the same rates as those around it."""
+    headway_s, observed = np.maximum(day.rough_s - day.last_call_s, 30.0), ~np.isnan(means[0])
+    leaving_s, filled = day.rough_s[:, 0], means.copy()
+    known, known_s = np.nan_to_num(means), headway_s * observed
+    for n in np.flatnonzero((day.calls & ~observed).any(axis=1)):
+        weight = np.maximum(1 - abs(leaving_s - leaving_s[n]) / _REACH_S, 0.0)
+        wanted = day.calls[n] & ~observed[n] & (weight @ known_s > 0)
+        filled[:, n, wanted] = (
+            (weight @ known)[:, wanted] / (weight @ known_s)[wanted] * headway_s[n, wanted]
+        )
+    unseen, unknown = ~observed.any(axis=1), np.isnan(filled[0]).all(axis=1)
+    if scaled := int((unseen & ~unknown).sum()):
+        notes.add(
+            "assumed",
+            f"{counted(scaled, f'{kind} trip')} never counted take the rates of the trips around "
+            "them.",
+        )
+    if unknown.any():
+        notes.warn(
+            "caution",
+            f"{counted(unknown.sum(), f'{kind} trip')} are far from any counted trip. Their part "
+            "of the day has no riders, and gets no advice.",
+        )
+    return filled
+
+
+def _by_hour(day: ServiceDay, riders: Floats) -> Counts:
+    """A trip's riders reached their stops during the headway before it."""
+    known = ~np.isnan(riders[0])
+    to_s = np.maximum(day.rough_s, 1.0)
+    from_s = np.clip(day.last_call_s, 0.0, to_s - 1)
+    start_s = np.arange(0, to_s.max() + HOUR_S, HOUR_S, dtype=np.float64)
+    hourly, used = np.zeros((2, len(start_s), day.stops)), np.zeros(len(start_s), dtype=np.bool_)
+    for n in np.flatnonzero(known.any(axis=1)):
+        shares = overlap_s(start_s, start_s + HOUR_S, from_s[n], to_s[n]) / (to_s[n] - from_s[n])
+        hourly += shares * np.nan_to_num(riders[:, n, None, :])
+        used |= (shares * known[n]).any(axis=1)
+    return Counts(
+        start_s[used], start_s[used] + HOUR_S, hourly[0, used], hourly[1, used], known.any(axis=0)
+    )

@@ -1,0 +1,239 @@
+"""A vehicle log as runs: what one bus did on one trip, stop by stop."""
+
+import functools
+from collections import Counter, defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from skipstop.feeds.cells import dates, is_blank, moments, whole_number
+from skipstop.feeds.counts import door_totals
+from skipstop.feeds.ids import Ids
+from skipstop.feeds.layouts import file_name
+from skipstop.feeds.notes import Notes
+from skipstop.feeds.places import is_after_midnight
+from skipstop.feeds.rows import Source
+from skipstop.feeds.table import Layout, Table, plain_name, read_table
+from skipstop.model.arrays import Floats, Ints
+from skipstop.model.clock import DAY_S
+from skipstop.model.errors import InputError, counted, listed, quoted
+from skipstop.model.line import Line
+from skipstop.model.line_parts import Trip
+from skipstop.model.service_day import service_day
+
+_PERFORMED = Layout(
+    "trips_performed.csv", ("trip_id_performed", "trip_id_scheduled"), ("service_date",)
+)
+# A first-stop stamp that makes the first link this much longer than usual was set during layover.
+_LAYOVER_S = 120
+
+
+@dataclass(frozen=True)
+class Run:
+    """Arrays follow the trip's own stops, with NaN where the log says nothing."""
+
+    trip: Trip
+    date: int
+    """An ordinal, or 0 if the log has no dates."""
+    boardings: Floats
+    alightings: Floats
+    arrival_s: Floats
+    departure_s: Floats
+
+
+def read_runs(table: Table, beside: Mapping[str, Source], line: Line, notes: Notes) -> list[Run]:
+    by_id: dict[str, list[Trip]] = defaultdict(list)
+    for trip in line.trips:
+        by_id[trip.id].append(trip)
+    table, trip_ids = _own_trips(table, beside, line, Ids(by_id), notes)
+    trips = [by_id[trip_id][0] for trip_id in trip_ids]
+    positions = _positions(table, line, trips)
+    due_s = _due_s(line, trips, positions)
+    times_s, ordinals = _times(table, line, due_s, np.array([bool(t.frequency) for t in trips]))
+    riders = door_totals(table, may_be_blank=True)
+    riders[table.array("record_use", lambda text: text[:1] == "1", np.bool_)] = np.nan
+    riders[
+        table.array(
+            "schedule_relationship", lambda t: t.startswith(("Missing", "Cancel")), np.bool_
+        )
+    ] = np.nan
+
+    groups: dict[tuple[object, ...], list[int]] = defaultdict(list)
+    own_ids, vehicles = table.text("trip_id"), table.text("vehicle_id")
+    usable = (positions >= 0) & ((ordinals > 0) | (not ordinals.any()))
+    for row, ordinal in zip(
+        np.flatnonzero(usable).tolist(), ordinals[usable].tolist(), strict=True
+    ):
+        apart = (own_ids[row], vehicles[row]) if trips[row].frequency else ()
+        groups[ordinal, trip_ids[row], *apart].append(row)
+
+    runs, repeats, values = [], 0, np.column_stack([riders, times_s])
+    for _, group in sorted(groups.items()):
+        for trip, rows in _journeys(
+            by_id[trip_ids[group[0]]], np.array(group), positions, times_s, due_s
+        ):
+            seen, first = np.unique(positions[rows], return_index=True)
+            columns = np.full((len(line.timings[trip.timing].arrival_s), 4), np.nan)
+            columns[seen] = values[rows[first]]
+            runs.append(Run(trip, int(ordinals[rows[0]]), *columns.T))
+            repeats += len(rows) - len(seen)
+    if repeats > len(table) / 3 and not ordinals.any():
+        raise InputError(
+            f"{table.source}: most trips are in it several times, and it has no dates to tell the "
+            "days apart. Add a date column, or name yours under [columns] in the settings."
+        )
+    _note(table, runs, repeats, table.row_numbers[~usable], notes)
+    _repair_first_departures(runs, line, notes)
+    return runs
+
+
+def _own_trips(
+    table: Table, beside: Mapping[str, Source], line: Line, ids: Ids, notes: Notes
+) -> tuple[Table, list[str]]:
+    """The rows of this line's trips, and their GTFS ids."""
+    names = table.text("trip_id")
+    is_tides = "tripidperformed" in map(plain_name, table.titles)
+    if is_tides and "trips_performed" in beside:
+        performed = read_table(beside["trips_performed"], [_PERFORMED])
+        dated = table.has("date") and performed.has("service_date")
+        keys = [
+            dates(t, c).tolist() if dated else [0] * len(t)
+            for t, c in ((performed, "service_date"), (table, "date"))
+        ]
+        found = performed.parsed("trip_id_scheduled", ids.find)
+        scheduled = dict(
+            zip(zip(keys[0], performed.text("trip_id_performed"), strict=True), found, strict=True)
+        )
+        trip_ids = [scheduled.get(key) for key in zip(keys[1], names, strict=True)]
+    else:
+        trip_ids = table.parsed("trip_id", ids.find)
+    known = np.array([trip_id is not None for trip_id in trip_ids])
+    if not known.any():
+        cure = "Check that the log and the feed are of the same season, route and direction."
+        if is_tides and "trips_performed" not in beside:
+            cure = "TIDES needs trips_performed.csv in the same folder."
+        raise InputError(
+            f"{table.source}: none of its trips, such as {quoted(names[0])}, is a trip of "
+            f"{line.name}, such as {quoted(line.trips[0].id)}. {cure}"
+        )
+    if others := {name for name, trip_id in zip(names, trip_ids, strict=True) if trip_id is None}:
+        notes.warn(
+            "dropped",
+            f"{file_name(table)}: left out {counted(len(others), 'trip')} that the feed does not "
+            f"have on this route and direction: {listed(map(quoted, sorted(others)), 3)}.",
+        )
+    return table.where(known), [trip_id for trip_id in trip_ids if trip_id is not None]
+
+
+def _positions(table: Table, line: Line, trips: Sequence[Trip]) -> Ints:
+    """Each row's place on its trip, or -1. The stop_id wins where the two disagree."""
+
+    @functools.cache
+    def position(timing: int, stop_id: str | None, sequence: int | None) -> int:
+        stops, sequences = (
+            line.patterns[line.timings[timing].pattern].stops,
+            line.timings[timing].stop_sequence,
+        )
+        visits = [s for s, own in enumerate(stops) if stop_id in (own, "")]
+        if len(visits) > 1:
+            visits = [s for s in visits if sequences[s] == sequence]
+        return visits[0] if visits else -1
+
+    ids = Ids(stop.id for stop in line.stops)
+    stop_ids = table.parsed("stop_id", lambda text: "" if is_blank(text) else ids.find(text))
+    sequences = table.parsed(
+        "stop_sequence", lambda text: None if is_blank(text) else whole_number(text)
+    )
+    positions = np.array(list(map(position, (trip.timing for trip in trips), stop_ids, sequences)))
+    if (positions < 0).mean() > 0.5:
+        raise table.fault(
+            int(positions.argmin()),
+            "this stop is not on its trip in the feed, nor are most of the others. The log needs "
+            "the feed's own stop_id or stop_sequence.",
+        )
+    return positions
+
+
+def _due_s(line: Line, trips: Sequence[Trip], positions: Ints) -> Floats:
+    offsets_s = functools.cache(
+        lambda timing: service_day(line).offsets_s(line.timings[timing]).tolist()
+    )
+    return np.array(
+        [
+            t.departure_s + offsets_s(t.timing)[s]
+            for t, s in zip(trips, positions.tolist(), strict=True)
+        ]
+    )
+
+
+def _times(table: Table, line: Line, due_s: Floats, is_frequent: Ints) -> tuple[Floats, Ints]:
+    """[row, 2]: arrival and departure on the service day; and that day."""
+    times_s, ordinals = np.empty((len(table), 2)), np.zeros(len(table), dtype=np.int64)
+    for side, column in enumerate(("arrival", "departure")):
+        clock_s, stamped = moments(table, column, line.timezone, may_be_blank=True)
+        # 00:10 on a trip that is due at 24:05 is 24:10 of the day before.
+        days = np.nan_to_num(np.round((due_s - clock_s) / DAY_S))
+        days = np.where(is_frequent, is_after_midnight(line, clock_s, clock_s), days).astype(
+            np.int64
+        )
+        times_s[:, side] = clock_s + days * DAY_S
+        ordinals = np.where((ordinals == 0) & (stamped > 0), stamped - days, ordinals)
+    return times_s, dates(table, "date") if table.has("date") else ordinals
+
+
+def _journeys(
+    trips: Sequence[Trip], rows: Ints, positions: Ints, times_s: Floats, due_s: Floats
+) -> list[tuple[Trip, Ints]]:
+    """The rows of each run. Trips of frequencies.txt share an id, so times tell them apart."""
+    time_s = np.fmax(*times_s[rows].T)
+    if len(trips) == 1 or np.isnan(time_s).all():
+        return [(trips[0], rows)]
+    order = np.argsort(time_s, kind="stable")
+    rows, start_s = rows[order], (time_s - due_s[rows] + trips[0].departure_s)[order]
+    firsts = np.flatnonzero(np.diff(positions[rows], prepend=10**6) < 0)
+    scheduled_s = np.array([trip.departure_s for trip in trips])
+    nearest = (trips[abs(scheduled_s - np.nan_to_num(start_s[first])).argmin()] for first in firsts)
+    return list(zip(nearest, np.split(rows, firsts[1:]), strict=True))
+
+
+def _note(table: Table, runs: Sequence[Run], repeats: int, unplaced: Ints, notes: Notes) -> None:
+    name, days = file_name(table), Counter(run.date for run in runs)
+    trips = counted(len({(run.trip.id, run.trip.departure_s) for run in runs}), "trip")
+    notes.add(
+        "read", f"{name}: {counted(len(runs), 'run')} of {trips} on {counted(len(days), 'day')}."
+    )
+    if repeats:
+        notes.add(
+            "dropped",
+            f"{name}: dropped {counted(repeats, 'repeated row')}, keeping the first of each.",
+        )
+    if len(unplaced):
+        notes.warn(
+            "dropped",
+            f"{name}: left out {counted(len(unplaced), 'row')} with no date, or at a stop that is "
+            f"not on the trip (row {listed(unplaced, 3)}).",
+        )
+
+
+def _repair_first_departures(runs: Sequence[Run], line: Line, notes: Notes) -> None:
+    """Logs often stamp a departure when the doors first close, minutes before the bus leaves."""
+    second_s = np.array([np.fmin(run.arrival_s[1], run.departure_s[1]) for run in runs])
+    link_s = second_s - [run.departure_s[0] for run in runs]
+    patterns = [line.patterns[line.timings[run.trip.timing].pattern] for run in runs]
+    first_links = np.array([str(pattern.stops[:2]) for pattern in patterns])
+    repaired = 0
+    for first_link in set(first_links[~np.isnan(link_s)]):
+        usual_s = np.nanmedian(link_s[first_links == first_link])
+        doubtful = (
+            (first_links == first_link) & ~np.isnan(second_s) & ~(link_s <= usual_s + _LAYOVER_S)
+        )
+        for i in np.flatnonzero(doubtful).tolist():
+            runs[i].departure_s[0] = second_s[i] - usual_s
+        repaired += int(doubtful.sum())
+    if repaired:
+        notes.add(
+            "repaired",
+            f"{counted(repaired, 'departure')} from the first stop were missing or stamped during "
+            "the layover, and are worked back from the second stop.",
+        )
