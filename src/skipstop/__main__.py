@@ -1,0 +1,6 @@
+"""`python -m skipstop` is the `skipstop` command."""
+
+from skipstop.cli.main import main
+
+if __name__ == "__main__":
+    main()

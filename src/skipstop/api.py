@@ -1,0 +1,139 @@
+"""Private home of the public functions that do what the commands do.
+
+Each loads the packages that it needs when it is called: importing needs no kernels, and planning
+no reader of feeds.
+"""
+
+import datetime as dt
+import os
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+from skipstop.model.clock import parse_date, parse_time
+from skipstop.model.errors import InputError, quoted
+from skipstop.model.files import PathLike
+from skipstop.model.line import Line
+from skipstop.model.schema import overlaid, parse
+from skipstop.model.service_day import ServiceDay, service_day
+from skipstop.settings import Settings, SettingsLike, read_settings
+
+if TYPE_CHECKING:
+    from skipstop.control.advice import Policy
+    from skipstop.control.window import Progress, WindowPlan
+
+TimeLike = str | float
+"""`7:05`, or seconds on the service day."""
+
+
+def import_line(
+    feed: PathLike,
+    *,
+    route: str,
+    date: str | dt.date,
+    direction: int | None = None,
+    pattern: int | None = None,
+    ridership: PathLike | None = None,
+    events: PathLike | None = None,
+    settings: SettingsLike = None,
+) -> Line:
+    """Make a line from a GTFS feed and a table of riders. `line.notes` says what was done."""
+    from skipstop.feeds import importing
+
+    chosen = read_settings(settings)
+    choices = importing.Choices(chosen.bus, chosen.value_per_hour, chosen.rules, chosen.columns)
+    day = parse_date(date, "--date")
+    return importing.import_line(
+        feed, str(route), direction, day, pattern, ridership, events, choices
+    )
+
+
+def plan(
+    line: Line | PathLike,
+    start: TimeLike,
+    end: TimeLike,
+    *,
+    date: str | dt.date | None = None,
+    departures: PathLike | Mapping[str, TimeLike] | None = None,
+    late: Mapping[str, float] | Iterable[tuple[str, float]] = (),
+    horizon: int | None = None,
+    followers: int | None = None,
+    block: bool | None = None,
+    policy: "str | Policy" = "skip",
+    method: str = "search",
+    seed: int = 0,
+    explain: bool = False,
+    settings: SettingsLike = None,
+    progress: "Progress | None" = None,
+) -> "WindowPlan":
+    """Advise each trip that is due to leave from `start` to before `end`, and price the advice.
+
+    `departures` holds actual or forecast times by trip_id. `late` gives minutes, by trip_id or by
+    scheduled time, and overrides it.
+    """
+    from skipstop.control.explain import explained
+    from skipstop.control.lateness import late_departures
+    from skipstop.control.policies import policy_named
+    from skipstop.control.window import roll
+
+    window_s = _seconds(start, "--from"), _seconds(end, "--to")
+    chosen = read_settings(settings)
+    day = day_with_riders(line, date, chosen)
+    sizes = {"trips": horizon, "followers": followers, "block": block}
+    given = parse(
+        type(chosen.horizon), {k: v for k, v in sizes.items() if v is not None}, "horizon"
+    )
+    if not callable(policy):
+        policy = policy_named(policy, overlaid(chosen.horizon, given), method, seed)
+    leaving_s, warnings = _departures(departures, day, chosen)
+    typed_s = late_departures(day, late.items() if isinstance(late, Mapping) else late)
+    for key in typed_s:
+        n = day.index[key]
+        if not (day.is_main[n] and window_s[0] <= day.departure_s[n] < window_s[1]):
+            warnings.append(
+                f"The late trip {quoted(key)} is outside the window or the main pattern, so it "
+                "gets no advice."
+            )
+    result = roll(day, window_s, leaving_s | typed_s, policy, progress)
+    if explain:
+        result = explained(result, leaving_s | typed_s, policy, progress)
+    return replace(result, warnings=(*warnings, *result.warnings))
+
+
+def day_with_riders(
+    line: Line | PathLike, date: str | dt.date | None, settings: Settings
+) -> ServiceDay:
+    source = line.name if isinstance(line, Line) else line
+    line = settings.applied_to(line if isinstance(line, Line) else Line.read(line))
+    if not line.demand:
+        raise InputError(
+            f"{source}: the line has no riders yet. Import it again with --ridership and a table "
+            "of counts, origin–destination pairs or journeys."
+        )
+    return service_day(line, None if date is None else parse_date(date, "--date"))
+
+
+def _departures(
+    given: PathLike | Mapping[str, TimeLike] | None, day: ServiceDay, settings: Settings
+) -> tuple[dict[str, float], list[str]]:
+    if isinstance(given, str | os.PathLike):
+        from skipstop.feeds.departures import read_departures
+        from skipstop.feeds.notes import Notes
+
+        notes = Notes()
+        leaving_s = read_departures(given, day, settings.columns, notes)
+        return leaving_s, [note.text for note in notes.all if note.warning]
+    for key in (given or {}).keys() - day.index.keys():
+        raise InputError(
+            f"departures: {quoted(key)} is not a trip of {day.line.name} on {day.date}. Give a "
+            "trip_id, as text."
+        )
+    return {
+        key: _seconds(time, f"departure of {quoted(key)}") for key, time in (given or {}).items()
+    }, []
+
+
+def _seconds(time: TimeLike, place: str) -> float:
+    if isinstance(time, str | dt.time) or not 0 <= time < 1e6:
+        return parse_time(str(time), place)
+    return float(time)

@@ -1,0 +1,30 @@
+from skipstop.cli import options
+from skipstop.cli.output import check_outputs, show, tell
+from skipstop.model.clock import parse_date
+from skipstop.model.files import write_files
+
+
+def command(
+    line: options.LineFile,
+    date: options.OtherDate = None,
+    settings: options.Settings = None,
+    html: options.Html = None,
+    json: options.Json = False,
+) -> None:
+    """Show what a line holds, and whether the method suits it."""
+    from skipstop.model.line import Line
+    from skipstop.model.service_day import service_day
+    from skipstop.report.check import Check
+    from skipstop.settings import read_settings
+
+    check_outputs([html], [line, settings])
+    chosen = read_settings(settings).applied_to(Line.read(line))
+    check = Check(service_day(chosen, None if date is None else parse_date(date, "--date")))
+    facts = check.to_dict()
+    if html is not None:
+        from skipstop.report.check_page import check_page
+
+        write_files({html: check_page(check)})
+    show(json, facts, check.lines())
+    if html is not None:
+        tell(f"Wrote {html}.")

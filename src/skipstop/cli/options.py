@@ -1,0 +1,25 @@
+"""Arguments that several commands take."""
+
+from typing import Annotated
+
+from typer import Argument, Option
+
+Feed = Annotated[str, Argument(metavar="FEED", help="A GTFS feed: a zip or a folder.")]
+LineFile = Annotated[str, Argument(metavar="LINE", help="A line file from `skipstop import`.")]
+HorizonFile = Annotated[str, Argument(metavar="HORIZON", help="A horizon file.")]
+
+Json = Annotated[bool, Option("--json", help="Print one JSON object and nothing else.")]
+Settings = Annotated[
+    str | None, Option(metavar="FILE.toml", help="Parameters and rules; see `skipstop settings`.")
+]
+From = Annotated[str, Option("--from", metavar="H:MM", help="Take trips due to leave from then…")]
+To = Annotated[str, Option("--to", metavar="H:MM", help="…until just before then.")]
+OtherDate = Annotated[
+    str | None, Option(metavar="YYYY-MM-DD", help="The service day, if not the one imported.")
+]
+Html = Annotated[str | None, Option(metavar="FILE", help="Also write a page with charts.")]
+Seed = Annotated[int, Option(metavar="N", help="The same seed gives the same answer.")]
+Method = Annotated[
+    str,
+    Option(metavar="NAME", help="search, exact, brute-force, hill-climbing, genetic or scip."),
+]

@@ -1,0 +1,79 @@
+from typing import Annotated
+
+from typer import Option
+
+from skipstop.cli import options
+from skipstop.cli.output import check_outputs, progress, show, tell, warn
+from skipstop.model.files import PathLike, write_files
+
+
+def command(
+    line: options.LineFile,
+    start: options.From,
+    end: options.To,
+    late: Annotated[
+        list[str] | None,
+        Option(metavar="TRIP=MINUTES", help="A late bus, by time or trip_id: 07:42=6. Repeatable."),
+    ] = None,
+    departures: Annotated[
+        str | None, Option(metavar="FILE", help="A table of departures, or a vehicle log.")
+    ] = None,
+    date: options.OtherDate = None,
+    horizon: Annotated[
+        int | None, Option(metavar="N", min=1, max=24, help="Trips decided together; 4 by default.")
+    ] = None,
+    followers: Annotated[
+        int | None,
+        Option(metavar="K", min=0, max=24, help="All-stop trips after them; 2 by default."),
+    ] = None,
+    block: Annotated[
+        bool, Option("--block", help="Carry out all N trips' skips before deciding again.")
+    ] = False,
+    method: options.Method = "search",
+    seed: options.Seed = 0,
+    explain: Annotated[
+        bool, Option("--explain", help="Say why each stop is skipped, and what each rule cost.")
+    ] = False,
+    settings: options.Settings = None,
+    html: options.Html = None,
+    csv: Annotated[str | None, Option(metavar="FILE", help="Also write a spreadsheet.")] = None,
+    json: options.Json = False,
+) -> None:
+    """Say what each bus should skip, and what that saves."""
+    from skipstop.api import plan
+    from skipstop.control.lateness import split_late
+
+    check_outputs([html, csv], [line, departures, settings])
+    with progress("Planning") as advance:
+        result = plan(
+            line,
+            start,
+            end,
+            date=date,
+            departures=departures,
+            late=[split_late(text) for text in late or ()],
+            horizon=horizon,
+            followers=followers,
+            block=block or None,
+            method=method,
+            seed=seed,
+            explain=explain,
+            settings=settings,
+            progress=advance,
+        )
+        files: dict[PathLike, str] = {}
+        if html is not None:
+            from skipstop.report.plan_page import plan_page
+
+            files[html] = plan_page(result)
+        if csv is not None:
+            from skipstop.report.sheets import plan_csv
+
+            files[csv] = plan_csv(result)
+    from skipstop.report.plan_text import lines
+
+    write_files(files)
+    warn(result.warnings)
+    show(json, result.to_dict(), lines(result))
+    for path in files:
+        tell(f"Wrote {path}.")

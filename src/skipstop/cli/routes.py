@@ -1,0 +1,60 @@
+from collections.abc import Iterator, Sequence
+from typing import Annotated, Any
+
+from typer import Option
+
+from skipstop.cli import options
+from skipstop.cli.output import progress, show
+from skipstop.model.clock import minutes, parse_date
+from skipstop.model.errors import counted, printable
+
+
+def command(
+    feed: options.Feed,
+    date: Annotated[
+        str | None, Option(metavar="YYYY-MM-DD", help="By default, each route's busiest day.")
+    ] = None,
+    route: Annotated[str | None, Option(metavar="R", help="List this route alone.")] = None,
+    json: options.Json = False,
+) -> None:
+    """List a feed's routes, stop patterns, headways and dates."""
+    from skipstop.feeds.choice import find_route
+    from skipstop.feeds.gtfs import Feed
+    from skipstop.feeds.listing import list_routes
+
+    day = None if date is None else parse_date(date, "--date")
+    with progress("Reading the feed"):
+        opened = Feed(feed)
+        routes = list_routes(opened, day, None if route is None else find_route(opened, route))
+    show(json, {"routes": routes}, map(printable, _lines(routes)))
+
+
+def _lines(routes: Sequence[dict[str, Any]]) -> Iterator[str]:
+    for route in routes:
+        direction = "" if route["direction_id"] is None else f" --direction {route['direction_id']}"
+        yield (
+            f"{route['short_name']} {route['long_name']}".strip()
+            + f"  (--route {route['route_id']}{direction})"
+        )
+        if route["first_date"]:
+            days = "every day" if len(route["weekdays"]) == 7 else " ".join(route["weekdays"])
+            trips = "On" if route["patterns"] else "No trips on"
+            yield (
+                f"  Runs {days}, {route['first_date']} to {route['last_date']}. {trips} "
+                f"{route['date']}{':' if route['patterns'] else '.'}"
+            )
+        elif not route["unusable_trips"]:
+            yield "  It has no trips on any date."
+        for one in route["patterns"]:
+            headway = (
+                ""
+                if one["median_headway_s"] is None
+                else f", about every {minutes(one['median_headway_s'])}"
+            )
+            yield (
+                f"  --pattern {one['pattern']}  {counted(one['trips'], 'trip')}, "
+                f"{one['first_departure'][:-3]} to {one['last_departure'][:-3]}{headway}; "
+                f"{one['stops']} stops, {one['from']} to {one['to']}"
+            )
+        for cause, trips_lost in route["unusable_trips"].items():
+            yield f"  Unusable: {counted(trips_lost, 'trip')} with {cause}."

@@ -1,0 +1,9 @@
+from skipstop.cli import options
+from skipstop.cli.output import show
+
+
+def command(json: options.Json = False) -> None:
+    """Print a settings file with every default, to save and edit."""
+    from skipstop.settings import Settings, sample
+
+    show(json, Settings().model_dump(mode="json"), sample().splitlines())

@@ -1,0 +1,68 @@
+import math
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Option
+
+from skipstop.cli import options
+from skipstop.cli.output import progress, show
+from skipstop.model.errors import counted, printable
+
+if TYPE_CHECKING:
+    from skipstop.solvers.result import Result
+
+
+def command(
+    horizon: options.HorizonFile,
+    method: options.Method = "search",
+    seed: options.Seed = 0,
+    effort: Annotated[float, Option(metavar="X", help="Do this many times the usual work.")] = 1.0,
+    time_limit: Annotated[
+        float | None, Option(metavar="S", help="Stop after so many seconds, with the best so far.")
+    ] = None,
+    json: options.Json = False,
+) -> None:
+    """Find the cheapest plan for one horizon."""
+    from skipstop.model.horizon import Horizon
+
+    problem = Horizon.read(horizon)
+    from skipstop.solvers.methods import solve
+
+    with progress("Solving"):
+        result = solve(problem, method, seed=seed, effort=effort, time_limit=time_limit)
+    bound = result.lower_bound
+    facts = {
+        "method": method,
+        "plan": result.plan.rows,
+        "cost": result.cost,
+        "all_stop_cost": result.all_stop_cost,
+        "feasible": result.feasible,
+        "broken_rules": list(result.broken_rules),
+        "proven_optimal": result.proven_optimal,
+        "lower_bound": bound if bound is not None and math.isfinite(bound) else None,
+        "evaluations": result.evaluations,
+        "seconds": result.seconds,
+        "trace": result.trace,
+    }
+    show(json, facts, _lines(result))
+
+
+def _lines(result: "Result") -> Iterator[str]:
+    if not result.feasible:
+        is_proven = result.lower_bound == math.inf
+        yield (
+            f"No feasible plan {'exists' if is_proven else 'was found'}. The nearest breaks these "
+            "rules:"
+        )
+        yield from (f"  {printable(rule)}" for rule in result.broken_rules)
+    yield from (f"Row {r:<3}{row}" for r, row in enumerate(result.plan.rows, 1))
+    saved = result.all_stop_cost - result.cost
+    share = f" ({abs(saved / result.all_stop_cost):.2%})" if result.all_stop_cost else ""
+    yield (
+        f"Cost ${result.cost:,.3f}, which is ${abs(saved):,.3f}{share} "
+        f"{'less' if saved >= 0 else 'more'} than serving every stop."
+    )
+    proof = "Proven optimal" if result.proven_optimal else "Not proven optimal"
+    if not result.proven_optimal and result.lower_bound not in (None, math.inf):
+        proof += f"; no plan costs under ${result.lower_bound:,.3f}"
+    yield f"{proof}. {counted(result.evaluations, 'evaluation')} in {result.seconds:.3f} s."

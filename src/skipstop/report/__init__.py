@@ -1,0 +1,1 @@
+"""Private. Charts, pages and spreadsheets."""

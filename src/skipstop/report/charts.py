@@ -1,0 +1,94 @@
+"""What all charts share: their look, and the way into a page."""
+
+import io
+import re
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+import matplotlib
+import numpy as np
+from markupsafe import Markup, escape
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, MultipleLocator
+
+from skipstop.model.arrays import Floats
+from skipstop.model.clock import hm
+from skipstop.model.errors import printable
+
+# From Okabe and Ito's palette, which readers with any kind of colour blindness can tell apart.
+GREY, BLUE, ORANGE, GREEN, PINK, SKY, GOLD = (
+    "#7d8590", "#0072b2", "#d55e00", "#009e73", "#cc79a7", "#56b4e9", "#e69f00",
+)  # fmt: skip
+INK = "#1f2328"
+
+_STYLE: dict[Any, Any] = {
+    "svg.fonttype": "none",
+    "svg.hashsalt": "skipstop",
+    "text.parse_math": False,  # a stop may be called "$5 Store"
+    "font.size": 9.5,
+    "font.family": "sans-serif",
+    "font.sans-serif": ["DejaVu Sans", "Verdana", "Arial"],
+    "text.color": INK,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.edgecolor": GREY,
+    "axes.titlelocation": "left",
+    "axes.titlesize": 10.5,
+    "axes.titleweight": "bold",
+    "axes.axisbelow": True,
+    "grid.color": "#e6e8eb",
+    "legend.frameon": False,
+}
+
+
+@contextmanager
+def drawing(height: float, width: float = 10.5) -> Iterator[Figure]:
+    """A figure in our style. Call `svg` before leaving the block."""
+    with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
+        # The browser draws the text, with fonts of its own.
+        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+        yield Figure(figsize=(width, height), layout="constrained")
+
+
+def svg(figure: Figure, description: str) -> Markup:
+    text = io.StringIO()
+    figure.savefig(
+        text, format="svg", metadata=dict.fromkeys(("Date", "Creator", "Format", "Type"))
+    )
+    body = text.getvalue()
+    size = re.search(r'viewBox="[^"]*"', body)
+    assert size is not None
+    start = body.index(">", size.end()) + 1
+    return Markup(f'<svg role="img" aria-label="{escape(description)}" {size[0]}>{body[start:]}')
+
+
+def clock_axis(axes: Axes) -> None:
+    """Label an x axis of seconds as the time of day."""
+    low, high = axes.get_xlim()
+    step = next((s for s in (60, 300, 600, 900, 1800, 3600) if (high - low) / s <= 12), 7200)
+    axes.xaxis.set_major_locator(MultipleLocator(step * max(1, round((high - low) / step / 15))))
+    axes.xaxis.set_major_formatter(FuncFormatter(lambda seconds, _: hm(seconds)))
+
+
+def stop_ticks(names: Sequence[str], places: Floats, most: int) -> tuple[list[float], list[str]]:
+    """Both ends of the line, and stops between them that are far enough apart to be read."""
+    room, chosen = (places[-1] - places[0]) / most, [0]
+    for s in range(1, len(names) - 1):
+        if places[s] - places[chosen[-1]] > room and places[-1] - places[s] > room:
+            chosen.append(s)
+    chosen.append(len(names) - 1)
+    return [float(places[s]) for s in chosen], [shortened(names[s]) for s in chosen]
+
+
+def stops_along_x(axes: Axes, names: Sequence[str]) -> None:
+    places = np.arange(len(names), dtype=np.float64)
+    axes.set_xticks(*stop_ticks(names, places, 18), rotation=35, ha="right", rotation_mode="anchor")
+    axes.set_xlim(-0.6, len(names) - 0.4)
+
+
+def shortened(name: str, most: int = 26) -> str:
+    name = printable(name)
+    return name if len(name) <= most else name[: most - 1] + "…"

@@ -1,0 +1,68 @@
+"""The page that `check --html` writes."""
+
+import numpy as np
+from markupsafe import Markup
+
+from skipstop.report.charts import BLUE, GREY, INK, ORANGE, clock_axis, drawing, stops_along_x, svg
+from skipstop.report.check import Check
+from skipstop.report.page import render
+from skipstop.report.plan_text import rules_in_words
+
+
+def check_page(check: Check) -> str:
+    return render(
+        "check.html",
+        check=check,
+        line=check.line,
+        rules=rules_in_words(check.line),
+        profile=_profile(check) if check.boardings.any() else None,
+        times=_trip_times(check),
+    )
+
+
+def _profile(check: Check) -> Markup:
+    stops, capacity = np.arange(check.day.stops), check.line.bus.capacity
+    with drawing(6) as figure:
+        aboard, doors = figure.subplots(2, sharex=True)
+        aboard.stairs(check.loads.mean(axis=0)[:-1], fill=True, color="#d5e6f2", label="Mean trip")
+        aboard.stairs(
+            check.loads.max(axis=0)[:-1], baseline=None, color=BLUE, lw=1.8, label="Fullest trip"
+        )
+        aboard.axhline(capacity, color=INK, linewidth=0.8, linestyle=":", label="Capacity")
+        aboard.set_ylim(0, 1.2 * max(capacity, check.loads.max()))
+        aboard.set_title("Riders aboard when every bus is on time")
+        aboard.legend(ncols=3, loc="upper right")
+        doors.bar(stops - 0.2, check.boardings, 0.4, color=BLUE, label="Get on")
+        doors.bar(stops + 0.2, check.alightings, 0.4, color=ORANGE, label="Get off")
+        doors.set_title("Riders in the day")
+        doors.legend(ncols=2, loc="upper center")
+        doors.margins(y=0.15)
+        stops_along_x(doors, check.line.stop_names)
+        for axes in (aboard, doors):
+            axes.grid(axis="y")
+        return svg(figure, "The load profile, and boardings and alightings by stop")
+
+
+def _trip_times(check: Check) -> Markup:
+    day, trips = check.day, check.trips
+    with drawing(3.4) as figure:
+        axes = figure.subplots()
+        if len(check.observed):
+            due_s, took_s = check.observed[:: len(check.observed) // 3000 + 1].T
+            axes.plot(
+                due_s, took_s / 60, "o", color=ORANGE, ms=4, alpha=0.6, mew=0, label="Observed"
+            )
+        for times_s, look, colour, label in (
+            (day.timetable_s, "s--", GREY, "Timetable"),
+            (day.expected_s, ".-", BLUE, "Model"),
+        ):
+            minutes = (times_s[trips, -1] - times_s[trips, 0]) / 60
+            axes.plot(day.departure_s[trips], minutes, look, color=colour, ms=4, label=label)
+        axes.set_ylabel("Minutes from end to end")
+        axes.set_xlabel("Due to leave")
+        axes.set_ylim(0, 1.1 * axes.get_ylim()[1])
+        axes.set_xlim(day.departure_s[trips].min() - 300, day.departure_s[trips].max() + 300)
+        axes.grid(axis="y")
+        clock_axis(axes)
+        figure.legend(loc="outside upper right", ncols=3)
+        return svg(figure, "Trip times by the timetable, by the model and as observed")

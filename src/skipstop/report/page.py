@@ -1,0 +1,37 @@
+"""Self-contained HTML pages. Every value is escaped unless it is a chart that we drew."""
+
+import functools
+from typing import Any
+
+import jinja2
+
+from skipstop import __version__
+from skipstop.control import words
+from skipstop.model import clock
+
+
+def render(template: str, **values: Any) -> str:
+    return _environment().get_template(template).render(version=__version__, **values)
+
+
+@functools.cache
+def _environment() -> jinja2.Environment:
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("skipstop.report"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters |= {
+        "hm": clock.hm,
+        "duration": clock.duration,
+        "money": words.money,
+        "number": number,
+    }
+    return environment
+
+
+def number(value: float, digits: int = 0, signed: bool = False) -> str:
+    rounded = round(value, digits) + 0.0  # which turns -0.0 into 0.0
+    return f"{rounded:{'+' if signed and rounded else ''},.{digits}f}".replace("-", "−")

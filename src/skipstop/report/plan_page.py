@@ -1,0 +1,103 @@
+"""The page that `plan --html` writes."""
+
+from typing import Any
+
+import numpy as np
+from markupsafe import Markup
+
+from skipstop.control import words
+from skipstop.control.window import WindowPlan
+from skipstop.model.arrays import Floats
+from skipstop.report import plan_text
+from skipstop.report.charts import BLUE, GREY, INK, ORANGE, drawing, stops_along_x, svg
+from skipstop.report.page import number, render
+from skipstop.report.time_space import Panel, time_space
+
+
+def plan_page(plan: WindowPlan) -> str:
+    day = plan._day
+    return render(
+        "plan.html",
+        plan=plan,
+        line=day.line,
+        day=day,
+        words=words,
+        text=plan_text,
+        buses=_buses(plan),
+        loads=_loads(plan),
+        costs=_costs(plan),
+    )
+
+
+def _buses(plan: WindowPlan) -> Markup:
+    skipped = np.zeros(plan._advised.arrival_s.shape, dtype=np.bool_)
+    for trip in plan.trips:
+        skipped[plan._pass.keys.index(trip.trip_id), list(trip.advice.skips)] = True
+    panels = [
+        Panel("Every bus serves every stop", plan._all_stop.arrival_s, np.zeros_like(skipped))
+    ]
+    if plan.cost != plan.all_stop_cost:
+        panels.append(Panel("With the advice", plan._advised.arrival_s, skipped))
+    return time_space(plan._day.line, panels, skipped.sum(axis=1) > 0, "Bus that is told to skip")
+
+
+def _loads(plan: WindowPlan) -> Markup:
+    line = plan._day.line
+    rows = [plan._pass.keys.index(trip.trip_id) for trip in plan.trips]
+    with drawing(3.9) as figure:
+        axes = figure.subplots()
+
+        def draw(load: Floats, label: str, **look: Any) -> None:
+            axes.stairs(load[:-1], np.arange(len(load)), baseline=None, label=label, **look)
+
+        before, after = plan._all_stop.load[rows], plan._advised.load[rows]
+        axes.stairs(after.mean(axis=0)[:-1], fill=True, color="#d5e6f2", label="Mean bus")
+        draw(
+            before.max(axis=0), "Fullest bus, all stops", color=GREY, linewidth=1.5, linestyle="--"
+        )
+        draw(after.max(axis=0), "Fullest bus, with the advice", color=BLUE, linewidth=1.8)
+        if line.bus.capacity <= 2 * before.max():
+            axes.axhline(
+                line.bus.capacity, color=INK, linewidth=0.8, linestyle=":", label="Capacity"
+            )
+        stops_along_x(axes, line.stop_names)
+        axes.set_ylabel("Riders aboard")
+        axes.set_ylim(0, None if before.any() else 1)
+        axes.grid(axis="y")
+        figure.legend(loc="outside upper right", ncols=4)
+        return svg(figure, "Riders aboard along the line, with and without the advice")
+
+
+def _costs(plan: WindowPlan) -> Markup:
+    parts = plan_text.cost_parts(plan)[:3]
+    names, places = [name for name, _, _ in parts], np.arange(3)
+    before, after = (np.array([part[i] for part in parts]) for i in (1, 2))
+    with drawing(2.4) as figure:
+        totals, changes = figure.subplots(1, 2, sharey=True, width_ratios=(3, 2))
+        for shift, values, colour, label in (
+            (-0.2, before, GREY, "All stops"),
+            (0.2, after, BLUE, "With the advice"),
+        ):
+            bars = totals.barh(places + shift, values, 0.38, color=colour, label=label)
+            totals.bar_label(bars, [words.money(value) for value in values], padding=3)
+        totals.set_yticks(places, names)
+        totals.invert_yaxis()
+        totals.set_title("Cost")
+        totals.legend(loc="lower right")
+        saved = before - after
+        bars = changes.barh(places, saved, 0.5, color=[BLUE if s >= 0 else ORANGE for s in saved])
+        changes.bar_label(bars, [words.money(value) for value in saved], padding=3)
+        changes.set_title("Saved")
+        for axes, values in ((totals, before), (changes, saved)):
+            reach = max(abs(values).max(), 1.0)
+            axes.set_xlim(
+                values.min() - 0.25 * reach if values.min() < 0 else 0,
+                max(values.max(), 0) + 0.25 * reach,
+            )
+            axes.set_xticks([])
+            axes.spines[["bottom", "left"]].set_visible(False)
+            axes.axvline(0, color=GREY, linewidth=0.8)
+            axes.tick_params(left=False)
+        return svg(
+            figure, f"The cost in its three parts. The advice saves {number(saved.sum())} dollars"
+        )

@@ -1,0 +1,115 @@
+"""A window's plan in words, for the terminal and for the page."""
+
+from collections.abc import Iterator
+
+from skipstop.control import words
+from skipstop.control.window import StopReason, WindowPlan
+from skipstop.model.clock import hm
+from skipstop.model.errors import counted, printable
+from skipstop.model.line import Line
+
+VALUED_TIME = "Dollars are valued time, not budget, and come from the model."
+_INDENT = " " * 21
+
+
+def heading(plan: WindowPlan) -> str:
+    day, (from_s, to_s) = plan._day, plan._window_s
+    return f"{day.date:%A} {day.date}, departures from {hm(from_s)} to {hm(to_s)}"
+
+
+def verdict(plan: WindowPlan) -> str:
+    skipping = sum(bool(trip.advice.skips) for trip in plan.trips)
+    holding = sum(trip.advice.hold_s > 0 for trip in plan.trips)
+    if not (skipping or holding):
+        return (
+            "Skip nothing: no skip pays on "
+            f"{'this trip' if len(plan.trips) == 1 else f'these {len(plan.trips)} trips'}."
+        )
+    saved = plan.all_stop_cost - plan.cost
+    holds = f" and {holding} should hold" if holding else ""
+    return (
+        f"{skipping} of {counted(len(plan.trips), 'trip')} should skip stops{holds}. That "
+        f"{'saves' if saved >= 0 else 'costs'} {words.money(abs(saved))}, or "
+        f"{abs(plan.saving_percent):.1f}% of the cost of serving every stop."
+    )
+
+
+def cost_parts(plan: WindowPlan) -> list[tuple[str, float, float]]:
+    """Each part's name, and its cost without the advice and with it."""
+    names = {
+        "waiting_cost": "Riders waiting",
+        "riding_cost": "Riders aboard",
+        "vehicle_cost": "Buses",
+        "cost": "Total",
+    }
+    return [
+        (name, getattr(plan._all_stop, key), getattr(plan._advised, key))
+        for key, name in names.items()
+    ]
+
+
+def rules_in_words(line: Line) -> str:
+    rules = line.rules
+    limits = (
+        (rules.one_run, "one unbroken run a trip"),
+        (rules.max_skips, f"at most {rules.max_skips} stops"),
+        (rules.next_bus_within_min, f"the next bus within {rules.next_bus_within_min:g} min"),
+        (rules.next_bus_has_room, "room on the next bus"),
+        (rules.max_added_wait_min, f"at most {rules.max_added_wait_min:g} min more to wait"),
+        (rules.daily_skips_per_stop, f"at most {rules.daily_skips_per_stop} skips a day at a stop"),
+        (rules.least_saving, f"a saving of at least ${rules.least_saving:g}"),
+    )
+    mode = "full skips" if rules.mode == "skip" else "drop-off only"
+    return "; ".join([mode, *(text for value, text in limits if value is not False)])
+
+
+def stop_reason(line: Line, reason: StopReason) -> str:
+    worth = f"saves {words.money(reason.saving)}"
+    if reason.saving < 0.005:
+        worth = "keeps the run unbroken" if line.rules.one_run else "pays only with the others"
+    return (
+        f"{printable(line.stop_names[reason.position])}: {reason.gain_s:.0f} s sooner for "
+        f"{reason.riders_aboard:.0f} aboard and all ahead; passes {reason.riders_passed:.1f}; "
+        f"{worth}."
+    )
+
+
+def lines(plan: WindowPlan) -> Iterator[str]:
+    day, line = plan._day, plan._day.line
+    yield line.name + (" (made up)" if line.made_up else "")
+    yield heading(plan)
+    yield ""
+    for trip in plan.trips:
+        advice = trip.advice
+        start = (
+            f"{hm(trip.scheduled_s)}  {words.lateness(trip.departure_s - trip.scheduled_s):<13} "
+        )
+        if not (advice.skips or advice.hold_s):
+            yield f"{start}{words.instruction(day, advice)} {advice.reason}"
+            continue
+        yield f"{start}{words.instruction(day, advice)}   {words.gain(advice)}"
+        yield f"{_INDENT}{words.who_pays(day, advice)}   {words.saving(advice.effect.saving)}"
+        if plan.rule_costs is not None:
+            yield _INDENT + advice.reason
+            own = (reason for reason in plan.stop_reasons if reason.trip_id == trip.trip_id)
+            yield from (f"{_INDENT}  {stop_reason(line, reason)}" for reason in own)
+    yield ""
+    yield f"{'':<16}{'All stops':>11}{'Advised':>11}{'Saved':>10}"
+    for name, before, after in cost_parts(plan):
+        sums = map(words.money, (before, after, before - after))
+        yield "{:<16}{:>11}{:>11}{:>10}".format(name, *sums)
+    if plan.rule_costs is not None:
+        yield from _explanation(plan)
+    yield ""
+    yield verdict(plan)
+    yield f"Rules: {rules_in_words(line)}."
+    yield VALUED_TIME
+
+
+def _explanation(plan: WindowPlan) -> Iterator[str]:
+    day = plan._day
+    yield ""
+    yield "What each rule cost: the further saving if it alone is lifted."
+    yield from (f"  {cost.rule:<26}{words.money(cost.cost):>8}" for cost in plan.rule_costs or ())
+    for s, reason in day.protected.items():
+        yield f"  {printable(day.line.stop_names[s])} is protected: {reason}."
