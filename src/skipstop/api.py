@@ -21,6 +21,7 @@ from skipstop.settings import Settings, SettingsLike, read_settings
 if TYPE_CHECKING:
     from skipstop.control.advice import Policy
     from skipstop.control.window import Progress, WindowPlan
+    from skipstop.solvers.result import Method
 
 TimeLike = str | float
 """`7:05`, or seconds on the service day."""
@@ -60,7 +61,7 @@ def plan(
     followers: int | None = None,
     block: bool | None = None,
     policy: "str | Policy" = "skip",
-    method: str = "search",
+    method: "str | Method" = "search",
     seed: int = 0,
     explain: bool = False,
     settings: SettingsLike = None,

@@ -9,6 +9,7 @@ from skipstop.model.arrays import Floats
 from skipstop.model.errors import InputError, quoted
 from skipstop.model.horizon import Horizon
 from skipstop.model.limits import check_size
+from skipstop.model.parameters import limit
 from skipstop.model.service_day import ServiceDay
 
 
@@ -75,7 +76,7 @@ class Lineup:
         return self.arrivals_s(turn - 1) + self.day.headway_s(len(self.day.keys) - 1)
 
     def horizon(self, turns: range, leader_s: Floats | None = None, **fields: Any) -> Horizon:
-        """A closed horizon of these turns. It has no rules and decides no trip unless told."""
+        """A closed horizon of these turns. It decides no trip unless told."""
         day, line = self.day, self.day.line
         check_size(len(turns), day.stops, line.name)
         trips = self.order[turns.start : turns.stop]
@@ -95,6 +96,8 @@ class Lineup:
             request_stops=line.bus.request_stops,
             value_per_hour=line.value_per_hour,
             mode=line.rules.mode,
+            max_added_wait_s=limit(line.rules.max_added_wait_min, 60),
+            next_bus_has_room=line.rules.next_bus_has_room,
             leader_arrival_s=leader_s,
             closing_arrival_s=closing_s,
             partial_trips={

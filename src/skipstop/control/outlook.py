@@ -71,8 +71,6 @@ class Outlook:
             max_skips=None if most_skips is None else int(most_skips),
             skip_budget=self._budget(),
             next_bus_within_s=limit(rules.next_bus_within_min, 60),
-            max_added_wait_s=limit(rules.max_added_wait_min, 60),
-            next_bus_has_room=rules.next_bus_has_room,
         )
 
     def pricing(self, rows: int = 1) -> Pass:

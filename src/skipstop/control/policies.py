@@ -7,13 +7,16 @@ from skipstop.control.state import State
 from skipstop.model.errors import InputError, quoted, suggestion
 from skipstop.model.line import Line
 from skipstop.solvers.methods import check_method, check_seed
+from skipstop.solvers.result import Method
 
 
 def all_stop(line: Line, state: State) -> Advice:
     return Advice(reason="Every bus serves every stop.")
 
 
-def policy_named(name: str, lookahead: Lookahead, method: str = "search", seed: int = 0) -> Policy:
+def policy_named(
+    name: str, lookahead: Lookahead, method: str | Method = "search", seed: int = 0
+) -> Policy:
     check_method(method)
     check_seed(seed)
     policies: dict[str, Policy] = {

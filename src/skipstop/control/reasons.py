@@ -14,6 +14,13 @@ _EVEN = 1.2
 
 def why_skip(outlook: Outlook) -> str:
     ahead_s, behind_s = gaps_s(outlook)
+    if ahead_s <= _EVEN * behind_s:
+        later_s = outlook.lineup.leaving_s[outlook.lineup.order[outlook.turn :][:5]]
+        if max(later_s[2:] - later_s[1:-1], default=0.0) > _EVEN * behind_s:
+            return (
+                "A long gap follows, and the riders it leaves keep the next bus from running ahead."
+            )
+        return "Those aboard and further on gain more than the riders who are passed lose."
     return (
         f"It leaves {minutes(ahead_s)} after the bus ahead and {minutes(behind_s)} before the next."
     )

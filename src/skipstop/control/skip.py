@@ -1,14 +1,18 @@
 """The `skip` policy: solve the closed horizon, and carry out its first row if that pays."""
 
-from dataclasses import dataclass, field
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from itertools import islice
 
 import numpy as np
 
 from skipstop.control.advice import Advice
 from skipstop.control.lookahead import Lookahead
 from skipstop.control.outlook import Outlook
+from skipstop.control.passes import Pass
 from skipstop.control.reasons import why_not, why_skip
 from skipstop.control.state import Skips, State
+from skipstop.model.evaluation import Evaluation
 from skipstop.model.horizon import Horizon
 from skipstop.model.line import Line
 from skipstop.model.parameters import limit
@@ -18,6 +22,8 @@ from skipstop.solvers.result import Method
 
 # With no least saving set, a gain below this is still only rounding.
 _LEAST_DOLLARS = 0.005
+
+_Rows = dict[str, Skips]
 
 
 @dataclass(frozen=True)
@@ -37,31 +43,37 @@ class Skip:
         horizon = outlook.horizon()
         if not horizon.demand_per_hour.any():
             return Advice(reason="No riders are known at this time of day.")
-        rows = self._solve(outlook, horizon)
-        return self._weigh(outlook, horizon, rows)
+        rows = self._solve(outlook, horizon, state.pencilled)
+        carried_out = len(rows) if self.lookahead.block else 1
+        while any(list(rows.values())[:carried_out]):
+            pricing = outlook.pricing(carried_out)
+            advised = pricing.run(dict(islice(rows.items(), carried_out)))
+            if advised.feasible:
+                return self._weigh(outlook, horizon, rows, pricing, advised)
+            horizon = _tightened(horizon, list(rows.values()), carried_out)
+            rows = self._solve(outlook, horizon, rows)
+        del rows[state.trip_id]
+        return Advice(reason=why_not(outlook, horizon, rows), later=rows)
 
-    def _solve(self, outlook: Outlook, horizon: Horizon) -> dict[str, Skips]:
+    def _solve(self, outlook: Outlook, horizon: Horizon, pencilled: Mapping[str, Skips]) -> _Rows:
         keys = [outlook.lineup.keys[turn] for turn in outlook.decided]
         start = np.ones((len(keys), len(horizon.stops)), dtype=np.int64)
         for row, key in zip(start, keys, strict=True):
-            row[list(outlook.state.pencilled.get(key, ()))] = 0
-        result = solve(
-            horizon, self.method, seed=self.seed, start=None if start.all() else Plan(start)
-        )
+            row[list(pencilled.get(key, ()))] = 0
+        first = None if start.all() else Plan(start)
+        result = solve(horizon, self.method, seed=self.seed, start=first)
         return {
             key: result.plan.skipped(r) if result.feasible else () for r, key in enumerate(keys)
         }
 
-    def _weigh(self, outlook: Outlook, horizon: Horizon, rows: dict[str, Skips]) -> Advice:
-        """Price what would be carried out in the longer pass, and drop it if it saves little."""
+    def _weigh(
+        self, outlook: Outlook, horizon: Horizon, rows: _Rows, pricing: Pass, advised: Evaluation
+    ) -> Advice:
+        """Drop what would be carried out if it saves too little in the longer pass."""
         key, block = outlook.state.trip_id, self.lookahead.block
         later = {other: skips for other, skips in rows.items() if other != key}
-        carried_out = rows if block else {key: rows[key]}
-        if not any(carried_out.values()):
-            return Advice(reason=why_not(outlook, horizon, later), later=later)
-        pricing = outlook.pricing(len(carried_out))
-        without, with_it = pricing.run({}), pricing.run(carried_out)
-        saving, least = without.cost - with_it.cost, limit(outlook.rules.least_saving) or 0.0
+        without = pricing.run({})
+        saving, least = without.cost - advised.cost, limit(outlook.rules.least_saving) or 0.0
         if saving < max(least, _LEAST_DOLLARS):
             reason = "No skip pays once the trips behind are counted."
             if saving >= _LEAST_DOLLARS:
@@ -69,7 +81,7 @@ class Skip:
             return Advice(reason=reason, later=dict.fromkeys(later, ()) if block else later)
         if not rows[key]:
             return Advice(reason=why_not(outlook, horizon, later), later=later)
-        effect = pricing.effect(key, without, pricing.run({key: rows[key]}) if block else with_it)
+        effect = pricing.effect(key, without, pricing.run({key: rows[key]}) if block else advised)
         return Advice(skips=rows[key], reason=why_skip(outlook), effect=effect, later=later)
 
     def _carry_on(self, outlook: Outlook) -> Advice:
@@ -81,6 +93,17 @@ class Skip:
             return Advice(reason=reason, later=later)
         effect = pricing.effect(key, pricing.run({}), pricing.run({key: skips}))
         return Advice(skips=skips, reason=why_skip(outlook), effect=effect, later=later)
+
+
+def _tightened(horizon: Horizon, rows: list[Skips], carried_out: int) -> Horizon:
+    """A horizon to try when its plan breaks a limit on harm in the longer pass.
+
+    The plan may count on the next trip's skips, though that trip is decided afresh. Or the
+    horizon's one table of rates may understate this trip's riders.
+    """
+    if carried_out == 1 and any(rows[1:2]):
+        return replace(horizon, all_stop_trips=(*horizon.all_stop_trips, 1))
+    return replace(horizon, max_skips=max(map(len, rows[:carried_out])) * 3 // 4)
 
 
 def decide(line: Line, state: State) -> Advice:

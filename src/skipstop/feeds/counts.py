@@ -45,6 +45,18 @@ def _counts(table: Table, days: list[int], line: Line, stops: Stops, notes: Note
     )
     sequences = table.parsed("stop_sequence", lambda text: whole_number(text) if text else None)
     keys: list[tuple[object, ...]] = list(zip(stop_ids, sequences, days, strict=True))
+    # A loop's table may have a row for each visit to a stop. Those rows add up.
+    rows_of: dict[tuple[object, ...], list[tuple[float, ...]]] = {}
+    is_further = np.zeros(len(table), dtype=np.bool_)
+    for row, stop_id in enumerate(stop_ids):
+        if (most := len(stops.positions.get(stop_id, []))) > 1 and sequences[row] is None:
+            earlier = rows_of.setdefault((*keys[row], span.start_s[row], span.end_s[row]), [])
+            if tuple(riders[row]) not in earlier and len(earlier) < most:
+                is_further[row], keys[row] = bool(earlier), (*keys[row], len(earlier))
+                earlier.append(tuple(riders[row]))
+            else:
+                known = tuple(riders[row]) in earlier
+                keys[row] = (*keys[row], earlier.index(tuple(riders[row])) if known else 0)
     shape = (len(span.edges_s) - 1, len(line.stop_ids))
     sums, seen = np.zeros((2, *shape)), np.zeros(shape)
     elsewhere, barred, shared_out = Counter[str](), 0.0, set()
@@ -55,7 +67,7 @@ def _counts(table: Table, days: list[int], line: Line, stops: Stops, notes: Note
         if not visits:
             elsewhere[stop_ids[row]] += riders[row].sum() / len(set(days))
         periods, shares = span.shares(row)
-        seen[periods, visits] += 1
+        seen[periods, visits] += not is_further[row]
         for side, allowed in enumerate((stops.can_board, stops.can_alight)):
             usable = [s for s in visits if allowed[s]]
             sums[side][periods, usable] += shares[:, None] * riders[row, side] / max(len(usable), 1)

@@ -7,7 +7,13 @@ import numpy as np
 
 from skipstop.feeds.notes import Notes
 from skipstop.feeds.places import kind_of
-from skipstop.feeds.robust import correlation, mean_of_known, slopes_within, winsorised
+from skipstop.feeds.robust import (
+    correlation,
+    mean_of_known,
+    slopes_within,
+    usual_counts,
+    winsorised,
+)
 from skipstop.feeds.runs import Run
 from skipstop.model.arrays import Floats
 from skipstop.model.calendar import DayKind
@@ -96,6 +102,7 @@ def _fit_stops(logs: _Logs, bus: Bus, fixed: set[str], notes: Notes) -> tuple[Bu
     dwell_at = slice(None, -1) if logs.by_arrival else slice(1, None)
     causes = np.stack([on[:, dwell_at], off[:, dwell_at], stopped[:, :-1], stopped[:, 1:]], axis=2)
     known = ~np.isnan(causes.sum(axis=2) + logs.link_s)
+    known[known.nonzero()] = usual_counts(np.nonzero(known)[1], causes[known])
     slopes, errors = np.zeros(4), np.full(4, np.inf)
     if (causes[known, 2] > 0).sum() >= LEAST_VISITS:
         slopes, errors = slopes_within(np.nonzero(known)[1], causes[known], logs.link_s[known])

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from skipstop.model.arrays import Floats, Ints
+from skipstop.model.arrays import Flags, Floats, Ints
 
 # Huber's constant, in standard deviations: 95% as efficient as least squares on normal errors.
 _HUBER = 1.345
@@ -25,6 +25,18 @@ def slopes_within(groups: Ints, regressors: Floats, values: Floats) -> tuple[Flo
         scale = max(_MAD_TO_SD * float(np.median(misses)), 0.5)
         weights = np.minimum(_HUBER * scale / np.maximum(misses, 1e-9), 1.0)
     return slopes, np.where(x.any(axis=0), scale * np.sqrt(np.abs(inverse.diagonal())), np.inf)
+
+
+def usual_counts(groups: Ints, counts: Floats) -> Flags:
+    """Huber's weights tame a wild time but not a wild count, which drags the whole fit to itself.
+
+    Leaving out rows for their counts alone costs some precision and adds no bias.
+    """
+    usual = np.ones(len(groups), dtype=np.bool_)
+    for group in np.unique(groups):
+        own = groups == group
+        usual[own] = (counts[own] <= 3 * np.median(counts[own], axis=0) + 8).all(axis=1)
+    return usual
 
 
 def winsorised(table: Floats) -> Floats:

@@ -54,9 +54,9 @@ def evaluate(horizon: Horizon, plan: PlanLike) -> Evaluation:
 
 
 def run_unchecked(horizon: Horizon, problem: Problem, served: Floats) -> Evaluation:
-    """What happens under a plan, with no regard for the rules."""
+    """What happens under a plan. Of the rules, only those on times and loads make it infeasible."""
     ledger = new_ledger(horizon)
-    cost, _ = price(problem, ledger, served, 0, 0, True)
+    cost, breach = price(problem, ledger, served, 0, 0, True)
 
     trips, stops = horizon._calls.shape
     pages = slice(1, trips + 1)
@@ -69,7 +69,7 @@ def run_unchecked(horizon: Horizon, problem: Problem, served: Floats) -> Evaluat
         waiting_cost=float(problem.waiting_per_s * seconds[WAITING]),
         riding_cost=float(problem.riding_per_s * seconds[RIDING]),
         vehicle_cost=float(problem.vehicle_per_s * seconds[VEHICLE]),
-        feasible=True,
+        feasible=not breach,
         broken_rules=(),
         arrival_s=np.where(horizon._calls, ledger.arrival_s[pages], np.nan),
         departure_s=np.where(horizon._calls, ledger.departure_s[pages], np.nan),

@@ -70,15 +70,15 @@ class Rules(Section):
     """Whether a trip's skips must be one unbroken run: express from A to B."""
     max_skips: CountLimit = 15
     """The most stops that one trip may skip."""
-    next_bus_within_min: AmountLimit = 10
+    next_bus_within_min: AmountLimit = 10.0
     """Skip only if the next bus leaves within this many minutes."""
     next_bus_has_room: Switch = True
     """Pass riders only if the next bus will have room for everyone at their stop."""
-    max_added_wait_min: AmountLimit = 10
+    max_added_wait_min: AmountLimit = 10.0
     """The longest that a rider who is passed may have to wait for the next bus."""
     daily_skips_per_stop: CountLimit = 6
     """The most times in a day that one stop may be skipped."""
-    least_saving: AmountLimit = 2
+    least_saving: AmountLimit = 2.0
     """Dollars that a trip's skips must save. Below it the advice is to skip nothing."""
     protected_stops: list[Annotated[str, BeforeValidator(_as_text)]] = Field(default_factory=list)
     """Stops that are never skipped, by stop_id or by name."""

@@ -55,8 +55,8 @@ def check_seed(seed: object) -> None:
         raise InputError(f"seed: {seed} is not allowed. Give a whole number, 0 or more.")
 
 
-def check_method(name: str) -> None:
-    if name not in METHODS:
+def check_method(name: str | Method) -> None:
+    if not callable(name) and name not in METHODS:
         raise InputError(f"method: {quoted(name)} is not known. {suggestion(str(name), METHODS)}")
 
 

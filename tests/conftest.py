@@ -1,0 +1,83 @@
+import json
+import logging
+import sys
+from dataclasses import dataclass
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+import skipstop
+from benchmarks.made_up import DATE
+from skipstop.cli.demo import copy_inputs
+from skipstop.cli.main import main
+from tests.outside import CTA, XIAMEN
+
+settings.register_profile(
+    "quick", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("quick")
+
+
+@dataclass
+class Ran:
+    status: int
+    out: str
+    err: str
+
+    @property
+    def json(self):
+        assert self.status == 0, self.err
+        return json.loads(self.out)
+
+    def refused(self, *words):
+        """Bad input gets one line on standard error, with these words, and status 2."""
+        assert (self.status, self.out) == (2, ""), self.err
+        (message,) = [line for line in self.err.splitlines() if line.startswith("error: ")]
+        assert "Traceback" not in self.err
+        for word in words:
+            assert str(word) in message
+        return True
+
+
+@pytest.fixture
+def run(capsys, monkeypatch, tmp_path):
+    """Runs the command in this process, in an empty folder."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(logging.getLogger("skipstop"), "handlers", [])
+
+    def command(*words):
+        monkeypatch.setattr(sys, "argv", ["skipstop", *map(str, words)])
+        with pytest.raises(SystemExit) as stopped:
+            main()
+        return Ran(stopped.value.code or 0, *capsys.readouterr())
+
+    return command
+
+
+@pytest.fixture(scope="session")
+def demo(tmp_path_factory):
+    """The demo's files, with its line imported as line.json. Tests must not change them."""
+    folder = copy_inputs(tmp_path_factory.mktemp("demo"))
+    skipstop.import_line(
+        folder / "gtfs", route="7", direction=0, date=DATE, ridership=folder / "counts.csv"
+    ).write(folder / "line.json")
+    return folder
+
+
+@pytest.fixture(scope="session")
+def line(demo):
+    return skipstop.Line.read(demo / "line.json")
+
+
+@pytest.fixture(scope="session")
+def chicago():
+    return skipstop.import_line(
+        CTA / "gtfs", route="20", direction=0, date="2019-09-03", ridership=CTA / "counts.csv"
+    )
+
+
+@pytest.fixture(scope="session")
+def xiamen():
+    return skipstop.import_line(
+        XIAMEN / "gtfs", route="2", date="2019-09-03", ridership=XIAMEN / "journeys.csv"
+    )

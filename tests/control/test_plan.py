@@ -1,0 +1,161 @@
+import json
+
+import numpy as np
+import pytest
+
+import skipstop
+from benchmarks.made_up import Route, write_network
+from skipstop import Advice, InputError, State, decide, plan
+from skipstop.control.lineup import Lineup
+from skipstop.control.lookahead import Lookahead
+from skipstop.control.outlook import Outlook
+from skipstop.control.passes import Pass
+from skipstop.model.service_day import service_day
+from tests import outside, plain_model
+from tests.lines import edit_rows, imported, made_up_line
+
+NO_LIMITS = outside.ROOT / "examples" / "no-limits.toml"
+
+
+def skipping(result):
+    return {trip.trip_id: trip.advice.skips for trip in result.trips if trip.advice.skips}
+
+
+def test_a_late_bus_skips_and_punctual_ones_do_not(line):
+    assert skipping(plan(line, "7:00", "8:30")) == {}
+    result = plan(line, "7:00", "8:30", late={"7:42": 5})
+    assert "7S-0742" in skipping(result)
+    assert result.cost < result.all_stop_cost
+    savings = sum(trip.advice.effect.saving for trip in result.trips)
+    assert savings == pytest.approx(result.all_stop_cost - result.cost)
+    assert all(trip.advice.reason for trip in result.trips)
+
+
+def test_the_window_is_priced_with_six_followers_by_the_plain_model(line):
+    """The demo's demand is steady at this hour, so one table of rates serves every trip."""
+    result = plan(line, "7:30", "7:50", late={"7:42": 5})
+    day = service_day(line)
+    trips = [day.index[trip.trip_id] for trip in result.trips]
+    trips += range(trips[-1] + 1, trips[-1] + 7)
+    data = {
+        "stops": line.stop_ids,
+        "dispatch_s": [day.departure_s[n] + 300 * (day.keys[n] == "7S-0742") for n in trips],
+        "running_s": day.running_s[trips].tolist(),
+        "demand_per_hour": day.demand_per_hour(trips[0]).tolist(),
+        "leader_arrival_s": day.expected_s[trips[0] - 1].tolist(),
+        "closing_arrival_s": day.expected_s[trips[-1] + 1].tolist(),
+        "value_per_hour": {"waiting": 20, "riding": 10, "vehicle": 50},
+        "mode": "drop-off-only",
+        **line.bus.model_dump(),
+    }
+    rows = ["".join("10"[s in trip.advice.skips] for s in range(40)) for trip in result.trips]
+    assert result.cost == pytest.approx(plain_model.evaluate(data, rows).cost, rel=2e-3)
+    assert result.all_stop_cost == pytest.approx(plain_model.evaluate(data, []).cost, rel=2e-3)
+
+
+def test_a_bus_that_leaves_after_the_next_one_takes_its_place_in_the_order(line):
+    result = plan(line, "7:30", "8:00", late={"7:42": 8})
+    assert [trip.trip_id[-4:] for trip in result.trips] == ["0730", "0736", "0748", "0742", "0754"]
+    assert "7S-0748" in skipping(result)
+
+
+def test_plan_gives_what_decide_gives(line):
+    departures = {"7S-0742": 7 * 3600 + 47 * 60}
+    state = State(trip_id="7S-0742", departures=departures)
+    advice = decide(line, state)
+    assert advice == decide(line, state)
+    assert advice.skips == plan(line, "7:42", "8:30", departures=departures).trips[0].advice.skips
+
+
+def test_riders_whom_a_skip_passed_are_inherited(line):
+    state = State(trip_id="7S-0748", skips={"7S-0742": (3, 4)})
+    horizon = Outlook(line, state, Lookahead()).horizon()
+    assert horizon.previous_skips == (3, 4)
+    assert np.flatnonzero(horizon.left_behind.sum(axis=1)).tolist() == [3, 4]
+    one_headway = horizon.demand_per_hour[3].sum() / 10
+    assert horizon.left_behind[3].sum() == pytest.approx(one_headway, rel=0.02)
+    assert (len(horizon.dispatch_s), horizon.decided_trips) == (6, 4)
+    assert skipstop.Horizon.from_dict(json.loads(json.dumps(horizon.to_dict())))
+
+
+def test_a_block_is_decided_once(line):
+    solved = []
+
+    def counting(horizon, **choices):
+        solved.append(horizon.decided_trips)
+        return skipstop.solve(horizon, **choices)
+
+    result = plan(line, "7:30", "8:06", late={"7:42": 5}, horizon=3, block=True, method=counting)
+    assert solved == [3, 3]
+    assert "7S-0742" in skipping(result)
+
+
+def test_the_last_trip_never_skips(line):
+    (trip,) = plan(line, "9:54", "10:00", late={"9:54": 9}, settings=NO_LIMITS).trips
+    assert (trip.advice.skips, "last trip" in trip.advice.reason) == ((), True)
+
+
+@pytest.mark.parametrize(
+    "route", [{"stops": 2}, {"end_s": 6 * 3600 + 1}, {"riders_per_trip": 0}], ids=str
+)
+def test_two_stops_one_trip_or_no_riders_get_skip_nothing(tmp_path, route):
+    result = plan(made_up_line(tmp_path, **route), "6:00", "7:00", late={"6:00": 5})
+    assert result.trips
+    assert {trip["instruction"] for trip in result.to_dict()["trips"]} == {"Skip nothing."}
+    assert result.saving_percent == 0
+
+
+def test_a_policy_is_a_plain_function(line):
+    result = plan(line, "7:00", "7:10", policy=lambda line, state: Advice(skips=(5,)))
+    assert skipping(result) == {"7S-0700": (5,), "7S-0706": (5,)}
+    assert result.cost > result.all_stop_cost
+
+
+def test_a_short_turn_takes_riders_and_gets_no_advice(tmp_path):
+    write_network(tmp_path, [Route(stops=20)])
+    edit_rows(
+        tmp_path / "gtfs" / "stop_times.txt",
+        lambda row: None if row["trip_id"] == "7S-0706" and int(row["stop_sequence"]) > 10 else {},
+    )
+    result = plan(imported(tmp_path), "7:00", "7:15")
+    assert [trip.trip_id for trip in result.trips] == ["7S-0700", "7S-0712"]
+    before, short, after = result._all_stop.boardings[:3]
+    assert short[:9].sum() > 0 == short[9:].sum()
+    assert after[12] > 1.9 * before[12]
+
+
+@pytest.mark.parametrize(
+    ("choices", "words"),
+    [
+        ({"late": {"7:43": 5}}, "The nearest: 07:42 and 07:48"),
+        ({"late": {"7S-0741": 5}}, "Did you mean"),
+        ({"late": {"7:42": float("inf")}}, "not allowed"),
+        ({"departures": {"nope": "7:00"}}, '"nope" is not a trip'),
+        ({"date": "2050-01-01"}, "no service on 2050-01-01"),
+        ({"horizon": 0}, "1 or more"),
+        ({"policy": "skipp"}, 'Did you mean "skip"'),
+    ],
+)
+def test_a_bad_choice_gets_a_message(line, choices, words):
+    with pytest.raises(InputError, match=words):
+        plan(line, "7:00", "8:00", **choices)
+
+
+@outside.needed
+def test_skipping_pays_on_a_real_chicago_morning(chicago):
+    departures = outside.CTA / "departures-2019-09-03.csv"
+    result = plan(chicago, "6:30", "8:30", departures=departures)
+    assert len(chicago.stop_ids) == 67
+    assert result.saving_percent > 5
+
+
+@outside.needed
+@pytest.mark.parametrize("name", ["chicago", "xiamen"])
+def test_punctual_buses_take_their_timetabled_time(request, name):
+    day = service_day(request.getfixturevalue(name))
+    lineup = Lineup(day, {})
+    main = day.is_main[lineup.order]
+    modelled_s = Pass(lineup, range(len(lineup.order))).run({}).arrival_s[main]
+    timetable_s = day.timetable_s[lineup.order][main]
+    means_s = [(times_s[:, -1] - times_s[:, 0]).mean() for times_s in (modelled_s, timetable_s)]
+    assert means_s[0] == pytest.approx(means_s[1], rel=0.03)
