@@ -1,1 +1,1 @@
-"""Benchmarks. `make bench` runs them all, and `python -m benchmarks NAME` one."""
+"""Every figure in the docs comes from here. Run `make bench`, or `python -m benchmarks NAME…`."""

@@ -1,0 +1,86 @@
+"""Timing, and printing a figure beside its target."""
+
+import os
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from typing import NamedTuple
+
+
+def seconds(work):
+    began = time.perf_counter()
+    work()
+    return time.perf_counter() - began
+
+
+def side_by_side(*works, rounds=7, at_least_s=0.02):
+    """Each one's median seconds. They take turns, so that a noisy moment hits all alike."""
+    repeats = []
+    for work in works:
+        work()
+        repeats.append(max(1, round(at_least_s / seconds(work))))
+    times = [
+        [
+            seconds(lambda w=w, n=n: [w() for _ in range(n)]) / n
+            for w, n in zip(works, repeats, strict=True)
+        ]
+        for _ in range(rounds)
+    ]
+    return [statistics.median(own) for own in zip(*times, strict=True)]
+
+
+class Ran(NamedTuple):
+    seconds: float
+    megabytes: float
+    out: str
+
+
+def command(*words, **environment):
+    """Runs `skipstop` as a user would. The memory is the peak of its largest process."""
+    with tempfile.TemporaryFile("w+") as out, tempfile.TemporaryFile("w+") as err:
+        began = time.perf_counter()
+        # A process is charged with its parent's memory until it starts, so a small one starts it.
+        process = subprocess.run(
+            [sys.executable, "-S", "-c", _LAUNCHER, *map(str, words)],
+            stdout=out,
+            stderr=err,
+            env=os.environ | environment,
+        )
+        took = time.perf_counter() - began
+        out.seek(0), err.seek(0)
+        *said, kilobytes = err.read().splitlines()
+        if process.returncode:
+            raise RuntimeError("\n".join(said))
+        return Ran(took, int(kilobytes) / (1e6 if sys.platform == "darwin" else 1e3), out.read())
+
+
+_LAUNCHER = """
+import os, sys
+child = os.posix_spawn(sys.executable, [sys.executable, "-m", "skipstop", *sys.argv[1:]], os.environ)
+_, status, usage = os.wait4(child, 0)
+print(usage.ru_maxrss, file=sys.stderr)
+sys.exit(bool(status))
+"""
+
+
+def figure(label, value, unit="", at_most=None, at_least=None):
+    shown = f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"
+    target = ""
+    if at_most is not None:
+        target = f"target ≤ {at_most:,g}: {'met' if value <= at_most else 'MISSED'}"
+    if at_least is not None:
+        target = f"target ≥ {at_least:,g}: {'met' if value >= at_least else 'MISSED'}"
+    print(f"{label:<66}{shown:>9} {unit:<6}{target}".rstrip(), flush=True)
+
+
+def row(*cells):
+    """A row of a Markdown table, to be pasted into the docs."""
+    print("| " + " | ".join(map(str, cells)) + " |", flush=True)
+
+
+def header(*cells):
+    print()
+    row(*cells)
+    row(*["---"] * len(cells))
