@@ -58,7 +58,8 @@ def command(*words, **environment):
 
 _LAUNCHER = """
 import os, sys
-child = os.posix_spawn(sys.executable, [sys.executable, "-m", "skipstop", *sys.argv[1:]], os.environ)
+words = [sys.executable, "-m", "skipstop", *sys.argv[1:]]
+child = os.posix_spawn(sys.executable, words, os.environ)
 _, status, usage = os.wait4(child, 0)
 print(usage.ru_maxrss, file=sys.stderr)
 sys.exit(bool(status))

@@ -42,10 +42,10 @@ def every_plan(data):
 
 
 def least_cost(data):
-    """The cost of the cheapest feasible plan, or None if there is none."""
+    """The cost of the cheapest feasible plan. It is infinite if there is none."""
     plans = (p for p in every_plan(data) if keeps_rules(data, [list(map(int, r)) for r in p]))
     runs = (evaluate(data, plan) for plan in plans)
-    return min((run.cost for run in runs if run.feasible), default=None)
+    return min((run.cost for run in runs if run.feasible), default=math.inf)
 
 
 def keeps_rules(data, rows):

@@ -58,7 +58,7 @@ def test_it_finds_the_optimum_of_small_horizons():
     for seed in range(60):
         data = random_horizon(seed, stops=(3, 5), trips=(1, 3))
         result, least = solve(Horizon.from_dict(data)), plain_model.least_cost(data)
-        assert (result.cost if result.feasible else None) == pytest.approx(least), seed
+        assert (result.cost if result.feasible else np.inf) == pytest.approx(least), seed
 
 
 def test_the_same_seed_gives_the_same_plan_and_a_start_is_never_made_worse():

@@ -1,6 +1,6 @@
 import math
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
@@ -20,6 +20,15 @@ def command(
     time_limit: Annotated[
         float | None, Option(metavar="S", help="Stop after so many seconds, with the best so far.")
     ] = None,
+    threads: Annotated[int | None, Option(metavar="N", help="exact: all cores by default.")] = None,
+    sweeps: Annotated[
+        int | None, Option(metavar="N", help="hill-climbing: μmax, 5 by default.")
+    ] = None,
+    population: Annotated[int | None, Option(metavar="N", help="genetic: 52 by default.")] = None,
+    generations: Annotated[int | None, Option(metavar="N", help="genetic: 4 by default.")] = None,
+    mutation_rate: Annotated[
+        float | None, Option(metavar="P", help="genetic: 0.4 by default.")
+    ] = None,
     json: options.Json = False,
 ) -> None:
     """Find the cheapest plan for one horizon."""
@@ -28,8 +37,16 @@ def command(
     problem = Horizon.read(horizon)
     from skipstop.solvers.methods import solve
 
+    own = {
+        "threads": threads,
+        "sweeps": sweeps,
+        "population": population,
+        "generations": generations,
+        "mutation_rate": mutation_rate,
+    }
+    given: dict[str, Any] = {name: value for name, value in own.items() if value is not None}
     with progress("Solving"):
-        result = solve(problem, method, seed=seed, effort=effort, time_limit=time_limit)
+        result = solve(problem, method, seed=seed, effort=effort, time_limit=time_limit, **given)
     bound = result.lower_bound
     facts = {
         "method": method,

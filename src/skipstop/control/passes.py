@@ -12,8 +12,8 @@ from skipstop.control.advice import Effect
 from skipstop.control.lineup import Lineup
 from skipstop.control.state import Skips, State
 from skipstop.model.arrays import Floats
-from skipstop.model.evaluation import Evaluation, run_unchecked
-from skipstop.model.packing import aligned_zeros, pack
+from skipstop.model.evaluation import Evaluation
+from skipstop.model.packing import aligned_zeros, pack_with
 
 FOLLOWERS = 6
 # How many departed trips are run again to estimate the queues. Older ones leave no trace.
@@ -35,7 +35,7 @@ class Pass:
         self.horizon = lineup.horizon(turns, leader_s, left_behind=left_behind)
         last = len(lineup.order) - 1
         trips = [lineup.order[min(turn, last)] for turn in range(turns.start, turns.stop + 1)]
-        self._problem = pack(self.horizon, [lineup.day.demand_per_hour(n) for n in trips])
+        self._problem = pack_with(self.horizon, [lineup.day.demand_per_hour(n) for n in trips])
 
     @classmethod
     def pricing(
@@ -61,7 +61,7 @@ class Pass:
         served[:, : self.lineup.day.stops] = self.horizon._calls
         for row, key in zip(served, self.keys, strict=True):
             row[list(skips.get(key, ()))] = 0
-        return run_unchecked(self.horizon, self._problem, served)
+        return Evaluation(self.horizon, self._problem, served)
 
     def effect(self, key: str, without: Evaluation, with_it: Evaluation) -> Effect:
         """What a trip's advice does, from runs that differ only in that."""

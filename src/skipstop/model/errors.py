@@ -8,6 +8,13 @@ class InputError(ValueError):
     """Bad input. The message names the file, the place, the cause and the cure."""
 
 
+def missing_extra(what: str, extra: str) -> InputError:
+    return InputError(
+        f'{what} needs packages that are not installed. Run `pip install ".[{extra}]"` in the '
+        f'checkout, or install "skipstop[{extra}]" from where you got skipstop.'
+    )
+
+
 def quoted(value: object, most: int = 60) -> str:
     """A user's value, cut short and with control characters made visible."""
     text = str(value)

@@ -1,9 +1,9 @@
 """A horizon: one decision problem."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from functools import cached_property
-from typing import Any, Literal
+from functools import cached_property, wraps
+from typing import Any, Literal, TypeVar
 
 import numpy as np
 
@@ -12,6 +12,8 @@ from skipstop.model.arrays import Flags, Floats, Ints
 from skipstop.model.files import PathLike, read_json
 from skipstop.model.parameters import Doors, Mode, Values
 from skipstop.model.plan import Plan
+
+T = TypeVar("T")
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
@@ -57,6 +59,13 @@ class Horizon:
     next_bus_has_room: bool = False
     partial_trips: Mapping[int, tuple[int, ...]] = field(default_factory=dict)  # trip: its stops
 
+    def __post_init__(self) -> None:
+        # What is worked out from a horizon is kept, so its arrays must not change.
+        for name, value in vars(self).items():
+            if isinstance(value, np.ndarray):
+                vars(self)[name] = view = value.view()
+                view.setflags(write=False)
+
     @classmethod
     def from_dict(cls, data: Mapping[str, Any]) -> "Horizon":
         return cls(**horizon_file.to_fields(data, "horizon"))
@@ -90,8 +99,25 @@ class Horizon:
         whole = [n for n in range(len(self.dispatch_s)) if n not in self.partial_trips]
         return np.array(whole[: self.decided_trips], dtype=np.int64)
 
+    @cached_property
+    def _worked_out(self) -> dict[str, Any]:
+        return {}
+
     def __repr__(self) -> str:
         return (
             f"<Horizon: {self.model} model, {len(self.stops)} stops, "
             f"{self.decided_trips} of {len(self.dispatch_s)} trips decided>"
         )
+
+
+def once_a_horizon(work_out: Callable[[Horizon], T]) -> Callable[[Horizon], T]:
+    """Keep a function's result with the horizon. Callers share it, and must not change it."""
+
+    @wraps(work_out)
+    def kept(horizon: Horizon) -> T:
+        if work_out.__name__ not in horizon._worked_out:
+            horizon._worked_out[work_out.__name__] = work_out(horizon)
+        result: T = horizon._worked_out[work_out.__name__]
+        return result
+
+    return kept

@@ -1,27 +1,32 @@
-"""Four numbers at a time.
+"""Eight numbers at a time: of one stop's destinations, or of plans that are priced side by side.
 
-The inner loops run over one stop's destinations, some 30 on average. The compiler's own
-vectorising spends longer entering and leaving such a loop than in it, and may sum in another order
-on another processor. So rows are padded with zeros to a multiple of four, and these few operations
-work on four entries at once, in the same order everywhere.
+A stop has some 30 destinations on average. The compiler's own vectorising spends longer entering
+and leaving such a loop than in it, and sums in another order on another processor. So rows are
+padded with zeros to a multiple of eight, and these few operations work on eight entries at once.
 """
 
+import itertools
+import math
 import operator
 from collections.abc import Callable
-from typing import Any
+from typing import Any, TypeVar, cast
 
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic, models, overload, register_model
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 from skipstop.model.compiled import formula
 
-WIDTH = 4
+WIDTH = 8
 
-Lanes = Any  # four floats; `+`, `-` and `*` act on each
+T = TypeVar("T")
 
-_VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
+Lanes = Any
+"""Eight floats. `+`, `-`, `*` and `/` act on each, and `>` gives 1 or 0 for each. In these and in
+the functions below, a plain float stands for itself in every lane."""
+
+_VECTOR, _BITS = ir.VectorType(ir.DoubleType(), WIDTH), ir.VectorType(ir.IntType(64), WIDTH)
 
 
 def padded(stops: int) -> int:
@@ -30,7 +35,7 @@ def padded(stops: int) -> int:
 
 @formula
 def destinations(s: int, width: int) -> range:
-    """Where each group of four starts, for the stops after s."""
+    """Where each group of eight starts, for the stops after s."""
     return range((s + 1) & -WIDTH, width, WIDTH)
 
 
@@ -56,13 +61,14 @@ def _address(context: Any, builder: Any, signature: Any, args: Any) -> Any:
             cgutils.unpack_tuple(builder, args[1]), index_type, strict=True
         )
     ]
+    index += [context.get_constant(types.intp, 0)] * (array_type.ndim - len(index))
     array = context.make_array(array_type)(context, builder, args[0])
     first = cgutils.get_item_pointer(context, builder, array_type, array, index)
     return builder.bitcast(first, _VECTOR.as_pointer())
 
 
 def _load(typing: Any, array: Any, index: Any) -> Any:
-    """The four entries of a contiguous array that start at a tuple index."""
+    """The eight entries of a contiguous array that start at a tuple index. A last 0 is implied."""
 
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return builder.load(_address(context, builder, signature, args), align=8)
@@ -70,56 +76,148 @@ def _load(typing: Any, array: Any, index: Any) -> Any:
     return _LANES(array, index), build
 
 
+def _load_one(typing: Any, array: Any, index: Any) -> Any:
+    """One entry in every lane, without the test for a negative index that `array[index]` has."""
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        first = _address(context, builder, signature, args)
+        return _widened(builder, builder.load(builder.bitcast(first, _VECTOR.element.as_pointer())))
+
+    return _LANES(array, index), build
+
+
 def _store(typing: Any, array: Any, index: Any, lanes: Any) -> Any:
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        builder.store(args[2], _address(context, builder, signature, args), align=8)
+        address = _address(context, builder, signature, args)
+        builder.store(_widened(builder, args[2]), address, align=8)
 
-    return types.void(array, index, lanes), build
-
-
-def _spread(typing: Any, number: Any) -> Any:
-    """One number, four times."""
-
-    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        vector = ir.Constant(_VECTOR, ir.Undefined)
-        for lane in range(WIDTH):
-            vector = builder.insert_element(vector, args[0], ir.IntType(32)(lane))
-        return vector
-
-    return _LANES(types.float64), build
-
-
-def _total(typing: Any, lanes: Any) -> Any:
-    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        a, b, c, d = (builder.extract_element(args[0], ir.IntType(32)(i)) for i in range(WIDTH))
-        return builder.fadd(builder.fadd(a, c), builder.fadd(b, d))
-
-    return types.float64(lanes), build
+    return types.void(array, index, _operand(lanes)), build
 
 
 load: Callable[[Any, tuple[int, ...]], Lanes] = intrinsic(_load)
+load_one: Callable[[Any, tuple[int, ...]], Lanes] = intrinsic(_load_one)
 store: Callable[[Any, tuple[int, ...], Lanes], None] = intrinsic(_store)
-spread: Callable[[float], Lanes] = intrinsic(_spread)
-total: Callable[[Lanes], float] = intrinsic(_total)
 
 
-def _define(symbol: Callable[[Any, Any], Any], instruction: str) -> None:
-    def typed(typing: Any, left: Any, right: Any) -> Any:
-        def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-            return getattr(builder, instruction)(*args)
-
-        return _LANES(left, right), build
-
-    apply = intrinsic(typed)
-
-    def choose(left, right):  # type: ignore[no-untyped-def] # numba wants the lambda's signature
-        if left == right == _LANES:
-            return lambda left, right: apply(left, right)
-        return None
-
-    overload(symbol, jit_options={"forceinline": True})(choose)
+def _operand(given: Any) -> Any:
+    return _LANES if given == _LANES else types.float64
 
 
-_define(operator.add, "fadd")
-_define(operator.sub, "fsub")
-_define(operator.mul, "fmul")
+def _widened(builder: Any, value: Any) -> Any:
+    if value.type == _VECTOR:
+        return value
+    blank = ir.Constant(_VECTOR, ir.Undefined)
+    first = builder.insert_element(blank, value, ir.IntType(32)(0))
+    return builder.shuffle_vector(first, blank, ir.VectorType(ir.IntType(32), WIDTH)([0] * WIDTH))
+
+
+def _operation(function: Any, emit: Callable[..., Any], result: Any = _LANES) -> None:
+    """Teach the compiler a function of lanes. `emit` takes its builder and the operands."""
+    count = emit.__code__.co_argcount - 1
+
+    def typed(*given: Any) -> Any:
+        is_ours = _LANES in given or function.__module__ == __name__
+        return result(*map(_operand, given)) if is_ours else None
+
+    typers = (lambda a: typed(a), lambda a, b: typed(a, b), lambda a, b, c: typed(a, b, c))
+    type_callable(function)(lambda context: typers[count - 1])
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return emit(builder, *(_widened(builder, value) for value in args))
+
+    for kinds in itertools.product((_LANES, types.float64), repeat=count):
+        if _LANES in kinds or function.__module__ == __name__:
+            lower_builtin(function, *kinds)(build)
+
+
+def _emits(result: Any = _LANES) -> Callable[[Callable[..., T]], Callable[..., T]]:
+    """The decorated function emits the instructions, and its name is what kernels call."""
+
+    def define(emit: Callable[..., T]) -> Callable[..., T]:
+        _operation(emit, emit, result)
+        return emit
+
+    return define
+
+
+def _all(value: float) -> Any:
+    return _VECTOR([value] * WIDTH)
+
+
+@_emits()
+def spread(builder: Any, number: Any) -> Any:
+    """One number in every lane."""
+    return number
+
+
+@_emits(types.float64)
+def total(builder: Any, lanes: Any) -> float:
+    parts = [builder.extract_element(lanes, ir.IntType(32)(i)) for i in range(WIDTH)]
+    while (half := len(parts) // 2) > 0:
+        parts = [builder.fadd(a, b) for a, b in zip(parts[:half], parts[half:], strict=True)]
+    return cast(float, parts[0])
+
+
+@_emits(types.boolean)
+def any_positive(builder: Any, lanes: Any) -> Any:
+    flags = builder.bitcast(builder.fcmp_ordered(">", lanes, _all(0.0)), ir.IntType(WIDTH))
+    return builder.icmp_unsigned("!=", flags, flags.type(0))
+
+
+@_emits()
+def where(builder: Any, flag: Any, then: Any, otherwise: Any) -> Any:
+    return builder.select(builder.fcmp_ordered(">", flag, _all(0.0)), then, otherwise)
+
+
+@_emits()
+def larger(builder: Any, a: Any, b: Any) -> Any:
+    return builder.select(builder.fcmp_ordered(">", a, b), a, b)
+
+
+@_emits()
+def smaller(builder: Any, a: Any, b: Any) -> Any:
+    return builder.select(builder.fcmp_ordered("<", a, b), a, b)
+
+
+@_emits()
+def plus_product(builder: Any, a: Any, b: Any, c: Any) -> Any:
+    """a + b·c, in one instruction where the processor has it."""
+    return builder.fadd(a, builder.fmul(b, c, flags=["contract"]), flags=["contract"])
+
+
+@_emits()
+def _two_to_the(builder: Any, shifted: Any) -> Any:
+    """2ᵏ, for a whole k that adding `_SHIFT` has moved into a float's lowest bits."""
+    biased = builder.add(builder.bitcast(shifted, _BITS), _BITS([1023] * WIDTH))
+    return builder.bitcast(builder.shl(biased, _BITS([52] * WIDTH)), _VECTOR)
+
+
+_operation(operator.add, lambda builder, a, b: builder.fadd(a, b))
+_operation(operator.sub, lambda builder, a, b: builder.fsub(a, b))
+_operation(operator.mul, lambda builder, a, b: builder.fmul(a, b))
+_operation(operator.truediv, lambda builder, a, b: builder.fdiv(a, b))
+_operation(
+    operator.gt,
+    lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), _all(1.0), _all(0.0)),
+)
+
+_SHIFT, _LN_2 = 1.5 * 2.0**52, math.log(2)
+_SERIES = tuple(1 / math.factorial(k) for k in range(12))
+
+
+@formula
+def exp_minus(x: Lanes) -> Lanes:
+    """e⁻ˣ to 14 digits: a power of two, times the series of a rest that is under 0.35."""
+    x = smaller(x, 40.0)
+    shifted = plus_product(_SHIFT, x, -1 / _LN_2)
+    r = plus_product(0.0 - x, shifted - _SHIFT, -_LN_2)
+    r2 = r * r
+    r4 = r2 * r2
+    series = plus_product(_four_terms(4, r, r2), _four_terms(8, r, r2), r4)
+    return plus_product(_four_terms(0, r, r2), series, r4) * _two_to_the(shifted)
+
+
+@formula
+def _four_terms(k: int, r: Lanes, r2: Lanes) -> Lanes:
+    low = plus_product(_SERIES[k], _SERIES[k + 1], r)
+    return plus_product(low, plus_product(_SERIES[k + 2], _SERIES[k + 3], r), r2)

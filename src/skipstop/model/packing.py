@@ -6,17 +6,22 @@ from collections.abc import Sequence
 import numpy as np
 
 from skipstop.model.arrays import Floats
+from skipstop.model.batch.state_kernel import Batch
 from skipstop.model.errors import InputError, counted
-from skipstop.model.horizon import Horizon
+from skipstop.model.horizon import Horizon, once_a_horizon
 from skipstop.model.lanes_kernel import WIDTH, padded
 from skipstop.model.plan import Plan
 from skipstop.model.state_kernel import Ledger, Problem
 
 
-def pack(horizon: Horizon, demand_by_trip: Sequence[Floats] | None = None) -> Problem:
-    """`demand_by_trip` gives each trip, and then the closing bus, its own riders an hour."""
+@once_a_horizon
+def pack(horizon: Horizon) -> Problem:
+    return pack_with(horizon, [horizon.demand_per_hour])
+
+
+def pack_with(horizon: Horizon, tables: Sequence[Floats]) -> Problem:
+    """`tables` gives each trip, and then the closing bus, its riders an hour. The last repeats."""
     trips, stops = horizon._calls.shape
-    tables = [horizon.demand_per_hour] if demand_by_trip is None else demand_by_trip
     rates = aligned_zeros(len(tables), stops, padded(stops))
     for rate, table in zip(rates, tables, strict=True):
         np.divide(table, 3600, out=rate[:, :stops])
@@ -59,29 +64,58 @@ def new_ledger(horizon: Horizon) -> Ledger:
     """A ledger that is blank but for the leader's page."""
     stops = len(horizon.stops)
     pages, width = len(horizon.dispatch_s) + 4, padded(stops)
-    ledger = Ledger(
-        arrival_s=np.zeros((pages, stops)),
-        reached_s=np.zeros((pages, stops)),
-        departure_s=np.zeros((pages, stops)),
-        headway_s=np.zeros((pages, stops)),
-        passed_s=np.full((pages, stops), math.inf),
-        load=np.zeros((pages, stops)),
-        left_total=np.zeros((pages, stops)),
-        left=aligned_zeros(pages, stops, width),
-        totals=np.zeros((pages, stops + 1, 4)),
-        aboard_after=aligned_zeros(pages, stops, width),
-        aboard=aligned_zeros(width),
+    arrival_s, reached_s, departure_s, headway_s, passed_s, load, left_total = np.zeros(
+        (7, pages, stops)
     )
+    passed_s.fill(math.inf)
+    left, aboard_after = _aligned(2, pages, stops, width)
     if horizon.model == "paper":
         # These riders were not left behind, so they are not in `left_total`.
-        ledger.left[0, :, :stops] = horizon.waiting
-        ledger.headway_s[0] = horizon.lead_headway_s
+        left[0, :, :stops], headway_s[0] = horizon.waiting, horizon.lead_headway_s
     else:
-        ledger.arrival_s[0] = horizon.leader_arrival_s
+        arrival_s[0] = horizon.leader_arrival_s
         if horizon.left_behind is not None:
-            ledger.left[0, :, :stops] = horizon.left_behind
-            ledger.left_total[0] = horizon.left_behind.sum(axis=1)
-    return ledger
+            left[0, :, :stops], left_total[0] = horizon.left_behind, horizon.left_behind.sum(axis=1)
+    left[0, :, stops:] = 0.0
+    return Ledger(
+        arrival_s=arrival_s,
+        reached_s=reached_s,
+        departure_s=departure_s,
+        headway_s=headway_s,
+        passed_s=passed_s,
+        load=load,
+        left_total=left_total,
+        left=left,
+        totals=np.zeros((pages, stops + 1, 4)),
+        aboard_after=aboard_after,
+        aboard=np.empty(width),
+    )
+
+
+def new_batch(served: Floats, stops: int) -> Batch:
+    """Eight copies of a plan that has a row for every trip."""
+    plans = _aligned(len(served), stops, WIDTH)
+    plans[:] = served[:, :stops, None]
+    by_stop = (
+        "arrival_s",
+        "departure_s",
+        "headway_s",
+        "passed_s",
+        "left_total",
+        "left_s",
+        "barred_s",
+        "is_barred",
+        "aboard",
+    )
+    return Batch(
+        served=plans,
+        left=_aligned(stops, stops, WIDTH),
+        has_table=np.zeros(stops, dtype=np.bool_),
+        barred=np.zeros(stops, dtype=np.int64),
+        cost=np.zeros(WIDTH),
+        breach=np.zeros(WIDTH),
+        **dict(zip(by_stop, _aligned(len(by_stop), stops, WIDTH), strict=True)),
+    )
 
 
 def served_by_trip(horizon: Horizon, plan: Plan) -> Floats:
@@ -92,7 +126,7 @@ def served_by_trip(horizon: Horizon, plan: Plan) -> Floats:
             f"plan: it has {counted(plan.shape[0], 'row')} of {counted(plan.shape[1], 'stop')}. "
             f"Give {counted(horizon.decided_trips, 'row')} of {stops}, one for each decided trip."
         )
-    served = aligned_zeros(trips, padded(stops))
+    served = np.zeros((trips, padded(stops)))
     served[:, :stops] = horizon._calls
     served[horizon._row_trips, :stops] = np.asarray(plan)
     return served
@@ -108,8 +142,14 @@ def _own(values: Floats) -> Floats:
 
 
 def aligned_zeros(*shape: int) -> Floats:
-    """Zeros whose groups of four never straddle a cache line."""
-    size = int(np.prod(shape))
-    spare = np.zeros(size + WIDTH)
-    skip = -(spare.ctypes.data // 8) % WIDTH
+    zeros = _aligned(*shape)
+    zeros.fill(0.0)
+    return zeros
+
+
+def _aligned(*shape: int) -> Floats:
+    """Blank memory whose groups of eight each fill one cache line."""
+    size = math.prod(shape)
+    spare = np.empty(size + WIDTH)
+    skip = -(spare.__array_interface__["data"][0] // 8) % WIDTH
     return spare[skip : skip + size].reshape(shape)

@@ -17,7 +17,7 @@ class Plan:
     """
 
     def __init__(self, rows: "PlanLike") -> None:
-        self._served = _matrix(rows)
+        self._served: NDArray[np.int64] = rows._served if isinstance(rows, Plan) else _matrix(rows)
         self._served.setflags(write=False)
 
     @property
@@ -70,7 +70,7 @@ def _matrix(rows: Any) -> NDArray[np.int64]:
                     f"plan, row {number}: {quoted(row)} holds more than 0 and 1. "
                     "Write 1 for a served stop and 0 for a skipped one, as in 11111,10001."
                 )
-        rows = [[int(digit) for digit in row] for row in rows]
+        rows = [np.frombuffer(row.encode(), np.uint8) - ord("0") for row in rows]
     try:
         matrix = np.array(rows)
     except ValueError:

@@ -9,13 +9,14 @@ from skipstop.model import rules_kernel
 from skipstop.model.arrays import Floats
 from skipstop.model.clock import duration
 from skipstop.model.errors import counted, quoted
-from skipstop.model.horizon import Horizon
+from skipstop.model.horizon import Horizon, once_a_horizon
 from skipstop.model.packing import served_by_trip
 from skipstop.model.plan import Plan
-from skipstop.model.rules_kernel import Freedom, row_fault
+from skipstop.model.rules_kernel import Freedom, keeps_rules, row_fault
 from skipstop.model.state_kernel import BREACH, TOLERANCE, Ledger
 
 
+@once_a_horizon
 def freedom_of(horizon: Horizon) -> Freedom:
     stops, frozen = len(horizon.stops), horizon.frozen_first_trip is not None
     may_skip = np.zeros((horizon.decided_trips, stops), dtype=np.bool_)
@@ -57,6 +58,12 @@ def gaps_behind_s(horizon: Horizon) -> Floats:
     closing_s = math.inf if horizon.closing_arrival_s is None else horizon.closing_arrival_s[0]
     leaving_s = np.append(horizon.dispatch_s[horizon._calls.all(axis=1)], closing_s)
     return np.diff(leaving_s)[: horizon.decided_trips]
+
+
+def keeps_row_rules(horizon: Horizon, plan: Plan, served: Floats) -> bool:
+    """Whether a plan keeps the rules that can be read off it without pricing it."""
+    is_as_frozen = horizon.frozen_first_trip is None or horizon.frozen_first_trip == plan.rows[0]
+    return is_as_frozen and keeps_rules(freedom_of(horizon), served, 0, len(plan))
 
 
 def broken_rules(horizon: Horizon, plan: Plan, ledger: Ledger) -> tuple[str, ...]:

@@ -63,6 +63,31 @@ def _is_spent(freedom: Freedom, served: Floats, s: int) -> bool:
     return left < 0
 
 
+@formula
+def is_open(freedom: Freedom, served: Floats, r: int, s: int) -> bool:
+    """Whether the other rows leave row r free to skip s, if its own skips do."""
+    if not freedom.may_skip[r, s]:
+        return False
+    spent = 0
+    for q in range(freedom.first_free_row, len(freedom.row_trips)):
+        if q != r and served[freedom.row_trips[q], s] == 0:
+            spent += 1
+            if abs(q - r) == 1:
+                return False
+    return bool(spent < freedom.budget[s])
+
+
+@formula
+def is_shut(freedom: Freedom, served: Floats, r: int) -> bool:
+    """Whether a neighbour's skips leave row r none at all."""
+    for q in (r - 1, r + 1):
+        if not freedom.drop_off_only and 0 <= q < len(freedom.row_trips):
+            for s in range(len(freedom.budget)):
+                if served[freedom.row_trips[q], s] == 0:
+                    return True
+    return False
+
+
 @kernel
 def keeps_rules(freedom: Freedom, served: Floats, first_row: int, last_row: int) -> bool:
     """Whether these rows keep the rules, among themselves and with the rows on either side."""

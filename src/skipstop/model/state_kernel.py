@@ -47,7 +47,8 @@ class Ledger(NamedTuple):
     """What trips did, one page a trip.
 
     Page 0 is the leader, pages 1 to T are the trips of the kept plan, and page T + 1 is the
-    closing bus. The two after that are scratch paper for trials.
+    closing bus. The two after that are scratch paper for trials. Entries for y ≤ s may hold
+    anything.
     """
 
     arrival_s: Floats  # [page, s], of this bus or, off its pattern, of the last one to call

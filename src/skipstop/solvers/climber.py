@@ -8,26 +8,26 @@ import numpy as np
 
 from skipstop.model.arrays import Floats
 from skipstop.model.horizon import Horizon
-from skipstop.model.packing import new_ledger, pack, served_by_trip
+from skipstop.model.lanes_kernel import WIDTH
+from skipstop.model.packing import new_batch, new_ledger, pack, served_by_trip
 from skipstop.model.pricing_kernel import price
 from skipstop.model.rules import freedom_of
 from skipstop.solvers.climb_kernel import (
     BREACH,
     COST,
     EVALUATIONS,
-    PAIRS,
     WORK,
     Climb,
     improve_row,
     is_better,
 )
+from skipstop.solvers.moves_kernel import PAIRS, Moves
 from skipstop.solvers.result import Deadline
-from skipstop.solvers.run_kernel import improve_run
 
 # What a call from Python costs, in stop visits.
-_CALL_WORK = 300
-# About how many unbroken runs one sweep of a row tries, at effort 1.
-_GRID_RUNS = 120
+_CALL_WORK = 400
+# About how many unbroken runs one sweep of a row tries at effort 1, and the most at any effort.
+_GRID_RUNS, _MOST_RUNS = 120, 1000
 
 
 class Spot(NamedTuple):
@@ -47,70 +47,70 @@ class Climber:
         self.problem, self.ledger = pack(horizon), new_ledger(horizon)
         self.freedom = freedom_of(horizon)
         self.rows: list[int] = np.flatnonzero(self.freedom.may_skip.any(axis=1)).tolist()
-        self._deadline, self._stops = deadline, len(horizon.stops)
+        self._deadline, self._stops = deadline, (stops := len(horizon.stops))
         candidates = int(self.freedom.may_skip.sum(axis=1).max())
         runs = candidates * min(self.freedom.max_skips, candidates / 2)
-        self._stride = max(1, round(math.sqrt(runs / (_GRID_RUNS * effort))))
+        self._stride = max(1, round(math.sqrt(runs / min(_GRID_RUNS * effort, _MOST_RUNS))))
         served = served_by_trip(horizon, horizon.all_stop_plan())
-        self._climb = Climb(
-            kept=served.copy(),
-            served=served,
+        most = int(runs) // self._stride**2 + 3 * stops + PAIRS**2
+        self._moves = Moves(
+            kept=served,
             promise=np.full(self.freedom.may_skip.shape, -math.inf),
-            tally=np.zeros(4),
-            shortlist=np.zeros((2, PAIRS), dtype=np.int64),
+            rows=np.empty((most, stops), dtype=np.bool_),
+            flipped=np.empty(most, dtype=np.int64),
+            ranked=np.zeros(stops, dtype=np.int64),
         )
-        self._keep()
+        self._tally = np.zeros(4)
+        self._climb = Climb(
+            moves=self._moves,
+            batch=new_batch(served, stops),
+            trial=served.copy(),
+            best=np.zeros(stops),
+            lanes=np.zeros((2, WIDTH), dtype=np.int64),
+            tally=self._tally,
+        )
+        self.jump(served, self._moves.promise)
 
     @property
     def evaluations(self) -> int:
-        return int(self._climb.tally[EVALUATIONS])
+        return int(self._tally[EVALUATIONS])
 
     @property
     def work(self) -> float:
         """Stop visits so far, which measure effort the same on every machine."""
-        return float(self._climb.tally[WORK])
+        return float(self._tally[WORK])
 
     def count_runs(self, runs: int) -> None:
-        self._climb.tally[EVALUATIONS] += runs
-        self._climb.tally[WORK] += runs * len(self._climb.kept) * self._stops + 2 * _CALL_WORK
-
-    def price(self, served: Floats) -> tuple[float, float]:
-        """The cost and breach of any plan, without going there."""
-        self.count_runs(1)
-        return price(self.problem, self.ledger, served, 0, 0, False)
+        self._tally[EVALUATIONS] += runs
+        self._tally[WORK] += runs * len(self._moves.kept) * self._stops + 2 * _CALL_WORK
 
     def spot(self) -> Spot:
-        cost, breach = float(self._climb.tally[COST]), float(self._climb.tally[BREACH])
-        return Spot(cost, breach, self._climb.kept.copy(), self._climb.promise.copy())
+        cost, breach = self._tally[:EVALUATIONS].tolist()
+        return Spot(cost, breach, self._moves.kept.copy(), self._moves.promise.copy())
 
     def jump(self, served: Floats, promise: Floats) -> None:
         """Go to a plan that keeps the rules of `rules_kernel`."""
-        self._climb.served[:] = served
-        self._climb.promise[:] = promise
-        self._keep()
+        self._moves.kept[:] = self._climb.trial[:] = served
+        self._climb.batch.served[:] = served[:, : self._stops, None]
+        self._moves.promise[:] = promise
+        self._tally[COST], self._tally[BREACH] = price(
+            self.problem, self.ledger, served, 0, 0, True
+        )
+        self.count_runs(1)
 
-    def descend(self, rows: Iterable[int], breadth: int) -> None:
+    def descend(self, rows: Iterable[int]) -> None:
         """Try the most promising moves on these rows in turn, until none gains."""
         order, settled = list(rows), 0
         while settled < len(order) and not self._deadline.passed:
-            settled = 0 if self._improve(order[0], breadth) else settled + 1
+            settled = 0 if self._improve(order[0], 0) else settled + 1
             order.append(order.pop(0))
 
     def sweep(self, rows: Iterable[int]) -> None:
         """Try every move on these rows once, promising or not."""
         for r in rows:
             if not self._deadline.passed:
-                self._improve(r, self._stops)
+                self._improve(r, self._stride)
 
-    def _improve(self, r: int, breadth: int) -> bool:
-        self._climb.tally[WORK] += _CALL_WORK
-        if self.freedom.one_run:
-            stride = self._stride if breadth >= self._stops else 0
-            return improve_run(self.problem, self.ledger, self.freedom, self._climb, r, stride)
-        return improve_row(self.problem, self.ledger, self.freedom, self._climb, r, breadth)
-
-    def _keep(self) -> None:
-        climb = self._climb
-        climb.kept[:] = climb.served
-        climb.tally[:EVALUATIONS] = price(self.problem, self.ledger, climb.kept, 0, 0, True)
-        self.count_runs(1)
+    def _improve(self, r: int, stride: int) -> bool:
+        self._tally[WORK] += _CALL_WORK
+        return improve_row(self.problem, self.ledger, self.freedom, self._climb, r, stride)

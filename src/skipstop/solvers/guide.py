@@ -5,7 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from skipstop.model.arrays import Flags, Floats
-from skipstop.model.packing import aligned_zeros
+from skipstop.model.batch.pricing_kernel import price_batch
+from skipstop.model.lanes_kernel import WIDTH
+from skipstop.model.packing import aligned_zeros, new_batch
 from skipstop.solvers.climber import Climber
 from skipstop.solvers.relax_kernel import Fractions, relax, round_off
 from skipstop.solvers.slope_kernel import COLUMNS, Tape, find_slopes
@@ -29,6 +31,7 @@ class Guide:
         self._all_stop = climber.spot().served
         trips, width = self._all_stop.shape
         rows, stops = climber.freedom.may_skip.shape
+        self._batch = new_batch(self._all_stop, stops)
         self._tape = Tape(
             visits=np.zeros((trips, stops, COLUMNS)),
             queues=aligned_zeros(trips, stops, width),
@@ -59,18 +62,17 @@ class Guide:
         climber.count_runs(taken * _RUNS_PER_SLOPE)
         return Sketch(cost, plan.skipped.copy(), is_open)
 
-    def round(self, sketch: Sketch, draws: int) -> None:
-        """Take the climber to the best of a few roundings, with slopes as its stops' promise."""
-        climber, plan = self._climber, self._plan
+    def round(self, sketch: Sketch) -> None:
+        """Take the climber to the best of a batch of roundings, with slopes as its promise."""
+        climber, plan, batch = self._climber, self._plan, self._batch
         plan.skipped[:] = sketch.skipped
-        tried: dict[bytes, tuple[tuple[float, float], Floats]] = {}
-        for draw in range(draws):
-            served = self._all_stop.copy()
-            bars = self._chance.uniform(0.1, 0.9, plan.skipped.shape)
-            round_off(climber.freedom, plan, bars if draw else np.full_like(bars, 0.5), served)
-            if served.tobytes() not in tried:
-                tried[served.tobytes()] = climber.price(served)[::-1], served
-        best = min(tried.values(), key=lambda entry: entry[0])[1]
+        bars = self._chance.uniform(0.1, 0.9, (*plan.skipped.shape, WIDTH))
+        bars[:, :, 0] = 0.5
+        round_off(climber.freedom, plan, bars, batch.served)
+        price_batch(climber.problem, climber.ledger, batch, 0, 0, False)
+        climber.count_runs(2)
+        best = self._all_stop.copy()
+        best[:, : len(plan.size)] = batch.served[:, :, np.lexsort((batch.cost, batch.breach))[0]]
         climber.jump(best, self.promise(best))
 
     def promise(self, served: Floats) -> Floats:

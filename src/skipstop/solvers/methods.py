@@ -2,6 +2,7 @@
 
 import dataclasses
 import importlib
+import inspect
 import math
 import time
 from numbers import Integral, Real
@@ -14,6 +15,11 @@ from skipstop.solvers.result import Method, Result
 # Each name has a file of this package, with a function of the same name as the file.
 METHODS = {
     "search": "search",
+    "exact": "exact",
+    "brute-force": "brute_force",
+    "hill-climbing": "hill_climbing",
+    "genetic": "genetic",
+    "scip": "scip",
 }
 
 MOST_EFFORT = 10_000
@@ -27,12 +33,13 @@ def solve(
     effort: float = 1.0,
     start: PlanLike | None = None,
     time_limit: float | None = None,
+    **options: object,
 ) -> Result:
     """Find a cheap plan that keeps the horizon's rules.
 
     `method` is a name, or a function of your own that returns a plan or a `Result`. `effort` scales
     the work, `start` is a plan to begin from, and `time_limit` caps the seconds. Without that cap
-    the same input and seed always give the same plan.
+    the same input and seed always give the same plan. `options` go to the method.
     """
     if not isinstance(horizon, Horizon):
         raise InputError("solve: this is not a horizon. Make one with Horizon.read or .from_dict.")
@@ -42,9 +49,14 @@ def solve(
     if time_limit is not None and not (isinstance(time_limit, Real) and 0 < time_limit < math.inf):
         raise InputError(f"time limit: {time_limit} is not allowed. Give more than 0 seconds.")
     run = method if callable(method) else _named(method, horizon)
+    own = inspect.signature(run).parameters if options and not callable(method) else options
+    for name in options.keys() - own:
+        raise InputError(f"{name}: the method {quoted(method)} has no such option. Leave it out.")
     first = None if start is None else Plan(start)
     began = time.perf_counter()
-    answer = run(horizon, seed=int(seed), effort=effort, start=first, time_limit=time_limit)
+    answer = run(
+        horizon, seed=int(seed), effort=effort, start=first, time_limit=time_limit, **options
+    )
     seconds = time.perf_counter() - began
     result = answer if isinstance(answer, Result) else Result.of(horizon, answer)
     return dataclasses.replace(result, seconds=seconds)

@@ -62,10 +62,14 @@ def relax(
 
 @kernel
 def round_off(freedom: Freedom, plan: Fractions, bars: Floats, served: Floats) -> None:
-    """Write a plan of whole stops that gains about as much time, as early, as the fractions.
+    """Write in each lane a plan that gains about as much time, as early, as the fractions."""
+    for lane in range(served.shape[2]):
+        _round_lane(freedom, plan, bars[:, :, lane], served[:, :, lane])
 
-    What rounding adds or drops at one stop is made up at the next. `bars` are the thresholds.
-    """
+
+@formula
+def _round_lane(freedom: Freedom, plan: Fractions, bars: Floats, served: Floats) -> None:
+    """What rounding adds or drops at one stop is made up at the next. `bars` are thresholds."""
     rows, stops = plan.skipped.shape
     for r in range(freedom.first_free_row, rows):
         n, owed, skips = freedom.row_trips[r], 0.0, 0

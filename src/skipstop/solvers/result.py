@@ -4,8 +4,10 @@ import math
 import time
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from numbers import Integral
 from typing import Protocol
 
+from skipstop.model.errors import InputError
 from skipstop.model.evaluation import evaluate
 from skipstop.model.horizon import Horizon
 from skipstop.model.plan import Plan, PlanLike
@@ -77,4 +79,19 @@ class Deadline:
 
     @property
     def passed(self) -> bool:
-        return time.perf_counter() >= self._end
+        return self.left_s <= 0
+
+    @property
+    def left_s(self) -> float:
+        return self._end - time.perf_counter()
+
+    def end_now(self) -> None:
+        self._end = -math.inf
+
+
+def whole_option(name: str, value: object, least: int, most: int) -> int:
+    if not isinstance(value, Integral) or not least <= int(value) <= most:
+        raise InputError(
+            f"{name}: {value} is not allowed. Give a whole number, {least} to {most:,}."
+        )
+    return int(value)

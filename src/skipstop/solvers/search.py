@@ -12,12 +12,10 @@ from skipstop.solvers.miniature import warmer
 from skipstop.solvers.openings import openings
 from skipstop.solvers.result import Deadline, Result
 
-# How many of a row's most promising stops a descent tries.
-BREADTH = 8
 # Gradient steps for a first look at a start, and to finish one that looks good.
 GLANCE, FINISH = 10, 25
 FINALISTS = {"skip": 3, "drop-off-only": 8}
-ROUNDINGS, POLISHES = 10, 3
+POLISHES = 3
 # The work at effort 1 is that of pricing a flip of every candidate this many times…
 SWEEPS = {"skip": 8, "drop-off-only": 40, "one run": 8}
 # …but at least this many stop visits, which small horizons need and can afford.
@@ -124,11 +122,11 @@ class _Search:
         return self._finish(self.guide, sketch, first)
 
     def _finish(self, guide: Guide, sketch: Sketch, first: int) -> Spot:
-        guide.round(guide.relax(sketch.skipped, sketch.is_open, FINISH), ROUNDINGS)
+        guide.round(guide.relax(sketch.skipped, sketch.is_open, FINISH))
         return self._descend(first)
 
     def _descend(self, first: int) -> Spot:
-        self.climber.descend(sorted(self.rows, key=lambda r: r != first), BREADTH)
+        self.climber.descend(sorted(self.rows, key=lambda r: r != first))
         spot = self.climber.spot()
         if spot.beats(self.best):
             self.best = spot

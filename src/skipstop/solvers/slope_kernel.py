@@ -42,7 +42,8 @@ def find_slopes(
     for s in range(stops):
         tape.last_call_s[s], tape.left_total[s] = ledger.arrival_s[0, s], ledger.left_total[0, s]
         for y in destinations(s, len(tape.aboard)):
-            store(tape.left, (s, y), load(ledger.left, (0, s, y)))
+            left = load(ledger.left, (0, s, y)) if tape.left_total[s] > 0 else spread(0.0)
+            store(tape.left, (s, y), left)
     cost = 0.0
     for n in range(trips):
         cost += _forward(problem, tape, served, n, blur_s)

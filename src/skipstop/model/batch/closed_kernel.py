@@ -1,0 +1,183 @@
+"""The closed model, for a batch. All trips meet one table of rates, as those of a horizon do."""
+
+import math
+
+from skipstop.model.batch.state_kernel import Batch, add_up, dwells_s, excesses, resumed
+from skipstop.model.compiled import formula, step
+from skipstop.model.lanes_kernel import (
+    Lanes,
+    any_positive,
+    exp_minus,
+    larger,
+    load,
+    load_one,
+    plus_product,
+    smaller,
+    spread,
+    store,
+    where,
+)
+from skipstop.model.state_kernel import TOLERANCE, Ledger, Problem
+
+
+@step
+def run_closed_trips(problem: Problem, ledger: Ledger, batch: Batch, n: int, start: int) -> None:
+    stops = len(problem.closing_s)
+    first, last, partial = problem.spans[n, 0], problem.spans[n, 1], problem.spans[n, 2] < stops
+    choosy = (partial or not problem.drop_off_only) and _bars_any(problem, batch, n, start)
+    waiting, riding, vehicle, breach = resumed(ledger, n + 1, start)
+    on_board = spread(ledger.load[n + 1, start - 1] if start else 0.0)
+    departure = spread(ledger.departure_s[n + 1, start - 1] if start else 0.0)
+    since_s = spread(ledger.reached_s[n + 1, start - 1] if start else 0.0)
+
+    for s in range(start, stops):
+        arrival, headway = spread(problem.known_s[n, s]), spread(0.0)
+        if math.isnan(problem.known_s[n, s]):
+            arrival = departure + problem.running_s[n, s - 1]
+        if problem.calls[n, s]:
+            ahead_s = load(batch.arrival_s, (s,))
+            arrival = larger(arrival, ahead_s)
+            headway = arrival - ahead_s
+            store(batch.arrival_s, (s,), arrival)
+        if first < s <= last:
+            riding = plus_product(riding, on_board, arrival - since_s)
+            vehicle = vehicle + (arrival - since_s)
+        since_s = arrival
+
+        x, left_before = load(batch.served, (n, s)), load(batch.left_total, (s,))
+        rate = problem.origin_rates[0, s]
+        waiting = plus_product(waiting, headway, plus_product(left_before, rate / 2, headway))
+        queue = plus_product(left_before, rate, headway)
+        # Riders for a barred stop are put aboard with the rest, and ignored when it comes.
+        alightings = load(batch.aboard, (s,)) * x if choosy else load(batch.aboard, (s,))
+        room = larger(problem.capacity[n] - on_board + alightings, 0.0)
+        boardings = able = queue
+        if choosy or any_positive(larger(larger(1.0 - x, queue - room), left_before)):
+            gathered_s = load(batch.left_s, (s,)) + headway
+            unwanted = _bound_for_barred(problem, batch, s, gathered_s) if choosy else spread(0.0)
+            wanted = larger(queue - unwanted, 0.0)
+            able, share = x * wanted, x
+            boardings = smaller(able, room)
+            if any_positive(able - room):
+                share = where(able > room, room / able, x)
+            store(batch.left_total, (s,), plus_product(unwanted, wanted, 1.0 - share))
+            _board_those_left(problem, batch, n, s, gathered_s, share, choosy)
+            headway = gathered_s * share
+        for y in range(s + 1, stops):
+            rates = load_one(problem.rates, (0, s, y))
+            store(batch.aboard, (y,), plus_product(load(batch.aboard, (y,)), rates, headway))
+
+        if problem.guards_passed and not partial:
+            breach = breach + _harm(problem, load(batch.passed_s, (s,)), arrival, able - room)
+            store(batch.passed_s, (s,), where(queue - able > TOLERANCE, arrival, math.inf))
+        on_board = on_board + (boardings - alightings)
+        departure = arrival
+        if s > first:
+            departure = arrival + problem.stop_loss_s + dwells_s(problem, boardings, alightings)
+            if problem.request_stops or any_positive(1.0 - x):
+                loss_s = problem.stop_loss_s * (spread(1.0) if problem.request_stops else 1.0 - x)
+                departure = plus_product(departure, 0.0 - loss_s, exp_minus(boardings + alightings))
+    add_up(problem, batch, waiting, riding, vehicle, breach)
+
+
+@step
+def run_closing_buses(problem: Problem, ledger: Ledger, batch: Batch, start: int) -> None:
+    stops, trips = len(problem.closing_s), len(problem.dispatch_s)
+    waiting, riding, vehicle, breach = resumed(ledger, trips + 1, start)
+    for s in range(start, stops):
+        closing_s, left = problem.closing_s[s], load(batch.left_total, (s,))
+        headway = closing_s - load(batch.arrival_s, (s,))
+        rate = problem.origin_rates[0, s]
+        waiting = plus_product(waiting, headway, plus_product(left, rate / 2, headway))
+        gathered_s = load(batch.left_s, (s,)) + headway
+        riding = plus_product(riding, gathered_s, problem.closing_ride_s[s])
+        if problem.guards_passed:
+            passed_s = load(batch.passed_s, (s,))
+            breach = breach + _harm(problem, passed_s, spread(closing_s), spread(0.0))
+        _tabulate(problem, batch, s)
+        if batch.has_table[s]:
+            for y in range(s + 1, stops):
+                ride_s = problem.closing_s[y] - closing_s
+                riding = plus_product(riding, load(batch.left, (s, y)), ride_s)
+    add_up(problem, batch, waiting, riding, vehicle, breach)
+
+
+@formula
+def _harm(problem: Problem, passed_s: Lanes, arrival_s: Lanes, turned_away: Lanes) -> Lanes:
+    harm = excesses(arrival_s - passed_s - problem.max_added_wait_s) * (1 / 60)
+    if problem.next_bus_has_room:
+        harm = harm + excesses(turned_away)
+    return where(math.inf > passed_s, harm, 0.0)
+
+
+@formula
+def _bars_any(problem: Problem, batch: Batch, n: int, start: int) -> bool:
+    """If some plan has trip n bar a stop, its stops take the place of those in `batch.barred`."""
+    stops, skipped = len(problem.closing_s), spread(0.0)
+    for y in range(start, stops):
+        skipped = skipped + (1.0 - load(batch.served, (n, y)))
+    if not any_positive(skipped):
+        return False
+    for s in range(start, stops):
+        _tabulate(problem, batch, s)
+    count = 0
+    for y in range(stops - 1, max(start, 1) - 1, -1):
+        batch.barred[count] = y
+        store(batch.is_barred, (count,), 1.0 - load(batch.served, (n, y)))
+        count += any_positive(load(batch.is_barred, (count,)))
+    batch.barred[count] = 0
+    return True
+
+
+@formula
+def _tabulate(problem: Problem, batch: Batch, s: int) -> None:
+    """Move the riders of `barred_s` into the stop's table."""
+    barred_s = load(batch.barred_s, (s,))
+    if any_positive(barred_s):
+        for y in range(s + 1, 0 if batch.has_table[s] else len(problem.closing_s)):
+            store(batch.left, (s, y), 0.0)
+        i = 0
+        while batch.barred[i] > s:
+            y = batch.barred[i]
+            rates = load_one(problem.rates, (0, s, y)) * load(batch.is_barred, (i,))
+            store(batch.left, (s, y), plus_product(load(batch.left, (s, y)), rates, barred_s))
+            i += 1
+        store(batch.barred_s, (s,), 0.0)
+        batch.has_table[s] = True
+
+
+@formula
+def _bound_for_barred(problem: Problem, batch: Batch, s: int, gathered_s: Lanes) -> Lanes:
+    rate, left, i = spread(0.0), spread(0.0), 0
+    while batch.barred[i] > s:
+        y = batch.barred[i]
+        rate = plus_product(rate, load_one(problem.rates, (0, s, y)), load(batch.is_barred, (i,)))
+        if batch.has_table[s]:
+            left = plus_product(left, load(batch.left, (s, y)), load(batch.is_barred, (i,)))
+        i += 1
+    return plus_product(left, rate, gathered_s)
+
+
+@formula
+def _board_those_left(
+    problem: Problem, batch: Batch, n: int, s: int, gathered_s: Lanes, share: Lanes, choosy: bool
+) -> None:
+    """Board a share of the riders of `barred_s` and of the table, and note who stays."""
+    barred_s, i = load(batch.barred_s, (s,)), 0
+    if any_positive(barred_s):
+        while batch.barred[i] > s:
+            y = batch.barred[i]
+            rates = load_one(problem.rates, (0, s, y)) * load(batch.is_barred, (i,))
+            store(
+                batch.aboard, (y,), plus_product(load(batch.aboard, (y,)), rates, barred_s * share)
+            )
+            i += 1
+    store(batch.barred_s, (s,), gathered_s * share if choosy else barred_s * (1.0 - share))
+    store(batch.left_s, (s,), gathered_s * (1.0 - share))
+    if batch.has_table[s]:
+        for y in range(s + 1, len(problem.closing_s)):
+            left = load(batch.left, (s, y))
+            taken = share * load(batch.served, (n, y)) if choosy else share
+            store(batch.aboard, (y,), plus_product(load(batch.aboard, (y,)), left, taken))
+            store(batch.left, (s, y), left * (1.0 - taken))
+        batch.has_table[s] = any_positive(load(batch.left_total, (s,)))

@@ -1,0 +1,67 @@
+"""What a batch holds, and the formulas that both models share."""
+
+from typing import NamedTuple
+
+from skipstop.model.arrays import Flags, Floats, Ints
+from skipstop.model.compiled import formula
+from skipstop.model.lanes_kernel import (
+    Lanes,
+    larger,
+    load,
+    spread,
+    store,
+    where,
+)
+from skipstop.model.state_kernel import TOLERANCE, Ledger, Problem, totals_before
+
+
+class Batch(NamedTuple):
+    """Every array of floats has a last axis, the plan, which is not shown.
+
+    The arrays of stops describe the bus ahead, and each trip writes its own over them.
+    In the closed model the riders left at s for y are the sum of three parts, so that the common
+    cases need no table: `left_s` seconds of arrivals; `barred_s` more if the last trip to bar any
+    destination barred y; and `left`, if the stop `has_table`.
+    """
+
+    served: Floats  # [n, s]
+    arrival_s: Floats  # [s], as on a ledger's page, like the next five
+    departure_s: Floats
+    headway_s: Floats
+    passed_s: Floats
+    left_total: Floats
+    left: Floats  # [s, y]
+    left_s: Floats  # [s]
+    barred_s: Floats  # [s]
+    has_table: Flags  # [s]
+    barred: Ints  # the stops that any plan barred on that trip, last first, and then a 0
+    is_barred: Floats  # [i], whether this plan barred `barred[i]`
+    aboard: Floats  # [y]
+    cost: Floats
+    breach: Floats
+
+
+@formula
+def resumed(ledger: Ledger, page: int, start: int) -> tuple[Lanes, Lanes, Lanes, Lanes]:
+    waiting, riding, vehicle, breach = totals_before(ledger, page, start)
+    return spread(waiting), spread(riding), spread(vehicle), spread(breach)
+
+
+@formula
+def add_up(
+    problem: Problem, batch: Batch, waiting: Lanes, riding: Lanes, vehicle: Lanes, breach: Lanes
+) -> None:
+    cost = problem.waiting_per_s * waiting + problem.riding_per_s * riding
+    store(batch.cost, (0,), load(batch.cost, (0,)) + (cost + problem.vehicle_per_s * vehicle))
+    store(batch.breach, (0,), load(batch.breach, (0,)) + breach)
+
+
+@formula
+def dwells_s(problem: Problem, boardings: Lanes, alightings: Lanes) -> Lanes:
+    on_s, off_s = problem.boarding_s * boardings, problem.alighting_s * alightings
+    return larger(on_s, off_s) if problem.separate_doors else on_s + off_s
+
+
+@formula
+def excesses(amount: Lanes) -> Lanes:
+    return where(amount > TOLERANCE, amount, 0.0)

@@ -1,0 +1,164 @@
+"""`exact`: a proof of optimality, by walking every plan that a bound does not rule out."""
+
+import itertools
+import math
+import threading
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from typing import NamedTuple
+
+import numpy as np
+
+from skipstop.model.arrays import Floats
+from skipstop.model.cores import usable_cores
+from skipstop.model.horizon import Horizon
+from skipstop.model.packing import new_batch, new_ledger, pack, plan_of, served_by_trip
+from skipstop.model.plan import Plan
+from skipstop.model.pricing_kernel import price
+from skipstop.model.rules import freedom_of
+from skipstop.solvers import tree_kernel as columns
+from skipstop.solvers.climb_kernel import NOISE
+from skipstop.solvers.counting import most_plans
+from skipstop.solvers.floor_kernel import least_cost
+from skipstop.solvers.floors import floors_of
+from skipstop.solvers.miniature import warmer
+from skipstop.solvers.result import Deadline, Result, whole_option
+from skipstop.solvers.search import search
+from skipstop.solvers.tree_kernel import Tree, open_row, walk
+
+# In stop visits: the least that is worth a branch of its own, and one call of the kernel, which
+# takes a few hundredths of a second and cannot be interrupted.
+_BRANCH_WORK, _CALL_WORK = 4e6, 4e5
+_MOST_HEAD_STOPS = 8
+
+
+def exact(
+    horizon: Horizon,
+    *,
+    seed: int = 0,
+    effort: float = 1.0,
+    start: Plan | None = None,
+    time_limit: float | None = None,
+    threads: int | None = None,
+) -> Result:
+    """The cheapest plan. Branches share only `search`'s cost, so threads change no result."""
+    deadline = Deadline(time_limit)
+    threads = usable_cores() if threads is None else whole_option("threads", threads, 1, 1024)
+    work = min(most_plans(freedom_of(horizon)), 10**30) * horizon._calls.size
+    first = search(
+        horizon, seed=seed, effort=effort * min(work / 1e9, 1), start=start, time_limit=time_limit
+    )
+    bar = first.cost - NOISE * abs(first.cost) if first.feasible else math.inf
+    walker = _Walker(horizon, bar, deadline)
+    branches = list(walker.branches(work))
+    outcomes = _in_parallel(walker, horizon, branches, threads if work > _BRANCH_WORK else 1)
+
+    plan, evaluations, trace = first.plan, first.evaluations, list(first.trace)
+    for outcome in outcomes:
+        evaluations += outcome.evaluations
+        if outcome.cost < bar:
+            bar, plan = outcome.cost, plan_of(horizon, outcome.served)
+            trace.append((evaluations, bar))
+    unfinished = [b.floor for b, o in zip(branches, outcomes, strict=True) if not o.is_done]
+    floor = min([bar, *unfinished])
+    return Result.of(
+        horizon,
+        plan,
+        evaluations=evaluations,
+        trace=trace,
+        proven_optimal=not unfinished,
+        lower_bound=floor if math.isfinite(floor) else None,
+    )
+
+
+warm_up = warmer(exact)
+
+
+class _Branch(NamedTuple):
+    """The plans whose first skips are in one row, and begin with the same picks."""
+
+    row: int
+    head: tuple[int, ...]
+    rest_from: int
+    floor: float
+
+
+class _Outcome(NamedTuple):
+    is_done: bool
+    evaluations: int
+    cost: float
+    served: Floats
+
+
+class _Walker:
+    """One thread's way through branches."""
+
+    def __init__(self, horizon: Horizon, bar: float, deadline: Deadline) -> None:
+        self.bar, self.deadline = bar, deadline
+        self._problem, self._ledger = pack(horizon), new_ledger(horizon)
+        self._freedom, self._floors = freedom_of(horizon), floors_of(horizon)
+        self._rows = np.flatnonzero(self._freedom.may_skip.any(axis=1)).tolist()
+        rows, stops = self._freedom.may_skip.shape
+        served = served_by_trip(horizon, horizon.all_stop_plan())
+        self._steps = max(1, int(_CALL_WORK / horizon._calls.size / (1 + stops / 100)))
+        self._tree = Tree(
+            served=served,
+            kept=served.copy(),
+            batch=new_batch(served, stops),
+            open_stops=np.zeros((rows, stops), dtype=np.int64),
+            picks=np.zeros((rows, stops), dtype=np.int64),
+            rows=np.zeros((rows, 5), dtype=np.int64),
+            best=served.copy(),
+            best_cost=np.zeros(1),
+            tally=np.zeros(5, dtype=np.int64),
+        )
+        price(self._problem, self._ledger, served, 0, 0, True)
+
+    def branches(self, work: float) -> Iterator[_Branch]:
+        freedom = self._freedom
+        bits = min(int(math.log2(max(work / _BRANCH_WORK, 1))), _MOST_HEAD_STOPS)
+        for r in self._rows:
+            floor = least_cost(self._problem, self._ledger, self._floors, int(freedom.row_trips[r]))
+            stops = open_row(freedom, self._tree, r) if floor < self.bar else 0
+            if freedom.one_run and bits:
+                yield from (_Branch(r, (i,), i + 1, floor) for i in range(stops))
+            elif stops:
+                fixed = max(min(bits, stops - 3), 0)
+                for size in range(min(fixed, freedom.max_skips) + 1):
+                    for head in itertools.combinations(range(fixed), size):
+                        yield _Branch(r, head, fixed, floor)
+
+    def explore(self, branch: _Branch) -> _Outcome:
+        tree, freedom, r = self._tree, self._freedom, branch.row
+        if self.deadline.passed:
+            return _Outcome(False, 0, math.inf, tree.best)
+        size = len(branch.head)
+        tree.rows[r] = open_row(freedom, tree, r), size, size, branch.rest_from, size > 0
+        tree.picks[r, :size] = branch.head
+        tree.served[freedom.row_trips[r], tree.open_stops[r, tree.picks[r, :size]]] = 0
+        tree.tally[:], tree.best_cost[0] = (r, r, self._rows[-1], 0, 0), self.bar
+        while tree.tally[columns.ROW] >= 0 and not self.deadline.passed:
+            walk(self._problem, self._ledger, freedom, self._floors, tree, self._steps)
+        is_done, evaluations = tree.tally[columns.ROW] < 0, tree.tally[columns.EVALUATIONS]
+        return _Outcome(bool(is_done), int(evaluations), float(tree.best_cost[0]), tree.best.copy())
+
+
+def _in_parallel(
+    walker: _Walker, horizon: Horizon, branches: list[_Branch], threads: int
+) -> list[_Outcome]:
+    if threads == 1:
+        return [walker.explore(branch) for branch in branches]
+    own = threading.local()
+
+    def explore(branch: _Branch) -> _Outcome:
+        if not hasattr(own, "walker"):
+            own.walker = _Walker(horizon, walker.bar, walker.deadline)
+        outcome: _Outcome = own.walker.explore(branch)
+        return outcome
+
+    pool = ThreadPoolExecutor(threads)
+    try:
+        return list(pool.map(explore, branches))
+    finally:
+        walker.deadline.end_now()  # after Ctrl-C, the threads are still at work
+        pool.shutdown(cancel_futures=True)

@@ -1,0 +1,52 @@
+"""The parts of `floor_kernel`'s bounds that no plan changes."""
+
+import math
+
+import numpy as np
+
+from skipstop.model.arrays import Floats
+from skipstop.model.horizon import Horizon
+from skipstop.model.packing import pack
+from skipstop.model.rules import freedom_of
+from skipstop.solvers.floor_kernel import Floors
+
+
+def floors_of(horizon: Horizon) -> Floors:
+    problem, freedom = pack(horizon), freedom_of(horizon)
+    stops = len(horizon.stops)
+    first, last = problem.spans[:, :1], problem.spans[:, 1:2]
+    must_serve = problem.calls.copy()
+    must_serve[freedom.row_trips] &= ~freedom.may_skip & (np.asarray(horizon.all_stop_plan()) > 0)
+    loss_s = problem.stop_loss_s * must_serve * (not problem.request_stops)
+    links = np.arange(stops - 1)
+    if problem.is_paper:
+        links_s = problem.running_s + loss_s[:, 1:]
+        moving_s = problem.running_s + (loss_s[:, 1:] + loss_s[:, :-1]) / 2
+    else:
+        links_s = moving_s = problem.running_s + loss_s[:, :-1] * (links > first)
+    trip_s = (links_s * ((first <= links) & (links < last))).sum(axis=1)
+    trip_s[0] *= not problem.is_paper  # (17) starts at the second trip
+    fixed = problem.vehicle_per_s * np.append(trip_s[::-1].cumsum()[::-1], 0.0)
+
+    arrival_s = problem.dispatch_s[:, None] + _summed(moving_s * (first <= links))
+    arrival_s = np.vstack([arrival_s, np.full(stops, math.inf)])
+    along_s = _summed(links_s.min(axis=0, keepdims=True))[0]
+    ride_s, rates = along_s - along_s[:, None], problem.rates[0, :, :stops]
+    if not problem.is_paper:
+        closing_ride_s = problem.closing_s - problem.closing_s[:, None]
+        ride_s = np.minimum(ride_s, closing_ride_s)
+        # A trip that comes after the closing bus takes riders off that bus's account, and may
+        # carry them faster. That gains only on those who came less than `gain / c1` after it.
+        gain = problem.riding_per_s * (closing_ride_s - ride_s)
+        if (at_most := float((rates * gain**2).sum())) > 0:
+            fixed -= at_most / (2 * problem.waiting_per_s) if problem.waiting_per_s else math.inf
+    return Floors(
+        fixed=fixed,
+        arrival_s=np.minimum.accumulate(arrival_s[::-1])[::-1].copy(),
+        ride_s=ride_s,
+        newcomers_ride_s=(rates * ride_s).sum(axis=1),
+    )
+
+
+def _summed(links_s: Floats) -> Floats:
+    return np.hstack([np.zeros((len(links_s), 1)), links_s.cumsum(axis=1)])

@@ -1,0 +1,73 @@
+"""Pricing whole plans for the paper's methods, with their count of evaluations and their trace."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from skipstop.model.arrays import Floats
+from skipstop.model.horizon import Horizon
+from skipstop.model.packing import new_ledger, pack, plan_of, served_by_trip
+from skipstop.model.plan import Plan
+from skipstop.model.pricing_kernel import price
+from skipstop.model.rules import freedom_of, keeps_row_rules
+from skipstop.model.rules_kernel import keeps_rules
+from skipstop.solvers.climb_kernel import is_better
+from skipstop.solvers.result import Result
+
+
+class Priced(NamedTuple):
+    cost: float
+    breach: float
+    """0 for a feasible plan, and infinite if it breaks a rule that can be read off its rows."""
+    served: Floats
+
+    def beats(self, other: "Priced") -> bool:
+        if math.inf in (self.breach, other.breach):
+            return self.breach < other.breach
+        return is_better(self.cost, self.breach, other.cost, other.breach)
+
+
+class Judge:
+    """It remembers the best plan that it has seen, starting from all-stop or from `start`."""
+
+    def __init__(self, horizon: Horizon, start: Plan | None) -> None:
+        self.problem, self.ledger = pack(horizon), new_ledger(horizon)
+        self._horizon, self.freedom = horizon, freedom_of(horizon)
+        rows, stops = np.nonzero(self.freedom.may_skip)
+        self.cells = np.column_stack([self.freedom.row_trips[rows], stops])
+        """The trip and stop of each decision, trip by trip."""
+        self.evaluations = 0
+        self.trace: list[tuple[int, float]] = []
+        all_stop = served_by_trip(horizon, horizon.all_stop_plan())
+        self.best = Priced(math.inf, math.inf, all_stop)
+        self.price(all_stop)
+        if start is not None and keeps_row_rules(horizon, start, served_by_trip(horizon, start)):
+            self.price(served_by_trip(horizon, start))
+
+    def allows(self, served: Floats) -> bool:
+        return keeps_rules(self.freedom, served, 0, len(self.freedom.row_trips))
+
+    def price(self, served: Floats) -> Priced:
+        return self.note(self.unnoted(served))
+
+    def unnoted(self, served: Floats) -> Priced:
+        self.evaluations += 1
+        cost, breach = price(self.problem, self.ledger, served, 0, 0, False)
+        return Priced(cost, breach if self.allows(served) else math.inf, served)
+
+    def note(self, plan: Priced) -> Priced:
+        if plan.beats(self.best):
+            self.best = plan._replace(served=plan.served.copy())
+            if not plan.breach:
+                self.trace.append((self.evaluations, plan.cost))
+        return plan
+
+    def result(self, proven_optimal: bool = False) -> Result:
+        return Result.of(
+            self._horizon,
+            plan_of(self._horizon, self.best.served),
+            evaluations=self.evaluations,
+            trace=self.trace,
+            proven_optimal=proven_optimal,
+        )

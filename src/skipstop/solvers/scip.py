@@ -1,0 +1,71 @@
+"""`scip`: program (Q) for a general solver, which stands where the paper has LINDO."""
+
+import math
+from concurrent.futures import ThreadPoolExecutor, wait
+
+from skipstop.model.errors import InputError, missing_extra
+from skipstop.model.horizon import Horizon
+from skipstop.model.plan import Plan
+from skipstop.solvers.miniature import warmer
+from skipstop.solvers.result import Deadline, Result
+
+# Trips × stops². Past this, merely stating the program takes longer than `search` needs.
+MOST_SIZE = 40_000
+
+
+def scip(
+    horizon: Horizon,
+    *,
+    seed: int = 0,
+    effort: float = 1.0,
+    start: Plan | None = None,
+    time_limit: float | None = None,
+) -> Result:
+    """Solve to SCIP's own proof. `evaluations` counts its nodes."""
+    if horizon.model != "paper":
+        raise InputError(
+            'scip: it applies to the paper model only, and this horizon is closed. Use "exact".'
+        )
+    if horizon._calls.size * len(horizon.stops) > MOST_SIZE:
+        raise InputError(
+            f'scip: trips × stops² is over its limit of {MOST_SIZE:,}. Use the method "search".'
+        )
+    try:
+        from skipstop.solvers.program import Program
+    except ImportError:
+        raise missing_extra('The method "scip"', "scip") from None
+    deadline, program = Deadline(time_limit), Program(horizon)
+    model = program.model
+    model.hideOutput()
+    model.setParam("misc/catchctrlc", False)
+    model.setParam("randomization/randomseedshift", seed % 2**31)
+    if time_limit is not None:
+        model.setParam("limits/time", max(deadline.left_s, 0.0))
+    with ThreadPoolExecutor(1) as pool:  # so that this thread can hear Ctrl-C
+        solving = pool.submit(model.optimizeNogil)
+        try:
+            solving.result()
+        finally:
+            while not solving.done():
+                model.interruptSolve()
+                wait([solving], 0.05)
+
+    # SCIP's tolerance is looser than ours, so its best plan may just break a rule.
+    plans = [program.plan_in(solution) for solution in model.getSols()]
+    priced = [Result.of(horizon, plan) for plan in (*plans[:10], horizon.all_stop_plan())]
+    best = min(priced, key=lambda result: (not result.feasible, result.cost))
+    is_proven = model.getStatus() in ("optimal", "infeasible") and priced[0].feasible == bool(plans)
+    bound = model.getDualbound()
+    return Result.of(
+        horizon,
+        best.plan,
+        evaluations=model.getNTotalNodes(),
+        trace=[(model.getNTotalNodes(), best.cost)] * best.feasible,
+        proven_optimal=is_proven,
+        lower_bound=min(bound, best.cost if best.feasible else math.inf)
+        if abs(bound) < model.infinity()
+        else None,
+    )
+
+
+warm_up = warmer(lambda horizon: Result.of(horizon, horizon.all_stop_plan()))

@@ -1,0 +1,1 @@
+"""Private. The experiments of the paper, and the screen of a network."""

@@ -1,0 +1,70 @@
+"""The lines of Gkiotsalitis (2020), as far as the text gives them."""
+
+import numpy as np
+
+from skipstop.model.horizon import Horizon
+
+# Sections 5.1 to 5.3. The paper multiplies dollars an hour by seconds, so its costs are ×3600.
+PRINTED_SCALE = 3600
+TOY_PLAN, TOY_COST = "11111 11111 11111 10001", 563_491
+DENVER_PLAN, DENVER_COST = "11111 10111 11111 11001", 85_192_498
+
+# What the stand-in for Denver assumes where our copy of the paper lacks the figures.
+ASSUMED_LINK_S, ASSUMED_RIDERS_PER_HOUR = 600, 24
+
+
+def toy(stops: int, first_waiting_trip: int = 3) -> Horizon:
+    """Section 5.1, with the parameters of the author's released program.
+
+    From 6 stops on every plan overfills a bus of 75, so the capacity is lifted.
+    """
+    return _uniform(
+        stops,
+        [0, 600, 1200, 1800],
+        link_s=60,
+        riders_per_hour=0.0166 * 3600,
+        capacity=75 if stops <= 5 else 8000,
+        boarding_s=2,
+        alighting_s=1,
+        value_per_hour={"waiting": 10, "riding": 5, "vehicle": 7},
+        first_waiting_trip=first_waiting_trip,
+    )
+
+
+def denver(trips: int = 4) -> Horizon:
+    """A stand-in for line 15L, from section 5.2.
+
+    The text gives the first four departures, and a usual headway of 18 minutes for the rest. Each
+    link is assumed to take 10 minutes, as it spans about 10 of the line's 42 stops. Each pair of
+    stops is assumed to have 24 riders an hour, which makes the given 12 in the first 30 minutes.
+    """
+    minutes = [2, 32, 62, 86, *range(104, 104 + 18 * trips, 18)][:trips]
+    return _uniform(
+        5,
+        [6 * 3600 + 60 * minute for minute in minutes],
+        link_s=ASSUMED_LINK_S,
+        riders_per_hour=ASSUMED_RIDERS_PER_HOUR,
+        capacity=80,
+        boarding_s=4,
+        alighting_s=2,
+        value_per_hour={"waiting": 20, "riding": 10, "vehicle": 50},
+    )
+
+
+def _uniform(
+    stops: int, dispatch_s: list[int], link_s: float, riders_per_hour: float, **rest: object
+) -> Horizon:
+    pairs = np.triu(np.ones((stops, stops)), 1)
+    return Horizon.from_dict(
+        {
+            "model": "paper",
+            "stops": [str(s + 1) for s in range(stops)],
+            "dispatch_s": dispatch_s,
+            "running_s": [link_s] * (stops - 1),
+            "demand_per_hour": riders_per_hour * pairs,
+            "waiting": 12 * pairs,
+            "lead_headway_s": dispatch_s[1] - dispatch_s[0],
+            "stop_loss_s": 20,
+            **rest,
+        }
+    )
