@@ -7,8 +7,8 @@ import sys
 
 from benchmarks.inputs import HAS_DATA
 
-USUAL = ("evaluation", "search", "feel")
-LONG = ()
+USUAL = ("evaluation", "search", "feel", "proofs")
+LONG = ("reach",)
 
 
 def main(names):

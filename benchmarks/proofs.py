@@ -34,7 +34,7 @@ def case(name, otherwise):
 def run():
     nine = case("paper-toy-9.json", toy(9))
     exact_s, scip_s = side_by_side(
-        lambda: solve(nine, "exact"), lambda: solve(nine, "scip"), rounds=3
+        *(lambda m=m: solve(dataclasses.replace(nine), m) for m in ("exact", "scip")), rounds=3
     )
     figure("The toy line at 9 stops: scip", scip_s, "s")
     figure("  exact", 1000 * exact_s, "ms")

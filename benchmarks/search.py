@@ -1,5 +1,6 @@
 """The quality and the speed of `search` at its defaults, on one core."""
 
+import dataclasses
 import statistics
 
 import numpy as np
@@ -49,17 +50,20 @@ def run():
         ),
         ("default rules, the same mornings", list(inputs.horizons(line, 40)), None),
     ):
-        times_s = side_by_side(*(lambda h=h: solve(h) for h in horizons), rounds=3, at_least_s=0)
+        # A copy keeps nothing that an earlier solve worked out.
+        times_s = side_by_side(
+            *(lambda h=h: solve(dataclasses.replace(h)) for h in horizons), rounds=3, at_least_s=0
+        )
         figure(
             f"Median full-size decision, {label}",
             1000 * statistics.median(times_s),
             "ms",
             at_most=target,
         )
-        results = [(solve(h), solve(h, seed=1, effort=30)) for h in horizons]
+        results = [(solve(h), solve(h, seed=1, effort=20)) for h in horizons]
         saved = np.array([[r.all_stop_cost - r.cost for r in pair] for pair in results])
         figure(
-            "  share of the saving that 30 times the effort finds",
+            "  share of the saving that 20 times the effort finds",
             100 * saved[:, 0].sum() / saved.max(axis=1).sum(),
             "%",
         )

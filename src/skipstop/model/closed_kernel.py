@@ -48,7 +48,9 @@ def run_closed_trip(
 
     What the trip did before `start` is read from its kept page.
     """
-    stops, kept, table = len(problem.closing_s), n + 1, problem.table_of[n]
+    # With these known not to be negative, no index is tested for counting from the end.
+    n, start, ahead, page = max(n, 0), max(start, 0), max(ahead, 0), max(page, 0)
+    stops, kept, table = len(problem.closing_s), n + 1, max(problem.table_of[n], 0)
     first, last, partial = problem.spans[n, 0], problem.spans[n, 1], problem.spans[n, 2] < stops
     choosy = partial or not (problem.drop_off_only or _serves_all(served, n, stops))
 

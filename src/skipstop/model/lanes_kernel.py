@@ -61,14 +61,18 @@ def _address(context: Any, builder: Any, signature: Any, args: Any) -> Any:
             cgutils.unpack_tuple(builder, args[1]), index_type, strict=True
         )
     ]
-    index += [context.get_constant(types.intp, 0)] * (array_type.ndim - len(index))
     array = context.make_array(array_type)(context, builder, args[0])
-    first = cgutils.get_item_pointer(context, builder, array_type, array, index)
+    shape, offset = cgutils.unpack_tuple(builder, array.shape), index[0]
+    for size, place in zip(shape[1:], index[1:], strict=False):
+        offset = builder.add(builder.mul(offset, size), place)
+    if len(index) < len(shape):
+        offset = builder.mul(offset, offset.type(WIDTH))
+    first = builder.gep(array.data, [offset], inbounds=True)
     return builder.bitcast(first, _VECTOR.as_pointer())
 
 
 def _load(typing: Any, array: Any, index: Any) -> Any:
-    """The eight entries of a contiguous array that start at a tuple index. A last 0 is implied."""
+    """The eight entries of a contiguous array that start at an index, or make up its last axis."""
 
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return builder.load(_address(context, builder, signature, args), align=8)

@@ -23,7 +23,10 @@ from skipstop.solvers.moves_kernel import (
     list_stretches,
 )
 
-COST, BREACH, EVALUATIONS, WORK = range(4)
+# Entries of `Climb.tally`: the kept plan's cost and breach, the evaluations and stop visits so
+# far, and in this climb the rows tried and how many of the last gained nothing.
+COST, BREACH, EVALUATIONS, WORK, TURN, SETTLED = range(6)
+_PAUSE_WORK = 200_000
 
 # A gain below this share of the cost is rounding, and must not make a bus skip a stop.
 NOISE = 1e-11
@@ -37,7 +40,7 @@ class Climb(NamedTuple):
     trial: Floats  # [n, s], the same
     best: Floats  # [s], the best row so far
     lanes: Ints  # [2, lane]: the move that each lane prices, and whether it keeps the rules
-    tally: Floats  # COST and BREACH of the kept plan, then EVALUATIONS, and WORK in stop visits
+    tally: Floats
 
 
 @kernel
@@ -49,7 +52,26 @@ def is_better(cost: float, breach: float, than_cost: float, than_breach: float) 
 
 
 @kernel
-def improve_row(
+def climb_rows(
+    problem: Problem, ledger: Ledger, freedom: Freedom, climb: Climb, rows: Ints, stride: int
+) -> bool:
+    """Improve these rows in turn: once each with a stride, and without one until none gains.
+
+    It pauses now and then, and says whether it is done. The next call goes on from there.
+    """
+    tally = climb.tally
+    until = tally[WORK] + _PAUSE_WORK
+    while tally[SETTLED] < len(rows) and tally[WORK] < until:
+        gained = _improve_row(
+            problem, ledger, freedom, climb, rows[int(tally[TURN]) % len(rows)], stride
+        )
+        tally[TURN] += 1
+        tally[SETTLED] = 0 if gained and not stride else tally[SETTLED] + 1
+    return bool(tally[SETTLED] == len(rows))
+
+
+@part
+def _improve_row(
     problem: Problem, ledger: Ledger, freedom: Freedom, climb: Climb, r: int, stride: int
 ) -> bool:
     """Make the best of row r's moves, if one gains.

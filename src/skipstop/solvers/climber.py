@@ -1,7 +1,6 @@
 """A plan under local search: the Python side of `climb_kernel`."""
 
 import math
-from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -16,9 +15,10 @@ from skipstop.solvers.climb_kernel import (
     BREACH,
     COST,
     EVALUATIONS,
+    TURN,
     WORK,
     Climb,
-    improve_row,
+    climb_rows,
     is_better,
 )
 from skipstop.solvers.moves_kernel import PAIRS, Moves
@@ -26,8 +26,8 @@ from skipstop.solvers.result import Deadline
 
 # What a call from Python costs, in stop visits.
 _CALL_WORK = 400
-# About how many unbroken runs one sweep of a row tries at effort 1, and the most at any effort.
-_GRID_RUNS, _MOST_RUNS = 120, 1000
+# About how many unbroken runs a sweep of a row tries at effort 1, and the most that any does.
+_GRID_RUNS, _MOST_RUNS = 120, 5000
 
 
 class Spot(NamedTuple):
@@ -50,9 +50,11 @@ class Climber:
         self._deadline, self._stops = deadline, (stops := len(horizon.stops))
         candidates = int(self.freedom.may_skip.sum(axis=1).max())
         runs = candidates * min(self.freedom.max_skips, candidates / 2)
-        self._stride = max(1, round(math.sqrt(runs / min(_GRID_RUNS * effort, _MOST_RUNS))))
+        self._finest = max(1, math.ceil(math.sqrt(runs / _MOST_RUNS)))
+        self._stride = max(self._finest, round(math.sqrt(runs / (_GRID_RUNS * effort))))
+        self.lists_every_run = self._finest == 1
         served = served_by_trip(horizon, horizon.all_stop_plan())
-        most = int(runs) // self._stride**2 + 3 * stops + PAIRS**2
+        most = int(runs) // self._finest**2 * horizon.one_run + 3 * stops + PAIRS**2
         self._moves = Moves(
             kept=served,
             promise=np.full(self.freedom.may_skip.shape, -math.inf),
@@ -60,7 +62,7 @@ class Climber:
             flipped=np.empty(most, dtype=np.int64),
             ranked=np.zeros(stops, dtype=np.int64),
         )
-        self._tally = np.zeros(4)
+        self._tally = np.zeros(6)
         self._climb = Climb(
             moves=self._moves,
             batch=new_batch(served, stops),
@@ -98,19 +100,19 @@ class Climber:
         )
         self.count_runs(1)
 
-    def descend(self, rows: Iterable[int]) -> None:
+    def descend(self, rows: list[int]) -> None:
         """Try the most promising moves on these rows in turn, until none gains."""
-        order, settled = list(rows), 0
-        while settled < len(order) and not self._deadline.passed:
-            settled = 0 if self._improve(order[0], 0) else settled + 1
-            order.append(order.pop(0))
+        self._run(rows, 0)
 
-    def sweep(self, rows: Iterable[int]) -> None:
-        """Try every move on these rows once, promising or not."""
-        for r in rows:
-            if not self._deadline.passed:
-                self._improve(r, self._stride)
+    def sweep(self, rows: list[int], every_run: bool = False) -> None:
+        """Try every move on these rows once, promising or not. Runs may lie on a coarse grid."""
+        self._run(rows, self._finest if every_run else self._stride)
 
-    def _improve(self, r: int, stride: int) -> bool:
+    def _run(self, rows: list[int], stride: int) -> None:
+        self._tally[TURN:] = 0
         self._tally[WORK] += _CALL_WORK
-        return improve_row(self.problem, self.ledger, self.freedom, self._climb, r, stride)
+        order, is_done = np.array(rows, dtype=np.int64), False
+        while not (is_done or self._deadline.passed):
+            is_done = climb_rows(
+                self.problem, self.ledger, self.freedom, self._climb, order, stride
+            )

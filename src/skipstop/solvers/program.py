@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from pyscipopt import Model, quicksum
+from pyscipopt import SCIP_PARAMSETTING, Model, quicksum
 
 from skipstop.model.horizon import Horizon
 from skipstop.model.plan import Plan
@@ -71,6 +71,17 @@ class Program:
         self.model.addCons(cost >= quicksum(self._costs) * (_MINUTE_S / 3600))
         self.model.setObjective(cost)
 
+    def tune(self) -> None:
+        """The fastest settings that we found. On the toy line they beat the defaults tenfold.
+
+        Branching trip by trip makes the objective linear, so effort on its relaxation is wasted.
+        """
+        self.model.setHeuristics(SCIP_PARAMSETTING.OFF)
+        self.model.setSeparating(SCIP_PARAMSETTING.OFF)
+        self.model.setParams(
+            {"propagating/obbt/freq": -1, "nlp/disable": True, "branching/pscost/priority": 100_000}
+        )
+
     def plan_in(self, solution: Any) -> Plan:
         return Plan(
             [
@@ -92,7 +103,11 @@ class Program:
         ]
         skips = [[1 - x.value if x.low < x.high else None for x in row] for row in served]
         skipping = [model.addVar(vtype="B") for _ in served]
-        for row, skips_any in zip(skips, skipping, strict=True):
+        for n, (row, skips_any) in enumerate(zip(skips, skipping, strict=True)):
+            model.chgVarBranchPriority(skips_any, len(served) + 1)
+            for x in served[n]:
+                if x.low < x.high:
+                    model.chgVarBranchPriority(x.value, len(served) - n)
             free = [skip for skip in row if skip is not None]
             model.addCons(quicksum(free) <= min(freedom.max_skips, len(free)) * skips_any)
             model.addCons(quicksum(free) >= skips_any)

@@ -9,8 +9,10 @@ from typing import Protocol
 
 from skipstop.model.errors import InputError
 from skipstop.model.evaluation import evaluate
-from skipstop.model.horizon import Horizon
+from skipstop.model.horizon import Horizon, once_a_horizon
+from skipstop.model.packing import new_ledger, pack, served_by_trip
 from skipstop.model.plan import Plan, PlanLike
+from skipstop.model.pricing_kernel import price
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -42,14 +44,14 @@ class Result:
         lower_bound: float | None = None,
     ) -> "Result":
         """Price and check a plan. `proven_optimal` claims that no feasible plan is cheaper."""
-        plan, all_stop = Plan(plan), horizon.all_stop_plan()
+        plan = Plan(plan)
         priced = evaluate(horizon, plan)
         if proven_optimal:
             lower_bound = priced.cost if priced.feasible else math.inf
         return cls(
             plan=plan,
             cost=priced.cost,
-            all_stop_cost=priced.cost if plan == all_stop else evaluate(horizon, all_stop).cost,
+            all_stop_cost=_all_stop_cost(horizon),
             feasible=priced.feasible,
             broken_rules=priced.broken_rules,
             proven_optimal=proven_optimal and priced.feasible,
@@ -57,6 +59,12 @@ class Result:
             evaluations=int(evaluations),
             trace=tuple(trace),
         )
+
+
+@once_a_horizon
+def _all_stop_cost(horizon: Horizon) -> float:
+    served = served_by_trip(horizon, horizon.all_stop_plan())
+    return price(pack(horizon), new_ledger(horizon), served, 0, 0, False)[0]
 
 
 class Method(Protocol):

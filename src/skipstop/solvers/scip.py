@@ -37,6 +37,7 @@ def scip(
     deadline, program = Deadline(time_limit), Program(horizon)
     model = program.model
     model.hideOutput()
+    program.tune()
     model.setParam("misc/catchctrlc", False)
     model.setParam("randomization/randomseedshift", seed % 2**31)
     if time_limit is not None:

@@ -13,13 +13,13 @@ from skipstop.solvers.openings import openings
 from skipstop.solvers.result import Deadline, Result
 
 # Gradient steps for a first look at a start, and to finish one that looks good.
-GLANCE, FINISH = 10, 25
-FINALISTS = {"skip": 3, "drop-off-only": 8}
+GLANCE, FINISH = 8, 20
+FINALISTS = {"skip": 3, "drop-off-only": 6}
 POLISHES = 3
 # The work at effort 1 is that of pricing a flip of every candidate this many times…
-SWEEPS = {"skip": 8, "drop-off-only": 40, "one run": 8}
+SWEEPS = {"skip": 5, "drop-off-only": 20, "one run": 3}
 # …but at least this many stop visits, which small horizons need and can afford.
-LEAST_WORK = {"closed": 400_000, "paper": 6_000_000}
+LEAST_WORK = {"closed": 200_000, "paper": 6_000_000}
 
 
 def search(
@@ -32,17 +32,22 @@ def search(
 ) -> Result:
     """Descend from a few good starts, then kick the plan and descend again while work lasts."""
     run = _Search(horizon, seed, effort, Deadline(time_limit))
+    is_proven = not run.rows
     if run.rows:
         if start is not None:
             run.start_from(horizon, start)
-        run.open()
-        run.iterate()
+        if horizon.one_run and len(run.rows) == 1 and run.climber.lists_every_run:
+            run.polish()
+            is_proven = not run.deadline.passed
+        else:
+            run.open()
+            run.iterate()
     return Result.of(
         horizon,
         plan_of(horizon, run.best.served),
         evaluations=run.climber.evaluations,
         trace=run.trace,
-        proven_optimal=not run.rows,
+        proven_optimal=is_proven,
     )
 
 
@@ -109,7 +114,7 @@ class _Search:
             elif self.chance.random() < 0.1:
                 current = self.best
         for _ in range(POLISHES):
-            if not self._polish():
+            if not self.polish():
                 return
 
     def _follow(self, draft: Draft, first: int) -> Spot | None:
@@ -134,9 +139,10 @@ class _Search:
                 self.trace.append((self.climber.evaluations, spot.cost))
         return spot
 
-    def _polish(self) -> bool:
+    def polish(self) -> bool:
         """Try every move on the best plan. Says whether one gained."""
         best = self.best
         self.climber.jump(self.best.served, self.best.promise)
-        self.climber.sweep(self.rows)
+        self.climber.sweep(self.rows[:1], every_run=True)  # the row that is carried out
+        self.climber.sweep(self.rows[1:])
         return self._descend(self.rows[0]).beats(best)

@@ -86,7 +86,8 @@ def _stop_times_s(problem: Problem, tape: Tape, n: int, s: int) -> tuple[float, 
 
 @step
 def _forward(problem: Problem, tape: Tape, served: Floats, n: int, blur_s: float) -> float:
-    table, first, last = problem.table_of[n], problem.spans[n, 0], problem.spans[n, 1]
+    n = max(n, 0)  # known not to be negative, it is not tested for counting from the end
+    first, last = problem.spans[n, 0], problem.spans[n, 1]
     lets_off, row = _takes_riders_to(problem, tape, served, n)
     visits, aboard = tape.visits, tape.aboard
     for y in range(len(aboard)):
@@ -102,20 +103,20 @@ def _forward(problem: Problem, tape: Tape, served: Floats, n: int, blur_s: float
         link_s = arrival - since_s if first < s <= last else 0.0
         since_s, left_before = arrival, tape.left_total[s]
         cost += (problem.riding_per_s * on_board + problem.vehicle_per_s) * link_s
-        rate = problem.origin_rates[table, s]
+        rate = problem.origin_rates[0, s]
         cost += problem.waiting_per_s * waiting_s(left_before, rate, headway)
 
         able_left, able_rate = spread(0.0), spread(0.0)
         for y in destinations(s, len(aboard)):
             able_left = able_left + load(tape.left, (s, y)) * load(lets_off, (row, y))
-            able_rate = able_rate + load(problem.rates, (table, s, y)) * load(lets_off, (row, y))
+            able_rate = able_rate + load(problem.rates, (0, s, y)) * load(lets_off, (row, y))
         able, alighting = total(able_left) + total(able_rate) * headway, aboard[s]
         staying = on_board - alighting * lets_off[row, s]
         room = max(problem.capacity[n] - staying, 0.0)
         share = room / able if able > room else 1.0
         taken = served[n, s] * share
         for y in destinations(s, len(aboard)):
-            queue = load(tape.left, (s, y)) + load(problem.rates, (table, s, y)) * spread(headway)
+            queue = load(tape.left, (s, y)) + load(problem.rates, (0, s, y)) * spread(headway)
             boarding = queue * spread(taken)
             store(tape.queues, (n, s, y), queue)
             store(aboard, (y,), load(aboard, (y,)) + boarding)
@@ -138,9 +139,9 @@ def _forward(problem: Problem, tape: Tape, served: Floats, n: int, blur_s: float
 @step
 def _close(problem: Problem, tape: Tape) -> float:
     """The closing bus's cost. It turns the last calls and the riders left into their worth."""
-    stops, table, cost = len(problem.closing_s), problem.table_of[-1], 0.0
+    stops, cost = len(problem.closing_s), 0.0
     for s in range(stops):
-        headway, rate = problem.closing_s[s] - tape.last_call_s[s], problem.origin_rates[table, s]
+        headway, rate = problem.closing_s[s] - tape.last_call_s[s], problem.origin_rates[0, s]
         ride = problem.riding_per_s * problem.closing_ride_s[s]
         cost += headway * (problem.waiting_per_s * rate * headway / 2 + ride)
         tape.last_call_s[s] = -problem.waiting_per_s * (tape.left_total[s] + rate * headway) - ride
@@ -154,7 +155,8 @@ def _close(problem: Problem, tape: Tape) -> float:
 
 @step
 def _backward(problem: Problem, tape: Tape, served: Floats, n: int) -> None:
-    table, first, last = problem.table_of[n], problem.spans[n, 0], problem.spans[n, 1]
+    n = max(n, 0)  # known not to be negative, it is not tested for counting from the end
+    first, last = problem.spans[n, 0], problem.spans[n, 1]
     lets_off, row = _takes_riders_to(problem, tape, served, n)
     visits, aboard_worth, left_worth, slope = tape.visits, tape.aboard, tape.left, tape.slope
     choosy = 0.0 if problem.drop_off_only else 1.0
@@ -190,7 +192,7 @@ def _backward(problem: Problem, tape: Tape, served: Floats, n: int) -> None:
             served_worth = spread(able_worth) - taken * worth
             queue_worth = worth + taken * load(aboard_worth, (y,))
             queue_worth = queue_worth + served_worth * load(lets_off, (row, y))
-            newcomers = newcomers + queue_worth * load(problem.rates, (table, s, y))
+            newcomers = newcomers + queue_worth * load(problem.rates, (0, s, y))
             store(left_worth, (s, y), queue_worth + spread(wait_worth))
             bound_there = load(tape.queues, (n, s, y)) * served_worth * spread(choosy)
             store(slope, (n, y), load(slope, (n, y)) + bound_there)
@@ -202,7 +204,7 @@ def _backward(problem: Problem, tape: Tape, served: Floats, n: int) -> None:
         load_worth += problem.riding_per_s * visits[n, s, LINK]
         due_worth = departure_worth + link_worth - next_link_worth
         if problem.calls[n, s]:
-            queue = visits[n, s, LEFT] + problem.origin_rates[table, s] * headway
+            queue = visits[n, s, LEFT] + problem.origin_rates[0, s] * headway
             arrival_worth = due_worth + tape.last_call_s[s]
             headway_worth = arrival_worth + total(newcomers) + problem.waiting_per_s * queue
             due_worth = headway_worth * visits[n, s, FREE]

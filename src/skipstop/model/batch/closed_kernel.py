@@ -22,13 +22,15 @@ from skipstop.model.state_kernel import TOLERANCE, Ledger, Problem
 
 @step
 def run_closed_trips(problem: Problem, ledger: Ledger, batch: Batch, n: int, start: int) -> None:
-    stops = len(problem.closing_s)
+    # With these known not to be negative, no index is tested for counting from the end.
+    stops, n, start = len(problem.closing_s), max(n, 0), max(start, 0)
     first, last, partial = problem.spans[n, 0], problem.spans[n, 1], problem.spans[n, 2] < stops
     choosy = (partial or not problem.drop_off_only) and _bars_any(problem, batch, n, start)
     waiting, riding, vehicle, breach = resumed(ledger, n + 1, start)
     on_board = spread(ledger.load[n + 1, start - 1] if start else 0.0)
     departure = spread(ledger.departure_s[n + 1, start - 1] if start else 0.0)
     since_s = spread(ledger.reached_s[n + 1, start - 1] if start else 0.0)
+    recent_s = (spread(0.0), spread(0.0), spread(0.0), spread(0.0))
 
     for s in range(start, stops):
         arrival, headway = spread(problem.known_s[n, s]), spread(0.0)
@@ -63,9 +65,8 @@ def run_closed_trips(problem: Problem, ledger: Ledger, batch: Batch, n: int, sta
             store(batch.left_total, (s,), plus_product(unwanted, wanted, 1.0 - share))
             _board_those_left(problem, batch, n, s, gathered_s, share, choosy)
             headway = gathered_s * share
-        for y in range(s + 1, stops):
-            rates = load_one(problem.rates, (0, s, y))
-            store(batch.aboard, (y,), plus_product(load(batch.aboard, (y,)), rates, headway))
+        recent_s = (recent_s[1], recent_s[2], recent_s[3], headway)
+        _board_newcomers(problem, batch, s, recent_s)
 
         if problem.guards_passed and not partial:
             breach = breach + _harm(problem, load(batch.passed_s, (s,)), arrival, able - room)
@@ -108,6 +109,23 @@ def _harm(problem: Problem, passed_s: Lanes, arrival_s: Lanes, turned_away: Lane
     if problem.next_bus_has_room:
         harm = harm + excesses(turned_away)
     return where(math.inf > passed_s, harm, 0.0)
+
+
+@formula
+def _board_newcomers(problem: Problem, batch: Batch, s: int, recent_s: tuple[Lanes, ...]) -> None:
+    """`recent_s` are the seconds of arrivals that boarded at the last four stops.
+
+    Riders for stops past this group of four are written down when it ends, in one pass for all.
+    """
+    stops, rates = len(problem.closing_s), problem.rates
+    for y in range(s + 1, min(s | 3, stops - 1) + 1):
+        riders = plus_product(load(batch.aboard, (y,)), load_one(rates, (0, s, y)), recent_s[3])
+        store(batch.aboard, (y,), riders)
+    for y in range(s + 1, stops if s & 3 == 3 else 0):
+        riders = load(batch.aboard, (y,))
+        for i in range(4):
+            riders = plus_product(riders, load_one(rates, (0, s - 3 + i, y)), recent_s[i])
+        store(batch.aboard, (y,), riders)
 
 
 @formula
