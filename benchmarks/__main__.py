@@ -7,8 +7,8 @@ import sys
 
 from benchmarks.inputs import HAS_DATA
 
-USUAL = ("evaluation", "search", "feel", "proofs")
-LONG = ("reach",)
+USUAL = ("evaluation", "search", "feel", "proofs", "importing")
+LONG = ("reach", "data")
 
 
 def main(names):

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from skipstop.model.horizon import Horizon as Horizon
     from skipstop.model.line import Line as Line
     from skipstop.model.plan import Plan as Plan
+    from skipstop.solvers.comparison import compare as compare
     from skipstop.solvers.methods import solve as solve
     from skipstop.solvers.result import Result as Result
 
@@ -33,6 +34,7 @@ _HOMES = {
     "Plan": "model.plan",
     "Result": "solvers.result",
     "State": "control.state",
+    "compare": "solvers.comparison",
     "decide": "control.skip",
     "evaluate": "model.evaluation",
     "import_line": "api",

@@ -77,7 +77,7 @@ def plan(
     from skipstop.control.policies import policy_named
     from skipstop.control.window import roll
 
-    window_s = _seconds(start, "--from"), _seconds(end, "--to")
+    window_s = window_of(start, end)
     chosen = read_settings(settings)
     day = day_with_riders(line, date, chosen)
     sizes = {"trips": horizon, "followers": followers, "block": block}
@@ -86,7 +86,7 @@ def plan(
     )
     if not callable(policy):
         policy = policy_named(policy, overlaid(chosen.horizon, given), method, seed)
-    leaving_s, warnings = _departures(departures, day, chosen)
+    leaving_s, warnings = departures_of(departures, day, chosen)
     typed_s = late_departures(day, late.items() if isinstance(late, Mapping) else late)
     for key in typed_s:
         n = day.index[key]
@@ -114,7 +114,7 @@ def day_with_riders(
     return service_day(line, None if date is None else parse_date(date, "--date"))
 
 
-def _departures(
+def departures_of(
     given: PathLike | Mapping[str, TimeLike] | None, day: ServiceDay, settings: Settings
 ) -> tuple[dict[str, float], list[str]]:
     if isinstance(given, str | os.PathLike):
@@ -132,6 +132,10 @@ def _departures(
     return {
         key: _seconds(time, f"departure of {quoted(key)}") for key, time in (given or {}).items()
     }, []
+
+
+def window_of(start: TimeLike, end: TimeLike) -> tuple[float, float]:
+    return _seconds(start, "--from"), _seconds(end, "--to")
 
 
 def _seconds(time: TimeLike, place: str) -> float:

@@ -11,7 +11,6 @@ from skipstop.solvers import exact
 from skipstop.solvers.counting import most_plans
 from skipstop.solvers.floor_kernel import least_cost
 from skipstop.solvers.floors import floors_of
-from skipstop.solvers.result import Result
 from tests import outside, plain_model
 from tests.horizons import KINDS, horizon_and_plan, random_horizon, seeds
 
@@ -23,7 +22,7 @@ def answer(result):
 @pytest.fixture
 def unaided(monkeypatch):
     """`search` nearly always finds the optimum, and would hide a walk that misses it."""
-    monkeypatch.setattr(exact, "search", lambda h, **_: Result.of(h, h.all_stop_plan()))
+    monkeypatch.setattr(exact, "_find_incumbent", lambda *_: None)
 
 
 def test_brute_force_agrees_with_the_plain_model():

@@ -1,9 +1,6 @@
 import shlex
 from importlib.resources import files
 from pathlib import Path
-from typing import Annotated
-
-from typer import Option
 
 from skipstop.cli import options
 from skipstop.cli.import_ import notes, summary
@@ -14,9 +11,7 @@ ROUTE, DATE, START, END = "7", "2026-03-03", "07:00", "08:30"
 
 
 def command(
-    output: Annotated[
-        str, Option("-o", "--output", metavar="DIR", help="Where to write.")
-    ] = "skipstop-demo",
+    output: options.Folder = "skipstop-demo",
     json: options.Json = False,
 ) -> None:
     """Import and plan a made-up line, and write its page."""

@@ -18,6 +18,10 @@ OtherDate = Annotated[
     str | None, Option(metavar="YYYY-MM-DD", help="The service day, if not the one imported.")
 ]
 Html = Annotated[str | None, Option(metavar="FILE", help="Also write a page with charts.")]
+Folder = Annotated[str, Option("-o", "--output", metavar="DIR", help="Where to write.")]
+Departures = Annotated[
+    str | None, Option(metavar="FILE", help="A table of departures, or a vehicle log.")
+]
 Seed = Annotated[int, Option(metavar="N", help="The same seed gives the same answer.")]
 Method = Annotated[
     str,

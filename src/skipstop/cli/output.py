@@ -2,6 +2,7 @@
 
 import json
 import os
+import shlex
 import sys
 import threading
 import time
@@ -19,6 +20,11 @@ _QUIET_S = 5.0
 
 def tell(text: str) -> None:
     print(printable(text), file=sys.stderr, flush=True)
+
+
+def typed() -> str:
+    """The command that is running, as its user typed it."""
+    return shlex.join(["skipstop", *sys.argv[1:]])
 
 
 def warn(texts: Iterable[str]) -> None:

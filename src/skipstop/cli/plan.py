@@ -15,9 +15,7 @@ def command(
         list[str] | None,
         Option(metavar="TRIP=MINUTES", help="A late bus, by time or trip_id: 07:42=6. Repeatable."),
     ] = None,
-    departures: Annotated[
-        str | None, Option(metavar="FILE", help="A table of departures, or a vehicle log.")
-    ] = None,
+    departures: options.Departures = None,
     date: options.OtherDate = None,
     horizon: Annotated[
         int | None, Option(metavar="N", min=1, max=24, help="Trips decided together; 4 by default.")

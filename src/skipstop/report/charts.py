@@ -23,6 +23,7 @@ GREY, BLUE, ORANGE, GREEN, PINK, SKY, GOLD = (
     "#7d8590", "#0072b2", "#d55e00", "#009e73", "#cc79a7", "#56b4e9", "#e69f00",
 )  # fmt: skip
 INK = "#1f2328"
+COLOURS, MARKERS = (BLUE, ORANGE, GREEN, PINK, SKY, GOLD), "os^Dv*"
 
 _STYLE: dict[Any, Any] = {
     "svg.fonttype": "none",
@@ -63,6 +64,15 @@ def svg(figure: Figure, description: str) -> Markup:
     assert size is not None
     start = body.index(">", size.end()) + 1
     return Markup(f'<svg role="img" aria-label="{escape(description)}" {size[0]}>{body[start:]}')
+
+
+def box_look(colour: str) -> dict[str, Any]:
+    return {
+        "patch_artist": True,
+        "boxprops": {"facecolor": colour + "40", "edgecolor": colour},
+        "medianprops": {"color": INK, "linewidth": 1.5},
+        "flierprops": {"markersize": 3, "markeredgecolor": GREY},
+    }
 
 
 def clock_axis(axes: Axes) -> None:

@@ -28,8 +28,18 @@ def _environment() -> jinja2.Environment:
         "duration": clock.duration,
         "money": words.money,
         "number": number,
+        "cell": _cell,
+        "columns": lambda rows: list(dict.fromkeys(key for row in rows for key in row)),
     }
     return environment
+
+
+def _cell(value: object) -> str:
+    if isinstance(value, float):
+        if 1000 <= abs(value) < 1e9 or abs(value) < 1e-9:
+            return number(value)
+        return f"{value:.3g}".replace("-", "−", value < 0)
+    return f"{value:,}" if isinstance(value, int) else "" if value is None else str(value)
 
 
 def number(value: float, digits: int = 0, signed: bool = False) -> str:

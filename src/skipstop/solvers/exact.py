@@ -23,7 +23,7 @@ from skipstop.solvers.floor_kernel import least_cost
 from skipstop.solvers.floors import floors_of
 from skipstop.solvers.miniature import warmer
 from skipstop.solvers.result import Deadline, Result, whole_option
-from skipstop.solvers.search import search
+from skipstop.solvers.search import Search, search
 from skipstop.solvers.tree_kernel import Tree, open_row, walk
 
 # In stop visits: the least that is worth a branch of its own, and one call of the kernel, which
@@ -45,25 +45,25 @@ def exact(
     deadline = Deadline(time_limit)
     threads = usable_cores() if threads is None else whole_option("threads", threads, 1, 1024)
     work = min(most_plans(freedom_of(horizon)), 10**30) * horizon._calls.size
-    first = search(
-        horizon, seed=seed, effort=effort * min(work / 1e9, 1), start=start, time_limit=time_limit
-    )
-    bar = first.cost - NOISE * abs(first.cost) if first.feasible else math.inf
+    first = Search(horizon, seed, effort * min(work / 1e9, 1), deadline)
+    _find_incumbent(first, horizon, start, work)
+    cost, breach, served, _ = first.best
+    bar = math.inf if breach else cost - NOISE * abs(cost)
     walker = _Walker(horizon, bar, deadline)
     branches = list(walker.branches(work))
     outcomes = _in_parallel(walker, horizon, branches, threads if work > _BRANCH_WORK else 1)
 
-    plan, evaluations, trace = first.plan, first.evaluations, list(first.trace)
+    evaluations, trace = first.climber.evaluations, first.trace
     for outcome in outcomes:
         evaluations += outcome.evaluations
         if outcome.cost < bar:
-            bar, plan = outcome.cost, plan_of(horizon, outcome.served)
+            bar, served = outcome.cost, outcome.served
             trace.append((evaluations, bar))
     unfinished = [b.floor for b, o in zip(branches, outcomes, strict=True) if not o.is_done]
     floor = min([bar, *unfinished])
     return Result.of(
         horizon,
-        plan,
+        plan_of(horizon, served),
         evaluations=evaluations,
         trace=trace,
         proven_optimal=not unfinished,
@@ -71,7 +71,15 @@ def exact(
     )
 
 
-warm_up = warmer(exact)
+def _find_incumbent(first: Search, horizon: Horizon, start: Plan | None, work: float) -> None:
+    """A small tree is walked sooner than it is searched, so it gets one descent."""
+    if work > _BRANCH_WORK:
+        first.to_the_end(horizon, start)
+    elif first.rows:
+        first.polish()
+
+
+warm_up = warmer(lambda horizon: (search(horizon, effort=0.01), exact(horizon)))
 
 
 class _Branch(NamedTuple):

@@ -31,17 +31,8 @@ def search(
     time_limit: float | None = None,
 ) -> Result:
     """Descend from a few good starts, then kick the plan and descend again while work lasts."""
-    run = _Search(horizon, seed, effort, Deadline(time_limit))
-    is_proven = not run.rows
-    if run.rows:
-        if start is not None:
-            run.start_from(horizon, start)
-        if horizon.one_run and len(run.rows) == 1 and run.climber.lists_every_run:
-            run.polish()
-            is_proven = not run.deadline.passed
-        else:
-            run.open()
-            run.iterate()
+    run = Search(horizon, seed, effort, Deadline(time_limit))
+    is_proven = run.to_the_end(horizon, start)
     return Result.of(
         horizon,
         plan_of(horizon, run.best.served),
@@ -54,7 +45,7 @@ def search(
 warm_up = warmer(lambda horizon: search(horizon, effort=0.01))
 
 
-class _Search:
+class Search:
     def __init__(self, horizon: Horizon, seed: int, effort: float, deadline: Deadline) -> None:
         self.chance, self.deadline = random.Random(seed), deadline
         self.climber = Climber(horizon, deadline, effort)
@@ -72,6 +63,19 @@ class _Search:
         self.budget = effort * max(sweeps * sweep, LEAST_WORK[horizon.model])
         # With few plans the kicks soon repeat themselves.
         self.patience = effort * 4 * 2.0 ** min(int(candidates.sum()), 30)
+
+    def to_the_end(self, horizon: Horizon, start: Plan | None) -> bool:
+        """Says whether every plan was tried."""
+        if not self.rows:
+            return True
+        if start is not None:
+            self.start_from(horizon, start)
+        if horizon.one_run and len(self.rows) == 1 and self.climber.lists_every_run:
+            self.polish()
+            return not self.deadline.passed
+        self.open()
+        self.iterate()
+        return False
 
     def start_from(self, horizon: Horizon, start: Plan) -> None:
         """Begin at the caller's plan, less what the rules do not allow."""

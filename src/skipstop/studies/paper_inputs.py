@@ -2,25 +2,31 @@
 
 import numpy as np
 
+from skipstop.model.arrays import Floats
 from skipstop.model.horizon import Horizon
+from skipstop.model.parameters import Bus
+from skipstop.model.running import time_at_stops_s
 
 # Sections 5.1 to 5.3. The paper multiplies dollars an hour by seconds, so its costs are ×3600.
 PRINTED_SCALE = 3600
 TOY_PLAN, TOY_COST = "11111 11111 11111 10001", 563_491
 DENVER_PLAN, DENVER_COST = "11111 10111 11111 11001", 85_192_498
+DENVER_LEAD_S = 1800
 
 # What the stand-in for Denver assumes where our copy of the paper lacks the figures.
 ASSUMED_LINK_S, ASSUMED_RIDERS_PER_HOUR = 600, 24
+_PAPER_KEYS = ("model", "waiting", "lead_headway_s", "first_waiting_trip")
 
 
-def toy(stops: int, first_waiting_trip: int = 3) -> Horizon:
+def toy(stops: int, trips: int = 4, first_waiting_trip: int = 3) -> Horizon:
     """Section 5.1, with the parameters of the author's released program.
 
     From 6 stops on every plan overfills a bus of 75, so the capacity is lifted.
     """
     return _uniform(
         stops,
-        [0, 600, 1200, 1800],
+        [600 * n for n in range(trips)],
+        lead_headway_s=600,
         link_s=60,
         riders_per_hour=0.0166 * 3600,
         capacity=75 if stops <= 5 else 8000,
@@ -44,11 +50,33 @@ def denver(trips: int = 4) -> Horizon:
         [6 * 3600 + 60 * minute for minute in minutes],
         link_s=ASSUMED_LINK_S,
         riders_per_hour=ASSUMED_RIDERS_PER_HOUR,
+        lead_headway_s=DENVER_LEAD_S,
         capacity=80,
         boarding_s=4,
         alighting_s=2,
         value_per_hour={"waiting": 20, "riding": 10, "vehicle": 50},
     )
+
+
+def closed_denver(trips: int, followers: int) -> Horizon:
+    """The same stand-in for the closed model. Its leader and closing bus meet a usual gap."""
+    paper = denver(trips + followers + 1)
+    data = {k: v for k, v in paper.to_dict().items() if k not in _PAPER_KEYS}
+
+    def arrivals_s(leaving_s: float, headway_s: float) -> Floats:
+        riders = paper.demand_per_hour * headway_s / 3600
+        bus = Bus(capacity=80, boarding_s=4, alighting_s=2, stop_loss_s=20, request_stops=False)
+        links_s = ASSUMED_LINK_S + np.append(0, time_at_stops_s(riders, bus)[1:-1])
+        return np.cumsum(np.append(leaving_s, links_s))
+
+    *_, last_s, closing_s = paper.dispatch_s
+    data |= {
+        "dispatch_s": paper.dispatch_s[:-1],
+        "decided_trips": trips,
+        "leader_arrival_s": arrivals_s(paper.dispatch_s[0] - DENVER_LEAD_S, DENVER_LEAD_S),
+        "closing_arrival_s": arrivals_s(closing_s, closing_s - last_s),
+    }
+    return Horizon.from_dict(data)
 
 
 def _uniform(
@@ -63,7 +91,6 @@ def _uniform(
             "running_s": [link_s] * (stops - 1),
             "demand_per_hour": riders_per_hour * pairs,
             "waiting": 12 * pairs,
-            "lead_headway_s": dispatch_s[1] - dispatch_s[0],
             "stop_loss_s": 20,
             **rest,
         }

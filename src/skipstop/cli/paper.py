@@ -1,0 +1,54 @@
+from typing import Annotated
+
+from typer import Option
+
+from skipstop.cli import options
+from skipstop.cli.output import progress, show, typed
+from skipstop.model.errors import InputError
+from skipstop.model.files import make_folder, write_files
+
+
+def command(
+    output: options.Folder = "skipstop-paper",
+    quick: Annotated[bool, Option("--quick", help="Stop the slow methods at 7 stops.")] = False,
+    line: Annotated[
+        str | None, Option("--line", metavar="LINE", help="Run the two studies on your own line.")
+    ] = None,
+    start: Annotated[str | None, Option("--from", metavar="H:MM", help="With --line.")] = None,
+    end: Annotated[str | None, Option("--to", metavar="H:MM", help="With --line.")] = None,
+    departures: options.Departures = None,
+    date: options.OtherDate = None,
+    settings: options.Settings = None,
+    seed: options.Seed = 0,
+    json: options.Json = False,
+) -> None:
+    """Redo the experiments of Gkiotsalitis (2020), and write a report."""
+    if any((line, start, end, departures, date, settings)) and not (line and start and end):
+        raise InputError("For your own line, give --line, --from and --to together.")
+    from skipstop import api
+    from skipstop.settings import read_settings
+    from skipstop.solvers.methods import check_seed
+    from skipstop.studies import paper
+
+    check_seed(seed)
+    own, steps, coming = None, paper.STEPS, paper.paper_findings(quick, seed)
+    if line and start and end:
+        chosen = read_settings(settings)
+        day = api.day_with_riders(line, date, chosen)
+        leaving_s, _ = api.departures_of(departures, day, chosen)
+        own, steps = day.line, paper.LINE_STEPS
+        coming = paper.line_findings(day, api.window_of(start, end), leaving_s, seed)
+    folder, findings = make_folder(output), []
+    with progress("Redoing the paper") as advance:
+        for finding in coming:
+            findings.append(finding)
+            advance(len(findings), steps)
+        files = paper.files_of(findings, own, typed())
+    write_files({folder / name: text for name, text in files.items()})
+    items = [
+        {key: getattr(finding, key) for key in ("title", "status", "verdict", "paper", "ours")}
+        for finding in findings
+    ]
+    lines = [f"{finding.title}: {finding.verdict}" for finding in findings]
+    page = folder / "index.html"
+    show(json, {"items": items, "page": str(page)}, [*lines, f"Open {page} in a browser."])

@@ -1,0 +1,60 @@
+"""Several methods on one horizon, side by side."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+
+from skipstop.model.errors import InputError
+from skipstop.model.horizon import Horizon
+from skipstop.solvers.methods import METHODS, check_method, check_seed, solve
+from skipstop.solvers.result import Method, Result
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """Printing it gives a table."""
+
+    results: Mapping[str, Result]
+    refusals: Mapping[str, str]
+    """Why each of the other methods did not take the horizon."""
+
+    def gap_percent(self, name: str) -> float | None:
+        """How much dearer than the cheapest feasible plan here. None if it is not feasible."""
+        if not self.results[name].feasible:
+            return None
+        least = min(result.cost for result in self.results.values() if result.feasible)
+        return 100 * (self.results[name].cost - least) / abs(least) if least else 0.0
+
+    def __str__(self) -> str:
+        width = max(map(len, ["Method", *self.results, *self.refusals])) + 2
+        lines = [f"{'Method':<{width}}{'Cost':>12}{'Gap':>12}{'Evaluations':>13}{'Seconds':>10}"]
+        for name, result in self.results.items():
+            gap = self.gap_percent(name)
+            shown = "infeasible" if gap is None else f"{gap:.3f}%"
+            lines.append(
+                f"{name:<{width}}{result.cost:>12,.3f}{shown:>12}{result.evaluations:>13,}"
+                f"{result.seconds:>10.3f}{'  proven' * result.proven_optimal}"
+            )
+        return "\n".join([*lines, *(f"{n:<{width}}{why}" for n, why in self.refusals.items())])
+
+
+def compare(
+    horizon: Horizon,
+    methods: Iterable[str | Method] = tuple(METHODS),
+    *,
+    seed: int = 0,
+    time_limit: float | None = 60,
+) -> Comparison:
+    """Solve a horizon with each method, which is a name or a function of your own."""
+    check_seed(seed)
+    results: dict[str, Result] = {}
+    refusals: dict[str, str] = {}
+    for method in methods:
+        check_method(method)
+        name = method if isinstance(method, str) else getattr(method, "__name__", "own method")
+        while name in results or name in refusals:
+            name += "'"
+        try:
+            results[name] = solve(horizon, method, seed=seed, time_limit=time_limit)
+        except InputError as refusal:
+            refusals[name] = str(refusal).removeprefix(f"{name}: ")
+    return Comparison(results, refusals)

@@ -1,0 +1,92 @@
+"""`skipstop paper`: every experiment of Gkiotsalitis (2020), as one page and its tables."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from skipstop.control.lineup import Lineup
+from skipstop.control.paper_form import paper_form
+from skipstop.control.passes import FOLLOWERS
+from skipstop.control.window import trips_between
+from skipstop.model.errors import InputError
+from skipstop.model.evaluation import evaluate
+from skipstop.model.horizon import Horizon
+from skipstop.model.line import Line
+from skipstop.model.parameters import NO_LIMITS
+from skipstop.model.service_day import ServiceDay, service_day
+from skipstop.report.page import render
+from skipstop.report.sheets import csv_text
+from skipstop.studies import paper_inputs as inputs
+from skipstop.studies.findings import Finding, Row
+from skipstop.studies.paper_horizons import best_of, horizons_finding
+from skipstop.studies.paper_noise import noise_finding
+from skipstop.studies.paper_toy import toy_findings
+
+STEPS, LINE_STEPS = 8, 2
+_TRIPS = 12
+
+
+def paper_findings(quick: bool, seed: int) -> Iterator[Finding]:
+    yield from toy_findings(quick)
+    four = inputs.denver()
+    best = best_of(four)
+    theirs = evaluate(four, inputs.DENVER_PLAN)
+    rows: list[Row] = [
+        {
+            "plan": plan,
+            "whose": whose,
+            "dollars": cost,
+            "as the paper prints costs": round(cost * inputs.PRINTED_SCALE),
+        }
+        for plan, whose, cost in (
+            (str(best.plan), "the stand-in's optimum", best.cost),
+            (inputs.DENVER_PLAN, "the paper's, on the stand-in", theirs.cost),
+            (str(four.all_stop_plan()), "all-stop", best.all_stop_cost),
+        )
+    ]
+    yield Finding(
+        title="Denver's line 15L, on a made-up stand-in",
+        paper=f"{inputs.DENVER_PLAN}, at a cost of {inputs.DENVER_COST:,}.",
+        ours=f"{best.plan}, at {round(best.cost * inputs.PRINTED_SCALE):,}. The stand-in has the "
+        "departures, capacity, first queues, stop times and values of section 5.2. It assumes "
+        f"links of {inputs.ASSUMED_LINK_S // 60} minutes, {inputs.ASSUMED_RIDERS_PER_HOUR} riders "
+        "an hour for each pair of stops, and a bus every 18 minutes after the fourth.",
+        status="cannot be checked",
+        because="the link times (Table 3) and the demand are not in our copy of the paper.",
+        tables={"denver-optimum": rows},
+    )
+    yield noise_finding(four, best.plan, seed, is_stand_in=True)
+    closed = inputs.closed_denver(_TRIPS, FOLLOWERS)
+    yield horizons_finding(paper_form(closed, inputs.DENVER_LEAD_S), closed, is_stand_in=True)
+
+
+def line_findings(
+    day: ServiceDay, window_s: tuple[float, float], departures: Mapping[str, float], seed: int
+) -> Iterator[Finding]:
+    """The first 12 trips of the window, by the paper's rules: full skips and no limits on harm."""
+    chosen = trips_between(day, *window_s)
+    day = service_day(day.line._changed(rules=NO_LIMITS), day.date)
+    partial = [key for key, is_whole in zip(day.keys, day.is_whole, strict=True) if not is_whole]
+    lineup = Lineup(day, departures, cancelled=partial)
+    first = min(map(lineup.turn_of, chosen))
+    trips = min(len(chosen), _TRIPS)
+    turns = range(first, min(first + trips + FOLLOWERS, len(lineup.order)))
+    closed = lineup.horizon(turns, decided_trips=trips, candidates=tuple(range(1, day.stops - 1)))
+    if not np.any(closed.demand_per_hour):
+        raise InputError(f"{day.line.name}: no riders are known then. Choose another window.")
+    lead_s = day.headway_s(lineup.order[first])
+    four: Horizon = paper_form(replace(closed, decided_trips=min(trips, 4)), lead_s)
+    best = best_of(four)
+    noise = noise_finding(four, best.plan if best.feasible else four.all_stop_plan(), seed, False)
+    if not best.feasible:
+        why = f" (Q) has no feasible plan here, so all-stop is shown. {best.broken_rules[0]}"
+        noise = replace(noise, ours=noise.ours + why)
+    yield noise
+    yield horizons_finding(paper_form(closed, lead_s), closed, is_stand_in=False)
+
+
+def files_of(findings: Sequence[Finding], line: Line | None, command: str) -> dict[str, str]:
+    tables = {f"{name}.csv": rows for finding in findings for name, rows in finding.tables.items()}
+    page = render("paper.html", findings=findings, line=line, command=command)
+    return {"index.html": page} | {name: csv_text(rows) for name, rows in tables.items()}

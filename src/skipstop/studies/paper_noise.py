@@ -1,0 +1,68 @@
+"""Section 5.2 of the paper: a plan made for mean link times, on days when they vary."""
+
+from dataclasses import replace
+
+import numpy as np
+from matplotlib.cbook import boxplot_stats
+
+from skipstop.model.arrays import Floats
+from skipstop.model.evaluation import evaluate
+from skipstop.model.horizon import Horizon
+from skipstop.model.plan import Plan
+from skipstop.report.charts import BLUE, GREY, INK, box_look, drawing, svg
+from skipstop.studies.findings import Finding, Row, matched
+
+SPREADS = (0.2, 0.3, 0.4, 0.5)
+RUNS = 1000
+# The bounds of (24), as shares of a link's mean. The paper does not give its own.
+LEAST, MOST = 0.5, 2.0
+
+
+def sampled_costs(horizon: Horizon, plans: list[Plan], cv: float, seed: int) -> Floats:
+    """[run, plan], with the same link times for every plan."""
+    shares = np.random.default_rng(seed).normal(1, cv, (RUNS, *horizon.running_s.shape))
+    days = (replace(horizon, running_s=horizon.running_s * s) for s in shares.clip(LEAST, MOST))
+    return np.array([[evaluate(day, plan).cost for plan in plans] for day in days])
+
+
+def noise_finding(horizon: Horizon, plan: Plan, seed: int, is_stand_in: bool) -> Finding:
+    nominal = evaluate(horizon, plan).cost
+    costs = [sampled_costs(horizon, [plan, horizon.all_stop_plan()], cv, seed) for cv in SPREADS]
+    boxes = boxplot_stats([own[:, 0] for own in costs], labels=[f"CV {cv}" for cv in SPREADS])
+    rises = [100 * (box["med"] / nominal - 1) for box in boxes]
+    rows: list[Row] = [
+        {
+            "CV": cv,
+            "lower whisker": box["whislo"],
+            "Q1": box["q1"],
+            "median": box["med"],
+            "Q3": box["q3"],
+            "upper whisker": box["whishi"],
+            "median above nominal, %": rise,
+            "worst above nominal, %": 100 * (own[:, 0].max() / nominal - 1),
+            "runs that beat all-stop, %": 100 * (own[:, 0] < own[:, 1]).mean(),
+        }
+        for cv, box, own, rise in zip(SPREADS, boxes, costs, rises, strict=True)
+    ]
+    with drawing(3.6) as figure:
+        axes = figure.subplots()
+        axes.bxp(boxes, **box_look(BLUE))
+        axes.axhline(nominal, color=INK, linestyle=":", label="At the mean link times")
+        axes.set_ylabel("Cost of the fixed plan, dollars")
+        axes.grid(axis="y", color=GREY, alpha=0.2)
+        axes.legend(loc="upper left")
+        chart = svg(figure, "Tukey box plots of the plan's cost at four spreads of link times")
+    worst = max(100 * (own[:, 0].max() / nominal - 1) for own in costs)
+    return Finding(
+        title="Figure 8 and Table 4: a fixed plan when link times vary",
+        paper="The median cost is 0.8% above the nominal one at CV 0.2, and 6.5% above at CV 0.3. "
+        "The worst runs are 40% above.",
+        ours=f"Over {RUNS:,} runs the median is {rises[0]:+.1f}% and {rises[1]:+.1f}% from the "
+        f"nominal cost, and the worst run {worst:+.0f}%. Link times are normal, clipped to between "
+        f"{LEAST:g} and {MOST:g} times their mean. Runs that break a rule of (Q) keep its cost.",
+        status=matched(abs(rises[0] - 0.8) < 1 and abs(rises[1] - 6.5) < 2),
+        because="the line is another, and so may the bounds of (24) be: "
+        + ("ours is a stand-in." if is_stand_in else "these figures are for yours."),
+        chart=chart,
+        tables={"table-4": rows},
+    )

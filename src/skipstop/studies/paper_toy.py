@@ -1,0 +1,180 @@
+"""Sections 4 and 5.1 of the paper: the methods, on its toy line."""
+
+import timeit
+from collections.abc import Iterator, Mapping, Sequence
+from functools import partial
+
+from markupsafe import Markup
+from matplotlib.ticker import MaxNLocator
+
+from skipstop.model.evaluation import evaluate
+from skipstop.model.rules import freedom_of
+from skipstop.report.charts import COLOURS, GREY, INK, MARKERS, drawing, svg
+from skipstop.solvers.comparison import compare
+from skipstop.solvers.counting import most_plans
+from skipstop.solvers.methods import METHODS, solve
+from skipstop.studies.findings import Finding, Row, matched
+from skipstop.studies.paper_inputs import PRINTED_SCALE, TOY_COST, TOY_PLAN, toy
+
+_SUPERCOMPUTER_MINUTE = 33_860e12 * 60
+_STOPS = range(3, 12)
+
+
+def toy_findings(quick: bool) -> Iterator[Finding]:
+    yield _counts()
+    yield _optimum()
+    yield _methods(quick)
+    yield _convergence()
+    yield _one_evaluation()
+
+
+def _counts() -> Finding:
+    rows: list[Row] = []
+    counted, in_reach = True, 0
+    for trips in range(1, 11):
+        horizon = toy(20, trips)
+        sweeps = solve(horizon, "hill-climbing", sweeps=5).evaluations - 1  # less the start
+        counted &= sweeps == 2 * trips * 18 * 5
+        in_reach += 2 ** (trips * 20) <= _SUPERCOMPUTER_MINUTE
+        rows.append(
+            {
+                "trips": trips,
+                "brute force": float(2 ** (trips * 20)),
+                "plans that keep the rules": float(most_plans(freedom_of(horizon))),
+                "hill climbing": sweeps,
+            }
+        )
+    return Finding(
+        title="Figures 2 and 3: evaluations on a line of 20 stops",
+        paper="Brute force needs 2^(20·trips) evaluations, which a minute of the fastest "
+        "supercomputer covers up to 3 trips. Hill climbing with μmax = 5 needs 180 a trip.",
+        ours=f"That minute covers {in_reach} trips. Our hill climbing makes "
+        f"{rows[0]['hill climbing']} evaluations a trip. The rules leave far fewer plans.",
+        status=matched(counted and in_reach == 3),
+        because="the counts are not those of Theorems 3.1 and 4.1.",
+        chart=_curves(rows, "Evaluations", {"A supercomputer's minute": _SUPERCOMPUTER_MINUTE}),
+        tables={"figures-2-3": rows},
+    )
+
+
+def _optimum() -> Finding:
+    results = {first: solve(toy(5, first_waiting_trip=first), "brute-force") for first in (3, 2)}
+    costs = {first: round(result.cost * PRINTED_SCALE) for first, result in results.items()}
+    rows: list[Row] = [
+        {
+            "waiting counted from trip": first,
+            "plan": str(result.plan),
+            "dollars": result.cost,
+            "as the paper prints costs": costs[first],
+            "saving against all-stop, %": 100 * (1 - result.cost / result.all_stop_cost),
+        }
+        for first, result in results.items()
+    ]
+    return Finding(
+        title="The toy optimum",
+        paper=f"{TOY_PLAN}, at a cost of {TOY_COST:,}.",
+        ours=f"{results[3].plan}, at {costs[3]:,}, which is dollars × 3600. That counts waiting "
+        f"from trip 3, as the author's program does; (17) as printed gives {costs[2]:,}. The "
+        "saving comes from the last trip leaving riders behind, where (Q) stops counting.",
+        status=matched((str(results[3].plan), costs[3]) == (TOY_PLAN, TOY_COST)),
+        because="our optimum is another.",
+        tables={"toy-optimum": rows},
+    )
+
+
+def _methods(quick: bool) -> Finding:
+    rows: list[Row] = []
+    times: list[Row] = []
+    gaps: dict[tuple[int, str], float | None] = {}
+    for stops in _STOPS:
+        names = [m for m in METHODS if not (quick and stops > 7 and m in ("scip", "brute-force"))]
+        table = compare(toy(stops), names, time_limit=3 if quick else 30)
+        times.append({"stops": stops} | {m: r.seconds for m, r in table.results.items()})
+        for name in METHODS:
+            row: Row = {"stops": stops, "method": name}
+            if (result := table.results.get(name)) is None:
+                rows.append(row | {"note": table.refusals.get(name, "left out by --quick")})
+                continue
+            gaps[stops, name] = gap = table.gap_percent(name)
+            note = "proven" if result.proven_optimal else "" if result.feasible else "infeasible"
+            row |= {"seconds": result.seconds, "gap, %": gap, "evaluations": result.evaluations}
+            rows.append(row | {"note": note})
+
+    def gaps_of(name: str) -> str:
+        own = (gaps[stops, name] for stops in (3, 4, 5))
+        return ", ".join("none feasible" if gap is None else f"{gap:.1f}%" for gap in own)
+
+    return Finding(
+        title="Table 2: time and gap of each method",
+        paper="Brute force takes 353 s at 5 stops and reaches no further. Hill climbing and the "
+        "genetic algorithm have no gap at 3 and 4 stops, and the genetic one has 5.4% at 5.",
+        ours=f"Brute force takes {times[2]['brute-force']:.2g} s at 5 stops, and exact "
+        f"{times[-1]['exact']:.2g} s at 11. At 3, 4 and 5 stops the gaps are "
+        f"{gaps_of('hill-climbing')} for hill climbing and {gaps_of('genetic')} for the genetic "
+        "algorithm. SCIP stands in for LINDO. From 6 stops on, the capacity is lifted.",
+        status="differs",
+        because="our evaluations are compiled, and the genetic algorithm's gap depends on its "
+        "seed. The table itself is not in our copy, so only the figures in the text are compared.",
+        chart=_curves(times, "Seconds", {"The paper's brute force at 5 stops": 353}),
+        tables={"table-2": rows},
+    )
+
+
+def _convergence() -> Finding:
+    result = solve(toy(5), "hill-climbing")
+    rows: list[Row] = [{"evaluations": n, "cost": cost * PRINTED_SCALE} for n, cost in result.trace]
+    counts, costs = zip(*result.trace, (2 * result.trace[-1][0], result.cost), strict=True)
+    with drawing(3) as figure:
+        axes = figure.subplots()
+        axes.step(counts, [cost * PRINTED_SCALE for cost in costs], where="post", color=COLOURS[0])
+        axes.axhline(TOY_COST, color=INK, linestyle=":", label="The paper's optimum")
+        axes.axvline(28, color=GREY, linestyle="--", label="The paper's 28 evaluations")
+        axes.set(xlabel="Evaluations", ylabel="Best cost so far")
+        axes.legend(loc="upper right")
+        chart = svg(figure, "The best cost of hill climbing against its evaluations")
+    return Finding(
+        title="Figure 5: convergence of hill climbing",
+        paper="It reaches the optimum after 28 evaluations, against brute force's 1,048,576.",
+        ours=f"It reaches {round(result.cost * PRINTED_SCALE):,} after {result.trace[-1][0]}.",
+        status=matched(result.trace[-1][0] == 28),
+        because="the paper does not say what it counts. One sweep makes 24 evaluations by "
+        "Theorem 4.1, and we add one for the start.",
+        chart=chart,
+        tables={"figure-5": rows},
+    )
+
+
+def _one_evaluation() -> Finding:
+    rows: list[Row] = []
+    for stops in (*_STOPS, 20, 40, 67):
+        horizon = toy(stops)
+        timer = timeit.Timer(partial(evaluate, horizon, horizon.all_stop_plan()))
+        rows.append({"stops": stops, "seconds": min(timer.repeat(30, 1))})
+    return Finding(
+        title="Figure 6: the time of one evaluation",
+        paper="It grows steeply with the stops, to almost 2 s at 11.",
+        ours=f"skipstop.evaluate takes {rows[8]['seconds']:.2g} s at 11 stops, and "
+        f"{rows[-1]['seconds']:.2g} s at 67. Most of that is checking and wording the rules.",
+        status="differs",
+        because="one pass over trips and stops gives every quantity once. The recursion in the "
+        "equations need not cost more than trips × stops².",
+        chart=_curves(rows, "Seconds", {"The paper at 11 stops": 2}),
+        tables={"figure-6": rows},
+    )
+
+
+def _curves(rows: Sequence[Row], unit: str, marks: Mapping[str, float]) -> Markup:
+    """Each column against the first, on a log scale."""
+    across, *names = rows[0]
+    with drawing(3.6) as figure:
+        axes = figure.subplots()
+        for name, colour, marker in zip(names, COLOURS, MARKERS, strict=False):
+            points = [(row[across], row[name]) for row in rows if name in row]
+            axes.plot(*zip(*points, strict=True), color=colour, marker=marker, ms=5, label=name)
+        for label, level in marks.items():
+            axes.axhline(level, color=INK, linestyle=":", label=label)
+        axes.set(yscale="log", xlabel=across.capitalize(), ylabel=unit)
+        axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+        axes.grid(axis="y")
+        figure.legend(loc="outside right upper")
+        return svg(figure, f"{unit} against {across}")
