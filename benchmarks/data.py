@@ -78,7 +78,7 @@ def _prediction():
     header("Morning left out", "Trips", "Observed mean", "Fitted line's error", "Timetable's error")
     for date in CTA_DATES:
         due_s, modelled_s, timetable_s = _trip_times_s(fitted_on(date.__ne__))
-        seen = {at_s: took_s for at_s, took_s in fitted_on(date.__eq__).observed.trip_times_s}
+        seen = dict(fitted_on(date.__eq__).observed.trip_times_s)
         known = np.isin(due_s, list(seen))
         observed_s = np.mean([seen[at_s] for at_s in due_s[known]])
         errors.append(

@@ -78,6 +78,7 @@ def _seconds_to_stop(horizon, method, options):
         pressed.append(time.perf_counter())
         signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
 
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores it
     timer = threading.Timer(2, press)
     timer.start()
     try:

@@ -110,6 +110,9 @@ def test_ctrl_c_stops_a_solve_that_would_take_years(tmp_path, method):
         [sys.executable, "-m", "skipstop", "solve", tmp_path / "h.json", "--method", method],
         stderr=subprocess.PIPE,
         text=True,
+        preexec_fn=lambda: signal.signal(
+            signal.SIGINT, signal.SIG_DFL
+        ),  # background jobs ignore it
     ) as process:
         try:
             assert "so far" in process.stderr.readline()

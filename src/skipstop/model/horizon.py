@@ -79,6 +79,10 @@ class Horizon:
 
     def all_stop_plan(self) -> Plan:
         """Every stop served, except by a frozen first trip, which has already left."""
+        return self._all_stop_plan
+
+    @cached_property
+    def _all_stop_plan(self) -> Plan:
         served = np.ones((self.decided_trips, len(self.stops)), dtype=np.int64)
         if self.frozen_first_trip is not None:
             served[0] = [int(digit) for digit in self.frozen_first_trip]

@@ -12,7 +12,7 @@ import numpy as np
 from markupsafe import Markup, escape
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, MultipleLocator
+from matplotlib.ticker import FuncFormatter, MultipleLocator, NullFormatter
 
 from skipstop.model.arrays import Floats
 from skipstop.model.clock import hm
@@ -73,6 +73,14 @@ def box_look(colour: str) -> dict[str, Any]:
         "medianprops": {"color": INK, "linewidth": 1.5},
         "flierprops": {"markersize": 3, "markeredgecolor": GREY},
     }
+
+
+def log_y(axes: Axes) -> None:
+    """matplotlib would write the powers as mathematics, which is off so that names stay text."""
+    raised = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+    axes.set_yscale("log")
+    axes.yaxis.set_major_formatter(lambda y, _: "10" + str(round(np.log10(y))).translate(raised))
+    axes.yaxis.set_minor_formatter(NullFormatter())
 
 
 def clock_axis(axes: Axes) -> None:

@@ -38,7 +38,7 @@ def _cell(value: object) -> str:
     if isinstance(value, float):
         if 1000 <= abs(value) < 1e9 or abs(value) < 1e-9:
             return number(value)
-        return f"{value:.3g}".replace("-", "−", value < 0)
+        return f"{value:.3g}".replace("-", "−")
     return f"{value:,}" if isinstance(value, int) else "" if value is None else str(value)
 
 

@@ -23,13 +23,13 @@ def plan_page(plan: WindowPlan) -> str:
         day=day,
         words=words,
         text=plan_text,
-        buses=_buses(plan),
+        buses=buses_chart(plan),
         loads=_loads(plan),
         costs=_costs(plan),
     )
 
 
-def _buses(plan: WindowPlan) -> Markup:
+def buses_chart(plan: WindowPlan) -> Markup:
     skipped = np.zeros(plan._advised.arrival_s.shape, dtype=np.bool_)
     for trip in plan.trips:
         skipped[plan._pass.keys.index(trip.trip_id), list(trip.advice.skips)] = True

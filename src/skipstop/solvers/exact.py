@@ -76,7 +76,7 @@ def _find_incumbent(first: Search, horizon: Horizon, start: Plan | None, work: f
     if work > _BRANCH_WORK:
         first.to_the_end(horizon, start)
     elif first.rows:
-        first.polish()
+        first.descend(first.rows[-1])
 
 
 warm_up = warmer(lambda horizon: (search(horizon, effort=0.01), exact(horizon)))

@@ -6,6 +6,7 @@ from skipstop.model.horizon import Horizon
 from skipstop.model.packing import plan_of, served_by_trip
 from skipstop.model.plan import Plan
 from skipstop.solvers.climber import Climber, Spot
+from skipstop.solvers.counting import most_plans
 from skipstop.solvers.guide import Guide, Sketch
 from skipstop.solvers.kicks import Draft, kick, skips_of
 from skipstop.solvers.miniature import warmer
@@ -62,7 +63,7 @@ class Search:
         sweeps = SWEEPS["one run" if horizon.one_run else horizon.mode]
         self.budget = effort * max(sweeps * sweep, LEAST_WORK[horizon.model])
         # With few plans the kicks soon repeat themselves.
-        self.patience = effort * 4 * 2.0 ** min(int(candidates.sum()), 30)
+        self.patience = effort * (10 + min(most_plans(self.freedom), 10**9))
 
     def to_the_end(self, horizon: Horizon, start: Plan | None) -> bool:
         """Says whether every plan was tried."""
@@ -85,7 +86,7 @@ class Search:
             draft.give(r, wanted[r])
         served, promise = draft.place()
         self.climber.jump(served, promise if self.guide is None else self.guide.promise(served))
-        self._descend(self.rows[0])
+        self.descend(self.rows[0])
 
     def open(self) -> None:
         if self.guide is None:
@@ -93,7 +94,7 @@ class Search:
             for first in range(min(len(self.rows), 2)):
                 self.climber.jump(self.all_stop.served, self.all_stop.promise)
                 self.climber.sweep(self.rows[first:] + self.rows[:first])
-                self._descend(self.rows[first])
+                self.descend(self.rows[first])
             return
         sketches = [
             self.guide.relax(skipped, is_open, GLANCE)
@@ -124,7 +125,7 @@ class Search:
     def _follow(self, draft: Draft, first: int) -> Spot | None:
         if self.guide is None or self.chance.random() < 0.3:
             self.climber.jump(*draft.place())
-            return self._descend(first)
+            return self.descend(first)
         sketch = self.guide.relax(draft.skips, draft.open_stops(first), GLANCE)
         if sketch.cost > self.best.cost + 0.1 * abs(self.all_stop.cost - self.best.cost):
             return None
@@ -132,9 +133,9 @@ class Search:
 
     def _finish(self, guide: Guide, sketch: Sketch, first: int) -> Spot:
         guide.round(guide.relax(sketch.skipped, sketch.is_open, FINISH))
-        return self._descend(first)
+        return self.descend(first)
 
-    def _descend(self, first: int) -> Spot:
+    def descend(self, first: int) -> Spot:
         self.climber.descend(sorted(self.rows, key=lambda r: r != first))
         spot = self.climber.spot()
         if spot.beats(self.best):
@@ -149,4 +150,4 @@ class Search:
         self.climber.jump(self.best.served, self.best.promise)
         self.climber.sweep(self.rows[:1], every_run=True)  # the row that is carried out
         self.climber.sweep(self.rows[1:])
-        return self._descend(self.rows[0]).beats(best)
+        return self.descend(self.rows[0]).beats(best)

@@ -103,7 +103,7 @@ def horizons_finding(paper: Horizon, closed: Horizon, is_stand_in: bool) -> Find
         f"saves {saved['paper', 'block', trips]:.1f}% by (Q), whose last trip strands riders at no "
         f"cost, and {saved['closed', 'block', trips]:.1f}% by the closed model.",
         status=matched(abs(dearer(1) - 12.8) < 2 and abs(dearer(4) - 1.2) < 0.5),
-        because="the line is another: " + ("a stand-in for Denver's." if is_stand_in else "yours."),
+        because=f"this is {'a stand-in' if is_stand_in else 'your line'} and not Denver's line.",
         chart=_chart(saved, sizes),
         tables={"figure-9": rows},
     )

@@ -61,8 +61,8 @@ def noise_finding(horizon: Horizon, plan: Plan, seed: int, is_stand_in: bool) ->
         f"nominal cost, and the worst run {worst:+.0f}%. Link times are normal, clipped to between "
         f"{LEAST:g} and {MOST:g} times their mean. Runs that break a rule of (Q) keep its cost.",
         status=matched(abs(rises[0] - 0.8) < 1 and abs(rises[1] - 6.5) < 2),
-        because="the line is another, and so may the bounds of (24) be: "
-        + ("ours is a stand-in." if is_stand_in else "these figures are for yours."),
+        because=f"this is {'a stand-in' if is_stand_in else 'your line'} and not Denver's line, "
+        "and the paper does not give its bounds for (24).",
         chart=chart,
         tables={"table-4": rows},
     )
