@@ -21,7 +21,11 @@ from skipstop.settings import Settings, SettingsLike, read_settings
 if TYPE_CHECKING:
     from skipstop.control.advice import Policy
     from skipstop.control.window import Progress, WindowPlan
+    from skipstop.simulator.simulation import Simulation
     from skipstop.solvers.result import Method
+
+POLICIES = ("all-stop", "skip", "hold", "hold-and-skip")
+MOST_RUNS = 100_000
 
 TimeLike = str | float
 """`7:05`, or seconds on the service day."""
@@ -99,6 +103,59 @@ def plan(
     if explain:
         result = explained(result, leaving_s | typed_s, policy, progress)
     return replace(result, warnings=(*warnings, *result.warnings))
+
+
+def simulate(
+    line: Line | PathLike,
+    start: TimeLike,
+    end: TimeLike,
+    *,
+    runs: int = 200,
+    policies: "Iterable[str | Policy] | Mapping[str, str | Policy]" = POLICIES,
+    dispatch_sd: float | None = None,
+    forecast: str = "noisy",
+    checks: bool = False,
+    sweep: bool = False,
+    date: str | dt.date | None = None,
+    seed: int = 0,
+    workers: int | None = None,
+    settings: SettingsLike = None,
+    progress: "Progress | None" = None,
+) -> "Simulation":
+    """Run the same random days under each policy, which is a name or a function of your own.
+
+    `checks` adds days with other demand and with drivers who do not comply. `sweep` adds other
+    spreads of departures and lengths of horizon.
+    """
+    from skipstop.simulator.conditions import Conditions
+    from skipstop.simulator.experiment import Experiment
+    from skipstop.solvers.methods import check_seed
+    from skipstop.solvers.result import whole_option
+    from skipstop.studies.trial import policies_of, run_trial
+    from skipstop.workers import executor_of
+
+    check_seed(seed)
+    runs, chosen = whole_option("runs", runs, 2, MOST_RUNS), read_settings(settings)
+    if not isinstance(policies, Mapping):
+        policies = [policies] if isinstance(policies, str) or callable(policies) else list(policies)
+
+    def sized(trips: int) -> "dict[str, Policy]":
+        return policies_of(policies, chosen.horizon.model_copy(update={"trips": trips}))
+
+    day = day_with_riders(line, date, chosen)
+    conditions = Conditions(forecast, dispatch_sd, chosen.noise, chosen.what_if)
+    main = Experiment(
+        day.line._text(),
+        day.date,
+        window_of(start, end),
+        conditions,
+        sized(chosen.horizon.trips),
+        int(seed),
+    )
+    with executor_of(workers) as executor:
+        return run_trial(
+            main, runs, executor, checks=checks, sized=sized if sweep else None, progress=progress
+        )
 
 
 def day_with_riders(

@@ -14,6 +14,7 @@ from skipstop.model.files import PathLike, read_text
 from skipstop.model.line import Line
 from skipstop.model.parameters import Bus, Rules, Values
 from skipstop.model.schema import Section, overlaid, parse
+from skipstop.simulator.conditions import Noise, WhatIf
 
 MAX_BYTES = 1_000_000
 
@@ -25,6 +26,8 @@ class Settings(Section):
     value_per_hour: Values = Values()
     rules: Rules = Rules()
     horizon: Lookahead = Lookahead()
+    noise: Noise = Noise()
+    what_if: WhatIf = WhatIf()
     columns: Columns = Columns()
 
     def applied_to(self, line: Line) -> Line:

@@ -7,63 +7,51 @@ from skipstop.cli.import_ import notes, summary
 from skipstop.cli.output import progress, show, warn
 from skipstop.model.files import PathLike, make_folder, write_files
 
-ROUTE, DATE, START, END = "7", "2026-03-03", "07:00", "08:30"
+ROUTE, DATE, START, END, RUNS = "7", "2026-03-03", "07:00", "08:30", 20
 
 
-def command(
-    output: options.Folder = "skipstop-demo",
-    json: options.Json = False,
-) -> None:
-    """Import and plan a made-up line, and write its page."""
-    from skipstop.api import import_line, plan
+def command(output: options.Folder = "skipstop-demo", json: options.Json = False) -> None:
+    """Import, plan and simulate a made-up line, and write its pages."""
+    from skipstop.api import import_line, plan, simulate
+    from skipstop.report import plan_text, verdicts
+    from skipstop.report.board_page import board_page
     from skipstop.report.plan_page import plan_page
-    from skipstop.report.plan_text import lines
 
     folder = copy_inputs(output)
-    feed, counts, departures, line_file, page = (
-        folder / name for name in ("gtfs", "counts.csv", "departures.csv", "line.json", "plan.html")
+    feed, counts, departures = folder / "gtfs", folder / "counts.csv", folder / "departures.csv"
+    line_file, page, report = folder / "line.json", folder / "plan.html", folder / "report.html"
+    window = f"--from {START} --to {END}"
+    commands = (
+        _typed(
+            f"import {{}} --route {ROUTE} --direction 0 --date {DATE} --ridership {{}} -o {{}}",
+            feed,
+            counts,
+            line_file,
+        ),
+        _typed(f"plan {{}} {window} --departures {{}} --html {{}}", line_file, departures, page),
+        _typed(f"simulate {{}} {window} --runs {RUNS} --html {{}}", line_file, report),
     )
     with progress("Planning") as advance:
         line = import_line(feed, route=ROUTE, direction=0, date=DATE, ridership=counts)
-        result = plan(line, START, END, departures=departures, progress=advance)
-        write_files({line_file: line._text(), page: plan_page(result)})
+        advice = plan(line, START, END, departures=departures, progress=advance)
+        write_files({line_file: line._text(), page: plan_page(advice)})
+    with progress("Simulating days") as advance:
+        days = simulate(line, START, END, runs=RUNS, checks=True, progress=advance)
+        write_files({report: board_page(days, commands[2])})
     imported = summary(line)
-    warn([*imported["warnings"], *result.warnings])
+    warn([*imported["warnings"], *advice.warnings])
+    facts = {"import": imported, "plan": advice.to_dict(), "simulate": days.to_dict()}
+    printed = (notes(line), plan_text.lines(advice), verdicts.lines(days))
     show(
         json,
-        {"import": imported, "plan": result.to_dict(), "page": str(page)},
+        facts | {"page": str(page), "report": str(report)},
         [
-            _typed(
-                "import",
-                feed,
-                "--route",
-                ROUTE,
-                "--direction",
-                0,
-                "--date",
-                DATE,
-                "--ridership",
-                counts,
-                "-o",
-                line_file,
+            *(
+                "\n".join([f"$ {typed}", *own, ""])
+                for typed, own in zip(commands, printed, strict=True)
             ),
-            *notes(line),
-            "",
-            _typed(
-                "plan",
-                line_file,
-                "--from",
-                START,
-                "--to",
-                END,
-                "--departures",
-                departures,
-                "--html",
-                page,
-            ),
-            *lines(result),
-            "",
-            f"Open {page} in a browser. The input files beside it are templates for your own.",
+            f"Open {page} and {report} in a browser.",
+            "The input files beside them are templates for your own.",
         ],
     )
 
@@ -79,5 +67,5 @@ def copy_inputs(output: PathLike) -> Path:
     return folder
 
 
-def _typed(*words: object) -> str:
-    return "$ skipstop " + shlex.join(map(str, words))
+def _typed(words: str, *paths: Path) -> str:
+    return "skipstop " + words.format(*(shlex.quote(str(path)) for path in paths))

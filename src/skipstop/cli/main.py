@@ -10,7 +10,18 @@ from typing import Annotated, Any
 import typer
 
 from skipstop import __version__
-from skipstop.cli import check, demo, evaluate, import_, paper, plan, routes, settings, solve
+from skipstop.cli import (
+    check,
+    demo,
+    evaluate,
+    import_,
+    paper,
+    plan,
+    routes,
+    settings,
+    simulate,
+    solve,
+)
 from skipstop.cli.output import tell
 from skipstop.model.errors import InputError
 
@@ -59,7 +70,7 @@ def _guarded(command: Callable[..., None]) -> Callable[..., None]:
     return run
 
 
-for _module in (demo, routes, import_, check, settings, plan, solve, evaluate, paper):
+for _module in (demo, routes, import_, check, settings, plan, simulate, solve, evaluate, paper):
     app.command(_module.__name__.rpartition(".")[2].rstrip("_"))(_guarded(_module.command))
 
 

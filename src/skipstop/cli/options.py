@@ -22,6 +22,17 @@ Folder = Annotated[str, Option("-o", "--output", metavar="DIR", help="Where to w
 Departures = Annotated[
     str | None, Option(metavar="FILE", help="A table of departures, or a vehicle log.")
 ]
+DispatchSd = Annotated[
+    float | None,
+    Option(metavar="SECONDS", help="Scatter departures normally, in place of the line's lateness."),
+]
+Forecast = Annotated[
+    str,
+    Option(metavar="KIND", help="What is known of later departures: perfect, noisy or timetable."),
+]
+Workers = Annotated[
+    int | None, Option(metavar="N", help="Processes; one for each core by default.")
+]
 Seed = Annotated[int, Option(metavar="N", help="The same seed gives the same answer.")]
 Method = Annotated[
     str,

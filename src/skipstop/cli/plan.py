@@ -27,6 +27,9 @@ def command(
     block: Annotated[
         bool, Option("--block", help="Carry out all N trips' skips before deciding again.")
     ] = False,
+    policy: Annotated[
+        str, Option(metavar="NAME", help="skip, hold, hold-and-skip, paper or myopic.")
+    ] = "skip",
     method: options.Method = "search",
     seed: options.Seed = 0,
     explain: Annotated[
@@ -53,6 +56,7 @@ def command(
             horizon=horizon,
             followers=followers,
             block=block or None,
+            policy=policy,
             method=method,
             seed=seed,
             explain=explain,

@@ -1,9 +1,11 @@
 """What a policy answers, and the signature that policies share."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from numbers import Integral
 
 from skipstop.control.state import Skips, State
+from skipstop.model.errors import InputError, quoted
 from skipstop.model.line import Line
 
 
@@ -37,3 +39,19 @@ class Advice:
 
 
 Policy = Callable[[Line, State], Advice]
+
+MOST_HOLD_S = 3600
+
+
+def checked(advice: Advice, stops: int) -> Advice:
+    """A policy may be a user's own, and its advice goes on to kernels that check nothing."""
+    if not isinstance(advice, Advice):
+        raise InputError(f"policy: it gave {quoted(advice)}. Return a skipstop.Advice.")
+    if not all(isinstance(s, Integral) and 0 < s < stops - 1 for s in advice.skips):
+        raise InputError(
+            f"policy: the skips {quoted(advice.skips)} are not all inner stops. Give positions "
+            f"from 1 to {stops - 2}."
+        )
+    if not 0 <= advice.hold_s <= MOST_HOLD_S:
+        raise InputError(f"policy: it holds for {advice.hold_s} s. Give 0 to {MOST_HOLD_S}.")
+    return replace(advice, skips=tuple(sorted(map(int, set(advice.skips)))))

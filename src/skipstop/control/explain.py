@@ -60,14 +60,17 @@ def _lifted(line: Line) -> Iterator[tuple[str, dict[str, Any]]]:
 def _stop_reasons(plan: WindowPlan) -> Iterator[StopReason]:
     """Each skipped stop, against the same advice with that one stop served."""
     told: dict[str, tuple[int, ...]] = {}
+    holds_s: dict[str, float] = {}
     for trip in plan.trips:
         key, skips = trip.trip_id, trip.advice.skips
-        told[key] = skips
+        told[key], holds_s[key] = skips, trip.advice.hold_s
         if not skips:
             continue
-        i, advised = plan._pass.keys.index(key), plan._pass.run(told)
+        i, advised = plan._pass.keys.index(key), plan._pass.run(told, holds_s)
         for s in skips:
-            served = plan._pass.run(told | {key: tuple(other for other in skips if other != s)})
+            served = plan._pass.run(
+                told | {key: tuple(other for other in skips if other != s)}, holds_s
+            )
             at_stop_s = [run.departure_s[i, s] - run.arrival_s[i, s] for run in (served, advised)]
             yield StopReason(
                 trip_id=key,

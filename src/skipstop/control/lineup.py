@@ -1,5 +1,6 @@
 """A day's buses in the order in which they leave, and horizons cut from that order."""
 
+import copy
 from collections.abc import Collection, Mapping
 from typing import Any
 
@@ -30,6 +31,13 @@ class Lineup:
         order = np.argsort(self.leaving_s, kind="stable").tolist()
         self.order: list[int] = [n for n in order if day.keys[n] not in cancelled]
         self.keys = [day.keys[n] for n in self.order]
+
+    def delayed(self, turns: list[int], delays_s: Floats) -> "Lineup":
+        """A copy in the same order."""
+        other, extra_s = copy.copy(self), np.zeros(len(self.late_s))
+        extra_s[[self.order[turn] for turn in turns]] = delays_s
+        other.late_s, other.leaving_s = self.late_s + extra_s, self.leaving_s + extra_s
+        return other
 
     def turn_of(self, key: str) -> int:
         try:

@@ -14,5 +14,7 @@ class Lookahead(Section):
     """How many trips are decided together. Only the first one's skips are carried out."""
     followers: Annotated[Count, Field(le=24)] = 2
     """How many all-stop trips after them are counted."""
+    scenarios: Annotated[Count, Field(le=256)] = 0
+    """Refine the first trip's skips over this many samples of departures and link times."""
     block: Switch = False
     """Carry out the skips of all the decided trips, and only then decide again."""

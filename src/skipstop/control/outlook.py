@@ -1,16 +1,22 @@
 """From the state now to the horizon that decides the next departure."""
 
+import copy
 import operator
 from collections import Counter
+from collections.abc import Mapping
+
+import numpy as np
 
 from skipstop.control.lineup import Lineup
 from skipstop.control.lookahead import Lookahead
 from skipstop.control.passes import Pass, inherited
-from skipstop.control.state import State
+from skipstop.control.state import Skips, State
+from skipstop.model.arrays import Floats
 from skipstop.model.errors import InputError, quoted
 from skipstop.model.horizon import Horizon
 from skipstop.model.line import Line
 from skipstop.model.parameters import limit
+from skipstop.model.plan import Plan
 from skipstop.model.service_day import service_day
 
 # The most short turns that are taken in to reach a trip of the whole line.
@@ -42,6 +48,18 @@ class Outlook:
         if lookahead.followers and sweeper is not None:
             end = min(max(end, sweeper + 1), end + _MOST_EXTRA)
         self.turns = range(self.turn, min(end, len(self.lineup.order)))
+
+    def held(self, holds_s: Floats) -> "Outlook":
+        """The same, with each decided trip leaving so much later. None passes the next."""
+        other = copy.copy(self)
+        other.lineup = self.lineup.delayed(self.decided, holds_s)
+        return other
+
+    def plan_of(self, skips: Mapping[str, Skips]) -> Plan:
+        served = np.ones((len(self.decided), self.day.stops), dtype=np.int64)
+        for row, turn in zip(served, self.decided, strict=True):
+            row[list(skips.get(self.lineup.keys[turn], ()))] = 0
+        return Plan(served)
 
     def why_all_stop(self, turn: int) -> str | None:
         """Why a trip may skip nothing whatever it would save, if that is so."""

@@ -56,12 +56,19 @@ class Pass:
                 if 0 < position < len(known_s):
                     known_s[position] = seen_s
 
-    def run(self, skips: Mapping[str, Skips]) -> Evaluation:
+    def run(
+        self, skips: Mapping[str, Skips], holds_s: Mapping[str, float] | None = None
+    ) -> Evaluation:
         served = aligned_zeros(len(self.keys), self._problem.rates.shape[2])
         served[:, : self.lineup.day.stops] = self.horizon._calls
         for row, key in zip(served, self.keys, strict=True):
             row[list(skips.get(key, ()))] = 0
-        return Evaluation(self.horizon, self._problem, served)
+        held_s = np.array([(holds_s or {}).get(key, 0.0) for key in self.keys])
+        problem = self._problem._replace(known_s=self._problem.known_s + held_s[:, None])
+        run = Evaluation(self.horizon, problem, served)
+        standing = problem.vehicle_per_s * float(held_s.sum())
+        run.cost, run.vehicle_cost = run.cost + standing, run.vehicle_cost + standing
+        return run
 
     def effect(self, key: str, without: Evaluation, with_it: Evaluation) -> Effect:
         """What a trip's advice does, from runs that differ only in that."""

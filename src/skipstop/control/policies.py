@@ -1,7 +1,9 @@
 """The table of policies."""
 
 from skipstop.control.advice import Advice, Policy
+from skipstop.control.hold import Hold, HoldAndSkip
 from skipstop.control.lookahead import Lookahead
+from skipstop.control.paper_policy import PaperPolicy
 from skipstop.control.skip import Skip
 from skipstop.control.state import State
 from skipstop.model.errors import InputError, quoted, suggestion
@@ -19,9 +21,14 @@ def policy_named(
 ) -> Policy:
     check_method(method)
     check_seed(seed)
+    skip = Skip(lookahead, method, seed)
     policies: dict[str, Policy] = {
         "all-stop": all_stop,
-        "skip": Skip(lookahead, method, seed),
+        "skip": skip,
+        "hold": Hold(lookahead),
+        "hold-and-skip": HoldAndSkip(skip),
+        "paper": PaperPolicy(lookahead.trips, method, seed),
+        "myopic": PaperPolicy(1, method, seed),
     }
     if name not in policies:
         raise InputError(f"policy: {quoted(name)} is not known. {suggestion(name, policies)}")

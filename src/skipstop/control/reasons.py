@@ -26,6 +26,14 @@ def why_skip(outlook: Outlook) -> str:
     )
 
 
+def why_hold(outlook: Outlook) -> str:
+    ahead_s, behind_s = gaps_s(outlook)
+    return (
+        f"It is ready {minutes(ahead_s)} after the bus ahead and {minutes(behind_s)} before the "
+        "next."
+    )
+
+
 def why_not(outlook: Outlook, horizon: Horizon, later: Mapping[str, Skips]) -> str:
     ahead_s, behind_s = gaps_s(outlook)
     within_s = horizon.next_bus_within_s

@@ -4,19 +4,18 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from itertools import islice
 
-import numpy as np
-
 from skipstop.control.advice import Advice
 from skipstop.control.lookahead import Lookahead
 from skipstop.control.outlook import Outlook
 from skipstop.control.passes import Pass
 from skipstop.control.reasons import why_not, why_skip
+from skipstop.control.scenarios import sampled
 from skipstop.control.state import Skips, State
 from skipstop.model.evaluation import Evaluation
 from skipstop.model.horizon import Horizon
 from skipstop.model.line import Line
 from skipstop.model.parameters import limit
-from skipstop.model.plan import Plan
+from skipstop.solvers.averaging import best_on_average
 from skipstop.solvers.methods import solve
 from skipstop.solvers.result import Method
 
@@ -33,6 +32,7 @@ class Skip:
     lookahead: Lookahead = field(default_factory=Lookahead)
     method: str | Method = "search"
     seed: int = 0
+    effort: float = 1.0
 
     def __call__(self, line: Line, state: State) -> Advice:
         outlook = Outlook(line, state, self.lookahead)
@@ -40,10 +40,13 @@ class Skip:
             return self._carry_on(outlook)
         if reason := outlook.why_all_stop(outlook.turn):
             return Advice(reason=reason)
+        return self.advise(outlook, state.pencilled)
+
+    def advise(self, outlook: Outlook, pencilled: Mapping[str, Skips]) -> Advice:
         horizon = outlook.horizon()
         if not horizon.demand_per_hour.any():
             return Advice(reason="No riders are known at this time of day.")
-        rows = self._solve(outlook, horizon, state.pencilled)
+        rows = self._solve(outlook, horizon, pencilled)
         carried_out = len(rows) if self.lookahead.block else 1
         while any(list(rows.values())[:carried_out]):
             pricing = outlook.pricing(carried_out)
@@ -52,18 +55,18 @@ class Skip:
                 return self._weigh(outlook, horizon, rows, pricing, advised)
             horizon = _tightened(horizon, list(rows.values()), carried_out)
             rows = self._solve(outlook, horizon, rows)
-        del rows[state.trip_id]
+        del rows[outlook.state.trip_id]
         return Advice(reason=why_not(outlook, horizon, rows), later=rows)
 
     def _solve(self, outlook: Outlook, horizon: Horizon, pencilled: Mapping[str, Skips]) -> _Rows:
-        keys = [outlook.lineup.keys[turn] for turn in outlook.decided]
-        start = np.ones((len(keys), len(horizon.stops)), dtype=np.int64)
-        for row, key in zip(start, keys, strict=True):
-            row[list(pencilled.get(key, ()))] = 0
-        first = None if start.all() else Plan(start)
-        result = solve(horizon, self.method, seed=self.seed, start=first)
+        start = outlook.plan_of(pencilled) if any(pencilled.values()) else None
+        result = solve(horizon, self.method, seed=self.seed, effort=self.effort, start=start)
+        plan = result.plan if result.feasible else horizon.all_stop_plan()
+        if self.lookahead.scenarios and plan.skipped(0):
+            samples = sampled(outlook, horizon, self.lookahead.scenarios, self.seed)
+            plan = best_on_average(horizon, samples, plan)
         return {
-            key: result.plan.skipped(r) if result.feasible else () for r, key in enumerate(keys)
+            outlook.lineup.keys[turn]: plan.skipped(r) for r, turn in enumerate(outlook.decided)
         }
 
     def _weigh(

@@ -21,6 +21,8 @@ class State:
     """The service day, if it is not the line's own."""
     departures: Mapping[str, float] = field(default_factory=dict)
     """Actual or forecast. A trip that is not listed leaves on time."""
+    departure_sd_s: Mapping[str, float] = field(default_factory=dict)
+    """The error of each forecast, where it is known."""
     skips: Mapping[str, Skips] = field(default_factory=dict)
     """What other trips of the day were told. An empty entry is a trip told to serve every stop."""
     arrivals: Mapping[str, Mapping[int, float]] = field(default_factory=dict)

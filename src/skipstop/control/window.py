@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from skipstop.control import words
-from skipstop.control.advice import Advice, Effect, Policy
+from skipstop.control.advice import Advice, Effect, Policy, checked
 from skipstop.control.lineup import Lineup
 from skipstop.control.passes import Pass
 from skipstop.control.state import Skips, State
@@ -144,26 +144,27 @@ def roll(
     hands_off = frozenset(day.keys) - chosen
     told: dict[str, Skips] = {}
     trips: list[TripAdvice] = []
-    advice = Advice()
+    advice, leaving_s, holds_s = Advice(), departures, dict[str, float]()
     all_stop = before = pricing.run({})
     for turn in turns:
         n, key = lineup.order[turn], lineup.keys[turn]
         state = State(
             trip_id=key,
             date=day.date,
-            departures=departures,
+            departures=leaving_s,
             skips=dict(told),
             hands_off=hands_off,
             pencilled=advice.later,
         )
-        advice = policy(day.line, state)
-        told[key] = advice.skips
+        advice = checked(policy(day.line, state), day.stops)
+        told[key], holds_s[key], acts = advice.skips, advice.hold_s, advice.skips or advice.hold_s
         # Each trip's figures come from the window's own pass, so that they add up to its saving.
-        after = pricing.run(told) if advice.skips else before
-        effect = pricing.effect(key, before, after) if advice.skips else Effect()
+        after = pricing.run(told, holds_s) if acts else before
+        effect = pricing.effect(key, before, after) if acts else Effect()
         due_s = float(day.departure_s[n])
-        leaving_s = due_s + float(lineup.late_s[n])
-        trips.append(TripAdvice(key, due_s, leaving_s, replace(advice, effect=effect)))
+        ready_s = due_s + float(lineup.late_s[n])
+        leaving_s = {**leaving_s, key: ready_s + advice.hold_s}
+        trips.append(TripAdvice(key, due_s, ready_s, replace(advice, effect=effect)))
         before = after
         if progress:
             progress(len(trips), len(turns))

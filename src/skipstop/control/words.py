@@ -39,6 +39,8 @@ def runs_of(skips: Skips) -> list[tuple[int, int]]:
 
 def gain(advice: Advice) -> str:
     effect = advice.effect
+    if advice.hold_s and effect.gain_s < 0.5:
+        return "Evens the gaps."
     if effect.gain_s < 0.5:
         return "Evens the gaps, and ends its trip no sooner."
     return f"Gains {duration(effect.gain_s)}."
@@ -47,6 +49,8 @@ def gain(advice: Advice) -> str:
 def who_pays(day: ServiceDay, advice: Advice) -> str:
     effect = advice.effect
     passed = round(effect.riders_passed)
+    if not advice.skips:
+        return "Riders further on wait less on average, and nobody is passed."
     if passed:
         next_bus = "the next bus"
         if effect.next_trip_id is not None:

@@ -80,6 +80,8 @@ class Rules(Section):
     """The most times in a day that one stop may be skipped."""
     least_saving: AmountLimit = 2.0
     """Dollars that a trip's skips must save. Below it the advice is to skip nothing."""
+    max_hold_s: Annotated[Amount, Field(le=1800)] = 120.0
+    """The longest that a policy which holds may keep a bus at its first stop."""
     protected_stops: list[Annotated[str, BeforeValidator(_as_text)]] = Field(default_factory=list)
     """Stops that are never skipped, by stop_id or by name."""
     protect_timed_transfers: Switch = True

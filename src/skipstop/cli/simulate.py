@@ -1,0 +1,68 @@
+from typing import Annotated
+
+from typer import Option
+
+from skipstop.cli import options
+from skipstop.cli.output import check_outputs, progress, show, tell, typed, warn
+from skipstop.model.files import write_files
+
+
+def command(
+    line: options.LineFile,
+    start: options.From,
+    end: options.To,
+    runs: Annotated[int, Option(metavar="N", help="How many days to simulate.")] = 200,
+    policy: Annotated[
+        list[str] | None,
+        Option(
+            metavar="NAME",
+            help=(
+                "skip, hold, hold-and-skip, paper or myopic. Repeatable; the first three by "
+                "default."
+            ),
+        ),
+    ] = None,
+    dispatch_sd: options.DispatchSd = None,
+    forecast: options.Forecast = "noisy",
+    sweep: Annotated[
+        bool, Option("--sweep", help="Also vary the spread of departures and the horizon.")
+    ] = False,
+    date: options.OtherDate = None,
+    seed: options.Seed = 0,
+    workers: options.Workers = None,
+    settings: options.Settings = None,
+    html: Annotated[
+        str | None, Option(metavar="FILE", help="Also try harder days, and write a report.")
+    ] = None,
+    json: options.Json = False,
+) -> None:
+    """Find out whether skipping pays, on noisy days with single riders."""
+    from skipstop.api import POLICIES, simulate
+    from skipstop.report.verdicts import lines
+
+    check_outputs([html], [line, settings])
+    with progress("Simulating days") as advance:
+        result = simulate(
+            line,
+            start,
+            end,
+            runs=runs,
+            policies=policy or POLICIES,
+            dispatch_sd=dispatch_sd,
+            forecast=forecast,
+            checks=html is not None,
+            sweep=sweep,
+            date=date,
+            seed=seed,
+            workers=workers,
+            settings=settings,
+            progress=advance,
+        )
+        if html is not None:
+            from skipstop.report.board_page import board_page
+
+            write_files({html: board_page(result, typed())})
+    warn(result.warnings)
+    show(json, result.to_dict(), lines(result))
+    if html is not None:
+        tell(f"Wrote {html}.")

@@ -1,0 +1,60 @@
+"""The `hold` and `hold-and-skip` policies."""
+
+from dataclasses import dataclass, field, replace
+
+from skipstop.control.advice import Advice
+from skipstop.control.holds import best_holds_s
+from skipstop.control.lookahead import Lookahead
+from skipstop.control.outlook import Outlook
+from skipstop.control.reasons import why_hold
+from skipstop.control.skip import Skip
+from skipstop.control.state import State
+from skipstop.model.line import Line
+
+# The second solve starts from the first one's plan, and needs little work.
+_SECOND_EFFORT = 0.01
+
+
+@dataclass(frozen=True)
+class Hold:
+    """Evens the headways as the model sees them down the line, not only at the terminal."""
+
+    lookahead: Lookahead = field(default_factory=Lookahead)
+
+    def __call__(self, line: Line, state: State) -> Advice:
+        outlook = Outlook(line, state, self.lookahead)
+        if reason := outlook.why_all_stop(outlook.turn):
+            return Advice(reason=reason)
+        horizon = outlook.horizon()
+        hold_s = best_holds_s(horizon, horizon.all_stop_plan(), line.rules.max_hold_s)[0]
+        return _with_hold(outlook, Advice(reason="No hold would even the gaps."), float(hold_s))
+
+
+@dataclass(frozen=True)
+class HoldAndSkip:
+    """Chooses the holds for the skips and the skips for the holds, by the one cost."""
+
+    skip: Skip = field(default_factory=Skip)
+
+    def __call__(self, line: Line, state: State) -> Advice:
+        skip = replace(self.skip, lookahead=self.skip.lookahead.model_copy(update={"block": False}))
+        outlook = Outlook(line, state, skip.lookahead)
+        if reason := outlook.why_all_stop(outlook.turn):
+            return Advice(reason=reason)
+        horizon, most_s = outlook.horizon(), line.rules.max_hold_s
+        holds_s = alone_s = best_holds_s(horizon, horizon.all_stop_plan(), most_s)
+        advice = skip.advise(outlook.held(holds_s), state.pencilled)
+        rows = {state.trip_id: advice.skips, **advice.later}
+        if any(rows.values()):
+            holds_s = best_holds_s(horizon, outlook.plan_of(rows), most_s)
+        if (holds_s != alone_s).any():
+            advice = replace(skip, effort=_SECOND_EFFORT).advise(outlook.held(holds_s), rows)
+        return _with_hold(outlook, advice, float(holds_s[0]))
+
+
+def _with_hold(outlook: Outlook, advice: Advice, hold_s: float) -> Advice:
+    if not hold_s:
+        return advice
+    key, pricing = outlook.state.trip_id, outlook.pricing()
+    effect = pricing.effect(key, pricing.run({}), pricing.run({key: advice.skips}, {key: hold_s}))
+    return replace(advice, hold_s=hold_s, reason=why_hold(outlook), effect=effect)

@@ -1,0 +1,38 @@
+"""The `paper` and `myopic` policies: program (Q), rolled."""
+
+from dataclasses import dataclass
+
+from skipstop.control.advice import Advice
+from skipstop.control.lookahead import Lookahead
+from skipstop.control.outlook import Outlook
+from skipstop.control.paper_form import paper_form
+from skipstop.control.state import State
+from skipstop.model.line import Line
+from skipstop.solvers.methods import solve
+from skipstop.solvers.result import Method
+
+# The paper model's usual budget is sized for proofs on small lines, not for thousands of calls.
+_EFFORT = 0.05
+
+
+@dataclass(frozen=True)
+class PaperPolicy:
+    """It keeps the line's rules on which stops may be skipped, and knows none of the others."""
+
+    trips: int
+    method: str | Method = "search"
+    seed: int = 0
+
+    def __call__(self, line: Line, state: State) -> Advice:
+        outlook = Outlook(line, state, Lookahead(trips=self.trips, followers=0))
+        if reason := outlook.why_all_stop(outlook.turn):
+            return Advice(reason=reason)
+        lineup, ahead = outlook.lineup, outlook.ahead
+        lead_s = outlook.day.headway_s(0)
+        if ahead is not None:
+            lead_s = max(lineup.arrivals_s(ahead)[0] - lineup.leader_s(ahead)[0], 0.0)
+        horizon = paper_form(outlook.horizon(), lead_s)
+        result = solve(horizon, self.method, seed=self.seed, effort=_EFFORT)
+        if not result.feasible:
+            return Advice(reason="Program (Q) has no feasible plan.")
+        return Advice(skips=result.plan.skipped(1), reason="It is the cheapest by program (Q).")

@@ -1,0 +1,35 @@
+"""Horizons that may come true, sampled from what the control room knows of its own errors."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from skipstop.control.outlook import Outlook
+from skipstop.model.horizon import Horizon
+
+# The spread of a link's time on a line that has none fitted.
+_LINK_CV = 0.25
+
+
+def sampled(outlook: Outlook, horizon: Horizon, count: int, seed: int) -> Iterator[Horizon]:
+    """In mirrored pairs, so that their mean is the forecast however few they are."""
+    assert horizon.leader_arrival_s is not None
+    chance, state, observed = np.random.default_rng(seed), outlook.state, outlook.day.line.observed
+    keys = outlook.lineup.keys[outlook.turns.start : outlook.turns.stop]
+    sd_s = np.array([0.0, *(state.departure_sd_s.get(key, 0.0) for key in keys[1:])])
+    link_sd_s = _LINK_CV * horizon.running_s
+    if observed:
+        link_sd_s = np.broadcast_to(observed.link_sd_s, link_sd_s.shape)
+    is_unseen = horizon.leader_arrival_s[1:] > horizon.dispatch_s[0]
+    for _ in range((count + 1) // 2):
+        late_s, slow_s = chance.normal(0, sd_s), chance.normal(0, link_sd_s)
+        drift_s = np.append(0, (chance.normal(0, link_sd_s[0]) * is_unseen).cumsum())
+        for sign in (1, -1):
+            leaving_s = np.maximum(horizon.dispatch_s + sign * late_s, horizon.dispatch_s[0])
+            yield replace(
+                horizon,
+                dispatch_s=leaving_s if horizon.partial_trips else np.sort(leaving_s),
+                running_s=np.maximum(horizon.running_s + sign * slow_s, 0.0),
+                leader_arrival_s=horizon.leader_arrival_s + sign * drift_s,
+            )

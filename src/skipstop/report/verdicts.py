@@ -1,0 +1,162 @@
+"""A simulation in words, for the terminal and for the page."""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from skipstop.control import words
+from skipstop.model.clock import hm
+from skipstop.model.errors import printable
+from skipstop.report.plan_text import rules_in_words
+from skipstop.simulator import conditions as assumed
+from skipstop.simulator.scene import AFTER, BEFORE
+from skipstop.simulator.simulation import BASELINE, Simulation
+from skipstop.simulator.statistics import WORTH_PERCENT, Saving
+
+VALUED_TIME = "Dollars are valued time for this window of one day, not budget."
+
+Question = Callable[[Simulation], Saving | None]
+
+
+def heading(result: Simulation) -> str:
+    day, (from_s, to_s) = result._scene.day, result._scene.window_s
+    return (
+        f"{result.runs:,} simulated days like {day.date:%A} {day.date}, departures from "
+        f"{hm(from_s)} to {hm(to_s)}"
+    )
+
+
+def percent(value: float) -> str:
+    return f"{round(value, 1) + 0.0:.1f}%".replace("-", "−")
+
+
+def interval(saving: Saving) -> str:
+    return f"{percent(saving.low)[:-1]} to {percent(saving.high)}"
+
+
+def questions(result: Simulation) -> dict[str, Question]:
+    """What this choice of policies can answer."""
+    found: dict[str, Question] = {}
+    if "skip" in result.policies:
+        found["Skipping alone"] = lambda one: one._saving("skip")
+    if result._added_to_holding():
+        found["Skipping on top of holding"] = Simulation._added_to_holding
+    for name in () if found else list(result.policies)[1:]:
+        found[f"The policy {printable(name)}"] = lambda one, name=name: one._saving(name)  # type: ignore[misc]
+    return found
+
+
+def verdicts(result: Simulation) -> Iterator[tuple[str, str]]:
+    """Each is a short answer, and the sentences that support it."""
+    for subject, question in questions(result).items():
+        saving = question(result)
+        assert saving is not None
+        answer = f"{subject} {saving.verdict}."
+        detail = (
+            f"It saves {percent(saving.percent)} of the cost of serving every stop (95% interval: "
+            f"{interval(saving)})."
+        )
+        if saving.verdict == "cannot tell":
+            answer, detail = f"{subject}: cannot tell.", f"{detail} More runs would narrow that."
+        elif saving.verdict == "pays" and result._checks:
+            detail += " " + _survival(result, question)
+        yield answer, detail
+
+
+def _survival(result: Simulation, question: Question) -> str:
+    doubts = {"does not pay": "It does not pay with", "cannot tell": "We cannot tell with"}
+    sentences = []
+    for verdict, start in doubts.items():
+        labels = [
+            k for k, one in result._checks.items() if (s := question(one)) and s.verdict == verdict
+        ]
+        sentences += [f"{start} {', or with '.join(labels)}."] if labels else []
+    return (
+        " ".join(sentences)
+        or "It still pays with 30% fewer or more riders, and if only 70% of drivers comply."
+    )
+
+
+def lines(result: Simulation) -> Iterator[str]:
+    line = result._scene.day.line
+    width = max(len(printable(name)) for name in result.policies) + 2
+    yield line.name + " (made up)" * line.made_up
+    yield heading(result)
+    yield ""
+    yield (
+        f"{'Policy':<{width}}{'Cost':>9}{'Saving':>8}{'95% interval':>16}"
+        f"{'Mean wait':>11}{'95th':>10}{'Passed':>8}"
+    )
+    for name, own in result.policies.items():
+        saving = result._saving(name)
+        shown = ("", "") if name == BASELINE else (percent(saving.percent), interval(saving))
+        yield (
+            f"{printable(name):<{width}}{words.money(own['cost']):>9}{shown[0]:>8}{shown[1]:>16}"
+            f"{own['mean_wait_s'] / 60:>7.1f} min{own['wait_95_s'] / 60:>6.1f} min"
+            f"{own['passed_by_skip']:>8.0f}"
+        )
+    for name, points in result._sweeps.items():
+        yield f"\nSaving by {name}: {', '.join(f'{value:g}' for value in points)}"
+        for policy in list(result.policies)[1:]:
+            savings = (percent(point._saving(policy).percent) for point in points.values())
+            yield f"{printable(policy):<{width}}" + "".join(f"{text:>8}" for text in savings)
+    yield ""
+    yield from (f"{answer} {detail}" for answer, detail in verdicts(result))
+    yield f"{lateness(result)} {forecast(result)}"
+    yield f"Passed: riders a day whom a skip passes. {VALUED_TIME}"
+
+
+def lateness(result: Simulation) -> str:
+    sd_s, observed = result._scene.conditions.dispatch_sd_s, result._scene.day.line.observed
+    if sd_s is not None:
+        return f"Departures scatter around the timetable with an sd of {sd_s:g} s."
+    if observed and observed.lateness_s:
+        return "Departures are as late as in the line's vehicle log."
+    median_s = assumed.LATE_MEDIAN_S + assumed.LATE_SHIFT_S
+    return (
+        f"Lateness is assumed, not measured: half of all buses leave over {median_s} s late, and "
+        "one in eight over 5 min. Import with --events to use your own."
+    )
+
+
+def forecast(result: Simulation) -> str:
+    return {
+        "perfect": "The control room knows every departure ahead.",
+        "timetable": "The control room expects the buses behind to leave on time.",
+        "noisy": f"Forecasts of departures err by {assumed.FORECAST_SD_S} s plus "
+        f"{assumed.FORECAST_SD_SHARE:.0%} of the time ahead (sd).",
+    }[result._scene.conditions.forecast]
+
+
+def assumptions(result: Simulation) -> Iterator[str]:
+    scene = result._scene
+    line, what_if = scene.day.line, scene.conditions.what_if
+    along, between = scene.correlations
+    yield f"Rules: {rules_in_words(line)}; holds of up to {line.rules.max_hold_s:g} s."
+    yield lateness(result)
+    yield forecast(result)
+    yield (
+        f"Link times vary by {float(np.median(scene.link_cv)):.0%} (the median sd, "
+        f"{'fitted' if line.observed else 'assumed'}), with a correlation of {along:g} from link "
+        "to "
+        f"link and {between:g} from bus to bus."
+    )
+    yield "Riders come at random, queue in order, and board if they are there when the bus comes."
+    changed = [
+        f"{key} = {value}" for key, value in what_if if value != getattr(type(what_if)(), key)
+    ]
+    usual = "buses do not overtake, drivers comply, and riders know of skips and never give up"
+    yield (
+        f"What if: {'; '.join(changed)}. Otherwise {usual}."
+        if changed
+        else f"{usual.capitalize()}."
+    )
+    yield (
+        f"The {BEFORE} trips before the window and {AFTER} after it run too, without control. A "
+        "policy's cost is that of the window's riders and buses, plus its effect on all the others."
+    )
+    yield (
+        f'Every policy meets the same days. "Pays" means that the whole interval is above 0, and '
+        f'"does not pay" that it is all under {WORTH_PERCENT}%. The interval covers the chance of '
+        "the days alone, and not errors in these assumptions."
+    )

@@ -1,0 +1,70 @@
+"""What a simulated day is like: the `[noise]` and `[what_if]` sections of the settings."""
+
+from dataclasses import dataclass, field
+from typing import Annotated
+
+from pydantic import Field
+
+from skipstop.model.errors import InputError, quoted, suggestion
+from skipstop.model.schema import Amount, Count, Section, Switch
+
+Share = Annotated[Amount, Field(le=1)]
+FORECASTS = ("perfect", "noisy", "timetable")
+
+# The default lateness is a lognormal less 90 s, like Chicago's route 20: half of all buses leave
+# over 45 s late, and a few ten minutes.
+LATE_SHIFT_S, LATE_MEDIAN_S, LATE_SIGMA = -90, 135, 0.9
+# A noisy forecast's error has an sd of this much, plus this share of the time ahead.
+FORECAST_SD_S, FORECAST_SD_SHARE = 60, 0.1
+# Walking back from a stop takes this many times as long as the timetable gives a bus.
+WALK_FACTOR = 4
+
+
+class Noise(Section):
+    """How link times vary in a simulation. What --events has fitted comes before a default."""
+
+    link_cv: Annotated[Amount, Field(le=2)] = 0.25
+    """The sd of a link's time in motion, as a share of its mean."""
+    next_link_correlation: Annotated[Amount, Field(lt=1)] = 0.1
+    """How much one bus's delay on a link goes with its delay on the next."""
+    next_bus_correlation: Annotated[Amount, Field(lt=1)] = 0.1
+    """How much one bus's delay on a link goes with the next bus's there."""
+
+
+class WhatIf(Section):
+    """Ways for a simulated day to differ from what the advice assumes."""
+
+    overtaking: Switch = False
+    """Whether buses pass each other."""
+    drivers_ignoring: Share = 0.0
+    """The share of trips whose driver neither skips nor holds, unknown to the control room."""
+    riders_unaware: Share = 0.0
+    """The share of riders who board for a skipped stop, get off at the next and walk back."""
+    demand_factor: Annotated[Amount, Field(le=100)] = 1.0
+    """True riders for each one that the line has."""
+    riders_giving_up: Share = 0.0
+    """The share of riders who give up their journey when a skip passes them."""
+    giving_up_cost: Amount = 10.0
+    """Dollars for each of them, on top of the time that they waited."""
+    cancelled_trips: Count = 0
+    """How many trips of the window, chosen at random, do not run. The control room knows."""
+    incident_min: Annotated[Amount, Field(le=240)] = 0.0
+    """Minutes for which a link, chosen at random, is blocked in the middle of the window."""
+
+
+@dataclass(frozen=True)
+class Conditions:
+    forecast: str = "noisy"
+    dispatch_sd_s: float | None = None
+    """Normal scatter of departures, in place of the fitted or the default lateness."""
+    noise: Noise = field(default_factory=Noise)
+    what_if: WhatIf = field(default_factory=WhatIf)
+
+    def __post_init__(self) -> None:
+        if self.forecast not in FORECASTS:
+            hint = suggestion(str(self.forecast), FORECASTS)
+            raise InputError(f"forecast: {quoted(self.forecast)} is not known. {hint}")
+        if not (self.dispatch_sd_s is None or 0 <= self.dispatch_sd_s <= 3600):
+            raise InputError(
+                f"dispatch sd: {self.dispatch_sd_s} is not allowed. Give 0 to 3600 seconds."
+            )
