@@ -23,10 +23,10 @@ class Hold:
 
     def __call__(self, line: Line, state: State) -> Advice:
         outlook = Outlook(line, state, self.lookahead)
-        if reason := outlook.why_all_stop(outlook.turn):
+        if reason := outlook.why_no_advice(outlook.turn):
             return Advice(reason=reason)
         horizon = outlook.horizon()
-        hold_s = best_holds_s(horizon, horizon.all_stop_plan(), line.rules.max_hold_s)[0]
+        hold_s = best_holds_s(horizon, horizon.all_stop_plan(), outlook.most_holds_s())[0]
         return _with_hold(outlook, Advice(reason="No hold would even the gaps."), float(hold_s))
 
 
@@ -39,9 +39,9 @@ class HoldAndSkip:
     def __call__(self, line: Line, state: State) -> Advice:
         skip = replace(self.skip, lookahead=self.skip.lookahead.model_copy(update={"block": False}))
         outlook = Outlook(line, state, skip.lookahead)
-        if reason := outlook.why_all_stop(outlook.turn):
+        if reason := outlook.why_no_advice(outlook.turn):
             return Advice(reason=reason)
-        horizon, most_s = outlook.horizon(), line.rules.max_hold_s
+        horizon, most_s = outlook.horizon(), outlook.most_holds_s()
         holds_s = alone_s = best_holds_s(horizon, horizon.all_stop_plan(), most_s)
         advice = skip.advise(outlook.held(holds_s), state.pencilled)
         rows = {state.trip_id: advice.skips, **advice.later}

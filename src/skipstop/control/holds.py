@@ -13,7 +13,7 @@ from skipstop.solvers.climb_kernel import is_better
 _STEPS_S = (60, 30, 15)
 
 
-def best_holds_s(horizon: Horizon, plan: Plan, most_s: float) -> Floats:
+def best_holds_s(horizon: Horizon, plan: Plan, most_s: Floats) -> Floats:
     """A hold for each row of the plan, found by ever smaller steps. A hold is bus time.
 
     No bus is held until the next is ready, nor so that riders who were passed wait too long.
@@ -29,7 +29,6 @@ def best_holds_s(horizon: Horizon, plan: Plan, most_s: float) -> Floats:
     starting_s = np.append(horizon.dispatch_s[horizon._calls[:, 0]], horizon.closing_arrival_s[0])
     gaps_s = np.diff(starting_s)[horizon._calls[:, 0].cumsum()[trips] - 1]
     limits_s = np.minimum(gaps_s - 1, most_s).clip(min=0)
-    limits_s[list(horizon.all_stop_trips)] = 0
 
     def priced(holds_s: Floats) -> tuple[float, float]:
         problem.known_s[trips, 0] = ready_s + holds_s

@@ -61,16 +61,25 @@ class Outlook:
             row[list(skips.get(self.lineup.keys[turn], ()))] = 0
         return Plan(served)
 
-    def why_all_stop(self, turn: int) -> str | None:
-        """Why a trip may skip nothing whatever it would save, if that is so."""
-        day, n, key = self.day, self.lineup.order[turn], self.lineup.keys[turn]
-        if not day.is_main[n]:
+    def why_no_advice(self, turn: int) -> str | None:
+        key = self.lineup.keys[turn]
+        if not self.day.is_main[self.lineup.order[turn]]:
             return "It follows another stop pattern."
-        if self.lineup.whole_turn(turn, 1) is None or not day.is_whole[n + 1 :].any():
-            return "It is the day's last trip of the whole line."
         if key in self.state.hands_off or (turn > self.turn and key in self.state.skips):
             return "It is not open to advice."
-        return None
+        return "It is the day's last trip." if turn == len(self.lineup.order) - 1 else None
+
+    def why_all_stop(self, turn: int) -> str | None:
+        """Why a trip may skip nothing whatever it would save, if that is so."""
+        later = self.day.is_whole[self.lineup.order[turn] + 1 :]
+        is_last = self.lineup.whole_turn(turn, 1) is None or not later.any()
+        last = "It is the day's last trip of the whole line." if is_last else None
+        return self.why_no_advice(turn) or last
+
+    def most_holds_s(self) -> Floats:
+        return np.array(
+            [0.0 if self.why_no_advice(t) else self.rules.max_hold_s for t in self.decided]
+        )
 
     def skips_of(self, turn: int | None) -> tuple[int, ...]:
         return () if turn is None else tuple(self.state.skips.get(self.lineup.keys[turn], ()))

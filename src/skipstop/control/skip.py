@@ -38,11 +38,11 @@ class Skip:
         outlook = Outlook(line, state, self.lookahead)
         if self.lookahead.block and state.trip_id in state.pencilled:
             return self._carry_on(outlook)
-        if reason := outlook.why_all_stop(outlook.turn):
-            return Advice(reason=reason)
         return self.advise(outlook, state.pencilled)
 
     def advise(self, outlook: Outlook, pencilled: Mapping[str, Skips]) -> Advice:
+        if reason := outlook.why_all_stop(outlook.turn):
+            return Advice(reason=reason)
         horizon = outlook.horizon()
         if not horizon.demand_per_hour.any():
             return Advice(reason="No riders are known at this time of day.")

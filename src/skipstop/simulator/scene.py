@@ -1,5 +1,7 @@
 """What all simulated days of one window have in common."""
 
+from functools import cached_property
+
 import numpy as np
 
 from skipstop.control.window import trips_between
@@ -53,7 +55,7 @@ class Scene:
         )
         return link, bus
 
-    @property
+    @cached_property
     def scheduled_wait_s(self) -> float:
         """The mean wait of the window's riders if every bus kept its time."""
         day, riders, waits_s = self.day, 0.0, 0.0

@@ -98,7 +98,7 @@ class Simulation:
             "riding_min_saved": saved[RIDING_S] / 60,
             "bus_min_saved": saved[VEHICLE_S] / 60,
             **service,
-            "excess_wait_s": service["mean_wait_s"] - self._scene.scheduled_wait_s,
+            "excess_wait_s": float(service["mean_wait_s"] - self._scene.scheduled_wait_s),
         }
 
     def __repr__(self) -> str:
