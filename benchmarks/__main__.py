@@ -7,8 +7,8 @@ import sys
 
 from benchmarks.inputs import HAS_DATA
 
-USUAL = ("evaluation", "search", "feel", "proofs", "importing")
-LONG = ("reach", "data")
+USUAL = ("evaluation", "search", "feel", "proofs", "importing", "simulation")
+LONG = ("reach", "data", "realism", "pays", "harm", "what_if", "scenarios")
 
 
 def main(names):

@@ -85,3 +85,8 @@ def header(*cells):
     print()
     row(*cells)
     row(*["---"] * len(cells))
+
+
+def shown(saving):
+    """A saving and half its 95% interval."""
+    return f"{saving.percent:.1f} ± {saving.high - saving.percent:.1f}%".replace("-", "−")

@@ -43,7 +43,7 @@ def telling(advice):
 def throng(tmp_path_factory):
     """Each rider is a five-hundredth of a real one, so chance averages out."""
     line = made_up_line(tmp_path_factory.mktemp("throng"), stops=12, riders_per_trip=500 * 60)
-    bus = Bus(capacity=500 * 45, boarding_s=3 / 500, alighting_s=1.5 / 500, request_stops=False)
+    bus = Bus(capacity=500 * 36, boarding_s=3 / 500, alighting_s=1.5 / 500, request_stops=False)
     return line._changed(bus=bus)
 
 

@@ -15,7 +15,7 @@ from skipstop.feeds.robust import (
     winsorised,
 )
 from skipstop.feeds.runs import Run
-from skipstop.model.arrays import Floats
+from skipstop.model.arrays import Floats, Ints
 from skipstop.model.calendar import DayKind
 from skipstop.model.clock import duration, hm
 from skipstop.model.errors import counted
@@ -28,6 +28,8 @@ HOUR_S = 3600
 LEAST_RUNS, LEAST_VISITS, LEAST_DEPARTURES = 3, 200, 20
 # What is taken for the spread of a link that the logs do not show, as a share of its time.
 USUAL_SPREAD = 0.25
+# Fewer buses than this share may seem to overtake through errors in the log.
+OVERTAKING_SHARE = 0.03
 # A fit outside these seconds says more about the log than about the buses.
 _PLAUSIBLE = {"boarding_s": (0.5, 15), "alighting_s": (0.2, 10), "stop_loss_s": (2, 60)}
 _WORDS = {
@@ -84,6 +86,7 @@ def fitted(line: Line, runs: Sequence[Run], given: Bus, notes: Notes) -> Line:
         link_sd_s=sd_s.round(2).tolist(),
         next_link_correlation=correlation(scores[:, 1:], scores[:, :-1]),
         next_bus_correlation=correlation(scores[1:][same_day], scores[:-1][same_day]),
+        overtaking=_overtaking(logs.time_s[whole], logs.dates[whole], notes),
         lateness_s=_lateness(logs.late_s, notes),
         trip_times_s=list(zip(map(round, logs.due_s[whole]), trip_s[whole].tolist(), strict=True)),
     )
@@ -169,6 +172,19 @@ def _fit_links(
             f"The log has no times for {counted(unseen, 'link')}; the timetable's are kept there.",
         )
     return link_times, expected_s
+
+
+def _overtaking(time_s: Floats, dates: Ints, notes: Notes) -> bool:
+    """Whether enough whole runs end before the one that left just ahead of them."""
+    order = np.lexsort((time_s[:, 0], dates))
+    swapped = (np.diff(time_s[order, -1]) < 0)[np.diff(dates[order]) == 0]
+    if swapped.sum() < max(3, OVERTAKING_SHARE * len(swapped)):
+        return False
+    notes.add(
+        "read",
+        f"Fitted: {swapped.mean():.0%} of buses pass the one ahead, so simulated ones may too.",
+    )
+    return True
 
 
 def _lateness(late_s: Floats, notes: Notes) -> list[float]:

@@ -88,6 +88,8 @@ class Observed(Section):
     """The spread of each link's running time, without dwell."""
     next_link_correlation: Annotated[Number, Field(ge=0, lt=1)] = 0
     next_bus_correlation: Annotated[Number, Field(ge=0, lt=1)] = 0
+    overtaking: Switch = False
+    """Whether buses were seen to pass each other."""
     lateness_s: list[Number] = Field(default_factory=list)
     """Evenly spaced quantiles of the lateness of departures."""
     trip_times_s: list[tuple[Time, Amount]] = Field(default_factory=list)

@@ -145,7 +145,8 @@ def assumptions(result: Simulation) -> Iterator[str]:
     changed = [
         f"{key} = {value}" for key, value in what_if if value != getattr(type(what_if)(), key)
     ]
-    usual = "buses do not overtake, drivers comply, and riders know of skips and never give up"
+    yield f"Buses {'may' if scene.overtaking else 'do not'} overtake each other."
+    usual = "drivers comply, and riders know of skips and never give up"
     yield (
         f"What if: {'; '.join(changed)}. Otherwise {usual}."
         if changed

@@ -35,7 +35,7 @@ class WhatIf(Section):
     """Ways for a simulated day to differ from what the advice assumes."""
 
     overtaking: Switch = False
-    """Whether buses pass each other."""
+    """Whether buses pass each other. If it is not given, they do where --events showed it."""
     drivers_ignoring: Share = 0.0
     """The share of trips whose driver neither skips nor holds, unknown to the control room."""
     riders_unaware: Share = 0.0

@@ -31,7 +31,7 @@ class Morning:
             separate_doors=line.bus.doors == "separate",
             request_stops=line.bus.request_stops,
             drop_off_only=line.rules.mode == "drop-off-only",
-            overtaking=scene.conditions.what_if.overtaking,
+            overtaking=scene.overtaking,
             blocked_link=draws.blocked_link,
             blocked_from_s=draws.blocked_s[0],
             blocked_until_s=draws.blocked_s[1],

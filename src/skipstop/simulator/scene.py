@@ -55,6 +55,12 @@ class Scene:
         )
         return link, bus
 
+    @property
+    def overtaking(self) -> bool:
+        what_if, observed = self.conditions.what_if, self.day.line.observed
+        is_fitted = observed and "overtaking" not in what_if.model_fields_set
+        return (observed if observed and is_fitted else what_if).overtaking
+
     @cached_property
     def scheduled_wait_s(self) -> float:
         """The mean wait of the window's riders if every bus kept its time."""

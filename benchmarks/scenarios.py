@@ -1,0 +1,21 @@
+"""What planning over 8 sampled scenarios adds to `skip`, on a seed that nothing was tuned on."""
+
+from benchmarks import inputs
+from benchmarks.measure import header, row, shown
+from benchmarks.pays import CHICAGO, XIAMEN
+from skipstop import simulate
+from skipstop.control.lookahead import Lookahead
+from skipstop.control.skip import Skip
+
+POLICIES = {"skip": Skip(Lookahead(scenarios=0)), "sampled": Skip(Lookahead(scenarios=8))}
+
+
+def run():
+    header("Line, 100 mornings", "Rules", "Saving at the means", "Points that scenarios add")
+    for name, line, window in (
+        ("Chicago", inputs.chicago(), CHICAGO),
+        ("Xiamen", inputs.xiamen(), XIAMEN),
+    ):
+        for rules, ruled in (("default", line), ("no limits", inputs.without_limits(line))):
+            days = simulate(ruled, *window, runs=100, policies=POLICIES, seed=2020)
+            row(name, rules, shown(days._saving("skip")), shown(days._saving("sampled", "skip")))
