@@ -13,17 +13,18 @@ def run():
     header("Mode", "Decided trips", "Candidates", "Plans priced", "Seconds", "Proven")
     reached = {}
     for mode, decided, first in (
-        ("skip", 1, 24),
+        ("skip", 1, 25),
         ("skip", 4, 11),
-        ("drop-off-only", 1, 26),
-        ("drop-off-only", 4, 7),
+        ("drop-off-only", 1, 27),
+        ("drop-off-only", 4, 8),
     ):
+        growth = 2 if decided == 1 else 4 if mode == "skip" else 8
         for count in range(first, 66):
             own = dataclasses.replace(with_candidates(horizon, count, decided), mode=mode)
             result = _attempt(own, mode, count)
             if result.proven_optimal:
                 reached[mode, decided] = count
-            if result.seconds > (40 if decided == 1 else 20):  # the next would take over a minute
+            if result.seconds * growth > 70:  # the next could not end in a minute
                 break
     for decided in (1, 2, 3):
         (ruled,) = inputs.horizons(inputs.chicago(), 1, trips=decided)

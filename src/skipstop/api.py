@@ -94,6 +94,11 @@ def plan(
     typed_s = late_departures(day, late.items() if isinstance(late, Mapping) else late)
     for key in typed_s:
         n = day.index[key]
+        if abs(late_s := typed_s[key] - day.departure_s[n]) > 3600:
+            warnings.append(
+                f"--late is in minutes: trip {quoted(key)} is {abs(late_s) / 3600:.1f} hours off "
+                "its time."
+            )
         if not (day.is_main[n] and window_s[0] <= day.departure_s[n] < window_s[1]):
             warnings.append(
                 f"The late trip {quoted(key)} is outside the window or the main pattern, so it "

@@ -55,7 +55,7 @@ def test_import_then_plan(run, demo):
     assert rows_of(Path("p.csv"))[2]["skipped"].split(" | ") == late["skipped"]
 
     words = run("plan", "l.json", *WINDOW, "--late", "7S-0742=5").out
-    assert "07:42  5 min late    Drop off only from" in words
+    assert "07:42  5 min late    No pick-ups at" in words
     assert "longer for the 07:48" in words
 
 

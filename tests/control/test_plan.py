@@ -6,6 +6,7 @@ import pytest
 import skipstop
 from benchmarks.made_up import Route, write_network
 from skipstop import Advice, InputError, State, decide, plan
+from skipstop.control.forecasts import believed
 from skipstop.control.lineup import Lineup
 from skipstop.control.lookahead import Lookahead
 from skipstop.control.outlook import Outlook
@@ -59,12 +60,32 @@ def test_a_bus_that_leaves_after_the_next_one_takes_its_place_in_the_order(line)
     assert "7S-0748" in skipping(result)
 
 
+def test_a_window_that_misses_the_bus_to_instruct_says_so(line):
+    assert "The 07:48 now leaves before" in plan(line, "7:42", "7:43", late={"7:42": 8}).warnings[0]
+    assert "in minutes" in plan(line, "7:42", "7:43", late={"7:42": 90}).warnings[0]
+
+
 def test_plan_gives_what_decide_gives(line):
     departures = {"7S-0742": 7 * 3600 + 47 * 60}
     state = State(trip_id="7S-0742", departures=departures)
     advice = decide(line, state)
     assert advice == decide(line, state)
     assert advice.skips == plan(line, "7:42", "8:30", departures=departures).trips[0].advice.skips
+
+
+def test_a_doubtful_forecast_counts_for_little_on_a_punctual_day(line):
+    day = service_day(line)
+
+    def lateness(of_others_s):
+        departures = dict(zip(day.keys[:16], day.departure_s[:16] + of_others_s, strict=True))
+        departures[day.keys[16]] = day.departure_s[16] + 100
+        state = State(
+            trip_id=day.keys[15], departures=departures, departure_sd_s={day.keys[16]: 100}
+        )
+        return believed(day, state)[day.keys[16]] - day.departure_s[16]
+
+    assert lateness(0) == pytest.approx(1, abs=1)
+    assert lateness(np.resize([300, -300], 16)) == pytest.approx(90, abs=3)
 
 
 def test_riders_whom_a_skip_passed_are_inherited(line):

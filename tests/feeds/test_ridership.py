@@ -89,6 +89,15 @@ def test_counts_give_back_the_pairs_that_they_were_summed_from(line):
     assert service_day(line).riders(15) == pytest.approx(riders_per_trip(Route()), abs=0.02)
 
 
+def test_a_blank_is_nobody_where_nobody_can_be(folder):
+    whole, blanks = (
+        riders(imported(folder)),
+        {"01001": {"alightings": ""}, "01006": {"boardings": ""}},
+    )
+    edit_rows(folder / "counts.csv", lambda row: blanks.get(row["stop_id"], {}))
+    assert np.array_equal(riders(imported(folder)), whole)
+
+
 def test_alightings_are_scaled_to_the_boardings(folder):
     whole = riders(imported(folder))
     edit_rows(folder / "counts.csv", lambda row: {"alightings": 0.7 * float(row["alightings"])})
@@ -133,6 +142,8 @@ def test_counts_off_the_pattern_are_left_out_with_a_warning(tmp_path):
         ({"boardings": "-4"}, 'row 3: boardings "-4"'),
         ({"boardings": "inf"}, 'row 3: boardings "inf"'),
         ({"alightings": "many"}, 'row 3: alightings "many"'),
+        ({"boardings": ""}, "row 3: it has no number of boardings"),
+        ({"start": "9:00", "end": "3:00"}, "row 3: the period ends at 03:00"),
         ({"start": "morning"}, 'row 3: start "morning"'),
     ],
 )

@@ -30,6 +30,10 @@ def command(
     priced = evaluate(problem, plan)
     costs = {key: getattr(priced, key) for key in _PARTS}
     lines = [f"{name:<8}{f'${costs[key]:,.3f}':>16}" for key, name in _PARTS.items()]
-    lines.append("The plan is feasible." if priced.feasible else "The plan is not feasible:")
+    lines.append(
+        "The plan is feasible."
+        if priced.feasible
+        else "The plan is not feasible. The first fault of each trip:"
+    )
     lines += [f"  {printable(rule)}" for rule in priced.broken_rules]
     show(json, costs | {"feasible": priced.feasible, "broken_rules": priced.broken_rules}, lines)

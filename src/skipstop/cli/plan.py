@@ -4,6 +4,7 @@ from typer import Option
 
 from skipstop.cli import options
 from skipstop.cli.output import check_outputs, progress, show, tell, warn
+from skipstop.model.errors import InputError
 from skipstop.model.files import PathLike, write_files
 
 
@@ -44,6 +45,8 @@ def command(
     from skipstop.api import plan
     from skipstop.control.lateness import split_late
 
+    if csv is not None and csv.lower().endswith((".xlsx", ".xls")):
+        raise InputError(f"{csv}: --csv writes CSV, which Excel opens. End the name in .csv.")
     check_outputs([html, csv], [line, departures, settings])
     with progress("Planning") as advance:
         result = plan(

@@ -59,14 +59,11 @@ def _lifted(line: Line) -> Iterator[tuple[str, dict[str, Any]]]:
 
 def _stop_reasons(plan: WindowPlan) -> Iterator[StopReason]:
     """Each skipped stop, against the same advice with that one stop served."""
-    told: dict[str, tuple[int, ...]] = {}
-    holds_s: dict[str, float] = {}
+    told = {trip.trip_id: trip.advice.skips for trip in plan.trips}
+    holds_s = {trip.trip_id: trip.advice.hold_s for trip in plan.trips}
     for trip in plan.trips:
         key, skips = trip.trip_id, trip.advice.skips
-        told[key], holds_s[key] = skips, trip.advice.hold_s
-        if not skips:
-            continue
-        i, advised = plan._pass.keys.index(key), plan._pass.run(told, holds_s)
+        i, advised = plan._pass.keys.index(key), plan._advised
         for s in skips:
             served = plan._pass.run(
                 told | {key: tuple(other for other in skips if other != s)}, holds_s

@@ -9,7 +9,11 @@ from skipstop.control.outlook import Outlook
 from skipstop.control.reasons import why_hold
 from skipstop.control.skip import Skip
 from skipstop.control.state import State
+from skipstop.model.arrays import Floats
+from skipstop.model.horizon import Horizon
 from skipstop.model.line import Line
+from skipstop.model.parameters import limit
+from skipstop.model.plan import Plan
 
 # The second solve starts from the first one's plan, and needs little work.
 _SECOND_EFFORT = 0.01
@@ -26,7 +30,7 @@ class Hold:
         if reason := outlook.why_no_advice(outlook.turn):
             return Advice(reason=reason)
         horizon = outlook.horizon()
-        hold_s = best_holds_s(horizon, horizon.all_stop_plan(), outlook.most_holds_s())[0]
+        hold_s = _holds_s(outlook, horizon, horizon.all_stop_plan())[0]
         return _with_hold(outlook, Advice(reason="No hold would even the gaps."), float(hold_s))
 
 
@@ -41,15 +45,21 @@ class HoldAndSkip:
         outlook = Outlook(line, state, skip.lookahead)
         if reason := outlook.why_no_advice(outlook.turn):
             return Advice(reason=reason)
-        horizon, most_s = outlook.horizon(), outlook.most_holds_s()
-        holds_s = alone_s = best_holds_s(horizon, horizon.all_stop_plan(), most_s)
+        horizon = outlook.horizon()
+        holds_s = alone_s = _holds_s(outlook, horizon, horizon.all_stop_plan())
         advice = skip.advise(outlook.held(holds_s), state.pencilled)
         rows = {state.trip_id: advice.skips, **advice.later}
         if any(rows.values()):
-            holds_s = best_holds_s(horizon, outlook.plan_of(rows), most_s)
+            holds_s = _holds_s(outlook, horizon, outlook.plan_of(rows))
         if (holds_s != alone_s).any():
             advice = replace(skip, effort=_SECOND_EFFORT).advise(outlook.held(holds_s), rows)
         return _with_hold(outlook, advice, float(holds_s[0]))
+
+
+def _holds_s(outlook: Outlook, horizon: Horizon, plan: Plan) -> Floats:
+    return best_holds_s(
+        horizon, plan, outlook.most_holds_s(), limit(outlook.rules.least_saving) or 0.0
+    )
 
 
 def _with_hold(outlook: Outlook, advice: Advice, hold_s: float) -> Advice:

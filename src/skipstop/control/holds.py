@@ -13,10 +13,11 @@ from skipstop.solvers.climb_kernel import is_better
 _STEPS_S = (60, 30, 15)
 
 
-def best_holds_s(horizon: Horizon, plan: Plan, most_s: Floats) -> Floats:
+def best_holds_s(horizon: Horizon, plan: Plan, most_s: Floats, least_saving: float) -> Floats:
     """A hold for each row of the plan, found by ever smaller steps. A hold is bus time.
 
     No bus is held until the next is ready, nor so that riders who were passed wait too long.
+    The first is not held at all if that adds less than the least saving.
     """
     assert horizon.leader_arrival_s is not None
     assert horizon.closing_arrival_s is not None
@@ -46,4 +47,5 @@ def best_holds_s(horizon: Horizon, plan: Plan, most_s: Floats) -> Floats:
                 is_allowed = trial_s.min() >= 0 and (trial_s <= limits_s).all()
                 if is_allowed and is_better(*(trial := priced(trial_s)), *best):
                     holds_s, best, has_moved = trial_s, trial, True
-    return holds_s
+    unheld_s = np.append(0.0, holds_s[1:])
+    return unheld_s if priced(unheld_s)[0] - best[0] < least_saving else holds_s

@@ -7,6 +7,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from skipstop.control.forecasts import believed
 from skipstop.control.lineup import Lineup
 from skipstop.control.lookahead import Lookahead
 from skipstop.control.passes import Pass, inherited
@@ -30,7 +31,7 @@ class Outlook:
         self.state, self.rules = state, line.rules
         self.day = service_day(line, state.date)
         _check_skips(state, self.day.stops)
-        self.lineup = Lineup(self.day, state.departures, state.cancelled)
+        self.lineup = Lineup(self.day, believed(self.day, state), state.cancelled)
         self.turn = self.lineup.turn_of(state.trip_id)
         self.leader_s, self.left_behind = inherited(self.lineup, self.turn, state)
         self.ahead = self.lineup.whole_turn(self.turn, -1)
@@ -73,7 +74,7 @@ class Outlook:
         """Why a trip may skip nothing whatever it would save, if that is so."""
         later = self.day.is_whole[self.lineup.order[turn] + 1 :]
         is_last = self.lineup.whole_turn(turn, 1) is None or not later.any()
-        last = "It is the day's last trip of the whole line." if is_last else None
+        last = "It is the day's last trip that serves all these stops." if is_last else None
         return self.why_no_advice(turn) or last
 
     def most_holds_s(self) -> Floats:

@@ -18,7 +18,8 @@ def why_skip(outlook: Outlook) -> str:
         later_s = outlook.lineup.leaving_s[outlook.lineup.order[outlook.turn :][:5]]
         if max(later_s[2:] - later_s[1:-1], default=0.0) > _EVEN * behind_s:
             return (
-                "A long gap follows, and the riders it leaves keep the next bus from running ahead."
+                "A later bus leaves a long gap, and the riders passed keep the next one from "
+                "running ahead of it."
             )
         return "Those aboard and further on gain more than the riders who are passed lose."
     return (

@@ -71,6 +71,10 @@ class WindowPlan:
         return 100 * (1 - self.cost / self.all_stop_cost) if self.all_stop_cost else 0.0
 
     @property
+    def _holds(self) -> bool:
+        return any(trip.advice.hold_s for trip in self.trips)
+
+    @property
     def _day(self) -> ServiceDay:
         return self._pass.lineup.day
 
@@ -125,7 +129,8 @@ def trips_between(day: ServiceDay, from_s: float, to_s: float) -> list[str]:
         raise InputError(
             f"{day.line.name}: no trip of the main stop pattern is due to leave from {hm(from_s)} "
             f"to before {hm(to_s)} on {day.date}. They leave from {hm(main_s.min())} to "
-            f"{hm(main_s.max())}; choose --from and --to to take some in."
+            f"{hm(main_s.max())}; choose --from and --to to take some in, or import another "
+            "--pattern."
         )
     return [day.keys[n] for n in np.flatnonzero(inside)]
 
@@ -168,10 +173,22 @@ def roll(
         before = after
         if progress:
             progress(len(trips), len(turns))
-    warnings = tuple(cautions(day, window_s))
+    warnings = (*_out_of_turn(lineup, turns), *cautions(day, window_s))
     return WindowPlan(
         tuple(trips), before.cost, all_stop.cost, warnings, window_s, pricing, before, all_stop
     )
+
+
+def _out_of_turn(lineup: Lineup, turns: list[int]) -> Iterator[str]:
+    """When a bus leaves after the next, that one has the long gap, and is the one to instruct."""
+    day, last = lineup.day, max(lineup.order[turn] for turn in turns)
+    for n in lineup.order[: turns[-1]]:
+        if n > last and day.is_main[n]:
+            yield (
+                f"The {hm(day.departure_s[n])} now leaves before a trip of this window, and may be "
+                "the bus that should skip. Make --to later to get its advice."
+            )
+            return
 
 
 def cautions(day: ServiceDay, window_s: tuple[float, float]) -> Iterator[str]:
@@ -189,6 +206,11 @@ def cautions(day: ServiceDay, window_s: tuple[float, float]) -> Iterator[str]:
             f"These buses run from {hm(first_s[0])} to {hm(last_s[0])}, and the line's riders "
             f"cover only {round(covered_s / 60)} min of that, between {hm(day.demand.start_s[0])} "
             f"and {hm(day.demand.end_s[-1])}. The rest counts as having no riders."
+        )
+    if others := int((inside & ~day.is_main).sum()):
+        yield (
+            f"No advice is given for {counted(others, 'trip')} of this window on other stop "
+            "patterns. Import with --pattern to plan one of those."
         )
     yield from suitability.cautions(day, from_s, to_s)
     if left_out := sum(from_s <= trip.departure_s < to_s for trip in day.left_out):

@@ -14,18 +14,20 @@ def instruction(day: ServiceDay, advice: Advice) -> str:
     hold = f"Hold for {duration(advice.hold_s)}. " if advice.hold_s else ""
     if not advice.skips:
         return hold + "Skip nothing."
-    verb = "Skip"
-    if day.line.rules.mode == "drop-off-only":
-        first, last = runs_of(advice.skips)[0]
-        verb = "Drop off only at" if first == last else "Drop off only from"
+    names = day.line.stop_names
     count = f" ({counted(len(advice.skips), 'stop')})" if len(advice.skips) > 1 else ""
-    return f"{hold}{verb} {stretches(day.line.stop_names, advice.skips)}{count}."
+    if day.line.rules.mode == "skip":
+        return f"{hold}Skip {stretches(names, advice.skips)}{count}."
+    return (
+        f"{hold}No pick-ups at {stretches(names, advice.skips)}{count}, only drop-offs. "
+        f"Pick up again at {printable(names[max(advice.skips) + 1])}."
+    )
 
 
 def stretches(names: Sequence[str], skips: Skips) -> str:
-    """Such as "Oak St to Mill Rd, and Park Ave"."""
+    """Such as "Oak St through Mill Rd, and Park Ave"."""
     parts = [
-        names[first] if first == last else f"{names[first]} to {names[last]}"
+        names[first] if first == last else f"{names[first]} through {names[last]}"
         for first, last in runs_of(skips)
     ]
     return printable(", and ".join(filter(None, (", ".join(parts[:-1]), parts[-1]))))
@@ -46,7 +48,8 @@ def gain(advice: Advice) -> str:
     return f"Gains {duration(effect.gain_s)}."
 
 
-def who_pays(day: ServiceDay, advice: Advice) -> str:
+def who_pays(day: ServiceDay, advice: Advice, leaving_s: float | None = None) -> str:
+    """With the bus's own departure, a next bus that was due before it is said to be late."""
     effect = advice.effect
     passed = round(effect.riders_passed)
     if not advice.skips:
@@ -54,7 +57,10 @@ def who_pays(day: ServiceDay, advice: Advice) -> str:
     if passed:
         next_bus = "the next bus"
         if effect.next_trip_id is not None:
-            next_bus = f"the {hm(day.departure_s[day.index[effect.next_trip_id]])}"
+            due_s = day.departure_s[day.index[effect.next_trip_id]]
+            next_bus = (
+                f"the {'late ' * bool(leaving_s is not None and due_s < leaving_s)}{hm(due_s)}"
+            )
         waits = "waits" if passed == 1 else "wait"
         pay = (
             f"{counted(passed, 'rider')} {waits} {minutes(effect.added_wait_s)} longer for "
@@ -69,7 +75,9 @@ def who_pays(day: ServiceDay, advice: Advice) -> str:
 
 
 def saving(dollars: float) -> str:
-    return f"{'Saves' if dollars >= 0 else 'Costs'} {money(abs(dollars))}."
+    if dollars < 0:
+        return "It pays only together with the advice for the next trips."
+    return f"Saves {money(dollars)}."
 
 
 def money(dollars: float) -> str:

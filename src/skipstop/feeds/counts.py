@@ -41,8 +41,18 @@ def _counts(table: Table, days: list[int], line: Line, stops: Stops, notes: Note
     stop_ids, span, riders = (
         table.parsed("stop_id", stops.find),
         spans(table, line),
-        door_totals(table),
+        door_totals(table, may_be_blank=True),
     )
+    for row, side in np.argwhere(np.isnan(riders)).tolist():
+        # A blank is plainly nobody only where nobody can get on, or off.
+        allowed = (stops.can_board, stops.can_alight)[side]
+        if any(allowed[s] for s in stops.positions.get(stop_ids[row], [])):
+            raise table.fault(
+                row,
+                f"it has no number of {('boardings', 'alightings')[side]}. Write 0 for nobody, or "
+                "remove the row if unknown.",
+            )
+        riders[row, side] = 0.0
     sequences = table.parsed("stop_sequence", lambda text: whole_number(text) if text else None)
     keys: list[tuple[object, ...]] = list(zip(stop_ids, sequences, days, strict=True))
     # A loop's table may have a row for each visit to a stop. Those rows add up.

@@ -66,7 +66,8 @@ def _from_table(table: Table, day: ServiceDay, notes: Notes) -> dict[str, float]
             raise table.fault(
                 row,
                 f"trip {quoted(key)} is due at {hm(due_s)}, and {hm(time_s)} is over "
-                f"{MOST_LATE_S // 3600} hours from that. Use the 24-hour clock, or AM and PM.",
+                f"{MOST_LATE_S // 3600} hours from that. Check the trip, and whether the time is "
+                "before or after noon.",
             )
         elif departures.setdefault(key, time_s + days * DAY_S) != time_s + days * DAY_S:
             raise table.fault(row, f"trip {quoted(key)} already has another departure. Keep one.")

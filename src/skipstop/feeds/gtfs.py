@@ -21,6 +21,15 @@ from skipstop.model.clock import parse_date
 from skipstop.model.errors import InputError, listed, quoted
 from skipstop.model.files import PathLike
 
+_STOP_COLUMNS = (
+    "stop_id",
+    "stop_name",
+    "stop_code",
+    "stop_lat",
+    "stop_lon",
+    "parent_station",
+    "wheelchair_boarding",
+)
 _WEEK = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 _TRANSFER_SCOPE = ("from_route_id", "to_route_id")
 _LAYOUTS = {
@@ -37,18 +46,7 @@ _LAYOUTS = {
             ("route_id", "service_id", "trip_id"),
             ("direction_id", "block_id", "trip_headsign"),
         ),
-        Layout(
-            "stops.txt",
-            ("stop_id",),
-            (
-                "stop_name",
-                "stop_code",
-                "stop_lat",
-                "stop_lon",
-                "parent_station",
-                "wheelchair_boarding",
-            ),
-        ),
+        Layout("stops.txt", _STOP_COLUMNS[:1], _STOP_COLUMNS[1:]),
         Layout("calendar.txt", ("service_id", *_WEEK, "start_date", "end_date")),
         Layout("calendar_dates.txt", ("service_id", "date", "exception_type")),
         Layout(
@@ -141,15 +139,7 @@ class Feed:
 
     @cached_property
     def stops(self) -> list[FeedStop]:
-        columns = (
-            "stop_id",
-            "stop_name",
-            "stop_code",
-            "stop_lat",
-            "stop_lon",
-            "parent_station",
-            "wheelchair_boarding",
-        )
+        columns = _STOP_COLUMNS
         stops = {
             id: FeedStop(
                 id, " ".join(name.split()), code, _degrees(lat), _degrees(lon), parent, wheelchair

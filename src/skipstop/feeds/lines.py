@@ -1,6 +1,7 @@
 """From a feed's route to a line that has a timetable but no riders yet."""
 
 import datetime as dt
+import math
 from collections.abc import Iterable, Sequence
 
 import numpy as np
@@ -11,7 +12,7 @@ from skipstop.feeds.stop_times import StopTimes
 from skipstop.feeds.timetable import Timetable, read_timetable
 from skipstop.model.calendar import dates_near
 from skipstop.model.clock import hm
-from skipstop.model.errors import InputError, counted, quoted
+from skipstop.model.errors import InputError, counted, listed, quoted
 from skipstop.model.limits import MAX_TRIPS
 from skipstop.model.line import Line
 from skipstop.model.line_parts import Stop
@@ -79,7 +80,7 @@ def bare_line(
         timings=table.timings,
         trips=table.trips,
     )
-    _describe(line, len(ranked), notes)
+    _describe(line, feed, len(ranked), notes)
     return line
 
 
@@ -119,7 +120,7 @@ def _stops(feed: Feed, stop_times: StopTimes, route: Route, ids: Iterable[str]) 
     ]
 
 
-def _describe(line: Line, patterns: int, notes: Notes) -> None:
+def _describe(line: Line, feed: Feed, patterns: int, notes: Notes) -> None:
     day, names = service_day(line), line.stop_names
     main_s = day.departure_s[day.is_main]
     notes.add(
@@ -144,6 +145,15 @@ def _describe(line: Line, patterns: int, notes: Notes) -> None:
         )
     if any(None in line.timings[trip.timing].arrival_s for trip in day.trips):
         notes.add("assumed", "Blank times between timepoints are spread by distance.")
+    if unplaced := [
+        s for s in line.stop_ids if math.isnan(feed.stop_by_id[s].lat + feed.stop_by_id[s].lon)
+    ]:
+        notes.warn(
+            "assumed",
+            f"stops.txt has no usable position for {counted(len(unplaced), 'stop')} "
+            f"({listed(unplaced)}), "
+            "so their links are taken to be of the usual length.",
+        )
     if any(trip.frequency for trip in day.trips):
         notes.add(
             "assumed", "frequencies.txt makes many trips of one. Each is named trip_id@HH:MM:SS."

@@ -106,12 +106,13 @@ def spans(table: Table, line: Line) -> Spans:
     end_s += np.select([end_s % 900 == 840, end_s % 60 == 59], [60, 1], 0) * ~np.isin(
         end_s, start_s
     )
-    end_s += DAY_S * ((end_s < start_s) & (end_s <= 6 * 3600) | (end_s == 0))
+    # But 9:00 to 3:00 more likely ends in the afternoon than at night.
+    end_s += DAY_S * ((start_s >= 13 * 3600) & (end_s <= 6 * 3600) | (end_s == 0))
     for row in np.flatnonzero(end_s <= start_s)[:1]:
         raise table.fault(
             row,
             f"the period ends at {hm(end_s[row])}, which is not after its start at "
-            f"{hm(start_s[row])}. Use the 24-hour clock, or AM and PM.",
+            f"{hm(start_s[row])}. Use the 24-hour clock, or AM and PM; 3:00 at night is 27:00.",
         )
     shift_s = DAY_S * is_after_midnight(line, start_s, end_s)
     start_s, end_s = start_s + shift_s, end_s + shift_s

@@ -136,7 +136,8 @@ def read_table(
             closest = place, top[at], header
     if len(tables) > 1:
         raise InputError(
-            f"{source.name}: {len(tables)} sheets hold such a table, and only one can be read. "
+            f"{source.name}: {listed(t.source.removeprefix(source.name + ', ') for t in tables)} "
+            "each hold such a table, and only one can be read. "
             "Save the one that you mean as its own file."
         )
     if tables:
@@ -178,11 +179,14 @@ def _no_layout(
         return InputError(
             f"{place}: no row names the columns of a table that skipstop knows; row {row[0]} has "
             f"{listed(map(quoted, cells))}. Name them as in docs/inputs.md: a {layouts[0].name} "
-            f"has {', '.join(layouts[0].needed)}."
+            f"has {', '.join(layouts[0].needed)}. Or map your own names under [columns] in a "
+            "settings file."
         )
     unknown = [cell for i, cell in enumerate(row[1]) if i not in header.values()]
     near = nearest(missing[0], unknown)
     cure = f"Rename {quoted(near[0].strip())} to it." if near else "Add it."
+    if len(layouts) > 1 and any(cell.strip() for cell in unknown):
+        cure += " Other names can be mapped under [columns] in a settings file."
     return InputError(
         f"{place}, row {row[0]}: the column {quoted(missing[0])} is missing; the {layout.name} "
         f"needs {', '.join(layout.needed + layout.one_of[:1])}. {cure}"

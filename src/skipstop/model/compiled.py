@@ -107,7 +107,10 @@ class _CompileNotice(event.Listener):  # type: ignore[misc]
         module = started.data["dispatcher"].py_func.__module__ or ""
         if module.startswith("skipstop.") and not self.said:
             self.said = True
-            _log.info("Compiling the kernels. This happens once and takes up to 30 seconds.")
+            _log.info(
+                "Compiling kernels, for up to 30 seconds. Each is compiled once, when it is first "
+                "needed."
+            )
 
     def on_end(self, ended: Any) -> None:
         pass

@@ -79,7 +79,7 @@ class Rules(Section):
     daily_skips_per_stop: CountLimit = 6
     """The most times in a day that one stop may be skipped."""
     least_saving: AmountLimit = 2.0
-    """Dollars that a trip's skips must save. Below it the advice is to skip nothing."""
+    """Dollars that a trip's skips must save, and so must its hold. Below it there are none."""
     max_hold_s: Annotated[Amount, Field(le=1800)] = 120.0
     """The longest that a policy which holds may keep a bus at its first stop."""
     protected_stops: list[Annotated[str, BeforeValidator(_as_text)]] = Field(default_factory=list)

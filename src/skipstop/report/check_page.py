@@ -14,7 +14,7 @@ def check_page(check: Check) -> str:
         "check.html",
         check=check,
         line=check.line,
-        rules=rules_in_words(check.line),
+        rules=rules_in_words(check.line, False),
         profile=_profile(check) if check.boardings.any() else None,
         times=_trip_times(check),
     )

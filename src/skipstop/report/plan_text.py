@@ -7,8 +7,14 @@ from skipstop.control.window import StopReason, WindowPlan
 from skipstop.model.clock import hm
 from skipstop.model.errors import counted, printable
 from skipstop.model.line import Line
+from skipstop.model.protection import protected_stops
 
 VALUED_TIME = "Dollars are valued time, not budget, and come from the model."
+EXPLANATION = (
+    "A stop's figures are what it adds to all the other advice, so they do not sum to the trip's: "
+    "a bus that gains time early meets fewer riders, and gains more. A rule can cost less than "
+    "nothing, since a freer choice at one departure can leave worse ones for the next."
+)
 _INDENT = " " * 21
 
 
@@ -48,8 +54,8 @@ def cost_parts(plan: WindowPlan) -> list[tuple[str, float, float]]:
     ]
 
 
-def rules_in_words(line: Line) -> str:
-    rules = line.rules
+def rules_in_words(line: Line, holds: bool) -> str:
+    rules, protected = line.rules, len(protected_stops(line))
     limits = (
         (rules.one_run, "one unbroken run a trip"),
         (rules.max_skips, f"at most {rules.max_skips} stops"),
@@ -58,6 +64,8 @@ def rules_in_words(line: Line) -> str:
         (rules.max_added_wait_min, f"at most {rules.max_added_wait_min:g} min more to wait"),
         (rules.daily_skips_per_stop, f"at most {rules.daily_skips_per_stop} skips a day at a stop"),
         (rules.least_saving, f"a saving of at least ${rules.least_saving:g}"),
+        (protected or False, counted(protected, "protected stop")),
+        (holds, f"holds of up to {rules.max_hold_s:g} s"),
     )
     mode = "full skips" if rules.mode == "skip" else "drop-off only"
     return "; ".join([mode, *(text for value, text in limits if value is not False)])
@@ -68,8 +76,9 @@ def stop_reason(line: Line, reason: StopReason) -> str:
     if reason.saving < 0.005:
         worth = "keeps the run unbroken" if line.rules.one_run else "pays only with the others"
     return (
-        f"{printable(line.stop_names[reason.position])}: {reason.gain_s:.0f} s sooner for "
-        f"{reason.riders_aboard:.0f} aboard and all ahead; passes {reason.riders_passed:.1f}; "
+        f"{printable(line.stop_names[reason.position])}: {reason.gain_s:.0f} s less at the stop, "
+        "with "
+        f"{reason.riders_aboard:.0f} aboard; passes {reason.riders_passed:.1f} riders; "
         f"{worth}."
     )
 
@@ -87,8 +96,11 @@ def lines(plan: WindowPlan) -> Iterator[str]:
         if not (advice.skips or advice.hold_s):
             yield f"{start}{words.instruction(day, advice)} {advice.reason}"
             continue
-        yield f"{start}{words.instruction(day, advice)}   {words.gain(advice)}"
-        yield f"{_INDENT}{words.who_pays(day, advice)}   {words.saving(advice.effect.saving)}"
+        yield f"{start}{words.instruction(day, advice)}"
+        yield (
+            f"{_INDENT}{words.gain(advice)}   {words.who_pays(day, advice, trip.departure_s)}   "
+            f"{words.saving(advice.effect.saving)}"
+        )
         if plan.rule_costs is not None:
             yield _INDENT + advice.reason
             own = (reason for reason in plan.stop_reasons if reason.trip_id == trip.trip_id)
@@ -102,7 +114,7 @@ def lines(plan: WindowPlan) -> Iterator[str]:
         yield from _explanation(plan)
     yield ""
     yield verdict(plan)
-    yield f"Rules: {rules_in_words(line)}."
+    yield f"Rules: {rules_in_words(line, plan._holds)}."
     yield VALUED_TIME
 
 
@@ -113,3 +125,4 @@ def _explanation(plan: WindowPlan) -> Iterator[str]:
     yield from (f"  {cost.rule:<26}{words.money(cost.cost):>8}" for cost in plan.rule_costs or ())
     for s, reason in day.protected.items():
         yield f"  {printable(day.line.stop_names[s])} is protected: {reason}."
+    yield EXPLANATION

@@ -56,6 +56,11 @@ def verdicts(result: Simulation) -> Iterator[tuple[str, str]]:
             f"It saves {percent(saving.percent)} of the cost of serving every stop (95% interval: "
             f"{interval(saving)})."
         )
+        if subject == "Skipping alone" and "hold" in result.policies:
+            detail += (
+                " Holding alone, which passes nobody, saves "
+                f"{percent(result._saving('hold').percent)}."
+            )
         if saving.verdict == "cannot tell":
             answer, detail = f"{subject}: cannot tell.", f"{detail} More runs would narrow that."
         elif saving.verdict == "pays" and result._checks:
@@ -64,7 +69,7 @@ def verdicts(result: Simulation) -> Iterator[tuple[str, str]]:
 
 
 def _survival(result: Simulation, question: Question) -> str:
-    doubts = {"does not pay": "It does not pay with", "cannot tell": "We cannot tell with"}
+    doubts = {"does not pay": "Skipping does not pay with", "cannot tell": "We cannot tell with"}
     sentences = []
     for verdict, start in doubts.items():
         labels = [
@@ -73,7 +78,7 @@ def _survival(result: Simulation, question: Question) -> str:
         sentences += [f"{start} {', or with '.join(labels)}."] if labels else []
     return (
         " ".join(sentences)
-        or "It still pays with 30% fewer or more riders, and if only 70% of drivers comply."
+        or "Skipping still pays with 30% fewer or more riders, and if only 70% of drivers comply."
     )
 
 
@@ -132,7 +137,7 @@ def assumptions(result: Simulation) -> Iterator[str]:
     scene = result._scene
     line, what_if = scene.day.line, scene.conditions.what_if
     along, between = scene.correlations
-    yield f"Rules: {rules_in_words(line)}; holds of up to {line.rules.max_hold_s:g} s."
+    yield f"Rules: {rules_in_words(line, True)}."
     yield lateness(result)
     yield forecast(result)
     yield (

@@ -1,7 +1,7 @@
 """Section 5.3 of the paper: the same trips, decided so many at a time."""
 
 import itertools
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -90,6 +90,12 @@ def horizons_finding(paper: Horizon, closed: Horizon, is_stand_in: bool) -> Find
                 }
             )
 
+    broken = {(r["model"], r["form"], r["trips at a time"]) for r in rows if r["feasible"] == "no"}
+    caveat = (
+        f" But {len(broken)} of the {len(rows)} plans, drawn hollow, overfill a bus or overtake, "
+        "where (Q)'s costs mean little."
+    )
+
     def dearer(size: int) -> float:
         left = [100 - saved["paper", "block", min(n, trips)] for n in (size, trips)]
         return 100 * (left[0] / left[1] - 1)
@@ -101,15 +107,19 @@ def horizons_finding(paper: Horizon, closed: Horizon, is_stand_in: bool) -> Find
         ours=f"For {trips} trips in blocks under (Q), one at a time costs {dearer(1):.1f}% more, "
         f"and 4 at a time {dearer(4):.1f}% more. Against serving every stop, deciding all at once "
         f"saves {saved['paper', 'block', trips]:.1f}% by (Q), whose last trip strands riders at no "
-        f"cost, and {saved['closed', 'block', trips]:.1f}% by the closed model.",
+        f"cost, and {saved['closed', 'block', trips]:.1f}% by the closed model."
+        + caveat
+        * bool(broken),
         status=matched(abs(dearer(1) - 12.8) < 2 and abs(dearer(4) - 1.2) < 0.5),
         because=f"this is {'a stand-in' if is_stand_in else 'your line'} and not Denver's line.",
-        chart=_chart(saved, sizes),
+        chart=_chart(saved, sizes, broken),
         tables={"figure-9": rows},
     )
 
 
-def _chart(saved: Mapping[tuple[str, str, int], float], sizes: list[int]) -> Markup:
+def _chart(
+    saved: Mapping[tuple[str, str, int], float], sizes: list[int], broken: Container[object]
+) -> Markup:
     with drawing(3.3) as figure:
         panels = figure.subplots(1, 2, sharey=True)
         for axes, model, title in zip(
@@ -118,6 +128,9 @@ def _chart(saved: Mapping[tuple[str, str, int], float], sizes: list[int]) -> Mar
             for form, colour, marker in zip(FORMS, COLOURS, MARKERS, strict=False):
                 own = [saved[model, form, size] for size in sizes]
                 axes.plot(sizes, own, color=colour, marker=marker, label=form.capitalize())
+                hollow = [size for size in sizes if (model, form, size) in broken]
+                levels = [saved[model, form, size] for size in hollow]
+                axes.plot(hollow, levels, marker, color=colour, markerfacecolor="white")
             axes.axhline(0, color=INK, linewidth=0.8)
             axes.set(title=title, xlabel="Trips decided at a time", xticks=sizes)
             axes.grid(axis="y")

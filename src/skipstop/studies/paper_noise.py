@@ -57,9 +57,10 @@ def noise_finding(horizon: Horizon, plan: Plan, seed: int, is_stand_in: bool) ->
         title="Figure 8 and Table 4: a fixed plan when link times vary",
         paper="The median cost is 0.8% above the nominal one at CV 0.2, and 6.5% above at CV 0.3. "
         "The worst runs are 40% above.",
-        ours=f"Over {RUNS:,} runs the median is {rises[0]:+.1f}% and {rises[1]:+.1f}% from the "
-        f"nominal cost, and the worst run {worst:+.0f}%. Link times are normal, clipped to between "
-        f"{LEAST:g} and {MOST:g} times their mean. Runs that break a rule of (Q) keep its cost.",
+        ours=f"Over {RUNS:,} runs the median is {rises[0]:+.1f}% from the nominal cost at CV 0.2, "
+        f"and {rises[1]:+.1f}% at CV 0.3. The worst run at any CV is {worst:+.0f}%. Link times are "
+        f"normal, clipped to between {LEAST:g} and {MOST:g} times their mean. Runs that break a "
+        "rule of (Q) keep its cost.",
         status=matched(abs(rises[0] - 0.8) < 1 and abs(rises[1] - 6.5) < 2),
         because=f"this is {'a stand-in' if is_stand_in else 'your line'} and not Denver's line, "
         "and the paper does not give its bounds for (24).",
