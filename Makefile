@@ -1,10 +1,13 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint bench
+.PHONY: demo live test lint bench
 
 demo: .venv/.core
 	$(BIN)/skipstop demo
+
+live: .venv/.live
+	$(BIN)/skipstop serve --demo
 
 test: .venv/.dev
 	$(BIN)/pytest -n auto --maxprocesses 4
@@ -27,6 +30,10 @@ $(BIN)/pip:
 	$(BIN)/pip install --quiet --disable-pip-version-check -e .
 	@touch $@
 
+.venv/.live: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --quiet --disable-pip-version-check -e '.[live]'
+	@touch $@ .venv/.core
+
 .venv/.dev: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install --quiet --disable-pip-version-check -e '.[dev]'
-	@touch $@ .venv/.core
+	@touch $@ .venv/.core .venv/.live

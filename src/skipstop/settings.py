@@ -9,6 +9,7 @@ from typing import Any
 
 from skipstop.control.lookahead import Lookahead
 from skipstop.feeds.columns import Columns
+from skipstop.live.options import Live
 from skipstop.model.errors import InputError
 from skipstop.model.files import PathLike, read_text
 from skipstop.model.line import Line
@@ -28,6 +29,7 @@ class Settings(Section):
     horizon: Lookahead = Lookahead()
     noise: Noise = Noise()
     what_if: WhatIf = WhatIf()
+    live: Live = Live()
     columns: Columns = Columns()
 
     def applied_to(self, line: Line) -> Line:

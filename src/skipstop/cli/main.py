@@ -18,6 +18,7 @@ from skipstop.cli import (
     paper,
     plan,
     routes,
+    serve,
     settings,
     simulate,
     solve,
@@ -70,7 +71,19 @@ def _guarded(command: Callable[..., None]) -> Callable[..., None]:
     return run
 
 
-for _module in (demo, routes, import_, check, settings, plan, simulate, solve, evaluate, paper):
+for _module in (
+    demo,
+    routes,
+    import_,
+    check,
+    settings,
+    plan,
+    simulate,
+    serve,
+    solve,
+    evaluate,
+    paper,
+):
     app.command(_module.__name__.rpartition(".")[2].rstrip("_"))(_guarded(_module.command))
 
 

@@ -47,21 +47,7 @@ def command(
     given: dict[str, Any] = {name: value for name, value in own.items() if value is not None}
     with progress("Solving"):
         result = solve(problem, method, seed=seed, effort=effort, time_limit=time_limit, **given)
-    bound = result.lower_bound
-    facts = {
-        "method": method,
-        "plan": result.plan.rows,
-        "cost": result.cost,
-        "all_stop_cost": result.all_stop_cost,
-        "feasible": result.feasible,
-        "broken_rules": list(result.broken_rules),
-        "proven_optimal": result.proven_optimal,
-        "lower_bound": bound if bound is not None and math.isfinite(bound) else None,
-        "evaluations": result.evaluations,
-        "seconds": result.seconds,
-        "trace": result.trace,
-    }
-    show(json, facts, _lines(result))
+    show(json, {"method": method, **result.to_dict()}, _lines(result))
 
 
 def _lines(result: "Result") -> Iterator[str]:

@@ -108,6 +108,7 @@ class Outlook:
 
     def _candidates(self) -> tuple[int, ...]:
         day, barred = self.day, set(self.day.protected)
+        barred.update(self.state.must_serve.get(self.state.trip_id, ()))
         for turn in self.decided:
             n = self.lineup.order[turn]
             if day.is_main[n]:

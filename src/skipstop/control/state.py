@@ -30,5 +30,7 @@ class State:
     cancelled: Collection[str] = ()
     hands_off: Collection[str] = ()
     """Trips that will get no advice, and so serve every stop."""
+    must_serve: Mapping[str, Skips] = field(default_factory=dict)
+    """Stops that a dispatcher has promised to a rider."""
     pencilled: Mapping[str, Skips] = field(default_factory=dict)
     """The `later` of the advice before this one."""

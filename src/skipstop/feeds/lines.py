@@ -15,7 +15,7 @@ from skipstop.model.clock import hm
 from skipstop.model.errors import InputError, counted, listed, quoted
 from skipstop.model.limits import MAX_TRIPS
 from skipstop.model.line import Line
-from skipstop.model.line_parts import Stop
+from skipstop.model.line_parts import Inbound, Stop
 from skipstop.model.service_day import service_day
 
 # The demo feed says so in its agency's name, and so may any other.
@@ -79,9 +79,33 @@ def bare_line(
         services=services,
         timings=table.timings,
         trips=table.trips,
+        inbound=_inbound(feed, stop_times, route, set(trips), table),
     )
     _describe(line, feed, len(ranked), notes)
     return line
+
+
+def _inbound(
+    feed: Feed, stop_times: StopTimes, route: Route, own: set[int], table: Timetable
+) -> Inbound | None:
+    blocks = {trip.block for trip in table.trips if trip.block}
+    services = {trip.service for trip in table.trips}
+    others = [
+        index
+        for index, trip in enumerate(feed.trips if blocks else ())
+        if trip.route_id == route.id
+        and trip.block_id in blocks
+        and trip.service_id in services
+        and index not in own
+        and trip.id not in feed.bands
+    ]
+    if not others:
+        return None
+    theirs = read_timetable(feed, stop_times, others, Notes())
+    stops = _stops(feed, stop_times, route, (s for p in theirs.patterns for s in p.stops))
+    return Inbound(
+        stops=stops, patterns=theirs.patterns, timings=theirs.timings, trips=theirs.trips
+    )
 
 
 def _refuse_unusable(feed: Feed, table: Timetable, date: dt.date, place: str) -> None:
@@ -112,6 +136,7 @@ def _stops(feed: Feed, stop_times: StopTimes, route: Route, ids: Iterable[str]) 
         Stop(
             id=stop.id,
             name=stop.name,
+            lat_lon=None if math.isnan(stop.lat + stop.lon) else (stop.lat, stop.lon),
             wheelchair=wheelchair(stop),
             timed_transfer=stop.id in timed or stop.parent in timed,
             shared=stop.id in shared,

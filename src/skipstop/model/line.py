@@ -12,7 +12,7 @@ from skipstop.model.calendar import DayKind, Service, kind_of_day
 from skipstop.model.errors import printable
 from skipstop.model.files import PathLike, read_json, write_files
 from skipstop.model.line_checks import check_line
-from skipstop.model.line_parts import Note, Observed, Pattern, Period, Stop, Timing, Trip
+from skipstop.model.line_parts import Inbound, Note, Observed, Pattern, Period, Stop, Timing, Trip
 from skipstop.model.parameters import Bus, Rules, Values
 from skipstop.model.schema import Count, Section, Switch, check_format, parse
 
@@ -44,6 +44,7 @@ class Line(Section):
     services: list[Service]
     timings: list[Timing]
     trips: list[Trip]
+    inbound: Inbound | None = None
     demand: dict[DayKind, list[Period]] = Field(default_factory=dict)
     observed: Observed | None = None
 

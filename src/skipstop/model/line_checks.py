@@ -15,7 +15,16 @@ def check_line(line: Any) -> None:
 
 
 def _faults(line: Any) -> Iterator[str]:
-    known, services = {stop.id for stop in line.stops}, {service.id for service in line.services}
+    services = {service.id for service in line.services}
+    for timetable in filter(None, (line, line.inbound)):
+        yield from _faults_of_timetable(timetable, services)
+    if line.main_pattern >= len(line.patterns):
+        yield '"main_pattern" is not one of "patterns".'
+    yield from _faults_of_measures(line, len(line.patterns[line.main_pattern].stops))
+
+
+def _faults_of_timetable(line: Any, services: set[str]) -> Iterator[str]:
+    known = {stop.id for stop in line.stops}
     for number, pattern in enumerate(line.patterns, 1):
         if len(pattern.stops) > MAX_STOPS:
             yield f"pattern {number} is over the limit of {MAX_STOPS:,} stops."
@@ -23,8 +32,6 @@ def _faults(line: Any) -> Iterator[str]:
             yield f'pattern {number} has the stop {quoted(stop_id)}, which is not in "stops".'
         if len(pattern.distance_m) != len(pattern.stops) or not _rises(pattern.distance_m):
             yield f"pattern {number} needs one rising distance for each stop."
-    if line.main_pattern >= len(line.patterns):
-        yield '"main_pattern" is not one of "patterns".'
     for number, timing in enumerate(line.timings, 1):
         if timing.pattern >= len(line.patterns):
             yield f'timing {number} has a pattern that is not one of "patterns".'
@@ -38,7 +45,6 @@ def _faults(line: Any) -> Iterator[str]:
     for trip in line.trips:
         if trip.timing >= len(line.timings) or trip.service not in services:
             yield f"trip {quoted(trip.id)} has a timing or a service that is not in the file."
-    yield from _faults_of_measures(line, len(line.patterns[line.main_pattern].stops))
 
 
 def _faults_of_measures(line: Any, stops: int) -> Iterator[str]:

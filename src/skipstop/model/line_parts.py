@@ -22,6 +22,7 @@ class Note(Section):
 class Stop(Section):
     id: str
     name: str = ""
+    lat_lon: tuple[Number, Number] | None = None
     wheelchair: bool | None = None
     timed_transfer: Switch = False
     shared: Switch = False
@@ -58,6 +59,15 @@ class Trip(Section):
     headsign: str = ""
     frequency: Literal["exact", "inexact"] | None = None
     """Set if it is one of the many that frequencies.txt makes of one trip_id."""
+
+
+class Inbound(Section):
+    """The route's trips in the other direction. A bus late on one leaves late on its next."""
+
+    stops: list[Stop]
+    patterns: list[Pattern]
+    timings: list[Timing]
+    trips: list[Trip]
 
 
 class Span(Section):

@@ -5,7 +5,7 @@ import time
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from numbers import Integral
-from typing import Protocol
+from typing import Any, Protocol
 
 from skipstop.model.errors import InputError
 from skipstop.model.evaluation import evaluate
@@ -31,6 +31,14 @@ class Result:
     seconds: float = 0.0
     trace: tuple[tuple[int, float], ...] = field(default=(), repr=False)
     """Evaluations so far and the best feasible cost, at each improvement."""
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `skipstop solve --json` prints."""
+        is_finite = self.lower_bound is not None and math.isfinite(self.lower_bound)
+        return vars(self) | {
+            "plan": self.plan.rows,
+            "lower_bound": self.lower_bound if is_finite else None,
+        }
 
     @classmethod
     def of(

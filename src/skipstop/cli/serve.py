@@ -1,0 +1,168 @@
+import functools
+import os
+import secrets
+import tempfile
+from importlib.resources import files
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Option
+
+from skipstop.cli import demo as demo_line
+from skipstop.cli import options
+from skipstop.cli.output import show, tell
+from skipstop.model.errors import InputError, missing_extra
+
+if TYPE_CHECKING:
+    from skipstop.control.advice import Policy
+    from skipstop.live.guard import Access
+    from skipstop.model.line import Line
+    from skipstop.settings import Settings
+
+_LEAST_TOKEN = 16
+# Up to this many lines, decisions run in a thread; with more, in processes.
+_FEW_LINES = 4
+
+
+def command(
+    lines: Annotated[list[str] | None, Argument(metavar="LINE…", help="Line files.")] = None,
+    trip_updates: Annotated[str | None, Option(metavar="URL", help="The agency's feed.")] = None,
+    vehicle_positions: Annotated[
+        str | None, Option(metavar="URL", help="Either is enough.")
+    ] = None,
+    db: Annotated[
+        str | None,
+        Option(
+            metavar="FILE",
+            help="The database; skipstop.db by default, or a temporary one for a demo or replay.",
+        ),
+    ] = None,
+    host: Annotated[
+        str, Option(help="Any other than this machine needs SKIPSTOP_TOKEN.")
+    ] = "127.0.0.1",
+    port: Annotated[int, Option(metavar="P", min=0, max=65535, help="0 takes a free one.")] = 8000,
+    policy: Annotated[str, Option(metavar="NAME", help="skip, hold or hold-and-skip.")] = "skip",
+    demo: Annotated[bool, Option("--demo", help="Simulate the buses of one line.")] = False,
+    replay: Annotated[str | None, Option(metavar="DIR", help="Play recorded .pb files.")] = None,
+    speed: Annotated[
+        float | None, Option(metavar="X", min=0.1, max=1000, help="Of a demo (8) or a replay (1).")
+    ] = None,
+    auto: Annotated[bool, Option("--auto", help="Accept all advice, in a demo or replay.")] = False,
+    seed: options.Seed = 0,
+    settings: options.Settings = None,
+    json: options.Json = False,
+) -> None:
+    """Advise a dispatcher from live feeds, and publish the skips that are accepted."""
+    is_played = demo or replay is not None
+    if (auto or speed) and not is_played:
+        raise InputError(
+            "--auto and --speed are for --demo and --replay. A real driver must be told by a "
+            "person."
+        )
+    if sum((demo, replay is not None, bool(trip_updates or vehicle_positions))) > 1:
+        raise InputError("Give only one of --demo, --replay, and the feeds' URLs.")
+    if len(lines or ()) > 1 if demo else not lines:
+        raise InputError("Name the line files to serve; with --demo, one or none.")
+    try:
+        from skipstop.live import incoming, polling, recording, rehearsal, server
+    except ImportError:
+        raise missing_extra("serve", "live") from None
+    from skipstop.control.policies import policy_named
+    from skipstop.live.clock import Clock
+    from skipstop.live.service import Service
+    from skipstop.live.store import Store
+    from skipstop.model.cores import usable_cores
+    from skipstop.settings import read_settings
+    from skipstop.simulator.conditions import Conditions
+
+    access, chosen = _access(host), read_settings(settings)
+    served = _lines(lines, chosen)
+    decide = policy_named(policy, chosen.horizon.model_copy(update={"block": False}), seed=seed)
+    urls = {
+        incoming.TRIP_UPDATES: trip_updates or chosen.live.trip_updates,
+        incoming.VEHICLE_POSITIONS: vehicle_positions or chosen.live.vehicle_positions,
+    }
+    pollers = [
+        polling.Poller(name, url, chosen.live)
+        for name, url in urls.items()
+        if url and not is_played
+    ]
+    tape = None if replay is None else recording.Recording(replay)
+    feeds = list(urls) if demo else tape.feeds if tape else [poller.name for poller in pollers]
+    clock = Clock(tape.start if tape else None, speed or (8 if demo else 1))
+    with tempfile.TemporaryDirectory() as scratch, server.listening(host, port) as listener:
+        store = Store(db or (Path(scratch) / "played.db" if is_played else "skipstop.db"))
+        _warm_up(served[0], decide)
+        processes = usable_cores() if len(served) > _FEW_LINES else 0
+        service = Service(
+            served,
+            store,
+            decide,
+            chosen.live,
+            feeds=feeds,
+            clock=clock,
+            auto=auto,
+            processes=processes,
+        )
+        jobs: list[server.Job] = [functools.partial(poller.run, service.take) for poller in pollers]
+        if tape:
+            jobs.append(functools.partial(tape.play, service))
+        if demo:
+            days = rehearsal.mornings(
+                served[0], Conditions(noise=chosen.noise, what_if=chosen.what_if), seed
+            )
+            jobs.append(functools.partial(rehearsal.rehearse, service, days))
+        if not feeds:
+            tell("warning: no feed is given, so advice comes only from posted departures.")
+        url = f"http://{f'[{host}]' if ':' in host else host}:{listener.getsockname()[1]}/"
+        # An operator's own token is never printed. One made for this run must be.
+        console = url + ("" if access.is_private else f"#token={access.token}")
+        show(
+            json,
+            {"url": url, "console": console, "lines": list(service.desks)},
+            [f"The console is at {console}", "Ctrl-C stops it."],
+        )
+        print(end="", flush=True)
+        server.serve(service, access, listener, jobs)
+
+
+def _access(host: str) -> "Access":
+    from skipstop.live.guard import Access, is_loopback
+
+    token = os.environ.get("SKIPSTOP_TOKEN", "").strip()
+    cure = "Set SKIPSTOP_TOKEN to a long random text, such as `openssl rand -hex 24` prints."
+    if not (token or is_loopback(host)):
+        raise InputError(
+            f"--host {host}: other machines can reach this, so it needs a token. {cure}"
+        )
+    if token and (len(token) < _LEAST_TOKEN or not token.isascii()):
+        raise InputError(
+            f"SKIPSTOP_TOKEN: it needs {_LEAST_TOKEN} or more plain characters. {cure}"
+        )
+    return Access(token or secrets.token_urlsafe(24), is_private=bool(token))
+
+
+def _lines(paths: list[str] | None, settings: "Settings") -> "list[Line]":
+    from skipstop.api import day_with_riders, import_line
+
+    if paths:
+        return [day_with_riders(path, None, settings).line for path in paths]
+    folder = Path(str(files("skipstop") / "demo"))
+    line = import_line(
+        folder / "gtfs",
+        route=demo_line.ROUTE,
+        direction=0,
+        date=demo_line.DATE,
+        ridership=folder / "counts.csv",
+    )
+    return [settings.applied_to(line)]
+
+
+def _warm_up(line: "Line", policy: "Policy") -> None:
+    """So that no dispatcher waits for kernels to compile."""
+    from skipstop.control.state import State
+    from skipstop.model.service_day import service_day
+
+    keys = service_day(line).keys
+    for key in keys[:: max(len(keys) // 3, 1)]:
+        policy(line, State(trip_id=key))

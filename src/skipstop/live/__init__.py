@@ -1,0 +1,1 @@
+"""Private. The control room: GTFS-Realtime in, advice to a dispatcher, and accepted skips out."""

@@ -1,0 +1,145 @@
+"""The JSON API."""
+
+import datetime as dt
+import threading
+from typing import Annotated, Any
+
+from fastapi import APIRouter, Body, HTTPException, Response
+
+from skipstop.live import bodies, pilot_log, views
+from skipstop.live.buses import MOST_LATE_S
+from skipstop.live.desk import Desk, Refusal
+from skipstop.live.service import Service
+from skipstop.live.views import View
+from skipstop.model.clock import hm, parse_time
+from skipstop.model.errors import InputError, quoted, suggestion
+from skipstop.model.horizon import Horizon
+from skipstop.model.schema import parse
+from skipstop.report.sheets import csv_text
+from skipstop.solvers.methods import solve
+
+
+def desk_of(service: Service, line: str) -> Desk:
+    if line not in service.desks:
+        raise HTTPException(
+            404, f"There is no line {quoted(line)}. {suggestion(line, service.desks)}"
+        )
+    return service.desks[line]
+
+
+def api_routes(service: Service) -> APIRouter:
+    router, solving = APIRouter(prefix="/api"), threading.Semaphore(1)
+
+    @router.get("/lines")
+    def lines() -> View:
+        """Every line, the feeds' age, and what is wrong."""
+        with service.lock:
+            return views.overview(service)
+
+    @router.get("/lines/{line}")
+    def one_line(line: str) -> View:
+        """A line's buses, its next departures with their advice, and the day's log."""
+        with service.lock:
+            return views.line_view(service, desk_of(service, line))
+
+    @router.post("/lines/{line}/accept")
+    def accept(line: str, body: bodies.Accept) -> View:
+        """Confirm that the driver was told. Only then is it published."""
+        with service.acting(desk_of(service, line).name) as desk:
+            if service.is_blind:
+                raise Refusal("There is no fresh data, so no skip can be accepted.")
+            skips = None if body.skipped_positions is None else tuple(body.skipped_positions)
+            desk.accept(*desk.find(body.date, body.trip_id), body.revision, body.who, skips)
+        return one_line(line)
+
+    @router.post("/lines/{line}/decline")
+    def decline(line: str, body: bodies.Decline) -> View:
+        """The trip gets no more advice. What its driver was told before still stands."""
+        with service.acting(desk_of(service, line).name) as desk:
+            desk.decline(*desk.find(body.date, body.trip_id), body.revision, body.who, body.why)
+        return one_line(line)
+
+    @router.post("/lines/{line}/price")
+    def price(line: str, body: bodies.Price) -> View:
+        """What other skips would save, and which rules they break. It changes nothing."""
+        with service.lock:
+            desk = desk_of(service, line)
+            shift, n = desk.find(body.date, body.trip_id)
+            advice, broken = desk.price(shift, n, tuple(body.skipped_positions))
+            now_s = service.clock.now() - shift.tracker.start
+            return views.advice_view(shift, n, advice, now_s) | {"broken_rules": broken}
+
+    @router.post("/lines/{line}/serve")
+    def serve(line: str, body: bodies.Serve) -> View:
+        """Have a trip serve these stops, before it leaves or on its way."""
+        with service.acting(desk_of(service, line).name) as desk:
+            desk.serve(*desk.find(body.date, body.trip_id), tuple(body.positions), body.who)
+        return one_line(line)
+
+    @router.post("/lines/{line}/pause")
+    def pause(line: str, body: bodies.Pause) -> View:
+        """Stop or resume advice. Headways are logged either way, and accepted skips stand."""
+        with service.acting(desk_of(service, line).name) as desk:
+            desk.pause(body.paused, body.who)
+        return one_line(line)
+
+    @router.post("/lines/{line}/departures")
+    def departures(line: str, body: bodies.Departures) -> View:
+        """Actual or forecast departures. They come before a feed's forecast."""
+        with service.acting(desk_of(service, line).name) as desk:
+            found = [
+                (*desk.find(one.date, one.trip_id), parse_time(one.departure, "departure"))
+                for one in body.departures
+            ]
+            for shift, n, at_s in found:
+                if abs(at_s - (due_s := shift.day.departure_s[n])) > MOST_LATE_S:
+                    raise InputError(
+                        f"departure: trip {quoted(shift.day.keys[n])} is due at {hm(due_s)}, and "
+                        f"{hm(at_s)} is over {MOST_LATE_S // 3600} hours from that. Check both."
+                    )
+            for shift, n, at_s in found:
+                desk.post(shift, n, float(at_s), body.who)
+        return one_line(line)
+
+    @router.get("/log.csv", response_class=Response)
+    def log(first: dt.date = dt.date.min, last: dt.date = dt.date.max) -> Response:
+        """Advice, decisions and observed headways, for the service days from `first` to `last`."""
+        service.store.flush()
+        zones = {name: desk.line.timezone for name, desk in service.desks.items()}
+        text = csv_text(
+            pilot_log.rows(service.store.between(first, last), zones), pilot_log.COLUMNS
+        )
+        return Response(text, media_type="text/csv")
+
+    @router.post(
+        "/solve",
+        openapi_extra={
+            "requestBody": {
+                "content": {"application/json": {"schema": bodies.Solve.model_json_schema()}}
+            }
+        },
+    )
+    def solve_horizon(data: Annotated[dict[str, Any], Body()]) -> View:
+        """Solve one horizon. Nothing is kept."""
+        body = parse(bodies.Solve, data if "horizon" in data else {"horizon": data}, "request")
+        horizon = Horizon.from_dict(body.horizon)
+        if (
+            len(horizon.stops) > bodies.MOST_SOLVE_STOPS
+            or len(horizon.dispatch_s) > bodies.MOST_SOLVE_TRIPS
+        ):
+            raise InputError(
+                f"horizon: the limit here is {bodies.MOST_SOLVE_STOPS} stops and "
+                f"{bodies.MOST_SOLVE_TRIPS} trips. Use `skipstop solve` for a larger one."
+            )
+        if not solving.acquire(timeout=2):
+            raise HTTPException(429, "Another horizon is being solved. Try again shortly.")
+        try:
+            alone: dict[str, Any] = {"threads": 1} if body.method == "exact" else {}
+            result = solve(
+                horizon, body.method, seed=body.seed, time_limit=body.time_limit, **alone
+            )
+        finally:
+            solving.release()
+        return {"method": body.method, **result.to_dict()}
+
+    return router

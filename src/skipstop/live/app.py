@@ -1,0 +1,115 @@
+"""The web application: the API, the public feeds, the pages, and the service's health."""
+
+import functools
+import time
+from importlib.resources import files
+
+import jinja2
+from fastapi import FastAPI, HTTPException, Request, Response
+from fastapi.exceptions import RequestValidationError
+from fastapi.responses import HTMLResponse, JSONResponse
+from google.protobuf.json_format import MessageToJson
+from google.transit import gtfs_realtime_pb2 as rt
+
+from skipstop import __version__
+from skipstop.live import views
+from skipstop.live.api_routes import api_routes, desk_of
+from skipstop.live.desk import Refusal
+from skipstop.live.guard import Access, Guard
+from skipstop.live.metrics import metrics_of
+from skipstop.live.service import Service
+from skipstop.live.store import StoreError
+from skipstop.model.errors import InputError, printable
+
+_ASSETS = {"console.js": "text/javascript", "style.css": "text/css"}
+_STATUSES = {InputError: 422, Refusal: 409, StoreError: 503}
+# The engine has hung if it has not finished a round in this many seconds.
+_MOST_STEP_S = 120
+
+
+def build_app(service: Service, access: Access) -> FastAPI:
+    # FastAPI's own pages of docs load their scripts from another site.
+    app = FastAPI(title="skipstop", version=__version__, docs_url=None, redoc_url=None)
+    app.add_middleware(Guard, access=access)
+    app.include_router(api_routes(service))
+    pages = jinja2.Environment(
+        loader=jinja2.PackageLoader("skipstop.live", "pages"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+    )
+    metrics = metrics_of(service)
+
+    def refuse(request: Request, error: Exception) -> Response:
+        if isinstance(error, RequestValidationError):
+            fault = error.errors()[0]
+            place = ", ".join(map(str, fault["loc"]))[:200]
+            return JSONResponse({"detail": printable(f"{place}: {fault['msg']}.")}, 422)
+        return JSONResponse({"detail": printable(str(error))}, _STATUSES[type(error)])
+
+    for kind in (*_STATUSES, RequestValidationError):
+        app.add_exception_handler(kind, refuse)
+
+    @app.get("/gtfs-rt/trip-updates.pb", response_class=Response)
+    async def trip_updates() -> Response:
+        """The agency's feed, with accepted skips merged in."""
+        return Response(service.trip_updates, media_type="application/x-protobuf")
+
+    @app.get("/gtfs-rt/alerts.pb", response_class=Response)
+    async def alerts() -> Response:
+        """An alert for each trip with accepted skips ahead of it."""
+        return Response(service.alerts, media_type="application/x-protobuf")
+
+    @app.get("/gtfs-rt/trip-updates.json")
+    def trip_updates_json() -> Response:
+        return Response(_as_json(service.trip_updates), media_type="application/json")
+
+    @app.get("/gtfs-rt/alerts.json")
+    def alerts_json() -> Response:
+        return Response(_as_json(service.alerts), media_type="application/json")
+
+    @app.get("/healthz")
+    async def health() -> Response:
+        """503 if the engine hangs or the database cannot be written. A bad feed only degrades."""
+        is_down = time.monotonic() - service.stepped_at > _MOST_STEP_S or bool(service.store.fault)
+        troubles = service.troubles()
+        status = "down" if is_down else "degraded" if troubles else "ok"
+        return JSONResponse({"status": status, "troubles": troubles}, 503 if is_down else 200)
+
+    @app.get("/metrics", response_class=Response)
+    def prometheus() -> Response:
+        """In Prometheus's text format."""
+        return Response(metrics(), media_type="text/plain; version=0.0.4")
+
+    @app.get("/stops/{line}/{position}", response_class=HTMLResponse)
+    def stop_page(line: str, position: int) -> str:
+        """A large-print page for the riders at one stop, counted from 0."""
+        desk = desk_of(service, line)
+        if not 0 <= position < len(desk.line.stop_ids):
+            raise HTTPException(404, f"The line has stops 0 to {len(desk.line.stop_ids) - 1}.")
+        with service.lock:
+            return pages.get_template("stop.html").render(views.stop_view(service, desk, position))
+
+    @app.get("/", response_class=HTMLResponse, include_in_schema=False)
+    def console() -> str:
+        return pages.get_template("console.html").render()
+
+    @app.get("/docs", response_class=HTMLResponse, include_in_schema=False)
+    def docs() -> str:
+        return pages.get_template("docs.html").render(api=app.openapi())
+
+    @app.get("/assets/{name}", include_in_schema=False)
+    def asset(name: str) -> Response:
+        if name not in _ASSETS:
+            raise HTTPException(404)
+        return Response(
+            (files("skipstop.live") / "pages" / name).read_bytes(), media_type=_ASSETS[name]
+        )
+
+    return app
+
+
+@functools.lru_cache(maxsize=2)
+def _as_json(raw: bytes) -> str:
+    return str(
+        MessageToJson(rt.FeedMessage.FromString(raw), preserving_proto_field_name=True, indent=None)
+    )

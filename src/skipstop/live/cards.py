@@ -1,0 +1,76 @@
+"""What is proposed for one trip, and what was decided."""
+
+import secrets
+from dataclasses import dataclass, field
+from typing import Any
+
+from skipstop.control.advice import Advice, Effect
+from skipstop.control.state import Skips
+from skipstop.live.store import Event
+
+DECISIONS = ("accepted", "edited", "declined", "restored")
+
+
+def _token() -> str:
+    return secrets.token_hex(6)
+
+
+@dataclass
+class Card:
+    proposal: Advice | None = None
+    """The latest advice. It waits for a dispatcher if it differs from what the driver was told."""
+    told: Advice | None = None
+    declined: bool = False
+    must_serve: Skips = ()
+    posted_s: float | None = None
+    decision: Event | None = None
+    revision: str = field(default_factory=_token)
+    """Changes with the instruction, so that nobody acts on one that they have not seen."""
+
+    @property
+    def is_pending(self) -> bool:
+        return self.proposal is not None and order_of(self.proposal) != order_of(self.told)
+
+    def propose(self, advice: Advice | None) -> bool:
+        """Says whether the instruction changed."""
+        changed = order_of(advice or self.told) != order_of(self.proposal or self.told)
+        self.proposal = advice
+        if changed:
+            self.revision = _token()
+        return changed
+
+    def apply(self, event: Event) -> None:
+        """The same for an event that has just been stored, and for one that is read back."""
+        if event.event == "posted":
+            self.posted_s = event.details["departure_s"]
+        if event.event not in DECISIONS:
+            return
+        if event.event == "declined":
+            self.declined = True
+        else:
+            self.told = advice_of(event.details) if "skips" in event.details else self.told
+            self.must_serve = tuple(sorted({*self.must_serve, *event.details.get("served", ())}))
+        self.proposal, self.decision, self.revision = None, event, _token()
+
+
+def order_of(advice: Advice | None) -> tuple[Skips, float]:
+    return (advice.skips, advice.hold_s) if advice else ((), 0.0)
+
+
+def details_of(advice: Advice) -> dict[str, Any]:
+    return {
+        "skips": list(advice.skips),
+        "hold_s": advice.hold_s,
+        "reason": advice.reason,
+        **vars(advice.effect),
+    }
+
+
+def advice_of(details: dict[str, Any]) -> Advice:
+    effect = Effect(**{key: details[key] for key in vars(Effect()) if key in details})
+    return Advice(
+        skips=tuple(details["skips"]),
+        hold_s=details["hold_s"],
+        reason=details["reason"],
+        effect=effect,
+    )

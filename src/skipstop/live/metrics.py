@@ -1,0 +1,53 @@
+"""The service's figures for Prometheus."""
+
+from collections.abc import Callable, Iterator
+
+from prometheus_client import CollectorRegistry, Histogram, ProcessCollector, generate_latest
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
+from prometheus_client.registry import Collector
+
+from skipstop.live import views
+from skipstop.live.service import Service
+
+
+def metrics_of(service: Service) -> Callable[[], bytes]:
+    registry = CollectorRegistry()
+    ProcessCollector(registry=registry)
+    registry.register(_Now(service))
+    service.on_advice = Histogram(
+        "skipstop_advice_seconds",
+        "From a change in the feed to a line's advice.",
+        buckets=(0.1, 0.25, 0.5, 0.75, 1, 1.25, 1.5, 1.75, 2, 3, 5, 10),
+        registry=registry,
+    ).observe
+    return lambda: generate_latest(registry)
+
+
+class _Now(Collector):
+    def __init__(self, service: Service) -> None:
+        self._service = service
+
+    def collect(self) -> Iterator[Metric]:
+        service = self._service
+        with service.lock:
+            overview = views.overview(service)
+        age = GaugeMetricFamily(
+            "skipstop_feed_age_seconds", "Of the last good answer.", labels=["feed"]
+        )
+        faults = CounterMetricFamily("skipstop_feed_faults", "Bad answers.", labels=["feed"])
+        for feed in overview["feeds"]:
+            age.add_metric([feed["name"]], float("inf") if feed["age_s"] is None else feed["age_s"])
+            faults.add_metric([feed["name"]], service.channels[feed["name"]].faults)
+        yield from (age, faults)
+        yield GaugeMetricFamily(
+            "skipstop_database_ok", "1 if it can be written.", not service.store.fault
+        )
+        for key, meaning in (
+            ("to_decide", "Advice that waits."),
+            ("paused", "1 if it is."),
+            ("alerts", "Skips whose next bus is cancelled."),
+        ):
+            by_line = GaugeMetricFamily(f"skipstop_{key}", meaning, labels=["line"])
+            for line in overview["lines"]:
+                by_line.add_metric([line["id"]], line[key])
+            yield by_line

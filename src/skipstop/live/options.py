@@ -1,0 +1,32 @@
+"""The `[live]` section of the settings."""
+
+from typing import Annotated
+
+from pydantic import Field
+
+from skipstop.model.schema import Amount, Section
+
+
+class Live(Section):
+    """The service that `skipstop serve` runs."""
+
+    trip_updates: str = ""
+    """The URL of the agency's TripUpdates feed, unless --trip-updates gives it."""
+    vehicle_positions: str = ""
+    """The same for VehiclePositions. Either feed alone is enough."""
+    headers: dict[str, str] = Field(default_factory=dict)
+    """Sent to the feeds, as in {"x-api-key" = "$FEED_KEY"}. $NAME is an environment variable."""
+    poll_s: Annotated[Amount, Field(ge=0.05, le=600)] = 15.0
+    """Seconds between requests to a feed."""
+    timeout_s: Annotated[Amount, Field(ge=0.05, le=600)] = 10.0
+    """Seconds that a feed may take to answer in full."""
+    max_feed_mb: Annotated[Amount, Field(gt=0, le=1000)] = 50.0
+    """A larger answer is refused."""
+    stale_s: Annotated[Amount, Field(ge=1)] = 90.0
+    """On data older than this, there is no advice."""
+    advise_ahead_min: Annotated[Amount, Field(ge=1, le=120)] = 10.0
+    """How long before a departure its advice appears."""
+    clear_gain: Amount = 5.0
+    """Dollars that new advice must add to replace advice that is still sound."""
+    least_layover_s: Amount = 60.0
+    """Seconds that a late bus needs between its inbound trip and its next."""

@@ -1,0 +1,228 @@
+// Users' text reaches the page only as text nodes and attribute values, never as markup.
+"use strict";
+
+const byId = (id) => document.getElementById(id);
+const SVG = new Set(["svg", "line", "circle", "path", "text", "title", "g"]);
+const drafts = new Map(); // by trip: the stops that a dispatcher has toggled, and their price
+let overview = null;
+let line = null;
+let chosen = sessionStorage.getItem("line");
+let lost = null;
+let asked = 0;
+
+function make(tag, attributes = {}, ...children) {
+  const node = SVG.has(tag)
+    ? document.createElementNS("http://www.w3.org/2000/svg", tag)
+    : document.createElement(tag);
+  for (const [name, value] of Object.entries(attributes)) {
+    if (name === "click") node.onclick = value;
+    else if (value !== false && value != null) node.setAttribute(name, value === true ? "" : value);
+  }
+  node.append(...children.flat().filter((child) => child != null && child !== false && child !== ""));
+  return node;
+}
+
+// Changes the page in place, so that focus, open lists and typed text survive each update.
+function patch(parent, wanted) {
+  const keyOf = (node) => `${node.nodeName} ${node.dataset?.key ?? ""}`;
+  const keys = new Set(wanted.map(keyOf));
+  for (const old of [...parent.childNodes]) if (!keys.has(keyOf(old))) old.remove();
+  wanted.forEach((fresh, i) => {
+    const old = [...parent.childNodes].slice(i).find((node) => keyOf(node) === keyOf(fresh));
+    if ((old ?? fresh) !== parent.childNodes[i]) parent.insertBefore(old ?? fresh, parent.childNodes[i] ?? null);
+    if (!old) return;
+    if (old.nodeType === Node.TEXT_NODE) {
+      if (old.data !== fresh.data) old.data = fresh.data;
+      return;
+    }
+    for (const { name } of [...old.attributes]) if (name !== "open" && !fresh.hasAttribute(name)) old.removeAttribute(name);
+    for (const { name, value } of fresh.attributes) if (old.getAttribute(name) !== value) old.setAttribute(name, value);
+    old.onclick = fresh.onclick;
+    patch(old, [...fresh.childNodes]);
+  });
+  while (parent.childNodes.length > wanted.length) parent.lastChild.remove();
+}
+
+const fill = (id, nodes) => patch(byId(id), nodes);
+const button = (label, click, more = {}) => make("button", { type: "button", click, ...more }, label);
+const banner = (text, bad) => make("p", { class: bad ? "banner bad" : "banner" }, `${bad ? "⚠ " : ""}${text}`);
+const length = (s) => (s < 90 ? `${Math.round(s)} s` : `${Math.round(s / 60)} min`);
+const worth = ({ saving, hold_s }) =>
+  saving < 0 && hold_s ? "It pays only with the next trips' advice." : `${saving < 0 ? "Costs" : "Saves"} $${Math.abs(saving).toFixed(0)}.`;
+
+async function call(path, body) {
+  const response = await fetch(`api/${path}`, {
+    method: body ? "POST" : "GET",
+    headers: { authorization: `Bearer ${sessionStorage.getItem("token") ?? ""}`, "content-type": "application/json" },
+    body: body && JSON.stringify(body),
+    signal: AbortSignal.timeout(10000),
+  });
+  if (response.status === 401) byId("sign-in").hidden = false;
+  if (!response.ok) throw new Error((await response.json()).detail);
+  return path.endsWith(".csv") ? response.blob() : response.json();
+}
+
+function say(text, bad) {
+  byId("message").className = text ? `banner${bad ? " bad" : ""}` : "";
+  byId("message").textContent = text;
+  if (bad) byId("message").scrollIntoView({ block: "nearest" });
+}
+
+async function act(action, trip, more, done) {
+  try {
+    const own = trip ? { trip_id: trip.trip_id, date: trip.date } : {};
+    await call(`lines/${line.id}/${action}`, { ...own, ...more, who: byId("who").value || "dispatcher" });
+    drafts.clear();
+    say(done);
+  } catch (error) {
+    say(`Not done. ${error.message}`, true);
+  }
+  await refresh();
+}
+
+async function toggle(trip, skipped, position) {
+  const rest = skipped.filter((s) => s !== position);
+  const draft = { skipped: rest.length < skipped.length ? rest : [...rest, position], price: null };
+  drafts.set(trip.trip_id, draft);
+  render();
+  try {
+    const body = { trip_id: trip.trip_id, date: trip.date, skipped_positions: draft.skipped };
+    draft.price = await call(`lines/${line.id}/price`, body);
+  } catch (error) {
+    say(error.message, true);
+  }
+  render();
+}
+
+function serveControls(trip, positions) {
+  const id = `serve-${trip.trip_id}`;
+  const serve = (own) => act("serve", trip, { positions: own }, `The ${trip.scheduled} now serves ${own.map((s) => line.stops[s]).join(", ")}. Tell the driver.`);
+  return make("div", { class: "row", "data-key": "serve" },
+    make("select", { id, "aria-label": `Stop for the ${trip.scheduled} to serve` },
+      positions.map((s) => make("option", { value: s, "data-key": s }, line.stops[s]))),
+    button("Serve this stop", () => serve([Number(byId(id).value)])),
+    trip.told && button("Restore all", () => serve(positions)));
+}
+
+function departureCard(trip) {
+  const draft = trip.editable ? drafts.get(trip.trip_id) : null;
+  const standing = trip.advice ?? trip.told;
+  const shown = draft?.price ?? standing;
+  const skipped = draft?.skipped ?? standing?.skipped_positions ?? [];
+  const broken = draft?.price?.broken_rules ?? [];
+  const { revision } = trip;
+  const why = `why-${trip.trip_id}`;
+  const accept = () => act("accept", trip, { revision, ...(draft && { skipped_positions: skipped }) }, `Published: ${shown.radio}`);
+  return make("article", { class: trip.advice ? "card proposed" : "card", "data-key": trip.trip_id },
+    make("div", { class: "row", "data-key": "head" },
+      make("h3", {}, trip.scheduled),
+      make("span", { class: "end" }, trip.source === "no data" ? "no data" : `${trip.lateness}, leaves ${trip.expected}`),
+      make("span", {}, `${length(trip.seconds_left)} ${trip.advice ? "to decide" : "to go"}`),
+      make("span", { class: "status" }, draft ? "editing" : trip.status)),
+    shown && make("p", { class: "radio", "data-key": "radio" }, shown.radio),
+    shown?.who_pays && make("p", { "data-key": "pays" }, make("strong", {}, worth(shown)), ` ${shown.who_pays}`),
+    make("p", { class: "soft", "data-key": "note" }, [!draft && trip.advice?.reason, trip.note].filter(Boolean).join(" ")),
+    make("div", { role: "alert", "data-key": "rules" }, broken.map((text) => banner(`Breaks a rule: ${text}`, true))),
+    (trip.advice || draft) && make("div", { class: "row", "data-key": "decide" },
+      button("Accept: driver told", accept, { class: "main", disabled: Boolean(draft && (!draft.price || broken.length)) }),
+      button("Copy", () => navigator.clipboard?.writeText(shown.radio).then(() => say("Copied."))),
+      draft && button("Undo changes", () => { drafts.delete(trip.trip_id); render(); }, { "data-key": "undo" }),
+      trip.advice && make("input", { id: why, placeholder: "Why decline?", "aria-label": "Why decline?", size: 13, maxlength: 500 }),
+      trip.advice && button("Decline", () => act("decline", trip, { revision, why: byId(why).value }, `Declined for the ${trip.scheduled}.`), { "data-key": "decline" })),
+    (trip.editable || trip.told) && make("details", {},
+      make("summary", {}, "Change or serve stops"),
+      trip.editable && make("div", { class: "toggles", "data-key": "toggles" }, line.stops.slice(1, -1).map((name, i) =>
+        button(`${skipped.includes(i + 1) ? "✕ " : ""}${name}`, () => toggle(trip, skipped, i + 1), { "aria-pressed": String(skipped.includes(i + 1)), disabled: trip.must_serve.includes(i + 1) }))),
+      serveControls(trip, standing?.skipped_positions.length ? standing.skipped_positions : [...line.stops.keys()].slice(1, -1))));
+}
+
+function busCard(bus) {
+  return make("article", { class: "card", "data-key": bus.trip_id },
+    make("p", {}, make("strong", {}, bus.scheduled), ` ${bus.lateness}. ${bus.told.instruction}`),
+    serveControls(bus, bus.skips_ahead));
+}
+
+function strip() {
+  const x = (place) => 40 + (place / (line.stops.length - 1)) * 1120;
+  const skipped = new Set([...line.buses.flatMap((bus) => bus.skips_ahead), ...line.departures.flatMap((trip) => trip.told?.skipped_positions ?? [])]);
+  const every = Math.ceil(line.stops.length / 9);
+  const label = (attributes, text) => make("text", { "text-anchor": "middle", ...attributes }, text);
+  let level = 0;
+  const buses = line.buses.map((bus, i) => {
+    const ahead = line.buses[i - 1];
+    const room = ahead ? x(ahead.place) - x(bus.place) : Infinity;
+    level = room < 78 ? (level + 1) % 3 : 0;
+    return make("g", {},
+      make("path", { class: bus.known ? "bus" : "bus unknown", d: `M${x(bus.place) - 8} 88 l16 8 l-16 8 z` }),
+      label({ x: x(bus.place), y: 68 - 27 * level, "font-weight": 700 }, bus.scheduled),
+      label({ x: x(bus.place), y: 81 - 27 * level }, bus.lateness),
+      ahead && bus.gap_ahead_s != null && room > 62 && label({ class: "gap", x: x(bus.place) + room / 2, y: 101 }, `← ${length(bus.gap_ahead_s)} →`));
+  });
+  const summary = line.buses.map((bus) => `the ${bus.scheduled} near ${line.stops[Math.round(bus.place)]}, ${bus.lateness}`);
+  return make("svg", { viewBox: "0 0 1200 150", role: "img", "aria-label": `Buses: ${summary.join("; ") || "none"}` },
+    make("line", { class: "road", x1: 40, x2: 1160, y1: 116, y2: 116 }),
+    line.stops.map((name, s) => make("g", {}, make("title", {}, name),
+      skipped.has(s) ? label({ class: "skip", x: x(s), y: 123 }, "✕") : make("circle", { class: "stop", cx: x(s), cy: 116, r: 4 }),
+      ((s % every === 0 && s < line.stops.length - every) || s === line.stops.length - 1) &&
+        label({ x: x(s), y: 142, "text-anchor": s ? (s % every || s === line.stops.length - 1 ? "end" : "middle") : "start" }, name.slice(0, 18)))),
+    buses);
+}
+
+function render() {
+  fill("troubles", (lost ? [lost] : [...(overview?.troubles ?? []), ...(line?.alerts ?? [])]).map((text) => banner(text, true)));
+  if (!line) return;
+  const waiting = overview.lines.reduce((sum, one) => sum + one.to_decide, 0);
+  document.title = `${waiting ? `(${waiting}) ` : ""}skipstop console`;
+  fill("lines", overview.lines.map((one) => button(
+    [one.name, one.paused && "paused", one.to_decide && `${one.to_decide} to decide`, one.alerts && "⚠ alert"].filter(Boolean).join(" · "),
+    () => { sessionStorage.setItem("line", (chosen = one.id)); drafts.clear(); refresh(); },
+    { "aria-current": String(one.id === line.id) })));
+  const ages = overview.feeds.map((feed) => `${feed.name}: ${feed.age_s == null ? "none yet" : `${length(feed.age_s)} old`}${feed.fresh ? "" : " (stale)"}`);
+  byId("feeds").textContent = ages.join(" · ") || "No feed: posted departures only";
+  byId("name").textContent = line.name + (line.made_up ? " (made up)" : "");
+  byId("time").textContent = line.time;
+  Object.assign(byId("pause"), { hidden: false, textContent: line.paused ? "Resume advice" : "Pause the line" });
+  const notices = [line.paused && "Paused: there is no new advice.", overview.auto && "Advice is accepted automatically.", ...line.notices];
+  fill("notices", notices.filter(Boolean).map((text) => banner(text)));
+  fill("strip", [strip()]);
+  const none = (text) => [make("p", { class: "soft" }, text)];
+  fill("departures", line.departures.length ? line.departures.map(departureCard) : none("No bus is about to leave."));
+  const skipping = line.buses.filter((bus) => bus.skips_ahead.length);
+  fill("buses", skipping.length ? skipping.map(busCard) : none("No bus on the road has skips ahead of it."));
+  fill("log", line.log.map((entry) => make("tr", {},
+    [entry.time, entry.trip_id, entry.event, [entry.text, entry.who && `(${entry.who})`].join(" ")].map((text) => make("td", {}, text)))));
+  fill("stops", line.stops.map((name, s) => make("li", {}, make("a", { href: `stops/${line.id}/${s}` }, name))));
+}
+
+async function refresh() {
+  const turn = ++asked;
+  try {
+    const all = await call("lines");
+    const own = await call(`lines/${(all.lines.find((one) => one.id === chosen) ?? all.lines[0]).id}`);
+    if (turn === asked) [overview, line, lost] = [all, own, null];
+  } catch (error) {
+    lost = `The service does not answer, so what is shown may be old. ${error.message}`;
+  }
+  render();
+}
+
+function signIn(token) {
+  sessionStorage.setItem("token", token);
+  byId("sign-in").hidden = true;
+}
+
+if (location.hash.startsWith("#token=")) {
+  signIn(location.hash.slice("#token=".length));
+  history.replaceState(null, "", location.pathname);
+}
+byId("sign-in").onsubmit = (event) => { event.preventDefault(); signIn(byId("token").value.trim()); refresh(); };
+byId("who").value = localStorage.getItem("who") ?? "";
+byId("who").oninput = () => localStorage.setItem("who", byId("who").value);
+byId("pause").onclick = () => act("pause", null, { paused: !line.paused }, "");
+byId("download").onclick = () => call("log.csv").then(
+  (log) => make("a", { href: URL.createObjectURL(log), download: "skipstop-log.csv" }).click(),
+  (error) => say(error.message, true));
+(async function poll() {
+  await refresh();
+  setTimeout(poll, 1000);
+})();

@@ -1,0 +1,35 @@
+"""The log as a table for judging a pilot."""
+
+from collections.abc import Iterable, Iterator, Mapping
+
+from skipstop.live.clock import local
+from skipstop.live.store import Event
+
+COLUMNS = (
+    *("time", "line", "service_date", "trip_id", "event", "paused", "who", "note"),
+    *("instruction", "stop_ids", "hold_s", "saving", "riders_passed", "position", "headway_s"),
+)
+
+
+def rows(events: Iterable[Event], zones: Mapping[str, str]) -> Iterator[dict[str, object]]:
+    """`events` are in the order of time within each line and day."""
+    last_at: dict[tuple[str, str, int], float] = {}
+    for event in events:
+        details = event.details
+        row = event._asdict() | {
+            key: round(v, 2) if isinstance(v, float) else v for key, v in details.items()
+        }
+        row |= {
+            "time": local(event.at, zones.get(event.line, "UTC")).isoformat(timespec="seconds"),
+            "trip_id": event.trip,
+            "paused": int(event.paused),
+            "stop_ids": " | ".join(details.get("stop_ids", ())),
+        }
+        if event.event == "observed":
+            place = event.line, event.service_date, details["position"]
+            row |= {
+                "note": "",
+                "headway_s": round(event.at - last_at[place]) if place in last_at else None,
+            }
+            last_at[place] = event.at
+        yield row

@@ -1,0 +1,181 @@
+"""`--demo`: the simulator as a feed."""
+
+import datetime as dt
+import math
+import threading
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any
+
+import numpy as np
+from google.transit import gtfs_realtime_pb2 as rt
+
+from skipstop.control.state import Skips
+from skipstop.live.cards import order_of
+from skipstop.live.clock import day_start
+from skipstop.live.incoming import TRIP_UPDATES, VEHICLE_POSITIONS
+from skipstop.live.service import Service
+from skipstop.model.clock import hms
+from skipstop.model.errors import InputError
+from skipstop.model.line import Line
+from skipstop.model.service_day import ServiceDay
+from skipstop.simulator.conditions import Conditions
+from skipstop.simulator.draws import draw
+from skipstop.simulator.morning import Morning
+from skipstop.simulator.scene import Scene
+
+PERIOD_S = 15
+# A bus is at its stand this long before it is ready, and its departure is then known.
+_STAND_S = 45
+_LISTED_AHEAD_S = 3600
+
+
+class Rehearsal:
+    """One simulated morning, which speaks GTFS-Realtime and does what its drivers were told."""
+
+    def __init__(self, scene: Scene, seed: int, run: int) -> None:
+        self.morning = Morning(scene, draw(scene, seed, run))
+        self.start = day_start(scene.day.date, scene.day.line.timezone)
+        self.moments = (
+            np.arange(
+                math.floor(self.morning.ready_s.min()) - 300, self.morning.ready_s.max(), PERIOD_S
+            )
+            + self.start
+        )
+        self._waiting = list(self.morning.order)
+
+    def advance(self, now: float, told: Callable[[str], tuple[Skips, float]]) -> None:
+        """Each bus leaves with what it was told by then. A restored stop counts on the way too."""
+        morning, now_s = self.morning, now - self.start
+        while self._waiting and morning.ready_s[self._waiting[0]] <= now_s:
+            n = self._waiting.pop(0)
+            morning.drive(morning.ready_s[n])
+            morning.dispatch(n, *told(morning.scene.keys[n]))
+        for n in np.flatnonzero(
+            morning.traffic.skips.any(axis=1) & np.isfinite(morning.traffic.next_s)
+        ).tolist():
+            kept = told(morning.scene.keys[n])[0]
+            for s in range(morning.traffic.next_stop[n], morning.scene.day.stops):
+                morning.traffic.skips[n, s] &= s in kept
+        morning.drive(now_s)
+
+    def feeds(self, now: float) -> Iterator[tuple[str, bytes]]:
+        morning, now_s, scene = self.morning, now - self.start, self.morning.scene
+        day, traffic = scene.day, morning.traffic
+        header = rt.FeedHeader(
+            gtfs_realtime_version="2.0", incrementality="FULL_DATASET", timestamp=int(now)
+        )
+        updates, vehicles = rt.FeedMessage(header=header), rt.FeedMessage(header=header)
+        forecasts_s, _ = morning.forecast(now_s)
+        for n, m in enumerate(range(scene.trips.start, scene.trips.stop)):
+            seen_s, key = traffic.arrival_s[n], scene.keys[n]
+            if (
+                seen_s[scene.last_stops[n]] < now_s - 2 * PERIOD_S
+                or scene.due_s[n] > now_s + _LISTED_AHEAD_S
+            ):
+                continue
+            trip, own = _descriptor(day, m), day.own_positions[m]
+            timing = day.line.timings[day.trips[m].timing]
+            ids = day.line.patterns[timing.pattern].stops
+            update = updates.entity.add(id=key).trip_update
+            update.trip.CopyFrom(trip)
+            update.timestamp, update.vehicle.id = int(now), f"bus-{key}"
+            if morning.draws.is_cancelled[n]:
+                update.trip.schedule_relationship = rt.TripDescriptor.CANCELED
+                continue
+            passed = [s for s in own if seen_s[s] <= now_s]
+            is_at_stand = not passed and morning.ready_s[n] - now_s <= _STAND_S
+            if passed:
+                times_s = {own[s]: seen_s[s] for s in passed[-2:]}
+                late_s = seen_s[passed[-1]] - day.timetable_s[m, passed[-1]]
+                for s in [s for s in own if s > passed[-1]][:1]:
+                    times_s[own[s]] = max(day.timetable_s[m, s] + late_s, now_s + 5)
+            else:
+                is_exact = is_at_stand and np.isnan(morning.left_s[n])
+                exact_s = day.departure_s[m] + morning.draws.late_s[n]
+                times_s = {0: max(exact_s if is_exact else forecasts_s[key], now_s + 1)}
+            last = 0
+            for i, at_s in times_s.items():
+                last = max(int(self.start + at_s), last + 1)
+                event = {"time": last}
+                update.stop_time_update.add(
+                    stop_sequence=timing.stop_sequence[i],
+                    stop_id=ids[i],
+                    arrival=event,
+                    departure=event,
+                    schedule_relationship="SCHEDULED",
+                )
+            if passed or is_at_stand:
+                i = max(times_s)
+                vehicles.entity.add(id=key).vehicle.CopyFrom(
+                    rt.VehiclePosition(
+                        trip=trip,
+                        vehicle=update.vehicle,
+                        timestamp=int(now),
+                        current_stop_sequence=timing.stop_sequence[i],
+                        stop_id=ids[i],
+                        current_status="IN_TRANSIT_TO"
+                        if i and times_s[i] > now_s
+                        else "STOPPED_AT",
+                    )
+                )
+        yield from (
+            (TRIP_UPDATES, updates.SerializeToString()),
+            (VEHICLE_POSITIONS, vehicles.SerializeToString()),
+        )
+
+
+def told_by(service: Service, line: str, date: dt.date) -> Callable[[str], tuple[Skips, float]]:
+    def told(key: str) -> tuple[Skips, float]:
+        with service.lock:
+            shifts = [s for s in service.desks[line].shifts if s.day.date == date]
+            card = shifts[0].cards.get(shifts[0].day.index[key]) if shifts else None
+            return order_of(card.told if card else None)
+
+    return told
+
+
+def mornings(line: Line, conditions: Conditions, seed: int) -> Iterator[Rehearsal]:
+    """From the line's own date on, the two hours around its busiest trip."""
+    for run in range(3650):
+        try:
+            day = ServiceDay(line, line.date + dt.timedelta(run))
+        except InputError:
+            continue
+        if len(day.demand.riders):
+            busiest = max(
+                np.flatnonzero(day.is_main).tolist(),
+                key=lambda n: round(day.demand_per_hour(n).sum()),
+            )
+            peak_s = float(day.departure_s[busiest])
+            yield Rehearsal(Scene(day, (peak_s - 1800, peak_s + 5400), conditions), seed, run)
+
+
+def rehearse(service: Service, rehearsals: Iterable[Rehearsal], stop: threading.Event) -> None:
+    """Each morning starts with its first buses already on the road."""
+    (name,) = service.desks
+    for rehearsal in rehearsals:
+        morning = rehearsal.morning
+        told = told_by(service, name, morning.scene.day.date)
+        moments = rehearsal.moments[
+            rehearsal.moments >= rehearsal.start + morning.scene.window_s[0]
+        ]
+        service.clock.jump(float(moments[0]))
+        for now in moments.tolist():
+            if stop.wait(max(now - service.clock.now(), 0) / service.clock.speed):
+                return
+            rehearsal.advance(now, told)
+            for kind, raw in rehearsal.feeds(now):
+                service.take(kind, raw)
+
+
+def _descriptor(day: ServiceDay, m: int) -> Any:
+    trip = day.trips[m]
+    found = rt.TripDescriptor(
+        trip_id=trip.id,
+        route_id=day.line.route_id,
+        start_date=f"{day.date:%Y%m%d}",
+        schedule_relationship="SCHEDULED",
+    )
+    if trip.frequency:
+        found.start_time = hms(trip.departure_s)
+    return found

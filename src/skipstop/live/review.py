@@ -1,0 +1,74 @@
+"""Deciding and pricing for the live service. These keep nothing, so they can run in a worker."""
+
+import re
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from skipstop.control.advice import Advice, Policy, checked
+from skipstop.control.lookahead import Lookahead
+from skipstop.control.outlook import Outlook
+from skipstop.control.state import State
+from skipstop.model.errors import printable
+from skipstop.model.evaluation import evaluate
+from skipstop.model.line import Line
+
+# A hold is replaced only by one that differs by this much.
+_CLEAR_HOLD_S = 30
+
+
+class Priced(NamedTuple):
+    advice: Advice
+    broken_rules: tuple[str, ...]
+
+
+def priced(line: Line, state: State, advice: Advice) -> Priced:
+    """Any advice for the state's trip, with its effect as things stand."""
+    outlook, key = Outlook(line, state, Lookahead(trips=1)), state.trip_id
+    pricing = outlook.pricing()
+    run = pricing.run({key: advice.skips}, {key: advice.hold_s})
+    effect = pricing.effect(key, pricing.run({}), run)
+    return Priced(replace(advice, effect=effect), _broken(outlook, advice) if advice.skips else ())
+
+
+def review(
+    line: Line, state: State, policy: Policy, standing: Advice | None, clear_gain: float
+) -> Advice:
+    """The policy's advice, unless what stands is still sound and nearly as good."""
+    fresh = checked(policy(line, state), len(line.stop_ids))
+    if standing is None or (fresh.skips, fresh.hold_s) == (standing.skips, standing.hold_s):
+        return fresh
+    if not (standing.skips or standing.hold_s):
+        return fresh
+    kept, broken = priced(line, state, standing)
+    # A hold is worth little alone, so savings cannot say whether it is still the right one.
+    same_hold = abs(fresh.hold_s - kept.hold_s) < _CLEAR_HOLD_S
+    is_sound = not broken and (kept.effect.saving > 0 or not kept.skips)
+    if is_sound and same_hold and fresh.effect.saving < kept.effect.saving + clear_gain:
+        return replace(kept, later=fresh.later)
+    return fresh
+
+
+def _broken(outlook: Outlook, advice: Advice) -> tuple[str, ...]:
+    if reason := outlook.why_all_stop(outlook.turn):
+        return (f"This trip may skip nothing. {reason}",)
+    day, key = outlook.day, outlook.state.trip_id
+    names, promised = day.line.stop_names, outlook.skips_of(outlook.behind)
+    for s in advice.skips:
+        if s in day.protected:
+            return (f"{printable(names[s])} is protected: {day.protected[s]}.",)
+        if s in outlook.state.must_serve.get(key, ()):
+            return (f"{printable(names[s])} is promised to a rider.",)
+        if s in promised or (promised and outlook.rules.mode == "skip"):
+            return ("The next bus has been told to skip, so riders would be passed twice.",)
+    horizon = outlook.held(np.array([advice.hold_s])).horizon()
+    sentences = evaluate(horizon, outlook.plan_of({key: advice.skips})).broken_rules
+    return tuple(
+        re.sub(
+            r"(trip \d+|the closing bus)\b(?=[,.])",
+            "the next bus",
+            re.sub(r"^Trip 1\b", "This bus", text),
+        )
+        for text in sentences
+    )

@@ -1,0 +1,73 @@
+"""What one snapshot says of one trip. In protobuf an unset field reads as 0, hence `HasField`."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from google.transit import gtfs_realtime_pb2 as rt
+
+from skipstop.live.course import Course
+
+_UPDATE, _TRIP = rt.TripUpdate.StopTimeUpdate, rt.TripDescriptor
+_GONE = (_TRIP.CANCELED, _TRIP.DELETED)
+
+
+@dataclass
+class Sighting:
+    """Times are seconds on the service day, and stops are the trip's own."""
+
+    is_cancelled: bool = False
+    times_s: dict[int, float] = field(default_factory=dict)
+    """Past or predicted: the departure from the first stop, and arrivals at the others."""
+    skipped: list[int] = field(default_factory=list)
+    delay_s: float | None = None
+    """Of the trip as a whole."""
+    place: float | None = None
+    place_at_s: float = 0.0
+
+    def read_update(self, update: Any, course: Course, due_s: float, day_start: float) -> None:
+        self.is_cancelled |= update.trip.schedule_relationship in _GONE
+        self.delay_s = update.delay if update.HasField("delay") else None
+        onward = 0
+        for stop in update.stop_time_update:
+            if (i := index_of(stop, course, onward)) is None:
+                continue
+            onward = i + 1
+            if stop.schedule_relationship == _UPDATE.SKIPPED:
+                self.skipped.append(i)
+            elif stop.schedule_relationship != _UPDATE.NO_DATA:
+                for event in (
+                    (stop.arrival, stop.departure) if i else (stop.departure, stop.arrival)
+                ):
+                    if event.time > 0:
+                        self.times_s[i] = event.time - day_start
+                    elif event.HasField("delay"):
+                        self.times_s[i] = due_s + course.offsets_s[i] + event.delay
+                    else:
+                        continue
+                    if not (i or stop.HasField("departure")):
+                        self.times_s[i] = max(self.times_s[i], due_s)  # it comes early, and waits
+                    break
+
+    def read_vehicle(self, vehicle: Any, course: Course, last_place: float, at_s: float) -> None:
+        self.is_cancelled |= vehicle.trip.schedule_relationship in _GONE
+        self.place_at_s = at_s
+        sequence = (
+            vehicle.current_stop_sequence if vehicle.HasField("current_stop_sequence") else None
+        )
+        i = course.index(sequence, vehicle.stop_id, int(last_place))
+        measured = None
+        if vehicle.HasField("position"):
+            measured = course.place_of(
+                vehicle.position.latitude, vehicle.position.longitude, last_place
+            )
+        if i is None:
+            self.place = measured
+        elif i == 0 or vehicle.current_status == rt.VehiclePosition.STOPPED_AT:
+            self.place = float(i)
+        else:
+            self.place = measured if measured is not None and i - 1 <= measured <= i else i - 0.5
+
+
+def index_of(stop: Any, course: Course, onward_from: int) -> int | None:
+    sequence = stop.stop_sequence if stop.HasField("stop_sequence") else None
+    return course.index(sequence, stop.stop_id, onward_from)

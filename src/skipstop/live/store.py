@@ -1,0 +1,165 @@
+"""The service's database. A decision is on disk before anyone is told that it was taken."""
+
+import datetime as dt
+import json
+import sqlite3
+import threading
+from collections import deque
+from collections.abc import Iterator
+from contextlib import closing, contextmanager, suppress
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from skipstop.model.errors import InputError
+from skipstop.model.files import PathLike, check_writable
+
+_APPLICATION_ID = 0x534B5053
+# Each entry takes a database from the version before it to its own. Released ones never change.
+_MIGRATIONS = (
+    """
+    CREATE TABLE log (
+        id INTEGER PRIMARY KEY, at REAL NOT NULL, line TEXT NOT NULL, service_date TEXT NOT NULL,
+        trip TEXT NOT NULL, event TEXT NOT NULL, paused INTEGER NOT NULL, who TEXT NOT NULL,
+        note TEXT NOT NULL, details TEXT NOT NULL
+    );
+    CREATE INDEX log_of_day ON log (line, service_date);
+    CREATE INDEX pauses ON log (line) WHERE event IN ('paused', 'resumed');
+    CREATE UNIQUE INDEX one_passage ON log (line, service_date, trip, note)
+        WHERE event = 'observed';
+    """,
+)
+_INSERT = "INSERT OR IGNORE INTO log VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, ?, ?)"
+_SELECT = "SELECT at, line, service_date, trip, event, paused, who, note, details FROM log "
+_MOST_WAITING = 100_000
+
+
+class Event(NamedTuple):
+    """One row of the log. What dispatchers decided is read back from these alone."""
+
+    at: float
+    line: str
+    service_date: str
+    trip: str
+    event: str
+    paused: bool
+    who: str
+    note: str
+    details: dict[str, Any]
+
+
+class StoreError(Exception):
+    pass
+
+
+class Store:
+    def __init__(self, path: PathLike) -> None:
+        check_writable(path)
+        self._path, self._lock = Path(path), threading.Lock()
+        self._waiting: deque[Event] = deque(maxlen=_MOST_WAITING)
+        self.fault: str | None = None
+        try:
+            self._db = sqlite3.connect(
+                path, timeout=1, check_same_thread=False, isolation_level=None
+            )
+            self._migrate()
+            # Two services on one database would each let a dispatcher win.
+            self._claim = sqlite3.connect(
+                f"{self._path.resolve()}.lock", timeout=0, check_same_thread=False
+            )
+        except sqlite3.Error as error:
+            raise InputError(
+                f"{path}: it cannot be used as the database ({error}). Choose another --db."
+            ) from None
+        try:
+            self._claim.execute("BEGIN EXCLUSIVE")
+        except sqlite3.Error:
+            raise InputError(
+                f"{path}: another skipstop is using it. Stop that, or choose another --db."
+            ) from None
+
+    def close(self) -> None:
+        self.flush()
+        with self._lock:
+            self._db.close()
+            self._claim.close()
+
+    def write(self, event: Event) -> None:
+        """Returns once the event is safe on disk."""
+        self._commit([event])
+
+    def note(self, event: Event) -> None:
+        """For what nobody waits on. It is kept in memory while the disk cannot be written."""
+        self._waiting.append(event)
+
+    def flush(self) -> None:
+        if self._waiting or self.fault:
+            with suppress(StoreError):
+                self._commit([])
+
+    def events(self, line: str, date: dt.date) -> list[Event]:
+        with self._reading() as db:
+            rows = db.execute(
+                _SELECT + "WHERE line = ? AND service_date = ? ORDER BY id", (line, str(date))
+            )
+            return list(map(_event, rows))
+
+    def is_paused(self, line: str) -> bool:
+        query = "WHERE line = ? AND event IN ('paused', 'resumed') ORDER BY id DESC LIMIT 1"
+        with self._reading() as db:
+            return any(
+                _event(row).event == "paused" for row in db.execute(_SELECT + query, (line,))
+            )
+
+    def between(self, first: dt.date, last: dt.date) -> Iterator[Event]:
+        query = "WHERE service_date BETWEEN ? AND ? ORDER BY line, service_date, at, id"
+        with self._reading() as db:
+            yield from map(
+                _event, db.execute(_SELECT + query, (first.isoformat(), last.isoformat()))
+            )
+
+    @contextmanager
+    def _reading(self) -> Iterator[sqlite3.Connection]:
+        with closing(sqlite3.connect(self._path, timeout=1, check_same_thread=False)) as db:
+            yield db
+
+    def _commit(self, events: list[Event]) -> None:
+        with self._lock:
+            earlier = [self._waiting.popleft() for _ in range(len(self._waiting))]
+            try:
+                self._db.execute("BEGIN IMMEDIATE")
+                self._db.executemany(
+                    _INSERT, [(*e[:-1], json.dumps(e.details)) for e in earlier + events]
+                )
+                self._db.execute(f"PRAGMA user_version = {len(_MIGRATIONS)}")  # always a real write
+                self._db.execute("COMMIT")
+            except sqlite3.Error as error:
+                self._db.rollback()
+                self._waiting.extendleft(reversed(earlier))
+                self.fault = (
+                    f"The database cannot be written ({error}), so no decision can be taken."
+                )
+                raise StoreError(self.fault) from None
+            self.fault = None
+
+    def _migrate(self) -> None:
+        db = self._db
+        (owner,), (version,) = (
+            db.execute(f"PRAGMA {name}").fetchone() for name in ("application_id", "user_version")
+        )
+        if owner != _APPLICATION_ID and db.execute("SELECT 1 FROM sqlite_master").fetchone():
+            raise InputError(f"{self._path}: this database is not skipstop's. Choose another --db.")
+        if version > len(_MIGRATIONS):
+            raise InputError(
+                f"{self._path}: a later skipstop wrote this database. Upgrade skipstop."
+            )
+        db.execute("PRAGMA journal_mode = WAL")
+        db.execute("PRAGMA synchronous = FULL")
+        for number, script in list(enumerate(_MIGRATIONS, 1))[version:]:
+            db.executescript(
+                f"BEGIN; {script} PRAGMA application_id = {_APPLICATION_ID}; PRAGMA user_version = "
+                f"{number}; COMMIT;"
+            )
+
+
+def _event(row: tuple[Any, ...]) -> Event:
+    return Event(*row)._replace(paused=bool(row[5]), details=json.loads(row[8]))

@@ -1,0 +1,184 @@
+"""One line on one service day, as the feeds show it."""
+
+import datetime as dt
+import functools
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from typing import Any, NamedTuple
+
+from google.transit import gtfs_realtime_pb2 as rt
+
+from skipstop.control.forecasts import OVERDUE_S
+from skipstop.live.buses import MOST_LATE_S, Bus
+from skipstop.live.clock import day_start
+from skipstop.live.course import Course
+from skipstop.live.incoming import Snapshot
+from skipstop.live.options import Live
+from skipstop.live.sightings import Sighting
+from skipstop.model.clock import DAY_S, seconds_of
+from skipstop.model.line import Line
+from skipstop.model.line_parts import Inbound, Trip
+from skipstop.model.service_day import ServiceDay
+
+# Trips are followed from this long before they are due.
+_AHEAD_S = 2 * 3600
+# A longer break between a block's trips absorbs any usual lateness.
+_MOST_LAYOVER_S = 3600
+# The sd of a forecast: this much plus a share of the time ahead, or the last figure with no data.
+_SD_S, _SD_SHARE, _BLIND_SD_S = 60.0, 0.1, 180.0
+
+
+class Departure(NamedTuple):
+    at_s: float
+    sd_s: float
+    source: str
+    """"left", "posted", "feed", "inbound" or "no data"."""
+
+
+class Tracker:
+    def __init__(self, line: Line, date: dt.date, options: Live) -> None:
+        self.day, self._options = ServiceDay(line, date), options
+        self.start = day_start(date, line.timezone)
+        self.buses = _buses(line, self.day.trips)
+        """One for each trip n of the day."""
+        self.posted_s: dict[int, float] = {}
+        self.strangers: list[str] = []
+        """Trips of this route in the feed that the timetable does not have."""
+        running = {service.id for service in line.services if service.runs_on(date)}
+        inbound = line.inbound.trips if line.inbound else []
+        others = _buses(line, self.day.left_out)
+        others += _buses(
+            line.inbound or line, [trip for trip in inbound if trip.service in running]
+        )
+        self._inbound = _inbound_of(self.buses, others)
+        self._followed = list(dict.fromkeys([*self.buses, *self._inbound.values()]))
+        self._known = {trip.id for trip in (*line.trips, *inbound)}
+        self._starts_s: dict[str, list[float]] = defaultdict(list)
+        for bus in self.buses:
+            self._starts_s[bus.trip.id].append(bus.due_s)
+
+    def is_active(self, now: float) -> bool:
+        times_s = self.day.timetable_s
+        return bool(times_s.min() - _AHEAD_S <= now - self.start <= times_s.max() + MOST_LATE_S)
+
+    def read(self, updates: Snapshot | None, vehicles: Snapshot | None) -> None:
+        """Either may be the same snapshot, since some agencies put both in one feed."""
+        now_s = max(one.timestamp for one in (updates, vehicles) if one) - self.start
+        for bus in self._followed:
+            if not bus.due_s - _AHEAD_S <= now_s <= bus.due_at(1e9) + MOST_LATE_S or bus.has_ended:
+                continue
+            seen, is_listed = Sighting(), False
+            for update in self.own(
+                bus, updates.updates.get(bus.trip.id, ()) if updates else (), now_s
+            ):
+                seen.read_update(update, bus.course, bus.due_s, self.start)
+                is_listed = True
+            for vehicle in self.own(
+                bus, vehicles.vehicles.get(bus.trip.id, ()) if vehicles else (), now_s
+            ):
+                at_s = min(vehicle.timestamp - self.start, now_s) if vehicle.timestamp else now_s
+                if now_s - at_s <= 2 * self._options.stale_s:
+                    seen.read_vehicle(vehicle, bus.course, bus.place, at_s)
+                    is_listed = True
+            bus.see(seen, now_s) if is_listed else bus.lose()
+        self.strangers = sorted(
+            {name for one in (updates, vehicles) if one for name in self._strangers(one)}
+        )
+
+    def own(self, bus: Bus, entries: Iterable[Any], now_s: float) -> Iterator[Any]:
+        """Of the entries with a bus's trip_id, those for this day and, by frequency, this start."""
+        for entry in entries:
+            trip = entry.trip
+            if trip.schedule_relationship in _EXTRA:
+                continue
+            if trip.start_date:
+                if trip.start_date != f"{self.day.date:%Y%m%d}":
+                    continue
+            elif abs(now_s - bus.due_s) > DAY_S / 2:
+                continue
+            if bus.trip.frequency:
+                start_s = seconds_of(trip.start_time)
+                starts_s = self._starts_s[bus.trip.id] or [bus.due_s]
+                if start_s is None or min(starts_s, key=lambda s: abs(s - start_s)) != bus.due_s:
+                    continue
+            yield entry
+
+    def has_data(self, bus: Bus, now_s: float) -> bool:
+        return now_s - bus.heard_s <= 2 * self._options.stale_s
+
+    def departure(self, n: int, now_s: float) -> Departure:
+        bus, inbound = self.buses[n], self._inbound.get(self.buses[n])
+        if bus.left_s is not None:
+            return Departure(bus.left_s, 0.0, "left")
+        if n in self.posted_s:
+            at_s = self.posted_s[n]
+            is_held_up = at_s <= now_s and bus.heard_s > at_s
+            return Departure(
+                now_s + OVERDUE_S if is_held_up else at_s,
+                0.0,
+                "posted" if at_s > now_s or is_held_up else "left",
+            )
+        at_s, source = bus.due_s, "no data"
+        if bus.forecast_s is not None and self.has_data(bus, now_s):
+            at_s, source = bus.forecast_s, "feed"
+        # A feed that gives a trip its timetable before it starts has forecast nothing.
+        if (
+            inbound
+            and inbound.left_s is not None
+            and self.has_data(inbound, now_s)
+            and at_s == bus.due_s
+        ):
+            ready_s = inbound.due_at(1e9) + inbound.late_s + self._options.least_layover_s
+            at_s, source = max(at_s, ready_s), "inbound"
+        if source == "no data" and self.has_data(bus, now_s):
+            source = "feed"  # it stands at the terminal
+        if source == "no data":
+            return Departure(at_s, _BLIND_SD_S if at_s > now_s else 0.0, source)
+        if at_s <= now_s and (source == "inbound" or bus.heard_s >= at_s):
+            at_s = now_s + OVERDUE_S
+        return Departure(at_s, _SD_S + _SD_SHARE * max(at_s - now_s, 0.0), source)
+
+    def has_left(self, n: int, now_s: float) -> bool:
+        """Once its time has passed with no word that it still stands, a bus may be on its way."""
+        return (found := self.departure(n, now_s)).source == "left" or found.at_s <= now_s
+
+    def on_line(self, n: int, own: Iterable[int]) -> dict[int, int]:
+        """Those of a trip's own stops that are on the main pattern, and their positions there."""
+        wanted = set(own)
+        return {i: s for s, i in self.day.own_positions[n].items() if i in wanted}
+
+    def _strangers(self, snapshot: Snapshot) -> Iterator[str]:
+        line = self.day.line
+        for trip in snapshot.trips_of_route.get(line.route_id, ()):
+            is_ours = line.direction_id is None or (
+                trip.HasField("direction_id") and trip.direction_id == line.direction_id
+            )
+            is_added = trip.schedule_relationship in _EXTRA
+            if is_ours and (is_added or trip.trip_id not in self._known):
+                yield f"{trip.trip_id} ({'added' if is_added else 'unknown'})"
+
+
+_EXTRA = (rt.TripDescriptor.ADDED, rt.TripDescriptor.DUPLICATED, rt.TripDescriptor.NEW)
+
+
+def _buses(timetable: Line | Inbound, trips: Iterable[Trip]) -> list[Bus]:
+    stops = {stop.id: stop for stop in timetable.stops}
+
+    @functools.cache
+    def course(index: int) -> Course:
+        timing = timetable.timings[index]
+        return Course(timing, timetable.patterns[timing.pattern], stops)
+
+    return [Bus(trip, course(trip.timing)) for trip in trips]
+
+
+def _inbound_of(own: list[Bus], others: list[Bus]) -> dict[Bus, Bus]:
+    """For each of our buses, the trip that it runs just before."""
+    last: dict[str, Bus] = {}
+    found, ours = {}, set(own)
+    for bus in sorted(own + others, key=lambda bus: bus.due_s):
+        if bus.trip.block and not bus.trip.frequency:
+            before, last[bus.trip.block] = last.get(bus.trip.block), bus
+            if before and bus in ours and -60 <= bus.due_s - before.due_at(1e9) <= _MOST_LAYOVER_S:
+                found[bus] = before
+    return found
