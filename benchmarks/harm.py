@@ -11,9 +11,15 @@ RIDERS, SPREADS_S = (5, 20, 50, 90, 150, 250), (0, 30, 90, 180, 400)
 
 
 def run():
+    # The default of `least_saving_percent` was set on the first set of lines alone.
+    for first_seed in (0, 1000):
+        _thirty_lines(first_seed)
+
+
+def _thirty_lines(first_seed):
     header("Riders a trip", "Departures' sd", "Stops", "Headway", *POLICIES)
     savings = []
-    for seed, (riders, sd_s) in enumerate((r, s) for r in RIDERS for s in SPREADS_S):
+    for seed, (riders, sd_s) in enumerate(((r, s) for r in RIDERS for s in SPREADS_S), first_seed):
         chance = np.random.default_rng(seed)
         stops, headway_s = int(chance.integers(12, 60)), 60 * int(chance.integers(3, 11))
         line = inputs.made_up(

@@ -13,7 +13,7 @@ from skipstop.model.service_day import service_day
 
 _LIMITS = (
     *("mode", "one_run", "max_skips", "next_bus_within_min", "next_bus_has_room"),
-    *("max_added_wait_min", "daily_skips_per_stop", "least_saving"),
+    *("max_added_wait_min", "daily_skips_per_stop", "least_saving", "least_saving_percent"),
 )
 _UNPROTECTED: dict[str, Any] = {
     "protected_stops": [],

@@ -14,7 +14,6 @@ from skipstop.control.state import Skips, State
 from skipstop.model.evaluation import Evaluation
 from skipstop.model.horizon import Horizon
 from skipstop.model.line import Line
-from skipstop.model.parameters import limit
 from skipstop.solvers.averaging import best_on_average
 from skipstop.solvers.methods import solve
 from skipstop.solvers.result import Method
@@ -76,11 +75,15 @@ class Skip:
         key, block = outlook.state.trip_id, self.lookahead.block
         later = {other: skips for other, skips in rows.items() if other != key}
         without = pricing.run({})
-        saving, least = without.cost - advised.cost, limit(outlook.rules.least_saving) or 0.0
+        saving, rules = without.cost - advised.cost, outlook.rules
+        trip_cost = without.cost / (len(pricing.keys) + 1)
+        least = max(rules.least_saving, rules.least_saving_percent / 100 * trip_cost)  # False is 0
         if saving < max(least, _LEAST_DOLLARS):
             reason = "No skip pays once the trips behind are counted."
             if saving >= _LEAST_DOLLARS:
-                reason = f"The best skip saves ${saving:.2f}, under the least saving of ${least:g}."
+                reason = (
+                    f"The best skip saves ${saving:.2f}, under the least saving of ${least:.2f}."
+                )
             return Advice(reason=reason, later=dict.fromkeys(later, ()) if block else later)
         if not rows[key]:
             return Advice(reason=why_not(outlook, horizon, later), later=later)

@@ -80,6 +80,8 @@ class Rules(Section):
     """The most times in a day that one stop may be skipped."""
     least_saving: AmountLimit = 2.0
     """Dollars that a trip's skips must save, and so must its hold. Below it there are none."""
+    least_saving_percent: AmountLimit = 2.0
+    """Skips must also save this percentage of what one trip costs, riders included."""
     max_hold_s: Annotated[Amount, Field(le=1800)] = 120.0
     """The longest that a policy which holds may keep a bus at its first stop."""
     protected_stops: list[Annotated[str, BeforeValidator(_as_text)]] = Field(default_factory=list)
@@ -106,4 +108,5 @@ NO_LIMITS = Rules(
     max_added_wait_min=False,
     daily_skips_per_stop=False,
     least_saving=False,
+    least_saving_percent=False,
 )

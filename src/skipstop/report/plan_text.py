@@ -64,6 +64,10 @@ def rules_in_words(line: Line, holds: bool) -> str:
         (rules.max_added_wait_min, f"at most {rules.max_added_wait_min:g} min more to wait"),
         (rules.daily_skips_per_stop, f"at most {rules.daily_skips_per_stop} skips a day at a stop"),
         (rules.least_saving, f"a saving of at least ${rules.least_saving:g}"),
+        (
+            rules.least_saving_percent,
+            f"a saving of {rules.least_saving_percent:g}% of a trip's cost",
+        ),
         (protected or False, counted(protected, "protected stop")),
         (holds, f"holds of up to {rules.max_hold_s:g} s"),
     )
