@@ -12,11 +12,11 @@ from google.protobuf.json_format import MessageToJson
 from google.transit import gtfs_realtime_pb2 as rt
 
 from skipstop import __version__
-from skipstop.live import views
 from skipstop.live.api_routes import api_routes, desk_of
 from skipstop.live.desk import Refusal
 from skipstop.live.guard import Access, Guard
 from skipstop.live.metrics import metrics_of
+from skipstop.live.riders import stop_view
 from skipstop.live.service import Service
 from skipstop.live.store import StoreError
 from skipstop.model.errors import InputError, printable
@@ -87,7 +87,7 @@ def build_app(service: Service, access: Access) -> FastAPI:
         if not 0 <= position < len(desk.line.stop_ids):
             raise HTTPException(404, f"The line has stops 0 to {len(desk.line.stop_ids) - 1}.")
         with service.lock:
-            return pages.get_template("stop.html").render(views.stop_view(service, desk, position))
+            return pages.get_template("stop.html").render(stop_view(service, desk, position))
 
     @app.get("/", response_class=HTMLResponse, include_in_schema=False)
     def console() -> str:

@@ -23,13 +23,8 @@ class Refusal(Exception):
 
 class Desk:
     def __init__(self, name: str, line: Line, options: Live, store: Store, clock: Clock) -> None:
-        self.name, self.line, self._options, self._store, self._clock = (
-            name,
-            line,
-            options,
-            store,
-            clock,
-        )
+        self.name, self.line = name, line
+        self._options, self._store, self._clock = options, store, clock
         self.is_paused = store.is_paused(name)
         self.notice: str | None = None
         """Why there is no service to advise, if there is none."""
@@ -37,6 +32,7 @@ class Desk:
         """Rises with each decision, so that advice worked out before it is dropped."""
         self._days: dict[dt.date, Shift | str] = {}
         self.shifts: list[Shift] = []
+        self.turn_days(clock.now())
 
     def turn_days(self, now: float) -> bool:
         """Yesterday's last buses and today's first may be out together. Says if any day began."""

@@ -74,13 +74,13 @@ class Service:
 
     def take(self, feed: str, answer: bytes | FeedError) -> bool:
         """From a poller. Says whether the answer was good."""
-        channel = self.channels[feed]
+        channel, came_at = self.channels[feed], time.monotonic()
         try:
             if isinstance(answer, FeedError):
                 raise answer
             if not (channel.snapshot and channel.snapshot.raw == answer):
                 channel.receive(answer, self.clock.now())
-                self._changed_at = time.monotonic()
+                self._changed_at = came_at
                 self._wake.set()
             channel.fault = None
         except FeedError as error:

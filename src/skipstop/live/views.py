@@ -1,4 +1,4 @@
-"""What the console and the riders' pages show, as plain data. Callers hold the service's lock."""
+"""What the console shows, as plain data. Callers hold the service's lock."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -10,7 +10,7 @@ from skipstop.control.advice import Advice
 from skipstop.live.cards import Card
 from skipstop.live.clock import local, wall_time
 from skipstop.live.desk import Desk
-from skipstop.live.outgoing import changes, expected_s
+from skipstop.live.outgoing import changes
 from skipstop.live.service import Service
 from skipstop.live.shift import Shift
 from skipstop.live.tracker import Departure
@@ -76,7 +76,7 @@ def line_view(service: Service, desk: Desk) -> View:
             )
         if not len(shift.day.demand.riders):
             notices.append("The line has no riders for this kind of day, so no skip is advised.")
-    events = sorted((event for shift in desk.shifts for event in shift.log), key=lambda e: -e.at)
+    events = sorted((event for shift in desk.shifts for event in shift.log), key=lambda e: e.at)
     return {
         "id": desk.name,
         "name": line.name,
@@ -97,7 +97,7 @@ def line_view(service: Service, desk: Desk) -> View:
                 "who": e.who,
             }
             | {"text": " ".join(filter(None, (e.details.get("instruction"), e.note)))}
-            for e in events
+            for e in reversed(events)
         ],
     }
 
@@ -121,49 +121,6 @@ def advice_view(shift: Shift, n: int, advice: Advice, now_s: float) -> View:
         "who_pays": f"{words.gain(advice)} {words.who_pays(day, advice, leaving_s)}"
         if acts
         else "",
-    }
-
-
-def stop_view(service: Service, desk: Desk, s: int) -> View:
-    """The next buses at one stop. Only what a dispatcher has accepted shows here."""
-    now, line, calls = service.clock.now(), desk.line, []
-    for shift in desk.shifts:
-        tracker, now_s = shift.tracker, now - shift.tracker.start
-        for n in shift.departures(now_s):
-            bus, i = tracker.buses[n], shift.day.own_positions[n].get(s)
-            if (
-                i is None
-                or bus.is_cancelled
-                or bus.place > i
-                or (i == 0 and tracker.has_left(n, now_s))
-            ):
-                continue
-            at_s = expected_s(shift, n, i, now_s)
-            if at_s > now_s - 60 or tracker.has_data(bus, now_s):
-                calls.append(
-                    (
-                        tracker.start + max(at_s, now_s),
-                        s in shift.skips_of(n),
-                        tracker.start + bus.due_at(i),
-                    )
-                )
-    calls.sort()
-    serving = next((i for i, call in enumerate(calls) if not call[1]), len(calls))
-    verb = "stop" if line.rules.mode == "skip" else "pick up"
-    passing = [
-        f"The {wall_time(due, line.timezone)} will not {verb} here."
-        for _, _, due in calls[:serving]
-    ]
-    coming = [
-        f"The next bus comes at {wall_time(at, line.timezone)}." for at, _, _ in calls[serving:][:1]
-    ]
-    doubt = ["There is no live data, so the time may be wrong."] * bool(service.is_blind and coming)
-    return {
-        "line": line,
-        "stop": line.stop_names[s],
-        "passing": passing,
-        "sentences": [*(coming or ["No bus is due here soon."]), *doubt],
-        "time": wall_time(now, line.timezone),
     }
 
 

@@ -1,0 +1,70 @@
+"""What the live service saves when it hears only GTFS-Realtime, beside what `simulate` gives."""
+
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import replace
+
+import numpy as np
+
+from benchmarks import inputs
+from benchmarks.measure import figure, header, row, shown
+from skipstop import decide
+from skipstop.control.policies import all_stop
+from skipstop.live.clock import Clock
+from skipstop.live.incoming import TRIP_UPDATES, VEHICLE_POSITIONS
+from skipstop.live.options import Live
+from skipstop.live.rehearsal import Rehearsal, told_by
+from skipstop.live.service import Service
+from skipstop.live.store import Store
+from skipstop.model.service_day import service_day
+from skipstop.simulator.conditions import Conditions
+from skipstop.simulator.morning import Morning
+from skipstop.simulator.outcome import COST, outcome_of
+from skipstop.simulator.scene import Scene
+from skipstop.simulator.statistics import paired
+
+MORNINGS = 20
+
+
+def piloted(scene, run, db):
+    """The morning under the service with `--auto`. As in `simulate`, only the window is advised."""
+
+    def policy(line, state):
+        return decide(line, replace(state, hands_off={*state.hands_off, *scene.hands_off}))
+
+    rehearsal = Rehearsal(scene, 0, run)
+    clock, feeds = Clock(rehearsal.moments[0], 0), (TRIP_UPDATES, VEHICLE_POSITIONS)
+    service = Service(
+        [scene.day.line], Store(db), policy, Live(), feeds=feeds, clock=clock, auto=True
+    )
+    told = told_by(service, *service.desks, scene.day.date)
+    for now in rehearsal.moments.tolist():
+        clock.jump(now)
+        rehearsal.advance(now, told)
+        for feed, raw in rehearsal.feeds(now):
+            assert service.take(feed, raw)
+        service.step()
+        assert not service.fault
+    rehearsal.advance(np.inf, told)
+    service.close()
+    return rehearsal.morning
+
+
+def _costs(run, folder):
+    """All-stop's cost of the window, and what `simulate` and the service save."""
+    scene = Scene(service_day(inputs.chicago()), (6.5 * 3600, 8.5 * 3600), Conditions())
+    live = piloted(scene, run, folder / f"{run}.db")
+    mornings = (*(Morning(scene, live.draws).run(policy) for policy in (all_stop, decide)), live)
+    base, *others = map(outcome_of, mornings)
+    saved = [(base.window + base.rest - own.window - own.rest)[COST] for own in others]
+    return base.window[COST], *saved
+
+
+def run():
+    with ProcessPoolExecutor() as pool:
+        days = pool.map(_costs, range(MORNINGS), [inputs.scratch()] * MORNINGS)
+        base, simulated, live = np.array(list(days)).T
+    header(f"Chicago, {MORNINGS} mornings, noisy forecast", "Saving")
+    row("`simulate`", shown(paired(simulated, base)))
+    row("The service", shown(paired(live, base)))
+    print()
+    figure("The service's share", 100 * live.sum() / simulated.sum(), "%", at_least=80)

@@ -1,0 +1,127 @@
+"""A made-up agency's side of things: its feeds, written apart from the code that reads them."""
+
+import datetime as dt
+import json
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+from zoneinfo import ZoneInfo
+
+from google.transit import gtfs_realtime_pb2 as rt
+
+from skipstop.model.clock import seconds_of
+from tests.lines import edit_rows, rows_of
+
+UPDATE = rt.TripUpdate.StopTimeUpdate
+
+
+class Agency:
+    """Every bus keeps its timetable, plus the lateness that `late_s` gives it."""
+
+    def __init__(self, gtfs, date):
+        self.gtfs, self.date, self.late_s, self.silent = gtfs, date, {}, set()
+        self.zone = ZoneInfo(rows_of(gtfs / "agency.txt")[0]["agency_timezone"])
+        self.start = dt.datetime.combine(date, dt.time(12), self.zone).timestamp() - 43200
+        self.stops = {row["stop_id"]: row for row in rows_of(gtfs / "stops.txt")}
+        self.calls = {}
+        for row in rows_of(gtfs / "stop_times.txt"):
+            call = int(row["stop_sequence"]), row["stop_id"], seconds_of(row["arrival_time"])
+            self.calls.setdefault(row["trip_id"], []).append(call)
+
+    def at(self, time):
+        return self.start + seconds_of(time)
+
+    def running(self, now):
+        """Each listed trip, with its calls as (sequence, stop, moment)."""
+        for trip, calls in self.calls.items():
+            start = int(self.start + self.late_s.get(trip, 0))
+            own = [(sequence, stop, start + at_s) for sequence, stop, at_s in calls]
+            if trip not in self.silent and own[0][2] - 3600 < now < own[-1][2]:
+                yield trip, own
+
+    def updates(self, now, gives=("time", "stop_sequence", "stop_id"), stops=None):
+        message = blank(now)
+        for trip, calls in self.running(now):
+            update = message.entity.add(id=trip).trip_update
+            update.trip.CopyFrom(self.descriptor(trip))
+            update.vehicle.id, update.timestamp = f"bus {trip}", int(now)
+            for sequence, stop, moment in [call for call in calls if call[2] > now][:stops]:
+                event = only(gives, time=moment, delay=self.late_s.get(trip, 0))
+                update.stop_time_update.add(
+                    arrival=event,
+                    departure=event,
+                    schedule_relationship="SCHEDULED",
+                    **only(gives, stop_sequence=sequence, stop_id=stop),
+                )
+        return message
+
+    def positions(self, now):
+        """Coordinates alone. A bus is at its first stop from the time that it is due there."""
+        message = blank(now)
+        for trip, calls in self.running(now):
+            if now >= self.start + self.calls[trip][0][2] - 120:
+                stop = self.stops[[calls[0], *(call for call in calls if call[2] <= now)][-1][1]]
+                vehicle = message.entity.add(id=trip).vehicle
+                vehicle.trip.CopyFrom(self.descriptor(trip))
+                vehicle.position.latitude = float(stop["stop_lat"])
+                vehicle.position.longitude = float(stop["stop_lon"])
+        return message
+
+    def descriptor(self, trip):
+        return rt.TripDescriptor(
+            trip_id=trip, start_date=f"{self.date:%Y%m%d}", schedule_relationship="SCHEDULED"
+        )
+
+
+def make_it_morning(gtfs, now):
+    """Moves the agency to the zone where the hour is now 7, and gives the date there."""
+    ahead_h = (7 - now.hour + 12) % 24 - 12
+    edit_rows(gtfs / "agency.txt", lambda row: {"agency_timezone": f"Etc/GMT{-ahead_h:+}"})
+    edit_rows(gtfs / "calendar.txt", lambda row: {"start_date": 20200101})
+    return (now + dt.timedelta(hours=ahead_h)).date()
+
+
+def only(names, **fields):
+    return {name: value for name, value in fields.items() if name in names}
+
+
+def blank(now):
+    header = {"gtfs_realtime_version": "2.0", "incrementality": "FULL_DATASET"}
+    return rt.FeedMessage(header=header | {"timestamp": int(now)})
+
+
+def update_of(message, trip):
+    (found,) = [e.trip_update for e in message.entity if e.trip_update.trip.trip_id == trip]
+    return found
+
+
+def passed_stops(raw, trip, mode):
+    """The stops that a trip planner would read as not served."""
+    stops = update_of(rt.FeedMessage.FromString(raw), trip).stop_time_update
+    skipped = [stop.stop_id for stop in stops if stop.schedule_relationship == UPDATE.SKIPPED]
+    closed = [
+        stop.stop_id
+        for stop in stops
+        if stop.stop_time_properties.pickup_type == UPDATE.StopTimeProperties.NONE
+    ]
+    assert not (closed if mode == "skip" else skipped)
+    return skipped + closed
+
+
+def validator_errors(folder, gtfs, now, **feeds):
+    """What `gtfs-rt-validator` holds against feeds named `tu` or `sa`, as {code: count}."""
+    folder.mkdir()
+    gtfs = shutil.make_archive(folder / "gtfs", "zip", gtfs) if gtfs.is_dir() else gtfs
+    words = ["-gtfs", gtfs, "--out", folder, "--ignore-shapes"]
+    words += ["--at", dt.datetime.fromtimestamp(now, dt.UTC).isoformat()]
+    for role, raw in feeds.items():
+        (folder / f"{role}.pb").write_bytes(raw)
+        words += [f"-{role}", folder / f"{role}.pb"]
+    program = Path(sys.executable).with_name("gtfs-rt-validator")
+    subprocess.run([program, *words], check=True, capture_output=True)
+    report = json.loads((folder / "report.json").read_text())
+    # It exits with 0 on a file that it cannot decode.
+    assert report["summary"]["messagesValidated"] == len(feeds)
+    assert not json.loads((folder / "system_errors.json").read_text())["notices"]
+    return {n["code"]: n["totalNotices"] for n in report["notices"] if n["severity"] == "ERROR"}

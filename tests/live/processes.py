@@ -1,0 +1,95 @@
+"""A real feed server, and the real `skipstop serve` in a process of its own."""
+
+import json
+import os
+import subprocess
+import sys
+import threading
+import time
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+
+import httpx
+
+from tests.live.room import TOKEN
+
+KEY = "the-feeds-secret-key"
+# Only a failing test waits this long. It leaves room for kernels to compile on a busy machine.
+PATIENCE_S = 120
+
+
+def until(look):
+    deadline = time.monotonic() + PATIENCE_S
+    while not (found := look()):
+        assert time.monotonic() < deadline, "it never came"
+        time.sleep(0.05)
+    return found
+
+
+class FeedServer(ThreadingHTTPServer):
+    """`answer()` gives the body, or an HTTP status. Without the key, the status is 403."""
+
+    def __init__(self, answer):
+        super().__init__(("127.0.0.1", 0), _Handler)
+        self.answer = answer
+        self.url = f"http://127.0.0.1:{self.server_port}/feed?key={KEY}"
+        threading.Thread(target=self.serve_forever, daemon=True).start()
+
+    def handle_error(self, request, client_address):
+        """A client that has given up is no news."""
+
+
+class _Handler(BaseHTTPRequestHandler):
+    def do_GET(self):
+        answer = self.server.answer() if self.headers["x-api-key"] == KEY else 403
+        if answer is None:
+            return
+        status, body = (answer, b"") if isinstance(answer, int) else (200, answer)
+        self.send_response(status)
+        self.send_header("content-length", str(len(body)))
+        self.send_header("location", "/elsewhere")
+        self.end_headers()
+        self.wfile.write(body)
+
+    def log_message(self, *words):
+        pass
+
+
+class Serving:
+    def __init__(self, *words, token=TOKEN):
+        self.process = subprocess.Popen(
+            [sys.executable, "-m", "skipstop", "serve", "--port", "0", "--json", *map(str, words)],
+            stdout=subprocess.PIPE,
+            stderr=subprocess.PIPE,
+            text=True,
+            env=os.environ | {"SKIPSTOP_TOKEN": token, "FEED_KEY": KEY},
+        )
+        self.said = ""
+        while not self.said.endswith("}\n"):
+            self.said += (more := self.process.stdout.readline())
+            assert more, self.process.stderr.read()
+        self.started = json.loads(self.said)
+        token = token or self.started["console"].partition("#token=")[2]
+        self.web = httpx.Client(
+            base_url=self.started["url"],
+            headers={"authorization": f"Bearer {token}"},
+            timeout=PATIENCE_S,
+        )
+
+    @property
+    def view(self):
+        return self.web.get(f"/api/lines/{self.started['lines'][0]}").json()
+
+    def proposal(self):
+        return until(lambda: [one for one in self.view["departures"] if one["advice"]])[0]
+
+    def accept(self, card, line="7-0"):
+        body = {key: card[key] for key in ("trip_id", "revision")}
+        return self.web.post(f"/api/lines/{line}/accept", json=body)
+
+    def stop(self):
+        """Gives all that it printed."""
+        self.web.close()
+        if not self.process.stdout.closed:
+            self.process.terminate()
+            self.said += "".join(self.process.communicate(timeout=PATIENCE_S))
+        return self.said

@@ -1,0 +1,66 @@
+"""The whole service in this process, on a clock that a test moves."""
+
+import csv
+
+from fastapi.testclient import TestClient
+
+from skipstop.control.lookahead import Lookahead
+from skipstop.control.policies import policy_named
+from skipstop.live.app import build_app
+from skipstop.live.clock import Clock
+from skipstop.live.guard import Access
+from skipstop.live.options import Live
+from skipstop.live.service import Service
+from skipstop.live.store import Store
+
+TOKEN = "a-token-for-tests-only"
+LATE, BEHIND = "7S-0742", "7S-0748"
+
+
+class Room:
+    def __init__(self, line, db, now, feeds=("trip updates",), policy="skip", private=False):
+        self.line, self.db = line, db
+        policy = policy if callable(policy) else policy_named(policy, Lookahead())
+        self.service = Service([line], Store(db), policy, Live(), feeds=feeds, clock=Clock(now, 0))
+        self.web = TestClient(
+            build_app(self.service, Access(TOKEN, private)),
+            base_url="http://localhost",
+            headers={"authorization": f"Bearer {TOKEN}"},
+        )
+        (self.name,) = self.service.desks
+
+    def hear(self, *messages):
+        """One message for each feed. The clock goes to the time of the first."""
+        self.service.clock.jump(messages[0].header.timestamp)
+        for feed, message in zip(self.service.channels, messages, strict=True):
+            assert self.service.take(feed, message.SerializeToString())
+        self.step()
+
+    def step(self, now=None):
+        if now is not None:
+            self.service.clock.jump(now)
+        self.service.step()
+        assert self.service.fault is None
+
+    @property
+    def view(self):
+        return self.web.get(f"/api/lines/{self.name}").json()
+
+    def card(self, trip=LATE):
+        (found,) = [one for one in self.view["departures"] if one["trip_id"] == trip]
+        return found
+
+    def post(self, action, trip=LATE, **body):
+        body |= {"trip_id": trip} if trip else {}
+        return self.web.post(f"/api/lines/{self.name}/{action}", json=body)
+
+    def accept(self, trip=LATE):
+        card = self.card(trip)
+        assert self.post("accept", trip, revision=card["revision"]).status_code == 200
+        return card["advice"]
+
+    def published(self, feed="trip-updates"):
+        return self.web.get(f"/gtfs-rt/{feed}.pb").content
+
+    def log(self):
+        return list(csv.DictReader(self.web.get("/api/log.csv").text.lstrip("\ufeff").splitlines()))

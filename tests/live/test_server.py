@@ -1,0 +1,213 @@
+"""The real server on the real clock, with a real feed server and a real browser."""
+
+import datetime as dt
+import resource
+import shutil
+import time
+from types import SimpleNamespace
+
+import pytest
+from google.transit import gtfs_realtime_pb2 as rt
+from playwright.sync_api import expect, sync_playwright
+
+from benchmarks.made_up import Route, write_network
+from skipstop.model.clock import hm
+from tests.lines import imported
+from tests.live.agency import Agency, blank, make_it_morning, passed_stops
+from tests.live.processes import KEY, PATIENCE_S, FeedServer, Serving, until
+from tests.live.room import TOKEN
+
+SETTINGS = """
+[rules]
+mode = "{mode}"
+[live]
+headers = {{"x-api-key" = "$FEED_KEY"}}
+poll_s = 0.05
+timeout_s = 1
+max_feed_mb = 1
+stale_s = 60
+advise_ahead_min = 15
+"""
+MARKUP = "<img src=x onerror=alert(1)>"
+
+
+@pytest.fixture
+def serve():
+    started = []
+    yield lambda *words, **more: started.append(Serving(*words, **more)) or started[-1]
+    for one in started:
+        assert "Traceback" not in one.stop()
+
+
+@pytest.fixture
+def morning(tmp_path, serve):
+    """A line in the time zone where it is now 7 o'clock. The next bus is 5 minutes late."""
+    due_s = 7 * 3600 + 60 * ((now := dt.datetime.now(dt.UTC)).minute + 4)
+    route = Route(name=MARKUP, start_s=due_s - 7200)
+    gtfs = write_network(tmp_path, [route]) / "gtfs"
+    date = make_it_morning(gtfs, now)
+    imported(tmp_path, date=date).write(tmp_path / "line.json")
+    agency, trip = Agency(gtfs, date), f"7S-{hm(due_s).replace(':', '')}"
+    agency.late_s[trip] = 300
+
+    def good(ago_s=0):
+        return agency.updates(time.time() - ago_s, stops=2).SerializeToString()
+
+    def start(mode="skip"):
+        (tmp_path / "live.toml").write_text(SETTINGS.format(mode=mode))
+        return serve(
+            *(tmp_path / "line.json", "--trip-updates", feed.url),
+            *("--db", tmp_path / "live.db", "--settings", tmp_path / "live.toml"),
+        )
+
+    with FeedServer(good) as feed:
+        yield SimpleNamespace(agency=agency, trip=trip, feed=feed, good=good, start=start)
+        feed.shutdown()
+
+
+@pytest.fixture
+def page():
+    if not (browser := shutil.which("chromium") or shutil.which("chromium-browser")):
+        pytest.skip("needs Chromium on the PATH: apt-get install chromium")
+    expect.set_options(timeout=1000 * PATIENCE_S)
+    with sync_playwright() as playwright:
+        page, errors = playwright.chromium.launch(executable_path=browser).new_page(), []
+        page.on("pageerror", lambda error: errors.append(error))
+        page.on("request", lambda r: "//127.0.0.1:" in r.url or errors.append(r.url))
+        yield page
+        assert not errors
+
+
+def published(service, morning, mode="skip"):
+    return passed_stops(service.web.get("/gtfs-rt/trip-updates.pb").content, morning.trip, mode)
+
+
+@pytest.mark.parametrize("mode", ["skip", "drop-off-only"])
+def test_a_late_bus_from_the_feed_to_the_riders(morning, page, mode):
+    morning.agency.late_s.clear()
+    service = morning.start(mode)
+    page.goto(service.started["url"])
+    page.get_by_label("Enter the service's token").fill(TOKEN)
+    page.keyboard.press("Enter")
+    card, accept = page.locator("#departures article").first, page.get_by_text("Accept: driver")
+    expect(card).to_contain_text("skip nothing")
+    expect(page.locator("h1")).to_contain_text(MARKUP)
+
+    morning.agency.late_s[morning.trip] = 300
+    expect(card).to_contain_text("5 min late")
+    advice = service.proposal()["advice"]
+    expect(card).to_contain_text(advice["radio"])
+    assert published(service, morning, mode) == []
+    card.get_by_text("Change or serve stops").click()
+    card.locator(".toggles button").last.click()
+    expect(card).to_contain_text("Breaks a rule")
+    expect(accept).to_be_disabled()
+    card.get_by_text("Undo changes").click()
+    accept.press("Enter")
+    expect(page.locator("#message")).to_contain_text("Published")
+
+    assert published(service, morning, mode) == advice["skipped"] != []
+    (entity,) = rt.FeedMessage.FromString(service.web.get("/gtfs-rt/alerts.pb").content).entity
+    assert [one.stop_id for one in entity.alert.informed_entity] == advice["skipped"]
+    card.get_by_text("Serve this stop").click()
+    expect(page.locator("#log")).to_contain_text("restored")
+    assert published(service, morning, mode) == advice["skipped"][1:]
+    page.goto(f"{service.started['url']}stops/7-0/{advice['skipped_positions'][1]}")
+    expect(page.locator(".passing")).to_contain_text("will not")
+
+
+def test_no_fault_of_the_feed_stops_the_service_and_each_is_shown(morning, page):
+    good, feed = morning.good, morning.feed
+    feed.answer = lambda: good(ago_s=100)
+    service = morning.start()
+    page.goto(f"{service.started['url']}#token={TOKEN}")
+    troubles = page.locator("#troubles")
+    expect(troubles).to_contain_text("is stale")
+    assert not any(one["advice"] for one in service.view["departures"])
+    feed.answer = good
+    card = service.proposal()
+    assert service.accept(card).status_code == 200
+    for answer, words in (
+        (lambda: 500, "is down: it answered with HTTP 500"),
+        (lambda: None, "is down: the connection failed"),
+        (lambda: time.sleep(3), "is too slow"),
+        (lambda: b"", "an empty answer"),
+        (lambda: good()[:-7], "cut short"),
+        (lambda: b"<!doctype html><title>Sign in</title>", "a web page"),
+        (lambda: good(ago_s=3000), "out of order"),
+        (lambda: good(ago_s=-3600), "in the future"),
+        (lambda: 302, "redirects"),
+        (lambda: bytes(1_100_000), "over the limit of 1 MB"),
+        (lambda: blank(time.time()).SerializeToString(), "lists no trips"),
+    ):
+        feed.answer = answer
+        expect(troubles).to_contain_text(words)
+        assert published(service, morning) == card["advice"]["skipped"]
+    feed.answer = good
+    expect(troubles).to_be_empty()
+    said = service.web.get("/metrics").text + service.stop()
+    assert "HTTP 500" in said and KEY not in said and TOKEN not in said
+    expect(troubles).to_contain_text("The service does not answer")
+
+
+def test_an_acknowledged_decision_survives_kill_9(morning, page):
+    service = morning.start()
+    card = service.proposal()
+    assert service.accept(card).status_code == 200
+    service.process.kill()
+    service.process.wait()
+    again = morning.start()
+    page.goto(f"{again.started['url']}#token={TOKEN}")
+    expect(page.locator("#log")).to_contain_text("accepted")
+    assert published(again, morning) == card["advice"]["skipped"]
+
+
+@pytest.mark.skipif(not hasattr(resource, "prlimit"), reason="needs Linux to refuse a write")
+def test_with_a_full_disk_no_decision_is_acknowledged_or_lost(morning, page):
+    service = morning.start()
+    card = service.proposal()
+    page.goto(f"{service.started['url']}#token={TOKEN}")
+    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.prlimit(service.process.pid, resource.RLIMIT_FSIZE, (0, limits[1]))
+    page.get_by_text("Accept: driver").click()
+    expect(page.locator("#message")).to_contain_text("Not done")
+    expect(page.locator("#troubles")).to_contain_text("The database cannot be written")
+    assert (service.web.get("/healthz").status_code, published(service, morning)) == (503, [])
+    resource.prlimit(service.process.pid, resource.RLIMIT_FSIZE, limits)
+    expect(page.locator("#troubles")).to_be_empty()
+    assert service.accept(card).status_code == 200
+    assert service.web.get("/api/log.csv").text.count(",accepted,") == 1
+
+
+def test_the_demo_plays_a_morning_and_accepts_by_itself(serve):
+    service = serve("--demo", "--auto", "--speed", 120, token="")
+    until(lambda: ("accepted", "auto") in {(e["event"], e["who"]) for e in service.view["log"]})
+    assert service.view["made_up"]
+
+
+def test_a_recording_is_replayed_for_several_lines(serve, agency, demo, tmp_path):
+    routes = [Route(id=str(number), stops=8) for number in range(5)]
+    write_network(tmp_path, routes)
+    for route in routes:
+        imported(tmp_path, route.id).write(tmp_path / f"{route.id}.json")
+    for tick in range(40):
+        message = agency.updates(agency.at("7:43") + 5 * tick, stops=1)
+        (tmp_path / f"{-tick}.pb").write_bytes(message.SerializeToString())
+    service = serve(demo / "line.json", *tmp_path.glob("*.json"), "--replay", tmp_path)
+    assert service.proposal()["trip_id"] == "7S-0742"
+    assert len(service.started["lines"]) == 6
+
+
+@pytest.mark.parametrize(
+    ("words", "said"),
+    [
+        (["--host", "0.0.0.0"], "needs a token"),
+        (["--auto"], "a person"),
+        (["--trip-updates", "file:///feed.pb"], "not a web address"),
+        (["--trip-updates", "http://127.0.0.1/?key=$NO_SUCH_KEY"], "NO_SUCH_KEY is not set"),
+        (["--replay", "."], "no .pb files"),
+    ],
+)
+def test_an_unsafe_or_useless_start_is_refused(run, demo, monkeypatch, words, said):
+    monkeypatch.delenv("SKIPSTOP_TOKEN", raising=False)
+    assert run("serve", demo / "line.json", *words).refused(said)
