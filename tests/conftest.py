@@ -1,15 +1,18 @@
 import json
 import logging
+import shutil
 import sys
 from dataclasses import dataclass
 
 import pytest
 from hypothesis import HealthCheck, settings
+from playwright.sync_api import expect, sync_playwright
 
 import skipstop
 from benchmarks.made_up import DATE
 from skipstop.cli.demo import copy_inputs
 from skipstop.cli.main import main
+from tests.live.processes import PATIENCE_S
 from tests.outside import CTA, XIAMEN
 
 settings.register_profile(
@@ -81,3 +84,20 @@ def xiamen():
     return skipstop.import_line(
         XIAMEN / "gtfs", route="2", date="2019-09-03", ridership=XIAMEN / "journeys.csv"
     )
+
+
+@pytest.fixture
+def page():
+    """A real browser's tab, which may raise no error and ask no other machine for anything."""
+    if not (browser := shutil.which("chromium") or shutil.which("chromium-browser")):
+        pytest.skip("needs Chromium on the PATH: apt-get install chromium")
+    expect.set_options(timeout=1000 * PATIENCE_S)
+    with sync_playwright() as playwright:
+        page, errors = playwright.chromium.launch(executable_path=browser).new_page(), []
+        page.on("pageerror", lambda error: errors.append(error))
+        page.on(
+            "request",
+            lambda r: r.url.startswith(("file:", "http://127.0.0.1:")) or errors.append(r.url),
+        )
+        yield page
+        assert not errors

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from skipstop.api import import_line as import_line
     from skipstop.api import plan as plan
+    from skipstop.api import screen as screen
     from skipstop.api import simulate as simulate
     from skipstop.control.advice import Advice as Advice
     from skipstop.control.skip import decide as decide
@@ -40,6 +41,7 @@ _HOMES = {
     "evaluate": "model.evaluation",
     "import_line": "api",
     "plan": "api",
+    "screen": "api",
     "simulate": "api",
     "solve": "solvers.methods",
 }

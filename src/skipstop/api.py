@@ -23,9 +23,12 @@ if TYPE_CHECKING:
     from skipstop.control.window import Progress, WindowPlan
     from skipstop.simulator.simulation import Simulation
     from skipstop.solvers.result import Method
+    from skipstop.studies.screen import Screening
 
 POLICIES = ("all-stop", "skip", "hold", "hold-and-skip")
 MOST_RUNS = 100_000
+PERIODS = (("6:00", "9:00"), ("9:00", "15:00"), ("15:00", "19:00"), ("19:00", "24:00"))
+SCREEN_RUNS = 32
 
 TimeLike = str | float
 """`7:05`, or seconds on the service day."""
@@ -124,6 +127,7 @@ def simulate(
     date: str | dt.date | None = None,
     seed: int = 0,
     workers: int | None = None,
+    scheduler: str | None = None,
     settings: SettingsLike = None,
     progress: "Progress | None" = None,
 ) -> "Simulation":
@@ -137,7 +141,7 @@ def simulate(
     from skipstop.solvers.methods import check_seed
     from skipstop.solvers.result import whole_option
     from skipstop.studies.trial import policies_of, run_trial
-    from skipstop.workers import executor_of
+    from skipstop.workers.executors import executor_of
 
     check_seed(seed)
     runs, chosen = whole_option("runs", runs, 2, MOST_RUNS), read_settings(settings)
@@ -157,10 +161,64 @@ def simulate(
         sized(chosen.horizon.trips),
         int(seed),
     )
-    with executor_of(workers) as executor:
+    with executor_of(workers, scheduler) as executor:
         return run_trial(
             main, runs, executor, checks=checks, sized=sized if sweep else None, progress=progress
         )
+
+
+def screen(
+    feed: PathLike,
+    folder: PathLike,
+    *,
+    date: str | dt.date,
+    ridership: PathLike | None = None,
+    assume_riders_per_trip: float | None = None,
+    events: PathLike | None = None,
+    periods: Iterable[tuple[TimeLike, TimeLike]] = PERIODS,
+    routes: Iterable[str] = (),
+    runs: int = SCREEN_RUNS,
+    dispatch_sd: float | None = None,
+    forecast: str = "noisy",
+    seed: int = 0,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    settings: SettingsLike = None,
+    progress: "Progress | None" = None,
+) -> "Screening":
+    """Simulate every route, direction and period of a feed, and rank them in `folder`.
+
+    Results are kept there as they finish, so the same call again goes on where it stopped.
+    """
+    from skipstop.feeds.importing import Choices
+    from skipstop.feeds.network import Network
+    from skipstop.simulator.conditions import Conditions
+    from skipstop.solvers.methods import check_seed
+    from skipstop.solvers.result import whole_option
+    from skipstop.studies.screen import checked_windows, screen_network
+    from skipstop.studies.screen_job import Design
+    from skipstop.workers.executors import executor_of
+
+    check_seed(seed)
+    chosen, windows_s = read_settings(settings), checked_windows(window_of(*p) for p in periods)
+    design = Design(
+        Conditions(forecast, dispatch_sd, chosen.noise, chosen.what_if),
+        chosen.horizon,
+        whole_option("runs", runs, 2, MOST_RUNS),
+        int(seed),
+        os.fspath(settings) if isinstance(settings, str | os.PathLike) else None,
+    )
+    network = Network(
+        feed,
+        parse_date(date, "--date"),
+        Choices(chosen.bus, chosen.value_per_hour, chosen.rules, chosen.columns),
+        ridership=ridership,
+        riders_per_trip=assume_riders_per_trip,
+        events=events,
+        routes=[routes] if isinstance(routes, str) else list(map(str, routes)),
+    )
+    with executor_of(workers, scheduler, prefer_dask=True) as executor:
+        return screen_network(network, windows_s, design, folder, executor, progress)
 
 
 def day_with_riders(

@@ -2,19 +2,18 @@
 
 import datetime as dt
 import resource
-import shutil
 import time
 from types import SimpleNamespace
 
 import pytest
 from google.transit import gtfs_realtime_pb2 as rt
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
 from benchmarks.made_up import Route, write_network
 from skipstop.model.clock import hm
 from tests.lines import imported
 from tests.live.agency import Agency, blank, make_it_morning, passed_stops
-from tests.live.processes import KEY, PATIENCE_S, FeedServer, Serving, until
+from tests.live.processes import KEY, FeedServer, Serving, until
 from tests.live.room import TOKEN
 
 SETTINGS = """
@@ -63,19 +62,6 @@ def morning(tmp_path, serve):
     with FeedServer(good) as feed:
         yield SimpleNamespace(agency=agency, trip=trip, feed=feed, good=good, start=start)
         feed.shutdown()
-
-
-@pytest.fixture
-def page():
-    if not (browser := shutil.which("chromium") or shutil.which("chromium-browser")):
-        pytest.skip("needs Chromium on the PATH: apt-get install chromium")
-    expect.set_options(timeout=1000 * PATIENCE_S)
-    with sync_playwright() as playwright:
-        page, errors = playwright.chromium.launch(executable_path=browser).new_page(), []
-        page.on("pageerror", lambda error: errors.append(error))
-        page.on("request", lambda r: "//127.0.0.1:" in r.url or errors.append(r.url))
-        yield page
-        assert not errors
 
 
 def published(service, morning, mode="skip"):

@@ -33,6 +33,9 @@ Forecast = Annotated[
 Workers = Annotated[
     int | None, Option(metavar="N", help="Processes; one for each core by default.")
 ]
+Scheduler = Annotated[
+    str | None, Option(metavar="ADDRESS", help="Use this Dask cluster, and not this machine.")
+]
 Seed = Annotated[int, Option(metavar="N", help="The same seed gives the same answer.")]
 Method = Annotated[
     str,

@@ -30,6 +30,7 @@ def command(
     date: options.OtherDate = None,
     seed: options.Seed = 0,
     workers: options.Workers = None,
+    scheduler: options.Scheduler = None,
     settings: options.Settings = None,
     html: Annotated[
         str | None, Option(metavar="FILE", help="Also try harder days, and write a report.")
@@ -55,6 +56,7 @@ def command(
             date=date,
             seed=seed,
             workers=workers,
+            scheduler=scheduler,
             settings=settings,
             progress=advance,
         )

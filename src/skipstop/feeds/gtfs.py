@@ -13,10 +13,10 @@ import numpy as np
 from skipstop.feeds.bundle import find_files
 from skipstop.feeds.cells import clock_s, whole_number
 from skipstop.feeds.ids import Ids
-from skipstop.feeds.stop_times import StopTimes, read_stop_times
+from skipstop.feeds.stop_times import NO_STOP, StopTimes, read_stop_times
 from skipstop.feeds.table import Layout, Table, read_table
-from skipstop.model.arrays import Flags
-from skipstop.model.calendar import Service
+from skipstop.model.arrays import Flags, Ints
+from skipstop.model.calendar import Service, dates_near
 from skipstop.model.clock import parse_date
 from skipstop.model.errors import InputError, listed, quoted
 from skipstop.model.files import PathLike
@@ -191,6 +191,18 @@ class Feed:
             for trip_id, row in zip(table.parsed("trip_id", trips.find), rows, strict=True):
                 bands[trip_id or ""].add(Band(*row))
         return {trip_id: sorted(found) for trip_id, found in bands.items()}
+
+    def running_on(self, date: dt.date) -> set[str]:
+        """The services of a date. One that has none is refused."""
+        running = {service.id for service in self.services.values() if service.runs_on(date)}
+        if not running:
+            near = dates_near(date, list(self.services.values()))
+            raise InputError(f"{self.name} has no service on {date} (a {date:%A}). {near}")
+        return running
+
+    def ids_of(self, stops: Ints) -> set[str]:
+        """Of these entries of `stops`."""
+        return {self.stops[stop].id for stop in np.unique(stops) if stop != NO_STOP}
 
     def timed_transfers(self, route_id: str) -> set[str]:
         """The stops and stations where transfers.txt ties this route to another bus."""

@@ -3,21 +3,17 @@
 import datetime as dt
 from dataclasses import dataclass, field
 
-import numpy as np
-
 from skipstop.feeds.choice import find_direction, find_route
 from skipstop.feeds.columns import Columns
 from skipstop.feeds.fitting import fitted
 from skipstop.feeds.gtfs import Feed
-from skipstop.feeds.layouts import LOG, open_table, own_rows
+from skipstop.feeds.layouts import open_events, open_table, own_rows
 from skipstop.feeds.lines import bare_line, route_calls
 from skipstop.feeds.notes import Notes
 from skipstop.feeds.places import Stops
 from skipstop.feeds.review import review
 from skipstop.feeds.ridership import LAYOUTS, with_riders
 from skipstop.feeds.runs import read_runs
-from skipstop.feeds.stop_times import NO_STOP
-from skipstop.model.errors import InputError
 from skipstop.model.files import PathLike
 from skipstop.model.line import Line
 from skipstop.model.parameters import Bus, Rules, Values
@@ -56,20 +52,12 @@ def import_line(
             "caution", "The line has no riders yet. Import it with --ridership before you plan."
         )
     else:
-        on_route = {
-            feed.stops[stop].id for stop in np.unique(calls.calls["stop"]) if stop != NO_STOP
-        }
+        on_route = feed.ids_of(calls.calls["stop"])
         table, beside = open_table(ridership, LAYOUTS, choices.columns, notes)
         table = own_rows(table, line, list(feed.routes))
         line = with_riders(line, table, beside, Stops(line, feed, on_route), notes)
     if events is not None:
-        table, beside = open_table(events, [LOG], choices.columns, notes)
-        if not (table.has("arrival") or table.has("departure")):
-            raise InputError(
-                f'{table.source}: this vehicle log has no "arrival" or "departure" times. Name '
-                "your own columns under [columns] in a settings file; `skipstop settings` prints "
-                "one."
-            )
+        table, beside = open_events(events, choices.columns, notes)
         runs = read_runs(own_rows(table, line, list(feed.routes)), beside, line, notes)
         line = fitted(line, runs, choices.bus, notes)
     review(line, choices.bus, notes)

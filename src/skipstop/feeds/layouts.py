@@ -110,6 +110,18 @@ def open_table(
     return table, beside
 
 
+def open_events(
+    path: PathLike, columns: Columns, notes: Notes
+) -> tuple[Table, Mapping[str, Source]]:
+    table, beside = open_table(path, [LOG], columns, notes)
+    if not (table.has("arrival") or table.has("departure")):
+        raise InputError(
+            f'{table.source}: this vehicle log has no "arrival" or "departure" times. Name your '
+            "own columns under [columns] in a settings file; `skipstop settings` prints one."
+        )
+    return table, beside
+
+
 def file_name(table: Table) -> str:
     """Notes are kept in the line file, which should not carry the paths of one machine."""
     return table.source.replace("\\", "/").rpartition("/")[2]
@@ -130,7 +142,9 @@ def own_rows(table: Table, line: Line, route_ids: Sequence[str] = ()) -> Table:
         keep &= table.array("route_id", lambda text: text in own or not text, np.bool_)
     if table.has("direction_id") and line.direction_id is not None:
         keep &= table.array(
-            "direction_id", lambda text: not text or _direction(text) == line.direction_id, np.bool_
+            "direction_id",
+            lambda text: not text or direction_of(text) == line.direction_id,
+            np.bool_,
         )
     if not keep.any():
         seen = listed(table.distinct("route_id")) if table.has("route_id") else line.route_id
@@ -141,7 +155,7 @@ def own_rows(table: Table, line: Line, route_ids: Sequence[str] = ()) -> Table:
     return table.where(keep)
 
 
-def _direction(text: str) -> int:
+def direction_of(text: str) -> int:
     if text[:1] not in ("0", "1") or whole_number(text) > 1:
         raise ValueError("is not allowed. Give 0 or 1, as the feed's trips.txt does.")
     return whole_number(text)

@@ -10,9 +10,8 @@ import numpy as np
 from skipstop.feeds.gtfs import Feed, Route
 from skipstop.feeds.notes import Notes
 from skipstop.feeds.timetable import Timetable, read_timetable
-from skipstop.model.calendar import Service, dates_near
+from skipstop.model.calendar import Service
 from skipstop.model.clock import hms
-from skipstop.model.errors import InputError
 from skipstop.model.line_parts import Trip
 
 _WEEK = ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")
@@ -37,9 +36,8 @@ def list_routes(
     feed: Feed, date: dt.date | None, only: Route | None = None
 ) -> list[dict[str, Any]]:
     """Without a date, each route is shown on a date on which it has the most trips."""
-    if date and not any(service.runs_on(date) for service in feed.services.values()):
-        near = dates_near(date, list(feed.services.values()))
-        raise InputError(f"{feed.name} has no service on {date} (a {date:%A}). {near}")
+    if date:
+        feed.running_on(date)
     calls = feed.stop_times(
         np.array([only is None or t.route_id == only.id for t in feed.trips], dtype=np.bool_)
     )

@@ -88,30 +88,34 @@ def read_runs(table: Table, beside: Mapping[str, Source], line: Line, notes: Not
     return runs
 
 
+def scheduled_ids(table: Table, beside: Mapping[str, Source], ids: Ids) -> list[str | None]:
+    """Each row's GTFS trip, if it is among the ids. TIDES names it in another file."""
+    if not (_is_tides(table) and "trips_performed" in beside):
+        return table.parsed("trip_id", ids.find)
+    performed = read_table(beside["trips_performed"], [_PERFORMED])
+    dated = table.has("date") and performed.has("service_date")
+    days, own_days = (
+        dates(t, column).tolist() if dated else [0] * len(t)
+        for t, column in ((performed, "service_date"), (table, "date"))
+    )
+    keys = zip(days, performed.text("trip_id_performed"), strict=True)
+    scheduled = dict(zip(keys, performed.parsed("trip_id_scheduled", ids.find), strict=True))
+    return [scheduled.get(key) for key in zip(own_days, table.text("trip_id"), strict=True)]
+
+
+def _is_tides(table: Table) -> bool:
+    return "tripidperformed" in map(plain_name, table.titles)
+
+
 def _own_trips(
     table: Table, beside: Mapping[str, Source], line: Line, ids: Ids, notes: Notes
 ) -> tuple[Table, list[str]]:
     """The rows of this line's trips, and their GTFS ids."""
-    names = table.text("trip_id")
-    is_tides = "tripidperformed" in map(plain_name, table.titles)
-    if is_tides and "trips_performed" in beside:
-        performed = read_table(beside["trips_performed"], [_PERFORMED])
-        dated = table.has("date") and performed.has("service_date")
-        keys = [
-            dates(t, c).tolist() if dated else [0] * len(t)
-            for t, c in ((performed, "service_date"), (table, "date"))
-        ]
-        found = performed.parsed("trip_id_scheduled", ids.find)
-        scheduled = dict(
-            zip(zip(keys[0], performed.text("trip_id_performed"), strict=True), found, strict=True)
-        )
-        trip_ids = [scheduled.get(key) for key in zip(keys[1], names, strict=True)]
-    else:
-        trip_ids = table.parsed("trip_id", ids.find)
+    names, trip_ids = table.text("trip_id"), scheduled_ids(table, beside, ids)
     known = np.array([trip_id is not None for trip_id in trip_ids])
     if not known.any():
         cure = "Check that the log and the feed are of the same season, route and direction."
-        if is_tides and "trips_performed" not in beside:
+        if _is_tides(table) and "trips_performed" not in beside:
             cure = "TIDES needs trips_performed.csv in the same folder."
         raise InputError(
             f"{table.source}: none of its trips, such as {quoted(names[0])}, is a trip of "

@@ -100,22 +100,23 @@ def read_json(path: PathLike) -> Any:
         ) from None
 
 
-def write_files(contents: Mapping[PathLike, str]) -> None:
+def write_files(contents: Mapping[PathLike, str | bytes]) -> None:
     """Write every file, or on a failure leave all of them as they were."""
     drafts: list[tuple[PathLike, Path, Path]] = []
     path: PathLike = ""
     try:
         for path, text in contents.items():
             check_writable(path)
+            raw = text.encode() if isinstance(text, str) else text
             if Path(path).exists() and not Path(path).is_file():
                 # A pipe or a device such as /dev/stdout must not be replaced.
-                Path(path).write_text(text, encoding="utf-8", newline="")
+                Path(path).write_bytes(raw)
                 continue
             target = Path(path).resolve()
             draft = target.with_name(f".skipstop-{secrets.token_hex(6)}.part")
             drafts.append((path, draft, target))
-            with draft.open("x", encoding="utf-8", newline="") as file:
-                file.write(text)
+            with draft.open("xb") as file:
+                file.write(raw)
                 file.flush()
                 os.fsync(file.fileno())
             if target.exists():

@@ -14,7 +14,7 @@ from skipstop.model.files import PathLike, read_json, write_files
 from skipstop.model.line_checks import check_line
 from skipstop.model.line_parts import Inbound, Note, Observed, Pattern, Period, Stop, Timing, Trip
 from skipstop.model.parameters import Bus, Rules, Values
-from skipstop.model.schema import Count, Section, Switch, check_format, parse
+from skipstop.model.schema import Amount, Count, Section, Switch, check_format, parse
 
 FORMAT = "skipstop-line/1"
 
@@ -46,6 +46,8 @@ class Line(Section):
     trips: list[Trip]
     inbound: Inbound | None = None
     demand: dict[DayKind, list[Period]] = Field(default_factory=dict)
+    assumed_riders_per_trip: Amount | None = None
+    """Set if the demand is a guess, and not from counts."""
     observed: Observed | None = None
 
     @classmethod

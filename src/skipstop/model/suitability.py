@@ -16,6 +16,8 @@ LONG_HEADWAY_S = 900
 def cautions(day: ServiceDay, from_s: float = -np.inf, to_s: float = np.inf) -> Iterator[str]:
     trips = np.flatnonzero(day.is_main & (from_s <= day.departure_s) & (day.departure_s < to_s))
     headways_s = np.array([day.headway_s(n) for n in trips.tolist()])
+    if assumed := day.line.assumed_riders_per_trip:
+        yield assumed_riders(assumed)
     if len(day.keys) == 1:
         yield "The line has a single trip, and the day's last trip never skips."
     elif (long := headways_s > LONG_HEADWAY_S).mean() > 0.25:
@@ -40,6 +42,13 @@ def cautions(day: ServiceDay, from_s: float = -np.inf, to_s: float = np.inf) -> 
             f"{minutes((modelled_s - given_s) / len(trips))} longer. Check the counts and the "
             "[bus] settings."
         )
+
+
+def assumed_riders(per_trip: float) -> str:
+    return (
+        f"Riders are assumed, not counted: {per_trip:g} a trip, spread evenly over all pairs of "
+        "stops. This is only a first look."
+    )
 
 
 def loads(day: ServiceDay, n: int) -> Floats:

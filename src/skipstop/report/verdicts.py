@@ -166,3 +166,8 @@ def assumptions(result: Simulation) -> Iterator[str]:
         f'"does not pay" that it is all under {WORTH_PERCENT}%. The interval covers the chance of '
         "the days alone, and not errors in these assumptions."
     )
+    if result._miss < 0.05:
+        yield (
+            "This is a screen, which may stop early, so its intervals are widened to stay honest. "
+            "The command below runs more days, and harder ones."
+        )

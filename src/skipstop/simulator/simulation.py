@@ -26,6 +26,8 @@ class Simulation:
     _checks: Mapping[str, "Simulation"] = field(default_factory=dict)
     """The same days under harder conditions, by a label."""
     _sweeps: Mapping[str, Mapping[float, "Simulation"]] = field(default_factory=dict)
+    _miss: float = 0.05
+    """How often an interval may miss. It is less where the figures chose the number of days."""
 
     @property
     def runs(self) -> int:
@@ -64,12 +66,12 @@ class Simulation:
     def _scene(self) -> Scene:
         return self._experiment.scene
 
-    def _saving(self, policy: str, against: str = BASELINE, miss: float = 0.05) -> Saving:
-        return paired(self.costs(against) - self.costs(policy), self.costs(BASELINE), miss)
+    def _saving(self, policy: str, against: str = BASELINE) -> Saving:
+        return paired(self.costs(against) - self.costs(policy), self.costs(BASELINE), self._miss)
 
-    def _added_to_holding(self, miss: float = 0.05) -> Saving | None:
+    def _added_to_holding(self) -> Saving | None:
         has_both = {"hold", "hold-and-skip"} <= self._experiment.policies.keys()
-        return self._saving("hold-and-skip", "hold", miss) if has_both else None
+        return self._saving("hold-and-skip", "hold") if has_both else None
 
     def _mean(self, policy: str, array: str) -> Floats:
         mean: Floats = np.mean([getattr(day[policy], array) for day in self._days], axis=0)

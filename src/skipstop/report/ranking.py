@@ -1,0 +1,140 @@
+"""A screened network, as `Screening.to_dict` gives it: for the terminal, a page, and tables."""
+
+import base64
+import hashlib
+import io
+from collections import Counter
+from collections.abc import Callable, Iterator
+from importlib.resources import files
+from typing import Any
+
+import pyarrow as pa
+import pyarrow.parquet
+from markupsafe import Markup
+
+from skipstop.model.clock import minutes
+from skipstop.model.errors import counted, printable
+from skipstop.report.charts import shortened
+from skipstop.report.page import render
+from skipstop.report.sheets import csv_text
+from skipstop.report.verdicts import percent
+
+Row = dict[str, Any]
+
+_SHOWN = 20
+_MEASURES = ("added_to_holding", "skip", "hold", "hold_and_skip")
+_COLUMNS = {
+    "rank": "int64",
+    "route_id": "string",
+    "direction_id": "int64",
+    **dict.fromkeys(("name", "from", "to", "verdict", "reason"), "string"),
+    **{
+        f"{m}_{part}": "double" for m in _MEASURES for part in ("percent", "low", "high", "dollars")
+    },
+    **dict.fromkeys(("riders", "assumed_riders_per_trip", "headway_s"), "double"),
+    **dict.fromkeys(("stops", "trips", "runs"), "int64"),
+    **dict.fromkeys(("report", "warnings"), "string"),
+}
+
+
+def added(row: Row) -> Row:
+    """What skipping adds to holding, with the keys of a policy's saving."""
+    dollars = row["policies"]["hold-and-skip"]["saving"] - row["policies"]["hold"]["saving"]
+    return {**row["skipping_added_to_holding"], "saving": dollars}
+
+
+def savings(row: Row) -> list[Row]:
+    return [added(row), *(row["policies"][name] for name in ("skip", "hold", "hold-and-skip"))]
+
+
+def period(row: Row) -> str:
+    return f"{row['from'][:-3]}–{row['to'][:-3]}"
+
+
+def title(row: Row) -> str:
+    return str(row["name"]) + f", direction {row['direction_id']}" * (
+        row["direction_id"] is not None
+    )
+
+
+def headline(screened: Row) -> str:
+    rows, sentence = screened["lines"], "No line could be screened in any period."
+    if rows:
+        paying = sum(added(row)["verdict"] == "pays" for row in rows)
+        sentence = (
+            f"Skipping clearly adds to holding on {paying:,} of "
+            f"{counted(len(rows), 'line and period', 'lines and periods')}."
+        )
+    causes = Counter(row["reason"].partition(":")[0].lower() for row in screened["failed"])
+    others = ", ".join(f"{cause} ({count:,})" for cause, count in causes.most_common())
+    return sentence + f" Not screened: {others}." * bool(others)
+
+
+def lines(screened: Row) -> Iterator[str]:
+    rows = screened["lines"]
+    if rows:
+        yield (
+            f"{'':>3} {'Line':<40} {'Period':<11}{'Adds to holding':>18}{'skip':>7}{'hold':>7}"
+            f"{'both':>7}{'Days':>5}"
+        )
+    for row in rows[:_SHOWN]:
+        first, *others = savings(row)
+        reach = first["saving_ci95"][1] - first["saving_percent"]
+        way = "" if row["direction_id"] is None else f" (direction {row['direction_id']})"
+        yield (
+            f"{row['rank']:>3} {shortened(printable(row['name']), 26) + way:<40} {period(row):<11}"
+            f"{percent(first['saving_percent']):>11} ±{reach:>5.1f}"
+            + "".join(f"{percent(own['saving_percent']):>7}" for own in others)
+            + f"{row['runs']:>5}"
+        )
+    if rows:
+        yield f"…and {len(rows) - _SHOWN:,} more.\n" if len(rows) > _SHOWN else ""
+    failed = [row for row in screened["failed"] if row["reason"].startswith("Failed")]
+    for text in list(dict.fromkeys(f"{title(row)}. {row['reason']}" for row in failed))[:_SHOWN]:
+        yield printable(text)
+    yield headline(screened)
+
+
+def _page(screened: Row) -> str:
+    script = (files("skipstop.report") / "templates" / "sort.js").read_text(encoding="utf-8")
+    failed: dict[tuple[str, str, str], list[str]] = {}
+    for row in screened["failed"]:
+        failed.setdefault((row["route_id"], title(row), row["reason"]), []).append(period(row))
+    return render(
+        "screen.html",
+        **screened,
+        headline=headline(screened),
+        reasons=failed,
+        script=Markup(script),
+        script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
+        **{helper.__name__: helper for helper in (savings, period, title, percent, minutes)},
+    )
+
+
+def _flat(screened: Row) -> Iterator[Row]:
+    for row in screened["lines"]:
+        flat = row | {
+            "verdict": added(row)["verdict"],
+            "riders": row["policies"]["all-stop"]["riders"],
+            "assumed_riders_per_trip": screened["assumed_riders_per_trip"],
+            "warnings": " ".join(row["warnings"]),
+        }
+        for name, own in zip(_MEASURES, savings(row), strict=True):
+            values = own["saving_percent"], *own["saving_ci95"], own["saving"]
+            for part, value in zip(("percent", "low", "high", "dollars"), values, strict=True):
+                flat[f"{name}_{part}"] = value
+        yield flat
+    yield from screened["failed"]
+
+
+def _parquet(screened: Row) -> bytes:
+    file, schema = io.BytesIO(), pa.schema(_COLUMNS.items())
+    pyarrow.parquet.write_table(pa.Table.from_pylist(list(_flat(screened)), schema), file)
+    return file.getvalue()
+
+
+FILES: dict[str, Callable[[Row], str | bytes]] = {
+    "index.html": _page,
+    "lines.csv": lambda screened: csv_text(_flat(screened), list(_COLUMNS)),
+    "lines.parquet": _parquet,
+}

@@ -1,0 +1,144 @@
+"""A real `dask scheduler` and real `dask worker` processes, on this machine."""
+
+import json
+import signal
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from distributed import Client
+
+import skipstop
+from benchmarks.made_up import DATE, Route, write_network
+from tests.live.processes import PATIENCE_S, until
+
+LOCAL_ONLY = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
+LINES = 6
+
+
+class Cluster:
+    """Its processes run in a folder of their own, where no input or output is."""
+
+    def __init__(self, folder):
+        self.folder, self.processes = folder, []
+        file = folder / "scheduler.json"
+        self.start("scheduler", "--port", "0", "--scheduler-file", file)
+        until(lambda: file.exists() and file.read_text().endswith("}"))
+        self.address = json.loads(file.read_text())["address"]
+        self.client = Client(self.address, set_as_default=False)
+
+    def start(self, *words):
+        self.processes.append(
+            subprocess.Popen(
+                [Path(sys.executable).with_name("dask"), *words, *LOCAL_ONLY],
+                cwd=self.folder,
+                stderr=subprocess.DEVNULL,
+            )
+        )
+
+    def add_workers(self, count):
+        for _ in range(count):
+            self.start("worker", self.address, "--nthreads", "1", "--no-nanny")
+        self.client.wait_for_workers(count, timeout=PATIENCE_S)
+
+
+@pytest.fixture
+def cluster(tmp_path_factory):
+    cluster = Cluster(tmp_path_factory.mktemp("cluster"))
+    yield cluster
+    cluster.client.close()
+    for process in cluster.processes:
+        process.kill()
+        process.wait()
+
+
+@pytest.fixture(scope="module")
+def network(tmp_path_factory):
+    routes = [Route(id=str(n), stops=15, seed=n) for n in range(LINES)]
+    return write_network(tmp_path_factory.mktemp("network"), routes)
+
+
+def start(network, out, *words):
+    words = (
+        *("screen", network / "gtfs", "--date", DATE, "--ridership", network / "counts.csv"),
+        *("--period", "7-8", "--runs", 6, "-o", out, "--json", *words),
+    )
+    return subprocess.Popen(
+        [sys.executable, "-m", "skipstop", *map(str, words)],
+        stdout=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+        text=True,
+        # A job in the background starts with Ctrl-C ignored.
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.default_int_handler),
+    )
+
+
+def finished(process):
+    out, err = process.communicate(timeout=3 * PATIENCE_S)
+    assert (process.returncode, "Traceback" in err) == (0, False), err
+    return json.loads(out)
+
+
+def saved(out):
+    return len(list(out.glob("saved/*.json")))
+
+
+@pytest.fixture(scope="module")
+def alone(network):
+    lines = finished(start(network, network / "alone", "--workers", 1))["lines"]
+    assert len({row["saving_percent"] for row in lines}) == LINES
+    return lines
+
+
+def test_this_machines_cores_give_the_same(network, alone, tmp_path):
+    assert finished(start(network, tmp_path, "--workers", 2))["lines"] == alone
+
+
+def test_a_cluster_gives_the_same_when_a_worker_is_killed(network, alone, cluster, line, tmp_path):
+    cluster.add_workers(2)
+    there, here = (
+        skipstop.simulate(line, "7:00", "7:30", runs=10, **where).to_dict()
+        for where in ({"scheduler": cluster.address}, {"workers": 1})
+    )
+    assert there == here
+    process = start(network, tmp_path, "--scheduler", cluster.address)
+    until(lambda: saved(tmp_path) and all(cluster.client.processing().values()))
+    cluster.processes[-1].kill()
+    assert saved(tmp_path) < LINES
+    assert finished(process)["lines"] == alone
+
+
+def test_an_interrupted_run_resumes(network, alone, cluster, tmp_path):
+    cluster.add_workers(2)
+    process = start(network, tmp_path, "--scheduler", cluster.address)
+    until(lambda: saved(tmp_path))
+    process.send_signal(signal.SIGINT)
+    _, err = process.communicate(timeout=PATIENCE_S)
+    assert (process.returncode, "Traceback" in err, "are saved" in err) == (1, False, True)
+    before = saved(tmp_path)
+    result = finished(start(network, tmp_path, "--scheduler", cluster.address))
+    assert (result["lines"], result["resumed"]) == (alone, before)
+    assert 0 < before < LINES
+
+
+def test_a_worker_with_other_code_is_refused(cluster, line):
+    def change():
+        import skipstop.workers.fingerprint
+
+        skipstop.workers.fingerprint.fingerprint = lambda: "other"
+
+    cluster.add_workers(1)
+    cluster.client.run(change)
+    with pytest.raises(skipstop.InputError, match="lacks this skipstop"):
+        skipstop.simulate(line, "7:00", "7:30", scheduler=cluster.address)
+
+
+def test_a_scheduler_that_goes_away_ends_the_run_with_a_message(network, cluster, tmp_path):
+    cluster.add_workers(1)
+    process = start(network, tmp_path, "--scheduler", cluster.address)
+    until(lambda: saved(tmp_path))
+    cluster.client.close()
+    cluster.processes[0].kill()
+    _, err = process.communicate(timeout=PATIENCE_S)
+    assert (process.returncode, "Traceback" in err, "went away" in err) == (2, False, True), err
