@@ -1,5 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
+PORT := 8000
 
 .PHONY: demo live test lint bench
 
@@ -7,7 +8,7 @@ demo: .venv/.core
 	$(BIN)/skipstop demo
 
 live: .venv/.live
-	$(BIN)/skipstop serve --demo
+	$(BIN)/skipstop serve --demo --port $(PORT)
 
 test: .venv/.dev
 	$(BIN)/pytest -n auto --maxprocesses 4

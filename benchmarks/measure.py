@@ -1,5 +1,6 @@
 """Timing, and printing a figure beside its target."""
 
+import contextlib
 import os
 import statistics
 import subprocess
@@ -7,6 +8,8 @@ import sys
 import tempfile
 import time
 from typing import NamedTuple
+
+import psutil
 
 
 def seconds(work):
@@ -37,23 +40,35 @@ class Ran(NamedTuple):
     out: str
 
 
-def command(*words, **environment):
-    """Runs `skipstop` as a user would. The memory is the peak of its largest process."""
+def command(*words, whole_tree=False, **environment):
+    """Runs `skipstop` as a user would. The memory is the peak of its largest process, or of all."""
     with tempfile.TemporaryFile("w+") as out, tempfile.TemporaryFile("w+") as err:
         began = time.perf_counter()
         # A process is charged with its parent's memory until it starts, so a small one starts it.
-        process = subprocess.run(
+        process = subprocess.Popen(
             [sys.executable, "-S", "-c", _LAUNCHER, *map(str, words)],
             stdout=out,
             stderr=err,
             env=os.environ | environment,
         )
+        all_bytes = _peak_bytes(process) if whole_tree else 0
+        process.wait()
         took = time.perf_counter() - began
         out.seek(0), err.seek(0)
         *said, kilobytes = err.read().splitlines()
         if process.returncode:
             raise RuntimeError("\n".join(said))
-        return Ran(took, int(kilobytes) / (1e6 if sys.platform == "darwin" else 1e3), out.read())
+        largest = int(kilobytes) / (1e6 if sys.platform == "darwin" else 1e3)
+        return Ran(took, max(largest, all_bytes / 1e6), out.read())
+
+
+def _peak_bytes(process):
+    peak, top = 0, psutil.Process(process.pid)
+    while process.poll() is None:
+        with contextlib.suppress(psutil.Error):
+            peak = max(peak, sum(one.memory_info().rss for one in top.children(recursive=True)))
+        time.sleep(0.5)
+    return peak
 
 
 _LAUNCHER = """

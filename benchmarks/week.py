@@ -1,10 +1,9 @@
 """The service's memory over a simulated week of a made-up line that runs from 05:00 to 25:00."""
 
 import datetime as dt
-import os
-from pathlib import Path
 
 import numpy as np
+import psutil
 
 from benchmarks import inputs
 from benchmarks.made_up import DATE, Route, write_network
@@ -17,7 +16,7 @@ DAYS = 8
 
 
 def _megabytes():
-    return int(Path("/proc/self/statm").read_text().split()[1]) * os.sysconf("SC_PAGE_SIZE") / 1e6
+    return psutil.Process().memory_info().rss / 1e6
 
 
 def run():

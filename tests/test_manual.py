@@ -1,0 +1,102 @@
+"""The commands and code that the manual shows, run as they stand."""
+
+import os
+import re
+import shlex
+import shutil
+import signal
+import subprocess
+import sys
+import tomllib
+from pathlib import Path
+
+import httpx
+import pytest
+
+import skipstop
+from skipstop.settings import read_settings
+from tests.live.processes import PATIENCE_S
+from tests.outside import ROOT
+
+BIN = Path(sys.executable).parent
+PAGES = sorted([*ROOT.glob("*.md"), *ROOT.glob("docs/**/*.md")])
+# make runs its real recipes, with this environment and on a free port.
+MAKE = ["make", "-sf", ROOT / "Makefile", f"BIN={BIN}", "PORT=0", "-o.venv/.core", "-o.venv/.live"]
+
+
+def blocks(page):
+    return re.findall(r"^ *```(\w+)\n(.*?)^ *```", page.read_text(), re.MULTILINE | re.DOTALL)
+
+
+def follow(page, folder):
+    for kind, text in blocks(page):
+        if kind == "toml":
+            (folder / "my.toml").write_text(text)
+        elif kind == "python":
+            subprocess.run([sys.executable, "-c", text], cwd=folder, check=True)
+        elif kind == "sh":
+            for line in text.splitlines():
+                type_in(shlex.split(line, comments=True), folder)
+
+
+def type_in(words, folder):
+    if words == ["make", "test"]:  # which is what is running
+        return
+    command = [*MAKE, *words[1:]] if words[0] == "make" else [BIN / words[0], *words[1:]]
+    if words != ["make", "live"]:
+        subprocess.run(command, cwd=folder, check=True)
+        outputs = [words[i + 1] for i, word in enumerate(words) if word in ("-o", "--html")]
+        assert all((folder / name).exists() for name in outputs)
+        return
+    pipe = {"stdout": subprocess.PIPE, "text": True}
+    with subprocess.Popen(command, cwd=folder, start_new_session=True, **pipe) as process:
+        try:
+            address = process.stdout.readline().split()[-1]
+            assert "skipstop console" in httpx.get(address, timeout=PATIENCE_S).text
+        finally:
+            os.killpg(process.pid, signal.SIGTERM)
+
+
+needs_make = pytest.mark.skipif(not shutil.which("make"), reason="needs make")
+
+
+@needs_make
+def test_the_readme(tmp_path):
+    follow(ROOT / "README.md", tmp_path)
+    assert {path.name for path in tmp_path.glob("*/*.html")} >= {"plan.html", "report.html"}
+
+
+@needs_make
+@pytest.mark.parametrize(
+    "name", ["tutorials/planner", "tutorials/dispatcher", "tutorials/researcher", "python"]
+)
+def test_a_page_that_follows_the_demo(name, demo, tmp_path):
+    shutil.copytree(demo, tmp_path / "skipstop-demo")
+    follow(ROOT / f"docs/{name}.md", tmp_path)
+
+
+def test_every_sample_of_settings_is_valid(run):
+    samples = [text for page in PAGES for kind, text in blocks(page) if kind == "toml"]
+    everything = re.sub(r"^# (?=\w+ = )", "", run("settings").out, flags=re.MULTILINE)
+    for text in [*samples, everything, *(p.read_text() for p in ROOT.glob("examples/*.toml"))]:
+        assert read_settings(tomllib.loads(text)).model_fields_set
+
+
+def test_every_link_and_named_source_file_exists():
+    for page in PAGES:
+        for target, anchor in re.findall(r"\]\(([^)#:]*)#?([^):]*)\)", page.read_text()):
+            linked = page.parent / (target or page.name)
+            assert linked.exists(), (page, target)
+            if anchor:
+                headings = re.findall(r"^#+ (.*)", linked.read_text(), re.MULTILINE)
+                slugs = [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
+                assert anchor in slugs, (page, anchor)
+        for name in re.findall(r"`([a-z/]+/[a-z_]+\.py)`", page.read_text()):
+            assert (ROOT / name).exists() or (ROOT / "src/skipstop" / name).exists(), (page, name)
+
+
+def test_the_public_names_are_those_that_the_manual_lists():
+    cells = re.findall(r"^\| (`.*?) \|", (ROOT / "docs/python.md").read_text(), re.MULTILINE)
+    listed = {name for cell in cells for name in re.findall(r"`(\w+)[`(]", cell)}
+    assert listed | {"InputError"} == set(skipstop.__all__)
+    assert all(getattr(skipstop, name) for name in listed)
