@@ -9,7 +9,7 @@ from benchmarks.inputs import HAS_DATA
 
 USUAL = ("evaluation", "search", "feel", "proofs", "importing", "simulation")
 LONG = ("reach", "data", "realism", "pays", "harm", "what_if", "scenarios")
-LONG += ("pilot", "service", "week", "network")
+LONG += ("fitted", "pilot", "service", "week", "network")
 
 
 def main(names):

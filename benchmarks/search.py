@@ -1,13 +1,35 @@
 """The quality and the speed of `search` at its defaults, on one core."""
 
 import dataclasses
+import os
 import statistics
+import subprocess
+import sys
 
 import numpy as np
 
 from benchmarks import inputs
 from benchmarks.measure import figure, side_by_side
 from skipstop import Horizon, solve
+
+# For each trip and pair of stops: riders come (2), some board (2), and they are summed twice (2).
+FLOPS_A_PAIR = 6
+_MULTIPLYING = """
+import timeit, numpy
+a = numpy.ones((1000, 1000))
+print(2e9 / min(timeit.repeat(lambda: a @ a, number=1, repeat=10)))
+"""
+
+
+def _arithmetic_limit(horizons):
+    """How long the plans of a decision would take in full, if a core did nothing but arithmetic."""
+    alone = os.environ | {"OPENBLAS_NUM_THREADS": "1", "VECLIB_MAXIMUM_THREADS": "1"}
+    peak = float(subprocess.check_output([sys.executable, "-c", _MULTIPLYING], env=alone))
+    plans = statistics.median(solve(horizon).evaluations for horizon in horizons)
+    trips, stops = len(horizons[0].dispatch_s), len(horizons[0].stops)
+    flops = plans * trips * stops * (stops - 1) / 2 * FLOPS_A_PAIR
+    figure("A core's peak, multiplying matrices", peak / 1e9, "Gflop/s")
+    figure(f"  a decision's {plans:,.0f} plans, in full at that peak", 1000 * flops / peak, "ms")
 
 
 def run():
@@ -40,6 +62,7 @@ def run():
         figure("  the mean over 10 seeds", 100 * shares.mean(), "%", at_least=99)
         figure("  the worst case and seed", 100 * shares.min(), "%", at_least=95)
 
+    _arithmetic_limit(inputs.full_size())
     line = inputs.chicago()
     for label, horizons, target in (
         ("no limits on harm", inputs.full_size(), 20),
