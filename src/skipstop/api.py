@@ -10,9 +10,10 @@ from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
-from skipstop.model.clock import parse_date, parse_time
+from skipstop.model.clock import hm, parse_date, parse_time
 from skipstop.model.errors import InputError, quoted
 from skipstop.model.files import PathLike
+from skipstop.model.limits import MOST_LATE_S
 from skipstop.model.line import Line
 from skipstop.model.schema import overlaid, parse
 from skipstop.model.service_day import ServiceDay, service_day
@@ -20,7 +21,8 @@ from skipstop.settings import Settings, SettingsLike, read_settings
 
 if TYPE_CHECKING:
     from skipstop.control.advice import Policy
-    from skipstop.control.window import Progress, WindowPlan
+    from skipstop.control.window import Progress
+    from skipstop.control.window_plan import WindowPlan
     from skipstop.simulator.simulation import Simulation
     from skipstop.solvers.result import Method
     from skipstop.studies.screen import Screening
@@ -49,10 +51,9 @@ def import_line(
     from skipstop.feeds import importing
 
     chosen = read_settings(settings)
-    choices = importing.Choices(chosen.bus, chosen.value_per_hour, chosen.rules, chosen.columns)
     day = parse_date(date, "--date")
     return importing.import_line(
-        feed, str(route), direction, day, pattern, ridership, events, choices
+        feed, str(route), direction, day, pattern, ridership, events, chosen.choices
     )
 
 
@@ -102,7 +103,7 @@ def plan(
                 f"--late is in minutes: trip {quoted(key)} is {abs(late_s) / 3600:.1f} hours off "
                 "its time."
             )
-        if not (day.is_main[n] and window_s[0] <= day.departure_s[n] < window_s[1]):
+        if not (day.is_main & day.due_in(*window_s))[n]:
             warnings.append(
                 f"The late trip {quoted(key)} is outside the window or the main pattern, so it "
                 "gets no advice."
@@ -136,10 +137,9 @@ def simulate(
     `checks` adds days with other demand and with drivers who do not comply. `sweep` adds other
     spreads of departures and lengths of horizon.
     """
+    from skipstop.model.checks import check_seed, whole_option
     from skipstop.simulator.conditions import Conditions
     from skipstop.simulator.experiment import Experiment
-    from skipstop.solvers.methods import check_seed
-    from skipstop.solvers.result import whole_option
     from skipstop.studies.trial import policies_of, run_trial
     from skipstop.workers.executors import executor_of
 
@@ -190,11 +190,9 @@ def screen(
 
     Results are kept there as they finish, so the same call again goes on where it stopped.
     """
-    from skipstop.feeds.importing import Choices
     from skipstop.feeds.network import Network
+    from skipstop.model.checks import check_seed, whole_option
     from skipstop.simulator.conditions import Conditions
-    from skipstop.solvers.methods import check_seed
-    from skipstop.solvers.result import whole_option
     from skipstop.studies.screen import checked_windows, screen_network
     from skipstop.studies.screen_job import Design
     from skipstop.workers.executors import executor_of
@@ -211,7 +209,7 @@ def screen(
     network = Network(
         feed,
         parse_date(date, "--date"),
-        Choices(chosen.bus, chosen.value_per_hour, chosen.rules, chosen.columns),
+        chosen.choices,
         ridership=ridership,
         riders_per_trip=assume_riders_per_trip,
         events=events,
@@ -249,9 +247,16 @@ def departures_of(
             f"departures: {quoted(key)} is not a trip of {day.line.name} on {day.date}. Give a "
             "trip_id, as text."
         )
-    return {
-        key: _seconds(time, f"departure of {quoted(key)}") for key, time in (given or {}).items()
-    }, []
+    leaving_s = {}
+    for key, time in (given or {}).items():
+        place, due_s = f"departure of {quoted(key)}", day.departure_s[day.index[key]]
+        leaving_s[key] = _seconds(time, place)
+        if abs(leaving_s[key] - due_s) > MOST_LATE_S:
+            raise InputError(
+                f"{place}: {quoted(time)} is over {MOST_LATE_S // 3600} hours from {hm(due_s)}, "
+                "when it is due. Give H:MM, or seconds on the service day."
+            )
+    return leaving_s, []
 
 
 def window_of(start: TimeLike, end: TimeLike) -> tuple[float, float]:

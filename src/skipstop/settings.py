@@ -5,10 +5,11 @@ import re
 import textwrap
 import tomllib
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from skipstop.control.lookahead import Lookahead
 from skipstop.feeds.columns import Columns
+from skipstop.feeds.review import notes_for_any_bus
 from skipstop.live.options import Live
 from skipstop.model.errors import InputError
 from skipstop.model.files import PathLike, read_text
@@ -16,6 +17,9 @@ from skipstop.model.line import Line
 from skipstop.model.parameters import Bus, Rules, Values
 from skipstop.model.schema import Section, overlaid, parse
 from skipstop.simulator.conditions import Noise, WhatIf
+
+if TYPE_CHECKING:
+    from skipstop.feeds.importing import Choices
 
 MAX_BYTES = 1_000_000
 
@@ -40,13 +44,19 @@ class Settings(Section):
             for p in parts
             if p in self.model_fields_set
         }
+        if "bus" in changes:
+            return line._changed(**changes, notes=notes_for_any_bus(line))
         return line._changed(**changes) if changes else line
 
+    @property
+    def choices(self) -> "Choices":
+        from skipstop.feeds.importing import Choices
 
-def read_settings(source: "SettingsLike | Settings") -> Settings:
+        return Choices(self.bus, self.value_per_hour, self.rules, self.columns)
+
+
+def read_settings(source: SettingsLike) -> Settings:
     """From a TOML file, or from a dict of the same shape."""
-    if isinstance(source, Settings):
-        return source
     if source is None or isinstance(source, Mapping):
         return parse(Settings, source or {}, "settings")
     text = read_text(source, MAX_BYTES)

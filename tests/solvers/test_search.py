@@ -4,8 +4,8 @@ from hypothesis import given, settings
 
 from skipstop import Horizon, InputError, evaluate, solve
 from skipstop.solvers.climber import Climber
+from skipstop.solvers.deadline import Deadline
 from skipstop.solvers.guide import Guide
-from skipstop.solvers.result import Deadline
 from skipstop.solvers.slope_kernel import find_slopes
 from tests import outside, plain_model
 from tests.horizons import random_horizon, seeds

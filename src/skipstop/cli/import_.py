@@ -77,7 +77,7 @@ def summary(line: "Line") -> dict[str, Any]:
 
 
 def notes(line: "Line") -> Iterator[str]:
-    yield line.name + " (made up)" * line.made_up
+    yield line._title
     for kind in ("read", "dropped", "repaired", "assumed"):
         own = (note for note in line.notes if note.kind == kind and not note.warning)
         yield from (f"  {kind:<9}{printable(note.text)}" for note in own)

@@ -3,7 +3,7 @@ from typing import Annotated
 from typer import Option
 
 from skipstop.cli import options
-from skipstop.cli.output import progress, show, typed
+from skipstop.cli.output import progress, show, typed, warn
 from skipstop.model.errors import InputError
 from skipstop.model.files import make_folder, write_files
 
@@ -26,8 +26,8 @@ def command(
     if any((line, start, end, departures, date, settings)) and not (line and start and end):
         raise InputError("For your own line, give --line, --from and --to together.")
     from skipstop import api
+    from skipstop.model.checks import check_seed
     from skipstop.settings import read_settings
-    from skipstop.solvers.methods import check_seed
     from skipstop.studies import paper
 
     check_seed(seed)
@@ -35,7 +35,8 @@ def command(
     if line and start and end:
         chosen = read_settings(settings)
         day = api.day_with_riders(line, date, chosen)
-        leaving_s, _ = api.departures_of(departures, day, chosen)
+        leaving_s, warnings = api.departures_of(departures, day, chosen)
+        warn(warnings)
         own, steps = day.line, paper.LINE_STEPS
         coming = paper.line_findings(day, api.window_of(start, end), leaving_s, seed)
     folder, findings = make_folder(output), []

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
-from numbers import Integral
+from numbers import Integral, Real
 
 from skipstop.control.state import Skips, State
 from skipstop.model.errors import InputError, quoted
@@ -35,7 +35,7 @@ class Advice:
     reason: str = ""
     effect: Effect = Effect()
     later: Mapping[str, Skips] = field(default_factory=dict)
-    """What the trips behind would do if nothing changed. It is no instruction."""
+    """What the trips behind would do if nothing changed. Only `block` carries it out."""
 
 
 Policy = Callable[[Line, State], Advice]
@@ -47,11 +47,15 @@ def checked(advice: Advice, stops: int) -> Advice:
     """A policy may be a user's own, and its advice goes on to kernels that check nothing."""
     if not isinstance(advice, Advice):
         raise InputError(f"policy: it gave {quoted(advice)}. Return a skipstop.Advice.")
-    if not all(isinstance(s, Integral) and 0 < s < stops - 1 for s in advice.skips):
-        raise InputError(
-            f"policy: the skips {quoted(advice.skips)} are not all inner stops. Give positions "
-            f"from 1 to {stops - 2}."
-        )
-    if not 0 <= advice.hold_s <= MOST_HOLD_S:
+    check_skips(advice.skips, stops, "policy")
+    if not (isinstance(advice.hold_s, Real) and 0 <= advice.hold_s <= MOST_HOLD_S):
         raise InputError(f"policy: it holds for {advice.hold_s} s. Give 0 to {MOST_HOLD_S}.")
     return replace(advice, skips=tuple(sorted(map(int, set(advice.skips)))))
+
+
+def check_skips(skips: Skips, stops: int, place: str) -> None:
+    if not all(isinstance(s, Integral) and 0 < s < stops - 1 for s in skips):
+        raise InputError(
+            f"{place}: the skips {quoted(skips)} are not all inner stops. Give positions from 1 "
+            f"to {stops - 2}."
+        )

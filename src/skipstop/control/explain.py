@@ -5,7 +5,8 @@ from dataclasses import replace
 from typing import Any
 
 from skipstop.control.advice import Policy
-from skipstop.control.window import Progress, RuleCost, StopReason, WindowPlan, roll
+from skipstop.control.window import Progress, roll
+from skipstop.control.window_plan import RuleCost, StopReason, WindowPlan
 from skipstop.model.line import Line
 from skipstop.model.parameters import NO_LIMITS
 from skipstop.model.protection import protected_stops

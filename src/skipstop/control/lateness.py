@@ -1,15 +1,16 @@
 """Departures from what a dispatcher types: `07:42=6`, or a trip_id and its minutes."""
 
-import math
 from collections.abc import Iterable
+from numbers import Real
 
 import numpy as np
 
 from skipstop.model.clock import hm, hms, seconds_of
 from skipstop.model.errors import InputError, listed, nearest, quoted
+from skipstop.model.limits import MOST_LATE_S
 from skipstop.model.service_day import ServiceDay
 
-MOST_MINUTES = 360
+MOST_MINUTES = MOST_LATE_S // 60
 
 
 def split_late(text: str) -> tuple[str, float]:
@@ -29,9 +30,9 @@ def late_departures(day: ServiceDay, late: Iterable[tuple[str, float]]) -> dict[
     departures: dict[str, float] = {}
     for which, minutes in late:
         n = _trip_named(day, which)
-        if not (math.isfinite(minutes) and abs(minutes) <= MOST_MINUTES):
+        if not (isinstance(minutes, Real) and abs(minutes) <= MOST_MINUTES):
             raise InputError(
-                f"--late {quoted(which)}: {minutes:g} minutes is not allowed. Give up to "
+                f"--late {quoted(which)}: {quoted(minutes)} minutes is not allowed. Give up to "
                 f"{MOST_MINUTES}, with a minus sign for a bus that leaves early."
             )
         if day.keys[n] in departures:

@@ -67,9 +67,8 @@ class Lineup:
         """When each stop saw a bus before this turn, if all kept to their lateness."""
         day, whole = self.day, self.whole_turn(turn, -1)
         if whole is None:
-            leader_s: Floats = np.minimum(day.expected_s[0], self.arrivals_s(turn)) - day.headway_s(
-                0
-            )
+            first_s = np.minimum(day.expected_s[0], self.arrivals_s(turn))
+            leader_s: Floats = first_s - day.headway_s(0)
         else:
             leader_s = self.arrivals_s(whole)
         for partial in range(0 if whole is None else whole + 1, turn):

@@ -1,19 +1,21 @@
 """From the state now to the horizon that decides the next departure."""
 
 import copy
-import operator
 from collections import Counter
 from collections.abc import Mapping
 
 import numpy as np
 
+from skipstop.control.advice import check_skips
 from skipstop.control.forecasts import believed
 from skipstop.control.lineup import Lineup
 from skipstop.control.lookahead import Lookahead
 from skipstop.control.passes import Pass, inherited
 from skipstop.control.state import Skips, State
 from skipstop.model.arrays import Floats
-from skipstop.model.errors import InputError, quoted
+from skipstop.model.checks import check_kind
+from skipstop.model.clock import parse_date
+from skipstop.model.errors import quoted
 from skipstop.model.horizon import Horizon
 from skipstop.model.line import Line
 from skipstop.model.parameters import limit
@@ -28,9 +30,12 @@ class Outlook:
     """The bus that is about to leave, what it inherits, and the trips behind it."""
 
     def __init__(self, line: Line, state: State, lookahead: Lookahead) -> None:
+        check_kind(line, Line)
         self.state, self.rules = state, line.rules
-        self.day = service_day(line, state.date)
-        _check_skips(state, self.day.stops)
+        self.day = service_day(line, state.date and parse_date(state.date, "date"))
+        for key, skips in (*state.skips.items(), *state.pencilled.items()):
+            if skips:
+                check_skips(skips, self.day.stops, f"trip {quoted(key)}")
         self.lineup = Lineup(self.day, believed(self.day, state), state.cancelled)
         self.turn = self.lineup.turn_of(state.trip_id)
         self.leader_s, self.left_behind = inherited(self.lineup, self.turn, state)
@@ -124,12 +129,3 @@ class Outlook:
         others = (skips for key, skips in self.state.skips.items() if key != self.state.trip_id)
         used = Counter(s for skips in others for s in skips)
         return tuple(max(daily - used[s], 0) for s in range(self.day.stops))
-
-
-def _check_skips(state: State, stops: int) -> None:
-    for key, skips in state.skips.items():
-        if not all(0 < operator.index(s) < stops - 1 for s in skips):
-            raise InputError(
-                f"skips of trip {quoted(key)}: {quoted(skips)} are not all inner stops. "
-                f"Give positions from 1 to {stops - 2}."
-            )

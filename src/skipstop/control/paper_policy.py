@@ -11,7 +11,7 @@ from skipstop.model.line import Line
 from skipstop.solvers.methods import solve
 from skipstop.solvers.result import Method
 
-# The paper model's usual budget is sized for proofs on small lines, not for thousands of calls.
+# On the paper model, `search`'s budget is sized for small lines, not for thousands of calls.
 _EFFORT = 0.05
 
 
@@ -32,7 +32,8 @@ class PaperPolicy:
         if ahead is not None:
             lead_s = max(lineup.arrivals_s(ahead)[0] - lineup.leader_s(ahead)[0], 0.0)
         horizon = paper_form(outlook.horizon(), lead_s)
-        result = solve(horizon, self.method, seed=self.seed, effort=_EFFORT)
+        effort = _EFFORT if self.method == "search" else 1.0
+        result = solve(horizon, self.method, seed=self.seed, effort=effort)
         if not result.feasible:
             return Advice(reason="Program (Q) has no feasible plan.")
         return Advice(skips=result.plan.skipped(1), reason="It is the cheapest by program (Q).")

@@ -6,9 +6,10 @@ from skipstop.control.lookahead import Lookahead
 from skipstop.control.paper_policy import PaperPolicy
 from skipstop.control.skip import Skip
 from skipstop.control.state import State
+from skipstop.model.checks import check_seed
 from skipstop.model.errors import InputError, quoted, suggestion
 from skipstop.model.line import Line
-from skipstop.solvers.methods import check_method, check_seed
+from skipstop.solvers.methods import check_method
 from skipstop.solvers.result import Method
 
 

@@ -7,9 +7,7 @@ import numpy as np
 
 from skipstop.control.outlook import Outlook
 from skipstop.model.horizon import Horizon
-
-# The spread of a link's time on a line that has none fitted.
-_LINK_CV = 0.25
+from skipstop.model.parameters import USUAL_LINK_CV
 
 
 def sampled(outlook: Outlook, horizon: Horizon, count: int, seed: int) -> Iterator[Horizon]:
@@ -18,7 +16,7 @@ def sampled(outlook: Outlook, horizon: Horizon, count: int, seed: int) -> Iterat
     chance, state, observed = np.random.default_rng(seed), outlook.state, outlook.day.line.observed
     keys = outlook.lineup.keys[outlook.turns.start : outlook.turns.stop]
     sd_s = np.array([0.0, *(state.departure_sd_s.get(key, 0.0) for key in keys[1:])])
-    link_sd_s = _LINK_CV * horizon.running_s
+    link_sd_s = USUAL_LINK_CV * horizon.running_s
     if observed:
         link_sd_s = np.broadcast_to(observed.link_sd_s, link_sd_s.shape)
     is_unseen = horizon.leader_arrival_s[1:] > horizon.dispatch_s[0]

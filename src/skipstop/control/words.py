@@ -48,8 +48,8 @@ def gain(advice: Advice) -> str:
     return f"Gains {duration(effect.gain_s)}."
 
 
-def who_pays(day: ServiceDay, advice: Advice, leaving_s: float | None = None) -> str:
-    """With the bus's own departure, a next bus that was due before it is said to be late."""
+def who_pays(day: ServiceDay, advice: Advice, leaving_s: float) -> str:
+    """A next bus that was due before this one leaves is said to be late."""
     effect = advice.effect
     passed = round(effect.riders_passed)
     if not advice.skips:
@@ -58,9 +58,7 @@ def who_pays(day: ServiceDay, advice: Advice, leaving_s: float | None = None) ->
         next_bus = "the next bus"
         if effect.next_trip_id is not None:
             due_s = day.departure_s[day.index[effect.next_trip_id]]
-            next_bus = (
-                f"the {'late ' * bool(leaving_s is not None and due_s < leaving_s)}{hm(due_s)}"
-            )
+            next_bus = f"the {'late ' * bool(due_s < leaving_s)}{hm(due_s)}"
         waits = "waits" if passed == 1 else "wait"
         pay = (
             f"{counted(passed, 'rider')} {waits} {minutes(effect.added_wait_s)} longer for "

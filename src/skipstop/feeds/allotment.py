@@ -9,8 +9,9 @@ import numpy as np
 
 from skipstop.feeds.gtfs import Feed, Route
 from skipstop.feeds.ids import Ids
-from skipstop.feeds.layouts import COUNTS, LOG, direction_of, file_name
+from skipstop.feeds.layouts import COUNTS, LOG
 from skipstop.feeds.notes import Notes
+from skipstop.feeds.opening import direction_of, file_name
 from skipstop.feeds.rows import Source
 from skipstop.feeds.runs import scheduled_ids
 from skipstop.feeds.table import Table

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from skipstop.feeds.places import Stops
+from skipstop.feeds.stops import Stops
 from skipstop.model.demand import period_of
 from skipstop.model.errors import InputError
 from skipstop.model.line import Line

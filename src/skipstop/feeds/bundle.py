@@ -73,10 +73,8 @@ def _in_zip(path: PathLike) -> Iterator[tuple[PurePosixPath, Source]]:
                 f"{path}, {name}: it unpacks to {entry.file_size / 1e6:,.0f} MB, which is over the "
                 f"limit of {MAX_PACKING} times its packed size. Check that it is the right file."
             )
-        yield (
-            name,
-            Source(f"{path}, {name}", entry.file_size, functools.partial(_open, path, entry)),
-        )
+        opener = functools.partial(_open, path, entry)
+        yield name, Source(f"{path}, {name}", entry.file_size, opener)
 
 
 def _open(path: PathLike, entry: zipfile.ZipInfo) -> IO[bytes]:

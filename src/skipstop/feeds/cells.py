@@ -113,14 +113,12 @@ def moments(
             return math.nan
         if stamp is None or text.startswith(("1899", "1900", "1970-01-01")):
             return clock_s(text)
-        moment = dt.datetime.combine(parse_date(stamp[1]), dt.time()) + dt.timedelta(
-            seconds=clock_s(stamp[2])
-        )
+        midnight = dt.datetime.combine(parse_date(stamp[1]), dt.time())
+        moment = midnight + dt.timedelta(seconds=clock_s(stamp[2]))
         if stamp[3]:
             offset = stamp[3].replace("UTC", "Z")
-            moment = dt.datetime.fromisoformat(moment.isoformat() + offset).astimezone(
-                ZoneInfo(zone)
-            )
+            stamped = dt.datetime.fromisoformat(moment.isoformat() + offset)
+            moment = stamped.astimezone(ZoneInfo(zone))
         return moment.toordinal() * DAY_S + moment.hour * 3600 + moment.minute * 60 + moment.second
 
     values = table.array(column, parse)

@@ -8,9 +8,10 @@ import numpy as np
 from skipstop.feeds.cells import amounts, whole_number
 from skipstop.feeds.columns import ALIGHTINGS, BOARDINGS
 from skipstop.feeds.destinations import Counts
-from skipstop.feeds.layouts import file_name
 from skipstop.feeds.notes import Notes
-from skipstop.feeds.places import Stops, days_of, spans, without_repeats
+from skipstop.feeds.opening import file_name
+from skipstop.feeds.periods import days_of, spans, without_repeats
+from skipstop.feeds.stops import Stops
 from skipstop.feeds.table import Table
 from skipstop.model.arrays import Floats
 from skipstop.model.calendar import DayKind
@@ -18,10 +19,10 @@ from skipstop.model.errors import counted
 from skipstop.model.line import Line
 
 
-def door_totals(table: Table, may_be_blank: bool = False) -> Floats:
+def door_totals(table: Table) -> Floats:
     """[row, 2]: boardings and alightings through all doors. NaN if no door has a count."""
     names = [name for name in BOARDINGS + ALIGHTINGS if name in table.columns]
-    by_name = dict(zip(names, amounts(table, names, may_be_blank), strict=True))
+    by_name = dict(zip(names, amounts(table, names, may_be_blank=True), strict=True))
     totals = np.full((len(table), 2), np.nan)
     for side, doors in enumerate((BOARDINGS, ALIGHTINGS)):
         for door in by_name.keys() & set(doors):
@@ -38,11 +39,8 @@ def read_counts(
 
 
 def _counts(table: Table, days: list[int], line: Line, stops: Stops, notes: Notes) -> Counts:
-    stop_ids, span, riders = (
-        table.parsed("stop_id", stops.find),
-        spans(table, line),
-        door_totals(table, may_be_blank=True),
-    )
+    stop_ids = table.parsed("stop_id", stops.find)
+    span, riders = spans(table, line), door_totals(table)
     for row, side in np.argwhere(np.isnan(riders)).tolist():
         # A blank is plainly nobody only where nobody can get on, or off.
         allowed = (stops.can_board, stops.can_alight)[side]

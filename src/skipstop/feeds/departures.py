@@ -9,18 +9,17 @@ import numpy as np
 from skipstop.feeds.cells import dates, moments
 from skipstop.feeds.columns import Columns
 from skipstop.feeds.ids import Ids
-from skipstop.feeds.layouts import DEPARTURES, LOG, file_name, open_table, own_rows
+from skipstop.feeds.layouts import DEPARTURES, LOG
 from skipstop.feeds.notes import Notes
+from skipstop.feeds.opening import file_name, open_table, own_rows
 from skipstop.feeds.rows import Source
 from skipstop.feeds.runs import read_runs
 from skipstop.feeds.table import Table
 from skipstop.model.clock import DAY_S, hm
 from skipstop.model.errors import InputError, counted, listed, nearest, quoted
 from skipstop.model.files import PathLike
+from skipstop.model.limits import MOST_LATE_S
 from skipstop.model.service_day import ServiceDay, key_of
-
-# Further from the timetable than this, a time is more likely a mistake, such as 1:05 for 13:05.
-MOST_LATE_S = 6 * 3600
 
 
 def read_departures(

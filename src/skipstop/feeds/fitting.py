@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from skipstop.feeds.notes import Notes
-from skipstop.feeds.places import kind_of
+from skipstop.feeds.periods import kind_of
 from skipstop.feeds.robust import (
     correlation,
     mean_of_known,
@@ -17,17 +17,14 @@ from skipstop.feeds.robust import (
 from skipstop.feeds.runs import Run
 from skipstop.model.arrays import Floats, Ints
 from skipstop.model.calendar import DayKind
-from skipstop.model.clock import duration, hm
+from skipstop.model.clock import HOUR_S, duration, hm
 from skipstop.model.errors import counted
 from skipstop.model.line import Line
 from skipstop.model.line_parts import LinkTimes, Observed
-from skipstop.model.parameters import Bus
+from skipstop.model.parameters import USUAL_LINK_CV, Bus
 from skipstop.model.service_day import service_day
 
-HOUR_S = 3600
 LEAST_RUNS, LEAST_VISITS, LEAST_DEPARTURES = 3, 200, 20
-# What is taken for the spread of a link that the logs do not show, as a share of its time.
-USUAL_SPREAD = 0.25
 # Fewer buses than this share may seem to overtake through errors in the log.
 OVERTAKING_SHARE = 0.03
 # A fit outside these seconds says more about the log than about the buses.
@@ -57,10 +54,8 @@ class _Logs:
             time_s = (run.arrival_s if self.by_arrival else run.departure_s).copy()
             time_s[0] = run.departure_s[0]  # before that the bus is on layover
             self.time_s[i, main] = time_s[own]
-            self.boardings[i, main], self.alightings[i, main] = (
-                run.boardings[own],
-                run.alightings[own],
-            )
+            self.boardings[i, main] = run.boardings[own]
+            self.alightings[i, main] = run.alightings[own]
         self.scheduled_s = np.diff(day.usual_s)
         link_s = np.diff(self.time_s)
         self.link_s = winsorised(
@@ -76,7 +71,7 @@ def fitted(line: Line, runs: Sequence[Run], given: Bus, notes: Notes) -> Line:
     surprise_s = logs.link_s - expected_s - standing_s
     seen = (~np.isnan(surprise_s)).sum(axis=0)
     usual_s = mean_of_known(logs.link_s, logs.scheduled_s, 1e-9)
-    sd_s = np.sqrt(mean_of_known(surprise_s**2, (USUAL_SPREAD * usual_s) ** 2, 1.0))
+    sd_s = np.sqrt(mean_of_known(surprise_s**2, (USUAL_LINK_CV * usual_s) ** 2, 1.0))
     scores = np.where(seen > LEAST_RUNS, surprise_s / np.maximum(sd_s, 1e-9), np.nan)
     same_day = logs.dates[1:] == logs.dates[:-1]
     trip_s = logs.time_s[:, -1] - logs.time_s[:, 0]

@@ -7,13 +7,13 @@ from skipstop.feeds.choice import find_direction, find_route
 from skipstop.feeds.columns import Columns
 from skipstop.feeds.fitting import fitted
 from skipstop.feeds.gtfs import Feed
-from skipstop.feeds.layouts import open_events, open_table, own_rows
 from skipstop.feeds.lines import bare_line, route_calls
 from skipstop.feeds.notes import Notes
-from skipstop.feeds.places import Stops
+from skipstop.feeds.opening import open_events, open_table, own_rows
 from skipstop.feeds.review import review
 from skipstop.feeds.ridership import LAYOUTS, with_riders
 from skipstop.feeds.runs import read_runs
+from skipstop.feeds.stops import Stops
 from skipstop.model.files import PathLike
 from skipstop.model.line import Line
 from skipstop.model.parameters import Bus, Rules, Values

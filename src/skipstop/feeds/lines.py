@@ -162,8 +162,8 @@ def _describe(line: Line, feed: Feed, patterns: int, notes: Notes) -> None:
     if day.left_out:
         notes.warn(
             "dropped",
-            f"Left out {counted(len(day.left_out), 'trip')} on patterns that do not run along this "
-            "one"
+            f"Left out {counted(len(day.left_out), 'trip')} on patterns that do not run "
+            "along this one"
             + (", such as the way back" if line.direction_id is None else "")
             + ". If the counts include their riders, loads and savings are overstated. "
             f"--pattern picks another of the {patterns} patterns.",
@@ -176,8 +176,7 @@ def _describe(line: Line, feed: Feed, patterns: int, notes: Notes) -> None:
         notes.warn(
             "assumed",
             f"stops.txt has no usable position for {counted(len(unplaced), 'stop')} "
-            f"({listed(unplaced)}), "
-            "so their links are taken to be of the usual length.",
+            f"({listed(unplaced)}), so their links are taken to be of the usual length.",
         )
     if any(trip.frequency for trip in day.trips):
         notes.add(

@@ -25,11 +25,8 @@ def directions_of(feed: Feed) -> Iterator[tuple[Route, int | None, list[int]]]:
     for route in feed.routes.values():
         own = by_route[route.id]
         for direction in sorted({feed.trips[i].direction_id for i in own} - {None}) or [None]:  # type: ignore[type-var]
-            yield (
-                route,
-                direction,
-                [i for i in own if feed.trips[i].direction_id in (direction, None)],
-            )
+            trips = [i for i in own if feed.trips[i].direction_id in (direction, None)]
+            yield route, direction, trips
 
 
 def list_routes(

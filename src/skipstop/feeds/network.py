@@ -11,15 +11,15 @@ from skipstop.feeds.choice import find_route
 from skipstop.feeds.fitting import fitted
 from skipstop.feeds.gtfs import Feed, Route
 from skipstop.feeds.importing import Choices, configured
-from skipstop.feeds.layouts import open_events, open_table
 from skipstop.feeds.lines import bare_line
 from skipstop.feeds.listing import directions_of
 from skipstop.feeds.notes import Notes
-from skipstop.feeds.places import Stops
+from skipstop.feeds.opening import open_events, open_table
 from skipstop.feeds.review import review
 from skipstop.feeds.ridership import LAYOUTS, with_riders
 from skipstop.feeds.runs import read_runs
 from skipstop.feeds.stop_times import NO_STOP
+from skipstop.feeds.stops import Stops
 from skipstop.model.errors import InputError
 from skipstop.model.files import PathLike
 from skipstop.model.line import Line

@@ -6,26 +6,18 @@ from collections.abc import Iterator
 import numpy as np
 
 from skipstop.feeds.cells import amounts, moments
-from skipstop.feeds.layouts import file_name
 from skipstop.feeds.notes import Notes
-from skipstop.feeds.places import (
-    Stops,
-    check_periods,
-    days_of,
-    is_after_midnight,
-    spans,
-    without_repeats,
-)
+from skipstop.feeds.opening import file_name
+from skipstop.feeds.periods import check_periods, days_of, is_after_midnight, spans, without_repeats
+from skipstop.feeds.stops import Stops
 from skipstop.feeds.table import Table
 from skipstop.model.arrays import Floats, Ints
 from skipstop.model.calendar import DayKind
-from skipstop.model.clock import DAY_S
+from skipstop.model.clock import DAY_S, HOUR_S
 from skipstop.model.demand import period_of
 from skipstop.model.errors import counted
 from skipstop.model.line import Line
 from skipstop.model.line_parts import Period
-
-HOUR_S = 3600
 
 
 def read_pairs(
@@ -45,13 +37,8 @@ def read_pairs(
             periods, shares = span.shares(row)
             tables[periods, origins[row], destinations[row]] += shares * riders[row]
             used[periods] = True
-        yield (
-            kind,
-            [
-                period_of(span.edges_s[p], span.edges_s[p + 1], tables[p])
-                for p in np.flatnonzero(used)
-            ],
-        )
+        edges_s = span.edges_s
+        yield kind, [period_of(edges_s[p], edges_s[p + 1], tables[p]) for p in used.nonzero()[0]]
 
 
 def read_journeys(
@@ -74,10 +61,8 @@ def read_journeys(
         if ordinals.any():
             notes.add("assumed", f"Journeys are averaged over {counted(len(set(ordinals)), kind)}.")
         starts_s = (hours[rows].min() + np.arange(len(tables))) * HOUR_S
-        yield (
-            kind,
-            [period_of(s, s + HOUR_S, hour) for s, hour in zip(starts_s, tables, strict=True)],
-        )
+        hourly = zip(starts_s, tables, strict=True)
+        yield kind, [period_of(start_s, start_s + HOUR_S, hour) for start_s, hour in hourly]
 
 
 def _positions(table: Table, stops: Stops, riders: Floats, notes: Notes) -> tuple[Ints, Ints]:

@@ -2,9 +2,12 @@
 
 from skipstop.feeds.notes import Notes
 from skipstop.model.line import Line
+from skipstop.model.line_parts import Note
 from skipstop.model.parameters import Bus
 from skipstop.model.service_day import service_day
 from skipstop.model.suitability import cautions
+
+_BY_DEFAULT = "By default"
 
 
 def review(line: Line, given: Bus, notes: Notes) -> None:
@@ -20,10 +23,16 @@ def review(line: Line, given: Bus, notes: Notes) -> None:
     if assumed := [
         text for key, text in words.items() if key not in given.model_fields_set | fitted
     ]:
-        notes.add("assumed", f"By default {', '.join(assumed)}. A settings file changes these.")
+        notes.add("assumed", f"{_BY_DEFAULT} {', '.join(assumed)}. A settings file changes these.")
     notes.add(
         "assumed",
         "Link times are what is left of a trip's times once its expected dwell is taken out.",
     )
     for caution in cautions(service_day(line)):
         notes.warn("caution", caution)
+
+
+def notes_for_any_bus(line: Line) -> list[Note]:
+    """Without those that other `[bus]` settings would make untrue."""
+    stale = (_BY_DEFAULT, *cautions(service_day(line)))
+    return [note for note in line.notes if not note.text.startswith(stale)]

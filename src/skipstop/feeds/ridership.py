@@ -7,13 +7,14 @@ import numpy as np
 
 from skipstop.feeds.counts import read_counts
 from skipstop.feeds.destinations import Counts, estimate_pairs
-from skipstop.feeds.layouts import COUNTS, JOURNEYS, LOG, PAIRS, file_name
+from skipstop.feeds.layouts import COUNTS, JOURNEYS, LOG, PAIRS
 from skipstop.feeds.notes import Notes
+from skipstop.feeds.opening import file_name
 from skipstop.feeds.pairs import read_journeys, read_pairs
-from skipstop.feeds.places import Stops
 from skipstop.feeds.rows import Source
 from skipstop.feeds.run_counts import counts_of_runs
 from skipstop.feeds.runs import read_runs
+from skipstop.feeds.stops import Stops
 from skipstop.feeds.table import Table
 from skipstop.model.calendar import DayKind
 from skipstop.model.clock import hm

@@ -8,16 +8,16 @@ import numpy as np
 
 from skipstop.feeds.destinations import Counts
 from skipstop.feeds.notes import Notes
-from skipstop.feeds.places import kind_of
+from skipstop.feeds.periods import kind_of
 from skipstop.feeds.runs import Run
 from skipstop.model.arrays import Floats
 from skipstop.model.calendar import DayKind
+from skipstop.model.clock import HOUR_S
 from skipstop.model.demand import overlap_s
 from skipstop.model.errors import InputError, counted
 from skipstop.model.line import Line
 from skipstop.model.service_day import ServiceDay, key_of, service_day
 
-HOUR_S = 3600
 # A run that saw this share of its stops is whole enough to be judged and balanced.
 _WHOLE = 0.85
 # A trip that was never observed takes the rates of observed trips up to this far from it.

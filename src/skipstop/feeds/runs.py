@@ -10,9 +10,9 @@ import numpy as np
 from skipstop.feeds.cells import dates, is_blank, moments, whole_number
 from skipstop.feeds.counts import door_totals
 from skipstop.feeds.ids import Ids
-from skipstop.feeds.layouts import file_name
 from skipstop.feeds.notes import Notes
-from skipstop.feeds.places import is_after_midnight
+from skipstop.feeds.opening import file_name
+from skipstop.feeds.periods import is_after_midnight
 from skipstop.feeds.rows import Source
 from skipstop.feeds.table import Layout, Table, plain_name, read_table
 from skipstop.model.arrays import Floats, Ints
@@ -51,13 +51,10 @@ def read_runs(table: Table, beside: Mapping[str, Source], line: Line, notes: Not
     positions = _positions(table, line, trips)
     due_s = _due_s(line, trips, positions)
     times_s, ordinals = _times(table, line, due_s, np.array([bool(t.frequency) for t in trips]))
-    riders = door_totals(table, may_be_blank=True)
+    riders = door_totals(table)
     riders[table.array("record_use", lambda text: text[:1] == "1", np.bool_)] = np.nan
-    riders[
-        table.array(
-            "schedule_relationship", lambda t: t.startswith(("Missing", "Cancel")), np.bool_
-        )
-    ] = np.nan
+    is_gone = table.parsed("schedule_relationship", lambda t: t.startswith(("Missing", "Cancel")))
+    riders[is_gone] = np.nan
 
     groups: dict[tuple[object, ...], list[int]] = defaultdict(list)
     own_ids, vehicles = table.text("trip_id"), table.text("vehicle_id")
@@ -135,10 +132,8 @@ def _positions(table: Table, line: Line, trips: Sequence[Trip]) -> Ints:
 
     @functools.cache
     def position(timing: int, stop_id: str | None, sequence: int | None) -> int:
-        stops, sequences = (
-            line.patterns[line.timings[timing].pattern].stops,
-            line.timings[timing].stop_sequence,
-        )
+        stops = line.patterns[line.timings[timing].pattern].stops
+        sequences = line.timings[timing].stop_sequence
         visits = [s for s, own in enumerate(stops) if stop_id in (own, "")]
         if len(visits) > 1:
             visits = [s for s in visits if sequences[s] == sequence]
@@ -178,9 +173,8 @@ def _times(table: Table, line: Line, due_s: Floats, is_frequent: Ints) -> tuple[
         clock_s, stamped = moments(table, column, line.timezone, may_be_blank=True)
         # 00:10 on a trip that is due at 24:05 is 24:10 of the day before.
         days = np.nan_to_num(np.round((due_s - clock_s) / DAY_S))
-        days = np.where(is_frequent, is_after_midnight(line, clock_s, clock_s), days).astype(
-            np.int64
-        )
+        overnight = is_after_midnight(line, clock_s, clock_s)
+        days = np.where(is_frequent, overnight, days).astype(np.int64)
         times_s[:, side] = clock_s + days * DAY_S
         ordinals = np.where((ordinals == 0) & (stamped > 0), stamped - days, ordinals)
     return times_s, dates(table, "date") if table.has("date") else ordinals

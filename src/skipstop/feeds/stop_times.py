@@ -106,11 +106,8 @@ def read_stop_times(
         if keep.any():
             part = np.zeros(keep.sum(), CALL)
             part["trip"], part["stop"] = trip[keep], stop[keep]
-            part["arrival_time"], part["departure_time"], part["shape_dist_traveled"] = (
-                -1,
-                -1,
-                np.nan,
-            )
+            part["arrival_time"] = part["departure_time"] = -1
+            part["shape_dist_traveled"] = np.nan
             kept = batch.filter(pa.array(keep))
             for name in _PARSERS.keys() & set(batch.schema.names):
                 part[name] = _column(source, kept, name, parsers, known)

@@ -37,9 +37,8 @@ class Layout:
 
     def missing(self, header: Mapping[str, int]) -> list[str]:
         lacks_one = self.one_of and not any(name in header for name in self.one_of)
-        return [name for name in self.needed if name not in header] + [*self.one_of[:1]] * bool(
-            lacks_one
-        )
+        absent = [name for name in self.needed if name not in header]
+        return [*absent, self.one_of[0]] if lacks_one else absent
 
 
 @dataclass(frozen=True)
@@ -80,9 +79,8 @@ class Table:
         self, column: str, parse: Callable[[str], float], dtype: type = np.float64
     ) -> np.ndarray:
         values, codes = self._parse_distinct(column, parse)
-        return np.array(
-            [values.get(code, 0) for code in range(max(values, default=-1) + 1)], dtype=dtype
-        )[codes]
+        by_code = [values.get(code, 0) for code in range(max(values, default=-1) + 1)]
+        return np.array(by_code, dtype=dtype)[codes]
 
     def where(self, keep: Flags | Ints) -> "Table":
         columns = {name: (texts, codes[keep]) for name, (texts, codes) in self.columns.items()}

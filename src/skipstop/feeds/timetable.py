@@ -20,7 +20,7 @@ _EARTH_M = 6_371_000
 
 
 class _Unusable(Exception):
-    """Its text completes "these trips …"."""
+    """Its text completes "trips with …"."""
 
 
 @dataclass

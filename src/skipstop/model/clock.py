@@ -5,7 +5,7 @@ import re
 
 from skipstop.model.errors import InputError, quoted
 
-DAY_S = 86_400
+HOUR_S, DAY_S = 3600, 86_400
 LATEST_S = 4 * DAY_S
 
 _TIME = re.compile(

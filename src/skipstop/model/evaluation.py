@@ -5,6 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from skipstop.model.arrays import Floats
+from skipstop.model.checks import check_kind
 from skipstop.model.horizon import Horizon
 from skipstop.model.packing import new_ledger, pack, served_by_trip
 from skipstop.model.plan import Plan, PlanLike
@@ -77,6 +78,7 @@ class Evaluation:
 
 def evaluate(horizon: Horizon, plan: PlanLike) -> Evaluation:
     """Price a plan. One that breaks a rule has a cost too, and is marked as not feasible."""
+    check_kind(horizon, Horizon)
     plan = Plan(plan)
     served = served_by_trip(horizon, plan)
     run = Evaluation(horizon, pack(horizon), served)

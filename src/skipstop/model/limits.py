@@ -6,6 +6,8 @@ MAX_STOPS = 1_000
 MAX_TRIPS = 5_000
 # The models keep a stops × stops table of riders for each trip.
 MAX_CELLS = 50_000_000
+# Further from the timetable than this, a time is more likely a mistake, such as 1:05 for 13:05.
+MOST_LATE_S = 6 * 3600
 
 
 def check_size(trips: int, stops: int, source: object) -> None:

@@ -19,6 +19,10 @@ from skipstop.model.schema import Amount, Count, Section, Switch, check_format, 
 FORMAT = "skipstop-line/1"
 
 
+def route_title(route_id: str, short_name: str, long_name: str) -> str:
+    return " ".join(dict.fromkeys(filter(None, (short_name or route_id, long_name))))
+
+
 class Line(Section):
     """What `skipstop import` writes. docs/line-file.md describes its keys."""
 
@@ -70,9 +74,13 @@ class Line(Section):
     @property
     def name(self) -> str:
         """Such as "Route 20 Madison, direction 0"."""
-        words = dict.fromkeys(filter(None, (self.short_name or self.route_id, self.long_name)))
         direction = "" if self.direction_id is None else f", direction {self.direction_id}"
-        return printable(f"Route {' '.join(words)}{direction}")
+        title = route_title(self.route_id, self.short_name, self.long_name)
+        return printable(f"Route {title}{direction}")
+
+    @property
+    def _title(self) -> str:
+        return self.name + " (made up)" * self.made_up
 
     @property
     def stop_ids(self) -> list[str]:
@@ -103,6 +111,10 @@ class Line(Section):
     def _changed(self, **changes: Any) -> "Line":
         """A copy without what was worked out from the old values."""
         return Line.model_construct(**{k: getattr(self, k) for k in Line.model_fields} | changes)
+
+    def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> "Line":
+        """pydantic's own would keep what was worked out from the old values."""
+        return self._changed(**(update or {}))
 
     def _text(self) -> str:
         """JSON with one stop, trip or period a line, which people can read and diff."""

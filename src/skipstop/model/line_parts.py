@@ -4,6 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
+from skipstop.model.calendar import DayKind
 from skipstop.model.clock import LATEST_S
 from skipstop.model.schema import Amount, Count, Number, Section, Switch
 
@@ -93,7 +94,7 @@ class LinkTimes(Span):
 class Observed(Section):
     """What vehicle logs show."""
 
-    link_times: dict[Literal["weekday", "saturday", "sunday"], list[LinkTimes]]
+    link_times: dict[DayKind, list[LinkTimes]]
     link_sd_s: list[Amount]
     """The spread of each link's running time, without dwell."""
     next_link_correlation: Annotated[Number, Field(ge=0, lt=1)] = 0

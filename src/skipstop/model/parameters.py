@@ -12,6 +12,9 @@ from pydantic import (
 
 from skipstop.model.schema import Amount, Count, Section, Switch
 
+# The sd of a link's time as a share of its mean, where no log shows it.
+USUAL_LINK_CV = 0.25
+
 Doors = Literal["shared", "separate"]
 Mode = Literal["skip", "drop-off-only"]
 

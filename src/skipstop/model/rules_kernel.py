@@ -1,4 +1,4 @@
-"""The rules that can be read off a plan without pricing it. Every solver asks here."""
+"""The rules that can be read off a plan without pricing it."""
 
 from typing import NamedTuple
 

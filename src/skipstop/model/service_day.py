@@ -90,9 +90,8 @@ class ServiceDay:
         """[n, s]: the times to keep, fitted from logs or else the timetable's; NaN where blank."""
         given_s = np.where(self.calls, self.timetable_s, np.nan)
         for n in np.flatnonzero(self.is_main):
-            given_s[n, [t is None for t in self.line.timings[self.trips[n].timing].arrival_s]] = (
-                np.nan
-            )
+            arrivals_s = self.line.timings[self.trips[n].timing].arrival_s
+            given_s[n, [time_s is None for time_s in arrivals_s]] = np.nan
         fitted = self.line.observed.link_times if self.line.observed else {}
         if spans := fitted.get(self.line._kind_of(self.date)):
             times_s, is_fitted = fitted_times_s(self.timetable_s, spans)
@@ -198,6 +197,10 @@ class ServiceDay:
         behind_s[list(positions)] = own_s[list(positions.values())] - self.usual_s[list(positions)]
         times_s = self.usual_s + spread_by_distance(behind_s, self.usual_s)
         return positions, times_s
+
+    def due_in(self, from_s: float, to_s: float) -> Flags:
+        is_due: Flags = (from_s <= self.departure_s) & (self.departure_s < to_s)
+        return is_due
 
     def _why_idle(self, others_run: bool) -> str:
         line, when = self.line, f"{self.date} (a {self.date:%A})"

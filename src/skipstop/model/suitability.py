@@ -6,6 +6,7 @@ import numpy as np
 
 from skipstop.model.arrays import Floats
 from skipstop.model.clock import hm, minutes
+from skipstop.model.demand import overlap_s
 from skipstop.model.errors import counted
 from skipstop.model.service_day import ServiceDay
 
@@ -14,7 +15,7 @@ LONG_HEADWAY_S = 900
 
 
 def cautions(day: ServiceDay, from_s: float = -np.inf, to_s: float = np.inf) -> Iterator[str]:
-    trips = np.flatnonzero(day.is_main & (from_s <= day.departure_s) & (day.departure_s < to_s))
+    trips = np.flatnonzero(day.is_main & day.due_in(from_s, to_s))
     headways_s = np.array([day.headway_s(n) for n in trips.tolist()])
     if assumed := day.line.assumed_riders_per_trip:
         yield assumed_riders(assumed)
@@ -56,3 +57,33 @@ def loads(day: ServiceDay, n: int) -> Floats:
     riders = day.riders(n)
     wanted: Floats = (riders.sum(axis=1) - riders.sum(axis=0)).cumsum()
     return wanted
+
+
+def window_cautions(day: ServiceDay, window_s: tuple[float, float]) -> Iterator[str]:
+    """What a reader of this window's figures should know."""
+    from_s, to_s = window_s
+    inside = day.due_in(from_s, to_s)
+    times_s = day.expected_s[inside & day.is_main]
+    first_s, last_s = np.array([times_s.min()]), np.array([times_s.max()])
+    covered_s = overlap_s(day.demand.start_s, day.demand.end_s, first_s, last_s).sum()
+    if not len(day.demand.riders):
+        kind = day.line._kind_of(day.date)
+        yield f"The line has no riders for a {kind}, so no skip is advised. Import counts for one."
+    elif covered_s < last_s[0] - first_s[0] - 60:
+        yield (
+            f"These buses run from {hm(first_s[0])} to {hm(last_s[0])}, and the line's riders "
+            f"cover only {round(covered_s / 60)} min of that, between {hm(day.demand.start_s[0])} "
+            f"and {hm(day.demand.end_s[-1])}. The rest counts as having no riders."
+        )
+    if others := int((inside & ~day.is_main).sum()):
+        yield (
+            f"No advice is given for {counted(others, 'trip')} of this window on other stop "
+            "patterns. Import with --pattern to plan one of those."
+        )
+    yield from cautions(day, from_s, to_s)
+    if left_out := sum(from_s <= trip.departure_s < to_s for trip in day.left_out):
+        yield (
+            f"Left out: {counted(left_out, 'trip')} of this window on patterns that do not run "
+            "along the main one. Any riders whom they take count as waiting for the main pattern, "
+            "which overstates loads and savings."
+        )

@@ -46,12 +46,12 @@ _STYLE: dict[Any, Any] = {
 
 
 @contextmanager
-def drawing(height: float, width: float = 10.5) -> Iterator[Figure]:
+def drawing(height: float) -> Iterator[Figure]:
     """A figure in our style. Call `svg` before leaving the block."""
     with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
         # The browser draws the text, with fonts of its own.
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
-        yield Figure(figsize=(width, height), layout="constrained")
+        yield Figure(figsize=(10.5, height), layout="constrained")
 
 
 def svg(figure: Figure, description: str) -> Markup:

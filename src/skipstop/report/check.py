@@ -82,10 +82,7 @@ class Check:
         }
 
     def lines(self) -> Iterator[str]:
-        yield (
-            f"{self.line.name}{' (made up)' * self.line.made_up}, {self.day.date:%A} "
-            f"{self.day.date}"
-        )
+        yield f"{self.line._title}, {self.day.date:%A} {self.day.date}"
         for heading, notes in self.notes_by_heading().items():
             yield f"\n{heading}"
             yield from (
@@ -97,15 +94,13 @@ class Check:
                 f"  - {printable(self.line.stop_names[s])}: {why}."
                 for s, why in self.day.protected.items()
             )
-        yield (
-            f"\n{'Trip time, min':>68}\nHour   Trips  Headway  Riders a trip  Peak load  Timetable "
-            " Model  Observed"
-        )
+        yield f"\n{'Trip time, min':>68}"
+        yield "Hour   Trips  Headway  Riders a trip  Peak load  Timetable  Model  Observed"
         for hour in self.hours:
             observed = "-" if hour.observed_s is None else f"{hour.observed_s / 60:.1f}"
             yield (
-                f"{hm(hour.start_s)}{hour.trips:>7}{hour.headway_s / 60:>5.1f} "
-                f"min{hour.riders_per_trip:>15.0f}{hour.peak_load:>11.0f}"
+                f"{hm(hour.start_s)}{hour.trips:>7}{hour.headway_s / 60:>5.1f} min"
+                f"{hour.riders_per_trip:>15.0f}{hour.peak_load:>11.0f}"
                 f"{hour.timetable_s / 60:>11.1f}{hour.model_s / 60:>7.1f}{observed:>10}"
             )
         mean = self.loads.mean(axis=0)

@@ -25,7 +25,6 @@ def _environment() -> jinja2.Environment:
     )
     environment.filters |= {
         "hm": clock.hm,
-        "duration": clock.duration,
         "money": words.money,
         "number": number,
         "cell": _cell,
@@ -42,6 +41,6 @@ def _cell(value: object) -> str:
     return f"{value:,}" if isinstance(value, int) else "" if value is None else str(value)
 
 
-def number(value: float, digits: int = 0, signed: bool = False) -> str:
+def number(value: float, digits: int = 0) -> str:
     rounded = round(value, digits) + 0.0  # which turns -0.0 into 0.0
-    return f"{rounded:{'+' if signed and rounded else ''},.{digits}f}".replace("-", "−")
+    return f"{rounded:,.{digits}f}".replace("-", "−")

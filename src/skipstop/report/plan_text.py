@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from skipstop.control import words
-from skipstop.control.window import StopReason, WindowPlan
+from skipstop.control.window_plan import StopReason, WindowPlan
 from skipstop.model.clock import hm
 from skipstop.model.errors import counted, printable
 from skipstop.model.line import Line
@@ -27,14 +27,12 @@ def verdict(plan: WindowPlan) -> str:
     skipping = sum(bool(trip.advice.skips) for trip in plan.trips)
     holding = sum(trip.advice.hold_s > 0 for trip in plan.trips)
     if not (skipping or holding):
-        return (
-            "Skip nothing: no skip pays on "
-            f"{'this trip' if len(plan.trips) == 1 else f'these {len(plan.trips)} trips'}."
-        )
+        which = "this trip" if len(plan.trips) == 1 else f"these {len(plan.trips)} trips"
+        return f"Skip nothing: no change pays on {which}."
     saved = plan.all_stop_cost - plan.cost
-    holds = f" and {holding} should hold" if holding else ""
+    acts = "skip stops" + f" and {holding} should hold" * bool(holding) if skipping else "hold"
     return (
-        f"{skipping} of {counted(len(plan.trips), 'trip')} should skip stops{holds}. That "
+        f"{skipping or holding} of {counted(len(plan.trips), 'trip')} should {acts}. That "
         f"{'saves' if saved >= 0 else 'costs'} {words.money(abs(saved))}, or "
         f"{abs(plan.saving_percent):.1f}% of the cost of serving every stop."
     )
@@ -81,15 +79,14 @@ def stop_reason(line: Line, reason: StopReason) -> str:
         worth = "keeps the run unbroken" if line.rules.one_run else "pays only with the others"
     return (
         f"{printable(line.stop_names[reason.position])}: {reason.gain_s:.0f} s less at the stop, "
-        "with "
-        f"{reason.riders_aboard:.0f} aboard; passes {reason.riders_passed:.1f} riders; "
+        f"with {reason.riders_aboard:.0f} aboard; passes {reason.riders_passed:.1f} riders; "
         f"{worth}."
     )
 
 
 def lines(plan: WindowPlan) -> Iterator[str]:
     day, line = plan._day, plan._day.line
-    yield line.name + (" (made up)" if line.made_up else "")
+    yield line._title
     yield heading(plan)
     yield ""
     for trip in plan.trips:

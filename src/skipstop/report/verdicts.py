@@ -7,6 +7,7 @@ import numpy as np
 from skipstop.control import words
 from skipstop.model.clock import hm
 from skipstop.model.errors import printable
+from skipstop.report.page import number
 from skipstop.report.plan_text import rules_in_words
 from skipstop.simulator import conditions as assumed
 from skipstop.simulator.scene import AFTER, BEFORE
@@ -27,7 +28,7 @@ def heading(result: Simulation) -> str:
 
 
 def percent(value: float) -> str:
-    return f"{round(value, 1) + 0.0:.1f}%".replace("-", "−")
+    return f"{number(value, 1)}%"
 
 
 def interval(saving: Saving) -> str:
@@ -69,23 +70,23 @@ def verdicts(result: Simulation) -> Iterator[tuple[str, str]]:
 
 
 def _survival(result: Simulation, question: Question) -> str:
-    doubts = {"does not pay": "Skipping does not pay with", "cannot tell": "We cannot tell with"}
+    starts = {
+        "pays": "It still pays with",
+        "does not pay": "It does not pay with",
+        "cannot tell": "We cannot tell with",
+    }
+    found = {label: saving for label, one in result._checks.items() if (saving := question(one))}
     sentences = []
-    for verdict, start in doubts.items():
-        labels = [
-            k for k, one in result._checks.items() if (s := question(one)) and s.verdict == verdict
-        ]
-        sentences += [f"{start} {', or with '.join(labels)}."] if labels else []
-    return (
-        " ".join(sentences)
-        or "Skipping still pays with 30% fewer or more riders, and if only 70% of drivers comply."
-    )
+    for verdict, start in starts.items():
+        own = [f"{k} ({percent(s.percent)})" for k, s in found.items() if s.verdict == verdict]
+        sentences += [f"{start} {', or '.join(own)}."] if own else []
+    return " ".join(sentences)
 
 
 def lines(result: Simulation) -> Iterator[str]:
     line = result._scene.day.line
     width = max(len(printable(name)) for name in result.policies) + 2
-    yield line.name + " (made up)" * line.made_up
+    yield line._title
     yield heading(result)
     yield ""
     yield (
@@ -107,7 +108,7 @@ def lines(result: Simulation) -> Iterator[str]:
             yield f"{printable(policy):<{width}}" + "".join(f"{text:>8}" for text in savings)
     yield ""
     yield from (f"{answer} {detail}" for answer, detail in verdicts(result))
-    yield f"{lateness(result)} {forecast(result)}"
+    yield f"{lateness(result)} {forecast(result)} {overtaking(result)}"
     yield f"Passed: riders a day whom a skip passes. {VALUED_TIME}"
 
 
@@ -133,24 +134,30 @@ def forecast(result: Simulation) -> str:
     }[result._scene.conditions.forecast]
 
 
+def overtaking(result: Simulation) -> str:
+    if result._scene.overtaking:
+        return "Buses may overtake each other."
+    return "Buses keep their order. If yours overtake each other, expect far smaller savings."
+
+
 def assumptions(result: Simulation) -> Iterator[str]:
     scene = result._scene
     line, what_if = scene.day.line, scene.conditions.what_if
     along, between = scene.correlations
-    yield f"Rules: {rules_in_words(line, True)}."
+    holds = any(own["held_s"] >= 1 for own in result.policies.values())
+    yield f"Rules: {rules_in_words(line, holds)}."
     yield lateness(result)
     yield forecast(result)
     yield (
         f"Link times vary by {float(np.median(scene.link_cv)):.0%} (the median sd, "
         f"{'fitted' if line.observed else 'assumed'}), with a correlation of {along:g} from link "
-        "to "
-        f"link and {between:g} from bus to bus."
+        f"to link and {between:g} from bus to bus."
     )
     yield "Riders come at random, queue in order, and board if they are there when the bus comes."
     changed = [
         f"{key} = {value}" for key, value in what_if if value != getattr(type(what_if)(), key)
     ]
-    yield f"Buses {'may' if scene.overtaking else 'do not'} overtake each other."
+    yield overtaking(result)
     usual = "drivers comply, and riders know of skips and never give up"
     yield (
         f"What if: {'; '.join(changed)}. Otherwise {usual}."

@@ -6,6 +6,7 @@ from typing import Annotated
 from pydantic import Field
 
 from skipstop.model.errors import InputError, quoted, suggestion
+from skipstop.model.parameters import USUAL_LINK_CV
 from skipstop.model.schema import Amount, Count, Section, Switch
 
 Share = Annotated[Amount, Field(le=1)]
@@ -23,7 +24,7 @@ WALK_FACTOR = 4
 class Noise(Section):
     """How link times vary in a simulation. What --events has fitted comes before a default."""
 
-    link_cv: Annotated[Amount, Field(le=2)] = 0.25
+    link_cv: Annotated[Amount, Field(le=2)] = USUAL_LINK_CV
     """The sd of a link's time in motion, as a share of its mean."""
     next_link_correlation: Annotated[Amount, Field(lt=1)] = 0.1
     """How much one bus's delay on a link goes with its delay on the next."""

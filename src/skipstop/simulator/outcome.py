@@ -23,8 +23,6 @@ class Outcome:
     """All the others that were simulated."""
     cost_by_stop: Floats
     """Of all the riders who start there."""
-    headway_sd_s: Floats
-    """At each stop, before the window's trips."""
     service: dict[str, float]
     """What the window's riders and trips met."""
 
@@ -93,7 +91,6 @@ def outcome_of(morning: Morning) -> Outcome:
         window=sums(own, trips),
         rest=sums(~own, ~trips),
         cost_by_stop=np.bincount(origin, costs, scene.day.stops).astype(np.float64),
-        headway_sd_s=sd_s,
         service={name: float(value) for name, value in service.items()},
     )
 

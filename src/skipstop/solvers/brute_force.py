@@ -5,9 +5,10 @@ from skipstop.model.horizon import Horizon
 from skipstop.model.plan import Plan
 from skipstop.solvers.brute_kernel import find_better
 from skipstop.solvers.counting import most_plans
+from skipstop.solvers.deadline import Deadline
 from skipstop.solvers.judge import Judge, Priced
 from skipstop.solvers.miniature import warmer
-from skipstop.solvers.result import Deadline, Result
+from skipstop.solvers.result import Result
 
 # Decisions of one trip at one stop, and the power of 2 of the plans that keep the rules.
 MOST_DECISIONS, MOST_PRICED = 28, 22
@@ -35,7 +36,11 @@ def brute_force(
     stride = max(1, int(_CALL_WORK / served.size / (1 + len(horizon.stops) / 100)))
     while number < end and not deadline.passed:
         number, priced, cost, breach = find_better(
-            *(judge.problem, judge.ledger, judge.freedom, judge.cells, served),
+            judge.problem,
+            judge.ledger,
+            judge.freedom,
+            judge.cells,
+            served,
             (number, min(number + stride, end)),
             (judge.best.cost, judge.best.breach),
         )

@@ -21,8 +21,8 @@ from skipstop.solvers.climb_kernel import (
     climb_rows,
     is_better,
 )
+from skipstop.solvers.deadline import Deadline
 from skipstop.solvers.moves_kernel import PAIRS, Moves
-from skipstop.solvers.result import Deadline
 
 # What a call from Python costs, in stop visits.
 _CALL_WORK = 400

@@ -3,9 +3,10 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
+from skipstop.model.checks import check_seed
 from skipstop.model.errors import InputError
 from skipstop.model.horizon import Horizon
-from skipstop.solvers.methods import METHODS, check_method, check_seed, solve
+from skipstop.solvers.methods import METHODS, check_method, solve
 from skipstop.solvers.result import Method, Result
 
 
@@ -48,7 +49,7 @@ def compare(
     check_seed(seed)
     results: dict[str, Result] = {}
     refusals: dict[str, str] = {}
-    for method in methods:
+    for method in [methods] if isinstance(methods, str) or callable(methods) else methods:
         check_method(method)
         name = method if isinstance(method, str) else getattr(method, "__name__", "own method")
         while name in results or name in refusals:

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from skipstop.model.arrays import Floats
+from skipstop.model.checks import whole_option
 from skipstop.model.cores import usable_cores
 from skipstop.model.horizon import Horizon
 from skipstop.model.packing import new_batch, new_ledger, pack, plan_of, served_by_trip
@@ -19,10 +20,11 @@ from skipstop.model.rules import freedom_of
 from skipstop.solvers import tree_kernel as columns
 from skipstop.solvers.climb_kernel import NOISE
 from skipstop.solvers.counting import most_plans
+from skipstop.solvers.deadline import Deadline
 from skipstop.solvers.floor_kernel import least_cost
 from skipstop.solvers.floors import floors_of
 from skipstop.solvers.miniature import warmer
-from skipstop.solvers.result import Deadline, Result, whole_option
+from skipstop.solvers.result import Result
 from skipstop.solvers.search import Search, search
 from skipstop.solvers.tree_kernel import Tree, open_row, walk
 
@@ -118,7 +120,7 @@ class _Walker:
             rows=np.zeros((rows, 5), dtype=np.int64),
             best=served.copy(),
             best_cost=np.zeros(1),
-            tally=np.zeros(5, dtype=np.int64),
+            tally=np.zeros(4, dtype=np.int64),
         )
         price(self._problem, self._ledger, served, 0, 0, True)
 
@@ -144,7 +146,7 @@ class _Walker:
         tree.rows[r] = open_row(freedom, tree, r), size, size, branch.rest_from, size > 0
         tree.picks[r, :size] = branch.head
         tree.served[freedom.row_trips[r], tree.open_stops[r, tree.picks[r, :size]]] = 0
-        tree.tally[:], tree.best_cost[0] = (r, r, self._rows[-1], 0, 0), self.bar
+        tree.tally[:], tree.best_cost[0] = (r, r, self._rows[-1], 0), self.bar
         while tree.tally[columns.ROW] >= 0 and not self.deadline.passed:
             walk(self._problem, self._ledger, freedom, self._floors, tree, self._steps)
         is_done, evaluations = tree.tally[columns.ROW] < 0, tree.tally[columns.EVALUATIONS]

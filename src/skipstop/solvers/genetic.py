@@ -5,12 +5,14 @@ import random
 from numbers import Real
 
 from skipstop.model.arrays import Floats
+from skipstop.model.checks import whole_option
 from skipstop.model.errors import InputError
 from skipstop.model.horizon import Horizon
 from skipstop.model.plan import Plan
+from skipstop.solvers.deadline import Deadline
 from skipstop.solvers.judge import Judge, Priced
 from skipstop.solvers.miniature import warmer
-from skipstop.solvers.result import Deadline, Result, whole_option
+from skipstop.solvers.result import Result
 
 
 def genetic(

@@ -1,10 +1,12 @@
 """`hill-climbing`: the sequential sweep of section 4.2 of the paper."""
 
+from skipstop.model.checks import whole_option
 from skipstop.model.horizon import Horizon
 from skipstop.model.plan import Plan
+from skipstop.solvers.deadline import Deadline
 from skipstop.solvers.judge import Judge
 from skipstop.solvers.miniature import warmer
-from skipstop.solvers.result import Deadline, Result, whole_option
+from skipstop.solvers.result import Result
 
 
 def hill_climbing(

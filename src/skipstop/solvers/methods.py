@@ -5,14 +5,15 @@ import importlib
 import inspect
 import math
 import time
-from numbers import Integral, Real
+from numbers import Real
 
+from skipstop.model.checks import check_kind, check_seed
 from skipstop.model.errors import InputError, quoted, suggestion
 from skipstop.model.horizon import Horizon
 from skipstop.model.plan import Plan, PlanLike
 from skipstop.solvers.result import Method, Result
 
-# Each name has a file of this package, with a function of the same name as the file.
+# Each name has a file of this package, with a function of that name and a `warm_up`.
 METHODS = {
     "search": "search",
     "exact": "exact",
@@ -41,8 +42,7 @@ def solve(
     the work, `start` is a plan to begin from, and `time_limit` caps the seconds. Without that cap
     the same input and seed always give the same plan. `options` go to the method.
     """
-    if not isinstance(horizon, Horizon):
-        raise InputError("solve: this is not a horizon. Make one with Horizon.read or .from_dict.")
+    check_kind(horizon, Horizon)
     check_seed(seed)
     if not isinstance(effort, Real) or not 0 < effort <= MOST_EFFORT:
         raise InputError(f"effort: {effort} is not allowed. Give over 0, up to {MOST_EFFORT:,}.")
@@ -58,13 +58,12 @@ def solve(
         horizon, seed=int(seed), effort=effort, start=first, time_limit=time_limit, **options
     )
     seconds = time.perf_counter() - began
-    result = answer if isinstance(answer, Result) else Result.of(horizon, answer)
-    return dataclasses.replace(result, seconds=seconds)
-
-
-def check_seed(seed: object) -> None:
-    if not isinstance(seed, Integral) or not 0 <= int(seed) < 2**63:
-        raise InputError(f"seed: {seed} is not allowed. Give a whole number, 0 or more.")
+    if not isinstance(answer, Result):
+        answer = Result.of(horizon, answer)
+    elif callable(method):  # its own word for the cost and the rules is not taken
+        claims = ("evaluations", "trace", "proven_optimal", "lower_bound")
+        answer = Result.of(horizon, answer.plan, **{key: getattr(answer, key) for key in claims})
+    return dataclasses.replace(answer, seconds=seconds)
 
 
 def check_method(name: str | Method) -> None:

@@ -1,13 +1,10 @@
 """What every method returns, and the signature that they share."""
 
 import math
-import time
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from numbers import Integral
 from typing import Any, Protocol
 
-from skipstop.model.errors import InputError
 from skipstop.model.evaluation import evaluate
 from skipstop.model.horizon import Horizon, once_a_horizon
 from skipstop.model.packing import new_ledger, pack, served_by_trip
@@ -85,29 +82,3 @@ class Method(Protocol):
         start: Plan | None,
         time_limit: float | None,
     ) -> Result | PlanLike: ...
-
-
-class Deadline:
-    """The user's cap on seconds, if there is one."""
-
-    def __init__(self, time_limit: float | None) -> None:
-        self._end = math.inf if time_limit is None else time.perf_counter() + time_limit
-
-    @property
-    def passed(self) -> bool:
-        return self.left_s <= 0
-
-    @property
-    def left_s(self) -> float:
-        return self._end - time.perf_counter()
-
-    def end_now(self) -> None:
-        self._end = -math.inf
-
-
-def whole_option(name: str, value: object, least: int, most: int) -> int:
-    if not isinstance(value, Integral) or not least <= int(value) <= most:
-        raise InputError(
-            f"{name}: {value} is not allowed. Give a whole number, {least} to {most:,}."
-        )
-    return int(value)

@@ -6,8 +6,9 @@ from concurrent.futures import ThreadPoolExecutor, wait
 from skipstop.model.errors import InputError, missing_extra
 from skipstop.model.horizon import Horizon
 from skipstop.model.plan import Plan
+from skipstop.solvers.deadline import Deadline
 from skipstop.solvers.miniature import warmer
-from skipstop.solvers.result import Deadline, Result
+from skipstop.solvers.result import Result
 
 # Trips × stops². Past this, merely stating the program takes longer than `search` needs.
 MOST_SIZE = 40_000

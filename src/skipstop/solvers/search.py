@@ -7,11 +7,12 @@ from skipstop.model.packing import plan_of, served_by_trip
 from skipstop.model.plan import Plan
 from skipstop.solvers.climber import Climber, Spot
 from skipstop.solvers.counting import most_plans
+from skipstop.solvers.deadline import Deadline
 from skipstop.solvers.guide import Guide, Sketch
 from skipstop.solvers.kicks import Draft, kick, skips_of
 from skipstop.solvers.miniature import warmer
 from skipstop.solvers.openings import openings
-from skipstop.solvers.result import Deadline, Result
+from skipstop.solvers.result import Result
 
 # Gradient steps for a first look at a start, and to finish one that looks good.
 GLANCE, FINISH = 8, 20

@@ -19,7 +19,7 @@ from skipstop.model.state_kernel import Ledger, Problem
 from skipstop.solvers.floor_kernel import Floors, least_cost
 
 # Entries of `Tree.tally`. ROW is the row being walked, and -1 when the branch is done.
-ROW, ROOT, LAST_ROW, EVALUATIONS, PRUNED = range(5)
+ROW, ROOT, LAST_ROW, EVALUATIONS = range(4)
 # Columns of `Tree.rows`: how many stops are open, and how many are picked. The first HEAD picks
 # stay, the next must be at FROM or later, and WAITING says that the picks are yet to be priced.
 OPEN, PICKED, HEAD, FROM, WAITING = range(5)
@@ -118,7 +118,6 @@ def _next_row(
         if open_row(freedom, tree, q):
             if least_cost(problem, ledger, floors, freedom.row_trips[q]) < tree.best_cost[0]:
                 return q
-            tree.tally[PRUNED] += 1
             break
     while not tree.rows[r, PICKED]:
         r -= 1

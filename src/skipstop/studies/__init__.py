@@ -1,1 +1,1 @@
-"""Private. The experiments of the paper, and the screen of a network."""
+"""Private. Work made of many runs: the paper's experiments, a line's trial, and a screen."""

@@ -108,8 +108,7 @@ def horizons_finding(paper: Horizon, closed: Horizon, is_stand_in: bool) -> Find
         f"and 4 at a time {dearer(4):.1f}% more. Against serving every stop, deciding all at once "
         f"saves {saved['paper', 'block', trips]:.1f}% by (Q), whose last trip strands riders at no "
         f"cost, and {saved['closed', 'block', trips]:.1f}% by the closed model."
-        + caveat
-        * bool(broken),
+        f"{caveat if broken else ''}",
         status=matched(abs(dearer(1) - 12.8) < 2 and abs(dearer(4) - 1.2) < 0.5),
         because=f"this is {'a stand-in' if is_stand_in else 'your line'} and not Denver's line.",
         chart=_chart(saved, sizes, broken),

@@ -8,9 +8,9 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from skipstop.control.lookahead import Lookahead
-from skipstop.control.window import cautions
 from skipstop.model.clock import hm
 from skipstop.model.line import Line
+from skipstop.model.suitability import window_cautions
 from skipstop.report.board_page import board_page
 from skipstop.simulator.conditions import Conditions
 from skipstop.simulator.experiment import Day, Experiment
@@ -93,7 +93,9 @@ class Job:
             if all(saving.verdict == "does not pay" for saving in savings):
                 break
         imported = (note.text for note in line.notes if note.warning)
-        result = replace(result, warnings=(*cautions(result._scene.day, self.window_s), *imported))
+        result = replace(
+            result, warnings=(*window_cautions(result._scene.day, self.window_s), *imported)
+        )
         with _drawing:
             page = board_page(result, COMMAND)
         figures = {"runs": result.runs, **result._headline(), "warnings": list(result.warnings)}

@@ -13,7 +13,7 @@ from skipstop.feeds.network import Network, Unsuited
 from skipstop.model.clock import hm, hms, minutes
 from skipstop.model.errors import InputError, counted
 from skipstop.model.files import write_files
-from skipstop.model.line import Line
+from skipstop.model.line import Line, route_title
 from skipstop.model.service_day import service_day
 from skipstop.model.suitability import LONG_HEADWAY_S
 from skipstop.studies.screen_job import Design, Job
@@ -29,7 +29,7 @@ def jobs_of(
 ) -> Iterator[tuple[Row, Job | str]]:
     """For each period its row so far, and its job or the reason that it has none."""
     route, name = way.route, _file_name(way)
-    title = " ".join(dict.fromkeys(filter(None, (route.short_name or route.id, route.long_name))))
+    title = route_title(route.id, route.short_name, route.long_name)
     rows: list[Row] = [
         {"route_id": route.id, "direction_id": way.direction, "name": title}
         | {"from": hms(from_s), "to": hms(to_s)}
@@ -57,8 +57,7 @@ def jobs_of(
 
 def _trips_in(line: Line, window_s: Window) -> list[int]:
     day = service_day(line)
-    inside = (window_s[0] <= day.departure_s) & (day.departure_s < window_s[1])
-    return np.flatnonzero(day.is_main & inside).tolist()
+    return np.flatnonzero(day.is_main & day.due_in(*window_s)).tolist()
 
 
 def _why_not(line: Line, window_s: Window, row: Row) -> str | None:

@@ -9,7 +9,8 @@ from typing import Any
 from skipstop.control.advice import Policy
 from skipstop.control.lookahead import Lookahead
 from skipstop.control.policies import all_stop, policy_named
-from skipstop.control.window import Progress, cautions
+from skipstop.control.window import Progress
+from skipstop.model.suitability import window_cautions
 from skipstop.simulator.experiment import Experiment
 from skipstop.simulator.simulation import BASELINE, Simulation
 
@@ -69,7 +70,7 @@ def run_trial(
 
     return replace(
         simulated(main, runs),
-        warnings=tuple(cautions(main.scene.day, main.window_s)),
+        warnings=tuple(window_cautions(main.scene.day, main.window_s)),
         _checks={label: simulated(one, check_runs) for label, one in harder.items()},
         _sweeps={
             name: {value: simulated(one, sweep_runs) for value, one in points.items()}
@@ -80,11 +81,14 @@ def run_trial(
 
 def _harder(main: Experiment) -> dict[str, Experiment]:
     what_if = main.conditions.what_if
+    ignoring = 0.3 + 0.7 * what_if.drivers_ignoring
     changes: dict[str, dict[str, Any]] = {
         "30% fewer riders": {"demand_factor": 0.7 * what_if.demand_factor},
         "30% more riders": {"demand_factor": 1.3 * what_if.demand_factor},
-        "70% of drivers complying": {"drivers_ignoring": 0.3},
+        f"{1 - ignoring:.0%} of drivers complying": {"drivers_ignoring": ignoring},
     }
+    if not main.scene.overtaking:
+        changes["buses overtaking each other"] = {"overtaking": True}
     return {
         label: replace(
             main, conditions=replace(main.conditions, what_if=what_if.model_copy(update=change))

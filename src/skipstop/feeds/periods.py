@@ -1,87 +1,24 @@
-"""Placing the rows of a table of riders: at which stop, when, and on what kind of day."""
+"""Placing the rows of a table of riders in time: in which period, and on what kind of day."""
 
 import datetime as dt
-from collections.abc import Collection, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from skipstop.feeds.cells import clock_s, dates
-from skipstop.feeds.gtfs import Feed
-from skipstop.feeds.ids import Ids
-from skipstop.feeds.layouts import file_name
 from skipstop.feeds.limits import MAX_PERIODS
 from skipstop.feeds.notes import Notes
+from skipstop.feeds.opening import file_name
 from skipstop.feeds.table import Table
 from skipstop.model.arrays import Flags, Floats, Ints
 from skipstop.model.calendar import DayKind
 from skipstop.model.clock import DAY_S, hm
-from skipstop.model.errors import InputError, counted, listed, nearest, quoted
+from skipstop.model.errors import InputError, counted, listed
 from skipstop.model.limits import MAX_CELLS
 from skipstop.model.line import Line
-from skipstop.model.service_day import service_day
 
 _DAY_NAMES: dict[str, DayKind] = {"wee": "weekday", "sat": "saturday", "sun": "sunday"}
-
-
-class Stops:
-    """A line's stops, for looking up those that a table names."""
-
-    def __init__(self, line: Line, feed: Feed, on_route: Collection[str]) -> None:
-        self._line, self._feed, self._on_route = line, feed, on_route
-        self.ids = Ids(on_route)
-        day = service_day(line)
-        timings = [
-            line.timings[t.timing] for t, main in zip(day.trips, day.is_main, strict=True) if main
-        ]
-        self.can_board, self.can_alight = np.ones((2, day.stops), dtype=np.bool_)
-        self.can_board[[-1, *set.intersection(*(set(t.no_pickup) for t in timings))]] = False
-        self.can_alight[
-            [0, *set.intersection(*(set(t.no_drop_off) for t in timings)) - {day.stops - 1}]
-        ] = False
-        self.sequence = timings[0].stop_sequence
-        self.positions: dict[str, list[int]] = {}
-        for s, stop_id in enumerate(line.stop_ids):
-            self.positions.setdefault(stop_id, []).append(s)
-
-    def find(self, text: str) -> str:
-        """The id of a stop of the route, on this pattern or not."""
-        elsewhere = text in self._feed.stop_by_id and text not in self._on_route
-        if not elsewhere and (stop_id := self.ids.find(text)) is not None:
-            return stop_id
-        line = self._line
-        direction = "" if line.direction_id is None else f", direction {line.direction_id}"
-        raise ValueError(
-            f"is not on route {line.short_name or line.route_id}{direction}. {self._hint(text)}"
-        )
-
-    def note_repairs(self, table: Table, notes: Notes) -> None:
-        if repaired := self.ids.repaired:
-            examples = listed((f"{quoted(a)} as {quoted(b)}" for a, b in repaired.items()), 2)
-            notes.add(
-                "repaired",
-                f"{file_name(table)}: read {counted(len(repaired), 'stop id')} in the feed's "
-                f"spelling: {examples}.",
-            )
-
-    def described(self, stop_ids: Collection[str]) -> str:
-        return listed(
-            (f"{quoted(s)} ({self._feed.stop_by_id[s].name})" for s in sorted(stop_ids)), 3
-        )
-
-    def _hint(self, text: str) -> str:
-        if text in self._feed.stop_by_id:
-            return "If the table holds several routes, give it route_id and direction_id columns."
-        own = [self._feed.stop_by_id[stop_id] for stop_id in self.positions]
-        spellings = {s.name: s for s in own} | {s.code: s for s in own} | {s.id: s for s in own}
-        digits = text.translate(str.maketrans("OoIl", "0011"))
-        near = [digits] if digits in spellings else nearest(text, spellings)
-        if not (text and near and near[0]):
-            return "Give a stop_id of the feed's stops.txt."
-        return (
-            f"Did you mean {quoted(spellings[near[0]].id)} "
-            f"({quoted(spellings[near[0]].name)[1:-1]})?"
-        )
 
 
 @dataclass(frozen=True)
@@ -95,17 +32,15 @@ class Spans:
     def shares(self, row: int) -> tuple[slice, Floats]:
         """The cut periods that a row covers, and its share in each."""
         first, end = np.searchsorted(self.edges_s, (self.start_s[row], self.end_s[row]))
-        return slice(first, end), np.diff(self.edges_s[first : end + 1]) / (
-            self.end_s[row] - self.start_s[row]
-        )
+        length_s = self.end_s[row] - self.start_s[row]
+        return slice(first, end), np.diff(self.edges_s[first : end + 1]) / length_s
 
 
 def spans(table: Table, line: Line) -> Spans:
     start_s, end_s = (table.array(column, clock_s) for column in ("start", "end"))
     # 07:00 to 07:59 is an hour, and 23:00 to 00:00 ends at midnight.
-    end_s += np.select([end_s % 900 == 840, end_s % 60 == 59], [60, 1], 0) * ~np.isin(
-        end_s, start_s
-    )
+    short_s = np.select([end_s % 900 == 840, end_s % 60 == 59], [60, 1], 0)
+    end_s += short_s * ~np.isin(end_s, start_s)
     # But 9:00 to 3:00 more likely ends in the afternoon than at night.
     end_s += DAY_S * ((start_s >= 13 * 3600) & (end_s <= 6 * 3600) | (end_s == 0))
     for row in np.flatnonzero(end_s <= start_s)[:1]:
@@ -177,10 +112,7 @@ def without_repeats(
         if other is None or span.end_s[other] <= span.start_s[row]:
             last[keys[row]] = row
             continue
-        same_period = (span.start_s[row], span.end_s[row]) == (
-            span.start_s[other],
-            span.end_s[other],
-        )
+        same_period = all(edge_s[row] == edge_s[other] for edge_s in (span.start_s, span.end_s))
         if not (same_period and np.array_equal(values[row], values[other])):
             raise table.fault(
                 row,
