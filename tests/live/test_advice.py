@@ -134,22 +134,54 @@ def test_later_decisions_build_on_what_was_accepted(open_room, agency, action):
     assert shown[BEHIND] == ({LATE: (3, 4)} if action == "accept" else {})
 
 
-def test_a_cancelled_bus_behind_raises_an_alert(room, agency):
+def test_a_cancelled_bus_behind_raises_an_alert_that_outlives_a_restart(room, open_room, agency):
     room.accept()
     message = agency.updates(agency.at("7:47:10"))
     update_of(message, BEHIND).trip.schedule_relationship = rt.TripDescriptor.CANCELED
     room.hear(message)
+    room.service.close()
+    room, agency.silent = open_room(db=room.db), {BEHIND}
+    room.hear(agency.updates(agency.at("7:47:25")))
     (alert,) = room.view["alerts"]
-    assert alert.startswith("The 07:48 is cancelled")
+    assert alert.startswith("The 07:48") and "is cancelled" in alert
     room.post("serve", positions=room.view["buses"][-1]["skips_ahead"])
     assert room.view["alerts"] == []
+    (row,) = [r for r in room.log() if r["event"] == "restored"]
+    assert (row["saving"], row["riders_passed"]) == ("0", "0")
 
 
-def test_holds_are_advised_too(open_room, agency):
+def test_a_bus_behind_that_falls_far_back_raises_an_alert(room, agency):
+    room.accept()
+    room.hear(agency.updates(agency.at("7:47:10")))
+    assert room.view["alerts"] == []
+    agency.late_s |= dict.fromkeys((BEHIND, "7S-0754", "7S-0800"), 1200)
+    room.hear(agency.updates(agency.at("7:47:25")))
+    assert "would now wait 19 min" in room.view["alerts"][0]
+
+
+def test_a_post_can_be_withdrawn_and_an_overdue_one_gives_way_to_the_feed(room, agency):
+    def post(time):
+        room.post("departures", None, departures=[{"trip_id": LATE, "departure": time}])
+        return room.card()["source"], room.card()["expected"]
+
+    assert [post("7:50"), post(None), post("6:47")] == [
+        ("posted", "07:50"),
+        *[("feed", "07:47")] * 2,
+    ]
+    post("7:44")
+    room.hear(agency.updates(agency.at("7:44:15")))
+    assert room.card()["expected"] == "07:47"
+
+
+def test_a_hold_has_a_time_and_is_not_advised_twice(open_room, agency):
     room, agency.late_s = open_room(policy="hold-and-skip"), {"7S-0736": 300, BEHIND: 120}
     room.hear(agency.updates(agency.at("7:41:15")))
-    assert room.card()["advice"]["hold_s"] > 0
-    assert "hold" in room.card()["advice"]["radio"]
+    hold_s = int(room.accept()["hold_s"])
+    until = f"hold until 07:{42 + hold_s // 60}:{hold_s % 60:02};"
+    assert hold_s and until in room.card()["told"]["radio"]
+    agency.late_s[LATE] = hold_s  # the feed learns of it
+    room.hear(agency.updates(agency.at("7:41:30")))
+    assert room.card()["status"] == "accepted" and until in room.card()["told"]["radio"]
 
 
 def test_a_paused_line_gets_no_advice_but_logs_its_headways(room, open_room, agency):
@@ -177,10 +209,11 @@ def test_the_riders_page_shows_only_what_was_accepted(room, agency):
     s = room.card()["advice"]["skipped_positions"][0]
     assert "will not" not in room.web.get(f"/stops/7-0/{s}").text
     room.accept()
-    due, following = (agency.calls[trip][s][2] for trip in (LATE, BEHIND))
     page = room.web.get(f"/stops/7-0/{s}").text
-    assert f"The {due // 3600:02}:{due // 60 % 60:02} will not pick up here." in page
-    assert f"The next bus comes at {following // 3600:02}:{following // 60 % 60:02}." in page
+    times = (agency.calls[trip][s][2] + agency.late_s.get(trip, 0) for trip in (LATE, BEHIND))
+    passing, following = map(hm, times)
+    assert f"The {passing} will not pick up here." in page
+    assert f"comes at {following}." in page.partition("will not")[2]
 
 
 def test_a_restart_in_mid_morning_keeps_the_decisions(room, open_room, agency):

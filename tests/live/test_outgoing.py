@@ -52,13 +52,29 @@ def test_merging_changes_one_trip_alone(open_room, agency, tmp_path, mode, gives
     assert [a.id for a, b in zip(ours.entity, theirs.entity, strict=True) if a != b] == [LATE]
     assert update_of(ours, LATE).vehicle == update_of(theirs, LATE).vehicle
     served = [stop for stop in update_of(ours, LATE).stop_time_update if stop.HasField("arrival")]
+    sooner_s = []
     for stop in served:
         sequence, stop_id, due_s = agency.calls[LATE][stop.stop_sequence - 1]
         assert (stop.stop_sequence, stop.stop_id) == (sequence, stop_id)
-        assert stop.arrival.time == stop.departure.time == agency.start + due_s + 300
+        assert stop.arrival.time == stop.departure.time <= agency.start + due_s + 300
+        sooner_s.append(agency.start + due_s + 300 - stop.arrival.time)
+    assert sooner_s[0] == 0 < max(sooner_s) < 300
     assert errors_of(room, tmp_path / "v", agency.gtfs) == {}
     shown = room.web.get("/gtfs-rt/trip-updates.json").json()
     assert [entity["id"] for entity in shown["entity"]] == [entity.id for entity in ours.entity]
+
+
+def test_a_bus_that_leaves_early_keeps_the_agencys_times(open_room, agency):
+    room = open_room(policy=lambda line, state: skipstop.Advice(skips=(6, 7)))
+    room.hear(agency.updates(agency.at("7:48:10")))
+    room.accept("7S-0754")
+    agency.late_s["7S-0754"] = -240
+    theirs = agency.updates(agency.at("7:50:10"))
+    room.hear(theirs)
+    assert room.view["buses"][-1]["lateness"] == "4 min early"
+    ours = rt.FeedMessage.FromString(room.published())
+    first = [update_of(feed, "7S-0754").stop_time_update[0] for feed in (ours, theirs)]
+    assert first[0] == first[1]
 
 
 def test_a_skip_leaves_the_feeds_once_the_bus_has_passed(room, agency):

@@ -89,6 +89,7 @@ def test_a_late_bus_from_the_feed_to_the_riders(morning, page, mode):
     expect(card).to_contain_text("Breaks a rule")
     expect(accept).to_be_disabled()
     card.get_by_text("Undo changes").click()
+    expect(accept).to_be_enabled()
     accept.press("Enter")
     expect(page.locator("#message")).to_contain_text("Published")
 
@@ -100,6 +101,26 @@ def test_a_late_bus_from_the_feed_to_the_riders(morning, page, mode):
     assert published(service, morning, mode) == advice["skipped"][1:]
     page.goto(f"{service.started['url']}stops/7-0/{advice['skipped_positions'][1]}")
     expect(page.locator(".passing")).to_contain_text("will not")
+
+
+def test_advice_that_changes_on_the_screen_must_be_read_again(morning, page):
+    service = morning.start()
+    page.goto(f"{service.started['url']}#token={TOKEN}")
+    first, accept = service.proposal(), page.get_by_text("Accept: driver")
+    expect(accept).to_be_enabled()
+    body = {"trip_id": morning.trip, "positions": first["advice"]["skipped_positions"][1:2]}
+    page.get_by_text("Change or serve stops").first.click()
+    page.locator(".toggles button").first.click()
+    service.web.post("/api/lines/7-0/serve", json=body)
+    expect(page.locator("#departures")).to_contain_text("changed since you read it")
+    expect(accept).to_be_disabled()
+    second = service.proposal()
+    page.wait_for_function(
+        "revision => line.departures[0].revision === revision", arg=second["revision"]
+    )
+    page.get_by_text("Use the new").click()
+    accept.click()
+    expect(page.locator("#message")).to_contain_text(second["advice"]["radio"])
 
 
 def test_no_fault_of_the_feed_stops_the_service_and_each_is_shown(morning, page):

@@ -1,7 +1,6 @@
-import functools
 import os
 import secrets
-import tempfile
+import sys
 from importlib.resources import files
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -14,14 +13,11 @@ from skipstop.cli.output import show, tell
 from skipstop.model.errors import InputError, missing_extra
 
 if TYPE_CHECKING:
-    from skipstop.control.advice import Policy
     from skipstop.live.guard import Access
     from skipstop.model.line import Line
     from skipstop.settings import Settings
 
 _LEAST_TOKEN = 16
-# Up to this many lines, decisions run in a thread; with more, in processes.
-_FEW_LINES = 4
 
 
 def command(
@@ -64,66 +60,32 @@ def command(
     if len(lines or ()) > 1 if demo else not lines:
         raise InputError("Name the line files to serve; with --demo, one or none.")
     try:
-        from skipstop.live import incoming, polling, recording, rehearsal, server
+        from skipstop.live.launch import Sources, launched
     except ImportError:
         raise missing_extra("serve", "live") from None
     from skipstop.control.policies import policy_named
-    from skipstop.live.clock import Clock
-    from skipstop.live.service import Service
-    from skipstop.live.store import Store
-    from skipstop.model.cores import usable_cores
+    from skipstop.live.server import listening, serve
     from skipstop.settings import read_settings
     from skipstop.simulator.conditions import Conditions
 
     access, chosen = _access(host), read_settings(settings)
     served = _lines(lines, chosen)
     decide = policy_named(policy, chosen.horizon.model_copy(update={"block": False}), seed=seed)
-    urls = {
-        incoming.TRIP_UPDATES: trip_updates or chosen.live.trip_updates,
-        incoming.VEHICLE_POSITIONS: vehicle_positions or chosen.live.vehicle_positions,
-    }
-    pollers = [
-        polling.Poller(name, url, chosen.live)
-        for name, url in urls.items()
-        if url and not is_played
-    ]
-    tape = None if replay is None else recording.Recording(replay)
-    feeds = list(urls) if demo else tape.feeds if tape else [poller.name for poller in pollers]
-    clock = Clock(tape.start if tape else None, speed or (8 if demo else 1))
-    with tempfile.TemporaryDirectory() as scratch, server.listening(host, port) as listener:
-        store = Store(db or (Path(scratch) / "played.db" if is_played else "skipstop.db"))
-        _warm_up(served[0], decide)
-        processes = usable_cores() if len(served) > _FEW_LINES else 0
-        service = Service(
-            served,
-            store,
-            decide,
-            chosen.live,
-            feeds=feeds,
-            clock=clock,
-            auto=auto,
-            processes=processes,
-        )
-        jobs: list[server.Job] = [functools.partial(poller.run, service.take) for poller in pollers]
-        if tape:
-            jobs.append(functools.partial(tape.play, service))
-        if demo:
-            days = rehearsal.mornings(
-                served[0], Conditions(noise=chosen.noise, what_if=chosen.what_if), seed
-            )
-            jobs.append(functools.partial(rehearsal.rehearse, service, days))
-        if not feeds:
+    days = Conditions(noise=chosen.noise, what_if=chosen.what_if) if demo else None
+    sources = Sources(trip_updates, vehicle_positions, replay, days, speed, seed)
+    with (
+        listening(host, port) as listener,
+        launched(served, decide, chosen.live, sources, db, auto) as (service, jobs),
+    ):
+        if not service.channels:
             tell("warning: no feed is given, so advice comes only from posted departures.")
         url = f"http://{f'[{host}]' if ':' in host else host}:{listener.getsockname()[1]}/"
         # An operator's own token is never printed. One made for this run must be.
         console = url + ("" if access.is_private else f"#token={access.token}")
-        show(
-            json,
-            {"url": url, "console": console, "lines": list(service.desks)},
-            [f"The console is at {console}", "Ctrl-C stops it."],
-        )
-        print(end="", flush=True)
-        server.serve(service, access, listener, jobs)
+        facts = {"url": url, "console": console, "lines": list(service.desks)}
+        show(json, facts, [f"The console is at {console}", "Ctrl-C stops it."])
+        sys.stdout.flush()
+        serve(service, access, listener, jobs)
 
 
 def _access(host: str) -> "Access":
@@ -156,13 +118,3 @@ def _lines(paths: list[str] | None, settings: "Settings") -> "list[Line]":
         ridership=folder / "counts.csv",
     )
     return [settings.applied_to(line)]
-
-
-def _warm_up(line: "Line", policy: "Policy") -> None:
-    """So that no dispatcher waits for kernels to compile."""
-    from skipstop.control.state import State
-    from skipstop.model.service_day import service_day
-
-    keys = service_day(line).keys
-    for key in keys[:: max(len(keys) // 3, 1)]:
-        policy(line, State(trip_id=key))

@@ -7,9 +7,10 @@ from typing import Annotated, Any
 from fastapi import APIRouter, Body, HTTPException, Response
 
 from skipstop.live import bodies, pilot_log, views
-from skipstop.live.buses import MOST_LATE_S
+from skipstop.live.buses import MOST_EARLY_S, MOST_LATE_S
 from skipstop.live.desk import Desk, Refusal
 from skipstop.live.service import Service
+from skipstop.live.shift import Shift
 from skipstop.live.views import View
 from skipstop.model.clock import hm, parse_time
 from skipstop.model.errors import InputError, quoted, suggestion
@@ -25,6 +26,19 @@ def desk_of(service: Service, line: str) -> Desk:
             404, f"There is no line {quoted(line)}. {suggestion(line, service.desks)}"
         )
     return service.desks[line]
+
+
+def _posted(desk: Desk, posted: bodies.Posted) -> tuple[Shift, int, float | None]:
+    shift, n = desk.find(posted.date, posted.trip_id)
+    if posted.departure is None:
+        return shift, n, None
+    at_s, due_s = parse_time(posted.departure, "departure"), shift.day.departure_s[n]
+    if not -MOST_EARLY_S <= at_s - due_s <= MOST_LATE_S:
+        raise InputError(
+            f"departure: trip {quoted(posted.trip_id)} is due at {hm(due_s)}, and {hm(at_s)} is "
+            f"over {MOST_EARLY_S // 60} min early or {MOST_LATE_S // 3600} hours late. Check both."
+        )
+    return shift, n, float(at_s)
 
 
 def api_routes(service: Service) -> APIRouter:
@@ -65,7 +79,7 @@ def api_routes(service: Service) -> APIRouter:
         with service.lock:
             desk = desk_of(service, line)
             shift, n = desk.find(body.date, body.trip_id)
-            advice, broken = desk.price(shift, n, tuple(body.skipped_positions))
+            advice, broken, _ = desk.price(shift, n, tuple(body.skipped_positions))
             now_s = service.clock.now() - shift.tracker.start
             return views.advice_view(shift, n, advice, now_s) | {"broken_rules": broken}
 
@@ -87,18 +101,8 @@ def api_routes(service: Service) -> APIRouter:
     def departures(line: str, body: bodies.Departures) -> View:
         """Actual or forecast departures. They come before a feed's forecast."""
         with service.acting(desk_of(service, line).name) as desk:
-            found = [
-                (*desk.find(one.date, one.trip_id), parse_time(one.departure, "departure"))
-                for one in body.departures
-            ]
-            for shift, n, at_s in found:
-                if abs(at_s - (due_s := shift.day.departure_s[n])) > MOST_LATE_S:
-                    raise InputError(
-                        f"departure: trip {quoted(shift.day.keys[n])} is due at {hm(due_s)}, and "
-                        f"{hm(at_s)} is over {MOST_LATE_S // 3600} hours from that. Check both."
-                    )
-            for shift, n, at_s in found:
-                desk.post(shift, n, float(at_s), body.who)
+            for shift, n, at_s in [_posted(desk, one) for one in body.departures]:
+                desk.post(shift, n, at_s, body.who)
         return one_line(line)
 
     @router.get("/log.csv", response_class=Response)

@@ -50,8 +50,8 @@ class Pause(Signed):
 
 
 class Posted(OfTrip):
-    departure: _Text
-    """H:MM or H:MM:SS on the service day. One that is past says that the bus has left."""
+    departure: _Text | None
+    """H:MM or H:MM:SS on the service day. A past one says that the bus has left; null withdraws."""
 
 
 class Departures(Signed):

@@ -10,7 +10,7 @@ from skipstop.model.line_parts import Trip
 # A time that is further than this from the timetable belongs to another day, or is a fault.
 MOST_LATE_S = 3 * 3600
 # A bus that seems to be on its way sooner than this before its time is coming to the terminal.
-_MOST_EARLY_S = 900
+MOST_EARLY_S = 900
 
 
 class Bus:
@@ -29,6 +29,7 @@ class Bus:
         self.place, self._place_at_s = 0.0, -math.inf
         self.passed_s: dict[int, float] = {}
         """When it reached each stop so far."""
+        self._lists_first = False
 
     @property
     def has_ended(self) -> bool:
@@ -54,9 +55,12 @@ class Bus:
         self.heard_s, self.forecast_s = now_s, None
         if late_s is not None:
             self.late_s = late_s
-            first_s = times_s.get(0, self.due_s + max(late_s, 0.0))
+            # An early time far down the line does not say that the bus will leave early.
+            is_near = self._lists_first or (coming is not None and coming <= 2)
+            first_s = times_s.get(0, self.due_s + (late_s if is_near else max(late_s, 0.0)))
+            self._lists_first |= 0 in times_s
             self.forecast_s = first_s if self.left_s is None else None
-        if seen.place is not None and seen.place_at_s > self.due_s - _MOST_EARLY_S:
+        if seen.place is not None and seen.place_at_s > self.due_s - MOST_EARLY_S:
             self._move(seen.place, seen.place_at_s, times_s)
             if late_s is None and self.left_s is not None:
                 self.late_s = seen.place_at_s - self.due_at(self.place)

@@ -1,6 +1,7 @@
 """What is proposed for one trip, and what was decided."""
 
 import secrets
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -22,7 +23,10 @@ class Card:
     told: Advice | None = None
     declined: bool = False
     must_serve: Skips = ()
-    posted_s: float | None = None
+    held_until_s: float | None = None
+    """When a driver who was told to hold is to leave."""
+    recovers_s: Sequence[float] = ()
+    """How much of its lateness the bus should have made up at each stop, as it was told."""
     decision: Event | None = None
     revision: str = field(default_factory=_token)
     """Changes with the instruction, so that nobody acts on one that they have not seen."""
@@ -30,6 +34,13 @@ class Card:
     @property
     def is_pending(self) -> bool:
         return self.proposal is not None and order_of(self.proposal) != order_of(self.told)
+
+    def leaving_s(self, advice: Advice, ready_s: float) -> float:
+        """A hold that the driver already has keeps its time."""
+        is_told = advice.hold_s == order_of(self.told)[1]
+        return (
+            self.held_until_s if self.held_until_s and is_told else round(ready_s + advice.hold_s)
+        )
 
     def propose(self, advice: Advice | None) -> bool:
         """Says whether the instruction changed."""
@@ -41,14 +52,14 @@ class Card:
 
     def apply(self, event: Event) -> None:
         """The same for an event that has just been stored, and for one that is read back."""
-        if event.event == "posted":
-            self.posted_s = event.details["departure_s"]
         if event.event not in DECISIONS:
             return
         if event.event == "declined":
             self.declined = True
         else:
-            self.told = advice_of(event.details) if "skips" in event.details else self.told
+            if "skips" in event.details:
+                self.told, self.recovers_s = advice_of(event.details), event.details["recovers_s"]
+                self.held_until_s = event.details.get("held_until_s")
             self.must_serve = tuple(sorted({*self.must_serve, *event.details.get("served", ())}))
         self.proposal, self.decision, self.revision = None, event, _token()
 

@@ -10,7 +10,7 @@ from skipstop.control.state import Skips
 from skipstop.live.cards import Card, details_of, order_of
 from skipstop.live.clock import Clock, local
 from skipstop.live.options import Live
-from skipstop.live.review import Priced, priced
+from skipstop.live.review import CLEAR_HOLD_S, Priced, priced
 from skipstop.live.shift import Shift
 from skipstop.live.store import Event, Store
 from skipstop.model.errors import InputError, quoted
@@ -63,6 +63,10 @@ class Desk:
     def propose(self, shift: Shift, n: int, advice: Advice) -> None:
         card = shift.cards[n]
         was_pending = card.is_pending
+        # A feed may have taken a hold into its forecast, and the bus is not to hold twice.
+        leaving_s = self._ready_s(shift, n) + advice.hold_s
+        if card.told and card.held_until_s and abs(leaving_s - card.held_until_s) < CLEAR_HOLD_S:
+            advice = replace(advice, hold_s=card.told.hold_s)
         if card.propose(advice) and (card.is_pending or was_pending):
             self._note(shift, n, "proposed" if card.is_pending else "withdrawn", advice)
 
@@ -73,21 +77,20 @@ class Desk:
         card.propose(None)
 
     def observe(self, shift: Shift) -> None:
-        """Log each bus at the start, the middle and the end of the line, paused or not."""
+        """Log cancellations, and each bus at the start, middle and end of the line."""
         day, tracker = shift.day, shift.tracker
-        for n in shift.departures(self._clock.now() - tracker.start):
-            passed_s = tracker.buses[n].passed_s
-            for s in (0, day.stops // 2, day.stops - 1) if passed_s else ():
-                if (n, s) not in shift.observed and (i := day.own_positions[n].get(s)) in passed_s:
-                    event = self._event(
-                        shift,
-                        n,
-                        "observed",
-                        {"position": s, "stop_ids": [self.line.stop_ids[s]]},
-                        "",
-                        str(s),
-                    )
-                    self._store.note(event._replace(at=tracker.start + passed_s[i]))
+        for n in shift.departures(self._now_s(shift)):
+            bus = tracker.buses[n]
+            if bus.is_cancelled != shift.logged_cancelled.get(n, False):
+                shift.logged_cancelled[n] = bus.is_cancelled
+                self._note(shift, n, "cancelled" if bus.is_cancelled else "reinstated", None)
+            for s in (0, day.stops // 2, day.stops - 1) if bus.passed_s else ():
+                if (n, s) not in shift.observed and (
+                    i := day.own_positions[n].get(s)
+                ) in bus.passed_s:
+                    place = {"position": s, "stop_ids": [self.line.stop_ids[s]]}
+                    event = self._event(shift, n, "observed", place, "", str(s))
+                    self._store.note(event._replace(at=tracker.start + bus.passed_s[i]))
                     shift.observed.add((n, s))
 
     def price(self, shift: Shift, n: int, skips: Skips) -> Priced:
@@ -102,7 +105,7 @@ class Desk:
             hold_s=order_of(card.proposal or card.told)[1],
             reason="A dispatcher chose it.",
         )
-        return priced(self.line, shift.state(n, self._clock.now() - shift.tracker.start), advice)
+        return priced(self.line, shift.state(n, self._now_s(shift)), advice)
 
     def accept(
         self, shift: Shift, n: int, revision: str, who: str, skips: Skips | None = None
@@ -112,12 +115,13 @@ class Desk:
         if skips is None or (card.proposal and tuple(sorted(skips)) == card.proposal.skips):
             if not (card.proposal and card.is_pending):
                 raise Refusal("There is no advice to accept.")
-            event, advice = "accepted", card.proposal
+            event, own = "accepted", self.price(shift, n, card.proposal.skips)
+            own = own._replace(advice=card.proposal)
         else:
-            event, (advice, broken) = "edited", self.price(shift, n, skips)
-            if broken:
-                raise Refusal(f"That breaks a rule. {broken[0]}")
-        self._decide(shift, self._event(shift, n, event, self._details(shift, advice), who))
+            event, own = "edited", self.price(shift, n, skips)
+            if own.broken_rules:
+                raise Refusal(f"That breaks a rule. {own.broken_rules[0]}")
+        self._decide(shift, self._event(shift, n, event, self._order(shift, n, own), who))
 
     def decline(self, shift: Shift, n: int, revision: str, who: str, why: str) -> None:
         card = self._open_card(shift, n, revision)
@@ -136,11 +140,13 @@ class Desk:
         details: dict[str, Any] = {"served": list(positions)}
         if told := shift.cards[n].told:
             rest = replace(told, skips=tuple(s for s in told.skips if s not in positions))
-            details |= self._details(shift, rest)
+            details |= self._order(
+                shift, n, priced(self.line, shift.state(n, self._now_s(shift)), rest)
+            )
         names = words.stretches(self.line.stop_names, positions)
         self._decide(shift, self._event(shift, n, "restored", details, who, f"Serve {names}."))
 
-    def post(self, shift: Shift, n: int, departure_s: float, who: str) -> None:
+    def post(self, shift: Shift, n: int, departure_s: float | None, who: str) -> None:
         self._decide(shift, self._event(shift, n, "posted", {"departure_s": departure_s}, who))
 
     def pause(self, is_paused: bool, who: str) -> None:
@@ -165,7 +171,7 @@ class Desk:
 
     def _open_card(self, shift: Shift, n: int, revision: str) -> Card:
         card = shift.cards[n]
-        if shift.tracker.has_left(n, self._clock.now() - shift.tracker.start):
+        if shift.tracker.has_left(n, self._now_s(shift)):
             raise Refusal(
                 "The bus has left, so no skip can be added. A stop ahead can still be restored."
             )
@@ -189,6 +195,18 @@ class Desk:
         )
         self._store.note(event)
         shift.log.append(event)
+
+    def _now_s(self, shift: Shift) -> float:
+        return self._clock.now() - shift.tracker.start
+
+    def _ready_s(self, shift: Shift, n: int) -> float:
+        return shift.tracker.departure(n, self._now_s(shift)).at_s
+
+    def _order(self, shift: Shift, n: int, own: Priced) -> dict[str, Any]:
+        """The details of what a driver is told."""
+        until_s = shift.cards[n].leaving_s(own.advice, self._ready_s(shift, n))
+        held = {"held_until_s": until_s} if own.advice.hold_s else {}
+        return self._details(shift, own.advice) | held | {"recovers_s": own.recovers_s}
 
     def _details(self, shift: Shift, advice: Advice) -> dict[str, Any]:
         ids = self.line.stop_ids

@@ -45,7 +45,7 @@ class _Now(Collector):
         for key, meaning in (
             ("to_decide", "Advice that waits."),
             ("paused", "1 if it is."),
-            ("alerts", "Skips whose next bus is cancelled."),
+            ("alerts", "Skips whose riders have lost their next bus."),
         ):
             by_line = GaugeMetricFamily(f"skipstop_{key}", meaning, labels=["line"])
             for line in overview["lines"]:

@@ -7,7 +7,6 @@ from typing import Any, NamedTuple
 from google.transit import gtfs_realtime_pb2 as rt
 
 from skipstop.control import words
-from skipstop.live.clock import wall_time
 from skipstop.live.incoming import Snapshot
 from skipstop.live.shift import Shift
 from skipstop.live.sightings import index_of
@@ -37,13 +36,18 @@ def changes(line: str, shifts: Iterable[Shift], now: float) -> Iterator[Change]:
 
 
 def expected_s(shift: Shift, n: int, i: int, now_s: float) -> float:
-    """When a trip should reach its own stop i."""
+    """When a trip should reach its own stop i. A hold is left out, so that nobody misses it."""
     bus = shift.tracker.buses[n]
-    if bus.left_s is not None:
-        return bus.passed_s.get(i, bus.due_at(i) + bus.late_s)
-    told = shift.cards[n].told if n in shift.cards else None
-    hold_s = told.hold_s if told else 0.0
-    return shift.tracker.departure(n, now_s).at_s + hold_s + bus.course.offsets_s[i]
+    late_s = bus.late_s
+    if bus.left_s is None:
+        late_s = shift.tracker.departure(n, now_s).at_s - bus.due_s
+    return bus.passed_s.get(i, bus.due_at(i) + late_s - _recovers_s(shift, n, i))
+
+
+def _recovers_s(shift: Shift, n: int, i: int) -> int:
+    """The lateness that skips will still make up by stop i, which the agency's times lack."""
+    own_s = shift.cards[n].recovers_s if shift.stops_ahead(n) else ()
+    return max(round(own_s[i] - own_s[int(shift.tracker.buses[n].place)]), 0) if own_s else 0
 
 
 def trip_updates(agency: Snapshot | None, own: list[Change], now: float, not_before: int) -> Any:
@@ -88,7 +92,7 @@ def alerts(own: list[Change], now: float) -> Any:
         )
         for s in ahead:
             _describe(alert.informed_entity.add(stop_id=line.stop_ids[s]).trip, change)
-        due = wall_time(tracker.start + tracker.buses[n].due_s, line.timezone)
+        due = shift.due_time(n)
         what = "stop" if line.rules.mode == "skip" else "pick up"
         route = line.short_name or line.long_name or line.route_id
         rest = (
@@ -132,7 +136,7 @@ def _describe(trip: Any, change: Change) -> None:
 
 
 def _rewrite(update: Any, change: Change, now_s: float) -> None:
-    """List every stop from the bus on. The agency's own times stay, as far as they rise."""
+    """List every stop from the bus on. The agency's times stay, less what the skips make up."""
     shift, bus = change.shift, change.shift.tracker.buses[change.n]
     course, start, skips = bus.course, shift.tracker.start, shift.stops_ahead(change.n)
     theirs, onward = {}, 0
@@ -141,6 +145,12 @@ def _rewrite(update: Any, change: Change, now_s: float) -> None:
             theirs[i], onward = _UPDATE.FromString(stop.SerializeToString()), i + 1
     first = min(math.ceil(bus.place), *skips, *theirs)
     late_s, last = expected_s(shift, change.n, first, now_s) - bus.due_at(first), 0
+    # Stops that we add in front must not push the agency's own times later.
+    for i, stop in theirs.items():
+        due = round(start + bus.due_at(i))
+        if given := _time(stop.arrival, due) or _time(stop.departure, due):
+            late_s = min(late_s, given - due)
+            break
     del update.stop_time_update[:]
     for i in range(first, len(course.stop_ids)):
         stop = theirs.get(i) or _UPDATE()
@@ -157,8 +167,9 @@ def _rewrite(update: Any, change: Change, now_s: float) -> None:
             stop.schedule_relationship = _UPDATE.SCHEDULED
             if i in skips:
                 stop.stop_time_properties.pickup_type = _UPDATE.StopTimeProperties.NONE
-            arrival = max(arrival or departure or round(due + late_s), last + 1)
-            last = max(departure or arrival, arrival)
+            sooner_s = _recovers_s(shift, change.n, i)
+            arrival = max((arrival or departure or round(due + late_s)) - sooner_s, last + 1)
+            last = max(departure - sooner_s, arrival)
             for event, moment in ((stop.arrival, arrival), (stop.departure, last)):
                 if event.HasField("delay"):
                     event.delay += moment - _time(event, due)

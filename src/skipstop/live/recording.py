@@ -35,3 +35,4 @@ class Recording:
             if stop.wait(max(timestamp - service.clock.now(), 0) / service.clock.speed):
                 return
             service.take(kind, path.read_bytes())
+        service.notice = "The recording has ended."

@@ -15,12 +15,14 @@ from skipstop.model.evaluation import evaluate
 from skipstop.model.line import Line
 
 # A hold is replaced only by one that differs by this much.
-_CLEAR_HOLD_S = 30
+CLEAR_HOLD_S = 30
 
 
 class Priced(NamedTuple):
     advice: Advice
     broken_rules: tuple[str, ...]
+    recovers_s: list[int]
+    """At each stop, how much less behind the timetable the bus is than when it left."""
 
 
 def priced(line: Line, state: State, advice: Advice) -> Priced:
@@ -29,7 +31,10 @@ def priced(line: Line, state: State, advice: Advice) -> Priced:
     pricing = outlook.pricing()
     run = pricing.run({key: advice.skips}, {key: advice.hold_s})
     effect = pricing.effect(key, pricing.run({}), run)
-    return Priced(replace(advice, effect=effect), _broken(outlook, advice) if advice.skips else ())
+    late_s = run.arrival_s[0] - outlook.day.expected_s[outlook.day.index[key]]
+    recovers_s = np.nan_to_num(late_s[0] - late_s).clip(min=0).round().astype(int).tolist()
+    broken = _broken(outlook, advice) if advice.skips else ()
+    return Priced(replace(advice, effect=effect), broken, recovers_s)
 
 
 def review(
@@ -41,9 +46,9 @@ def review(
         return fresh
     if not (standing.skips or standing.hold_s):
         return fresh
-    kept, broken = priced(line, state, standing)
+    kept, broken, _ = priced(line, state, standing)
     # A hold is worth little alone, so savings cannot say whether it is still the right one.
-    same_hold = abs(fresh.hold_s - kept.hold_s) < _CLEAR_HOLD_S
+    same_hold = abs(fresh.hold_s - kept.hold_s) < CLEAR_HOLD_S
     is_sound = not broken and (kept.effect.saving > 0 or not kept.skips)
     if is_sound and same_hold and fresh.effect.saving < kept.effect.saving + clear_gain:
         return replace(kept, later=fresh.later)

@@ -63,6 +63,7 @@ class Service:
         self.lock, self._wake = threading.RLock(), threading.Event()
         self.trip_updates = self.alerts = b""
         self.fault: str | None = None
+        self.notice: str | None = None
         self.stepped_at = time.monotonic()
         self.on_advice: Callable[[float], None] = lambda seconds: None
         """Is told how long after a change in the feed each piece of advice came."""
@@ -99,7 +100,7 @@ class Service:
         now = self.clock.now()
         found = [text for channel in self.channels.values() for text in channel.troubles(now)]
         found += ["There is no fresh data, so there is no advice."] * self.is_blind
-        return found + [fault for fault in (self.store.fault, self.fault) if fault]
+        return found + [fault for fault in (self.store.fault, self.fault, self.notice) if fault]
 
     @contextmanager
     def acting(self, line: str) -> Iterator[Desk]:

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from skipstop.control.passes import REPLAYED
 from skipstop.control.state import Skips, State
 from skipstop.live.cards import Card
+from skipstop.live.clock import wall_time
 from skipstop.live.options import Live
 from skipstop.live.store import Event
 from skipstop.live.tracker import Departure, Tracker
@@ -25,6 +26,7 @@ class Shift:
         self.log: deque[Event] = deque(maxlen=_SHOWN_EVENTS)
         self.observed: set[tuple[int, int]] = set()
         """The trips and positions whose passing is in the log."""
+        self.logged_cancelled: dict[int, bool] = {}
         self.pencilled: dict[str, Skips] = {}
         for event in events:
             self.apply(event)
@@ -40,10 +42,16 @@ class Shift:
             if event.details["position"] == 0 and self.tracker.buses[n].left_s is None:
                 self.tracker.buses[n].resume(event.at - self.tracker.start)
             return
-        card = self.cards[n]
-        card.apply(self._on_these_stops(event))
-        if card.posted_s is not None:
-            self.tracker.posted_s[n] = card.posted_s
+        if event.event in ("cancelled", "reinstated"):
+            self.tracker.buses[n].is_cancelled = event.event == "cancelled"
+            self.logged_cancelled[n] = event.event == "cancelled"
+        elif event.event != "posted":
+            self.cards[n].apply(self._on_these_stops(event))
+        elif (at_s := event.details["departure_s"]) is None:
+            self.tracker.posted.pop(n, None)
+        else:
+            has_left = self.tracker.start + at_s <= event.at
+            self.tracker.posted[n] = Departure(at_s, 0.0, "left" if has_left else "posted")
 
     def departures(self, now_s: float) -> dict[int, Departure]:
         """The trips around now, in the order in which they leave."""
@@ -80,6 +88,10 @@ class Shift:
         )
         return next((cause for applies, cause in causes if applies), None)
 
+    def due_time(self, n: int) -> str:
+        """What people call a trip."""
+        return wall_time(self.tracker.start + self.tracker.buses[n].due_s, self.day.line.timezone)
+
     def skips_of(self, n: int) -> Skips:
         """What the driver was told, by us or by the agency."""
         if (card := self.cards.get(n)) and card.told:
@@ -93,8 +105,8 @@ class Shift:
         departures.setdefault(n, tracker.departure(n, now_s))
         leaving_s = {keys[m]: float(round(one.at_s)) for m, one in departures.items()}
         for m, card in self.cards.items():
-            if card.told and m != n and m in departures and departures[m].sd_s:
-                leaving_s[keys[m]] += card.told.hold_s
+            if card.held_until_s and m != n and m in departures and departures[m].source != "left":
+                leaving_s[keys[m]] = max(leaving_s[keys[m]], card.held_until_s)
         return State(
             trip_id=keys[n],
             date=day.date,
@@ -137,4 +149,6 @@ class Shift:
             s if ids[s : s + 1] == [stop] else ids.index(stop) for s, stop in pairs if stop in ids
         ]
         skips = [s for s in moved if 0 < s < len(ids) - 1]
+        if len(details.get("recovers_s", ())) != len(ids):
+            details = details | {"recovers_s": []}
         return event._replace(details=details | {"skips": skips}) if "skips" in details else event

@@ -41,7 +41,7 @@ class Tracker:
         self.start = day_start(date, line.timezone)
         self.buses = _buses(line, self.day.trips)
         """One for each trip n of the day."""
-        self.posted_s: dict[int, float] = {}
+        self.posted: dict[int, Departure] = {}
         self.strangers: list[str] = []
         """Trips of this route in the feed that the timetable does not have."""
         running = {service.id for service in line.services if service.runs_on(date)}
@@ -110,14 +110,12 @@ class Tracker:
         bus, inbound = self.buses[n], self._inbound.get(self.buses[n])
         if bus.left_s is not None:
             return Departure(bus.left_s, 0.0, "left")
-        if n in self.posted_s:
-            at_s = self.posted_s[n]
-            is_held_up = at_s <= now_s and bus.heard_s > at_s
-            return Departure(
-                now_s + OVERDUE_S if is_held_up else at_s,
-                0.0,
-                "posted" if at_s > now_s or is_held_up else "left",
-            )
+        if posted := self.posted.get(n):
+            # A posted forecast whose time has passed gives way to a feed that still sees the bus.
+            if posted.at_s > now_s:
+                return posted
+            if posted.source == "left" or bus.heard_s <= posted.at_s:
+                return posted._replace(source="left")
         at_s, source = bus.due_s, "no data"
         if bus.forecast_s is not None and self.has_data(bus, now_s):
             at_s, source = bus.forecast_s, "feed"

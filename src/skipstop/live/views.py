@@ -1,6 +1,7 @@
 """What the console shows, as plain data. Callers hold the service's lock."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,11 +11,11 @@ from skipstop.control.advice import Advice
 from skipstop.live.cards import Card
 from skipstop.live.clock import local, wall_time
 from skipstop.live.desk import Desk
-from skipstop.live.outgoing import changes
 from skipstop.live.service import Service
 from skipstop.live.shift import Shift
+from skipstop.live.stranding import stranding_alerts
 from skipstop.live.tracker import Departure
-from skipstop.model.errors import listed
+from skipstop.model.errors import counted, listed
 
 View = dict[str, Any]
 
@@ -47,7 +48,7 @@ def overview(service: Service) -> View:
                 "to_decide": sum(
                     card.is_pending for shift in desk.shifts for card in shift.cards.values()
                 ),
-                "alerts": len(list(_alerts(desk, now))),
+                "alerts": len(list(stranding_alerts(desk, now))),
             }
             for desk in service.desks.values()
         ],
@@ -70,9 +71,15 @@ def line_view(service: Service, desk: Desk) -> View:
     ]
     notices = [desk.notice] if desk.notice else []
     for shift in desk.shifts[-1:]:
-        if shift.tracker.strangers:
+        if strangers := shift.tracker.strangers:
             notices.append(
-                f"Not in the timetable, and so not counted: {listed(shift.tracker.strangers)}."
+                f"The feed has {counted(len(strangers), 'trip')} of this route that the timetable "
+                f"lacks, and that the advice leaves out: {listed(strangers, 2)}."
+            )
+        if service.channels and not idle and _is_unheard(shift, now - shift.tracker.start):
+            notices.append(
+                "The feed lists none of this line's trips. Check that the line was imported from "
+                "the GTFS feed that goes with it."
             )
         if not len(shift.day.demand.riders):
             notices.append("The line has no riders for this kind of day, so no skip is advised.")
@@ -86,7 +93,7 @@ def line_view(service: Service, desk: Desk) -> View:
         "time": f"{local(now, line.timezone):%a %Y-%m-%d %H:%M:%S}",
         "stops": line.stop_names,
         "notices": notices,
-        "alerts": list(_alerts(desk, now)),
+        "alerts": list(stranding_alerts(desk, now)),
         "departures": sorted(departures, key=lambda one: one["seconds_left"])[:_SHOWN_DEPARTURES],
         "buses": [bus for shift in desk.shifts for bus in _buses(shift, now - shift.tracker.start)],
         "log": [
@@ -107,15 +114,17 @@ def advice_view(shift: Shift, n: int, advice: Advice, now_s: float) -> View:
     instruction, acts = words.instruction(day, advice), bool(advice.skips or advice.hold_s)
     route = day.line.short_name or day.line.route_id
     leaving_s = shift.tracker.departure(n, now_s).at_s
-    spoken = instruction[0].lower() + instruction[1:].replace(". Pick", "; pick").replace(
-        ". No", "; no"
-    ).replace(". Skip", "; skip")
+    spoken = words.instruction(day, replace(advice, hold_s=0.0)).removesuffix(".")
+    spoken = spoken[0].lower() + spoken[1:].replace(". Pick up again", "; pick up again")
+    if advice.hold_s:
+        until = shift.tracker.start + shift.cards[n].leaving_s(advice, leaving_s)
+        spoken = f"hold until {local(until, day.line.timezone):%H:%M:%S}; {spoken}"
     return {
         "skipped_positions": list(advice.skips),
         "skipped": [day.line.stop_ids[s] for s in advice.skips],
         "hold_s": advice.hold_s,
         "instruction": instruction,
-        "radio": f"Route {route}, the {_due(shift, n)}: {spoken}",
+        "radio": f"Route {route}, the {shift.due_time(n)}: {spoken}.",
         "reason": advice.reason,
         "saving": effect.saving,
         "who_pays": f"{words.gain(advice)} {words.who_pays(day, advice, leaving_s)}"
@@ -124,8 +133,10 @@ def advice_view(shift: Shift, n: int, advice: Advice, now_s: float) -> View:
     }
 
 
-def _due(shift: Shift, n: int) -> str:
-    return wall_time(shift.tracker.start + shift.tracker.buses[n].due_s, shift.day.line.timezone)
+def _is_unheard(shift: Shift, now_s: float) -> bool:
+    times_s, tracker = shift.day.timetable_s, shift.tracker
+    is_out = ((times_s[:, 0] < now_s) & (now_s < times_s[:, -1])).any()
+    return bool(is_out) and not any(tracker.has_data(bus, now_s) for bus in tracker.buses)
 
 
 def _trip(shift: Shift, n: int, now_s: float) -> View:
@@ -133,7 +144,7 @@ def _trip(shift: Shift, n: int, now_s: float) -> View:
     return {
         "trip_id": shift.day.keys[n],
         "date": shift.day.date.isoformat(),
-        "scheduled": _due(shift, n),
+        "scheduled": shift.due_time(n),
         "told": card.told and advice_view(shift, n, card.told, now_s),
         "must_serve": list(card.must_serve),
     }
@@ -163,10 +174,12 @@ def _departure(shift: Shift, n: int, departure: Departure, now_s: float, idle: s
             if likely
             else "So far it should skip nothing."
         )
+    leaving_s = max(departure.at_s, card.held_until_s or 0.0)
     return _trip(shift, n, now_s) | {
         "status": status,
+        "decided_by": card.decision and card.decision.who,
         "note": note,
-        "expected": wall_time(shift.tracker.start + departure.at_s, shift.day.line.timezone),
+        "expected": wall_time(shift.tracker.start + leaving_s, shift.day.line.timezone),
         "late_s": late_s,
         "lateness": "no data" if departure.source == "no data" else words.lateness(late_s),
         "source": departure.source,
@@ -203,14 +216,3 @@ def _buses(shift: Shift, now_s: float) -> Iterator[View]:
             "skips_ahead": list(shift.stops_ahead(n)),
         }
         ahead_s = along_s
-
-
-def _alerts(desk: Desk, now: float) -> Iterator[str]:
-    for _, shift, n in changes(desk.name, desk.shifts, now):
-        told = shift.cards[n].told
-        behind = shift.day.index.get(told.effect.next_trip_id or "") if told else None
-        if behind is not None and shift.tracker.buses[behind].is_cancelled:
-            yield (
-                f"The {_due(shift, behind)} is cancelled, and was to take the riders whom the "
-                f"{_due(shift, n)} passes. Restore its stops."
-            )

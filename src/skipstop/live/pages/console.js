@@ -4,11 +4,13 @@
 const byId = (id) => document.getElementById(id);
 const SVG = new Set(["svg", "line", "circle", "path", "text", "title", "g"]);
 const drafts = new Map(); // by trip: the stops that a dispatcher has toggled, and their price
+const read = new Map(); // by trip: the advice that the dispatcher has had in front of them
 let overview = null;
 let line = null;
 let chosen = sessionStorage.getItem("line");
 let lost = null;
 let asked = 0;
+let fading = null;
 
 function make(tag, attributes = {}, ...children) {
   const node = SVG.has(tag)
@@ -65,6 +67,8 @@ async function call(path, body) {
 function say(text, bad) {
   byId("message").className = text ? `banner${bad ? " bad" : ""}` : "";
   byId("message").textContent = text;
+  clearTimeout(fading);
+  if (text) fading = setTimeout(() => say(""), 20000);
   if (bad) byId("message").scrollIntoView({ block: "nearest" });
 }
 
@@ -73,16 +77,22 @@ async function act(action, trip, more, done) {
     const own = trip ? { trip_id: trip.trip_id, date: trip.date } : {};
     await call(`lines/${line.id}/${action}`, { ...own, ...more, who: byId("who").value || "dispatcher" });
     drafts.clear();
+    read.clear();
     say(done);
+    if (trip) byId("message").focus({ preventScroll: true });
   } catch (error) {
     say(`Not done. ${error.message}`, true);
   }
   await refresh();
 }
 
-async function toggle(trip, skipped, position) {
+function toggle(trip, skipped, position) {
   const rest = skipped.filter((s) => s !== position);
-  const draft = { skipped: rest.length < skipped.length ? rest : [...rest, position], price: null };
+  edit(trip, rest.length < skipped.length ? rest : [...rest, position]);
+}
+
+async function edit(trip, skipped) {
+  const draft = { skipped, price: null };
   drafts.set(trip.trip_id, draft);
   render();
   try {
@@ -104,8 +114,37 @@ function serveControls(trip, positions) {
     trip.told && button("Restore all", () => serve(positions)));
 }
 
+const ordersOf = (trip) => JSON.stringify([trip.advice, trip.told].map((one) => [one?.skipped_positions, one?.hold_s]));
+
+// A radio call outlasts many updates. So advice that changes under a dispatcher's eyes cannot be
+// accepted until they have said that they saw the change. Nor can a button that has only just appeared.
+function reading(trip, draft) {
+  const before = read.get(trip.trip_id);
+  if (!(trip.advice || draft)) {
+    if (trip.decided_by || !before?.advice) read.delete(trip.trip_id);
+    return null;
+  }
+  if (!before) read.set(trip.trip_id, { orders: ordersOf(trip), advice: trip.advice, since: Date.now() });
+  return read.get(trip.trip_id);
+}
+
+function changeNotice(trip, draft, before) {
+  const earlier = draft?.skipped ?? before.advice?.skipped_positions ?? [];
+  const goOn = (skipped) => () => {
+    read.set(trip.trip_id, { orders: ordersOf(trip), advice: trip.advice, since: 0 });
+    drafts.delete(trip.trip_id);
+    skipped ? edit(trip, skipped) : render();
+  };
+  return make("div", { class: "banner bad", role: "alert", "data-key": "changed" },
+    make("p", {}, `⚠ This has changed since you read it.${before.advice ? ` It was: ${before.advice.radio}` : ""}`),
+    make("div", { class: "row" }, button("Use the new", goOn(null)), button("Keep my stops", goOn(earlier))));
+}
+
 function departureCard(trip) {
   const draft = trip.editable ? drafts.get(trip.trip_id) : null;
+  const before = reading(trip, draft);
+  const hasChanged = before && before.orders !== ordersOf(trip);
+  const mayAccept = before && !hasChanged && Date.now() - before.since > 700;
   const standing = trip.advice ?? trip.told;
   const shown = draft?.price ?? standing;
   const skipped = draft?.skipped ?? standing?.skipped_positions ?? [];
@@ -119,12 +158,14 @@ function departureCard(trip) {
       make("span", { class: "end" }, trip.source === "no data" ? "no data" : `${trip.lateness}, leaves ${trip.expected}`),
       make("span", {}, `${length(trip.seconds_left)} ${trip.advice ? "to decide" : "to go"}`),
       make("span", { class: "status" }, draft ? "editing" : trip.status)),
+    hasChanged && changeNotice(trip, draft, before),
+    trip.told && shown !== trip.told && make("p", { "data-key": "told" }, `${trip.decided_by} told the driver: ${trip.told.instruction}`),
     shown && make("p", { class: "radio", "data-key": "radio" }, shown.radio),
     shown?.who_pays && make("p", { "data-key": "pays" }, make("strong", {}, worth(shown)), ` ${shown.who_pays}`),
-    make("p", { class: "soft", "data-key": "note" }, [!draft && trip.advice?.reason, trip.note].filter(Boolean).join(" ")),
+    make("p", { class: "soft", "data-key": "note" }, draft ? "" : [trip.advice?.reason, trip.note].filter(Boolean).join(" ")),
     make("div", { role: "alert", "data-key": "rules" }, broken.map((text) => banner(`Breaks a rule: ${text}`, true))),
     (trip.advice || draft) && make("div", { class: "row", "data-key": "decide" },
-      button("Accept: driver told", accept, { class: "main", disabled: Boolean(draft && (!draft.price || broken.length)) }),
+      button("Accept: driver told", accept, { class: "main", disabled: !mayAccept || Boolean(draft && (!draft.price || broken.length)) }),
       button("Copy", () => navigator.clipboard?.writeText(shown.radio).then(() => say("Copied."))),
       draft && button("Undo changes", () => { drafts.delete(trip.trip_id); render(); }, { "data-key": "undo" }),
       trip.advice && make("input", { id: why, placeholder: "Why decline?", "aria-label": "Why decline?", size: 13, maxlength: 500 }),
@@ -201,7 +242,7 @@ async function refresh() {
     const own = await call(`lines/${(all.lines.find((one) => one.id === chosen) ?? all.lines[0]).id}`);
     if (turn === asked) [overview, line, lost] = [all, own, null];
   } catch (error) {
-    lost = `The service does not answer, so what is shown may be old. ${error.message}`;
+    lost = byId("sign-in").hidden ? `The service does not answer, so what is shown may be old. ${error.message}` : null;
   }
   render();
 }
@@ -216,6 +257,9 @@ if (location.hash.startsWith("#token=")) {
   history.replaceState(null, "", location.pathname);
 }
 byId("sign-in").onsubmit = (event) => { event.preventDefault(); signIn(byId("token").value.trim()); refresh(); };
+byId("departures").onkeydown = ({ key, target }) => {
+  if (key === "Enter" && target.id.startsWith("why-")) target.nextElementSibling.click();
+};
 byId("who").value = localStorage.getItem("who") ?? "";
 byId("who").oninput = () => localStorage.setItem("who", byId("who").value);
 byId("pause").onclick = () => act("pause", null, { paused: !line.paused }, "");
