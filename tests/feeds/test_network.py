@@ -67,7 +67,7 @@ def test_a_journey_belongs_to_the_line_that_makes_it(folder):
     write_rows(folder / "counts.csv", rows)
     network = network_of(folder)
     assert [riders_in(line_of(network, route).demand["weekday"]) for route in "AB"] == [1, 2]
-    assert "left out 1 row" in network.notes.all[0].text
+    assert "left out 1 of 4 rows" in network.notes.all[0].text
 
 
 def test_counts_by_trip_need_no_route_ids(folder):
@@ -79,6 +79,18 @@ def test_counts_by_trip_need_no_route_ids(folder):
     network = network_of(folder)
     for route in "AB":
         assert line_of(network, route).demand == imported(folder, route).demand
+
+
+def test_a_short_name_matches_without_its_zeros_and_a_stray_one_is_named(folder):
+    whole = line_of(network_of(folder), "C")
+    edit_rows(
+        folder / "gtfs/routes.txt", lambda row: {"route_short_name": f"0{ord(row['route_id'])}"}
+    )
+    names = {"A": "Rt A", "B": "B", "C": "67"}
+    edit_rows(folder / "counts.csv", lambda row: {"route_id": names[row["route_id"]]})
+    network = network_of(folder)
+    assert line_of(network, "C").demand == imported(folder, "C").demand == whole.demand
+    assert 'route_id "Rt A"' in network.notes.all[0].text
 
 
 def test_a_table_of_another_network_is_refused(folder):

@@ -143,14 +143,18 @@ def test_a_job_that_fails_is_listed_and_tried_again(network, tmp_path, monkeypat
     assert len(screened(network, tmp_path, routes=["../quiet"]).lines) == 1
 
 
-def test_assumed_riders_are_labelled_everywhere(network, run, tmp_path):
+def test_assumptions_are_labelled_everywhere(network, run, tmp_path):
+    (tmp_path / "my.toml").write_text("[what_if]\novertaking = true")
     ran = run(
         *("screen", network / "gtfs", "--date", DATE, "--assume-riders-per-trip", 5, "-o", "out"),
         *("--period", "7-8", "--route", "uncounted", "--runs", 2, "--workers", 1),
+        *("--settings", "my.toml"),
     )
+    assert "a what-if, with overtaking = true" in ran.err
     assert "Riders are assumed" in ran.err and "uncounted" in ran.out
     pages = list(tmp_path.glob("out/**/*.html"))
-    assert len(pages) == 2 and all("Assumed riders" in page.read_text() for page in pages)
+    for words in ("Riders are assumed", "are a what-if"):
+        assert [page.read_text().count(words) for page in pages] == [1, 1]
     assert rows_of(tmp_path / "out/lines.csv")[0]["assumed_riders_per_trip"] == "5"
     (line,) = tmp_path.glob("out/lines/*.json")
     assert "Riders are assumed" in run("plan", line, "--from", "7:00", "--to", "7:10").err
@@ -193,3 +197,10 @@ def test_chicagos_row_agrees_with_simulate_on_other_days(chicago, tmp_path):
     (row,) = screened(outside.CTA, tmp_path, **choices).lines
     days = skipstop.simulate(chicago, "7:00", "7:40", runs=40, policies="skip", seed=1, workers=1)
     assert row["saving_ci95"][0] < days.policies["skip"]["saving_percent"] < row["saving_ci95"][1]
+
+
+@outside.needed
+def test_a_period_is_screened_on_its_own_busiest_pattern(tmp_path):
+    choices = CHOICES | {"date": "2019-09-03", "periods": [("8:40", "9:10")], "runs": 2}
+    (row,) = screened(outside.CTA, tmp_path, **choices).lines
+    assert (row["pattern"], row["stops"]) == (2, 62)

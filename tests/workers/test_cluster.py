@@ -1,11 +1,13 @@
 """A real `dask scheduler` and real `dask worker` processes, on this machine."""
 
 import json
+import os
 import signal
 import subprocess
 import sys
 from pathlib import Path
 
+import psutil
 import pytest
 from distributed import Client
 
@@ -69,6 +71,7 @@ def start(network, out, *words):
         stdout=subprocess.PIPE,
         stderr=subprocess.PIPE,
         text=True,
+        start_new_session=True,
         # A job in the background starts with Ctrl-C ignored.
         preexec_fn=lambda: signal.signal(signal.SIGINT, signal.default_int_handler),
     )
@@ -91,10 +94,6 @@ def alone(network):
     return lines
 
 
-def test_this_machines_cores_give_the_same(network, alone, tmp_path):
-    assert finished(start(network, tmp_path, "--workers", 2))["lines"] == alone
-
-
 def test_a_cluster_gives_the_same_when_a_worker_is_killed(network, alone, cluster, line, tmp_path):
     cluster.add_workers(2)
     there, here = (
@@ -109,15 +108,21 @@ def test_a_cluster_gives_the_same_when_a_worker_is_killed(network, alone, cluste
     assert finished(process)["lines"] == alone
 
 
-def test_an_interrupted_run_resumes(network, alone, cluster, tmp_path):
-    cluster.add_workers(2)
-    process = start(network, tmp_path, "--scheduler", cluster.address)
+@pytest.mark.parametrize("is_local", [False, True])
+def test_an_interrupted_run_resumes(network, alone, request, tmp_path, is_local):
+    where = "--workers", 2
+    if not is_local:
+        (cluster := request.getfixturevalue("cluster")).add_workers(2)
+        where = "--scheduler", cluster.address
+    process = start(network, tmp_path, *where)
     until(lambda: saved(tmp_path))
-    process.send_signal(signal.SIGINT)
+    children = psutil.Process(process.pid).children(recursive=True)
+    os.killpg(process.pid, signal.SIGINT)  # as a terminal does
     _, err = process.communicate(timeout=PATIENCE_S)
     assert (process.returncode, "Traceback" in err, "are saved" in err) == (1, False, True)
+    until(lambda: not any(c.is_running() and c.status() != "zombie" for c in children))
     before = saved(tmp_path)
-    result = finished(start(network, tmp_path, "--scheduler", cluster.address))
+    result = finished(start(network, tmp_path, *where))
     assert (result["lines"], result["resumed"]) == (alone, before)
     assert 0 < before < LINES
 

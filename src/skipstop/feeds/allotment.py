@@ -41,7 +41,7 @@ class Allotment:
         ways: Sequence[Way],
         notes: Notes,
     ) -> None:
-        ways = [way for way in ways if way.runs]
+        given, ways = table, [way for way in ways if way.runs]
         self._is_by_trip = table.layout is LOG
         if self._is_by_trip:
             table, claims = _by_trip(table, beside, feed, ways)
@@ -54,7 +54,7 @@ class Allotment:
                 self._rows[way].append(row)
                 if len(claimants) > 1:
                     self._disputed.setdefault(way, (row, claimants))
-        unclaimed = table.row_numbers[[not claimants for claimants in claims]]
+        unclaimed = given.where(np.array([not claimants for claimants in claims]))
         if not self._rows:
             raise InputError(
                 f"{table.source}: none of its rows is for a route, trip or stop that the feed "
@@ -63,8 +63,9 @@ class Allotment:
         if len(unclaimed):
             notes.warn(
                 "dropped",
-                f"{file_name(table)}: left out {counted(len(unclaimed), 'row')} for routes, trips "
-                f"or stops that the feed does not run on this date (row {listed(unclaimed, 3)}).",
+                f"{file_name(table)}: left out {len(unclaimed):,} of {counted(len(table), 'row')}, "
+                f"which match nothing that the feed runs on this date: {_named(unclaimed)} (the "
+                f"first is row {unclaimed.row_numbers[0]}). Correct them if they should.",
             )
 
     def of(self, way: Way) -> Table | None:
@@ -81,6 +82,12 @@ class Allotment:
                 "row a route_id and a direction_id.",
             )
         return self._table.where(np.array(self._rows[way])) if way in self._rows else None
+
+
+def _named(table: Table) -> str:
+    keys = ("trip_id", "route_id", "stop_id", "origin")
+    column = next((key for key in keys if table.has(key)), keys[0])
+    return f"{column} {listed(map(quoted, table.distinct(column)), 8)}"
 
 
 def _by_trip(
@@ -100,6 +107,7 @@ def _by_trip(
 
 def _by_route_and_stop(table: Table, feed: Feed, ways: Sequence[Way]) -> list[Sequence[Way]]:
     routes, stops = Ids(feed.routes), Ids(feed.stop_by_id)
+    short_names = Ids(way.route.short_name for way in ways)
     at_stop: dict[str | None, set[Way]] = defaultdict(set)
     for way in ways:
         for stop_id in set().union(*way.patterns):
@@ -107,9 +115,8 @@ def _by_route_and_stop(table: Table, feed: Feed, ways: Sequence[Way]) -> list[Se
 
     @functools.cache
     def named(route: str, direction: int | None) -> list[Way]:
-        found = [way for way in ways if not route or way.route.id == routes.find(route)] or [
-            way for way in ways if way.route.short_name.casefold() == route.casefold()
-        ]
+        found = [way for way in ways if not route or way.route.id == routes.find(route)]
+        found = found or [way for way in ways if way.route.short_name == short_names.find(route)]
         return [way for way in found if direction is None or way.direction in (direction, None)]
 
     @functools.cache
@@ -119,6 +126,7 @@ def _by_route_and_stop(table: Table, feed: Feed, ways: Sequence[Way]) -> list[Se
         calling = (way for way in found if way in at_stop[stop_ids[0]])
         return [way for way in calling if any(_in_order(stop_ids, own) for own in way.patterns)]
 
+    table.parsed("route_id", lambda text: named(text, None))  # so that a fault names its row
     columns = ("stop_id",) if table.layout is COUNTS else ("origin", "destination")
     return list(
         map(

@@ -1,12 +1,13 @@
 """`import`: from an agency's files to a line."""
 
 import datetime as dt
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 from skipstop.feeds.choice import find_direction, find_route
 from skipstop.feeds.columns import Columns
 from skipstop.feeds.fitting import fitted
-from skipstop.feeds.gtfs import Feed
+from skipstop.feeds.gtfs import Feed, FeedStop
 from skipstop.feeds.lines import bare_line, route_calls
 from skipstop.feeds.notes import Notes
 from skipstop.feeds.opening import open_events, open_table, own_rows
@@ -16,6 +17,7 @@ from skipstop.feeds.runs import read_runs
 from skipstop.feeds.stops import Stops
 from skipstop.model.files import PathLike
 from skipstop.model.line import Line
+from skipstop.model.line_parts import Stop
 from skipstop.model.parameters import Bus, Rules, Values
 from skipstop.model.protection import plain, protected_stops
 
@@ -66,8 +68,7 @@ def import_line(
 
 def configured(line: Line, feed: Feed, choices: Choices) -> Line:
     """One settings file may protect stops all over a network, so only unknown ones are refused."""
-    known = {text for stop in feed.stops for text in (stop.id, plain(stop.name))}
-    own = {text for stop in line.stops for text in (stop.id, plain(stop.name))}
+    known, own = names_of(feed.stops), names_of(line.stops)
     elsewhere = [
         e
         for e in choices.rules.protected_stops
@@ -81,3 +82,7 @@ def configured(line: Line, feed: Feed, choices: Choices) -> Line:
     )
     protected_stops(line)
     return line
+
+
+def names_of(stops: Iterable[FeedStop | Stop]) -> set[str]:
+    return {text for stop in stops for text in (stop.id, plain(stop.name))}

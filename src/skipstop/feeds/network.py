@@ -10,7 +10,7 @@ from skipstop.feeds.assumed import with_assumed_riders
 from skipstop.feeds.choice import find_route
 from skipstop.feeds.fitting import fitted
 from skipstop.feeds.gtfs import Feed, Route
-from skipstop.feeds.importing import Choices, configured
+from skipstop.feeds.importing import Choices, configured, names_of
 from skipstop.feeds.lines import bare_line
 from skipstop.feeds.listing import directions_of
 from skipstop.feeds.notes import Notes
@@ -20,9 +20,10 @@ from skipstop.feeds.ridership import LAYOUTS, with_riders
 from skipstop.feeds.runs import read_runs
 from skipstop.feeds.stop_times import NO_STOP
 from skipstop.feeds.stops import Stops
-from skipstop.model.errors import InputError
+from skipstop.model.errors import InputError, quoted
 from skipstop.model.files import PathLike
 from skipstop.model.line import Line
+from skipstop.model.protection import plain
 
 MOST_RIDERS_PER_TRIP = 1000
 # GTFS's route types for buses and trolleybuses, and the extended ones for those and for coaches.
@@ -60,6 +61,13 @@ class Network:
         self.feed = feed = Feed(path)
         self.date, self.riders_per_trip, self.notes = date, riders_per_trip, Notes()
         self._choices, self._running = choices, feed.running_on(date)
+        known = names_of(feed.stops)
+        for entry in choices.rules.protected_stops:
+            if not {entry, plain(entry)} & known:
+                raise InputError(
+                    f'settings, "protected_stops": {feed.name} has no stop {quoted(entry)}. Give a '
+                    "stop_id or a stop_name of its stops.txt."
+                )
         wanted = {find_route(feed, name) for name in routes}
         self._calls = feed.stop_times(np.ones(len(feed.trips), dtype=np.bool_))
         self._all = [self._way(*entry) for entry in directions_of(feed)]
@@ -72,15 +80,15 @@ class Network:
             opened = open_events(events, choices.columns, self.notes)
             self._events = Allotment(*opened, feed, self._all, self.notes)
 
-    def timetable(self, way: Way) -> Line:
-        """The line without riders."""
+    def timetable(self, way: Way, pattern: int | None = None) -> Line:
+        """The line without riders. `pattern` is a rank, as `import` takes it."""
         if way.route.type.removesuffix(".0") not in _BUS_TYPES:
             raise Unsuited(f"Not a bus: its route_type is {way.route.type}.")
         if not way.runs:
             raise Unsuited(f"No service: it has no trips on {self.date}.")
         notes = Notes()
         line = bare_line(
-            self.feed, self._calls, way.route, way.direction, way.trips, self.date, None, notes
+            self.feed, self._calls, way.route, way.direction, way.trips, self.date, pattern, notes
         )
         return configured(line, self.feed, self._choices)._changed(notes=notes.all)
 

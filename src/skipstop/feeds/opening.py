@@ -82,11 +82,8 @@ def own_rows(table: Table, line: Line, route_ids: Sequence[str] = ()) -> Table:
         routes = Ids([*route_ids, line.route_id])
         own = {text for text in table.distinct("route_id") if routes.find(text) == line.route_id}
         if not own:
-            own = {
-                t
-                for t in table.distinct("route_id")
-                if t and t.casefold() == line.short_name.casefold()
-            }
+            names = Ids([line.short_name])
+            own = {text for text in table.distinct("route_id") if text and names.find(text)}
         keep &= table.array("route_id", lambda text: text in own or not text, np.bool_)
     if table.has("direction_id") and line.direction_id is not None:
         keep &= table.array(

@@ -5,7 +5,7 @@ from skipstop.model.line import Line
 from skipstop.model.line_parts import Note
 from skipstop.model.parameters import Bus
 from skipstop.model.service_day import service_day
-from skipstop.model.suitability import cautions
+from skipstop.model.suitability import cautions, lasting_notes
 
 _BY_DEFAULT = "By default"
 
@@ -34,5 +34,4 @@ def review(line: Line, given: Bus, notes: Notes) -> None:
 
 def notes_for_any_bus(line: Line) -> list[Note]:
     """Without those that other `[bus]` settings would make untrue."""
-    stale = (_BY_DEFAULT, *cautions(service_day(line)))
-    return [note for note in line.notes if not note.text.startswith(stale)]
+    return [note for note in lasting_notes(line) if not note.text.startswith(_BY_DEFAULT)]

@@ -48,7 +48,7 @@ def with_riders(
     if not line.demand:
         raise InputError(
             f"{table.source}: none of its riders are on this stop pattern of {line.name}. "
-            "Check --direction and --pattern."
+            "Check that its directions are not swapped, and the stop pattern."
         )
     for kind, periods in line.demand.items():
         notes.add(

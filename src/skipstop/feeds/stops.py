@@ -60,7 +60,7 @@ class Stops:
 
     def _hint(self, text: str) -> str:
         if text in self._feed.stop_by_id:
-            return "If the table holds several routes, give it route_id and direction_id columns."
+            return "If it is for another line, give the row that route_id and direction_id."
         own = [self._feed.stop_by_id[stop_id] for stop_id in self.positions]
         spellings = {s.name: s for s in own} | {s.code: s for s in own} | {s.id: s for s in own}
         digits = text.translate(str.maketrans("OoIl", "0011"))

@@ -8,7 +8,9 @@ from skipstop.model.arrays import Floats
 from skipstop.model.clock import hm, minutes
 from skipstop.model.demand import overlap_s
 from skipstop.model.errors import counted
-from skipstop.model.service_day import ServiceDay
+from skipstop.model.line import Line
+from skipstop.model.line_parts import Note
+from skipstop.model.service_day import ServiceDay, service_day
 
 # Above this, riders come to the stop by the timetable and not at random.
 LONG_HEADWAY_S = 900
@@ -47,8 +49,8 @@ def cautions(day: ServiceDay, from_s: float = -np.inf, to_s: float = np.inf) -> 
 
 def assumed_riders(per_trip: float) -> str:
     return (
-        f"Riders are assumed, not counted: {per_trip:g} a trip, spread evenly over all pairs of "
-        "stops. This is only a first look."
+        f"Riders are assumed, not counted: about {per_trip:g} a trip, spread evenly over all "
+        "pairs of stops. This is only a first look."
     )
 
 
@@ -87,3 +89,9 @@ def window_cautions(day: ServiceDay, window_s: tuple[float, float]) -> Iterator[
             "along the main one. Any riders whom they take count as waiting for the main pattern, "
             "which overstates loads and savings."
         )
+
+
+def lasting_notes(line: Line) -> list[Note]:
+    """The import's notes, less its cautions. Those depend on the day and the window."""
+    stored = set(cautions(service_day(line)))
+    return [note for note in line.notes if note.text not in stored]

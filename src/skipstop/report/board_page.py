@@ -6,6 +6,7 @@ import numpy as np
 from markupsafe import Markup
 
 from skipstop.model.arrays import Floats
+from skipstop.model.suitability import lasting_notes
 from skipstop.report import verdicts
 from skipstop.report.charts import (
     BLUE,
@@ -27,11 +28,6 @@ from skipstop.simulator.morning import Morning
 from skipstop.simulator.outcome import CROWDED
 from skipstop.simulator.simulation import BASELINE, Simulation
 
-_SWEEP_LABELS = {
-    "dispatch_sd_s": "Spread of departures (sd, seconds)",
-    "horizon": "Trips decided together",
-}
-
 
 def board_page(result: Simulation, command: str) -> str:
     controlled = list(result.policies)[1:]
@@ -41,6 +37,7 @@ def board_page(result: Simulation, command: str) -> str:
         "board.html",
         result=result,
         line=result._scene.day.line,
+        notes=[n for n in lasting_notes(result._scene.day.line) if n.text not in result.warnings],
         text=verdicts,
         command=command,
         crowded=CROWDED,
@@ -121,7 +118,7 @@ def _sweeps(sweeps: Mapping[str, Mapping[float, Simulation]], policies: list[str
                 )
                 axes.fill_between(list(points), low, high, color=colour, alpha=0.15, linewidth=0)
             axes.axhline(0, color=INK, linewidth=0.8)
-            axes.set(xlabel=_SWEEP_LABELS[name], xticks=list(points))
+            axes.set(xlabel=verdicts.SWEEP_LABELS[name], xticks=list(points))
             axes.grid(axis="y")
         grid[0].set_ylabel("Saving, %")
         grid[0].legend(loc="upper left")

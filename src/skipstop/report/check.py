@@ -48,8 +48,7 @@ class Check:
         self.hours = [
             self._hour(int(hour)) for hour in np.unique(day.departure_s[self.trips] // 3600)
         ]
-        stored = set(suitability.cautions(ServiceDay(self.line, self.line.date)))
-        self.notes = [note for note in self.line.notes if note.text not in stored]
+        self.notes = suitability.lasting_notes(self.line)
         self.notes += [
             Note(kind="caution", text=t, warning=True) for t in suitability.cautions(day)
         ]

@@ -21,7 +21,7 @@ from skipstop.report.verdicts import percent
 
 Row = dict[str, Any]
 
-_SHOWN = 20
+_SHOWN, _SHOWN_FAULTS = 20, 3
 _MEASURES = ("added_to_holding", "skip", "hold", "hold_and_skip")
 _COLUMNS = {
     "rank": "int64",
@@ -32,7 +32,7 @@ _COLUMNS = {
         f"{m}_{part}": "double" for m in _MEASURES for part in ("percent", "low", "high", "dollars")
     },
     **dict.fromkeys(("riders", "assumed_riders_per_trip", "headway_s"), "double"),
-    **dict.fromkeys(("stops", "trips", "runs"), "int64"),
+    **dict.fromkeys(("pattern", "stops", "trips", "runs"), "int64"),
     **dict.fromkeys(("report", "warnings"), "string"),
 }
 
@@ -60,38 +60,45 @@ def title(row: Row) -> str:
 def headline(screened: Row) -> str:
     rows, sentence = screened["lines"], "No line could be screened in any period."
     if rows:
-        paying = sum(added(row)["verdict"] == "pays" for row in rows)
+        found = Counter(added(row)["verdict"] for row in rows)
         sentence = (
-            f"Skipping clearly adds to holding on {paying:,} of "
-            f"{counted(len(rows), 'line and period', 'lines and periods')}."
+            f"Of {counted(len(rows), 'line and period', 'lines and periods')}, skipping on top of "
+            f"holding pays on {found['pays']:,}, and does not on {found['does not pay']:,}."
         )
+        if unsure := found["cannot tell"]:
+            sentence += f" On {unsure:,} we cannot tell yet: give more --runs."
     causes = Counter(row["reason"].partition(":")[0].lower() for row in screened["failed"])
     others = ", ".join(f"{cause} ({count:,})" for cause, count in causes.most_common())
     return sentence + f" Not screened: {others}." * bool(others)
 
 
+def own_warnings(screened: Row, row: Row) -> int:
+    return len(set(row["warnings"]) - set(screened["warnings"]))
+
+
 def lines(screened: Row) -> Iterator[str]:
     rows = screened["lines"]
     if rows:
-        yield (
-            f"{'':>3} {'Line':<40} {'Period':<11}{'Adds to holding':>18}{'skip':>7}{'hold':>7}"
-            f"{'both':>7}{'Days':>5}"
-        )
+        yield f"    {'Line':<24} Dir Period      {'Adds to holding':<27}  skip   hold   both Days"
     for row in rows[:_SHOWN]:
         first, *others = savings(row)
         reach = first["saving_ci95"][1] - first["saving_percent"]
-        way = "" if row["direction_id"] is None else f" (direction {row['direction_id']})"
+        way = "" if row["direction_id"] is None else row["direction_id"]
         yield (
-            f"{row['rank']:>3} {shortened(printable(row['name']), 26) + way:<40} {period(row):<11}"
-            f"{percent(first['saving_percent']):>11} ±{reach:>5.1f}"
+            f"{row['rank']:>3} {shortened(row['name'], 24):<24} {way:>3} {period(row)} "
+            f"{percent(first['saving_percent']):>6} ±{reach:>5.1f} {first['verdict']:<12}"
             + "".join(f"{percent(own['saving_percent']):>7}" for own in others)
-            + f"{row['runs']:>5}"
+            + f"{row['runs']:>5}{' !' * bool(own_warnings(screened, row))}"
         )
-    if rows:
-        yield f"…and {len(rows) - _SHOWN:,} more.\n" if len(rows) > _SHOWN else ""
+    if len(rows) > _SHOWN:
+        yield f"…and {len(rows) - _SHOWN:,} more."
+    if any(own_warnings(screened, row) for row in rows[:_SHOWN]):
+        yield "! Its report has warnings."
     failed = [row for row in screened["failed"] if row["reason"].startswith("Failed")]
-    for text in list(dict.fromkeys(f"{title(row)}. {row['reason']}" for row in failed))[:_SHOWN]:
-        yield printable(text)
+    faults = list(dict.fromkeys(printable(f"{title(row)}. {row['reason']}") for row in failed))
+    yield from [""] * bool(rows) + faults[:_SHOWN_FAULTS]
+    if len(faults) > _SHOWN_FAULTS:
+        yield f"The page lists {counted(len(faults) - _SHOWN_FAULTS, 'more fault')}."
     yield headline(screened)
 
 
@@ -105,6 +112,7 @@ def _page(screened: Row) -> str:
         **screened,
         headline=headline(screened),
         reasons=failed,
+        warned=lambda row: own_warnings(screened, row),
         script=Markup(script),
         script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
         **{helper.__name__: helper for helper in (savings, period, title, percent, minutes)},
@@ -117,7 +125,7 @@ def _flat(screened: Row) -> Iterator[Row]:
             "verdict": added(row)["verdict"],
             "riders": row["policies"]["all-stop"]["riders"],
             "assumed_riders_per_trip": screened["assumed_riders_per_trip"],
-            "warnings": " ".join(row["warnings"]),
+            "warnings": " ".join(dict.fromkeys([*screened["warnings"], *row["warnings"]])),
         }
         for name, own in zip(_MEASURES, savings(row), strict=True):
             values = own["saving_percent"], *own["saving_ci95"], own["saving"]

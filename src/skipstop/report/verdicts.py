@@ -15,6 +15,10 @@ from skipstop.simulator.simulation import BASELINE, Simulation
 from skipstop.simulator.statistics import WORTH_PERCENT, Saving
 
 VALUED_TIME = "Dollars are valued time for this window of one day, not budget."
+SWEEP_LABELS = {
+    "dispatch_sd_s": "Spread of departures (sd, seconds)",
+    "horizon": "Trips decided together",
+}
 
 Question = Callable[[Simulation], Saving | None]
 
@@ -58,9 +62,10 @@ def verdicts(result: Simulation) -> Iterator[tuple[str, str]]:
             f"{interval(saving)})."
         )
         if subject == "Skipping alone" and "hold" in result.policies:
+            held = result._saving("hold")
             detail += (
-                " Holding alone, which passes nobody, saves "
-                f"{percent(result._saving('hold').percent)}."
+                f" Holding alone, which passes nobody, saves {percent(held.percent)} "
+                f"({interval(held)})."
             )
         if saving.verdict == "cannot tell":
             answer, detail = f"{subject}: cannot tell.", f"{detail} More runs would narrow that."
@@ -102,7 +107,8 @@ def lines(result: Simulation) -> Iterator[str]:
             f"{own['passed_by_skip']:>8.0f}"
         )
     for name, points in result._sweeps.items():
-        yield f"\nSaving by {name}: {', '.join(f'{value:g}' for value in points)}"
+        yield f"\n{SWEEP_LABELS[name]}"
+        yield " " * width + "".join(f"{value:>8g}" for value in points)
         for policy in list(result.policies)[1:]:
             savings = (percent(point._saving(policy).percent) for point in points.values())
             yield f"{printable(policy):<{width}}" + "".join(f"{text:>8}" for text in savings)
@@ -142,7 +148,7 @@ def overtaking(result: Simulation) -> str:
 
 def assumptions(result: Simulation) -> Iterator[str]:
     scene = result._scene
-    line, what_if = scene.day.line, scene.conditions.what_if
+    line = scene.day.line
     along, between = scene.correlations
     holds = any(own["held_s"] >= 1 for own in result.policies.values())
     yield f"Rules: {rules_in_words(line, holds)}."
@@ -154,15 +160,10 @@ def assumptions(result: Simulation) -> Iterator[str]:
         f"to link and {between:g} from bus to bus."
     )
     yield "Riders come at random, queue in order, and board if they are there when the bus comes."
-    changed = [
-        f"{key} = {value}" for key, value in what_if if value != getattr(type(what_if)(), key)
-    ]
     yield overtaking(result)
-    usual = "drivers comply, and riders know of skips and never give up"
     yield (
-        f"What if: {'; '.join(changed)}. Otherwise {usual}."
-        if changed
-        else f"{usual.capitalize()}."
+        "Drivers comply, and riders know of skips and never give up"
+        f"{', unless the what-if says otherwise' if scene.conditions.warnings else ''}."
     )
     yield (
         f"The {BEFORE} trips before the window and {AFTER} after it run too, without control. A "
@@ -173,8 +174,8 @@ def assumptions(result: Simulation) -> Iterator[str]:
         f'"does not pay" that it is all under {WORTH_PERCENT}%. The interval covers the chance of '
         "the days alone, and not errors in these assumptions."
     )
-    if result._miss < 0.05:
+    if result._is_screened:
         yield (
-            "This is a screen, which may stop early, so its intervals are widened to stay honest. "
+            "This is a screen, which may stop early, and its intervals allow for that. "
             "The command below runs more days, and harder ones."
         )

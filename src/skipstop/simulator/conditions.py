@@ -61,6 +61,13 @@ class Conditions:
     noise: Noise = field(default_factory=Noise)
     what_if: WhatIf = field(default_factory=WhatIf)
 
+    @property
+    def warnings(self) -> list[str]:
+        """What-ifs change every figure, so they are said beside them."""
+        usual = WhatIf()
+        changed = [f"{k} = {str(v).lower()}" for k, v in self.what_if if v != getattr(usual, k)]
+        return [f"These days are a what-if, with {'; '.join(changed)}."] if changed else []
+
     def __post_init__(self) -> None:
         if self.forecast not in FORECASTS:
             hint = suggestion(str(self.forecast), FORECASTS)

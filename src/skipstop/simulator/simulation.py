@@ -28,6 +28,7 @@ class Simulation:
     _sweeps: Mapping[str, Mapping[float, "Simulation"]] = field(default_factory=dict)
     _miss: float = 0.05
     """How often an interval may miss. It is less where the figures chose the number of days."""
+    _is_screened: bool = False
 
     @property
     def runs(self) -> int:

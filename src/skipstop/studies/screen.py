@@ -62,6 +62,7 @@ def screen_network(
     progress: Progress | None,
 ) -> Screening:
     result = Screening(warnings=[note.text for note in network.notes.all if note.warning])
+    result.warnings += design.conditions.warnings
     if network.riders_per_trip:
         result.warnings.insert(0, assumed_riders(network.riders_per_trip))
     folder, total = make_folder(path), len(network.ways) * len(windows_s)

@@ -10,7 +10,7 @@ from typing import Any
 from skipstop.control.lookahead import Lookahead
 from skipstop.model.clock import hm
 from skipstop.model.line import Line
-from skipstop.model.suitability import window_cautions
+from skipstop.model.suitability import lasting_notes, window_cautions
 from skipstop.report.board_page import board_page
 from skipstop.simulator.conditions import Conditions
 from skipstop.simulator.experiment import Day, Experiment
@@ -88,14 +88,13 @@ class Job:
         days: list[Day] = []
         for count, miss in looks(design.runs):
             days = days + experiment.days(range(len(days), count))
-            result = Simulation(experiment, days, _miss=miss)
+            result = Simulation(experiment, days, _miss=miss, _is_screened=True)
             savings = result._saving("skip"), result._saving("hold-and-skip", "hold")
             if all(saving.verdict == "does not pay" for saving in savings):
                 break
-        imported = (note.text for note in line.notes if note.warning)
-        result = replace(
-            result, warnings=(*window_cautions(result._scene.day, self.window_s), *imported)
-        )
+        imported = [note.text for note in lasting_notes(line) if note.warning]
+        own = window_cautions(result._scene.day, self.window_s)
+        result = replace(result, warnings=(*design.conditions.warnings, *own, *imported))
         with _drawing:
             page = board_page(result, COMMAND)
         figures = {"runs": result.runs, **result._headline(), "warnings": list(result.warnings)}

@@ -1,5 +1,6 @@
 """Which periods of a line can be screened, and why the others cannot."""
 
+import functools
 import hashlib
 import re
 from collections.abc import Iterator, Sequence
@@ -10,6 +11,7 @@ import numpy as np
 
 from skipstop.feeds.allotment import Way
 from skipstop.feeds.network import Network, Unsuited
+from skipstop.feeds.timetable import Timetable
 from skipstop.model.clock import hm, hms, minutes
 from skipstop.model.errors import InputError, counted
 from skipstop.model.files import write_files
@@ -28,31 +30,43 @@ def jobs_of(
     network: Network, way: Way, windows_s: Sequence[Window], design: Design, folder: Path
 ) -> Iterator[tuple[Row, Job | str]]:
     """For each period its row so far, and its job or the reason that it has none."""
-    route, name = way.route, _file_name(way)
-    title = route_title(route.id, route.short_name, route.long_name)
-    rows: list[Row] = [
-        {"route_id": route.id, "direction_id": way.direction, "name": title}
-        | {"from": hms(from_s), "to": hms(to_s)}
-        for from_s, to_s in windows_s
-    ]
-    reasons: list[str | None] = [None] * len(rows)
-    try:
-        line = network.timetable(way)
-        reasons = [_why_not(line, *pair) for pair in zip(windows_s, rows, strict=True)]
-        if not all(reasons):
-            line = network.completed(way, line)
-            text, file = line._text(), folder / "lines" / f"{name}.json"
-    except Exception as error:  # one line's fault must not stop the others
-        reasons = [reason or reason_of(error) for reason in reasons]
-    if not all(reasons):
-        write_files({file: text})
-    for row, window_s, reason in zip(rows, windows_s, reasons, strict=True):
-        if reason := reason or _why_no_riders(line, window_s):
-            yield row, reason
-        else:
-            times = "-".join(hm(time_s).replace(":", "") for time_s in window_s)
-            row |= {"line_file": f"lines/{name}.json", "report": f"lines/{name}-{times}.html"}
-            yield row, Job(text, window_s, design)
+    route = way.route
+    timetable = functools.cache(functools.partial(network.timetable, way))
+
+    @functools.cache
+    def completed(pattern: int) -> tuple[Line, str]:
+        line = network.completed(way, timetable(pattern))
+        return line, line._text()
+
+    for window_s in windows_s:
+        row: Row = {
+            "route_id": route.id,
+            "direction_id": way.direction,
+            "name": route_title(route.id, route.short_name, route.long_name),
+            "from": hms(window_s[0]),
+            "to": hms(window_s[1]),
+        }
+        try:
+            pattern = _busiest_pattern(timetable(1), window_s)
+            row |= {"pattern": pattern, **_service(timetable(pattern), window_s)}
+            line, text = completed(pattern)
+            if not any(service_day(line).riders(n).any() for n in _trips_in(line, window_s)):
+                raise Unsuited("No counts: it has no riders in this period on this kind of day.")
+        except Exception as error:  # one line's fault must not stop the others
+            yield row, reason_of(error)
+            continue
+        name = _file_name(way) + f"-pattern{pattern}" * (pattern > 1)
+        times = "-".join(hm(time_s).replace(":", "") for time_s in window_s)
+        row |= {"line_file": f"lines/{name}.json", "report": f"lines/{name}-{times}.html"}
+        write_files({folder / row["line_file"]: text})
+        yield row, Job(text, window_s, design)
+
+
+def _busiest_pattern(line: Line, window_s: Window) -> int:
+    """Its rank among the day's, from 1."""
+    ranked = Timetable(line.patterns, line.timings).ranked(line._trips_on(line.date))
+    counts = [sum(window_s[0] <= t.departure_s < window_s[1] for t in own) for _, own in ranked]
+    return counts.index(max(counts)) + 1
 
 
 def _trips_in(line: Line, window_s: Window) -> list[int]:
@@ -60,21 +74,16 @@ def _trips_in(line: Line, window_s: Window) -> list[int]:
     return np.flatnonzero(day.is_main & day.due_in(*window_s)).tolist()
 
 
-def _why_not(line: Line, window_s: Window, row: Row) -> str | None:
-    """Notes the period's service in the row."""
+def _service(line: Line, window_s: Window) -> Row:
     day, trips = service_day(line), _trips_in(line, window_s)
+    if not trips:
+        raise Unsuited("No service: it has no trips in this period.")
     if len(trips) < LEAST_TRIPS:
-        return f"Too infrequent: {counted(len(trips), 'trip')} on its main stop pattern."
+        raise Unsuited(f"Too infrequent: {counted(len(trips), 'trip')} of any one stop pattern.")
     headway_s = float(np.median([day.headway_s(n) for n in trips]))
-    row |= {"stops": day.stops, "trips": len(trips), "headway_s": headway_s}
     if headway_s > LONG_HEADWAY_S:
-        return f"Too infrequent: a bus every {minutes(headway_s)}."
-    return None
-
-
-def _why_no_riders(line: Line, window_s: Window) -> str | None:
-    has_riders = any(service_day(line).riders(n).any() for n in _trips_in(line, window_s))
-    return None if has_riders else "No counts: it has no riders in this period on this kind of day."
+        raise Unsuited(f"Too infrequent: a bus every {minutes(headway_s)}.")
+    return {"stops": day.stops, "trips": len(trips), "headway_s": headway_s}
 
 
 def reason_of(error: BaseException) -> str:

@@ -70,7 +70,7 @@ def run_trial(
 
     return replace(
         simulated(main, runs),
-        warnings=tuple(window_cautions(main.scene.day, main.window_s)),
+        warnings=(*main.conditions.warnings, *window_cautions(main.scene.day, main.window_s)),
         _checks={label: simulated(one, check_runs) for label, one in harder.items()},
         _sweeps={
             name: {value: simulated(one, sweep_runs) for value, one in points.items()}

@@ -1,15 +1,18 @@
 """Dask as an executor. Jobs carry all that they need, so workers share no disk."""
 
 import logging
+import os
+import subprocess
+import sys
 import tempfile
 from collections.abc import Iterator
 from concurrent.futures import CancelledError, Executor
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
 import dask
-import loky.backend.context  # noqa: F401 - it registers the start method "loky"
 import numpy as np
+import psutil
 from distributed import Client, LocalCluster
 
 from skipstop import __version__
@@ -19,34 +22,57 @@ from skipstop.workers.fingerprint import fingerprint
 _log = logging.getLogger("skipstop")
 
 _CONNECT_S = 10
-_LOCAL = {
-    # Dask's own way to start a process runs the user's script again in it.
-    "distributed.worker.multiprocessing-method": "loky",
-    "distributed.worker.profile.enabled": False,
-    "distributed.scheduler.http.routes": [],
-    "distributed.worker.http.routes": [],
-}
+_START_S = 300
+# Left alone, Dask's HTTP ports would listen on every interface.
+_HOST, _HTTP = "127.0.0.1", "127.0.0.1:0"
 
 
 @contextmanager
 def local(count: int) -> Iterator[Executor]:
-    """Left alone, Dask's HTTP port would listen on every interface."""
     with (
-        dask.config.set(_LOCAL),
-        tempfile.TemporaryDirectory() as scratch,
+        dask.config.set({"distributed.scheduler.http.routes": []}),
         LocalCluster(
-            n_workers=count,
-            threads_per_worker=1,
-            host="127.0.0.1",
-            dashboard_address="127.0.0.1:0",
+            n_workers=0,
+            host=_HOST,
+            dashboard_address=_HTTP,
             scheduler_kwargs={"dashboard": False},
-            memory_limit=0,
-            local_directory=scratch,
             silence_logs=logging.CRITICAL,
         ) as cluster,
-        Client(cluster, set_as_default=False) as client,
+        _workers(cluster.scheduler_address, count),
+        Client(cluster.scheduler_address, set_as_default=False) as client,
     ):
+        client.wait_for_workers(1, timeout=_START_S)
         yield client.get_executor(pure=False)
+
+
+@contextmanager
+def _workers(address: str, count: int) -> Iterator[None]:
+    """Dask's own way to start them would run the user's script again, and let them hear Ctrl-C."""
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
+        flags = {
+            "--nworkers": str(count),
+            "--nthreads": "1",
+            "--host": _HOST,
+            "--dashboard-address": _HTTP,
+            "--memory-limit": "0",
+            "--death-timeout": str(_START_S),
+            "--local-directory": scratch,
+        }
+        top = psutil.Popen(
+            [sys.executable, "-P", "-m", "dask", "worker", address, "--no-dashboard"]
+            + [word for pair in flags.items() for word in pair],
+            env=os.environ | {"DASK_DISTRIBUTED__WORKER__PROFILE__ENABLED": "False"},
+            stdout=subprocess.DEVNULL,
+            stderr=None if os.environ.get("SKIPSTOP_DEBUG") else subprocess.DEVNULL,
+            start_new_session=True,
+        )
+        try:
+            yield
+        finally:
+            for process in [top, *top.children(recursive=True)]:
+                with suppress(psutil.Error):
+                    process.kill()
+            top.wait()
 
 
 @contextmanager
