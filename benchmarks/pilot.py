@@ -1,7 +1,7 @@
 """What the live service saves when it hears only GTFS-Realtime, beside what `simulate` gives."""
 
 from concurrent.futures import ProcessPoolExecutor
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from benchmarks import inputs
 from benchmarks.measure import figure, header, row, shown
 from skipstop import decide
 from skipstop.control.policies import all_stop
+from skipstop.control.skip import Skip
 from skipstop.live.clock import Clock
 from skipstop.live.incoming import TRIP_UPDATES, VEHICLE_POSITIONS
 from skipstop.live.options import Live
@@ -25,13 +26,18 @@ from skipstop.simulator.statistics import paired
 MORNINGS = 20
 
 
+@dataclass(frozen=True)
+class InWindow(Skip):
+    hands_off: frozenset = frozenset()
+
+    def __call__(self, line, state):
+        return super().__call__(line, replace(state, hands_off={*state.hands_off, *self.hands_off}))
+
+
 def piloted(scene, run, db):
     """The morning under the service with `--auto`. As in `simulate`, only the window is advised."""
 
-    def policy(line, state):
-        return decide(line, replace(state, hands_off={*state.hands_off, *scene.hands_off}))
-
-    rehearsal = Rehearsal(scene, 0, run)
+    policy, rehearsal = InWindow(hands_off=scene.hands_off), Rehearsal(scene, 0, run)
     clock, feeds = Clock(rehearsal.moments[0], 0), (TRIP_UPDATES, VEHICLE_POSITIONS)
     service = Service(
         [scene.day.line], Store(db), policy, Live(), feeds=feeds, clock=clock, auto=True

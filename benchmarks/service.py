@@ -16,7 +16,7 @@ from tests.lines import imported
 from tests.live.agency import Agency, make_it_morning
 from tests.live.processes import FeedServer, Serving
 
-LINES, READERS, CHANGES, WARM_UP, PERIOD_S, POLL_S = 100, 50, 12, 2, 15, 0.25
+LINES, READERS, CHANGES, WARM_UP, PERIOD_S, POLL_S = 100, 50, 10, 2, 15, 0.25
 SETTINGS = f'[live]\nheaders = {{"x-api-key" = "$FEED_KEY"}}\npoll_s = {POLL_S}\n'
 
 
@@ -32,7 +32,7 @@ def run():
         imported(folder, route.id, date=date).write(folder / f"{route.id}.json")
     (folder / "live.toml").write_text(SETTINGS)
     agency = Agency(folder / "gtfs", date)
-    late_s, start, answers = chance.normal(60, 180, len(agency.calls)), time.time() + 45, []
+    late_s, start, answers = chance.normal(60, 180, len(agency.calls)), time.time() + 30, []
     for change in range(WARM_UP + CHANGES):
         late_s += chance.normal(0, 10, len(late_s))
         agency.late_s = dict(zip(agency.calls, late_s.astype(int).tolist(), strict=True))

@@ -10,8 +10,7 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import httpx
 
-from tests.live.room import TOKEN
-
+TOKEN = "a-token-for-tests-only"
 KEY = "the-feeds-secret-key"
 # Only a failing test waits this long. It leaves room for kernels to compile on a busy machine.
 PATIENCE_S = 120

@@ -12,8 +12,8 @@ from skipstop.live.guard import Access
 from skipstop.live.options import Live
 from skipstop.live.service import Service
 from skipstop.live.store import Store
+from tests.live.processes import TOKEN
 
-TOKEN = "a-token-for-tests-only"
 LATE, BEHIND = "7S-0742", "7S-0748"
 
 

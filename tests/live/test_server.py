@@ -13,8 +13,7 @@ from benchmarks.made_up import Route, write_network
 from skipstop.model.clock import hm
 from tests.lines import imported
 from tests.live.agency import Agency, blank, make_it_morning, passed_stops
-from tests.live.processes import KEY, FeedServer, Serving, until
-from tests.live.room import TOKEN
+from tests.live.processes import KEY, TOKEN, FeedServer, Serving, until
 
 SETTINGS = """
 [rules]

@@ -38,11 +38,8 @@ class Course:
         return self.stop_ids.index(stop_id) if stop_id in self.stop_ids else found
 
     def offset_s(self, place: float) -> float:
-        return float(np.interp(place, range(len(self.offsets_s)), self.offsets_s))
-
-    def point(self, place: float) -> tuple[float, float]:
-        lat, lon = (float(np.interp(place, range(len(own)), own)) for own in self._points.T)
-        return lat, lon
+        i = min(int(place), len(self.offsets_s) - 2)
+        return self.offsets_s[i] + min(place - i, 1) * (self.offsets_s[i + 1] - self.offsets_s[i])
 
     def place_of(self, lat: float, lon: float, last_place: float) -> float | None:
         """The nearest point on the straight links. Of near ties, such as on a loop, the first."""

@@ -17,7 +17,7 @@ def metrics_of(service: Service) -> Callable[[], bytes]:
     service.on_advice = Histogram(
         "skipstop_advice_seconds",
         "From a change in the feed to a line's advice.",
-        buckets=(0.1, 0.25, 0.5, 0.75, 1, 1.25, 1.5, 1.75, 2, 3, 5, 10),
+        buckets=(0.1, 0.25, 0.5, 0.75, 1, 1.25, 1.5, 1.75, 2, 2.5, 3, 5, 10),
         registry=registry,
     ).observe
     return lambda: generate_latest(registry)

@@ -7,8 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from skipstop.control.advice import Advice, Policy, checked
+from skipstop.control.hold import HoldAndSkip
 from skipstop.control.lookahead import Lookahead
 from skipstop.control.outlook import Outlook
+from skipstop.control.skip import Skip
 from skipstop.control.state import State
 from skipstop.model.errors import printable
 from skipstop.model.evaluation import evaluate
@@ -16,6 +18,8 @@ from skipstop.model.line import Line
 
 # A hold is replaced only by one that differs by this much.
 CLEAR_HOLD_S = 30
+# A trip is decided again at every change of the feed. Later searches go on from the last plan.
+_LATER_EFFORT = 0.1
 
 
 class Priced(NamedTuple):
@@ -41,7 +45,9 @@ def review(
     line: Line, state: State, policy: Policy, standing: Advice | None, clear_gain: float
 ) -> Advice:
     """The policy's advice, unless what stands is still sound and nearly as good."""
-    fresh = checked(policy(line, state), len(line.stop_ids))
+    fresh = checked(
+        (policy if standing is None else _lighter(policy))(line, state), len(line.stop_ids)
+    )
     if standing is None or (fresh.skips, fresh.hold_s) == (standing.skips, standing.hold_s):
         return fresh
     if not (standing.skips or standing.hold_s):
@@ -53,6 +59,12 @@ def review(
     if is_sound and same_hold and fresh.effect.saving < kept.effect.saving + clear_gain:
         return replace(kept, later=fresh.later)
     return fresh
+
+
+def _lighter(policy: Policy) -> Policy:
+    if isinstance(policy, HoldAndSkip):
+        return replace(policy, skip=replace(policy.skip, effort=_LATER_EFFORT))
+    return replace(policy, effort=_LATER_EFFORT) if isinstance(policy, Skip) else policy
 
 
 def _broken(outlook: Outlook, advice: Advice) -> tuple[str, ...]:

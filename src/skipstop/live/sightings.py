@@ -8,6 +8,8 @@ from google.transit import gtfs_realtime_pb2 as rt
 from skipstop.live.course import Course
 
 _UPDATE, _TRIP = rt.TripUpdate.StopTimeUpdate, rt.TripDescriptor
+# Times further ahead add nothing, and reading them is most of the work on a large feed.
+_TIMES_AHEAD = 3
 _GONE = (_TRIP.CANCELED, _TRIP.DELETED)
 
 
@@ -24,29 +26,31 @@ class Sighting:
     place: float | None = None
     place_at_s: float = 0.0
 
-    def read_update(self, update: Any, course: Course, due_s: float, day_start: float) -> None:
+    def read_update(
+        self, update: Any, course: Course, due_s: float, day_start: float, now_s: float
+    ) -> None:
         self.is_cancelled |= update.trip.schedule_relationship in _GONE
         self.delay_s = update.delay if update.HasField("delay") else None
-        onward = 0
+        onward, ahead = 0, 0
         for stop in update.stop_time_update:
-            if (i := index_of(stop, course, onward)) is None:
-                continue
-            onward = i + 1
-            if stop.schedule_relationship == _UPDATE.SKIPPED:
-                self.skipped.append(i)
-            elif stop.schedule_relationship != _UPDATE.NO_DATA:
-                for event in (
-                    (stop.arrival, stop.departure) if i else (stop.departure, stop.arrival)
-                ):
-                    if event.time > 0:
-                        self.times_s[i] = event.time - day_start
-                    elif event.HasField("delay"):
-                        self.times_s[i] = due_s + course.offsets_s[i] + event.delay
-                    else:
-                        continue
-                    if not (i or stop.HasField("departure")):
-                        self.times_s[i] = max(self.times_s[i], due_s)  # it comes early, and waits
-                    break
+            kind = stop.schedule_relationship
+            if ahead >= _TIMES_AHEAD and kind != _UPDATE.SKIPPED:
+                onward += 1
+            elif (i := index_of(stop, course, onward)) is not None:
+                onward = i + 1
+                if kind == _UPDATE.SKIPPED:
+                    self.skipped.append(i)
+                elif kind != _UPDATE.NO_DATA:
+                    self._read_time(stop, i, due_s + course.offsets_s[i], day_start)
+                    ahead += self.times_s.get(i, now_s) > now_s
+
+    def _read_time(self, stop: Any, i: int, due_s: float, day_start: float) -> None:
+        for event in (stop.arrival, stop.departure) if i else (stop.departure, stop.arrival):
+            if event.time > 0 or event.HasField("delay"):
+                at_s = event.time - day_start if event.time > 0 else due_s + event.delay
+                # A bus that comes early to its first stop waits there.
+                self.times_s[i] = at_s if i or stop.HasField("departure") else max(at_s, due_s)
+                return
 
     def read_vehicle(self, vehicle: Any, course: Course, last_place: float, at_s: float) -> None:
         self.is_cancelled |= vehicle.trip.schedule_relationship in _GONE

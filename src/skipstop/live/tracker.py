@@ -71,7 +71,7 @@ class Tracker:
             for update in self.own(
                 bus, updates.updates.get(bus.trip.id, ()) if updates else (), now_s
             ):
-                seen.read_update(update, bus.course, bus.due_s, self.start)
+                seen.read_update(update, bus.course, bus.due_s, self.start, now_s)
                 is_listed = True
             for vehicle in self.own(
                 bus, vehicles.vehicles.get(bus.trip.id, ()) if vehicles else (), now_s
