@@ -7,7 +7,7 @@ from skipstop.cli.import_ import notes, summary
 from skipstop.cli.output import progress, show, warn
 from skipstop.model.files import PathLike, make_folder, write_files
 
-ROUTE, DATE, START, END, RUNS = "7", "2026-03-03", "07:00", "08:30", 20
+ROUTE, DATE, START, END, RUNS = "7", "2026-03-03", "07:00", "08:30", 12
 
 
 def command(output: options.Folder = "skipstop-demo", json: options.Json = False) -> None:

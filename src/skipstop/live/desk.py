@@ -85,9 +85,8 @@ class Desk:
                 shift.logged_cancelled[n] = bus.is_cancelled
                 self._note(shift, n, "cancelled" if bus.is_cancelled else "reinstated", None)
             for s in (0, day.stops // 2, day.stops - 1) if bus.passed_s else ():
-                if (n, s) not in shift.observed and (
-                    i := day.own_positions[n].get(s)
-                ) in bus.passed_s:
+                i = day.own_positions[n].get(s)
+                if (n, s) not in shift.observed and i in bus.passed_s:
                     place = {"position": s, "stop_ids": [self.line.stop_ids[s]]}
                     event = self._event(shift, n, "observed", place, "", str(s))
                     self._store.note(event._replace(at=tracker.start + bus.passed_s[i]))
@@ -140,9 +139,8 @@ class Desk:
         details: dict[str, Any] = {"served": list(positions)}
         if told := shift.cards[n].told:
             rest = replace(told, skips=tuple(s for s in told.skips if s not in positions))
-            details |= self._order(
-                shift, n, priced(self.line, shift.state(n, self._now_s(shift)), rest)
-            )
+            own = priced(self.line, shift.state(n, self._now_s(shift)), rest)
+            details |= self._order(shift, n, own)
         names = words.stretches(self.line.stop_names, positions)
         self._decide(shift, self._event(shift, n, "restored", details, who, f"Serve {names}."))
 

@@ -47,6 +47,7 @@ def draw(scene: Scene, seed: int, run: int) -> Draws:
     cells = scene.riders_until_cell.searchsorted(np.sort(places) * scene.expected_riders)
     came_s = scene.cell_start_s[cells] + moments * scene.cell_span_s[cells]
     order = (scene.cell_origin[cells] * 1e6 + came_s).argsort()
+    cells = cells[order]
     return Draws(
         late_s=_late_s(scene, lateness, rank),
         forecast_error=forecast_error,
@@ -55,8 +56,8 @@ def draw(scene: Scene, seed: int, run: int) -> Draws:
         link_s=scene.running_s * np.exp(np.sqrt(variance) * delays - variance / 2),
         blocked_link=link,
         blocked_s=(blocked_s, blocked_s + 60 * what_if.incident_min),
-        origin=scene.cell_origin[cells[order]],
-        destination=scene.cell_destination[cells[order]],
+        origin=scene.cell_origin[cells],
+        destination=scene.cell_destination[cells],
         came_s=came_s[order],
         is_unaware=unaware < what_if.riders_unaware,
         gives_up=giving_up < what_if.riders_giving_up,

@@ -110,10 +110,8 @@ class Morning:
             # The true sd would give away the true time.
             sd_s = FORECAST_SD_S + FORECAST_SD_SHARE * (forecast_s - now_s)
         else:
-            forecast_s, sd_s = (
-                not_yet_left(scene.due_s, now_s),
-                np.full(len(sd_s), 3.0 * FORECAST_SD_S),
-            )
+            forecast_s = not_yet_left(scene.due_s, now_s)
+            sd_s = np.full(len(sd_s), 3.0 * FORECAST_SD_S)
         has_left = ~np.isnan(self.left_s)
         late_s = np.where(has_left, self.left_s, forecast_s) - scene.due_s
         leaving_s = scene.day.departure_s[scene.trips] + late_s

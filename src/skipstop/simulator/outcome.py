@@ -57,27 +57,24 @@ def outcome_of(morning: Morning) -> Outcome:
     own = (scene.counted_s[0][origin] < draws.came_s) & (draws.came_s <= scene.counted_s[1][origin])
     trips = scene.in_window & ~draws.is_cancelled
 
-    def sums(riders: Flags, buses: Flags) -> Floats:
-        vehicle_s = bus_s @ buses
+    def sums(chosen: Flags, buses: Flags) -> Floats:
+        riders, vehicle_s = chosen.astype(np.float64), bus_s @ buses
         cost = costs @ riders + values.vehicle * vehicle_s / 3600
         return np.array([cost, waits_s @ riders, rides_s @ riders, vehicle_s])
 
     headways_s = _headways_s(morning)
-    own_waits_s, loads = (
-        np.sort(waits_s[own]) if own.any() else np.zeros(1),
-        traffic.load[trips, :-1],
-    )
+    own_waits_s = np.sort(waits_s[own]) if own.any() else np.zeros(1)
+    loads = traffic.load[trips, :-1]
     aboard_s = loads * np.diff(traffic.arrival_s[trips])
     held_s, skips = (morning.left_s - morning.ready_s)[trips], traffic.skips[trips].sum(axis=1)
     sd_s = headways_s.std(axis=0)
+    crowded_s = aboard_s[loads > CROWDED * line.bus.capacity].sum()
     service = {
         "riders": own.sum(),
         "mean_wait_s": own_waits_s.mean(),
         "wait_95_s": own_waits_s[int(0.95 * len(own_waits_s))],
         "headway_cv": sd_s.mean() / max(headways_s.mean(), 1.0),
-        "crowded_percent": 100
-        * aboard_s[loads > CROWDED * line.bus.capacity].sum()
-        / max(aboard_s.sum(), 1.0),
+        "crowded_percent": 100 * crowded_s / max(aboard_s.sum(), 1.0),
         "peak_load": loads.max(axis=1).mean(),
         "passed_by_skip": traffic.passed_by_skip.sum(),
         "passed_when_full": (traffic.passed_when_full & own).sum(),

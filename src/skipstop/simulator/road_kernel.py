@@ -59,16 +59,16 @@ class Traffic(NamedTuple):
 def drive(road: Road, traffic: Traffic, until_s: float) -> None:
     """Let everything happen that happens up to this time."""
     while True:
-        n = 0
+        n, soonest_s = 0, traffic.next_s[0]
         for other in range(1, len(traffic.next_s)):
-            if (traffic.next_s[other], traffic.ticket[other]) < (
-                traffic.next_s[n],
-                traffic.ticket[n],
+            at_s = traffic.next_s[other]
+            if at_s < soonest_s or (
+                at_s == soonest_s and traffic.ticket[other] < traffic.ticket[n]
             ):
-                n = other
-        if traffic.next_s[n] > until_s or traffic.next_s[n] == math.inf:
+                n, soonest_s = other, at_s
+        if soonest_s > until_s or soonest_s == math.inf:
             return
-        _call(road, traffic, n, traffic.next_stop[n], traffic.next_s[n])
+        _call(road, traffic, n, traffic.next_stop[n], soonest_s)
 
 
 @formula
