@@ -67,7 +67,7 @@ def _peak_bytes(process):
     while process.poll() is None:
         with contextlib.suppress(psutil.Error):
             peak = max(peak, sum(one.memory_info().rss for one in top.children(recursive=True)))
-        time.sleep(0.5)
+        time.sleep(1)
     return peak
 
 

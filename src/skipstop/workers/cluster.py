@@ -25,12 +25,22 @@ _CONNECT_S = 10
 _START_S = 300
 # Left alone, Dask's HTTP ports would listen on every interface.
 _HOST, _HTTP = "127.0.0.1", "127.0.0.1:0"
+_SCHEDULER = {"distributed.scheduler.http.routes": [], "distributed.admin.tick.interval": "1s"}
+_WORKERS_ENVIRONMENT = {
+    # Dask would have glibc hand freed memory back at once, and every decision fault it in again.
+    "MALLOC_TRIM_THRESHOLD_": str(2**28),
+    "MALLOC_MMAP_THRESHOLD_": str(2**25),
+    # Watching a worker takes the interpreter away from its job.
+    "DASK_DISTRIBUTED__WORKER__PROFILE__ENABLED": "False",
+    "DASK_DISTRIBUTED__ADMIN__TICK__INTERVAL": "1s",
+    "DASK_DISTRIBUTED__ADMIN__SYSTEM_MONITOR__INTERVAL": "5s",
+}
 
 
 @contextmanager
 def local(count: int) -> Iterator[Executor]:
     with (
-        dask.config.set({"distributed.scheduler.http.routes": []}),
+        dask.config.set(_SCHEDULER),
         LocalCluster(
             n_workers=0,
             host=_HOST,
@@ -61,7 +71,7 @@ def _workers(address: str, count: int) -> Iterator[None]:
         top = psutil.Popen(
             [sys.executable, "-P", "-m", "dask", "worker", address, "--no-dashboard"]
             + [word for pair in flags.items() for word in pair],
-            env=os.environ | {"DASK_DISTRIBUTED__WORKER__PROFILE__ENABLED": "False"},
+            env=os.environ | _WORKERS_ENVIRONMENT,
             stdout=subprocess.DEVNULL,
             stderr=None if os.environ.get("SKIPSTOP_DEBUG") else subprocess.DEVNULL,
             start_new_session=True,
