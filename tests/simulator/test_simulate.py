@@ -103,19 +103,8 @@ def test_a_line_with_nothing_to_skip_saves_nothing(run, tmp_path, route):
 
 
 def test_the_report_has_its_verdicts_checks_and_sweeps(run, demo):
-    words = (
-        "simulate",
-        demo / "line.json",
-        "--from",
-        "7:00",
-        "--to",
-        "7:15",
-        "--runs",
-        2,
-        "--workers",
-        1,
-    )
-    assert "Saving by horizon" in run(*words, "--sweep", "--html", "r.html").out
+    flags = "--from 7:00 --to 7:15 --runs 2 --workers 1 --sweep --html r.html"
+    assert "Trips decided together" in run("simulate", demo / "line.json", *flags.split()).out
     page = Path("r.html").read_text("utf-8")
     assert page.count("<svg") == 4
     for text in (

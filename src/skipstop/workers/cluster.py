@@ -40,6 +40,7 @@ _WORKERS_ENVIRONMENT = {
 @contextmanager
 def local(count: int) -> Iterator[Executor]:
     with (
+        _no_tracebacks(),
         dask.config.set(_SCHEDULER),
         LocalCluster(
             n_workers=0,
@@ -95,7 +96,7 @@ def remote(address: str) -> Iterator[Executor]:
             f"{place}: no Dask scheduler answers there. Give its address, such as "
             "tcp://127.0.0.1:8786."
         ) from None
-    with client:
+    with _no_tracebacks(), client:
         if not client.nthreads():
             _log.info("The cluster has no workers yet. Waiting for one.")
             client.wait_for_workers(1)
@@ -106,6 +107,21 @@ def remote(address: str) -> Iterator[Executor]:
             raise InputError(
                 f"{place}: the scheduler went away. Start it, and run again."
             ) from None
+
+
+@contextmanager
+def _no_tracebacks() -> Iterator[None]:
+    """Dask logs one when a client closes while it is still looking for a lost scheduler."""
+
+    def is_shown(record: logging.LogRecord) -> bool:
+        return not record.exc_info or bool(os.environ.get("SKIPSTOP_DEBUG"))
+
+    log = logging.getLogger("distributed.client")
+    log.addFilter(is_shown)
+    try:
+        yield
+    finally:
+        log.removeFilter(is_shown)
 
 
 def _check_workers(client: Any, place: str) -> None:
