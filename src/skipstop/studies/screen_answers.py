@@ -1,5 +1,6 @@
 """Handing a screen's jobs to an executor, and saving each answer as it comes."""
 
+import itertools
 import json
 from collections.abc import Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, CancelledError, Executor, Future, wait
@@ -13,6 +14,8 @@ from skipstop.studies.screen_rows import Row, reason_of
 _FORMAT = "skipstop-screened/1"
 # The most jobs that wait on the executor. It bounds the memory, and how many cores can be used.
 _MOST_WAITING = 1000
+# So many jobs are put in order at a time. More would keep the workers waiting for the first.
+_BATCH = 100
 
 Answered = Iterator[tuple[Row, Row | str]]
 """Rows, each with its job's answer or the reason that it has none."""
@@ -25,7 +28,7 @@ class Answers:
         self.resumed = 0
 
     def of(self, jobs: Iterable[tuple[Row, Job | str]]) -> Answered:
-        for row, job in jobs:
+        for row, job in _largest_first(iter(jobs)):
             if isinstance(job, str):
                 yield row, job
             elif answer := _saved(path := self._folder / f"{job.key}.json"):
@@ -48,6 +51,13 @@ class Answers:
             if not error:
                 write_files({path: json.dumps({"format": _FORMAT, **future.result()})})
             yield row, reason_of(error) if error else future.result()
+
+
+def _largest_first(jobs: Iterator[tuple[Row, Job | str]]) -> Iterator[tuple[Row, Job | str]]:
+    """A large job that came last would leave the other workers idle."""
+    while batch := list(itertools.islice(jobs, _BATCH)):
+        batch.sort(key=lambda pair: -pair[0].get("trips", 0) * pair[0].get("stops", 0) ** 2)
+        yield from batch
 
 
 def _here(job: Job) -> "Future[Row]":
