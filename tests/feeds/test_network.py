@@ -93,6 +93,15 @@ def test_a_short_name_matches_without_its_zeros_and_a_stray_one_is_named(folder)
     assert 'route_id "Rt A"' in network.notes.all[0].text
 
 
+def test_a_row_of_units_is_left_out_and_named(folder):
+    whole = line_of(network_of(folder), "A")
+    head, *rest = (folder / "counts.csv").read_text().splitlines()
+    (folder / "counts.csv").write_text("\n".join([head, ",,,,,riders,riders", *rest]))
+    network = network_of(folder)
+    assert line_of(network, "A").demand == whole.demand
+    assert "no route, trip or stop is named (the first is row 2)" in network.notes.all[0].text
+
+
 def test_a_table_of_another_network_is_refused(folder):
     edit_rows(folder / "counts.csv", lambda row: {"route_id": "Z"})
     with pytest.raises(InputError, match="none of its rows"):

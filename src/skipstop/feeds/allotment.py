@@ -86,8 +86,9 @@ class Allotment:
 
 def _named(table: Table) -> str:
     keys = ("trip_id", "route_id", "stop_id", "origin")
-    column = next((key for key in keys if table.has(key)), keys[0])
-    return f"{column} {listed(map(quoted, table.distinct(column)), 8)}"
+    if column := next(filter(table.has, keys), None):
+        return f"{column} {listed(map(quoted, table.distinct(column)), 8)}"
+    return "no route, trip or stop is named"
 
 
 def _by_trip(
