@@ -1,7 +1,7 @@
 """`import`: from an agency's files to a line."""
 
 import datetime as dt
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 
 from skipstop.feeds.choice import find_direction, find_route
@@ -68,12 +68,9 @@ def import_line(
 
 def configured(line: Line, feed: Feed, choices: Choices) -> Line:
     """One settings file may protect stops all over a network, so only unknown ones are refused."""
-    known, own = names_of(feed.stops), names_of(line.stops)
-    elsewhere = [
-        e
-        for e in choices.rules.protected_stops
-        if {e, plain(e)} & known and not {e, plain(e)} & own
-    ]
+    entries = choices.rules.protected_stops
+    own = naming_a_stop(entries, line.stops)
+    elsewhere = naming_a_stop([entry for entry in entries if entry not in own], feed.stops)
     line = line._changed(
         bus=choices.bus,
         value_per_hour=choices.value_per_hour,
@@ -84,5 +81,9 @@ def configured(line: Line, feed: Feed, choices: Choices) -> Line:
     return line
 
 
-def names_of(stops: Iterable[FeedStop | Stop]) -> set[str]:
-    return {text for stop in stops for text in (stop.id, plain(stop.name))}
+def naming_a_stop(entries: Sequence[str], stops: Iterable[FeedStop | Stop]) -> list[str]:
+    """The entries that are the id or the name of one of the stops."""
+    if not entries:
+        return []
+    names = {text for stop in stops for text in (stop.id, plain(stop.name))}
+    return [entry for entry in entries if {entry, plain(entry)} & names]

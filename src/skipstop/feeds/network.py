@@ -10,7 +10,7 @@ from skipstop.feeds.assumed import with_assumed_riders
 from skipstop.feeds.choice import find_route
 from skipstop.feeds.fitting import fitted
 from skipstop.feeds.gtfs import Feed, Route
-from skipstop.feeds.importing import Choices, configured, names_of
+from skipstop.feeds.importing import Choices, configured, naming_a_stop
 from skipstop.feeds.lines import bare_line
 from skipstop.feeds.listing import directions_of
 from skipstop.feeds.notes import Notes
@@ -23,7 +23,6 @@ from skipstop.feeds.stops import Stops
 from skipstop.model.errors import InputError, quoted
 from skipstop.model.files import PathLike
 from skipstop.model.line import Line
-from skipstop.model.protection import plain
 
 MOST_RIDERS_PER_TRIP = 1000
 # GTFS's route types for buses and trolleybuses, and the extended ones for those and for coaches.
@@ -61,9 +60,9 @@ class Network:
         self.feed = feed = Feed(path)
         self.date, self.riders_per_trip, self.notes = date, riders_per_trip, Notes()
         self._choices, self._running = choices, feed.running_on(date)
-        known = names_of(feed.stops)
+        known = naming_a_stop(choices.rules.protected_stops, feed.stops)
         for entry in choices.rules.protected_stops:
-            if not {entry, plain(entry)} & known:
+            if entry not in known:
                 raise InputError(
                     f'settings, "protected_stops": {feed.name} has no stop {quoted(entry)}. Give a '
                     "stop_id or a stop_name of its stops.txt."

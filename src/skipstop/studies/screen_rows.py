@@ -30,7 +30,7 @@ def jobs_of(
     network: Network, way: Way, windows_s: Sequence[Window], design: Design, folder: Path
 ) -> Iterator[tuple[Row, Job | str]]:
     """For each period its row so far, and its job or the reason that it has none."""
-    route = way.route
+    route, written = way.route, set[int]()
     timetable = functools.cache(functools.partial(network.timetable, way))
 
     @functools.cache
@@ -58,7 +58,9 @@ def jobs_of(
         name = _file_name(way) + f"-pattern{pattern}" * (pattern > 1)
         times = "-".join(hm(time_s).replace(":", "") for time_s in window_s)
         row |= {"line_file": f"lines/{name}.json", "report": f"lines/{name}-{times}.html"}
-        write_files({folder / row["line_file"]: text})
+        if pattern not in written:
+            write_files({folder / row["line_file"]: text})
+            written.add(pattern)
         yield row, Job(text, window_s, design)
 
 
