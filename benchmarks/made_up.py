@@ -11,7 +11,7 @@ from pathlib import Path
 
 import numpy as np
 
-from skipstop.model.clock import hm, hms
+from skipstop.common.clock import hm, hms
 
 DATE = "2026-03-03"  # a Tuesday
 AGENCY = "Example Transit (made up)"

@@ -7,15 +7,17 @@ under this one is private. Names load on first use, so that importing the packag
 import importlib
 from typing import TYPE_CHECKING, Any
 
+from skipstop.common.version import VERSION
+
 if TYPE_CHECKING:
     from skipstop.api import import_line as import_line
     from skipstop.api import plan as plan
     from skipstop.api import screen as screen
     from skipstop.api import simulate as simulate
+    from skipstop.common.errors import InputError as InputError
     from skipstop.control.advice import Advice as Advice
     from skipstop.control.skip import decide as decide
     from skipstop.control.state import State as State
-    from skipstop.model.errors import InputError as InputError
     from skipstop.model.evaluation import Evaluation as Evaluation
     from skipstop.model.evaluation import evaluate as evaluate
     from skipstop.model.horizon import Horizon as Horizon
@@ -25,13 +27,13 @@ if TYPE_CHECKING:
     from skipstop.solvers.methods import solve as solve
     from skipstop.solvers.result import Result as Result
 
-__version__ = "0.1.0"
+__version__ = VERSION
 
 _HOMES = {
     "Advice": "control.advice",
     "Evaluation": "model.evaluation",
     "Horizon": "model.horizon",
-    "InputError": "model.errors",
+    "InputError": "common.errors",
     "Line": "model.line",
     "Plan": "model.plan",
     "Result": "solvers.result",

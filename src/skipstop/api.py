@@ -10,12 +10,12 @@ from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
-from skipstop.model.clock import hm, parse_date, parse_time
-from skipstop.model.errors import InputError, quoted
-from skipstop.model.files import PathLike
+from skipstop.common.clock import hm, parse_date, parse_time
+from skipstop.common.errors import InputError, quoted
+from skipstop.common.files import PathLike
+from skipstop.common.schema import overlaid, parse
 from skipstop.model.limits import MOST_LATE_S
 from skipstop.model.line import Line
-from skipstop.model.schema import overlaid, parse
 from skipstop.model.service_day import ServiceDay, service_day
 from skipstop.settings import Settings, SettingsLike, read_settings
 
@@ -137,7 +137,7 @@ def simulate(
     `checks` adds days with other demand and with drivers who do not comply. `sweep` adds other
     spreads of departures and lengths of horizon.
     """
-    from skipstop.model.checks import check_seed, whole_option
+    from skipstop.common.arguments import check_seed, whole_option
     from skipstop.simulator.conditions import Conditions
     from skipstop.simulator.experiment import Experiment
     from skipstop.studies.trial import policies_of, run_trial
@@ -190,8 +190,8 @@ def screen(
 
     Results are kept there as they finish, so the same call again goes on where it stopped.
     """
+    from skipstop.common.arguments import check_seed, whole_option
     from skipstop.feeds.network import Network
-    from skipstop.model.checks import check_seed, whole_option
     from skipstop.simulator.conditions import Conditions
     from skipstop.studies.screen import checked_windows, screen_network
     from skipstop.studies.screen_job import Design

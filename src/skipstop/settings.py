@@ -7,15 +7,15 @@ import tomllib
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
+from skipstop.common.errors import InputError
+from skipstop.common.files import PathLike, read_text
+from skipstop.common.schema import Section, overlaid, parse
 from skipstop.control.lookahead import Lookahead
 from skipstop.feeds.columns import Columns
 from skipstop.feeds.review import notes_for_any_bus
 from skipstop.live.options import Live
-from skipstop.model.errors import InputError
-from skipstop.model.files import PathLike, read_text
 from skipstop.model.line import Line
 from skipstop.model.parameters import Bus, Rules, Values
-from skipstop.model.schema import Section, overlaid, parse
 from skipstop.simulator.conditions import Noise, WhatIf
 
 if TYPE_CHECKING:

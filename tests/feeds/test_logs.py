@@ -5,7 +5,7 @@ import pytest
 
 from benchmarks.made_up import Route, riders_per_trip, write_network, write_rows
 from skipstop import plan
-from skipstop.model.clock import hms
+from skipstop.common.clock import hms
 from skipstop.model.service_day import service_day
 from tests.lines import imported
 

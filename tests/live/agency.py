@@ -10,7 +10,7 @@ from zoneinfo import ZoneInfo
 
 from google.transit import gtfs_realtime_pb2 as rt
 
-from skipstop.model.clock import seconds_of
+from skipstop.common.clock import seconds_of
 from tests.lines import edit_rows, rows_of
 
 UPDATE = rt.TripUpdate.StopTimeUpdate

@@ -10,7 +10,7 @@ from google.transit import gtfs_realtime_pb2 as rt
 from playwright.sync_api import expect
 
 from benchmarks.made_up import Route, write_network
-from skipstop.model.clock import hm
+from skipstop.common.clock import hm
 from tests.lines import imported
 from tests.live.agency import Agency, blank, make_it_morning, passed_stops
 from tests.live.processes import KEY, TOKEN, FeedServer, Serving, until

@@ -1,7 +1,7 @@
 from skipstop.cli import options
 from skipstop.cli.output import check_outputs, show, tell
-from skipstop.model.clock import parse_date
-from skipstop.model.files import write_files
+from skipstop.common.clock import parse_date
+from skipstop.common.files import write_files
 
 
 def command(

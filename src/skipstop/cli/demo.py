@@ -5,7 +5,7 @@ from pathlib import Path
 from skipstop.cli import options
 from skipstop.cli.import_ import notes, summary
 from skipstop.cli.output import progress, show, warn
-from skipstop.model.files import PathLike, make_folder, write_files
+from skipstop.common.files import PathLike, make_folder, write_files
 
 ROUTE, DATE, START, END, RUNS = "7", "2026-03-03", "07:00", "08:30", 12
 

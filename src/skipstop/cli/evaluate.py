@@ -4,7 +4,7 @@ from typer import Option
 
 from skipstop.cli import options
 from skipstop.cli.output import show
-from skipstop.model.errors import printable
+from skipstop.common.errors import printable
 
 _PARTS = {
     "waiting_cost": "Waiting",

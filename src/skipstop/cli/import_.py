@@ -5,8 +5,8 @@ from typer import Option
 
 from skipstop.cli import options
 from skipstop.cli.output import check_outputs, progress, show, warn
-from skipstop.model.clock import hms
-from skipstop.model.errors import printable
+from skipstop.common.clock import hms
+from skipstop.common.errors import printable
 
 if TYPE_CHECKING:
     from skipstop.model.line import Line

@@ -9,7 +9,6 @@ from typing import Annotated, Any
 
 import typer
 
-from skipstop import __version__
 from skipstop.cli import (
     check,
     demo,
@@ -25,7 +24,8 @@ from skipstop.cli import (
     solve,
 )
 from skipstop.cli.output import tell
-from skipstop.model.errors import InputError
+from skipstop.common.errors import InputError
+from skipstop.common.version import VERSION
 
 app = typer.Typer(
     add_completion=False,
@@ -42,7 +42,7 @@ def _root(
 ) -> None:
     """Tells a bus operator which stops a late bus should skip. Start with `skipstop demo`."""
     if version or context.invoked_subcommand is None:
-        print(f"skipstop {__version__}" if version else context.get_help())
+        print(f"skipstop {VERSION}" if version else context.get_help())
         raise typer.Exit
 
 

@@ -11,8 +11,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from skipstop.model.errors import InputError, printable
-from skipstop.model.files import check_writable
+from skipstop.common.errors import InputError, printable
+from skipstop.common.files import check_writable
 
 # Without a terminal there is no bar, but a line this often.
 _QUIET_S = 5.0

@@ -4,8 +4,8 @@ from typer import Option
 
 from skipstop.cli import options
 from skipstop.cli.output import progress, show, typed, warn
-from skipstop.model.errors import InputError
-from skipstop.model.files import make_folder, write_files
+from skipstop.common.errors import InputError
+from skipstop.common.files import make_folder, write_files
 
 
 def command(
@@ -26,7 +26,7 @@ def command(
     if any((line, start, end, departures, date, settings)) and not (line and start and end):
         raise InputError("For your own line, give --line, --from and --to together.")
     from skipstop import api
-    from skipstop.model.checks import check_seed
+    from skipstop.common.arguments import check_seed
     from skipstop.settings import read_settings
     from skipstop.studies import paper
 

@@ -4,8 +4,8 @@ from typer import Option
 
 from skipstop.cli import options
 from skipstop.cli.output import check_outputs, progress, show, tell, warn
-from skipstop.model.errors import InputError
-from skipstop.model.files import PathLike, write_files
+from skipstop.common.errors import InputError
+from skipstop.common.files import PathLike, write_files
 
 
 def command(

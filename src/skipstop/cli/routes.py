@@ -5,8 +5,8 @@ from typer import Option
 
 from skipstop.cli import options
 from skipstop.cli.output import progress, show
-from skipstop.model.clock import minutes, parse_date
-from skipstop.model.errors import counted, printable
+from skipstop.common.clock import minutes, parse_date
+from skipstop.common.errors import counted, printable
 
 
 def command(

@@ -6,7 +6,7 @@ from typer import Option
 
 from skipstop.cli import options
 from skipstop.cli.output import check_outputs, progress, show, tell, warn
-from skipstop.model.errors import InputError, quoted
+from skipstop.common.errors import InputError, quoted
 
 
 def command(

@@ -10,7 +10,7 @@ from typer import Argument, Option
 from skipstop.cli import demo as demo_line
 from skipstop.cli import options
 from skipstop.cli.output import show, tell
-from skipstop.model.errors import InputError, missing_extra
+from skipstop.common.errors import InputError, missing_extra
 
 if TYPE_CHECKING:
     from skipstop.live.guard import Access

@@ -4,7 +4,7 @@ from typer import Option
 
 from skipstop.cli import options
 from skipstop.cli.output import check_outputs, progress, show, tell, typed, warn
-from skipstop.model.files import write_files
+from skipstop.common.files import write_files
 
 
 def command(

@@ -6,7 +6,7 @@ from typer import Option
 
 from skipstop.cli import options
 from skipstop.cli.output import progress, show
-from skipstop.model.errors import counted, printable
+from skipstop.common.errors import counted, printable
 
 if TYPE_CHECKING:
     from skipstop.solvers.result import Result

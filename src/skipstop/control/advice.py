@@ -4,8 +4,8 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from numbers import Integral, Real
 
+from skipstop.common.errors import InputError, quoted
 from skipstop.control.state import Skips, State
-from skipstop.model.errors import InputError, quoted
 from skipstop.model.line import Line
 
 

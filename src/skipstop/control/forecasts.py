@@ -4,8 +4,8 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from skipstop.common.arrays import Floats
 from skipstop.control.state import State
-from skipstop.model.arrays import Floats
 from skipstop.model.service_day import ServiceDay
 
 # A bus that is overdue is taken to need this much longer.

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field, replace
 
+from skipstop.common.arrays import Floats
 from skipstop.control.advice import Advice
 from skipstop.control.holds import best_holds_s
 from skipstop.control.lookahead import Lookahead
@@ -9,7 +10,6 @@ from skipstop.control.outlook import Outlook
 from skipstop.control.reasons import why_hold
 from skipstop.control.skip import Skip
 from skipstop.control.state import State
-from skipstop.model.arrays import Floats
 from skipstop.model.horizon import Horizon
 from skipstop.model.line import Line
 from skipstop.model.parameters import limit

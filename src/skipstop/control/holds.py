@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from skipstop.model.arrays import Floats
+from skipstop.common.arrays import Floats
 from skipstop.model.horizon import Horizon
 from skipstop.model.packing import new_ledger, pack, served_by_trip
 from skipstop.model.plan import Plan

@@ -5,8 +5,8 @@ from numbers import Real
 
 import numpy as np
 
-from skipstop.model.clock import hm, hms, seconds_of
-from skipstop.model.errors import InputError, listed, nearest, quoted
+from skipstop.common.clock import hm, hms, seconds_of
+from skipstop.common.errors import InputError, listed, nearest, quoted
 from skipstop.model.limits import MOST_LATE_S
 from skipstop.model.service_day import ServiceDay
 

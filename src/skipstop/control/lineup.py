@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from skipstop.model.arrays import Floats
-from skipstop.model.errors import InputError, quoted
+from skipstop.common.arrays import Floats
+from skipstop.common.errors import InputError, quoted
 from skipstop.model.horizon import Horizon
 from skipstop.model.limits import check_size
 from skipstop.model.parameters import limit

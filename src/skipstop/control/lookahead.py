@@ -4,7 +4,7 @@ from typing import Annotated
 
 from pydantic import Field
 
-from skipstop.model.schema import Count, Section, Switch
+from skipstop.common.schema import Count, Section, Switch
 
 
 class Lookahead(Section):

@@ -6,16 +6,16 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from skipstop.common.arguments import check_kind
+from skipstop.common.arrays import Floats
+from skipstop.common.clock import parse_date
+from skipstop.common.errors import quoted
 from skipstop.control.advice import check_skips
 from skipstop.control.forecasts import believed
 from skipstop.control.lineup import Lineup
 from skipstop.control.lookahead import Lookahead
 from skipstop.control.passes import Pass, inherited
 from skipstop.control.state import Skips, State
-from skipstop.model.arrays import Floats
-from skipstop.model.checks import check_kind
-from skipstop.model.clock import parse_date
-from skipstop.model.errors import quoted
 from skipstop.model.horizon import Horizon
 from skipstop.model.line import Line
 from skipstop.model.parameters import limit

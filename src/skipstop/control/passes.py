@@ -8,10 +8,10 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from skipstop.common.arrays import Floats
 from skipstop.control.advice import Effect
 from skipstop.control.lineup import Lineup
 from skipstop.control.state import Skips, State
-from skipstop.model.arrays import Floats
 from skipstop.model.evaluation import Evaluation
 from skipstop.model.packing import aligned_zeros, pack_with
 

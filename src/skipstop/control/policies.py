@@ -1,13 +1,13 @@
 """The table of policies."""
 
+from skipstop.common.arguments import check_seed
+from skipstop.common.errors import InputError, quoted, suggestion
 from skipstop.control.advice import Advice, Policy
 from skipstop.control.hold import Hold, HoldAndSkip
 from skipstop.control.lookahead import Lookahead
 from skipstop.control.paper_policy import PaperPolicy
 from skipstop.control.skip import Skip
 from skipstop.control.state import State
-from skipstop.model.checks import check_seed
-from skipstop.model.errors import InputError, quoted, suggestion
 from skipstop.model.line import Line
 from skipstop.solvers.methods import check_method
 from skipstop.solvers.result import Method

@@ -2,9 +2,9 @@
 
 from collections.abc import Mapping
 
+from skipstop.common.clock import duration, hm, minutes
 from skipstop.control.outlook import Outlook
 from skipstop.control.state import Skips
-from skipstop.model.clock import duration, hm, minutes
 from skipstop.model.horizon import Horizon
 from skipstop.model.rules import freedom_of
 

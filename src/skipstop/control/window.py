@@ -5,13 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from skipstop.common.clock import hm
+from skipstop.common.errors import InputError
 from skipstop.control.advice import Advice, Effect, Policy, checked
 from skipstop.control.lineup import Lineup
 from skipstop.control.passes import Pass
 from skipstop.control.state import Skips, State
 from skipstop.control.window_plan import TripAdvice, WindowPlan
-from skipstop.model.clock import hm
-from skipstop.model.errors import InputError
 from skipstop.model.service_day import ServiceDay
 from skipstop.model.suitability import window_cautions
 

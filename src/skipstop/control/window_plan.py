@@ -3,10 +3,10 @@
 from dataclasses import dataclass, field
 from typing import Any
 
+from skipstop.common.clock import hms
 from skipstop.control import words
 from skipstop.control.advice import Advice
 from skipstop.control.passes import Pass
-from skipstop.model.clock import hms
 from skipstop.model.evaluation import Evaluation
 from skipstop.model.service_day import ServiceDay
 

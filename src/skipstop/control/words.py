@@ -2,10 +2,10 @@
 
 from collections.abc import Sequence
 
+from skipstop.common.clock import duration, hm, minutes
+from skipstop.common.errors import counted, printable
 from skipstop.control.advice import Advice
 from skipstop.control.state import Skips
-from skipstop.model.clock import duration, hm, minutes
-from skipstop.model.errors import counted, printable
 from skipstop.model.service_day import ServiceDay
 
 

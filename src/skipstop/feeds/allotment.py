@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from skipstop.common.errors import InputError, counted, listed, quoted
 from skipstop.feeds.gtfs import Feed, Route
 from skipstop.feeds.ids import Ids
 from skipstop.feeds.layouts import COUNTS, LOG
@@ -15,7 +16,6 @@ from skipstop.feeds.opening import direction_of, file_name
 from skipstop.feeds.rows import Source
 from skipstop.feeds.runs import scheduled_ids
 from skipstop.feeds.table import Table
-from skipstop.model.errors import InputError, counted, listed, quoted
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from skipstop.common.errors import InputError
 from skipstop.feeds.stops import Stops
 from skipstop.model.demand import period_of
-from skipstop.model.errors import InputError
 from skipstop.model.line import Line
 from skipstop.model.service_day import service_day
 from skipstop.model.suitability import LONG_HEADWAY_S

@@ -8,9 +8,9 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
+from skipstop.common.arrays import Floats, Ints
+from skipstop.common.clock import DAY_S, seconds_of
 from skipstop.feeds.table import Table
-from skipstop.model.arrays import Floats, Ints
-from skipstop.model.clock import DAY_S, seconds_of
 
 MOST_RIDERS = 1e7
 

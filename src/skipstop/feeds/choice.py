@@ -3,8 +3,8 @@
 from collections import Counter
 from collections.abc import Iterable
 
+from skipstop.common.errors import InputError, listed, nearest, quoted
 from skipstop.feeds.gtfs import Feed, Route
-from skipstop.model.errors import InputError, listed, nearest, quoted
 
 
 def find_route(feed: Feed, wanted: str) -> Route:

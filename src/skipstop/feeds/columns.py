@@ -4,7 +4,7 @@ from typing import Annotated
 
 from pydantic import BeforeValidator, Field
 
-from skipstop.model.schema import Section
+from skipstop.common.schema import Section
 
 BOARDINGS = ("boardings", "boarding_2", "boarding_3", "boarding_4")
 ALIGHTINGS = ("alightings", "alighting_2", "alighting_3", "alighting_4")

@@ -5,6 +5,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from skipstop.common.arrays import Floats
+from skipstop.common.errors import counted
 from skipstop.feeds.cells import amounts, whole_number
 from skipstop.feeds.columns import ALIGHTINGS, BOARDINGS
 from skipstop.feeds.destinations import Counts
@@ -13,9 +15,7 @@ from skipstop.feeds.opening import file_name
 from skipstop.feeds.periods import days_of, spans, without_repeats
 from skipstop.feeds.stops import Stops
 from skipstop.feeds.table import Table
-from skipstop.model.arrays import Floats
 from skipstop.model.calendar import DayKind
-from skipstop.model.errors import counted
 from skipstop.model.line import Line
 
 

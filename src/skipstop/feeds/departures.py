@@ -6,6 +6,9 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from skipstop.common.clock import DAY_S, hm
+from skipstop.common.errors import InputError, counted, listed, nearest, quoted
+from skipstop.common.files import PathLike
 from skipstop.feeds.cells import dates, moments
 from skipstop.feeds.columns import Columns
 from skipstop.feeds.ids import Ids
@@ -15,9 +18,6 @@ from skipstop.feeds.opening import file_name, open_table, own_rows
 from skipstop.feeds.rows import Source
 from skipstop.feeds.runs import read_runs
 from skipstop.feeds.table import Table
-from skipstop.model.clock import DAY_S, hm
-from skipstop.model.errors import InputError, counted, listed, nearest, quoted
-from skipstop.model.files import PathLike
 from skipstop.model.limits import MOST_LATE_S
 from skipstop.model.service_day import ServiceDay, key_of
 

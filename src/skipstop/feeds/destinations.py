@@ -5,8 +5,8 @@ from itertools import pairwise
 
 import numpy as np
 
+from skipstop.common.arrays import Flags, Floats
 from skipstop.feeds.notes import Notes
-from skipstop.model.arrays import Flags, Floats
 from skipstop.model.demand import overlap_s, period_of
 from skipstop.model.line_parts import Period
 

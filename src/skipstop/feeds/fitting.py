@@ -5,6 +5,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from skipstop.common.arrays import Floats, Ints
+from skipstop.common.clock import HOUR_S, duration, hm
+from skipstop.common.errors import counted
 from skipstop.feeds.notes import Notes
 from skipstop.feeds.periods import kind_of
 from skipstop.feeds.robust import (
@@ -15,10 +18,7 @@ from skipstop.feeds.robust import (
     winsorised,
 )
 from skipstop.feeds.runs import Run
-from skipstop.model.arrays import Floats, Ints
 from skipstop.model.calendar import DayKind
-from skipstop.model.clock import HOUR_S, duration, hm
-from skipstop.model.errors import counted
 from skipstop.model.line import Line
 from skipstop.model.line_parts import LinkTimes, Observed
 from skipstop.model.parameters import USUAL_LINK_CV, Bus

@@ -10,16 +10,16 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 import numpy as np
 
+from skipstop.common.arrays import Flags, Ints
+from skipstop.common.clock import parse_date
+from skipstop.common.errors import InputError, listed, quoted
+from skipstop.common.files import PathLike
 from skipstop.feeds.bundle import find_files
 from skipstop.feeds.cells import clock_s, whole_number
 from skipstop.feeds.ids import Ids
 from skipstop.feeds.stop_times import NO_STOP, StopTimes, read_stop_times
 from skipstop.feeds.table import Layout, Table, read_table
-from skipstop.model.arrays import Flags, Ints
 from skipstop.model.calendar import Service, dates_near
-from skipstop.model.clock import parse_date
-from skipstop.model.errors import InputError, listed, quoted
-from skipstop.model.files import PathLike
 
 _STOP_COLUMNS = (
     "stop_id",

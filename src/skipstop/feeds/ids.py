@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterable
 from functools import cached_property
 
-from skipstop.model.errors import listed, quoted
+from skipstop.common.errors import listed, quoted
 
 
 class Ids:

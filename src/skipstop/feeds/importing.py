@@ -4,6 +4,7 @@ import datetime as dt
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 
+from skipstop.common.files import PathLike
 from skipstop.feeds.choice import find_direction, find_route
 from skipstop.feeds.columns import Columns
 from skipstop.feeds.fitting import fitted
@@ -15,7 +16,6 @@ from skipstop.feeds.review import review
 from skipstop.feeds.ridership import LAYOUTS, with_riders
 from skipstop.feeds.runs import read_runs
 from skipstop.feeds.stops import Stops
-from skipstop.model.files import PathLike
 from skipstop.model.line import Line
 from skipstop.model.line_parts import Stop
 from skipstop.model.parameters import Bus, Rules, Values

@@ -6,13 +6,13 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
+from skipstop.common.clock import hm
+from skipstop.common.errors import InputError, counted, listed, quoted
 from skipstop.feeds.gtfs import Feed, FeedStop, Route
 from skipstop.feeds.notes import Notes
 from skipstop.feeds.stop_times import StopTimes
 from skipstop.feeds.timetable import Timetable, read_timetable
 from skipstop.model.calendar import dates_near
-from skipstop.model.clock import hm
-from skipstop.model.errors import InputError, counted, listed, quoted
 from skipstop.model.limits import MAX_TRIPS
 from skipstop.model.line import Line
 from skipstop.model.line_parts import Inbound, Stop

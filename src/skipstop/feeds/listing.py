@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
+from skipstop.common.clock import hms
 from skipstop.feeds.gtfs import Feed, Route
 from skipstop.feeds.notes import Notes
 from skipstop.feeds.timetable import Timetable, read_timetable
 from skipstop.model.calendar import Service
-from skipstop.model.clock import hms
 from skipstop.model.line_parts import Trip
 
 _WEEK = ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")

@@ -5,6 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from skipstop.common.errors import InputError, quoted
+from skipstop.common.files import PathLike
 from skipstop.feeds.allotment import Allotment, Way
 from skipstop.feeds.assumed import with_assumed_riders
 from skipstop.feeds.choice import find_route
@@ -20,8 +22,6 @@ from skipstop.feeds.ridership import LAYOUTS, with_riders
 from skipstop.feeds.runs import read_runs
 from skipstop.feeds.stop_times import NO_STOP
 from skipstop.feeds.stops import Stops
-from skipstop.model.errors import InputError, quoted
-from skipstop.model.files import PathLike
 from skipstop.model.line import Line
 
 MOST_RIDERS_PER_TRIP = 1000

@@ -5,6 +5,8 @@ from pathlib import Path
 
 import numpy as np
 
+from skipstop.common.errors import InputError, counted, listed, quoted
+from skipstop.common.files import PathLike
 from skipstop.feeds.bundle import find_files, is_bundle
 from skipstop.feeds.cells import whole_number
 from skipstop.feeds.columns import Columns
@@ -13,8 +15,6 @@ from skipstop.feeds.layouts import LOG, STANDARD_NAMES
 from skipstop.feeds.notes import Notes
 from skipstop.feeds.rows import Source
 from skipstop.feeds.table import Layout, Table, plain_name, read_table
-from skipstop.model.errors import InputError, counted, listed, quoted
-from skipstop.model.files import PathLike
 from skipstop.model.line import Line
 
 

@@ -5,17 +5,17 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from skipstop.common.arrays import Floats, Ints
+from skipstop.common.clock import DAY_S, HOUR_S
+from skipstop.common.errors import counted
 from skipstop.feeds.cells import amounts, moments
 from skipstop.feeds.notes import Notes
 from skipstop.feeds.opening import file_name
 from skipstop.feeds.periods import check_periods, days_of, is_after_midnight, spans, without_repeats
 from skipstop.feeds.stops import Stops
 from skipstop.feeds.table import Table
-from skipstop.model.arrays import Floats, Ints
 from skipstop.model.calendar import DayKind
-from skipstop.model.clock import DAY_S, HOUR_S
 from skipstop.model.demand import period_of
-from skipstop.model.errors import counted
 from skipstop.model.line import Line
 from skipstop.model.line_parts import Period
 

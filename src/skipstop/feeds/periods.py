@@ -6,15 +6,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from skipstop.common.arrays import Flags, Floats, Ints
+from skipstop.common.clock import DAY_S, hm
+from skipstop.common.errors import InputError, counted, listed
 from skipstop.feeds.cells import clock_s, dates
 from skipstop.feeds.limits import MAX_PERIODS
 from skipstop.feeds.notes import Notes
 from skipstop.feeds.opening import file_name
 from skipstop.feeds.table import Table
-from skipstop.model.arrays import Flags, Floats, Ints
 from skipstop.model.calendar import DayKind
-from skipstop.model.clock import DAY_S, hm
-from skipstop.model.errors import InputError, counted, listed
 from skipstop.model.limits import MAX_CELLS
 from skipstop.model.line import Line
 

@@ -5,6 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from skipstop.common.clock import hm
+from skipstop.common.errors import InputError, counted
 from skipstop.feeds.counts import read_counts
 from skipstop.feeds.destinations import Counts, estimate_pairs
 from skipstop.feeds.layouts import COUNTS, JOURNEYS, LOG, PAIRS
@@ -17,8 +19,6 @@ from skipstop.feeds.runs import read_runs
 from skipstop.feeds.stops import Stops
 from skipstop.feeds.table import Table
 from skipstop.model.calendar import DayKind
-from skipstop.model.clock import hm
-from skipstop.model.errors import InputError, counted
 from skipstop.model.line import Line
 from skipstop.model.line_parts import Period
 from skipstop.model.service_day import service_day

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from skipstop.model.arrays import Flags, Floats, Ints
+from skipstop.common.arrays import Flags, Floats, Ints
 
 # Huber's constant, in standard deviations: 95% as efficient as least squares on normal errors.
 _HUBER = 1.345

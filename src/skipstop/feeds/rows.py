@@ -15,10 +15,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import IO, Any
 
+from skipstop.common.clock import hms
+from skipstop.common.errors import InputError
+from skipstop.common.files import PathLike, encoding_of, reading
 from skipstop.feeds.limits import MAX_BYTES, MAX_LINE_CHARS, MAX_ROWS, MAX_WORKBOOK_BYTES
-from skipstop.model.clock import hms
-from skipstop.model.errors import InputError
-from skipstop.model.files import PathLike, encoding_of, reading
 
 # How far down a header is looked for.
 TOP_ROWS = 60

@@ -6,15 +6,15 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from skipstop.common.arrays import Floats
+from skipstop.common.clock import HOUR_S
+from skipstop.common.errors import InputError, counted
 from skipstop.feeds.destinations import Counts
 from skipstop.feeds.notes import Notes
 from skipstop.feeds.periods import kind_of
 from skipstop.feeds.runs import Run
-from skipstop.model.arrays import Floats
 from skipstop.model.calendar import DayKind
-from skipstop.model.clock import HOUR_S
 from skipstop.model.demand import overlap_s
-from skipstop.model.errors import InputError, counted
 from skipstop.model.line import Line
 from skipstop.model.service_day import ServiceDay, key_of, service_day
 

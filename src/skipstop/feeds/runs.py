@@ -7,6 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from skipstop.common.arrays import Floats, Ints
+from skipstop.common.clock import DAY_S
+from skipstop.common.errors import InputError, counted, listed, quoted
 from skipstop.feeds.cells import dates, is_blank, moments, whole_number
 from skipstop.feeds.counts import door_totals
 from skipstop.feeds.ids import Ids
@@ -15,9 +18,6 @@ from skipstop.feeds.opening import file_name
 from skipstop.feeds.periods import is_after_midnight
 from skipstop.feeds.rows import Source
 from skipstop.feeds.table import Layout, Table, plain_name, read_table
-from skipstop.model.arrays import Floats, Ints
-from skipstop.model.clock import DAY_S
-from skipstop.model.errors import InputError, counted, listed, quoted
 from skipstop.model.line import Line
 from skipstop.model.line_parts import Trip
 from skipstop.model.service_day import service_day

@@ -11,13 +11,13 @@ import pyarrow as pa
 import pyarrow.csv
 from numpy.typing import NDArray
 
+from skipstop.common.arrays import Flags, Ints
+from skipstop.common.errors import InputError, quoted
+from skipstop.common.files import encoding_of
 from skipstop.feeds.cells import clock_s, is_blank, whole_number
 from skipstop.feeds.limits import MAX_STOP_TIMES, MAX_STOP_TIMES_BYTES
 from skipstop.feeds.rows import LENIENT, Source, too_many_rows
 from skipstop.feeds.table import Layout, Table, read_table
-from skipstop.model.arrays import Flags, Ints
-from skipstop.model.errors import InputError, quoted
-from skipstop.model.files import encoding_of
 
 LAYOUT = Layout(
     "stop_times.txt",

@@ -4,12 +4,12 @@ from collections.abc import Collection
 
 import numpy as np
 
+from skipstop.common.errors import counted, listed, nearest, quoted
 from skipstop.feeds.gtfs import Feed
 from skipstop.feeds.ids import Ids
 from skipstop.feeds.notes import Notes
 from skipstop.feeds.opening import file_name
 from skipstop.feeds.table import Table
-from skipstop.model.errors import counted, listed, nearest, quoted
 from skipstop.model.line import Line
 from skipstop.model.service_day import service_day
 

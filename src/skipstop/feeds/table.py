@@ -9,10 +9,10 @@ from typing import TypeVar
 
 import numpy as np
 
+from skipstop.common.arrays import Flags, Ints
+from skipstop.common.errors import InputError, listed, nearest, quoted
 from skipstop.feeds.limits import MAX_ROWS
 from skipstop.feeds.rows import TOP_ROWS, Row, Sheet, Source, sheets, too_many_rows
-from skipstop.model.arrays import Flags, Ints
-from skipstop.model.errors import InputError, listed, nearest, quoted
 
 T = TypeVar("T")
 

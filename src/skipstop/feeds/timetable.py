@@ -6,13 +6,13 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from skipstop.common.arrays import Floats
+from skipstop.common.clock import DAY_S, LATEST_S
+from skipstop.common.errors import InputError, counted, listed, quoted
 from skipstop.feeds.gtfs import Feed, FeedTrip
 from skipstop.feeds.limits import MAX_LINE_TRIPS
 from skipstop.feeds.notes import Notes
 from skipstop.feeds.stop_times import NO_STOP, StopTimes
-from skipstop.model.arrays import Floats
-from skipstop.model.clock import DAY_S, LATEST_S
-from skipstop.model.errors import InputError, counted, listed, quoted
 from skipstop.model.limits import MAX_STOPS
 from skipstop.model.line_parts import Pattern, Timing, Trip
 

@@ -6,16 +6,16 @@ from typing import Annotated, Any
 
 from fastapi import APIRouter, Body, HTTPException, Response
 
+from skipstop.common.clock import hm, parse_time
+from skipstop.common.errors import InputError, quoted, suggestion
+from skipstop.common.schema import parse
 from skipstop.live import bodies, pilot_log, views
 from skipstop.live.buses import MOST_EARLY_S, MOST_LATE_S
 from skipstop.live.desk import Desk, Refusal
 from skipstop.live.service import Service
 from skipstop.live.shift import Shift
 from skipstop.live.views import View
-from skipstop.model.clock import hm, parse_time
-from skipstop.model.errors import InputError, quoted, suggestion
 from skipstop.model.horizon import Horizon
-from skipstop.model.schema import parse
 from skipstop.report.sheets import csv_text
 from skipstop.solvers.methods import solve
 

@@ -11,7 +11,8 @@ from fastapi.responses import HTMLResponse, JSONResponse
 from google.protobuf.json_format import MessageToJson
 from google.transit import gtfs_realtime_pb2 as rt
 
-from skipstop import __version__
+from skipstop.common.errors import InputError, printable
+from skipstop.common.version import VERSION
 from skipstop.live.api_routes import api_routes, desk_of
 from skipstop.live.desk import Refusal
 from skipstop.live.guard import Access, Guard
@@ -19,7 +20,6 @@ from skipstop.live.metrics import metrics_of
 from skipstop.live.riders import stop_view
 from skipstop.live.service import Service
 from skipstop.live.store import StoreError
-from skipstop.model.errors import InputError, printable
 
 _ASSETS = {"console.js": "text/javascript", "style.css": "text/css"}
 _STATUSES = {InputError: 422, Refusal: 409, StoreError: 503}
@@ -29,7 +29,7 @@ _MOST_STEP_S = 120
 
 def build_app(service: Service, access: Access) -> FastAPI:
     # FastAPI's own pages of docs load their scripts from another site.
-    app = FastAPI(title="skipstop", version=__version__, docs_url=None, redoc_url=None)
+    app = FastAPI(title="skipstop", version=VERSION, docs_url=None, redoc_url=None)
     app.add_middleware(Guard, access=access)
     app.include_router(api_routes(service))
     pages = jinja2.Environment(

@@ -5,8 +5,8 @@ from typing import Annotated, Any
 
 from pydantic import Field
 
+from skipstop.common.schema import Count, Section, Switch
 from skipstop.model.limits import MAX_STOPS
-from skipstop.model.schema import Count, Section, Switch
 
 MOST_SOLVE_S, MOST_SOLVE_STOPS, MOST_SOLVE_TRIPS = 10, 200, 24
 

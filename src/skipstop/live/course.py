@@ -5,7 +5,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from skipstop.model.arrays import Floats
+from skipstop.common.arrays import Floats
 from skipstop.model.line_parts import Pattern, Stop, Timing
 from skipstop.model.running import spread_by_distance
 

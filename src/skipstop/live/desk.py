@@ -4,6 +4,7 @@ import datetime as dt
 from dataclasses import replace
 from typing import Any
 
+from skipstop.common.errors import InputError, quoted
 from skipstop.control import words
 from skipstop.control.advice import Advice
 from skipstop.control.state import Skips
@@ -13,7 +14,6 @@ from skipstop.live.options import Live
 from skipstop.live.review import CLEAR_HOLD_S, Priced, priced
 from skipstop.live.shift import Shift
 from skipstop.live.store import Event, Store
-from skipstop.model.errors import InputError, quoted
 from skipstop.model.line import Line
 
 

@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import NamedTuple
 
+from skipstop.common.cores import usable_cores
 from skipstop.control.advice import Policy
 from skipstop.control.state import State
 from skipstop.live.clock import Clock
@@ -18,7 +19,6 @@ from skipstop.live.rehearsal import mornings, rehearse
 from skipstop.live.server import Job
 from skipstop.live.service import Service
 from skipstop.live.store import Store
-from skipstop.model.cores import usable_cores
 from skipstop.model.line import Line
 from skipstop.model.service_day import service_day
 from skipstop.simulator.conditions import Conditions

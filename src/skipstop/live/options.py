@@ -4,7 +4,7 @@ from typing import Annotated
 
 from pydantic import Field
 
-from skipstop.model.schema import Amount, Section
+from skipstop.common.schema import Amount, Section
 
 
 class Live(Section):

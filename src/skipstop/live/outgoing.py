@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 
 from google.transit import gtfs_realtime_pb2 as rt
 
+from skipstop.common.clock import hms
 from skipstop.control import words
 from skipstop.live.incoming import Snapshot
 from skipstop.live.shift import Shift
 from skipstop.live.sightings import index_of
-from skipstop.model.clock import hms
 
 _UPDATE = rt.TripUpdate.StopTimeUpdate
 # A trip that has gone silent is published until this long after it should have passed its skips.

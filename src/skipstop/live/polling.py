@@ -9,9 +9,9 @@ from urllib.parse import urlsplit
 
 import httpx
 
+from skipstop.common.errors import InputError, quoted
 from skipstop.live.incoming import FeedError
 from skipstop.live.options import Live
-from skipstop.model.errors import InputError, quoted
 
 # After failures the pause doubles, up to this many times the usual one.
 _MOST_BACK_OFF = 8

@@ -3,10 +3,10 @@
 import threading
 from pathlib import Path
 
+from skipstop.common.errors import InputError
+from skipstop.common.files import PathLike, reading
 from skipstop.live.incoming import TRIP_UPDATES, VEHICLE_POSITIONS, FeedError, Snapshot
 from skipstop.live.service import Service
-from skipstop.model.errors import InputError
-from skipstop.model.files import PathLike, reading
 
 
 class Recording:

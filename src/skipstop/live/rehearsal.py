@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 from google.transit import gtfs_realtime_pb2 as rt
 
+from skipstop.common.clock import hms
+from skipstop.common.errors import InputError
 from skipstop.control.state import Skips
 from skipstop.live.cards import order_of
 from skipstop.live.clock import day_start
 from skipstop.live.incoming import TRIP_UPDATES, VEHICLE_POSITIONS
 from skipstop.live.service import Service
-from skipstop.model.clock import hms
-from skipstop.model.errors import InputError
 from skipstop.model.line import Line
 from skipstop.model.service_day import ServiceDay
 from skipstop.simulator.conditions import Conditions

@@ -6,13 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from skipstop.common.errors import printable
 from skipstop.control.advice import Advice, Policy, checked
 from skipstop.control.hold import HoldAndSkip
 from skipstop.control.lookahead import Lookahead
 from skipstop.control.outlook import Outlook
 from skipstop.control.skip import Skip
 from skipstop.control.state import State
-from skipstop.model.errors import printable
 from skipstop.model.evaluation import evaluate
 from skipstop.model.line import Line
 

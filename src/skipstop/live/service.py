@@ -12,6 +12,7 @@ from contextlib import contextmanager, suppress
 from dataclasses import replace
 from typing import NamedTuple
 
+from skipstop.common.errors import InputError, quoted
 from skipstop.control.advice import Advice, Policy
 from skipstop.control.state import State
 from skipstop.live import outgoing
@@ -22,7 +23,6 @@ from skipstop.live.incoming import Channel, FeedError, Snapshot
 from skipstop.live.options import Live
 from skipstop.live.shift import Shift
 from skipstop.live.store import Store, StoreError
-from skipstop.model.errors import InputError, quoted
 from skipstop.model.line import Line
 
 _log = logging.getLogger("skipstop")

@@ -10,8 +10,8 @@ from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from skipstop.model.errors import InputError
-from skipstop.model.files import PathLike, check_writable
+from skipstop.common.errors import InputError
+from skipstop.common.files import PathLike, check_writable
 
 _APPLICATION_ID = 0x534B5053
 # Each entry takes a database from the version before it to its own. Released ones never change.

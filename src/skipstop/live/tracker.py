@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 from google.transit import gtfs_realtime_pb2 as rt
 
+from skipstop.common.clock import DAY_S, seconds_of
 from skipstop.control.forecasts import OVERDUE_S
 from skipstop.live.buses import MOST_LATE_S, Bus
 from skipstop.live.clock import day_start
@@ -15,7 +16,6 @@ from skipstop.live.course import Course
 from skipstop.live.incoming import Snapshot
 from skipstop.live.options import Live
 from skipstop.live.sightings import Sighting
-from skipstop.model.clock import DAY_S, seconds_of
 from skipstop.model.line import Line
 from skipstop.model.line_parts import Inbound, Trip
 from skipstop.model.service_day import ServiceDay

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from skipstop.common.errors import counted, listed
 from skipstop.control import words
 from skipstop.control.advice import Advice
 from skipstop.live.cards import Card
@@ -15,7 +16,6 @@ from skipstop.live.service import Service
 from skipstop.live.shift import Shift
 from skipstop.live.stranding import stranding_alerts
 from skipstop.live.tracker import Departure
-from skipstop.model.errors import counted, listed
 
 View = dict[str, Any]
 

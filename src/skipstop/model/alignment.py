@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from difflib import SequenceMatcher
 from itertools import pairwise
 
-from skipstop.model.arrays import Floats
+from skipstop.common.arrays import Floats
 
 # A trip that gains or loses more than this between two shared stops has left the line for a while.
 # Buses do not overtake in the model, so counting it on both sides would hold up the others.

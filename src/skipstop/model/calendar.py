@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from skipstop.model.schema import Section
+from skipstop.common.schema import Section
 
 DayKind = Literal["weekday", "saturday", "sunday"]
 

@@ -2,8 +2,8 @@
 
 import math
 
-from skipstop.model.arrays import Floats
-from skipstop.model.compiled import formula, step
+from skipstop.common.arrays import Floats
+from skipstop.common.compiling import formula, step
 from skipstop.model.lanes_kernel import destinations, load, spread, store, total
 from skipstop.model.state_kernel import (
     TOLERANCE,

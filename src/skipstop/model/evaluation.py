@@ -4,8 +4,8 @@ from functools import cached_property
 
 import numpy as np
 
-from skipstop.model.arrays import Floats
-from skipstop.model.checks import check_kind
+from skipstop.common.arguments import check_kind
+from skipstop.common.arrays import Floats
 from skipstop.model.horizon import Horizon
 from skipstop.model.packing import new_ledger, pack, served_by_trip
 from skipstop.model.plan import Plan, PlanLike

@@ -7,9 +7,9 @@ from typing import Any, Literal, TypeVar
 
 import numpy as np
 
+from skipstop.common.arrays import Flags, Floats, Ints
+from skipstop.common.files import PathLike, read_json
 from skipstop.model import horizon_file
-from skipstop.model.arrays import Flags, Floats, Ints
-from skipstop.model.files import PathLike, read_json
 from skipstop.model.parameters import Doors, Mode, Values
 from skipstop.model.plan import Plan
 

@@ -7,11 +7,11 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import Discriminator, Field, Tag
 
-from skipstop.model.arrays import Floats
-from skipstop.model.errors import InputError, counted, quoted, suggestion
+from skipstop.common.arrays import Floats
+from skipstop.common.errors import InputError, counted, quoted, suggestion
+from skipstop.common.schema import Amount, Count, Number, Section, Switch, check_format, parse
 from skipstop.model.limits import check_size
 from skipstop.model.parameters import Doors, Mode, Values
-from skipstop.model.schema import Amount, Count, Number, Section, Switch, check_format, parse
 
 FORMAT = "skipstop-horizon/1"
 

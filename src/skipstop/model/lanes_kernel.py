@@ -16,7 +16,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
-from skipstop.model.compiled import formula
+from skipstop.common.compiling import formula
 
 WIDTH = 8
 

@@ -1,6 +1,6 @@
 """The largest problems that skipstop takes. docs/limits.md lists them for users."""
 
-from skipstop.model.errors import InputError
+from skipstop.common.errors import InputError
 
 MAX_STOPS = 1_000
 MAX_TRIPS = 5_000

@@ -8,13 +8,13 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
+from skipstop.common.errors import printable
+from skipstop.common.files import PathLike, read_json, write_files
+from skipstop.common.schema import Amount, Count, Section, Switch, check_format, parse
 from skipstop.model.calendar import DayKind, Service, kind_of_day
-from skipstop.model.errors import printable
-from skipstop.model.files import PathLike, read_json, write_files
 from skipstop.model.line_checks import check_line
 from skipstop.model.line_parts import Inbound, Note, Observed, Pattern, Period, Stop, Timing, Trip
 from skipstop.model.parameters import Bus, Rules, Values
-from skipstop.model.schema import Amount, Count, Section, Switch, check_format, parse
 
 FORMAT = "skipstop-line/1"
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from itertools import pairwise
 from typing import Any
 
-from skipstop.model.errors import quoted
+from skipstop.common.errors import quoted
 from skipstop.model.limits import MAX_STOPS
 from skipstop.model.line_parts import Span
 

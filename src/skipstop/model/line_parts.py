@@ -4,9 +4,9 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
+from skipstop.common.clock import LATEST_S
+from skipstop.common.schema import Amount, Count, Number, Section, Switch
 from skipstop.model.calendar import DayKind
-from skipstop.model.clock import LATEST_S
-from skipstop.model.schema import Amount, Count, Number, Section, Switch
 
 Time = Annotated[Count, Field(le=2 * LATEST_S)]
 NoteKind = Literal["read", "dropped", "repaired", "assumed", "caution"]

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from skipstop.model.arrays import Floats
+from skipstop.common.arrays import Floats
+from skipstop.common.errors import InputError, counted
 from skipstop.model.batch.state_kernel import Batch
-from skipstop.model.errors import InputError, counted
 from skipstop.model.horizon import Horizon, once_a_horizon
 from skipstop.model.lanes_kernel import WIDTH, padded
 from skipstop.model.plan import Plan

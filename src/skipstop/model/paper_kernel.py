@@ -1,7 +1,7 @@
 """Program (Q) of Gkiotsalitis (2020), one trip at a time. Equation numbers are the paper's."""
 
-from skipstop.model.arrays import Floats
-from skipstop.model.compiled import formula, step
+from skipstop.common.arrays import Floats
+from skipstop.common.compiling import formula, step
 from skipstop.model.lanes_kernel import destinations, load, spread, store, total
 from skipstop.model.state_kernel import (
     Ledger,

@@ -10,7 +10,7 @@ from pydantic import (
     WrapValidator,
 )
 
-from skipstop.model.schema import Amount, Count, Section, Switch
+from skipstop.common.schema import Amount, Count, Section, Switch
 
 # The sd of a link's time as a share of its mean, where no log shows it.
 USUAL_LINK_CV = 0.25

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
-from skipstop.model.errors import InputError, quoted
+from skipstop.common.errors import InputError, quoted
 
 
 class Plan:

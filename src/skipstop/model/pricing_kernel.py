@@ -1,8 +1,8 @@
 """Pricing a plan under either model, from the first trip and stop that differ from the kept one."""
 
-from skipstop.model.arrays import Floats
+from skipstop.common.arrays import Floats
+from skipstop.common.compiling import formula, kernel
 from skipstop.model.closed_kernel import run_closed_trip, run_closing_bus
-from skipstop.model.compiled import formula, kernel
 from skipstop.model.paper_kernel import run_paper_trip
 from skipstop.model.state_kernel import Ledger, Problem, dollars, totals_before
 

@@ -1,6 +1,6 @@
 """Which stops of a line may never be skipped, and why."""
 
-from skipstop.model.errors import InputError, nearest, quoted
+from skipstop.common.errors import InputError, nearest, quoted
 from skipstop.model.line import Line
 
 

@@ -5,10 +5,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from skipstop.common.arrays import Floats
+from skipstop.common.clock import duration
+from skipstop.common.errors import counted, quoted
 from skipstop.model import rules_kernel
-from skipstop.model.arrays import Floats
-from skipstop.model.clock import duration
-from skipstop.model.errors import counted, quoted
 from skipstop.model.horizon import Horizon, once_a_horizon
 from skipstop.model.packing import served_by_trip
 from skipstop.model.plan import Plan

@@ -2,8 +2,8 @@
 
 from typing import NamedTuple
 
-from skipstop.model.arrays import Flags, Floats, Ints
-from skipstop.model.compiled import formula, kernel
+from skipstop.common.arrays import Flags, Floats, Ints
+from skipstop.common.compiling import formula, kernel
 
 KEPT, NOT_A_CANDIDATE, TOO_MANY, TWICE_IN_A_ROW, BROKEN_RUN, OVER_BUDGET = range(6)
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from skipstop.model.arrays import Flags, Floats
+from skipstop.common.arrays import Flags, Floats
 from skipstop.model.line_parts import LinkTimes
 from skipstop.model.parameters import Bus
 

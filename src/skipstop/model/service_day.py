@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
+from skipstop.common.arrays import Flags, Floats
+from skipstop.common.clock import hms
+from skipstop.common.errors import InputError
 from skipstop.model.alignment import longest_stretch, shared_stops
-from skipstop.model.arrays import Flags, Floats
 from skipstop.model.calendar import dates_near
-from skipstop.model.clock import hms
 from skipstop.model.demand import Demand
-from skipstop.model.errors import InputError
 from skipstop.model.line import Line
 from skipstop.model.line_parts import Period, Timing, Trip
 from skipstop.model.protection import protected_stops

@@ -2,8 +2,8 @@
 
 from typing import NamedTuple
 
-from skipstop.model.arrays import Flags, Floats, Ints
-from skipstop.model.compiled import formula
+from skipstop.common.arrays import Flags, Floats, Ints
+from skipstop.common.compiling import formula
 
 # Columns of `Ledger.totals`. BREACH measures how far the plan breaks rules that depend on times
 # and loads; it is 0 for a plan that keeps them.

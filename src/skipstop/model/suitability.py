@@ -4,10 +4,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from skipstop.model.arrays import Floats
-from skipstop.model.clock import hm, minutes
+from skipstop.common.arrays import Floats
+from skipstop.common.clock import hm, minutes
+from skipstop.common.errors import counted
 from skipstop.model.demand import overlap_s
-from skipstop.model.errors import counted
 from skipstop.model.line import Line
 from skipstop.model.line_parts import Note
 from skipstop.model.service_day import ServiceDay, service_day

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 from markupsafe import Markup
 
-from skipstop.model.arrays import Floats
+from skipstop.common.arrays import Floats
 from skipstop.model.suitability import lasting_notes
 from skipstop.report import verdicts
 from skipstop.report.charts import (

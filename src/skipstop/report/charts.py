@@ -14,9 +14,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MultipleLocator, NullFormatter
 
-from skipstop.model.arrays import Floats
-from skipstop.model.clock import hm
-from skipstop.model.errors import printable
+from skipstop.common.arrays import Floats
+from skipstop.common.clock import hm
+from skipstop.common.errors import printable
 
 # From Okabe and Ito's palette, which readers with any kind of colour blindness can tell apart.
 GREY, BLUE, ORANGE, GREEN, PINK, SKY, GOLD = (

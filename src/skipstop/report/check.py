@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from skipstop.common.arrays import Floats
+from skipstop.common.clock import hm, hms
+from skipstop.common.errors import printable
 from skipstop.model import suitability
-from skipstop.model.arrays import Floats
-from skipstop.model.clock import hm, hms
-from skipstop.model.errors import printable
 from skipstop.model.line_parts import Note
 from skipstop.model.service_day import ServiceDay
 

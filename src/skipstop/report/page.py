@@ -5,13 +5,13 @@ from typing import Any
 
 import jinja2
 
-from skipstop import __version__
+from skipstop.common import clock
+from skipstop.common.version import VERSION
 from skipstop.control import words
-from skipstop.model import clock
 
 
 def render(template: str, **values: Any) -> str:
-    return _environment().get_template(template).render(version=__version__, **values)
+    return _environment().get_template(template).render(version=VERSION, **values)
 
 
 @functools.cache

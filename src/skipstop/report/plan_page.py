@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 from markupsafe import Markup
 
+from skipstop.common.arrays import Floats
 from skipstop.control import words
 from skipstop.control.window_plan import WindowPlan
-from skipstop.model.arrays import Floats
 from skipstop.report import plan_text
 from skipstop.report.charts import BLUE, GREY, INK, ORANGE, drawing, stops_along_x, svg
 from skipstop.report.page import number, render

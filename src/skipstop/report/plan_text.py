@@ -2,10 +2,10 @@
 
 from collections.abc import Iterator
 
+from skipstop.common.clock import hm
+from skipstop.common.errors import counted, printable
 from skipstop.control import words
 from skipstop.control.window_plan import StopReason, WindowPlan
-from skipstop.model.clock import hm
-from skipstop.model.errors import counted, printable
 from skipstop.model.line import Line
 from skipstop.model.protection import protected_stops
 

@@ -12,8 +12,8 @@ import pyarrow as pa
 import pyarrow.parquet
 from markupsafe import Markup
 
-from skipstop.model.clock import minutes
-from skipstop.model.errors import counted, printable
+from skipstop.common.clock import minutes
+from skipstop.common.errors import counted, printable
 from skipstop.report.charts import shortened
 from skipstop.report.page import render
 from skipstop.report.sheets import csv_text

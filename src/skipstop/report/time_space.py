@@ -7,7 +7,7 @@ import numpy as np
 from markupsafe import Markup
 from matplotlib.lines import Line2D
 
-from skipstop.model.arrays import Flags, Floats
+from skipstop.common.arrays import Flags, Floats
 from skipstop.model.line import Line
 from skipstop.report.charts import BLUE, GREY, ORANGE, clock_axis, drawing, stop_ticks, svg
 

@@ -4,9 +4,9 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
+from skipstop.common.clock import hm
+from skipstop.common.errors import printable
 from skipstop.control import words
-from skipstop.model.clock import hm
-from skipstop.model.errors import printable
 from skipstop.report.page import number
 from skipstop.report.plan_text import rules_in_words
 from skipstop.simulator import conditions as assumed

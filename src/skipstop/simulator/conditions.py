@@ -5,9 +5,9 @@ from typing import Annotated
 
 from pydantic import Field
 
-from skipstop.model.errors import InputError, quoted, suggestion
+from skipstop.common.errors import InputError, quoted, suggestion
+from skipstop.common.schema import Amount, Count, Section, Switch
 from skipstop.model.parameters import USUAL_LINK_CV
-from skipstop.model.schema import Amount, Count, Section, Switch
 
 Share = Annotated[Amount, Field(le=1)]
 FORECASTS = ("perfect", "noisy", "timetable")

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from skipstop.model.arrays import Flags, Floats, Ints
+from skipstop.common.arrays import Flags, Floats, Ints
 from skipstop.simulator.conditions import LATE_MEDIAN_S, LATE_SHIFT_S, LATE_SIGMA
 from skipstop.simulator.road_kernel import correlate
 from skipstop.simulator.scene import Scene

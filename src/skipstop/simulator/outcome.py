@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from skipstop.model.arrays import Flags, Floats
+from skipstop.common.arrays import Flags, Floats
 from skipstop.simulator.conditions import WALK_FACTOR
 from skipstop.simulator.morning import Morning
 from skipstop.simulator.road_kernel import GAVE_UP, WAITING

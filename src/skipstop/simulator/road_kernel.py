@@ -3,8 +3,8 @@
 import math
 from typing import NamedTuple
 
-from skipstop.model.arrays import Flags, Floats, Ints
-from skipstop.model.compiled import formula, kernel
+from skipstop.common.arrays import Flags, Floats, Ints
+from skipstop.common.compiling import formula, kernel
 
 # `Traffic.bus` for a rider who has boarded none.
 WAITING, GAVE_UP = -1, -2

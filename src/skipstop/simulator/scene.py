@@ -4,9 +4,9 @@ from functools import cached_property
 
 import numpy as np
 
+from skipstop.common.arrays import Floats
+from skipstop.common.errors import InputError, counted
 from skipstop.control.window import trips_between
-from skipstop.model.arrays import Floats
-from skipstop.model.errors import InputError, counted
 from skipstop.model.service_day import ServiceDay
 from skipstop.simulator.conditions import Conditions
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from skipstop.model.arrays import Floats
+from skipstop.common.arrays import Floats
 from skipstop.simulator.experiment import Day, Experiment
 from skipstop.simulator.outcome import COST, RIDING_S, VEHICLE_S, WAITING_S
 from skipstop.simulator.scene import Scene

@@ -4,7 +4,7 @@ import math
 from statistics import NormalDist
 from typing import Literal, NamedTuple
 
-from skipstop.model.arrays import Floats
+from skipstop.common.arrays import Floats
 
 Verdict = Literal["pays", "does not pay", "cannot tell"]
 

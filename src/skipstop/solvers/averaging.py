@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from skipstop.model.arrays import Floats
+from skipstop.common.arrays import Floats
 from skipstop.model.batch.pricing_kernel import price_batch
 from skipstop.model.horizon import Horizon
 from skipstop.model.lanes_kernel import WIDTH

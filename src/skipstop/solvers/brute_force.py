@@ -1,6 +1,6 @@
 """`brute-force`: every plan, as in section 4.1 of the paper."""
 
-from skipstop.model.errors import InputError
+from skipstop.common.errors import InputError
 from skipstop.model.horizon import Horizon
 from skipstop.model.plan import Plan
 from skipstop.solvers.brute_kernel import find_better

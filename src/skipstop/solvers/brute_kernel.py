@@ -2,8 +2,8 @@
 
 import math
 
-from skipstop.model.arrays import Floats, Ints
-from skipstop.model.compiled import kernel
+from skipstop.common.arrays import Floats, Ints
+from skipstop.common.compiling import kernel
 from skipstop.model.pricing_kernel import price
 from skipstop.model.rules_kernel import Freedom, keeps_rules
 from skipstop.model.state_kernel import Ledger, Problem

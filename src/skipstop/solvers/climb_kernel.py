@@ -3,10 +3,10 @@
 import math
 from typing import NamedTuple
 
-from skipstop.model.arrays import Floats, Ints
+from skipstop.common.arrays import Floats, Ints
+from skipstop.common.compiling import formula, kernel, part
 from skipstop.model.batch.pricing_kernel import price_batch
 from skipstop.model.batch.state_kernel import Batch
-from skipstop.model.compiled import formula, kernel, part
 from skipstop.model.lanes_kernel import WIDTH, store
 from skipstop.model.pricing_kernel import price
 from skipstop.model.rules_kernel import KEPT, TOO_MANY, Freedom, is_shut, keeps_rules, row_fault

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from skipstop.model.arrays import Floats
+from skipstop.common.arrays import Floats
 from skipstop.model.horizon import Horizon
 from skipstop.model.lanes_kernel import WIDTH
 from skipstop.model.packing import new_batch, new_ledger, pack, served_by_trip

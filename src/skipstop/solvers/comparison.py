@@ -3,8 +3,8 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
-from skipstop.model.checks import check_seed
-from skipstop.model.errors import InputError
+from skipstop.common.arguments import check_seed
+from skipstop.common.errors import InputError
 from skipstop.model.horizon import Horizon
 from skipstop.solvers.methods import METHODS, check_method, solve
 from skipstop.solvers.result import Method, Result

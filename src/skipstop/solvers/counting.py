@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from skipstop.model.arrays import Flags
+from skipstop.common.arrays import Flags
 from skipstop.model.rules_kernel import Freedom
 
 

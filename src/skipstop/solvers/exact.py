@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from skipstop.model.arrays import Floats
-from skipstop.model.checks import whole_option
-from skipstop.model.cores import usable_cores
+from skipstop.common.arguments import whole_option
+from skipstop.common.arrays import Floats
+from skipstop.common.cores import usable_cores
 from skipstop.model.horizon import Horizon
 from skipstop.model.packing import new_batch, new_ledger, pack, plan_of, served_by_trip
 from skipstop.model.plan import Plan

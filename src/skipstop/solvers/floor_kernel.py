@@ -7,8 +7,8 @@ counts only what every rider and every bus must spend, whatever the later trips 
 import math
 from typing import NamedTuple
 
-from skipstop.model.arrays import Floats
-from skipstop.model.compiled import formula, kernel
+from skipstop.common.arrays import Floats
+from skipstop.common.compiling import formula, kernel
 from skipstop.model.pricing_kernel import page_price
 from skipstop.model.state_kernel import Ledger, Problem
 

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from skipstop.model.arrays import Floats
+from skipstop.common.arrays import Floats
 from skipstop.model.horizon import Horizon
 from skipstop.model.packing import pack
 from skipstop.model.rules import freedom_of

@@ -4,9 +4,9 @@ import math
 import random
 from numbers import Real
 
-from skipstop.model.arrays import Floats
-from skipstop.model.checks import whole_option
-from skipstop.model.errors import InputError
+from skipstop.common.arguments import whole_option
+from skipstop.common.arrays import Floats
+from skipstop.common.errors import InputError
 from skipstop.model.horizon import Horizon
 from skipstop.model.plan import Plan
 from skipstop.solvers.deadline import Deadline

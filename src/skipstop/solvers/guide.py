@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from skipstop.model.arrays import Flags, Floats
+from skipstop.common.arrays import Flags, Floats
 from skipstop.model.batch.pricing_kernel import price_batch
 from skipstop.model.lanes_kernel import WIDTH
 from skipstop.model.packing import aligned_zeros, new_batch

@@ -1,6 +1,6 @@
 """`hill-climbing`: the sequential sweep of section 4.2 of the paper."""
 
-from skipstop.model.checks import whole_option
+from skipstop.common.arguments import whole_option
 from skipstop.model.horizon import Horizon
 from skipstop.model.plan import Plan
 from skipstop.solvers.deadline import Deadline

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from skipstop.model.arrays import Floats
+from skipstop.common.arrays import Floats
 from skipstop.model.horizon import Horizon
 from skipstop.model.packing import new_ledger, pack, plan_of, served_by_trip
 from skipstop.model.plan import Plan

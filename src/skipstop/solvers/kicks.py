@@ -5,7 +5,7 @@ import random
 
 import numpy as np
 
-from skipstop.model.arrays import Flags, Floats
+from skipstop.common.arrays import Flags, Floats
 from skipstop.model.rules_kernel import Freedom
 from skipstop.solvers.climber import Spot
 

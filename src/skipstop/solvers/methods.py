@@ -7,8 +7,8 @@ import math
 import time
 from numbers import Real
 
-from skipstop.model.checks import check_kind, check_seed
-from skipstop.model.errors import InputError, quoted, suggestion
+from skipstop.common.arguments import check_kind, check_seed
+from skipstop.common.errors import InputError, quoted, suggestion
 from skipstop.model.horizon import Horizon
 from skipstop.model.plan import Plan, PlanLike
 from skipstop.solvers.result import Method, Result

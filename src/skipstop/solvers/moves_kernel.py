@@ -3,8 +3,8 @@
 import math
 from typing import NamedTuple
 
-from skipstop.model.arrays import Flags, Floats, Ints
-from skipstop.model.compiled import formula, step
+from skipstop.common.arrays import Flags, Floats, Ints
+from skipstop.common.compiling import formula, step
 from skipstop.model.lanes_kernel import WIDTH
 from skipstop.model.rules_kernel import Freedom, is_open
 

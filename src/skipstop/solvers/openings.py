@@ -5,7 +5,7 @@ from itertools import islice
 
 import numpy as np
 
-from skipstop.model.arrays import Flags
+from skipstop.common.arrays import Flags
 from skipstop.model.rules_kernel import Freedom
 
 

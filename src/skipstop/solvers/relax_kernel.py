@@ -7,8 +7,8 @@ cheap stops can beat the few large ones that single flips pick first. Fractions 
 import math
 from typing import NamedTuple
 
-from skipstop.model.arrays import Flags, Floats
-from skipstop.model.compiled import formula, kernel, step
+from skipstop.common.arrays import Flags, Floats
+from skipstop.common.compiling import formula, kernel, step
 from skipstop.model.rules_kernel import Freedom
 from skipstop.model.state_kernel import Ledger, Problem
 from skipstop.solvers.slope_kernel import Tape, find_slopes

@@ -3,7 +3,7 @@
 import math
 from concurrent.futures import ThreadPoolExecutor, wait
 
-from skipstop.model.errors import InputError, missing_extra
+from skipstop.common.errors import InputError, missing_extra
 from skipstop.model.horizon import Horizon
 from skipstop.model.plan import Plan
 from skipstop.solvers.deadline import Deadline

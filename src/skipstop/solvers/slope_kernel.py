@@ -9,9 +9,9 @@ The slopes only guide the search, which prices every plan with the model itself.
 import math
 from typing import NamedTuple
 
-from skipstop.model.arrays import Floats
+from skipstop.common.arrays import Floats
+from skipstop.common.compiling import formula, kernel, step
 from skipstop.model.closed_kernel import waiting_s
-from skipstop.model.compiled import formula, kernel, step
 from skipstop.model.lanes_kernel import destinations, load, spread, store, total
 from skipstop.model.state_kernel import Ledger, Problem, dwell_s
 

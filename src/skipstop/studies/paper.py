@@ -5,11 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from skipstop.common.errors import InputError
 from skipstop.control.lineup import Lineup
 from skipstop.control.paper_form import paper_form
 from skipstop.control.passes import FOLLOWERS
 from skipstop.control.window import trips_between
-from skipstop.model.errors import InputError
 from skipstop.model.evaluation import evaluate
 from skipstop.model.horizon import Horizon
 from skipstop.model.line import Line

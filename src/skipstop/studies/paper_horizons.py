@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from markupsafe import Markup
 
-from skipstop.model.arrays import Ints
+from skipstop.common.arrays import Ints
 from skipstop.model.evaluation import evaluate
 from skipstop.model.horizon import Horizon
 from skipstop.model.plan import Plan

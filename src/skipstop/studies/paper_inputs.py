@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from skipstop.model.arrays import Floats
+from skipstop.common.arrays import Floats
 from skipstop.model.horizon import Horizon
 from skipstop.model.parameters import Bus
 from skipstop.model.running import time_at_stops_s

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 from matplotlib.cbook import boxplot_stats
 
-from skipstop.model.arrays import Floats
+from skipstop.common.arrays import Floats
 from skipstop.model.evaluation import evaluate
 from skipstop.model.horizon import Horizon
 from skipstop.model.plan import Plan

@@ -7,12 +7,12 @@ from typing import Any
 
 from markupsafe import escape
 
+from skipstop.common.clock import hms, parse_time
+from skipstop.common.errors import InputError
+from skipstop.common.files import PathLike, make_folder, write_files
 from skipstop.control.window import Progress
 from skipstop.feeds.lines import MADE_UP
 from skipstop.feeds.network import Network
-from skipstop.model.clock import hms, parse_time
-from skipstop.model.errors import InputError
-from skipstop.model.files import PathLike, make_folder, write_files
 from skipstop.model.suitability import assumed_riders
 from skipstop.report import ranking
 from skipstop.studies.screen_answers import Answers

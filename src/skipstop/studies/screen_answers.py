@@ -6,8 +6,8 @@ from collections.abc import Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, CancelledError, Executor, Future, wait
 from pathlib import Path
 
-from skipstop.model.errors import InputError
-from skipstop.model.files import make_folder, read_json, write_files
+from skipstop.common.errors import InputError
+from skipstop.common.files import make_folder, read_json, write_files
 from skipstop.studies.screen_job import Job
 from skipstop.studies.screen_rows import Row, reason_of
 

@@ -7,8 +7,8 @@ import threading
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+from skipstop.common.clock import hm
 from skipstop.control.lookahead import Lookahead
-from skipstop.model.clock import hm
 from skipstop.model.line import Line
 from skipstop.model.suitability import lasting_notes, window_cautions
 from skipstop.report.board_page import board_page

@@ -9,12 +9,12 @@ from typing import Any
 
 import numpy as np
 
+from skipstop.common.clock import hm, hms, minutes
+from skipstop.common.errors import InputError, counted
+from skipstop.common.files import write_files
 from skipstop.feeds.allotment import Way
 from skipstop.feeds.network import Network, Unsuited
 from skipstop.feeds.timetable import Timetable
-from skipstop.model.clock import hm, hms, minutes
-from skipstop.model.errors import InputError, counted
-from skipstop.model.files import write_files
 from skipstop.model.line import Line, route_title
 from skipstop.model.service_day import service_day
 from skipstop.model.suitability import LONG_HEADWAY_S

@@ -15,8 +15,8 @@ import numpy as np
 import psutil
 from distributed import Client, LocalCluster
 
-from skipstop import __version__
-from skipstop.model.errors import InputError, quoted
+from skipstop.common.errors import InputError, quoted
+from skipstop.common.version import VERSION
 from skipstop.workers.fingerprint import fingerprint
 
 _log = logging.getLogger("skipstop")
@@ -134,6 +134,6 @@ def _check_workers(client: Any, place: str) -> None:
         if found != fingerprint():
             raise InputError(
                 f"{place}: the worker {worker} lacks this skipstop or this numpy, so its figures "
-                f"could differ. Install the same skipstop {__version__} and numpy {np.__version__} "
+                f"could differ. Install the same skipstop {VERSION} and numpy {np.__version__} "
                 "on every worker, and start them again."
             )

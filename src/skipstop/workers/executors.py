@@ -6,9 +6,9 @@ from collections.abc import Iterator
 from concurrent.futures import Executor
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 
-from skipstop.model.checks import whole_option
-from skipstop.model.cores import usable_cores
-from skipstop.model.errors import InputError, missing_extra
+from skipstop.common.arguments import whole_option
+from skipstop.common.cores import usable_cores
+from skipstop.common.errors import InputError, missing_extra
 
 
 def executor_of(

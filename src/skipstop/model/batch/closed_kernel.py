@@ -2,8 +2,8 @@
 
 import math
 
+from skipstop.common.compiling import formula, step
 from skipstop.model.batch.state_kernel import Batch, add_up, dwells_s, excesses, resumed
-from skipstop.model.compiled import formula, step
 from skipstop.model.lanes_kernel import (
     Lanes,
     any_positive,

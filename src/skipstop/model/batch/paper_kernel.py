@@ -1,7 +1,7 @@
 """Program (Q), for a batch."""
 
+from skipstop.common.compiling import step
 from skipstop.model.batch.state_kernel import Batch, add_up, dwells_s, excesses, resumed
-from skipstop.model.compiled import step
 from skipstop.model.lanes_kernel import (
     load,
     load_one,

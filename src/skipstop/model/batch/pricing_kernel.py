@@ -1,9 +1,9 @@
 """Pricing a batch, from the first trip and stop at which any plan differs from the kept one."""
 
+from skipstop.common.compiling import formula, kernel
 from skipstop.model.batch.closed_kernel import run_closed_trips, run_closing_buses
 from skipstop.model.batch.paper_kernel import run_paper_trips
 from skipstop.model.batch.state_kernel import Batch
-from skipstop.model.compiled import formula, kernel
 from skipstop.model.lanes_kernel import (
     any_positive,
     load,

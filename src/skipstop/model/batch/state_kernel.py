@@ -2,8 +2,8 @@
 
 from typing import NamedTuple
 
-from skipstop.model.arrays import Flags, Floats, Ints
-from skipstop.model.compiled import formula
+from skipstop.common.arrays import Flags, Floats, Ints
+from skipstop.common.compiling import formula
 from skipstop.model.lanes_kernel import (
     Lanes,
     larger,

@@ -5,7 +5,7 @@ from typing import Annotated, Any, TypeVar, get_args
 
 from pydantic import BaseModel, ConfigDict, Field, Strict, ValidationError
 
-from skipstop.model.errors import InputError, quoted, suggestion
+from skipstop.common.errors import InputError, quoted, suggestion
 
 # Far above any real time, count or price, and low enough that no product of them overflows.
 LARGEST = 1e12

@@ -1,8 +1,8 @@
 import pytest
 
 from skipstop import InputError
-from skipstop.model.clock import hms, seconds_of
-from skipstop.model.files import write_files
+from skipstop.common.clock import hms, seconds_of
+from skipstop.common.files import write_files
 
 
 def test_a_failed_write_leaves_every_file_as_it_was(tmp_path):

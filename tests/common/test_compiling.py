@@ -4,7 +4,7 @@ import shutil
 import subprocess
 import sys
 
-from skipstop.model.compiled import source_digest
+from skipstop.common.compiling import source_digest
 from tests.model.test_evaluation import BY_HAND
 from tests.outside import ROOT
 

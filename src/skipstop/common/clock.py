@@ -3,7 +3,7 @@
 import datetime as dt
 import re
 
-from skipstop.model.errors import InputError, quoted
+from skipstop.common.errors import InputError, quoted
 
 HOUR_S, DAY_S = 3600, 86_400
 LATEST_S = 4 * DAY_S

@@ -10,7 +10,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from skipstop.model.errors import InputError, quoted
+from skipstop.common.errors import InputError, quoted
 
 PathLike = str | os.PathLike[str]
 

@@ -2,7 +2,7 @@
 
 from numbers import Integral
 
-from skipstop.model.errors import InputError, quoted
+from skipstop.common.errors import InputError, quoted
 
 
 def whole_option(name: str, value: object, least: int, most: int) -> int:
