@@ -15,7 +15,7 @@ from skipstop.control.lineup import Lineup
 from skipstop.control.passes import Pass
 from skipstop.feeds.gtfs import Feed
 from skipstop.feeds.listing import list_routes
-from skipstop.model.service_day import service_day
+from skipstop.model.schedule.service_day import service_day
 
 COLUMNS = inputs.ROOT / "examples" / "cta-columns.toml"
 

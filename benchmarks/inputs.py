@@ -15,7 +15,7 @@ from benchmarks.made_up import DATE, Route, write_network
 from skipstop.control.lookahead import Lookahead
 from skipstop.control.outlook import Outlook
 from skipstop.model.parameters import NO_LIMITS
-from skipstop.model.service_day import service_day
+from skipstop.model.schedule.service_day import service_day
 
 ROOT = Path(__file__).parents[1]
 SHARED = Path(os.environ.get("SKIPSTOP_SHARED", ROOT.parent / "shared"))

@@ -16,7 +16,7 @@ from skipstop.live.options import Live
 from skipstop.live.rehearsal import Rehearsal, told_by
 from skipstop.live.service import Service
 from skipstop.live.store import Store
-from skipstop.model.service_day import service_day
+from skipstop.model.schedule.service_day import service_day
 from skipstop.simulator.conditions import Conditions
 from skipstop.simulator.morning import Morning
 from skipstop.simulator.outcome import COST, outcome_of

@@ -9,7 +9,7 @@ import numpy as np
 from benchmarks import inputs
 from benchmarks.measure import figure, header, row
 from skipstop.control.policies import all_stop
-from skipstop.model.service_day import service_day
+from skipstop.model.schedule.service_day import service_day
 from skipstop.simulator.conditions import Conditions, WhatIf
 from skipstop.simulator.draws import draw
 from skipstop.simulator.morning import Morning

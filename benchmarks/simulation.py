@@ -5,7 +5,7 @@ import itertools
 from benchmarks import inputs
 from benchmarks.measure import command, figure, side_by_side
 from skipstop.control.policies import all_stop
-from skipstop.model.service_day import service_day
+from skipstop.model.schedule.service_day import service_day
 from skipstop.simulator.conditions import Conditions
 from skipstop.simulator.draws import draw
 from skipstop.simulator.morning import Morning

@@ -18,11 +18,11 @@ if TYPE_CHECKING:
     from skipstop.control.advice import Advice as Advice
     from skipstop.control.skip import decide as decide
     from skipstop.control.state import State as State
-    from skipstop.model.evaluation import Evaluation as Evaluation
-    from skipstop.model.evaluation import evaluate as evaluate
-    from skipstop.model.horizon import Horizon as Horizon
-    from skipstop.model.line import Line as Line
-    from skipstop.model.plan import Plan as Plan
+    from skipstop.model.horizon.evaluation import Evaluation as Evaluation
+    from skipstop.model.horizon.evaluation import evaluate as evaluate
+    from skipstop.model.horizon.horizon import Horizon as Horizon
+    from skipstop.model.horizon.plan import Plan as Plan
+    from skipstop.model.schedule.line import Line as Line
     from skipstop.solvers.comparison import compare as compare
     from skipstop.solvers.methods import solve as solve
     from skipstop.solvers.result import Result as Result
@@ -31,16 +31,16 @@ __version__ = VERSION
 
 _HOMES = {
     "Advice": "control.advice",
-    "Evaluation": "model.evaluation",
-    "Horizon": "model.horizon",
+    "Evaluation": "model.horizon.evaluation",
+    "Horizon": "model.horizon.horizon",
     "InputError": "common.errors",
-    "Line": "model.line",
-    "Plan": "model.plan",
+    "Line": "model.schedule.line",
+    "Plan": "model.horizon.plan",
     "Result": "solvers.result",
     "State": "control.state",
     "compare": "solvers.comparison",
     "decide": "control.skip",
-    "evaluate": "model.evaluation",
+    "evaluate": "model.horizon.evaluation",
     "import_line": "api",
     "plan": "api",
     "screen": "api",

@@ -15,8 +15,8 @@ from skipstop.common.errors import InputError, quoted
 from skipstop.common.files import PathLike
 from skipstop.common.schema import overlaid, parse
 from skipstop.model.limits import MOST_LATE_S
-from skipstop.model.line import Line
-from skipstop.model.service_day import ServiceDay, service_day
+from skipstop.model.schedule.line import Line
+from skipstop.model.schedule.service_day import ServiceDay, service_day
 from skipstop.settings import Settings, SettingsLike, read_settings
 
 if TYPE_CHECKING:

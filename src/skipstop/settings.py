@@ -14,8 +14,8 @@ from skipstop.control.lookahead import Lookahead
 from skipstop.feeds.columns import Columns
 from skipstop.feeds.review import notes_for_any_bus
 from skipstop.live.options import Live
-from skipstop.model.line import Line
 from skipstop.model.parameters import Bus, Rules, Values
+from skipstop.model.schedule.line import Line
 from skipstop.simulator.conditions import Noise, WhatIf
 
 if TYPE_CHECKING:

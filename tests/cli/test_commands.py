@@ -9,7 +9,7 @@ import pytest
 from benchmarks.made_up import DATE, Route, write_demo, write_network
 from skipstop.settings import Settings, read_settings
 from tests.lines import rows_of
-from tests.model.test_evaluation import BY_HAND
+from tests.model.horizon.test_evaluation import BY_HAND
 from tests.outside import ROOT
 
 WINDOW = ("--from", "7:30", "--to", "8:00")

@@ -5,14 +5,14 @@ import subprocess
 import sys
 
 from skipstop.common.compiling import source_digest
-from tests.model.test_evaluation import BY_HAND
+from tests.model.horizon.test_evaluation import BY_HAND
 from tests.outside import ROOT
 
 
 def test_a_change_to_any_kernel_changes_the_cache(tmp_path):
     package = shutil.copytree(ROOT / "src" / "skipstop", tmp_path / "skipstop")
     before = source_digest(package)
-    with (package / "model" / "state_kernel.py").open("a") as file:
+    with (package / "model" / "horizon" / "state_kernel.py").open("a") as file:
         file.write("# changed\n")
     assert source_digest(package) != before
 

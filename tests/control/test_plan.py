@@ -11,7 +11,7 @@ from skipstop.control.lineup import Lineup
 from skipstop.control.lookahead import Lookahead
 from skipstop.control.outlook import Outlook
 from skipstop.control.passes import Pass
-from skipstop.model.service_day import service_day
+from skipstop.model.schedule.service_day import service_day
 from tests import outside, plain_model
 from tests.lines import edit_rows, imported, made_up_line
 

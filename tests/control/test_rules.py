@@ -10,7 +10,7 @@ from hypothesis import given, settings
 
 from benchmarks.made_up import Route, write_network, write_rows
 from skipstop import InputError, plan
-from skipstop.model.service_day import service_day
+from skipstop.model.schedule.service_day import service_day
 from tests.horizons import seeds
 from tests.lines import edit_rows, imported, made_up_line
 

@@ -9,7 +9,7 @@ from skipstop import InputError
 from skipstop.feeds.importing import Choices
 from skipstop.feeds.network import Network
 from skipstop.feeds.ridership import riders_in
-from skipstop.model.service_day import service_day
+from skipstop.model.schedule.service_day import service_day
 from tests import outside
 from tests.lines import edit_rows, imported, rows_of
 

@@ -5,7 +5,7 @@ import numpy as np
 from benchmarks.pilot import piloted
 from skipstop.live.rehearsal import Rehearsal
 from skipstop.live.store import Store
-from skipstop.model.service_day import service_day
+from skipstop.model.schedule.service_day import service_day
 from skipstop.simulator.conditions import Conditions
 from skipstop.simulator.scene import Scene
 from tests.live.agency import validator_errors

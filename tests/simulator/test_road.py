@@ -12,7 +12,7 @@ from skipstop.control.passes import Pass
 from skipstop.control.policies import all_stop
 from skipstop.control.skip import decide
 from skipstop.model.parameters import Bus, Rules
-from skipstop.model.service_day import service_day
+from skipstop.model.schedule.service_day import service_day
 from skipstop.simulator.conditions import Conditions, Noise, WhatIf
 from skipstop.simulator.draws import draw
 from skipstop.simulator.morning import Morning

@@ -5,8 +5,8 @@ import pytest
 from hypothesis import given, settings
 
 from skipstop import Horizon, InputError, evaluate, solve
-from skipstop.model.packing import pack
-from skipstop.model.rules import freedom_of
+from skipstop.model.horizon.packing import pack
+from skipstop.model.horizon.rules import freedom_of
 from skipstop.solvers import exact
 from skipstop.solvers.counting import most_plans
 from skipstop.solvers.floor_kernel import least_cost

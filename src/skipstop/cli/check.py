@@ -12,8 +12,8 @@ def command(
     json: options.Json = False,
 ) -> None:
     """Show what a line holds, and whether the method suits it."""
-    from skipstop.model.line import Line
-    from skipstop.model.service_day import service_day
+    from skipstop.model.schedule.line import Line
+    from skipstop.model.schedule.service_day import service_day
     from skipstop.report.check import Check
     from skipstop.settings import read_settings
 

@@ -22,10 +22,10 @@ def command(
     json: options.Json = False,
 ) -> None:
     """Price a plan for one horizon, and check it against the rules."""
-    from skipstop.model.horizon import Horizon
+    from skipstop.model.horizon.horizon import Horizon
 
     problem = Horizon.read(horizon)
-    from skipstop.model.evaluation import evaluate
+    from skipstop.model.horizon.evaluation import evaluate
 
     priced = evaluate(problem, plan)
     costs = {key: getattr(priced, key) for key in _PARTS}

@@ -9,7 +9,7 @@ from skipstop.common.clock import hms
 from skipstop.common.errors import printable
 
 if TYPE_CHECKING:
-    from skipstop.model.line import Line
+    from skipstop.model.schedule.line import Line
 
 
 def command(
@@ -56,7 +56,7 @@ def command(
 
 
 def summary(line: "Line") -> dict[str, Any]:
-    from skipstop.model.service_day import service_day
+    from skipstop.model.schedule.service_day import service_day
 
     day = service_day(line)
     leaving_s = day.departure_s[day.is_main]

@@ -14,7 +14,7 @@ from skipstop.common.errors import InputError, missing_extra
 
 if TYPE_CHECKING:
     from skipstop.live.guard import Access
-    from skipstop.model.line import Line
+    from skipstop.model.schedule.line import Line
     from skipstop.settings import Settings
 
 _LEAST_TOKEN = 16

@@ -32,7 +32,7 @@ def command(
     json: options.Json = False,
 ) -> None:
     """Find the cheapest plan for one horizon."""
-    from skipstop.model.horizon import Horizon
+    from skipstop.model.horizon.horizon import Horizon
 
     problem = Horizon.read(horizon)
     from skipstop.solvers.methods import solve

@@ -6,7 +6,7 @@ from numbers import Integral, Real
 
 from skipstop.common.errors import InputError, quoted
 from skipstop.control.state import Skips, State
-from skipstop.model.line import Line
+from skipstop.model.schedule.line import Line
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -7,10 +7,10 @@ from typing import Any
 from skipstop.control.advice import Policy
 from skipstop.control.window import Progress, roll
 from skipstop.control.window_plan import RuleCost, StopReason, WindowPlan
-from skipstop.model.line import Line
 from skipstop.model.parameters import NO_LIMITS
-from skipstop.model.protection import protected_stops
-from skipstop.model.service_day import service_day
+from skipstop.model.schedule.line import Line
+from skipstop.model.schedule.protection import protected_stops
+from skipstop.model.schedule.service_day import service_day
 
 _LIMITS = (
     *("mode", "one_run", "max_skips", "next_bus_within_min", "next_bus_has_room"),

@@ -10,10 +10,10 @@ from skipstop.control.outlook import Outlook
 from skipstop.control.reasons import why_hold
 from skipstop.control.skip import Skip
 from skipstop.control.state import State
-from skipstop.model.horizon import Horizon
-from skipstop.model.line import Line
+from skipstop.model.horizon.horizon import Horizon
+from skipstop.model.horizon.plan import Plan
 from skipstop.model.parameters import limit
-from skipstop.model.plan import Plan
+from skipstop.model.schedule.line import Line
 
 # The second solve starts from the first one's plan, and needs little work.
 _SECOND_EFFORT = 0.01

@@ -3,10 +3,10 @@
 import numpy as np
 
 from skipstop.common.arrays import Floats
-from skipstop.model.horizon import Horizon
-from skipstop.model.packing import new_ledger, pack, served_by_trip
-from skipstop.model.plan import Plan
-from skipstop.model.pricing_kernel import price
+from skipstop.model.horizon.horizon import Horizon
+from skipstop.model.horizon.packing import new_ledger, pack, served_by_trip
+from skipstop.model.horizon.plan import Plan
+from skipstop.model.horizon.pricing_kernel import price
 from skipstop.solvers.climb_kernel import is_better
 
 # Holds are whole multiples of the last step, which is the least worth telling a driver.

@@ -8,7 +8,7 @@ import numpy as np
 from skipstop.common.clock import hm, hms, seconds_of
 from skipstop.common.errors import InputError, listed, nearest, quoted
 from skipstop.model.limits import MOST_LATE_S
-from skipstop.model.service_day import ServiceDay
+from skipstop.model.schedule.service_day import ServiceDay
 
 MOST_MINUTES = MOST_LATE_S // 60
 

@@ -8,10 +8,10 @@ import numpy as np
 
 from skipstop.common.arrays import Floats
 from skipstop.common.errors import InputError, quoted
-from skipstop.model.horizon import Horizon
+from skipstop.model.horizon.horizon import Horizon
 from skipstop.model.limits import check_size
 from skipstop.model.parameters import limit
-from skipstop.model.service_day import ServiceDay
+from skipstop.model.schedule.service_day import ServiceDay
 
 
 class Lineup:

@@ -16,11 +16,11 @@ from skipstop.control.lineup import Lineup
 from skipstop.control.lookahead import Lookahead
 from skipstop.control.passes import Pass, inherited
 from skipstop.control.state import Skips, State
-from skipstop.model.horizon import Horizon
-from skipstop.model.line import Line
+from skipstop.model.horizon.horizon import Horizon
+from skipstop.model.horizon.plan import Plan
 from skipstop.model.parameters import limit
-from skipstop.model.plan import Plan
-from skipstop.model.service_day import service_day
+from skipstop.model.schedule.line import Line
+from skipstop.model.schedule.service_day import service_day
 
 # The most short turns that are taken in to reach a trip of the whole line.
 _MOST_EXTRA = 12

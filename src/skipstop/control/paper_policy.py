@@ -7,7 +7,7 @@ from skipstop.control.lookahead import Lookahead
 from skipstop.control.outlook import Outlook
 from skipstop.control.paper_form import paper_form
 from skipstop.control.state import State
-from skipstop.model.line import Line
+from skipstop.model.schedule.line import Line
 from skipstop.solvers.methods import solve
 from skipstop.solvers.result import Method
 

@@ -12,8 +12,8 @@ from skipstop.common.arrays import Floats
 from skipstop.control.advice import Effect
 from skipstop.control.lineup import Lineup
 from skipstop.control.state import Skips, State
-from skipstop.model.evaluation import Evaluation
-from skipstop.model.packing import aligned_zeros, pack_with
+from skipstop.model.horizon.evaluation import Evaluation
+from skipstop.model.horizon.packing import aligned_zeros, pack_with
 
 FOLLOWERS = 6
 # How many departed trips are run again to estimate the queues. Older ones leave no trace.

@@ -8,7 +8,7 @@ from skipstop.control.lookahead import Lookahead
 from skipstop.control.paper_policy import PaperPolicy
 from skipstop.control.skip import Skip
 from skipstop.control.state import State
-from skipstop.model.line import Line
+from skipstop.model.schedule.line import Line
 from skipstop.solvers.methods import check_method
 from skipstop.solvers.result import Method
 

@@ -5,8 +5,8 @@ from collections.abc import Mapping
 from skipstop.common.clock import duration, hm, minutes
 from skipstop.control.outlook import Outlook
 from skipstop.control.state import Skips
-from skipstop.model.horizon import Horizon
-from skipstop.model.rules import freedom_of
+from skipstop.model.horizon.horizon import Horizon
+from skipstop.model.horizon.rules import freedom_of
 
 # A bus is not worth speeding up when the gap before it is no more than this times the gap behind.
 _EVEN = 1.2

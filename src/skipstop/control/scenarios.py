@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from skipstop.control.outlook import Outlook
-from skipstop.model.horizon import Horizon
+from skipstop.model.horizon.horizon import Horizon
 from skipstop.model.parameters import USUAL_LINK_CV
 
 

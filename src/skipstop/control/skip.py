@@ -11,9 +11,9 @@ from skipstop.control.passes import Pass
 from skipstop.control.reasons import why_not, why_skip
 from skipstop.control.scenarios import sampled
 from skipstop.control.state import Skips, State
-from skipstop.model.evaluation import Evaluation
-from skipstop.model.horizon import Horizon
-from skipstop.model.line import Line
+from skipstop.model.horizon.evaluation import Evaluation
+from skipstop.model.horizon.horizon import Horizon
+from skipstop.model.schedule.line import Line
 from skipstop.solvers.averaging import best_on_average
 from skipstop.solvers.methods import solve
 from skipstop.solvers.result import Method

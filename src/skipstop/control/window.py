@@ -12,8 +12,8 @@ from skipstop.control.lineup import Lineup
 from skipstop.control.passes import Pass
 from skipstop.control.state import Skips, State
 from skipstop.control.window_plan import TripAdvice, WindowPlan
-from skipstop.model.service_day import ServiceDay
-from skipstop.model.suitability import window_cautions
+from skipstop.model.schedule.service_day import ServiceDay
+from skipstop.model.schedule.suitability import window_cautions
 
 Progress = Callable[[int, int], None]
 """Is told how many steps are done, and how many there are."""

@@ -7,8 +7,8 @@ from skipstop.common.clock import hms
 from skipstop.control import words
 from skipstop.control.advice import Advice
 from skipstop.control.passes import Pass
-from skipstop.model.evaluation import Evaluation
-from skipstop.model.service_day import ServiceDay
+from skipstop.model.horizon.evaluation import Evaluation
+from skipstop.model.schedule.service_day import ServiceDay
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ from skipstop.common.clock import duration, hm, minutes
 from skipstop.common.errors import counted, printable
 from skipstop.control.advice import Advice
 from skipstop.control.state import Skips
-from skipstop.model.service_day import ServiceDay
+from skipstop.model.schedule.service_day import ServiceDay
 
 
 def instruction(day: ServiceDay, advice: Advice) -> str:

@@ -15,8 +15,8 @@ from skipstop.feeds.opening import file_name
 from skipstop.feeds.periods import days_of, spans, without_repeats
 from skipstop.feeds.stops import Stops
 from skipstop.feeds.table import Table
-from skipstop.model.calendar import DayKind
-from skipstop.model.line import Line
+from skipstop.model.schedule.calendar import DayKind
+from skipstop.model.schedule.line import Line
 
 
 def door_totals(table: Table) -> Floats:

@@ -19,7 +19,7 @@ from skipstop.feeds.rows import Source
 from skipstop.feeds.runs import read_runs
 from skipstop.feeds.table import Table
 from skipstop.model.limits import MOST_LATE_S
-from skipstop.model.service_day import ServiceDay, key_of
+from skipstop.model.schedule.service_day import ServiceDay, key_of
 
 
 def read_departures(

@@ -18,11 +18,11 @@ from skipstop.feeds.robust import (
     winsorised,
 )
 from skipstop.feeds.runs import Run
-from skipstop.model.calendar import DayKind
-from skipstop.model.line import Line
-from skipstop.model.line_parts import LinkTimes, Observed
 from skipstop.model.parameters import USUAL_LINK_CV, Bus
-from skipstop.model.service_day import service_day
+from skipstop.model.schedule.calendar import DayKind
+from skipstop.model.schedule.line import Line
+from skipstop.model.schedule.line_parts import LinkTimes, Observed
+from skipstop.model.schedule.service_day import service_day
 
 LEAST_RUNS, LEAST_VISITS, LEAST_DEPARTURES = 3, 200, 20
 # Fewer buses than this share may seem to overtake through errors in the log.

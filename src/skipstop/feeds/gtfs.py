@@ -19,7 +19,7 @@ from skipstop.feeds.cells import clock_s, whole_number
 from skipstop.feeds.ids import Ids
 from skipstop.feeds.stop_times import NO_STOP, StopTimes, read_stop_times
 from skipstop.feeds.table import Layout, Table, read_table
-from skipstop.model.calendar import Service, dates_near
+from skipstop.model.schedule.calendar import Service, dates_near
 
 _STOP_COLUMNS = (
     "stop_id",

@@ -16,10 +16,10 @@ from skipstop.feeds.review import review
 from skipstop.feeds.ridership import LAYOUTS, with_riders
 from skipstop.feeds.runs import read_runs
 from skipstop.feeds.stops import Stops
-from skipstop.model.line import Line
-from skipstop.model.line_parts import Stop
 from skipstop.model.parameters import Bus, Rules, Values
-from skipstop.model.protection import plain, protected_stops
+from skipstop.model.schedule.line import Line
+from skipstop.model.schedule.line_parts import Stop
+from skipstop.model.schedule.protection import plain, protected_stops
 
 
 @dataclass(frozen=True)

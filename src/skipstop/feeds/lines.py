@@ -12,11 +12,11 @@ from skipstop.feeds.gtfs import Feed, FeedStop, Route
 from skipstop.feeds.notes import Notes
 from skipstop.feeds.stop_times import StopTimes
 from skipstop.feeds.timetable import Timetable, read_timetable
-from skipstop.model.calendar import dates_near
 from skipstop.model.limits import MAX_TRIPS
-from skipstop.model.line import Line
-from skipstop.model.line_parts import Inbound, Stop
-from skipstop.model.service_day import service_day
+from skipstop.model.schedule.calendar import dates_near
+from skipstop.model.schedule.line import Line
+from skipstop.model.schedule.line_parts import Inbound, Stop
+from skipstop.model.schedule.service_day import service_day
 
 # The demo feed says so in its agency's name, and so may any other.
 MADE_UP = "made up"

@@ -11,8 +11,8 @@ from skipstop.common.clock import hms
 from skipstop.feeds.gtfs import Feed, Route
 from skipstop.feeds.notes import Notes
 from skipstop.feeds.timetable import Timetable, read_timetable
-from skipstop.model.calendar import Service
-from skipstop.model.line_parts import Trip
+from skipstop.model.schedule.calendar import Service
+from skipstop.model.schedule.line_parts import Trip
 
 _WEEK = ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")
 

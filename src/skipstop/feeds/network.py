@@ -22,7 +22,7 @@ from skipstop.feeds.ridership import LAYOUTS, with_riders
 from skipstop.feeds.runs import read_runs
 from skipstop.feeds.stop_times import NO_STOP
 from skipstop.feeds.stops import Stops
-from skipstop.model.line import Line
+from skipstop.model.schedule.line import Line
 
 MOST_RIDERS_PER_TRIP = 1000
 # GTFS's route types for buses and trolleybuses, and the extended ones for those and for coaches.

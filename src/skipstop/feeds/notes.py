@@ -1,6 +1,6 @@
 """The record of what an import read, dropped, repaired and assumed."""
 
-from skipstop.model.line_parts import Note, NoteKind
+from skipstop.model.schedule.line_parts import Note, NoteKind
 
 
 class Notes:

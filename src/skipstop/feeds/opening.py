@@ -15,7 +15,7 @@ from skipstop.feeds.layouts import LOG, STANDARD_NAMES
 from skipstop.feeds.notes import Notes
 from skipstop.feeds.rows import Source
 from skipstop.feeds.table import Layout, Table, plain_name, read_table
-from skipstop.model.line import Line
+from skipstop.model.schedule.line import Line
 
 
 def open_table(

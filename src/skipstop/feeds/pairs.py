@@ -14,10 +14,10 @@ from skipstop.feeds.opening import file_name
 from skipstop.feeds.periods import check_periods, days_of, is_after_midnight, spans, without_repeats
 from skipstop.feeds.stops import Stops
 from skipstop.feeds.table import Table
-from skipstop.model.calendar import DayKind
-from skipstop.model.demand import period_of
-from skipstop.model.line import Line
-from skipstop.model.line_parts import Period
+from skipstop.model.schedule.calendar import DayKind
+from skipstop.model.schedule.demand import period_of
+from skipstop.model.schedule.line import Line
+from skipstop.model.schedule.line_parts import Period
 
 
 def read_pairs(

@@ -14,9 +14,9 @@ from skipstop.feeds.limits import MAX_PERIODS
 from skipstop.feeds.notes import Notes
 from skipstop.feeds.opening import file_name
 from skipstop.feeds.table import Table
-from skipstop.model.calendar import DayKind
 from skipstop.model.limits import MAX_CELLS
-from skipstop.model.line import Line
+from skipstop.model.schedule.calendar import DayKind
+from skipstop.model.schedule.line import Line
 
 _DAY_NAMES: dict[str, DayKind] = {"wee": "weekday", "sat": "saturday", "sun": "sunday"}
 

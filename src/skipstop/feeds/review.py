@@ -1,11 +1,11 @@
 """What a new line assumes, and where the method does not apply to it."""
 
 from skipstop.feeds.notes import Notes
-from skipstop.model.line import Line
-from skipstop.model.line_parts import Note
 from skipstop.model.parameters import Bus
-from skipstop.model.service_day import service_day
-from skipstop.model.suitability import cautions, lasting_notes
+from skipstop.model.schedule.line import Line
+from skipstop.model.schedule.line_parts import Note
+from skipstop.model.schedule.service_day import service_day
+from skipstop.model.schedule.suitability import cautions, lasting_notes
 
 _BY_DEFAULT = "By default"
 

@@ -18,10 +18,10 @@ from skipstop.feeds.run_counts import counts_of_runs
 from skipstop.feeds.runs import read_runs
 from skipstop.feeds.stops import Stops
 from skipstop.feeds.table import Table
-from skipstop.model.calendar import DayKind
-from skipstop.model.line import Line
-from skipstop.model.line_parts import Period
-from skipstop.model.service_day import service_day
+from skipstop.model.schedule.calendar import DayKind
+from skipstop.model.schedule.line import Line
+from skipstop.model.schedule.line_parts import Period
+from skipstop.model.schedule.service_day import service_day
 
 LAYOUTS = (COUNTS, PAIRS, JOURNEYS, LOG)
 

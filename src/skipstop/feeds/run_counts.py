@@ -13,10 +13,10 @@ from skipstop.feeds.destinations import Counts
 from skipstop.feeds.notes import Notes
 from skipstop.feeds.periods import kind_of
 from skipstop.feeds.runs import Run
-from skipstop.model.calendar import DayKind
-from skipstop.model.demand import overlap_s
-from skipstop.model.line import Line
-from skipstop.model.service_day import ServiceDay, key_of, service_day
+from skipstop.model.schedule.calendar import DayKind
+from skipstop.model.schedule.demand import overlap_s
+from skipstop.model.schedule.line import Line
+from skipstop.model.schedule.service_day import ServiceDay, key_of, service_day
 
 # A run that saw this share of its stops is whole enough to be judged and balanced.
 _WHOLE = 0.85

@@ -18,9 +18,9 @@ from skipstop.feeds.opening import file_name
 from skipstop.feeds.periods import is_after_midnight
 from skipstop.feeds.rows import Source
 from skipstop.feeds.table import Layout, Table, plain_name, read_table
-from skipstop.model.line import Line
-from skipstop.model.line_parts import Trip
-from skipstop.model.service_day import service_day
+from skipstop.model.schedule.line import Line
+from skipstop.model.schedule.line_parts import Trip
+from skipstop.model.schedule.service_day import service_day
 
 _PERFORMED = Layout(
     "trips_performed.csv", ("trip_id_performed", "trip_id_scheduled"), ("service_date",)

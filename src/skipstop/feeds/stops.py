@@ -10,8 +10,8 @@ from skipstop.feeds.ids import Ids
 from skipstop.feeds.notes import Notes
 from skipstop.feeds.opening import file_name
 from skipstop.feeds.table import Table
-from skipstop.model.line import Line
-from skipstop.model.service_day import service_day
+from skipstop.model.schedule.line import Line
+from skipstop.model.schedule.service_day import service_day
 
 
 class Stops:

@@ -14,7 +14,7 @@ from skipstop.feeds.limits import MAX_LINE_TRIPS
 from skipstop.feeds.notes import Notes
 from skipstop.feeds.stop_times import NO_STOP, StopTimes
 from skipstop.model.limits import MAX_STOPS
-from skipstop.model.line_parts import Pattern, Timing, Trip
+from skipstop.model.schedule.line_parts import Pattern, Timing, Trip
 
 _EARTH_M = 6_371_000
 

@@ -11,7 +11,7 @@ from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from skipstop.control.advice import Advice, Policy
 from skipstop.control.state import State
 from skipstop.live.review import review
-from skipstop.model.line import Line
+from skipstop.model.schedule.line import Line
 
 _lines: dict[str, Line] = {}  # a worker's own
 

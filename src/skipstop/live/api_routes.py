@@ -15,7 +15,7 @@ from skipstop.live.desk import Desk, Refusal
 from skipstop.live.service import Service
 from skipstop.live.shift import Shift
 from skipstop.live.views import View
-from skipstop.model.horizon import Horizon
+from skipstop.model.horizon.horizon import Horizon
 from skipstop.report.sheets import csv_text
 from skipstop.solvers.methods import solve
 

@@ -5,7 +5,7 @@ import math
 
 from skipstop.live.course import Course
 from skipstop.live.sightings import Sighting
-from skipstop.model.line_parts import Trip
+from skipstop.model.schedule.line_parts import Trip
 
 # A time that is further than this from the timetable belongs to another day, or is a fault.
 MOST_LATE_S = 3 * 3600

@@ -6,8 +6,8 @@ from collections.abc import Mapping
 import numpy as np
 
 from skipstop.common.arrays import Floats
-from skipstop.model.line_parts import Pattern, Stop, Timing
-from skipstop.model.running import spread_by_distance
+from skipstop.model.schedule.line_parts import Pattern, Stop, Timing
+from skipstop.model.schedule.running_times import spread_by_distance
 
 _METRES_A_DEGREE = 111_200
 # A bus is at a stop within this many metres of it, and off its route beyond the second figure.

@@ -14,7 +14,7 @@ from skipstop.live.options import Live
 from skipstop.live.review import CLEAR_HOLD_S, Priced, priced
 from skipstop.live.shift import Shift
 from skipstop.live.store import Event, Store
-from skipstop.model.line import Line
+from skipstop.model.schedule.line import Line
 
 
 class Refusal(Exception):

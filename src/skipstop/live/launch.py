@@ -19,8 +19,8 @@ from skipstop.live.rehearsal import mornings, rehearse
 from skipstop.live.server import Job
 from skipstop.live.service import Service
 from skipstop.live.store import Store
-from skipstop.model.line import Line
-from skipstop.model.service_day import service_day
+from skipstop.model.schedule.line import Line
+from skipstop.model.schedule.service_day import service_day
 from skipstop.simulator.conditions import Conditions
 
 # Up to this many lines, decisions run in a thread; with more, in processes.

@@ -16,8 +16,8 @@ from skipstop.live.cards import order_of
 from skipstop.live.clock import day_start
 from skipstop.live.incoming import TRIP_UPDATES, VEHICLE_POSITIONS
 from skipstop.live.service import Service
-from skipstop.model.line import Line
-from skipstop.model.service_day import ServiceDay
+from skipstop.model.schedule.line import Line
+from skipstop.model.schedule.service_day import ServiceDay
 from skipstop.simulator.conditions import Conditions
 from skipstop.simulator.draws import draw
 from skipstop.simulator.morning import Morning

@@ -13,8 +13,8 @@ from skipstop.control.lookahead import Lookahead
 from skipstop.control.outlook import Outlook
 from skipstop.control.skip import Skip
 from skipstop.control.state import State
-from skipstop.model.evaluation import evaluate
-from skipstop.model.line import Line
+from skipstop.model.horizon.evaluation import evaluate
+from skipstop.model.schedule.line import Line
 
 # A hold is replaced only by one that differs by this much.
 CLEAR_HOLD_S = 30

@@ -23,7 +23,7 @@ from skipstop.live.incoming import Channel, FeedError, Snapshot
 from skipstop.live.options import Live
 from skipstop.live.shift import Shift
 from skipstop.live.store import Store, StoreError
-from skipstop.model.line import Line
+from skipstop.model.schedule.line import Line
 
 _log = logging.getLogger("skipstop")
 

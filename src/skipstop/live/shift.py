@@ -11,7 +11,7 @@ from skipstop.live.clock import wall_time
 from skipstop.live.options import Live
 from skipstop.live.store import Event
 from skipstop.live.tracker import Departure, Tracker
-from skipstop.model.line import Line
+from skipstop.model.schedule.line import Line
 
 # How many trips on either side of now a state lists.
 _BEHIND, _AHEAD = REPLAYED + 8, 16

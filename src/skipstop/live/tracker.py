@@ -16,9 +16,9 @@ from skipstop.live.course import Course
 from skipstop.live.incoming import Snapshot
 from skipstop.live.options import Live
 from skipstop.live.sightings import Sighting
-from skipstop.model.line import Line
-from skipstop.model.line_parts import Inbound, Trip
-from skipstop.model.service_day import ServiceDay
+from skipstop.model.schedule.line import Line
+from skipstop.model.schedule.line_parts import Inbound, Trip
+from skipstop.model.schedule.service_day import ServiceDay
 
 # Trips are followed from this long before they are due.
 _AHEAD_S = 2 * 3600

@@ -6,7 +6,7 @@ import numpy as np
 from markupsafe import Markup
 
 from skipstop.common.arrays import Floats
-from skipstop.model.suitability import lasting_notes
+from skipstop.model.schedule.suitability import lasting_notes
 from skipstop.report import verdicts
 from skipstop.report.charts import (
     BLUE,

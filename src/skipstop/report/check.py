@@ -9,9 +9,9 @@ import numpy as np
 from skipstop.common.arrays import Floats
 from skipstop.common.clock import hm, hms
 from skipstop.common.errors import printable
-from skipstop.model import suitability
-from skipstop.model.line_parts import Note
-from skipstop.model.service_day import ServiceDay
+from skipstop.model.schedule import suitability
+from skipstop.model.schedule.line_parts import Note
+from skipstop.model.schedule.service_day import ServiceDay
 
 HEADINGS = {
     "read": "Read",

@@ -6,8 +6,8 @@ from skipstop.common.clock import hm
 from skipstop.common.errors import counted, printable
 from skipstop.control import words
 from skipstop.control.window_plan import StopReason, WindowPlan
-from skipstop.model.line import Line
-from skipstop.model.protection import protected_stops
+from skipstop.model.schedule.line import Line
+from skipstop.model.schedule.protection import protected_stops
 
 VALUED_TIME = "Dollars are valued time, not budget, and come from the model."
 EXPLANATION = (

@@ -8,8 +8,8 @@ from concurrent.futures import Executor
 from dataclasses import dataclass
 
 from skipstop.control.advice import Policy
-from skipstop.model.line import Line
-from skipstop.model.service_day import service_day
+from skipstop.model.schedule.line import Line
+from skipstop.model.schedule.service_day import service_day
 from skipstop.simulator.conditions import Conditions
 from skipstop.simulator.draws import draw
 from skipstop.simulator.morning import Morning

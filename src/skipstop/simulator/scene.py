@@ -7,7 +7,7 @@ import numpy as np
 from skipstop.common.arrays import Floats
 from skipstop.common.errors import InputError, counted
 from skipstop.control.window import trips_between
-from skipstop.model.service_day import ServiceDay
+from skipstop.model.schedule.service_day import ServiceDay
 from skipstop.simulator.conditions import Conditions
 
 # Trips before the window, so that it starts among buses that have drifted; trips after it that

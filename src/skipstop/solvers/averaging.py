@@ -6,13 +6,13 @@ from collections.abc import Iterable
 import numpy as np
 
 from skipstop.common.arrays import Floats
-from skipstop.model.batch.pricing_kernel import price_batch
-from skipstop.model.horizon import Horizon
-from skipstop.model.lanes_kernel import WIDTH
-from skipstop.model.packing import new_batch, new_ledger, pack, plan_of, served_by_trip
-from skipstop.model.plan import Plan
-from skipstop.model.rules import freedom_of
-from skipstop.model.rules_kernel import keeps_rules
+from skipstop.model.horizon.batch.pricing_kernel import price_batch
+from skipstop.model.horizon.horizon import Horizon
+from skipstop.model.horizon.lanes_kernel import WIDTH
+from skipstop.model.horizon.packing import new_batch, new_ledger, pack, plan_of, served_by_trip
+from skipstop.model.horizon.plan import Plan
+from skipstop.model.horizon.rules import freedom_of
+from skipstop.model.horizon.rules_kernel import keeps_rules
 
 _MOST_ROUNDS, _NUDGES = 30, range(-3, 4)
 

@@ -1,8 +1,8 @@
 """`brute-force`: every plan, as in section 4.1 of the paper."""
 
 from skipstop.common.errors import InputError
-from skipstop.model.horizon import Horizon
-from skipstop.model.plan import Plan
+from skipstop.model.horizon.horizon import Horizon
+from skipstop.model.horizon.plan import Plan
 from skipstop.solvers.brute_kernel import find_better
 from skipstop.solvers.counting import most_plans
 from skipstop.solvers.deadline import Deadline

@@ -4,9 +4,9 @@ import math
 
 from skipstop.common.arrays import Floats, Ints
 from skipstop.common.compiling import kernel
-from skipstop.model.pricing_kernel import price
-from skipstop.model.rules_kernel import Freedom, keeps_rules
-from skipstop.model.state_kernel import Ledger, Problem
+from skipstop.model.horizon.pricing_kernel import price
+from skipstop.model.horizon.rules_kernel import Freedom, keeps_rules
+from skipstop.model.horizon.state_kernel import Ledger, Problem
 from skipstop.solvers.climb_kernel import is_better
 
 

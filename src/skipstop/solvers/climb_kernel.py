@@ -5,12 +5,19 @@ from typing import NamedTuple
 
 from skipstop.common.arrays import Floats, Ints
 from skipstop.common.compiling import formula, kernel, part
-from skipstop.model.batch.pricing_kernel import price_batch
-from skipstop.model.batch.state_kernel import Batch
-from skipstop.model.lanes_kernel import WIDTH, store
-from skipstop.model.pricing_kernel import price
-from skipstop.model.rules_kernel import KEPT, TOO_MANY, Freedom, is_shut, keeps_rules, row_fault
-from skipstop.model.state_kernel import Ledger, Problem
+from skipstop.model.horizon.batch.pricing_kernel import price_batch
+from skipstop.model.horizon.batch.state_kernel import Batch
+from skipstop.model.horizon.lanes_kernel import WIDTH, store
+from skipstop.model.horizon.pricing_kernel import price
+from skipstop.model.horizon.rules_kernel import (
+    KEPT,
+    TOO_MANY,
+    Freedom,
+    is_shut,
+    keeps_rules,
+    row_fault,
+)
+from skipstop.model.horizon.state_kernel import Ledger, Problem
 from skipstop.solvers.moves_kernel import (
     FEW_PAIRS,
     PAIRS,

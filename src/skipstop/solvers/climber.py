@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from skipstop.common.arrays import Floats
-from skipstop.model.horizon import Horizon
-from skipstop.model.lanes_kernel import WIDTH
-from skipstop.model.packing import new_batch, new_ledger, pack, served_by_trip
-from skipstop.model.pricing_kernel import price
-from skipstop.model.rules import freedom_of
+from skipstop.model.horizon.horizon import Horizon
+from skipstop.model.horizon.lanes_kernel import WIDTH
+from skipstop.model.horizon.packing import new_batch, new_ledger, pack, served_by_trip
+from skipstop.model.horizon.pricing_kernel import price
+from skipstop.model.horizon.rules import freedom_of
 from skipstop.solvers.climb_kernel import (
     BREACH,
     COST,

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from skipstop.common.arguments import check_seed
 from skipstop.common.errors import InputError
-from skipstop.model.horizon import Horizon
+from skipstop.model.horizon.horizon import Horizon
 from skipstop.solvers.methods import METHODS, check_method, solve
 from skipstop.solvers.result import Method, Result
 

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from skipstop.common.arrays import Flags
-from skipstop.model.rules_kernel import Freedom
+from skipstop.model.horizon.rules_kernel import Freedom
 
 
 def most_plans(freedom: Freedom) -> int:

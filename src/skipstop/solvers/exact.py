@@ -12,11 +12,11 @@ import numpy as np
 from skipstop.common.arguments import whole_option
 from skipstop.common.arrays import Floats
 from skipstop.common.cores import usable_cores
-from skipstop.model.horizon import Horizon
-from skipstop.model.packing import new_batch, new_ledger, pack, plan_of, served_by_trip
-from skipstop.model.plan import Plan
-from skipstop.model.pricing_kernel import price
-from skipstop.model.rules import freedom_of
+from skipstop.model.horizon.horizon import Horizon
+from skipstop.model.horizon.packing import new_batch, new_ledger, pack, plan_of, served_by_trip
+from skipstop.model.horizon.plan import Plan
+from skipstop.model.horizon.pricing_kernel import price
+from skipstop.model.horizon.rules import freedom_of
 from skipstop.solvers import tree_kernel as columns
 from skipstop.solvers.climb_kernel import NOISE
 from skipstop.solvers.counting import most_plans

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 from skipstop.common.arrays import Floats
 from skipstop.common.compiling import formula, kernel
-from skipstop.model.pricing_kernel import page_price
-from skipstop.model.state_kernel import Ledger, Problem
+from skipstop.model.horizon.pricing_kernel import page_price
+from skipstop.model.horizon.state_kernel import Ledger, Problem
 
 
 class Floors(NamedTuple):

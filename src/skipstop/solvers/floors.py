@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from skipstop.common.arrays import Floats
-from skipstop.model.horizon import Horizon
-from skipstop.model.packing import pack
-from skipstop.model.rules import freedom_of
+from skipstop.model.horizon.horizon import Horizon
+from skipstop.model.horizon.packing import pack
+from skipstop.model.horizon.rules import freedom_of
 from skipstop.solvers.floor_kernel import Floors
 
 

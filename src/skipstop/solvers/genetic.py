@@ -7,8 +7,8 @@ from numbers import Real
 from skipstop.common.arguments import whole_option
 from skipstop.common.arrays import Floats
 from skipstop.common.errors import InputError
-from skipstop.model.horizon import Horizon
-from skipstop.model.plan import Plan
+from skipstop.model.horizon.horizon import Horizon
+from skipstop.model.horizon.plan import Plan
 from skipstop.solvers.deadline import Deadline
 from skipstop.solvers.judge import Judge, Priced
 from skipstop.solvers.miniature import warmer

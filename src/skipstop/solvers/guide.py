@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from skipstop.common.arrays import Flags, Floats
-from skipstop.model.batch.pricing_kernel import price_batch
-from skipstop.model.lanes_kernel import WIDTH
-from skipstop.model.packing import aligned_zeros, new_batch
+from skipstop.model.horizon.batch.pricing_kernel import price_batch
+from skipstop.model.horizon.lanes_kernel import WIDTH
+from skipstop.model.horizon.packing import aligned_zeros, new_batch
 from skipstop.solvers.climber import Climber
 from skipstop.solvers.relax_kernel import Fractions, relax, round_off
 from skipstop.solvers.slope_kernel import COLUMNS, Tape, find_slopes

@@ -1,8 +1,8 @@
 """`hill-climbing`: the sequential sweep of section 4.2 of the paper."""
 
 from skipstop.common.arguments import whole_option
-from skipstop.model.horizon import Horizon
-from skipstop.model.plan import Plan
+from skipstop.model.horizon.horizon import Horizon
+from skipstop.model.horizon.plan import Plan
 from skipstop.solvers.deadline import Deadline
 from skipstop.solvers.judge import Judge
 from skipstop.solvers.miniature import warmer

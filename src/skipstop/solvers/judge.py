@@ -6,12 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from skipstop.common.arrays import Floats
-from skipstop.model.horizon import Horizon
-from skipstop.model.packing import new_ledger, pack, plan_of, served_by_trip
-from skipstop.model.plan import Plan
-from skipstop.model.pricing_kernel import price
-from skipstop.model.rules import freedom_of, keeps_row_rules
-from skipstop.model.rules_kernel import keeps_rules
+from skipstop.model.horizon.horizon import Horizon
+from skipstop.model.horizon.packing import new_ledger, pack, plan_of, served_by_trip
+from skipstop.model.horizon.plan import Plan
+from skipstop.model.horizon.pricing_kernel import price
+from skipstop.model.horizon.rules import freedom_of, keeps_row_rules
+from skipstop.model.horizon.rules_kernel import keeps_rules
 from skipstop.solvers.climb_kernel import is_better
 from skipstop.solvers.result import Result
 

@@ -6,7 +6,7 @@ import random
 import numpy as np
 
 from skipstop.common.arrays import Flags, Floats
-from skipstop.model.rules_kernel import Freedom
+from skipstop.model.horizon.rules_kernel import Freedom
 from skipstop.solvers.climber import Spot
 
 

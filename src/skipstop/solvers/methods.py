@@ -9,8 +9,8 @@ from numbers import Real
 
 from skipstop.common.arguments import check_kind, check_seed
 from skipstop.common.errors import InputError, quoted, suggestion
-from skipstop.model.horizon import Horizon
-from skipstop.model.plan import Plan, PlanLike
+from skipstop.model.horizon.horizon import Horizon
+from skipstop.model.horizon.plan import Plan, PlanLike
 from skipstop.solvers.result import Method, Result
 
 # Each name has a file of this package, with a function of that name and a `warm_up`.

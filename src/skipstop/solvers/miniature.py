@@ -3,7 +3,7 @@
 import functools
 from collections.abc import Callable
 
-from skipstop.model.horizon import Horizon
+from skipstop.model.horizon.horizon import Horizon
 
 
 def warmer(method: Callable[[Horizon], object]) -> Callable[[Horizon], None]:

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 from skipstop.common.arrays import Flags, Floats, Ints
 from skipstop.common.compiling import formula, step
-from skipstop.model.lanes_kernel import WIDTH
-from skipstop.model.rules_kernel import Freedom, is_open
+from skipstop.model.horizon.lanes_kernel import WIDTH
+from skipstop.model.horizon.rules_kernel import Freedom, is_open
 
 # How many of the most promising skips and restored stops are tried in pairs: quickly, and at most.
 FEW_PAIRS, PAIRS = 3, 8

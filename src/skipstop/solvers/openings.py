@@ -6,7 +6,7 @@ from itertools import islice
 import numpy as np
 
 from skipstop.common.arrays import Flags
-from skipstop.model.rules_kernel import Freedom
+from skipstop.model.horizon.rules_kernel import Freedom
 
 
 def openings(freedom: Freedom, rows: list[int]) -> Iterator[tuple[Flags, Flags]]:

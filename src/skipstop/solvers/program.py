@@ -12,9 +12,9 @@ from typing import Any
 import numpy as np
 from pyscipopt import SCIP_PARAMSETTING, Model, quicksum
 
-from skipstop.model.horizon import Horizon
-from skipstop.model.plan import Plan
-from skipstop.model.rules import freedom_of
+from skipstop.model.horizon.horizon import Horizon
+from skipstop.model.horizon.plan import Plan
+from skipstop.model.horizon.rules import freedom_of
 
 _MINUTE_S = 60
 

@@ -5,11 +5,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any, Protocol
 
-from skipstop.model.evaluation import evaluate
-from skipstop.model.horizon import Horizon, once_a_horizon
-from skipstop.model.packing import new_ledger, pack, served_by_trip
-from skipstop.model.plan import Plan, PlanLike
-from skipstop.model.pricing_kernel import price
+from skipstop.model.horizon.evaluation import evaluate
+from skipstop.model.horizon.horizon import Horizon, once_a_horizon
+from skipstop.model.horizon.packing import new_ledger, pack, served_by_trip
+from skipstop.model.horizon.plan import Plan, PlanLike
+from skipstop.model.horizon.pricing_kernel import price
 
 
 @dataclass(frozen=True, kw_only=True)

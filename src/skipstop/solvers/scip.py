@@ -4,8 +4,8 @@ import math
 from concurrent.futures import ThreadPoolExecutor, wait
 
 from skipstop.common.errors import InputError, missing_extra
-from skipstop.model.horizon import Horizon
-from skipstop.model.plan import Plan
+from skipstop.model.horizon.horizon import Horizon
+from skipstop.model.horizon.plan import Plan
 from skipstop.solvers.deadline import Deadline
 from skipstop.solvers.miniature import warmer
 from skipstop.solvers.result import Result

@@ -2,9 +2,9 @@
 
 import random
 
-from skipstop.model.horizon import Horizon
-from skipstop.model.packing import plan_of, served_by_trip
-from skipstop.model.plan import Plan
+from skipstop.model.horizon.horizon import Horizon
+from skipstop.model.horizon.packing import plan_of, served_by_trip
+from skipstop.model.horizon.plan import Plan
 from skipstop.solvers.climber import Climber, Spot
 from skipstop.solvers.counting import most_plans
 from skipstop.solvers.deadline import Deadline

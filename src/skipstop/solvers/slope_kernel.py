@@ -11,9 +11,9 @@ from typing import NamedTuple
 
 from skipstop.common.arrays import Floats
 from skipstop.common.compiling import formula, kernel, step
-from skipstop.model.closed_kernel import waiting_s
-from skipstop.model.lanes_kernel import destinations, load, spread, store, total
-from skipstop.model.state_kernel import Ledger, Problem, dwell_s
+from skipstop.model.horizon.closed_kernel import waiting_s
+from skipstop.model.horizon.lanes_kernel import destinations, load, spread, store, total
+from skipstop.model.horizon.state_kernel import Ledger, Problem, dwell_s
 
 # Columns of `Tape.visits`.
 COLUMNS = 10

@@ -10,12 +10,12 @@ from typing import NamedTuple
 
 from skipstop.common.arrays import Floats, Ints
 from skipstop.common.compiling import formula, kernel, part, step
-from skipstop.model.batch.pricing_kernel import price_batch
-from skipstop.model.batch.state_kernel import Batch
-from skipstop.model.lanes_kernel import WIDTH, store
-from skipstop.model.pricing_kernel import price
-from skipstop.model.rules_kernel import Freedom, is_open, is_shut
-from skipstop.model.state_kernel import Ledger, Problem
+from skipstop.model.horizon.batch.pricing_kernel import price_batch
+from skipstop.model.horizon.batch.state_kernel import Batch
+from skipstop.model.horizon.lanes_kernel import WIDTH, store
+from skipstop.model.horizon.pricing_kernel import price
+from skipstop.model.horizon.rules_kernel import Freedom, is_open, is_shut
+from skipstop.model.horizon.state_kernel import Ledger, Problem
 from skipstop.solvers.floor_kernel import Floors, least_cost
 
 # Entries of `Tree.tally`. ROW is the row being walked, and -1 when the branch is done.

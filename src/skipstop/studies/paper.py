@@ -10,11 +10,11 @@ from skipstop.control.lineup import Lineup
 from skipstop.control.paper_form import paper_form
 from skipstop.control.passes import FOLLOWERS
 from skipstop.control.window import trips_between
-from skipstop.model.evaluation import evaluate
-from skipstop.model.horizon import Horizon
-from skipstop.model.line import Line
+from skipstop.model.horizon.evaluation import evaluate
+from skipstop.model.horizon.horizon import Horizon
 from skipstop.model.parameters import NO_LIMITS
-from skipstop.model.service_day import ServiceDay, service_day
+from skipstop.model.schedule.line import Line
+from skipstop.model.schedule.service_day import ServiceDay, service_day
 from skipstop.report.page import render
 from skipstop.report.sheets import csv_text
 from skipstop.studies import paper_inputs as inputs

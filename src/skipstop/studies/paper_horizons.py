@@ -9,10 +9,10 @@ import numpy as np
 from markupsafe import Markup
 
 from skipstop.common.arrays import Ints
-from skipstop.model.evaluation import evaluate
-from skipstop.model.horizon import Horizon
-from skipstop.model.plan import Plan
-from skipstop.model.rules import freedom_of
+from skipstop.model.horizon.evaluation import evaluate
+from skipstop.model.horizon.horizon import Horizon
+from skipstop.model.horizon.plan import Plan
+from skipstop.model.horizon.rules import freedom_of
 from skipstop.report.charts import COLOURS, INK, MARKERS, drawing, svg
 from skipstop.solvers.counting import most_plans
 from skipstop.solvers.methods import solve

@@ -7,9 +7,9 @@ from functools import partial
 from markupsafe import Markup
 from matplotlib.ticker import MaxNLocator
 
-from skipstop.model.packing import new_ledger, pack, served_by_trip
-from skipstop.model.pricing_kernel import price
-from skipstop.model.rules import freedom_of
+from skipstop.model.horizon.packing import new_ledger, pack, served_by_trip
+from skipstop.model.horizon.pricing_kernel import price
+from skipstop.model.horizon.rules import freedom_of
 from skipstop.report.charts import COLOURS, GREY, INK, MARKERS, drawing, log_y, svg
 from skipstop.solvers.comparison import compare
 from skipstop.solvers.counting import most_plans

@@ -13,7 +13,7 @@ from skipstop.common.files import PathLike, make_folder, write_files
 from skipstop.control.window import Progress
 from skipstop.feeds.lines import MADE_UP
 from skipstop.feeds.network import Network
-from skipstop.model.suitability import assumed_riders
+from skipstop.model.schedule.suitability import assumed_riders
 from skipstop.report import ranking
 from skipstop.studies.screen_answers import Answers
 from skipstop.studies.screen_job import COMMAND, Design

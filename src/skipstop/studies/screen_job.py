@@ -9,8 +9,8 @@ from typing import Any
 
 from skipstop.common.clock import hm
 from skipstop.control.lookahead import Lookahead
-from skipstop.model.line import Line
-from skipstop.model.suitability import lasting_notes, window_cautions
+from skipstop.model.schedule.line import Line
+from skipstop.model.schedule.suitability import lasting_notes, window_cautions
 from skipstop.report.board_page import board_page
 from skipstop.simulator.conditions import Conditions
 from skipstop.simulator.experiment import Day, Experiment

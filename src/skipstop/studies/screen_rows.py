@@ -15,9 +15,9 @@ from skipstop.common.files import write_files
 from skipstop.feeds.allotment import Way
 from skipstop.feeds.network import Network, Unsuited
 from skipstop.feeds.timetable import Timetable
-from skipstop.model.line import Line, route_title
-from skipstop.model.service_day import service_day
-from skipstop.model.suitability import LONG_HEADWAY_S
+from skipstop.model.schedule.line import Line, route_title
+from skipstop.model.schedule.service_day import service_day
+from skipstop.model.schedule.suitability import LONG_HEADWAY_S
 from skipstop.studies.screen_job import Design, Job
 
 LEAST_TRIPS = 3

@@ -10,7 +10,7 @@ from skipstop.control.advice import Policy
 from skipstop.control.lookahead import Lookahead
 from skipstop.control.policies import all_stop, policy_named
 from skipstop.control.window import Progress
-from skipstop.model.suitability import window_cautions
+from skipstop.model.schedule.suitability import window_cautions
 from skipstop.simulator.experiment import Experiment
 from skipstop.simulator.simulation import BASELINE, Simulation
 

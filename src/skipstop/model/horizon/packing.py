@@ -7,11 +7,11 @@ import numpy as np
 
 from skipstop.common.arrays import Floats
 from skipstop.common.errors import InputError, counted
-from skipstop.model.batch.state_kernel import Batch
-from skipstop.model.horizon import Horizon, once_a_horizon
-from skipstop.model.lanes_kernel import WIDTH, padded
-from skipstop.model.plan import Plan
-from skipstop.model.state_kernel import Ledger, Problem
+from skipstop.model.horizon.batch.state_kernel import Batch
+from skipstop.model.horizon.horizon import Horizon, once_a_horizon
+from skipstop.model.horizon.lanes_kernel import WIDTH, padded
+from skipstop.model.horizon.plan import Plan
+from skipstop.model.horizon.state_kernel import Ledger, Problem
 
 
 @once_a_horizon

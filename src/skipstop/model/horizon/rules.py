@@ -8,12 +8,12 @@ import numpy as np
 from skipstop.common.arrays import Floats
 from skipstop.common.clock import duration
 from skipstop.common.errors import counted, quoted
-from skipstop.model import rules_kernel
-from skipstop.model.horizon import Horizon, once_a_horizon
-from skipstop.model.packing import served_by_trip
-from skipstop.model.plan import Plan
-from skipstop.model.rules_kernel import Freedom, keeps_rules, row_fault
-from skipstop.model.state_kernel import BREACH, TOLERANCE, Ledger
+from skipstop.model.horizon import rules_kernel
+from skipstop.model.horizon.horizon import Horizon, once_a_horizon
+from skipstop.model.horizon.packing import served_by_trip
+from skipstop.model.horizon.plan import Plan
+from skipstop.model.horizon.rules_kernel import Freedom, keeps_rules, row_fault
+from skipstop.model.horizon.state_kernel import BREACH, TOLERANCE, Ledger
 
 
 @once_a_horizon

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from skipstop.common.arrays import Flags, Floats, Ints
 from skipstop.common.compiling import formula
-from skipstop.model.lanes_kernel import (
+from skipstop.model.horizon.lanes_kernel import (
     Lanes,
     larger,
     load,
@@ -12,7 +12,7 @@ from skipstop.model.lanes_kernel import (
     store,
     where,
 )
-from skipstop.model.state_kernel import TOLERANCE, Ledger, Problem, totals_before
+from skipstop.model.horizon.state_kernel import TOLERANCE, Ledger, Problem, totals_before
 
 
 class Batch(NamedTuple):

@@ -6,7 +6,7 @@ from pydantic import Field
 
 from skipstop.common.clock import LATEST_S
 from skipstop.common.schema import Amount, Count, Number, Section, Switch
-from skipstop.model.calendar import DayKind
+from skipstop.model.schedule.calendar import DayKind
 
 Time = Annotated[Count, Field(le=2 * LATEST_S)]
 NoteKind = Literal["read", "dropped", "repaired", "assumed", "caution"]

@@ -3,8 +3,8 @@
 import math
 
 from skipstop.common.compiling import formula, step
-from skipstop.model.batch.state_kernel import Batch, add_up, dwells_s, excesses, resumed
-from skipstop.model.lanes_kernel import (
+from skipstop.model.horizon.batch.state_kernel import Batch, add_up, dwells_s, excesses, resumed
+from skipstop.model.horizon.lanes_kernel import (
     Lanes,
     any_positive,
     exp_minus,
@@ -17,7 +17,7 @@ from skipstop.model.lanes_kernel import (
     store,
     where,
 )
-from skipstop.model.state_kernel import TOLERANCE, Ledger, Problem
+from skipstop.model.horizon.state_kernel import TOLERANCE, Ledger, Problem
 
 
 @step

@@ -6,7 +6,7 @@ from hypothesis import given
 
 from skipstop import Horizon, InputError, Plan, evaluate
 from tests.horizons import horizon_and_plan, seeds
-from tests.model.test_evaluation import BY_HAND
+from tests.model.horizon.test_evaluation import BY_HAND
 
 
 @given(seeds)

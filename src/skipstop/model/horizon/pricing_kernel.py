@@ -2,9 +2,9 @@
 
 from skipstop.common.arrays import Floats
 from skipstop.common.compiling import formula, kernel
-from skipstop.model.closed_kernel import run_closed_trip, run_closing_bus
-from skipstop.model.paper_kernel import run_paper_trip
-from skipstop.model.state_kernel import Ledger, Problem, dollars, totals_before
+from skipstop.model.horizon.closed_kernel import run_closed_trip, run_closing_bus
+from skipstop.model.horizon.paper_kernel import run_paper_trip
+from skipstop.model.horizon.state_kernel import Ledger, Problem, dollars, totals_before
 
 
 @formula

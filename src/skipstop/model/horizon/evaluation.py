@@ -6,12 +6,12 @@ import numpy as np
 
 from skipstop.common.arguments import check_kind
 from skipstop.common.arrays import Floats
-from skipstop.model.horizon import Horizon
-from skipstop.model.packing import new_ledger, pack, served_by_trip
-from skipstop.model.plan import Plan, PlanLike
-from skipstop.model.pricing_kernel import price
-from skipstop.model.rules import broken_rules, keeps_row_rules
-from skipstop.model.state_kernel import RIDING, VEHICLE, WAITING, Problem
+from skipstop.model.horizon.horizon import Horizon
+from skipstop.model.horizon.packing import new_ledger, pack, served_by_trip
+from skipstop.model.horizon.plan import Plan, PlanLike
+from skipstop.model.horizon.pricing_kernel import price
+from skipstop.model.horizon.rules import broken_rules, keeps_row_rules
+from skipstop.model.horizon.state_kernel import RIDING, VEHICLE, WAITING, Problem
 
 
 class Evaluation:

@@ -9,9 +9,9 @@ import numpy as np
 
 from skipstop.common.arrays import Flags, Floats, Ints
 from skipstop.common.files import PathLike, read_json
-from skipstop.model import horizon_file
+from skipstop.model.horizon import horizon_file
+from skipstop.model.horizon.plan import Plan
 from skipstop.model.parameters import Doors, Mode, Values
-from skipstop.model.plan import Plan
 
 T = TypeVar("T")
 

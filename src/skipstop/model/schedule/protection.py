@@ -1,7 +1,7 @@
 """Which stops of a line may never be skipped, and why."""
 
 from skipstop.common.errors import InputError, nearest, quoted
-from skipstop.model.line import Line
+from skipstop.model.schedule.line import Line
 
 
 def protected_stops(line: Line) -> dict[int, str]:

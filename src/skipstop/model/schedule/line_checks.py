@@ -6,7 +6,7 @@ from typing import Any
 
 from skipstop.common.errors import quoted
 from skipstop.model.limits import MAX_STOPS
-from skipstop.model.line_parts import Span
+from skipstop.model.schedule.line_parts import Span
 
 
 def check_line(line: Any) -> None:

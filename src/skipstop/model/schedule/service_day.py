@@ -10,13 +10,18 @@ import numpy as np
 from skipstop.common.arrays import Flags, Floats
 from skipstop.common.clock import hms
 from skipstop.common.errors import InputError
-from skipstop.model.alignment import longest_stretch, shared_stops
-from skipstop.model.calendar import dates_near
-from skipstop.model.demand import Demand
-from skipstop.model.line import Line
-from skipstop.model.line_parts import Period, Timing, Trip
-from skipstop.model.protection import protected_stops
-from skipstop.model.running import fitted_times_s, running_s, spread_by_distance, time_at_stops_s
+from skipstop.model.schedule.alignment import longest_stretch, shared_stops
+from skipstop.model.schedule.calendar import dates_near
+from skipstop.model.schedule.demand import Demand
+from skipstop.model.schedule.line import Line
+from skipstop.model.schedule.line_parts import Period, Timing, Trip
+from skipstop.model.schedule.protection import protected_stops
+from skipstop.model.schedule.running_times import (
+    fitted_times_s,
+    running_s,
+    spread_by_distance,
+    time_at_stops_s,
+)
 
 # The headway of a line with a single trip.
 LONE_HEADWAY_S = 600.0

@@ -2,8 +2,8 @@
 
 from skipstop.common.arrays import Floats
 from skipstop.common.compiling import formula, step
-from skipstop.model.lanes_kernel import destinations, load, spread, store, total
-from skipstop.model.state_kernel import (
+from skipstop.model.horizon.lanes_kernel import destinations, load, spread, store, total
+from skipstop.model.horizon.state_kernel import (
     Ledger,
     Problem,
     dwell_s,

@@ -1,16 +1,16 @@
 """Pricing a batch, from the first trip and stop at which any plan differs from the kept one."""
 
 from skipstop.common.compiling import formula, kernel
-from skipstop.model.batch.closed_kernel import run_closed_trips, run_closing_buses
-from skipstop.model.batch.paper_kernel import run_paper_trips
-from skipstop.model.batch.state_kernel import Batch
-from skipstop.model.lanes_kernel import (
+from skipstop.model.horizon.batch.closed_kernel import run_closed_trips, run_closing_buses
+from skipstop.model.horizon.batch.paper_kernel import run_paper_trips
+from skipstop.model.horizon.batch.state_kernel import Batch
+from skipstop.model.horizon.lanes_kernel import (
     any_positive,
     load,
     store,
 )
-from skipstop.model.pricing_kernel import page_price
-from skipstop.model.state_kernel import Ledger, Problem
+from skipstop.model.horizon.pricing_kernel import page_price
+from skipstop.model.horizon.state_kernel import Ledger, Problem
 
 
 @kernel

@@ -11,10 +11,19 @@ from pydantic import Field, model_validator
 from skipstop.common.errors import printable
 from skipstop.common.files import PathLike, read_json, write_files
 from skipstop.common.schema import Amount, Count, Section, Switch, check_format, parse
-from skipstop.model.calendar import DayKind, Service, kind_of_day
-from skipstop.model.line_checks import check_line
-from skipstop.model.line_parts import Inbound, Note, Observed, Pattern, Period, Stop, Timing, Trip
 from skipstop.model.parameters import Bus, Rules, Values
+from skipstop.model.schedule.calendar import DayKind, Service, kind_of_day
+from skipstop.model.schedule.line_checks import check_line
+from skipstop.model.schedule.line_parts import (
+    Inbound,
+    Note,
+    Observed,
+    Pattern,
+    Period,
+    Stop,
+    Timing,
+    Trip,
+)
 
 FORMAT = "skipstop-line/1"
 

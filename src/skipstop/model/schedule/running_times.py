@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from skipstop.common.arrays import Flags, Floats
-from skipstop.model.line_parts import LinkTimes
 from skipstop.model.parameters import Bus
+from skipstop.model.schedule.line_parts import LinkTimes
 
 LEAST_LINK_S = 3.0
 

@@ -1,15 +1,15 @@
 """Program (Q), for a batch."""
 
 from skipstop.common.compiling import step
-from skipstop.model.batch.state_kernel import Batch, add_up, dwells_s, excesses, resumed
-from skipstop.model.lanes_kernel import (
+from skipstop.model.horizon.batch.state_kernel import Batch, add_up, dwells_s, excesses, resumed
+from skipstop.model.horizon.lanes_kernel import (
     load,
     load_one,
     plus_product,
     spread,
     store,
 )
-from skipstop.model.state_kernel import Ledger, Problem
+from skipstop.model.horizon.state_kernel import Ledger, Problem
 
 
 @step

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from skipstop.common.arrays import Floats
-from skipstop.model.line_parts import Period
+from skipstop.model.schedule.line_parts import Period
 
 
 class Demand:

@@ -3,9 +3,9 @@ import pytest
 from hypothesis import given, settings
 
 from skipstop import Horizon, evaluate
-from skipstop.model.packing import new_ledger, pack, served_by_trip
-from skipstop.model.plan import Plan
-from skipstop.model.pricing_kernel import price
+from skipstop.model.horizon.packing import new_ledger, pack, served_by_trip
+from skipstop.model.horizon.plan import Plan
+from skipstop.model.horizon.pricing_kernel import price
 from tests import outside, plain_model
 from tests.horizons import horizon_and_plan, seeds
 

@@ -5,11 +5,11 @@ import pytest
 from hypothesis import given, settings
 
 from skipstop import Horizon, Plan
-from skipstop.model.batch.pricing_kernel import price_batch
-from skipstop.model.lanes_kernel import WIDTH
-from skipstop.model.packing import new_batch, new_ledger, pack, served_by_trip
-from skipstop.model.pricing_kernel import price
-from skipstop.model.rules import freedom_of
+from skipstop.model.horizon.batch.pricing_kernel import price_batch
+from skipstop.model.horizon.lanes_kernel import WIDTH
+from skipstop.model.horizon.packing import new_batch, new_ledger, pack, served_by_trip
+from skipstop.model.horizon.pricing_kernel import price
+from skipstop.model.horizon.rules import freedom_of
 from tests.horizons import horizon_and_plan, random_plan, seeds
 
 
