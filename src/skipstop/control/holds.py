@@ -7,7 +7,7 @@ from skipstop.model.horizon.horizon import Horizon
 from skipstop.model.horizon.packing import new_ledger, pack, served_by_trip
 from skipstop.model.horizon.plan import Plan
 from skipstop.model.horizon.pricing_kernel import price
-from skipstop.solvers.climb_kernel import is_better
+from skipstop.solvers.local_search.descent_kernel import is_better
 
 # Holds are whole multiples of the last step, which is the least worth telling a driver.
 _STEPS_S = (60, 30, 15)

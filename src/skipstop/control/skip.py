@@ -14,7 +14,7 @@ from skipstop.control.state import Skips, State
 from skipstop.model.horizon.evaluation import Evaluation
 from skipstop.model.horizon.horizon import Horizon
 from skipstop.model.schedule.line import Line
-from skipstop.solvers.averaging import best_on_average
+from skipstop.solvers.local_search.averaging import best_on_average
 from skipstop.solvers.methods import solve
 from skipstop.solvers.result import Method
 

@@ -15,12 +15,12 @@ from skipstop.solvers.result import Method, Result
 
 # Each name has a file of this package, with a function of that name and a `warm_up`.
 METHODS = {
-    "search": "search",
-    "exact": "exact",
-    "brute-force": "brute_force",
-    "hill-climbing": "hill_climbing",
-    "genetic": "genetic",
-    "scip": "scip",
+    "search": "local_search.search",
+    "exact": "exact.exact",
+    "brute-force": "paper.brute_force",
+    "hill-climbing": "paper.hill_climbing",
+    "genetic": "paper.genetic",
+    "scip": "paper.scip",
 }
 
 MOST_EFFORT = 10_000
@@ -76,5 +76,5 @@ def _named(name: str, horizon: Horizon) -> Method:
     module = importlib.import_module(f"skipstop.solvers.{METHODS[name]}")
     # Loading or compiling kernels must count neither as solving nor against a time limit.
     module.warm_up(horizon)
-    method: Method = getattr(module, METHODS[name])
+    method: Method = getattr(module, METHODS[name].rpartition(".")[2])
     return method

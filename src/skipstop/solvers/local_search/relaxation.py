@@ -8,9 +8,9 @@ from skipstop.common.arrays import Flags, Floats
 from skipstop.model.horizon.batch.pricing_kernel import price_batch
 from skipstop.model.horizon.lanes_kernel import WIDTH
 from skipstop.model.horizon.packing import aligned_zeros, new_batch
-from skipstop.solvers.climber import Climber
-from skipstop.solvers.relax_kernel import Fractions, relax, round_off
-from skipstop.solvers.slope_kernel import COLUMNS, Tape, find_slopes
+from skipstop.solvers.local_search.descent import Climber
+from skipstop.solvers.local_search.gradient_kernel import COLUMNS, Tape, find_slopes
+from skipstop.solvers.local_search.relaxation_kernel import Fractions, relax, round_off
 
 # One set of slopes takes about as long as this many runs of the model.
 _RUNS_PER_SLOPE = 4

@@ -7,8 +7,8 @@ from skipstop.common.errors import InputError, missing_extra
 from skipstop.model.horizon.horizon import Horizon
 from skipstop.model.horizon.plan import Plan
 from skipstop.solvers.deadline import Deadline
-from skipstop.solvers.miniature import warmer
 from skipstop.solvers.result import Result
+from skipstop.solvers.warmup import warmer
 
 # Trips × stops². Past this, merely stating the program takes longer than `search` needs.
 MOST_SIZE = 40_000
@@ -32,7 +32,7 @@ def scip(
             f'scip: trips × stops² is over its limit of {MOST_SIZE:,}. Use the method "search".'
         )
     try:
-        from skipstop.solvers.program import Program
+        from skipstop.solvers.paper.scip_program import Program
     except ImportError:
         raise missing_extra('The method "scip"', "scip") from None
     deadline, program = Deadline(time_limit), Program(horizon)

@@ -11,7 +11,7 @@ from skipstop.common.arrays import Flags, Floats
 from skipstop.common.compiling import formula, kernel, step
 from skipstop.model.horizon.rules_kernel import Freedom
 from skipstop.model.horizon.state_kernel import Ledger, Problem
-from skipstop.solvers.slope_kernel import Tape, find_slopes
+from skipstop.solvers.local_search.gradient_kernel import Tape, find_slopes
 
 # Seconds over which catching up with the bus ahead is smoothed, so that slopes see it coming.
 BLUR_S = 30.0

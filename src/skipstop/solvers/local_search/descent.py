@@ -11,7 +11,8 @@ from skipstop.model.horizon.lanes_kernel import WIDTH
 from skipstop.model.horizon.packing import new_batch, new_ledger, pack, served_by_trip
 from skipstop.model.horizon.pricing_kernel import price
 from skipstop.model.horizon.rules import freedom_of
-from skipstop.solvers.climb_kernel import (
+from skipstop.solvers.deadline import Deadline
+from skipstop.solvers.local_search.descent_kernel import (
     BREACH,
     COST,
     EVALUATIONS,
@@ -21,8 +22,7 @@ from skipstop.solvers.climb_kernel import (
     climb_rows,
     is_better,
 )
-from skipstop.solvers.deadline import Deadline
-from skipstop.solvers.moves_kernel import PAIRS, Moves
+from skipstop.solvers.local_search.moves_kernel import PAIRS, Moves
 
 # What a call from Python costs, in stop visits.
 _CALL_WORK = 400

@@ -7,7 +7,7 @@ from skipstop.common.compiling import kernel
 from skipstop.model.horizon.pricing_kernel import price
 from skipstop.model.horizon.rules_kernel import Freedom, keeps_rules
 from skipstop.model.horizon.state_kernel import Ledger, Problem
-from skipstop.solvers.climb_kernel import is_better
+from skipstop.solvers.local_search.descent_kernel import is_better
 
 
 @kernel

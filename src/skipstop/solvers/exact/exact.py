@@ -17,16 +17,16 @@ from skipstop.model.horizon.packing import new_batch, new_ledger, pack, plan_of,
 from skipstop.model.horizon.plan import Plan
 from skipstop.model.horizon.pricing_kernel import price
 from skipstop.model.horizon.rules import freedom_of
-from skipstop.solvers import tree_kernel as columns
-from skipstop.solvers.climb_kernel import NOISE
 from skipstop.solvers.counting import most_plans
 from skipstop.solvers.deadline import Deadline
-from skipstop.solvers.floor_kernel import least_cost
-from skipstop.solvers.floors import floors_of
-from skipstop.solvers.miniature import warmer
+from skipstop.solvers.exact import tree_kernel as columns
+from skipstop.solvers.exact.lower_bounds import floors_of
+from skipstop.solvers.exact.lower_bounds_kernel import least_cost
+from skipstop.solvers.exact.tree_kernel import Tree, open_row, walk
+from skipstop.solvers.local_search.descent_kernel import NOISE
+from skipstop.solvers.local_search.search import Search, search
 from skipstop.solvers.result import Result
-from skipstop.solvers.search import Search, search
-from skipstop.solvers.tree_kernel import Tree, open_row, walk
+from skipstop.solvers.warmup import warmer
 
 # In stop visits: the least that is worth a branch of its own, and one call of the kernel, which
 # takes a few hundredths of a second and cannot be interrupted.

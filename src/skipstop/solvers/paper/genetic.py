@@ -10,9 +10,9 @@ from skipstop.common.errors import InputError
 from skipstop.model.horizon.horizon import Horizon
 from skipstop.model.horizon.plan import Plan
 from skipstop.solvers.deadline import Deadline
-from skipstop.solvers.judge import Judge, Priced
-from skipstop.solvers.miniature import warmer
+from skipstop.solvers.paper.evaluator import Judge, Priced
 from skipstop.solvers.result import Result
+from skipstop.solvers.warmup import warmer
 
 
 def genetic(

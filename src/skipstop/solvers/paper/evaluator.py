@@ -12,7 +12,7 @@ from skipstop.model.horizon.plan import Plan
 from skipstop.model.horizon.pricing_kernel import price
 from skipstop.model.horizon.rules import freedom_of, keeps_row_rules
 from skipstop.model.horizon.rules_kernel import keeps_rules
-from skipstop.solvers.climb_kernel import is_better
+from skipstop.solvers.local_search.descent_kernel import is_better
 from skipstop.solvers.result import Result
 
 

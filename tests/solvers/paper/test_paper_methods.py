@@ -89,7 +89,7 @@ def test_a_method_says_what_it_cannot_do(monkeypatch):
     with pytest.raises(InputError, match="no such option"):
         solve(toy(4), "search", sweeps=3)
     monkeypatch.setitem(sys.modules, "pyscipopt", None)
-    monkeypatch.delitem(sys.modules, "skipstop.solvers.program", raising=False)
+    monkeypatch.delitem(sys.modules, "skipstop.solvers.paper.scip_program", raising=False)
     with pytest.raises(InputError, match=r"pip install.*\[scip\]"):
         solve(toy(4), "scip")
 

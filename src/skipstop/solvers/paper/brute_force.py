@@ -3,12 +3,12 @@
 from skipstop.common.errors import InputError
 from skipstop.model.horizon.horizon import Horizon
 from skipstop.model.horizon.plan import Plan
-from skipstop.solvers.brute_kernel import find_better
 from skipstop.solvers.counting import most_plans
 from skipstop.solvers.deadline import Deadline
-from skipstop.solvers.judge import Judge, Priced
-from skipstop.solvers.miniature import warmer
+from skipstop.solvers.paper.brute_force_kernel import find_better
+from skipstop.solvers.paper.evaluator import Judge, Priced
 from skipstop.solvers.result import Result
+from skipstop.solvers.warmup import warmer
 
 # Decisions of one trip at one stop, and the power of 2 of the plans that keep the rules.
 MOST_DECISIONS, MOST_PRICED = 28, 22

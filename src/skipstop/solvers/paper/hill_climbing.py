@@ -4,9 +4,9 @@ from skipstop.common.arguments import whole_option
 from skipstop.model.horizon.horizon import Horizon
 from skipstop.model.horizon.plan import Plan
 from skipstop.solvers.deadline import Deadline
-from skipstop.solvers.judge import Judge
-from skipstop.solvers.miniature import warmer
+from skipstop.solvers.paper.evaluator import Judge
 from skipstop.solvers.result import Result
+from skipstop.solvers.warmup import warmer
 
 
 def hill_climbing(

@@ -3,10 +3,10 @@ import pytest
 from hypothesis import given, settings
 
 from skipstop import Horizon, InputError, evaluate, solve
-from skipstop.solvers.climber import Climber
 from skipstop.solvers.deadline import Deadline
-from skipstop.solvers.guide import Guide
-from skipstop.solvers.slope_kernel import find_slopes
+from skipstop.solvers.local_search.descent import Climber
+from skipstop.solvers.local_search.gradient_kernel import find_slopes
+from skipstop.solvers.local_search.relaxation import Guide
 from tests import outside, plain_model
 from tests.horizons import random_horizon, seeds
 

@@ -5,14 +5,14 @@ import random
 from skipstop.model.horizon.horizon import Horizon
 from skipstop.model.horizon.packing import plan_of, served_by_trip
 from skipstop.model.horizon.plan import Plan
-from skipstop.solvers.climber import Climber, Spot
 from skipstop.solvers.counting import most_plans
 from skipstop.solvers.deadline import Deadline
-from skipstop.solvers.guide import Guide, Sketch
-from skipstop.solvers.kicks import Draft, kick, skips_of
-from skipstop.solvers.miniature import warmer
-from skipstop.solvers.openings import openings
+from skipstop.solvers.local_search.descent import Climber, Spot
+from skipstop.solvers.local_search.perturbations import Draft, kick, skips_of
+from skipstop.solvers.local_search.relaxation import Guide, Sketch
+from skipstop.solvers.local_search.starting_plans import openings
 from skipstop.solvers.result import Result
+from skipstop.solvers.warmup import warmer
 
 # Gradient steps for a first look at a start, and to finish one that looks good.
 GLANCE, FINISH = 8, 20

@@ -7,10 +7,10 @@ from hypothesis import given, settings
 from skipstop import Horizon, InputError, evaluate, solve
 from skipstop.model.horizon.packing import pack
 from skipstop.model.horizon.rules import freedom_of
-from skipstop.solvers import exact
 from skipstop.solvers.counting import most_plans
-from skipstop.solvers.floor_kernel import least_cost
-from skipstop.solvers.floors import floors_of
+from skipstop.solvers.exact import exact
+from skipstop.solvers.exact.lower_bounds import floors_of
+from skipstop.solvers.exact.lower_bounds_kernel import least_cost
 from tests import outside, plain_model
 from tests.horizons import KINDS, horizon_and_plan, random_horizon, seeds
 

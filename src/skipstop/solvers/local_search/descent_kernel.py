@@ -18,7 +18,7 @@ from skipstop.model.horizon.rules_kernel import (
     row_fault,
 )
 from skipstop.model.horizon.state_kernel import Ledger, Problem
-from skipstop.solvers.moves_kernel import (
+from skipstop.solvers.local_search.moves_kernel import (
     FEW_PAIRS,
     PAIRS,
     Moves,

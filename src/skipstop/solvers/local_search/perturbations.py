@@ -7,7 +7,7 @@ import numpy as np
 
 from skipstop.common.arrays import Flags, Floats
 from skipstop.model.horizon.rules_kernel import Freedom
-from skipstop.solvers.climber import Spot
+from skipstop.solvers.local_search.descent import Spot
 
 
 class Draft:

@@ -16,7 +16,7 @@ from skipstop.model.horizon.lanes_kernel import WIDTH, store
 from skipstop.model.horizon.pricing_kernel import price
 from skipstop.model.horizon.rules_kernel import Freedom, is_open, is_shut
 from skipstop.model.horizon.state_kernel import Ledger, Problem
-from skipstop.solvers.floor_kernel import Floors, least_cost
+from skipstop.solvers.exact.lower_bounds_kernel import Floors, least_cost
 
 # Entries of `Tree.tally`. ROW is the row being walked, and -1 when the branch is done.
 ROW, ROOT, LAST_ROW, EVALUATIONS = range(4)

@@ -8,7 +8,7 @@ from skipstop.common.arrays import Floats
 from skipstop.model.horizon.horizon import Horizon
 from skipstop.model.horizon.packing import pack
 from skipstop.model.horizon.rules import freedom_of
-from skipstop.solvers.floor_kernel import Floors
+from skipstop.solvers.exact.lower_bounds_kernel import Floors
 
 
 def floors_of(horizon: Horizon) -> Floors:
