@@ -11,8 +11,8 @@ from benchmarks.inputs import CTA, CTA_DATES, XIAMEN
 from benchmarks.made_up import write_rows
 from benchmarks.measure import figure, header, row
 from skipstop.common.clock import hm, seconds_of
-from skipstop.control.lineup import Lineup
-from skipstop.control.passes import Pass
+from skipstop.control.terminal.dispatch_order import Lineup
+from skipstop.control.terminal.rollout import Pass
 from skipstop.feeds.gtfs import Feed
 from skipstop.feeds.listing import list_routes
 from skipstop.model.schedule.service_day import service_day

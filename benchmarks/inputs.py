@@ -12,8 +12,8 @@ import numpy as np
 
 import skipstop
 from benchmarks.made_up import DATE, Route, write_network
-from skipstop.control.lookahead import Lookahead
-from skipstop.control.outlook import Outlook
+from skipstop.control.terminal.decision_context import Outlook
+from skipstop.control.terminal.lookahead import Lookahead
 from skipstop.model.parameters import NO_LIMITS
 from skipstop.model.schedule.service_day import service_day
 

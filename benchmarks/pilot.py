@@ -9,7 +9,7 @@ from benchmarks import inputs
 from benchmarks.measure import figure, header, row, shown
 from skipstop import decide
 from skipstop.control.policies import all_stop
-from skipstop.control.skip import Skip
+from skipstop.control.terminal.skip import Skip
 from skipstop.live.clock import Clock
 from skipstop.live.incoming import TRIP_UPDATES, VEHICLE_POSITIONS
 from skipstop.live.options import Live

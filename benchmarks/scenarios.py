@@ -4,8 +4,8 @@ from benchmarks import inputs
 from benchmarks.measure import header, row, shown
 from benchmarks.pays import CHICAGO, XIAMEN
 from skipstop import simulate
-from skipstop.control.lookahead import Lookahead
-from skipstop.control.skip import Skip
+from skipstop.control.terminal.lookahead import Lookahead
+from skipstop.control.terminal.skip import Skip
 
 POLICIES = {"skip": Skip(Lookahead(scenarios=0)), "sampled": Skip(Lookahead(scenarios=8))}
 

@@ -16,8 +16,8 @@ if TYPE_CHECKING:
     from skipstop.api import simulate as simulate
     from skipstop.common.errors import InputError as InputError
     from skipstop.control.advice import Advice as Advice
-    from skipstop.control.skip import decide as decide
     from skipstop.control.state import State as State
+    from skipstop.control.terminal.skip import decide as decide
     from skipstop.model.horizon.evaluation import Evaluation as Evaluation
     from skipstop.model.horizon.evaluation import evaluate as evaluate
     from skipstop.model.horizon.horizon import Horizon as Horizon
@@ -39,7 +39,7 @@ _HOMES = {
     "Result": "solvers.result",
     "State": "control.state",
     "compare": "solvers.comparison",
-    "decide": "control.skip",
+    "decide": "control.terminal.skip",
     "evaluate": "model.horizon.evaluation",
     "import_line": "api",
     "plan": "api",

@@ -21,8 +21,8 @@ from skipstop.settings import Settings, SettingsLike, read_settings
 
 if TYPE_CHECKING:
     from skipstop.control.advice import Policy
-    from skipstop.control.window import Progress
-    from skipstop.control.window_plan import WindowPlan
+    from skipstop.control.planning.window import Progress
+    from skipstop.control.planning.window_plan import WindowPlan
     from skipstop.simulator.simulation import Simulation
     from skipstop.solvers.result import Method
     from skipstop.studies.screen import Screening
@@ -80,10 +80,10 @@ def plan(
     `departures` holds actual or forecast times by trip_id. `late` gives minutes, by trip_id or by
     scheduled time, and overrides it.
     """
-    from skipstop.control.explain import explained
-    from skipstop.control.lateness import late_departures
+    from skipstop.control.planning.explain import explained
+    from skipstop.control.planning.lateness import late_departures
+    from skipstop.control.planning.window import roll
     from skipstop.control.policies import policy_named
-    from skipstop.control.window import roll
 
     window_s = window_of(start, end)
     chosen = read_settings(settings)

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 from skipstop.common.errors import InputError
 from skipstop.common.files import PathLike, read_text
 from skipstop.common.schema import Section, overlaid, parse
-from skipstop.control.lookahead import Lookahead
+from skipstop.control.terminal.lookahead import Lookahead
 from skipstop.feeds.columns import Columns
 from skipstop.feeds.review import notes_for_any_bus
 from skipstop.live.options import Live

@@ -4,8 +4,8 @@ import csv
 
 from fastapi.testclient import TestClient
 
-from skipstop.control.lookahead import Lookahead
 from skipstop.control.policies import policy_named
+from skipstop.control.terminal.lookahead import Lookahead
 from skipstop.live.app import build_app
 from skipstop.live.clock import Clock
 from skipstop.live.guard import Access

@@ -7,10 +7,10 @@ import pytest
 from hypothesis import given, settings
 
 from skipstop import Advice, import_line
-from skipstop.control.lineup import Lineup
-from skipstop.control.passes import Pass
 from skipstop.control.policies import all_stop
-from skipstop.control.skip import decide
+from skipstop.control.terminal.dispatch_order import Lineup
+from skipstop.control.terminal.rollout import Pass
+from skipstop.control.terminal.skip import decide
 from skipstop.model.parameters import Bus, Rules
 from skipstop.model.schedule.service_day import service_day
 from skipstop.simulator.conditions import Conditions, Noise, WhatIf

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from skipstop import Horizon, evaluate, solve
-from skipstop.control.paper_form import paper_form
+from skipstop.control.terminal.paper_form import paper_form
 from skipstop.studies import paper_horizons, paper_inputs, paper_noise
 from tests import outside
 from tests.lines import rows_of

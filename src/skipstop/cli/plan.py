@@ -43,7 +43,7 @@ def command(
 ) -> None:
     """Say what each bus should skip, and what that saves."""
     from skipstop.api import plan
-    from skipstop.control.lateness import split_late
+    from skipstop.control.planning.lateness import split_late
 
     if csv is not None and csv.lower().endswith((".xlsx", ".xls")):
         raise InputError(f"{csv}: --csv writes CSV, which Excel opens. End the name in .csv.")

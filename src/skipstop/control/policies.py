@@ -3,11 +3,11 @@
 from skipstop.common.arguments import check_seed
 from skipstop.common.errors import InputError, quoted, suggestion
 from skipstop.control.advice import Advice, Policy
-from skipstop.control.hold import Hold, HoldAndSkip
-from skipstop.control.lookahead import Lookahead
-from skipstop.control.paper_policy import PaperPolicy
-from skipstop.control.skip import Skip
 from skipstop.control.state import State
+from skipstop.control.terminal.hold import Hold, HoldAndSkip
+from skipstop.control.terminal.lookahead import Lookahead
+from skipstop.control.terminal.paper_policy import PaperPolicy
+from skipstop.control.terminal.skip import Skip
 from skipstop.model.schedule.line import Line
 from skipstop.solvers.methods import check_method
 from skipstop.solvers.result import Method

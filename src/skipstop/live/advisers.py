@@ -9,8 +9,8 @@ from collections.abc import Mapping
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
 
 from skipstop.control.advice import Advice, Policy
+from skipstop.control.damping import review
 from skipstop.control.state import State
-from skipstop.live.review import review
 from skipstop.model.schedule.line import Line
 
 _lines: dict[str, Line] = {}  # a worker's own

@@ -7,11 +7,11 @@ from typing import Any
 from skipstop.common.errors import InputError, quoted
 from skipstop.control import words
 from skipstop.control.advice import Advice
+from skipstop.control.damping import CLEAR_HOLD_S, Priced, priced
 from skipstop.control.state import Skips
 from skipstop.live.cards import Card, details_of, order_of
 from skipstop.live.clock import Clock, local
 from skipstop.live.options import Live
-from skipstop.live.review import CLEAR_HOLD_S, Priced, priced
 from skipstop.live.shift import Shift
 from skipstop.live.store import Event, Store
 from skipstop.model.schedule.line import Line

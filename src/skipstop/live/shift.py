@@ -4,8 +4,8 @@ import datetime as dt
 from collections import defaultdict, deque
 from collections.abc import Iterator
 
-from skipstop.control.passes import REPLAYED
 from skipstop.control.state import Skips, State
+from skipstop.control.terminal.rollout import REPLAYED
 from skipstop.live.cards import Card
 from skipstop.live.clock import wall_time
 from skipstop.live.options import Live

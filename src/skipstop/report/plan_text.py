@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from skipstop.common.clock import hm
 from skipstop.common.errors import counted, printable
 from skipstop.control import words
-from skipstop.control.window_plan import StopReason, WindowPlan
+from skipstop.control.planning.window_plan import StopReason, WindowPlan
 from skipstop.model.schedule.line import Line
 from skipstop.model.schedule.protection import protected_stops
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from skipstop.common.arrays import Floats
 from skipstop.common.errors import InputError, counted
-from skipstop.control.window import trips_between
+from skipstop.control.planning.window import trips_between
 from skipstop.model.schedule.service_day import ServiceDay
 from skipstop.simulator.conditions import Conditions
 

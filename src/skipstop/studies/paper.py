@@ -6,10 +6,10 @@ from dataclasses import replace
 import numpy as np
 
 from skipstop.common.errors import InputError
-from skipstop.control.lineup import Lineup
-from skipstop.control.paper_form import paper_form
-from skipstop.control.passes import FOLLOWERS
-from skipstop.control.window import trips_between
+from skipstop.control.planning.window import trips_between
+from skipstop.control.terminal.dispatch_order import Lineup
+from skipstop.control.terminal.paper_form import paper_form
+from skipstop.control.terminal.rollout import FOLLOWERS
 from skipstop.model.horizon.evaluation import evaluate
 from skipstop.model.horizon.horizon import Horizon
 from skipstop.model.parameters import NO_LIMITS

@@ -10,7 +10,7 @@ from markupsafe import escape
 from skipstop.common.clock import hms, parse_time
 from skipstop.common.errors import InputError
 from skipstop.common.files import PathLike, make_folder, write_files
-from skipstop.control.window import Progress
+from skipstop.control.planning.window import Progress
 from skipstop.feeds.lines import MADE_UP
 from skipstop.feeds.network import Network
 from skipstop.model.schedule.suitability import assumed_riders

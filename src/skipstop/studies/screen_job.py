@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from skipstop.common.clock import hm
-from skipstop.control.lookahead import Lookahead
+from skipstop.control.terminal.lookahead import Lookahead
 from skipstop.model.schedule.line import Line
 from skipstop.model.schedule.suitability import lasting_notes, window_cautions
 from skipstop.report.board_page import board_page

@@ -7,9 +7,9 @@ from dataclasses import replace
 from typing import Any
 
 from skipstop.control.advice import Policy
-from skipstop.control.lookahead import Lookahead
+from skipstop.control.planning.window import Progress
 from skipstop.control.policies import all_stop, policy_named
-from skipstop.control.window import Progress
+from skipstop.control.terminal.lookahead import Lookahead
 from skipstop.model.schedule.suitability import window_cautions
 from skipstop.simulator.experiment import Experiment
 from skipstop.simulator.simulation import BASELINE, Simulation

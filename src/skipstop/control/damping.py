@@ -8,11 +8,11 @@ import numpy as np
 
 from skipstop.common.errors import printable
 from skipstop.control.advice import Advice, Policy, checked
-from skipstop.control.hold import HoldAndSkip
-from skipstop.control.lookahead import Lookahead
-from skipstop.control.outlook import Outlook
-from skipstop.control.skip import Skip
 from skipstop.control.state import State
+from skipstop.control.terminal.decision_context import Outlook
+from skipstop.control.terminal.hold import HoldAndSkip
+from skipstop.control.terminal.lookahead import Lookahead
+from skipstop.control.terminal.skip import Skip
 from skipstop.model.horizon.evaluation import evaluate
 from skipstop.model.schedule.line import Line
 

@@ -8,10 +8,10 @@ import numpy as np
 from skipstop.common.clock import hm
 from skipstop.common.errors import InputError
 from skipstop.control.advice import Advice, Effect, Policy, checked
-from skipstop.control.lineup import Lineup
-from skipstop.control.passes import Pass
+from skipstop.control.planning.window_plan import TripAdvice, WindowPlan
 from skipstop.control.state import Skips, State
-from skipstop.control.window_plan import TripAdvice, WindowPlan
+from skipstop.control.terminal.dispatch_order import Lineup
+from skipstop.control.terminal.rollout import Pass
 from skipstop.model.schedule.service_day import ServiceDay
 from skipstop.model.schedule.suitability import window_cautions
 

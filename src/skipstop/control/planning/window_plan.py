@@ -6,7 +6,7 @@ from typing import Any
 from skipstop.common.clock import hms
 from skipstop.control import words
 from skipstop.control.advice import Advice
-from skipstop.control.passes import Pass
+from skipstop.control.terminal.rollout import Pass
 from skipstop.model.horizon.evaluation import Evaluation
 from skipstop.model.schedule.service_day import ServiceDay
 

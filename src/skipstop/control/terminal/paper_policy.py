@@ -3,10 +3,10 @@
 from dataclasses import dataclass
 
 from skipstop.control.advice import Advice
-from skipstop.control.lookahead import Lookahead
-from skipstop.control.outlook import Outlook
-from skipstop.control.paper_form import paper_form
 from skipstop.control.state import State
+from skipstop.control.terminal.decision_context import Outlook
+from skipstop.control.terminal.lookahead import Lookahead
+from skipstop.control.terminal.paper_form import paper_form
 from skipstop.model.schedule.line import Line
 from skipstop.solvers.methods import solve
 from skipstop.solvers.result import Method

@@ -12,10 +12,10 @@ from skipstop.common.clock import parse_date
 from skipstop.common.errors import quoted
 from skipstop.control.advice import check_skips
 from skipstop.control.forecasts import believed
-from skipstop.control.lineup import Lineup
-from skipstop.control.lookahead import Lookahead
-from skipstop.control.passes import Pass, inherited
 from skipstop.control.state import Skips, State
+from skipstop.control.terminal.dispatch_order import Lineup
+from skipstop.control.terminal.lookahead import Lookahead
+from skipstop.control.terminal.rollout import Pass, inherited
 from skipstop.model.horizon.horizon import Horizon
 from skipstop.model.horizon.plan import Plan
 from skipstop.model.parameters import limit

@@ -10,8 +10,8 @@ import numpy as np
 
 from skipstop.common.arrays import Floats
 from skipstop.control.advice import Effect
-from skipstop.control.lineup import Lineup
 from skipstop.control.state import Skips, State
+from skipstop.control.terminal.dispatch_order import Lineup
 from skipstop.model.horizon.evaluation import Evaluation
 from skipstop.model.horizon.packing import aligned_zeros, pack_with
 

@@ -4,12 +4,12 @@ from dataclasses import dataclass, field, replace
 
 from skipstop.common.arrays import Floats
 from skipstop.control.advice import Advice
-from skipstop.control.holds import best_holds_s
-from skipstop.control.lookahead import Lookahead
-from skipstop.control.outlook import Outlook
-from skipstop.control.reasons import why_hold
-from skipstop.control.skip import Skip
 from skipstop.control.state import State
+from skipstop.control.terminal.decision_context import Outlook
+from skipstop.control.terminal.hold_lengths import best_holds_s
+from skipstop.control.terminal.lookahead import Lookahead
+from skipstop.control.terminal.reasons import why_hold
+from skipstop.control.terminal.skip import Skip
 from skipstop.model.horizon.horizon import Horizon
 from skipstop.model.horizon.plan import Plan
 from skipstop.model.parameters import limit

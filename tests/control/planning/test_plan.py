@@ -7,10 +7,10 @@ import skipstop
 from benchmarks.made_up import Route, write_network
 from skipstop import Advice, InputError, State, decide, plan
 from skipstop.control.forecasts import believed
-from skipstop.control.lineup import Lineup
-from skipstop.control.lookahead import Lookahead
-from skipstop.control.outlook import Outlook
-from skipstop.control.passes import Pass
+from skipstop.control.terminal.decision_context import Outlook
+from skipstop.control.terminal.dispatch_order import Lineup
+from skipstop.control.terminal.lookahead import Lookahead
+from skipstop.control.terminal.rollout import Pass
 from skipstop.model.schedule.service_day import service_day
 from tests import outside, plain_model
 from tests.lines import edit_rows, imported, made_up_line

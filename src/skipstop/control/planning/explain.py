@@ -5,8 +5,8 @@ from dataclasses import replace
 from typing import Any
 
 from skipstop.control.advice import Policy
-from skipstop.control.window import Progress, roll
-from skipstop.control.window_plan import RuleCost, StopReason, WindowPlan
+from skipstop.control.planning.window import Progress, roll
+from skipstop.control.planning.window_plan import RuleCost, StopReason, WindowPlan
 from skipstop.model.parameters import NO_LIMITS
 from skipstop.model.schedule.line import Line
 from skipstop.model.schedule.protection import protected_stops

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from skipstop.control.outlook import Outlook
+from skipstop.control.terminal.decision_context import Outlook
 from skipstop.model.horizon.horizon import Horizon
 from skipstop.model.parameters import USUAL_LINK_CV
 

@@ -5,12 +5,12 @@ from dataclasses import dataclass, field, replace
 from itertools import islice
 
 from skipstop.control.advice import Advice
-from skipstop.control.lookahead import Lookahead
-from skipstop.control.outlook import Outlook
-from skipstop.control.passes import Pass
-from skipstop.control.reasons import why_not, why_skip
-from skipstop.control.scenarios import sampled
 from skipstop.control.state import Skips, State
+from skipstop.control.terminal.decision_context import Outlook
+from skipstop.control.terminal.lookahead import Lookahead
+from skipstop.control.terminal.reasons import why_not, why_skip
+from skipstop.control.terminal.rollout import Pass
+from skipstop.control.terminal.sampled_horizons import sampled
 from skipstop.model.horizon.evaluation import Evaluation
 from skipstop.model.horizon.horizon import Horizon
 from skipstop.model.schedule.line import Line

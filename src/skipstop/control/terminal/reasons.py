@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 
 from skipstop.common.clock import duration, hm, minutes
-from skipstop.control.outlook import Outlook
 from skipstop.control.state import Skips
+from skipstop.control.terminal.decision_context import Outlook
 from skipstop.model.horizon.horizon import Horizon
 from skipstop.model.horizon.rules import freedom_of
 
