@@ -13,8 +13,8 @@ from benchmarks.measure import figure, header, row
 from skipstop.common.clock import hm, seconds_of
 from skipstop.control.terminal.dispatch_order import Lineup
 from skipstop.control.terminal.rollout import Pass
-from skipstop.feeds.gtfs import Feed
-from skipstop.feeds.listing import list_routes
+from skipstop.feeds.gtfs.feed import Feed
+from skipstop.feeds.gtfs.listing import list_routes
 from skipstop.model.schedule.service_day import service_day
 
 COLUMNS = inputs.ROOT / "examples" / "cta-columns.toml"

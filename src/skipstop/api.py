@@ -236,8 +236,8 @@ def departures_of(
     given: PathLike | Mapping[str, TimeLike] | None, day: ServiceDay, settings: Settings
 ) -> tuple[dict[str, float], list[str]]:
     if isinstance(given, str | os.PathLike):
-        from skipstop.feeds.departures import read_departures
         from skipstop.feeds.notes import Notes
+        from skipstop.feeds.vehicle_logs.departures import read_departures
 
         notes = Notes()
         leaving_s = read_departures(given, day, settings.columns, notes)

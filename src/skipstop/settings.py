@@ -11,8 +11,8 @@ from skipstop.common.errors import InputError
 from skipstop.common.files import PathLike, read_text
 from skipstop.common.schema import Section, overlaid, parse
 from skipstop.control.terminal.lookahead import Lookahead
-from skipstop.feeds.columns import Columns
 from skipstop.feeds.review import notes_for_any_bus
+from skipstop.feeds.tables.columns import Columns
 from skipstop.live.options import Live
 from skipstop.model.parameters import Bus, Rules, Values
 from skipstop.model.schedule.line import Line

@@ -8,7 +8,7 @@ from benchmarks.made_up import DATE, Route, write_network, write_rows
 from skipstop import InputError
 from skipstop.feeds.importing import Choices
 from skipstop.feeds.network import Network
-from skipstop.feeds.ridership import riders_in
+from skipstop.feeds.ridership.riders import riders_in
 from skipstop.model.schedule.service_day import service_day
 from tests import outside
 from tests.lines import edit_rows, imported, rows_of

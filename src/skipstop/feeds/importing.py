@@ -5,17 +5,17 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 
 from skipstop.common.files import PathLike
-from skipstop.feeds.choice import find_direction, find_route
-from skipstop.feeds.columns import Columns
-from skipstop.feeds.fitting import fitted
-from skipstop.feeds.gtfs import Feed, FeedStop
-from skipstop.feeds.lines import bare_line, route_calls
+from skipstop.feeds.gtfs.feed import Feed, FeedStop
+from skipstop.feeds.gtfs.lines import bare_line, route_calls
+from skipstop.feeds.gtfs.route_choice import find_direction, find_route
 from skipstop.feeds.notes import Notes
-from skipstop.feeds.opening import open_events, open_table, own_rows
 from skipstop.feeds.review import review
-from skipstop.feeds.ridership import LAYOUTS, with_riders
-from skipstop.feeds.runs import read_runs
-from skipstop.feeds.stops import Stops
+from skipstop.feeds.ridership.riders import LAYOUTS, with_riders
+from skipstop.feeds.ridership.stops import Stops
+from skipstop.feeds.tables.columns import Columns
+from skipstop.feeds.tables.opening import open_events, open_table, own_rows
+from skipstop.feeds.vehicle_logs.fitting import fitted
+from skipstop.feeds.vehicle_logs.runs import read_runs
 from skipstop.model.parameters import Bus, Rules, Values
 from skipstop.model.schedule.line import Line
 from skipstop.model.schedule.line_parts import Stop

@@ -7,21 +7,21 @@ import numpy as np
 
 from skipstop.common.errors import InputError, quoted
 from skipstop.common.files import PathLike
-from skipstop.feeds.allotment import Allotment, Way
-from skipstop.feeds.assumed import with_assumed_riders
-from skipstop.feeds.choice import find_route
-from skipstop.feeds.fitting import fitted
-from skipstop.feeds.gtfs import Feed, Route
+from skipstop.feeds.gtfs.feed import Feed, Route
+from skipstop.feeds.gtfs.lines import bare_line
+from skipstop.feeds.gtfs.listing import directions_of
+from skipstop.feeds.gtfs.route_choice import find_route
+from skipstop.feeds.gtfs.stop_times import NO_STOP
 from skipstop.feeds.importing import Choices, configured, naming_a_stop
-from skipstop.feeds.lines import bare_line
-from skipstop.feeds.listing import directions_of
 from skipstop.feeds.notes import Notes
-from skipstop.feeds.opening import open_events, open_table
 from skipstop.feeds.review import review
-from skipstop.feeds.ridership import LAYOUTS, with_riders
-from skipstop.feeds.runs import read_runs
-from skipstop.feeds.stop_times import NO_STOP
-from skipstop.feeds.stops import Stops
+from skipstop.feeds.ridership.allotment import Allotment, Way
+from skipstop.feeds.ridership.assumed import with_assumed_riders
+from skipstop.feeds.ridership.riders import LAYOUTS, with_riders
+from skipstop.feeds.ridership.stops import Stops
+from skipstop.feeds.tables.opening import open_events, open_table
+from skipstop.feeds.vehicle_logs.fitting import fitted
+from skipstop.feeds.vehicle_logs.runs import read_runs
 from skipstop.model.schedule.line import Line
 
 MOST_RIDERS_PER_TRIP = 1000

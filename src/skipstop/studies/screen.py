@@ -11,7 +11,7 @@ from skipstop.common.clock import hms, parse_time
 from skipstop.common.errors import InputError
 from skipstop.common.files import PathLike, make_folder, write_files
 from skipstop.control.planning.window import Progress
-from skipstop.feeds.lines import MADE_UP
+from skipstop.feeds.gtfs.lines import MADE_UP
 from skipstop.feeds.network import Network
 from skipstop.model.schedule.suitability import assumed_riders
 from skipstop.report import ranking

@@ -12,9 +12,9 @@ import numpy as np
 from skipstop.common.clock import hm, hms, minutes
 from skipstop.common.errors import InputError, counted
 from skipstop.common.files import write_files
-from skipstop.feeds.allotment import Way
+from skipstop.feeds.gtfs.timetable import Timetable
 from skipstop.feeds.network import Network, Unsuited
-from skipstop.feeds.timetable import Timetable
+from skipstop.feeds.ridership.allotment import Way
 from skipstop.model.schedule.line import Line, route_title
 from skipstop.model.schedule.service_day import service_day
 from skipstop.model.schedule.suitability import LONG_HEADWAY_S

@@ -1,7 +1,7 @@
 """The tables of riders and of vehicle events that skipstop reads."""
 
-from skipstop.feeds.columns import ALIGHTINGS, BOARDINGS
-from skipstop.feeds.table import Layout
+from skipstop.feeds.tables.columns import ALIGHTINGS, BOARDINGS
+from skipstop.feeds.tables.table import Layout
 
 _SCOPE = ("route_id", "direction_id", "date")
 

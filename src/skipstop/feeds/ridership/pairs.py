@@ -8,12 +8,18 @@ import numpy as np
 from skipstop.common.arrays import Floats, Ints
 from skipstop.common.clock import DAY_S, HOUR_S
 from skipstop.common.errors import counted
-from skipstop.feeds.cells import amounts, moments
 from skipstop.feeds.notes import Notes
-from skipstop.feeds.opening import file_name
-from skipstop.feeds.periods import check_periods, days_of, is_after_midnight, spans, without_repeats
-from skipstop.feeds.stops import Stops
-from skipstop.feeds.table import Table
+from skipstop.feeds.ridership.stops import Stops
+from skipstop.feeds.tables.cells import amounts, moments
+from skipstop.feeds.tables.opening import file_name
+from skipstop.feeds.tables.periods import (
+    check_periods,
+    days_of,
+    is_after_midnight,
+    spans,
+    without_repeats,
+)
+from skipstop.feeds.tables.table import Table
 from skipstop.model.schedule.calendar import DayKind
 from skipstop.model.schedule.demand import period_of
 from skipstop.model.schedule.line import Line

@@ -7,14 +7,14 @@ import numpy as np
 
 from skipstop.common.errors import InputError, counted, listed, quoted
 from skipstop.common.files import PathLike
-from skipstop.feeds.bundle import find_files, is_bundle
-from skipstop.feeds.cells import whole_number
-from skipstop.feeds.columns import Columns
-from skipstop.feeds.ids import Ids
-from skipstop.feeds.layouts import LOG, STANDARD_NAMES
 from skipstop.feeds.notes import Notes
-from skipstop.feeds.rows import Source
-from skipstop.feeds.table import Layout, Table, plain_name, read_table
+from skipstop.feeds.tables.bundle import find_files, is_bundle
+from skipstop.feeds.tables.cells import whole_number
+from skipstop.feeds.tables.columns import Columns
+from skipstop.feeds.tables.ids import Ids
+from skipstop.feeds.tables.layouts import LOG, STANDARD_NAMES
+from skipstop.feeds.tables.rows import Source
+from skipstop.feeds.tables.table import Layout, Table, plain_name, read_table
 from skipstop.model.schedule.line import Line
 
 

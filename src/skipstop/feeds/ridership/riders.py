@@ -7,17 +7,17 @@ import numpy as np
 
 from skipstop.common.clock import hm
 from skipstop.common.errors import InputError, counted
-from skipstop.feeds.counts import read_counts
-from skipstop.feeds.destinations import Counts, estimate_pairs
-from skipstop.feeds.layouts import COUNTS, JOURNEYS, LOG, PAIRS
 from skipstop.feeds.notes import Notes
-from skipstop.feeds.opening import file_name
-from skipstop.feeds.pairs import read_journeys, read_pairs
-from skipstop.feeds.rows import Source
-from skipstop.feeds.run_counts import counts_of_runs
-from skipstop.feeds.runs import read_runs
-from skipstop.feeds.stops import Stops
-from skipstop.feeds.table import Table
+from skipstop.feeds.ridership.counts import read_counts
+from skipstop.feeds.ridership.destinations import Counts, estimate_pairs
+from skipstop.feeds.ridership.pairs import read_journeys, read_pairs
+from skipstop.feeds.ridership.run_counts import counts_of_runs
+from skipstop.feeds.ridership.stops import Stops
+from skipstop.feeds.tables.layouts import COUNTS, JOURNEYS, LOG, PAIRS
+from skipstop.feeds.tables.opening import file_name
+from skipstop.feeds.tables.rows import Source
+from skipstop.feeds.tables.table import Table
+from skipstop.feeds.vehicle_logs.runs import read_runs
 from skipstop.model.schedule.calendar import DayKind
 from skipstop.model.schedule.line import Line
 from skipstop.model.schedule.line_parts import Period

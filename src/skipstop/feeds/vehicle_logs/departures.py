@@ -9,15 +9,15 @@ import numpy as np
 from skipstop.common.clock import DAY_S, hm
 from skipstop.common.errors import InputError, counted, listed, nearest, quoted
 from skipstop.common.files import PathLike
-from skipstop.feeds.cells import dates, moments
-from skipstop.feeds.columns import Columns
-from skipstop.feeds.ids import Ids
-from skipstop.feeds.layouts import DEPARTURES, LOG
 from skipstop.feeds.notes import Notes
-from skipstop.feeds.opening import file_name, open_table, own_rows
-from skipstop.feeds.rows import Source
-from skipstop.feeds.runs import read_runs
-from skipstop.feeds.table import Table
+from skipstop.feeds.tables.cells import dates, moments
+from skipstop.feeds.tables.columns import Columns
+from skipstop.feeds.tables.ids import Ids
+from skipstop.feeds.tables.layouts import DEPARTURES, LOG
+from skipstop.feeds.tables.opening import file_name, open_table, own_rows
+from skipstop.feeds.tables.rows import Source
+from skipstop.feeds.tables.table import Table
+from skipstop.feeds.vehicle_logs.runs import read_runs
 from skipstop.model.limits import MOST_LATE_S
 from skipstop.model.schedule.service_day import ServiceDay, key_of
 

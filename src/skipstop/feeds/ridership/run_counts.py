@@ -9,10 +9,10 @@ import numpy as np
 from skipstop.common.arrays import Floats
 from skipstop.common.clock import HOUR_S
 from skipstop.common.errors import InputError, counted
-from skipstop.feeds.destinations import Counts
 from skipstop.feeds.notes import Notes
-from skipstop.feeds.periods import kind_of
-from skipstop.feeds.runs import Run
+from skipstop.feeds.ridership.destinations import Counts
+from skipstop.feeds.tables.periods import kind_of
+from skipstop.feeds.vehicle_logs.runs import Run
 from skipstop.model.schedule.calendar import DayKind
 from skipstop.model.schedule.demand import overlap_s
 from skipstop.model.schedule.line import Line

@@ -5,30 +5,17 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from skipstop.common.arrays import Floats
 from skipstop.common.errors import counted
-from skipstop.feeds.cells import amounts, whole_number
-from skipstop.feeds.columns import ALIGHTINGS, BOARDINGS
-from skipstop.feeds.destinations import Counts
 from skipstop.feeds.notes import Notes
-from skipstop.feeds.opening import file_name
-from skipstop.feeds.periods import days_of, spans, without_repeats
-from skipstop.feeds.stops import Stops
-from skipstop.feeds.table import Table
+from skipstop.feeds.ridership.destinations import Counts
+from skipstop.feeds.ridership.stops import Stops
+from skipstop.feeds.tables.cells import whole_number
+from skipstop.feeds.tables.doors import door_totals
+from skipstop.feeds.tables.opening import file_name
+from skipstop.feeds.tables.periods import days_of, spans, without_repeats
+from skipstop.feeds.tables.table import Table
 from skipstop.model.schedule.calendar import DayKind
 from skipstop.model.schedule.line import Line
-
-
-def door_totals(table: Table) -> Floats:
-    """[row, 2]: boardings and alightings through all doors. NaN if no door has a count."""
-    names = [name for name in BOARDINGS + ALIGHTINGS if name in table.columns]
-    by_name = dict(zip(names, amounts(table, names, may_be_blank=True), strict=True))
-    totals = np.full((len(table), 2), np.nan)
-    for side, doors in enumerate((BOARDINGS, ALIGHTINGS)):
-        for door in by_name.keys() & set(doors):
-            given = ~np.isnan(by_name[door])
-            totals[given, side] = np.nan_to_num(totals[given, side]) + by_name[door][given]
-    return totals
 
 
 def read_counts(

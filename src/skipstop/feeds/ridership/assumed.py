@@ -3,7 +3,7 @@
 import numpy as np
 
 from skipstop.common.errors import InputError
-from skipstop.feeds.stops import Stops
+from skipstop.feeds.ridership.stops import Stops
 from skipstop.model.schedule.demand import period_of
 from skipstop.model.schedule.line import Line
 from skipstop.model.schedule.service_day import service_day

@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Iterable
 
 from skipstop.common.errors import InputError, listed, nearest, quoted
-from skipstop.feeds.gtfs import Feed, Route
+from skipstop.feeds.gtfs.feed import Feed, Route
 
 
 def find_route(feed: Feed, wanted: str) -> Route:

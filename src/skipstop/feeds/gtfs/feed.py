@@ -14,11 +14,11 @@ from skipstop.common.arrays import Flags, Ints
 from skipstop.common.clock import parse_date
 from skipstop.common.errors import InputError, listed, quoted
 from skipstop.common.files import PathLike
-from skipstop.feeds.bundle import find_files
-from skipstop.feeds.cells import clock_s, whole_number
-from skipstop.feeds.ids import Ids
-from skipstop.feeds.stop_times import NO_STOP, StopTimes, read_stop_times
-from skipstop.feeds.table import Layout, Table, read_table
+from skipstop.feeds.gtfs.stop_times import NO_STOP, StopTimes, read_stop_times
+from skipstop.feeds.tables.bundle import find_files
+from skipstop.feeds.tables.cells import clock_s, whole_number
+from skipstop.feeds.tables.ids import Ids
+from skipstop.feeds.tables.table import Layout, Table, read_table
 from skipstop.model.schedule.calendar import Service, dates_near
 
 _STOP_COLUMNS = (

@@ -10,7 +10,7 @@ from typing import IO
 from skipstop.common.errors import InputError, listed
 from skipstop.common.files import PathLike, reading
 from skipstop.feeds.limits import MAX_FOLDER_DEPTH, MAX_PACKING, MAX_ZIP_ENTRIES, PACKING_FROM_BYTES
-from skipstop.feeds.rows import Source
+from skipstop.feeds.tables.rows import Source
 
 _SUFFIXES = (".txt", ".csv", ".tsv", ".parquet", ".xlsx")
 

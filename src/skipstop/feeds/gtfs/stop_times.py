@@ -14,10 +14,10 @@ from numpy.typing import NDArray
 from skipstop.common.arrays import Flags, Ints
 from skipstop.common.errors import InputError, quoted
 from skipstop.common.files import encoding_of
-from skipstop.feeds.cells import clock_s, is_blank, whole_number
 from skipstop.feeds.limits import MAX_STOP_TIMES, MAX_STOP_TIMES_BYTES
-from skipstop.feeds.rows import LENIENT, Source, too_many_rows
-from skipstop.feeds.table import Layout, Table, read_table
+from skipstop.feeds.tables.cells import clock_s, is_blank, whole_number
+from skipstop.feeds.tables.rows import LENIENT, Source, too_many_rows
+from skipstop.feeds.tables.table import Layout, Table, read_table
 
 LAYOUT = Layout(
     "stop_times.txt",

@@ -8,10 +8,10 @@ import numpy as np
 
 from skipstop.common.clock import hm
 from skipstop.common.errors import InputError, counted, listed, quoted
-from skipstop.feeds.gtfs import Feed, FeedStop, Route
+from skipstop.feeds.gtfs.feed import Feed, FeedStop, Route
+from skipstop.feeds.gtfs.stop_times import StopTimes
+from skipstop.feeds.gtfs.timetable import Timetable, read_timetable
 from skipstop.feeds.notes import Notes
-from skipstop.feeds.stop_times import StopTimes
-from skipstop.feeds.timetable import Timetable, read_timetable
 from skipstop.model.limits import MAX_TRIPS
 from skipstop.model.schedule.calendar import dates_near
 from skipstop.model.schedule.line import Line

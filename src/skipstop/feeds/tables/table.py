@@ -12,7 +12,7 @@ import numpy as np
 from skipstop.common.arrays import Flags, Ints
 from skipstop.common.errors import InputError, listed, nearest, quoted
 from skipstop.feeds.limits import MAX_ROWS
-from skipstop.feeds.rows import TOP_ROWS, Row, Sheet, Source, sheets, too_many_rows
+from skipstop.feeds.tables.rows import TOP_ROWS, Row, Sheet, Source, sheets, too_many_rows
 
 T = TypeVar("T")
 

@@ -9,11 +9,11 @@ import numpy as np
 from skipstop.common.arrays import Flags, Floats, Ints
 from skipstop.common.clock import DAY_S, hm
 from skipstop.common.errors import InputError, counted, listed
-from skipstop.feeds.cells import clock_s, dates
 from skipstop.feeds.limits import MAX_PERIODS
 from skipstop.feeds.notes import Notes
-from skipstop.feeds.opening import file_name
-from skipstop.feeds.table import Table
+from skipstop.feeds.tables.cells import clock_s, dates
+from skipstop.feeds.tables.opening import file_name
+from skipstop.feeds.tables.table import Table
 from skipstop.model.limits import MAX_CELLS
 from skipstop.model.schedule.calendar import DayKind
 from skipstop.model.schedule.line import Line

@@ -8,14 +8,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from skipstop.common.errors import InputError, counted, listed, quoted
-from skipstop.feeds.gtfs import Feed, Route
-from skipstop.feeds.ids import Ids
-from skipstop.feeds.layouts import COUNTS, LOG
+from skipstop.feeds.gtfs.feed import Feed, Route
 from skipstop.feeds.notes import Notes
-from skipstop.feeds.opening import direction_of, file_name
-from skipstop.feeds.rows import Source
-from skipstop.feeds.runs import scheduled_ids
-from skipstop.feeds.table import Table
+from skipstop.feeds.tables.ids import Ids
+from skipstop.feeds.tables.layouts import COUNTS, LOG
+from skipstop.feeds.tables.opening import direction_of, file_name
+from skipstop.feeds.tables.rows import Source
+from skipstop.feeds.tables.table import Table
+from skipstop.feeds.vehicle_logs.runs import scheduled_ids
 
 
 @dataclass(frozen=True, eq=False)

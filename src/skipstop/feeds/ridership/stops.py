@@ -5,11 +5,11 @@ from collections.abc import Collection
 import numpy as np
 
 from skipstop.common.errors import counted, listed, nearest, quoted
-from skipstop.feeds.gtfs import Feed
-from skipstop.feeds.ids import Ids
+from skipstop.feeds.gtfs.feed import Feed
 from skipstop.feeds.notes import Notes
-from skipstop.feeds.opening import file_name
-from skipstop.feeds.table import Table
+from skipstop.feeds.tables.ids import Ids
+from skipstop.feeds.tables.opening import file_name
+from skipstop.feeds.tables.table import Table
 from skipstop.model.schedule.line import Line
 from skipstop.model.schedule.service_day import service_day
 

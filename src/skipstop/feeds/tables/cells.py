@@ -10,7 +10,7 @@ import numpy as np
 
 from skipstop.common.arrays import Floats, Ints
 from skipstop.common.clock import DAY_S, seconds_of
-from skipstop.feeds.table import Table
+from skipstop.feeds.tables.table import Table
 
 MOST_RIDERS = 1e7
 

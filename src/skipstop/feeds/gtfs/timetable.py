@@ -9,10 +9,10 @@ import numpy as np
 from skipstop.common.arrays import Floats
 from skipstop.common.clock import DAY_S, LATEST_S
 from skipstop.common.errors import InputError, counted, listed, quoted
-from skipstop.feeds.gtfs import Feed, FeedTrip
+from skipstop.feeds.gtfs.feed import Feed, FeedTrip
+from skipstop.feeds.gtfs.stop_times import NO_STOP, StopTimes
 from skipstop.feeds.limits import MAX_LINE_TRIPS
 from skipstop.feeds.notes import Notes
-from skipstop.feeds.stop_times import NO_STOP, StopTimes
 from skipstop.model.limits import MAX_STOPS
 from skipstop.model.schedule.line_parts import Pattern, Timing, Trip
 

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from skipstop.common.clock import hms
-from skipstop.feeds.gtfs import Feed, Route
+from skipstop.feeds.gtfs.feed import Feed, Route
+from skipstop.feeds.gtfs.timetable import Timetable, read_timetable
 from skipstop.feeds.notes import Notes
-from skipstop.feeds.timetable import Timetable, read_timetable
 from skipstop.model.schedule.calendar import Service
 from skipstop.model.schedule.line_parts import Trip
 

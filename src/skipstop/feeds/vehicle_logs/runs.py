@@ -10,14 +10,14 @@ import numpy as np
 from skipstop.common.arrays import Floats, Ints
 from skipstop.common.clock import DAY_S
 from skipstop.common.errors import InputError, counted, listed, quoted
-from skipstop.feeds.cells import dates, is_blank, moments, whole_number
-from skipstop.feeds.counts import door_totals
-from skipstop.feeds.ids import Ids
 from skipstop.feeds.notes import Notes
-from skipstop.feeds.opening import file_name
-from skipstop.feeds.periods import is_after_midnight
-from skipstop.feeds.rows import Source
-from skipstop.feeds.table import Layout, Table, plain_name, read_table
+from skipstop.feeds.tables.cells import dates, is_blank, moments, whole_number
+from skipstop.feeds.tables.doors import door_totals
+from skipstop.feeds.tables.ids import Ids
+from skipstop.feeds.tables.opening import file_name
+from skipstop.feeds.tables.periods import is_after_midnight
+from skipstop.feeds.tables.rows import Source
+from skipstop.feeds.tables.table import Layout, Table, plain_name, read_table
 from skipstop.model.schedule.line import Line
 from skipstop.model.schedule.line_parts import Trip
 from skipstop.model.schedule.service_day import service_day

@@ -9,15 +9,15 @@ from skipstop.common.arrays import Floats, Ints
 from skipstop.common.clock import HOUR_S, duration, hm
 from skipstop.common.errors import counted
 from skipstop.feeds.notes import Notes
-from skipstop.feeds.periods import kind_of
-from skipstop.feeds.robust import (
+from skipstop.feeds.tables.periods import kind_of
+from skipstop.feeds.vehicle_logs.robust import (
     correlation,
     mean_of_known,
     slopes_within,
     usual_counts,
     winsorised,
 )
-from skipstop.feeds.runs import Run
+from skipstop.feeds.vehicle_logs.runs import Run
 from skipstop.model.parameters import USUAL_LINK_CV, Bus
 from skipstop.model.schedule.calendar import DayKind
 from skipstop.model.schedule.line import Line
