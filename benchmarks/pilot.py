@@ -11,11 +11,11 @@ from skipstop import decide
 from skipstop.control.policies import all_stop
 from skipstop.control.terminal.skip import Skip
 from skipstop.live.clock import Clock
-from skipstop.live.incoming import TRIP_UPDATES, VEHICLE_POSITIONS
+from skipstop.live.dispatch.store import Store
 from skipstop.live.options import Live
-from skipstop.live.rehearsal import Rehearsal, told_by
+from skipstop.live.realtime.incoming import TRIP_UPDATES, VEHICLE_POSITIONS
 from skipstop.live.service import Service
-from skipstop.live.store import Store
+from skipstop.live.simulated_feed import Rehearsal, told_by
 from skipstop.model.schedule.service_day import service_day
 from skipstop.simulator.conditions import Conditions
 from skipstop.simulator.morning import Morning

@@ -6,12 +6,12 @@ from fastapi.testclient import TestClient
 
 from skipstop.control.policies import policy_named
 from skipstop.control.terminal.lookahead import Lookahead
-from skipstop.live.app import build_app
 from skipstop.live.clock import Clock
-from skipstop.live.guard import Access
+from skipstop.live.dispatch.store import Store
 from skipstop.live.options import Live
 from skipstop.live.service import Service
-from skipstop.live.store import Store
+from skipstop.live.web.app import build_app
+from skipstop.live.web.guard import Access
 from tests.live.processes import TOKEN
 
 LATE, BEHIND = "7S-0742", "7S-0748"

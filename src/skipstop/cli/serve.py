@@ -13,7 +13,7 @@ from skipstop.cli.output import show, tell
 from skipstop.common.errors import InputError, missing_extra
 
 if TYPE_CHECKING:
-    from skipstop.live.guard import Access
+    from skipstop.live.web.guard import Access
     from skipstop.model.schedule.line import Line
     from skipstop.settings import Settings
 
@@ -64,7 +64,7 @@ def command(
     except ImportError:
         raise missing_extra("serve", "live") from None
     from skipstop.control.policies import policy_named
-    from skipstop.live.server import listening, serve
+    from skipstop.live.web.server import listening, serve
     from skipstop.settings import read_settings
     from skipstop.simulator.conditions import Conditions
 
@@ -89,7 +89,7 @@ def command(
 
 
 def _access(host: str) -> "Access":
-    from skipstop.live.guard import Access, is_loopback
+    from skipstop.live.web.guard import Access, is_loopback
 
     token = os.environ.get("SKIPSTOP_TOKEN", "").strip()
     cure = "Set SKIPSTOP_TOKEN to a long random text, such as `openssl rand -hex 24` prints."

@@ -11,14 +11,14 @@ from skipstop.common.cores import usable_cores
 from skipstop.control.advice import Policy
 from skipstop.control.state import State
 from skipstop.live.clock import Clock
-from skipstop.live.incoming import TRIP_UPDATES, VEHICLE_POSITIONS
+from skipstop.live.dispatch.store import Store
 from skipstop.live.options import Live
-from skipstop.live.polling import Poller
+from skipstop.live.realtime.incoming import TRIP_UPDATES, VEHICLE_POSITIONS
+from skipstop.live.realtime.polling import Poller
 from skipstop.live.recording import Recording
-from skipstop.live.rehearsal import mornings, rehearse
-from skipstop.live.server import Job
 from skipstop.live.service import Service
-from skipstop.live.store import Store
+from skipstop.live.simulated_feed import mornings, rehearse
+from skipstop.live.web.server import Job
 from skipstop.model.schedule.line import Line
 from skipstop.model.schedule.service_day import service_day
 from skipstop.simulator.conditions import Conditions

@@ -8,9 +8,9 @@ from google.transit import gtfs_realtime_pb2 as rt
 
 from skipstop.common.clock import hms
 from skipstop.control import words
-from skipstop.live.incoming import Snapshot
-from skipstop.live.shift import Shift
-from skipstop.live.sightings import index_of
+from skipstop.live.dispatch.line_day import Shift
+from skipstop.live.realtime.incoming import Snapshot
+from skipstop.live.realtime.vehicle_observations import index_of
 
 _UPDATE = rt.TripUpdate.StopTimeUpdate
 # A trip that has gone silent is published until this long after it should have passed its skips.

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from skipstop.common.errors import InputError
 from skipstop.common.files import PathLike, reading
-from skipstop.live.incoming import TRIP_UPDATES, VEHICLE_POSITIONS, FeedError, Snapshot
+from skipstop.live.realtime.incoming import TRIP_UPDATES, VEHICLE_POSITIONS, FeedError, Snapshot
 from skipstop.live.service import Service
 
 

@@ -4,10 +4,10 @@ from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 from skipstop.live.clock import wall_time
-from skipstop.live.desk import Desk
+from skipstop.live.dispatch.advice_workflow import Desk
+from skipstop.live.dispatch.line_day import Shift
 from skipstop.live.outgoing import expected_s
 from skipstop.live.service import Service
-from skipstop.live.shift import Shift
 
 _SHOWN_PASSING = 3
 

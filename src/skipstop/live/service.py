@@ -16,13 +16,13 @@ from skipstop.common.errors import InputError, quoted
 from skipstop.control.advice import Advice, Policy
 from skipstop.control.state import State
 from skipstop.live import outgoing
-from skipstop.live.advisers import Advisers
 from skipstop.live.clock import Clock
-from skipstop.live.desk import Desk, Refusal
-from skipstop.live.incoming import Channel, FeedError, Snapshot
+from skipstop.live.dispatch.advice_workflow import Desk, Refusal
+from skipstop.live.dispatch.advisers import Advisers
+from skipstop.live.dispatch.line_day import Shift
+from skipstop.live.dispatch.store import Store, StoreError
 from skipstop.live.options import Live
-from skipstop.live.shift import Shift
-from skipstop.live.store import Store, StoreError
+from skipstop.live.realtime.incoming import Channel, FeedError, Snapshot
 from skipstop.model.schedule.line import Line
 
 _log = logging.getLogger("skipstop")

@@ -3,10 +3,10 @@
 from collections.abc import Iterator
 
 from skipstop.common.clock import minutes
-from skipstop.live.desk import Desk
+from skipstop.live.dispatch.advice_workflow import Desk
+from skipstop.live.dispatch.line_day import Shift
 from skipstop.live.outgoing import changes
 from skipstop.live.riders import calls_at
-from skipstop.live.shift import Shift
 
 # A promised wait may be broken by this much before a dispatcher is alerted.
 _LEEWAY_S = 120

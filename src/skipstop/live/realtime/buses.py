@@ -3,8 +3,8 @@
 import bisect
 import math
 
-from skipstop.live.course import Course
-from skipstop.live.sightings import Sighting
+from skipstop.live.realtime.trip_geometry import Course
+from skipstop.live.realtime.vehicle_observations import Sighting
 from skipstop.model.schedule.line_parts import Trip
 
 # A time that is further than this from the timetable belongs to another day, or is a fault.

@@ -5,7 +5,7 @@ from prometheus_client.parser import text_string_to_metric_families
 
 import skipstop
 from benchmarks.inputs import horizons
-from skipstop.live import guard
+from skipstop.live.web import guard
 
 NO_TOKEN = {"authorization": ""}
 PUBLIC = ("/", "/docs", "/healthz", "/stops/7-0/3", "/gtfs-rt/alerts.pb", "/gtfs-rt/alerts.json")

@@ -9,12 +9,13 @@ from fastapi import APIRouter, Body, HTTPException, Response
 from skipstop.common.clock import hm, parse_time
 from skipstop.common.errors import InputError, quoted, suggestion
 from skipstop.common.schema import parse
-from skipstop.live import bodies, pilot_log, views
-from skipstop.live.buses import MOST_EARLY_S, MOST_LATE_S
-from skipstop.live.desk import Desk, Refusal
+from skipstop.live.dispatch import pilot_log
+from skipstop.live.dispatch.advice_workflow import Desk, Refusal
+from skipstop.live.dispatch.line_day import Shift
+from skipstop.live.realtime.buses import MOST_EARLY_S, MOST_LATE_S
 from skipstop.live.service import Service
-from skipstop.live.shift import Shift
-from skipstop.live.views import View
+from skipstop.live.web import bodies, views
+from skipstop.live.web.views import View
 from skipstop.model.horizon.horizon import Horizon
 from skipstop.report.sheets import csv_text
 from skipstop.solvers.methods import solve

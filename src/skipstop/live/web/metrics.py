@@ -6,8 +6,8 @@ from prometheus_client import CollectorRegistry, Histogram, ProcessCollector, ge
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
-from skipstop.live import views
 from skipstop.live.service import Service
+from skipstop.live.web import views
 
 
 def metrics_of(service: Service) -> Callable[[], bytes]:

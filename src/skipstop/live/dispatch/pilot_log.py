@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator, Mapping
 
 from skipstop.live.clock import local
-from skipstop.live.store import Event
+from skipstop.live.dispatch.store import Event
 
 COLUMNS = (
     *("time", "line", "service_date", "trip_id", "event", "paused", "who", "note"),

@@ -6,11 +6,11 @@ from collections.abc import Iterator
 
 from skipstop.control.state import Skips, State
 from skipstop.control.terminal.rollout import REPLAYED
-from skipstop.live.cards import Card
 from skipstop.live.clock import wall_time
+from skipstop.live.dispatch.instructions import Card
+from skipstop.live.dispatch.store import Event
 from skipstop.live.options import Live
-from skipstop.live.store import Event
-from skipstop.live.tracker import Departure, Tracker
+from skipstop.live.realtime.tracker import Departure, Tracker
 from skipstop.model.schedule.line import Line
 
 # How many trips on either side of now a state lists.

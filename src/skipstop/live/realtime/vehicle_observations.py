@@ -5,7 +5,7 @@ from typing import Any
 
 from google.transit import gtfs_realtime_pb2 as rt
 
-from skipstop.live.course import Course
+from skipstop.live.realtime.trip_geometry import Course
 
 _UPDATE, _TRIP = rt.TripUpdate.StopTimeUpdate, rt.TripDescriptor
 # Times further ahead add nothing, and reading them is most of the work on a large feed.

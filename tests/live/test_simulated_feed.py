@@ -3,8 +3,8 @@
 import numpy as np
 
 from benchmarks.pilot import piloted
-from skipstop.live.rehearsal import Rehearsal
-from skipstop.live.store import Store
+from skipstop.live.dispatch.store import Store
+from skipstop.live.simulated_feed import Rehearsal
 from skipstop.model.schedule.service_day import service_day
 from skipstop.simulator.conditions import Conditions
 from skipstop.simulator.scene import Scene

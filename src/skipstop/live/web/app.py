@@ -13,13 +13,13 @@ from google.transit import gtfs_realtime_pb2 as rt
 
 from skipstop.common.errors import InputError, printable
 from skipstop.common.version import VERSION
-from skipstop.live.api_routes import api_routes, desk_of
-from skipstop.live.desk import Refusal
-from skipstop.live.guard import Access, Guard
-from skipstop.live.metrics import metrics_of
+from skipstop.live.dispatch.advice_workflow import Refusal
+from skipstop.live.dispatch.store import StoreError
 from skipstop.live.riders import stop_view
 from skipstop.live.service import Service
-from skipstop.live.store import StoreError
+from skipstop.live.web.api_routes import api_routes, desk_of
+from skipstop.live.web.guard import Access, Guard
+from skipstop.live.web.metrics import metrics_of
 
 _ASSETS = {"console.js": "text/javascript", "style.css": "text/css"}
 _STATUSES = {InputError: 422, Refusal: 409, StoreError: 503}
@@ -33,7 +33,7 @@ def build_app(service: Service, access: Access) -> FastAPI:
     app.add_middleware(Guard, access=access)
     app.include_router(api_routes(service))
     pages = jinja2.Environment(
-        loader=jinja2.PackageLoader("skipstop.live", "pages"),
+        loader=jinja2.PackageLoader("skipstop.live.web", "pages"),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
     )
@@ -102,7 +102,7 @@ def build_app(service: Service, access: Access) -> FastAPI:
         if name not in _ASSETS:
             raise HTTPException(404)
         return Response(
-            (files("skipstop.live") / "pages" / name).read_bytes(), media_type=_ASSETS[name]
+            (files("skipstop.live.web") / "pages" / name).read_bytes(), media_type=_ASSETS[name]
         )
 
     return app

@@ -9,11 +9,11 @@ from skipstop.control import words
 from skipstop.control.advice import Advice
 from skipstop.control.damping import CLEAR_HOLD_S, Priced, priced
 from skipstop.control.state import Skips
-from skipstop.live.cards import Card, details_of, order_of
 from skipstop.live.clock import Clock, local
+from skipstop.live.dispatch.instructions import Card, details_of, order_of
+from skipstop.live.dispatch.line_day import Shift
+from skipstop.live.dispatch.store import Event, Store
 from skipstop.live.options import Live
-from skipstop.live.shift import Shift
-from skipstop.live.store import Event, Store
 from skipstop.model.schedule.line import Line
 
 

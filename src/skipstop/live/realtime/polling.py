@@ -10,8 +10,8 @@ from urllib.parse import urlsplit
 import httpx
 
 from skipstop.common.errors import InputError, quoted
-from skipstop.live.incoming import FeedError
 from skipstop.live.options import Live
+from skipstop.live.realtime.incoming import FeedError
 
 # After failures the pause doubles, up to this many times the usual one.
 _MOST_BACK_OFF = 8

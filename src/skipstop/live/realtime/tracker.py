@@ -10,12 +10,12 @@ from google.transit import gtfs_realtime_pb2 as rt
 
 from skipstop.common.clock import DAY_S, seconds_of
 from skipstop.control.forecasts import OVERDUE_S
-from skipstop.live.buses import MOST_LATE_S, Bus
 from skipstop.live.clock import day_start
-from skipstop.live.course import Course
-from skipstop.live.incoming import Snapshot
 from skipstop.live.options import Live
-from skipstop.live.sightings import Sighting
+from skipstop.live.realtime.buses import MOST_LATE_S, Bus
+from skipstop.live.realtime.incoming import Snapshot
+from skipstop.live.realtime.trip_geometry import Course
+from skipstop.live.realtime.vehicle_observations import Sighting
 from skipstop.model.schedule.line import Line
 from skipstop.model.schedule.line_parts import Inbound, Trip
 from skipstop.model.schedule.service_day import ServiceDay

@@ -12,9 +12,9 @@ from google.transit import gtfs_realtime_pb2 as rt
 from skipstop.common.clock import hms
 from skipstop.common.errors import InputError
 from skipstop.control.state import Skips
-from skipstop.live.cards import order_of
 from skipstop.live.clock import day_start
-from skipstop.live.incoming import TRIP_UPDATES, VEHICLE_POSITIONS
+from skipstop.live.dispatch.instructions import order_of
+from skipstop.live.realtime.incoming import TRIP_UPDATES, VEHICLE_POSITIONS
 from skipstop.live.service import Service
 from skipstop.model.schedule.line import Line
 from skipstop.model.schedule.service_day import ServiceDay

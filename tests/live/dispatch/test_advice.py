@@ -9,7 +9,7 @@ from google.transit import gtfs_realtime_pb2 as rt
 
 import skipstop
 from skipstop.common.clock import hm
-from skipstop.live.store import Store
+from skipstop.live.dispatch.store import Store
 from tests.live.agency import passed_stops, update_of
 from tests.live.room import BEHIND, LATE
 

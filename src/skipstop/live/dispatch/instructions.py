@@ -7,7 +7,7 @@ from typing import Any
 
 from skipstop.control.advice import Advice, Effect
 from skipstop.control.state import Skips
-from skipstop.live.store import Event
+from skipstop.live.dispatch.store import Event
 
 DECISIONS = ("accepted", "edited", "declined", "restored")
 

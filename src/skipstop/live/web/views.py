@@ -9,13 +9,13 @@ import numpy as np
 from skipstop.common.errors import counted, listed
 from skipstop.control import words
 from skipstop.control.advice import Advice
-from skipstop.live.cards import Card
 from skipstop.live.clock import local, wall_time
-from skipstop.live.desk import Desk
+from skipstop.live.dispatch.advice_workflow import Desk
+from skipstop.live.dispatch.instructions import Card
+from skipstop.live.dispatch.line_day import Shift
+from skipstop.live.realtime.tracker import Departure
 from skipstop.live.service import Service
-from skipstop.live.shift import Shift
 from skipstop.live.stranding import stranding_alerts
-from skipstop.live.tracker import Departure
 
 View = dict[str, Any]
 
