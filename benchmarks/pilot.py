@@ -18,9 +18,9 @@ from skipstop.live.service import Service
 from skipstop.live.simulated_feed import Rehearsal, told_by
 from skipstop.model.schedule.service_day import service_day
 from skipstop.simulator.conditions import Conditions
-from skipstop.simulator.morning import Morning
 from skipstop.simulator.outcome import COST, outcome_of
-from skipstop.simulator.scene import Scene
+from skipstop.simulator.scenario import Scene
+from skipstop.simulator.simulated_day import Morning
 from skipstop.simulator.statistics import paired
 
 MORNINGS = 20

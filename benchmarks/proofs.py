@@ -10,7 +10,7 @@ import numpy as np
 from benchmarks import inputs
 from benchmarks.measure import figure, header, row, side_by_side
 from skipstop import Horizon, solve
-from skipstop.studies.paper_inputs import toy
+from skipstop.studies.paper.inputs import toy
 
 
 def with_candidates(horizon, count, decided=4):

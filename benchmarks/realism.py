@@ -12,8 +12,8 @@ from skipstop.control.policies import all_stop
 from skipstop.model.schedule.service_day import service_day
 from skipstop.simulator.conditions import Conditions, WhatIf
 from skipstop.simulator.draws import draw
-from skipstop.simulator.morning import Morning
-from skipstop.simulator.scene import Scene
+from skipstop.simulator.scenario import Scene
+from skipstop.simulator.simulated_day import Morning
 
 WINDOW_S, STOPS = (6.5 * 3600, 8.5 * 3600), (1, 15, 30, 45, 60, 66)
 

@@ -8,9 +8,9 @@ from skipstop.control.policies import all_stop
 from skipstop.model.schedule.service_day import service_day
 from skipstop.simulator.conditions import Conditions
 from skipstop.simulator.draws import draw
-from skipstop.simulator.morning import Morning
 from skipstop.simulator.outcome import outcome_of
-from skipstop.simulator.scene import Scene
+from skipstop.simulator.scenario import Scene
+from skipstop.simulator.simulated_day import Morning
 
 
 def run():

@@ -10,7 +10,7 @@ from playwright.sync_api import expect, sync_playwright
 
 import skipstop
 from benchmarks.made_up import DATE
-from skipstop.cli.demo import copy_inputs
+from skipstop.cli.commands.demo import copy_inputs
 from skipstop.cli.main import main
 from tests.live.processes import PATIENCE_S
 from tests.outside import CTA, XIAMEN

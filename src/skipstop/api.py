@@ -25,7 +25,7 @@ if TYPE_CHECKING:
     from skipstop.control.planning.window_plan import WindowPlan
     from skipstop.simulator.simulation import Simulation
     from skipstop.solvers.result import Method
-    from skipstop.studies.screen import Screening
+    from skipstop.studies.screen.screening import Screening
 
 POLICIES = ("all-stop", "skip", "hold", "hold-and-skip")
 MOST_RUNS = 100_000
@@ -193,8 +193,8 @@ def screen(
     from skipstop.common.arguments import check_seed, whole_option
     from skipstop.feeds.network import Network
     from skipstop.simulator.conditions import Conditions
-    from skipstop.studies.screen import checked_windows, screen_network
-    from skipstop.studies.screen_job import Design
+    from skipstop.studies.screen.job import Design
+    from skipstop.studies.screen.screening import checked_windows, screen_network
     from skipstop.workers.executors import executor_of
 
     check_seed(seed)

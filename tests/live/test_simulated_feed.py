@@ -7,7 +7,7 @@ from skipstop.live.dispatch.store import Store
 from skipstop.live.simulated_feed import Rehearsal
 from skipstop.model.schedule.service_day import service_day
 from skipstop.simulator.conditions import Conditions
-from skipstop.simulator.scene import Scene
+from skipstop.simulator.scenario import Scene
 from tests.live.agency import validator_errors
 
 

@@ -15,10 +15,10 @@ from skipstop.model.parameters import Bus, Rules
 from skipstop.model.schedule.service_day import service_day
 from skipstop.simulator.conditions import Conditions, Noise, WhatIf
 from skipstop.simulator.draws import draw
-from skipstop.simulator.morning import Morning
 from skipstop.simulator.outcome import VEHICLE_S, outcome_of, rider_times_s
 from skipstop.simulator.road_kernel import GAVE_UP, WAITING
-from skipstop.simulator.scene import Scene
+from skipstop.simulator.scenario import Scene
+from skipstop.simulator.simulated_day import Morning
 from tests import outside
 from tests.horizons import seeds
 from tests.lines import made_up_line

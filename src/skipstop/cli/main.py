@@ -9,7 +9,7 @@ from typing import Annotated, Any
 
 import typer
 
-from skipstop.cli import (
+from skipstop.cli.commands import (
     check,
     demo,
     evaluate,

@@ -20,8 +20,8 @@ from skipstop.model.schedule.line import Line
 from skipstop.model.schedule.service_day import ServiceDay
 from skipstop.simulator.conditions import Conditions
 from skipstop.simulator.draws import draw
-from skipstop.simulator.morning import Morning
-from skipstop.simulator.scene import Scene
+from skipstop.simulator.scenario import Scene
+from skipstop.simulator.simulated_day import Morning
 
 PERIOD_S = 15
 # A bus is at its stand this long before it is ready, and its departure is then known.

@@ -24,8 +24,8 @@ from skipstop.report.charts import (
 from skipstop.report.page import render
 from skipstop.report.time_space import Panel, time_space
 from skipstop.simulator.draws import draw
-from skipstop.simulator.morning import Morning
 from skipstop.simulator.outcome import CROWDED
+from skipstop.simulator.simulated_day import Morning
 from skipstop.simulator.simulation import BASELINE, Simulation
 
 

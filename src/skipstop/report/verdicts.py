@@ -10,7 +10,7 @@ from skipstop.control import words
 from skipstop.report.page import number
 from skipstop.report.plan_text import rules_in_words
 from skipstop.simulator import conditions as assumed
-from skipstop.simulator.scene import AFTER, BEFORE
+from skipstop.simulator.scenario import AFTER, BEFORE
 from skipstop.simulator.simulation import BASELINE, Simulation
 from skipstop.simulator.statistics import WORTH_PERCENT, Saving
 

@@ -7,7 +7,7 @@ import numpy as np
 from skipstop.common.arrays import Flags, Floats, Ints
 from skipstop.simulator.conditions import LATE_MEDIAN_S, LATE_SHIFT_S, LATE_SIGMA
 from skipstop.simulator.road_kernel import correlate
-from skipstop.simulator.scene import Scene
+from skipstop.simulator.scenario import Scene
 
 
 @dataclass(frozen=True, kw_only=True)

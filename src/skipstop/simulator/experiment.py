@@ -12,9 +12,9 @@ from skipstop.model.schedule.line import Line
 from skipstop.model.schedule.service_day import service_day
 from skipstop.simulator.conditions import Conditions
 from skipstop.simulator.draws import draw
-from skipstop.simulator.morning import Morning
 from skipstop.simulator.outcome import Outcome, outcome_of
-from skipstop.simulator.scene import Scene
+from skipstop.simulator.scenario import Scene
+from skipstop.simulator.simulated_day import Morning
 
 Day = dict[str, Outcome]
 """One day's outcome under each policy."""

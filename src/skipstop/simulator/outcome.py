@@ -6,8 +6,8 @@ import numpy as np
 
 from skipstop.common.arrays import Flags, Floats
 from skipstop.simulator.conditions import WALK_FACTOR
-from skipstop.simulator.morning import Morning
 from skipstop.simulator.road_kernel import GAVE_UP, WAITING
+from skipstop.simulator.simulated_day import Morning
 
 # A bus is crowded above this share of its capacity.
 CROWDED = 0.8

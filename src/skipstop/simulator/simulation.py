@@ -10,7 +10,7 @@ import numpy as np
 from skipstop.common.arrays import Floats
 from skipstop.simulator.experiment import Day, Experiment
 from skipstop.simulator.outcome import COST, RIDING_S, VEHICLE_S, WAITING_S
-from skipstop.simulator.scene import Scene
+from skipstop.simulator.scenario import Scene
 from skipstop.simulator.statistics import Saving, paired
 
 BASELINE = "all-stop"

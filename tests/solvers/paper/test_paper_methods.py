@@ -10,7 +10,7 @@ import pytest
 from hypothesis import given, settings
 
 from skipstop import Horizon, InputError, solve
-from skipstop.studies.paper_inputs import toy
+from skipstop.studies.paper.inputs import toy
 from tests import outside, plain_model
 from tests.horizons import random_horizon, seeds
 

@@ -3,7 +3,7 @@ from importlib.resources import files
 from pathlib import Path
 
 from skipstop.cli import options
-from skipstop.cli.import_ import notes, summary
+from skipstop.cli.commands.import_ import notes, summary
 from skipstop.cli.output import progress, show, warn
 from skipstop.common.files import PathLike, make_folder, write_files
 

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
-from skipstop.cli import demo as demo_line
 from skipstop.cli import options
+from skipstop.cli.commands import demo as demo_line
 from skipstop.cli.output import show, tell
 from skipstop.common.errors import InputError, missing_extra
 

@@ -18,7 +18,7 @@ from skipstop.feeds.ridership.allotment import Way
 from skipstop.model.schedule.line import Line, route_title
 from skipstop.model.schedule.service_day import service_day
 from skipstop.model.schedule.suitability import LONG_HEADWAY_S
-from skipstop.studies.screen_job import Design, Job
+from skipstop.studies.screen.job import Design, Job
 
 LEAST_TRIPS = 3
 

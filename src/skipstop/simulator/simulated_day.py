@@ -12,7 +12,7 @@ from skipstop.control.state import Skips, State
 from skipstop.simulator.conditions import FORECAST_SD_S, FORECAST_SD_SHARE
 from skipstop.simulator.draws import Draws
 from skipstop.simulator.road_kernel import WAITING, Road, Traffic, drive
-from skipstop.simulator.scene import Scene
+from skipstop.simulator.scenario import Scene
 
 # A bus that waits for a held one leaves this much after it.
 _BEHIND_S = 0.01

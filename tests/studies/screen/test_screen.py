@@ -10,7 +10,7 @@ from playwright.sync_api import expect
 import skipstop
 from benchmarks.made_up import DATE, Route, write_network
 from skipstop.simulator.statistics import paired
-from skipstop.studies.screen_job import Job, looks
+from skipstop.studies.screen.job import Job, looks
 from tests import outside
 from tests.lines import edit_rows, imported, rows_of
 

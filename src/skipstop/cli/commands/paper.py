@@ -25,10 +25,10 @@ def command(
     """Redo the experiments of Gkiotsalitis (2020), and write a report."""
     if any((line, start, end, departures, date, settings)) and not (line and start and end):
         raise InputError("For your own line, give --line, --from and --to together.")
-    from skipstop import api
+    import skipstop.api as api
     from skipstop.common.arguments import check_seed
     from skipstop.settings import read_settings
-    from skipstop.studies import paper
+    from skipstop.studies.paper import experiments as paper
 
     check_seed(seed)
     own, steps, coming = None, paper.STEPS, paper.paper_findings(quick, seed)

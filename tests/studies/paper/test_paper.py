@@ -5,7 +5,9 @@ import pytest
 
 from skipstop import Horizon, evaluate, solve
 from skipstop.control.terminal.paper_form import paper_form
-from skipstop.studies import paper_horizons, paper_inputs, paper_noise
+from skipstop.studies.paper import horizon_lengths as paper_horizons
+from skipstop.studies.paper import inputs as paper_inputs
+from skipstop.studies.paper import link_noise as paper_noise
 from tests import outside
 from tests.lines import rows_of
 

@@ -17,11 +17,11 @@ from skipstop.model.schedule.line import Line
 from skipstop.model.schedule.service_day import ServiceDay, service_day
 from skipstop.report.page import render
 from skipstop.report.sheets import csv_text
-from skipstop.studies import paper_inputs as inputs
-from skipstop.studies.findings import Finding, Row
-from skipstop.studies.paper_horizons import best_of, horizons_finding
-from skipstop.studies.paper_noise import noise_finding
-from skipstop.studies.paper_toy import toy_findings
+from skipstop.studies.paper import inputs
+from skipstop.studies.paper.findings import Finding, Row
+from skipstop.studies.paper.horizon_lengths import best_of, horizons_finding
+from skipstop.studies.paper.link_noise import noise_finding
+from skipstop.studies.paper.toy_line import toy_findings
 
 STEPS, LINE_STEPS = 8, 2
 _TRIPS = 12

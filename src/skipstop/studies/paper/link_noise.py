@@ -10,7 +10,7 @@ from skipstop.model.horizon.evaluation import evaluate
 from skipstop.model.horizon.horizon import Horizon
 from skipstop.model.horizon.plan import Plan
 from skipstop.report.charts import BLUE, GREY, INK, box_look, drawing, svg
-from skipstop.studies.findings import Finding, Row, matched
+from skipstop.studies.paper.findings import Finding, Row, matched
 
 SPREADS = (0.2, 0.3, 0.4, 0.5)
 RUNS = 1000

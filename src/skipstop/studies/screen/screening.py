@@ -15,9 +15,9 @@ from skipstop.feeds.gtfs.lines import MADE_UP
 from skipstop.feeds.network import Network
 from skipstop.model.schedule.suitability import assumed_riders
 from skipstop.report import ranking
-from skipstop.studies.screen_answers import Answers
-from skipstop.studies.screen_job import COMMAND, Design
-from skipstop.studies.screen_rows import Row, Window, jobs_of
+from skipstop.studies.screen.answers import Answers
+from skipstop.studies.screen.job import COMMAND, Design
+from skipstop.studies.screen.periods import Row, Window, jobs_of
 
 MOST_PERIODS = 48
 

@@ -14,8 +14,8 @@ from skipstop.report.charts import COLOURS, GREY, INK, MARKERS, drawing, log_y, 
 from skipstop.solvers.comparison import compare
 from skipstop.solvers.counting import most_plans
 from skipstop.solvers.methods import METHODS, solve
-from skipstop.studies.findings import Finding, Row, matched
-from skipstop.studies.paper_inputs import PRINTED_SCALE, TOY_COST, TOY_PLAN, toy
+from skipstop.studies.paper.findings import Finding, Row, matched
+from skipstop.studies.paper.inputs import PRINTED_SCALE, TOY_COST, TOY_PLAN, toy
 
 _SUPERCOMPUTER_MINUTE = 33_860e12 * 60
 _STOPS = range(3, 12)

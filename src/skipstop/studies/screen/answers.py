@@ -8,8 +8,8 @@ from pathlib import Path
 
 from skipstop.common.errors import InputError
 from skipstop.common.files import make_folder, read_json, write_files
-from skipstop.studies.screen_job import Job
-from skipstop.studies.screen_rows import Row, reason_of
+from skipstop.studies.screen.job import Job
+from skipstop.studies.screen.periods import Row, reason_of
 
 _FORMAT = "skipstop-screened/1"
 # The most jobs that wait on the executor. It bounds the memory, and how many cores can be used.

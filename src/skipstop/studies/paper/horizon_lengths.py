@@ -17,7 +17,7 @@ from skipstop.report.charts import COLOURS, INK, MARKERS, drawing, svg
 from skipstop.solvers.counting import most_plans
 from skipstop.solvers.methods import solve
 from skipstop.solvers.result import Result
-from skipstop.studies.findings import Finding, Row, matched
+from skipstop.studies.paper.findings import Finding, Row, matched
 
 SIZES = (1, 2, 3, 4, 6, 12)
 FORMS = ("block", "rolled")
