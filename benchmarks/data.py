@@ -11,8 +11,8 @@ from benchmarks.inputs import CTA, CTA_DATES, XIAMEN
 from benchmarks.made_up import write_rows
 from benchmarks.measure import figure, header, row
 from skipstop.common.clock import hm, seconds_of
-from skipstop.control.terminal.dispatch_order import Lineup
-from skipstop.control.terminal.rollout import Pass
+from skipstop.control.terminal.dispatch_order import DispatchOrder
+from skipstop.control.terminal.rollout import Rollout
 from skipstop.feeds.gtfs.feed import Feed
 from skipstop.feeds.gtfs.listing import list_routes
 from skipstop.model.schedule.service_day import service_day
@@ -44,8 +44,12 @@ def _chicago(**files):
 def _trip_times_s(line):
     """The model's and the timetable's, for the main trips when all are on time."""
     day = service_day(line)
-    lineup = Lineup(day, {})
-    modelled_s = Pass(lineup, range(len(day.keys))).run({}).arrival_s[np.argsort(lineup.order)]
+    dispatch_order = DispatchOrder(day, {})
+    modelled_s = (
+        Rollout(dispatch_order, range(len(day.keys)))
+        .run({})
+        .arrival_s[np.argsort(dispatch_order.order)]
+    )
     spans_s = [(t[:, -1] - t[:, 0])[day.is_main] for t in (modelled_s, day.timetable_s)]
     return day.departure_s[day.is_main], *spans_s
 
@@ -75,7 +79,13 @@ def _prediction():
         write_rows(folder / "trips_performed.csv", _rows(CTA / "tides" / "trips_performed.csv"))
         return _chicago(ridership=folder, events=folder)
 
-    header("Morning left out", "Trips", "Observed mean", "Fitted line's error", "Timetable's error")
+    header(
+        "SimulatedDay left out",
+        "Trips",
+        "Observed mean",
+        "Fitted line's error",
+        "Timetable's error",
+    )
     for date in CTA_DATES:
         due_s, modelled_s, timetable_s = _trip_times_s(fitted_on(date.__ne__))
         seen = dict(fitted_on(date.__eq__).observed.trip_times_s)
@@ -138,13 +148,15 @@ def _destinations():
             leaving_s = dict(
                 zip(day.keys, day.departure_s + chance.normal(0, 180, len(day.keys)), strict=True)
             )
-            for own, believed in zip(costs, map(ruled, (true, estimated)), strict=True):
+            for own, shrunk_forecasts in zip(costs, map(ruled, (true, estimated)), strict=True):
                 plan = skipstop.plan(
                     ruled(true),
                     "7:00",
                     "9:00",
                     departures=leaving_s,
-                    policy=lambda _, state, believed=believed: skipstop.decide(believed, state),
+                    policy=lambda _, state, shrunk_forecasts=shrunk_forecasts: skipstop.decide(
+                        shrunk_forecasts, state
+                    ),
                 )
                 own += plan.cost, plan.all_stop_cost
         row(label, *(f"{1 - cost / all_stop:.2%}" for cost, all_stop in costs))

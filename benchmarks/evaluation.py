@@ -5,7 +5,7 @@ import numpy as np
 from benchmarks.inputs import full_size
 from benchmarks.measure import figure, header, row, side_by_side
 from skipstop import Horizon, Plan, evaluate, solve
-from skipstop.model.horizon.packing import new_ledger, pack, served_by_trip
+from skipstop.model.horizon.packing import new_trajectories, pack, served_by_trip
 from skipstop.model.horizon.pricing_kernel import price
 from tests import plain_model
 from tests.horizons import random_horizon
@@ -13,9 +13,9 @@ from tests.horizons import random_horizon
 
 def pricing(horizon, plan):
     """What a solver does for a plan that shares nothing with the last one."""
-    problem, ledger = pack(horizon), new_ledger(horizon)
+    problem, trajectories = pack(horizon), new_trajectories(horizon)
     served = served_by_trip(horizon, Plan(plan))
-    return lambda: price(problem, ledger, served, 0, 0, False)
+    return lambda: price(problem, trajectories, served, 0, 0, False)
 
 
 def run():

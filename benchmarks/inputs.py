@@ -12,7 +12,7 @@ import numpy as np
 
 import skipstop
 from benchmarks.made_up import DATE, Route, write_network
-from skipstop.control.terminal.decision_context import Outlook
+from skipstop.control.terminal.decision_context import DecisionContext
 from skipstop.control.terminal.lookahead import Lookahead
 from skipstop.model.parameters import NO_LIMITS
 from skipstop.model.schedule.service_day import service_day
@@ -80,7 +80,7 @@ def horizons(line, count, trips=4, seed=0):
             trip_id=day.keys[chance.choice(peak)],
             departures=dict(zip(day.keys, leaving_s, strict=True)),
         )
-        yield Outlook(line, state, Lookahead(trips=trips)).horizon()
+        yield DecisionContext(line, state, Lookahead(trips=trips)).horizon()
 
 
 def full_size():

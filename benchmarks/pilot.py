@@ -19,8 +19,8 @@ from skipstop.live.simulated_feed import Rehearsal, told_by
 from skipstop.model.schedule.service_day import service_day
 from skipstop.simulator.conditions import Conditions
 from skipstop.simulator.outcome import COST, outcome_of
-from skipstop.simulator.scenario import Scene
-from skipstop.simulator.simulated_day import Morning
+from skipstop.simulator.scenario import Scenario
+from skipstop.simulator.simulated_day import SimulatedDay
 from skipstop.simulator.statistics import paired
 
 MORNINGS = 20
@@ -34,15 +34,15 @@ class InWindow(Skip):
         return super().__call__(line, replace(state, hands_off={*state.hands_off, *self.hands_off}))
 
 
-def piloted(scene, run, db):
+def piloted(scenario, run, db):
     """The morning under the service with `--auto`. As in `simulate`, only the window is advised."""
 
-    policy, rehearsal = InWindow(hands_off=scene.hands_off), Rehearsal(scene, 0, run)
+    policy, rehearsal = InWindow(hands_off=scenario.hands_off), Rehearsal(scenario, 0, run)
     clock, feeds = Clock(rehearsal.moments[0], 0), (TRIP_UPDATES, VEHICLE_POSITIONS)
     service = Service(
-        [scene.day.line], Store(db), policy, Live(), feeds=feeds, clock=clock, auto=True
+        [scenario.day.line], Store(db), policy, Live(), feeds=feeds, clock=clock, auto=True
     )
-    told = told_by(service, *service.desks, scene.day.date)
+    told = told_by(service, *service.desks, scenario.day.date)
     for now in rehearsal.moments.tolist():
         clock.jump(now)
         rehearsal.advance(now, told)
@@ -57,9 +57,12 @@ def piloted(scene, run, db):
 
 def _costs(run, folder):
     """All-stop's cost of the window, and what `simulate` and the service save."""
-    scene = Scene(service_day(inputs.chicago()), (6.5 * 3600, 8.5 * 3600), Conditions())
-    live = piloted(scene, run, folder / f"{run}.db")
-    mornings = (*(Morning(scene, live.draws).run(policy) for policy in (all_stop, decide)), live)
+    scenario = Scenario(service_day(inputs.chicago()), (6.5 * 3600, 8.5 * 3600), Conditions())
+    live = piloted(scenario, run, folder / f"{run}.db")
+    mornings = (
+        *(SimulatedDay(scenario, live.draws).run(policy) for policy in (all_stop, decide)),
+        live,
+    )
     base, *others = map(outcome_of, mornings)
     saved = [(base.window + base.rest - own.window - own.rest)[COST] for own in others]
     return base.window[COST], *saved

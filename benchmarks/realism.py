@@ -12,16 +12,16 @@ from skipstop.control.policies import all_stop
 from skipstop.model.schedule.service_day import service_day
 from skipstop.simulator.conditions import Conditions, WhatIf
 from skipstop.simulator.draws import draw
-from skipstop.simulator.scenario import Scene
-from skipstop.simulator.simulated_day import Morning
+from skipstop.simulator.scenario import Scenario
+from skipstop.simulator.simulated_day import SimulatedDay
 
 WINDOW_S, STOPS = (6.5 * 3600, 8.5 * 3600), (1, 15, 30, 45, 60, 66)
 
 
-def observed_s(scene):
+def observed_s(scenario):
     """For each morning, [trip of the window, stop] arrivals, with NaN where the log has none."""
-    keys = [key for key, inside in zip(scene.keys, scene.in_window, strict=True) if inside]
-    mornings = defaultdict(lambda: np.full((len(keys), scene.day.stops), np.nan))
+    keys = [key for key, inside in zip(scenario.keys, scenario.in_window, strict=True) if inside]
+    mornings = defaultdict(lambda: np.full((len(keys), scenario.day.stops), np.nan))
     with (inputs.CTA / "avl_apc.csv").open(newline="") as file:
         for event in csv.DictReader(file):
             if event["trip_id"] in keys and event["avl_arr_time"]:
@@ -47,10 +47,10 @@ def run():
         ("Simulated", WhatIf()),
         ("Simulated, no overtaking", WhatIf(overtaking=False)),
     ):
-        scene = Scene(day, WINDOW_S, Conditions(what_if=what_if))
-        days = (Morning(scene, draw(scene, 0, run)).run(all_stop) for run in range(200))
-        found[label] = summary([own.traffic.arrival_s[scene.in_window] for own in days])
-    found["Observed"] = summary(observed_s(scene))
+        scenario = Scenario(day, WINDOW_S, Conditions(what_if=what_if))
+        days = (SimulatedDay(scenario, draw(scenario, 0, run)).run(all_stop) for run in range(200))
+        found[label] = summary([own.traffic.arrival_s[scenario.in_window] for own in days])
+    found["Observed"] = summary(observed_s(scenario))
     header("", "Mean trip", "Its sd", *(f"Headway sd at stop {s + 1}" for s in STOPS))
     for label, (mean_s, sd_s, gaps_s) in found.items():
         row(label, *(f"{seconds / 60:.1f} min" for seconds in (mean_s, sd_s, *gaps_s)))

@@ -9,15 +9,15 @@ from skipstop.model.schedule.service_day import service_day
 from skipstop.simulator.conditions import Conditions
 from skipstop.simulator.draws import draw
 from skipstop.simulator.outcome import outcome_of
-from skipstop.simulator.scenario import Scene
-from skipstop.simulator.simulated_day import Morning
+from skipstop.simulator.scenario import Scenario
+from skipstop.simulator.simulated_day import SimulatedDay
 
 
 def run():
-    scene = Scene(service_day(inputs.chicago()), (6.5 * 3600, 8.5 * 3600), Conditions())
+    scenario = Scenario(service_day(inputs.chicago()), (6.5 * 3600, 8.5 * 3600), Conditions())
     runs = itertools.count()
     (morning_s,) = side_by_side(
-        lambda: outcome_of(Morning(scene, draw(scene, 0, next(runs))).run(all_stop))
+        lambda: outcome_of(SimulatedDay(scenario, draw(scenario, 0, next(runs))).run(all_stop))
     )
     figure(
         "An uncontrolled Chicago morning: drawn, run and counted", 1000 * morning_s, "ms", at_most=2

@@ -7,31 +7,34 @@ from skipstop.live.dispatch.store import Store
 from skipstop.live.simulated_feed import Rehearsal
 from skipstop.model.schedule.service_day import service_day
 from skipstop.simulator.conditions import Conditions
-from skipstop.simulator.scenario import Scene
+from skipstop.simulator.scenario import Scenario
 from tests.live.agency import validator_errors
 
 
-def scene_of(line):
-    return Scene(service_day(line), (7 * 3600, 7.75 * 3600), Conditions(dispatch_sd_s=180))
+def scenario_of(line):
+    return Scenario(service_day(line), (7 * 3600, 7.75 * 3600), Conditions(dispatch_sd_s=180))
 
 
 def test_drivers_do_what_was_accepted_and_the_log_sees_them_leave(line, tmp_path):
-    scene = scene_of(line)
-    morning, store = piloted(scene, 0, tmp_path / "x.db"), Store(tmp_path / "x.db")
-    events = store.events("7-0", scene.day.date)
+    scenario = scenario_of(line)
+    morning, store = piloted(scenario, 0, tmp_path / "x.db"), Store(tmp_path / "x.db")
+    events = store.events("7-0", scenario.day.date)
     store.close()
     accepted = {e.trip: e.details["skips"] for e in events if e.event == "accepted"}
-    driven = dict(zip(scene.keys, morning.traffic.skips, strict=True))
+    driven = dict(zip(scenario.keys, morning.traffic.skips, strict=True))
     driven = {key: np.flatnonzero(skips).tolist() for key, skips in driven.items() if skips.any()}
     assert driven == {key: skips for key, skips in accepted.items() if skips} != {}
-    start, left_s = Rehearsal(scene, 0, 0).start, dict(zip(scene.keys, morning.left_s, strict=True))
+    start, left_s = (
+        Rehearsal(scenario, 0, 0).start,
+        dict(zip(scenario.keys, morning.left_s, strict=True)),
+    )
     seen = [e for e in events if e.event == "observed" and e.details["position"] == 0]
-    assert {e.trip for e in seen} >= set(np.array(scene.keys)[scene.in_window])
+    assert {e.trip for e in seen} >= set(np.array(scenario.keys)[scenario.in_window])
     assert max(abs(e.at - start - left_s[e.trip]) for e in seen) <= 2
 
 
 def test_its_feeds_are_valid(line, demo, tmp_path):
-    rehearsal = Rehearsal(scene_of(line), 0, 0)
+    rehearsal = Rehearsal(scenario_of(line), 0, 0)
     now = rehearsal.start + 7.5 * 3600
     rehearsal.advance(now, lambda key: ((), 0.0))
     (_, updates), (_, vehicles) = rehearsal.feeds(now)

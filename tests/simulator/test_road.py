@@ -8,8 +8,8 @@ from hypothesis import given, settings
 
 from skipstop import Advice, import_line
 from skipstop.control.policies import all_stop
-from skipstop.control.terminal.dispatch_order import Lineup
-from skipstop.control.terminal.rollout import Pass
+from skipstop.control.terminal.dispatch_order import DispatchOrder
+from skipstop.control.terminal.rollout import Rollout
 from skipstop.control.terminal.skip import decide
 from skipstop.model.parameters import Bus, Rules
 from skipstop.model.schedule.service_day import service_day
@@ -17,8 +17,8 @@ from skipstop.simulator.conditions import Conditions, Noise, WhatIf
 from skipstop.simulator.draws import draw
 from skipstop.simulator.outcome import VEHICLE_S, outcome_of, rider_times_s
 from skipstop.simulator.road_kernel import GAVE_UP, WAITING
-from skipstop.simulator.scenario import Scene
-from skipstop.simulator.simulated_day import Morning
+from skipstop.simulator.scenario import Scenario
+from skipstop.simulator.simulated_day import SimulatedDay
 from tests import outside
 from tests.horizons import seeds
 from tests.lines import made_up_line
@@ -27,12 +27,14 @@ WINDOW_S = (7 * 3600, 8 * 3600)
 CALM = {"dispatch_sd_s": 0, "noise": Noise(link_cv=0)}
 
 
-def scene_of(line, window_s=WINDOW_S, **conditions):
-    return Scene(service_day(line), window_s, Conditions(**conditions))
+def scenario_of(line, window_s=WINDOW_S, **conditions):
+    return Scenario(service_day(line), window_s, Conditions(**conditions))
 
 
-def morning_of(scene, policy=all_stop, run=0, **changes):
-    return Morning(scene, dataclasses.replace(draw(scene, 0, run), **changes)).run(policy)
+def morning_of(scenario, policy=all_stop, run=0, **changes):
+    return SimulatedDay(scenario, dataclasses.replace(draw(scenario, 0, run), **changes)).run(
+        policy
+    )
 
 
 def telling(advice):
@@ -50,11 +52,13 @@ def throng(tmp_path_factory):
 @pytest.mark.parametrize("mode", ["skip", "drop-off-only"])
 def test_with_many_riders_and_no_noise_it_is_the_closed_model(throng, mode):
     line, skips = throng._changed(rules=Rules(mode=mode)), (2, 3, 7)
-    scene = scene_of(line, **CALM)
-    late_s = 200.0 * (np.array(scene.keys) == "7S-0712")
-    morning = morning_of(scene, telling(Advice(skips=skips)), late_s=late_s)
-    lineup = Lineup(scene.day, {"7S-0712": 7 * 3600 + 720 + 200})
-    model = Pass(lineup, range(scene.trips.start, scene.trips.stop - 4)).run({"7S-0712": skips})
+    scenario = scenario_of(line, **CALM)
+    late_s = 200.0 * (np.array(scenario.keys) == "7S-0712")
+    morning = morning_of(scenario, telling(Advice(skips=skips)), late_s=late_s)
+    dispatch_order = DispatchOrder(scenario.day, {"7S-0712": 7 * 3600 + 720 + 200})
+    model = Rollout(dispatch_order, range(scenario.trips.start, scenario.trips.stop - 4)).run(
+        {"7S-0712": skips}
+    )
     trips, traffic = len(model.load), morning.traffic
     assert traffic.passed_when_full.any()
     assert traffic.arrival_s[:trips] == pytest.approx(model.arrival_s, abs=4)
@@ -62,7 +66,7 @@ def test_with_many_riders_and_no_noise_it_is_the_closed_model(throng, mode):
 
     waits_s, rides_s = rider_times_s(morning)
     own = morning.draws.came_s <= model.arrival_s[-1, morning.draws.origin]
-    closing = Pass(lineup, range(scene.trips.start, scene.trips.stop - 4))
+    closing = Rollout(dispatch_order, range(scenario.trips.start, scenario.trips.stop - 4))
     closing._problem.closing_s[:] = model.arrival_s[-1]  # so that it counts the same riders
     counted = closing.run({"7S-0712": skips})
     assert 20 * waits_s[own].sum() / 3600 == pytest.approx(counted.waiting_cost, rel=0.01)
@@ -71,7 +75,7 @@ def test_with_many_riders_and_no_noise_it_is_the_closed_model(throng, mode):
 
 def test_the_mean_wait_is_that_of_the_headways(throng):
     roomy = throng._changed(bus=throng.bus.model_copy(update={"capacity": 1e9}))
-    morning = morning_of(scene_of(roomy, dispatch_sd_s=120))
+    morning = morning_of(scenario_of(roomy, dispatch_sd_s=120))
     draws, waits_s = morning.draws, rider_times_s(morning)[0]
     for s in (0, 4, 8):
         calls_s = np.sort(morning.traffic.arrival_s[:, s])[2:-5]
@@ -105,7 +109,7 @@ def test_riders_in_equal_riders_out(line, seed):
     def wild(line, state):
         return Advice(skips=tuple(chance.choice(range(1, 39), 8)), hold_s=chance.uniform(0, 400))
 
-    morning = morning_of(scene_of(ruled, what_if=what_if), wild, run=seed)
+    morning = morning_of(scenario_of(ruled, what_if=what_if), wild, run=seed)
     draws, traffic = morning.draws, morning.traffic
     rode = traffic.bus >= 0
     on = np.zeros_like(traffic.load)
@@ -123,7 +127,7 @@ def test_riders_in_equal_riders_out(line, seed):
 
 
 def test_changing_the_future_changes_no_earlier_decision(line):
-    scene, now_s = scene_of(line, forecast="timetable"), 7.5 * 3600
+    scenario, now_s = scenario_of(line, forecast="timetable"), 7.5 * 3600
 
     def decisions(**changes):
         made = []
@@ -132,7 +136,7 @@ def test_changing_the_future_changes_no_earlier_decision(line):
             made.append((state, decide(line, state)))
             return made[-1][1]
 
-        morning = morning_of(scene, noting, **changes)
+        morning = morning_of(scenario, noting, **changes)
         return (
             morning,
             [pair for pair in made if pair[0].departures[pair[0].trip_id] <= now_s],
@@ -152,20 +156,20 @@ def test_changing_the_future_changes_no_earlier_decision(line):
 
 
 def test_a_noisy_forecast_has_the_stated_error(line):
-    scene, errors = scene_of(line), []
+    scenario, errors = scenario_of(line), []
     for run in range(200):
-        morning = Morning(scene, draw(scene, 0, run))
+        morning = SimulatedDay(scenario, draw(scenario, 0, run))
         departures, _ = morning.forecast(morning.ready_s[10] - 900)
-        errors.append(departures[scene.keys[10]] - morning.ready_s[10])
+        errors.append(departures[scenario.keys[10]] - morning.ready_s[10])
     assert (np.mean(errors), np.std(errors)) == pytest.approx((0, 60 + 90), abs=25)
 
 
 def test_link_times_and_lateness_are_drawn_as_stated(line):
-    scene = scene_of(
+    scenario = scenario_of(
         line, noise=Noise(link_cv=0.3, next_link_correlation=0.5, next_bus_correlation=0.2)
     )
-    days = [draw(scene, 0, run) for run in range(200)]
-    shares = np.array([day.link_s / scene.running_s for day in days])
+    days = [draw(scenario, 0, run) for run in range(200)]
+    shares = np.array([day.link_s / scenario.running_s for day in days])
     assert (shares.mean(), shares.std()) == pytest.approx((1, 0.3), abs=0.01)
     logs = np.log(shares)
     assert np.corrcoef(logs[:, :, 1:].ravel(), logs[:, :, :-1].ravel())[0, 1] == pytest.approx(
@@ -181,10 +185,10 @@ def test_link_times_and_lateness_are_drawn_as_stated(line):
 
 def test_a_hold_is_bus_time_unless_the_driver_ignores_it(line):
     empty = WhatIf(demand_factor=0)
-    scene, hold = scene_of(line, what_if=empty, **CALM), telling(Advice(hold_s=90))
-    usual, held = (outcome_of(morning_of(scene, policy)).window for policy in (all_stop, hold))
+    scenario, hold = scenario_of(line, what_if=empty, **CALM), telling(Advice(hold_s=90))
+    usual, held = (outcome_of(morning_of(scenario, policy)).window for policy in (all_stop, hold))
     assert held[VEHICLE_S] - usual[VEHICLE_S] == pytest.approx(90)
-    ignored = morning_of(scene, hold, ignores_advice=np.ones(len(scene.keys), dtype=bool))
+    ignored = morning_of(scenario, hold, ignores_advice=np.ones(len(scenario.keys), dtype=bool))
     assert outcome_of(ignored).window == pytest.approx(usual)
 
 
@@ -195,7 +199,7 @@ def test_each_what_if_happens(line):
     )
 
     def under(**what_if):
-        return morning_of(scene_of(full_skips, what_if=WhatIf(**what_if)), skip)
+        return morning_of(scenario_of(full_skips, what_if=WhatIf(**what_if)), skip)
 
     usual = under()
     assert (usual.traffic.off_at == usual.draws.destination).all()
@@ -225,9 +229,9 @@ def test_chicagos_simulated_trips_take_their_observed_time():
     line = import_line(
         outside.CTA / "gtfs", route="20", date="2019-09-03", ridership=tides, events=tides
     )
-    scene = scene_of(line, (6.5 * 3600, 8.5 * 3600))
+    scenario = scenario_of(line, (6.5 * 3600, 8.5 * 3600))
     observed_s = [took_s for due_s, took_s in line.observed.trip_times_s if due_s >= 6.5 * 3600]
     simulated_s = [
-        outcome_of(morning_of(scene, run=run)).service["trip_time_s"] for run in range(50)
+        outcome_of(morning_of(scenario, run=run)).service["trip_time_s"] for run in range(50)
     ]
     assert np.mean(simulated_s) == pytest.approx(np.mean(observed_s), rel=0.05)

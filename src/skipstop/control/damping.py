@@ -9,7 +9,7 @@ import numpy as np
 from skipstop.common.errors import printable
 from skipstop.control.advice import Advice, Policy, checked
 from skipstop.control.state import State
-from skipstop.control.terminal.decision_context import Outlook
+from skipstop.control.terminal.decision_context import DecisionContext
 from skipstop.control.terminal.hold import HoldAndSkip
 from skipstop.control.terminal.lookahead import Lookahead
 from skipstop.control.terminal.skip import Skip
@@ -31,13 +31,13 @@ class Priced(NamedTuple):
 
 def priced(line: Line, state: State, advice: Advice) -> Priced:
     """Any advice for the state's trip, with its effect as things stand."""
-    outlook, key = Outlook(line, state, Lookahead(trips=1)), state.trip_id
-    pricing = outlook.pricing()
+    context, key = DecisionContext(line, state, Lookahead(trips=1)), state.trip_id
+    pricing = context.pricing()
     run = pricing.run({key: advice.skips}, {key: advice.hold_s})
     effect = pricing.effect(key, pricing.run({}), run)
-    late_s = run.arrival_s[0] - outlook.day.expected_s[outlook.day.index[key]]
+    late_s = run.arrival_s[0] - context.day.expected_s[context.day.index[key]]
     recovers_s = np.nan_to_num(late_s[0] - late_s).clip(min=0).round().astype(int).tolist()
-    broken = _broken(outlook, advice) if advice.skips else ()
+    broken = _broken(context, advice) if advice.skips else ()
     return Priced(replace(advice, effect=effect), broken, recovers_s)
 
 
@@ -67,20 +67,20 @@ def _lighter(policy: Policy) -> Policy:
     return replace(policy, effort=_LATER_EFFORT) if isinstance(policy, Skip) else policy
 
 
-def _broken(outlook: Outlook, advice: Advice) -> tuple[str, ...]:
-    if reason := outlook.why_all_stop(outlook.turn):
+def _broken(context: DecisionContext, advice: Advice) -> tuple[str, ...]:
+    if reason := context.why_all_stop(context.turn):
         return (f"This trip may skip nothing. {reason}",)
-    day, key = outlook.day, outlook.state.trip_id
-    names, promised = day.line.stop_names, outlook.skips_of(outlook.behind)
+    day, key = context.day, context.state.trip_id
+    names, promised = day.line.stop_names, context.skips_of(context.behind)
     for s in advice.skips:
         if s in day.protected:
             return (f"{printable(names[s])} is protected: {day.protected[s]}.",)
-        if s in outlook.state.must_serve.get(key, ()):
+        if s in context.state.must_serve.get(key, ()):
             return (f"{printable(names[s])} is promised to a rider.",)
-        if s in promised or (promised and outlook.rules.mode == "skip"):
+        if s in promised or (promised and context.rules.mode == "skip"):
             return ("The next bus has been told to skip, so riders would be passed twice.",)
-    horizon = outlook.held(np.array([advice.hold_s])).horizon()
-    sentences = evaluate(horizon, outlook.plan_of({key: advice.skips})).broken_rules
+    horizon = context.held(np.array([advice.hold_s])).horizon()
+    sentences = evaluate(horizon, context.plan_of({key: advice.skips})).broken_rules
     return tuple(
         re.sub(
             r"(trip \d+|the closing bus)\b(?=[,.])",

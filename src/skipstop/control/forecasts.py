@@ -19,7 +19,7 @@ def not_yet_left(forecast_s: Floats, now_s: float) -> Floats:
     return np.where(forecast_s > now_s + 1, forecast_s, now_s + OVERDUE_S)
 
 
-def believed(day: ServiceDay, state: State) -> Mapping[str, float]:
+def shrunk_forecasts(day: ServiceDay, state: State) -> Mapping[str, float]:
     """The state's departures, with each forecast drawn toward the lateness that is usual today.
 
     On a punctual line a forecast is mostly error, and acting on it does harm. So the day's mean and

@@ -20,8 +20,8 @@ from skipstop.model.schedule.line import Line
 from skipstop.model.schedule.service_day import ServiceDay
 from skipstop.simulator.conditions import Conditions
 from skipstop.simulator.draws import draw
-from skipstop.simulator.scenario import Scene
-from skipstop.simulator.simulated_day import Morning
+from skipstop.simulator.scenario import Scenario
+from skipstop.simulator.simulated_day import SimulatedDay
 
 PERIOD_S = 15
 # A bus is at its stand this long before it is ready, and its departure is then known.
@@ -32,9 +32,9 @@ _LISTED_AHEAD_S = 3600
 class Rehearsal:
     """One simulated morning, which speaks GTFS-Realtime and does what its drivers were told."""
 
-    def __init__(self, scene: Scene, seed: int, run: int) -> None:
-        self.morning = Morning(scene, draw(scene, seed, run))
-        self.start = day_start(scene.day.date, scene.day.line.timezone)
+    def __init__(self, scenario: Scenario, seed: int, run: int) -> None:
+        self.morning = SimulatedDay(scenario, draw(scenario, seed, run))
+        self.start = day_start(scenario.day.date, scenario.day.line.timezone)
         self.moments = (
             np.arange(
                 math.floor(self.morning.ready_s.min()) - 300, self.morning.ready_s.max(), PERIOD_S
@@ -49,28 +49,28 @@ class Rehearsal:
         while self._waiting and morning.ready_s[self._waiting[0]] <= now_s:
             n = self._waiting.pop(0)
             morning.drive(morning.ready_s[n])
-            morning.dispatch(n, *told(morning.scene.keys[n]))
+            morning.dispatch(n, *told(morning.scenario.keys[n]))
         for n in np.flatnonzero(
             morning.traffic.skips.any(axis=1) & np.isfinite(morning.traffic.next_s)
         ).tolist():
-            kept = told(morning.scene.keys[n])[0]
-            for s in range(morning.traffic.next_stop[n], morning.scene.day.stops):
+            kept = told(morning.scenario.keys[n])[0]
+            for s in range(morning.traffic.next_stop[n], morning.scenario.day.stops):
                 morning.traffic.skips[n, s] &= s in kept
         morning.drive(now_s)
 
     def feeds(self, now: float) -> Iterator[tuple[str, bytes]]:
-        morning, now_s, scene = self.morning, now - self.start, self.morning.scene
-        day, traffic = scene.day, morning.traffic
+        morning, now_s, scenario = self.morning, now - self.start, self.morning.scenario
+        day, traffic = scenario.day, morning.traffic
         header = rt.FeedHeader(
             gtfs_realtime_version="2.0", incrementality="FULL_DATASET", timestamp=int(now)
         )
         updates, vehicles = rt.FeedMessage(header=header), rt.FeedMessage(header=header)
         forecasts_s, _ = morning.forecast(now_s)
-        for n, m in enumerate(range(scene.trips.start, scene.trips.stop)):
-            seen_s, key = traffic.arrival_s[n], scene.keys[n]
+        for n, m in enumerate(range(scenario.trips.start, scenario.trips.stop)):
+            seen_s, key = traffic.arrival_s[n], scenario.keys[n]
             if (
-                seen_s[scene.last_stops[n]] < now_s - 2 * PERIOD_S
-                or scene.due_s[n] > now_s + _LISTED_AHEAD_S
+                seen_s[scenario.last_stops[n]] < now_s - 2 * PERIOD_S
+                or scenario.due_s[n] > now_s + _LISTED_AHEAD_S
             ):
                 continue
             trip, own = _descriptor(day, m), day.own_positions[m]
@@ -147,7 +147,7 @@ def mornings(line: Line, conditions: Conditions, seed: int) -> Iterator[Rehearsa
                 key=lambda n: round(day.demand_per_hour(n).sum()),
             )
             peak_s = float(day.departure_s[busiest])
-            yield Rehearsal(Scene(day, (peak_s - 1800, peak_s + 5400), conditions), seed, run)
+            yield Rehearsal(Scenario(day, (peak_s - 1800, peak_s + 5400), conditions), seed, run)
 
 
 def rehearse(service: Service, rehearsals: Iterable[Rehearsal], stop: threading.Event) -> None:
@@ -155,9 +155,9 @@ def rehearse(service: Service, rehearsals: Iterable[Rehearsal], stop: threading.
     (name,) = service.desks
     for rehearsal in rehearsals:
         morning = rehearsal.morning
-        told = told_by(service, name, morning.scene.day.date)
+        told = told_by(service, name, morning.scenario.day.date)
         moments = rehearsal.moments[
-            rehearsal.moments >= rehearsal.start + morning.scene.window_s[0]
+            rehearsal.moments >= rehearsal.start + morning.scenario.window_s[0]
         ]
         service.clock.jump(float(moments[0]))
         for now in moments.tolist():

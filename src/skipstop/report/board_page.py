@@ -25,7 +25,7 @@ from skipstop.report.page import render
 from skipstop.report.time_space import Panel, time_space
 from skipstop.simulator.draws import draw
 from skipstop.simulator.outcome import CROWDED
-from skipstop.simulator.simulated_day import Morning
+from skipstop.simulator.simulated_day import SimulatedDay
 from skipstop.simulator.simulation import BASELINE, Simulation
 
 
@@ -36,8 +36,10 @@ def board_page(result: Simulation, command: str) -> str:
     return render(
         "board.html",
         result=result,
-        line=result._scene.day.line,
-        notes=[n for n in lasting_notes(result._scene.day.line) if n.text not in result.warnings],
+        line=result._scenario.day.line,
+        notes=[
+            n for n in lasting_notes(result._scenario.day.line) if n.text not in result.warnings
+        ],
         text=verdicts,
         command=command,
         crowded=CROWDED,
@@ -54,12 +56,12 @@ def _saved_by_stop(result: Simulation, policy: str) -> Floats:
 
 
 def _losers(result: Simulation, policy: str) -> list[tuple[str, float]]:
-    saved, names = _saved_by_stop(result, policy), result._scene.day.line.stop_names
+    saved, names = _saved_by_stop(result, policy), result._scenario.day.line.stop_names
     return [(names[s], -saved[s]) for s in saved.argsort()[:5] if saved[s] < -0.05]
 
 
 def _by_stop(result: Simulation, policies: list[str]) -> Markup:
-    names = result._scene.day.line.stop_names
+    names = result._scenario.day.line.stop_names
     with drawing(1.9 * len(policies) + 1.3) as figure:
         grid = figure.subplots(len(policies), sharex=True, sharey=True, squeeze=False)[:, 0]
         for axes, policy in zip(grid, policies, strict=True):
@@ -91,20 +93,25 @@ def _boxes(result: Simulation) -> Markup:
 
 def _typical_day(result: Simulation, policy: str) -> Markup:
     """The day with the median saving, run again."""
-    scene, experiment = result._scene, result._experiment
+    scenario, experiment = result._scenario, result._experiment
     run = int(
         (result.costs(BASELINE) - result.costs(policy)).argsort(kind="stable")[result.runs // 2]
     )
-    draws = draw(scene, experiment.seed, run)
+    draws = draw(scenario, experiment.seed, run)
     titles = {policy: f"With {shortened(policy)}", BASELINE: "Every bus serves every stop"}
     mornings = {
-        name: Morning(scene, draws).run(experiment.policies[name]) for name in (BASELINE, policy)
+        name: SimulatedDay(scenario, draws).run(experiment.policies[name])
+        for name in (BASELINE, policy)
     }
     panels = [
-        Panel(titles[name], np.where(scene.calls, one.traffic.arrival_s, np.nan), one.traffic.skips)
+        Panel(
+            titles[name], np.where(scenario.calls, one.traffic.arrival_s, np.nan), one.traffic.skips
+        )
         for name, one in mornings.items()
     ]
-    return time_space(scene.day.line, panels, panels[-1].skipped.sum(axis=1) > 0, "Bus that skips")
+    return time_space(
+        scenario.day.line, panels, panels[-1].skipped.sum(axis=1) > 0, "Bus that skips"
+    )
 
 
 def _sweeps(sweeps: Mapping[str, Mapping[float, Simulation]], policies: list[str]) -> Markup:

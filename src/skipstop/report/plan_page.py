@@ -32,7 +32,7 @@ def plan_page(plan: WindowPlan) -> str:
 def buses_chart(plan: WindowPlan) -> Markup:
     skipped = np.zeros(plan._advised.arrival_s.shape, dtype=np.bool_)
     for trip in plan.trips:
-        skipped[plan._pass.keys.index(trip.trip_id), list(trip.advice.skips)] = True
+        skipped[plan._rollout.keys.index(trip.trip_id), list(trip.advice.skips)] = True
     panels = [
         Panel("Every bus serves every stop", plan._all_stop.arrival_s, np.zeros_like(skipped))
     ]
@@ -43,7 +43,7 @@ def buses_chart(plan: WindowPlan) -> Markup:
 
 def _loads(plan: WindowPlan) -> Markup:
     line = plan._day.line
-    rows = [plan._pass.keys.index(trip.trip_id) for trip in plan.trips]
+    rows = [plan._rollout.keys.index(trip.trip_id) for trip in plan.trips]
     with drawing(3.9) as figure:
         axes = figure.subplots()
 

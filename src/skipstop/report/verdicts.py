@@ -24,7 +24,7 @@ Question = Callable[[Simulation], Saving | None]
 
 
 def heading(result: Simulation) -> str:
-    day, (from_s, to_s) = result._scene.day, result._scene.window_s
+    day, (from_s, to_s) = result._scenario.day, result._scenario.window_s
     return (
         f"{result.runs:,} simulated days like {day.date:%A} {day.date}, departures from "
         f"{hm(from_s)} to {hm(to_s)}"
@@ -89,7 +89,7 @@ def _survival(result: Simulation, question: Question) -> str:
 
 
 def lines(result: Simulation) -> Iterator[str]:
-    line = result._scene.day.line
+    line = result._scenario.day.line
     width = max(len(printable(name)) for name in result.policies) + 2
     yield line._title
     yield heading(result)
@@ -119,7 +119,7 @@ def lines(result: Simulation) -> Iterator[str]:
 
 
 def lateness(result: Simulation) -> str:
-    sd_s, observed = result._scene.conditions.dispatch_sd_s, result._scene.day.line.observed
+    sd_s, observed = result._scenario.conditions.dispatch_sd_s, result._scenario.day.line.observed
     if sd_s is not None:
         return f"Departures scatter around the timetable with an sd of {sd_s:g} s."
     if observed and observed.lateness_s:
@@ -137,25 +137,25 @@ def forecast(result: Simulation) -> str:
         "timetable": "The control room expects the buses behind to leave on time.",
         "noisy": f"Forecasts of departures err by {assumed.FORECAST_SD_S} s plus "
         f"{assumed.FORECAST_SD_SHARE:.0%} of the time ahead (sd).",
-    }[result._scene.conditions.forecast]
+    }[result._scenario.conditions.forecast]
 
 
 def overtaking(result: Simulation) -> str:
-    if result._scene.overtaking:
+    if result._scenario.overtaking:
         return "Buses may overtake each other."
     return "Buses keep their order. If yours overtake each other, expect far smaller savings."
 
 
 def assumptions(result: Simulation) -> Iterator[str]:
-    scene = result._scene
-    line = scene.day.line
-    along, between = scene.correlations
+    scenario = result._scenario
+    line = scenario.day.line
+    along, between = scenario.correlations
     holds = any(own["held_s"] >= 1 for own in result.policies.values())
     yield f"Rules: {rules_in_words(line, holds)}."
     yield lateness(result)
     yield forecast(result)
     yield (
-        f"Link times vary by {float(np.median(scene.link_cv)):.0%} (the median sd, "
+        f"Link times vary by {float(np.median(scenario.link_cv)):.0%} (the median sd, "
         f"{'fitted' if line.observed else 'assumed'}), with a correlation of {along:g} from link "
         f"to link and {between:g} from bus to bus."
     )
@@ -163,7 +163,7 @@ def assumptions(result: Simulation) -> Iterator[str]:
     yield overtaking(result)
     yield (
         "Drivers comply, and riders know of skips and never give up"
-        f"{', unless the what-if says otherwise' if scene.conditions.warnings else ''}."
+        f"{', unless the what-if says otherwise' if scenario.conditions.warnings else ''}."
     )
     yield (
         f"The {BEFORE} trips before the window and {AFTER} after it run too, without control. A "

@@ -13,8 +13,8 @@ from skipstop.model.schedule.service_day import service_day
 from skipstop.simulator.conditions import Conditions
 from skipstop.simulator.draws import draw
 from skipstop.simulator.outcome import Outcome, outcome_of
-from skipstop.simulator.scenario import Scene
-from skipstop.simulator.simulated_day import Morning
+from skipstop.simulator.scenario import Scenario
+from skipstop.simulator.simulated_day import SimulatedDay
 
 Day = dict[str, Outcome]
 """One day's outcome under each policy."""
@@ -34,19 +34,19 @@ class Experiment:
     seed: int
 
     @property
-    def scene(self) -> Scene:
-        return Scene(
+    def scenario(self) -> Scenario:
+        return Scenario(
             service_day(_line_of(self.line_text), self.date), self.window_s, self.conditions
         )
 
     def days(self, runs: range) -> list[Day]:
-        scene = self.scene
+        scenario = self.scenario
         return [
             {
-                name: outcome_of(Morning(scene, draws).run(policy))
+                name: outcome_of(SimulatedDay(scenario, draws).run(policy))
                 for name, policy in self.policies.items()
             }
-            for draws in (draw(scene, self.seed, run) for run in runs)
+            for draws in (draw(scenario, self.seed, run) for run in runs)
         ]
 
     def all_days(self, runs: int, executor: Executor | None) -> Iterator[Day]:

@@ -7,7 +7,7 @@ import numpy as np
 from skipstop.common.arrays import Flags, Floats
 from skipstop.simulator.conditions import WALK_FACTOR
 from skipstop.simulator.road_kernel import GAVE_UP, WAITING
-from skipstop.simulator.simulated_day import Morning
+from skipstop.simulator.simulated_day import SimulatedDay
 
 # A bus is crowded above this share of its capacity.
 CROWDED = 0.8
@@ -27,15 +27,15 @@ class Outcome:
     """What the window's riders and trips met."""
 
 
-def rider_times_s(morning: Morning) -> tuple[Floats, Floats]:
+def rider_times_s(morning: SimulatedDay) -> tuple[Floats, Floats]:
     """Each rider's waiting and riding. Walking back counts as waiting.
 
     A closing bus takes whoever no simulated bus did, a headway after their last chance.
     """
-    scene, draws, traffic = morning.scene, morning.draws, morning.traffic
-    usual_s, bus, origin = scene.day.usual_s, traffic.bus, draws.origin
+    scenario, draws, traffic = morning.scenario, morning.draws, morning.traffic
+    usual_s, bus, origin = scenario.day.usual_s, traffic.bus, draws.origin
     is_left = bus == WAITING
-    waits_s = traffic.waited_until_s - draws.came_s + is_left * scene.last_headway_s
+    waits_s = traffic.waited_until_s - draws.came_s + is_left * scenario.last_headway_s
     waits_s += WALK_FACTOR * (usual_s[traffic.off_at] - usual_s[draws.destination])
     rides_s = np.where(
         bus >= 0,
@@ -45,17 +45,19 @@ def rider_times_s(morning: Morning) -> tuple[Floats, Floats]:
     return waits_s, rides_s
 
 
-def outcome_of(morning: Morning) -> Outcome:
-    scene, draws, traffic = morning.scene, morning.draws, morning.traffic
-    line, origin = scene.day.line, draws.origin
+def outcome_of(morning: SimulatedDay) -> Outcome:
+    scenario, draws, traffic = morning.scenario, morning.draws, morning.traffic
+    line, origin = scenario.day.line, draws.origin
     values, (waits_s, rides_s) = line.value_per_hour, rider_times_s(morning)
     gave_up = traffic.bus == GAVE_UP
     costs = (values.waiting * waits_s + values.riding * rides_s) / 3600
-    costs += gave_up * scene.conditions.what_if.giving_up_cost
-    ends_s = traffic.arrival_s[np.arange(len(scene.keys)), scene.last_stops]
+    costs += gave_up * scenario.conditions.what_if.giving_up_cost
+    ends_s = traffic.arrival_s[np.arange(len(scenario.keys)), scenario.last_stops]
     bus_s = np.where(draws.is_cancelled, 0.0, ends_s - morning.ready_s)
-    own = (scene.counted_s[0][origin] < draws.came_s) & (draws.came_s <= scene.counted_s[1][origin])
-    trips = scene.in_window & ~draws.is_cancelled
+    own = (scenario.counted_s[0][origin] < draws.came_s) & (
+        draws.came_s <= scenario.counted_s[1][origin]
+    )
+    trips = scenario.in_window & ~draws.is_cancelled
 
     def sums(chosen: Flags, buses: Flags) -> Floats:
         riders, vehicle_s = chosen.astype(np.float64), bus_s @ buses
@@ -87,18 +89,18 @@ def outcome_of(morning: Morning) -> Outcome:
     return Outcome(
         window=sums(own, trips),
         rest=sums(~own, ~trips),
-        cost_by_stop=np.bincount(origin, costs, scene.day.stops).astype(np.float64),
+        cost_by_stop=np.bincount(origin, costs, scenario.day.stops).astype(np.float64),
         service={name: float(value) for name, value in service.items()},
     )
 
 
-def _headways_s(morning: Morning) -> Floats:
+def _headways_s(morning: SimulatedDay) -> Floats:
     """[trip of the window, s]: the time since any bus called there."""
-    scene = morning.scene
-    calls_s = np.where(scene.calls, morning.traffic.arrival_s, np.nan)
-    order, stops = calls_s.argsort(axis=0, kind="stable"), np.arange(scene.day.stops)
+    scenario = morning.scenario
+    calls_s = np.where(scenario.calls, morning.traffic.arrival_s, np.nan)
+    order, stops = calls_s.argsort(axis=0, kind="stable"), np.arange(scenario.day.stops)
     gaps_s = np.zeros_like(calls_s)
     gaps_s[order[1:], stops] = np.diff(calls_s[order, stops], axis=0)
-    gaps_s[order[0], stops] = scene.day.headway_s(scene.trips.start)
-    own: Floats = gaps_s[scene.in_window & ~morning.draws.is_cancelled]
+    gaps_s[order[0], stops] = scenario.day.headway_s(scenario.trips.start)
+    own: Floats = gaps_s[scenario.in_window & ~morning.draws.is_cancelled]
     return own

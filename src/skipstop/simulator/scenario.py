@@ -16,7 +16,7 @@ BEFORE, AFTER, DRAINING = 6, 6, 3
 MOST_RIDERS = 5_000_000
 
 
-class Scene:
+class Scenario:
     """The simulated trips n are a stretch of the day's, in timetable order."""
 
     def __init__(

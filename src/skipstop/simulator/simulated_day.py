@@ -12,16 +12,16 @@ from skipstop.control.state import Skips, State
 from skipstop.simulator.conditions import FORECAST_SD_S, FORECAST_SD_SHARE
 from skipstop.simulator.draws import Draws
 from skipstop.simulator.road_kernel import WAITING, Road, Traffic, drive
-from skipstop.simulator.scenario import Scene
+from skipstop.simulator.scenario import Scenario
 
 # A bus that waits for a held one leaves this much after it.
 _BEHIND_S = 0.01
 
 
-class Morning:
-    def __init__(self, scene: Scene, draws: Draws) -> None:
-        self.scene, self.draws = scene, draws
-        line, shape, riders = scene.day.line, scene.calls.shape, len(draws.came_s)
+class SimulatedDay:
+    def __init__(self, scenario: Scenario, draws: Draws) -> None:
+        self.scenario, self.draws = scenario, draws
+        line, shape, riders = scenario.day.line, scenario.calls.shape, len(draws.came_s)
         queue_starts = draws.origin.searchsorted(np.arange(shape[1] + 1))
         self._road = Road(
             places=max(int(line.bus.capacity), 1),
@@ -31,13 +31,13 @@ class Morning:
             separate_doors=line.bus.doors == "separate",
             request_stops=line.bus.request_stops,
             drop_off_only=line.rules.mode == "drop-off-only",
-            overtaking=scene.overtaking,
+            overtaking=scenario.overtaking,
             blocked_link=draws.blocked_link,
             blocked_from_s=draws.blocked_s[0],
             blocked_until_s=draws.blocked_s[1],
-            calls=scene.calls,
-            first_stops=scene.first_stops,
-            last_stops=scene.last_stops,
+            calls=scenario.calls,
+            first_stops=scenario.first_stops,
+            last_stops=scenario.last_stops,
             link_s=draws.link_s,
             queue_starts=queue_starts,
             came_s=draws.came_s,
@@ -47,7 +47,7 @@ class Morning:
         )
         self.traffic = Traffic(
             skips=np.zeros(shape, dtype=np.bool_),
-            next_stop=scene.first_stops.copy(),
+            next_stop=scenario.first_stops.copy(),
             next_s=np.full(shape[0], math.inf),
             ticket=np.zeros(shape[0]),
             arrival_s=np.full(shape, math.nan),
@@ -62,7 +62,7 @@ class Morning:
             passed_when_full=np.zeros(riders, dtype=np.bool_),
             tickets=np.zeros(1),
         )
-        self.ready_s = scene.due_s + draws.late_s
+        self.ready_s = scenario.due_s + draws.late_s
         """When each bus could leave its first stop on the line."""
         self.left_s = np.full(shape[0], math.nan)
         self.order: list[int] = [
@@ -70,15 +70,15 @@ class Morning:
         ]
         self._last_left_s = -math.inf
 
-    def run(self, policy: Policy) -> "Morning":
+    def run(self, policy: Policy) -> "SimulatedDay":
         """Ask the policy as each bus of the window is ready to leave, and go on to the end."""
-        scene, told, advice = self.scene, dict[str, Skips](), Advice()
+        scenario, told, advice = self.scenario, dict[str, Skips](), Advice()
         for n in self.order:
-            if scene.in_window[n] and policy is not all_stop:
+            if scenario.in_window[n] and policy is not all_stop:
                 self.drive(self.ready_s[n])
                 state = self._state(n, told, advice.later)
-                advice = checked(policy(scene.day.line, state), scene.day.stops)
-                told[scene.keys[n]] = advice.skips
+                advice = checked(policy(scenario.day.line, state), scenario.day.stops)
+                told[scenario.keys[n]] = advice.skips
                 self.dispatch(n, advice.skips, advice.hold_s)
             else:
                 self.dispatch(n)
@@ -93,7 +93,7 @@ class Morning:
         if self.draws.ignores_advice[n]:
             skips, hold_s = (), 0.0
         leaving_s = self.ready_s[n] + hold_s
-        if self.scene.first_stops[n] == 0:
+        if self.scenario.first_stops[n] == 0:
             leaving_s = self._last_left_s = max(leaving_s, self._last_left_s + _BEHIND_S)
         if skips:
             self.traffic.skips[n, list(skips)] = True
@@ -101,7 +101,7 @@ class Morning:
 
     def forecast(self, now_s: float) -> tuple[dict[str, float], dict[str, float]]:
         """Each trip's actual or forecast departure, and the sd of each forecast."""
-        scene, kind = self.scene, self.scene.conditions.forecast
+        scenario, kind = self.scenario, self.scenario.conditions.forecast
         sd_s = FORECAST_SD_S + FORECAST_SD_SHARE * np.maximum(self.ready_s - now_s, 0)
         if kind == "perfect":
             forecast_s, sd_s = np.maximum(self.ready_s, now_s + 2 * _BEHIND_S), 0 * sd_s
@@ -110,21 +110,21 @@ class Morning:
             # The true sd would give away the true time.
             sd_s = FORECAST_SD_S + FORECAST_SD_SHARE * (forecast_s - now_s)
         else:
-            forecast_s = not_yet_left(scene.due_s, now_s)
+            forecast_s = not_yet_left(scenario.due_s, now_s)
             sd_s = np.full(len(sd_s), 3.0 * FORECAST_SD_S)
         has_left = ~np.isnan(self.left_s)
-        late_s = np.where(has_left, self.left_s, forecast_s) - scene.due_s
-        leaving_s = scene.day.departure_s[scene.trips] + late_s
+        late_s = np.where(has_left, self.left_s, forecast_s) - scenario.due_s
+        leaving_s = scenario.day.departure_s[scenario.trips] + late_s
         return (
-            dict(zip(scene.keys, leaving_s.tolist(), strict=True)),
-            dict(zip(scene.keys, (sd_s * ~has_left).tolist(), strict=True)),
+            dict(zip(scenario.keys, leaving_s.tolist(), strict=True)),
+            dict(zip(scenario.keys, (sd_s * ~has_left).tolist(), strict=True)),
         )
 
     def arrivals(self) -> dict[str, dict[int, float]]:
         """Where and when each bus has been seen so far."""
-        seen = self.scene.calls & ~np.isnan(self.traffic.arrival_s)
+        seen = self.scenario.calls & ~np.isnan(self.traffic.arrival_s)
         return {
-            self.scene.keys[n]: dict(
+            self.scenario.keys[n]: dict(
                 zip(
                     np.flatnonzero(seen[n]).tolist(),
                     self.traffic.arrival_s[n, seen[n]].tolist(),
@@ -135,18 +135,18 @@ class Morning:
         }
 
     def _state(self, n: int, told: Mapping[str, Skips], pencilled: Mapping[str, Skips]) -> State:
-        scene, key = self.scene, self.scene.keys[n]
+        scenario, key = self.scenario, self.scenario.keys[n]
         leaving_s = max(self.ready_s[n], self._last_left_s + _BEHIND_S)
         departures, sd_s = self.forecast(leaving_s)
         departures[key], sd_s[key] = float(leaving_s), 0.0
         return State(
             trip_id=key,
-            date=scene.day.date,
+            date=scenario.day.date,
             departures=departures,
             departure_sd_s=sd_s,
             skips=dict(told),
             arrivals=self.arrivals(),
-            cancelled=[scene.keys[m] for m in np.flatnonzero(self.draws.is_cancelled)],
-            hands_off=scene.hands_off,
+            cancelled=[scenario.keys[m] for m in np.flatnonzero(self.draws.is_cancelled)],
+            hands_off=scenario.hands_off,
             pencilled=pencilled,
         )

@@ -10,7 +10,7 @@ import numpy as np
 from skipstop.common.arrays import Floats
 from skipstop.simulator.experiment import Day, Experiment
 from skipstop.simulator.outcome import COST, RIDING_S, VEHICLE_S, WAITING_S
-from skipstop.simulator.scenario import Scene
+from skipstop.simulator.scenario import Scenario
 from skipstop.simulator.statistics import Saving, paired
 
 BASELINE = "all-stop"
@@ -45,11 +45,11 @@ class Simulation:
 
     def to_dict(self) -> dict[str, Any]:
         """What `skipstop simulate --json` prints."""
-        line, conditions = self._scene.day.line, self._scene.conditions
+        line, conditions = self._scenario.day.line, self._scenario.conditions
         return {
             "route_id": line.route_id,
             "direction_id": line.direction_id,
-            "date": self._scene.day.date.isoformat(),
+            "date": self._scenario.day.date.isoformat(),
             "runs": self.runs,
             "seed": self._experiment.seed,
             "forecast": conditions.forecast,
@@ -64,8 +64,8 @@ class Simulation:
         }
 
     @cached_property
-    def _scene(self) -> Scene:
-        return self._experiment.scene
+    def _scenario(self) -> Scenario:
+        return self._experiment.scenario
 
     def _saving(self, policy: str, against: str = BASELINE) -> Saving:
         return paired(self.costs(against) - self.costs(policy), self.costs(BASELINE), self._miss)
@@ -101,7 +101,7 @@ class Simulation:
             "riding_min_saved": saved[RIDING_S] / 60,
             "bus_min_saved": saved[VEHICLE_S] / 60,
             **service,
-            "excess_wait_s": float(service["mean_wait_s"] - self._scene.scheduled_wait_s),
+            "excess_wait_s": float(service["mean_wait_s"] - self._scenario.scheduled_wait_s),
         }
 
     def __repr__(self) -> str:

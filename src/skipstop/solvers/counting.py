@@ -5,29 +5,29 @@ import math
 import numpy as np
 
 from skipstop.common.arrays import Flags
-from skipstop.model.horizon.rules_kernel import Freedom
+from skipstop.model.horizon.rules_kernel import SkipConstraints
 
 
-def most_plans(freedom: Freedom) -> int:
+def most_plans(constraints: SkipConstraints) -> int:
     """At least as many as keep the rules that can be read off a plan.
 
     With full skips and no budget it is exact.
     """
-    patterns = [_patterns(freedom, may_skip) for may_skip in freedom.may_skip]
-    if not freedom.drop_off_only:
+    patterns = [_patterns(constraints, may_skip) for may_skip in constraints.may_skip]
+    if not constraints.drop_off_only:
         return _never_twice(patterns)
-    by_stop = math.prod(_never_twice(column) for column in freedom.may_skip.T.tolist())
+    by_stop = math.prod(_never_twice(column) for column in constraints.may_skip.T.tolist())
     return min(by_stop, math.prod(count + 1 for count in patterns))
 
 
-def _patterns(freedom: Freedom, may_skip: Flags) -> int:
+def _patterns(constraints: SkipConstraints, may_skip: Flags) -> int:
     """The ways in which one row can skip something."""
-    if not freedom.one_run:
+    if not constraints.one_run:
         stops = int(may_skip.sum())
-        return sum(math.comb(stops, k) for k in range(1, min(stops, freedom.max_skips) + 1))
+        return sum(math.comb(stops, k) for k in range(1, min(stops, constraints.max_skips) + 1))
     places = np.arange(len(may_skip))
     open_so_far = places - np.maximum.accumulate(np.where(may_skip, 0, places))
-    return int(np.minimum(open_so_far, freedom.max_skips).sum())
+    return int(np.minimum(open_so_far, constraints.max_skips).sum())
 
 
 def _never_twice(ways: list[int]) -> int:

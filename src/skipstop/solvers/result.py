@@ -7,7 +7,7 @@ from typing import Any, Protocol
 
 from skipstop.model.horizon.evaluation import evaluate
 from skipstop.model.horizon.horizon import Horizon, once_a_horizon
-from skipstop.model.horizon.packing import new_ledger, pack, served_by_trip
+from skipstop.model.horizon.packing import new_trajectories, pack, served_by_trip
 from skipstop.model.horizon.plan import Plan, PlanLike
 from skipstop.model.horizon.pricing_kernel import price
 
@@ -69,7 +69,7 @@ class Result:
 @once_a_horizon
 def _all_stop_cost(horizon: Horizon) -> float:
     served = served_by_trip(horizon, horizon.all_stop_plan())
-    return price(pack(horizon), new_ledger(horizon), served, 0, 0, False)[0]
+    return price(pack(horizon), new_trajectories(horizon), served, 0, 0, False)[0]
 
 
 class Method(Protocol):

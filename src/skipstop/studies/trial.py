@@ -70,7 +70,7 @@ def run_trial(
 
     return replace(
         simulated(main, runs),
-        warnings=(*main.conditions.warnings, *window_cautions(main.scene.day, main.window_s)),
+        warnings=(*main.conditions.warnings, *window_cautions(main.scenario.day, main.window_s)),
         _checks={label: simulated(one, check_runs) for label, one in harder.items()},
         _sweeps={
             name: {value: simulated(one, sweep_runs) for value, one in points.items()}
@@ -87,7 +87,7 @@ def _harder(main: Experiment) -> dict[str, Experiment]:
         "30% more riders": {"demand_factor": 1.3 * what_if.demand_factor},
         f"{1 - ignoring:.0%} of drivers complying": {"drivers_ignoring": ignoring},
     }
-    if not main.scene.overtaking:
+    if not main.scenario.overtaking:
         changes["buses overtaking each other"] = {"overtaking": True}
     return {
         label: replace(

@@ -55,7 +55,7 @@ def test_no_advice_breaks_a_rule_under_any_mix(crowded, seed):
 
     run = result._advised
     for trip, behind in itertools.pairwise(result.trips):
-        skips, i = list(trip.advice.skips), result._pass.keys.index(trip.trip_id)
+        skips, i = list(trip.advice.skips), result._rollout.keys.index(trip.trip_id)
         if not skips:
             continue
         assert not set(skips) & set(behind.advice.skips)

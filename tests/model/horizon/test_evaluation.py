@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given, settings
 
 from skipstop import Horizon, evaluate
-from skipstop.model.horizon.packing import new_ledger, pack, served_by_trip
+from skipstop.model.horizon.packing import new_trajectories, pack, served_by_trip
 from skipstop.model.horizon.plan import Plan
 from skipstop.model.horizon.pricing_kernel import price
 from tests import outside, plain_model
@@ -67,13 +67,15 @@ def test_the_kernels_agree_with_the_plain_model(seed):
 def test_pricing_from_the_stop_that_changed_equals_pricing_all(seed):
     data, plan = horizon_and_plan(seed, kind="drop-off-only", stops=(3, 11))
     horizon = Horizon.from_dict(data)
-    problem, ledger = pack(horizon), new_ledger(horizon)
+    problem, trajectories = pack(horizon), new_trajectories(horizon)
     served = served_by_trip(horizon, Plan(plan))
-    price(problem, ledger, served, 0, 0, True)
+    price(problem, trajectories, served, 0, 0, True)
     n, s = horizon._row_trips[seed % len(plan)], 1 + seed % (len(plan[0]) - 2)
     served[n, s] = 1 - served[n, s]
-    from_there = price(problem, ledger, served, n, s, False)
-    assert from_there == pytest.approx(price(problem, new_ledger(horizon), served, 0, 0, True))
+    from_there = price(problem, trajectories, served, n, s, False)
+    assert from_there == pytest.approx(
+        price(problem, new_trajectories(horizon), served, 0, 0, True)
+    )
 
 
 @pytest.mark.parametrize("kind", ["skip", "drop-off-only"])

@@ -6,7 +6,7 @@ from hypothesis import given, settings
 
 from skipstop import Horizon, InputError, evaluate, solve
 from skipstop.model.horizon.packing import pack
-from skipstop.model.horizon.rules import freedom_of
+from skipstop.model.horizon.rules import constraints_of
 from skipstop.solvers.counting import most_plans
 from skipstop.solvers.exact import exact
 from skipstop.solvers.exact.lower_bounds import floors_of
@@ -46,7 +46,7 @@ def test_exact_agrees_with_brute_force(monkeypatch, unaided, kind, branch_work):
         found, every = solve(horizon, "exact"), solve(horizon, "brute-force")
         assert answer(found) == pytest.approx(answer(every), rel=1e-9), seed
         assert found.proven_optimal == every.feasible
-        assert every.evaluations <= most_plans(freedom_of(horizon))
+        assert every.evaluations <= most_plans(constraints_of(horizon))
         skipping += found.plan != horizon.all_stop_plan()
     assert skipping > 60
 
@@ -58,7 +58,7 @@ def test_no_bound_is_above_the_cost_of_a_plan(seed):
     horizon = Horizon.from_dict(data)
     run = evaluate(horizon, plan)
     for done in range(len(horizon.dispatch_s) if run.feasible else 0):
-        floor = least_cost(pack(horizon), run._ledger, floors_of(horizon), done)
+        floor = least_cost(pack(horizon), run._trajectories, floors_of(horizon), done)
         assert floor <= run.cost + 1e-9 * abs(run.cost)
 
 
@@ -75,7 +75,7 @@ def test_threads_change_nothing_and_bounds_prune():
     horizon = Horizon.from_dict(data | {"dispatch_s": [0, 600, 1200, 1800]})
     one, three = (solve(horizon, "exact", threads=count) for count in (1, 3))
     assert (one.plan, one.evaluations, one.proven_optimal) == (three.plan, three.evaluations, True)
-    assert one.evaluations < most_plans(freedom_of(horizon))
+    assert one.evaluations < most_plans(constraints_of(horizon))
 
 
 def test_at_the_time_limit_it_gives_a_plan_and_a_true_bound():

@@ -88,7 +88,7 @@ def test_slopes_match_finite_differences(kind, seed):
     stops = len(horizon.stops)
 
     def cost(plan, blur_s=30.0):
-        return find_slopes(climber.problem, climber.ledger, tape, plan, blur_s)
+        return find_slopes(climber.problem, climber.trajectories, tape, plan, blur_s)
 
     assert cost(served, 0.0) == pytest.approx(climber.spot().cost)
     served[0, 1 : stops - 1] = np.random.default_rng(seed).uniform(0.2, 0.8, stops - 2)

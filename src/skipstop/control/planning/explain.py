@@ -64,9 +64,9 @@ def _stop_reasons(plan: WindowPlan) -> Iterator[StopReason]:
     holds_s = {trip.trip_id: trip.advice.hold_s for trip in plan.trips}
     for trip in plan.trips:
         key, skips = trip.trip_id, trip.advice.skips
-        i, advised = plan._pass.keys.index(key), plan._advised
+        i, advised = plan._rollout.keys.index(key), plan._advised
         for s in skips:
-            served = plan._pass.run(
+            served = plan._rollout.run(
                 told | {key: tuple(other for other in skips if other != s)}, holds_s
             )
             at_stop_s = [run.departure_s[i, s] - run.arrival_s[i, s] for run in (served, advised)]

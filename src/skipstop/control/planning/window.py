@@ -10,8 +10,8 @@ from skipstop.common.errors import InputError
 from skipstop.control.advice import Advice, Effect, Policy, checked
 from skipstop.control.planning.window_plan import TripAdvice, WindowPlan
 from skipstop.control.state import Skips, State
-from skipstop.control.terminal.dispatch_order import Lineup
-from skipstop.control.terminal.rollout import Pass
+from skipstop.control.terminal.dispatch_order import DispatchOrder
+from skipstop.control.terminal.rollout import Rollout
 from skipstop.model.schedule.service_day import ServiceDay
 from skipstop.model.schedule.suitability import window_cautions
 
@@ -46,18 +46,18 @@ def roll(
     progress: Progress | None = None,
 ) -> WindowPlan:
     """Ask the policy at each departure, carry out its advice, and carry the state forward."""
-    chosen, lineup = set(trips_between(day, *window_s)), Lineup(day, departures)
-    turns = [turn for turn, key in enumerate(lineup.keys) if key in chosen]
-    pricing = Pass.pricing(lineup, range(turns[0], turns[-1] + 1))
+    chosen, dispatch_order = set(trips_between(day, *window_s)), DispatchOrder(day, departures)
+    turns = [turn for turn, key in enumerate(dispatch_order.keys) if key in chosen]
+    pricing = Rollout.pricing(dispatch_order, range(turns[0], turns[-1] + 1))
     hands_off = frozenset(day.keys) - chosen
     told: dict[str, Skips] = {}
     trips: list[TripAdvice] = []
     advice, leaving_s, holds_s = Advice(), departures, dict[str, float]()
     all_stop = before = pricing.run({})
     for turn in turns:
-        n, key = lineup.order[turn], lineup.keys[turn]
+        n, key = dispatch_order.order[turn], dispatch_order.keys[turn]
         due_s = float(day.departure_s[n])
-        ready_s = due_s + float(lineup.late_s[n])
+        ready_s = due_s + float(dispatch_order.late_s[n])
         state = State(
             trip_id=key,
             date=day.date,
@@ -76,16 +76,16 @@ def roll(
         before = after
         if progress:
             progress(len(trips), len(turns))
-    warnings = (*_out_of_turn(lineup, turns), *window_cautions(day, window_s))
+    warnings = (*_out_of_turn(dispatch_order, turns), *window_cautions(day, window_s))
     return WindowPlan(
         tuple(trips), before.cost, all_stop.cost, warnings, window_s, pricing, before, all_stop
     )
 
 
-def _out_of_turn(lineup: Lineup, turns: list[int]) -> Iterator[str]:
+def _out_of_turn(dispatch_order: DispatchOrder, turns: list[int]) -> Iterator[str]:
     """When a bus leaves after the next, that one has the long gap, and is the one to instruct."""
-    day, last = lineup.day, max(lineup.order[turn] for turn in turns)
-    for n in lineup.order[: turns[-1]]:
+    day, last = dispatch_order.day, max(dispatch_order.order[turn] for turn in turns)
+    for n in dispatch_order.order[: turns[-1]]:
         if n > last and day.is_main[n]:
             yield (
                 f"The {hm(day.departure_s[n])} now leaves before a trip of this window, and may be "

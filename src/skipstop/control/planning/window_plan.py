@@ -6,7 +6,7 @@ from typing import Any
 from skipstop.common.clock import hms
 from skipstop.control import words
 from skipstop.control.advice import Advice
-from skipstop.control.terminal.rollout import Pass
+from skipstop.control.terminal.rollout import Rollout
 from skipstop.model.horizon.evaluation import Evaluation
 from skipstop.model.schedule.service_day import ServiceDay
 
@@ -48,7 +48,7 @@ class WindowPlan:
     all_stop_cost: float
     warnings: tuple[str, ...]
     _window_s: tuple[float, float] = field(repr=False)
-    _pass: Pass = field(repr=False)
+    _rollout: Rollout = field(repr=False)
     _advised: Evaluation = field(repr=False)
     _all_stop: Evaluation = field(repr=False)
     stop_reasons: tuple[StopReason, ...] = ()
@@ -65,7 +65,7 @@ class WindowPlan:
 
     @property
     def _day(self) -> ServiceDay:
-        return self._pass.lineup.day
+        return self._rollout.dispatch_order.day
 
     def to_dict(self) -> dict[str, Any]:
         """What `skipstop plan --json` prints."""

@@ -11,11 +11,11 @@ from skipstop.common.arrays import Floats
 from skipstop.common.clock import parse_date
 from skipstop.common.errors import quoted
 from skipstop.control.advice import check_skips
-from skipstop.control.forecasts import believed
+from skipstop.control.forecasts import shrunk_forecasts
 from skipstop.control.state import Skips, State
-from skipstop.control.terminal.dispatch_order import Lineup
+from skipstop.control.terminal.dispatch_order import DispatchOrder
 from skipstop.control.terminal.lookahead import Lookahead
-from skipstop.control.terminal.rollout import Pass, inherited
+from skipstop.control.terminal.rollout import Rollout, inherited
 from skipstop.model.horizon.horizon import Horizon
 from skipstop.model.horizon.plan import Plan
 from skipstop.model.parameters import limit
@@ -26,7 +26,7 @@ from skipstop.model.schedule.service_day import service_day
 _MOST_EXTRA = 12
 
 
-class Outlook:
+class DecisionContext:
     """The bus that is about to leave, what it inherits, and the trips behind it."""
 
     def __init__(self, line: Line, state: State, lookahead: Lookahead) -> None:
@@ -36,49 +36,51 @@ class Outlook:
         for key, skips in (*state.skips.items(), *state.pencilled.items()):
             if skips:
                 check_skips(skips, self.day.stops, f"trip {quoted(key)}")
-        self.lineup = Lineup(self.day, believed(self.day, state), state.cancelled)
-        self.turn = self.lineup.turn_of(state.trip_id)
-        self.leader_s, self.left_behind = inherited(self.lineup, self.turn, state)
-        self.ahead = self.lineup.whole_turn(self.turn, -1)
-        self.behind = self.lineup.whole_turn(self.turn, 1)
+        self.dispatch_order = DispatchOrder(
+            self.day, shrunk_forecasts(self.day, state), state.cancelled
+        )
+        self.turn = self.dispatch_order.turn_of(state.trip_id)
+        self.leader_s, self.left_behind = inherited(self.dispatch_order, self.turn, state)
+        self.ahead = self.dispatch_order.whole_turn(self.turn, -1)
+        self.behind = self.dispatch_order.whole_turn(self.turn, 1)
 
         self.decided = [self.turn]
         """The turn of each row of the horizon's plan."""
         while len(self.decided) < lookahead.trips:
-            following = self.lineup.whole_turn(self.decided[-1], 1)
+            following = self.dispatch_order.whole_turn(self.decided[-1], 1)
             if following is None or following > self.decided[-1] + _MOST_EXTRA:
                 break
             self.decided.append(following)
         end = self.decided[-1] + 1 + lookahead.followers
-        sweeper = self.lineup.whole_turn(self.decided[-1], 1)
+        sweeper = self.dispatch_order.whole_turn(self.decided[-1], 1)
         if lookahead.followers and sweeper is not None:
             end = min(max(end, sweeper + 1), end + _MOST_EXTRA)
-        self.turns = range(self.turn, min(end, len(self.lineup.order)))
+        self.turns = range(self.turn, min(end, len(self.dispatch_order.order)))
 
-    def held(self, holds_s: Floats) -> "Outlook":
+    def held(self, holds_s: Floats) -> "DecisionContext":
         """The same, with each decided trip leaving so much later. None passes the next."""
         other = copy.copy(self)
-        other.lineup = self.lineup.delayed(self.decided, holds_s)
+        other.dispatch_order = self.dispatch_order.delayed(self.decided, holds_s)
         return other
 
     def plan_of(self, skips: Mapping[str, Skips]) -> Plan:
         served = np.ones((len(self.decided), self.day.stops), dtype=np.int64)
         for row, turn in zip(served, self.decided, strict=True):
-            row[list(skips.get(self.lineup.keys[turn], ()))] = 0
+            row[list(skips.get(self.dispatch_order.keys[turn], ()))] = 0
         return Plan(served)
 
     def why_no_advice(self, turn: int) -> str | None:
-        key = self.lineup.keys[turn]
-        if not self.day.is_main[self.lineup.order[turn]]:
+        key = self.dispatch_order.keys[turn]
+        if not self.day.is_main[self.dispatch_order.order[turn]]:
             return "It follows another stop pattern."
         if key in self.state.hands_off or (turn > self.turn and key in self.state.skips):
             return "It is not open to advice."
-        return "It is the day's last trip." if turn == len(self.lineup.order) - 1 else None
+        return "It is the day's last trip." if turn == len(self.dispatch_order.order) - 1 else None
 
     def why_all_stop(self, turn: int) -> str | None:
         """Why a trip may skip nothing whatever it would save, if that is so."""
-        later = self.day.is_whole[self.lineup.order[turn] + 1 :]
-        is_last = self.lineup.whole_turn(turn, 1) is None or not later.any()
+        later = self.day.is_whole[self.dispatch_order.order[turn] + 1 :]
+        is_last = self.dispatch_order.whole_turn(turn, 1) is None or not later.any()
         last = "It is the day's last trip that serves all these stops." if is_last else None
         return self.why_no_advice(turn) or last
 
@@ -88,11 +90,13 @@ class Outlook:
         )
 
     def skips_of(self, turn: int | None) -> tuple[int, ...]:
-        return () if turn is None else tuple(self.state.skips.get(self.lineup.keys[turn], ()))
+        return (
+            () if turn is None else tuple(self.state.skips.get(self.dispatch_order.keys[turn], ()))
+        )
 
     def horizon(self) -> Horizon:
         rules, most_skips = self.rules, limit(self.rules.max_skips)
-        return self.lineup.horizon(
+        return self.dispatch_order.horizon(
             self.turns,
             self.leader_s,
             left_behind=self.left_behind,
@@ -106,16 +110,16 @@ class Outlook:
             next_bus_within_s=limit(rules.next_bus_within_min, 60),
         )
 
-    def pricing(self, rows: int = 1) -> Pass:
+    def pricing(self, rows: int = 1) -> Rollout:
         """The pass that prices advice for this many of the decided trips."""
         turns = range(self.turn, self.decided[:rows][-1] + 1)
-        return Pass.pricing(self.lineup, turns, self.leader_s, self.left_behind)
+        return Rollout.pricing(self.dispatch_order, turns, self.leader_s, self.left_behind)
 
     def _candidates(self) -> tuple[int, ...]:
         day, barred = self.day, set(self.day.protected)
         barred.update(self.state.must_serve.get(self.state.trip_id, ()))
         for turn in self.decided:
-            n = self.lineup.order[turn]
+            n = self.dispatch_order.order[turn]
             if day.is_main[n]:
                 barred.update(day.line.timings[day.trips[n].timing].no_pickup)
         # The bus behind may have been given its skips already, when it was due to leave first.

@@ -14,7 +14,7 @@ from skipstop.model.parameters import limit
 from skipstop.model.schedule.service_day import ServiceDay
 
 
-class Lineup:
+class DispatchOrder:
     """Trips n are in timetable order. A **turn** is a place in the order of actual departures."""
 
     def __init__(
@@ -32,7 +32,7 @@ class Lineup:
         self.order: list[int] = [n for n in order if day.keys[n] not in cancelled]
         self.keys = [day.keys[n] for n in self.order]
 
-    def delayed(self, turns: list[int], delays_s: Floats) -> "Lineup":
+    def delayed(self, turns: list[int], delays_s: Floats) -> "DispatchOrder":
         """A copy in the same order."""
         other, extra_s = copy.copy(self), np.zeros(len(self.late_s))
         extra_s[[self.order[turn] for turn in turns]] = delays_s

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 from skipstop.common.arrays import Floats
 from skipstop.control.advice import Advice
 from skipstop.control.state import State
-from skipstop.control.terminal.decision_context import Outlook
+from skipstop.control.terminal.decision_context import DecisionContext
 from skipstop.control.terminal.hold_lengths import best_holds_s
 from skipstop.control.terminal.lookahead import Lookahead
 from skipstop.control.terminal.reasons import why_hold
@@ -26,12 +26,12 @@ class Hold:
     lookahead: Lookahead = field(default_factory=Lookahead)
 
     def __call__(self, line: Line, state: State) -> Advice:
-        outlook = Outlook(line, state, self.lookahead)
-        if reason := outlook.why_no_advice(outlook.turn):
+        context = DecisionContext(line, state, self.lookahead)
+        if reason := context.why_no_advice(context.turn):
             return Advice(reason=reason)
-        horizon = outlook.horizon()
-        hold_s = _holds_s(outlook, horizon, horizon.all_stop_plan())[0]
-        return _with_hold(outlook, Advice(reason="No hold would even the gaps."), float(hold_s))
+        horizon = context.horizon()
+        hold_s = _holds_s(context, horizon, horizon.all_stop_plan())[0]
+        return _with_hold(context, Advice(reason="No hold would even the gaps."), float(hold_s))
 
 
 @dataclass(frozen=True)
@@ -42,29 +42,29 @@ class HoldAndSkip:
 
     def __call__(self, line: Line, state: State) -> Advice:
         skip = replace(self.skip, lookahead=self.skip.lookahead.model_copy(update={"block": False}))
-        outlook = Outlook(line, state, skip.lookahead)
-        if reason := outlook.why_no_advice(outlook.turn):
+        context = DecisionContext(line, state, skip.lookahead)
+        if reason := context.why_no_advice(context.turn):
             return Advice(reason=reason)
-        horizon = outlook.horizon()
-        holds_s = alone_s = _holds_s(outlook, horizon, horizon.all_stop_plan())
-        advice = skip.advise(outlook.held(holds_s), state.pencilled)
+        horizon = context.horizon()
+        holds_s = alone_s = _holds_s(context, horizon, horizon.all_stop_plan())
+        advice = skip.advise(context.held(holds_s), state.pencilled)
         rows = {state.trip_id: advice.skips, **advice.later}
         if any(rows.values()):
-            holds_s = _holds_s(outlook, horizon, outlook.plan_of(rows))
+            holds_s = _holds_s(context, horizon, context.plan_of(rows))
         if (holds_s != alone_s).any():
-            advice = replace(skip, effort=_SECOND_EFFORT).advise(outlook.held(holds_s), rows)
-        return _with_hold(outlook, advice, float(holds_s[0]))
+            advice = replace(skip, effort=_SECOND_EFFORT).advise(context.held(holds_s), rows)
+        return _with_hold(context, advice, float(holds_s[0]))
 
 
-def _holds_s(outlook: Outlook, horizon: Horizon, plan: Plan) -> Floats:
+def _holds_s(context: DecisionContext, horizon: Horizon, plan: Plan) -> Floats:
     return best_holds_s(
-        horizon, plan, outlook.most_holds_s(), limit(outlook.rules.least_saving) or 0.0
+        horizon, plan, context.most_holds_s(), limit(context.rules.least_saving) or 0.0
     )
 
 
-def _with_hold(outlook: Outlook, advice: Advice, hold_s: float) -> Advice:
+def _with_hold(context: DecisionContext, advice: Advice, hold_s: float) -> Advice:
     if not hold_s:
         return advice
-    key, pricing = outlook.state.trip_id, outlook.pricing()
+    key, pricing = context.state.trip_id, context.pricing()
     effect = pricing.effect(key, pricing.run({}), pricing.run({key: advice.skips}, {key: hold_s}))
-    return replace(advice, hold_s=hold_s, reason=why_hold(outlook), effect=effect)
+    return replace(advice, hold_s=hold_s, reason=why_hold(context), effect=effect)

@@ -4,7 +4,7 @@ import numpy as np
 
 from skipstop.common.arrays import Floats
 from skipstop.model.horizon.horizon import Horizon
-from skipstop.model.horizon.packing import new_ledger, pack, served_by_trip
+from skipstop.model.horizon.packing import new_trajectories, pack, served_by_trip
 from skipstop.model.horizon.plan import Plan
 from skipstop.model.horizon.pricing_kernel import price
 from skipstop.solvers.local_search.descent_kernel import is_better
@@ -21,10 +21,14 @@ def best_holds_s(horizon: Horizon, plan: Plan, most_s: Floats, least_saving: flo
     """
     assert horizon.leader_arrival_s is not None
     assert horizon.closing_arrival_s is not None
-    problem, ledger, served = pack(horizon), new_ledger(horizon), served_by_trip(horizon, plan)
+    problem, trajectories, served = (
+        pack(horizon),
+        new_trajectories(horizon),
+        served_by_trip(horizon, plan),
+    )
     problem = problem._replace(known_s=problem.known_s.copy())
     passed = list(horizon.previous_skips)
-    ledger.passed_s[0, passed] = horizon.leader_arrival_s[passed]
+    trajectories.passed_s[0, passed] = horizon.leader_arrival_s[passed]
     trips = horizon._row_trips
     ready_s = horizon.dispatch_s[trips]
     starting_s = np.append(horizon.dispatch_s[horizon._calls[:, 0]], horizon.closing_arrival_s[0])
@@ -33,8 +37,8 @@ def best_holds_s(horizon: Horizon, plan: Plan, most_s: Floats, least_saving: flo
 
     def priced(holds_s: Floats) -> tuple[float, float]:
         problem.known_s[trips, 0] = ready_s + holds_s
-        cost, breach = price(problem, ledger, served, 0, 0, False)
-        return cost + problem.vehicle_per_s * float(holds_s.sum()), breach
+        cost, violation = price(problem, trajectories, served, 0, 0, False)
+        return cost + problem.vehicle_per_s * float(holds_s.sum()), violation
 
     holds_s, moves = np.zeros(len(trips)), np.vstack([np.eye(len(trips)), -np.eye(len(trips))])
     best = priced(holds_s)

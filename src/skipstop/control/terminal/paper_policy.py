@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from skipstop.control.advice import Advice
 from skipstop.control.state import State
-from skipstop.control.terminal.decision_context import Outlook
+from skipstop.control.terminal.decision_context import DecisionContext
 from skipstop.control.terminal.lookahead import Lookahead
 from skipstop.control.terminal.paper_form import paper_form
 from skipstop.model.schedule.line import Line
@@ -24,14 +24,16 @@ class PaperPolicy:
     seed: int = 0
 
     def __call__(self, line: Line, state: State) -> Advice:
-        outlook = Outlook(line, state, Lookahead(trips=self.trips, followers=0))
-        if reason := outlook.why_all_stop(outlook.turn):
+        context = DecisionContext(line, state, Lookahead(trips=self.trips, followers=0))
+        if reason := context.why_all_stop(context.turn):
             return Advice(reason=reason)
-        lineup, ahead = outlook.lineup, outlook.ahead
-        lead_s = outlook.day.headway_s(0)
+        dispatch_order, ahead = context.dispatch_order, context.ahead
+        lead_s = context.day.headway_s(0)
         if ahead is not None:
-            lead_s = max(lineup.arrivals_s(ahead)[0] - lineup.leader_s(ahead)[0], 0.0)
-        horizon = paper_form(outlook.horizon(), lead_s)
+            lead_s = max(
+                dispatch_order.arrivals_s(ahead)[0] - dispatch_order.leader_s(ahead)[0], 0.0
+            )
+        horizon = paper_form(context.horizon(), lead_s)
         effort = _EFFORT if self.method == "search" else 1.0
         result = solve(horizon, self.method, seed=self.seed, effort=effort)
         if not result.feasible:

@@ -11,7 +11,7 @@ import numpy as np
 from skipstop.common.arrays import Floats
 from skipstop.control.advice import Effect
 from skipstop.control.state import Skips, State
-from skipstop.control.terminal.dispatch_order import Lineup
+from skipstop.control.terminal.dispatch_order import DispatchOrder
 from skipstop.model.horizon.evaluation import Evaluation
 from skipstop.model.horizon.packing import aligned_zeros, pack_with
 
@@ -20,34 +20,38 @@ FOLLOWERS = 6
 REPLAYED = 24
 
 
-class Pass:
+class Rollout:
     """A stretch of the day's departures, ready to be run under any skips."""
 
     def __init__(
         self,
-        lineup: Lineup,
+        dispatch_order: DispatchOrder,
         turns: range,
         leader_s: Floats | None = None,
         left_behind: Floats | None = None,
     ) -> None:
-        self.lineup, self.turns = lineup, turns
-        self.keys = lineup.keys[turns.start : turns.stop]
-        self.horizon = lineup.horizon(turns, leader_s, left_behind=left_behind)
-        last = len(lineup.order) - 1
-        trips = [lineup.order[min(turn, last)] for turn in range(turns.start, turns.stop + 1)]
-        self._problem = pack_with(self.horizon, [lineup.day.demand_per_hour(n) for n in trips])
+        self.dispatch_order, self.turns = dispatch_order, turns
+        self.keys = dispatch_order.keys[turns.start : turns.stop]
+        self.horizon = dispatch_order.horizon(turns, leader_s, left_behind=left_behind)
+        last = len(dispatch_order.order) - 1
+        trips = [
+            dispatch_order.order[min(turn, last)] for turn in range(turns.start, turns.stop + 1)
+        ]
+        self._problem = pack_with(
+            self.horizon, [dispatch_order.day.demand_per_hour(n) for n in trips]
+        )
 
     @classmethod
     def pricing(
         cls,
-        lineup: Lineup,
+        dispatch_order: DispatchOrder,
         turns: range,
         leader_s: Floats | None = None,
         left_behind: Floats | None = None,
-    ) -> "Pass":
+    ) -> "Rollout":
         """The pass that prices advice for these turns."""
-        end = min(turns.stop + FOLLOWERS, len(lineup.order))
-        return cls(lineup, range(turns.start, end), leader_s, left_behind)
+        end = min(turns.stop + FOLLOWERS, len(dispatch_order.order))
+        return cls(dispatch_order, range(turns.start, end), leader_s, left_behind)
 
     def pin(self, arrivals: Mapping[str, Mapping[int, float]]) -> None:
         """Make buses arrive when they were seen to."""
@@ -60,7 +64,7 @@ class Pass:
         self, skips: Mapping[str, Skips], holds_s: Mapping[str, float] | None = None
     ) -> Evaluation:
         served = aligned_zeros(len(self.keys), self._problem.rates.shape[2])
-        served[:, : self.lineup.day.stops] = self.horizon._calls
+        served[:, : self.dispatch_order.day.stops] = self.horizon._calls
         for row, key in zip(served, self.keys, strict=True):
             row[list(skips.get(key, ()))] = 0
         held_s = np.array([(holds_s or {}).get(key, 0.0) for key in self.keys])
@@ -73,8 +77,8 @@ class Pass:
     def effect(self, key: str, without: Evaluation, with_it: Evaluation) -> Effect:
         """What a trip's advice does, from runs that differ only in that."""
         i = self.keys.index(key)
-        behind = self.lineup.whole_turn(self.turns.start + i, 1)
-        next_s = self.lineup.closing_s(self.turns.stop)
+        behind = self.dispatch_order.whole_turn(self.turns.start + i, 1)
+        next_s = self.dispatch_order.closing_s(self.turns.stop)
         if behind is not None and behind < self.turns.stop:
             next_s = with_it.arrival_s[behind - self.turns.start]
         passed = np.maximum(with_it.left_behind[i] - without.left_behind[i], 0.0)
@@ -86,21 +90,27 @@ class Pass:
             riders_passed=float(passed.sum()),
             added_wait_s=float(passed @ waits_s / passed.sum()) if passed.any() else 0.0,
             riders_helped=float(with_it.alightings[i, sooner_s >= 1].sum()),
-            next_trip_id=None if behind is None else self.lineup.keys[behind],
+            next_trip_id=None if behind is None else self.dispatch_order.keys[behind],
         )
 
 
-def inherited(lineup: Lineup, turn: int, state: State) -> tuple[Floats, Floats | None]:
+def inherited(
+    dispatch_order: DispatchOrder, turn: int, state: State
+) -> tuple[Floats, Floats | None]:
     """When the bus before this turn calls at each stop, and whom it leaves there.
 
     The trips that the state knows of are run again, as they were told and as they were seen.
     """
     recent = range(max(turn - REPLAYED, 0), turn)
-    known = (t for t in recent if lineup.keys[t] in state.skips or lineup.keys[t] in state.arrivals)
+    known = (
+        t
+        for t in recent
+        if dispatch_order.keys[t] in state.skips or dispatch_order.keys[t] in state.arrivals
+    )
     first = next(known, None)
     if first is None:
-        return lineup.leader_s(turn), None
-    replay = Pass(lineup, range(first, turn))
+        return dispatch_order.leader_s(turn), None
+    replay = Rollout(dispatch_order, range(first, turn))
     replay.pin(state.arrivals)
     run, last = replay.run(state.skips), turn - first - 1
     return run._last_call_s(last).copy(), run._left_by_destination(last)

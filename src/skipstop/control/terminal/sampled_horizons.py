@@ -5,16 +5,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from skipstop.control.terminal.decision_context import Outlook
+from skipstop.control.terminal.decision_context import DecisionContext
 from skipstop.model.horizon.horizon import Horizon
 from skipstop.model.parameters import USUAL_LINK_CV
 
 
-def sampled(outlook: Outlook, horizon: Horizon, count: int, seed: int) -> Iterator[Horizon]:
+def sampled(context: DecisionContext, horizon: Horizon, count: int, seed: int) -> Iterator[Horizon]:
     """In mirrored pairs, so that their mean is the forecast however few they are."""
     assert horizon.leader_arrival_s is not None
-    chance, state, observed = np.random.default_rng(seed), outlook.state, outlook.day.line.observed
-    keys = outlook.lineup.keys[outlook.turns.start : outlook.turns.stop]
+    chance, state, observed = np.random.default_rng(seed), context.state, context.day.line.observed
+    keys = context.dispatch_order.keys[context.turns.start : context.turns.stop]
     sd_s = np.array([0.0, *(state.departure_sd_s.get(key, 0.0) for key in keys[1:])])
     link_sd_s = USUAL_LINK_CV * horizon.running_s
     if observed:

@@ -6,10 +6,10 @@ from itertools import islice
 
 from skipstop.control.advice import Advice
 from skipstop.control.state import Skips, State
-from skipstop.control.terminal.decision_context import Outlook
+from skipstop.control.terminal.decision_context import DecisionContext
 from skipstop.control.terminal.lookahead import Lookahead
 from skipstop.control.terminal.reasons import why_not, why_skip
-from skipstop.control.terminal.rollout import Pass
+from skipstop.control.terminal.rollout import Rollout
 from skipstop.control.terminal.sampled_horizons import sampled
 from skipstop.model.horizon.evaluation import Evaluation
 from skipstop.model.horizon.horizon import Horizon
@@ -34,48 +34,56 @@ class Skip:
     effort: float = 1.0
 
     def __call__(self, line: Line, state: State) -> Advice:
-        outlook = Outlook(line, state, self.lookahead)
+        context = DecisionContext(line, state, self.lookahead)
         if self.lookahead.block and state.trip_id in state.pencilled:
-            return self._carry_on(outlook)
-        return self.advise(outlook, state.pencilled)
+            return self._carry_on(context)
+        return self.advise(context, state.pencilled)
 
-    def advise(self, outlook: Outlook, pencilled: Mapping[str, Skips]) -> Advice:
-        if reason := outlook.why_all_stop(outlook.turn):
+    def advise(self, context: DecisionContext, pencilled: Mapping[str, Skips]) -> Advice:
+        if reason := context.why_all_stop(context.turn):
             return Advice(reason=reason)
-        horizon = outlook.horizon()
+        horizon = context.horizon()
         if not horizon.demand_per_hour.any():
             return Advice(reason="No riders are known at this time of day.")
-        rows = self._solve(outlook, horizon, pencilled)
+        rows = self._solve(context, horizon, pencilled)
         carried_out = len(rows) if self.lookahead.block else 1
         while any(list(rows.values())[:carried_out]):
-            pricing = outlook.pricing(carried_out)
+            pricing = context.pricing(carried_out)
             advised = pricing.run(dict(islice(rows.items(), carried_out)))
             if advised.feasible:
-                return self._weigh(outlook, horizon, rows, pricing, advised)
+                return self._weigh(context, horizon, rows, pricing, advised)
             horizon = _tightened(horizon, list(rows.values()), carried_out)
-            rows = self._solve(outlook, horizon, rows)
-        del rows[outlook.state.trip_id]
-        return Advice(reason=why_not(outlook, horizon, rows), later=rows)
+            rows = self._solve(context, horizon, rows)
+        del rows[context.state.trip_id]
+        return Advice(reason=why_not(context, horizon, rows), later=rows)
 
-    def _solve(self, outlook: Outlook, horizon: Horizon, pencilled: Mapping[str, Skips]) -> _Rows:
-        start = outlook.plan_of(pencilled) if any(pencilled.values()) else None
+    def _solve(
+        self, context: DecisionContext, horizon: Horizon, pencilled: Mapping[str, Skips]
+    ) -> _Rows:
+        start = context.plan_of(pencilled) if any(pencilled.values()) else None
         result = solve(horizon, self.method, seed=self.seed, effort=self.effort, start=start)
         plan = result.plan if result.feasible else horizon.all_stop_plan()
         if self.lookahead.scenarios and plan.skipped(0):
-            samples = sampled(outlook, horizon, self.lookahead.scenarios, self.seed)
+            samples = sampled(context, horizon, self.lookahead.scenarios, self.seed)
             plan = best_on_average(horizon, samples, plan)
         return {
-            outlook.lineup.keys[turn]: plan.skipped(r) for r, turn in enumerate(outlook.decided)
+            context.dispatch_order.keys[turn]: plan.skipped(r)
+            for r, turn in enumerate(context.decided)
         }
 
     def _weigh(
-        self, outlook: Outlook, horizon: Horizon, rows: _Rows, pricing: Pass, advised: Evaluation
+        self,
+        context: DecisionContext,
+        horizon: Horizon,
+        rows: _Rows,
+        pricing: Rollout,
+        advised: Evaluation,
     ) -> Advice:
         """Drop what would be carried out if it saves too little in the longer pass."""
-        key, block = outlook.state.trip_id, self.lookahead.block
+        key, block = context.state.trip_id, self.lookahead.block
         later = {other: skips for other, skips in rows.items() if other != key}
         without = pricing.run({})
-        saving, rules = without.cost - advised.cost, outlook.rules
+        saving, rules = without.cost - advised.cost, context.rules
         trip_cost = without.cost / (len(pricing.keys) + 1)
         least = max(rules.least_saving, rules.least_saving_percent / 100 * trip_cost)  # False is 0
         if saving < max(least, _LEAST_DOLLARS):
@@ -86,19 +94,19 @@ class Skip:
                 )
             return Advice(reason=reason, later=dict.fromkeys(later, ()) if block else later)
         if not rows[key]:
-            return Advice(reason=why_not(outlook, horizon, later), later=later)
+            return Advice(reason=why_not(context, horizon, later), later=later)
         effect = pricing.effect(key, without, pricing.run({key: rows[key]}) if block else advised)
-        return Advice(skips=rows[key], reason=why_skip(outlook), effect=effect, later=later)
+        return Advice(skips=rows[key], reason=why_skip(context), effect=effect, later=later)
 
-    def _carry_on(self, outlook: Outlook) -> Advice:
-        later = dict(outlook.state.pencilled)
-        key, pricing = outlook.state.trip_id, outlook.pricing()
+    def _carry_on(self, context: DecisionContext) -> Advice:
+        later = dict(context.state.pencilled)
+        key, pricing = context.state.trip_id, context.pricing()
         skips = later.pop(key)
         if not skips:
-            reason = outlook.why_all_stop(outlook.turn) or "The plan for its block has no skip."
+            reason = context.why_all_stop(context.turn) or "The plan for its block has no skip."
             return Advice(reason=reason, later=later)
         effect = pricing.effect(key, pricing.run({}), pricing.run({key: skips}))
-        return Advice(skips=skips, reason=why_skip(outlook), effect=effect, later=later)
+        return Advice(skips=skips, reason=why_skip(context), effect=effect, later=later)
 
 
 def _tightened(horizon: Horizon, rows: list[Skips], carried_out: int) -> Horizon:

@@ -7,8 +7,8 @@ from skipstop.common.compiling import formula, step
 from skipstop.model.horizon.lanes_kernel import destinations, load, spread, store, total
 from skipstop.model.horizon.state_kernel import (
     TOLERANCE,
-    Ledger,
     Problem,
+    Trajectories,
     dwell_s,
     excess,
     resume_aboard,
@@ -42,7 +42,13 @@ def harm(problem: Problem, passed_s: float, arrival_s: float, turned_away: float
 
 @step
 def run_closed_trip(
-    problem: Problem, ledger: Ledger, served: Floats, n: int, start: int, ahead: int, page: int
+    problem: Problem,
+    trajectories: Trajectories,
+    served: Floats,
+    n: int,
+    start: int,
+    ahead: int,
+    page: int,
 ) -> None:
     """Run trip n from stop `start`, behind the bus on page `ahead`, and write it on `page`.
 
@@ -52,59 +58,68 @@ def run_closed_trip(
     n, start, ahead, page = max(n, 0), max(start, 0), max(ahead, 0), max(page, 0)
     stops, kept, table = len(problem.closing_s), n + 1, max(problem.table_of[n], 0)
     first, last, partial = problem.spans[n, 0], problem.spans[n, 1], problem.spans[n, 2] < stops
-    choosy = partial or not (problem.drop_off_only or _serves_all(served, n, stops))
+    filters_destinations = partial or not (problem.drop_off_only or _serves_all(served, n, stops))
 
-    waiting, riding, vehicle, breach = totals_before(ledger, kept, start)
-    resume_aboard(ledger, kept, start)
-    on_board = ledger.load[kept, start - 1] if start else 0.0
-    departure = ledger.departure_s[kept, start - 1] if start else 0.0
-    since_s = ledger.reached_s[kept, start - 1] if start else 0.0
+    waiting, riding, vehicle, violation = totals_before(trajectories, kept, start)
+    resume_aboard(trajectories, kept, start)
+    on_board = trajectories.load[kept, start - 1] if start else 0.0
+    departure = trajectories.departure_s[kept, start - 1] if start else 0.0
+    since_s = trajectories.reached_s[kept, start - 1] if start else 0.0
 
     for s in range(start, stops):
         due = problem.known_s[n, s]
         if math.isnan(due):
             due = departure + problem.running_s[n, s - 1]
-        arrival, headway = max(due, ledger.arrival_s[ahead, s]), 0.0
+        arrival, headway = max(due, trajectories.arrival_s[ahead, s]), 0.0
         if problem.calls[n, s]:
-            headway = arrival - ledger.arrival_s[ahead, s]
-            ledger.arrival_s[page, s] = arrival
+            headway = arrival - trajectories.arrival_s[ahead, s]
+            trajectories.arrival_s[page, s] = arrival
         else:
             # Off its pattern a trip neither waits for a bus nor counts as one.
             arrival = due
-            ledger.arrival_s[page, s] = ledger.arrival_s[ahead, s]
+            trajectories.arrival_s[page, s] = trajectories.arrival_s[ahead, s]
         if first < s <= last:
             riding += on_board * (arrival - since_s)
             vehicle += arrival - since_s
         since_s = arrival
 
-        left_before, rate = ledger.left_total[ahead, s], problem.origin_rates[table, s]
+        left_before, rate = trajectories.left_total[ahead, s], problem.origin_rates[table, s]
         waiting += waiting_s(left_before, rate, headway)
         queue = left_before + rate * headway
-        alightings = ledger.aboard[s]
+        alightings = trajectories.aboard[s]
         room = max(problem.capacity[n] - (on_board - alightings), 0.0)
 
         is_served = served[n, s] > 0
-        if is_served and not choosy and queue <= room:
+        if is_served and not filters_destinations and queue <= room:
             boardings = able = queue
-            _board_all(problem, ledger, table, s, headway, ahead)
-            ledger.left_total[page, s] = 0.0
+            _board_all(problem, trajectories, table, s, headway, ahead)
+            trajectories.left_total[page, s] = 0.0
         else:
             able = queue if is_served else 0.0
-            if is_served and choosy:
-                able = _bound_for_served(problem, ledger, served, n, s, headway, ahead)
+            if is_served and filters_destinations:
+                able = _bound_for_served(problem, trajectories, served, n, s, headway, ahead)
             boardings = min(able, room)
             share = room / able if able > room else served[n, s]
-            ledger.left_total[page, s] = _board_some(
-                problem, ledger, served, n, s, headway, ahead, page, share, choosy
+            trajectories.left_total[page, s] = _board_some(
+                problem,
+                trajectories,
+                served,
+                n,
+                s,
+                headway,
+                ahead,
+                page,
+                share,
+                filters_destinations,
             )
 
         if problem.guards_passed:
             # Only a trip of the whole line is sure to take riders whom a skip has passed.
-            passed_s = ledger.passed_s[ahead, s]
+            passed_s = trajectories.passed_s[ahead, s]
             if not partial:
-                breach += harm(problem, passed_s, arrival, able - room)
+                violation += harm(problem, passed_s, arrival, able - room)
                 passed_s = arrival if queue - able > TOLERANCE else math.inf
-            ledger.passed_s[page, s] = passed_s
+            trajectories.passed_s[page, s] = passed_s
 
         on_board += boardings - alightings
         departure = arrival
@@ -113,32 +128,36 @@ def run_closed_trip(
             departure += problem.stop_loss_s * stopping + dwell_s(problem, boardings, alightings)
 
         if page == kept:
-            ledger.reached_s[page, s] = arrival
-            ledger.departure_s[page, s] = departure
-            ledger.load[page, s] = on_board
-            write_totals(ledger, page, s + 1, (waiting, riding, vehicle, breach))
-            for y in destinations(s, len(ledger.aboard)):
-                store(ledger.aboard_after, (page, s, y), load(ledger.aboard, (y,)))
-    write_totals(ledger, page, stops, (waiting, riding, vehicle, breach))
+            trajectories.reached_s[page, s] = arrival
+            trajectories.departure_s[page, s] = departure
+            trajectories.load[page, s] = on_board
+            write_totals(trajectories, page, s + 1, (waiting, riding, vehicle, violation))
+            for y in destinations(s, len(trajectories.aboard)):
+                store(trajectories.aboard_after, (page, s, y), load(trajectories.aboard, (y,)))
+    write_totals(trajectories, page, stops, (waiting, riding, vehicle, violation))
 
 
 @step
-def run_closing_bus(problem: Problem, ledger: Ledger, start: int, ahead: int, page: int) -> None:
+def run_closing_bus(
+    problem: Problem, trajectories: Trajectories, start: int, ahead: int, page: int
+) -> None:
     """Take everyone who is left, at fixed times, so that every plan pays for the same riders."""
     stops, kept = len(problem.closing_s), len(problem.dispatch_s) + 1
     table = problem.table_of[kept - 1]
-    waiting, riding, vehicle, breach = totals_before(ledger, kept, start)
+    waiting, riding, vehicle, violation = totals_before(trajectories, kept, start)
     for s in range(start, stops):
-        headway = problem.closing_s[s] - ledger.arrival_s[ahead, s]
-        left = ledger.left_total[ahead, s]
+        headway = problem.closing_s[s] - trajectories.arrival_s[ahead, s]
+        left = trajectories.left_total[ahead, s]
         waiting += waiting_s(left, problem.origin_rates[table, s], headway)
         riding += headway * problem.closing_ride_s[s]
         if problem.guards_passed:
-            breach += harm(problem, ledger.passed_s[ahead, s], problem.closing_s[s], 0.0)
+            violation += harm(problem, trajectories.passed_s[ahead, s], problem.closing_s[s], 0.0)
         if left > 0:
             for y in range(s + 1, stops):
-                riding += ledger.left[ahead, s, y] * (problem.closing_s[y] - problem.closing_s[s])
-        write_totals(ledger, page, s + 1, (waiting, riding, vehicle, breach))
+                riding += trajectories.left[ahead, s, y] * (
+                    problem.closing_s[y] - problem.closing_s[s]
+                )
+        write_totals(trajectories, page, s + 1, (waiting, riding, vehicle, violation))
 
 
 @formula
@@ -151,35 +170,41 @@ def _serves_all(served: Floats, n: int, stops: int) -> bool:
 
 @formula
 def _board_all(
-    problem: Problem, ledger: Ledger, table: int, s: int, headway_s: float, ahead: int
+    problem: Problem, trajectories: Trajectories, table: int, s: int, headway_s: float, ahead: int
 ) -> None:
-    aboard, headway = ledger.aboard, spread(headway_s)
-    any_left = ledger.left_total[ahead, s] > 0
+    aboard, headway = trajectories.aboard, spread(headway_s)
+    any_left = trajectories.left_total[ahead, s] > 0
     for y in destinations(s, len(aboard)):
         queue = load(problem.rates, (table, s, y)) * headway
         if any_left:
-            queue = queue + load(ledger.left, (ahead, s, y))
+            queue = queue + load(trajectories.left, (ahead, s, y))
         store(aboard, (y,), load(aboard, (y,)) + queue)
 
 
 @formula
 def _bound_for_served(
-    problem: Problem, ledger: Ledger, served: Floats, n: int, s: int, headway_s: float, ahead: int
+    problem: Problem,
+    trajectories: Trajectories,
+    served: Floats,
+    n: int,
+    s: int,
+    headway_s: float,
+    ahead: int,
 ) -> float:
     """q: the riders at s whose destination this trip serves."""
-    table, any_left = problem.table_of[n], ledger.left_total[ahead, s] > 0
+    table, any_left = problem.table_of[n], trajectories.left_total[ahead, s] > 0
     rate, left = spread(0.0), spread(0.0)
-    for y in destinations(s, len(ledger.aboard)):
+    for y in destinations(s, len(trajectories.aboard)):
         rate = rate + load(problem.rates, (table, s, y)) * load(served, (n, y))
         if any_left:
-            left = left + load(ledger.left, (ahead, s, y)) * load(served, (n, y))
+            left = left + load(trajectories.left, (ahead, s, y)) * load(served, (n, y))
     return total(left) + total(rate) * headway_s
 
 
 @formula
 def _board_some(
     problem: Problem,
-    ledger: Ledger,
+    trajectories: Trajectories,
     served: Floats,
     n: int,
     s: int,
@@ -187,19 +212,19 @@ def _board_some(
     ahead: int,
     page: int,
     share: float,
-    choosy: bool,
+    filters_destinations: bool,
 ) -> float:
     """Board a share of those who may, and count everyone who is left behind."""
-    table, any_left = problem.table_of[n], ledger.left_total[ahead, s] > 0
-    aboard, headway, left = ledger.aboard, spread(headway_s), spread(0.0)
+    table, any_left = problem.table_of[n], trajectories.left_total[ahead, s] > 0
+    aboard, headway, left = trajectories.aboard, spread(headway_s), spread(0.0)
     for y in destinations(s, len(aboard)):
         queue = load(problem.rates, (table, s, y)) * headway
         if any_left:
-            queue = queue + load(ledger.left, (ahead, s, y))
+            queue = queue + load(trajectories.left, (ahead, s, y))
         boarding = queue * spread(share)
-        if choosy:
+        if filters_destinations:
             boarding = boarding * load(served, (n, y))
         store(aboard, (y,), load(aboard, (y,)) + boarding)
-        store(ledger.left, (page, s, y), queue - boarding)
+        store(trajectories.left, (page, s, y), queue - boarding)
         left = left + (queue - boarding)
     return total(left)

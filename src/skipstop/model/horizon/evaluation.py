@@ -7,7 +7,7 @@ import numpy as np
 from skipstop.common.arguments import check_kind
 from skipstop.common.arrays import Floats
 from skipstop.model.horizon.horizon import Horizon
-from skipstop.model.horizon.packing import new_ledger, pack, served_by_trip
+from skipstop.model.horizon.packing import new_trajectories, pack, served_by_trip
 from skipstop.model.horizon.plan import Plan, PlanLike
 from skipstop.model.horizon.pricing_kernel import price
 from skipstop.model.horizon.rules import broken_rules, keeps_row_rules
@@ -21,25 +21,25 @@ class Evaluation:
     """
 
     def __init__(self, horizon: Horizon, problem: Problem, served: Floats) -> None:
-        self._calls, self._ledger = horizon._calls, new_ledger(horizon)
+        self._calls, self._trajectories = horizon._calls, new_trajectories(horizon)
         self._trips = slice(1, len(served) + 1)
-        cost, breach = price(problem, self._ledger, served, 0, 0, True)
-        seconds = self._ledger.totals[1 : len(served) + 2, -1].sum(axis=0).tolist()
+        cost, violation = price(problem, self._trajectories, served, 0, 0, True)
+        seconds = self._trajectories.totals[1 : len(served) + 2, -1].sum(axis=0).tolist()
         self.cost = cost
         self.waiting_cost: float = problem.waiting_per_s * seconds[WAITING]
         self.riding_cost: float = problem.riding_per_s * seconds[RIDING]
         self.vehicle_cost: float = problem.vehicle_per_s * seconds[VEHICLE]
-        self.feasible = not breach
+        self.feasible = not violation
         self.broken_rules: tuple[str, ...] = ()
 
     @cached_property
     def arrival_s(self) -> Floats:
         """NaN where a stop is not on a partial trip's pattern, as in `departure_s`."""
-        return np.where(self._calls, self._ledger.arrival_s[self._trips], np.nan)
+        return np.where(self._calls, self._trajectories.arrival_s[self._trips], np.nan)
 
     @cached_property
     def departure_s(self) -> Floats:
-        return np.where(self._calls, self._ledger.departure_s[self._trips], np.nan)
+        return np.where(self._calls, self._trajectories.departure_s[self._trips], np.nan)
 
     @cached_property
     def boardings(self) -> Floats:
@@ -48,28 +48,28 @@ class Evaluation:
     @cached_property
     def alightings(self) -> Floats:
         alightings, later = np.zeros(self.load.shape), np.arange(1, self.load.shape[1])
-        alightings[:, 1:] = self._ledger.aboard_after[self._trips, later - 1, later]
+        alightings[:, 1:] = self._trajectories.aboard_after[self._trips, later - 1, later]
         return alightings
 
     @property
     def load(self) -> Floats:
         """Riders aboard on leaving each stop."""
-        return self._ledger.load[self._trips]
+        return self._trajectories.load[self._trips]
 
     @property
     def left_behind(self) -> Floats:
         """Riders still waiting at each stop when the trip has gone."""
-        return self._ledger.left_total[self._trips]
+        return self._trajectories.left_total[self._trips]
 
     def _left_by_destination(self, trip: int) -> Floats:
         """Stops × stops riders whom a trip left. Trip −1 is the leader."""
-        any_left = self._ledger.left_total[trip + 1, :, None] > 0
-        left = self._ledger.left[trip + 1, :, : len(any_left)]
+        any_left = self._trajectories.left_total[trip + 1, :, None] > 0
+        left = self._trajectories.left[trip + 1, :, : len(any_left)]
         return np.triu(np.where(any_left, left, 0.0), 1)
 
     def _last_call_s(self, trip: int) -> Floats:
         """When each stop last saw a bus, once this trip has gone by. Trip −1 is the leader."""
-        last_call_s: Floats = self._ledger.arrival_s[trip + 1]
+        last_call_s: Floats = self._trajectories.arrival_s[trip + 1]
         return last_call_s
 
     def __repr__(self) -> str:
@@ -83,5 +83,5 @@ def evaluate(horizon: Horizon, plan: PlanLike) -> Evaluation:
     served = served_by_trip(horizon, plan)
     run = Evaluation(horizon, pack(horizon), served)
     if not (run.feasible and keeps_row_rules(horizon, plan, served)):
-        run.feasible, run.broken_rules = False, broken_rules(horizon, plan, run._ledger)
+        run.feasible, run.broken_rules = False, broken_rules(horizon, plan, run._trajectories)
     return run

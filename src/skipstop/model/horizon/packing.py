@@ -11,7 +11,7 @@ from skipstop.model.horizon.batch.state_kernel import Batch
 from skipstop.model.horizon.horizon import Horizon, once_a_horizon
 from skipstop.model.horizon.lanes_kernel import WIDTH, padded
 from skipstop.model.horizon.plan import Plan
-from skipstop.model.horizon.state_kernel import Ledger, Problem
+from skipstop.model.horizon.state_kernel import Problem, Trajectories
 
 
 @once_a_horizon
@@ -60,8 +60,8 @@ def pack_with(horizon: Horizon, tables: Sequence[Floats]) -> Problem:
     )
 
 
-def new_ledger(horizon: Horizon) -> Ledger:
-    """A ledger that is blank but for the leader's page."""
+def new_trajectories(horizon: Horizon) -> Trajectories:
+    """A trajectories that is blank but for the leader's page."""
     stops = len(horizon.stops)
     pages, width = len(horizon.dispatch_s) + 4, padded(stops)
     arrival_s, reached_s, departure_s, headway_s, passed_s, load, left_total = np.zeros(
@@ -77,7 +77,7 @@ def new_ledger(horizon: Horizon) -> Ledger:
         if horizon.left_behind is not None:
             left[0, :, :stops], left_total[0] = horizon.left_behind, horizon.left_behind.sum(axis=1)
     left[0, :, stops:] = 0.0
-    return Ledger(
+    return Trajectories(
         arrival_s=arrival_s,
         reached_s=reached_s,
         departure_s=departure_s,
@@ -113,7 +113,7 @@ def new_batch(served: Floats, stops: int) -> Batch:
         has_table=np.zeros(stops, dtype=np.bool_),
         barred=np.zeros(stops, dtype=np.int64),
         cost=np.zeros(WIDTH),
-        breach=np.zeros(WIDTH),
+        violation=np.zeros(WIDTH),
         **dict(zip(by_stop, _aligned(len(by_stop), stops, WIDTH), strict=True)),
     )
 

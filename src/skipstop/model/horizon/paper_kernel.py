@@ -4,8 +4,8 @@ from skipstop.common.arrays import Floats
 from skipstop.common.compiling import formula, step
 from skipstop.model.horizon.lanes_kernel import destinations, load, spread, store, total
 from skipstop.model.horizon.state_kernel import (
-    Ledger,
     Problem,
+    Trajectories,
     dwell_s,
     excess,
     resume_aboard,
@@ -24,59 +24,69 @@ def link_s(problem: Problem, served: Floats, n: int, s: int) -> float:
 
 @formula
 def paper_waiting_s(
-    ledger: Ledger, ahead: int, s: int, boardings: float, headway_s: float
+    trajectories: Trajectories, ahead: int, s: int, boardings: float, headway_s: float
 ) -> float:
     """The first sum of (17): half a headway for new riders, and more for those left behind."""
-    stranded: float = ledger.left_total[ahead, s]
-    dwell_ahead_s = ledger.departure_s[ahead, s] - ledger.arrival_s[ahead, s]
-    stranded_s: float = ledger.headway_s[ahead, s] / 2 + dwell_ahead_s + headway_s
+    stranded: float = trajectories.left_total[ahead, s]
+    dwell_ahead_s = trajectories.departure_s[ahead, s] - trajectories.arrival_s[ahead, s]
+    stranded_s: float = trajectories.headway_s[ahead, s] / 2 + dwell_ahead_s + headway_s
     return (boardings - stranded) * headway_s / 2 + stranded * stranded_s
 
 
 @step
 def run_paper_trip(
-    problem: Problem, ledger: Ledger, served: Floats, n: int, start: int, ahead: int, page: int
+    problem: Problem,
+    trajectories: Trajectories,
+    served: Floats,
+    n: int,
+    start: int,
+    ahead: int,
+    page: int,
 ) -> None:
     """Run trip n from stop `start`, behind the bus on page `ahead`, and write it on `page`."""
     stops, kept = len(problem.closing_s), n + 1
-    waiting, riding, vehicle, breach = totals_before(ledger, kept, start)
-    resume_aboard(ledger, kept, start)
-    on_board = ledger.load[kept, start - 1] if start else 0.0
-    departure = ledger.departure_s[kept, start - 1] if start else 0.0
+    waiting, riding, vehicle, violation = totals_before(trajectories, kept, start)
+    resume_aboard(trajectories, kept, start)
+    on_board = trajectories.load[kept, start - 1] if start else 0.0
+    departure = trajectories.departure_s[kept, start - 1] if start else 0.0
 
     for s in range(start, stops):
         arrival = departure + link_s(problem, served, n, s) if s else problem.dispatch_s[n]
         # (15) and (16). The leader's page holds the headway that the paper leaves undefined.
-        headway = arrival - ledger.departure_s[ahead, s] if n else ledger.headway_s[0, s]
-        alightings = ledger.aboard[s]
-        boardings = board(problem, ledger, served, n, s, headway if n else 0.0, ahead, page)
+        headway = (
+            arrival - trajectories.departure_s[ahead, s] if n else trajectories.headway_s[0, s]
+        )
+        alightings = trajectories.aboard[s]
+        boardings = board(problem, trajectories, served, n, s, headway if n else 0.0, ahead, page)
         dwell = dwell_s(problem, boardings, alightings) if s else 0.0
         departure = arrival + dwell  # (14)
 
         if n + 1 >= problem.first_waiting_trip and s < stops - 1:
-            waiting += paper_waiting_s(ledger, ahead, s, boardings, headway)
+            waiting += paper_waiting_s(trajectories, ahead, s, boardings, headway)
         if n and s:
             leg_s = problem.running_s[n, s - 1] + (dwell + problem.stop_loss_s) * served[n, s]
             riding += on_board * leg_s
             vehicle += leg_s
         on_board += boardings - alightings  # (10)
-        breach += excess(on_board - problem.capacity[n]) + excess(-headway)  # (11), no overtaking
+        violation += excess(on_board - problem.capacity[n]) + excess(
+            -headway
+        )  # (11), no overtaking
 
-        ledger.arrival_s[page, s] = arrival
-        ledger.departure_s[page, s] = departure
-        ledger.headway_s[page, s] = headway
+        trajectories.arrival_s[page, s] = arrival
+        trajectories.departure_s[page, s] = departure
+        trajectories.headway_s[page, s] = headway
         if page == kept:
-            ledger.load[page, s] = on_board
-            write_totals(ledger, page, s + 1, (waiting, riding, vehicle, breach))
-            for y in destinations(s, len(ledger.aboard)):
-                store(ledger.aboard_after, (page, s, y), load(ledger.aboard, (y,)))
-    write_totals(ledger, page, stops, (waiting, riding, vehicle, breach))
+            trajectories.load[page, s] = on_board
+            write_totals(trajectories, page, s + 1, (waiting, riding, vehicle, violation))
+            for y in destinations(s, len(trajectories.aboard)):
+                store(trajectories.aboard_after, (page, s, y), load(trajectories.aboard, (y,)))
+    write_totals(trajectories, page, stops, (waiting, riding, vehicle, violation))
 
 
 @formula
 def board(
     problem: Problem,
-    ledger: Ledger,
+    trajectories: Trajectories,
     served: Floats,
     n: int,
     s: int,
@@ -85,15 +95,15 @@ def board(
     page: int,
 ) -> float:
     """w, b, l, m and u: equations (1) to (7). The leader's page holds trip 1's riders."""
-    aboard, table = ledger.aboard, problem.table_of[n]
+    aboard, table = trajectories.aboard, problem.table_of[n]
     boardings, left = spread(0.0), spread(0.0)
     for y in destinations(s, len(aboard)):
         newcomers = load(problem.rates, (table, s, y)) * spread(gathering_s)
-        queue = load(ledger.left, (ahead, s, y)) + newcomers
+        queue = load(trajectories.left, (ahead, s, y)) + newcomers
         boarding = queue * (load(served, (n, y)) * spread(served[n, s]))
         store(aboard, (y,), load(aboard, (y,)) + boarding)
-        store(ledger.left, (page, s, y), queue - boarding)
+        store(trajectories.left, (page, s, y), queue - boarding)
         boardings = boardings + boarding
         left = left + (queue - boarding)
-    ledger.left_total[page, s] = total(left)
+    trajectories.left_total[page, s] = total(left)
     return total(boardings)

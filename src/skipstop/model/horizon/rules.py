@@ -12,12 +12,12 @@ from skipstop.model.horizon import rules_kernel
 from skipstop.model.horizon.horizon import Horizon, once_a_horizon
 from skipstop.model.horizon.packing import served_by_trip
 from skipstop.model.horizon.plan import Plan
-from skipstop.model.horizon.rules_kernel import Freedom, keeps_rules, row_fault
-from skipstop.model.horizon.state_kernel import BREACH, TOLERANCE, Ledger
+from skipstop.model.horizon.rules_kernel import SkipConstraints, keeps_rules, row_fault
+from skipstop.model.horizon.state_kernel import TOLERANCE, VIOLATION, Trajectories
 
 
 @once_a_horizon
-def freedom_of(horizon: Horizon) -> Freedom:
+def constraints_of(horizon: Horizon) -> SkipConstraints:
     stops, frozen = len(horizon.stops), horizon.frozen_first_trip is not None
     may_skip = np.zeros((horizon.decided_trips, stops), dtype=np.bool_)
     may_skip[int(frozen) :, list(horizon.candidates)] = True
@@ -40,7 +40,7 @@ def freedom_of(horizon: Horizon) -> Freedom:
         for riders in (horizon.demand_per_hour, horizon.left_behind, horizon.waiting):
             if riders is not None:
                 touches |= riders > 0
-    return Freedom(
+    return SkipConstraints(
         row_trips=horizon._row_trips,
         first_free_row=int(frozen),
         may_skip=may_skip,
@@ -63,27 +63,27 @@ def gaps_behind_s(horizon: Horizon) -> Floats:
 def keeps_row_rules(horizon: Horizon, plan: Plan, served: Floats) -> bool:
     """Whether a plan keeps the rules that can be read off it without pricing it."""
     is_as_frozen = horizon.frozen_first_trip is None or horizon.frozen_first_trip == plan.rows[0]
-    return is_as_frozen and keeps_rules(freedom_of(horizon), served, 0, len(plan))
+    return is_as_frozen and keeps_rules(constraints_of(horizon), served, 0, len(plan))
 
 
-def broken_rules(horizon: Horizon, plan: Plan, ledger: Ledger) -> tuple[str, ...]:
-    """A sentence for each trip that breaks a rule. The ledger holds this plan's run."""
+def broken_rules(horizon: Horizon, plan: Plan, trajectories: Trajectories) -> tuple[str, ...]:
+    """A sentence for each trip that breaks a rule. The trajectories holds this plan's run."""
     broken = list(_faults_of_rows(horizon, plan))
     if horizon.model == "paper":
-        broken += _faults_of_paper_run(horizon, ledger)
+        broken += _faults_of_paper_run(horizon, trajectories)
     else:
-        broken += _faults_of_closed_run(horizon, ledger)
+        broken += _faults_of_closed_run(horizon, trajectories)
     return tuple(broken)
 
 
 def _faults_of_rows(horizon: Horizon, plan: Plan) -> Iterator[str]:
     if horizon.frozen_first_trip not in (None, plan.rows[0]):
         yield f"Trip 1 has already left as {horizon.frozen_first_trip}."
-    freedom, served = freedom_of(horizon), served_by_trip(horizon, plan)
+    constraints, served = constraints_of(horizon), served_by_trip(horizon, plan)
     gaps_s = gaps_behind_s(horizon)
     within_s = math.inf if horizon.next_bus_within_s is None else horizon.next_bus_within_s
-    for r, n in enumerate(freedom.row_trips):
-        fault, s = row_fault(freedom, served, r)
+    for r, n in enumerate(constraints.row_trips):
+        fault, s = row_fault(constraints, served, r)
         trip, stop = f"Trip {n + 1}", quoted(horizon.stops[s])
         match fault:
             case rules_kernel.NOT_A_CANDIDATE if gaps_s[r] > within_s + TOLERANCE:
@@ -98,30 +98,30 @@ def _faults_of_rows(horizon: Horizon, plan: Plan) -> Iterator[str]:
                 skips = counted(len(plan.skipped(r)), "stop")
                 yield f"{trip} skips {skips}, and the most is {horizon.max_skips}."
             case rules_kernel.TWICE_IN_A_ROW:
-                what = stop if freedom.drop_off_only else "stops"
+                what = stop if constraints.drop_off_only else "stops"
                 yield f"{trip} and the one before it both skip {what}, so riders are passed twice."
 
 
-def _faults_of_closed_run(horizon: Horizon, ledger: Ledger) -> Iterator[str]:
+def _faults_of_closed_run(horizon: Horizon, trajectories: Trajectories) -> Iterator[str]:
     """The limits on harm, which the bus after the one that skips keeps or breaks."""
     trips, most_s = len(horizon.dispatch_s), horizon.max_added_wait_s
-    for n in np.flatnonzero(ledger.totals[1 : trips + 2, -1, BREACH]):
+    for n in np.flatnonzero(trajectories.totals[1 : trips + 2, -1, VIOLATION]):
         bus = f"trip {n + 1}" if n < trips else "the closing bus"
-        arrival_s = ledger.arrival_s[n + 1] if n < trips else horizon.closing_arrival_s
-        waits_s = arrival_s - ledger.passed_s[n]
+        arrival_s = trajectories.arrival_s[n + 1] if n < trips else horizon.closing_arrival_s
+        waits_s = arrival_s - trajectories.passed_s[n]
         if most_s is not None and waits_s.max() > most_s + TOLERANCE:
             yield (
                 f"Riders passed at {quoted(horizon.stops[waits_s.argmax()])} wait "
                 f"{duration(waits_s.max())} more for {bus}, and the most is {duration(most_s)}."
             )
         else:
-            s = np.diff(ledger.totals[n + 1, :, BREACH]).argmax()
+            s = np.diff(trajectories.totals[n + 1, :, VIOLATION]).argmax()
             yield f"Riders passed at {quoted(horizon.stops[s])} find no room on {bus}."
 
 
-def _faults_of_paper_run(horizon: Horizon, ledger: Ledger) -> Iterator[str]:
+def _faults_of_paper_run(horizon: Horizon, trajectories: Trajectories) -> Iterator[str]:
     for n, capacity in enumerate(horizon.capacity):
-        load, headway_s = ledger.load[n + 1], ledger.headway_s[n + 1]
+        load, headway_s = trajectories.load[n + 1], trajectories.headway_s[n + 1]
         if load.max() - capacity > TOLERANCE:
             yield (
                 f"Trip {n + 1} leaves {quoted(horizon.stops[load.argmax()])} with "

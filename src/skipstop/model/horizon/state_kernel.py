@@ -5,9 +5,9 @@ from typing import NamedTuple
 from skipstop.common.arrays import Flags, Floats, Ints
 from skipstop.common.compiling import formula
 
-# Columns of `Ledger.totals`. BREACH measures how far the plan breaks rules that depend on times
+# Columns of `Trajectories.totals`. VIOLATION measures how far the plan breaks rules that depend on times
 # and loads; it is 0 for a plan that keeps them.
-WAITING, RIDING, VEHICLE, BREACH = range(4)
+WAITING, RIDING, VEHICLE, VIOLATION = range(4)
 
 # Rounding must not make a full bus overfull, or a headway of zero negative.
 TOLERANCE = 1e-9
@@ -43,7 +43,7 @@ class Problem(NamedTuple):
     closing_ride_s: Floats  # [s], rider-seconds on the closing bus for each second of its headway
 
 
-class Ledger(NamedTuple):
+class Trajectories(NamedTuple):
     """What trips did, one page a trip.
 
     Page 0 is the leader, pages 1 to T are the trips of the kept plan, and page T + 1 is the
@@ -87,26 +87,28 @@ def dollars(problem: Problem, waiting_s: float, riding_s: float, vehicle_s: floa
 
 
 @formula
-def totals_before(ledger: Ledger, page: int, s: int) -> tuple[float, float, float, float]:
-    totals = ledger.totals
+def totals_before(
+    trajectories: Trajectories, page: int, s: int
+) -> tuple[float, float, float, float]:
+    totals = trajectories.totals
     return (
         totals[page, s, WAITING],
         totals[page, s, RIDING],
         totals[page, s, VEHICLE],
-        totals[page, s, BREACH],
+        totals[page, s, VIOLATION],
     )
 
 
 @formula
-def write_totals(ledger: Ledger, page: int, s: int, sums: tuple[float, ...]) -> None:
-    ledger.totals[page, s, WAITING] = sums[WAITING]
-    ledger.totals[page, s, RIDING] = sums[RIDING]
-    ledger.totals[page, s, VEHICLE] = sums[VEHICLE]
-    ledger.totals[page, s, BREACH] = sums[BREACH]
+def write_totals(trajectories: Trajectories, page: int, s: int, sums: tuple[float, ...]) -> None:
+    trajectories.totals[page, s, WAITING] = sums[WAITING]
+    trajectories.totals[page, s, RIDING] = sums[RIDING]
+    trajectories.totals[page, s, VEHICLE] = sums[VEHICLE]
+    trajectories.totals[page, s, VIOLATION] = sums[VIOLATION]
 
 
 @formula
-def resume_aboard(ledger: Ledger, kept: int, start: int) -> None:
+def resume_aboard(trajectories: Trajectories, kept: int, start: int) -> None:
     """Put on the bus those who boarded it before `start` in the kept plan."""
-    for y in range(len(ledger.aboard)):
-        ledger.aboard[y] = ledger.aboard_after[kept, start - 1, y] if start else 0.0
+    for y in range(len(trajectories.aboard)):
+        trajectories.aboard[y] = trajectories.aboard_after[kept, start - 1, y] if start else 0.0

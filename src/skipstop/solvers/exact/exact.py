@@ -13,10 +13,16 @@ from skipstop.common.arguments import whole_option
 from skipstop.common.arrays import Floats
 from skipstop.common.cores import usable_cores
 from skipstop.model.horizon.horizon import Horizon
-from skipstop.model.horizon.packing import new_batch, new_ledger, pack, plan_of, served_by_trip
+from skipstop.model.horizon.packing import (
+    new_batch,
+    new_trajectories,
+    pack,
+    plan_of,
+    served_by_trip,
+)
 from skipstop.model.horizon.plan import Plan
 from skipstop.model.horizon.pricing_kernel import price
-from skipstop.model.horizon.rules import freedom_of
+from skipstop.model.horizon.rules import constraints_of
 from skipstop.solvers.counting import most_plans
 from skipstop.solvers.deadline import Deadline
 from skipstop.solvers.exact import tree_kernel as columns
@@ -46,11 +52,11 @@ def exact(
     """The cheapest plan. Branches share only `search`'s cost, so threads change no result."""
     deadline = Deadline(time_limit)
     threads = usable_cores() if threads is None else whole_option("threads", threads, 1, 1024)
-    work = min(most_plans(freedom_of(horizon)), 10**30) * horizon._calls.size
+    work = min(most_plans(constraints_of(horizon)), 10**30) * horizon._calls.size
     first = Search(horizon, seed, effort * min(work / 1e9, 1), deadline)
     _find_incumbent(first, horizon, start, work)
-    cost, breach, served, _ = first.best
-    bar = math.inf if breach else cost - NOISE * abs(cost)
+    cost, violation, served, _ = first.best
+    bar = math.inf if violation else cost - NOISE * abs(cost)
     walker = _Walker(horizon, bar, deadline)
     branches = list(walker.branches(work))
     outcomes = _in_parallel(walker, horizon, branches, threads if work > _BRANCH_WORK else 1)
@@ -105,10 +111,10 @@ class _Walker:
 
     def __init__(self, horizon: Horizon, bar: float, deadline: Deadline) -> None:
         self.bar, self.deadline = bar, deadline
-        self._problem, self._ledger = pack(horizon), new_ledger(horizon)
-        self._freedom, self._floors = freedom_of(horizon), floors_of(horizon)
-        self._rows = np.flatnonzero(self._freedom.may_skip.any(axis=1)).tolist()
-        rows, stops = self._freedom.may_skip.shape
+        self._problem, self._trajectories = pack(horizon), new_trajectories(horizon)
+        self._constraints, self._floors = constraints_of(horizon), floors_of(horizon)
+        self._rows = np.flatnonzero(self._constraints.may_skip.any(axis=1)).tolist()
+        rows, stops = self._constraints.may_skip.shape
         served = served_by_trip(horizon, horizon.all_stop_plan())
         self._steps = max(1, int(_CALL_WORK / horizon._calls.size / (1 + stops / 100)))
         self._tree = Tree(
@@ -122,33 +128,35 @@ class _Walker:
             best_cost=np.zeros(1),
             tally=np.zeros(4, dtype=np.int64),
         )
-        price(self._problem, self._ledger, served, 0, 0, True)
+        price(self._problem, self._trajectories, served, 0, 0, True)
 
     def branches(self, work: float) -> Iterator[_Branch]:
-        freedom = self._freedom
+        constraints = self._constraints
         bits = min(int(math.log2(max(work / _BRANCH_WORK, 1))), _MOST_HEAD_STOPS)
         for r in self._rows:
-            floor = least_cost(self._problem, self._ledger, self._floors, int(freedom.row_trips[r]))
-            stops = open_row(freedom, self._tree, r) if floor < self.bar else 0
-            if freedom.one_run and bits:
+            floor = least_cost(
+                self._problem, self._trajectories, self._floors, int(constraints.row_trips[r])
+            )
+            stops = open_row(constraints, self._tree, r) if floor < self.bar else 0
+            if constraints.one_run and bits:
                 yield from (_Branch(r, (i,), i + 1, floor) for i in range(stops))
             elif stops:
                 fixed = max(min(bits, stops - 3), 0)
-                for size in range(min(fixed, freedom.max_skips) + 1):
+                for size in range(min(fixed, constraints.max_skips) + 1):
                     for head in itertools.combinations(range(fixed), size):
                         yield _Branch(r, head, fixed, floor)
 
     def explore(self, branch: _Branch) -> _Outcome:
-        tree, freedom, r = self._tree, self._freedom, branch.row
+        tree, constraints, r = self._tree, self._constraints, branch.row
         if self.deadline.passed:
             return _Outcome(False, 0, math.inf, tree.best)
         size = len(branch.head)
-        tree.rows[r] = open_row(freedom, tree, r), size, size, branch.rest_from, size > 0
+        tree.rows[r] = open_row(constraints, tree, r), size, size, branch.rest_from, size > 0
         tree.picks[r, :size] = branch.head
-        tree.served[freedom.row_trips[r], tree.open_stops[r, tree.picks[r, :size]]] = 0
+        tree.served[constraints.row_trips[r], tree.open_stops[r, tree.picks[r, :size]]] = 0
         tree.tally[:], tree.best_cost[0] = (r, r, self._rows[-1], 0), self.bar
         while tree.tally[columns.ROW] >= 0 and not self.deadline.passed:
-            walk(self._problem, self._ledger, freedom, self._floors, tree, self._steps)
+            walk(self._problem, self._trajectories, constraints, self._floors, tree, self._steps)
         is_done, evaluations = tree.tally[columns.ROW] < 0, tree.tally[columns.EVALUATIONS]
         return _Outcome(bool(is_done), int(evaluations), float(tree.best_cost[0]), tree.best.copy())
 

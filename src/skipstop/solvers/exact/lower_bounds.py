@@ -7,16 +7,18 @@ import numpy as np
 from skipstop.common.arrays import Floats
 from skipstop.model.horizon.horizon import Horizon
 from skipstop.model.horizon.packing import pack
-from skipstop.model.horizon.rules import freedom_of
+from skipstop.model.horizon.rules import constraints_of
 from skipstop.solvers.exact.lower_bounds_kernel import Floors
 
 
 def floors_of(horizon: Horizon) -> Floors:
-    problem, freedom = pack(horizon), freedom_of(horizon)
+    problem, constraints = pack(horizon), constraints_of(horizon)
     stops = len(horizon.stops)
     first, last = problem.spans[:, :1], problem.spans[:, 1:2]
     must_serve = problem.calls.copy()
-    must_serve[freedom.row_trips] &= ~freedom.may_skip & (np.asarray(horizon.all_stop_plan()) > 0)
+    must_serve[constraints.row_trips] &= ~constraints.may_skip & (
+        np.asarray(horizon.all_stop_plan()) > 0
+    )
     loss_s = problem.stop_loss_s * must_serve * (not problem.request_stops)
     links = np.arange(stops - 1)
     if problem.is_paper:

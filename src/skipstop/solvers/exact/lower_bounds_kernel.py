@@ -10,7 +10,7 @@ from typing import NamedTuple
 from skipstop.common.arrays import Floats
 from skipstop.common.compiling import formula, kernel
 from skipstop.model.horizon.pricing_kernel import page_price
-from skipstop.model.horizon.state_kernel import Ledger, Problem
+from skipstop.model.horizon.state_kernel import Problem, Trajectories
 
 
 class Floors(NamedTuple):
@@ -23,55 +23,55 @@ class Floors(NamedTuple):
 
 
 @kernel
-def least_cost(problem: Problem, ledger: Ledger, floors: Floors, done: int) -> float:
+def least_cost(problem: Problem, trajectories: Trajectories, floors: Floors, done: int) -> float:
     """No feasible plan costs less, if its first `done` trips are those of the kept plan."""
     cost: float = floors.fixed[done]
     for page in range(1, done + 1):
-        trip_cost, breach = page_price(problem, ledger, page)
-        if breach > 0:
+        trip_cost, violation = page_price(problem, trajectories, page)
+        if violation > 0:
             return math.inf
         cost += trip_cost
     for s in range(len(problem.closing_s) - 1):
         waiting_s, riding_s = 0.0, 0.0
         if not problem.is_paper:
-            waiting_s, riding_s = _closed_riders(problem, ledger, floors, done, s)
+            waiting_s, riding_s = _closed_riders(problem, trajectories, floors, done, s)
         elif 1 <= done <= len(problem.dispatch_s) - 2:
-            waiting_s, riding_s = _paper_riders(problem, ledger, floors, done, s)
+            waiting_s, riding_s = _paper_riders(problem, trajectories, floors, done, s)
         cost += problem.waiting_per_s * waiting_s + problem.riding_per_s * riding_s
     return cost
 
 
 @formula
-def _rides_of_those_left(ledger: Ledger, floors: Floors, page: int, s: int) -> float:
+def _rides_of_those_left(trajectories: Trajectories, floors: Floors, page: int, s: int) -> float:
     riding_s = 0.0
-    if ledger.left_total[page, s] > 0:
+    if trajectories.left_total[page, s] > 0:
         for y in range(s + 1, len(floors.ride_s)):
-            riding_s += ledger.left[page, s, y] * floors.ride_s[s, y]
+            riding_s += trajectories.left[page, s, y] * floors.ride_s[s, y]
     return riding_s
 
 
 @formula
 def _paper_riders(
-    problem: Problem, ledger: Ledger, floors: Floors, done: int, s: int
+    problem: Problem, trajectories: Trajectories, floors: Floors, done: int, s: int
 ) -> tuple[float, float]:
     """Whoever waits for the next trip rides it or the one after, since one serves every stop."""
-    headway_s = max(floors.arrival_s[done, s] - ledger.departure_s[done, s], 0.0)
-    queue = ledger.left_total[done, s] + problem.origin_rates[0, s] * headway_s
+    headway_s = max(floors.arrival_s[done, s] - trajectories.departure_s[done, s], 0.0)
+    queue = trajectories.left_total[done, s] + problem.origin_rates[0, s] * headway_s
     waiting_s = queue * headway_s / 2 if done + 1 >= problem.first_waiting_trip else 0.0
-    riding_s = _rides_of_those_left(ledger, floors, done, s)
+    riding_s = _rides_of_those_left(trajectories, floors, done, s)
     return waiting_s, riding_s + headway_s * floors.newcomers_ride_s[s]
 
 
 @formula
 def _closed_riders(
-    problem: Problem, ledger: Ledger, floors: Floors, done: int, s: int
+    problem: Problem, trajectories: Trajectories, floors: Floors, done: int, s: int
 ) -> tuple[float, float]:
     """Newcomers wait least if the buses to come divide the time until the closing bus evenly."""
-    last_call_s, rate = ledger.arrival_s[done, s], problem.origin_rates[0, s]
+    last_call_s, rate = trajectories.arrival_s[done, s], problem.origin_rates[0, s]
     span_s = problem.closing_s[s] - last_call_s
     next_bus_s = min(max(floors.arrival_s[done, s] - last_call_s, 0.0), span_s)
-    waiting_s = ledger.left_total[done, s] * next_bus_s
-    riding_s = _rides_of_those_left(ledger, floors, done, s)
+    waiting_s = trajectories.left_total[done, s] * next_bus_s
+    riding_s = _rides_of_those_left(trajectories, floors, done, s)
     if span_s < 0:
         return waiting_s + rate * span_s**2 / 2, riding_s + span_s * problem.closing_ride_s[s]
     gaps = len(problem.dispatch_s) - done + 1

@@ -14,8 +14,8 @@ from skipstop.model.horizon.batch.pricing_kernel import price_batch
 from skipstop.model.horizon.batch.state_kernel import Batch
 from skipstop.model.horizon.lanes_kernel import WIDTH, store
 from skipstop.model.horizon.pricing_kernel import price
-from skipstop.model.horizon.rules_kernel import Freedom, is_open, is_shut
-from skipstop.model.horizon.state_kernel import Ledger, Problem
+from skipstop.model.horizon.rules_kernel import SkipConstraints, is_open, is_shut
+from skipstop.model.horizon.state_kernel import Problem, Trajectories
 from skipstop.solvers.exact.lower_bounds_kernel import Floors, least_cost
 
 # Entries of `Tree.tally`. ROW is the row being walked, and -1 when the branch is done.
@@ -29,7 +29,7 @@ _TAIL = 6
 
 class Tree(NamedTuple):
     served: Floats  # [n, s], where the walk is
-    kept: Floats  # [n, s], the plan on the ledger's kept pages
+    kept: Floats  # [n, s], the plan on the trajectories's kept pages
     batch: Batch
     open_stops: Ints  # [r, i], the stops that the rows before r leave it
     picks: Ints  # [r, k], rising places in `open_stops` that r skips
@@ -41,48 +41,53 @@ class Tree(NamedTuple):
 
 @kernel
 def walk(
-    problem: Problem, ledger: Ledger, freedom: Freedom, floors: Floors, tree: Tree, steps: int
+    problem: Problem,
+    trajectories: Trajectories,
+    constraints: SkipConstraints,
+    floors: Floors,
+    tree: Tree,
+    steps: int,
 ) -> None:
     """Go on for this many steps, or to the end of the branch."""
     for _ in range(steps):
         r = tree.tally[ROW]
         if r < 0:
             return
-        is_leaf = r + (1 if freedom.drop_off_only else 2) > tree.tally[LAST_ROW]
+        is_leaf = r + (1 if constraints.drop_off_only else 2) > tree.tally[LAST_ROW]
         if is_leaf:
-            found, follows = _price_leaves(problem, ledger, freedom, tree, r)
+            found, follows = _price_leaves(problem, trajectories, constraints, tree, r)
         else:
-            found = follows = _advance(freedom, tree, r)
+            found = follows = _advance(constraints, tree, r)
         if follows or not found:
-            cost, breach = _follow(problem, ledger, freedom, tree, r)
+            cost, violation = _follow(problem, trajectories, constraints, tree, r)
             if found and not is_leaf:
                 tree.tally[EVALUATIONS] += 1
-                if breach == 0 and cost < tree.best_cost[0]:
+                if violation == 0 and cost < tree.best_cost[0]:
                     _take(tree, cost)
         if not found and r == tree.tally[ROOT]:
             tree.tally[ROW] = -1
         elif not (found and is_leaf):
-            tree.tally[ROW] = _next_row(problem, ledger, freedom, floors, tree, r)
+            tree.tally[ROW] = _next_row(problem, trajectories, constraints, floors, tree, r)
 
 
 @part
 def _price_leaves(
-    problem: Problem, ledger: Ledger, freedom: Freedom, tree: Tree, r: int
+    problem: Problem, trajectories: Trajectories, constraints: SkipConstraints, tree: Tree, r: int
 ) -> tuple[bool, bool]:
     """Price the row's next patterns. Says if it has more, and if the kept plan should follow."""
-    n, batch, stops = freedom.row_trips[r], tree.batch, len(freedom.budget)
+    n, batch, stops = constraints.row_trips[r], tree.batch, len(constraints.budget)
     filled, from_stop = 0, stops
-    while filled < WIDTH and _advance(freedom, tree, r):
+    while filled < WIDTH and _advance(constraints, tree, r):
         for s in tree.open_stops[r, : tree.rows[r, OPEN]]:
             batch.served[n, s, filled] = tree.served[n, s]
             if tree.served[n, s] != tree.kept[n, s]:
-                from_stop = min(from_stop, freedom.first_affected[s])
+                from_stop = min(from_stop, constraints.first_affected[s])
         filled += 1
     if filled:
-        price_batch(problem, ledger, batch, n, min(from_stop, stops - 1), filled > 0)
+        price_batch(problem, trajectories, batch, n, min(from_stop, stops - 1), filled > 0)
         tree.tally[EVALUATIONS] += filled
     for lane in range(filled):
-        if batch.breach[lane] == 0 and batch.cost[lane] < tree.best_cost[0]:
+        if batch.violation[lane] == 0 and batch.cost[lane] < tree.best_cost[0]:
             _take(tree, batch.cost[lane])
             for s in range(stops):
                 tree.best[n, s] = batch.served[n, s, lane]
@@ -90,33 +95,41 @@ def _price_leaves(
         for s in range(stops):
             store(batch.served, (n, s), 1.0)
     tail = tree.open_stops[r, max(tree.rows[r, OPEN] - _TAIL, 0)]
-    return filled == WIDTH, from_stop < freedom.first_affected[tail] and not freedom.one_run
+    return filled == WIDTH, from_stop < constraints.first_affected[tail] and not constraints.one_run
 
 
 @part
 def _follow(
-    problem: Problem, ledger: Ledger, freedom: Freedom, tree: Tree, r: int
+    problem: Problem, trajectories: Trajectories, constraints: SkipConstraints, tree: Tree, r: int
 ) -> tuple[float, float]:
     """Make the walk's plan the kept one. It differs in row r at most."""
-    n, stops = freedom.row_trips[r], len(freedom.budget)
+    n, stops = constraints.row_trips[r], len(constraints.budget)
     from_stop = stops
     for s in range(stops):
         if tree.served[n, s] != tree.kept[n, s]:
-            from_stop = min(from_stop, freedom.first_affected[s])
+            from_stop = min(from_stop, constraints.first_affected[s])
             tree.kept[n, s] = tree.served[n, s]
     if from_stop == stops:
         return math.inf, math.inf
-    return price(problem, ledger, tree.kept, n, from_stop, from_stop < stops)
+    return price(problem, trajectories, tree.kept, n, from_stop, from_stop < stops)
 
 
 @part
 def _next_row(
-    problem: Problem, ledger: Ledger, freedom: Freedom, floors: Floors, tree: Tree, r: int
+    problem: Problem,
+    trajectories: Trajectories,
+    constraints: SkipConstraints,
+    floors: Floors,
+    tree: Tree,
+    r: int,
 ) -> int:
     """The next row that may skip, if the trips before it leave hope; else the last that does."""
     for q in range(r + 1, tree.tally[LAST_ROW] + 1):
-        if open_row(freedom, tree, q):
-            if least_cost(problem, ledger, floors, freedom.row_trips[q]) < tree.best_cost[0]:
+        if open_row(constraints, tree, q):
+            if (
+                least_cost(problem, trajectories, floors, constraints.row_trips[q])
+                < tree.best_cost[0]
+            ):
                 return q
             break
     while not tree.rows[r, PICKED]:
@@ -125,29 +138,29 @@ def _next_row(
 
 
 @kernel
-def open_row(freedom: Freedom, tree: Tree, r: int) -> int:
+def open_row(constraints: SkipConstraints, tree: Tree, r: int) -> int:
     """Start a row with nothing picked. Gives the number of stops that it may skip."""
     count = 0
-    for s in range(0 if is_shut(freedom, tree.served, r) else len(freedom.budget)):
+    for s in range(0 if is_shut(constraints, tree.served, r) else len(constraints.budget)):
         tree.open_stops[r, count] = s
-        count += is_open(freedom, tree.served, r, s)
+        count += is_open(constraints, tree.served, r, s)
     for column in range(tree.rows.shape[1]):
         tree.rows[r, column] = count if column == OPEN else 0
     return count
 
 
 @step
-def _advance(freedom: Freedom, tree: Tree, r: int) -> bool:
+def _advance(constraints: SkipConstraints, tree: Tree, r: int) -> bool:
     """Go to the row's next pattern, in dictionary order. After the last it skips nothing."""
-    row, picks, stops, n = tree.rows[r], tree.picks[r], tree.open_stops[r], freedom.row_trips[r]
+    row, picks, stops, n = tree.rows[r], tree.picks[r], tree.open_stops[r], constraints.row_trips[r]
     if row[WAITING]:
         row[WAITING] = 0
         return True
     size = row[PICKED]
     pick = picks[size - 1] + 1 if size > row[HEAD] else row[FROM]
     while True:
-        if pick < row[OPEN] and size < freedom.max_skips:  # noqa: SIM102 - it guards the index
-            if not (freedom.one_run and size) or stops[pick] == stops[picks[size - 1]] + 1:
+        if pick < row[OPEN] and size < constraints.max_skips:  # noqa: SIM102 - it guards the index
+            if not (constraints.one_run and size) or stops[pick] == stops[picks[size - 1]] + 1:
                 picks[size], row[PICKED], tree.served[n, stops[pick]] = pick, size + 1, 0.0
                 return True
         if size == row[HEAD]:

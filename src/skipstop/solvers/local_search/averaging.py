@@ -9,9 +9,15 @@ from skipstop.common.arrays import Floats
 from skipstop.model.horizon.batch.pricing_kernel import price_batch
 from skipstop.model.horizon.horizon import Horizon
 from skipstop.model.horizon.lanes_kernel import WIDTH
-from skipstop.model.horizon.packing import new_batch, new_ledger, pack, plan_of, served_by_trip
+from skipstop.model.horizon.packing import (
+    new_batch,
+    new_trajectories,
+    pack,
+    plan_of,
+    served_by_trip,
+)
 from skipstop.model.horizon.plan import Plan
-from skipstop.model.horizon.rules import freedom_of
+from skipstop.model.horizon.rules import constraints_of
 from skipstop.model.horizon.rules_kernel import keeps_rules
 
 _MOST_ROUNDS, _NUDGES = 30, range(-3, 4)
@@ -19,31 +25,35 @@ _MOST_ROUNDS, _NUDGES = 30, range(-3, 4)
 
 def best_on_average(horizon: Horizon, samples: Iterable[Horizon], plan: Plan) -> Plan:
     """A descent from a feasible plan. The rules are judged in `horizon` itself."""
-    freedom, stops = freedom_of(horizon), len(horizon.stops)
+    constraints, stops = constraints_of(horizon), len(horizon.stops)
     served = served_by_trip(horizon, plan)
-    batch, n = new_batch(served, stops), freedom.row_trips[0]
-    worlds = [(pack(world), new_ledger(world)) for world in (horizon, *samples)]
+    batch, n = new_batch(served, stops), constraints.row_trips[0]
+    worlds = [(pack(world), new_trajectories(world)) for world in (horizon, *samples)]
 
     def is_allowed(row: Floats) -> bool:
         trial = served.copy()
         trial[n, :stops] = row
-        return keeps_rules(freedom, trial, 0, 0)
+        return keeps_rules(constraints, trial, 0, 0)
 
     def mean_costs(rows: Floats) -> Floats:
         costs = np.zeros(len(rows))
         for at in range(0, len(rows), WIDTH):
             own = costs[at : at + WIDTH]
             batch.served[n, :, : len(own)] = rows[at : at + WIDTH].T
-            for i, (problem, ledger) in enumerate(worlds):
-                price_batch(problem, ledger, batch, 0, 0, False)
+            for i, (problem, trajectories) in enumerate(worlds):
+                price_batch(problem, trajectories, batch, 0, 0, False)
                 own += (
-                    batch.cost[: len(own)] if i else np.where(batch.breach[: len(own)], np.inf, 0)
+                    batch.cost[: len(own)]
+                    if i
+                    else np.where(batch.violation[: len(own)], np.inf, 0)
                 )
         return costs
 
     for _ in range(_MOST_ROUNDS):
         row = served[n, :stops].copy()
-        rows = np.array([row, np.ones(stops), *filter(is_allowed, _moves(row, freedom.one_run))])
+        rows = np.array(
+            [row, np.ones(stops), *filter(is_allowed, _moves(row, constraints.one_run))]
+        )
         best = mean_costs(rows).argmin()
         if (rows[best] == row).all():
             break

@@ -8,15 +8,15 @@ import numpy as np
 from skipstop.common.arrays import Floats
 from skipstop.model.horizon.horizon import Horizon
 from skipstop.model.horizon.lanes_kernel import WIDTH
-from skipstop.model.horizon.packing import new_batch, new_ledger, pack, served_by_trip
+from skipstop.model.horizon.packing import new_batch, new_trajectories, pack, served_by_trip
 from skipstop.model.horizon.pricing_kernel import price
-from skipstop.model.horizon.rules import freedom_of
+from skipstop.model.horizon.rules import constraints_of
 from skipstop.solvers.deadline import Deadline
 from skipstop.solvers.local_search.descent_kernel import (
-    BREACH,
     COST,
     EVALUATIONS,
     TURN,
+    VIOLATION,
     WORK,
     Climb,
     climb_rows,
@@ -34,22 +34,22 @@ class Spot(NamedTuple):
     """A plan that a climber can come back to."""
 
     cost: float
-    breach: float
+    violation: float
     served: Floats
     promise: Floats
 
     def beats(self, other: "Spot") -> bool:
-        return is_better(self.cost, self.breach, other.cost, other.breach)
+        return is_better(self.cost, self.violation, other.cost, other.violation)
 
 
 class Climber:
     def __init__(self, horizon: Horizon, deadline: Deadline, effort: float = 1.0) -> None:
-        self.problem, self.ledger = pack(horizon), new_ledger(horizon)
-        self.freedom = freedom_of(horizon)
-        self.rows: list[int] = np.flatnonzero(self.freedom.may_skip.any(axis=1)).tolist()
+        self.problem, self.trajectories = pack(horizon), new_trajectories(horizon)
+        self.constraints = constraints_of(horizon)
+        self.rows: list[int] = np.flatnonzero(self.constraints.may_skip.any(axis=1)).tolist()
         self._deadline, self._stops = deadline, (stops := len(horizon.stops))
-        candidates = int(self.freedom.may_skip.sum(axis=1).max())
-        runs = candidates * min(self.freedom.max_skips, candidates / 2)
+        candidates = int(self.constraints.may_skip.sum(axis=1).max())
+        runs = candidates * min(self.constraints.max_skips, candidates / 2)
         self._finest = max(1, math.ceil(math.sqrt(runs / _MOST_RUNS)))
         self._stride = max(self._finest, round(math.sqrt(runs / (_GRID_RUNS * effort))))
         self.lists_every_run = self._finest == 1
@@ -57,7 +57,7 @@ class Climber:
         most = int(runs) // self._finest**2 * horizon.one_run + 3 * stops + PAIRS**2
         self._moves = Moves(
             kept=served,
-            promise=np.full(self.freedom.may_skip.shape, -math.inf),
+            promise=np.full(self.constraints.may_skip.shape, -math.inf),
             rows=np.empty((most, stops), dtype=np.bool_),
             flipped=np.empty(most, dtype=np.int64),
             ranked=np.zeros(stops, dtype=np.int64),
@@ -87,16 +87,16 @@ class Climber:
         self._tally[WORK] += runs * len(self._moves.kept) * self._stops + 2 * _CALL_WORK
 
     def spot(self) -> Spot:
-        cost, breach = self._tally[:EVALUATIONS].tolist()
-        return Spot(cost, breach, self._moves.kept.copy(), self._moves.promise.copy())
+        cost, violation = self._tally[:EVALUATIONS].tolist()
+        return Spot(cost, violation, self._moves.kept.copy(), self._moves.promise.copy())
 
     def jump(self, served: Floats, promise: Floats) -> None:
         """Go to a plan that keeps the rules of `rules_kernel`."""
         self._moves.kept[:] = self._climb.trial[:] = served
         self._climb.batch.served[:] = served[:, : self._stops, None]
         self._moves.promise[:] = promise
-        self._tally[COST], self._tally[BREACH] = price(
-            self.problem, self.ledger, served, 0, 0, True
+        self._tally[COST], self._tally[VIOLATION] = price(
+            self.problem, self.trajectories, served, 0, 0, True
         )
         self.count_runs(1)
 
@@ -114,5 +114,5 @@ class Climber:
         order, is_done = np.array(rows, dtype=np.int64), False
         while not (is_done or self._deadline.passed):
             is_done = climb_rows(
-                self.problem, self.ledger, self.freedom, self._climb, order, stride
+                self.problem, self.trajectories, self.constraints, self._climb, order, stride
             )

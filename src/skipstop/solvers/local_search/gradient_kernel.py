@@ -13,7 +13,7 @@ from skipstop.common.arrays import Floats
 from skipstop.common.compiling import formula, kernel, step
 from skipstop.model.horizon.closed_kernel import waiting_s
 from skipstop.model.horizon.lanes_kernel import destinations, load, spread, store, total
-from skipstop.model.horizon.state_kernel import Ledger, Problem, dwell_s
+from skipstop.model.horizon.state_kernel import Problem, Trajectories, dwell_s
 
 # Columns of `Tape.visits`.
 COLUMNS = 10
@@ -35,14 +35,17 @@ class Tape(NamedTuple):
 
 @kernel
 def find_slopes(
-    problem: Problem, ledger: Ledger, tape: Tape, served: Floats, blur_s: float
+    problem: Problem, trajectories: Trajectories, tape: Tape, served: Floats, blur_s: float
 ) -> float:
     """Fill `tape.slope`, and give the cost. Catching up with a bus is smoothed over `blur_s`."""
     trips, stops = len(problem.dispatch_s), len(problem.closing_s)
     for s in range(stops):
-        tape.last_call_s[s], tape.left_total[s] = ledger.arrival_s[0, s], ledger.left_total[0, s]
+        tape.last_call_s[s], tape.left_total[s] = (
+            trajectories.arrival_s[0, s],
+            trajectories.left_total[0, s],
+        )
         for y in destinations(s, len(tape.aboard)):
-            left = load(ledger.left, (0, s, y)) if tape.left_total[s] > 0 else spread(0.0)
+            left = load(trajectories.left, (0, s, y)) if tape.left_total[s] > 0 else spread(0.0)
             store(tape.left, (s, y), left)
     cost = 0.0
     for n in range(trips):
@@ -159,7 +162,7 @@ def _backward(problem: Problem, tape: Tape, served: Floats, n: int) -> None:
     first, last = problem.spans[n, 0], problem.spans[n, 1]
     lets_off, row = _takes_riders_to(problem, tape, served, n)
     visits, aboard_worth, left_worth, slope = tape.visits, tape.aboard, tape.left, tape.slope
-    choosy = 0.0 if problem.drop_off_only else 1.0
+    filters_destinations = 0.0 if problem.drop_off_only else 1.0
     for y in range(len(aboard_worth)):
         aboard_worth[y] = slope[n, y] = 0.0
     load_worth, departure_worth, next_link_worth = 0.0, 0.0, 0.0
@@ -183,7 +186,7 @@ def _backward(problem: Problem, tape: Tape, served: Floats, n: int) -> None:
             # On a full bus one more rider takes another's place, and one more off frees a place.
             able_worth -= share_worth * share / able
             load_worth -= share_worth / able
-        slope[n, s] -= choosy * load_worth * alighting
+        slope[n, s] -= filters_destinations * load_worth * alighting
 
         taken, wait_worth = spread(x * share), problem.waiting_per_s * headway
         newcomers = spread(0.0)
@@ -194,7 +197,7 @@ def _backward(problem: Problem, tape: Tape, served: Floats, n: int) -> None:
             queue_worth = queue_worth + served_worth * load(lets_off, (row, y))
             newcomers = newcomers + queue_worth * load(problem.rates, (0, s, y))
             store(left_worth, (s, y), queue_worth + spread(wait_worth))
-            bound_there = load(tape.queues, (n, s, y)) * served_worth * spread(choosy)
+            bound_there = load(tape.queues, (n, s, y)) * served_worth * spread(filters_destinations)
             store(slope, (n, y), load(slope, (n, y)) + bound_there)
         aboard_worth[s] = stop_worth * off_worth - load_worth * lets_off[row, s]
 

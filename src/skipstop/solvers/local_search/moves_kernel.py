@@ -6,7 +6,7 @@ from typing import NamedTuple
 from skipstop.common.arrays import Flags, Floats, Ints
 from skipstop.common.compiling import formula, step
 from skipstop.model.horizon.lanes_kernel import WIDTH
-from skipstop.model.horizon.rules_kernel import Freedom, is_open
+from skipstop.model.horizon.rules_kernel import SkipConstraints, is_open
 
 # How many of the most promising skips and restored stops are tried in pairs: quickly, and at most.
 FEW_PAIRS, PAIRS = 3, 8
@@ -23,43 +23,43 @@ class Moves(NamedTuple):
 
 
 @step
-def list_flips(freedom: Freedom, moves: Moves, r: int, breadth: int) -> int:
+def list_flips(constraints: SkipConstraints, moves: Moves, r: int, breadth: int) -> int:
     """Every untried stop, and about `breadth` of the most promising."""
-    ranked, untried = _rank(freedom, moves, r), 0
+    ranked, untried = _rank(constraints, moves, r), 0
     while untried < ranked and moves.promise[r, moves.ranked[untried]] == -math.inf:
         untried += 1
     wanted = min((untried + breadth + WIDTH // 2) // WIDTH * WIDTH, ranked)
     last, count = moves.ranked[wanted - 1], 0
     for s in range(len(moves.ranked) if ranked else 0):  # in order, so that they share a start
         is_wanted = (moves.promise[r, s], s) <= (moves.promise[r, last], last)
-        if is_wanted and is_open(freedom, moves.kept, r, s):
-            count = _copy(freedom, moves, r, count)
+        if is_wanted and is_open(constraints, moves.kept, r, s):
+            count = _copy(constraints, moves, r, count)
             _flip(moves, count - 1, s)
             moves.flipped[count - 1] = s
     return count
 
 
 @step
-def list_heaps(freedom: Freedom, moves: Moves, r: int) -> int:
+def list_heaps(constraints: SkipConstraints, moves: Moves, r: int) -> int:
     """The best 2, 3, 4, 6, 9… of the flips that gain, all at once."""
-    ranked, gaining = _rank(freedom, moves, r), 0
+    ranked, gaining = _rank(constraints, moves, r), 0
     while gaining < ranked and moves.promise[r, moves.ranked[gaining]] < 0:
         gaining += 1
     count, size = 0, 1
     while size < gaining:
-        size, count = min(size + max(size // 2, 1), gaining), _copy(freedom, moves, r, count)
+        size, count = min(size + max(size // 2, 1), gaining), _copy(constraints, moves, r, count)
         for s in moves.ranked[:size]:
             _flip(moves, count - 1, s)
     return count
 
 
 @step
-def list_stretches(freedom: Freedom, moves: Moves, r: int, count: int) -> int:
+def list_stretches(constraints: SkipConstraints, moves: Moves, r: int, count: int) -> int:
     """Skip 2, 4, 8… more stops after the start or after a run, or serve a whole run again.
 
     Stops pay off in runs: a bus that is stuck behind another gains nothing from the first few.
     """
-    n, stops, first = freedom.row_trips[r], len(moves.ranked), 1
+    n, stops, first = constraints.row_trips[r], len(moves.ranked), 1
     while first < stops - 1:
         end = first + 1
         while end < stops - 1 and moves.kept[n, end] == moves.kept[n, first]:
@@ -67,39 +67,39 @@ def list_stretches(freedom: Freedom, moves: Moves, r: int, count: int) -> int:
         length = 1
         while length < end - first:
             length = min(2 * length, end - first) if moves.kept[n, first] else end - first
-            count = _copy(freedom, moves, r, count)
+            count = _copy(constraints, moves, r, count)
             for s in range(first, first + length):
-                if is_open(freedom, moves.kept, r, s):
+                if is_open(constraints, moves.kept, r, s):
                     _flip(moves, count - 1, s)
         first = end
     return count
 
 
 @step
-def list_pairs(freedom: Freedom, moves: Moves, r: int, most: int) -> int:
+def list_pairs(constraints: SkipConstraints, moves: Moves, r: int, most: int) -> int:
     """Serve one stop and skip another, where neither pays or is allowed alone."""
-    n, ranked, count, restored = freedom.row_trips[r], _rank(freedom, moves, r), 0, 0
+    n, ranked, count, restored = constraints.row_trips[r], _rank(constraints, moves, r), 0, 0
     for s in moves.ranked[:ranked]:
         if moves.kept[n, s] == 0 and restored < most:
             restored, skipped = restored + 1, 0
             for other in moves.ranked[:ranked]:
                 if moves.kept[n, other] and skipped < most:
-                    skipped, count = skipped + 1, _copy(freedom, moves, r, count)
+                    skipped, count = skipped + 1, _copy(constraints, moves, r, count)
                     _flip(moves, count - 1, s)
                     _flip(moves, count - 1, other)
     return count if most > FEW_PAIRS else min(count, WIDTH)
 
 
 @step
-def list_runs(freedom: Freedom, moves: Moves, r: int, stride: int) -> int:
+def list_runs(constraints: SkipConstraints, moves: Moves, r: int, stride: int) -> int:
     """Unbroken runs whose ends lie on a grid of this stride, or against a stop that is barred."""
     count, first = 0, 1
     while first < len(moves.ranked):
         reach = first
-        while is_open(freedom, moves.kept, r, reach):
+        while is_open(constraints, moves.kept, r, reach):
             reach += 1
         for start in range(first, reach, stride):
-            longest = min(reach, start + freedom.max_skips)
+            longest = min(reach, start + constraints.max_skips)
             for end in range(start + 1, longest + stride, stride):
                 count = _run(moves, count, start, min(end, longest))
         first = reach + 1
@@ -107,26 +107,26 @@ def list_runs(freedom: Freedom, moves: Moves, r: int, stride: int) -> int:
 
 
 @step
-def list_nudges(freedom: Freedom, moves: Moves, r: int) -> int:
+def list_nudges(constraints: SkipConstraints, moves: Moves, r: int) -> int:
     """The row's one run with either end moved by up to two stops, or no run at all."""
     first, end, count = len(moves.ranked), 0, 0
     for s in range(len(moves.ranked)):
-        if moves.kept[freedom.row_trips[r], s] == 0:
+        if moves.kept[constraints.row_trips[r], s] == 0:
             first, end = min(first, s), s + 1
     if first < end:
         for low in range(first - 2, first + 3):
-            for high in range(max(end - 2, low + 1), min(end + 2, low + freedom.max_skips) + 1):
+            for high in range(max(end - 2, low + 1), min(end + 2, low + constraints.max_skips) + 1):
                 count = _run(moves, count, low, high)
         count = _run(moves, count, 0, 0)
     return count
 
 
 @step
-def _rank(freedom: Freedom, moves: Moves, r: int) -> int:
+def _rank(constraints: SkipConstraints, moves: Moves, r: int) -> int:
     """Fill `moves.ranked`, and give its length."""
     count = 0
     for s in range(len(moves.ranked)):
-        if is_open(freedom, moves.kept, r, s):
+        if is_open(constraints, moves.kept, r, s):
             at, count = count, count + 1
             while at and moves.promise[r, moves.ranked[at - 1]] > moves.promise[r, s]:
                 moves.ranked[at], at = moves.ranked[at - 1], at - 1
@@ -135,12 +135,12 @@ def _rank(freedom: Freedom, moves: Moves, r: int) -> int:
 
 
 @formula
-def _copy(freedom: Freedom, moves: Moves, r: int, count: int) -> int:
+def _copy(constraints: SkipConstraints, moves: Moves, r: int, count: int) -> int:
     """Start another move, over the last one if the list is full. Gives the new count."""
     m = min(count, len(moves.rows) - 1)
     moves.flipped[m] = -1
     for s in range(len(moves.ranked)):
-        moves.rows[m, s] = moves.kept[freedom.row_trips[r], s] > 0
+        moves.rows[m, s] = moves.kept[constraints.row_trips[r], s] > 0
     return m + 1
 
 

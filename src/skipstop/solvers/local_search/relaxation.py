@@ -30,7 +30,7 @@ class Guide:
         self._climber, self._chance = climber, np.random.default_rng(seed)
         self._all_stop = climber.spot().served
         trips, width = self._all_stop.shape
-        rows, stops = climber.freedom.may_skip.shape
+        rows, stops = climber.constraints.may_skip.shape
         self._batch = new_batch(self._all_stop, stops)
         self._tape = Tape(
             visits=np.zeros((trips, stops, COLUMNS)),
@@ -42,7 +42,7 @@ class Guide:
             anywhere=np.ones((1, width)),
             slope=aligned_zeros(trips, width),
         )
-        at_stop_s = climber.ledger.departure_s - climber.ledger.reached_s
+        at_stop_s = climber.trajectories.departure_s - climber.trajectories.reached_s
         size = np.maximum(at_stop_s[1 : trips + 1].mean(axis=0), 1.0)
         self._plan = Fractions(
             is_open=np.zeros((rows, stops), dtype=np.bool_),
@@ -57,7 +57,7 @@ class Guide:
         climber, plan = self._climber, self._plan
         plan.skipped[:], plan.is_open[:] = skipped, is_open
         cost, taken = relax(
-            climber.problem, climber.ledger, climber.freedom, self._tape, plan, steps
+            climber.problem, climber.trajectories, climber.constraints, self._tape, plan, steps
         )
         climber.count_runs(taken * _RUNS_PER_SLOPE)
         return Sketch(cost, plan.skipped.copy(), is_open)
@@ -68,17 +68,17 @@ class Guide:
         plan.skipped[:] = sketch.skipped
         bars = self._chance.uniform(0.1, 0.9, (*plan.skipped.shape, WIDTH))
         bars[:, :, 0] = 0.5
-        round_off(climber.freedom, plan, bars, batch.served)
-        price_batch(climber.problem, climber.ledger, batch, 0, 0, False)
+        round_off(climber.constraints, plan, bars, batch.served)
+        price_batch(climber.problem, climber.trajectories, batch, 0, 0, False)
         climber.count_runs(2)
         best = self._all_stop.copy()
-        best[:, : len(plan.size)] = batch.served[:, :, np.lexsort((batch.cost, batch.breach))[0]]
+        best[:, : len(plan.size)] = batch.served[:, :, np.lexsort((batch.cost, batch.violation))[0]]
         climber.jump(best, self.promise(best))
 
     def promise(self, served: Floats) -> Floats:
         """An estimate of what flipping each stop would do to the cost."""
         climber = self._climber
-        find_slopes(climber.problem, climber.ledger, self._tape, served, 0.0)
+        find_slopes(climber.problem, climber.trajectories, self._tape, served, 0.0)
         climber.count_runs(_RUNS_PER_SLOPE)
         flips: Floats = self._tape.slope * (1 - 2 * served)
-        return flips[climber.freedom.row_trips, : len(self._plan.size)]
+        return flips[climber.constraints.row_trips, : len(self._plan.size)]

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 from skipstop.common.arrays import Flags, Floats
 from skipstop.common.compiling import formula, kernel, step
-from skipstop.model.horizon.rules_kernel import Freedom
-from skipstop.model.horizon.state_kernel import Ledger, Problem
+from skipstop.model.horizon.rules_kernel import SkipConstraints
+from skipstop.model.horizon.state_kernel import Problem, Trajectories
 from skipstop.solvers.local_search.gradient_kernel import Tape, find_slopes
 
 # Seconds over which catching up with the bus ahead is smoothed, so that slopes see it coming.
@@ -30,7 +30,12 @@ class Fractions(NamedTuple):
 
 @kernel
 def relax(
-    problem: Problem, ledger: Ledger, freedom: Freedom, tape: Tape, plan: Fractions, steps: int
+    problem: Problem,
+    trajectories: Trajectories,
+    constraints: SkipConstraints,
+    tape: Tape,
+    plan: Fractions,
+    steps: int,
 ) -> tuple[float, int]:
     """Improve `plan.skipped` by projected gradient steps. Gives its cost and the steps taken.
 
@@ -39,14 +44,14 @@ def relax(
     rows, stops = plan.skipped.shape
     cost, earlier, length = math.inf, math.inf, 0.0
     for taken in range(steps):
-        if _step_down(freedom, plan, length) < 1e-3 and taken:
+        if _step_down(constraints, plan, length) < 1e-3 and taken:
             return cost, taken
-        trial_cost = find_slopes(problem, ledger, tape, plan.served, BLUR_S)
+        trial_cost = find_slopes(problem, trajectories, tape, plan.served, BLUR_S)
         distance, curvature, steepest = 0.0, 0.0, 1e-12
         accepted = trial_cost <= max(cost, earlier)
         for r in range(rows):
             for s in range(stops):
-                slope = -tape.slope[freedom.row_trips[r], s] if plan.is_open[r, s] else 0.0
+                slope = -tape.slope[constraints.row_trips[r], s] if plan.is_open[r, s] else 0.0
                 moved = plan.trial[r, s] - plan.skipped[r, s]
                 distance += moved * moved * plan.size[s]
                 curvature += moved * (slope - plan.slope[r, s])
@@ -61,18 +66,20 @@ def relax(
 
 
 @kernel
-def round_off(freedom: Freedom, plan: Fractions, bars: Floats, served: Floats) -> None:
+def round_off(constraints: SkipConstraints, plan: Fractions, bars: Floats, served: Floats) -> None:
     """Write in each lane a plan that gains about as much time, as early, as the fractions."""
     for lane in range(served.shape[2]):
-        _round_lane(freedom, plan, bars[:, :, lane], served[:, :, lane])
+        _round_lane(constraints, plan, bars[:, :, lane], served[:, :, lane])
 
 
 @formula
-def _round_lane(freedom: Freedom, plan: Fractions, bars: Floats, served: Floats) -> None:
+def _round_lane(
+    constraints: SkipConstraints, plan: Fractions, bars: Floats, served: Floats
+) -> None:
     """What rounding adds or drops at one stop is made up at the next. `bars` are thresholds."""
     rows, stops = plan.skipped.shape
-    for r in range(freedom.first_free_row, rows):
-        n, owed, skips = freedom.row_trips[r], 0.0, 0
+    for r in range(constraints.first_free_row, rows):
+        n, owed, skips = constraints.row_trips[r], 0.0, 0
         for s in range(stops):
             served[n, s], share = 1.0, plan.skipped[r, s]
             if share < 0.02:
@@ -80,32 +87,32 @@ def _round_lane(freedom: Freedom, plan: Fractions, bars: Floats, served: Floats)
             wish = share + owed / plan.size[s] * 4 * share * (1 - share)
             owed += share * plan.size[s]
             spent = 0
-            for q in range(freedom.first_free_row, r):
-                spent += served[freedom.row_trips[q], s] == 0
-            barred = r > 0 and served[freedom.row_trips[r - 1], s] == 0
-            barred |= spent >= freedom.budget[s]
-            if wish > bars[r, s] and skips < freedom.max_skips and not barred:
+            for q in range(constraints.first_free_row, r):
+                spent += served[constraints.row_trips[q], s] == 0
+            barred = r > 0 and served[constraints.row_trips[r - 1], s] == 0
+            barred |= spent >= constraints.budget[s]
+            if wish > bars[r, s] and skips < constraints.max_skips and not barred:
                 served[n, s] = 0.0
                 owed -= plan.size[s]
                 skips += 1
 
 
 @step
-def _step_down(freedom: Freedom, plan: Fractions, length: float) -> float:
+def _step_down(constraints: SkipConstraints, plan: Fractions, length: float) -> float:
     """Set the trial to one step downhill, pulled back inside the rules. Gives the largest move."""
     rows, stops = plan.skipped.shape
     for r in range(rows):
         low, high = 0.0, 0.0
-        if _fill_trial(plan, r, length, 0.0) > freedom.max_skips:
+        if _fill_trial(plan, r, length, 0.0) > constraints.max_skips:
             # Find the toll on every skip at which just the allowed number are left.
             for s in range(stops):
                 high = max(high, plan.size[s] - length * plan.slope[r, s])
             for _ in range(16):
                 toll = (low + high) / 2
-                over = _fill_trial(plan, r, length, toll) > freedom.max_skips
+                over = _fill_trial(plan, r, length, toll) > constraints.max_skips
                 low, high = (toll, high) if over else (low, toll)
             _fill_trial(plan, r, length, high)
-    if freedom.drop_off_only:
+    if constraints.drop_off_only:
         for parity in range(2):
             for r in range(parity, rows - 1, 2):
                 _share_stops(plan, r, length)
@@ -113,7 +120,7 @@ def _step_down(freedom: Freedom, plan: Fractions, length: float) -> float:
     for r in range(rows):
         for s in range(stops):
             largest = max(largest, abs(plan.trial[r, s] - plan.skipped[r, s]))
-            plan.served[freedom.row_trips[r], s] = 1 - plan.trial[r, s]
+            plan.served[constraints.row_trips[r], s] = 1 - plan.trial[r, s]
     return largest
 
 

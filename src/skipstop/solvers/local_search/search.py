@@ -51,20 +51,20 @@ class Search:
     def __init__(self, horizon: Horizon, seed: int, effort: float, deadline: Deadline) -> None:
         self.chance, self.deadline = random.Random(seed), deadline
         self.climber = Climber(horizon, deadline, effort)
-        self.freedom, self.rows = self.climber.freedom, self.climber.rows
+        self.constraints, self.rows = self.climber.constraints, self.climber.rows
         self.finalists = FINALISTS[horizon.mode]
         has_slopes = horizon.model == "closed" and not horizon.one_run
         self.guide = Guide(self.climber, seed) if has_slopes else None
         self.all_stop = self.best = self.climber.spot()
-        self.trace = [] if self.best.breach else [(1, self.best.cost)]
+        self.trace = [] if self.best.violation else [(1, self.best.cost)]
 
-        candidates = self.freedom.may_skip.sum(axis=1)
-        trips_run = len(horizon.dispatch_s) - self.freedom.row_trips
+        candidates = self.constraints.may_skip.sum(axis=1)
+        trips_run = len(horizon.dispatch_s) - self.constraints.row_trips
         sweep = int(candidates @ trips_run) * len(horizon.stops)
         sweeps = SWEEPS["one run" if horizon.one_run else horizon.mode]
         self.budget = effort * max(sweeps * sweep, LEAST_WORK[horizon.model])
         # With few plans the kicks soon repeat themselves.
-        self.patience = effort * (10 + min(most_plans(self.freedom), 10**9))
+        self.patience = effort * (10 + min(most_plans(self.constraints), 10**9))
 
     def to_the_end(self, horizon: Horizon, start: Plan | None) -> bool:
         """Says whether every plan was tried."""
@@ -81,8 +81,8 @@ class Search:
 
     def start_from(self, horizon: Horizon, start: Plan) -> None:
         """Begin at the caller's plan, less what the rules do not allow."""
-        wanted = skips_of(self.freedom, served_by_trip(horizon, start))
-        draft = Draft(self.freedom, self.all_stop, self.chance)
+        wanted = skips_of(self.constraints, served_by_trip(horizon, start))
+        draft = Draft(self.constraints, self.all_stop, self.chance)
         for r in reversed(self.rows):
             draft.give(r, wanted[r])
         served, promise = draft.place()
@@ -99,7 +99,7 @@ class Search:
             return
         sketches = [
             self.guide.relax(skipped, is_open, GLANCE)
-            for skipped, is_open in openings(self.freedom, self.rows)
+            for skipped, is_open in openings(self.constraints, self.rows)
             if not self.deadline.passed
         ]
         for sketch in sorted(sketches, key=lambda sketch: sketch.cost)[: self.finalists]:
@@ -112,7 +112,7 @@ class Search:
             if self.deadline.passed:
                 return
             best = self.best
-            found = self._follow(*kick(self.freedom, self.rows, current, self.chance))
+            found = self._follow(*kick(self.constraints, self.rows, current, self.chance))
             fruitless = 0 if self.best is not best else fruitless + 1
             # Now and then carry on from a worse plan, to get over a ridge too wide for one kick.
             if found and (found.beats(current) or self.chance.random() < 0.15):
@@ -141,7 +141,7 @@ class Search:
         spot = self.climber.spot()
         if spot.beats(self.best):
             self.best = spot
-            if not spot.breach:
+            if not spot.violation:
                 self.trace.append((self.climber.evaluations, spot.cost))
         return spot
 

@@ -6,16 +6,16 @@ from itertools import islice
 import numpy as np
 
 from skipstop.common.arrays import Flags
-from skipstop.model.horizon.rules_kernel import Freedom
+from skipstop.model.horizon.rules_kernel import SkipConstraints
 
 
-def openings(freedom: Freedom, rows: list[int]) -> Iterator[tuple[Flags, Flags]]:
+def openings(constraints: SkipConstraints, rows: list[int]) -> Iterator[tuple[Flags, Flags]]:
     """Pairs of the stops skipped at the start and the stops that may be.
 
     The cost has one valley for a bus that skips a little and often another for one that skips
     enough to reach the next gap, so each choice of trips starts from either side.
     """
-    may_skip = freedom.may_skip
+    may_skip = constraints.may_skip
     along = (may_skip.cumsum(axis=1) - 1) / np.maximum(may_skip.sum(axis=1, keepdims=True), 1)
 
     def of(chosen: Iterable[int]) -> Flags:
@@ -25,10 +25,10 @@ def openings(freedom: Freedom, rows: list[int]) -> Iterator[tuple[Flags, Flags]]
 
     sets = [*islice(spaced_sets(rows), len(rows)), *islice(spaced_sets(rows[::-1]), len(rows) // 3)]
     for theirs in map(of, dict.fromkeys(map(frozenset, sets))):
-        yield theirs & (along < 0.3), may_skip if freedom.drop_off_only else theirs
-        if not freedom.drop_off_only:
+        yield theirs & (along < 0.3), may_skip if constraints.drop_off_only else theirs
+        if not constraints.drop_off_only:
             yield of([]), theirs
-    if freedom.drop_off_only:
+    if constraints.drop_off_only:
         # Trips in a row may share the line, one running express early and the next further on.
         yield of([]), may_skip
         for r in rows:

@@ -26,7 +26,7 @@ def brute_force(
     """Write out every plan, and price each one whose rows keep the rules."""
     deadline, judge = Deadline(time_limit), Judge(horizon, None)
     decisions = len(judge.cells)
-    if decisions > MOST_DECISIONS or most_plans(judge.freedom) > 2**MOST_PRICED:
+    if decisions > MOST_DECISIONS or most_plans(judge.constraints) > 2**MOST_PRICED:
         raise InputError(
             f"brute-force: this horizon has 2^{decisions} plans. The limit is 2^{MOST_DECISIONS}, "
             f'of which 2^{MOST_PRICED} may keep the rules. Use the method "exact" for a proof, or '
@@ -35,17 +35,17 @@ def brute_force(
     served, number, end = judge.best.served.copy(), 1, 2**decisions
     stride = max(1, int(_CALL_WORK / served.size / (1 + len(horizon.stops) / 100)))
     while number < end and not deadline.passed:
-        number, priced, cost, breach = find_better(
+        number, priced, cost, violation = find_better(
             judge.problem,
-            judge.ledger,
-            judge.freedom,
+            judge.trajectories,
+            judge.constraints,
             judge.cells,
             served,
             (number, min(number + stride, end)),
-            (judge.best.cost, judge.best.breach),
+            (judge.best.cost, judge.best.violation),
         )
         judge.evaluations += priced
-        judge.note(Priced(cost, breach, served))
+        judge.note(Priced(cost, violation, served))
     return judge.result(proven_optimal=number >= end)
 
 

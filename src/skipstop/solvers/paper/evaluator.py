@@ -7,10 +7,10 @@ import numpy as np
 
 from skipstop.common.arrays import Floats
 from skipstop.model.horizon.horizon import Horizon
-from skipstop.model.horizon.packing import new_ledger, pack, plan_of, served_by_trip
+from skipstop.model.horizon.packing import new_trajectories, pack, plan_of, served_by_trip
 from skipstop.model.horizon.plan import Plan
 from skipstop.model.horizon.pricing_kernel import price
-from skipstop.model.horizon.rules import freedom_of, keeps_row_rules
+from skipstop.model.horizon.rules import constraints_of, keeps_row_rules
 from skipstop.model.horizon.rules_kernel import keeps_rules
 from skipstop.solvers.local_search.descent_kernel import is_better
 from skipstop.solvers.result import Result
@@ -18,24 +18,24 @@ from skipstop.solvers.result import Result
 
 class Priced(NamedTuple):
     cost: float
-    breach: float
+    violation: float
     """0 for a feasible plan, and infinite if it breaks a rule that can be read off its rows."""
     served: Floats
 
     def beats(self, other: "Priced") -> bool:
-        if math.inf in (self.breach, other.breach):
-            return self.breach < other.breach
-        return is_better(self.cost, self.breach, other.cost, other.breach)
+        if math.inf in (self.violation, other.violation):
+            return self.violation < other.violation
+        return is_better(self.cost, self.violation, other.cost, other.violation)
 
 
 class Judge:
     """It remembers the best plan that it has seen, starting from all-stop or from `start`."""
 
     def __init__(self, horizon: Horizon, start: Plan | None) -> None:
-        self.problem, self.ledger = pack(horizon), new_ledger(horizon)
-        self._horizon, self.freedom = horizon, freedom_of(horizon)
-        rows, stops = np.nonzero(self.freedom.may_skip)
-        self.cells = np.column_stack([self.freedom.row_trips[rows], stops])
+        self.problem, self.trajectories = pack(horizon), new_trajectories(horizon)
+        self._horizon, self.constraints = horizon, constraints_of(horizon)
+        rows, stops = np.nonzero(self.constraints.may_skip)
+        self.cells = np.column_stack([self.constraints.row_trips[rows], stops])
         """The trip and stop of each decision, trip by trip."""
         self.evaluations = 0
         self.trace: list[tuple[int, float]] = []
@@ -46,20 +46,20 @@ class Judge:
             self.price(served_by_trip(horizon, start))
 
     def allows(self, served: Floats) -> bool:
-        return keeps_rules(self.freedom, served, 0, len(self.freedom.row_trips))
+        return keeps_rules(self.constraints, served, 0, len(self.constraints.row_trips))
 
     def price(self, served: Floats) -> Priced:
         return self.note(self.unnoted(served))
 
     def unnoted(self, served: Floats) -> Priced:
         self.evaluations += 1
-        cost, breach = price(self.problem, self.ledger, served, 0, 0, False)
-        return Priced(cost, breach if self.allows(served) else math.inf, served)
+        cost, violation = price(self.problem, self.trajectories, served, 0, 0, False)
+        return Priced(cost, violation if self.allows(served) else math.inf, served)
 
     def note(self, plan: Priced) -> Priced:
         if plan.beats(self.best):
             self.best = plan._replace(served=plan.served.copy())
-            if not plan.breach:
+            if not plan.violation:
                 self.trace.append((self.evaluations, plan.cost))
         return plan
 

@@ -55,8 +55,8 @@ class _Breeder:
         self._genes: list[tuple[int, int]] = [(n, s) for n, s in judge.cells.tolist()]
 
     def selected(self, members: list[Priced], count: int) -> list[Priced]:
-        least_breach = min(member.breach for member in members)
-        eligible = [member for member in members if member.breach == least_breach]
+        least_violation = min(member.violation for member in members)
+        eligible = [member for member in members if member.violation == least_violation]
         dearest = max(member.cost for member in eligible)
         fitness = [dearest - member.cost for member in eligible]
         return self._chance.choices(eligible, fitness if any(fitness) else None, k=count)
@@ -68,7 +68,7 @@ class _Breeder:
                 break
             served, later = mother.served.copy(), tuple(self.judge.cells[point:].T)
             served[later] = father.served[later]
-            if (child := self._trial(served)).breach <= mother.breach:
+            if (child := self._trial(served)).violation <= mother.violation:
                 return child
         return mother
 
@@ -79,7 +79,7 @@ class _Breeder:
             if is_flipped and not self.deadline.passed:
                 served = member.served.copy()
                 served[gene] = 1 - served[gene]
-                if (mutant := self._trial(served)).breach <= member.breach:
+                if (mutant := self._trial(served)).violation <= member.violation:
                     member = mutant
         return member
 

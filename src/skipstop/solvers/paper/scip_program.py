@@ -14,7 +14,7 @@ from pyscipopt import SCIP_PARAMSETTING, Model, quicksum
 
 from skipstop.model.horizon.horizon import Horizon
 from skipstop.model.horizon.plan import Plan
-from skipstop.model.horizon.rules import freedom_of
+from skipstop.model.horizon.rules import constraints_of
 
 _MINUTE_S = 60
 
@@ -92,14 +92,14 @@ class Program:
 
     def _decisions(self) -> list[list[_Term]]:
         """x, with (20) to (23) in their short form: of two trips in a row, at most one skips."""
-        model, freedom = self.model, freedom_of(self._horizon)
+        model, constraints = self.model, constraints_of(self._horizon)
         given = np.asarray(self._horizon.all_stop_plan())
         served = [
             [
                 _Term(model.addVar(vtype="B"), 0, 1) if free else _Term.fixed(x)
                 for free, x in zip(*row, strict=True)
             ]
-            for row in zip(freedom.may_skip, given, strict=True)
+            for row in zip(constraints.may_skip, given, strict=True)
         ]
         skips = [[1 - x.value if x.low < x.high else None for x in row] for row in served]
         skipping = [model.addVar(vtype="B") for _ in served]
@@ -109,11 +109,11 @@ class Program:
                 if x.low < x.high:
                     model.chgVarBranchPriority(x.value, len(served) - n)
             free = [skip for skip in row if skip is not None]
-            model.addCons(quicksum(free) <= min(freedom.max_skips, len(free)) * skips_any)
+            model.addCons(quicksum(free) <= min(constraints.max_skips, len(free)) * skips_any)
             model.addCons(quicksum(free) >= skips_any)
             for skip in free:
                 model.addCons(skip <= skips_any)
-            if freedom.one_run:
+            if constraints.one_run:
                 starts = [model.addVar() for _ in row[1:]]
                 for start, (before, skip) in zip(starts, itertools.pairwise(row), strict=True):
                     if skip is not None:
@@ -121,7 +121,7 @@ class Program:
                 model.addCons(quicksum(starts) <= 1)
         for earlier, later in itertools.pairwise(skipping):
             model.addCons(earlier + later <= 1)
-        for column, most in zip(zip(*skips, strict=True), freedom.budget.tolist(), strict=True):
+        for column, most in zip(zip(*skips, strict=True), constraints.budget.tolist(), strict=True):
             if len(free := [skip for skip in column if skip is not None]) > most:
                 model.addCons(quicksum(free) <= most)
         return served

@@ -7,7 +7,7 @@ import numpy as np
 
 from skipstop.common.errors import InputError
 from skipstop.control.planning.window import trips_between
-from skipstop.control.terminal.dispatch_order import Lineup
+from skipstop.control.terminal.dispatch_order import DispatchOrder
 from skipstop.control.terminal.paper_form import paper_form
 from skipstop.control.terminal.rollout import FOLLOWERS
 from skipstop.model.horizon.evaluation import evaluate
@@ -68,14 +68,16 @@ def line_findings(
     chosen = trips_between(day, *window_s)
     day = service_day(day.line._changed(rules=NO_LIMITS), day.date)
     partial = [key for key, is_whole in zip(day.keys, day.is_whole, strict=True) if not is_whole]
-    lineup = Lineup(day, departures, cancelled=partial)
-    first = min(map(lineup.turn_of, chosen))
+    dispatch_order = DispatchOrder(day, departures, cancelled=partial)
+    first = min(map(dispatch_order.turn_of, chosen))
     trips = min(len(chosen), _TRIPS)
-    turns = range(first, min(first + trips + FOLLOWERS, len(lineup.order)))
-    closed = lineup.horizon(turns, decided_trips=trips, candidates=tuple(range(1, day.stops - 1)))
+    turns = range(first, min(first + trips + FOLLOWERS, len(dispatch_order.order)))
+    closed = dispatch_order.horizon(
+        turns, decided_trips=trips, candidates=tuple(range(1, day.stops - 1))
+    )
     if not np.any(closed.demand_per_hour):
         raise InputError(f"{day.line.name}: no riders are known then. Choose another window.")
-    lead_s = day.headway_s(lineup.order[first])
+    lead_s = day.headway_s(dispatch_order.order[first])
     four: Horizon = paper_form(replace(closed, decided_trips=min(trips, 4)), lead_s)
     best = best_of(four)
     noise = noise_finding(four, best.plan if best.feasible else four.all_stop_plan(), seed, False)

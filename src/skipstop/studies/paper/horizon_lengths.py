@@ -12,7 +12,7 @@ from skipstop.common.arrays import Ints
 from skipstop.model.horizon.evaluation import evaluate
 from skipstop.model.horizon.horizon import Horizon
 from skipstop.model.horizon.plan import Plan
-from skipstop.model.horizon.rules import freedom_of
+from skipstop.model.horizon.rules import constraints_of
 from skipstop.report.charts import COLOURS, INK, MARKERS, drawing, svg
 from skipstop.solvers.counting import most_plans
 from skipstop.solvers.methods import solve
@@ -25,7 +25,7 @@ _FOLLOWERS, _MOST_PROVEN = 2, 3_000_000
 
 
 def best_of(horizon: Horizon) -> Result:
-    is_small = most_plans(freedom_of(horizon)) <= _MOST_PROVEN
+    is_small = most_plans(constraints_of(horizon)) <= _MOST_PROVEN
     return solve(horizon, "exact" if is_small else "search")
 
 

@@ -7,9 +7,9 @@ from functools import partial
 from markupsafe import Markup
 from matplotlib.ticker import MaxNLocator
 
-from skipstop.model.horizon.packing import new_ledger, pack, served_by_trip
+from skipstop.model.horizon.packing import new_trajectories, pack, served_by_trip
 from skipstop.model.horizon.pricing_kernel import price
-from skipstop.model.horizon.rules import freedom_of
+from skipstop.model.horizon.rules import constraints_of
 from skipstop.report.charts import COLOURS, GREY, INK, MARKERS, drawing, log_y, svg
 from skipstop.solvers.comparison import compare
 from skipstop.solvers.counting import most_plans
@@ -41,7 +41,7 @@ def _counts() -> Finding:
             {
                 "trips": trips,
                 "brute force": float(2 ** (trips * 20)),
-                "plans that keep the rules": float(most_plans(freedom_of(horizon))),
+                "plans that keep the rules": float(most_plans(constraints_of(horizon))),
                 "hill climbing": sweeps,
             }
         )
@@ -151,7 +151,7 @@ def _one_evaluation() -> Finding:
         horizon = toy(stops)
         served = served_by_trip(horizon, horizon.all_stop_plan())
         timer = timeit.Timer(
-            partial(price, pack(horizon), new_ledger(horizon), served, 0, 0, False)
+            partial(price, pack(horizon), new_trajectories(horizon), served, 0, 0, False)
         )
         seconds[stops] = min(timer.repeat(30, 1))
     rows: list[Row] = [{"stops": stops, "seconds": took} for stops, took in seconds.items()]

@@ -93,7 +93,7 @@ class Job:
             if all(saving.verdict == "does not pay" for saving in savings):
                 break
         imported = [note.text for note in lasting_notes(line) if note.warning]
-        own = window_cautions(result._scene.day, self.window_s)
+        own = window_cautions(result._scenario.day, self.window_s)
         result = replace(result, warnings=(*design.conditions.warnings, *own, *imported))
         with _drawing:
             page = board_page(result, COMMAND)

@@ -17,19 +17,23 @@ from skipstop.model.horizon.lanes_kernel import (
     store,
     where,
 )
-from skipstop.model.horizon.state_kernel import TOLERANCE, Ledger, Problem
+from skipstop.model.horizon.state_kernel import TOLERANCE, Problem, Trajectories
 
 
 @step
-def run_closed_trips(problem: Problem, ledger: Ledger, batch: Batch, n: int, start: int) -> None:
+def run_closed_trips(
+    problem: Problem, trajectories: Trajectories, batch: Batch, n: int, start: int
+) -> None:
     # With these known not to be negative, no index is tested for counting from the end.
     stops, n, start = len(problem.closing_s), max(n, 0), max(start, 0)
     first, last, partial = problem.spans[n, 0], problem.spans[n, 1], problem.spans[n, 2] < stops
-    choosy = (partial or not problem.drop_off_only) and _bars_any(problem, batch, n, start)
-    waiting, riding, vehicle, breach = resumed(ledger, n + 1, start)
-    on_board = spread(ledger.load[n + 1, start - 1] if start else 0.0)
-    departure = spread(ledger.departure_s[n + 1, start - 1] if start else 0.0)
-    since_s = spread(ledger.reached_s[n + 1, start - 1] if start else 0.0)
+    filters_destinations = (partial or not problem.drop_off_only) and _bars_any(
+        problem, batch, n, start
+    )
+    waiting, riding, vehicle, violation = resumed(trajectories, n + 1, start)
+    on_board = spread(trajectories.load[n + 1, start - 1] if start else 0.0)
+    departure = spread(trajectories.departure_s[n + 1, start - 1] if start else 0.0)
+    since_s = spread(trajectories.reached_s[n + 1, start - 1] if start else 0.0)
     recent_s = (spread(0.0), spread(0.0), spread(0.0), spread(0.0))
 
     for s in range(start, stops):
@@ -51,25 +55,31 @@ def run_closed_trips(problem: Problem, ledger: Ledger, batch: Batch, n: int, sta
         waiting = plus_product(waiting, headway, plus_product(left_before, rate / 2, headway))
         queue = plus_product(left_before, rate, headway)
         # Riders for a barred stop are put aboard with the rest, and ignored when it comes.
-        alightings = load(batch.aboard, (s,)) * x if choosy else load(batch.aboard, (s,))
+        alightings = (
+            load(batch.aboard, (s,)) * x if filters_destinations else load(batch.aboard, (s,))
+        )
         room = larger(problem.capacity[n] - on_board + alightings, 0.0)
         boardings = able = queue
-        if choosy or any_positive(larger(larger(1.0 - x, queue - room), left_before)):
+        if filters_destinations or any_positive(larger(larger(1.0 - x, queue - room), left_before)):
             gathered_s = load(batch.left_s, (s,)) + headway
-            unwanted = _bound_for_barred(problem, batch, s, gathered_s) if choosy else spread(0.0)
+            unwanted = (
+                _bound_for_barred(problem, batch, s, gathered_s)
+                if filters_destinations
+                else spread(0.0)
+            )
             wanted = larger(queue - unwanted, 0.0)
             able, share = x * wanted, x
             boardings = smaller(able, room)
             if any_positive(able - room):
                 share = where(able > room, room / able, x)
             store(batch.left_total, (s,), plus_product(unwanted, wanted, 1.0 - share))
-            _board_those_left(problem, batch, n, s, gathered_s, share, choosy)
+            _board_those_left(problem, batch, n, s, gathered_s, share, filters_destinations)
             headway = gathered_s * share
         recent_s = (recent_s[1], recent_s[2], recent_s[3], headway)
         _board_newcomers(problem, batch, s, recent_s)
 
         if problem.guards_passed and not partial:
-            breach = breach + _harm(problem, load(batch.passed_s, (s,)), arrival, able - room)
+            violation = violation + _harm(problem, load(batch.passed_s, (s,)), arrival, able - room)
             store(batch.passed_s, (s,), where(queue - able > TOLERANCE, arrival, math.inf))
         on_board = on_board + (boardings - alightings)
         departure = arrival
@@ -78,13 +88,15 @@ def run_closed_trips(problem: Problem, ledger: Ledger, batch: Batch, n: int, sta
             if problem.request_stops or any_positive(1.0 - x):
                 loss_s = problem.stop_loss_s * (spread(1.0) if problem.request_stops else 1.0 - x)
                 departure = plus_product(departure, 0.0 - loss_s, exp_minus(boardings + alightings))
-    add_up(problem, batch, waiting, riding, vehicle, breach)
+    add_up(problem, batch, waiting, riding, vehicle, violation)
 
 
 @step
-def run_closing_buses(problem: Problem, ledger: Ledger, batch: Batch, start: int) -> None:
+def run_closing_buses(
+    problem: Problem, trajectories: Trajectories, batch: Batch, start: int
+) -> None:
     stops, trips = len(problem.closing_s), len(problem.dispatch_s)
-    waiting, riding, vehicle, breach = resumed(ledger, trips + 1, start)
+    waiting, riding, vehicle, violation = resumed(trajectories, trips + 1, start)
     for s in range(start, stops):
         closing_s, left = problem.closing_s[s], load(batch.left_total, (s,))
         headway = closing_s - load(batch.arrival_s, (s,))
@@ -94,13 +106,13 @@ def run_closing_buses(problem: Problem, ledger: Ledger, batch: Batch, start: int
         riding = plus_product(riding, gathered_s, problem.closing_ride_s[s])
         if problem.guards_passed:
             passed_s = load(batch.passed_s, (s,))
-            breach = breach + _harm(problem, passed_s, spread(closing_s), spread(0.0))
+            violation = violation + _harm(problem, passed_s, spread(closing_s), spread(0.0))
         _tabulate(problem, batch, s)
         if batch.has_table[s]:
             for y in range(s + 1, stops):
                 ride_s = problem.closing_s[y] - closing_s
                 riding = plus_product(riding, load(batch.left, (s, y)), ride_s)
-    add_up(problem, batch, waiting, riding, vehicle, breach)
+    add_up(problem, batch, waiting, riding, vehicle, violation)
 
 
 @formula
@@ -178,7 +190,13 @@ def _bound_for_barred(problem: Problem, batch: Batch, s: int, gathered_s: Lanes)
 
 @formula
 def _board_those_left(
-    problem: Problem, batch: Batch, n: int, s: int, gathered_s: Lanes, share: Lanes, choosy: bool
+    problem: Problem,
+    batch: Batch,
+    n: int,
+    s: int,
+    gathered_s: Lanes,
+    share: Lanes,
+    filters_destinations: bool,
 ) -> None:
     """Board a share of the riders of `barred_s` and of the table, and note who stays."""
     barred_s, i = load(batch.barred_s, (s,)), 0
@@ -190,12 +208,16 @@ def _board_those_left(
                 batch.aboard, (y,), plus_product(load(batch.aboard, (y,)), rates, barred_s * share)
             )
             i += 1
-    store(batch.barred_s, (s,), gathered_s * share if choosy else barred_s * (1.0 - share))
+    store(
+        batch.barred_s,
+        (s,),
+        gathered_s * share if filters_destinations else barred_s * (1.0 - share),
+    )
     store(batch.left_s, (s,), gathered_s * (1.0 - share))
     if batch.has_table[s]:
         for y in range(s + 1, len(problem.closing_s)):
             left = load(batch.left, (s, y))
-            taken = share * load(batch.served, (n, y)) if choosy else share
+            taken = share * load(batch.served, (n, y)) if filters_destinations else share
             store(batch.aboard, (y,), plus_product(load(batch.aboard, (y,)), left, taken))
             store(batch.left, (s, y), left * (1.0 - taken))
         batch.has_table[s] = any_positive(load(batch.left_total, (s,)))

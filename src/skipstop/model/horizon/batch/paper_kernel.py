@@ -9,15 +9,17 @@ from skipstop.model.horizon.lanes_kernel import (
     spread,
     store,
 )
-from skipstop.model.horizon.state_kernel import Ledger, Problem
+from skipstop.model.horizon.state_kernel import Problem, Trajectories
 
 
 @step
-def run_paper_trips(problem: Problem, ledger: Ledger, batch: Batch, n: int, start: int) -> None:
+def run_paper_trips(
+    problem: Problem, trajectories: Trajectories, batch: Batch, n: int, start: int
+) -> None:
     stops, table = len(problem.closing_s), problem.table_of[n]
-    waiting, riding, vehicle, breach = resumed(ledger, n + 1, start)
-    on_board = spread(ledger.load[n + 1, start - 1] if start else 0.0)
-    departure = spread(ledger.departure_s[n + 1, start - 1] if start else 0.0)
+    waiting, riding, vehicle, violation = resumed(trajectories, n + 1, start)
+    on_board = spread(trajectories.load[n + 1, start - 1] if start else 0.0)
+    departure = spread(trajectories.departure_s[n + 1, start - 1] if start else 0.0)
     for s in range(start, stops):
         x, arrival = load(batch.served, (n, s)), spread(problem.dispatch_s[n])
         if s:
@@ -47,9 +49,9 @@ def run_paper_trips(problem: Problem, ledger: Ledger, batch: Batch, n: int, star
             leg_s = problem.running_s[n, s - 1] + (dwell + problem.stop_loss_s) * x
             riding, vehicle = plus_product(riding, on_board, leg_s), vehicle + leg_s
         on_board = on_board + (boardings - alightings)
-        breach = breach + (excesses(on_board - problem.capacity[n]) + excesses(0.0 - headway))
+        violation = violation + (excesses(on_board - problem.capacity[n]) + excesses(0.0 - headway))
         store(batch.arrival_s, (s,), arrival)
         store(batch.departure_s, (s,), departure)
         store(batch.headway_s, (s,), headway)
         store(batch.left_total, (s,), left)
-    add_up(problem, batch, waiting, riding, vehicle, breach)
+    add_up(problem, batch, waiting, riding, vehicle, violation)

@@ -10,48 +10,55 @@ from skipstop.model.horizon.lanes_kernel import (
     store,
 )
 from skipstop.model.horizon.pricing_kernel import page_price
-from skipstop.model.horizon.state_kernel import Ledger, Problem
+from skipstop.model.horizon.state_kernel import Problem, Trajectories
 
 
 @kernel
 def price_batch(
-    problem: Problem, ledger: Ledger, batch: Batch, from_trip: int, from_stop: int, strict: bool
+    problem: Problem,
+    trajectories: Trajectories,
+    batch: Batch,
+    from_trip: int,
+    from_stop: int,
+    strict: bool,
 ) -> None:
-    """Fill `batch.cost` and `batch.breach`. If `strict`, give up once every plan has a breach."""
-    cost, breach = 0.0, 0.0
+    """Fill `batch.cost` and `batch.violation`. If `strict`, give up once every plan has a violation."""
+    cost, violation = 0.0, 0.0
     for page in range(1, from_trip + 1):
-        trip_cost, trip_breach = page_price(problem, ledger, page)
-        cost, breach = cost + trip_cost, breach + trip_breach
+        trip_cost, trip_violation = page_price(problem, trajectories, page)
+        cost, violation = cost + trip_cost, violation + trip_violation
     store(batch.cost, (0,), cost)
-    store(batch.breach, (0,), breach)
-    _follow(problem, ledger, batch, from_trip, from_stop)
+    store(batch.violation, (0,), violation)
+    _follow(problem, trajectories, batch, from_trip, from_stop)
     for n in range(from_trip, len(problem.dispatch_s)):
         for y in range(from_stop, len(problem.closing_s)):
-            aboard = ledger.aboard_after[n + 1, from_stop - 1, y] if from_stop else 0.0
+            aboard = trajectories.aboard_after[n + 1, from_stop - 1, y] if from_stop else 0.0
             store(batch.aboard, (y,), aboard)
         if problem.is_paper:
-            run_paper_trips(problem, ledger, batch, n, from_stop)
+            run_paper_trips(problem, trajectories, batch, n, from_stop)
         else:
-            run_closed_trips(problem, ledger, batch, n, from_stop)
-        if strict and not any_positive(1.0 - (load(batch.breach, (0,)) > 0.0)):
+            run_closed_trips(problem, trajectories, batch, n, from_stop)
+        if strict and not any_positive(1.0 - (load(batch.violation, (0,)) > 0.0)):
             return
     if not problem.is_paper:
-        run_closing_buses(problem, ledger, batch, from_stop)
+        run_closing_buses(problem, trajectories, batch, from_stop)
 
 
 @formula
-def _follow(problem: Problem, ledger: Ledger, batch: Batch, page: int, start: int) -> None:
+def _follow(
+    problem: Problem, trajectories: Trajectories, batch: Batch, page: int, start: int
+) -> None:
     """Make the bus on this page the one ahead, in every lane."""
     stops = len(problem.closing_s)
     for s in range(start, stops):
-        store(batch.arrival_s, (s,), ledger.arrival_s[page, s])
-        store(batch.departure_s, (s,), ledger.departure_s[page, s])
-        store(batch.headway_s, (s,), ledger.headway_s[page, s])
-        store(batch.passed_s, (s,), ledger.passed_s[page, s])
-        store(batch.left_total, (s,), ledger.left_total[page, s])
+        store(batch.arrival_s, (s,), trajectories.arrival_s[page, s])
+        store(batch.departure_s, (s,), trajectories.departure_s[page, s])
+        store(batch.headway_s, (s,), trajectories.headway_s[page, s])
+        store(batch.passed_s, (s,), trajectories.passed_s[page, s])
+        store(batch.left_total, (s,), trajectories.left_total[page, s])
         store(batch.left_s, (s,), 0.0)
         store(batch.barred_s, (s,), 0.0)
-        batch.has_table[s] = problem.is_paper or ledger.left_total[page, s] > 0
+        batch.has_table[s] = problem.is_paper or trajectories.left_total[page, s] > 0
         if batch.has_table[s]:
             for y in range(s + 1, stops):
-                store(batch.left, (s, y), ledger.left[page, s, y])
+                store(batch.left, (s, y), trajectories.left[page, s, y])

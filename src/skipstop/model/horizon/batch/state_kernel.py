@@ -12,7 +12,7 @@ from skipstop.model.horizon.lanes_kernel import (
     store,
     where,
 )
-from skipstop.model.horizon.state_kernel import TOLERANCE, Ledger, Problem, totals_before
+from skipstop.model.horizon.state_kernel import TOLERANCE, Problem, Trajectories, totals_before
 
 
 class Batch(NamedTuple):
@@ -25,7 +25,7 @@ class Batch(NamedTuple):
     """
 
     served: Floats  # [n, s]
-    arrival_s: Floats  # [s], as on a ledger's page, like the next five
+    arrival_s: Floats  # [s], as on a trajectories's page, like the next five
     departure_s: Floats
     headway_s: Floats
     passed_s: Floats
@@ -38,22 +38,22 @@ class Batch(NamedTuple):
     is_barred: Floats  # [i], whether this plan barred `barred[i]`
     aboard: Floats  # [y]
     cost: Floats
-    breach: Floats
+    violation: Floats
 
 
 @formula
-def resumed(ledger: Ledger, page: int, start: int) -> tuple[Lanes, Lanes, Lanes, Lanes]:
-    waiting, riding, vehicle, breach = totals_before(ledger, page, start)
-    return spread(waiting), spread(riding), spread(vehicle), spread(breach)
+def resumed(trajectories: Trajectories, page: int, start: int) -> tuple[Lanes, Lanes, Lanes, Lanes]:
+    waiting, riding, vehicle, violation = totals_before(trajectories, page, start)
+    return spread(waiting), spread(riding), spread(vehicle), spread(violation)
 
 
 @formula
 def add_up(
-    problem: Problem, batch: Batch, waiting: Lanes, riding: Lanes, vehicle: Lanes, breach: Lanes
+    problem: Problem, batch: Batch, waiting: Lanes, riding: Lanes, vehicle: Lanes, violation: Lanes
 ) -> None:
     cost = problem.waiting_per_s * waiting + problem.riding_per_s * riding
     store(batch.cost, (0,), load(batch.cost, (0,)) + (cost + problem.vehicle_per_s * vehicle))
-    store(batch.breach, (0,), load(batch.breach, (0,)) + breach)
+    store(batch.violation, (0,), load(batch.violation, (0,)) + violation)
 
 
 @formula
