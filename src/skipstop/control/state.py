@@ -1,36 +1,44 @@
-"""What a control room knows when a bus is about to leave."""
+"""The state: what a control room knows at the moment when it asks a policy for advice."""
 
 import datetime as dt
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from skipstop.control.advice import Advice
 
 Skips = tuple[int, ...]
-"""Positions on the line's main pattern, from 0."""
+"""The stops that a trip skips, as positions on the line's main pattern, counted from 0."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class State:
-    """Trips are named by their trip_id, and times are seconds on the service day.
+    """What a control room knows when it asks for advice for one bus.
 
-    It holds no queues and no loads: nobody sees those, so a policy estimates them.
+    Trips are named by their trip_id, and times are seconds on the service day. A state holds no
+    queues at stops: nobody sees those, so a policy estimates them.
     """
 
     trip_id: str
-    """The trip that is about to leave."""
+    """The trip that the advice is for."""
     date: dt.date | None = None
-    """The service day, if it is not the line's own."""
+    """The service day. None is the line's own."""
     departures: Mapping[str, float] = field(default_factory=dict)
-    """Actual or forecast. A trip that is not listed leaves on time."""
+    """Each trip's actual or forecast departure from its first stop. Others leave on time."""
     departure_sd_s: Mapping[str, float] = field(default_factory=dict)
-    """The error of each forecast, where it is known."""
+    """The standard deviation of each forecast's error, in seconds, where it is known."""
     skips: Mapping[str, Skips] = field(default_factory=dict)
-    """What other trips of the day were told. An empty entry is a trip told to serve every stop."""
+    """The skips that trips were told so far. An empty entry is a trip told to serve every stop."""
     arrivals: Mapping[str, Mapping[int, float]] = field(default_factory=dict)
-    """When buses on the road were seen at positions of the line."""
+    """For each trip on the road, when it was seen to arrive at positions of the line."""
     cancelled: Collection[str] = ()
+    """The trips that will not run."""
     hands_off: Collection[str] = ()
-    """Trips that will get no advice, and so serve every stop."""
+    """The trips that will get no advice, and so serve every stop."""
     must_serve: Mapping[str, Skips] = field(default_factory=dict)
-    """Stops that a dispatcher has promised to a rider."""
+    """For each trip, the stops that a dispatcher has promised to a rider."""
     pencilled: Mapping[str, Skips] = field(default_factory=dict)
-    """The `later` of the advice before this one."""
+    """Skips that the previous decision planned for later trips. The search starts from them."""
+    proposed: "Advice | None" = None
+    """The advice that this trip already has, if it is being decided again before it leaves."""

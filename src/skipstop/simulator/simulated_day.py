@@ -1,12 +1,12 @@
 """One simulated day in progress, and what a control room sees of it."""
 
 import math
-from collections.abc import Mapping
 
 import numpy as np
 
-from skipstop.control.advice import Advice, Policy, checked
+from skipstop.control.advice import Policy, checked
 from skipstop.control.forecasts import not_yet_left
+from skipstop.control.observations import Observations
 from skipstop.control.policies import all_stop
 from skipstop.control.state import Skips, State
 from skipstop.simulator.conditions import FORECAST_SD_S, FORECAST_SD_SHARE
@@ -72,13 +72,15 @@ class SimulatedDay:
 
     def run(self, policy: Policy) -> "SimulatedDay":
         """Ask the policy as each bus of the window is ready to leave, and go on to the end."""
-        scenario, told, advice = self.scenario, dict[str, Skips](), Advice()
+        scenario = self.scenario
+        observations = Observations(scenario.day.date, scenario.hands_off)
+        observations.cancelled = {scenario.keys[n] for n in np.flatnonzero(self.draws.is_cancelled)}
         for n in self.order:
             if scenario.in_window[n] and policy is not all_stop:
                 self.drive(self.ready_s[n])
-                state = self._state(n, told, advice.later)
+                state = self._state(n, observations)
                 advice = checked(policy(scenario.day.line, state), scenario.day.stops)
-                told[scenario.keys[n]] = advice.skips
+                observations.record_advice(state, advice)
                 self.dispatch(n, advice.skips, advice.hold_s)
             else:
                 self.dispatch(n)
@@ -134,19 +136,16 @@ class SimulatedDay:
             for n in np.flatnonzero(seen.any(axis=1))
         }
 
-    def _state(self, n: int, told: Mapping[str, Skips], pencilled: Mapping[str, Skips]) -> State:
-        scenario, key = self.scenario, self.scenario.keys[n]
-        leaving_s = max(self.ready_s[n], self._last_left_s + _BEHIND_S)
-        departures, sd_s = self.forecast(leaving_s)
-        departures[key], sd_s[key] = float(leaving_s), 0.0
-        return State(
-            trip_id=key,
-            date=scenario.day.date,
-            departures=departures,
-            departure_sd_s=sd_s,
-            skips=dict(told),
-            arrivals=self.arrivals(),
-            cancelled=[scenario.keys[m] for m in np.flatnonzero(self.draws.is_cancelled)],
-            hands_off=scenario.hands_off,
-            pencilled=pencilled,
-        )
+    def _state(self, n: int, observations: Observations) -> State:
+        """Tell the control room what it can see by now, and build its state for trip n."""
+        scenario = self.scenario
+        leaving_s = float(max(self.ready_s[n], self._last_left_s + _BEHIND_S))
+        departures_s, sd_s = self.forecast(leaving_s)
+        for key, has_left in zip(scenario.keys, ~np.isnan(self.left_s), strict=True):
+            if has_left:
+                observations.record_departure(key, departures_s[key])
+            else:
+                observations.expect_departure(key, departures_s[key], sd_s[key])
+        for key, arrivals_s in self.arrivals().items():
+            observations.record_arrivals(key, arrivals_s)
+        return observations.state(scenario.keys[n], leaving_s)

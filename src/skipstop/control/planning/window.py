@@ -7,9 +7,10 @@ import numpy as np
 
 from skipstop.common.clock import hm
 from skipstop.common.errors import InputError
-from skipstop.control.advice import Advice, Effect, Policy, checked
+from skipstop.control.advice import Effect, Policy, checked
+from skipstop.control.observations import Observations
 from skipstop.control.planning.window_plan import TripAdvice, WindowPlan
-from skipstop.control.state import Skips, State
+from skipstop.control.state import Skips
 from skipstop.control.terminal.dispatch_order import DispatchOrder
 from skipstop.control.terminal.rollout import Rollout
 from skipstop.model.schedule.service_day import ServiceDay
@@ -49,29 +50,25 @@ def roll(
     chosen, dispatch_order = set(trips_between(day, *window_s)), DispatchOrder(day, departures)
     turns = [turn for turn, key in enumerate(dispatch_order.keys) if key in chosen]
     pricing = Rollout.pricing(dispatch_order, range(turns[0], turns[-1] + 1))
-    hands_off = frozenset(day.keys) - chosen
+    observations = Observations(day.date, hands_off=set(day.keys) - chosen)
+    for key, departure_s in departures.items():
+        observations.expect_departure(key, departure_s)
     told: dict[str, Skips] = {}
+    holds_s: dict[str, float] = {}
     trips: list[TripAdvice] = []
-    advice, leaving_s, holds_s = Advice(), departures, dict[str, float]()
     all_stop = before = pricing.run({})
     for turn in turns:
         n, key = dispatch_order.order[turn], dispatch_order.keys[turn]
         due_s = float(day.departure_s[n])
         ready_s = due_s + float(dispatch_order.late_s[n])
-        state = State(
-            trip_id=key,
-            date=day.date,
-            departures={**leaving_s, key: ready_s},
-            skips=dict(told),
-            hands_off=hands_off,
-            pencilled=advice.later,
-        )
+        observations.expect_departure(key, ready_s)
+        state = observations.state(key, ready_s)
         advice = checked(policy(day.line, state), day.stops)
+        observations.record_advice(state, advice)
         told[key], holds_s[key], acts = advice.skips, advice.hold_s, advice.skips or advice.hold_s
         # Each trip's figures come from the window's own pass, so that they add up to its saving.
         after = pricing.run(told, holds_s) if acts else before
         effect = pricing.effect(key, before, after) if acts else Effect()
-        leaving_s = {**leaving_s, key: ready_s + advice.hold_s}
         trips.append(TripAdvice(key, due_s, ready_s, replace(advice, effect=effect)))
         before = after
         if progress:

@@ -4,6 +4,7 @@ import datetime as dt
 from collections import defaultdict, deque
 from collections.abc import Iterator
 
+from skipstop.control.observations import Observations
 from skipstop.control.state import Skips, State
 from skipstop.control.terminal.rollout import REPLAYED
 from skipstop.live.clock import wall_time
@@ -101,38 +102,31 @@ class Shift:
 
     def state(self, n: int, now_s: float) -> State:
         day, tracker, departures = self.day, self.tracker, self.departures(now_s)
-        keys, buses = day.keys, tracker.buses
         departures.setdefault(n, tracker.departure(n, now_s))
-        leaving_s = {keys[m]: float(round(one.at_s)) for m, one in departures.items()}
+        declined = (day.keys[m] for m, card in self.cards.items() if card.declined)
+        observations = Observations(day.date, hands_off=declined)
+        observations.planned_skips = self.pencilled
+        # Times are rounded so that a feed's jitter does not count as a new state.
+        for m, departure in departures.items():
+            key, bus, at_s = day.keys[m], tracker.buses[m], float(round(departure.at_s))
+            if departure.source == "left":
+                observations.record_departure(key, at_s)
+            else:
+                observations.expect_departure(key, at_s, 10.0 * round(departure.sd_s / 10))
+            if bus.passed_s:
+                on_line = tracker.on_line(m, bus.passed_s)
+                observations.record_arrivals(key, {s: bus.passed_s[i] for i, s in on_line.items()})
+            if bus.is_cancelled:
+                observations.cancelled.add(key)
+        for m in sorted({*self.cards, *departures}):
+            if skips := self.skips_of(m):
+                observations.record_skips(day.keys[m], skips)
         for m, card in self.cards.items():
-            if card.held_until_s and m != n and m in departures and departures[m].source != "left":
-                leaving_s[keys[m]] = max(leaving_s[keys[m]], card.held_until_s)
-        return State(
-            trip_id=keys[n],
-            date=day.date,
-            departures=leaving_s,
-            departure_sd_s={
-                keys[m]: 10.0 * round(one.sd_s / 10) for m, one in departures.items() if m != n
-            },
-            skips={
-                keys[m]: skips
-                for m in sorted({*self.cards, *departures} - {n})
-                if (skips := self.skips_of(m))
-            },
-            arrivals={
-                keys[m]: dict(passed_s)
-                if day.is_main[m]
-                else {s: passed_s[i] for i, s in tracker.on_line(m, passed_s).items()}
-                for m in departures
-                if (passed_s := buses[m].passed_s)
-            },
-            cancelled=[keys[m] for m in departures if buses[m].is_cancelled and m != n],
-            hands_off=[keys[m] for m, card in self.cards.items() if card.declined and m != n],
-            must_serve={
-                keys[m]: card.must_serve for m, card in self.cards.items() if card.must_serve
-            },
-            pencilled=self.pencilled,
-        )
+            if card.held_until_s:
+                observations.record_terminal_hold(day.keys[m], card.held_until_s)
+            if card.must_serve:
+                observations.must_serve[day.keys[m]] = card.must_serve
+        return observations.state(day.keys[n], float(round(departures[n].at_s)))
 
     def stops_ahead(self, n: int) -> Skips:
         """Of those that a trip was told to skip, the ones that it has not yet reached."""
