@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from skipstop.common.arrays import Flags, Ints
 from skipstop.common.errors import InputError, quoted
-from skipstop.common.files import encoding_of
+from skipstop.common.text import encoding_of
 from skipstop.feeds.limits import MAX_STOP_TIMES, MAX_STOP_TIMES_BYTES
 from skipstop.feeds.tables.cells import clock_s, is_blank, whole_number
 from skipstop.feeds.tables.rows import LENIENT, Source, too_many_rows

@@ -17,7 +17,8 @@ from typing import IO, Any
 
 from skipstop.common.clock import hms
 from skipstop.common.errors import InputError
-from skipstop.common.files import PathLike, encoding_of, reading
+from skipstop.common.files import PathLike, reading
+from skipstop.common.text import encoding_of
 from skipstop.feeds.limits import MAX_BYTES, MAX_LINE_CHARS, MAX_ROWS, MAX_WORKBOOK_BYTES
 
 # How far down a header is looked for.
