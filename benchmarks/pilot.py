@@ -12,10 +12,10 @@ from skipstop.control.policies import all_stop
 from skipstop.control.terminal.skip import Skip
 from skipstop.live.clock import Clock
 from skipstop.live.dispatch.store import Store
-from skipstop.live.options import Live
+from skipstop.live.options import LiveOptions
 from skipstop.live.realtime.incoming import TRIP_UPDATES, VEHICLE_POSITIONS
 from skipstop.live.service import Service
-from skipstop.live.simulated_feed import Rehearsal, told_by
+from skipstop.live.simulated_feed import SimulatedFeed, instructions_from
 from skipstop.model.schedule.service_day import service_day
 from skipstop.simulator.conditions import Conditions
 from skipstop.simulator.outcome import COST, outcome_of
@@ -37,22 +37,22 @@ class InWindow(Skip):
 def piloted(scenario, run, db):
     """The morning under the service with `--auto`. As in `simulate`, only the window is advised."""
 
-    policy, rehearsal = InWindow(hands_off=scenario.hands_off), Rehearsal(scenario, 0, run)
-    clock, feeds = Clock(rehearsal.moments[0], 0), (TRIP_UPDATES, VEHICLE_POSITIONS)
+    policy, simulated_feed = InWindow(hands_off=scenario.hands_off), SimulatedFeed(scenario, 0, run)
+    clock, feeds = Clock(simulated_feed.moments[0], 0), (TRIP_UPDATES, VEHICLE_POSITIONS)
     service = Service(
-        [scenario.day.line], Store(db), policy, Live(), feeds=feeds, clock=clock, auto=True
+        [scenario.day.line], Store(db), policy, LiveOptions(), feeds=feeds, clock=clock, auto=True
     )
-    told = told_by(service, *service.desks, scenario.day.date)
-    for now in rehearsal.moments.tolist():
+    told = instructions_from(service, *service.workflows, scenario.day.date)
+    for now in simulated_feed.moments.tolist():
         clock.jump(now)
-        rehearsal.advance(now, told)
-        for feed, raw in rehearsal.feeds(now):
-            assert service.take(feed, raw)
+        simulated_feed.advance(now, told)
+        for feed, raw in simulated_feed.feeds(now):
+            assert service.receive(feed, raw)
         service.step()
         assert not service.fault
-    rehearsal.advance(np.inf, told)
+    simulated_feed.advance(np.inf, told)
     service.close()
-    return rehearsal.morning
+    return simulated_feed.simulated_day
 
 
 def _costs(run, folder):

@@ -14,7 +14,7 @@ from benchmarks.made_up import Route, write_network
 from benchmarks.measure import figure
 from tests.lines import imported
 from tests.live.agency import Agency, make_it_morning
-from tests.live.processes import FeedServer, Serving
+from tests.live.processes import FeedServer, ServiceProcess
 
 LINES, READERS, CHANGES, WARM_UP, PERIOD_S, POLL_S = 100, 50, 10, 2, 15, 0.25
 SETTINGS = f'[live]\nheaders = {{"x-api-key" = "$FEED_KEY"}}\npoll_s = {POLL_S}\n'
@@ -43,7 +43,7 @@ def run():
         return answers[int(np.clip((time.time() - start) // PERIOD_S, 0, len(answers) - 1))]
 
     with FeedServer(answer) as feed:
-        served = Serving(
+        served = ServiceProcess(
             *folder.glob("*.json"),
             *("--trip-updates", feed.url, "--db", folder / "live.db"),
             *("--settings", folder / "live.toml"),
@@ -80,8 +80,8 @@ def _accept_some(served):
     for line in served.web.get("/api/lines").json()["lines"]:
         if line["to_decide"] and accepted < 20:
             cards = served.web.get(f"/api/lines/{line['id']}").json()["departures"]
-            for card in [card for card in cards if card["advice"]][:1]:
-                accepted += served.accept(card, line["id"]).is_success
+            for departure in [departure for departure in cards if departure["advice"]][:1]:
+                accepted += served.accept(departure, line["id"]).is_success
     return accepted
 
 

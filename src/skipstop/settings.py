@@ -13,7 +13,7 @@ from skipstop.common.schema import Section, overlaid, parse
 from skipstop.control.terminal.lookahead import Lookahead
 from skipstop.feeds.review import notes_for_any_bus
 from skipstop.feeds.tables.columns import Columns
-from skipstop.live.options import Live
+from skipstop.live.options import LiveOptions
 from skipstop.model.parameters import Bus, Rules, Values
 from skipstop.model.schedule.line import Line
 from skipstop.simulator.conditions import Noise, WhatIf
@@ -33,7 +33,7 @@ class Settings(Section):
     horizon: Lookahead = Lookahead()
     noise: Noise = Noise()
     what_if: WhatIf = WhatIf()
-    live: Live = Live()
+    live: LiveOptions = LiveOptions()
     columns: Columns = Columns()
 
     def applied_to(self, line: Line) -> Line:

@@ -6,7 +6,7 @@ import pytest
 from benchmarks.made_up import DATE
 from skipstop.settings import read_settings
 from tests.live.agency import Agency
-from tests.live.room import LATE, Room
+from tests.live.harness import LATE, ServiceHarness
 
 
 @pytest.fixture
@@ -18,23 +18,23 @@ def agency(demo):
 
 
 @pytest.fixture
-def open_room(line, agency, tmp_path):
-    rooms, numbers = [], itertools.count()
+def open_harness(line, agency, tmp_path):
+    harnesses, numbers = [], itertools.count()
 
     def opened(line=line, now=None, db=None, rules=None, **choices):
         line = read_settings({"rules": rules or {}}).applied_to(line)
         db = db or tmp_path / f"{next(numbers)}.db"
-        rooms.append(Room(line, db, now or agency.at("7:43"), **choices))
-        return rooms[-1]
+        harnesses.append(ServiceHarness(line, db, now or agency.at("7:43"), **choices))
+        return harnesses[-1]
 
     yield opened
-    for room in rooms:
-        room.service.close()
+    for harness in harnesses:
+        harness.service.close()
 
 
 @pytest.fixture
-def room(open_room, agency):
+def harness(open_harness, agency):
     """At 07:43, with advice for the late bus waiting."""
-    room = open_room()
-    room.hear(agency.updates(agency.at("7:43")))
-    return room
+    harness = open_harness()
+    harness.receive(agency.updates(agency.at("7:43")))
+    return harness

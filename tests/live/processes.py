@@ -53,7 +53,7 @@ class _Handler(BaseHTTPRequestHandler):
         pass
 
 
-class Serving:
+class ServiceProcess:
     def __init__(self, *words, token=TOKEN):
         self.process = subprocess.Popen(
             [sys.executable, "-m", "skipstop", "serve", "--port", "0", "--json", *map(str, words)],
@@ -81,8 +81,8 @@ class Serving:
     def proposal(self):
         return until(lambda: [one for one in self.view["departures"] if one["advice"]])[0]
 
-    def accept(self, card, line="7-0"):
-        body = {key: card[key] for key in ("trip_id", "revision")}
+    def accept(self, departure, line="7-0"):
+        body = {key: departure[key] for key in ("trip_id", "revision")}
         return self.web.post(f"/api/lines/{line}/accept", json=body)
 
     def stop(self):

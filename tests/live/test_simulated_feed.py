@@ -4,7 +4,7 @@ import numpy as np
 
 from benchmarks.pilot import piloted
 from skipstop.live.dispatch.store import Store
-from skipstop.live.simulated_feed import Rehearsal
+from skipstop.live.simulated_feed import SimulatedFeed
 from skipstop.model.schedule.service_day import service_day
 from skipstop.simulator.conditions import Conditions
 from skipstop.simulator.scenario import Scenario
@@ -25,7 +25,7 @@ def test_drivers_do_what_was_accepted_and_the_log_sees_them_leave(line, tmp_path
     driven = {key: np.flatnonzero(skips).tolist() for key, skips in driven.items() if skips.any()}
     assert driven == {key: skips for key, skips in accepted.items() if skips} != {}
     start, left_s = (
-        Rehearsal(scenario, 0, 0).start,
+        SimulatedFeed(scenario, 0, 0).start,
         dict(zip(scenario.keys, morning.left_s, strict=True)),
     )
     seen = [e for e in events if e.event == "observed" and e.details["position"] == 0]
@@ -34,8 +34,8 @@ def test_drivers_do_what_was_accepted_and_the_log_sees_them_leave(line, tmp_path
 
 
 def test_its_feeds_are_valid(line, demo, tmp_path):
-    rehearsal = Rehearsal(scenario_of(line), 0, 0)
-    now = rehearsal.start + 7.5 * 3600
-    rehearsal.advance(now, lambda key: ((), 0.0))
-    (_, updates), (_, vehicles) = rehearsal.feeds(now)
+    simulated_feed = SimulatedFeed(scenario_of(line), 0, 0)
+    now = simulated_feed.start + 7.5 * 3600
+    simulated_feed.advance(now, lambda key: ((), 0.0))
+    (_, updates), (_, vehicles) = simulated_feed.feeds(now)
     assert validator_errors(tmp_path / "v", demo / "gtfs", now, tu=updates, vp=vehicles) == {}

@@ -12,12 +12,12 @@ from skipstop.control.advice import Policy
 from skipstop.control.state import State
 from skipstop.live.clock import Clock
 from skipstop.live.dispatch.store import Store
-from skipstop.live.options import Live
+from skipstop.live.options import LiveOptions
 from skipstop.live.realtime.incoming import TRIP_UPDATES, VEHICLE_POSITIONS
 from skipstop.live.realtime.polling import Poller
 from skipstop.live.recording import Recording
 from skipstop.live.service import Service
-from skipstop.live.simulated_feed import mornings, rehearse
+from skipstop.live.simulated_feed import play_simulated_feeds, simulated_mornings
 from skipstop.live.web.server import Job
 from skipstop.model.schedule.line import Line
 from skipstop.model.schedule.service_day import service_day
@@ -28,7 +28,7 @@ _FEW_LINES = 4
 _DEMO_SPEED = 8
 
 
-class Sources(NamedTuple):
+class FeedSources(NamedTuple):
     """A recording or a demo comes in place of the feeds' URLs."""
 
     trip_updates: str | None
@@ -41,17 +41,30 @@ class Sources(NamedTuple):
 
 @contextmanager
 def launched(
-    lines: Sequence[Line], policy: Policy, options: Live, given: Sources, db: str | None, auto: bool
+    lines: Sequence[Line],
+    policy: Policy,
+    options: LiveOptions,
+    given: FeedSources,
+    db: str | None,
+    auto: bool,
 ) -> Iterator[tuple[Service, list[Job]]]:
-    tape = None if given.replay is None else Recording(given.replay)
-    is_played = bool(tape or given.demo)
+    recording = None if given.replay is None else Recording(given.replay)
+    is_played = bool(recording or given.demo)
     urls = {
         TRIP_UPDATES: given.trip_updates or options.trip_updates,
         VEHICLE_POSITIONS: given.vehicle_positions or options.vehicle_positions,
     }
     pollers = [Poller(name, url, options) for name, url in urls.items() if url and not is_played]
-    feeds = list(urls) if given.demo else tape.feeds if tape else [one.name for one in pollers]
-    clock = Clock(tape.start if tape else None, given.speed or (_DEMO_SPEED if given.demo else 1))
+    feeds = (
+        list(urls)
+        if given.demo
+        else recording.feeds
+        if recording
+        else [one.name for one in pollers]
+    )
+    clock = Clock(
+        recording.start if recording else None, given.speed or (_DEMO_SPEED if given.demo else 1)
+    )
     with tempfile.TemporaryDirectory() as scratch:
         store = Store(db or (Path(scratch) / "played.db" if is_played else "skipstop.db"))
         _warm_up(lines[0], policy)
@@ -59,12 +72,12 @@ def launched(
         service = Service(
             lines, store, policy, options, feeds=feeds, clock=clock, auto=auto, processes=processes
         )
-        jobs: list[Job] = [functools.partial(poller.run, service.take) for poller in pollers]
-        if tape:
-            jobs.append(functools.partial(tape.play, service))
+        jobs: list[Job] = [functools.partial(poller.run, service.receive) for poller in pollers]
+        if recording:
+            jobs.append(functools.partial(recording.play, service))
         if given.demo:
-            days = mornings(lines[0], given.demo, given.seed)
-            jobs.append(functools.partial(rehearse, service, days))
+            days = simulated_mornings(lines[0], given.demo, given.seed)
+            jobs.append(functools.partial(play_simulated_feeds, service, days))
         yield service, jobs
 
 

@@ -7,7 +7,7 @@ from pydantic import Field
 from skipstop.common.schema import Amount, Section
 
 
-class Live(Section):
+class LiveOptions(Section):
     """The service that `skipstop serve` runs."""
 
     trip_updates: str = ""

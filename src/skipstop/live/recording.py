@@ -34,5 +34,5 @@ class Recording:
         for timestamp, kind, path in self._files:
             if stop.wait(max(timestamp - service.clock.now(), 0) / service.clock.speed):
                 return
-            service.take(kind, path.read_bytes())
+            service.receive(kind, path.read_bytes())
         service.notice = "The recording has ended."

@@ -4,50 +4,67 @@ from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 from skipstop.live.clock import wall_time
-from skipstop.live.dispatch.advice_workflow import Desk
-from skipstop.live.dispatch.line_day import Shift
+from skipstop.live.dispatch.advice_workflow import AdviceWorkflow
+from skipstop.live.dispatch.line_day import LineDay
 from skipstop.live.outgoing import expected_s
 from skipstop.live.service import Service
 
 _SHOWN_PASSING = 3
 
 
-class Call(NamedTuple):
+class StopArrival(NamedTuple):
     at: float
-    n: int
+    trip_index: int
     passes: bool
     is_known: bool
 
 
-def calls_at(shift: Shift, s: int, now: float) -> Iterator[Call]:
-    tracker, now_s = shift.tracker, now - shift.tracker.start
-    for n, departure in shift.departures(now_s).items():
-        bus, i = tracker.buses[n], shift.day.own_positions[n].get(s)
-        if i is None or bus.is_cancelled or bus.place > i or (not i and tracker.has_left(n, now_s)):
+def arrivals_at(line_day: LineDay, position: int, now: float) -> Iterator[StopArrival]:
+    tracker, now_s = line_day.tracker, now - line_day.tracker.day_start
+    for trip_index, departure in line_day.departures(now_s).items():
+        bus, stop_index = (
+            tracker.buses[trip_index],
+            line_day.day.own_positions[trip_index].get(position),
+        )
+        if (
+            stop_index is None
+            or bus.is_cancelled
+            or bus.place > stop_index
+            or (not stop_index and tracker.has_left(trip_index, now_s))
+        ):
             continue
-        at_s = expected_s(shift, n, i, now_s)
+        at_s = expected_s(line_day, trip_index, stop_index, now_s)
         if at_s > now_s - 60 or tracker.has_data(bus, now_s):
-            passes = s in shift.skips_of(n) or i in bus.skipped
-            yield Call(tracker.start + max(at_s, now_s), n, passes, departure.source != "no data")
+            passes = position in line_day.skips_of(trip_index) or stop_index in bus.skipped
+            yield StopArrival(
+                tracker.day_start + max(at_s, now_s),
+                trip_index,
+                passes,
+                departure.source != "no data",
+            )
 
 
-def stop_view(service: Service, desk: Desk, s: int) -> dict[str, Any]:
+def stop_view(service: Service, workflow: AdviceWorkflow, position: int) -> dict[str, Any]:
     """The next bus, each that will pass, and the one after that. Times are those at this stop."""
-    now, line = service.clock.now(), desk.line
-    calls = sorted(call for shift in desk.shifts for call in calls_at(shift, s, now))
+    now, line = service.clock.now(), workflow.line
+    arrivals = sorted(
+        arrival
+        for line_day in workflow.line_days
+        for arrival in arrivals_at(line_day, position, now)
+    )
     verb = "stop" if line.rules.mode == "skip" else "pick up"
     sentences: list[tuple[str, bool]] = []
-    for call in calls:
-        time = wall_time(call.at, line.timezone)
-        if call.passes and sum(passes for _, passes in sentences) < _SHOWN_PASSING:
+    for arrival in arrivals:
+        time = wall_time(arrival.at, line.timezone)
+        if arrival.passes and sum(passes for _, passes in sentences) < _SHOWN_PASSING:
             sentences.append((f"The {time} will not {verb} here.", True))
-        elif not call.passes and (not sentences or sentences[-1][1]):
+        elif not arrival.passes and (not sentences or sentences[-1][1]):
             which = "next bus" if all(passes for _, passes in sentences) else "bus after it"
-            doubt = ", by the timetable" * (service.is_blind or not call.is_known)
+            doubt = ", by the timetable" * (service.lacks_fresh_data or not arrival.is_known)
             sentences.append((f"The {which} comes at {time}{doubt}.", False))
     return {
         "line": line,
-        "stop": line.stop_names[s],
+        "stop": line.stop_names[position],
         "sentences": sentences or [("No bus is due here soon.", False)],
         "time": wall_time(now, line.timezone),
     }

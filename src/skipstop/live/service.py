@@ -17,12 +17,12 @@ from skipstop.control.advice import Advice, Policy
 from skipstop.control.state import State
 from skipstop.live import outgoing
 from skipstop.live.clock import Clock
-from skipstop.live.dispatch.advice_workflow import Desk, Refusal
-from skipstop.live.dispatch.advisers import Advisers
-from skipstop.live.dispatch.line_day import Shift
+from skipstop.live.dispatch.advice_workflow import AdviceWorkflow, Refusal
+from skipstop.live.dispatch.line_day import LineDay
+from skipstop.live.dispatch.policy_workers import PolicyWorkers
 from skipstop.live.dispatch.store import Store, StoreError
-from skipstop.live.options import Live
-from skipstop.live.realtime.incoming import Channel, FeedError, Snapshot
+from skipstop.live.options import LiveOptions
+from skipstop.live.realtime.incoming import FeedError, IncomingFeed, Snapshot
 from skipstop.model.schedule.line import Line
 
 _log = logging.getLogger("skipstop")
@@ -33,10 +33,10 @@ _TICK_S = 5.0
 _AUTO_LEAD_S = 120
 
 
-class _Question(NamedTuple):
-    desk: Desk
-    shift: Shift
-    n: int
+class _AdviceRequest(NamedTuple):
+    workflow: AdviceWorkflow
+    line_day: LineDay
+    trip_index: int
     state: State
     version: int
 
@@ -47,7 +47,7 @@ class Service:
         lines: Sequence[Line],
         store: Store,
         policy: Policy,
-        options: Live,
+        options: LiveOptions,
         *,
         feeds: Sequence[str] = (),
         clock: Clock | None = None,
@@ -55,10 +55,11 @@ class Service:
         processes: int = 0,
     ) -> None:
         self.clock, self.store, self.options, self.is_auto = clock or Clock(), store, options, auto
-        self.channels = {name: Channel(name, options.stale_s) for name in feeds}
-        named = _named(lines)
-        self.desks = {
-            name: Desk(name, line, options, store, self.clock) for name, line in named.items()
+        self.feeds = {name: IncomingFeed(name, options.stale_s) for name in feeds}
+        named = _lines_by_id(lines)
+        self.workflows = {
+            name: AdviceWorkflow(name, line, options, store, self.clock)
+            for name, line in named.items()
         }
         self.lock, self._wake = threading.RLock(), threading.Event()
         self.trip_updates = self.alerts = b""
@@ -67,46 +68,46 @@ class Service:
         self.stepped_at = time.monotonic()
         self.on_advice: Callable[[float], None] = lambda seconds: None
         """Is told how long after a change in the feed each piece of advice came."""
-        self._advisers = Advisers(named, policy, options.clear_gain, processes)
+        self._workers = PolicyWorkers(named, policy, options.clear_gain, processes)
         self._read: tuple[Snapshot | None, ...] = ()
         self._asked: dict[tuple[str, str], State] = {}
         self._changed_at, self._published = time.monotonic(), 0
         self.publish()
 
-    def take(self, feed: str, answer: bytes | FeedError) -> bool:
+    def receive(self, name: str, answer: bytes | FeedError) -> bool:
         """From a poller. Says whether the answer was good."""
-        channel, came_at = self.channels[feed], time.monotonic()
+        feed, came_at = self.feeds[name], time.monotonic()
         try:
             if isinstance(answer, FeedError):
                 raise answer
-            if not (channel.snapshot and channel.snapshot.raw == answer):
-                channel.receive(answer, self.clock.now())
+            if not (feed.snapshot and feed.snapshot.raw == answer):
+                feed.receive(answer, self.clock.now())
                 self._changed_at = came_at
                 self._wake.set()
-            channel.fault = None
+            feed.fault = None
         except FeedError as error:
-            if str(error) != channel.fault:
-                _log.warning("The feed of %s %s.", feed, error)
-            channel.fail(error)
-        return channel.fault is None
+            if str(error) != feed.fault:
+                _log.warning("The feed of %s %s.", name, error)
+            feed.fail(error)
+        return feed.fault is None
 
     @property
-    def is_blind(self) -> bool:
+    def lacks_fresh_data(self) -> bool:
         """With no feeds at all, posted departures are the data."""
         now = self.clock.now()
-        return bool(self.channels) and not any(c.fresh(now) for c in self.channels.values())
+        return bool(self.feeds) and not any(feed.fresh(now) for feed in self.feeds.values())
 
     def troubles(self) -> list[str]:
         now = self.clock.now()
-        found = [text for channel in self.channels.values() for text in channel.troubles(now)]
-        found += ["There is no fresh data, so there is no advice."] * self.is_blind
+        found = [text for feed in self.feeds.values() for text in feed.troubles(now)]
+        found += ["There is no fresh data, so there is no advice."] * self.lacks_fresh_data
         return found + [fault for fault in (self.store.fault, self.fault, self.notice) if fault]
 
     @contextmanager
-    def acting(self, line: str) -> Iterator[Desk]:
+    def dispatcher_change(self, line: str) -> Iterator[AdviceWorkflow]:
         """For a dispatcher's change. It is in the feeds before the block ends."""
         with self.lock:
-            yield self.desks[line]
+            yield self.workflows[line]
             self._changed_at = time.monotonic()
             self.publish()
         self._wake.set()
@@ -121,7 +122,7 @@ class Service:
             self._wake.wait(_TICK_S / max(self.clock.speed, 1))
 
     def close(self) -> None:
-        self._advisers.close()
+        self._workers.close()
         self.store.close()
 
     def wake(self) -> None:
@@ -129,44 +130,44 @@ class Service:
 
     def step(self) -> None:
         now, since, self.fault = self.clock.now(), self._changed_at, None
-        fresh = tuple(channel.fresh(now) for channel in self.channels.values())
+        fresh = tuple(feed.fresh(now) for feed in self.feeds.values())
         is_new, self._read = fresh != self._read, fresh
         updates = next(
             (one for one in fresh if one and one.updates), next(filter(None, fresh), None)
         )
         vehicles = next((one for one in fresh if one and one.vehicles), None)
         asked, self._asked = self._asked, {}
-        waiting: dict[Future[Advice], tuple[_Question, Iterator[_Question]]] = {}
+        waiting: dict[Future[Advice], tuple[_AdviceRequest, Iterator[_AdviceRequest]]] = {}
 
-        def ask(questions: Iterator[_Question]) -> None:
-            for question in questions:
-                desk, shift, n, state, _ = question
-                card, key = shift.cards[n], (desk.name, state.trip_id)
+        def ask(requests: Iterator[_AdviceRequest]) -> None:
+            for request in requests:
+                workflow, line_day, trip_index, state, _ = request
+                instruction, key = line_day.instructions[trip_index], (workflow.name, state.trip_id)
                 self._asked[key] = state = replace(state, pencilled={})
-                if card.proposal is None or asked.get(key) != state:
-                    future = self._advisers.submit(
-                        desk.name, question.state, card.proposal or card.told
+                if instruction.proposal is None or asked.get(key) != state:
+                    future = self._workers.submit(
+                        workflow.name, request.state, instruction.proposal or instruction.told
                     )
-                    waiting[future] = question, questions
+                    waiting[future] = request, requests
                     return
 
-        for desk in self.desks.values():
-            with self.lock, self._guarded():
-                has_new_day = desk.turn_days(now)
-                for shift in desk.shifts:
+        for workflow in self.workflows.values():
+            with self.lock, self._reporting_failure():
+                has_new_day = workflow.update_service_days(now)
+                for line_day in workflow.line_days:
                     if updates and (is_new or has_new_day):
-                        shift.tracker.read(updates, vehicles)
-                        desk.observe(shift)
-                    ask(self._questions(desk, shift))
+                        line_day.tracker.read(updates, vehicles)
+                        workflow.observe(line_day)
+                    ask(self._advice_requests(workflow, line_day))
         self.publish()
         while waiting:
             for future in wait(waiting, return_when=FIRST_COMPLETED).done:
-                question, rest = waiting.pop(future)
-                with self.lock, self._guarded():
-                    self._answer(question, future.result())
+                request, rest = waiting.pop(future)
+                with self.lock, self._reporting_failure():
+                    self._take_advice(request, future.result())
                     if is_new:
                         self.on_advice(time.monotonic() - since)
-                    if question.version == question.desk.version:
+                    if request.version == request.workflow.version:
                         ask(rest)
         if self.is_auto:
             self._accept_what_is_due()
@@ -176,9 +177,13 @@ class Service:
     def publish(self) -> None:
         with self.lock:
             now = self.clock.now()
-            own = [c for d in self.desks.values() for c in outgoing.changes(d.name, d.shifts, now)]
+            own = [
+                trip
+                for workflow in self.workflows.values()
+                for trip in outgoing.skipping_trips(workflow.name, workflow.line_days, now)
+            ]
             # Under our own timestamp, stale predictions would pass for fresh ones.
-            sources = (c.fresh(now) if own else c.snapshot for c in self.channels.values())
+            sources = (feed.fresh(now) if own else feed.snapshot for feed in self.feeds.values())
             agency = next(
                 (one for one in sources if one and (one.updates or not one.vehicles)), None
             )
@@ -190,56 +195,84 @@ class Service:
                 self._published = message.header.timestamp if own else self._published
             self.alerts = outgoing.alerts(own, now).SerializeToString()
 
-    def _questions(self, desk: Desk, shift: Shift) -> Iterator[_Question]:
+    def _advice_requests(
+        self, workflow: AdviceWorkflow, line_day: LineDay
+    ) -> Iterator[_AdviceRequest]:
         """The next departure, and those after it that may skip once it is settled."""
-        now_s = self.clock.now() - shift.tracker.start
+        now_s = self.clock.now() - line_day.tracker.day_start
         why_not = (
             "The line is paused."
-            if desk.is_paused
+            if workflow.is_paused
             else "The data is stale."
-            if self.is_blind
+            if self.lacks_fresh_data
             else None
         )
         coming = (
             []
             if why_not
-            else [n for n, one in shift.coming(now_s) if not shift.why_closed(n, one, now_s)]
+            else [
+                trip_index
+                for trip_index, one in line_day.coming(now_s)
+                if not line_day.why_no_advice(trip_index, one, now_s)
+            ]
         )
-        for n, card in list(shift.cards.items()):
-            if card.proposal and n not in coming:
-                left = shift.tracker.has_left(n, now_s)
-                desk.withdraw(
-                    shift,
-                    n,
+        for trip_index, instruction in list(line_day.instructions.items()):
+            if instruction.proposal and trip_index not in coming:
+                left = line_day.tracker.has_left(trip_index, now_s)
+                workflow.withdraw(
+                    line_day,
+                    trip_index,
                     why_not or ("The bus left." if left else "It is no longer open to advice."),
                 )
-        for turn, n in enumerate(coming):
-            card = shift.cards[n]
-            if any(shift.cards[earlier].is_pending for earlier in coming[:turn]):
-                desk.withdraw(shift, n, "The bus ahead is to be decided first.")
-            elif not turn or card.told or card.proposal or shift.pencilled.get(shift.day.keys[n]):
-                yield _Question(desk, shift, n, shift.state(n, now_s), desk.version)
+        for turn, trip_index in enumerate(coming):
+            instruction = line_day.instructions[trip_index]
+            if any(line_day.instructions[earlier].is_pending for earlier in coming[:turn]):
+                workflow.withdraw(line_day, trip_index, "The bus ahead is to be decided first.")
+            elif (
+                not turn
+                or instruction.told
+                or instruction.proposal
+                or line_day.planned_skips.get(line_day.day.keys[trip_index])
+            ):
+                yield _AdviceRequest(
+                    workflow,
+                    line_day,
+                    trip_index,
+                    line_day.state(trip_index, now_s),
+                    workflow.version,
+                )
 
-    def _answer(self, question: _Question, advice: Advice) -> None:
-        desk, shift, n, _, version = question
-        if version == desk.version:
-            desk.propose(shift, n, advice)
-            shift.pencilled = {shift.day.keys[n]: advice.skips, **advice.later}
+    def _take_advice(self, request: _AdviceRequest, advice: Advice) -> None:
+        workflow, line_day, trip_index, _, version = request
+        if version == workflow.version:
+            workflow.propose(line_day, trip_index, advice)
+            line_day.planned_skips = {line_day.day.keys[trip_index]: advice.skips, **advice.later}
         else:
-            self._asked.pop((desk.name, shift.day.keys[n]), None)
+            self._asked.pop((workflow.name, line_day.day.keys[trip_index]), None)
 
     def _accept_what_is_due(self) -> None:
         with self.lock:
-            for desk in self.desks.values():
-                for shift in desk.shifts:
-                    now_s = self.clock.now() - shift.tracker.start
-                    for n, departure in shift.coming(now_s):
-                        if shift.cards[n].is_pending and departure.at_s - now_s <= _AUTO_LEAD_S:
-                            with suppress(Refusal, StoreError), self.acting(desk.name):
-                                desk.accept(shift, n, shift.cards[n].revision, "auto")
+            for workflow in self.workflows.values():
+                for line_day in workflow.line_days:
+                    now_s = self.clock.now() - line_day.tracker.day_start
+                    for trip_index, departure in line_day.coming(now_s):
+                        if (
+                            line_day.instructions[trip_index].is_pending
+                            and departure.at_s - now_s <= _AUTO_LEAD_S
+                        ):
+                            with (
+                                suppress(Refusal, StoreError),
+                                self.dispatcher_change(workflow.name),
+                            ):
+                                workflow.accept(
+                                    line_day,
+                                    trip_index,
+                                    line_day.instructions[trip_index].revision,
+                                    "auto",
+                                )
 
     @contextmanager
-    def _guarded(self) -> Iterator[None]:
+    def _reporting_failure(self) -> Iterator[None]:
         """One line's failure must not stop the others."""
         try:
             yield
@@ -253,7 +286,7 @@ class Service:
             traceback.print_exception(error)
 
 
-def _named(lines: Sequence[Line]) -> dict[str, Line]:
+def _lines_by_id(lines: Sequence[Line]) -> dict[str, Line]:
     """A name stands in URLs and in the database, so it does not depend on any file's name."""
     named: dict[str, Line] = {}
     for line in lines:

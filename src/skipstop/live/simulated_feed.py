@@ -13,7 +13,7 @@ from skipstop.common.clock import hms
 from skipstop.common.errors import InputError
 from skipstop.control.state import Skips
 from skipstop.live.clock import day_start
-from skipstop.live.dispatch.instructions import order_of
+from skipstop.live.dispatch.instructions import skips_and_hold
 from skipstop.live.realtime.incoming import TRIP_UPDATES, VEHICLE_POSITIONS
 from skipstop.live.service import Service
 from skipstop.model.schedule.line import Line
@@ -29,43 +29,49 @@ _STAND_S = 45
 _LISTED_AHEAD_S = 3600
 
 
-class Rehearsal:
+class SimulatedFeed:
     """One simulated morning, which speaks GTFS-Realtime and does what its drivers were told."""
 
     def __init__(self, scenario: Scenario, seed: int, run: int) -> None:
-        self.morning = SimulatedDay(scenario, draw(scenario, seed, run))
+        self.simulated_day = SimulatedDay(scenario, draw(scenario, seed, run))
         self.start = day_start(scenario.day.date, scenario.day.line.timezone)
         self.moments = (
             np.arange(
-                math.floor(self.morning.ready_s.min()) - 300, self.morning.ready_s.max(), PERIOD_S
+                math.floor(self.simulated_day.ready_s.min()) - 300,
+                self.simulated_day.ready_s.max(),
+                PERIOD_S,
             )
             + self.start
         )
-        self._waiting = list(self.morning.order)
+        self._waiting = list(self.simulated_day.order)
 
     def advance(self, now: float, told: Callable[[str], tuple[Skips, float]]) -> None:
         """Each bus leaves with what it was told by then. A restored stop counts on the way too."""
-        morning, now_s = self.morning, now - self.start
-        while self._waiting and morning.ready_s[self._waiting[0]] <= now_s:
+        simulated_day, now_s = self.simulated_day, now - self.start
+        while self._waiting and simulated_day.ready_s[self._waiting[0]] <= now_s:
             n = self._waiting.pop(0)
-            morning.drive(morning.ready_s[n])
-            morning.dispatch(n, *told(morning.scenario.keys[n]))
+            simulated_day.drive(simulated_day.ready_s[n])
+            simulated_day.dispatch(n, *told(simulated_day.scenario.keys[n]))
         for n in np.flatnonzero(
-            morning.traffic.skips.any(axis=1) & np.isfinite(morning.traffic.next_s)
+            simulated_day.traffic.skips.any(axis=1) & np.isfinite(simulated_day.traffic.next_s)
         ).tolist():
-            kept = told(morning.scenario.keys[n])[0]
-            for s in range(morning.traffic.next_stop[n], morning.scenario.day.stops):
-                morning.traffic.skips[n, s] &= s in kept
-        morning.drive(now_s)
+            kept = told(simulated_day.scenario.keys[n])[0]
+            for s in range(simulated_day.traffic.next_stop[n], simulated_day.scenario.day.stops):
+                simulated_day.traffic.skips[n, s] &= s in kept
+        simulated_day.drive(now_s)
 
     def feeds(self, now: float) -> Iterator[tuple[str, bytes]]:
-        morning, now_s, scenario = self.morning, now - self.start, self.morning.scenario
-        day, traffic = scenario.day, morning.traffic
+        simulated_day, now_s, scenario = (
+            self.simulated_day,
+            now - self.start,
+            self.simulated_day.scenario,
+        )
+        day, traffic = scenario.day, simulated_day.traffic
         header = rt.FeedHeader(
             gtfs_realtime_version="2.0", incrementality="FULL_DATASET", timestamp=int(now)
         )
         updates, vehicles = rt.FeedMessage(header=header), rt.FeedMessage(header=header)
-        forecasts_s, _ = morning.forecast(now_s)
+        forecasts_s, _ = simulated_day.forecast(now_s)
         for n, m in enumerate(range(scenario.trips.start, scenario.trips.stop)):
             seen_s, key = traffic.arrival_s[n], scenario.keys[n]
             if (
@@ -79,19 +85,19 @@ class Rehearsal:
             update = updates.entity.add(id=key).trip_update
             update.trip.CopyFrom(trip)
             update.timestamp, update.vehicle.id = int(now), f"bus-{key}"
-            if morning.draws.is_cancelled[n]:
+            if simulated_day.draws.is_cancelled[n]:
                 update.trip.schedule_relationship = rt.TripDescriptor.CANCELED
                 continue
             passed = [s for s in own if seen_s[s] <= now_s]
-            is_at_stand = not passed and morning.ready_s[n] - now_s <= _STAND_S
+            is_at_stand = not passed and simulated_day.ready_s[n] - now_s <= _STAND_S
             if passed:
                 times_s = {own[s]: seen_s[s] for s in passed[-2:]}
                 late_s = seen_s[passed[-1]] - day.timetable_s[m, passed[-1]]
                 for s in [s for s in own if s > passed[-1]][:1]:
                     times_s[own[s]] = max(day.timetable_s[m, s] + late_s, now_s + 5)
             else:
-                is_exact = is_at_stand and np.isnan(morning.left_s[n])
-                exact_s = day.departure_s[m] + morning.draws.late_s[n]
+                is_exact = is_at_stand and np.isnan(simulated_day.left_s[n])
+                exact_s = day.departure_s[m] + simulated_day.draws.late_s[n]
                 times_s = {0: max(exact_s if is_exact else forecasts_s[key], now_s + 1)}
             last = 0
             for i, at_s in times_s.items():
@@ -124,17 +130,21 @@ class Rehearsal:
         )
 
 
-def told_by(service: Service, line: str, date: dt.date) -> Callable[[str], tuple[Skips, float]]:
+def instructions_from(
+    service: Service, line: str, date: dt.date
+) -> Callable[[str], tuple[Skips, float]]:
     def told(key: str) -> tuple[Skips, float]:
         with service.lock:
-            shifts = [s for s in service.desks[line].shifts if s.day.date == date]
-            card = shifts[0].cards.get(shifts[0].day.index[key]) if shifts else None
-            return order_of(card.told if card else None)
+            line_days = [one for one in service.workflows[line].line_days if one.day.date == date]
+            instruction = (
+                line_days[0].instructions.get(line_days[0].day.index[key]) if line_days else None
+            )
+            return skips_and_hold(instruction.told if instruction else None)
 
     return told
 
 
-def mornings(line: Line, conditions: Conditions, seed: int) -> Iterator[Rehearsal]:
+def simulated_mornings(line: Line, conditions: Conditions, seed: int) -> Iterator[SimulatedFeed]:
     """From the line's own date on, the two hours around its busiest trip."""
     for run in range(3650):
         try:
@@ -147,25 +157,29 @@ def mornings(line: Line, conditions: Conditions, seed: int) -> Iterator[Rehearsa
                 key=lambda n: round(day.demand_per_hour(n).sum()),
             )
             peak_s = float(day.departure_s[busiest])
-            yield Rehearsal(Scenario(day, (peak_s - 1800, peak_s + 5400), conditions), seed, run)
+            yield SimulatedFeed(
+                Scenario(day, (peak_s - 1800, peak_s + 5400), conditions), seed, run
+            )
 
 
-def rehearse(service: Service, rehearsals: Iterable[Rehearsal], stop: threading.Event) -> None:
+def play_simulated_feeds(
+    service: Service, simulated_feeds: Iterable[SimulatedFeed], stop: threading.Event
+) -> None:
     """Each morning starts with its first buses already on the road."""
-    (name,) = service.desks
-    for rehearsal in rehearsals:
-        morning = rehearsal.morning
-        told = told_by(service, name, morning.scenario.day.date)
-        moments = rehearsal.moments[
-            rehearsal.moments >= rehearsal.start + morning.scenario.window_s[0]
+    (name,) = service.workflows
+    for simulated_feed in simulated_feeds:
+        simulated_day = simulated_feed.simulated_day
+        told = instructions_from(service, name, simulated_day.scenario.day.date)
+        moments = simulated_feed.moments[
+            simulated_feed.moments >= simulated_feed.start + simulated_day.scenario.window_s[0]
         ]
         service.clock.jump(float(moments[0]))
         for now in moments.tolist():
             if stop.wait(max(now - service.clock.now(), 0) / service.clock.speed):
                 return
-            rehearsal.advance(now, told)
-            for kind, raw in rehearsal.feeds(now):
-                service.take(kind, raw)
+            simulated_feed.advance(now, told)
+            for kind, raw in simulated_feed.feeds(now):
+                service.receive(kind, raw)
 
 
 def _descriptor(day: ServiceDay, m: int) -> Any:

@@ -3,36 +3,35 @@
 from collections.abc import Iterator
 
 from skipstop.common.clock import minutes
-from skipstop.live.dispatch.advice_workflow import Desk
-from skipstop.live.dispatch.line_day import Shift
-from skipstop.live.outgoing import changes
-from skipstop.live.riders import calls_at
+from skipstop.live.dispatch.advice_workflow import AdviceWorkflow
+from skipstop.live.dispatch.line_day import LineDay
+from skipstop.live.outgoing import skipping_trips
+from skipstop.live.riders import arrivals_at
 
 # A promised wait may be broken by this much before a dispatcher is alerted.
 _LEEWAY_S = 120
 
 
-def stranding_alerts(desk: Desk, now: float) -> Iterator[str]:
-    for _, shift, n in changes(desk.name, desk.shifts, now):
-        if trouble := _why_stranded(shift, n, now):
-            yield f"{trouble} Restore the stops of the {shift.due_time(n)}."
+def stranding_alerts(workflow: AdviceWorkflow, now: float) -> Iterator[str]:
+    for _, line_day, trip_index in skipping_trips(workflow.name, workflow.line_days, now):
+        if trouble := _why_stranded(line_day, trip_index, now):
+            yield f"{trouble} Restore the stops of the {line_day.due_time(trip_index)}."
 
 
-def _why_stranded(shift: Shift, n: int, now: float) -> str | None:
+def _why_stranded(line_day: LineDay, trip_index: int, now: float) -> str | None:
     """What has gone wrong with the bus that was to take the riders whom a trip passes."""
-    told, ahead = shift.cards[n].told, shift.stops_ahead(n)
-    if (behind := shift.day.index.get(told.effect.next_trip_id or "") if told else None) is None:
+    told, ahead = line_day.instructions[trip_index].told, line_day.stops_ahead(trip_index)
+    if (behind := line_day.day.index.get(told.effect.next_trip_id or "") if told else None) is None:
         return None
-    start = (
-        f"The {shift.due_time(behind)} was to take the riders whom the {shift.due_time(n)} passes"
-    )
-    if shift.tracker.buses[behind].is_cancelled:
+    behind_due, own_due = line_day.due_time(behind), line_day.due_time(trip_index)
+    start = f"The {behind_due} was to take the riders whom the {own_due} passes"
+    if line_day.tracker.buses[behind].is_cancelled:
         return f"{start}, but is cancelled."
-    if set(ahead) & set(shift.skips_of(behind)):
+    if set(ahead) & set(line_day.skips_of(behind)):
         return f"{start}, but now skips their stops too."
-    rules, calls = shift.day.line.rules, sorted(calls_at(shift, ahead[0], now))
-    passing = next((call.at for call in calls if call.n == n), now)
-    wait_s = next((c.at - passing for c in calls if c.at >= passing and not c.passes), 0.0)
+    rules, arrivals = line_day.day.line.rules, sorted(arrivals_at(line_day, ahead[0], now))
+    passing = next((arrival.at for arrival in arrivals if arrival.trip_index == trip_index), now)
+    wait_s = next((c.at - passing for c in arrivals if c.at >= passing and not c.passes), 0.0)
     most_s = 60 * max(rules.next_bus_within_min, rules.max_added_wait_min)  # False is 0
     if most_s and wait_s > most_s + _LEEWAY_S:
         return f"{start}, but they would now wait {minutes(wait_s)}."

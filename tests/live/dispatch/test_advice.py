@@ -11,217 +11,226 @@ import skipstop
 from skipstop.common.clock import hm
 from skipstop.live.dispatch.store import Store
 from tests.live.agency import passed_stops, update_of
-from tests.live.room import BEHIND, LATE
+from tests.live.harness import BEHIND, LATE
 
 MODE = "drop-off-only"
 
 
-def events(room, trip=LATE):
-    return [r["event"] for r in room.log() if r["trip_id"] == trip and r["event"] != "observed"]
+def events(harness, trip=LATE):
+    return [r["event"] for r in harness.log() if r["trip_id"] == trip and r["event"] != "observed"]
 
 
-def test_the_advice_is_what_plan_gives(open_room, line, agency):
-    room = open_room(feeds=())
+def test_the_advice_is_what_plan_gives(open_harness, line, agency):
+    harness = open_harness(feeds=())
     times = {LATE: "7:47"} | {
         t.id: hm(t.departure_s) for t in line.trips if LATE < t.id < "7S-0930"
     }
     posted = [{"trip_id": trip, "departure": time} for trip, time in times.items()]
-    assert room.post("departures", None, departures=posted).status_code == 200
-    room.step()
+    assert harness.post("departures", None, departures=posted).status_code == 200
+    harness.step()
     planned = skipstop.plan(line, "7:42", "8:30", late={LATE: 5}).to_dict()["trips"][0]
-    assert planned["skipped"] == room.card()["advice"]["skipped"] != []
+    assert planned["skipped"] == harness.departure()["advice"]["skipped"] != []
 
 
-def test_nothing_is_published_until_it_is_accepted(room, agency):
-    assert room.card()["status"] == "proposed"
-    assert room.card()["seconds_left"] == 240
-    assert room.published() == agency.updates(agency.at("7:43")).SerializeToString()
-    assert not rt.FeedMessage.FromString(room.published("alerts")).entity
-    advice = room.accept()
-    assert passed_stops(room.published(), LATE, MODE) == advice["skipped"] != []
-    assert events(room) == ["proposed", "accepted"]
+def test_nothing_is_published_until_it_is_accepted(harness, agency):
+    assert harness.departure()["status"] == "proposed"
+    assert harness.departure()["seconds_left"] == 240
+    assert harness.published() == agency.updates(agency.at("7:43")).SerializeToString()
+    assert not rt.FeedMessage.FromString(harness.published("alerts")).entity
+    advice = harness.accept()
+    assert passed_stops(harness.published(), LATE, MODE) == advice["skipped"] != []
+    assert events(harness) == ["proposed", "accepted"]
 
 
-def test_a_punctual_line_gets_no_advice(open_room, agency):
-    room, agency.late_s = open_room(), {}
-    room.hear(agency.updates(agency.at("7:40")))
-    assert room.card()["status"] == "skip nothing"
-    assert room.post("accept", revision=room.card()["revision"]).status_code == 409
+def test_a_punctual_line_gets_no_advice(open_harness, agency):
+    harness, agency.late_s = open_harness(), {}
+    harness.receive(agency.updates(agency.at("7:40")))
+    assert harness.departure()["status"] == "skip nothing"
+    assert harness.post("accept", revision=harness.departure()["revision"]).status_code == 409
 
 
-def test_a_jittering_forecast_does_not_change_the_advice(room, agency):
-    first = room.card()
+def test_a_jittering_forecast_does_not_change_the_advice(harness, agency):
+    first = harness.departure()
     for tick, jitter_s in enumerate((12, -15, 8, -10, 15, -5), 1):
         agency.late_s[LATE] = 300 + jitter_s
-        room.hear(agency.updates(agency.at("7:43") + 15 * tick))
-        assert room.card()["revision"] == first["revision"]
+        harness.receive(agency.updates(agency.at("7:43") + 15 * tick))
+        assert harness.departure()["revision"] == first["revision"]
 
 
-def test_advice_that_has_changed_cannot_be_accepted(room, agency):
-    seen = room.card()
+def test_advice_that_has_changed_cannot_be_accepted(harness, agency):
+    seen = harness.departure()
     agency.late_s[LATE] = 170
-    room.hear(agency.updates(agency.at("7:43:15")))
-    assert room.card()["revision"] != seen["revision"]
-    answer = room.post("accept", revision=seen["revision"])
-    assert (answer.status_code, room.card()["told"]) == (409, None)
+    harness.receive(agency.updates(agency.at("7:43:15")))
+    assert harness.departure()["revision"] != seen["revision"]
+    answer = harness.post("accept", revision=seen["revision"])
+    assert (answer.status_code, harness.departure()["told"]) == (409, None)
     assert "changed" in answer.json()["detail"]
 
 
-def test_two_dispatchers_cannot_both_win(room):
-    revision = room.card()["revision"]
+def test_two_dispatchers_cannot_both_win(harness):
+    revision = harness.departure()["revision"]
     with ThreadPoolExecutor(8) as pool:
         answers = pool.map(
-            lambda action: room.post(action, revision=revision).status_code,
+            lambda action: harness.post(action, revision=revision).status_code,
             ["accept", "decline"] * 4,
         )
     assert sorted(answers) == [200] + [409] * 7
-    assert len(events(room)) == 2
+    assert len(events(harness)) == 2
 
 
-def test_advice_expires_when_the_bus_leaves(room, agency):
-    revision = room.card()["revision"]
-    room.hear(agency.updates(agency.at("7:47:10")))
-    answer = room.post("accept", revision=revision, skipped_positions=[20])
+def test_advice_expires_when_the_bus_leaves(harness, agency):
+    revision = harness.departure()["revision"]
+    harness.receive(agency.updates(agency.at("7:47:10")))
+    answer = harness.post("accept", revision=revision, skipped_positions=[20])
     assert (answer.status_code, "has left" in answer.json()["detail"]) == (409, True)
-    assert events(room) == ["proposed", "expired"]
+    assert events(harness) == ["proposed", "expired"]
 
 
-def test_a_stop_ahead_can_be_restored_but_not_one_behind(room, agency):
-    advice = room.accept()
+def test_a_stop_ahead_can_be_restored_but_not_one_behind(harness, agency):
+    advice = harness.accept()
     first, *middle, last = advice["skipped_positions"]
-    room.hear(agency.updates(agency.start + 300 + agency.calls[LATE][first][2] + 5))
-    assert room.post("serve", positions=[first]).status_code == 409
-    assert room.post("serve", positions=[last]).status_code == 200
-    assert passed_stops(room.published(), LATE, MODE) == [room.line.stop_ids[s] for s in middle]
+    harness.receive(agency.updates(agency.start + 300 + agency.calls[LATE][first][2] + 5))
+    assert harness.post("serve", positions=[first]).status_code == 409
+    assert harness.post("serve", positions=[last]).status_code == 200
+    assert passed_stops(harness.published(), LATE, MODE) == [
+        harness.line.stop_ids[s] for s in middle
+    ]
 
 
-def test_a_stop_promised_to_a_rider_is_not_proposed_again(room):
-    needed = room.card()["advice"]["skipped_positions"][1]
-    room.post("serve", positions=[needed])
-    room.step()
-    assert needed not in room.card()["advice"]["skipped_positions"]
-    assert "promised" in room.post("price", skipped_positions=[needed]).json()["broken_rules"][0]
+def test_a_stop_promised_to_a_rider_is_not_proposed_again(harness):
+    needed = harness.departure()["advice"]["skipped_positions"][1]
+    harness.post("serve", positions=[needed])
+    harness.step()
+    assert needed not in harness.departure()["advice"]["skipped_positions"]
+    assert "promised" in harness.post("price", skipped_positions=[needed]).json()["broken_rules"][0]
 
 
-def test_an_edit_is_priced_and_must_keep_the_rules(room):
-    card = room.card()
-    proposed = card["advice"]["skipped_positions"]
+def test_an_edit_is_priced_and_must_keep_the_rules(harness):
+    departure = harness.departure()
+    proposed = departure["advice"]["skipped_positions"]
     same, shorter, split = (
-        room.post("price", skipped_positions=own).json()
+        harness.post("price", skipped_positions=own).json()
         for own in (proposed, proposed[:1], [*proposed, 37])
     )
-    assert same["saving"] == pytest.approx(card["advice"]["saving"])
+    assert same["saving"] == pytest.approx(departure["advice"]["saving"])
     assert shorter["saving"] < same["saving"]
     assert (shorter["broken_rules"], "second run" in split["broken_rules"][0]) == ([], True)
     for own, status in (([*proposed, 37], 409), ([0], 422), (proposed[:1], 200)):
-        answer = room.post("accept", revision=card["revision"], skipped_positions=own)
+        answer = harness.post("accept", revision=departure["revision"], skipped_positions=own)
         assert answer.status_code == status
-    assert passed_stops(room.published(), LATE, MODE) == card["advice"]["skipped"][:1]
+    assert passed_stops(harness.published(), LATE, MODE) == departure["advice"]["skipped"][:1]
 
 
 @pytest.mark.parametrize("action", ["accept", "decline"])
-def test_later_decisions_build_on_what_was_accepted(open_room, agency, action):
+def test_later_decisions_build_on_what_was_accepted(open_harness, agency, action):
     shown = {}
 
     def policy(line, state):
         shown[state.trip_id] = state.skips
         return skipstop.Advice(skips=(3, 4) if state.trip_id == LATE else ())
 
-    room = open_room(policy=policy)
-    room.hear(agency.updates(agency.at("7:43")))
-    assert room.post(action, revision=room.card()["revision"]).status_code == 200
-    room.hear(agency.updates(agency.at("7:47:30")))
+    harness = open_harness(policy=policy)
+    harness.receive(agency.updates(agency.at("7:43")))
+    assert harness.post(action, revision=harness.departure()["revision"]).status_code == 200
+    harness.receive(agency.updates(agency.at("7:47:30")))
     assert shown[BEHIND] == ({LATE: (3, 4)} if action == "accept" else {})
 
 
-def test_a_cancelled_bus_behind_raises_an_alert_that_outlives_a_restart(room, open_room, agency):
-    room.accept()
+def test_a_cancelled_bus_behind_raises_an_alert_that_outlives_a_restart(
+    harness, open_harness, agency
+):
+    harness.accept()
     message = agency.updates(agency.at("7:47:10"))
     update_of(message, BEHIND).trip.schedule_relationship = rt.TripDescriptor.CANCELED
-    room.hear(message)
-    room.service.close()
-    room, agency.silent = open_room(db=room.db), {BEHIND}
-    room.hear(agency.updates(agency.at("7:47:25")))
-    (alert,) = room.view["alerts"]
+    harness.receive(message)
+    harness.service.close()
+    harness, agency.silent = open_harness(db=harness.db), {BEHIND}
+    harness.receive(agency.updates(agency.at("7:47:25")))
+    (alert,) = harness.view["alerts"]
     assert alert.startswith("The 07:48") and "is cancelled" in alert
-    room.post("serve", positions=room.view["buses"][-1]["skips_ahead"])
-    assert room.view["alerts"] == []
-    (row,) = [r for r in room.log() if r["event"] == "restored"]
+    harness.post("serve", positions=harness.view["buses"][-1]["skips_ahead"])
+    assert harness.view["alerts"] == []
+    (row,) = [r for r in harness.log() if r["event"] == "restored"]
     assert (row["saving"], row["riders_passed"]) == ("0", "0")
 
 
-def test_a_bus_behind_that_falls_far_back_raises_an_alert(room, agency):
-    room.accept()
-    room.hear(agency.updates(agency.at("7:47:10")))
-    assert room.view["alerts"] == []
+def test_a_bus_behind_that_falls_far_back_raises_an_alert(harness, agency):
+    harness.accept()
+    harness.receive(agency.updates(agency.at("7:47:10")))
+    assert harness.view["alerts"] == []
     agency.late_s |= dict.fromkeys((BEHIND, "7S-0754", "7S-0800"), 1200)
-    room.hear(agency.updates(agency.at("7:47:25")))
-    assert "would now wait 19 min" in room.view["alerts"][0]
+    harness.receive(agency.updates(agency.at("7:47:25")))
+    assert "would now wait 19 min" in harness.view["alerts"][0]
 
 
-def test_a_post_can_be_withdrawn_and_an_overdue_one_gives_way_to_the_feed(room, agency):
+def test_a_post_can_be_withdrawn_and_an_overdue_one_gives_way_to_the_feed(harness, agency):
     def post(time):
-        room.post("departures", None, departures=[{"trip_id": LATE, "departure": time}])
-        return room.card()["source"], room.card()["expected"]
+        harness.post("departures", None, departures=[{"trip_id": LATE, "departure": time}])
+        return harness.departure()["source"], harness.departure()["expected"]
 
     assert [post("7:50"), post(None), post("6:47")] == [
         ("posted", "07:50"),
         *[("feed", "07:47")] * 2,
     ]
     post("7:44")
-    room.hear(agency.updates(agency.at("7:44:15")))
-    assert room.card()["expected"] == "07:47"
+    harness.receive(agency.updates(agency.at("7:44:15")))
+    assert harness.departure()["expected"] == "07:47"
 
 
-def test_a_hold_has_a_time_and_is_not_advised_twice(open_room, agency):
-    room, agency.late_s = open_room(policy="hold-and-skip"), {"7S-0736": 300, BEHIND: 120}
-    room.hear(agency.updates(agency.at("7:41:15")))
-    hold_s = int(room.accept()["hold_s"])
+def test_a_hold_has_a_time_and_is_not_advised_twice(open_harness, agency):
+    harness, agency.late_s = open_harness(policy="hold-and-skip"), {"7S-0736": 300, BEHIND: 120}
+    harness.receive(agency.updates(agency.at("7:41:15")))
+    hold_s = int(harness.accept()["hold_s"])
     until = f"hold until 07:{42 + hold_s // 60}:{hold_s % 60:02};"
-    assert hold_s and until in room.card()["told"]["radio"]
+    assert hold_s and until in harness.departure()["told"]["radio"]
     agency.late_s[LATE] = hold_s  # the feed learns of it
-    room.hear(agency.updates(agency.at("7:41:30")))
-    assert room.card()["status"] == "accepted" and until in room.card()["told"]["radio"]
+    harness.receive(agency.updates(agency.at("7:41:30")))
+    assert (
+        harness.departure()["status"] == "accepted"
+        and until in harness.departure()["told"]["radio"]
+    )
 
 
-def test_a_paused_line_gets_no_advice_but_logs_its_headways(room, open_room, agency):
-    room.post("pause", None, paused=True, who="desk 2")
+def test_a_paused_line_gets_no_advice_but_logs_its_headways(harness, open_harness, agency):
+    harness.post("pause", None, paused=True, who="desk 2")
     for minute in range(44, 56):
-        room.hear(agency.updates(agency.at(f"7:{minute}:10")))
-        assert not any(one["advice"] for one in room.view["departures"])
-    seen = {r["trip_id"]: r for r in room.log() if r["position"] == "0"}
+        harness.receive(agency.updates(agency.at(f"7:{minute}:10")))
+        assert not any(one["advice"] for one in harness.view["departures"])
+    seen = {r["trip_id"]: r for r in harness.log() if r["position"] == "0"}
     assert [seen[trip]["headway_s"] for trip in (LATE, BEHIND)] == ["660", "60"]
     assert seen[LATE]["paused"] == "1"
-    room.service.close()
-    assert open_room(db=room.db, now=agency.at("31:00")).view["paused"]
+    harness.service.close()
+    assert open_harness(db=harness.db, now=agency.at("31:00")).view["paused"]
 
 
-def test_the_log_says_who_declined_and_why_as_text(room):
-    room.post("decline", revision=room.card()["revision"], who="=1+1", why='@wheelchair, "ramp"')
-    room.step()
-    assert room.card()["status"] == "declined"
-    (row,) = [r for r in room.log() if r["event"] == "declined"]
+def test_the_log_says_who_declined_and_why_as_text(harness):
+    harness.post(
+        "decline", revision=harness.departure()["revision"], who="=1+1", why='@wheelchair, "ramp"'
+    )
+    harness.step()
+    assert harness.departure()["status"] == "declined"
+    (row,) = [r for r in harness.log() if r["event"] == "declined"]
     assert (row["who"], row["note"]) == ("'=1+1", '\'@wheelchair, "ramp"')
     assert row["time"] == "2026-03-03T07:43:00-07:00"
 
 
-def test_the_riders_page_shows_only_what_was_accepted(room, agency):
-    s = room.card()["advice"]["skipped_positions"][0]
-    assert "will not" not in room.web.get(f"/stops/7-0/{s}").text
-    room.accept()
-    page = room.web.get(f"/stops/7-0/{s}").text
+def test_the_riders_page_shows_only_what_was_accepted(harness, agency):
+    s = harness.departure()["advice"]["skipped_positions"][0]
+    assert "will not" not in harness.web.get(f"/stops/7-0/{s}").text
+    harness.accept()
+    page = harness.web.get(f"/stops/7-0/{s}").text
     times = (agency.calls[trip][s][2] + agency.late_s.get(trip, 0) for trip in (LATE, BEHIND))
     passing, following = map(hm, times)
     assert f"The {passing} will not pick up here." in page
     assert f"comes at {following}." in page.partition("will not")[2]
 
 
-def test_a_restart_in_mid_morning_keeps_the_decisions(room, open_room, agency):
-    advice = room.accept()
-    room.hear(agency.updates(agency.at("7:47:05")))
-    room.service.close()
-    again = open_room(db=room.db, now=agency.at("7:47:20"))
-    again.hear(agency.updates(agency.at("7:47:20")))
+def test_a_restart_in_mid_morning_keeps_the_decisions(harness, open_harness, agency):
+    advice = harness.accept()
+    harness.receive(agency.updates(agency.at("7:47:05")))
+    harness.service.close()
+    again = open_harness(db=harness.db, now=agency.at("7:47:20"))
+    again.receive(agency.updates(agency.at("7:47:20")))
     assert passed_stops(again.published(), LATE, MODE) == advice["skipped"]
     assert [entry["event"] for entry in again.view["log"]] == ["accepted", "proposed"]
 
@@ -242,6 +251,6 @@ def test_a_foreign_or_later_database_is_refused_untouched(tmp_path, script, word
     assert (tmp_path / "x.db").read_bytes() == before
 
 
-def test_two_services_cannot_share_a_database(room):
+def test_two_services_cannot_share_a_database(harness):
     with pytest.raises(skipstop.InputError, match="another skipstop"):
-        Store(room.db)
+        Store(harness.db)

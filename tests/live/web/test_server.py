@@ -13,7 +13,7 @@ from benchmarks.made_up import Route, write_network
 from skipstop.common.clock import hm
 from tests.lines import imported
 from tests.live.agency import Agency, blank, make_it_morning, passed_stops
-from tests.live.processes import KEY, TOKEN, FeedServer, Serving, until
+from tests.live.processes import KEY, TOKEN, FeedServer, ServiceProcess, until
 
 SETTINGS = """
 [rules]
@@ -32,7 +32,7 @@ MARKUP = "<img src=x onerror=alert(1)>"
 @pytest.fixture
 def serve():
     started = []
-    yield lambda *words, **more: started.append(Serving(*words, **more)) or started[-1]
+    yield lambda *words, **more: started.append(ServiceProcess(*words, **more)) or started[-1]
     for one in started:
         assert "Traceback" not in one.stop()
 
@@ -131,8 +131,8 @@ def test_no_fault_of_the_feed_stops_the_service_and_each_is_shown(morning, page)
     expect(troubles).to_contain_text("is stale")
     assert not any(one["advice"] for one in service.view["departures"])
     feed.answer = good
-    card = service.proposal()
-    assert service.accept(card).status_code == 200
+    departure = service.proposal()
+    assert service.accept(departure).status_code == 200
     for answer, words in (
         (lambda: 500, "is down: it answered with HTTP 500"),
         (lambda: None, "is down: the connection failed"),
@@ -148,7 +148,7 @@ def test_no_fault_of_the_feed_stops_the_service_and_each_is_shown(morning, page)
     ):
         feed.answer = answer
         expect(troubles).to_contain_text(words)
-        assert published(service, morning) == card["advice"]["skipped"]
+        assert published(service, morning) == departure["advice"]["skipped"]
     feed.answer = good
     expect(troubles).to_be_empty()
     said = service.web.get("/metrics").text + service.stop()
@@ -158,20 +158,20 @@ def test_no_fault_of_the_feed_stops_the_service_and_each_is_shown(morning, page)
 
 def test_an_acknowledged_decision_survives_kill_9(morning, page):
     service = morning.start()
-    card = service.proposal()
-    assert service.accept(card).status_code == 200
+    departure = service.proposal()
+    assert service.accept(departure).status_code == 200
     service.process.kill()
     service.process.wait()
     again = morning.start()
     page.goto(f"{again.started['url']}#token={TOKEN}")
     expect(page.locator("#log")).to_contain_text("accepted")
-    assert published(again, morning) == card["advice"]["skipped"]
+    assert published(again, morning) == departure["advice"]["skipped"]
 
 
 @pytest.mark.skipif(not hasattr(resource, "prlimit"), reason="needs Linux to refuse a write")
 def test_with_a_full_disk_no_decision_is_acknowledged_or_lost(morning, page):
     service = morning.start()
-    card = service.proposal()
+    departure = service.proposal()
     page.goto(f"{service.started['url']}#token={TOKEN}")
     limits = resource.getrlimit(resource.RLIMIT_FSIZE)
     resource.prlimit(service.process.pid, resource.RLIMIT_FSIZE, (0, limits[1]))
@@ -181,7 +181,7 @@ def test_with_a_full_disk_no_decision_is_acknowledged_or_lost(morning, page):
     assert (service.web.get("/healthz").status_code, published(service, morning)) == (503, [])
     resource.prlimit(service.process.pid, resource.RLIMIT_FSIZE, limits)
     expect(page.locator("#troubles")).to_be_empty()
-    assert service.accept(card).status_code == 200
+    assert service.accept(departure).status_code == 200
     assert service.web.get("/api/log.csv").text.count(",accepted,") == 1
 
 

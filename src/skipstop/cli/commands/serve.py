@@ -13,7 +13,7 @@ from skipstop.cli.output import show, tell
 from skipstop.common.errors import InputError, missing_extra
 
 if TYPE_CHECKING:
-    from skipstop.live.web.guard import Access
+    from skipstop.live.web.access import Access
     from skipstop.model.schedule.line import Line
     from skipstop.settings import Settings
 
@@ -60,7 +60,7 @@ def command(
     if len(lines or ()) > 1 if demo else not lines:
         raise InputError("Name the line files to serve; with --demo, one or none.")
     try:
-        from skipstop.live.launch import Sources, launched
+        from skipstop.live.launch import FeedSources, launched
     except ImportError:
         raise missing_extra("serve", "live") from None
     from skipstop.control.policies import policy_named
@@ -72,24 +72,24 @@ def command(
     served = _lines(lines, chosen)
     decide = policy_named(policy, chosen.horizon.model_copy(update={"block": False}), seed=seed)
     days = Conditions(noise=chosen.noise, what_if=chosen.what_if) if demo else None
-    sources = Sources(trip_updates, vehicle_positions, replay, days, speed, seed)
+    sources = FeedSources(trip_updates, vehicle_positions, replay, days, speed, seed)
     with (
         listening(host, port) as listener,
         launched(served, decide, chosen.live, sources, db, auto) as (service, jobs),
     ):
-        if not service.channels:
+        if not service.feeds:
             tell("warning: no feed is given, so advice comes only from posted departures.")
         url = f"http://{f'[{host}]' if ':' in host else host}:{listener.getsockname()[1]}/"
         # An operator's own token is never printed. One made for this run must be.
         console = url + ("" if access.is_private else f"#token={access.token}")
-        facts = {"url": url, "console": console, "lines": list(service.desks)}
+        facts = {"url": url, "console": console, "lines": list(service.workflows)}
         show(json, facts, [f"The console is at {console}", "Ctrl-C stops it."])
         sys.stdout.flush()
         serve(service, access, listener, jobs)
 
 
 def _access(host: str) -> "Access":
-    from skipstop.live.web.guard import Access, is_loopback
+    from skipstop.live.web.access import Access, is_loopback
 
     token = os.environ.get("SKIPSTOP_TOKEN", "").strip()
     cure = "Set SKIPSTOP_TOKEN to a long random text, such as `openssl rand -hex 24` prints."

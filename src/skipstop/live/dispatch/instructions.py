@@ -12,12 +12,12 @@ from skipstop.live.dispatch.store import Event
 DECISIONS = ("accepted", "edited", "declined", "restored")
 
 
-def _token() -> str:
+def _new_revision() -> str:
     return secrets.token_hex(6)
 
 
 @dataclass
-class Card:
+class Instruction:
     proposal: Advice | None = None
     """The latest advice. It waits for a dispatcher if it differs from what the driver was told."""
     told: Advice | None = None
@@ -28,26 +28,28 @@ class Card:
     recovers_s: Sequence[float] = ()
     """How much of its lateness the bus should have made up at each stop, as it was told."""
     decision: Event | None = None
-    revision: str = field(default_factory=_token)
+    revision: str = field(default_factory=_new_revision)
     """Changes with the instruction, so that nobody acts on one that they have not seen."""
 
     @property
     def is_pending(self) -> bool:
-        return self.proposal is not None and order_of(self.proposal) != order_of(self.told)
+        return self.proposal is not None and skips_and_hold(self.proposal) != skips_and_hold(
+            self.told
+        )
 
     def leaving_s(self, advice: Advice, ready_s: float) -> float:
         """A hold that the driver already has keeps its time."""
-        is_told = advice.hold_s == order_of(self.told)[1]
+        is_told = advice.hold_s == skips_and_hold(self.told)[1]
         return (
             self.held_until_s if self.held_until_s and is_told else round(ready_s + advice.hold_s)
         )
 
     def propose(self, advice: Advice | None) -> bool:
         """Says whether the instruction changed."""
-        changed = order_of(advice or self.told) != order_of(self.proposal or self.told)
+        changed = skips_and_hold(advice or self.told) != skips_and_hold(self.proposal or self.told)
         self.proposal = advice
         if changed:
-            self.revision = _token()
+            self.revision = _new_revision()
         return changed
 
     def apply(self, event: Event) -> None:
@@ -61,10 +63,10 @@ class Card:
                 self.told, self.recovers_s = advice_of(event.details), event.details["recovers_s"]
                 self.held_until_s = event.details.get("held_until_s")
             self.must_serve = tuple(sorted({*self.must_serve, *event.details.get("served", ())}))
-        self.proposal, self.decision, self.revision = None, event, _token()
+        self.proposal, self.decision, self.revision = None, event, _new_revision()
 
 
-def order_of(advice: Advice | None) -> tuple[Skips, float]:
+def skips_and_hold(advice: Advice | None) -> tuple[Skips, float]:
     return (advice.skips, advice.hold_s) if advice else ((), 0.0)
 
 

@@ -8,9 +8,9 @@ from skipstop.control.observations import Observations
 from skipstop.control.state import Skips, State
 from skipstop.control.terminal.rollout import REPLAYED
 from skipstop.live.clock import wall_time
-from skipstop.live.dispatch.instructions import Card
+from skipstop.live.dispatch.instructions import Instruction
 from skipstop.live.dispatch.store import Event
-from skipstop.live.options import Live
+from skipstop.live.options import LiveOptions
 from skipstop.live.realtime.tracker import Departure, Tracker
 from skipstop.model.schedule.line import Line
 
@@ -19,48 +19,50 @@ _BEHIND, _AHEAD = REPLAYED + 8, 16
 _SHOWN_EVENTS = 300
 
 
-class Shift:
-    def __init__(self, line: Line, date: dt.date, options: Live, events: list[Event]) -> None:
+class LineDay:
+    def __init__(
+        self, line: Line, date: dt.date, options: LiveOptions, events: list[Event]
+    ) -> None:
         self.tracker, self._options = Tracker(line, date, options), options
         self.day = self.tracker.day
-        self.cards: dict[int, Card] = defaultdict(Card)
+        self.instructions: dict[int, Instruction] = defaultdict(Instruction)
         self.log: deque[Event] = deque(maxlen=_SHOWN_EVENTS)
         self.observed: set[tuple[int, int]] = set()
         """The trips and positions whose passing is in the log."""
         self.logged_cancelled: dict[int, bool] = {}
-        self.pencilled: dict[str, Skips] = {}
+        self.planned_skips: dict[str, Skips] = {}
         for event in events:
             self.apply(event)
 
     def apply(self, event: Event) -> None:
-        n = self.day.index.get(event.trip)
+        trip_index = self.day.index.get(event.trip)
         if event.event != "observed":
             self.log.append(event)
-        if n is None:
+        if trip_index is None:
             return
         if event.event == "observed":
-            self.observed.add((n, event.details["position"]))
-            if event.details["position"] == 0 and self.tracker.buses[n].left_s is None:
-                self.tracker.buses[n].resume(event.at - self.tracker.start)
+            self.observed.add((trip_index, event.details["position"]))
+            if event.details["position"] == 0 and self.tracker.buses[trip_index].left_s is None:
+                self.tracker.buses[trip_index].resume(event.at - self.tracker.day_start)
             return
         if event.event in ("cancelled", "reinstated"):
-            self.tracker.buses[n].is_cancelled = event.event == "cancelled"
-            self.logged_cancelled[n] = event.event == "cancelled"
+            self.tracker.buses[trip_index].is_cancelled = event.event == "cancelled"
+            self.logged_cancelled[trip_index] = event.event == "cancelled"
         elif event.event != "posted":
-            self.cards[n].apply(self._on_these_stops(event))
+            self.instructions[trip_index].apply(self._on_these_stops(event))
         elif (at_s := event.details["departure_s"]) is None:
-            self.tracker.posted.pop(n, None)
+            self.tracker.posted.pop(trip_index, None)
         else:
-            has_left = self.tracker.start + at_s <= event.at
-            self.tracker.posted[n] = Departure(at_s, 0.0, "left" if has_left else "posted")
+            has_left = self.tracker.day_start + at_s <= event.at
+            self.tracker.posted[trip_index] = Departure(at_s, 0.0, "left" if has_left else "posted")
 
     def departures(self, now_s: float) -> dict[int, Departure]:
         """The trips around now, in the order in which they leave."""
         day, tracker = self.day, self.tracker
         at = int(day.timetable_s[:, 0].searchsorted(now_s))
         found = {
-            n: tracker.departure(n, now_s)
-            for n in range(max(at - _BEHIND, 0), min(at + _AHEAD, len(day.keys)))
+            trip_index: tracker.departure(trip_index, now_s)
+            for trip_index in range(max(at - _BEHIND, 0), min(at + _AHEAD, len(day.keys)))
         }
         return dict(
             sorted(
@@ -72,67 +74,90 @@ class Shift:
         )
 
     def coming(self, now_s: float) -> Iterator[tuple[int, Departure]]:
-        for n, departure in self.departures(now_s).items():
+        for trip_index, departure in self.departures(now_s).items():
             if departure.source != "left" and departure.at_s > now_s:
-                yield n, departure
+                yield trip_index, departure
 
-    def why_closed(self, n: int, departure: Departure, now_s: float) -> str | None:
+    def why_no_advice(self, trip_index: int, departure: Departure, now_s: float) -> str | None:
         """Why a trip that is still to leave gets no advice just now."""
-        bus, card = self.tracker.buses[n], self.cards.get(n)
+        bus, instruction = self.tracker.buses[trip_index], self.instructions.get(trip_index)
         causes = (
             (bus.is_cancelled, "cancelled"),
-            (not self.day.is_main[n], "other pattern"),
-            (card and card.declined, "declined"),
-            (bus.skipped and not (card and card.told), "agency skips"),
+            (not self.day.is_main[trip_index], "other pattern"),
+            (instruction and instruction.declined, "declined"),
+            (bus.skipped and not (instruction and instruction.told), "agency skips"),
             (departure.source == "no data", "no data"),
             (departure.at_s - now_s > 60 * self._options.advise_ahead_min, "later"),
         )
         return next((cause for applies, cause in causes if applies), None)
 
-    def due_time(self, n: int) -> str:
+    def due_time(self, trip_index: int) -> str:
         """What people call a trip."""
-        return wall_time(self.tracker.start + self.tracker.buses[n].due_s, self.day.line.timezone)
+        return wall_time(
+            self.tracker.day_start + self.tracker.buses[trip_index].due_s, self.day.line.timezone
+        )
 
-    def skips_of(self, n: int) -> Skips:
+    def skips_of(self, trip_index: int) -> Skips:
         """What the driver was told, by us or by the agency."""
-        if (card := self.cards.get(n)) and card.told:
-            return card.told.skips
-        own = self.tracker.on_line(n, self.tracker.buses[n].skipped).values()
-        return tuple(sorted(s for s in own if 0 < s < self.day.stops - 1))
+        if (instruction := self.instructions.get(trip_index)) and instruction.told:
+            return instruction.told.skips
+        own = self.tracker.main_positions(
+            trip_index, self.tracker.buses[trip_index].skipped
+        ).values()
+        return tuple(sorted(position for position in own if 0 < position < self.day.stops - 1))
 
-    def state(self, n: int, now_s: float) -> State:
+    def state(self, trip_index: int, now_s: float) -> State:
         day, tracker, departures = self.day, self.tracker, self.departures(now_s)
-        departures.setdefault(n, tracker.departure(n, now_s))
-        declined = (day.keys[m] for m, card in self.cards.items() if card.declined)
+        departures.setdefault(trip_index, tracker.departure(trip_index, now_s))
+        declined = (
+            day.keys[other_index]
+            for other_index, instruction in self.instructions.items()
+            if instruction.declined
+        )
         observations = Observations(day.date, hands_off=declined)
-        observations.planned_skips = self.pencilled
+        observations.planned_skips = self.planned_skips
         # Times are rounded so that a feed's jitter does not count as a new state.
-        for m, departure in departures.items():
-            key, bus, at_s = day.keys[m], tracker.buses[m], float(round(departure.at_s))
+        for other_index, departure in departures.items():
+            key, bus, at_s = (
+                day.keys[other_index],
+                tracker.buses[other_index],
+                float(round(departure.at_s)),
+            )
             if departure.source == "left":
                 observations.record_departure(key, at_s)
             else:
                 observations.expect_departure(key, at_s, 10.0 * round(departure.sd_s / 10))
             if bus.passed_s:
-                on_line = tracker.on_line(m, bus.passed_s)
-                observations.record_arrivals(key, {s: bus.passed_s[i] for i, s in on_line.items()})
+                main_positions = tracker.main_positions(other_index, bus.passed_s)
+                observations.record_arrivals(
+                    key,
+                    {
+                        position: bus.passed_s[stop_index]
+                        for stop_index, position in main_positions.items()
+                    },
+                )
             if bus.is_cancelled:
                 observations.cancelled.add(key)
-        for m in sorted({*self.cards, *departures}):
-            if skips := self.skips_of(m):
-                observations.record_skips(day.keys[m], skips)
-        for m, card in self.cards.items():
-            if card.held_until_s:
-                observations.record_terminal_hold(day.keys[m], card.held_until_s)
-            if card.must_serve:
-                observations.must_serve[day.keys[m]] = card.must_serve
-        return observations.state(day.keys[n], float(round(departures[n].at_s)))
+        for other_index in sorted({*self.instructions, *departures}):
+            if skips := self.skips_of(other_index):
+                observations.record_skips(day.keys[other_index], skips)
+        for other_index, instruction in self.instructions.items():
+            if instruction.held_until_s:
+                observations.record_terminal_hold(day.keys[other_index], instruction.held_until_s)
+            if instruction.must_serve:
+                observations.must_serve[day.keys[other_index]] = instruction.must_serve
+        return observations.state(day.keys[trip_index], float(round(departures[trip_index].at_s)))
 
-    def stops_ahead(self, n: int) -> Skips:
+    def stops_ahead(self, trip_index: int) -> Skips:
         """Of those that a trip was told to skip, the ones that it has not yet reached."""
-        told, bus = self.cards[n].told if n in self.cards else None, self.tracker.buses[n]
+        told, bus = (
+            self.instructions[trip_index].told if trip_index in self.instructions else None,
+            self.tracker.buses[trip_index],
+        )
         return (
-            tuple(s for s in told.skips if s >= bus.place) if told and not bus.is_cancelled else ()
+            tuple(position for position in told.skips if position >= bus.place)
+            if told and not bus.is_cancelled
+            else ()
         )
 
     def _on_these_stops(self, event: Event) -> Event:
@@ -140,9 +165,11 @@ class Shift:
         ids, details = self.day.line.stop_ids, event.details
         pairs = zip(details.get("skips", ()), details.get("stop_ids", ()), strict=False)
         moved = [
-            s if ids[s : s + 1] == [stop] else ids.index(stop) for s, stop in pairs if stop in ids
+            position if ids[position : position + 1] == [stop] else ids.index(stop)
+            for position, stop in pairs
+            if stop in ids
         ]
-        skips = [s for s in moved if 0 < s < len(ids) - 1]
+        skips = [position for position in moved if 0 < position < len(ids) - 1]
         if len(details.get("recovers_s", ())) != len(ids):
             details = details | {"recovers_s": []}
         return event._replace(details=details | {"skips": skips}) if "skips" in details else event

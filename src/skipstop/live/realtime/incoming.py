@@ -50,7 +50,7 @@ class Snapshot:
                     self.trips_of_route[trip.route_id].append(trip)
 
 
-class Channel:
+class IncomingFeed:
     """One feed over time. A bad answer leaves the last good one in place, until that is stale."""
 
     def __init__(self, name: str, stale_s: float) -> None:

@@ -10,7 +10,7 @@ from urllib.parse import urlsplit
 import httpx
 
 from skipstop.common.errors import InputError, quoted
-from skipstop.live.options import Live
+from skipstop.live.options import LiveOptions
 from skipstop.live.realtime.incoming import FeedError
 
 # After failures the pause doubles, up to this many times the usual one.
@@ -18,7 +18,7 @@ _MOST_BACK_OFF = 8
 
 
 class Poller:
-    def __init__(self, name: str, url: str, options: Live) -> None:
+    def __init__(self, name: str, url: str, options: LiveOptions) -> None:
         self.name, self._options = name, options
         self._url = _expanded(url, f"the URL of {name}")
         try:
@@ -42,7 +42,7 @@ class Poller:
                     "forbids. Remove it."
                 )
 
-    def run(self, take: Callable[[str, bytes | FeedError], bool], stop: threading.Event) -> None:
+    def run(self, receive: Callable[[str, bytes | FeedError], bool], stop: threading.Event) -> None:
         """`take` says whether the answer was good."""
         factor = 1
         with httpx.Client(headers=self._headers, timeout=self._options.timeout_s) as client:
@@ -52,7 +52,7 @@ class Poller:
                     answer: bytes | FeedError = self._fetch(client)
                 except FeedError as error:
                     answer = error
-                factor = 1 if take(self.name, answer) else min(2 * factor, _MOST_BACK_OFF)
+                factor = 1 if receive(self.name, answer) else min(2 * factor, _MOST_BACK_OFF)
                 stop.wait(max(factor * self._options.poll_s - (time.monotonic() - began), 0.01))
 
     def _fetch(self, client: httpx.Client) -> bytes:

@@ -11,11 +11,11 @@ from google.transit import gtfs_realtime_pb2 as rt
 from skipstop.common.clock import DAY_S, seconds_of
 from skipstop.control.forecasts import OVERDUE_S
 from skipstop.live.clock import day_start
-from skipstop.live.options import Live
-from skipstop.live.realtime.buses import MOST_LATE_S, Bus
+from skipstop.live.options import LiveOptions
+from skipstop.live.realtime.buses import MAX_FEED_DELAY_S, Bus
 from skipstop.live.realtime.incoming import Snapshot
-from skipstop.live.realtime.trip_geometry import Course
-from skipstop.live.realtime.vehicle_observations import Sighting
+from skipstop.live.realtime.trip_geometry import TripGeometry
+from skipstop.live.realtime.vehicle_observations import VehicleObservation
 from skipstop.model.schedule.line import Line
 from skipstop.model.schedule.line_parts import Inbound, Trip
 from skipstop.model.schedule.service_day import ServiceDay
@@ -25,7 +25,7 @@ _AHEAD_S = 2 * 3600
 # A longer break between a block's trips absorbs any usual lateness.
 _MOST_LAYOVER_S = 3600
 # The sd of a forecast: this much plus a share of the time ahead, or the last figure with no data.
-_SD_S, _SD_SHARE, _BLIND_SD_S = 60.0, 0.1, 180.0
+_SD_S, _SD_SHARE, _NO_DATA_SD_S = 60.0, 0.1, 180.0
 
 
 class Departure(NamedTuple):
@@ -36,13 +36,13 @@ class Departure(NamedTuple):
 
 
 class Tracker:
-    def __init__(self, line: Line, date: dt.date, options: Live) -> None:
+    def __init__(self, line: Line, date: dt.date, options: LiveOptions) -> None:
         self.day, self._options = ServiceDay(line, date), options
-        self.start = day_start(date, line.timezone)
+        self.day_start = day_start(date, line.timezone)
         self.buses = _buses(line, self.day.trips)
         """One for each trip n of the day."""
         self.posted: dict[int, Departure] = {}
-        self.strangers: list[str] = []
+        self.unmatched_trips: list[str] = []
         """Trips of this route in the feed that the timetable does not have."""
         running = {service.id for service in line.services if service.runs_on(date)}
         inbound = line.inbound.trips if line.inbound else []
@@ -59,37 +59,44 @@ class Tracker:
 
     def is_active(self, now: float) -> bool:
         times_s = self.day.timetable_s
-        return bool(times_s.min() - _AHEAD_S <= now - self.start <= times_s.max() + MOST_LATE_S)
+        return bool(
+            times_s.min() - _AHEAD_S <= now - self.day_start <= times_s.max() + MAX_FEED_DELAY_S
+        )
 
     def read(self, updates: Snapshot | None, vehicles: Snapshot | None) -> None:
         """Either may be the same snapshot, since some agencies put both in one feed."""
-        now_s = max(one.timestamp for one in (updates, vehicles) if one) - self.start
+        now_s = max(one.timestamp for one in (updates, vehicles) if one) - self.day_start
         for bus in self._followed:
-            if not bus.due_s - _AHEAD_S <= now_s <= bus.due_at(1e9) + MOST_LATE_S or bus.has_ended:
+            if (
+                not bus.due_s - _AHEAD_S <= now_s <= bus.scheduled_end_s + MAX_FEED_DELAY_S
+                or bus.has_ended
+            ):
                 continue
-            seen, is_listed = Sighting(), False
-            for update in self.own(
+            observation, is_listed = VehicleObservation(), False
+            for update in self.entries_for(
                 bus, updates.updates.get(bus.trip.id, ()) if updates else (), now_s
             ):
-                seen.read_update(update, bus.course, bus.due_s, self.start, now_s)
+                observation.read_update(update, bus.geometry, bus.due_s, self.day_start, now_s)
                 is_listed = True
-            for vehicle in self.own(
+            for vehicle in self.entries_for(
                 bus, vehicles.vehicles.get(bus.trip.id, ()) if vehicles else (), now_s
             ):
-                at_s = min(vehicle.timestamp - self.start, now_s) if vehicle.timestamp else now_s
+                at_s = (
+                    min(vehicle.timestamp - self.day_start, now_s) if vehicle.timestamp else now_s
+                )
                 if now_s - at_s <= 2 * self._options.stale_s:
-                    seen.read_vehicle(vehicle, bus.course, bus.place, at_s)
+                    observation.read_vehicle(vehicle, bus.geometry, bus.place, at_s)
                     is_listed = True
-            bus.see(seen, now_s) if is_listed else bus.lose()
-        self.strangers = sorted(
-            {name for one in (updates, vehicles) if one for name in self._strangers(one)}
+            bus.observe(observation, now_s) if is_listed else bus.drop_forecast()
+        self.unmatched_trips = sorted(
+            {name for one in (updates, vehicles) if one for name in self._unmatched_trips(one)}
         )
 
-    def own(self, bus: Bus, entries: Iterable[Any], now_s: float) -> Iterator[Any]:
+    def entries_for(self, bus: Bus, entries: Iterable[Any], now_s: float) -> Iterator[Any]:
         """Of the entries with a bus's trip_id, those for this day and, by frequency, this start."""
         for entry in entries:
             trip = entry.trip
-            if trip.schedule_relationship in _EXTRA:
+            if trip.schedule_relationship in _ADDED_KINDS:
                 continue
             if trip.start_date:
                 if trip.start_date != f"{self.day.date:%Y%m%d}":
@@ -99,22 +106,25 @@ class Tracker:
             if bus.trip.frequency:
                 start_s = seconds_of(trip.start_time)
                 starts_s = self._starts_s[bus.trip.id] or [bus.due_s]
-                if start_s is None or min(starts_s, key=lambda s: abs(s - start_s)) != bus.due_s:
+                if (
+                    start_s is None
+                    or min(starts_s, key=lambda due_s: abs(due_s - start_s)) != bus.due_s
+                ):
                     continue
             yield entry
 
     def has_data(self, bus: Bus, now_s: float) -> bool:
-        return now_s - bus.heard_s <= 2 * self._options.stale_s
+        return now_s - bus.last_report_s <= 2 * self._options.stale_s
 
-    def departure(self, n: int, now_s: float) -> Departure:
-        bus, inbound = self.buses[n], self._inbound.get(self.buses[n])
+    def departure(self, trip_index: int, now_s: float) -> Departure:
+        bus, inbound = self.buses[trip_index], self._inbound.get(self.buses[trip_index])
         if bus.left_s is not None:
             return Departure(bus.left_s, 0.0, "left")
-        if posted := self.posted.get(n):
+        if posted := self.posted.get(trip_index):
             # A posted forecast whose time has passed gives way to a feed that still sees the bus.
             if posted.at_s > now_s:
                 return posted
-            if posted.source == "left" or bus.heard_s <= posted.at_s:
+            if posted.source == "left" or bus.last_report_s <= posted.at_s:
                 return posted._replace(source="left")
         at_s, source = bus.due_s, "no data"
         if bus.forecast_s is not None and self.has_data(bus, now_s):
@@ -126,48 +136,52 @@ class Tracker:
             and self.has_data(inbound, now_s)
             and at_s == bus.due_s
         ):
-            ready_s = inbound.due_at(1e9) + inbound.late_s + self._options.least_layover_s
+            ready_s = inbound.scheduled_end_s + inbound.late_s + self._options.least_layover_s
             at_s, source = max(at_s, ready_s), "inbound"
         if source == "no data" and self.has_data(bus, now_s):
             source = "feed"  # it stands at the terminal
         if source == "no data":
-            return Departure(at_s, _BLIND_SD_S if at_s > now_s else 0.0, source)
-        if at_s <= now_s and (source == "inbound" or bus.heard_s >= at_s):
+            return Departure(at_s, _NO_DATA_SD_S if at_s > now_s else 0.0, source)
+        if at_s <= now_s and (source == "inbound" or bus.last_report_s >= at_s):
             at_s = now_s + OVERDUE_S
         return Departure(at_s, _SD_S + _SD_SHARE * max(at_s - now_s, 0.0), source)
 
-    def has_left(self, n: int, now_s: float) -> bool:
+    def has_left(self, trip_index: int, now_s: float) -> bool:
         """Once its time has passed with no word that it still stands, a bus may be on its way."""
-        return (found := self.departure(n, now_s)).source == "left" or found.at_s <= now_s
+        return (found := self.departure(trip_index, now_s)).source == "left" or found.at_s <= now_s
 
-    def on_line(self, n: int, own: Iterable[int]) -> dict[int, int]:
+    def main_positions(self, trip_index: int, own: Iterable[int]) -> dict[int, int]:
         """Those of a trip's own stops that are on the main pattern, and their positions there."""
         wanted = set(own)
-        return {i: s for s, i in self.day.own_positions[n].items() if i in wanted}
+        return {
+            stop_index: position
+            for position, stop_index in self.day.own_positions[trip_index].items()
+            if stop_index in wanted
+        }
 
-    def _strangers(self, snapshot: Snapshot) -> Iterator[str]:
+    def _unmatched_trips(self, snapshot: Snapshot) -> Iterator[str]:
         line = self.day.line
         for trip in snapshot.trips_of_route.get(line.route_id, ()):
             is_ours = line.direction_id is None or (
                 trip.HasField("direction_id") and trip.direction_id == line.direction_id
             )
-            is_added = trip.schedule_relationship in _EXTRA
+            is_added = trip.schedule_relationship in _ADDED_KINDS
             if is_ours and (is_added or trip.trip_id not in self._known):
                 yield f"{trip.trip_id} ({'added' if is_added else 'unknown'})"
 
 
-_EXTRA = (rt.TripDescriptor.ADDED, rt.TripDescriptor.DUPLICATED, rt.TripDescriptor.NEW)
+_ADDED_KINDS = (rt.TripDescriptor.ADDED, rt.TripDescriptor.DUPLICATED, rt.TripDescriptor.NEW)
 
 
 def _buses(timetable: Line | Inbound, trips: Iterable[Trip]) -> list[Bus]:
     stops = {stop.id: stop for stop in timetable.stops}
 
     @functools.cache
-    def course(index: int) -> Course:
+    def geometry(index: int) -> TripGeometry:
         timing = timetable.timings[index]
-        return Course(timing, timetable.patterns[timing.pattern], stops)
+        return TripGeometry(timing, timetable.patterns[timing.pattern], stops)
 
-    return [Bus(trip, course(trip.timing)) for trip in trips]
+    return [Bus(trip, geometry(trip.timing)) for trip in trips]
 
 
 def _inbound_of(own: list[Bus], others: list[Bus]) -> dict[Bus, Bus]:
@@ -177,6 +191,10 @@ def _inbound_of(own: list[Bus], others: list[Bus]) -> dict[Bus, Bus]:
     for bus in sorted(own + others, key=lambda bus: bus.due_s):
         if bus.trip.block and not bus.trip.frequency:
             before, last[bus.trip.block] = last.get(bus.trip.block), bus
-            if before and bus in ours and -60 <= bus.due_s - before.due_at(1e9) <= _MOST_LAYOVER_S:
+            if (
+                before
+                and bus in ours
+                and -60 <= bus.due_s - before.scheduled_end_s <= _MOST_LAYOVER_S
+            ):
                 found[bus] = before
     return found

@@ -14,7 +14,7 @@ _METRES_A_DEGREE = 111_200
 _AT_STOP_M, _OFF_ROUTE_M = 60, 400
 
 
-class Course:
+class TripGeometry:
     """A **place** counts stops from 0, with a fraction for the way to the next."""
 
     def __init__(self, timing: Timing, pattern: Pattern, stops: Mapping[str, Stop]) -> None:
@@ -23,9 +23,11 @@ class Course:
         self.offsets_s: list[float] = spread_by_distance(
             given_s, np.array(pattern.distance_m)
         ).tolist()
-        self._by_sequence = {sequence: i for i, sequence in enumerate(self.sequences)}
+        self._by_sequence = {
+            sequence: stop_index for stop_index, sequence in enumerate(self.sequences)
+        }
         self._points: Floats = np.array(
-            [stops[s].lat_lon or (math.nan, math.nan) for s in self.stop_ids]
+            [stops[stop_id].lat_lon or (math.nan, math.nan) for stop_id in self.stop_ids]
         )
 
     def index(self, sequence: int | None, stop_id: str, onward_from: int = 0) -> int | None:
@@ -38,8 +40,10 @@ class Course:
         return self.stop_ids.index(stop_id) if stop_id in self.stop_ids else found
 
     def offset_s(self, place: float) -> float:
-        i = min(int(place), len(self.offsets_s) - 2)
-        return self.offsets_s[i] + min(place - i, 1) * (self.offsets_s[i + 1] - self.offsets_s[i])
+        stop_index = min(int(place), len(self.offsets_s) - 2)
+        return self.offsets_s[stop_index] + min(place - stop_index, 1) * (
+            self.offsets_s[stop_index + 1] - self.offsets_s[stop_index]
+        )
 
     def place_of(self, lat: float, lon: float, last_place: float) -> float | None:
         """The nearest point on the straight links. Of near ties, such as on a loop, the first."""

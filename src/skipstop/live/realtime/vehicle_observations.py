@@ -5,16 +5,16 @@ from typing import Any
 
 from google.transit import gtfs_realtime_pb2 as rt
 
-from skipstop.live.realtime.trip_geometry import Course
+from skipstop.live.realtime.trip_geometry import TripGeometry
 
 _UPDATE, _TRIP = rt.TripUpdate.StopTimeUpdate, rt.TripDescriptor
 # Times further ahead add nothing, and reading them is most of the work on a large feed.
 _TIMES_AHEAD = 3
-_GONE = (_TRIP.CANCELED, _TRIP.DELETED)
+_CANCELLED_KINDS = (_TRIP.CANCELED, _TRIP.DELETED)
 
 
 @dataclass
-class Sighting:
+class VehicleObservation:
     """Times are seconds on the service day, and stops are the trip's own."""
 
     is_cancelled: bool = False
@@ -27,51 +27,63 @@ class Sighting:
     place_at_s: float = 0.0
 
     def read_update(
-        self, update: Any, course: Course, due_s: float, day_start: float, now_s: float
+        self, update: Any, geometry: TripGeometry, due_s: float, day_start: float, now_s: float
     ) -> None:
-        self.is_cancelled |= update.trip.schedule_relationship in _GONE
+        self.is_cancelled |= update.trip.schedule_relationship in _CANCELLED_KINDS
         self.delay_s = update.delay if update.HasField("delay") else None
         onward, ahead = 0, 0
         for stop in update.stop_time_update:
             kind = stop.schedule_relationship
             if ahead >= _TIMES_AHEAD and kind != _UPDATE.SKIPPED:
                 onward += 1
-            elif (i := index_of(stop, course, onward)) is not None:
-                onward = i + 1
+            elif (stop_index := index_of(stop, geometry, onward)) is not None:
+                onward = stop_index + 1
                 if kind == _UPDATE.SKIPPED:
-                    self.skipped.append(i)
+                    self.skipped.append(stop_index)
                 elif kind != _UPDATE.NO_DATA:
-                    self._read_time(stop, i, due_s + course.offsets_s[i], day_start)
-                    ahead += self.times_s.get(i, now_s) > now_s
+                    self._read_time(
+                        stop, stop_index, due_s + geometry.offsets_s[stop_index], day_start
+                    )
+                    ahead += self.times_s.get(stop_index, now_s) > now_s
 
-    def _read_time(self, stop: Any, i: int, due_s: float, day_start: float) -> None:
-        for event in (stop.arrival, stop.departure) if i else (stop.departure, stop.arrival):
+    def _read_time(self, stop: Any, stop_index: int, due_s: float, day_start: float) -> None:
+        for event in (
+            (stop.arrival, stop.departure) if stop_index else (stop.departure, stop.arrival)
+        ):
             if event.time > 0 or event.HasField("delay"):
                 at_s = event.time - day_start if event.time > 0 else due_s + event.delay
                 # A bus that comes early to its first stop waits there.
-                self.times_s[i] = at_s if i or stop.HasField("departure") else max(at_s, due_s)
+                self.times_s[stop_index] = (
+                    at_s if stop_index or stop.HasField("departure") else max(at_s, due_s)
+                )
                 return
 
-    def read_vehicle(self, vehicle: Any, course: Course, last_place: float, at_s: float) -> None:
-        self.is_cancelled |= vehicle.trip.schedule_relationship in _GONE
+    def read_vehicle(
+        self, vehicle: Any, geometry: TripGeometry, last_place: float, at_s: float
+    ) -> None:
+        self.is_cancelled |= vehicle.trip.schedule_relationship in _CANCELLED_KINDS
         self.place_at_s = at_s
         sequence = (
             vehicle.current_stop_sequence if vehicle.HasField("current_stop_sequence") else None
         )
-        i = course.index(sequence, vehicle.stop_id, int(last_place))
+        stop_index = geometry.index(sequence, vehicle.stop_id, int(last_place))
         measured = None
         if vehicle.HasField("position"):
-            measured = course.place_of(
+            measured = geometry.place_of(
                 vehicle.position.latitude, vehicle.position.longitude, last_place
             )
-        if i is None:
+        if stop_index is None:
             self.place = measured
-        elif i == 0 or vehicle.current_status == rt.VehiclePosition.STOPPED_AT:
-            self.place = float(i)
+        elif stop_index == 0 or vehicle.current_status == rt.VehiclePosition.STOPPED_AT:
+            self.place = float(stop_index)
         else:
-            self.place = measured if measured is not None and i - 1 <= measured <= i else i - 0.5
+            self.place = (
+                measured
+                if measured is not None and stop_index - 1 <= measured <= stop_index
+                else stop_index - 0.5
+            )
 
 
-def index_of(stop: Any, course: Course, onward_from: int) -> int | None:
+def index_of(stop: Any, geometry: TripGeometry, onward_from: int) -> int | None:
     sequence = stop.stop_sequence if stop.HasField("stop_sequence") else None
-    return course.index(sequence, stop.stop_id, onward_from)
+    return geometry.index(sequence, stop.stop_id, onward_from)

@@ -10,9 +10,9 @@ from skipstop.common.clock import hm, parse_time
 from skipstop.common.errors import InputError, quoted, suggestion
 from skipstop.common.schema import parse
 from skipstop.live.dispatch import pilot_log
-from skipstop.live.dispatch.advice_workflow import Desk, Refusal
-from skipstop.live.dispatch.line_day import Shift
-from skipstop.live.realtime.buses import MOST_EARLY_S, MOST_LATE_S
+from skipstop.live.dispatch.advice_workflow import AdviceWorkflow, Refusal
+from skipstop.live.dispatch.line_day import LineDay
+from skipstop.live.realtime.buses import MAX_EARLY_DEPARTURE_S, MAX_FEED_DELAY_S
 from skipstop.live.service import Service
 from skipstop.live.web import bodies, views
 from skipstop.live.web.views import View
@@ -21,25 +21,26 @@ from skipstop.report.sheets import csv_text
 from skipstop.solvers.methods import solve
 
 
-def desk_of(service: Service, line: str) -> Desk:
-    if line not in service.desks:
+def workflow_of(service: Service, line: str) -> AdviceWorkflow:
+    if line not in service.workflows:
         raise HTTPException(
-            404, f"There is no line {quoted(line)}. {suggestion(line, service.desks)}"
+            404, f"There is no line {quoted(line)}. {suggestion(line, service.workflows)}"
         )
-    return service.desks[line]
+    return service.workflows[line]
 
 
-def _posted(desk: Desk, posted: bodies.Posted) -> tuple[Shift, int, float | None]:
-    shift, n = desk.find(posted.date, posted.trip_id)
+def _posted(workflow: AdviceWorkflow, posted: bodies.Posted) -> tuple[LineDay, int, float | None]:
+    line_day, trip_index = workflow.find(posted.date, posted.trip_id)
     if posted.departure is None:
-        return shift, n, None
-    at_s, due_s = parse_time(posted.departure, "departure"), shift.day.departure_s[n]
-    if not -MOST_EARLY_S <= at_s - due_s <= MOST_LATE_S:
+        return line_day, trip_index, None
+    at_s, due_s = parse_time(posted.departure, "departure"), line_day.day.departure_s[trip_index]
+    if not -MAX_EARLY_DEPARTURE_S <= at_s - due_s <= MAX_FEED_DELAY_S:
         raise InputError(
             f"departure: trip {quoted(posted.trip_id)} is due at {hm(due_s)}, and {hm(at_s)} is "
-            f"over {MOST_EARLY_S // 60} min early or {MOST_LATE_S // 3600} hours late. Check both."
+            f"over {MAX_EARLY_DEPARTURE_S // 60} min early or "
+            f"{MAX_FEED_DELAY_S // 3600} hours late. Check both."
         )
-    return shift, n, float(at_s)
+    return line_day, trip_index, float(at_s)
 
 
 def api_routes(service: Service) -> APIRouter:
@@ -55,62 +56,64 @@ def api_routes(service: Service) -> APIRouter:
     def one_line(line: str) -> View:
         """A line's buses, its next departures with their advice, and the day's log."""
         with service.lock:
-            return views.line_view(service, desk_of(service, line))
+            return views.line_view(service, workflow_of(service, line))
 
     @router.post("/lines/{line}/accept")
     def accept(line: str, body: bodies.Accept) -> View:
         """Confirm that the driver was told. Only then is it published."""
-        with service.acting(desk_of(service, line).name) as desk:
-            if service.is_blind:
+        with service.dispatcher_change(workflow_of(service, line).name) as workflow:
+            if service.lacks_fresh_data:
                 raise Refusal("There is no fresh data, so no skip can be accepted.")
             skips = None if body.skipped_positions is None else tuple(body.skipped_positions)
-            desk.accept(*desk.find(body.date, body.trip_id), body.revision, body.who, skips)
+            workflow.accept(*workflow.find(body.date, body.trip_id), body.revision, body.who, skips)
         return one_line(line)
 
     @router.post("/lines/{line}/decline")
     def decline(line: str, body: bodies.Decline) -> View:
         """The trip gets no more advice. What its driver was told before still stands."""
-        with service.acting(desk_of(service, line).name) as desk:
-            desk.decline(*desk.find(body.date, body.trip_id), body.revision, body.who, body.why)
+        with service.dispatcher_change(workflow_of(service, line).name) as workflow:
+            workflow.decline(
+                *workflow.find(body.date, body.trip_id), body.revision, body.who, body.why
+            )
         return one_line(line)
 
     @router.post("/lines/{line}/price")
     def price(line: str, body: bodies.Price) -> View:
         """What other skips would save, and which rules they break. It changes nothing."""
         with service.lock:
-            desk = desk_of(service, line)
-            shift, n = desk.find(body.date, body.trip_id)
-            advice, broken, _ = desk.price(shift, n, tuple(body.skipped_positions))
-            now_s = service.clock.now() - shift.tracker.start
-            return views.advice_view(shift, n, advice, now_s) | {"broken_rules": broken}
+            workflow = workflow_of(service, line)
+            line_day, trip_index = workflow.find(body.date, body.trip_id)
+            advice, broken, _ = workflow.price(line_day, trip_index, tuple(body.skipped_positions))
+            now_s = service.clock.now() - line_day.tracker.day_start
+            return views.advice_view(line_day, trip_index, advice, now_s) | {"broken_rules": broken}
 
     @router.post("/lines/{line}/serve")
     def serve(line: str, body: bodies.Serve) -> View:
         """Have a trip serve these stops, before it leaves or on its way."""
-        with service.acting(desk_of(service, line).name) as desk:
-            desk.serve(*desk.find(body.date, body.trip_id), tuple(body.positions), body.who)
+        with service.dispatcher_change(workflow_of(service, line).name) as workflow:
+            workflow.serve(*workflow.find(body.date, body.trip_id), tuple(body.positions), body.who)
         return one_line(line)
 
     @router.post("/lines/{line}/pause")
     def pause(line: str, body: bodies.Pause) -> View:
         """Stop or resume advice. Headways are logged either way, and accepted skips stand."""
-        with service.acting(desk_of(service, line).name) as desk:
-            desk.pause(body.paused, body.who)
+        with service.dispatcher_change(workflow_of(service, line).name) as workflow:
+            workflow.pause(body.paused, body.who)
         return one_line(line)
 
     @router.post("/lines/{line}/departures")
     def departures(line: str, body: bodies.Departures) -> View:
         """Actual or forecast departures. They come before a feed's forecast."""
-        with service.acting(desk_of(service, line).name) as desk:
-            for shift, n, at_s in [_posted(desk, one) for one in body.departures]:
-                desk.post(shift, n, at_s, body.who)
+        with service.dispatcher_change(workflow_of(service, line).name) as workflow:
+            for line_day, trip_index, at_s in [_posted(workflow, one) for one in body.departures]:
+                workflow.post(line_day, trip_index, at_s, body.who)
         return one_line(line)
 
     @router.get("/log.csv", response_class=Response)
     def log(first: dt.date = dt.date.min, last: dt.date = dt.date.max) -> Response:
         """Advice, decisions and observed headways, for the service days from `first` to `last`."""
         service.store.flush()
-        zones = {name: desk.line.timezone for name, desk in service.desks.items()}
+        zones = {name: workflow.line.timezone for name, workflow in service.workflows.items()}
         text = csv_text(
             pilot_log.rows(service.store.between(first, last), zones), pilot_log.COLUMNS
         )

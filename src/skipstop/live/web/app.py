@@ -17,8 +17,8 @@ from skipstop.live.dispatch.advice_workflow import Refusal
 from skipstop.live.dispatch.store import StoreError
 from skipstop.live.riders import stop_view
 from skipstop.live.service import Service
-from skipstop.live.web.api_routes import api_routes, desk_of
-from skipstop.live.web.guard import Access, Guard
+from skipstop.live.web.access import Access, AccessMiddleware
+from skipstop.live.web.api_routes import api_routes, workflow_of
 from skipstop.live.web.metrics import metrics_of
 
 _ASSETS = {"console.js": "text/javascript", "style.css": "text/css"}
@@ -30,7 +30,7 @@ _MOST_STEP_S = 120
 def build_app(service: Service, access: Access) -> FastAPI:
     # FastAPI's own pages of docs load their scripts from another site.
     app = FastAPI(title="skipstop", version=VERSION, docs_url=None, redoc_url=None)
-    app.add_middleware(Guard, access=access)
+    app.add_middleware(AccessMiddleware, access=access)
     app.include_router(api_routes(service))
     pages = jinja2.Environment(
         loader=jinja2.PackageLoader("skipstop.live.web", "pages"),
@@ -83,11 +83,11 @@ def build_app(service: Service, access: Access) -> FastAPI:
     @app.get("/stops/{line}/{position}", response_class=HTMLResponse)
     def stop_page(line: str, position: int) -> str:
         """A large-print page for the riders at one stop, counted from 0."""
-        desk = desk_of(service, line)
-        if not 0 <= position < len(desk.line.stop_ids):
-            raise HTTPException(404, f"The line has stops 0 to {len(desk.line.stop_ids) - 1}.")
+        workflow = workflow_of(service, line)
+        if not 0 <= position < len(workflow.line.stop_ids):
+            raise HTTPException(404, f"The line has stops 0 to {len(workflow.line.stop_ids) - 1}.")
         with service.lock:
-            return pages.get_template("stop.html").render(stop_view(service, desk, position))
+            return pages.get_template("stop.html").render(stop_view(service, workflow, position))
 
     @app.get("/", response_class=HTMLResponse, include_in_schema=False)
     def console() -> str:

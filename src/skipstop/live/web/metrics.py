@@ -13,7 +13,7 @@ from skipstop.live.web import views
 def metrics_of(service: Service) -> Callable[[], bytes]:
     registry = CollectorRegistry()
     ProcessCollector(registry=registry)
-    registry.register(_Now(service))
+    registry.register(_CurrentState(service))
     service.on_advice = Histogram(
         "skipstop_advice_seconds",
         "From a change in the feed to a line's advice.",
@@ -23,7 +23,7 @@ def metrics_of(service: Service) -> Callable[[], bytes]:
     return lambda: generate_latest(registry)
 
 
-class _Now(Collector):
+class _CurrentState(Collector):
     def __init__(self, service: Service) -> None:
         self._service = service
 
@@ -37,7 +37,7 @@ class _Now(Collector):
         faults = CounterMetricFamily("skipstop_feed_faults", "Bad answers.", labels=["feed"])
         for feed in overview["feeds"]:
             age.add_metric([feed["name"]], float("inf") if feed["age_s"] is None else feed["age_s"])
-            faults.add_metric([feed["name"]], service.channels[feed["name"]].faults)
+            faults.add_metric([feed["name"]], service.feeds[feed["name"]].faults)
         yield from (age, faults)
         yield GaugeMetricFamily(
             "skipstop_database_ok", "1 if it can be written.", not service.store.fault

@@ -10,8 +10,8 @@ import uvicorn
 
 from skipstop.common.errors import InputError
 from skipstop.live.service import Service
+from skipstop.live.web.access import Access
 from skipstop.live.web.app import build_app
-from skipstop.live.web.guard import Access
 
 Job = Callable[[threading.Event], None]
 """Runs in a thread of its own, until the event is set."""

@@ -8,32 +8,34 @@ from skipstop.control.policies import policy_named
 from skipstop.control.terminal.lookahead import Lookahead
 from skipstop.live.clock import Clock
 from skipstop.live.dispatch.store import Store
-from skipstop.live.options import Live
+from skipstop.live.options import LiveOptions
 from skipstop.live.service import Service
+from skipstop.live.web.access import Access
 from skipstop.live.web.app import build_app
-from skipstop.live.web.guard import Access
 from tests.live.processes import TOKEN
 
 LATE, BEHIND = "7S-0742", "7S-0748"
 
 
-class Room:
+class ServiceHarness:
     def __init__(self, line, db, now, feeds=("trip updates",), policy="skip", private=False):
         self.line, self.db = line, db
         policy = policy if callable(policy) else policy_named(policy, Lookahead())
-        self.service = Service([line], Store(db), policy, Live(), feeds=feeds, clock=Clock(now, 0))
+        self.service = Service(
+            [line], Store(db), policy, LiveOptions(), feeds=feeds, clock=Clock(now, 0)
+        )
         self.web = TestClient(
             build_app(self.service, Access(TOKEN, private)),
             base_url="http://localhost",
             headers={"authorization": f"Bearer {TOKEN}"},
         )
-        (self.name,) = self.service.desks
+        (self.name,) = self.service.workflows
 
-    def hear(self, *messages):
+    def receive(self, *messages):
         """One message for each feed. The clock goes to the time of the first."""
         self.service.clock.jump(messages[0].header.timestamp)
-        for feed, message in zip(self.service.channels, messages, strict=True):
-            assert self.service.take(feed, message.SerializeToString())
+        for feed, message in zip(self.service.feeds, messages, strict=True):
+            assert self.service.receive(feed, message.SerializeToString())
         self.step()
 
     def step(self, now=None):
@@ -46,7 +48,7 @@ class Room:
     def view(self):
         return self.web.get(f"/api/lines/{self.name}").json()
 
-    def card(self, trip=LATE):
+    def departure(self, trip=LATE):
         (found,) = [one for one in self.view["departures"] if one["trip_id"] == trip]
         return found
 
@@ -55,9 +57,9 @@ class Room:
         return self.web.post(f"/api/lines/{self.name}/{action}", json=body)
 
     def accept(self, trip=LATE):
-        card = self.card(trip)
-        assert self.post("accept", trip, revision=card["revision"]).status_code == 200
-        return card["advice"]
+        departure = self.departure(trip)
+        assert self.post("accept", trip, revision=departure["revision"]).status_code == 200
+        return departure["advice"]
 
     def published(self, feed="trip-updates"):
         return self.web.get(f"/gtfs-rt/{feed}.pb").content

@@ -16,7 +16,7 @@ from skipstop.model.schedule.line import Line
 _lines: dict[str, Line] = {}  # a worker's own
 
 
-class Advisers:
+class PolicyWorkers:
     """Each line always goes to the same worker, which keeps what it has worked out about it."""
 
     def __init__(
