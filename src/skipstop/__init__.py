@@ -29,7 +29,7 @@ if TYPE_CHECKING:
 
 __version__ = VERSION
 
-_HOMES = {
+_MODULE_OF_NAME = {
     "Advice": "control.advice",
     "Evaluation": "model.horizon.evaluation",
     "Horizon": "model.horizon.horizon",
@@ -48,13 +48,14 @@ _HOMES = {
     "solve": "solvers.methods",
 }
 
-__all__ = list(_HOMES)
+__all__ = list(_MODULE_OF_NAME)
 
 
 def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
+    """Import a public name from its module the first time that it is used."""
+    if name not in _MODULE_OF_NAME:
         raise AttributeError(f"module 'skipstop' has no attribute {name!r}")
-    value = getattr(importlib.import_module(f"skipstop.{_HOMES[name]}"), name)
+    value = getattr(importlib.import_module(f"skipstop.{_MODULE_OF_NAME[name]}"), name)
     globals()[name] = value
     return value
 

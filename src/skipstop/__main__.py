@@ -1,4 +1,4 @@
-"""`python -m skipstop` is the `skipstop` command."""
+"""Lets `python -m skipstop` run the `skipstop` command."""
 
 from skipstop.cli.main import main
 

@@ -1,7 +1,10 @@
-"""Private home of the public functions that do what the commands do.
+"""The public functions `import_line`, `plan`, `simulate` and `screen`.
 
-Each loads the packages that it needs when it is called: importing needs no kernels, and planning
-no reader of feeds.
+Each does what the command of that name does, and raises `InputError` for bad input. Users reach
+them as `skipstop.plan` and so on; this module's own name is private.
+
+Each function imports the packages that it needs when it is called, so that importing a line never
+loads the compiled solvers, and planning never loads the GTFS reader.
 """
 
 import datetime as dt
@@ -10,10 +13,10 @@ from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
-from skipstop.common.clock import hm, parse_date, parse_time
+from skipstop.common.clock import HOUR_S, hm, parse_date, parse_time
 from skipstop.common.errors import InputError, quoted
 from skipstop.common.files import PathLike
-from skipstop.common.schema import overlaid, parse
+from skipstop.common.schema import parse, with_overrides
 from skipstop.model.limits import MOST_LATE_S
 from skipstop.model.schedule.line import Line
 from skipstop.model.schedule.service_day import ServiceDay, service_day
@@ -27,13 +30,21 @@ if TYPE_CHECKING:
     from skipstop.solvers.result import Method
     from skipstop.studies.screen.screening import Screening
 
+# What `simulate` compares, unless it is given other policies.
 POLICIES = ("all-stop", "skip", "hold", "hold-and-skip")
-MOST_RUNS = 100_000
+# A confidence interval needs two simulated days. The upper limit catches a mistyped number.
+MIN_RUNS, MAX_RUNS = 2, 100_000
+# What `screen` studies by default: the morning peak, midday, the evening peak and the evening.
 PERIODS = (("6:00", "9:00"), ("9:00", "15:00"), ("15:00", "19:00"), ("19:00", "24:00"))
+# A screen has many lines to simulate and only ranks them, so each gets few days.
 SCREEN_RUNS = 32
+# Lateness beyond this draws a warning, since it was probably typed in seconds and not in minutes.
+_SUSPICIOUSLY_LATE_S = HOUR_S
+# A larger number is no time of day. It may be a Unix timestamp.
+_LARGEST_TIME_S = 1e6
 
 TimeLike = str | float
-"""`7:05`, or seconds on the service day."""
+"""A time on the service day: text such as "7:05", or a number of seconds."""
 
 
 def import_line(
@@ -47,13 +58,32 @@ def import_line(
     events: PathLike | None = None,
     settings: SettingsLike = None,
 ) -> Line:
-    """Make a line from a GTFS feed and a table of riders. `line.notes` says what was done."""
+    """Build a line, which is one route in one direction, from an agency's files.
+
+    Args:
+        feed: The path of a GTFS feed, as a zip file or a folder.
+        route: The route's `route_id` or short name.
+        date: The service day to plan by default, as "YYYY-MM-DD" or a date.
+        direction: The GTFS `direction_id`, 0 or 1. It may be None if the route has only one.
+        pattern: The stop pattern to advise, counted from 1 as `skipstop routes` lists them. None
+            takes the one that most trips follow.
+        ridership: The path of a table of riders: counts by stop, origin–destination pairs,
+            journeys, or a vehicle log with counts. A line with no riders cannot be planned or
+            simulated.
+        events: The path of a vehicle log, such as TIDES, to fit running times, dwell times and
+            lateness to.
+        settings: The path of a TOML settings file, or a dict of the same shape. Its bus, values of
+            time and rules are stored in the line.
+
+    Returns:
+        The line. Its `notes` say what was read, dropped, repaired and assumed.
+    """
     from skipstop.feeds import importing
 
-    chosen = read_settings(settings)
+    config = read_settings(settings)
     day = parse_date(date, "--date")
     return importing.import_line(
-        feed, str(route), direction, day, pattern, ridership, events, chosen.choices
+        feed, str(route), direction, day, pattern, ridership, events, config.choices
     )
 
 
@@ -75,42 +105,60 @@ def plan(
     settings: SettingsLike = None,
     progress: "Progress | None" = None,
 ) -> "WindowPlan":
-    """Advise each trip that is due to leave from `start` to before `end`, and price the advice.
+    """Advise each trip in a window of time, and price that advice against serving every stop.
 
-    `departures` holds actual or forecast times by trip_id. `late` gives minutes, by trip_id or by
-    scheduled time, and overrides it.
+    Args:
+        line: A line with riders, or the path of a line file.
+        start: The start of the window, as "H:MM" or in seconds on the service day. A trip is in the
+            window if it is scheduled to leave at or after this time.
+        end: The end of the window, in the same form. A trip scheduled at this very time is left
+            out.
+        date: The service day, as "YYYY-MM-DD" or a date. None uses the day that was imported.
+        departures: Actual or forecast departures from the first stop: the path of a table, or a
+            dict from `trip_id` to "H:MM" or seconds on the service day. Other trips leave on time.
+        late: Lateness in minutes, by `trip_id` or scheduled departure, such as `{"7:42": 6}`. A
+            negative number is early. It overrides `departures`.
+        horizon: The number of trips that each decision plans together, from 1 to 24. None uses the
+            settings, where the default is 4.
+        followers: The number of all-stop trips after those whose cost is also counted, from 0 to
+            24. None uses the settings, where the default is 2.
+        block: Whether to carry out the skips of all the planned trips before deciding again, and
+            not only those of the first. None uses the settings, where the default is False.
+        policy: The name of a policy, such as "skip", "hold" or "hold-and-skip", or your own
+            function from a line and a `State` to an `Advice`. Your own function is not given
+            `horizon`, `followers`, `block`, `method` or `seed`.
+        method: The name of the method that solves each horizon, or your own function; see `solve`.
+        seed: Seeds the method. The same seed gives the same advice.
+        explain: Whether to also work out why each stop is skipped and what each rule cost. This
+            plans the window several more times.
+        settings: The path of a TOML settings file, or a dict of the same shape. Its keys override
+            what the line has stored.
+        progress: A function that is called with the number of steps done and their total.
+
+    Returns:
+        The advice for each trip, and the window's cost with and without it, in dollars of valued
+        time.
     """
     from skipstop.control.planning.explain import explained
     from skipstop.control.planning.lateness import late_departures
     from skipstop.control.planning.window import roll
     from skipstop.control.policies import policy_named
 
-    window_s = window_of(start, end)
-    chosen = read_settings(settings)
-    day = day_with_riders(line, date, chosen)
+    window_s = parse_window(start, end)
+    config = read_settings(settings)
+    day = day_with_riders(line, date, config)
     sizes = {"trips": horizon, "followers": followers, "block": block}
-    given = parse(
-        type(chosen.horizon), {k: v for k, v in sizes.items() if v is not None}, "horizon"
-    )
+    given = {key: value for key, value in sizes.items() if value is not None}
+    lookahead = with_overrides(config.horizon, parse(type(config.horizon), given, "horizon"))
     if not callable(policy):
-        policy = policy_named(policy, overlaid(chosen.horizon, given), method, seed)
-    leaving_s, warnings = departures_of(departures, day, chosen)
-    typed_s = late_departures(day, late.items() if isinstance(late, Mapping) else late)
-    for key in typed_s:
-        n = day.index[key]
-        if abs(late_s := typed_s[key] - day.departure_s[n]) > 3600:
-            warnings.append(
-                f"--late is in minutes: trip {quoted(key)} is {abs(late_s) / 3600:.1f} hours off "
-                "its time."
-            )
-        if not (day.is_main & day.due_in(*window_s))[n]:
-            warnings.append(
-                f"The late trip {quoted(key)} is outside the window or the main pattern, so it "
-                "gets no advice."
-            )
-    result = roll(day, window_s, leaving_s | typed_s, policy, progress)
+        policy = policy_named(policy, lookahead, method, seed)
+    departures_s, warnings = known_departures(departures, day, config)
+    late_departures_s = late_departures(day, late.items() if isinstance(late, Mapping) else late)
+    warnings += _lateness_warnings(day, window_s, late_departures_s)
+    departures_s |= late_departures_s
+    result = roll(day, window_s, departures_s, policy, progress)
     if explain:
-        result = explained(result, leaving_s | typed_s, policy, progress)
+        result = explained(result, departures_s, policy, progress)
     return replace(result, warnings=(*warnings, *result.warnings))
 
 
@@ -132,38 +180,73 @@ def simulate(
     settings: SettingsLike = None,
     progress: "Progress | None" = None,
 ) -> "Simulation":
-    """Run the same random days under each policy, which is a name or a function of your own.
+    """Simulate the same random days under each policy, and compare their costs.
 
-    `checks` adds days with other demand and with drivers who do not comply. `sweep` adds other
-    spreads of departures and lengths of horizon.
+    Args:
+        line: A line with riders, or the path of a line file.
+        start: The start of the window, as "H:MM" or in seconds on the service day. A trip is in the
+            window if it is scheduled to leave at or after this time.
+        end: The end of the window, in the same form. A trip scheduled at this very time is left
+            out.
+        runs: The number of days to simulate, from 2 to 100,000.
+        policies: The policies to compare, each a name or your own function from a line and a
+            `State` to an `Advice`. Give a dict to choose their labels. "all-stop" always runs,
+            since savings are measured against it.
+        dispatch_sd: The standard deviation of departure lateness, in seconds, from 0 to 3600. None
+            uses the lateness fitted to the line's vehicle log, or a default if it had none.
+        forecast: What a policy knows about departures still to come: "perfect" gives the true
+            times, "noisy" adds an error that grows with the time ahead, and "timetable" gives the
+            scheduled times.
+        checks: Whether to also simulate days with fewer riders, more riders, drivers who ignore
+            advice, and overtaking.
+        sweep: Whether to also simulate a range of values of `dispatch_sd` and of the horizon's
+            length.
+        date: The service day, as "YYYY-MM-DD" or a date. None uses the day that was imported.
+        seed: Seeds the random days. The same seed gives the same figures on any number of workers.
+        workers: The number of processes to use on this machine. None uses one for each core.
+        scheduler: The address of a Dask scheduler, such as "tcp://127.0.0.1:8786", to use in place
+            of `workers`.
+        settings: The path of a TOML settings file, or a dict of the same shape. Its keys override
+            what the line has stored.
+        progress: A function that is called with the number of days done and their total.
+
+    Returns:
+        Each policy's cost in dollars of valued time, and its saving in percent with a 95%
+        confidence interval.
     """
-    from skipstop.common.arguments import check_seed, whole_option
+    from skipstop.common.arguments import check_seed, checked_whole_number
     from skipstop.simulator.conditions import Conditions
     from skipstop.simulator.experiment import Experiment
     from skipstop.studies.trial import policies_of, run_trial
-    from skipstop.workers.executors import executor_of
+    from skipstop.workers.executors import open_executor
 
     check_seed(seed)
-    runs, chosen = whole_option("runs", runs, 2, MOST_RUNS), read_settings(settings)
+    runs = checked_whole_number("runs", runs, MIN_RUNS, MAX_RUNS)
+    config = read_settings(settings)
     if not isinstance(policies, Mapping):
         policies = [policies] if isinstance(policies, str) or callable(policies) else list(policies)
 
-    def sized(trips: int) -> "dict[str, Policy]":
-        return policies_of(policies, chosen.horizon.model_copy(update={"trips": trips}))
+    def policies_for_horizon(trips: int) -> "dict[str, Policy]":
+        return policies_of(policies, config.horizon.model_copy(update={"trips": trips}))
 
-    day = day_with_riders(line, date, chosen)
-    conditions = Conditions(forecast, dispatch_sd, chosen.noise, chosen.what_if)
-    main = Experiment(
+    day = day_with_riders(line, date, config)
+    conditions = Conditions(forecast, dispatch_sd, config.noise, config.what_if)
+    experiment = Experiment(
         day.line._text(),
         day.date,
-        window_of(start, end),
+        parse_window(start, end),
         conditions,
-        sized(chosen.horizon.trips),
+        policies_for_horizon(config.horizon.trips),
         int(seed),
     )
-    with executor_of(workers, scheduler) as executor:
+    with open_executor(workers, scheduler) as executor:
         return run_trial(
-            main, runs, executor, checks=checks, sized=sized if sweep else None, progress=progress
+            experiment,
+            runs,
+            executor,
+            checks=checks,
+            sized=policies_for_horizon if sweep else None,
+            progress=progress,
         )
 
 
@@ -186,42 +269,73 @@ def screen(
     settings: SettingsLike = None,
     progress: "Progress | None" = None,
 ) -> "Screening":
-    """Simulate every route, direction and period of a feed, and rank them in `folder`.
+    """Simulate every route, direction and period of a feed, and rank them for a pilot.
 
-    Results are kept there as they finish, so the same call again goes on where it stopped.
+    Each result is saved as it finishes, so the same call again goes on from where it stopped.
+
+    Args:
+        feed: The path of a GTFS feed, as a zip file or a folder.
+        folder: The folder for the ranking, each line's report and the saved results. It is created
+            if it is missing.
+        date: The service day, as "YYYY-MM-DD" or a date.
+        ridership: The path of a table of riders, by route and direction or by trip.
+        assume_riders_per_trip: The boardings to assume on each trip, for a first look with no
+            `ridership`.
+        events: The path of a vehicle log, to fit running times, dwell times and lateness to.
+        periods: Pairs of a start and an end, each "H:MM" or seconds on the service day, on whole
+            minutes.
+        routes: The `route_id` or short name of each route to screen. Empty means all of them.
+        runs: The most days to simulate for one line in one period, from 2 to 100,000.
+        dispatch_sd: The standard deviation of departure lateness, in seconds, from 0 to 3600. None
+            uses the lateness fitted to the line's vehicle log, or a default if it had none.
+        forecast: What a policy knows about departures still to come: "perfect" gives the true
+            times, "noisy" adds an error that grows with the time ahead, and "timetable" gives the
+            scheduled times.
+        seed: Seeds the random days. The same seed gives the same figures on any number of workers.
+        workers: The number of processes to use on this machine. None uses one for each core.
+        scheduler: The address of a Dask scheduler, such as "tcp://127.0.0.1:8786", to use in place
+            of `workers`.
+        settings: The path of a TOML settings file, or a dict of the same shape.
+        progress: A function that is called with the number of results done and their total.
+
+    Returns:
+        The lines, ranked by what skipping saves on top of holding, and the lines that could not be
+        simulated, each with the reason.
     """
-    from skipstop.common.arguments import check_seed, whole_option
+    from skipstop.common.arguments import check_seed, checked_whole_number
     from skipstop.feeds.network import Network
     from skipstop.simulator.conditions import Conditions
     from skipstop.studies.screen.job import Design
     from skipstop.studies.screen.screening import checked_windows, screen_network
-    from skipstop.workers.executors import executor_of
+    from skipstop.workers.executors import open_executor
 
     check_seed(seed)
-    chosen, windows_s = read_settings(settings), checked_windows(window_of(*p) for p in periods)
+    config = read_settings(settings)
+    windows_s = checked_windows(parse_window(*period) for period in periods)
     design = Design(
-        Conditions(forecast, dispatch_sd, chosen.noise, chosen.what_if),
-        chosen.horizon,
-        whole_option("runs", runs, 2, MOST_RUNS),
+        Conditions(forecast, dispatch_sd, config.noise, config.what_if),
+        config.horizon,
+        checked_whole_number("runs", runs, MIN_RUNS, MAX_RUNS),
         int(seed),
         os.fspath(settings) if isinstance(settings, str | os.PathLike) else None,
     )
     network = Network(
         feed,
         parse_date(date, "--date"),
-        chosen.choices,
+        config.choices,
         ridership=ridership,
         riders_per_trip=assume_riders_per_trip,
         events=events,
         routes=[routes] if isinstance(routes, str) else list(map(str, routes)),
     )
-    with executor_of(workers, scheduler, prefer_dask=True) as executor:
+    with open_executor(workers, scheduler, prefer_dask=True) as executor:
         return screen_network(network, windows_s, design, folder, executor, progress)
 
 
 def day_with_riders(
     line: Line | PathLike, date: str | dt.date | None, settings: Settings
 ) -> ServiceDay:
+    """Return one service day of a line, with the settings applied. Refuse a line with no riders."""
     source = line.name if isinstance(line, Line) else line
     line = settings.applied_to(line if isinstance(line, Line) else Line.read(line))
     if not line.demand:
@@ -232,38 +346,61 @@ def day_with_riders(
     return service_day(line, None if date is None else parse_date(date, "--date"))
 
 
-def departures_of(
+def known_departures(
     given: PathLike | Mapping[str, TimeLike] | None, day: ServiceDay, settings: Settings
 ) -> tuple[dict[str, float], list[str]]:
+    """Return the given departures, in seconds on the service day by trip_id, and any warnings."""
     if isinstance(given, str | os.PathLike):
         from skipstop.feeds.notes import Notes
         from skipstop.feeds.vehicle_logs.departures import read_departures
 
         notes = Notes()
-        leaving_s = read_departures(given, day, settings.columns, notes)
-        return leaving_s, [note.text for note in notes.all if note.warning]
+        departures_s = read_departures(given, day, settings.columns, notes)
+        return departures_s, [note.text for note in notes.all if note.warning]
     for key in (given or {}).keys() - day.index.keys():
         raise InputError(
             f"departures: {quoted(key)} is not a trip of {day.line.name} on {day.date}. Give a "
             "trip_id, as text."
         )
-    leaving_s = {}
+    departures_s = {}
     for key, time in (given or {}).items():
         place, due_s = f"departure of {quoted(key)}", day.departure_s[day.index[key]]
-        leaving_s[key] = _seconds(time, place)
-        if abs(leaving_s[key] - due_s) > MOST_LATE_S:
+        departures_s[key] = _time_in_seconds(time, place)
+        if abs(departures_s[key] - due_s) > MOST_LATE_S:
             raise InputError(
-                f"{place}: {quoted(time)} is over {MOST_LATE_S // 3600} hours from {hm(due_s)}, "
-                "when it is due. Give H:MM, or seconds on the service day."
+                f"{place}: {quoted(time)} is over {MOST_LATE_S // HOUR_S} hours from "
+                f"{hm(due_s)}, when it is due. Give H:MM, or seconds on the service day."
             )
-    return leaving_s, []
+    return departures_s, []
 
 
-def window_of(start: TimeLike, end: TimeLike) -> tuple[float, float]:
-    return _seconds(start, "--from"), _seconds(end, "--to")
+def parse_window(start: TimeLike, end: TimeLike) -> tuple[float, float]:
+    """Return the start and the end of a window, in seconds on the service day."""
+    return _time_in_seconds(start, "--from"), _time_in_seconds(end, "--to")
 
 
-def _seconds(time: TimeLike, place: str) -> float:
-    if isinstance(time, str | dt.time) or not 0 <= time < 1e6:
+def _lateness_warnings(
+    day: ServiceDay, window_s: tuple[float, float], late_departures_s: Mapping[str, float]
+) -> list[str]:
+    """Return a warning for each entry of `late` that is probably not what the user meant."""
+    warnings = []
+    for trip_id, departure_s in late_departures_s.items():
+        trip = day.index[trip_id]
+        if abs(late_s := departure_s - day.departure_s[trip]) > _SUSPICIOUSLY_LATE_S:
+            warnings.append(
+                f"--late is in minutes: trip {quoted(trip_id)} is {abs(late_s) / HOUR_S:.1f} hours "
+                "off its time."
+            )
+        if not (day.is_main & day.due_in(*window_s))[trip]:
+            warnings.append(
+                f"The late trip {quoted(trip_id)} is outside the window or the main pattern, so it "
+                "gets no advice."
+            )
+    return warnings
+
+
+def _time_in_seconds(time: TimeLike, place: str) -> float:
+    """Return seconds on the service day. `place` names the argument in an error message."""
+    if isinstance(time, str | dt.time) or not 0 <= time < _LARGEST_TIME_S:
         return parse_time(str(time), place)
     return float(time)

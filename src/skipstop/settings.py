@@ -1,4 +1,8 @@
-"""Private. The settings file. Each package owns its section; this puts them together."""
+"""Reads the settings file that `--settings` names, and writes a sample of one.
+
+Each package defines its own section of the file, such as `[bus]` or `[live]`. This module puts the
+sections together.
+"""
 
 import json
 import re
@@ -9,7 +13,7 @@ from typing import TYPE_CHECKING, Any
 
 from skipstop.common.errors import InputError
 from skipstop.common.files import PathLike, read_text
-from skipstop.common.schema import Section, overlaid, parse
+from skipstop.common.schema import Section, parse, with_overrides
 from skipstop.control.terminal.lookahead import Lookahead
 from skipstop.feeds.review import notes_for_any_bus
 from skipstop.feeds.tables.columns import Columns
@@ -21,12 +25,16 @@ from skipstop.simulator.conditions import Noise, WhatIf
 if TYPE_CHECKING:
     from skipstop.feeds.importing import Choices
 
+# A real settings file is a few kilobytes, so a larger one than this is some other file.
 MAX_BYTES = 1_000_000
 
 SettingsLike = PathLike | Mapping[str, Any] | None
+"""The path of a TOML file, a dict of the same shape, or None for the defaults."""
 
 
 class Settings(Section):
+    """A whole settings file, with one attribute for each section."""
+
     bus: Bus = Bus()
     value_per_hour: Values = Values()
     rules: Rules = Rules()
@@ -37,12 +45,12 @@ class Settings(Section):
     columns: Columns = Columns()
 
     def applied_to(self, line: Line) -> Line:
-        """The line, but for the keys that these settings give."""
-        parts = ("bus", "value_per_hour", "rules")
+        """Return the line with the bus, value and rule keys that these settings give explicitly."""
+        stored_in_line = ("bus", "value_per_hour", "rules")
         changes = {
-            p: overlaid(getattr(line, p), getattr(self, p))
-            for p in parts
-            if p in self.model_fields_set
+            name: with_overrides(getattr(line, name), getattr(self, name))
+            for name in stored_in_line
+            if name in self.model_fields_set
         }
         if "bus" in changes:
             return line._changed(**changes, notes=notes_for_any_bus(line))
@@ -50,13 +58,14 @@ class Settings(Section):
 
     @property
     def choices(self) -> "Choices":
+        """The sections that importing a line needs."""
         from skipstop.feeds.importing import Choices
 
         return Choices(self.bus, self.value_per_hour, self.rules, self.columns)
 
 
 def read_settings(source: SettingsLike) -> Settings:
-    """From a TOML file, or from a dict of the same shape."""
+    """Return checked settings from a TOML file or a dict, or the defaults for None."""
     if source is None or isinstance(source, Mapping):
         return parse(Settings, source or {}, "settings")
     text = read_text(source, MAX_BYTES)
@@ -78,24 +87,28 @@ def read_settings(source: SettingsLike) -> Settings:
         ) from None
 
 
-def sample() -> str:
-    """A settings file that shows every default. Its keys are commented out, since a key that is
-    given overrides what a line has stored or fitted."""
+def sample_file() -> str:
+    """Return the text of a settings file that shows and explains every default.
+
+    Its keys are commented out, since a key that is given overrides what a line has stored or
+    fitted.
+    """
     lines = [
         "# Settings for skipstop. Pass this file with --settings.",
         "# Each key shows its default. Remove the # in front of one to change it.",
     ]
     for name, section in Settings():
-        lines += ["", *_comment(type(section).__doc__), f"[{name}]"]
+        lines += ["", *_comment_lines(type(section).__doc__), f"[{name}]"]
         for key, value in section:
             lines += [
-                *_comment(type(section).model_fields[key].description),
+                *_comment_lines(type(section).model_fields[key].description),
                 f"# {key} = {json.dumps(value)}",
             ]
     return "\n".join(lines) + "\n"
 
 
-def _comment(text: str | None) -> list[str]:
+def _comment_lines(text: str | None) -> list[str]:
+    """Return a docstring as the wrapped lines of a TOML comment."""
     return textwrap.wrap(
         " ".join((text or "").split()), 98, initial_indent="## ", subsequent_indent="## "
     )

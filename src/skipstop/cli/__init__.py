@@ -1,1 +1,1 @@
-"""Private. One thin file a command: parse, call, print. Each loads its libraries when it runs."""
+"""The `skipstop` command line. It parses arguments, calls the library, and prints the result."""

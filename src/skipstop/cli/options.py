@@ -1,4 +1,4 @@
-"""Arguments that several commands take."""
+"""The arguments and flags that several commands share, each with its text for `--help`."""
 
 from typing import Annotated
 

@@ -1,4 +1,8 @@
-"""Results go to standard output; warnings and progress go to standard error."""
+"""What the commands print, and the check of the files that they are about to write.
+
+Results go to standard output. Warnings and progress go to standard error, so that `--json` output
+can be piped.
+"""
 
 import json
 import os
@@ -14,16 +18,18 @@ from typing import Any
 from skipstop.common.errors import InputError, printable
 from skipstop.common.files import check_writable
 
-# Without a terminal there is no bar, but a line this often.
-_QUIET_S = 5.0
+# Without a terminal there is no progress bar. A line is printed after this long, and then ever
+# more rarely, so that a long run does not fill a log.
+_PROGRESS_INTERVAL_S = 5.0
 
 
 def tell(text: str) -> None:
+    """Print one line on standard error."""
     print(printable(text), file=sys.stderr, flush=True)
 
 
-def typed() -> str:
-    """The command that is running, as its user typed it."""
+def command_line() -> str:
+    """Return the command that is running, as its user typed it."""
     return shlex.join(["skipstop", *sys.argv[1:]])
 
 
@@ -33,6 +39,7 @@ def warn(texts: Iterable[str]) -> None:
 
 
 def show(as_json: bool, data: Mapping[str, Any], lines: Iterable[str]) -> None:
+    """Print a command's result: `data` as JSON if `as_json` is set, and otherwise `lines`."""
     if as_json:
         print(json.dumps(data, indent=1, allow_nan=False))
     else:
@@ -40,25 +47,37 @@ def show(as_json: bool, data: Mapping[str, Any], lines: Iterable[str]) -> None:
 
 
 def check_outputs(outputs: Iterable[str | None], inputs: Iterable[str | None]) -> None:
-    """Refuse before any work an output that cannot be written, or that would replace an input."""
-    taken = {os.path.realpath(path): "reads" for path in inputs if path}
+    """Refuse, before any work, an output that cannot be written or would replace an input.
+
+    Args:
+        outputs: The files that the command will write. None stands for a flag that was not given.
+        inputs: The files, and GTFS folders, that it will read.
+    """
+    use_of_path = {os.path.realpath(path): "reads" for path in inputs if path}
     for path in outputs:
         if path is None:
             continue
         check_writable(path)
-        real = os.path.realpath(path)
-        in_a_feed = str(Path(real).parent) in taken and Path(real).suffix in (".txt", ".csv")
-        if real in taken or (in_a_feed and Path(real).exists()):
+        real_path = os.path.realpath(path)
+        in_a_feed = str(Path(real_path).parent) in use_of_path and Path(real_path).suffix in (
+            ".txt",
+            ".csv",
+        )
+        if real_path in use_of_path or (in_a_feed and Path(real_path).exists()):
             raise InputError(
-                f"{path}: this command also {taken.get(real, 'reads')} that file. Choose another "
-                "name."
+                f"{path}: this command also {use_of_path.get(real_path, 'reads')} that file. "
+                "Choose another name."
             )
-        taken[real] = "writes"
+        use_of_path[real_path] = "writes"
 
 
 @contextmanager
 def progress(label: str) -> Iterator[Callable[[int, int], None]]:
-    """Shows that long work goes on. Call the function with the steps done and their number."""
+    """Show on standard error that long work is going on, under this label.
+
+    Yields:
+        A function to call with the number of steps done and their total.
+    """
     if sys.stderr.isatty():
         from rich.console import Console
         from rich.progress import Progress, TimeElapsedColumn
@@ -74,7 +93,7 @@ def progress(label: str) -> Iterator[Callable[[int, int], None]]:
     steps, finished, began = [""], threading.Event(), time.monotonic()
 
     def report() -> None:
-        while not finished.wait(max(_QUIET_S, (time.monotonic() - began) / 4)):
+        while not finished.wait(max(_PROGRESS_INTERVAL_S, (time.monotonic() - began) / 4)):
             tell(f"{label}:{steps[0]} {time.monotonic() - began:.0f} s so far.")
 
     def advance(done: int, total: int) -> None:

@@ -1,1 +1,1 @@
-"""Private."""
+"""Plumbing that knows nothing about buses: errors, files, times, schemas and compiling."""

@@ -1,4 +1,8 @@
-"""Times on the service day, which may pass 24:00, and dates."""
+"""Reads and writes dates, times of day and lengths of time.
+
+Inside skipstop, a time of day is a number of seconds on the service day. As in GTFS, it may pass
+24:00.
+"""
 
 import datetime as dt
 import re
@@ -6,6 +10,7 @@ import re
 from skipstop.common.errors import InputError, quoted
 
 HOUR_S, DAY_S = 3600, 86_400
+# GTFS times pass 24:00 on trips that run overnight, but no trip runs for this long.
 LATEST_S = 4 * DAY_S
 
 _TIME = re.compile(
@@ -14,7 +19,7 @@ _TIME = re.compile(
 
 
 def seconds_of(text: str) -> int | None:
-    """Seconds for `7:05`, `07:05:00`, `25:10` or `7:05 AM`; None for anything else."""
+    """Return the seconds for "7:05", "07:05:00", "25:10" or "7:05 AM", or None for other text."""
     match = _TIME.fullmatch(text.strip())
     if match is None:
         return None
@@ -23,11 +28,12 @@ def seconds_of(text: str) -> int | None:
         if not 1 <= hours <= 12:
             return None
         hours = hours % 12 + (12 if match[4].lower() == "p" else 0)
-    seconds = hours * 3600 + int(match[2]) * 60 + int(match[3] or 0)
+    seconds = hours * HOUR_S + int(match[2]) * 60 + int(match[3] or 0)
     return seconds if seconds <= LATEST_S else None
 
 
 def parse_time(text: str, place: str) -> int:
+    """Return the seconds for a time of day, or raise an `InputError` that starts with `place`."""
     seconds = seconds_of(text)
     if seconds is None:
         raise InputError(
@@ -38,7 +44,7 @@ def parse_time(text: str, place: str) -> int:
 
 
 def parse_date(value: str | dt.date, place: str) -> dt.date:
-    """A date written YYYY-MM-DD, or YYYYMMDD as in GTFS."""
+    """Return the date for YYYY-MM-DD or YYYYMMDD, or raise an `InputError` naming `place`."""
     if isinstance(value, dt.date):
         return dt.date(value.year, value.month, value.day)
     match = re.fullmatch(r"(\d{4})([-/]?)(\d\d)\2(\d\d)(?:[ T]00:00(?::00)?)?", value.strip())
@@ -53,18 +59,19 @@ def parse_date(value: str | dt.date, place: str) -> dt.date:
 
 
 def hms(seconds: float) -> str:
+    """Format a time of day to the nearest second, as "07:05:09"."""
     whole = round(seconds)
     sign, whole = "-" * (whole < 0), abs(whole)
-    return f"{sign}{whole // 3600:02}:{whole // 60 % 60:02}:{whole % 60:02}"
+    return f"{sign}{whole // HOUR_S:02}:{whole // 60 % 60:02}:{whole % 60:02}"
 
 
 def hm(seconds: float) -> str:
-    """The minute that a clock shows."""
+    """Format a time of day as "07:05". The seconds are dropped, as on a clock."""
     return hms(seconds)[:-3]
 
 
 def duration(seconds: float) -> str:
-    """A length of time as people say it: "45 s", "3 min", "1 min 50 s"."""
+    """Format a length of time as people say it: "45 s", "3 min" or "1 min 50 s"."""
     minutes, rest = divmod(round(abs(seconds)), 60)
     if not minutes:
         return f"{rest} s"
@@ -72,5 +79,5 @@ def duration(seconds: float) -> str:
 
 
 def minutes(seconds: float) -> str:
-    """A length of time to the nearest minute, or in seconds if it is shorter than one."""
+    """Format a length of time to the nearest minute, or in seconds if it is under a minute."""
     return duration(seconds if abs(seconds) < 59.5 else 60 * round(seconds / 60))

@@ -1,4 +1,8 @@
-"""Checking a parsed document against its schema, with one clear message for the first fault."""
+"""Checks parsed JSON or TOML against a pydantic model.
+
+Pydantic lists every fault in its own terms. This module picks one, and words it as a message that
+names the place, the cause and the cure.
+"""
 
 from collections.abc import Mapping, Sequence
 from typing import Annotated, Any, TypeVar, get_args
@@ -10,6 +14,7 @@ from skipstop.common.errors import InputError, quoted, suggestion
 # Far above any real time, count or price, and low enough that no product of them overflows.
 LARGEST = 1e12
 
+# The types of a field. They are strict, so that "3" in quotes is never taken for a number.
 Number = Annotated[float, Strict(), Field(allow_inf_nan=False, ge=-LARGEST, le=LARGEST)]
 Amount = Annotated[float, Strict(), Field(allow_inf_nan=False, ge=0, le=LARGEST)]
 Count = Annotated[int, Strict(), Field(ge=0, le=1_000_000_000)]
@@ -22,26 +27,40 @@ class Section(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, use_attribute_docstrings=True)
 
 
-S = TypeVar("S", bound=BaseModel)
+Model = TypeVar("Model", bound=BaseModel)
 
 
-def overlaid(base: S, changes: S) -> S:
-    """`base`, but for the keys that `changes` was given."""
+def with_overrides(base: Model, changes: Model) -> Model:
+    """Return a copy of `base` with the keys that were set explicitly in `changes`."""
     return base.model_copy(update={key: getattr(changes, key) for key in changes.model_fields_set})
 
 
-def parse(schema: type[S], data: object, source: object) -> S:
+def parse(schema: type[Model], data: object, source: object) -> Model:
+    """Return `data` as an instance of `schema`, or raise an `InputError` for its first fault.
+
+    Args:
+        schema: The pydantic model that the data must fit.
+        data: The parsed document.
+        source: The name of its file, which starts the message.
+    """
     try:
         return schema.model_validate(data)
     except ValidationError as error:
         # A misspelt key also shows as a missing one; the misspelling is the cause.
         faults = error.errors(include_url=False)
-        fault = next((f for f in faults if f["type"] == "extra_forbidden"), faults[0])
+        fault = next((each for each in faults if each["type"] == "extra_forbidden"), faults[0])
         raise InputError(_message(schema, fault, source)) from None
 
 
 def check_format(data: object, expected: str, source: object, required: bool = True) -> None:
-    """Refuse a file of another kind or version before its keys cause confusion."""
+    """Refuse a file of another kind or version, before its keys cause a confusing message.
+
+    Args:
+        data: The parsed document.
+        expected: The value that its "format" key must have, such as "skipstop-line/1".
+        source: The name of its file, which starts the message.
+        required: Whether a document with no "format" key is refused too.
+    """
     kind = expected.removeprefix("skipstop-").partition("/")[0]
     cure = "Write one with `skipstop import`." if kind == "line" else "See docs/horizon-file.md."
     if not isinstance(data, Mapping):
@@ -59,9 +78,12 @@ def check_format(data: object, expected: str, source: object, required: bool = T
 
 
 def _message(schema: type[BaseModel], fault: Mapping[str, Any], source: object) -> str:
+    """Put one of pydantic's faults into plain words."""
     path, kind, limits = fault["loc"], fault["type"], fault.get("ctx", {})
     if kind == "extra_forbidden":
-        hint = _home_of(schema, path) or suggestion(str(path[-1]), _keys_at(schema, path[:-1]))
+        hint = _misplaced_key_hint(schema, path) or suggestion(
+            str(path[-1]), _keys_at(schema, path[:-1])
+        )
         return f"{_place(source, path[:-1])}: {quoted(path[-1])} is not a known key. {hint}"
     if kind == "missing":
         return f"{_place(source, path[:-1])}: the key {quoted(path[-1])} is missing. Add it."
@@ -87,7 +109,7 @@ def _message(schema: type[BaseModel], fault: Mapping[str, Any], source: object) 
 
 
 def _place(source: object, path: Sequence[str | int]) -> str:
-    """Such as `h.json, "demand_per_hour", row 2, entry 3`, counted from 1."""
+    """Name a place in a file, counting from 1: `h.json, "demand_per_hour", row 2, entry 3`."""
     steps = [step for step in path if not str(step).startswith("<")]
     words = [str(source)]
     for i, step in enumerate(steps):
@@ -100,14 +122,15 @@ def _place(source: object, path: Sequence[str | int]) -> str:
 
 
 def _keys_at(schema: type[BaseModel], path: Sequence[str | int]) -> list[str]:
+    """Return the keys that are allowed in the section at this path."""
     for step in path:
         if step in schema.model_fields:
             schema = _section_in(schema.model_fields[str(step)].annotation) or schema
     return list(schema.model_fields)
 
 
-def _home_of(schema: type[BaseModel], path: Sequence[str | int]) -> str | None:
-    """Where a key belongs that is spelt right but stands in the wrong section."""
+def _misplaced_key_hint(schema: type[BaseModel], path: Sequence[str | int]) -> str | None:
+    """Say where a key belongs, if it is spelt correctly but stands in the wrong section."""
     for name, field in schema.model_fields.items():
         section = _section_in(field.annotation)
         if section is not None and path[-1] in section.model_fields:
@@ -116,6 +139,7 @@ def _home_of(schema: type[BaseModel], path: Sequence[str | int]) -> str | None:
 
 
 def _section_in(annotation: Any) -> type[BaseModel] | None:
+    """Return the model inside a field's type, such as `Stop` in `list[Stop]`, if it has one."""
     if isinstance(annotation, type) and issubclass(annotation, BaseModel):
         return annotation
     return next(filter(None, map(_section_in, get_args(annotation))), None)

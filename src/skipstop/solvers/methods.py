@@ -7,7 +7,7 @@ import math
 import time
 from numbers import Real
 
-from skipstop.common.arguments import check_kind, check_seed
+from skipstop.common.arguments import check_seed, check_type
 from skipstop.common.errors import InputError, quoted, suggestion
 from skipstop.model.horizon.horizon import Horizon
 from skipstop.model.horizon.plan import Plan, PlanLike
@@ -42,7 +42,7 @@ def solve(
     the work, `start` is a plan to begin from, and `time_limit` caps the seconds. Without that cap
     the same input and seed always give the same plan. `options` go to the method.
     """
-    check_kind(horizon, Horizon)
+    check_type(horizon, Horizon)
     check_seed(seed)
     if not isinstance(effort, Real) or not 0 < effort <= MOST_EFFORT:
         raise InputError(f"effort: {effort} is not allowed. Give over 0, up to {MOST_EFFORT:,}.")

@@ -1,1 +1,1 @@
-"""Private. Where simulations run: on this machine's cores, or on a Dask cluster."""
+"""Runs simulations in parallel, on this machine's cores or on a Dask cluster."""

@@ -6,12 +6,12 @@ from collections.abc import Iterator
 from concurrent.futures import Executor
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 
-from skipstop.common.arguments import whole_option
+from skipstop.common.arguments import checked_whole_number
 from skipstop.common.cores import usable_cores
 from skipstop.common.errors import InputError, missing_extra
 
 
-def executor_of(
+def open_executor(
     workers: int | None, scheduler: str | None = None, prefer_dask: bool = False
 ) -> AbstractContextManager[Executor | None]:
     """None stands for this process alone. Dask is slower to start, but outlives a worker."""
@@ -20,7 +20,7 @@ def executor_of(
         raise InputError("--workers: a cluster has its own. Give only --workers or --scheduler.")
     if scheduler is not None and not has_dask:
         raise missing_extra("--scheduler", "cluster")
-    count = usable_cores() if workers is None else whole_option("workers", workers, 1, 1024)
+    count = usable_cores() if workers is None else checked_whole_number("workers", workers, 1, 1024)
     if scheduler is None and count == 1:
         return nullcontext()
     if scheduler is None and not (prefer_dask and has_dask):

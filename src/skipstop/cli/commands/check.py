@@ -1,3 +1,5 @@
+"""`skipstop check` describes a line file, so that its user can judge the import."""
+
 from skipstop.cli import options
 from skipstop.cli.output import check_outputs, show, tell
 from skipstop.common.clock import parse_date
@@ -18,8 +20,8 @@ def command(
     from skipstop.settings import read_settings
 
     check_outputs([html], [line, settings])
-    chosen = read_settings(settings).applied_to(Line.read(line))
-    check = Check(service_day(chosen, None if date is None else parse_date(date, "--date")))
+    loaded_line = read_settings(settings).applied_to(Line.read(line))
+    check = Check(service_day(loaded_line, None if date is None else parse_date(date, "--date")))
     facts = check.to_dict()
     if html is not None:
         from skipstop.report.check_page import check_page

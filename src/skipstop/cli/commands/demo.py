@@ -1,13 +1,17 @@
+"""`skipstop demo` runs `import`, `plan` and `simulate` on a made-up line in the package."""
+
 import shlex
 from importlib.resources import files
 from pathlib import Path
 
 from skipstop.cli import options
-from skipstop.cli.commands.import_ import notes, summary
+from skipstop.cli.commands.import_ import note_lines, summary
 from skipstop.cli.output import progress, show, warn
 from skipstop.common.files import PathLike, make_folder, write_files
 
-ROUTE, DATE, START, END, RUNS = "7", "2026-03-03", "07:00", "08:30", 12
+ROUTE, DATE, START, END = "7", "2026-03-03", "07:00", "08:30"
+# Few days are simulated, so that a first look is quick.
+RUNS = 12
 
 
 def command(output: options.Folder = "skipstop-demo", json: options.Json = False) -> None:
@@ -22,14 +26,16 @@ def command(output: options.Folder = "skipstop-demo", json: options.Json = False
     line_file, page, report = folder / "line.json", folder / "plan.html", folder / "report.html"
     window = f"--from {START} --to {END}"
     commands = (
-        _typed(
+        _command_line(
             f"import {{}} --route {ROUTE} --direction 0 --date {DATE} --ridership {{}} -o {{}}",
             feed,
             counts,
             line_file,
         ),
-        _typed(f"plan {{}} {window} --departures {{}} --html {{}}", line_file, departures, page),
-        _typed(f"simulate {{}} {window} --runs {RUNS} --html {{}}", line_file, report),
+        _command_line(
+            f"plan {{}} {window} --departures {{}} --html {{}}", line_file, departures, page
+        ),
+        _command_line(f"simulate {{}} {window} --runs {RUNS} --html {{}}", line_file, report),
     )
     with progress("Planning") as advance:
         line = import_line(feed, route=ROUTE, direction=0, date=DATE, ridership=counts)
@@ -41,14 +47,14 @@ def command(output: options.Folder = "skipstop-demo", json: options.Json = False
     imported = summary(line)
     warn([*imported["warnings"], *advice.warnings])
     facts = {"import": imported, "plan": advice.to_dict(), "simulate": days.to_dict()}
-    printed = (notes(line), plan_text.lines(advice), verdicts.lines(days))
+    printed = (note_lines(line), plan_text.lines(advice), verdicts.lines(days))
     show(
         json,
         facts | {"page": str(page), "report": str(report)},
         [
             *(
-                "\n".join([f"$ {typed}", *own, ""])
-                for typed, own in zip(commands, printed, strict=True)
+                "\n".join([f"$ {command_line}", *lines, ""])
+                for command_line, lines in zip(commands, printed, strict=True)
             ),
             f"Open {page} and {report} in a browser.",
             "The input files beside them are templates for your own.",
@@ -57,7 +63,10 @@ def command(output: options.Folder = "skipstop-demo", json: options.Json = False
 
 
 def copy_inputs(output: PathLike) -> Path:
-    """Files that are already there stay as they are: somebody may have edited them."""
+    """Copy the demo's input files into a folder, and return the folder.
+
+    Files that are already there stay as they are, since somebody may have edited them.
+    """
     folder, bundled = make_folder(output), Path(str(files("skipstop") / "demo"))
     make_folder(folder / "gtfs")
     copies = {folder / path.relative_to(bundled): path for path in bundled.rglob("*.*")}
@@ -67,5 +76,6 @@ def copy_inputs(output: PathLike) -> Path:
     return folder
 
 
-def _typed(words: str, *paths: Path) -> str:
+def _command_line(words: str, *paths: Path) -> str:
+    """Return a command as a user would type it, with a quoted path in place of each `{}`."""
     return "skipstop " + words.format(*(shlex.quote(str(path)) for path in paths))

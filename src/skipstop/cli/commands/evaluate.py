@@ -1,3 +1,5 @@
+"""`skipstop evaluate` prices a given plan for one horizon file."""
+
 from typing import Annotated
 
 from typer import Option
@@ -6,7 +8,7 @@ from skipstop.cli import options
 from skipstop.cli.output import show
 from skipstop.common.errors import printable
 
-_PARTS = {
+_COST_LABELS = {
     "waiting_cost": "Waiting",
     "riding_cost": "Riding",
     "vehicle_cost": "Vehicle",
@@ -25,15 +27,20 @@ def command(
     from skipstop.model.horizon.horizon import Horizon
 
     problem = Horizon.read(horizon)
+    # Imported only now, so that a bad file is refused before the slow load of the kernels.
     from skipstop.model.horizon.evaluation import evaluate
 
-    priced = evaluate(problem, plan)
-    costs = {key: getattr(priced, key) for key in _PARTS}
-    lines = [f"{name:<8}{f'${costs[key]:,.3f}':>16}" for key, name in _PARTS.items()]
+    evaluation = evaluate(problem, plan)
+    costs = {key: getattr(evaluation, key) for key in _COST_LABELS}
+    lines = [f"{name:<8}{f'${costs[key]:,.3f}':>16}" for key, name in _COST_LABELS.items()]
     lines.append(
         "The plan is feasible."
-        if priced.feasible
+        if evaluation.feasible
         else "The plan is not feasible. The first fault of each trip:"
     )
-    lines += [f"  {printable(rule)}" for rule in priced.broken_rules]
-    show(json, costs | {"feasible": priced.feasible, "broken_rules": priced.broken_rules}, lines)
+    lines += [f"  {printable(rule)}" for rule in evaluation.broken_rules]
+    show(
+        json,
+        costs | {"feasible": evaluation.feasible, "broken_rules": evaluation.broken_rules},
+        lines,
+    )

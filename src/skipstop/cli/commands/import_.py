@@ -1,3 +1,8 @@
+"""`skipstop import` builds a line file from an agency's GTFS feed and ridership.
+
+The module's name ends in an underscore because `import` is a Python keyword.
+"""
+
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -52,32 +57,34 @@ def command(
         facts = summary(line)
         line.write(output)
     warn(facts["warnings"])
-    show(json, facts, [*notes(line), f"Wrote {output}."])
+    show(json, facts, [*note_lines(line), f"Wrote {output}."])
 
 
 def summary(line: "Line") -> dict[str, Any]:
+    """Return the facts about a line that `import --json` prints."""
     from skipstop.model.schedule.service_day import service_day
 
     day = service_day(line)
-    leaving_s = day.departure_s[day.is_main]
+    departures_s = day.departure_s[day.is_main]
     return {
         "route_id": line.route_id,
         "direction_id": line.direction_id,
         "date": line.date.isoformat(),
         "stops": day.stops,
-        "trips": len(leaving_s),
+        "trips": len(departures_s),
         "all_trips": len(day.trips) + len(day.left_out),
         "left_out_trips": len(day.left_out),
-        "first_departure": hms(leaving_s.min()),
-        "last_departure": hms(leaving_s.max()),
+        "first_departure": hms(departures_s.min()),
+        "last_departure": hms(departures_s.max()),
         "riders": round(float(day.demand.riders.sum()), 2),
         "warnings": [note.text for note in line.notes if note.warning],
         "notes": [note.model_dump() for note in line.notes],
     }
 
 
-def notes(line: "Line") -> Iterator[str]:
+def note_lines(line: "Line") -> Iterator[str]:
+    """Yield the line's title, and then what the import read, dropped, repaired and assumed."""
     yield line._title
     for kind in ("read", "dropped", "repaired", "assumed"):
-        own = (note for note in line.notes if note.kind == kind and not note.warning)
-        yield from (f"  {kind:<9}{printable(note.text)}" for note in own)
+        notes = (note for note in line.notes if note.kind == kind and not note.warning)
+        yield from (f"  {kind:<9}{printable(note.text)}" for note in notes)

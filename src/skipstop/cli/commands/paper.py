@@ -1,9 +1,11 @@
+"""`skipstop paper` repeats the experiments of the paper that skipstop is based on."""
+
 from typing import Annotated
 
 from typer import Option
 
 from skipstop.cli import options
-from skipstop.cli.output import progress, show, typed, warn
+from skipstop.cli.output import command_line, progress, show, warn
 from skipstop.common.errors import InputError
 from skipstop.common.files import make_folder, write_files
 
@@ -31,20 +33,22 @@ def command(
     from skipstop.studies.paper import experiments as paper
 
     check_seed(seed)
-    own, steps, coming = None, paper.STEPS, paper.paper_findings(quick, seed)
+    own_line, steps, pending_findings = None, paper.STEPS, paper.paper_findings(quick, seed)
     if line and start and end:
-        chosen = read_settings(settings)
-        day = api.day_with_riders(line, date, chosen)
-        leaving_s, warnings = api.departures_of(departures, day, chosen)
+        config = read_settings(settings)
+        day = api.day_with_riders(line, date, config)
+        departures_s, warnings = api.known_departures(departures, day, config)
         warn(warnings)
-        own, steps = day.line, paper.LINE_STEPS
-        coming = paper.line_findings(day, api.window_of(start, end), leaving_s, seed)
+        own_line, steps = day.line, paper.LINE_STEPS
+        pending_findings = paper.line_findings(
+            day, api.parse_window(start, end), departures_s, seed
+        )
     folder, findings = make_folder(output), []
     with progress("Redoing the paper") as advance:
-        for finding in coming:
+        for finding in pending_findings:
             findings.append(finding)
             advance(len(findings), steps)
-        files = paper.files_of(findings, own, typed())
+        files = paper.files_of(findings, own_line, command_line())
     write_files({folder / name: text for name, text in files.items()})
     items = [
         {key: getattr(finding, key) for key in ("title", "status", "verdict", "paper", "ours")}

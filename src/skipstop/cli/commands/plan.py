@@ -1,3 +1,5 @@
+"""`skipstop plan` advises each trip of a line in a window of time."""
+
 from typing import Annotated
 
 from typer import Option

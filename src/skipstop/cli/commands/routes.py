@@ -1,3 +1,5 @@
+"""`skipstop routes` lists what a GTFS feed holds, to help choose the flags of `import`."""
+
 from collections.abc import Iterator, Sequence
 from typing import Annotated, Any
 
@@ -30,6 +32,7 @@ def command(
 
 
 def _lines(routes: Sequence[dict[str, Any]]) -> Iterator[str]:
+    """Yield a heading for each route and direction, then its dates and its stop patterns."""
     for route in routes:
         direction = "" if route["direction_id"] is None else f" --direction {route['direction_id']}"
         yield (
@@ -45,16 +48,16 @@ def _lines(routes: Sequence[dict[str, Any]]) -> Iterator[str]:
             )
         elif not route["unusable_trips"]:
             yield "  It has no trips on any date."
-        for one in route["patterns"]:
+        for pattern in route["patterns"]:
             headway = (
                 ""
-                if one["median_headway_s"] is None
-                else f", about every {minutes(one['median_headway_s'])}"
+                if pattern["median_headway_s"] is None
+                else f", about every {minutes(pattern['median_headway_s'])}"
             )
             yield (
-                f"  --pattern {one['pattern']}  {counted(one['trips'], 'trip')}, "
-                f"{one['first_departure'][:-3]} to {one['last_departure'][:-3]}{headway}; "
-                f"{one['stops']} stops, {one['from']} to {one['to']}"
+                f"  --pattern {pattern['pattern']}  {counted(pattern['trips'], 'trip')}, "
+                f"{pattern['first_departure'][:-3]} to {pattern['last_departure'][:-3]}{headway}; "
+                f"{pattern['stops']} stops, {pattern['from']} to {pattern['to']}"
             )
-        for cause, trips_lost in route["unusable_trips"].items():
-            yield f"  Unusable: {counted(trips_lost, 'trip')} with {cause}."
+        for cause, trip_count in route["unusable_trips"].items():
+            yield f"  Unusable: {counted(trip_count, 'trip')} with {cause}."

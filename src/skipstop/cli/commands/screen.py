@@ -1,3 +1,5 @@
+"""`skipstop screen` simulates every line of a network, and ranks the lines for a pilot."""
+
 import re
 from pathlib import Path
 from typing import Annotated
@@ -48,7 +50,7 @@ def command(
 
     if (start is None) != (end is None):
         raise InputError("--from and --to go together. Give both, or use --period.")
-    periods = [*map(_period, period or ()), *([(start, end)] if start and end else [])]
+    periods = [*map(_split_period, period or ()), *([(start, end)] if start and end else [])]
     if Path(output).is_dir():
         outputs = (str(Path(output) / name) for name in ranking.FILES)
         check_outputs(outputs, [ridership, events, settings])
@@ -81,7 +83,8 @@ def command(
     tell(f"Wrote {Path(output) / 'index.html'}, with lines.csv and lines.parquet.{reused}")
 
 
-def _period(text: str) -> tuple[str, str]:
+def _split_period(text: str) -> tuple[str, str]:
+    """Split a period such as "7:00-9:00" or "7-9" into its start and its end."""
     times = [part + ":00" * part.isdigit() for part in re.split(r"\s*[-–]\s*", text.strip())]
     if len(times) != 2:
         raise InputError(f"--period: {quoted(text)} is not two times. Write it as 7:00-9:00.")

@@ -1,3 +1,5 @@
+"""`skipstop serve` runs the live service, with its console for dispatchers."""
+
 import os
 import secrets
 import sys
@@ -17,7 +19,8 @@ if TYPE_CHECKING:
     from skipstop.model.schedule.line import Line
     from skipstop.settings import Settings
 
-_LEAST_TOKEN = 16
+# A shorter token could be guessed.
+_MIN_TOKEN_LENGTH = 16
 
 
 def command(
@@ -49,8 +52,8 @@ def command(
     json: options.Json = False,
 ) -> None:
     """Advise a dispatcher from live feeds, and publish the skips that are accepted."""
-    is_played = demo or replay is not None
-    if (auto or speed) and not is_played:
+    is_demo_or_replay = demo or replay is not None
+    if (auto or speed) and not is_demo_or_replay:
         raise InputError(
             "--auto and --speed are for --demo and --replay. A real driver must be told by a "
             "person."
@@ -68,14 +71,14 @@ def command(
     from skipstop.settings import read_settings
     from skipstop.simulator.conditions import Conditions
 
-    access, chosen = _access(host), read_settings(settings)
-    served = _lines(lines, chosen)
-    decide = policy_named(policy, chosen.horizon.model_copy(update={"block": False}), seed=seed)
-    days = Conditions(noise=chosen.noise, what_if=chosen.what_if) if demo else None
+    access, config = _access(host), read_settings(settings)
+    served = _lines_to_serve(lines, config)
+    decide = policy_named(policy, config.horizon.model_copy(update={"block": False}), seed=seed)
+    days = Conditions(noise=config.noise, what_if=config.what_if) if demo else None
     sources = FeedSources(trip_updates, vehicle_positions, replay, days, speed, seed)
     with (
         listening(host, port) as listener,
-        launched(served, decide, chosen.live, sources, db, auto) as (service, jobs),
+        launched(served, decide, config.live, sources, db, auto) as (service, jobs),
     ):
         if not service.feeds:
             tell("warning: no feed is given, so advice comes only from posted departures.")
@@ -89,6 +92,7 @@ def command(
 
 
 def _access(host: str) -> "Access":
+    """Return the token that dispatchers need: SKIPSTOP_TOKEN, or else one made for this run."""
     from skipstop.live.web.access import Access, is_loopback
 
     token = os.environ.get("SKIPSTOP_TOKEN", "").strip()
@@ -97,14 +101,15 @@ def _access(host: str) -> "Access":
         raise InputError(
             f"--host {host}: other machines can reach this, so it needs a token. {cure}"
         )
-    if token and (len(token) < _LEAST_TOKEN or not token.isascii()):
+    if token and (len(token) < _MIN_TOKEN_LENGTH or not token.isascii()):
         raise InputError(
-            f"SKIPSTOP_TOKEN: it needs {_LEAST_TOKEN} or more plain characters. {cure}"
+            f"SKIPSTOP_TOKEN: it needs {_MIN_TOKEN_LENGTH} or more plain characters. {cure}"
         )
     return Access(token or secrets.token_urlsafe(24), is_private=bool(token))
 
 
-def _lines(paths: list[str] | None, settings: "Settings") -> "list[Line]":
+def _lines_to_serve(paths: list[str] | None, settings: "Settings") -> "list[Line]":
+    """Return the lines in these files, or the demo's made-up line if no file is named."""
     from skipstop.api import day_with_riders, import_line
 
     if paths:

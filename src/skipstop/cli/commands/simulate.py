@@ -1,9 +1,11 @@
+"""`skipstop simulate` compares policies on random days of one line."""
+
 from typing import Annotated
 
 from typer import Option
 
 from skipstop.cli import options
-from skipstop.cli.output import check_outputs, progress, show, tell, typed, warn
+from skipstop.cli.output import check_outputs, command_line, progress, show, tell, warn
 from skipstop.common.files import write_files
 
 
@@ -63,7 +65,7 @@ def command(
         if html is not None:
             from skipstop.report.board_page import board_page
 
-            write_files({html: board_page(result, typed())})
+            write_files({html: board_page(result, command_line())})
     warn(result.warnings)
     show(json, result.to_dict(), lines(result))
     if html is not None:

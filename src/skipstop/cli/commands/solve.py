@@ -1,3 +1,5 @@
+"""`skipstop solve` finds a plan for one horizon file, by a method of the user's choice."""
+
 import math
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Annotated, Any
@@ -35,22 +37,26 @@ def command(
     from skipstop.model.horizon.horizon import Horizon
 
     problem = Horizon.read(horizon)
+    # Imported only now, so that a bad file is refused before the slow load of the kernels.
     from skipstop.solvers.methods import solve
 
-    own = {
+    method_options = {
         "threads": threads,
         "sweeps": sweeps,
         "population": population,
         "generations": generations,
         "mutation_rate": mutation_rate,
     }
-    given: dict[str, Any] = {name: value for name, value in own.items() if value is not None}
+    given: dict[str, Any] = {
+        name: value for name, value in method_options.items() if value is not None
+    }
     with progress("Solving"):
         result = solve(problem, method, seed=seed, effort=effort, time_limit=time_limit, **given)
     show(json, {"method": method, **result.to_dict()}, _lines(result))
 
 
 def _lines(result: "Result") -> Iterator[str]:
+    """Yield the lines of text that show the plan, its cost, and whether it is proven optimal."""
     if not result.feasible:
         is_proven = result.lower_bound == math.inf
         yield (
@@ -58,7 +64,7 @@ def _lines(result: "Result") -> Iterator[str]:
             "rules:"
         )
         yield from (f"  {printable(rule)}" for rule in result.broken_rules)
-    yield from (f"Row {r:<3}{row}" for r, row in enumerate(result.plan.rows, 1))
+    yield from (f"Row {number:<3}{row}" for number, row in enumerate(result.plan.rows, 1))
     saved = result.all_stop_cost - result.cost
     share = f" ({abs(saved / result.all_stop_cost):.2%})" if result.all_stop_cost else ""
     yield (

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from skipstop.common.arguments import check_kind
+from skipstop.common.arguments import check_type
 from skipstop.common.arrays import Floats
 from skipstop.common.clock import parse_date
 from skipstop.common.errors import quoted
@@ -30,7 +30,7 @@ class DecisionContext:
     """The bus that is about to leave, what it inherits, and the trips behind it."""
 
     def __init__(self, line: Line, state: State, lookahead: Lookahead) -> None:
-        check_kind(line, Line)
+        check_type(line, Line)
         self.state, self.rules = state, line.rules
         self.day = service_day(line, state.date and parse_date(state.date, "date"))
         for key, skips in (*state.skips.items(), *state.pencilled.items()):

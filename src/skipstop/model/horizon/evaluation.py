@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from skipstop.common.arguments import check_kind
+from skipstop.common.arguments import check_type
 from skipstop.common.arrays import Floats
 from skipstop.model.horizon.horizon import Horizon
 from skipstop.model.horizon.packing import new_trajectories, pack, served_by_trip
@@ -78,7 +78,7 @@ class Evaluation:
 
 def evaluate(horizon: Horizon, plan: PlanLike) -> Evaluation:
     """Price a plan. One that breaks a rule has a cost too, and is marked as not feasible."""
-    check_kind(horizon, Horizon)
+    check_type(horizon, Horizon)
     plan = Plan(plan)
     served = served_by_trip(horizon, plan)
     run = Evaluation(horizon, pack(horizon), served)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from skipstop.common.arguments import whole_option
+from skipstop.common.arguments import checked_whole_number
 from skipstop.common.arrays import Floats
 from skipstop.common.cores import usable_cores
 from skipstop.model.horizon.horizon import Horizon
@@ -51,7 +51,9 @@ def exact(
 ) -> Result:
     """The cheapest plan. Branches share only `search`'s cost, so threads change no result."""
     deadline = Deadline(time_limit)
-    threads = usable_cores() if threads is None else whole_option("threads", threads, 1, 1024)
+    threads = (
+        usable_cores() if threads is None else checked_whole_number("threads", threads, 1, 1024)
+    )
     work = min(most_plans(constraints_of(horizon)), 10**30) * horizon._calls.size
     first = Search(horizon, seed, effort * min(work / 1e9, 1), deadline)
     _find_incumbent(first, horizon, start, work)

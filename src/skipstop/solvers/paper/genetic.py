@@ -4,7 +4,7 @@ import math
 import random
 from numbers import Real
 
-from skipstop.common.arguments import whole_option
+from skipstop.common.arguments import checked_whole_number
 from skipstop.common.arrays import Floats
 from skipstop.common.errors import InputError
 from skipstop.model.horizon.horizon import Horizon
@@ -27,8 +27,8 @@ def genetic(
     mutation_rate: float = 0.4,
 ) -> Result:
     """Select by roulette, cross at one point and mutate. The first generation is random."""
-    size = whole_option("population", population, 2, 100_000)
-    generations = max(1, round(effort * whole_option("generations", generations, 1, 10**6)))
+    size = checked_whole_number("population", population, 2, 100_000)
+    generations = max(1, round(effort * checked_whole_number("generations", generations, 1, 10**6)))
     if not (isinstance(mutation_rate, Real) and 0 <= mutation_rate <= 1):
         raise InputError(f"mutation rate: {mutation_rate} is not allowed. Give 0 to 1.")
     breeder = _Breeder(Judge(horizon, start), random.Random(seed), Deadline(time_limit))

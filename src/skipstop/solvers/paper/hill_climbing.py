@@ -1,6 +1,6 @@
 """`hill-climbing`: the sequential sweep of section 4.2 of the paper."""
 
-from skipstop.common.arguments import whole_option
+from skipstop.common.arguments import checked_whole_number
 from skipstop.model.horizon.horizon import Horizon
 from skipstop.model.horizon.plan import Plan
 from skipstop.solvers.deadline import Deadline
@@ -23,7 +23,7 @@ def hill_climbing(
     Both values are priced, as Theorem 4.1 counts them, though one is the value that it has.
     """
     deadline, judge = Deadline(time_limit), Judge(horizon, start)
-    for _ in range(max(1, round(effort * whole_option("sweeps", sweeps, 1, 10**6)))):
+    for _ in range(max(1, round(effort * checked_whole_number("sweeps", sweeps, 1, 10**6)))):
         for n, s in judge.cells.tolist():
             if deadline.passed:
                 return judge.result()
