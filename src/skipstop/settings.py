@@ -99,7 +99,7 @@ def sample_file() -> str:
     ]
     for name, section in Settings():
         lines += ["", *_comment_lines(type(section).__doc__), f"[{name}]"]
-        for key, value in section:
+        for key, value in section.model_dump().items():
             lines += [
                 *_comment_lines(type(section).model_fields[key].description),
                 f"# {key} = {json.dumps(value)}",

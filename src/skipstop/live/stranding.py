@@ -32,7 +32,8 @@ def _why_stranded(line_day: LineDay, trip_index: int, now: float) -> str | None:
     rules, arrivals = line_day.day.line.rules, sorted(arrivals_at(line_day, ahead[0], now))
     passing = next((arrival.at for arrival in arrivals if arrival.trip_index == trip_index), now)
     wait_s = next((c.at - passing for c in arrivals if c.at >= passing and not c.passes), 0.0)
-    most_s = 60 * max(rules.next_bus_within_min, rules.max_added_wait_min)  # False is 0
-    if most_s and wait_s > most_s + _LEEWAY_S:
+    limits_s = (rules.next_bus_within_s, rules.max_added_wait_s)
+    most_s = max((limit_s for limit_s in limits_s if limit_s is not None), default=None)
+    if most_s is not None and wait_s > most_s + _LEEWAY_S:
         return f"{start}, but they would now wait {minutes(wait_s)}."
     return None

@@ -1,18 +1,16 @@
-"""How buses behave at stops, what time is worth, and what an agency allows."""
+"""The parameters of a line: how buses behave at stops, what time is worth, and the rules.
 
-from typing import TYPE_CHECKING, Annotated, Literal
+Each class is a section of the settings and of a line file. `skipstop settings` prints their
+docstrings.
+"""
 
-from pydantic import (
-    BeforeValidator,
-    Field,
-    PlainSerializer,
-    ValidatorFunctionWrapHandler,
-    WrapValidator,
-)
+from typing import Annotated, Literal
+
+from pydantic import BeforeValidator, Field, PlainSerializer
 
 from skipstop.common.schema import Amount, Count, Section, Switch
 
-# The sd of a link's time as a share of its mean, where no log shows it.
+# The standard deviation of a link's running time as a share of its mean, where no log shows it.
 USUAL_LINK_CV = 0.25
 
 Doors = Literal["shared", "separate"]
@@ -47,21 +45,25 @@ class Values(Section):
     """An hour of one bus and its driver."""
 
 
-def _off_or(value: object, check: ValidatorFunctionWrapHandler) -> object:
-    """A limit that `false` lifts, since TOML has no way to write "none"."""
-    return value if value is False else check(value)
+def _read_limit(value: object) -> object:
+    """Read `false` as None. Files spell "no limit" that way, because TOML has no null."""
+    if value is None:
+        raise ValueError("it has no value. Give a number, or false for no limit.")
+    return None if value is False else value
+
+
+def _write_limit(value: float | None) -> object:
+    return False if value is None else value
 
 
 def _as_text(value: object) -> object:
+    """Let a stop_id that is all digits be written without quotes."""
     return str(value) if type(value) is int else value
 
 
-if TYPE_CHECKING:
-    CountLimit = int | Literal[False]
-    AmountLimit = float | Literal[False]
-else:
-    _LIFTABLE = WrapValidator(_off_or), PlainSerializer(lambda value: value)
-    CountLimit, AmountLimit = Annotated[Count, *_LIFTABLE], Annotated[Amount, *_LIFTABLE]
+# A limit is None in the code when it is lifted, and `false` in settings and line files.
+CountLimit = Annotated[Count | None, BeforeValidator(_read_limit), PlainSerializer(_write_limit)]
+AmountLimit = Annotated[Amount | None, BeforeValidator(_read_limit), PlainSerializer(_write_limit)]
 
 
 class Rules(Section):
@@ -96,20 +98,24 @@ class Rules(Section):
     protect_step_free_stops: Switch = False
     """Never skip a stop unless a stop next to it is wheelchair-accessible."""
 
+    @property
+    def next_bus_within_s(self) -> float | None:
+        return None if self.next_bus_within_min is None else 60 * self.next_bus_within_min
 
-def limit(value: float | Literal[False], scale: float = 1) -> float | None:
-    """A limit as a number, or None if it is lifted. In Python, 0 == False; here they differ."""
-    return None if value is False else value * scale
+    @property
+    def max_added_wait_s(self) -> float | None:
+        return None if self.max_added_wait_min is None else 60 * self.max_added_wait_min
 
 
-NO_LIMITS = Rules(
+# The rules with every limit on skipping lifted, as in the paper.
+NO_LIMITS = Rules.model_construct(
     mode="skip",
     one_run=False,
-    max_skips=False,
-    next_bus_within_min=False,
+    max_skips=None,
+    next_bus_within_min=None,
     next_bus_has_room=False,
-    max_added_wait_min=False,
-    daily_skips_per_stop=False,
-    least_saving=False,
-    least_saving_percent=False,
+    max_added_wait_min=None,
+    daily_skips_per_stop=None,
+    least_saving=None,
+    least_saving_percent=None,
 )

@@ -54,23 +54,21 @@ def cost_parts(plan: WindowPlan) -> list[tuple[str, float, float]]:
 
 def rules_in_words(line: Line, holds: bool) -> str:
     rules, protected = line.rules, len(protected_stops(line))
+    # A rule whose value is None is not in force.
     limits = (
-        (rules.one_run, "one unbroken run a trip"),
-        (rules.max_skips, f"at most {rules.max_skips} stops"),
-        (rules.next_bus_within_min, f"the next bus within {rules.next_bus_within_min:g} min"),
-        (rules.next_bus_has_room, "room on the next bus"),
-        (rules.max_added_wait_min, f"at most {rules.max_added_wait_min:g} min more to wait"),
-        (rules.daily_skips_per_stop, f"at most {rules.daily_skips_per_stop} skips a day at a stop"),
-        (rules.least_saving, f"a saving of at least ${rules.least_saving:g}"),
-        (
-            rules.least_saving_percent,
-            f"a saving of {rules.least_saving_percent:g}% of a trip's cost",
-        ),
-        (protected or False, counted(protected, "protected stop")),
-        (holds, f"holds of up to {rules.max_hold_s:g} s"),
+        (rules.one_run or None, "one unbroken run a trip"),
+        (rules.max_skips, "at most {} stops"),
+        (rules.next_bus_within_min, "the next bus within {:g} min"),
+        (rules.next_bus_has_room or None, "room on the next bus"),
+        (rules.max_added_wait_min, "at most {:g} min more to wait"),
+        (rules.daily_skips_per_stop, "at most {} skips a day at a stop"),
+        (rules.least_saving, "a saving of at least ${:g}"),
+        (rules.least_saving_percent, "a saving of {:g}% of a trip's cost"),
+        (protected or None, counted(protected, "protected stop")),
+        (rules.max_hold_s if holds else None, "holds of up to {:g} s"),
     )
     mode = "full skips" if rules.mode == "skip" else "drop-off only"
-    return "; ".join([mode, *(text for value, text in limits if value is not False)])
+    return "; ".join([mode, *(text.format(value) for value, text in limits if value is not None)])
 
 
 def stop_reason(line: Line, reason: StopReason) -> str:

@@ -46,7 +46,7 @@ def _lifted(line: Line) -> Iterator[tuple[str, dict[str, Any]]]:
     rules, everything = line.rules, {}
     for key in _LIMITS:
         value, off = getattr(rules, key), getattr(NO_LIMITS, key)
-        if value is not off and value != "skip":
+        if value != off:
             everything[key] = off
             yield key, {key: off}
     for key, off in _UNPROTECTED.items():

@@ -18,7 +18,6 @@ from skipstop.control.terminal.lookahead import Lookahead
 from skipstop.control.terminal.rollout import Rollout, inherited
 from skipstop.model.horizon.horizon import Horizon
 from skipstop.model.horizon.plan import Plan
-from skipstop.model.parameters import limit
 from skipstop.model.schedule.line import Line
 from skipstop.model.schedule.service_day import service_day
 
@@ -95,7 +94,7 @@ class DecisionContext:
         )
 
     def horizon(self) -> Horizon:
-        rules, most_skips = self.rules, limit(self.rules.max_skips)
+        rules = self.rules
         return self.dispatch_order.horizon(
             self.turns,
             self.leader_s,
@@ -105,9 +104,9 @@ class DecisionContext:
             previous_skips=self.skips_of(self.ahead),
             all_stop_trips=tuple(r for r, t in enumerate(self.decided) if self.why_all_stop(t)),
             one_run=rules.one_run,
-            max_skips=None if most_skips is None else int(most_skips),
+            max_skips=rules.max_skips,
             skip_budget=self._budget(),
-            next_bus_within_s=limit(rules.next_bus_within_min, 60),
+            next_bus_within_s=rules.next_bus_within_s,
         )
 
     def pricing(self, rows: int = 1) -> Rollout:
@@ -128,7 +127,7 @@ class DecisionContext:
         return tuple(s for s in range(1, day.stops - 1) if s not in barred)
 
     def _budget(self) -> tuple[int, ...] | None:
-        if (daily := self.rules.daily_skips_per_stop) is False:
+        if (daily := self.rules.daily_skips_per_stop) is None:
             return None
         others = (skips for key, skips in self.state.skips.items() if key != self.state.trip_id)
         used = Counter(s for skips in others for s in skips)

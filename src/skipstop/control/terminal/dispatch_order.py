@@ -10,7 +10,6 @@ from skipstop.common.arrays import Floats
 from skipstop.common.errors import InputError, quoted
 from skipstop.model.horizon.horizon import Horizon
 from skipstop.model.limits import check_size
-from skipstop.model.parameters import limit
 from skipstop.model.schedule.service_day import ServiceDay
 
 
@@ -103,7 +102,7 @@ class DispatchOrder:
             request_stops=line.bus.request_stops,
             value_per_hour=line.value_per_hour,
             mode=line.rules.mode,
-            max_added_wait_s=limit(line.rules.max_added_wait_min, 60),
+            max_added_wait_s=line.rules.max_added_wait_s,
             next_bus_has_room=line.rules.next_bus_has_room,
             leader_arrival_s=leader_s,
             closing_arrival_s=closing_s,

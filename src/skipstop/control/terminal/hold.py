@@ -12,7 +12,6 @@ from skipstop.control.terminal.reasons import why_hold
 from skipstop.control.terminal.skip import Skip
 from skipstop.model.horizon.horizon import Horizon
 from skipstop.model.horizon.plan import Plan
-from skipstop.model.parameters import limit
 from skipstop.model.schedule.line import Line
 
 # The second solve starts from the first one's plan, and needs little work.
@@ -57,9 +56,7 @@ class HoldAndSkip:
 
 
 def _holds_s(context: DecisionContext, horizon: Horizon, plan: Plan) -> Floats:
-    return best_holds_s(
-        horizon, plan, context.most_holds_s(), limit(context.rules.least_saving) or 0.0
-    )
+    return best_holds_s(horizon, plan, context.most_holds_s(), context.rules.least_saving)
 
 
 def _with_hold(context: DecisionContext, advice: Advice, hold_s: float) -> Advice:

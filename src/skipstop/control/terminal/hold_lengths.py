@@ -13,7 +13,9 @@ from skipstop.solvers.local_search.descent_kernel import is_better
 _STEPS_S = (60, 30, 15)
 
 
-def best_holds_s(horizon: Horizon, plan: Plan, most_s: Floats, least_saving: float) -> Floats:
+def best_holds_s(
+    horizon: Horizon, plan: Plan, most_s: Floats, least_saving: float | None
+) -> Floats:
     """A hold for each row of the plan, found by ever smaller steps. A hold is bus time.
 
     No bus is held until the next is ready, nor so that riders who were passed wait too long.
@@ -52,4 +54,4 @@ def best_holds_s(horizon: Horizon, plan: Plan, most_s: Floats, least_saving: flo
                 if is_allowed and is_better(*(trial := priced(trial_s)), *best):
                     holds_s, best, has_moved = trial_s, trial, True
     unheld_s = np.append(0.0, holds_s[1:])
-    return unheld_s if priced(unheld_s)[0] - best[0] < least_saving else holds_s
+    return unheld_s if priced(unheld_s)[0] - best[0] < (least_saving or 0.0) else holds_s

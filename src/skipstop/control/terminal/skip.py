@@ -85,7 +85,9 @@ class Skip:
         without = pricing.run({})
         saving, rules = without.cost - advised.cost, context.rules
         trip_cost = without.cost / (len(pricing.keys) + 1)
-        least = max(rules.least_saving, rules.least_saving_percent / 100 * trip_cost)  # False is 0
+        least = max(
+            rules.least_saving or 0.0, (rules.least_saving_percent or 0.0) / 100 * trip_cost
+        )
         if saving < max(least, _LEAST_DOLLARS):
             reason = "No skip pays once the trips behind are counted."
             if saving >= _LEAST_DOLLARS:
