@@ -10,8 +10,9 @@ from skipstop.model.horizon.horizon import Horizon
 from skipstop.model.horizon.packing import new_trajectories, pack, served_by_trip
 from skipstop.model.horizon.plan import Plan, PlanLike
 from skipstop.model.horizon.pricing_kernel import price
-from skipstop.model.horizon.rules import broken_rules, keeps_row_rules
+from skipstop.model.horizon.rules import find_violations, keeps_row_rules
 from skipstop.model.horizon.state_kernel import RIDING, VEHICLE, WAITING, Problem
+from skipstop.model.horizon.violations import Violation, describe
 
 
 class Evaluation:
@@ -31,6 +32,7 @@ class Evaluation:
         self.vehicle_cost: float = problem.vehicle_per_s * seconds[VEHICLE]
         self.feasible = not violation
         self.broken_rules: tuple[str, ...] = ()
+        self._violations: tuple[Violation, ...] = ()
 
     @cached_property
     def arrival_s(self) -> Floats:
@@ -83,5 +85,13 @@ def evaluate(horizon: Horizon, plan: PlanLike) -> Evaluation:
     served = served_by_trip(horizon, plan)
     run = Evaluation(horizon, pack(horizon), served)
     if not (run.feasible and keeps_row_rules(horizon, plan, served)):
-        run.feasible, run.broken_rules = False, broken_rules(horizon, plan, run._trajectories)
+        run.feasible, run._violations = False, find_violations(horizon, plan, run._trajectories)
+        run.broken_rules = tuple(_sentence(violation, horizon) for violation in run._violations)
     return run
+
+
+def _sentence(violation: Violation, horizon: Horizon) -> str:
+    """Describe a violation with trips numbered from 1, as they are in a horizon file."""
+    is_closing_bus = violation.trip == len(horizon.dispatch_s)
+    bus = "the closing bus" if is_closing_bus else f"trip {violation.trip + 1}"
+    return describe(violation, horizon.stops, bus)

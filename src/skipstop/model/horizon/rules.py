@@ -6,14 +6,13 @@ from collections.abc import Iterator
 import numpy as np
 
 from skipstop.common.arrays import Floats
-from skipstop.common.clock import duration
-from skipstop.common.errors import counted, quoted
 from skipstop.model.horizon import rules_kernel
 from skipstop.model.horizon.horizon import Horizon, once_a_horizon
 from skipstop.model.horizon.packing import served_by_trip
 from skipstop.model.horizon.plan import Plan
 from skipstop.model.horizon.rules_kernel import SkipConstraints, keeps_rules, row_fault
 from skipstop.model.horizon.state_kernel import TOLERANCE, VIOLATION, Trajectories
+from skipstop.model.horizon.violations import Rule, Violation
 
 
 @once_a_horizon
@@ -66,69 +65,61 @@ def keeps_row_rules(horizon: Horizon, plan: Plan, served: Floats) -> bool:
     return is_as_frozen and keeps_rules(constraints_of(horizon), served, 0, len(plan))
 
 
-def broken_rules(horizon: Horizon, plan: Plan, trajectories: Trajectories) -> tuple[str, ...]:
-    """A sentence for each trip that breaks a rule. The trajectories holds this plan's run."""
-    broken = list(_faults_of_rows(horizon, plan))
-    if horizon.model == "paper":
-        broken += _faults_of_paper_run(horizon, trajectories)
-    else:
-        broken += _faults_of_closed_run(horizon, trajectories)
-    return tuple(broken)
+def find_violations(
+    horizon: Horizon, plan: Plan, trajectories: Trajectories
+) -> tuple[Violation, ...]:
+    """Return the rules that a plan breaks. `trajectories` must hold the run of this plan."""
+    of_run = _paper_violations if horizon.model == "paper" else _harm_violations
+    return (*_row_violations(horizon, plan), *of_run(horizon, trajectories))
 
 
-def _faults_of_rows(horizon: Horizon, plan: Plan) -> Iterator[str]:
-    if horizon.frozen_first_trip not in (None, plan.rows[0]):
-        yield f"Trip 1 has already left as {horizon.frozen_first_trip}."
+def _row_violations(horizon: Horizon, plan: Plan) -> Iterator[Violation]:
+    """Yield, for each row of the plan, the first rule on skips that it breaks."""
+    frozen = horizon.frozen_first_trip
+    if frozen is not None and frozen != plan.rows[0]:
+        yield Violation(Rule.FROZEN_TRIP, 0, detail=frozen)
     constraints, served = constraints_of(horizon), served_by_trip(horizon, plan)
     gaps_s = gaps_behind_s(horizon)
     within_s = math.inf if horizon.next_bus_within_s is None else horizon.next_bus_within_s
-    for r, n in enumerate(constraints.row_trips):
-        fault, s = row_fault(constraints, served, r)
-        trip, stop = f"Trip {n + 1}", quoted(horizon.stops[s])
+    for row, trip in enumerate(constraints.row_trips.tolist()):
+        fault, stop = row_fault(constraints, served, row)
         match fault:
-            case rules_kernel.NOT_A_CANDIDATE if gaps_s[r] > within_s + TOLERANCE:
-                yield f"{trip} skips stops, and no bus follows it within {duration(within_s)}."
+            case rules_kernel.NOT_A_CANDIDATE if gaps_s[row] > within_s + TOLERANCE:
+                yield Violation(Rule.NEXT_BUS_WITHIN, trip, None, gaps_s[row], within_s)
             case rules_kernel.BROKEN_RUN:
-                yield f"{trip} starts a second run of skips at {stop}, and only one is allowed."
+                yield Violation(Rule.ONE_RUN, trip, stop)
             case rules_kernel.OVER_BUDGET:
-                yield f"{trip} skips {stop}, which is past its budget of skips."
+                yield Violation(Rule.SKIP_BUDGET, trip, stop)
             case rules_kernel.NOT_A_CANDIDATE:
-                yield f"{trip} skips {stop}, which it must serve."
+                yield Violation(Rule.MUST_SERVE, trip, stop)
             case rules_kernel.TOO_MANY:
-                skips = counted(len(plan.skipped(r)), "stop")
-                yield f"{trip} skips {skips}, and the most is {horizon.max_skips}."
+                skips = len(plan.skipped(row))
+                yield Violation(Rule.MAX_SKIPS, trip, None, skips, constraints.max_skips)
             case rules_kernel.TWICE_IN_A_ROW:
-                what = stop if constraints.drop_off_only else "stops"
-                yield f"{trip} and the one before it both skip {what}, so riders are passed twice."
+                # With full skips, any two skips in a row break the rule, whichever the stops are.
+                yield Violation(
+                    Rule.PASSED_TWICE, trip, stop if constraints.drop_off_only else None
+                )
 
 
-def _faults_of_closed_run(horizon: Horizon, trajectories: Trajectories) -> Iterator[str]:
-    """The limits on harm, which the bus after the one that skips keeps or breaks."""
+def _harm_violations(horizon: Horizon, trajectories: Trajectories) -> Iterator[Violation]:
+    """Yield each bus of the closed model that comes too late or too full for passed riders."""
     trips, most_s = len(horizon.dispatch_s), horizon.max_added_wait_s
-    for n in np.flatnonzero(trajectories.totals[1 : trips + 2, -1, VIOLATION]):
-        bus = f"trip {n + 1}" if n < trips else "the closing bus"
-        arrival_s = trajectories.arrival_s[n + 1] if n < trips else horizon.closing_arrival_s
-        waits_s = arrival_s - trajectories.passed_s[n]
+    for trip in np.flatnonzero(trajectories.totals[1 : trips + 2, -1, VIOLATION]).tolist():
+        arrival_s = trajectories.arrival_s[trip + 1] if trip < trips else horizon.closing_arrival_s
+        waits_s = arrival_s - trajectories.passed_s[trip]
         if most_s is not None and waits_s.max() > most_s + TOLERANCE:
-            yield (
-                f"Riders passed at {quoted(horizon.stops[waits_s.argmax()])} wait "
-                f"{duration(waits_s.max())} more for {bus}, and the most is {duration(most_s)}."
-            )
+            yield Violation(Rule.MAX_ADDED_WAIT, trip, int(waits_s.argmax()), waits_s.max(), most_s)
         else:
-            s = np.diff(trajectories.totals[n + 1, :, VIOLATION]).argmax()
-            yield f"Riders passed at {quoted(horizon.stops[s])} find no room on {bus}."
+            stop = int(np.diff(trajectories.totals[trip + 1, :, VIOLATION]).argmax())
+            yield Violation(Rule.NEXT_BUS_HAS_ROOM, trip, stop)
 
 
-def _faults_of_paper_run(horizon: Horizon, trajectories: Trajectories) -> Iterator[str]:
-    for n, capacity in enumerate(horizon.capacity):
-        load, headway_s = trajectories.load[n + 1], trajectories.headway_s[n + 1]
+def _paper_violations(horizon: Horizon, trajectories: Trajectories) -> Iterator[Violation]:
+    """Yield each trip of the paper model that is over capacity or overtakes the bus ahead."""
+    for trip, capacity in enumerate(horizon.capacity):
+        load, headway_s = trajectories.load[trip + 1], trajectories.headway_s[trip + 1]
         if load.max() - capacity > TOLERANCE:
-            yield (
-                f"Trip {n + 1} leaves {quoted(horizon.stops[load.argmax()])} with "
-                f"{load.max():.1f} riders, over its capacity of {capacity:g}."
-            )
+            yield Violation(Rule.CAPACITY, trip, int(load.argmax()), load.max(), capacity)
         if -headway_s.min() > TOLERANCE:
-            yield (
-                f"Trip {n + 1} reaches {quoted(horizon.stops[headway_s.argmin()])} "
-                f"{-headway_s.min():.1f} s before trip {n} leaves it, and buses may not overtake."
-            )
+            yield Violation(Rule.NO_OVERTAKING, trip, int(headway_s.argmin()), -headway_s.min())
