@@ -6,6 +6,7 @@ from skipstop.common.clock import duration, hm, minutes
 from skipstop.common.errors import counted, printable
 from skipstop.control.advice import Advice
 from skipstop.control.state import Skips
+from skipstop.model.horizon.violations import Rule, Violation, describe
 from skipstop.model.schedule.service_day import ServiceDay
 
 
@@ -70,6 +71,15 @@ def who_pays(day: ServiceDay, advice: Advice, leaving_s: float) -> str:
     if not helped:
         return f"{pay}."
     return f"{pay}; {helped:,} {'rides or waits' if helped == 1 else 'ride or wait'} less."
+
+
+def broken_rule(day: ServiceDay, violation: Violation) -> str:
+    """Say which rule the advice for one bus breaks. That bus is the violation's trip 0."""
+    is_harm = violation.rule in (Rule.MAX_ADDED_WAIT, Rule.NEXT_BUS_HAS_ROOM)
+    # Stops that share a name are numbered, except where the line itself protects or promises one.
+    is_named = violation.rule in (Rule.PROTECTED_STOP, Rule.PROMISED_STOP)
+    names = day.line.stop_names if is_named else day.stop_labels
+    return describe(violation, names, "the next bus" if is_harm else "this bus")
 
 
 def saving(dollars: float) -> str:

@@ -14,6 +14,7 @@ from typing import NamedTuple
 
 from skipstop.common.errors import InputError, quoted
 from skipstop.control.advice import Advice, Policy
+from skipstop.control.damping import DampedPolicy
 from skipstop.control.state import State
 from skipstop.live import outgoing
 from skipstop.live.clock import Clock
@@ -68,7 +69,7 @@ class Service:
         self.stepped_at = time.monotonic()
         self.on_advice: Callable[[float], None] = lambda seconds: None
         """Is told how long after a change in the feed each piece of advice came."""
-        self._workers = PolicyWorkers(named, policy, options.clear_gain, processes)
+        self._workers = PolicyWorkers(named, DampedPolicy(policy, options.clear_gain), processes)
         self._read: tuple[Snapshot | None, ...] = ()
         self._asked: dict[tuple[str, str], State] = {}
         self._changed_at, self._published = time.monotonic(), 0
@@ -146,7 +147,8 @@ class Service:
                 self._asked[key] = state = replace(state, pencilled={})
                 if instruction.proposal is None or asked.get(key) != state:
                     future = self._workers.submit(
-                        workflow.name, request.state, instruction.proposal or instruction.told
+                        workflow.name,
+                        replace(request.state, proposed=instruction.proposal or instruction.told),
                     )
                     waiting[future] = request, requests
                     return

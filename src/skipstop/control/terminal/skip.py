@@ -21,6 +21,10 @@ from skipstop.solvers.result import Method
 # With no least saving set, a gain below this is still only rounding.
 _LEAST_DOLLARS = 0.005
 
+# A trip that already has advice is decided again at every change of the feed. Those searches go on
+# from the last plan, so they need less effort than the first.
+_REPEAT_EFFORT = 0.1
+
 _Rows = dict[str, Skips]
 
 
@@ -61,7 +65,8 @@ class Skip:
         self, context: DecisionContext, horizon: Horizon, pencilled: Mapping[str, Skips]
     ) -> _Rows:
         start = context.plan_of(pencilled) if any(pencilled.values()) else None
-        result = solve(horizon, self.method, seed=self.seed, effort=self.effort, start=start)
+        effort = self.effort if context.state.proposed is None else min(self.effort, _REPEAT_EFFORT)
+        result = solve(horizon, self.method, seed=self.seed, effort=effort, start=start)
         plan = result.plan if result.feasible else horizon.all_stop_plan()
         if self.lookahead.scenarios and plan.skipped(0):
             samples = sampled(context, horizon, self.lookahead.scenarios, self.seed)

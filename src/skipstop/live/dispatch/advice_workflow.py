@@ -7,7 +7,8 @@ from typing import Any
 from skipstop.common.errors import InputError, quoted
 from skipstop.control import words
 from skipstop.control.advice import Advice
-from skipstop.control.damping import CLEAR_HOLD_S, Priced, priced
+from skipstop.control.damping import CLEAR_HOLD_S
+from skipstop.control.pricing import PricedAdvice, price_advice
 from skipstop.control.state import Skips
 from skipstop.live.clock import Clock, local
 from skipstop.live.dispatch.instructions import Instruction, details_of, skips_and_hold
@@ -113,7 +114,7 @@ class AdviceWorkflow:
                     )
                     line_day.observed.add((trip_index, position))
 
-    def price(self, line_day: LineDay, trip_index: int, skips: Skips) -> Priced:
+    def price(self, line_day: LineDay, trip_index: int, skips: Skips) -> PricedAdvice:
         if not all(0 < position < line_day.day.stops - 1 for position in skips):
             raise InputError(
                 f"skips: give positions from 1 to {line_day.day.stops - 2}. Both ends are always "
@@ -125,7 +126,7 @@ class AdviceWorkflow:
             hold_s=skips_and_hold(instruction.proposal or instruction.told)[1],
             reason="A dispatcher chose it.",
         )
-        return priced(self.line, line_day.state(trip_index, self._now_s(line_day)), advice)
+        return price_advice(self.line, line_day.state(trip_index, self._now_s(line_day)), advice)
 
     def accept(
         self,
@@ -146,8 +147,9 @@ class AdviceWorkflow:
             own = own._replace(advice=instruction.proposal)
         else:
             event, own = "edited", self.price(line_day, trip_index, skips)
-            if own.broken_rules:
-                raise Refusal(f"That breaks a rule. {own.broken_rules[0]}")
+            if own.violations:
+                broken = words.broken_rule(line_day.day, own.violations[0])
+                raise Refusal(f"That breaks a rule. {broken}")
         self._decide(
             line_day,
             self._event(
@@ -184,7 +186,7 @@ class AdviceWorkflow:
             rest = replace(
                 told, skips=tuple(position for position in told.skips if position not in positions)
             )
-            own = priced(self.line, line_day.state(trip_index, self._now_s(line_day)), rest)
+            own = price_advice(self.line, line_day.state(trip_index, self._now_s(line_day)), rest)
             details |= self._told_details(line_day, trip_index, own)
         names = words.stretches(self.line.stop_names, positions)
         self._decide(
@@ -256,7 +258,9 @@ class AdviceWorkflow:
     def _ready_s(self, line_day: LineDay, trip_index: int) -> float:
         return line_day.tracker.departure(trip_index, self._now_s(line_day)).at_s
 
-    def _told_details(self, line_day: LineDay, trip_index: int, own: Priced) -> dict[str, Any]:
+    def _told_details(
+        self, line_day: LineDay, trip_index: int, own: PricedAdvice
+    ) -> dict[str, Any]:
         """The details of what a driver is told."""
         until_s = line_day.instructions[trip_index].leaving_s(
             own.advice, self._ready_s(line_day, trip_index)

@@ -9,7 +9,6 @@ from collections.abc import Mapping
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
 
 from skipstop.control.advice import Advice, Policy
-from skipstop.control.damping import review
 from skipstop.control.state import State
 from skipstop.model.schedule.line import Line
 
@@ -19,23 +18,21 @@ _lines: dict[str, Line] = {}  # a worker's own
 class PolicyWorkers:
     """Each line always goes to the same worker, which keeps what it has worked out about it."""
 
-    def __init__(
-        self, lines: Mapping[str, Line], policy: Policy, clear_gain: float, processes: int
-    ) -> None:
-        self._lines, self._policy, self._clear_gain = lines, policy, clear_gain
+    def __init__(self, lines: Mapping[str, Line], policy: Policy, processes: int) -> None:
+        self._lines, self._policy = lines, policy
         self._worker_of = {name: i % max(processes, 1) for i, name in enumerate(lines)}
         self._is_local = not processes
         self._pools = [self._start(i) for i in range(max(processes, 1))]
 
-    def submit(self, name: str, state: State, standing: Advice | None) -> "Future[Advice]":
-        rest, worker = (state, self._policy, standing, self._clear_gain), self._worker_of[name]
+    def submit(self, name: str, state: State) -> "Future[Advice]":
+        worker = self._worker_of[name]
         if self._is_local:
-            return self._pools[0].submit(review, self._lines[name], *rest)
+            return self._pools[0].submit(self._policy, self._lines[name], state)
         try:
-            return self._pools[worker].submit(_review, name, *rest)
+            return self._pools[worker].submit(_decide, name, self._policy, state)
         except RuntimeError:  # the worker died
             self._pools[worker] = self._start(worker)
-            return self._pools[worker].submit(_review, name, *rest)
+            return self._pools[worker].submit(_decide, name, self._policy, state)
 
     def close(self) -> None:
         for pool in self._pools:
@@ -72,7 +69,5 @@ def _end_with(parent: int) -> None:
     os._exit(0)
 
 
-def _review(
-    name: str, state: State, policy: Policy, standing: Advice | None, gain: float
-) -> Advice:
-    return review(_lines[name], state, policy, standing, gain)
+def _decide(name: str, policy: Policy, state: State) -> Advice:
+    return policy(_lines[name], state)

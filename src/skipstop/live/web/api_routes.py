@@ -9,6 +9,7 @@ from fastapi import APIRouter, Body, HTTPException, Response
 from skipstop.common.clock import hm, parse_time
 from skipstop.common.errors import InputError, quoted, suggestion
 from skipstop.common.schema import parse
+from skipstop.control import words
 from skipstop.live.dispatch import pilot_log
 from skipstop.live.dispatch.advice_workflow import AdviceWorkflow, Refusal
 from skipstop.live.dispatch.line_day import LineDay
@@ -83,7 +84,10 @@ def api_routes(service: Service) -> APIRouter:
         with service.lock:
             workflow = workflow_of(service, line)
             line_day, trip_index = workflow.find(body.date, body.trip_id)
-            advice, broken, _ = workflow.price(line_day, trip_index, tuple(body.skipped_positions))
+            advice, violations, _ = workflow.price(
+                line_day, trip_index, tuple(body.skipped_positions)
+            )
+            broken = [words.broken_rule(line_day.day, violation) for violation in violations]
             now_s = service.clock.now() - line_day.tracker.day_start
             return views.advice_view(line_day, trip_index, advice, now_s) | {"broken_rules": broken}
 
