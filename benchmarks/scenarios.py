@@ -5,9 +5,12 @@ from benchmarks.measure import header, row, shown
 from benchmarks.pays import CHICAGO, XIAMEN
 from skipstop import simulate
 from skipstop.control.terminal.lookahead import Lookahead
-from skipstop.control.terminal.skip import Skip
+from skipstop.control.terminal.skip import SkipPolicy
 
-POLICIES = {"skip": Skip(Lookahead(scenarios=0)), "sampled": Skip(Lookahead(scenarios=8))}
+POLICIES = {
+    "skip": SkipPolicy(Lookahead(scenarios=0)),
+    "sampled": SkipPolicy(Lookahead(scenarios=8)),
+}
 
 
 def run():

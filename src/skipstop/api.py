@@ -139,9 +139,9 @@ def plan(
         The advice for each trip, and the window's cost with and without it, in dollars of valued
         time.
     """
-    from skipstop.control.planning.explain import explained
+    from skipstop.control.planning.explain import explain_plan
     from skipstop.control.planning.lateness import late_departures
-    from skipstop.control.planning.window import roll
+    from skipstop.control.planning.window import plan_window
     from skipstop.control.policies import policy_named
 
     window_s = parse_window(start, end)
@@ -156,9 +156,9 @@ def plan(
     late_departures_s = late_departures(day, late.items() if isinstance(late, Mapping) else late)
     warnings += _lateness_warnings(day, window_s, late_departures_s)
     departures_s |= late_departures_s
-    result = roll(day, window_s, departures_s, policy, progress)
+    result = plan_window(day, window_s, departures_s, policy, progress)
     if explain:
-        result = explained(result, departures_s, policy, progress)
+        result = explain_plan(result, departures_s, policy, progress)
     return replace(result, warnings=(*warnings, *result.warnings))
 
 

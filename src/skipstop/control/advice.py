@@ -43,7 +43,7 @@ Policy = Callable[[Line, State], Advice]
 MOST_HOLD_S = 3600
 
 
-def checked(advice: Advice, stops: int) -> Advice:
+def validate_advice(advice: Advice, stops: int) -> Advice:
     """A policy may be a user's own, and its advice goes on to kernels that check nothing."""
     if not isinstance(advice, Advice):
         raise InputError(f"policy: it gave {quoted(advice)}. Return a skipstop.Advice.")

@@ -6,7 +6,7 @@ advice that keeps changing.
 
 from dataclasses import dataclass, replace
 
-from skipstop.control.advice import Advice, Policy, checked
+from skipstop.control.advice import Advice, Policy, validate_advice
 from skipstop.control.pricing import price_advice
 from skipstop.control.state import State
 from skipstop.model.schedule.line import Line
@@ -29,7 +29,10 @@ class DampedPolicy:
     clear_gain: float
 
     def __call__(self, line: Line, state: State) -> Advice:
-        fresh, proposed = checked(self.policy(line, state), len(line.stop_ids)), state.proposed
+        fresh, proposed = (
+            validate_advice(self.policy(line, state), len(line.stop_ids)),
+            state.proposed,
+        )
         if proposed is None or not (proposed.skips or proposed.hold_s):
             return fresh
         if (fresh.skips, fresh.hold_s) == (proposed.skips, proposed.hold_s):

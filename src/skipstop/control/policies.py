@@ -4,10 +4,10 @@ from skipstop.common.arguments import check_seed
 from skipstop.common.errors import InputError, quoted, suggestion
 from skipstop.control.advice import Advice, Policy
 from skipstop.control.state import State
-from skipstop.control.terminal.hold import Hold, HoldAndSkip
+from skipstop.control.terminal.hold import HoldAndSkipPolicy, HoldPolicy
 from skipstop.control.terminal.lookahead import Lookahead
 from skipstop.control.terminal.paper_policy import PaperPolicy
-from skipstop.control.terminal.skip import Skip
+from skipstop.control.terminal.skip import SkipPolicy
 from skipstop.model.schedule.line import Line
 from skipstop.solvers.methods import check_method
 from skipstop.solvers.result import Method
@@ -22,12 +22,12 @@ def policy_named(
 ) -> Policy:
     check_method(method)
     check_seed(seed)
-    skip = Skip(lookahead, method, seed)
+    skip = SkipPolicy(lookahead, method, seed)
     policies: dict[str, Policy] = {
         "all-stop": all_stop,
         "skip": skip,
-        "hold": Hold(lookahead),
-        "hold-and-skip": HoldAndSkip(skip),
+        "hold": HoldPolicy(lookahead),
+        "hold-and-skip": HoldAndSkipPolicy(skip),
         "paper": PaperPolicy(lookahead.trips, method, seed),
         "myopic": PaperPolicy(1, method, seed),
     }

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from skipstop.control.advice import Policy, checked
+from skipstop.control.advice import Policy, validate_advice
 from skipstop.control.forecasts import not_yet_left
 from skipstop.control.observations import Observations
 from skipstop.control.policies import all_stop
@@ -79,7 +79,7 @@ class SimulatedDay:
             if scenario.in_window[n] and policy is not all_stop:
                 self.drive(self.ready_s[n])
                 state = self._state(n, observations)
-                advice = checked(policy(scenario.day.line, state), scenario.day.stops)
+                advice = validate_advice(policy(scenario.day.line, state), scenario.day.stops)
                 observations.record_advice(state, advice)
                 self.dispatch(n, advice.skips, advice.hold_s)
             else:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any, Protocol
 
 from skipstop.model.horizon.evaluation import evaluate
-from skipstop.model.horizon.horizon import Horizon, once_a_horizon
+from skipstop.model.horizon.horizon import Horizon, cached_per_horizon
 from skipstop.model.horizon.packing import new_trajectories, pack, served_by_trip
 from skipstop.model.horizon.plan import Plan, PlanLike
 from skipstop.model.horizon.pricing_kernel import price
@@ -66,7 +66,7 @@ class Result:
         )
 
 
-@once_a_horizon
+@cached_per_horizon
 def _all_stop_cost(horizon: Horizon) -> float:
     served = served_by_trip(horizon, horizon.all_stop_plan())
     return price(pack(horizon), new_trajectories(horizon), served, 0, 0, False)[0]

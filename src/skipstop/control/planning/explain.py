@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 from skipstop.control.advice import Policy
-from skipstop.control.planning.window import Progress, roll
+from skipstop.control.planning.window import Progress, plan_window
 from skipstop.control.planning.window_plan import RuleCost, StopReason, WindowPlan
 from skipstop.model.parameters import NO_LIMITS
 from skipstop.model.schedule.line import Line
@@ -24,7 +24,7 @@ _UNPROTECTED: dict[str, Any] = {
 }
 
 
-def explained(
+def explain_plan(
     plan: WindowPlan, departures: Mapping[str, float], policy: Policy, progress: Progress | None
 ) -> WindowPlan:
     """A rule's cost is what the same window saves more when that rule alone is lifted."""
@@ -34,7 +34,7 @@ def explained(
         if progress:
             progress(done, len(lifted))
         line = day.line._changed(rules=day.line.rules.model_copy(update=changes))
-        freer = roll(service_day(line, day.date), plan._window_s, departures, policy)
+        freer = plan_window(service_day(line, day.date), plan._window_s, departures, policy)
         costs.append(
             RuleCost(rule, (freer.all_stop_cost - freer.cost) - (plan.all_stop_cost - plan.cost))
         )

@@ -7,7 +7,7 @@ import numpy as np
 
 from skipstop.common.clock import hm
 from skipstop.common.errors import InputError
-from skipstop.control.advice import Effect, Policy, checked
+from skipstop.control.advice import Effect, Policy, validate_advice
 from skipstop.control.observations import Observations
 from skipstop.control.planning.window_plan import TripAdvice, WindowPlan
 from skipstop.control.state import Skips
@@ -39,7 +39,7 @@ def trips_between(day: ServiceDay, from_s: float, to_s: float) -> list[str]:
     return [day.keys[n] for n in np.flatnonzero(inside)]
 
 
-def roll(
+def plan_window(
     day: ServiceDay,
     window_s: tuple[float, float],
     departures: Mapping[str, float],
@@ -63,7 +63,7 @@ def roll(
         ready_s = due_s + float(dispatch_order.late_s[n])
         observations.expect_departure(key, ready_s)
         state = observations.state(key, ready_s)
-        advice = checked(policy(day.line, state), day.stops)
+        advice = validate_advice(policy(day.line, state), day.stops)
         observations.record_advice(state, advice)
         told[key], holds_s[key], acts = advice.skips, advice.hold_s, advice.skips or advice.hold_s
         # Each trip's figures come from the window's own pass, so that they add up to its saving.

@@ -38,7 +38,7 @@ class DecisionContext:
         self.dispatch_order = DispatchOrder(
             self.day, shrunk_forecasts(self.day, state), state.cancelled
         )
-        self.turn = self.dispatch_order.turn_of(state.trip_id)
+        self.turn = self.dispatch_order.rank_of(state.trip_id)
         self.leader_s, self.left_behind = inherited(self.dispatch_order, self.turn, state)
         self.ahead = self.dispatch_order.whole_turn(self.turn, -1)
         self.behind = self.dispatch_order.whole_turn(self.turn, 1)

@@ -38,7 +38,7 @@ class DispatchOrder:
         other.late_s, other.leaving_s = self.late_s + extra_s, self.leaving_s + extra_s
         return other
 
-    def turn_of(self, key: str) -> int:
+    def rank_of(self, key: str) -> int:
         try:
             return self.keys.index(key)
         except ValueError:

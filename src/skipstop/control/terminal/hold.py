@@ -9,7 +9,7 @@ from skipstop.control.terminal.decision_context import DecisionContext
 from skipstop.control.terminal.hold_lengths import best_holds_s
 from skipstop.control.terminal.lookahead import Lookahead
 from skipstop.control.terminal.reasons import why_hold
-from skipstop.control.terminal.skip import Skip
+from skipstop.control.terminal.skip import SkipPolicy
 from skipstop.model.horizon.horizon import Horizon
 from skipstop.model.horizon.plan import Plan
 from skipstop.model.schedule.line import Line
@@ -19,7 +19,7 @@ _SECOND_EFFORT = 0.01
 
 
 @dataclass(frozen=True)
-class Hold:
+class HoldPolicy:
     """Evens the headways as the model sees them down the line, not only at the terminal."""
 
     lookahead: Lookahead = field(default_factory=Lookahead)
@@ -34,10 +34,10 @@ class Hold:
 
 
 @dataclass(frozen=True)
-class HoldAndSkip:
+class HoldAndSkipPolicy:
     """Chooses the holds for the skips and the skips for the holds, by the one cost."""
 
-    skip: Skip = field(default_factory=Skip)
+    skip: SkipPolicy = field(default_factory=SkipPolicy)
 
     def __call__(self, line: Line, state: State) -> Advice:
         skip = replace(self.skip, lookahead=self.skip.lookahead.model_copy(update={"block": False}))

@@ -15,9 +15,9 @@ from skipstop.control.terminal.dispatch_order import DispatchOrder
 from skipstop.model.horizon.evaluation import Evaluation
 from skipstop.model.horizon.packing import aligned_zeros, pack_with
 
-FOLLOWERS = 6
+PRICING_FOLLOWERS = 6
 # How many departed trips are run again to estimate the queues. Older ones leave no trace.
-REPLAYED = 24
+REPLAYED_TRIPS = 24
 
 
 class Rollout:
@@ -50,7 +50,7 @@ class Rollout:
         left_behind: Floats | None = None,
     ) -> "Rollout":
         """The pass that prices advice for these turns."""
-        end = min(turns.stop + FOLLOWERS, len(dispatch_order.order))
+        end = min(turns.stop + PRICING_FOLLOWERS, len(dispatch_order.order))
         return cls(dispatch_order, range(turns.start, end), leader_s, left_behind)
 
     def pin(self, arrivals: Mapping[str, Mapping[int, float]]) -> None:
@@ -101,7 +101,7 @@ def inherited(
 
     The trips that the state knows of are run again, as they were told and as they were seen.
     """
-    recent = range(max(turn - REPLAYED, 0), turn)
+    recent = range(max(turn - REPLAYED_TRIPS, 0), turn)
     known = (
         t
         for t in recent

@@ -29,7 +29,7 @@ _Rows = dict[str, Skips]
 
 
 @dataclass(frozen=True)
-class Skip:
+class SkipPolicy:
     """It keeps nothing between calls: all that it knows is in the state."""
 
     lookahead: Lookahead = field(default_factory=Lookahead)
@@ -129,4 +129,4 @@ def _tightened(horizon: Horizon, rows: list[Skips], carried_out: int) -> Horizon
 
 def decide(line: Line, state: State) -> Advice:
     """What the bus that is about to leave should skip, by the line's rules and the defaults."""
-    return Skip()(line, state)
+    return SkipPolicy()(line, state)

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 from skipstop.control.observations import Observations
 from skipstop.control.state import Skips, State
-from skipstop.control.terminal.rollout import REPLAYED
+from skipstop.control.terminal.rollout import REPLAYED_TRIPS
 from skipstop.live.clock import wall_time
 from skipstop.live.dispatch.instructions import Instruction
 from skipstop.live.dispatch.store import Event
@@ -15,7 +15,7 @@ from skipstop.live.realtime.tracker import Departure, Tracker
 from skipstop.model.schedule.line import Line
 
 # How many trips on either side of now a state lists.
-_BEHIND, _AHEAD = REPLAYED + 8, 16
+_BEHIND, _AHEAD = REPLAYED_TRIPS + 8, 16
 _SHOWN_EVENTS = 300
 
 

@@ -114,7 +114,7 @@ class Horizon:
         )
 
 
-def once_a_horizon(work_out: Callable[[Horizon], T]) -> Callable[[Horizon], T]:
+def cached_per_horizon(work_out: Callable[[Horizon], T]) -> Callable[[Horizon], T]:
     """Keep a function's result with the horizon. Callers share it, and must not change it."""
 
     @wraps(work_out)

@@ -8,13 +8,13 @@ import numpy as np
 from skipstop.common.arrays import Floats
 from skipstop.common.errors import InputError, counted
 from skipstop.model.horizon.batch.state_kernel import Batch
-from skipstop.model.horizon.horizon import Horizon, once_a_horizon
+from skipstop.model.horizon.horizon import Horizon, cached_per_horizon
 from skipstop.model.horizon.lanes_kernel import WIDTH, padded
 from skipstop.model.horizon.plan import Plan
 from skipstop.model.horizon.state_kernel import Problem, Trajectories
 
 
-@once_a_horizon
+@cached_per_horizon
 def pack(horizon: Horizon) -> Problem:
     return pack_with(horizon, [horizon.demand_per_hour])
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from skipstop.common.arrays import Floats
 from skipstop.model.horizon import rules_kernel
-from skipstop.model.horizon.horizon import Horizon, once_a_horizon
+from skipstop.model.horizon.horizon import Horizon, cached_per_horizon
 from skipstop.model.horizon.packing import served_by_trip
 from skipstop.model.horizon.plan import Plan
 from skipstop.model.horizon.rules_kernel import SkipConstraints, keeps_rules, row_fault
@@ -15,7 +15,7 @@ from skipstop.model.horizon.state_kernel import TOLERANCE, VIOLATION, Trajectori
 from skipstop.model.horizon.violations import Rule, Violation
 
 
-@once_a_horizon
+@cached_per_horizon
 def constraints_of(horizon: Horizon) -> SkipConstraints:
     stops, frozen = len(horizon.stops), horizon.frozen_first_trip is not None
     may_skip = np.zeros((horizon.decided_trips, stops), dtype=np.bool_)

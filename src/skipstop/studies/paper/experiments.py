@@ -9,7 +9,7 @@ from skipstop.common.errors import InputError
 from skipstop.control.planning.window import trips_between
 from skipstop.control.terminal.dispatch_order import DispatchOrder
 from skipstop.control.terminal.paper_form import paper_form
-from skipstop.control.terminal.rollout import FOLLOWERS
+from skipstop.control.terminal.rollout import PRICING_FOLLOWERS
 from skipstop.model.horizon.evaluation import evaluate
 from skipstop.model.horizon.horizon import Horizon
 from skipstop.model.parameters import NO_LIMITS
@@ -57,7 +57,7 @@ def paper_findings(quick: bool, seed: int) -> Iterator[Finding]:
         tables={"denver-optimum": rows},
     )
     yield noise_finding(four, best.plan, seed, is_stand_in=True)
-    closed = inputs.closed_denver(_TRIPS, FOLLOWERS)
+    closed = inputs.closed_denver(_TRIPS, PRICING_FOLLOWERS)
     yield horizons_finding(paper_form(closed, inputs.DENVER_LEAD_S), closed, is_stand_in=True)
 
 
@@ -69,9 +69,9 @@ def line_findings(
     day = service_day(day.line._changed(rules=NO_LIMITS), day.date)
     partial = [key for key, is_whole in zip(day.keys, day.is_whole, strict=True) if not is_whole]
     dispatch_order = DispatchOrder(day, departures, cancelled=partial)
-    first = min(map(dispatch_order.turn_of, chosen))
+    first = min(map(dispatch_order.rank_of, chosen))
     trips = min(len(chosen), _TRIPS)
-    turns = range(first, min(first + trips + FOLLOWERS, len(dispatch_order.order)))
+    turns = range(first, min(first + trips + PRICING_FOLLOWERS, len(dispatch_order.order)))
     closed = dispatch_order.horizon(
         turns, decided_trips=trips, candidates=tuple(range(1, day.stops - 1))
     )
