@@ -19,7 +19,7 @@ from skipstop.feeds.vehicle_logs.runs import read_runs
 from skipstop.model.parameters import Bus, Rules, Values
 from skipstop.model.schedule.line import Line
 from skipstop.model.schedule.line_parts import Stop
-from skipstop.model.schedule.protection import plain, protected_stops
+from skipstop.model.schedule.protection import comparable_name, protected_stops
 
 
 @dataclass(frozen=True)
@@ -85,5 +85,5 @@ def naming_a_stop(entries: Sequence[str], stops: Iterable[FeedStop | Stop]) -> l
     """The entries that are the id or the name of one of the stops."""
     if not entries:
         return []
-    names = {text for stop in stops for text in (stop.id, plain(stop.name))}
-    return [entry for entry in entries if {entry, plain(entry)} & names]
+    names = {text for stop in stops for text in (stop.id, comparable_name(stop.name))}
+    return [entry for entry in entries if {entry, comparable_name(entry)} & names]

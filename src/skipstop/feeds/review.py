@@ -5,7 +5,7 @@ from skipstop.model.parameters import Bus
 from skipstop.model.schedule.line import Line
 from skipstop.model.schedule.line_parts import Note
 from skipstop.model.schedule.service_day import service_day
-from skipstop.model.schedule.suitability import cautions, lasting_notes
+from skipstop.model.schedule.suitability import date_independent_notes, suitability_warnings
 
 _BY_DEFAULT = "By default"
 
@@ -28,10 +28,10 @@ def review(line: Line, given: Bus, notes: Notes) -> None:
         "assumed",
         "Link times are what is left of a trip's times once its expected dwell is taken out.",
     )
-    for caution in cautions(service_day(line)):
+    for caution in suitability_warnings(service_day(line)):
         notes.warn("caution", caution)
 
 
 def notes_for_any_bus(line: Line) -> list[Note]:
     """Without those that other `[bus]` settings would make untrue."""
-    return [note for note in lasting_notes(line) if not note.text.startswith(_BY_DEFAULT)]
+    return [note for note in date_independent_notes(line) if not note.text.startswith(_BY_DEFAULT)]

@@ -6,7 +6,7 @@ import numpy as np
 from markupsafe import Markup
 
 from skipstop.common.arrays import Floats
-from skipstop.model.schedule.suitability import lasting_notes
+from skipstop.model.schedule.suitability import date_independent_notes
 from skipstop.report import verdicts
 from skipstop.report.charts import (
     BLUE,
@@ -38,7 +38,9 @@ def board_page(result: Simulation, command: str) -> str:
         result=result,
         line=result._scenario.day.line,
         notes=[
-            n for n in lasting_notes(result._scenario.day.line) if n.text not in result.warnings
+            n
+            for n in date_independent_notes(result._scenario.day.line)
+            if n.text not in result.warnings
         ],
         text=verdicts,
         command=command,

@@ -40,7 +40,9 @@ class Check:
     def __init__(self, day: ServiceDay) -> None:
         self.day, self.line = day, day.line
         self.trips = np.flatnonzero(day.is_main)
-        self.loads: Floats = np.array([suitability.loads(day, n) for n in self.trips.tolist()])
+        self.loads: Floats = np.array(
+            [suitability.on_time_loads(day, n) for n in self.trips.tolist()]
+        )
         riders = day.demand.riders.sum(axis=0)
         self.boardings, self.alightings = riders.sum(axis=1), riders.sum(axis=0)
         observed = self.line.observed.trip_times_s if self.line.observed else []
@@ -48,9 +50,10 @@ class Check:
         self.hours = [
             self._hour(int(hour)) for hour in np.unique(day.departure_s[self.trips] // 3600)
         ]
-        self.notes = suitability.lasting_notes(self.line)
+        self.notes = suitability.date_independent_notes(self.line)
         self.notes += [
-            Note(kind="caution", text=t, warning=True) for t in suitability.cautions(day)
+            Note(kind="caution", text=t, warning=True)
+            for t in suitability.suitability_warnings(day)
         ]
 
     def notes_by_heading(self) -> dict[str, list[Note]]:

@@ -69,7 +69,7 @@ class Scenario:
         for n in range(trips[0], trips[-1] + 1):
             met = day.riders(n).sum(axis=1)
             riders += met.sum()
-            waits_s += met @ (day.rough_s[n] - day.last_call_s[n]) / 2
+            waits_s += met @ (day.interpolated_s[n] - day.last_call_s[n]) / 2
         return waits_s / riders if riders else 0.0
 
     def _link_cv(self) -> Floats:

@@ -10,7 +10,7 @@ from skipstop.control.advice import Policy
 from skipstop.control.planning.window import Progress
 from skipstop.control.policies import all_stop, policy_named
 from skipstop.control.terminal.lookahead import Lookahead
-from skipstop.model.schedule.suitability import window_cautions
+from skipstop.model.schedule.suitability import window_warnings
 from skipstop.simulator.experiment import Experiment
 from skipstop.simulator.simulation import BASELINE, Simulation
 
@@ -70,7 +70,7 @@ def run_trial(
 
     return replace(
         simulated(main, runs),
-        warnings=(*main.conditions.warnings, *window_cautions(main.scenario.day, main.window_s)),
+        warnings=(*main.conditions.warnings, *window_warnings(main.scenario.day, main.window_s)),
         _checks={label: simulated(one, check_runs) for label, one in harder.items()},
         _sweeps={
             name: {value: simulated(one, sweep_runs) for value, one in points.items()}

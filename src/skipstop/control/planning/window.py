@@ -14,7 +14,7 @@ from skipstop.control.state import Skips
 from skipstop.control.terminal.dispatch_order import DispatchOrder
 from skipstop.control.terminal.rollout import Rollout
 from skipstop.model.schedule.service_day import ServiceDay
-from skipstop.model.schedule.suitability import window_cautions
+from skipstop.model.schedule.suitability import window_warnings
 
 Progress = Callable[[int, int], None]
 """Is told how many steps are done, and how many there are."""
@@ -73,7 +73,7 @@ def plan_window(
         before = after
         if progress:
             progress(len(trips), len(turns))
-    warnings = (*_out_of_turn(dispatch_order, turns), *window_cautions(day, window_s))
+    warnings = (*_out_of_turn(dispatch_order, turns), *window_warnings(day, window_s))
     return WindowPlan(
         tuple(trips), before.cost, all_stop.cost, warnings, window_s, pricing, before, all_stop
     )

@@ -115,8 +115,11 @@ def _trip_means(day: ServiceDay, runs: Sequence[tuple[Run, Floats]]) -> Floats:
 
 def _filled(day: ServiceDay, means: Floats, kind: DayKind, notes: Notes) -> Floats:
     """An unobserved trip is not an empty one: it meets the same rates as those around it."""
-    headway_s, observed = np.maximum(day.rough_s - day.last_call_s, 30.0), ~np.isnan(means[0])
-    leaving_s, filled = day.rough_s[:, 0], means.copy()
+    headway_s, observed = (
+        np.maximum(day.interpolated_s - day.last_call_s, 30.0),
+        ~np.isnan(means[0]),
+    )
+    leaving_s, filled = day.interpolated_s[:, 0], means.copy()
     known, known_s = np.nan_to_num(means), headway_s * observed
     for n in np.flatnonzero((day.calls & ~observed).any(axis=1)):
         weight = np.maximum(1 - abs(leaving_s - leaving_s[n]) / _REACH_S, 0.0)
@@ -143,7 +146,7 @@ def _filled(day: ServiceDay, means: Floats, kind: DayKind, notes: Notes) -> Floa
 def _by_hour(day: ServiceDay, riders: Floats) -> Counts:
     """A trip's riders reached their stops during the headway before it."""
     known = ~np.isnan(riders[0])
-    to_s = np.maximum(day.rough_s, 1.0)
+    to_s = np.maximum(day.interpolated_s, 1.0)
     from_s = np.clip(day.last_call_s, 0.0, to_s - 1)
     start_s = np.arange(0, to_s.max() + HOUR_S, HOUR_S, dtype=np.float64)
     hourly, used = np.zeros((2, len(start_s), day.stops)), np.zeros(len(start_s), dtype=np.bool_)

@@ -1,4 +1,8 @@
-"""A line: one route in one direction, with its timetable, its riders and its rules."""
+"""Defines `Line`: one route in one direction, with its timetable, its riders and its rules.
+
+A line is what `skipstop import` writes and the other commands read. Its parts are in
+`line_parts.py`, and the checks that they agree are in `line_checks.py`.
+"""
 
 import datetime as dt
 import json
@@ -29,11 +33,15 @@ FORMAT = "skipstop-line/1"
 
 
 def route_title(route_id: str, short_name: str, long_name: str) -> str:
+    """Return a route's name as riders know it, such as "20 Madison", with no part repeated."""
     return " ".join(dict.fromkeys(filter(None, (short_name or route_id, long_name))))
 
 
 class Line(Section):
-    """What `skipstop import` writes. docs/line-file.md describes its keys."""
+    """One route in one direction, with its timetable, its riders and its rules.
+
+    `skipstop import` writes it as a line file, whose keys docs/line-file.md describes.
+    """
 
     format: str = FORMAT
     route_id: str
@@ -42,6 +50,7 @@ class Line(Section):
     long_name: str = ""
     agency: str = ""
     made_up: Switch = False
+    """Whether the line is an invented example, which reports then say."""
     timezone: str
     date: dt.date
     """The day that is planned unless another is named."""
@@ -54,50 +63,71 @@ class Line(Section):
     stops: list[Stop]
     patterns: Annotated[list[Pattern], Field(min_length=1)]
     main_pattern: Count = 0
+    """The index in `patterns` of the stop pattern whose trips get advice."""
     services: list[Service]
     timings: list[Timing]
     trips: list[Trip]
     inbound: Inbound | None = None
     demand: dict[DayKind, list[Period]] = Field(default_factory=dict)
+    """For each kind of day, the riders between the main pattern's stops, period by period."""
     assumed_riders_per_trip: Amount | None = None
-    """Set if the demand is a guess, and not from counts."""
+    """The riders a trip that were assumed for lack of counts. None if the riders were counted."""
     observed: Observed | None = None
+    """What was measured from vehicle logs. None if the import was given none."""
 
     @classmethod
     def from_dict(cls, data: Mapping[str, Any]) -> "Line":
+        """Make a line from the contents of a line file. Bad data raises `InputError`.
+
+        Args:
+            data: the file's keys and values, as `to_dict` returns them.
+        """
         return cls._checked(data, "line")
 
     @classmethod
     def read(cls, path: PathLike) -> "Line":
+        """Read a line file. A missing or faulty file raises `InputError`.
+
+        Args:
+            path: a JSON file that `skipstop import` or `write` made.
+        """
         return cls._checked(read_json(path), path)
 
     def to_dict(self) -> dict[str, Any]:
+        """Return the contents of the line's file, as values that JSON can hold."""
         # Parameters and rules are stored in full, so that new defaults cannot change a line.
-        whole = self.model_dump(mode="json", include={"format", "bus", "value_per_hour", "rules"})
-        data = self.model_dump(mode="json", exclude_defaults=True) | whole
+        in_full = self.model_dump(mode="json", include={"format", "bus", "value_per_hour", "rules"})
+        data = self.model_dump(mode="json", exclude_defaults=True) | in_full
         return {key: data[key] for key in Line.model_fields if key in data}
 
     def write(self, path: PathLike) -> None:
+        """Write the line as a line file.
+
+        Args:
+            path: the JSON file to create or replace.
+        """
         write_files({path: self._text()})
 
     @property
     def name(self) -> str:
-        """Such as "Route 20 Madison, direction 0"."""
+        """The line's name in messages, such as "Route 20 Madison, direction 0"."""
         direction = "" if self.direction_id is None else f", direction {self.direction_id}"
         title = route_title(self.route_id, self.short_name, self.long_name)
         return printable(f"Route {title}{direction}")
 
     @property
     def _title(self) -> str:
+        """The line's name in the headings of reports, which admits to an invented line."""
         return self.name + " (made up)" * self.made_up
 
     @property
     def stop_ids(self) -> list[str]:
-        """The stops of the planned pattern, in order. A loop lists a stop twice."""
+        """The ids of the main pattern's stops, in order. A loop lists a stop twice."""
         return list(self.patterns[self.main_pattern].stops)
 
     @property
     def stop_names(self) -> list[str]:
+        """The names of the main pattern's stops, in order. A stop with no name shows its id."""
         return [stop.name or stop.id for stop in self._main_stops]
 
     @cached_property
@@ -107,7 +137,7 @@ class Line(Section):
 
     @cached_property
     def _days(self) -> dict[dt.date, Any]:
-        """Where `service_day` keeps what it has worked out."""
+        """The cache in which `service_day` keeps this line's recent service days."""
         return {}
 
     def _trips_on(self, date: dt.date) -> list[Trip]:
@@ -118,21 +148,29 @@ class Line(Section):
         return kind_of_day(date, self.services)
 
     def _changed(self, **changes: Any) -> "Line":
-        """A copy without what was worked out from the old values."""
-        return Line.model_construct(**{k: getattr(self, k) for k in Line.model_fields} | changes)
+        """Return an unchecked copy with these fields replaced, and with empty caches."""
+        return Line.model_construct(
+            **{key: getattr(self, key) for key in Line.model_fields} | changes
+        )
 
     def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> "Line":
-        """pydantic's own would keep what was worked out from the old values."""
+        """Return a copy with the fields in `update` replaced. `deep` is ignored.
+
+        This overrides pydantic's method, which would copy caches built from the old values.
+        """
         return self._changed(**(update or {}))
 
     def _text(self) -> str:
-        """JSON with one stop, trip or period a line, which people can read and diff."""
+        """Return the file's JSON with one stop, trip or period a row, for people to compare."""
 
         def spread(value: Any, indent: str) -> str:
             inner = indent + " "
             if isinstance(value, dict) and value and len(indent) < 2:
-                keys = [f"{inner}{json.dumps(k)}: {spread(v, inner)}" for k, v in value.items()]
-                return "{\n" + ",\n".join(keys) + f"\n{indent}}}"
+                entries = [
+                    f"{inner}{json.dumps(key)}: {spread(part, inner)}"
+                    for key, part in value.items()
+                ]
+                return "{\n" + ",\n".join(entries) + f"\n{indent}}}"
             if isinstance(value, list) and value and isinstance(value[0], dict):
                 items = [inner + json.dumps(item, ensure_ascii=False) for item in value]
                 return "[\n" + ",\n".join(items) + f"\n{indent}]"
@@ -142,6 +180,7 @@ class Line(Section):
 
     @classmethod
     def _checked(cls, data: object, source: object) -> "Line":
+        """Validate parsed JSON as a line. `source` names the file in any error."""
         check_format(data, FORMAT, source)
         return parse(cls, data, source)
 

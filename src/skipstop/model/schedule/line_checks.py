@@ -1,4 +1,8 @@
-"""The checks that relate one part of a line file to another."""
+"""Checks that the parts of a line file agree with each other.
+
+pydantic checks each value by itself. These checks catch the rest, such as a trip that refers to a
+missing timing. The line is typed as `Any` because `line.py` imports this module.
+"""
 
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
@@ -10,11 +14,13 @@ from skipstop.model.schedule.line_parts import Span
 
 
 def check_line(line: Any) -> None:
+    """Raise a `ValueError` that describes the line's first fault, if it has one."""
     for fault in _faults(line):
         raise ValueError(f"{fault} Undo any edit, or run `skipstop import` again.")
 
 
 def _faults(line: Any) -> Iterator[str]:
+    """Yield a sentence for each fault. Stop at the first: later checks rely on earlier ones."""
     services = {service.id for service in line.services}
     for timetable in filter(None, (line, line.inbound)):
         yield from _faults_of_timetable(timetable, services)
@@ -24,6 +30,7 @@ def _faults(line: Any) -> Iterator[str]:
 
 
 def _faults_of_timetable(line: Any, services: set[str]) -> Iterator[str]:
+    """Yield the faults in the patterns, timings and trips of a line or of its `inbound`."""
     known = {stop.id for stop in line.stops}
     for number, pattern in enumerate(line.patterns, 1):
         if len(pattern.stops) > MAX_STOPS:
@@ -48,23 +55,26 @@ def _faults_of_timetable(line: Any, services: set[str]) -> Iterator[str]:
 
 
 def _faults_of_measures(line: Any, stops: int) -> Iterator[str]:
-    for kind, periods in line.demand.items():
+    """Yield the faults in the riders and observed times, for a main pattern of so many stops."""
+    for day_kind, periods in line.demand.items():
         if not _in_order(periods):
-            yield f"the {kind} periods of demand overlap or are out of order."
+            yield f"the {day_kind} periods of demand overlap or are out of order."
         for number, period in enumerate(periods, 1):
             if [len(row) for row in period.riders] != list(range(stops - 1, 0, -1)):
-                yield f"{kind} period {number} needs riders from each stop to each later one."
+                yield f"{day_kind} period {number} needs riders from each stop to each later one."
     if line.observed is not None:
         spans = line.observed.link_times.values()
-        links = [line.observed.link_sd_s, *(span.link_s for kind in spans for span in kind)]
+        links = [line.observed.link_sd_s, *(span.link_s for day_kind in spans for span in day_kind)]
         if any(len(row) != stops - 1 for row in links) or not all(map(_in_order, spans)):
             yield '"observed" needs one time for each link, in periods that are in order.'
 
 
 def _rises(values: Sequence[float]) -> bool:
-    return all(a <= b for a, b in pairwise(values))
+    """Return whether the values never fall."""
+    return all(earlier <= later for earlier, later in pairwise(values))
 
 
 def _in_order(spans: Sequence[Span]) -> bool:
+    """Return whether the spans follow each other without overlap, and none is empty."""
     edges = [edge for span in spans for edge in (span.start_s, span.end_s)]
     return _rises(edges) and all(span.start_s < span.end_s for span in spans)

@@ -1,4 +1,8 @@
-"""Taking dwell out of a timetable: the models need the time that a bus spends moving."""
+"""Derives running times from a timetable by taking out the time spent at stops.
+
+A timetable's times include dwell. The cost models and the simulator add dwell themselves, from the
+riders that each bus meets, so they need the time that a bus spends moving on each link.
+"""
 
 from collections.abc import Sequence
 
@@ -8,71 +12,99 @@ from skipstop.common.arrays import Flags, Floats
 from skipstop.model.parameters import Bus
 from skipstop.model.schedule.line_parts import LinkTimes
 
+# Timetables round to the minute, so a link can be left with no time at all. No bus is that fast.
 LEAST_LINK_S = 3.0
+# Observed times fade into the timetable's over this long before and after the observed periods.
+_FADE_S = 3600
+# Interpolation needs distances that rise strictly, and two stops may stand at one point.
+_TIE_BREAK_DISTANCE = 1e-6
 
 
 def time_at_stops_s(riders: Floats, bus: Bus) -> Floats:
-    """Dwell and stop loss at each stop, for a bus that meets these stops × stops riders."""
+    """Return the seconds that a bus loses at each stop, to dwell and to braking and pulling out.
+
+    Args:
+        riders: [origin, destination], the riders who wait for this bus.
+        bus: the bus's capacity, doors and times per rider.
+    """
     riders = _within_capacity(riders, bus.capacity)
     boardings, alightings = riders.sum(axis=1), riders.sum(axis=0)
     on_s, off_s = bus.boarding_s * boardings, bus.alighting_s * alightings
     at_stop_s: Floats = np.maximum(on_s, off_s) if bus.doors == "separate" else on_s + off_s
-    at_stop_s += bus.stop_loss_s * (-np.expm1(-boardings - alightings) if bus.request_stops else 1)
+    # Riders arrive at random, so a request stop has none with probability exp(-expected riders).
+    chance_of_stopping = -np.expm1(-boardings - alightings) if bus.request_stops else 1
+    at_stop_s += bus.stop_loss_s * chance_of_stopping
     return at_stop_s
 
 
-def running_s(given_s: Floats, distance: Floats, standing_s: Floats) -> Floats:
-    """Link times that, with this much standing at the start of each link, keep the given times.
+def running_s(target_s: Floats, distance: Floats, standing_s: Floats) -> Floats:
+    """Return the seconds of moving on each link with which a bus keeps to its target times.
 
-    Where a time is NaN, the moving time between the given ones is spread by distance.
+    Args:
+        target_s: the time to reach each stop, in seconds. Across a NaN, the moving time is shared
+            out by distance.
+        distance: each stop's distance along the pattern, in any unit.
+        standing_s: the seconds that the bus stands at the start of each link.
     """
-    stood_s = np.concatenate([[0.0], standing_s.cumsum()])
-    return _floored(np.diff(spread_by_distance(given_s - stood_s, distance)))
+    stood_so_far_s = np.concatenate([[0.0], standing_s.cumsum()])
+    return _with_least_link_time(np.diff(spread_by_distance(target_s - stood_so_far_s, distance)))
 
 
 def fitted_times_s(timetable_s: Floats, spans: Sequence[LinkTimes]) -> tuple[Floats, Flags]:
-    """Trips × stops times from observed link times, and which trips those apply to.
+    """Return each trip's times by the observed link times, and whether those apply to it.
 
-    They change smoothly over the day, and fade into the timetable's in the hour around the
+    The times change smoothly over the day, and fade into the timetable's in the hour around the
     observed periods. A step would open a gap between two buses that no real day has.
+
+    Args:
+        timetable_s: [trip, stop], the scheduled times in seconds of the service day.
+        spans: the observed link times for this kind of day, in order of time.
     """
     leaving_s, knots_s = timetable_s[:, 0], [span.at_s for span in spans]
     offsets_s = np.cumsum([[0.0, *span.link_s] for span in spans], axis=1)
-    fitted_s = np.column_stack([leaving_s + np.interp(leaving_s, knots_s, s) for s in offsets_s.T])
-    away_s = np.min([np.maximum(s.start_s - leaving_s, leaving_s - s.end_s) for s in spans], axis=0)
-    weight = np.clip(1 - away_s / 3600, 0.0, 1.0)
+    fitted_s = np.column_stack(
+        [leaving_s + np.interp(leaving_s, knots_s, by_span_s) for by_span_s in offsets_s.T]
+    )
+    outside_s = [np.maximum(span.start_s - leaving_s, leaving_s - span.end_s) for span in spans]
+    weight = np.clip(1 - np.min(outside_s, axis=0) / _FADE_S, 0.0, 1.0)
     return timetable_s + weight[:, None] * (fitted_s - timetable_s), weight > 0
 
 
 def spread_by_distance(times_s: Floats, distance: Floats) -> Floats:
-    """The same times with the NaNs filled in."""
+    """Return the times at a pattern's stops, with each NaN interpolated by distance.
+
+    Args:
+        times_s: the time at each stop in seconds, or NaN where it is not known.
+        distance: each stop's distance along the pattern, in any unit.
+    """
     known = ~np.isnan(times_s)
-    along = distance + np.arange(len(distance)) * 1e-6  # two stops may stand at one point
+    along = distance + np.arange(len(distance)) * _TIE_BREAK_DISTANCE
     return np.interp(along, along[known], times_s[known])
 
 
-def _floored(links_s: Floats) -> Floats:
-    """Timetables round, so a link can come out too short. It borrows from the nearest links."""
-    spare = (links_s - LEAST_LINK_S).tolist()
+def _with_least_link_time(links_s: Floats) -> Floats:
+    """Raise each link to `LEAST_LINK_S`, taking the time from the nearest links that have spare."""
+    spare_s = (links_s - LEAST_LINK_S).tolist()
     for short in np.flatnonzero(links_s < LEAST_LINK_S).tolist():
-        owed, spare[short] = -spare[short], 0.0
-        for reach in range(1, len(spare)):
-            lenders = [s for s in (short - reach, short + reach) if 0 <= s < len(spare)]
-            available = sum(max(spare[s], 0.0) for s in lenders)
-            for s in lenders if available else ():
-                spare[s] -= max(spare[s], 0.0) * min(owed / available, 1.0)
-            owed -= available
-            if owed <= 0:
+        owed_s, spare_s[short] = -spare_s[short], 0.0
+        for reach in range(1, len(spare_s)):
+            lenders = [link for link in (short - reach, short + reach) if 0 <= link < len(spare_s)]
+            available_s = sum(max(spare_s[link], 0.0) for link in lenders)
+            for link in lenders if available_s else ():
+                spare_s[link] -= max(spare_s[link], 0.0) * min(owed_s / available_s, 1.0)
+            owed_s -= available_s
+            if owed_s <= 0:
                 break
-    return np.array([LEAST_LINK_S + spare_s for spare_s in spare])
+    return np.array([LEAST_LINK_S + extra_s for extra_s in spare_s])
 
 
 def _within_capacity(riders: Floats, capacity: float) -> Floats:
+    """Return the [origin, destination] riders who fit. Each in a queue has the same chance."""
     if (riders.sum(axis=1) - riders.sum(axis=0)).cumsum().max() <= capacity:
         return riders
     aboard, carried = np.zeros(len(riders)), riders.copy()
-    for s, queue in enumerate(carried):
-        room = max(capacity - aboard[s + 1 :].sum(), 0.0)
+    for stop, queue in enumerate(carried):
+        room = max(capacity - aboard[stop + 1 :].sum(), 0.0)
         if queue.sum() > room:
             queue *= room / queue.sum()
         aboard += queue

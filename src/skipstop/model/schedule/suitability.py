@@ -1,4 +1,8 @@
-"""Warnings for a line, or a part of its day, that the method does not suit."""
+"""Writes the warnings for a line, or a part of its day, on which the results may mislead.
+
+The cost models assume frequent buses, riders who arrive at random, and believable counts. `import`,
+`check`, `plan` and `simulate` show these warnings where that does not hold.
+"""
 
 from collections.abc import Iterator
 
@@ -14,55 +18,77 @@ from skipstop.model.schedule.service_day import ServiceDay, service_day
 
 # Above this, riders come to the stop by the timetable and not at random.
 LONG_HEADWAY_S = 900
+# Most lines have a few sparse or full trips, so a warning needs more than this share of them.
+_SHARE_OF_TRIPS_TO_WARN = 0.25
+# Modelled trips may take this many times the timetable's time, which rounding can explain.
+_TOLERATED_TRIP_TIME_RATIO = 1.03
+# Buses may run for this long outside the periods that have riders before it is worth a warning.
+_TOLERATED_UNCOVERED_S = 60
 
 
-def cautions(day: ServiceDay, from_s: float = -np.inf, to_s: float = np.inf) -> Iterator[str]:
+def suitability_warnings(
+    day: ServiceDay, from_s: float = -np.inf, to_s: float = np.inf
+) -> Iterator[str]:
+    """Yield a warning for each way in which the main pattern's trips do not suit the method.
+
+    Args:
+        day: the line on its date.
+        from_s: the earliest departure to consider, in seconds of the service day.
+        to_s: departures from this time on are not considered.
+    """
     trips = np.flatnonzero(day.is_main & day.due_in(from_s, to_s))
     headways_s = np.array([day.headway_s(n) for n in trips.tolist()])
     if assumed := day.line.assumed_riders_per_trip:
-        yield assumed_riders(assumed)
+        yield assumed_riders_warning(assumed)
     if len(day.keys) == 1:
         yield "The line has a single trip, and the day's last trip never skips."
-    elif (long := headways_s > LONG_HEADWAY_S).mean() > 0.25:
+    elif (is_sparse := headways_s > LONG_HEADWAY_S).mean() > _SHARE_OF_TRIPS_TO_WARN:
         yield (
-            f"{long.sum()} of {counted(len(trips), 'trip')} follow a gap of over "
+            f"{is_sparse.sum()} of {counted(len(trips), 'trip')} follow a gap of over "
             f"{minutes(LONG_HEADWAY_S)} (the median is {minutes(float(np.median(headways_s)))}). "
             "Riders then come by the timetable, not at random, and the method does not apply."
         )
-    peaks = np.array([loads(day, n).max() for n in trips.tolist()])
-    if (full := peaks > day.line.bus.capacity).mean() > 0.25:
+    peak_loads = np.array([on_time_loads(day, n).max() for n in trips.tolist()])
+    if (is_overfull := peak_loads > day.line.bus.capacity).mean() > _SHARE_OF_TRIPS_TO_WARN:
+        fullest_s = day.departure_s[trips[peak_loads.argmax()]]
         yield (
-            f"On time, {full.sum()} of {counted(len(trips), 'trip')} would need more than their "
-            f"{day.line.bus.capacity:g} places; the {hm(day.departure_s[trips[peaks.argmax()]])} "
-            f"needs {peaks.max():,.0f}. Check the capacity, and that the counts are for one day "
+            f"On time, {is_overfull.sum()} of {counted(len(trips), 'trip')} would need more than "
+            f"their {day.line.bus.capacity:g} places; the {hm(fullest_s)} needs "
+            f"{peak_loads.max():,.0f}. Check the capacity, and that the counts are for one day "
             "and one direction."
         )
-    given_s = (day.rough_s[trips, -1] - day.rough_s[trips, 0]).sum()
+    scheduled_s = (day.interpolated_s[trips, -1] - day.interpolated_s[trips, 0]).sum()
     modelled_s = (day.expected_s[trips, -1] - day.expected_s[trips, 0]).sum()
-    if modelled_s > 1.03 * given_s:
+    if modelled_s > _TOLERATED_TRIP_TIME_RATIO * scheduled_s:
         yield (
             f"The timetable leaves too little time for the expected dwell, so modelled trips take "
-            f"{minutes((modelled_s - given_s) / len(trips))} longer. Check the counts and the "
+            f"{minutes((modelled_s - scheduled_s) / len(trips))} longer. Check the counts and the "
             "[bus] settings."
         )
 
 
-def assumed_riders(per_trip: float) -> str:
+def assumed_riders_warning(per_trip: float) -> str:
+    """Return the warning for a line that was given `per_trip` riders a trip in place of counts."""
     return (
         f"Riders are assumed, not counted: about {per_trip:g} a trip, spread evenly over all "
         "pairs of stops. This is only a first look."
     )
 
 
-def loads(day: ServiceDay, n: int) -> Floats:
-    """Riders who want to be aboard on leaving each stop, if all trips up to n are on time."""
+def on_time_loads(day: ServiceDay, n: int) -> Floats:
+    """Return trip n's load on leaving each stop, if all trips are on time and everyone fits."""
     riders = day.riders(n)
     wanted: Floats = (riders.sum(axis=1) - riders.sum(axis=0)).cumsum()
     return wanted
 
 
-def window_cautions(day: ServiceDay, window_s: tuple[float, float]) -> Iterator[str]:
-    """What a reader of this window's figures should know."""
+def window_warnings(day: ServiceDay, window_s: tuple[float, float]) -> Iterator[str]:
+    """Yield the warnings that belong beside the results for a window of departures.
+
+    Args:
+        day: the line on its date.
+        window_s: the start and end of the window, in seconds of the service day.
+    """
     from_s, to_s = window_s
     inside = day.due_in(from_s, to_s)
     times_s = day.expected_s[inside & day.is_main]
@@ -71,7 +97,7 @@ def window_cautions(day: ServiceDay, window_s: tuple[float, float]) -> Iterator[
     if not len(day.demand.riders):
         kind = day.line._kind_of(day.date)
         yield f"The line has no riders for a {kind}, so no skip is advised. Import counts for one."
-    elif covered_s < last_s[0] - first_s[0] - 60:
+    elif covered_s < last_s[0] - first_s[0] - _TOLERATED_UNCOVERED_S:
         yield (
             f"These buses run from {hm(first_s[0])} to {hm(last_s[0])}, and the line's riders "
             f"cover only {round(covered_s / 60)} min of that, between {hm(day.demand.start_s[0])} "
@@ -82,7 +108,7 @@ def window_cautions(day: ServiceDay, window_s: tuple[float, float]) -> Iterator[
             f"No advice is given for {counted(others, 'trip')} of this window on other stop "
             "patterns. Import with --pattern to plan one of those."
         )
-    yield from cautions(day, from_s, to_s)
+    yield from suitability_warnings(day, from_s, to_s)
     if left_out := sum(from_s <= trip.departure_s < to_s for trip in day.left_out):
         yield (
             f"Left out: {counted(left_out, 'trip')} of this window on patterns that do not run "
@@ -91,7 +117,10 @@ def window_cautions(day: ServiceDay, window_s: tuple[float, float]) -> Iterator[
         )
 
 
-def lasting_notes(line: Line) -> list[Note]:
-    """The import's notes, less its cautions. Those depend on the day and the window."""
-    stored = set(cautions(service_day(line)))
+def date_independent_notes(line: Line) -> list[Note]:
+    """Return the import's notes that hold for any date and window.
+
+    That leaves out the suitability warnings, which callers work out afresh for their own trips.
+    """
+    stored = set(suitability_warnings(service_day(line)))
     return [note for note in line.notes if note.text not in stored]

@@ -10,7 +10,7 @@ from typing import Any
 from skipstop.common.clock import hm
 from skipstop.control.terminal.lookahead import Lookahead
 from skipstop.model.schedule.line import Line
-from skipstop.model.schedule.suitability import lasting_notes, window_cautions
+from skipstop.model.schedule.suitability import date_independent_notes, window_warnings
 from skipstop.report.board_page import board_page
 from skipstop.simulator.conditions import Conditions
 from skipstop.simulator.experiment import Day, Experiment
@@ -92,8 +92,8 @@ class Job:
             savings = result._saving("skip"), result._saving("hold-and-skip", "hold")
             if all(saving.verdict == "does not pay" for saving in savings):
                 break
-        imported = [note.text for note in lasting_notes(line) if note.warning]
-        own = window_cautions(result._scenario.day, self.window_s)
+        imported = [note.text for note in date_independent_notes(line) if note.warning]
+        own = window_warnings(result._scenario.day, self.window_s)
         result = replace(result, warnings=(*design.conditions.warnings, *own, *imported))
         with _drawing:
             page = board_page(result, COMMAND)

@@ -13,7 +13,7 @@ from skipstop.common.files import PathLike, make_folder, write_files
 from skipstop.control.planning.window import Progress
 from skipstop.feeds.gtfs.lines import MADE_UP
 from skipstop.feeds.network import Network
-from skipstop.model.schedule.suitability import assumed_riders
+from skipstop.model.schedule.suitability import assumed_riders_warning
 from skipstop.report import ranking
 from skipstop.studies.screen.answers import Answers
 from skipstop.studies.screen.job import COMMAND, Design
@@ -64,7 +64,7 @@ def screen_network(
     result = Screening(warnings=[note.text for note in network.notes.all if note.warning])
     result.warnings += design.conditions.warnings
     if network.riders_per_trip:
-        result.warnings.insert(0, assumed_riders(network.riders_per_trip))
+        result.warnings.insert(0, assumed_riders_warning(network.riders_per_trip))
     folder, total = make_folder(path), len(network.ways) * len(windows_s)
     make_folder(folder / "lines")
     for name in ranking.FILES:  # an old ranking must not stand over new reports
