@@ -83,7 +83,7 @@ def import_line(
     config = read_settings(settings)
     day = parse_date(date, "--date")
     return importing.import_line(
-        feed, str(route), direction, day, pattern, ridership, events, config.choices
+        feed, str(route), direction, day, pattern, ridership, events, config.for_import
     )
 
 
@@ -322,7 +322,7 @@ def screen(
     network = Network(
         feed,
         parse_date(date, "--date"),
-        config.choices,
+        config.for_import,
         ridership=ridership,
         riders_per_trip=assume_riders_per_trip,
         events=events,

@@ -23,7 +23,7 @@ from skipstop.model.schedule.line import Line
 from skipstop.simulator.conditions import Noise, WhatIf
 
 if TYPE_CHECKING:
-    from skipstop.feeds.importing import Choices
+    from skipstop.feeds.importing import ImportSettings
 
 # A real settings file is a few kilobytes, so a larger one than this is some other file.
 MAX_BYTES = 1_000_000
@@ -57,11 +57,11 @@ class Settings(Section):
         return line._changed(**changes) if changes else line
 
     @property
-    def choices(self) -> "Choices":
+    def for_import(self) -> "ImportSettings":
         """The sections that importing a line needs."""
-        from skipstop.feeds.importing import Choices
+        from skipstop.feeds.importing import ImportSettings
 
-        return Choices(self.bus, self.value_per_hour, self.rules, self.columns)
+        return ImportSettings(self.bus, self.value_per_hour, self.rules, self.columns)
 
 
 def read_settings(source: SettingsLike) -> Settings:

@@ -6,7 +6,7 @@ import pytest
 
 from benchmarks.made_up import DATE, Route, write_network, write_rows
 from skipstop import InputError
-from skipstop.feeds.importing import Choices
+from skipstop.feeds.importing import ImportSettings
 from skipstop.feeds.network import Network
 from skipstop.feeds.ridership.riders import riders_in
 from skipstop.model.schedule.service_day import service_day
@@ -31,12 +31,12 @@ def folder(tmp_path):
 
 def network_of(folder, **choices):
     choices = choices or {"ridership": folder / "counts.csv"}
-    return Network(folder / "gtfs", dt.date.fromisoformat(DATE), Choices(), **choices)
+    return Network(folder / "gtfs", dt.date.fromisoformat(DATE), ImportSettings(), **choices)
 
 
 def line_of(network, route):
-    (way,) = [way for way in network.ways if way.route.id == route]
-    return network.completed(way, network.timetable(way))
+    (route_direction,) = [one for one in network.route_directions if one.route.id == route]
+    return network.completed(route_direction, network.timetable(route_direction))
 
 
 def test_each_line_is_what_import_makes_and_no_rider_is_counted_twice(folder):
@@ -118,7 +118,7 @@ def test_assumed_riders_are_so_many_a_trip(folder):
 def test_chicagos_log_gives_the_line_that_import_gives():
     log = outside.CTA / "tides"
     network = Network(
-        outside.CTA / "gtfs", dt.date(2019, 9, 3), Choices(), ridership=log, events=log
+        outside.CTA / "gtfs", dt.date(2019, 9, 3), ImportSettings(), ridership=log, events=log
     )
     line = line_of(network, "20")
     expected = imported(outside.CTA, "20", "tides", date="2019-09-03", events=log)

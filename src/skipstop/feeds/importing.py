@@ -1,4 +1,8 @@
-"""`import`: from an agency's files to a line."""
+"""Does the work of `skipstop import`: makes one line from an agency's files.
+
+The timetable comes from GTFS, the riders from a ridership table, and observed times from a vehicle
+log. Whatever is dropped, repaired or assumed on the way is recorded in the line's notes.
+"""
 
 import datetime as dt
 from collections.abc import Iterable, Sequence
@@ -6,10 +10,10 @@ from dataclasses import dataclass, field
 
 from skipstop.common.files import PathLike
 from skipstop.feeds.gtfs.feed import Feed, FeedStop
-from skipstop.feeds.gtfs.lines import bare_line, route_calls
+from skipstop.feeds.gtfs.lines import line_without_riders, route_stop_times
 from skipstop.feeds.gtfs.route_choice import find_direction, find_route
 from skipstop.feeds.notes import Notes
-from skipstop.feeds.review import review
+from skipstop.feeds.review import note_assumptions
 from skipstop.feeds.ridership.riders import LAYOUTS, with_riders
 from skipstop.feeds.ridership.stops import Stops
 from skipstop.feeds.tables.columns import Columns
@@ -23,8 +27,8 @@ from skipstop.model.schedule.protection import comparable_name, protected_stops
 
 
 @dataclass(frozen=True)
-class Choices:
-    """The settings that an import uses."""
+class ImportSettings:
+    """The sections of the settings that an import uses."""
 
     bus: Bus = field(default_factory=Bus)
     value_per_hour: Values = field(default_factory=Values)
@@ -40,49 +44,64 @@ def import_line(
     pattern: int | None,
     ridership: PathLike | None,
     events: PathLike | None,
-    choices: Choices,
+    settings: ImportSettings,
 ) -> Line:
+    """Make the line of one route and direction.
+
+    Args:
+        path: the GTFS feed, as a zip or a folder.
+        route_name: the route's route_id, short name or long name.
+        direction: its direction_id. None will do for a route with only one direction, or none.
+        date: the service date whose trips decide which stop pattern is the main one.
+        pattern: the main pattern's rank by number of trips, from 1. None takes the most used.
+        ridership: a table of riders, or None for a line with no riders yet.
+        events: a vehicle log to fit running and dwell times to, or None to use the timetable's.
+        settings: the bus, values of time and rules to store, and the user's own column names.
+    """
     notes, feed = Notes(), Feed(path)
     route = find_route(feed, route_name)
     direction, trips = find_direction(feed, route, direction)
-    calls = route_calls(feed, route)
-    line = configured(
-        bare_line(feed, calls, route, direction, trips, date, pattern, notes), feed, choices
-    )
+    stop_times = route_stop_times(feed, route)
+    line = line_without_riders(feed, stop_times, route, direction, trips, date, pattern, notes)
+    line = with_settings(line, feed, settings)
     if ridership is None:
         notes.warn(
             "caution", "The line has no riders yet. Import it with --ridership before you plan."
         )
     else:
-        on_route = feed.ids_of(calls.calls["stop"])
-        table, beside = open_table(ridership, LAYOUTS, choices.columns, notes)
+        route_stop_ids = feed.ids_of(stop_times.calls["stop"])
+        table, beside = open_table(ridership, LAYOUTS, settings.columns, notes)
         table = own_rows(table, line, list(feed.routes))
-        line = with_riders(line, table, beside, Stops(line, feed, on_route), notes)
+        line = with_riders(line, table, beside, Stops(line, feed, route_stop_ids), notes)
     if events is not None:
-        table, beside = open_events(events, choices.columns, notes)
+        table, beside = open_events(events, settings.columns, notes)
         runs = read_runs(own_rows(table, line, list(feed.routes)), beside, line, notes)
-        line = fitted(line, runs, choices.bus, notes)
-    review(line, choices.bus, notes)
+        line = fitted(line, runs, settings.bus, notes)
+    note_assumptions(line, settings.bus, notes)
     return line._changed(notes=notes.all)
 
 
-def configured(line: Line, feed: Feed, choices: Choices) -> Line:
-    """One settings file may protect stops all over a network, so only unknown ones are refused."""
-    entries = choices.rules.protected_stops
-    own = naming_a_stop(entries, line.stops)
-    elsewhere = naming_a_stop([entry for entry in entries if entry not in own], feed.stops)
+def with_settings(line: Line, feed: Feed, settings: ImportSettings) -> Line:
+    """Return the line with the settings' bus, values of time and rules.
+
+    One settings file may protect stops all over a network. So a protected stop that is elsewhere in
+    the feed is accepted, and only one that the feed does not have raises `InputError`.
+    """
+    entries = settings.rules.protected_stops
+    own = entries_naming_a_stop(entries, line.stops)
+    elsewhere = entries_naming_a_stop([entry for entry in entries if entry not in own], feed.stops)
     line = line._changed(
-        bus=choices.bus,
-        value_per_hour=choices.value_per_hour,
-        rules=choices.rules,
+        bus=settings.bus,
+        value_per_hour=settings.value_per_hour,
+        rules=settings.rules,
         protected_elsewhere=elsewhere,
     )
-    protected_stops(line)
+    protected_stops(line)  # refuses an unknown stop now, and not at the first plan
     return line
 
 
-def naming_a_stop(entries: Sequence[str], stops: Iterable[FeedStop | Stop]) -> list[str]:
-    """The entries that are the id or the name of one of the stops."""
+def entries_naming_a_stop(entries: Sequence[str], stops: Iterable[FeedStop | Stop]) -> list[str]:
+    """Return those entries of `protected_stops` that are the id or name of one of these stops."""
     if not entries:
         return []
     names = {text for stop in stops for text in (stop.id, comparable_name(stop.name))}

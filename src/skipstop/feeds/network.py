@@ -1,4 +1,8 @@
-"""Every line of a feed, from one reading of it and of its riders."""
+"""Makes the lines of a whole network, for `skipstop screen`.
+
+Importing each line by itself would read the feed and the ridership table once a line. `Network`
+reads them once, and then makes any line as `skipstop import` would.
+"""
 
 import datetime as dt
 from collections.abc import Sequence
@@ -8,39 +12,53 @@ import numpy as np
 from skipstop.common.errors import InputError, quoted
 from skipstop.common.files import PathLike
 from skipstop.feeds.gtfs.feed import Feed, Route
-from skipstop.feeds.gtfs.lines import bare_line
+from skipstop.feeds.gtfs.lines import line_without_riders
 from skipstop.feeds.gtfs.listing import directions_of
 from skipstop.feeds.gtfs.route_choice import find_route
 from skipstop.feeds.gtfs.stop_times import NO_STOP
-from skipstop.feeds.importing import Choices, configured, naming_a_stop
+from skipstop.feeds.importing import ImportSettings, entries_naming_a_stop, with_settings
 from skipstop.feeds.notes import Notes
-from skipstop.feeds.review import review
-from skipstop.feeds.ridership.allotment import Allotment, Way
+from skipstop.feeds.review import note_assumptions
 from skipstop.feeds.ridership.assumed import with_assumed_riders
 from skipstop.feeds.ridership.riders import LAYOUTS, with_riders
+from skipstop.feeds.ridership.rows_by_line import RouteDirection, RowsByLine
 from skipstop.feeds.ridership.stops import Stops
 from skipstop.feeds.tables.opening import open_events, open_table
 from skipstop.feeds.vehicle_logs.fitting import fitted
 from skipstop.feeds.vehicle_logs.runs import read_runs
 from skipstop.model.schedule.line import Line
 
+# No bus trip carries more. A larger figure is probably for a whole day.
 MOST_RIDERS_PER_TRIP = 1000
 # GTFS's route types for buses and trolleybuses, and the extended ones for those and for coaches.
 _BUS_TYPES = {"", *map(str, (3, 11, *range(200, 300), *range(700, 900)))}
 
 
-class Unsuited(Exception):
-    """Nothing is wrong with the files. Its text is a cause, a colon, and the details."""
+class UnsuitableLine(Exception):
+    """Says that a line cannot be screened, although nothing is wrong with the files.
+
+    Its text is a short cause, a colon, and the details. Reports count the lines by cause.
+    """
 
 
 class Network:
-    """`ways` has every route, even one with no trips. With `routes`, it has only those."""
+    """A feed with its ridership table and vehicle log, from which any of its lines can be made.
+
+    Args:
+        path: the GTFS feed, as a zip or a folder.
+        date: the service date.
+        settings: the bus, values of time and rules of every line, and the user's own column names.
+        ridership: a table of riders for the whole network. Give this or `riders_per_trip`.
+        riders_per_trip: the riders to assume on each trip, if there are no counts.
+        events: a vehicle log for the whole network, if there is one.
+        routes: the ids or names of the routes to list in `route_directions`. Empty lists them all.
+    """
 
     def __init__(
         self,
         path: PathLike,
         date: dt.date,
-        choices: Choices,
+        settings: ImportSettings,
         *,
         ridership: PathLike | None = None,
         riders_per_trip: float | None = None,
@@ -59,60 +77,89 @@ class Network:
             )
         self.feed = feed = Feed(path)
         self.date, self.riders_per_trip, self.notes = date, riders_per_trip, Notes()
-        self._choices, self._running = choices, feed.running_on(date)
-        known = naming_a_stop(choices.rules.protected_stops, feed.stops)
-        for entry in choices.rules.protected_stops:
+        self._settings, self._running = settings, feed.running_on(date)
+        known = entries_naming_a_stop(settings.rules.protected_stops, feed.stops)
+        for entry in settings.rules.protected_stops:
             if entry not in known:
                 raise InputError(
                     f'settings, "protected_stops": {feed.name} has no stop {quoted(entry)}. Give a '
                     "stop_id or a stop_name of its stops.txt."
                 )
         wanted = {find_route(feed, name) for name in routes}
-        self._calls = feed.stop_times(np.ones(len(feed.trips), dtype=np.bool_))
-        self._all = [self._way(*entry) for entry in directions_of(feed)]
-        self.ways = [way for way in self._all if way.route in wanted or not wanted]
+        self._stop_times = feed.stop_times(np.ones(len(feed.trips), dtype=np.bool_))
+        self._all = [self._route_direction(*entry) for entry in directions_of(feed)]
+        self.route_directions = [one for one in self._all if one.route in wanted or not wanted]
+        """Each direction of each chosen route, even of one that has no trips."""
         self._riders = self._events = None
         if ridership is not None:
-            opened = open_table(ridership, LAYOUTS, choices.columns, self.notes)
-            self._riders = Allotment(*opened, feed, self._all, self.notes)
+            opened = open_table(ridership, LAYOUTS, settings.columns, self.notes)
+            self._riders = RowsByLine(*opened, feed, self._all, self.notes)
         if events is not None:
-            opened = open_events(events, choices.columns, self.notes)
-            self._events = Allotment(*opened, feed, self._all, self.notes)
+            opened = open_events(events, settings.columns, self.notes)
+            self._events = RowsByLine(*opened, feed, self._all, self.notes)
 
-    def timetable(self, way: Way, pattern: int | None = None) -> Line:
-        """The line without riders. `pattern` is a rank, as `import` takes it."""
-        if way.route.type.removesuffix(".0") not in _BUS_TYPES:
-            raise Unsuited(f"Not a bus: its route_type is {way.route.type}.")
-        if not way.runs:
-            raise Unsuited(f"No service: it has no trips on {self.date}.")
+    def timetable(self, route_direction: RouteDirection, pattern: int | None = None) -> Line:
+        """Return a line with its timetable but no riders, or raise `UnsuitableLine`.
+
+        Args:
+            route_direction: one of `route_directions`.
+            pattern: the main pattern's rank by number of trips, from 1. None takes the most used.
+        """
+        if route_direction.route.type.removesuffix(".0") not in _BUS_TYPES:
+            raise UnsuitableLine(f"Not a bus: its route_type is {route_direction.route.type}.")
+        if not route_direction.runs:
+            raise UnsuitableLine(f"No service: it has no trips on {self.date}.")
         notes = Notes()
-        line = bare_line(
-            self.feed, self._calls, way.route, way.direction, way.trips, self.date, pattern, notes
+        line = line_without_riders(
+            self.feed,
+            self._stop_times,
+            route_direction.route,
+            route_direction.direction,
+            route_direction.trips,
+            self.date,
+            pattern,
+            notes,
         )
-        return configured(line, self.feed, self._choices)._changed(notes=notes.all)
+        return with_settings(line, self.feed, self._settings)._changed(notes=notes.all)
 
-    def completed(self, way: Way, line: Line) -> Line:
-        """With its riders, and its times fitted. It equals what `import` makes."""
+    def completed(self, route_direction: RouteDirection, line: Line) -> Line:
+        """Add riders and observed times to a line from `timetable`, or raise `UnsuitableLine`.
+
+        The result is the same line that `skipstop import` makes from the same files.
+        """
         feed, notes = self.feed, Notes()
         notes.all = list(line.notes)
-        trips = (index for other in self._all if other.route == way.route for index in other.trips)
-        on_route = feed.ids_of(np.concatenate([self._calls.of(index)["stop"] for index in trips]))
+        trips = (
+            index
+            for other in self._all
+            if other.route == route_direction.route
+            for index in other.trips
+        )
+        on_route = feed.ids_of(
+            np.concatenate([self._stop_times.of(index)["stop"] for index in trips])
+        )
         stops = Stops(line, feed, on_route)
         if self.riders_per_trip is not None:
             line = with_assumed_riders(line, stops, self.riders_per_trip)
-        elif self._riders and (table := self._riders.of(way)):
+        elif self._riders and (table := self._riders.of(route_direction)):
             line = with_riders(line, table, {}, stops, notes)
         else:
-            raise Unsuited("No counts: no row of the table is for it.")
-        if self._events and (table := self._events.of(way)):
-            line = fitted(line, read_runs(table, {}, line, notes), self._choices.bus, notes)
+            raise UnsuitableLine("No counts: no row of the table is for it.")
+        if self._events and (table := self._events.of(route_direction)):
+            line = fitted(line, read_runs(table, {}, line, notes), self._settings.bus, notes)
         elif self._events:
             notes.warn("assumed", "The vehicle log has none of its trips, so nothing is fitted.")
-        review(line, self._choices.bus, notes)
+        note_assumptions(line, self._settings.bus, notes)
         return line._changed(notes=notes.all)
 
-    def _way(self, route: Route, direction: int | None, trips: list[int]) -> Way:
+    def _route_direction(
+        self, route: Route, direction: int | None, trips: list[int]
+    ) -> RouteDirection:
+        """Describe one direction of a route, given the indices of its trips in `feed.trips`."""
         today = [index for index in trips if self.feed.trips[index].service_id in self._running]
-        distinct = {tuple(self._calls.of(index)["stop"].tolist()) for index in today}
-        patterns = {tuple(self.feed.stops[s].id for s in own if s != NO_STOP) for own in distinct}
-        return Way(route, direction, trips, bool(today), patterns)
+        distinct = {tuple(self._stop_times.of(index)["stop"].tolist()) for index in today}
+        patterns = {
+            tuple(self.feed.stops[stop].id for stop in stops if stop != NO_STOP)
+            for stops in distinct
+        }
+        return RouteDirection(route, direction, trips, bool(today), patterns)

@@ -1,4 +1,4 @@
-"""What a new line assumes, and where the method does not apply to it."""
+"""Ends an import by noting the defaults that a line relies on, and any doubts about the line."""
 
 from skipstop.feeds.notes import Notes
 from skipstop.model.parameters import Bus
@@ -10,19 +10,25 @@ from skipstop.model.schedule.suitability import date_independent_notes, suitabil
 _BY_DEFAULT = "By default"
 
 
-def review(line: Line, given: Bus, notes: Notes) -> None:
+def note_assumptions(line: Line, given: Bus, notes: Notes) -> None:
+    """Note each property of the bus that is only a default, and each suitability warning.
+
+    Args:
+        line: the finished line.
+        given: the user's `[bus]` settings, which know which of their keys were set.
+        notes: receives the notes.
+    """
     bus = line.bus
-    words = {
+    descriptions = {
         "capacity": f"a bus holds {bus.capacity:g} riders",
         "boarding_s": f"a boarding takes {bus.boarding_s:g} s",
         "alighting_s": f"an alighting {bus.alighting_s:g} s",
         "stop_loss_s": f"a stop loses {bus.stop_loss_s:g} s",
         "request_stops": "buses stop only on request",
     }
-    fitted = words.keys() - {"capacity", "request_stops"} if line.observed else set()
-    if assumed := [
-        text for key, text in words.items() if key not in given.model_fields_set | fitted
-    ]:
+    fitted = descriptions.keys() - {"capacity", "request_stops"} if line.observed else set()
+    not_defaults = given.model_fields_set | fitted
+    if assumed := [text for key, text in descriptions.items() if key not in not_defaults]:
         notes.add("assumed", f"{_BY_DEFAULT} {', '.join(assumed)}. A settings file changes these.")
     notes.add(
         "assumed",
@@ -33,5 +39,5 @@ def review(line: Line, given: Bus, notes: Notes) -> None:
 
 
 def notes_for_any_bus(line: Line) -> list[Note]:
-    """Without those that other `[bus]` settings would make untrue."""
+    """Return the line's notes, less those that other `[bus]` settings could make untrue."""
     return [note for note in date_independent_notes(line) if not note.text.startswith(_BY_DEFAULT)]

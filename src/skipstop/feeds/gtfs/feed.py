@@ -1,4 +1,8 @@
-"""A GTFS feed. Its small tables are read when they are first needed."""
+"""Reads the tables of a static GTFS feed into plain records.
+
+Each small table is read when it is first needed, and then kept. stop_times.txt can have millions of
+rows, so `stop_times.py` reads it, and keeps only the trips that are asked for.
+"""
 
 import datetime as dt
 import math
@@ -32,6 +36,8 @@ _STOP_COLUMNS = (
 )
 _WEEK = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 _TRANSFER_SCOPE = ("from_route_id", "to_route_id")
+# An optional file with fewer bytes than this has no room for a header, and is taken as absent.
+_LEAST_TABLE_BYTES = 8
 _LAYOUTS = {
     layout.name.removesuffix(".txt"): layout
     for layout in (
@@ -62,6 +68,8 @@ _LAYOUTS = {
 
 
 class Route(NamedTuple):
+    """A row of routes.txt."""
+
     id: str
     short_name: str
     long_name: str
@@ -70,6 +78,8 @@ class Route(NamedTuple):
 
 
 class FeedTrip(NamedTuple):
+    """A row of trips.txt."""
+
     id: str
     route_id: str
     service_id: str
@@ -79,6 +89,8 @@ class FeedTrip(NamedTuple):
 
 
 class FeedStop(NamedTuple):
+    """A row of stops.txt. A coordinate that is missing or unusable is NaN."""
+
     id: str
     name: str
     code: str
@@ -88,8 +100,8 @@ class FeedStop(NamedTuple):
     wheelchair: str
 
 
-class Band(NamedTuple):
-    """A row of frequencies.txt."""
+class FrequencyPeriod(NamedTuple):
+    """A row of frequencies.txt: a trip repeats at this headway from the start until the end."""
 
     start_s: int
     end_s: int
@@ -98,6 +110,11 @@ class Band(NamedTuple):
 
 
 class Feed:
+    """A static GTFS feed, opened from a zip or a folder.
+
+    Other modules refer to a trip or a stop by its index in `trips` or `stops`.
+    """
+
     def __init__(self, path: PathLike) -> None:
         self.name = str(path)
         self._files = find_files(path, "stop_times", "trips")
@@ -119,6 +136,7 @@ class Feed:
 
     @cached_property
     def trips(self) -> list[FeedTrip]:
+        """The trips in the order of trips.txt. A repeated row is dropped, unless it disagrees."""
         table = self._table("trips")
         assert table is not None
         routes, services = Ids(self.routes), Ids(self.services)
@@ -155,6 +173,7 @@ class Feed:
 
     @cached_property
     def services(self) -> dict[str, Service]:
+        """The services by id, from calendar.txt and calendar_dates.txt together."""
         fields: dict[str, dict[str, Any]] = defaultdict(lambda: {"added": [], "removed": []})
         if table := self._table("calendar"):
             week = zip(*(table.parsed(day, _zero_or_one) for day in _WEEK), strict=True)
@@ -162,10 +181,8 @@ class Feed:
             rows = zip(table.text("service_id"), week, *spans, strict=True)
             for row, (service_id, days, start, end) in enumerate(rows):
                 weekly = {"weekdays": "".join(days), "start": start, "end": end}
-                if (
-                    fields[service_id] | weekly != fields[service_id]
-                    and "end" in fields[service_id]
-                ):
+                earlier = fields[service_id]
+                if "end" in earlier and earlier | weekly != earlier:
                     raise table.fault(
                         row, f"service {quoted(service_id)} is defined twice. Keep one row."
                     )
@@ -177,8 +194,9 @@ class Feed:
         return {id: Service(id=id, **given) for id, given in fields.items()}
 
     @cached_property
-    def bands(self) -> dict[str, list[Band]]:
-        bands: dict[str, set[Band]] = defaultdict(set)
+    def frequencies(self) -> dict[str, list[FrequencyPeriod]]:
+        """The rows of frequencies.txt by trip_id, in order of time."""
+        frequencies: dict[str, set[FrequencyPeriod]] = defaultdict(set)
         if table := self._table("frequencies"):
             rows = zip(
                 table.parsed("start_time", clock_s),
@@ -189,11 +207,11 @@ class Feed:
             )
             trips = Ids(trip.id for trip in self.trips)
             for trip_id, row in zip(table.parsed("trip_id", trips.find), rows, strict=True):
-                bands[trip_id or ""].add(Band(*row))
-        return {trip_id: sorted(found) for trip_id, found in bands.items()}
+                frequencies[trip_id or ""].add(FrequencyPeriod(*row))
+        return {trip_id: sorted(found) for trip_id, found in frequencies.items()}
 
     def running_on(self, date: dt.date) -> set[str]:
-        """The services of a date. One that has none is refused."""
+        """Return the ids of the services that run on a date. Raise `InputError` if none does."""
         running = {service.id for service in self.services.values() if service.runs_on(date)}
         if not running:
             near = dates_near(date, list(self.services.values()))
@@ -201,11 +219,11 @@ class Feed:
         return running
 
     def ids_of(self, stops: Ints) -> set[str]:
-        """Of these entries of `stops`."""
+        """Return the stop_ids for these indices into `stops`, ignoring `NO_STOP`."""
         return {self.stops[stop].id for stop in np.unique(stops) if stop != NO_STOP}
 
     def timed_transfers(self, route_id: str) -> set[str]:
-        """The stops and stations where transfers.txt ties this route to another bus."""
+        """Return the ids of the stops and stations where this route has a timed transfer."""
         columns = ("transfer_type", "from_stop_id", "from_route_id", "to_stop_id", "to_route_id")
         return {
             stop_id
@@ -215,11 +233,11 @@ class Feed:
         }
 
     def agency_of(self, route: Route) -> tuple[str, str | None]:
-        """The agency's name, and its time zone if it gives one that exists."""
+        """Return the name of a route's agency, and its time zone, or None if that is unknown."""
         rows = self._rows("agency", ("agency_id", "agency_name", "agency_timezone"))
-        _, name, zone = next(
-            (r for r in rows if r[0] == route.agency_id), rows[0] if rows else ("",) * 3
-        )
+        # A feed with one agency need not give its id.
+        first = rows[0] if rows else ("", "", "")
+        _, name, zone = next((row for row in rows if row[0] == route.agency_id), first)
         try:
             ZoneInfo(zone)
         except (ZoneInfoNotFoundError, ValueError, OSError):
@@ -227,7 +245,11 @@ class Feed:
         return name, zone
 
     def stop_times(self, wanted: Flags) -> StopTimes:
-        """The calls of the wanted entries of `trips`."""
+        """Read stop_times.txt for some of the trips.
+
+        Args:
+            wanted: for each of `trips`, whether to keep its rows.
+        """
 
         def finder(ids: Sequence[str]) -> Any:
             index, lenient = {id: i for i, id in enumerate(ids)}, Ids(ids)
@@ -248,16 +270,22 @@ class Feed:
         return {}
 
     def _table(self, name: str) -> Table | None:
+        """Return a table by its file's name without ".txt", or None if the feed lacks it."""
         source, is_needed = self._files.get(name), name in ("routes", "trips", "stops")
-        if source is None or (source.size < 8 and not is_needed):
+        if source is None or (source.size < _LEAST_TABLE_BYTES and not is_needed):
             return None
         if name not in self._tables:
             self._tables[name] = read_table(source, [_LAYOUTS[name]])
         return self._tables[name]
 
     def _rows(self, name: str, columns: Sequence[str]) -> list[tuple[str, ...]]:
+        """Return the text of these columns, row by row. A missing table has no rows."""
         table = self._table(name)
         return list(zip(*map(table.text, columns), strict=True)) if table else []
+
+
+# These parse one cell. A ValueError's text follows the quoted cell in the message to the user.
+# They accept a final ".0", which whole numbers gain on a trip through a data frame.
 
 
 def _direction(text: str) -> int | None:

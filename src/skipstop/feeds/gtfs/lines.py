@@ -1,8 +1,8 @@
-"""From a feed's route to a line that has a timetable but no riders yet."""
+"""Makes a line from one route and direction of a GTFS feed, with a timetable but no riders."""
 
 import datetime as dt
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -22,13 +22,14 @@ from skipstop.model.schedule.service_day import service_day
 MADE_UP = "made up"
 
 
-def route_calls(feed: Feed, route: Route) -> StopTimes:
+def route_stop_times(feed: Feed, route: Route) -> StopTimes:
+    """Read the stop times of all the route's trips, in both directions."""
     return feed.stop_times(
         np.array([trip.route_id == route.id for trip in feed.trips], dtype=np.bool_)
     )
 
 
-def bare_line(
+def line_without_riders(
     feed: Feed,
     stop_times: StopTimes,
     route: Route,
@@ -38,17 +39,30 @@ def bare_line(
     pattern: int | None,
     notes: Notes,
 ) -> Line:
-    """`trips` are entries of `feed.trips`, and `pattern` a rank by use on the date, from 1."""
-    table = read_timetable(feed, stop_times, trips, notes)
+    """Make a line that has a timetable and default settings, but no riders yet.
+
+    Args:
+        feed: the GTFS feed.
+        stop_times: the stop times of at least this route's trips.
+        route: the route.
+        direction: its direction_id, or None if the feed gives none.
+        trips: the indices in `feed.trips` of the trips in that direction, on any date.
+        date: the service date whose trips decide which stop pattern is the main one.
+        pattern: the main pattern's rank by number of trips, from 1. None takes the most used.
+        notes: receives what was read, dropped, repaired and assumed.
+    """
+    timetable = read_timetable(feed, stop_times, trips, notes)
     place = f"{feed.name}: route {quoted(route.id)}" + (
         "" if direction is None else f", direction {direction},"
     )
-    used = {trip.service for trip in table.trips}
-    services = [service for _, service in sorted(feed.services.items()) if service.id in used]
+    service_ids = {trip.service for trip in timetable.trips}
+    services = [
+        service for _, service in sorted(feed.services.items()) if service.id in service_ids
+    ]
     running = {service.id for service in services if service.runs_on(date)}
-    ranked = table.ranked(trip for trip in table.trips if trip.service in running)
+    ranked = timetable.ranked(trip for trip in timetable.trips if trip.service in running)
     if not ranked:
-        _refuse_unusable(feed, table, date, place)
+        _refuse_unusable(feed, timetable, date, place)
         raise InputError(
             f"{place} has no service on {date} (a {date:%A}). {dates_near(date, services)}"
         )
@@ -73,49 +87,51 @@ def bare_line(
         made_up=MADE_UP in agency.casefold(),
         timezone=zone or "UTC",
         date=date,
-        stops=_stops(feed, stop_times, route, (s for p in table.patterns for s in p.stops)),
-        patterns=table.patterns,
+        stops=_stops(feed, stop_times, route, timetable),
+        patterns=timetable.patterns,
         main_pattern=ranked[(pattern or 1) - 1][0],
         services=services,
-        timings=table.timings,
-        trips=table.trips,
-        inbound=_inbound(feed, stop_times, route, set(trips), table),
+        timings=timetable.timings,
+        trips=timetable.trips,
+        inbound=_inbound(feed, stop_times, route, set(trips), timetable),
     )
     _describe(line, feed, len(ranked), notes)
     return line
 
 
 def _inbound(
-    feed: Feed, stop_times: StopTimes, route: Route, own: set[int], table: Timetable
+    feed: Feed, stop_times: StopTimes, route: Route, own_trips: set[int], timetable: Timetable
 ) -> Inbound | None:
-    blocks = {trip.block for trip in table.trips if trip.block}
-    services = {trip.service for trip in table.trips}
+    """Return the route's other trips that share a block with the line's, or None if none does."""
+    blocks = {trip.block for trip in timetable.trips if trip.block}
+    services = {trip.service for trip in timetable.trips}
     others = [
         index
         for index, trip in enumerate(feed.trips if blocks else ())
         if trip.route_id == route.id
         and trip.block_id in blocks
         and trip.service_id in services
-        and index not in own
-        and trip.id not in feed.bands
+        and index not in own_trips
+        and trip.id not in feed.frequencies
     ]
     if not others:
         return None
-    theirs = read_timetable(feed, stop_times, others, Notes())
-    stops = _stops(feed, stop_times, route, (s for p in theirs.patterns for s in p.stops))
+    inbound = read_timetable(feed, stop_times, others, Notes())
+    stops = _stops(feed, stop_times, route, inbound)
     return Inbound(
-        stops=stops, patterns=theirs.patterns, timings=theirs.timings, trips=theirs.trips
+        stops=stops, patterns=inbound.patterns, timings=inbound.timings, trips=inbound.trips
     )
 
 
-def _refuse_unusable(feed: Feed, table: Timetable, date: dt.date, place: str) -> None:
-    for cause, trips in table.unusable.items():
+def _refuse_unusable(feed: Feed, timetable: Timetable, date: dt.date, place: str) -> None:
+    """Raise `InputError` if the date has no trips only because faulty ones were left out."""
+    for cause, trips in timetable.unusable.items():
         on_date = [
-            t
-            for t in trips
-            if t.service_id in feed.services and feed.services[t.service_id].runs_on(date)
+            trip
+            for trip in trips
+            if trip.service_id in feed.services and feed.services[trip.service_id].runs_on(date)
         ]
-        if found := on_date or (trips if not table.trips else []):
+        if found := on_date or (trips if not timetable.trips else []):
             raise InputError(
                 f"{place} has no usable trip on {date}: {counted(len(found), 'trip')}, such as "
                 f"{quoted(found[0].id)}, came with {cause}. Correct the feed, or choose another "
@@ -123,11 +139,14 @@ def _refuse_unusable(feed: Feed, table: Timetable, date: dt.date, place: str) ->
             )
 
 
-def _stops(feed: Feed, stop_times: StopTimes, route: Route, ids: Iterable[str]) -> list[Stop]:
+def _stops(feed: Feed, stop_times: StopTimes, route: Route, timetable: Timetable) -> list[Stop]:
+    """Return the line file's record of each stop that the timetable's patterns visit."""
+    ids = (stop_id for pattern in timetable.patterns for stop_id in pattern.stops)
     timed = feed.timed_transfers(route.id)
     shared = {feed.stops[stop].id for stop in np.flatnonzero(stop_times.shared)}
 
     def wheelchair(stop: FeedStop) -> bool | None:
+        # wheelchair_boarding is 1 for yes and 2 for no. Otherwise the parent station's applies.
         station = feed.stop_by_id.get(stop.parent, stop)
         given = stop.wheelchair if stop.wheelchair[:1] in ("1", "2") else station.wheelchair
         return {"1": True, "2": False}.get(given[:1])
@@ -146,6 +165,7 @@ def _stops(feed: Feed, stop_times: StopTimes, route: Route, ids: Iterable[str]) 
 
 
 def _describe(line: Line, feed: Feed, patterns: int, notes: Notes) -> None:
+    """Note what the timetable holds, and what was assumed about it. `patterns` is their number."""
     day, names = service_day(line), line.stop_names
     main_s = day.departure_s[day.is_main]
     notes.add(
@@ -170,9 +190,8 @@ def _describe(line: Line, feed: Feed, patterns: int, notes: Notes) -> None:
         )
     if any(None in line.timings[trip.timing].arrival_s for trip in day.trips):
         notes.add("assumed", "Blank times between timepoints are spread by distance.")
-    if unplaced := [
-        s for s in line.stop_ids if math.isnan(feed.stop_by_id[s].lat + feed.stop_by_id[s].lon)
-    ]:
+    main_stops = [feed.stop_by_id[stop_id] for stop_id in line.stop_ids]
+    if unplaced := [stop.id for stop in main_stops if math.isnan(stop.lat + stop.lon)]:
         notes.warn(
             "assumed",
             f"stops.txt has no usable position for {counted(len(unplaced), 'stop')} "

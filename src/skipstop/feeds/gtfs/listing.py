@@ -1,4 +1,4 @@
-"""`routes`: what a feed holds, so that nobody has to open the zip."""
+"""Does the work of `skipstop routes`: lists a feed's routes, directions and stop patterns."""
 
 import datetime as dt
 from collections import defaultdict
@@ -15,16 +15,24 @@ from skipstop.model.schedule.calendar import Service
 from skipstop.model.schedule.line_parts import Trip
 
 _WEEK = ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")
+# Two weeks hold each day of the week twice, so one holiday cannot hide a route's busiest day.
+_SAMPLE_DAYS = 14
 
 
 def directions_of(feed: Feed) -> Iterator[tuple[Route, int | None, list[int]]]:
-    """Every route and direction, with its entries of `feed.trips`, as `import` takes them."""
+    """Yield each route with each of its direction_ids, and those trips' indices in `feed.trips`.
+
+    A route without direction_ids comes once, with None. A trip without one is listed under every
+    direction of its route, as it is in an import.
+    """
     by_route: dict[str, list[int]] = defaultdict(list)
     for index, trip in enumerate(feed.trips):
         by_route[trip.route_id].append(index)
     for route in feed.routes.values():
         own = by_route[route.id]
-        for direction in sorted({feed.trips[i].direction_id for i in own} - {None}) or [None]:  # type: ignore[type-var]
+        given = {feed.trips[i].direction_id for i in own}
+        directions = sorted(direction for direction in given if direction is not None)
+        for direction in directions or (None,):
             trips = [i for i in own if feed.trips[i].direction_id in (direction, None)]
             yield route, direction, trips
 
@@ -32,24 +40,31 @@ def directions_of(feed: Feed) -> Iterator[tuple[Route, int | None, list[int]]]:
 def list_routes(
     feed: Feed, date: dt.date | None, only: Route | None = None
 ) -> list[dict[str, Any]]:
-    """Without a date, each route is shown on a date on which it has the most trips."""
+    """Return a summary of each route and direction, as `skipstop routes --json` prints it.
+
+    Args:
+        feed: the GTFS feed.
+        date: the date whose trips are counted. None shows each route on its own busiest date.
+        only: the one route to list, or None for all.
+    """
     if date:
-        feed.running_on(date)
-    calls = feed.stop_times(
-        np.array([only is None or t.route_id == only.id for t in feed.trips], dtype=np.bool_)
+        feed.running_on(date)  # refuses a date on which the feed has no service
+    stop_times = feed.stop_times(
+        np.array([only is None or trip.route_id == only.id for trip in feed.trips], dtype=np.bool_)
     )
     return [
-        _entry(feed, route, direction, read_timetable(feed, calls, trips, Notes()), date)
+        _entry(feed, route, direction, read_timetable(feed, stop_times, trips, Notes()), date)
         for route, direction, trips in directions_of(feed)
         if only in (None, route)
     ]
 
 
 def _entry(
-    feed: Feed, route: Route, direction: int | None, table: Timetable, date: dt.date | None
+    feed: Feed, route: Route, direction: int | None, timetable: Timetable, date: dt.date | None
 ) -> dict[str, Any]:
+    """Return the summary of one route in one direction."""
     by_service: dict[str, list[Trip]] = defaultdict(list)
-    for trip in table.trips:
+    for trip in timetable.trips:
         by_service[trip.service].append(trip)
     services = [feed.services[service_id] for service_id in by_service]
     spans = [span for service in services if (span := service.span())]
@@ -60,10 +75,9 @@ def _entry(
         ]
 
     date = date or max(_sample_dates(services), key=lambda day: len(trips_on(day)), default=None)
-    ranked = table.ranked(
-        sorted(trips_on(date), key=lambda t: (t.departure_s, t.id)) if date else []
-    )
-    weekdays = {d for s in services for d in range(7) if s.weekdays[d] == "1"}
+    running = trips_on(date) if date else []
+    ranked = timetable.ranked(sorted(running, key=lambda trip: (trip.departure_s, trip.id)))
+    weekdays = {day for service in services for day in range(7) if service.weekdays[day] == "1"}
     weekdays = weekdays or {day.weekday() for service in services for day in service.added}
     return {
         "route_id": route.id,
@@ -74,22 +88,23 @@ def _entry(
         "last_date": max(last for _, last in spans).isoformat() if spans else None,
         "weekdays": [_WEEK[day] for day in sorted(weekdays)],
         "date": date.isoformat() if date else None,
-        "unusable_trips": {cause: len(trips) for cause, trips in table.unusable.items()},
+        "unusable_trips": {cause: len(trips) for cause, trips in timetable.unusable.items()},
         "patterns": [
-            _pattern(feed, rank, table.patterns[pattern].stops, trips)
+            _pattern(feed, rank, timetable.patterns[pattern].stops, trips)
             for rank, (pattern, trips) in enumerate(ranked, 1)
         ],
     }
 
 
 def _sample_dates(services: Sequence[Service]) -> list[dt.date]:
-    """The first fortnight of each service: enough to find a busiest day."""
+    """Return the first days of each service, among which to look for the busiest date."""
     firsts = {span[0].toordinal() for service in services if (span := service.span())}
-    days = {first + day for first in firsts for day in range(14)}
+    days = {first + day for first in firsts for day in range(_SAMPLE_DAYS)}
     return [dt.date.fromordinal(day) for day in sorted(days) if day <= dt.date.max.toordinal()]
 
 
 def _pattern(feed: Feed, rank: int, stops: Sequence[str], trips: Sequence[Trip]) -> dict[str, Any]:
+    """Return the summary of one stop pattern, given its trips in order of departure."""
     leaving_s = np.array([trip.departure_s for trip in trips])
     return {
         "pattern": rank,

@@ -1,4 +1,4 @@
-"""Finding the route and direction that a user means."""
+"""Finds the route and direction that a user names, or says which they could choose instead."""
 
 from collections import Counter
 from collections.abc import Iterable
@@ -8,15 +8,18 @@ from skipstop.feeds.gtfs.feed import Feed, Route
 
 
 def find_route(feed: Feed, wanted: str) -> Route:
-    """By route_id, or else by short name, or else by long name."""
+    """Return the route with this route_id, or else this short name, or else this long name.
+
+    If there is none, or several, the `InputError` lists the likely ones.
+    """
     wanted = wanted.strip()
     if wanted in feed.routes:
         return feed.routes[wanted]
     for field in ("short_name", "id", "long_name"):
         found = [
-            r
-            for r in feed.routes.values()
-            if wanted and getattr(r, field).casefold() == wanted.casefold()
+            candidate
+            for candidate in feed.routes.values()
+            if wanted and getattr(candidate, field).casefold() == wanted.casefold()
         ]
         if len(found) == 1:
             return found[0]
@@ -29,8 +32,8 @@ def find_route(feed: Feed, wanted: str) -> Route:
     for route in feed.routes.values():
         for name in {route.id, route.short_name, route.long_name} - {""}:
             by_name.setdefault(name, []).append(route)
-    inside = [name for name in by_name if wanted and wanted.casefold() in name.casefold()]
-    names = nearest(wanted, by_name, most=5, cutoff=0.5) + inside
+    containing = [name for name in by_name if wanted and wanted.casefold() in name.casefold()]
+    names = nearest(wanted, by_name, most=5, cutoff=0.5) + containing
     near = list(dict.fromkeys(route for name in names for route in by_name[name]))
     choices = (
         f"The nearest: {_described(near[:5])}"
@@ -44,7 +47,13 @@ def find_route(feed: Feed, wanted: str) -> Route:
 
 
 def find_direction(feed: Feed, route: Route, wanted: int | None) -> tuple[int | None, list[int]]:
-    """The direction, and the entries of `feed.trips` that run in it."""
+    """Return the direction_id to import, and the indices in `feed.trips` of its trips.
+
+    Args:
+        feed: the GTFS feed.
+        route: the route.
+        wanted: the user's `--direction`. None is refused if the route runs in two directions.
+    """
     own = [i for i, trip in enumerate(feed.trips) if trip.route_id == route.id]
     given = sorted({d for i in own if (d := feed.trips[i].direction_id) is not None})
     place = f"{feed.name}: route {quoted(route.id)}"
@@ -70,12 +79,15 @@ def find_direction(feed: Feed, route: Route, wanted: int | None) -> tuple[int | 
 
 
 def _bound_for(feed: Feed, own: Iterable[int], direction: int) -> str:
+    """Return a direction's most common headsign as ' (to "Downtown")', or "" if it has none."""
     signs = Counter(feed.trips[i].headsign for i in own if feed.trips[i].direction_id == direction)
     sign = signs.most_common(1)[0][0]
     return f" (to {quoted(sign)})" if sign else ""
 
 
 def _described(routes: Iterable[Route]) -> str:
+    """Return a list of routes for a message, each with its id and its names."""
+
     def words(route: Route) -> str:
         names = [name for name in (route.short_name, route.long_name) if name and name != route.id]
         return quoted(route.id) + (f" ({' '.join(names)})" if names else "")

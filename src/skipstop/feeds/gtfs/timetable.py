@@ -1,4 +1,8 @@
-"""One route and direction of a feed as patterns, timings and trips."""
+"""Groups the trips of one route and direction into the patterns and timings of a line file.
+
+Trips that visit the same stops share a pattern, and those that also take the same times share a
+timing. Small faults in a trip's stop times are repaired. A trip with worse ones is left out.
+"""
 
 from collections import Counter
 from collections.abc import Iterable, Iterator
@@ -16,15 +20,21 @@ from skipstop.feeds.notes import Notes
 from skipstop.model.limits import MAX_STOPS
 from skipstop.model.schedule.line_parts import Pattern, Timing, Trip
 
-_EARTH_M = 6_371_000
+_EARTH_RADIUS_M = 6_371_000
+# A usual spacing of bus stops, for a pattern that has no coordinates to measure by.
+_ASSUMED_LINK_M = 400.0
+# A time up to this much before the previous stop's is a slip. More means that the trip is garbled.
+_MOST_BACKWARDS_S = 300
 
 
 class _Unusable(Exception):
-    """Its text completes "trips with …"."""
+    """Says why a trip must be left out, in words that complete "Left out 3 trips with …"."""
 
 
 @dataclass
 class Timetable:
+    """The trips of one route and direction, on all dates, with their patterns and timings."""
+
     patterns: list[Pattern] = field(default_factory=list)
     timings: list[Timing] = field(default_factory=list)
     trips: list[Trip] = field(default_factory=list)
@@ -32,19 +42,31 @@ class Timetable:
     """The trips that were left out, by what is wrong with them."""
 
     def ranked(self, trips: Iterable[Trip]) -> list[tuple[int, list[Trip]]]:
-        """The patterns of these trips: the most used first, and of equals the longer."""
+        """Group these trips by pattern, and return (index in `patterns`, trips) pairs.
+
+        The most used pattern comes first. Of two that are used equally, the longer does.
+        """
         by_pattern: dict[int, list[Trip]] = {}
         for trip in trips:
             by_pattern.setdefault(self.timings[trip.timing].pattern, []).append(trip)
-        return sorted(
-            by_pattern.items(), key=lambda e: (-len(e[1]), -len(self.patterns[e[0]].stops))
+        order = sorted(
+            by_pattern,
+            key=lambda pattern: (-len(by_pattern[pattern]), -len(self.patterns[pattern].stops)),
         )
+        return [(pattern, by_pattern[pattern]) for pattern in order]
 
 
 def read_timetable(
     feed: Feed, stop_times: StopTimes, trips: Iterable[int], notes: Notes
 ) -> Timetable:
-    """`trips` are entries of `feed.trips`. The result does not depend on the order of any rows."""
+    """Return the timetable of some of a feed's trips, whatever the order of the feed's rows.
+
+    Args:
+        feed: the GTFS feed.
+        stop_times: the stop times of at least these trips.
+        trips: the trips, as indices into `feed.trips`.
+        notes: receives what was dropped and repaired.
+    """
     builder = _Builder(feed)
     for index in sorted(trips, key=lambda index: feed.trips[index].id):
         builder.add(feed.trips[index], stop_times.of(index))
@@ -59,6 +81,8 @@ def read_timetable(
 
 
 class _Builder:
+    """Builds a `Timetable` trip by trip. `calls` are always one trip's rows of stop_times.txt."""
+
     def __init__(self, feed: Feed) -> None:
         self.feed, self.table = feed, Timetable()
         self.repairs: Counter[str] = Counter()
@@ -66,6 +90,7 @@ class _Builder:
         self._timings: dict[tuple[bytes, ...], int] = {}
 
     def add(self, trip: FeedTrip, calls: np.ndarray) -> None:
+        """Add a trip, with its repeats from frequencies.txt, or record why it is unusable."""
         try:
             if trip.service_id not in self.feed.services:
                 raise _Unusable("a service_id that is in no calendar")
@@ -95,17 +120,19 @@ class _Builder:
                 )
 
     def _departures(self, trip: FeedTrip, first_s: int) -> Iterator[tuple[int, str | None]]:
-        if trip.id not in self.feed.bands:
+        """Yield each time at which the trip leaves, with the value for `Trip.frequency`."""
+        if trip.id not in self.feed.frequencies:
             yield first_s, None
         seen = set()
-        for band in self.feed.bands.get(trip.id, ()):
-            end_s = band.end_s + DAY_S * (band.end_s < band.start_s)
-            for start_s in range(band.start_s, end_s, band.headway_s):
+        for period in self.feed.frequencies.get(trip.id, ()):
+            end_s = period.end_s + DAY_S * (period.end_s < period.start_s)
+            for start_s in range(period.start_s, end_s, period.headway_s):
                 if start_s not in seen:
                     seen.add(start_s)
-                    yield start_s, "exact" if band.exact else "inexact"
+                    yield start_s, "exact" if period.exact else "inexact"
 
     def _without_repeats(self, calls: np.ndarray) -> np.ndarray:
+        """Return the calls without duplicate rows, or raise `_Unusable`."""
         again = np.flatnonzero(calls["stop_sequence"][1:] == calls["stop_sequence"][:-1]) + 1
         if len(again):
             if any(
@@ -122,7 +149,7 @@ class _Builder:
         return calls
 
     def _times(self, calls: np.ndarray) -> np.ndarray:
-        """The departure from the first stop, then arrivals. -1 is a blank."""
+        """Return the departure from the first stop and the arrivals at the rest. -1 is a blank."""
         arrival_s, departure_s = calls["arrival_time"], calls["departure_time"]
         times_s = np.where(arrival_s < 0, departure_s, arrival_s).astype(np.int64)
         times_s[0] = times_s[0] if departure_s[0] < 0 else departure_s[0]
@@ -134,7 +161,7 @@ class _Builder:
             self.repairs["times that start again at 00:00 were taken to pass 24:00"] += 1
             times_s[given] += DAY_S * midnights.cumsum()
         rising_s = np.maximum.accumulate(times_s[given])
-        if (rising_s - times_s[given]).max() > 300 or rising_s[-1] > LATEST_S:
+        if (rising_s - times_s[given]).max() > _MOST_BACKWARDS_S or rising_s[-1] > LATEST_S:
             raise _Unusable("times that run backwards")
         if (rising_s != times_s[given]).any():
             self.repairs["a time before that of the stop before it was moved up to it"] += 1
@@ -142,6 +169,7 @@ class _Builder:
         return times_s
 
     def _timing(self, calls: np.ndarray, offsets_s: np.ndarray) -> int:
+        """Return the index of the timing of these calls, adding it if it is new."""
         columns = ("stop", "stop_sequence", "pickup_type", "drop_off_type")
         key = (offsets_s.tobytes(), *(calls[column].tobytes() for column in columns))
         if key not in self._timings:
@@ -158,6 +186,7 @@ class _Builder:
         return self._timings[key]
 
     def _pattern(self, calls: np.ndarray) -> int:
+        """Return the index of the pattern of these calls, adding it if it is new."""
         key = calls["stop"].tobytes()
         if key not in self._patterns:
             self._patterns[key] = len(self.table.patterns)
@@ -171,17 +200,24 @@ class _Builder:
 
 
 def _distance_m(along_shape: Floats, points: Floats) -> Floats:
-    """Straight lines between the stops, in the shape's proportions if the feed gives those."""
-    lat, lon = np.radians(np.where((points == 0).all(axis=1, keepdims=True), np.nan, points)).T
-    east = (np.diff(lon) + np.pi) % (2 * np.pi) - np.pi
-    links_m = _EARTH_M * np.hypot(np.diff(lat), east * np.cos(lat[1:]))
+    """Return each stop's distance from the first, in metres.
+
+    The total is that of straight lines between the stops. It is shared among the links in the
+    proportions of shape_dist_traveled, if the feed gives that.
+
+    Args:
+        along_shape: each stop's shape_dist_traveled, in any unit, or NaN.
+        points: each stop's latitude and longitude in degrees. NaN and (0, 0) mean unknown.
+    """
+    is_unset = (points == 0).all(axis=1, keepdims=True)
+    lat, lon = np.radians(np.where(is_unset, np.nan, points)).T
+    east = (np.diff(lon) + np.pi) % (2 * np.pi) - np.pi  # the short way round, across 180°
+    links_m = _EARTH_RADIUS_M * np.hypot(np.diff(lat), east * np.cos(lat[1:]))
     known_m = links_m[links_m > 0]
-    usual_m = float(np.median(known_m)) if len(known_m) else 400.0
-    links_m = (
-        np.where(np.isnan(links_m), usual_m, links_m)
-        if len(known_m)
-        else np.full(len(links_m), usual_m)
-    )
+    if len(known_m):
+        links_m = np.where(np.isnan(links_m), float(np.median(known_m)), links_m)
+    else:
+        links_m = np.full(len(links_m), _ASSUMED_LINK_M)
     # The first row often has no distance, and feeds do not say what unit they use.
     shape_links = np.diff(np.concatenate([np.nan_to_num(along_shape[:1]), along_shape[1:]]))
     if (shape_links >= 0).all() and shape_links.sum() > 0:

@@ -1,4 +1,8 @@
-"""Giving a line its riders, from whichever kind of table holds them."""
+"""Adds riders to a line, from whichever kind of table the agency has.
+
+Origin–destination tables and journeys say where riders go. Counts by stop and vehicle logs do not,
+so their destinations are estimated.
+"""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
@@ -29,7 +33,15 @@ LAYOUTS = (COUNTS, PAIRS, JOURNEYS, LOG)
 def with_riders(
     line: Line, table: Table, beside: Mapping[str, Source], stops: Stops, notes: Notes
 ) -> Line:
-    """`table` holds this line's rows alone."""
+    """Return the line with the demand that a ridership table gives.
+
+    Args:
+        line: the line, with its timetable.
+        table: this line's rows only, in one of `LAYOUTS`.
+        beside: the other files in the table's folder or zip, by name. TIDES needs one of them.
+        stops: looks up the stops that the table names.
+        notes: receives what was read, dropped, repaired and assumed.
+    """
     if table.layout in (PAIRS, JOURNEYS):
         read = read_pairs if table.layout is PAIRS else read_journeys
         line = line._changed(demand=dict(read(table, line, stops, notes)))
@@ -66,15 +78,17 @@ def with_riders(
 
 
 def riders_in(periods: Iterable[Period]) -> float:
+    """Return the total number of riders in these periods."""
     return float(sum(sum(row) for period in periods for row in period.riders))
 
 
 def _with_counts(
     line: Line, by_kind: Iterable[tuple[DayKind, Counts]], stops: Stops, notes: Notes
 ) -> Line:
+    """Return the line with demand estimated from counts, and with uncounted stops marked."""
     day, demand = service_day(line), {}
     offsets_s = np.median((day.timetable_s - day.timetable_s[:, :1])[day.is_main], axis=0)
-    known = np.zeros(day.stops, dtype=np.bool_)
+    is_counted = np.zeros(day.stops, dtype=np.bool_)
     for kind, counts in by_kind:
         if len(counts.start_s):
             possible = replace(
@@ -83,8 +97,8 @@ def _with_counts(
                 alightings=counts.alightings * stops.can_alight,
             )
             demand[kind] = estimate_pairs(possible, offsets_s, stops.can_alight, notes)
-            known |= counts.counted
-    uncounted = {line.stop_ids[s] for s in np.flatnonzero(~known)}
+            is_counted |= counts.counted
+    uncounted = {line.stop_ids[position] for position in np.flatnonzero(~is_counted)}
     if uncounted:
         notes.warn(
             "caution",

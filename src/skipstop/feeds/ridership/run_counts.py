@@ -1,4 +1,9 @@
-"""From the passenger counters of single runs to the counts of an average day."""
+"""Turns the passenger counts of single runs into the hourly counts of an average day.
+
+Counters fail, miss trips and never balance. So the runs are first cleaned, and then averaged by
+trip. Trips that were never counted are filled in from their neighbours before all are summed by the
+hour. In arrays whose first axis is 2 long, boardings come first and alightings second.
+"""
 
 import datetime as dt
 from collections import Counter
@@ -18,15 +23,25 @@ from skipstop.model.schedule.demand import overlap_s
 from skipstop.model.schedule.line import Line
 from skipstop.model.schedule.service_day import ServiceDay, key_of, service_day
 
-# A run that saw this share of its stops is whole enough to be judged and balanced.
-_WHOLE = 0.85
+# A run with counts at this share of its stops is complete enough to be checked and balanced.
+_COMPLETE_SHARE = 0.85
+# A log with more than this share of rows at which nobody got on or off records every stop.
+_EMPTY_ROW_SHARE = 0.02
+# A counter is dead if its boardings and alightings differ by more than this factor, or are both
+# zero. Either can happen by chance on a quiet run, so it takes this many riders to say so.
+_DEAD_COUNTER_RATIO, _LEAST_RIDERS_TO_JUDGE = 5, 10
 # A trip that was never observed takes the rates of observed trips up to this far from it.
 _REACH_S = 5400
+# A logged trip that the typical day lacks counts for the nearest one, if that is this close.
+_SAME_TRIP_WITHIN_S = HOUR_S / 2
+# Two buses may be due together, and a rate of riders needs a headway above zero.
+_LEAST_HEADWAY_S = 30.0
 
 
 def counts_of_runs(
     runs: Sequence[Run], line: Line, notes: Notes
 ) -> Iterator[tuple[DayKind, Counts]]:
+    """Yield an average day's counts by hour and stop, for each kind of day that has runs."""
     cleaned = _cleaned([run for run in runs if not np.isnan(run.boardings).all()], notes)
     kinds = {date: kind_of(line, date) for date in {run.date for run, _ in cleaned}}
     for kind in dict.fromkeys(kinds[date] for date in sorted(kinds)):
@@ -42,24 +57,27 @@ def counts_of_runs(
 
 
 def _cleaned(runs: Sequence[Run], notes: Notes) -> list[tuple[Run, Floats]]:
-    """Each run whose counter worked, with its [2, own stops] boardings and balanced alightings."""
+    """Return each run whose counter worked, with its [2, own stops] boardings and alightings.
+
+    On a complete run the alightings are scaled to add up to the boardings.
+    """
+    # Alightings are known exactly where boardings are: adding 0 * boardings copies their NaNs.
     tables = [
         np.array([run.boardings, np.nan_to_num(run.alightings) + 0 * run.boardings]) for run in runs
     ]
     rows = sum(int((~np.isnan(table[0])).sum()) for table in tables)
-    logs_every_stop = sum(int((table.sum(axis=0) == 0).sum()) for table in tables) > 0.02 * rows
-    usual = (
-        np.median([np.nansum(table, axis=1) for table in tables], axis=0) if tables else np.zeros(2)
-    )
+    empty_rows = sum(int((table.sum(axis=0) == 0).sum()) for table in tables)
+    logs_every_stop = empty_rows > _EMPTY_ROW_SHARE * rows
+    totals = [np.nansum(table, axis=1) for table in tables]
+    usual_on, usual_off = np.median(totals, axis=0) if tables else np.zeros(2)
     kept, balanced = [], 0
     for run, table in zip(runs, tables, strict=True):
         if not logs_every_stop:
             # This log has no rows for stops that a bus drives past.
             table[np.isnan(table)] = 0.0
         on, off = np.nansum(table, axis=1)
-        if (~np.isnan(table[0])).mean() >= _WHOLE:
-            lopsided = usual[1] > 0 and max(on, off) >= 10 and min(on, off) < max(on, off) / 5
-            if lopsided or (on + off == 0 and usual[0] >= 10):
+        if (~np.isnan(table[0])).mean() >= _COMPLETE_SHARE:
+            if _is_counter_dead(on, off, usual_on, usual_off):
                 continue
             if off and on != off:
                 table[1] *= on / off
@@ -74,8 +92,20 @@ def _cleaned(runs: Sequence[Run], notes: Notes) -> list[tuple[Run, Floats]]:
     return kept
 
 
+def _is_counter_dead(on: float, off: float, usual_on: float, usual_off: float) -> bool:
+    """Return whether a run's total boardings and alightings are beyond belief, given the usual."""
+    fewer, more = sorted((on, off))
+    is_lopsided = more >= _LEAST_RIDERS_TO_JUDGE and fewer < more / _DEAD_COUNTER_RATIO
+    is_silent = on + off == 0 and usual_on >= _LEAST_RIDERS_TO_JUDGE
+    # In a log that counts no alightings at all, every run is lopsided.
+    return (is_lopsided and usual_off > 0) or is_silent
+
+
 def _typical_day(line: Line, kind: DayKind, runs: Sequence[Run]) -> ServiceDay | None:
-    """A day of this kind whose timetable the counts are spread over."""
+    """Return a service day of this kind to spread the counts over, or None if there is none.
+
+    The line's own date is tried first, then the dates with the most runs, then a week either side.
+    """
     logged = [
         dt.date.fromordinal(date)
         for date, _ in Counter(run.date for run in runs).most_common()
@@ -91,7 +121,7 @@ def _typical_day(line: Line, kind: DayKind, runs: Sequence[Run]) -> ServiceDay |
 
 
 def _trip_means(day: ServiceDay, runs: Sequence[tuple[Run, Floats]]) -> Floats:
-    """[2, n, s]: each trip's mean over the days on which it was observed at the stop."""
+    """Return [2, n, s]: each trip's mean counts over the days it was observed, or else NaN."""
     sums, seen = np.zeros((2, *day.calls.shape)), np.zeros(day.calls.shape)
     timings = day.line.timings
     patterns = np.array([timings[trip.timing].pattern for trip in day.trips])
@@ -104,7 +134,7 @@ def _trip_means(day: ServiceDay, runs: Sequence[tuple[Run, Floats]]) -> Floats:
                 abs(day.departure_s - run.trip.departure_s),
                 np.inf,
             )
-            if away_s.min() > HOUR_S / 2:
+            if away_s.min() > _SAME_TRIP_WITHIN_S:
                 continue
             n = int(away_s.argmin())
         main, own = map(list, zip(*day.own_positions[n].items(), strict=True))
@@ -114,9 +144,13 @@ def _trip_means(day: ServiceDay, runs: Sequence[tuple[Run, Floats]]) -> Floats:
 
 
 def _filled(day: ServiceDay, means: Floats, kind: DayKind, notes: Notes) -> Floats:
-    """An unobserved trip is not an empty one: it meets the same rates as those around it."""
+    """Return the mean counts with the gaps filled in from the trips before and after.
+
+    An unobserved trip is not an empty one. It is given its neighbours' riders per second of
+    headway, with the nearer ones weighing more. A trip with no neighbour in reach stays NaN.
+    """
     headway_s, observed = (
-        np.maximum(day.interpolated_s - day.last_call_s, 30.0),
+        np.maximum(day.interpolated_s - day.last_call_s, _LEAST_HEADWAY_S),
         ~np.isnan(means[0]),
     )
     leaving_s, filled = day.interpolated_s[:, 0], means.copy()
@@ -124,9 +158,8 @@ def _filled(day: ServiceDay, means: Floats, kind: DayKind, notes: Notes) -> Floa
     for n in np.flatnonzero((day.calls & ~observed).any(axis=1)):
         weight = np.maximum(1 - abs(leaving_s - leaving_s[n]) / _REACH_S, 0.0)
         wanted = day.calls[n] & ~observed[n] & (weight @ known_s > 0)
-        filled[:, n, wanted] = (
-            (weight @ known)[:, wanted] / (weight @ known_s)[wanted] * headway_s[n, wanted]
-        )
+        riders_per_s = (weight @ known)[:, wanted] / (weight @ known_s)[wanted]
+        filled[:, n, wanted] = riders_per_s * headway_s[n, wanted]
     unseen, unknown = ~observed.any(axis=1), np.isnan(filled[0]).all(axis=1)
     if scaled := int((unseen & ~unknown).sum()):
         notes.add(
@@ -144,7 +177,7 @@ def _filled(day: ServiceDay, means: Floats, kind: DayKind, notes: Notes) -> Floa
 
 
 def _by_hour(day: ServiceDay, riders: Floats) -> Counts:
-    """A trip's riders reached their stops during the headway before it."""
+    """Sum [2, n, s] counts by the hour, spreading each trip's over the headway before it."""
     known = ~np.isnan(riders[0])
     to_s = np.maximum(day.interpolated_s, 1.0)
     from_s = np.clip(day.last_call_s, 0.0, to_s - 1)

@@ -1,4 +1,4 @@
-"""Finding the stops that a table of riders names."""
+"""Matches the stops named in a ridership table to the line's, and suggests one for a typo."""
 
 from collections.abc import Collection
 
@@ -15,26 +15,45 @@ from skipstop.model.schedule.service_day import service_day
 
 
 class Stops:
-    """A line's stops, for looking up those that a table names."""
+    """Looks up a line's stops by the ids in a table, and knows where riders may get on and off.
+
+    Args:
+        line: the line.
+        feed: its GTFS feed.
+        on_route: the ids of all the route's stops, in both directions and on any pattern.
+
+    Attributes:
+        can_board: for each position on the main pattern, whether any trip picks riders up there.
+        can_alight: the same for setting riders down.
+        sequence: the GTFS stop_sequence at each position.
+        positions: the positions of each stop id. A loop visits a stop more than once.
+    """
 
     def __init__(self, line: Line, feed: Feed, on_route: Collection[str]) -> None:
         self._line, self._feed, self._on_route = line, feed, on_route
         self.ids = Ids(on_route)
         day = service_day(line)
         timings = [
-            line.timings[t.timing] for t, main in zip(day.trips, day.is_main, strict=True) if main
+            line.timings[trip.timing]
+            for trip, is_main in zip(day.trips, day.is_main, strict=True)
+            if is_main
         ]
         self.can_board, self.can_alight = np.ones((2, day.stops), dtype=np.bool_)
-        self.can_board[[-1, *set.intersection(*(set(t.no_pickup) for t in timings))]] = False
-        barred = set.intersection(*(set(t.no_drop_off) for t in timings)) - {day.stops - 1}
-        self.can_alight[[0, *barred]] = False
+        no_pickup = set.intersection(*(set(timing.no_pickup) for timing in timings))
+        no_drop_off = set.intersection(*(set(timing.no_drop_off) for timing in timings))
+        last = day.stops - 1  # everyone gets off there, whatever the feed says
+        self.can_board[[last, *no_pickup]] = False
+        self.can_alight[[0, *(no_drop_off - {last})]] = False
         self.sequence = timings[0].stop_sequence
         self.positions: dict[str, list[int]] = {}
-        for s, stop_id in enumerate(line.stop_ids):
-            self.positions.setdefault(stop_id, []).append(s)
+        for position, stop_id in enumerate(line.stop_ids):
+            self.positions.setdefault(stop_id, []).append(position)
 
     def find(self, text: str) -> str:
-        """The id of a stop of the route, on this pattern or not."""
+        """Return the feed's id for a cell that names a stop of the route, on any pattern.
+
+        Otherwise raise a `ValueError` whose text follows the quoted cell in a message.
+        """
         elsewhere = text in self._feed.stop_by_id and text not in self._on_route
         if not elsewhere and (stop_id := self.ids.find(text)) is not None:
             return stop_id
@@ -45,8 +64,11 @@ class Stops:
         )
 
     def note_repairs(self, table: Table, notes: Notes) -> None:
+        """Note the ids that the table spelled differently from the feed."""
         if repaired := self.ids.repaired:
-            examples = listed((f"{quoted(a)} as {quoted(b)}" for a, b in repaired.items()), 2)
+            examples = listed(
+                (f"{quoted(written)} as {quoted(read)}" for written, read in repaired.items()), 2
+            )
             notes.add(
                 "repaired",
                 f"{file_name(table)}: read {counted(len(repaired), 'stop id')} in the feed's "
@@ -54,15 +76,26 @@ class Stops:
             )
 
     def described(self, stop_ids: Collection[str]) -> str:
+        """Return the first few of these stops with their names, for a message."""
         return listed(
-            (f"{quoted(s)} ({self._feed.stop_by_id[s].name})" for s in sorted(stop_ids)), 3
+            (
+                f"{quoted(stop_id)} ({self._feed.stop_by_id[stop_id].name})"
+                for stop_id in sorted(stop_ids)
+            ),
+            3,
         )
 
     def _hint(self, text: str) -> str:
+        """Return a sentence on how to correct a cell that names no stop of the route."""
         if text in self._feed.stop_by_id:
             return "If it is for another line, give the row that route_id and direction_id."
         own = [self._feed.stop_by_id[stop_id] for stop_id in self.positions]
-        spellings = {s.name: s for s in own} | {s.code: s for s in own} | {s.id: s for s in own}
+        spellings = (
+            {stop.name: stop for stop in own}
+            | {stop.code: stop for stop in own}
+            | {stop.id: stop for stop in own}
+        )
+        # These letters are often typed for the digits that they look like.
         digits = text.translate(str.maketrans("OoIl", "0011"))
         near = [digits] if digits in spellings else nearest(text, spellings)
         if not (text and near and near[0]):

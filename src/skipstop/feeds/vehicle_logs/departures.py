@@ -1,4 +1,7 @@
-"""Actual or forecast departures, from a table of them or from a vehicle log."""
+"""Reads the `--departures` file, which says when a day's trips leave their first stop.
+
+The file is either a table of actual or forecast departures by trip, or a vehicle log.
+"""
 
 import datetime as dt
 import math
@@ -25,6 +28,14 @@ from skipstop.model.schedule.service_day import ServiceDay, key_of
 def read_departures(
     path: PathLike, day: ServiceDay, columns: Columns, notes: Notes
 ) -> dict[str, float]:
+    """Return departures in seconds of the service day, by trip key. Other trips leave on time.
+
+    Args:
+        path: a table of departures, or a vehicle log.
+        day: the line on the date that is wanted. Rows of other dates are ignored.
+        columns: the user's own names for the columns.
+        notes: receives what was dropped, repaired and assumed.
+    """
     table, beside = open_table(path, (LOG, DEPARTURES), columns, notes, may_be_empty=True)
     if not len(table):
         return {}
@@ -51,30 +62,33 @@ def _from_table(table: Table, day: ServiceDay, notes: Notes) -> dict[str, float]
             )
         return key
 
-    keys, departures, idle = table.parsed("trip_id", find), dict[str, float](), []
-    times_s, stamped = moments(table, "departure", day.line.timezone, may_be_blank=True)
+    keys, departures, ignored_rows = table.parsed("trip_id", find), dict[str, float](), []
+    times_s, stamped_dates = moments(table, "departure", day.line.timezone, may_be_blank=True)
     for row, (key, time_s) in enumerate(zip(keys, times_s.tolist(), strict=True)):
         if key not in day.index or math.isnan(time_s):
-            idle.append(table.row_numbers[row])
+            ignored_rows.append(table.row_numbers[row])
             continue
         due_s = day.departure_s[day.index[key]]
+        # 00:10 for a trip that is due at 24:05 is 24:10 of the day before.
         days = round((due_s - time_s) / DAY_S)
-        if stamped[row] and stamped[row] - days != day.date.toordinal():
-            idle.append(table.row_numbers[row])
-        elif abs(time_s + days * DAY_S - due_s) > MOST_LATE_S:
+        departure_s = time_s + days * DAY_S
+        if stamped_dates[row] and stamped_dates[row] - days != day.date.toordinal():
+            ignored_rows.append(table.row_numbers[row])
+        elif abs(departure_s - due_s) > MOST_LATE_S:
             raise table.fault(
                 row,
                 f"trip {quoted(key)} is due at {hm(due_s)}, and {hm(time_s)} is over "
                 f"{MOST_LATE_S // 3600} hours from that. Check the trip, and whether the time is "
                 "before or after noon.",
             )
-        elif departures.setdefault(key, time_s + days * DAY_S) != time_s + days * DAY_S:
+        elif departures.setdefault(key, departure_s) != departure_s:
             raise table.fault(row, f"trip {quoted(key)} already has another departure. Keep one.")
-    if idle:
+    if ignored_rows:
         notes.warn(
             "dropped",
-            f"{file_name(table)}: passed over {counted(len(idle), 'row')} without a time, or for a "
-            f"trip that does not run along this pattern on {day.date} (row {listed(idle, 3)}).",
+            f"{file_name(table)}: passed over {counted(len(ignored_rows), 'row')} without a time, "
+            f"or for a trip that does not run along this pattern on {day.date} (row "
+            f"{listed(ignored_rows, 3)}).",
         )
     return departures
 
@@ -104,6 +118,7 @@ def _from_log(
 
 
 def _check_date(table: Table, day: ServiceDay, logged: set[int]) -> None:
+    """Refuse a table that has only other dates. `logged` holds ordinals, and 0 for no date."""
     if not logged & {0, day.date.toordinal()}:
         choices = listed(map(dt.date.fromordinal, sorted(logged)))
         raise InputError(

@@ -1,4 +1,8 @@
-"""A vehicle log as runs: what one bus did on one trip, stop by stop."""
+"""Groups a vehicle log's rows into runs. A run is what one bus did on one trip on one day.
+
+Each row is matched to a GTFS trip and to a stop of that trip, and its times are put on the service
+day's clock. Passenger counts, fitted times and actual departures are all taken from runs.
+"""
 
 import functools
 from collections import Counter, defaultdict
@@ -27,15 +31,21 @@ _PERFORMED = Layout(
 )
 # A first-stop stamp that makes the first link this much longer than usual was set during layover.
 _LAYOVER_S = 120
+# If more than this share of rows match no stop of their trip, the log uses other ids than the feed.
+_MOST_UNMATCHED_SHARE = 0.5
 
 
 @dataclass(frozen=True)
 class Run:
-    """Arrays follow the trip's own stops, with NaN where the log says nothing."""
+    """What one bus did on one trip on one day.
+
+    Each array has a value for each of the trip's own stops, which is NaN where the log says
+    nothing. Times are in seconds from the start of the service day.
+    """
 
     trip: Trip
     date: int
-    """An ordinal, or 0 if the log has no dates."""
+    """The service date as `date.toordinal()` gives it, or 0 if the log has no dates."""
     boardings: Floats
     alightings: Floats
     arrival_s: Floats
@@ -43,6 +53,14 @@ class Run:
 
 
 def read_runs(table: Table, beside: Mapping[str, Source], line: Line, notes: Notes) -> list[Run]:
+    """Return the runs of a line's trips that a vehicle log holds, in order of date and trip id.
+
+    Args:
+        table: the vehicle log. Rows of other trips are left out with a warning.
+        beside: the other files in the log's folder or zip, by name. TIDES needs one of them.
+        line: the line whose trips and stops the rows are matched to.
+        notes: receives what was read, dropped and repaired.
+    """
     by_id: dict[str, list[Trip]] = defaultdict(list)
     for trip in line.trips:
         by_id[trip.id].append(trip)
@@ -50,11 +68,16 @@ def read_runs(table: Table, beside: Mapping[str, Source], line: Line, notes: Not
     trips = [by_id[trip_id][0] for trip_id in trip_ids]
     positions = _positions(table, line, trips)
     due_s = _due_s(line, trips, positions)
-    times_s, ordinals = _times(table, line, due_s, np.array([bool(t.frequency) for t in trips]))
+    times_s, ordinals = _times(
+        table, line, due_s, np.array([bool(trip.frequency) for trip in trips])
+    )
     riders = door_totals(table)
+    # GTFS-ride marks a row that has no counts with record_use 1, and TIDES by its relationship.
     riders[table.array("record_use", lambda text: text[:1] == "1", np.bool_)] = np.nan
-    is_gone = table.parsed("schedule_relationship", lambda t: t.startswith(("Missing", "Cancel")))
-    riders[is_gone] = np.nan
+    is_unobserved = table.parsed(
+        "schedule_relationship", lambda cell: cell.startswith(("Missing", "Cancel"))
+    )
+    riders[is_unobserved] = np.nan
 
     groups: dict[tuple[object, ...], list[int]] = defaultdict(list)
     own_ids, vehicles = table.text("trip_id"), table.text("vehicle_id")
@@ -62,12 +85,13 @@ def read_runs(table: Table, beside: Mapping[str, Source], line: Line, notes: Not
     for row, ordinal in zip(
         np.flatnonzero(usable).tolist(), ordinals[usable].tolist(), strict=True
     ):
-        apart = (own_ids[row], vehicles[row]) if trips[row].frequency else ()
-        groups[ordinal, trip_ids[row], *apart].append(row)
+        # The trips of frequencies.txt share a GTFS id, so more is needed to tell their buses apart.
+        vehicle_key = (own_ids[row], vehicles[row]) if trips[row].frequency else ()
+        groups[ordinal, trip_ids[row], *vehicle_key].append(row)
 
     runs, repeats, values = [], 0, np.column_stack([riders, times_s])
     for _, group in sorted(groups.items()):
-        for trip, rows in _journeys(
+        for trip, rows in _split_into_runs(
             by_id[trip_ids[group[0]]], np.array(group), positions, times_s, due_s
         ):
             seen, first = np.unique(positions[rows], return_index=True)
@@ -80,21 +104,22 @@ def read_runs(table: Table, beside: Mapping[str, Source], line: Line, notes: Not
             f"{table.source}: most trips are in it several times, and it has no dates to tell the "
             "days apart. Add a date column, or name yours under [columns] in the settings."
         )
-    _note(table, runs, repeats, table.row_numbers[~usable], notes)
+    _note_runs(table, runs, repeats, table.row_numbers[~usable], notes)
     _repair_first_departures(runs, line, notes)
     return runs
 
 
 def scheduled_ids(table: Table, beside: Mapping[str, Source], ids: Ids) -> list[str | None]:
-    """Each row's GTFS trip, if it is among the ids. TIDES names it in another file."""
+    """Return each row's GTFS trip_id, or None if that is not among `ids`.
+
+    A TIDES log has its own trip ids, which trips_performed.csv among `beside` maps to GTFS's.
+    """
     if not (_is_tides(table) and "trips_performed" in beside):
         return table.parsed("trip_id", ids.find)
     performed = read_table(beside["trips_performed"], [_PERFORMED])
     dated = table.has("date") and performed.has("service_date")
-    days, own_days = (
-        dates(t, column).tolist() if dated else [0] * len(t)
-        for t, column in ((performed, "service_date"), (table, "date"))
-    )
+    days = dates(performed, "service_date").tolist() if dated else [0] * len(performed)
+    own_days = dates(table, "date").tolist() if dated else [0] * len(table)
     keys = zip(days, performed.text("trip_id_performed"), strict=True)
     scheduled = dict(zip(keys, performed.parsed("trip_id_scheduled", ids.find), strict=True))
     return [scheduled.get(key) for key in zip(own_days, table.text("trip_id"), strict=True)]
@@ -107,7 +132,7 @@ def _is_tides(table: Table) -> bool:
 def _own_trips(
     table: Table, beside: Mapping[str, Source], line: Line, ids: Ids, notes: Notes
 ) -> tuple[Table, list[str]]:
-    """The rows of this line's trips, and their GTFS ids."""
+    """Return the rows that are for this line's trips, and each one's GTFS trip_id."""
     names, trip_ids = table.text("trip_id"), scheduled_ids(table, beside, ids)
     known = np.array([trip_id is not None for trip_id in trip_ids])
     if not known.any():
@@ -128,7 +153,10 @@ def _own_trips(
 
 
 def _positions(table: Table, line: Line, trips: Sequence[Trip]) -> Ints:
-    """Each row's place on its trip, or -1. The stop_id wins where the two disagree."""
+    """Return each row's position on its trip's pattern, or -1 if it is at no stop of the trip.
+
+    The stop_id decides. The stop_sequence is used only if that is blank, or is visited twice.
+    """
 
     @functools.cache
     def position(timing: int, stop_id: str | None, sequence: int | None) -> int:
@@ -145,7 +173,7 @@ def _positions(table: Table, line: Line, trips: Sequence[Trip]) -> Ints:
         "stop_sequence", lambda text: None if is_blank(text) else whole_number(text)
     )
     positions = np.array(list(map(position, (trip.timing for trip in trips), stop_ids, sequences)))
-    if (positions < 0).mean() > 0.5:
+    if (positions < 0).mean() > _MOST_UNMATCHED_SHARE:
         raise table.fault(
             int(positions.argmin()),
             "this stop is not on its trip in the feed, nor are most of the others. The log needs "
@@ -155,19 +183,24 @@ def _positions(table: Table, line: Line, trips: Sequence[Trip]) -> Ints:
 
 
 def _due_s(line: Line, trips: Sequence[Trip], positions: Ints) -> Floats:
+    """Return each row's scheduled time at its stop, in seconds of the service day."""
     offsets_s = functools.cache(
         lambda timing: service_day(line).offsets_s(line.timings[timing]).tolist()
     )
     return np.array(
         [
-            t.departure_s + offsets_s(t.timing)[s]
-            for t, s in zip(trips, positions.tolist(), strict=True)
+            trip.departure_s + offsets_s(trip.timing)[position]
+            for trip, position in zip(trips, positions.tolist(), strict=True)
         ]
     )
 
 
 def _times(table: Table, line: Line, due_s: Floats, is_frequent: Ints) -> tuple[Floats, Ints]:
-    """[row, 2]: arrival and departure on the service day; and that day."""
+    """Return each row's arrival and departure on the service day's clock, and its service date.
+
+    Dates are ordinals, or 0 if unknown. `is_frequent` marks the rows of trips from frequencies.txt,
+    whose scheduled time is not known yet, and so cannot show which day a time belongs to.
+    """
     times_s, ordinals = np.empty((len(table), 2)), np.zeros(len(table), dtype=np.int64)
     for side, column in enumerate(("arrival", "departure")):
         clock_s, stamped = moments(table, column, line.timezone, may_be_blank=True)
@@ -180,22 +213,28 @@ def _times(table: Table, line: Line, due_s: Floats, is_frequent: Ints) -> tuple[
     return times_s, dates(table, "date") if table.has("date") else ordinals
 
 
-def _journeys(
+def _split_into_runs(
     trips: Sequence[Trip], rows: Ints, positions: Ints, times_s: Floats, due_s: Floats
 ) -> list[tuple[Trip, Ints]]:
-    """The rows of each run. Trips of frequencies.txt share an id, so times tell them apart."""
+    """Split the rows of one trip_id on one date into runs, and return each with its trip.
+
+    Only the trips of frequencies.txt share an id. Among their rows, in order of time, a new run
+    starts wherever the position falls, and is matched to the trip with the nearest departure.
+    """
     time_s = np.fmax(*times_s[rows].T)
     if len(trips) == 1 or np.isnan(time_s).all():
         return [(trips[0], rows)]
     order = np.argsort(time_s, kind="stable")
     rows, start_s = rows[order], (time_s - due_s[rows] + trips[0].departure_s)[order]
-    firsts = np.flatnonzero(np.diff(positions[rows], prepend=10**6) < 0)
+    firsts = np.flatnonzero(np.diff(positions[rows], prepend=np.inf) < 0)
     scheduled_s = np.array([trip.departure_s for trip in trips])
     nearest = (trips[abs(scheduled_s - np.nan_to_num(start_s[first])).argmin()] for first in firsts)
     return list(zip(nearest, np.split(rows, firsts[1:]), strict=True))
 
 
-def _note(table: Table, runs: Sequence[Run], repeats: int, unplaced: Ints, notes: Notes) -> None:
+def _note_runs(
+    table: Table, runs: Sequence[Run], repeats: int, unplaced: Ints, notes: Notes
+) -> None:
     name, days = file_name(table), Counter(run.date for run in runs)
     trips = counted(len({(run.trip.id, run.trip.departure_s) for run in runs}), "trip")
     notes.add(
@@ -215,7 +254,11 @@ def _note(table: Table, runs: Sequence[Run], repeats: int, unplaced: Ints, notes
 
 
 def _repair_first_departures(runs: Sequence[Run], line: Line, notes: Notes) -> None:
-    """Logs often stamp a departure when the doors first close, minutes before the bus leaves."""
+    """Correct, in place, the first departures that are missing or were stamped too early.
+
+    Logs often stamp a departure when the doors first close, minutes before the bus leaves. Such a
+    departure is replaced by the time at the second stop, less the usual time of the first link.
+    """
     second_s = np.array([np.fmin(run.arrival_s[1], run.departure_s[1]) for run in runs])
     link_s = second_s - [run.departure_s[0] for run in runs]
     patterns = [line.patterns[line.timings[run.trip.timing].pattern] for run in runs]

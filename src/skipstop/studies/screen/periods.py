@@ -13,8 +13,8 @@ from skipstop.common.clock import hm, hms, minutes
 from skipstop.common.errors import InputError, counted
 from skipstop.common.files import write_files
 from skipstop.feeds.gtfs.timetable import Timetable
-from skipstop.feeds.network import Network, Unsuited
-from skipstop.feeds.ridership.allotment import Way
+from skipstop.feeds.network import Network, UnsuitableLine
+from skipstop.feeds.ridership.rows_by_line import RouteDirection
 from skipstop.model.schedule.line import Line, route_title
 from skipstop.model.schedule.service_day import service_day
 from skipstop.model.schedule.suitability import LONG_HEADWAY_S
@@ -27,21 +27,25 @@ Window = tuple[float, float]
 
 
 def jobs_of(
-    network: Network, way: Way, windows_s: Sequence[Window], design: Design, folder: Path
+    network: Network,
+    route_direction: RouteDirection,
+    windows_s: Sequence[Window],
+    design: Design,
+    folder: Path,
 ) -> Iterator[tuple[Row, Job | str]]:
     """For each period its row so far, and its job or the reason that it has none."""
-    route, written = way.route, set[int]()
-    timetable = functools.cache(functools.partial(network.timetable, way))
+    route, written = route_direction.route, set[int]()
+    timetable = functools.cache(functools.partial(network.timetable, route_direction))
 
     @functools.cache
     def completed(pattern: int) -> tuple[Line, str]:
-        line = network.completed(way, timetable(pattern))
+        line = network.completed(route_direction, timetable(pattern))
         return line, line._text()
 
     for window_s in windows_s:
         row: Row = {
             "route_id": route.id,
-            "direction_id": way.direction,
+            "direction_id": route_direction.direction,
             "name": route_title(route.id, route.short_name, route.long_name),
             "from": hms(window_s[0]),
             "to": hms(window_s[1]),
@@ -51,11 +55,13 @@ def jobs_of(
             row |= {"pattern": pattern, **_service(timetable(pattern), window_s)}
             line, text = completed(pattern)
             if not any(service_day(line).riders(n).any() for n in _trips_in(line, window_s)):
-                raise Unsuited("No counts: it has no riders in this period on this kind of day.")
+                raise UnsuitableLine(
+                    "No counts: it has no riders in this period on this kind of day."
+                )
         except Exception as error:  # one line's fault must not stop the others
             yield row, reason_of(error)
             continue
-        name = _file_name(way) + f"-pattern{pattern}" * (pattern > 1)
+        name = _file_name(route_direction) + f"-pattern{pattern}" * (pattern > 1)
         times = "-".join(hm(time_s).replace(":", "") for time_s in window_s)
         row |= {"line_file": f"lines/{name}.json", "report": f"lines/{name}-{times}.html"}
         if pattern not in written:
@@ -79,24 +85,26 @@ def _trips_in(line: Line, window_s: Window) -> list[int]:
 def _service(line: Line, window_s: Window) -> Row:
     day, trips = service_day(line), _trips_in(line, window_s)
     if not trips:
-        raise Unsuited("No service: it has no trips in this period.")
+        raise UnsuitableLine("No service: it has no trips in this period.")
     if len(trips) < LEAST_TRIPS:
-        raise Unsuited(f"Too infrequent: {counted(len(trips), 'trip')} of any one stop pattern.")
+        raise UnsuitableLine(
+            f"Too infrequent: {counted(len(trips), 'trip')} of any one stop pattern."
+        )
     headway_s = float(np.median([day.headway_s(n) for n in trips]))
     if headway_s > LONG_HEADWAY_S:
-        raise Unsuited(f"Too infrequent: a bus every {minutes(headway_s)}.")
+        raise UnsuitableLine(f"Too infrequent: a bus every {minutes(headway_s)}.")
     return {"stops": day.stops, "trips": len(trips), "headway_s": headway_s}
 
 
 def reason_of(error: BaseException) -> str:
-    if isinstance(error, Unsuited):
+    if isinstance(error, UnsuitableLine):
         return str(error)
     return f"Failed: {error}" if isinstance(error, InputError) else f"Failed: {error!r}."
 
 
-def _file_name(way: Way) -> str:
+def _file_name(route_direction: RouteDirection) -> str:
     """Different routes get different names, even on a disk that ignores case."""
-    name = re.sub(r"[^A-Za-z0-9-]", "_", way.route.id)[:40]
-    if name != way.route.id.upper():
-        name += "." + hashlib.sha256(way.route.id.encode()).hexdigest()[:6]
-    return f"{name}-{way.direction or 0}"
+    name = re.sub(r"[^A-Za-z0-9-]", "_", route_direction.route.id)[:40]
+    if name != route_direction.route.id.upper():
+        name += "." + hashlib.sha256(route_direction.route.id.encode()).hexdigest()[:6]
+    return f"{name}-{route_direction.direction or 0}"

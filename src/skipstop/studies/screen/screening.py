@@ -65,13 +65,15 @@ def screen_network(
     result.warnings += design.conditions.warnings
     if network.riders_per_trip:
         result.warnings.insert(0, assumed_riders_warning(network.riders_per_trip))
-    folder, total = make_folder(path), len(network.ways) * len(windows_s)
+    folder, total = make_folder(path), len(network.route_directions) * len(windows_s)
     make_folder(folder / "lines")
     for name in ranking.FILES:  # an old ranking must not stand over new reports
         (folder / name).unlink(missing_ok=True)
     answers = Answers(folder / "saved", executor)
     jobs = (
-        pair for way in network.ways for pair in jobs_of(network, way, windows_s, design, folder)
+        pair
+        for route_direction in network.route_directions
+        for pair in jobs_of(network, route_direction, windows_s, design, folder)
     )
     for done, (row, answer) in enumerate(answers.of(jobs), 1):
         if isinstance(answer, str):
@@ -91,7 +93,13 @@ def screen_network(
         key=lambda row: (-ranking.added(row)["saving_percent"], _timetable_order(row))
     )
     result.lines = [{"rank": rank, **row} for rank, row in enumerate(result.lines, 1)]
-    agencies = sorted({network.feed.agency_of(way.route)[0] for way in network.ways} - {""})
+    agencies = sorted(
+        {
+            network.feed.agency_of(route_direction.route)[0]
+            for route_direction in network.route_directions
+        }
+        - {""}
+    )
     result._about = {
         "date": network.date.isoformat(),
         "agencies": agencies,
