@@ -1,4 +1,4 @@
-"""Several methods on one horizon, side by side."""
+"""Runs several methods on one horizon, and shows their results side by side."""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
@@ -12,14 +12,24 @@ from skipstop.solvers.result import Method, Result
 
 @dataclass(frozen=True)
 class Comparison:
-    """Printing it gives a table."""
+    """The results of several methods on one horizon. Printing it gives a table.
+
+    Attributes:
+        results: the result of each method that accepted the horizon, by the method's name.
+        refusals: the reason that each of the other methods gave for refusing it.
+    """
 
     results: Mapping[str, Result]
     refusals: Mapping[str, str]
-    """Why each of the other methods did not take the horizon."""
 
     def gap_percent(self, name: str) -> float | None:
-        """How much dearer than the cheapest feasible plan here. None if it is not feasible."""
+        """Return how much more a method's plan costs than the cheapest feasible one, in percent.
+
+        It is None if the method found no feasible plan.
+
+        Args:
+            name: the method's name, as in `results`.
+        """
         if not self.results[name].feasible:
             return None
         least = min(result.cost for result in self.results.values() if result.feasible)
@@ -35,7 +45,8 @@ class Comparison:
                 f"{name:<{width}}{result.cost:>12,.3f}{shown:>12}{result.evaluations:>13,}"
                 f"{result.seconds:>10.3f}{'  proven' * result.proven_optimal}"
             )
-        return "\n".join([*lines, *(f"{n:<{width}}{why}" for n, why in self.refusals.items())])
+        lines += [f"{name:<{width}}{reason}" for name, reason in self.refusals.items()]
+        return "\n".join(lines)
 
 
 def compare(
@@ -45,7 +56,17 @@ def compare(
     seed: int = 0,
     time_limit: float | None = 60,
 ) -> Comparison:
-    """Solve a horizon with each method, which is a name or a function of your own."""
+    """Solve one horizon with several methods, and return their results as a table.
+
+    A method that refuses the horizon is listed with its reason, and the others still run.
+
+    Args:
+        horizon: the decision problem to solve.
+        methods: names of built-in methods, or functions of your own, as `solve` takes them. The
+            default is every built-in method.
+        seed: the seed of each method's random choices, a whole number from 0.
+        time_limit: the most time that each method may take, in seconds. None sets no limit.
+    """
     check_seed(seed)
     results: dict[str, Result] = {}
     refusals: dict[str, str] = {}

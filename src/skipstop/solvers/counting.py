@@ -1,4 +1,4 @@
-"""How many plans a horizon has."""
+"""Counts the plans of a horizon, so that a method can judge how much work lies ahead."""
 
 import math
 
@@ -9,30 +9,39 @@ from skipstop.model.horizon.rules_kernel import SkipConstraints
 
 
 def most_plans(constraints: SkipConstraints) -> int:
-    """At least as many as keep the rules that can be read off a plan.
+    """Return an upper bound on the number of plans that keep the skip constraints.
 
-    With full skips and no budget it is exact.
+    The count is exact for full skips with no budget of skips per stop. It ignores the rules that
+    depend on times and loads.
     """
-    patterns = [_patterns(constraints, may_skip) for may_skip in constraints.may_skip]
+    patterns = [_count_row_patterns(constraints, may_skip) for may_skip in constraints.may_skip]
     if not constraints.drop_off_only:
-        return _never_twice(patterns)
-    by_stop = math.prod(_never_twice(column) for column in constraints.may_skip.T.tolist())
+        return _count_without_neighbours(patterns)
+    by_stop = math.prod(
+        _count_without_neighbours(column) for column in constraints.may_skip.T.tolist()
+    )
     return min(by_stop, math.prod(count + 1 for count in patterns))
 
 
-def _patterns(constraints: SkipConstraints, may_skip: Flags) -> int:
-    """The ways in which one row can skip something."""
+def _count_row_patterns(constraints: SkipConstraints, may_skip: Flags) -> int:
+    """Return the number of ways in which one trip can skip at least one stop."""
     if not constraints.one_run:
         stops = int(may_skip.sum())
-        return sum(math.comb(stops, k) for k in range(1, min(stops, constraints.max_skips) + 1))
-    places = np.arange(len(may_skip))
-    open_so_far = places - np.maximum.accumulate(np.where(may_skip, 0, places))
-    return int(np.minimum(open_so_far, constraints.max_skips).sum())
+        return sum(
+            math.comb(stops, skips) for skips in range(1, min(stops, constraints.max_skips) + 1)
+        )
+    positions = np.arange(len(may_skip))
+    longest_run_ending_here = positions - np.maximum.accumulate(np.where(may_skip, 0, positions))
+    return int(np.minimum(longest_run_ending_here, constraints.max_skips).sum())
 
 
-def _never_twice(ways: list[int]) -> int:
-    """Sequences in which each place is empty or filled in one of its ways, never two in a row."""
-    empty, filled = 1, 0
+def _count_without_neighbours(ways: list[int]) -> int:
+    """Return the number of ways for trips to skip, if no two trips in a row both do.
+
+    Args:
+        ways: for each trip in order, the number of ways in which it can skip.
+    """
+    last_serves, last_skips = 1, 0
     for count in ways:
-        empty, filled = empty + filled, empty * count
-    return empty + filled
+        last_serves, last_skips = last_serves + last_skips, last_serves * count
+    return last_serves + last_skips

@@ -1,11 +1,11 @@
-"""A cap on seconds."""
+"""Tracks the user's time limit, which every method checks between pieces of work."""
 
 import math
 import time
 
 
 class Deadline:
-    """The user's cap on seconds, if there is one."""
+    """The moment at which a method must stop: `time_limit` seconds from now, or never if None."""
 
     def __init__(self, time_limit: float | None) -> None:
         self._end = math.inf if time_limit is None else time.perf_counter() + time_limit
@@ -19,4 +19,5 @@ class Deadline:
         return self._end - time.perf_counter()
 
     def end_now(self) -> None:
+        """Make the deadline pass, which stops every thread that shares it."""
         self._end = -math.inf

@@ -1,4 +1,4 @@
-"""What every method returns, and the signature that they share."""
+"""Defines `Result`, which every method returns, and the signature that all methods share."""
 
 import math
 from collections.abc import Sequence
@@ -14,7 +14,21 @@ from skipstop.model.horizon.pricing_kernel import price
 
 @dataclass(frozen=True, kw_only=True)
 class Result:
-    """A method's answer. If `feasible` is false it found no plan, and `broken_rules` says why."""
+    """The plan that a method found, with its cost and how it was found.
+
+    Attributes:
+        plan: the best plan found. If none was feasible, it is the one nearest to feasible.
+        cost: the plan's cost, in dollars of valued time.
+        all_stop_cost: the cost of serving every stop, in the same dollars.
+        feasible: whether the plan keeps all of the horizon's rules.
+        broken_rules: a sentence for each rule that the plan breaks.
+        proven_optimal: whether the method proved that no feasible plan is cheaper.
+        lower_bound: a cost in dollars that no feasible plan can beat. It is None if the method
+            gives no bound, and infinite if it proved that no plan is feasible.
+        evaluations: the number of plans that the method priced.
+        seconds: the time spent solving, without loading or compiling.
+        trace: at each improvement, the evaluations so far and the best feasible cost in dollars.
+    """
 
     plan: Plan
     cost: float
@@ -23,14 +37,12 @@ class Result:
     broken_rules: tuple[str, ...] = ()
     proven_optimal: bool = False
     lower_bound: float | None = None
-    """No feasible plan costs less. It is infinite if there is proven to be none."""
     evaluations: int = 0
     seconds: float = 0.0
     trace: tuple[tuple[int, float], ...] = field(default=(), repr=False)
-    """Evaluations so far and the best feasible cost, at each improvement."""
 
     def to_dict(self) -> dict[str, Any]:
-        """What `skipstop solve --json` prints."""
+        """Return the result as `skipstop solve --json` prints it."""
         is_finite = self.lower_bound is not None and math.isfinite(self.lower_bound)
         return vars(self) | {
             "plan": self.plan.rows,
@@ -48,7 +60,19 @@ class Result:
         proven_optimal: bool = False,
         lower_bound: float | None = None,
     ) -> "Result":
-        """Price and check a plan. `proven_optimal` claims that no feasible plan is cheaper."""
+        """Price a plan, check it against the rules, and return it as a result.
+
+        Args:
+            horizon: the decision problem that the plan is for.
+            plan: a row for each decided trip, with 1 for a served stop and 0 for a skipped one.
+            evaluations: the number of plans that the method priced.
+            trace: at each improvement, the evaluations so far and the best feasible cost in
+                dollars.
+            proven_optimal: the method's claim that no feasible plan is cheaper. With an infeasible
+                plan, it claims that no plan is feasible.
+            lower_bound: a cost in dollars that no feasible plan can beat, if one is known. It is
+                ignored if `proven_optimal` is true.
+        """
         plan = Plan(plan)
         priced = evaluate(horizon, plan)
         if proven_optimal:
@@ -73,6 +97,8 @@ def _all_stop_cost(horizon: Horizon) -> float:
 
 
 class Method(Protocol):
+    """A function that finds a plan for a horizon. `solve` documents the arguments."""
+
     def __call__(
         self,
         horizon: Horizon,

@@ -1,4 +1,4 @@
-"""A tiny horizon of the same kind as a real one, which a method solves to load its kernels."""
+"""Loads or compiles a method's kernels before it is timed, by solving a tiny horizon."""
 
 import functools
 from collections.abc import Callable
@@ -6,19 +6,24 @@ from collections.abc import Callable
 from skipstop.model.horizon.horizon import Horizon
 
 
-def warmer(method: Callable[[Horizon], object]) -> Callable[[Horizon], None]:
-    """A function that runs the method once for each kind of horizon that it is shown."""
+def make_warm_up(method: Callable[[Horizon], object]) -> Callable[[Horizon], None]:
+    """Return a function that prepares `method` for horizons like the one that it is given.
+
+    The model and the rule `one_run` decide which kernels a method calls, so the method is run once
+    for each combination of the two.
+    """
 
     @functools.cache
     def run(model: str, one_run: bool) -> None:
-        method(_miniature(model, one_run))
+        method(_warmup_horizon(model, one_run))
 
     return lambda horizon: run(horizon.model, horizon.one_run)
 
 
-def _miniature(model: str, one_run: bool) -> Horizon:
+def _warmup_horizon(model: str, one_run: bool) -> Horizon:
+    """Return a horizon of four stops and two trips. Its numbers are arbitrary."""
     riders = [[30.0 * (origin < destination) for destination in range(4)] for origin in range(4)]
-    own = (
+    model_fields = (
         {"waiting": riders, "lead_headway_s": 600}
         if model == "paper"
         else {"leader_arrival_s": [-900] * 4, "closing_arrival_s": [1500] * 4}
@@ -36,6 +41,6 @@ def _miniature(model: str, one_run: bool) -> Horizon:
             "stop_loss_s": 20,
             "value_per_hour": {"waiting": 20, "riding": 10, "vehicle": 50},
             "one_run": one_run,
-            **own,
+            **model_fields,
         }
     )

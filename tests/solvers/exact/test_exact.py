@@ -9,7 +9,7 @@ from skipstop.model.horizon.packing import pack
 from skipstop.model.horizon.rules import constraints_of
 from skipstop.solvers.counting import most_plans
 from skipstop.solvers.exact import exact
-from skipstop.solvers.exact.lower_bounds import floors_of
+from skipstop.solvers.exact.lower_bounds import lower_bounds_of
 from skipstop.solvers.exact.lower_bounds_kernel import least_cost
 from tests import outside, plain_model
 from tests.horizons import KINDS, horizon_and_plan, random_horizon, seeds
@@ -21,7 +21,7 @@ def answer(result):
 
 @pytest.fixture
 def unaided(monkeypatch):
-    """`search` nearly always finds the optimum, and would hide a walk that misses it."""
+    """`search` nearly always finds the optimum, and would hide a tree search that misses it."""
     monkeypatch.setattr(exact, "_find_incumbent", lambda *_: None)
 
 
@@ -37,7 +37,7 @@ def test_brute_force_agrees_with_the_plain_model():
 @pytest.mark.parametrize("branch_work", [4e6, 50])
 def test_exact_agrees_with_brute_force(monkeypatch, unaided, kind, branch_work):
     """With little work to a branch, even these horizons are split among threads."""
-    monkeypatch.setattr(exact, "_BRANCH_WORK", branch_work)
+    monkeypatch.setattr(exact, "_LEAST_BRANCH_WORK", branch_work)
     skipping = 0
     for seed in range(200):
         trips = 1 + seed % 4
@@ -58,8 +58,8 @@ def test_no_bound_is_above_the_cost_of_a_plan(seed):
     horizon = Horizon.from_dict(data)
     run = evaluate(horizon, plan)
     for done in range(len(horizon.dispatch_s) if run.feasible else 0):
-        floor = least_cost(pack(horizon), run._trajectories, floors_of(horizon), done)
-        assert floor <= run.cost + 1e-9 * abs(run.cost)
+        bound = least_cost(pack(horizon), run._trajectories, lower_bounds_of(horizon), done)
+        assert bound <= run.cost + 1e-9 * abs(run.cost)
 
 
 @outside.needed

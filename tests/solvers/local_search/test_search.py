@@ -4,9 +4,9 @@ from hypothesis import given, settings
 
 from skipstop import Horizon, InputError, evaluate, solve
 from skipstop.solvers.deadline import Deadline
-from skipstop.solvers.local_search.descent import Climber
-from skipstop.solvers.local_search.gradient_kernel import find_slopes
-from skipstop.solvers.local_search.relaxation import Guide
+from skipstop.solvers.local_search.descent import LocalSearch
+from skipstop.solvers.local_search.gradient_kernel import cost_and_gradient
+from skipstop.solvers.local_search.relaxation import Relaxation
 from tests import outside, plain_model
 from tests.horizons import random_horizon, seeds
 
@@ -81,22 +81,24 @@ def test_it_says_why_no_plan_is_feasible():
 @pytest.mark.parametrize("kind", ["skip", "drop-off-only"])
 @settings(max_examples=25)
 @given(seeds)
-def test_slopes_match_finite_differences(kind, seed):
+def test_the_gradient_matches_finite_differences(kind, seed):
     horizon = Horizon.from_dict(random_horizon(seed, kind, stops=(4, 9), rules=False))
-    climber = Climber(horizon, Deadline(None))
-    tape, served = Guide(climber, 0)._tape, climber.spot().served
+    local_search = LocalSearch(horizon, Deadline(None))
+    workspace, served = Relaxation(local_search, 0)._workspace, local_search.current().served
     stops = len(horizon.stops)
 
-    def cost(plan, blur_s=30.0):
-        return find_slopes(climber.problem, climber.trajectories, tape, plan, blur_s)
+    def cost(plan, smoothing_s=30.0):
+        return cost_and_gradient(
+            local_search.problem, local_search.trajectories, workspace, plan, smoothing_s
+        )
 
-    assert cost(served, 0.0) == pytest.approx(climber.spot().cost)
+    assert cost(served, 0.0) == pytest.approx(local_search.current().cost)
     served[0, 1 : stops - 1] = np.random.default_rng(seed).uniform(0.2, 0.8, stops - 2)
     cost(served)
-    slopes = tape.slope[0, 1 : stops - 1].copy()
+    gradient = workspace.gradient[0, 1 : stops - 1].copy()
     nudges = 1e-6 * np.eye(served.size).reshape(-1, *served.shape)[1 : stops - 1]
     differences = [(cost(served + nudge) - cost(served - nudge)) / 2e-6 for nudge in nudges]
-    assert slopes == pytest.approx(differences, rel=1e-3, abs=1e-4)
+    assert gradient == pytest.approx(differences, rel=1e-3, abs=1e-4)
 
 
 @pytest.mark.parametrize(

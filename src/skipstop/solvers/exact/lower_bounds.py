@@ -1,4 +1,8 @@
-"""The parts of `floor_kernel`'s bounds that no plan changes."""
+"""Works out the parts of the lower bounds that are the same for every plan of a horizon.
+
+`lower_bounds_kernel.py` adds the parts that depend on the trips already fixed. docs/methods.md says
+why each bound holds.
+"""
 
 import math
 
@@ -8,10 +12,14 @@ from skipstop.common.arrays import Floats
 from skipstop.model.horizon.horizon import Horizon
 from skipstop.model.horizon.packing import pack
 from skipstop.model.horizon.rules import constraints_of
-from skipstop.solvers.exact.lower_bounds_kernel import Floors
+from skipstop.solvers.exact.lower_bounds_kernel import LowerBounds
 
 
-def floors_of(horizon: Horizon) -> Floors:
+def lower_bounds_of(horizon: Horizon) -> LowerBounds:
+    """Return the least times and costs of the horizon's buses and riders, under any plan.
+
+    They count running time, and the time lost at stops where a bus must halt, but no dwell.
+    """
     problem, constraints = pack(horizon), constraints_of(horizon)
     stops = len(horizon.stops)
     first, last = problem.spans[:, :1], problem.spans[:, 1:2]
@@ -30,19 +38,20 @@ def floors_of(horizon: Horizon) -> Floors:
     trip_s[0] *= not problem.is_paper  # (17) starts at the second trip
     fixed = problem.vehicle_per_s * np.append(trip_s[::-1].cumsum()[::-1], 0.0)
 
-    arrival_s = problem.dispatch_s[:, None] + _summed(moving_s * (first <= links))
+    arrival_s = problem.dispatch_s[:, None] + _time_from_first_stop_s(moving_s * (first <= links))
     arrival_s = np.vstack([arrival_s, np.full(stops, math.inf)])
-    along_s = _summed(links_s.min(axis=0, keepdims=True))[0]
+    along_s = _time_from_first_stop_s(links_s.min(axis=0, keepdims=True))[0]
     ride_s, rates = along_s - along_s[:, None], problem.rates[0, :, :stops]
     if not problem.is_paper:
         closing_ride_s = problem.closing_s - problem.closing_s[:, None]
         ride_s = np.minimum(ride_s, closing_ride_s)
         # A trip that comes after the closing bus takes riders off that bus's account, and may
-        # carry them faster. That gains only on those who came less than `gain / c1` after it.
+        # carry them faster. That gains only on those who came less than `gain / waiting_per_s`
+        # seconds after it.
         gain = problem.riding_per_s * (closing_ride_s - ride_s)
         if (at_most := float((rates * gain**2).sum())) > 0:
             fixed -= at_most / (2 * problem.waiting_per_s) if problem.waiting_per_s else math.inf
-    return Floors(
+    return LowerBounds(
         fixed=fixed,
         arrival_s=np.minimum.accumulate(arrival_s[::-1])[::-1].copy(),
         ride_s=ride_s,
@@ -50,5 +59,6 @@ def floors_of(horizon: Horizon) -> Floors:
     )
 
 
-def _summed(links_s: Floats) -> Floats:
+def _time_from_first_stop_s(links_s: Floats) -> Floats:
+    """Turn each trip's time on each link into its time from the first stop to each stop."""
     return np.hstack([np.zeros((len(links_s), 1)), links_s.cumsum(axis=1)])

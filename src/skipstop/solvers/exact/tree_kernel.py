@@ -1,8 +1,11 @@
-"""A walk over every plan that keeps the rules, in an order in which plans share their beginnings.
+"""The compiled tree search of `exact`, which visits every plan that keeps the skip constraints.
 
-A plan's children add skips to one later row, so they share all its earlier trips. Rows after which
-none can skip are the leaves, and are priced eight at a time. Within a row the last stops change
-fastest, so that with drop-off-only the earlier stops are shared as well.
+The order lets plans share their beginnings, which are then priced only once. A plan's children add
+skips to one later row, so they share all its earlier trips. Rows after which none can skip are the
+leaves, and are priced eight at a time. Within a row the last stops change fastest, so that with
+drop-off-only the earlier stops are shared as well.
+
+Here r and q are rows of the plan, n is a trip and s a stop. A pattern is a row's set of skips.
 """
 
 import math
@@ -16,68 +19,83 @@ from skipstop.model.horizon.lanes_kernel import WIDTH, store
 from skipstop.model.horizon.pricing_kernel import price
 from skipstop.model.horizon.rules_kernel import SkipConstraints, is_open, is_shut
 from skipstop.model.horizon.state_kernel import Problem, Trajectories
-from skipstop.solvers.exact.lower_bounds_kernel import Floors, least_cost
+from skipstop.solvers.exact.lower_bounds_kernel import LowerBounds, least_cost
 
-# Entries of `Tree.tally`. ROW is the row being walked, and -1 when the branch is done.
-ROW, ROOT, LAST_ROW, EVALUATIONS = range(4)
-# Columns of `Tree.rows`: how many stops are open, and how many are picked. The first HEAD picks
-# stay, the next must be at FROM or later, and WAITING says that the picks are yet to be priced.
-OPEN, PICKED, HEAD, FROM, WAITING = range(5)
-# The kept plan follows the walk whenever a stop before this many last ones changes.
-_TAIL = 6
+# Entries of `TreeState.counters`: the row being searched (-1 once the branch is done), the row at
+# which the branch starts, the last row that may skip, and the number of plans priced.
+ROW, ROOT_ROW, LAST_ROW, EVALUATIONS = range(4)
+# Columns of `TreeState.rows`: how many stops the row may skip, and how many it has picked to skip.
+# The first FIXED picks belong to the branch and never change, and the next must be at NEXT_FROM or
+# later. UNPRICED says that the current picks are yet to be priced.
+OPEN, PICKED, FIXED, NEXT_FROM, UNPRICED = range(5)
+# Leaves are priced from the first stop at which they differ from the kept plan. So the kept plan
+# is brought up to date whenever a leaf differs before this many last stops.
+_TAIL_STOPS = 6
 
 
-class Tree(NamedTuple):
-    served: Floats  # [n, s], where the walk is
-    kept: Floats  # [n, s], the plan on the trajectories's kept pages
+class TreeState(NamedTuple):
+    """Where a depth-first search has got to, so that it can pause and go on."""
+
+    served: Floats  # [n, s], the plan that the search has reached
+    kept: Floats  # [n, s], the plan whose trips are stored in the trajectories
     batch: Batch
-    open_stops: Ints  # [r, i], the stops that the rows before r leave it
-    picks: Ints  # [r, k], rising places in `open_stops` that r skips
+    open_stops: Ints  # [r, i], the stops that row r may skip, given the rows before it
+    picks: Ints  # [r, k], the stops that row r skips, as rising indices into `open_stops`
     rows: Ints  # [r, column]
-    best: Floats  # [n, s]
-    best_cost: Floats  # [1]; a plan must cost less to be taken
-    tally: Ints
+    best: Floats  # [n, s], the cheapest plan found
+    best_cost: Floats  # [1], the cost in dollars that a plan must beat
+    counters: Ints
 
 
 @kernel
-def walk(
+def search_branch(
     problem: Problem,
     trajectories: Trajectories,
     constraints: SkipConstraints,
-    floors: Floors,
-    tree: Tree,
+    bounds: LowerBounds,
+    tree: TreeState,
     steps: int,
 ) -> None:
-    """Go on for this many steps, or to the end of the branch."""
+    """Continue the search for this many steps, or to the end of the branch.
+
+    A step prices one inner plan of the tree, or one batch of leaves.
+    """
     for _ in range(steps):
-        r = tree.tally[ROW]
+        r = tree.counters[ROW]
         if r < 0:
             return
-        is_leaf = r + (1 if constraints.drop_off_only else 2) > tree.tally[LAST_ROW]
+        is_leaf = r + (1 if constraints.drop_off_only else 2) > tree.counters[LAST_ROW]
         if is_leaf:
-            found, follows = _price_leaves(problem, trajectories, constraints, tree, r)
+            found, should_update = _price_leaves(problem, trajectories, constraints, tree, r)
         else:
-            found = follows = _advance(constraints, tree, r)
-        if follows or not found:
-            cost, violation = _follow(problem, trajectories, constraints, tree, r)
+            found = should_update = _next_pattern(constraints, tree, r)
+        if should_update or not found:
+            cost, violation = _update_kept_plan(problem, trajectories, constraints, tree, r)
             if found and not is_leaf:
-                tree.tally[EVALUATIONS] += 1
+                tree.counters[EVALUATIONS] += 1
                 if violation == 0 and cost < tree.best_cost[0]:
-                    _take(tree, cost)
-        if not found and r == tree.tally[ROOT]:
-            tree.tally[ROW] = -1
+                    _record_best(tree, cost)
+        if not found and r == tree.counters[ROOT_ROW]:
+            tree.counters[ROW] = -1
         elif not (found and is_leaf):
-            tree.tally[ROW] = _next_row(problem, trajectories, constraints, floors, tree, r)
+            tree.counters[ROW] = _next_row(problem, trajectories, constraints, bounds, tree, r)
 
 
 @part
 def _price_leaves(
-    problem: Problem, trajectories: Trajectories, constraints: SkipConstraints, tree: Tree, r: int
+    problem: Problem,
+    trajectories: Trajectories,
+    constraints: SkipConstraints,
+    tree: TreeState,
+    r: int,
 ) -> tuple[bool, bool]:
-    """Price the row's next patterns. Says if it has more, and if the kept plan should follow."""
+    """Price row r's next batch of patterns.
+
+    Return whether the row may have more, and whether the kept plan should be brought up to date.
+    """
     n, batch, stops = constraints.row_trips[r], tree.batch, len(constraints.budget)
     filled, from_stop = 0, stops
-    while filled < WIDTH and _advance(constraints, tree, r):
+    while filled < WIDTH and _next_pattern(constraints, tree, r):
         for s in tree.open_stops[r, : tree.rows[r, OPEN]]:
             batch.served[n, s, filled] = tree.served[n, s]
             if tree.served[n, s] != tree.kept[n, s]:
@@ -85,24 +103,31 @@ def _price_leaves(
         filled += 1
     if filled:
         price_batch(problem, trajectories, batch, n, min(from_stop, stops - 1), filled > 0)
-        tree.tally[EVALUATIONS] += filled
+        tree.counters[EVALUATIONS] += filled
     for lane in range(filled):
         if batch.violation[lane] == 0 and batch.cost[lane] < tree.best_cost[0]:
-            _take(tree, batch.cost[lane])
+            _record_best(tree, batch.cost[lane])
             for s in range(stops):
                 tree.best[n, s] = batch.served[n, s, lane]
     if filled < WIDTH:
         for s in range(stops):
             store(batch.served, (n, s), 1.0)
-    tail = tree.open_stops[r, max(tree.rows[r, OPEN] - _TAIL, 0)]
+    tail = tree.open_stops[r, max(tree.rows[r, OPEN] - _TAIL_STOPS, 0)]
     return filled == WIDTH, from_stop < constraints.first_affected[tail] and not constraints.one_run
 
 
 @part
-def _follow(
-    problem: Problem, trajectories: Trajectories, constraints: SkipConstraints, tree: Tree, r: int
+def _update_kept_plan(
+    problem: Problem,
+    trajectories: Trajectories,
+    constraints: SkipConstraints,
+    tree: TreeState,
+    r: int,
 ) -> tuple[float, float]:
-    """Make the walk's plan the kept one. It differs in row r at most."""
+    """Make the current plan the kept one, and return its cost and violation.
+
+    The two plans may differ only in row r. If they do not differ, both numbers are infinite.
+    """
     n, stops = constraints.row_trips[r], len(constraints.budget)
     from_stop = stops
     for s in range(stops):
@@ -119,15 +144,19 @@ def _next_row(
     problem: Problem,
     trajectories: Trajectories,
     constraints: SkipConstraints,
-    floors: Floors,
-    tree: Tree,
+    bounds: LowerBounds,
+    tree: TreeState,
     r: int,
 ) -> int:
-    """The next row that may skip, if the trips before it leave hope; else the last that does."""
-    for q in range(r + 1, tree.tally[LAST_ROW] + 1):
-        if open_row(constraints, tree, q):
+    """Return the row to search after row r.
+
+    That is the next row which may skip, unless its lower bound rules it out. Otherwise the search
+    backs up to the last row that skips something.
+    """
+    for q in range(r + 1, tree.counters[LAST_ROW] + 1):
+        if start_row(constraints, tree, q):
             if (
-                least_cost(problem, trajectories, floors, constraints.row_trips[q])
+                least_cost(problem, trajectories, bounds, constraints.row_trips[q])
                 < tree.best_cost[0]
             ):
                 return q
@@ -138,8 +167,8 @@ def _next_row(
 
 
 @kernel
-def open_row(constraints: SkipConstraints, tree: Tree, r: int) -> int:
-    """Start a row with nothing picked. Gives the number of stops that it may skip."""
+def start_row(constraints: SkipConstraints, tree: TreeState, r: int) -> int:
+    """Reset row r to skip nothing, and return the number of stops that it may skip."""
     count = 0
     for s in range(0 if is_shut(constraints, tree.served, r) else len(constraints.budget)):
         tree.open_stops[r, count] = s
@@ -150,20 +179,23 @@ def open_row(constraints: SkipConstraints, tree: Tree, r: int) -> int:
 
 
 @step
-def _advance(constraints: SkipConstraints, tree: Tree, r: int) -> bool:
-    """Go to the row's next pattern, in dictionary order. After the last it skips nothing."""
+def _next_pattern(constraints: SkipConstraints, tree: TreeState, r: int) -> bool:
+    """Move row r to its next pattern in dictionary order, and return whether there was one.
+
+    After its last pattern the row skips nothing.
+    """
     row, picks, stops, n = tree.rows[r], tree.picks[r], tree.open_stops[r], constraints.row_trips[r]
-    if row[WAITING]:
-        row[WAITING] = 0
+    if row[UNPRICED]:
+        row[UNPRICED] = 0
         return True
     size = row[PICKED]
-    pick = picks[size - 1] + 1 if size > row[HEAD] else row[FROM]
+    pick = picks[size - 1] + 1 if size > row[FIXED] else row[NEXT_FROM]
     while True:
         if pick < row[OPEN] and size < constraints.max_skips:  # noqa: SIM102 - it guards the index
             if not (constraints.one_run and size) or stops[pick] == stops[picks[size - 1]] + 1:
                 picks[size], row[PICKED], tree.served[n, stops[pick]] = pick, size + 1, 0.0
                 return True
-        if size == row[HEAD]:
+        if size == row[FIXED]:
             break
         size -= 1
         pick, tree.served[n, stops[picks[size]]] = picks[size] + 1, 1.0
@@ -174,7 +206,8 @@ def _advance(constraints: SkipConstraints, tree: Tree, r: int) -> bool:
 
 
 @formula
-def _take(tree: Tree, cost: float) -> None:
+def _record_best(tree: TreeState, cost: float) -> None:
+    """Remember the current plan as the cheapest so far."""
     tree.best_cost[0] = cost
     for n in range(tree.served.shape[0]):
         for s in range(tree.served.shape[1]):

@@ -1,4 +1,7 @@
-"""Improving a plan's first row for its mean cost over sampled horizons."""
+"""Improves a plan's first row for its mean cost over several possible futures.
+
+The first row is the one that is carried out, before the later departures are known.
+"""
 
 import itertools
 from collections.abc import Iterable
@@ -20,50 +23,61 @@ from skipstop.model.horizon.plan import Plan
 from skipstop.model.horizon.rules import constraints_of
 from skipstop.model.horizon.rules_kernel import keeps_rules
 
-_MOST_ROUNDS, _NUDGES = 30, range(-3, 4)
+# The descent makes at most this many moves, since each one prices every sample.
+_MOST_ROUNDS = 30
+# Under the rule `one_run`, a move shifts each end of the run by one of these numbers of stops.
+_END_SHIFTS = range(-3, 4)
 
 
 def best_on_average(horizon: Horizon, samples: Iterable[Horizon], plan: Plan) -> Plan:
-    """A descent from a feasible plan. The rules are judged in `horizon` itself."""
+    """Return the plan with its first row changed, move by move, while the mean cost falls.
+
+    Args:
+        horizon: the forecast horizon, in which the rules are checked.
+        samples: versions of that horizon, over which the cost is averaged.
+        plan: a feasible plan to start from.
+    """
     constraints, stops = constraints_of(horizon), len(horizon.stops)
     served = served_by_trip(horizon, plan)
-    batch, n = new_batch(served, stops), constraints.row_trips[0]
-    worlds = [(pack(world), new_trajectories(world)) for world in (horizon, *samples)]
+    batch, trip = new_batch(served, stops), constraints.row_trips[0]
+    packed = [(pack(sample), new_trajectories(sample)) for sample in (horizon, *samples)]
 
     def is_allowed(row: Floats) -> bool:
         trial = served.copy()
-        trial[n, :stops] = row
+        trial[trip, :stops] = row
         return keeps_rules(constraints, trial, 0, 0)
 
-    def mean_costs(rows: Floats) -> Floats:
+    def total_costs(rows: Floats) -> Floats:
         costs = np.zeros(len(rows))
-        for at in range(0, len(rows), WIDTH):
-            own = costs[at : at + WIDTH]
-            batch.served[n, :, : len(own)] = rows[at : at + WIDTH].T
-            for i, (problem, trajectories) in enumerate(worlds):
+        for first in range(0, len(rows), WIDTH):
+            batch_costs = costs[first : first + WIDTH]
+            batch.served[trip, :, : len(batch_costs)] = rows[first : first + WIDTH].T
+            for i, (problem, trajectories) in enumerate(packed):
                 price_batch(problem, trajectories, batch, 0, 0, False)
-                own += (
-                    batch.cost[: len(own)]
-                    if i
-                    else np.where(batch.violation[: len(own)], np.inf, 0)
-                )
+                if i == 0:  # The horizon itself only rules out rows, and the samples price them.
+                    batch_costs[batch.violation[: len(batch_costs)] != 0] = np.inf
+                else:
+                    batch_costs += batch.cost[: len(batch_costs)]
         return costs
 
     for _ in range(_MOST_ROUNDS):
-        row = served[n, :stops].copy()
+        row = served[trip, :stops].copy()
         rows = np.array(
-            [row, np.ones(stops), *filter(is_allowed, _moves(row, constraints.one_run))]
+            [row, np.ones(stops), *filter(is_allowed, _neighbouring_rows(row, constraints.one_run))]
         )
-        best = mean_costs(rows).argmin()
+        best = total_costs(rows).argmin()
         if (rows[best] == row).all():
             break
-        served[n, :stops] = rows[best]
+        served[trip, :stops] = rows[best]
     return plan_of(horizon, served)
 
 
-def _moves(row: Floats, one_run: bool) -> Floats:
-    skipped, places = np.flatnonzero(row == 0), np.arange(len(row))
+def _neighbouring_rows(row: Floats, one_run: bool) -> Floats:
+    """Return the rows one move away: with one stop flipped, or with the run's ends shifted."""
+    skipped, positions = np.flatnonzero(row == 0), np.arange(len(row))
     if not (one_run and len(skipped)):
         return abs(row - np.eye(len(row)))
-    ends = itertools.product(skipped[0] + _NUDGES, skipped[-1] + _NUDGES)
-    return np.array([(places < first) | (places > last) for first, last in ends], dtype=np.float64)
+    ends = itertools.product(skipped[0] + _END_SHIFTS, skipped[-1] + _END_SHIFTS)
+    return np.array(
+        [(positions < first) | (positions > last) for first, last in ends], dtype=np.float64
+    )

@@ -1,4 +1,10 @@
-"""The local moves on one row of a plan. Each function lists rows that are worth a try."""
+"""Lists the moves that the local search tries on one row of a plan.
+
+A move is a changed copy of the row. A flip skips a served stop or serves a skipped one, and a stop
+is promising if its flip lowered the cost, or raised it little, when it was last priced. Each
+`list_` function writes its moves into `Moves.rows`, and returns how many are now listed. Here r is
+a row of the plan, n its trip, s a stop and m a move.
+"""
 
 import math
 from typing import NamedTuple
@@ -8,15 +14,18 @@ from skipstop.common.compiling import formula, step
 from skipstop.model.horizon.lanes_kernel import WIDTH
 from skipstop.model.horizon.rules_kernel import SkipConstraints, is_open
 
-# How many of the most promising skips and restored stops are tried in pairs: quickly, and at most.
-FEW_PAIRS, PAIRS = 3, 8
+# Swaps are tried among this many of the most promising stops of each kind, skipped and served:
+# the first number in a quick descent, and the second in a full sweep.
+QUICK_SWAP_STOPS, MOST_SWAP_STOPS = 3, 8
+# A quick descent moves each end of an unbroken run by up to this many stops.
+_MOST_SHIFT = 2
 
 
 class Moves(NamedTuple):
-    """A row of the kept plan, and changed copies of it."""
+    """The current plan, and the list of moves for one of its rows."""
 
     kept: Floats  # [n, s], the whole plan
-    promise: Floats  # [r, s], what flipping a stop last did to the cost; -inf if not yet tried
+    flip_deltas: Floats  # [r, s], dollars that a flip added when last priced; -inf if untried
     rows: Flags  # [m, s], whether move m serves s
     flipped: Ints  # [m], the one stop that it flips, or else -1
     ranked: Ints  # [s], scratch: stops that may be flipped, the most promising first
@@ -24,30 +33,37 @@ class Moves(NamedTuple):
 
 @step
 def list_flips(constraints: SkipConstraints, moves: Moves, r: int, breadth: int) -> int:
-    """Every untried stop, and about `breadth` of the most promising."""
-    ranked, untried = _rank(constraints, moves, r), 0
-    while untried < ranked and moves.promise[r, moves.ranked[untried]] == -math.inf:
+    """List a flip of every untried stop, and of about `breadth` of the most promising others.
+
+    The number is rounded to fill whole batches.
+    """
+    ranked, untried = _rank_stops(constraints, moves, r), 0
+    while untried < ranked and moves.flip_deltas[r, moves.ranked[untried]] == -math.inf:
         untried += 1
     wanted = min((untried + breadth + WIDTH // 2) // WIDTH * WIDTH, ranked)
     last, count = moves.ranked[wanted - 1], 0
-    for s in range(len(moves.ranked) if ranked else 0):  # in order, so that they share a start
-        is_wanted = (moves.promise[r, s], s) <= (moves.promise[r, last], last)
+    # In the order of the line, so that a batch can be priced from a later stop.
+    for s in range(len(moves.ranked) if ranked else 0):
+        is_wanted = (moves.flip_deltas[r, s], s) <= (moves.flip_deltas[r, last], last)
         if is_wanted and is_open(constraints, moves.kept, r, s):
-            count = _copy(constraints, moves, r, count)
+            count = _add_copy(constraints, moves, r, count)
             _flip(moves, count - 1, s)
             moves.flipped[count - 1] = s
     return count
 
 
 @step
-def list_heaps(constraints: SkipConstraints, moves: Moves, r: int) -> int:
-    """The best 2, 3, 4, 6, 9… of the flips that gain, all at once."""
-    ranked, gaining = _rank(constraints, moves, r), 0
-    while gaining < ranked and moves.promise[r, moves.ranked[gaining]] < 0:
+def list_combined_flips(constraints: SkipConstraints, moves: Moves, r: int) -> int:
+    """List moves that make the best 2, 3, 4, 6, 9… of the gaining flips all at once."""
+    ranked, gaining = _rank_stops(constraints, moves, r), 0
+    while gaining < ranked and moves.flip_deltas[r, moves.ranked[gaining]] < 0:
         gaining += 1
     count, size = 0, 1
     while size < gaining:
-        size, count = min(size + max(size // 2, 1), gaining), _copy(constraints, moves, r, count)
+        size, count = (
+            min(size + max(size // 2, 1), gaining),
+            _add_copy(constraints, moves, r, count),
+        )
         for s in moves.ranked[:size]:
             _flip(moves, count - 1, s)
     return count
@@ -55,9 +71,10 @@ def list_heaps(constraints: SkipConstraints, moves: Moves, r: int) -> int:
 
 @step
 def list_stretches(constraints: SkipConstraints, moves: Moves, r: int, count: int) -> int:
-    """Skip 2, 4, 8… more stops after the start or after a run, or serve a whole run again.
+    """Add moves that skip the first 2, 4, 8… stops of a served stretch, or serve a whole run again.
 
-    Stops pay off in runs: a bus that is stuck behind another gains nothing from the first few.
+    Stops pay off in runs: a bus that is stuck behind another gains nothing from the first few. The
+    new moves go after the `count` that are already listed.
     """
     n, stops, first = constraints.row_trips[r], len(moves.ranked), 1
     while first < stops - 1:
@@ -67,7 +84,7 @@ def list_stretches(constraints: SkipConstraints, moves: Moves, r: int, count: in
         length = 1
         while length < end - first:
             length = min(2 * length, end - first) if moves.kept[n, first] else end - first
-            count = _copy(constraints, moves, r, count)
+            count = _add_copy(constraints, moves, r, count)
             for s in range(first, first + length):
                 if is_open(constraints, moves.kept, r, s):
                     _flip(moves, count - 1, s)
@@ -76,23 +93,26 @@ def list_stretches(constraints: SkipConstraints, moves: Moves, r: int, count: in
 
 
 @step
-def list_pairs(constraints: SkipConstraints, moves: Moves, r: int, most: int) -> int:
-    """Serve one stop and skip another, where neither pays or is allowed alone."""
-    n, ranked, count, restored = constraints.row_trips[r], _rank(constraints, moves, r), 0, 0
+def list_swaps(constraints: SkipConstraints, moves: Moves, r: int, most: int) -> int:
+    """List moves that serve one skipped stop and skip another, among the `most` best of each.
+
+    A swap can pay where neither flip pays, or is allowed, alone.
+    """
+    n, ranked, count, restored = constraints.row_trips[r], _rank_stops(constraints, moves, r), 0, 0
     for s in moves.ranked[:ranked]:
         if moves.kept[n, s] == 0 and restored < most:
             restored, skipped = restored + 1, 0
             for other in moves.ranked[:ranked]:
                 if moves.kept[n, other] and skipped < most:
-                    skipped, count = skipped + 1, _copy(constraints, moves, r, count)
+                    skipped, count = skipped + 1, _add_copy(constraints, moves, r, count)
                     _flip(moves, count - 1, s)
                     _flip(moves, count - 1, other)
-    return count if most > FEW_PAIRS else min(count, WIDTH)
+    return count if most > QUICK_SWAP_STOPS else min(count, WIDTH)
 
 
 @step
 def list_runs(constraints: SkipConstraints, moves: Moves, r: int, stride: int) -> int:
-    """Unbroken runs whose ends lie on a grid of this stride, or against a stop that is barred."""
+    """List the unbroken runs whose ends lie `stride` stops apart, or as far as is allowed."""
     count, first = 0, 1
     while first < len(moves.ranked):
         reach = first
@@ -101,42 +121,46 @@ def list_runs(constraints: SkipConstraints, moves: Moves, r: int, stride: int) -
         for start in range(first, reach, stride):
             longest = min(reach, start + constraints.max_skips)
             for end in range(start + 1, longest + stride, stride):
-                count = _run(moves, count, start, min(end, longest))
+                count = _add_run(moves, count, start, min(end, longest))
         first = reach + 1
     return count
 
 
 @step
-def list_nudges(constraints: SkipConstraints, moves: Moves, r: int) -> int:
-    """The row's one run with either end moved by up to two stops, or no run at all."""
+def list_run_shifts(constraints: SkipConstraints, moves: Moves, r: int) -> int:
+    """List the row's one run with its ends moved a little, and the row with no run at all."""
     first, end, count = len(moves.ranked), 0, 0
     for s in range(len(moves.ranked)):
         if moves.kept[constraints.row_trips[r], s] == 0:
             first, end = min(first, s), s + 1
     if first < end:
-        for low in range(first - 2, first + 3):
-            for high in range(max(end - 2, low + 1), min(end + 2, low + constraints.max_skips) + 1):
-                count = _run(moves, count, low, high)
-        count = _run(moves, count, 0, 0)
+        for low in range(first - _MOST_SHIFT, first + _MOST_SHIFT + 1):
+            highest = min(end + _MOST_SHIFT, low + constraints.max_skips)
+            for high in range(max(end - _MOST_SHIFT, low + 1), highest + 1):
+                count = _add_run(moves, count, low, high)
+        count = _add_run(moves, count, 0, 0)
     return count
 
 
 @step
-def _rank(constraints: SkipConstraints, moves: Moves, r: int) -> int:
-    """Fill `moves.ranked`, and give its length."""
+def _rank_stops(constraints: SkipConstraints, moves: Moves, r: int) -> int:
+    """Sort the stops that row r may skip into `moves.ranked`, and return their number."""
     count = 0
     for s in range(len(moves.ranked)):
         if is_open(constraints, moves.kept, r, s):
             at, count = count, count + 1
-            while at and moves.promise[r, moves.ranked[at - 1]] > moves.promise[r, s]:
+            while at and moves.flip_deltas[r, moves.ranked[at - 1]] > moves.flip_deltas[r, s]:
                 moves.ranked[at], at = moves.ranked[at - 1], at - 1
             moves.ranked[at] = s
     return count
 
 
 @formula
-def _copy(constraints: SkipConstraints, moves: Moves, r: int, count: int) -> int:
-    """Start another move, over the last one if the list is full. Gives the new count."""
+def _add_copy(constraints: SkipConstraints, moves: Moves, r: int, count: int) -> int:
+    """Add the unchanged row as a move, and return the new count.
+
+    If the list is full, it replaces the last move.
+    """
     m = min(count, len(moves.rows) - 1)
     moves.flipped[m] = -1
     for s in range(len(moves.ranked)):
@@ -145,7 +169,8 @@ def _copy(constraints: SkipConstraints, moves: Moves, r: int, count: int) -> int
 
 
 @formula
-def _run(moves: Moves, count: int, first: int, end: int) -> int:
+def _add_run(moves: Moves, count: int, first: int, end: int) -> int:
+    """Add a move that skips the stops from `first` to before `end`, and return the new count."""
     m = min(count, len(moves.rows) - 1)
     moves.flipped[m] = -1
     for s in range(len(moves.ranked)):

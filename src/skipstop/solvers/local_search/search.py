@@ -1,4 +1,9 @@
-"""`search`, the default method: iterated local search, guided by slopes where they apply."""
+"""The default method, `search`, which is an iterated local search.
+
+It descends from a few good starting plans. Then, until its budget of work is spent, it perturbs a
+plan and descends again. Last, it tries every move on the best plan. On a closed horizon without the
+rule `one_run`, a relaxation with fractional skips chooses where each descent starts.
+"""
 
 import random
 
@@ -7,21 +12,16 @@ from skipstop.model.horizon.packing import plan_of, served_by_trip
 from skipstop.model.horizon.plan import Plan
 from skipstop.solvers.counting import most_plans
 from skipstop.solvers.deadline import Deadline
-from skipstop.solvers.local_search.descent import Climber, Spot
-from skipstop.solvers.local_search.perturbations import Draft, kick, skips_of
-from skipstop.solvers.local_search.relaxation import Guide, Sketch
-from skipstop.solvers.local_search.starting_plans import openings
+from skipstop.solvers.local_search.descent import LocalSearch, Solution
+from skipstop.solvers.local_search.parameters import parameters_for
+from skipstop.solvers.local_search.perturbations import PlanEditor, perturb, skips_of
+from skipstop.solvers.local_search.relaxation import Relaxation, RelaxedSolution
+from skipstop.solvers.local_search.starting_plans import starting_points
 from skipstop.solvers.result import Result
-from skipstop.solvers.warmup import warmer
+from skipstop.solvers.warmup import make_warm_up
 
-# Gradient steps for a first look at a start, and to finish one that looks good.
-GLANCE, FINISH = 8, 20
-FINALISTS = {"skip": 3, "drop-off-only": 6}
-POLISHES = 3
-# The work at effort 1 is that of pricing a flip of every candidate this many times…
-SWEEPS = {"skip": 5, "drop-off-only": 20, "one run": 3}
-# …but at least this many stop visits, which small horizons need and can afford.
-LEAST_WORK = {"closed": 200_000, "paper": 6_000_000}
+# The count of plans is capped so that it converts to a float.
+_MOST_PLANS_COUNTED = 10**9
 
 
 def search(
@@ -32,123 +32,158 @@ def search(
     start: Plan | None = None,
     time_limit: float | None = None,
 ) -> Result:
-    """Descend from a few good starts, then kick the plan and descend again while work lasts."""
-    run = Search(horizon, seed, effort, Deadline(time_limit))
-    is_proven = run.to_the_end(horizon, start)
+    """Return the best plan that an iterated local search finds.
+
+    Args:
+        horizon: the decision problem to solve.
+        seed: the seed of the random perturbations and roundings.
+        effort: a multiplier of the budget of work, which is counted in stop visits.
+        start: a plan to descend from, besides the search's own starts.
+        time_limit: the most time to spend, in seconds, or None for no limit.
+    """
+    searcher = IteratedSearch(horizon, seed, effort, Deadline(time_limit))
+    is_proven = searcher.run(horizon, start)
     return Result.of(
         horizon,
-        plan_of(horizon, run.best.served),
-        evaluations=run.climber.evaluations,
-        trace=run.trace,
+        plan_of(horizon, searcher.best.served),
+        evaluations=searcher.local_search.evaluations,
+        trace=searcher.trace,
         proven_optimal=is_proven,
     )
 
 
-warm_up = warmer(lambda horizon: search(horizon, effort=0.01))
+warm_up = make_warm_up(lambda horizon: search(horizon, effort=0.01))
 
 
-class Search:
+class IteratedSearch:
+    """One search of one horizon. `search` documents the arguments.
+
+    Attributes:
+        best: the best plan so far.
+        trace: at each improvement, the evaluations so far and the best feasible cost in dollars.
+        budget: the stop visits after which no more perturbations are tried.
+        patience: the most perturbations in a row that may gain nothing.
+    """
+
     def __init__(self, horizon: Horizon, seed: int, effort: float, deadline: Deadline) -> None:
-        self.chance, self.deadline = random.Random(seed), deadline
-        self.climber = Climber(horizon, deadline, effort)
-        self.constraints, self.rows = self.climber.constraints, self.climber.rows
-        self.finalists = FINALISTS[horizon.mode]
-        has_slopes = horizon.model == "closed" and not horizon.one_run
-        self.guide = Guide(self.climber, seed) if has_slopes else None
-        self.all_stop = self.best = self.climber.spot()
+        self.rng, self.deadline = random.Random(seed), deadline
+        self.local_search = LocalSearch(horizon, deadline, effort)
+        self.constraints, self.rows = self.local_search.constraints, self.local_search.rows
+        self.params = params = parameters_for(horizon)
+        has_gradient = horizon.model == "closed" and not horizon.one_run
+        self.relaxation = Relaxation(self.local_search, seed) if has_gradient else None
+        self.all_stop = self.best = self.local_search.current()
         self.trace = [] if self.best.violation else [(1, self.best.cost)]
 
         candidates = self.constraints.may_skip.sum(axis=1)
         trips_run = len(horizon.dispatch_s) - self.constraints.row_trips
-        sweep = int(candidates @ trips_run) * len(horizon.stops)
-        sweeps = SWEEPS["one run" if horizon.one_run else horizon.mode]
-        self.budget = effort * max(sweeps * sweep, LEAST_WORK[horizon.model])
-        # With few plans the kicks soon repeat themselves.
-        self.patience = effort * (10 + min(most_plans(self.constraints), 10**9))
+        sweep_work = int(candidates @ trips_run) * len(horizon.stops)
+        self.budget = effort * max(params.budget_sweeps * sweep_work, params.least_work)
+        plans = min(most_plans(self.constraints), _MOST_PLANS_COUNTED)
+        self.patience = effort * (params.least_patience + plans)
 
-    def to_the_end(self, horizon: Horizon, start: Plan | None) -> bool:
-        """Says whether every plan was tried."""
+    def run(self, horizon: Horizon, start: Plan | None) -> bool:
+        """Search to the end, and return whether every plan was tried, which proves the best."""
         if not self.rows:
             return True
         if start is not None:
-            self.start_from(horizon, start)
-        if horizon.one_run and len(self.rows) == 1 and self.climber.lists_every_run:
-            self.polish()
+            self._start_from(horizon, start)
+        if horizon.one_run and len(self.rows) == 1 and self.local_search.lists_every_run:
+            self._polish()
             return not self.deadline.passed
-        self.open()
-        self.iterate()
+        self._try_starting_points()
+        self._iterate()
         return False
 
-    def start_from(self, horizon: Horizon, start: Plan) -> None:
-        """Begin at the caller's plan, less what the rules do not allow."""
+    def _start_from(self, horizon: Horizon, start: Plan) -> None:
+        """Descend from the caller's plan, without any skips that the constraints forbid."""
         wanted = skips_of(self.constraints, served_by_trip(horizon, start))
-        draft = Draft(self.constraints, self.all_stop, self.chance)
-        for r in reversed(self.rows):
-            draft.give(r, wanted[r])
-        served, promise = draft.place()
-        self.climber.jump(served, promise if self.guide is None else self.guide.promise(served))
+        editor = PlanEditor(self.constraints, self.all_stop, self.rng)
+        for row in reversed(self.rows):
+            editor.set_row(row, wanted[row])
+        served, flip_deltas = editor.to_plan()
+        if self.relaxation is not None:
+            flip_deltas = self.relaxation.flip_deltas(served)
+        self.local_search.move_to(served, flip_deltas)
         self.descend(self.rows[0])
 
-    def open(self) -> None:
-        if self.guide is None:
-            # Whichever row chooses first shuts its neighbours out, so each of two gets its turn.
-            for first in range(min(len(self.rows), 2)):
-                self.climber.jump(self.all_stop.served, self.all_stop.promise)
-                self.climber.sweep(self.rows[first:] + self.rows[:first])
-                self.descend(self.rows[first])
+    def _try_starting_points(self) -> None:
+        """Descend from the most promising of the search's own starting plans."""
+        if self.relaxation is None:
+            # The row that skips first bars its neighbour, so each of the first two gets a turn.
+            for first_row in range(min(len(self.rows), 2)):
+                self.local_search.move_to(self.all_stop.served, self.all_stop.flip_deltas)
+                self.local_search.sweep(self.rows[first_row:] + self.rows[:first_row])
+                self.descend(self.rows[first_row])
             return
-        sketches = [
-            self.guide.relax(skipped, is_open, GLANCE)
-            for skipped, is_open in openings(self.constraints, self.rows)
+        screened = [
+            self.relaxation.relax(skipped, is_open, self.params.screening_steps)
+            for skipped, is_open in starting_points(self.constraints, self.rows)
             if not self.deadline.passed
         ]
-        for sketch in sorted(sketches, key=lambda sketch: sketch.cost)[: self.finalists]:
+        screened.sort(key=lambda relaxed: relaxed.cost)
+        for relaxed in screened[: self.params.starts_finished]:
             if not self.deadline.passed:
-                self._finish(self.guide, sketch, self.rows[0])
+                self._finish(self.relaxation, relaxed, self.rows[0])
 
-    def iterate(self) -> None:
-        current, fruitless = self.best, 0
-        while self.climber.work < self.budget and fruitless < self.patience:
+    def _iterate(self) -> None:
+        """Perturb and descend until the budget or the patience runs out, and then polish."""
+        params, current, tries_without_gain = self.params, self.best, 0
+        while self.local_search.work < self.budget and tries_without_gain < self.patience:
             if self.deadline.passed:
                 return
             best = self.best
-            found = self._follow(*kick(self.constraints, self.rows, current, self.chance))
-            fruitless = 0 if self.best is not best else fruitless + 1
-            # Now and then carry on from a worse plan, to get over a ridge too wide for one kick.
-            if found and (found.beats(current) or self.chance.random() < 0.15):
+            editor, row = perturb(self.constraints, self.rows, current, self.rng, params)
+            found = self._improve_perturbed(editor, row)
+            tries_without_gain = 0 if self.best is not best else tries_without_gain + 1
+            if found and (
+                found.beats(current) or self.rng.random() < params.accept_worse_probability
+            ):
                 current = found
-            elif self.chance.random() < 0.1:
+            elif self.rng.random() < params.return_to_best_probability:
                 current = self.best
-        for _ in range(POLISHES):
-            if not self.polish():
+        for _ in range(params.polish_rounds):
+            if not self._polish():
                 return
 
-    def _follow(self, draft: Draft, first: int) -> Spot | None:
-        if self.guide is None or self.chance.random() < 0.3:
-            self.climber.jump(*draft.place())
-            return self.descend(first)
-        sketch = self.guide.relax(draft.skips, draft.open_stops(first), GLANCE)
-        if sketch.cost > self.best.cost + 0.1 * abs(self.all_stop.cost - self.best.cost):
+    def _improve_perturbed(self, editor: PlanEditor, first_row: int) -> Solution | None:
+        """Return the local optimum that a perturbed plan leads to, or None if it looks hopeless."""
+        if self.relaxation is None or self.rng.random() < self.params.direct_descent_probability:
+            self.local_search.move_to(*editor.to_plan())
+            return self.descend(first_row)
+        relaxed = self.relaxation.relax(
+            editor.skips, editor.open_stops(first_row), self.params.screening_steps
+        )
+        saving = abs(self.all_stop.cost - self.best.cost)
+        if relaxed.cost > self.best.cost + self.params.screening_margin * saving:
             return None
-        return self._finish(self.guide, sketch, first)
+        return self._finish(self.relaxation, relaxed, first_row)
 
-    def _finish(self, guide: Guide, sketch: Sketch, first: int) -> Spot:
-        guide.round(guide.relax(sketch.skipped, sketch.is_open, FINISH))
-        return self.descend(first)
+    def _finish(self, relaxation: Relaxation, relaxed: RelaxedSolution, first_row: int) -> Solution:
+        """Take more gradient steps from a fractional plan, round it, and descend from there."""
+        relaxation.round(
+            relaxation.relax(relaxed.skipped, relaxed.is_open, self.params.finishing_steps)
+        )
+        return self.descend(first_row)
 
-    def descend(self, first: int) -> Spot:
-        self.climber.descend(sorted(self.rows, key=lambda r: r != first))
-        spot = self.climber.spot()
-        if spot.beats(self.best):
-            self.best = spot
-            if not spot.violation:
-                self.trace.append((self.climber.evaluations, spot.cost))
-        return spot
+    def descend(self, first_row: int) -> Solution:
+        """Descend from the current plan, `first_row` first, and return the local optimum.
 
-    def polish(self) -> bool:
-        """Try every move on the best plan. Says whether one gained."""
+        It becomes the best plan if it beats that.
+        """
+        self.local_search.descend(sorted(self.rows, key=lambda row: row != first_row))
+        solution = self.local_search.current()
+        if solution.beats(self.best):
+            self.best = solution
+            if not solution.violation:
+                self.trace.append((self.local_search.evaluations, solution.cost))
+        return solution
+
+    def _polish(self) -> bool:
+        """Try every move on the best plan, and return whether one gained."""
         best = self.best
-        self.climber.jump(self.best.served, self.best.promise)
-        self.climber.sweep(self.rows[:1], every_run=True)  # the row that is carried out
-        self.climber.sweep(self.rows[1:])
+        self.local_search.move_to(self.best.served, self.best.flip_deltas)
+        # The first row is the one that is carried out, so it gets the finest sweep.
+        self.local_search.sweep(self.rows[:1], every_run=True)
+        self.local_search.sweep(self.rows[1:])
         return self.descend(self.rows[0]).beats(best)

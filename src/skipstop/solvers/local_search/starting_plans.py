@@ -1,4 +1,4 @@
-"""Where the search of a closed horizon starts."""
+"""Chooses the plans from which the relaxation of a closed horizon starts."""
 
 from collections.abc import Iterable, Iterator
 from itertools import islice
@@ -8,37 +8,52 @@ import numpy as np
 from skipstop.common.arrays import Flags
 from skipstop.model.horizon.rules_kernel import SkipConstraints
 
+# How far along its candidate stops a trip skips at the start, as a share of them. A trip skips from
+# the beginning of the line, where the time that it gains serves the most riders.
+_SHORT_EXPRESS, _LONG_EXPRESS = 0.3, 0.6
+# When two trips in a row share the line, the first skips up to one share and the second from there
+# to the other.
+_HANDOVER, _SHARED_EXPRESS = 0.12, 0.5
 
-def openings(constraints: SkipConstraints, rows: list[int]) -> Iterator[tuple[Flags, Flags]]:
-    """Pairs of the stops skipped at the start and the stops that may be.
 
-    The cost has one valley for a bus that skips a little and often another for one that skips
-    enough to reach the next gap, so each choice of trips starts from either side.
+def starting_points(constraints: SkipConstraints, rows: list[int]) -> Iterator[tuple[Flags, Flags]]:
+    """Yield starts, each as the stops that every row skips and the stops that it may skip.
+
+    The cost has one local optimum for a bus that skips a little, and often another for a bus that
+    skips enough to reach the next gap. So each choice of skipping trips is started from both sides.
     """
     may_skip = constraints.may_skip
     along = (may_skip.cumsum(axis=1) - 1) / np.maximum(may_skip.sum(axis=1, keepdims=True), 1)
 
-    def of(chosen: Iterable[int]) -> Flags:
-        theirs = np.zeros_like(may_skip)
-        theirs[list(chosen)] = True
-        return theirs & may_skip
+    def stops_of(chosen: Iterable[int]) -> Flags:
+        stops = np.zeros_like(may_skip)
+        stops[list(chosen)] = True
+        return stops & may_skip
 
-    sets = [*islice(spaced_sets(rows), len(rows)), *islice(spaced_sets(rows[::-1]), len(rows) // 3)]
-    for theirs in map(of, dict.fromkeys(map(frozenset, sets))):
-        yield theirs & (along < 0.3), may_skip if constraints.drop_off_only else theirs
+    # The sets grow exponentially with the rows, so only the first few from each end are taken.
+    sets = [
+        *islice(non_adjacent_sets(rows), len(rows)),
+        *islice(non_adjacent_sets(rows[::-1]), len(rows) // 3),
+    ]
+    for stops in map(stops_of, dict.fromkeys(map(frozenset, sets))):
+        yield stops & (along < _SHORT_EXPRESS), may_skip if constraints.drop_off_only else stops
         if not constraints.drop_off_only:
-            yield of([]), theirs
+            yield stops_of([]), stops
     if constraints.drop_off_only:
         # Trips in a row may share the line, one running express early and the next further on.
-        yield of([]), may_skip
-        for r in rows:
-            yield of([r]) & (along < 0.6), may_skip
-            if r - 1 in rows:
-                yield np.where(along < 0.12, of([r - 1]), of([r]) & (along < 0.5)), may_skip
+        yield stops_of([]), may_skip
+        for row in rows:
+            yield stops_of([row]) & (along < _LONG_EXPRESS), may_skip
+            if row - 1 in rows:
+                second = stops_of([row]) & (along < _SHARED_EXPRESS)
+                yield np.where(along < _HANDOVER, stops_of([row - 1]), second), may_skip
 
 
-def spaced_sets(rows: list[int]) -> Iterator[tuple[int, ...]]:
-    """The sets of these rows that have no two in a row and no room for another."""
+def non_adjacent_sets(rows: list[int]) -> Iterator[tuple[int, ...]]:
+    """Yield the sets of these rows that have no two in a row, and no room for another.
+
+    With full skips, two trips in a row cannot both skip, so these are the trips that can together.
+    """
     # Depth first with a stack of its own, since a horizon may have thousands of rows.
     stack: list[tuple[tuple[int, ...], int]] = [((), 0)]
     while stack:

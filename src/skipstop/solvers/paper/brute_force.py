@@ -1,4 +1,4 @@
-"""`brute-force`: every plan, as in section 4.1 of the paper."""
+"""The method `brute-force`, which tries every plan, as in section 4.1 of the paper."""
 
 from skipstop.common.errors import InputError
 from skipstop.model.horizon.horizon import Horizon
@@ -6,13 +6,15 @@ from skipstop.model.horizon.plan import Plan
 from skipstop.solvers.counting import most_plans
 from skipstop.solvers.deadline import Deadline
 from skipstop.solvers.paper.brute_force_kernel import find_better
-from skipstop.solvers.paper.evaluator import Judge, Priced
+from skipstop.solvers.paper.evaluator import Evaluator, PricedPlan
 from skipstop.solvers.result import Result
-from skipstop.solvers.warmup import warmer
+from skipstop.solvers.warmup import make_warm_up
 
-# Decisions of one trip at one stop, and the power of 2 of the plans that keep the rules.
+# The largest horizon accepted, as powers of 2: of all its plans, and of those that keep the skip
+# constraints and so must be priced.
 MOST_DECISIONS, MOST_PRICED = 28, 22
-_CALL_WORK = 1e6  # stop visits between looks at the clock
+# The kernel cannot be interrupted, so it returns after about this many stop visits.
+_WORK_PER_CALL = 1e6
 
 
 def brute_force(
@@ -23,30 +25,34 @@ def brute_force(
     start: Plan | None = None,
     time_limit: float | None = None,
 ) -> Result:
-    """Write out every plan, and price each one whose rows keep the rules."""
-    deadline, judge = Deadline(time_limit), Judge(horizon, None)
-    decisions = len(judge.cells)
-    if decisions > MOST_DECISIONS or most_plans(judge.constraints) > 2**MOST_PRICED:
+    """List every plan, price those that keep the skip constraints, and return the cheapest.
+
+    The arguments are those of `solve`. Only `horizon` and `time_limit` have an effect.
+    """
+    deadline, evaluator = Deadline(time_limit), Evaluator(horizon, None)
+    decision_count = len(evaluator.decisions)
+    if decision_count > MOST_DECISIONS or most_plans(evaluator.constraints) > 2**MOST_PRICED:
         raise InputError(
-            f"brute-force: this horizon has 2^{decisions} plans. The limit is 2^{MOST_DECISIONS}, "
-            f'of which 2^{MOST_PRICED} may keep the rules. Use the method "exact" for a proof, or '
-            '"search".'
+            f"brute-force: this horizon has 2^{decision_count} plans. "
+            f"The limit is 2^{MOST_DECISIONS}, of which 2^{MOST_PRICED} may keep the rules. "
+            'Use the method "exact" for a proof, or "search".'
         )
-    served, number, end = judge.best.served.copy(), 1, 2**decisions
-    stride = max(1, int(_CALL_WORK / served.size / (1 + len(horizon.stops) / 100)))
+    served, number, end = evaluator.best.served.copy(), 1, 2**decision_count
+    # A stop visit takes longer on a long line, where riders have more destinations.
+    plans_per_call = max(1, int(_WORK_PER_CALL / served.size / (1 + len(horizon.stops) / 100)))
     while number < end and not deadline.passed:
         number, priced, cost, violation = find_better(
-            judge.problem,
-            judge.trajectories,
-            judge.constraints,
-            judge.cells,
+            evaluator.problem,
+            evaluator.trajectories,
+            evaluator.constraints,
+            evaluator.decisions,
             served,
-            (number, min(number + stride, end)),
-            (judge.best.cost, judge.best.violation),
+            (number, min(number + plans_per_call, end)),
+            (evaluator.best.cost, evaluator.best.violation),
         )
-        judge.evaluations += priced
-        judge.note(Priced(cost, violation, served))
-    return judge.result(proven_optimal=number >= end)
+        evaluator.evaluations += priced
+        evaluator.record(PricedPlan(cost, violation, served))
+    return evaluator.result(proven_optimal=number >= end)
 
 
-warm_up = warmer(brute_force)
+warm_up = make_warm_up(brute_force)

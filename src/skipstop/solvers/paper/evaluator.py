@@ -1,4 +1,4 @@
-"""Pricing whole plans for the paper's methods, with their count of evaluations and their trace."""
+"""Prices whole plans for the paper's methods, counts the evaluations, and keeps the best plan."""
 
 import math
 from typing import NamedTuple
@@ -16,47 +16,53 @@ from skipstop.solvers.local_search.descent_kernel import is_better
 from skipstop.solvers.result import Result
 
 
-class Priced(NamedTuple):
+class PricedPlan(NamedTuple):
+    """A plan with its cost in dollars, and a measure of how far it is from feasible."""
+
     cost: float
     violation: float
-    """0 for a feasible plan, and infinite if it breaks a rule that can be read off its rows."""
+    """It is 0 for a feasible plan, and infinite for one that breaks the skip constraints."""
     served: Floats
 
-    def beats(self, other: "Priced") -> bool:
+    def beats(self, other: "PricedPlan") -> bool:
         if math.inf in (self.violation, other.violation):
             return self.violation < other.violation
         return is_better(self.cost, self.violation, other.cost, other.violation)
 
 
-class Judge:
-    """It remembers the best plan that it has seen, starting from all-stop or from `start`."""
+class Evaluator:
+    """Prices plans and remembers the best, beginning with all-stop and with `start` if given."""
 
     def __init__(self, horizon: Horizon, start: Plan | None) -> None:
         self.problem, self.trajectories = pack(horizon), new_trajectories(horizon)
         self._horizon, self.constraints = horizon, constraints_of(horizon)
         rows, stops = np.nonzero(self.constraints.may_skip)
-        self.cells = np.column_stack([self.constraints.row_trips[rows], stops])
+        self.decisions = np.column_stack([self.constraints.row_trips[rows], stops])
         """The trip and stop of each decision, trip by trip."""
         self.evaluations = 0
         self.trace: list[tuple[int, float]] = []
         all_stop = served_by_trip(horizon, horizon.all_stop_plan())
-        self.best = Priced(math.inf, math.inf, all_stop)
+        self.best = PricedPlan(math.inf, math.inf, all_stop)
         self.price(all_stop)
         if start is not None and keeps_row_rules(horizon, start, served_by_trip(horizon, start)):
             self.price(served_by_trip(horizon, start))
 
     def allows(self, served: Floats) -> bool:
+        """Return whether a plan keeps the skip constraints, which needs no pricing."""
         return keeps_rules(self.constraints, served, 0, len(self.constraints.row_trips))
 
-    def price(self, served: Floats) -> Priced:
-        return self.note(self.unnoted(served))
+    def price(self, served: Floats) -> PricedPlan:
+        """Price a plan, and remember it if it is the best so far."""
+        return self.record(self.price_unrecorded(served))
 
-    def unnoted(self, served: Floats) -> Priced:
+    def price_unrecorded(self, served: Floats) -> PricedPlan:
+        """Price a plan and count the evaluation, but do not consider it as the answer."""
         self.evaluations += 1
         cost, violation = price(self.problem, self.trajectories, served, 0, 0, False)
-        return Priced(cost, violation if self.allows(served) else math.inf, served)
+        return PricedPlan(cost, violation if self.allows(served) else math.inf, served)
 
-    def note(self, plan: Priced) -> Priced:
+    def record(self, plan: PricedPlan) -> PricedPlan:
+        """Remember a plan if it is the best so far, and return it."""
         if plan.beats(self.best):
             self.best = plan._replace(served=plan.served.copy())
             if not plan.violation:
@@ -64,6 +70,7 @@ class Judge:
         return plan
 
     def result(self, proven_optimal: bool = False) -> Result:
+        """Return the best recorded plan as the method's result."""
         return Result.of(
             self._horizon,
             plan_of(self._horizon, self.best.served),

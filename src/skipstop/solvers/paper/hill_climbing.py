@@ -1,12 +1,12 @@
-"""`hill-climbing`: the sequential sweep of section 4.2 of the paper."""
+"""The method `hill-climbing`, which is the sequential sweep of section 4.2 of the paper."""
 
 from skipstop.common.arguments import checked_whole_number
 from skipstop.model.horizon.horizon import Horizon
 from skipstop.model.horizon.plan import Plan
 from skipstop.solvers.deadline import Deadline
-from skipstop.solvers.paper.evaluator import Judge
+from skipstop.solvers.paper.evaluator import Evaluator
 from skipstop.solvers.result import Result
-from skipstop.solvers.warmup import warmer
+from skipstop.solvers.warmup import make_warm_up
 
 
 def hill_climbing(
@@ -18,20 +18,29 @@ def hill_climbing(
     time_limit: float | None = None,
     sweeps: int = 5,
 ) -> Result:
-    """Give each trip and stop both values in turn, and keep one that gains. `sweeps` is μmax.
+    """Try skipping and serving each stop of each trip in turn, and keep any change that gains.
 
-    Both values are priced, as Theorem 4.1 counts them, though one is the value that it has.
+    Both values are priced, although the plan already has one of them, because Theorem 4.1 counts
+    evaluations that way.
+
+    Args:
+        horizon: the decision problem to solve.
+        seed: unused, since the method makes no random choice.
+        effort: a multiplier of `sweeps`.
+        start: a plan to begin from, if it is better than all-stop.
+        time_limit: the most time to spend, in seconds, or None for no limit.
+        sweeps: the number of passes over all trips and stops, which is the paper's μmax.
     """
-    deadline, judge = Deadline(time_limit), Judge(horizon, start)
+    deadline, evaluator = Deadline(time_limit), Evaluator(horizon, start)
     for _ in range(max(1, round(effort * checked_whole_number("sweeps", sweeps, 1, 10**6)))):
-        for n, s in judge.cells.tolist():
+        for trip, stop in evaluator.decisions.tolist():
             if deadline.passed:
-                return judge.result()
+                return evaluator.result()
             for value in (0, 1):
-                served = judge.best.served.copy()
-                served[n, s] = value
-                judge.price(served)
-    return judge.result()
+                served = evaluator.best.served.copy()
+                served[trip, stop] = value
+                evaluator.price(served)
+    return evaluator.result()
 
 
-warm_up = warmer(hill_climbing)
+warm_up = make_warm_up(hill_climbing)

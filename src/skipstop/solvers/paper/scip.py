@@ -1,4 +1,7 @@
-"""`scip`: program (Q) for a general solver, which stands where the paper has LINDO."""
+"""The method `scip`, which gives the paper's program (Q) to a general solver.
+
+The paper uses the commercial solver LINDO, and SCIP is an open one that takes its place.
+"""
 
 import math
 from concurrent.futures import ThreadPoolExecutor, wait
@@ -8,10 +11,15 @@ from skipstop.model.horizon.horizon import Horizon
 from skipstop.model.horizon.plan import Plan
 from skipstop.solvers.deadline import Deadline
 from skipstop.solvers.result import Result
-from skipstop.solvers.warmup import warmer
+from skipstop.solvers.warmup import make_warm_up
 
-# Trips × stops². Past this, merely stating the program takes longer than `search` needs.
+# The limit on trips × stops². Past it, merely stating the program takes longer than `search` needs.
 MOST_SIZE = 40_000
+# SCIP's tolerance is looser than ours, so its best plan may just break a rule. This many of its
+# best plans are checked with our own model.
+_PLANS_CHECKED = 10
+# After Ctrl-C, SCIP is asked to stop this often until it does.
+_INTERRUPT_EVERY_S = 0.05
 
 
 def scip(
@@ -22,7 +30,11 @@ def scip(
     start: Plan | None = None,
     time_limit: float | None = None,
 ) -> Result:
-    """Solve to SCIP's own proof. `evaluations` counts its nodes."""
+    """Solve a horizon of the paper model with SCIP, until SCIP proves its plan optimal.
+
+    The arguments are those of `solve`, but `effort` and `start` have no effect. The result's
+    `evaluations` is the number of SCIP's branch-and-bound nodes.
+    """
     if horizon.model != "paper":
         raise InputError(
             'scip: it applies to the paper model only, and this horizon is closed. Use "exact".'
@@ -50,11 +62,12 @@ def scip(
         finally:
             while not solving.done():
                 model.interruptSolve()
-                wait([solving], 0.05)
+                wait([solving], _INTERRUPT_EVERY_S)
 
-    # SCIP's tolerance is looser than ours, so its best plan may just break a rule.
     plans = [program.plan_in(solution) for solution in model.getSols()]
-    priced = [Result.of(horizon, plan) for plan in (*plans[:10], horizon.all_stop_plan())]
+    priced = [
+        Result.of(horizon, plan) for plan in (*plans[:_PLANS_CHECKED], horizon.all_stop_plan())
+    ]
     best = min(priced, key=lambda result: (not result.feasible, result.cost))
     is_proven = model.getStatus() in ("optimal", "infeasible") and priced[0].feasible == bool(plans)
     bound = model.getDualbound()
@@ -70,4 +83,4 @@ def scip(
     )
 
 
-warm_up = warmer(lambda horizon: Result.of(horizon, horizon.all_stop_plan()))
+warm_up = make_warm_up(lambda horizon: Result.of(horizon, horizon.all_stop_plan()))
