@@ -217,7 +217,7 @@ def simulate(
     from skipstop.common.arguments import check_seed, checked_whole_number
     from skipstop.simulator.conditions import Conditions
     from skipstop.simulator.experiment import Experiment
-    from skipstop.studies.trial import policies_of, run_trial
+    from skipstop.studies.policy_comparison import compare_policies, policies_of
     from skipstop.workers.executors import open_executor
 
     check_seed(seed)
@@ -240,12 +240,12 @@ def simulate(
         int(seed),
     )
     with open_executor(workers, scheduler) as executor:
-        return run_trial(
+        return compare_policies(
             experiment,
             runs,
             executor,
             checks=checks,
-            sized=policies_for_horizon if sweep else None,
+            policies_for_horizon=policies_for_horizon if sweep else None,
             progress=progress,
         )
 
@@ -305,14 +305,14 @@ def screen(
     from skipstop.common.arguments import check_seed, checked_whole_number
     from skipstop.feeds.network import Network
     from skipstop.simulator.conditions import Conditions
-    from skipstop.studies.screen.job import Design
+    from skipstop.studies.screen.job import ScreenSettings
     from skipstop.studies.screen.screening import checked_windows, screen_network
     from skipstop.workers.executors import open_executor
 
     check_seed(seed)
     config = read_settings(settings)
     windows_s = checked_windows(parse_window(*period) for period in periods)
-    design = Design(
+    shared = ScreenSettings(
         Conditions(forecast, dispatch_sd, config.noise, config.what_if),
         config.horizon,
         checked_whole_number("runs", runs, MIN_RUNS, MAX_RUNS),
@@ -329,7 +329,7 @@ def screen(
         routes=[routes] if isinstance(routes, str) else list(map(str, routes)),
     )
     with open_executor(workers, scheduler, prefer_dask=True) as executor:
-        return screen_network(network, windows_s, design, folder, executor, progress)
+        return screen_network(network, windows_s, shared, folder, executor, progress)
 
 
 def day_with_riders(

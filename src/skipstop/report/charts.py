@@ -1,4 +1,4 @@
-"""What all charts share: their look, and the way into a page."""
+"""What all charts share: their colours and style, their axes, and their conversion to SVG."""
 
 import io
 import re
@@ -25,6 +25,11 @@ GREY, BLUE, ORANGE, GREEN, PINK, SKY, GOLD = (
 INK = "#1f2328"
 COLOURS, MARKERS = (BLUE, ORANGE, GREEN, PINK, SKY, GOLD), "os^Dv*"
 
+# The spacings that a clock axis may have, and the most intervals whose labels still fit.
+_CLOCK_STEPS_S, _MOST_CLOCK_STEPS = (60, 300, 600, 900, 1800, 3600, 7200), 12
+# More slanted stop names than this would overlap across the width of a page.
+_MOST_STOP_LABELS = 18
+
 _STYLE: dict[Any, Any] = {
     "svg.fonttype": "none",
     "svg.hashsalt": "skipstop",
@@ -47,7 +52,7 @@ _STYLE: dict[Any, Any] = {
 
 @contextmanager
 def drawing(height: float) -> Iterator[Figure]:
-    """A figure in our style. Call `svg` before leaving the block."""
+    """Open a page-wide figure, `height` inches tall. Call `svg` before leaving the block."""
     with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
         # The browser draws the text, with fonts of its own.
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
@@ -55,6 +60,12 @@ def drawing(height: float) -> Iterator[Figure]:
 
 
 def svg(figure: Figure, description: str) -> Markup:
+    """Return a figure as an <svg> element that scales with the page.
+
+    Args:
+        figure: a figure from `drawing`.
+        description: what a screen reader says in place of the chart.
+    """
     text = io.StringIO()
     figure.savefig(
         text, format="svg", metadata=dict.fromkeys(("Date", "Creator", "Format", "Type"))
@@ -67,6 +78,7 @@ def svg(figure: Figure, description: str) -> Markup:
 
 
 def box_look(colour: str) -> dict[str, Any]:
+    """Return the keyword arguments that style a matplotlib box plot in one colour."""
     return {
         "patch_artist": True,
         "boxprops": {"facecolor": colour + "40", "edgecolor": colour},
@@ -76,7 +88,10 @@ def box_look(colour: str) -> dict[str, Any]:
 
 
 def log_y(axes: Axes) -> None:
-    """matplotlib would write the powers as mathematics, which is off so that names stay text."""
+    """Give the y axis a logarithmic scale, labelled with powers of ten in plain text.
+
+    matplotlib's own labels need its mathematical markup, which is off so that stop names stay text.
+    """
     raised = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
     axes.set_yscale("log")
     axes.yaxis.set_major_formatter(lambda y, _: "10" + str(round(np.log10(y))).translate(raised))
@@ -86,27 +101,39 @@ def log_y(axes: Axes) -> None:
 def clock_axis(axes: Axes) -> None:
     """Label an x axis of seconds as the time of day."""
     low, high = axes.get_xlim()
-    step = next((s for s in (60, 300, 600, 900, 1800, 3600) if (high - low) / s <= 12), 7200)
-    axes.xaxis.set_major_locator(MultipleLocator(step * max(1, round((high - low) / step / 15))))
+    fitting_s = (step_s for step_s in _CLOCK_STEPS_S if (high - low) / step_s <= _MOST_CLOCK_STEPS)
+    step_s = next(fitting_s, _CLOCK_STEPS_S[-1])
+    # An axis of several days needs a multiple of the longest step, for about 15 labels.
+    multiple = max(1, round((high - low) / step_s / 15))
+    axes.xaxis.set_major_locator(MultipleLocator(step_s * multiple))
     axes.xaxis.set_major_formatter(FuncFormatter(lambda seconds, _: hm(seconds)))
 
 
 def stop_ticks(names: Sequence[str], places: Floats, most: int) -> tuple[list[float], list[str]]:
-    """Both ends of the line, and stops between them that are far enough apart to be read."""
-    room, chosen = (places[-1] - places[0]) / most, [0]
-    for s in range(1, len(names) - 1):
-        if places[s] - places[chosen[-1]] > room and places[-1] - places[s] > room:
-            chosen.append(s)
+    """Return the places and labels of both end stops, and of as many others as can be read.
+
+    Args:
+        names: the name of each stop.
+        places: each stop's coordinate on the axis.
+        most: the number of labels for which the axis has room.
+    """
+    least_gap, chosen = (places[-1] - places[0]) / most, [0]
+    for stop in range(1, len(names) - 1):
+        if places[stop] - places[chosen[-1]] > least_gap and places[-1] - places[stop] > least_gap:
+            chosen.append(stop)
     chosen.append(len(names) - 1)
-    return [float(places[s]) for s in chosen], [shortened(names[s]) for s in chosen]
+    return [float(places[stop]) for stop in chosen], [shortened(names[stop]) for stop in chosen]
 
 
 def stops_along_x(axes: Axes, names: Sequence[str]) -> None:
+    """Label an x axis of stop positions with the stops' names."""
     places = np.arange(len(names), dtype=np.float64)
-    axes.set_xticks(*stop_ticks(names, places, 18), rotation=35, ha="right", rotation_mode="anchor")
+    ticks, labels = stop_ticks(names, places, _MOST_STOP_LABELS)
+    axes.set_xticks(ticks, labels, rotation=35, ha="right", rotation_mode="anchor")
     axes.set_xlim(-0.6, len(names) - 0.4)
 
 
 def shortened(name: str, most: int = 26) -> str:
+    """Return a name that is safe to print, cut to `most` characters with an ellipsis."""
     name = printable(name)
     return name if len(name) <= most else name[: most - 1] + "…"

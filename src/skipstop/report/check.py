@@ -1,4 +1,8 @@
-"""`check`: what a line holds, what was done to get it, and whether the method suits it."""
+"""Summarises a line for `skipstop check`, so that a planner can compare it with what they know.
+
+The summary has the import's notes and warnings, the riders at each stop, and each hour's headway,
+load and trip time.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -24,7 +28,11 @@ HEADINGS = {
 
 @dataclass(frozen=True)
 class Hour:
-    """The main pattern's trips that are due to leave in one hour. Times are their means."""
+    """Means over the main pattern's trips that are due to leave in one hour.
+
+    The last three are the time from end to end: by the timetable, by the model, and in vehicle
+    logs.
+    """
 
     start_s: int
     trips: int
@@ -37,33 +45,38 @@ class Hour:
 
 
 class Check:
+    """The figures that `skipstop check` shows for a line on one date."""
+
     def __init__(self, day: ServiceDay) -> None:
         self.day, self.line = day, day.line
         self.trips = np.flatnonzero(day.is_main)
         self.loads: Floats = np.array(
             [suitability.on_time_loads(day, n) for n in self.trips.tolist()]
         )
+        """[main-pattern trip, stop]: the riders aboard on leaving, if every bus is on time."""
         riders = day.demand.riders.sum(axis=0)
         self.boardings, self.alightings = riders.sum(axis=1), riders.sum(axis=0)
         observed = self.line.observed.trip_times_s if self.line.observed else []
+        """[run, 2]: when each logged run was due to leave, and how long it took, in seconds."""
         self.observed: Floats = np.array(observed, dtype=np.float64).reshape(-1, 2)
         self.hours = [
             self._hour(int(hour)) for hour in np.unique(day.departure_s[self.trips] // 3600)
         ]
         self.notes = suitability.date_independent_notes(self.line)
         self.notes += [
-            Note(kind="caution", text=t, warning=True)
-            for t in suitability.suitability_warnings(day)
+            Note(kind="caution", text=text, warning=True)
+            for text in suitability.suitability_warnings(day)
         ]
 
     def notes_by_heading(self) -> dict[str, list[Note]]:
         return {
-            heading: own
+            heading: notes
             for kind, heading in HEADINGS.items()
-            if (own := [n for n in self.notes if n.kind == kind])
+            if (notes := [note for note in self.notes if note.kind == kind])
         }
 
     def to_dict(self) -> dict[str, Any]:
+        """Return what `skipstop check --json` prints."""
         stops = zip(self.line.stop_ids, self.line.stop_names, strict=True)
         return {
             "date": self.day.date.isoformat(),
@@ -74,16 +87,17 @@ class Check:
                 {
                     "stop_id": stop_id,
                     "name": name,
-                    "boardings": float(self.boardings[s]),
-                    "alightings": float(self.alightings[s]),
-                    "mean_load": max(float(self.loads[:, s].mean()), 0.0),
-                    "protected": self.day.protected.get(s),
+                    "boardings": float(self.boardings[position]),
+                    "alightings": float(self.alightings[position]),
+                    "mean_load": max(float(self.loads[:, position].mean()), 0.0),
+                    "protected": self.day.protected.get(position),
                 }
-                for s, (stop_id, name) in enumerate(stops)
+                for position, (stop_id, name) in enumerate(stops)
             ],
         }
 
     def lines(self) -> Iterator[str]:
+        """Yield the lines of text that `skipstop check` prints."""
         yield f"{self.line._title}, {self.day.date:%A} {self.day.date}"
         for heading, notes in self.notes_by_heading().items():
             yield f"\n{heading}"
@@ -93,8 +107,8 @@ class Check:
         if self.day.protected:
             yield "\nNever skipped"
             yield from (
-                f"  - {printable(self.line.stop_names[s])}: {why}."
-                for s, why in self.day.protected.items()
+                f"  - {printable(self.line.stop_names[position])}: {reason}."
+                for position, reason in self.day.protected.items()
             )
         yield f"\n{'Trip time, min':>68}"
         yield "Hour   Trips  Headway  Riders a trip  Peak load  Timetable  Model  Observed"
@@ -105,12 +119,14 @@ class Check:
                 f"{hour.riders_per_trip:>15.0f}{hour.peak_load:>11.0f}"
                 f"{hour.timetable_s / 60:>11.1f}{hour.model_s / 60:>7.1f}{observed:>10}"
             )
-        mean = self.loads.mean(axis=0)
-        if mean.max() > 0:
-            bars = "".join("▁▂▃▄▅▆▇█"[round(7 * max(load, 0) / mean.max())] for load in mean[:-1])
+        mean_load = self.loads.mean(axis=0)
+        if mean_load.max() > 0:
+            bars = "".join(
+                "▁▂▃▄▅▆▇█"[round(7 * max(load, 0) / mean_load.max())] for load in mean_load[:-1]
+            )
             yield (
-                f"\nLoad along the line, peaking at {mean.max():.0f} after "
-                f"{printable(self.line.stop_names[mean.argmax()])}:"
+                f"\nLoad along the line, peaking at {mean_load.max():.0f} after "
+                f"{printable(self.line.stop_names[mean_load.argmax()])}:"
             )
             yield bars
 

@@ -1,4 +1,4 @@
-"""The page that `check --html` writes."""
+"""Makes the page of `skipstop check --html`, with charts of a line's loads and trip times."""
 
 import numpy as np
 from markupsafe import Markup
@@ -8,19 +8,23 @@ from skipstop.report.check import Check
 from skipstop.report.page import render
 from skipstop.report.plan_text import rules_in_words
 
+# Each dot adds to the page's size, so a long vehicle log is thinned to no more than this many.
+_MOST_OBSERVED_DOTS = 3000
+
 
 def check_page(check: Check) -> str:
     return render(
         "check.html",
         check=check,
         line=check.line,
-        rules=rules_in_words(check.line, False),
+        rules=rules_in_words(check.line, holds=False),
         profile=_profile(check) if check.boardings.any() else None,
         times=_trip_times(check),
     )
 
 
 def _profile(check: Check) -> Markup:
+    """Draw the load along the line, above the day's boardings and alightings at each stop."""
     stops, capacity = np.arange(check.day.stops), check.line.bus.capacity
     with drawing(6) as figure:
         aboard, doors = figure.subplots(2, sharex=True)
@@ -44,11 +48,13 @@ def _profile(check: Check) -> Markup:
 
 
 def _trip_times(check: Check) -> Markup:
+    """Draw each trip's time from end to end: by the timetable, by the model, and as observed."""
     day, trips = check.day, check.trips
     with drawing(3.4) as figure:
         axes = figure.subplots()
         if len(check.observed):
-            due_s, took_s = check.observed[:: len(check.observed) // 3000 + 1].T
+            stride = len(check.observed) // _MOST_OBSERVED_DOTS + 1
+            due_s, took_s = check.observed[::stride].T
             axes.plot(
                 due_s, took_s / 60, "o", color=ORANGE, ms=4, alpha=0.6, mew=0, label="Observed"
             )

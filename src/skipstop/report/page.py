@@ -1,4 +1,8 @@
-"""Self-contained HTML pages. Every value is escaped unless it is a chart that we drew."""
+"""Renders the HTML templates in `templates/` as pages that need no other file.
+
+Every value is escaped, so text from a feed cannot become markup. Only `Markup`, such as a chart
+that we drew, goes in as it is.
+"""
 
 import functools
 from typing import Any
@@ -11,6 +15,7 @@ from skipstop.control import words
 
 
 def render(template: str, **values: Any) -> str:
+    """Return the HTML of a template, named by its file, filled in with these values."""
     return _environment().get_template(template).render(version=VERSION, **values)
 
 
@@ -34,6 +39,7 @@ def _environment() -> jinja2.Environment:
 
 
 def _cell(value: object) -> str:
+    """Format a value for a table: a float to three figures, or whole from 1,000 up."""
     if isinstance(value, float):
         if 1000 <= abs(value) < 1e9 or abs(value) < 1e-9:
             return number(value)
@@ -42,5 +48,6 @@ def _cell(value: object) -> str:
 
 
 def number(value: float, digits: int = 0) -> str:
+    """Format a number to `digits` decimals, with thousands separators and a true minus sign."""
     rounded = round(value, digits) + 0.0  # which turns -0.0 into 0.0
     return f"{rounded:,.{digits}f}".replace("-", "−")

@@ -1,4 +1,4 @@
-"""The page that `plan --html` writes."""
+"""Makes the page of `skipstop plan --html`: the advice, and charts of buses, loads and costs."""
 
 from typing import Any
 
@@ -30,6 +30,7 @@ def plan_page(plan: WindowPlan) -> str:
 
 
 def buses_chart(plan: WindowPlan) -> Markup:
+    """Draw time–space diagrams of the window's buses, without the advice and with it."""
     skipped = np.zeros(plan._advised.arrival_s.shape, dtype=np.bool_)
     for trip in plan.trips:
         skipped[plan._rollout.keys.index(trip.trip_id), list(trip.advice.skips)] = True
@@ -42,6 +43,7 @@ def buses_chart(plan: WindowPlan) -> Markup:
 
 
 def _loads(plan: WindowPlan) -> Markup:
+    """Draw the mean and the highest load along the line, without the advice and with it."""
     line = plan._day.line
     rows = [plan._rollout.keys.index(trip.trip_id) for trip in plan.trips]
     with drawing(3.9) as figure:
@@ -69,7 +71,8 @@ def _loads(plan: WindowPlan) -> Markup:
 
 
 def _costs(plan: WindowPlan) -> Markup:
-    parts = plan_text.cost_parts(plan)[:3]
+    """Draw the costs of waiting, riding and driving, beside what the advice saves of each."""
+    parts = plan_text.cost_parts(plan)[:3]  # without the total
     names, places = [name for name, _, _ in parts], np.arange(3)
     before, after = (np.array([part[i] for part in parts]) for i in (1, 2))
     with drawing(2.4) as figure:
@@ -85,7 +88,9 @@ def _costs(plan: WindowPlan) -> Markup:
         totals.set_title("Cost")
         totals.legend(loc="lower right")
         saved = before - after
-        bars = changes.barh(places, saved, 0.5, color=[BLUE if s >= 0 else ORANGE for s in saved])
+        bars = changes.barh(
+            places, saved, 0.5, color=[BLUE if dollars >= 0 else ORANGE for dollars in saved]
+        )
         changes.bar_label(bars, [words.money(value) for value in saved], padding=3)
         changes.set_title("Saved")
         for axes, values in ((totals, before), (changes, saved)):

@@ -1,4 +1,4 @@
-"""A window's plan in words, for the terminal and for the page."""
+"""Puts the result of `skipstop plan` into words, for the terminal and for the page."""
 
 from collections.abc import Iterator
 
@@ -15,7 +15,10 @@ EXPLANATION = (
     "a bus that gains time early meets fewer riders, and gains more. A rule can cost less than "
     "nothing, since a freer choice at one departure can leave worse ones for the next."
 )
+# A trip's further lines start under its instruction, after the time and the lateness.
 _INDENT = " " * 21
+# A smaller saving rounds to no cents at all.
+_HALF_A_CENT = 0.005
 
 
 def heading(plan: WindowPlan) -> str:
@@ -24,13 +27,17 @@ def heading(plan: WindowPlan) -> str:
 
 
 def verdict(plan: WindowPlan) -> str:
+    """Return the summary of how many trips should skip or hold, and of what that saves."""
     skipping = sum(bool(trip.advice.skips) for trip in plan.trips)
     holding = sum(trip.advice.hold_s > 0 for trip in plan.trips)
     if not (skipping or holding):
         which = "this trip" if len(plan.trips) == 1 else f"these {len(plan.trips)} trips"
         return f"Skip nothing: no change pays on {which}."
     saved = plan.all_stop_cost - plan.cost
-    acts = "skip stops" + f" and {holding} should hold" * bool(holding) if skipping else "hold"
+    if skipping and holding:
+        acts = f"skip stops and {holding} should hold"
+    else:
+        acts = "skip stops" if skipping else "hold"
     return (
         f"{skipping or holding} of {counted(len(plan.trips), 'trip')} should {acts}. That "
         f"{'saves' if saved >= 0 else 'costs'} {words.money(abs(saved))}, or "
@@ -39,7 +46,7 @@ def verdict(plan: WindowPlan) -> str:
 
 
 def cost_parts(plan: WindowPlan) -> list[tuple[str, float, float]]:
-    """Each part's name, and its cost without the advice and with it."""
+    """Return (name, all-stop dollars, advised dollars) for each part of the cost and the total."""
     names = {
         "waiting_cost": "Riders waiting",
         "riding_cost": "Riders aboard",
@@ -53,6 +60,12 @@ def cost_parts(plan: WindowPlan) -> list[tuple[str, float, float]]:
 
 
 def rules_in_words(line: Line, holds: bool) -> str:
+    """Return the line's rules as one phrase, leaving out those that are turned off.
+
+    Args:
+        line: the line.
+        holds: whether buses may be held, so that the limit on holds is worth stating.
+    """
     rules, protected = line.rules, len(protected_stops(line))
     # A rule whose value is None is not in force.
     limits = (
@@ -72,8 +85,9 @@ def rules_in_words(line: Line, holds: bool) -> str:
 
 
 def stop_reason(line: Line, reason: StopReason) -> str:
+    """Return a sentence on what skipping one stop gains, and whom it passes."""
     worth = f"saves {words.money(reason.saving)}"
-    if reason.saving < 0.005:
+    if reason.saving < _HALF_A_CENT:
         worth = "keeps the run unbroken" if line.rules.one_run else "pays only with the others"
     return (
         f"{printable(line.stop_names[reason.position])}: {reason.gain_s:.0f} s less at the stop, "
@@ -83,6 +97,7 @@ def stop_reason(line: Line, reason: StopReason) -> str:
 
 
 def lines(plan: WindowPlan) -> Iterator[str]:
+    """Yield the lines of text that `skipstop plan` prints."""
     day, line = plan._day, plan._day.line
     yield line._title
     yield heading(plan)
@@ -118,10 +133,11 @@ def lines(plan: WindowPlan) -> Iterator[str]:
 
 
 def _explanation(plan: WindowPlan) -> Iterator[str]:
+    """Yield the lines that `--explain` adds on the cost of each rule and the protected stops."""
     day = plan._day
     yield ""
     yield "What each rule cost: the further saving if it alone is lifted."
     yield from (f"  {cost.rule:<26}{words.money(cost.cost):>8}" for cost in plan.rule_costs or ())
-    for s, reason in day.protected.items():
-        yield f"  {printable(day.line.stop_names[s])} is protected: {reason}."
+    for position, reason in day.protected.items():
+        yield f"  {printable(day.line.stop_names[position])} is protected: {reason}."
     yield EXPLANATION

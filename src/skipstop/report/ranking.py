@@ -1,4 +1,8 @@
-"""A screened network, as `Screening.to_dict` gives it: for the terminal, a page, and tables."""
+"""Presents the result of `skipstop screen`: as text, as a page, and as CSV and Parquet tables.
+
+Throughout, `screened` is what `Screening.to_dict` returns, and `row` is one of its entries, which
+is for one route and direction in one period of the day.
+"""
 
 import base64
 import hashlib
@@ -21,6 +25,7 @@ from skipstop.report.verdicts import percent
 
 Row = dict[str, Any]
 
+# The terminal shows about a screenful. The page and the tables have everything.
 _SHOWN, _SHOWN_FAULTS = 20, 3
 _MEASURES = ("added_to_holding", "skip", "hold", "hold_and_skip")
 _COLUMNS = {
@@ -38,26 +43,28 @@ _COLUMNS = {
 
 
 def added(row: Row) -> Row:
-    """What skipping adds to holding, with the keys of a policy's saving."""
+    """Return what skipping saves on top of holding, with the same keys as a policy's saving."""
     dollars = row["policies"]["hold-and-skip"]["saving"] - row["policies"]["hold"]["saving"]
     return {**row["skipping_added_to_holding"], "saving": dollars}
 
 
 def savings(row: Row) -> list[Row]:
+    """Return a row's four savings, in the order of `_MEASURES`."""
     return [added(row), *(row["policies"][name] for name in ("skip", "hold", "hold-and-skip"))]
 
 
 def period(row: Row) -> str:
+    """Return a row's period without seconds, such as "07:00–09:00"."""
     return f"{row['from'][:-3]}–{row['to'][:-3]}"
 
 
 def title(row: Row) -> str:
-    return str(row["name"]) + f", direction {row['direction_id']}" * (
-        row["direction_id"] is not None
-    )
+    direction = "" if row["direction_id"] is None else f", direction {row['direction_id']}"
+    return f"{row['name']}{direction}"
 
 
 def headline(screened: Row) -> str:
+    """Return the summary of how often skipping pays, and of why any lines were not screened."""
     rows, sentence = screened["lines"], "No line could be screened in any period."
     if rows:
         found = Counter(added(row)["verdict"] for row in rows)
@@ -69,25 +76,27 @@ def headline(screened: Row) -> str:
             sentence += f" On {unsure:,} we cannot tell yet: give more --runs."
     causes = Counter(row["reason"].partition(":")[0].lower() for row in screened["failed"])
     others = ", ".join(f"{cause} ({count:,})" for cause, count in causes.most_common())
-    return sentence + f" Not screened: {others}." * bool(others)
+    return f"{sentence} Not screened: {others}." if others else sentence
 
 
 def own_warnings(screened: Row, row: Row) -> int:
+    """Return the number of a row's warnings, apart from those of the whole network."""
     return len(set(row["warnings"]) - set(screened["warnings"]))
 
 
 def lines(screened: Row) -> Iterator[str]:
+    """Yield the lines of text that `skipstop screen` prints."""
     rows = screened["lines"]
     if rows:
         yield f"    {'Line':<24} Dir Period      {'Adds to holding':<27}  skip   hold   both Days"
     for row in rows[:_SHOWN]:
         first, *others = savings(row)
-        reach = first["saving_ci95"][1] - first["saving_percent"]
-        way = "" if row["direction_id"] is None else row["direction_id"]
+        margin = first["saving_ci95"][1] - first["saving_percent"]
+        direction = "" if row["direction_id"] is None else row["direction_id"]
         yield (
-            f"{row['rank']:>3} {shortened(row['name'], 24):<24} {way:>3} {period(row)} "
-            f"{percent(first['saving_percent']):>6} ±{reach:>5.1f} {first['verdict']:<12}"
-            + "".join(f"{percent(own['saving_percent']):>7}" for own in others)
+            f"{row['rank']:>3} {shortened(row['name'], 24):<24} {direction:>3} {period(row)} "
+            f"{percent(first['saving_percent']):>6} ±{margin:>5.1f} {first['verdict']:<12}"
+            + "".join(f"{percent(saving['saving_percent']):>7}" for saving in others)
             + f"{row['runs']:>5}{' !' * bool(own_warnings(screened, row))}"
         )
     if len(rows) > _SHOWN:
@@ -120,6 +129,7 @@ def _page(screened: Row) -> str:
 
 
 def _flat(screened: Row) -> Iterator[Row]:
+    """Yield the rows with their savings as plain columns, followed by those not screened."""
     for row in screened["lines"]:
         flat = row | {
             "verdict": added(row)["verdict"],
@@ -127,8 +137,8 @@ def _flat(screened: Row) -> Iterator[Row]:
             "assumed_riders_per_trip": screened["assumed_riders_per_trip"],
             "warnings": " ".join(dict.fromkeys([*screened["warnings"], *row["warnings"]])),
         }
-        for name, own in zip(_MEASURES, savings(row), strict=True):
-            values = own["saving_percent"], *own["saving_ci95"], own["saving"]
+        for name, saving in zip(_MEASURES, savings(row), strict=True):
+            values = saving["saving_percent"], *saving["saving_ci95"], saving["saving"]
             for part, value in zip(("percent", "low", "high", "dollars"), values, strict=True):
                 flat[f"{name}_{part}"] = value
         yield flat
@@ -146,3 +156,4 @@ FILES: dict[str, Callable[[Row], str | bytes]] = {
     "lines.csv": lambda screened: csv_text(_flat(screened), list(_COLUMNS)),
     "lines.parquet": _parquet,
 }
+"""The files that a screen writes at the top of its folder, each with the function that makes it."""

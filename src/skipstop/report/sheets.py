@@ -1,4 +1,4 @@
-"""CSV files for spreadsheets."""
+"""Writes tables as CSV text that a spreadsheet opens correctly and safely."""
 
 import csv
 import io
@@ -8,6 +8,12 @@ from skipstop.control.planning.window_plan import WindowPlan
 
 
 def csv_text(rows: Iterable[Mapping[str, object]], columns: Sequence[str] | None = None) -> str:
+    """Return rows as CSV text with a header.
+
+    Args:
+        rows: the values of each row by column. A missing value leaves its cell empty.
+        columns: the columns to write. None writes every key, in the order first seen.
+    """
     rows = list(rows)
     columns = columns or list(dict.fromkeys(key for row in rows for key in row))
     text = io.StringIO()
@@ -27,6 +33,7 @@ def _cell(value: object) -> object:
 
 
 def plan_csv(plan: WindowPlan) -> str:
+    """Return a plan as CSV text, with one row for each trip."""
     names, rows = plan._day.line.stop_names, []
     for trip in plan.to_dict()["trips"]:
         row = {
@@ -35,6 +42,6 @@ def plan_csv(plan: WindowPlan) -> str:
         }
         row["skipped"] = " | ".join(trip["skipped"])
         row["skipped_positions"] = " | ".join(map(str, trip["skipped_positions"]))
-        row["skipped_names"] = " | ".join(names[s] for s in trip["skipped_positions"])
+        row["skipped_names"] = " | ".join(names[position] for position in trip["skipped_positions"])
         rows.append(row)
     return csv_text(rows)

@@ -1,4 +1,4 @@
-"""Time–space diagrams: one line a bus, so that gaps and bunches show at a glance."""
+"""Draws time–space diagrams, in which each bus is a line, so that gaps and bunches stand out."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -14,7 +14,7 @@ from skipstop.report.charts import BLUE, GREY, ORANGE, clock_axis, drawing, stop
 
 @dataclass(frozen=True)
 class Panel:
-    """Arrays are trips × stops."""
+    """One diagram. Arrays are [trip, stop], and an arrival is NaN where a trip does not call."""
 
     title: str
     arrival_s: Floats
@@ -22,7 +22,15 @@ class Panel:
 
 
 def time_space(line: Line, panels: Sequence[Panel], marked: Flags, mark: str) -> Markup:
-    """`marked` trips stand out in every panel, and `mark` says what they are."""
+    """Draw diagrams of the same trips one above another, and return them as SVG.
+
+    Args:
+        line: the line, whose main pattern gives the vertical axis.
+        panels: the diagrams, from the top.
+        marked: for each trip, whether to highlight it in every panel.
+        mark: what the legend calls a highlighted trip.
+    """
+    # A metre is added for each stop, so that two stops at one point still have an order.
     places = np.array(line.patterns[line.main_pattern].distance_m) + np.arange(len(line.stop_ids))
     with drawing(3.3 * len(panels) + 0.3) as figure:
         grid = figure.subplots(len(panels), sharex=True, sharey=True, squeeze=False)[:, 0]

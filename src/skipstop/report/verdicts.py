@@ -1,4 +1,7 @@
-"""A simulation in words, for the terminal and for the page."""
+"""Puts the result of `skipstop simulate` into words, for the terminal and for the page.
+
+A verdict is "pays", "does not pay" or "cannot tell", by where a saving's 95% interval lies.
+"""
 
 from collections.abc import Callable, Iterator
 
@@ -21,6 +24,7 @@ SWEEP_LABELS = {
 }
 
 Question = Callable[[Simulation], Saving | None]
+"""Takes one saving from a simulation, so that the same can be asked of its harder variants."""
 
 
 def heading(result: Simulation) -> str:
@@ -40,7 +44,7 @@ def interval(saving: Saving) -> str:
 
 
 def questions(result: Simulation) -> dict[str, Question]:
-    """What this choice of policies can answer."""
+    """Return the savings that deserve a verdict with these policies, each under its subject."""
     found: dict[str, Question] = {}
     if "skip" in result.policies:
         found["Skipping alone"] = lambda one: one._saving("skip")
@@ -52,7 +56,7 @@ def questions(result: Simulation) -> dict[str, Question]:
 
 
 def verdicts(result: Simulation) -> Iterator[tuple[str, str]]:
-    """Each is a short answer, and the sentences that support it."""
+    """Yield each verdict as a short sentence, with the sentences that support it."""
     for subject, question in questions(result).items():
         saving = question(result)
         assert saving is not None
@@ -70,25 +74,33 @@ def verdicts(result: Simulation) -> Iterator[tuple[str, str]]:
         if saving.verdict == "cannot tell":
             answer, detail = f"{subject}: cannot tell.", f"{detail} More runs would narrow that."
         elif saving.verdict == "pays" and result._checks:
-            detail += " " + _survival(result, question)
+            detail += " " + _under_harder_conditions(result, question)
         yield answer, detail
 
 
-def _survival(result: Simulation, question: Question) -> str:
+def _under_harder_conditions(result: Simulation, question: Question) -> str:
+    """Return sentences on whether a saving holds up under the harder conditions."""
     starts = {
         "pays": "It still pays with",
         "does not pay": "It does not pay with",
         "cannot tell": "We cannot tell with",
     }
-    found = {label: saving for label, one in result._checks.items() if (saving := question(one))}
+    found = {
+        label: saving for label, variant in result._checks.items() if (saving := question(variant))
+    }
     sentences = []
     for verdict, start in starts.items():
-        own = [f"{k} ({percent(s.percent)})" for k, s in found.items() if s.verdict == verdict]
-        sentences += [f"{start} {', or '.join(own)}."] if own else []
+        cases = [
+            f"{condition} ({percent(outcome.percent)})"
+            for condition, outcome in found.items()
+            if outcome.verdict == verdict
+        ]
+        sentences += [f"{start} {', or '.join(cases)}."] if cases else []
     return " ".join(sentences)
 
 
 def lines(result: Simulation) -> Iterator[str]:
+    """Yield the lines of text that `skipstop simulate` prints."""
     line = result._scenario.day.line
     width = max(len(printable(name)) for name in result.policies) + 2
     yield line._title
@@ -98,13 +110,13 @@ def lines(result: Simulation) -> Iterator[str]:
         f"{'Policy':<{width}}{'Cost':>9}{'Saving':>8}{'95% interval':>16}"
         f"{'Mean wait':>11}{'95th':>10}{'Passed':>8}"
     )
-    for name, own in result.policies.items():
+    for name, figures in result.policies.items():
         saving = result._saving(name)
         shown = ("", "") if name == BASELINE else (percent(saving.percent), interval(saving))
         yield (
-            f"{printable(name):<{width}}{words.money(own['cost']):>9}{shown[0]:>8}{shown[1]:>16}"
-            f"{own['mean_wait_s'] / 60:>7.1f} min{own['wait_95_s'] / 60:>6.1f} min"
-            f"{own['passed_by_skip']:>8.0f}"
+            f"{printable(name):<{width}}{words.money(figures['cost']):>9}{shown[0]:>8}{shown[1]:>16}"
+            f"{figures['mean_wait_s'] / 60:>7.1f} min{figures['wait_95_s'] / 60:>6.1f} min"
+            f"{figures['passed_by_skip']:>8.0f}"
         )
     for name, points in result._sweeps.items():
         yield f"\n{SWEEP_LABELS[name]}"
@@ -119,6 +131,7 @@ def lines(result: Simulation) -> Iterator[str]:
 
 
 def lateness(result: Simulation) -> str:
+    """Return a sentence on where the simulated lateness of departures comes from."""
     sd_s, observed = result._scenario.conditions.dispatch_sd_s, result._scenario.day.line.observed
     if sd_s is not None:
         return f"Departures scatter around the timetable with an sd of {sd_s:g} s."
@@ -132,6 +145,7 @@ def lateness(result: Simulation) -> str:
 
 
 def forecast(result: Simulation) -> str:
+    """Return a sentence on what the simulated control room knows of later departures."""
     return {
         "perfect": "The control room knows every departure ahead.",
         "timetable": "The control room expects the buses behind to leave on time.",
@@ -141,12 +155,14 @@ def forecast(result: Simulation) -> str:
 
 
 def overtaking(result: Simulation) -> str:
+    """Return a sentence on whether simulated buses may pass each other."""
     if result._scenario.overtaking:
         return "Buses may overtake each other."
     return "Buses keep their order. If yours overtake each other, expect far smaller savings."
 
 
 def assumptions(result: Simulation) -> Iterator[str]:
+    """Yield the simulation's assumptions, one for each item of the page's list."""
     scenario = result._scenario
     line = scenario.day.line
     along, between = scenario.correlations

@@ -18,8 +18,8 @@ def command(output: options.Folder = "skipstop-demo", json: options.Json = False
     """Import, plan and simulate a made-up line, and write its pages."""
     from skipstop.api import import_line, plan, simulate
     from skipstop.report import plan_text, verdicts
-    from skipstop.report.board_page import board_page
     from skipstop.report.plan_page import plan_page
+    from skipstop.report.simulation_page import simulation_page
 
     folder = copy_inputs(output)
     feed, counts, departures = folder / "gtfs", folder / "counts.csv", folder / "departures.csv"
@@ -43,7 +43,7 @@ def command(output: options.Folder = "skipstop-demo", json: options.Json = False
         write_files({line_file: line._text(), page: plan_page(advice)})
     with progress("Simulating days") as advance:
         days = simulate(line, START, END, runs=RUNS, checks=True, progress=advance)
-        write_files({report: board_page(days, commands[2])})
+        write_files({report: simulation_page(days, commands[2])})
     imported = summary(line)
     warn([*imported["warnings"], *advice.warnings])
     facts = {"import": imported, "plan": advice.to_dict(), "simulate": days.to_dict()}

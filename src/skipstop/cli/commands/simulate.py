@@ -63,9 +63,9 @@ def command(
             progress=advance,
         )
         if html is not None:
-            from skipstop.report.board_page import board_page
+            from skipstop.report.simulation_page import simulation_page
 
-            write_files({html: board_page(result, command_line())})
+            write_files({html: simulation_page(result, command_line())})
     warn(result.warnings)
     show(json, result.to_dict(), lines(result))
     if html is not None:

@@ -1,4 +1,4 @@
-"""`skipstop paper`: every experiment of Gkiotsalitis (2020), as one page and its tables."""
+"""Runs the paper's experiments in turn, and gathers their findings into a page and tables."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
@@ -23,15 +23,23 @@ from skipstop.studies.paper.horizon_lengths import best_of, horizons_finding
 from skipstop.studies.paper.link_noise import noise_finding
 from skipstop.studies.paper.toy_line import toy_findings
 
+# The number of findings from `paper_findings` and from `line_findings`, for the progress bar.
 STEPS, LINE_STEPS = 8, 2
+# Section 5.3 studies this many trips.
 _TRIPS = 12
 
 
 def paper_findings(quick: bool, seed: int) -> Iterator[Finding]:
+    """Yield the findings on the paper's toy line and on a stand-in for its Denver line.
+
+    Args:
+        quick: whether to stop the slow methods at small sizes, and to give each method less time.
+        seed: the seed of the random link times.
+    """
     yield from toy_findings(quick)
-    four = inputs.denver()
-    best = best_of(four)
-    theirs = evaluate(four, inputs.DENVER_PLAN)
+    four_trips = inputs.denver()
+    best = best_of(four_trips)
+    papers_plan = evaluate(four_trips, inputs.DENVER_PLAN)
     rows: list[Row] = [
         {
             "plan": plan,
@@ -41,8 +49,8 @@ def paper_findings(quick: bool, seed: int) -> Iterator[Finding]:
         }
         for plan, whose, cost in (
             (str(best.plan), "the stand-in's optimum", best.cost),
-            (inputs.DENVER_PLAN, "the paper's, on the stand-in", theirs.cost),
-            (str(four.all_stop_plan()), "all-stop", best.all_stop_cost),
+            (inputs.DENVER_PLAN, "the paper's, on the stand-in", papers_plan.cost),
+            (str(four_trips.all_stop_plan()), "all-stop", best.all_stop_cost),
         )
     ]
     yield Finding(
@@ -56,7 +64,7 @@ def paper_findings(quick: bool, seed: int) -> Iterator[Finding]:
         because="the link times (Table 3) and the demand are not in our copy of the paper.",
         tables={"denver-optimum": rows},
     )
-    yield noise_finding(four, best.plan, seed, is_stand_in=True)
+    yield noise_finding(four_trips, best.plan, seed, is_stand_in=True)
     closed = inputs.closed_denver(_TRIPS, PRICING_FOLLOWERS)
     yield horizons_finding(paper_form(closed, inputs.DENVER_LEAD_S), closed, is_stand_in=True)
 
@@ -64,7 +72,16 @@ def paper_findings(quick: bool, seed: int) -> Iterator[Finding]:
 def line_findings(
     day: ServiceDay, window_s: tuple[float, float], departures: Mapping[str, float], seed: int
 ) -> Iterator[Finding]:
-    """The first 12 trips of the window, by the paper's rules: full skips and no limits on harm."""
+    """Yield the studies of sections 5.2 and 5.3, run on the user's own line.
+
+    They use the window's first 12 trips under the paper's rules: full skips, and no limits on harm.
+
+    Args:
+        day: the line on its date.
+        window_s: the start and end of the window, in seconds of the service day.
+        departures: actual departures in seconds, by trip key. Other trips leave on time.
+        seed: the seed of the random link times.
+    """
     chosen = trips_between(day, *window_s)
     day = service_day(day.line._changed(rules=NO_LIMITS), day.date)
     partial = [key for key, is_whole in zip(day.keys, day.is_whole, strict=True) if not is_whole]
@@ -78,9 +95,10 @@ def line_findings(
     if not np.any(closed.demand_per_hour):
         raise InputError(f"{day.line.name}: no riders are known then. Choose another window.")
     lead_s = day.headway_s(dispatch_order.order[first])
-    four: Horizon = paper_form(replace(closed, decided_trips=min(trips, 4)), lead_s)
-    best = best_of(four)
-    noise = noise_finding(four, best.plan if best.feasible else four.all_stop_plan(), seed, False)
+    four_trips: Horizon = paper_form(replace(closed, decided_trips=min(trips, 4)), lead_s)
+    best = best_of(four_trips)
+    plan = best.plan if best.feasible else four_trips.all_stop_plan()
+    noise = noise_finding(four_trips, plan, seed, is_stand_in=False)
     if not best.feasible:
         why = f" (Q) has no feasible plan here, so all-stop is shown. {best.broken_rules[0]}"
         noise = replace(noise, ours=noise.ours + why)
@@ -89,6 +107,7 @@ def line_findings(
 
 
 def files_of(findings: Sequence[Finding], line: Line | None, command: str) -> dict[str, str]:
+    """Return the text of each output file by its name: the page, and a CSV file for each table."""
     tables = {f"{name}.csv": rows for finding in findings for name, rows in finding.tables.items()}
     page = render("paper.html", findings=findings, line=line, command=command)
     return {"index.html": page} | {name: csv_text(rows) for name, rows in tables.items()}

@@ -1,4 +1,4 @@
-"""One item of the paper, beside what we find."""
+"""Defines `Finding`, which sets one of the paper's results beside ours."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -12,14 +12,17 @@ Row = dict[str, object]
 
 @dataclass(frozen=True, kw_only=True)
 class Finding:
+    """One figure, table or claim of the paper, with what we get and whether the two agree."""
+
     title: str
     paper: str
     ours: str
     status: Status
     because: str = ""
+    """Completes "differs, because …". It is not shown if the result is reproduced."""
     chart: Markup | None = None
     tables: Mapping[str, Sequence[Row]] = field(default_factory=dict)
-    """By the name of their CSV files."""
+    """The rows of each supporting table, by the name of its CSV file."""
 
     @property
     def verdict(self) -> str:

@@ -1,4 +1,4 @@
-"""The lines of Gkiotsalitis (2020), as far as the text gives them."""
+"""Builds the horizons that Gkiotsalitis (2020) experiments on, as far as its text gives them."""
 
 import numpy as np
 
@@ -19,9 +19,15 @@ _PAPER_KEYS = ("model", "waiting", "lead_headway_s", "first_waiting_trip")
 
 
 def toy(stops: int, trips: int = 4, first_waiting_trip: int = 3) -> Horizon:
-    """Section 5.1, with the parameters of the author's released program.
+    """Return the toy line of section 5.1, with the parameters of the author's released program.
 
     From 6 stops on every plan overfills a bus of 75, so the capacity is lifted.
+
+    Args:
+        stops: the number of stops.
+        trips: the number of trips, which leave 10 minutes apart.
+        first_waiting_trip: the first trip, from 1, whose riders' waiting is counted. The author's
+            program has 3, and equation (17) as printed has 2.
     """
     return _uniform(
         stops,
@@ -38,7 +44,7 @@ def toy(stops: int, trips: int = 4, first_waiting_trip: int = 3) -> Horizon:
 
 
 def denver(trips: int = 4) -> Horizon:
-    """A stand-in for line 15L, from section 5.2.
+    """Return a stand-in for Denver's line 15L of section 5.2, with this many trips.
 
     The text gives the first four departures, and a usual headway of 18 minutes for the rest. Each
     link is assumed to take 10 minutes, as it spans about 10 of the line's 42 stops. Each pair of
@@ -59,9 +65,12 @@ def denver(trips: int = 4) -> Horizon:
 
 
 def closed_denver(trips: int, followers: int) -> Horizon:
-    """The same stand-in for the closed model. Its leader and closing bus meet a usual gap."""
+    """Return the Denver stand-in for the closed model: `trips` to decide, then `followers`.
+
+    That model also needs a bus before them and one after, which each meet a usual headway's riders.
+    """
     paper = denver(trips + followers + 1)
-    data = {k: v for k, v in paper.to_dict().items() if k not in _PAPER_KEYS}
+    data = {key: value for key, value in paper.to_dict().items() if key not in _PAPER_KEYS}
 
     def arrivals_s(leaving_s: float, headway_s: float) -> Floats:
         riders = paper.demand_per_hour * headway_s / 3600
@@ -82,6 +91,7 @@ def closed_denver(trips: int, followers: int) -> Horizon:
 def _uniform(
     stops: int, dispatch_s: list[int], link_s: float, riders_per_hour: float, **rest: object
 ) -> Horizon:
+    """Return a paper-model horizon whose links and pairs of stops are all alike."""
     pairs = np.triu(np.ones((stops, stops)), 1)
     return Horizon.from_dict(
         {

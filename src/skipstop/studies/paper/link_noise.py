@@ -1,4 +1,4 @@
-"""Section 5.2 of the paper: a plan made for mean link times, on days when they vary."""
+"""Repeats section 5.2 of the paper: how a plan made for mean link times fares when they vary."""
 
 from dataclasses import replace
 
@@ -12,6 +12,7 @@ from skipstop.model.horizon.plan import Plan
 from skipstop.report.charts import BLUE, GREY, INK, box_look, drawing, svg
 from skipstop.studies.paper.findings import Finding, Row, matched
 
+# The coefficients of variation (CV) of link times that are tried, and the days drawn for each.
 SPREADS = (0.2, 0.3, 0.4, 0.5)
 RUNS = 1000
 # The bounds of (24), as shares of a link's mean. The paper does not give its own.
@@ -19,16 +20,29 @@ LEAST, MOST = 0.5, 2.0
 
 
 def sampled_costs(horizon: Horizon, plans: list[Plan], cv: float, seed: int) -> Floats:
-    """[run, plan], with the same link times for every plan."""
+    """Return [run, plan] costs in dollars, with the same random link times for every plan.
+
+    Args:
+        horizon: the horizon, with the mean link times.
+        plans: the plans to price.
+        cv: each link time's standard deviation, as a share of its mean.
+        seed: the seed of the random link times.
+    """
     shares = np.random.default_rng(seed).normal(1, cv, (RUNS, *horizon.running_s.shape))
-    days = (replace(horizon, running_s=horizon.running_s * s) for s in shares.clip(LEAST, MOST))
+    days = (
+        replace(horizon, running_s=horizon.running_s * factors)
+        for factors in shares.clip(LEAST, MOST)
+    )
     return np.array([[evaluate(day, plan).cost for plan in plans] for day in days])
 
 
 def noise_finding(horizon: Horizon, plan: Plan, seed: int, is_stand_in: bool) -> Finding:
+    """Price a fixed plan at each spread of link times, as in the paper's Figure 8 and Table 4."""
     nominal = evaluate(horizon, plan).cost
     costs = [sampled_costs(horizon, [plan, horizon.all_stop_plan()], cv, seed) for cv in SPREADS]
-    boxes = boxplot_stats([own[:, 0] for own in costs], labels=[f"CV {cv}" for cv in SPREADS])
+    boxes = boxplot_stats(
+        [run_costs[:, 0] for run_costs in costs], labels=[f"CV {cv}" for cv in SPREADS]
+    )
     rises = [100 * (box["med"] / nominal - 1) for box in boxes]
     rows: list[Row] = [
         {
@@ -39,10 +53,10 @@ def noise_finding(horizon: Horizon, plan: Plan, seed: int, is_stand_in: bool) ->
             "Q3": box["q3"],
             "upper whisker": box["whishi"],
             "median above nominal, %": rise,
-            "worst above nominal, %": 100 * (own[:, 0].max() / nominal - 1),
-            "runs that beat all-stop, %": 100 * (own[:, 0] < own[:, 1]).mean(),
+            "worst above nominal, %": 100 * (run_costs[:, 0].max() / nominal - 1),
+            "runs that beat all-stop, %": 100 * (run_costs[:, 0] < run_costs[:, 1]).mean(),
         }
-        for cv, box, own, rise in zip(SPREADS, boxes, costs, rises, strict=True)
+        for cv, box, run_costs, rise in zip(SPREADS, boxes, costs, rises, strict=True)
     ]
     with drawing(3.6) as figure:
         axes = figure.subplots()
@@ -52,7 +66,7 @@ def noise_finding(horizon: Horizon, plan: Plan, seed: int, is_stand_in: bool) ->
         axes.grid(axis="y", color=GREY, alpha=0.2)
         axes.legend(loc="upper left")
         chart = svg(figure, "Tukey box plots of the plan's cost at four spreads of link times")
-    worst = max(100 * (own[:, 0].max() / nominal - 1) for own in costs)
+    worst = max(100 * (run_costs[:, 0].max() / nominal - 1) for run_costs in costs)
     return Finding(
         title="Figure 8 and Table 4: a fixed plan when link times vary",
         paper="The median cost is 0.8% above the nominal one at CV 0.2, and 6.5% above at CV 0.3. "

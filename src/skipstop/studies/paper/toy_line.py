@@ -1,4 +1,4 @@
-"""Sections 4 and 5.1 of the paper: the methods, on its toy line."""
+"""Repeats sections 4 and 5.1 of the paper, which compare solution methods on a toy line."""
 
 import timeit
 from collections.abc import Iterator, Mapping, Sequence
@@ -17,11 +17,13 @@ from skipstop.solvers.methods import METHODS, solve
 from skipstop.studies.paper.findings import Finding, Row, matched
 from skipstop.studies.paper.inputs import PRINTED_SCALE, TOY_COST, TOY_PLAN, toy
 
+# The paper's yardstick: a minute of 33,860 trillion evaluations a second.
 _SUPERCOMPUTER_MINUTE = 33_860e12 * 60
 _STOPS = range(3, 12)
 
 
 def toy_findings(quick: bool) -> Iterator[Finding]:
+    """Yield the findings on the toy line. `quick` stops the slow methods at small sizes."""
     yield _counts()
     yield _optimum()
     yield _methods(quick)
@@ -30,28 +32,29 @@ def toy_findings(quick: bool) -> Iterator[Finding]:
 
 
 def _counts() -> Finding:
+    """Count the evaluations that brute force and hill climbing need (Figures 2 and 3)."""
     rows: list[Row] = []
-    counted, in_reach = True, 0
+    counts_agree, trips_in_reach = True, 0
     for trips in range(1, 11):
         horizon = toy(20, trips)
-        sweeps = solve(horizon, "hill-climbing", sweeps=5).evaluations - 1  # less the start
-        counted &= sweeps == 2 * trips * 18 * 5
-        in_reach += 2 ** (trips * 20) <= _SUPERCOMPUTER_MINUTE
+        evaluations = solve(horizon, "hill-climbing", sweeps=5).evaluations - 1  # less the start
+        counts_agree &= evaluations == 2 * trips * 18 * 5
+        trips_in_reach += 2 ** (trips * 20) <= _SUPERCOMPUTER_MINUTE
         rows.append(
             {
                 "trips": trips,
                 "brute force": float(2 ** (trips * 20)),
                 "plans that keep the rules": float(most_plans(constraints_of(horizon))),
-                "hill climbing": sweeps,
+                "hill climbing": evaluations,
             }
         )
     return Finding(
         title="Figures 2 and 3: evaluations on a line of 20 stops",
         paper="Brute force needs 2^(20·trips) evaluations, which a minute of the fastest "
         "supercomputer covers up to 3 trips. Hill climbing with μmax = 5 needs 180 a trip.",
-        ours=f"That minute covers {in_reach} trips. Our hill climbing makes "
+        ours=f"That minute covers {trips_in_reach} trips. Our hill climbing makes "
         f"{rows[0]['hill climbing']} evaluations a trip. The rules leave far fewer plans.",
-        status=matched(counted and in_reach == 3),
+        status=matched(counts_agree and trips_in_reach == 3),
         because="the counts are not those of Theorems 3.1 and 4.1.",
         chart=_curves(rows, "Evaluations", {"A supercomputer's minute": _SUPERCOMPUTER_MINUTE}),
         tables={"figures-2-3": rows},
@@ -59,6 +62,7 @@ def _counts() -> Finding:
 
 
 def _optimum() -> Finding:
+    """Find the toy line's best plan by brute force, to compare with the one that is printed."""
     results = {first: solve(toy(5, first_waiting_trip=first), "brute-force") for first in (3, 2)}
     costs = {first: round(result.cost * PRINTED_SCALE) for first, result in results.items()}
     rows: list[Row] = [
@@ -84,13 +88,20 @@ def _optimum() -> Finding:
 
 
 def _methods(quick: bool) -> Finding:
+    """Time every method on toy lines of each size, and measure its gap to the best (Table 2)."""
     rows: list[Row] = []
     times: list[Row] = []
     gaps: dict[tuple[int, str], float | None] = {}
     for stops in _STOPS:
-        names = [m for m in METHODS if not (quick and stops > 7 and m in ("scip", "brute-force"))]
+        names = [
+            method
+            for method in METHODS
+            if not (quick and stops > 7 and method in ("scip", "brute-force"))
+        ]
         table = compare(toy(stops), names, time_limit=3 if quick else 30)
-        times.append({"stops": stops} | {m: r.seconds for m, r in table.results.items()})
+        times.append(
+            {"stops": stops} | {method: timed.seconds for method, timed in table.results.items()}
+        )
         for name in METHODS:
             row: Row = {"stops": stops, "method": name}
             if (result := table.results.get(name)) is None:
@@ -122,6 +133,7 @@ def _methods(quick: bool) -> Finding:
 
 
 def _convergence() -> Finding:
+    """Trace the best cost of hill climbing against its evaluations (Figure 5)."""
     result = solve(toy(5), "hill-climbing")
     rows: list[Row] = [{"evaluations": n, "cost": cost * PRINTED_SCALE} for n, cost in result.trace]
     counts, costs = zip(*result.trace, (2 * result.trace[-1][0], result.cost), strict=True)
@@ -146,6 +158,7 @@ def _convergence() -> Finding:
 
 
 def _one_evaluation() -> Finding:
+    """Time the pricing of one plan against the number of stops (Figure 6)."""
     seconds = {}
     for stops in (*_STOPS, 20, 40, 67):
         horizon = toy(stops)
@@ -169,7 +182,7 @@ def _one_evaluation() -> Finding:
 
 
 def _curves(rows: Sequence[Row], unit: str, marks: Mapping[str, float]) -> Markup:
-    """Each column against the first, on a log scale."""
+    """Draw each column against the first on a log scale, with a dotted line at each of `marks`."""
     across, *names = rows[0]
     with drawing(3.6) as figure:
         axes = figure.subplots()

@@ -1,1 +1,5 @@
-"""Private."""
+"""Ranks the lines of a network by what stop-skipping would save on them, for `skipstop screen`.
+
+`screening.py` runs the whole. `periods.py` makes a job for each line and period that suits the
+method, `job.py` simulates one, and `job_runner.py` runs them and saves their answers.
+"""

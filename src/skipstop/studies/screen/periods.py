@@ -1,4 +1,4 @@
-"""Which periods of a line can be screened, and why the others cannot."""
+"""Makes a job for each period in which a line can be screened, and says why the others cannot."""
 
 import functools
 import hashlib
@@ -18,8 +18,9 @@ from skipstop.feeds.ridership.rows_by_line import RouteDirection
 from skipstop.model.schedule.line import Line, route_title
 from skipstop.model.schedule.service_day import service_day
 from skipstop.model.schedule.suitability import LONG_HEADWAY_S
-from skipstop.studies.screen.job import Design, Job
+from skipstop.studies.screen.job import Job, ScreenSettings
 
+# With fewer trips in a period, no bus has both one ahead and one behind.
 LEAST_TRIPS = 3
 
 Row = dict[str, Any]
@@ -30,10 +31,20 @@ def jobs_of(
     network: Network,
     route_direction: RouteDirection,
     windows_s: Sequence[Window],
-    design: Design,
+    shared: ScreenSettings,
     folder: Path,
 ) -> Iterator[tuple[Row, Job | str]]:
-    """For each period its row so far, and its job or the reason that it has none."""
+    """Yield for each period the start of its row in the ranking, and a job or why there is none.
+
+    The line file of each job is written on the way.
+
+    Args:
+        network: the feed and its riders.
+        route_direction: the route and direction to screen.
+        windows_s: the start and end of each period, in seconds of the service day.
+        shared: the choices that all the jobs share.
+        folder: the screen's output folder.
+    """
     route, written = route_direction.route, set[int]()
     timetable = functools.cache(functools.partial(network.timetable, route_direction))
 
@@ -61,19 +72,21 @@ def jobs_of(
         except Exception as error:  # one line's fault must not stop the others
             yield row, reason_of(error)
             continue
-        name = _file_name(route_direction) + f"-pattern{pattern}" * (pattern > 1)
+        name = _file_name(route_direction) + (f"-pattern{pattern}" if pattern > 1 else "")
         times = "-".join(hm(time_s).replace(":", "") for time_s in window_s)
         row |= {"line_file": f"lines/{name}.json", "report": f"lines/{name}-{times}.html"}
         if pattern not in written:
             write_files({folder / row["line_file"]: text})
             written.add(pattern)
-        yield row, Job(text, window_s, design)
+        yield row, Job(text, window_s, shared)
 
 
 def _busiest_pattern(line: Line, window_s: Window) -> int:
-    """Its rank among the day's, from 1."""
+    """Return the pattern with the most trips in the window, as its rank over the day, from 1."""
     ranked = Timetable(line.patterns, line.timings).ranked(line._trips_on(line.date))
-    counts = [sum(window_s[0] <= t.departure_s < window_s[1] for t in own) for _, own in ranked]
+    counts = [
+        sum(window_s[0] <= trip.departure_s < window_s[1] for trip in trips) for _, trips in ranked
+    ]
     return counts.index(max(counts)) + 1
 
 
@@ -83,6 +96,7 @@ def _trips_in(line: Line, window_s: Window) -> list[int]:
 
 
 def _service(line: Line, window_s: Window) -> Row:
+    """Return the window's stops, trips and headway, or raise `UnsuitableLine` if buses are few."""
     day, trips = service_day(line), _trips_in(line, window_s)
     if not trips:
         raise UnsuitableLine("No service: it has no trips in this period.")
@@ -97,13 +111,14 @@ def _service(line: Line, window_s: Window) -> Row:
 
 
 def reason_of(error: BaseException) -> str:
+    """Return the reason to show for a line that was not screened because of this error."""
     if isinstance(error, UnsuitableLine):
         return str(error)
     return f"Failed: {error}" if isinstance(error, InputError) else f"Failed: {error!r}."
 
 
 def _file_name(route_direction: RouteDirection) -> str:
-    """Different routes get different names, even on a disk that ignores case."""
+    """Return a safe file name that no other route shares, even on a disk that ignores case."""
     name = re.sub(r"[^A-Za-z0-9-]", "_", route_direction.route.id)[:40]
     if name != route_direction.route.id.upper():
         name += "." + hashlib.sha256(route_direction.route.id.encode()).hexdigest()[:6]

@@ -1,4 +1,4 @@
-"""`screen`: which lines of a network deserve a pilot."""
+"""Does the work of `skipstop screen`: finds which lines of a network deserve a pilot."""
 
 from collections.abc import Iterable, Sequence
 from concurrent.futures import Executor
@@ -15,25 +15,31 @@ from skipstop.feeds.gtfs.lines import MADE_UP
 from skipstop.feeds.network import Network
 from skipstop.model.schedule.suitability import assumed_riders_warning
 from skipstop.report import ranking
-from skipstop.studies.screen.answers import Answers
-from skipstop.studies.screen.job import COMMAND, Design
+from skipstop.studies.screen.job import COMMAND, ScreenSettings
+from skipstop.studies.screen.job_runner import JobRunner
 from skipstop.studies.screen.periods import Row, Window, jobs_of
 
+# Enough for every half hour of a day.
 MOST_PERIODS = 48
 
 
 @dataclass(repr=False)
 class Screening:
-    """Each route and direction is in `lines` or in `failed`, once for each period."""
+    """The result of `skipstop.screen`: the lines of a network, ranked by what skipping saves.
+
+    Each route and direction is in `lines` or in `failed`, once for each period.
+    """
 
     lines: list[Row] = field(default_factory=list)
-    """The best first, by what skipping adds to holding."""
+    """A row for each simulated line and period, ranked by what skipping adds to holding."""
     failed: list[Row] = field(default_factory=list)
+    """A row for each line and period that was not simulated, with the reason."""
     warnings: list[str] = field(default_factory=list)
+    """The warnings that apply to the whole network."""
     _about: Row = field(default_factory=dict)
 
     def to_dict(self) -> dict[str, Any]:
-        """What `skipstop screen --json` prints."""
+        """Return what `skipstop screen --json` prints."""
         return self._about | {"lines": self.lines, "failed": self.failed, "warnings": self.warnings}
 
     def __repr__(self) -> str:
@@ -41,6 +47,7 @@ class Screening:
 
 
 def checked_windows(given: Iterable[Window]) -> list[Window]:
+    """Return the periods in order and without repeats, or raise `InputError` for a bad one."""
     windows_s = sorted(set(given))
     if not 0 < len(windows_s) <= MOST_PERIODS:
         raise InputError(f"--period: give 1 to {MOST_PERIODS} of them.")
@@ -56,32 +63,42 @@ def checked_windows(given: Iterable[Window]) -> list[Window]:
 def screen_network(
     network: Network,
     windows_s: Sequence[Window],
-    design: Design,
+    shared: ScreenSettings,
     path: PathLike,
     executor: Executor | None,
     progress: Progress | None,
 ) -> Screening:
+    """Screen each line in each period, write the reports and the ranking, and return it.
+
+    Args:
+        network: the feed and its riders.
+        windows_s: the start and end of each period, in seconds of the service day.
+        shared: the choices that all the jobs share.
+        path: the output folder. Answers that an earlier screen saved there are reused.
+        executor: runs the jobs in parallel. None runs them in this process.
+        progress: called after each line and period, with the number done and the number in all.
+    """
     result = Screening(warnings=[note.text for note in network.notes.all if note.warning])
-    result.warnings += design.conditions.warnings
+    result.warnings += shared.conditions.warnings
     if network.riders_per_trip:
         result.warnings.insert(0, assumed_riders_warning(network.riders_per_trip))
     folder, total = make_folder(path), len(network.route_directions) * len(windows_s)
     make_folder(folder / "lines")
     for name in ranking.FILES:  # an old ranking must not stand over new reports
         (folder / name).unlink(missing_ok=True)
-    answers = Answers(folder / "saved", executor)
+    runner = JobRunner(folder / "saved", executor)
     jobs = (
         pair
         for route_direction in network.route_directions
-        for pair in jobs_of(network, route_direction, windows_s, design, folder)
+        for pair in jobs_of(network, route_direction, windows_s, shared, folder)
     )
-    for done, (row, answer) in enumerate(answers.of(jobs), 1):
+    for done, (row, answer) in enumerate(runner.run(jobs), 1):
         if isinstance(answer, str):
             keys = ("route_id", "direction_id", "name", "from", "to")
             result.failed.append({key: row[key] for key in keys} | {"reason": answer})
         else:
             window_s = parse_time(row["from"], ""), parse_time(row["to"], "")
-            command = escape(design.command(str(folder / row["line_file"]), window_s))
+            command = escape(shared.command(str(folder / row["line_file"]), window_s))
             write_files({folder / row["report"]: answer["page"].replace(COMMAND, command)})
             skip = answer["figures"]["policies"]["skip"]
             headline = {key: skip[key] for key in ("saving_percent", "saving_ci95")}
@@ -105,15 +122,16 @@ def screen_network(
         "agencies": agencies,
         "made_up": any(MADE_UP in agency.casefold() for agency in agencies),
         "assumed_riders_per_trip": network.riders_per_trip,
-        "runs": design.runs,
-        "seed": design.seed,
-        "forecast": design.conditions.forecast,
-        "dispatch_sd_s": design.conditions.dispatch_sd_s,
-        "resumed": answers.resumed,
+        "runs": shared.runs,
+        "seed": shared.seed,
+        "forecast": shared.conditions.forecast,
+        "dispatch_sd_s": shared.conditions.dispatch_sd_s,
+        "resumed": runner.resumed,
     }
     write_files({folder / name: make(result.to_dict()) for name, make in ranking.FILES.items()})
     return result
 
 
 def _timetable_order(row: Row) -> tuple[Any, ...]:
+    """Return a sort key by route, direction and period, which puts route 9 before route 10."""
     return len(row["route_id"]), row["route_id"], row["direction_id"] or 0, row["from"], row["to"]

@@ -1,4 +1,8 @@
-"""The report that `simulate --html` writes."""
+"""Makes the page of `skipstop simulate --html`, a report that an agency's board can read.
+
+It says whether each policy pays, at which stops riders gain or lose, and what a typical day looks
+like. Its sentences come from `verdicts.py`.
+"""
 
 from collections.abc import Mapping
 
@@ -28,19 +32,23 @@ from skipstop.simulator.outcome import CROWDED
 from skipstop.simulator.simulated_day import SimulatedDay
 from skipstop.simulator.simulation import BASELINE, Simulation
 
+# The page names this many of the stops whose riders lose most, if their loss is more than noise.
+_LOSING_STOPS_SHOWN, _LEAST_LOSS_DOLLARS = 5, 0.05
 
-def board_page(result: Simulation, command: str) -> str:
+
+def simulation_page(result: Simulation, command: str) -> str:
+    """Return the page's HTML. `command` is printed on it, so that a reader can run it again."""
     controlled = list(result.policies)[1:]
     shown = "skip" if "skip" in controlled else list(result.policies)[-1]
     skipping = [name for name in controlled if result.policies[name]["passed_by_skip"]]
     return render(
-        "board.html",
+        "simulation.html",
         result=result,
         line=result._scenario.day.line,
         notes=[
-            n
-            for n in date_independent_notes(result._scenario.day.line)
-            if n.text not in result.warnings
+            note
+            for note in date_independent_notes(result._scenario.day.line)
+            if note.text not in result.warnings
         ],
         text=verdicts,
         command=command,
@@ -54,21 +62,29 @@ def board_page(result: Simulation, command: str) -> str:
 
 
 def _saved_by_stop(result: Simulation, policy: str) -> Floats:
+    """Return the dollars a day that a policy saves the riders who start at each stop."""
     return result._mean(BASELINE, "cost_by_stop") - result._mean(policy, "cost_by_stop")
 
 
 def _losers(result: Simulation, policy: str) -> list[tuple[str, float]]:
+    """Return the names of the stops whose riders lose most, each with its loss in dollars a day."""
     saved, names = _saved_by_stop(result, policy), result._scenario.day.line.stop_names
-    return [(names[s], -saved[s]) for s in saved.argsort()[:5] if saved[s] < -0.05]
+    worst = saved.argsort()[:_LOSING_STOPS_SHOWN]
+    return [(names[stop], -saved[stop]) for stop in worst if saved[stop] < -_LEAST_LOSS_DOLLARS]
 
 
 def _by_stop(result: Simulation, policies: list[str]) -> Markup:
+    """Draw a bar chart for each policy of what the riders of each stop gain or lose."""
     names = result._scenario.day.line.stop_names
     with drawing(1.9 * len(policies) + 1.3) as figure:
         grid = figure.subplots(len(policies), sharex=True, sharey=True, squeeze=False)[:, 0]
         for axes, policy in zip(grid, policies, strict=True):
             saved = _saved_by_stop(result, policy)
-            axes.bar(range(len(names)), saved, color=[BLUE if s >= 0 else ORANGE for s in saved])
+            axes.bar(
+                range(len(names)),
+                saved,
+                color=[BLUE if dollars >= 0 else ORANGE for dollars in saved],
+            )
             axes.axhline(0, color=GREY, linewidth=0.8)
             axes.set(title=shortened(policy), ylabel="Dollars gained")
             axes.grid(axis="y")
@@ -77,6 +93,7 @@ def _by_stop(result: Simulation, policies: list[str]) -> Markup:
 
 
 def _boxes(result: Simulation) -> Markup:
+    """Draw box plots of each policy's cost, and of its saving, over the simulated days."""
     names, base = list(result.policies), result.costs(BASELINE)
     panels = {
         "Cost of a day, dollars": [result.costs(name) for name in names],
@@ -94,22 +111,21 @@ def _boxes(result: Simulation) -> Markup:
 
 
 def _typical_day(result: Simulation, policy: str) -> Markup:
-    """The day with the median saving, run again."""
+    """Simulate the day with the median saving again, and draw it without and with the policy."""
     scenario, experiment = result._scenario, result._experiment
-    run = int(
-        (result.costs(BASELINE) - result.costs(policy)).argsort(kind="stable")[result.runs // 2]
-    )
+    savings = result.costs(BASELINE) - result.costs(policy)
+    run = int(savings.argsort(kind="stable")[result.runs // 2])
     draws = draw(scenario, experiment.seed, run)
     titles = {policy: f"With {shortened(policy)}", BASELINE: "Every bus serves every stop"}
-    mornings = {
+    days = {
         name: SimulatedDay(scenario, draws).run(experiment.policies[name])
         for name in (BASELINE, policy)
     }
     panels = [
         Panel(
-            titles[name], np.where(scenario.calls, one.traffic.arrival_s, np.nan), one.traffic.skips
+            titles[name], np.where(scenario.calls, day.traffic.arrival_s, np.nan), day.traffic.skips
         )
-        for name, one in mornings.items()
+        for name, day in days.items()
     ]
     return time_space(
         scenario.day.line, panels, panels[-1].skipped.sum(axis=1) > 0, "Bus that skips"
@@ -117,6 +133,7 @@ def _typical_day(result: Simulation, policy: str) -> Markup:
 
 
 def _sweeps(sweeps: Mapping[str, Mapping[float, Simulation]], policies: list[str]) -> Markup:
+    """Draw each policy's saving, with its interval, against each setting that was varied."""
     with drawing(3.5) as figure:
         grid = figure.subplots(1, len(sweeps), sharey=True, squeeze=False)[0]
         for axes, (name, points) in zip(grid, sweeps.items(), strict=True):

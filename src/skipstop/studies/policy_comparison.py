@@ -1,0 +1,129 @@
+"""Does the work of `skipstop simulate`: compares policies on the same simulated days of a line.
+
+Two further sets of runs are optional. The checks repeat the comparison under harder conditions,
+such as drivers who ignore advice. The sweeps show how the savings change with the spread of
+departures and with the length of the horizon.
+"""
+
+import itertools
+from collections.abc import Callable, Iterable, Mapping
+from concurrent.futures import Executor
+from dataclasses import replace
+from typing import Any
+
+from skipstop.control.advice import Policy
+from skipstop.control.planning.window import Progress
+from skipstop.control.policies import all_stop, policy_named
+from skipstop.control.terminal.lookahead import Lookahead
+from skipstop.model.schedule.suitability import window_warnings
+from skipstop.simulator.experiment import Experiment
+from skipstop.simulator.simulation import BASELINE, Simulation
+
+# The values that the sweeps try: the standard deviation of departures, and the trips in a horizon.
+SPREADS_S, HORIZONS = (0, 60, 120, 180, 300), (1, 2, 4, 6)
+SPREAD, HORIZON = "dispatch_sd_s", "horizon"
+# The checks suppose that the counts are off by this share either way, and that this share of the
+# drivers who would comply do not.
+_DEMAND_ERROR, _MORE_DRIVERS_IGNORING = 0.3, 0.3
+# Each check and each point of a sweep runs only this share of the days, to save time, but never
+# so few that its interval says nothing.
+_CHECK_SHARE, _SWEEP_SHARE, _LEAST_RUNS = 1 / 3, 1 / 5, 20
+
+PolicyLike = str | Policy
+
+
+def policies_of(
+    chosen: Iterable[PolicyLike] | Mapping[str, PolicyLike], lookahead: Lookahead
+) -> dict[str, Policy]:
+    """Return the policies to compare by name, after all-stop, which savings are measured against.
+
+    Args:
+        chosen: names of built-in policies, or the user's own functions. A mapping gives them
+            labels.
+        lookahead: the horizon and method with which the built-in policies plan.
+    """
+    policies: dict[str, Policy] = {BASELINE: all_stop}
+    pairs = chosen.items() if isinstance(chosen, Mapping) else ((None, policy) for policy in chosen)
+    for label, policy in pairs:
+        name = label or (
+            policy if isinstance(policy, str) else getattr(policy, "__name__", "own policy")
+        )
+        while name in policies and policy != name:
+            name += "'"  # two functions may have the same name
+        policies[name] = policy if callable(policy) else policy_named(policy, lookahead)
+    return policies
+
+
+def compare_policies(
+    main: Experiment,
+    runs: int,
+    executor: Executor | None,
+    *,
+    checks: bool = False,
+    policies_for_horizon: Callable[[int], Mapping[str, Policy]] | None = None,
+    progress: Progress | None = None,
+) -> Simulation:
+    """Simulate an experiment's policies, and any checks and sweeps, and return the results.
+
+    Args:
+        main: the line, window, conditions, policies and seed of the main comparison.
+        runs: the number of days that the main comparison simulates.
+        executor: runs the days in parallel. None runs them in this process.
+        checks: whether to repeat the comparison under harder conditions.
+        policies_for_horizon: returns the policies for a horizon of so many trips. The sweeps run
+            only if it is given.
+        progress: called after each day, with the days done and the days in all.
+    """
+    harder = _harder(main) if checks else {}
+    sweeps: dict[str, dict[float, Experiment]] = {}
+    if policies_for_horizon:
+        sweeps[SPREAD] = {
+            sd_s: replace(main, conditions=replace(main.conditions, dispatch_sd_s=sd_s))
+            for sd_s in SPREADS_S
+        }
+        sweeps[HORIZON] = {
+            trips: replace(main, policies=policies_for_horizon(trips)) for trips in HORIZONS
+        }
+    check_runs, sweep_runs = (
+        min(runs, max(round(runs * share), _LEAST_RUNS)) for share in (_CHECK_SHARE, _SWEEP_SHARE)
+    )
+    total = runs + check_runs * len(harder) + sweep_runs * sum(map(len, sweeps.values()))
+    done = itertools.count(1)
+
+    def simulated(experiment: Experiment, count: int) -> Simulation:
+        days = []
+        for day in experiment.all_days(count, executor):
+            days.append(day)
+            if progress:
+                progress(next(done), total)
+        return Simulation(experiment, days)
+
+    return replace(
+        simulated(main, runs),
+        warnings=(*main.conditions.warnings, *window_warnings(main.scenario.day, main.window_s)),
+        _checks={label: simulated(variant, check_runs) for label, variant in harder.items()},
+        _sweeps={
+            name: {value: simulated(variant, sweep_runs) for value, variant in points.items()}
+            for name, points in sweeps.items()
+        },
+    )
+
+
+def _harder(main: Experiment) -> dict[str, Experiment]:
+    """Return the experiment under each harder condition, by the words that a report uses for it."""
+    what_if = main.conditions.what_if
+    ignoring = _MORE_DRIVERS_IGNORING + (1 - _MORE_DRIVERS_IGNORING) * what_if.drivers_ignoring
+    fewer, more = 1 - _DEMAND_ERROR, 1 + _DEMAND_ERROR
+    changes: dict[str, dict[str, Any]] = {
+        f"{_DEMAND_ERROR:.0%} fewer riders": {"demand_factor": fewer * what_if.demand_factor},
+        f"{_DEMAND_ERROR:.0%} more riders": {"demand_factor": more * what_if.demand_factor},
+        f"{1 - ignoring:.0%} of drivers complying": {"drivers_ignoring": ignoring},
+    }
+    if not main.scenario.overtaking:
+        changes["buses overtaking each other"] = {"overtaking": True}
+    return {
+        label: replace(
+            main, conditions=replace(main.conditions, what_if=what_if.model_copy(update=change))
+        )
+        for label, change in changes.items()
+    }
