@@ -44,7 +44,7 @@ def read_text(path: PathLike, most_bytes: int = MAX_DOCUMENT_BYTES) -> str:
     return decode(raw, path)
 
 
-def read_json(path: PathLike) -> Any:
+def read_json(path: PathLike, most_bytes: int = MAX_DOCUMENT_BYTES) -> Any:
     def without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
         found: dict[str, Any] = {}
         for key, value in pairs:
@@ -53,7 +53,7 @@ def read_json(path: PathLike) -> Any:
             found[key] = value
         return found
 
-    text = read_text(path)
+    text = read_text(path, most_bytes)
     if not text.strip():
         raise InputError(f"{path}: the file is empty. Check that it is the right file.")
     try:

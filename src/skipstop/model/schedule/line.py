@@ -12,9 +12,10 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
-from skipstop.common.errors import printable
+from skipstop.common.errors import InputError, printable
 from skipstop.common.files import PathLike, read_json, write_files
 from skipstop.common.schema import Amount, Count, Section, Switch, check_format, parse
+from skipstop.model.limits import MAX_LINE_FILE_BYTES
 from skipstop.model.parameters import Bus, Rules, Values
 from skipstop.model.schedule.calendar import DayKind, Service, kind_of_day
 from skipstop.model.schedule.line_checks import check_line
@@ -91,7 +92,7 @@ class Line(Section):
         Args:
             path: a JSON file that `skipstop import` or `write` made.
         """
-        return cls._checked(read_json(path), path)
+        return cls._checked(read_json(path, MAX_LINE_FILE_BYTES), path)
 
     def to_dict(self) -> dict[str, Any]:
         """Return the contents of the line's file, as values that JSON can hold."""
@@ -106,7 +107,13 @@ class Line(Section):
         Args:
             path: the JSON file to create or replace.
         """
-        write_files({path: self._text()})
+        content = self._text().encode()
+        if len(content) > MAX_LINE_FILE_BYTES:
+            raise InputError(
+                f"{path}: the line would take {len(content) / 1e6:,.0f} MB, which is over the "
+                f"limit of {MAX_LINE_FILE_BYTES / 1e6:,.0f} MB. Use longer periods of riders."
+            )
+        write_files({path: content})
 
     @property
     def name(self) -> str:
