@@ -1,33 +1,106 @@
-"""Turns the bytes of a file into text."""
+"""Turns the bytes of a file into text. Every file that a user gives is decoded here.
+
+charset-normalizer chooses the encoding. A table may be too large for memory, so a file is decoded
+one block at a time.
+"""
 
 import codecs
+import io
+import math
+from collections.abc import Iterator
+from typing import IO, Any
 
 from skipstop.common.errors import InputError
 
-
-def encoding_of(start: bytes) -> str | None:
-    """The encoding that a file's first bytes give away, if they do."""
-    if start.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        return "utf-32"
-    if start.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return "utf-16"
-    if start.startswith(codecs.BOM_UTF8):
-        return "utf-8-sig"
-    head = start[:200]
-    for zeros, others, name in ((head[1::2], head[::2], "le"), (head[::2], head[1::2], "be")):
-        if zeros.count(0) > len(zeros) / 2 and 0 not in others:
-            return f"utf-16-{name}"
-    return None
+# What spreadsheets and editors save. UTF-16 and UTF-32 need their byte order mark, and
+# Windows-1252 covers the letters of Latin-1.
+ENCODINGS = ["ascii", "utf_8", "utf_16", "utf_32", "cp1252"]
+BLOCK_BYTES = 1 << 20
+# A block may grow by this much to end on a whole character. Text needs only a few bytes.
+_MAX_OVERRUN_BYTES = 100_000
 
 
 def decode(raw: bytes, source: object) -> str:
-    """UTF-8 or UTF-16 with or without a BOM, and failing those Windows-1252."""
-    declared = encoding_of(raw)
-    for encoding in [declared] if declared else ["utf-8", "cp1252", "latin-1"]:
-        try:
-            text = raw.decode(encoding)
-        except UnicodeDecodeError:
-            continue
-        if "\0" not in text:
-            return text.lstrip("\ufeff").rstrip("\x1a")
-    raise InputError(f"{source}: this is not a text file, or it is damaged. Save it as UTF-8.")
+    """Return the text of a whole file, without the Ctrl-Z that old programs put at its end."""
+    return "".join(text_blocks(io.BytesIO(raw), source)).rstrip("\x1a")
+
+
+def text_blocks(file: IO[bytes], source: object) -> Iterator[str]:
+    """Yield the text of a file in blocks, without its byte order mark.
+
+    Args:
+        file: The open file, at its start.
+        source: The name of the file, for the message if it is not text.
+    """
+    encoding = "ascii"
+    try:
+        for number, block in enumerate(_byte_blocks(file)):
+            # The first accent may come far into a file, and the encoding is open until it does.
+            if encoding == "ascii":
+                encoding = _choose_encoding(block)
+                decoder = codecs.getincrementaldecoder(encoding)()
+            text = decoder.decode(block)
+            if "\0" in text:
+                raise UnicodeError
+            yield text if number else text.lstrip("\ufeff")
+        if encoding != "ascii":
+            decoder.decode(b"", final=True)
+    except UnicodeError:
+        raise InputError(
+            f"{source}: this is not a text file in UTF-8, UTF-16 or Windows-1252, or it is "
+            "damaged. Save it as UTF-8."
+        ) from None
+
+
+def as_utf8(file: IO[bytes], source: object) -> IO[bytes]:
+    """Return a stream of the file's text in UTF-8, which is what the CSV parsers read."""
+    return io.BufferedReader(_Utf8Stream(text_blocks(file, source)))
+
+
+def _choose_encoding(block: bytes) -> str:
+    import charset_normalizer
+
+    # The library also scores how much a sample looks like prose. Tables do not, and the score
+    # refuses or garbles some sound ones. With a sample of one byte and no threshold, it takes
+    # the first encoding in which the whole block is valid.
+    match = charset_normalizer.from_bytes(
+        block,
+        cp_isolation=ENCODINGS,
+        steps=1,
+        chunk_size=1,
+        threshold=math.inf,
+        preemptive_behaviour=False,
+    ).best()
+    if match is None:
+        raise UnicodeError
+    return match.encoding
+
+
+def _byte_blocks(file: IO[bytes]) -> Iterator[bytes]:
+    """Yield blocks that end on a whole character, since half of one is valid in no encoding."""
+    while block := file.read(BLOCK_BYTES):
+        # In all of ENCODINGS, a character ends where two bytes under 128 end a group of four.
+        overrun = b""
+        while not (overrun or block)[-2:].isascii() and len(overrun) < _MAX_OVERRUN_BYTES:
+            if not (more := file.read(4)):
+                break
+            overrun += more
+        yield block + overrun
+
+
+class _Utf8Stream(io.RawIOBase):
+    """Presents blocks of text as a file that can be read."""
+
+    def __init__(self, blocks: Iterator[str]) -> None:
+        self._blocks = filter(None, blocks)
+        self._unread = memoryview(b"")
+
+    def readable(self) -> bool:
+        return True
+
+    def readinto(self, buffer: Any) -> int:
+        if not self._unread:
+            self._unread = memoryview(next(self._blocks, "").encode())
+        size = min(len(buffer), len(self._unread))
+        buffer[:size], self._unread = self._unread[:size], self._unread[size:]
+        return size

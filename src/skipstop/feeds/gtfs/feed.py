@@ -22,7 +22,8 @@ from skipstop.feeds.gtfs.stop_times import NO_STOP, StopTimes, read_stop_times
 from skipstop.feeds.tables.bundle import find_files
 from skipstop.feeds.tables.cells import clock_s, whole_number
 from skipstop.feeds.tables.ids import Ids
-from skipstop.feeds.tables.table import Layout, Table, read_table
+from skipstop.feeds.tables.reader import read_table
+from skipstop.feeds.tables.table import Layout, Table
 from skipstop.model.schedule.calendar import Service, dates_near
 
 _STOP_COLUMNS = (
@@ -272,7 +273,7 @@ class Feed:
     def _table(self, name: str) -> Table | None:
         """Return a table by its file's name without ".txt", or None if the feed lacks it."""
         source, is_needed = self._files.get(name), name in ("routes", "trips", "stops")
-        if source is None or (source.size < _LEAST_TABLE_BYTES and not is_needed):
+        if source is None or (source.size_bytes < _LEAST_TABLE_BYTES and not is_needed):
             return None
         if name not in self._tables:
             self._tables[name] = read_table(source, [_LAYOUTS[name]])

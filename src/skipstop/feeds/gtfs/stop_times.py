@@ -1,4 +1,8 @@
-"""Streaming stop_times.txt, which may have tens of millions of rows."""
+"""Reads the stop times of chosen trips from a GTFS feed's stop_times.txt.
+
+The file may have tens of millions of rows, so pyarrow streams it in batches, and only the rows of
+the wanted trips are kept. One row, a trip's visit to a stop, is a **call**.
+"""
 
 import csv
 import math
@@ -13,11 +17,13 @@ from numpy.typing import NDArray
 
 from skipstop.common.arrays import Flags, Ints
 from skipstop.common.errors import InputError, quoted
-from skipstop.common.text import encoding_of
+from skipstop.common.text import as_utf8
 from skipstop.feeds.limits import MAX_STOP_TIMES, MAX_STOP_TIMES_BYTES
 from skipstop.feeds.tables.cells import clock_s, is_blank, whole_number
-from skipstop.feeds.tables.rows import LENIENT, Source, too_many_rows
-from skipstop.feeds.tables.table import Layout, Table, read_table
+from skipstop.feeds.tables.reader import preview_table
+from skipstop.feeds.tables.rows import too_many_rows
+from skipstop.feeds.tables.source import Source
+from skipstop.feeds.tables.table import Layout, Table
 
 LAYOUT = Layout(
     "stop_times.txt",
@@ -26,6 +32,7 @@ LAYOUT = Layout(
     one_of=("arrival_time", "departure_time"),
 )
 
+# `trip` and `stop` are indices into the feed's trips and stops. Times are in seconds.
 CALL = np.dtype(
     [
         ("trip", np.int32),
@@ -38,11 +45,16 @@ CALL = np.dtype(
         ("drop_off_type", np.bool_),
     ]
 )
+# The `stop` of a row that names none.
 NO_STOP = -1
-_BLOCK_BYTES = 1 << 23
+# Larger batches are no quicker, and take more memory.
+_BATCH_BYTES = 1 << 23
+# A column's cache of parsed texts is emptied at this size, to bound its memory.
+_MAX_CACHED_TEXTS = 2_000_000
 
 
 def _distance(text: str) -> float:
+    """Return a shape_dist_traveled, or NaN if it is unusable, since a line can do without it."""
     try:
         return float(text) if abs(float(text)) < 1e30 else math.nan
     except ValueError:
@@ -67,13 +79,17 @@ _PARSERS: dict[str, Callable[[str], Any]] = {
 
 @dataclass(frozen=True)
 class StopTimes:
+    """The calls of the trips that were asked for."""
+
     calls: np.ndarray
     """CALL records of the wanted trips, by trip and stop_sequence."""
     shared: Flags
     """For each stop, whether trips of more than one route call at it."""
     starts: Ints
+    """For each trip of the feed, where its calls start in `calls`."""
 
     def of(self, trip: int) -> np.ndarray:
+        """Return the calls of the feed's trip with this index, in order."""
         return self.calls[self.starts[trip] : self.starts[trip + 1]]
 
 
@@ -85,23 +101,33 @@ def read_stop_times(
     wanted: Flags,
     stops: int,
 ) -> StopTimes:
-    """`find_trip` and `find_stop` give -1 for an id that the feed does not define."""
+    """Return the calls of the wanted trips, and which stops several routes share.
+
+    Args:
+        source: The file stop_times.txt.
+        find_trip: Gives the index of a trip_id, or -1 if the feed does not define it.
+        find_stop: The same for a stop_id.
+        route_of_trip: The index of each trip's route.
+        wanted: For each trip, whether to keep its calls.
+        stops: How many stops the feed has.
+    """
     source.check_size(MAX_STOP_TIMES_BYTES)
     parsers = _PARSERS | {"trip_id": find_trip, "stop_id": find_stop}
-    known: dict[str, dict[bytes, Any]] = {name: {} for name in parsers}
+    caches: dict[str, dict[bytes, Any]] = {name: {} for name in parsers}
     # Entry -1 of each of these takes the ids that are not defined.
     wanted, route_of_trip = np.append(wanted, False), np.append(route_of_trip, 0)
-    lowest, highest = np.full(stops + 1, 2**31), np.full(stops + 1, -1)
+    # A stop is shared if the lowest and the highest index of the routes that call there differ.
+    lowest_route, highest_route = np.full(stops + 1, 2**31), np.full(stops + 1, -1)
     parts, rows = [np.zeros(0, CALL)], 0
     for batch in _batches(source):
         rows += len(batch)
         if rows > MAX_STOP_TIMES:
             raise too_many_rows(source.name, MAX_STOP_TIMES)
-        trip = _column(source, batch, "trip_id", parsers, known)
-        stop = _column(source, batch, "stop_id", parsers, known)
+        trip = _parse_column(source, batch, "trip_id", parsers, caches)
+        stop = _parse_column(source, batch, "stop_id", parsers, caches)
         defined = np.where(trip >= 0, stop, NO_STOP)
-        np.minimum.at(lowest, defined, route_of_trip[trip])
-        np.maximum.at(highest, defined, route_of_trip[trip])
+        np.minimum.at(lowest_route, defined, route_of_trip[trip])
+        np.maximum.at(highest_route, defined, route_of_trip[trip])
         keep = wanted[trip]
         if keep.any():
             part = np.zeros(keep.sum(), CALL)
@@ -110,7 +136,7 @@ def read_stop_times(
             part["shape_dist_traveled"] = np.nan
             kept = batch.filter(pa.array(keep))
             for name in _PARSERS.keys() & set(batch.schema.names):
-                part[name] = _column(source, kept, name, parsers, known)
+                part[name] = _parse_column(source, kept, name, parsers, caches)
             _check_stops(source, kept, part)
             parts.append(part)
     calls = np.concatenate(parts)
@@ -119,36 +145,37 @@ def read_stop_times(
         np.argsort(calls["trip"].astype(np.int64) << 32 | calls["stop_sequence"], kind="stable")
     ]
     starts = np.searchsorted(calls["trip"], np.arange(len(wanted)))
-    return StopTimes(calls, (lowest < highest)[:-1], starts)
+    return StopTimes(calls, (lowest_route < highest_route)[:-1], starts)
 
 
-def _column(
+def _parse_column(
     source: Source,
     batch: Any,
     name: str,
     parsers: Mapping[str, Callable[[str], Any]],
-    known: Mapping[str, dict[bytes, Any]],
+    caches: Mapping[str, dict[bytes, Any]],
 ) -> np.ndarray:
-    """Each distinct text of a column is parsed once."""
-    encoded, seen = batch.column(name).dictionary_encode(), known[name]
-    if len(seen) > 2_000_000:
+    """Return the values of a batch's column. `caches` lets each distinct text be parsed once."""
+    encoded, seen = batch.column(name).dictionary_encode(), caches[name]
+    if len(seen) > _MAX_CACHED_TEXTS:
         seen.clear()
     distinct, codes = encoded.dictionary.to_pylist(), encoded.indices.to_numpy()
     for code, raw in enumerate(distinct):
         if raw not in seen:
             try:
-                seen[raw] = parsers[name](_text(raw))
+                seen[raw] = parsers[name](_cell_text(raw))
             except ValueError as error:
                 place = _place(source, batch, int((codes == code).argmax()))
-                raise InputError(f"{place}: {name} {quoted(_text(raw))} {error}") from None
+                raise InputError(f"{place}: {name} {quoted(_cell_text(raw))} {error}") from None
     parsed: NDArray[Any] = np.take([seen[raw] for raw in distinct], codes)
     return parsed
 
 
 def _check_stops(source: Source, batch: Any, part: np.ndarray) -> None:
+    """Refuse a call at a stop that the feed does not define."""
     for row in np.flatnonzero(part["stop"] == NO_STOP).tolist():
         # On-demand service has rows with a zone in place of a stop.
-        if stop_id := _text(batch.column("stop_id")[row].as_py()):
+        if stop_id := _cell_text(batch.column("stop_id")[row].as_py()):
             raise InputError(
                 f"{_place(source, batch, row)}: stop {quoted(stop_id)} is not in stops.txt. "
                 "Add it there, or correct it here."
@@ -156,26 +183,34 @@ def _check_stops(source: Source, batch: Any, part: np.ndarray) -> None:
 
 
 def _place(source: Source, batch: Any, row: int) -> str:
+    """Name a row by its trip and stop_sequence, since the stream does not number its rows."""
     trip, sequence = (
-        _text(batch.column(name)[row].as_py()) for name in ("trip_id", "stop_sequence")
+        _cell_text(batch.column(name)[row].as_py()) for name in ("trip_id", "stop_sequence")
     )
     return f"{source.name}, trip {quoted(trip)}, stop_sequence {quoted(sequence)[1:-1]}"
 
 
-def _text(raw: bytes) -> str:
-    text = raw.decode("utf-8", LENIENT).strip()
-    return text[1:-1] if len(text) > 1 and text[0] == text[-1] == '"' else text
+def _cell_text(raw: bytes) -> str:
+    """Return a cell of a batch as text, without the spaces around it."""
+    text = raw.decode()
+    if text.startswith(" "):
+        # pyarrow does not see quotation marks after a space, as in `7, "A1"`. This parser does.
+        cells = csv.reader(text.splitlines(), delimiter="\t", skipinitialspace=True)
+        text = "\t".join(next(cells))
+    return text.strip()
 
 
 def _batches(source: Source) -> Iterator[Any]:
-    """Record batches of bytes, with our names for the columns."""
-    top = read_table(Source(source.name, 0, source.opener), [LAYOUT], most_rows=100)
+    """Yield the rows as pyarrow record batches of UTF-8 bytes, with our names for the columns."""
+    top = preview_table(source, LAYOUT, MAX_STOP_TIMES)
     if top.delimiter is None:
         raise InputError(f"{source.name}: GTFS needs this table as text. Save it as CSV.")
     if not len(top):
         return
     names = {position: name for name, position in top.header.items()}
     columns = [names.get(position, f"unused {position}") for position in range(len(top.titles))]
+    # The last column is always read, because a quotation mark left open there raises no error.
+    included = list(dict.fromkeys([*top.header, columns[-1]]))
     ragged: list[str] = []
 
     def set_aside(row: Any) -> str:
@@ -183,38 +218,46 @@ def _batches(source: Source) -> Iterator[Any]:
         return "skip"
 
     with source.open() as file:
-        encoding = encoding_of(file.read(200)) or "utf8"
-        file.seek(0)
         try:
             reader = pyarrow.csv.open_csv(
-                file,
+                as_utf8(file, source.name),
                 pyarrow.csv.ReadOptions(
                     use_threads=False,
-                    block_size=_BLOCK_BYTES,
+                    block_size=_BATCH_BYTES,
                     column_names=columns,
                     skip_rows=int(top.row_numbers[0]) - 1,
-                    encoding="utf8" if encoding == "utf-8-sig" else encoding,
                 ),
                 pyarrow.csv.ParseOptions(
                     delimiter=top.delimiter, newlines_in_values=True, invalid_row_handler=set_aside
                 ),
                 pyarrow.csv.ConvertOptions(
-                    include_columns=list(top.header),
-                    column_types=dict.fromkeys(top.header, pa.binary()),
+                    include_columns=included,
+                    column_types=dict.fromkeys(included, pa.binary()),
                 ),
             )
             for batch in reader:
-                yield from filter(len, (batch, _evened(top, ragged)))
-            yield from filter(len, [_evened(top, ragged)])
-        except (pa.ArrowInvalid, UnicodeError, csv.Error) as error:
+                _check_last_cell(source, batch, columns, top.delimiter)
+                yield from filter(len, (batch, _padded_batch(top, ragged)))
+            yield from filter(len, [_padded_batch(top, ragged)])
+        except (pa.ArrowInvalid, csv.Error) as error:
             raise InputError(
                 f"{source.name}: cannot be read as a table ({quoted(error, 100)}). "
                 "Look for a quotation mark that is not closed, or export it again."
             ) from None
 
 
-def _evened(top: Table, ragged: list[str]) -> Any:
-    """A batch of the rows that have more or fewer cells than the header. It empties the list."""
+def _check_last_cell(source: Source, batch: Any, columns: Sequence[str], delimiter: str) -> None:
+    """Refuse a batch whose last cell has swallowed whole rows."""
+    lines = batch.column(columns[-1])[-1].as_py().splitlines() if len(batch) else []
+    if any(line.count(delimiter.encode()) >= len(columns) - 1 for line in lines[1:]):
+        raise InputError(
+            f"{_place(source, batch, len(batch) - 1)}: a quotation mark opens here and is not "
+            "closed. Close it or remove it."
+        )
+
+
+def _padded_batch(top: Table, ragged: list[str]) -> Any:
+    """Empty `ragged`, the rows with too few or too many cells, into a batch of even rows."""
     rows: list[Sequence[str]] = []
     while ragged:
         text = ragged.pop()

@@ -1,10 +1,11 @@
-"""A counts table: boardings and alightings by stop and period."""
+"""Reads a counts table, which gives boardings and alightings by stop and period."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from skipstop.common.arrays import Floats
 from skipstop.common.errors import counted
 from skipstop.feeds.notes import Notes
 from skipstop.feeds.ridership.destinations import Counts
@@ -12,7 +13,12 @@ from skipstop.feeds.ridership.stops import Stops
 from skipstop.feeds.tables.cells import whole_number
 from skipstop.feeds.tables.doors import door_totals
 from skipstop.feeds.tables.opening import file_name
-from skipstop.feeds.tables.periods import days_of, spans, without_repeats
+from skipstop.feeds.tables.periods import (
+    RowPeriods,
+    read_periods,
+    rows_by_day_kind,
+    without_repeats,
+)
 from skipstop.feeds.tables.table import Table
 from skipstop.model.schedule.calendar import DayKind
 from skipstop.model.schedule.line import Line
@@ -21,13 +27,65 @@ from skipstop.model.schedule.line import Line
 def read_counts(
     table: Table, line: Line, stops: Stops, notes: Notes
 ) -> Iterator[tuple[DayKind, Counts]]:
-    for kind, rows, ordinals in days_of(table, line):
-        yield kind, _counts(table.where(rows), ordinals.tolist(), line, stops, notes)
+    """Yield each kind of day in a counts table, with the counts of an average such day.
+
+    Args:
+        table: The rows of this line alone.
+        line: The line.
+        stops: Finds the stops that the table names.
+        notes: Collects what was dropped or assumed.
+    """
+    for kind, rows, ordinals in rows_by_day_kind(table, line):
+        yield kind, _average_day(table.where(rows), ordinals.tolist(), line, stops, notes)
 
 
-def _counts(table: Table, days: list[int], line: Line, stops: Stops, notes: Notes) -> Counts:
+def _average_day(table: Table, dates: list[int], line: Line, stops: Stops, notes: Notes) -> Counts:
+    """Return the counts of one kind of day. `dates` has the ordinal of each row's date."""
     stop_ids = table.parsed("stop_id", stops.find)
-    span, riders = spans(table, line), door_totals(table)
+    periods, riders = read_periods(table, line), _riders(table, stop_ids, stops)
+    sequences = table.parsed("stop_sequence", lambda text: whole_number(text) if text else None)
+    keys: list[tuple[object, ...]] = list(zip(stop_ids, sequences, dates, strict=True))
+    is_later_visit = np.zeros(len(table), dtype=np.bool_)
+    for row, visit in _loop_visits(stop_ids, sequences, dates, periods, riders, stops):
+        keys[row], is_later_visit[row] = (*keys[row], visit), visit > 0
+
+    shape, date_count = (len(periods.edges_s) - 1, len(line.stop_ids)), len(set(dates))
+    sums, dates_counted = np.zeros((2, *shape)), np.zeros(shape)
+    off_pattern, barred, split_stops = Counter[str](), 0.0, set[str]()
+    for row in np.flatnonzero(without_repeats(table, keys, periods, riders, notes)).tolist():
+        visits = stops.positions.get(stop_ids[row], [])
+        if len(visits) > 1:
+            visits = [s for s in visits if stops.sequence[s] == sequences[row]] or visits
+        if not visits:
+            off_pattern[stop_ids[row]] += riders[row].sum() / date_count
+            continue
+        covered, shares = periods.shares(row)
+        dates_counted[covered, visits] += not is_later_visit[row]
+        for side, allowed in enumerate((stops.can_board, stops.can_alight)):
+            usable = [s for s in visits if allowed[s]]
+            if usable:
+                sums[side][covered, usable] += shares[:, None] * riders[row, side] / len(usable)
+            else:
+                barred += riders[row, side] / date_count
+            if len(usable) > 1:
+                split_stops.add(stop_ids[row])
+    _warn(file_name(table), off_pattern, barred, split_stops, stops, notes)
+
+    # Each stop and period is averaged over the dates on which it was counted.
+    boardings, alightings = sums / np.maximum(dates_counted, 1)
+    used = dates_counted.any(axis=1)
+    return Counts(
+        periods.edges_s[:-1][used],
+        periods.edges_s[1:][used],
+        boardings[used],
+        alightings[used],
+        dates_counted.sum(axis=0) > 0,
+    )
+
+
+def _riders(table: Table, stop_ids: Sequence[str], stops: Stops) -> Floats:
+    """Return each row's boardings and alightings, as an array [row, 2]."""
+    riders = door_totals(table)
     for row, side in np.argwhere(np.isnan(riders)).tolist():
         # A blank is plainly nobody only where nobody can get on, or off.
         allowed = (stops.can_board, stops.can_alight)[side]
@@ -38,43 +96,48 @@ def _counts(table: Table, days: list[int], line: Line, stops: Stops, notes: Note
                 "remove the row if unknown.",
             )
         riders[row, side] = 0.0
-    sequences = table.parsed("stop_sequence", lambda text: whole_number(text) if text else None)
-    keys: list[tuple[object, ...]] = list(zip(stop_ids, sequences, days, strict=True))
-    # A loop's table may have a row for each visit to a stop. Those rows add up.
-    rows_of: dict[tuple[object, ...], list[tuple[float, ...]]] = {}
-    is_further = np.zeros(len(table), dtype=np.bool_)
+    return riders
+
+
+def _loop_visits(
+    stop_ids: Sequence[str],
+    sequences: Sequence[int | None],
+    dates: Sequence[int],
+    periods: RowPeriods,
+    riders: Floats,
+    stops: Stops,
+) -> Iterator[tuple[int, int]]:
+    """Yield each row that has no stop_sequence at a stop of several visits, and its visit from 0.
+
+    A loop's table may have a row for each visit to a stop. Such rows add up, and are not repeats.
+    A row that equals an earlier one, or is one too many, shares a visit and so counts as a repeat.
+    """
+    earlier_rows: dict[tuple[object, ...], list[tuple[float, ...]]] = {}
     for row, stop_id in enumerate(stop_ids):
-        if (most := len(stops.positions.get(stop_id, []))) > 1 and sequences[row] is None:
-            earlier = rows_of.setdefault((*keys[row], span.start_s[row], span.end_s[row]), [])
-            if tuple(riders[row]) not in earlier and len(earlier) < most:
-                is_further[row], keys[row] = bool(earlier), (*keys[row], len(earlier))
-                earlier.append(tuple(riders[row]))
-            else:
-                known = tuple(riders[row]) in earlier
-                keys[row] = (*keys[row], earlier.index(tuple(riders[row])) if known else 0)
-    shape = (len(span.edges_s) - 1, len(line.stop_ids))
-    sums, seen = np.zeros((2, *shape)), np.zeros(shape)
-    elsewhere, barred, shared_out = Counter[str](), 0.0, set()
-    for row in np.flatnonzero(without_repeats(table, keys, span, riders, notes)).tolist():
-        visits = stops.positions.get(stop_ids[row], [])
-        if len(visits) > 1:
-            visits = [s for s in visits if stops.sequence[s] == sequences[row]] or visits
-        if not visits:
-            elsewhere[stop_ids[row]] += riders[row].sum() / len(set(days))
-        periods, shares = span.shares(row)
-        seen[periods, visits] += not is_further[row]
-        for side, allowed in enumerate((stops.can_board, stops.can_alight)):
-            usable = [s for s in visits if allowed[s]]
-            sums[side][periods, usable] += shares[:, None] * riders[row, side] / max(len(usable), 1)
-            barred += riders[row, side] * bool(visits and not usable) / len(set(days))
-            shared_out |= {stop_ids[row]} if len(usable) > 1 else set()
-    name = file_name(table)
-    if elsewhere:
+        visits = len(stops.positions.get(stop_id, []))
+        if visits > 1 and sequences[row] is None:
+            key = (stop_id, dates[row], periods.start_s[row], periods.end_s[row])
+            earlier, counts = earlier_rows.setdefault(key, []), tuple(riders[row])
+            if counts not in earlier and len(earlier) < visits:
+                earlier.append(counts)
+            yield row, earlier.index(counts) if counts in earlier else 0
+
+
+def _warn(
+    name: str,
+    off_pattern: Counter[str],
+    barred: float,
+    split_stops: set[str],
+    stops: Stops,
+    notes: Notes,
+) -> None:
+    """Warn of the riders a day who were left out, and of counts that were split between visits."""
+    if off_pattern:
         notes.warn(
             "dropped",
-            f"{name}: left out {sum(elsewhere.values()):,.0f} boardings and alightings at "
-            f"{counted(len(elsewhere), 'stop')} of the route that this pattern does not serve: "
-            f"{stops.described(elsewhere)}.",
+            f"{name}: left out {sum(off_pattern.values()):,.0f} boardings and alightings at "
+            f"{counted(len(off_pattern), 'stop')} of the route that this pattern does not "
+            f"serve: {stops.described(off_pattern)}.",
         )
     if barred >= 0.5:
         notes.warn(
@@ -82,20 +145,9 @@ def _counts(table: Table, days: list[int], line: Line, stops: Stops, notes: Note
             f"{name}: left out {barred:,.0f} boardings and alightings where there can be none: "
             "on at the last stop, off at the first, or where the feed bars them.",
         )
-    if shared_out:
+    if split_stops:
         notes.warn(
             "assumed",
-            f"{name}: counts at {stops.described(shared_out)}, which the line visits twice, are "
+            f"{name}: counts at {stops.described(split_stops)}, which the line visits twice, are "
             "shared equally between the visits. A stop_sequence column tells them apart.",
         )
-    # Averaged over the dates on which each stop and period was counted.
-    boardings, alightings = sums / np.maximum(seen, 1)
-    used = seen.any(axis=1)
-    edges_s = span.edges_s
-    return Counts(
-        edges_s[:-1][used],
-        edges_s[1:][used],
-        boardings[used],
-        alightings[used],
-        seen.sum(axis=0) > 0,
-    )

@@ -1,4 +1,4 @@
-"""Estimating who rides from where to where, from boardings and alightings alone."""
+"""Estimates who rides from where to where, from counts of boardings and alightings alone."""
 
 from dataclasses import dataclass
 from itertools import pairwise
@@ -11,83 +11,117 @@ from skipstop.model.schedule.demand import overlap_s, period_of
 from skipstop.model.schedule.line_parts import Period
 
 # Shorter periods hold too few riders to tell where they go.
-_LEAST_WINDOW_S = 3600
-_POOR_FIT = 0.05
+_MIN_WINDOW_S = 3600
+# If more of the alightings than this come before anyone could be aboard, the user is warned.
+_POOR_FIT_SHARE = 0.05
+# Totals on and off that differ by less than this share are put down to rounding.
+_ROUNDING_SHARE = 0.005
+# Counters never balance, but boardings over alightings outside this range suggest a wrong table.
+_MIN_USUAL_RATIO, _MAX_USUAL_RATIO = 0.7, 1.4
 
 
 @dataclass(frozen=True)
 class Counts:
-    """Riders of an average day, by the clock at each stop. Tables are [period, stop]."""
+    """The boardings and alightings of an average day, as arrays [period, stop].
+
+    A rider is counted in the period in which the bus is at that stop.
+    """
 
     start_s: Floats
     end_s: Floats
     boardings: Floats
     alightings: Floats
     counted: Flags
-    """For each stop, whether anything is known of it."""
+    """For each stop, whether it was counted at all."""
 
 
 def estimate_pairs(
     counts: Counts, offsets_s: Floats, can_alight: Flags, notes: Notes
 ) -> list[Period]:
-    """Keep every boarding as counted, and share it among destinations by the alightings.
+    """Return the riders between each pair of stops, in each period of the counts.
 
-    A rider who boards at 07:50 alights after 08:00, so the two are matched in windows that move
-    along the line with the bus: `offsets_s` is its time to each stop.
+    Every boarding is kept as counted, and shared among destinations by the alightings. A rider who
+    boards at 07:50 alights after 08:00, so the two are matched in windows of time that move along
+    the line with the bus.
+
+    Args:
+        counts: The boardings and alightings.
+        offsets_s: The seconds that a bus takes from the first stop to each stop.
+        can_alight: For each stop, whether riders may get off there.
+        notes: Collects what was assumed, and warnings about counts that do not balance.
     """
-    edges_s = _windows(counts, offsets_s[-1])
+    edges_s = _window_edges_s(counts, offsets_s[-1])
     riders = np.zeros((len(counts.start_s), len(offsets_s), len(offsets_s)))
-    misfit = 0.0
+    unexplained_riders = 0.0
     for start_s, end_s in pairwise(edges_s):
         shared_s = overlap_s(counts.start_s, counts.end_s, start_s + offsets_s, end_s + offsets_s)
         if not shared_s.any():
             continue
-        shares, missed = destination_shares(
-            *_rates(counts, shared_s, start_s + offsets_s), can_alight
+        shares, unexplained = destination_shares(
+            *_window_rates(counts, shared_s, start_s + offsets_s), can_alight
         )
         boardings = counts.boardings * shared_s / (counts.end_s - counts.start_s)[:, None]
         used = shared_s.any(axis=1)
         riders[used] += boardings[used, :, None] * shares
-        misfit += missed * boardings.sum()
-    _note_balance(counts, misfit, notes)
+        unexplained_riders += unexplained * boardings.sum()
+    _note_balance(counts, unexplained_riders, notes)
     return [period_of(*period) for period in zip(counts.start_s, counts.end_s, riders, strict=True)]
 
 
 def destination_shares(
     boardings: Floats, alightings: Floats, can_alight: Flags
 ) -> tuple[Floats, float]:
-    """Each origin's shares by destination, and the share of alightings that they do not explain.
+    """Return each origin's shares by destination, and the share of alightings left unexplained.
 
     Everyone aboard is equally likely to be one of those who get off at a stop. On a single line
     that is the limit of iterative proportional fitting from an even seed, reached in one pass.
+
+    Args:
+        boardings: The riders who get on at each stop, in any unit of time.
+        alightings: Those who get off. They are scaled to the same total as the boardings.
+        can_alight: Where riders may get off. With no counts, they go to these stops alike.
     """
     stops, total = len(boardings), boardings.sum()
-    is_blind = not (total and alightings.any())
-    wanted = alightings if is_blind else alightings * total / alightings.sum()
-    shares, still_aboard, load, missed = np.zeros((stops, stops)), np.zeros(stops), 0.0, 0.0
+    lacks_counts = not (total and alightings.any())
+    scaled_alightings = alightings if lacks_counts else alightings * total / alightings.sum()
+    shares, still_aboard, load, unexplained = np.zeros((stops, stops)), np.zeros(stops), 0.0, 0.0
     for s in range(stops):
-        if is_blind:
-            leaving = can_alight[s] / can_alight[s:].sum()
+        if lacks_counts:
+            share_leaving = can_alight[s] / can_alight[s:].sum()
         else:
-            leaving = 1.0 if s == stops - 1 else min(wanted[s] / load, 1.0) if load > 0 else 0.0
-            missed += max(wanted[s] - load, 0.0) / total
-        shares[:, s] = still_aboard * leaving
-        still_aboard *= 1 - leaving
-        still_aboard[s], load = 1.0, load * (1 - leaving) + boardings[s]
-    return shares, 1.0 if is_blind else missed
+            share_leaving = (
+                1.0
+                if s == stops - 1
+                else min(scaled_alightings[s] / load, 1.0)
+                if load > 0
+                else 0.0
+            )
+            unexplained += max(scaled_alightings[s] - load, 0.0) / total
+        shares[:, s] = still_aboard * share_leaving
+        still_aboard *= 1 - share_leaving
+        still_aboard[s], load = 1.0, load * (1 - share_leaving) + boardings[s]
+    return shares, 1.0 if lacks_counts else unexplained
 
 
-def _windows(counts: Counts, trip_s: float) -> Floats:
-    """Edges in departure time: the periods' own, at least an hour apart, and one more in front."""
+def _window_edges_s(counts: Counts, trip_s: float) -> Floats:
+    """Return the edges of the windows, as times of leaving the first stop.
+
+    They are the periods' own edges, at least an hour apart. One more window goes in front, for the
+    buses that are already under way when the counts begin.
+    """
     edges_s = [counts.start_s[0] - max(trip_s, 1.0), counts.start_s[0]]
     for edge_s in np.union1d(counts.start_s, counts.end_s):
-        if edge_s >= edges_s[-1] + _LEAST_WINDOW_S or edge_s == counts.end_s[-1]:
+        if edge_s >= edges_s[-1] + _MIN_WINDOW_S or edge_s == counts.end_s[-1]:
             edges_s.append(edge_s)
     return np.array(edges_s)
 
 
-def _rates(counts: Counts, shared_s: Floats, from_s: Floats) -> tuple[Floats, Floats]:
-    """Mean rates in a window. A stop reached outside the counts takes the nearest period."""
+def _window_rates(counts: Counts, shared_s: Floats, from_s: Floats) -> tuple[Floats, Floats]:
+    """Return the boardings and the alightings a second at each stop in one window.
+
+    `shared_s` is the window's overlap [period, stop], and `from_s` its start at each stop. A stop
+    that the window reaches outside the counted periods takes the rates of the nearest one.
+    """
     away_s = np.maximum(counts.start_s[:, None] - from_s, from_s - counts.end_s[:, None])
     nearest = np.arange(len(counts.start_s))[:, None] == away_s.argmin(axis=0)
     weight = np.where(shared_s.any(axis=0), shared_s, nearest)
@@ -95,7 +129,8 @@ def _rates(counts: Counts, shared_s: Floats, from_s: Floats) -> tuple[Floats, Fl
     return (weight * counts.boardings).sum(axis=0), (weight * counts.alightings).sum(axis=0)
 
 
-def _note_balance(counts: Counts, misfit: float, notes: Notes) -> None:
+def _note_balance(counts: Counts, unexplained_riders: float, notes: Notes) -> None:
+    """Note how the counts were balanced, and warn if they fit badly."""
     on, off = counts.boardings.sum(), counts.alightings.sum()
     if not on:
         return
@@ -105,16 +140,16 @@ def _note_balance(counts: Counts, misfit: float, notes: Notes) -> None:
     notes.add(
         "assumed", "Destinations are estimated: all riders aboard are equally likely to get off."
     )
-    if abs(on - off) > 0.005 * on:
-        (notes.warn if not 0.7 < on / off < 1.4 else notes.add)(
+    if abs(on - off) > _ROUNDING_SHARE * on:
+        (notes.warn if not _MIN_USUAL_RATIO < on / off < _MAX_USUAL_RATIO else notes.add)(
             "repaired",
             f"On this pattern {on:,.0f} riders get on and {off:,.0f} off. The boardings are kept, "
             "and the alightings are scaled to them in each period.",
         )
-    if misfit > _POOR_FIT * on:
+    if unexplained_riders > _POOR_FIT_SHARE * on:
         notes.warn(
             "caution",
-            f"{misfit / on:.0%} of the alightings do not fit the boardings before them. The "
-            "boardings are kept. Check that the counts are for this direction, with on and off "
-            "not swapped.",
+            f"{unexplained_riders / on:.0%} of the alightings do not fit the boardings before "
+            "them. The boardings are kept. Check that the counts are for this direction, with on "
+            "and off not swapped.",
         )

@@ -1,4 +1,8 @@
-"""Tables that know both ends of a ride: origin–destination counts, and single journeys."""
+"""Reads the tables that give both ends of a ride.
+
+An origin–destination table counts riders by pair of stops and period. A journeys table has a row
+for each ride, as fare cards record them.
+"""
 
 import functools
 from collections.abc import Iterator
@@ -14,9 +18,9 @@ from skipstop.feeds.tables.cells import amounts, moments
 from skipstop.feeds.tables.opening import file_name
 from skipstop.feeds.tables.periods import (
     check_periods,
-    days_of,
     is_after_midnight,
-    spans,
+    read_periods,
+    rows_by_day_kind,
     without_repeats,
 )
 from skipstop.feeds.tables.table import Table
@@ -29,40 +33,57 @@ from skipstop.model.schedule.line_parts import Period
 def read_pairs(
     table: Table, line: Line, stops: Stops, notes: Notes
 ) -> Iterator[tuple[DayKind, list[Period]]]:
-    for kind, rows, ordinals in days_of(table, line):
-        own = table.where(rows)
-        span, (riders,) = spans(own, line), amounts(own, ["riders"])
-        ends = (own.parsed(column, stops.find) for column in ("origin", "destination"))
+    """Yield each kind of day in an origin–destination table, with its riders on an average day.
+
+    Args:
+        table: The rows of this line alone.
+        line: The line.
+        stops: Finds the stops that the table names.
+        notes: Collects what was dropped or assumed.
+    """
+    for kind, rows, ordinals in rows_by_day_kind(table, line):
+        day_rows = table.where(rows)
+        periods, (riders,) = read_periods(day_rows, line), amounts(day_rows, ["riders"])
+        ends = (day_rows.parsed(column, stops.find) for column in ("origin", "destination"))
         keys: list[tuple[object, ...]] = list(zip(*ends, ordinals.tolist(), strict=True))
-        keep = without_repeats(own, keys, span, riders, notes)
+        keep = without_repeats(day_rows, keys, periods, riders, notes)
         riders = riders * keep / len(set(ordinals))
-        origins, destinations = _positions(own, stops, riders, notes)
-        tables = np.zeros((len(span.edges_s) - 1, len(line.stop_ids), len(line.stop_ids)))
+        origins, destinations = _ride_positions(day_rows, stops, riders, notes)
+        tables = np.zeros((len(periods.edges_s) - 1, len(line.stop_ids), len(line.stop_ids)))
         used = np.zeros(len(tables), dtype=np.bool_)
         for row in np.flatnonzero(origins >= 0).tolist():
-            periods, shares = span.shares(row)
-            tables[periods, origins[row], destinations[row]] += shares * riders[row]
-            used[periods] = True
-        edges_s = span.edges_s
+            covered, shares = periods.shares(row)
+            tables[covered, origins[row], destinations[row]] += shares * riders[row]
+            used[covered] = True
+        edges_s = periods.edges_s
         yield kind, [period_of(edges_s[p], edges_s[p + 1], tables[p]) for p in used.nonzero()[0]]
 
 
 def read_journeys(
     table: Table, line: Line, stops: Stops, notes: Notes
 ) -> Iterator[tuple[DayKind, list[Period]]]:
-    """Journeys are counted by the hour in which they begin."""
+    """Yield each kind of day in a journeys table, with its mean riders by hour of boarding.
+
+    Args:
+        table: The rows of this line alone.
+        line: The line.
+        stops: Finds the stops that the table names.
+        notes: Collects what was dropped or assumed.
+    """
     time_s, stamped = moments(table, "time", line.timezone)
     overnight = is_after_midnight(line, time_s, time_s)
     hours = ((time_s + DAY_S * overnight) // HOUR_S).astype(np.int64)
     weights = amounts(table, ["riders"])[0] if table.has("riders") else np.ones(len(table))
-    for kind, rows, ordinals in days_of(table, line, stamped - (overnight & (stamped > 0))):
-        riders, own_hours = weights[rows] / len(set(ordinals)), hours[rows] - hours[rows].min()
-        origins, destinations = _positions(table.where(rows), stops, riders, notes)
-        check_periods(table, own_hours.max() + 1, len(line.stop_ids))
-        tables = np.zeros((own_hours.max() + 1, len(line.stop_ids), len(line.stop_ids)))
+    for kind, rows, ordinals in rows_by_day_kind(
+        table, line, stamped - (overnight & (stamped > 0))
+    ):
+        riders, hour_index = weights[rows] / len(set(ordinals)), hours[rows] - hours[rows].min()
+        origins, destinations = _ride_positions(table.where(rows), stops, riders, notes)
+        check_periods(table, hour_index.max() + 1, len(line.stop_ids))
+        tables = np.zeros((hour_index.max() + 1, len(line.stop_ids), len(line.stop_ids)))
         placed = origins >= 0
         np.add.at(
-            tables, (own_hours[placed], origins[placed], destinations[placed]), riders[placed]
+            tables, (hour_index[placed], origins[placed], destinations[placed]), riders[placed]
         )
         if ordinals.any():
             notes.add("assumed", f"Journeys are averaged over {counted(len(set(ordinals)), kind)}.")
@@ -71,8 +92,11 @@ def read_journeys(
         yield kind, [period_of(start_s, start_s + HOUR_S, hour) for start_s, hour in hourly]
 
 
-def _positions(table: Table, stops: Stops, riders: Floats, notes: Notes) -> tuple[Ints, Ints]:
-    """Each row's two positions on the line, or -1 if the main pattern cannot carry it."""
+def _ride_positions(table: Table, stops: Stops, riders: Floats, notes: Notes) -> tuple[Ints, Ints]:
+    """Return each row's positions of boarding and alighting, or -1 if the line has no such ride.
+
+    On a loop, a pair of stops may give several rides, and the shortest is taken.
+    """
 
     @functools.cache
     def shortest_ride(origin: str, destination: str) -> tuple[int, int]:

@@ -19,7 +19,7 @@ from skipstop.feeds.ridership.run_counts import counts_of_runs
 from skipstop.feeds.ridership.stops import Stops
 from skipstop.feeds.tables.layouts import COUNTS, JOURNEYS, LOG, PAIRS
 from skipstop.feeds.tables.opening import file_name
-from skipstop.feeds.tables.rows import Source
+from skipstop.feeds.tables.source import Source
 from skipstop.feeds.tables.table import Table
 from skipstop.feeds.vehicle_logs.runs import read_runs
 from skipstop.model.schedule.calendar import DayKind

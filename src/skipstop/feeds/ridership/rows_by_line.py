@@ -17,7 +17,7 @@ from skipstop.feeds.notes import Notes
 from skipstop.feeds.tables.ids import Ids
 from skipstop.feeds.tables.layouts import COUNTS, LOG
 from skipstop.feeds.tables.opening import direction_of, file_name
-from skipstop.feeds.tables.rows import Source
+from skipstop.feeds.tables.source import Source
 from skipstop.feeds.tables.table import Table
 from skipstop.feeds.vehicle_logs.runs import scheduled_ids
 

@@ -1,1 +1,5 @@
-"""Private."""
+"""Reads tables from CSV, Excel and Parquet files, in the forms in which people save them.
+
+`source` opens a file and `rows` splits it into cells. `reader` finds the header, and returns a
+`Table` of text. `cells`, `ids` and `periods` then turn that text into values.
+"""

@@ -1,4 +1,7 @@
-"""A set of files in a zip or a folder, wherever in it they lie."""
+"""Finds the tables of a GTFS, TIDES or GTFS-ride data set in a zip or a folder.
+
+Such a set of files is called a bundle here. Its files may lie in a subfolder.
+"""
 
 import functools
 import os
@@ -9,31 +12,46 @@ from typing import IO
 
 from skipstop.common.errors import InputError, listed
 from skipstop.common.files import PathLike, reading
-from skipstop.feeds.limits import MAX_FOLDER_DEPTH, MAX_PACKING, MAX_ZIP_ENTRIES, PACKING_FROM_BYTES
-from skipstop.feeds.tables.rows import Source
+from skipstop.feeds.limits import (
+    COMPRESSION_CHECKED_FROM_BYTES,
+    MAX_COMPRESSION_RATIO,
+    MAX_FOLDER_DEPTH,
+    MAX_ZIP_ENTRIES,
+)
+from skipstop.feeds.tables.source import Source
 
+# Of two files with one name, the one whose suffix comes first here is read.
 _SUFFIXES = (".txt", ".csv", ".tsv", ".parquet", ".xlsx")
 
 
 def is_bundle(path: PathLike) -> bool:
-    """Whether this is a folder or a zip. An Excel workbook is a zip too, but one table."""
+    """Return whether this is a folder or a zip. An Excel workbook is a zip, but not a bundle."""
     if Path(path).is_dir():
         return True
     if not (Path(path).is_file() and zipfile.is_zipfile(path)):
         return False
-    return "xl/workbook.xml" not in {entry.filename for entry in _entries(path)}
+    return "xl/workbook.xml" not in {entry.filename for entry in _zip_entries(path)}
 
 
-def find_files(path: PathLike, *anchors: str) -> dict[str, Source]:
-    """The tables beside the one that is named like an anchor, by their names without a suffix."""
-    everything = dict(_in_folder(Path(path)) if Path(path).is_dir() else _in_zip(path))
-    homes = {name.parent for name in everything if name.stem.lower() in anchors}
-    homes = {home for home in homes if len(home.parts) == min(len(h.parts) for h in homes)}
-    if len(homes) > 1:
+def find_files(path: PathLike, *key_files: str) -> dict[str, Source]:
+    """Return the tables of a bundle, by their names in lower case and without a suffix.
+
+    Args:
+        path: A zip or a folder.
+        key_files: Names such as "stop_times". The tables are taken from the topmost folder that
+            holds a file of one of these names. If none does, the result is empty.
+    """
+    everything = dict(
+        _tables_in_folder(Path(path)) if Path(path).is_dir() else _tables_in_zip(path)
+    )
+    folders = {name.parent for name in everything if name.stem.lower() in key_files}
+    least_depth = min((len(folder.parts) for folder in folders), default=0)
+    folders = {folder for folder in folders if len(folder.parts) == least_depth}
+    if len(folders) > 1:
         raise InputError(
-            f"{path}: several folders in it hold such files ({listed(sorted(homes))}). Name one."
+            f"{path}: several folders in it hold such files ({listed(sorted(folders))}). Name one."
         )
-    beside = [name for name in everything if name.parent in homes]
+    beside = [name for name in everything if name.parent in folders]
     beside.sort(key=lambda name: _SUFFIXES.index(name.suffix.lower()), reverse=True)
     return {name.stem.lower(): everything[name] for name in beside}
 
@@ -45,8 +63,8 @@ def _is_table(name: PurePosixPath) -> bool:
     )
 
 
-def _in_folder(root: Path) -> Iterator[tuple[PurePosixPath, Source]]:
-    """Level by level, so that a large folder that was named by mistake is not read to its end."""
+def _tables_in_folder(root: Path) -> Iterator[tuple[PurePosixPath, Source]]:
+    """Yield tables level by level, and give up early in a huge folder that was named by mistake."""
     folders, seen = [root], 0
     while folders and seen < MAX_ZIP_ENTRIES:
         folder = folders.pop(0)
@@ -61,28 +79,31 @@ def _in_folder(root: Path) -> Iterator[tuple[PurePosixPath, Source]]:
                 folders.append(Path(entry.path))
 
 
-def _in_zip(path: PathLike) -> Iterator[tuple[PurePosixPath, Source]]:
-    for entry in _entries(path):
+def _tables_in_zip(path: PathLike) -> Iterator[tuple[PurePosixPath, Source]]:
+    for entry in _zip_entries(path):
         name = PurePosixPath(entry.filename.replace("\\", "/"))
         if entry.is_dir() or not _is_table(name):
             continue
         if entry.flag_bits & 1:
             raise InputError(f"{path}: the zip has a password. Unpack it, and name the folder.")
-        if entry.file_size > max(PACKING_FROM_BYTES, MAX_PACKING * entry.compress_size):
+        if entry.file_size > max(
+            COMPRESSION_CHECKED_FROM_BYTES, MAX_COMPRESSION_RATIO * entry.compress_size
+        ):
             raise InputError(
                 f"{path}, {name}: it unpacks to {entry.file_size / 1e6:,.0f} MB, which is over the "
-                f"limit of {MAX_PACKING} times its packed size. Check that it is the right file."
+                f"limit of {MAX_COMPRESSION_RATIO} times its packed size. Check that it is the "
+                "right file."
             )
-        opener = functools.partial(_open, path, entry)
+        opener = functools.partial(_open_in_zip, path, entry)
         yield name, Source(f"{path}, {name}", entry.file_size, opener)
 
 
-def _open(path: PathLike, entry: zipfile.ZipInfo) -> IO[bytes]:
+def _open_in_zip(path: PathLike, entry: zipfile.ZipInfo) -> IO[bytes]:
     with zipfile.ZipFile(path) as archive:
         return archive.open(entry)  # it keeps the file open until it is closed itself
 
 
-def _entries(path: PathLike) -> list[zipfile.ZipInfo]:
+def _zip_entries(path: PathLike) -> list[zipfile.ZipInfo]:
     try:
         with reading(path), zipfile.ZipFile(path) as archive:
             entries = archive.infolist()

@@ -1,4 +1,8 @@
-"""What cells mean: numbers, times and dates, in the forms that people and programs write."""
+"""Turns the text of cells into numbers, times and dates.
+
+It takes the forms that people and spreadsheets write. What could be read in two ways, such as
+1.234 or 01/02/2025, is settled by the rest of its column, or else refused.
+"""
 
 import datetime as dt
 import math
@@ -12,22 +16,33 @@ from skipstop.common.arrays import Floats, Ints
 from skipstop.common.clock import DAY_S, seconds_of
 from skipstop.feeds.tables.table import Table
 
-MOST_RIDERS = 1e7
+# More riders than this in one cell must be a mistake, such as an id in the wrong column.
+MAX_RIDERS = 1e7
 
 _BLANKS = {"", "na", "n/a", "#n/a", "nan", "null", "none", "-", "\\n"}
-_GROUPED = r"[1-9]\d{{0,2}}(?:{}\d{{3}})+"
-_STAMP = re.compile(
+# A whole number such as 1,234,567. The separator is filled in with `format`.
+_THOUSANDS = r"[1-9]\d{{0,2}}(?:{}\d{{3}})+"
+# The groups are the date, the time and the offset from UTC.
+_TIMESTAMP = re.compile(
     r"(\d{1,4}[-/.]\d\d?[-/.]\d{1,4}|\d{8})[T ,]+(.+?)\s?(Z|UTC|[+-]\d\d(?::?\d\d)?)?"
 )
+# Groups 1 to 4 are a number, a separator and two more numbers. The rest are for YYYYMMDD.
 _DATE = re.compile(r"(\d{1,4})([-/.])(\d\d?)\2(\d{1,4})|(\d{4})(\d\d)(\d\d)(?:\.0+)?")
 
 
 def is_blank(text: str) -> bool:
+    """Return whether a cell is empty, or says so in a word such as "N/A" or "null"."""
     return text.casefold() in _BLANKS
 
 
 def amounts(table: Table, columns: Sequence[str], may_be_blank: bool = False) -> list[Floats]:
-    """Columns of numbers that are 0 or more. Together they show whether 1,5 or 1.5 is written."""
+    """Return an array for each of some columns of numbers that are 0 or more.
+
+    Args:
+        table: The table.
+        columns: The columns. Together they show whether the file writes 1,5 or 1.5.
+        may_be_blank: Whether a blank cell reads as NaN. Otherwise it is refused.
+    """
     texts = [
         text for column in columns if column in table.columns for text in table.distinct(column)
     ]
@@ -39,22 +54,22 @@ def amounts(table: Table, columns: Sequence[str], may_be_blank: bool = False) ->
                 return math.nan
             raise ValueError("is not a number. Write 0 for nobody, or remove the row if unknown.")
         number = _number(re.sub(r"(?<=\d)[\s'’](?=\d{3})", "", text).replace("−", "-"), mark)
-        if not 0 <= number <= MOST_RIDERS:
-            raise ValueError(f"is not allowed. Give a number from 0 to {MOST_RIDERS:,.0f}.")
+        if not 0 <= number <= MAX_RIDERS:
+            raise ValueError(f"is not allowed. Give a number from 0 to {MAX_RIDERS:,.0f}.")
         return number
 
     return [table.array(column, parse) for column in columns]
 
 
 def _decimal_mark(texts: Iterable[str], delimiter: str | None) -> str | None:
-    """The mark that the numbers prove, or else that the delimiter implies. None if unknown."""
+    """Return the decimal mark that the numbers or the delimiter show, or None if neither does."""
     if delimiter is None:
         # A workbook's own numbers have a point, and any that were typed as text may not.
         texts = [text for text in texts if "," in text] or ["0.5"]
     votes = {".": 0, ",": 0}
     for text in texts:
         marks = re.findall("[.,]", text)
-        if marks and not re.fullmatch(_GROUPED.format(re.escape(marks[0])), text):
+        if marks and not re.fullmatch(_THOUSANDS.format(re.escape(marks[0])), text):
             votes[marks[-1]] += 1
     if any(votes.values()):
         return max(votes, key=votes.__getitem__)
@@ -62,6 +77,7 @@ def _decimal_mark(texts: Iterable[str], delimiter: str | None) -> str | None:
 
 
 def _number(text: str, mark: str | None) -> float:
+    """Return the value of a number that is written with this decimal mark."""
     if mark is None and re.search("[.,]", text):
         raise ValueError(
             "may be a decimal or a number of thousands. Save the file without thousands "
@@ -69,7 +85,7 @@ def _number(text: str, mark: str | None) -> float:
         )
     grouping = "." if mark == "," else ","
     whole = text.partition(mark or ".")[0]
-    if re.fullmatch(_GROUPED.format(re.escape(grouping)), whole):
+    if re.fullmatch(_THOUSANDS.format(re.escape(grouping)), whole):
         text = text.replace(grouping, "")
     elif grouping in text and re.fullmatch(r"[\d.,]+", text):
         raise ValueError(f'is not written like the other numbers, with "{mark}". Use one mark.')
@@ -80,12 +96,14 @@ def _number(text: str, mark: str | None) -> float:
 
 
 def whole_number(text: str) -> int:
+    """Return the value of "12", or of "12.0" as a spreadsheet may write it."""
     if not re.fullmatch(r"\+?\d{1,10}([.,]0*)?", text):
         raise ValueError("is not a whole number. Give digits alone, such as 12.")
     return int(re.split("[.,]", text)[0])
 
 
 def clock_s(text: str) -> int:
+    """Return a time of day in seconds, ignoring the dummy date that a spreadsheet may add."""
     seconds = seconds_of(
         re.sub(r"^(1899-12-3[01]|1900-01-00|1970-01-01)[T ]|(?<=:\d\d:\d\d)\.\d+", "", text)
     )
@@ -95,7 +113,7 @@ def clock_s(text: str) -> int:
 
 
 def dates(table: Table, column: str) -> Ints:
-    """Ordinals of dates."""
+    """Return each row's date as an ordinal, as `datetime.date.toordinal` gives it."""
     parse = _date_parser(_without_time(text) for text in table.distinct(column))
     return table.array(column, lambda text: parse(_without_time(text)).toordinal(), np.int64)
 
@@ -103,12 +121,19 @@ def dates(table: Table, column: str) -> Ints:
 def moments(
     table: Table, column: str, zone: str, may_be_blank: bool = False
 ) -> tuple[Floats, Ints]:
-    """Seconds on the agency's clock, and the ordinal of the date, or 0 for a time without one."""
+    """Return each row's seconds after midnight, and its date as an ordinal or 0 if it has none.
+
+    Args:
+        table: The table.
+        column: A column of times, with or without dates.
+        zone: The agency's time zone, into which times with an offset from UTC are converted.
+        may_be_blank: Whether a blank cell reads as NaN seconds. Otherwise it is refused.
+    """
     texts = table.distinct(column) if column in table.columns else []
-    parse_date = _date_parser(stamp[1] for stamp in map(_STAMP.fullmatch, texts) if stamp)
+    parse_date = _date_parser(stamp[1] for stamp in map(_TIMESTAMP.fullmatch, texts) if stamp)
 
     def parse(text: str) -> float:
-        stamp = _STAMP.fullmatch(text)
+        stamp = _TIMESTAMP.fullmatch(text)
         if may_be_blank and is_blank(text):
             return math.nan
         if stamp is None or text.startswith(("1899", "1900", "1970-01-01")):
@@ -122,20 +147,22 @@ def moments(
         return moment.toordinal() * DAY_S + moment.hour * 3600 + moment.minute * 60 + moment.second
 
     values = table.array(column, parse)
+    # A time without a date is a few days at most, and a date is hundreds of thousands.
     days = np.where(values > 100 * DAY_S, np.nan_to_num(values) // DAY_S, 0).astype(np.int64)
     return values - days * DAY_S, days
 
 
 def _without_time(text: str) -> str:
-    stamp = _STAMP.fullmatch(text)
+    stamp = _TIMESTAMP.fullmatch(text)
     return stamp[1] if stamp else text
 
 
 def _date_parser(texts: Iterable[str]) -> Callable[[str], dt.date]:
-    """A reader for one column, whose own dates must show whether the day or the month is first."""
-    short = [m for m in map(_DATE.fullmatch, texts) if m and m[1] and len(m[1]) < 3]
-    day_first = any(int(m[1]) > 12 or m[2] == "." for m in short)
-    month_first = any(int(m[3]) > 12 for m in short)
+    """Return a parser for a column's dates, which show whether the day or the month is first."""
+    matches = filter(None, map(_DATE.fullmatch, texts))
+    year_last = [match for match in matches if match[1] and len(match[1]) < 3]
+    day_first = any(int(match[1]) > 12 or match[2] == "." for match in year_last)
+    month_first = any(int(match[3]) > 12 for match in year_last)
 
     def parse(text: str) -> dt.date:
         match = _DATE.fullmatch(text)

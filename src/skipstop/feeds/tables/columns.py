@@ -6,11 +6,14 @@ from pydantic import BeforeValidator, Field
 
 from skipstop.common.schema import Section
 
+# Our names for the columns of up to four doors.
 BOARDINGS = ("boardings", "boarding_2", "boarding_3", "boarding_4")
 ALIGHTINGS = ("alightings", "alighting_2", "alighting_3", "alighting_4")
 
 _Doors = Annotated[
-    list[str], BeforeValidator(lambda v: [v] if isinstance(v, str) else v), Field(max_length=4)
+    list[str],
+    BeforeValidator(lambda given: [given] if isinstance(given, str) else given),
+    Field(max_length=len(BOARDINGS)),
 ]
 
 
@@ -40,7 +43,7 @@ class Columns(Section):
     time: str = ""
 
     def renamed(self) -> dict[str, str]:
-        """From their names to ours."""
+        """Return our name for each of the agency's names that is set."""
         single = self.model_dump(exclude={"boardings", "alightings"})
         doors = [
             *zip(self.boardings, BOARDINGS, strict=False),

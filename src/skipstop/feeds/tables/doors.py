@@ -9,7 +9,10 @@ from skipstop.feeds.tables.table import Table
 
 
 def door_totals(table: Table) -> Floats:
-    """[row, 2]: boardings and alightings through all doors. NaN if no door has a count."""
+    """Return each row's boardings and alightings through all doors, as an array [row, 2].
+
+    A total is NaN if no door has a count.
+    """
     names = [name for name in BOARDINGS + ALIGHTINGS if name in table.columns]
     by_name = dict(zip(names, amounts(table, names, may_be_blank=True), strict=True))
     totals = np.full((len(table), 2), np.nan)

@@ -1,4 +1,7 @@
-"""Matching ids to the feed's, after a spreadsheet has had its way with them."""
+"""Matches the ids in a table to those of the GTFS feed.
+
+A spreadsheet takes ids for numbers, and so saves 007 as 7 and 403 as 403.0. This undoes that.
+"""
 
 import re
 from collections import defaultdict
@@ -9,17 +12,23 @@ from skipstop.common.errors import listed, quoted
 
 
 class Ids:
+    """The feed's ids of one kind, such as its stop ids, for looking up a table's spelling."""
+
     def __init__(self, known: Iterable[str]) -> None:
         self._known = set(known)
         self.repaired: dict[str, str] = {}
+        """The feed's id for each text that was found under another spelling."""
 
     def find(self, text: str) -> str | None:
-        """The id that is meant: `403.0` is `403`, and `7` is `007` unless it could be another."""
+        """Return the feed's id that a cell means, or None if there is none.
+
+        A `ValueError` is raised if the cell could mean several ids, or has lost digits.
+        """
         if text in self._known:
             return text
         bare = re.sub(r"^'|^=\"(.*)\"$", r"\1", text)
         bare = re.sub(r"(?<=\d)[.,]0+$", "", bare)
-        found = [bare] if bare in self._known else self._by_shape.get(_shape(bare), [])
+        found = [bare] if bare in self._known else self._by_normalized.get(_normalized(bare), [])
         if len(found) > 1:
             raise ValueError(
                 f"may be any of {listed(map(quoted, sorted(found)))}. A spreadsheet may have "
@@ -35,13 +44,14 @@ class Ids:
         return None
 
     @cached_property
-    def _by_shape(self) -> dict[str, list[str]]:
-        by_shape = defaultdict(list)
+    def _by_normalized(self) -> dict[str, list[str]]:
+        by_normalized = defaultdict(list)
         for known in self._known:
-            by_shape[_shape(known)].append(known)
-        return by_shape
+            by_normalized[_normalized(known)].append(known)
+        return by_normalized
 
 
-def _shape(text: str) -> str:
+def _normalized(text: str) -> str:
+    """Return an id without what a spreadsheet may change: leading zeros, separators and case."""
     digits = re.sub(r"(?<=\d)[,\s](?=\d{3}\b)", "", text)
     return (digits.lstrip("0") or "0") if digits.isdigit() else text.casefold()

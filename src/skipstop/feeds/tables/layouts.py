@@ -1,8 +1,9 @@
-"""The tables of riders and of vehicle events that skipstop reads."""
+"""Lists the columns of each kind of table of riders or vehicle events that skipstop reads."""
 
 from skipstop.feeds.tables.columns import ALIGHTINGS, BOARDINGS
 from skipstop.feeds.tables.table import Layout
 
+# Optional in every table: they say which line and day a row is for.
 _SCOPE = ("route_id", "direction_id", "date")
 
 COUNTS = Layout(

@@ -1,4 +1,4 @@
-"""Opening a table of riders or events, and finding one line's rows in it."""
+"""Opens a table of riders or vehicle events, and picks out the rows of one line."""
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -13,8 +13,9 @@ from skipstop.feeds.tables.cells import whole_number
 from skipstop.feeds.tables.columns import Columns
 from skipstop.feeds.tables.ids import Ids
 from skipstop.feeds.tables.layouts import LOG, STANDARD_NAMES
-from skipstop.feeds.tables.rows import Source
-from skipstop.feeds.tables.table import Layout, Table, plain_name, read_table
+from skipstop.feeds.tables.reader import plain_name, read_table
+from skipstop.feeds.tables.source import Source
+from skipstop.feeds.tables.table import Layout, Table
 from skipstop.model.schedule.line import Line
 
 
@@ -25,7 +26,15 @@ def open_table(
     notes: Notes,
     may_be_empty: bool = False,
 ) -> tuple[Table, Mapping[str, Source]]:
-    """A table, or the one of a TIDES or GTFS-ride set; and the files that go with it."""
+    """Return the table at a path, and by name the other files of its data set, if it has one.
+
+    Args:
+        path: A table, or a folder or zip of TIDES or GTFS-ride files.
+        layouts: The kinds of table that it may be.
+        columns: The agency's own names for columns.
+        notes: Collects a note of any rows that were passed over.
+        may_be_empty: Whether a table with a header and no rows is accepted.
+    """
     beside: Mapping[str, Source] = {}
     if is_bundle(path):
         beside = find_files(path, "stop_visits", "board_alight")
@@ -61,6 +70,7 @@ def open_table(
 def open_events(
     path: PathLike, columns: Columns, notes: Notes
 ) -> tuple[Table, Mapping[str, Source]]:
+    """Open a vehicle log as `open_table` does, and refuse one that has no times."""
     table, beside = open_table(path, [LOG], columns, notes)
     if not (table.has("arrival") or table.has("departure")):
         raise InputError(
@@ -71,12 +81,18 @@ def open_events(
 
 
 def file_name(table: Table) -> str:
-    """Notes are kept in the line file, which should not carry the paths of one machine."""
+    """Return the table's name without its folder, for notes, which are kept in the line file."""
     return table.source.replace("\\", "/").rpartition("/")[2]
 
 
 def own_rows(table: Table, line: Line, route_ids: Sequence[str] = ()) -> Table:
-    """The rows of this line, in a table that may cover a whole network."""
+    """Return the rows that are for this line. A row with no route or direction counts as one.
+
+    Args:
+        table: A table that may cover a whole network.
+        line: The line. Its route may be given by its route_id or its short name.
+        route_ids: All of the feed's routes, so that route 07 is not mistaken for route 7.
+    """
     keep = np.ones(len(table), dtype=np.bool_)
     if table.has("route_id"):
         routes = Ids([*route_ids, line.route_id])
@@ -101,6 +117,7 @@ def own_rows(table: Table, line: Line, route_ids: Sequence[str] = ()) -> Table:
 
 
 def direction_of(text: str) -> int:
+    """Return the direction_id, 0 or 1, that a cell holds."""
     if text[:1] not in ("0", "1") or whole_number(text) > 1:
         raise ValueError("is not allowed. Give 0 or 1, as the feed's trips.txt does.")
     return whole_number(text)

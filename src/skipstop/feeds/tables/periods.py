@@ -1,4 +1,4 @@
-"""Placing the rows of a table of riders in time: in which period, and on what kind of day."""
+"""Works out the period and the kind of day that each row of a table of riders is for."""
 
 import datetime as dt
 from collections.abc import Iterator
@@ -19,28 +19,36 @@ from skipstop.model.schedule.calendar import DayKind
 from skipstop.model.schedule.line import Line
 
 _DAY_NAMES: dict[str, DayKind] = {"wee": "weekday", "sat": "saturday", "sun": "sunday"}
+# Riders may be counted this long before a line's first trip leaves, or after its last one ends.
+_SERVICE_MARGIN_S = 1800
 
 
 @dataclass(frozen=True)
-class Spans:
-    """Each row's period, and all the periods cut at each other's edges."""
+class RowPeriods:
+    """The period of each row of a table.
+
+    Rows may have periods that overlap, such as 7:00 to 9:00 at one stop and 7:00 to 8:00 at
+    another. So the day is cut into common periods, at every time at which a row starts or ends.
+    """
 
     start_s: Floats
     end_s: Floats
     edges_s: Floats
+    """The times at which the common periods start and end, in order."""
 
     def shares(self, row: int) -> tuple[slice, Floats]:
-        """The cut periods that a row covers, and its share in each."""
+        """Return the common periods that a row covers, and the share of its time in each."""
         first, end = np.searchsorted(self.edges_s, (self.start_s[row], self.end_s[row]))
         length_s = self.end_s[row] - self.start_s[row]
         return slice(first, end), np.diff(self.edges_s[first : end + 1]) / length_s
 
 
-def spans(table: Table, line: Line) -> Spans:
+def read_periods(table: Table, line: Line) -> RowPeriods:
+    """Return the periods that the `start` and `end` columns give, on the service day."""
     start_s, end_s = (table.array(column, clock_s) for column in ("start", "end"))
     # 07:00 to 07:59 is an hour, and 23:00 to 00:00 ends at midnight.
-    short_s = np.select([end_s % 900 == 840, end_s % 60 == 59], [60, 1], 0)
-    end_s += short_s * ~np.isin(end_s, start_s)
+    missing_s = np.select([end_s % 900 == 840, end_s % 60 == 59], [60, 1], 0)
+    end_s += missing_s * ~np.isin(end_s, start_s)
     # But 9:00 to 3:00 more likely ends in the afternoon than at night.
     end_s += DAY_S * ((start_s >= 13 * 3600) & (end_s <= 6 * 3600) | (end_s == 0))
     for row in np.flatnonzero(end_s <= start_s)[:1]:
@@ -53,30 +61,45 @@ def spans(table: Table, line: Line) -> Spans:
     start_s, end_s = start_s + shift_s, end_s + shift_s
     edges_s = np.union1d(start_s, end_s)
     check_periods(table, len(edges_s) - 1, len(line.stop_ids))
-    return Spans(start_s, end_s, edges_s)
+    return RowPeriods(start_s, end_s, edges_s)
 
 
 def check_periods(table: Table, periods: int, stops: int) -> None:
-    if periods > (most := min(MAX_PERIODS, MAX_CELLS // stops**2)):
+    """Refuse more periods than fit in memory, at one table of stops × stops riders each."""
+    if periods > (max_periods := min(MAX_PERIODS, MAX_CELLS // stops**2)):
         raise InputError(
-            f"{table.source}: {periods:,} periods are over the limit of {most}. Use longer ones."
+            f"{table.source}: {periods:,} periods are over the limit of {max_periods} for a line "
+            f"of {stops:,} stops. Use longer ones."
         )
 
 
 def is_after_midnight(line: Line, start_s: Floats, end_s: Floats) -> Flags:
-    """Whether times such as 00:30 belong to the end of the service day, where GTFS has 24:30."""
+    """Return which periods belong to the end of the service day, as 00:30 does when it is 24:30.
+
+    They are those that lie before the line's first trip, and within its service a day later.
+    """
     first_s = min(trip.departure_s for trip in line.trips)
     last_s = max(
         trip.departure_s + (line.timings[trip.timing].arrival_s[-1] or 0) for trip in line.trips
     )
-    early: Flags = (end_s <= first_s - 1800) & (start_s + DAY_S < last_s + 1800)
+    early: Flags = (end_s <= first_s - _SERVICE_MARGIN_S) & (
+        start_s + DAY_S < last_s + _SERVICE_MARGIN_S
+    )
     return early
 
 
-def days_of(
+def rows_by_day_kind(
     table: Table, line: Line, stamped: Ints | None = None
 ) -> Iterator[tuple[DayKind, Ints, Ints]]:
-    """For each kind of day, its rows and their dates. Undated rows are of one average day."""
+    """Yield each kind of day in a table, with the indices of its rows and their dates.
+
+    Dates are ordinals. Rows without a date have 0, and stand for one average day.
+
+    Args:
+        table: The table. Its `date` or `day` column is used if it has one.
+        line: The line, whose calendar tells which dates run as weekends.
+        stamped: The date in each row's time stamp, for a table with no `date` column.
+    """
     ordinals = dates(table, "date") if table.has("date") else stamped
     if ordinals is None or not ordinals.any():
         ordinals = np.zeros(len(table), dtype=np.int64)
@@ -93,6 +116,7 @@ def days_of(
 
 
 def kind_of(line: Line, ordinal: int) -> DayKind:
+    """Return the kind of day of a date's ordinal. 0 stands for the date that was imported."""
     return line._kind_of(dt.date.fromordinal(ordinal) if ordinal else line.date)
 
 
@@ -103,22 +127,32 @@ def _day_kind(text: str) -> DayKind:
 
 
 def without_repeats(
-    table: Table, keys: list[tuple[object, ...]], span: Spans, values: Floats, notes: Notes
+    table: Table, keys: list[tuple[object, ...]], periods: RowPeriods, values: Floats, notes: Notes
 ) -> Flags:
-    """Which rows to keep. Two rows of one key may not overlap in time unless they are the same."""
+    """Return a mask that drops exact repeats of rows. Other rows that overlap are refused.
+
+    Args:
+        table: The table.
+        keys: What each row counts, such as its stop and date. Only rows of one key can overlap.
+        periods: The period of each row.
+        values: The riders of each row.
+        notes: Collects a warning about the rows that are dropped.
+    """
     keep, last = np.ones(len(table), dtype=np.bool_), dict[tuple[object, ...], int]()
-    for row in np.argsort(span.start_s, kind="stable").tolist():
+    for row in np.argsort(periods.start_s, kind="stable").tolist():
         other = last.get(keys[row])
-        if other is None or span.end_s[other] <= span.start_s[row]:
+        if other is None or periods.end_s[other] <= periods.start_s[row]:
             last[keys[row]] = row
             continue
-        same_period = all(edge_s[row] == edge_s[other] for edge_s in (span.start_s, span.end_s))
+        same_period = all(
+            edge_s[row] == edge_s[other] for edge_s in (periods.start_s, periods.end_s)
+        )
         if not (same_period and np.array_equal(values[row], values[other])):
             raise table.fault(
                 row,
                 f"row {table.row_numbers[other]} already counts these riders from "
-                f"{hm(span.start_s[other])} to {hm(span.end_s[other])}. Keep one row, or tell them "
-                "apart with a date, day or direction_id column.",
+                f"{hm(periods.start_s[other])} to {hm(periods.end_s[other])}. Keep one row, or "
+                "tell them apart with a date, day or direction_id column.",
             )
         keep[row] = False
     if not keep.all():

@@ -18,7 +18,7 @@ from skipstop.feeds.tables.columns import Columns
 from skipstop.feeds.tables.ids import Ids
 from skipstop.feeds.tables.layouts import DEPARTURES, LOG
 from skipstop.feeds.tables.opening import file_name, open_table, own_rows
-from skipstop.feeds.tables.rows import Source
+from skipstop.feeds.tables.source import Source
 from skipstop.feeds.tables.table import Table
 from skipstop.feeds.vehicle_logs.runs import read_runs
 from skipstop.model.limits import MOST_LATE_S

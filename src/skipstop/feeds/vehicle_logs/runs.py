@@ -20,8 +20,9 @@ from skipstop.feeds.tables.doors import door_totals
 from skipstop.feeds.tables.ids import Ids
 from skipstop.feeds.tables.opening import file_name
 from skipstop.feeds.tables.periods import is_after_midnight
-from skipstop.feeds.tables.rows import Source
-from skipstop.feeds.tables.table import Layout, Table, plain_name, read_table
+from skipstop.feeds.tables.reader import plain_name, read_table
+from skipstop.feeds.tables.source import Source
+from skipstop.feeds.tables.table import Layout, Table
 from skipstop.model.schedule.line import Line
 from skipstop.model.schedule.line_parts import Trip
 from skipstop.model.schedule.service_day import service_day

@@ -1,0 +1,79 @@
+import openpyxl
+import pyarrow.parquet
+import pytest
+
+from skipstop import InputError
+from skipstop.feeds.tables import reader
+from skipstop.feeds.tables.source import Source
+from skipstop.feeds.tables.table import Layout
+
+STOPS = Layout("stops table", ("stop_id", "stop_name"))
+
+
+def read(path, content=None):
+    if content is not None:
+        path.write_bytes(content)
+    return reader.read_table(Source.of(path), [STOPS])
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
+@pytest.mark.parametrize("delimiter", ",;\t|")
+@pytest.mark.parametrize("newline", ["\n", "\r\n", "\r"])
+def test_a_table_under_a_title(tmp_path, encoding, delimiter, newline):
+    lines = ["Arrêts", "", "Stop ID,Stop name", "007,Café", '8,"St Mary’s"']
+    table = read(tmp_path / "t", newline.join(lines).replace(",", delimiter).encode(encoding))
+    assert table.text("stop_id") == ["007", "8"]
+    assert table.text("stop_name") == ["Café", "St Mary’s"]
+    assert table.row_numbers.tolist() == [4, 5]
+
+
+@pytest.mark.parametrize(
+    ("cell", "name"),
+    [
+        ('"Oak, North"', "Oak, North"),
+        (' "Oak, North" ', "Oak, North"),
+        ('"The ""Oak"""', 'The "Oak"'),
+        ('"Oak" St', "Oak St"),
+        ('12" Oak', '12" Oak'),
+        ('"Oak\nSt"', "Oak\nSt"),
+    ],
+)
+@pytest.mark.parametrize("end", ["", "\n"])
+def test_quotation_marks(tmp_path, cell, name, end):
+    table = read(tmp_path / "t", f"stop_id,stop_name\n1,{cell}{end}".encode())
+    assert table.text("stop_name") == [name]
+
+
+@pytest.mark.parametrize("rows_after", [0, 1, 100, 30_000])
+def test_a_quotation_mark_that_is_not_closed_is_named(tmp_path, rows_after):
+    with pytest.raises(InputError, match="row 3: a quotation mark opens here"):
+        read(tmp_path / "t", b'stop_id,stop_name\n1,Elm\n2,"Oak' + b"\n3,Ash" * rows_after)
+
+
+def write_stops(path, rows):
+    table = [["stop_id", "stop_name"], *([str(row), "Oak"] for row in range(rows))]
+    if path.suffix == ".xlsx":
+        book = openpyxl.Workbook()
+        for row in table:
+            book.active.append(row)
+        book.save(path)
+    elif path.suffix == ".parquet":
+        rows = [dict(zip(table[0], row, strict=True)) for row in table[1:]]
+        pyarrow.parquet.write_table(pyarrow.Table.from_pylist(rows), path)
+    else:
+        newline, end, encoding = {
+            "unix": ("\n", "\n", "utf-8"),
+            "windows": ("\r\n", "", "utf-16"),
+            "mac": ("\r", "\r", "utf-8"),
+        }[path.stem]
+        path.write_bytes((newline.join(map(",".join, table)) + end).encode(encoding))
+    return path
+
+
+@pytest.mark.parametrize("name", ["unix.csv", "windows.csv", "mac.csv", "t.xlsx", "t.parquet"])
+def test_one_row_too_many_is_refused_before_any_is_collected(tmp_path, monkeypatch, name):
+    monkeypatch.setattr(reader, "MAX_ROWS", 100)
+    assert len(read(write_stops(tmp_path / name, 100))) == 100
+    monkeypatch.setattr(reader, "_collect_rows", lambda *_: pytest.fail("rows were collected"))
+    with pytest.raises(InputError, match="over the limit of 100 rows"):
+        read(write_stops(tmp_path / name, 101))
