@@ -1,6 +1,7 @@
 import json
 import logging
 import shutil
+import signal
 import sys
 from dataclasses import dataclass
 
@@ -48,10 +49,15 @@ def run(capsys, monkeypatch, tmp_path):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(logging.getLogger("skipstop"), "handlers", [])
 
+    monkeypatch.setattr(sys, "unraisablehook", sys.unraisablehook)
+    handlers = {number: signal.getsignal(number) for number in (signal.SIGINT, signal.SIGTERM)}
+
     def command(*words):
         monkeypatch.setattr(sys, "argv", ["skipstop", *map(str, words)])
         with pytest.raises(SystemExit) as stopped:
             main()
+        for number, handler in handlers.items():
+            signal.signal(number, handler)
         return Ran(stopped.value.code or 0, *capsys.readouterr())
 
     return command

@@ -15,7 +15,7 @@ from typing import TYPE_CHECKING
 
 from skipstop.common.clock import HOUR_S, hm, parse_date, parse_time
 from skipstop.common.errors import InputError, quoted
-from skipstop.common.files import PathLike
+from skipstop.common.files import PathLike, check_writable_folder
 from skipstop.common.schema import parse, with_overrides
 from skipstop.model.limits import MOST_LATE_S
 from skipstop.model.schedule.line import Line
@@ -319,6 +319,7 @@ def screen(
         int(seed),
         os.fspath(settings) if isinstance(settings, str | os.PathLike) else None,
     )
+    check_writable_folder(folder)
     network = Network(
         feed,
         parse_date(date, "--date"),

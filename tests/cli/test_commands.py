@@ -20,7 +20,7 @@ def import_words(folder, *more):
 
 
 def test_help_loads_no_heavy_library():
-    code = "import sys, skipstop.cli.main; print({'numpy', 'numba', 'pydantic'} & set(sys.modules))"
+    code = "import sys, skipstop.cli.app; print({'numpy', 'numba', 'pydantic'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
 
 

@@ -16,7 +16,7 @@ from pathlib import Path
 from typing import Any
 
 from skipstop.common.errors import InputError, printable
-from skipstop.common.files import check_writable
+from skipstop.common.files import PathLike, check_writable, writing
 
 # Without a terminal there is no progress bar. A line is printed after this long, and then ever
 # more rarely, so that a long run does not fill a log.
@@ -40,13 +40,12 @@ def warn(texts: Iterable[str]) -> None:
 
 def show(as_json: bool, data: Mapping[str, Any], lines: Iterable[str]) -> None:
     """Print a command's result: `data` as JSON if `as_json` is set, and otherwise `lines`."""
-    if as_json:
-        print(json.dumps(data, indent=1, allow_nan=False))
-    else:
-        print("\n".join(lines))
+    text = json.dumps(data, indent=1, allow_nan=False) if as_json else "\n".join(lines)
+    with writing("standard output"):
+        print(text, flush=True)
 
 
-def check_outputs(outputs: Iterable[str | None], inputs: Iterable[str | None]) -> None:
+def check_outputs(outputs: Iterable[PathLike | None], inputs: Iterable[str | None]) -> None:
     """Refuse, before any work, an output that cannot be written or would replace an input.
 
     Args:

@@ -1,11 +1,15 @@
-"""Reading text as people save it, and writing files whole or not at all."""
+"""Reads and writes files, and turns the system's errors into messages that name the file.
+
+Output is written whole or not at all, so a command that fails leaves earlier files as they were.
+"""
 
 import json
 import os
 import secrets
-import shutil
+import stat
+import tempfile
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -19,7 +23,7 @@ MAX_DOCUMENT_BYTES = 200_000_000
 
 @contextmanager
 def reading(path: PathLike) -> Iterator[None]:
-    """Turn the system's refusal to read a file into a message."""
+    """Turn the system's refusal to read a file into an `InputError` that names it."""
     try:
         yield
     except FileNotFoundError:
@@ -33,6 +37,7 @@ def reading(path: PathLike) -> Iterator[None]:
 
 
 def read_text(path: PathLike, most_bytes: int = MAX_DOCUMENT_BYTES) -> str:
+    """Return the text of a file, and refuse one that is larger than `most_bytes`."""
     with reading(path), Path(path).open("rb") as file:
         too_large = os.fstat(file.fileno()).st_size > most_bytes
         raw = b"" if too_large else file.read(most_bytes + 1)
@@ -45,6 +50,8 @@ def read_text(path: PathLike, most_bytes: int = MAX_DOCUMENT_BYTES) -> str:
 
 
 def read_json(path: PathLike, most_bytes: int = MAX_DOCUMENT_BYTES) -> Any:
+    """Return a parsed JSON file. A repeated key is refused, since one value would be lost."""
+
     def without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
         found: dict[str, Any] = {}
         for key, value in pairs:
@@ -72,52 +79,114 @@ def read_json(path: PathLike, most_bytes: int = MAX_DOCUMENT_BYTES) -> Any:
         ) from None
 
 
-def write_files(contents: Mapping[PathLike, str | bytes]) -> None:
-    """Write every file, or on a failure leave all of them as they were."""
-    drafts: list[tuple[PathLike, Path, Path]] = []
-    path: PathLike = ""
+@contextmanager
+def writing(path: PathLike) -> Iterator[None]:
+    """Turn the system's refusal to write a file into an `InputError` that names it."""
     try:
-        for path, text in contents.items():
-            check_writable(path)
-            raw = text.encode() if isinstance(text, str) else text
-            if Path(path).exists() and not Path(path).is_file():
-                # A pipe or a device such as /dev/stdout must not be replaced.
-                Path(path).write_bytes(raw)
-                continue
-            target = Path(path).resolve()
-            draft = target.with_name(f".skipstop-{secrets.token_hex(6)}.part")
-            drafts.append((path, draft, target))
-            with draft.open("xb") as file:
-                file.write(raw)
-                file.flush()
-                os.fsync(file.fileno())
-            if target.exists():
-                shutil.copymode(target, draft)
-        for path, draft, target in drafts:  # noqa: B007 - the error message names `path`
-            draft.replace(target)
+        yield
+    except BrokenPipeError:
+        raise  # the reader has seen enough, which is nobody's mistake
     except OSError as error:
         raise InputError(
-            f"{path}: cannot be written ({error.strerror}). Choose another place."
+            f"{path}: cannot be written ({error.strerror or error}). Choose another place."
         ) from None
+
+
+def write_files(contents: Mapping[PathLike, str | bytes]) -> None:
+    """Write every file, or on a failure leave all of them as they were.
+
+    Each is written as a draft beside its target. The drafts are renamed once all are complete.
+
+    Args:
+        contents: What to write, by path. Text is written as UTF-8.
+    """
+    drafts: list[tuple[PathLike, Path, Path]] = []
+    try:
+        for path, content in contents.items():
+            raw = content.encode() if isinstance(content, str) else content
+            with writing(path):
+                mode = _check_target(path)
+                if mode is not None and not stat.S_ISREG(mode):
+                    # A pipe or a device such as /dev/stdout must not be replaced.
+                    Path(path).write_bytes(raw)
+                    continue
+                target = Path(path).resolve()
+                draft = target.with_name(f".skipstop-{secrets.token_hex(6)}.part")
+                drafts.append((path, draft, target))
+                with draft.open("xb") as file:
+                    file.write(raw)
+                    file.flush()
+                    os.fsync(file.fileno())
+                if mode is not None:
+                    draft.chmod(stat.S_IMODE(mode))
+        for path, draft, target in drafts:
+            with writing(path):
+                draft.replace(target)
     finally:
         for _, draft, _ in drafts:
-            draft.unlink(missing_ok=True)
+            # On a read-only disk, even removing a file that is not there fails.
+            with suppress(OSError):
+                draft.unlink()
 
 
 def check_writable(path: PathLike) -> None:
-    """Refuse an output path that cannot work, before any effort is spent."""
-    target = Path(path)
-    if target.is_dir():
-        raise InputError(f"{path}: this is a folder. Give the name of a file to write.")
-    if not target.parent.is_dir():
-        raise InputError(f"{path}: the folder {target.parent} does not exist. Create it first.")
+    """Refuse a file that could not be written, before any work is done. It changes nothing."""
+    with writing(path):
+        mode = _check_target(path)
+        if mode is None or stat.S_ISREG(mode):
+            _try_writing_in(Path(path).resolve().parent)
+        elif stat.S_ISCHR(mode):
+            # A pipe is not tried like this, since its reader would take it for the end.
+            with Path(path).open("wb", buffering=0) as device:
+                device.write(b"")
+
+
+def check_writable_folder(path: PathLike) -> None:
+    """Refuse a folder that could not be created or written in. It changes nothing."""
+    with _using_folder(path):
+        folder = Path(path).absolute()
+        places = (folder, *folder.parents)
+        _try_writing_in(next(place for place in places if place.exists() or place.is_symlink()))
 
 
 def make_folder(path: PathLike) -> Path:
-    try:
+    """Create a folder for output if it is missing, check that it can be written, and return it."""
+    with _using_folder(path):
         Path(path).mkdir(parents=True, exist_ok=True)
+        _try_writing_in(Path(path))
+    return Path(path)
+
+
+def _check_target(path: PathLike) -> int | None:
+    """Refuse a path that is no place for a file. Return its `st_mode`, or None if it is new."""
+    target = Path(path)
+    try:
+        mode = target.stat().st_mode
+    except (FileNotFoundError, NotADirectoryError):
+        if target.parent.is_dir():
+            return None
+        raise InputError(
+            f"{path}: the folder {target.parent} does not exist. Create it first."
+        ) from None
+    if stat.S_ISDIR(mode):
+        raise InputError(f"{path}: this is a folder. Give the name of a file to write.")
+    if not os.access(target, os.W_OK):
+        raise InputError(f"{path}: cannot be written (it is read-only). Choose another place.")
+    return mode
+
+
+def _try_writing_in(folder: Path) -> None:
+    """Write one byte to a temporary file. Permissions alone would not show a full disk."""
+    with tempfile.TemporaryFile(dir=folder, buffering=0) as file:
+        file.write(b"\0")
+
+
+@contextmanager
+def _using_folder(path: PathLike) -> Iterator[None]:
+    try:
+        yield
     except OSError as error:
         raise InputError(
-            f"{path}: cannot be used as a folder ({error.strerror}). Choose another place."
+            f"{path}: cannot be used as a folder to write in ({error.strerror}). Choose another "
+            "place."
         ) from None
-    return Path(path)

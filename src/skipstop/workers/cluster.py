@@ -1,4 +1,7 @@
-"""Dask as an executor. Jobs carry all that they need, so workers share no disk."""
+"""Runs jobs on a Dask cluster, either one started on this machine or the user's own.
+
+Each job carries all the data that it needs, so the workers need not share a disk.
+"""
 
 import logging
 import os
@@ -7,7 +10,7 @@ import sys
 import tempfile
 from collections.abc import Iterator
 from concurrent.futures import CancelledError, Executor
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from typing import Any
 
 import dask
@@ -16,16 +19,23 @@ import psutil
 from distributed import Client, LocalCluster
 
 from skipstop.common.errors import InputError, quoted
+from skipstop.common.processes import signals_postponed
 from skipstop.common.version import VERSION
 from skipstop.workers.fingerprint import fingerprint
 
 _log = logging.getLogger("skipstop")
 
-_CONNECT_S = 10
-_START_S = 300
+# How long to wait for a remote scheduler to answer.
+_CONNECT_TIMEOUT_S = 10
+# How long to wait for a local worker to start, which is slow on a busy machine.
+_START_TIMEOUT_S = 300
 # Left alone, Dask's HTTP ports would listen on every interface.
-_HOST, _HTTP = "127.0.0.1", "127.0.0.1:0"
-_SCHEDULER = {"distributed.scheduler.http.routes": [], "distributed.admin.tick.interval": "1s"}
+_HOST, _HTTP_ADDRESS = "127.0.0.1", "127.0.0.1:0"
+# The local scheduler serves no web pages, and checks on itself rarely, to leave the cores free.
+_SCHEDULER_CONFIG = {
+    "distributed.scheduler.http.routes": [],
+    "distributed.admin.tick.interval": "1s",
+}
 _WORKERS_ENVIRONMENT = {
     # Dask would have glibc hand freed memory back at once, and every decision fault it in again.
     "MALLOC_TRIM_THRESHOLD_": str(2**28),
@@ -39,38 +49,44 @@ _WORKERS_ENVIRONMENT = {
 
 @contextmanager
 def local(count: int) -> Iterator[Executor]:
-    with (
-        _no_tracebacks(),
-        dask.config.set(_SCHEDULER),
-        LocalCluster(
-            n_workers=0,
-            host=_HOST,
-            dashboard_address=_HTTP,
-            scheduler_kwargs={"dashboard": False},
-            silence_logs=logging.CRITICAL,
-        ) as cluster,
-        _workers(cluster.scheduler_address, count),
-        Client(cluster.scheduler_address, set_as_default=False) as client,
-    ):
-        client.wait_for_workers(1, timeout=_START_S)
+    """Start a cluster of `count` worker processes on this machine, and yield its executor."""
+    with _no_tracebacks(), dask.config.set(_SCHEDULER_CONFIG), ExitStack() as running:
+        # Dask logs tracebacks, and leaves threads behind, if it is interrupted while it starts.
+        with signals_postponed():
+            cluster = running.enter_context(
+                LocalCluster(
+                    n_workers=0,
+                    host=_HOST,
+                    dashboard_address=_HTTP_ADDRESS,
+                    scheduler_kwargs={"dashboard": False},
+                    silence_logs=logging.CRITICAL,
+                )
+            )
+            running.enter_context(_local_workers(cluster.scheduler_address, count))
+            client = running.enter_context(Client(cluster.scheduler_address, set_as_default=False))
+        client.wait_for_workers(1, timeout=_START_TIMEOUT_S)
         yield client.get_executor(pure=False)
 
 
 @contextmanager
-def _workers(address: str, count: int) -> Iterator[None]:
-    """Dask's own way to start them would run the user's script again, and let them hear Ctrl-C."""
+def _local_workers(address: str, count: int) -> Iterator[None]:
+    """Run `count` workers for the scheduler at `address`, and kill them on the way out.
+
+    Dask's own way to start them would run the user's script again, and let them hear Ctrl-C.
+    """
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
         flags = {
             "--nworkers": str(count),
             "--nthreads": "1",
             "--host": _HOST,
-            "--dashboard-address": _HTTP,
+            "--dashboard-address": _HTTP_ADDRESS,
             "--memory-limit": "0",
-            "--death-timeout": str(_START_S),
+            "--death-timeout": str(_START_TIMEOUT_S),
             "--local-directory": scratch,
         }
-        top = psutil.Popen(
-            [sys.executable, "-P", "-m", "dask", "worker", address, "--no-dashboard"]
+        supervisor = psutil.Popen(
+            [sys.executable, "-P", "-m", "skipstop.workers.dask_worker", str(os.getpid())]
+            + [address, "--no-dashboard"]
             + [word for pair in flags.items() for word in pair],
             env=os.environ | _WORKERS_ENVIRONMENT,
             stdout=subprocess.DEVNULL,
@@ -80,17 +96,18 @@ def _workers(address: str, count: int) -> Iterator[None]:
         try:
             yield
         finally:
-            for process in [top, *top.children(recursive=True)]:
+            for process in [supervisor, *supervisor.children(recursive=True)]:
                 with suppress(psutil.Error):
                     process.kill()
-            top.wait()
+            supervisor.wait()
 
 
 @contextmanager
 def remote(address: str) -> Iterator[Executor]:
+    """Connect to the scheduler at `address`, check its workers, and yield its executor."""
     place = f"--scheduler {quoted(address)}"
     try:
-        client = Client(address, timeout=_CONNECT_S, set_as_default=False)
+        client = Client(address, timeout=_CONNECT_TIMEOUT_S, set_as_default=False)
     except (OSError, ValueError):
         raise InputError(
             f"{place}: no Dask scheduler answers there. Give its address, such as "
@@ -111,7 +128,7 @@ def remote(address: str) -> Iterator[Executor]:
 
 @contextmanager
 def _no_tracebacks() -> Iterator[None]:
-    """Dask logs one when a client closes while it is still looking for a lost scheduler."""
+    """Hide the traceback that Dask logs if a client closes while it seeks a lost scheduler."""
 
     def is_shown(record: logging.LogRecord) -> bool:
         return not record.exc_info or bool(os.environ.get("SKIPSTOP_DEBUG"))
@@ -125,12 +142,15 @@ def _no_tracebacks() -> Iterator[None]:
 
 
 def _check_workers(client: Any, place: str) -> None:
-    def theirs() -> str:  # sent whole, so that it runs where skipstop is missing
+    """Refuse a cluster on which any worker runs other code than this process does."""
+
+    # A nested function is sent with its code, so it can be called where skipstop is missing.
+    def worker_fingerprint() -> str:
         from skipstop.workers.fingerprint import fingerprint
 
         return fingerprint()
 
-    for worker, found in client.run(theirs, on_error="return").items():
+    for worker, found in client.run(worker_fingerprint, on_error="return").items():
         if found != fingerprint():
             raise InputError(
                 f"{place}: the worker {worker} lacks this skipstop or this numpy, so its figures "

@@ -14,12 +14,12 @@ def command(
     json: options.Json = False,
 ) -> None:
     """Show what a line holds, and whether the method suits it."""
+    check_outputs([html], [line, settings])
     from skipstop.model.schedule.line import Line
     from skipstop.model.schedule.service_day import service_day
     from skipstop.report.check import Check
     from skipstop.settings import read_settings
 
-    check_outputs([html], [line, settings])
     loaded_line = read_settings(settings).applied_to(Line.read(line))
     check = Check(service_day(loaded_line, None if date is None else parse_date(date, "--date")))
     facts = check.to_dict()

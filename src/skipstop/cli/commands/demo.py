@@ -6,8 +6,8 @@ from pathlib import Path
 
 from skipstop.cli import options
 from skipstop.cli.commands.import_ import note_lines, summary
-from skipstop.cli.output import progress, show, warn
-from skipstop.common.files import PathLike, make_folder, write_files
+from skipstop.cli.output import check_outputs, progress, show, warn
+from skipstop.common.files import PathLike, check_writable_folder, make_folder, write_files
 
 ROUTE, DATE, START, END = "7", "2026-03-03", "07:00", "08:30"
 # Few days are simulated, so that a first look is quick.
@@ -16,6 +16,7 @@ RUNS = 12
 
 def command(output: options.Folder = "skipstop-demo", json: options.Json = False) -> None:
     """Import, plan and simulate a made-up line, and write its pages."""
+    check_writable_folder(output)
     from skipstop.api import import_line, plan, simulate
     from skipstop.report import plan_text, verdicts
     from skipstop.report.plan_page import plan_page
@@ -24,6 +25,7 @@ def command(output: options.Folder = "skipstop-demo", json: options.Json = False
     folder = copy_inputs(output)
     feed, counts, departures = folder / "gtfs", folder / "counts.csv", folder / "departures.csv"
     line_file, page, report = folder / "line.json", folder / "plan.html", folder / "report.html"
+    check_outputs([line_file, page, report], [])
     window = f"--from {START} --to {END}"
     commands = (
         _command_line(

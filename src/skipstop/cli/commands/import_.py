@@ -40,9 +40,9 @@ def command(
     json: options.Json = False,
 ) -> None:
     """Make a line file from a GTFS feed and passenger counts."""
+    check_outputs([output], [feed, ridership, events, settings])
     from skipstop.api import import_line
 
-    check_outputs([output], [feed, ridership, events, settings])
     with progress("Importing"):
         line = import_line(
             feed,

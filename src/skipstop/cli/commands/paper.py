@@ -5,9 +5,9 @@ from typing import Annotated
 from typer import Option
 
 from skipstop.cli import options
-from skipstop.cli.output import command_line, progress, show, warn
+from skipstop.cli.output import check_outputs, command_line, progress, show, warn
 from skipstop.common.errors import InputError
-from skipstop.common.files import make_folder, write_files
+from skipstop.common.files import check_writable_folder, make_folder, write_files
 
 
 def command(
@@ -27,6 +27,7 @@ def command(
     """Redo the experiments of Gkiotsalitis (2020), and write a report."""
     if any((line, start, end, departures, date, settings)) and not (line and start and end):
         raise InputError("For your own line, give --line, --from and --to together.")
+    check_writable_folder(output)
     import skipstop.api as api
     from skipstop.common.arguments import check_seed
     from skipstop.settings import read_settings
@@ -44,6 +45,8 @@ def command(
             day, api.parse_window(start, end), departures_s, seed
         )
     folder, findings = make_folder(output), []
+    page = folder / "index.html"
+    check_outputs([page], [line, departures, settings])
     with progress("Redoing the paper") as advance:
         for finding in pending_findings:
             findings.append(finding)
@@ -55,5 +58,4 @@ def command(
         for finding in findings
     ]
     lines = [f"{finding.title}: {finding.verdict}" for finding in findings]
-    page = folder / "index.html"
     show(json, {"items": items, "page": str(page)}, [*lines, f"Open {page} in a browser."])

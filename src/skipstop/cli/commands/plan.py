@@ -44,12 +44,12 @@ def command(
     json: options.Json = False,
 ) -> None:
     """Say what each bus should skip, and what that saves."""
+    check_outputs([html, csv], [line, departures, settings])
     from skipstop.api import plan
     from skipstop.control.planning.lateness import split_late
 
     if csv is not None and csv.lower().endswith((".xlsx", ".xls")):
         raise InputError(f"{csv}: --csv writes CSV, which Excel opens. End the name in .csv.")
-    check_outputs([html, csv], [line, departures, settings])
     with progress("Planning") as advance:
         result = plan(
             line,

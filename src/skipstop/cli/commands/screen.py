@@ -9,6 +9,7 @@ from typer import Option
 from skipstop.cli import options
 from skipstop.cli.output import check_outputs, progress, show, tell, warn
 from skipstop.common.errors import InputError, quoted
+from skipstop.common.files import check_writable_folder
 
 
 def command(
@@ -45,6 +46,7 @@ def command(
     json: options.Json = False,
 ) -> None:
     """Rank every line of a network by what skipping adds to holding."""
+    check_writable_folder(output)
     from skipstop.api import PERIODS, screen
     from skipstop.report import ranking
 
@@ -52,7 +54,7 @@ def command(
         raise InputError("--from and --to go together. Give both, or use --period.")
     periods = [*map(_split_period, period or ()), *([(start, end)] if start and end else [])]
     if Path(output).is_dir():
-        outputs = (str(Path(output) / name) for name in ranking.FILES)
+        outputs = (Path(output) / name for name in ranking.FILES)
         check_outputs(outputs, [ridership, events, settings])
     try:
         with progress("Screening lines and periods") as advance:

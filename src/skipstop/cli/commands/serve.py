@@ -2,7 +2,6 @@
 
 import os
 import secrets
-import sys
 from importlib.resources import files
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -87,7 +86,6 @@ def command(
         console = url + ("" if access.is_private else f"#token={access.token}")
         facts = {"url": url, "console": console, "lines": list(service.workflows)}
         show(json, facts, [f"The console is at {console}", "Ctrl-C stops it."])
-        sys.stdout.flush()
         serve(service, access, listener, jobs)
 
 

@@ -40,10 +40,10 @@ def command(
     json: options.Json = False,
 ) -> None:
     """Find out whether skipping pays, on noisy days with single riders."""
+    check_outputs([html], [line, settings])
     from skipstop.api import POLICIES, simulate
     from skipstop.report.verdicts import lines
 
-    check_outputs([html], [line, settings])
     with progress("Simulating days") as advance:
         result = simulate(
             line,
