@@ -1,4 +1,4 @@
-"""The table of policies."""
+"""The built-in policies, by the names that commands and settings use for them."""
 
 from skipstop.common.arguments import check_seed
 from skipstop.common.errors import InputError, quoted, suggestion
@@ -14,12 +14,21 @@ from skipstop.solvers.result import Method
 
 
 def all_stop(line: Line, state: State) -> Advice:
+    """Advise nothing. This is the policy that savings are measured against."""
     return Advice(reason="Every bus serves every stop.")
 
 
 def policy_named(
     name: str, lookahead: Lookahead, method: str | Method = "search", seed: int = 0
 ) -> Policy:
+    """Return the built-in policy of this name.
+
+    Args:
+        name: a policy's name, such as "skip" or "hold".
+        lookahead: how many trips each decision takes in.
+        method: the name of the method that solves each horizon, or a function that does.
+        seed: the seed of that method's random choices.
+    """
     check_method(method)
     check_seed(seed)
     skip = SkipPolicy(lookahead, method, seed)

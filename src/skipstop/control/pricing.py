@@ -31,7 +31,7 @@ class PricedAdvice(NamedTuple):
 def price_advice(line: Line, state: State, advice: Advice) -> PricedAdvice:
     """Work out what this advice would do for the state's trip, and which rules it would break."""
     context, trip_id = DecisionContext(line, state, Lookahead(trips=1)), state.trip_id
-    rollout = context.pricing()
+    rollout = context.pricing_rollout()
     advised = rollout.run({trip_id: advice.skips}, {trip_id: advice.hold_s})
     effect = rollout.effect(trip_id, rollout.run({}), advised)
     late_s = advised.arrival_s[0] - context.day.expected_s[context.day.index[trip_id]]
@@ -45,10 +45,10 @@ def _violations(context: DecisionContext, advice: Advice) -> tuple[Violation, ..
 
     A horizon knows only that a stop must be served, so the causes of that are looked for first.
     """
-    if reason := context.why_all_stop(context.turn):
+    if reason := context.why_all_stop(context.rank):
         return (Violation(Rule.ALL_STOP_TRIP, 0, detail=reason),)
     protected, trip_id = context.day.protected, context.state.trip_id
-    next_bus_skips = context.skips_of(context.behind)
+    next_bus_skips = context.skips_of(context.rank_behind)
     for stop in advice.skips:
         if stop in protected:
             return (Violation(Rule.PROTECTED_STOP, 0, stop, detail=protected[stop]),)
@@ -56,5 +56,5 @@ def _violations(context: DecisionContext, advice: Advice) -> tuple[Violation, ..
             return (Violation(Rule.PROMISED_STOP, 0, stop),)
         if stop in next_bus_skips or (next_bus_skips and context.rules.mode == "skip"):
             return (Violation(Rule.NEXT_BUS_SKIPS, 0, stop),)
-    horizon = context.held(np.array([advice.hold_s])).horizon()
+    horizon = context.with_holds(np.array([advice.hold_s])).horizon()
     return evaluate(horizon, context.plan_of({trip_id: advice.skips}))._violations

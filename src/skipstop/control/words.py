@@ -1,4 +1,4 @@
-"""Advice as a dispatcher would say it."""
+"""Puts advice into the words that a dispatcher would use, for reports and the live console."""
 
 from collections.abc import Sequence
 
@@ -9,9 +9,14 @@ from skipstop.control.state import Skips
 from skipstop.model.horizon.violations import Rule, Violation, describe
 from skipstop.model.schedule.service_day import ServiceDay
 
+# A smaller gain would be printed as 0 s.
+_MIN_GAIN_S = 0.5
+# A bus that is closer to its timetable than this is said to be on time.
+_ON_TIME_S = 30
+
 
 def instruction(day: ServiceDay, advice: Advice) -> str:
-    """What to tell the driver."""
+    """Return what to tell the driver."""
     hold = f"Hold for {duration(advice.hold_s)}. " if advice.hold_s else ""
     if not advice.skips:
         return hold + "Skip nothing."
@@ -26,7 +31,7 @@ def instruction(day: ServiceDay, advice: Advice) -> str:
 
 
 def stretches(names: Sequence[str], skips: Skips) -> str:
-    """Such as "Oak St through Mill Rd, and Park Ave"."""
+    """Name the skipped stops run by run, as in "Oak St through Mill Rd, and Park Ave"."""
     parts = [
         names[first] if first == last else f"{names[first]} through {names[last]}"
         for first, last in runs_of(skips)
@@ -35,22 +40,30 @@ def stretches(names: Sequence[str], skips: Skips) -> str:
 
 
 def runs_of(skips: Skips) -> list[tuple[int, int]]:
-    """The first and last position of each unbroken run."""
+    """Return the first and last position of each unbroken run of skips."""
     firsts = [s for s in sorted(skips) if s - 1 not in skips]
     return list(zip(firsts, (s for s in sorted(skips) if s + 1 not in skips), strict=True))
 
 
 def gain(advice: Advice) -> str:
+    """Say how much time the advice gains the bus."""
     effect = advice.effect
-    if advice.hold_s and effect.gain_s < 0.5:
+    if advice.hold_s and effect.gain_s < _MIN_GAIN_S:
         return "Evens the gaps."
-    if effect.gain_s < 0.5:
+    if effect.gain_s < _MIN_GAIN_S:
         return "Evens the gaps, and ends its trip no sooner."
     return f"Gains {duration(effect.gain_s)}."
 
 
 def who_pays(day: ServiceDay, advice: Advice, leaving_s: float) -> str:
-    """A next bus that was due before this one leaves is said to be late."""
+    """Say who waits longer because of the advice, and how many riders gain.
+
+    Args:
+        day: the line on the day of the advice.
+        advice: the advice, with its effect.
+        leaving_s: when the bus leaves, in seconds on the service day. A next bus that was due
+            before then is called late.
+    """
     effect = advice.effect
     passed = round(effect.riders_passed)
     if not advice.skips:
@@ -83,17 +96,20 @@ def broken_rule(day: ServiceDay, violation: Violation) -> str:
 
 
 def saving(dollars: float) -> str:
+    """Say what one trip's advice saves. It may be negative when trips are planned as a block."""
     if dollars < 0:
         return "It pays only together with the advice for the next trips."
     return f"Saves {money(dollars)}."
 
 
 def money(dollars: float) -> str:
+    """Write an amount in dollars, with cents only when it is under $10."""
     digits = 0 if abs(dollars) >= 9.995 else 2
     return f"{'−' if round(dollars, digits) < 0 else ''}${abs(dollars):,.{digits}f}"
 
 
 def lateness(late_s: float) -> str:
-    if abs(late_s) < 30:
+    """Write lateness in whole minutes, as in "6 min late" or "on time"."""
+    if abs(late_s) < _ON_TIME_S:
         return "on time"
     return f"{max(round(abs(late_s) / 60), 1)} min {'late' if late_s > 0 else 'early'}"

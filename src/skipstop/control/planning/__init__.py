@@ -1,1 +1,1 @@
-"""Private."""
+"""Private. The work behind `plan`: advice for a window of the day, priced and explained."""

@@ -1,4 +1,4 @@
-"""Departures from what a dispatcher types: `07:42=6`, or a trip_id and its minutes."""
+"""Reads the lateness that a dispatcher types, such as `--late 07:42=6`, into departures."""
 
 from collections.abc import Iterable
 from numbers import Real
@@ -10,10 +10,11 @@ from skipstop.common.errors import InputError, listed, nearest, quoted
 from skipstop.model.limits import MOST_LATE_S
 from skipstop.model.schedule.service_day import ServiceDay
 
-MOST_MINUTES = MOST_LATE_S // 60
+MAX_LATE_MIN = MOST_LATE_S // 60
 
 
 def split_late(text: str) -> tuple[str, float]:
+    """Split `07:42=6` into the trip's time or trip_id, and its minutes of lateness."""
     which, _, amount = text.rpartition("=")
     try:
         if which.strip():
@@ -27,21 +28,29 @@ def split_late(text: str) -> tuple[str, float]:
 
 
 def late_departures(day: ServiceDay, late: Iterable[tuple[str, float]]) -> dict[str, float]:
+    """Return each late trip's departure by trip_id, in seconds on the service day.
+
+    Args:
+        day: the line on one date.
+        late: pairs of a trip, named by trip_id or by scheduled time, and its minutes of lateness.
+            Negative minutes are early.
+    """
     departures: dict[str, float] = {}
     for which, minutes in late:
-        n = _trip_named(day, which)
-        if not (isinstance(minutes, Real) and abs(minutes) <= MOST_MINUTES):
+        trip = _trip_named(day, which)
+        if not (isinstance(minutes, Real) and abs(minutes) <= MAX_LATE_MIN):
             raise InputError(
                 f"--late {quoted(which)}: {quoted(minutes)} minutes is not allowed. Give up to "
-                f"{MOST_MINUTES}, with a minus sign for a bus that leaves early."
+                f"{MAX_LATE_MIN}, with a minus sign for a bus that leaves early."
             )
-        if day.keys[n] in departures:
+        if day.keys[trip] in departures:
             raise InputError(f"--late {quoted(which)}: this trip is given twice. Keep one.")
-        departures[day.keys[n]] = float(day.departure_s[n] + 60 * minutes)
+        departures[day.keys[trip]] = float(day.departure_s[trip] + 60 * minutes)
     return departures
 
 
 def _trip_named(day: ServiceDay, which: str) -> int:
+    """Return the timetable index of the trip that has this trip_id or scheduled time."""
     if which in day.index:
         return day.index[which]
     place, time_s = f"--late {quoted(which)}", seconds_of(which)
@@ -55,7 +64,7 @@ def _trip_named(day: ServiceDay, which: str) -> int:
     if len(found) == 1:
         return int(found[0])
     if len(found):
-        trips = listed(f"{day.keys[n]} at {hms(day.departure_s[n])}" for n in found)
+        trips = listed(f"{day.keys[trip]} at {hms(day.departure_s[trip])}" for trip in found)
         raise InputError(f"{place}: several trips leave then ({trips}). Name one by its trip_id.")
     near_s = sorted(day.departure_s[np.argsort(abs(day.departure_s - time_s))[:2]])
     raise InputError(

@@ -1,4 +1,4 @@
-"""The result of `plan`."""
+"""The result of `plan`: the advice for each trip of a window, and its form as JSON."""
 
 from dataclasses import dataclass, field
 from typing import Any
@@ -13,10 +13,13 @@ from skipstop.model.schedule.service_day import ServiceDay
 
 @dataclass(frozen=True)
 class TripAdvice:
+    """One trip of a window, with its departure and its advice."""
+
     trip_id: str
     scheduled_s: float
+    """The timetable's departure, in seconds on the service day."""
     departure_s: float
-    """Actual or forecast, before any hold."""
+    """The actual or forecast departure before any hold, in seconds on the service day."""
     advice: Advice
 
 
@@ -26,15 +29,23 @@ class StopReason:
 
     trip_id: str
     position: int
+    """The stop's place on the main pattern, counted from 0."""
     gain_s: float
+    """How many seconds less the bus spends at this stop."""
     riders_passed: float
+    """How many more riders are left to wait for the next bus."""
     riders_aboard: float
+    """The load on leaving the stop."""
     saving: float
+    """Dollars of valued time that would be lost if this one stop were served."""
 
 
 @dataclass(frozen=True)
 class RuleCost:
+    """How much more a window would save if one rule were lifted."""
+
     rule: str
+    """The rule's key in the settings, or "all of them"."""
     cost: float
     """Dollars. It is negative where the advice happens to do better under the rule."""
 
@@ -45,18 +56,22 @@ class WindowPlan:
 
     trips: tuple[TripAdvice, ...]
     cost: float
+    """Dollars of valued time under the advice, for these trips and the few that follow them."""
     all_stop_cost: float
+    """The same with no advice."""
     warnings: tuple[str, ...]
     _window_s: tuple[float, float] = field(repr=False)
     _rollout: Rollout = field(repr=False)
     _advised: Evaluation = field(repr=False)
     _all_stop: Evaluation = field(repr=False)
     stop_reasons: tuple[StopReason, ...] = ()
+    """Empty unless the plan was explained."""
     rule_costs: tuple[RuleCost, ...] | None = None
     """None unless the plan was explained."""
 
     @property
     def saving_percent(self) -> float:
+        """The saving as a percentage of the all-stop cost."""
         return 100 * (1 - self.cost / self.all_stop_cost) if self.all_stop_cost else 0.0
 
     @property
@@ -68,7 +83,7 @@ class WindowPlan:
         return self._rollout.dispatch_order.day
 
     def to_dict(self) -> dict[str, Any]:
-        """What `skipstop plan --json` prints."""
+        """Return what `skipstop plan --json` prints."""
         line, parts = self._day.line, ("waiting_cost", "riding_cost", "vehicle_cost")
         explanation = {
             "stop_reasons": [vars(reason) for reason in self.stop_reasons],

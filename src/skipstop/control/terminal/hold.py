@@ -1,4 +1,4 @@
-"""The `hold` and `hold-and-skip` policies."""
+"""The `hold` and `hold-and-skip` policies, which may keep a bus waiting at its first stop."""
 
 from dataclasses import dataclass, field, replace
 
@@ -20,48 +20,64 @@ _SECOND_EFFORT = 0.01
 
 @dataclass(frozen=True)
 class HoldPolicy:
-    """Evens the headways as the model sees them down the line, not only at the terminal."""
+    """Holds a bus to even the headways all along the line, and not only at the terminal.
+
+    Args:
+        lookahead: how many trips each decision takes in.
+    """
 
     lookahead: Lookahead = field(default_factory=Lookahead)
 
     def __call__(self, line: Line, state: State) -> Advice:
         context = DecisionContext(line, state, self.lookahead)
-        if reason := context.why_no_advice(context.turn):
+        if reason := context.why_no_advice(context.rank):
             return Advice(reason=reason)
         horizon = context.horizon()
-        hold_s = _holds_s(context, horizon, horizon.all_stop_plan())[0]
+        hold_s = _choose_holds_s(context, horizon, horizon.all_stop_plan())[0]
         return _with_hold(context, Advice(reason="No hold would even the gaps."), float(hold_s))
 
 
 @dataclass(frozen=True)
 class HoldAndSkipPolicy:
-    """Chooses the holds for the skips and the skips for the holds, by the one cost."""
+    """Chooses holds and skips together, by the same cost.
+
+    It finds the best holds with no skips, then the skips for those holds, then the holds for those
+    skips. If the holds have changed, it looks at the skips once more.
+
+    Args:
+        skip: the policy that chooses the skips. Its `block` setting is ignored.
+    """
 
     skip: SkipPolicy = field(default_factory=SkipPolicy)
 
     def __call__(self, line: Line, state: State) -> Advice:
         skip = replace(self.skip, lookahead=self.skip.lookahead.model_copy(update={"block": False}))
         context = DecisionContext(line, state, skip.lookahead)
-        if reason := context.why_no_advice(context.turn):
+        if reason := context.why_no_advice(context.rank):
             return Advice(reason=reason)
         horizon = context.horizon()
-        holds_s = alone_s = _holds_s(context, horizon, horizon.all_stop_plan())
-        advice = skip.advise(context.held(holds_s), state.pencilled)
-        rows = {state.trip_id: advice.skips, **advice.later}
-        if any(rows.values()):
-            holds_s = _holds_s(context, horizon, context.plan_of(rows))
-        if (holds_s != alone_s).any():
-            advice = replace(skip, effort=_SECOND_EFFORT).advise(context.held(holds_s), rows)
+        holds_s = all_stop_holds_s = _choose_holds_s(context, horizon, horizon.all_stop_plan())
+        advice = skip.advise(context.with_holds(holds_s), state.pencilled)
+        planned_skips = {state.trip_id: advice.skips, **advice.later}
+        if any(planned_skips.values()):
+            holds_s = _choose_holds_s(context, horizon, context.plan_of(planned_skips))
+        if (holds_s != all_stop_holds_s).any():
+            advice = replace(skip, effort=_SECOND_EFFORT).advise(
+                context.with_holds(holds_s), planned_skips
+            )
         return _with_hold(context, advice, float(holds_s[0]))
 
 
-def _holds_s(context: DecisionContext, horizon: Horizon, plan: Plan) -> Floats:
-    return best_holds_s(horizon, plan, context.most_holds_s(), context.rules.least_saving)
+def _choose_holds_s(context: DecisionContext, horizon: Horizon, plan: Plan) -> Floats:
+    return best_holds_s(horizon, plan, context.max_holds_s(), context.rules.least_saving)
 
 
 def _with_hold(context: DecisionContext, advice: Advice, hold_s: float) -> Advice:
+    """Add a hold to the advice, and price the two together."""
     if not hold_s:
         return advice
-    key, pricing = context.state.trip_id, context.pricing()
-    effect = pricing.effect(key, pricing.run({}), pricing.run({key: advice.skips}, {key: hold_s}))
+    trip_id, rollout = context.state.trip_id, context.pricing_rollout()
+    effect = rollout.effect(
+        trip_id, rollout.run({}), rollout.run({trip_id: advice.skips}, {trip_id: hold_s})
+    )
     return replace(advice, hold_s=hold_s, reason=why_hold(context), effect=effect)

@@ -1,4 +1,4 @@
-"""The `[horizon]` section of the settings."""
+"""The `[horizon]` section of the settings, which says how many trips a decision takes in."""
 
 from typing import Annotated
 

@@ -1,4 +1,4 @@
-"""Program (Q) for the trips of a closed horizon."""
+"""Restates a closed horizon as the paper's program (Q), so that the two can be compared."""
 
 from dataclasses import replace
 
@@ -8,10 +8,16 @@ from skipstop.model.horizon.horizon import Horizon
 
 
 def paper_form(closed: Horizon, lead_headway_s: float) -> Horizon:
-    """The decided trips, behind the leader as a frozen trip 1, so that (17) counts them all.
+    """Return a horizon of the paper model with the same decided trips.
 
-    (Q) knows no short turns, request stops, drop-off-only or limits on riders' waits. The leader
-    is given the riders of `lead_headway_s`, its own gap.
+    Equation (17) leaves out the first trip's costs, so the leader is put in front as a frozen trip
+    1. Program (Q) knows no short turns, request stops, drop-off-only or limits on riders' waits,
+    and those are dropped.
+
+    Args:
+        closed: a horizon of the closed model.
+        lead_headway_s: the gap ahead of the leader, in seconds, which sets how many riders it
+            meets.
     """
     assert closed.leader_arrival_s is not None
     trips, stops = closed._row_trips, len(closed.stops)

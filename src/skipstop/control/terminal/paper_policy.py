@@ -1,4 +1,4 @@
-"""The `paper` and `myopic` policies: program (Q), rolled."""
+"""The `paper` and `myopic` policies, which solve the paper's program (Q) at each departure."""
 
 from dataclasses import dataclass
 
@@ -12,12 +12,20 @@ from skipstop.solvers.methods import solve
 from skipstop.solvers.result import Method
 
 # On the paper model, `search`'s budget is sized for small lines, not for thousands of calls.
-_EFFORT = 0.05
+_SEARCH_EFFORT = 0.05
 
 
 @dataclass(frozen=True)
 class PaperPolicy:
-    """It keeps the line's rules on which stops may be skipped, and knows none of the others."""
+    """Advises the first row of the cheapest plan by program (Q).
+
+    It keeps the line's rules on which stops may be skipped, and knows none of the others.
+
+    Args:
+        trips: how many trips are decided together. `myopic` decides one.
+        method: the name of the method that solves each horizon, or a function that does.
+        seed: the seed of that method's random choices.
+    """
 
     trips: int
     method: str | Method = "search"
@@ -25,16 +33,16 @@ class PaperPolicy:
 
     def __call__(self, line: Line, state: State) -> Advice:
         context = DecisionContext(line, state, Lookahead(trips=self.trips, followers=0))
-        if reason := context.why_all_stop(context.turn):
+        if reason := context.why_all_stop(context.rank):
             return Advice(reason=reason)
-        dispatch_order, ahead = context.dispatch_order, context.ahead
-        lead_s = context.day.headway_s(0)
+        dispatch_order, ahead = context.dispatch_order, context.rank_ahead
+        lead_headway_s = context.day.headway_s(0)
         if ahead is not None:
-            lead_s = max(
+            lead_headway_s = max(
                 dispatch_order.arrivals_s(ahead)[0] - dispatch_order.leader_s(ahead)[0], 0.0
             )
-        horizon = paper_form(context.horizon(), lead_s)
-        effort = _EFFORT if self.method == "search" else 1.0
+        horizon = paper_form(context.horizon(), lead_headway_s)
+        effort = _SEARCH_EFFORT if self.method == "search" else 1.0
         result = solve(horizon, self.method, seed=self.seed, effort=effort)
         if not result.feasible:
             return Advice(reason="Program (Q) has no feasible plan.")

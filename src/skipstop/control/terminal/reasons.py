@@ -1,4 +1,7 @@
-"""Why a bus should skip stops, or why not, in a sentence."""
+"""Writes the sentence that tells a dispatcher why a bus should skip or hold, or why not.
+
+These sentences explain a decision that has been made. They play no part in making it.
+"""
 
 from collections.abc import Mapping
 
@@ -9,14 +12,18 @@ from skipstop.model.horizon.horizon import Horizon
 from skipstop.model.horizon.rules import constraints_of
 
 # A bus is not worth speeding up when the gap before it is no more than this times the gap behind.
-_EVEN = 1.2
+_UNEVEN_RATIO = 1.2
+# How many departures, this one included, are searched for a long gap that explains a skip.
+_DEPARTURES_SEARCHED = 5
 
 
 def why_skip(context: DecisionContext) -> str:
-    ahead_s, behind_s = gaps_s(context)
-    if ahead_s <= _EVEN * behind_s:
-        later_s = context.dispatch_order.leaving_s[context.dispatch_order.order[context.turn :][:5]]
-        if max(later_s[2:] - later_s[1:-1], default=0.0) > _EVEN * behind_s:
+    """Say why the bus should skip, from the gaps around it."""
+    ahead_s, behind_s = _gaps_s(context)
+    if ahead_s <= _UNEVEN_RATIO * behind_s:
+        coming = context.dispatch_order.order[context.rank :][:_DEPARTURES_SEARCHED]
+        later_s = context.dispatch_order.leaving_s[coming]
+        if max(later_s[2:] - later_s[1:-1], default=0.0) > _UNEVEN_RATIO * behind_s:
             return (
                 "A later bus leaves a long gap, and the riders passed keep the next one from "
                 "running ahead of it."
@@ -28,15 +35,23 @@ def why_skip(context: DecisionContext) -> str:
 
 
 def why_hold(context: DecisionContext) -> str:
-    ahead_s, behind_s = gaps_s(context)
+    """Say why the bus should hold, from the gaps around it."""
+    ahead_s, behind_s = _gaps_s(context)
     return (
         f"It is ready {minutes(ahead_s)} after the bus ahead and {minutes(behind_s)} before the "
         "next."
     )
 
 
-def why_not(context: DecisionContext, horizon: Horizon, later: Mapping[str, Skips]) -> str:
-    ahead_s, behind_s = gaps_s(context)
+def why_not_skip(context: DecisionContext, horizon: Horizon, later: Mapping[str, Skips]) -> str:
+    """Give the most telling reason why the bus skips nothing.
+
+    Args:
+        context: the decision.
+        horizon: the horizon that was solved for it.
+        later: the skips that are planned for the trips behind, by trip_id.
+    """
+    ahead_s, behind_s = _gaps_s(context)
     within_s = horizon.next_bus_within_s
     if len(horizon.stops) == 2:
         return "The line has no stop between its ends."
@@ -48,19 +63,21 @@ def why_not(context: DecisionContext, horizon: Horizon, later: Mapping[str, Skip
         )
     if not constraints_of(horizon).may_skip[0].any():
         return "The rules leave no stop that it may skip."
-    if ahead_s <= _EVEN * behind_s:
+    if ahead_s <= _UNEVEN_RATIO * behind_s:
         return "The gap ahead of it is no larger than the gap behind, or hardly so."
-    if context.behind is not None and later.get(context.dispatch_order.keys[context.behind]):
-        due_s = context.day.departure_s[context.dispatch_order.order[context.behind]]
+    if context.rank_behind is not None and later.get(
+        context.dispatch_order.keys[context.rank_behind]
+    ):
+        due_s = context.day.departure_s[context.dispatch_order.order[context.rank_behind]]
         return f"The {hm(due_s)} is better placed to skip."
     return "No skip within the rules saves more than it costs the riders who are passed."
 
 
-def gaps_s(context: DecisionContext) -> tuple[float, float]:
-    """At the first stop, the gap to the bus ahead and to the next of the whole line."""
-    dispatch_order, turn = context.dispatch_order, context.turn
-    leaving_s = dispatch_order.arrivals_s(turn)[0]
+def _gaps_s(context: DecisionContext) -> tuple[float, float]:
+    """Return the gaps at the first stop: to the bus ahead, and to the next of the full line."""
+    dispatch_order, rank = context.dispatch_order, context.rank
+    leaving_s = dispatch_order.arrivals_s(rank)[0]
     next_s = dispatch_order.closing_s(
-        len(dispatch_order.order) if context.behind is None else context.behind
+        len(dispatch_order.order) if context.rank_behind is None else context.rank_behind
     )[0]
     return max(leaving_s - context.leader_s[0], 0.0), next_s - leaving_s

@@ -1,7 +1,8 @@
-"""Pricing advice in one long pass of the closed model.
+"""Runs a stretch of the day's trips through the closed model, to price advice and find queues.
 
 A horizon overstates its own saving, because its closing bus never slows for a gap. So advice is
-priced with six more all-stop trips behind it, and each trip meets the riders of its own headway.
+priced in a longer run, called a rollout, with more all-stop trips behind it. There each trip meets
+the demand of its own scheduled headway.
 """
 
 from collections.abc import Mapping
@@ -15,102 +16,125 @@ from skipstop.control.terminal.dispatch_order import DispatchOrder
 from skipstop.model.horizon.evaluation import Evaluation
 from skipstop.model.horizon.packing import aligned_zeros, pack_with
 
+# How many all-stop trips are run behind advice when it is priced, so that the delay which it passes
+# on to them is counted.
 PRICING_FOLLOWERS = 6
 # How many departed trips are run again to estimate the queues. Older ones leave no trace.
 REPLAYED_TRIPS = 24
+# A rider counts as helped only by arriving this much sooner, so that rounding helps nobody.
+_MIN_HELP_S = 1
 
 
 class Rollout:
-    """A stretch of the day's departures, ready to be run under any skips."""
+    """Some consecutive trips, ready to be run under any skips and holds."""
 
     def __init__(
         self,
         dispatch_order: DispatchOrder,
-        turns: range,
+        ranks: range,
         leader_s: Floats | None = None,
         left_behind: Floats | None = None,
     ) -> None:
-        self.dispatch_order, self.turns = dispatch_order, turns
-        self.keys = dispatch_order.keys[turns.start : turns.stop]
-        self.horizon = dispatch_order.horizon(turns, leader_s, left_behind=left_behind)
+        """Prepare the trips.
+
+        Args:
+            dispatch_order: the day's trips in the order in which they leave.
+            ranks: the trips to run, as places in that order.
+            leader_s: when the bus ahead calls at each stop, in seconds on the service day. None
+                estimates it from the timetable and that bus's lateness.
+            left_behind: the riders whom that bus leaves, by origin and destination. None is nobody.
+        """
+        self.dispatch_order, self.ranks = dispatch_order, ranks
+        self.keys = dispatch_order.keys[ranks.start : ranks.stop]
+        self.horizon = dispatch_order.horizon(ranks, leader_s, left_behind=left_behind)
+        # The closing bus needs a table of demand too. After the day's last trip, that one repeats.
         last = len(dispatch_order.order) - 1
         trips = [
-            dispatch_order.order[min(turn, last)] for turn in range(turns.start, turns.stop + 1)
+            dispatch_order.order[min(rank, last)] for rank in range(ranks.start, ranks.stop + 1)
         ]
         self._problem = pack_with(
-            self.horizon, [dispatch_order.day.demand_per_hour(n) for n in trips]
+            self.horizon, [dispatch_order.day.demand_per_hour(trip) for trip in trips]
         )
 
     @classmethod
-    def pricing(
+    def with_followers(
         cls,
         dispatch_order: DispatchOrder,
-        turns: range,
+        ranks: range,
         leader_s: Floats | None = None,
         left_behind: Floats | None = None,
     ) -> "Rollout":
-        """The pass that prices advice for these turns."""
-        end = min(turns.stop + PRICING_FOLLOWERS, len(dispatch_order.order))
-        return cls(dispatch_order, range(turns.start, end), leader_s, left_behind)
+        """Return a rollout of these trips and of the followers that pricing their advice needs."""
+        end = min(ranks.stop + PRICING_FOLLOWERS, len(dispatch_order.order))
+        return cls(dispatch_order, range(ranks.start, end), leader_s, left_behind)
 
-    def pin(self, arrivals: Mapping[str, Mapping[int, float]]) -> None:
-        """Make buses arrive when they were seen to."""
-        for known_s, key in zip(self._problem.known_s, self.keys, strict=True):
-            for position, seen_s in arrivals.get(key, {}).items():
+    def fix_arrivals(self, arrivals: Mapping[str, Mapping[int, float]]) -> None:
+        """Make buses arrive when they were seen to. `arrivals` is as in `State.arrivals`."""
+        for known_s, trip_id in zip(self._problem.known_s, self.keys, strict=True):
+            for position, seen_s in arrivals.get(trip_id, {}).items():
                 if 0 < position < len(known_s):
                     known_s[position] = seen_s
 
     def run(
         self, skips: Mapping[str, Skips], holds_s: Mapping[str, float] | None = None
     ) -> Evaluation:
+        """Run the trips, and return their cost, times and loads.
+
+        Args:
+            skips: the positions that each trip skips, by trip_id. Other trips serve every stop.
+            holds_s: the seconds that each trip waits at its first stop, by trip_id. They count as
+                vehicle time.
+        """
         served = aligned_zeros(len(self.keys), self._problem.rates.shape[2])
         served[:, : self.dispatch_order.day.stops] = self.horizon._calls
-        for row, key in zip(served, self.keys, strict=True):
-            row[list(skips.get(key, ()))] = 0
-        held_s = np.array([(holds_s or {}).get(key, 0.0) for key in self.keys])
+        for row, trip_id in zip(served, self.keys, strict=True):
+            row[list(skips.get(trip_id, ()))] = 0
+        held_s = np.array([(holds_s or {}).get(trip_id, 0.0) for trip_id in self.keys])
         problem = self._problem._replace(known_s=self._problem.known_s + held_s[:, None])
         run = Evaluation(self.horizon, problem, served)
-        standing = problem.vehicle_per_s * float(held_s.sum())
-        run.cost, run.vehicle_cost = run.cost + standing, run.vehicle_cost + standing
+        holding_cost = problem.vehicle_per_s * float(held_s.sum())
+        run.cost, run.vehicle_cost = run.cost + holding_cost, run.vehicle_cost + holding_cost
         return run
 
-    def effect(self, key: str, without: Evaluation, with_it: Evaluation) -> Effect:
-        """What a trip's advice does, from runs that differ only in that."""
-        i = self.keys.index(key)
-        behind = self.dispatch_order.whole_turn(self.turns.start + i, 1)
-        next_s = self.dispatch_order.closing_s(self.turns.stop)
-        if behind is not None and behind < self.turns.stop:
-            next_s = with_it.arrival_s[behind - self.turns.start]
-        passed = np.maximum(with_it.left_behind[i] - without.left_behind[i], 0.0)
-        waits_s = np.maximum(next_s - with_it.arrival_s[i], 0.0)
-        sooner_s = without.arrival_s[i] - with_it.arrival_s[i]
+    def effect(self, trip_id: str, without: Evaluation, with_it: Evaluation) -> Effect:
+        """Return what a trip's advice does, from two runs that differ only in that advice."""
+        row = self.keys.index(trip_id)
+        behind = self.dispatch_order.next_full_trip(self.ranks.start + row)
+        next_s = self.dispatch_order.closing_s(self.ranks.stop)
+        if behind is not None and behind < self.ranks.stop:
+            next_s = with_it.arrival_s[behind - self.ranks.start]
+        passed = np.maximum(with_it.left_behind[row] - without.left_behind[row], 0.0)
+        waits_s = np.maximum(next_s - with_it.arrival_s[row], 0.0)
+        sooner_s = without.arrival_s[row] - with_it.arrival_s[row]
         return Effect(
             saving=without.cost - with_it.cost,
             gain_s=float(sooner_s[-1]),
             riders_passed=float(passed.sum()),
             added_wait_s=float(passed @ waits_s / passed.sum()) if passed.any() else 0.0,
-            riders_helped=float(with_it.alightings[i, sooner_s >= 1].sum()),
+            riders_helped=float(with_it.alightings[row, sooner_s >= _MIN_HELP_S].sum()),
             next_trip_id=None if behind is None else self.dispatch_order.keys[behind],
         )
 
 
-def inherited(
-    dispatch_order: DispatchOrder, turn: int, state: State
+def estimate_leader(
+    dispatch_order: DispatchOrder, rank: int, state: State
 ) -> tuple[Floats, Floats | None]:
-    """When the bus before this turn calls at each stop, and whom it leaves there.
+    """Estimate when the bus ahead of a trip calls at each stop, and whom it leaves there.
 
-    The trips that the state knows of are run again, as they were told and as they were seen.
+    Nobody sees the queues, so the earlier trips that the state knows of are run again, as they were
+    told and as they were seen. The riders left are by origin and destination, or None if the state
+    knows of no earlier trip.
     """
-    recent = range(max(turn - REPLAYED_TRIPS, 0), turn)
-    known = (
-        t
-        for t in recent
-        if dispatch_order.keys[t] in state.skips or dispatch_order.keys[t] in state.arrivals
+    trip_ids, recent = dispatch_order.keys, range(max(rank - REPLAYED_TRIPS, 0), rank)
+    known_ranks = (
+        earlier
+        for earlier in recent
+        if trip_ids[earlier] in state.skips or trip_ids[earlier] in state.arrivals
     )
-    first = next(known, None)
+    first = next(known_ranks, None)
     if first is None:
-        return dispatch_order.leader_s(turn), None
-    replay = Rollout(dispatch_order, range(first, turn))
-    replay.pin(state.arrivals)
-    run, last = replay.run(state.skips), turn - first - 1
+        return dispatch_order.leader_s(rank), None
+    replay = Rollout(dispatch_order, range(first, rank))
+    replay.fix_arrivals(state.arrivals)
+    run, last = replay.run(state.skips), rank - first - 1
     return run._last_call_s(last).copy(), run._left_by_destination(last)

@@ -1,4 +1,4 @@
-"""Horizons that may come true, sampled from what the control room knows of its own errors."""
+"""Samples the ways in which a horizon may turn out, given the errors of its forecasts."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -10,19 +10,31 @@ from skipstop.model.horizon.horizon import Horizon
 from skipstop.model.parameters import USUAL_LINK_CV
 
 
-def sampled(context: DecisionContext, horizon: Horizon, count: int, seed: int) -> Iterator[Horizon]:
-    """In mirrored pairs, so that their mean is the forecast however few they are."""
+def sample_horizons(
+    context: DecisionContext, horizon: Horizon, count: int, seed: int
+) -> Iterator[Horizon]:
+    """Yield copies of a horizon with random departures and running times.
+
+    They come in mirrored pairs, so that their mean is the forecast however few they are.
+
+    Args:
+        context: the decision, whose state gives the error of each forecast.
+        horizon: the horizon at the forecast times.
+        count: how many to yield. An odd number is rounded up.
+        seed: the seed of the random draws.
+    """
     assert horizon.leader_arrival_s is not None
-    chance, state, observed = np.random.default_rng(seed), context.state, context.day.line.observed
-    keys = context.dispatch_order.keys[context.turns.start : context.turns.stop]
-    sd_s = np.array([0.0, *(state.departure_sd_s.get(key, 0.0) for key in keys[1:])])
+    rng, state, observed = np.random.default_rng(seed), context.state, context.day.line.observed
+    keys = context.dispatch_order.keys[context.ranks.start : context.ranks.stop]
+    sd_s = np.array([0.0, *(state.departure_sd_s.get(trip_id, 0.0) for trip_id in keys[1:])])
     link_sd_s = USUAL_LINK_CV * horizon.running_s
     if observed:
         link_sd_s = np.broadcast_to(observed.link_sd_s, link_sd_s.shape)
-    is_unseen = horizon.leader_arrival_s[1:] > horizon.dispatch_s[0]
+    # The leader's times are uncertain only at the stops that it has yet to reach.
+    is_still_ahead = horizon.leader_arrival_s[1:] > horizon.dispatch_s[0]
     for _ in range((count + 1) // 2):
-        late_s, slow_s = chance.normal(0, sd_s), chance.normal(0, link_sd_s)
-        drift_s = np.append(0, (chance.normal(0, link_sd_s[0]) * is_unseen).cumsum())
+        late_s, slow_s = rng.normal(0, sd_s), rng.normal(0, link_sd_s)
+        drift_s = np.append(0, (rng.normal(0, link_sd_s[0]) * is_still_ahead).cumsum())
         for sign in (1, -1):
             leaving_s = np.maximum(horizon.dispatch_s + sign * late_s, horizon.dispatch_s[0])
             yield replace(

@@ -8,9 +8,9 @@ from skipstop.control.advice import Advice
 from skipstop.control.state import Skips, State
 from skipstop.control.terminal.decision_context import DecisionContext
 from skipstop.control.terminal.lookahead import Lookahead
-from skipstop.control.terminal.reasons import why_not, why_skip
+from skipstop.control.terminal.reasons import why_not_skip, why_skip
 from skipstop.control.terminal.rollout import Rollout
-from skipstop.control.terminal.sampled_horizons import sampled
+from skipstop.control.terminal.sampled_horizons import sample_horizons
 from skipstop.model.horizon.evaluation import Evaluation
 from skipstop.model.horizon.horizon import Horizon
 from skipstop.model.schedule.line import Line
@@ -18,19 +18,30 @@ from skipstop.solvers.local_search.averaging import best_on_average
 from skipstop.solvers.methods import solve
 from skipstop.solvers.result import Method
 
-# With no least saving set, a gain below this is still only rounding.
-_LEAST_DOLLARS = 0.005
+# Even with no least saving set, a gain of less than half a cent is only rounding.
+_MIN_SAVING = 0.005
 
 # A trip that already has advice is decided again at every change of the feed. Those searches go on
 # from the last plan, so they need less effort than the first.
 _REPEAT_EFFORT = 0.1
 
-_Rows = dict[str, Skips]
+# When a plan breaks a limit on harm, the next try may skip only this share of its stops.
+_TIGHTENED_SHARE = 0.75
+
+_SkipsByTrip = dict[str, Skips]
 
 
 @dataclass(frozen=True)
 class SkipPolicy:
-    """It keeps nothing between calls: all that it knows is in the state."""
+    """Advises which stops a bus should skip. It keeps nothing between calls.
+
+    Args:
+        lookahead: how many trips each decision takes in.
+        method: the name of the method that solves each horizon, or a function that does.
+        seed: the seed of that method's random choices.
+        effort: how much work the method does, as a multiple of its usual amount. A trip that
+            already has advice, in `state.proposed`, is searched more lightly.
+    """
 
     lookahead: Lookahead = field(default_factory=Lookahead)
     method: str | Method = "search"
@@ -40,11 +51,17 @@ class SkipPolicy:
     def __call__(self, line: Line, state: State) -> Advice:
         context = DecisionContext(line, state, self.lookahead)
         if self.lookahead.block and state.trip_id in state.pencilled:
-            return self._carry_on(context)
+            return self._continue_block(context)
         return self.advise(context, state.pencilled)
 
     def advise(self, context: DecisionContext, pencilled: Mapping[str, Skips]) -> Advice:
-        if reason := context.why_all_stop(context.turn):
+        """Solve the decision's horizon, and check and price the result in a longer rollout.
+
+        Args:
+            context: the decision, with any holds already applied.
+            pencilled: the skips that the search starts from, by trip_id.
+        """
+        if reason := context.why_all_stop(context.rank):
             return Advice(reason=reason)
         horizon = context.horizon()
         if not horizon.demand_per_hour.any():
@@ -52,81 +69,93 @@ class SkipPolicy:
         rows = self._solve(context, horizon, pencilled)
         carried_out = len(rows) if self.lookahead.block else 1
         while any(list(rows.values())[:carried_out]):
-            pricing = context.pricing(carried_out)
-            advised = pricing.run(dict(islice(rows.items(), carried_out)))
+            rollout = context.pricing_rollout(carried_out)
+            advised = rollout.run(dict(islice(rows.items(), carried_out)))
             if advised.feasible:
-                return self._weigh(context, horizon, rows, pricing, advised)
+                return self._advise_if_worthwhile(context, horizon, rows, rollout, advised)
             horizon = _tightened(horizon, list(rows.values()), carried_out)
             rows = self._solve(context, horizon, rows)
         del rows[context.state.trip_id]
-        return Advice(reason=why_not(context, horizon, rows), later=rows)
+        return Advice(reason=why_not_skip(context, horizon, rows), later=rows)
 
     def _solve(
         self, context: DecisionContext, horizon: Horizon, pencilled: Mapping[str, Skips]
-    ) -> _Rows:
+    ) -> _SkipsByTrip:
+        """Return the best skips that the method finds for each decided trip, in order."""
         start = context.plan_of(pencilled) if any(pencilled.values()) else None
         effort = self.effort if context.state.proposed is None else min(self.effort, _REPEAT_EFFORT)
         result = solve(horizon, self.method, seed=self.seed, effort=effort, start=start)
         plan = result.plan if result.feasible else horizon.all_stop_plan()
         if self.lookahead.scenarios and plan.skipped(0):
-            samples = sampled(context, horizon, self.lookahead.scenarios, self.seed)
+            samples = sample_horizons(context, horizon, self.lookahead.scenarios, self.seed)
             plan = best_on_average(horizon, samples, plan)
         return {
-            context.dispatch_order.keys[turn]: plan.skipped(r)
-            for r, turn in enumerate(context.decided)
+            context.dispatch_order.keys[rank]: plan.skipped(row)
+            for row, rank in enumerate(context.decided_ranks)
         }
 
-    def _weigh(
+    def _advise_if_worthwhile(
         self,
         context: DecisionContext,
         horizon: Horizon,
-        rows: _Rows,
-        pricing: Rollout,
+        rows: _SkipsByTrip,
+        rollout: Rollout,
         advised: Evaluation,
     ) -> Advice:
-        """Drop what would be carried out if it saves too little in the longer pass."""
-        key, block = context.state.trip_id, self.lookahead.block
-        later = {other: skips for other, skips in rows.items() if other != key}
-        without = pricing.run({})
+        """Turn the plan into advice, unless it saves less in the rollout than the rules ask."""
+        trip_id, block = context.state.trip_id, self.lookahead.block
+        later = {other: skips for other, skips in rows.items() if other != trip_id}
+        without = rollout.run({})
         saving, rules = without.cost - advised.cost, context.rules
-        trip_cost = without.cost / (len(pricing.keys) + 1)
+        trip_cost = without.cost / (len(rollout.keys) + 1)
         least = max(
             rules.least_saving or 0.0, (rules.least_saving_percent or 0.0) / 100 * trip_cost
         )
-        if saving < max(least, _LEAST_DOLLARS):
+        if saving < max(least, _MIN_SAVING):
             reason = "No skip pays once the trips behind are counted."
-            if saving >= _LEAST_DOLLARS:
+            if saving >= _MIN_SAVING:
                 reason = (
                     f"The best skip saves ${saving:.2f}, under the least saving of ${least:.2f}."
                 )
             return Advice(reason=reason, later=dict.fromkeys(later, ()) if block else later)
-        if not rows[key]:
-            return Advice(reason=why_not(context, horizon, later), later=later)
-        effect = pricing.effect(key, without, pricing.run({key: rows[key]}) if block else advised)
-        return Advice(skips=rows[key], reason=why_skip(context), effect=effect, later=later)
+        if not rows[trip_id]:
+            return Advice(reason=why_not_skip(context, horizon, later), later=later)
+        effect = rollout.effect(
+            trip_id, without, rollout.run({trip_id: rows[trip_id]}) if block else advised
+        )
+        return Advice(skips=rows[trip_id], reason=why_skip(context), effect=effect, later=later)
 
-    def _carry_on(self, context: DecisionContext) -> Advice:
+    def _continue_block(self, context: DecisionContext) -> Advice:
+        """Carry out the skips that an earlier decision planned for this trip, without solving."""
         later = dict(context.state.pencilled)
-        key, pricing = context.state.trip_id, context.pricing()
-        skips = later.pop(key)
+        trip_id, rollout = context.state.trip_id, context.pricing_rollout()
+        skips = later.pop(trip_id)
         if not skips:
-            reason = context.why_all_stop(context.turn) or "The plan for its block has no skip."
+            reason = context.why_all_stop(context.rank) or "The plan for its block has no skip."
             return Advice(reason=reason, later=later)
-        effect = pricing.effect(key, pricing.run({}), pricing.run({key: skips}))
+        effect = rollout.effect(trip_id, rollout.run({}), rollout.run({trip_id: skips}))
         return Advice(skips=skips, reason=why_skip(context), effect=effect, later=later)
 
 
 def _tightened(horizon: Horizon, rows: list[Skips], carried_out: int) -> Horizon:
-    """A horizon to try when its plan breaks a limit on harm in the longer pass.
+    """Return a stricter horizon, to try when a plan breaks a limit on harm in the rollout.
 
-    The plan may count on the next trip's skips, though that trip is decided afresh. Or the
-    horizon's one table of rates may understate this trip's riders.
+    That has two causes. The plan may count on the next trip's skips, though that trip is decided
+    afresh. Or the horizon's one table of rates may understate this trip's riders.
     """
     if carried_out == 1 and any(rows[1:2]):
         return replace(horizon, all_stop_trips=(*horizon.all_stop_trips, 1))
-    return replace(horizon, max_skips=max(map(len, rows[:carried_out])) * 3 // 4)
+    return replace(horizon, max_skips=int(max(map(len, rows[:carried_out])) * _TIGHTENED_SHARE))
 
 
 def decide(line: Line, state: State) -> Advice:
-    """What the bus that is about to leave should skip, by the line's rules and the defaults."""
+    """Advise the bus that is about to leave which stops to skip.
+
+    This is the `skip` policy with its default settings. It keeps nothing between calls.
+
+    Args:
+        line: the line, whose rules the advice keeps.
+        state: what the control room knows now, and which trip the advice is for. Its times are
+            seconds on the service day.
+    """
     return SkipPolicy()(line, state)

@@ -1,4 +1,8 @@
-"""The closed model: one trip at a time, then the closing bus. docs/model.md has the equations."""
+"""Runs the closed model: one trip at a time, stop by stop, and then the closing bus.
+
+As in docs/model.md, n is a trip, s a stop and y a destination, all counted from 0.
+`state_kernel.Trajectories` explains pages and the kept plan.
+"""
 
 import math
 
@@ -25,7 +29,11 @@ def waiting_s(left_behind: float, arrivals_per_s: float, headway_s: float) -> fl
 
 @formula
 def chance_of_stopping(problem: Problem, served: bool, riders: float) -> float:
-    """p: a bus that may pass stops only if somebody, of a Poisson number, gets on or off."""
+    """Return the chance that a bus stops.
+
+    A bus that is free to drive past stops only if somebody gets on or off. Their number is Poisson,
+    with a mean of `riders`.
+    """
     if served and not problem.request_stops:
         return 1.0
     return 1.0 - math.exp(-riders)
@@ -33,7 +41,7 @@ def chance_of_stopping(problem: Problem, served: bool, riders: float) -> float:
 
 @formula
 def harm(problem: Problem, passed_s: float, arrival_s: float, turned_away: float) -> float:
-    """How far the next bus fails riders who were passed: minutes too late, and places too few."""
+    """Return how far the next bus fails passed riders, as minutes too late plus places too few."""
     if passed_s == math.inf:
         return 0.0
     too_late = excess(arrival_s - passed_s - problem.max_added_wait_s) / 60
@@ -52,7 +60,8 @@ def run_closed_trip(
 ) -> None:
     """Run trip n from stop `start`, behind the bus on page `ahead`, and write it on `page`.
 
-    What the trip did before `start` is read from its kept page.
+    What the trip did before `start` is read from its kept page. A trip `filters_destinations` when
+    some riders cannot board because it will not call at their stop.
     """
     # With these known not to be negative, no index is tested for counting from the end.
     n, start, ahead, page = max(n, 0), max(start, 0), max(ahead, 0), max(page, 0)
@@ -91,15 +100,15 @@ def run_closed_trip(
 
         is_served = served[n, s] > 0
         if is_served and not filters_destinations and queue <= room:
-            boardings = able = queue
+            boardings = may_board = queue
             _board_all(problem, trajectories, table, s, headway, ahead)
             trajectories.left_total[page, s] = 0.0
         else:
-            able = queue if is_served else 0.0
+            may_board = queue if is_served else 0.0
             if is_served and filters_destinations:
-                able = _bound_for_served(problem, trajectories, served, n, s, headway, ahead)
-            boardings = min(able, room)
-            share = room / able if able > room else served[n, s]
+                may_board = _bound_for_served(problem, trajectories, served, n, s, headway, ahead)
+            boardings = min(may_board, room)
+            share = room / may_board if may_board > room else served[n, s]
             trajectories.left_total[page, s] = _board_some(
                 problem,
                 trajectories,
@@ -117,8 +126,8 @@ def run_closed_trip(
             # Only a trip of the whole line is sure to take riders whom a skip has passed.
             passed_s = trajectories.passed_s[ahead, s]
             if not partial:
-                violation += harm(problem, passed_s, arrival, able - room)
-                passed_s = arrival if queue - able > TOLERANCE else math.inf
+                violation += harm(problem, passed_s, arrival, may_board - room)
+                passed_s = arrival if queue - may_board > TOLERANCE else math.inf
             trajectories.passed_s[page, s] = passed_s
 
         on_board += boardings - alightings
@@ -172,6 +181,7 @@ def _serves_all(served: Floats, n: int, stops: int) -> bool:
 def _board_all(
     problem: Problem, trajectories: Trajectories, table: int, s: int, headway_s: float, ahead: int
 ) -> None:
+    """Put everyone who waits at stop s aboard. This is the common case, and the quick one."""
     aboard, headway = trajectories.aboard, spread(headway_s)
     any_left = trajectories.left_total[ahead, s] > 0
     for y in destinations(s, len(aboard)):
@@ -191,7 +201,7 @@ def _bound_for_served(
     headway_s: float,
     ahead: int,
 ) -> float:
-    """q: the riders at s whose destination this trip serves."""
+    """Return how many riders at stop s are bound for a stop that trip n serves."""
     table, any_left = problem.table_of[n], trajectories.left_total[ahead, s] > 0
     rate, left = spread(0.0), spread(0.0)
     for y in destinations(s, len(trajectories.aboard)):
@@ -214,7 +224,7 @@ def _board_some(
     share: float,
     filters_destinations: bool,
 ) -> float:
-    """Board a share of those who may, and count everyone who is left behind."""
+    """Board a share of those who may board at stop s, and return how many riders are left."""
     table, any_left = problem.table_of[n], trajectories.left_total[ahead, s] > 0
     aboard, headway, left = trajectories.aboard, spread(headway_s), spread(0.0)
     for y in destinations(s, len(aboard)):

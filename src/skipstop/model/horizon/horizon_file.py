@@ -1,4 +1,7 @@
-"""The horizon file: its schema, its checks, and the way back from a horizon to JSON."""
+"""Reads and writes the horizon file, whose keys docs/horizon-file.md describes.
+
+The file names stops and counts trips from 1. A `Horizon` counts both from 0.
+"""
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
@@ -16,6 +19,7 @@ from skipstop.model.parameters import Doors, Mode, Values
 FORMAT = "skipstop-horizon/1"
 
 _Matrix = list[list[Amount]]
+# The tags choose a branch by the value's shape, so that a fault gives one message and not two.
 _OneOrList = Annotated[
     Annotated[Amount, Tag("<one>")] | Annotated[list[Amount], Tag("<list>")],
     Discriminator(lambda value: "<list>" if isinstance(value, list) else "<one>"),
@@ -28,6 +32,8 @@ _FromOne = Annotated[Count, Field(ge=1)]
 
 
 class _AllValues(Section):
+    """The values of time. A horizon file has no defaults for them, unlike the settings."""
+
     waiting: Amount
     riding: Amount
     vehicle: Amount
@@ -38,7 +44,9 @@ class _PartialTrip(Section):
     stops: list[str]
 
 
-class _File(Section):
+class _HorizonFile(Section):
+    """The keys of the file, with the checks that each can have by itself."""
+
     format: str = FORMAT
     model: Literal["closed", "paper"] = "closed"
     stops: list[str]
@@ -75,24 +83,24 @@ class _File(Section):
     partial_trips: list[_PartialTrip] | None = None
 
 
-_OWN_KEYS = {
+_KEYS_OF_MODEL = {
     "paper": ("waiting", "lead_headway_s", "first_waiting_trip", "frozen_first_trip"),
     "closed": (
         *("decided_trips", "leader_arrival_s", "left_behind", "closing_arrival_s"),
         *("request_stops", "mode", "partial_trips", "max_added_wait_s", "next_bus_has_room"),
     ),
 }
-_NEEDED = {
+_REQUIRED_KEYS = {
     "paper": ("waiting", "lead_headway_s"),
     "closed": ("leader_arrival_s", "closing_arrival_s"),
 }
 
 
 def to_fields(data: object, source: object) -> dict[str, Any]:
-    """Check a document, and give the fields of its horizon."""
+    """Check a parsed file, and return the fields of its `Horizon`. `source` names it in errors."""
     check_format(data, FORMAT, source, required=False)
     assert isinstance(data, Mapping)
-    file = parse(_File, {key: _plain(value) for key, value in data.items()}, source)
+    file = parse(_HorizonFile, {key: _plain(value) for key, value in data.items()}, source)
     check = _Checker(file, source)
     trips, stops = len(file.dispatch_s), len(file.stops)
     inner = range(1, stops - 1)
@@ -105,7 +113,7 @@ def to_fields(data: object, source: object) -> dict[str, Any]:
         "demand_per_hour": check.riders("demand_per_hour"),
         "capacity": check.vector("capacity", trips, "trip"),
         "value_per_hour": Values(**file.value_per_hour.model_dump()),
-        "candidates": tuple(s for s in candidates if s in inner),
+        "candidates": tuple(stop for stop in candidates if stop in inner),
         "previous_skips": check.positions("previous_skips"),
         **file.model_dump(include={"boarding_s", "alighting_s", "stop_loss_s", "doors"}),
         **file.model_dump(include={"max_skips", "one_run", "next_bus_within_s"}),
@@ -114,24 +122,27 @@ def to_fields(data: object, source: object) -> dict[str, Any]:
     }
     if max(file.all_stop_trips, default=0) > fields["decided_trips"]:
         raise check.fault("all_stop_trips", "a trip is not a decided one. Count them from 1.")
-    return fields | {"all_stop_trips": tuple(sorted({n - 1 for n in file.all_stop_trips}))}
+    return fields | {"all_stop_trips": tuple(sorted({trip - 1 for trip in file.all_stop_trips}))}
 
 
 def to_document(fields: Mapping[str, Any]) -> dict[str, Any]:
-    def names(positions: Sequence[int]) -> list[str]:
-        return [fields["stops"][s] for s in positions]
+    """Return a horizon's fields as the JSON values of its file, without the keys that are unset."""
 
-    foreign = _OWN_KEYS["closed" if fields["model"] == "paper" else "paper"]
-    document = {key: _plain(fields.get(key, FORMAT)) for key in _File.model_fields}
+    def names(positions: Sequence[int]) -> list[str]:
+        return [fields["stops"][stop] for stop in positions]
+
+    other_models_keys = _KEYS_OF_MODEL["closed" if fields["model"] == "paper" else "paper"]
+    document = {key: _plain(fields.get(key, FORMAT)) for key in _HorizonFile.model_fields}
     document |= {
         "value_per_hour": fields["value_per_hour"].model_dump(),
         "candidates": names(fields["candidates"]),
         "previous_skips": names(fields["previous_skips"]),
         "one_run": fields["one_run"] or None,
         "next_bus_has_room": fields["next_bus_has_room"] or None,
-        "all_stop_trips": [n + 1 for n in fields["all_stop_trips"]] or None,
+        "all_stop_trips": [trip + 1 for trip in fields["all_stop_trips"]] or None,
         "partial_trips": [
-            {"trip": n + 1, "stops": names(stops)} for n, stops in fields["partial_trips"].items()
+            {"trip": trip + 1, "stops": names(stops)}
+            for trip, stops in fields["partial_trips"].items()
         ]
         or None,
     }
@@ -139,16 +150,20 @@ def to_document(fields: Mapping[str, Any]) -> dict[str, Any]:
         values = document[key]
         if values is not None and all(value == values[0] for value in values):
             document[key] = values[0]
-    return {k: value for k, value in document.items() if value is not None and k not in foreign}
+    return {
+        key: value
+        for key, value in document.items()
+        if value is not None and key not in other_models_keys
+    }
 
 
 class _Checker:
-    """The checks that relate one key to another."""
+    """Checks that the keys of a file agree with each other, and turns them into arrays."""
 
-    def __init__(self, file: _File, source: object) -> None:
+    def __init__(self, file: _HorizonFile, source: object) -> None:
         self.file, self.source = file, source
         self.trips, self.stops = len(file.dispatch_s), len(file.stops)
-        self.position = {name: s for s, name in enumerate(file.stops)}
+        self.position = {name: stop for stop, name in enumerate(file.stops)}
         if self.stops < 2:
             raise self.fault("stops", "a line needs at least 2 stops. List them in order.")
         if self.trips < 1:
@@ -160,23 +175,27 @@ class _Checker:
         self._check_keys_of_model()
 
     def _check_keys_of_model(self) -> None:
+        """Refuse a key that only the other model reads, since it would be silently ignored."""
         model = self.file.model
         other = "closed" if model == "paper" else "paper"
-        for key in _OWN_KEYS[other]:
-            harmless = self.trips if key == "decided_trips" else _File.model_fields[key].default
+        for key in _KEYS_OF_MODEL[other]:
+            harmless = (
+                self.trips if key == "decided_trips" else _HorizonFile.model_fields[key].default
+            )
             if getattr(self.file, key) not in (None, harmless):
                 raise self.fault(
                     key,
                     f"this key is for the {other} model, and the horizon is {model}. "
                     f'Remove it, or set "model" to "{other}".',
                 )
-        for key in _NEEDED[model]:
+        for key in _REQUIRED_KEYS[model]:
             if getattr(self.file, key) is None:
                 raise InputError(
                     f'{self.source}: the key "{key}" is missing. The {model} model needs it.'
                 )
 
     def fault(self, key: str, problem: str, within: str = "") -> InputError:
+        """Return the error for a key. `within` names a place inside it, such as a row."""
         return InputError(f'{self.source}, "{key}"{within}: {problem}')
 
     def paper_fields(self) -> dict[str, Any]:
@@ -205,12 +224,12 @@ class _Checker:
                     f"{self.trips}, with at least 2 stops.",
                 )
             partial[entry.trip - 1] = stops
-        whole = self.trips - len(partial)
-        decided = self.file.decided_trips or max(whole, 1)
-        if decided > whole:
+        full_trips = self.trips - len(partial)
+        decided = self.file.decided_trips or max(full_trips, 1)
+        if decided > full_trips:
             raise self.fault(
                 "decided_trips",
-                f"{decided} is more than the {counted(whole, 'trip')} of the whole line in "
+                f"{decided} is more than the {counted(full_trips, 'trip')} of the whole line in "
                 '"dispatch_s". Lower it, or add trips.',
             )
         return {
@@ -224,6 +243,7 @@ class _Checker:
         }
 
     def vector(self, key: str, length: int, each: str) -> Floats:
+        """Return a key's numbers, one for `each` trip, stop or link. A single number repeats."""
         value = getattr(self.file, key)
         if not isinstance(value, list):
             return np.full(length, float(value))
@@ -237,11 +257,13 @@ class _Checker:
         return tuple(self.file.skip_budget)
 
     def running_times(self) -> Floats:
+        """Return the running times by trip and link. A single row applies to every trip."""
         if not _has_rows(self.file.running_s):
             return np.tile(self.vector("running_s", self.stops - 1, "link"), (self.trips, 1))
         return self._matrix("running_s", (self.trips, "trip"), (self.stops - 1, "link"))
 
     def riders(self, key: str) -> Floats:
+        """Return a key's table of riders by origin and destination, who must all travel forward."""
         matrix = self._matrix(key, (self.stops, "stop"), (self.stops, "stop"))
         for origin, destination in np.argwhere(np.tril(matrix))[:1]:
             raise self.fault(
@@ -253,6 +275,7 @@ class _Checker:
         return matrix
 
     def positions(self, key: str) -> tuple[int, ...]:
+        """Return the positions of the stops that a key names, in order."""
         return self._look_up(key, getattr(self.file, key) or ())
 
     def _look_up(self, key: str, names: Sequence[str]) -> tuple[int, ...]:
@@ -282,7 +305,7 @@ def _has_rows(value: object) -> bool:
 
 
 def _plain(value: Any, depth: int = 2) -> Any:
-    """Lists and Python numbers in place of tuples and numpy's."""
+    """Replace tuples and numpy's values by lists and Python numbers, down to `depth` levels."""
     if isinstance(value, np.ndarray | np.generic):
         return value.tolist()
     if depth and isinstance(value, list | tuple):

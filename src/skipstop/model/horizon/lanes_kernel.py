@@ -1,8 +1,11 @@
-"""Eight numbers at a time: of one stop's destinations, or of plans that are priced side by side.
+"""Vector (SIMD) arithmetic for the kernels, on eight numbers at a time.
+
+Each of the eight is called a **lane**. The lanes are eight destinations from one stop, or eight
+plans that are priced side by side. This module knows nothing else about buses.
 
 A stop has some 30 destinations on average. The compiler's own vectorising spends longer entering
 and leaving such a loop than in it, and sums in another order on another processor. So rows are
-padded with zeros to a multiple of eight, and these few operations work on eight entries at once.
+padded with zeros to a multiple of eight, and these few operations are added to numba.
 """
 
 import itertools
@@ -30,12 +33,13 @@ _VECTOR, _BITS = ir.VectorType(ir.DoubleType(), WIDTH), ir.VectorType(ir.IntType
 
 
 def padded(stops: int) -> int:
+    """Return the number of stops, rounded up to a multiple of eight."""
     return -(-stops // WIDTH) * WIDTH
 
 
 @formula
 def destinations(s: int, width: int) -> range:
-    """Where each group of eight starts, for the stops after s."""
+    """Return the index at which each group of eight starts, for the stops after stop s."""
     return range((s + 1) & -WIDTH, width, WIDTH)
 
 
@@ -54,6 +58,7 @@ class _LanesModel(models.PrimitiveModel):  # type: ignore[misc]
 
 
 def _address(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    """Emit a pointer to the eight entries that `load` and `store` work on."""
     array_type, index_type = signature.args[:2]
     index = [
         context.cast(builder, value, value_type, types.intp)
@@ -72,7 +77,7 @@ def _address(context: Any, builder: Any, signature: Any, args: Any) -> Any:
 
 
 def _load(typing: Any, array: Any, index: Any) -> Any:
-    """The eight entries of a contiguous array that start at an index, or make up its last axis."""
+    """Load the eight entries of a contiguous array that start at an index, or are its last axis."""
 
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return builder.load(_address(context, builder, signature, args), align=8)
@@ -81,7 +86,7 @@ def _load(typing: Any, array: Any, index: Any) -> Any:
 
 
 def _load_one(typing: Any, array: Any, index: Any) -> Any:
-    """One entry in every lane, without the test for a negative index that `array[index]` has."""
+    """Load one entry into every lane, without the test for a negative index of `array[index]`."""
 
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         first = _address(context, builder, signature, args)
@@ -108,6 +113,7 @@ def _operand(given: Any) -> Any:
 
 
 def _widened(builder: Any, value: Any) -> Any:
+    """Emit a value as a vector, by copying a plain float into every lane."""
     if value.type == _VECTOR:
         return value
     blank = ir.Constant(_VECTOR, ir.Undefined)
@@ -135,7 +141,10 @@ def _operation(function: Any, emit: Callable[..., Any], result: Any = _LANES) ->
 
 
 def _emits(result: Any = _LANES) -> Callable[[Callable[..., T]], Callable[..., T]]:
-    """The decorated function emits the instructions, and its name is what kernels call."""
+    """Make a decorator for a function that emits instructions, so that kernels can call it.
+
+    Kernels call it without its first argument, which is the compiler's instruction builder.
+    """
 
     def define(emit: Callable[..., T]) -> Callable[..., T]:
         _operation(emit, emit, result)
@@ -150,12 +159,13 @@ def _all(value: float) -> Any:
 
 @_emits()
 def spread(builder: Any, number: Any) -> Any:
-    """One number in every lane."""
+    """Copy one number into every lane."""
     return number
 
 
 @_emits(types.float64)
 def total(builder: Any, lanes: Any) -> float:
+    """Add up the lanes, in the same order on every processor."""
     parts = [builder.extract_element(lanes, ir.IntType(32)(i)) for i in range(WIDTH)]
     while (half := len(parts) // 2) > 0:
         parts = [builder.fadd(a, b) for a, b in zip(parts[:half], parts[half:], strict=True)]
@@ -170,6 +180,7 @@ def any_positive(builder: Any, lanes: Any) -> Any:
 
 @_emits()
 def where(builder: Any, flag: Any, then: Any, otherwise: Any) -> Any:
+    """Choose in each lane: `then` where the flag is positive, and `otherwise` elsewhere."""
     return builder.select(builder.fcmp_ordered(">", flag, _all(0.0)), then, otherwise)
 
 
@@ -185,13 +196,13 @@ def smaller(builder: Any, a: Any, b: Any) -> Any:
 
 @_emits()
 def plus_product(builder: Any, a: Any, b: Any, c: Any) -> Any:
-    """a + b·c, in one instruction where the processor has it."""
+    """Compute a + b·c, in one instruction where the processor has it."""
     return builder.fadd(a, builder.fmul(b, c, flags=["contract"]), flags=["contract"])
 
 
 @_emits()
 def _two_to_the(builder: Any, shifted: Any) -> Any:
-    """2ᵏ, for a whole k that adding `_SHIFT` has moved into a float's lowest bits."""
+    """Compute 2ᵏ, for a whole k that adding `_SHIFT` has moved into a float's lowest bits."""
     biased = builder.add(builder.bitcast(shifted, _BITS), _BITS([1023] * WIDTH))
     return builder.bitcast(builder.shl(biased, _BITS([52] * WIDTH)), _VECTOR)
 
@@ -205,14 +216,17 @@ _operation(
     lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), _all(1.0), _all(0.0)),
 )
 
+# Adding _SHIFT to a float rounds it to a whole number, which is left in its lowest bits.
 _SHIFT, _LN_2 = 1.5 * 2.0**52, math.log(2)
 _SERIES = tuple(1 / math.factorial(k) for k in range(12))
+# Past this, e⁻ˣ is too small to change any time, and the power of two stays in range.
+_MAX_EXPONENT = 40.0
 
 
 @formula
 def exp_minus(x: Lanes) -> Lanes:
-    """e⁻ˣ to 14 digits: a power of two, times the series of a rest that is under 0.35."""
-    x = smaller(x, 40.0)
+    """Return e⁻ˣ to 14 digits, as a power of two times the series of a remainder under 0.35."""
+    x = smaller(x, _MAX_EXPONENT)
     shifted = plus_product(_SHIFT, x, -1 / _LN_2)
     r = plus_product(0.0 - x, shifted - _SHIFT, -_LN_2)
     r2 = r * r
@@ -223,5 +237,6 @@ def exp_minus(x: Lanes) -> Lanes:
 
 @formula
 def _four_terms(k: int, r: Lanes, r2: Lanes) -> Lanes:
+    """Return four terms of the exponential series in r, from the kth, divided by rᵏ. r2 is r²."""
     low = plus_product(_SERIES[k], _SERIES[k + 1], r)
     return plus_product(low, plus_product(_SERIES[k + 2], _SERIES[k + 3], r), r2)

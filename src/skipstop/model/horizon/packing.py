@@ -1,4 +1,7 @@
-"""From a horizon to the arrays that the kernels work on."""
+"""Turns a horizon and a plan into the plain arrays that the compiled kernels work on.
+
+Kernels allocate nothing, so their working memory is made here too.
+"""
 
 import math
 from collections.abc import Sequence
@@ -13,14 +16,24 @@ from skipstop.model.horizon.lanes_kernel import WIDTH, padded
 from skipstop.model.horizon.plan import Plan
 from skipstop.model.horizon.state_kernel import Problem, Trajectories
 
+# Besides the trips, there are pages for the leader and the closing bus, and two for trial plans.
+_EXTRA_PAGES = 4
+
 
 @cached_per_horizon
 def pack(horizon: Horizon) -> Problem:
+    """Return the horizon as a `Problem`, in which every trip meets the horizon's own demand."""
     return pack_with(horizon, [horizon.demand_per_hour])
 
 
 def pack_with(horizon: Horizon, tables: Sequence[Floats]) -> Problem:
-    """`tables` gives each trip, and then the closing bus, its riders an hour. The last repeats."""
+    """Return the horizon as a `Problem`, with demand that may differ from trip to trip.
+
+    Args:
+        horizon: gives everything but the demand.
+        tables: riders an hour by origin and destination, for each trip and then for the closing
+            bus. If there are too few, the last one repeats.
+    """
     trips, stops = horizon._calls.shape
     rates = aligned_zeros(len(tables), stops, padded(stops))
     for rate, table in zip(rates, tables, strict=True):
@@ -44,10 +57,10 @@ def pack_with(horizon: Horizon, tables: Sequence[Floats]) -> Problem:
         guards_passed=horizon.next_bus_has_room or horizon.max_added_wait_s is not None,
         max_added_wait_s=math.inf if most_wait_s is None else float(most_wait_s),
         next_bus_has_room=bool(horizon.next_bus_has_room),
-        dispatch_s=_own(horizon.dispatch_s),
+        dispatch_s=_kernel_copy(horizon.dispatch_s),
         known_s=np.where(np.arange(stops) <= first[:, None], horizon.dispatch_s[:, None], np.nan),
-        running_s=_own(horizon.running_s),
-        capacity=_own(horizon.capacity),
+        running_s=_kernel_copy(horizon.running_s),
+        capacity=_kernel_copy(horizon.capacity),
         calls=calls,
         spans=np.column_stack(
             [first, stops - 1 - calls[:, ::-1].argmax(axis=1), calls.sum(axis=1)]
@@ -55,15 +68,15 @@ def pack_with(horizon: Horizon, tables: Sequence[Floats]) -> Problem:
         table_of=np.minimum(np.arange(trips + 1), len(tables) - 1),
         rates=rates,
         origin_rates=rates.sum(axis=2),
-        closing_s=_own(closing_s),
+        closing_s=_kernel_copy(closing_s),
         closing_ride_s=(rates[-1, :, :stops] * ride_s).sum(axis=1),
     )
 
 
 def new_trajectories(horizon: Horizon) -> Trajectories:
-    """A trajectories that is blank but for the leader's page."""
+    """Return the memory for pricing this horizon's plans, with only the leader's page filled in."""
     stops = len(horizon.stops)
-    pages, width = len(horizon.dispatch_s) + 4, padded(stops)
+    pages, width = len(horizon.dispatch_s) + _EXTRA_PAGES, padded(stops)
     arrival_s, reached_s, departure_s, headway_s, passed_s, load, left_total = np.zeros(
         (7, pages, stops)
     )
@@ -93,7 +106,7 @@ def new_trajectories(horizon: Horizon) -> Trajectories:
 
 
 def new_batch(served: Floats, stops: int) -> Batch:
-    """Eight copies of a plan that has a row for every trip."""
+    """Return a batch of eight copies of a plan. `served` is as `served_by_trip` returns it."""
     plans = _aligned(len(served), stops, WIDTH)
     plans[:] = served[:, :stops, None]
     by_stop = (
@@ -119,7 +132,11 @@ def new_batch(served: Floats, stops: int) -> Batch:
 
 
 def served_by_trip(horizon: Horizon, plan: Plan) -> Floats:
-    """A padded row for every trip: the plan's for a decided one, and its pattern for the others."""
+    """Return a plan as the kernels take it, or refuse one of the wrong shape.
+
+    The result has a row for every trip, padded with zeros to a multiple of eight. A decided trip
+    has the plan's row, and any other serves the stops of its pattern.
+    """
     trips, stops = horizon._calls.shape
     if plan.shape != (horizon.decided_trips, stops):
         raise InputError(
@@ -133,23 +150,25 @@ def served_by_trip(horizon: Horizon, plan: Plan) -> Floats:
 
 
 def plan_of(horizon: Horizon, served: Floats) -> Plan:
+    """Return the plan that the kernels' rows stand for. This undoes `served_by_trip`."""
     return Plan(served[horizon._row_trips, : len(horizon.stops)])
 
 
-def _own(values: Floats) -> Floats:
-    """A writable, contiguous copy: any other kind of array would be compiled for anew."""
+def _kernel_copy(values: Floats) -> Floats:
+    """Return a writable, contiguous copy. numba would compile anew for any other kind of array."""
     return np.array(values, dtype=np.float64, order="C")
 
 
 def aligned_zeros(*shape: int) -> Floats:
+    """Return zeros that start on a cache line, where kernels load eight numbers fastest."""
     zeros = _aligned(*shape)
     zeros.fill(0.0)
     return zeros
 
 
 def _aligned(*shape: int) -> Floats:
-    """Blank memory whose groups of eight each fill one cache line."""
+    """Return uninitialised memory in which each group of eight numbers fills one cache line."""
     size = math.prod(shape)
     spare = np.empty(size + WIDTH)
-    skip = -(spare.__array_interface__["data"][0] // 8) % WIDTH
-    return spare[skip : skip + size].reshape(shape)
+    offset = -(spare.__array_interface__["data"][0] // 8) % WIDTH
+    return spare[offset : offset + size].reshape(shape)

@@ -1,4 +1,8 @@
-"""Program (Q) of Gkiotsalitis (2020), one trip at a time. Equation numbers are the paper's."""
+"""Runs the paper model, program (Q) of Gkiotsalitis (2020), one trip at a time.
+
+Numbers in brackets are the paper's equations. As in docs/model.md, n is a trip, s a stop and y a
+destination, all counted from 0. `state_kernel.Trajectories` explains pages and the kept plan.
+"""
 
 from skipstop.common.arrays import Floats
 from skipstop.common.compiling import formula, step
@@ -16,7 +20,7 @@ from skipstop.model.horizon.state_kernel import (
 
 @formula
 def link_s(problem: Problem, served: Floats, n: int, s: int) -> float:
-    """From leaving the stop before s to arriving at s: equations (12) and (13)."""
+    """Return the seconds from leaving the stop before s to arriving at s: (12) and (13)."""
     stopping: float = (served[n, s - 1] + served[n, s]) / 2
     running_s: float = problem.running_s[n, s - 1]
     return running_s + problem.stop_loss_s * stopping
@@ -26,7 +30,10 @@ def link_s(problem: Problem, served: Floats, n: int, s: int) -> float:
 def paper_waiting_s(
     trajectories: Trajectories, ahead: int, s: int, boardings: float, headway_s: float
 ) -> float:
-    """The first sum of (17): half a headway for new riders, and more for those left behind."""
+    """Return the rider-seconds of waiting at stop s, which is the first sum of (17).
+
+    New riders wait half a headway. Those whom the bus ahead left have waited for that bus too.
+    """
     stranded: float = trajectories.left_total[ahead, s]
     dwell_ahead_s = trajectories.departure_s[ahead, s] - trajectories.arrival_s[ahead, s]
     stranded_s: float = trajectories.headway_s[ahead, s] / 2 + dwell_ahead_s + headway_s
@@ -68,9 +75,8 @@ def run_paper_trip(
             riding += on_board * leg_s
             vehicle += leg_s
         on_board += boardings - alightings  # (10)
-        violation += excess(on_board - problem.capacity[n]) + excess(
-            -headway
-        )  # (11), no overtaking
+        # (11) limits the load, and a negative headway would mean overtaking.
+        violation += excess(on_board - problem.capacity[n]) + excess(-headway)
 
         trajectories.arrival_s[page, s] = arrival
         trajectories.departure_s[page, s] = departure
@@ -94,7 +100,11 @@ def board(
     ahead: int,
     page: int,
 ) -> float:
-    """w, b, l, m and u: equations (1) to (7). The leader's page holds trip 1's riders."""
+    """Board the riders at stop s whose two stops trip n serves, and return how many they are.
+
+    This is w, b, l, m and u of equations (1) to (7). New riders have been arriving for
+    `gathering_s` seconds. The first trip's riders are all on the leader's page.
+    """
     aboard, table = trajectories.aboard, problem.table_of[n]
     boardings, left = spread(0.0), spread(0.0)
     for y in destinations(s, len(aboard)):

@@ -1,4 +1,4 @@
-"""A plan: which stops each decided trip serves."""
+"""The plan: which stops each decided trip serves, and the ways in which users may write that."""
 
 from collections.abc import Iterator, Sequence
 from typing import Any
@@ -10,10 +10,13 @@ from skipstop.common.errors import InputError, quoted
 
 
 class Plan:
-    """One row a decided trip and one column a stop, with 1 for served and 0 for skipped.
+    """A table of 1 for served and 0 for skipped, by decided trip and stop.
 
-    It is made from `"11111,10001"`, from `["11111", "10001"]` or from a matrix, and
-    `numpy.asarray(plan)` gives the matrix back.
+    It cannot be changed. `numpy.asarray(plan)` gives it as a matrix.
+
+    Args:
+        rows: text such as "11111,10001", a list such as ["11111", "10001"], a matrix of 0 and 1, or
+            another plan.
     """
 
     def __init__(self, rows: "PlanLike") -> None:
@@ -22,14 +25,20 @@ class Plan:
 
     @property
     def rows(self) -> list[str]:
+        """Each trip's row as text, such as "10001"."""
         return ["".join(map(str, row)) for row in self._served.tolist()]
 
     @property
     def shape(self) -> tuple[int, ...]:
+        """The number of decided trips, and the number of stops."""
         return self._served.shape
 
     def skipped(self, trip: int) -> tuple[int, ...]:
-        """The stops that a trip skips. Trips and stops count from 0."""
+        """Return the positions of the stops that a trip skips, counted from 0.
+
+        Args:
+            trip: the trip's row in the plan, counted from 0.
+        """
         return tuple(np.flatnonzero(self._served[trip] == 0).tolist())
 
     def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> NDArray[Any]:
@@ -61,6 +70,7 @@ PlanLike = Plan | str | Sequence[str] | ArrayLike
 
 
 def _matrix(rows: Any) -> NDArray[np.int64]:
+    """Read any of the forms that `Plan` takes, and refuse anything else."""
     if isinstance(rows, str):
         rows = rows.replace(",", " ").split()
     if isinstance(rows, list | tuple) and rows and all(isinstance(row, str) for row in rows):

@@ -1,4 +1,9 @@
-"""Pricing a plan under either model, from the first trip and stop that differ from the kept one."""
+"""Prices one plan under either cost model.
+
+A search tries many plans that differ little, so pricing can start at the first trip and stop where
+a plan differs from the kept one. `state_kernel.Trajectories` explains pages and the kept plan. Here
+n is a trip, counted from 0.
+"""
 
 from skipstop.common.arrays import Floats
 from skipstop.common.compiling import formula, kernel
@@ -17,6 +22,7 @@ def run_trip(
     ahead: int,
     page: int,
 ) -> None:
+    """Run trip n under the problem's own model. The arguments are those of `run_closed_trip`."""
     if problem.is_paper:
         run_paper_trip(problem, trajectories, served, n, start, ahead, page)
     else:
@@ -25,7 +31,7 @@ def run_trip(
 
 @formula
 def page_price(problem: Problem, trajectories: Trajectories, page: int) -> tuple[float, float]:
-    """One trip's cost and violation."""
+    """Return the cost in dollars, and the violation, of the bus on one page."""
     waiting, riding, vehicle, violation = totals_before(trajectories, page, len(problem.closing_s))
     return dollars(problem, waiting, riding, vehicle), violation
 
@@ -39,16 +45,22 @@ def price(
     from_stop: int,
     keep: bool,
 ) -> tuple[float, float]:
-    """The cost and violation of `served`, which has a padded row for every trip.
+    """Return a plan's cost in dollars, and how far it breaks the rules on times and loads.
 
-    Nothing before `from_trip` or `from_stop` may differ from the kept plan. With `keep` this plan
-    becomes the kept one; without, the kept pages are not touched.
+    Args:
+        problem: the horizon, from `packing.pack`.
+        trajectories: the run of the kept plan, or new ones if pricing starts at trip 0 and stop 0.
+        served: the plan, from `packing.served_by_trip`.
+        from_trip: the first trip that differs from the kept plan.
+        from_stop: the first stop at which anything differs from the kept plan.
+        keep: whether this plan becomes the kept one. If not, the kept pages are untouched.
     """
     trips = len(problem.dispatch_s)
     cost, violation, ahead = 0.0, 0.0, from_trip
     for n in range(trips if problem.is_paper else trips + 1):
         page = n + 1
         if n >= from_trip:
+            # A trial needs only the bus ahead, so it takes the two spare pages in turn.
             page = page if keep else trips + 2 + (n & 1)
             if n < trips:
                 run_trip(problem, trajectories, served, n, from_stop, ahead, page)

@@ -1,4 +1,4 @@
-"""The check of a plan against its horizon's rules, in words."""
+"""Turns a horizon's rules into constraints for the kernels, and finds those that a plan breaks."""
 
 import math
 from collections.abc import Iterator
@@ -17,6 +17,7 @@ from skipstop.model.horizon.violations import Rule, Violation
 
 @cached_per_horizon
 def constraints_of(horizon: Horizon) -> SkipConstraints:
+    """Return the rules on which stops may be skipped, as arrays for the kernels."""
     stops, frozen = len(horizon.stops), horizon.frozen_first_trip is not None
     may_skip = np.zeros((horizon.decided_trips, stops), dtype=np.bool_)
     may_skip[int(frozen) :, list(horizon.candidates)] = True
@@ -28,17 +29,18 @@ def constraints_of(horizon: Horizon) -> SkipConstraints:
         may_skip[gaps_behind_s(horizon) > horizon.next_bus_within_s + TOLERANCE] = False
     previous_skips = np.zeros(stops, dtype=np.bool_)
     previous_skips[list(horizon.previous_skips)] = True
-    already = np.asarray(horizon.all_stop_plan())[0] == 0 if frozen else previous_skips
+    # Riders may not be passed twice in a row, which limits the first trip that is free to choose.
+    skipped_ahead = np.asarray(horizon.all_stop_plan())[0] == 0 if frozen else previous_skips
     may_skip[int(frozen) : int(frozen) + 1] &= (
-        ~already if horizon.mode != "skip" else ~already.any()
+        ~skipped_ahead if horizon.mode != "skip" else ~skipped_ahead.any()
     )
 
     # Skipping a stop also keeps off the bus those who are bound for it.
-    touches = np.eye(stops, dtype=np.bool_)
+    affects = np.eye(stops, dtype=np.bool_)
     if horizon.mode == "skip":
         for riders in (horizon.demand_per_hour, horizon.left_behind, horizon.waiting):
             if riders is not None:
-                touches |= riders > 0
+                affects |= riders > 0
     return SkipConstraints(
         row_trips=horizon._row_trips,
         first_free_row=int(frozen),
@@ -48,19 +50,19 @@ def constraints_of(horizon: Horizon) -> SkipConstraints:
         one_run=bool(horizon.one_run),
         budget=budget,
         drop_off_only=horizon.mode == "drop-off-only",
-        first_affected=touches.argmax(axis=0),
+        first_affected=affects.argmax(axis=0),
     )
 
 
 def gaps_behind_s(horizon: Horizon) -> Floats:
-    """For each row, how much later the next trip of the whole line leaves."""
+    """Return, for each decided trip, how many seconds later the next of the full line leaves."""
     closing_s = math.inf if horizon.closing_arrival_s is None else horizon.closing_arrival_s[0]
     leaving_s = np.append(horizon.dispatch_s[horizon._calls.all(axis=1)], closing_s)
     return np.diff(leaving_s)[: horizon.decided_trips]
 
 
 def keeps_row_rules(horizon: Horizon, plan: Plan, served: Floats) -> bool:
-    """Whether a plan keeps the rules that can be read off it without pricing it."""
+    """Return whether a plan keeps the rules that can be checked without pricing it."""
     is_as_frozen = horizon.frozen_first_trip is None or horizon.frozen_first_trip == plan.rows[0]
     return is_as_frozen and keeps_rules(constraints_of(horizon), served, 0, len(plan))
 

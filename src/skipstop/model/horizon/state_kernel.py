@@ -1,12 +1,16 @@
-"""What the kernels read and write, and the formulas that both cost models share."""
+"""The arrays that the kernels read and write, and the formulas that both cost models share.
+
+As in docs/model.md, n is a trip, s a stop and y a destination, all counted from 0. A comment such
+as [n, s] gives an array's axes.
+"""
 
 from typing import NamedTuple
 
 from skipstop.common.arrays import Flags, Floats, Ints
 from skipstop.common.compiling import formula
 
-# Columns of `Trajectories.totals`. VIOLATION measures how far the plan breaks rules that depend on times
-# and loads; it is 0 for a plan that keeps them.
+# The columns of `Trajectories.totals`. The first three are seconds. VIOLATION measures how far the
+# plan breaks the rules on times and loads, and is 0 for a plan that keeps them.
 WAITING, RIDING, VEHICLE, VIOLATION = range(4)
 
 # Rounding must not make a full bus overfull, or a headway of zero negative.
@@ -14,7 +18,7 @@ TOLERANCE = 1e-9
 
 
 class Problem(NamedTuple):
-    """A horizon as plain numbers. Trips are n, stops s and destinations y, all from 0."""
+    """A horizon as plain numbers, which the kernels only read. `packing.pack` makes one."""
 
     is_paper: bool
     drop_off_only: bool
@@ -44,11 +48,12 @@ class Problem(NamedTuple):
 
 
 class Trajectories(NamedTuple):
-    """What trips did, one page a trip.
+    """The times, loads and queues of each bus, which the kernels write as they price a plan.
 
-    Page 0 is the leader, pages 1 to T are the trips of the kept plan, and page T + 1 is the
-    closing bus. The two after that are scratch paper for trials. Entries for y ≤ s may hold
-    anything.
+    Each bus has one **page**, which is an index on the first axis. Page 0 is the leader, pages 1 to
+    T are the T trips, and page T + 1 is the closing bus. They hold the **kept plan**, which is the
+    last one that was priced with `keep`. A trial plan starts from those pages at the point where it
+    first differs, and writes on two spare pages after them. Entries for y ≤ s may hold anything.
     """
 
     arrival_s: Floats  # [page, s], of this bus or, off its pattern, of the last one to call
@@ -66,19 +71,20 @@ class Trajectories(NamedTuple):
 
 @formula
 def dwell_s(problem: Problem, boardings: float, alightings: float) -> float:
-    """k, equation (9)."""
+    """Return the seconds that riders take to get on and off: k in the paper's equation (9)."""
     on_s, off_s = problem.boarding_s * boardings, problem.alighting_s * alightings
     return max(on_s, off_s) if problem.separate_doors else on_s + off_s
 
 
 @formula
 def excess(amount: float) -> float:
+    """Return the amount by which a limit is passed, or 0 if that is only rounding."""
     return amount if amount > TOLERANCE else 0.0
 
 
 @formula
 def dollars(problem: Problem, waiting_s: float, riding_s: float, vehicle_s: float) -> float:
-    """f, equation (17), from its three sums."""
+    """Return the cost of so many seconds of each kind: f in the paper's equation (17)."""
     return (
         problem.waiting_per_s * waiting_s
         + problem.riding_per_s * riding_s
@@ -90,6 +96,7 @@ def dollars(problem: Problem, waiting_s: float, riding_s: float, vehicle_s: floa
 def totals_before(
     trajectories: Trajectories, page: int, s: int
 ) -> tuple[float, float, float, float]:
+    """Return a bus's waiting, riding, vehicle time and violation over the stops before s."""
     totals = trajectories.totals
     return (
         totals[page, s, WAITING],
@@ -101,6 +108,7 @@ def totals_before(
 
 @formula
 def write_totals(trajectories: Trajectories, page: int, s: int, sums: tuple[float, ...]) -> None:
+    """Store the four sums that `totals_before` returns."""
     trajectories.totals[page, s, WAITING] = sums[WAITING]
     trajectories.totals[page, s, RIDING] = sums[RIDING]
     trajectories.totals[page, s, VEHICLE] = sums[VEHICLE]

@@ -1,4 +1,10 @@
-"""The closed model, for a batch. All trips meet one table of rates, as those of a horizon do."""
+"""Runs the closed model for eight plans at once, one in each lane.
+
+The steps are those of `model/horizon/closed_kernel.py`. All trips meet one table of demand, as
+those of a horizon do. As in docs/model.md, n is a trip, s a stop and y a destination, all counted
+from 0. x is 1 where a plan serves the stop. `Batch` explains how queues are stored, and what a
+barred stop is.
+"""
 
 import math
 
@@ -24,6 +30,7 @@ from skipstop.model.horizon.state_kernel import TOLERANCE, Problem, Trajectories
 def run_closed_trips(
     problem: Problem, trajectories: Trajectories, batch: Batch, n: int, start: int
 ) -> None:
+    """Run trip n of every plan from stop `start`, and add its cost and violation to the batch."""
     # With these known not to be negative, no index is tested for counting from the end.
     stops, n, start = len(problem.closing_s), max(n, 0), max(start, 0)
     first, last, partial = problem.spans[n, 0], problem.spans[n, 1], problem.spans[n, 2] < stops
@@ -59,7 +66,7 @@ def run_closed_trips(
             load(batch.aboard, (s,)) * x if filters_destinations else load(batch.aboard, (s,))
         )
         room = larger(problem.capacity[n] - on_board + alightings, 0.0)
-        boardings = able = queue
+        boardings = may_board = queue
         if filters_destinations or any_positive(larger(larger(1.0 - x, queue - room), left_before)):
             gathered_s = load(batch.left_s, (s,)) + headway
             unwanted = (
@@ -68,10 +75,10 @@ def run_closed_trips(
                 else spread(0.0)
             )
             wanted = larger(queue - unwanted, 0.0)
-            able, share = x * wanted, x
-            boardings = smaller(able, room)
-            if any_positive(able - room):
-                share = where(able > room, room / able, x)
+            may_board, share = x * wanted, x
+            boardings = smaller(may_board, room)
+            if any_positive(may_board - room):
+                share = where(may_board > room, room / may_board, x)
             store(batch.left_total, (s,), plus_product(unwanted, wanted, 1.0 - share))
             _board_those_left(problem, batch, n, s, gathered_s, share, filters_destinations)
             headway = gathered_s * share
@@ -79,8 +86,10 @@ def run_closed_trips(
         _board_newcomers(problem, batch, s, recent_s)
 
         if problem.guards_passed and not partial:
-            violation = violation + _harm(problem, load(batch.passed_s, (s,)), arrival, able - room)
-            store(batch.passed_s, (s,), where(queue - able > TOLERANCE, arrival, math.inf))
+            violation = violation + _harm(
+                problem, load(batch.passed_s, (s,)), arrival, may_board - room
+            )
+            store(batch.passed_s, (s,), where(queue - may_board > TOLERANCE, arrival, math.inf))
         on_board = on_board + (boardings - alightings)
         departure = arrival
         if s > first:
@@ -95,6 +104,7 @@ def run_closed_trips(
 def run_closing_buses(
     problem: Problem, trajectories: Trajectories, batch: Batch, start: int
 ) -> None:
+    """Take everyone who is left under each plan, and add what that costs to the batch."""
     stops, trips = len(problem.closing_s), len(problem.dispatch_s)
     waiting, riding, vehicle, violation = resumed(trajectories, trips + 1, start)
     for s in range(start, stops):
@@ -117,6 +127,7 @@ def run_closing_buses(
 
 @formula
 def _harm(problem: Problem, passed_s: Lanes, arrival_s: Lanes, turned_away: Lanes) -> Lanes:
+    """Return how far the next bus fails passed riders, as minutes too late plus places too few."""
     harm = excesses(arrival_s - passed_s - problem.max_added_wait_s) * (1 / 60)
     if problem.next_bus_has_room:
         harm = harm + excesses(turned_away)
@@ -125,9 +136,11 @@ def _harm(problem: Problem, passed_s: Lanes, arrival_s: Lanes, turned_away: Lane
 
 @formula
 def _board_newcomers(problem: Problem, batch: Batch, s: int, recent_s: tuple[Lanes, ...]) -> None:
-    """`recent_s` are the seconds of arrivals that boarded at the last four stops.
+    """Put aboard, by destination, the riders who came to stop s since the bus ahead.
 
-    Riders for stops past this group of four are written down when it ends, in one pass for all.
+    `recent_s` holds how many seconds' worth of arrivals boarded at each of the last four stops. To
+    save passes over the destinations, stops are taken in groups of four, and riders who are bound
+    beyond a group are added when it ends.
     """
     stops, rates = len(problem.closing_s), problem.rates
     for y in range(s + 1, min(s | 3, stops - 1) + 1):
@@ -142,7 +155,7 @@ def _board_newcomers(problem: Problem, batch: Batch, s: int, recent_s: tuple[Lan
 
 @formula
 def _bars_any(problem: Problem, batch: Batch, n: int, start: int) -> bool:
-    """If some plan has trip n bar a stop, its stops take the place of those in `batch.barred`."""
+    """Return whether trip n bars a stop in any plan, and if so list those in `batch.barred`."""
     stops, skipped = len(problem.closing_s), spread(0.0)
     for y in range(start, stops):
         skipped = skipped + (1.0 - load(batch.served, (n, y)))
@@ -161,7 +174,7 @@ def _bars_any(problem: Problem, batch: Batch, n: int, start: int) -> bool:
 
 @formula
 def _tabulate(problem: Problem, batch: Batch, s: int) -> None:
-    """Move the riders of `barred_s` into the stop's table."""
+    """Move the riders whom `barred_s` stands for into the stop's table, `batch.left`."""
     barred_s = load(batch.barred_s, (s,))
     if any_positive(barred_s):
         for y in range(s + 1, 0 if batch.has_table[s] else len(problem.closing_s)):
@@ -178,6 +191,7 @@ def _tabulate(problem: Problem, batch: Batch, s: int) -> None:
 
 @formula
 def _bound_for_barred(problem: Problem, batch: Batch, s: int, gathered_s: Lanes) -> Lanes:
+    """Return how many riders at stop s cannot board, because their destination is barred."""
     rate, left, i = spread(0.0), spread(0.0), 0
     while batch.barred[i] > s:
         y = batch.barred[i]

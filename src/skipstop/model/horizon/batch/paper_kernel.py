@@ -1,4 +1,9 @@
-"""Program (Q), for a batch."""
+"""Runs the paper model, program (Q), for eight plans at once, one in each lane.
+
+The steps are those of `model/horizon/paper_kernel.py`, which numbers the equations. As in
+docs/model.md, n is a trip, s a stop and y a destination, all counted from 0. x is 1 where a plan
+serves the stop.
+"""
 
 from skipstop.common.compiling import step
 from skipstop.model.horizon.batch.state_kernel import Batch, add_up, dwells_s, excesses, resumed
@@ -16,6 +21,7 @@ from skipstop.model.horizon.state_kernel import Problem, Trajectories
 def run_paper_trips(
     problem: Problem, trajectories: Trajectories, batch: Batch, n: int, start: int
 ) -> None:
+    """Run trip n of every plan from stop `start`, and add its cost and violation to the batch."""
     stops, table = len(problem.closing_s), problem.table_of[n]
     waiting, riding, vehicle, violation = resumed(trajectories, n + 1, start)
     on_board = spread(trajectories.load[n + 1, start - 1] if start else 0.0)

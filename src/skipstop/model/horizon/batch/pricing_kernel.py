@@ -1,4 +1,7 @@
-"""Pricing a batch, from the first trip and stop at which any plan differs from the kept one."""
+"""Prices a batch of eight plans under either cost model.
+
+As in docs/model.md, n is a trip, s a stop and y a destination, all counted from 0.
+"""
 
 from skipstop.common.compiling import formula, kernel
 from skipstop.model.horizon.batch.closed_kernel import run_closed_trips, run_closing_buses
@@ -22,14 +25,23 @@ def price_batch(
     from_stop: int,
     strict: bool,
 ) -> None:
-    """Fill `batch.cost` and `batch.violation`. If `strict`, give up once every plan has a violation."""
+    """Fill `batch.cost`, in dollars, and `batch.violation` for the plans in `batch.served`.
+
+    Args:
+        problem: the horizon, from `packing.pack`.
+        trajectories: the run of the kept plan, which is only read.
+        batch: the plans, and the memory to price them in.
+        from_trip: the first trip in which any plan differs from the kept one.
+        from_stop: the first stop at which anything differs from the kept plan.
+        strict: whether to stop as soon as every plan breaks a rule. The costs are then incomplete.
+    """
     cost, violation = 0.0, 0.0
     for page in range(1, from_trip + 1):
         trip_cost, trip_violation = page_price(problem, trajectories, page)
         cost, violation = cost + trip_cost, violation + trip_violation
     store(batch.cost, (0,), cost)
     store(batch.violation, (0,), violation)
-    _follow(problem, trajectories, batch, from_trip, from_stop)
+    _start_behind(problem, trajectories, batch, from_trip, from_stop)
     for n in range(from_trip, len(problem.dispatch_s)):
         for y in range(from_stop, len(problem.closing_s)):
             aboard = trajectories.aboard_after[n + 1, from_stop - 1, y] if from_stop else 0.0
@@ -45,7 +57,7 @@ def price_batch(
 
 
 @formula
-def _follow(
+def _start_behind(
     problem: Problem, trajectories: Trajectories, batch: Batch, page: int, start: int
 ) -> None:
     """Make the bus on this page the one ahead, in every lane."""

@@ -1,4 +1,7 @@
-"""What a batch holds, and the formulas that both models share."""
+"""The arrays of a batch of eight plans, and the formulas that both models share for it.
+
+As in docs/model.md, n is a trip, s a stop and y a destination, all counted from 0.
+"""
 
 from typing import NamedTuple
 
@@ -16,16 +19,19 @@ from skipstop.model.horizon.state_kernel import TOLERANCE, Problem, Trajectories
 
 
 class Batch(NamedTuple):
-    """Every array of floats has a last axis, the plan, which is not shown.
+    """Eight plans, and the memory in which they are priced side by side.
 
-    The arrays of stops describe the bus ahead, and each trip writes its own over them.
-    In the closed model the riders left at s for y are the sum of three parts, so that the common
-    cases need no table: `left_s` seconds of arrivals; `barred_s` more if the last trip to bar any
-    destination barred y; and `left`, if the stop `has_table`.
+    Every array of floats has a last axis, the plan, which the comments leave out. The arrays by
+    stop describe the bus ahead, and each trip writes its own values over them.
+
+    A trip **bars** a stop when it will not let riders off there, so that those who are bound for it
+    cannot board. In the closed model the riders left at s for y are the sum of three parts, so that
+    the common cases need no table. They are `left_s` seconds of arrivals; `barred_s` seconds more,
+    if the last trip to bar any stop barred y; and `left`, if the stop `has_table`.
     """
 
     served: Floats  # [n, s]
-    arrival_s: Floats  # [s], as on a trajectories's page, like the next five
+    arrival_s: Floats  # [s], as on a page of `Trajectories`, like the next five
     departure_s: Floats
     headway_s: Floats
     passed_s: Floats
@@ -43,6 +49,7 @@ class Batch(NamedTuple):
 
 @formula
 def resumed(trajectories: Trajectories, page: int, start: int) -> tuple[Lanes, Lanes, Lanes, Lanes]:
+    """Return the kept plan's four sums over the stops before `start`, in every lane."""
     waiting, riding, vehicle, violation = totals_before(trajectories, page, start)
     return spread(waiting), spread(riding), spread(vehicle), spread(violation)
 
@@ -51,6 +58,7 @@ def resumed(trajectories: Trajectories, page: int, start: int) -> tuple[Lanes, L
 def add_up(
     problem: Problem, batch: Batch, waiting: Lanes, riding: Lanes, vehicle: Lanes, violation: Lanes
 ) -> None:
+    """Add one trip's seconds, as dollars, and its violation to each plan's totals."""
     cost = problem.waiting_per_s * waiting + problem.riding_per_s * riding
     store(batch.cost, (0,), load(batch.cost, (0,)) + (cost + problem.vehicle_per_s * vehicle))
     store(batch.violation, (0,), load(batch.violation, (0,)) + violation)
@@ -58,10 +66,12 @@ def add_up(
 
 @formula
 def dwells_s(problem: Problem, boardings: Lanes, alightings: Lanes) -> Lanes:
+    """Return the seconds that riders take to get on and off, in each lane."""
     on_s, off_s = problem.boarding_s * boardings, problem.alighting_s * alightings
     return larger(on_s, off_s) if problem.separate_doors else on_s + off_s
 
 
 @formula
 def excesses(amount: Lanes) -> Lanes:
+    """Return the amount by which a limit is passed in each lane, or 0 if that is only rounding."""
     return where(amount > TOLERANCE, amount, 0.0)
