@@ -6,12 +6,10 @@ from collections import Counter
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
 
 from benchmarks.made_up import Route, write_network, write_rows
 from skipstop import InputError, plan
 from skipstop.model.schedule.service_day import service_day
-from tests.horizons import seeds
 from tests.lines import edit_rows, imported, made_up_line
 
 LATE = {"7:18": 4, "7:42": 5}
@@ -27,22 +25,31 @@ def skipped_stops(line, rules):
     return {s for trip in result.trips for s in trip.advice.skips}
 
 
-@settings(max_examples=40)
-@given(seed=seeds)
-def test_no_advice_breaks_a_rule_under_any_mix(crowded, seed):
-    chance = random.Random(seed)
-    offers = {
-        "mode": ["skip", "drop-off-only"],
-        "one_run": [True, False],
-        "max_skips": [False, 1, 3],
-        "next_bus_within_min": [False, 2, 10],
-        "next_bus_has_room": [True, False],
-        "max_added_wait_min": [False, 2, 4],
-        "daily_skips_per_stop": [False, 1, 2],
-        "least_saving": [False, 5],
-        "protected_stops": [[], chance.sample(crowded.stop_ids, 3)],
-    }
-    rules = {key: chance.choice(values) for key, values in offers.items()}
+RULE_VALUES = {
+    "mode": ["skip", "drop-off-only"],
+    "one_run": [True, False],
+    "max_skips": [False, 1, 3],
+    "next_bus_within_min": [False, 2, 10],
+    "next_bus_has_room": [True, False],
+    "max_added_wait_min": [False, 2, 4],
+    "daily_skips_per_stop": [False, 1, 2],
+    "least_saving": [False, 5],
+    "protected_stops": [(), ("1002", "1003", "1007")],
+}
+
+
+def test_no_advice_breaks_a_rule_under_any_mix(crowded):
+    """Never skipping keeps every rule, so each value of each rule must also see a skip."""
+    untested = {(key, value) for key, values in RULE_VALUES.items() for value in values}
+    for seed in range(60):
+        chance = random.Random(seed)
+        rules = {key: chance.choice(values) for key, values in RULE_VALUES.items()}
+        if count_skips_checking_rules(crowded, rules, chance):
+            untested -= set(rules.items())
+    assert not untested
+
+
+def count_skips_checking_rules(crowded, rules, chance):
     day = service_day(crowded)
     leaving = {
         key: s + chance.expovariate(1 / 150)
@@ -72,6 +79,7 @@ def test_no_advice_breaks_a_rule_under_any_mix(crowded, seed):
     assert not result.trips[-1].advice.skips
     used = Counter(s for trip in result.trips for s in trip.advice.skips)
     assert within(max(used.values(), default=0), "daily_skips_per_stop")
+    return used.total()
 
 
 def test_with_drop_off_only_everyone_may_board_for_a_skipped_stop(line):

@@ -6,6 +6,7 @@ from skipstop import Horizon, evaluate
 from skipstop.model.horizon.packing import new_trajectories, pack, served_by_trip
 from skipstop.model.horizon.plan import Plan
 from skipstop.model.horizon.pricing_kernel import price
+from skipstop.model.horizon.violations import Rule, Violation
 from tests import outside, plain_model
 from tests.horizons import horizon_and_plan, seeds
 
@@ -116,3 +117,11 @@ def test_a_shift_of_the_clock_changes_no_cost(seed):
 def test_a_broken_rule_is_named(rule, plan, words):
     (sentence,) = evaluate(Horizon.from_dict(BY_HAND | rule), plan).broken_rules
     assert words in sentence
+
+
+def test_a_violation_holds_its_rule_trip_stop_and_amounts():
+    """The bus passes B at 300 s, and the closing bus comes at 500 s."""
+    horizon = Horizon.from_dict(BY_HAND | {"max_added_wait_s": 150, "mode": "drop-off-only"})
+    assert evaluate(horizon, "101")._violations == (
+        Violation(Rule.MAX_ADDED_WAIT, trip=1, stop=1, amount=200, limit=150),
+    )
