@@ -79,8 +79,8 @@ def _accept_some(served):
     accepted = 0
     for line in served.web.get("/api/lines").json()["lines"]:
         if line["to_decide"] and accepted < 20:
-            cards = served.web.get(f"/api/lines/{line['id']}").json()["departures"]
-            for departure in [departure for departure in cards if departure["advice"]][:1]:
+            departures = served.web.get(f"/api/lines/{line['id']}").json()["departures"]
+            for departure in [departure for departure in departures if departure["advice"]][:1]:
                 accepted += served.accept(departure, line["id"]).is_success
     return accepted
 

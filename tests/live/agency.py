@@ -1,4 +1,4 @@
-"""A made-up agency's side of things: its feeds, written apart from the code that reads them."""
+"""A made-up agency's feeds. They share no code with the service that reads them."""
 
 import datetime as dt
 import json
@@ -30,10 +30,11 @@ class Agency:
             self.calls.setdefault(row["trip_id"], []).append(call)
 
     def at(self, time):
+        """Return H:MM on the service day as seconds since 1970."""
         return self.start + seconds_of(time)
 
     def running(self, now):
-        """Each listed trip, with its calls as (sequence, stop, moment)."""
+        """Yield each listed trip, with its calls as (sequence, stop, moment)."""
         for trip, calls in self.calls.items():
             start = int(self.start + self.late_s.get(trip, 0))
             own = [(sequence, stop, start + at_s) for sequence, stop, at_s in calls]
@@ -41,6 +42,7 @@ class Agency:
                 yield trip, own
 
     def updates(self, now, gives=("time", "stop_sequence", "stop_id"), stops=None):
+        """Return TripUpdates with only the fields in `gives`, for the next `stops` stops or all."""
         message = blank(now)
         for trip, calls in self.running(now):
             update = message.entity.add(id=trip).trip_update
@@ -57,7 +59,7 @@ class Agency:
         return message
 
     def positions(self, now):
-        """Coordinates alone. A bus is at its first stop from the time that it is due there."""
+        """Return VehiclePositions with coordinates alone, from 2 min before a bus is due."""
         message = blank(now)
         for trip, calls in self.running(now):
             if now >= self.start + self.calls[trip][0][2] - 120:
@@ -75,7 +77,7 @@ class Agency:
 
 
 def make_it_morning(gtfs, now):
-    """Moves the agency to the zone where the hour is now 7, and gives the date there."""
+    """Move the agency to the zone where the hour is now 7, and return the date there."""
     ahead_h = (7 - now.hour + 12) % 24 - 12
     edit_rows(gtfs / "agency.txt", lambda row: {"agency_timezone": f"Etc/GMT{-ahead_h:+}"})
     edit_rows(gtfs / "calendar.txt", lambda row: {"start_date": 20200101})
@@ -97,7 +99,7 @@ def update_of(message, trip):
 
 
 def passed_stops(raw, trip, mode):
-    """The stops that a trip planner would read as not served."""
+    """Return the stops that a trip planner would read as not served."""
     stops = update_of(rt.FeedMessage.FromString(raw), trip).stop_time_update
     skipped = [stop.stop_id for stop in stops if stop.schedule_relationship == UPDATE.SKIPPED]
     closed = [
@@ -110,7 +112,10 @@ def passed_stops(raw, trip, mode):
 
 
 def validator_errors(folder, gtfs, now, **feeds):
-    """What `gtfs-rt-validator` holds against feeds named `tu` or `sa`, as {code: count}."""
+    """Return the errors that `gtfs-rt-validator` finds, as {code: count}.
+
+    Each feed is passed under the validator's flag for its kind: `tu`, `vp` or `sa`.
+    """
     folder.mkdir()
     gtfs = shutil.make_archive(folder / "gtfs", "zip", gtfs) if gtfs.is_dir() else gtfs
     words = ["-gtfs", gtfs, "--out", folder, "--ignore-shapes"]

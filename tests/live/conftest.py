@@ -1,3 +1,5 @@
+"""Fixtures for the live service: a made-up agency, and the service on its line."""
+
 import datetime as dt
 import itertools
 
@@ -19,6 +21,7 @@ def agency(demo):
 
 @pytest.fixture
 def open_harness(line, agency, tmp_path):
+    """A function that starts the service in this process. Each is closed after the test."""
     harnesses, numbers = [], itertools.count()
 
     def opened(line=line, now=None, db=None, rules=None, **choices):

@@ -1,9 +1,9 @@
-"""Putting the service together, with the jobs that feed it."""
+"""Builds the live service and the jobs that feed it, and cleans up when it stops."""
 
 import functools
 import tempfile
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import NamedTuple
 
@@ -23,19 +23,24 @@ from skipstop.model.schedule.line import Line
 from skipstop.model.schedule.service_day import service_day
 from skipstop.simulator.conditions import Conditions
 
-# Up to this many lines, decisions run in a thread; with more, in processes.
-_FEW_LINES = 4
+# One thread keeps up with this many lines. More go to processes, which each cost memory.
+_MOST_LINES_IN_THREAD = 4
+# At this many times real speed, a demo soon shows advice and still leaves time to read it.
 _DEMO_SPEED = 8
 
 
 class FeedSources(NamedTuple):
-    """A recording or a demo comes in place of the feeds' URLs."""
+    """Where the service gets its data: from the agency's URLs, a recording, or the simulator."""
 
     trip_updates: str | None
+    """The URL of this feed, as is the next field. None uses the one in the settings."""
     vehicle_positions: str | None
     replay: str | None
+    """A folder of recorded feeds."""
     demo: Conditions | None
+    """The conditions of the simulated mornings."""
     speed: float | None
+    """How many times faster than real time a recording or a demo plays."""
     seed: int
 
 
@@ -44,45 +49,58 @@ def launched(
     lines: Sequence[Line],
     policy: Policy,
     options: LiveOptions,
-    given: FeedSources,
+    sources: FeedSources,
     db: str | None,
     auto: bool,
 ) -> Iterator[tuple[Service, list[Job]]]:
-    recording = None if given.replay is None else Recording(given.replay)
-    is_played = bool(recording or given.demo)
+    """Yield the service and the jobs that feed it. On leaving, close it and remove its scratch.
+
+    Args:
+        lines: the lines to advise.
+        policy: gives the advice.
+        options: the `[live]` settings.
+        sources: where the data comes from.
+        db: the database file. None uses a temporary one for a demo or replay, or else skipstop.db.
+        auto: whether to accept advice without a dispatcher.
+    """
+    recording = None if sources.replay is None else Recording(sources.replay)
+    is_played = bool(recording or sources.demo)
     urls = {
-        TRIP_UPDATES: given.trip_updates or options.trip_updates,
-        VEHICLE_POSITIONS: given.vehicle_positions or options.vehicle_positions,
+        TRIP_UPDATES: sources.trip_updates or options.trip_updates,
+        VEHICLE_POSITIONS: sources.vehicle_positions or options.vehicle_positions,
     }
     pollers = [Poller(name, url, options) for name, url in urls.items() if url and not is_played]
     feeds = (
         list(urls)
-        if given.demo
+        if sources.demo
         else recording.feeds
         if recording
         else [one.name for one in pollers]
     )
     clock = Clock(
-        recording.start if recording else None, given.speed or (_DEMO_SPEED if given.demo else 1)
+        recording.start if recording else None, sources.speed or (_DEMO_SPEED if sources.demo else 1)
     )
-    with tempfile.TemporaryDirectory() as scratch:
+    with tempfile.TemporaryDirectory() as scratch, ExitStack() as cleanup:
         store = Store(db or (Path(scratch) / "played.db" if is_played else "skipstop.db"))
+        cleanup.callback(store.close)
         _warm_up(lines[0], policy)
-        processes = usable_cores() if len(lines) > _FEW_LINES else 0
+        processes = usable_cores() if len(lines) > _MOST_LINES_IN_THREAD else 0
         service = Service(
             lines, store, policy, options, feeds=feeds, clock=clock, auto=auto, processes=processes
         )
+        cleanup.pop_all()  # from here on, the service closes the store
+        cleanup.callback(service.close)
         jobs: list[Job] = [functools.partial(poller.run, service.receive) for poller in pollers]
         if recording:
             jobs.append(functools.partial(recording.play, service))
-        if given.demo:
-            days = simulated_mornings(lines[0], given.demo, given.seed)
+        if sources.demo:
+            days = simulated_mornings(lines[0], sources.demo, sources.seed)
             jobs.append(functools.partial(play_simulated_feeds, service, days))
         yield service, jobs
 
 
 def _warm_up(line: Line, policy: Policy) -> None:
-    """So that no dispatcher waits for kernels to compile."""
+    """Decide a few trips of the day, so that no dispatcher waits for kernels to compile."""
     keys = service_day(line).keys
     for key in keys[:: max(len(keys) // 3, 1)]:
         policy(line, State(trip_id=key))

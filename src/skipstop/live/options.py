@@ -1,4 +1,4 @@
-"""The `[live]` section of the settings."""
+"""The `[live]` section of the settings: where the feeds are, and when to give advice."""
 
 from typing import Annotated
 

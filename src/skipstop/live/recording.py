@@ -1,4 +1,4 @@
-"""`--replay`: recorded snapshots as a feed."""
+"""Plays recorded GTFS-Realtime files to the service as if they were live, for `--replay`."""
 
 import threading
 from pathlib import Path
@@ -30,6 +30,7 @@ class Recording:
         self.start, self.feeds = self._files[0][0], sorted({kind for _, kind, _ in self._files})
 
     def play(self, service: Service, stop: threading.Event) -> None:
+        """Hand each file to the service when its clock reaches the file's time, or until `stop`."""
         service.clock.jump(self.start)
         for timestamp, kind, path in self._files:
             if stop.wait(max(timestamp - service.clock.now(), 0) / service.clock.speed):

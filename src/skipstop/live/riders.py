@@ -1,4 +1,7 @@
-"""What riders at a stop can expect. Only what a dispatcher has accepted counts."""
+"""Works out which buses will come to a stop, for the page that riders see there.
+
+Only skips that a dispatcher has accepted are shown, never proposals.
+"""
 
 from collections.abc import Iterator
 from typing import Any, NamedTuple
@@ -9,23 +12,29 @@ from skipstop.live.dispatch.line_day import LineDay
 from skipstop.live.outgoing import expected_s
 from skipstop.live.service import Service
 
+# The page is in large print, so it has room for only this many buses that will pass.
 _SHOWN_PASSING = 3
+# A bus with no data stays listed this long after its time, in case it is a little late.
+_OVERDUE_SHOWN_S = 60
 
 
 class StopArrival(NamedTuple):
+    """One bus that is still to reach a stop."""
+
     at: float
     trip_index: int
     passes: bool
+    """Whether it will pass without picking up."""
     is_known: bool
+    """False if the time comes from the timetable alone."""
 
 
 def arrivals_at(line_day: LineDay, position: int, now: float) -> Iterator[StopArrival]:
+    """Yield the buses that are still to reach a position, as of `now`, in no set order."""
     tracker, now_s = line_day.tracker, now - line_day.tracker.day_start
     for trip_index, departure in line_day.departures(now_s).items():
-        bus, stop_index = (
-            tracker.buses[trip_index],
-            line_day.day.own_positions[trip_index].get(position),
-        )
+        bus = tracker.buses[trip_index]
+        stop_index = line_day.day.own_positions[trip_index].get(position)
         if (
             stop_index is None
             or bus.is_cancelled
@@ -34,7 +43,7 @@ def arrivals_at(line_day: LineDay, position: int, now: float) -> Iterator[StopAr
         ):
             continue
         at_s = expected_s(line_day, trip_index, stop_index, now_s)
-        if at_s > now_s - 60 or tracker.has_data(bus, now_s):
+        if at_s > now_s - _OVERDUE_SHOWN_S or tracker.has_data(bus, now_s):
             passes = position in line_day.skips_of(trip_index) or stop_index in bus.skipped
             yield StopArrival(
                 tracker.day_start + max(at_s, now_s),
@@ -45,7 +54,11 @@ def arrivals_at(line_day: LineDay, position: int, now: float) -> Iterator[StopAr
 
 
 def stop_view(service: Service, workflow: AdviceWorkflow, position: int) -> dict[str, Any]:
-    """The next bus, each that will pass, and the one after that. Times are those at this stop."""
+    """Return the values for the riders' page of one position.
+
+    Its sentences name the next bus, each that will pass, and the one after that, with their times
+    at this stop.
+    """
     now, line = service.clock.now(), workflow.line
     arrivals = sorted(
         arrival

@@ -1,8 +1,10 @@
-"""The control room's engine. It reads feeds, decides and publishes, off the request path."""
+"""The live service's main loop, which reads the feeds, asks for advice and publishes skips.
+
+The loop runs in a thread of its own, so that no web request waits for a decision.
+"""
 
 import logging
 import os
-import re
 import threading
 import time
 import traceback
@@ -12,7 +14,6 @@ from contextlib import contextmanager, suppress
 from dataclasses import replace
 from typing import NamedTuple
 
-from skipstop.common.errors import InputError, quoted
 from skipstop.control.advice import Advice, Policy
 from skipstop.control.damping import DampedPolicy
 from skipstop.control.state import State
@@ -20,6 +21,7 @@ from skipstop.live import outgoing
 from skipstop.live.clock import Clock
 from skipstop.live.dispatch.advice_workflow import AdviceWorkflow, Refusal
 from skipstop.live.dispatch.line_day import LineDay
+from skipstop.live.dispatch.line_ids import lines_by_id
 from skipstop.live.dispatch.policy_workers import PolicyWorkers
 from skipstop.live.dispatch.store import Store, StoreError
 from skipstop.live.options import LiveOptions
@@ -28,13 +30,15 @@ from skipstop.model.schedule.line import Line
 
 _log = logging.getLogger("skipstop")
 
-# With nothing new, the engine still looks this often, in the clock's seconds.
+# Buses leave and data goes stale without a new feed, so the loop runs at least this often.
 _TICK_S = 5.0
-# `--auto` accepts once a bus is to leave within this many seconds.
+# `--auto` waits until a bus is this close to leaving, so that it accepts settled advice.
 _AUTO_LEAD_S = 120
 
 
 class _AdviceRequest(NamedTuple):
+    """A trip that needs advice, with its state and the workflow's version at that time."""
+
     workflow: AdviceWorkflow
     line_day: LineDay
     trip_index: int
@@ -43,6 +47,8 @@ class _AdviceRequest(NamedTuple):
 
 
 class Service:
+    """The running service for one or more lines. Hold `lock` to read or change a workflow."""
+
     def __init__(
         self,
         lines: Sequence[Line],
@@ -55,28 +61,49 @@ class Service:
         auto: bool = False,
         processes: int = 0,
     ) -> None:
+        """Load each line's decisions from the store, and publish the skips that still stand.
+
+        Args:
+            lines: the lines to advise, one for each route and direction.
+            store: the database of decisions, which `close` closes.
+            policy: gives the advice.
+            options: the `[live]` settings.
+            feeds: the names of the feeds that `receive` will be given.
+            clock: the source of the time. None uses the real time.
+            auto: whether to accept advice without a dispatcher.
+            processes: how many worker processes run the policy. 0 runs it in a thread.
+        """
         self.clock, self.store, self.options, self.is_auto = clock or Clock(), store, options, auto
         self.feeds = {name: IncomingFeed(name, options.stale_s) for name in feeds}
-        named = _lines_by_id(lines)
+        named = lines_by_id(lines)
         self.workflows = {
             name: AdviceWorkflow(name, line, options, store, self.clock)
             for name, line in named.items()
         }
         self.lock, self._wake = threading.RLock(), threading.Event()
         self.trip_updates = self.alerts = b""
+        """The two published feeds, as protobuf."""
         self.fault: str | None = None
+        """What went wrong in the latest step, if anything did."""
         self.notice: str | None = None
+        """A remark for the console, such as that a recording has ended."""
         self.stepped_at = time.monotonic()
         self.on_advice: Callable[[float], None] = lambda seconds: None
-        """Is told how long after a change in the feed each piece of advice came."""
+        """Is called with the seconds from a change in the feed to each piece of advice."""
         self._workers = PolicyWorkers(named, DampedPolicy(policy, options.clear_gain), processes)
-        self._read: tuple[Snapshot | None, ...] = ()
+        self._last_snapshots: tuple[Snapshot | None, ...] = ()
         self._asked: dict[tuple[str, str], State] = {}
-        self._changed_at, self._published = time.monotonic(), 0
+        """By line and trip, the state that was last advised on. It is not sent a second time."""
+        self._changed_at, self._published_timestamp = time.monotonic(), 0
         self.publish()
 
     def receive(self, name: str, answer: bytes | FeedError) -> bool:
-        """From a poller. Says whether the answer was good."""
+        """Take a feed's latest answer, and return whether it was good.
+
+        Args:
+            name: one of the service's feeds.
+            answer: the bytes that the feed sent, or the error met in fetching them.
+        """
         feed, came_at = self.feeds[name], time.monotonic()
         try:
             if isinstance(answer, FeedError):
@@ -94,11 +121,12 @@ class Service:
 
     @property
     def lacks_fresh_data(self) -> bool:
-        """With no feeds at all, posted departures are the data."""
+        """Whether every feed is stale. With no feeds, posted departures count as fresh."""
         now = self.clock.now()
         return bool(self.feeds) and not any(feed.fresh(now) for feed in self.feeds.values())
 
     def troubles(self) -> list[str]:
+        """Return a sentence for each thing that is wrong with the feeds or the service."""
         now = self.clock.now()
         found = [text for feed in self.feeds.values() for text in feed.troubles(now)]
         found += ["There is no fresh data, so there is no advice."] * self.lacks_fresh_data
@@ -106,7 +134,7 @@ class Service:
 
     @contextmanager
     def dispatcher_change(self, line: str) -> Iterator[AdviceWorkflow]:
-        """For a dispatcher's change. It is in the feeds before the block ends."""
+        """Lock a line's workflow for a change, and publish the result when the block ends."""
         with self.lock:
             yield self.workflows[line]
             self._changed_at = time.monotonic()
@@ -114,6 +142,7 @@ class Service:
         self._wake.set()
 
     def run(self, stop: threading.Event) -> None:
+        """Call `step` whenever something changes, and every few seconds, until `stop` is set."""
         while not stop.is_set():
             self._wake.clear()
             try:
@@ -123,16 +152,23 @@ class Service:
             self._wake.wait(_TICK_S / max(self.clock.speed, 1))
 
     def close(self) -> None:
+        """End the workers and close the database."""
         self._workers.close()
         self.store.close()
 
     def wake(self) -> None:
+        """Make `run` go on at once, instead of waiting for its next step."""
         self._wake.set()
 
     def step(self) -> None:
+        """Read the fresh feeds, bring every line's advice up to date, and publish.
+
+        Lines are advised side by side. Within a line, trips are advised in turn, because the advice
+        for one shapes the state of the next.
+        """
         now, since, self.fault = self.clock.now(), self._changed_at, None
         fresh = tuple(feed.fresh(now) for feed in self.feeds.values())
-        is_new, self._read = fresh != self._read, fresh
+        is_new, self._last_snapshots = fresh != self._last_snapshots, fresh
         updates = next(
             (one for one in fresh if one and one.updates), next(filter(None, fresh), None)
         )
@@ -141,6 +177,7 @@ class Service:
         waiting: dict[Future[Advice], tuple[_AdviceRequest, Iterator[_AdviceRequest]]] = {}
 
         def ask(requests: Iterator[_AdviceRequest]) -> None:
+            """Send the workers the first of these requests that needs new advice."""
             for request in requests:
                 workflow, line_day, trip_index, state, _ = request
                 instruction, key = line_day.instructions[trip_index], (workflow.name, state.trip_id)
@@ -165,6 +202,9 @@ class Service:
         while waiting:
             for future in wait(waiting, return_when=FIRST_COMPLETED).done:
                 request, rest = waiting.pop(future)
+                if future.exception():
+                    # The next step must ask again, even if the state is still the same.
+                    self._asked.pop((request.workflow.name, request.state.trip_id), None)
                 with self.lock, self._reporting_failure():
                     self._take_advice(request, future.result())
                     if is_new:
@@ -172,37 +212,48 @@ class Service:
                     if request.version == request.workflow.version:
                         ask(rest)
         if self.is_auto:
-            self._accept_what_is_due()
+            with self.lock:
+                for workflow in self.workflows.values():
+                    for line_day in workflow.line_days:
+                        self._accept_what_is_due(workflow, line_day)
         self.store.flush()
         self.stepped_at = time.monotonic()
 
     def publish(self) -> None:
+        """Rebuild the two published feeds from the agency's latest data and the accepted skips."""
         with self.lock:
             now = self.clock.now()
-            own = [
+            skipping = [
                 trip
                 for workflow in self.workflows.values()
                 for trip in outgoing.skipping_trips(workflow.name, workflow.line_days, now)
             ]
             # Under our own timestamp, stale predictions would pass for fresh ones.
-            sources = (feed.fresh(now) if own else feed.snapshot for feed in self.feeds.values())
+            sources = (
+                feed.fresh(now) if skipping else feed.snapshot for feed in self.feeds.values()
+            )
             agency = next(
                 (one for one in sources if one and (one.updates or not one.vehicles)), None
             )
-            if agency and not own and agency.timestamp >= self._published:
+            if agency and not skipping and agency.timestamp >= self._published_timestamp:
                 self.trip_updates = agency.raw
             else:
-                message = outgoing.trip_updates(agency, own, now, self._published)
+                message = outgoing.trip_updates(agency, skipping, now, self._published_timestamp)
                 self.trip_updates = message.SerializeToString()
-                self._published = message.header.timestamp if own else self._published
-            self.alerts = outgoing.alerts(own, now).SerializeToString()
+                self._published_timestamp = (
+                    message.header.timestamp if skipping else self._published_timestamp
+                )
+            self.alerts = outgoing.alerts(skipping, now).SerializeToString()
 
     def _advice_requests(
         self, workflow: AdviceWorkflow, line_day: LineDay
     ) -> Iterator[_AdviceRequest]:
-        """The next departure, and those after it that may skip once it is settled."""
+        """Yield a request for the next departure, and for later ones that may skip too.
+
+        Proposals that can no longer be accepted are withdrawn on the way.
+        """
         now_s = self.clock.now() - line_day.tracker.day_start
-        why_not = (
+        why_no_advice = (
             "The line is paused."
             if workflow.is_paused
             else "The data is stale."
@@ -211,7 +262,7 @@ class Service:
         )
         coming = (
             []
-            if why_not
+            if why_no_advice
             else [
                 trip_index
                 for trip_index, one in line_day.coming(now_s)
@@ -224,7 +275,8 @@ class Service:
                 workflow.withdraw(
                     line_day,
                     trip_index,
-                    why_not or ("The bus left." if left else "It is no longer open to advice."),
+                    why_no_advice
+                    or ("The bus left." if left else "It is no longer open to advice."),
                 )
         for turn, trip_index in enumerate(coming):
             instruction = line_day.instructions[trip_index]
@@ -236,15 +288,11 @@ class Service:
                 or instruction.proposal
                 or line_day.planned_skips.get(line_day.day.keys[trip_index])
             ):
-                yield _AdviceRequest(
-                    workflow,
-                    line_day,
-                    trip_index,
-                    line_day.state(trip_index, now_s),
-                    workflow.version,
-                )
+                state = line_day.state(trip_index, now_s)
+                yield _AdviceRequest(workflow, line_day, trip_index, state, workflow.version)
 
     def _take_advice(self, request: _AdviceRequest, advice: Advice) -> None:
+        """Propose the advice, unless a dispatcher decided something while it was worked out."""
         workflow, line_day, trip_index, _, version = request
         if version == workflow.version:
             workflow.propose(line_day, trip_index, advice)
@@ -252,30 +300,18 @@ class Service:
         else:
             self._asked.pop((workflow.name, line_day.day.keys[trip_index]), None)
 
-    def _accept_what_is_due(self) -> None:
-        with self.lock:
-            for workflow in self.workflows.values():
-                for line_day in workflow.line_days:
-                    now_s = self.clock.now() - line_day.tracker.day_start
-                    for trip_index, departure in line_day.coming(now_s):
-                        if (
-                            line_day.instructions[trip_index].is_pending
-                            and departure.at_s - now_s <= _AUTO_LEAD_S
-                        ):
-                            with (
-                                suppress(Refusal, StoreError),
-                                self.dispatcher_change(workflow.name),
-                            ):
-                                workflow.accept(
-                                    line_day,
-                                    trip_index,
-                                    line_day.instructions[trip_index].revision,
-                                    "auto",
-                                )
+    def _accept_what_is_due(self, workflow: AdviceWorkflow, line_day: LineDay) -> None:
+        """Accept the advice for buses that are about to leave, as `--auto` asks."""
+        now_s = self.clock.now() - line_day.tracker.day_start
+        for trip_index, departure in line_day.coming(now_s):
+            instruction = line_day.instructions[trip_index]
+            if instruction.is_pending and departure.at_s - now_s <= _AUTO_LEAD_S:
+                with suppress(Refusal, StoreError), self.dispatcher_change(workflow.name):
+                    workflow.accept(line_day, trip_index, instruction.revision, "auto")
 
     @contextmanager
     def _reporting_failure(self) -> Iterator[None]:
-        """One line's failure must not stop the others."""
+        """Report an error instead of raising it, so that one line cannot stop the others."""
         try:
             yield
         except Exception as error:
@@ -286,19 +322,3 @@ class Service:
         _log.error(self.fault)
         if os.environ.get("SKIPSTOP_DEBUG"):
             traceback.print_exception(error)
-
-
-def _lines_by_id(lines: Sequence[Line]) -> dict[str, Line]:
-    """A name stands in URLs and in the database, so it does not depend on any file's name."""
-    named: dict[str, Line] = {}
-    for line in lines:
-        way = line.stop_ids[0] if line.direction_id is None else line.direction_id
-        name = re.sub(
-            r"[^A-Za-z0-9.-]", lambda match: f"_{ord(match[0]):x}", f"{line.route_id}-{way}"
-        )
-        if name in named:
-            raise InputError(
-                f"{quoted(line.name)} is given twice. Give one line for each route and direction."
-            )
-        named[name] = line
-    return named

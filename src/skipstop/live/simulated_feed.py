@@ -1,4 +1,8 @@
-"""`--demo`: the simulator as a feed."""
+"""Turns simulated mornings into GTFS-Realtime feeds for the service, for `--demo`.
+
+The simulated drivers do what the dispatcher accepts. In the loops here, `n` is a trip of the
+scenario, `m` the same trip in the service day, `s` a position, and `i` a trip's own stop index.
+"""
 
 import datetime as dt
 import math
@@ -23,21 +27,32 @@ from skipstop.simulator.draws import draw
 from skipstop.simulator.scenario import Scenario
 from skipstop.simulator.simulated_day import SimulatedDay
 
+# The feeds are refreshed this often, which is also how often the service polls by default.
 PERIOD_S = 15
 # A bus is at its stand this long before it is ready, and its departure is then known.
 _STAND_S = 45
+# Like a real feed, this one lists a trip only once it is due within this many seconds.
 _LISTED_AHEAD_S = 3600
+# The feeds start this long before the first bus is ready, so that it can get advice.
+_LEAD_IN_S = 300
+# A morning runs from this long before its busiest trip to this long after, to take in the peak.
+_BEFORE_PEAK_S, _AFTER_PEAK_S = 1800, 5400
+# The search for days with service ends after ten years.
+_MOST_DAYS = 3650
 
 
 class SimulatedFeed:
-    """One simulated morning, which speaks GTFS-Realtime and does what its drivers were told."""
+    """One simulated morning, which reports its buses as GTFS-Realtime.
+
+    `moments` holds the times at which the feeds are refreshed, in seconds since 1970.
+    """
 
     def __init__(self, scenario: Scenario, seed: int, run: int) -> None:
         self.simulated_day = SimulatedDay(scenario, draw(scenario, seed, run))
         self.start = day_start(scenario.day.date, scenario.day.line.timezone)
         self.moments = (
             np.arange(
-                math.floor(self.simulated_day.ready_s.min()) - 300,
+                math.floor(self.simulated_day.ready_s.min()) - _LEAD_IN_S,
                 self.simulated_day.ready_s.max(),
                 PERIOD_S,
             )
@@ -46,7 +61,13 @@ class SimulatedFeed:
         self._waiting = list(self.simulated_day.order)
 
     def advance(self, now: float, told: Callable[[str], tuple[Skips, float]]) -> None:
-        """Each bus leaves with what it was told by then. A restored stop counts on the way too."""
+        """Drive the buses up to a time. Each leaves with what its driver was told by then.
+
+        Args:
+            now: the time, in seconds since 1970.
+            told: gives a trip's skips and its hold in seconds. A restored stop also counts on the
+                way.
+        """
         simulated_day, now_s = self.simulated_day, now - self.start
         while self._waiting and simulated_day.ready_s[self._waiting[0]] <= now_s:
             n = self._waiting.pop(0)
@@ -61,6 +82,7 @@ class SimulatedFeed:
         simulated_day.drive(now_s)
 
     def feeds(self, now: float) -> Iterator[tuple[str, bytes]]:
+        """Yield the name and the protobuf bytes of each feed, as they stand at `now`."""
         simulated_day, now_s, scenario = (
             self.simulated_day,
             now - self.start,
@@ -133,6 +155,7 @@ class SimulatedFeed:
 def instructions_from(
     service: Service, line: str, date: dt.date
 ) -> Callable[[str], tuple[Skips, float]]:
+    """Return a function that gives the skips and the hold accepted for a trip's id."""
     def told(key: str) -> tuple[Skips, float]:
         with service.lock:
             line_days = [one for one in service.workflows[line].line_days if one.day.date == date]
@@ -145,8 +168,11 @@ def instructions_from(
 
 
 def simulated_mornings(line: Line, conditions: Conditions, seed: int) -> Iterator[SimulatedFeed]:
-    """From the line's own date on, the two hours around its busiest trip."""
-    for run in range(3650):
+    """Yield a morning for each day with riders, from the line's own date on.
+
+    A morning is the two hours around the day's busiest trip.
+    """
+    for run in range(_MOST_DAYS):
         try:
             day = ServiceDay(line, line.date + dt.timedelta(run))
         except InputError:
@@ -158,14 +184,17 @@ def simulated_mornings(line: Line, conditions: Conditions, seed: int) -> Iterato
             )
             peak_s = float(day.departure_s[busiest])
             yield SimulatedFeed(
-                Scenario(day, (peak_s - 1800, peak_s + 5400), conditions), seed, run
+                Scenario(day, (peak_s - _BEFORE_PEAK_S, peak_s + _AFTER_PEAK_S), conditions), seed, run
             )
 
 
 def play_simulated_feeds(
     service: Service, simulated_feeds: Iterable[SimulatedFeed], stop: threading.Event
 ) -> None:
-    """Each morning starts with its first buses already on the road."""
+    """Play the mornings to the service at its clock's speed, until `stop` is set.
+
+    Each morning starts with its first buses already on the road.
+    """
     (name,) = service.workflows
     for simulated_feed in simulated_feeds:
         simulated_day = simulated_feed.simulated_day
@@ -183,6 +212,7 @@ def play_simulated_feeds(
 
 
 def _descriptor(day: ServiceDay, m: int) -> Any:
+    """Return the `TripDescriptor` of the day's trip `m`."""
     trip = day.trips[m]
     found = rt.TripDescriptor(
         trip_id=trip.id,

@@ -1,4 +1,8 @@
-"""One line's advice, from its proposal to its decision. Callers hold the service's lock."""
+"""Takes one line's advice from its proposal to a dispatcher's decision, and logs each step.
+
+Callers hold the service's lock. A trip is named by its `LineDay` and its index there, which `find`
+gives. `who` is the name that goes in the log.
+"""
 
 import datetime as dt
 from dataclasses import replace
@@ -19,10 +23,12 @@ from skipstop.model.schedule.line import Line
 
 
 class Refusal(Exception):
-    """A request that was sound, but comes too late or breaks a rule."""
+    """A dispatcher's request was well formed, but it comes too late or breaks a rule."""
 
 
 class AdviceWorkflow:
+    """The proposals and decisions of one line, on the service days that are running."""
+
     def __init__(
         self, name: str, line: Line, options: LiveOptions, store: Store, clock: Clock
     ) -> None:
@@ -38,21 +44,23 @@ class AdviceWorkflow:
         self.update_service_days(clock.now())
 
     def update_service_days(self, now: float) -> bool:
-        """Yesterday's last buses and today's first may be out together. Says if any day began."""
+        """Set `line_days` to the days that are running, and return whether one began.
+
+        There can be two, since yesterday's last buses and today's first may be out together.
+        """
         today = local(now, self.line.timezone).date()
         dates = [today + dt.timedelta(days) for days in (-1, 0, 1)]
-        self._days = {date: self._days.get(date) or self._open(date) for date in dates}
+        self._days = {date: self._days.get(date) or self._load_day(date) for date in dates}
         before, days = self.line_days, self._days.values()
         self.line_days = [
             day for day in days if isinstance(day, LineDay) and day.tracker.is_active(now)
         ]
-        own = self._days[today]
-        self.notice = (
-            None if self.line_days else own if isinstance(own, str) else "No bus is due soon."
-        )
+        why_not = self._days[today] if isinstance(self._days[today], str) else "No bus is due soon."
+        self.notice = None if self.line_days else str(why_not)
         return any(line_day not in before for line_day in self.line_days)
 
     def find(self, date: dt.date | None, trip: str) -> tuple[LineDay, int]:
+        """Return a trip's day and index. With no date, take the day on which it is nearest."""
         found = [
             line_day
             for line_day in self.line_days
@@ -73,6 +81,7 @@ class AdviceWorkflow:
         return line_day, line_day.day.index[trip]
 
     def propose(self, line_day: LineDay, trip_index: int, advice: Advice) -> None:
+        """Put a policy's advice before the dispatcher, and log it if the proposal changes."""
         instruction = line_day.instructions[trip_index]
         was_pending = instruction.is_pending
         # A feed may have taken a hold into its forecast, and the bus is not to hold twice.
@@ -89,6 +98,7 @@ class AdviceWorkflow:
             )
 
     def withdraw(self, line_day: LineDay, trip_index: int, why: str) -> None:
+        """Take back a trip's proposal. If it was waiting for a decision, log it as expired."""
         instruction = line_day.instructions[trip_index]
         if instruction.is_pending:
             self._note(line_day, trip_index, "expired", instruction.proposal, why)
@@ -115,6 +125,7 @@ class AdviceWorkflow:
                     line_day.observed.add((trip_index, position))
 
     def price(self, line_day: LineDay, trip_index: int, skips: Skips) -> PricedAdvice:
+        """Return what these skips would save and which rules they break. Nothing is changed."""
         if not all(0 < position < line_day.day.stops - 1 for position in skips):
             raise InputError(
                 f"skips: give positions from 1 to {line_day.day.stops - 2}. Both ends are always "
@@ -136,47 +147,47 @@ class AdviceWorkflow:
         who: str,
         skips: Skips | None = None,
     ) -> None:
-        """The driver was told the proposal, or else these `skips`."""
-        instruction = self._open_instruction(line_day, trip_index, revision)
+        """Record that the driver was told the proposal, or the dispatcher's own skips.
+
+        Args:
+            line_day: the trip's service day.
+            trip_index: the trip.
+            revision: the revision of the instruction that the dispatcher saw. An older one is
+                refused.
+            who: the dispatcher's name.
+            skips: positions to skip in place of those proposed. They must keep the rules.
+        """
+        instruction = self._decidable_instruction(line_day, trip_index, revision)
         if skips is None or (
             instruction.proposal and tuple(sorted(skips)) == instruction.proposal.skips
         ):
             if not (instruction.proposal and instruction.is_pending):
                 raise Refusal("There is no advice to accept.")
-            event, own = "accepted", self.price(line_day, trip_index, instruction.proposal.skips)
-            own = own._replace(advice=instruction.proposal)
+            event, priced_advice = (
+                "accepted",
+                self.price(line_day, trip_index, instruction.proposal.skips),
+            )
+            priced_advice = priced_advice._replace(advice=instruction.proposal)
         else:
-            event, own = "edited", self.price(line_day, trip_index, skips)
-            if own.violations:
-                broken = words.broken_rule(line_day.day, own.violations[0])
+            event, priced_advice = "edited", self.price(line_day, trip_index, skips)
+            if priced_advice.violations:
+                broken = words.broken_rule(line_day.day, priced_advice.violations[0])
                 raise Refusal(f"That breaks a rule. {broken}")
-        self._decide(
-            line_day,
-            self._event(
-                line_day, trip_index, event, self._told_details(line_day, trip_index, own), who
-            ),
-        )
+        details = self._told_details(line_day, trip_index, priced_advice)
+        self._decide(line_day, self._event(line_day, trip_index, event, details, who))
 
     def decline(
         self, line_day: LineDay, trip_index: int, revision: str, who: str, why: str
     ) -> None:
-        instruction = self._open_instruction(line_day, trip_index, revision)
+        """Turn the proposal down, after which the trip gets no more advice."""
+        instruction = self._decidable_instruction(line_day, trip_index, revision)
         if not (instruction.proposal and instruction.is_pending):
             raise Refusal("There is no advice to decline.")
-        self._decide(
-            line_day,
-            self._event(
-                line_day,
-                trip_index,
-                "declined",
-                self._details(line_day, instruction.proposal),
-                who,
-                why,
-            ),
-        )
+        details = self._details(line_day, instruction.proposal)
+        self._decide(line_day, self._event(line_day, trip_index, "declined", details, who, why))
 
     def serve(self, line_day: LineDay, trip_index: int, positions: Skips, who: str) -> None:
-        """Serving more is always allowed, so it needs no revision."""
+        """Have a trip serve these positions. That is always allowed, so it needs no revision."""
         if not all(0 <= position < line_day.day.stops for position in positions):
             raise InputError(f"positions: give them from 0 to {line_day.day.stops - 1}.")
         if min(positions) < line_day.tracker.buses[trip_index].place:
@@ -186,19 +197,23 @@ class AdviceWorkflow:
             rest = replace(
                 told, skips=tuple(position for position in told.skips if position not in positions)
             )
-            own = price_advice(self.line, line_day.state(trip_index, self._now_s(line_day)), rest)
-            details |= self._told_details(line_day, trip_index, own)
+            priced_advice = price_advice(
+                self.line, line_day.state(trip_index, self._now_s(line_day)), rest
+            )
+            details |= self._told_details(line_day, trip_index, priced_advice)
         names = words.stretches(self.line.stop_names, positions)
         self._decide(
             line_day, self._event(line_day, trip_index, "restored", details, who, f"Serve {names}.")
         )
 
     def post(self, line_day: LineDay, trip_index: int, departure_s: float | None, who: str) -> None:
+        """Record an actual or forecast departure time. None withdraws the one posted before."""
         self._decide(
             line_day, self._event(line_day, trip_index, "posted", {"departure_s": departure_s}, who)
         )
 
     def pause(self, is_paused: bool, who: str) -> None:
+        """Stop or resume advice for the line. What drivers were already told still stands."""
         now = self._clock.now()
         date = (
             self.line_days[-1].day.date if self.line_days else local(now, self.line.timezone).date()
@@ -210,7 +225,8 @@ class AdviceWorkflow:
         for line_day in self.line_days[-1:]:
             line_day.apply(event)
 
-    def _open(self, date: dt.date) -> LineDay | str:
+    def _load_day(self, date: dt.date) -> LineDay | str:
+        """Load a service day with its logged events, or return why the line does not run then."""
         last = max(
             (span[1] for service in self.line.services if (span := service.span())),
             default=dt.date.min,
@@ -223,7 +239,10 @@ class AdviceWorkflow:
             return str(error)
         return line_day
 
-    def _open_instruction(self, line_day: LineDay, trip_index: int, revision: str) -> Instruction:
+    def _decidable_instruction(
+        self, line_day: LineDay, trip_index: int, revision: str
+    ) -> Instruction:
+        """Return a trip's instruction, or raise `Refusal` if it cannot be decided now."""
         instruction = line_day.instructions[trip_index]
         if line_day.tracker.has_left(trip_index, self._now_s(line_day)):
             raise Refusal(
@@ -236,6 +255,7 @@ class AdviceWorkflow:
         return instruction
 
     def _decide(self, line_day: LineDay, event: Event) -> None:
+        """Store a decision and only then carry it out, so that a crash cannot lose it."""
         self._store.write(event)
         line_day.apply(event)
         self.version += 1
@@ -246,6 +266,7 @@ class AdviceWorkflow:
     def _note(
         self, line_day: LineDay, trip_index: int, name: str, advice: Advice | None, note: str = ""
     ) -> None:
+        """Log an event that is not a decision, without waiting for the disk."""
         event = self._event(
             line_day, trip_index, name, self._details(line_day, advice) if advice else {}, "", note
         )
@@ -259,16 +280,21 @@ class AdviceWorkflow:
         return line_day.tracker.departure(trip_index, self._now_s(line_day)).at_s
 
     def _told_details(
-        self, line_day: LineDay, trip_index: int, own: PricedAdvice
+        self, line_day: LineDay, trip_index: int, priced_advice: PricedAdvice
     ) -> dict[str, Any]:
-        """The details of what a driver is told."""
+        """Return the details to log for what a driver is told, with the end of any hold."""
         until_s = line_day.instructions[trip_index].leaving_s(
-            own.advice, self._ready_s(line_day, trip_index)
+            priced_advice.advice, self._ready_s(line_day, trip_index)
         )
-        held = {"held_until_s": until_s} if own.advice.hold_s else {}
-        return self._details(line_day, own.advice) | held | {"recovers_s": own.recovers_s}
+        held = {"held_until_s": until_s} if priced_advice.advice.hold_s else {}
+        return (
+            self._details(line_day, priced_advice.advice)
+            | held
+            | {"recovers_s": priced_advice.recovers_s}
+        )
 
     def _details(self, line_day: LineDay, advice: Advice) -> dict[str, Any]:
+        """Return the details to log for advice, with its stop ids and its wording."""
         ids = self.line.stop_ids
         spoken = {
             "stop_ids": [ids[position] for position in advice.skips],

@@ -1,4 +1,4 @@
-"""What is proposed for one trip, and what was decided."""
+"""Holds what is proposed for one trip and what its driver was told, and stores advice as JSON."""
 
 import secrets
 from collections.abc import Sequence
@@ -9,6 +9,7 @@ from skipstop.control.advice import Advice, Effect
 from skipstop.control.state import Skips
 from skipstop.live.dispatch.store import Event
 
+# The events of the log that change an instruction.
 DECISIONS = ("accepted", "edited", "declined", "restored")
 
 
@@ -18,34 +19,43 @@ def _new_revision() -> str:
 
 @dataclass
 class Instruction:
+    """The advice for one trip: what is proposed, and what a dispatcher has decided."""
+
     proposal: Advice | None = None
     """The latest advice. It waits for a dispatcher if it differs from what the driver was told."""
     told: Advice | None = None
+    """What the driver was told, once a dispatcher has accepted something."""
     declined: bool = False
     must_serve: Skips = ()
+    """Positions that a dispatcher has promised to serve."""
     held_until_s: float | None = None
     """When a driver who was told to hold is to leave."""
     recovers_s: Sequence[float] = ()
     """How much of its lateness the bus should have made up at each stop, as it was told."""
     decision: Event | None = None
+    """The latest decision on this trip."""
     revision: str = field(default_factory=_new_revision)
     """Changes with the instruction, so that nobody acts on one that they have not seen."""
 
     @property
     def is_pending(self) -> bool:
+        """Whether the proposal differs from what the driver was told, and so needs a decision."""
         return self.proposal is not None and skips_and_hold(self.proposal) != skips_and_hold(
             self.told
         )
 
     def leaving_s(self, advice: Advice, ready_s: float) -> float:
-        """A hold that the driver already has keeps its time."""
+        """Return when a bus that is ready at `ready_s` would leave under this advice.
+
+        A hold that the driver has already been given keeps its time.
+        """
         is_told = advice.hold_s == skips_and_hold(self.told)[1]
         return (
             self.held_until_s if self.held_until_s and is_told else round(ready_s + advice.hold_s)
         )
 
     def propose(self, advice: Advice | None) -> bool:
-        """Says whether the instruction changed."""
+        """Replace the proposal, and return whether its skips or hold changed. None withdraws it."""
         changed = skips_and_hold(advice or self.told) != skips_and_hold(self.proposal or self.told)
         self.proposal = advice
         if changed:
@@ -53,7 +63,7 @@ class Instruction:
         return changed
 
     def apply(self, event: Event) -> None:
-        """The same for an event that has just been stored, and for one that is read back."""
+        """Carry out a decision, whether it has just been stored or is read back after a restart."""
         if event.event not in DECISIONS:
             return
         if event.event == "declined":
@@ -67,10 +77,12 @@ class Instruction:
 
 
 def skips_and_hold(advice: Advice | None) -> tuple[Skips, float]:
+    """Return what a driver would act on: the skipped positions and the hold in seconds."""
     return (advice.skips, advice.hold_s) if advice else ((), 0.0)
 
 
 def details_of(advice: Advice) -> dict[str, Any]:
+    """Return advice as the details of a logged event. `advice_of` reads them back."""
     return {
         "skips": list(advice.skips),
         "hold_s": advice.hold_s,
@@ -80,6 +92,7 @@ def details_of(advice: Advice) -> dict[str, Any]:
 
 
 def advice_of(details: dict[str, Any]) -> Advice:
+    """Return the advice that the details of a logged event describe."""
     effect = Effect(**{key: details[key] for key in vars(Effect()) if key in details})
     return Advice(
         skips=tuple(details["skips"]),

@@ -1,4 +1,4 @@
-"""One line on one service day: its buses, its cards, and the state that a policy is shown."""
+"""Keeps one line's buses and instructions for a service day, and builds a policy's `State`."""
 
 import datetime as dt
 from collections import defaultdict, deque
@@ -14,12 +14,18 @@ from skipstop.live.options import LiveOptions
 from skipstop.live.realtime.tracker import Departure, Tracker
 from skipstop.model.schedule.line import Line
 
-# How many trips on either side of now a state lists.
-_BEHIND, _AHEAD = REPLAYED_TRIPS + 8, 16
+# A state lists this many trips on either side of now: those that a policy replays or plans, with
+# room for buses that run out of order.
+_TRIPS_BEFORE, _TRIPS_AFTER = REPLAYED_TRIPS + 8, 16
+# The console shows this many of the latest events. The database keeps them all.
 _SHOWN_EVENTS = 300
+# A forecast's standard deviation is rounded to this, so that it does not change at every step.
+_SD_STEP_S = 10.0
 
 
 class LineDay:
+    """One line on one service day. It is rebuilt after a restart from the day's logged events."""
+
     def __init__(
         self, line: Line, date: dt.date, options: LiveOptions, events: list[Event]
     ) -> None:
@@ -31,10 +37,12 @@ class LineDay:
         """The trips and positions whose passing is in the log."""
         self.logged_cancelled: dict[int, bool] = {}
         self.planned_skips: dict[str, Skips] = {}
+        """By trip id, the skips that the latest advice planned for its own trip and later ones."""
         for event in events:
             self.apply(event)
 
     def apply(self, event: Event) -> None:
+        """Bring the day up to date with an event, whether it is new or read back from the log."""
         trip_index = self.day.index.get(event.trip)
         if event.event != "observed":
             self.log.append(event)
@@ -49,7 +57,7 @@ class LineDay:
             self.tracker.buses[trip_index].is_cancelled = event.event == "cancelled"
             self.logged_cancelled[trip_index] = event.event == "cancelled"
         elif event.event != "posted":
-            self.instructions[trip_index].apply(self._on_these_stops(event))
+            self.instructions[trip_index].apply(self._with_current_positions(event))
         elif (at_s := event.details["departure_s"]) is None:
             self.tracker.posted.pop(trip_index, None)
         else:
@@ -57,12 +65,14 @@ class LineDay:
             self.tracker.posted[trip_index] = Departure(at_s, 0.0, "left" if has_left else "posted")
 
     def departures(self, now_s: float) -> dict[int, Departure]:
-        """The trips around now, in the order in which they leave."""
+        """Return the departures around now by trip index, in the order in which they leave."""
         day, tracker = self.day, self.tracker
         at = int(day.timetable_s[:, 0].searchsorted(now_s))
         found = {
             trip_index: tracker.departure(trip_index, now_s)
-            for trip_index in range(max(at - _BEHIND, 0), min(at + _AHEAD, len(day.keys)))
+            for trip_index in range(
+                max(at - _TRIPS_BEFORE, 0), min(at + _TRIPS_AFTER, len(day.keys))
+            )
         }
         return dict(
             sorted(
@@ -74,12 +84,13 @@ class LineDay:
         )
 
     def coming(self, now_s: float) -> Iterator[tuple[int, Departure]]:
+        """Yield the trip index and departure of each bus that is still to leave, soonest first."""
         for trip_index, departure in self.departures(now_s).items():
             if departure.source != "left" and departure.at_s > now_s:
                 yield trip_index, departure
 
     def why_no_advice(self, trip_index: int, departure: Departure, now_s: float) -> str | None:
-        """Why a trip that is still to leave gets no advice just now."""
+        """Return why a trip that is still to leave gets no advice now, or None if it may."""
         bus, instruction = self.tracker.buses[trip_index], self.instructions.get(trip_index)
         causes = (
             (bus.is_cancelled, "cancelled"),
@@ -92,21 +103,23 @@ class LineDay:
         return next((cause for applies, cause in causes if applies), None)
 
     def due_time(self, trip_index: int) -> str:
-        """What people call a trip."""
+        """Return a trip's scheduled departure as HH:MM, which is what dispatchers call it."""
         return wall_time(
             self.tracker.day_start + self.tracker.buses[trip_index].due_s, self.day.line.timezone
         )
 
     def skips_of(self, trip_index: int) -> Skips:
-        """What the driver was told, by us or by the agency."""
+        """Return the positions that a trip was told to skip, by a dispatcher or by the agency."""
         if (instruction := self.instructions.get(trip_index)) and instruction.told:
             return instruction.told.skips
-        own = self.tracker.main_positions(
-            trip_index, self.tracker.buses[trip_index].skipped
-        ).values()
-        return tuple(sorted(position for position in own if 0 < position < self.day.stops - 1))
+        by_agency = self.tracker.buses[trip_index].skipped
+        positions = self.tracker.main_positions(trip_index, by_agency).values()
+        return tuple(
+            sorted(position for position in positions if 0 < position < self.day.stops - 1)
+        )
 
     def state(self, trip_index: int, now_s: float) -> State:
+        """Return all that is known at `now_s`, as the state in which a policy advises this trip."""
         day, tracker, departures = self.day, self.tracker, self.departures(now_s)
         departures.setdefault(trip_index, tracker.departure(trip_index, now_s))
         declined = (
@@ -118,15 +131,13 @@ class LineDay:
         observations.planned_skips = self.planned_skips
         # Times are rounded so that a feed's jitter does not count as a new state.
         for other_index, departure in departures.items():
-            key, bus, at_s = (
-                day.keys[other_index],
-                tracker.buses[other_index],
-                float(round(departure.at_s)),
-            )
+            key, bus = day.keys[other_index], tracker.buses[other_index]
+            at_s = float(round(departure.at_s))
             if departure.source == "left":
                 observations.record_departure(key, at_s)
             else:
-                observations.expect_departure(key, at_s, 10.0 * round(departure.sd_s / 10))
+                sd_s = _SD_STEP_S * round(departure.sd_s / _SD_STEP_S)
+                observations.expect_departure(key, at_s, sd_s)
             if bus.passed_s:
                 main_positions = tracker.main_positions(other_index, bus.passed_s)
                 observations.record_arrivals(
@@ -149,19 +160,18 @@ class LineDay:
         return observations.state(day.keys[trip_index], float(round(departures[trip_index].at_s)))
 
     def stops_ahead(self, trip_index: int) -> Skips:
-        """Of those that a trip was told to skip, the ones that it has not yet reached."""
-        told, bus = (
-            self.instructions[trip_index].told if trip_index in self.instructions else None,
-            self.tracker.buses[trip_index],
-        )
-        return (
-            tuple(position for position in told.skips if position >= bus.place)
-            if told and not bus.is_cancelled
-            else ()
-        )
+        """Return the positions that a trip was told to skip and has not yet passed."""
+        instruction, bus = self.instructions.get(trip_index), self.tracker.buses[trip_index]
+        if not (instruction and instruction.told) or bus.is_cancelled:
+            return ()
+        return tuple(position for position in instruction.told.skips if position >= bus.place)
 
-    def _on_these_stops(self, event: Event) -> Event:
-        """A decision keeps its stops if the line is imported again with others among them."""
+    def _with_current_positions(self, event: Event) -> Event:
+        """Return the event with its skips moved to where their stops are on the line now.
+
+        Positions shift if the line is imported again with other stops, and a decision must keep its
+        stops.
+        """
         ids, details = self.day.line.stop_ids, event.details
         pairs = zip(details.get("skips", ()), details.get("stop_ids", ()), strict=False)
         moved = [

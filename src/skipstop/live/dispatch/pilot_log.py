@@ -1,4 +1,4 @@
-"""The log as a table for judging a pilot."""
+"""Turns the service's log into the rows of a table, by which an agency can judge its pilot."""
 
 from collections.abc import Iterable, Iterator, Mapping
 
@@ -12,12 +12,18 @@ COLUMNS = (
 
 
 def rows(events: Iterable[Event], zones: Mapping[str, str]) -> Iterator[dict[str, object]]:
-    """`events` are in the order of time within each line and day."""
+    """Yield a row for each event. A bus that was observed at a stop also gets its headway.
+
+    Args:
+        events: the log, in the order of time within each line and day.
+        zones: each line's time zone, by the line's id.
+    """
     last_at: dict[tuple[str, str, int], float] = {}
     for event in events:
         details = event.details
         row = event._asdict() | {
-            key: round(v, 2) if isinstance(v, float) else v for key, v in details.items()
+            key: round(value, 2) if isinstance(value, float) else value
+            for key, value in details.items()
         }
         row |= {
             "time": local(event.at, zones.get(event.line, "UTC")).isoformat(timespec="seconds"),

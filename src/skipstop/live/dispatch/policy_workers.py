@@ -1,4 +1,7 @@
-"""Where decisions run. With many lines that is in other processes, so that requests never wait."""
+"""Runs the policy for the live service, in one thread or in worker processes.
+
+With many lines, processes use every core and leave the service's own free to answer requests.
+"""
 
 import json
 import os
@@ -12,21 +15,33 @@ from skipstop.control.advice import Advice, Policy
 from skipstop.control.state import State
 from skipstop.model.schedule.line import Line
 
-_lines: dict[str, Line] = {}  # a worker's own
+# Workers yield the processor by this much, because answering riders comes first.
+_NICENESS = 5
+
+# In a worker process, the lines that it advises. They are sent once, not with every request.
+_lines: dict[str, Line] = {}
 
 
 class PolicyWorkers:
-    """Each line always goes to the same worker, which keeps what it has worked out about it."""
+    """The workers of a service. A line always goes to the same one, which caches its data."""
 
     def __init__(self, lines: Mapping[str, Line], policy: Policy, processes: int) -> None:
+        """Share the lines out. A process starts when it is first asked for advice.
+
+        Args:
+            lines: the lines, by their ids.
+            policy: gives the advice.
+            processes: how many worker processes to use. 0 uses one thread of this process.
+        """
         self._lines, self._policy = lines, policy
         self._worker_of = {name: i % max(processes, 1) for i, name in enumerate(lines)}
-        self._is_local = not processes
+        self._uses_thread = not processes
         self._pools = [self._start(i) for i in range(max(processes, 1))]
 
     def submit(self, name: str, state: State) -> "Future[Advice]":
+        """Ask for advice on the line with this id. A worker that has died is replaced first."""
         worker = self._worker_of[name]
-        if self._is_local:
+        if self._uses_thread:
             return self._pools[0].submit(self._policy, self._lines[name], state)
         try:
             return self._pools[worker].submit(_decide, name, self._policy, state)
@@ -35,11 +50,12 @@ class PolicyWorkers:
             return self._pools[worker].submit(_decide, name, self._policy, state)
 
     def close(self) -> None:
+        """Wait for the advice in progress, and end the workers."""
         for pool in self._pools:
             pool.shutdown()
 
     def _start(self, worker: int) -> Executor:
-        if self._is_local:
+        if self._uses_thread:
             return ThreadPoolExecutor(1)
         from loky import ProcessPoolExecutor
 
@@ -55,9 +71,10 @@ class PolicyWorkers:
 
 
 def _load(texts: Mapping[str, str], parent: int) -> None:
+    """Set up a new worker process with its lines, which are given as JSON."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     if hasattr(os, "nice"):
-        os.nice(5)  # answering riders comes first
+        os.nice(_NICENESS)
     threading.Thread(target=_end_with, args=(parent,), daemon=True).start()
     _lines.update({name: Line.from_dict(json.loads(text)) for name, text in texts.items()})
 

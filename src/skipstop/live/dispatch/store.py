@@ -1,4 +1,7 @@
-"""The service's database. A decision is on disk before anyone is told that it was taken."""
+"""The service's SQLite database, which is one log of events.
+
+A decision is on disk before anyone is told that it was taken.
+"""
 
 import datetime as dt
 import json
@@ -13,6 +16,7 @@ from typing import Any, NamedTuple
 from skipstop.common.errors import InputError
 from skipstop.common.files import PathLike, check_writable
 
+# "SKPS" in ASCII. It marks the file as ours, so that another program's database is left alone.
 _APPLICATION_ID = 0x534B5053
 # Each entry takes a database from the version before it to its own. Released ones never change.
 _MIGRATIONS = (
@@ -30,6 +34,7 @@ _MIGRATIONS = (
 )
 _INSERT = "INSERT OR IGNORE INTO log VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, ?, ?)"
 _SELECT = "SELECT at, line, service_date, trip, event, paused, who, note, details FROM log "
+# While the disk cannot be written, only this many events are kept, so that memory stays bounded.
 _MOST_WAITING = 100_000
 
 
@@ -41,17 +46,24 @@ class Event(NamedTuple):
     service_date: str
     trip: str
     event: str
+    """Its kind, such as "proposed", "accepted" or "observed"."""
     paused: bool
+    """Whether the line was paused at the time."""
     who: str
     note: str
     details: dict[str, Any]
 
 
 class StoreError(Exception):
-    pass
+    """The database cannot be written, so a decision was not taken."""
 
 
 class Store:
+    """An open database, which only one service may use at a time.
+
+    Opening it creates the file, or brings its schema up to date.
+    """
+
     def __init__(self, path: PathLike) -> None:
         check_writable(path)
         self._path, self._lock = Path(path), threading.Lock()
@@ -63,7 +75,7 @@ class Store:
             )
             self._migrate()
             # Two services on one database would each let a dispatcher win.
-            self._claim = sqlite3.connect(
+            self._lock_file = sqlite3.connect(
                 f"{self._path.resolve()}.lock", timeout=0, check_same_thread=False
             )
         except sqlite3.Error as error:
@@ -71,7 +83,7 @@ class Store:
                 f"{path}: it cannot be used as the database ({error}). Choose another --db."
             ) from None
         try:
-            self._claim.execute("BEGIN EXCLUSIVE")
+            self._lock_file.execute("BEGIN EXCLUSIVE")
         except sqlite3.Error:
             raise InputError(
                 f"{path}: another skipstop is using it. Stop that, or choose another --db."
@@ -81,22 +93,24 @@ class Store:
         self.flush()
         with self._lock:
             self._db.close()
-            self._claim.close()
+            self._lock_file.close()
 
     def write(self, event: Event) -> None:
-        """Returns once the event is safe on disk."""
+        """Store an event, and return once it is safe on disk. Raise `StoreError` if it is not."""
         self._commit([event])
 
     def note(self, event: Event) -> None:
-        """For what nobody waits on. It is kept in memory while the disk cannot be written."""
+        """Queue an event that nobody waits on. It goes to disk with the next write or flush."""
         self._waiting.append(event)
 
     def flush(self) -> None:
+        """Write the queued events. If the disk refuses, they stay queued and `fault` says why."""
         if self._waiting or self.fault:
             with suppress(StoreError):
                 self._commit([])
 
     def events(self, line: str, date: dt.date) -> list[Event]:
+        """Return a line's events on one service day, in the order in which they were stored."""
         with self._reading() as db:
             rows = db.execute(
                 _SELECT + "WHERE line = ? AND service_date = ? ORDER BY id", (line, str(date))
@@ -111,6 +125,7 @@ class Store:
             )
 
     def between(self, first: dt.date, last: dt.date) -> Iterator[Event]:
+        """Yield the events of the service days from `first` to `last`, by line, day and time."""
         query = "WHERE service_date BETWEEN ? AND ? ORDER BY line, service_date, at, id"
         with self._reading() as db:
             yield from map(
@@ -119,16 +134,19 @@ class Store:
 
     @contextmanager
     def _reading(self) -> Iterator[sqlite3.Connection]:
+        """Open a connection of its own for a read, so that it never waits for a write."""
         with closing(sqlite3.connect(self._path, timeout=1, check_same_thread=False)) as db:
             yield db
 
     def _commit(self, events: list[Event]) -> None:
+        """Write the queued events and then these, in one transaction."""
         with self._lock:
             earlier = [self._waiting.popleft() for _ in range(len(self._waiting))]
             try:
                 self._db.execute("BEGIN IMMEDIATE")
                 self._db.executemany(
-                    _INSERT, [(*e[:-1], json.dumps(e.details)) for e in earlier + events]
+                    _INSERT,
+                    [(*event[:-1], json.dumps(event.details)) for event in earlier + events],
                 )
                 self._db.execute(f"PRAGMA user_version = {len(_MIGRATIONS)}")  # always a real write
                 self._db.execute("COMMIT")
@@ -142,6 +160,7 @@ class Store:
             self.fault = None
 
     def _migrate(self) -> None:
+        """Bring the schema up to date. Refuse another program's file, or a later release's."""
         db = self._db
         (owner,), (version,) = (
             db.execute(f"PRAGMA {name}").fetchone() for name in ("application_id", "user_version")

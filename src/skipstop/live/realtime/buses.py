@@ -1,4 +1,4 @@
-"""Where one bus is, from what the feeds have said of it over time."""
+"""Follows one bus along its trip, from what the feeds have said about it over time."""
 
 import bisect
 import math
@@ -11,25 +11,33 @@ from skipstop.model.schedule.line_parts import Trip
 MAX_FEED_DELAY_S = 3 * 3600
 # A bus that seems to be on its way sooner than this before its time is coming to the terminal.
 MAX_EARLY_DEPARTURE_S = 900
+# A time at one of the stops up to this index is close enough to tell of an early departure.
+_LAST_NEAR_STOP = 2
+# A bus between two stops is kept this share of the link away from them, so that it is at neither.
+_BETWEEN_STOPS = 0.01
 
 
 class Bus:
-    """One trip on one service day. Times are seconds on that day, and stops are its own."""
+    """The progress of one trip on one service day.
+
+    Times are seconds on that day, and stops are the trip's own stop indexes.
+    """
 
     def __init__(self, trip: Trip, geometry: TripGeometry) -> None:
         self.trip, self.geometry, self.due_s = trip, geometry, float(trip.departure_s)
         self.is_cancelled = False
         self.skipped: tuple[int, ...] = ()
-        """By the agency itself."""
+        """The stops that the agency's own feed marks as skipped."""
         self.last_report_s = -math.inf
         self.forecast_s: float | None = None
-        """Of its departure, while the feed gives one."""
+        """The feed's forecast of its departure, while there is one."""
         self.left_s: float | None = None
+        """When it left its first stop, once it has."""
         self.late_s = 0.0
         self.place, self._place_at_s = 0.0, -math.inf
         self.passed_s: dict[int, float] = {}
         """When it reached each stop so far."""
-        self._lists_first = False
+        self._feed_lists_first_stop = False
 
     @property
     def has_ended(self) -> bool:
@@ -40,35 +48,38 @@ class Bus:
         return self.due_at(len(self.geometry.stop_ids) - 1)
 
     def due_at(self, place: float) -> float:
+        """Return when the timetable has the bus at a place."""
         return self.due_s + self.geometry.offset_s(place)
 
     def observe(self, observation: VehicleObservation, now_s: float) -> None:
-        """`now_s` is the feed's own time."""
+        """Update the bus's lateness, forecast and place. `now_s` is the feed's own time."""
         offsets_s = self.geometry.offsets_s
-        lateness = {
+        lateness_s = {
             stop_index: at_s - self.due_s - offsets_s[stop_index]
             for stop_index, at_s in observation.times_s.items()
         }
         times_s = {
             stop_index: observation.times_s[stop_index]
-            for stop_index, late_s in lateness.items()
+            for stop_index, late_s in lateness_s.items()
             if abs(late_s) < MAX_FEED_DELAY_S
         }
         self.is_cancelled, self.skipped = observation.is_cancelled, tuple(observation.skipped)
-        coming = min(
+        next_stop = min(
             (stop_index for stop_index, at_s in times_s.items() if at_s > now_s),
             default=max(times_s, default=None),
         )
-        late_s = observation.delay_s if coming is None else lateness[coming]
+        late_s = observation.delay_s if next_stop is None else lateness_s[next_stop]
         if late_s is None and observation.place is None:
             return
         self.last_report_s, self.forecast_s = now_s, None
         if late_s is not None:
             self.late_s = late_s
             # An early time far down the line does not say that the bus will leave early.
-            is_near = self._lists_first or (coming is not None and coming <= 2)
+            is_near = self._feed_lists_first_stop or (
+                next_stop is not None and next_stop <= _LAST_NEAR_STOP
+            )
             first_s = times_s.get(0, self.due_s + (late_s if is_near else max(late_s, 0.0)))
-            self._lists_first |= 0 in times_s
+            self._feed_lists_first_stop |= 0 in times_s
             self.forecast_s = first_s if self.left_s is None else None
         if (
             observation.place is not None
@@ -78,27 +89,34 @@ class Bus:
             if late_s is None and self.left_s is not None:
                 self.late_s = observation.place_at_s - self.due_at(self.place)
         elif observation.place is None and (self.forecast_s is None or self.forecast_s <= now_s):
-            self._move(self._place_by_times(now_s, coming, times_s), now_s, times_s)
+            self._move(self._place_by_times(now_s, next_stop, times_s), now_s, times_s)
 
     def resume(self, left_s: float) -> None:
-        """After a restart, the log knows that it has left."""
+        """Restore a departure that the log recorded before the service was restarted."""
         self.left_s = self._place_at_s = self.passed_s[0] = left_s
         self.late_s = left_s - self.due_s
 
     def drop_forecast(self) -> None:
+        """Forget the forecast, because the feed no longer lists this trip."""
         self.forecast_s = None
 
-    def _place_by_times(self, now_s: float, coming: int | None, times_s: dict[int, float]) -> float:
+    def _place_by_times(
+        self, now_s: float, next_stop: int | None, times_s: dict[int, float]
+    ) -> float:
+        """Estimate the bus's place from its lateness, when the feed gives no position."""
         offsets_s, into_s = self.geometry.offsets_s, now_s - self.due_s - self.late_s
         behind = min(max(bisect.bisect(offsets_s, into_s) - 1, 0), len(offsets_s) - 2)
         link_s = max(offsets_s[behind + 1] - offsets_s[behind], 1.0)
-        place = behind + min(max((into_s - offsets_s[behind]) / link_s, 0.01), 1.0)
-        if coming is not None and times_s[coming] > now_s:
-            place = min(place, coming - 0.01)
+        place = behind + min(max((into_s - offsets_s[behind]) / link_s, _BETWEEN_STOPS), 1.0)
+        if next_stop is not None and times_s[next_stop] > now_s:
+            place = min(place, next_stop - _BETWEEN_STOPS)
         return max([place, *(stop_index for stop_index, at_s in times_s.items() if at_s <= now_s)])
 
     def _move(self, place: float, at_s: float, times_s: dict[int, float]) -> None:
-        """Stops between two sightings were passed at an even pace, unless the feed says when."""
+        """Move the bus forward to a place, and note when it left and when it passed each stop.
+
+        Unless the feed says when, stops between two observations were passed at an even pace.
+        """
         if place <= self.place:
             self._place_at_s = at_s if place == self.place else self._place_at_s
             return

@@ -1,4 +1,4 @@
-"""An agency's feeds: checking each answer, and knowing how fresh the last good one is."""
+"""Checks each answer from an agency's GTFS-Realtime feed, and keeps the last good one."""
 
 import re
 from collections import defaultdict
@@ -11,15 +11,20 @@ TRIP_UPDATES, VEHICLE_POSITIONS = "trip updates", "vehicle positions"
 
 # A feed that is further ahead than this has a wrong clock, or counts milliseconds.
 _MOST_AHEAD_S = 300
+# The start of HTML or JSON, which is what a server sends for a wrong URL or key.
 _TEXT = re.compile(rb'(\xef\xbb\xbf)?\s*(<[!?a-zA-Z]|\{\s*")')
 
 
 class FeedError(Exception):
-    """Its text completes "The feed …", and never holds a URL or a key."""
+    """A feed gave no usable answer. The text completes "The feed …", with no URL or key."""
 
 
 class Snapshot:
-    """One whole feed. Its lists are by trip_id, and then by route_id."""
+    """One answer from a feed, parsed and checked. A bad one raises `FeedError`.
+
+    `updates` and `vehicles` hold its entries by trip_id, and `trips_of_route` its trips by
+    route_id.
+    """
 
     def __init__(self, raw: bytes) -> None:
         self.raw, self.message = raw, rt.FeedMessage()
@@ -51,15 +56,16 @@ class Snapshot:
 
 
 class IncomingFeed:
-    """One feed over time. A bad answer leaves the last good one in place, until that is stale."""
+    """One of the agency's feeds. Its last good snapshot is used until that goes stale."""
 
     def __init__(self, name: str, stale_s: float) -> None:
         self.name, self._stale_s = name, stale_s
         self.snapshot: Snapshot | None = None
         self.fault: str | None = "has not answered yet"
-        self.faults = 0
+        self.fault_count = 0
 
     def receive(self, raw: bytes, now: float) -> None:
+        """Keep a new answer, or raise `FeedError` if it is bad or its timestamp is not credible."""
         snapshot = Snapshot(raw)
         if snapshot.timestamp > now + _MOST_AHEAD_S:
             raise FeedError("is dated in the future. Check both clocks")
@@ -68,16 +74,20 @@ class IncomingFeed:
         self.snapshot, self.fault = snapshot, None
 
     def fail(self, error: FeedError) -> None:
-        self.fault, self.faults = str(error), self.faults + 1
+        """Note and count a bad answer."""
+        self.fault, self.fault_count = str(error), self.fault_count + 1
 
     def age_s(self, now: float) -> float | None:
+        """Return the age of the last good snapshot, or None if there has been none."""
         return None if self.snapshot is None else max(now - self.snapshot.timestamp, 0.0)
 
     def fresh(self, now: float) -> Snapshot | None:
+        """Return the last good snapshot, or None if it is stale or there has been none."""
         snapshot = self.snapshot
         return snapshot if snapshot and now - snapshot.timestamp <= self._stale_s else None
 
     def troubles(self, now: float) -> list[str]:
+        """Return a sentence for each thing that is wrong with the feed."""
         found = [self.fault] if self.fault else []
         if self.snapshot and not self.fresh(now):
             found.append("is stale")

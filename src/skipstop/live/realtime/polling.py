@@ -1,4 +1,7 @@
-"""Fetching a feed again and again. Its URL and headers may hold keys, so neither is ever shown."""
+"""Fetches an agency's feed over HTTP at a steady interval.
+
+The URL and the headers may hold keys, so no message ever shows them.
+"""
 
 import os
 import re
@@ -15,9 +18,13 @@ from skipstop.live.realtime.incoming import FeedError
 
 # After failures the pause doubles, up to this many times the usual one.
 _MOST_BACK_OFF = 8
+# Even after a slow answer there is this pause, so that the loop never spins.
+_LEAST_PAUSE_S = 0.01
 
 
 class Poller:
+    """Fetches one feed. A URL or header that cannot work is refused when the poller is made."""
+
     def __init__(self, name: str, url: str, options: LiveOptions) -> None:
         self.name, self._options = name, options
         self._url = _expanded(url, f"the URL of {name}")
@@ -43,7 +50,13 @@ class Poller:
                 )
 
     def run(self, receive: Callable[[str, bytes | FeedError], bool], stop: threading.Event) -> None:
-        """`take` says whether the answer was good."""
+        """Fetch the feed again and again, until `stop` is set.
+
+        Args:
+            receive: is called with the feed's name and each answer or error, and returns whether it
+                was good.
+            stop: ends the loop.
+        """
         factor = 1
         with httpx.Client(headers=self._headers, timeout=self._options.timeout_s) as client:
             while not stop.is_set():
@@ -53,9 +66,12 @@ class Poller:
                 except FeedError as error:
                     answer = error
                 factor = 1 if receive(self.name, answer) else min(2 * factor, _MOST_BACK_OFF)
-                stop.wait(max(factor * self._options.poll_s - (time.monotonic() - began), 0.01))
+                stop.wait(
+                    max(factor * self._options.poll_s - (time.monotonic() - began), _LEAST_PAUSE_S)
+                )
 
     def _fetch(self, client: httpx.Client) -> bytes:
+        """Return the feed's bytes, or raise `FeedError` if it is down, too slow or too large."""
         options, body = self._options, bytearray()
         too_slow = FeedError(f"is too slow: it did not answer in {options.timeout_s:g} s")
         deadline = time.monotonic() + options.timeout_s
@@ -80,6 +96,8 @@ class Poller:
 
 
 def _expanded(text: str, place: str) -> str:
+    """Return the text with each $NAME replaced by that environment variable."""
+
     def value(match: re.Match[str]) -> str:
         if match[1] not in os.environ:
             raise InputError(f"{place}: the environment variable {match[1]} is not set. Set it.")

@@ -1,4 +1,4 @@
-"""One line on one service day, as the feeds show it."""
+"""Matches the feeds to one line's trips on one service day, and forecasts their departures."""
 
 import datetime as dt
 import functools
@@ -20,28 +20,40 @@ from skipstop.model.schedule.line import Line
 from skipstop.model.schedule.line_parts import Inbound, Trip
 from skipstop.model.schedule.service_day import ServiceDay
 
-# Trips are followed from this long before they are due.
+# Trips are followed from this long before they are due, as far ahead as advice can be asked for.
 _AHEAD_S = 2 * 3600
 # A longer break between a block's trips absorbs any usual lateness.
 _MOST_LAYOVER_S = 3600
-# The sd of a forecast: this much plus a share of the time ahead, or the last figure with no data.
-_SD_S, _SD_SHARE, _NO_DATA_SD_S = 60.0, 0.1, 180.0
+# Timetables are rounded to the minute, so a block's trips may seem to overlap by this much.
+_MOST_OVERLAP_S = 60
+# A forecast is less sure the further ahead it looks. Its standard deviation is this many seconds
+# plus this share of the time ahead.
+_SD_S, _SD_SHARE = 60.0, 0.1
+# With no data, the timetable stands in for a forecast, with this wider standard deviation.
+_NO_DATA_SD_S = 180.0
+# Buses report less often than the feed refreshes, so one report lasts this many times `stale_s`.
+_REPORT_LIFE = 2
 
 
 class Departure(NamedTuple):
+    """When a trip left or is expected to leave, and the standard deviation of that time."""
+
     at_s: float
     sd_s: float
     source: str
-    """"left", "posted", "feed", "inbound" or "no data"."""
+    """Where the time comes from: "left", "posted", "feed", "inbound" or "no data"."""
 
 
 class Tracker:
+    """Follows a line's buses on one service day, and the inbound trips that they run before."""
+
     def __init__(self, line: Line, date: dt.date, options: LiveOptions) -> None:
         self.day, self._options = ServiceDay(line, date), options
         self.day_start = day_start(date, line.timezone)
         self.buses = _buses(line, self.day.trips)
-        """One for each trip n of the day."""
+        """One for each trip of the day, by trip index."""
         self.posted: dict[int, Departure] = {}
+        """By trip index, the departures that were posted through the API."""
         self.unmatched_trips: list[str] = []
         """Trips of this route in the feed that the timetable does not have."""
         running = {service.id for service in line.services if service.runs_on(date)}
@@ -58,13 +70,17 @@ class Tracker:
             self._starts_s[bus.trip.id].append(bus.due_s)
 
     def is_active(self, now: float) -> bool:
+        """Return whether any of the day's buses may be due soon or on the road."""
         times_s = self.day.timetable_s
         return bool(
             times_s.min() - _AHEAD_S <= now - self.day_start <= times_s.max() + MAX_FEED_DELAY_S
         )
 
     def read(self, updates: Snapshot | None, vehicles: Snapshot | None) -> None:
-        """Either may be the same snapshot, since some agencies put both in one feed."""
+        """Update every bus from the latest trip updates and vehicle positions.
+
+        The two may be the same snapshot, since some agencies put both in one feed.
+        """
         now_s = max(one.timestamp for one in (updates, vehicles) if one) - self.day_start
         for bus in self._followed:
             if (
@@ -84,16 +100,22 @@ class Tracker:
                 at_s = (
                     min(vehicle.timestamp - self.day_start, now_s) if vehicle.timestamp else now_s
                 )
-                if now_s - at_s <= 2 * self._options.stale_s:
+                if now_s - at_s <= _REPORT_LIFE * self._options.stale_s:
                     observation.read_vehicle(vehicle, bus.geometry, bus.place, at_s)
                     is_listed = True
-            bus.observe(observation, now_s) if is_listed else bus.drop_forecast()
+            if is_listed:
+                bus.observe(observation, now_s)
+            else:
+                bus.drop_forecast()
         self.unmatched_trips = sorted(
             {name for one in (updates, vehicles) if one for name in self._unmatched_trips(one)}
         )
 
     def entries_for(self, bus: Bus, entries: Iterable[Any], now_s: float) -> Iterator[Any]:
-        """Of the entries with a bus's trip_id, those for this day and, by frequency, this start."""
+        """Of a feed's entries with a bus's trip_id, yield those that are about this very bus.
+
+        A trip_id recurs on every service day, and at every start of a frequency-based trip.
+        """
         for entry in entries:
             trip = entry.trip
             if trip.schedule_relationship in _ADDED_KINDS:
@@ -114,9 +136,15 @@ class Tracker:
             yield entry
 
     def has_data(self, bus: Bus, now_s: float) -> bool:
-        return now_s - bus.last_report_s <= 2 * self._options.stale_s
+        """Return whether the feeds have reported a bus recently enough to be trusted."""
+        return now_s - bus.last_report_s <= _REPORT_LIFE * self._options.stale_s
 
     def departure(self, trip_index: int, now_s: float) -> Departure:
+        """Return a trip's actual departure, or else the best forecast of it.
+
+        A posted time comes first, then the feed's forecast, then the lateness of the inbound trip,
+        and last the timetable.
+        """
         bus, inbound = self.buses[trip_index], self._inbound.get(self.buses[trip_index])
         if bus.left_s is not None:
             return Departure(bus.left_s, 0.0, "left")
@@ -147,12 +175,12 @@ class Tracker:
         return Departure(at_s, _SD_S + _SD_SHARE * max(at_s - now_s, 0.0), source)
 
     def has_left(self, trip_index: int, now_s: float) -> bool:
-        """Once its time has passed with no word that it still stands, a bus may be on its way."""
+        """Return whether a bus has left, or is past its time with no sign that it still waits."""
         return (found := self.departure(trip_index, now_s)).source == "left" or found.at_s <= now_s
 
-    def main_positions(self, trip_index: int, own: Iterable[int]) -> dict[int, int]:
-        """Those of a trip's own stops that are on the main pattern, and their positions there."""
-        wanted = set(own)
+    def main_positions(self, trip_index: int, stop_indexes: Iterable[int]) -> dict[int, int]:
+        """Return the position of each of these stop indexes that is on the main pattern."""
+        wanted = set(stop_indexes)
         return {
             stop_index: position
             for position, stop_index in self.day.own_positions[trip_index].items()
@@ -160,6 +188,7 @@ class Tracker:
         }
 
     def _unmatched_trips(self, snapshot: Snapshot) -> Iterator[str]:
+        """Yield a label for each of the feed's trips on this line that the timetable lacks."""
         line = self.day.line
         for trip in snapshot.trips_of_route.get(line.route_id, ()):
             is_ours = line.direction_id is None or (
@@ -174,6 +203,7 @@ _ADDED_KINDS = (rt.TripDescriptor.ADDED, rt.TripDescriptor.DUPLICATED, rt.TripDe
 
 
 def _buses(timetable: Line | Inbound, trips: Iterable[Trip]) -> list[Bus]:
+    """Return a bus for each trip. Trips with the same timing share one geometry."""
     stops = {stop.id: stop for stop in timetable.stops}
 
     @functools.cache
@@ -185,7 +215,7 @@ def _buses(timetable: Line | Inbound, trips: Iterable[Trip]) -> list[Bus]:
 
 
 def _inbound_of(own: list[Bus], others: list[Bus]) -> dict[Bus, Bus]:
-    """For each of our buses, the trip that it runs just before."""
+    """Return, for each of the line's buses, the trip that its vehicle runs just before."""
     last: dict[str, Bus] = {}
     found, ours = {}, set(own)
     for bus in sorted(own + others, key=lambda bus: bus.due_s):
@@ -194,7 +224,7 @@ def _inbound_of(own: list[Bus], others: list[Bus]) -> dict[Bus, Bus]:
             if (
                 before
                 and bus in ours
-                and -60 <= bus.due_s - before.scheduled_end_s <= _MOST_LAYOVER_S
+                and -_MOST_OVERLAP_S <= bus.due_s - before.scheduled_end_s <= _MOST_LAYOVER_S
             ):
                 found[bus] = before
     return found

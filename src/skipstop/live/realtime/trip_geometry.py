@@ -1,4 +1,4 @@
-"""One trip's own stops and times, against which a feed's words are read."""
+"""Matches the stops and coordinates in a feed to places along a trip."""
 
 import math
 from collections.abc import Mapping
@@ -10,12 +10,17 @@ from skipstop.model.schedule.line_parts import Pattern, Stop, Timing
 from skipstop.model.schedule.running_times import spread_by_distance
 
 _METRES_A_DEGREE = 111_200
-# A bus is at a stop within this many metres of it, and off its route beyond the second figure.
-_AT_STOP_M, _OFF_ROUTE_M = 60, 400
+# A bus within this distance of a stop is at it, which allows for GPS error and the bus's length.
+_AT_STOP_M = 60
+# Links are taken as straight and streets bend, so only beyond this is a bus off its route.
+_OFF_ROUTE_M = 400
 
 
 class TripGeometry:
-    """A **place** counts stops from 0, with a fraction for the way to the next."""
+    """A trip's stops, with their coordinates and their scheduled seconds from its start.
+
+    A place counts the trip's stops from 0, with a fraction for the way to the next.
+    """
 
     def __init__(self, timing: Timing, pattern: Pattern, stops: Mapping[str, Stop]) -> None:
         self.stop_ids, self.sequences = pattern.stops, timing.stop_sequence
@@ -31,7 +36,14 @@ class TripGeometry:
         )
 
     def index(self, sequence: int | None, stop_id: str, onward_from: int = 0) -> int | None:
-        """If the two disagree, the stop_id wins: some feeds number stops in their own way."""
+        """Return the stop index that a feed means, or None if the trip has no such stop.
+
+        Args:
+            sequence: the feed's stop_sequence, or None if it gave none.
+            stop_id: the feed's stop_id, or "". It wins over `sequence`, because some feeds number
+                stops in their own way.
+            onward_from: the stop index to search from first, since a loop visits a stop twice.
+        """
         found = None if sequence is None else self._by_sequence.get(sequence)
         if not stop_id or (found is not None and self.stop_ids[found] == stop_id):
             return found
@@ -40,13 +52,23 @@ class TripGeometry:
         return self.stop_ids.index(stop_id) if stop_id in self.stop_ids else found
 
     def offset_s(self, place: float) -> float:
+        """Return the scheduled seconds from the start of the trip to a place."""
         stop_index = min(int(place), len(self.offsets_s) - 2)
         return self.offsets_s[stop_index] + min(place - stop_index, 1) * (
             self.offsets_s[stop_index + 1] - self.offsets_s[stop_index]
         )
 
     def place_of(self, lat: float, lon: float, last_place: float) -> float | None:
-        """The nearest point on the straight links. Of near ties, such as on a loop, the first."""
+        """Return the place nearest to a point, or None if the point is off the route.
+
+        Stops are joined by straight links. Of links that are about equally near, as on a loop, the
+        first is taken.
+
+        Args:
+            lat: latitude, in degrees.
+            lon: longitude, in degrees.
+            last_place: where the bus was last seen. Links well behind it are left out.
+        """
         scale = _METRES_A_DEGREE * np.array([1, math.cos(math.radians(lat))])
         stops_m = (self._points - (lat, lon)) * scale
         links_m = np.diff(stops_m, axis=0)

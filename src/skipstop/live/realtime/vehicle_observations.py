@@ -1,4 +1,7 @@
-"""What one snapshot says of one trip. In protobuf an unset field reads as 0, hence `HasField`."""
+"""Reads what one snapshot of the feeds says about one trip.
+
+In protobuf an unset field reads as 0, so the code asks `HasField` wherever 0 is a real value.
+"""
 
 from dataclasses import dataclass, field
 from typing import Any
@@ -15,20 +18,33 @@ _CANCELLED_KINDS = (_TRIP.CANCELED, _TRIP.DELETED)
 
 @dataclass
 class VehicleObservation:
-    """Times are seconds on the service day, and stops are the trip's own."""
+    """What a trip's `TripUpdate` and `VehiclePosition` say at one moment.
+
+    Times are seconds on the service day, and stops are the trip's own stop indexes.
+    """
 
     is_cancelled: bool = False
     times_s: dict[int, float] = field(default_factory=dict)
     """Past or predicted: the departure from the first stop, and arrivals at the others."""
     skipped: list[int] = field(default_factory=list)
     delay_s: float | None = None
-    """Of the trip as a whole."""
+    """The delay that the feed gives for the trip as a whole."""
     place: float | None = None
     place_at_s: float = 0.0
+    """When the bus was at `place`."""
 
     def read_update(
         self, update: Any, geometry: TripGeometry, due_s: float, day_start: float, now_s: float
     ) -> None:
+        """Add the times, skipped stops and cancellation that a `TripUpdate` gives.
+
+        Args:
+            update: the feed's entry for this trip.
+            geometry: the trip's stops.
+            due_s: its scheduled departure, in seconds on the service day.
+            day_start: the start of the service day, in seconds since 1970.
+            now_s: the feed's own time, in seconds on the service day.
+        """
         self.is_cancelled |= update.trip.schedule_relationship in _CANCELLED_KINDS
         self.delay_s = update.delay if update.HasField("delay") else None
         onward, ahead = 0, 0
@@ -47,6 +63,7 @@ class VehicleObservation:
                     ahead += self.times_s.get(stop_index, now_s) > now_s
 
     def _read_time(self, stop: Any, stop_index: int, due_s: float, day_start: float) -> None:
+        """Keep the time of one `StopTimeUpdate`, whether it is given as a time or as a delay."""
         for event in (
             (stop.arrival, stop.departure) if stop_index else (stop.departure, stop.arrival)
         ):
@@ -61,6 +78,14 @@ class VehicleObservation:
     def read_vehicle(
         self, vehicle: Any, geometry: TripGeometry, last_place: float, at_s: float
     ) -> None:
+        """Add the place that a `VehiclePosition` gives, by its stop or its coordinates.
+
+        Args:
+            vehicle: the feed's entry for this trip.
+            geometry: the trip's stops.
+            last_place: where the bus was last seen.
+            at_s: the time of the entry, in seconds on the service day.
+        """
         self.is_cancelled |= vehicle.trip.schedule_relationship in _CANCELLED_KINDS
         self.place_at_s = at_s
         sequence = (
@@ -85,5 +110,6 @@ class VehicleObservation:
 
 
 def index_of(stop: Any, geometry: TripGeometry, onward_from: int) -> int | None:
+    """Return the stop index of a `StopTimeUpdate`, looking first from `onward_from` on."""
     sequence = stop.stop_sequence if stop.HasField("stop_sequence") else None
     return geometry.index(sequence, stop.stop_id, onward_from)

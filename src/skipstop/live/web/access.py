@@ -1,4 +1,4 @@
-"""What every request must pass: its rate, its size, and for all but the public pages, the token."""
+"""Checks every request's rate and size and, on all but the public routes, its token."""
 
 import hmac
 import ipaddress
@@ -10,11 +10,14 @@ from starlette.datastructures import Headers
 from starlette.responses import JSONResponse
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
+# A body is held in memory whole, so its size is capped.
 MAX_BODY_BYTES = 2_000_000
 # Requests a second from one address, and how many may come at once.
 RATES = {"public": (1000, 2000), "api": (30, 150), "solve": (2, 10)}
+# Rates are kept for this many of the latest clients, so that memory stays bounded.
 _MOST_CLIENTS = 20_000
-_HEADERS = [
+# Every response gets these, so that a browser runs only our scripts and no site can frame a page.
+_SECURITY_HEADERS = [
     (
         b"content-security-policy",
         b"default-src 'self'; img-src data:; frame-ancestors 'none'; base-uri 'none'",
@@ -27,12 +30,15 @@ _HEADERS = [
 
 @dataclass(frozen=True)
 class Access:
+    """The token that requests must carry, and which of them need it."""
+
     token: str
     is_private: bool
     """Whether reading the API needs the token too. It does whenever the operator chose one."""
 
 
 def is_loopback(host: str) -> bool:
+    """Return whether a host name or address can be reached only from this machine."""
     try:
         return host == "localhost" or ipaddress.ip_address(host).is_loopback
     except ValueError:
@@ -40,6 +46,8 @@ def is_loopback(host: str) -> bool:
 
 
 class AccessMiddleware:
+    """Refuses a request that is too frequent, too large, or lacks a token it needs."""
+
     def __init__(self, app: ASGIApp, access: Access) -> None:
         self._app, self._access = app, access
         self._allowances: dict[tuple[str, str], tuple[float, float]] = {}
@@ -50,7 +58,7 @@ class AccessMiddleware:
 
         async def send_with_headers(message: Message) -> None:
             if message["type"] == "http.response.start":
-                message["headers"] = [*message["headers"], *_HEADERS]
+                message["headers"] = [*message["headers"], *_SECURITY_HEADERS]
             await send(message)
 
         refusal, body, has_more = (
@@ -79,6 +87,7 @@ class AccessMiddleware:
         return await self._app(scope, receive_again, send_with_headers)
 
     def _refusal(self, scope: Scope) -> tuple[int, str] | None:
+        """Return the HTTP status and the message that refuse a request, or None to let it in."""
         path, is_read = scope["path"], scope["method"] in ("GET", "HEAD")
         is_api = path.startswith("/api/") or path == "/metrics" or not is_read
         kind = "solve" if path == "/api/solve" else "api" if is_api else "public"
@@ -97,6 +106,7 @@ class AccessMiddleware:
         return 401, "This needs the token, as the header Authorization: Bearer TOKEN."
 
     def _is_within_rate(self, client: str, kind: str) -> bool:
+        """Count a request against its client's token bucket, and return whether it fits."""
         (rate, burst), now = RATES[kind], time.monotonic()
         left, since = self._allowances.pop((client, kind), (burst, now))
         left = min(left + rate * (now - since), burst)
@@ -107,7 +117,11 @@ class AccessMiddleware:
 
 
 def _is_local(headers: Headers) -> bool:
-    """Another site can point its own name at this machine, and a proxy can bring anyone."""
+    """Return whether a request comes from this machine's own pages.
+
+    The client's address cannot tell: another site can point its own name at this machine, and a
+    proxy can bring anyone.
+    """
     try:
         names = [
             urlsplit("//" + headers.get("host", "")).hostname,

@@ -1,4 +1,7 @@
-"""The JSON API."""
+"""The routes under `/api`, through which the console and other programs read and decide.
+
+The docstring of each route is shown to users on the `/docs` page.
+"""
 
 import datetime as dt
 import threading
@@ -22,7 +25,12 @@ from skipstop.report.sheets import csv_text
 from skipstop.solvers.methods import solve
 
 
+# One horizon is solved at a time. A second request waits this long before it is turned away.
+_SOLVE_WAIT_S = 2
+
+
 def workflow_of(service: Service, line: str) -> AdviceWorkflow:
+    """Return the workflow of the line with this id, or answer 404 with the nearest id."""
     if line not in service.workflows:
         raise HTTPException(
             404, f"There is no line {quoted(line)}. {suggestion(line, service.workflows)}"
@@ -31,6 +39,7 @@ def workflow_of(service: Service, line: str) -> AdviceWorkflow:
 
 
 def _posted(workflow: AdviceWorkflow, posted: bodies.Posted) -> tuple[LineDay, int, float | None]:
+    """Return the day, trip index and time of a posted departure, if that time is credible."""
     line_day, trip_index = workflow.find(posted.date, posted.trip_id)
     if posted.departure is None:
         return line_day, trip_index, None
@@ -45,6 +54,7 @@ def _posted(workflow: AdviceWorkflow, posted: bodies.Posted) -> tuple[LineDay, i
 
 
 def api_routes(service: Service) -> APIRouter:
+    """Return the API's routes for this service."""
     router, solving = APIRouter(prefix="/api"), threading.Semaphore(1)
 
     @router.get("/lines")
@@ -107,7 +117,7 @@ def api_routes(service: Service) -> APIRouter:
 
     @router.post("/lines/{line}/departures")
     def departures(line: str, body: bodies.Departures) -> View:
-        """Actual or forecast departures. They come before a feed's forecast."""
+        """Post actual or forecast departures. They take priority over a feed's forecast."""
         with service.dispatcher_change(workflow_of(service, line).name) as workflow:
             for line_day, trip_index, at_s in [_posted(workflow, one) for one in body.departures]:
                 workflow.post(line_day, trip_index, at_s, body.who)
@@ -143,7 +153,7 @@ def api_routes(service: Service) -> APIRouter:
                 f"horizon: the limit here is {bodies.MOST_SOLVE_STOPS} stops and "
                 f"{bodies.MOST_SOLVE_TRIPS} trips. Use `skipstop solve` for a larger one."
             )
-        if not solving.acquire(timeout=2):
+        if not solving.acquire(timeout=_SOLVE_WAIT_S):
             raise HTTPException(429, "Another horizon is being solved. Try again shortly.")
         try:
             alone: dict[str, Any] = {"threads": 1} if body.method == "exact" else {}

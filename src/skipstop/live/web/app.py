@@ -1,4 +1,4 @@
-"""The web application: the API, the public feeds, the pages, and the service's health."""
+"""Builds the web application: the API, the public feeds, the pages, and the health check."""
 
 import functools
 import time
@@ -23,11 +23,12 @@ from skipstop.live.web.metrics import metrics_of
 
 _ASSETS = {"console.js": "text/javascript", "style.css": "text/css"}
 _STATUSES = {InputError: 422, Refusal: 409, StoreError: 503}
-# The engine has hung if it has not finished a round in this many seconds.
-_MOST_STEP_S = 120
+# The service's loop has hung if it has not finished a step in this many seconds.
+_HUNG_AFTER_S = 120
 
 
 def build_app(service: Service, access: Access) -> FastAPI:
+    """Return the application for a service, with every request checked against `access`."""
     # FastAPI's own pages of docs load their scripts from another site.
     app = FastAPI(title="skipstop", version=VERSION, docs_url=None, redoc_url=None)
     app.add_middleware(AccessMiddleware, access=access)
@@ -40,6 +41,7 @@ def build_app(service: Service, access: Access) -> FastAPI:
     metrics = metrics_of(service)
 
     def refuse(request: Request, error: Exception) -> Response:
+        """Answer an error with its status and one sentence."""
         if isinstance(error, RequestValidationError):
             fault = error.errors()[0]
             place = ", ".join(map(str, fault["loc"]))[:200]
@@ -69,15 +71,15 @@ def build_app(service: Service, access: Access) -> FastAPI:
 
     @app.get("/healthz")
     async def health() -> Response:
-        """503 if the engine hangs or the database cannot be written. A bad feed only degrades."""
-        is_down = time.monotonic() - service.stepped_at > _MOST_STEP_S or bool(service.store.fault)
+        """503 if advice hangs or the database cannot be written. A bad feed gives "degraded"."""
+        is_down = time.monotonic() - service.stepped_at > _HUNG_AFTER_S or bool(service.store.fault)
         troubles = service.troubles()
         status = "down" if is_down else "degraded" if troubles else "ok"
         return JSONResponse({"status": status, "troubles": troubles}, 503 if is_down else 200)
 
     @app.get("/metrics", response_class=Response)
     def prometheus() -> Response:
-        """In Prometheus's text format."""
+        """The service's metrics, in Prometheus's text format."""
         return Response(metrics(), media_type="text/plain; version=0.0.4")
 
     @app.get("/stops/{line}/{position}", response_class=HTMLResponse)
@@ -110,6 +112,7 @@ def build_app(service: Service, access: Access) -> FastAPI:
 
 @functools.lru_cache(maxsize=2)
 def _as_json(raw: bytes) -> str:
+    """Return a protobuf feed as JSON. The cache holds the latest of each of our two feeds."""
     return str(
         MessageToJson(rt.FeedMessage.FromString(raw), preserving_proto_field_name=True, indent=None)
     )

@@ -1,4 +1,4 @@
-"""The service's figures for Prometheus."""
+"""Reports the feeds' age, the advice that waits, and other figures to Prometheus."""
 
 from collections.abc import Callable, Iterator
 
@@ -11,6 +11,7 @@ from skipstop.live.web import views
 
 
 def metrics_of(service: Service) -> Callable[[], bytes]:
+    """Start measuring a service, and return a function that gives the text of `/metrics`."""
     registry = CollectorRegistry()
     ProcessCollector(registry=registry)
     registry.register(_CurrentState(service))
@@ -24,6 +25,8 @@ def metrics_of(service: Service) -> Callable[[], bytes]:
 
 
 class _CurrentState(Collector):
+    """Reads its figures from the service each time Prometheus asks."""
+
     def __init__(self, service: Service) -> None:
         self._service = service
 
@@ -32,19 +35,19 @@ class _CurrentState(Collector):
         with service.lock:
             overview = views.overview(service)
         age = GaugeMetricFamily(
-            "skipstop_feed_age_seconds", "Of the last good answer.", labels=["feed"]
+            "skipstop_feed_age_seconds", "Age of the feed's last good answer.", labels=["feed"]
         )
         faults = CounterMetricFamily("skipstop_feed_faults", "Bad answers.", labels=["feed"])
         for feed in overview["feeds"]:
             age.add_metric([feed["name"]], float("inf") if feed["age_s"] is None else feed["age_s"])
-            faults.add_metric([feed["name"]], service.feeds[feed["name"]].faults)
+            faults.add_metric([feed["name"]], service.feeds[feed["name"]].fault_count)
         yield from (age, faults)
         yield GaugeMetricFamily(
-            "skipstop_database_ok", "1 if it can be written.", not service.store.fault
+            "skipstop_database_ok", "1 if the database can be written.", not service.store.fault
         )
         for key, meaning in (
-            ("to_decide", "Advice that waits."),
-            ("paused", "1 if it is."),
+            ("to_decide", "Proposals that wait for a dispatcher."),
+            ("paused", "1 if the line is paused."),
             ("alerts", "Skips whose riders have lost their next bus."),
         ):
             by_line = GaugeMetricFamily(f"skipstop_{key}", meaning, labels=["line"])

@@ -1,10 +1,12 @@
-"""Running the service: its socket, its threads, and their end."""
+"""Runs the web server and the service's threads, and stops them on Ctrl-C or SIGTERM."""
 
 import gc
+import signal
 import socket
 import sys
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 
 import uvicorn
 
@@ -14,13 +16,35 @@ from skipstop.live.web.access import Access
 from skipstop.live.web.app import build_app
 
 Job = Callable[[threading.Event], None]
-"""Runs in a thread of its own, until the event is set."""
+"""A function that runs in a thread of its own, until the event is set."""
+
+# Riders' apps poll in bursts. This many connections may wait, and this many may be open.
+_BACKLOG, _MOST_CONNECTIONS = 512, 2000
+# On stopping, open requests and then the step in progress get this many seconds to finish.
+_REQUEST_GRACE_S, _STEP_GRACE_S = 3, 30
+# With Python's usual 5 ms between switches of thread, a request would wait for the main loop.
+_THREAD_SWITCH_S = 0.0002
+
+
+@contextmanager
+def sigterm_as_ctrl_c() -> Iterator[None]:
+    """Make SIGTERM raise `KeyboardInterrupt`, so that both signals run the same cleanup.
+
+    After its own shutdown, uvicorn raises the signal again. By default SIGTERM would then end the
+    process on the spot, with the database open.
+    """
+    previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, previous)
 
 
 def listening(host: str, port: int) -> socket.socket:
+    """Return a socket that listens on a host and port. Port 0 takes a free one."""
     try:
         family = socket.AF_INET6 if ":" in host else socket.AF_INET
-        listener = socket.create_server((host, port), family=family, backlog=512)
+        listener = socket.create_server((host, port), family=family, backlog=_BACKLOG)
     except OSError as error:
         raise InputError(
             f"{host}, port {port}: cannot listen there ({error.strerror}). Choose another --port "
@@ -31,30 +55,34 @@ def listening(host: str, port: int) -> socket.socket:
 
 
 def serve(service: Service, access: Access, listener: socket.socket, jobs: Sequence[Job]) -> None:
-    """Until Ctrl-C or SIGTERM."""
+    """Run until interrupted, then stop the threads and let the `KeyboardInterrupt` through.
+
+    Args:
+        service: the service, whose main loop gets a thread. The caller closes it afterwards.
+        access: the token that requests need.
+        listener: the socket to answer on.
+        jobs: the functions that feed the service, each of which gets a thread.
+    """
     config = uvicorn.Config(
         build_app(service, access),
         access_log=False,
         log_level="warning",
         server_header=False,
-        limit_concurrency=2000,
-        timeout_graceful_shutdown=3,
+        limit_concurrency=_MOST_CONNECTIONS,
+        timeout_graceful_shutdown=_REQUEST_GRACE_S,
     )
-    # A request must not wait long for the engine's thread, nor for a sweep of all the lines' data.
-    sys.setswitchinterval(0.0002)
+    sys.setswitchinterval(_THREAD_SWITCH_S)
+    # A request must not wait while the garbage collector sweeps all the lines' data.
     gc.freeze()
     stop = threading.Event()
-    threads = [
-        threading.Thread(target=job, args=(stop,), daemon=True) for job in (service.run, *jobs)
-    ]
-    for thread in threads:
-        thread.start()
+    main_loop = threading.Thread(target=service.run, args=(stop,), daemon=True)
     try:
+        main_loop.start()
+        for job in jobs:
+            threading.Thread(target=job, args=(stop,), daemon=True).start()
         uvicorn.Server(config).run([listener])
-    except KeyboardInterrupt:
-        pass
     finally:
         stop.set()
         service.wake()
-        threads[0].join(30)
-        service.close()
+        if main_loop.is_alive():
+            main_loop.join(_STEP_GRACE_S)

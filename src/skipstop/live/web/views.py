@@ -1,4 +1,7 @@
-"""What the console shows, as plain data. Callers hold the service's lock."""
+"""Builds what the API returns and the console shows, as plain data for JSON.
+
+Callers hold the service's lock.
+"""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -19,6 +22,7 @@ from skipstop.live.stranding import stranding_alerts
 
 View = dict[str, Any]
 
+# The console lists this many of the next departures, which is about one screen.
 _SHOWN_DEPARTURES = 5
 _NO_ADVICE_NOTES = {
     "cancelled": "The agency has cancelled it.",
@@ -31,6 +35,7 @@ _NO_ADVICE_NOTES = {
 
 
 def overview(service: Service) -> View:
+    """Return the state of the feeds, and a summary of each line."""
     now = service.clock.now()
     return {
         "now": now,
@@ -58,8 +63,9 @@ def overview(service: Service) -> View:
 
 
 def line_view(service: Service, workflow: AdviceWorkflow) -> View:
+    """Return one line's next departures, its buses on the road, its notices and its log."""
     now, line = service.clock.now(), workflow.line
-    idle = (
+    why_idle = (
         "The line is paused."
         if workflow.is_paused
         else "There is no fresh data."
@@ -67,7 +73,7 @@ def line_view(service: Service, workflow: AdviceWorkflow) -> View:
         else None
     )
     departures = [
-        _departure(line_day, trip_index, one, now - line_day.tracker.day_start, idle)
+        _departure(line_day, trip_index, one, now - line_day.tracker.day_start, why_idle)
         for line_day in workflow.line_days
         for trip_index, one in list(line_day.coming(now - line_day.tracker.day_start))[
             :_SHOWN_DEPARTURES
@@ -82,7 +88,7 @@ def line_view(service: Service, workflow: AdviceWorkflow) -> View:
             )
         if (
             service.feeds
-            and not idle
+            and not why_idle
             and _is_missing_from_feed(line_day, now - line_day.tracker.day_start)
         ):
             notices.append(
@@ -92,7 +98,7 @@ def line_view(service: Service, workflow: AdviceWorkflow) -> View:
         if not len(line_day.day.demand.riders):
             notices.append("The line has no riders for this kind of day, so no skip is advised.")
     events = sorted(
-        (event for line_day in workflow.line_days for event in line_day.log), key=lambda e: e.at
+        (event for line_day in workflow.line_days for event in line_day.log), key=lambda event: event.at
     )
     return {
         "id": workflow.name,
@@ -112,18 +118,19 @@ def line_view(service: Service, workflow: AdviceWorkflow) -> View:
         ],
         "log": [
             {
-                "time": wall_time(e.at, line.timezone),
-                "trip_id": e.trip,
-                "event": e.event,
-                "who": e.who,
+                "time": wall_time(event.at, line.timezone),
+                "trip_id": event.trip,
+                "event": event.event,
+                "who": event.who,
             }
-            | {"text": " ".join(filter(None, (e.details.get("instruction"), e.note)))}
-            for e in reversed(events)
+            | {"text": " ".join(filter(None, (event.details.get("instruction"), event.note)))}
+            for event in reversed(events)
         ],
     }
 
 
 def advice_view(line_day: LineDay, trip_index: int, advice: Advice, now_s: float) -> View:
+    """Return advice for a trip, with the sentence to radio and who gains and loses by it."""
     day, effect = line_day.day, advice.effect
     sentence, changes_anything = words.instruction(day, advice), bool(advice.skips or advice.hold_s)
     route = day.line.short_name or day.line.route_id
@@ -150,12 +157,14 @@ def advice_view(line_day: LineDay, trip_index: int, advice: Advice, now_s: float
 
 
 def _is_missing_from_feed(line_day: LineDay, now_s: float) -> bool:
+    """Return whether the timetable has buses out, and the feeds report none."""
     times_s, tracker = line_day.day.timetable_s, line_day.tracker
     is_out = ((times_s[:, 0] < now_s) & (now_s < times_s[:, -1])).any()
     return bool(is_out) and not any(tracker.has_data(bus, now_s) for bus in tracker.buses)
 
 
 def _trip(line_day: LineDay, trip_index: int, now_s: float) -> View:
+    """Return the fields that a departure and a bus on the road have in common."""
     instruction = line_day.instructions.get(trip_index) or Instruction()
     return {
         "trip_id": line_day.day.keys[trip_index],
@@ -167,14 +176,13 @@ def _trip(line_day: LineDay, trip_index: int, now_s: float) -> View:
 
 
 def _departure(
-    line_day: LineDay, trip_index: int, departure: Departure, now_s: float, idle: str | None
+    line_day: LineDay, trip_index: int, departure: Departure, now_s: float, why_idle: str | None
 ) -> View:
-    instruction, closed = (
-        line_day.instructions[trip_index],
-        line_day.why_no_advice(trip_index, departure, now_s),
-    )
+    """Return a coming departure with its status. `why_idle` is why the line has no advice."""
+    instruction = line_day.instructions[trip_index]
+    why_no_advice = line_day.why_no_advice(trip_index, departure, now_s)
     late_s = departure.at_s - line_day.tracker.buses[trip_index].due_s
-    status, note = closed or "waiting", _NO_ADVICE_NOTES.get(closed or "", "")
+    status, note = why_no_advice or "waiting", _NO_ADVICE_NOTES.get(why_no_advice or "", "")
     if instruction.is_pending:
         status, note = (
             "proposed",
@@ -184,14 +192,14 @@ def _departure(
         instruction.decision
         and instruction.decision.event != "declined"
         and instruction.told
-        and closed != "cancelled"
+        and why_no_advice != "cancelled"
     ):
         status, note = instruction.decision.event, f"By {instruction.decision.who}."
-    elif idle and closed != "cancelled":
-        status, note = "no advice", idle
+    elif why_idle and why_no_advice != "cancelled":
+        status, note = "no advice", why_idle
     elif instruction.proposal:
         status, note = "skip nothing", instruction.proposal.reason
-    elif not closed:
+    elif not why_no_advice:
         likely = line_day.planned_skips.get(line_day.day.keys[trip_index])
         note = (
             "It may skip, once the bus ahead is decided."
@@ -209,7 +217,7 @@ def _departure(
         "source": departure.source,
         "seconds_left": departure.at_s - now_s,
         "revision": instruction.revision,
-        "editable": not idle and closed in (None, "declined", "later"),
+        "editable": not why_idle and why_no_advice in (None, "declined", "later"),
         "advice": advice_view(line_day, trip_index, instruction.proposal, now_s)
         if instruction.proposal and instruction.is_pending
         else None,
@@ -217,7 +225,10 @@ def _departure(
 
 
 def _buses(line_day: LineDay, now_s: float) -> Iterator[View]:
-    """Those on the road. A bus with no data is shown where the timetable would have it."""
+    """Yield the buses on the road, the foremost first.
+
+    A bus with no data is shown where the timetable would have it.
+    """
     day, tracker, found = line_day.day, line_day.tracker, []
     for trip_index, departure in line_day.departures(now_s).items():
         bus = tracker.buses[trip_index]

@@ -1,19 +1,31 @@
+// The dispatcher's console. It fetches the state of a line from the API, draws it, and posts decisions.
 // Users' text reaches the page only as text nodes and attribute values, never as markup.
 "use strict";
 
+const POLL_MS = 1000; // often enough for the countdown to each departure
+const REQUEST_TIMEOUT_MS = 10000; // after this, the page warns that what it shows may be old
+const MESSAGE_SHOWN_MS = 20000; // long enough to read out over the radio
+const ACCEPT_DELAY_MS = 700; // so that a click meant for something else cannot accept new advice
+// The diagram of the line, in the units of its viewBox. Labels of buses that are closer than
+// LABEL_WIDTH are stacked, and a gap narrower than GAP_LABEL_WIDTH is not labelled.
+const LABEL_WIDTH = 78;
+const GAP_LABEL_WIDTH = 62;
+const NAMED_STOPS = 9; // more names than this would overlap
+
 const byId = (id) => document.getElementById(id);
-const SVG = new Set(["svg", "line", "circle", "path", "text", "title", "g"]);
+const SVG_TAGS = new Set(["svg", "line", "circle", "path", "text", "title", "g"]);
 const drafts = new Map(); // by trip: the stops that a dispatcher has toggled, and their price
-const read = new Map(); // by trip: the advice that the dispatcher has had in front of them
+const adviceSeen = new Map(); // by trip: the advice that the dispatcher has had in front of them
 let overview = null;
 let line = null;
-let chosen = sessionStorage.getItem("line");
-let lost = null;
-let asked = 0;
-let fading = null;
+let chosenLineId = sessionStorage.getItem("line");
+let connectionWarning = null; // the warning to show while the service does not answer
+let refreshCount = 0; // counts refreshes, so that a slow answer cannot replace a newer one
+let messageTimer = null;
 
+// Returns a new element. Attributes and children that are null or false are left out.
 function make(tag, attributes = {}, ...children) {
-  const node = SVG.has(tag)
+  const node = SVG_TAGS.has(tag)
     ? document.createElementNS("http://www.w3.org/2000/svg", tag)
     : document.createElement(tag);
   for (const [name, value] of Object.entries(attributes)) {
@@ -48,40 +60,42 @@ function patch(parent, wanted) {
 const fill = (id, nodes) => patch(byId(id), nodes);
 const button = (label, click, more = {}) => make("button", { type: "button", click, ...more }, label);
 const banner = (text, bad) => make("p", { class: bad ? "banner bad" : "banner" }, `${bad ? "⚠ " : ""}${text}`);
-const length = (s) => (s < 90 ? `${Math.round(s)} s` : `${Math.round(s / 60)} min`);
-const worth = ({ saving, hold_s }) =>
+const durationText = (seconds) => (seconds < 90 ? `${Math.round(seconds)} s` : `${Math.round(seconds / 60)} min`);
+const savingText = ({ saving, hold_s }) =>
   saving < 0 && hold_s ? "It pays only with the next trips' advice." : `${saving < 0 ? "Costs" : "Saves"} $${Math.abs(saving).toFixed(0)}.`;
 
-async function call(path, body) {
+// Calls the API: a POST if there is a body, or else a GET. A refusal is thrown with its message.
+async function callApi(path, body) {
   const response = await fetch(`api/${path}`, {
     method: body ? "POST" : "GET",
     headers: { authorization: `Bearer ${sessionStorage.getItem("token") ?? ""}`, "content-type": "application/json" },
     body: body && JSON.stringify(body),
-    signal: AbortSignal.timeout(10000),
+    signal: AbortSignal.timeout(REQUEST_TIMEOUT_MS),
   });
   if (response.status === 401) byId("sign-in").hidden = false;
   if (!response.ok) throw new Error((await response.json()).detail);
   return path.endsWith(".csv") ? response.blob() : response.json();
 }
 
-function say(text, bad) {
+function showMessage(text, bad) {
   byId("message").className = text ? `banner${bad ? " bad" : ""}` : "";
   byId("message").textContent = text;
-  clearTimeout(fading);
-  if (text) fading = setTimeout(() => say(""), 20000);
+  clearTimeout(messageTimer);
+  if (text) messageTimer = setTimeout(() => showMessage(""), MESSAGE_SHOWN_MS);
   if (bad) byId("message").scrollIntoView({ block: "nearest" });
 }
 
-async function act(action, trip, more, done) {
+// Posts a dispatcher's decision, and shows `done` or why it was refused.
+async function postDecision(action, trip, more, done) {
   try {
-    const own = trip ? { trip_id: trip.trip_id, date: trip.date } : {};
-    await call(`lines/${line.id}/${action}`, { ...own, ...more, who: byId("who").value || "dispatcher" });
+    const tripFields = trip ? { trip_id: trip.trip_id, date: trip.date } : {};
+    await callApi(`lines/${line.id}/${action}`, { ...tripFields, ...more, who: byId("who").value || "dispatcher" });
     drafts.clear();
-    read.clear();
-    say(done);
+    adviceSeen.clear();
+    showMessage(done);
     if (trip) byId("message").focus({ preventScroll: true });
   } catch (error) {
-    say(`Not done. ${error.message}`, true);
+    showMessage(`Not done. ${error.message}`, true);
   }
   await refresh();
 }
@@ -91,22 +105,24 @@ function toggle(trip, skipped, position) {
   edit(trip, rest.length < skipped.length ? rest : [...rest, position]);
 }
 
+// Keeps the dispatcher's own choice of stops as a draft, and asks the service for its price.
 async function edit(trip, skipped) {
   const draft = { skipped, price: null };
   drafts.set(trip.trip_id, draft);
   render();
   try {
     const body = { trip_id: trip.trip_id, date: trip.date, skipped_positions: draft.skipped };
-    draft.price = await call(`lines/${line.id}/price`, body);
+    draft.price = await callApi(`lines/${line.id}/price`, body);
   } catch (error) {
-    say(error.message, true);
+    showMessage(error.message, true);
   }
   render();
 }
 
+// Returns the controls that make a trip serve one of these positions, or all of them.
 function serveControls(trip, positions) {
   const id = `serve-${trip.trip_id}`;
-  const serve = (own) => act("serve", trip, { positions: own }, `The ${trip.scheduled} now serves ${own.map((s) => line.stops[s]).join(", ")}. Tell the driver.`);
+  const serve = (served) => postDecision("serve", trip, { positions: served }, `The ${trip.scheduled} now serves ${served.map((s) => line.stops[s]).join(", ")}. Tell the driver.`);
   return make("div", { class: "row", "data-key": "serve" },
     make("select", { id, "aria-label": `Stop for the ${trip.scheduled} to serve` },
       positions.map((s) => make("option", { value: s, "data-key": s }, line.stops[s]))),
@@ -114,24 +130,26 @@ function serveControls(trip, positions) {
     trip.told && button("Restore all", () => serve(positions)));
 }
 
-const ordersOf = (trip) => JSON.stringify([trip.advice, trip.told].map((one) => [one?.skipped_positions, one?.hold_s]));
+const instructionKey = (trip) => JSON.stringify([trip.advice, trip.told].map((one) => [one?.skipped_positions, one?.hold_s]));
 
 // A radio call outlasts many updates. So advice that changes under a dispatcher's eyes cannot be
 // accepted until they have said that they saw the change. Nor can a button that has only just appeared.
-function reading(trip, draft) {
-  const before = read.get(trip.trip_id);
+// Returns the advice that the dispatcher first saw for this trip, and when.
+function firstSeen(trip, draft) {
+  const before = adviceSeen.get(trip.trip_id);
   if (!(trip.advice || draft)) {
-    if (trip.decided_by || !before?.advice) read.delete(trip.trip_id);
+    if (trip.decided_by || !before?.advice) adviceSeen.delete(trip.trip_id);
     return null;
   }
-  if (!before) read.set(trip.trip_id, { orders: ordersOf(trip), advice: trip.advice, since: Date.now() });
-  return read.get(trip.trip_id);
+  if (!before) adviceSeen.set(trip.trip_id, { key: instructionKey(trip), advice: trip.advice, since: Date.now() });
+  return adviceSeen.get(trip.trip_id);
 }
 
+// Returns the warning that advice has changed, with the choice between the new and the old stops.
 function changeNotice(trip, draft, before) {
   const earlier = draft?.skipped ?? before.advice?.skipped_positions ?? [];
   const goOn = (skipped) => () => {
-    read.set(trip.trip_id, { orders: ordersOf(trip), advice: trip.advice, since: 0 });
+    adviceSeen.set(trip.trip_id, { key: instructionKey(trip), advice: trip.advice, since: 0 });
     drafts.delete(trip.trip_id);
     skipped ? edit(trip, skipped) : render();
   };
@@ -140,36 +158,37 @@ function changeNotice(trip, draft, before) {
     make("div", { class: "row" }, button("Use the new", goOn(null)), button("Keep my stops", goOn(earlier))));
 }
 
+// Returns the panel for a coming departure: its advice, and the buttons that decide it.
 function departureCard(trip) {
   const draft = trip.editable ? drafts.get(trip.trip_id) : null;
-  const before = reading(trip, draft);
-  const hasChanged = before && before.orders !== ordersOf(trip);
-  const mayAccept = before && !hasChanged && Date.now() - before.since > 700;
+  const before = firstSeen(trip, draft);
+  const hasChanged = before && before.key !== instructionKey(trip);
+  const mayAccept = before && !hasChanged && Date.now() - before.since > ACCEPT_DELAY_MS;
   const standing = trip.advice ?? trip.told;
   const shown = draft?.price ?? standing;
   const skipped = draft?.skipped ?? standing?.skipped_positions ?? [];
   const broken = draft?.price?.broken_rules ?? [];
   const { revision } = trip;
   const why = `why-${trip.trip_id}`;
-  const accept = () => act("accept", trip, { revision, ...(draft && { skipped_positions: skipped }) }, `Published: ${shown.radio}`);
+  const accept = () => postDecision("accept", trip, { revision, ...(draft && { skipped_positions: skipped }) }, `Published: ${shown.radio}`);
   return make("article", { class: trip.advice ? "card proposed" : "card", "data-key": trip.trip_id },
     make("div", { class: "row", "data-key": "head" },
       make("h3", {}, trip.scheduled),
       make("span", { class: "end" }, trip.source === "no data" ? "no data" : `${trip.lateness}, leaves ${trip.expected}`),
-      make("span", {}, `${length(trip.seconds_left)} ${trip.advice ? "to decide" : "to go"}`),
+      make("span", {}, `${durationText(trip.seconds_left)} ${trip.advice ? "to decide" : "to go"}`),
       make("span", { class: "status" }, draft ? "editing" : trip.status)),
     hasChanged && changeNotice(trip, draft, before),
     trip.told && shown !== trip.told && make("p", { "data-key": "told" }, `${trip.decided_by} told the driver: ${trip.told.instruction}`),
     shown && make("p", { class: "radio", "data-key": "radio" }, shown.radio),
-    shown?.who_pays && make("p", { "data-key": "pays" }, make("strong", {}, worth(shown)), ` ${shown.who_pays}`),
+    shown?.who_pays && make("p", { "data-key": "pays" }, make("strong", {}, savingText(shown)), ` ${shown.who_pays}`),
     make("p", { class: "soft", "data-key": "note" }, draft ? "" : [trip.advice?.reason, trip.note].filter(Boolean).join(" ")),
     make("div", { role: "alert", "data-key": "rules" }, broken.map((text) => banner(`Breaks a rule: ${text}`, true))),
     (trip.advice || draft) && make("div", { class: "row", "data-key": "decide" },
       button("Accept: driver told", accept, { class: "main", disabled: !mayAccept || Boolean(draft && (!draft.price || broken.length)) }),
-      button("Copy", () => navigator.clipboard?.writeText(shown.radio).then(() => say("Copied."))),
+      button("Copy", () => navigator.clipboard?.writeText(shown.radio).then(() => showMessage("Copied."))),
       draft && button("Undo changes", () => { drafts.delete(trip.trip_id); render(); }, { "data-key": "undo" }),
       trip.advice && make("input", { id: why, placeholder: "Why decline?", "aria-label": "Why decline?", size: 13, maxlength: 500 }),
-      trip.advice && button("Decline", () => act("decline", trip, { revision, why: byId(why).value }, `Declined for the ${trip.scheduled}.`), { "data-key": "decline" })),
+      trip.advice && button("Decline", () => postDecision("decline", trip, { revision, why: byId(why).value }, `Declined for the ${trip.scheduled}.`), { "data-key": "decline" })),
     (trip.editable || trip.told) && make("details", {},
       make("summary", {}, "Change or serve stops"),
       trip.editable && make("div", { class: "toggles", "data-key": "toggles" }, line.stops.slice(1, -1).map((name, i) =>
@@ -177,27 +196,29 @@ function departureCard(trip) {
       serveControls(trip, standing?.skipped_positions.length ? standing.skipped_positions : [...line.stops.keys()].slice(1, -1))));
 }
 
+// Returns the panel for a bus on the road that still has skips ahead of it.
 function busCard(bus) {
   return make("article", { class: "card", "data-key": bus.trip_id },
     make("p", {}, make("strong", {}, bus.scheduled), ` ${bus.lateness}. ${bus.told.instruction}`),
     serveControls(bus, bus.skips_ahead));
 }
 
-function strip() {
+// Returns the diagram of the line, with its stops, its buses and the gaps between them.
+function lineDiagram() {
   const x = (place) => 40 + (place / (line.stops.length - 1)) * 1120;
   const skipped = new Set([...line.buses.flatMap((bus) => bus.skips_ahead), ...line.departures.flatMap((trip) => trip.told?.skipped_positions ?? [])]);
-  const every = Math.ceil(line.stops.length / 9);
+  const every = Math.ceil(line.stops.length / NAMED_STOPS);
   const label = (attributes, text) => make("text", { "text-anchor": "middle", ...attributes }, text);
   let level = 0;
   const buses = line.buses.map((bus, i) => {
     const ahead = line.buses[i - 1];
-    const room = ahead ? x(ahead.place) - x(bus.place) : Infinity;
-    level = room < 78 ? (level + 1) % 3 : 0;
+    const spacing = ahead ? x(ahead.place) - x(bus.place) : Infinity;
+    level = spacing < LABEL_WIDTH ? (level + 1) % 3 : 0;
     return make("g", {},
       make("path", { class: bus.known ? "bus" : "bus unknown", d: `M${x(bus.place) - 8} 88 l16 8 l-16 8 z` }),
       label({ x: x(bus.place), y: 68 - 27 * level, "font-weight": 700 }, bus.scheduled),
       label({ x: x(bus.place), y: 81 - 27 * level }, bus.lateness),
-      ahead && bus.gap_ahead_s != null && room > 62 && label({ class: "gap", x: x(bus.place) + room / 2, y: 101 }, `← ${length(bus.gap_ahead_s)} →`));
+      ahead && bus.gap_ahead_s != null && spacing > GAP_LABEL_WIDTH && label({ class: "gap", x: x(bus.place) + spacing / 2, y: 101 }, `← ${durationText(bus.gap_ahead_s)} →`));
   });
   const summary = line.buses.map((bus) => `the ${bus.scheduled} near ${line.stops[Math.round(bus.place)]}, ${bus.lateness}`);
   return make("svg", { viewBox: "0 0 1200 150", role: "img", "aria-label": `Buses: ${summary.join("; ") || "none"}` },
@@ -210,22 +231,22 @@ function strip() {
 }
 
 function render() {
-  fill("troubles", (lost ? [lost] : [...(overview?.troubles ?? []), ...(line?.alerts ?? [])]).map((text) => banner(text, true)));
+  fill("troubles", (connectionWarning ? [connectionWarning] : [...(overview?.troubles ?? []), ...(line?.alerts ?? [])]).map((text) => banner(text, true)));
   if (!line) return;
   const waiting = overview.lines.reduce((sum, one) => sum + one.to_decide, 0);
   document.title = `${waiting ? `(${waiting}) ` : ""}skipstop console`;
   fill("lines", overview.lines.map((one) => button(
     [one.name, one.paused && "paused", one.to_decide && `${one.to_decide} to decide`, one.alerts && "⚠ alert"].filter(Boolean).join(" · "),
-    () => { sessionStorage.setItem("line", (chosen = one.id)); drafts.clear(); refresh(); },
+    () => { sessionStorage.setItem("line", (chosenLineId = one.id)); drafts.clear(); refresh(); },
     { "aria-current": String(one.id === line.id) })));
-  const ages = overview.feeds.map((feed) => `${feed.name}: ${feed.age_s == null ? "none yet" : `${length(feed.age_s)} old`}${feed.fresh ? "" : " (stale)"}`);
+  const ages = overview.feeds.map((feed) => `${feed.name}: ${feed.age_s == null ? "none yet" : `${durationText(feed.age_s)} old`}${feed.fresh ? "" : " (stale)"}`);
   byId("feeds").textContent = ages.join(" · ") || "No feed: posted departures only";
   byId("name").textContent = line.name + (line.made_up ? " (made up)" : "");
   byId("time").textContent = line.time;
   Object.assign(byId("pause"), { hidden: false, textContent: line.paused ? "Resume advice" : "Pause the line" });
   const notices = [line.paused && "Paused: there is no new advice.", overview.auto && "Advice is accepted automatically.", ...line.notices];
   fill("notices", notices.filter(Boolean).map((text) => banner(text)));
-  fill("strip", [strip()]);
+  fill("strip", [lineDiagram()]);
   const none = (text) => [make("p", { class: "soft" }, text)];
   fill("departures", line.departures.length ? line.departures.map(departureCard) : none("No bus is about to leave."));
   const skipping = line.buses.filter((bus) => bus.skips_ahead.length);
@@ -236,13 +257,13 @@ function render() {
 }
 
 async function refresh() {
-  const turn = ++asked;
+  const turn = ++refreshCount;
   try {
-    const all = await call("lines");
-    const own = await call(`lines/${(all.lines.find((one) => one.id === chosen) ?? all.lines[0]).id}`);
-    if (turn === asked) [overview, line, lost] = [all, own, null];
+    const all = await callApi("lines");
+    const view = await callApi(`lines/${(all.lines.find((one) => one.id === chosenLineId) ?? all.lines[0]).id}`);
+    if (turn === refreshCount) [overview, line, connectionWarning] = [all, view, null];
   } catch (error) {
-    lost = byId("sign-in").hidden ? `The service does not answer, so what is shown may be old. ${error.message}` : null;
+    connectionWarning = byId("sign-in").hidden ? `The service does not answer, so what is shown may be old. ${error.message}` : null;
   }
   render();
 }
@@ -262,11 +283,11 @@ byId("departures").onkeydown = ({ key, target }) => {
 };
 byId("who").value = localStorage.getItem("who") ?? "";
 byId("who").oninput = () => localStorage.setItem("who", byId("who").value);
-byId("pause").onclick = () => act("pause", null, { paused: !line.paused }, "");
-byId("download").onclick = () => call("log.csv").then(
+byId("pause").onclick = () => postDecision("pause", null, { paused: !line.paused }, "");
+byId("download").onclick = () => callApi("log.csv").then(
   (log) => make("a", { href: URL.createObjectURL(log), download: "skipstop-log.csv" }).click(),
-  (error) => say(error.message, true));
+  (error) => showMessage(error.message, true));
 (async function poll() {
   await refresh();
-  setTimeout(poll, 1000);
+  setTimeout(poll, POLL_MS);
 })();
