@@ -18,11 +18,21 @@ LATE, BEHIND = "7S-0742", "7S-0748"
 
 
 class ServiceHarness:
-    def __init__(self, line, db, now, feeds=("trip updates",), policy="skip", private=False):
+    """Gives the service its feeds and steps it by hand, and calls its API as a client."""
+
+    def __init__(
+        self, line, db, now, feeds=("trip updates",), policy="skip", private=False, processes=0
+    ):
         self.line, self.db = line, db
         policy = policy if callable(policy) else policy_named(policy, Lookahead())
         self.service = Service(
-            [line], Store(db), policy, LiveOptions(), feeds=feeds, clock=Clock(now, 0)
+            [line],
+            Store(db),
+            policy,
+            LiveOptions(),
+            feeds=feeds,
+            clock=Clock(now, 0),
+            processes=processes,
         )
         self.web = TestClient(
             build_app(self.service, Access(TOKEN, private)),
@@ -32,7 +42,7 @@ class ServiceHarness:
         (self.name,) = self.service.workflows
 
     def receive(self, *messages):
-        """One message for each feed. The clock goes to the time of the first."""
+        """Give each feed one message and take a step. The clock goes to the first one's time."""
         self.service.clock.jump(messages[0].header.timestamp)
         for feed, message in zip(self.service.feeds, messages, strict=True):
             assert self.service.receive(feed, message.SerializeToString())
@@ -49,6 +59,7 @@ class ServiceHarness:
         return self.web.get(f"/api/lines/{self.name}").json()
 
     def departure(self, trip=LATE):
+        """Return a coming trip as the console is shown it."""
         (found,) = [one for one in self.view["departures"] if one["trip_id"] == trip]
         return found
 

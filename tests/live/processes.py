@@ -6,9 +6,11 @@ import subprocess
 import sys
 import threading
 import time
+from contextlib import suppress
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import httpx
+import psutil
 
 TOKEN = "a-token-for-tests-only"
 KEY = "the-feeds-secret-key"
@@ -17,10 +19,29 @@ PATIENCE_S = 120
 
 
 def until(look):
+    """Call `look` until it returns something true, and return that."""
     deadline = time.monotonic() + PATIENCE_S
     while not (found := look()):
         assert time.monotonic() < deadline, "it never came"
         time.sleep(0.05)
+    return found
+
+
+def has_ended(process):
+    """An orphan stays a zombie where nothing reaps it, as in some containers."""
+    try:
+        return not process.is_running() or process.status() == psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return True
+
+
+def workers_of(parent):
+    """Return a process's loky workers, without the helpers that track their semaphores."""
+    found = []
+    for child in parent.children():
+        with suppress(psutil.NoSuchProcess):
+            if any("LokyProcess" in word for word in child.cmdline()):
+                found.append(child)
     return found
 
 
@@ -54,13 +75,15 @@ class _Handler(BaseHTTPRequestHandler):
 
 
 class ServiceProcess:
-    def __init__(self, *words, token=TOKEN):
+    """Starts `skipstop serve` with these arguments, and waits for it to print its address."""
+
+    def __init__(self, *words, token=TOKEN, env=None):
         self.process = subprocess.Popen(
             [sys.executable, "-m", "skipstop", "serve", "--port", "0", "--json", *map(str, words)],
             stdout=subprocess.PIPE,
             stderr=subprocess.PIPE,
             text=True,
-            env=os.environ | {"SKIPSTOP_TOKEN": token, "FEED_KEY": KEY},
+            env=os.environ | {"SKIPSTOP_TOKEN": token, "FEED_KEY": KEY} | (env or {}),
         )
         self.said = ""
         while not self.said.endswith("}\n"):
@@ -86,7 +109,7 @@ class ServiceProcess:
         return self.web.post(f"/api/lines/{line}/accept", json=body)
 
     def stop(self):
-        """Gives all that it printed."""
+        """End the service, and return all that it printed."""
         self.web.close()
         if not self.process.stdout.closed:
             self.process.terminate()

@@ -78,7 +78,8 @@ def launched(
         else [one.name for one in pollers]
     )
     clock = Clock(
-        recording.start if recording else None, sources.speed or (_DEMO_SPEED if sources.demo else 1)
+        recording.start if recording else None,
+        sources.speed or (_DEMO_SPEED if sources.demo else 1),
     )
     with tempfile.TemporaryDirectory() as scratch, ExitStack() as cleanup:
         store = Store(db or (Path(scratch) / "played.db" if is_played else "skipstop.db"))

@@ -160,8 +160,15 @@ def _entity_id(skipping: SkippingTrip) -> str:
 
 def _describe(trip: Any, skipping: SkippingTrip) -> None:
     """Fill in a `TripDescriptor`, so that it names a skipping trip."""
-    day, scheduled = skipping.line_day.day, skipping.line_day.tracker.buses[skipping.trip_index].trip
-    trip.trip_id, trip.route_id, trip.start_date = scheduled.id, day.line.route_id, f"{day.date:%Y%m%d}"
+    day, scheduled = (
+        skipping.line_day.day,
+        skipping.line_day.tracker.buses[skipping.trip_index].trip,
+    )
+    trip.trip_id, trip.route_id, trip.start_date = (
+        scheduled.id,
+        day.line.route_id,
+        f"{day.date:%Y%m%d}",
+    )
     if scheduled.frequency:
         trip.start_time = hms(scheduled.departure_s)
     keeps_only_headway = scheduled.frequency == "inexact"
@@ -210,7 +217,9 @@ def _rewrite(update: Any, skipping: SkippingTrip, now_s: float) -> None:
             if stop_index in skips:
                 stop.stop_time_properties.pickup_type = _UPDATE.StopTimeProperties.NONE
             sooner_s = _recovers_s(line_day, skipping.trip_index, stop_index)
-            arrival = max((arrival or departure or round(due + late_s)) - sooner_s, last_departure + 1)
+            arrival = max(
+                (arrival or departure or round(due + late_s)) - sooner_s, last_departure + 1
+            )
             last_departure = max(departure - sooner_s, arrival)
             for event, moment in ((stop.arrival, arrival), (stop.departure, last_departure)):
                 if event.HasField("delay"):

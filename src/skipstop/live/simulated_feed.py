@@ -156,6 +156,7 @@ def instructions_from(
     service: Service, line: str, date: dt.date
 ) -> Callable[[str], tuple[Skips, float]]:
     """Return a function that gives the skips and the hold accepted for a trip's id."""
+
     def told(key: str) -> tuple[Skips, float]:
         with service.lock:
             line_days = [one for one in service.workflows[line].line_days if one.day.date == date]
@@ -184,7 +185,9 @@ def simulated_mornings(line: Line, conditions: Conditions, seed: int) -> Iterato
             )
             peak_s = float(day.departure_s[busiest])
             yield SimulatedFeed(
-                Scenario(day, (peak_s - _BEFORE_PEAK_S, peak_s + _AFTER_PEAK_S), conditions), seed, run
+                Scenario(day, (peak_s - _BEFORE_PEAK_S, peak_s + _AFTER_PEAK_S), conditions),
+                seed,
+                run,
             )
 
 

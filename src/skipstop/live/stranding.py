@@ -32,7 +32,9 @@ def _why_stranded(line_day: LineDay, trip_index: int, now: float) -> str | None:
         return f"{start}, but now skips their stops too."
     rules, arrivals = line_day.day.line.rules, sorted(arrivals_at(line_day, ahead[0], now))
     passing = next((arrival.at for arrival in arrivals if arrival.trip_index == trip_index), now)
-    wait_s = next((later.at - passing for later in arrivals if later.at >= passing and not later.passes), 0.0)
+    wait_s = next(
+        (later.at - passing for later in arrivals if later.at >= passing and not later.passes), 0.0
+    )
     limits_s = (rules.next_bus_within_s, rules.max_added_wait_s)
     most_s = max((limit_s for limit_s in limits_s if limit_s is not None), default=None)
     if most_s is not None and wait_s > most_s + _LEEWAY_S:

@@ -2,9 +2,11 @@
 
 import datetime as dt
 import resource
+import signal
 import time
 from types import SimpleNamespace
 
+import psutil
 import pytest
 from google.transit import gtfs_realtime_pb2 as rt
 from playwright.sync_api import expect
@@ -13,7 +15,16 @@ from benchmarks.made_up import Route, write_network
 from skipstop.common.clock import hm
 from tests.lines import imported
 from tests.live.agency import Agency, blank, make_it_morning, passed_stops
-from tests.live.processes import KEY, TOKEN, FeedServer, ServiceProcess, until
+from tests.live.processes import (
+    KEY,
+    PATIENCE_S,
+    TOKEN,
+    FeedServer,
+    ServiceProcess,
+    has_ended,
+    until,
+    workers_of,
+)
 
 SETTINGS = """
 [rules]
@@ -191,7 +202,9 @@ def test_the_demo_plays_a_morning_and_accepts_by_itself(serve):
     assert service.view["made_up"]
 
 
-def test_a_recording_is_replayed_for_several_lines(serve, agency, demo, tmp_path):
+@pytest.fixture
+def six_lines(agency, demo, tmp_path):
+    """The arguments that replay a recording for enough lines to need worker processes."""
     routes = [Route(id=str(number), stops=8) for number in range(5)]
     write_network(tmp_path, routes)
     for route in routes:
@@ -199,9 +212,42 @@ def test_a_recording_is_replayed_for_several_lines(serve, agency, demo, tmp_path
     for tick in range(40):
         message = agency.updates(agency.at("7:43") + 5 * tick, stops=1)
         (tmp_path / f"{-tick}.pb").write_bytes(message.SerializeToString())
-    service = serve(demo / "line.json", *tmp_path.glob("*.json"), "--replay", tmp_path)
+    return demo / "line.json", *tmp_path.glob("*.json"), "--replay", tmp_path
+
+
+@pytest.mark.parametrize("stop_signal", [signal.SIGINT, signal.SIGTERM], ids=lambda one: one.name)
+def test_a_signal_stops_a_replay_of_several_lines_cleanly(serve, six_lines, tmp_path, stop_signal):
+    (scratch := tmp_path / "scratch").mkdir()
+    service = serve(*six_lines, env={"TMPDIR": str(scratch)})
     assert service.proposal()["trip_id"] == "7S-0742"
     assert len(service.started["lines"]) == 6
+    workers = workers_of(psutil.Process(service.process.pid))
+    assert workers and list(scratch.glob("*/played.db"))
+    service.process.send_signal(stop_signal)
+    assert service.process.wait(PATIENCE_S) == 0
+    assert all(map(has_ended, workers))
+    assert list(scratch.iterdir()) == []
+
+
+@pytest.mark.parametrize("stop_signal", [signal.SIGINT, signal.SIGTERM], ids=lambda one: one.name)
+def test_a_signal_closes_the_database(morning, tmp_path, stop_signal):
+    service = morning.start()
+    assert service.accept(service.proposal()).status_code == 200
+    # SQLite removes the write-ahead log when the last connection is closed.
+    write_ahead_log = tmp_path / "live.db-wal"
+    assert write_ahead_log.exists()
+    service.process.send_signal(stop_signal)
+    assert service.process.wait(PATIENCE_S) == 0
+    assert not write_ahead_log.exists()
+
+
+def test_no_worker_outlives_a_service_that_is_killed(serve, six_lines, tmp_path):
+    service = serve(*six_lines, env={"TMPDIR": str(tmp_path)})
+    service.proposal()
+    workers = workers_of(psutil.Process(service.process.pid))
+    assert workers
+    service.process.kill()
+    until(lambda: all(map(has_ended, workers)))
 
 
 @pytest.mark.parametrize(

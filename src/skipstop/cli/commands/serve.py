@@ -2,6 +2,7 @@
 
 import os
 import secrets
+from contextlib import suppress
 from importlib.resources import files
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -78,6 +79,7 @@ def command(
     with (
         listening(host, port) as listener,
         launched(served, decide, config.live, sources, db, auto) as (service, jobs),
+        suppress(KeyboardInterrupt),  # once the service is up, this is its normal end
     ):
         if not service.feeds:
             tell("warning: no feed is given, so advice comes only from posted departures.")

@@ -24,7 +24,6 @@ from skipstop.model.horizon.horizon import Horizon
 from skipstop.report.sheets import csv_text
 from skipstop.solvers.methods import solve
 
-
 # One horizon is solved at a time. A second request waits this long before it is turned away.
 _SOLVE_WAIT_S = 2
 

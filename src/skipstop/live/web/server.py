@@ -1,12 +1,10 @@
 """Runs the web server and the service's threads, and stops them on Ctrl-C or SIGTERM."""
 
 import gc
-import signal
 import socket
 import sys
 import threading
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Sequence
 
 import uvicorn
 
@@ -26,20 +24,6 @@ _REQUEST_GRACE_S, _STEP_GRACE_S = 3, 30
 _THREAD_SWITCH_S = 0.0002
 
 
-@contextmanager
-def sigterm_as_ctrl_c() -> Iterator[None]:
-    """Make SIGTERM raise `KeyboardInterrupt`, so that both signals run the same cleanup.
-
-    After its own shutdown, uvicorn raises the signal again. By default SIGTERM would then end the
-    process on the spot, with the database open.
-    """
-    previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
-    try:
-        yield
-    finally:
-        signal.signal(signal.SIGTERM, previous)
-
-
 def listening(host: str, port: int) -> socket.socket:
     """Return a socket that listens on a host and port. Port 0 takes a free one."""
     try:
@@ -56,6 +40,9 @@ def listening(host: str, port: int) -> socket.socket:
 
 def serve(service: Service, access: Access, listener: socket.socket, jobs: Sequence[Job]) -> None:
     """Run until interrupted, then stop the threads and let the `KeyboardInterrupt` through.
+
+    After its own shutdown, uvicorn raises the signal again. The command's handler turns that into
+    `KeyboardInterrupt`, for SIGTERM as for Ctrl-C.
 
     Args:
         service: the service, whose main loop gets a thread. The caller closes it afterwards.

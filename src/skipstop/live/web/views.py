@@ -98,7 +98,8 @@ def line_view(service: Service, workflow: AdviceWorkflow) -> View:
         if not len(line_day.day.demand.riders):
             notices.append("The line has no riders for this kind of day, so no skip is advised.")
     events = sorted(
-        (event for line_day in workflow.line_days for event in line_day.log), key=lambda event: event.at
+        (event for line_day in workflow.line_days for event in line_day.log),
+        key=lambda event: event.at,
     )
     return {
         "id": workflow.name,
