@@ -21,7 +21,7 @@ from skipstop.common.files import PathLike
 from skipstop.feeds.gtfs.stop_times import NO_STOP, StopTimes, read_stop_times
 from skipstop.feeds.tables.bundle import find_files
 from skipstop.feeds.tables.cells import clock_s, whole_number
-from skipstop.feeds.tables.ids import Ids
+from skipstop.feeds.tables.ids import IdMatcher
 from skipstop.feeds.tables.reader import read_table
 from skipstop.feeds.tables.table import Layout, Table
 from skipstop.model.schedule.calendar import Service, dates_near
@@ -140,7 +140,7 @@ class Feed:
         """The trips in the order of trips.txt. A repeated row is dropped, unless it disagrees."""
         table = self._table("trips")
         assert table is not None
-        routes, services = Ids(self.routes), Ids(self.services)
+        routes, services = IdMatcher(self.routes), IdMatcher(self.services)
         rows = zip(
             table.text("trip_id"),
             table.parsed("route_id", lambda text: routes.find(text) or text),
@@ -206,7 +206,7 @@ class Feed:
                 table.parsed("exact_times", lambda text: text in ("1", "1.0")),
                 strict=True,
             )
-            trips = Ids(trip.id for trip in self.trips)
+            trips = IdMatcher(trip.id for trip in self.trips)
             for trip_id, row in zip(table.parsed("trip_id", trips.find), rows, strict=True):
                 frequencies[trip_id or ""].add(FrequencyPeriod(*row))
         return {trip_id: sorted(found) for trip_id, found in frequencies.items()}
@@ -253,7 +253,7 @@ class Feed:
         """
 
         def finder(ids: Sequence[str]) -> Any:
-            index, lenient = {id: i for i, id in enumerate(ids)}, Ids(ids)
+            index, lenient = {id: i for i, id in enumerate(ids)}, IdMatcher(ids)
             return lambda text: index.get(lenient.find(text) or "", -1)
 
         route_ids = {id: i for i, id in enumerate({trip.route_id for trip in self.trips})}

@@ -14,7 +14,7 @@ from skipstop.common.clock import DAY_S, HOUR_S
 from skipstop.common.errors import counted
 from skipstop.feeds.notes import Notes
 from skipstop.feeds.ridership.stops import Stops
-from skipstop.feeds.tables.cells import amounts, moments
+from skipstop.feeds.tables.cells import amounts, timestamps
 from skipstop.feeds.tables.opening import file_name
 from skipstop.feeds.tables.periods import (
     check_periods,
@@ -70,7 +70,7 @@ def read_journeys(
         stops: Finds the stops that the table names.
         notes: Collects what was dropped or assumed.
     """
-    time_s, stamped = moments(table, "time", line.timezone)
+    time_s, stamped = timestamps(table, "time", line.timezone)
     overnight = is_after_midnight(line, time_s, time_s)
     hours = ((time_s + DAY_S * overnight) // HOUR_S).astype(np.int64)
     weights = amounts(table, ["riders"])[0] if table.has("riders") else np.ones(len(table))

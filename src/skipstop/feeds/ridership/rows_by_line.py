@@ -14,7 +14,7 @@ import numpy as np
 from skipstop.common.errors import InputError, counted, listed, quoted
 from skipstop.feeds.gtfs.feed import Feed, Route
 from skipstop.feeds.notes import Notes
-from skipstop.feeds.tables.ids import Ids
+from skipstop.feeds.tables.ids import IdMatcher
 from skipstop.feeds.tables.layouts import COUNTS, LOG
 from skipstop.feeds.tables.opening import direction_of, file_name
 from skipstop.feeds.tables.source import Source
@@ -130,7 +130,7 @@ def _by_trip(
     for route_direction in route_directions:
         for index in route_direction.trips:
             owners[feed.trips[index].id].append(route_direction)
-    trip_ids = scheduled_ids(table, beside, Ids(trip.id for trip in feed.trips))
+    trip_ids = scheduled_ids(table, beside, IdMatcher(trip.id for trip in feed.trips))
     codes: dict[str, int] = {}
     column = np.array([codes.setdefault(trip_id or "", len(codes)) for trip_id in trip_ids])
     renamed = replace(table, columns={**table.columns, "trip_id": (list(codes), column)})
@@ -141,8 +141,10 @@ def _by_route_and_stop(
     table: Table, feed: Feed, route_directions: Sequence[RouteDirection]
 ) -> list[Sequence[RouteDirection]]:
     """Return the lines that each row may belong to, by its route, direction and stops."""
-    routes, stops = Ids(feed.routes), Ids(feed.stop_by_id)
-    short_names = Ids(route_direction.route.short_name for route_direction in route_directions)
+    routes, stops = IdMatcher(feed.routes), IdMatcher(feed.stop_by_id)
+    short_names = IdMatcher(
+        route_direction.route.short_name for route_direction in route_directions
+    )
     at_stop: dict[str | None, set[RouteDirection]] = defaultdict(set)
     for route_direction in route_directions:
         for stop_id in set().union(*route_direction.patterns):

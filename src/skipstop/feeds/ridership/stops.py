@@ -7,7 +7,7 @@ import numpy as np
 from skipstop.common.errors import counted, listed, nearest, quoted
 from skipstop.feeds.gtfs.feed import Feed
 from skipstop.feeds.notes import Notes
-from skipstop.feeds.tables.ids import Ids
+from skipstop.feeds.tables.ids import IdMatcher
 from skipstop.feeds.tables.opening import file_name
 from skipstop.feeds.tables.table import Table
 from skipstop.model.schedule.line import Line
@@ -31,7 +31,7 @@ class Stops:
 
     def __init__(self, line: Line, feed: Feed, on_route: Collection[str]) -> None:
         self._line, self._feed, self._on_route = line, feed, on_route
-        self.ids = Ids(on_route)
+        self.ids = IdMatcher(on_route)
         day = service_day(line)
         timings = [
             line.timings[trip.timing]

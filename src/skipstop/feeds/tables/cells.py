@@ -118,7 +118,7 @@ def dates(table: Table, column: str) -> Ints:
     return table.array(column, lambda text: parse(_without_time(text)).toordinal(), np.int64)
 
 
-def moments(
+def timestamps(
     table: Table, column: str, zone: str, may_be_blank: bool = False
 ) -> tuple[Floats, Ints]:
     """Return each row's seconds after midnight, and its date as an ordinal or 0 if it has none.

@@ -4,6 +4,7 @@ A spreadsheet takes ids for numbers, and so saves 007 as 7 and 403 as 403.0. Thi
 """
 
 import re
+import unicodedata
 from collections import defaultdict
 from collections.abc import Iterable
 from functools import cached_property
@@ -11,7 +12,7 @@ from functools import cached_property
 from skipstop.common.errors import listed, quoted
 
 
-class Ids:
+class IdMatcher:
     """The feed's ids of one kind, such as its stop ids, for looking up a table's spelling."""
 
     def __init__(self, known: Iterable[str]) -> None:
@@ -53,5 +54,7 @@ class Ids:
 
 def _normalized(text: str) -> str:
     """Return an id without what a spreadsheet may change: leading zeros, separators and case."""
+    # macOS may store é as an e and an accent, which looks the same and compares unequal.
+    text = unicodedata.normalize("NFC", text)
     digits = re.sub(r"(?<=\d)[,\s](?=\d{3}\b)", "", text)
     return (digits.lstrip("0") or "0") if digits.isdigit() else text.casefold()

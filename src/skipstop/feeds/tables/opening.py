@@ -11,7 +11,7 @@ from skipstop.feeds.notes import Notes
 from skipstop.feeds.tables.bundle import find_files, is_bundle
 from skipstop.feeds.tables.cells import whole_number
 from skipstop.feeds.tables.columns import Columns
-from skipstop.feeds.tables.ids import Ids
+from skipstop.feeds.tables.ids import IdMatcher
 from skipstop.feeds.tables.layouts import LOG, STANDARD_NAMES
 from skipstop.feeds.tables.reader import plain_name, read_table
 from skipstop.feeds.tables.source import Source
@@ -95,10 +95,10 @@ def own_rows(table: Table, line: Line, route_ids: Sequence[str] = ()) -> Table:
     """
     keep = np.ones(len(table), dtype=np.bool_)
     if table.has("route_id"):
-        routes = Ids([*route_ids, line.route_id])
+        routes = IdMatcher([*route_ids, line.route_id])
         own = {text for text in table.distinct("route_id") if routes.find(text) == line.route_id}
         if not own:
-            names = Ids([line.short_name])
+            names = IdMatcher([line.short_name])
             own = {text for text in table.distinct("route_id") if text and names.find(text)}
         keep &= table.array("route_id", lambda text: text in own or not text, np.bool_)
     if table.has("direction_id") and line.direction_id is not None:

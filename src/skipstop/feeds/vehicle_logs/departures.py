@@ -13,9 +13,9 @@ from skipstop.common.clock import DAY_S, hm
 from skipstop.common.errors import InputError, counted, listed, nearest, quoted
 from skipstop.common.files import PathLike
 from skipstop.feeds.notes import Notes
-from skipstop.feeds.tables.cells import dates, moments
+from skipstop.feeds.tables.cells import dates, timestamps
 from skipstop.feeds.tables.columns import Columns
-from skipstop.feeds.tables.ids import Ids
+from skipstop.feeds.tables.ids import IdMatcher
 from skipstop.feeds.tables.layouts import DEPARTURES, LOG
 from skipstop.feeds.tables.opening import file_name, open_table, own_rows
 from skipstop.feeds.tables.source import Source
@@ -50,7 +50,7 @@ def _from_table(table: Table, day: ServiceDay, notes: Notes) -> dict[str, float]
         logged = dates(table, "date")
         _check_date(table, day, set(logged.tolist()))
         table = table.where(logged == day.date.toordinal())
-    ids = Ids(map(key_of, day.line.trips))
+    ids = IdMatcher(map(key_of, day.line.trips))
 
     def find(text: str) -> str:
         if (key := ids.find(text)) is None:
@@ -63,7 +63,7 @@ def _from_table(table: Table, day: ServiceDay, notes: Notes) -> dict[str, float]
         return key
 
     keys, departures, ignored_rows = table.parsed("trip_id", find), dict[str, float](), []
-    times_s, stamped_dates = moments(table, "departure", day.line.timezone, may_be_blank=True)
+    times_s, stamped_dates = timestamps(table, "departure", day.line.timezone, may_be_blank=True)
     for row, (key, time_s) in enumerate(zip(keys, times_s.tolist(), strict=True)):
         if key not in day.index or math.isnan(time_s):
             ignored_rows.append(table.row_numbers[row])

@@ -15,9 +15,9 @@ from skipstop.common.arrays import Floats, Ints
 from skipstop.common.clock import DAY_S
 from skipstop.common.errors import InputError, counted, listed, quoted
 from skipstop.feeds.notes import Notes
-from skipstop.feeds.tables.cells import dates, is_blank, moments, whole_number
+from skipstop.feeds.tables.cells import dates, is_blank, timestamps, whole_number
 from skipstop.feeds.tables.doors import door_totals
-from skipstop.feeds.tables.ids import Ids
+from skipstop.feeds.tables.ids import IdMatcher
 from skipstop.feeds.tables.opening import file_name
 from skipstop.feeds.tables.periods import is_after_midnight
 from skipstop.feeds.tables.reader import plain_name, read_table
@@ -65,7 +65,7 @@ def read_runs(table: Table, beside: Mapping[str, Source], line: Line, notes: Not
     by_id: dict[str, list[Trip]] = defaultdict(list)
     for trip in line.trips:
         by_id[trip.id].append(trip)
-    table, trip_ids = _own_trips(table, beside, line, Ids(by_id), notes)
+    table, trip_ids = _own_trips(table, beside, line, IdMatcher(by_id), notes)
     trips = [by_id[trip_id][0] for trip_id in trip_ids]
     positions = _positions(table, line, trips)
     due_s = _due_s(line, trips, positions)
@@ -110,7 +110,7 @@ def read_runs(table: Table, beside: Mapping[str, Source], line: Line, notes: Not
     return runs
 
 
-def scheduled_ids(table: Table, beside: Mapping[str, Source], ids: Ids) -> list[str | None]:
+def scheduled_ids(table: Table, beside: Mapping[str, Source], ids: IdMatcher) -> list[str | None]:
     """Return each row's GTFS trip_id, or None if that is not among `ids`.
 
     A TIDES log has its own trip ids, which trips_performed.csv among `beside` maps to GTFS's.
@@ -131,7 +131,7 @@ def _is_tides(table: Table) -> bool:
 
 
 def _own_trips(
-    table: Table, beside: Mapping[str, Source], line: Line, ids: Ids, notes: Notes
+    table: Table, beside: Mapping[str, Source], line: Line, ids: IdMatcher, notes: Notes
 ) -> tuple[Table, list[str]]:
     """Return the rows that are for this line's trips, and each one's GTFS trip_id."""
     names, trip_ids = table.text("trip_id"), scheduled_ids(table, beside, ids)
@@ -168,7 +168,7 @@ def _positions(table: Table, line: Line, trips: Sequence[Trip]) -> Ints:
             visits = [s for s in visits if sequences[s] == sequence]
         return visits[0] if visits else -1
 
-    ids = Ids(stop.id for stop in line.stops)
+    ids = IdMatcher(stop.id for stop in line.stops)
     stop_ids = table.parsed("stop_id", lambda text: "" if is_blank(text) else ids.find(text))
     sequences = table.parsed(
         "stop_sequence", lambda text: None if is_blank(text) else whole_number(text)
@@ -204,7 +204,7 @@ def _times(table: Table, line: Line, due_s: Floats, is_frequent: Ints) -> tuple[
     """
     times_s, ordinals = np.empty((len(table), 2)), np.zeros(len(table), dtype=np.int64)
     for side, column in enumerate(("arrival", "departure")):
-        clock_s, stamped = moments(table, column, line.timezone, may_be_blank=True)
+        clock_s, stamped = timestamps(table, column, line.timezone, may_be_blank=True)
         # 00:10 on a trip that is due at 24:05 is 24:10 of the day before.
         days = np.nan_to_num(np.round((due_s - clock_s) / DAY_S))
         overnight = is_after_midnight(line, clock_s, clock_s)
