@@ -5,12 +5,10 @@ With many lines, processes use every core and leave the service's own free to an
 
 import json
 import os
-import signal
-import threading
-import time
 from collections.abc import Mapping
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
 
+from skipstop.common.processes import WorkerPool
 from skipstop.control.advice import Advice, Policy
 from skipstop.control.state import State
 from skipstop.model.schedule.line import Line
@@ -57,33 +55,20 @@ class PolicyWorkers:
     def _start(self, worker: int) -> Executor:
         if self._uses_thread:
             return ThreadPoolExecutor(1)
-        from loky import ProcessPoolExecutor
 
         texts = {
             name: line._text()
             for name, line in self._lines.items()
             if self._worker_of[name] == worker
         }
-        pool: Executor = ProcessPoolExecutor(
-            1, initializer=_load, initargs=(texts, os.getpid()), env={"OPENBLAS_NUM_THREADS": "1"}
-        )
-        return pool
+        return WorkerPool(1, initializer=_load, initargs=(texts,))
 
 
-def _load(texts: Mapping[str, str], parent: int) -> None:
+def _load(texts: Mapping[str, str]) -> None:
     """Set up a new worker process with its lines, which are given as JSON."""
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
     if hasattr(os, "nice"):
         os.nice(_NICENESS)
-    threading.Thread(target=_end_with, args=(parent,), daemon=True).start()
     _lines.update({name: Line.from_dict(json.loads(text)) for name, text in texts.items()})
-
-
-def _end_with(parent: int) -> None:
-    """A service that is killed cannot end its workers."""
-    while os.getppid() == parent:
-        time.sleep(1)
-    os._exit(0)
 
 
 def _decide(name: str, policy: Policy, state: State) -> Advice:
