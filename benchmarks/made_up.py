@@ -83,6 +83,51 @@ def riders_per_trip(route):
     return riders * route.riders_per_trip / riders.sum()
 
 
+def long_horizon(seed):
+    """Return a horizon file of 45 to 55 stops, 4 decided trips and 2 followers, with no limits.
+
+    Every four seeds cover both kinds of doors and both modes. The rest is drawn: the headway, 40 to
+    160 riders a trip on buses of 60 to 120 places, and how far the departures scatter.
+    """
+    rng = np.random.default_rng([seed, 2])
+    stops, headway_s = int(rng.integers(45, 56)), float(rng.choice([240, 300, 360, 480, 600]))
+    riders = riders_per_trip(Route(stops=stops, riders_per_trip=rng.uniform(40, 160), seed=seed))
+    doors = ("shared", "separate")[seed % 2]
+    boarding_s, alighting_s = rng.uniform(2, 4.5), rng.uniform(1, 2.5)
+    stop_loss_s, request_stops = rng.uniform(10, 30), bool(rng.random() < 0.6)
+    running_s = rng.uniform(35, 95, stops - 1)
+    on, off = riders.sum(axis=1), riders.sum(axis=0)
+    combine = np.maximum if doors == "separate" else np.add
+    at_stop_s = combine(boarding_s * on, alighting_s * off)
+    at_stop_s += stop_loss_s * (1 - np.exp(-on - off) * request_stops)
+    at_stop_s[0] = 0
+    timetable_s = np.append(0, np.cumsum(running_s + at_stop_s[:-1]))
+    leaving_s = headway_s * (np.arange(8) + rng.normal(0, rng.uniform(0.15, 0.6), 8))
+    leader_s, *dispatch_s, closing_s = np.sort(leaving_s - leaving_s.min())
+    return {
+        "model": "closed",
+        "stops": [f"S{stop + 1}" for stop in range(stops)],
+        "dispatch_s": dispatch_s,
+        "decided_trips": 4,
+        "running_s": running_s.tolist(),
+        "demand_per_hour": (riders * 3600 / headway_s).tolist(),
+        "capacity": int(rng.choice([60, 80, 120])),
+        "boarding_s": boarding_s,
+        "alighting_s": alighting_s,
+        "stop_loss_s": stop_loss_s,
+        "request_stops": request_stops,
+        "doors": doors,
+        "mode": ("skip", "drop-off-only")[seed // 2 % 2],
+        "value_per_hour": {
+            "waiting": 20,
+            "riding": 10,
+            "vehicle": float(rng.choice([50, 100, 150])),
+        },
+        "leader_arrival_s": (leader_s + timetable_s).tolist(),
+        "closing_arrival_s": (closing_s + timetable_s).tolist(),
+    }
+
+
 def _add_route(tables, route, number, with_ids):
     chance = np.random.default_rng([route.seed, 0])
     links_s = (route.link_s * chance.uniform(0.6, 1.4, route.stops - 1)).round()

@@ -5,15 +5,19 @@ import os
 import statistics
 import subprocess
 import sys
+from collections import defaultdict
 
 import numpy as np
 
 from benchmarks import inputs
-from benchmarks.measure import figure, side_by_side
+from benchmarks.made_up import long_horizon
+from benchmarks.measure import figure, header, row, side_by_side
 from skipstop import Horizon, solve
 
 # For each trip and pair of stops: riders come (2), some board (2), and they are summed twice (2).
 FLOPS_A_PAIR = 6
+# The search was tuned on seeds 0 to 239 of `long_horizon`. Never tune it on these.
+HELD_OUT_SEEDS = range(1000, 1120)
 _MULTIPLYING = """
 import timeit, numpy
 a = numpy.ones((1000, 1000))
@@ -30,6 +34,26 @@ def _arithmetic_limit(horizons):
     flops = plans * trips * stops * (stops - 1) / 2 * FLOPS_A_PAIR
     figure("A core's peak, multiplying matrices", peak / 1e9, "Gflop/s")
     figure(f"  a decision's {plans:,.0f} plans, in full at that peak", 1000 * flops / peak, "ms")
+
+
+def long_lines():
+    """Print the share of a long search's saving that the default finds, on made-up lines."""
+    by_kind = defaultdict(list)
+    for seed in HELD_OUT_SEEDS:
+        horizon = Horizon.from_dict(long_horizon(seed))
+        usual, long = solve(horizon), solve(horizon, seed=1, effort=20)
+        best_saving = usual.all_stop_cost - min(usual.cost, long.cost)
+        if best_saving > 0:
+            share = 100 * (usual.all_stop_cost - usual.cost) / best_saving
+            by_kind[horizon.mode, horizon.doors].append(share)
+    shares = np.concatenate(list(by_kind.values()))
+    label = f"Share of a long search's saving, mean of {len(shares)} made-up lines"
+    figure(label, shares.mean(), "%", at_least=99)
+    figure("  the worst line", shares.min(), "%", at_least=95)
+    header("Mode", "Doors", "Lines", "Mean", "Worst", "Under 95%")
+    for kind, own in by_kind.items():
+        under = sum(share < 95 for share in own)
+        row(*kind, len(own), f"{np.mean(own):.1f}%", f"{min(own):.1f}%", under)
 
 
 def run():
@@ -90,3 +114,4 @@ def run():
             100 * saved[:, 0].sum() / saved.max(axis=1).sum(),
             "%",
         )
+    long_lines()

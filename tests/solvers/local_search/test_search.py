@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 
+from benchmarks.made_up import long_horizon
 from skipstop import Horizon, InputError, evaluate, solve
 from skipstop.solvers.deadline import Deadline
 from skipstop.solvers.local_search.descent import LocalSearch
@@ -61,6 +62,26 @@ def test_it_finds_the_optimum_of_small_horizons():
         assert (result.cost if result.feasible else np.inf) == pytest.approx(least), seed
 
 
+@pytest.mark.parametrize(
+    ("seed", "known_skips"),
+    [
+        (21, {0: [1, 3, 4, 6, 8, 9, 10, 12, 15, 17, 18, 25], 2: [1, 2, 3, 5, 6, 8, 13, 27]}),
+        (37, {0: [1, 2, 3, 5, 6, 7, 47], 2: [1, 2, 3, 4, 5, 6, 7, 8, 11, 16, 26, 37]}),
+        (41, {0: [1, 2, 4, 6], 2: [1, 2, 3, 4, 5, 6, 7]}),
+        (113, {0: [16], 2: [1, 2, 3, 4, 5, 6, 7, 10]}),
+        (153, {2: [15, 24, 26, 29, 34, 35]}),
+    ],
+)
+def test_it_gets_the_saving_of_a_long_search_on_hard_lines(seed, known_skips):
+    """These plans are from long searches. A search with poor starts gets 36 to 83% of them."""
+    data = long_horizon(seed)
+    stops = range(len(data["stops"]))
+    known = [[int(stop not in known_skips.get(row, ())) for stop in stops] for row in range(4)]
+    priced, result = plain_model.evaluate(data, known), solve(Horizon.from_dict(data))
+    assert priced.feasible
+    assert result.all_stop_cost - result.cost >= 0.95 * (result.all_stop_cost - priced.cost) > 0
+
+
 def test_the_same_seed_gives_the_same_plan_and_a_start_is_never_made_worse():
     horizon = Horizon.from_dict(random_horizon(4, "skip", (30, 30), (4, 4), rules=False))
     thorough = solve(horizon, seed=3, effort=3)
@@ -87,12 +108,12 @@ def test_the_gradient_matches_finite_differences(kind, seed):
     workspace, served = Relaxation(local_search, 0)._workspace, local_search.current().served
     stops = len(horizon.stops)
 
-    def cost(plan, smoothing_s=30.0):
+    def cost(plan, smoothing=(30.0, 0.4)):
         return cost_and_gradient(
-            local_search.problem, local_search.trajectories, workspace, plan, smoothing_s
+            local_search.problem, local_search.trajectories, workspace, plan, *smoothing
         )
 
-    assert cost(served, 0.0) == pytest.approx(local_search.current().cost)
+    assert cost(served, (0.0, 0.0)) == pytest.approx(local_search.current().cost)
     served[0, 1 : stops - 1] = np.random.default_rng(seed).uniform(0.2, 0.8, stops - 2)
     cost(served)
     gradient = workspace.gradient[0, 1 : stops - 1].copy()

@@ -20,7 +20,7 @@ from skipstop.model.horizon.lanes_kernel import destinations, load, spread, stor
 from skipstop.model.horizon.state_kernel import Problem, Trajectories, dwell_s
 
 # Columns of `GradientWorkspace.visits`, which records what each trip met at each stop.
-COLUMNS = 10
+COLUMNS = 12
 (
     HEADWAY,  # seconds since the bus ahead
     HEADWAY_GRADIENT,  # 1 if this bus runs freely, falling to 0 when it is stuck behind that one
@@ -29,6 +29,8 @@ COLUMNS = 10
     LEFT,  # riders whom the bus ahead left here
     ABLE,  # waiting riders whose destination this trip serves
     SHARE,  # the share of those who fit on the bus
+    SHARE_PER_PLACE,  # how much that share rises with one more free place
+    SHARE_PER_RIDER,  # how much it falls with one more such rider
     ALIGHTING,  # riders who get off
     PASSING,  # the probability that nobody requests the stop, if it is served
     PASSING_EMPTY,  # the probability that nobody gets off, if it is drop-off-only
@@ -58,6 +60,7 @@ def cost_and_gradient(
     workspace: GradientWorkspace,
     served: Floats,
     smoothing_s: float,
+    capacity_smoothing: float,
 ) -> float:
     """Return the cost of a fractional plan in dollars, and fill `workspace.gradient`.
 
@@ -66,8 +69,9 @@ def cost_and_gradient(
         trajectories: read only for the leader's arrivals and the riders that it left.
         workspace: working memory, which also receives the gradient.
         served: for each trip and stop, the probability that it is served.
-        smoothing_s: the seconds over which catching up with the bus ahead is smoothed. With 0 the
-            cost is the model's own.
+        smoothing_s: the seconds over which catching up with the bus ahead is smoothed.
+        capacity_smoothing: the range over which filling up is smoothed, as a share of the riders
+            at the stop. If this and `smoothing_s` are 0, the cost is the model's own.
     """
     trips, stops = len(problem.dispatch_s), len(problem.closing_s)
     for s in range(stops):
@@ -82,7 +86,7 @@ def cost_and_gradient(
             store(workspace.left, (s, y), left)
     cost = 0.0
     for n in range(trips):
-        cost += _forward(problem, workspace, served, n, smoothing_s)
+        cost += _forward(problem, workspace, served, n, smoothing_s, capacity_smoothing)
     cost += _closing_bus(problem, workspace)
     for n in range(trips - 1, -1, -1):
         _backward(problem, workspace, served, n)
@@ -100,13 +104,26 @@ def _takes_riders_to(
 
 
 @formula
-def _smoothed_headway(gap_s: float, smoothing_s: float) -> tuple[float, float]:
-    """Return max(gap_s, 0) with its corner rounded, and the derivative of that."""
-    if gap_s >= smoothing_s:
-        return gap_s, 1.0
-    if gap_s <= -smoothing_s:
+def _smoothed_positive_part(value: float, width: float) -> tuple[float, float]:
+    """Return max(value, 0) with its corner rounded over ± `width`, and the derivative of that."""
+    if value >= width:
+        return value, 1.0
+    if value <= -width:
         return 0.0, 0.0
-    return (gap_s + smoothing_s) ** 2 / (4 * smoothing_s), (gap_s + smoothing_s) / (2 * smoothing_s)
+    return (value + width) ** 2 / (4 * width), (value + width) / (2 * width)
+
+
+@formula
+def _share_who_fit(riders: float, room: float, smoothing: float) -> tuple[float, float, float]:
+    """Return min(room / riders, 1) with its corner rounded, and how it depends on each.
+
+    The other two numbers are its rise for one more place, and its fall for one more rider.
+    """
+    if riders * (1 + smoothing) <= room:
+        return 1.0, 0.0, 0.0
+    places_per_rider = room / riders
+    refused, derivative = _smoothed_positive_part(1 - places_per_rider, smoothing)
+    return 1 - refused, derivative / riders, derivative * places_per_rider / riders
 
 
 @formula
@@ -126,7 +143,12 @@ def _stop_times_s(
 
 @step
 def _forward(
-    problem: Problem, workspace: GradientWorkspace, served: Floats, n: int, smoothing_s: float
+    problem: Problem,
+    workspace: GradientWorkspace,
+    served: Floats,
+    n: int,
+    smoothing_s: float,
+    capacity_smoothing: float,
 ) -> float:
     """Run trip n, record its visits in the workspace, and return its cost in dollars."""
     n = max(n, 0)  # This spares numba its check for a negative index.
@@ -141,7 +163,7 @@ def _forward(
         arrival = problem.dispatch_s[n] if s <= first else departure + problem.running_s[n, s - 1]
         headway, headway_gradient = 0.0, 0.0
         if problem.calls[n, s]:
-            headway, headway_gradient = _smoothed_headway(
+            headway, headway_gradient = _smoothed_positive_part(
                 arrival - workspace.last_call_s[s], smoothing_s
             )
             arrival = workspace.last_call_s[s] = workspace.last_call_s[s] + headway
@@ -158,7 +180,8 @@ def _forward(
         able, alighting = total(able_left) + total(able_rate) * headway, aboard[s]
         staying = on_board - alighting * lets_off[row, s]
         room = max(problem.capacity[n] - staying, 0.0)
-        share = room / able if able > room else 1.0
+        share, per_place, per_rider = _share_who_fit(able, room, capacity_smoothing)
+        visits[n, s, SHARE_PER_PLACE], visits[n, s, SHARE_PER_RIDER] = per_place, per_rider
         taken = served[n, s] * share
         for y in destinations(s, len(aboard)):
             queue = load(workspace.left, (s, y)) + load(problem.rates, (0, s, y)) * spread(headway)
@@ -243,8 +266,8 @@ def _backward(problem: Problem, workspace: GradientWorkspace, served: Floats, n:
         able_marginal = (load_marginal * serving + stop_marginal * per_boarding_s) * share
         if share < 1:
             # On a full bus one more rider takes another's place, and one more off frees a place.
-            able_marginal -= share_marginal * share / able
-            load_marginal -= share_marginal / able
+            able_marginal -= share_marginal * visits[n, s, SHARE_PER_RIDER]
+            load_marginal -= share_marginal * visits[n, s, SHARE_PER_PLACE]
         gradient[n, s] -= filters_destinations * load_marginal * alighting
 
         taken, wait_marginal = spread(serving * share), problem.waiting_per_s * headway

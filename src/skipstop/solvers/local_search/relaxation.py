@@ -111,11 +111,28 @@ class Relaxation:
         ]
         local_search.move_to(best, self.flip_deltas(best))
 
+    def cheapest_skips(self, skipped: Flags, row: int, choices: Flags) -> Flags:
+        """Return the cheapest of eight choices of skips for one row. The rules are not checked.
+
+        Args:
+            skipped: for each row and stop, whether it is skipped. `row` itself is ignored.
+            row: the row to choose for.
+            choices: for each stop and each of the eight choices, whether it is skipped.
+        """
+        local_search, batch = self._local_search, self._batch
+        trips = local_search.constraints.row_trips
+        batch.served[trips] = ~skipped[:, :, None]
+        batch.served[trips[row]] = ~choices
+        price_batch(local_search.problem, local_search.trajectories, batch, 0, 0, False)
+        local_search.count_runs(RUNS_PER_BATCH)
+        cheapest: Flags = choices[:, batch.cost.argmin()]
+        return cheapest
+
     def flip_deltas(self, served: Floats) -> Floats:
         """Estimate from the gradient the dollars that flipping each stop of each row would add."""
         local_search = self._local_search
         cost_and_gradient(
-            local_search.problem, local_search.trajectories, self._workspace, served, 0.0
+            local_search.problem, local_search.trajectories, self._workspace, served, 0.0, 0.0
         )
         local_search.count_runs(_RUNS_PER_GRADIENT)
         flips: Floats = self._workspace.gradient * (1 - 2 * served)

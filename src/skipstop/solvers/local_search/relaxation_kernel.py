@@ -16,7 +16,10 @@ from skipstop.solvers.local_search.gradient_kernel import GradientWorkspace, cos
 
 # Catching up with the bus ahead is smoothed over this many seconds, so that the gradient feels the
 # bus ahead before the two meet.
-SMOOTHING_S = 30.0
+SMOOTHING_S = 45.0
+# Filling up is smoothed likewise, once the free places are within this share of the waiting riders.
+# Good plans often just fill a bus, and gradient steps would stall at that corner of the cost.
+CAPACITY_SMOOTHING = 0.4
 # The first step changes no stop's share by more than this.
 _FIRST_MOVE = 0.3
 # The step size grows by at most the first factor after an accepted step, and shrinks by at least
@@ -60,7 +63,9 @@ def relax(
     for taken in range(steps):
         if _gradient_step(constraints, plan, step_size) < _CONVERGED_MOVE and taken:
             return cost, taken
-        trial_cost = cost_and_gradient(problem, trajectories, workspace, plan.served, SMOOTHING_S)
+        trial_cost = cost_and_gradient(
+            problem, trajectories, workspace, plan.served, SMOOTHING_S, CAPACITY_SMOOTHING
+        )
         distance, curvature, steepest = 0.0, 0.0, 1e-12
         # A step may go uphill, provided that it beats one of the last two costs.
         accepted = trial_cost <= max(cost, earlier_cost)

@@ -118,11 +118,10 @@ class IteratedSearch:
             return
         screened = [
             self.relaxation.relax(skipped, is_open, self.params.screening_steps)
-            for skipped, is_open in starting_points(self.constraints, self.rows)
+            for skipped, is_open in starting_points(self.constraints, self.rows, self.relaxation)
             if not self.deadline.passed
         ]
-        screened.sort(key=lambda relaxed: relaxed.cost)
-        for relaxed in screened[: self.params.starts_finished]:
+        for relaxed in _in_order_to_finish(screened)[: self.params.starts_finished]:
             if not self.deadline.passed:
                 self._finish(self.relaxation, relaxed, self.rows[0])
 
@@ -187,3 +186,17 @@ class IteratedSearch:
         self.local_search.sweep(self.rows[:1], every_run=True)
         self.local_search.sweep(self.rows[1:])
         return self.descend(self.rows[0]).beats(best)
+
+
+def _in_order_to_finish(screened: list[RelaxedSolution]) -> list[RelaxedSolution]:
+    """Sort screened starts by cost, but put the best of each choice of skipping trips first.
+
+    A few gradient steps rank the choices only roughly, and two starts with the same choice often
+    end in the same plan.
+    """
+    leaders: dict[bytes, RelaxedSolution] = {}
+    others = []
+    for relaxed in sorted(screened, key=lambda relaxed: relaxed.cost):
+        if leaders.setdefault(relaxed.is_open.tobytes(), relaxed) is not relaxed:
+            others.append(relaxed)
+    return [*leaders.values(), *others]

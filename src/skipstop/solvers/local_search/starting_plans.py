@@ -7,16 +7,20 @@ import numpy as np
 
 from skipstop.common.arrays import Flags
 from skipstop.model.horizon.rules_kernel import SkipConstraints
+from skipstop.solvers.local_search.relaxation import Relaxation
 
-# How far along its candidate stops a trip skips at the start, as a share of them. A trip skips from
-# the beginning of the line, where the time that it gains serves the most riders.
-_SHORT_EXPRESS, _LONG_EXPRESS = 0.3, 0.6
+# An express skips from the beginning of the line, where the time that it gains serves the most
+# riders. Its length is a share of the trip's candidate stops. These eight fill one batch.
+_EXPRESS_LENGTHS = np.array([0.04, 0.08, 0.12, 0.16, 0.21, 0.27, 0.35, 0.5])
+_LONG_EXPRESS = 0.6
 # When two trips in a row share the line, the first skips up to one share and the second from there
 # to the other.
 _HANDOVER, _SHARED_EXPRESS = 0.12, 0.5
 
 
-def starting_points(constraints: SkipConstraints, rows: list[int]) -> Iterator[tuple[Flags, Flags]]:
+def starting_points(
+    constraints: SkipConstraints, rows: list[int], relaxation: Relaxation
+) -> Iterator[tuple[Flags, Flags]]:
     """Yield starts, each as the stops that every row skips and the stops that it may skip.
 
     The cost has one local optimum for a bus that skips a little, and often another for a bus that
@@ -35,8 +39,10 @@ def starting_points(constraints: SkipConstraints, rows: list[int]) -> Iterator[t
         *islice(non_adjacent_sets(rows), len(rows)),
         *islice(non_adjacent_sets(rows[::-1]), len(rows) // 3),
     ]
-    for stops in map(stops_of, dict.fromkeys(map(frozenset, sets))):
-        yield stops & (along < _SHORT_EXPRESS), may_skip if constraints.drop_off_only else stops
+    for chosen in dict.fromkeys(map(frozenset, sets)):
+        stops = stops_of(chosen)
+        expresses = _best_expresses(constraints, sorted(chosen), relaxation)
+        yield expresses, may_skip if constraints.drop_off_only else stops
         if not constraints.drop_off_only:
             yield stops_of([]), stops
     if constraints.drop_off_only:
@@ -47,6 +53,21 @@ def starting_points(constraints: SkipConstraints, rows: list[int]) -> Iterator[t
             if row - 1 in rows:
                 second = stops_of([row]) & (along < _SHARED_EXPRESS)
                 yield np.where(along < _HANDOVER, stops_of([row - 1]), second), may_skip
+
+
+def _best_expresses(constraints: SkipConstraints, rows: list[int], relaxation: Relaxation) -> Flags:
+    """Return skips in which each of these rows in turn runs express for its cheapest length.
+
+    No one length suits every horizon. From an express that is much too long, the first gradient
+    steps undo all of it, and miss the short express that would have paid.
+    """
+    skipped = np.zeros_like(constraints.may_skip)
+    for row in rows:
+        may_skip = constraints.may_skip[row]
+        lengths = np.minimum(np.ceil(_EXPRESS_LENGTHS * may_skip.sum()), constraints.max_skips)
+        choices = may_skip[:, None] & (may_skip.cumsum()[:, None] <= lengths)
+        skipped[row] = relaxation.cheapest_skips(skipped, row, choices)
+    return skipped
 
 
 def non_adjacent_sets(rows: list[int]) -> Iterator[tuple[int, ...]]:
