@@ -20,6 +20,12 @@ Amount = Annotated[float, Strict(), Field(allow_inf_nan=False, ge=0, le=LARGEST)
 Count = Annotated[int, Strict(), Field(ge=0, le=1_000_000_000)]
 Switch = Annotated[bool, Strict()]
 
+_WHERE_TO_GET = {
+    "line": "Write one with `skipstop import`.",
+    "route": "Write one with `skipstop import --both-directions`.",
+    "horizon": "See docs/horizon-file.md.",
+}
+
 
 class Section(BaseModel):
     """A part of a stored file. Unknown keys are errors, so a misspelling is never ignored."""
@@ -57,16 +63,16 @@ def check_format(data: object, expected: str, source: object, required: bool = T
 
     Args:
         data: The parsed document.
-        expected: The value that its "format" key must have, such as "skipstop-line/1".
+        expected: The latest format of its kind, such as "skipstop-line/2". Earlier ones pass too.
         source: The name of its file, which starts the message.
         required: Whether a document with no "format" key is refused too.
     """
-    kind = expected.removeprefix("skipstop-").partition("/")[0]
-    cure = "Write one with `skipstop import`." if kind == "line" else "See docs/horizon-file.md."
+    kind, _, latest = expected.removeprefix("skipstop-").partition("/")
+    cure = _WHERE_TO_GET[kind]
     if not isinstance(data, Mapping):
         raise InputError(f"{source}: this is not a {kind} file, which is a JSON object. {cure}")
     found = data.get("format", None if required else expected)
-    if found == expected:
+    if found in [f"skipstop-{kind}/{version + 1}" for version in range(int(latest))]:
         return
     if isinstance(found, str) and found.startswith(f"skipstop-{kind}/"):
         raise InputError(

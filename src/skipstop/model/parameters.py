@@ -12,6 +12,8 @@ from skipstop.common.schema import Amount, Count, Section, Switch
 
 # The standard deviation of a link's running time as a share of its mean, where no log shows it.
 USUAL_LINK_CV = 0.25
+# The least time from a bus's arrival to its next departure, where no log shows it.
+USUAL_TURNAROUND_S = 120.0
 
 Doors = Literal["shared", "separate"]
 Mode = Literal["skip", "drop-off-only"]
@@ -32,6 +34,8 @@ class Bus(Section):
     """Either "shared", or "separate" if riders get on and off at the same time."""
     request_stops: Switch = True
     """Whether a bus stops only when somebody gets on or off."""
+    keeps_order: Switch = False
+    """Whether vehicles cannot pass each other, as on a busway. Trams and trolleybuses cannot."""
 
 
 class Values(Section):
@@ -89,6 +93,9 @@ class Rules(Section):
     """Skips must also save this percentage of what one trip costs, riders included."""
     max_hold_s: Annotated[Amount, Field(le=1800)] = 120.0
     """The longest that a policy which holds may keep a bus at its first stop."""
+    least_break_s: Annotated[Amount, Field(le=3600)] = 0.0
+    """The least time that a driver gets between two trips, even if the next then leaves late. A
+    driver always gets the turnaround that the vehicle log shows, or with no log 2 minutes."""
     protected_stops: list[Annotated[str, BeforeValidator(_as_text)]] = Field(default_factory=list)
     """Stops that are never skipped, by stop_id or by name."""
     protect_timed_transfers: Switch = True

@@ -10,7 +10,7 @@ from collections.abc import Mapping
 from functools import cached_property
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import AfterValidator, Field, model_validator
 
 from skipstop.common.errors import InputError, printable
 from skipstop.common.files import PathLike, read_json, write_files
@@ -22,20 +22,35 @@ from skipstop.model.schedule.line_checks import check_line
 from skipstop.model.schedule.line_parts import (
     Inbound,
     Note,
-    Observed,
     Pattern,
     Period,
     Stop,
     Timing,
     Trip,
 )
+from skipstop.model.schedule.observed import Observed, Share
 
-FORMAT = "skipstop-line/1"
+# Version 2 only adds keys, so a file of version 1 opens as it is.
+FORMAT = "skipstop-line/2"
 
 
 def route_title(route_id: str, short_name: str, long_name: str) -> str:
     """Return a route's name as riders know it, such as "20 Madison", with no part repeated."""
     return " ".join(dict.fromkeys(filter(None, (short_name or route_id, long_name))))
+
+
+def readable_json(value: Any, indent: str = "") -> str:
+    """Return JSON with one stop, trip or period a row, for people to read and compare."""
+    inner = indent + " "
+    if isinstance(value, dict) and value and len(indent) < 2:
+        entries = [
+            f"{inner}{json.dumps(key)}: {readable_json(part, inner)}" for key, part in value.items()
+        ]
+        return "{\n" + ",\n".join(entries) + f"\n{indent}}}"
+    if isinstance(value, list) and value and isinstance(value[0], dict):
+        items = [inner + json.dumps(item, ensure_ascii=False) for item in value]
+        return "[\n" + ",\n".join(items) + f"\n{indent}]"
+    return json.dumps(value, ensure_ascii=False)
 
 
 class Line(Section):
@@ -44,7 +59,7 @@ class Line(Section):
     `skipstop import` writes it as a line file, whose keys docs/line-file.md describes.
     """
 
-    format: str = FORMAT
+    format: Annotated[str, AfterValidator(lambda older: FORMAT)] = FORMAT
     route_id: str
     direction_id: Literal[0, 1] | None = None
     short_name: str = ""
@@ -73,6 +88,8 @@ class Line(Section):
     """For each kind of day, the riders between the main pattern's stops, period by period."""
     assumed_riders_per_trip: Amount | None = None
     """The riders a trip that were assumed for lack of counts. None if the riders were counted."""
+    through_share: Share = 0
+    """The share of the first stop's riders who are aboard already, from a through-routed trip."""
     observed: Observed | None = None
     """What was measured from vehicle logs. None if the import was given none."""
 
@@ -147,6 +164,11 @@ class Line(Section):
         """The cache in which `service_day` keeps this line's recent service days."""
         return {}
 
+    @cached_property
+    def _route_days(self) -> dict[dt.date, Any]:
+        """The cache in which `route_day` keeps this line's recent service days."""
+        return {}
+
     def _trips_on(self, date: dt.date) -> list[Trip]:
         running = {service.id for service in self.services if service.runs_on(date)}
         return [trip for trip in self.trips if trip.service in running]
@@ -168,22 +190,7 @@ class Line(Section):
         return self._changed(**(update or {}))
 
     def _text(self) -> str:
-        """Return the file's JSON with one stop, trip or period a row, for people to compare."""
-
-        def spread(value: Any, indent: str) -> str:
-            inner = indent + " "
-            if isinstance(value, dict) and value and len(indent) < 2:
-                entries = [
-                    f"{inner}{json.dumps(key)}: {spread(part, inner)}"
-                    for key, part in value.items()
-                ]
-                return "{\n" + ",\n".join(entries) + f"\n{indent}}}"
-            if isinstance(value, list) and value and isinstance(value[0], dict):
-                items = [inner + json.dumps(item, ensure_ascii=False) for item in value]
-                return "[\n" + ",\n".join(items) + f"\n{indent}]"
-            return json.dumps(value, ensure_ascii=False)
-
-        return spread(self.to_dict(), "") + "\n"
+        return readable_json(self.to_dict()) + "\n"
 
     @classmethod
     def _checked(cls, data: object, source: object) -> "Line":

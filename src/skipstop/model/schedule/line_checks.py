@@ -67,6 +67,15 @@ def _faults_of_measures(line: Any, stops: int) -> Iterator[str]:
         links = [line.observed.link_sd_s, *(span.link_s for day_kind in spans for span in day_kind)]
         if any(len(row) != stops - 1 for row in links) or not all(map(_in_order, spans)):
             yield '"observed" needs one time for each link, in periods that are in order.'
+        optional = (
+            line.observed.next_bus_correlation_by_link,
+            line.observed.early_wait_share,
+            line.observed.early_until_s,
+        )
+        if any(len(row) not in (0, stops - 1) for row in optional):
+            yield '"observed" needs one value for each link in each of its lists, or none at all.'
+        if any(len(run.times_s) != stops for run in line.observed.runs):
+            yield 'each of the "runs" under "observed" needs one time for each stop.'
 
 
 def _rises(values: Sequence[float]) -> bool:

@@ -1,4 +1,4 @@
-"""The records that a `Line` is made of: stops, patterns, trips, riders and observed times.
+"""The records that a `Line` is made of: stops, patterns, trips and riders.
 
 Their field names are the keys of the line file. A time of day is in seconds from the start of the
 service day, and may pass 24 hours.
@@ -10,7 +10,6 @@ from pydantic import Field
 
 from skipstop.common.clock import LATEST_S
 from skipstop.common.schema import Amount, Count, Number, Section, Switch
-from skipstop.model.schedule.calendar import DayKind
 
 Time = Annotated[Count, Field(le=2 * LATEST_S)]
 NoteKind = Literal["read", "dropped", "repaired", "assumed", "caution"]
@@ -78,6 +77,8 @@ class Trip(Section):
     headsign: str = ""
     frequency: Literal["exact", "inexact"] | None = None
     """For a trip made from frequencies.txt, whether its time is exact. Such trips share an id."""
+    next_route_departure_s: Time | None = None
+    """If its vehicle goes on to another route next, when it is due to leave on that one."""
 
 
 class Inbound(Section):
@@ -101,34 +102,3 @@ class Period(Span):
 
     riders: list[list[Amount]]
     """For each stop of the main pattern but the last, the riders to each later stop."""
-
-
-class LinkTimes(Span):
-    """The observed times from stop to stop of the trips that are due to leave in a span."""
-
-    at_s: Time
-    """The mean departure of those trips. Times are interpolated from one span's to the next's."""
-    link_s: list[Amount]
-    """The mean time from each stop of the main pattern to the next, dwell included."""
-
-
-class Observed(Section):
-    """Running times and their variation on the main pattern, as measured from vehicle logs.
-
-    A link is the road from one stop to the next.
-    """
-
-    link_times: dict[DayKind, list[LinkTimes]]
-    """For each kind of day, the mean link times in each span of the day."""
-    link_sd_s: list[Amount]
-    """The standard deviation of each link's running time, without dwell."""
-    next_link_correlation: Annotated[Number, Field(ge=0, lt=1)] = 0
-    """The correlation between one bus's running times on consecutive links."""
-    next_bus_correlation: Annotated[Number, Field(ge=0, lt=1)] = 0
-    """The correlation between consecutive buses' running times on the same link."""
-    overtaking: Switch = False
-    """Whether buses were seen to pass each other."""
-    lateness_s: list[Number] = Field(default_factory=list)
-    """Evenly spaced quantiles of how late buses left the first stop. Negative is early."""
-    trip_times_s: list[tuple[Time, Amount]] = Field(default_factory=list)
-    """For each run seen from end to end, its scheduled departure and the seconds that it took."""

@@ -10,7 +10,7 @@ import numpy as np
 
 from skipstop.common.arrays import Flags, Floats
 from skipstop.model.parameters import Bus
-from skipstop.model.schedule.line_parts import LinkTimes
+from skipstop.model.schedule.observed import LinkTimes
 
 # Timetables round to the minute, so a link can be left with no time at all. No bus is that fast.
 LEAST_LINK_S = 3.0
@@ -50,7 +50,9 @@ def running_s(target_s: Floats, distance: Floats, standing_s: Floats) -> Floats:
     return _with_least_link_time(np.diff(spread_by_distance(target_s - stood_so_far_s, distance)))
 
 
-def fitted_times_s(timetable_s: Floats, spans: Sequence[LinkTimes]) -> tuple[Floats, Flags]:
+def fitted_times_s(
+    timetable_s: Floats, spans: Sequence[LinkTimes], timetable_weight: float
+) -> tuple[Floats, Flags]:
     """Return each trip's times by the observed link times, and whether those apply to it.
 
     The times change smoothly over the day, and fade into the timetable's in the hour around the
@@ -59,12 +61,16 @@ def fitted_times_s(timetable_s: Floats, spans: Sequence[LinkTimes]) -> tuple[Flo
     Args:
         timetable_s: [trip, stop], the scheduled times in seconds of the service day.
         spans: the observed link times for this kind of day, in order of time.
+        timetable_weight: from 0 to 1, how far a trip that the timetable gives longer than the
+            logged trips of its hour takes longer too.
     """
     leaving_s, knots_s = timetable_s[:, 0], [span.at_s for span in spans]
     offsets_s = np.cumsum([[0.0, *span.link_s] for span in spans], axis=1)
-    fitted_s = np.column_stack(
-        [leaving_s + np.interp(leaving_s, knots_s, by_span_s) for by_span_s in offsets_s.T]
-    )
+    taken_s = np.column_stack([np.interp(leaving_s, knots_s, by_span) for by_span in offsets_s.T])
+    if timetable_weight and all(span.scheduled_s for span in spans):
+        usual_s = np.interp(leaving_s, knots_s, [span.scheduled_s for span in spans])
+        taken_s *= 1 + timetable_weight * ((timetable_s[:, -1] - leaving_s) / usual_s - 1)[:, None]
+    fitted_s = leaving_s[:, None] + taken_s
     outside_s = [np.maximum(span.start_s - leaving_s, leaving_s - span.end_s) for span in spans]
     weight = np.clip(1 - np.min(outside_s, axis=0) / _FADE_S, 0.0, 1.0)
     return timetable_s + weight[:, None] * (fitted_s - timetable_s), weight > 0

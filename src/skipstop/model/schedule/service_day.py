@@ -30,7 +30,7 @@ from skipstop.model.schedule.running_times import (
 # A line with a single trip has no headway to measure, so this one is assumed.
 LONE_HEADWAY_S = 600.0
 # The live service runs for months, so it keeps only enough days for yesterday, today and tomorrow.
-_KEPT_DAYS = 3
+KEPT_DAYS = 3
 # A trip's rates are a stops × stops table. Successive decisions need only those of nearby trips.
 _KEPT_RATES = 40
 
@@ -47,11 +47,11 @@ def service_day(line: Line, date: dt.date | None = None) -> "ServiceDay":
     day: ServiceDay | None = line._days.get(date)
     if day is None:
         day = ServiceDay(line, date)
-        _keep(line._days, date, day, _KEPT_DAYS)
+        keep_latest(line._days, date, day, KEPT_DAYS)
     return day
 
 
-def _keep(cache: dict[Any, Any], key: object, value: object, most: int) -> None:
+def keep_latest(cache: dict[Any, Any], key: object, value: object, most: int) -> None:
     """Store a value in a cache, and drop the oldest entries beyond the `most` newest."""
     cache[key] = value
     for old in list(cache)[:-most]:
@@ -141,9 +141,12 @@ class ServiceDay:
         for n in np.flatnonzero(self.is_main):
             arrivals_s = self.line.timings[self.trips[n].timing].arrival_s
             target_s[n, [time_s is None for time_s in arrivals_s]] = np.nan
-        fitted = self.line.observed.link_times if self.line.observed else {}
-        if spans := fitted.get(self.line._kind_of(self.date)):
-            times_s, is_fitted = fitted_times_s(self.timetable_s, spans)
+        observed = self.line.observed
+        if observed and (spans := observed.link_times.get(self.line._kind_of(self.date))):
+            times_s, is_fitted = fitted_times_s(self.timetable_s, spans, observed.timetable_weight)
+            # A trip that joins along the way is on time there, whatever the line lost before.
+            joins = np.arange(len(times_s)), self.calls.argmax(axis=1)
+            times_s -= (times_s - self.timetable_s)[joins][:, None]
             target_s[is_fitted] = np.where(self.calls, times_s, np.nan)[is_fitted]
         return target_s
 
@@ -183,7 +186,7 @@ class ServiceDay:
         rates = self._recent_rates.get(n)
         if rates is None:
             rates = self.demand.per_hour(self.last_call_s[n], self.interpolated_s[n])
-            _keep(self._recent_rates, n, rates, _KEPT_RATES)
+            keep_latest(self._recent_rates, n, rates, _KEPT_RATES)
         return rates
 
     def riders(self, n: int) -> Floats:

@@ -10,10 +10,11 @@ import numpy as np
 
 from skipstop.common.arrays import Floats
 from skipstop.common.clock import hm, minutes
-from skipstop.common.errors import counted
+from skipstop.common.errors import counted, printable
 from skipstop.model.schedule.demand import overlap_s
 from skipstop.model.schedule.line import Line
 from skipstop.model.schedule.line_parts import Note
+from skipstop.model.schedule.route_day import RouteDay
 from skipstop.model.schedule.service_day import ServiceDay, service_day
 
 # Above this, riders come to the stop by the timetable and not at random.
@@ -115,6 +116,14 @@ def window_warnings(day: ServiceDay, window_s: tuple[float, float]) -> Iterator[
             "along the main one. Any riders whom they take count as waiting for the main pattern, "
             "which overstates loads and savings."
         )
+
+
+def route_warnings(route_day: RouteDay, window_s: tuple[float, float]) -> Iterator[str]:
+    """Yield the `window_warnings` of each direction that runs in the window, with its name."""
+    for day in route_day.days:
+        if (day.is_main & day.due_in(*window_s)).any():
+            prefix = f"To {printable(day.line.stop_names[-1])}: " if len(route_day.days) > 1 else ""
+            yield from (prefix + warning for warning in window_warnings(day, window_s))
 
 
 def date_independent_notes(line: Line) -> list[Note]:
