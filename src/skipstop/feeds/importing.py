@@ -9,6 +9,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 
 from skipstop.common.files import PathLike
+from skipstop.feeds.fitting.fitted_line import fit_line
 from skipstop.feeds.gtfs.feed import Feed, FeedStop
 from skipstop.feeds.gtfs.lines import line_without_riders, route_stop_times
 from skipstop.feeds.gtfs.route_choice import find_direction, find_route
@@ -18,7 +19,6 @@ from skipstop.feeds.ridership.riders import LAYOUTS, with_riders
 from skipstop.feeds.ridership.stops import Stops
 from skipstop.feeds.tables.columns import Columns
 from skipstop.feeds.tables.opening import open_events, open_table, own_rows
-from skipstop.feeds.vehicle_logs.fitting import fitted
 from skipstop.feeds.vehicle_logs.runs import read_runs
 from skipstop.model.parameters import Bus, Rules, Values
 from skipstop.model.schedule.line import Line
@@ -76,7 +76,7 @@ def import_line(
     if events is not None:
         table, beside = open_events(events, settings.columns, notes)
         runs = read_runs(own_rows(table, line, list(feed.routes)), beside, line, notes)
-        line = fitted(line, runs, settings.bus, notes)
+        line = fit_line(line, runs, settings.bus, notes)
     note_assumptions(line, settings.bus, notes)
     return line._changed(notes=notes.all)
 

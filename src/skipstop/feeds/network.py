@@ -11,6 +11,7 @@ import numpy as np
 
 from skipstop.common.errors import InputError, quoted
 from skipstop.common.files import PathLike
+from skipstop.feeds.fitting.fitted_line import fit_line
 from skipstop.feeds.gtfs.feed import Feed, Route
 from skipstop.feeds.gtfs.lines import line_without_riders
 from skipstop.feeds.gtfs.listing import directions_of
@@ -24,7 +25,6 @@ from skipstop.feeds.ridership.riders import LAYOUTS, with_riders
 from skipstop.feeds.ridership.rows_by_line import RouteDirection, RowsByLine
 from skipstop.feeds.ridership.stops import Stops
 from skipstop.feeds.tables.opening import open_events, open_table
-from skipstop.feeds.vehicle_logs.fitting import fitted
 from skipstop.feeds.vehicle_logs.runs import read_runs
 from skipstop.model.schedule.line import Line
 
@@ -146,7 +146,7 @@ class Network:
         else:
             raise UnsuitableLine("No counts: no row of the table is for it.")
         if self._events and (table := self._events.of(route_direction)):
-            line = fitted(line, read_runs(table, {}, line, notes), self._settings.bus, notes)
+            line = fit_line(line, read_runs(table, {}, line, notes), self._settings.bus, notes)
         elif self._events:
             notes.warn("assumed", "The vehicle log has none of its trips, so nothing is fitted.")
         note_assumptions(line, self._settings.bus, notes)

@@ -51,6 +51,7 @@ class Run:
     alightings: Floats
     arrival_s: Floats
     departure_s: Floats
+    vehicle: str = ""
 
 
 def read_runs(table: Table, beside: Mapping[str, Source], line: Line, notes: Notes) -> list[Run]:
@@ -98,7 +99,9 @@ def read_runs(table: Table, beside: Mapping[str, Source], line: Line, notes: Not
             seen, first = np.unique(positions[rows], return_index=True)
             columns = np.full((len(line.timings[trip.timing].arrival_s), 4), np.nan)
             columns[seen] = values[rows[first]]
-            runs.append(Run(trip, int(ordinals[rows[0]]), *columns.T))
+            on, off, arrival_s, departure_s = columns.T
+            date, vehicle = int(ordinals[rows[0]]), vehicles[rows[0]]
+            runs.append(Run(trip, date, on, off, arrival_s, departure_s, vehicle))
             repeats += len(rows) - len(seen)
     if repeats > len(table) / 3 and not ordinals.any():
         raise InputError(

@@ -1,0 +1,88 @@
+"""Fits how delays on the road vary, and how far they are shared between links and between buses.
+
+A delay that two buses share, such as a traffic jam, leaves the gap between them as it was. Only a
+bus's own delays bunch it, so the two kinds have to be told apart.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from skipstop.common.arrays import Floats
+from skipstop.feeds.fitting.logged_times import LoggedTimes
+from skipstop.feeds.vehicle_logs.robust import correlation, mean_of_known
+from skipstop.model.parameters import USUAL_LINK_CV
+
+# Delays are measured in standard deviations, and one wild value counts as no more than this.
+_LARGEST_SCORE = 3.0
+# Links this many stops apart share no queue of traffic, only the driver and the day.
+_FAR_LINKS = 5
+# Each bus is compared with this many that follow it. Nearer than the least gap, two buses share
+# delays because one holds up the other, which the simulator reproduces by itself.
+_FOLLOWING_BUSES, _LEAST_GAP_S = 4, 45.0
+_MEMORIES_S = (300.0, 600.0, 900.0, 1200.0, 1800.0, 2700.0, 3600.0)
+# A link's own correlation is drawn toward the line's, as if that had been seen on so many pairs.
+_PRIOR_PAIRS = 30.0
+_LARGEST_CORRELATION = 0.9
+
+
+def fit_delays(log: LoggedTimes, delay_s: Floats, expected_s: Floats) -> dict[str, Any]:
+    """Return the keys of `Observed` that describe delays.
+
+    Args:
+        log: the logged runs.
+        delay_s: for each run and link, the time that its mean and its riders do not explain.
+        expected_s: the mean time of each.
+    """
+    usual_s = np.maximum(mean_of_known(log.link_s, log.scheduled_link_s, 1e-9), 1.0)
+    sd_s = np.sqrt(mean_of_known(delay_s**2, (USUAL_LINK_CV * usual_s) ** 2, 1.0))
+    # A link varies more in the hours when it is slower.
+    shares = delay_s / np.maximum(expected_s, usual_s / 2)
+    scores = shares / np.sqrt(mean_of_known(shares**2, np.full(len(sd_s), USUAL_LINK_CV**2), 1.0))
+    scores = scores.clip(-_LARGEST_SCORE, _LARGEST_SCORE)
+    scores /= np.sqrt(mean_of_known(scores**2, np.ones(len(sd_s)), 1.0))
+    far = range(_FAR_LINKS, len(sd_s))
+    whole_trip = correlation(
+        np.hstack([scores[:, :0], *(scores[:, lag:] for lag in far)][: 4 * _FAR_LINKS]),
+        np.hstack([scores[:, :0], *(scores[:, :-lag] for lag in far)][: 4 * _FAR_LINKS]),
+    )
+    return {
+        "link_sd_s": sd_s.round(2).tolist(),
+        "next_link_correlation": correlation(scores[:, 1:], scores[:, :-1]),
+        "whole_trip_correlation": whole_trip,
+        **_between_buses(log, scores),
+    }
+
+
+def _between_buses(log: LoggedTimes, scores: Floats) -> dict[str, Any]:
+    """Fit a correlation that fades with the gap between two buses, by least squares."""
+    # Adding the date keeps each day's buses together, and other days' far away.
+    clock_s = log.time_s[:, :-1] + 1e6 * (log.dates - log.dates.min())[:, None]
+    order, links = clock_s.argsort(axis=0), np.arange(scores.shape[1])
+    clock_s, ranked = clock_s[order, links], scores[order, links]
+    trip_scores = mean_of_known(scores.T, np.zeros(len(scores)), 1.0)[order]
+    lags = range(1, _FOLLOWING_BUSES + 1)
+    gaps_s = np.vstack([clock_s[lag:] - clock_s[:-lag] for lag in lags])
+    products = np.vstack([ranked[lag:] * ranked[:-lag] for lag in lags])
+    with_trip = np.vstack([ranked[lag:] * trip_scores[:-lag] for lag in lags])
+    is_used = (gaps_s >= _LEAST_GAP_S) & ~np.isnan(products)
+    gaps_s = np.where(is_used, gaps_s, np.inf)
+    products, with_trip = np.nan_to_num(products), np.nan_to_num(with_trip)
+
+    def fit(weights: Floats, values: Floats) -> float:
+        return max(float((weights * values).sum() / ((weights**2).sum() + _PRIOR_PAIRS)), 0.0)
+
+    fading = {memory_s: np.exp(-gaps_s / memory_s) for memory_s in _MEMORIES_S}
+    memory_s = max(fading, key=lambda m: fit(fading[m], products) * (fading[m] * products).sum())
+    weights = fading[memory_s]
+    shared = min(fit(weights, products), _LARGEST_CORRELATION)
+    by_link = ((weights * products).sum(axis=0) + _PRIOR_PAIRS * shared) / (
+        (weights**2).sum(axis=0) + _PRIOR_PAIRS
+    )
+    whole_line = fit(weights, with_trip) - shared / len(links)
+    return {
+        "next_bus_correlation": round(shared, 3),
+        "next_bus_correlation_by_link": by_link.clip(0, _LARGEST_CORRELATION).round(3).tolist(),
+        "whole_line_correlation": round(min(max(whole_line, 0.0), shared), 3),
+        "traffic_memory_s": memory_s,
+    }

@@ -1,0 +1,70 @@
+"""Fits the seconds that a boarding, an alighting and a halt add to a bus's trip."""
+
+import numpy as np
+
+from skipstop.common.arrays import Floats
+from skipstop.feeds.fitting.logged_times import LoggedTimes
+from skipstop.feeds.notes import Notes
+from skipstop.feeds.vehicle_logs.robust import mean_of_known, slopes_within, usual_counts
+from skipstop.model.parameters import Bus
+
+LEAST_VISITS = 200
+# A fit outside these seconds says more about the log than about the buses.
+_PLAUSIBLE_S = {"boarding_s": (0.5, 15), "alighting_s": (0.2, 10), "stop_loss_s": (2, 60)}
+# A fit is used only if it is this many times its standard error.
+_LEAST_STANDARD_ERRORS = 4
+_WORDS = {
+    "boarding_s": "a boarding",
+    "alighting_s": "an alighting",
+    "stop_loss_s": "braking and pulling out",
+}
+
+
+def fit_dwell(log: LoggedTimes, bus: Bus, given: set[str], notes: Notes) -> tuple[Bus, Floats]:
+    """Regress each link's time on what happened at its stops.
+
+    Args:
+        log: the logged runs.
+        bus: the values that stay wherever the log cannot tell.
+        given: the keys of `bus` that the settings give, which are not fitted.
+        notes: where to say what was fitted.
+
+    Returns:
+        The bus, and for each run and link the seconds above the mean that its riders explain.
+    """
+    on, off = log.boardings.copy(), np.nan_to_num(log.alightings)
+    halted = np.minimum(on + off, 1.0)
+    on[:, 0] = off[:, 0] = halted[:, 0] = 0.0
+    if bus.doors == "separate":
+        boarding_is_slower = bus.boarding_s * on >= bus.alighting_s * off
+        on, off = on * boarding_is_slower, off * ~boarding_is_slower
+    # Between arrivals lies the dwell at a link's first stop, and between departures at its last.
+    dwell_at = slice(None, -1) if log.by_arrival else slice(1, None)
+    causes = np.stack([on[:, dwell_at], off[:, dwell_at], halted[:, :-1], halted[:, 1:]], axis=2)
+    known = ~np.isnan(causes.sum(axis=2) + log.link_s)
+    known[known.nonzero()] = usual_counts(np.nonzero(known)[1], causes[known])
+    slopes_s, errors_s = np.zeros(4), np.full(4, np.inf)
+    if (causes[known, 2] > 0).sum() >= LEAST_VISITS:
+        slopes_s, errors_s = slopes_within(np.nonzero(known)[1], causes[known], log.link_s[known])
+    fits = {
+        "boarding_s": (slopes_s[0], errors_s[0]),
+        "alighting_s": (slopes_s[1], errors_s[1]),
+        "stop_loss_s": (slopes_s[2:].sum(), np.hypot(*errors_s[2:])),
+    }
+    changes = {}
+    for key, (seconds, error_s) in fits.items():
+        if key in given:
+            continue
+        low_s, high_s = _PLAUSIBLE_S[key]
+        if low_s <= seconds <= high_s and _LEAST_STANDARD_ERRORS * error_s < seconds:
+            changes[key] = round(float(seconds), 2)
+            notes.add("read", f"Fitted: {_WORDS[key]} takes {seconds:.1f} s.")
+        else:
+            notes.warn(
+                "assumed",
+                f"The log cannot tell how long {_WORDS[key]} takes, so it stays at "
+                f"{getattr(bus, key):g} s.",
+            )
+    standing_s = np.where(known, causes @ slopes_s, np.nan)
+    standing_s -= mean_of_known(standing_s, np.zeros(standing_s.shape[1]), 1e-9)
+    return bus.model_copy(update=changes), np.nan_to_num(standing_s)

@@ -1,0 +1,104 @@
+"""Fits a line to the runs of its vehicle log, by putting the other modules' fits together."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from skipstop.common.arrays import Floats
+from skipstop.common.clock import HOUR_S, duration
+from skipstop.feeds.fitting.delays import fit_delays
+from skipstop.feeds.fitting.drivers import fit_early_waits, fit_easing_off, fit_hurrying
+from skipstop.feeds.fitting.dwell import fit_dwell
+from skipstop.feeds.fitting.link_times import fit_link_times
+from skipstop.feeds.fitting.logged_times import LoggedTimes
+from skipstop.feeds.notes import Notes
+from skipstop.feeds.vehicle_logs.runs import Run
+from skipstop.model.parameters import Bus
+from skipstop.model.schedule.line import Line
+from skipstop.model.schedule.observed import Observed
+from skipstop.model.schedule.regularity import overtakes
+
+LEAST_DEPARTURES = 20
+QUANTILES = (np.arange(100) + 0.5) / 100
+# A line file keeps the runs of the log's latest days, up to about this many.
+KEPT_RUNS = 2_000
+# Fewer buses than this share, or than this number, may seem to overtake through errors in the log.
+_LEAST_OVERTAKING_SHARE, _LEAST_OVERTAKES = 0.03, 3
+
+
+def fit_line(line: Line, runs: Sequence[Run], given: Bus, notes: Notes) -> Line:
+    """Return the line with what its runs show.
+
+    Args:
+        line: the line, with or without riders.
+        runs: its runs in the vehicle log.
+        given: the `[bus]` settings. The values that they give are not fitted.
+        notes: where to say what was fitted, and what could not be.
+    """
+    log = LoggedTimes(runs, line)
+    bus, standing_s = fit_dwell(log, line.bus, given.model_fields_set, notes)
+    links = fit_link_times(log, line, notes)
+    delay_s = log.link_s - links.expected_s - standing_s
+    early_waits, delay_s = fit_early_waits(log, delay_s, line, notes)
+    trip_s, due_s = log.time_s[:, -1] - log.time_s[:, 0], log.timetable_s[:, 0]
+    is_whole = (trip_s > 0) & (due_s >= 0)
+    first_kept_date = log.dates[-KEPT_RUNS:][0]
+    observed = Observed(
+        link_times=links.by_kind,
+        timetable_weight=links.timetable_weight,
+        **fit_delays(log, delay_s, links.expected_s),
+        easing_off=fit_easing_off(log, delay_s, links.expected_s, notes),
+        hurrying=fit_hurrying(log, delay_s, links.expected_s, notes),
+        **early_waits,
+        overtaking=_fit_overtaking(log, notes),
+        **_fit_lateness(log, notes),
+        trip_times_s=list(zip(map(round, due_s[is_whole]), trip_s[is_whole].tolist(), strict=True)),
+        runs=log.records()[int(log.dates.searchsorted(first_kept_date)) :],
+    )
+    return line._changed(bus=bus, observed=observed)
+
+
+def quantiles_s(values_s: Floats) -> list[float]:
+    """Return evenly spaced quantiles, or none if there are too few values to tell."""
+    if len(values_s) < LEAST_DEPARTURES:
+        return []
+    found: list[float] = np.quantile(values_s, QUANTILES).round(1).tolist()
+    return found
+
+
+def _fit_overtaking(log: LoggedTimes, notes: Notes) -> bool:
+    """Say how often buses pass each other. The simulator tunes itself to that share."""
+    days = [overtakes(log.time_s[log.dates == date]) for date in np.unique(log.dates)]
+    passed, judged = (sum(int(day[i].sum()) for day in days) for i in (0, 1))
+    if judged < LEAST_DEPARTURES:
+        notes.warn(
+            "assumed",
+            "The log follows too few buses from end to end to tell how often they pass each "
+            "other, so simulated ones do at a typical rate.",
+        )
+    else:
+        notes.add("read", f"Fitted: {passed / judged:.0%} of buses pass the one ahead.")
+    return passed >= max(_LEAST_OVERTAKES, _LEAST_OVERTAKING_SHARE * judged)
+
+
+def _fit_lateness(log: LoggedTimes, notes: Notes) -> dict[str, Any]:
+    is_credible = abs(log.late_s) < HOUR_S
+    late_s, dates = log.late_s[is_credible], log.dates[is_credible]
+    if len(late_s) < LEAST_DEPARTURES:
+        notes.warn("assumed", "The log has too few departures to tell how late they are.")
+        return {}
+    notes.add(
+        "read",
+        f"Fitted: of {len(late_s):,} departures, {(late_s > 60).mean():.0%} are over a minute late "
+        f"and {(late_s < -60).mean():.0%} over a minute early; their spread is "
+        f"{duration(late_s.std())} (sd).",
+    )
+    offsets_s = late_s - late_s.mean()
+    together = (offsets_s[1:] * offsets_s[:-1]) @ (dates[1:] == dates[:-1])
+    return {
+        "lateness_s": quantiles_s(late_s),
+        "next_departure_correlation": round(
+            float(np.clip(together / max(offsets_s @ offsets_s, 1.0), 0, 0.9)), 3
+        ),
+    }

@@ -1,0 +1,107 @@
+"""Lays out the runs of a vehicle log as tables along a line's main pattern, ready for fitting."""
+
+import datetime as dt
+import functools
+from collections.abc import Sequence
+
+import numpy as np
+
+from skipstop.common.arrays import Floats
+from skipstop.feeds.vehicle_logs.robust import winsorised
+from skipstop.feeds.vehicle_logs.runs import Run
+from skipstop.model.schedule.line import Line
+from skipstop.model.schedule.observed import LoggedRun
+from skipstop.model.schedule.service_day import key_of, service_day
+
+# A link that takes this much longer than three times its scheduled time is an error in the log.
+_ABSURD_DELAY_S = 1800
+# A time at the first stop that makes the first link this much too long was stamped on layover.
+_LAYOVER_S = 120
+# A counter is taken to have worked if it saw this share of a run's stops, and if neither its
+# boardings nor its alightings are this many times the other.
+_COUNTED_SHARE, _LOPSIDED = 0.85, 5
+
+
+class LoggedTimes:
+    """Runs × stops of the main pattern, in timetable order, with NaN for what is unknown."""
+
+    def __init__(self, runs: Sequence[Run], line: Line) -> None:
+        day = service_day(line)
+        place = functools.cache(lambda timing: day.place(line.timings[timing]))
+        self.runs = sorted(
+            runs, key=lambda run: (run.date, run.trip.departure_s + place(run.trip.timing)[1][0])
+        )
+        self.by_arrival = any(not np.isnan(run.arrival_s[1:]).all() for run in runs)
+        """Whether the times are arrivals. If the log has none, they are departures."""
+        self.dates = np.array([run.date for run in self.runs])
+        self.timetable_s = np.array(
+            [run.trip.departure_s + place(run.trip.timing)[1] for run in self.runs]
+        )
+        self.own_times_s = self._own_times_s(line)
+        """For each run, its times at its own stops, whether or not they are on the main pattern."""
+        self.time_s, self.boardings, self.alightings = np.full((3, len(runs), day.stops), np.nan)
+        for i, run in enumerate(self.runs):
+            positions = place(run.trip.timing)[0]
+            main, own = list(positions), list(positions.values())
+            self.time_s[i, main] = self.own_times_s[i][own]
+            self.boardings[i, main] = run.boardings[own]
+            self.alightings[i, main] = run.alightings[own]
+        self.late_s = np.array([times_s[0] for times_s in self.own_times_s])
+        self.late_s -= [run.trip.departure_s for run in self.runs]
+        self.scheduled_link_s = np.diff(day.usual_s)
+        link_s = np.diff(self.time_s)
+        is_credible = (link_s >= 0) & (link_s < _ABSURD_DELAY_S + 3 * self.scheduled_link_s)
+        self.link_s = winsorised(np.where(is_credible, link_s, np.nan))
+
+    def records(self) -> list[LoggedRun]:
+        """Return the runs as a line file stores them."""
+        return [
+            LoggedRun.model_construct(
+                date=dt.date.fromordinal(run.date) if run.date else None,
+                trip=key_of(run.trip),
+                vehicle=run.vehicle,
+                due_s=run.trip.departure_s,
+                departure_s=_whole_or_none(own_s[0]),
+                end_s=_whole_or_none(own_s[-1]),
+                times_s=[_whole_or_none(time_s) for time_s in times_s.tolist()],
+                peak_load=_peak_load(run),
+            )
+            for run, own_s, times_s in zip(self.runs, self.own_times_s, self.time_s, strict=True)
+        ]
+
+    def _own_times_s(self, line: Line) -> list[Floats]:
+        """Return each run's departure from its first stop, and then its times at the others.
+
+        A log of arrivals alone has no time for leaving the first stop, and a log of departures
+        alone may have none for the last. Those are worked out from the stop next to them.
+        """
+        offsets_s = functools.cache(
+            lambda timing: service_day(line).offsets_s(line.timings[timing])
+        )
+        has_starts = any(not np.isnan(run.departure_s[0]) for run in self.runs)
+        tables = []
+        for run in self.runs:
+            times_s = (run.arrival_s if self.by_arrival else run.departure_s).copy()
+            links_s = np.diff(offsets_s(run.trip.timing))
+            if has_starts:
+                times_s[0] = run.departure_s[0]
+            elif not times_s[1] - times_s[0] <= links_s[0] + _LAYOVER_S:
+                times_s[0] = times_s[1] - links_s[0]
+            if not self.by_arrival and np.isnan(times_s[-1]):
+                times_s[-1] = times_s[-2] + links_s[-1]
+            tables.append(times_s)
+        return tables
+
+
+def _whole_or_none(time_s: float) -> int | None:
+    return None if np.isnan(time_s) else round(time_s)
+
+
+def _peak_load(run: Run) -> float | None:
+    """Return the most riders aboard, with the run's alightings scaled to its boardings."""
+    on, off = np.nan_to_num(run.boardings), np.nan_to_num(run.alightings)
+    totals = on.sum(), off.sum()
+    is_counted = (~np.isnan(run.boardings)).mean() >= _COUNTED_SHARE
+    if not is_counted or max(totals) >= _LOPSIDED * min(totals):
+        return None
+    return round(float((on - off * totals[0] / totals[1]).cumsum().max()), 1)

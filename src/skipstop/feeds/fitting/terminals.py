@@ -1,0 +1,117 @@
+"""Fits how buses start their trips: the turnaround, and the drivers' own scatter.
+
+A bus leaves at the later of two times: its arrival plus a turnaround, and its due time plus the
+driver's scatter. The log shows only the later one. The two distributions can still be told apart,
+because arrivals vary, and the expectation–maximisation algorithm does so.
+"""
+
+import numpy as np
+
+from skipstop.common.arrays import Flags, Floats, Ints
+from skipstop.common.clock import HOUR_S, duration
+from skipstop.feeds.fitting.fitted_line import LEAST_DEPARTURES, QUANTILES, quantiles_s
+from skipstop.feeds.notes import Notes
+from skipstop.model.parameters import USUAL_TURNAROUND_S
+from skipstop.model.schedule.logged_days import LoggedDay, logged_days
+from skipstop.model.schedule.observed import Terminal
+from skipstop.model.schedule.route import Route
+
+_BIN_S, _LONGEST_TURNAROUND_S = 10.0, 1800.0
+_ROUNDS = 150
+# Each round smooths both distributions over about 20 s, or each would cling to single departures.
+_SMOOTHING = np.array([1, 4, 6, 4, 1]) / 16
+# The usual turnaround counts as this many departures. It decides where no vehicle was ever late.
+_PRIOR_DEPARTURES = 2.0
+# A driver whose vehicle is ready in time and who leaves this early follows no timetable.
+_UNTIMED_S = -300.0
+
+
+def with_terminals(route: Route) -> Route:
+    """Return the route with a fitted `Terminal` for each direction whose log allows one."""
+    lines = []
+    days = logged_days(route, most_days=None)
+    for d, line in enumerate(route.lines):
+        late_s = np.concatenate([[], *(day.directions[d].late_s for day in days)])
+        stood_s = np.concatenate([[], *(day.directions[d].layover_s for day in days)])
+        is_credible = abs(late_s) < HOUR_S
+        is_paired = is_credible & ~np.isnan(stood_s)
+        notes = Notes()
+        if line.observed and is_paired.sum() >= LEAST_DEPARTURES:
+            turnaround_s, scatter_s = separate(stood_s[is_paired], late_s[is_paired])
+            pull_outs_s = late_s[is_credible & np.concatenate([_pulls_out(day, d) for day in days])]
+            terminal = Terminal(
+                turnaround_s=turnaround_s,
+                scatter_s=scatter_s,
+                pull_out_lateness_s=quantiles_s(pull_outs_s),
+            )
+            line = line._changed(observed=line.observed.model_copy(update={"terminal": terminal}))
+            notes.add("read", _in_words(terminal, line.stop_names[0], int(is_paired.sum())))
+        elif line.observed:
+            notes.warn(
+                "assumed",
+                "The log follows too few vehicles from one trip to the next to fit a turnaround, "
+                f"so it is taken to be {duration(USUAL_TURNAROUND_S)}.",
+            )
+        lines.append(line._changed(notes=[*line.notes, *notes.all]))
+    return route._changed(lines=lines)
+
+
+def _pulls_out(day: LoggedDay, d: int) -> Flags:
+    """Return, for each trip of a direction, whether its vehicle does not come from a layover."""
+    connections = map(day.timetable.before.get, day.timetable.days[d].keys)
+    return np.array([not (connection and connection.is_direct) for connection in connections])
+
+
+def separate(stood_s: Floats, late_s: Floats) -> tuple[list[float], list[float]]:
+    """Return the quantiles of the turnaround and of the scatter, in seconds.
+
+    Args:
+        stood_s: for each departure, the time since its vehicle arrived.
+        late_s: how late it left.
+    """
+    turnarounds_s = np.arange(0, _LONGEST_TURNAROUND_S + _BIN_S, _BIN_S)
+    scatters_s = np.arange(late_s.min(), late_s.max() + 2 * _BIN_S, _BIN_S)
+    stood = (stood_s / _BIN_S).round().clip(0, len(turnarounds_s) - 1).astype(int)
+    late = ((late_s - scatters_s[0]) / _BIN_S).round().astype(int)
+    may_be_turnaround = stood_s < _LONGEST_TURNAROUND_S
+    prior = np.exp(-turnarounds_s / USUAL_TURNAROUND_S)
+    turnaround = prior = prior / prior.sum()
+    scatter = np.full(len(scatters_s), 1 / len(scatters_s))
+    for _ in range(_ROUNDS):
+        by_vehicle = turnaround[stood] * scatter.cumsum()[late] * may_be_turnaround
+        by_driver = scatter[late] * turnaround.cumsum()[stood]
+        vehicle_was_later = by_vehicle / np.maximum(by_vehicle + by_driver, 1e-300)
+        turnaround = _updated(turnaround, stood, vehicle_was_later) + _PRIOR_DEPARTURES * prior
+        turnaround /= turnaround.sum()
+        scatter = _updated(scatter, late, 1 - vehicle_was_later)
+        scatter /= scatter.sum()
+    return _quantiles_s(turnarounds_s, turnaround), _quantiles_s(scatters_s, scatter)
+
+
+def _updated(chances: Floats, bins: Ints, was_exact: Floats) -> Floats:
+    """Count each departure in its bin if this cause set its time, and else in the bins up to it."""
+    exact = np.bincount(bins, was_exact, len(chances))
+    bounded = np.bincount(
+        bins, (1 - was_exact) / chances.cumsum()[bins].clip(min=1e-300), len(chances)
+    )
+    counts = exact + chances * bounded[::-1].cumsum()[::-1]
+    return np.convolve(np.pad(counts, len(_SMOOTHING) // 2, "symmetric"), _SMOOTHING, "valid")
+
+
+def _quantiles_s(values_s: Floats, chances: Floats) -> list[float]:
+    found: list[float] = (
+        np.interp(QUANTILES, chances.cumsum() - chances / 2, values_s).round(1).tolist()
+    )
+    return found
+
+
+def _in_words(terminal: Terminal, stop: str, departures: int) -> str:
+    turnaround, scatter_s = duration(np.median(terminal.turnaround_s)), terminal.scatter_s
+    if np.median(scatter_s) < _UNTIMED_S:
+        drivers = "Buses do not wait for the timetable there"
+    else:
+        drivers = f"With time in hand, drivers scatter by {duration(float(np.std(scatter_s)))} (sd)"
+    return (
+        f"Fitted on {departures:,} departures: a late vehicle turns around in {turnaround} at "
+        f"{stop}. {drivers}."
+    )
