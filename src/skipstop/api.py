@@ -19,6 +19,8 @@ from skipstop.common.files import PathLike, check_writable_folder
 from skipstop.common.schema import parse, with_overrides
 from skipstop.model.limits import MOST_LATE_S
 from skipstop.model.schedule.line import Line
+from skipstop.model.schedule.route import LineOrRoute, Route, lines_of, read_line_or_route
+from skipstop.model.schedule.route_day import RouteDay, route_day
 from skipstop.model.schedule.service_day import ServiceDay, service_day
 from skipstop.settings import Settings, SettingsLike, read_settings
 
@@ -163,7 +165,7 @@ def plan(
 
 
 def simulate(
-    line: Line | PathLike,
+    line: LineOrRoute | PathLike,
     start: TimeLike,
     end: TimeLike,
     *,
@@ -229,11 +231,10 @@ def simulate(
     def policies_for_horizon(trips: int) -> "dict[str, Policy]":
         return policies_of(policies, config.horizon.model_copy(update={"trips": trips}))
 
-    day = day_with_riders(line, date, config)
+    day = route_day_with_riders(line, date, config)
     conditions = Conditions(forecast, dispatch_sd, config.noise, config.what_if)
-    experiment = Experiment(
-        day.line._text(),
-        day.date,
+    experiment = Experiment.of(
+        day,
         parse_window(start, end),
         conditions,
         policies_for_horizon(config.horizon.trips),
@@ -331,6 +332,22 @@ def screen(
     )
     with open_executor(workers, scheduler, prefer_dask=True) as executor:
         return screen_network(network, windows_s, shared, folder, executor, progress)
+
+
+def route_day_with_riders(
+    line_or_route: LineOrRoute | PathLike, date: str | dt.date | None, settings: Settings
+) -> RouteDay:
+    """Return one day of a line or a route, with the settings applied. Refuse one with no riders."""
+    if isinstance(line_or_route, Line | Route):
+        name, source = line_or_route.name, settings.applied_to(line_or_route)
+    else:
+        name, source = str(line_or_route), settings.applied_to(read_line_or_route(line_or_route))
+    if not any(line.demand for line in lines_of(source)):
+        raise InputError(
+            f"{name}: the line has no riders yet. Import it again with --ridership and a table "
+            "of counts, origin–destination pairs or journeys."
+        )
+    return route_day(source, None if date is None else parse_date(date, "--date"))
 
 
 def day_with_riders(

@@ -9,7 +9,7 @@ import re
 import textwrap
 import tomllib
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, overload
 
 from skipstop.common.errors import InputError
 from skipstop.common.files import PathLike, read_text
@@ -20,6 +20,7 @@ from skipstop.feeds.tables.columns import Columns
 from skipstop.live.options import LiveOptions
 from skipstop.model.parameters import Bus, Rules, Values
 from skipstop.model.schedule.line import Line
+from skipstop.model.schedule.route import LineOrRoute
 from skipstop.simulator.conditions import Noise, WhatIf
 
 if TYPE_CHECKING:
@@ -44,8 +45,22 @@ class Settings(Section):
     live: LiveOptions = LiveOptions()
     columns: Columns = Columns()
 
-    def applied_to(self, line: Line) -> Line:
-        """Return the line with the bus, value and rule keys that these settings give explicitly."""
+    @overload
+    def applied_to(self, line_or_route: Line) -> Line: ...
+    @overload
+    def applied_to(self, line_or_route: LineOrRoute) -> LineOrRoute: ...
+    def applied_to(self, line_or_route: LineOrRoute) -> LineOrRoute:
+        """Return it with the bus, value and rule keys that these settings give explicitly."""
+        if isinstance(line_or_route, Line):
+            return self._applied_to_line(line_or_route)
+        lines = [self._applied_to_line(line) for line in line_or_route.lines]
+        is_same = all(new is old for new, old in zip(lines, line_or_route.lines, strict=True))
+        return line_or_route if is_same else line_or_route._changed(lines=lines)
+
+    def _applied_to_line(self, line: Line) -> Line:
+        if not isinstance(overtaking := self.what_if.overtaking, str):
+            # Any control room knows whether its buses can pass each other.
+            line = line._changed(bus=line.bus.model_copy(update={"keeps_order": not overtaking}))
         stored_in_line = ("bus", "value_per_hour", "rules")
         changes = {
             name: with_overrides(getattr(line, name), getattr(self, name))

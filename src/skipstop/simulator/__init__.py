@@ -1,1 +1,4 @@
-"""Private. Riders and buses one by one. It judges the cost models, and shares no sum with them."""
+"""Private. Simulates days on a route, with single riders and real vehicles, to judge policies.
+
+It shares no arithmetic with the models that the policies use, since it is their judge.
+"""

@@ -1,21 +1,27 @@
 """What a simulated day is like: the `[noise]` and `[what_if]` sections of the settings."""
 
 from dataclasses import dataclass, field
-from typing import Annotated
+from typing import Annotated, Literal
 
-from pydantic import Field
+from pydantic import BeforeValidator, Field
 
 from skipstop.common.errors import InputError, quoted, suggestion
 from skipstop.common.schema import Amount, Count, Section, Switch
 from skipstop.model.parameters import USUAL_LINK_CV
+from skipstop.model.schedule.observed import Share
 
-Share = Annotated[Amount, Field(le=1)]
 FORECASTS = ("perfect", "noisy", "timetable")
+MOST_DISPATCH_SD_S = 3600
 
-# The default lateness is a lognormal less 90 s, like Chicago's route 20: half of all buses leave
-# over 45 s late, and a few ten minutes.
+# With no log, lateness is a lognormal less 90 s, like that of Chicago's route 20: half of all buses
+# leave over 45 s late, and a few ten minutes.
 LATE_SHIFT_S, LATE_MEDIAN_S, LATE_SIGMA = -90, 135, 0.9
-# A noisy forecast's error has an sd of this much, plus this share of the time ahead.
+# With no log, a bus that catches up with another gets past it, at that stop or on the next link,
+# with this chance. The `calibration` benchmark prints the fitted chances that it stands for.
+TYPICAL_PASSING_CHANCE = 0.55
+# With no log, two buses this far apart share 37% of the delays that two close together share.
+TYPICAL_TRAFFIC_MEMORY_S = 900.0
+# A noisy forecast's error has a standard deviation of this much, plus this share of the time ahead.
 FORECAST_SD_S, FORECAST_SD_SHARE = 60, 0.1
 # Walking back from a stop takes this many times as long as the timetable gives a bus.
 WALK_FACTOR = 4
@@ -25,20 +31,33 @@ class Noise(Section):
     """How link times vary in a simulation. What --events has fitted comes before a default."""
 
     link_cv: Annotated[Amount, Field(le=2)] = USUAL_LINK_CV
-    """The sd of a link's time in motion, as a share of its mean."""
+    """The standard deviation of a link's time in motion, as a share of its mean."""
     next_link_correlation: Annotated[Amount, Field(lt=1)] = 0.1
     """How much one bus's delay on a link goes with its delay on the next."""
     next_bus_correlation: Annotated[Amount, Field(lt=1)] = 0.1
-    """How much one bus's delay on a link goes with the next bus's there."""
+    """How much one bus's delay on a link goes with that of a bus close behind it."""
+
+
+def _check_overtaking(value: object) -> object:
+    if value != "usual" and not (isinstance(value, int | float) and 0 <= value <= 1):
+        raise ValueError(
+            f'{quoted(value)} is not allowed. Give true, false, a chance from 0 to 1, or "usual".'
+        )
+    return value
 
 
 class WhatIf(Section):
-    """Ways for a simulated day to differ from what the advice assumes."""
+    """Ways for a simulated day to differ from the usual one."""
 
-    overtaking: Switch = False
-    """Whether buses pass each other. If it is not given, they do where --events showed it."""
+    overtaking: Annotated[Switch | Share | Literal["usual"], BeforeValidator(_check_overtaking)] = (
+        "usual"
+    )
+    """The chance, at each stop, that a bus passes one that it has caught up with. true is 1 and
+    false is 0. "usual" is as often as in the vehicle log, or else at a typical rate."""
+    board_while_standing: Switch = True
+    """Whether riders who come while a bus stands can board it. In the paper they cannot."""
     drivers_ignoring: Share = 0.0
-    """The share of trips whose driver neither skips nor holds, unknown to the control room."""
+    """The share of instructions that drivers ignore, unknown to the control room."""
     riders_unaware: Share = 0.0
     """The share of riders who board for a skipped stop, get off at the next and walk back."""
     demand_factor: Annotated[Amount, Field(le=100)] = 1.0
@@ -55,6 +74,8 @@ class WhatIf(Section):
 
 @dataclass(frozen=True)
 class Conditions:
+    """All that the user can choose about a simulated day, beyond the route itself."""
+
     forecast: str = "noisy"
     dispatch_sd_s: float | None = None
     """Normal scatter of departures, in place of the fitted or the default lateness."""
@@ -63,7 +84,7 @@ class Conditions:
 
     @property
     def warnings(self) -> list[str]:
-        """What-ifs change every figure, so they are said beside them."""
+        """A sentence on the what-ifs in force. They change every figure, so it stands by them."""
         usual = WhatIf()
         changed = [f"{k} = {str(v).lower()}" for k, v in self.what_if if v != getattr(usual, k)]
         return [f"These days are a what-if, with {'; '.join(changed)}."] if changed else []
@@ -72,7 +93,8 @@ class Conditions:
         if self.forecast not in FORECASTS:
             hint = suggestion(str(self.forecast), FORECASTS)
             raise InputError(f"forecast: {quoted(self.forecast)} is not known. {hint}")
-        if not (self.dispatch_sd_s is None or 0 <= self.dispatch_sd_s <= 3600):
+        if not (self.dispatch_sd_s is None or 0 <= self.dispatch_sd_s <= MOST_DISPATCH_SD_S):
             raise InputError(
-                f"dispatch sd: {self.dispatch_sd_s} is not allowed. Give 0 to 3600 seconds."
+                f"dispatch sd: {self.dispatch_sd_s} is not allowed. Give 0 to "
+                f"{MOST_DISPATCH_SD_S} seconds."
             )

@@ -1,62 +1,131 @@
-"""Many days under several policies, here or on an executor's workers."""
+"""Simulates many days under several policies, in this process or on an executor's workers."""
 
 import datetime as dt
 import functools
 import json
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass
 
+from skipstop.common.clock import hm
+from skipstop.common.errors import InputError
 from skipstop.control.advice import Policy
-from skipstop.model.schedule.line import Line
-from skipstop.model.schedule.service_day import service_day
+from skipstop.model.schedule.logged_days import LoggedDay, logged_days
+from skipstop.model.schedule.observed import LoggedRun
+from skipstop.model.schedule.route import LineOrRoute, line_or_route_from
+from skipstop.model.schedule.route_day import RouteDay, route_day
+from skipstop.simulator.comparison import Measures, logged_samples
 from skipstop.simulator.conditions import Conditions
-from skipstop.simulator.draws import draw
+from skipstop.simulator.control_room import run_day
+from skipstop.simulator.draws import Draws, draw, punctual
 from skipstop.simulator.outcome import Outcome, outcome_of
+from skipstop.simulator.replay import Replay
 from skipstop.simulator.scenario import Scenario
 from skipstop.simulator.simulated_day import SimulatedDay
+from skipstop.simulator.street import Tuning
+from skipstop.simulator.tuning import tunings_of
 
-Day = dict[str, Outcome]
-"""One day's outcome under each policy."""
-
+# A worker sets up its scenario once for this many days.
 _DAYS_A_JOB = 4
 
 
 @dataclass(frozen=True)
-class Experiment:
-    """All that a worker needs. It shares no disk, so the line travels as text."""
+class Day:
+    """The outcomes of one day's riders."""
 
-    line_text: str
+    policies: dict[str, Outcome]
+    punctual: Outcome
+    """With no control, if every trip left on time and no link time varied."""
+
+
+@dataclass(frozen=True)
+class Experiment:
+    """All that a worker needs. It shares no disk, so the line or the route travels as text."""
+
+    text: str
     date: dt.date
     window_s: tuple[float, float]
     conditions: Conditions
     policies: Mapping[str, Policy]
     seed: int
+    tunings: Sequence[Tuning]
+    replayed: Sequence[LoggedRun] = ()
+    """If there are any, the days of these runs are simulated in turn, in place of random ones."""
+
+    @classmethod
+    def of(
+        cls,
+        day: RouteDay,
+        window_s: tuple[float, float],
+        conditions: Conditions,
+        policies: Mapping[str, Policy],
+        seed: int,
+        replayed: Sequence[LoggedRun] = (),
+    ) -> "Experiment":
+        """Set up an experiment, with the street tuned to the line's log if it has one."""
+        text, tunings = day.source._text(), tunings_of(day)
+        return cls(text, day.date, window_s, conditions, policies, seed, tunings, replayed)
 
     @property
     def scenario(self) -> Scenario:
-        return Scenario(
-            service_day(_line_of(self.line_text), self.date), self.window_s, self.conditions
+        """The window on the experiment's own date."""
+        return self._scenario_on(route_day(_source_of(self.text), self.date))
+
+    def replayed_days(self) -> list[LoggedDay]:
+        """Return the logged days that saw a trip of the window. Runs replay them in turn."""
+        if not self.replayed:
+            return []
+        days = [
+            day
+            for day in logged_days(_source_of(self.text), None, runs=self.replayed)
+            if day.timetable.has_trips_in(*self.window_s)
+            and len(Measures.of(logged_samples([day], self.window_s)).passes)
+        ]
+        if not days:
+            raise InputError(
+                f"--replay: the log has no trip that is due to leave from {hm(self.window_s[0])} "
+                f"to before {hm(self.window_s[1])}. Choose --from and --to within its hours."
+            )
+        return days
+
+    def draws(self, runs: range) -> Iterator[tuple[Scenario, Draws]]:
+        """Yield the scenario and the chance events of each of these runs."""
+        logged = self.replayed_days()
+        scenario = None if logged else self.scenario
+        replay_of = functools.cache(
+            lambda i: Replay(self._scenario_on(logged[i].timetable), logged[i])
         )
+        for run in runs:
+            if scenario:
+                yield scenario, draw(scenario, self.seed, run)
+            else:
+                replay = replay_of(run % len(logged))
+                yield replay.scenario, replay.applied_to(draw(replay.scenario, self.seed, run))
 
     def days(self, runs: range) -> list[Day]:
-        scenario = self.scenario
+        """Simulate these runs under every policy."""
         return [
-            {
-                name: outcome_of(SimulatedDay(scenario, draws).run(policy))
-                for name, policy in self.policies.items()
-            }
-            for draws in (draw(scenario, self.seed, run) for run in runs)
+            Day(
+                {
+                    name: outcome_of(run_day(scenario, draws, policy))
+                    for name, policy in self.policies.items()
+                },
+                outcome_of(SimulatedDay(scenario, punctual(scenario, draws)).finished()),
+            )
+            for scenario, draws in self.draws(runs)
         ]
 
     def all_days(self, runs: int, executor: Executor | None) -> Iterator[Day]:
-        """The first runs here, so that kernels compile once and bad input is refused at once."""
+        """Yield every day. The first runs here, to compile kernels once and refuse bad input."""
         yield from self.days(range(1))
         jobs = [range(at, min(at + _DAYS_A_JOB, runs)) for at in range(1, runs, _DAYS_A_JOB)]
         for days in executor.map(self.days, jobs) if executor else map(self.days, jobs):
             yield from days
 
+    def _scenario_on(self, day: RouteDay) -> Scenario:
+        return Scenario(day, self.window_s, self.conditions, self.tunings)
+
 
 @functools.lru_cache(maxsize=2)
-def _line_of(text: str) -> Line:
-    return Line.from_dict(json.loads(text))
+def _source_of(text: str) -> LineOrRoute:
+    return line_or_route_from(json.loads(text), "line")

@@ -1,106 +1,145 @@
-"""What a finished day came to."""
+"""Adds up a finished day: what it cost, and what its riders and drivers met."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from skipstop.common.arrays import Flags, Floats
+from skipstop.common.clock import HOUR_S
+from skipstop.model.schedule.regularity import cv_by_stop, headways_s, mean_or_none
 from skipstop.simulator.conditions import WALK_FACTOR
 from skipstop.simulator.road_kernel import GAVE_UP, WAITING
 from skipstop.simulator.simulated_day import SimulatedDay
 
 # A bus is crowded above this share of its capacity.
 CROWDED = 0.8
+# A next trip counts as late if its vehicle is ready this long after it is due.
+LATE_S = 60
 # Entries of `Outcome.window` and `Outcome.rest`: dollars, then seconds.
 COST, WAITING_S, RIDING_S, VEHICLE_S = range(4)
 
 
 @dataclass(frozen=True)
 class Outcome:
+    """The totals of one day under one policy."""
+
     window: Floats
-    """The window's own riders and trips."""
+    """The cost and the times of the window's own riders and trips."""
     rest: Floats
-    """All the others that were simulated."""
-    cost_by_stop: Floats
-    """Of all the riders who start there."""
+    """The same for all the others that were simulated."""
+    cost_by_place: Floats
+    """The cost of all the riders who start at each place."""
     service: dict[str, float]
     """What the window's riders and trips met."""
+    layover_s: float
+    """The layovers after the window's trips, added up. It is 0 on a single line."""
+    next_trips_late: int
+    """How many of the trips that follow those layovers are late."""
 
 
-def rider_times_s(morning: SimulatedDay) -> tuple[Floats, Floats]:
-    """Each rider's waiting and riding. Walking back counts as waiting.
+def rider_times_s(day: SimulatedDay) -> tuple[Floats, Floats]:
+    """Return each rider's waiting and riding time. Walking back counts as waiting.
 
     A closing bus takes whoever no simulated bus did, a headway after their last chance.
     """
-    scenario, draws, traffic = morning.scenario, morning.draws, morning.traffic
-    usual_s, bus, origin = scenario.day.usual_s, traffic.bus, draws.origin
-    is_left = bus == WAITING
-    waits_s = traffic.waited_until_s - draws.came_s + is_left * scenario.last_headway_s
-    waits_s += WALK_FACTOR * (usual_s[traffic.off_at] - usual_s[draws.destination])
+    scenario, draws, traffic = day.scenario, day.draws, day.traffic
+    usual_s, bus, origin = scenario.usual_s, traffic.bus, draws.origin
+    first_place = scenario.by_place(lambda one: one.places.start)[origin]
+    goal_s = usual_s[first_place + draws.destination]
+    is_left, rode, bus = bus == WAITING, bus >= 0, np.maximum(bus, 0)
+    # A rider who is aboard already has no wait here, and sits through any hold at the first stop.
+    is_through = draws.is_through & rode
+    boarded_s = np.where(is_through, traffic.ready_s[bus], traffic.waited_until_s)
+    waits_s = np.where(draws.is_through, 0.0, boarded_s - draws.came_s)
+    waits_s += is_left * scenario.by_place(lambda one: one.last_headway_s)[origin]
+    waits_s += WALK_FACTOR * (usual_s[first_place + traffic.off_at] - goal_s)
     rides_s = np.where(
-        bus >= 0,
-        traffic.arrival_s[np.maximum(bus, 0), traffic.off_at] - traffic.waited_until_s,
-        is_left * (usual_s[draws.destination] - usual_s[origin]),
+        rode,
+        traffic.arrival_s[bus, traffic.off_at] - boarded_s,
+        is_left * (goal_s - usual_s[origin]),
     )
     return waits_s, rides_s
 
 
-def outcome_of(morning: SimulatedDay) -> Outcome:
-    scenario, draws, traffic = morning.scenario, morning.draws, morning.traffic
-    line, origin = scenario.day.line, draws.origin
-    values, (waits_s, rides_s) = line.value_per_hour, rider_times_s(morning)
-    gave_up = traffic.bus == GAVE_UP
-    costs = (values.waiting * waits_s + values.riding * rides_s) / 3600
-    costs += gave_up * scenario.conditions.what_if.giving_up_cost
-    ends_s = traffic.arrival_s[np.arange(len(scenario.keys)), scenario.last_stops]
-    bus_s = np.where(draws.is_cancelled, 0.0, ends_s - morning.ready_s)
-    own = (scenario.counted_s[0][origin] < draws.came_s) & (
-        draws.came_s <= scenario.counted_s[1][origin]
-    )
+def outcome_of(day: SimulatedDay) -> Outcome:
+    """Add up a day that has run to its end."""
+    scenario, draws, traffic = day.scenario, day.draws, day.traffic
+    origin, (waits_s, rides_s) = draws.origin, rider_times_s(day)
+    waiting = scenario.by_place(lambda one: one.day.line.value_per_hour.waiting)[origin]
+    riding = scenario.by_place(lambda one: one.day.line.value_per_hour.riding)[origin]
+    costs = (waiting * waits_s + riding * rides_s) / HOUR_S
+    costs += (traffic.bus == GAVE_UP) * scenario.conditions.what_if.giving_up_cost
+    bus_s = np.nan_to_num(day.end_s - scenario.buses.lead_out_s - traffic.ready_s)
+    bus_costs = bus_s * scenario.by_trip(lambda one: one.day.line.value_per_hour.vehicle) / HOUR_S
+    from_s, to_s = scenario.counted_s
+    riders = (from_s[origin] < draws.came_s) & (draws.came_s <= to_s[origin])
     trips = scenario.in_window & ~draws.is_cancelled
 
-    def sums(chosen: Flags, buses: Flags) -> Floats:
-        riders, vehicle_s = chosen.astype(np.float64), bus_s @ buses
-        cost = costs @ riders + values.vehicle * vehicle_s / 3600
-        return np.array([cost, waits_s @ riders, rides_s @ riders, vehicle_s])
+    def totals(people: Flags, buses: Flags) -> Floats:
+        each = people.astype(np.float64)
+        return np.array(
+            [costs @ each + bus_costs @ buses, waits_s @ each, rides_s @ each, bus_s @ buses]
+        )
 
-    headways_s = _headways_s(morning)
-    own_waits_s = np.sort(waits_s[own]) if own.any() else np.zeros(1)
-    loads = traffic.load[trips, :-1]
-    aboard_s = loads * np.diff(traffic.arrival_s[trips])
-    held_s, skips = (morning.left_s - morning.ready_s)[trips], traffic.skips[trips].sum(axis=1)
-    sd_s = headways_s.std(axis=0)
-    crowded_s = aboard_s[loads > CROWDED * line.bus.capacity].sum()
-    service = {
-        "riders": own.sum(),
-        "mean_wait_s": own_waits_s.mean(),
-        "wait_95_s": own_waits_s[int(0.95 * len(own_waits_s))],
-        "headway_cv": sd_s.mean() / max(headways_s.mean(), 1.0),
-        "crowded_percent": 100 * crowded_s / max(aboard_s.sum(), 1.0),
-        "peak_load": loads.max(axis=1).mean(),
-        "passed_by_skip": traffic.passed_by_skip.sum(),
-        "passed_when_full": (traffic.passed_when_full & own).sum(),
-        "gave_up": gave_up.sum(),
-        "trip_time_s": (bus_s[trips] - held_s).mean(),
-        "trips_skipping": np.count_nonzero(skips),
-        "stops_skipped": skips.sum(),
-        "held_s": held_s.sum(),
-    }
+    layovers_s, next_late_s = _layovers_s(day)
     return Outcome(
-        window=sums(own, trips),
-        rest=sums(~own, ~trips),
-        cost_by_stop=np.bincount(origin, costs, scenario.day.stops).astype(np.float64),
-        service={name: float(value) for name, value in service.items()},
+        window=totals(riders, trips),
+        rest=totals(~riders, ~trips),
+        cost_by_place=np.bincount(origin, costs, scenario.places).astype(np.float64),
+        service=_of_riders(day, riders, waits_s) | _of_trips(day, trips),
+        layover_s=float(np.nansum(layovers_s[trips])),
+        next_trips_late=int((next_late_s[trips] > LATE_S).sum()),
     )
 
 
-def _headways_s(morning: SimulatedDay) -> Floats:
-    """[trip of the window, s]: the time since any bus called there."""
-    scenario = morning.scenario
-    calls_s = np.where(scenario.calls, morning.traffic.arrival_s, np.nan)
-    order, stops = calls_s.argsort(axis=0, kind="stable"), np.arange(scenario.day.stops)
-    gaps_s = np.zeros_like(calls_s)
-    gaps_s[order[1:], stops] = np.diff(calls_s[order, stops], axis=0)
-    gaps_s[order[0], stops] = scenario.day.headway_s(scenario.trips.start)
-    own: Floats = gaps_s[scenario.in_window & ~morning.draws.is_cancelled]
-    return own
+def _of_riders(day: SimulatedDay, riders: Flags, waits_s: Floats) -> dict[str, float]:
+    traffic, waited = day.traffic, riders & ~day.draws.is_through
+    own_waits_s = np.sort(waits_s[waited]) if waited.any() else np.zeros(1)
+    return {
+        "riders": float(riders.sum()),
+        "mean_wait_s": float(own_waits_s.mean()),
+        "wait_95_s": float(own_waits_s[int(0.95 * len(own_waits_s))]),
+        "passed_by_skip": float(traffic.passed_by_skip.sum()),
+        "passed_when_full": float((traffic.passed_when_full & riders).sum()),
+        "gave_up": float((traffic.bus == GAVE_UP).sum()),
+    }
+
+
+def _of_trips(day: SimulatedDay, trips: Flags) -> dict[str, float]:
+    scenario, traffic = day.scenario, day.traffic
+    loads, skips = traffic.load[trips, :-1], traffic.skips[trips].sum(axis=1)
+    aboard_s = np.nan_to_num(loads * np.diff(traffic.arrival_s[trips]))
+    crowded_s = aboard_s[loads > CROWDED * scenario.buses.places[trips, None]].sum()
+    calls_s = np.where(scenario.calls, traffic.arrival_s, np.nan)
+    cvs = [
+        cv_by_stop(headways_s(calls_s[one.rows])[trips[one.rows]]) for one in scenario.directions
+    ]
+    main = trips & scenario.is_main if (trips & scenario.is_main).any() else trips
+    hours = (scenario.window_s[1] - scenario.window_s[0]) / HOUR_S
+    return {
+        "headway_cv": mean_or_none(np.concatenate(cvs)) or 0.0,
+        "crowded_percent": float(100 * crowded_s / max(aboard_s.sum(), 1.0)),
+        "peak_load": float(traffic.load[main].max(axis=1).mean()),
+        "trip_time_s": float((day.end_s - day.departure_s)[main].mean()),
+        "trips_skipping": float(np.count_nonzero(skips)),
+        "stops_skipped": float(skips.sum()),
+        "held_s": float(traffic.hold_s.sum()),
+        "instructions_per_trip": float(day.instructions / trips.sum()),
+        "instructions_per_hour": day.instructions / hours,
+    }
+
+
+def _layovers_s(day: SimulatedDay) -> tuple[Floats, Floats]:
+    """Return the layover after each trip, and how late its vehicle is ready for the next.
+
+    A next trip that is not simulated, such as one of another route, leaves on time if it can.
+    """
+    scenario, following, end_s = day.scenario, day.road.next_trip, day.end_s
+    least_break_s = scenario.by_trip(lambda one: one.day.line.rules.least_break_s)
+    is_simulated = (following >= 0) & scenario.is_direct[following]
+    ready_s = np.where(
+        is_simulated,
+        (day.traffic.ready_s - scenario.buses.lead_in_s)[following],
+        np.maximum(scenario.next_due_s, end_s + least_break_s),
+    )
+    return ready_s - end_s, ready_s - scenario.next_due_s

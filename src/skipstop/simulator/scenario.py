@@ -1,105 +1,184 @@
-"""What all simulated days of one window have in common."""
+"""What all simulated days of one window have in common: the trips, their vehicles and the riders.
 
+The trips `n` of both directions are numbered in one row, and so are their stops, as places. Tables
+by trip and stop are as wide as the longer direction.
+"""
+
+from collections.abc import Callable, Sequence
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from skipstop.common.arrays import Floats
+from skipstop.common.arrays import Flags, Floats, Ints
 from skipstop.common.errors import InputError, counted
 from skipstop.control.planning.window import trips_between
-from skipstop.model.schedule.service_day import ServiceDay
+from skipstop.model.schedule.observed import CLOSE_BEHIND_S, EARLIEST_S, FAR_OFF_S
+from skipstop.model.schedule.route_day import RouteDay
 from skipstop.simulator.conditions import Conditions
+from skipstop.simulator.direction import Direction
+from skipstop.simulator.road_kernel import NOBODY, Buses
+from skipstop.simulator.street import Street, Tuning
 
-# Trips before the window, so that it starts among buses that have drifted; trips after it that
-# meet new riders, so that its wake counts; and then trips that only take those who are left.
-BEFORE, AFTER, DRAINING = 6, 6, 3
+# Each vehicle of the window is followed for one round trip before it and one after. The first gives
+# the window its inherited lateness, and the second shows the harm that advice passes on.
+FOLLOWED_TRIPS = 2
 MOST_RIDERS = 5_000_000
 
 
 class Scenario:
-    """The simulated trips n are a stretch of the day's, in timetable order."""
+    """A window of one day on a line or a route, ready to be simulated many times.
+
+    Args:
+        route_day: the line or the route on its date.
+        window_s: trips that are due to leave between these times get advice.
+        conditions: the user's choices.
+        tunings: for each direction, what tuning to its log found. With none, values are typical.
+    """
 
     def __init__(
-        self, day: ServiceDay, window_s: tuple[float, float], conditions: Conditions
+        self,
+        route_day: RouteDay,
+        window_s: tuple[float, float],
+        conditions: Conditions,
+        tunings: Sequence[Tuning] = (),
     ) -> None:
-        self.day, self.window_s, self.conditions = day, window_s, conditions
-        chosen = [day.index[key] for key in trips_between(day, *window_s)]
-        first, last_met = max(chosen[0] - BEFORE, 0), min(chosen[-1] + AFTER, len(day.keys) - 1)
-        self.trips = slice(first, min(last_met + 1 + DRAINING, len(day.keys)))
-        self.keys, self.calls = day.keys[self.trips], day.calls[self.trips].copy()
-        self.in_window = np.isin(np.arange(first, self.trips.stop), chosen)
-        self.hands_off = frozenset(day.keys) - {day.keys[n] for n in chosen}
-        self.first_stops = self.calls.argmax(axis=1)
-        self.last_stops = day.stops - 1 - self.calls[:, ::-1].argmax(axis=1)
-        self.due_s = day.expected_s[self.trips][np.arange(len(self.keys)), self.first_stops]
-        """At each trip's first stop on the line."""
-        self.running_s = day.running_s[self.trips]
-        self.link_cv = self._link_cv()
-        self.counted_s = day.last_call_s[chosen[0]], day.expected_s[chosen[-1]]
-        """For each stop, between which times the window's own riders come."""
-        self.last_headway_s = day.headway_s(self.trips.stop - 1)
-        self._list_riders(day.last_call_s[first], last_met)
-        if (cancelled := conditions.what_if.cancelled_trips) >= len(chosen):
+        self.route_day, self.window_s, self.conditions = route_day, window_s, conditions
+        if not route_day.has_trips_in(*window_s):
+            trips_between(route_day.days[0], *window_s)  # which refuses the window, and says why
+        self.directions: list[Direction] = []
+        related, row, place = _trips_of_vehicles(route_day, window_s), 0, 0
+        for d, day in enumerate(route_day.days):
+            street = Street(day, conditions, tunings[d] if tunings else Tuning())
+            self.directions.append(Direction(day, street, window_s, related[d], row, place))
+            row, place = self.directions[d].rows.stop, self.directions[d].places.stop
+        self.places, self.width = place, max(day.stops for day in route_day.days)
+        self.keys = [key for one in self.directions for key in one.day.keys[one.trips]]
+        self.index = {key: n for n, key in enumerate(self.keys)}
+        self.direction: Ints = self.by_trip(self.directions.index)
+        self.in_window: Flags = np.concatenate([one.in_window for one in self.directions])
+        self.is_main: Flags = self._rows(lambda one: one.day.is_main)
+        self.hands_off = frozenset(route_day.index) - set(
+            np.array(self.keys)[self.in_window].tolist()
+        )
+        self.calls: Flags = self._table(lambda one: one.day.calls)
+        self.expected_s: Floats = self._table(lambda one: one.day.expected_s)
+        self.running_s: Floats = self._table(
+            lambda one: one.day.running_s * one.street.link_factors
+        )
+        self.due_s: Floats = self._rows(lambda one: one.day.departure_s)
+        """From each trip's own first stop."""
+        self.buses = self._buses()
+        self._chain_vehicles()
+        self._list_riders()
+        if (cancelled := conditions.what_if.cancelled_trips) >= self.in_window.sum():
             raise InputError(
                 f'settings, "what_if", "cancelled_trips": {cancelled} would leave none of the '
-                f"window's {counted(len(chosen), 'trip')}. Give fewer."
+                f"window's {counted(self.in_window.sum(), 'trip')}. Give fewer."
             )
-
-    @property
-    def correlations(self) -> tuple[float, float]:
-        """Of a link's delay with the next link's, and with the next bus's."""
-        noise, observed = self.conditions.noise, self.day.line.observed
-        link, bus = (
-            getattr(noise if key in noise.model_fields_set or not observed else observed, key)
-            for key in ("next_link_correlation", "next_bus_correlation")
-        )
-        return link, bus
-
-    @property
-    def overtaking(self) -> bool:
-        what_if, observed = self.conditions.what_if, self.day.line.observed
-        is_fitted = observed and "overtaking" not in what_if.model_fields_set
-        return (observed if observed and is_fitted else what_if).overtaking
 
     @cached_property
     def scheduled_wait_s(self) -> float:
         """The mean wait of the window's riders if every bus kept its time."""
-        day, riders, waits_s = self.day, 0.0, 0.0
-        trips = np.flatnonzero(self.in_window) + self.trips.start
-        for n in range(trips[0], trips[-1] + 1):
-            met = day.riders(n).sum(axis=1)
-            riders += met.sum()
-            waits_s += met @ (day.interpolated_s[n] - day.last_call_s[n]) / 2
-        return waits_s / riders if riders else 0.0
+        riders, waits_s = np.sum([one.punctual_waiting for one in self.directions], axis=0)
+        return float(waits_s / riders) if riders else 0.0
 
-    def _link_cv(self) -> Floats:
-        noise, observed = self.conditions.noise, self.day.line.observed
-        if observed is None or "link_cv" in noise.model_fields_set:
-            return np.full(self.running_s.shape, noise.link_cv)
-        fitted: Floats = np.array(observed.link_sd_s) / np.maximum(self.running_s, 1.0)
-        return fitted.clip(max=2.0)
+    @cached_property
+    def usual_s(self) -> Floats:
+        """For each place, the scheduled time from the first stop of its direction."""
+        return np.concatenate([one.day.usual_s for one in self.directions])
 
-    def _list_riders(self, from_s: Floats, last_met: int) -> None:
-        """Cells of one pair of stops and one span of time, each with its expected riders.
+    @cached_property
+    def counted_s(self) -> Floats:
+        """For each place, between which two times the window's own riders come."""
+        return np.hstack([one.counted_s for one in self.directions])
 
-        Nobody comes for a pair after the last trip that serves it is due.
-        """
-        day, demand = self.day, self.day.demand
-        to_s = np.full((day.stops, day.stops), -np.inf)
-        for n in range(self.trips.start, last_met + 1):
-            pairs = np.outer(day.calls[n], day.calls[n])
-            to_s = np.maximum(to_s, np.where(pairs, day.expected_s[n][:, None], -np.inf))
-        period, origin, destination = np.nonzero(demand.riders)
-        start_s = np.maximum(demand.start_s[period], from_s[origin])
-        span_s = np.minimum(demand.end_s[period], to_s[origin, destination]) - start_s
-        rate = demand.riders[period, origin, destination] / (demand.end_s - demand.start_s)[period]
-        used = span_s > 0
-        self.cell_origin, self.cell_destination = origin[used], destination[used]
-        self.cell_start_s, self.cell_span_s = start_s[used], span_s[used]
-        self.riders_until_cell = (rate[used] * span_s[used]).cumsum()
+    def by_trip(self, value: Callable[[Direction], Any]) -> Any:
+        """Return an array that gives each trip the value of its direction."""
+        sizes = [one.rows.stop - one.rows.start for one in self.directions]
+        return np.repeat([value(one) for one in self.directions], sizes)
+
+    def by_place(self, value: Callable[[Direction], Any]) -> Any:
+        """Return an array that gives each place the value of its direction."""
+        sizes = [one.day.stops for one in self.directions]
+        return np.repeat([value(one) for one in self.directions], sizes)
+
+    def _rows(self, whole_day: Callable[[Direction], Any]) -> Any:
+        return np.concatenate([whole_day(one)[one.trips] for one in self.directions])
+
+    def _table(self, whole_day: Callable[[Direction], Any]) -> Any:
+        tables = [whole_day(one)[one.trips] for one in self.directions]
+        return np.vstack([np.pad(t, ((0, 0), (0, self.width - t.shape[1]))) for t in tables])
+
+    def _buses(self) -> Buses:
+        route_day, by_trip = self.route_day, self.by_trip
+        off_line_s = np.array([route_day.off_line_s(*route_day.index[key]) for key in self.keys])
+        return Buses(
+            places=by_trip(lambda one: max(int(one.day.line.bus.capacity), 1)),
+            boarding_s=by_trip(lambda one: float(one.day.line.bus.boarding_s)),
+            alighting_s=by_trip(lambda one: float(one.day.line.bus.alighting_s)),
+            stop_loss_s=by_trip(lambda one: float(one.day.line.bus.stop_loss_s)),
+            separate_doors=by_trip(lambda one: one.day.line.bus.doors == "separate"),
+            request_stops=by_trip(lambda one: one.day.line.bus.request_stops),
+            keeps_order=by_trip(lambda one: not one.street.passing_chance),
+            easing_off=by_trip(lambda one: float(one.street.easing_off)),
+            first_place=by_trip(lambda one: one.places.start),
+            first_stops=self.calls.argmax(axis=1),
+            last_stops=self.width - 1 - self.calls[:, ::-1].argmax(axis=1),
+            lead_in_s=off_line_s[:, 0].copy(),
+            lead_out_s=off_line_s[:, 1].copy(),
+            calls=self.calls,
+            early_until_s=self._table(lambda one: one.day.timetable_s + one.street.early_until_s),
+            expected_s=self.expected_s,
+            hurrying=by_trip(lambda one: float(one.street.hurrying)),
+            far_off_s=FAR_OFF_S,
+            earliest_s=EARLIEST_S,
+            early_wait_share=np.concatenate([o.street.early_wait_share for o in self.directions]),
+            close_behind_s=CLOSE_BEHIND_S,
+            board_while_standing=self.conditions.what_if.board_while_standing,
+        )
+
+    def _chain_vehicles(self) -> None:
+        route_day, connections = self.route_day, [self.route_day.before.get(k) for k in self.keys]
+        self.previous: Ints = np.array(
+            [self.index.get(one.previous, NOBODY) if one else NOBODY for one in connections]
+        )
+        """The vehicle's trip before, if that is simulated."""
+        self.between_s = np.array([one.between_s if one else 0.0 for one in connections])
+        self.is_direct = np.array([bool(one and one.is_direct) for one in connections])
+        self.pulls_out = ~self.is_direct & route_day.has_vehicles
+        """Whether the vehicle comes from the garage or from other work."""
+        self.next_due_s = np.array([route_day.next_due_s.get(key, np.nan) for key in self.keys])
+        """When the vehicle is due out again, on this route or another."""
+
+    def _list_riders(self) -> None:
+        def joined(name: str) -> Any:
+            return np.concatenate([getattr(one, name) for one in self.directions])
+
+        self.cell_place, self.cell_destination = joined("cell_place"), joined("cell_destination")
+        self.cell_start_s, self.cell_span_s = joined("cell_start_s"), joined("cell_span_s")
+        self.riders_until_cell: Floats = joined("cell_riders").cumsum()
         self.expected_riders = float(self.riders_until_cell[-1:].sum())
+        self.through_share = np.zeros(self.places)
+        for one in self.directions:
+            self.through_share[one.places.start] = one.day.line.through_share
         if self.expected_riders * self.conditions.what_if.demand_factor > MOST_RIDERS:
             raise InputError(
-                f"{day.line.name}: a day of this window has over {MOST_RIDERS:,} riders, which is "
-                "the limit. Check the counts, or take a shorter window."
+                f"{self.route_day.source.name}: a day of this window has over {MOST_RIDERS:,} "
+                "riders, which is the limit. Check the counts, or take a shorter window."
             )
+
+
+def _trips_of_vehicles(route_day: RouteDay, window_s: tuple[float, float]) -> list[set[int]]:
+    """Return, for each direction, the trips that the window's vehicles run before and after."""
+    window = [day.keys[n] for day in route_day.days for n in np.flatnonzero(day.due_in(*window_s))]
+    related: list[set[int]] = [set() for _ in route_day.days]
+    earlier = later = window
+    for _ in range(FOLLOWED_TRIPS):
+        before = [one for key in earlier if (one := route_day.before.get(key))]
+        earlier = [one.previous for one in before if one.previous in route_day.next_due_s]
+        after = [route_day.after.get(key) for key in later if key in route_day.next_due_s]
+        later = [one.next for one in after if one]
+        for d, n in map(route_day.index.__getitem__, (*earlier, *later)):
+            related[d].add(n)
+    return related

@@ -1,4 +1,4 @@
-"""The result of `simulate`."""
+"""The result of `simulate`: each policy's figures over the simulated days, and their savings."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from skipstop.common.arrays import Floats
+from skipstop.simulator.calibration import Calibration
 from skipstop.simulator.experiment import Day, Experiment
 from skipstop.simulator.outcome import COST, RIDING_S, VEHICLE_S, WAITING_S
 from skipstop.simulator.scenario import Scenario
@@ -26,12 +27,14 @@ class Simulation:
     _checks: Mapping[str, "Simulation"] = field(default_factory=dict)
     """The same days under harder conditions, by a label."""
     _sweeps: Mapping[str, Mapping[float, "Simulation"]] = field(default_factory=dict)
+    _calibration: Calibration | None = None
     _miss: float = 0.05
     """How often an interval may miss. It is less where the figures chose the number of days."""
     _is_screened: bool = False
 
     @property
     def runs(self) -> int:
+        """How many days were simulated."""
         return len(self._days)
 
     @cached_property
@@ -40,21 +43,37 @@ class Simulation:
         return {name: self._figures(name) for name in self._experiment.policies}
 
     def costs(self, policy: str) -> Floats:
-        """One cost for each day."""
+        """Return a policy's cost on each day, in dollars of valued time.
+
+        Args:
+            policy: its name, as in `policies`.
+        """
         return self._sums(policy)[:, COST]
+
+    @property
+    def punctual_saving_percent(self) -> float:
+        """What the window would save with no lateness and no variation in link times.
+
+        That is the cost of unreliability, and roughly the most that control could win back.
+        """
+        punctual_costs = np.array([day.punctual.window[COST] for day in self._days])
+        return paired(self.costs(BASELINE) - punctual_costs, self.costs(BASELINE)).percent
 
     def to_dict(self) -> dict[str, Any]:
         """What `skipstop simulate --json` prints."""
-        line, conditions = self._scenario.day.line, self._scenario.conditions
+        route_day, conditions = self._scenario.route_day, self._scenario.conditions
+        line = route_day.days[0].line
         return {
             "route_id": line.route_id,
-            "direction_id": line.direction_id,
-            "date": self._scenario.day.date.isoformat(),
+            "direction_id": line.direction_id if len(route_day.days) == 1 else None,
+            "date": route_day.date.isoformat(),
             "runs": self.runs,
             "seed": self._experiment.seed,
             "forecast": conditions.forecast,
             "dispatch_sd_s": conditions.dispatch_sd_s,
             **self._headline(),
+            "calibration": self._calibration and self._calibration.to_dict(),
+            "replays": [{"date": date, **day._headline()} for date, day in self._replays.items()],
             "checks": {label: check._headline() for label, check in self._checks.items()},
             "sweeps": {
                 name: [{"value": value, **point._headline()} for value, point in points.items()]
@@ -67,6 +86,17 @@ class Simulation:
     def _scenario(self) -> Scenario:
         return self._experiment.scenario
 
+    @cached_property
+    def _replays(self) -> dict[str | None, "Simulation"]:
+        """The runs of each replayed day, by its date. A log with no dates is one day."""
+        logged = self._experiment.replayed_days()
+        return {
+            day.date.isoformat() if day.date else None: Simulation(
+                self._experiment, self._days[i :: len(logged)]
+            )
+            for i, day in enumerate(logged)
+        }
+
     def _saving(self, policy: str, against: str = BASELINE) -> Saving:
         return paired(self.costs(against) - self.costs(policy), self.costs(BASELINE), self._miss)
 
@@ -75,23 +105,26 @@ class Simulation:
         return self._saving("hold-and-skip", "hold") if has_both else None
 
     def _mean(self, policy: str, array: str) -> Floats:
-        mean: Floats = np.mean([getattr(day[policy], array) for day in self._days], axis=0)
+        mean: Floats = np.mean([getattr(day.policies[policy], array) for day in self._days], axis=0)
         return mean
 
     def _sums(self, policy: str) -> Floats:
-        return np.array(
-            [day[policy].window + (day[policy].rest - day[BASELINE].rest) for day in self._days]
-        )
+        pairs = ((day.policies[policy], day.policies[BASELINE]) for day in self._days)
+        return np.array([own.window + (own.rest - all_stop.rest) for own, all_stop in pairs])
 
     def _headline(self) -> dict[str, Any]:
         added = self._added_to_holding()
-        return {"policies": self.policies, "skipping_added_to_holding": added and _keys_of(added)}
+        return {
+            "policies": self.policies,
+            "punctual_saving_percent": self.punctual_saving_percent,
+            "skipping_added_to_holding": added and _keys_of(added),
+        }
 
     def _figures(self, policy: str) -> dict[str, Any]:
         saved = (self._sums(BASELINE) - self._sums(policy)).mean(axis=0).tolist()
         service = {
-            name: float(np.mean([day[policy].service[name] for day in self._days]))
-            for name in self._days[0][policy].service
+            name: float(np.mean([day.policies[policy].service[name] for day in self._days]))
+            for name in self._days[0].policies[policy].service
         }
         return {
             "cost": float(self.costs(policy).mean()),
@@ -102,7 +135,16 @@ class Simulation:
             "bus_min_saved": saved[VEHICLE_S] / 60,
             **service,
             "excess_wait_s": float(service["mean_wait_s"] - self._scenario.scheduled_wait_s),
+            **self._effect_on_next_trips(policy),
         }
+
+    def _effect_on_next_trips(self, policy: str) -> dict[str, float | None]:
+        """Return what the window's vehicles lose. A single line cannot see their next trips."""
+        if not self._scenario.route_day.has_vehicles:
+            return {"layover_lost_min": None, "next_trips_made_late": None}
+        lost_s = self._mean(BASELINE, "layover_s") - self._mean(policy, "layover_s")
+        late = self._mean(policy, "next_trips_late") - self._mean(BASELINE, "next_trips_late")
+        return {"layover_lost_min": float(lost_s) / 60, "next_trips_made_late": float(late)}
 
     def __repr__(self) -> str:
         savings = ", ".join(f"{k} {v['saving_percent']:.1f}%" for k, v in self.policies.items())

@@ -6,6 +6,7 @@ departures and with the length of the horizon.
 """
 
 import itertools
+import math
 from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import Executor
 from dataclasses import replace
@@ -15,7 +16,8 @@ from skipstop.control.advice import Policy
 from skipstop.control.planning.window import Progress
 from skipstop.control.policies import all_stop, policy_named
 from skipstop.control.terminal.lookahead import Lookahead
-from skipstop.model.schedule.suitability import window_warnings
+from skipstop.model.schedule.suitability import route_warnings
+from skipstop.simulator.calibration import calibration_of
 from skipstop.simulator.experiment import Experiment
 from skipstop.simulator.simulation import BASELINE, Simulation
 
@@ -87,7 +89,6 @@ def compare_policies(
     check_runs, sweep_runs = (
         min(runs, max(round(runs * share), _LEAST_RUNS)) for share in (_CHECK_SHARE, _SWEEP_SHARE)
     )
-    total = runs + check_runs * len(harder) + sweep_runs * sum(map(len, sweeps.values()))
     done = itertools.count(1)
 
     def simulated(experiment: Experiment, count: int) -> Simulation:
@@ -98,9 +99,23 @@ def compare_policies(
                 progress(next(done), total)
         return Simulation(experiment, days)
 
+    route_day = main.scenario.route_day
+    # Each replayed day gets the same number of runs, and at least two, for its interval.
+    if logged := len(main.replayed_days()):
+        runs, check_runs, sweep_runs = (
+            logged * max(math.ceil(count / logged), 2) for count in (runs, check_runs, sweep_runs)
+        )
+    total = runs + check_runs * len(harder) + sweep_runs * sum(map(len, sweeps.values()))
+    result = simulated(main, runs)
+    calibration = None if logged else calibration_of(route_day, main.conditions, main.window_s)
     return replace(
-        simulated(main, runs),
-        warnings=(*main.conditions.warnings, *window_warnings(main.scenario.day, main.window_s)),
+        result,
+        warnings=(
+            *(calibration.warnings if calibration else ()),
+            *main.conditions.warnings,
+            *route_warnings(route_day, main.window_s),
+        ),
+        _calibration=calibration,
         _checks={label: simulated(variant, check_runs) for label, variant in harder.items()},
         _sweeps={
             name: {value: simulated(variant, sweep_runs) for value, variant in points.items()}
@@ -119,7 +134,7 @@ def _harder(main: Experiment) -> dict[str, Experiment]:
         f"{_DEMAND_ERROR:.0%} more riders": {"demand_factor": more * what_if.demand_factor},
         f"{1 - ignoring:.0%} of drivers complying": {"drivers_ignoring": ignoring},
     }
-    if not main.scenario.overtaking:
+    if main.scenario.buses.keeps_order.any():
         changes["buses overtaking each other"] = {"overtaking": True}
     return {
         label: replace(

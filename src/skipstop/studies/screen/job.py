@@ -14,7 +14,8 @@ from typing import Any
 from skipstop.common.clock import hm
 from skipstop.control.terminal.lookahead import Lookahead
 from skipstop.model.schedule.line import Line
-from skipstop.model.schedule.suitability import date_independent_notes, window_warnings
+from skipstop.model.schedule.route_day import route_day
+from skipstop.model.schedule.suitability import date_independent_notes, route_warnings
 from skipstop.report.simulation_page import simulation_page
 from skipstop.simulator.conditions import Conditions
 from skipstop.simulator.experiment import Day, Experiment
@@ -90,8 +91,8 @@ class Job:
         """Simulate the days, and return the headline "figures" and the report's "page"."""
         shared, line = self.shared, Line.from_dict(json.loads(self.line_text))
         policies = policies_of(POLICIES, shared.lookahead)
-        experiment = Experiment(
-            self.line_text, line.date, self.window_s, shared.conditions, policies, shared.seed
+        experiment = Experiment.of(
+            route_day(line), self.window_s, shared.conditions, policies, shared.seed
         )
         days: list[Day] = []
         for count, miss in looks(shared.runs):
@@ -101,7 +102,7 @@ class Job:
             if all(saving.verdict == "does not pay" for saving in savings):
                 break
         of_import = [note.text for note in date_independent_notes(line) if note.warning]
-        of_window = window_warnings(result._scenario.day, self.window_s)
+        of_window = route_warnings(route_day(line), self.window_s)
         result = replace(result, warnings=(*shared.conditions.warnings, *of_window, *of_import))
         with _drawing:
             page = simulation_page(result, COMMAND)

@@ -1,0 +1,105 @@
+"""The simulated control room: what it sees of a day, and how it asks a policy for advice."""
+
+import numpy as np
+
+from skipstop.common.arrays import Floats
+from skipstop.control.advice import Policy
+from skipstop.control.consulting import consult
+from skipstop.control.forecasts import not_yet_left
+from skipstop.control.observations import Observations
+from skipstop.control.policies import all_stop
+from skipstop.simulator.conditions import FORECAST_SD_S, FORECAST_SD_SHARE
+from skipstop.simulator.draws import Draws
+from skipstop.simulator.road_kernel import ARRIVING
+from skipstop.simulator.scenario import Scenario
+from skipstop.simulator.simulated_day import SimulatedDay
+
+# A control room that has only the timetable knows that it errs by about this much.
+_TIMETABLE_SD_S = 3.0 * FORECAST_SD_S
+# Even a perfect forecast puts a bus that has not left after the present moment.
+_INSTANT_S = 0.02
+
+
+def run_day(scenario: Scenario, draws: Draws, policy: Policy) -> SimulatedDay:
+    """Simulate one day to its end, asking the policy as each trip of the window is ready."""
+    day = SimulatedDay(scenario, draws)
+    if policy is all_stop:
+        return day.finished()
+    day.traffic.ask_at[:, 0] = scenario.in_window & scenario.is_main
+    room = ControlRoom(day)
+    while (n := day.drive()) is not None:
+        now_s = day.asked_at_s(n)
+        room.look(now_s)
+        state = room.observations.state(scenario.keys[n], now_s)
+        advice = consult(policy, scenario.route_day, state)
+        room.observations.record_advice(state, advice)
+        day.instruct(n, 0, advice)
+    return day
+
+
+class ControlRoom:
+    """It sees the stops that buses have reached, and forecasts. It sees no queue and no future."""
+
+    def __init__(self, day: SimulatedDay) -> None:
+        self._day, scenario = day, day.scenario
+        self.observations = Observations(scenario.route_day.date, scenario.hands_off)
+        self.observations.cancelled = {
+            scenario.keys[n] for n in np.flatnonzero(day.draws.is_cancelled)
+        }
+        self._unreported = scenario.buses.first_stops.copy()
+        """For each trip, the first stop that the control room has not yet seen it reach."""
+
+    def look(self, now_s: float) -> None:
+        """Bring the observations up to this time."""
+        day, scenario, traffic = self._day, self._day.scenario, self._day.traffic
+        first_stops = scenario.buses.first_stops
+        reached = traffic.stop + ((traffic.phase != ARRIVING) & (traffic.stop != first_stops))
+        for n in np.flatnonzero(reached > self._unreported).tolist():
+            key, new = scenario.keys[n], slice(self._unreported[n], reached[n])
+            if new.start == first_stops[n]:
+                joined_s = traffic.arrival_s[n, new.start]
+                self.observations.record_departure(
+                    key, float(joined_s - scenario.buses.lead_in_s[n])
+                )
+            times_s = enumerate(traffic.arrival_s[n, new].tolist(), int(new.start))
+            self.observations.record_arrivals(
+                key, {s: t for s, t in times_s if scenario.calls[n, s]}
+            )
+        self._unreported = reached
+        waiting = np.flatnonzero((reached == first_stops) & ~day.draws.is_cancelled)
+        forecast_s, sd_s = forecast(day, now_s)
+        for n, departure_s, error_s in zip(
+            waiting.tolist(), forecast_s[waiting].tolist(), sd_s[waiting].tolist(), strict=True
+        ):
+            self.observations.expect_departure(scenario.keys[n], departure_s, error_s)
+
+
+def forecast(day: SimulatedDay, now_s: float) -> tuple[Floats, Floats]:
+    """Return a forecast of each trip's departure from its own first stop, and its error's sd."""
+    scenario, kind = day.scenario, day.scenario.conditions.forecast
+    if kind == "timetable":
+        return not_yet_left(scenario.due_s, now_s), np.full(len(scenario.keys), _TIMETABLE_SD_S)
+    best_s = _best_forecast_s(day)
+    if kind == "perfect":
+        return np.maximum(best_s, now_s + _INSTANT_S), np.zeros(len(best_s))
+    sd_s = FORECAST_SD_S + FORECAST_SD_SHARE * np.maximum(best_s - now_s, 0)
+    forecast_s = not_yet_left(best_s + sd_s * day.draws.forecast_error, now_s)
+    # The true sd would give away the true time.
+    return forecast_s, FORECAST_SD_S + FORECAST_SD_SHARE * (forecast_s - now_s)
+
+
+def _best_forecast_s(day: SimulatedDay) -> Floats:
+    """Return the departures as known to one who knows every driver, but not the traffic to come.
+
+    A vehicle that is still on its trip before is taken to keep its present lateness.
+    """
+    scenario, traffic, road, buses = day.scenario, day.traffic, day.road, day.scenario.buses
+    known_s: Floats = traffic.ready_s - buses.lead_in_s
+    if not scenario.route_day.has_vehicles:
+        return np.where(np.isnan(known_s), scenario.due_s, known_s)
+    trips, last_seen = np.arange(len(known_s)), np.maximum(traffic.stop - 1, 0)
+    late_s = traffic.arrival_s[trips, last_seen] - scenario.expected_s[trips, last_seen]
+    late_s = np.where(np.isnan(late_s), np.nan_to_num(known_s - scenario.due_s), late_s)
+    ends_s = scenario.expected_s[trips, buses.last_stops] + buses.lead_out_s + late_s
+    free_s = ends_s[day.draws.previous] + road.turnaround_s
+    return np.where(np.isnan(known_s), np.maximum(road.willing_s, free_s), known_s)
