@@ -10,10 +10,10 @@ from typing import TYPE_CHECKING, Any
 from skipstop.common.version import VERSION
 
 if TYPE_CHECKING:
-    from skipstop.api import import_line as import_line
-    from skipstop.api import plan as plan
-    from skipstop.api import screen as screen
-    from skipstop.api import simulate as simulate
+    from skipstop.api.importing import import_line as import_line
+    from skipstop.api.planning import plan as plan
+    from skipstop.api.screening import screen as screen
+    from skipstop.api.simulating import simulate as simulate
     from skipstop.common.errors import InputError as InputError
     from skipstop.control.advice import Advice as Advice
     from skipstop.control.state import State as State
@@ -41,10 +41,10 @@ _MODULE_OF_NAME = {
     "compare": "solvers.comparison",
     "decide": "control.terminal.skip",
     "evaluate": "model.horizon.evaluation",
-    "import_line": "api",
-    "plan": "api",
-    "screen": "api",
-    "simulate": "api",
+    "import_line": "api.importing",
+    "plan": "api.planning",
+    "screen": "api.screening",
+    "simulate": "api.simulating",
     "solve": "solvers.methods",
 }
 

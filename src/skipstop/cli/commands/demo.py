@@ -17,7 +17,9 @@ RUNS = 12
 def command(output: options.Folder = "skipstop-demo", json: options.Json = False) -> None:
     """Import, plan and simulate a made-up line, and write its pages."""
     check_writable_folder(output)
-    from skipstop.api import import_line, plan, simulate
+    from skipstop.api.importing import import_line
+    from skipstop.api.planning import plan
+    from skipstop.api.simulating import simulate
     from skipstop.report import plan_text, verdicts
     from skipstop.report.plan_page import plan_page
     from skipstop.report.simulation_page import simulation_page

@@ -41,7 +41,7 @@ def command(
 ) -> None:
     """Make a line file from a GTFS feed and passenger counts."""
     check_outputs([output], [feed, ridership, events, settings])
-    from skipstop.api import import_line
+    from skipstop.api.importing import import_line
 
     with progress("Importing"):
         line = import_line(

@@ -28,7 +28,8 @@ def command(
     if any((line, start, end, departures, date, settings)) and not (line and start and end):
         raise InputError("For your own line, give --line, --from and --to together.")
     check_writable_folder(output)
-    import skipstop.api as api
+    from skipstop.api.arguments import day_with_riders, parse_window
+    from skipstop.api.planning import known_departures
     from skipstop.common.arguments import check_seed
     from skipstop.settings import read_settings
     from skipstop.studies.paper import experiments as paper
@@ -37,13 +38,11 @@ def command(
     own_line, steps, pending_findings = None, paper.STEPS, paper.paper_findings(quick, seed)
     if line and start and end:
         config = read_settings(settings)
-        day = api.day_with_riders(line, date, config)
-        departures_s, warnings = api.known_departures(departures, day, config)
+        day = day_with_riders(line, date, config)
+        departures_s, warnings = known_departures(departures, day, config)
         warn(warnings)
         own_line, steps = day.line, paper.LINE_STEPS
-        pending_findings = paper.line_findings(
-            day, api.parse_window(start, end), departures_s, seed
-        )
+        pending_findings = paper.line_findings(day, parse_window(start, end), departures_s, seed)
     folder, findings = make_folder(output), []
     page = folder / "index.html"
     check_outputs([page], [line, departures, settings])

@@ -45,7 +45,7 @@ def command(
 ) -> None:
     """Say what each bus should skip, and what that saves."""
     check_outputs([html, csv], [line, departures, settings])
-    from skipstop.api import plan
+    from skipstop.api.planning import plan
     from skipstop.control.planning.lateness import split_late
 
     if csv is not None and csv.lower().endswith((".xlsx", ".xls")):

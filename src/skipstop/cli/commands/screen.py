@@ -47,7 +47,7 @@ def command(
 ) -> None:
     """Rank every line of a network by what skipping adds to holding."""
     check_writable_folder(output)
-    from skipstop.api import PERIODS, screen
+    from skipstop.api.screening import PERIODS, screen
     from skipstop.report import ranking
 
     if (start is None) != (end is None):

@@ -110,7 +110,8 @@ def _access(host: str) -> "Access":
 
 def _lines_to_serve(paths: list[str] | None, settings: "Settings") -> "list[Line]":
     """Return the lines in these files, or the demo's made-up line if no file is named."""
-    from skipstop.api import day_with_riders, import_line
+    from skipstop.api.arguments import day_with_riders
+    from skipstop.api.importing import import_line
 
     if paths:
         return [day_with_riders(path, None, settings).line for path in paths]

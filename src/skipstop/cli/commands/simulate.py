@@ -41,7 +41,7 @@ def command(
 ) -> None:
     """Find out whether skipping pays, on noisy days with single riders."""
     check_outputs([html], [line, settings])
-    from skipstop.api import POLICIES, simulate
+    from skipstop.api.simulating import POLICIES, simulate
     from skipstop.report.verdicts import lines
 
     with progress("Simulating days") as advance:

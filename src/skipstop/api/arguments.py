@@ -1,0 +1,62 @@
+"""Reads the arguments that several public functions share: a line, a date and a window."""
+
+import datetime as dt
+
+from skipstop.common.clock import parse_date, parse_time
+from skipstop.common.errors import InputError
+from skipstop.common.files import PathLike
+from skipstop.model.schedule.line import Line
+from skipstop.model.schedule.route import LineOrRoute, Route, lines_of, read_line_or_route
+from skipstop.model.schedule.route_day import RouteDay, route_day
+from skipstop.model.schedule.service_day import ServiceDay, service_day
+from skipstop.settings import Settings
+
+# A confidence interval needs two simulated days. The upper limit catches a mistyped number.
+MIN_RUNS, MAX_RUNS = 2, 100_000
+# A larger number is no time of day. It may be a Unix timestamp.
+_LARGEST_TIME_S = 1e6
+
+TimeLike = str | float
+"""A time on the service day: text such as "7:05", or a number of seconds."""
+
+
+def route_day_with_riders(
+    line_or_route: LineOrRoute | PathLike, date: str | dt.date | None, settings: Settings
+) -> RouteDay:
+    """Return one day of a line or a route, with the settings applied. Refuse one with no riders."""
+    if isinstance(line_or_route, Line | Route):
+        name, source = line_or_route.name, settings.applied_to(line_or_route)
+    else:
+        name, source = str(line_or_route), settings.applied_to(read_line_or_route(line_or_route))
+    if not any(line.demand for line in lines_of(source)):
+        raise InputError(
+            f"{name}: the line has no riders yet. Import it again with --ridership and a table "
+            "of counts, origin–destination pairs or journeys."
+        )
+    return route_day(source, None if date is None else parse_date(date, "--date"))
+
+
+def day_with_riders(
+    line: Line | PathLike, date: str | dt.date | None, settings: Settings
+) -> ServiceDay:
+    """Return one service day of a line, with the settings applied. Refuse a line with no riders."""
+    source = line.name if isinstance(line, Line) else line
+    line = settings.applied_to(line if isinstance(line, Line) else Line.read(line))
+    if not line.demand:
+        raise InputError(
+            f"{source}: the line has no riders yet. Import it again with --ridership and a table "
+            "of counts, origin–destination pairs or journeys."
+        )
+    return service_day(line, None if date is None else parse_date(date, "--date"))
+
+
+def parse_window(start: TimeLike, end: TimeLike) -> tuple[float, float]:
+    """Return the start and the end of a window, in seconds on the service day."""
+    return time_in_seconds(start, "--from"), time_in_seconds(end, "--to")
+
+
+def time_in_seconds(time: TimeLike, place: str) -> float:
+    """Return seconds on the service day. `place` names the argument in an error message."""
+    if isinstance(time, str | dt.time) or not 0 <= time < _LARGEST_TIME_S:
+        return parse_time(str(time), place)
+    return float(time)

@@ -1,0 +1,48 @@
+"""The public functions behind `skipstop import`."""
+
+import datetime as dt
+
+from skipstop.common.clock import parse_date
+from skipstop.common.files import PathLike
+from skipstop.model.schedule.line import Line
+from skipstop.settings import SettingsLike, read_settings
+
+
+def import_line(
+    feed: PathLike,
+    *,
+    route: str,
+    date: str | dt.date,
+    direction: int | None = None,
+    pattern: int | None = None,
+    ridership: PathLike | None = None,
+    events: PathLike | None = None,
+    settings: SettingsLike = None,
+) -> Line:
+    """Build a line, which is one route in one direction, from an agency's files.
+
+    Args:
+        feed: The path of a GTFS feed, as a zip file or a folder.
+        route: The route's `route_id` or short name.
+        date: The service day to plan by default, as "YYYY-MM-DD" or a date.
+        direction: The GTFS `direction_id`, 0 or 1. It may be None if the route has only one.
+        pattern: The stop pattern to advise, counted from 1 as `skipstop routes` lists them. None
+            takes the one that most trips follow.
+        ridership: The path of a table of riders: counts by stop, origin–destination pairs,
+            journeys, or a vehicle log with counts. A line with no riders cannot be planned or
+            simulated.
+        events: The path of a vehicle log, such as TIDES, to fit running times, dwell times and
+            lateness to.
+        settings: The path of a TOML settings file, or a dict of the same shape. Its bus, values of
+            time and rules are stored in the line.
+
+    Returns:
+        The line. Its `notes` say what was read, dropped, repaired and assumed.
+    """
+    from skipstop.feeds import importing
+
+    config = read_settings(settings)
+    day = parse_date(date, "--date")
+    return importing.import_line(
+        feed, str(route), direction, day, pattern, ridership, events, config.for_import
+    )

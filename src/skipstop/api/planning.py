@@ -1,0 +1,154 @@
+"""The public function behind `skipstop plan`."""
+
+import datetime as dt
+import os
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+from skipstop.api.arguments import (
+    TimeLike,
+    day_with_riders,
+    parse_window,
+    time_in_seconds,
+)
+from skipstop.common.clock import HOUR_S, hm
+from skipstop.common.errors import InputError, quoted
+from skipstop.common.files import PathLike
+from skipstop.common.schema import parse, with_overrides
+from skipstop.model.limits import MOST_LATE_S
+from skipstop.model.schedule.line import Line
+from skipstop.model.schedule.service_day import ServiceDay
+from skipstop.settings import Settings, SettingsLike, read_settings
+
+if TYPE_CHECKING:
+    from skipstop.control.advice import Policy
+    from skipstop.control.planning.window import Progress
+    from skipstop.control.planning.window_plan import WindowPlan
+    from skipstop.solvers.result import Method
+
+# Lateness beyond this draws a warning, since it was probably typed in seconds and not in minutes.
+_SUSPICIOUSLY_LATE_S = HOUR_S
+
+
+def plan(
+    line: Line | PathLike,
+    start: TimeLike,
+    end: TimeLike,
+    *,
+    date: str | dt.date | None = None,
+    departures: PathLike | Mapping[str, TimeLike] | None = None,
+    late: Mapping[str, float] | Iterable[tuple[str, float]] = (),
+    horizon: int | None = None,
+    followers: int | None = None,
+    block: bool | None = None,
+    policy: "str | Policy" = "skip",
+    method: "str | Method" = "search",
+    seed: int = 0,
+    explain: bool = False,
+    settings: SettingsLike = None,
+    progress: "Progress | None" = None,
+) -> "WindowPlan":
+    """Advise each trip in a window of time, and price that advice against serving every stop.
+
+    Args:
+        line: A line with riders, or the path of a line file.
+        start: The start of the window, as "H:MM" or in seconds on the service day. A trip is in the
+            window if it is scheduled to leave at or after this time.
+        end: The end of the window, in the same form. A trip scheduled at this very time is left
+            out.
+        date: The service day, as "YYYY-MM-DD" or a date. None uses the day that was imported.
+        departures: Actual or forecast departures from the first stop: the path of a table, or a
+            dict from `trip_id` to "H:MM" or seconds on the service day. Other trips leave on time.
+        late: Lateness in minutes, by `trip_id` or scheduled departure, such as `{"7:42": 6}`. A
+            negative number is early. It overrides `departures`.
+        horizon: The number of trips that each decision plans together, from 1 to 24. None uses the
+            settings, where the default is 4.
+        followers: The number of all-stop trips after those whose cost is also counted, from 0 to
+            24. None uses the settings, where the default is 2.
+        block: Whether to carry out the skips of all the planned trips before deciding again, and
+            not only those of the first. None uses the settings, where the default is False.
+        policy: The name of a policy, such as "skip", "hold" or "hold-and-skip", or your own
+            function from a line and a `State` to an `Advice`. Your own function is not given
+            `horizon`, `followers`, `block`, `method` or `seed`.
+        method: The name of the method that solves each horizon, or your own function; see `solve`.
+        seed: Seeds the method. The same seed gives the same advice.
+        explain: Whether to also work out why each stop is skipped and what each rule cost. This
+            plans the window several more times.
+        settings: The path of a TOML settings file, or a dict of the same shape. Its keys override
+            what the line has stored.
+        progress: A function that is called with the number of steps done and their total.
+
+    Returns:
+        The advice for each trip, and the window's cost with and without it, in dollars of valued
+        time.
+    """
+    from skipstop.control.planning.explain import explain_plan
+    from skipstop.control.planning.lateness import late_departures
+    from skipstop.control.planning.window import plan_window
+    from skipstop.control.policies import policy_named
+
+    window_s = parse_window(start, end)
+    config = read_settings(settings)
+    day = day_with_riders(line, date, config)
+    sizes = {"trips": horizon, "followers": followers, "block": block}
+    given = {key: value for key, value in sizes.items() if value is not None}
+    lookahead = with_overrides(config.horizon, parse(type(config.horizon), given, "horizon"))
+    if not callable(policy):
+        policy = policy_named(policy, lookahead, method, seed)
+    departures_s, warnings = known_departures(departures, day, config)
+    late_departures_s = late_departures(day, late.items() if isinstance(late, Mapping) else late)
+    warnings += _lateness_warnings(day, window_s, late_departures_s)
+    departures_s |= late_departures_s
+    result = plan_window(day, window_s, departures_s, policy, progress)
+    if explain:
+        result = explain_plan(result, departures_s, policy, progress)
+    return replace(result, warnings=(*warnings, *result.warnings))
+
+
+def known_departures(
+    given: PathLike | Mapping[str, TimeLike] | None, day: ServiceDay, settings: Settings
+) -> tuple[dict[str, float], list[str]]:
+    """Return the given departures, in seconds on the service day by trip_id, and any warnings."""
+    if isinstance(given, str | os.PathLike):
+        from skipstop.feeds.notes import Notes
+        from skipstop.feeds.vehicle_logs.departures import read_departures
+
+        notes = Notes()
+        departures_s = read_departures(given, day, settings.columns, notes)
+        return departures_s, [note.text for note in notes.all if note.warning]
+    for key in (given or {}).keys() - day.index.keys():
+        raise InputError(
+            f"departures: {quoted(key)} is not a trip of {day.line.name} on {day.date}. Give a "
+            "trip_id, as text."
+        )
+    departures_s = {}
+    for key, time in (given or {}).items():
+        place, due_s = f"departure of {quoted(key)}", day.departure_s[day.index[key]]
+        departures_s[key] = time_in_seconds(time, place)
+        if abs(departures_s[key] - due_s) > MOST_LATE_S:
+            raise InputError(
+                f"{place}: {quoted(time)} is over {MOST_LATE_S // HOUR_S} hours from "
+                f"{hm(due_s)}, when it is due. Give H:MM, or seconds on the service day."
+            )
+    return departures_s, []
+
+
+def _lateness_warnings(
+    day: ServiceDay, window_s: tuple[float, float], late_departures_s: Mapping[str, float]
+) -> list[str]:
+    """Return a warning for each entry of `late` that is probably not what the user meant."""
+    warnings = []
+    for trip_id, departure_s in late_departures_s.items():
+        trip = day.index[trip_id]
+        if abs(late_s := departure_s - day.departure_s[trip]) > _SUSPICIOUSLY_LATE_S:
+            warnings.append(
+                f"--late is in minutes: trip {quoted(trip_id)} is {abs(late_s) / HOUR_S:.1f} hours "
+                "off its time."
+            )
+        if not (day.is_main & day.due_in(*window_s))[trip]:
+            warnings.append(
+                f"The late trip {quoted(trip_id)} is outside the window or the main pattern, so it "
+                "gets no advice."
+            )
+    return warnings

@@ -1,0 +1,111 @@
+"""The public function behind `skipstop simulate`."""
+
+import datetime as dt
+from collections.abc import Iterable, Mapping
+from typing import TYPE_CHECKING
+
+from skipstop.api.arguments import (
+    MAX_RUNS,
+    MIN_RUNS,
+    TimeLike,
+    parse_window,
+    route_day_with_riders,
+)
+from skipstop.common.files import PathLike
+from skipstop.model.schedule.route import LineOrRoute
+from skipstop.settings import SettingsLike, read_settings
+
+if TYPE_CHECKING:
+    from skipstop.control.advice import Policy
+    from skipstop.control.planning.window import Progress
+    from skipstop.simulator.simulation import Simulation
+
+# What `simulate` compares, unless it is given other policies.
+POLICIES = ("all-stop", "skip", "hold", "hold-and-skip")
+
+
+def simulate(
+    line: LineOrRoute | PathLike,
+    start: TimeLike,
+    end: TimeLike,
+    *,
+    runs: int = 200,
+    policies: "Iterable[str | Policy] | Mapping[str, str | Policy]" = POLICIES,
+    dispatch_sd: float | None = None,
+    forecast: str = "noisy",
+    checks: bool = False,
+    sweep: bool = False,
+    date: str | dt.date | None = None,
+    seed: int = 0,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    settings: SettingsLike = None,
+    progress: "Progress | None" = None,
+) -> "Simulation":
+    """Simulate the same random days under each policy, and compare their costs.
+
+    Args:
+        line: A line with riders, or the path of a line file.
+        start: The start of the window, as "H:MM" or in seconds on the service day. A trip is in the
+            window if it is scheduled to leave at or after this time.
+        end: The end of the window, in the same form. A trip scheduled at this very time is left
+            out.
+        runs: The number of days to simulate, from 2 to 100,000.
+        policies: The policies to compare, each a name or your own function from a line and a
+            `State` to an `Advice`. Give a dict to choose their labels. "all-stop" always runs,
+            since savings are measured against it.
+        dispatch_sd: The standard deviation of departure lateness, in seconds, from 0 to 3600. None
+            uses the lateness fitted to the line's vehicle log, or a default if it had none.
+        forecast: What a policy knows about departures still to come: "perfect" gives the true
+            times, "noisy" adds an error that grows with the time ahead, and "timetable" gives the
+            scheduled times.
+        checks: Whether to also simulate days with fewer riders, more riders, drivers who ignore
+            advice, and overtaking.
+        sweep: Whether to also simulate a range of values of `dispatch_sd` and of the horizon's
+            length.
+        date: The service day, as "YYYY-MM-DD" or a date. None uses the day that was imported.
+        seed: Seeds the random days. The same seed gives the same figures on any number of workers.
+        workers: The number of processes to use on this machine. None uses one for each core.
+        scheduler: The address of a Dask scheduler, such as "tcp://127.0.0.1:8786", to use in place
+            of `workers`.
+        settings: The path of a TOML settings file, or a dict of the same shape. Its keys override
+            what the line has stored.
+        progress: A function that is called with the number of days done and their total.
+
+    Returns:
+        Each policy's cost in dollars of valued time, and its saving in percent with a 95%
+        confidence interval.
+    """
+    from skipstop.common.arguments import check_seed, checked_whole_number
+    from skipstop.simulator.conditions import Conditions
+    from skipstop.simulator.experiment import Experiment
+    from skipstop.studies.policy_comparison import compare_policies, policies_of
+    from skipstop.workers.executors import open_executor
+
+    check_seed(seed)
+    runs = checked_whole_number("runs", runs, MIN_RUNS, MAX_RUNS)
+    config = read_settings(settings)
+    if not isinstance(policies, Mapping):
+        policies = [policies] if isinstance(policies, str) or callable(policies) else list(policies)
+
+    def policies_for_horizon(trips: int) -> "dict[str, Policy]":
+        return policies_of(policies, config.horizon.model_copy(update={"trips": trips}))
+
+    day = route_day_with_riders(line, date, config)
+    conditions = Conditions(forecast, dispatch_sd, config.noise, config.what_if)
+    experiment = Experiment.of(
+        day,
+        parse_window(start, end),
+        conditions,
+        policies_for_horizon(config.horizon.trips),
+        int(seed),
+    )
+    with open_executor(workers, scheduler) as executor:
+        return compare_policies(
+            experiment,
+            runs,
+            executor,
+            checks=checks,
+            policies_for_horizon=policies_for_horizon if sweep else None,
+            progress=progress,
+        )
