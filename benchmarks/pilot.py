@@ -16,11 +16,11 @@ from skipstop.live.options import LiveOptions
 from skipstop.live.realtime.incoming import TRIP_UPDATES, VEHICLE_POSITIONS
 from skipstop.live.service import Service
 from skipstop.live.simulated_feed import SimulatedFeed, instructions_from
-from skipstop.model.schedule.service_day import service_day
+from skipstop.model.schedule.route_day import route_day
 from skipstop.simulator.conditions import Conditions
+from skipstop.simulator.control_room import run_day
 from skipstop.simulator.outcome import COST, outcome_of
 from skipstop.simulator.scenario import Scenario
-from skipstop.simulator.simulated_day import SimulatedDay
 from skipstop.simulator.statistics import paired
 
 MORNINGS = 20
@@ -40,9 +40,15 @@ def piloted(scenario, run, db):
     policy, simulated_feed = InWindow(hands_off=scenario.hands_off), SimulatedFeed(scenario, 0, run)
     clock, feeds = Clock(simulated_feed.moments[0], 0), (TRIP_UPDATES, VEHICLE_POSITIONS)
     service = Service(
-        [scenario.day.line], Store(db), policy, LiveOptions(), feeds=feeds, clock=clock, auto=True
+        [scenario.route_day.source],
+        Store(db),
+        policy,
+        LiveOptions(),
+        feeds=feeds,
+        clock=clock,
+        auto=True,
     )
-    told = instructions_from(service, *service.workflows, scenario.day.date)
+    told = instructions_from(service, *service.workflows, simulated_feed.date)
     for now in simulated_feed.moments.tolist():
         clock.jump(now)
         simulated_feed.advance(now, told)
@@ -57,10 +63,10 @@ def piloted(scenario, run, db):
 
 def _costs(run, folder):
     """All-stop's cost of the window, and what `simulate` and the service save."""
-    scenario = Scenario(service_day(inputs.chicago()), (6.5 * 3600, 8.5 * 3600), Conditions())
+    scenario = Scenario(route_day(inputs.chicago()), (6.5 * 3600, 8.5 * 3600), Conditions())
     live = piloted(scenario, run, folder / f"{run}.db")
     mornings = (
-        *(SimulatedDay(scenario, live.draws).run(policy) for policy in (all_stop, decide)),
+        *(run_day(scenario, live.draws, policy) for policy in (all_stop, decide)),
         live,
     )
     base, *others = map(outcome_of, mornings)

@@ -8,8 +8,7 @@ import numpy as np
 
 from benchmarks import inputs
 from benchmarks.measure import figure, header, row
-from skipstop.control.policies import all_stop
-from skipstop.model.schedule.service_day import service_day
+from skipstop.model.schedule.route_day import route_day
 from skipstop.simulator.conditions import Conditions, WhatIf
 from skipstop.simulator.draws import draw
 from skipstop.simulator.scenario import Scenario
@@ -21,7 +20,7 @@ WINDOW_S, STOPS = (6.5 * 3600, 8.5 * 3600), (1, 15, 30, 45, 60, 66)
 def observed_s(scenario):
     """For each morning, [trip of the window, stop] arrivals, with NaN where the log has none."""
     keys = [key for key, inside in zip(scenario.keys, scenario.in_window, strict=True) if inside]
-    mornings = defaultdict(lambda: np.full((len(keys), scenario.day.stops), np.nan))
+    mornings = defaultdict(lambda: np.full((len(keys), scenario.width), np.nan))
     with (inputs.CTA / "avl_apc.csv").open(newline="") as file:
         for event in csv.DictReader(file):
             if event["trip_id"] in keys and event["avl_arr_time"]:
@@ -42,13 +41,13 @@ def run():
     if not inputs.HAS_DATA:
         print("These figures are about real data, so there is nothing to measure.")
         return
-    day, found = service_day(inputs.chicago("tides", "tides")), {}
+    day, found = route_day(inputs.chicago("tides", "tides")), {}
     for label, what_if in (
         ("Simulated", WhatIf()),
         ("Simulated, no overtaking", WhatIf(overtaking=False)),
     ):
         scenario = Scenario(day, WINDOW_S, Conditions(what_if=what_if))
-        days = (SimulatedDay(scenario, draw(scenario, 0, run)).run(all_stop) for run in range(200))
+        days = (SimulatedDay(scenario, draw(scenario, 0, run)).finished() for run in range(200))
         found[label] = summary([own.traffic.arrival_s[scenario.in_window] for own in days])
     found["Observed"] = summary(observed_s(scenario))
     header("", "Mean trip", "Its sd", *(f"Headway sd at stop {s + 1}" for s in STOPS))

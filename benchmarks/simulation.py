@@ -4,8 +4,7 @@ import itertools
 
 from benchmarks import inputs
 from benchmarks.measure import command, figure, side_by_side
-from skipstop.control.policies import all_stop
-from skipstop.model.schedule.service_day import service_day
+from skipstop.model.schedule.route_day import route_day
 from skipstop.simulator.conditions import Conditions
 from skipstop.simulator.draws import draw
 from skipstop.simulator.outcome import outcome_of
@@ -14,10 +13,10 @@ from skipstop.simulator.simulated_day import SimulatedDay
 
 
 def run():
-    scenario = Scenario(service_day(inputs.chicago()), (6.5 * 3600, 8.5 * 3600), Conditions())
+    scenario = Scenario(route_day(inputs.chicago()), (6.5 * 3600, 8.5 * 3600), Conditions())
     runs = itertools.count()
     (morning_s,) = side_by_side(
-        lambda: outcome_of(SimulatedDay(scenario, draw(scenario, 0, next(runs))).run(all_stop))
+        lambda: outcome_of(SimulatedDay(scenario, draw(scenario, 0, next(runs))).finished())
     )
     figure(
         "An uncontrolled Chicago morning: drawn, run and counted", 1000 * morning_s, "ms", at_most=2

@@ -5,20 +5,20 @@ import numpy as np
 from benchmarks.pilot import piloted
 from skipstop.live.dispatch.store import Store
 from skipstop.live.simulated_feed import SimulatedFeed
-from skipstop.model.schedule.service_day import service_day
+from skipstop.model.schedule.route_day import route_day
 from skipstop.simulator.conditions import Conditions
 from skipstop.simulator.scenario import Scenario
 from tests.live.agency import validator_errors
 
 
 def scenario_of(line):
-    return Scenario(service_day(line), (7 * 3600, 7.75 * 3600), Conditions(dispatch_sd_s=180))
+    return Scenario(route_day(line), (7 * 3600, 7.75 * 3600), Conditions(dispatch_sd_s=180))
 
 
 def test_drivers_do_what_was_accepted_and_the_log_sees_them_leave(line, tmp_path):
     scenario = scenario_of(line)
     morning, store = piloted(scenario, 0, tmp_path / "x.db"), Store(tmp_path / "x.db")
-    events = store.events("7-0", scenario.day.date)
+    events = store.events("7-0", line.date)
     store.close()
     accepted = {e.trip: e.details["skips"] for e in events if e.event == "accepted"}
     driven = dict(zip(scenario.keys, morning.traffic.skips, strict=True))
@@ -26,7 +26,7 @@ def test_drivers_do_what_was_accepted_and_the_log_sees_them_leave(line, tmp_path
     assert driven == {key: skips for key, skips in accepted.items() if skips} != {}
     start, left_s = (
         SimulatedFeed(scenario, 0, 0).start,
-        dict(zip(scenario.keys, morning.left_s, strict=True)),
+        dict(zip(scenario.keys, morning.departure_s, strict=True)),
     )
     seen = [e for e in events if e.event == "observed" and e.details["position"] == 0]
     assert {e.trip for e in seen} >= set(np.array(scenario.keys)[scenario.in_window])

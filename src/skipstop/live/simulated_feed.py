@@ -15,17 +15,23 @@ from google.transit import gtfs_realtime_pb2 as rt
 
 from skipstop.common.clock import hms
 from skipstop.common.errors import InputError
+from skipstop.control.advice import Advice
 from skipstop.control.state import Skips
 from skipstop.live.clock import day_start
 from skipstop.live.dispatch.instructions import skips_and_hold
 from skipstop.live.realtime.incoming import TRIP_UPDATES, VEHICLE_POSITIONS
 from skipstop.live.service import Service
 from skipstop.model.schedule.line import Line
+from skipstop.model.schedule.route_day import RouteDay
 from skipstop.model.schedule.service_day import ServiceDay
 from skipstop.simulator.conditions import Conditions
+from skipstop.simulator.control_room import forecast
 from skipstop.simulator.draws import draw
+from skipstop.simulator.road_kernel import FINISHED
 from skipstop.simulator.scenario import Scenario
 from skipstop.simulator.simulated_day import SimulatedDay
+from skipstop.simulator.street import Tuning
+from skipstop.simulator.tuning import tunings_of
 
 # The feeds are refreshed this often, which is also how often the service polls by default.
 PERIOD_S = 15
@@ -48,17 +54,13 @@ class SimulatedFeed:
     """
 
     def __init__(self, scenario: Scenario, seed: int, run: int) -> None:
-        self.simulated_day = SimulatedDay(scenario, draw(scenario, seed, run))
-        self.start = day_start(scenario.day.date, scenario.day.line.timezone)
-        self.moments = (
-            np.arange(
-                math.floor(self.simulated_day.ready_s.min()) - _LEAD_IN_S,
-                self.simulated_day.ready_s.max(),
-                PERIOD_S,
-            )
-            + self.start
-        )
-        self._waiting = list(self.simulated_day.order)
+        self.simulated_day = day = SimulatedDay(scenario, draw(scenario, seed, run))
+        self.date = scenario.route_day.date
+        self.start = day_start(self.date, scenario.directions[0].day.line.timezone)
+        leaving_s = day.road.willing_s + scenario.buses.lead_in_s
+        first_s = math.floor(leaving_s.min()) - _LEAD_IN_S
+        self.moments = self.start + np.arange(first_s, leaving_s.max(), PERIOD_S)
+        day.traffic.ask_at[np.arange(len(scenario.keys)), scenario.buses.first_stops] = True
 
     def advance(self, now: float, told: Callable[[str], tuple[Skips, float]]) -> None:
         """Drive the buses up to a time. Each leaves with what its driver was told by then.
@@ -68,39 +70,34 @@ class SimulatedFeed:
             told: gives a trip's skips and its hold in seconds. A restored stop also counts on the
                 way.
         """
-        simulated_day, now_s = self.simulated_day, now - self.start
-        while self._waiting and simulated_day.ready_s[self._waiting[0]] <= now_s:
-            n = self._waiting.pop(0)
-            simulated_day.drive(simulated_day.ready_s[n])
-            simulated_day.dispatch(n, *told(simulated_day.scenario.keys[n]))
-        for n in np.flatnonzero(
-            simulated_day.traffic.skips.any(axis=1) & np.isfinite(simulated_day.traffic.next_s)
-        ).tolist():
-            kept = told(simulated_day.scenario.keys[n])[0]
-            for s in range(simulated_day.traffic.next_stop[n], simulated_day.scenario.day.stops):
-                simulated_day.traffic.skips[n, s] &= s in kept
-        simulated_day.drive(now_s)
+        day, keys = self.simulated_day, self.simulated_day.scenario.keys
+        traffic, positions = day.traffic, np.arange(day.scenario.width)
+        for n in np.flatnonzero(traffic.skips.any(axis=1) & (traffic.phase != FINISHED)).tolist():
+            is_restored = (positions >= traffic.stop[n]) & ~np.isin(positions, told(keys[n])[0])
+            traffic.skips[n, is_restored] = traffic.passes_by[n, is_restored] = False
+        while (ready := day.drive(now - self.start)) is not None:
+            skips, hold_s = told(keys[ready])
+            day.instruct(ready, int(traffic.stop[ready]), Advice(skips=skips, hold_s=hold_s))
 
     def feeds(self, now: float) -> Iterator[tuple[str, bytes]]:
         """Yield the name and the protobuf bytes of each feed, as they stand at `now`."""
-        simulated_day, now_s, scenario = (
-            self.simulated_day,
-            now - self.start,
-            self.simulated_day.scenario,
-        )
-        day, traffic = scenario.day, simulated_day.traffic
+        simulated_day, now_s = self.simulated_day, now - self.start
+        scenario, traffic = simulated_day.scenario, simulated_day.traffic
         header = rt.FeedHeader(
             gtfs_realtime_version="2.0", incrementality="FULL_DATASET", timestamp=int(now)
         )
         updates, vehicles = rt.FeedMessage(header=header), rt.FeedMessage(header=header)
-        forecasts_s, _ = simulated_day.forecast(now_s)
-        for n, m in enumerate(range(scenario.trips.start, scenario.trips.stop)):
-            seen_s, key = traffic.arrival_s[n], scenario.keys[n]
+        forecasts_s, _ = forecast(simulated_day, now_s)
+        leaving_s = traffic.ready_s - scenario.buses.lead_in_s + traffic.hold_s[:, 0]
+        for n, key in enumerate(scenario.keys):
+            seen_s = traffic.arrival_s[n]
             if (
-                seen_s[scenario.last_stops[n]] < now_s - 2 * PERIOD_S
+                seen_s[scenario.buses.last_stops[n]] < now_s - 2 * PERIOD_S
                 or scenario.due_s[n] > now_s + _LISTED_AHEAD_S
             ):
                 continue
+            direction, m = scenario.route_day.index[key]
+            day = scenario.route_day.days[direction]
             trip, own = _descriptor(day, m), day.own_positions[m]
             timing = day.line.timings[day.trips[m].timing]
             ids = day.line.patterns[timing.pattern].stops
@@ -111,16 +108,14 @@ class SimulatedFeed:
                 update.trip.schedule_relationship = rt.TripDescriptor.CANCELED
                 continue
             passed = [s for s in own if seen_s[s] <= now_s]
-            is_at_stand = not passed and simulated_day.ready_s[n] - now_s <= _STAND_S
+            is_at_stand = not passed and traffic.ready_s[n] - now_s <= _STAND_S
             if passed:
                 times_s = {own[s]: seen_s[s] for s in passed[-2:]}
                 late_s = seen_s[passed[-1]] - day.timetable_s[m, passed[-1]]
                 for s in [s for s in own if s > passed[-1]][:1]:
                     times_s[own[s]] = max(day.timetable_s[m, s] + late_s, now_s + 5)
             else:
-                is_exact = is_at_stand and np.isnan(simulated_day.left_s[n])
-                exact_s = day.departure_s[m] + simulated_day.draws.late_s[n]
-                times_s = {0: max(exact_s if is_exact else forecasts_s[key], now_s + 1)}
+                times_s = {0: max(leaving_s[n] if is_at_stand else forecasts_s[n], now_s + 1)}
             last = 0
             for i, at_s in times_s.items():
                 last = max(int(self.start + at_s), last + 1)
@@ -134,6 +129,7 @@ class SimulatedFeed:
                 )
             if passed or is_at_stand:
                 i = max(times_s)
+                is_moving = i and times_s[i] > now_s
                 vehicles.entity.add(id=key).vehicle.CopyFrom(
                     rt.VehiclePosition(
                         trip=trip,
@@ -141,15 +137,11 @@ class SimulatedFeed:
                         timestamp=int(now),
                         current_stop_sequence=timing.stop_sequence[i],
                         stop_id=ids[i],
-                        current_status="IN_TRANSIT_TO"
-                        if i and times_s[i] > now_s
-                        else "STOPPED_AT",
+                        current_status="IN_TRANSIT_TO" if is_moving else "STOPPED_AT",
                     )
                 )
-        yield from (
-            (TRIP_UPDATES, updates.SerializeToString()),
-            (VEHICLE_POSITIONS, vehicles.SerializeToString()),
-        )
+        yield TRIP_UPDATES, updates.SerializeToString()
+        yield VEHICLE_POSITIONS, vehicles.SerializeToString()
 
 
 def instructions_from(
@@ -173,22 +165,24 @@ def simulated_mornings(line: Line, conditions: Conditions, seed: int) -> Iterato
 
     A morning is the two hours around the day's busiest trip.
     """
+    tunings: dict[str, tuple[Tuning, ...]] = {}
     for run in range(_MOST_DAYS):
         try:
-            day = ServiceDay(line, line.date + dt.timedelta(run))
+            whole_day = RouteDay(line, line.date + dt.timedelta(run))
         except InputError:
             continue
+        day = whole_day.days[0]
         if len(day.demand.riders):
             busiest = max(
                 np.flatnonzero(day.is_main).tolist(),
                 key=lambda n: round(day.demand_per_hour(n).sum()),
             )
             peak_s = float(day.departure_s[busiest])
-            yield SimulatedFeed(
-                Scenario(day, (peak_s - _BEFORE_PEAK_S, peak_s + _AFTER_PEAK_S), conditions),
-                seed,
-                run,
-            )
+            window_s = peak_s - _BEFORE_PEAK_S, peak_s + _AFTER_PEAK_S
+            # Tuning takes seconds, and is the same for all days of one kind.
+            if (kind := line._kind_of(day.date)) not in tunings:
+                tunings[kind] = tunings_of(whole_day)
+            yield SimulatedFeed(Scenario(whole_day, window_s, conditions, tunings[kind]), seed, run)
 
 
 def play_simulated_feeds(
@@ -201,7 +195,7 @@ def play_simulated_feeds(
     (name,) = service.workflows
     for simulated_feed in simulated_feeds:
         simulated_day = simulated_feed.simulated_day
-        told = instructions_from(service, name, simulated_day.scenario.day.date)
+        told = instructions_from(service, name, simulated_feed.date)
         moments = simulated_feed.moments[
             simulated_feed.moments >= simulated_feed.start + simulated_day.scenario.window_s[0]
         ]

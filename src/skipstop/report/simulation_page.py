@@ -27,9 +27,9 @@ from skipstop.report.charts import (
 )
 from skipstop.report.page import render
 from skipstop.report.time_space import Panel, time_space
+from skipstop.simulator.control_room import run_day
 from skipstop.simulator.draws import draw
 from skipstop.simulator.outcome import CROWDED
-from skipstop.simulator.simulated_day import SimulatedDay
 from skipstop.simulator.simulation import BASELINE, Simulation
 
 # The page names this many of the stops whose riders lose most, if their loss is more than noise.
@@ -44,10 +44,10 @@ def simulation_page(result: Simulation, command: str) -> str:
     return render(
         "simulation.html",
         result=result,
-        line=result._scenario.day.line,
+        line=result._scenario.directions[0].day.line,
         notes=[
             note
-            for note in date_independent_notes(result._scenario.day.line)
+            for note in date_independent_notes(result._scenario.directions[0].day.line)
             if note.text not in result.warnings
         ],
         text=verdicts,
@@ -63,19 +63,22 @@ def simulation_page(result: Simulation, command: str) -> str:
 
 def _saved_by_stop(result: Simulation, policy: str) -> Floats:
     """Return the dollars a day that a policy saves the riders who start at each stop."""
-    return result._mean(BASELINE, "cost_by_stop") - result._mean(policy, "cost_by_stop")
+    return result._mean(BASELINE, "cost_by_place") - result._mean(policy, "cost_by_place")
 
 
 def _losers(result: Simulation, policy: str) -> list[tuple[str, float]]:
     """Return the names of the stops whose riders lose most, each with its loss in dollars a day."""
-    saved, names = _saved_by_stop(result, policy), result._scenario.day.line.stop_names
+    saved, names = (
+        _saved_by_stop(result, policy),
+        result._scenario.directions[0].day.line.stop_names,
+    )
     worst = saved.argsort()[:_LOSING_STOPS_SHOWN]
     return [(names[stop], -saved[stop]) for stop in worst if saved[stop] < -_LEAST_LOSS_DOLLARS]
 
 
 def _by_stop(result: Simulation, policies: list[str]) -> Markup:
     """Draw a bar chart for each policy of what the riders of each stop gain or lose."""
-    names = result._scenario.day.line.stop_names
+    names = result._scenario.directions[0].day.line.stop_names
     with drawing(1.9 * len(policies) + 1.3) as figure:
         grid = figure.subplots(len(policies), sharex=True, sharey=True, squeeze=False)[:, 0]
         for axes, policy in zip(grid, policies, strict=True):
@@ -118,8 +121,7 @@ def _typical_day(result: Simulation, policy: str) -> Markup:
     draws = draw(scenario, experiment.seed, run)
     titles = {policy: f"With {shortened(policy)}", BASELINE: "Every bus serves every stop"}
     days = {
-        name: SimulatedDay(scenario, draws).run(experiment.policies[name])
-        for name in (BASELINE, policy)
+        name: run_day(scenario, draws, experiment.policies[name]) for name in (BASELINE, policy)
     }
     panels = [
         Panel(
@@ -128,7 +130,10 @@ def _typical_day(result: Simulation, policy: str) -> Markup:
         for name, day in days.items()
     ]
     return time_space(
-        scenario.day.line, panels, panels[-1].skipped.sum(axis=1) > 0, "Bus that skips"
+        scenario.directions[0].day.line,
+        panels,
+        panels[-1].skipped.sum(axis=1) > 0,
+        "Bus that skips",
     )
 
 

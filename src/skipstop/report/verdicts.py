@@ -13,7 +13,7 @@ from skipstop.control import words
 from skipstop.report.page import number
 from skipstop.report.plan_text import rules_in_words
 from skipstop.simulator import conditions as assumed
-from skipstop.simulator.scenario import AFTER, BEFORE
+from skipstop.simulator.direction import AFTER, BEFORE
 from skipstop.simulator.simulation import BASELINE, Simulation
 from skipstop.simulator.statistics import WORTH_PERCENT, Saving
 
@@ -28,7 +28,7 @@ Question = Callable[[Simulation], Saving | None]
 
 
 def heading(result: Simulation) -> str:
-    day, (from_s, to_s) = result._scenario.day, result._scenario.window_s
+    day, (from_s, to_s) = result._scenario.route_day, result._scenario.window_s
     return (
         f"{result.runs:,} simulated days like {day.date:%A} {day.date}, departures from "
         f"{hm(from_s)} to {hm(to_s)}"
@@ -101,7 +101,7 @@ def _under_harder_conditions(result: Simulation, question: Question) -> str:
 
 def lines(result: Simulation) -> Iterator[str]:
     """Yield the lines of text that `skipstop simulate` prints."""
-    line = result._scenario.day.line
+    line = result._scenario.route_day.source
     width = max(len(printable(name)) for name in result.policies) + 2
     yield line._title
     yield heading(result)
@@ -132,7 +132,10 @@ def lines(result: Simulation) -> Iterator[str]:
 
 def lateness(result: Simulation) -> str:
     """Return a sentence on where the simulated lateness of departures comes from."""
-    sd_s, observed = result._scenario.conditions.dispatch_sd_s, result._scenario.day.line.observed
+    sd_s, observed = (
+        result._scenario.conditions.dispatch_sd_s,
+        result._scenario.directions[0].day.line.observed,
+    )
     if sd_s is not None:
         return f"Departures scatter around the timetable with an sd of {sd_s:g} s."
     if observed and observed.lateness_s:
@@ -156,7 +159,7 @@ def forecast(result: Simulation) -> str:
 
 def overtaking(result: Simulation) -> str:
     """Return a sentence on whether simulated buses may pass each other."""
-    if result._scenario.overtaking:
+    if not result._scenario.buses.keeps_order.all():
         return "Buses may overtake each other."
     return "Buses keep their order. If yours overtake each other, expect far smaller savings."
 
@@ -164,14 +167,14 @@ def overtaking(result: Simulation) -> str:
 def assumptions(result: Simulation) -> Iterator[str]:
     """Yield the simulation's assumptions, one for each item of the page's list."""
     scenario = result._scenario
-    line = scenario.day.line
-    along, between = scenario.correlations
+    line, street = scenario.directions[0].day.line, scenario.directions[0].street
+    along, between = street.next_link_correlation, street.next_bus_correlation
     holds = any(own["held_s"] >= 1 for own in result.policies.values())
     yield f"Rules: {rules_in_words(line, holds)}."
     yield lateness(result)
     yield forecast(result)
     yield (
-        f"Link times vary by {float(np.median(scenario.link_cv)):.0%} (the median sd, "
+        f"Link times vary by {float(np.median(street.link_cv)):.0%} (the median sd, "
         f"{'fitted' if line.observed else 'assumed'}), with a correlation of {along:g} from link "
         f"to link and {between:g} from bus to bus."
     )
