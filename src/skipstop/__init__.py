@@ -11,6 +11,7 @@ from skipstop.common.version import VERSION
 
 if TYPE_CHECKING:
     from skipstop.api.importing import import_line as import_line
+    from skipstop.api.importing import import_route as import_route
     from skipstop.api.planning import plan as plan
     from skipstop.api.screening import screen as screen
     from skipstop.api.simulating import simulate as simulate
@@ -23,6 +24,7 @@ if TYPE_CHECKING:
     from skipstop.model.horizon.horizon import Horizon as Horizon
     from skipstop.model.horizon.plan import Plan as Plan
     from skipstop.model.schedule.line import Line as Line
+    from skipstop.model.schedule.route import Route as Route
     from skipstop.solvers.comparison import compare as compare
     from skipstop.solvers.methods import solve as solve
     from skipstop.solvers.result import Result as Result
@@ -37,11 +39,13 @@ _MODULE_OF_NAME = {
     "Line": "model.schedule.line",
     "Plan": "model.horizon.plan",
     "Result": "solvers.result",
+    "Route": "model.schedule.route",
     "State": "control.state",
     "compare": "solvers.comparison",
     "decide": "control.terminal.skip",
     "evaluate": "model.horizon.evaluation",
     "import_line": "api.importing",
+    "import_route": "api.importing",
     "plan": "api.planning",
     "screen": "api.screening",
     "simulate": "api.simulating",

@@ -5,6 +5,7 @@ import datetime as dt
 from skipstop.common.clock import parse_date
 from skipstop.common.files import PathLike
 from skipstop.model.schedule.line import Line
+from skipstop.model.schedule.route import Route
 from skipstop.settings import SettingsLike, read_settings
 
 
@@ -46,3 +47,36 @@ def import_line(
     return importing.import_line(
         feed, str(route), direction, day, pattern, ridership, events, config.for_import
     )
+
+
+def import_route(
+    feed: PathLike,
+    *,
+    route: str,
+    date: str | dt.date,
+    ridership: PathLike | None = None,
+    events: PathLike | None = None,
+    settings: SettingsLike = None,
+) -> Route:
+    """Build both directions of a route from an agency's files, and chain its trips into vehicles.
+
+    Args:
+        feed: The path of a GTFS feed, as a zip file or a folder.
+        route: The route's `route_id` or short name.
+        date: The service day to plan by default, as "YYYY-MM-DD" or a date.
+        ridership: The path of a table of riders for both directions, of any kind that
+            `import_line` takes. A route with no riders cannot be planned or simulated.
+        events: The path of a vehicle log, such as TIDES, to fit running times, dwell times,
+            turnarounds and lateness to. Its vehicle ids chain the trips that have no `block_id`.
+        settings: The path of a TOML settings file, or a dict of the same shape. Its bus, values of
+            time and rules are stored in each line.
+
+    Returns:
+        The route, with one of its `lines` for each direction that runs on `date`. Its `notes`, and
+        those of its lines, say what was read, dropped, repaired and assumed.
+    """
+    from skipstop.feeds import route_import
+
+    config = read_settings(settings)
+    day = parse_date(date, "--date")
+    return route_import.import_route(feed, str(route), day, ridership, events, config.for_import)

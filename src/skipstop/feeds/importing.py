@@ -18,12 +18,28 @@ from skipstop.feeds.review import note_assumptions
 from skipstop.feeds.ridership.riders import LAYOUTS, with_riders
 from skipstop.feeds.ridership.stops import Stops
 from skipstop.feeds.tables.columns import Columns
+from skipstop.feeds.tables.layouts import LOG
 from skipstop.feeds.tables.opening import open_events, open_table, own_rows
 from skipstop.feeds.vehicle_logs.runs import read_runs
 from skipstop.model.parameters import Bus, Rules, Values
 from skipstop.model.schedule.line import Line
 from skipstop.model.schedule.line_parts import Stop
 from skipstop.model.schedule.protection import comparable_name, protected_stops
+
+# The route types whose vehicles cannot overtake: GTFS's own, and then the extended ones. The
+# extended type 110 is a replacement for a railway, which is usually a bus.
+_GUIDED_TYPES = {
+    str(route_type): name
+    for name, route_types in {
+        "tram": (0, 5, *range(900, 907)),
+        "metro": (1, *range(400, 405)),
+        "rail": (2, *range(100, 110), *range(111, 118)),
+        "cableway": (6, 7, *range(1300, 1308), *range(1400, 1403)),
+        "trolleybus": (11, 800),
+        "monorail": (12, 405),
+    }.items()
+    for route_type in route_types
+}
 
 
 @dataclass(frozen=True)
@@ -63,7 +79,7 @@ def import_line(
     direction, trips = find_direction(feed, route, direction)
     stop_times = route_stop_times(feed, route)
     line = line_without_riders(feed, stop_times, route, direction, trips, date, pattern, notes)
-    line = with_settings(line, feed, settings)
+    line = with_settings(line, feed, settings, notes)
     if ridership is None:
         notes.warn(
             "caution", "The line has no riders yet. Import it with --ridership before you plan."
@@ -72,7 +88,8 @@ def import_line(
         route_stop_ids = feed.ids_of(stop_times.calls["stop"])
         table, beside = open_table(ridership, LAYOUTS, settings.columns, notes)
         table = own_rows(table, line, list(feed.routes))
-        line = with_riders(line, table, beside, Stops(line, feed, route_stop_ids), notes)
+        runs = read_runs(table, beside, line, notes) if table.layout is LOG else []
+        line = with_riders(line, table, runs, Stops(line, feed, route_stop_ids), notes)
     if events is not None:
         table, beside = open_events(events, settings.columns, notes)
         runs = read_runs(own_rows(table, line, list(feed.routes)), beside, line, notes)
@@ -81,7 +98,7 @@ def import_line(
     return line._changed(notes=notes.all)
 
 
-def with_settings(line: Line, feed: Feed, settings: ImportSettings) -> Line:
+def with_settings(line: Line, feed: Feed, settings: ImportSettings, notes: Notes) -> Line:
     """Return the line with the settings' bus, values of time and rules.
 
     One settings file may protect stops all over a network. So a protected stop that is elsewhere in
@@ -91,13 +108,26 @@ def with_settings(line: Line, feed: Feed, settings: ImportSettings) -> Line:
     own = entries_naming_a_stop(entries, line.stops)
     elsewhere = entries_naming_a_stop([entry for entry in entries if entry not in own], feed.stops)
     line = line._changed(
-        bus=settings.bus,
+        bus=_bus_of(feed.routes[line.route_id].type, settings.bus, notes),
         value_per_hour=settings.value_per_hour,
         rules=settings.rules,
         protected_elsewhere=elsewhere,
     )
     protected_stops(line)  # refuses an unknown stop now, and not at the first plan
     return line
+
+
+def _bus_of(route_type: str, given: Bus, notes: Notes) -> Bus:
+    """Return the settings' bus, which keeps order by default if it runs on rails or under wires."""
+    route_type = route_type.removesuffix(".0")
+    if "keeps_order" in given.model_fields_set or route_type not in _GUIDED_TYPES:
+        return given
+    notes.add(
+        "assumed",
+        f"Vehicles of route_type {route_type} ({_GUIDED_TYPES[route_type]}) cannot pass each "
+        "other. If they can, set keeps_order = false under [bus] in a settings file.",
+    )
+    return given.model_copy(update={"keeps_order": True})
 
 
 def entries_naming_a_stop(entries: Sequence[str], stops: Iterable[FeedStop | Stop]) -> list[str]:

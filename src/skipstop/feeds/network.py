@@ -24,6 +24,7 @@ from skipstop.feeds.ridership.assumed import with_assumed_riders
 from skipstop.feeds.ridership.riders import LAYOUTS, with_riders
 from skipstop.feeds.ridership.rows_by_line import RouteDirection, RowsByLine
 from skipstop.feeds.ridership.stops import Stops
+from skipstop.feeds.tables.layouts import LOG
 from skipstop.feeds.tables.opening import open_events, open_table
 from skipstop.feeds.vehicle_logs.runs import read_runs
 from skipstop.model.schedule.line import Line
@@ -120,15 +121,14 @@ class Network:
             pattern,
             notes,
         )
-        return with_settings(line, self.feed, self._settings)._changed(notes=notes.all)
+        return with_settings(line, self.feed, self._settings, notes)._changed(notes=notes.all)
 
     def completed(self, route_direction: RouteDirection, line: Line) -> Line:
         """Add riders and observed times to a line from `timetable`, or raise `UnsuitableLine`.
 
         The result is the same line that `skipstop import` makes from the same files.
         """
-        feed, notes = self.feed, Notes()
-        notes.all = list(line.notes)
+        feed, notes = self.feed, Notes(line.notes)
         trips = (
             index
             for other in self._all
@@ -142,7 +142,8 @@ class Network:
         if self.riders_per_trip is not None:
             line = with_assumed_riders(line, stops, self.riders_per_trip)
         elif self._riders and (table := self._riders.of(route_direction)):
-            line = with_riders(line, table, {}, stops, notes)
+            runs = read_runs(table, {}, line, notes) if table.layout is LOG else []
+            line = with_riders(line, table, runs, stops, notes)
         else:
             raise UnsuitableLine("No counts: no row of the table is for it.")
         if self._events and (table := self._events.of(route_direction)):

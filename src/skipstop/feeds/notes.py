@@ -1,13 +1,15 @@
 """Collects the sentences that tell a user what an import read, dropped, repaired and assumed."""
 
+from collections.abc import Iterable
+
 from skipstop.model.schedule.line_parts import Note, NoteKind
 
 
 class Notes:
     """The notes of one import, in the order in which they were first made, without repeats."""
 
-    def __init__(self) -> None:
-        self.all: list[Note] = []
+    def __init__(self, earlier: Iterable[Note] = ()) -> None:
+        self.all = list(earlier)
 
     def add(self, kind: NoteKind, text: str) -> None:
         """Record something that is only for information."""

@@ -1,9 +1,9 @@
-"""`skipstop import` builds a line file from an agency's GTFS feed and ridership.
+"""`skipstop import` builds a line file or a route file from an agency's GTFS feed and ridership.
 
 The module's name ends in an underscore because `import` is a Python keyword.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
@@ -11,10 +11,12 @@ from typer import Option
 from skipstop.cli import options
 from skipstop.cli.output import check_outputs, progress, show, warn
 from skipstop.common.clock import hms
-from skipstop.common.errors import printable
+from skipstop.common.errors import InputError, printable
 
 if TYPE_CHECKING:
     from skipstop.model.schedule.line import Line
+    from skipstop.model.schedule.line_parts import Note
+    from skipstop.model.schedule.route import LineOrRoute, Route
 
 
 def command(
@@ -23,6 +25,10 @@ def command(
     date: Annotated[str, Option(metavar="YYYY-MM-DD", help="The day to plan by default.")],
     output: Annotated[str, Option("-o", "--output", metavar="LINE", help="The file to write.")],
     direction: Annotated[int | None, Option(metavar="0|1", help="If the route has two.")] = None,
+    both_directions: Annotated[
+        bool,
+        Option("--both-directions", help="Write a route file, with trips chained into vehicles."),
+    ] = False,
     pattern: Annotated[
         int | None,
         Option(metavar="N", help="A stop pattern as `routes` numbers them; 1 by default."),
@@ -39,25 +45,30 @@ def command(
     settings: options.Settings = None,
     json: options.Json = False,
 ) -> None:
-    """Make a line file from a GTFS feed and passenger counts."""
+    """Make a line file, or a route file, from a GTFS feed and passenger counts."""
     check_outputs([output], [feed, ridership, events, settings])
-    from skipstop.api.importing import import_line
-
-    with progress("Importing"):
-        line = import_line(
-            feed,
-            route=route,
-            date=date,
-            direction=direction,
-            pattern=pattern,
-            ridership=ridership,
-            events=events,
-            settings=settings,
+    if both_directions and (direction, pattern) != (None, None):
+        flag = "--pattern" if direction is None else "--direction"
+        raise InputError(
+            f"{flag} picks a single line, and --both-directions takes the main pattern of each "
+            "direction. Give only one of the two."
         )
-        facts = summary(line)
-        line.write(output)
+    from skipstop.api.importing import import_line, import_route
+
+    inputs: dict[str, Any] = {"ridership": ridership, "events": events, "settings": settings}
+    imported: LineOrRoute
+    with progress("Importing"):
+        if both_directions:
+            imported = import_route(feed, route=route, date=date, **inputs)
+            facts, printed = route_summary(imported), route_note_lines(imported)
+        else:
+            imported = import_line(
+                feed, route=route, date=date, direction=direction, pattern=pattern, **inputs
+            )
+            facts, printed = summary(imported), note_lines(imported)
+        imported.write(output)
     warn(facts["warnings"])
-    show(json, facts, [*note_lines(line), f"Wrote {output}."])
+    show(json, facts, [*printed, f"Wrote {output}."])
 
 
 def summary(line: "Line") -> dict[str, Any]:
@@ -82,9 +93,39 @@ def summary(line: "Line") -> dict[str, Any]:
     }
 
 
+def route_summary(route: "Route") -> dict[str, Any]:
+    """Return the facts about a route that `import --both-directions --json` prints."""
+    from skipstop.model.schedule.route_day import route_day
+
+    return {
+        "route_id": route.route_id,
+        "date": route.date.isoformat(),
+        "lines": [summary(line) for line in route.lines],
+        "vehicles": len(route_day(route).blocks),
+        "chained_by": route.chained_by,
+        "warnings": route._warnings,
+        "notes": [note.model_dump() for note in route.notes],
+    }
+
+
 def note_lines(line: "Line") -> Iterator[str]:
     """Yield the line's title, and then what the import read, dropped, repaired and assumed."""
     yield line._title
+    yield from _by_kind(line.notes)
+
+
+def route_note_lines(route: "Route") -> Iterator[str]:
+    """Yield the route's title and its notes, and then those of each direction."""
+    yield route._title
+    yield from _by_kind(route.notes)
+    for line in route.lines:
+        direction = "" if line.direction_id is None else f" (direction {line.direction_id})"
+        yield f"To {printable(line.stop_names[-1])}{direction}"
+        yield from _by_kind(line.notes)
+
+
+def _by_kind(notes: "Sequence[Note]") -> Iterator[str]:
+    """Yield a row for each note that is not a warning, since those go to standard error."""
     for kind in ("read", "dropped", "repaired", "assumed"):
-        notes = (note for note in line.notes if note.kind == kind and not note.warning)
-        yield from (f"  {kind:<9}{printable(note.text)}" for note in notes)
+        own = (note for note in notes if note.kind == kind and not note.warning)
+        yield from (f"  {kind:<9}{printable(note.text)}" for note in own)

@@ -38,6 +38,7 @@ def line_without_riders(
     date: dt.date,
     pattern: int | None,
     notes: Notes,
+    is_alone: bool = True,
 ) -> Line:
     """Make a line that has a timetable and default settings, but no riders yet.
 
@@ -50,6 +51,7 @@ def line_without_riders(
         date: the service date whose trips decide which stop pattern is the main one.
         pattern: the main pattern's rank by number of trips, from 1. None takes the most used.
         notes: receives what was read, dropped, repaired and assumed.
+        is_alone: False if it is to be one direction of a route, beside the other.
     """
     timetable = read_timetable(feed, stop_times, trips, notes)
     place = f"{feed.name}: route {quoted(route.id)}" + (
@@ -93,9 +95,9 @@ def line_without_riders(
         services=services,
         timings=timetable.timings,
         trips=timetable.trips,
-        inbound=_inbound(feed, stop_times, route, set(trips), timetable),
+        inbound=_inbound(feed, stop_times, route, set(trips), timetable) if is_alone else None,
     )
-    _describe(line, feed, len(ranked), notes)
+    _describe(line, feed, len(ranked), is_alone, notes)
     return line
 
 
@@ -164,7 +166,7 @@ def _stops(feed: Feed, stop_times: StopTimes, route: Route, timetable: Timetable
     ]
 
 
-def _describe(line: Line, feed: Feed, patterns: int, notes: Notes) -> None:
+def _describe(line: Line, feed: Feed, patterns: int, is_alone: bool, notes: Notes) -> None:
     """Note what the timetable holds, and what was assumed about it. `patterns` is their number."""
     day, names = service_day(line), line.stop_names
     main_s = day.departure_s[day.is_main]
@@ -184,9 +186,9 @@ def _describe(line: Line, feed: Feed, patterns: int, notes: Notes) -> None:
             "dropped",
             f"Left out {counted(len(day.left_out), 'trip')} on patterns that do not run "
             "along this one"
-            + (", such as the way back" if line.direction_id is None else "")
-            + ". If the counts include their riders, loads and savings are overstated. "
-            f"--pattern picks another of the {patterns} patterns.",
+            + (", such as the way back" if is_alone and line.direction_id is None else "")
+            + ". If the counts include their riders, loads and savings are overstated."
+            + (f" --pattern picks another of the {patterns} patterns." if is_alone else ""),
         )
     if any(None in line.timings[trip.timing].arrival_s for trip in day.trips):
         notes.add("assumed", "Blank times between timepoints are spread by distance.")

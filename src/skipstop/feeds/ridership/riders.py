@@ -4,7 +4,7 @@ Origin–destination tables and journeys say where riders go. Counts by stop and
 so their destinations are estimated.
 """
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -19,9 +19,8 @@ from skipstop.feeds.ridership.run_counts import counts_of_runs
 from skipstop.feeds.ridership.stops import Stops
 from skipstop.feeds.tables.layouts import COUNTS, JOURNEYS, LOG, PAIRS
 from skipstop.feeds.tables.opening import file_name
-from skipstop.feeds.tables.source import Source
 from skipstop.feeds.tables.table import Table
-from skipstop.feeds.vehicle_logs.runs import read_runs
+from skipstop.feeds.vehicle_logs.runs import Run
 from skipstop.model.schedule.calendar import DayKind
 from skipstop.model.schedule.line import Line
 from skipstop.model.schedule.line_parts import Period
@@ -30,15 +29,17 @@ from skipstop.model.schedule.service_day import service_day
 LAYOUTS = (COUNTS, PAIRS, JOURNEYS, LOG)
 
 
-def with_riders(
-    line: Line, table: Table, beside: Mapping[str, Source], stops: Stops, notes: Notes
-) -> Line:
+class NoRiders(InputError):
+    """Says that a table has no riders for a line. A route can do without them in one direction."""
+
+
+def with_riders(line: Line, table: Table, runs: Sequence[Run], stops: Stops, notes: Notes) -> Line:
     """Return the line with the demand that a ridership table gives.
 
     Args:
         line: the line, with its timetable.
         table: this line's rows only, in one of `LAYOUTS`.
-        beside: the other files in the table's folder or zip, by name. TIDES needs one of them.
+        runs: the table's runs, if it is a vehicle log.
         stops: looks up the stops that the table names.
         notes: receives what was read, dropped, repaired and assumed.
     """
@@ -48,7 +49,6 @@ def with_riders(
     elif table.layout is COUNTS:
         line = _with_counts(line, read_counts(table, line, stops, notes), stops, notes)
     elif "boardings" in table.columns:
-        runs = read_runs(table, beside, line, notes)
         line = _with_counts(line, counts_of_runs(runs, line, notes), stops, notes)
     else:
         raise InputError(
@@ -58,7 +58,7 @@ def with_riders(
     stops.note_repairs(table, notes)
     line = line._changed(demand={kind: periods for kind, periods in line.demand.items() if periods})
     if not line.demand:
-        raise InputError(
+        raise NoRiders(
             f"{table.source}: none of its riders are on this stop pattern of {line.name}. "
             "Check that its directions are not swapped, and the stop pattern."
         )

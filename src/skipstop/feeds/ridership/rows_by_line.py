@@ -7,7 +7,7 @@ tables' rows by their route, direction and stops.
 import functools
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -19,7 +19,7 @@ from skipstop.feeds.tables.layouts import COUNTS, LOG
 from skipstop.feeds.tables.opening import direction_of, file_name
 from skipstop.feeds.tables.source import Source
 from skipstop.feeds.tables.table import Table
-from skipstop.feeds.vehicle_logs.runs import scheduled_ids
+from skipstop.feeds.vehicle_logs.tides import scheduled_ids, with_trips_performed
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,7 +58,8 @@ class RowsByLine:
         given, route_directions = table, [one for one in route_directions if one.runs]
         self._is_by_trip = table.layout is LOG
         if self._is_by_trip:
-            table, lines_by_row = _by_trip(table, beside, feed, route_directions)
+            table = with_trips_performed(table, beside)
+            lines_by_row = _by_trip(table, feed, route_directions)
         else:
             lines_by_row = _by_route_and_stop(table, feed, route_directions)
         self._table, self._rows = table, defaultdict[RouteDirection, list[int]](list)
@@ -117,24 +118,15 @@ def _named(table: Table) -> str:
 
 
 def _by_trip(
-    table: Table,
-    beside: Mapping[str, Source],
-    feed: Feed,
-    route_directions: Sequence[RouteDirection],
-) -> tuple[Table, list[Sequence[RouteDirection]]]:
-    """Return a vehicle log with GTFS trip ids, and the lines that each row may belong to.
-
-    With those ids, a TIDES log no longer needs its trips_performed.csv.
-    """
+    table: Table, feed: Feed, route_directions: Sequence[RouteDirection]
+) -> list[Sequence[RouteDirection]]:
+    """Return the lines that each row of a vehicle log may belong to, by its trip."""
     owners: dict[str | None, list[RouteDirection]] = defaultdict(list)
     for route_direction in route_directions:
         for index in route_direction.trips:
             owners[feed.trips[index].id].append(route_direction)
-    trip_ids = scheduled_ids(table, beside, IdMatcher(trip.id for trip in feed.trips))
-    codes: dict[str, int] = {}
-    column = np.array([codes.setdefault(trip_id or "", len(codes)) for trip_id in trip_ids])
-    renamed = replace(table, columns={**table.columns, "trip_id": (list(codes), column)})
-    return renamed, [owners[trip_id] for trip_id in trip_ids]
+    trip_ids = scheduled_ids(table, IdMatcher(trip.id for trip in feed.trips))
+    return [owners[trip_id] for trip_id in trip_ids]
 
 
 def _by_route_and_stop(
@@ -164,7 +156,9 @@ def _by_route_and_stop(
         if len(found := named(route, direction)) < 2:
             return found
         calling = (one for one in found if one in at_stop[stop_ids[0]])
-        return [one for one in calling if any(_in_order(stop_ids, own) for own in one.patterns)]
+        return [
+            one for one in calling if any(visits_in_order(stop_ids, own) for own in one.patterns)
+        ]
 
     table.parsed("route_id", lambda text: named(text, None))  # so that a fault names its row
     columns = ("stop_id",) if table.layout is COUNTS else ("origin", "destination")
@@ -178,7 +172,7 @@ def _by_route_and_stop(
     )
 
 
-def _in_order(stop_ids: Sequence[str | None], pattern: Sequence[str]) -> bool:
+def visits_in_order(stop_ids: Sequence[str | None], pattern: Sequence[str]) -> bool:
     """Return whether a pattern visits these stops in this order, with or without others between."""
     rest: Iterator[str | None] = iter(pattern)
     return all(stop_id in rest for stop_id in stop_ids)

@@ -1,6 +1,6 @@
 """A table that has been read from a file, and the layout that says which columns it has."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import TypeVar
 
@@ -97,6 +97,12 @@ class Table:
         """Return the table of the rows that a mask or a list of indices selects."""
         columns = {name: (texts, codes[keep]) for name, (texts, codes) in self.columns.items()}
         return replace(self, row_numbers=self.row_numbers[keep], columns=columns)
+
+    def with_text(self, column: str, texts: Sequence[str]) -> "Table":
+        """Return the table with a column added or replaced, given each row's text."""
+        codes: dict[str, int] = {}
+        coded = np.array([codes.setdefault(text, len(codes)) for text in texts], dtype=np.int64)
+        return replace(self, columns={**self.columns, column: (list(codes), coded)})
 
     def fault(self, row: int, problem: str) -> InputError:
         """Return an error that names the file and the row. `row` is an index from 0."""

@@ -20,16 +20,17 @@ from skipstop.feeds.tables.doors import door_totals
 from skipstop.feeds.tables.ids import IdMatcher
 from skipstop.feeds.tables.opening import file_name
 from skipstop.feeds.tables.periods import is_after_midnight
-from skipstop.feeds.tables.reader import plain_name, read_table
 from skipstop.feeds.tables.source import Source
-from skipstop.feeds.tables.table import Layout, Table
+from skipstop.feeds.tables.table import Table
+from skipstop.feeds.vehicle_logs.tides import (
+    lacks_trips_performed,
+    scheduled_ids,
+    with_trips_performed,
+)
 from skipstop.model.schedule.line import Line
 from skipstop.model.schedule.line_parts import Trip
 from skipstop.model.schedule.service_day import service_day
 
-_PERFORMED = Layout(
-    "trips_performed.csv", ("trip_id_performed", "trip_id_scheduled"), ("service_date",)
-)
 # A first-stop stamp that makes the first link this much longer than usual was set during layover.
 _LAYOVER_S = 120
 # If more than this share of rows match no stop of their trip, the log uses other ids than the feed.
@@ -66,7 +67,7 @@ def read_runs(table: Table, beside: Mapping[str, Source], line: Line, notes: Not
     by_id: dict[str, list[Trip]] = defaultdict(list)
     for trip in line.trips:
         by_id[trip.id].append(trip)
-    table, trip_ids = _own_trips(table, beside, line, IdMatcher(by_id), notes)
+    table, trip_ids = _own_trips(with_trips_performed(table, beside), line, IdMatcher(by_id), notes)
     trips = [by_id[trip_id][0] for trip_id in trip_ids]
     positions = _positions(table, line, trips)
     due_s = _due_s(line, trips, positions)
@@ -113,35 +114,13 @@ def read_runs(table: Table, beside: Mapping[str, Source], line: Line, notes: Not
     return runs
 
 
-def scheduled_ids(table: Table, beside: Mapping[str, Source], ids: IdMatcher) -> list[str | None]:
-    """Return each row's GTFS trip_id, or None if that is not among `ids`.
-
-    A TIDES log has its own trip ids, which trips_performed.csv among `beside` maps to GTFS's.
-    """
-    if not (_is_tides(table) and "trips_performed" in beside):
-        return table.parsed("trip_id", ids.find)
-    performed = read_table(beside["trips_performed"], [_PERFORMED])
-    dated = table.has("date") and performed.has("service_date")
-    days = dates(performed, "service_date").tolist() if dated else [0] * len(performed)
-    own_days = dates(table, "date").tolist() if dated else [0] * len(table)
-    keys = zip(days, performed.text("trip_id_performed"), strict=True)
-    scheduled = dict(zip(keys, performed.parsed("trip_id_scheduled", ids.find), strict=True))
-    return [scheduled.get(key) for key in zip(own_days, table.text("trip_id"), strict=True)]
-
-
-def _is_tides(table: Table) -> bool:
-    return "tripidperformed" in map(plain_name, table.titles)
-
-
-def _own_trips(
-    table: Table, beside: Mapping[str, Source], line: Line, ids: IdMatcher, notes: Notes
-) -> tuple[Table, list[str]]:
+def _own_trips(table: Table, line: Line, ids: IdMatcher, notes: Notes) -> tuple[Table, list[str]]:
     """Return the rows that are for this line's trips, and each one's GTFS trip_id."""
-    names, trip_ids = table.text("trip_id"), scheduled_ids(table, beside, ids)
+    names, trip_ids = table.text("trip_id"), scheduled_ids(table, ids)
     known = np.array([trip_id is not None for trip_id in trip_ids])
     if not known.any():
         cure = "Check that the log and the feed are of the same season, route and direction."
-        if _is_tides(table) and "trips_performed" not in beside:
+        if lacks_trips_performed(table):
             cure = "TIDES needs trips_performed.csv in the same folder."
         raise InputError(
             f"{table.source}: none of its trips, such as {quoted(names[0])}, is a trip of "

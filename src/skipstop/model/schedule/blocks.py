@@ -29,6 +29,14 @@ class ScheduledTrip(NamedTuple):
     start_s: float
     end_s: float
 
+    def lays_over_for(self, following: "ScheduledTrip") -> bool:
+        """Return whether the vehicle just waits at the terminal between this trip and its next."""
+        return (
+            self.trip.next_route_departure_s is None
+            and following.start_s - self.end_s <= LONGEST_LAYOVER_S
+            and is_same_terminal(self.last_stop, following.first_stop)
+        )
+
 
 def scheduled_trips(lines: Iterable[Line], date: dt.date) -> list[ScheduledTrip]:
     """Return all the trips that the lines run on a date, in order of departure."""
@@ -62,9 +70,14 @@ def is_same_terminal(one: Stop, other: Stop) -> bool:
         return True
     if one.lat_lon is None or other.lat_lon is None:
         return False
-    (lat, lon), (other_lat, other_lon) = one.lat_lon, other.lat_lon
+    return distance_m(one.lat_lon, other.lat_lon) <= SAME_TERMINAL_M
+
+
+def distance_m(one: tuple[float, float], other: tuple[float, float]) -> float:
+    """Return the distance between two nearby points, each a latitude and a longitude."""
+    (lat, lon), (other_lat, other_lon) = one, other
     degrees = math.hypot(lat - other_lat, (lon - other_lon) * math.cos(math.radians(lat)))
-    return degrees * _METRES_PER_DEGREE <= SAME_TERMINAL_M
+    return degrees * _METRES_PER_DEGREE
 
 
 def _first_in_first_out(trips: Sequence[ScheduledTrip]) -> list[list[ScheduledTrip]]:

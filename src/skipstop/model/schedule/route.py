@@ -13,10 +13,13 @@ from pydantic import Field, model_validator
 from skipstop.common.errors import printable, quoted
 from skipstop.common.files import PathLike, read_json, write_files
 from skipstop.common.schema import Section, check_format, parse
+from skipstop.model.limits import MAX_LINE_FILE_BYTES
+from skipstop.model.schedule.line import FORMAT as LINE_FORMAT
 from skipstop.model.schedule.line import Line, readable_json, route_title
 from skipstop.model.schedule.line_parts import Note
 
 FORMAT = "skipstop-route/1"
+_MAX_FILE_BYTES = 2 * MAX_LINE_FILE_BYTES
 
 Chaining = Literal["block_id", "vehicle_id", "first in, first out"]
 
@@ -50,7 +53,7 @@ class Route(Section):
         Args:
             path: a JSON file that `skipstop import --both-directions` or `write` made.
         """
-        return cls._checked(read_json(path), path)
+        return cls._checked(read_json(path, _MAX_FILE_BYTES), path)
 
     def to_dict(self) -> dict[str, Any]:
         """Return the contents of the route's file, as values that JSON can hold."""
@@ -88,6 +91,16 @@ class Route(Section):
         """The route's name in the headings of reports, which admits to an invented route."""
         return self.name + " (made up)" * self.lines[0].made_up
 
+    @property
+    def _warnings(self) -> list[str]:
+        """The import's warnings on the route, and then those on each direction, with its name."""
+        return [note.text for note in self.notes if note.warning] + [
+            f"To {printable(line.stop_names[-1])}: " * (len(self.lines) > 1) + note.text
+            for line in self.lines
+            for note in line.notes
+            if note.warning
+        ]
+
     @cached_property
     def _route_days(self) -> dict[dt.date, Any]:
         """The cache in which `route_day` keeps this route's recent service days."""
@@ -110,6 +123,9 @@ class Route(Section):
     @classmethod
     def _checked(cls, data: object, source: object) -> "Route":
         check_format(data, FORMAT, source)
+        lines = data.get("lines") if isinstance(data, Mapping) else None
+        for number, line in enumerate(lines if isinstance(lines, list) else [], 1):
+            check_format(line, LINE_FORMAT, f'{source}, "lines", entry {number}')
         return parse(cls, data, source)
 
     @model_validator(mode="after")
@@ -145,4 +161,4 @@ def line_or_route_from(data: object, source: object) -> LineOrRoute:
 
 def read_line_or_route(path: PathLike) -> LineOrRoute:
     """Read a route file or a line file."""
-    return line_or_route_from(read_json(path), path)
+    return line_or_route_from(read_json(path, _MAX_FILE_BYTES), path)

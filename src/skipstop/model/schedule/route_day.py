@@ -16,7 +16,6 @@ from skipstop.model.schedule.blocks import (
     LONGEST_LAYOVER_S,
     ScheduledTrip,
     blocks_of,
-    is_same_terminal,
     scheduled_trips,
 )
 from skipstop.model.schedule.route import LineOrRoute, Route, lines_of
@@ -87,7 +86,7 @@ class RouteDay:
             along = [i for i, trip in enumerate(block) if trip.key in self.index]
             for i, j in pairwise(along):
                 between_s = sum(trip.end_s - trip.start_s for trip in block[i + 1 : j])
-                is_direct = j == i + 1 and _just_lays_over(block[i], block[j])
+                is_direct = j == i + 1 and block[i].lays_over_for(block[j])
                 connections[block[i].key] = Connection(
                     block[i].key, block[j].key, between_s, is_direct
                 )
@@ -118,11 +117,3 @@ class RouteDay:
             float(day.expected_s[n, first] - day.departure_s[n]),
             float(max(end_s - day.timetable_s[n, last], 0.0)),
         )
-
-
-def _just_lays_over(trip: ScheduledTrip, following: ScheduledTrip) -> bool:
-    return (
-        trip.trip.next_route_departure_s is None
-        and following.start_s - trip.end_s <= LONGEST_LAYOVER_S
-        and is_same_terminal(trip.last_stop, following.first_stop)
-    )

@@ -1,0 +1,130 @@
+"""Joins a route's directions into a `Route`, and notes what its vehicles do on the imported day."""
+
+from collections.abc import Sequence
+from itertools import pairwise
+
+from skipstop.common.clock import duration, minutes
+from skipstop.common.errors import counted, quoted
+from skipstop.feeds.chaining.logged_blocks import with_logged_blocks
+from skipstop.feeds.notes import Notes
+from skipstop.feeds.vehicle_logs.runs import Run
+from skipstop.model.schedule.blocks import LONGEST_LAYOVER_S, ScheduledTrip, is_same_terminal
+from skipstop.model.schedule.line import Line
+from skipstop.model.schedule.line_parts import Inbound
+from skipstop.model.schedule.route import Chaining, Route
+from skipstop.model.schedule.route_day import RouteDay, route_day
+
+_SOURCES: dict[Chaining, str] = {
+    "block_id": "by the feed's block_id",
+    "vehicle_id": "by the log's vehicle ids",
+    "first in, first out": "first in, first out at each terminal",
+}
+
+
+def chained_route(lines: Sequence[Line], runs: Sequence[Run], notes: Notes) -> Route:
+    """Return the route of these lines, with its trips chained into vehicles.
+
+    Args:
+        lines: the route's directions, with those of the feed's blocks that are vehicles.
+        runs: the logged runs of both, whose vehicle ids chain the trips that have no block.
+        notes: the notes on the route as a whole, to which this adds.
+    """
+    by_feed = _trips_with_a_block(lines)
+    lines = with_logged_blocks(lines, runs, notes)
+    by_log = _trips_with_a_block(lines) - by_feed
+    others = sum(len(line._trips_on(line.date)) for line in lines) - by_feed - by_log
+    trips_by_source = dict(zip(_SOURCES, (by_feed, by_log, others), strict=True))
+    chained_by: Chaining = "block_id" if by_feed >= by_log else "vehicle_id"
+    if len(lines) == 2:
+        lines = [_with_inbound(*pair) for pair in (lines, lines[::-1])]
+    route = Route.model_construct(
+        chained_by=chained_by if by_feed + by_log else "first in, first out", lines=list(lines)
+    )
+    day = route_day(route)
+    sources = (f"{n:,} {_SOURCES[source]}" for source, n in trips_by_source.items() if n)
+    notes.add(
+        "assumed" if others else "read",
+        f"The day's trips are chained into {counted(len(day.blocks), 'vehicle')}: "
+        f"{', and '.join(sources)}.",
+    )
+    _note_ends(day, notes)
+    _note_connections(day.blocks, notes)
+    return route._changed(notes=notes.all)
+
+
+def _trips_with_a_block(lines: Sequence[Line]) -> int:
+    return sum(bool(trip.block) for line in lines for trip in line._trips_on(line.date))
+
+
+def _with_inbound(line: Line, other: Line) -> Line:
+    """Return the line with the other direction's trips of its blocks, for `serve` to follow."""
+    blocks = {trip.block for trip in line.trips if trip.block}
+    services = {service.id for service in line.services}
+    trips = [
+        trip
+        for trip in other.trips
+        if trip.block in blocks and trip.service in services and not trip.frequency
+    ]
+    if not trips:
+        return line
+    return line._changed(
+        inbound=Inbound(
+            stops=other.stops, patterns=other.patterns, timings=other.timings, trips=trips
+        )
+    )
+
+
+def _note_ends(day: RouteDay, notes: Notes) -> None:
+    """Note the loops, the short turns, and where vehicles join and leave the route."""
+    trips = [trip for block in day.blocks for trip in block]
+    if loops := sum(trip.first_stop.id == trip.last_stop.id for trip in trips):
+        notes.add("read", f"Loops, which end at the stop where they began: {loops:,} of the trips.")
+    if short_turns := sum(int((~one.calls[:, [0, -1]].all(axis=1)).sum()) for one in day.days):
+        notes.add(
+            "read",
+            f"Short turns and branches, which start or end away from a terminal: "
+            f"{counted(short_turns, 'trip')}. Their vehicles are followed too.",
+        )
+    notes.add(
+        "assumed",
+        f"Pull-outs, which no earlier trip can make late: {counted(len(day.blocks), 'trip')}, the "
+        "first of each vehicle on this route.",
+    )
+    if leaving := sum(trip.trip.next_route_departure_s is not None for trip in trips):
+        notes.add(
+            "read",
+            f"After {counted(leaving, 'trip')} the vehicle goes on to another route. Its layover "
+            "before that is counted, and the other route's riders are not.",
+        )
+
+
+def _note_connections(blocks: Sequence[Sequence[ScheduledTrip]], notes: Notes) -> None:
+    """Note the gaps in the vehicles' chains, and warn of trips that overlap."""
+    pairs = [pair for block in blocks for pair in pairwise(block)]
+    if not pairs:
+        notes.warn(
+            "caution",
+            "No vehicle runs two trips of this route, so lateness never passes from one trip to "
+            "the next. A block_id in trips.txt, or a vehicle_id in the log, would chain them.",
+        )
+    gaps = [
+        is_same_terminal(trip.last_stop, following.first_stop)
+        for trip, following in pairs
+        if trip.trip.next_route_departure_s is None and not trip.lays_over_for(following)
+    ]
+    if gaps:
+        notes.add(
+            "assumed",
+            f"Gaps in a vehicle's chain: {gaps.count(True):,} where it stands for over "
+            f"{minutes(LONGEST_LAYOVER_S)}, and {gaps.count(False):,} where it starts again "
+            "somewhere else. The next trip leaves like a pull-out, once its vehicle is free.",
+        )
+    overlaps = [(trip.end_s - following.start_s, following.key) for trip, following in pairs]
+    if overlaps := [overlap for overlap in overlaps if overlap[0] > 0]:
+        longest_s, key = max(overlaps)
+        notes.warn(
+            "caution",
+            f"The timetable sends out {counted(len(overlaps), 'trip')} before the vehicle is due "
+            f"back, by up to {duration(longest_s)} (trip {quoted(key)}). The blocks are kept, so "
+            "such a trip leaves late.",
+        )

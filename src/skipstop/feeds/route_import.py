@@ -1,0 +1,140 @@
+"""Does the work of `skipstop import --both-directions`: makes a route from an agency's files.
+
+Each file is read once. Each direction then becomes a line as it would by itself, and the trips of
+both are chained into vehicles.
+"""
+
+import datetime as dt
+import os
+from collections.abc import Sequence
+
+from skipstop.common.files import PathLike
+from skipstop.feeds.chaining.chained_route import chained_route
+from skipstop.feeds.chaining.feed_blocks import trips_in_blocks_of, with_checked_blocks
+from skipstop.feeds.fitting.fitted_line import fit_line
+from skipstop.feeds.fitting.terminals import with_terminals
+from skipstop.feeds.gtfs.directions import directions_on
+from skipstop.feeds.gtfs.feed import Feed
+from skipstop.feeds.gtfs.lines import line_without_riders
+from skipstop.feeds.gtfs.route_choice import find_route
+from skipstop.feeds.importing import ImportSettings, with_settings
+from skipstop.feeds.notes import Notes
+from skipstop.feeds.review import note_assumptions
+from skipstop.feeds.ridership.riders import LAYOUTS, NoRiders, with_riders
+from skipstop.feeds.ridership.rows_by_direction import rows_by_direction
+from skipstop.feeds.ridership.stops import Stops
+from skipstop.feeds.tables.layouts import LOG
+from skipstop.feeds.tables.opening import check_has_times, file_name, open_events, open_table
+from skipstop.feeds.tables.table import Table
+from skipstop.feeds.vehicle_logs.runs import Run, read_runs
+from skipstop.feeds.vehicle_logs.tides import with_trips_performed
+from skipstop.model.schedule.line import Line
+from skipstop.model.schedule.route import Route
+
+
+def import_route(
+    path: PathLike,
+    route_name: str,
+    date: dt.date,
+    ridership: PathLike | None,
+    events: PathLike | None,
+    settings: ImportSettings,
+) -> Route:
+    """Make a route in both of its directions, or in the only one that it has.
+
+    Args:
+        path: the GTFS feed, as a zip or a folder.
+        route_name: the route's route_id, short name or long name.
+        date: the service date whose trips decide each direction's main pattern.
+        ridership: a table of riders, or None for a route with no riders yet.
+        events: a vehicle log to fit times to, or None to use the timetable's.
+        settings: the bus, values of time and rules to store, and the user's own column names.
+    """
+    feed, notes = Feed(path), Notes()
+    lines = _timetables(feed, route_name, date, settings, notes)
+    line_notes = [Notes(line.notes) for line in lines]
+    runs: list[list[Run]] = [[] for _ in lines]
+    opened = None
+    if ridership is None:
+        notes.warn(
+            "caution", "The route has no riders yet. Import it with --ridership before you plan."
+        )
+    else:
+        opened = with_trips_performed(*open_table(ridership, LAYOUTS, settings.columns, notes))
+        tables = rows_by_direction(opened, lines, list(feed.routes), notes)
+        if opened.layout is LOG:
+            runs = _runs(tables, lines, line_notes)
+        lines = _with_riders(lines, tables, runs, feed, line_notes)
+    if events is not None:
+        if opened and opened.layout is LOG and os.fspath(events) == os.fspath(ridership or ""):
+            check_has_times(opened)
+        else:
+            opened = with_trips_performed(*open_events(events, settings.columns, notes))
+            tables = rows_by_direction(opened, lines, list(feed.routes), notes)
+            runs = _runs(tables, lines, line_notes)
+        lines = [_fitted(*own, settings) for own in zip(lines, runs, line_notes, strict=True)]
+    for line, own_notes in zip(lines, line_notes, strict=True):
+        note_assumptions(line, settings.bus, own_notes)
+    lines = [line._changed(notes=own.all) for line, own in zip(lines, line_notes, strict=True)]
+    return with_terminals(chained_route(lines, [run for own in runs for run in own], notes))
+
+
+def _timetables(
+    feed: Feed, route_name: str, date: dt.date, settings: ImportSettings, notes: Notes
+) -> list[Line]:
+    """Return each direction as a line with no riders, whose blocks have been checked."""
+    route = find_route(feed, route_name)
+    stop_times, lines = feed.stop_times(trips_in_blocks_of(feed, route.id)), []
+    for direction_id, trips in directions_on(feed, stop_times, route, date, notes):
+        own_notes = Notes()
+        line = line_without_riders(
+            feed, stop_times, route, direction_id, trips, date, None, own_notes, is_alone=False
+        )
+        lines.append(with_settings(line, feed, settings, own_notes)._changed(notes=own_notes.all))
+    if len(lines) == 1:
+        notes.add("read", f"The route runs in only one direction on {date}, so it has one line.")
+    return with_checked_blocks(lines, feed, stop_times, notes)
+
+
+def _runs(
+    tables: Sequence[Table], lines: Sequence[Line], line_notes: Sequence[Notes]
+) -> list[list[Run]]:
+    """Return each direction's runs, from its rows of a vehicle log."""
+    return [
+        read_runs(table, {}, line, notes) if len(table) else []
+        for table, line, notes in zip(tables, lines, line_notes, strict=True)
+    ]
+
+
+def _with_riders(
+    lines: Sequence[Line],
+    tables: Sequence[Table],
+    runs: Sequence[Sequence[Run]],
+    feed: Feed,
+    line_notes: Sequence[Notes],
+) -> list[Line]:
+    """Return the lines with their riders. One may have none, but not all."""
+    on_route = {stop.id for line in lines for stop in line.stops}
+    result, refusals = list(lines), []
+    for d, (line, table, notes) in enumerate(zip(lines, tables, line_notes, strict=True)):
+        try:
+            if len(table):
+                result[d] = with_riders(line, table, runs[d], Stops(line, feed, on_route), notes)
+        except NoRiders as refusal:
+            refusals.append(refusal)
+        if not result[d].demand:
+            notes.warn(
+                "caution",
+                f"{file_name(table)} has no riders in this direction. Its buses run empty, so "
+                "what lateness costs there is not counted.",
+            )
+    if not any(line.demand for line in result):
+        raise refusals[0]
+    return result
+
+
+def _fitted(line: Line, runs: Sequence[Run], notes: Notes, settings: ImportSettings) -> Line:
+    if runs:
+        return fit_line(line, runs, settings.bus, notes)
+    notes.warn("assumed", "The vehicle log has no trips in this direction, so nothing is fitted.")
+    return line
