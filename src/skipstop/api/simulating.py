@@ -2,6 +2,7 @@
 
 import datetime as dt
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from skipstop.api.arguments import (
@@ -12,7 +13,7 @@ from skipstop.api.arguments import (
     route_day_with_riders,
 )
 from skipstop.common.files import PathLike
-from skipstop.model.schedule.route import LineOrRoute
+from skipstop.model.schedule.route import LineOrRoute, lines_of
 from skipstop.settings import SettingsLike, read_settings
 
 if TYPE_CHECKING:
@@ -35,6 +36,7 @@ def simulate(
     forecast: str = "noisy",
     checks: bool = False,
     sweep: bool = False,
+    replay: PathLike | None = None,
     date: str | dt.date | None = None,
     seed: int = 0,
     workers: int | None = None,
@@ -45,7 +47,7 @@ def simulate(
     """Simulate the same random days under each policy, and compare their costs.
 
     Args:
-        line: A line with riders, or the path of a line file.
+        line: A line or a route with riders, or the path of its file.
         start: The start of the window, as "H:MM" or in seconds on the service day. A trip is in the
             window if it is scheduled to leave at or after this time.
         end: The end of the window, in the same form. A trip scheduled at this very time is left
@@ -63,6 +65,9 @@ def simulate(
             advice, and overtaking.
         sweep: Whether to also simulate a range of values of `dispatch_sd` and of the horizon's
             length.
+        replay: The path of a vehicle log. Its days are then replayed with their own link times and
+            departures, and only the riders are drawn. They share the `runs`, with at least two
+            each. With `date`, only that day is replayed.
         date: The service day, as "YYYY-MM-DD" or a date. None uses the day that was imported.
         seed: Seeds the random days. The same seed gives the same figures on any number of workers.
         workers: The number of processes to use on this machine. None uses one for each core.
@@ -77,8 +82,10 @@ def simulate(
         confidence interval.
     """
     from skipstop.common.arguments import check_seed, checked_whole_number
+    from skipstop.feeds.notes import Notes
     from skipstop.simulator.conditions import Conditions
     from skipstop.simulator.experiment import Experiment
+    from skipstop.simulator.replay import check_replayable, unlogged_warnings
     from skipstop.studies.policy_comparison import compare_policies, policies_of
     from skipstop.workers.executors import open_executor
 
@@ -93,15 +100,19 @@ def simulate(
 
     day = route_day_with_riders(line, date, config)
     conditions = Conditions(forecast, dispatch_sd, config.noise, config.what_if)
-    experiment = Experiment.of(
-        day,
-        parse_window(start, end),
-        conditions,
-        policies_for_horizon(config.horizon.trips),
-        int(seed),
-    )
+    window_s, compared = parse_window(start, end), policies_for_horizon(config.horizon.trips)
+    notes, logged = Notes(), []
+    if replay is not None:
+        from skipstop.feeds.fitting.logged_runs import read_logged_runs
+
+        check_replayable(conditions, sweep)
+        only = None if date is None else day.date
+        logged = read_logged_runs(replay, lines_of(day.source), only, config.columns, notes)
+    experiment = Experiment.of(day, window_s, conditions, compared, int(seed), logged)
+    warnings = [note.text for note in notes.all if note.warning]
+    warnings += unlogged_warnings(experiment.replayed_days(), window_s)
     with open_executor(workers, scheduler) as executor:
-        return compare_policies(
+        result = compare_policies(
             experiment,
             runs,
             executor,
@@ -109,3 +120,4 @@ def simulate(
             policies_for_horizon=policies_for_horizon if sweep else None,
             progress=progress,
         )
+    return replace(result, warnings=(*warnings, *result.warnings))

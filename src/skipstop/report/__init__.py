@@ -4,7 +4,8 @@
 |---|---|---|
 | `check` | `check.py` | `check_page.py` |
 | `plan` | `plan_text.py` | `plan_page.py` |
-| `simulate` | `verdicts.py` | `simulation_page.py` |
+| `simulate` | `verdicts.py`, `assumptions.py` | `simulation_page.py` |
+| `check` and `simulate`, with a log | `calibration_text.py` | `calibration_chart.py` |
 | `screen` | `ranking.py` | `ranking.py` |
 
 The pages' Jinja templates are in `templates/`. This package is private.

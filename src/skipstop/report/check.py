@@ -1,21 +1,27 @@
-"""Summarises a line for `skipstop check`, so that a planner can compare it with what they know.
+"""Summarises a line or a route for `skipstop check`, so that a planner can judge the import.
 
 The summary has the import's notes and warnings, the riders at each stop, and each hour's headway,
-load and trip time.
+load and trip time. With a vehicle log, it also sets the simulated street beside the logged one.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from skipstop.common.arrays import Floats
 from skipstop.common.clock import hm, hms
-from skipstop.common.errors import printable
+from skipstop.common.errors import counted, printable
 from skipstop.model.schedule import suitability
 from skipstop.model.schedule.line_parts import Note
+from skipstop.model.schedule.route import Route, direction_name
+from skipstop.model.schedule.route_day import RouteDay
 from skipstop.model.schedule.service_day import ServiceDay
+from skipstop.simulator.conditions import Conditions
+
+if TYPE_CHECKING:
+    from skipstop.simulator.calibration import Calibration
 
 HEADINGS = {
     "read": "Read",
@@ -44,11 +50,11 @@ class Hour:
     observed_s: float | None
 
 
-class Check:
-    """The figures that `skipstop check` shows for a line on one date."""
+class LineCheck:
+    """The figures that `skipstop check` shows for one direction on one date."""
 
     def __init__(self, day: ServiceDay) -> None:
-        self.day, self.line = day, day.line
+        self.day, self.line, self.name = day, day.line, direction_name(day.line)
         self.trips = np.flatnonzero(day.is_main)
         self.loads: Floats = np.array(
             [suitability.on_time_loads(day, n) for n in self.trips.tolist()]
@@ -57,8 +63,8 @@ class Check:
         riders = day.demand.riders.sum(axis=0)
         self.boardings, self.alightings = riders.sum(axis=1), riders.sum(axis=0)
         observed = self.line.observed.trip_times_s if self.line.observed else []
-        """[run, 2]: when each logged run was due to leave, and how long it took, in seconds."""
         self.observed: Floats = np.array(observed, dtype=np.float64).reshape(-1, 2)
+        """[run, 2]: when each logged run was due to leave, and how long it took, in seconds."""
         self.hours = [
             self._hour(int(hour)) for hour in np.unique(day.departure_s[self.trips] // 3600)
         ]
@@ -76,7 +82,7 @@ class Check:
         }
 
     def to_dict(self) -> dict[str, Any]:
-        """Return what `skipstop check --json` prints."""
+        """Return this direction's keys in the JSON."""
         stops = zip(self.line.stop_ids, self.line.stop_names, strict=True)
         return {
             "date": self.day.date.isoformat(),
@@ -97,13 +103,10 @@ class Check:
         }
 
     def lines(self) -> Iterator[str]:
-        """Yield the lines of text that `skipstop check` prints."""
-        yield f"{self.line._title}, {self.day.date:%A} {self.day.date}"
+        """Yield this direction's lines of text."""
         for heading, notes in self.notes_by_heading().items():
             yield f"\n{heading}"
-            yield from (
-                f"  {'!' if note.warning else '-'} {printable(note.text)}" for note in notes
-            )
+            yield from _note_lines(notes)
         if self.day.protected:
             yield "\nNever skipped"
             yield from (
@@ -144,3 +147,91 @@ class Check:
             model_s=float((day.expected_s[trips, -1] - day.expected_s[trips, 0]).mean()),
             observed_s=float(seen_s.mean()) if len(seen_s) else None,
         )
+
+
+class Check:
+    """All that `skipstop check` shows for a line or a route on one date.
+
+    Args:
+        day: the line or the route on its date.
+        conditions: the settings under which the street is simulated, if it has a vehicle log.
+    """
+
+    def __init__(self, day: RouteDay, conditions: Conditions) -> None:
+        self.day, self.directions = day, [LineCheck(one) for one in day.days]
+        self.route = day.source if isinstance(day.source, Route) else None
+        self.notes = list(self.route.notes) if self.route else []
+        """The notes that are not of one direction."""
+        self.calibration: Calibration | None = None
+        if any(one.line.observed for one in day.days):
+            # The simulator is slow to load, and a line with no log does not need it.
+            from skipstop.simulator.calibration import calibration_of
+
+            self.calibration = calibration_of(day, conditions)
+        if self.calibration:
+            self.notes += [
+                Note(kind="caution", text=text, warning=True)
+                for text in (*self.calibration.warnings, *conditions.warnings)
+            ]
+
+    @property
+    def warnings(self) -> list[str]:
+        """Every warning. On a route, one that is of a direction starts with its name."""
+        return [note.text for note in self.notes if note.warning] + [
+            f"{one.name}: {note.text}" if len(self.directions) > 1 else note.text
+            for one in self.directions
+            for note in one.notes
+            if note.warning
+        ]
+
+    @property
+    def vehicles(self) -> str:
+        """A sentence on the vehicles that run a route's trips."""
+        assert self.route
+        trips = counted(sum(map(len, self.day.blocks)), "trip")
+        chained = {
+            "block_id": "by the feed's block_id",
+            "vehicle_id": "by the log's vehicle ids",
+        }.get(self.route.chained_by, "first in, first out at each terminal")
+        return f"{trips} on {counted(len(self.day.blocks), 'vehicle')}, chained {chained}."
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return what `skipstop check --json` prints."""
+        shared = {
+            "warnings": self.warnings,
+            "calibration": self.calibration and self.calibration.to_dict(),
+        }
+        if not self.route:
+            return self.directions[0].to_dict() | shared
+        return {
+            "date": self.day.date.isoformat(),
+            "vehicles": len(self.day.blocks),
+            "chained_by": self.route.chained_by,
+            "notes": [note.model_dump() for note in self.notes],
+            "lines": [
+                {"direction_id": one.line.direction_id, "name": one.name, **one.to_dict()}
+                for one in self.directions
+            ],
+            **shared,
+        }
+
+    def lines(self) -> Iterator[str]:
+        """Yield the lines of text that `skipstop check` prints."""
+        yield f"{self.day.source._title}, {self.day.date:%A} {self.day.date}"
+        if self.route:
+            yield self.vehicles
+            yield from _note_lines(self.route.notes)
+        for one in self.directions:
+            if len(self.directions) > 1:
+                yield f"\n{one.name}\n{'=' * len(one.name)}"
+            yield from one.lines()
+        if self.calibration:
+            from skipstop.report import calibration_text
+
+            yield ""
+            yield from calibration_text.lines(self.calibration)
+            yield from _note_lines(self.notes[len(self.route.notes) if self.route else 0 :])
+
+
+def _note_lines(notes: Sequence[Note]) -> Iterator[str]:
+    return (f"  {'!' if note.warning else '-'} {printable(note.text)}" for note in notes)

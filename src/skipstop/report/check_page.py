@@ -1,10 +1,12 @@
 """Makes the page of `skipstop check --html`, with charts of a line's loads and trip times."""
 
+from typing import Any
+
 import numpy as np
 from markupsafe import Markup
 
 from skipstop.report.charts import BLUE, GREY, INK, ORANGE, clock_axis, drawing, stops_along_x, svg
-from skipstop.report.check import Check
+from skipstop.report.check import Check, LineCheck
 from skipstop.report.page import render
 from skipstop.report.plan_text import rules_in_words
 
@@ -13,17 +15,30 @@ _MOST_OBSERVED_DOTS = 3000
 
 
 def check_page(check: Check) -> str:
+    """Return the page's HTML."""
+    compared: dict[str, Any] = {}
+    if check.calibration:
+        # These load the simulator, which a line with no log does not need.
+        from skipstop.report import calibration_text
+        from skipstop.report.calibration_chart import headway_chart
+
+        chart = headway_chart(check.calibration, [one.line for one in check.directions])
+        compared = {"calibration_text": calibration_text, "headways": chart}
+    directions = [
+        (
+            one,
+            rules_in_words(one.line, holds=False),
+            _profile(one) if one.boardings.any() else None,
+            _trip_times(one),
+        )
+        for one in check.directions
+    ]
     return render(
-        "check.html",
-        check=check,
-        line=check.line,
-        rules=rules_in_words(check.line, holds=False),
-        profile=_profile(check) if check.boardings.any() else None,
-        times=_trip_times(check),
+        "check.html", whole=check, directions=directions, calibration=check.calibration, **compared
     )
 
 
-def _profile(check: Check) -> Markup:
+def _profile(check: LineCheck) -> Markup:
     """Draw the load along the line, above the day's boardings and alightings at each stop."""
     stops, capacity = np.arange(check.day.stops), check.line.bus.capacity
     with drawing(6) as figure:
@@ -47,7 +62,7 @@ def _profile(check: Check) -> Markup:
         return svg(figure, "The load profile, and boardings and alightings by stop")
 
 
-def _trip_times(check: Check) -> Markup:
+def _trip_times(check: LineCheck) -> Markup:
     """Draw each trip's time from end to end: by the timetable, by the model, and as observed."""
     day, trips = check.day, check.trips
     with drawing(3.4) as figure:

@@ -21,7 +21,7 @@ from skipstop.common.errors import counted, printable
 from skipstop.report.charts import shortened
 from skipstop.report.page import render
 from skipstop.report.sheets import csv_text
-from skipstop.report.verdicts import percent
+from skipstop.report.verdicts import DOUBT, percent
 
 Row = dict[str, Any]
 
@@ -39,6 +39,8 @@ _COLUMNS = {
     **dict.fromkeys(("riders", "assumed_riders_per_trip", "headway_s"), "double"),
     **dict.fromkeys(("pattern", "stops", "trips", "runs"), "int64"),
     **dict.fromkeys(("report", "warnings"), "string"),
+    "punctual_saving_percent": "double",
+    "differs_from_log": "bool",
 }
 
 
@@ -74,9 +76,16 @@ def headline(screened: Row) -> str:
         )
         if unsure := found["cannot tell"]:
             sentence += f" On {unsure:,} we cannot tell yet: give more --runs."
+        if doubtful := sum(map(differs_from_log, rows)):
+            sentence += f" On {doubtful:,} the simulated street differs from the vehicle log."
     causes = Counter(row["reason"].partition(":")[0].lower() for row in screened["failed"])
     others = ", ".join(f"{cause} ({count:,})" for cause, count in causes.most_common())
     return f"{sentence} Not screened: {others}." if others else sentence
+
+
+def differs_from_log(row: Row) -> bool:
+    """Return whether a row's simulated street differs much from its vehicle log."""
+    return bool(row["calibration"] and row["calibration"]["differing"])
 
 
 def own_warnings(screened: Row, row: Row) -> int:
@@ -98,11 +107,14 @@ def lines(screened: Row) -> Iterator[str]:
             f"{percent(first['saving_percent']):>6} ±{margin:>5.1f} {first['verdict']:<12}"
             + "".join(f"{percent(saving['saving_percent']):>7}" for saving in others)
             + f"{row['runs']:>5}{' !' * bool(own_warnings(screened, row))}"
+            + "!" * differs_from_log(row)
         )
     if len(rows) > _SHOWN:
         yield f"…and {len(rows) - _SHOWN:,} more."
     if any(own_warnings(screened, row) for row in rows[:_SHOWN]):
         yield "! Its report has warnings."
+    if any(map(differs_from_log, rows[:_SHOWN])):
+        yield f"!! {DOUBT}"
     failed = [row for row in screened["failed"] if row["reason"].startswith("Failed")]
     faults = list(dict.fromkeys(printable(f"{title(row)}. {row['reason']}") for row in failed))
     yield from [""] * bool(rows) + faults[:_SHOWN_FAULTS]
@@ -124,7 +136,10 @@ def _page(screened: Row) -> str:
         warned=lambda row: own_warnings(screened, row),
         script=Markup(script),
         script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
-        **{helper.__name__: helper for helper in (savings, period, title, percent, minutes)},
+        **{
+            helper.__name__: helper
+            for helper in (savings, period, title, percent, minutes, differs_from_log)
+        },
     )
 
 
@@ -133,6 +148,7 @@ def _flat(screened: Row) -> Iterator[Row]:
     for row in screened["lines"]:
         flat = row | {
             "verdict": added(row)["verdict"],
+            "differs_from_log": differs_from_log(row),
             "riders": row["policies"]["all-stop"]["riders"],
             "assumed_riders_per_trip": screened["assumed_riders_per_trip"],
             "warnings": " ".join(dict.fromkeys([*screened["warnings"], *row["warnings"]])),

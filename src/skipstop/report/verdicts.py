@@ -3,17 +3,14 @@
 A verdict is "pays", "does not pay" or "cannot tell", by where a saving's 95% interval lies.
 """
 
-from collections.abc import Callable, Iterator
-
-import numpy as np
+from collections.abc import Callable, Iterable, Iterator, Sequence
 
 from skipstop.common.clock import hm
-from skipstop.common.errors import printable
+from skipstop.common.errors import counted, printable
 from skipstop.control import words
+from skipstop.report import assumptions, calibration_text
 from skipstop.report.page import number
-from skipstop.report.plan_text import rules_in_words
-from skipstop.simulator import conditions as assumed
-from skipstop.simulator.direction import AFTER, BEFORE
+from skipstop.simulator.outcome import LATE_S
 from skipstop.simulator.simulation import BASELINE, Simulation
 from skipstop.simulator.statistics import WORTH_PERCENT, Saving
 
@@ -22,17 +19,30 @@ SWEEP_LABELS = {
     "dispatch_sd_s": "Spread of departures (sd, seconds)",
     "horizon": "Trips decided together",
 }
+# Where the simulation and the log differ much, this sentence or its mark stands by every saving.
+DOUBT_MARK, DOUBT = "!", "The simulated street differs from the vehicle log, so this may be off."
 
 Question = Callable[[Simulation], Saving | None]
 """Takes one saving from a simulation, so that the same can be asked of its harder variants."""
 
 
 def heading(result: Simulation) -> str:
-    day, (from_s, to_s) = result._scenario.route_day, result._scenario.window_s
-    return (
-        f"{result.runs:,} simulated days like {day.date:%A} {day.date}, departures from "
-        f"{hm(from_s)} to {hm(to_s)}"
-    )
+    date, (from_s, to_s) = result._scenario.route_day.date, result._scenario.window_s
+    days = f"{result.runs:,} simulated days like {date:%A} {date}"
+    if logged := len(result._replays):
+        days = f"{counted(logged, 'logged day')} × {result.runs // logged:,} draws of riders"
+    return f"{days}, departures from {hm(from_s)} to {hm(to_s)}"
+
+
+def is_in_doubt(result: Simulation) -> bool:
+    """Return whether the simulated street differs much from the logged one."""
+    return bool(result._calibration and result._calibration.misses)
+
+
+def best_policy(result: Simulation) -> str:
+    """Return the policy that saves most. It is all-stop only if no other ran."""
+    controlled = list(result.policies)[1:]
+    return max(controlled, key=lambda name: result.policies[name]["saving"], default=BASELINE)
 
 
 def percent(value: float) -> str:
@@ -43,16 +53,60 @@ def interval(saving: Saving) -> str:
     return f"{percent(saving.low)[:-1]} to {percent(saving.high)}"
 
 
+def share_of_ceiling(result: Simulation, policy: str) -> str:
+    """Return a policy's saving as a share of the punctual saving, or nothing if it has none."""
+    share = result.policies[policy]["percent_of_punctual"]
+    return "" if share is None or policy == BASELINE else f"{number(share)}%"
+
+
+def ceiling(result: Simulation) -> str:
+    """Return sentences on what unreliability costs, which is about all that control can win."""
+    if result.punctual_saving_percent < WORTH_PERCENT:
+        return "Unreliability costs next to nothing here, so there is little for control to win."
+    text = (
+        "With no lateness and no variation in link times, the same riders would cost "
+        f"{percent(result.punctual_saving_percent)} less. That ceiling is roughly the most that "
+        "control could win back."
+    )
+    if result.policies[best := best_policy(result)]["saving"] > 0:
+        text += f" The policy {printable(best)} wins {share_of_ceiling(result, best)} of it."
+    return text
+
+
+def next_trips(result: Simulation) -> str:
+    """Return a sentence on what the figures show of the vehicles' next trips."""
+    if result._scenario.route_day.has_vehicles:
+        return (
+            f"A next trip is late if its vehicle is ready over {LATE_S} s after it is due. The "
+            "savings count what that costs."
+        )
+    return (
+        "A single line cannot see a vehicle's next trip, which a hold may make late and a skip may "
+        "save. Import with --both-directions to count that."
+    )
+
+
 def questions(result: Simulation) -> dict[str, Question]:
-    """Return the savings that deserve a verdict with these policies, each under its subject."""
-    found: dict[str, Question] = {}
-    if "skip" in result.policies:
-        found["Skipping alone"] = lambda one: one._saving("skip")
-    if result._added_to_holding():
-        found["Skipping on top of holding"] = Simulation._added_to_holding
-    for name in () if found else list(result.policies)[1:]:
-        found[f"The policy {printable(name)}"] = lambda one, name=name: one._saving(name)  # type: ignore[misc]
-    return found
+    """Return the savings that deserve a verdict with these policies, each under its subject.
+
+    They are the best policy's, and then what skipping is worth wherever the policies can show it.
+    """
+
+    def saving_of(policy: str, against: str = BASELINE) -> Question:
+        return lambda one: one._saving(policy, against)
+
+    about_skipping = {
+        subject: saving_of(*pair)
+        for subject, pair in (
+            ("Skipping alone", ("skip", BASELINE)),
+            ("Skipping on top of holding", ("hold-and-skip", "hold")),
+            ("Skipping on top of holding along the line", ("en-route", "en-route-hold")),
+        )
+        if set(pair) <= result.policies.keys()
+    }
+    names = [best_policy(result)] if about_skipping else list(result.policies)[1:]
+    own = {f"The policy {printable(name)}": saving_of(name) for name in names if name != "skip"}
+    return own | about_skipping
 
 
 def verdicts(result: Simulation) -> Iterator[tuple[str, str]]:
@@ -75,7 +129,7 @@ def verdicts(result: Simulation) -> Iterator[tuple[str, str]]:
             answer, detail = f"{subject}: cannot tell.", f"{detail} More runs would narrow that."
         elif saving.verdict == "pays" and result._checks:
             detail += " " + _under_harder_conditions(result, question)
-        yield answer, detail
+        yield answer, f"{detail} {DOUBT}" if is_in_doubt(result) else detail
 
 
 def _under_harder_conditions(result: Simulation, question: Question) -> str:
@@ -101,100 +155,96 @@ def _under_harder_conditions(result: Simulation, question: Question) -> str:
 
 def lines(result: Simulation) -> Iterator[str]:
     """Yield the lines of text that `skipstop simulate` prints."""
-    line = result._scenario.route_day.source
-    width = max(len(printable(name)) for name in result.policies) + 2
-    yield line._title
+    yield result._scenario.route_day.source._title
     yield heading(result)
+    for table in _tables(result):
+        yield ""
+        yield from _aligned(table)
     yield ""
-    yield (
-        f"{'Policy':<{width}}{'Cost':>9}{'Saving':>8}{'95% interval':>16}"
-        f"{'Mean wait':>11}{'95th':>10}{'Passed':>8}"
-    )
-    for name, figures in result.policies.items():
-        saving = result._saving(name)
-        shown = ("", "") if name == BASELINE else (percent(saving.percent), interval(saving))
-        yield (
-            f"{printable(name):<{width}}{words.money(figures['cost']):>9}{shown[0]:>8}{shown[1]:>16}"
-            f"{figures['mean_wait_s'] / 60:>7.1f} min{figures['wait_95_s'] / 60:>6.1f} min"
-            f"{figures['passed_by_skip']:>8.0f}"
-        )
-    for name, points in result._sweeps.items():
-        yield f"\n{SWEEP_LABELS[name]}"
-        yield " " * width + "".join(f"{value:>8g}" for value in points)
-        for policy in list(result.policies)[1:]:
-            savings = (percent(point._saving(policy).percent) for point in points.values())
-            yield f"{printable(policy):<{width}}" + "".join(f"{text:>8}" for text in savings)
-    yield ""
+    if result._calibration:
+        yield from calibration_text.lines(result._calibration)
+        yield ""
     yield from (f"{answer} {detail}" for answer, detail in verdicts(result))
-    yield f"{lateness(result)} {forecast(result)} {overtaking(result)}"
+    yield ceiling(result)
+    yield next_trips(result)
+    yield ""
+    yield from assumptions.street(result)
     yield f"Passed: riders a day whom a skip passes. {VALUED_TIME}"
+    if is_in_doubt(result):
+        yield f"{DOUBT_MARK} {DOUBT}"
 
 
-def lateness(result: Simulation) -> str:
-    """Return a sentence on where the simulated lateness of departures comes from."""
-    sd_s, observed = (
-        result._scenario.conditions.dispatch_sd_s,
-        result._scenario.directions[0].day.line.observed,
-    )
-    if sd_s is not None:
-        return f"Departures scatter around the timetable with an sd of {sd_s:g} s."
-    if observed and observed.lateness_s:
-        return "Departures are as late as in the line's vehicle log."
-    median_s = assumed.LATE_MEDIAN_S + assumed.LATE_SHIFT_S
-    return (
-        f"Lateness is assumed, not measured: half of all buses leave over {median_s} s late, and "
-        "one in eight over 5 min. Import with --events to use your own."
-    )
+def _tables(result: Simulation) -> Iterator[list[Sequence[str]]]:
+    """Yield each table of the text as rows of cells, the headings first."""
+    mark = f" {DOUBT_MARK}" if is_in_doubt(result) else ""
+    controlled = list(result.policies)[1:]
+    yield [
+        ("Policy", "Cost", "Saving", "95% interval", "Of ceiling", "Mean wait", "95th", "Passed"),
+        *(
+            (
+                name,
+                words.money(own["cost"]),
+                "" if name == BASELINE else percent(own["saving_percent"]) + mark,
+                "" if name == BASELINE else interval(result._saving(name)),
+                share_of_ceiling(result, name),
+                f"{own['mean_wait_s'] / 60:.1f} min",
+                f"{own['wait_95_s'] / 60:.1f} min",
+                number(own["passed_by_skip"]),
+            )
+            for name, own in result.policies.items()
+        ),
+    ]
+    if not controlled:
+        return
+    columns = {"Instructions a trip": "instructions_per_trip", "An hour": "instructions_per_hour"}
+    if result._scenario.route_day.has_vehicles:
+        columns["Layover lost, min"] = "layover_lost_min"
+        columns["Next trips made late"] = "next_trips_made_late"
+    yield [
+        ("Policy", *columns),
+        *(
+            (name, *(number(result.policies[name][key], 1) for key in columns.values()))
+            for name in controlled
+        ),
+    ]
 
+    def by_policy(
+        title: str, heads: Iterable[str], cells: Callable[[str], Iterable[str]]
+    ) -> list[Sequence[str]]:
+        return [(title, *heads), *((name, *cells(name)) for name in controlled)]
 
-def forecast(result: Simulation) -> str:
-    """Return a sentence on what the simulated control room knows of later departures."""
-    return {
-        "perfect": "The control room knows every departure ahead.",
-        "timetable": "The control room expects the buses behind to leave on time.",
-        "noisy": f"Forecasts of departures err by {assumed.FORECAST_SD_S} s plus "
-        f"{assumed.FORECAST_SD_SHARE:.0%} of the time ahead (sd).",
-    }[result._scenario.conditions.forecast]
-
-
-def overtaking(result: Simulation) -> str:
-    """Return a sentence on whether simulated buses may pass each other."""
-    if not result._scenario.buses.keeps_order.all():
-        return "Buses may overtake each other."
-    return "Buses keep their order. If yours overtake each other, expect far smaller savings."
-
-
-def assumptions(result: Simulation) -> Iterator[str]:
-    """Yield the simulation's assumptions, one for each item of the page's list."""
-    scenario = result._scenario
-    line, street = scenario.directions[0].day.line, scenario.directions[0].street
-    along, between = street.next_link_correlation, street.next_bus_correlation
-    holds = any(own["held_s"] >= 1 for own in result.policies.values())
-    yield f"Rules: {rules_in_words(line, holds)}."
-    yield lateness(result)
-    yield forecast(result)
-    yield (
-        f"Link times vary by {float(np.median(street.link_cv)):.0%} (the median sd, "
-        f"{'fitted' if line.observed else 'assumed'}), with a correlation of {along:g} from link "
-        f"to link and {between:g} from bus to bus."
-    )
-    yield "Riders come at random, queue in order, and board if they are there when the bus comes."
-    yield overtaking(result)
-    yield (
-        "Drivers comply, and riders know of skips and never give up"
-        f"{', unless the what-if says otherwise' if scenario.conditions.warnings else ''}."
-    )
-    yield (
-        f"The {BEFORE} trips before the window and {AFTER} after it run too, without control. A "
-        "policy's cost is that of the window's riders and buses, plus its effect on all the others."
-    )
-    yield (
-        f'Every policy meets the same days. "Pays" means that the whole interval is above 0, and '
-        f'"does not pay" that it is all under {WORTH_PERCENT}%. The interval covers the chance of '
-        "the days alone, and not errors in these assumptions."
-    )
-    if result._is_screened:
-        yield (
-            "This is a screen, which may stop early, and its intervals allow for that. "
-            "The command below runs more days, and harder ones."
+    if len(directions := result._directions) > 1:
+        yield by_policy(
+            "Dollars saved by riders",
+            (one["name"] for one in directions),
+            lambda name: (number(one["riders_saving"][name]) + mark for one in directions),
         )
+    if result._replays:
+        yield [
+            ("Logged day", "Cost", "Ceiling", *controlled),
+            *(
+                (
+                    date or "No date",
+                    words.money(day.policies[BASELINE]["cost"]),
+                    percent(day.punctual_saving_percent),
+                    *(percent(day._saving(name).percent) for name in controlled),
+                )
+                for date, day in result._replays.items()
+            ),
+        ]
+    for setting, points in result._sweeps.items():
+        savings = {
+            name: [percent(point._saving(name).percent) + mark for point in points.values()]
+            for name in controlled
+        }
+        yield by_policy(
+            SWEEP_LABELS[setting], (f"{value:g}" for value in points), savings.__getitem__
+        )
+
+
+def _aligned(table: Sequence[Sequence[str]]) -> Iterator[str]:
+    """Yield a table's rows with the first column set to the left and the others to the right."""
+    rows = [[printable(cell) for cell in row] for row in table]
+    first_width, *widths = (max(map(len, column)) for column in zip(*rows, strict=True))
+    for first, *cells in rows:
+        yield "  ".join([first.ljust(first_width), *map(str.rjust, cells, widths)])

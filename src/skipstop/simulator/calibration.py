@@ -9,6 +9,7 @@ import numpy as np
 
 from skipstop.model.schedule.logged_days import DayRecord, LoggedDay, logged_days
 from skipstop.model.schedule.regularity import mean_or_none
+from skipstop.model.schedule.route import direction_name
 from skipstop.model.schedule.route_day import RouteDay
 from skipstop.simulator.comparison import (
     WHOLE_DAY_S,
@@ -29,6 +30,8 @@ _LEAST_STANDARD_DEVIATIONS = 2.0
 
 
 class Tolerance(NamedTuple):
+    """How far a simulated figure may be from the observed one before it draws a warning."""
+
     words: str
     share: float = 0.0
     """Of the observed figure."""
@@ -45,6 +48,14 @@ TOLERANCES = {
 }
 
 
+class Miss(NamedTuple):
+    """A figure that differs much between the log and the simulation."""
+
+    key: str
+    direction: int | None
+    """None if it differs for all directions together."""
+
+
 @dataclass(frozen=True)
 class Calibration:
     """The same figures from the log and from uncontrolled simulated days."""
@@ -55,21 +66,29 @@ class Calibration:
     trips: int
     observed: Measures
     simulated: Measures
+    names: list[str]
+    """Of the directions."""
     by_direction: list[tuple[Figures, Figures]]
     """Observed, then simulated."""
     figures: tuple[Figures, Figures]
-    differing: tuple[str, ...]
-    """The keys of the figures that differ much."""
+    misses: tuple[Miss, ...]
+
+    @property
+    def differing(self) -> list[str]:
+        """The keys of the figures that differ much, in either direction or in both together."""
+        return list(dict.fromkeys(miss.key for miss in self.misses))
 
     @property
     def warnings(self) -> list[str]:
         """The sentences that have to stand beside every saving."""
-        observed, simulated = self.figures
-        found = [
-            f"its {TOLERANCES[key].words} is {in_words(key, simulated[key])} against "
-            f"{in_words(key, observed[key])} observed"
-            for key in self.differing
-        ]
+        found = []
+        for key, d in self.misses:
+            observed, simulated = self.figures if d is None else self.by_direction[d]
+            where = "" if d is None else f" ({self.names[d]})"
+            found.append(
+                f"its {TOLERANCES[key].words} is {in_words(key, simulated[key])} against "
+                f"{in_words(key, observed[key])} observed{where}"
+            )
         sentences = []
         if found:
             sentences.append(
@@ -90,7 +109,7 @@ class Calibration:
             **dict(zip(sides, self.figures, strict=True)),
             "days": self.days,
             "trips": self.trips,
-            "differing": list(self.differing),
+            "differing": self.differing,
             "directions": [dict(zip(sides, pair, strict=True)) for pair in self.by_direction],
         }
 
@@ -101,7 +120,9 @@ def in_words(key: str, value: float | None) -> str:
         return "unknown"
     if key.endswith("_s"):
         return f"{value / 60:.1f} min".replace("-", "−")
-    return f"{value:.0%}" if key.endswith("_share") else f"{value:.{1 if value > 5 else 2}f}"
+    if key.endswith("_share"):
+        return f"{value:.0%}"
+    return f"{value:.{1 if key == 'peak_load' else 2}f}".replace("-", "−")
 
 
 def calibration_of(
@@ -125,6 +146,17 @@ def calibration_of(
     logs = list(simulated_logs(days, window_s, conditions, tunings_of(route_day), copies, _SEED))
     pooled = [sample for log in logs for sample in log]
     observed, simulated = Measures.of(logged), Measures.of(pooled)
+    figures = observed.figures(), simulated.figures()
+    by_direction = [
+        (Measures.of(logged[d::directions]).figures(), Measures.of(pooled[d::directions]).figures())
+        for d in range(directions)
+    ]
+    together = list(_differing(*figures, logs))
+    misses = [Miss(key, None) for key in together]
+    # The errors of two directions can cancel, so each is judged alone too.
+    for d in range(directions) if directions > 1 else ():
+        alone = _differing(*by_direction[d], [log[d::directions] for log in logs])
+        misses += [Miss(key, d) for key in alone if key not in together]
     return Calibration(
         window_s=None if window_s == WHOLE_DAY_S else window_s,
         days=len(days),
@@ -133,21 +165,17 @@ def calibration_of(
         ),
         observed=observed,
         simulated=simulated,
-        by_direction=[
-            (
-                Measures.of(logged[d::directions]).figures(),
-                Measures.of(pooled[d::directions]).figures(),
-            )
-            for d in range(directions)
-        ],
-        figures=(observed.figures(), simulated.figures()),
-        differing=tuple(_differing(observed.figures(), simulated.figures(), logs)),
+        names=[direction_name(day.line) for day in route_day.days],
+        by_direction=by_direction,
+        figures=figures,
+        misses=tuple(misses),
     )
 
 
 def _differing(
     observed: Figures, simulated: Figures, logs: Sequence[Sequence[Sample]]
 ) -> Iterator[str]:
+    """Yield the keys that are off by more than their tolerance, and than chance can explain."""
     by_copy = [Measures.of(log).figures() for log in logs]
     for key, tolerance in TOLERANCES.items():
         seen, found = observed[key], simulated[key]
@@ -182,7 +210,8 @@ def _without_runs(
         trips=len(taken_s),
         observed=Measures.of([]),
         simulated=simulated,
+        names=[direction_name(day.line)],
         by_direction=[figures],
         figures=figures,
-        differing=tuple(_differing(*figures, logs)),
+        misses=tuple(Miss(key, None) for key in _differing(*figures, logs)),
     )

@@ -4,22 +4,56 @@ Only the riders are drawn at random. A trip that the log lacks is due as schedul
 mean times.
 """
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from skipstop.common.arrays import Floats
 from skipstop.common.clock import HOUR_S
+from skipstop.common.errors import InputError, counted
 from skipstop.model.parameters import USUAL_TURNAROUND_S
 from skipstop.model.schedule.logged_days import DayRecord, LoggedDay
 from skipstop.model.schedule.regularity import headways_s
 from skipstop.model.schedule.running_times import running_s, spread_by_distance, time_at_stops_s
+from skipstop.simulator.comparison import logged_samples
+from skipstop.simulator.conditions import Conditions
 from skipstop.simulator.direction import Direction
 from skipstop.simulator.draws import Draws
 from skipstop.simulator.scenario import Scenario
 
 # A vehicle that left within this percentile of turnarounds left as soon as it could.
 _HURRIED_PERCENTILE = 80
+
+
+def check_replayable(conditions: Conditions, sweep: bool) -> None:
+    """Refuse a choice that would draw at random what a replay takes from the log."""
+    overtaking = conditions.what_if.overtaking
+    for is_given, choice, what in (
+        (conditions.dispatch_sd_s is not None, "--dispatch-sd", "departures"),
+        (sweep, "--sweep", "departures"),
+        (conditions.noise.model_fields_set, "[noise] in the settings", "link times"),
+        (overtaking not in ("usual", 0, 1), "a chance of overtaking in the settings", "passes"),
+    ):
+        if is_given:
+            raise InputError(
+                f"--replay takes each day's {what} from the log, so it cannot be used with "
+                f"{choice}. Leave out one of the two."
+            )
+
+
+def unlogged_warnings(days: Sequence[LoggedDay], window_s: tuple[float, float]) -> list[str]:
+    """Return a warning if the log lacks some of the window's trips, which a replay must invent."""
+    due = missing = 0
+    for _, record, chosen in logged_samples(days, window_s):
+        due += int(chosen.sum())
+        missing += int((chosen & np.isnan(record.times_s).all(axis=1)).sum())
+    if not missing:
+        return []
+    return [
+        f"The log lacks {missing:,} of the {counted(due, 'trip')} that were due in this window. "
+        "They are replayed as leaving on time if their vehicle can, with the mean link times."
+    ]
 
 
 class Replay:

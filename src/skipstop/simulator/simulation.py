@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 
 from skipstop.common.arrays import Floats
+from skipstop.model.schedule.route import direction_name
 from skipstop.simulator.calibration import Calibration
 from skipstop.simulator.experiment import Day, Experiment
 from skipstop.simulator.outcome import COST, RIDING_S, VEHICLE_S, WAITING_S
 from skipstop.simulator.scenario import Scenario
-from skipstop.simulator.statistics import Saving, paired
+from skipstop.simulator.statistics import WORTH_PERCENT, Saving, paired
 
 BASELINE = "all-stop"
 
@@ -50,7 +51,7 @@ class Simulation:
         """
         return self._sums(policy)[:, COST]
 
-    @property
+    @cached_property
     def punctual_saving_percent(self) -> float:
         """What the window would save with no lateness and no variation in link times.
 
@@ -72,6 +73,7 @@ class Simulation:
             "forecast": conditions.forecast,
             "dispatch_sd_s": conditions.dispatch_sd_s,
             **self._headline(),
+            "directions": self._directions,
             "calibration": self._calibration and self._calibration.to_dict(),
             "replays": [{"date": date, **day._headline()} for date, day in self._replays.items()],
             "checks": {label: check._headline() for label, check in self._checks.items()},
@@ -96,6 +98,30 @@ class Simulation:
             )
             for i, day in enumerate(logged)
         }
+
+    @cached_property
+    def _directions(self) -> list[dict[str, Any]]:
+        """Each direction's name, and the dollars that each policy saves its riders."""
+        return [
+            {
+                "direction_id": one.day.line.direction_id,
+                "name": direction_name(one.day.line),
+                "riders_saving": {
+                    policy: float(self._saved_by_place(policy)[one.places].sum())
+                    for policy in self._experiment.policies
+                },
+            }
+            for one in self._scenario.directions
+        ]
+
+    def _saved_by_place(self, policy: str) -> Floats:
+        """Return the dollars a day that a policy saves the riders who start at each place."""
+        return self._mean(BASELINE, "cost_by_place") - self._mean(policy, "cost_by_place")
+
+    def _percent_of_punctual(self, policy: str) -> float | None:
+        """Return a saving as a share of the ceiling, or None if there is hardly any to win."""
+        ceiling = self.punctual_saving_percent
+        return 100 * self._saving(policy).percent / ceiling if ceiling >= WORTH_PERCENT else None
 
     def _saving(self, policy: str, against: str = BASELINE) -> Saving:
         return paired(self.costs(against) - self.costs(policy), self.costs(BASELINE), self._miss)
@@ -130,6 +156,7 @@ class Simulation:
             "cost": float(self.costs(policy).mean()),
             **_keys_of(self._saving(policy)),
             "saving": saved[COST],
+            "percent_of_punctual": self._percent_of_punctual(policy),
             "waiting_min_saved": saved[WAITING_S] / 60,
             "riding_min_saved": saved[RIDING_S] / 60,
             "bus_min_saved": saved[VEHICLE_S] / 60,

@@ -82,8 +82,8 @@ def _adjusted(
 def _next_chance(chance: float, logged: Measures, simulated: Measures, rounds_done: int) -> float:
     """Step toward the logged number of passes, on a logarithmic scale, by shrinking steps.
 
-    Every pass on the way counts. Real buses leapfrog, and often end in the order that they began in,
-    so the order at the end alone would suggest a street on which they can hardly pass.
+    Every pass on the way counts. Real buses leapfrog, and often end in the order they began in, so
+    the order at the end alone would suggest a street on which they can hardly pass.
     """
     if not logged.passes.any():
         return 0.0

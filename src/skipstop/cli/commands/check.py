@@ -1,4 +1,4 @@
-"""`skipstop check` describes a line file, so that its user can judge the import."""
+"""`skipstop check` describes a line or a route, so that its user can judge the import."""
 
 from skipstop.cli import options
 from skipstop.cli.output import check_outputs, show, tell
@@ -13,15 +13,18 @@ def command(
     html: options.Html = None,
     json: options.Json = False,
 ) -> None:
-    """Show what a line holds, and whether the method suits it."""
+    """Show what a line or a route holds, and whether the simulator matches its log."""
     check_outputs([html], [line, settings])
-    from skipstop.model.schedule.line import Line
-    from skipstop.model.schedule.service_day import service_day
+    from skipstop.model.schedule.route import read_line_or_route
+    from skipstop.model.schedule.route_day import route_day
     from skipstop.report.check import Check
     from skipstop.settings import read_settings
+    from skipstop.simulator.conditions import Conditions
 
-    loaded_line = read_settings(settings).applied_to(Line.read(line))
-    check = Check(service_day(loaded_line, None if date is None else parse_date(date, "--date")))
+    config = read_settings(settings)
+    source = config.applied_to(read_line_or_route(line))
+    day = route_day(source, None if date is None else parse_date(date, "--date"))
+    check = Check(day, Conditions(noise=config.noise, what_if=config.what_if))
     facts = check.to_dict()
     if html is not None:
         from skipstop.report.check_page import check_page

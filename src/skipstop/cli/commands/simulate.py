@@ -1,4 +1,4 @@
-"""`skipstop simulate` compares policies on random days of one line."""
+"""`skipstop simulate` compares policies on random days of a line or a route."""
 
 from typing import Annotated
 
@@ -29,6 +29,10 @@ def command(
     sweep: Annotated[
         bool, Option("--sweep", help="Also vary the spread of departures and the horizon.")
     ] = False,
+    replay: Annotated[
+        str | None,
+        Option(metavar="LOG", help="Replay this vehicle log's days, or only that of --date."),
+    ] = None,
     date: options.OtherDate = None,
     seed: options.Seed = 0,
     workers: options.Workers = None,
@@ -40,7 +44,7 @@ def command(
     json: options.Json = False,
 ) -> None:
     """Find out whether skipping pays, on noisy days with single riders."""
-    check_outputs([html], [line, settings])
+    check_outputs([html], [line, settings, replay])
     from skipstop.api.simulating import POLICIES, simulate
     from skipstop.report.verdicts import lines
 
@@ -55,6 +59,7 @@ def command(
             forecast=forecast,
             checks=html is not None,
             sweep=sweep,
+            replay=replay,
             date=date,
             seed=seed,
             workers=workers,

@@ -95,7 +95,7 @@ class Route(Section):
     def _warnings(self) -> list[str]:
         """The import's warnings on the route, and then those on each direction, with its name."""
         return [note.text for note in self.notes if note.warning] + [
-            f"To {printable(line.stop_names[-1])}: " * (len(self.lines) > 1) + note.text
+            f"{direction_name(line)}: " * (len(self.lines) > 1) + note.text
             for line in self.lines
             for note in line.notes
             if note.warning
@@ -151,6 +151,11 @@ LineOrRoute = Line | Route
 def lines_of(line_or_route: LineOrRoute) -> list[Line]:
     """Return a route's directions, or a single line as a list of one."""
     return line_or_route.lines if isinstance(line_or_route, Route) else [line_or_route]
+
+
+def direction_name(line: Line) -> str:
+    """Return the name by which reports tell a route's directions apart, such as "To Austin"."""
+    return f"To {printable(line.stop_names[-1])}"
 
 
 def line_or_route_from(data: object, source: object) -> LineOrRoute:

@@ -10,10 +10,11 @@ import numpy as np
 
 from skipstop.common.arrays import Floats
 from skipstop.common.clock import hm, minutes
-from skipstop.common.errors import counted, printable
+from skipstop.common.errors import counted
 from skipstop.model.schedule.demand import overlap_s
 from skipstop.model.schedule.line import Line
 from skipstop.model.schedule.line_parts import Note
+from skipstop.model.schedule.route import LineOrRoute, Route, direction_name
 from skipstop.model.schedule.route_day import RouteDay
 from skipstop.model.schedule.service_day import ServiceDay, service_day
 
@@ -122,7 +123,7 @@ def route_warnings(route_day: RouteDay, window_s: tuple[float, float]) -> Iterat
     """Yield the `window_warnings` of each direction that runs in the window, with its name."""
     for day in route_day.days:
         if (day.is_main & day.due_in(*window_s)).any():
-            prefix = f"To {printable(day.line.stop_names[-1])}: " if len(route_day.days) > 1 else ""
+            prefix = f"{direction_name(day.line)}: " if len(route_day.days) > 1 else ""
             yield from (prefix + warning for warning in window_warnings(day, window_s))
 
 
@@ -133,3 +134,18 @@ def date_independent_notes(line: Line) -> list[Note]:
     """
     stored = set(suitability_warnings(service_day(line)))
     return [note for note in line.notes if note.text not in stored]
+
+
+def import_notes(line_or_route: LineOrRoute) -> list[Note]:
+    """Return `date_independent_notes`. On a route, one that is of one direction alone names it."""
+    if not isinstance(line_or_route, Route):
+        return date_independent_notes(line_or_route)
+    notes, own = list(line_or_route.notes), list(map(date_independent_notes, line_or_route.lines))
+    notes += [note for note in own[0] if note in own[-1]]
+    for line, of_line in zip(line_or_route.lines, own, strict=True):
+        notes += [
+            note.model_copy(update={"text": f"{direction_name(line)}: {note.text}"})
+            for note in of_line
+            if note not in notes
+        ]
+    return notes

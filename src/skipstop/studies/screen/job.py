@@ -17,6 +17,7 @@ from skipstop.model.schedule.line import Line
 from skipstop.model.schedule.route_day import route_day
 from skipstop.model.schedule.suitability import date_independent_notes, route_warnings
 from skipstop.report.simulation_page import simulation_page
+from skipstop.simulator.calibration import calibration_of
 from skipstop.simulator.conditions import Conditions
 from skipstop.simulator.experiment import Day, Experiment
 from skipstop.simulator.simulation import Simulation
@@ -103,8 +104,17 @@ class Job:
                 break
         of_import = [note.text for note in date_independent_notes(line) if note.warning]
         of_window = route_warnings(route_day(line), self.window_s)
-        result = replace(result, warnings=(*shared.conditions.warnings, *of_window, *of_import))
+        calibration = calibration_of(route_day(line), shared.conditions, self.window_s)
+        of_street = (*(calibration.warnings if calibration else ()), *shared.conditions.warnings)
+        result = replace(
+            result, warnings=(*of_street, *of_window, *of_import), _calibration=calibration
+        )
         with _drawing:
             page = simulation_page(result, COMMAND)
-        figures = {"runs": result.runs, **result._headline(), "warnings": list(result.warnings)}
+        figures = {
+            "runs": result.runs,
+            **result._headline(),
+            "calibration": calibration and calibration.to_dict(),
+            "warnings": list(result.warnings),
+        }
         return {"figures": figures, "page": page}

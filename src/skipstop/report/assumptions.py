@@ -1,0 +1,175 @@
+"""Says in sentences what a simulation assumed, and where each value came from."""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from skipstop.common.clock import duration, minutes
+from skipstop.common.errors import listed
+from skipstop.model.parameters import USUAL_TURNAROUND_S
+from skipstop.model.schedule.observed import FAR_OFF_S
+from skipstop.model.schedule.route import direction_name
+from skipstop.report.plan_text import rules_in_words
+from skipstop.simulator import conditions as assumed
+from skipstop.simulator.direction import AFTER, BEFORE, Direction
+from skipstop.simulator.scenario import FOLLOWED_TRIPS
+from skipstop.simulator.simulation import Simulation
+from skipstop.simulator.statistics import WORTH_PERCENT
+
+
+def street(result: Simulation) -> list[str]:
+    """Return the assumptions on which a saving depends most, which the terminal shows too."""
+    return [lateness(result), overtaking(result), drivers(result), forecast(result)]
+
+
+def lateness(result: Simulation) -> str:
+    """Return sentences on where the simulated lateness of departures comes from."""
+    scenario, sd_s = result._scenario, result._scenario.conditions.dispatch_sd_s
+    if result._replays:
+        return "Departures and link times are each logged day's own. Only the riders are drawn."
+
+    def own_lateness(direction: Direction) -> str:
+        observed = direction.day.line.observed
+        if sd_s is not None:
+            return f"Drivers leave around the timetable with an sd of {sd_s:g} s."
+        if observed and observed.terminal and scenario.route_day.has_vehicles:
+            return "Drivers whose vehicles are ready scatter as in the vehicle log."
+        if observed and observed.lateness_s:
+            return "Drivers leave as late as buses did in the vehicle log."
+        return (
+            "Lateness is assumed, not measured: half of all drivers leave over "
+            f"{assumed.LATE_MEDIAN_S + assumed.LATE_SHIFT_S} s late, and one in eight over 5 min. "
+            "Import with --events to use your own."
+        )
+
+    def turnaround(direction: Direction) -> str:
+        line = direction.day.line
+        terminal = line.observed and line.observed.terminal
+        usual_s = float(np.median(terminal.turnaround_s)) if terminal else USUAL_TURNAROUND_S
+        source = "the log's median" if terminal else "assumed"
+        if line.rules.least_break_s > usual_s:
+            usual_s, source = line.rules.least_break_s, "the least break"
+        return (
+            f"A trip waits for its vehicle, which turns around in {duration(usual_s)} ({source})."
+        )
+
+    sentences = _by_direction(result, own_lateness)
+    if scenario.route_day.has_vehicles:
+        return f"{_by_direction(result, turnaround)} {sentences}"
+    return sentences
+
+
+def forecast(result: Simulation) -> str:
+    """Return a sentence on what the simulated control room knows of later departures."""
+    known = "knows every departure ahead"
+    if result._scenario.route_day.has_vehicles:
+        known = "knows when each driver would leave, but not the traffic that vehicles will meet"
+    return {
+        "perfect": f"The control room {known}.",
+        "timetable": "The control room expects the buses behind to leave on time.",
+        "noisy": f"Forecasts of departures err by {assumed.FORECAST_SD_S} s plus "
+        f"{assumed.FORECAST_SD_SHARE:.0%} of the time ahead (sd).",
+    }[result._scenario.conditions.forecast]
+
+
+def overtaking(result: Simulation) -> str:
+    """Return sentences on how readily simulated buses pass each other, and why."""
+    is_set = result._scenario.conditions.what_if.overtaking != "usual"
+
+    def sentence(direction: Direction) -> str:
+        chance = direction.street.passing_chance
+        if not chance:
+            if is_set or direction.day.line.bus.keeps_order:
+                return "Buses keep their order. If yours can overtake, expect smaller savings."
+            return "Buses keep their order, since none passed another in the vehicle log."
+        if result._replays:
+            return "Buses overtake wherever the logged times make them."
+        source = "tuned to the passes in the vehicle log"
+        if is_set:
+            source = "as the settings say"
+        elif chance == assumed.TYPICAL_PASSING_CHANCE:
+            source = "a typical rate, not measured on this line"
+        return (
+            f"A bus that has caught up with another gets past it with a chance of {chance:.0%} at "
+            f"each stop ({source})."
+        )
+
+    return _by_direction(result, sentence)
+
+
+def drivers(result: Simulation) -> str:
+    """Return sentences on what drivers do with no advice. Savings are measured against that."""
+    if result._replays:
+        return "Drivers do what they did on the day, and do not react to a changed gap."
+
+    def sentence(direction: Direction) -> str:
+        own, line, habits = direction.street, direction.day.line, []
+        if len(stops := np.flatnonzero(own.early_wait_share)):
+            habits.append(f"wait when early near {listed((line.stop_names[s] for s in stops), 3)}")
+        if own.hurrying:
+            habits.append(f"drive {own.hurrying:.0%} faster when {minutes(FAR_OFF_S)} late")
+        if own.easing_off:
+            habits.append(f"take {own.easing_off:.0%} longer right behind another bus")
+        if habits:
+            return f"With no advice, drivers already {', and '.join(habits)}, as in the log."
+        if line.observed and line.observed.runs:
+            return "The log shows no clear sign that drivers wait when early, hurry or ease off."
+        return (
+            "With no advice, drivers are assumed not to wait when early, hurry or ease off. If "
+            "yours do, expect smaller savings."
+        )
+
+    return _by_direction(result, sentence)
+
+
+def assumptions(result: Simulation) -> Iterator[str]:
+    """Yield the simulation's assumptions, one for each item of the page's list."""
+    scenario, what_if = result._scenario, result._scenario.conditions.what_if
+    holds = any(own["held_s"] >= 1 for own in result.policies.values())
+    yield _by_direction(result, lambda one: f"Rules: {rules_in_words(one.day.line, holds)}.")
+    yield from street(result)
+    if not result._replays:
+        yield _by_direction(result, lambda one: _link_times(result, one))
+    yield "Riders come at random and queue in order. " + (
+        "Those who come while a bus stands can board it, and two buses at a stop share its queue."
+        if what_if.board_while_standing
+        else "They board only if they are there when the bus comes."
+    )
+    if not (what_if.drivers_ignoring or what_if.riders_unaware or what_if.riders_giving_up):
+        yield "Drivers follow every instruction, and riders know of skips and never give up."
+    others = f"The {BEFORE} trips before the window and {AFTER} after it run too, without control"
+    if scenario.route_day.has_vehicles:
+        others += f", and so do the {FOLLOWED_TRIPS} that each vehicle runs before and after"
+    yield (
+        f"{others}. A policy's cost is that of the window's riders and buses, plus its effect on "
+        "all the others."
+    )
+    yield (
+        f'Every policy meets the same days. "Pays" means that the whole interval is above 0, and '
+        f'"does not pay" that it is all under {WORTH_PERCENT}%. The interval covers the chance of '
+        f"the {'riders' if result._replays else 'days'} alone, and not errors in these assumptions."
+    )
+    if result._is_screened:
+        yield (
+            "This is a screen, which may stop early, and its intervals allow for that. "
+            "The command below runs more days, and harder ones."
+        )
+
+
+def _link_times(result: Simulation, direction: Direction) -> str:
+    own, given = direction.street, result._scenario.conditions.noise.model_fields_set
+    source = "fitted" if direction.day.line.observed else "assumed"
+    return (
+        f"Link times vary by {float(np.median(own.link_cv)):.0%} (the median sd, "
+        f"{'as set' if 'link_cv' in given else source}). Buses close together meet the same "
+        f"traffic, which is {own.next_bus_correlation:.0%} of that variance and changes over about "
+        f"{minutes(own.traffic_memory_s)}."
+    )
+
+
+def _by_direction(result: Simulation, sentence: Callable[[Direction], str]) -> str:
+    """Return the sentence once if the directions agree, and otherwise each under its name."""
+    sentences = [(one.day.line, sentence(one)) for one in result._scenario.directions]
+    if len({text for _, text in sentences}) == 1:
+        return sentences[0][1]
+    return " ".join(f"{direction_name(line)}: {text}" for line, text in sentences)
