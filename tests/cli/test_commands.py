@@ -43,7 +43,8 @@ def test_import_then_plan(run, demo):
     ).json
     assert (found["stops"], found["trips"], found["all_trips"]) == (40, 40, 40)
     assert (found["first_departure"], found["last_departure"]) == ("06:00:00", "09:54:00")
-    boardings = sum(float(row["boardings"]) for row in rows_of(demo / "counts.csv"))
+    southbound = (row for row in rows_of(demo / "counts.csv") if row["direction_id"] == "0")
+    boardings = sum(float(row["boardings"]) for row in southbound)
     assert found["riders"] == pytest.approx(boardings, rel=0.001)
 
     advice = run("plan", "l.json", *WINDOW, "--late", "07:42=5", "--csv", "p.csv", "--json").json

@@ -1,11 +1,11 @@
-"""`skipstop demo` runs `import`, `plan` and `simulate` on a made-up line in the package."""
+"""`skipstop demo` runs `import`, `plan` and `simulate` on a made-up route in the package."""
 
 import shlex
 from importlib.resources import files
 from pathlib import Path
 
 from skipstop.cli import options
-from skipstop.cli.commands.import_ import note_lines, summary
+from skipstop.cli.commands.import_ import route_note_lines, route_summary
 from skipstop.cli.output import check_outputs, progress, show, warn
 from skipstop.common.files import PathLike, check_writable_folder, make_folder, write_files
 
@@ -15,9 +15,9 @@ RUNS = 12
 
 
 def command(output: options.Folder = "skipstop-demo", json: options.Json = False) -> None:
-    """Import, plan and simulate a made-up line, and write its pages."""
+    """Import, plan and simulate a made-up route, and write its pages."""
     check_writable_folder(output)
-    from skipstop.api.importing import import_line
+    from skipstop.api.importing import import_route
     from skipstop.api.planning import plan
     from skipstop.api.simulating import simulate
     from skipstop.report import plan_text, verdicts
@@ -26,32 +26,46 @@ def command(output: options.Folder = "skipstop-demo", json: options.Json = False
 
     folder = copy_inputs(output)
     feed, counts, departures = folder / "gtfs", folder / "counts.csv", folder / "departures.csv"
-    line_file, page, report = folder / "line.json", folder / "plan.html", folder / "report.html"
-    check_outputs([line_file, page, report], [])
+    log, route_file, line_file = (
+        folder / "made-up-log.csv",
+        folder / "route.json",
+        folder / "line.json",
+    )
+    page, report = folder / "plan.html", folder / "report.html"
+    check_outputs([route_file, line_file, page, report], [])
     window = f"--from {START} --to {END}"
     commands = (
         _command_line(
-            f"import {{}} --route {ROUTE} --direction 0 --date {DATE} --ridership {{}} -o {{}}",
+            f"import {{}} --route {ROUTE} --both-directions --date {DATE} --ridership {{}} "
+            "--events {} -o {}",
             feed,
             counts,
-            line_file,
+            log,
+            route_file,
         ),
         _command_line(
             f"plan {{}} {window} --departures {{}} --html {{}}", line_file, departures, page
         ),
-        _command_line(f"simulate {{}} {window} --runs {RUNS} --html {{}}", line_file, report),
+        _command_line(f"simulate {{}} {window} --runs {RUNS} --html {{}}", route_file, report),
     )
     with progress("Planning") as advance:
-        line = import_line(feed, route=ROUTE, direction=0, date=DATE, ridership=counts)
+        route = import_route(feed, route=ROUTE, date=DATE, ridership=counts, events=log)
+        line = route.lines[0]
         advice = plan(line, START, END, departures=departures, progress=advance)
-        write_files({line_file: line._text(), page: plan_page(advice)})
+        write_files({route_file: route._text(), line_file: line._text(), page: plan_page(advice)})
     with progress("Simulating days") as advance:
-        days = simulate(line, START, END, runs=RUNS, checks=True, progress=advance)
+        days = simulate(route, START, END, runs=RUNS, checks=True, progress=advance)
         write_files({report: simulation_page(days, commands[2])})
-    imported = summary(line)
+    imported = route_summary(route)
+    # The keys of direction 0, which is planned, are also at the top.
+    imported = imported["lines"][0] | imported
     warn([*imported["warnings"], *advice.warnings])
     facts = {"import": imported, "plan": advice.to_dict(), "simulate": days.to_dict()}
-    printed = (note_lines(line), plan_text.lines(advice), verdicts.lines(days))
+    printed = (
+        [*route_note_lines(route), f"Wrote {route_file}, and its direction 0 as {line_file}."],
+        plan_text.lines(advice),
+        verdicts.lines(days),
+    )
     show(
         json,
         facts | {"page": str(page), "report": str(report)},

@@ -1,10 +1,6 @@
-"""Made-up routes as real GTFS and counts files, for the demo, the tests and the benchmarks.
-
-`python -m benchmarks.made_up src/skipstop/demo` writes the demo's files again.
-"""
+"""Writes made-up routes as a GTFS feed and a table of counts."""
 
 import csv
-import sys
 from collections import defaultdict
 from dataclasses import dataclass
 from pathlib import Path
@@ -15,11 +11,6 @@ from skipstop.common.clock import hm, hms
 
 DATE = "2026-03-03"  # a Tuesday
 AGENCY = "Example Transit (made up)"
-DEMO_STOPS = """North Terminal, Orchard Ln, Heron Way, Alder Ct, Quarry Rd, Foxglove Ave, Linden
-School, Birch St, Chapel Hill, Oak St, Tanner Row, Weir Ln, Mill Rd, Canal Bridge, Poplar Ave,
-Library, Cooper St, Elm Park, Stadium, Juniper St, Foundry Rd, Hospital, Maple Ave, Garden Row,
-College Gate, Ash St, Market Hall, Baker Ln, Old Town, Cedar St, Museum, Ferry Rd, Courthouse,
-Union Square, Bank St, City Hall, Theatre, Exchange, Dock St, Central Station"""
 
 
 @dataclass(frozen=True)
@@ -35,6 +26,8 @@ class Route:
     """The mean timetabled time between stops."""
     seed: int = 0
     both_ways: bool = False
+    layover_s: int = 300
+    """The timetable's layover before a trip in direction 0. The other is at least as long."""
     stop_names: tuple[str, ...] = ()
 
 
@@ -59,7 +52,7 @@ def write_network(folder, routes):
         }
     )
     for number, route in enumerate(routes):
-        _add_route(tables, route, number, with_ids=len(routes) > 1)
+        _add_route(tables, route, number, with_ids=len(routes) > 1 or route.both_ways)
     for name, rows in tables.items():
         write_rows(folder / name, rows)
     return folder
@@ -73,9 +66,12 @@ def write_rows(path, rows):
         writer.writerows(rows)
 
 
-def riders_per_trip(route):
+def riders_per_trip(route, direction=0):
     """Origins × destinations: riders get on early and off late, and some stops are far busier."""
-    chance, along = np.random.default_rng([route.seed, 1]), np.linspace(0, 1, route.stops)
+    chance, along = (
+        np.random.default_rng([route.seed, 1 + direction]),
+        np.linspace(0, 1, route.stops),
+    )
     on = chance.lognormal(0, 0.8, route.stops) * (1.3 - along)
     off = chance.lognormal(0, 0.8, route.stops) * (0.4 + along)
     on[0], off[-1] = 3 * on.mean(), 3 * off.mean()
@@ -128,10 +124,32 @@ def long_horizon(seed):
     }
 
 
-def _add_route(tables, route, number, with_ids):
+def timetable_s(route, direction):
+    """The timetable's seconds from a direction's first stop to each of its stops."""
     chance = np.random.default_rng([route.seed, 0])
     links_s = (route.link_s * chance.uniform(0.6, 1.4, route.stops - 1)).round()
-    offsets_s = np.concatenate([[0], links_s.cumsum()])
+    return np.concatenate([[0], links_s[:: -1 if direction else 1].cumsum()])
+
+
+def stop_ids(route, number, direction):
+    return [str(10_000 * number + 1000 * (direction + 1) + s + 1) for s in range(route.stops)]
+
+
+def scheduled_trips(route, direction):
+    """Yields each trip's id, block and departure. Direction 1 brings the buses for direction 0."""
+    turn_s = timetable_s(route, 0)[-1] + route.layover_s
+    fleet = int(np.ceil(2 * turn_s / route.headway_s))
+    for turn, start_s in enumerate(range(route.start_s, route.end_s, route.headway_s)):
+        if (leaving_s := start_s - direction * turn_s) >= 0:
+            clock = (hms if route.headway_s % 60 else hm)(leaving_s).replace(":", "")
+            yield (
+                f"{route.id}{'SN'[direction]}-{clock}",
+                f"{route.id}-{turn % fleet + 1}",
+                leaving_s,
+            )
+
+
+def _add_route(tables, route, number, with_ids):
     names = route.stop_names or [f"{route.name} {s + 1}" for s in range(route.stops)]
     tables["gtfs/routes.txt"].append(
         {
@@ -142,16 +160,11 @@ def _add_route(tables, route, number, with_ids):
             "route_type": 3,
         }
     )
-    # A bus comes back as the trip that leaves this many headways later, after a layover.
-    turn_s = offsets_s[-1] + 300
-    fleet = int(np.ceil(2 * turn_s / route.headway_s))
     for direction in range(1 + route.both_ways):
-        ids = [str(10_000 * number + 1000 * (direction + 1) + s + 1) for s in range(route.stops)]
-        own_names, own_s = (
-            (names[::-1], offsets_s[-1] - offsets_s[::-1]) if direction else (names, offsets_s)
-        )
+        ids, own_s = stop_ids(route, number, direction), timetable_s(route, direction)
+        own_names = names[::-1] if direction else names
         for stop_id, name, offset_s in zip(ids, own_names, own_s, strict=True):
-            north = (offset_s if direction else offsets_s[-1] - offset_s) * 5 / 111_000
+            north = (offset_s if direction else own_s[-1] - offset_s) * 5 / 111_000
             east = 0.01 * number + 0.0003 * direction
             tables["gtfs/stops.txt"].append(
                 {
@@ -161,10 +174,7 @@ def _add_route(tables, route, number, with_ids):
                     "stop_lon": f"{east - 104:.5f}",
                 }
             )
-        for turn, start_s in enumerate(range(route.start_s, route.end_s, route.headway_s)):
-            leaving_s = start_s - direction * turn_s
-            clock = (hms if route.headway_s % 60 else hm)(leaving_s).replace(":", "")
-            trip_id = f"{route.id}{'SN'[direction]}-{clock}"
+        for trip_id, block_id, leaving_s in scheduled_trips(route, direction):
             tables["gtfs/trips.txt"].append(
                 {
                     "route_id": route.id,
@@ -172,7 +182,7 @@ def _add_route(tables, route, number, with_ids):
                     "trip_id": trip_id,
                     "trip_headsign": own_names[-1],
                     "direction_id": direction,
-                    "block_id": f"{route.id}-{turn % fleet + 1}",
+                    "block_id": block_id,
                 }
             )
             tables["gtfs/stop_times.txt"] += [
@@ -185,16 +195,17 @@ def _add_route(tables, route, number, with_ids):
                 }
                 for s, (stop_id, time_s) in enumerate(zip(ids, leaving_s + own_s, strict=True))
             ]
-        if direction == 0:
-            scope = {"route_id": route.id, "direction_id": 0} if with_ids else {}
-            tables["counts.csv"] += [scope | row for row in _counts(route, ids, offsets_s)]
+        scope = {"route_id": route.id, "direction_id": direction} if with_ids else {}
+        tables["counts.csv"] += [scope | row for row in _counts(route, direction, ids)]
 
 
-def _counts(route, ids, offsets_s):
-    riders = riders_per_trip(route)
+def _counts(route, direction, ids):
+    riders, offsets_s = riders_per_trip(route, direction), timetable_s(route, direction)
     doors = np.array([riders.sum(axis=1), riders.sum(axis=0)])
-    first_s, last_s = route.start_s - route.headway_s + offsets_s, route.end_s + offsets_s
-    for hour_s in range(route.start_s // 3600 * 3600, int(last_s[-1]), 3600):
+    start_s = int(next(scheduled_trips(route, direction))[2])
+    end_s = route.end_s - direction * (offsets_s[-1] + route.layover_s)
+    first_s, last_s = start_s - route.headway_s + offsets_s, end_s + offsets_s
+    for hour_s in range(start_s // 3600 * 3600, int(last_s[-1]), 3600):
         served_s = np.minimum(last_s, hour_s + 3600) - np.maximum(first_s, hour_s)
         counts = doors * np.maximum(served_s, 0) / route.headway_s
         for stop_id, (on, off) in zip(ids, counts.T, strict=True):
@@ -205,26 +216,3 @@ def _counts(route, ids, offsets_s):
                 "boardings": f"{on:.2f}",
                 "alightings": f"{off:.2f}",
             }
-
-
-def write_demo(folder):
-    names = tuple(" ".join(name.split()) for name in DEMO_STOPS.split(","))
-    folder = write_network(folder, [Route(stop_names=names, both_ways=True)])
-    late_s = {
-        "07:06": 40,
-        "07:18": 250,
-        "07:24": -20,
-        "07:42": 330,
-        "07:48": 30,
-        "08:06": 200,
-        "08:18": 60,
-    }
-    rows = []
-    for due, seconds in late_s.items():
-        due_s = int(due[:2]) * 3600 + int(due[3:]) * 60
-        rows.append({"trip_id": f"7S-{due.replace(':', '')}", "departure": hms(due_s + seconds)})
-    write_rows(folder / "departures.csv", rows)
-
-
-if __name__ == "__main__":
-    write_demo(sys.argv[1])

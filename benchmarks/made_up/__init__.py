@@ -1,0 +1,19 @@
+"""Made-up routes as real GTFS, counts and logs, for the demo, the tests and the benchmarks.
+
+`python -m benchmarks.made_up src/skipstop/demo` writes the demo's files again.
+"""
+
+from benchmarks.made_up.demo import write_demo
+from benchmarks.made_up.network import DATE, Route, riders_per_trip, write_network, write_rows
+from benchmarks.made_up.vehicle_log import Street, log_rows
+
+__all__ = [
+    "DATE",
+    "Route",
+    "Street",
+    "log_rows",
+    "riders_per_trip",
+    "write_demo",
+    "write_network",
+    "write_rows",
+]

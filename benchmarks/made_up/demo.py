@@ -1,0 +1,33 @@
+"""Writes the input files of `skipstop demo`."""
+
+from benchmarks.made_up.network import Route, write_network, write_rows
+from benchmarks.made_up.vehicle_log import Street, log_rows
+from skipstop.common.clock import hms
+
+DEMO_STOPS = """North Terminal, Orchard Ln, Heron Way, Alder Ct, Quarry Rd, Foxglove Ave, Linden
+School, Birch St, Chapel Hill, Oak St, Tanner Row, Weir Ln, Mill Rd, Canal Bridge, Poplar Ave,
+Library, Cooper St, Elm Park, Stadium, Juniper St, Foundry Rd, Hospital, Maple Ave, Garden Row,
+College Gate, Ash St, Market Hall, Baker Ln, Old Town, Cedar St, Museum, Ferry Rd, Courthouse,
+Union Square, Bank St, City Hall, Theatre, Exchange, Dock St, Central Station"""
+DEMO_STREET = Street(slowness=1.05, traffic_cv=0.15, timepoints=(10, 20, 30), easing_off=0.05)
+
+
+def write_demo(folder):
+    names = tuple(" ".join(name.split()) for name in DEMO_STOPS.split(","))
+    route = Route(stop_names=names, both_ways=True)
+    folder = write_network(folder, [route])
+    write_rows(folder / "made-up-log.csv", log_rows(route, DEMO_STREET))
+    late_s = {
+        "07:06": 40,
+        "07:18": 250,
+        "07:24": -20,
+        "07:42": 330,
+        "07:48": 30,
+        "08:06": 200,
+        "08:18": 60,
+    }
+    rows = []
+    for due, seconds in late_s.items():
+        due_s = int(due[:2]) * 3600 + int(due[3:]) * 60
+        rows.append({"trip_id": f"7S-{due.replace(':', '')}", "departure": hms(due_s + seconds)})
+    write_rows(folder / "departures.csv", rows)

@@ -1,0 +1,123 @@
+"""Makes up the vehicle log of a made-up route, with known values planted in it."""
+
+import datetime as dt
+import heapq
+from collections import defaultdict
+from dataclasses import dataclass
+
+import numpy as np
+
+from benchmarks.made_up.network import DATE, riders_per_trip, scheduled_trips, stop_ids, timetable_s
+from skipstop.common.clock import hms
+
+
+@dataclass(frozen=True)
+class Street:
+    """The values that are planted in a made-up vehicle log, for the fits to find again."""
+
+    days: int = 3
+    """The log ends on `DATE`, and holds only weekdays."""
+    seed: int = 0
+    slowness: float = 1.0
+    """The mean time of a trip, as a multiple of the timetable's."""
+    link_cv: float = 0.2
+    """Of the delays that are a bus's own."""
+    traffic_cv: float = 0.0
+    """Of the delays that all buses meet on a link at about the same time."""
+    traffic_memory_s: float = 900
+    turnaround_s: float = 120
+    turnaround_sd_s: float = 20
+    scatter_sd_s: float = 30
+    timepoints: tuple[int, ...] = ()
+    """The positions at which an early bus waits until it is due."""
+    easing_off: float = 0.0
+    """The share by which a link is slower right behind a bus. It fades to 0 at two minutes."""
+    hurrying: float = 0.0
+    """The share by which a link is quicker for a bus that is ten minutes late."""
+    boarding_s: float = 3.0
+    alighting_s: float = 1.5
+    stop_loss_s: float = 12.0
+
+
+def log_rows(route, street, number=0):
+    """The rows of a vehicle log for the route that is at this index of its network.
+
+    The buses move by this module's own arithmetic, so the log can judge the fits and the simulator.
+    """
+    dates = np.busday_offset(DATE, np.arange(1 - street.days, 1)).astype(dt.date)
+    rows = []
+    for day, date in enumerate(dates):
+        logged_day = _LoggedDay(route, street, number, np.random.default_rng([street.seed, day]))
+        rows += [{"date": date.isoformat()} | row for row in logged_day.rows()]
+    return rows
+
+
+class _LoggedDay:
+    """Each vehicle is a generator, which yields the time of its next arrival and then serves it."""
+
+    def __init__(self, route, street, number, chance):
+        self.route, self.street, self.number, self.chance = route, street, number, chance
+        self.last_bus_s, self.visits = {}, []
+        # Traffic wanders from minute to minute, on each link by itself.
+        kept = np.exp(-60 / street.traffic_memory_s)
+        self.traffic = chance.normal(size=(route.end_s // 60 + 600, 2, route.stops))
+        for minute in range(1, len(self.traffic)):
+            self.traffic[minute] *= np.sqrt(1 - kept**2)
+            self.traffic[minute] += kept * self.traffic[minute - 1]
+
+    def rows(self):
+        blocks = defaultdict(list)
+        for direction in range(1 + self.route.both_ways):
+            for trip_id, block_id, due_s in scheduled_trips(self.route, direction):
+                blocks[block_id].append((due_s, direction, trip_id))
+        vehicles = [self._vehicle(name, sorted(trips)) for name, trips in blocks.items()]
+        events = sorted((next(vehicle), i) for i, vehicle in enumerate(vehicles))
+        while events:
+            _, i = heapq.heappop(events)
+            if (at_s := next(vehicles[i], None)) is not None:
+                heapq.heappush(events, (at_s, i))
+        return sorted(self.visits, key=lambda row: row["trip_id"])
+
+    def _vehicle(self, name, trips):
+        street, chance, free_s = self.street, self.chance, 0.0
+        for due_s, direction, trip_id in trips:
+            ready_s = free_s + max(chance.normal(street.turnaround_s, street.turnaround_sd_s), 0)
+            leaving_s = max(due_s + chance.normal(0, street.scatter_sd_s), ready_s)
+            labels = {"trip_id": trip_id, "vehicle_id": name}
+            free_s = yield from self._trip(labels, direction, due_s, free_s, leaving_s)
+
+    def _trip(self, labels, direction, due_s, free_s, now_s):
+        route, street, chance = self.route, self.street, self.chance
+        riders, offsets_s = riders_per_trip(route, direction), timetable_s(route, direction)
+        on, off = riders.sum(axis=1), riders.sum(axis=0)
+        usual_dwell_s = self._dwell_s(on, off, 1 - np.exp(-on - off)) * (offsets_s > 0)
+        moving_s = np.maximum(np.diff(offsets_s) * street.slowness - usual_dwell_s[:-1], 10)
+        bound_for = np.zeros(route.stops, dtype=int)
+        for s, stop_id in enumerate(stop_ids(route, self.number, direction)):
+            yield now_s
+            gap_s = now_s - self.last_bus_s.get(stop_id, now_s - route.headway_s)
+            self.last_bus_s[stop_id] = now_s
+            boarding = chance.poisson(riders[s] * max(gap_s, 0) / route.headway_s)
+            bound_for += boarding
+            on, off = boarding.sum(), bound_for[s]
+            leaving_s = now_s + (self._dwell_s(on, off, on + off > 0) if s else 0)
+            if s in street.timepoints:
+                leaving_s = max(leaving_s, due_s + offsets_s[s])
+            # As in real logs, the arrival at the first stop is stamped during the layover.
+            arrival_s = now_s if s else max(free_s, now_s - route.layover_s, 0)
+            times = {"arrival": hms(arrival_s), "departure": hms(leaving_s)}
+            self.visits.append(
+                labels | {"stop_id": stop_id, **times, "boardings": on, "alightings": off}
+            )
+            if s < route.stops - 1:
+                late_s = now_s - due_s - offsets_s[s] * street.slowness
+                habits = 1 + street.easing_off * max(1 - gap_s / 120, 0)
+                habits *= 1 - street.hurrying * min(max(late_s / 600, -1), 1)
+                traffic = self.traffic[int(now_s // 60) % len(self.traffic), direction, s]
+                delay = street.link_cv * chance.normal() + street.traffic_cv * traffic
+                now_s = leaving_s + moving_s[s] * habits * max(1 + delay, 0.1)
+        return now_s
+
+    def _dwell_s(self, on, off, halts):
+        street = self.street
+        return street.boarding_s * on + street.alighting_s * off + street.stop_loss_s * halts
