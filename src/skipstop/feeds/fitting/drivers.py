@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from skipstop.common.arrays import Floats
+from skipstop.common.arrays import Flags, Floats
 from skipstop.common.clock import minutes
 from skipstop.common.errors import listed
 from skipstop.feeds.fitting.logged_times import LoggedTimes
@@ -66,14 +66,32 @@ def fit_early_waits(
     return {"early_wait_share": shares.tolist(), "early_until_s": until_s.tolist()}, left_s
 
 
-def fit_hurrying(log: LoggedTimes, delay_s: Floats, expected_s: Floats, notes: Notes) -> float:
-    """Return the share of a link's time that a bus saves when `FAR_OFF_S` later than usual."""
+def were_early(log: LoggedTimes, early_waits: dict[str, Any]) -> Flags:
+    """Return, for each run and link, whether the bus had time in hand where such buses wait."""
+    late_s = (log.time_s - log.timetable_s)[:, :-1]
+    waits_here = np.array(early_waits.get("early_wait_share", 0.0)) > 0
+    is_waiting: Flags = waits_here & (late_s < early_waits.get("early_until_s", 0.0))
+    return is_waiting
+
+
+def fit_hurrying(
+    log: LoggedTimes, delay_s: Floats, expected_s: Floats, moving_s: Floats, notes: Notes
+) -> float:
+    """Return the share of its time in motion that a bus saves when `FAR_OFF_S` later than usual.
+
+    Args:
+        log: the logged runs.
+        delay_s: for each run and link, the time that its mean and its riders do not explain.
+        expected_s: the mean time of each.
+        moving_s: the same without dwell, which a driver cannot hurry.
+        notes: where to say what was fitted.
+    """
     usual_s = log.timetable_s[:, :1] + expected_s.cumsum(axis=1) - expected_s
     off_s = (log.time_s[:, :-1] - usual_s).clip(-FAR_OFF_S, FAR_OFF_S)
     # An error in one stop's time would look like lateness that is made up on the next link. So the
     # lateness is taken from a few stops before.
     lag = _LATENESS_LAG
-    cause = expected_s[:, lag:] * off_s[:, :-lag] / FAR_OFF_S
+    cause = moving_s[:, lag:] * off_s[:, :-lag] / FAR_OFF_S
     share = round(min(_clear_slope(cause.ravel(), -delay_s[:, lag:].ravel()), _MOST_HURRYING), 3)
     if share:
         notes.add(
@@ -82,15 +100,20 @@ def fit_hurrying(log: LoggedTimes, delay_s: Floats, expected_s: Floats, notes: N
     return share
 
 
-def fit_easing_off(log: LoggedTimes, delay_s: Floats, expected_s: Floats, notes: Notes) -> float:
-    """Return how much longer a link takes right behind another bus, as a share of its time."""
+def fit_easing_off(
+    log: LoggedTimes, delay_s: Floats, expected_s: Floats, moving_s: Floats, notes: Notes
+) -> float:
+    """Return how much longer a bus is in motion on a link right behind another, as a share.
+
+    The arguments are those of `fit_hurrying`.
+    """
     gaps_s = np.full(delay_s.shape, np.nan)
     for date in np.unique(log.dates):
         gaps_s[log.dates == date] = headways_s(log.time_s[log.dates == date])[:, :-1]
     closeness = np.nan_to_num(1 - gaps_s / CLOSE_BEHIND_S).clip(min=0)
-    share = round(
-        min(_clear_slope(closeness.ravel(), (delay_s / expected_s.clip(min=10)).ravel()), 1), 3
-    )
+    # Long links vary more, so each is measured against its own length.
+    cause, effect = np.array([closeness * moving_s, delay_s]) / expected_s.clip(min=10)
+    share = round(min(_clear_slope(cause.ravel(), effect.ravel()), 1), 3)
     if share:
         notes.add("read", f"Fitted: a bus right behind another takes {share:.0%} longer.")
     return share

@@ -1,8 +1,10 @@
 """Fits the seconds that a boarding, an alighting and a halt add to a bus's trip."""
 
+from typing import NamedTuple
+
 import numpy as np
 
-from skipstop.common.arrays import Floats
+from skipstop.common.arrays import Flags, Floats
 from skipstop.feeds.fitting.logged_times import LoggedTimes
 from skipstop.feeds.notes import Notes
 from skipstop.feeds.vehicle_logs.robust import mean_of_known, slopes_within, usual_counts
@@ -20,7 +22,17 @@ _WORDS = {
 }
 
 
-def fit_dwell(log: LoggedTimes, bus: Bus, given: set[str], notes: Notes) -> tuple[Bus, Floats]:
+class FittedDwell(NamedTuple):
+    bus: Bus
+    usual_s: Floats
+    """For each link, the mean seconds that riders add to it."""
+    extra_s: Floats
+    """For each run and link, the seconds above that mean which its own riders explain."""
+
+
+def fit_dwell(
+    log: LoggedTimes, bus: Bus, given: set[str], notes: Notes, waits: Flags | None = None
+) -> FittedDwell:
     """Regress each link's time on what happened at its stops.
 
     Args:
@@ -28,9 +40,8 @@ def fit_dwell(log: LoggedTimes, bus: Bus, given: set[str], notes: Notes) -> tupl
         bus: the values that stay wherever the log cannot tell.
         given: the keys of `bus` that the settings give, which are not fitted.
         notes: where to say what was fitted.
-
-    Returns:
-        The bus, and for each run and link the seconds above the mean that its riders explain.
+        waits: for each run and link, whether the bus waited for its time. Riders then cost it
+            nothing, so those links are left out.
     """
     on, off = log.boardings.copy(), np.nan_to_num(log.alightings)
     halted = np.minimum(on + off, 1.0)
@@ -44,8 +55,9 @@ def fit_dwell(log: LoggedTimes, bus: Bus, given: set[str], notes: Notes) -> tupl
     known = ~np.isnan(causes.sum(axis=2) + log.link_s)
     known[known.nonzero()] = usual_counts(np.nonzero(known)[1], causes[known])
     slopes_s, errors_s = np.zeros(4), np.full(4, np.inf)
-    if (causes[known, 2] > 0).sum() >= LEAST_VISITS:
-        slopes_s, errors_s = slopes_within(np.nonzero(known)[1], causes[known], log.link_s[known])
+    used = known if waits is None else known & ~waits
+    if (causes[used, 2] > 0).sum() >= LEAST_VISITS:
+        slopes_s, errors_s = slopes_within(np.nonzero(used)[1], causes[used], log.link_s[used])
     fits = {
         "boarding_s": (slopes_s[0], errors_s[0]),
         "alighting_s": (slopes_s[1], errors_s[1]),
@@ -66,5 +78,5 @@ def fit_dwell(log: LoggedTimes, bus: Bus, given: set[str], notes: Notes) -> tupl
                 f"{getattr(bus, key):g} s.",
             )
     standing_s = np.where(known, causes @ slopes_s, np.nan)
-    standing_s -= mean_of_known(standing_s, np.zeros(standing_s.shape[1]), 1e-9)
-    return bus.model_copy(update=changes), np.nan_to_num(standing_s)
+    usual_s = mean_of_known(standing_s, np.zeros(standing_s.shape[1]), 1e-9)
+    return FittedDwell(bus.model_copy(update=changes), usual_s, np.nan_to_num(standing_s - usual_s))

@@ -8,12 +8,12 @@ import numpy as np
 from skipstop.common.arrays import Floats
 from skipstop.common.clock import HOUR_S, duration
 from skipstop.feeds.fitting.delays import fit_delays
-from skipstop.feeds.fitting.drivers import fit_early_waits, fit_easing_off, fit_hurrying
+from skipstop.feeds.fitting.drivers import fit_early_waits, fit_easing_off, fit_hurrying, were_early
 from skipstop.feeds.fitting.dwell import fit_dwell
 from skipstop.feeds.fitting.link_times import fit_link_times
 from skipstop.feeds.fitting.logged_times import LoggedTimes
 from skipstop.feeds.notes import Notes
-from skipstop.feeds.vehicle_logs.runs import Run
+from skipstop.feeds.vehicle_logs.run import Run
 from skipstop.model.parameters import Bus
 from skipstop.model.schedule.line import Line
 from skipstop.model.schedule.observed import Observed
@@ -25,6 +25,8 @@ QUANTILES = (np.arange(100) + 0.5) / 100
 KEPT_RUNS = 2_000
 # Fewer buses than this share, or than this number, may seem to overtake through errors in the log.
 _LEAST_OVERTAKING_SHARE, _LEAST_OVERTAKES = 0.03, 3
+# However busy its stop, a bus is taken to be in motion for this share of a link's time.
+_LEAST_MOVING_SHARE = 0.2
 
 
 def fit_line(line: Line, runs: Sequence[Run], given: Bus, notes: Notes) -> Line:
@@ -37,10 +39,16 @@ def fit_line(line: Line, runs: Sequence[Run], given: Bus, notes: Notes) -> Line:
         notes: where to say what was fitted, and what could not be.
     """
     log = LoggedTimes(runs, line)
-    bus, standing_s = fit_dwell(log, line.bus, given.model_fields_set, notes)
     links = fit_link_times(log, line, notes)
-    delay_s = log.link_s - links.expected_s - standing_s
+    # Waiting for the timetable hides dwell, so a first fit only finds where buses wait.
+    dwell = fit_dwell(log, line.bus, given.model_fields_set, Notes())
+    early_waits, _ = fit_early_waits(
+        log, log.link_s - links.expected_s - dwell.extra_s, line, Notes()
+    )
+    dwell = fit_dwell(log, line.bus, given.model_fields_set, notes, were_early(log, early_waits))
+    delay_s = log.link_s - links.expected_s - dwell.extra_s
     early_waits, delay_s = fit_early_waits(log, delay_s, line, notes)
+    moving_s = np.maximum(links.expected_s - dwell.usual_s, _LEAST_MOVING_SHARE * links.expected_s)
     trip_s, due_s = log.time_s[:, -1] - log.time_s[:, 0], log.timetable_s[:, 0]
     is_whole = (trip_s > 0) & (due_s >= 0)
     first_kept_date = log.dates[-KEPT_RUNS:][0]
@@ -48,15 +56,15 @@ def fit_line(line: Line, runs: Sequence[Run], given: Bus, notes: Notes) -> Line:
         link_times=links.by_kind,
         timetable_weight=links.timetable_weight,
         **fit_delays(log, delay_s, links.expected_s),
-        easing_off=fit_easing_off(log, delay_s, links.expected_s, notes),
-        hurrying=fit_hurrying(log, delay_s, links.expected_s, notes),
+        easing_off=fit_easing_off(log, delay_s, links.expected_s, moving_s, notes),
+        hurrying=fit_hurrying(log, delay_s, links.expected_s, moving_s, notes),
         **early_waits,
         overtaking=_fit_overtaking(log, notes),
         **_fit_lateness(log, notes),
         trip_times_s=list(zip(map(round, due_s[is_whole]), trip_s[is_whole].tolist(), strict=True)),
         runs=log.records()[int(log.dates.searchsorted(first_kept_date)) :],
     )
-    return line._changed(bus=bus, observed=observed)
+    return line._changed(bus=dwell.bus, observed=observed)
 
 
 def quantiles_s(values_s: Floats) -> list[float]:

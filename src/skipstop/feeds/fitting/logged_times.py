@@ -8,15 +8,16 @@ import numpy as np
 
 from skipstop.common.arrays import Floats
 from skipstop.feeds.vehicle_logs.robust import winsorised
-from skipstop.feeds.vehicle_logs.runs import Run
+from skipstop.feeds.vehicle_logs.run import Run
 from skipstop.model.schedule.line import Line
 from skipstop.model.schedule.observed import LoggedRun
 from skipstop.model.schedule.service_day import key_of, service_day
 
 # A link that takes this much longer than three times its scheduled time is an error in the log.
 _ABSURD_DELAY_S = 1800
-# A time at the first stop that makes the first link this much too long was stamped on layover.
-_LAYOVER_S = 120
+# A time at a terminal that makes the link beside it this much too long was stamped on layover. If
+# more than this share of them were, that is how the log is kept.
+_LAYOVER_S, _LAYOVER_SHARE = 120, 0.2
 # A counter is taken to have worked if it saw this share of a run's stops, and if neither its
 # boardings nor its alightings are this many times the other.
 _COUNTED_SHARE, _LOPSIDED = 0.85, 5
@@ -73,24 +74,41 @@ class LoggedTimes:
         """Return each run's departure from its first stop, and then its times at the others.
 
         A log of arrivals alone has no time for leaving the first stop, and a log of departures
-        alone may have none for the last. Those are worked out from the stop next to them.
+        alone has none for reaching the last. What it has there may be stamped on layover.
         """
         offsets_s = functools.cache(
             lambda timing: service_day(line).offsets_s(line.timings[timing])
         )
-        has_starts = any(not np.isnan(run.departure_s[0]) for run in self.runs)
-        tables = []
-        for run in self.runs:
-            times_s = (run.arrival_s if self.by_arrival else run.departure_s).copy()
-            links_s = np.diff(offsets_s(run.trip.timing))
-            if has_starts:
+        tables = [
+            (run.arrival_s if self.by_arrival else run.departure_s).copy() for run in self.runs
+        ]
+        links_s = np.array([np.diff(offsets_s(run.trip.timing))[[0, -1]] for run in self.runs])
+        if any(not np.isnan(run.departure_s[0]) for run in self.runs):
+            for run, times_s in zip(self.runs, tables, strict=True):
                 times_s[0] = run.departure_s[0]
-            elif not times_s[1] - times_s[0] <= links_s[0] + _LAYOVER_S:
-                times_s[0] = times_s[1] - links_s[0]
-            if not self.by_arrival and np.isnan(times_s[-1]):
-                times_s[-1] = times_s[-2] + links_s[-1]
-            tables.append(times_s)
+        else:
+            logged_s = np.array([times_s[1] - times_s[0] for times_s in tables])
+            for times_s, link_s in zip(
+                tables, _without_layover(logged_s, links_s[:, 0]), strict=True
+            ):
+                times_s[0] = times_s[1] - link_s
+        if not self.by_arrival:
+            logged_s = np.array([times_s[-1] - times_s[-2] for times_s in tables])
+            for times_s, link_s in zip(
+                tables, _without_layover(logged_s, links_s[:, 1]), strict=True
+            ):
+                if not np.isnan(times_s[-2]):
+                    times_s[-1] = times_s[-2] + link_s
         return tables
+
+
+def _without_layover(logged_s: Floats, scheduled_s: Floats) -> Floats:
+    """Return each run's time on a link by a terminal, less any layover that its stamp takes in."""
+    excess_s = logged_s - scheduled_s
+    known_s = excess_s[~np.isnan(excess_s)]
+    # If many stamps take in a long layover, the others take in a short one.
+    is_habit = len(known_s) and (known_s > _LAYOVER_S).mean() > _LAYOVER_SHARE
+    return np.where(excess_s <= (0 if is_habit else _LAYOVER_S), logged_s, scheduled_s)
 
 
 def _whole_or_none(time_s: float) -> int | None:
