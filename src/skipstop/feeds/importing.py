@@ -80,6 +80,10 @@ def import_line(
     stop_times = route_stop_times(feed, route)
     line = line_without_riders(feed, stop_times, route, direction, trips, date, pattern, notes)
     line = with_settings(line, feed, settings, notes)
+    if events is not None:
+        table, beside = open_events(events, settings.columns, notes)
+        runs = read_runs(own_rows(table, line, list(feed.routes)), beside, line, notes)
+        line = fit_line(line, runs, settings.bus, notes)
     if ridership is None:
         notes.warn(
             "caution", "The line has no riders yet. Import it with --ridership before you plan."
@@ -90,10 +94,6 @@ def import_line(
         table = own_rows(table, line, list(feed.routes))
         runs = read_runs(table, beside, line, notes) if table.layout is LOG else []
         line = with_riders(line, table, runs, Stops(line, feed, route_stop_ids), notes)
-    if events is not None:
-        table, beside = open_events(events, settings.columns, notes)
-        runs = read_runs(own_rows(table, line, list(feed.routes)), beside, line, notes)
-        line = fit_line(line, runs, settings.bus, notes)
     note_assumptions(line, settings.bus, notes)
     return line._changed(notes=notes.all)
 

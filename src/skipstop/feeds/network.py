@@ -139,6 +139,10 @@ class Network:
             np.concatenate([self._stop_times.of(index)["stop"] for index in trips])
         )
         stops = Stops(line, feed, on_route)
+        if self._events and (table := self._events.of(route_direction)):
+            line = fit_line(line, read_runs(table, {}, line, notes), self._settings.bus, notes)
+        elif self._events:
+            notes.warn("assumed", "The vehicle log has none of its trips, so nothing is fitted.")
         if self.riders_per_trip is not None:
             line = with_assumed_riders(line, stops, self.riders_per_trip)
         elif self._riders and (table := self._riders.of(route_direction)):
@@ -146,10 +150,6 @@ class Network:
             line = with_riders(line, table, runs, stops, notes)
         else:
             raise UnsuitableLine("No counts: no row of the table is for it.")
-        if self._events and (table := self._events.of(route_direction)):
-            line = fit_line(line, read_runs(table, {}, line, notes), self._settings.bus, notes)
-        elif self._events:
-            notes.warn("assumed", "The vehicle log has none of its trips, so nothing is fitted.")
         note_assumptions(line, self._settings.bus, notes)
         return line._changed(notes=notes.all)
 

@@ -6,7 +6,8 @@ both are chained into vehicles.
 
 import datetime as dt
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 from skipstop.common.files import PathLike
 from skipstop.feeds.chaining.chained_route import chained_route
@@ -24,12 +25,21 @@ from skipstop.feeds.ridership.riders import LAYOUTS, NoRiders, with_riders
 from skipstop.feeds.ridership.rows_by_direction import rows_by_direction
 from skipstop.feeds.ridership.stops import Stops
 from skipstop.feeds.tables.layouts import LOG
-from skipstop.feeds.tables.opening import check_has_times, file_name, open_events, open_table
+from skipstop.feeds.tables.opening import file_name, open_events, open_table
+from skipstop.feeds.tables.source import Source
 from skipstop.feeds.tables.table import Table
-from skipstop.feeds.vehicle_logs.runs import Run, read_runs
+from skipstop.feeds.vehicle_logs.run import Run
+from skipstop.feeds.vehicle_logs.runs import read_runs
 from skipstop.feeds.vehicle_logs.tides import with_trips_performed
 from skipstop.model.schedule.line import Line
 from skipstop.model.schedule.route import Route
+
+
+class _Rows(NamedTuple):
+    """A table's rows for each direction, and their runs if it is a vehicle log."""
+
+    tables: list[Table]
+    runs: list[list[Run]]
 
 
 def import_route(
@@ -53,30 +63,29 @@ def import_route(
     feed, notes = Feed(path), Notes()
     lines = _timetables(feed, route_name, date, settings, notes)
     line_notes = [Notes(line.notes) for line in lines]
-    runs: list[list[Run]] = [[] for _ in lines]
-    opened = None
+
+    def split(table: Table, beside: Mapping[str, Source]) -> _Rows:
+        table = with_trips_performed(table, beside)
+        tables = rows_by_direction(table, lines, list(feed.routes), notes)
+        return _Rows(tables, _runs(tables, lines, line_notes))
+
+    log = counts = None
+    if events is not None:
+        log = split(*open_events(events, settings.columns, notes))
+        lines = [_fitted(*own, settings) for own in zip(lines, log.runs, line_notes, strict=True)]
     if ridership is None:
         notes.warn(
             "caution", "The route has no riders yet. Import it with --ridership before you plan."
         )
     else:
-        opened = with_trips_performed(*open_table(ridership, LAYOUTS, settings.columns, notes))
-        tables = rows_by_direction(opened, lines, list(feed.routes), notes)
-        if opened.layout is LOG:
-            runs = _runs(tables, lines, line_notes)
-        lines = _with_riders(lines, tables, runs, feed, line_notes)
-    if events is not None:
-        if opened and opened.layout is LOG and os.fspath(events) == os.fspath(ridership or ""):
-            check_has_times(opened)
-        else:
-            opened = with_trips_performed(*open_events(events, settings.columns, notes))
-            tables = rows_by_direction(opened, lines, list(feed.routes), notes)
-            runs = _runs(tables, lines, line_notes)
-        lines = [_fitted(*own, settings) for own in zip(lines, runs, line_notes, strict=True)]
+        is_log = events is not None and os.fspath(events) == os.fspath(ridership)
+        counts = (is_log and log) or split(*open_table(ridership, LAYOUTS, settings.columns, notes))
+        lines = _with_riders(lines, counts, feed, line_notes)
     for line, own_notes in zip(lines, line_notes, strict=True):
         note_assumptions(line, settings.bus, own_notes)
     lines = [line._changed(notes=own.all) for line, own in zip(lines, line_notes, strict=True)]
-    return with_terminals(chained_route(lines, [run for own in runs for run in own], notes))
+    runs = [run for own in rows.runs for run in own] if (rows := log or counts) else []
+    return with_terminals(chained_route(lines, runs, notes))
 
 
 def _timetables(
@@ -99,27 +108,27 @@ def _timetables(
 def _runs(
     tables: Sequence[Table], lines: Sequence[Line], line_notes: Sequence[Notes]
 ) -> list[list[Run]]:
-    """Return each direction's runs, from its rows of a vehicle log."""
+    """Return each direction's runs, from its rows. Only a vehicle log has any."""
     return [
-        read_runs(table, {}, line, notes) if len(table) else []
+        read_runs(table, {}, line, notes) if len(table) and table.layout is LOG else []
         for table, line, notes in zip(tables, lines, line_notes, strict=True)
     ]
 
 
 def _with_riders(
     lines: Sequence[Line],
-    tables: Sequence[Table],
-    runs: Sequence[Sequence[Run]],
+    rows: _Rows,
     feed: Feed,
     line_notes: Sequence[Notes],
 ) -> list[Line]:
     """Return the lines with their riders. One may have none, but not all."""
     on_route = {stop.id for line in lines for stop in line.stops}
     result, refusals = list(lines), []
-    for d, (line, table, notes) in enumerate(zip(lines, tables, line_notes, strict=True)):
+    for d, (line, notes) in enumerate(zip(lines, line_notes, strict=True)):
+        table, runs = rows.tables[d], rows.runs[d]
         try:
             if len(table):
-                result[d] = with_riders(line, table, runs[d], Stops(line, feed, on_route), notes)
+                result[d] = with_riders(line, table, runs, Stops(line, feed, on_route), notes)
         except NoRiders as refusal:
             refusals.append(refusal)
         if not result[d].demand:

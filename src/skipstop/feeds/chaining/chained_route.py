@@ -7,7 +7,7 @@ from skipstop.common.clock import duration, minutes
 from skipstop.common.errors import counted, quoted
 from skipstop.feeds.chaining.logged_blocks import with_logged_blocks
 from skipstop.feeds.notes import Notes
-from skipstop.feeds.vehicle_logs.runs import Run
+from skipstop.feeds.vehicle_logs.run import Run
 from skipstop.model.schedule.blocks import LONGEST_LAYOVER_S, ScheduledTrip, is_same_terminal
 from skipstop.model.schedule.line import Line
 from skipstop.model.schedule.line_parts import Inbound

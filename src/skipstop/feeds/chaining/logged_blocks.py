@@ -11,7 +11,7 @@ from itertools import pairwise
 from skipstop.common.errors import counted, listed, quoted
 from skipstop.feeds.chaining.feed_blocks import TimedTrip, is_one_vehicle, timed_trips
 from skipstop.feeds.notes import Notes
-from skipstop.feeds.vehicle_logs.runs import Run
+from skipstop.feeds.vehicle_logs.run import Run
 from skipstop.model.schedule.line import Line
 from skipstop.model.schedule.service_day import key_of
 

@@ -33,6 +33,8 @@ class Counts:
     alightings: Floats
     counted: Flags
     """For each stop, whether it was counted at all."""
+    is_whole_trips: bool = False
+    """Whether they follow each trip to its end, as a log does. A table's periods cut trips off."""
 
 
 def estimate_pairs(
@@ -117,11 +119,14 @@ def _window_edges_s(counts: Counts, trip_s: float) -> Floats:
 
 
 def _window_rates(counts: Counts, shared_s: Floats, from_s: Floats) -> tuple[Floats, Floats]:
-    """Return the boardings and the alightings a second at each stop in one window.
+    """Return the boardings and the alightings at each stop in one window, in one unit of time.
 
     `shared_s` is the window's overlap [period, stop], and `from_s` its start at each stop. A stop
     that the window reaches outside the counted periods takes the rates of the nearest one.
     """
+    if counts.is_whole_trips:
+        shares = shared_s / (counts.end_s - counts.start_s)[:, None]
+        return (shares * counts.boardings).sum(axis=0), (shares * counts.alightings).sum(axis=0)
     away_s = np.maximum(counts.start_s[:, None] - from_s, from_s - counts.end_s[:, None])
     nearest = np.arange(len(counts.start_s))[:, None] == away_s.argmin(axis=0)
     weight = np.where(shared_s.any(axis=0), shared_s, nearest)

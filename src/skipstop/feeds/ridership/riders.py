@@ -9,6 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from skipstop.common.arrays import Floats
 from skipstop.common.clock import hm
 from skipstop.common.errors import InputError, counted
 from skipstop.feeds.notes import Notes
@@ -20,13 +21,16 @@ from skipstop.feeds.ridership.stops import Stops
 from skipstop.feeds.tables.layouts import COUNTS, JOURNEYS, LOG, PAIRS
 from skipstop.feeds.tables.opening import file_name
 from skipstop.feeds.tables.table import Table
-from skipstop.feeds.vehicle_logs.runs import Run
+from skipstop.feeds.vehicle_logs.run import Run
+from skipstop.feeds.vehicle_logs.through_riders import aboard_by_counts, counts_alone_warning
 from skipstop.model.schedule.calendar import DayKind
 from skipstop.model.schedule.line import Line
 from skipstop.model.schedule.line_parts import Period
 from skipstop.model.schedule.service_day import service_day
 
 LAYOUTS = (COUNTS, PAIRS, JOURNEYS, LOG)
+# The start of a line is the stops at which this share of its boardings and alightings happen.
+_START_SHARE = 0.1
 
 
 class NoRiders(InputError):
@@ -37,7 +41,8 @@ def with_riders(line: Line, table: Table, runs: Sequence[Run], stops: Stops, not
     """Return the line with the demand that a ridership table gives.
 
     Args:
-        line: the line, with its timetable.
+        line: the line, with its timetable. Fit it to any log first, so that the riders of logged
+            trips come at the times when its buses really do.
         table: this line's rows only, in one of `LAYOUTS`.
         runs: the table's runs, if it is a vehicle log.
         stops: looks up the stops that the table names.
@@ -50,6 +55,7 @@ def with_riders(line: Line, table: Table, runs: Sequence[Run], stops: Stops, not
         line = _with_counts(line, read_counts(table, line, stops, notes), stops, notes)
     elif "boardings" in table.columns:
         line = _with_counts(line, counts_of_runs(runs, line, notes), stops, notes)
+        line = line._changed(through_share=_through_share(runs, line))
     else:
         raise InputError(
             f'{table.source}: this vehicle log has no "boardings" column. Name your own columns '
@@ -87,7 +93,8 @@ def _with_counts(
 ) -> Line:
     """Return the line with demand estimated from counts, and with uncounted stops marked."""
     day, demand = service_day(line), {}
-    offsets_s = np.median((day.timetable_s - day.timetable_s[:, :1])[day.is_main], axis=0)
+    offsets_s = np.median((day.interpolated_s - day.interpolated_s[:, :1])[day.is_main], axis=0)
+    aboard = at_first_stop = 0.0
     is_counted = np.zeros(day.stops, dtype=np.bool_)
     for kind, counts in by_kind:
         if len(counts.start_s):
@@ -96,6 +103,11 @@ def _with_counts(
                 boardings=counts.boardings * stops.can_board,
                 alightings=counts.alightings * stops.can_alight,
             )
+            if not counts.is_whole_trips:
+                through = _through_riders(possible, line, notes)
+                possible.boardings[:, 0] += through
+                aboard += float(through.sum())
+                at_first_stop += float(possible.boardings[:, 0].sum())
             demand[kind] = estimate_pairs(possible, offsets_s, stops.can_alight, notes)
             is_counted |= counts.counted
     uncounted = {line.stop_ids[position] for position in np.flatnonzero(~is_counted)}
@@ -107,4 +119,32 @@ def _with_counts(
             "skipped.",
         )
     marked = [stop.model_copy(update={"uncounted": stop.id in uncounted}) for stop in line.stops]
-    return line._changed(demand=demand, stops=marked)
+    through_share = round(aboard / at_first_stop, 4) if aboard else 0.0
+    return line._changed(demand=demand, stops=marked, through_share=through_share)
+
+
+def _through_riders(counts: Counts, line: Line, notes: Notes) -> Floats:
+    """Return each period's riders who are aboard before the first stop, by a table of counts."""
+    on, off = counts.boardings.sum(axis=0), counts.alightings.sum(axis=0)
+    aboard = aboard_by_counts(on, off, is_loop=line.stop_ids[0] == line.stop_ids[-1])
+    # The riders who are missing may just as well have boarded at a stop that was not counted.
+    if not (aboard and counts.counted.all()):
+        return np.zeros(len(counts.start_s))
+    notes.warn("assumed", counts_alone_warning(aboard, on))
+    # They come when the start of the line is busy. Its far end is counted up to a trip later.
+    near = (on + off).cumsum().searchsorted(_START_SHARE * (on + off).sum()) + 1
+    busy: Floats = (counts.boardings + counts.alightings)[:, :near].sum(axis=1)
+    return busy * float(aboard / busy.sum())
+
+
+def _through_share(runs: Sequence[Run], line: Line) -> float:
+    """Return the share of the first stop's logged riders who were aboard already."""
+    patterns = (line.patterns[line.timings[run.trip.timing].pattern] for run in runs)
+    at_first_stop = np.nansum(
+        [
+            run.boardings[0]
+            for run, pattern in zip(runs, patterns, strict=True)
+            if pattern.stops[0] == line.stop_ids[0]
+        ]
+    )
+    return round(float(sum(run.aboard for run in runs) / max(at_first_stop, 1e-9)), 4)

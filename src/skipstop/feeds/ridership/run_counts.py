@@ -1,8 +1,8 @@
-"""Turns the passenger counts of single runs into the hourly counts of an average day.
+"""Turns the passenger counts of single runs into the counts of an average day.
 
 Counters fail, miss trips and never balance. So the runs are first cleaned, and then averaged by
-trip. Trips that were never counted are filled in from their neighbours before all are summed by the
-hour. In arrays whose first axis is 2 long, boardings come first and alightings second.
+trip. Trips that were never counted are filled in from their neighbours before all are summed by
+period. In arrays whose first axis is 2 long, boardings come first and alightings second.
 """
 
 import datetime as dt
@@ -15,11 +15,11 @@ from skipstop.common.arrays import Floats
 from skipstop.common.clock import HOUR_S
 from skipstop.common.errors import InputError, counted
 from skipstop.feeds.notes import Notes
+from skipstop.feeds.ridership.covered_periods import by_covered_period
 from skipstop.feeds.ridership.destinations import Counts
 from skipstop.feeds.tables.periods import kind_of
-from skipstop.feeds.vehicle_logs.runs import Run
+from skipstop.feeds.vehicle_logs.run import Run
 from skipstop.model.schedule.calendar import DayKind
-from skipstop.model.schedule.demand import overlap_s
 from skipstop.model.schedule.line import Line
 from skipstop.model.schedule.service_day import ServiceDay, key_of, service_day
 
@@ -41,7 +41,7 @@ _LEAST_HEADWAY_S = 30.0
 def counts_of_runs(
     runs: Sequence[Run], line: Line, notes: Notes
 ) -> Iterator[tuple[DayKind, Counts]]:
-    """Yield an average day's counts by hour and stop, for each kind of day that has runs."""
+    """Yield an average day's counts by period and stop, for each kind of day that has runs."""
     cleaned = _cleaned([run for run in runs if not np.isnan(run.boardings).all()], notes)
     kinds = {date: kind_of(line, date) for date in {run.date for run, _ in cleaned}}
     for kind in dict.fromkeys(kinds[date] for date in sorted(kinds)):
@@ -53,7 +53,7 @@ def counts_of_runs(
                 f"Left out the counts of each {kind}: the main pattern does not run then.",
             )
         else:
-            yield kind, _by_hour(day, _filled(day, _trip_means(day, own), kind, notes))
+            yield kind, by_covered_period(day, _filled(day, _trip_means(day, own), kind, notes))
 
 
 def _cleaned(runs: Sequence[Run], notes: Notes) -> list[tuple[Run, Floats]]:
@@ -174,19 +174,3 @@ def _filled(day: ServiceDay, means: Floats, kind: DayKind, notes: Notes) -> Floa
             "of the day has no riders, and gets no advice.",
         )
     return filled
-
-
-def _by_hour(day: ServiceDay, riders: Floats) -> Counts:
-    """Sum [2, n, s] counts by the hour, spreading each trip's over the headway before it."""
-    known = ~np.isnan(riders[0])
-    to_s = np.maximum(day.interpolated_s, 1.0)
-    from_s = np.clip(day.last_call_s, 0.0, to_s - 1)
-    start_s = np.arange(0, to_s.max() + HOUR_S, HOUR_S, dtype=np.float64)
-    hourly, used = np.zeros((2, len(start_s), day.stops)), np.zeros(len(start_s), dtype=np.bool_)
-    for n in np.flatnonzero(known.any(axis=1)):
-        shares = overlap_s(start_s, start_s + HOUR_S, from_s[n], to_s[n]) / (to_s[n] - from_s[n])
-        hourly += shares * np.nan_to_num(riders[:, n, None, :])
-        used |= (shares * known[n]).any(axis=1)
-    return Counts(
-        start_s[used], start_s[used] + HOUR_S, hourly[0, used], hourly[1, used], known.any(axis=0)
-    )

@@ -35,6 +35,8 @@ class Columns(Section):
     boardings: _Doors = Field(default_factory=list)
     """One column, or a list with one for each door, as is alightings."""
     alightings: _Doors = Field(default_factory=list)
+    load: str = ""
+    """The riders aboard on leaving the stop."""
     start: str = ""
     end: str = ""
     origin: str = ""

@@ -33,6 +33,9 @@ LOG = Layout(
         "departure",
         *BOARDINGS,
         *ALIGHTINGS,
+        "load",
+        "load_count",
+        "load_type",
         "vehicle_id",
         "record_use",
         "schedule_relationship",
@@ -53,6 +56,7 @@ STANDARD_NAMES = {
     "actual_departure_time": "departure",
     "boarding_1": "boardings",
     "alighting_1": "alightings",
+    "departure_load": "load",
     "service_arrival_time": "arrival",
     "service_departure_time": "departure",
 }

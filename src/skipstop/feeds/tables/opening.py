@@ -72,17 +72,12 @@ def open_events(
 ) -> tuple[Table, Mapping[str, Source]]:
     """Open a vehicle log as `open_table` does, and refuse one that has no times."""
     table, beside = open_table(path, [LOG], columns, notes)
-    check_has_times(table)
-    return table, beside
-
-
-def check_has_times(table: Table) -> None:
-    """Refuse a vehicle log that has no times."""
     if not (table.has("arrival") or table.has("departure")):
         raise InputError(
             f'{table.source}: this vehicle log has no "arrival" or "departure" times. Name your '
             "own columns under [columns] in a settings file; `skipstop settings` prints one."
         )
+    return table, beside
 
 
 def file_name(table: Table) -> str:

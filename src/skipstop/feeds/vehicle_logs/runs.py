@@ -7,7 +7,6 @@ day's clock. Passenger counts, fitted times and actual departures are all taken 
 import functools
 from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -22,6 +21,8 @@ from skipstop.feeds.tables.opening import file_name
 from skipstop.feeds.tables.periods import is_after_midnight
 from skipstop.feeds.tables.source import Source
 from skipstop.feeds.tables.table import Table
+from skipstop.feeds.vehicle_logs.loads import riders_staying, with_through_riders
+from skipstop.feeds.vehicle_logs.run import Run
 from skipstop.feeds.vehicle_logs.tides import (
     lacks_trips_performed,
     scheduled_ids,
@@ -35,24 +36,6 @@ from skipstop.model.schedule.service_day import service_day
 _LAYOVER_S = 120
 # If more than this share of rows match no stop of their trip, the log uses other ids than the feed.
 _MOST_UNMATCHED_SHARE = 0.5
-
-
-@dataclass(frozen=True)
-class Run:
-    """What one bus did on one trip on one day.
-
-    Each array has a value for each of the trip's own stops, which is NaN where the log says
-    nothing. Times are in seconds from the start of the service day.
-    """
-
-    trip: Trip
-    date: int
-    """The service date as `date.toordinal()` gives it, or 0 if the log has no dates."""
-    boardings: Floats
-    alightings: Floats
-    arrival_s: Floats
-    departure_s: Floats
-    vehicle: str = ""
 
 
 def read_runs(table: Table, beside: Mapping[str, Source], line: Line, notes: Notes) -> list[Run]:
@@ -92,17 +75,18 @@ def read_runs(table: Table, beside: Mapping[str, Source], line: Line, notes: Not
         vehicle_key = (own_ids[row], vehicles[row]) if trips[row].frequency else ()
         groups[ordinal, trip_ids[row], *vehicle_key].append(row)
 
-    runs, repeats, values = [], 0, np.column_stack([riders, times_s])
+    values = np.column_stack([riders, times_s, riders_staying(table, riders)])
+    runs, repeats = [], 0
     for _, group in sorted(groups.items()):
         for trip, rows in _split_into_runs(
             by_id[trip_ids[group[0]]], np.array(group), positions, times_s, due_s
         ):
             seen, first = np.unique(positions[rows], return_index=True)
-            columns = np.full((len(line.timings[trip.timing].arrival_s), 4), np.nan)
+            columns = np.full((len(line.timings[trip.timing].arrival_s), values.shape[1]), np.nan)
             columns[seen] = values[rows[first]]
-            on, off, arrival_s, departure_s = columns.T
+            on, off, arrival_s, departure_s, staying = columns.T
             date, vehicle = int(ordinals[rows[0]]), vehicles[rows[0]]
-            runs.append(Run(trip, date, on, off, arrival_s, departure_s, vehicle))
+            runs.append(Run(trip, date, on, off, arrival_s, departure_s, staying, vehicle))
             repeats += len(rows) - len(seen)
     if repeats > len(table) / 3 and not ordinals.any():
         raise InputError(
@@ -111,7 +95,7 @@ def read_runs(table: Table, beside: Mapping[str, Source], line: Line, notes: Not
         )
     _note_runs(table, runs, repeats, table.row_numbers[~usable], notes)
     _repair_first_departures(runs, line, notes)
-    return runs
+    return with_through_riders(runs, line, notes)
 
 
 def _own_trips(table: Table, line: Line, ids: IdMatcher, notes: Notes) -> tuple[Table, list[str]]:

@@ -6,7 +6,7 @@ A route is what `skipstop import --both-directions` writes. Each direction is a 
 import datetime as dt
 from collections.abc import Mapping
 from functools import cached_property
-from typing import Annotated, Any, Literal, Self
+from typing import Any, Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -35,7 +35,7 @@ class Route(Section):
     """Where the trips' blocks came from. Trips with no block are chained first in, first out."""
     notes: list[Note] = Field(default_factory=list)
     """What the import did about the route as a whole. Each line has its own notes too."""
-    lines: Annotated[list[Line], Field(min_length=1, max_length=2)]
+    lines: list[Line]
 
     @classmethod
     def from_dict(cls, data: Mapping[str, Any]) -> "Route":
@@ -131,6 +131,8 @@ class Route(Section):
     @model_validator(mode="after")
     def _directions_agree(self) -> Self:
         cure = "Undo any edit, or run `skipstop import --both-directions` again."
+        if len(self.lines) not in (1, 2):
+            raise ValueError(f'"lines" must hold one or two directions. {cure}')
         first, last = self.lines[0], self.lines[-1]
         if (first.route_id, first.date) != (last.route_id, last.date):
             raise ValueError(f"its lines are of different routes or dates. {cure}")

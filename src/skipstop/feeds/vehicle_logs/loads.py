@@ -1,0 +1,102 @@
+"""Reads a vehicle log's loads, and adds the riders who were aboard at the start to its runs."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from skipstop.common.arrays import Floats
+from skipstop.feeds.notes import Notes
+from skipstop.feeds.tables.table import Table
+from skipstop.feeds.vehicle_logs.run import Run
+from skipstop.feeds.vehicle_logs.through_riders import (
+    aboard_by_counts,
+    counts_alone_warning,
+    is_borne_out,
+)
+from skipstop.model.schedule.line import Line
+
+# A run is evidence if it has counts at this share of its stops.
+_COUNTED_SHARE = 0.85
+# Fewer riders than this aboard the average bus are not worth a note.
+_LEAST_ABOARD = 0.5
+
+
+def riders_staying(table: Table, riders: Floats) -> Floats:
+    """Return, for each row, the riders who stay aboard through its stop, or NaN if unknown.
+
+    Args:
+        table: the vehicle log. TIDES gives the load on leaving. GTFS-ride's load_count is that on
+            arriving, unless its load_type is 1.
+        riders: each row's boardings and alightings.
+    """
+    on, off = np.nan_to_num(riders).T
+    staying: Floats = table.array("load", _load) - on
+    if table.has("load_count"):
+        is_leaving = table.array("load_type", lambda text: text[:1] == "1", np.bool_)
+        staying = table.array("load_count", _load) - np.where(is_leaving, on, off)
+    return staying.clip(min=0.0)
+
+
+def _load(text: str) -> float:
+    """Return a load, or NaN if it is unusable, since a log can do without it."""
+    try:
+        load = float(text.replace(",", "."))
+    except ValueError:
+        return np.nan
+    return load if np.isfinite(load) else np.nan
+
+
+def with_through_riders(runs: Sequence[Run], line: Line, notes: Notes) -> list[Run]:
+    """Return the runs with any riders who were aboard at the start among their first boardings.
+
+    The main pattern's runs decide together whether there are such riders, since one run's counts
+    are too rough to tell.
+    """
+    patterns = [line.timings[run.trip.timing].pattern for run in runs]
+    counted = [
+        run
+        for run, pattern in zip(runs, patterns, strict=True)
+        if pattern == line.main_pattern and (~np.isnan(run.alightings)).mean() >= _COUNTED_SHARE
+    ]
+    if not counted:
+        return list(runs)
+    on, off = np.nan_to_num([(run.boardings, run.alightings) for run in counted]).mean(axis=0)
+    logged = [run.staying[0] for run in counted if not np.isnan(run.staying[0])]
+    if logged:
+        usual = float(np.mean(logged))
+        if usual < _LEAST_ABOARD:
+            return list(runs)
+        if not is_borne_out(usual, on, off):
+            notes.add(
+                "dropped",
+                f"The log has {usual:.1f} riders aboard the average bus before its first stop, but "
+                "too few get off for that. It is taken for the counters' drift.",
+            )
+            return list(runs)
+        notes.add(
+            "read",
+            f"The average bus reaches the first stop with {usual:.1f} riders who stay aboard, by "
+            "the log's loads. They count as riders of that stop.",
+        )
+    elif usual := aboard_by_counts(on, off, line.stop_ids[0] == line.stop_ids[-1]):
+        notes.warn("assumed", counts_alone_warning(usual, on))
+    else:
+        return list(runs)
+    return [
+        _with_riders_aboard(run, usual / off[1:].sum())
+        if line.patterns[pattern].stops[0] == line.stop_ids[0] and not np.isnan(run.boardings[0])
+        else run
+        for run, pattern in zip(runs, patterns, strict=True)
+    ]
+
+
+def _with_riders_aboard(run: Run, usual_share: float) -> Run:
+    """Return a run with its own riders aboard, or else with the usual share of its alightings."""
+    on, off = run.boardings.copy(), run.alightings.copy()
+    # Those who get off at the first stop, or on at the last, ride on the neighbouring trips.
+    off[0], on[-1] = 0.0, 0.0 * on[-1]
+    aboard = usual_share * np.nansum(off) if np.isnan(run.staying[0]) else run.staying[0]
+    on[0] += aboard
+    off[-1] += np.nan_to_num(run.staying[-1])
+    return replace(run, boardings=on, alightings=off, aboard=float(aboard))
