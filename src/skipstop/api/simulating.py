@@ -13,7 +13,7 @@ from skipstop.api.arguments import (
     route_day_with_riders,
 )
 from skipstop.common.files import PathLike
-from skipstop.model.schedule.route import LineOrRoute, lines_of
+from skipstop.model.schedule.route import LineOrRoute
 from skipstop.settings import SettingsLike, read_settings
 
 if TYPE_CHECKING:
@@ -103,11 +103,11 @@ def simulate(
     window_s, compared = parse_window(start, end), policies_for_horizon(config.horizon.trips)
     notes, logged = Notes(), []
     if replay is not None:
-        from skipstop.feeds.fitting.logged_runs import read_logged_runs
+        from skipstop.feeds.logged_runs import read_logged_runs
 
         check_replayable(conditions, sweep)
         only = None if date is None else day.date
-        logged = read_logged_runs(replay, lines_of(day.source), only, config.columns, notes)
+        logged = read_logged_runs(replay, day.source, only, config.columns, notes)
     experiment = Experiment.of(day, window_s, conditions, compared, int(seed), logged)
     warnings = [note.text for note in notes.all if note.warning]
     warnings += unlogged_warnings(experiment.replayed_days(), window_s)

@@ -20,6 +20,7 @@ from skipstop.simulator.comparison import logged_samples
 from skipstop.simulator.conditions import Conditions
 from skipstop.simulator.direction import Direction
 from skipstop.simulator.draws import Draws
+from skipstop.simulator.road_kernel import NOBODY
 from skipstop.simulator.scenario import Scenario
 
 # A vehicle that left within this percentile of turnarounds left as soon as it could.
@@ -61,11 +62,16 @@ class Replay:
 
     def __init__(self, scenario: Scenario, logged: LoggedDay) -> None:
         self.scenario, self._link_s = scenario, scenario.running_s.copy()
-        departures = []
+        departures, is_unpaired = [], []
         for direction, record in zip(scenario.directions, logged.directions, strict=True):
             _put_link_times(direction, record, self._link_s[direction.rows])
             departures.append(_departures_s(direction, record))
+            is_unpaired.append(
+                (np.isnan(record.layover_s) & ~np.isnan(record.late_s))[direction.trips]
+            )
         self._late_s, self._turnaround_s = np.hstack(departures)
+        self._has_own_vehicle = np.concatenate(is_unpaired) & scenario.is_direct
+        """Whether a logged trip was not seen to use the vehicle of its block's trip before."""
 
     def applied_to(self, draws: Draws) -> Draws:
         """Return the draws with this day's buses.
@@ -78,6 +84,7 @@ class Replay:
             draws,
             late_s=self._late_s,
             turnaround_s=self._turnaround_s,
+            previous=np.where(self._has_own_vehicle, NOBODY, draws.previous),
             link_s=self._link_s,
             traffic=np.ones_like(draws.traffic),
             may_pass=draws.may_pass | can_pass[:, None],

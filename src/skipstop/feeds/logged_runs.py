@@ -1,7 +1,6 @@
 """Reads the `--replay` file: a vehicle log, as the runs of a line's or a route's trips."""
 
 import datetime as dt
-from collections.abc import Sequence
 
 from skipstop.common.errors import InputError, counted, listed
 from skipstop.common.files import PathLike
@@ -12,24 +11,26 @@ from skipstop.feeds.tables.columns import Columns
 from skipstop.feeds.tables.opening import open_events
 from skipstop.feeds.vehicle_logs.runs import read_runs
 from skipstop.feeds.vehicle_logs.tides import with_trips_performed
-from skipstop.model.schedule.line import Line
+from skipstop.model.schedule.logged_days import logged_days
 from skipstop.model.schedule.observed import LoggedRun
+from skipstop.model.schedule.route import LineOrRoute, lines_of
 
 
 def read_logged_runs(
-    path: PathLike, lines: Sequence[Line], date: dt.date | None, columns: Columns, notes: Notes
+    path: PathLike, source: LineOrRoute, date: dt.date | None, columns: Columns, notes: Notes
 ) -> list[LoggedRun]:
-    """Return the runs that a log has of these lines, on the days for which they have riders.
+    """Return the runs that a log has of a line or a route, on days for which that has riders.
 
     Args:
         path: the vehicle log.
-        lines: one line, or the directions of a route.
+        source: the line or the route.
         date: the one day to keep, which a log with no dates is taken to be of. None keeps all.
         columns: the user's own names for the columns.
         notes: receives what was dropped and repaired.
     """
     table = with_trips_performed(*open_events(path, columns, notes))
     runs: list[LoggedRun] = []
+    lines = lines_of(source)
     for line, rows in zip(lines, rows_by_direction(table, lines, (), notes), strict=True):
         if len(rows) and (found := read_runs(rows, {}, line, notes)):
             runs += LoggedTimes(found, line).records()
@@ -41,17 +42,20 @@ def read_logged_runs(
                 f"{table.source}: it has nothing for {date}. Give --date one of {listed(dates)}."
             )
         dates = [date]
-    empty = [day for day in dates if not any(line.demand.get(line._kind_of(day)) for line in lines)]
-    runs = [run for run in runs if run.date not in empty]
-    if not runs:
+    usable = {
+        day.date
+        for day in (logged_days(source, None, runs=runs) if runs else ())
+        if any(len(one.demand.riders) for one in day.timetable.days)
+    }
+    if not usable:
         raise InputError(
-            f"{table.source}: it has no run on a kind of day for which the line has riders. "
-            "Import counts for the log's days, or give another log."
+            f"{table.source}: it has no day on which {source.name} has both these trips and "
+            "riders. Import the feed and the counts of the log's days, or give another log."
         )
-    if empty:
+    if others := [day for day in dates if day not in usable]:
         notes.warn(
             "dropped",
-            f"Not replayed: {counted(len(empty), 'day')} of a kind for which the line has no "
-            f"riders ({listed(empty, 3)}).",
+            f"Not replayed: {counted(len(others), 'day')} on which the line has no riders, or "
+            f"runs other trips than the log's ({listed(others, 3)}).",
         )
-    return runs
+    return [run for run in runs if run.date in usable]
