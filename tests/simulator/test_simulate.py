@@ -1,10 +1,11 @@
+import tomllib
 from pathlib import Path
 
 import numpy as np
 import pytest
 
 from skipstop import Advice, InputError, plan, simulate
-from skipstop.simulator.statistics import Saving, paired, student_t
+from skipstop.simulator.statistics import Saving, paired
 from tests.lines import made_up_line
 from tests.outside import ROOT
 
@@ -21,7 +22,7 @@ def test_control_pays_when_departures_scatter_and_the_myopic_policy_does_not(lin
         policies=policies,
         dispatch_sd=180,
         forecast="perfect",
-        settings=NO_LIMITS,
+        settings=tomllib.loads(NO_LIMITS.read_text()) | {"what_if": {"overtaking": False}},
         workers=1,
     )
     assert [own["verdict"] for own in found.policies.values()][1:4] == ["pays"] * 3
@@ -37,15 +38,48 @@ def test_control_pays_when_departures_scatter_and_the_myopic_policy_does_not(lin
     )
 
 
-def test_workers_change_no_figure_and_take_a_policy_of_ones_own(line):
+def test_workers_change_no_figure_and_take_a_policy_of_ones_own(two_way):
     policies = {"idle": lambda line, state: Advice(), "skip": "skip", "paper": "paper"}
     one, two = (
-        simulate(line, "7:00", "7:20", runs=7, policies=policies, workers=n) for n in (1, 2)
+        simulate(two_way, "7:00", "7:20", runs=7, policies=policies, workers=n) for n in (1, 2)
     )
     assert one.to_dict() == two.to_dict()
     assert one.policies["idle"]["saving_ci95"] == [0, 0]
-    other = simulate(line, "7:00", "7:20", runs=7, policies=[], seed=1, workers=1)
+    other = simulate(two_way, "7:00", "7:20", runs=7, policies=[], seed=1, workers=1)
     assert other.policies["all-stop"]["cost"] != one.policies["all-stop"]["cost"]
+
+
+def test_a_route_shows_both_directions_and_the_next_trips(run, street):
+    flags = "--from 7:00 --to 7:30 --runs 4 --workers 1 --policy hold"
+    found = run("simulate", street / "route.json", *flags.split(), "--json").json
+    hold, names = found["policies"]["hold"], ["To Crosstown 20", "To Crosstown 1"]
+    assert [one["name"] for one in found["directions"]] == names
+    by_riders = sum(one["riders_saving"]["hold"] for one in found["directions"])
+    assert by_riders + 50 * hold["bus_min_saved"] / 60 == pytest.approx(hold["saving"])
+    assert hold["percent_of_punctual"] == pytest.approx(
+        100 * hold["saving_percent"] / found["punctual_saving_percent"]
+    )
+    assert hold["layover_lost_min"] > 0
+    text = run("simulate", street / "route.json", *flags.split(), "--html", "r.html").out
+    for shown in (text, Path("r.html").read_text("utf-8")):
+        for words in (*names, "Next trips made late", "a typical rate", "The policy hold"):
+            assert words in shown
+        assert "cannot see" not in shown
+
+
+def test_a_single_line_says_that_it_cannot_see_the_next_trip(run, demo):
+    flags = "--from 7:00 --to 7:15 --runs 2 --workers 1 --policy all-stop"
+    assert (
+        "cannot see a vehicle's next trip"
+        in run("simulate", demo / "line.json", *flags.split()).out
+    )
+
+
+def test_with_nothing_unreliable_the_ceiling_is_zero(line):
+    calm = {"dispatch_sd": 0, "settings": {"noise": {"link_cv": 0}}}
+    found = simulate(line, "7:00", "7:30", runs=3, policies=[], workers=1, **calm)
+    assert found.punctual_saving_percent == pytest.approx(0)
+    assert found.policies["all-stop"]["percent_of_punctual"] is None
 
 
 def test_scenarios_change_the_skips_within_the_rules(line):
@@ -133,8 +167,9 @@ def test_a_bad_choice_gets_a_message(line, choice, words):
 
 
 def test_intervals_cover_the_truth_19_times_in_20():
-    assert [student_t(0.975, k) for k in (1, 2, 3, 10, 199)] == pytest.approx(
-        [12.706, 4.303, 3.182, 2.228, 1.972], abs=0.005
+    # The mean is 2 and its standard error 1, and Student's t for one degree of freedom is 12.706.
+    assert paired(np.array([1.0, 3.0]), np.full(2, 100.0)) == pytest.approx(
+        (2, 2 - 12.706, 2 + 12.706), abs=0.001
     )
     chance = np.random.default_rng(0)
     days = chance.normal(100, 15, (2000, 10))

@@ -103,7 +103,7 @@ def simulate(
     window_s, compared = parse_window(start, end), policies_for_horizon(config.horizon.trips)
     notes, logged = Notes(), []
     if replay is not None:
-        from skipstop.feeds.logged_runs import read_logged_runs
+        from skipstop.feeds.fitting.logged_runs import read_logged_runs
 
         check_replayable(conditions, sweep)
         only = None if date is None else day.date

@@ -77,7 +77,7 @@ def next_trips(result: Simulation) -> str:
     """Return a sentence on what the figures show of the vehicles' next trips."""
     if result._scenario.route_day.has_vehicles:
         return (
-            f"A next trip is late if its vehicle is ready over {LATE_S} s after it is due. The "
+            f"A next trip is late if it is ready to leave over {LATE_S} s after it is due. The "
             "savings count what that costs."
         )
     return (

@@ -1,0 +1,107 @@
+"""Replaying the days of a vehicle log."""
+
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from skipstop import import_route
+from skipstop.common.clock import hms, seconds_of
+from skipstop.feeds.fitting.logged_runs import read_logged_runs
+from skipstop.feeds.notes import Notes
+from skipstop.feeds.tables.columns import Columns
+from skipstop.model.schedule.route_day import route_day
+from skipstop.simulator.conditions import Conditions
+from skipstop.simulator.experiment import Experiment
+from skipstop.simulator.simulated_day import SimulatedDay
+from tests import outside
+from tests.lines import edit_rows
+from tests.simulator.days import TRIP, WINDOW_S
+
+FLAGS = ("--from", "7:00", "--to", "7:20", "--runs", 4, "--workers", 1, "--policy", "hold")
+
+
+def errors_s(route, log, window_s=WINDOW_S):
+    """Replayed less logged departures and trip times, with each a mean over ten draws of riders."""
+    runs = read_logged_runs(log, route, None, Columns(), Notes())
+    experiment = Experiment.of(route_day(route), window_s, Conditions(), {}, 0, runs)
+    logged, found = experiment.replayed_days(), []
+    for run, (scenario, draws) in enumerate(experiment.draws(range(10 * len(logged)))):
+        replayed = SimulatedDay(scenario, draws).finished().records()
+        for day, own, seen in zip(
+            scenario.route_day.days, replayed, logged[run % len(logged)].directions, strict=True
+        ):
+            off_s = own.times_s - seen.times_s
+            both = np.array([own.late_s - seen.late_s, off_s[:, -1] - off_s[:, 0]])
+            found.append(both[:, day.due_in(*window_s)])
+    return np.hstack(found).reshape(2, 10, -1).mean(axis=1)
+
+
+def test_with_no_control_a_replay_is_the_logged_day(street, two_way):
+    departures_s, trips_s = errors_s(two_way, street / "log.csv")
+    assert len(trips_s) == 3 * 2 * 15
+    assert abs(departures_s).mean() < 10
+    assert abs(trips_s.mean()) < 15
+    assert trips_s.std() < 30
+
+
+@outside.needed
+def test_a_replay_of_chicago_is_its_logged_days():
+    folder = outside.DATA / "cta-20-both"
+    log = folder / "tides"
+    route = import_route(folder / "gtfs", route="20", date="2019-09-03", ridership=log, events=log)
+    departures_s, trips_s = errors_s(route, log, (6.5 * 3600, 8.5 * 3600))
+    print([(np.isfinite(x).sum(), np.nanmean(x), np.nanstd(x)) for x in (departures_s, trips_s)])
+    assert np.nanmean(abs(departures_s)) < 20
+    assert abs(np.nanmean(trips_s)) < 30
+    assert np.nanstd(trips_s) < 90
+
+
+def test_a_trip_on_another_vehicle_does_not_wait_for_its_blocks(street, two_way, tmp_path):
+    log, before = Path(shutil.copy(street / "log.csv", tmp_path)), route_day(two_way).before[TRIP]
+
+    def swapped(row):
+        if row["trip_id"] == before.previous and not row["departure"]:
+            return {"arrival": hms(seconds_of(row["arrival"]) + 1200), "vehicle_id": "broken"}
+        return {"vehicle_id": "broken"} if row["trip_id"] == before.previous else {}
+
+    edit_rows(log, swapped)
+    due_s = 7 * 3600 + 12 * 60
+    assert abs(errors_s(two_way, log, (due_s, due_s + 1))[0]).max() < 60
+
+
+def test_each_logged_day_gets_its_own_savings(run, street):
+    words = "simulate", street / "route.json", *FLAGS, "--replay", street / "log.csv"
+    found, dates = run(*words, "--json").json, ["2026-03-03", "2026-03-04", "2026-03-05"]
+    assert ([day["date"] for day in found["replays"]], found["runs"]) == (dates, 6)
+    savings = [day["policies"]["hold"]["saving"] for day in found["replays"]]
+    assert len(set(savings)) == 3
+    assert np.mean(savings) == pytest.approx(found["policies"]["hold"]["saving"])
+    text = run(*words, "--date", dates[1], "--html", "r.html").out
+    for shown in (text, Path("r.html").read_text("utf-8")):
+        assert [date in shown.replace(f"--date {dates[1]}", "") for date in dates] == [0, 1, 0]
+
+
+def test_a_trip_that_the_log_lacks_draws_a_warning(run, street, tmp_path):
+    log = Path(shutil.copy(street / "log.csv", tmp_path))
+    edit_rows(log, lambda row: None if row["trip_id"] == TRIP else {})
+    ran = run("simulate", street / "route.json", *FLAGS, "--replay", log)
+    assert "The log lacks 3 of the 30 trips" in ran.err
+
+
+@pytest.mark.parametrize(
+    ("flags", "settings", "words"),
+    [
+        ("--dispatch-sd 60", "", "--dispatch-sd"),
+        ("--sweep", "", "--sweep"),
+        ("", "[noise]\nlink_cv = 0.1", "[noise]"),
+        ("", "[what_if]\novertaking = 0.3", "a chance of overtaking"),
+        ("--date 2026-03-10", "", "one of 2026-03-03"),
+        ("--from 15:00 --to 16:00", "", "15:00"),
+    ],
+)
+def test_what_a_replay_cannot_do_is_refused(run, street, flags, settings, words):
+    Path("s.toml").write_text(settings)
+    given = "--replay", street / "log.csv", "--settings", "s.toml", *flags.split()
+    run("simulate", street / "route.json", *FLAGS, *given).refused(words)
