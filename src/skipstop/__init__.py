@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from skipstop.api.importing import import_line as import_line
     from skipstop.api.importing import import_route as import_route
     from skipstop.api.planning import plan as plan
+    from skipstop.api.policies import policy as policy
     from skipstop.api.screening import screen as screen
     from skipstop.api.simulating import simulate as simulate
     from skipstop.common.errors import InputError as InputError
@@ -47,6 +48,7 @@ _MODULE_OF_NAME = {
     "import_line": "api.importing",
     "import_route": "api.importing",
     "plan": "api.planning",
+    "policy": "api.policies",
     "screen": "api.screening",
     "simulate": "api.simulating",
     "solve": "solvers.methods",

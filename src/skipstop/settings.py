@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING, Any, overload
 from skipstop.common.errors import InputError
 from skipstop.common.files import PathLike, read_text
 from skipstop.common.schema import Section, parse, with_overrides
+from skipstop.control.en_route.options import EnRouteOptions
 from skipstop.control.terminal.lookahead import Lookahead
 from skipstop.feeds.review import notes_for_any_bus
 from skipstop.feeds.tables.columns import Columns
@@ -40,6 +41,7 @@ class Settings(Section):
     value_per_hour: Values = Values()
     rules: Rules = Rules()
     horizon: Lookahead = Lookahead()
+    en_route: EnRouteOptions = EnRouteOptions()
     noise: Noise = Noise()
     what_if: WhatIf = WhatIf()
     live: LiveOptions = LiveOptions()

@@ -3,15 +3,15 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from numbers import Integral, Real
+from typing import Any
 
 from skipstop.common.errors import InputError, quoted
 from skipstop.control.state import Skips, State
-from skipstop.model.schedule.line import Line
 
 
 @dataclass(frozen=True, kw_only=True)
 class Effect:
-    """What one trip's advice is expected to do, compared with no advice, by the closed model."""
+    """What one trip's advice is expected to do, compared with no advice, by the street model."""
 
     saving: float = 0.0
     """Dollars of valued time saved, for all riders and the operator together."""
@@ -29,17 +29,19 @@ class Effect:
 
 @dataclass(frozen=True, kw_only=True)
 class Advice:
-    """What the bus that is about to leave should do. The default is to run as usual.
+    """What one bus should do. The default is to run as usual.
 
     Args:
-        skips: the stops to skip, as positions on the line's main pattern, counted from 0. The
-            first and last stop cannot be skipped.
-        hold_s: how many seconds to wait at the first stop, from 0 to 3,600.
+        skips: the stops to skip, as positions on the line's main pattern, counted from 0. They
+            lie after the state's position and before the last stop.
+        hold_s: how many seconds to wait at the state's position, from 0 to 3,600.
         reason: a sentence that tells the dispatcher why.
         effect: what the advice is expected to save, and who pays. `plan` works it out anew, so a
             policy of your own may leave it out.
         later: the skips that are planned for the trips behind, by trip_id. They come back in the
             next `State.pencilled`, and only the `block` setting carries them out.
+        drop_off_only: whether riders may get off at the skipped stops, whatever the rules' `mode`.
+            They always may if the advice is given after the first stop.
     """
 
     skips: Skips = ()
@@ -47,10 +49,15 @@ class Advice:
     reason: str = ""
     effect: Effect = Effect()
     later: Mapping[str, Skips] = field(default_factory=dict)
+    drop_off_only: bool = False
 
 
-Policy = Callable[[Line, State], Advice]
-"""Any function that gives the advice for the state's trip."""
+Policy = Callable[[Any, State], Advice]
+"""Any function that gives the advice for the state's trip.
+
+It is asked at the first stop, and given that trip's `Line`. One whose attribute `en_route` is true
+is asked at every control stop, and given the `Route` if there is one.
+"""
 
 # A longer hold is taken for a mistake in a policy, such as a time of day in place of a duration.
 MAX_HOLD_S = 3600

@@ -2,16 +2,46 @@
 
 from dataclasses import replace
 
+from skipstop.common.arguments import check_type
+from skipstop.common.clock import parse_date
+from skipstop.common.errors import InputError, quoted
 from skipstop.control.advice import Advice, Policy, validate_advice
 from skipstop.control.state import State
+from skipstop.model.schedule.line import Line
+from skipstop.model.schedule.route import LineOrRoute, Route
 from skipstop.model.schedule.route_day import RouteDay
+from skipstop.model.schedule.route_day import route_day as route_day_on
 from skipstop.model.schedule.service_day import ServiceDay
 
 
+def day_of(line_or_route: LineOrRoute, state: State) -> RouteDay:
+    """Return the line or the route on the state's date."""
+    if not isinstance(line_or_route, Route):
+        check_type(line_or_route, Line)
+    return route_day_on(line_or_route, state.date and parse_date(state.date, "date"))
+
+
+def acts_en_route(policy: Policy) -> bool:
+    """Return whether a policy has opted in to being asked at every control stop."""
+    return bool(getattr(policy, "en_route", False))
+
+
 def consult(policy: Policy, route_day: RouteDay, state: State) -> Advice:
-    """Return a policy's advice. It is shown the line of the state's trip, and that line's buses."""
+    """Return a policy's advice, or refuse it if it is malformed.
+
+    A plain function is shown the line of the state's trip, and that line's skips alone.
+    """
     day = route_day.days[route_day.locate(state.trip_id)[0]]
-    return validate_advice(policy(day.line, state_of_line(route_day, day, state)), day.stops)
+    if acts_en_route(policy) or getattr(policy, "takes_routes", False):
+        advice = validate_advice(policy(route_day.source, state), day.stops)
+    else:
+        advice = validate_advice(policy(day.line, state_of_line(route_day, day, state)), day.stops)
+    if advice.skips and advice.skips[0] <= state.position:
+        raise InputError(
+            f"policy: at position {state.position} it skips {quoted(advice.skips)}. Give only "
+            "stops after the bus."
+        )
+    return advice
 
 
 def state_of_line(route_day: RouteDay, day: ServiceDay, state: State) -> State:

@@ -3,6 +3,9 @@
 from skipstop.common.arguments import check_seed
 from skipstop.common.errors import InputError, quoted, suggestion
 from skipstop.control.advice import Advice, Policy
+from skipstop.control.en_route.even_headway import EvenHeadwayPolicy
+from skipstop.control.en_route.options import EnRouteOptions
+from skipstop.control.en_route.policy import EnRoutePolicy
 from skipstop.control.state import State
 from skipstop.control.terminal.hold import HoldAndSkipPolicy, HoldPolicy
 from skipstop.control.terminal.lookahead import Lookahead
@@ -19,7 +22,11 @@ def all_stop(line: Line, state: State) -> Advice:
 
 
 def policy_named(
-    name: str, lookahead: Lookahead, method: str | Method = "search", seed: int = 0
+    name: str,
+    lookahead: Lookahead,
+    method: str | Method = "search",
+    seed: int = 0,
+    options: EnRouteOptions | None = None,
 ) -> Policy:
     """Return the built-in policy of this name.
 
@@ -28,10 +35,12 @@ def policy_named(
         lookahead: how many trips each decision takes in.
         method: the name of the method that solves each horizon, or a function that does.
         seed: the seed of that method's random choices.
+        options: how the policies along the line decide. None is the defaults.
     """
     check_method(method)
     check_seed(seed)
     skip = SkipPolicy(lookahead, method, seed)
+    options = options or EnRouteOptions()
     policies: dict[str, Policy] = {
         "all-stop": all_stop,
         "skip": skip,
@@ -39,6 +48,9 @@ def policy_named(
         "hold-and-skip": HoldAndSkipPolicy(skip),
         "paper": PaperPolicy(lookahead.trips, method, seed),
         "myopic": PaperPolicy(1, method, seed),
+        "even-headway": EvenHeadwayPolicy(options),
+        "en-route-hold": EnRoutePolicy(options, may_skip=False),
+        "en-route": EnRoutePolicy(options),
     }
     if name not in policies:
         raise InputError(f"policy: {quoted(name)} is not known. {suggestion(name, policies)}")

@@ -22,6 +22,10 @@ class State:
 
     trip_id: str
     """The trip that the advice is for."""
+    position: int = 0
+    """The stop that this bus is at, or is nearing if `arrivals` does not have it there."""
+    now_s: float | None = None
+    """The present. None is this trip's entry in `departures`."""
     date: dt.date | None = None
     """The service day. None is the line's own."""
     departures: Mapping[str, float] = field(default_factory=dict)
@@ -32,6 +36,11 @@ class State:
     """The skips that trips were told so far. An empty entry is a trip told to serve every stop."""
     arrivals: Mapping[str, Mapping[int, float]] = field(default_factory=dict)
     """For each trip on the road, when it was seen to arrive at positions of the line."""
+    holds: Mapping[str, Mapping[int, float]] = field(default_factory=dict)
+    """The seconds that trips were told to hold so far, by position. `departures` includes any hold
+    at the first stop."""
+    loads: Mapping[str, float] = field(default_factory=dict)
+    """The riders that a bus reported aboard after the last stop at which it was seen."""
     cancelled: Collection[str] = ()
     """The trips that will not run."""
     hands_off: Collection[str] = ()

@@ -68,6 +68,7 @@ def _as_text(value: object) -> object:
 # A limit is None in the code when it is lifted, and `false` in settings and line files.
 CountLimit = Annotated[Count | None, BeforeValidator(_read_limit), PlainSerializer(_write_limit)]
 AmountLimit = Annotated[Amount | None, BeforeValidator(_read_limit), PlainSerializer(_write_limit)]
+StopNames = list[Annotated[str, BeforeValidator(_as_text)]]
 
 
 class Rules(Section):
@@ -93,10 +94,24 @@ class Rules(Section):
     """Skips must also save this percentage of what one trip costs, riders included."""
     max_hold_s: Annotated[Amount, Field(le=1800)] = 120.0
     """The longest that a policy which holds may keep a bus at its first stop."""
+    max_hold_en_route_s: Annotated[Amount, Field(le=1800)] = 90.0
+    """The longest that it may keep a bus at a control stop along the line, with riders aboard."""
+    max_hold_per_trip_s: AmountLimit = 300.0
+    """The longest that the policies along the line may hold one trip, all stops together."""
+    no_hold_above_load_percent: AmountLimit = 80.0
+    """Those policies never hold a bus that is fuller than this percentage of its capacity."""
+    max_instructions_per_hour: CountLimit = 40
+    """The most holds and runs of skips that those policies give in an hour, in one direction."""
+    control_spacing_min: Annotated[Amount, Field(ge=1)] = 8.0
+    """About how many minutes of a trip lie between two control stops, where buses get advice."""
+    control_stops: StopNames = Field(default_factory=list)
+    """The control stops, by stop_id or by name, in place of chosen ones. The first stop is one."""
+    no_standing_stops: StopNames = Field(default_factory=list)
+    """Stops where a bus cannot stand, and so is never held, by stop_id or by name."""
     least_break_s: Annotated[Amount, Field(le=3600)] = 0.0
     """The least time that a driver gets between two trips, even if the next then leaves late. A
     driver always gets the turnaround that the vehicle log shows, or with no log 2 minutes."""
-    protected_stops: list[Annotated[str, BeforeValidator(_as_text)]] = Field(default_factory=list)
+    protected_stops: StopNames = Field(default_factory=list)
     """Stops that are never skipped, by stop_id or by name."""
     protect_timed_transfers: Switch = True
     """Never skip a stop that transfers.txt marks as a timed transfer."""

@@ -56,6 +56,10 @@ class WhatIf(Section):
     false is 0. "usual" is as often as in the vehicle log, or else at a typical rate."""
     board_while_standing: Switch = True
     """Whether riders who come while a bus stands can board it. In the paper they cannot."""
+    notice_s: Annotated[Amount, Field(le=600)] = 0.0
+    """How long before a control stop a bus gets its advice, at least. 0 is on arriving there."""
+    loads_reported: Switch = False
+    """Whether buses report how many riders are aboard."""
     drivers_ignoring: Share = 0.0
     """The share of instructions that drivers ignore, unknown to the control room."""
     riders_unaware: Share = 0.0

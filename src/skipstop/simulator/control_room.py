@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from skipstop.common.arrays import Floats
+from skipstop.common.arrays import Floats, Ints
 from skipstop.control.advice import Policy
-from skipstop.control.consulting import consult
+from skipstop.control.consulting import acts_en_route, consult
+from skipstop.control.en_route.control_stops import control_stops
 from skipstop.control.forecasts import not_yet_left
 from skipstop.control.observations import Observations
 from skipstop.control.policies import all_stop
@@ -21,20 +22,44 @@ _INSTANT_S = 0.02
 
 
 def run_day(scenario: Scenario, draws: Draws, policy: Policy) -> SimulatedDay:
-    """Simulate one day to its end, asking the policy as each trip of the window is ready."""
+    """Simulate one day to its end, asking the policy for each trip of the window."""
     day = SimulatedDay(scenario, draws)
     if policy is all_stop:
         return day.finished()
-    day.traffic.ask_at[:, 0] = scenario.in_window & scenario.is_main
-    room = ControlRoom(day)
+    advised_stop = _advised_stops(scenario, acts_en_route(policy))
+    day.traffic.ask_at[:] = advised_stop >= 0
+    room, buses = ControlRoom(day), scenario.buses
     while (n := day.drive()) is not None:
-        now_s = day.asked_at_s(n)
+        now_s, s = day.asked_at_s(n), day.traffic.stop[n]
+        position = int(advised_stop[n, s])
         room.look(now_s)
-        state = room.observations.state(scenario.keys[n], now_s)
+        ready_s = now_s - float(buses.lead_in_s[n]) if s == buses.first_stops[n] else None
+        state = room.observations.state(scenario.keys[n], ready_s, position=position, now_s=now_s)
         advice = consult(policy, scenario.route_day, state)
         room.observations.record_advice(state, advice)
-        day.instruct(n, 0, advice)
+        day.instruct(n, position, advice)
     return day
+
+
+def _advised_stops(scenario: Scenario, en_route: bool) -> Ints:
+    """Return, for each trip and stop, the stop that it is advised for on arriving there, or −1.
+
+    With notice, a bus is advised at the last stop that is usually so long before the control stop.
+    """
+    advised = np.full(scenario.calls.shape, -1)
+    if not en_route:
+        advised[scenario.in_window & scenario.is_main, 0] = 0
+        return advised
+    notice_s, buses = scenario.conditions.what_if.notice_s, scenario.buses
+    for n in np.flatnonzero(scenario.in_window).tolist():
+        usual_s, earliest = scenario.expected_s[n], buses.first_stops[n]
+        for position in control_stops(scenario.route_day, scenario.direction[n]):
+            if scenario.calls[n, position] and position < buses.last_stops[n]:
+                asked = position
+                while asked > earliest and usual_s[position] - usual_s[asked] < notice_s:
+                    asked -= 1
+                advised[n, asked], earliest = position, position + 1
+    return advised
 
 
 class ControlRoom:
@@ -65,6 +90,10 @@ class ControlRoom:
             self.observations.record_arrivals(
                 key, {s: t for s, t in times_s if scenario.calls[n, s]}
             )
+            if scenario.conditions.what_if.loads_reported and traffic.stop[n] >= new.stop:
+                self.observations.loads[key] = float(traffic.load[n, new.stop - 1])
+            else:
+                self.observations.loads.pop(key, None)
         self._unreported = reached
         waiting = np.flatnonzero((reached == first_stops) & ~day.draws.is_cancelled)
         forecast_s, sd_s = forecast(day, now_s)

@@ -113,7 +113,7 @@ class SimulatedDay:
         self.traffic.skips[n, skips] = True
         # Only at the first stop can riders be warned that the bus will not let them off.
         mode = self.scenario.directions[self.scenario.direction[n]].day.line.rules.mode
-        self.traffic.passes_by[n, skips] = mode == "skip" and position == 0
+        self.traffic.passes_by[n, skips] = mode == "skip" and not (position or advice.drop_off_only)
 
     @property
     def departure_s(self) -> Floats:

@@ -34,6 +34,8 @@ class Stop(Section):
     """Whether a wheelchair can board here. None if the feed does not say."""
     timed_transfer: Switch = False
     """Whether transfers.txt guarantees a connection here."""
+    timepoint: Switch = False
+    """Whether the timetable's time here is one that drivers keep to, while others are not."""
     shared: Switch = False
     """Whether another route also serves it."""
     uncounted: Switch = False

@@ -1,5 +1,7 @@
 """Finds the stops of a line that may never be skipped, with the reason for each."""
 
+from collections.abc import Sequence
+
 from skipstop.common.errors import InputError, nearest, quoted
 from skipstop.model.schedule.line import Line
 
@@ -11,9 +13,7 @@ def protected_stops(line: Line) -> dict[int, str]:
     that the feed does not have raises `InputError`.
     """
     stops, rules, reasons = line._main_stops, line.rules, {}
-    listed_ids = {
-        stop_id for entry in rules.protected_stops for stop_id in _stop_ids_named(line, entry)
-    }
+    listed_ids = stops_named(rules.protected_stops, [line], "protected_stops")
     for position, stop in list(enumerate(stops))[1:-1]:
         lacks_step_free_neighbour = not (
             stops[position - 1].wheelchair or stops[position + 1].wheelchair
@@ -33,26 +33,34 @@ def protected_stops(line: Line) -> dict[int, str]:
     return reasons
 
 
-def _stop_ids_named(line: Line, entry: str) -> list[str]:
-    """Return the ids of the stops that one entry of `protected_stops` names, by id or by name.
+def stops_named(entries: Sequence[str], lines: Sequence[Line], key: str) -> set[str]:
+    """Return the ids of the stops that a list in the rules names, by id or by name.
 
-    An entry that matches nothing is refused, because a misspelling would leave its stop
-    unprotected.
+    An entry that matches nothing is refused, because a misspelling would leave its stop out.
+
+    Args:
+        entries: the list.
+        lines: the directions on which to look.
+        key: the list's key in the settings, for the message.
     """
-    if any(stop.id == entry for stop in line.stops):
-        return [entry]
-    if found := [
-        stop.id for stop in line.stops if comparable_name(stop.name) == comparable_name(entry)
-    ]:
-        return found
-    if entry in line.protected_elsewhere:
-        return []
-    near = nearest(entry, [text for stop in line.stops for text in (stop.id, stop.name)])
-    hint = f"Did you mean {quoted(near[0])}?" if near else "Give a stop_id or a whole stop name."
-    raise InputError(
-        f'settings, "rules", "protected_stops": {quoted(entry)} is not a stop of {line.name}. '
-        f"{hint}"
-    )
+    stops, ids = [stop for line in lines for stop in line.stops], set[str]()
+    for entry in entries:
+        found = {stop.id for stop in stops if stop.id == entry} or {
+            stop.id for stop in stops if comparable_name(stop.name) == comparable_name(entry)
+        }
+        if not found and not any(entry in line.protected_elsewhere for line in lines):
+            near = nearest(entry, [text for stop in stops for text in (stop.id, stop.name)])
+            hint = (
+                f"Did you mean {quoted(near[0])}?"
+                if near
+                else "Give a stop_id or a whole stop name."
+            )
+            raise InputError(
+                f'settings, "rules", "{key}": {quoted(entry)} is not a stop of '
+                f"{lines[0].name}. {hint}"
+            )
+        ids |= found
+    return ids
 
 
 def comparable_name(name: str) -> str:

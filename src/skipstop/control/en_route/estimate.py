@@ -1,0 +1,193 @@
+"""Estimates the present from a state: where each bus is, and when the others will leave.
+
+A bus that has not been seen is taken to run as its departure says, or else as the timetable does,
+and the prediction is less sure of it.
+"""
+
+import math
+from collections.abc import Mapping
+from functools import cached_property
+
+import numpy as np
+
+from skipstop.common.arrays import Floats
+from skipstop.common.errors import InputError, quoted
+from skipstop.control.forecasts import OVERDUE_S
+from skipstop.control.state import State
+from skipstop.model.schedule.route_day import RouteDay
+from skipstop.model.street.prediction import KnownBus
+from skipstop.model.street.tables import StreetTables, tables_of
+
+# The usual lateness counts as this many of today's departures.
+_PRIOR_DEPARTURES = 4
+# A forecast that states no error is still taken to err by this share of the time ahead. The same
+# share of the time that a vehicle has still to drive is the error of its arrival.
+_ERROR_SHARE = 0.1
+# A forecast is moved toward the usual lateness by at most this many of its own standard deviations.
+_MOST_SHIFT_SDS = 2.5
+# A bus that reports every stop and has gone quiet is stuck. After this long its feed is lost.
+_LONGEST_SILENCE_S = 900.0
+
+
+class Estimate:
+    """What a state says about the trips of one direction.
+
+    Args:
+        route_day: the line or the route on the state's date.
+        d: the direction.
+        state: what the control room knows.
+        now_s: the present, in seconds on the service day.
+    """
+
+    def __init__(self, route_day: RouteDay, d: int, state: State, now_s: float) -> None:
+        self.route_day, self.d, self.state, self.now_s = route_day, d, state, now_s
+        self.tables: StreetTables = tables_of(route_day, d)
+        self.day = self.tables.day
+
+    def time_at_s(self, n: int, position: int) -> float:
+        """Return when trip n was at a stop, or will be if it keeps its present lateness."""
+        usual_s, seen_s = self.day.expected_s[n], self.state.arrivals.get(self.day.keys[n])
+        if seen_s and position in seen_s:
+            return seen_s[position]
+        if seen_s := self.arrivals_s(n):
+            last_seen = max(seen_s)
+            return float(usual_s[position] + seen_s[last_seen] - usual_s[last_seen])
+        return float(usual_s[position] + self.departure(n)[0] - self.day.departure_s[n])
+
+    def times_s(self, n: int) -> Floats:
+        """Return trip n's time at every stop, if it had its present lateness all along."""
+        last = self.tables.last_stops[n]
+        times_s: Floats = self.day.expected_s[n] + (
+            self.time_at_s(n, last) - self.day.expected_s[n, last]
+        )
+        return times_s
+
+    def arrivals_s(self, n: int) -> Mapping[int, float]:
+        """Return where trip n was seen, without any position that is not on its stretch."""
+        seen_s = self.state.arrivals.get(self.day.keys[n]) or {}
+        first, last = self.tables.first_stops[n], self.tables.last_stops[n]
+        if seen_s and not first <= min(seen_s) <= max(seen_s) <= last:
+            seen_s = {s: time_s for s, time_s in seen_s.items() if first <= s <= last}
+        # A time at the first stop alone may be the start of a layover.
+        return {} if len(seen_s) == 1 and first in seen_s else seen_s
+
+    def departure(self, n: int) -> tuple[float, float, bool]:
+        """Return when trip n leaves its own first stop, the sd of that, and whether it has left."""
+        state, key, due_s = self.state, self.day.keys[n], float(self.day.departure_s[n])
+        given_s, sd_s = state.departures.get(key), state.departure_sd_s.get(key, 0.0)
+        if given_s is not None and (key == state.trip_id or (given_s <= self.now_s and not sd_s)):
+            return given_s, 0.0, key != state.trip_id or state.position > self.tables.first_stops[n]
+        usual_s, usual_sd_s = self._usual_departure(n)
+        if given_s is None:
+            # A trip that is not listed leaves on time, unless its vehicle cannot be there.
+            on_time_s = max(due_s, self._vehicle_ready(n)[0])
+            return on_time_s, usual_sd_s * (key != state.trip_id), False
+        if not sd_s:
+            return given_s, min(_ERROR_SHARE * (given_s - self.now_s), usual_sd_s), False
+        weight = sd_s**2 / (sd_s**2 + usual_sd_s**2)
+        most_s = _MOST_SHIFT_SDS * sd_s
+        expected_s = given_s + min(max(weight * (usual_s - given_s), -most_s), most_s)
+        if expected_s < self.now_s:
+            expected_s = self.now_s + OVERDUE_S
+        return expected_s, math.sqrt(weight) * usual_sd_s, False
+
+    def known_bus(self, n: int) -> KnownBus:
+        """Return all that is known of trip n."""
+        state, tables, key = self.state, self.tables, self.day.keys[n]
+        first, arrivals_s = tables.first_stops[n], self.arrivals_s(n)
+        departure_s, sd_s, has_left = self.departure(n)
+        start_s, not_before_s = departure_s + tables.lead_in_s[n], 0.0
+        if arrivals_s:
+            if not has_left or key not in state.departures:
+                earliest = min(arrivals_s)
+                start_s = arrivals_s[earliest] - (
+                    self.day.expected_s[n, earliest] - self.day.expected_s[n, first]
+                )
+            sd_s, has_left, last_seen = 0.0, True, max(arrivals_s)
+            reports_every_stop = last_seen - 1 in arrivals_s
+            if reports_every_stop and self.now_s - arrivals_s[last_seen] < _LONGEST_SILENCE_S:
+                not_before_s = self.now_s
+        elif not has_left and key in state.departures and key != state.trip_id:
+            not_before_s = self.now_s
+        if not math.isfinite(start_s + sd_s + sum(arrivals_s.values())):
+            raise InputError(
+                f"trip {quoted(key)}: one of its times is not a finite number. Give seconds on the "
+                "service day."
+            )
+        told_s = state.holds.get(key) or {}
+        return KnownBus(
+            trip=n,
+            start_s=start_s,
+            start_sd_s=sd_s,
+            has_left=has_left,
+            arrivals_s=arrivals_s,
+            not_before_s=not_before_s,
+            load=state.loads.get(key) if has_left else None,
+            skips=state.skips.get(key, ()),
+            # A hold at the first stop is already part of the departure.
+            holds_s={s: hold_s for s, hold_s in told_s.items() if first < s < self.day.stops},
+            hold_budget_s=0.0 if key in state.hands_off else self.hold_budget_s(key),
+        )
+
+    def hold_budget_s(self, key: str) -> float:
+        """Return how much longer the rules let a trip be held."""
+        most_s = self.day.line.rules.max_hold_per_trip_s
+        told_s = self.state.holds.get(key)
+        return (
+            math.inf if most_s is None else max(most_s - (sum(told_s.values()) if told_s else 0), 0)
+        )
+
+    def _usual_departure(self, n: int) -> tuple[float, float]:
+        """Return the mean and the sd of trip n's departure for one who has no forecast of it."""
+        due_s, (ready_s, ready_sd_s) = float(self.day.departure_s[n]), self._vehicle_ready(n)
+        if ready_s == -math.inf:
+            return due_s + self._todays_lateness_s[0], self._todays_lateness_s[1]
+        late_s, sd_s = self.tables.scatter_s
+        if ready_s > due_s + late_s:
+            return ready_s, math.hypot(ready_sd_s, OVERDUE_S)
+        return due_s + late_s, sd_s
+
+    def _vehicle_ready(self, n: int) -> tuple[float, float]:
+        """Return when trip n's vehicle can leave, and the sd. It is −∞ if that is not known."""
+        connection = self.route_day.before.get(self.day.keys[n])
+        if connection is None or connection.previous in self.state.cancelled:
+            return -math.inf, 0.0
+        d, previous = self.route_day.index[connection.previous]
+        other = self if d == self.d else self.other_direction
+        tables, left_s = other.tables, self.state.departures.get(connection.previous)
+        last = tables.last_stops[previous]
+        if other.arrivals_s(previous):
+            end_s = other.time_at_s(previous, last)
+        elif left_s is not None:
+            end_s = other.day.expected_s[previous, last] + left_s - other.day.departure_s[previous]
+        else:
+            return -math.inf, 0.0
+        end_s += tables.lead_out_s[previous] + connection.between_s
+        return end_s + self.tables.turnaround_s, _ERROR_SHARE * max(end_s - self.now_s, 0.0)
+
+    @cached_property
+    def other_direction(self) -> "Estimate":
+        """The same state, for the way back."""
+        return Estimate(self.route_day, 1 - self.d, self.state, self.now_s)
+
+    @cached_property
+    def _todays_lateness_s(self) -> tuple[float, float]:
+        """The mean and the sd of lateness, from the usual ones and today's actual departures."""
+        index, sds_s, (usual_s, usual_sd_s) = (
+            self.day.index,
+            self.state.departure_sd_s,
+            self.tables.lateness_s,
+        )
+        actual = [
+            (index[key], left_s)
+            for key, left_s in self.state.departures.items()
+            if left_s <= self.now_s and key in index and not sds_s.get(key)
+        ]
+        late_s = (
+            np.array([left_s for _, left_s in actual])
+            - self.day.departure_s[[n for n, _ in actual]]
+        )
+        count = len(late_s) + _PRIOR_DEPARTURES
+        mean_s = (late_s.sum() + _PRIOR_DEPARTURES * usual_s) / count
+        variance = (((late_s - mean_s) ** 2).sum() + _PRIOR_DEPARTURES * usual_sd_s**2) / count
+        return float(mean_s), math.sqrt(variance)

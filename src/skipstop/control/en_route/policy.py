@@ -1,0 +1,122 @@
+"""The `en-route` and `en-route-hold` policies, which price each action with the street model.
+
+They look several buses ahead, carry out one action, and decide again at the next control stop.
+"""
+
+from bisect import bisect
+from dataclasses import dataclass, field
+from typing import Any, ClassVar
+
+import numpy as np
+
+from skipstop.common.arrays import Floats
+from skipstop.control.advice import Advice, Effect
+from skipstop.control.consulting import day_of
+from skipstop.control.en_route.actions import HOLD_STEP_S, NO_ACTIONS, NOTHING, Candidates
+from skipstop.control.en_route.control_stops import control_stops
+from skipstop.control.en_route.effects import advice_of, effect_of
+from skipstop.control.en_route.options import EnRouteOptions
+from skipstop.control.en_route.rules import HOLD_RULES, SKIP_RULES, allowed
+from skipstop.control.en_route.situation import Situation
+from skipstop.control.state import State
+from skipstop.control.words import money
+from skipstop.model.schedule.route import LineOrRoute
+
+T: Any = {
+    "reach": 150,
+    "skip_screen": 0.0,
+    "charge": 0.5,
+    "least": None,
+    "skip_least": 1.0,
+    "runs": 2,
+    "ratio": 1.0,
+}
+
+
+@dataclass(frozen=True)
+class EnRoutePolicy:
+    """Chooses among a hold, a run of drop-off-only stops and nothing.
+
+    Args:
+        options: how many buses and samples a prediction takes.
+        may_skip: False is the policy `en-route-hold`.
+    """
+
+    options: EnRouteOptions = field(default_factory=EnRouteOptions)
+    may_skip: bool = True
+    en_route: ClassVar[bool] = True
+
+    def __call__(self, line: LineOrRoute, state: State) -> Advice:
+        situation = Situation(day_of(line, state), state, self.options, expects_later_holds=True)
+        if reason := situation.why_no_advice():
+            return Advice(reason=reason)
+        if not situation.has_bus_behind:
+            return Advice(reason="No bus follows it.")
+        holds, why_no_hold = self._holds(situation)
+        runs = self._best_runs(situation)
+        actions = Candidates.joined(NOTHING, holds, runs)
+        if len(actions.hold_s) == 1:
+            return Advice(reason=why_no_hold)
+        savings, gains_s = self._price(situation, holds, runs)
+        margins = savings - _least_savings(situation, actions)
+        best = int(margins[1:].argmax()) + 1
+        if margins[best] <= 0:
+            return Advice(reason=f"The best action saves {money(savings[best])}, too little.")
+        hold_s, skips, saving = (
+            float(actions.hold_s[best]),
+            actions.skips(best),
+            float(savings[best]),
+        )
+        effect = Effect(saving=saving, gain_s=float(gains_s[best]))
+        if skips:
+            with_it = situation.prediction.trace(0.0, skips[0], skips[-1] + 1)
+            effect = effect_of(situation, saving, with_it, skips)
+        return advice_of(situation, hold_s, skips, effect)
+
+    def _price(self, situation: Situation, holds: Candidates, runs: Candidates) -> Floats:
+        """Return the dollars saved and the seconds gained, by nothing, each hold and each run.
+
+        A hold's cost is close to a parabola in its length, so only two lengths are predicted.
+        """
+        count = len(holds.hold_s)
+        tried = holds if count <= 2 else holds.where(np.array([(count - 1) // 2, count - 1]))
+        actions = Candidates.joined(NOTHING, tried, runs)
+        costs = situation.with_next_trips.costs(*actions, self.options.samples)
+        gains = np.array([costs.total, costs.end_s])
+        gains = gains[:, :1] - gains
+        if count <= 2:
+            return gains
+        (short_s, long_s), length_s = tried.hold_s, holds.hold_s
+        weights = np.array([(long_s - length_s) / short_s, (length_s - short_s) / long_s])
+        by_hold = gains[:, 1:3] @ (weights * length_s / (long_s - short_s))
+        return np.hstack([gains[:, :1], by_hold, gains[:, 3:]])
+
+    def _holds(self, situation: Situation) -> tuple[Candidates, str]:
+        ahead_s, behind_s = situation.gaps_s
+        steps = min((behind_s - ahead_s + T["reach"]) / 2 // HOLD_STEP_S, situation.most_hold_steps)
+        holds = Candidates.holds(HOLD_STEP_S * np.arange(1, steps + 1))
+        if steps < 1:
+            return holds, "The gap ahead of it is larger than the gap behind."
+        return allowed(situation, holds, HOLD_RULES)
+
+    def _best_runs(self, situation: Situation) -> Candidates:
+        ahead_s, behind_s = situation.gaps_s
+        if not self.may_skip or ahead_s <= T["ratio"] * behind_s:
+            return NO_ACTIONS
+        last = situation.tables.last_stops[situation.trip]
+        stops = (*control_stops(situation.route_day, situation.d), last)
+        until = min(stops[bisect(stops[:-1], situation.position)], last)
+        runs = Candidates.runs(situation.position, until, last)
+        totals = situation.with_next_trips.costs(*runs, 0).total
+        margins = totals[0] - totals - _least_savings(situation, runs)
+        paying = np.flatnonzero(margins[1:] > T["skip_screen"]) + 1
+        if not len(paying):
+            return NO_ACTIONS
+        runs = runs.where(paying[(-margins[paying]).argsort(kind="stable")])
+        return allowed(situation, runs, SKIP_RULES)[0].where(slice(T["runs"]))
+
+
+def _least_savings(situation: Situation, actions: Candidates) -> Floats:
+    least = situation.rules.least_saving or 0.0 if T["least"] is None else T["least"]
+    length = actions.run_end - actions.run_start
+    return least + T["charge"] * length + T["skip_least"] * (length > 0)
