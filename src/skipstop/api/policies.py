@@ -31,7 +31,7 @@ def policy(name: str, settings: SettingsLike = None) -> Policy:
 
 @dataclass(frozen=True, repr=False)
 class _WithSettings:
-    __name__: str
+    _name: str
     _policy: Policy
     _settings: Settings
     _applied: dict[int, tuple[LineOrRoute, LineOrRoute]] = field(
@@ -39,6 +39,10 @@ class _WithSettings:
     )
     """By the identity of the user's line. It is held too, so that no other gets its identity."""
     takes_routes = True
+
+    @property
+    def __name__(self) -> str:
+        return self._name
 
     @property
     def en_route(self) -> bool:
@@ -53,7 +57,7 @@ class _WithSettings:
         return consult(self._policy, day_of(known[1], state), state)
 
     def __reduce__(self) -> tuple[type, tuple[str, Policy, Settings]]:
-        return type(self), (self.__name__, self._policy, self._settings)
+        return type(self), (self._name, self._policy, self._settings)
 
     def __repr__(self) -> str:
-        return f"<policy {self.__name__}>"
+        return f"<policy {self._name}>"

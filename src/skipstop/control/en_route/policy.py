@@ -119,4 +119,4 @@ class EnRoutePolicy:
 def _least_savings(situation: Situation, actions: Candidates) -> Floats:
     least = situation.rules.least_saving or 0.0 if T["least"] is None else T["least"]
     length = actions.run_end - actions.run_start
-    return least + T["charge"] * length + T["skip_least"] * (length > 0)
+    return np.asarray(least + T["charge"] * length + T["skip_least"] * (length > 0))

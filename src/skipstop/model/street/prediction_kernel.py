@@ -1,8 +1,8 @@
 """Predicts a few buses stop by stop, for up to sixteen samples or actions at once.
 
-The work grows with buses × stops. The innermost loops, here and in `stop_kernel`, run over the lanes
-and have no branches, so that the compiler can do four at once. A condition there is a factor of 0
-or 1. `records_kernel` explains the names.
+The work grows with buses × stops. The innermost loops, here and in `stop_kernel`, run over the
+lanes and have no branches, so that the compiler can do four at once. A condition there is a factor
+of 0 or 1. `records_kernel` explains the names.
 """
 
 import math
