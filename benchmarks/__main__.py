@@ -8,7 +8,7 @@ import sys
 from benchmarks.inputs import HAS_DATA
 
 USUAL = ("evaluation", "search", "feel", "proofs", "importing", "simulation")
-LONG = ("reach", "data", "realism", "pays", "harm", "what_if", "scenarios")
+LONG = ("reach", "data", "calibration", "pays", "harm", "what_if", "scenarios")
 LONG += ("fitted", "pilot", "service", "week", "network")
 
 

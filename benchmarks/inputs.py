@@ -7,6 +7,7 @@ import os
 import shutil
 import tempfile
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -23,6 +24,21 @@ CASES, DATA = SHARED / "cases", SHARED / "data"
 CTA, XIAMEN = DATA / "cta-20", DATA / "xiamen-brt-2"
 HAS_DATA = SHARED.is_dir()
 CTA_DATES = ("2019-09-03", "2019-09-04", "2019-09-05", "2019-09-06")
+
+
+class RealRoute(NamedTuple):
+    feed: Path
+    log: Path
+    route: str
+    date: str
+    capacity: int
+
+
+_CHICAGO, _SALVADOR = DATA / "cta-20-both", DATA / "salvador-1637"
+REAL_ROUTES = {
+    "Chicago": RealRoute(_CHICAGO / "gtfs", _CHICAGO / "tides", "20", CTA_DATES[0], 70),
+    "Salvador": RealRoute(_SALVADOR / "gtfs", _SALVADOR / "log.csv", "1637", "2024-06-04", 90),
+}
 
 
 def scratch():
@@ -49,6 +65,30 @@ def chicago(ridership="counts.csv", events=None):
         date=CTA_DATES[0],
         ridership=CTA / ridership,
         events=events and CTA / events,
+    )
+
+
+@functools.cache
+def made_up_route(**route):
+    folder = write_network(scratch(), [Route(both_ways=True, **route)])
+    return skipstop.import_route(
+        folder / "gtfs", route="7", date=DATE, ridership=folder / "counts.csv"
+    )
+
+
+@functools.cache
+def real_route(city, log=None, date=None):
+    """Both directions, with riders and times from the city's log or from the one that is given."""
+    if not HAS_DATA:
+        return made_up_route(stops=67, link_s=52, start_s=5 * 3600)
+    own = REAL_ROUTES[city]
+    return skipstop.import_route(
+        own.feed,
+        route=own.route,
+        date=date or own.date,
+        ridership=log or own.log,
+        events=log or own.log,
+        settings={"bus": {"capacity": own.capacity}},
     )
 
 
