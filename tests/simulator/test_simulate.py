@@ -49,6 +49,13 @@ def test_workers_change_no_figure_and_take_a_policy_of_ones_own(two_way):
     assert other.policies["all-stop"]["cost"] != one.policies["all-stop"]["cost"]
 
 
+def test_workers_change_no_figure_with_enough_riders_for_threads(two_way):
+    choices = {"runs": 5, "policies": [], "settings": {"what_if": {"demand_factor": 8}}}
+    one, two = (simulate(two_way, "7:00", "9:00", workers=n, **choices) for n in (1, 2))
+    assert one.policies["all-stop"]["riders"] > 20_000
+    assert one.costs("all-stop").tolist() == two.costs("all-stop").tolist()
+
+
 def test_a_route_shows_both_directions_and_the_next_trips(run, street):
     flags = "--from 7:00 --to 7:30 --runs 4 --workers 1 --policy hold"
     found = run("simulate", street / "route.json", *flags.split(), "--json").json

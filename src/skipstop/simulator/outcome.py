@@ -76,10 +76,9 @@ def outcome_of(day: SimulatedDay) -> Outcome:
     trips = scenario.in_window & ~draws.is_cancelled
 
     def totals(people: Flags, buses: Flags) -> Floats:
-        each = people.astype(np.float64)
-        return np.array(
-            [costs @ each + bus_costs @ buses, waits_s @ each, rides_s @ each, bus_s @ buses]
-        )
+        # A matrix product would use threads, whose number changes the last digits of a sum.
+        cost, waited_s, rode_s = (values[people].sum() for values in (costs, waits_s, rides_s))
+        return np.array([cost + bus_costs[buses].sum(), waited_s, rode_s, bus_s[buses].sum()])
 
     layovers_s, next_late_s = _layovers_s(day)
     return Outcome(
