@@ -62,7 +62,7 @@ def simulate(
             times, "noisy" adds an error that grows with the time ahead, and "timetable" gives the
             scheduled times.
         checks: Whether to also simulate days with fewer riders, more riders, drivers who ignore
-            advice, and overtaking.
+            advice, and, where buses keep their order, overtaking.
         sweep: Whether to also simulate a range of values of `dispatch_sd` and of the horizon's
             length.
         replay: The path of a vehicle log. Its days are then replayed with their own link times and
