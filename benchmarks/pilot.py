@@ -9,7 +9,7 @@ from benchmarks import inputs
 from benchmarks.measure import figure, header, row, shown
 from skipstop import decide
 from skipstop.control.policies import all_stop
-from skipstop.control.terminal.skip import SkipPolicy
+from skipstop.control.terminal.policy import TerminalPolicy
 from skipstop.live.clock import Clock
 from skipstop.live.dispatch.store import Store
 from skipstop.live.options import LiveOptions
@@ -27,7 +27,7 @@ MORNINGS = 20
 
 
 @dataclass(frozen=True)
-class InWindow(SkipPolicy):
+class InWindow(TerminalPolicy):
     hands_off: frozenset = frozenset()
 
     def __call__(self, line, state):

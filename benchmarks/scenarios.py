@@ -5,11 +5,12 @@ from benchmarks.measure import header, row, shown
 from benchmarks.pays import CHICAGO, XIAMEN
 from skipstop import simulate
 from skipstop.control.terminal.lookahead import Lookahead
+from skipstop.control.terminal.policy import TerminalPolicy
 from skipstop.control.terminal.skip import SkipPolicy
 
 POLICIES = {
-    "skip": SkipPolicy(Lookahead(scenarios=0)),
-    "sampled": SkipPolicy(Lookahead(scenarios=8)),
+    "skip": TerminalPolicy(SkipPolicy(Lookahead(scenarios=0))),
+    "sampled": TerminalPolicy(SkipPolicy(Lookahead(scenarios=8))),
 }
 
 

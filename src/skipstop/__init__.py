@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from skipstop.common.errors import InputError as InputError
     from skipstop.control.advice import Advice as Advice
     from skipstop.control.state import State as State
-    from skipstop.control.terminal.skip import decide as decide
+    from skipstop.control.terminal.policy import decide as decide
     from skipstop.model.horizon.evaluation import Evaluation as Evaluation
     from skipstop.model.horizon.evaluation import evaluate as evaluate
     from skipstop.model.horizon.horizon import Horizon as Horizon
@@ -43,7 +43,7 @@ _MODULE_OF_NAME = {
     "Route": "model.schedule.route",
     "State": "control.state",
     "compare": "solvers.comparison",
-    "decide": "control.terminal.skip",
+    "decide": "control.terminal.policy",
     "evaluate": "model.horizon.evaluation",
     "import_line": "api.importing",
     "import_route": "api.importing",

@@ -7,8 +7,8 @@ from hypothesis import given, settings
 from skipstop import Advice
 from skipstop.control.policies import all_stop
 from skipstop.control.terminal.dispatch_order import DispatchOrder
+from skipstop.control.terminal.policy import decide
 from skipstop.control.terminal.rollout import Rollout
-from skipstop.control.terminal.skip import decide
 from skipstop.model.parameters import Bus, Rules
 from skipstop.simulator.conditions import Noise, WhatIf
 from skipstop.simulator.control_room import forecast

@@ -10,6 +10,7 @@ from skipstop.control.state import State
 from skipstop.control.terminal.hold import HoldAndSkipPolicy, HoldPolicy
 from skipstop.control.terminal.lookahead import Lookahead
 from skipstop.control.terminal.paper_policy import PaperPolicy
+from skipstop.control.terminal.policy import TerminalPolicy
 from skipstop.control.terminal.skip import SkipPolicy
 from skipstop.model.schedule.line import Line
 from skipstop.solvers.methods import check_method
@@ -35,7 +36,7 @@ def policy_named(
         lookahead: how many trips each decision takes in.
         method: the name of the method that solves each horizon, or a function that does.
         seed: the seed of that method's random choices.
-        options: how the policies along the line decide. None is the defaults.
+        options: how the street model predicts, and how even-headway holds. None is the defaults.
     """
     check_method(method)
     check_seed(seed)
@@ -43,9 +44,9 @@ def policy_named(
     options = options or EnRouteOptions()
     policies: dict[str, Policy] = {
         "all-stop": all_stop,
-        "skip": skip,
-        "hold": HoldPolicy(lookahead),
-        "hold-and-skip": HoldAndSkipPolicy(skip),
+        "skip": TerminalPolicy(skip, options),
+        "hold": TerminalPolicy(HoldPolicy(lookahead), options),
+        "hold-and-skip": TerminalPolicy(HoldAndSkipPolicy(skip), options),
         "paper": PaperPolicy(lookahead.trips, method, seed),
         "myopic": PaperPolicy(1, method, seed),
         "even-headway": EvenHeadwayPolicy(options),

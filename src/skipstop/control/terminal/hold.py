@@ -67,17 +67,16 @@ class HoldAndSkipPolicy:
             )
         return _with_hold(context, advice, float(holds_s[0]))
 
+    def without_search(self, line: Line, state: State) -> Advice:
+        """Return the advice for a bus for which no skip is known to pay."""
+        advice = HoldPolicy(self.skip.lookahead)(line, state)
+        later = {other: skips for other, skips in state.pencilled.items() if other != state.trip_id}
+        return replace(advice, later=later)
+
 
 def _choose_holds_s(context: DecisionContext, horizon: Horizon, plan: Plan) -> Floats:
     return best_holds_s(horizon, plan, context.max_holds_s(), context.rules.least_saving)
 
 
 def _with_hold(context: DecisionContext, advice: Advice, hold_s: float) -> Advice:
-    """Add a hold to the advice, and price the two together."""
-    if not hold_s:
-        return advice
-    trip_id, rollout = context.state.trip_id, context.pricing_rollout()
-    effect = rollout.effect(
-        trip_id, rollout.run({}), rollout.run({trip_id: advice.skips}, {trip_id: hold_s})
-    )
-    return replace(advice, hold_s=hold_s, reason=why_hold(context), effect=effect)
+    return replace(advice, hold_s=hold_s, reason=why_hold(context)) if hold_s else advice

@@ -7,6 +7,7 @@ from skipstop.control.state import State
 from skipstop.control.terminal.decision_context import DecisionContext
 from skipstop.control.terminal.lookahead import Lookahead
 from skipstop.control.terminal.paper_form import paper_form
+from skipstop.control.terminal.reasons import why_too_late
 from skipstop.model.schedule.line import Line
 from skipstop.solvers.methods import solve
 from skipstop.solvers.result import Method
@@ -32,6 +33,8 @@ class PaperPolicy:
     seed: int = 0
 
     def __call__(self, line: Line, state: State) -> Advice:
+        if reason := why_too_late(state):
+            return Advice(reason=reason)
         context = DecisionContext(line, state, Lookahead(trips=self.trips, followers=0))
         if reason := context.why_all_stop(context.rank):
             return Advice(reason=reason)

@@ -6,7 +6,7 @@ These sentences explain a decision that has been made. They play no part in maki
 from collections.abc import Mapping
 
 from skipstop.common.clock import duration, hm, minutes
-from skipstop.control.state import Skips
+from skipstop.control.state import Skips, State
 from skipstop.control.terminal.decision_context import DecisionContext
 from skipstop.model.horizon.horizon import Horizon
 from skipstop.model.horizon.rules import constraints_of
@@ -15,6 +15,13 @@ from skipstop.model.horizon.rules import constraints_of
 _UNEVEN_RATIO = 1.2
 # How many departures, this one included, are searched for a long gap that explains a skip.
 _DEPARTURES_SEARCHED = 5
+
+
+def why_too_late(state: State) -> str | None:
+    """Say why a policy of the first stop has nothing for this bus, if it is beyond that stop."""
+    if state.position or max(state.arrivals.get(state.trip_id) or (0,)) > 0:
+        return "It has left its first stop, and this policy advises only there."
+    return None
 
 
 def why_skip(context: DecisionContext) -> str:

@@ -19,7 +19,7 @@ from skipstop.solvers.methods import solve
 from skipstop.solvers.result import Method
 
 # Even with no least saving set, a gain of less than half a cent is only rounding.
-_MIN_SAVING = 0.005
+MIN_SAVING = 0.005
 
 # A trip that already has advice is decided again at every change of the feed. Those searches go on
 # from the last plan, so they need less effort than the first.
@@ -27,6 +27,8 @@ _REPEAT_EFFORT = 0.1
 
 # When a plan breaks a limit on harm, the next try may skip only this share of its stops.
 _TIGHTENED_SHARE = 0.75
+
+_NO_RIDERS = "No riders are known at this time of day."
 
 _SkipsByTrip = dict[str, Skips]
 
@@ -54,8 +56,19 @@ class SkipPolicy:
             return self._continue_block(context)
         return self.advise(context, state.pencilled)
 
+    def without_search(self, line: Line, state: State) -> Advice:
+        """Return the advice for a bus for which no skip is known to pay, with the reason."""
+        context = DecisionContext(line, state, Lookahead(trips=1, followers=0))
+        later = {other: skips for other, skips in state.pencilled.items() if other != state.trip_id}
+        reason = context.why_all_stop(context.rank)
+        if not reason:
+            horizon = context.horizon()
+            has_riders = horizon.demand_per_hour.any()
+            reason = why_not_skip(context, horizon, later) if has_riders else _NO_RIDERS
+        return Advice(reason=reason, later=later)
+
     def advise(self, context: DecisionContext, pencilled: Mapping[str, Skips]) -> Advice:
-        """Solve the decision's horizon, and check and price the result in a longer rollout.
+        """Solve the decision's horizon, and check the result in a longer rollout.
 
         Args:
             context: the decision, with any holds already applied.
@@ -65,7 +78,7 @@ class SkipPolicy:
             return Advice(reason=reason)
         horizon = context.horizon()
         if not horizon.demand_per_hour.any():
-            return Advice(reason="No riders are known at this time of day.")
+            return Advice(reason=_NO_RIDERS)
         rows = self._solve(context, horizon, pencilled)
         carried_out = len(rows) if self.lookahead.block else 1
         while any(list(rows.values())[:carried_out]):
@@ -111,30 +124,25 @@ class SkipPolicy:
         least = max(
             rules.least_saving or 0.0, (rules.least_saving_percent or 0.0) / 100 * trip_cost
         )
-        if saving < max(least, _MIN_SAVING):
+        if saving < max(least, MIN_SAVING):
             reason = "No skip pays once the trips behind are counted."
-            if saving >= _MIN_SAVING:
+            if saving >= MIN_SAVING:
                 reason = (
                     f"The best skip saves ${saving:.2f}, under the least saving of ${least:.2f}."
                 )
             return Advice(reason=reason, later=dict.fromkeys(later, ()) if block else later)
         if not rows[trip_id]:
             return Advice(reason=why_not_skip(context, horizon, later), later=later)
-        effect = rollout.effect(
-            trip_id, without, rollout.run({trip_id: rows[trip_id]}) if block else advised
-        )
-        return Advice(skips=rows[trip_id], reason=why_skip(context), effect=effect, later=later)
+        return Advice(skips=rows[trip_id], reason=why_skip(context), later=later)
 
     def _continue_block(self, context: DecisionContext) -> Advice:
         """Carry out the skips that an earlier decision planned for this trip, without solving."""
         later = dict(context.state.pencilled)
-        trip_id, rollout = context.state.trip_id, context.pricing_rollout()
-        skips = later.pop(trip_id)
+        skips = later.pop(context.state.trip_id)
         if not skips:
             reason = context.why_all_stop(context.rank) or "The plan for its block has no skip."
             return Advice(reason=reason, later=later)
-        effect = rollout.effect(trip_id, rollout.run({}), rollout.run({trip_id: skips}))
-        return Advice(skips=skips, reason=why_skip(context), effect=effect, later=later)
+        return Advice(skips=skips, reason=why_skip(context), later=later)
 
 
 def _tightened(horizon: Horizon, rows: list[Skips], carried_out: int) -> Horizon:
@@ -146,16 +154,3 @@ def _tightened(horizon: Horizon, rows: list[Skips], carried_out: int) -> Horizon
     if carried_out == 1 and any(rows[1:2]):
         return replace(horizon, all_stop_trips=(*horizon.all_stop_trips, 1))
     return replace(horizon, max_skips=int(max(map(len, rows[:carried_out])) * _TIGHTENED_SHARE))
-
-
-def decide(line: Line, state: State) -> Advice:
-    """Advise the bus that is about to leave which stops to skip.
-
-    This is the `skip` policy with its default settings. It keeps nothing between calls.
-
-    Args:
-        line: the line, whose rules the advice keeps.
-        state: what the control room knows now, and which trip the advice is for. Its times are
-            seconds on the service day.
-    """
-    return SkipPolicy()(line, state)
