@@ -6,6 +6,7 @@ from skipstop.control.advice import Advice, Policy
 from skipstop.control.consulting import acts_en_route, consult, day_of
 from skipstop.control.policies import policy_named
 from skipstop.control.state import State
+from skipstop.control.state_checks import checked_state
 from skipstop.model.schedule.route import LineOrRoute
 from skipstop.settings import Settings, SettingsLike, read_settings
 
@@ -54,7 +55,8 @@ class _WithSettings:
             if len(self._applied) >= _KEPT_LINES:
                 self._applied.clear()
             known = self._applied[id(line)] = line, self._settings.applied_to(line)
-        return consult(self._policy, day_of(known[1], state), state)
+        route_day = day_of(known[1], state)
+        return consult(self._policy, route_day, checked_state(route_day, state))
 
     def __reduce__(self) -> tuple[type, tuple[str, Policy, Settings]]:
         return type(self), (self._name, self._policy, self._settings)

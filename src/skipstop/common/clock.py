@@ -47,7 +47,7 @@ def parse_date(value: str | dt.date, place: str) -> dt.date:
     """Return the date for YYYY-MM-DD or YYYYMMDD, or raise an `InputError` naming `place`."""
     if isinstance(value, dt.date):
         return dt.date(value.year, value.month, value.day)
-    match = re.fullmatch(r"(\d{4})([-/]?)(\d\d)\2(\d\d)(?:[ T]00:00(?::00)?)?", value.strip())
+    match = re.fullmatch(r"(\d{4})([-/]?)(\d\d)\2(\d\d)(?:[ T]00:00(?::00)?)?", str(value).strip())
     try:
         if match:
             return dt.date(int(match[1]), int(match[3]), int(match[4]))

@@ -18,7 +18,10 @@ def day_of(line_or_route: LineOrRoute, state: State) -> RouteDay:
     """Return the line or the route on the state's date."""
     if not isinstance(line_or_route, Route):
         check_type(line_or_route, Line)
-    return route_day_on(line_or_route, state.date and parse_date(state.date, "date"))
+    if not isinstance(state, State):
+        raise InputError(f"state: {quoted(state)} is not allowed. Give a skipstop.State.")
+    date = None if state.date is None else parse_date(state.date, "date")
+    return route_day_on(line_or_route, date)
 
 
 def acts_en_route(policy: Policy) -> bool:
@@ -29,8 +32,11 @@ def acts_en_route(policy: Policy) -> bool:
 def consult(policy: Policy, route_day: RouteDay, state: State) -> Advice:
     """Return a policy's advice, or refuse it if it is malformed.
 
-    A plain function is shown the line of the state's trip, and that line's skips alone.
+    A plain function is asked only at the first stop. It is shown the line of the state's trip, and
+    that line's skips alone.
     """
+    if state.position and not acts_en_route(policy):
+        return Advice(reason="This policy acts only at the first stop.")
     day = route_day.days[route_day.locate(state.trip_id)[0]]
     if acts_en_route(policy) or getattr(policy, "takes_routes", False):
         advice = validate_advice(policy(route_day.source, state), day.stops)
@@ -41,7 +47,8 @@ def consult(policy: Policy, route_day: RouteDay, state: State) -> Advice:
             f"policy: at position {state.position} it skips {quoted(advice.skips)}. Give only "
             "stops after the bus."
         )
-    return advice
+    # Nobody aboard was warned, so riders may get off whatever the policy says.
+    return replace(advice, drop_off_only=True) if advice.skips and state.position else advice
 
 
 def state_of_line(route_day: RouteDay, day: ServiceDay, state: State) -> State:

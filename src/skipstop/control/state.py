@@ -25,7 +25,7 @@ class State:
     position: int = 0
     """The stop that this bus is at, or is nearing if `arrivals` does not have it there."""
     now_s: float | None = None
-    """The present. None is this trip's entry in `departures`."""
+    """The present. None is this trip's entry in `departures`, or its last arrival if later."""
     date: dt.date | None = None
     """The service day. None is the line's own."""
     departures: Mapping[str, float] = field(default_factory=dict)

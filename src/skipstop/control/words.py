@@ -22,7 +22,7 @@ def instruction(day: ServiceDay, advice: Advice) -> str:
         return hold + "Skip nothing."
     names = day.line.stop_names
     count = f" ({counted(len(advice.skips), 'stop')})" if len(advice.skips) > 1 else ""
-    if day.line.rules.mode == "skip":
+    if day.line.rules.mode == "skip" and not advice.drop_off_only:
         return f"{hold}Skip {stretches(names, advice.skips)}{count}."
     return (
         f"{hold}No pick-ups at {stretches(names, advice.skips)}{count}, only drop-offs. "

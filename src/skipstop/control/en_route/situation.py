@@ -47,7 +47,8 @@ class Situation:
         self.rules = day.line.rules
         self.position = checked_whole_number("position", state.position, 0, day.stops - 1)
         left_s = state.departures.get(state.trip_id, day.departure_s[self.trip])
-        self.now_s = float(left_s if state.now_s is None else state.now_s)
+        seen_s = state.arrivals.get(state.trip_id, {}).values()
+        self.now_s = float(max([left_s, *seen_s]) if state.now_s is None else state.now_s)
         self.estimate = Estimate(route_day, self.d, state, self.now_s)
         self.tables = self.estimate.tables
 
@@ -216,10 +217,11 @@ def longest_holds_s(route_day: RouteDay, d: int) -> Floats:
     """Return, for each stop of a direction, the longest hold that the rules allow there."""
     if (name := f"longest holds {d}") not in route_day.derived:
         day = route_day.days[d]
-        longest_s = route_day.derived[name] = np.zeros(day.stops)
+        longest_s = np.zeros(day.stops)
         longest_s[list(control_stops(route_day, d))] = day.line.rules.max_hold_en_route_s
         longest_s[0] = day.line.rules.max_hold_s
         longest_s[list(no_standing(route_day, d))] = 0.0
+        route_day.derived[name] = longest_s
     found_s: Floats = route_day.derived[name]
     return found_s
 

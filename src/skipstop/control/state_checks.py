@@ -1,0 +1,136 @@
+"""Checks a state that was built outside, before its times and positions reach any kernel.
+
+A day's state holds thousands of arrivals, and a decision takes a few milliseconds. So each table is
+first checked as a whole, and gone through entry by entry only to name a fault.
+"""
+
+import math
+from collections.abc import Collection, Mapping
+from contextlib import suppress
+from dataclasses import replace
+from numbers import Integral, Real
+from typing import Any, NamedTuple
+
+from skipstop.common.arguments import checked_whole_number
+from skipstop.common.clock import DAY_S, LATEST_S
+from skipstop.common.errors import InputError, quoted
+from skipstop.control.advice import MAX_HOLD_S, check_skips
+from skipstop.control.state import Skips, State
+from skipstop.model.schedule.route_day import RouteDay
+
+
+class _Range(NamedTuple):
+    least: float
+    most: float
+    cure: str
+
+
+_TIME = _Range(-DAY_S, 2 * LATEST_S, "Give seconds on the service day, such as 27000 for 07:30.")
+_ERROR = _Range(0, DAY_S, f"Give 0 to {DAY_S:,} seconds.")
+_HOLD = _Range(0, MAX_HOLD_S, f"Give 0 to {MAX_HOLD_S:,} seconds.")
+_LOAD = _Range(0, 1e9, "Give a number of riders, 0 or more.")
+
+
+def checked_state(route_day: RouteDay, state: State) -> State:
+    """Return the state with its lists of stops as tuples, or refuse it if it is malformed.
+
+    The stops of trips that do not run along the line or the route are ignored.
+    """
+    day = route_day.days[route_day.locate(str(state.trip_id))[0]]
+    _check_trip_ids("trip_id", [state.trip_id])
+    position = checked_whole_number("position", state.position, 0, day.stops - 1)
+    if state.now_s is not None:
+        _check_number("now_s", state.now_s, _TIME)
+    for name in ("cancelled", "hands_off"):
+        _check_trip_ids(name, getattr(state, name))
+    for name, allowed in (("departures", _TIME), ("departure_sd_s", _ERROR), ("loads", _LOAD)):
+        if not _are_within(_by_trip(state, name).values(), allowed):
+            for key, value in getattr(state, name).items():
+                _check_number(f"{name}, trip {quoted(key)}", value, allowed)
+    for name, allowed in (("arrivals", _TIME), ("holds", _HOLD)):
+        _check_by_position(route_day, name, _by_trip(state, name), allowed)
+    return replace(
+        state,
+        position=position,
+        skips=_stops_by_trip(route_day, state, "skips"),
+        must_serve=_stops_by_trip(route_day, state, "must_serve"),
+        pencilled=_stops_by_trip(route_day, state, "pencilled"),
+    )
+
+
+def _by_trip(state: State, name: str) -> Mapping[str, Any]:
+    table = getattr(state, name)
+    if not isinstance(table, Mapping):
+        raise InputError(f"{name}: {quoted(table)} is not allowed. Give a dict by trip_id.")
+    _check_trip_ids(name, table)
+    return table
+
+
+def _check_trip_ids(name: str, trip_ids: object) -> None:
+    """Refuse ids that are not text, which would match no trip and so be ignored in silence."""
+    if isinstance(trip_ids, str) or not isinstance(trip_ids, Collection):
+        raise InputError(f"{name}: {quoted(trip_ids)} is not allowed. Give a list of trip_ids.")
+    for trip_id in trip_ids:
+        if not isinstance(trip_id, str):
+            raise InputError(f"{name}: the trip_id {quoted(trip_id)} is not text. Give a str.")
+
+
+def _check_number(place: str, value: object, allowed: _Range) -> None:
+    if not (isinstance(value, Real) and allowed.least <= float(value) <= allowed.most):
+        raise InputError(f"{place}: {quoted(repr(value))} is not allowed. {allowed.cure}")
+
+
+def _are_within(values: Collection[Any], allowed: _Range) -> bool:
+    """Return whether the values are plainly numbers of the right size and sign."""
+    with suppress(TypeError, OverflowError):
+        is_small = math.hypot(*values) <= allowed.most * math.sqrt(len(values))
+        return is_small and (allowed.least < 0 or min(values, default=0) >= 0)
+    return False
+
+
+def _check_by_position(
+    route_day: RouteDay, name: str, table: Mapping[str, Any], allowed: _Range
+) -> None:
+    positions = [frozenset(range(day.stops)) for day in route_day.days]
+    for key, values in table.items():
+        if key not in route_day.index:
+            continue
+        on_line = positions[route_day.index[key][0]]
+        if not isinstance(values, dict | Mapping):
+            raise InputError(
+                f"{name}, trip {quoted(key)}: {quoted(values)} is not allowed. Give a dict of "
+                "seconds by position."
+            )
+        are_positions = on_line.issuperset(values) and isinstance(sum(values), int | Integral)
+        if not (are_positions and _are_within(values.values(), allowed)):
+            for position, value in values.items():
+                place = f"{name}, trip {quoted(key)}, position"
+                _check_position(place, position, len(on_line))
+                _check_number(f"{place} {position}", value, allowed)
+
+
+def _check_position(place: str, position: object, stops: int) -> None:
+    if not (isinstance(position, Integral) and 0 <= int(position) < stops):
+        raise InputError(
+            f"{place}: {quoted(repr(position))} is not allowed. Give a whole number, 0 to "
+            f"{stops - 1}."
+        )
+
+
+def _stops_by_trip(route_day: RouteDay, state: State, name: str) -> dict[str, Skips]:
+    checked: dict[str, Skips] = {}
+    for key, stops in _by_trip(state, name).items():
+        if key not in route_day.index:
+            continue
+        if isinstance(stops, tuple) and not stops:
+            checked[key] = ()
+            continue
+        place, count = f"{name}, trip {quoted(key)}", route_day.days[route_day.index[key][0]].stops
+        if not isinstance(stops, Collection):
+            raise InputError(f"{place}: {quoted(stops)} is not allowed. Give a list of positions.")
+        for position in stops:
+            _check_position(place, position, count)
+        checked[key] = tuple(sorted(set(map(int, stops))))
+        if name != "must_serve":
+            check_skips(checked[key], count, place)
+    return checked
