@@ -48,3 +48,25 @@ def test_too_many_rows_are_refused_before_any_is_parsed(folder, monkeypatch):
     monkeypatch.setattr(stop_times.pyarrow.csv, "open_csv", lambda *_: pytest.fail("parsed"))
     with pytest.raises(InputError, match="over the limit of 239 rows"):
         imported(folder)
+
+
+@pytest.mark.parametrize(
+    ("kept", "other", "timepoints"),
+    [
+        ({"timepoint": 1}, {"timepoint": 0}, [0, 3, 5]),
+        ({"timepoint": 1}, {"timepoint": ""}, [0, 3, 5]),
+        ({"timepoint": ""}, {"timepoint": 0}, [0, 3, 5]),
+        ({}, {"arrival_time": "", "departure_time": ""}, [0, 3, 5]),
+        ({"timepoint": 1}, {"timepoint": 1, "arrival_time": "", "departure_time": ""}, [0, 3, 5]),
+        ({"timepoint": 1}, {"timepoint": 1}, []),
+        ({"timepoint": 0}, {"timepoint": 0}, []),
+        ({}, {}, []),
+    ],
+)
+def test_timepoints_are_the_stops_that_most_trips_set_apart(folder, kept, other, timepoints):
+    def marked(row):
+        sequences = "126" if row["trip_id"] == "7S-0600" else "146"
+        return kept if row["stop_sequence"] in sequences else other
+
+    edit_rows(folder / "gtfs" / "stop_times.txt", marked)
+    assert [s for s, stop in enumerate(imported(folder).stops) if stop.timepoint] == timepoints

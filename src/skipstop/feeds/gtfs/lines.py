@@ -89,7 +89,7 @@ def line_without_riders(
         made_up=MADE_UP in agency.casefold(),
         timezone=zone or "UTC",
         date=date,
-        stops=_stops(feed, stop_times, route, timetable),
+        stops=_stops(feed, stop_times, route, timetable, trips),
         patterns=timetable.patterns,
         main_pattern=ranked[(pattern or 1) - 1][0],
         services=services,
@@ -119,7 +119,7 @@ def _inbound(
     if not others:
         return None
     inbound = read_timetable(feed, stop_times, others, Notes())
-    stops = _stops(feed, stop_times, route, inbound)
+    stops = _stops(feed, stop_times, route, inbound, others)
     return Inbound(
         stops=stops, patterns=inbound.patterns, timings=inbound.timings, trips=inbound.trips
     )
@@ -141,11 +141,14 @@ def _refuse_unusable(feed: Feed, timetable: Timetable, date: dt.date, place: str
             )
 
 
-def _stops(feed: Feed, stop_times: StopTimes, route: Route, timetable: Timetable) -> list[Stop]:
+def _stops(
+    feed: Feed, stop_times: StopTimes, route: Route, timetable: Timetable, trips: Sequence[int]
+) -> list[Stop]:
     """Return the line file's record of each stop that the timetable's patterns visit."""
     ids = (stop_id for pattern in timetable.patterns for stop_id in pattern.stops)
     timed = feed.timed_transfers(route.id)
     shared = {feed.stops[stop].id for stop in np.flatnonzero(stop_times.shared)}
+    timepoints = {feed.stops[stop].id for stop in stop_times.timepoints(trips)}
 
     def wheelchair(stop: FeedStop) -> bool | None:
         # wheelchair_boarding is 1 for yes and 2 for no. Otherwise the parent station's applies.
@@ -160,6 +163,7 @@ def _stops(feed: Feed, stop_times: StopTimes, route: Route, timetable: Timetable
             lat_lon=None if math.isnan(stop.lat + stop.lon) else (stop.lat, stop.lon),
             wheelchair=wheelchair(stop),
             timed_transfer=stop.id in timed or stop.parent in timed,
+            timepoint=stop.id in timepoints,
             shared=stop.id in shared,
         )
         for stop in map(feed.stop_by_id.__getitem__, dict.fromkeys(ids))

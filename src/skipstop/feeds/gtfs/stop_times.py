@@ -28,7 +28,7 @@ from skipstop.feeds.tables.table import Layout, Table
 LAYOUT = Layout(
     "stop_times.txt",
     ("trip_id", "stop_id", "stop_sequence"),
-    ("shape_dist_traveled", "pickup_type", "drop_off_type"),
+    ("shape_dist_traveled", "pickup_type", "drop_off_type", "timepoint"),
     one_of=("arrival_time", "departure_time"),
 )
 
@@ -43,6 +43,7 @@ CALL = np.dtype(
         ("shape_dist_traveled", np.float32),
         ("pickup_type", np.bool_),  # true if it is barred, as is the next
         ("drop_off_type", np.bool_),
+        ("timepoint", np.int8),  # 1 if the time is exact, -1 if it is approximate, 0 if not said
     ]
 )
 # The `stop` of a row that names none.
@@ -74,6 +75,7 @@ _PARSERS: dict[str, Callable[[str], Any]] = {
     "shape_dist_traveled": _distance,
     "pickup_type": lambda text: text in ("1", "1.0"),
     "drop_off_type": lambda text: text in ("1", "1.0"),
+    "timepoint": lambda text: (text in ("1", "1.0")) - (text in ("0", "0.0")),
 }
 
 
@@ -91,6 +93,23 @@ class StopTimes:
     def of(self, trip: int) -> np.ndarray:
         """Return the calls of the feed's trip with this index, in order."""
         return self.calls[self.starts[trip] : self.starts[trip + 1]]
+
+    def timepoints(self, trips: Sequence[int]) -> Ints:
+        """Return the stops at which most of these trips have a time that drivers keep to.
+
+        Feeds say so with a `timepoint` of 1, or of 0 at the other stops, or with blank times there.
+        The first of these that tells the stops apart counts. If none does, there are no timepoints.
+        """
+        rows = [np.arange(self.starts[trip], self.starts[trip + 1]) for trip in trips]
+        calls = self.calls.take(np.concatenate(rows))
+        calls = calls.compress(calls["stop"] != NO_STOP)
+        visits = np.bincount(calls["stop"])
+        has_time = (calls["arrival_time"] >= 0) | (calls["departure_time"] >= 0)
+        for is_exact in (calls["timepoint"] > 0, calls["timepoint"] >= 0, has_time):
+            stops = np.flatnonzero(2 * np.bincount(calls["stop"], is_exact) > visits)
+            if 0 < len(stops) < np.count_nonzero(visits):
+                return stops
+        return np.zeros(0, dtype=np.int64)
 
 
 def read_stop_times(
