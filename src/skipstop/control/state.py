@@ -40,7 +40,8 @@ class State:
     """The seconds that trips were told to hold so far, by position. `departures` includes any hold
     at the first stop."""
     loads: Mapping[str, float] = field(default_factory=dict)
-    """The riders that a bus reported aboard after the last stop at which it was seen."""
+    """The riders that a bus reported aboard after the last stop at which it was seen. For the bus
+    that has just reached `position`, they are those with whom it arrived."""
     cancelled: Collection[str] = ()
     """The trips that will not run."""
     hands_off: Collection[str] = ()

@@ -33,6 +33,8 @@ def run_day(scenario: Scenario, draws: Draws, policy: Policy) -> SimulatedDay:
         now_s, s = day.asked_at_s(n), day.traffic.stop[n]
         position = int(advised_stop[n, s])
         room.look(now_s)
+        if s == position and s > buses.first_stops[n]:
+            room.count_riders(n)
         ready_s = now_s - float(buses.lead_in_s[n]) if s == buses.first_stops[n] else None
         state = room.observations.state(scenario.keys[n], ready_s, position=position, now_s=now_s)
         advice = consult(policy, scenario.route_day, state)
@@ -90,17 +92,24 @@ class ControlRoom:
             self.observations.record_arrivals(
                 key, {s: t for s, t in times_s if scenario.calls[n, s]}
             )
-            if scenario.conditions.what_if.loads_reported and traffic.stop[n] >= new.stop:
-                self.observations.loads[key] = float(traffic.load[n, new.stop - 1])
-            else:
-                self.observations.loads.pop(key, None)
         self._unreported = reached
+        if scenario.conditions.what_if.loads_reported:
+            is_driving = (traffic.phase == ARRIVING) & (traffic.stop > first_stops)
+            self.observations.loads = {}
+            for n in np.flatnonzero(is_driving).tolist():
+                self.count_riders(n)
         waiting = np.flatnonzero((reached == first_stops) & ~day.draws.is_cancelled)
         forecast_s, sd_s = forecast(day, now_s)
         for n, departure_s, error_s in zip(
             waiting.tolist(), forecast_s[waiting].tolist(), sd_s[waiting].tolist(), strict=True
         ):
             self.observations.expect_departure(scenario.keys[n], departure_s, error_s)
+
+    def count_riders(self, n: int) -> None:
+        """Note the load with which trip n left its last stop, if buses report that."""
+        scenario, traffic = self._day.scenario, self._day.traffic
+        if scenario.conditions.what_if.loads_reported:
+            self.observations.loads[scenario.keys[n]] = float(traffic.load[n, traffic.stop[n] - 1])
 
 
 def forecast(day: SimulatedDay, now_s: float) -> tuple[Floats, Floats]:

@@ -27,6 +27,8 @@ _ERROR_SHARE = 0.1
 _MOST_SHIFT_SDS = 2.5
 # A bus that reports every stop and has gone quiet is stuck. After this long its feed is lost.
 _LONGEST_SILENCE_S = 900.0
+# It is taken to report every stop if it was seen at this many in a row. Two could be chance.
+_STOPS_IN_A_ROW = 4
 
 
 class Estimate:
@@ -47,6 +49,8 @@ class Estimate:
     def time_at_s(self, n: int, position: int) -> float:
         """Return when trip n was at a stop, or will be if it keeps its present lateness."""
         usual_s, seen_s = self.day.expected_s[n], self.state.arrivals.get(self.day.keys[n])
+        if position == self.tables.first_stops[n]:
+            return self._start(n)[0]
         if seen_s and position in seen_s:
             return seen_s[position]
         if seen_s := self.arrivals_s(n):
@@ -91,20 +95,25 @@ class Estimate:
             expected_s = self.now_s + OVERDUE_S
         return expected_s, math.sqrt(weight) * usual_sd_s, False
 
+    def _start(self, n: int) -> tuple[float, float, bool]:
+        """Return when trip n leaves its first stop on the line, the sd, and whether it has left."""
+        departure_s, sd_s, has_left = self.departure(n)
+        first, arrivals_s = self.tables.first_stops[n], self.arrivals_s(n)
+        if has_left or not arrivals_s:
+            return departure_s + self.tables.lead_in_s[n], sd_s, has_left
+        # Its time at the first stop is not used, since that may be the start of its layover.
+        earliest, usual_s = min(s for s in arrivals_s if s > first), self.day.expected_s[n]
+        return float(arrivals_s[earliest] - usual_s[earliest] + usual_s[first]), 0.0, True
+
     def known_bus(self, n: int) -> KnownBus:
         """Return all that is known of trip n."""
         state, tables, key = self.state, self.tables, self.day.keys[n]
         first, arrivals_s = tables.first_stops[n], self.arrivals_s(n)
-        departure_s, sd_s, has_left = self.departure(n)
-        start_s, not_before_s = departure_s + tables.lead_in_s[n], 0.0
+        start_s, sd_s, has_left = self._start(n)
+        not_before_s, last_seen = 0.0, max(arrivals_s, default=first)
         if arrivals_s:
-            if not has_left or key not in state.departures:
-                earliest = min(arrivals_s)
-                start_s = arrivals_s[earliest] - (
-                    self.day.expected_s[n, earliest] - self.day.expected_s[n, first]
-                )
-            sd_s, has_left, last_seen = 0.0, True, max(arrivals_s)
-            reports_every_stop = last_seen - 1 in arrivals_s
+            before = range(max(last_seen - _STOPS_IN_A_ROW, first) + 1, last_seen)
+            reports_every_stop = all(s in arrivals_s for s in before or [first])
             if reports_every_stop and self.now_s - arrivals_s[last_seen] < _LONGEST_SILENCE_S:
                 not_before_s = self.now_s
         elif not has_left and key in state.departures and key != state.trip_id:
@@ -123,6 +132,8 @@ class Estimate:
             arrivals_s=arrivals_s,
             not_before_s=not_before_s,
             load=state.loads.get(key) if has_left else None,
+            # The advised bus has yet to serve the stop that it is asked for.
+            load_after=last_seen - (key == state.trip_id and last_seen == state.position),
             skips=state.skips.get(key, ()),
             # A hold at the first stop is already part of the departure.
             holds_s={s: hold_s for s, hold_s in told_s.items() if first < s < self.day.stops},

@@ -34,7 +34,8 @@ class KnownBus:
     not_before_s: float = 0.0
     """It cannot leave, or reach the stop after the last at which it was seen, before this."""
     load: float | None = None
-    """As reported on leaving the last stop at which it was seen."""
+    """As reported on leaving the stop `load_after`."""
+    load_after: int = 0
     skips: Sequence[int] = ()
     lets_off_at_skips: bool = True
     holds_s: Mapping[int, float] = field(default_factory=dict)
@@ -88,10 +89,15 @@ def leg_of(
             )
         for s, hold_s in bus.holds_s.items():
             told_hold_s[b, s] = hold_s
-        load = -1.0 if bus.load is None else bus.load
+            if first < s < seen_until:
+                # A bus that reached the next stop too soon for its hold did not obey.
+                spare_s = seen_s[b, s + 1] - seen_s[b, s] - tables.street.running_s[bus.trip, s]
+                told_hold_s[b, s] = min(hold_s, max(spare_s, 0.0))
+        load, load_after = (0.0, -1) if bus.load is None else (bus.load, bus.load_after)
         times_s = bus.start_s, bus.start_sd_s, bus.not_before_s
         limits_s = bus.hold_budget_s, bus.turnaround_s
-        known.append((*times_s, load, *limits_s, bus.trip, first, last, seen_until, bus.feeder))
+        stops = first, last, seen_until, load_after
+        known.append((*times_s, load, *limits_s, bus.trip, *stops, bus.feeder))
     return Leg(
         buses=np.array(known, dtype=BUS),
         seen_s=seen_s,

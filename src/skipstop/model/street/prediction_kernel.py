@@ -127,7 +127,7 @@ def _drive(street: Street, leg: Leg, this: Record, s: int) -> None:
             running_s = street.running_s[known.trip, s]
         if s <= known.seen_until:
             not_before_s = leg.seen_s[b, s + 1] if is_seen else known.not_before_s
-        reported = known.reported_load if s == known.seen_until else -1.0
+        reported = known.reported_load if s == known.load_after else -1.0
         sampled = b % street.link_factors.shape[1]
         for lane in range(lanes):
             load = now.load[lane] - now.alightings[lane] + now.boardings[lane]

@@ -24,7 +24,7 @@ def _record(lanes: str = "", floats: str = "", whole: str = "") -> np.dtype[np.v
 # What is known of a bus. `prediction.KnownBus` explains the fields.
 BUS = _record(
     floats="start_s start_sd_s not_before_s reported_load hold_budget_s turnaround_s",
-    whole="trip first_stop last_stop seen_until feeder",
+    whole="trip first_stop last_stop seen_until load_after feeder",
 )
 # A bus at the stop that is being worked on. `rank` is how many reach the stop before it, and
 # `behind_s` is when the next one that takes riders does.
