@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from skipstop import import_route
+from skipstop import Route, import_route
 from skipstop.common.clock import hms, seconds_of
 from skipstop.feeds.fitting.logged_runs import read_logged_runs
 from skipstop.feeds.notes import Notes
@@ -43,7 +43,9 @@ def test_with_no_control_a_replay_is_the_logged_day(street, two_way):
     assert len(trips_s) == 3 * 2 * 15
     assert abs(departures_s).mean() < 10
     assert abs(trips_s.mean()) < 15
-    assert trips_s.std() < 30
+    # Drawing the buses afresh would be off by more than the logged trip times' own spread.
+    logged_s = np.array(Route.read(street / "fitted.json").lines[0].observed.trip_times_s)[:, 1]
+    assert trips_s.std() < logged_s.std() / 2, logged_s.std()
 
 
 @outside.needed
