@@ -100,6 +100,8 @@ class Rules(Section):
     """The longest that the policies along the line may hold one trip, all stops together."""
     no_hold_above_load_percent: AmountLimit = 80.0
     """Those policies never hold a bus that is fuller than this percentage of its capacity."""
+    least_saving_en_route: AmountLimit = 0.5
+    """Dollars that one of their holds must save. Their skips must save `least_saving`."""
     max_instructions_per_hour: CountLimit = 40
     """The most holds and runs of skips that those policies give in an hour, in one direction."""
     control_spacing_min: Annotated[Amount, Field(ge=1)] = 8.0

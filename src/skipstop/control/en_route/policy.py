@@ -5,7 +5,7 @@ They look several buses ahead, carry out one action, and decide again at the nex
 
 from bisect import bisect
 from dataclasses import dataclass, field
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 
@@ -22,15 +22,13 @@ from skipstop.control.state import State
 from skipstop.control.words import money
 from skipstop.model.schedule.route import LineOrRoute
 
-T: Any = {
-    "reach": 150,
-    "skip_screen": 0.0,
-    "charge": 0.5,
-    "least": None,
-    "skip_least": 1.0,
-    "runs": 2,
-    "ratio": 1.0,
-}
+# A hold may be long enough to make the gap ahead this much larger than the gap behind. That can
+# pay when the bus behind is losing time, or another follows it closely.
+_PAST_THE_MIDDLE_S = 150.0
+# Each skipped stop must save this many dollars more, for the annoyance of being passed.
+SKIPPED_STOP_CHARGE = 0.5
+# All runs are priced with mean times, and this many of the best on the samples too.
+_SAMPLED_RUNS = 2
 
 
 @dataclass(frozen=True)
@@ -92,16 +90,20 @@ class EnRoutePolicy:
         return np.hstack([gains[:, :1], by_hold, gains[:, 3:]])
 
     def _holds(self, situation: Situation) -> tuple[Candidates, str]:
+        """Return the holds that the rules allow and that might pay, or why there are none."""
         ahead_s, behind_s = situation.gaps_s
-        steps = min((behind_s - ahead_s + T["reach"]) / 2 // HOLD_STEP_S, situation.most_hold_steps)
+        steps = min(
+            (behind_s - ahead_s + _PAST_THE_MIDDLE_S) / 2 // HOLD_STEP_S, situation.most_hold_steps
+        )
         holds = Candidates.holds(HOLD_STEP_S * np.arange(1, steps + 1))
         if steps < 1:
             return holds, "The gap ahead of it is larger than the gap behind."
         return allowed(situation, holds, HOLD_RULES)
 
     def _best_runs(self, situation: Situation) -> Candidates:
+        """Return the allowed runs of skips that save most with mean times, if any pays."""
         ahead_s, behind_s = situation.gaps_s
-        if not self.may_skip or ahead_s <= T["ratio"] * behind_s:
+        if not self.may_skip or ahead_s <= behind_s:
             return NO_ACTIONS
         last = situation.tables.last_stops[situation.trip]
         stops = (*control_stops(situation.route_day, situation.d), last)
@@ -109,14 +111,15 @@ class EnRoutePolicy:
         runs = Candidates.runs(situation.position, until, last)
         totals = situation.with_next_trips.costs(*runs, 0).total
         margins = totals[0] - totals - _least_savings(situation, runs)
-        paying = np.flatnonzero(margins[1:] > T["skip_screen"]) + 1
+        paying = np.flatnonzero(margins[1:] > 0) + 1
         if not len(paying):
             return NO_ACTIONS
         runs = runs.where(paying[(-margins[paying]).argsort(kind="stable")])
-        return allowed(situation, runs, SKIP_RULES)[0].where(slice(T["runs"]))
+        return allowed(situation, runs, SKIP_RULES)[0].where(slice(_SAMPLED_RUNS))
 
 
 def _least_savings(situation: Situation, actions: Candidates) -> Floats:
-    least = situation.rules.least_saving or 0.0 if T["least"] is None else T["least"]
-    length = actions.run_end - actions.run_start
-    return np.asarray(least + T["charge"] * length + T["skip_least"] * (length > 0))
+    """Return the dollars that each action must save to be worth an instruction."""
+    rules, stops = situation.rules, actions.run_end - actions.run_start
+    for_skips = (rules.least_saving or 0.0) + SKIPPED_STOP_CHARGE * stops
+    return np.where(stops > 0, for_skips, rules.least_saving_en_route or 0.0)

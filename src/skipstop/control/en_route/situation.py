@@ -22,9 +22,13 @@ from skipstop.model.street.tables import StreetTables
 _SEARCHED_BEYOND = 6
 # Short turns do not count toward the buses wanted, but at most this many more are taken in.
 _MOST_SHORT_TURNS = 3
-# Later decisions are expected to hold a bus by this share of the difference between its two gaps,
-# less a slack and less this weight on what the hold costs.
-LATER = [0.5, 40.0, 0.7]
+# Fewer buses are predicted around the vehicle's next trip, where an action has less effect.
+_AHEAD_OF_NEXT_TRIP, _BEHIND_NEXT_TRIP = 1, 2
+# The next trip is left out if its layover has this much to spare, beyond the longest hold.
+_AMPLE_LAYOVER_S = 180.0
+# Later decisions are expected to hold a bus to the middle of its gaps, less a slack for the cost of
+# holding. See `LaterHolds`. The saving hardly changes with these, as long as there are later holds.
+_LATER_GAIN, _LATER_COST_WEIGHT = 0.5, 0.5
 
 
 class Situation:
@@ -104,6 +108,11 @@ class Situation:
             return own
         d, trip = self.route_day.index[connection.next]
         estimate = self.estimate if d == self.d else self.estimate.other_direction
+        end_s = self.trace.arrival_s[own.bus, self.tables.last_stops[self.trip]]
+        ready_s = end_s + self.tables.lead_out_s[self.trip] + estimate.tables.turnaround_s
+        spare_s = estimate.day.departure_s[trip] + estimate.tables.scatter_s[0] - ready_s
+        if spare_s > _AMPLE_LAYOVER_S + HOLD_STEP_S * self.most_hold_steps:
+            return own
         leg = self._around(estimate, trip, estimate.tables.first_stops[trip], self.buses)[2]
         own.following = estimate.tables, leg
         return own
@@ -144,10 +153,13 @@ class Situation:
         self, estimate: Estimate, trip: int, position: int, feeders: list[KnownBus] | None = None
     ) -> tuple[list[KnownBus], int, Leg]:
         """Return the buses around a trip at a stop, its number among them, and their leg."""
-        day, tables, options = estimate.day, estimate.tables, self.options
+        day, tables = estimate.day, estimate.tables
+        wanted_ahead, wanted_behind = _AHEAD_OF_NEXT_TRIP, _BEHIND_NEXT_TRIP
+        if feeders is None:
+            wanted_ahead, wanted_behind = self.options.buses_ahead, self.options.buses_behind
         nearby = range(
-            max(trip - options.buses_ahead - _SEARCHED_BEYOND, 0),
-            min(trip + options.buses_behind + _SEARCHED_BEYOND + 1, len(day.keys)),
+            max(trip - wanted_ahead - _SEARCHED_BEYOND, 0),
+            min(trip + wanted_behind + _SEARCHED_BEYOND + 1, len(day.keys)),
         )
         running = [
             n
@@ -160,8 +172,8 @@ class Situation:
             times_s[trip] = self._own_arrival_s(times_s[trip])
         running.sort(key=times_s.__getitem__)
         at = running.index(trip)
-        ahead, opener = _taken(running[:at][::-1], options.buses_ahead, estimate)
-        behind, closer = _taken(running[at + 1 :], options.buses_behind, estimate)
+        ahead, opener = _taken(running[:at][::-1], wanted_ahead, estimate)
+        behind, closer = _taken(running[at + 1 :], wanted_behind, estimate)
         trips = [*ahead[::-1], trip, *behind]
         buses = [estimate.known_bus(n) for n in trips]
         for bus in buses:
@@ -209,7 +221,7 @@ class Situation:
         percent = line.rules.no_hold_above_load_percent
         crowded = np.inf if percent is None else percent / 100 * line.bus.capacity
         return LaterHolds(
-            longest_holds_s(self.route_day, d), LATER[0], LATER[1], LATER[2], float(crowded)
+            longest_holds_s(self.route_day, d), _LATER_GAIN, _LATER_COST_WEIGHT, float(crowded)
         )
 
 

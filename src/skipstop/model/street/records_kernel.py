@@ -86,7 +86,6 @@ class LaterHolds(NamedTuple):
 
     longest_s: Floats  # [s], 0 where no bus is held
     gain: float = 0.0
-    slack_s: float = 0.0
     cost_weight: float = 0.0
     crowded_load: float = math.inf
 

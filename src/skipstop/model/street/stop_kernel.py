@@ -122,7 +122,7 @@ def _serve(street: Street, leg: Leg, b: int, s: int, rank: int, lanes: int, now_
         street.waiting_per_s * street.riders_after_per_s[period, s] + 1e-12
     )
     slack_s, slack_per_rider_s = (
-        later.slack_s + weight * street.vehicle_per_s,
+        weight * street.vehicle_per_s,
         weight * street.riding_per_s,
     )
 
