@@ -7,9 +7,9 @@ import sys
 
 from benchmarks.inputs import HAS_DATA
 
-USUAL = ("evaluation", "search", "feel", "proofs", "importing", "simulation")
+USUAL = ("evaluation", "search", "feel", "proofs", "importing", "simulation", "decision")
 LONG = ("reach", "data", "calibration", "pays", "harm", "what_if", "scenarios")
-LONG += ("fitted", "pilot", "service", "week", "network")
+LONG += ("pilot", "service", "week", "network")
 
 
 def main(names):

@@ -1,4 +1,6 @@
-"""Whether the defaults ever do harm, on 30 made-up lines from quiet to overloaded."""
+"""Whether `en-route` ever does harm, on 60 made-up routes that nothing was tuned on."""
+
+import itertools
 
 import numpy as np
 
@@ -6,38 +8,52 @@ from benchmarks import inputs
 from benchmarks.measure import figure, header, row, shown
 from skipstop import simulate
 
-POLICIES = ("skip", "hold-and-skip")
-RIDERS, SPREADS_S = (5, 20, 50, 90, 150, 250), (0, 30, 90, 180, 400)
+HEADWAYS_MIN, RIDERS = (2, 4, 6, 10, 15), (8, 45, 110, 220)
+# The standard deviation of departures in seconds, and that of link times as a share of their mean.
+DISORDER = {"punctual": (10, 0.05), "usual": (120, 0.25), "chaotic": (400, 0.5)}
+# Each window holds this many trips in each direction.
+RUNS, TRIPS, FIRST_SEED = 30, 8, 5000
 
 
 def run():
-    # The default of `least_saving_percent` was set on the first set of lines alone.
-    for first_seed in (0, 1000):
-        _thirty_lines(first_seed)
-
-
-def _thirty_lines(first_seed):
-    header("Riders a trip", "Departures' sd", "Stops", "Headway", *POLICIES)
-    savings = []
-    for seed, (riders, sd_s) in enumerate(((r, s) for r in RIDERS for s in SPREADS_S), first_seed):
-        chance = np.random.default_rng(seed)
-        stops, headway_s = int(chance.integers(12, 60)), 60 * int(chance.integers(3, 11))
-        line = inputs.made_up(
+    header("Headway", "Riders a trip", "Disorder", "Stops", "Layover", "`en-route`")
+    savings = {label: [] for label in DISORDER}
+    cases = itertools.product(HEADWAYS_MIN, RIDERS, DISORDER)
+    for seed, (headway_min, riders, disorder) in enumerate(cases, FIRST_SEED):
+        chance, (sd_s, link_cv) = np.random.default_rng(seed), DISORDER[disorder]
+        stops, layover_min = int(chance.integers(12, 45)), int(chance.integers(3, 11))
+        route = inputs.made_up_route(
             stops=stops,
-            headway_s=headway_s,
+            headway_s=60 * headway_min,
             riders_per_trip=riders,
             link_s=int(chance.integers(60, 110)),
-            seed=seed + 100,
+            layover_s=60 * layover_min,
+            start_s=4 * 3600,
+            end_s=13 * 3600,
+            seed=seed,
         )
-        days = simulate(
-            line, 7 * 3600, 7 * 3600 + 12 * headway_s, runs=40, policies=POLICIES, dispatch_sd=sd_s
+        saving = simulate(
+            route,
+            7 * 3600,
+            7 * 3600 + 60 * headway_min * TRIPS,
+            runs=RUNS,
+            policies=["en-route"],
+            dispatch_sd=sd_s,
+            settings={"noise": {"link_cv": link_cv}},
+        )._saving("en-route")
+        savings[disorder].append(saving)
+        row(f"{headway_min} min", riders, disorder, stops, f"{layover_min} min", shown(saving))
+    header("Routes", "Significantly worse", "Significantly better", "Least saving", "Mean saving")
+    for label, own in savings.items():
+        percents = [saving.percent for saving in own]
+        worse, better = sum(s.high < 0 for s in own), sum(s.low > 0 for s in own)
+        row(
+            f"{len(own)} {label}",
+            worse,
+            better,
+            f"{min(percents):.1f}%",
+            f"{np.mean(percents):.1f}%",
         )
-        savings.append([days._saving(policy) for policy in POLICIES])
-        row(riders, f"{sd_s} s", stops, f"{headway_s // 60} min", *map(shown, savings[-1]))
     print()
-    for policy, own in zip(POLICIES, zip(*savings, strict=True), strict=True):
-        figure(
-            f"Lines where {policy} is significantly worse", sum(s.high < 0 for s in own), at_most=0
-        )
-        figure("  where it is significantly better", sum(s.low > 0 for s in own))
-        figure("  its least saving", min(s.percent for s in own), "%")
+    worse = sum(saving.high < 0 for own in savings.values() for saving in own)
+    figure("Routes where en-route is significantly worse than no control", worse, at_most=0)

@@ -1,72 +1,64 @@
-"""What each policy saves on two real lines, over 200 simulated mornings."""
+"""What each policy saves on real routes that are fitted to their logs, over 200 mornings."""
 
+import skipstop
 from benchmarks import inputs
 from benchmarks.measure import figure, header, row, shown
-from skipstop import simulate
 
-POLICIES = ("skip", "hold", "hold-and-skip")
 CHICAGO, XIAMEN = ("6:30", "8:30"), ("7:00", "9:00")
+MORNING = CHICAGO
+AT_THE_TERMINAL = ("skip", "hold", "hold-and-skip")
+EN_ROUTE = ("even-headway", "en-route-hold", "en-route")
+# The textbook rule also runs with less and more slack, and is judged by its best on the same days.
+OTHER_SLACKS_S = (60, 240)
 
 
 def run():
-    lines = {"Chicago": (inputs.chicago(), CHICAGO), "Xiamen": (inputs.xiamen(), XIAMEN)}
-    header("Line", "Rules", "Forecast", "Departures", *POLICIES, "Skipping adds to holding")
+    eastbound = _measured("Chicago eastbound", inputs.chicago("tides", "tides"), AT_THE_TERMINAL)
+    own, none = eastbound.policies["en-route"], eastbound.policies["all-stop"]
+    terminal = eastbound.policies["hold-and-skip"]["saving_percent"]
+    figure("en-route against hold-and-skip", own["saving_percent"] / terminal, "×", at_least=1.6)
+    cut = 100 * (1 - own["mean_wait_s"] / none["mean_wait_s"])
+    figure("  its cut in the mean wait", cut, "%", at_least=25)
+    won_back = 100 * own["saving_percent"] / eastbound.punctual_saving_percent
+    figure("  its share of the cost of unreliability", won_back, "%", at_least=60)
+    _measured("Chicago, both directions", inputs.real_route("Chicago"))
+    _measured("Salvador, both directions", inputs.real_route("Salvador"))
 
-    def measured(name, line, window, rules, forecast, sd_s):
-        line = inputs.without_limits(line) if rules == "no limits" else line
-        days = simulate(line, *window, dispatch_sd=sd_s, forecast=forecast)
-        late = (
-            "as fitted" if line.observed else "skewed default" if sd_s is None else f"sd {sd_s} s"
-        )
+
+def _measured(name, line, more=()):
+    policies = {policy: policy for policy in (*more, *EN_ROUTE)}
+    for slack_s in OTHER_SLACKS_S:
+        settings = {"en_route": {"even_headway_slack_s": slack_s}}
+        policies[f"even-headway, slack {slack_s} s"] = skipstop.policy("even-headway", settings)
+    days = skipstop.simulate(line, *MORNING, policies=policies)
+    trips = days._scenario.in_window.sum()
+    header(name, "Saving", "Mean wait", "Held, a trip", "Instructions a trip", "Riders passed")
+    for policy, own in list(days.policies.items())[1:]:
+        wait = own["mean_wait_s"] / days.policies["all-stop"]["mean_wait_s"] - 1
         row(
-            name,
-            rules,
-            forecast,
-            late,
-            *(shown(days._saving(p)) for p in POLICIES),
-            shown(days._added_to_holding()),
+            f"`{policy}`",
+            shown(days._saving(policy)),
+            f"{wait:+.0%}".replace("-", "−"),
+            f"{own['held_s'] / trips:.0f} s",
+            f"{own['instructions_per_trip']:.1f}",
+            f"{own['passed_by_skip']:.0f} of {own['riders']:,.0f}",
         )
-        return days
-
-    best = {name: measured(name, *own, "no limits", "perfect", 180) for name, own in lines.items()}
-    if inputs.HAS_DATA:
-        measured(
-            "Chicago from its log",
-            inputs.chicago("tides", "tides"),
-            CHICAGO,
-            "default",
-            "noisy",
-            None,
+    row("Punctual", f"{days.punctual_saving_percent:.1f}%", "", "", "", "")
+    peers = [policy for policy in policies if policy.startswith("even-headway")]
+    peer = max(peers, key=lambda policy: days.policies[policy]["saving_percent"])
+    own, theirs = days.policies["en-route"], days.policies[peer]
+    print(f"\nIt gains {shown(days._saving('en-route', peer))} on `{peer}`.")
+    print(f"Skips add {shown(days._saving('en-route', 'en-route-hold'))} to holds.")
+    for policy in ("en-route", peer) if own["layover_lost_min"] is not None else ():
+        lost, late = (
+            days.policies[policy][k] for k in ("layover_lost_min", "next_trips_made_late")
         )
-    for name, own in lines.items():
-        for forecast in ("noisy", "perfect", "timetable"):
-            measured(name, *own, "default", forecast, 180)
-    for name, own in lines.items():
-        for forecast in ("noisy", "timetable"):
-            measured(name, *own, "no limits", forecast, 180)
-
-    header("Line, with no limits and a perfect forecast, 50 mornings", "paper", "myopic")
-    for name, (line, window) in lines.items():
-        days = simulate(
-            inputs.without_limits(line),
-            *window,
-            runs=50,
-            policies=("paper", "myopic"),
-            dispatch_sd=180,
-            forecast="perfect",
-        )
-        row(name, shown(days._saving("paper")), shown(days._saving("myopic")))
-    print()
-    for name, policy, least in (
-        ("Chicago", "skip", 7),
-        ("Xiamen", "skip", 4),
-        ("Chicago", "hold-and-skip", 9),
-        ("Xiamen", "hold-and-skip", 6),
-    ):
-        figure(f"{name}: {policy}", best[name]._saving(policy).percent, "%", at_least=least)
+        print(f"`{policy}`: {lost:.0f} min of layover lost, {late:.1f} next trips made late.")
+    ratio = own["saving_percent"] / theirs["saving_percent"]
+    figure("en-route against the textbook rule at its best", ratio, "×", at_least=1.2)
+    figure("  the least difference", days._saving("en-route", peer).low, "%", at_least=0)
+    figure("  its holding, as a share", own["held_s"] / theirs["held_s"], "×", at_most=1)
     figure(
-        "Chicago: the least that skipping adds to holding",
-        best["Chicago"]._added_to_holding().low,
-        "%",
-        at_least=0,
+        "  the most that skips add", days._saving("en-route", "en-route-hold").high, "%", at_least=0
     )
+    return days

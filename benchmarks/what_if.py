@@ -1,40 +1,54 @@
-"""Where each what-if makes the saving of `skip` vanish: Chicago, with the defaults, 40 mornings."""
+"""What `en-route` saves on Chicago eastbound when the days differ, and where skips earn their place."""
 
 from benchmarks import inputs
-from benchmarks.measure import header, row, shown
+from benchmarks.measure import figure, header, row, shown
+from benchmarks.pays import MORNING
 from skipstop import simulate
 
-STEPS = {
-    "overtaking": (False, True),
-    "drivers_ignoring": (0.3, 0.6, 0.9),
-    "riders_unaware": (0.25, 0.5, 1.0),
-    "demand_factor": (0.1, 0.3, 0.5, 2, 3),
-    "riders_giving_up": (0.1, 0.3, 0.6, 1.0),
-    "cancelled_trips": (2, 8),
-    "incident_min": (10, 40),
+BOTH, ALONE = ("en-route-hold", "en-route"), ("en-route",)
+# Each case has its settings, its policies and its number of mornings.
+CASES = {
+    "As fitted": ({}, ALONE, 200),
+    "1.7 times the riders": ({"what_if": {"demand_factor": 1.7}}, BOTH, 200),
+    "60% of instructions obeyed": ({"what_if": {"drivers_ignoring": 0.4}}, ALONE, 200),
+    "90 s of notice": ({"what_if": {"notice_s": 90}}, ALONE, 200),
+    "The first 50 of those fitted mornings": ({}, BOTH, 50),
+    "No overtaking": ({"what_if": {"overtaking": False}}, BOTH, 50),
+    "Buses of 45 places, not 70": ({"bus": {"capacity": 45}}, BOTH, 50),
+    "Four trips cancelled": ({"what_if": {"cancelled_trips": 4}}, BOTH, 50),
+    "A link blocked for 15 min": ({"what_if": {"incident_min": 15}}, BOTH, 50),
+    "30% of the riders": ({"what_if": {"demand_factor": 0.3}}, BOTH, 50),
+    "Half of passed riders give up": ({"what_if": {"riders_giving_up": 0.5}}, BOTH, 50),
+    "Buses report their loads": ({"what_if": {"loads_reported": True}}, ALONE, 50),
+    "A control stop every 24 min": ({"rules": {"control_spacing_min": 24}}, ALONE, 50),
+    "A control stop every 4 min": ({"rules": {"control_spacing_min": 4}}, ALONE, 50),
 }
 
 
 def run():
-    header("What if", "Saving at each value", "It no longer clearly pays at")
-    for key, values in STEPS.items():
-        # With drop-off-only, nobody can be unaware.
-        rules = {"mode": "skip"} if key == "riders_unaware" else {}
-        savings = {
-            str(value).lower(): simulate(
-                inputs.chicago(),
-                "6:30",
-                "8:30",
-                runs=40,
-                policies=["skip"],
-                settings={"what_if": {key: value}, "rules": rules},
-            )._saving("skip")
-            for value in values
-        }
-        gone = [value for value, saving in savings.items() if saving.verdict != "pays"]
-        steps = "; ".join(f"{value}: {shown(saving)}" for value, saving in savings.items())
-        row(
-            f"`{key}`" + ", with full skips" * bool(rules),
-            steps,
-            ", ".join(gone) or "none of these",
+    line, results = inputs.chicago("tides", "tides"), {}
+    header("What if", "Mornings", "`en-route` saves", "Of which skips")
+    for label, (settings, policies, runs) in CASES.items():
+        days = results[label] = simulate(
+            line, *MORNING, runs=runs, policies=policies, settings=settings
         )
+        added = shown(days._saving("en-route", "en-route-hold")) if policies == BOTH else ""
+        row(label, runs, shown(days._saving("en-route")), added)
+    print()
+    added = results["1.7 times the riders"]._saving("en-route", "en-route-hold")
+    figure("The least that skips add with 1.7 times the riders", added.low, "%", at_least=0)
+    obeyed, usual = (
+        results[label]._saving("en-route").percent
+        for label in ("60% of instructions obeyed", "As fitted")
+    )
+    figure("The saving kept with 60% obeyed", 100 * obeyed / usual, "%", at_least=60)
+    if inputs.HAS_DATA:
+        _replays(line)
+
+
+def _replays(line):
+    policies = ("even-headway", *BOTH)
+    days = simulate(line, *MORNING, runs=100, policies=policies, replay=inputs.CTA / "tides")
+    header("Replay, with 25 draws of riders", *(f"`{policy}`" for policy in policies))
+    for date, day in days._replays.items():
+        row(date, *(shown(day._saving(policy)) for policy in policies))

@@ -16,7 +16,7 @@ class EnRouteOptions(Section):
     """How many buses behind it are predicted."""
     samples: Annotated[Count, Field(le=64, multiple_of=16)] = 16
     """On how many samples of link times and departures each action is priced. 0 uses the means."""
-    even_headway_gain: Annotated[Amount, Field(le=2)] = 1.0
-    """The share of the way to the middle of its two gaps for which even-headway holds a bus."""
-    even_headway_slack_s: Annotated[Amount, Field(le=3600)] = 80.0
+    even_headway_gain: Annotated[Amount, Field(le=2)] = 1.3
+    """How far even-headway holds a bus toward the middle of its gaps, once past the slack."""
+    even_headway_slack_s: Annotated[Amount, Field(le=3600)] = 150.0
     """The difference between the two gaps that even-headway ignores."""
