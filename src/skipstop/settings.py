@@ -21,6 +21,7 @@ from skipstop.feeds.tables.columns import Columns
 from skipstop.live.options import LiveOptions
 from skipstop.model.parameters import Bus, Rules, Values
 from skipstop.model.schedule.line import Line
+from skipstop.model.schedule.protection import with_protection_shared
 from skipstop.model.schedule.route import LineOrRoute
 from skipstop.simulator.conditions import Noise, WhatIf
 
@@ -57,7 +58,11 @@ class Settings(Section):
             return self._applied_to_line(line_or_route)
         lines = [self._applied_to_line(line) for line in line_or_route.lines]
         is_same = all(new is old for new, old in zip(lines, line_or_route.lines, strict=True))
-        return line_or_route if is_same else line_or_route._changed(lines=lines)
+        return (
+            line_or_route
+            if is_same
+            else line_or_route._changed(lines=with_protection_shared(lines))
+        )
 
     def _applied_to_line(self, line: Line) -> Line:
         if not isinstance(overtaking := self.what_if.overtaking, str):

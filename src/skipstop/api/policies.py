@@ -7,7 +7,8 @@ from skipstop.control.consulting import acts_en_route, consult, day_of
 from skipstop.control.policies import policy_named
 from skipstop.control.state import State
 from skipstop.control.state_checks import checked_state
-from skipstop.model.schedule.route import LineOrRoute
+from skipstop.model.schedule.protection import protected_stops
+from skipstop.model.schedule.route import LineOrRoute, lines_of
 from skipstop.settings import Settings, SettingsLike, read_settings
 
 # A policy remembers this many lines with its settings applied, so that it lays out each only once.
@@ -54,7 +55,10 @@ class _WithSettings:
             day_of(line, state)  # which refuses what is not a line or a route
             if len(self._applied) >= _KEPT_LINES:
                 self._applied.clear()
-            known = self._applied[id(line)] = line, self._settings.applied_to(line)
+            applied = self._settings.applied_to(line)
+            for direction in lines_of(applied):
+                protected_stops(direction)  # refuses a misspelling now, and not at the first skip
+            known = self._applied[id(line)] = line, applied
         route_day = day_of(known[1], state)
         return consult(self._policy, route_day, checked_state(route_day, state))
 

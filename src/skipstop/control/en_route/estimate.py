@@ -124,6 +124,10 @@ class Estimate:
                 "service day."
             )
         told_s = state.holds.get(key) or {}
+        # An earlier trip that nobody has heard of must not be held in the prediction's past.
+        is_unheard_of = not (has_left or key in state.departures)
+        is_earlier = n < self.day.index.get(state.trip_id, 0)
+        is_out_of_reach = key in state.hands_off or (is_unheard_of and is_earlier)
         return KnownBus(
             trip=n,
             start_s=start_s,
@@ -137,7 +141,7 @@ class Estimate:
             skips=state.skips.get(key, ()),
             # A hold at the first stop is already part of the departure.
             holds_s={s: hold_s for s, hold_s in told_s.items() if first < s < self.day.stops},
-            hold_budget_s=0.0 if key in state.hands_off else self.hold_budget_s(key),
+            hold_budget_s=0.0 if is_out_of_reach else self.hold_budget_s(key),
         )
 
     def hold_budget_s(self, key: str) -> float:

@@ -116,6 +116,11 @@ def _within_daily_skips(situation: Situation, actions: Candidates) -> Flags | bo
     return actions.avoids(np.bincount(np.array(told, dtype=np.int64), minlength=day.stops) >= most)
 
 
+def _runs_the_whole_line(situation: Situation, actions: Candidates) -> bool:
+    """A short turn never skips, since the buses around it look only to those of the whole line."""
+    return bool(situation.day.is_whole[situation.trip])
+
+
 def _passes_nobody_twice(situation: Situation, actions: Candidates) -> Flags:
     """No stop is skipped by two buses in a row, and some bus of the whole line must follow."""
     shares = situation.prediction.leg.boarding_share
@@ -172,6 +177,7 @@ HOLD_RULES = (
 )
 SKIP_RULES = (
     Rule(_within_trips_skips, "This trip has skipped as much as the rules allow."),
+    Rule(_runs_the_whole_line, "It serves only a part of the line."),
     Rule(_passes_nobody_twice, "Riders would be passed twice, or by the last bus."),
     Rule(_next_bus_is_near, "The next bus is too far behind for a skip."),
     Rule(_spares_protected_stops, "The next stops must be served."),

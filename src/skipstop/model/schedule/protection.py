@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from skipstop.common.errors import InputError, nearest, quoted
 from skipstop.model.schedule.line import Line
+from skipstop.model.schedule.line_parts import Stop
 
 
 def protected_stops(line: Line) -> dict[int, str]:
@@ -33,6 +34,23 @@ def protected_stops(line: Line) -> dict[int, str]:
     return reasons
 
 
+def with_protection_shared(lines: Sequence[Line]) -> list[Line]:
+    """Return a route's directions, each allowing for protected stops that only the other has."""
+    shared = []
+    for line in lines:
+        entries = line.rules.protected_stops
+        stops_named(entries, lines, "protected_stops")  # which refuses a stop that neither has
+        elsewhere = [entry for entry in entries if not _ids_of(entry, line.stops)]
+        shared.append(line._changed(protected_elsewhere=elsewhere) if elsewhere else line)
+    return shared
+
+
+def _ids_of(entry: str, stops: Sequence[Stop]) -> set[str]:
+    return {stop.id for stop in stops if stop.id == entry} or {
+        stop.id for stop in stops if comparable_name(stop.name) == comparable_name(entry)
+    }
+
+
 def stops_named(entries: Sequence[str], lines: Sequence[Line], key: str) -> set[str]:
     """Return the ids of the stops that a list in the rules names, by id or by name.
 
@@ -45,9 +63,7 @@ def stops_named(entries: Sequence[str], lines: Sequence[Line], key: str) -> set[
     """
     stops, ids = [stop for line in lines for stop in line.stops], set[str]()
     for entry in entries:
-        found = {stop.id for stop in stops if stop.id == entry} or {
-            stop.id for stop in stops if comparable_name(stop.name) == comparable_name(entry)
-        }
+        found = _ids_of(entry, stops)
         if not found and not any(entry in line.protected_elsewhere for line in lines):
             near = nearest(entry, [text for stop in stops for text in (stop.id, stop.name)])
             hint = (
