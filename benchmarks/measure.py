@@ -34,19 +34,32 @@ def side_by_side(*works, rounds=7, at_least_s=0.02):
     return [statistics.median(own) for own in zip(*times, strict=True)]
 
 
+def peak_flops():
+    """The floating-point operations a second that one core does when it multiplies matrices."""
+    alone = os.environ | {"OPENBLAS_NUM_THREADS": "1", "VECLIB_MAXIMUM_THREADS": "1"}
+    return float(subprocess.check_output([sys.executable, "-c", _MULTIPLYING], env=alone))
+
+
+_MULTIPLYING = """
+import timeit, numpy
+a = numpy.ones((1000, 1000))
+print(2e9 / min(timeit.repeat(lambda: a @ a, number=1, repeat=10)))
+"""
+
+
 class Ran(NamedTuple):
     seconds: float
     megabytes: float
     out: str
 
 
-def command(*words, whole_tree=False, **environment):
+def command(*words, whole_tree=False, python=sys.executable, **environment):
     """Runs `skipstop` as a user would. The memory is the peak of its largest process, or of all."""
     with tempfile.TemporaryFile("w+") as out, tempfile.TemporaryFile("w+") as err:
         began = time.perf_counter()
         # A process is charged with its parent's memory until it starts, so a small one starts it.
         process = subprocess.Popen(
-            [sys.executable, "-S", "-c", _LAUNCHER, *map(str, words)],
+            [python, "-S", "-c", _LAUNCHER, *map(str, words)],
             stdout=out,
             stderr=err,
             env=os.environ | environment,

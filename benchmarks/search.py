@@ -1,34 +1,25 @@
 """The quality and the speed of `search` at its defaults, on one core."""
 
 import dataclasses
-import os
 import statistics
-import subprocess
-import sys
 from collections import defaultdict
 
 import numpy as np
 
 from benchmarks import inputs
 from benchmarks.made_up import long_horizon
-from benchmarks.measure import figure, header, row, side_by_side
+from benchmarks.measure import figure, header, peak_flops, row, side_by_side
 from skipstop import Horizon, solve
 
 # For each trip and pair of stops: riders come (2), some board (2), and they are summed twice (2).
 FLOPS_A_PAIR = 6
 # The search was tuned on seeds 0 to 239 of `long_horizon`. Never tune it on these.
 HELD_OUT_SEEDS = range(1000, 1120)
-_MULTIPLYING = """
-import timeit, numpy
-a = numpy.ones((1000, 1000))
-print(2e9 / min(timeit.repeat(lambda: a @ a, number=1, repeat=10)))
-"""
 
 
 def _arithmetic_limit(horizons):
     """How long the plans of a decision would take in full, if a core did nothing but arithmetic."""
-    alone = os.environ | {"OPENBLAS_NUM_THREADS": "1", "VECLIB_MAXIMUM_THREADS": "1"}
-    peak = float(subprocess.check_output([sys.executable, "-c", _MULTIPLYING], env=alone))
+    peak = peak_flops()
     plans = statistics.median(solve(horizon).evaluations for horizon in horizons)
     trips, stops = len(horizons[0].dispatch_s), len(horizons[0].stops)
     flops = plans * trips * stops * (stops - 1) / 2 * FLOPS_A_PAIR

@@ -46,9 +46,3 @@ def run():
     folder = inputs.scratch()
     command("demo", "-o", folder)
     figure("demo, once compiled", command("demo", "-o", folder).seconds, "s", at_most=60)
-    inputs.chicago().write(folder / "line.json")
-    ran = command(
-        "simulate", folder / "line.json", "--from", "6:30", "--to", "8:30", "--workers", 2
-    )
-    figure("The default comparison, 200 mornings on two cores", ran.seconds, "s", at_most=180)
-    print(ran.out)

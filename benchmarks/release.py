@@ -1,0 +1,48 @@
+"""This checkout beside an earlier release, whose Python is named in $SKIPSTOP_RELEASE_PYTHON."""
+
+import json
+import os
+import statistics
+import sys
+
+from benchmarks import inputs
+from benchmarks.importing import large_feed
+from benchmarks.made_up import DATE
+from benchmarks.measure import command, header, row
+
+
+def run():
+    if not (release := os.environ.get("SKIPSTOP_RELEASE_PYTHON")) or not inputs.HAS_DATA:
+        print("This needs the real data, and an install of the release to compare with.")
+        return
+    sides = ({"python": release, "PYTHONPATH": ""}, {"python": sys.executable})
+    folder = inputs.scratch()
+
+    def compare(label, words, rounds, seconds=lambda ran: ran.seconds):
+        times = [[seconds(command(*words, **side)) for side in sides] for _ in range(rounds)]
+        theirs, ours = map(statistics.median, zip(*times, strict=True))
+        row(label, f"{theirs:.3g} s", f"{ours:.3g} s", f"{ours / theirs:.2f}")
+
+    def solving_s(ran):
+        return json.loads(ran.out)["seconds"]
+
+    header("Side by side", "The release", "Now", "Ratio")
+    full, small = (inputs.CASES / f"cta-20-{name}.json" for name in ("full-1", "ten-candidates"))
+    compare("`search`, a full-size case", ("solve", full, "--json"), 9, solving_s)
+    compare(
+        "`exact`, ten candidates", ("solve", small, "--method", "exact", "--json"), 3, solving_s
+    )
+    feed = ("import", large_feed(folder, 10_000_000), "--route", "7", "--date", DATE)
+    compare("`import`, 10 million stop times", (*feed, "-o", folder / "large.json"), 3)
+
+    # Each side imports the line itself, and compiles before it is timed.
+    log, times = inputs.CTA / "tides", []
+    for number, side in enumerate(sides):
+        line = folder / f"{number}.json"
+        chicago = (inputs.CTA / "gtfs", "--route", "20", "--date", inputs.CTA_DATES[0])
+        command("import", *chicago, "--ridership", log, "--events", log, "-o", line, **side)
+        morning = ("simulate", line, "--from", "6:30", "--to", "8:30", "--workers", 2)
+        command(*morning, "--runs", 2, **side)
+        times.append(command(*morning, **side).seconds)
+    label = "`simulate`, the default comparison on Chicago"
+    row(label, *(f"{took_s:.0f} s" for took_s in times), f"{times[1] / times[0]:.2f}")
