@@ -17,6 +17,7 @@ from tests.control.en_route.states import (
     LATE,
     POLICIES,
     POSITION,
+    RULES,
     TRIP,
     action,
     ask,
@@ -212,7 +213,15 @@ def test_riders_are_passed_only_if_the_next_bus_is_near_and_has_room(route):
     assert ask(route, state).skips
     assert not ask(route, state, next_bus_within_min=0.2).skips
     assert not ask(route, state, max_added_wait_min=0.2).skips
-    assert not ask(route, state | {"loads": {BEHIND: 200}}).skips
+    # Where waiting costs nothing, only the rule keeps riders from being left to a full bus.
+    for has_room in (True, False):
+        settings = {
+            "rules": RULES | {"next_bus_has_room": has_room},
+            "bus": {"capacity": 10},
+            "value_per_hour": {"waiting": 0, "vehicle": 1000},
+        }
+        advice = skipstop.policy("en-route", settings)(route, skipstop.State(**state))
+        assert bool(advice.skips) != has_room
 
 
 def test_the_last_trip_passes_nobody(route):
