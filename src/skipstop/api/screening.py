@@ -92,6 +92,7 @@ def screen(
         config.horizon,
         checked_whole_number("runs", runs, MIN_RUNS, MAX_RUNS),
         int(seed),
+        config.en_route,
         os.fspath(settings) if isinstance(settings, str | os.PathLike) else None,
     )
     check_writable_folder(folder)

@@ -22,7 +22,15 @@ if TYPE_CHECKING:
     from skipstop.simulator.simulation import Simulation
 
 # What `simulate` compares, unless it is given other policies.
-POLICIES = ("all-stop", "skip", "hold", "hold-and-skip")
+POLICIES = (
+    "all-stop",
+    "skip",
+    "hold",
+    "hold-and-skip",
+    "even-headway",
+    "en-route-hold",
+    "en-route",
+)
 
 
 def simulate(
@@ -62,9 +70,11 @@ def simulate(
             times, "noisy" adds an error that grows with the time ahead, and "timetable" gives the
             scheduled times.
         checks: Whether to also simulate days with fewer riders, more riders, drivers who ignore
-            advice, and, where buses keep their order, overtaking.
-        sweep: Whether to also simulate a range of values of `dispatch_sd` and of the horizon's
-            length.
+            advice, and, where buses keep their order, overtaking. They run the best policy, and
+            those that show what skipping is worth.
+        sweep: Whether to also simulate a range of values of `dispatch_sd`, of the horizon's
+            length for the policies at the first stop, and of the number of control stops for those
+            that act en route.
         replay: The path of a vehicle log. Its days are then replayed with their own link times and
             departures, and only the riders are drawn. They share the `runs`, with at least two
             each. With `date`, only that day is replayed.
@@ -96,7 +106,8 @@ def simulate(
         policies = [policies] if isinstance(policies, str) or callable(policies) else list(policies)
 
     def policies_for_horizon(trips: int) -> "dict[str, Policy]":
-        return policies_of(policies, config.horizon.model_copy(update={"trips": trips}))
+        lookahead = config.horizon.model_copy(update={"trips": trips})
+        return policies_of(policies, lookahead, config.en_route)
 
     day = route_day_with_riders(line, date, config)
     conditions = Conditions(forecast, dispatch_sd, config.noise, config.what_if)

@@ -5,7 +5,9 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from skipstop.common.clock import duration, minutes
-from skipstop.common.errors import listed
+from skipstop.common.errors import listed, printable
+from skipstop.control.consulting import acts_en_route
+from skipstop.control.en_route.control_stops import control_stops
 from skipstop.model.parameters import USUAL_TURNAROUND_S
 from skipstop.model.schedule.observed import FAR_OFF_S
 from skipstop.model.schedule.route import direction_name
@@ -20,6 +22,18 @@ from skipstop.simulator.statistics import WORTH_PERCENT
 def street(result: Simulation) -> list[str]:
     """Return the assumptions on which a saving depends most, which the terminal shows too."""
     return [lateness(result), overtaking(result), drivers(result), forecast(result)]
+
+
+def where_advised(result: Simulation) -> list[str]:
+    """Return a sentence that names each direction's control stops, if a policy acts en route."""
+    if not any(map(acts_en_route, result._experiment.policies.values())):
+        return []
+    route_day, sentences = result._scenario.route_day, []
+    for d, day in enumerate(route_day.days):
+        names = "; ".join(day.line.stop_names[s] for s in control_stops(route_day, d))
+        direction = f", {direction_name(day.line)}" if len(route_day.days) > 1 else ""
+        sentences.append(printable(f"Control stops{direction}: {names}."))
+    return sentences
 
 
 def lateness(result: Simulation) -> str:
@@ -127,6 +141,7 @@ def assumptions(result: Simulation) -> Iterator[str]:
     scenario, what_if = result._scenario, result._scenario.conditions.what_if
     holds = any(own["held_s"] >= 1 for own in result.policies.values())
     yield _by_direction(result, lambda one: f"Rules: {rules_in_words(one.day.line, holds)}.")
+    yield from where_advised(result)
     yield from street(result)
     if not result._replays:
         yield _by_direction(result, lambda one: _link_times(result, one))

@@ -151,10 +151,12 @@ def _typical_day(result: Simulation, policy: str) -> list[tuple[str, Markup]]:
 
 def _sweeps(sweeps: Mapping[str, Mapping[float, Simulation]], policies: list[str]) -> Markup:
     """Draw each policy's saving, with its interval, against each setting that was varied."""
+    looks = dict(zip(policies, cycle(zip(COLOURS, MARKERS, strict=True))))
     with drawing(3.5) as figure:
         grid = figure.subplots(1, len(sweeps), sharey=True, squeeze=False)[0]
         for axes, (name, points) in zip(grid, sweeps.items(), strict=True):
-            for policy, colour, marker in zip(policies, cycle(COLOURS), cycle(MARKERS)):
+            for policy in verdicts.swept_policies(points):
+                colour, marker = looks[policy]
                 middle, low, high = np.array([one._saving(policy) for one in points.values()]).T
                 axes.plot(
                     list(points), middle, color=colour, marker=marker, label=shortened(policy)
@@ -164,5 +166,5 @@ def _sweeps(sweeps: Mapping[str, Mapping[float, Simulation]], policies: list[str
             axes.set(xlabel=verdicts.SWEEP_LABELS[name], xticks=list(points))
             axes.grid(axis="y")
         grid[0].set_ylabel("Saving, %")
-        grid[0].legend(loc="upper left")
-        return svg(figure, "The saving against the spread of departures and the horizon's length")
+        figure.legend(*grid[0].get_legend_handles_labels(), loc="outside upper center", ncols=6)
+        return svg(figure, "The saving against each setting that was varied")

@@ -3,7 +3,7 @@
 A verdict is "pays", "does not pay" or "cannot tell", by where a saving's 95% interval lies.
 """
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 
 from skipstop.common.clock import hm
 from skipstop.common.errors import counted, printable
@@ -18,6 +18,7 @@ VALUED_TIME = "Dollars are valued time for this window of one day, not budget."
 SWEEP_LABELS = {
     "dispatch_sd_s": "Spread of departures (sd, seconds)",
     "horizon": "Trips decided together",
+    "control_stops": "Number of control stops",
 }
 # Where the simulation and the log differ much, this sentence or its mark stands by every saving.
 DOUBT_MARK, DOUBT = "!", "The simulated street differs from the vehicle log, so this may be off."
@@ -43,6 +44,11 @@ def best_policy(result: Simulation) -> str:
     """Return the policy that saves most. It is all-stop only if no other ran."""
     controlled = list(result.policies)[1:]
     return max(controlled, key=lambda name: result.policies[name]["saving"], default=BASELINE)
+
+
+def swept_policies(points: Mapping[float, Simulation]) -> list[str]:
+    """Return the policies that one sweep ran, apart from all-stop."""
+    return list(next(iter(points.values())).policies)[1:]
 
 
 def percent(value: float) -> str:
@@ -87,16 +93,26 @@ def next_trips(result: Simulation) -> str:
 
 
 def questions(result: Simulation) -> dict[str, Question]:
-    """Return the savings that deserve a verdict with these policies, each under its subject.
+    """Return the savings that deserve a verdict with these policies, each under its subject."""
+
+    def saving_of(policy: str, against: str) -> Question:
+        return lambda one: one._saving(policy, against)
+
+    return {subject: saving_of(*pair) for subject, pair in _comparisons(result).items()}
+
+
+def policies_spoken_of(result: Simulation) -> set[str]:
+    """Return the names of the policies whose costs the verdicts compare."""
+    return {name for pair in _comparisons(result).values() for name in pair}
+
+
+def _comparisons(result: Simulation) -> dict[str, tuple[str, str]]:
+    """Return for each verdict's subject the policy that it judges, and the one it is set against.
 
     They are the best policy's, and then what skipping is worth wherever the policies can show it.
     """
-
-    def saving_of(policy: str, against: str = BASELINE) -> Question:
-        return lambda one: one._saving(policy, against)
-
     about_skipping = {
-        subject: saving_of(*pair)
+        subject: pair
         for subject, pair in (
             ("Skipping alone", ("skip", BASELINE)),
             ("Skipping on top of holding", ("hold-and-skip", "hold")),
@@ -105,7 +121,7 @@ def questions(result: Simulation) -> dict[str, Question]:
         if set(pair) <= result.policies.keys()
     }
     names = [best_policy(result)] if about_skipping else list(result.policies)[1:]
-    own = {f"The policy {printable(name)}": saving_of(name) for name in names if name != "skip"}
+    own = {f"The policy {printable(name)}": (name, BASELINE) for name in names if name != "skip"}
     return own | about_skipping
 
 
@@ -169,6 +185,7 @@ def lines(result: Simulation) -> Iterator[str]:
     yield next_trips(result)
     yield ""
     yield from assumptions.street(result)
+    yield from assumptions.where_advised(result)
     yield f"Passed: riders a day whom a skip passes. {VALUED_TIME}"
     if is_in_doubt(result):
         yield f"{DOUBT_MARK} {DOUBT}"
@@ -201,9 +218,13 @@ def _tables(result: Simulation) -> Iterator[list[Sequence[str]]]:
         columns["Layover lost, min"] = "layover_lost_min"
         columns["Next trips made late"] = "next_trips_made_late"
     yield [
-        ("Policy", *columns),
+        ("Policy", "Saving", *columns),
         *(
-            (name, *(number(result.policies[name][key], 1) for key in columns.values()))
+            (
+                name,
+                percent(result.policies[name]["saving_percent"]) + mark,
+                *(number(result.policies[name][key], 1) for key in columns.values()),
+            )
             for name in controlled
         ),
     ]
@@ -235,11 +256,12 @@ def _tables(result: Simulation) -> Iterator[list[Sequence[str]]]:
     for setting, points in result._sweeps.items():
         savings = {
             name: [percent(point._saving(name).percent) + mark for point in points.values()]
-            for name in controlled
+            for name in swept_policies(points)
         }
-        yield by_policy(
-            SWEEP_LABELS[setting], (f"{value:g}" for value in points), savings.__getitem__
-        )
+        yield [
+            (SWEEP_LABELS[setting], *(f"{value:g}" for value in points)),
+            *((name, *cells) for name, cells in savings.items()),
+        ]
 
 
 def _aligned(table: Sequence[Sequence[str]]) -> Iterator[str]:

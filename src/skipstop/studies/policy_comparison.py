@@ -2,28 +2,35 @@
 
 Two further sets of runs are optional. The checks repeat the comparison under harder conditions,
 such as drivers who ignore advice. The sweeps show how the savings change with the spread of
-departures and with the length of the horizon.
+departures, the length of the horizon and the number of control stops.
 """
 
 import itertools
 import math
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from concurrent.futures import Executor
 from dataclasses import replace
 from typing import Any
 
 from skipstop.control.advice import Policy
+from skipstop.control.consulting import acts_en_route
+from skipstop.control.en_route.control_stops import control_stops
+from skipstop.control.en_route.options import EnRouteOptions
 from skipstop.control.planning.window import Progress
 from skipstop.control.policies import all_stop, policy_named
 from skipstop.control.terminal.lookahead import Lookahead
+from skipstop.model.schedule.route_day import route_day
 from skipstop.model.schedule.suitability import route_warnings
+from skipstop.report.verdicts import policies_spoken_of
+from skipstop.settings import read_settings
 from skipstop.simulator.calibration import calibration_of
 from skipstop.simulator.experiment import Experiment
 from skipstop.simulator.simulation import BASELINE, Simulation
 
-# The values that the sweeps try: the standard deviation of departures, and the trips in a horizon.
-SPREADS_S, HORIZONS = (0, 60, 120, 180, 300), (1, 2, 4, 6)
-SPREAD, HORIZON = "dispatch_sd_s", "horizon"
+# The values that the sweeps try: the standard deviation of departures, the trips in a horizon, and
+# the minutes between control stops.
+SPREADS_S, HORIZONS, SPACINGS_MIN = (0, 60, 120, 180, 300), (1, 2, 4, 6), (32, 16, 8, 4)
+SPREAD, HORIZON, CONTROL_STOPS = "dispatch_sd_s", "horizon", "control_stops"
 # The checks suppose that the counts are off by this share either way, and that this share of the
 # drivers who would comply do not.
 _DEMAND_ERROR, _MORE_DRIVERS_IGNORING = 0.3, 0.3
@@ -35,7 +42,9 @@ PolicyLike = str | Policy
 
 
 def policies_of(
-    chosen: Iterable[PolicyLike] | Mapping[str, PolicyLike], lookahead: Lookahead
+    chosen: Iterable[PolicyLike] | Mapping[str, PolicyLike],
+    lookahead: Lookahead,
+    options: EnRouteOptions,
 ) -> dict[str, Policy]:
     """Return the policies to compare by name, after all-stop, which savings are measured against.
 
@@ -43,6 +52,7 @@ def policies_of(
         chosen: names of built-in policies, or the user's own functions. A mapping gives them
             labels.
         lookahead: the horizon and method with which the built-in policies plan.
+        options: the `[en_route]` settings, with which they predict the street.
     """
     policies: dict[str, Policy] = {BASELINE: all_stop}
     pairs = chosen.items() if isinstance(chosen, Mapping) else ((None, policy) for policy in chosen)
@@ -52,7 +62,9 @@ def policies_of(
         )
         while name in policies and policy != name:
             name += "'"  # two functions may have the same name
-        policies[name] = policy if callable(policy) else policy_named(policy, lookahead)
+        policies[name] = (
+            policy if callable(policy) else policy_named(policy, lookahead, options=options)
+        )
     return policies
 
 
@@ -71,21 +83,13 @@ def compare_policies(
         main: the line, window, conditions, policies and seed of the main comparison.
         runs: the number of days that the main comparison simulates.
         executor: runs the days in parallel. None runs them in this process.
-        checks: whether to repeat the comparison under harder conditions.
+        checks: whether to run the policies that the verdicts speak of under harder conditions.
         policies_for_horizon: returns the policies for a horizon of so many trips. The sweeps run
             only if it is given.
         progress: called after each day, with the days done and the days in all.
     """
     harder = _harder(main) if checks else {}
-    sweeps: dict[str, dict[float, Experiment]] = {}
-    if policies_for_horizon:
-        sweeps[SPREAD] = {
-            sd_s: replace(main, conditions=replace(main.conditions, dispatch_sd_s=sd_s))
-            for sd_s in SPREADS_S
-        }
-        sweeps[HORIZON] = {
-            trips: replace(main, policies=policies_for_horizon(trips)) for trips in HORIZONS
-        }
+    sweeps = _sweeps(main, policies_for_horizon) if policies_for_horizon else {}
     check_runs, sweep_runs = (
         min(runs, max(round(runs * share), _LEAST_RUNS)) for share in (_CHECK_SHARE, _SWEEP_SHARE)
     )
@@ -99,7 +103,7 @@ def compare_policies(
                 progress(next(done), total)
         return Simulation(experiment, days)
 
-    route_day = main.scenario.route_day
+    main_day = main.scenario.route_day
     # Each replayed day gets the same number of runs, and at least two, for its interval.
     if logged := len(main.replayed_days()):
         runs, check_runs, sweep_runs = (
@@ -107,21 +111,65 @@ def compare_policies(
         )
     total = runs + check_runs * len(harder) + sweep_runs * sum(map(len, sweeps.values()))
     result = simulated(main, runs)
-    calibration = None if logged else calibration_of(route_day, main.conditions, main.window_s)
+    spoken_of = policies_spoken_of(result)
+    calibration = None if logged else calibration_of(main_day, main.conditions, main.window_s)
     return replace(
         result,
         warnings=(
             *(calibration.warnings if calibration else ()),
             *main.conditions.warnings,
-            *route_warnings(route_day, main.window_s),
+            *route_warnings(main_day, main.window_s),
         ),
         _calibration=calibration,
-        _checks={label: simulated(variant, check_runs) for label, variant in harder.items()},
+        _checks={
+            label: simulated(_with_only(variant, spoken_of), check_runs)
+            for label, variant in harder.items()
+        },
         _sweeps={
             name: {value: simulated(variant, sweep_runs) for value, variant in points.items()}
             for name, points in sweeps.items()
         },
     )
+
+
+def _with_only(experiment: Experiment, names: Collection[str]) -> Experiment:
+    """Return the experiment with only these of its policies, and all-stop."""
+    kept = {k: policy for k, policy in experiment.policies.items() if k == BASELINE or k in names}
+    return replace(experiment, policies=kept)
+
+
+def _sweeps(
+    main: Experiment, policies_for_horizon: Callable[[int], Mapping[str, Policy]]
+) -> dict[str, dict[float, Experiment]]:
+    """Return each sweep's experiments by the value that it varies, with the policies it affects."""
+    en_route = {name for name, policy in main.policies.items() if acts_en_route(policy)}
+    at_first_stop = main.policies.keys() - en_route - {BASELINE}
+    sweeps: dict[str, dict[float, Experiment]] = {
+        SPREAD: {
+            sd_s: replace(main, conditions=replace(main.conditions, dispatch_sd_s=sd_s))
+            for sd_s in SPREADS_S
+        }
+    }
+    if at_first_stop:
+        sweeps[HORIZON] = {
+            trips: _with_only(replace(main, policies=policies_for_horizon(trips)), at_first_stop)
+            for trips in HORIZONS
+        }
+    if en_route:
+        sweeps[CONTROL_STOPS] = _by_control_stops(_with_only(main, en_route))
+    return sweeps
+
+
+def _by_control_stops(main: Experiment) -> dict[float, Experiment]:
+    """Return the experiment at each spacing, by the number of control stops in all directions."""
+    source, points = main.scenario.route_day.source, dict[float, Experiment]()
+    for spacing_min in SPACINGS_MIN:
+        # Control stops that the settings name would override the spacing.
+        rules = {"control_spacing_min": spacing_min, "control_stops": []}
+        day = route_day(read_settings({"rules": rules}).applied_to(source), main.date)
+        count = sum(len(control_stops(day, d)) for d in range(len(day.days)))
+        points[count] = replace(main, text=day.source._text())
+    return dict(sorted(points.items()))
 
 
 def _harder(main: Experiment) -> dict[str, Experiment]:

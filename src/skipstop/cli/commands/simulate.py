@@ -19,15 +19,15 @@ def command(
         Option(
             metavar="NAME",
             help=(
-                "skip, hold, hold-and-skip, paper or myopic. Repeatable; the first three by "
-                "default."
+                "skip, hold, hold-and-skip, even-headway, en-route-hold, en-route, paper or "
+                "myopic. Repeatable; all but the last two by default."
             ),
         ),
     ] = None,
     dispatch_sd: options.DispatchSd = None,
     forecast: options.Forecast = "noisy",
     sweep: Annotated[
-        bool, Option("--sweep", help="Also vary the spread of departures and the horizon.")
+        bool, Option("--sweep", help="Also vary lateness, the horizon and the control stops.")
     ] = False,
     replay: Annotated[
         str | None,
@@ -43,7 +43,7 @@ def command(
     ] = None,
     json: options.Json = False,
 ) -> None:
-    """Find out whether skipping pays, on noisy days with single riders."""
+    """Find out whether holding and skipping pay, on noisy days with single riders."""
     check_outputs([html], [line, settings, replay])
     from skipstop.api.simulating import POLICIES, simulate
     from skipstop.report.verdicts import lines

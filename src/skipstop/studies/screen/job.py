@@ -12,6 +12,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from skipstop.common.clock import hm
+from skipstop.control.en_route.options import EnRouteOptions
 from skipstop.control.terminal.lookahead import Lookahead
 from skipstop.model.schedule.line import Line
 from skipstop.model.schedule.route_day import route_day
@@ -43,6 +44,7 @@ class ScreenSettings:
     lookahead: Lookahead
     runs: int
     seed: int
+    en_route: EnRouteOptions = field(default_factory=EnRouteOptions)
     settings_file: str | None = field(default=None, repr=False)
     """The path to show in `command`. It is left out of the repr, and so out of a job's key."""
 
@@ -91,7 +93,7 @@ class Job:
     def run(self) -> dict[str, Any]:
         """Simulate the days, and return the headline "figures" and the report's "page"."""
         shared, line = self.shared, Line.from_dict(json.loads(self.line_text))
-        policies = policies_of(POLICIES, shared.lookahead)
+        policies = policies_of(POLICIES, shared.lookahead, shared.en_route)
         experiment = Experiment.of(
             route_day(line), self.window_s, shared.conditions, policies, shared.seed
         )
