@@ -106,8 +106,9 @@ def test_scenarios_change_the_skips_within_the_rules(line):
 
 
 def test_plan_advises_holds_ahead_of_a_late_bus(line):
+    in_order = {"bus": {"keeps_order": True}}
     both, skips = (
-        plan(line, "7:30", "8:00", late={"7:42": 5}, policy=name)
+        plan(line, "7:30", "8:00", late={"7:42": 5}, policy=name, settings=in_order)
         for name in ("hold-and-skip", "skip")
     )
     holds_s = {trip.trip_id: trip.advice.hold_s for trip in both.trips}

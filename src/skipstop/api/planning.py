@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING
 
 from skipstop.api.arguments import (
     TimeLike,
-    day_with_riders,
     parse_window,
+    route_day_with_riders,
     time_in_seconds,
 )
 from skipstop.common.clock import HOUR_S, hm
@@ -17,8 +17,8 @@ from skipstop.common.errors import InputError, quoted
 from skipstop.common.files import PathLike
 from skipstop.common.schema import parse, with_overrides
 from skipstop.model.limits import MOST_LATE_S
-from skipstop.model.schedule.line import Line
-from skipstop.model.schedule.service_day import ServiceDay
+from skipstop.model.schedule.route import LineOrRoute
+from skipstop.model.schedule.route_day import RouteDay
 from skipstop.settings import Settings, SettingsLike, read_settings
 
 if TYPE_CHECKING:
@@ -32,7 +32,7 @@ _SUSPICIOUSLY_LATE_S = HOUR_S
 
 
 def plan(
-    line: Line | PathLike,
+    line: LineOrRoute | PathLike,
     start: TimeLike,
     end: TimeLike,
     *,
@@ -52,14 +52,16 @@ def plan(
     """Advise each trip in a window of time, and price that advice against serving every stop.
 
     Args:
-        line: A line with riders, or the path of a line file.
+        line: A line or a route with riders, or the path of its file.
         start: The start of the window, as "H:MM" or in seconds on the service day. A trip is in the
             window if it is scheduled to leave at or after this time.
         end: The end of the window, in the same form. A trip scheduled at this very time is left
             out.
         date: The service day, as "YYYY-MM-DD" or a date. None uses the day that was imported.
         departures: Actual or forecast departures from the first stop: the path of a table, or a
-            dict from `trip_id` to "H:MM" or seconds on the service day. Other trips leave on time.
+            dict from `trip_id` to "H:MM" or seconds on the service day. Other trips leave on time,
+            or on a route as soon as their vehicle can. With a vehicle log, a policy along the line
+            gives the instructions that it would have given on that day.
         late: Lateness in minutes, by `trip_id` or scheduled departure, such as `{"7:42": 6}`. A
             negative number is early. It overrides `departures`.
         horizon: The number of trips that each decision plans together, from 1 to 24. None uses the
@@ -68,7 +70,7 @@ def plan(
             24. None uses the settings, where the default is 2.
         block: Whether to carry out the skips of all the planned trips before deciding again, and
             not only those of the first. None uses the settings, where the default is False.
-        policy: The name of a policy, such as "skip", "hold" or "hold-and-skip", or your own
+        policy: The name of a policy, such as "skip", "hold-and-skip" or "en-route", or your own
             function from a line and a `State` to an `Advice`. Your own function is not given
             `horizon`, `followers`, `block`, `method` or `seed`.
         method: The name of the method that solves each horizon, or your own function; see `solve`.
@@ -83,6 +85,7 @@ def plan(
         The advice for each trip, and the window's cost with and without it, in dollars of valued
         time.
     """
+    from skipstop.control.consulting import acts_en_route
     from skipstop.control.planning.explain import explain_plan
     from skipstop.control.planning.lateness import late_departures
     from skipstop.control.planning.window import plan_window
@@ -90,41 +93,52 @@ def plan(
 
     window_s = parse_window(start, end)
     config = read_settings(settings)
-    day = day_with_riders(line, date, config)
+    day = route_day_with_riders(line, date, config)
     sizes = {"trips": horizon, "followers": followers, "block": block}
     given = {key: value for key, value in sizes.items() if value is not None}
     lookahead = with_overrides(config.horizon, parse(type(config.horizon), given, "horizon"))
     if not callable(policy):
-        policy = policy_named(policy, lookahead, method, seed)
+        policy = policy_named(policy, lookahead, method, seed, config.en_route)
     departures_s, warnings = known_departures(departures, day, config)
     late_departures_s = late_departures(day, late.items() if isinstance(late, Mapping) else late)
     warnings += _lateness_warnings(day, window_s, late_departures_s)
     departures_s |= late_departures_s
-    result = plan_window(day, window_s, departures_s, policy, progress)
+    logged = []
+    if acts_en_route(policy) and isinstance(departures, str | os.PathLike):
+        from skipstop.feeds.fitting.planned_day import read_logged_day
+
+        logged = read_logged_day(departures, day, config.columns)
+    if logged and late_departures_s:
+        raise InputError(
+            "--late cannot change a logged day, whose arrivals this policy follows. Leave it out, "
+            "or give --departures a table of departures."
+        )
+    result = plan_window(day, window_s, departures_s, policy, progress, logged)
     if explain:
         result = explain_plan(result, departures_s, policy, progress)
     return replace(result, warnings=(*warnings, *result.warnings))
 
 
 def known_departures(
-    given: PathLike | Mapping[str, TimeLike] | None, day: ServiceDay, settings: Settings
+    given: PathLike | Mapping[str, TimeLike] | None, day: RouteDay, settings: Settings
 ) -> tuple[dict[str, float], list[str]]:
     """Return the given departures, in seconds on the service day by trip_id, and any warnings."""
     if isinstance(given, str | os.PathLike):
+        from skipstop.feeds.fitting.planned_day import read_route_departures
         from skipstop.feeds.notes import Notes
-        from skipstop.feeds.vehicle_logs.departures import read_departures
 
         notes = Notes()
-        departures_s = read_departures(given, day, settings.columns, notes)
+        departures_s = read_route_departures(given, day, settings.columns, notes)
         return departures_s, [note.text for note in notes.all if note.warning]
     for key in (given or {}).keys() - day.index.keys():
         raise InputError(
-            f"departures: {quoted(key)} is not a trip of {day.line.name} on {day.date}. Give a "
+            f"departures: {quoted(key)} is not a trip of {day.source.name} on {day.date}. Give a "
             "trip_id, as text."
         )
     departures_s = {}
     for key, time in (given or {}).items():
-        place, due_s = f"departure of {quoted(key)}", day.departure_s[day.index[key]]
+        d, n = day.index[key]
+        place, due_s = f"departure of {quoted(key)}", day.days[d].departure_s[n]
         departures_s[key] = time_in_seconds(time, place)
         if abs(departures_s[key] - due_s) > MOST_LATE_S:
             raise InputError(
@@ -135,12 +149,13 @@ def known_departures(
 
 
 def _lateness_warnings(
-    day: ServiceDay, window_s: tuple[float, float], late_departures_s: Mapping[str, float]
+    route_day: RouteDay, window_s: tuple[float, float], late_departures_s: Mapping[str, float]
 ) -> list[str]:
     """Return a warning for each entry of `late` that is probably not what the user meant."""
     warnings = []
     for trip_id, departure_s in late_departures_s.items():
-        trip = day.index[trip_id]
+        d, trip = route_day.index[trip_id]
+        day = route_day.days[d]
         if abs(late_s := departure_s - day.departure_s[trip]) > _SUSPICIOUSLY_LATE_S:
             warnings.append(
                 f"--late is in minutes: trip {quoted(trip_id)} is {abs(late_s) / HOUR_S:.1f} hours "

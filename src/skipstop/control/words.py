@@ -15,19 +15,39 @@ _MIN_GAIN_S = 0.5
 _ON_TIME_S = 30
 
 
-def instruction(day: ServiceDay, advice: Advice) -> str:
-    """Return what to tell the driver."""
-    hold = f"Hold for {duration(advice.hold_s)}. " if advice.hold_s else ""
-    if not advice.skips:
-        return hold + "Skip nothing."
+def instruction(day: ServiceDay, advice: Advice, position: int = 0) -> str:
+    """Return what to tell the driver, who is at this position on the line."""
     names = day.line.stop_names
+    place = f" at {printable(names[position])}" if position else ""
+    hold = f"Hold for {duration(advice.hold_s)}{place}. " if advice.hold_s else ""
+    if not advice.skips:
+        # A policy along the line may yet have the bus skip, so its hold promises nothing more.
+        return (
+            hold.rstrip() if hold and (position or advice.drop_off_only) else hold + "Skip nothing."
+        )
     count = f" ({counted(len(advice.skips), 'stop')})" if len(advice.skips) > 1 else ""
-    if day.line.rules.mode == "skip" and not advice.drop_off_only:
+    if day.line.rules.mode == "skip" and not (position or advice.drop_off_only):
         return f"{hold}Skip {stretches(names, advice.skips)}{count}."
     return (
         f"{hold}No pick-ups at {stretches(names, advice.skips)}{count}, only drop-offs. "
         f"Pick up again at {printable(names[max(advice.skips) + 1])}."
     )
+
+
+def order(day: ServiceDay, hold_s: float, skips: Skips, position: int) -> str:
+    """Return an action along the line in a few words, with which the reason for it opens."""
+    names = day.line.stop_names
+    if skips:
+        return f"No pick-ups at {stretches(names, skips)}"
+    return f"Hold {duration(hold_s)} at {printable(names[position])}"
+
+
+def why(day: ServiceDay, advice: Advice, position: int = 0) -> str:
+    """Return the advice's reason, to follow its `instruction` without repeating it."""
+    opening = order(day, advice.hold_s, advice.skips, position) + ": "
+    if advice.reason.startswith(opening):
+        return "It is " + advice.reason.removeprefix(opening)
+    return advice.reason
 
 
 def stretches(names: Sequence[str], skips: Skips) -> str:
@@ -96,9 +116,9 @@ def broken_rule(day: ServiceDay, violation: Violation) -> str:
 
 
 def saving(dollars: float) -> str:
-    """Say what one trip's advice saves. It may be negative when trips are planned as a block."""
+    """Say what one trip's advice saves. It may be negative if later advice builds on it."""
     if dollars < 0:
-        return "It pays only together with the advice for the next trips."
+        return "It pays only together with the advice that follows."
     return f"Saves {money(dollars)}."
 
 

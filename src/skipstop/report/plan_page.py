@@ -8,6 +8,7 @@ from markupsafe import Markup
 from skipstop.common.arrays import Floats
 from skipstop.control import words
 from skipstop.control.planning.window_plan import WindowPlan
+from skipstop.model.schedule.route import direction_name
 from skipstop.report import plan_text
 from skipstop.report.charts import BLUE, GREY, INK, ORANGE, drawing, stops_along_x, svg
 from skipstop.report.page import number, render
@@ -15,44 +16,60 @@ from skipstop.report.time_space import Panel, time_space
 
 
 def plan_page(plan: WindowPlan) -> str:
-    day = plan._day
+    days = plan._route_day.days
+    shown = [d for d, day in enumerate(days) if any(t.trip_id in day.index for t in plan.trips)]
+    names = {d: direction_name(days[d].line) if len(days) > 1 else "" for d in range(len(days))}
     return render(
         "plan.html",
         plan=plan,
-        line=day.line,
-        day=day,
+        name=plan._route_day.source.name,
+        line=days[0].line,
+        days=days,
         words=words,
         text=plan_text,
-        buses=buses_chart(plan),
-        loads=_loads(plan),
+        tables=[
+            (names[d], days[d], [trip for trip in plan.trips if trip.trip_id in days[d].index])
+            for d in shown
+        ],
+        buses=[(names[d], buses_chart(plan, d)) for d in plan._advised.directions],
+        loads=[(names[d], _loads(plan, d)) for d in shown],
         costs=_costs(plan),
     )
 
 
-def buses_chart(plan: WindowPlan) -> Markup:
-    """Draw time–space diagrams of the window's buses, without the advice and with it."""
-    skipped = np.zeros(plan._advised.arrival_s.shape, dtype=np.bool_)
-    for trip in plan.trips:
-        skipped[plan._rollout.keys.index(trip.trip_id), list(trip.advice.skips)] = True
-    panels = [
-        Panel("Every bus serves every stop", plan._all_stop.arrival_s, np.zeros_like(skipped))
-    ]
-    if plan.cost != plan.all_stop_cost:
-        panels.append(Panel("With the advice", plan._advised.arrival_s, skipped))
-    return time_space(plan._day.line, panels, skipped.sum(axis=1) > 0, "Bus that is told to skip")
+def buses_chart(plan: WindowPlan, d: int = 0) -> Markup:
+    """Draw time–space diagrams of direction `d`'s buses, without the advice and with it."""
+    keys, before_s = plan._all_stop.directions[d].keys, plan._all_stop.directions[d].trace.arrival_s
+    skipped, held = np.zeros((2, *before_s.shape), dtype=np.bool_)
+    for told in (one for trip in plan.trips if trip.trip_id in keys for one in trip.instructions):
+        skipped[keys.index(told.trip_id), list(told.advice.skips)] = True
+        held[keys.index(told.trip_id), told.position] = told.advice.hold_s > 0
+    panels = [Panel("Every bus serves every stop", before_s, np.zeros_like(skipped))]
+    if plan._logged_s:
+        unseen_s = np.full(before_s.shape[1], np.nan)
+        logged_s = np.array([plan._logged_s.get(key, unseen_s) for key in keys])
+        title = "The logged buses, and the instructions that they would have been given"
+        panels = [Panel(title, logged_s, skipped, held)]
+    elif plan.cost != plan.all_stop_cost:
+        after_s = plan._advised.directions[d].trace.arrival_s
+        panels.append(Panel("With the advice", after_s, skipped, held))
+    mark = "Bus that is told to hold or skip" if held.any() else "Bus that is told to skip"
+    return time_space(plan._route_day.days[d].line, panels, (skipped | held).any(axis=1), mark)
 
 
-def _loads(plan: WindowPlan) -> Markup:
-    """Draw the mean and the highest load along the line, without the advice and with it."""
-    line = plan._day.line
-    rows = [plan._rollout.keys.index(trip.trip_id) for trip in plan.trips]
+def _loads(plan: WindowPlan, d: int) -> Markup:
+    """Draw the mean and the highest load along direction `d`, without the advice and with it."""
+    day, line = plan._route_day.days[d], plan._route_day.days[d].line
+    rows = [plan._street.place[trip.trip_id][1] for trip in plan.trips if trip.trip_id in day.index]
     with drawing(3.9) as figure:
         axes = figure.subplots()
 
         def draw(load: Floats, label: str, **look: Any) -> None:
             axes.stairs(load[:-1], np.arange(len(load)), baseline=None, label=label, **look)
 
-        before, after = plan._all_stop.load[rows], plan._advised.load[rows]
+        before, after = (
+            one.directions[d].trace.load[rows] for one in (plan._all_stop, plan._advised)
+        )
         axes.stairs(after.mean(axis=0)[:-1], fill=True, color="#d5e6f2", label="Mean bus")
         draw(
             before.max(axis=0), "Fullest bus, all stops", color=GREY, linewidth=1.5, linestyle="--"

@@ -5,9 +5,11 @@ from collections.abc import Iterator
 from skipstop.common.clock import hm
 from skipstop.common.errors import counted, printable
 from skipstop.control import words
-from skipstop.control.planning.window_plan import StopReason, WindowPlan
+from skipstop.control.planning.street_day import Instruction
+from skipstop.control.planning.window_plan import StopReason, TripAdvice, WindowPlan
 from skipstop.model.schedule.line import Line
 from skipstop.model.schedule.protection import protected_stops
+from skipstop.model.schedule.route import direction_name
 
 VALUED_TIME = "Dollars are valued time, not budget, and come from the model."
 EXPLANATION = (
@@ -22,7 +24,7 @@ _HALF_A_CENT = 0.005
 
 
 def heading(plan: WindowPlan) -> str:
-    day, (from_s, to_s) = plan._day, plan._window_s
+    day, (from_s, to_s) = plan._route_day, plan._window_s
     return f"{day.date:%A} {day.date}, departures from {hm(from_s)} to {hm(to_s)}"
 
 
@@ -34,14 +36,27 @@ def verdict(plan: WindowPlan) -> str:
         which = "this trip" if len(plan.trips) == 1 else f"these {len(plan.trips)} trips"
         return f"Skip nothing: no change pays on {which}."
     saved = plan.all_stop_cost - plan.cost
+    worth = (
+        f"{words.money(abs(saved))}, or {abs(plan.saving_percent):.1f}% of the cost of serving "
+        "every stop."
+    )
+    if plan._en_route:
+        told = counted(sum(len(trip.instructions) for trip in plan.trips), "instruction")
+        to = f"{sum(bool(trip.instructions) for trip in plan.trips)} of "
+        to += counted(len(plan.trips), "trip")
+        if plan._logged_s:
+            return (
+                f"It would have given {told} to {to}. The logged buses did not obey them. From the "
+                f"same departures, buses that obey would {'save' if saved >= 0 else 'lose'} {worth}"
+            )
+        return f"Expect {told} for {to}. That {'saves' if saved >= 0 else 'costs'} {worth}"
     if skipping and holding:
         acts = f"skip stops and {holding} should hold"
     else:
         acts = "skip stops" if skipping else "hold"
     return (
         f"{skipping or holding} of {counted(len(plan.trips), 'trip')} should {acts}. That "
-        f"{'saves' if saved >= 0 else 'costs'} {words.money(abs(saved))}, or "
-        f"{abs(plan.saving_percent):.1f}% of the cost of serving every stop."
+        f"{'saves' if saved >= 0 else 'costs'} {worth}"
     )
 
 
@@ -96,29 +111,51 @@ def stop_reason(line: Line, reason: StopReason) -> str:
     )
 
 
+def plan_rules(plan: WindowPlan) -> str:
+    """Return the rules that bind the plan's policy, as one phrase."""
+    line = plan._route_day.days[0].line
+    if not plan._en_route:
+        return rules_in_words(line, plan._holds)
+    # Along the line every skip is drop-off-only, and no share of a trip's cost is asked of it.
+    changes = {"mode": "drop-off-only", "least_saving_percent": None}
+    rules = line.rules.model_copy(update=changes)
+    return (
+        f"{rules_in_words(line._changed(rules=rules), holds=True)} at the first stop and "
+        f"{rules.max_hold_en_route_s:g} s along the line"
+    )
+
+
+def direction(plan: WindowPlan, trip_id: str) -> str:
+    """Return the name of a trip's direction, or nothing if there is only one."""
+    return direction_name(plan._day_of(trip_id).line) if len(plan._route_day.days) > 1 else ""
+
+
+def saving(plan: WindowPlan, dollars: float) -> str:
+    """Say what one instruction saves. One that pays on average may lose on a given day."""
+    if dollars >= 0 or not plan._en_route:
+        return words.saving(dollars)
+    return f"Loses {words.money(-dollars)}{'' if plan._logged_s else ' with mean link times'}."
+
+
+def stop_reasons(plan: WindowPlan, told: Instruction) -> list[str]:
+    """Return what `--explain` says of each stop that an instruction skips."""
+    return [
+        stop_reason(plan._day_of(told.trip_id).line, reason)
+        for reason in plan.stop_reasons
+        if reason.trip_id == told.trip_id and reason.position in told.advice.skips
+    ]
+
+
 def lines(plan: WindowPlan) -> Iterator[str]:
     """Yield the lines of text that `skipstop plan` prints."""
-    day, line = plan._day, plan._day.line
-    yield line._title
+    yield plan._route_day.source._title
     yield heading(plan)
-    yield ""
-    for trip in plan.trips:
-        advice = trip.advice
-        start = (
-            f"{hm(trip.scheduled_s)}  {words.lateness(trip.departure_s - trip.scheduled_s):<13} "
-        )
-        if not (advice.skips or advice.hold_s):
-            yield f"{start}{words.instruction(day, advice)} {advice.reason}"
-            continue
-        yield f"{start}{words.instruction(day, advice)}"
-        yield (
-            f"{_INDENT}{words.gain(advice)}   {words.who_pays(day, advice, trip.departure_s)}   "
-            f"{words.saving(advice.effect.saving)}"
-        )
-        if plan.rule_costs is not None:
-            yield _INDENT + advice.reason
-            own = (reason for reason in plan.stop_reasons if reason.trip_id == trip.trip_id)
-            yield from (f"{_INDENT}  {stop_reason(line, reason)}" for reason in own)
+    for day in plan._route_day.days:
+        if trips := [trip for trip in plan.trips if trip.trip_id in day.index]:
+            yield ""
+            yield from filter(None, [direction(plan, trips[0].trip_id)])
+            for trip in trips:
+                yield from _trip_lines(plan, trip)
     yield ""
     yield f"{'':<16}{'All stops':>11}{'Advised':>11}{'Saved':>10}"
     for name, before, after in cost_parts(plan):
@@ -128,16 +165,39 @@ def lines(plan: WindowPlan) -> Iterator[str]:
         yield from _explanation(plan)
     yield ""
     yield verdict(plan)
-    yield f"Rules: {rules_in_words(line, plan._holds)}."
+    yield f"Rules: {plan_rules(plan)}."
     yield VALUED_TIME
+
+
+def _trip_lines(plan: WindowPlan, trip: TripAdvice) -> Iterator[str]:
+    day = plan._day_of(trip.trip_id)
+    start = f"{hm(trip.scheduled_s)}  {words.lateness(trip.departure_s - trip.scheduled_s):<13} "
+    if not trip.instructions:
+        nothing = "" if plan._en_route else words.instruction(day, trip.advice) + " "
+        yield f"{start}{nothing}{trip.advice.reason}"
+    for told in trip.instructions:
+        advice, why = told.advice, words.why(day, told.advice, told.position)
+        sentence = words.instruction(day, advice, told.position)
+        worth = saving(plan, advice.effect.saving)
+        who_pays = f"{words.gain(advice)}   {words.who_pays(day, advice, trip.departure_s)}"
+        if plan._en_route:
+            yield f"{start}{hm(told.time_s)}  {sentence}"
+            yield f"{_INDENT}       {why}   {who_pays + '   ' if advice.skips else ''}{worth}"
+        else:
+            yield start + sentence
+            yield f"{_INDENT}{who_pays}   {worth}"
+            if plan.rule_costs is not None:
+                yield _INDENT + why
+        yield from (f"{_INDENT}  {text}" for text in stop_reasons(plan, told))
+        start = _INDENT
 
 
 def _explanation(plan: WindowPlan) -> Iterator[str]:
     """Yield the lines that `--explain` adds on the cost of each rule and the protected stops."""
-    day = plan._day
     yield ""
     yield "What each rule cost: the further saving if it alone is lifted."
-    yield from (f"  {cost.rule:<26}{words.money(cost.cost):>8}" for cost in plan.rule_costs or ())
-    for position, reason in day.protected.items():
-        yield f"  {printable(day.line.stop_names[position])} is protected: {reason}."
+    yield from (f"  {cost.rule:<27}{words.money(cost.cost):>8}" for cost in plan.rule_costs or ())
+    for day in plan._route_day.days:
+        for position, reason in day.protected.items():
+            yield f"  {printable(day.line.stop_names[position])} is protected: {reason}."
     yield EXPLANATION

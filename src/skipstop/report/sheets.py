@@ -34,8 +34,10 @@ def _cell(value: object) -> object:
 
 def plan_csv(plan: WindowPlan) -> str:
     """Return a plan as CSV text, with one row for each trip."""
-    names, rows = plan._day.line.stop_names, []
+    rows = []
     for trip in plan.to_dict()["trips"]:
+        names = plan._day_of(trip["trip_id"]).line.stop_names
+        del trip["instructions"]  # which the column "instruction" has in words
         row = {
             key: round(value, 2) if isinstance(value, float) else value
             for key, value in trip.items()

@@ -9,7 +9,7 @@ from matplotlib.lines import Line2D
 
 from skipstop.common.arrays import Flags, Floats
 from skipstop.model.schedule.line import Line
-from skipstop.report.charts import BLUE, GREY, ORANGE, clock_axis, drawing, stop_ticks, svg
+from skipstop.report.charts import BLUE, GREY, INK, ORANGE, clock_axis, drawing, stop_ticks, svg
 
 
 @dataclass(frozen=True)
@@ -19,6 +19,7 @@ class Panel:
     title: str
     arrival_s: Floats
     skipped: Flags
+    held: Flags | None = None
 
 
 def time_space(line: Line, panels: Sequence[Panel], marked: Flags, mark: str) -> Markup:
@@ -43,6 +44,9 @@ def time_space(line: Line, panels: Sequence[Panel], marked: Flags, mark: str) ->
             axes.plot(
                 panel.arrival_s[trips, stops], places[stops], "x", color=ORANGE, ms=5, mew=1.5
             )
+            if panel.held is not None:
+                trips, stops = np.nonzero(panel.held)
+                axes.plot(panel.arrival_s[trips, stops], places[stops], "o", color=INK, ms=4)
             axes.set_title(panel.title)
             axes.set_yticks(*stop_ticks(line.stop_names, places, 11))
             axes.margins(0.01, 0.02)
@@ -55,5 +59,7 @@ def time_space(line: Line, panels: Sequence[Panel], marked: Flags, mark: str) ->
             keys.append(Line2D([], [], color=BLUE, linewidth=1.9, label=mark))
         if any(panel.skipped.any() for panel in panels):
             keys.append(Line2D([], [], color=ORANGE, marker="x", mew=1.5, linestyle="", label=skip))
-        figure.legend(handles=keys, loc="outside upper right", ncols=3)
+        if any(panel.held is not None and panel.held.any() for panel in panels):
+            keys.append(Line2D([], [], color=INK, marker="o", ms=4, linestyle="", label="Hold"))
+        figure.legend(handles=keys, loc="outside upper right", ncols=4)
         return svg(figure, "Time–space diagrams: " + "; ".join(panel.title for panel in panels))

@@ -9,6 +9,8 @@ import pytest
 
 from benchmarks.made_up import Route, write_network, write_rows
 from skipstop import InputError, plan
+from skipstop.control.terminal.dispatch_order import DispatchOrder
+from skipstop.control.terminal.rollout import Rollout
 from skipstop.model.schedule.service_day import service_day
 from tests.lines import edit_rows, imported, made_up_line
 
@@ -60,9 +62,11 @@ def count_skips_checking_rules(crowded, rules, chance):
     def within(value, key, scale=1.0):
         return rules[key] is False or value <= rules[key] * scale
 
-    run = result._advised
+    order = DispatchOrder(day, leaving)
+    rollout = Rollout(order, range(order.rank_of(result.trips[0].trip_id), len(order.keys)))
+    run = rollout.run({trip.trip_id: trip.advice.skips for trip in result.trips})
     for trip, behind in itertools.pairwise(result.trips):
-        skips, i = list(trip.advice.skips), result._rollout.keys.index(trip.trip_id)
+        skips, i = list(trip.advice.skips), rollout.keys.index(trip.trip_id)
         if not skips:
             continue
         assert not set(skips) & set(behind.advice.skips)
@@ -73,7 +77,7 @@ def count_skips_checking_rules(crowded, rules, chance):
         assert within(behind.departure_s - trip.departure_s, "next_bus_within_min", 60)
         waits_s = run.arrival_s[i + 1, skips] - run.arrival_s[i, skips]
         assert within(waits_s.max(), "max_added_wait_min", 60.001)
-        assert trip.advice.effect.saving >= 0.9 * rules["least_saving"]
+        assert trip.advice.effect.saving >= rules["least_saving"]
         if rules["next_bus_has_room"] and rules["mode"] != "skip":
             assert run.left_behind[i + 1, skips].sum() < 1e-6
     assert not result.trips[-1].advice.skips
@@ -85,9 +89,10 @@ def count_skips_checking_rules(crowded, rules, chance):
 def test_with_drop_off_only_everyone_may_board_for_a_skipped_stop(line):
     result = plan(line, "7:42", "7:43", late={"7:42": 5})
     skips = list(result.trips[0].advice.skips)
-    assert result._advised.boardings[0, skips] == pytest.approx(0, abs=1e-9)
-    assert (result._advised.alightings[0, skips] > 0).all()
-    assert np.flatnonzero(result._advised.left_behind[0] > 1e-9).tolist() == skips
+    trace = result._advised.directions[0].trace
+    assert trace.boardings[0, skips] == pytest.approx(0, abs=1e-9)
+    assert (trace.alightings[0, skips] > 0).all()
+    assert np.flatnonzero(trace.left_behind[0] > 1e-9).tolist() == skips
 
 
 def test_a_stop_is_protected_by_id_or_by_name(line):

@@ -31,6 +31,7 @@ def command(
     from skipstop.api.arguments import day_with_riders, parse_window
     from skipstop.api.planning import known_departures
     from skipstop.common.arguments import check_seed
+    from skipstop.model.schedule.route_day import route_day
     from skipstop.settings import read_settings
     from skipstop.studies.paper import experiments as paper
 
@@ -39,7 +40,7 @@ def command(
     if line and start and end:
         config = read_settings(settings)
         day = day_with_riders(line, date, config)
-        departures_s, warnings = known_departures(departures, day, config)
+        departures_s, warnings = known_departures(departures, route_day(day.line, day.date), config)
         warn(warnings)
         own_line, steps = day.line, paper.LINE_STEPS
         pending_findings = paper.line_findings(day, parse_window(start, end), departures_s, seed)

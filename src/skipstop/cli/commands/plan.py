@@ -1,4 +1,4 @@
-"""`skipstop plan` advises each trip of a line in a window of time."""
+"""`skipstop plan` advises each trip of a line or a route in a window of time."""
 
 from typing import Annotated
 
@@ -31,7 +31,12 @@ def command(
         bool, Option("--block", help="Carry out all N trips' skips before deciding again.")
     ] = False,
     policy: Annotated[
-        str, Option(metavar="NAME", help="skip, hold, hold-and-skip, paper or myopic.")
+        str,
+        Option(
+            metavar="NAME",
+            help="At the first stop: skip, hold, hold-and-skip, paper or myopic. Along the line: "
+            "en-route, en-route-hold or even-headway.",
+        ),
     ] = "skip",
     method: options.Method = "search",
     seed: options.Seed = 0,
@@ -43,7 +48,7 @@ def command(
     csv: Annotated[str | None, Option(metavar="FILE", help="Also write a spreadsheet.")] = None,
     json: options.Json = False,
 ) -> None:
-    """Say what each bus should skip, and what that saves."""
+    """Say what each bus should skip or where it should hold, and what that saves."""
     check_outputs([html, csv], [line, departures, settings])
     from skipstop.api.planning import plan
     from skipstop.control.planning.lateness import split_late

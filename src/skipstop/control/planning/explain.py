@@ -8,14 +8,21 @@ from skipstop.control.advice import Policy
 from skipstop.control.planning.window import Progress, plan_window
 from skipstop.control.planning.window_plan import RuleCost, StopReason, WindowPlan
 from skipstop.model.parameters import NO_LIMITS
-from skipstop.model.schedule.line import Line
 from skipstop.model.schedule.protection import protected_stops
-from skipstop.model.schedule.service_day import service_day
+from skipstop.model.schedule.route import LineOrRoute, Route, lines_of
+from skipstop.model.schedule.route_day import route_day
 
 # The keys of `Rules` that `NO_LIMITS` lifts.
 _LIMITS = (
     *("mode", "one_run", "max_skips", "next_bus_within_min", "next_bus_has_room"),
     *("max_added_wait_min", "daily_skips_per_stop", "least_saving", "least_saving_percent"),
+)
+# Those of them that bind only at the first stop, and the limits that bind only along the line.
+_FIRST_STOP_LIMITS = ("mode", "least_saving_percent")
+_EN_ROUTE_LIMITS = (
+    "max_hold_per_trip_s",
+    "no_hold_above_load_percent",
+    "max_instructions_per_hour",
 )
 # The keys that protect stops, each with the value that protects none.
 _UNPROTECTED: dict[str, Any] = {
@@ -39,32 +46,43 @@ def explain_plan(
         policy: the policy that it was planned with.
         progress: called before each rule is tried, or None.
     """
-    day, costs = plan._day, []
-    lifted = list(_ways_to_lift_rules(day.line))
+    day, costs = plan._route_day, []
+    lifted = list(_ways_to_lift_rules(day.source, plan._en_route))
     for done, (rule, changes) in enumerate(lifted):
         if progress:
             progress(done, len(lifted))
-        line = day.line._changed(rules=day.line.rules.model_copy(update=changes))
-        relaxed = plan_window(service_day(line, day.date), plan._window_s, departures, policy)
-        costs.append(
-            RuleCost(
-                rule, (relaxed.all_stop_cost - relaxed.cost) - (plan.all_stop_cost - plan.cost)
-            )
-        )
-    return replace(plan, stop_reasons=tuple(_stop_reasons(plan)), rule_costs=tuple(costs))
+        changed = route_day(_with_rules(day.source, changes), day.date)
+        relaxed = plan_window(changed, plan._window_s, departures, policy)
+        more = (relaxed.all_stop_cost - relaxed.cost) - (plan.all_stop_cost - plan.cost)
+        costs.append(RuleCost(rule, more))
+    # Instructions that logged buses did not obey have no outcome to compare with.
+    reasons = () if plan._logged_s else tuple(_stop_reasons(plan))
+    return replace(plan, stop_reasons=reasons, rule_costs=tuple(costs))
 
 
-def _ways_to_lift_rules(line: Line) -> Iterator[tuple[str, dict[str, Any]]]:
+def _with_rules(source: LineOrRoute, changes: Mapping[str, Any]) -> LineOrRoute:
+    lines = [
+        line._changed(rules=line.rules.model_copy(update=changes)) for line in lines_of(source)
+    ]
+    return source._changed(lines=lines) if isinstance(source, Route) else lines[0]
+
+
+def _ways_to_lift_rules(
+    source: LineOrRoute, en_route: bool
+) -> Iterator[tuple[str, dict[str, Any]]]:
     """Yield each rule that is in force with the settings that lift it, and then all together."""
-    rules, everything = line.rules, {}
-    for key in _LIMITS:
-        value, lifted_value = getattr(rules, key), getattr(NO_LIMITS, key)
-        if value != lifted_value:
+    lines, everything = lines_of(source), {}
+    limits = {key: getattr(NO_LIMITS, key) for key in _LIMITS}
+    if en_route:
+        limits = {key: limits[key] for key in limits if key not in _FIRST_STOP_LIMITS}
+        limits |= dict.fromkeys(_EN_ROUTE_LIMITS)
+    for key, lifted_value in limits.items():
+        if any(getattr(line.rules, key) != lifted_value for line in lines):
             everything[key] = lifted_value
             yield key, {key: lifted_value}
     for key, lifted_value in _UNPROTECTED.items():
-        relaxed = line._changed(rules=rules.model_copy(update={key: lifted_value}))
-        if protected_stops(relaxed) != protected_stops(line):
+        relaxed = lines_of(_with_rules(source, {key: lifted_value}))
+        if list(map(protected_stops, relaxed)) != list(map(protected_stops, lines)):
             everything[key] = lifted_value
             yield key, {key: lifted_value}
     if len(everything) > 1:
@@ -73,25 +91,23 @@ def _ways_to_lift_rules(line: Line) -> Iterator[tuple[str, dict[str, Any]]]:
 
 def _stop_reasons(plan: WindowPlan) -> Iterator[StopReason]:
     """Compare each skipped stop with the same advice in which that one stop is served."""
-    told = {trip.trip_id: trip.advice.skips for trip in plan.trips}
-    holds_s = {trip.trip_id: trip.advice.hold_s for trip in plan.trips}
-    for trip in plan.trips:
-        key, skips = trip.trip_id, trip.advice.skips
-        row, advised = plan._rollout.keys.index(key), plan._advised
-        for stop in skips:
-            served = plan._rollout.run(
-                told | {key: tuple(other for other in skips if other != stop)}, holds_s
-            )
+    told = [one for trip in plan.trips for one in trip.instructions]
+    for one in told:
+        d, b = plan._street.place[one.trip_id]
+        others = [other for other in told if other is not one]
+        for stop in one.advice.skips:
+            fewer = replace(one.advice, skips=tuple(s for s in one.advice.skips if s != stop))
+            outcome = plan._street.run([*others, replace(one, advice=fewer)], plan._advised)
+            served, advised = outcome.directions[d].trace, plan._advised.directions[d].trace
             at_stop_s = [
-                run.departure_s[row, stop] - run.arrival_s[row, stop] for run in (served, advised)
+                run.departure_s[b, stop] - run.arrival_s[b, stop] for run in (served, advised)
             ]
+            passed = float((advised.left_behind[b] - served.left_behind[b]).sum())
             yield StopReason(
-                trip_id=key,
+                trip_id=one.trip_id,
                 position=stop,
                 gain_s=float(at_stop_s[0] - at_stop_s[1]),
-                riders_passed=max(
-                    float((advised.left_behind[row] - served.left_behind[row]).sum()), 0.0
-                ),
-                riders_aboard=float(advised.load[row, stop]),
-                saving=served.cost - advised.cost,
+                riders_passed=max(passed, 0.0),
+                riders_aboard=float(advised.load[b, stop]),
+                saving=outcome.cost - plan.cost,
             )

@@ -5,10 +5,11 @@ from numbers import Real
 
 import numpy as np
 
+from skipstop.common.arrays import Floats
 from skipstop.common.clock import hm, hms, seconds_of
 from skipstop.common.errors import InputError, listed, nearest, quoted
 from skipstop.model.limits import MOST_LATE_S
-from skipstop.model.schedule.service_day import ServiceDay
+from skipstop.model.schedule.route_day import RouteDay
 
 MAX_LATE_MIN = MOST_LATE_S // 60
 
@@ -27,46 +28,48 @@ def split_late(text: str) -> tuple[str, float]:
     )
 
 
-def late_departures(day: ServiceDay, late: Iterable[tuple[str, float]]) -> dict[str, float]:
+def late_departures(day: RouteDay, late: Iterable[tuple[str, float]]) -> dict[str, float]:
     """Return each late trip's departure by trip_id, in seconds on the service day.
 
     Args:
-        day: the line on one date.
+        day: the line or the route on one date.
         late: pairs of a trip, named by trip_id or by scheduled time, and its minutes of lateness.
             Negative minutes are early.
     """
     departures: dict[str, float] = {}
+    keys = list(day.index)
+    due_s = np.concatenate([one.departure_s for one in day.days])
     for which, minutes in late:
-        trip = _trip_named(day, which)
+        trip = _trip_named(day, keys, due_s, which)
         if not (isinstance(minutes, Real) and abs(minutes) <= MAX_LATE_MIN):
             raise InputError(
                 f"--late {quoted(which)}: {quoted(minutes)} minutes is not allowed. Give up to "
                 f"{MAX_LATE_MIN}, with a minus sign for a bus that leaves early."
             )
-        if day.keys[trip] in departures:
+        if keys[trip] in departures:
             raise InputError(f"--late {quoted(which)}: this trip is given twice. Keep one.")
-        departures[day.keys[trip]] = float(day.departure_s[trip] + 60 * minutes)
+        departures[keys[trip]] = float(due_s[trip] + 60 * minutes)
     return departures
 
 
-def _trip_named(day: ServiceDay, which: str) -> int:
-    """Return the timetable index of the trip that has this trip_id or scheduled time."""
+def _trip_named(day: RouteDay, keys: list[str], due_s: Floats, which: str) -> int:
+    """Return which of the day's trips has this trip_id or scheduled time."""
     if which in day.index:
-        return day.index[which]
+        return keys.index(which)
     place, time_s = f"--late {quoted(which)}", seconds_of(which)
     if time_s is None:
-        near = nearest(which, day.keys)
+        near = nearest(which, keys)
         hint = f"Did you mean {quoted(near[0])}?" if near else "Give a trip_id or a time."
-        raise InputError(f"{place}: no trip of {day.line.name} on {day.date} has this id. {hint}")
-    found = np.flatnonzero(day.departure_s == time_s)
+        raise InputError(f"{place}: no trip of {day.source.name} on {day.date} has this id. {hint}")
+    found = np.flatnonzero(due_s == time_s)
     if not len(found) and time_s % 60 == 0:
-        found = np.flatnonzero(day.departure_s // 60 == time_s // 60)
+        found = np.flatnonzero(due_s // 60 == time_s // 60)
     if len(found) == 1:
         return int(found[0])
     if len(found):
-        trips = listed(f"{day.keys[trip]} at {hms(day.departure_s[trip])}" for trip in found)
+        trips = listed(f"{keys[trip]} at {hms(due_s[trip])}" for trip in found)
         raise InputError(f"{place}: several trips leave then ({trips}). Name one by its trip_id.")
-    near_s = sorted(day.departure_s[np.argsort(abs(day.departure_s - time_s))[:2]])
+    near_s = sorted(due_s[np.argsort(abs(due_s - time_s))[:2]])
     raise InputError(
         f"{place}: no trip is due to leave then. The nearest: {' and '.join(map(hm, near_s))}."
     )

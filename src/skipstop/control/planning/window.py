@@ -1,23 +1,30 @@
-"""Applies a policy to each departure in a window of the day, and prices all that it advised."""
+"""Applies a policy to each trip in a window of the day, and prices all that it advised."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from skipstop.common.clock import hm
 from skipstop.common.errors import InputError
-from skipstop.control.advice import Effect, Policy, validate_advice
-from skipstop.control.observations import Observations
+from skipstop.control.advice import Advice, Effect, Policy
+from skipstop.control.consulting import acts_en_route
+from skipstop.control.planning.rolling import Asked, logged_times_s, on_expected_day, on_logged_day
+from skipstop.control.planning.rolling import Progress as Progress
+from skipstop.control.planning.street_day import Instruction, Outcome, StreetDay
 from skipstop.control.planning.window_plan import TripAdvice, WindowPlan
-from skipstop.control.state import Skips
 from skipstop.control.terminal.dispatch_order import DispatchOrder
-from skipstop.control.terminal.rollout import Rollout
+from skipstop.model.schedule.observed import LoggedRun
+from skipstop.model.schedule.route_day import RouteDay
 from skipstop.model.schedule.service_day import ServiceDay
-from skipstop.model.schedule.suitability import window_warnings
+from skipstop.model.schedule.suitability import route_warnings
+from skipstop.model.street.tables import MOST_SAMPLES
 
-Progress = Callable[[int, int], None]
-"""A function that is called with the number of steps done, and the number of steps in all."""
+_NOT_OBEYED = (
+    "These are the instructions that would have been given on the logged day. The logged buses did "
+    "not obey them, so one gap may draw several, and their savings do not add up. The costs are "
+    "those that the model expects from the logged departures, with buses that obey."
+)
 
 
 def trips_between(day: ServiceDay, from_s: float, to_s: float) -> list[str]:
@@ -44,66 +51,104 @@ def trips_between(day: ServiceDay, from_s: float, to_s: float) -> list[str]:
 
 
 def plan_window(
-    day: ServiceDay,
+    route_day: RouteDay,
     window_s: tuple[float, float],
     departures: Mapping[str, float],
     policy: Policy,
     progress: Progress | None = None,
+    logged: Sequence[LoggedRun] = (),
 ) -> WindowPlan:
-    """Ask the policy at each departure in turn, as if all earlier advice had been carried out.
+    """Ask the policy for each trip in turn, as if all earlier advice had been carried out.
+
+    Advice at the first stop is given before the traffic is known, so it is priced on samples of
+    link times. Advice along the line answers the times that it sees, so it is priced on those.
 
     Args:
-        day: the line on one date.
+        route_day: the line or the route on one date.
         window_s: the start and end of the window, in seconds on the service day.
         departures: actual or forecast departures by trip_id, in seconds on the service day. Other
-            trips leave on time.
+            trips leave on time, or as soon as their vehicle has turned around.
         policy: gives the advice for each trip.
-        progress: called after each trip, or None.
+        progress: called after each of its answers, or None.
+        logged: what the buses did that day. If there is any, the trips get the instructions that a
+            policy along the line would have given them.
     """
-    chosen, dispatch_order = set(trips_between(day, *window_s)), DispatchOrder(day, departures)
-    ranks = [rank for rank, trip_id in enumerate(dispatch_order.keys) if trip_id in chosen]
-    rollout = Rollout.with_followers(dispatch_order, range(ranks[0], ranks[-1] + 1))
-    observations = Observations(day.date, hands_off=set(day.keys) - chosen)
-    for trip_id, departure_s in departures.items():
-        observations.expect_departure(trip_id, departure_s)
-    told: dict[str, Skips] = {}
-    holds_s: dict[str, float] = {}
-    trips: list[TripAdvice] = []
-    all_stop = before = rollout.run({})
-    for rank in ranks:
-        trip, trip_id = dispatch_order.order[rank], dispatch_order.keys[rank]
-        due_s = float(day.departure_s[trip])
-        ready_s = due_s + float(dispatch_order.late_s[trip])
-        observations.expect_departure(trip_id, ready_s)
-        state = observations.state(trip_id, ready_s)
-        advice = validate_advice(policy(day.line, state), day.stops)
-        observations.record_advice(state, advice)
-        told[trip_id], holds_s[trip_id], has_action = (
-            advice.skips,
-            advice.hold_s,
-            advice.skips or advice.hold_s,
-        )
-        # Each trip's figures come from the window's one rollout, so they add up to its saving.
-        after = rollout.run(told, holds_s) if has_action else before
-        effect = rollout.effect(trip_id, before, after) if has_action else Effect()
-        trips.append(TripAdvice(trip_id, due_s, ready_s, replace(advice, effect=effect)))
-        before = after
-        if progress:
-            progress(len(trips), len(ranks))
-    warnings = (*_overtaking_warning(dispatch_order, ranks), *window_warnings(day, window_s))
+    running = [day for day in route_day.days if (day.is_main & day.due_in(*window_s)).any()]
+    chosen = [key for day in running or route_day.days[:1] for key in trips_between(day, *window_s)]
+    en_route = acts_en_route(policy)
+    street = StreetDay(route_day, chosen, departures, 0 if en_route else MOST_SAMPLES)
+    asked, advised = on_expected_day(street, chosen, departures, policy, progress)
+    warnings = [
+        *(text for day in running for text in _overtaking_warning(day, chosen, advised)),
+        *route_warnings(route_day, window_s),
+    ]
+    if logged:
+        asked = on_logged_day(route_day, chosen, logged, policy)
+        warnings.insert(0, _NOT_OBEYED)
+    leaving_s = (street.all_stop if logged else advised).departures_s
+    trips = [_trip_advice(route_day, key, leaving_s[key], asked, en_route) for key in chosen]
     return WindowPlan(
-        tuple(trips), before.cost, all_stop.cost, warnings, window_s, rollout, before, all_stop
+        trips=tuple(sorted(trips, key=lambda trip: trip.departure_s)),
+        cost=advised.cost,
+        all_stop_cost=street.all_stop.cost,
+        warnings=tuple(warnings),
+        _window_s=window_s,
+        _street=street,
+        _advised=advised,
+        _en_route=en_route,
+        _logged_s=logged_times_s(route_day, logged),
     )
 
 
-def _overtaking_warning(dispatch_order: DispatchOrder, ranks: list[int]) -> Iterator[str]:
+def _trip_advice(
+    route_day: RouteDay, key: str, departure_s: float, asked: Asked, en_route: bool
+) -> TripAdvice:
+    d, n = route_day.index[key]
+    day, own = route_day.days[d], tuple(one for one in asked.instructions if one.trip_id == key)
+    advice = asked.at_departure.get(
+        key, Advice(reason="The log does not show it at a control stop.")
+    )
+    if own:
+        advice = _total(own) if en_route else advice
+    elif en_route and key in asked.at_departure:
+        advice = Advice(reason="It needs no instruction at any control stop.")
+    else:
+        advice = replace(advice, effect=Effect())
+    due_s = float(day.departure_s[n])
+    return TripAdvice(key, due_s, departure_s, advice, day.line.direction_id, own)
+
+
+def _total(instructions: Sequence[Instruction]) -> Advice:
+    """Return one trip's instructions as a single piece of advice."""
+    parts = [one.advice for one in instructions]
+    effects = [part.effect for part in parts]
+    passed = sum(effect.riders_passed for effect in effects)
+    waited_s = sum(effect.riders_passed * effect.added_wait_s for effect in effects)
+    return Advice(
+        skips=tuple(sorted({s for part in parts for s in part.skips})),
+        hold_s=sum(part.hold_s for part in parts),
+        reason=" ".join(filter(None, (part.reason for part in parts))),
+        effect=Effect(
+            saving=sum(effect.saving for effect in effects),
+            gain_s=sum(effect.gain_s for effect in effects),
+            riders_passed=passed,
+            added_wait_s=waited_s / passed if passed else 0.0,
+            riders_helped=max(effect.riders_helped for effect in effects),
+            next_trip_id=next(filter(None, (effect.next_trip_id for effect in effects)), None),
+        ),
+        drop_off_only=all(one.position or one.advice.drop_off_only for one in instructions),
+    )
+
+
+def _overtaking_warning(day: ServiceDay, chosen: Sequence[str], outcome: Outcome) -> Iterator[str]:
     """Warn if a trip from after the window now leaves before one that is in it.
 
     The bus that leaves first has the long gap ahead of it, and is the one that needs advice.
     """
-    day, last = dispatch_order.day, max(dispatch_order.order[rank] for rank in ranks)
-    for trip in dispatch_order.order[: ranks[-1]]:
-        if trip > last and day.is_main[trip]:
+    order = DispatchOrder(day, outcome.departures_s).order
+    inside = [day.index[key] for key in chosen if key in day.index]
+    for trip in order[: max(map(order.index, inside))]:
+        if trip > max(inside) and day.is_main[trip]:
             yield (
                 f"The {hm(day.departure_s[trip])} now leaves before a trip of this window, and may "
                 "be the bus that should skip. Make --to later to get its advice."

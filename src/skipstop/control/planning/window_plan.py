@@ -3,11 +3,12 @@
 from dataclasses import dataclass, field
 from typing import Any
 
+from skipstop.common.arrays import Floats
 from skipstop.common.clock import hms
 from skipstop.control import words
 from skipstop.control.advice import Advice
-from skipstop.control.terminal.rollout import Rollout
-from skipstop.model.horizon.evaluation import Evaluation
+from skipstop.control.planning.street_day import Instruction, Outcome, StreetDay
+from skipstop.model.schedule.route_day import RouteDay
 from skipstop.model.schedule.service_day import ServiceDay
 
 
@@ -21,6 +22,10 @@ class TripAdvice:
     departure_s: float
     """The actual or forecast departure before any hold, in seconds on the service day."""
     advice: Advice
+    """For a policy along the line, the total of its instructions."""
+    direction_id: int | None = None
+    instructions: tuple[Instruction, ...] = ()
+    """What it is told and where, in order."""
 
 
 @dataclass(frozen=True)
@@ -61,9 +66,11 @@ class WindowPlan:
     """The same with no advice."""
     warnings: tuple[str, ...]
     _window_s: tuple[float, float] = field(repr=False)
-    _rollout: Rollout = field(repr=False)
-    _advised: Evaluation = field(repr=False)
-    _all_stop: Evaluation = field(repr=False)
+    _street: StreetDay = field(repr=False)
+    _advised: Outcome = field(repr=False)
+    _en_route: bool = field(repr=False)
+    _logged_s: dict[str, Floats] = field(repr=False)
+    """Each trip's times, if the instructions are those for a logged day."""
     stop_reasons: tuple[StopReason, ...] = ()
     """Empty unless the plan was explained."""
     rule_costs: tuple[RuleCost, ...] | None = None
@@ -79,21 +86,30 @@ class WindowPlan:
         return any(trip.advice.hold_s for trip in self.trips)
 
     @property
-    def _day(self) -> ServiceDay:
-        return self._rollout.dispatch_order.day
+    def _all_stop(self) -> Outcome:
+        return self._street.all_stop
+
+    @property
+    def _route_day(self) -> RouteDay:
+        return self._street.route_day
+
+    def _day_of(self, trip_id: str) -> ServiceDay:
+        return self._route_day.days[self._route_day.index[trip_id][0]]
 
     def to_dict(self) -> dict[str, Any]:
         """Return what `skipstop plan --json` prints."""
-        line, parts = self._day.line, ("waiting_cost", "riding_cost", "vehicle_cost")
+        days, parts = self._route_day.days, ("waiting_cost", "riding_cost", "vehicle_cost")
+        line = days[0].line
         explanation = {
             "stop_reasons": [vars(reason) for reason in self.stop_reasons],
             "rule_costs": [vars(cost) for cost in self.rule_costs or ()],
         }
         return {
             "route_id": line.route_id,
-            "direction_id": line.direction_id,
-            "date": self._day.date.isoformat(),
+            "direction_id": line.direction_id if len(days) == 1 else None,
+            "date": self._route_day.date.isoformat(),
             "mode": line.rules.mode,
+            "from_log": bool(self._logged_s),
             "trips": [self._trip_dict(trip) for trip in self.trips],
             "cost": self.cost,
             "all_stop_cost": self.all_stop_cost,
@@ -105,7 +121,9 @@ class WindowPlan:
         }
 
     def _trip_dict(self, trip: TripAdvice) -> dict[str, Any]:
-        advice, stop_ids = trip.advice, self._day.line.stop_ids
+        advice, day = trip.advice, self._day_of(trip.trip_id)
+        stop_ids = day.line.stop_ids
+        sentences = [words.instruction(day, one.advice, one.position) for one in trip.instructions]
         return {
             "trip_id": trip.trip_id,
             "departure": hms(trip.departure_s),
@@ -114,7 +132,20 @@ class WindowPlan:
             "skipped": [stop_ids[s] for s in advice.skips],
             "skipped_positions": list(advice.skips),
             "hold_s": advice.hold_s,
-            "instruction": words.instruction(self._day, advice),
+            "instruction": " ".join(sentences) or words.instruction(day, advice),
             "reason": advice.reason,
             **vars(advice.effect),
+            "direction_id": trip.direction_id,
+            "instructions": [
+                {
+                    "position": one.position,
+                    "stop_id": stop_ids[one.position],
+                    "time": hms(one.time_s),
+                    "hold_s": one.advice.hold_s,
+                    "skipped_positions": list(one.advice.skips),
+                    "reason": one.advice.reason,
+                    "saving": one.advice.effect.saving,
+                }
+                for one in trip.instructions
+            ],
         }

@@ -20,6 +20,7 @@ from skipstop.control.terminal.skip import MIN_SAVING, SkipPolicy
 from skipstop.control.terminal.street_pricing import StreetPricing
 from skipstop.control.terminal.violations import violations_of
 from skipstop.control.words import money
+from skipstop.model.parameters import Rules
 from skipstop.model.schedule.line import Line
 from skipstop.model.schedule.route import LineOrRoute
 
@@ -44,6 +45,11 @@ class TerminalPolicy:
     options: EnRouteOptions = field(default_factory=EnRouteOptions)
     takes_routes: ClassVar[bool] = True
 
+    @property
+    def decides_blocks(self) -> bool:
+        """Whether it carries out the skips of several trips before it decides again."""
+        return isinstance(self.proposer, SkipPolicy) and self.proposer.lookahead.block
+
     def __call__(self, line: LineOrRoute, state: State) -> Advice:
         route_day, proposer = day_of(line, state), self.proposer
         day = route_day.days[route_day.locate(state.trip_id)[0]]
@@ -52,7 +58,7 @@ class TerminalPolicy:
         line, own_state, rules = day.line, state_of_line(route_day, day, state), day.line.rules
         for trip_id, skips in own_state.skips.items():
             check_skips(skips, day.stops, f"trip {quoted(trip_id)}")
-        if isinstance(proposer, SkipPolicy) and proposer.lookahead.block:
+        if isinstance(proposer, SkipPolicy) and self.decides_blocks:
             behind = self.options.buses_behind + proposer.lookahead.trips - 1
             options = self.options.model_copy(update={"buses_behind": behind})
             advice = proposer(line, own_state)
@@ -125,6 +131,17 @@ def _checked_block(pricing: StreetPricing, advice: Advice) -> Advice:
         return advice
     saving = float(pricing.savings([0.0], advice.skips)[0])
     return replace(advice, effect=pricing.effect(0.0, advice.skips, saving))
+
+
+def why_not_given(policy: TerminalPolicy, rules: Rules, advice: Advice) -> str | None:
+    """Say why the policy's advice saves too little to be given, if by its `effect` it does.
+
+    The skips of a block pay only together, so none of them is judged alone.
+    """
+    least = max(rules.least_saving or 0.0, MIN_SAVING)
+    if policy.decides_blocks or advice.effect.saving >= least:
+        return None
+    return _why_not("skip" if advice.skips else "hold", advice.effect.saving, least)
 
 
 def _least_for_skips(pricing: StreetPricing) -> float:

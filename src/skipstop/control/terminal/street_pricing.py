@@ -35,14 +35,19 @@ class StreetPricing:
         route_day: the line or the route on the state's date.
         state: what the control room knows.
         options: how many buses and samples a prediction takes.
+        en_route: whether the advice is that of a policy along the line. The bus is then at the
+            state's position, its skips are drop-off-only, and more holds are expected.
     """
 
-    def __init__(self, route_day: RouteDay, state: State, options: EnRouteOptions) -> None:
+    def __init__(
+        self, route_day: RouteDay, state: State, options: EnRouteOptions, en_route: bool = False
+    ) -> None:
+        state = state if en_route else _before_advice(state)
         self.situation = situation = Situation(
-            route_day, _before_advice(state), options, expects_later_holds=False
+            route_day, state, options, expects_later_holds=en_route
         )
         self._prediction = situation.with_next_trips
-        self._lets_off = situation.rules.mode != "skip"
+        self._lets_off = en_route or situation.rules.mode != "skip"
         self._slots = {situation.day.keys[bus.trip]: b for b, bus in enumerate(situation.buses)}
         if not self._lets_off:
             self._set_skips({key: skips for key, skips in situation.state.skips.items() if skips})

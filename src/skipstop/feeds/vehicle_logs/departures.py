@@ -41,11 +41,12 @@ def read_departures(
         return {}
     table = own_rows(table, day.line)
     if table.layout is LOG:
-        return _from_log(table, beside, day, notes)
-    return _from_table(table, day, notes)
+        return departures_in_log(table, beside, day, notes)
+    return departures_in_table(table, day, notes)
 
 
-def _from_table(table: Table, day: ServiceDay, notes: Notes) -> dict[str, float]:
+def departures_in_table(table: Table, day: ServiceDay, notes: Notes) -> dict[str, float]:
+    """Return the departures of one line's rows in a table of departures."""
     if table.has("date"):
         logged = dates(table, "date")
         _check_date(table, day, set(logged.tolist()))
@@ -93,9 +94,10 @@ def _from_table(table: Table, day: ServiceDay, notes: Notes) -> dict[str, float]
     return departures
 
 
-def _from_log(
+def departures_in_log(
     table: Table, beside: Mapping[str, Source], day: ServiceDay, notes: Notes
 ) -> dict[str, float]:
+    """Return the departures of one line's rows in a vehicle log, given the tables beside it."""
     runs = read_runs(table, beside, day.line, notes)
     _check_date(table, day, {run.date for run in runs})
     departures = {
@@ -112,7 +114,8 @@ def _from_log(
     if unseen := int(np.isin(day.keys, list(departures), invert=True).sum()):
         notes.warn(
             "assumed",
-            f"{counted(unseen, 'trip')} of {day.date} are not in the log, and leave on time.",
+            f"{counted(unseen, 'trip')} of {day.date} are not in the log, and leave on time "
+            f"({day.line.name}).",
         )
     return departures
 

@@ -1,0 +1,199 @@
+"""Asks a policy for each bus of a window in turn, showing it what a control room would know.
+
+The day is either the one that the street model expects, in which buses obey, or a logged one, in
+which they did not.
+"""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from skipstop.common.arrays import Floats
+from skipstop.control.advice import Advice, Effect, Policy
+from skipstop.control.consulting import acts_en_route, consult
+from skipstop.control.en_route.control_stops import control_stops
+from skipstop.control.en_route.options import EnRouteOptions
+from skipstop.control.forecasts import not_yet_left
+from skipstop.control.observations import Observations
+from skipstop.control.planning.street_day import Instruction, Outcome, StreetDay
+from skipstop.control.state import State
+from skipstop.control.terminal.policy import TerminalPolicy, why_not_given
+from skipstop.control.terminal.street_pricing import StreetPricing
+from skipstop.model.schedule.observed import LoggedRun
+from skipstop.model.schedule.route_day import RouteDay
+from skipstop.model.street.tables import tables_of
+
+Progress = Callable[[int, int], None]
+"""A function that is called with the number of steps done, and the number of steps in all."""
+
+
+class Asked(NamedTuple):
+    """What a policy answered over a window."""
+
+    instructions: list[Instruction]
+    """In order of time, each with its effect."""
+    at_departure: dict[str, Advice]
+    """For each trip, the answer at its first stop, which may be to do nothing."""
+
+
+def on_expected_day(
+    street: StreetDay,
+    chosen: Sequence[str],
+    departures: Mapping[str, float],
+    policy: Policy,
+    progress: Progress | None,
+) -> tuple[Asked, Outcome]:
+    """Ask the policy as if all earlier advice had been carried out, and return the outcome too.
+
+    Args:
+        street: the window in the street model.
+        chosen: the trips that get advice, in timetable order.
+        departures: the departures that were given, in seconds on the service day.
+        policy: it is asked at each first stop, or at each control stop if it acts en route.
+        progress: called after each answer, or None.
+    """
+    route_day, outcome, en_route = street.route_day, street.all_stop, acts_en_route(policy)
+    observations = Observations(route_day.date, hands_off=route_day.index.keys() - set(chosen))
+    view, asked, listed = _View(route_day, observations), Asked([], {}), set(departures)
+    to_ask = {
+        key: list(control_stops(route_day, street.place[key][0])) if en_route else [0]
+        for key in chosen
+    }
+    done, total = 0, sum(map(len, to_ask.values()))
+
+    def times_s(key: str) -> Floats:
+        d, b = street.place[key]
+        row_s: Floats = outcome.directions[d].trace.arrival_s[b]
+        return row_s
+
+    def next_asked_s(key: str) -> float:
+        position = to_ask[key][0]
+        return float(times_s(key)[position]) if position else outcome.departures_s[key]
+
+    while to_ask:
+        key = min(to_ask, key=next_asked_s)
+        now_s, position = next_asked_s(key), to_ask[key][0]
+        for other, departure_s in outcome.departures_s.items():
+            d, n = route_day.index[other]
+            if en_route or other == key or departure_s != route_day.days[d].departure_s[n]:
+                listed.add(other)
+            is_undecided = other in to_ask and to_ask[other][0] == 0
+            if en_route and other in street.place and not is_undecided:
+                view.see(other, times_s(other), now_s)
+            if other in listed and other not in view.seen:
+                observations.expect_departure(other, departure_s)
+        ready_s = None if position else now_s
+        state = observations.state(key, ready_s, position=position, now_s=now_s)
+        advice = consult(policy, route_day, state)
+        if advice.skips or advice.hold_s:
+            instruction = Instruction(key, position, now_s, advice)
+            after = street.run([*asked.instructions, instruction], outcome)
+            advice = replace(advice, effect=street.effect(instruction, outcome, after))
+            rules = route_day.days[street.place[key][0]].line.rules
+            # The whole window is a wider and finer test than the one that the policy made.
+            if isinstance(policy, TerminalPolicy) and (why := why_not_given(policy, rules, advice)):
+                advice = Advice(reason=why, later=advice.later)
+            else:
+                asked.instructions.append(replace(instruction, advice=advice))
+                outcome = after
+        observations.record_advice(state, advice)
+        asked.at_departure.setdefault(key, advice)
+        del to_ask[key][0]
+        if not to_ask[key]:
+            del to_ask[key]
+        done += 1
+        if progress:
+            progress(done, total)
+    return asked, outcome
+
+
+def on_logged_day(
+    route_day: RouteDay, chosen: Sequence[str], runs: Iterable[LoggedRun], policy: Policy
+) -> Asked:
+    """Ask a policy whenever a logged bus reached a control stop. It sees only the past.
+
+    Args:
+        route_day: the line or the route on the log's date.
+        chosen: the trips that get advice.
+        runs: what the buses did on that date. A trip that is not among them leaves on time.
+        policy: a policy that acts en route.
+    """
+    logged_s = logged_times_s(route_day, runs)
+    observations = Observations(route_day.date, hands_off=route_day.index.keys() - set(chosen))
+    view, asked = _View(route_day, observations), Asked([], {})
+    for now_s, position, key in sorted(_logged_moments(route_day, chosen, logged_s)):
+        for other, times_s in logged_s.items():
+            if other != key or position:
+                view.see(other, times_s, now_s)
+            if other not in view.seen:
+                d, n = route_day.index[other]
+                forecast_s = float(not_yet_left(route_day.days[d].departure_s[n], now_s))
+                sd_s = tables_of(route_day, d).lateness_s[1]
+                # Until it is seen, a trip whose start the log missed is left to the timetable.
+                if not np.isnan(times_s[tables_of(route_day, d).first_stops[n]]):
+                    observations.expect_departure(other, forecast_s, sd_s)
+        ready_s = None if position else now_s
+        state = observations.state(key, ready_s, position=position, now_s=now_s)
+        advice = consult(policy, route_day, state)
+        observations.record_advice(state, advice)
+        if advice.skips or advice.hold_s:
+            advice = replace(advice, effect=_expected_effect(route_day, state, advice))
+            asked.instructions.append(Instruction(key, position, now_s, advice))
+        asked.at_departure.setdefault(key, advice)
+    return asked
+
+
+def logged_times_s(route_day: RouteDay, runs: Iterable[LoggedRun]) -> dict[str, Floats]:
+    """Return each logged trip's time at each stop of its line, and NaN where it was not seen."""
+    return {
+        run.trip: np.array(run.times_s, dtype=np.float64)
+        for run in runs
+        if run.trip in route_day.index
+    }
+
+
+def _logged_moments(
+    route_day: RouteDay, chosen: Sequence[str], logged_s: Mapping[str, Floats]
+) -> Iterable[tuple[float, int, str]]:
+    """Yield when each bus was at each control stop. Between two sightings it ran evenly."""
+    for key in logged_s.keys() & set(chosen):
+        d, n = route_day.index[key]
+        usual_s, seen = route_day.days[d].expected_s[n], np.flatnonzero(~np.isnan(logged_s[key]))
+        for position in control_stops(route_day, d):
+            if len(seen) and seen[0] <= position <= seen[-1]:
+                at_s = np.interp(usual_s[position], usual_s[seen], logged_s[key][seen])
+                yield float(logged_s[key][position] if position in seen else at_s), position, key
+
+
+def _expected_effect(route_day: RouteDay, state: State, advice: Advice) -> Effect:
+    """Return the policy's own effect, or the street model's if the policy prices nothing."""
+    if advice.effect != Effect():
+        return advice.effect
+    pricing = StreetPricing(route_day, state, EnRouteOptions(), en_route=True)
+    skips = (*state.skips.get(state.trip_id, ()), *advice.skips) if advice.skips else ()
+    return pricing.effect(advice.hold_s, skips, float(pricing.savings([advice.hold_s], skips)[0]))
+
+
+class _View:
+    """Passes a day's times on to the observations, each once it lies in the past."""
+
+    def __init__(self, route_day: RouteDay, observations: Observations) -> None:
+        self._route_day, self._observations = route_day, observations
+        self.seen: dict[str, int] = {}
+        """For each trip that has left, at how many stops it has been seen."""
+
+    def see(self, key: str, times_s: Floats, now_s: float) -> None:
+        """Note the stops that a trip has reached. Its times are NaN where it is not seen."""
+        reached = np.flatnonzero(times_s <= now_s).tolist()
+        if len(reached) <= self.seen.get(key, 0):
+            return
+        d, n = self._route_day.index[key]
+        tables = tables_of(self._route_day, d)
+        if key not in self.seen and reached[0] == tables.first_stops[n]:
+            left_s = float(times_s[reached[0]]) - tables.lead_in_s[n]
+            self._observations.record_departure(key, left_s)
+        calls = tables.day.calls[n]
+        self._observations.record_arrivals(key, {s: float(times_s[s]) for s in reached if calls[s]})
+        self.seen[key] = len(reached)

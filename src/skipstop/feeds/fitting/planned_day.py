@@ -1,0 +1,59 @@
+"""Reads `plan`'s `--departures` file for a line or a route: its departures, and any arrivals."""
+
+import numpy as np
+
+from skipstop.common.files import PathLike
+from skipstop.feeds.fitting.logged_runs import read_logged_runs
+from skipstop.feeds.notes import Notes
+from skipstop.feeds.ridership.rows_by_direction import rows_by_direction
+from skipstop.feeds.tables.columns import Columns
+from skipstop.feeds.tables.ids import IdMatcher
+from skipstop.feeds.tables.layouts import DEPARTURES, LOG
+from skipstop.feeds.tables.opening import open_table, own_rows
+from skipstop.feeds.vehicle_logs.departures import (
+    departures_in_log,
+    departures_in_table,
+    read_departures,
+)
+from skipstop.feeds.vehicle_logs.tides import with_trips_performed
+from skipstop.model.schedule.observed import LoggedRun
+from skipstop.model.schedule.route_day import RouteDay
+from skipstop.model.schedule.service_day import key_of
+
+
+def read_route_departures(
+    path: PathLike, route_day: RouteDay, columns: Columns, notes: Notes
+) -> dict[str, float]:
+    """Return what `read_departures` does, for all the directions of a line or a route."""
+    days, lines = route_day.days, [day.line for day in route_day.days]
+    if len(days) == 1:
+        return read_departures(path, days[0], columns, notes)
+    table, beside = open_table(path, (LOG, DEPARTURES), columns, notes, may_be_empty=True)
+    departures: dict[str, float] = {}
+    if not len(table):
+        return departures
+    if is_log := table.layout is LOG:
+        parts = rows_by_direction(with_trips_performed(table, beside), lines, (), notes)
+    else:
+        table = own_rows(table, lines[0]._changed(direction_id=None))
+        # A trip of neither direction is left with the first, which refuses it.
+        second = IdMatcher(map(key_of, lines[1].trips))
+        is_second = table.array("trip_id", lambda text: second.find(text) is not None, np.bool_)
+        parts = [table.where(~is_second), table.where(is_second)]
+    for day, rows in zip(days, parts, strict=True):
+        if len(rows) and is_log:
+            departures |= departures_in_log(rows, {}, day, notes)
+        elif len(rows):
+            departures |= departures_in_table(rows, day, notes)
+    return departures
+
+
+def read_logged_day(path: PathLike, route_day: RouteDay, columns: Columns) -> list[LoggedRun]:
+    """Return the day's runs if the file is a vehicle log, and none if it is a table of departures.
+
+    It notes nothing, since reading the same file's departures has done so.
+    """
+    table, _ = open_table(path, (LOG, DEPARTURES), columns, Notes(), may_be_empty=True)
+    if table.layout is not LOG or not len(table):
+        return []
+    return read_logged_runs(path, route_day.source, route_day.date, columns, Notes())
