@@ -44,7 +44,8 @@ def test_only_the_part_that_pays_is_given(line):
 
     skips = decide(line, LATE).skips
     assert given(LATE, hold_s=45, skips=skips) == (0, skips)
-    assert given(replace(LATE, trip_id=AHEAD), hold_s=90, skips=skips) == (90, ())
+    hold_s, kept = given(replace(LATE, trip_id=AHEAD), hold_s=90, skips=skips)
+    assert (0 < hold_s <= 90, kept) == (True, ())
     assert given(State(trip_id=TRIP), hold_s=120, skips=skips) == (0, ())
 
 

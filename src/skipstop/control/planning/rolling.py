@@ -41,22 +41,22 @@ class Asked(NamedTuple):
 def on_expected_day(
     street: StreetDay,
     chosen: Sequence[str],
-    departures: Mapping[str, float],
     policy: Policy,
     progress: Progress | None,
 ) -> tuple[Asked, Outcome]:
     """Ask the policy as if all earlier advice had been carried out, and return the outcome too.
 
+    The policy is told every departure, as the outcome's costs assume them.
+
     Args:
         street: the window in the street model.
         chosen: the trips that get advice, in timetable order.
-        departures: the departures that were given, in seconds on the service day.
         policy: it is asked at each first stop, or at each control stop if it acts en route.
         progress: called after each answer, or None.
     """
     route_day, outcome, en_route = street.route_day, street.all_stop, acts_en_route(policy)
     observations = Observations(route_day.date, hands_off=route_day.index.keys() - set(chosen))
-    view, asked, listed = _View(route_day, observations), Asked([], {}), set(departures)
+    view, asked = _View(route_day, observations), Asked([], {})
     to_ask = {
         key: list(control_stops(route_day, street.place[key][0])) if en_route else [0]
         for key in chosen
@@ -76,13 +76,10 @@ def on_expected_day(
         key = min(to_ask, key=next_asked_s)
         now_s, position = next_asked_s(key), to_ask[key][0]
         for other, departure_s in outcome.departures_s.items():
-            d, n = route_day.index[other]
-            if en_route or other == key or departure_s != route_day.days[d].departure_s[n]:
-                listed.add(other)
             is_undecided = other in to_ask and to_ask[other][0] == 0
             if en_route and other in street.place and not is_undecided:
                 view.see(other, times_s(other), now_s)
-            if other in listed and other not in view.seen:
+            if other not in view.seen:
                 observations.expect_departure(other, departure_s)
         ready_s = None if position else now_s
         state = observations.state(key, ready_s, position=position, now_s=now_s)

@@ -77,7 +77,7 @@ def plan_window(
     chosen = [key for day in running or route_day.days[:1] for key in trips_between(day, *window_s)]
     en_route = acts_en_route(policy)
     street = StreetDay(route_day, chosen, departures, 0 if en_route else MOST_SAMPLES)
-    asked, advised = on_expected_day(street, chosen, departures, policy, progress)
+    asked, advised = on_expected_day(street, chosen, policy, progress)
     warnings = [
         *(text for day in running for text in _overtaking_warning(day, chosen, advised)),
         *route_warnings(route_day, window_s),

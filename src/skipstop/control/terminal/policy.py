@@ -10,6 +10,7 @@ from typing import ClassVar
 from skipstop.common.errors import quoted
 from skipstop.control.advice import Advice, check_skips
 from skipstop.control.consulting import day_of, state_of_line
+from skipstop.control.en_route.actions import HOLD_STEP_S
 from skipstop.control.en_route.options import EnRouteOptions
 from skipstop.control.state import Skips, State
 from skipstop.control.terminal.decision_context import DecisionContext
@@ -30,6 +31,9 @@ _PROMISING_SHARE = 0.9
 # With one run a trip, `search` needs only this much of its usual effort. What more effort gains in
 # the horizon model is too fine to show on the street.
 _ONE_RUN_EFFORT = 0.1
+# A horizon model is sure of the gap behind, and so holds too long. These shares of its hold are
+# priced too.
+_SHORTER_HOLDS = (0.5, 0.75)
 
 
 @dataclass(frozen=True)
@@ -88,11 +92,14 @@ def _lighter(proposer: SkipPolicy | HoldAndSkipPolicy) -> SkipPolicy | HoldAndSk
 
 
 def _checked(pricing: StreetPricing, advice: Advice, line: Line, state: State) -> Advice:
-    """Return the best of the advice, its hold alone, its skips alone and nothing."""
+    """Return the best of the advice, its hold alone or shortened, its skips alone and nothing."""
     hold_s, skips = advice.hold_s, advice.skips
     savings: dict[tuple[float, Skips], float] = {}
     if hold_s:
-        savings[hold_s, ()] = float(pricing.savings([hold_s], ())[0])
+        shorter_s = (HOLD_STEP_S * (share * hold_s // HOLD_STEP_S) for share in _SHORTER_HOLDS)
+        holds_s = sorted({hold_s, *filter(None, shorter_s)})
+        for length_s, saving in zip(holds_s, pricing.savings(holds_s, ()).tolist(), strict=True):
+            savings[length_s, ()] = saving
     if skips:
         holds_s = sorted({0.0, hold_s})
         for length_s, saving in zip(holds_s, pricing.savings(holds_s, skips).tolist(), strict=True):
