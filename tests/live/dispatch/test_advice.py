@@ -178,7 +178,7 @@ def test_a_post_can_be_withdrawn_and_an_overdue_one_gives_way_to_the_feed(harnes
 
 
 def test_a_hold_has_a_time_and_is_not_advised_twice(open_harness, agency):
-    harness, agency.late_s = open_harness(policy="hold-and-skip"), {"7S-0736": 300, BEHIND: 120}
+    harness, agency.late_s = open_harness(policy="hold-and-skip"), {"7S-0736": 60, BEHIND: 300}
     harness.receive(agency.updates(agency.at("7:41:15")))
     hold_s = int(harness.accept()["hold_s"])
     until = f"hold until 07:{42 + hold_s // 60}:{hold_s % 60:02};"

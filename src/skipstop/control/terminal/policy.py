@@ -28,8 +28,8 @@ from skipstop.model.schedule.route import LineOrRoute
 # The search is spared only if the best of a few runs saves under this share of the least saving.
 # The rest is a margin, since the search tries every run and these are only a few.
 _PROMISING_SHARE = 0.9
-# With one run a trip, `search` needs only this much of its usual effort. What more effort gains in
-# the horizon model is too fine to show on the street.
+# With one run a trip, `search` gets this share of its usual effort. The full effort takes twice as
+# long, and adds only about a tenth of a point to the simulated saving.
 _ONE_RUN_EFFORT = 0.1
 # A horizon model is sure of the gap behind, and so holds too long. These shares of its hold are
 # priced too.
