@@ -8,8 +8,6 @@ import math
 from collections.abc import Mapping
 from functools import cached_property
 
-import numpy as np
-
 from skipstop.common.arrays import Floats
 from skipstop.common.errors import InputError, quoted
 from skipstop.control.forecasts import OVERDUE_S
@@ -77,7 +75,7 @@ class Estimate:
 
     def departure(self, n: int) -> tuple[float, float, bool]:
         """Return when trip n leaves its own first stop, the sd of that, and whether it has left."""
-        state, key, due_s = self.state, self.day.keys[n], float(self.day.departure_s[n])
+        state, key, due_s = self.state, self.day.keys[n], self.tables.due_s[n]
         given_s, sd_s = state.departures.get(key), state.departure_sd_s.get(key, 0.0)
         if given_s is not None and (key == state.trip_id or (given_s <= self.now_s and not sd_s)):
             return given_s, 0.0, key != state.trip_id or state.position > self.tables.first_stops[n]
@@ -154,10 +152,10 @@ class Estimate:
 
     def _usual_departure(self, n: int) -> tuple[float, float]:
         """Return the mean and the sd of trip n's departure for one who has no forecast of it."""
-        due_s, (ready_s, ready_sd_s) = float(self.day.departure_s[n]), self._vehicle_ready(n)
+        due_s, (ready_s, ready_sd_s) = self.tables.due_s[n], self._vehicle_ready(n)
         if ready_s == -math.inf:
             return due_s + self._todays_lateness_s[0], self._todays_lateness_s[1]
-        late_s, sd_s = self.tables.scatter_s
+        late_s, sd_s = self.scatter_s
         if ready_s > due_s + late_s:
             return ready_s, math.hypot(ready_sd_s, OVERDUE_S)
         return due_s + late_s, sd_s
@@ -185,24 +183,28 @@ class Estimate:
         """The same state, for the way back."""
         return Estimate(self.route_day, 1 - self.d, self.state, self.now_s)
 
+    @property
+    def scatter_s(self) -> tuple[float, float]:
+        """The mean and the sd of how late a trip leaves whose vehicle is ready in time."""
+        fitted_s, today_s = self.tables.scatter_s, self._todays_lateness_s
+        return (fitted_s[0], min(fitted_s[1], today_s[1])) if fitted_s else today_s
+
     @cached_property
     def _todays_lateness_s(self) -> tuple[float, float]:
-        """The mean and the sd of lateness, from the usual ones and today's actual departures."""
-        index, sds_s, (usual_s, usual_sd_s) = (
-            self.day.index,
-            self.state.departure_sd_s,
-            self.tables.lateness_s,
-        )
-        actual = [
-            (index[key], left_s)
-            for key, left_s in self.state.departures.items()
-            if left_s <= self.now_s and key in index and not sds_s.get(key)
+        """The mean and the sd of lateness, from the usual ones and today's actual departures.
+
+        On a punctual day, expecting the usual scatter would mean holding buses against delays that
+        never come. So the two sds are averaged as logarithms, which lets a small one count.
+        """
+        state, index, (usual_s, usual_sd_s) = self.state, self.day.index, self.tables.lateness_s
+        late_s = [
+            left_s - self.tables.due_s[index[key]] - (state.holds.get(key) or {}).get(0, 0.0)
+            for key, left_s in state.departures.items()
+            if left_s <= self.now_s and key in index and not state.departure_sd_s.get(key)
         ]
-        late_s = (
-            np.array([left_s for _, left_s in actual])
-            - self.day.departure_s[[n for n, _ in actual]]
-        )
-        count = len(late_s) + _PRIOR_DEPARTURES
-        mean_s = (late_s.sum() + _PRIOR_DEPARTURES * usual_s) / count
-        variance = (((late_s - mean_s) ** 2).sum() + _PRIOR_DEPARTURES * usual_sd_s**2) / count
-        return float(mean_s), math.sqrt(variance)
+        mean_s = (sum(late_s) + _PRIOR_DEPARTURES * usual_s) / (len(late_s) + _PRIOR_DEPARTURES)
+        if len(late_s) < 2:
+            return mean_s, usual_sd_s
+        sd_s = math.sqrt(sum((one_s - mean_s) ** 2 for one_s in late_s) / (len(late_s) - 1))
+        weight = _PRIOR_DEPARTURES / (len(late_s) - 1 + _PRIOR_DEPARTURES)
+        return mean_s, max(sd_s, 1.0) ** (1 - weight) * usual_sd_s**weight

@@ -16,7 +16,6 @@ from skipstop.control.state import State
 from skipstop.model.schedule.route_day import RouteDay
 from skipstop.model.street.prediction import KnownBus, Prediction, Trace, leg_of
 from skipstop.model.street.records_kernel import LaterHolds, Leg
-from skipstop.model.street.tables import StreetTables
 
 # Buses are looked for this many trips beyond those wanted, on either side in the timetable.
 _SEARCHED_BEYOND = 6
@@ -110,7 +109,7 @@ class Situation:
         estimate = self.estimate if d == self.d else self.estimate.other_direction
         end_s = self.trace.arrival_s[own.bus, self.tables.last_stops[self.trip]]
         ready_s = end_s + self.tables.lead_out_s[self.trip] + estimate.tables.turnaround_s
-        spare_s = estimate.day.departure_s[trip] + estimate.tables.scatter_s[0] - ready_s
+        spare_s = estimate.day.departure_s[trip] + estimate.scatter_s[0] - ready_s
         if spare_s > _AMPLE_LAYOVER_S + HOLD_STEP_S * self.most_hold_steps:
             return own
         leg = self._around(estimate, trip, estimate.tables.first_stops[trip], self.buses)[2]
@@ -182,7 +181,7 @@ class Situation:
         if feeders is None:
             self._place_own_bus(buses[len(ahead)], times_s[trip])
         else:
-            self._connect(estimate.tables, buses, feeders)
+            self._connect(estimate, buses, feeders)
         opening_s = _bounding_s(estimate, opener, trips[0], -1)
         closing_s = _bounding_s(estimate, closer, trips[-1], 1)
         later = self._later_holds(estimate.d) if self._expects_later_holds else None
@@ -201,9 +200,10 @@ class Situation:
             bus.arrivals_s = {**bus.arrivals_s, self.position: self.now_s}
 
     def _connect(
-        self, tables: StreetTables, buses: list[KnownBus], feeders: list[KnownBus]
+        self, estimate: Estimate, buses: list[KnownBus], feeders: list[KnownBus]
     ) -> None:
         """Make each next trip wait for its vehicle, where that is among the predicted buses."""
+        tables = estimate.tables
         slots = {self.day.keys[feeder.trip]: b for b, feeder in enumerate(feeders)}
         for bus in buses:
             connection = self.route_day.before.get(tables.day.keys[bus.trip])
@@ -213,7 +213,7 @@ class Situation:
                     self.tables.lead_out_s[feeders[bus.feeder].trip] + tables.lead_in_s[bus.trip]
                 )
                 bus.turnaround_s = off_line_s + connection.between_s + tables.turnaround_s
-                late_s, bus.start_sd_s = tables.scatter_s
+                late_s, bus.start_sd_s = estimate.scatter_s
                 bus.start_s = tables.day.expected_s[bus.trip, tables.first_stops[bus.trip]] + late_s
 
     def _later_holds(self, d: int) -> LaterHolds:

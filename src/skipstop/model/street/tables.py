@@ -49,8 +49,9 @@ class StreetTables:
         """The least time from a vehicle's arrival until it starts one of these trips."""
         self.lateness_s = _mean_and_sd_s(observed.lateness_s if observed else [])
         """The mean and the standard deviation of how late trips leave."""
-        self.scatter_s = _mean_and_sd_s(terminal.scatter_s) if terminal else self.lateness_s
-        """The same for a trip whose vehicle is ready in time."""
+        self.scatter_s = _mean_and_sd_s(terminal.scatter_s) if terminal else None
+        """The same for a trip whose vehicle is ready in time, if the log shows it."""
+        self.due_s: list[float] = day.departure_s.tolist()
         self.headways_s = [day.headway_s(n) for n in trips]
         self.street = _street(day)
 
