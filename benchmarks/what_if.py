@@ -1,4 +1,4 @@
-"""What `en-route` saves on Chicago eastbound when the days differ, and where skips earn their place."""
+"""What `en-route` saves on Chicago eastbound on other kinds of day, and where skips pay."""
 
 from benchmarks import inputs
 from benchmarks.measure import figure, header, row, shown

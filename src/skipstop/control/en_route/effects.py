@@ -2,26 +2,22 @@
 
 import numpy as np
 
-from skipstop.common.clock import duration, minutes
-from skipstop.common.errors import printable
+from skipstop.common.clock import minutes
 from skipstop.control.advice import Advice, Effect
 from skipstop.control.en_route.situation import Situation
 from skipstop.control.state import Skips
-from skipstop.control.words import stretches
+from skipstop.control.words import order
 from skipstop.model.street.prediction import Trace
 
 
 def advice_of(situation: Situation, hold_s: float, skips: Skips, effect: Effect) -> Advice:
     """Return the advice for an action, with its reason."""
-    names, (ahead_s, behind_s) = situation.day.line.stop_names, situation.gaps_s
-    if skips:
-        order = f"No pick-ups at {stretches(names, skips)}"
-    else:
-        order = f"Hold {duration(hold_s)} at {printable(names[situation.position])}"
+    ahead_s, behind_s = situation.gaps_s
+    opening = order(situation.day, hold_s, skips, situation.position)
     ahead = (
         f"{minutes(ahead_s)} behind the bus ahead" if ahead_s >= 1 else "level with the bus ahead"
     )
-    reason = f"{order}: {ahead}, {minutes(max(behind_s, 0))} ahead of the next."
+    reason = f"{opening}: {ahead}, {minutes(max(behind_s, 0))} ahead of the next."
     return Advice(skips=skips, hold_s=hold_s, reason=reason, effect=effect, drop_off_only=True)
 
 

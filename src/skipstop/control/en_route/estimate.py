@@ -154,7 +154,7 @@ class Estimate:
         """Return the mean and the sd of trip n's departure for one who has no forecast of it."""
         due_s, (ready_s, ready_sd_s) = self.tables.due_s[n], self._vehicle_ready(n)
         if ready_s == -math.inf:
-            return due_s + self._todays_lateness_s[0], self._todays_lateness_s[1]
+            return due_s + self.todays_lateness_s[0], self.todays_lateness_s[1]
         late_s, sd_s = self.scatter_s
         if ready_s > due_s + late_s:
             return ready_s, math.hypot(ready_sd_s, OVERDUE_S)
@@ -186,11 +186,11 @@ class Estimate:
     @property
     def scatter_s(self) -> tuple[float, float]:
         """The mean and the sd of how late a trip leaves whose vehicle is ready in time."""
-        fitted_s, today_s = self.tables.scatter_s, self._todays_lateness_s
+        fitted_s, today_s = self.tables.scatter_s, self.todays_lateness_s
         return (fitted_s[0], min(fitted_s[1], today_s[1])) if fitted_s else today_s
 
     @cached_property
-    def _todays_lateness_s(self) -> tuple[float, float]:
+    def todays_lateness_s(self) -> tuple[float, float]:
         """The mean and the sd of lateness, from the usual ones and today's actual departures.
 
         On a punctual day, expecting the usual scatter would mean holding buses against delays that

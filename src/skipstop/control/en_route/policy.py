@@ -29,6 +29,7 @@ _PAST_THE_MIDDLE_S = 150.0
 SKIPPED_STOP_CHARGE = 0.5
 # All runs are priced with mean times, and this many of the best on the samples too.
 _SAMPLED_RUNS = 2
+_MOST_STANDARD_ERRORS = 2.0
 
 
 @dataclass(frozen=True)
@@ -55,11 +56,13 @@ class EnRoutePolicy:
         actions = Candidates.joined(NOTHING, holds, runs)
         if len(actions.hold_s) == 1:
             return Advice(reason=why_no_hold)
-        savings, gains_s = self._price(situation, holds, runs)
-        margins = savings - _least_savings(situation, actions)
+        savings, gains_s, errors = self._price(situation, holds, runs)
+        margins = savings - _doubt(situation) * errors - _least_savings(situation, actions)
         best = int(margins[1:].argmax()) + 1
         if margins[best] <= 0:
-            return Advice(reason=f"The best action saves {money(savings[best])}, too little.")
+            return Advice(
+                reason=f"The best action saves {money(savings[best])}: too little, or too unsure."
+            )
         hold_s, skips, saving = (
             float(actions.hold_s[best]),
             actions.skips(best),
@@ -72,7 +75,7 @@ class EnRoutePolicy:
         return advice_of(situation, hold_s, skips, effect)
 
     def _price(self, situation: Situation, holds: Candidates, runs: Candidates) -> Floats:
-        """Return the dollars saved and the seconds gained, by nothing, each hold and each run.
+        """Return the savings, seconds gained and standard errors of nothing, each hold and each run.
 
         A hold's cost is close to a parabola in its length, so only two lengths are predicted.
         """
@@ -80,7 +83,7 @@ class EnRoutePolicy:
         tried = holds if count <= 2 else holds.where(np.array([(count - 1) // 2, count - 1]))
         actions = Candidates.joined(NOTHING, tried, runs)
         costs = situation.with_next_trips.costs(*actions, self.options.samples)
-        gains = np.array([costs.total, costs.end_s])
+        gains = np.array([costs.total, costs.end_s, -costs.error])
         gains = gains[:, :1] - gains
         if count <= 2:
             return gains
@@ -116,6 +119,17 @@ class EnRoutePolicy:
             return NO_ACTIONS
         runs = runs.where(paying[(-margins[paying]).argsort(kind="stable")])
         return allowed(situation, runs, SKIP_RULES)[0].where(slice(_SAMPLED_RUNS))
+
+
+def _doubt(situation: Situation) -> float:
+    """Return how many of its standard errors a saving counts less.
+
+    Once departures scatter by more than a headway, buses from beyond the predicted ones drift into
+    every gap, and some action always seems to pay. Short of that, any doubt only loses savings.
+    """
+    headway_s = situation.tables.headways_s[situation.trip]
+    mixing = situation.estimate.todays_lateness_s[1] / headway_s - 1
+    return min(max(mixing, 0.0), _MOST_STANDARD_ERRORS)
 
 
 def _least_savings(situation: Situation, actions: Candidates) -> Floats:

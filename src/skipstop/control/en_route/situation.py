@@ -199,9 +199,7 @@ class Situation:
         elif self.position not in bus.arrivals_s and arrival_s <= self.now_s:
             bus.arrivals_s = {**bus.arrivals_s, self.position: self.now_s}
 
-    def _connect(
-        self, estimate: Estimate, buses: list[KnownBus], feeders: list[KnownBus]
-    ) -> None:
+    def _connect(self, estimate: Estimate, buses: list[KnownBus], feeders: list[KnownBus]) -> None:
         """Make each next trip wait for its vehicle, where that is among the predicted buses."""
         tables = estimate.tables
         slots = {self.day.keys[feeder.trip]: b for b, feeder in enumerate(feeders)}

@@ -149,6 +149,8 @@ class Costs(NamedTuple):
     vehicle: Floats
     end_s: Floats
     """When the advised bus reaches its last stop on the line."""
+    error: Floats
+    """The standard error of the total's difference from the first action's. 0 with mean times."""
 
     @property
     def total(self) -> Floats:
@@ -196,15 +198,23 @@ class Prediction:
             padded[:, :count] = actions
             fields[:, : len(actions)] = padded.reshape(len(actions), -1, LANES).transpose(1, 0, 2)
         self._run(passes)
-        results = fields[:, len(actions) :]
-        if samples:
-            return Costs(*results.reshape(blocks, count, -1, LANES).sum(axis=(0, 3)).T / samples)
-        return Costs(*results.transpose(1, 0, 2).reshape(len(Costs._fields), -1)[:, :count])
+        results = fields[:, len(actions) :].transpose(1, 0, 2)
+        if not samples:
+            waiting, riding, vehicle, end_s = results.reshape(len(results), -1)[:, :count]
+            return Costs(waiting, riding, vehicle, end_s, np.zeros(count))
+        # The two samples of a mirrored pair are not independent, so the error is that of pairs.
+        pairs = (results[:, :, ::2] + results[:, :, 1::2]).reshape(
+            -1, blocks, count, LANES // 2
+        ) / 2
+        waiting, riding, vehicle, end_s = pairs.sum(axis=(1, 3)) / (samples // 2)
+        misses = pairs[0] + pairs[1] + pairs[2] - (waiting + riding + vehicle)[:, None]
+        variance = ((misses - misses[:, :1]) ** 2).sum(axis=(0, 2)) / (samples // 2 - 1)
+        return Costs(waiting, riding, vehicle, end_s, np.sqrt(variance / (samples // 2)))
 
     def trace(self, hold_s: float = 0.0, run_start: int = 0, run_end: int = 0) -> Trace:
         """Return what each bus does, with mean times, under one action. The default is none."""
         passes = np.zeros(1, dtype=PASS)
-        passes[0] = (hold_s, run_start, run_end, *[0] * len(Costs._fields), 0, 1)
+        passes[0] = (hold_s, run_start, run_end, 0, 0, 0, 0, 0, 1)  # block 0, and one lane
         self._run(passes, with_next_trips=False)
         return Trace(*self.leg.trace.copy())
 
