@@ -130,3 +130,9 @@ def validator_errors(folder, gtfs, now, **feeds):
     assert report["summary"]["messagesValidated"] == len(feeds)
     assert not json.loads((folder / "system_errors.json").read_text())["notices"]
     return {n["code"]: n["totalNotices"] for n in report["notices"] if n["severity"] == "ERROR"}
+
+
+def times_of(raw, trip, event="arrival"):
+    """Return a published trip's times by stop_sequence, for the stops that have one."""
+    stops = update_of(rt.FeedMessage.FromString(raw), trip).stop_time_update
+    return {s.stop_sequence: getattr(s, event).time for s in stops if getattr(s, event).time}

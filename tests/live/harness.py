@@ -4,6 +4,7 @@ import csv
 
 from fastapi.testclient import TestClient
 
+from skipstop.control.advice import Advice
 from skipstop.control.policies import policy_named
 from skipstop.control.terminal.lookahead import Lookahead
 from skipstop.live.clock import Clock
@@ -12,6 +13,7 @@ from skipstop.live.options import LiveOptions
 from skipstop.live.service import Service
 from skipstop.live.web.access import Access
 from skipstop.live.web.app import build_app
+from tests.live.agency import validator_errors
 from tests.live.processes import TOKEN
 
 LATE, BEHIND = "7S-0742", "7S-0748"
@@ -77,3 +79,12 @@ class ServiceHarness:
 
     def log(self):
         return list(csv.DictReader(self.web.get("/api/log.csv").text.lstrip("\ufeff").splitlines()))
+
+    def validator_errors(self, folder, gtfs):
+        feeds = {"tu": self.published(), "sa": self.published("alerts")}
+        return validator_errors(folder, gtfs, self.service.clock.now(), **feeds)
+
+
+def advising(**advice):
+    """Return a policy that always gives this advice."""
+    return lambda line, state: Advice(**advice)

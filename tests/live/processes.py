@@ -46,7 +46,10 @@ def workers_of(parent):
 
 
 class FeedServer(ThreadingHTTPServer):
-    """`answer()` gives the body, or an HTTP status. Without the key, the status is 403."""
+    """`answer()` gives the body, an HTTP status, or pieces of a raw response to send as they come.
+
+    Without the key, the status is 403.
+    """
 
     def __init__(self, answer):
         super().__init__(("127.0.0.1", 0), _Handler)
@@ -62,6 +65,9 @@ class _Handler(BaseHTTPRequestHandler):
     def do_GET(self):
         answer = self.server.answer() if self.headers["x-api-key"] == KEY else 403
         if answer is None:
+            return
+        if not isinstance(answer, int | bytes):
+            self.wfile.writelines(answer)
             return
         status, body = (answer, b"") if isinstance(answer, int) else (200, answer)
         self.send_response(status)

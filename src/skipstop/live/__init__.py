@@ -1,8 +1,8 @@
 """The service behind `skipstop serve`, which advises a dispatcher from live feeds.
 
 `realtime/` reads the agency's GTFS-Realtime feeds, `dispatch/` takes advice from its proposal to a
-dispatcher's decision, and `web/` serves the API and the pages. `service.py` runs the loop that
-joins them. Nothing here is public.
+dispatcher's decision, `publishing/` builds the feeds that go out, and `web/` serves the API and the
+pages. `service.py` runs the loop that joins them. Nothing here is public.
 
 Names follow the same conventions throughout the package:
 

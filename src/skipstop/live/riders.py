@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 from skipstop.live.clock import wall_time
 from skipstop.live.dispatch.advice_workflow import AdviceWorkflow
 from skipstop.live.dispatch.line_day import LineDay
-from skipstop.live.outgoing import expected_s
+from skipstop.live.publishing.instructed_trips import expected_s
 from skipstop.live.service import Service
 
 # The page is in large print, so it has room for only this many buses that will pass.

@@ -17,7 +17,6 @@ from typing import NamedTuple
 from skipstop.control.advice import Advice, Policy
 from skipstop.control.damping import DampedPolicy
 from skipstop.control.state import State
-from skipstop.live import outgoing
 from skipstop.live.clock import Clock
 from skipstop.live.dispatch.advice_workflow import AdviceWorkflow, Refusal
 from skipstop.live.dispatch.line_day import LineDay
@@ -25,6 +24,7 @@ from skipstop.live.dispatch.line_ids import lines_by_id
 from skipstop.live.dispatch.policy_workers import PolicyWorkers
 from skipstop.live.dispatch.store import Store, StoreError
 from skipstop.live.options import LiveOptions
+from skipstop.live.publishing.publisher import Publisher
 from skipstop.live.realtime.incoming import FeedError, IncomingFeed, Snapshot
 from skipstop.model.schedule.line import Line
 
@@ -81,8 +81,7 @@ class Service:
             for name, line in named.items()
         }
         self.lock, self._wake = threading.RLock(), threading.Event()
-        self.trip_updates = self.alerts = b""
-        """The two published feeds, as protobuf."""
+        self.publisher = Publisher(self.feeds, options.stale_s)
         self.fault: str | None = None
         """What went wrong in the latest step, if anything did."""
         self.notice: str | None = None
@@ -94,7 +93,7 @@ class Service:
         self._last_snapshots: tuple[Snapshot | None, ...] = ()
         self._asked: dict[tuple[str, str], State] = {}
         """By line and trip, the state that was last advised on. It is not sent a second time."""
-        self._changed_at, self._published_timestamp = time.monotonic(), 0
+        self._changed_at = time.monotonic()
         self.publish()
 
     def receive(self, name: str, answer: bytes | FeedError) -> bool:
@@ -216,34 +215,14 @@ class Service:
                 for workflow in self.workflows.values():
                     for line_day in workflow.line_days:
                         self._accept_what_is_due(workflow, line_day)
-        self.store.flush()
+        self.store.check()
         self.stepped_at = time.monotonic()
 
     def publish(self) -> None:
-        """Rebuild the two published feeds from the agency's latest data and the accepted skips."""
+        """Rebuild the two published feeds from the agency's latest data and the decisions."""
         with self.lock:
-            now = self.clock.now()
-            skipping = [
-                trip
-                for workflow in self.workflows.values()
-                for trip in outgoing.skipping_trips(workflow.name, workflow.line_days, now)
-            ]
-            # Under our own timestamp, stale predictions would pass for fresh ones.
-            sources = (
-                feed.fresh(now) if skipping else feed.snapshot for feed in self.feeds.values()
-            )
-            agency = next(
-                (one for one in sources if one and (one.updates or not one.vehicles)), None
-            )
-            if agency and not skipping and agency.timestamp >= self._published_timestamp:
-                self.trip_updates = agency.raw
-            else:
-                message = outgoing.trip_updates(agency, skipping, now, self._published_timestamp)
-                self.trip_updates = message.SerializeToString()
-                self._published_timestamp = (
-                    message.header.timestamp if skipping else self._published_timestamp
-                )
-            self.alerts = outgoing.alerts(skipping, now).SerializeToString()
+            line_days = {name: workflow.line_days for name, workflow in self.workflows.items()}
+            self.publisher.publish(line_days, self.clock.now())
 
     def _advice_requests(
         self, workflow: AdviceWorkflow, line_day: LineDay

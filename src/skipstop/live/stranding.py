@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from skipstop.common.clock import minutes
 from skipstop.live.dispatch.advice_workflow import AdviceWorkflow
 from skipstop.live.dispatch.line_day import LineDay
-from skipstop.live.outgoing import skipping_trips
+from skipstop.live.publishing.instructed_trips import skipping_trips
 from skipstop.live.riders import arrivals_at
 
 # The wait may pass the rules' limit by this much, so that a forecast's jitter raises no alert.

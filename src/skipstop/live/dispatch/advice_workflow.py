@@ -283,15 +283,15 @@ class AdviceWorkflow:
         self, line_day: LineDay, trip_index: int, priced_advice: PricedAdvice
     ) -> dict[str, Any]:
         """Return the details to log for what a driver is told, with the end of any hold."""
-        until_s = line_day.instructions[trip_index].leaving_s(
-            priced_advice.advice, self._ready_s(line_day, trip_index)
-        )
-        held = {"held_until_s": until_s} if priced_advice.advice.hold_s else {}
-        return (
-            self._details(line_day, priced_advice.advice)
-            | held
-            | {"recovers_s": priced_advice.recovers_s}
-        )
+        advice = priced_advice.advice
+        details = self._details(line_day, advice)
+        if advice.hold_s:
+            ready_s = self._ready_s(line_day, trip_index)
+            details["held_until_s"] = line_day.instructions[trip_index].leaving_s(advice, ready_s)
+            # The hold is published apart, so what the skips make up is measured without it.
+            state = line_day.state(trip_index, self._now_s(line_day))
+            priced_advice = price_advice(self.line, state, replace(advice, hold_s=0.0))
+        return details | {"recovers_s": priced_advice.recovers_s}
 
     def _details(self, line_day: LineDay, advice: Advice) -> dict[str, Any]:
         """Return the details to log for advice, with its stop ids and its wording."""
@@ -312,6 +312,8 @@ class AdviceWorkflow:
         note: str = "",
     ) -> Event:
         day = line_day.day
+        if start_time := line_day.tracker.buses[trip_index].start_time:
+            details = details | {"start_time": start_time}  # it finds the same bus after a restart
         return Event(
             self._clock.now(),
             self.name,

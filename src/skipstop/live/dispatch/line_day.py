@@ -48,6 +48,8 @@ class LineDay:
             self.log.append(event)
         if trip_index is None:
             return
+        if start_time := event.details.get("start_time"):
+            self.tracker.buses[trip_index].start_time = start_time
         if event.event == "observed":
             self.observed.add((trip_index, event.details["position"]))
             if event.details["position"] == 0 and self.tracker.buses[trip_index].left_s is None:
@@ -105,17 +107,24 @@ class LineDay:
     def due_time(self, trip_index: int) -> str:
         """Return a trip's scheduled departure as HH:MM, which is what dispatchers call it."""
         return wall_time(
-            self.tracker.day_start + self.tracker.buses[trip_index].due_s, self.day.line.timezone
+            self.tracker.day_start + self.tracker.buses[trip_index].start_s, self.day.line.timezone
         )
 
     def skips_of(self, trip_index: int) -> Skips:
         """Return the positions that a trip was told to skip, by a dispatcher or by the agency."""
-        if (instruction := self.instructions.get(trip_index)) and instruction.told:
-            return instruction.told.skips
+        instruction = self.instructions.get(trip_index)
+        told = instruction.told.skips if instruction and instruction.told else ()
         by_agency = self.tracker.buses[trip_index].skipped
         positions = self.tracker.main_positions(trip_index, by_agency).values()
-        return tuple(
-            sorted(position for position in positions if 0 < position < self.day.stops - 1)
+        return tuple(sorted({*told, *(one for one in positions if 0 < one < self.day.stops - 1)}))
+
+    def held_until_s(self, trip_index: int) -> float | None:
+        """Return when a trip's accepted hold ends, or None if it has none or was seen to leave."""
+        instruction, bus = self.instructions.get(trip_index), self.tracker.buses[trip_index]
+        posted = self.tracker.posted.get(trip_index)
+        has_left = bus.left_s is not None or (posted and posted.source == "left")
+        return (
+            instruction.held_until_s if instruction and not (has_left or bus.is_cancelled) else None
         )
 
     def state(self, trip_index: int, now_s: float) -> State:

@@ -7,6 +7,7 @@ import datetime as dt
 import json
 import sqlite3
 import threading
+import time
 from collections import deque
 from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
@@ -36,6 +37,8 @@ _INSERT = "INSERT OR IGNORE INTO log VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, ?, ?)"
 _SELECT = "SELECT at, line, service_date, trip, event, paused, who, note, details FROM log "
 # While the disk cannot be written, only this many events are kept, so that memory stays bounded.
 _MOST_WAITING = 100_000
+# With nothing to store, a write is tried this often, so that a fault shows before it matters.
+_TRIAL_WRITE_S = 10.0
 
 
 class Event(NamedTuple):
@@ -69,6 +72,7 @@ class Store:
         self._path, self._lock = Path(path), threading.Lock()
         self._waiting: deque[Event] = deque(maxlen=_MOST_WAITING)
         self.fault: str | None = None
+        self._tried_at = 0.0
         try:
             self._db = sqlite3.connect(
                 path, timeout=1, check_same_thread=False, isolation_level=None
@@ -88,6 +92,8 @@ class Store:
             raise InputError(
                 f"{path}: another skipstop is using it. Stop that, or choose another --db."
             ) from None
+        with suppress(StoreError):
+            self._commit([])
 
     def close(self) -> None:
         self.flush()
@@ -106,6 +112,13 @@ class Store:
     def flush(self) -> None:
         """Write the queued events. If the disk refuses, they stay queued and `fault` says why."""
         if self._waiting or self.fault:
+            with suppress(StoreError):
+                self._commit([])
+
+    def check(self) -> None:
+        """Flush, and try a write if there has been none lately, so that `fault` is up to date."""
+        self.flush()
+        if time.monotonic() - self._tried_at >= _TRIAL_WRITE_S:
             with suppress(StoreError):
                 self._commit([])
 
@@ -141,6 +154,7 @@ class Store:
     def _commit(self, events: list[Event]) -> None:
         """Write the queued events and then these, in one transaction."""
         with self._lock:
+            self._tried_at = time.monotonic()
             earlier = [self._waiting.popleft() for _ in range(len(self._waiting))]
             try:
                 self._db.execute("BEGIN IMMEDIATE")

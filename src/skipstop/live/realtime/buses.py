@@ -3,12 +3,11 @@
 import bisect
 import math
 
+from skipstop.common.clock import seconds_of
 from skipstop.live.realtime.trip_geometry import TripGeometry
 from skipstop.live.realtime.vehicle_observations import VehicleObservation
 from skipstop.model.schedule.line_parts import Trip
 
-# A time that is further than this from the timetable belongs to another day, or is a fault.
-MAX_FEED_DELAY_S = 3 * 3600
 # A bus that seems to be on its way sooner than this before its time is coming to the terminal.
 MAX_EARLY_DEPARTURE_S = 900
 # A time at one of the stops up to this index is close enough to tell of an early departure.
@@ -25,9 +24,11 @@ class Bus:
 
     def __init__(self, trip: Trip, geometry: TripGeometry) -> None:
         self.trip, self.geometry, self.due_s = trip, geometry, float(trip.departure_s)
+        self.start_time = ""
+        """For a frequency-based trip, the agency's label for the bus, once a feed has given it."""
         self.is_cancelled = False
         self.skipped: tuple[int, ...] = ()
-        """The stops that the agency's own feed marks as skipped."""
+        """The stops at which the agency's own feeds say that it takes nobody."""
         self.last_report_s = -math.inf
         self.forecast_s: float | None = None
         """The feed's forecast of its departure, while there is one."""
@@ -38,6 +39,12 @@ class Bus:
         self.passed_s: dict[int, float] = {}
         """When it reached each stop so far."""
         self._feed_lists_first_stop = False
+
+    @property
+    def start_s(self) -> float:
+        """The start by which the agency knows the bus. It may be off the timetable's grid."""
+        labelled_s = seconds_of(self.start_time)
+        return self.due_s if labelled_s is None else labelled_s
 
     @property
     def has_ended(self) -> bool:
@@ -53,25 +60,21 @@ class Bus:
 
     def observe(self, observation: VehicleObservation, now_s: float) -> None:
         """Update the bus's lateness, forecast and place. `now_s` is the feed's own time."""
-        offsets_s = self.geometry.offsets_s
-        lateness_s = {
-            stop_index: at_s - self.due_s - offsets_s[stop_index]
-            for stop_index, at_s in observation.times_s.items()
-        }
-        times_s = {
-            stop_index: observation.times_s[stop_index]
-            for stop_index, late_s in lateness_s.items()
-            if abs(late_s) < MAX_FEED_DELAY_S
-        }
-        self.is_cancelled, self.skipped = observation.is_cancelled, tuple(observation.skipped)
+        times_s = observation.times_s
+        self.is_cancelled = observation.is_cancelled
+        self.skipped = tuple(sorted(observation.skipped))
         next_stop = min(
             (stop_index for stop_index, at_s in times_s.items() if at_s > now_s),
             default=max(times_s, default=None),
         )
-        late_s = observation.delay_s if next_stop is None else lateness_s[next_stop]
+        late_s = (
+            observation.delay_s
+            if next_stop is None
+            else times_s[next_stop] - self.due_at(next_stop)
+        )
         if late_s is None and observation.place is None:
             return
-        self.last_report_s, self.forecast_s = now_s, None
+        self.last_report_s, self.forecast_s = observation.reported_s, None
         if late_s is not None:
             self.late_s = late_s
             # An early time far down the line does not say that the bus will leave early.

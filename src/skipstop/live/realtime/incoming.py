@@ -2,15 +2,25 @@
 
 import re
 from collections import defaultdict
+from collections.abc import Iterable
 from typing import Any
 
 from google.protobuf.message import DecodeError
 from google.transit import gtfs_realtime_pb2 as rt
 
+from skipstop.common.clock import seconds_of
+
 TRIP_UPDATES, VEHICLE_POSITIONS = "trip updates", "vehicle positions"
 
-# A feed that is further ahead than this has a wrong clock, or counts milliseconds.
+Entries = dict[str | tuple[str, int | None], list[Any]]
+"""Trip updates or vehicle positions by trip_id or, without one, by route_id and start time."""
+
+# A feed that is further ahead than this has a wrong clock, and is refused.
 _MOST_AHEAD_S = 300
+# Two good clocks may differ by this much. A feed that is further ahead is dated by its coming.
+_CLOCK_SLACK_S = 10
+# In seconds this is the year 2286, so a larger timestamp counts something smaller.
+_LATEST_TIMESTAMP = 10**10
 # The start of HTML or JSON, which is what a server sends for a wrong URL or key.
 _TEXT = re.compile(rb'(\xef\xbb\xbf)?\s*(<[!?a-zA-Z]|\{\s*")')
 
@@ -22,8 +32,7 @@ class FeedError(Exception):
 class Snapshot:
     """One answer from a feed, parsed and checked. A bad one raises `FeedError`.
 
-    `updates` and `vehicles` hold its entries by trip_id, and `trips_of_route` its trips by
-    route_id.
+    `updates` and `vehicles` hold its entries, and `trips_of_route` its trips by route_id.
     """
 
     def __init__(self, raw: bytes) -> None:
@@ -43,16 +52,38 @@ class Snapshot:
             raise FeedError("is DIFFERENTIAL, and only FULL_DATASET can be read")
         if not header.timestamp:
             raise FeedError("has no timestamp, so its age is unknown")
+        if header.timestamp > _LATEST_TIMESTAMP:
+            raise FeedError("has a timestamp that is not in seconds. It may count milliseconds")
         self.timestamp: int = header.timestamp
-        self.updates: dict[str, list[Any]] = defaultdict(list)
-        self.vehicles: dict[str, list[Any]] = defaultdict(list)
+        """When the data was made. `IncomingFeed` corrects a time that is still to come."""
+        self.updates = entries_of(self.message.entity, "trip_update")
+        self.vehicles = entries_of(self.message.entity, "vehicle")
         self.trips_of_route: dict[str, list[Any]] = defaultdict(list)
-        for entity in self.message.entity:
-            for name, found in (("trip_update", self.updates), ("vehicle", self.vehicles)):
-                if entity.HasField(name) and not entity.is_deleted:
-                    trip = getattr(entity, name).trip
-                    found[trip.trip_id].append(getattr(entity, name))
-                    self.trips_of_route[trip.route_id].append(trip)
+        for entries in (*self.updates.values(), *self.vehicles.values()):
+            for entry in entries:
+                self.trips_of_route[entry.trip.route_id].append(entry.trip)
+
+    @property
+    def ahead_s(self) -> int:
+        """By how much the header's time was put back, or 0 if it was believed."""
+        return int(self.message.header.timestamp - self.timestamp)
+
+
+def entries_of(entities: Iterable[Any], kind: str) -> Entries:
+    """Index a feed's entities of one kind, "trip_update" or "vehicle", by their trips."""
+    found: Entries = {}
+    for entity in entities:
+        if entity.HasField(kind) and not entity.is_deleted:
+            entry = getattr(entity, kind)
+            key = entry.trip.trip_id or (entry.trip.route_id, start_s_of(entry.trip))
+            found.setdefault(key, []).append(entry)
+    return found
+
+
+def start_s_of(trip: Any) -> int | None:
+    """Return a `TripDescriptor`'s start time in seconds, or None if it has no valid one."""
+    # Protobuf gives bytes for a text that is not UTF-8.
+    return seconds_of(str(trip.start_time))
 
 
 class IncomingFeed:
@@ -63,14 +94,21 @@ class IncomingFeed:
         self.snapshot: Snapshot | None = None
         self.fault: str | None = "has not answered yet"
         self.fault_count = 0
+        self._not_before = 0.0
+        """An answer that is older than this is out of order."""
 
     def receive(self, raw: bytes, now: float) -> None:
         """Keep a new answer, or raise `FeedError` if it is bad or its timestamp is not credible."""
         snapshot = Snapshot(raw)
         if snapshot.timestamp > now + _MOST_AHEAD_S:
             raise FeedError("is dated in the future. Check both clocks")
-        if self.snapshot and snapshot.timestamp < self.snapshot.timestamp:
+        if snapshot.timestamp < self._not_before:
             raise FeedError("sent data out of order, older than what it sent before")
+        if snapshot.timestamp > now + _CLOCK_SLACK_S:
+            # Its own time would keep it fresh for too long, and put the next answers out of order.
+            snapshot.timestamp = int(now)
+        else:
+            self._not_before = min(snapshot.timestamp, int(now))
         self.snapshot, self.fault = snapshot, None
 
     def fail(self, error: FeedError) -> None:
@@ -89,6 +127,8 @@ class IncomingFeed:
     def troubles(self, now: float) -> list[str]:
         """Return a sentence for each thing that is wrong with the feed."""
         found = [self.fault] if self.fault else []
+        if self.snapshot and self.snapshot.ahead_s:
+            found.append(f"is dated {self.snapshot.ahead_s} s ahead. Check both clocks")
         if self.snapshot and not self.fresh(now):
             found.append("is stale")
         elif self.snapshot and not self.snapshot.message.entity:

@@ -3,6 +3,8 @@
 The URL and the headers may hold keys, so no message ever shows them.
 """
 
+import asyncio
+import email.utils
 import os
 import re
 import threading
@@ -20,6 +22,8 @@ from skipstop.live.realtime.incoming import FeedError
 _MOST_BACK_OFF = 8
 # Even after a slow answer there is this pause, so that the loop never spins.
 _LEAST_PAUSE_S = 0.01
+# `Retry-After` is obeyed up to this long, so that one wrong value cannot silence a feed all day.
+_MOST_RETRY_AFTER_S = 900
 
 
 class Poller:
@@ -27,6 +31,9 @@ class Poller:
 
     def __init__(self, name: str, url: str, options: LiveOptions) -> None:
         self.name, self._options = name, options
+        self._last_body: bytes | None = None
+        self._not_before = 0.0
+        """The monotonic time until which the server has asked to be left alone."""
         self._url = _expanded(url, f"the URL of {name}")
         try:
             parts = urlsplit(self._url)
@@ -58,41 +65,61 @@ class Poller:
             stop: ends the loop.
         """
         factor = 1
-        with httpx.Client(headers=self._headers, timeout=self._options.timeout_s) as client:
+        # httpx times each read alone, so only cancelling a task bounds an answer that drips.
+        client = httpx.AsyncClient(headers=self._headers, timeout=None)
+        with asyncio.Runner() as runner:
             while not stop.is_set():
                 began = time.monotonic()
                 try:
-                    answer: bytes | FeedError = self._fetch(client)
+                    answer: bytes | FeedError = runner.run(self._fetch(client))
                 except FeedError as error:
                     answer = error
                 factor = 1 if receive(self.name, answer) else min(2 * factor, _MOST_BACK_OFF)
-                stop.wait(
-                    max(factor * self._options.poll_s - (time.monotonic() - began), _LEAST_PAUSE_S)
-                )
+                next_at = max(began + factor * self._options.poll_s, self._not_before)
+                stop.wait(max(next_at - time.monotonic(), _LEAST_PAUSE_S))
+            runner.run(client.aclose())
 
-    def _fetch(self, client: httpx.Client) -> bytes:
+    async def _fetch(self, client: httpx.AsyncClient) -> bytes:
         """Return the feed's bytes, or raise `FeedError` if it is down, too slow or too large."""
-        options, body = self._options, bytearray()
-        too_slow = FeedError(f"is too slow: it did not answer in {options.timeout_s:g} s")
-        deadline = time.monotonic() + options.timeout_s
+        timeout_s = self._options.timeout_s
         try:
-            with client.stream("GET", self._url) as response:
-                if response.is_redirect:
-                    # Following it would send the key to an address that the operator never gave.
-                    raise FeedError("redirects to another address. Give that address as its URL")
-                if response.status_code != httpx.codes.OK:
-                    raise FeedError(f"is down: it answered with HTTP {response.status_code}")
-                for chunk in response.iter_bytes():
-                    body += chunk
-                    if len(body) > options.max_feed_mb * 1e6:
-                        raise FeedError(f"is over the limit of {options.max_feed_mb:g} MB")
-                    if time.monotonic() > deadline:
-                        raise too_slow
-        except httpx.TimeoutException:
-            raise too_slow from None
+            async with asyncio.timeout(timeout_s), client.stream("GET", self._url) as response:
+                self._last_body = await self._body_of(response)
+        except TimeoutError:
+            raise FeedError(f"is too slow: it did not answer in {timeout_s:g} s") from None
         except httpx.HTTPError as error:
             raise FeedError(f"is down: the connection failed ({type(error).__name__})") from None
+        return self._last_body
+
+    async def _body_of(self, response: httpx.Response) -> bytes:
+        """Read a response's body, or raise `FeedError` for its status or its size."""
+        if response.status_code == httpx.codes.NOT_MODIFIED:
+            if self._last_body is None:
+                raise FeedError("answered with HTTP 304, not modified, before it sent any data")
+            return self._last_body
+        if response.has_redirect_location:
+            # Following it would send the key to an address that the operator never gave.
+            raise FeedError("redirects to another address. Give that address as its URL")
+        if response.status_code != httpx.codes.OK:
+            wait_s = _retry_after_s(response.headers.get("retry-after", ""))
+            self._not_before = time.monotonic() + min(wait_s, _MOST_RETRY_AFTER_S)
+            raise FeedError(f"is down: it answered with HTTP {response.status_code}")
+        body, most_mb = bytearray(), self._options.max_feed_mb
+        async for chunk in response.aiter_bytes():
+            body += chunk
+            if len(body) > most_mb * 1e6:
+                raise FeedError(f"is over the limit of {most_mb:g} MB")
         return bytes(body)
+
+
+def _retry_after_s(text: str) -> float:
+    """Return the wait that a `Retry-After` header asks for, as seconds or as a date, or else 0."""
+    if text.isdecimal():
+        return float(text)
+    try:
+        return email.utils.parsedate_to_datetime(text).timestamp() - time.time()
+    except (ValueError, OverflowError):
+        return 0.0
 
 
 def _expanded(text: str, place: str) -> str:

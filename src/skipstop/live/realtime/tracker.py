@@ -2,19 +2,17 @@
 
 import datetime as dt
 import functools
-from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
-from google.transit import gtfs_realtime_pb2 as rt
-
-from skipstop.common.clock import DAY_S, seconds_of
 from skipstop.control.forecasts import OVERDUE_S
 from skipstop.live.clock import day_start
 from skipstop.live.options import LiveOptions
-from skipstop.live.realtime.buses import MAX_FEED_DELAY_S, Bus
+from skipstop.live.realtime.buses import Bus
 from skipstop.live.realtime.incoming import Snapshot
+from skipstop.live.realtime.stop_updates import MAX_FEED_DELAY_S
 from skipstop.live.realtime.trip_geometry import TripGeometry
+from skipstop.live.realtime.trip_matching import TripMatcher
 from skipstop.live.realtime.vehicle_observations import VehicleObservation
 from skipstop.model.schedule.line import Line
 from skipstop.model.schedule.line_parts import Inbound, Trip
@@ -58,16 +56,13 @@ class Tracker:
         """Trips of this route in the feed that the timetable does not have."""
         running = {service.id for service in line.services if service.runs_on(date)}
         inbound = line.inbound.trips if line.inbound else []
-        others = _buses(line, self.day.left_out)
-        others += _buses(
+        left_out = _buses(line, self.day.left_out)
+        other_way = _buses(
             line.inbound or line, [trip for trip in inbound if trip.service in running]
         )
-        self._inbound = _inbound_of(self.buses, others)
+        self._inbound = _inbound_of(self.buses, left_out + other_way)
         self._followed = list(dict.fromkeys([*self.buses, *self._inbound.values()]))
-        self._known = {trip.id for trip in (*line.trips, *inbound)}
-        self._starts_s: dict[str, list[float]] = defaultdict(list)
-        for bus in self.buses:
-            self._starts_s[bus.trip.id].append(bus.due_s)
+        self.matcher = TripMatcher(line, date, self.day_start, self.buses + left_out, other_way)
 
     def is_active(self, now: float) -> bool:
         """Return whether any of the day's buses may be due soon or on the road."""
@@ -81,59 +76,29 @@ class Tracker:
 
         The two may be the same snapshot, since some agencies put both in one feed.
         """
-        now_s = max(one.timestamp for one in (updates, vehicles) if one) - self.day_start
+        snapshots = [one for one in (updates, vehicles) if one]
+        now_s = max(one.timestamp for one in snapshots) - self.day_start
+        self.matcher.assign_start_times(snapshots, now_s)
         for bus in self._followed:
             if (
                 not bus.due_s - _AHEAD_S <= now_s <= bus.scheduled_end_s + MAX_FEED_DELAY_S
                 or bus.has_ended
             ):
                 continue
-            observation, is_listed = VehicleObservation(), False
-            for update in self.entries_for(
-                bus, updates.updates.get(bus.trip.id, ()) if updates else (), now_s
-            ):
-                observation.read_update(update, bus.geometry, bus.due_s, self.day_start, now_s)
-                is_listed = True
-            for vehicle in self.entries_for(
-                bus, vehicles.vehicles.get(bus.trip.id, ()) if vehicles else (), now_s
-            ):
-                at_s = (
-                    min(vehicle.timestamp - self.day_start, now_s) if vehicle.timestamp else now_s
-                )
-                if now_s - at_s <= _REPORT_LIFE * self._options.stale_s:
-                    observation.read_vehicle(vehicle, bus.geometry, bus.place, at_s)
-                    is_listed = True
-            if is_listed:
-                bus.observe(observation, now_s)
-            else:
-                bus.drop_forecast()
+            self._read_bus(
+                bus,
+                self.matcher.entries_for(bus, updates.updates, now_s) if updates else [],
+                self.matcher.entries_for(bus, vehicles.vehicles, now_s) if vehicles else [],
+                now_s,
+            )
         self.unmatched_trips = sorted(
-            {name for one in (updates, vehicles) if one for name in self._unmatched_trips(one)}
+            {name for one in snapshots for name in self.matcher.unmatched_trips(one)}
         )
 
-    def entries_for(self, bus: Bus, entries: Iterable[Any], now_s: float) -> Iterator[Any]:
-        """Of a feed's entries with a bus's trip_id, yield those that are about this very bus.
-
-        A trip_id recurs on every service day, and at every start of a frequency-based trip.
-        """
-        for entry in entries:
-            trip = entry.trip
-            if trip.schedule_relationship in _ADDED_KINDS:
-                continue
-            if trip.start_date:
-                if trip.start_date != f"{self.day.date:%Y%m%d}":
-                    continue
-            elif abs(now_s - bus.due_s) > DAY_S / 2:
-                continue
-            if bus.trip.frequency:
-                start_s = seconds_of(trip.start_time)
-                starts_s = self._starts_s[bus.trip.id] or [bus.due_s]
-                if (
-                    start_s is None
-                    or min(starts_s, key=lambda due_s: abs(due_s - start_s)) != bus.due_s
-                ):
-                    continue
-            yield entry
+    def reported_s(self, entry: Any, now_s: float) -> float | None:
+        """Return when a trip update or a position was measured, or None if that is too long ago."""
+        at_s = min(entry.timestamp - self.day_start, now_s) if entry.timestamp else now_s
+        return at_s if now_s - at_s <= _REPORT_LIFE * self._options.stale_s else None
 
     def has_data(self, bus: Bus, now_s: float) -> bool:
         """Return whether the feeds have reported a bus recently enough to be trusted."""
@@ -187,19 +152,24 @@ class Tracker:
             if stop_index in wanted
         }
 
-    def _unmatched_trips(self, snapshot: Snapshot) -> Iterator[str]:
-        """Yield a label for each of the feed's trips on this line that the timetable lacks."""
-        line = self.day.line
-        for trip in snapshot.trips_of_route.get(line.route_id, ()):
-            is_ours = line.direction_id is None or (
-                trip.HasField("direction_id") and trip.direction_id == line.direction_id
-            )
-            is_added = trip.schedule_relationship in _ADDED_KINDS
-            if is_ours and (is_added or trip.trip_id not in self._known):
-                yield f"{trip.trip_id} ({'added' if is_added else 'unknown'})"
-
-
-_ADDED_KINDS = (rt.TripDescriptor.ADDED, rt.TripDescriptor.DUPLICATED, rt.TripDescriptor.NEW)
+    def _read_bus(self, bus: Bus, updates: list[Any], vehicles: list[Any], now_s: float) -> None:
+        """Update one bus from the trip updates and the vehicle positions that are about it."""
+        observation, is_listed = VehicleObservation(), bool(updates)
+        for update in updates:
+            observation.read_service(update, bus.geometry)
+            if (at_s := self.reported_s(update, now_s)) is not None:
+                observation.read_times(update, bus.geometry, bus.start_s, self.day_start, now_s)
+                observation.reported_s = max(observation.reported_s, at_s)
+        if observation.delay_s is not None:
+            observation.delay_s += bus.start_s - bus.due_s
+        for vehicle in vehicles:
+            if (at_s := self.reported_s(vehicle, now_s)) is not None:
+                observation.read_vehicle(vehicle, bus.geometry, bus.place, at_s)
+                observation.reported_s, is_listed = now_s, True
+        if is_listed:
+            bus.observe(observation, now_s)
+        else:
+            bus.drop_forecast()
 
 
 def _buses(timetable: Line | Inbound, trips: Iterable[Trip]) -> list[Bus]:

@@ -14,6 +14,8 @@ _METRES_A_DEGREE = 111_200
 _AT_STOP_M = 60
 # Links are taken as straight and streets bend, so only beyond this is a bus off its route.
 _OFF_ROUTE_M = 400
+# Timetables are rounded to the minute, so only this much extra time on a link suggests a wait.
+_LEAST_WAIT_S = 90
 
 
 class TripGeometry:
@@ -28,6 +30,10 @@ class TripGeometry:
         self.offsets_s: list[float] = spread_by_distance(
             given_s, np.array(pattern.distance_m)
         ).tolist()
+        self.likely_waits_s = _likely_waits_s(np.diff(self.offsets_s), np.diff(pattern.distance_m))
+        """At each stop, an estimate of how long the timetable has the bus wait."""
+        self.no_pickup = {*timing.no_pickup, len(self.stop_ids) - 1}
+        """The stop indexes at which the timetable already lets nobody board."""
         self._by_sequence = {
             sequence: stop_index for stop_index, sequence in enumerate(self.sequences)
         }
@@ -51,6 +57,10 @@ class TripGeometry:
             return self.stop_ids.index(stop_id, onward_from)
         return self.stop_ids.index(stop_id) if stop_id in self.stop_ids else found
 
+    def link_s(self, stop_index: int) -> float:
+        """Return the scheduled seconds from the arrival at a stop to that at the next, if any."""
+        return self.offset_s(stop_index + 1) - self.offsets_s[stop_index]
+
     def offset_s(self, place: float) -> float:
         """Return the scheduled seconds from the start of the trip to a place."""
         stop_index = min(int(place), len(self.offsets_s) - 2)
@@ -69,6 +79,8 @@ class TripGeometry:
             lon: longitude, in degrees.
             last_place: where the bus was last seen. Links well behind it are left out.
         """
+        if not (abs(lat) <= 90 and abs(lon) <= 180):
+            return None
         scale = _METRES_A_DEGREE * np.array([1, math.cos(math.radians(lat))])
         stops_m = (self._points - (lat, lon)) * scale
         links_m = np.diff(stops_m, axis=0)
@@ -84,3 +96,13 @@ class TripGeometry:
         link = int((away_m <= away_m.min() + _AT_STOP_M / 2).argmax())
         nearer = link + round(shares[link])
         return float(nearer if np.hypot(*stops_m[nearer]) <= _AT_STOP_M else link + shares[link])
+
+
+def _likely_waits_s(links_s: Floats, links_m: Floats) -> list[float]:
+    """Estimate the timetabled wait at each stop, from the time that the next link has to spare.
+
+    A line file holds arrivals only, so a wait shows as a link far slower than the trip's usual one.
+    """
+    usual_s_per_m = np.median(links_s / np.maximum(links_m, 1.0))
+    spare_s = links_s - usual_s_per_m * links_m
+    return [0.0, *np.where(spare_s >= _LEAST_WAIT_S, spare_s.round(), 0.0)[1:].tolist(), 0.0]

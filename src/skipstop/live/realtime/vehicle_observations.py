@@ -3,17 +3,28 @@
 In protobuf an unset field reads as 0, so the code asks `HasField` wherever 0 is a real value.
 """
 
+import math
 from dataclasses import dataclass, field
 from typing import Any
 
 from google.transit import gtfs_realtime_pb2 as rt
 
+from skipstop.live.realtime.stop_updates import (
+    StopTimes,
+    credible_delay_s,
+    in_order,
+    indexed_stops,
+    is_replaced,
+    stop_times,
+)
 from skipstop.live.realtime.trip_geometry import TripGeometry
 
 _UPDATE, _TRIP = rt.TripUpdate.StopTimeUpdate, rt.TripDescriptor
 # Times further ahead add nothing, and reading them is most of the work on a large feed.
 _TIMES_AHEAD = 3
 _CANCELLED_KINDS = (_TRIP.CANCELED, _TRIP.DELETED)
+_CLOSED_TO_RIDERS = (rt.VehiclePosition.NOT_ACCEPTING_PASSENGERS, rt.VehiclePosition.NOT_BOARDABLE)
+_NO_PICKUP = (_UPDATE.StopTimeProperties.NONE, _UPDATE.StopTimeProperties.PHONE_AGENCY)
 
 
 @dataclass
@@ -26,54 +37,69 @@ class VehicleObservation:
     is_cancelled: bool = False
     times_s: dict[int, float] = field(default_factory=dict)
     """Past or predicted: the departure from the first stop, and arrivals at the others."""
-    skipped: list[int] = field(default_factory=list)
+    skipped: set[int] = field(default_factory=set)
+    """The stops at which the bus takes nobody, though the timetable says that it does."""
+    reported_s: float = -math.inf
+    """When the bus last reported."""
     delay_s: float | None = None
     """The delay that the feed gives for the trip as a whole."""
     place: float | None = None
     place_at_s: float = 0.0
     """When the bus was at `place`."""
 
-    def read_update(
-        self, update: Any, geometry: TripGeometry, due_s: float, day_start: float, now_s: float
+    def read_service(self, update: Any, geometry: TripGeometry) -> None:
+        """Add what a `TripUpdate` says of cancellation, and of stops where nobody can board.
+
+        Unlike a forecast, these hold however old the update is.
+        """
+        self.is_cancelled |= update.trip.schedule_relationship in _CANCELLED_KINDS
+        if not (is_replaced(update) or any(map(_takes_nobody, update.stop_time_update))):
+            return
+        # A change of bay may come as two updates for one stop, of which one is skipped.
+        listed, served = set(), set()
+        for stop_index, stop in indexed_stops(update, geometry):
+            if stop_index is not None:
+                listed.add(stop_index)
+                if not _takes_nobody(stop):
+                    served.add(stop_index)
+        in_question = set(range(len(geometry.stop_ids))) if is_replaced(update) else listed
+        self.skipped |= in_question - served - geometry.no_pickup
+
+    def read_times(
+        self, update: Any, geometry: TripGeometry, start_s: float, day_start: float, now_s: float
     ) -> None:
-        """Add the times, skipped stops and cancellation that a `TripUpdate` gives.
+        """Add the credible times that a `TripUpdate` gives.
 
         Args:
             update: the feed's entry for this trip.
             geometry: the trip's stops.
-            due_s: its scheduled departure, in seconds on the service day.
+            start_s: the departure that its delays count from, in seconds on the service day.
             day_start: the start of the service day, in seconds since 1970.
             now_s: the feed's own time, in seconds on the service day.
         """
-        self.is_cancelled |= update.trip.schedule_relationship in _CANCELLED_KINDS
-        self.delay_s = update.delay if update.HasField("delay") else None
-        onward, ahead = 0, 0
-        for stop in update.stop_time_update:
-            kind = stop.schedule_relationship
-            if ahead >= _TIMES_AHEAD and kind != _UPDATE.SKIPPED:
-                onward += 1
-            elif (stop_index := index_of(stop, geometry, onward)) is not None:
-                onward = stop_index + 1
-                if kind == _UPDATE.SKIPPED:
-                    self.skipped.append(stop_index)
-                elif kind != _UPDATE.NO_DATA:
-                    self._read_time(
-                        stop, stop_index, due_s + geometry.offsets_s[stop_index], day_start
-                    )
-                    ahead += self.times_s.get(stop_index, now_s) > now_s
-
-    def _read_time(self, stop: Any, stop_index: int, due_s: float, day_start: float) -> None:
-        """Keep the time of one `StopTimeUpdate`, whether it is given as a time or as a delay."""
-        for event in (
-            (stop.arrival, stop.departure) if stop_index else (stop.departure, stop.arrival)
-        ):
-            if event.time > 0 or event.HasField("delay"):
-                at_s = event.time - day_start if event.time > 0 else due_s + event.delay
-                # A bus that comes early to its first stop waits there.
-                self.times_s[stop_index] = (
-                    at_s if stop_index or stop.HasField("departure") else max(at_s, due_s)
-                )
-                return
+        self.delay_s = credible_delay_s(update)
+        found: dict[int, StopTimes] = {}
+        ahead = 0
+        for stop_index, stop in indexed_stops(update, geometry):
+            if stop_index is None or stop.schedule_relationship in (
+                _UPDATE.SKIPPED,
+                _UPDATE.NO_DATA,
+            ):
+                continue
+            due = day_start + start_s + geometry.offsets_s[stop_index]
+            if times := stop_times(stop, geometry, stop_index, due):
+                found[stop_index] = times
+                ahead += times.first > day_start + now_s
+                if ahead >= _TIMES_AHEAD:
+                    break
+        for stop_index, times in in_order(found).items():
+            due_s = start_s + geometry.offsets_s[stop_index]
+            if stop_index and times.arrival:
+                self.times_s[stop_index] = times.arrival - day_start
+            elif times.departure:
+                self.times_s[stop_index] = due_s + times.late_s
+            else:  # A bus that comes early to its first stop waits there.
+                self.times_s[stop_index] = due_s + max(times.late_s, 0.0)
 
     def read_vehicle(
         self, vehicle: Any, geometry: TripGeometry, last_place: float, at_s: float
@@ -87,6 +113,9 @@ class VehicleObservation:
             at_s: the time of the entry, in seconds on the service day.
         """
         self.is_cancelled |= vehicle.trip.schedule_relationship in _CANCELLED_KINDS
+        if vehicle.occupancy_status in _CLOSED_TO_RIDERS:
+            onward = range(math.ceil(last_place), len(geometry.stop_ids))
+            self.skipped |= set(onward) - geometry.no_pickup
         self.place_at_s = at_s
         sequence = (
             vehicle.current_stop_sequence if vehicle.HasField("current_stop_sequence") else None
@@ -109,7 +138,13 @@ class VehicleObservation:
             )
 
 
-def index_of(stop: Any, geometry: TripGeometry, onward_from: int) -> int | None:
-    """Return the stop index of a `StopTimeUpdate`, looking first from `onward_from` on."""
-    sequence = stop.stop_sequence if stop.HasField("stop_sequence") else None
-    return geometry.index(sequence, stop.stop_id, onward_from)
+def _takes_nobody(stop: Any) -> bool:
+    """Return whether a `StopTimeUpdate` says that no rider can board there."""
+    return bool(
+        stop.schedule_relationship == _UPDATE.SKIPPED
+        or stop.departure_occupancy_status in _CLOSED_TO_RIDERS
+        or (
+            stop.HasField("stop_time_properties")
+            and stop.stop_time_properties.pickup_type in _NO_PICKUP
+        )
+    )

@@ -16,7 +16,8 @@ from skipstop.control import words
 from skipstop.live.dispatch import pilot_log
 from skipstop.live.dispatch.advice_workflow import AdviceWorkflow, Refusal
 from skipstop.live.dispatch.line_day import LineDay
-from skipstop.live.realtime.buses import MAX_EARLY_DEPARTURE_S, MAX_FEED_DELAY_S
+from skipstop.live.realtime.buses import MAX_EARLY_DEPARTURE_S
+from skipstop.live.realtime.stop_updates import MAX_FEED_DELAY_S
 from skipstop.live.service import Service
 from skipstop.live.web import bodies, views
 from skipstop.live.web.views import View

@@ -1,6 +1,5 @@
 """Builds the web application: the API, the public feeds, the pages, and the health check."""
 
-import functools
 import time
 from importlib.resources import files
 
@@ -8,8 +7,6 @@ import jinja2
 from fastapi import FastAPI, HTTPException, Request, Response
 from fastapi.exceptions import RequestValidationError
 from fastapi.responses import HTMLResponse, JSONResponse
-from google.protobuf.json_format import MessageToJson
-from google.transit import gtfs_realtime_pb2 as rt
 
 from skipstop.common.errors import InputError, printable
 from skipstop.common.version import VERSION
@@ -19,6 +16,7 @@ from skipstop.live.riders import stop_view
 from skipstop.live.service import Service
 from skipstop.live.web.access import Access, AccessMiddleware
 from skipstop.live.web.api_routes import api_routes, workflow_of
+from skipstop.live.web.feed_routes import feed_routes
 from skipstop.live.web.metrics import metrics_of
 
 _ASSETS = {"console.js": "text/javascript", "style.css": "text/css"}
@@ -33,6 +31,7 @@ def build_app(service: Service, access: Access) -> FastAPI:
     app = FastAPI(title="skipstop", version=VERSION, docs_url=None, redoc_url=None)
     app.add_middleware(AccessMiddleware, access=access)
     app.include_router(api_routes(service))
+    app.include_router(feed_routes(service))
     pages = jinja2.Environment(
         loader=jinja2.PackageLoader("skipstop.live.web", "pages"),
         autoescape=True,
@@ -51,24 +50,7 @@ def build_app(service: Service, access: Access) -> FastAPI:
     for kind in (*_STATUSES, RequestValidationError):
         app.add_exception_handler(kind, refuse)
 
-    @app.get("/gtfs-rt/trip-updates.pb", response_class=Response)
-    async def trip_updates() -> Response:
-        """The agency's feed, with accepted skips merged in."""
-        return Response(service.trip_updates, media_type="application/x-protobuf")
-
-    @app.get("/gtfs-rt/alerts.pb", response_class=Response)
-    async def alerts() -> Response:
-        """An alert for each trip with accepted skips ahead of it."""
-        return Response(service.alerts, media_type="application/x-protobuf")
-
-    @app.get("/gtfs-rt/trip-updates.json")
-    def trip_updates_json() -> Response:
-        return Response(_as_json(service.trip_updates), media_type="application/json")
-
-    @app.get("/gtfs-rt/alerts.json")
-    def alerts_json() -> Response:
-        return Response(_as_json(service.alerts), media_type="application/json")
-
+    @app.head("/healthz", include_in_schema=False)
     @app.get("/healthz")
     async def health() -> Response:
         """503 if advice hangs or the database cannot be written. A bad feed gives "degraded"."""
@@ -108,11 +90,3 @@ def build_app(service: Service, access: Access) -> FastAPI:
         )
 
     return app
-
-
-@functools.lru_cache(maxsize=2)
-def _as_json(raw: bytes) -> str:
-    """Return a protobuf feed as JSON. The cache holds the latest of each of our two feeds."""
-    return str(
-        MessageToJson(rt.FeedMessage.FromString(raw), preserving_proto_field_name=True, indent=None)
-    )

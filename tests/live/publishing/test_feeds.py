@@ -15,11 +15,6 @@ from tests.live.harness import LATE
 MODES = ("skip", "drop-off-only")
 
 
-def errors_of(harness, folder, gtfs):
-    feeds = {"tu": harness.published(), "sa": harness.published("alerts")}
-    return validator_errors(folder, gtfs, harness.service.clock.now(), **feeds)
-
-
 @pytest.mark.parametrize("mode", MODES)
 def test_our_own_feeds_are_valid(open_harness, agency, tmp_path, mode):
     harness = open_harness(rules={"mode": mode}, feeds=("vehicle positions",))
@@ -29,9 +24,9 @@ def test_our_own_feeds_are_valid(open_harness, agency, tmp_path, mode):
     (entity,) = rt.FeedMessage.FromString(harness.published("alerts")).entity
     named = [(one.trip.trip_id, one.stop_id) for one in entity.alert.informed_entity]
     assert named == [(LATE, stop) for stop in skipped]
-    assert errors_of(harness, tmp_path / "before", agency.gtfs) == {}
+    assert harness.validator_errors(tmp_path / "before", agency.gtfs) == {}
     harness.receive(agency.positions(agency.at("7:48:30")))
-    assert errors_of(harness, tmp_path / "on the way", agency.gtfs) == {}
+    assert harness.validator_errors(tmp_path / "on the way", agency.gtfs) == {}
 
 
 def test_the_validator_does_find_errors(agency, tmp_path):
@@ -59,7 +54,7 @@ def test_merging_changes_one_trip_alone(open_harness, agency, tmp_path, mode, gi
         assert stop.arrival.time == stop.departure.time <= agency.start + due_s + 300
         sooner_s.append(agency.start + due_s + 300 - stop.arrival.time)
     assert sooner_s[0] == 0 < max(sooner_s) < 300
-    assert errors_of(harness, tmp_path / "v", agency.gtfs) == {}
+    assert harness.validator_errors(tmp_path / "v", agency.gtfs) == {}
     shown = harness.web.get("/gtfs-rt/trip-updates.json").json()
     assert [entity["id"] for entity in shown["entity"]] == [entity.id for entity in ours.entity]
 
@@ -106,7 +101,7 @@ def test_a_frequency_based_trip_is_named_by_its_start(open_harness, tmp_path, ex
     assert passed_stops(harness.published(), "7S-0600", "skip") == (skipped if exact else [])
     (entity,) = rt.FeedMessage.FromString(harness.published("alerts")).entity
     assert {one.trip.start_time for one in entity.alert.informed_entity} == {"07:42:00"}
-    assert errors_of(harness, tmp_path / "v", gtfs) == {}
+    assert harness.validator_errors(tmp_path / "v", gtfs) == {}
 
 
 @outside.needed
@@ -124,5 +119,5 @@ def test_merging_into_kingstons_feed_adds_no_error(open_harness, tmp_path, mode)
     (trip,) = [one["trip_id"] for one in harness.view["departures"] if one["advice"]]
     assert harness.accept(trip)["skipped"] == passed_stops(harness.published(), trip, mode)
     before = validator_errors(tmp_path / "theirs", folder / "gtfs.zip", now, tu=raw)
-    after = errors_of(harness, tmp_path / "ours", folder / "gtfs.zip")
+    after = harness.validator_errors(tmp_path / "ours", folder / "gtfs.zip")
     assert before and all(count <= before.get(code, 0) for code, count in after.items())

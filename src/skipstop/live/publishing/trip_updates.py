@@ -1,0 +1,228 @@
+"""Builds the TripUpdates feed: the agency's own, with the accepted skips and holds merged in."""
+
+import math
+from typing import Any, NamedTuple
+
+from google.transit import gtfs_realtime_pb2 as rt
+
+from skipstop.live.publishing.instructed_trips import InstructedTrip, lateness_s, recovers_s
+from skipstop.live.realtime.incoming import Snapshot, entries_of
+from skipstop.live.realtime.stop_updates import (
+    StopTimes,
+    credible_delay_s,
+    in_order,
+    indexed_stops,
+    is_replaced,
+    stop_times,
+)
+
+_UPDATE = rt.TripUpdate.StopTimeUpdate
+
+
+def empty_feed(now: float) -> Any:
+    """Return a `FeedMessage` with a header and no entities."""
+    header = rt.FeedHeader(
+        gtfs_realtime_version="2.0",
+        incrementality=rt.FeedHeader.FULL_DATASET,
+        timestamp=max(int(now), 0),
+    )
+    return rt.FeedMessage(header=header)
+
+
+def merged_trip_updates(agency: Snapshot | None, trips: list[InstructedTrip], now: float) -> Any:
+    """Return the TripUpdates `FeedMessage` to publish.
+
+    Args:
+        agency: the agency's own feed, which is copied. None publishes the instructed trips alone.
+        trips: the trips with accepted skips or holds ahead of them.
+        now: the time, in seconds since 1970.
+    """
+    message = empty_feed(now)
+    if agency:
+        message.CopyFrom(agency.message)
+        message.header.timestamp = max(agency.timestamp, int(now) if trips else 0)
+    listed = entries_of(message.entity, "trip_update")
+    for updates in listed.values():
+        for update in updates:
+            if update.timestamp > message.header.timestamp:
+                update.timestamp = message.header.timestamp
+    for trip in trips:
+        tracker = trip.line_day.tracker
+        bus, now_s = tracker.buses[trip.trip_index], now - tracker.day_start
+        if bus.trip.frequency == "inexact" and not trip.line_day.held_until_s(trip.trip_index):
+            continue
+        # A feed should list a trip once. If it has several copies, a consumer may read any one.
+        updates = tracker.matcher.entries_for(bus, listed, now_s)
+        if not updates:
+            ours = rt.TripUpdate(trip=trip.descriptor(), timestamp=message.header.timestamp)
+            updates = [message.entity.add(id=trip.entity_id, trip_update=ours).trip_update]
+        for update in updates:
+            _Rewrite(update, trip, now_s).apply()
+    return message
+
+
+class _Call(NamedTuple):
+    """One `StopTimeUpdate` to publish."""
+
+    stop: Any
+    stop_index: int
+    """For a stop that only a `REPLACEMENT` has, that of the last timetabled stop before it."""
+    is_timetabled: bool = True
+
+
+class _Rewrite:
+    """Makes one `TripUpdate` list every stop from the bus onward, with its skips and its hold.
+
+    The agency's times stay, plus the hold, less the lateness that the skips make up.
+    """
+
+    def __init__(self, update: Any, trip: InstructedTrip, now_s: float) -> None:
+        self._update, self._now_s = update, now_s
+        self._line_day, self._trip_index = trip.line_day, trip.trip_index
+        self._tracker = trip.line_day.tracker
+        self._bus = self._tracker.buses[trip.trip_index]
+        self._keeps_only_headway = self._bus.trip.frequency == "inexact"
+        # GTFS-Realtime has no SKIPPED for trips that keep only a headway. They get an alert.
+        self._skips = () if self._keeps_only_headway else trip.line_day.stops_ahead(trip.trip_index)
+
+    def apply(self) -> None:
+        """Replace the update's list of stops."""
+        update = self._update
+        calls = self._replacement_calls() if is_replaced(update) else self._timetabled_calls()
+        for call in calls:
+            if call.is_timetabled and call.stop_index in self._skips:
+                self._mark_skip(call.stop)
+        self._set_times(calls, self._agency_times(calls))
+        if credible_delay_s(update) is None:
+            update.ClearField("delay")
+        for call in calls:
+            if call.stop.schedule_relationship == _UPDATE.SKIPPED:
+                call.stop.ClearField("arrival")
+                call.stop.ClearField("departure")
+        del update.stop_time_update[:]
+        update.stop_time_update.extend(call.stop for call in calls)
+
+    def _replacement_calls(self) -> list[_Call]:
+        """Return copies of the stops of a `REPLACEMENT`. They define it, so none is added."""
+        calls, last_index = [], 0
+        for stop_index, stop in indexed_stops(self._update, self._bus.geometry):
+            last_index = last_index if stop_index is None else stop_index
+            calls.append(_Call(_copy(stop), last_index, stop_index is not None))
+        return calls
+
+    def _timetabled_calls(self) -> list[_Call]:
+        """Return copies of the agency's stops, with those that it leaves out from the bus on."""
+        geometry = self._bus.geometry
+        listed: dict[int, list[Any]] = {}
+        for stop_index, stop in indexed_stops(self._update, geometry):
+            if stop_index is not None:
+                listed.setdefault(stop_index, []).append(_copy(stop))
+        first = min([math.ceil(self._bus.place), *self._skips, *listed])
+        calls, lacks_data = [], False
+        for stop_index in range(first, len(geometry.stop_ids)):
+            # NO_DATA holds for the stops after it, up to the next one that has a time.
+            implied = _UPDATE.NO_DATA if lacks_data else _UPDATE.SCHEDULED
+            for stop in listed.get(stop_index) or [_UPDATE(schedule_relationship=implied)]:
+                if stop.schedule_relationship != _UPDATE.SKIPPED:
+                    lacks_data = stop.schedule_relationship == _UPDATE.NO_DATA
+                stop.stop_sequence = geometry.sequences[stop_index]
+                if assigned := stop.stop_time_properties.assigned_stop_id:
+                    if stop.stop_id != assigned:
+                        stop.ClearField("stop_id")
+                elif not stop.stop_id:
+                    stop.stop_id = geometry.stop_ids[stop_index]
+                calls.append(_Call(stop, stop_index))
+        return calls
+
+    def _mark_skip(self, stop: Any) -> None:
+        if self._line_day.day.line.rules.mode == "skip":
+            stop.schedule_relationship = _UPDATE.SKIPPED
+        elif stop.schedule_relationship != _UPDATE.SKIPPED:
+            stop.stop_time_properties.pickup_type = _UPDATE.StopTimeProperties.NONE
+
+    def _agency_times(self, calls: list[_Call]) -> dict[int, StopTimes]:
+        """Return the agency's times that can be believed, by their place in `calls`."""
+        tracker, bus = self._tracker, self._bus
+        is_outdated = tracker.reported_s(self._update, self._now_s) is None
+        if is_outdated and tracker.has_data(bus, self._now_s):
+            self._update.timestamp = int(tracker.day_start + bus.last_report_s)
+            return {}
+        return in_order(
+            {
+                number: times
+                for number, (stop, stop_index, _) in enumerate(calls)
+                if stop.schedule_relationship != _UPDATE.NO_DATA
+                and (times := stop_times(stop, bus.geometry, stop_index, self._due(stop_index)))
+            }
+        )
+
+    def _set_times(self, calls: list[_Call], given: dict[int, StopTimes]) -> None:
+        """Give each served stop an arrival and a departure, which rise strictly along the trip."""
+        line_day, trip_index, bus = self._line_day, self._trip_index, self._bus
+        until_s = line_day.held_until_s(trip_index)
+        late_s = lateness_s(line_day, trip_index, self._now_s) + bus.due_s - bus.start_s
+        if given:  # Stops that we add in front must not push the agency's own times later.
+            first = min(given)
+            late_s = min(late_s, given[first].first - self._due(calls[first].stop_index))
+        hold_s = last_departure = 0.0
+        for number, (stop, stop_index, is_timetabled) in enumerate(calls):
+            times = given.get(number)
+            if times and is_timetabled:
+                late_s = times.late_s
+            is_held = until_s is not None and stop_index == 0 and is_timetabled
+            if stop.schedule_relationship == _UPDATE.SKIPPED:
+                continue
+            lacks_data = stop.schedule_relationship == _UPDATE.NO_DATA
+            if not (is_held or times) and (lacks_data or not is_timetabled):
+                _clear_forecast(stop)
+                continue
+            stop.schedule_relationship = (
+                _UPDATE.UNSCHEDULED if self._keeps_only_headway else _UPDATE.SCHEDULED
+            )
+            their_arrival, their_departure = times[:2] if times else (None, None)
+            arrival = their_arrival or (self._due(stop_index) + late_s if is_timetabled else 0.0)
+            arrival = arrival or their_departure or 0.0
+            departure = their_departure or arrival
+            shift_s = hold_s - recovers_s(line_day, trip_index, stop_index)
+            arrival = max(round(arrival + shift_s), last_departure + 1)
+            if until_s and is_held:  # The agency's forecast may already allow for the hold.
+                shift_s = hold_s = max(self._tracker.day_start + until_s - departure, 0.0)
+            last_departure = max(round(departure + shift_s), arrival)
+            # A delay counts from the scheduled departure. After a wait, only consumers know that.
+            stays_a_delay = bool(
+                their_departure
+                and not stop.departure.time
+                and bus.geometry.likely_waits_s[stop_index]
+            )
+            _move(stop.arrival, their_arrival, arrival)
+            _move(stop.departure, their_departure, last_departure)
+            if stays_a_delay:
+                stop.departure.ClearField("time")
+
+    def _due(self, stop_index: int) -> int:
+        """Return the scheduled time at a stop, in seconds since 1970."""
+        bus = self._bus
+        return round(self._tracker.day_start + bus.start_s + bus.geometry.offsets_s[stop_index])
+
+
+def _copy(stop: Any) -> Any:
+    return _UPDATE.FromString(stop.SerializeToString())
+
+
+def _clear_forecast(stop: Any) -> None:
+    """Make a `StopTimeUpdate` say `NO_DATA`. A `REPLACEMENT`'s scheduled times stay."""
+    stop.schedule_relationship = _UPDATE.NO_DATA
+    for name in ("arrival", "departure"):
+        scheduled = getattr(stop, name).scheduled_time
+        stop.ClearField(name)
+        if scheduled:
+            getattr(stop, name).scheduled_time = scheduled
+
+
+def _move(event: Any, their_time: float | None, moment: float) -> None:
+    """Set a `StopTimeEvent` to a moment, and move its delay from the agency's time to match."""
+    if their_time is None or credible_delay_s(event) is None:
+        event.ClearField("delay")
+    else:
+        event.delay += round(moment - their_time)
+    event.time = round(moment)
