@@ -1,4 +1,4 @@
-"""Checks a state that was built outside, before its times and positions reach any kernel.
+"""Checks a `State` that a user of the Python API built, before compiled code reads its values.
 
 A day's state holds thousands of arrivals, and a decision takes a few milliseconds. So each table is
 first checked as a whole, and gone through entry by entry only to name a fault.
@@ -81,10 +81,15 @@ def _check_number(place: str, value: object, allowed: _Range) -> None:
 
 
 def _are_within(values: Collection[Any], allowed: _Range) -> bool:
-    """Return whether the values are plainly numbers of the right size and sign."""
+    """Return whether every value is a number in the allowed range, with no loop in Python."""
     with suppress(TypeError, OverflowError):
-        is_small = math.hypot(*values) <= allowed.most * math.sqrt(len(values))
-        return is_small and (allowed.least < 0 or min(values, default=0) >= 0)
+        # `min` and `max` can overlook a NaN. `hypot` is a quick way to find one: its result is
+        # finite only if every value is, and it raises TypeError for what is not a number.
+        return (
+            math.isfinite(math.hypot(*values))
+            and allowed.least <= min(values, default=allowed.least)
+            and max(values, default=allowed.most) <= allowed.most
+        )
     return False
 
 

@@ -232,6 +232,8 @@ MALFORMED = [
     ({"arrivals": {AHEAD: {2: 1e308, 3: -1e308}}}, "position 2"),
     ({"arrivals": {AHEAD: [27_000]}}, "by position"),
     *(({"holds": {AHEAD: {6: bad}}}, "holds") for bad in (-15, math.nan, 27_000, "15")),
+    ({"holds": {AHEAD: {0: 0, 6: 4680}}}, "holds"),  # 1.3 times the limit, beside a 0
+    ({"arrivals": {AHEAD: {6: -100_000}}}, "arrivals"),  # over a day before the service day
     ({"holds": {AHEAD: {24: 15}}}, "position"),
     *(({"loads": {AHEAD: bad}}, "loads") for bad in (-1, math.nan, math.inf, "full")),
     *(({"skips": {"7S-0600": bad}}, "skips") for bad in ((-1,), (0,), (23,), (2.5,), "12", 3)),
