@@ -11,19 +11,30 @@ from skipstop.model.schedule.protection import protected_stops
 from skipstop.model.schedule.route import LineOrRoute, lines_of
 from skipstop.settings import Settings, SettingsLike, read_settings
 
-# A policy remembers this many lines with its settings applied, so that it lays out each only once.
+# A policy caches this many lines with the settings applied. Applying the settings makes a new line,
+# whose timetable arrays would otherwise be built again at every call.
 _KEPT_LINES = 256
 
 
 def policy(name: str, settings: SettingsLike = None) -> Policy:
     """Return a built-in policy: a function from a line or a route and a `State` to an `Advice`.
 
-    It may be asked at any stop, and advises nothing where the rules allow nothing. It keeps nothing
-    between calls that changes its answers.
+    The policy may be asked at any stop, and advises nothing where the rules allow nothing. Its
+    answer never depends on earlier calls.
 
     Args:
-        name: "en-route", "en-route-hold", "even-headway", "skip", "hold", "hold-and-skip", "paper",
-            "myopic" or "all-stop".
+        name: One of these.
+
+            - "en-route": at each control stop, holds the bus or makes some stops drop-off-only.
+            - "en-route-hold": the same, with holds only.
+            - "even-headway": holds a bus toward midway between the buses ahead and behind.
+            - "skip": at the first stop, chooses skips by planning several trips together.
+            - "hold": at the first stop, chooses a hold by planning several trips together.
+            - "hold-and-skip": at the first stop, chooses both a hold and skips.
+            - "paper": at the first stop, chooses skips by the paper's own model.
+            - "myopic": the paper's model, for one trip at a time.
+            - "all-stop": advises nothing. Savings are measured against this policy.
+
         settings: The path of a TOML settings file, or a dict of the same shape. Its keys override
             what the line has stored.
     """
@@ -33,13 +44,18 @@ def policy(name: str, settings: SettingsLike = None) -> Policy:
 
 @dataclass(frozen=True, repr=False)
 class _WithSettings:
+    """A built-in policy that first applies the user's settings to the line and checks the state."""
+
     _name: str
     _policy: Policy
     _settings: Settings
     _applied: dict[int, tuple[LineOrRoute, LineOrRoute]] = field(
         default_factory=dict, compare=False
     )
-    """By the identity of the user's line. It is held too, so that no other gets its identity."""
+    """A cache from `id(line)` to the user's line and its copy with the settings applied.
+
+    The user's line is kept alive here, since Python may reuse the id of an object that is freed.
+    """
     takes_routes = True
 
     @property
@@ -57,7 +73,8 @@ class _WithSettings:
                 self._applied.clear()
             applied = self._settings.applied_to(line)
             for direction in lines_of(applied):
-                protected_stops(direction)  # refuses a misspelling now, and not at the first skip
+                # An unknown stop under `protected_stops` is refused now, not at the first skip.
+                protected_stops(direction)
             known = self._applied[id(line)] = line, applied
         route_day = day_of(known[1], state)
         return consult(self._policy, route_day, checked_state(route_day, state))

@@ -7,6 +7,8 @@ from pydantic import Field
 from skipstop.common.schema import Amount, Section
 
 
+# The options of the live service: which GTFS-Realtime feeds to poll and how, and when advice is
+# shown or replaced. `skipstop settings` prints the docstrings below as the user's help.
 class LiveOptions(Section):
     """The service that `skipstop serve` runs."""
 
@@ -26,6 +28,9 @@ class LiveOptions(Section):
     """On data older than this, there is no advice."""
     advise_ahead_min: Annotated[Amount, Field(ge=1, le=120)] = 10.0
     """How long before a departure its advice appears."""
+    # This is hysteresis, so that advice does not flicker: new advice must save this many dollars
+    # more than the advice on show. Advice is "sound" while it breaks no rule and its skips, if any,
+    # still save something. Advice that is no longer sound is replaced at once. See `DampedPolicy`.
     clear_gain: Amount = 5.0
     """Dollars that new advice must add to replace advice that is still sound."""
     least_layover_s: Amount = 60.0

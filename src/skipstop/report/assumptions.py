@@ -20,7 +20,10 @@ from skipstop.simulator.statistics import WORTH_PERCENT
 
 
 def street(result: Simulation) -> list[str]:
-    """Return the assumptions on which a saving depends most, which the terminal shows too."""
+    """Return sentences on the simulated lateness, overtaking, drivers' habits and forecasts.
+
+    A saving depends most on these four, so the command line prints them as well as the HTML page.
+    """
     return [lateness(result), overtaking(result), drivers(result), forecast(result)]
 
 
@@ -112,7 +115,7 @@ def overtaking(result: Simulation) -> str:
 
 
 def drivers(result: Simulation) -> str:
-    """Return sentences on what drivers do with no advice. Savings are measured against that."""
+    """Return sentences on what drivers do with no advice. That is the baseline for savings."""
     if result._replays:
         return "Drivers do what they did on the day, and do not react to a changed gap."
 
@@ -183,7 +186,7 @@ def _link_times(result: Simulation, direction: Direction) -> str:
 
 
 def _by_direction(result: Simulation, sentence: Callable[[Direction], str]) -> str:
-    """Return the sentence once if the directions agree, and otherwise each under its name."""
+    """Return the sentence once if the directions agree, or else once for each, by name."""
     sentences = [(one.day.line, sentence(one)) for one in result._scenario.directions]
     if len({text for _, text in sentences}) == 1:
         return sentences[0][1]

@@ -1,4 +1,4 @@
-"""Sets the simulated street beside the logged one, and warns where they differ much."""
+"""Compares simulated days with the vehicle log, and warns where their figures differ much."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -34,7 +34,7 @@ class Tolerance(NamedTuple):
 
     words: str
     share: float = 0.0
-    """Of the observed figure."""
+    """The allowed difference, as a share of the observed figure."""
     amount: float = 0.0
 
 
@@ -53,7 +53,7 @@ class Miss(NamedTuple):
 
     key: str
     direction: int | None
-    """None if it differs for all directions together."""
+    """None if the figure differs for all directions together."""
 
 
 @dataclass(frozen=True)
@@ -67,9 +67,9 @@ class Calibration:
     observed: Measures
     simulated: Measures
     names: list[str]
-    """Of the directions."""
+    """The name of each direction."""
     by_direction: list[tuple[Figures, Figures]]
-    """Observed, then simulated."""
+    """For each direction, the observed figures and then the simulated figures."""
     figures: tuple[Figures, Figures]
     misses: tuple[Miss, ...]
 

@@ -1,7 +1,8 @@
 """Measures logged days and simulated ones alike, so that they can stand side by side.
 
-A simulated day is measured only where its logged twin was seen. A log that misses one bus in ten
-shows gaps that the street did not have, and the simulated figures then show the same gaps.
+A simulated day is measured only at the trips and stops that the matching logged day recorded. A
+log that misses one bus in ten shows gaps that the street did not have, and the simulated figures
+then show the same gaps.
 """
 
 from collections.abc import Iterator, Sequence
@@ -60,7 +61,7 @@ class Measures:
     """For each departure, how far its vehicle was short of layover. NaN if that is unknown."""
     peak_loads: Floats
     headway_cvs: list[Floats]
-    """For each direction, each stop's."""
+    """For each direction, the coefficient of variation of the headways at each stop."""
 
     @classmethod
     def of(cls, samples: Sequence[Sample]) -> "Measures":
@@ -95,7 +96,7 @@ class Measures:
         return cls(trip_s, lost_s, passed, swaps, late_s, short_s, loads, cvs)
 
     def figures(self) -> Figures:
-        """Return the figures that `calibration` publishes. None is one that cannot be told."""
+        """Return the figures that `calibration` publishes. An unmeasurable figure is None."""
         is_paired = ~np.isnan(self.shortfall_s)
         late_s, shortfall_s = self.late_s[is_paired], self.shortfall_s[is_paired]
         has_spread = len(late_s) > 2 and late_s.std() and shortfall_s.std()

@@ -65,7 +65,7 @@ def _advised_stops(scenario: Scenario, en_route: bool) -> Ints:
 
 
 class ControlRoom:
-    """It sees the stops that buses have reached, and forecasts. It sees no queue and no future."""
+    """What a policy may know: the stops that buses have reached, and forecasts, but no queues."""
 
     def __init__(self, day: SimulatedDay) -> None:
         self._day, scenario = day, day.scenario
@@ -127,9 +127,9 @@ def forecast(day: SimulatedDay, now_s: float) -> tuple[Floats, Floats]:
 
 
 def _best_forecast_s(day: SimulatedDay) -> Floats:
-    """Return the departures as known to one who knows every driver, but not the traffic to come.
+    """Return each departure as forecast from its driver's true lateness, but no future traffic.
 
-    A vehicle that is still on its trip before is taken to keep its present lateness.
+    A vehicle that is still on its previous trip is taken to keep its present lateness.
     """
     scenario, traffic, road, buses = day.scenario, day.traffic, day.road, day.scenario.buses
     known_s: Floats = traffic.ready_s - buses.lead_in_s

@@ -46,9 +46,9 @@ class Direction:
         first = max(min(firsts, default=nearest), 0)
         last_met = min(max(lasts, default=nearest), last_trip)
         self.trips = slice(first, min(last_met + DRAINING, last_trip) + 1)
-        """The simulated trips, among the service day's."""
+        """The simulated trips, as a slice of the service day's trips."""
         self.rows = slice(first_row, first_row + self.trips.stop - first)
-        """The same trips, among the scenario's."""
+        """The same trips, as a slice of the scenario's trips in both directions."""
         self.places = slice(first_place, first_place + day.stops)
         self.in_window: Flags = is_due[self.trips]
         self.counted_s = np.zeros((2, day.stops))

@@ -1,4 +1,7 @@
-"""Everything random about one day. It is drawn beforehand, so that every policy meets the same."""
+"""Draws everything random about one day before the day is simulated.
+
+Every policy then meets the same day, which is the method of common random numbers.
+"""
 
 import functools
 import math
@@ -29,9 +32,9 @@ class Draws:
     """[n]: how late the driver leaves if the vehicle is ready."""
     turnaround_s: Floats
     previous: Ints
-    """[n]: the trip that this one waits for. A cancelled trip breaks the chain."""
+    """[n]: the previous trip of the same vehicle. A cancelled trip breaks the chain."""
     forecast_error: Floats
-    """[n]: in standard deviations."""
+    """[n]: the error in the forecast of the trip's departure, in standard deviations."""
     ignores_advice: Flags
     """[n, s]: whether an instruction for that stop would be ignored."""
     is_cancelled: Flags
@@ -53,7 +56,7 @@ class Draws:
 
 
 def draw(scenario: Scenario, seed: int, run: int) -> Draws:
-    """Draw one day. Buses and riders have separate streams, so a what-if changes only one."""
+    """Draw one day. Buses and riders have separate streams, so neither disturbs the other."""
     buses, people = (np.random.default_rng([seed, run, stream]) for stream in range(2))
     what_if, trips = scenario.conditions.what_if, len(scenario.keys)
     departures = [_departures_s(scenario, one, buses) for one in scenario.directions]

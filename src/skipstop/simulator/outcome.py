@@ -26,11 +26,11 @@ class Outcome:
     window: Floats
     """The cost and the times of the window's own riders and trips."""
     rest: Floats
-    """The same for all the others that were simulated."""
+    """The cost and the times of the simulated riders and trips outside the window."""
     cost_by_place: Floats
     """The cost of all the riders who start at each place."""
     service: dict[str, float]
-    """What the window's riders and trips met."""
+    """The measures of service for the window's riders and trips, by name."""
     layover_s: float
     """The layovers after the window's trips, added up. It is 0 on a single line."""
     next_trips_late: int

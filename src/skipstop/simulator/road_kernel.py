@@ -13,7 +13,7 @@ from skipstop.common.compiling import formula, kernel, step
 
 # `Traffic.bus` for a rider who has boarded none.
 WAITING, GAVE_UP = -1, -2
-# In place of a trip.
+# Stands for "no trip" in an array of trip numbers.
 NOBODY = -1
 # `Traffic.phase`: what a trip's next event is.
 ARRIVING, ASKED, STANDING, BLOCKED, FINISHED = range(5)
@@ -317,7 +317,7 @@ def _is_sooner(events: Events, one: int, other: int) -> bool:
 
 @kernel
 def correlate(normals: Floats, along: float) -> None:
-    """Tie each standard normal to the one before it in its row, with this correlation."""
+    """Turn each row of independent standard normals into an AR(1) series with this correlation."""
     rows, columns = normals.shape
     fresh = math.sqrt(1 - along**2)
     for row in range(rows):

@@ -143,7 +143,7 @@ class Scenario:
         self.previous: Ints = np.array(
             [self.index.get(one.previous, NOBODY) if one else NOBODY for one in connections]
         )
-        """The vehicle's trip before, if that is simulated."""
+        """For each trip, its vehicle's previous trip, or `NOBODY` if that is not simulated."""
         self.between_s = np.array([one.between_s if one else 0.0 for one in connections])
         self.is_direct = np.array([bool(one and one.is_direct) for one in connections])
         self.pulls_out = ~self.is_direct & route_day.has_vehicles

@@ -82,7 +82,7 @@ class SimulatedDay:
             counts=np.zeros(2, dtype=np.int64),
         )
         self.instructions = 0
-        """How many were given, whether or not they were obeyed."""
+        """How many instructions were given, whether or not they were obeyed."""
         road_kernel.start(self.traffic, self._events)
 
     def drive(self, until_s: float = math.inf) -> int | None:

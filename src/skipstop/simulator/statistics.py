@@ -26,12 +26,12 @@ class Saving(NamedTuple):
 
 
 def paired(saved: Floats, all_stop: Floats, miss: float = 0.05) -> Saving:
-    """Return the mean saving as a share of the mean cost, with Student's interval.
+    """Return the mean saving as a share of the mean cost, with a paired t confidence interval.
 
     Args:
         saved: the dollars saved on each day.
         all_stop: the dollars that the same days cost with no control.
-        miss: how often the interval may miss the true saving.
+        miss: the significance level: the chance that the interval misses the true saving.
     """
     from scipy.special import stdtrit  # slow to load, and only intervals need it
 

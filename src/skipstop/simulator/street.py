@@ -21,7 +21,7 @@ _LARGEST_LINK_CV = 2.0
 
 @dataclass(frozen=True)
 class Tuning:
-    """What cannot be read off a log, and is found by simulating it. See `tuning.py`."""
+    """The parameters that `tuning.py` finds by simulation, since a log does not state them."""
 
     passing_chance: float = TYPICAL_PASSING_CHANCE
     own_delay_factor: float = 1.0
@@ -66,7 +66,7 @@ class Street:
         self.pace_sd = own_factor * np.sqrt(variance * pace_share)
         self.luck_sd = own_factor * np.sqrt(variance * (1 - shared - pace_share))
         self.next_link_correlation = max(next_link - whole_trip, 0.0) / (1 - whole_trip)
-        """Of the two parts that belong to one link."""
+        """The correlation from one link to the next of the link's traffic, and of a bus's luck."""
         self.next_bus_correlation = float(shared.mean())
         self.traffic_memory_s = (observed and observed.traffic_memory_s) or TYPICAL_TRAFFIC_MEMORY_S
         self.link_factors = np.array(tuning.link_factors or [1.0] * links)

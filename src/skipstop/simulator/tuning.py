@@ -38,7 +38,7 @@ _SPREAD_PERCENTILE = 90
 
 
 def tunings_of(route_day: RouteDay) -> tuple[Tuning, ...]:
-    """Return each direction's tuning. With no log it is the typical one."""
+    """Return each direction's tuning. A direction with no log gets typical values."""
     if "tunings" not in route_day.derived:
         days = logged_days(route_day.source, MOST_DAYS, like=route_day.date)
         route_day.derived["tunings"] = _tune(days) if days else (Tuning(),) * len(route_day.days)
@@ -93,7 +93,7 @@ def _next_chance(chance: float, logged: Measures, simulated: Measures, rounds_do
 
 
 def _spread_s(values_s: Floats) -> float:
-    """Return the root mean square distance from the median, with the most extreme pulled in."""
+    """Return the root mean square distance from the median, winsorised to limit outliers."""
     lost_s = abs(values_s - np.median(values_s))
     lost_s = lost_s.clip(max=np.percentile(lost_s, _SPREAD_PERCENTILE))
     return max(float(np.sqrt((lost_s**2).mean())), 1.0)

@@ -17,7 +17,11 @@ _MOST_STARTS = 8
 
 
 class Candidates(NamedTuple):
-    """Actions side by side. One that skips nothing has a run that ends where it starts."""
+    """Candidate actions, as arrays with one entry for each action.
+
+    A run is a stretch of consecutive skipped stops. An action with no skips has an empty run, with
+    `run_start` equal to `run_end`.
+    """
 
     hold_s: Floats
     run_start: Ints
@@ -46,7 +50,7 @@ class Candidates(NamedTuple):
         return Candidates.joined(NOTHING, runs)
 
     def where(self, chosen: Flags | Ints | slice) -> "Candidates":
-        """Return the chosen ones."""
+        """Return the chosen actions."""
         return Candidates(self.hold_s[chosen], self.run_start[chosen], self.run_end[chosen])
 
     def skip_mask(self, stops: int) -> Flags:

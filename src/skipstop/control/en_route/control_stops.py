@@ -54,7 +54,7 @@ def _chosen(route_day: RouteDay, day: ServiceDay) -> tuple[int, ...]:
 
 
 def _merit(day: ServiceDay, along_s: Floats, spacing_s: float) -> Floats:
-    """Return, for each stop, the riders whom a hold there helps for each one that it delays."""
+    """Return, for each stop, the ratio of riders helped to riders delayed by a hold there."""
     riders = day.demand.riders.sum(axis=0)
     on, off = riders.sum(axis=1), riders.sum(axis=0)
     through = (on - off).cumsum() - on

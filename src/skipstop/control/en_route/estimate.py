@@ -23,9 +23,10 @@ _PRIOR_DEPARTURES = 4
 _ERROR_SHARE = 0.1
 # A forecast is moved toward the usual lateness by at most this many of its own standard deviations.
 _MOST_SHIFT_SDS = 2.5
-# A bus that reports every stop and has gone quiet is stuck. After this long its feed is lost.
+# A bus that reports every stop and has gone quiet is taken to be stuck. After this long, the
+# silence is put down to a lost feed instead.
 _LONGEST_SILENCE_S = 900.0
-# It is taken to report every stop if it was seen at this many in a row. Two could be chance.
+# A bus is taken to report every stop if it was seen at this many in a row. Two could be chance.
 _STOPS_IN_A_ROW = 4
 
 
@@ -151,7 +152,7 @@ class Estimate:
         )
 
     def _usual_departure(self, n: int) -> tuple[float, float]:
-        """Return the mean and the sd of trip n's departure for one who has no forecast of it."""
+        """Return the mean and the sd of trip n's departure when there is no forecast."""
         due_s, (ready_s, ready_sd_s) = self.tables.due_s[n], self._vehicle_ready(n)
         if ready_s == -math.inf:
             return due_s + self.todays_lateness_s[0], self.todays_lateness_s[1]
@@ -194,7 +195,7 @@ class Estimate:
         """The mean and the sd of lateness, from the usual ones and today's actual departures.
 
         On a punctual day, expecting the usual scatter would mean holding buses against delays that
-        never come. So the two sds are averaged as logarithms, which lets a small one count.
+        never come. So the two sds are combined by a geometric mean, which lets a small sd count.
         """
         state, index, (usual_s, usual_sd_s) = self.state, self.day.index, self.tables.lateness_s
         late_s = [

@@ -20,8 +20,8 @@ from skipstop.model.schedule.route import LineOrRoute
 class EvenHeadwayPolicy:
     """Holds a bus until it is midway between the bus ahead and the bus behind, within the rules.
 
-    It knows where the buses are as well as `en-route` does, and keeps the same rules on holds. It
-    prices nothing.
+    This policy uses the same estimate of the buses' positions as `en-route`, and keeps the same
+    rules on holds, but does not compare costs.
     """
 
     options: EnRouteOptions = field(default_factory=EnRouteOptions)

@@ -75,7 +75,7 @@ class EnRoutePolicy:
         return advice_of(situation, hold_s, skips, effect)
 
     def _price(self, situation: Situation, holds: Candidates, runs: Candidates) -> Floats:
-        """Return the savings, seconds gained and standard errors of nothing, each hold and each run.
+        """Return the saving, seconds gained and standard error of no action, each hold and run.
 
         A hold's cost is close to a parabola in its length, so only two lengths are predicted.
         """
@@ -122,7 +122,7 @@ class EnRoutePolicy:
 
 
 def _doubt(situation: Situation) -> float:
-    """Return how many of its standard errors a saving counts less.
+    """Return how many standard errors to subtract from each predicted saving, for caution.
 
     Once departures scatter by more than a headway, buses from beyond the predicted ones drift into
     every gap, and some action always seems to pay. Short of that, any doubt only loses savings.

@@ -25,7 +25,7 @@ class Rule(NamedTuple):
 def allowed(
     situation: Situation, actions: Candidates, rules: tuple[Rule, ...]
 ) -> tuple[Candidates, str]:
-    """Return the actions that keep all the rules. If none does, also the words of the last rule."""
+    """Return the actions that keep all the rules, and the reason if no action is left."""
     is_allowed = np.ones(len(actions.hold_s), dtype=np.bool_)
     for rule in rules:
         is_allowed &= rule.allows(situation, actions)
@@ -59,7 +59,7 @@ def _spares_the_break(situation: Situation, actions: Candidates) -> Flags | bool
     """A hold may use up a layover, but not the driver's least break.
 
     With no least break set, the next trip waits for the usual turnaround, and the prediction prices
-    its lateness. It cannot do that for a next trip on another route, which must stay on time.
+    its lateness. A next trip on another route cannot be priced, and so must stay on time.
     """
     route_day, key, tables = situation.route_day, situation.state.trip_id, situation.tables
     due_s, connection = route_day.next_due_s.get(key), route_day.after.get(key)

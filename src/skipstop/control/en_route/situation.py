@@ -96,7 +96,7 @@ class Situation:
 
     @cached_property
     def trace(self) -> Trace:
-        """What those buses do if this one is told nothing."""
+        """What the predicted buses do if the advised bus is told nothing."""
         return self.prediction.trace()
 
     @cached_property
@@ -118,7 +118,7 @@ class Situation:
 
     @cached_property
     def gaps_s(self) -> tuple[float, float]:
-        """How long after the bus ahead this one would leave the stop, and before the next."""
+        """The headways ahead of and behind the advised bus as it would leave the stop."""
         leg, bus, s = self.prediction.leg, self.prediction.bus, self.position
         arrivals_s, departures_s = (
             self.trace.arrival_s[:, s].tolist(),
@@ -237,7 +237,7 @@ def longest_holds_s(route_day: RouteDay, d: int) -> Floats:
 
 
 def _taken(trips: list[int], wanted: int, estimate: Estimate) -> tuple[list[int], int | None]:
-    """Return the nearest trips, up to so many of the whole line, and the one beyond them."""
+    """Return the nearest trips, until `wanted` run the whole line, and the next trip if any."""
     whole = 0
     for count, n in enumerate(trips):
         if whole == wanted or count == wanted + _MOST_SHORT_TURNS:
@@ -249,7 +249,8 @@ def _taken(trips: list[int], wanted: int, estimate: Estimate) -> tuple[list[int]
 def _bounding_s(estimate: Estimate, trip: int | None, outermost: int, side: int) -> Floats:
     """Return the times of the bus before (side −1) or after (side 1) the predicted ones.
 
-    It is kept at least half a headway clear of them. If there is none, a headway is assumed.
+    That bus is kept at least half a headway clear of the predicted buses. If there is no such bus,
+    one is assumed a headway away.
     """
     edge_s, headway_s = estimate.times_s(outermost), estimate.tables.headways_s[outermost]
     if trip is None:

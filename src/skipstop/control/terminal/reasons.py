@@ -1,6 +1,8 @@
 """Writes the sentence that tells a dispatcher why a bus should skip or hold, or why not.
 
-These sentences explain a decision that has been made. They play no part in making it.
+These sentences explain a decision that has been made, and play no part in making it. The gap ahead
+is the headway from the previous bus to the advised bus. The gap behind is from the advised bus to
+the next.
 """
 
 from collections.abc import Mapping
@@ -11,21 +13,21 @@ from skipstop.control.terminal.decision_context import DecisionContext
 from skipstop.model.horizon.horizon import Horizon
 from skipstop.model.horizon.rules import constraints_of
 
-# A bus is not worth speeding up when the gap before it is no more than this times the gap behind.
+# A bus is not worth speeding up unless the gap ahead is over this many times the gap behind.
 _UNEVEN_RATIO = 1.2
-# How many departures, this one included, are searched for a long gap that explains a skip.
+# How many departures, from the advised bus on, are searched for a long gap that explains a skip.
 _DEPARTURES_SEARCHED = 5
 
 
 def why_too_late(state: State) -> str | None:
-    """Say why a policy of the first stop has nothing for this bus, if it is beyond that stop."""
+    """Say that the bus is past the first stop, too late for a terminal policy, or return None."""
     if state.position or max(state.arrivals.get(state.trip_id) or (0,)) > 0:
         return "It has left its first stop, and this policy advises only there."
     return None
 
 
 def why_skip(context: DecisionContext) -> str:
-    """Say why the bus should skip, from the gaps around it."""
+    """Say why the bus should skip, from the headways ahead and behind."""
     ahead_s, behind_s = _gaps_s(context)
     if ahead_s <= _UNEVEN_RATIO * behind_s:
         coming = context.dispatch_order.order[context.rank :][:_DEPARTURES_SEARCHED]
@@ -42,7 +44,7 @@ def why_skip(context: DecisionContext) -> str:
 
 
 def why_hold(context: DecisionContext) -> str:
-    """Say why the bus should hold, from the gaps around it."""
+    """Say why the bus should hold, from the headways ahead and behind."""
     ahead_s, behind_s = _gaps_s(context)
     return (
         f"It is ready {minutes(ahead_s)} after the bus ahead and {minutes(behind_s)} before the "
@@ -54,8 +56,8 @@ def why_not_skip(context: DecisionContext, horizon: Horizon, later: Mapping[str,
     """Give the most telling reason why the bus skips nothing.
 
     Args:
-        context: the decision.
-        horizon: the horizon that was solved for it.
+        context: the advised bus and the buses around it.
+        horizon: the horizon that was solved for this decision.
         later: the skips that are planned for the trips behind, by trip_id.
     """
     ahead_s, behind_s = _gaps_s(context)
@@ -81,7 +83,10 @@ def why_not_skip(context: DecisionContext, horizon: Horizon, later: Mapping[str,
 
 
 def _gaps_s(context: DecisionContext) -> tuple[float, float]:
-    """Return the gaps at the first stop: to the bus ahead, and to the next of the full line."""
+    """Return the headways ahead of and behind the advised bus, at the first stop.
+
+    The bus behind is the next that runs the whole line, so short turns are passed over.
+    """
     dispatch_order, rank = context.dispatch_order, context.rank
     leaving_s = dispatch_order.arrivals_s(rank)[0]
     next_s = dispatch_order.closing_s(

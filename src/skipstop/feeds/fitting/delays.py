@@ -21,7 +21,7 @@ _FAR_LINKS = 5
 # delays because one holds up the other, which the simulator reproduces by itself.
 _FOLLOWING_BUSES, _LEAST_GAP_S = 4, 45.0
 _MEMORIES_S = (300.0, 600.0, 900.0, 1200.0, 1800.0, 2700.0, 3600.0)
-# A link's own correlation is drawn toward the line's, as if that had been seen on so many pairs.
+# A link's own correlation is shrunk toward the line's, which has the weight of this many pairs.
 _PRIOR_PAIRS = 30.0
 _LARGEST_CORRELATION = 0.9
 
@@ -32,7 +32,7 @@ def fit_delays(log: LoggedTimes, delay_s: Floats, expected_s: Floats) -> dict[st
     Args:
         log: the logged runs.
         delay_s: for each run and link, the time that its mean and its riders do not explain.
-        expected_s: the mean time of each.
+        expected_s: the mean time for each run and link.
     """
     usual_s = np.maximum(mean_of_known(log.link_s, log.scheduled_link_s, 1e-9), 1.0)
     sd_s = np.sqrt(mean_of_known(delay_s**2, (USUAL_LINK_CV * usual_s) ** 2, 1.0))

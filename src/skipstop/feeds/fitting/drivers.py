@@ -32,8 +32,9 @@ def fit_early_waits(
 ) -> tuple[dict[str, Any], Floats]:
     """Find the links on which a bus with time in hand waits.
 
-    At a timepoint a bus has time in hand if it is early. Before a terminal it has if its layover
-    will be long enough, and drivers often take that layover before the last stop.
+    Time in hand is slack. At a timepoint, a bus has slack if it is early. Before a terminal, a bus
+    has slack if its layover will be long enough, and drivers often take that layover before the
+    last stop.
 
     Returns:
         The keys of `Observed`, and the delays that the waiting leaves unexplained.
@@ -82,7 +83,7 @@ def fit_hurrying(
     Args:
         log: the logged runs.
         delay_s: for each run and link, the time that its mean and its riders do not explain.
-        expected_s: the mean time of each.
+        expected_s: the mean time for each run and link.
         moving_s: the same without dwell, which a driver cannot hurry.
         notes: where to say what was fitted.
     """
@@ -127,6 +128,6 @@ def _clear_slope(cause: Floats, effect: Floats) -> float:
     x, y = cause[known] - cause[known].mean(), effect[known] - effect[known].mean()
     slope = float(x @ y / (x @ x))
     misses = y - slope * x
-    # The larger of the usual standard error and White's, which one wild run cannot shrink.
+    # Take the larger of the ordinary and White's robust standard error, to guard against outliers.
     error = max(misses.std() / np.sqrt(x @ x), np.sqrt(((x * misses) ** 2).sum()) / (x @ x))
     return slope if slope > _LEAST_STANDARD_ERRORS * error else 0.0

@@ -18,7 +18,7 @@ from skipstop.model.schedule.observed import LinkTimes
 from skipstop.model.schedule.running_times import fitted_times_s
 
 LEAST_RUNS = 3
-# An hour's mean is drawn toward the timetable's shape, as if that had been seen this many times.
+# An hour's mean is shrunk toward the timetable's shape, a prior with the weight of this many runs.
 _PRIOR_RUNS = 1.0
 
 

@@ -18,8 +18,8 @@ _ABSURD_DELAY_S = 1800
 # A time at a terminal that makes the link beside it this much too long was stamped on layover. If
 # more than this share of them were, that is how the log is kept.
 _LAYOVER_S, _LAYOVER_SHARE = 120, 0.2
-# A counter is taken to have worked if it saw this share of a run's stops, and if neither its
-# boardings nor its alightings are this many times the other.
+# A passenger counter (APC) is taken to have worked if it saw this share of a run's stops, and if
+# neither the boardings nor the alightings are this many times the other.
 _COUNTED_SHARE, _LOPSIDED = 0.85, 5
 
 

@@ -51,7 +51,7 @@ def read_route_departures(
 def read_logged_day(path: PathLike, route_day: RouteDay, columns: Columns) -> list[LoggedRun]:
     """Return the day's runs if the file is a vehicle log, and none if it is a table of departures.
 
-    It notes nothing, since reading the same file's departures has done so.
+    No notes are made, since reading the same file's departures has already made them.
     """
     table, _ = open_table(path, (LOG, DEPARTURES), columns, Notes(), may_be_empty=True)
     if table.layout is not LOG or not len(table):

@@ -89,7 +89,11 @@ def separate(stood_s: Floats, late_s: Floats) -> tuple[list[float], list[float]]
 
 
 def _updated(chances: Floats, bins: Ints, was_exact: Floats) -> Floats:
-    """Count each departure in its bin if this cause set its time, and else in the bins up to it."""
+    """Return the smoothed counts of one expectation–maximisation step, for turnaround or scatter.
+
+    `was_exact` is the chance that this cause set each departure's time, and that much is counted in
+    the departure's bin. The rest is censored, and is spread over the bins up to that bin.
+    """
     exact = np.bincount(bins, was_exact, len(chances))
     bounded = np.bincount(
         bins, (1 - was_exact) / chances.cumsum()[bins].clip(min=1e-300), len(chances)

@@ -26,28 +26,31 @@ def open_table(
     notes: Notes,
     may_be_empty: bool = False,
 ) -> tuple[Table, Mapping[str, Source]]:
-    """Return the table at a path, and by name the other files of its data set, if it has one.
+    """Return the table at a path, and the files of the same TIDES or GTFS-ride data set.
+
+    The files are keyed by name without extension, such as "stop_visits". There are none for a table
+    that is not part of such a data set.
 
     Args:
         path: A table, or a folder or zip of TIDES or GTFS-ride files.
-        layouts: The kinds of table that it may be.
+        layouts: The kinds of table that the file may hold.
         columns: The agency's own names for columns.
         notes: Collects a note of any rows that were passed over.
         may_be_empty: Whether a table with a header and no rows is accepted.
     """
-    beside: Mapping[str, Source] = {}
+    data_set_files: Mapping[str, Source] = {}
     if is_bundle(path):
-        beside = find_files(path, "stop_visits", "board_alight")
-        if not beside:
+        data_set_files = find_files(path, "stop_visits", "board_alight")
+        if not data_set_files:
             raise InputError(
                 f"{path}: it holds neither stop_visits.csv (TIDES) nor board_alight.txt "
                 "(GTFS-ride). To read another table, unpack it and name its file."
             )
-        source = beside.get("stop_visits") or beside["board_alight"]
+        source = data_set_files.get("stop_visits") or data_set_files["board_alight"]
     else:
         source = Source.of(path)
         if Path(path).stem.lower() == "stop_visits":
-            beside = find_files(Path(path).parent, "stop_visits")
+            data_set_files = find_files(Path(path).parent, "stop_visits")
     table = read_table(source, layouts, STANDARD_NAMES | columns.renamed())
     if not (len(table) or may_be_empty):
         raise InputError(f"{table.source}: the table has a header and no rows. Export it again.")
@@ -64,20 +67,20 @@ def open_table(
         notes.add(
             "dropped", f"{file_name(table)}: passed over {rows} (row {listed(table.set_aside)})."
         )
-    return table, beside
+    return table, data_set_files
 
 
 def open_events(
     path: PathLike, columns: Columns, notes: Notes
 ) -> tuple[Table, Mapping[str, Source]]:
     """Open a vehicle log as `open_table` does, and refuse one that has no times."""
-    table, beside = open_table(path, [LOG], columns, notes)
+    table, data_set_files = open_table(path, [LOG], columns, notes)
     if not (table.has("arrival") or table.has("departure")):
         raise InputError(
             f'{table.source}: this vehicle log has no "arrival" or "departure" times. Name your '
             "own columns under [columns] in a settings file; `skipstop settings` prints one."
         )
-    return table, beside
+    return table, data_set_files
 
 
 def file_name(table: Table) -> str:
@@ -86,7 +89,7 @@ def file_name(table: Table) -> str:
 
 
 def own_rows(table: Table, line: Line, route_ids: Sequence[str] = ()) -> Table:
-    """Return the rows that are for this line. A row with no route or direction counts as one.
+    """Return the rows that are for this line. A blank route or direction matches any line.
 
     Args:
         table: A table that may cover a whole network.

@@ -8,9 +8,11 @@ from skipstop.model.schedule.line_parts import Trip
 
 @dataclass(frozen=True)
 class Run:
-    """What one bus did on one trip on one day.
+    """One observed trip: what one bus did on one scheduled trip on one day.
 
-    Each array has a value for each of the trip's own stops, which is NaN where the log says
+    This is not a run in the scheduler's sense of a driver's day of work.
+
+    Each array has a value for each stop of the trip's pattern, with NaN where the log says
     nothing. Times are in seconds from the start of the service day.
     """
 
@@ -22,7 +24,13 @@ class Run:
     arrival_s: Floats
     departure_s: Floats
     staying: Floats
-    """The riders who stay aboard through each stop, by the counter's own load."""
+    """At each stop, the riders who neither board nor alight: the load on leaving less boardings.
+
+    The load is as the automatic passenger counter (APC) reported it, not a running sum of counts.
+    """
     vehicle: str = ""
     aboard: float = 0.0
-    """How many of the first stop's `boardings` were aboard already, from the trip before."""
+    """The through riders, who were already on the bus from its previous trip.
+
+    They are included in `boardings[0]`, as if they had boarded at the first stop.
+    """

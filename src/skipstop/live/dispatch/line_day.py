@@ -24,7 +24,11 @@ _SD_STEP_S = 10.0
 
 
 class LineDay:
-    """One line on one service day. It is rebuilt after a restart from the day's logged events."""
+    """One line on one service day. After a restart it is rebuilt from the day's saved events.
+
+    A departure is "posted" when another system sends its actual or forecast time to the HTTP API,
+    as opposed to a time that is read from the agency's GTFS-Realtime feeds.
+    """
 
     def __init__(
         self, line: Line, date: dt.date, options: LiveOptions, events: list[Event]
@@ -33,16 +37,18 @@ class LineDay:
         self.day = self.tracker.day
         self.instructions: dict[int, Instruction] = defaultdict(Instruction)
         self.log: deque[Event] = deque(maxlen=_SHOWN_EVENTS)
+        """The most recent events, for the console. Buses passing stops are left out."""
         self.observed: set[tuple[int, int]] = set()
-        """The trips and positions whose passing is in the log."""
+        """The (trip index, position) pairs whose passing is already saved in the database."""
         self.logged_cancelled: dict[int, bool] = {}
+        """By trip index, whether the last saved event on cancellation left the trip cancelled."""
         self.planned_skips: dict[str, Skips] = {}
-        """By trip id, the skips that the latest advice planned for its own trip and later ones."""
+        """By trip id, the skips that the latest advice planned for the advised and later trips."""
         for event in events:
             self.apply(event)
 
     def apply(self, event: Event) -> None:
-        """Bring the day up to date with an event, whether it is new or read back from the log."""
+        """Bring the day up to date with an event, either new or read back from the database."""
         trip_index = self.day.index.get(event.trip)
         if event.event != "observed":
             self.log.append(event)
@@ -76,14 +82,16 @@ class LineDay:
                 max(at - _TRIPS_BEFORE, 0), min(at + _TRIPS_AFTER, len(day.keys))
             )
         }
-        return dict(
-            sorted(
-                found.items(),
-                key=lambda entry: (
-                    entry[1].at_s - day.departure_s[entry[0]] + day.timetable_s[entry[0], 0]
-                ),
-            )
-        )
+
+        def time_at_main_first_stop_s(entry: tuple[int, Departure]) -> float:
+            # Trips may start at different stops, so they are compared at one common stop.
+            # `day.departure_s` is the scheduled time at the trip's own first stop, which gives the
+            # lateness. `day.timetable_s[:, 0]` is the scheduled time at the main pattern's first.
+            trip_index, departure = entry
+            late_s = departure.at_s - day.departure_s[trip_index]
+            return float(late_s + day.timetable_s[trip_index, 0])
+
+        return dict(sorted(found.items(), key=time_at_main_first_stop_s))
 
     def coming(self, now_s: float) -> Iterator[tuple[int, Departure]]:
         """Yield the trip index and departure of each bus that is still to leave, soonest first."""
@@ -105,7 +113,7 @@ class LineDay:
         return next((cause for applies, cause in causes if applies), None)
 
     def due_time(self, trip_index: int) -> str:
-        """Return a trip's scheduled departure as HH:MM, which is what dispatchers call it."""
+        """Return a trip's scheduled departure as HH:MM, by which dispatchers name the trip."""
         return wall_time(
             self.tracker.day_start + self.tracker.buses[trip_index].start_s, self.day.line.timezone
         )
@@ -173,13 +181,15 @@ class LineDay:
         instruction, bus = self.instructions.get(trip_index), self.tracker.buses[trip_index]
         if not (instruction and instruction.told) or bus.is_cancelled:
             return ()
+        # `bus.place` is how far the bus has come, in stops: 3.5 is midway from position 3 to 4.
         return tuple(position for position in instruction.told.skips if position >= bus.place)
 
     def _with_current_positions(self, event: Event) -> Event:
         """Return the event with its skips moved to where their stops are on the line now.
 
-        Positions shift if the line is imported again with other stops, and a decision must keep its
-        stops.
+        Positions shift if the line is imported again with stops added or removed. A saved decision
+        must still skip the same physical stops, so each is looked up by its stop_id. A stop that
+        has gone, or is now an end of the line, is dropped from the skips.
         """
         ids, details = self.day.line.stop_ids, event.details
         pairs = zip(details.get("skips", ()), details.get("stop_ids", ()), strict=False)
@@ -189,6 +199,8 @@ class LineDay:
             if stop in ids
         ]
         skips = [position for position in moved if 0 < position < len(ids) - 1]
+        # `recovers_s` has, for each position, the seconds of lateness that the bus should have made
+        # up by there. It no longer lines up with the stops if their number has changed.
         if len(details.get("recovers_s", ())) != len(ids):
             details = details | {"recovers_s": []}
         return event._replace(details=details | {"skips": skips}) if "skips" in details else event

@@ -27,7 +27,7 @@ T = TypeVar("T")
 
 Lanes = Any
 """Eight floats. `+`, `-`, `*` and `/` act on each, and `>` gives 1 or 0 for each. In these and in
-the functions below, a plain float stands for itself in every lane."""
+the functions below, a plain float is broadcast: copied into every lane."""
 
 _VECTOR, _BITS = ir.VectorType(ir.DoubleType(), WIDTH), ir.VectorType(ir.IntType(64), WIDTH)
 
@@ -39,7 +39,11 @@ def padded(stops: int) -> int:
 
 @formula
 def destinations(s: int, width: int) -> range:
-    """Return the index at which each group of eight starts, for the stops after stop s."""
+    """Return the index at which each group of eight starts, for the stops after stop s.
+
+    `(s + 1) & -WIDTH` rounds s + 1 down to a multiple of eight, by clearing its three lowest bits.
+    So the first group may also hold stops up to s. `width` is the padded length of a row.
+    """
     return range((s + 1) & -WIDTH, width, WIDTH)
 
 
@@ -77,7 +81,11 @@ def _address(context: Any, builder: Any, signature: Any, args: Any) -> Any:
 
 
 def _load(typing: Any, array: Any, index: Any) -> Any:
-    """Load the eight entries of a contiguous array that start at an index, or are its last axis."""
+    """Load eight adjacent entries of a C-contiguous array. Bounds are not checked.
+
+    With an index for every axis, `load(a, (i, j))` is `a[i, j : j + 8]`. With the last axis left
+    out, it is `a[i, j, :]`, and that axis must have exactly eight entries.
+    """
 
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return builder.load(_address(context, builder, signature, args), align=8)
@@ -86,7 +94,7 @@ def _load(typing: Any, array: Any, index: Any) -> Any:
 
 
 def _load_one(typing: Any, array: Any, index: Any) -> Any:
-    """Load one entry into every lane, without the test for a negative index of `array[index]`."""
+    """Broadcast one entry to every lane. Unlike `array[index]`, this allows no negative index."""
 
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         first = _address(context, builder, signature, args)
@@ -96,6 +104,8 @@ def _load_one(typing: Any, array: Any, index: Any) -> Any:
 
 
 def _store(typing: Any, array: Any, index: Any, lanes: Any) -> Any:
+    """Write eight adjacent entries of an array, which is indexed as in `load`."""
+
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         address = _address(context, builder, signature, args)
         builder.store(_widened(builder, args[2]), address, align=8)
@@ -113,7 +123,7 @@ def _operand(given: Any) -> Any:
 
 
 def _widened(builder: Any, value: Any) -> Any:
-    """Emit a value as a vector, by copying a plain float into every lane."""
+    """Emit a value as a vector, broadcasting it if it is a plain float."""
     if value.type == _VECTOR:
         return value
     blank = ir.Constant(_VECTOR, ir.Undefined)
@@ -122,7 +132,7 @@ def _widened(builder: Any, value: Any) -> Any:
 
 
 def _operation(function: Any, emit: Callable[..., Any], result: Any = _LANES) -> None:
-    """Teach the compiler a function of lanes. `emit` takes its builder and the operands."""
+    """Register a function of lanes with numba. `emit` takes LLVM's builder and the operands."""
     count = emit.__code__.co_argcount - 1
 
     def typed(*given: Any) -> Any:
@@ -143,7 +153,7 @@ def _operation(function: Any, emit: Callable[..., Any], result: Any = _LANES) ->
 def _emits(result: Any = _LANES) -> Callable[[Callable[..., T]], Callable[..., T]]:
     """Make a decorator for a function that emits instructions, so that kernels can call it.
 
-    Kernels call it without its first argument, which is the compiler's instruction builder.
+    Kernels call the decorated function without its first argument, LLVM's instruction builder.
     """
 
     def define(emit: Callable[..., T]) -> Callable[..., T]:
@@ -159,7 +169,7 @@ def _all(value: float) -> Any:
 
 @_emits()
 def spread(builder: Any, number: Any) -> Any:
-    """Copy one number into every lane."""
+    """Broadcast one number to every lane."""
     return number
 
 

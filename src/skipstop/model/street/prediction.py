@@ -26,23 +26,23 @@ class KnownBus:
 
     trip: int
     start_s: float
-    """When it left its first stop on the line, or is expected to be ready there."""
+    """When the bus left its first stop on the line, or is expected to be ready there."""
     start_sd_s: float = 0.0
     has_left: bool = False
     arrivals_s: Mapping[int, float] = field(default_factory=dict)
-    """The stops after its first at which it was seen."""
+    """The observed arrival times by position, for stops after the trip's first."""
     not_before_s: float = 0.0
-    """It cannot leave, or reach the stop after the last at which it was seen, before this."""
+    """The earliest that the bus can leave or, once under way, reach its next unobserved stop."""
     load: float | None = None
-    """As reported on leaving the stop `load_after`."""
+    """The riders aboard, as reported on leaving the stop `load_after`."""
     load_after: int = 0
     skips: Sequence[int] = ()
     lets_off_at_skips: bool = True
     holds_s: Mapping[int, float] = field(default_factory=dict)
     hold_budget_s: float = 0.0
-    """How much longer later decisions may hold it."""
+    """How much longer later decisions may hold the bus."""
     feeder: int = -1
-    """Which bus of the leg before has its vehicle, if one has."""
+    """The index, in the previous leg, of the trip that brings this trip's vehicle, or −1."""
     turnaround_s: float = 0.0
 
 
@@ -66,14 +66,14 @@ def leg_of(
     closing_s: Floats,
     later: LaterHolds | None = None,
 ) -> Leg:
-    """Lay out some buses of one direction for the kernel.
+    """Pack some buses of one direction into the arrays that the kernel reads.
 
     Args:
         tables: the direction.
         buses: roughly in the order in which they run.
         opening_s: for each stop, when the bus before all of them cleared its queue.
         closing_s: for each stop, when the bus after them takes whoever is left.
-        later: how they will be held from now on. None is not at all.
+        later: how the buses will be held from now on. None means no later holds.
     """
     shape, trips = (len(buses), tables.day.stops), [bus.trip for bus in buses]
     boarding_share, alighting_share = tables.boarding_share[trips], tables.alighting_share[trips]
@@ -167,9 +167,9 @@ class Prediction:
     bus: int = 0
     """Which of the buses the actions are for."""
     position: int = 0
-    """The stop at which it would hold, and after which it would skip."""
+    """The stop at which the advised bus would hold, and after which it would skip."""
     now_s: float = 0.0
-    """It cannot leave that stop before this time."""
+    """The advised bus cannot leave `position` before this time."""
     following: tuple[StreetTables, Leg] | None = None
     """The direction and the buses of the next trips, if they count."""
 
@@ -178,8 +178,8 @@ class Prediction:
 
         Args:
             hold_s: each action's hold.
-            run_start: the first stop at which each picks nobody up.
-            run_end: the stop at which it picks up again. It is `run_start` for no skips.
+            run_start: the first stop at which, under each action, the bus picks nobody up.
+            run_end: the stop at which the bus picks up again, or `run_start` for no skips.
             samples: a multiple of `LANES`, up to `MOST_SAMPLES`. 0 takes the mean times.
         """
         count, actions = len(hold_s), (hold_s, run_start, run_end)
@@ -202,7 +202,7 @@ class Prediction:
         if not samples:
             waiting, riding, vehicle, end_s = results.reshape(len(results), -1)[:, :count]
             return Costs(waiting, riding, vehicle, end_s, np.zeros(count))
-        # The two samples of a mirrored pair are not independent, so the error is that of pairs.
+        # The two samples of an antithetic pair are dependent, so the error is taken over pairs.
         pairs = (results[:, :, ::2] + results[:, :, 1::2]).reshape(
             -1, blocks, count, LANES // 2
         ) / 2

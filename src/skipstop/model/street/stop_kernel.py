@@ -162,7 +162,7 @@ def _serve(street: Street, leg: Leg, b: int, s: int, rank: int, lanes: int, now_
         held_s = max(now.told_hold_s[lane] + later_s, early_s)
         leaving_s = ready_s + held_s
 
-        # Those who come while it stands board at once, and so ride where they would have waited.
+        # Riders who come while the bus stands board at once, so their time counts as riding.
         queue -= on
         came, more_s = _let_riders_come(
             queue - left_to_next, clock_s, leaving_s, edge_s, early_rate, late_rate

@@ -50,7 +50,7 @@ class StreetTables:
         self.lateness_s = _mean_and_sd_s(observed.lateness_s if observed else [])
         """The mean and the standard deviation of how late trips leave."""
         self.scatter_s = _mean_and_sd_s(terminal.scatter_s) if terminal else None
-        """The same for a trip whose vehicle is ready in time, if the log shows it."""
+        """The mean and sd of lateness when the vehicle is ready in time, if the log shows them."""
         self.due_s: list[float] = day.departure_s.tolist()
         self.headways_s = [day.headway_s(n) for n in trips]
         self.street = _street(day)
@@ -123,9 +123,9 @@ def _rates(day: ServiceDay) -> tuple[Floats, Floats]:
 
 
 def _samples(day: ServiceDay) -> tuple[Floats, Floats]:
-    """Return link factors and departure scores: the means, and then samples in mirrored pairs.
+    """Return link factors and departure scores: the means, and then samples in antithetic pairs.
 
-    Only the delays that a bus has to itself are sampled. Those that it shares move no gap.
+    Only a bus's own delays are sampled. Delays that all buses share change no headway.
     """
     observed, cv = day.line.observed, np.full(day.stops, USUAL_LINK_CV)
     own_share, pace_share = np.ones(day.stops), 0.0

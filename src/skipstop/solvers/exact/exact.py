@@ -1,7 +1,9 @@
 """The method `exact`, which proves a plan optimal by branch and bound.
 
-It takes a good plan from `search` as the incumbent, splits all plans into branches, and prices
-every plan that a lower bound does not rule out. The branches run on a pool of threads.
+The method takes a good plan from `search` as the incumbent (the plan to beat), splits all plans
+into branches, and prices every plan that a lower bound does not rule out. The branches run on a
+pool of threads. Work is measured in stop visits: one trip priced at one stop. A row is one decided
+trip's part of a plan.
 """
 
 import itertools
@@ -133,7 +135,7 @@ class _Branch(NamedTuple):
 
 
 class _Outcome(NamedTuple):
-    """The best plan in one branch. If none beat the incumbent, `cost` is no less than its cost."""
+    """The best plan in one branch. If no plan beat the incumbent, `cost` is no lower than that."""
 
     is_done: bool
     evaluations: int
@@ -142,7 +144,7 @@ class _Outcome(NamedTuple):
 
 
 class _BranchSearcher:
-    """Searches one branch after another. It owns working memory, so each thread needs its own."""
+    """Searches branches in turn. Each thread needs a searcher, since its arrays are overwritten."""
 
     def __init__(self, horizon: Horizon, cost_to_beat: float, deadline: Deadline) -> None:
         self.cost_to_beat, self.deadline = cost_to_beat, deadline

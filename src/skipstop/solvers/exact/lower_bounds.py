@@ -18,7 +18,7 @@ from skipstop.solvers.exact.lower_bounds_kernel import LowerBounds
 def lower_bounds_of(horizon: Horizon) -> LowerBounds:
     """Return the least times and costs of the horizon's buses and riders, under any plan.
 
-    They count running time, and the time lost at stops where a bus must halt, but no dwell.
+    The times count running, and the time lost at stops where a bus must halt, but no dwell.
     """
     problem, constraints = pack(horizon), constraints_of(horizon)
     stops = len(horizon.stops)
@@ -35,8 +35,8 @@ def lower_bounds_of(horizon: Horizon) -> LowerBounds:
     else:
         links_s = moving_s = problem.running_s + loss_s[:, :-1] * (links > first)
     trip_s = (links_s * ((first <= links) & (links < last))).sum(axis=1)
-    trip_s[0] *= not problem.is_paper  # (17) starts at the second trip
-    fixed = problem.vehicle_per_s * np.append(trip_s[::-1].cumsum()[::-1], 0.0)
+    trip_s[0] *= not problem.is_paper  # the paper's equation (17) starts at the second trip
+    unavoidable_cost = problem.vehicle_per_s * np.append(trip_s[::-1].cumsum()[::-1], 0.0)
 
     arrival_s = problem.dispatch_s[:, None] + _time_from_first_stop_s(moving_s * (first <= links))
     arrival_s = np.vstack([arrival_s, np.full(stops, math.inf)])
@@ -45,14 +45,16 @@ def lower_bounds_of(horizon: Horizon) -> LowerBounds:
     if not problem.is_paper:
         closing_ride_s = problem.closing_s - problem.closing_s[:, None]
         ride_s = np.minimum(ride_s, closing_ride_s)
-        # A trip that comes after the closing bus takes riders off that bus's account, and may
-        # carry them faster. That gains only on those who came less than `gain / waiting_per_s`
-        # seconds after it.
+        # A trip that comes after the closing bus takes riders off the closing bus's account,
+        # and may carry them faster. The cost falls only for riders who came less than
+        # `gain / waiting_per_s` seconds after the closing bus, and the bound allows for that.
         gain = problem.riding_per_s * (closing_ride_s - ride_s)
         if (at_most := float((rates * gain**2).sum())) > 0:
-            fixed -= at_most / (2 * problem.waiting_per_s) if problem.waiting_per_s else math.inf
+            unavoidable_cost -= (
+                at_most / (2 * problem.waiting_per_s) if problem.waiting_per_s else math.inf
+            )
     return LowerBounds(
-        fixed=fixed,
+        fixed=unavoidable_cost,
         arrival_s=np.minimum.accumulate(arrival_s[::-1])[::-1].copy(),
         ride_s=ride_s,
         newcomers_ride_s=(rates * ride_s).sum(axis=1),

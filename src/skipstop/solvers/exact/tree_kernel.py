@@ -5,7 +5,9 @@ skips to one later row, so they share all its earlier trips. Rows after which no
 leaves, and are priced eight at a time. Within a row the last stops change fastest, so that with
 drop-off-only the earlier stops are shared as well.
 
-Here r and q are rows of the plan, n is a trip and s a stop. A pattern is a row's set of skips.
+Here r and q are rows of the plan, n is a trip and s a stop. A row is one decided trip, and a
+pattern is a row's set of skips. The kept plan is the one whose times and loads are stored in
+`Trajectories`, so that another plan needs pricing only from where the two first differ.
 """
 
 import math
@@ -180,7 +182,7 @@ def start_row(constraints: SkipConstraints, tree: TreeState, r: int) -> int:
 
 @step
 def _next_pattern(constraints: SkipConstraints, tree: TreeState, r: int) -> bool:
-    """Move row r to its next pattern in dictionary order, and return whether there was one.
+    """Move row r to its next pattern in lexicographic order. Return False if there is none.
 
     After its last pattern the row skips nothing.
     """
