@@ -153,9 +153,35 @@ def test_the_report_has_its_verdicts_checks_and_sweeps(run, demo):
         "Skipping on top of holding",
         "70% of drivers complying",
         "not budget",
+        "Control stops: ",
+        "Number of control stops",
         "--sweep --html r.html",
     ):
         assert text in page
+
+
+def test_sweeps_and_checks_run_the_policies_that_they_concern(line):
+    choices = {"runs": 2, "workers": 1, "policies": ["skip", "myopic", "even-headway"]}
+    found = simulate(line, "7:00", "7:15", sweep=True, checks=True, **choices).to_dict()
+    points = found["sweeps"]["control_stops"]
+    counts = [point["value"] for point in points]
+    assert counts == sorted(set(counts)) and len(counts) > 2
+    assert all(list(point["policies"]) == ["all-stop", "even-headway"] for point in points)
+    assert found["policies"]["even-headway"] in [one["policies"]["even-headway"] for one in points]
+    assert list(found["sweeps"]["horizon"][0]["policies"]) == ["all-stop", "skip", "myopic"]
+    best = max(choices["policies"], key=lambda name: found["policies"][name]["saving"])
+    assert found["checks"]["30% more riders"]["policies"].keys() == {"all-stop", "skip", best}
+
+
+def test_the_en_route_settings_reach_the_policies(line):
+    def instructions(gain):
+        settings = {"en_route": {"even_headway_gain": gain}}
+        found = simulate(
+            line, "7:00", "7:30", runs=2, policies="even-headway", settings=settings, workers=1
+        )
+        return found.policies["even-headway"]["instructions_per_trip"]
+
+    assert instructions(0) == 0 < instructions(1)
 
 
 @pytest.mark.parametrize(

@@ -131,7 +131,7 @@ class Rules(Section):
         return None if self.max_added_wait_min is None else 60 * self.max_added_wait_min
 
 
-# The rules with every limit on skipping lifted, as in the paper.
+# The rules with every limit lifted, as in the paper. The longest holds stay, being numbers.
 NO_LIMITS = Rules.model_construct(
     mode="skip",
     one_run=False,
@@ -142,4 +142,8 @@ NO_LIMITS = Rules.model_construct(
     daily_skips_per_stop=None,
     least_saving=None,
     least_saving_percent=None,
+    max_hold_per_trip_s=None,
+    no_hold_above_load_percent=None,
+    least_saving_en_route=None,
+    max_instructions_per_hour=None,
 )

@@ -8,7 +8,7 @@ from skipstop.common.clock import duration, minutes
 from skipstop.common.errors import listed, printable
 from skipstop.control.consulting import acts_en_route
 from skipstop.control.en_route.control_stops import control_stops
-from skipstop.model.parameters import USUAL_TURNAROUND_S
+from skipstop.model.parameters import USUAL_TURNAROUND_S, Rules
 from skipstop.model.schedule.observed import FAR_OFF_S
 from skipstop.model.schedule.route import direction_name
 from skipstop.report.plan_text import rules_in_words
@@ -29,7 +29,7 @@ def street(result: Simulation) -> list[str]:
 
 def where_advised(result: Simulation) -> list[str]:
     """Return a sentence that names each direction's control stops, if a policy acts en route."""
-    if not any(map(acts_en_route, result._experiment.policies.values())):
+    if not _has_policy_en_route(result):
         return []
     route_day, sentences = result._scenario.route_day, []
     for d, day in enumerate(route_day.days):
@@ -37,6 +37,23 @@ def where_advised(result: Simulation) -> list[str]:
         direction = f", {direction_name(day.line)}" if len(route_day.days) > 1 else ""
         sentences.append(printable(f"Control stops{direction}: {names}."))
     return sentences
+
+
+def en_route_rules(rules: Rules) -> str:
+    """Return a sentence on the further rules that the policies along the line keep."""
+    limits = (
+        (rules.max_hold_en_route_s, "holds of up to {:g} s after the first stop"),
+        (rules.max_hold_per_trip_s, "at most {:g} s of holding a trip"),
+        (rules.no_hold_above_load_percent, "no hold of a bus over {:g}% full"),
+        (rules.least_break_s or None, "a break of at least {:g} s"),
+        (rules.max_instructions_per_hour, "at most {} instructions an hour in a direction"),
+    )
+    in_force = (text.format(value) for value, text in limits if value is not None)
+    return f"Along the line: drop-off only; {'; '.join(in_force)}."
+
+
+def _has_policy_en_route(result: Simulation) -> bool:
+    return any(map(acts_en_route, result._experiment.policies.values()))
 
 
 def lateness(result: Simulation) -> str:
@@ -144,6 +161,8 @@ def assumptions(result: Simulation) -> Iterator[str]:
     scenario, what_if = result._scenario, result._scenario.conditions.what_if
     holds = any(own["held_s"] >= 1 for own in result.policies.values())
     yield _by_direction(result, lambda one: f"Rules: {rules_in_words(one.day.line, holds)}.")
+    if _has_policy_en_route(result):
+        yield _by_direction(result, lambda one: en_route_rules(one.day.line.rules))
     yield from where_advised(result)
     yield from street(result)
     if not result._replays:

@@ -19,7 +19,7 @@ from markupsafe import Markup
 from skipstop.common.clock import minutes
 from skipstop.common.errors import counted, printable
 from skipstop.report.charts import shortened
-from skipstop.report.page import render
+from skipstop.report.page import number, render
 from skipstop.report.sheets import csv_text
 from skipstop.report.verdicts import DOUBT, percent
 
@@ -28,19 +28,24 @@ Row = dict[str, Any]
 # The terminal shows about a screenful. The page and the tables have everything.
 _SHOWN, _SHOWN_FAULTS = 20, 3
 _MEASURES = ("added_to_holding", "skip", "hold", "hold_and_skip")
+# The policies that act en route, each with the start of its columns' names.
+EN_ROUTE = {name: name.replace("-", "_") for name in ("even-headway", "en-route-hold", "en-route")}
+_SAVING_PARTS = ("percent", "low", "high", "dollars")
+_INSTRUCTIONS = ("instructions_per_trip", "instructions_per_hour")
 _COLUMNS = {
     "rank": "int64",
     "route_id": "string",
     "direction_id": "int64",
     **dict.fromkeys(("name", "from", "to", "verdict", "reason"), "string"),
-    **{
-        f"{m}_{part}": "double" for m in _MEASURES for part in ("percent", "low", "high", "dollars")
-    },
+    **{f"{m}_{part}": "double" for m in _MEASURES for part in _SAVING_PARTS},
     **dict.fromkeys(("riders", "assumed_riders_per_trip", "headway_s"), "double"),
     **dict.fromkeys(("pattern", "stops", "trips", "runs"), "int64"),
     **dict.fromkeys(("report", "warnings"), "string"),
     "punctual_saving_percent": "double",
     "differs_from_log": "bool",
+    **{
+        f"{m}_{part}": "double" for m in EN_ROUTE.values() for part in _SAVING_PARTS + _INSTRUCTIONS
+    },
 }
 
 
@@ -53,6 +58,12 @@ def added(row: Row) -> Row:
 def savings(row: Row) -> list[Row]:
     """Return a row's four savings, in the order of `_MEASURES`."""
     return [added(row), *(row["policies"][name] for name in ("skip", "hold", "hold-and-skip"))]
+
+
+def instructions(figures: Row) -> str:
+    """Return a policy's instructions a trip and an hour, such as "2.4 / 24"."""
+    per_trip, per_hour = (figures[key] for key in _INSTRUCTIONS)
+    return f"{number(per_trip, 1)} / {number(per_hour)}"
 
 
 def period(row: Row) -> str:
@@ -76,6 +87,8 @@ def headline(screened: Row) -> str:
         )
         if unsure := found["cannot tell"]:
             sentence += f" On {unsure:,} we cannot tell yet: give more --runs."
+        paying = sum(row["policies"]["en-route"]["verdict"] == "pays" for row in rows)
+        sentence += f" The policy en-route pays on {paying:,}."
         if doubtful := sum(map(differs_from_log, rows)):
             sentence += f" On {doubtful:,} the simulated street differs from the vehicle log."
     causes = Counter(row["reason"].partition(":")[0].lower() for row in screened["failed"])
@@ -101,14 +114,15 @@ def lines(screened: Row) -> Iterator[str]:
     for row in rows[:_SHOWN]:
         first, *others = savings(row)
         margin = first["saving_ci95"][1] - first["saving_percent"]
-        direction = "" if row["direction_id"] is None else row["direction_id"]
         yield (
-            f"{row['rank']:>3} {shortened(row['name'], 24):<24} {direction:>3} {period(row)} "
+            f"{_row_heading(row)} "
             f"{percent(first['saving_percent']):>6} ±{margin:>5.1f} {first['verdict']:<12}"
             + "".join(f"{percent(saving['saving_percent']):>7}" for saving in others)
             + f"{row['runs']:>5}{' !' * bool(own_warnings(screened, row))}"
             + "!" * differs_from_log(row)
         )
+    if rows:
+        yield from _en_route_lines(rows[:_SHOWN])
     if len(rows) > _SHOWN:
         yield f"…and {len(rows) - _SHOWN:,} more."
     if any(own_warnings(screened, row) for row in rows[:_SHOWN]):
@@ -123,6 +137,24 @@ def lines(screened: Row) -> Iterator[str]:
     yield headline(screened)
 
 
+def _en_route_lines(rows: list[Row]) -> Iterator[str]:
+    """Yield the table of what the policies that act en route save, and what they ask of drivers."""
+    yield ""
+    yield "En route: the saving, and instructions a trip / an hour"
+    yield f"    {'Line':<24} Dir {'Period':<11}" + "".join(f"{name:>19}" for name in EN_ROUTE)
+    for row in rows:
+        cells = (
+            f"{percent(own['saving_percent']):>9}{instructions(own):>10}"
+            for own in map(row["policies"].get, EN_ROUTE)
+        )
+        yield _row_heading(row) + "".join(cells)
+
+
+def _row_heading(row: Row) -> str:
+    direction = "" if row["direction_id"] is None else row["direction_id"]
+    return f"{row['rank']:>3} {shortened(row['name'], 24):<24} {direction:>3} {period(row)}"
+
+
 def _page(screened: Row) -> str:
     script = (files("skipstop.report") / "templates" / "sort.js").read_text(encoding="utf-8")
     failed: dict[tuple[str, str, str], list[str]] = {}
@@ -133,12 +165,13 @@ def _page(screened: Row) -> str:
         **screened,
         headline=headline(screened),
         reasons=failed,
+        en_route=EN_ROUTE,
         warned=lambda row: own_warnings(screened, row),
         script=Markup(script),
         script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
         **{
             helper.__name__: helper
-            for helper in (savings, period, title, percent, minutes, differs_from_log)
+            for helper in (savings, instructions, period, title, percent, minutes, differs_from_log)
         },
     )
 
@@ -153,9 +186,12 @@ def _flat(screened: Row) -> Iterator[Row]:
             "assumed_riders_per_trip": screened["assumed_riders_per_trip"],
             "warnings": " ".join(dict.fromkeys([*screened["warnings"], *row["warnings"]])),
         }
-        for name, saving in zip(_MEASURES, savings(row), strict=True):
+        en_route = {start: row["policies"][name] for name, start in EN_ROUTE.items()}
+        for name, figures in en_route.items():
+            flat |= {f"{name}_{key}": figures[key] for key in _INSTRUCTIONS}
+        for name, saving in (*zip(_MEASURES, savings(row), strict=True), *en_route.items()):
             values = saving["saving_percent"], *saving["saving_ci95"], saving["saving"]
-            for part, value in zip(("percent", "low", "high", "dollars"), values, strict=True):
+            for part, value in zip(_SAVING_PARTS, values, strict=True):
                 flat[f"{name}_{part}"] = value
         yield flat
     yield from screened["failed"]

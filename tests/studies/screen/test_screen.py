@@ -71,8 +71,17 @@ def test_a_row_has_the_figures_of_simulate_with_a_wider_interval(network, result
     assert row["saving_ci95"][0] < days.policies["skip"]["saving_ci95"][0]
 
 
-def test_only_a_line_that_does_not_pay_stops_early(result):
-    assert [row["runs"] for row in result.lines] == [16, 8]
+def test_only_a_line_that_does_not_pay_stops_early(network, result, tmp_path):
+    no_holds = {"rules": {"max_hold_s": 0, "max_hold_en_route_s": 0}}
+    (quiet,) = screened(network, tmp_path, routes=["../quiet"], settings=no_holds).lines
+    assert (result.lines[0]["runs"], quiet["runs"]) == (16, 8)
+
+
+def test_a_line_goes_on_while_control_en_route_may_pay(network, tmp_path):
+    no_skips = {"rules": {"max_skips": 0}}
+    (row,) = screened(network, tmp_path, routes=["busy"], settings=no_skips).lines
+    assert row["skipping_added_to_holding"]["saving_ci95"] == row["saving_ci95"] == [0, 0]
+    assert row["runs"] == 16
 
 
 @pytest.mark.parametrize("true_percent", [-1.0, 0.0, 0.5])
@@ -95,6 +104,9 @@ def test_the_tables_hold_every_row_and_keep_text_as_text(network, result):
     added = result.lines[0]["skipping_added_to_holding"]["saving_percent"]
     assert table[0]["added_to_holding_percent"] == added
     assert float(rows[0]["added_to_holding_percent"]) == pytest.approx(added)
+    en_route = result.lines[0]["policies"]["en-route"]
+    assert table[0]["en_route_percent"] == en_route["saving_percent"]
+    assert table[0]["en_route_instructions_per_trip"] == en_route["instructions_per_trip"] > 0
     assert table[0]["name"] == f"busy {MARKUP}"
 
 
@@ -125,6 +137,7 @@ def test_old_results_answer_only_the_same_question(network, result, tmp_path):
         {"dispatch_sd": 60},
         {"settings": {"bus": {"capacity": 60}}},
         {"settings": {"horizon": {"trips": 2}}},
+        {"settings": {"en_route": {"buses_behind": 2}}},
         {"settings": {"noise": {"link_cv": 0.3}}},
     ):
         assert resumed(**changes) == 0

@@ -10,8 +10,10 @@ from skipstop.cli.output import check_outputs, progress, show, warn
 from skipstop.common.files import PathLike, check_writable_folder, make_folder, write_files
 
 ROUTE, DATE, START, END = "7", "2026-03-03", "07:00", "08:30"
-# Few days are simulated, so that a first look is quick.
-RUNS = 12
+# A first look must be quick, so it simulates few days, no harder ones, and only the best policy at
+# the first stop and the textbook rule beside the one that it plans.
+RUNS, PLANNED = 12, "en-route"
+POLICIES = ("hold-and-skip", "even-headway", PLANNED)
 
 
 def command(output: options.Folder = "skipstop-demo", json: options.Json = False) -> None:
@@ -34,6 +36,7 @@ def command(output: options.Folder = "skipstop-demo", json: options.Json = False
     page, report = folder / "plan.html", folder / "report.html"
     check_outputs([route_file, line_file, page, report], [])
     window = f"--from {START} --to {END}"
+    compared = " ".join(f"--policy {name}" for name in POLICIES)
     commands = (
         _command_line(
             f"import {{}} --route {ROUTE} --both-directions --date {DATE} --ridership {{}} "
@@ -44,20 +47,25 @@ def command(output: options.Folder = "skipstop-demo", json: options.Json = False
             route_file,
         ),
         _command_line(
-            f"plan {{}} {window} --departures {{}} --html {{}}", line_file, departures, page
+            f"plan {{}} {window} --policy {PLANNED} --departures {{}} --html {{}}",
+            route_file,
+            departures,
+            page,
         ),
-        _command_line(f"simulate {{}} {window} --runs {RUNS} --html {{}}", route_file, report),
+        _command_line(
+            f"simulate {{}} {window} {compared} --runs {RUNS} --html {{}}", route_file, report
+        ),
     )
     with progress("Planning") as advance:
         route = import_route(feed, route=ROUTE, date=DATE, ridership=counts, events=log)
         line = route.lines[0]
-        advice = plan(line, START, END, departures=departures, progress=advance)
+        advice = plan(route, START, END, departures=departures, policy=PLANNED, progress=advance)
         write_files({route_file: route._text(), line_file: line._text(), page: plan_page(advice)})
     with progress("Simulating days") as advance:
-        days = simulate(route, START, END, runs=RUNS, checks=True, progress=advance)
+        days = simulate(route, START, END, runs=RUNS, policies=POLICIES, progress=advance)
         write_files({report: simulation_page(days, commands[2])})
     imported = route_summary(route)
-    # The keys of direction 0, which is planned, are also at the top.
+    # The keys of direction 0 are also at the top.
     imported = imported["lines"][0] | imported
     warn([*imported["warnings"], *advice.warnings])
     facts = {"import": imported, "plan": advice.to_dict(), "simulate": days.to_dict()}

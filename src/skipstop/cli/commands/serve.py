@@ -66,6 +66,7 @@ def command(
         from skipstop.live.launch import FeedSources, launched
     except ImportError:
         raise missing_extra("serve", "live") from None
+    from skipstop.control.consulting import acts_en_route
     from skipstop.control.policies import policy_named
     from skipstop.live.web.server import listening, serve
     from skipstop.settings import read_settings
@@ -73,7 +74,13 @@ def command(
 
     access, config = _access(host), read_settings(settings)
     served = _lines_to_serve(lines, config)
-    decide = policy_named(policy, config.horizon.model_copy(update={"block": False}), seed=seed)
+    lookahead = config.horizon.model_copy(update={"block": False})
+    decide = policy_named(policy, lookahead, seed=seed, options=config.en_route)
+    if acts_en_route(decide):
+        raise InputError(
+            f"--policy {policy}: it acts along the line, and the service advises only at the first "
+            "stop. Give skip, hold or hold-and-skip."
+        )
     days = Conditions(noise=config.noise, what_if=config.what_if) if demo else None
     sources = FeedSources(trip_updates, vehicle_positions, replay, days, speed, seed)
     with (
@@ -108,13 +115,26 @@ def _access(host: str) -> "Access":
     return Access(token or secrets.token_urlsafe(24), is_private=bool(token))
 
 
+def _line_in(path: str, settings: "Settings") -> "Line":
+    """Return the line in a file, with the settings applied. Refuse a route file."""
+    from skipstop.api.arguments import route_day_with_riders
+
+    day = route_day_with_riders(path, None, settings)
+    if day.has_vehicles:
+        raise InputError(
+            f"{path}: this is a route file, and the service takes line files, since it advises "
+            "only at the first stop. Import each direction with --direction in place of "
+            "--both-directions, and name both files."
+        )
+    return day.days[0].line
+
+
 def _lines_to_serve(paths: list[str] | None, settings: "Settings") -> "list[Line]":
     """Return the lines in these files, or the demo's made-up line if no file is named."""
-    from skipstop.api.arguments import day_with_riders
     from skipstop.api.importing import import_line
 
     if paths:
-        return [day_with_riders(path, None, settings).line for path in paths]
+        return [_line_in(path, settings) for path in paths]
     folder = Path(str(files("skipstop") / "demo"))
     line = import_line(
         folder / "gtfs",

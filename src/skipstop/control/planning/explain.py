@@ -12,7 +12,7 @@ from skipstop.model.schedule.protection import protected_stops
 from skipstop.model.schedule.route import LineOrRoute, Route, lines_of
 from skipstop.model.schedule.route_day import route_day
 
-# The keys of `Rules` that `NO_LIMITS` lifts.
+# The limits on skips that `NO_LIMITS` lifts.
 _LIMITS = (
     *("mode", "one_run", "max_skips", "next_bus_within_min", "next_bus_has_room"),
     *("max_added_wait_min", "daily_skips_per_stop", "least_saving", "least_saving_percent"),

@@ -183,7 +183,8 @@ def _describe(line: Line, feed: Feed, patterns: int, is_alone: bool, notes: Note
         notes.add(
             "assumed",
             f"{counted(others, 'trip')} of other stop patterns run along this one. They carry "
-            "riders at the stops that they share with it, and get no advice.",
+            "riders at the stops that they share with it. Only the policies along the line advise "
+            "them.",
         )
     if day.left_out:
         notes.warn(

@@ -84,12 +84,15 @@ def on_time_loads(day: ServiceDay, n: int) -> Floats:
     return wanted
 
 
-def window_warnings(day: ServiceDay, window_s: tuple[float, float]) -> Iterator[str]:
+def window_warnings(
+    day: ServiceDay, window_s: tuple[float, float], is_of_route: bool
+) -> Iterator[str]:
     """Yield the warnings that belong beside the results for a window of departures.
 
     Args:
         day: the line on its date.
         window_s: the start and end of the window, in seconds of the service day.
+        is_of_route: whether the line is part of a route, whose import takes no --pattern.
     """
     from_s, to_s = window_s
     inside = day.due_in(from_s, to_s)
@@ -106,9 +109,11 @@ def window_warnings(day: ServiceDay, window_s: tuple[float, float]) -> Iterator[
             f"and {hm(day.demand.end_s[-1])}. The rest counts as having no riders."
         )
     if others := int((inside & ~day.is_main).sum()):
+        what = "one direction with --direction and" if is_of_route else "with"
         yield (
-            f"No advice is given for {counted(others, 'trip')} of this window on other stop "
-            "patterns. Import with --pattern to plan one of those."
+            f"On other stop patterns, such as short turns: {counted(others, 'trip')} of this "
+            "window. The policies at the first stop do not advise those, though the policies along "
+            f"the line do. Import {what} --pattern to make another pattern the main one."
         )
     yield from suitability_warnings(day, from_s, to_s)
     if left_out := sum(from_s <= trip.departure_s < to_s for trip in day.left_out):
@@ -124,7 +129,8 @@ def route_warnings(route_day: RouteDay, window_s: tuple[float, float]) -> Iterat
     for day in route_day.days:
         if (day.is_main & day.due_in(*window_s)).any():
             prefix = f"{direction_name(day.line)}: " if len(route_day.days) > 1 else ""
-            yield from (prefix + warning for warning in window_warnings(day, window_s))
+            warnings = window_warnings(day, window_s, route_day.has_vehicles)
+            yield from (prefix + warning for warning in warnings)
 
 
 def date_independent_notes(line: Line) -> list[Note]:

@@ -1,7 +1,7 @@
 """Simulates one line in one period of the day, which is what a screen gives a worker to do.
 
-A job looks at its figures a few times as the days add up, and stops early if skipping clearly does
-not pay. Its confidence intervals are widened to allow for those looks.
+A job looks at its figures a few times as the days add up, and stops early if it is clear that
+neither skipping nor control en route pays. Its confidence intervals are widened to allow for that.
 """
 
 import hashlib
@@ -17,6 +17,7 @@ from skipstop.control.terminal.lookahead import Lookahead
 from skipstop.model.schedule.line import Line
 from skipstop.model.schedule.route_day import route_day
 from skipstop.model.schedule.suitability import date_independent_notes, route_warnings
+from skipstop.report.ranking import EN_ROUTE
 from skipstop.report.simulation_page import simulation_page
 from skipstop.simulator.calibration import calibration_of
 from skipstop.simulator.conditions import Conditions
@@ -25,7 +26,7 @@ from skipstop.simulator.simulation import Simulation
 from skipstop.studies.policy_comparison import policies_of
 from skipstop.workers.fingerprint import fingerprint
 
-POLICIES = ("skip", "hold", "hold-and-skip")
+POLICIES = ("skip", "hold", "hold-and-skip", *EN_ROUTE)
 # A saved page has this placeholder for its command, whose paths change if the folder is moved.
 COMMAND = "[[the command]]"
 # The first look is after this many days, and each further one after twice as many.
@@ -101,7 +102,10 @@ class Job:
         for count, miss in looks(shared.runs):
             days = days + experiment.days(range(len(days), count))
             result = Simulation(experiment, days, _miss=miss, _is_screened=True)
-            savings = result._saving("skip"), result._saving("hold-and-skip", "hold")
+            savings = [
+                result._saving("hold-and-skip", "hold"),
+                *map(result._saving, ("skip", *EN_ROUTE)),
+            ]
             if all(saving.verdict == "does not pay" for saving in savings):
                 break
         of_import = [note.text for note in date_independent_notes(line) if note.warning]
