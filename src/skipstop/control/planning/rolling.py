@@ -87,7 +87,10 @@ def on_expected_day(
         if advice.skips or advice.hold_s:
             instruction = Instruction(key, position, now_s, advice)
             after = street.run([*asked.instructions, instruction], outcome)
-            advice = replace(advice, effect=street.effect(instruction, outcome, after))
+            # Along the line one hold often pays only with those that follow. A policy that prices
+            # its own advice has allowed for them, and the window so far has not.
+            if not en_route or advice.effect == Effect():
+                advice = replace(advice, effect=street.effect(instruction, outcome, after))
             rules = route_day.days[street.place[key][0]].line.rules
             # The whole window is a wider and finer test than the one that the policy made.
             if isinstance(policy, TerminalPolicy) and (why := why_not_given(policy, rules, advice)):
