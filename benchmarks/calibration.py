@@ -6,12 +6,17 @@ import numpy as np
 
 from benchmarks import inputs
 from benchmarks.measure import figure, header, row
-from skipstop.model.schedule.logged_days import logged_days
-from skipstop.model.schedule.route_day import route_day
-from skipstop.simulator.calibration import in_words
-from skipstop.simulator.comparison import WHOLE_DAY_S, Measures, logged_samples, simulated_logs
+from skipstop.model.route.logged_days import logged_days
+from skipstop.model.route.route_day import route_day
+from skipstop.simulator.calibration.calibration import in_words
+from skipstop.simulator.calibration.comparison import (
+    WHOLE_DAY_S,
+    Measures,
+    logged_samples,
+    simulated_logs,
+)
+from skipstop.simulator.calibration.tuning import tunings_of
 from skipstop.simulator.conditions import Conditions
-from skipstop.simulator.tuning import tunings_of
 
 # Each day that is left out is simulated this many times.
 COPIES, SEED = 25, 1

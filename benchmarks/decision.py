@@ -9,14 +9,14 @@ import skipstop
 from benchmarks import inputs
 from benchmarks.measure import figure, peak_flops, seconds, side_by_side
 from benchmarks.simulation import MORNING_S
-from skipstop.model.schedule.route_day import route_day
+from skipstop.model.route.route_day import route_day
 from skipstop.model.street import prediction
+from skipstop.simulator.calibration.tuning import tunings_of
 from skipstop.simulator.conditions import Conditions
 from skipstop.simulator.control_room import run_day
 from skipstop.simulator.draws import draw
 from skipstop.simulator.outcome import outcome_of
 from skipstop.simulator.scenario import Scenario
-from skipstop.simulator.tuning import tunings_of
 
 # About how many additions, multiplications and comparisons the kernel's source spends on one bus at
 # one stop in one lane.

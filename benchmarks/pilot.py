@@ -16,7 +16,7 @@ from skipstop.live.options import LiveOptions
 from skipstop.live.realtime.incoming import TRIP_UPDATES, VEHICLE_POSITIONS
 from skipstop.live.service import Service
 from skipstop.live.simulated_feed import SimulatedFeed, instructions_from
-from skipstop.model.schedule.route_day import route_day
+from skipstop.model.route.route_day import route_day
 from skipstop.simulator.conditions import Conditions
 from skipstop.simulator.control_room import run_day
 from skipstop.simulator.outcome import COST, outcome_of

@@ -4,14 +4,14 @@ import itertools
 
 from benchmarks import inputs
 from benchmarks.measure import command, figure, side_by_side
-from skipstop.model.schedule.route_day import route_day
-from skipstop.simulator.comparison import WHOLE_DAY_S
+from skipstop.model.route.route_day import route_day
+from skipstop.simulator.calibration.comparison import WHOLE_DAY_S
+from skipstop.simulator.calibration.tuning import tunings_of
 from skipstop.simulator.conditions import Conditions
 from skipstop.simulator.draws import draw
 from skipstop.simulator.outcome import outcome_of
 from skipstop.simulator.scenario import Scenario
 from skipstop.simulator.simulated_day import SimulatedDay
-from skipstop.simulator.tuning import tunings_of
 
 MORNING_S = (6.5 * 3600, 8.5 * 3600)
 

@@ -24,8 +24,8 @@ if TYPE_CHECKING:
     from skipstop.model.horizon.evaluation import evaluate as evaluate
     from skipstop.model.horizon.horizon import Horizon as Horizon
     from skipstop.model.horizon.plan import Plan as Plan
+    from skipstop.model.route.route import Route as Route
     from skipstop.model.schedule.line import Line as Line
-    from skipstop.model.schedule.route import Route as Route
     from skipstop.solvers.comparison import compare as compare
     from skipstop.solvers.methods import solve as solve
     from skipstop.solvers.result import Result as Result
@@ -40,7 +40,7 @@ _MODULE_OF_NAME = {
     "Line": "model.schedule.line",
     "Plan": "model.horizon.plan",
     "Result": "solvers.result",
-    "Route": "model.schedule.route",
+    "Route": "model.route.route",
     "State": "control.state",
     "compare": "solvers.comparison",
     "decide": "control.terminal.policy",

@@ -20,9 +20,9 @@ from skipstop.feeds.review import notes_for_any_bus
 from skipstop.feeds.tables.columns import Columns
 from skipstop.live.options import LiveOptions
 from skipstop.model.parameters import Bus, Rules, Values
+from skipstop.model.route.route import LineOrRoute
 from skipstop.model.schedule.line import Line
 from skipstop.model.schedule.protection import with_protection_shared
-from skipstop.model.schedule.route import LineOrRoute
 from skipstop.simulator.conditions import Noise, WhatIf
 
 if TYPE_CHECKING:

@@ -7,7 +7,7 @@ import pytest
 from benchmarks.made_up import DATE, Route, Street, log_rows, write_network, write_rows
 from skipstop import InputError, import_route
 from skipstop.common.clock import hms
-from skipstop.model.schedule.route_day import route_day
+from skipstop.model.route.route_day import route_day
 from skipstop.model.schedule.service_day import service_day
 from tests import outside
 from tests.lines import edit_rows, imported, rows_of

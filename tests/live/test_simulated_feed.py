@@ -5,7 +5,7 @@ import numpy as np
 from benchmarks.pilot import piloted
 from skipstop.live.dispatch.store import Store
 from skipstop.live.simulated_feed import SimulatedFeed
-from skipstop.model.schedule.route_day import route_day
+from skipstop.model.route.route_day import route_day
 from skipstop.simulator.conditions import Conditions
 from skipstop.simulator.scenario import Scenario
 from tests.live.agency import validator_errors

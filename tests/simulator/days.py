@@ -10,7 +10,7 @@ from benchmarks.made_up import DATE, Route, write_network, write_rows
 from skipstop import Advice
 from skipstop.common.clock import hms
 from skipstop.control.policies import all_stop
-from skipstop.model.schedule.route_day import route_day
+from skipstop.model.route.route_day import route_day
 from skipstop.simulator.conditions import Conditions, Noise, WhatIf
 from skipstop.simulator.control_room import run_day
 from skipstop.simulator.draws import draw

@@ -11,7 +11,7 @@ from skipstop.common.clock import hms, seconds_of
 from skipstop.feeds.fitting.logged_runs import read_logged_runs
 from skipstop.feeds.notes import Notes
 from skipstop.feeds.tables.columns import Columns
-from skipstop.model.schedule.route_day import route_day
+from skipstop.model.route.route_day import route_day
 from skipstop.simulator.conditions import Conditions
 from skipstop.simulator.experiment import Experiment
 from skipstop.simulator.simulated_day import SimulatedDay

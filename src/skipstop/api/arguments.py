@@ -5,9 +5,9 @@ import datetime as dt
 from skipstop.common.clock import parse_date, parse_time
 from skipstop.common.errors import InputError
 from skipstop.common.files import PathLike
+from skipstop.model.route.route import LineOrRoute, Route, lines_of, read_line_or_route
+from skipstop.model.route.route_day import RouteDay, route_day
 from skipstop.model.schedule.line import Line
-from skipstop.model.schedule.route import LineOrRoute, Route, lines_of, read_line_or_route
-from skipstop.model.schedule.route_day import RouteDay, route_day
 from skipstop.model.schedule.service_day import ServiceDay, service_day
 from skipstop.settings import Settings
 

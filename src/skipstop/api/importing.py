@@ -4,8 +4,8 @@ import datetime as dt
 
 from skipstop.common.clock import parse_date
 from skipstop.common.files import PathLike
+from skipstop.model.route.route import Route
 from skipstop.model.schedule.line import Line
-from skipstop.model.schedule.route import Route
 from skipstop.settings import SettingsLike, read_settings
 
 

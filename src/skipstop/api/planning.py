@@ -17,8 +17,8 @@ from skipstop.common.errors import InputError, quoted
 from skipstop.common.files import PathLike
 from skipstop.common.schema import parse, with_overrides
 from skipstop.model.limits import MOST_LATE_S
-from skipstop.model.schedule.route import LineOrRoute
-from skipstop.model.schedule.route_day import RouteDay
+from skipstop.model.route.route import LineOrRoute
+from skipstop.model.route.route_day import RouteDay
 from skipstop.settings import Settings, SettingsLike, read_settings
 
 if TYPE_CHECKING:

@@ -7,8 +7,8 @@ from skipstop.control.consulting import acts_en_route, consult, day_of
 from skipstop.control.policies import policy_named
 from skipstop.control.state import State
 from skipstop.control.state_checks import checked_state
+from skipstop.model.route.route import LineOrRoute, lines_of
 from skipstop.model.schedule.protection import protected_stops
-from skipstop.model.schedule.route import LineOrRoute, lines_of
 from skipstop.settings import Settings, SettingsLike, read_settings
 
 # A policy caches this many lines with the settings applied. Applying the settings makes a new line,

@@ -13,7 +13,7 @@ from skipstop.api.arguments import (
     route_day_with_riders,
 )
 from skipstop.common.files import PathLike
-from skipstop.model.schedule.route import LineOrRoute
+from skipstop.model.route.route import LineOrRoute
 from skipstop.settings import SettingsLike, read_settings
 
 if TYPE_CHECKING:

@@ -7,10 +7,10 @@ from skipstop.common.clock import parse_date
 from skipstop.common.errors import InputError, quoted
 from skipstop.control.advice import Advice, Policy, validate_advice
 from skipstop.control.state import State
+from skipstop.model.route.route import LineOrRoute, Route
+from skipstop.model.route.route_day import RouteDay
+from skipstop.model.route.route_day import route_day as route_day_on
 from skipstop.model.schedule.line import Line
-from skipstop.model.schedule.route import LineOrRoute, Route
-from skipstop.model.schedule.route_day import RouteDay
-from skipstop.model.schedule.route_day import route_day as route_day_on
 from skipstop.model.schedule.service_day import ServiceDay
 
 

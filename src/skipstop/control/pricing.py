@@ -17,7 +17,7 @@ from skipstop.control.terminal.lookahead import Lookahead
 from skipstop.control.terminal.street_pricing import StreetPricing
 from skipstop.control.terminal.violations import violations_of
 from skipstop.model.horizon.violations import Violation
-from skipstop.model.schedule.route import LineOrRoute
+from skipstop.model.route.route import LineOrRoute
 
 
 class PricedAdvice(NamedTuple):

@@ -16,7 +16,7 @@ from skipstop.common.clock import DAY_S, LATEST_S
 from skipstop.common.errors import InputError, quoted
 from skipstop.control.advice import MAX_HOLD_S, check_skips
 from skipstop.control.state import Skips, State
-from skipstop.model.schedule.route_day import RouteDay
+from skipstop.model.route.route_day import RouteDay
 
 
 class _Range(NamedTuple):

@@ -2,10 +2,10 @@
 
 from skipstop.feeds.notes import Notes
 from skipstop.model.parameters import Bus
+from skipstop.model.route.suitability import date_independent_notes, suitability_warnings
 from skipstop.model.schedule.line import Line
 from skipstop.model.schedule.line_parts import Note
 from skipstop.model.schedule.service_day import service_day
-from skipstop.model.schedule.suitability import date_independent_notes, suitability_warnings
 
 _BY_DEFAULT = "By default"
 

@@ -31,8 +31,8 @@ from skipstop.feeds.tables.table import Table
 from skipstop.feeds.vehicle_logs.run import Run
 from skipstop.feeds.vehicle_logs.runs import read_runs
 from skipstop.feeds.vehicle_logs.tides import with_trips_performed
+from skipstop.model.route.route import Route
 from skipstop.model.schedule.line import Line
-from skipstop.model.schedule.route import Route
 
 
 class _Rows(NamedTuple):

@@ -21,9 +21,10 @@ from skipstop.live.clock import day_start
 from skipstop.live.dispatch.instructions import skips_and_hold
 from skipstop.live.realtime.incoming import TRIP_UPDATES, VEHICLE_POSITIONS
 from skipstop.live.service import Service
+from skipstop.model.route.route_day import RouteDay
 from skipstop.model.schedule.line import Line
-from skipstop.model.schedule.route_day import RouteDay
 from skipstop.model.schedule.service_day import ServiceDay
+from skipstop.simulator.calibration.tuning import tunings_of
 from skipstop.simulator.conditions import Conditions
 from skipstop.simulator.control_room import forecast
 from skipstop.simulator.draws import draw
@@ -31,7 +32,6 @@ from skipstop.simulator.road_kernel import FINISHED
 from skipstop.simulator.scenario import Scenario
 from skipstop.simulator.simulated_day import SimulatedDay
 from skipstop.simulator.street import Tuning
-from skipstop.simulator.tuning import tunings_of
 
 # The feeds are refreshed this often, which is also how often the service polls by default.
 PERIOD_S = 15

@@ -9,8 +9,8 @@ from skipstop.common.errors import listed, printable
 from skipstop.control.consulting import acts_en_route
 from skipstop.control.en_route.control_stops import control_stops
 from skipstop.model.parameters import USUAL_TURNAROUND_S, Rules
+from skipstop.model.route.route import direction_name
 from skipstop.model.schedule.observed import FAR_OFF_S
-from skipstop.model.schedule.route import direction_name
 from skipstop.report.plan_text import rules_in_words
 from skipstop.simulator import conditions as assumed
 from skipstop.simulator.direction import AFTER, BEFORE, Direction

@@ -6,7 +6,7 @@ from markupsafe import Markup
 
 from skipstop.model.schedule.line import Line
 from skipstop.report.charts import BLUE, ORANGE, drawing, shortened, stops_along_x, svg
-from skipstop.simulator.calibration import Calibration
+from skipstop.simulator.calibration.calibration import Calibration
 
 
 def headway_chart(calibration: Calibration, lines: Sequence[Line]) -> Markup | None:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from skipstop.common.clock import hm
 from skipstop.common.errors import counted
-from skipstop.simulator.calibration import Calibration, in_words
+from skipstop.simulator.calibration.calibration import Calibration, in_words
 
 TITLE = "The simulated street beside the vehicle log"
 LABELS = {

@@ -13,15 +13,15 @@ import numpy as np
 from skipstop.common.arrays import Floats
 from skipstop.common.clock import hm, hms
 from skipstop.common.errors import counted, printable
-from skipstop.model.schedule import suitability
+from skipstop.model.route import suitability
+from skipstop.model.route.route import Route, direction_name
+from skipstop.model.route.route_day import RouteDay
 from skipstop.model.schedule.line_parts import Note
-from skipstop.model.schedule.route import Route, direction_name
-from skipstop.model.schedule.route_day import RouteDay
 from skipstop.model.schedule.service_day import ServiceDay
 from skipstop.simulator.conditions import Conditions
 
 if TYPE_CHECKING:
-    from skipstop.simulator.calibration import Calibration
+    from skipstop.simulator.calibration.calibration import Calibration
 
 HEADINGS = {
     "read": "Read",
@@ -165,7 +165,7 @@ class Check:
         self.calibration: Calibration | None = None
         if any(one.line.observed for one in day.days):
             # The simulator is slow to load, and a line with no log does not need it.
-            from skipstop.simulator.calibration import calibration_of
+            from skipstop.simulator.calibration.calibration import calibration_of
 
             self.calibration = calibration_of(day, conditions)
         if self.calibration:

@@ -8,7 +8,7 @@ from markupsafe import Markup
 from skipstop.common.arrays import Floats
 from skipstop.control import words
 from skipstop.control.planning.window_plan import WindowPlan
-from skipstop.model.schedule.route import direction_name
+from skipstop.model.route.route import direction_name
 from skipstop.report import plan_text
 from skipstop.report.charts import BLUE, GREY, INK, ORANGE, drawing, stops_along_x, svg
 from skipstop.report.page import number, render

@@ -7,9 +7,9 @@ from skipstop.common.errors import counted, printable
 from skipstop.control import words
 from skipstop.control.planning.street_day import Instruction
 from skipstop.control.planning.window_plan import StopReason, TripAdvice, WindowPlan
+from skipstop.model.route.route import direction_name
 from skipstop.model.schedule.line import Line
 from skipstop.model.schedule.protection import protected_stops
-from skipstop.model.schedule.route import direction_name
 
 VALUED_TIME = "Dollars are valued time, not budget, and come from the model."
 EXPLANATION = (

@@ -11,8 +11,8 @@ import numpy as np
 from markupsafe import Markup
 from matplotlib.artist import setp
 
-from skipstop.model.schedule.route import direction_name, lines_of
-from skipstop.model.schedule.suitability import import_notes
+from skipstop.model.route.route import direction_name, lines_of
+from skipstop.model.route.suitability import import_notes
 from skipstop.report import assumptions, calibration_text, verdicts
 from skipstop.report.calibration_chart import headway_chart
 from skipstop.report.charts import (

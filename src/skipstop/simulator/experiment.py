@@ -10,11 +10,12 @@ from dataclasses import dataclass
 from skipstop.common.clock import hm
 from skipstop.common.errors import InputError
 from skipstop.control.advice import Policy
-from skipstop.model.schedule.logged_days import LoggedDay, logged_days
+from skipstop.model.route.logged_days import LoggedDay, logged_days
+from skipstop.model.route.route import LineOrRoute, line_or_route_from
+from skipstop.model.route.route_day import RouteDay, route_day
 from skipstop.model.schedule.observed import LoggedRun
-from skipstop.model.schedule.route import LineOrRoute, line_or_route_from
-from skipstop.model.schedule.route_day import RouteDay, route_day
-from skipstop.simulator.comparison import Measures, logged_samples
+from skipstop.simulator.calibration.comparison import Measures, logged_samples
+from skipstop.simulator.calibration.tuning import tunings_of
 from skipstop.simulator.conditions import Conditions
 from skipstop.simulator.control_room import run_day
 from skipstop.simulator.draws import Draws, draw, punctual
@@ -23,7 +24,6 @@ from skipstop.simulator.replay import Replay
 from skipstop.simulator.scenario import Scenario
 from skipstop.simulator.simulated_day import SimulatedDay
 from skipstop.simulator.street import Tuning
-from skipstop.simulator.tuning import tunings_of
 
 # A worker sets up its scenario once for this many days.
 _DAYS_A_JOB = 4

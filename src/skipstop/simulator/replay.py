@@ -13,10 +13,10 @@ from skipstop.common.arrays import Floats
 from skipstop.common.clock import HOUR_S
 from skipstop.common.errors import InputError, counted
 from skipstop.model.parameters import USUAL_TURNAROUND_S
-from skipstop.model.schedule.logged_days import DayRecord, LoggedDay
-from skipstop.model.schedule.regularity import headways_s
+from skipstop.model.route.logged_days import DayRecord, LoggedDay
+from skipstop.model.route.regularity import headways_s
 from skipstop.model.schedule.running_times import running_s, spread_by_distance, time_at_stops_s
-from skipstop.simulator.comparison import logged_samples
+from skipstop.simulator.calibration.comparison import logged_samples
 from skipstop.simulator.conditions import Conditions
 from skipstop.simulator.direction import Direction
 from skipstop.simulator.draws import Draws

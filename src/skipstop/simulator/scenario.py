@@ -13,8 +13,8 @@ import numpy as np
 from skipstop.common.arrays import Flags, Floats, Ints
 from skipstop.common.errors import InputError, counted
 from skipstop.control.planning.window import trips_between
+from skipstop.model.route.route_day import RouteDay
 from skipstop.model.schedule.observed import CLOSE_BEHIND_S, EARLIEST_S, FAR_OFF_S
-from skipstop.model.schedule.route_day import RouteDay
 from skipstop.simulator.conditions import Conditions
 from skipstop.simulator.direction import Direction
 from skipstop.simulator.road_kernel import NOBODY, Buses

@@ -6,7 +6,7 @@ import numpy as np
 
 from skipstop.common.arrays import Floats
 from skipstop.control.advice import Advice
-from skipstop.model.schedule.logged_days import DayRecord
+from skipstop.model.route.logged_days import DayRecord
 from skipstop.simulator import road_kernel
 from skipstop.simulator.draws import TRAFFIC_STEP_S, Draws
 from skipstop.simulator.road_kernel import NOBODY, WAITING, Events, Road, Traffic

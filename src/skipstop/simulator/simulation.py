@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from skipstop.common.arrays import Floats
-from skipstop.model.schedule.route import direction_name
-from skipstop.simulator.calibration import Calibration
+from skipstop.model.route.route import direction_name
+from skipstop.simulator.calibration.calibration import Calibration
 from skipstop.simulator.experiment import Day, Experiment
 from skipstop.simulator.outcome import COST, RIDING_S, VEHICLE_S, WAITING_S
 from skipstop.simulator.scenario import Scenario

@@ -19,11 +19,11 @@ from skipstop.control.en_route.options import EnRouteOptions
 from skipstop.control.planning.window import Progress
 from skipstop.control.policies import all_stop, policy_named
 from skipstop.control.terminal.lookahead import Lookahead
-from skipstop.model.schedule.route_day import route_day
-from skipstop.model.schedule.suitability import route_warnings
+from skipstop.model.route.route_day import route_day
+from skipstop.model.route.suitability import route_warnings
 from skipstop.report.verdicts import policies_spoken_of
 from skipstop.settings import read_settings
-from skipstop.simulator.calibration import calibration_of
+from skipstop.simulator.calibration.calibration import calibration_of
 from skipstop.simulator.experiment import Experiment
 from skipstop.simulator.simulation import BASELINE, Simulation
 

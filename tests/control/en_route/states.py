@@ -3,7 +3,7 @@
 import numpy as np
 
 import skipstop
-from skipstop.model.schedule.route_day import route_day
+from skipstop.model.route.route_day import route_day
 
 POLICIES = ("en-route", "en-route-hold", "even-headway")
 TRIP, AHEAD, BEHIND = "7S-0730", "7S-0724", "7S-0736"

@@ -6,7 +6,7 @@ import pytest
 import skipstop
 from skipstop import InputError, State
 from skipstop.control.en_route.control_stops import control_stops
-from skipstop.model.schedule.route_day import route_day
+from skipstop.model.route.route_day import route_day
 from skipstop.settings import read_settings
 from tests.control.en_route.states import TRIP
 from tests.lines import made_up_line

@@ -9,7 +9,7 @@ import skipstop
 from benchmarks.made_up import Route, write_network
 from skipstop import Advice, InputError, State
 from skipstop.control.consulting import consult
-from skipstop.model.schedule.route_day import route_day
+from skipstop.model.route.route_day import route_day
 from tests.control.en_route.states import (
     AHEAD,
     BEHIND,

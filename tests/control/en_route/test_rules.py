@@ -7,7 +7,7 @@ import pytest
 
 import skipstop
 from skipstop.control.words import instruction
-from skipstop.model.schedule.route_day import route_day
+from skipstop.model.route.route_day import route_day
 from skipstop.settings import read_settings
 from skipstop.simulator.conditions import WhatIf
 from tests.control.en_route.states import (

@@ -10,7 +10,7 @@ from skipstop import Advice, InputError, plan
 from skipstop.common.clock import hms
 from skipstop.control.en_route.control_stops import control_stops
 from skipstop.model.parameters import USUAL_TURNAROUND_S
-from skipstop.model.schedule.route_day import route_day
+from skipstop.model.route.route_day import route_day
 from skipstop.report.plan_page import plan_page
 from skipstop.report.plan_text import lines
 from tests.lines import made_up_line

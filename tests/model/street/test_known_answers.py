@@ -5,7 +5,7 @@ import pytest
 
 from skipstop import Advice
 from skipstop.model.parameters import Bus, Rules
-from skipstop.model.schedule.route_day import route_day
+from skipstop.model.route.route_day import route_day
 from skipstop.model.street.prediction import KnownBus, Prediction, leg_of
 from skipstop.model.street.tables import tables_of
 from skipstop.simulator.conditions import WhatIf

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import pytest
 
-from skipstop.model.schedule.route_day import route_day
+from skipstop.model.route.route_day import route_day
 from skipstop.model.street.prediction import KnownBus, Prediction, leg_of
 from skipstop.model.street.records_kernel import LANES, PASS, LaterHolds
 from skipstop.model.street.tables import tables_of

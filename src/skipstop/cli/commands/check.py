@@ -15,8 +15,8 @@ def command(
 ) -> None:
     """Show what a line or a route holds, and whether the simulator matches its log."""
     check_outputs([html], [line, settings])
-    from skipstop.model.schedule.route import read_line_or_route
-    from skipstop.model.schedule.route_day import route_day
+    from skipstop.model.route.route import read_line_or_route
+    from skipstop.model.route.route_day import route_day
     from skipstop.report.check import Check
     from skipstop.settings import read_settings
     from skipstop.simulator.conditions import Conditions

@@ -14,9 +14,9 @@ from skipstop.common.clock import hms
 from skipstop.common.errors import InputError, printable
 
 if TYPE_CHECKING:
+    from skipstop.model.route.route import LineOrRoute, Route
     from skipstop.model.schedule.line import Line
     from skipstop.model.schedule.line_parts import Note
-    from skipstop.model.schedule.route import LineOrRoute, Route
 
 
 def command(
@@ -95,7 +95,7 @@ def summary(line: "Line") -> dict[str, Any]:
 
 def route_summary(route: "Route") -> dict[str, Any]:
     """Return the facts about a route that `import --both-directions --json` prints."""
-    from skipstop.model.schedule.route_day import route_day
+    from skipstop.model.route.route_day import route_day
 
     return {
         "route_id": route.route_id,

@@ -31,7 +31,7 @@ def command(
     from skipstop.api.arguments import day_with_riders, parse_window
     from skipstop.api.planning import known_departures
     from skipstop.common.arguments import check_seed
-    from skipstop.model.schedule.route_day import route_day
+    from skipstop.model.route.route_day import route_day
     from skipstop.settings import read_settings
     from skipstop.studies.paper import experiments as paper
 

@@ -3,8 +3,8 @@
 import numpy as np
 
 from skipstop.common.arrays import Floats
+from skipstop.model.route.route_day import RouteDay
 from skipstop.model.schedule.protection import stops_named
-from skipstop.model.schedule.route_day import RouteDay
 from skipstop.model.schedule.service_day import ServiceDay
 
 # A control stop may be this share of the spacing away from its even place along the trip.

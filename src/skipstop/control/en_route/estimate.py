@@ -12,7 +12,7 @@ from skipstop.common.arrays import Floats
 from skipstop.common.errors import InputError, quoted
 from skipstop.control.forecasts import OVERDUE_S
 from skipstop.control.state import State
-from skipstop.model.schedule.route_day import RouteDay
+from skipstop.model.route.route_day import RouteDay
 from skipstop.model.street.prediction import KnownBus
 from skipstop.model.street.tables import StreetTables, tables_of
 

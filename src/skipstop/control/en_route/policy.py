@@ -20,7 +20,7 @@ from skipstop.control.en_route.rules import HOLD_RULES, SKIP_RULES, allowed
 from skipstop.control.en_route.situation import Situation
 from skipstop.control.state import State
 from skipstop.control.words import money
-from skipstop.model.schedule.route import LineOrRoute
+from skipstop.model.route.route import LineOrRoute
 
 # A hold may be long enough to make the gap ahead this much larger than the gap behind. That can
 # pay when the bus behind is losing time, or another follows it closely.

@@ -13,7 +13,7 @@ from skipstop.control.en_route.control_stops import control_stops, no_standing
 from skipstop.control.en_route.estimate import Estimate
 from skipstop.control.en_route.options import EnRouteOptions
 from skipstop.control.state import State
-from skipstop.model.schedule.route_day import RouteDay
+from skipstop.model.route.route_day import RouteDay
 from skipstop.model.street.prediction import KnownBus, Prediction, Trace, leg_of
 from skipstop.model.street.records_kernel import LaterHolds, Leg
 

@@ -8,9 +8,9 @@ from skipstop.control.advice import Policy
 from skipstop.control.planning.window import Progress, plan_window
 from skipstop.control.planning.window_plan import RuleCost, StopReason, WindowPlan
 from skipstop.model.parameters import NO_LIMITS
+from skipstop.model.route.route import LineOrRoute, Route, lines_of
+from skipstop.model.route.route_day import route_day
 from skipstop.model.schedule.protection import protected_stops
-from skipstop.model.schedule.route import LineOrRoute, Route, lines_of
-from skipstop.model.schedule.route_day import route_day
 
 # The limits on skips that `NO_LIMITS` lifts.
 _LIMITS = (

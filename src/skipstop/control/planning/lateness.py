@@ -9,7 +9,7 @@ from skipstop.common.arrays import Floats
 from skipstop.common.clock import hm, hms, seconds_of
 from skipstop.common.errors import InputError, listed, nearest, quoted
 from skipstop.model.limits import MOST_LATE_S
-from skipstop.model.schedule.route_day import RouteDay
+from skipstop.model.route.route_day import RouteDay
 
 MAX_LATE_MIN = MOST_LATE_S // 60
 

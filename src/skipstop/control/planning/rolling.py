@@ -21,8 +21,8 @@ from skipstop.control.planning.street_day import Instruction, Outcome, StreetDay
 from skipstop.control.state import State
 from skipstop.control.terminal.policy import TerminalPolicy, why_not_given
 from skipstop.control.terminal.street_pricing import StreetPricing
+from skipstop.model.route.route_day import RouteDay
 from skipstop.model.schedule.observed import LoggedRun
-from skipstop.model.schedule.route_day import RouteDay
 from skipstop.model.street.tables import tables_of
 
 Progress = Callable[[int, int], None]

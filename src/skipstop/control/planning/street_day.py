@@ -16,7 +16,7 @@ from skipstop.control.en_route.actions import NOTHING
 from skipstop.control.terminal.dispatch_order import DispatchOrder
 from skipstop.control.terminal.rollout import PRICING_FOLLOWERS
 from skipstop.model.limits import check_size
-from skipstop.model.schedule.route_day import RouteDay
+from skipstop.model.route.route_day import RouteDay
 from skipstop.model.street.prediction import KnownBus, Prediction, Trace, leg_of
 from skipstop.model.street.tables import tables_of
 

@@ -14,10 +14,10 @@ from skipstop.control.planning.rolling import Progress as Progress
 from skipstop.control.planning.street_day import Instruction, Outcome, StreetDay
 from skipstop.control.planning.window_plan import TripAdvice, WindowPlan
 from skipstop.control.terminal.dispatch_order import DispatchOrder
+from skipstop.model.route.route_day import RouteDay
+from skipstop.model.route.suitability import route_warnings
 from skipstop.model.schedule.observed import LoggedRun
-from skipstop.model.schedule.route_day import RouteDay
 from skipstop.model.schedule.service_day import ServiceDay
-from skipstop.model.schedule.suitability import route_warnings
 from skipstop.model.street.tables import MOST_SAMPLES
 
 _NOT_OBEYED = (

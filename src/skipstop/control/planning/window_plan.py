@@ -8,7 +8,7 @@ from skipstop.common.clock import hms
 from skipstop.control import words
 from skipstop.control.advice import Advice
 from skipstop.control.planning.street_day import Instruction, Outcome, StreetDay
-from skipstop.model.schedule.route_day import RouteDay
+from skipstop.model.route.route_day import RouteDay
 from skipstop.model.schedule.service_day import ServiceDay
 
 

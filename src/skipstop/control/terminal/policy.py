@@ -22,8 +22,8 @@ from skipstop.control.terminal.street_pricing import StreetPricing
 from skipstop.control.terminal.violations import violations_of
 from skipstop.control.words import money
 from skipstop.model.parameters import Rules
+from skipstop.model.route.route import LineOrRoute
 from skipstop.model.schedule.line import Line
-from skipstop.model.schedule.route import LineOrRoute
 
 # The search is spared only if the best of a few runs saves under this share of the least saving.
 # The rest is a margin, since the search tries every run and these are only a few.

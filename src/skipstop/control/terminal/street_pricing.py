@@ -18,7 +18,7 @@ from skipstop.control.en_route.effects import effect_of
 from skipstop.control.en_route.options import EnRouteOptions
 from skipstop.control.en_route.situation import Situation
 from skipstop.control.state import Skips, State
-from skipstop.model.schedule.route_day import RouteDay
+from skipstop.model.route.route_day import RouteDay
 from skipstop.model.street.prediction import Trace, shares_with
 
 # The runs that stand for all runs start at this many stops, spread along the line. Their lengths

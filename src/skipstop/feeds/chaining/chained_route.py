@@ -8,11 +8,11 @@ from skipstop.common.errors import counted, quoted
 from skipstop.feeds.chaining.logged_blocks import with_logged_blocks
 from skipstop.feeds.notes import Notes
 from skipstop.feeds.vehicle_logs.run import Run
-from skipstop.model.schedule.blocks import LONGEST_LAYOVER_S, ScheduledTrip, is_same_terminal
+from skipstop.model.route.blocks import LONGEST_LAYOVER_S, ScheduledTrip, is_same_terminal
+from skipstop.model.route.route import Chaining, Route
+from skipstop.model.route.route_day import RouteDay, route_day
 from skipstop.model.schedule.line import Line
 from skipstop.model.schedule.line_parts import Inbound
-from skipstop.model.schedule.route import Chaining, Route
-from skipstop.model.schedule.route_day import RouteDay, route_day
 
 _SOURCES: dict[Chaining, str] = {
     "block_id": "by the feed's block_id",

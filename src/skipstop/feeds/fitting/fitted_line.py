@@ -15,9 +15,9 @@ from skipstop.feeds.fitting.logged_times import LoggedTimes
 from skipstop.feeds.notes import Notes
 from skipstop.feeds.vehicle_logs.run import Run
 from skipstop.model.parameters import Bus
+from skipstop.model.route.regularity import overtakes
 from skipstop.model.schedule.line import Line
 from skipstop.model.schedule.observed import Observed
-from skipstop.model.schedule.regularity import overtakes
 
 LEAST_DEPARTURES = 20
 QUANTILES = (np.arange(100) + 0.5) / 100

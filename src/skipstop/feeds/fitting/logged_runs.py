@@ -11,9 +11,9 @@ from skipstop.feeds.tables.columns import Columns
 from skipstop.feeds.tables.opening import open_events
 from skipstop.feeds.vehicle_logs.runs import read_runs
 from skipstop.feeds.vehicle_logs.tides import with_trips_performed
-from skipstop.model.schedule.logged_days import logged_days
+from skipstop.model.route.logged_days import logged_days
+from skipstop.model.route.route import LineOrRoute, lines_of
 from skipstop.model.schedule.observed import LoggedRun
-from skipstop.model.schedule.route import LineOrRoute, lines_of
 
 
 def read_logged_runs(

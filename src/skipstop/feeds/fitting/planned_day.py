@@ -16,8 +16,8 @@ from skipstop.feeds.vehicle_logs.departures import (
     read_departures,
 )
 from skipstop.feeds.vehicle_logs.tides import with_trips_performed
+from skipstop.model.route.route_day import RouteDay
 from skipstop.model.schedule.observed import LoggedRun
-from skipstop.model.schedule.route_day import RouteDay
 from skipstop.model.schedule.service_day import key_of
 
 

@@ -12,9 +12,9 @@ from skipstop.common.clock import HOUR_S, duration
 from skipstop.feeds.fitting.fitted_line import LEAST_DEPARTURES, QUANTILES, quantiles_s
 from skipstop.feeds.notes import Notes
 from skipstop.model.parameters import USUAL_TURNAROUND_S
-from skipstop.model.schedule.logged_days import LoggedDay, logged_days
+from skipstop.model.route.logged_days import LoggedDay, logged_days
+from skipstop.model.route.route import Route
 from skipstop.model.schedule.observed import Terminal
-from skipstop.model.schedule.route import Route
 
 _BIN_S, _LONGEST_TURNAROUND_S = 10.0, 1800.0
 _ROUNDS = 150

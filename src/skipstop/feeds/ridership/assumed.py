@@ -4,10 +4,10 @@ import numpy as np
 
 from skipstop.common.errors import InputError
 from skipstop.feeds.ridership.stops import Stops
+from skipstop.model.route.suitability import LONG_HEADWAY_S
 from skipstop.model.schedule.demand import period_of
 from skipstop.model.schedule.line import Line
 from skipstop.model.schedule.service_day import service_day
-from skipstop.model.schedule.suitability import LONG_HEADWAY_S
 
 # Half-hour periods are short enough for the demand to follow the timetable's peaks.
 _PERIOD_S = 1800

@@ -5,8 +5,8 @@ import numpy as np
 from skipstop.common.arrays import Flags, Floats
 from skipstop.common.clock import HOUR_S
 from skipstop.model.parameters import USUAL_LINK_CV, USUAL_TURNAROUND_S
+from skipstop.model.route.route_day import RouteDay
 from skipstop.model.schedule.observed import EARLIEST_S
-from skipstop.model.schedule.route_day import RouteDay
 from skipstop.model.schedule.service_day import ServiceDay
 from skipstop.model.street.records_kernel import LANES, Street
 

@@ -14,12 +14,12 @@ from typing import Any
 from skipstop.common.clock import hm
 from skipstop.control.en_route.options import EnRouteOptions
 from skipstop.control.terminal.lookahead import Lookahead
+from skipstop.model.route.route_day import route_day
+from skipstop.model.route.suitability import date_independent_notes, route_warnings
 from skipstop.model.schedule.line import Line
-from skipstop.model.schedule.route_day import route_day
-from skipstop.model.schedule.suitability import date_independent_notes, route_warnings
 from skipstop.report.ranking import EN_ROUTE
 from skipstop.report.simulation_page import simulation_page
-from skipstop.simulator.calibration import calibration_of
+from skipstop.simulator.calibration.calibration import calibration_of
 from skipstop.simulator.conditions import Conditions
 from skipstop.simulator.experiment import Day, Experiment
 from skipstop.simulator.simulation import Simulation

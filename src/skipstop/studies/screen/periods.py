@@ -15,9 +15,9 @@ from skipstop.common.files import write_files
 from skipstop.feeds.gtfs.timetable import Timetable
 from skipstop.feeds.network import Network, UnsuitableLine
 from skipstop.feeds.ridership.rows_by_line import RouteDirection
+from skipstop.model.route.suitability import LONG_HEADWAY_S
 from skipstop.model.schedule.line import Line, route_title
 from skipstop.model.schedule.service_day import service_day
-from skipstop.model.schedule.suitability import LONG_HEADWAY_S
 from skipstop.studies.screen.job import Job, ScreenSettings
 
 # With fewer trips in a period, no bus has both one ahead and one behind.

@@ -13,7 +13,7 @@ from skipstop.common.files import PathLike, make_folder, write_files
 from skipstop.control.planning.window import Progress
 from skipstop.feeds.gtfs.lines import MADE_UP
 from skipstop.feeds.network import Network
-from skipstop.model.schedule.suitability import assumed_riders_warning
+from skipstop.model.route.suitability import assumed_riders_warning
 from skipstop.report import ranking
 from skipstop.studies.screen.job import COMMAND, ScreenSettings
 from skipstop.studies.screen.job_runner import JobRunner

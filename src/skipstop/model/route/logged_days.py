@@ -12,10 +12,10 @@ import numpy as np
 
 from skipstop.common.arrays import Floats
 from skipstop.common.errors import InputError
-from skipstop.model.schedule.blocks import LONGEST_LAYOVER_S
+from skipstop.model.route.blocks import LONGEST_LAYOVER_S
+from skipstop.model.route.route import LineOrRoute, lines_of
+from skipstop.model.route.route_day import RouteDay, route_day
 from skipstop.model.schedule.observed import LoggedRun
-from skipstop.model.schedule.route import LineOrRoute, lines_of
-from skipstop.model.schedule.route_day import RouteDay, route_day
 
 # Clocks differ a little, so a vehicle may seem to leave this long before it has arrived.
 _CLOCK_ERROR_S = 120

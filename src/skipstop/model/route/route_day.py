@@ -12,13 +12,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from skipstop.common.errors import InputError, quoted
-from skipstop.model.schedule.blocks import (
+from skipstop.model.route.blocks import (
     LONGEST_LAYOVER_S,
     ScheduledTrip,
     blocks_of,
     scheduled_trips,
 )
-from skipstop.model.schedule.route import LineOrRoute, Route, lines_of
+from skipstop.model.route.route import LineOrRoute, Route, lines_of
 from skipstop.model.schedule.service_day import KEPT_DAYS, keep_latest, service_day
 
 

@@ -8,11 +8,11 @@ from pathlib import Path
 import pytest
 
 from skipstop import Route, import_line, simulate
-from skipstop.model.schedule.route_day import route_day
+from skipstop.model.route.route_day import route_day
 from skipstop.report.verdicts import DOUBT
-from skipstop.simulator.calibration import calibration_of
+from skipstop.simulator.calibration.calibration import calibration_of
+from skipstop.simulator.calibration.tuning import tunings_of
 from skipstop.simulator.conditions import Conditions, Noise, WhatIf
-from skipstop.simulator.tuning import tunings_of
 from tests import outside
 from tests.simulator.days import imported_route, write_log
 

@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from skipstop.model.schedule.logged_days import DayRecord, LoggedDay, logged_days
-from skipstop.model.schedule.regularity import mean_or_none
-from skipstop.model.schedule.route import direction_name
-from skipstop.model.schedule.route_day import RouteDay
-from skipstop.simulator.comparison import (
+from skipstop.model.route.logged_days import DayRecord, LoggedDay, logged_days
+from skipstop.model.route.regularity import mean_or_none
+from skipstop.model.route.route import direction_name
+from skipstop.model.route.route_day import RouteDay
+from skipstop.simulator.calibration.comparison import (
     WHOLE_DAY_S,
     Figures,
     Measures,
@@ -19,8 +19,8 @@ from skipstop.simulator.comparison import (
     logged_samples,
     simulated_logs,
 )
+from skipstop.simulator.calibration.tuning import LEAST_TRIPS, MOST_DAYS, tunings_of
 from skipstop.simulator.conditions import Conditions
-from skipstop.simulator.tuning import LEAST_TRIPS, MOST_DAYS, tunings_of
 
 # The simulated figures rest on at least this many days, and this many copies of the whole log. The
 # seed is not the one that tuning uses.

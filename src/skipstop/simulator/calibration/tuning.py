@@ -13,9 +13,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from skipstop.common.arrays import Floats
-from skipstop.model.schedule.logged_days import LoggedDay, logged_days
-from skipstop.model.schedule.route_day import RouteDay
-from skipstop.simulator.comparison import (
+from skipstop.model.route.logged_days import LoggedDay, logged_days
+from skipstop.model.route.route_day import RouteDay
+from skipstop.simulator.calibration.comparison import (
     WHOLE_DAY_S,
     Measures,
     Sample,

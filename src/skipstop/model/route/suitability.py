@@ -11,11 +11,11 @@ import numpy as np
 from skipstop.common.arrays import Floats
 from skipstop.common.clock import hm, minutes
 from skipstop.common.errors import counted
+from skipstop.model.route.route import LineOrRoute, Route, direction_name
+from skipstop.model.route.route_day import RouteDay
 from skipstop.model.schedule.demand import overlap_s
 from skipstop.model.schedule.line import Line
 from skipstop.model.schedule.line_parts import Note
-from skipstop.model.schedule.route import LineOrRoute, Route, direction_name
-from skipstop.model.schedule.route_day import RouteDay
 from skipstop.model.schedule.service_day import ServiceDay, service_day
 
 # Above this, riders come to the stop by the timetable and not at random.

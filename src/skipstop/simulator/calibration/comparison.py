@@ -12,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from skipstop.common.arrays import Flags, Floats
-from skipstop.model.schedule.logged_days import DayRecord, LoggedDay
-from skipstop.model.schedule.regularity import (
+from skipstop.model.route.logged_days import DayRecord, LoggedDay
+from skipstop.model.route.regularity import (
     cv_by_stop,
     headways_s,
     mean_or_none,
