@@ -10,6 +10,8 @@ from benchmarks.importing import large_feed
 from benchmarks.made_up import DATE
 from benchmarks.measure import command, header, row
 
+MORNINGS = 60
+
 
 def run():
     if not (release := os.environ.get("SKIPSTOP_RELEASE_PYTHON")) or not inputs.HAS_DATA:
@@ -43,6 +45,6 @@ def run():
         command("import", *chicago, "--ridership", log, "--events", log, "-o", line, **side)
         morning = ("simulate", line, "--from", "6:30", "--to", "8:30", "--workers", 2)
         command(*morning, "--runs", 2, **side)
-        times.append(command(*morning, **side).seconds)
-    label = "`simulate`, the default comparison on Chicago"
+        times.append(command(*morning, "--runs", MORNINGS, **side).seconds)
+    label = f"`simulate`, its default policies on {MORNINGS} Chicago mornings"
     row(label, *(f"{took_s:.0f} s" for took_s in times), f"{times[1] / times[0]:.2f}")

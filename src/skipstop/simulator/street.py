@@ -21,7 +21,7 @@ _LARGEST_LINK_CV = 2.0
 
 @dataclass(frozen=True)
 class Tuning:
-    """The parameters that `calibration/tuning.py` finds by simulation, since a log does not state them."""
+    """What `calibration/tuning.py` finds by simulation, since a log does not state it."""
 
     passing_chance: float = TYPICAL_PASSING_CHANCE
     own_delay_factor: float = 1.0

@@ -59,9 +59,12 @@ class EnRoutePolicy:
         savings, gains_s, errors = self._price(situation, holds, runs)
         margins = savings - _doubt(situation) * errors - _least_savings(situation, actions)
         best = int(margins[1:].argmax()) + 1
+        if savings[best] <= 0:
+            return Advice(reason="No hold or skip here would save anything.")
         if margins[best] <= 0:
+            saving_words = money(savings[best])
             return Advice(
-                reason=f"The best action saves {money(savings[best])}: too little, or too unsure."
+                reason=f"The best action saves {saving_words}: too little, or too unsure."
             )
         hold_s, skips, saving = (
             float(actions.hold_s[best]),
