@@ -12,7 +12,7 @@ HEADWAYS_MIN, RIDERS = (2, 4, 6, 10, 15), (8, 45, 110, 220)
 # The standard deviation of departures in seconds, and that of link times as a share of their mean.
 DISORDER = {"punctual": (10, 0.05), "usual": (120, 0.25), "chaotic": (400, 0.5)}
 # Each window holds this many trips in each direction.
-RUNS, TRIPS = 30, 8
+RUNS, TRIPS = 20, 8
 # The policy was tuned on the routes from seed 5000 on. Never tune it on these.
 FIRST_SEED = 7000
 

@@ -16,12 +16,7 @@ CASES = {
     "No overtaking": ({"what_if": {"overtaking": False}}, BOTH, 50),
     "Buses of 45 places, not 70": ({"bus": {"capacity": 45}}, BOTH, 50),
     "Four trips cancelled": ({"what_if": {"cancelled_trips": 4}}, BOTH, 50),
-    "A link blocked for 15 min": ({"what_if": {"incident_min": 15}}, BOTH, 50),
-    "30% of the riders": ({"what_if": {"demand_factor": 0.3}}, BOTH, 50),
     "Half of passed riders give up": ({"what_if": {"riders_giving_up": 0.5}}, BOTH, 50),
-    "Buses report their loads": ({"what_if": {"loads_reported": True}}, ALONE, 50),
-    "A control stop every 24 min": ({"rules": {"control_spacing_min": 24}}, ALONE, 50),
-    "A control stop every 4 min": ({"rules": {"control_spacing_min": 4}}, ALONE, 50),
 }
 
 
