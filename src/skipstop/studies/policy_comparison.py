@@ -24,6 +24,7 @@ from skipstop.model.route.suitability import route_warnings
 from skipstop.report.verdicts import policies_spoken_of
 from skipstop.settings import read_settings
 from skipstop.simulator.calibration.calibration import calibration_of
+from skipstop.simulator.direction import Direction
 from skipstop.simulator.experiment import Experiment
 from skipstop.simulator.simulation import BASELINE, Simulation
 
@@ -182,7 +183,7 @@ def _harder(main: Experiment) -> dict[str, Experiment]:
         f"{_DEMAND_ERROR:.0%} more riders": {"demand_factor": more * what_if.demand_factor},
         f"{1 - ignoring:.0%} of drivers complying": {"drivers_ignoring": ignoring},
     }
-    if main.scenario.buses.keeps_order.any():
+    if any(map(_overtaking_is_in_doubt, main.scenario.directions)):
         changes["buses overtaking each other"] = {"overtaking": True}
     return {
         label: replace(
@@ -190,3 +191,9 @@ def _harder(main: Experiment) -> dict[str, Experiment]:
         )
         for label, change in changes.items()
     }
+
+
+def _overtaking_is_in_doubt(direction: Direction) -> bool:
+    """Return whether real buses may pass more freely than simulated ones, as no log shows it."""
+    observed, chance = direction.day.line.observed, direction.street.passing_chance
+    return chance == 0 or (chance < 1 and not (observed and observed.overtaking))

@@ -41,7 +41,7 @@ def three_buses(tables, **middle):
 
 def added_s(prediction, hold_s=0.0, run=(0, 0)):
     """Return what an action adds to the waiting, the riding, the driving and the trip's end."""
-    costs = prediction.costs(*np.transpose([(0, 0, 0), (hold_s, *run)]), 0)
+    costs = prediction.costs(*np.transpose([(0, 0, 0), (hold_s, *run)]), 0)[:4]
     return np.diff(costs).ravel()
 
 

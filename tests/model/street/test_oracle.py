@@ -125,7 +125,7 @@ def test_every_bus_does_as_in_the_plain_model(directions, periods):
         case = Case(directions, seed, periods, actions=1)
         trace = case.prediction.trace(*(values[0] for values in case.actions))
         np.testing.assert_allclose(trace, case.future(0).trace, 0, 1e-6, err_msg=f"seed {seed}")
-        assert np.ravel(case.prediction.costs(*case.actions, 0)) == close(case.costs(0)), seed
+        assert np.ravel(case.prediction.costs(*case.actions, 0)[:4]) == close(case.costs(0)), seed
         gaps_s = np.diff(trace.arrival_s, axis=0)
         overtakes += (gaps_s[:, :1] * gaps_s < 0).any()
         fills_up += (trace.load == case.leg.tables.street.capacity).any()
@@ -136,7 +136,7 @@ def test_every_bus_does_as_in_the_plain_model(directions, periods):
 def test_actions_side_by_side_cost_what_each_does_alone(directions):
     for seed in range(12):
         case = Case(directions, seed, actions=LANES + 3)
-        costs = np.transpose(case.prediction.costs(*case.actions, 0))
+        costs = np.transpose(case.prediction.costs(*case.actions, 0)[:4])
         assert costs == close([case.costs(action) for action in range(LANES + 3)]), seed
 
 
@@ -151,7 +151,9 @@ def test_every_lane_is_one_sampled_future(directions):
         plain = np.array([[case.costs(a, (b, lane)) for lane in range(LANES)] for a, b in order])
         assert np.stack([passes[name] for name in names], axis=-1) == close(plain), seed
         means = plain.reshape(2, 2, LANES, -1).mean(axis=(0, 2))
-        assert np.transpose(case.prediction.costs(*case.actions, 2 * LANES)) == close(means), seed
+        assert np.transpose(case.prediction.costs(*case.actions, 2 * LANES)[:4]) == close(means), (
+            seed
+        )
 
 
 def test_lanes_that_straddle_a_change_of_period_are_close(directions):
