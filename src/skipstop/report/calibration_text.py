@@ -13,13 +13,13 @@ LABELS = {
     "trip_time_s": "Mean trip time",
     "trip_time_sd_s": "Its spread (sd)",
     "headway_cv": "Headway CV (sd ÷ mean)",
-    "headway_cv_start": "At the start of the line",
-    "headway_cv_middle": "In the middle",
-    "headway_cv_end": "At the end",
+    "headway_cv_start": "  At the start of the line",
+    "headway_cv_middle": "  In the middle",
+    "headway_cv_end": "  At the end",
     "overtaking_share": "Buses that overtake",
     "departure_lateness_s": "Mean lateness of departures",
     "departure_lateness_sd_s": "Spread of departures (sd)",
-    "lateness_shortfall_correlation": "Lateness with lack of layover (r)",
+    "lateness_shortfall_correlation": "Short layover, late start (corr.)",
     "peak_load": "Peak load",
 }
 _CELL_WIDTH = 12

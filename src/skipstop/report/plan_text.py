@@ -49,14 +49,18 @@ def verdict(plan: WindowPlan) -> str:
                 f"It would have given {told} to {to}. The logged buses did not obey them. From the "
                 f"same departures, buses that obey would {'save' if saved >= 0 else 'lose'} {worth}"
             )
-        return f"Expect {told} for {to}. That {'saves' if saved >= 0 else 'costs'} {worth}"
+        return (
+            f"Expect {told} for {to}. On a day of exactly average running times, that "
+            f"{'saves' if saved >= 0 else 'loses'} {worth} The policy guards against likely "
+            "delays, which such a day lacks. Run `skipstop simulate` for the saving on real days."
+        )
     if skipping and holding:
         acts = f"skip stops and {holding} should hold"
     else:
         acts = "skip stops" if skipping else "hold"
     return (
         f"{skipping or holding} of {counted(len(plan.trips), 'trip')} should {acts}. That "
-        f"{'saves' if saved >= 0 else 'costs'} {worth}"
+        f"{'saves' if saved >= 0 else 'loses'} {worth}"
     )
 
 
@@ -93,6 +97,7 @@ def rules_in_words(line: Line, holds: bool) -> str:
         (rules.least_saving, "a saving of at least ${:g}"),
         (rules.least_saving_percent, "a saving of {:g}% of a trip's cost"),
         (protected or None, counted(protected, "protected stop")),
+        (rules.least_break_s or None, "a driver's break of at least {:g} s"),
         (rules.max_hold_s if holds else None, "holds of up to {:g} s"),
     )
     mode = "full skips" if rules.mode == "skip" else "drop-off only"
@@ -119,9 +124,11 @@ def plan_rules(plan: WindowPlan) -> str:
     # Along the line every skip is drop-off-only, and no share of a trip's cost is asked of it.
     changes = {"mode": "drop-off-only", "least_saving_percent": None}
     rules = line.rules.model_copy(update=changes)
+    named = ", ".join(map(printable, rules.control_stops or ()))
+    control_stops = f"; control stops named: {named}" if named else ""
     return (
         f"{rules_in_words(line._changed(rules=rules), holds=True)} at the first stop and "
-        f"{rules.max_hold_en_route_s:g} s along the line"
+        f"{rules.max_hold_en_route_s:g} s along the line{control_stops}"
     )
 
 
@@ -134,7 +141,8 @@ def saving(plan: WindowPlan, dollars: float) -> str:
     """Say what one instruction saves. One that pays on average may lose on a given day."""
     if dollars >= 0 or not plan._en_route:
         return words.saving(dollars)
-    return f"Loses {words.money(-dollars)}{'' if plan._logged_s else ' with mean link times'}."
+    when = "" if plan._logged_s else " on a day of average running times"
+    return f"Loses {words.money(-dollars)}{when}."
 
 
 def stop_reasons(plan: WindowPlan, told: Instruction) -> list[str]:

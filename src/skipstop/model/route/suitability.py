@@ -112,8 +112,9 @@ def window_warnings(
         what = "one direction with --direction and" if is_of_route else "with"
         yield (
             f"On other stop patterns, such as short turns: {counted(others, 'trip')} of this "
-            "window. The policies at the first stop do not advise those, though the policies along "
-            f"the line do. Import {what} --pattern to make another pattern the main one."
+            "window. `plan` does not advise those. In `simulate`, the policies along the line may "
+            "hold them, but never have them skip. "
+            f"Import {what} --pattern to make another pattern the main one."
         )
     yield from suitability_warnings(day, from_s, to_s)
     if left_out := sum(from_s <= trip.departure_s < to_s for trip in day.left_out):
