@@ -17,7 +17,7 @@ from skipstop.common.errors import InputError, quoted
 from skipstop.common.files import PathLike
 from skipstop.common.schema import parse, with_overrides
 from skipstop.model.limits import MOST_LATE_S
-from skipstop.model.route.route import LineOrRoute
+from skipstop.model.route.route import LineOrRoute, direction_name
 from skipstop.model.route.route_day import RouteDay
 from skipstop.settings import Settings, SettingsLike, read_settings
 
@@ -102,6 +102,12 @@ def plan(
     departures_s, warnings = known_departures(departures, day, config)
     late_departures_s = late_departures(day, late.items() if isinstance(late, Mapping) else late)
     warnings += _lateness_warnings(day, window_s, late_departures_s)
+    warnings += [
+        f"Left out: {quoted(direction_name(one.line))}, which has no trip of its main pattern in "
+        "this window."
+        for one in day.days
+        if not (one.is_main & one.due_in(*window_s)).any()
+    ]
     departures_s |= late_departures_s
     logged = []
     if acts_en_route(policy) and isinstance(departures, str | os.PathLike):
@@ -164,6 +170,7 @@ def _lateness_warnings(
         if not (day.is_main & day.due_in(*window_s))[trip]:
             warnings.append(
                 f"The late trip {quoted(trip_id)} is outside the window or the main pattern, so it "
-                "gets no advice."
+                f"gets no advice. It is the {hm(day.departure_s[trip])} of "
+                f"{quoted(direction_name(day.line))}. To pick another, give its trip_id."
             )
     return warnings

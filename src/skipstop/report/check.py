@@ -16,6 +16,7 @@ from skipstop.common.errors import counted, printable
 from skipstop.model.route import suitability
 from skipstop.model.route.route import Route, direction_name
 from skipstop.model.route.route_day import RouteDay
+from skipstop.model.route.suitability import real_headway_s
 from skipstop.model.schedule.line_parts import Note
 from skipstop.model.schedule.service_day import ServiceDay
 from skipstop.simulator.conditions import Conditions
@@ -140,7 +141,7 @@ class LineCheck:
         return Hour(
             start_s=hour * 3600,
             trips=len(trips),
-            headway_s=float(np.mean([day.headway_s(n) for n in trips])),
+            headway_s=float(np.mean([real_headway_s(day, n) for n in trips])),
             riders_per_trip=float(np.mean([day.riders(n).sum() for n in trips])),
             peak_load=float(self.loads[inside].mean(axis=0).max()),
             timetable_s=float((day.timetable_s[trips, -1] - day.timetable_s[trips, 0]).mean()),

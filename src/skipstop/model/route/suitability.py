@@ -39,7 +39,7 @@ def suitability_warnings(
         to_s: departures from this time on are not considered.
     """
     trips = np.flatnonzero(day.is_main & day.due_in(from_s, to_s))
-    headways_s = np.array([day.headway_s(n) for n in trips.tolist()])
+    headways_s = np.array([real_headway_s(day, n) for n in trips.tolist()])
     if assumed := day.line.assumed_riders_per_trip:
         yield assumed_riders_warning(assumed)
     if len(day.keys) == 1:
@@ -67,6 +67,19 @@ def suitability_warnings(
             f"{minutes((modelled_s - scheduled_s) / len(trips))} longer. Check the counts and the "
             "[bus] settings."
         )
+
+
+def real_headway_s(day: ServiceDay, n: int) -> float:
+    """Return the scheduled gap before trip n at its first stop, among the trips that call there.
+
+    The first trip to call there takes the gap after it.
+    """
+    stop = int(day.calls[n].argmax())
+    calls_s = np.unique(day.interpolated_s[day.calls[:, stop], stop])
+    if len(calls_s) == 1:
+        return day.headway_s(n)
+    place = max(1, int(np.searchsorted(calls_s, day.interpolated_s[n, stop])))
+    return float(calls_s[place] - calls_s[place - 1])
 
 
 def assumed_riders_warning(per_trip: float) -> str:
