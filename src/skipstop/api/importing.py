@@ -19,6 +19,7 @@ def import_line(
     ridership: PathLike | None = None,
     events: PathLike | None = None,
     settings: SettingsLike = None,
+    assume_riders_per_trip: float | None = None,
 ) -> Line:
     """Build a line, which is one route in one direction, from an agency's files.
 
@@ -36,6 +37,8 @@ def import_line(
             lateness to.
         settings: The path of a TOML settings file, or a dict of the same shape. Its bus, values of
             time and rules are stored in the line.
+        assume_riders_per_trip: For a first look without counts, the riders to assume on each
+            trip, spread evenly over its stops. Give this or `ridership`.
 
     Returns:
         The line. Its `notes` say what was read, dropped, repaired and assumed.
@@ -45,7 +48,15 @@ def import_line(
     config = read_settings(settings)
     day = parse_date(date, "--date")
     return importing.import_line(
-        feed, str(route), direction, day, pattern, ridership, events, config.for_import
+        feed,
+        str(route),
+        direction,
+        day,
+        pattern,
+        ridership,
+        events,
+        config.for_import,
+        assume_riders_per_trip,
     )
 
 
@@ -57,6 +68,7 @@ def import_route(
     ridership: PathLike | None = None,
     events: PathLike | None = None,
     settings: SettingsLike = None,
+    assume_riders_per_trip: float | None = None,
 ) -> Route:
     """Build both directions of a route from an agency's files, and chain its trips into vehicles.
 
@@ -70,6 +82,8 @@ def import_route(
             turnarounds and lateness to. Its vehicle ids chain the trips that have no `block_id`.
         settings: The path of a TOML settings file, or a dict of the same shape. Its bus, values of
             time and rules are stored in each line.
+        assume_riders_per_trip: For a first look without counts, the riders to assume on each
+            trip, spread evenly over its stops. Give this or `ridership`.
 
     Returns:
         The route, with one of its `lines` for each direction that runs on `date`. Its `notes`, and
@@ -79,4 +93,6 @@ def import_route(
 
     config = read_settings(settings)
     day = parse_date(date, "--date")
-    return route_import.import_route(feed, str(route), day, ridership, events, config.for_import)
+    return route_import.import_route(
+        feed, str(route), day, ridership, events, config.for_import, assume_riders_per_trip
+    )

@@ -15,6 +15,7 @@ from skipstop.feeds.gtfs.lines import line_without_riders, route_stop_times
 from skipstop.feeds.gtfs.route_choice import find_direction, find_route
 from skipstop.feeds.notes import Notes
 from skipstop.feeds.review import note_assumptions
+from skipstop.feeds.ridership.assumed import check_assumed_riders, with_assumed_riders
 from skipstop.feeds.ridership.riders import LAYOUTS, with_riders
 from skipstop.feeds.ridership.stops import Stops
 from skipstop.feeds.tables.columns import Columns
@@ -61,6 +62,7 @@ def import_line(
     ridership: PathLike | None,
     events: PathLike | None,
     settings: ImportSettings,
+    riders_per_trip: float | None = None,
 ) -> Line:
     """Make the line of one route and direction.
 
@@ -73,7 +75,9 @@ def import_line(
         ridership: a table of riders, or None for a line with no riders yet.
         events: a vehicle log to fit running and dwell times to, or None to use the timetable's.
         settings: the bus, values of time and rules to store, and the user's own column names.
+        riders_per_trip: the riders to assume on each trip, in place of `ridership`.
     """
+    check_assumed_riders(riders_per_trip, has_ridership=ridership is not None)
     notes, feed = Notes(), Feed(path)
     route = find_route(feed, route_name)
     direction, trips = find_direction(feed, route, direction)
@@ -84,18 +88,26 @@ def import_line(
         table, beside = open_events(events, settings.columns, notes)
         runs = read_runs(own_rows(table, line, list(feed.routes)), beside, line, notes)
         line = fit_line(line, runs, settings.bus, notes)
-    if ridership is None:
-        notes.warn(
-            "caution", "The line has no riders yet. Import it with --ridership before you plan."
-        )
+    route_stop_ids = feed.ids_of(stop_times.calls["stop"])
+    if riders_per_trip is not None:
+        line = with_assumed_riders(line, Stops(line, feed, route_stop_ids), riders_per_trip)
+    elif ridership is None:
+        notes.warn("caution", no_riders_warning("line"))
     else:
-        route_stop_ids = feed.ids_of(stop_times.calls["stop"])
         table, beside = open_table(ridership, LAYOUTS, settings.columns, notes)
         table = own_rows(table, line, list(feed.routes))
         runs = read_runs(table, beside, line, notes) if table.layout is LOG else []
         line = with_riders(line, table, runs, Stops(line, feed, route_stop_ids), notes)
     note_assumptions(line, settings.bus, notes)
     return line._changed(notes=notes.all)
+
+
+def no_riders_warning(what: str) -> str:
+    """Return the warning for a "line" or a "route" that was imported with no riders."""
+    return (
+        f"The {what} has no riders yet. Before you plan, import it with --ridership, or for a "
+        "first look with --assume-riders-per-trip."
+    )
 
 
 def with_settings(line: Line, feed: Feed, settings: ImportSettings, notes: Notes) -> Line:

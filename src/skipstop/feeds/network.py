@@ -20,7 +20,7 @@ from skipstop.feeds.gtfs.stop_times import NO_STOP
 from skipstop.feeds.importing import ImportSettings, entries_naming_a_stop, with_settings
 from skipstop.feeds.notes import Notes
 from skipstop.feeds.review import note_assumptions
-from skipstop.feeds.ridership.assumed import with_assumed_riders
+from skipstop.feeds.ridership.assumed import check_assumed_riders, with_assumed_riders
 from skipstop.feeds.ridership.riders import LAYOUTS, with_riders
 from skipstop.feeds.ridership.rows_by_line import RouteDirection, RowsByLine
 from skipstop.feeds.ridership.stops import Stops
@@ -29,8 +29,6 @@ from skipstop.feeds.tables.opening import open_events, open_table
 from skipstop.feeds.vehicle_logs.runs import read_runs
 from skipstop.model.schedule.line import Line
 
-# No bus trip carries more. A larger figure is probably for a whole day.
-MOST_RIDERS_PER_TRIP = 1000
 # GTFS's route types for buses and trolleybuses, and the extended ones for those and for coaches.
 _BUS_TYPES = {"", *map(str, (3, 11, *range(200, 300), *range(700, 900)))}
 
@@ -71,11 +69,7 @@ class Network:
                 "Give either --ridership, or for a first look without counts, "
                 "--assume-riders-per-trip."
             )
-        if riders_per_trip is not None and not 0 < riders_per_trip <= MOST_RIDERS_PER_TRIP:
-            raise InputError(
-                f"--assume-riders-per-trip: {riders_per_trip} is not allowed. Give more than 0, "
-                f"and at most {MOST_RIDERS_PER_TRIP}."
-            )
+        check_assumed_riders(riders_per_trip, has_ridership=False)
         self.feed = feed = Feed(path)
         self.date, self.riders_per_trip, self.notes = date, riders_per_trip, Notes()
         self._settings, self._running = settings, feed.running_on(date)

@@ -18,9 +18,10 @@ from skipstop.feeds.gtfs.directions import directions_on
 from skipstop.feeds.gtfs.feed import Feed
 from skipstop.feeds.gtfs.lines import line_without_riders
 from skipstop.feeds.gtfs.route_choice import find_route
-from skipstop.feeds.importing import ImportSettings, with_settings
+from skipstop.feeds.importing import ImportSettings, no_riders_warning, with_settings
 from skipstop.feeds.notes import Notes
 from skipstop.feeds.review import note_assumptions
+from skipstop.feeds.ridership.assumed import check_assumed_riders, with_assumed_riders
 from skipstop.feeds.ridership.riders import LAYOUTS, NoRiders, with_riders
 from skipstop.feeds.ridership.rows_by_direction import rows_by_direction
 from skipstop.feeds.ridership.stops import Stops
@@ -49,6 +50,7 @@ def import_route(
     ridership: PathLike | None,
     events: PathLike | None,
     settings: ImportSettings,
+    riders_per_trip: float | None = None,
 ) -> Route:
     """Make a route in both of its directions, or in the only one that it has.
 
@@ -59,7 +61,9 @@ def import_route(
         ridership: a table of riders, or None for a route with no riders yet.
         events: a vehicle log to fit times to, or None to use the timetable's.
         settings: the bus, values of time and rules to store, and the user's own column names.
+        riders_per_trip: the riders to assume on each trip, in place of `ridership`.
     """
+    check_assumed_riders(riders_per_trip, has_ridership=ridership is not None)
     feed, notes = Feed(path), Notes()
     lines = _timetables(feed, route_name, date, settings, notes)
     line_notes = [Notes(line.notes) for line in lines]
@@ -73,10 +77,12 @@ def import_route(
     if events is not None:
         log = split(*open_events(events, settings.columns, notes))
         lines = [_fitted(*own, settings) for own in zip(lines, log.runs, line_notes, strict=True)]
-    if ridership is None:
-        notes.warn(
-            "caution", "The route has no riders yet. Import it with --ridership before you plan."
-        )
+    if riders_per_trip is not None:
+        lines = [
+            with_assumed_riders(line, Stops(line, feed, ()), riders_per_trip) for line in lines
+        ]
+    elif ridership is None:
+        notes.warn("caution", no_riders_warning("route"))
     else:
         is_log = events is not None and os.fspath(events) == os.fspath(ridership)
         counts = (is_log and log) or split(*open_table(ridership, LAYOUTS, settings.columns, notes))

@@ -39,6 +39,9 @@ def command(
             metavar="FILE", help="Counts, origins and destinations, journeys, or a vehicle log."
         ),
     ] = None,
+    assume_riders_per_trip: Annotated[
+        float | None, Option(metavar="N", help="For a first look, in place of --ridership.")
+    ] = None,
     events: Annotated[
         str | None, Option(metavar="FILE", help="A vehicle log to fit times to, such as TIDES.")
     ] = None,
@@ -55,7 +58,12 @@ def command(
         )
     from skipstop.api.importing import import_line, import_route
 
-    inputs: dict[str, Any] = {"ridership": ridership, "events": events, "settings": settings}
+    inputs: dict[str, Any] = {
+        "ridership": ridership,
+        "assume_riders_per_trip": assume_riders_per_trip,
+        "events": events,
+        "settings": settings,
+    }
     imported: LineOrRoute
     with progress("Importing"):
         if both_directions:

@@ -1,5 +1,7 @@
 """Makes up evenly spread riders for a line that has no counts, to allow a first look at it."""
 
+from numbers import Real
+
 import numpy as np
 
 from skipstop.common.errors import InputError
@@ -11,6 +13,25 @@ from skipstop.model.schedule.service_day import service_day
 
 # Half-hour periods are short enough for the demand to follow the timetable's peaks.
 _PERIOD_S = 1800
+# No bus trip carries more. A larger figure is probably for a whole day.
+MOST_RIDERS_PER_TRIP = 1000
+
+
+def check_assumed_riders(per_trip: float | None, has_ridership: bool) -> None:
+    """Refuse a number of riders to assume that is impossible, or that is given beside counts."""
+    if per_trip is None:
+        return
+    if has_ridership:
+        raise InputError(
+            "--assume-riders-per-trip is for a first look without counts. Give either it or "
+            "--ridership."
+        )
+    is_number = isinstance(per_trip, Real) and not isinstance(per_trip, bool)
+    if not (is_number and 0 < per_trip <= MOST_RIDERS_PER_TRIP):
+        raise InputError(
+            f"--assume-riders-per-trip: {per_trip!r} is not allowed. Give more than 0, "
+            f"and at most {MOST_RIDERS_PER_TRIP}."
+        )
 
 
 def with_assumed_riders(line: Line, stops: Stops, per_trip: float) -> Line:
