@@ -135,7 +135,7 @@ def known_departures(
 
         notes = Notes()
         departures_s = read_route_departures(given, day, settings.columns, notes)
-        return departures_s, [note.text for note in notes.all if note.warning]
+        return departures_s, [*notes.warnings]
     for key in (given or {}).keys() - day.index.keys():
         raise InputError(
             f"departures: {quoted(key)} is not a trip of {day.source.name} on {day.date}. Give a "

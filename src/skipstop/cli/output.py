@@ -15,6 +15,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+from skipstop.common.caveats import ranked
 from skipstop.common.errors import InputError, printable
 from skipstop.common.files import PathLike, check_writable, writing
 
@@ -34,7 +35,8 @@ def command_line() -> str:
 
 
 def warn(texts: Iterable[str]) -> None:
-    for text in texts:
+    """Print warnings on standard error, the most severe first."""
+    for text in ranked(texts):
         tell(f"warning: {text}")
 
 

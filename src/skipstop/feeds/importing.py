@@ -92,7 +92,7 @@ def import_line(
     if riders_per_trip is not None:
         line = with_assumed_riders(line, Stops(line, feed, route_stop_ids), riders_per_trip)
     elif ridership is None:
-        notes.warn("caution", no_riders_warning("line"))
+        notes.warn("caution", no_riders_warning("line"), "grave")
     else:
         table, beside = open_table(ridership, LAYOUTS, settings.columns, notes)
         table = own_rows(table, line, list(feed.routes))

@@ -2,7 +2,8 @@
 
 from collections.abc import Iterable
 
-from skipstop.model.schedule.line_parts import Note, NoteKind
+from skipstop.common.caveats import Caveat, Severity
+from skipstop.model.schedule.line_parts import Note, NoteKind, warnings_in
 
 
 class Notes:
@@ -15,9 +16,20 @@ class Notes:
         """Record something that is only for information."""
         self._append(Note(kind=kind, text=text))
 
-    def warn(self, kind: NoteKind, text: str) -> None:
-        """Record something that could make the results misleading."""
-        self._append(Note(kind=kind, text=text, warning=True))
+    def warn(self, kind: NoteKind, text: str, severity: Severity = "notable") -> None:
+        """Record something that could make the results misleading.
+
+        Args:
+            kind: what the import did.
+            text: the sentences for the user.
+            severity: "grave" if it can make the answer wrong, "notable" if it can move the figures,
+                and "minor" if it is about a few rows or stops.
+        """
+        self._append(Note(kind=kind, text=str(text), warning=True, severity=severity))
+
+    @property
+    def warnings(self) -> list[Caveat]:
+        return warnings_in(self.all)
 
     def _append(self, note: Note) -> None:
         if note not in self.all:

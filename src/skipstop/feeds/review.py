@@ -35,7 +35,7 @@ def note_assumptions(line: Line, given: Bus, notes: Notes) -> None:
         "Link times are what is left of a trip's times once its expected dwell is taken out.",
     )
     for caution in suitability_warnings(service_day(line)):
-        notes.warn("caution", caution)
+        notes.warn("caution", caution, caution.severity)
 
 
 def notes_for_any_bus(line: Line) -> list[Note]:

@@ -82,7 +82,7 @@ def import_route(
             with_assumed_riders(line, Stops(line, feed, ()), riders_per_trip) for line in lines
         ]
     elif ridership is None:
-        notes.warn("caution", no_riders_warning("route"))
+        notes.warn("caution", no_riders_warning("route"), "grave")
     else:
         is_log = events is not None and os.fspath(events) == os.fspath(ridership)
         counts = (is_log and log) or split(*open_table(ridership, LAYOUTS, settings.columns, notes))

@@ -9,7 +9,7 @@ from typing import Any
 
 import jinja2
 
-from skipstop.common import clock
+from skipstop.common import caveats, clock
 from skipstop.common.version import VERSION
 from skipstop.control import words
 
@@ -29,12 +29,17 @@ def _environment() -> jinja2.Environment:
         lstrip_blocks=True,
     )
     environment.filters |= {
+        "ranked": caveats.ranked,
+        "grave": caveats.grave,
+        "lesser": caveats.lesser,
+        "severity": caveats.severity_of,
         "hm": clock.hm,
         "money": words.money,
         "number": number,
         "cell": _cell,
         "columns": lambda rows: list(dict.fromkeys(key for row in rows for key in row)),
     }
+    environment.globals["GRAVE_LEAD"] = caveats.GRAVE_LEAD
     return environment
 
 

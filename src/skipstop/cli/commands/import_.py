@@ -10,6 +10,7 @@ from typer import Option
 
 from skipstop.cli import options
 from skipstop.cli.output import check_outputs, progress, show, warn
+from skipstop.common.caveats import grave_lines
 from skipstop.common.clock import hms
 from skipstop.common.errors import InputError, printable
 
@@ -76,11 +77,12 @@ def command(
             facts, printed = summary(imported), note_lines(imported)
         imported.write(output)
     warn(facts["warnings"])
-    show(json, facts, [*printed, f"Wrote {output}."])
+    show(json, facts, [*printed, *grave_lines(facts["warnings"]), f"Wrote {output}."])
 
 
 def summary(line: "Line") -> dict[str, Any]:
     """Return the facts about a line that `import --json` prints."""
+    from skipstop.model.schedule.line_parts import warnings_in
     from skipstop.model.schedule.service_day import service_day
 
     day = service_day(line)
@@ -96,7 +98,7 @@ def summary(line: "Line") -> dict[str, Any]:
         "first_departure": hms(departures_s.min()),
         "last_departure": hms(departures_s.max()),
         "riders": round(float(day.demand.riders.sum()), 2),
-        "warnings": [note.text for note in line.notes if note.warning],
+        "warnings": warnings_in(line.notes),
         "notes": [note.model_dump() for note in line.notes],
     }
 

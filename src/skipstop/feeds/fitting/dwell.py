@@ -76,6 +76,7 @@ def fit_dwell(
                 "assumed",
                 f"The log cannot tell how long {_WORDS[key]} takes, so it stays at "
                 f"{getattr(bus, key):g} s.",
+                "minor",
             )
     standing_s = np.where(known, causes @ slopes_s, np.nan)
     usual_s = mean_of_known(standing_s, np.zeros(standing_s.shape[1]), 1e-9)

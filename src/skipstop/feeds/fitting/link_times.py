@@ -89,4 +89,5 @@ def _note(by_kind: dict[DayKind, list[LinkTimes]], log: LoggedTimes, notes: Note
         notes.warn(
             "assumed",
             f"The log has no times for {counted(unseen, 'link')}; the timetable's are kept there.",
+            "minor",
         )

@@ -203,6 +203,7 @@ def _describe(line: Line, feed: Feed, patterns: int, is_alone: bool, notes: Note
             "assumed",
             f"stops.txt has no usable position for {counted(len(unplaced), 'stop')} "
             f"({listed(unplaced)}), so their links are taken to be of the usual length.",
+            "minor",
         )
     if any(trip.frequency for trip in day.trips):
         notes.add(

@@ -144,10 +144,12 @@ def _warn(
             "dropped",
             f"{name}: left out {barred:,.0f} boardings and alightings where there can be none: "
             "on at the last stop, off at the first, or where the feed bars them.",
+            "minor",
         )
     if split_stops:
         notes.warn(
             "assumed",
             f"{name}: counts at {stops.described(split_stops)}, which the line visits twice, are "
             "shared equally between the visits. A stop_sequence column tells them apart.",
+            "minor",
         )

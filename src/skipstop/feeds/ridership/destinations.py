@@ -157,4 +157,5 @@ def _note_balance(counts: Counts, unexplained_riders: float, notes: Notes) -> No
             f"{unexplained_riders / on:.0%} of the alightings do not fit the boardings before "
             "them. The boardings are kept. Check that the counts are for this direction, with on "
             "and off not swapped.",
+            "grave",
         )

@@ -22,7 +22,7 @@ from skipstop.feeds.tables.layouts import COUNTS, JOURNEYS, LOG, PAIRS
 from skipstop.feeds.tables.opening import file_name
 from skipstop.feeds.tables.table import Table
 from skipstop.feeds.vehicle_logs.run import Run
-from skipstop.feeds.vehicle_logs.through_riders import aboard_by_counts, counts_alone_warning
+from skipstop.feeds.vehicle_logs.through_riders import aboard_by_counts, warn_of_counts_alone
 from skipstop.model.schedule.calendar import DayKind
 from skipstop.model.schedule.line import Line
 from skipstop.model.schedule.line_parts import Period
@@ -130,7 +130,7 @@ def _through_riders(counts: Counts, line: Line, notes: Notes) -> Floats:
     # The riders who are missing may just as well have boarded at a stop that was not counted.
     if not (aboard and counts.counted.all()):
         return np.zeros(len(counts.start_s))
-    notes.warn("assumed", counts_alone_warning(aboard, on))
+    warn_of_counts_alone(aboard, on, notes)
     # They come when the start of the line is busy. Its far end is counted up to a trip later.
     near = (on + off).cumsum().searchsorted(_START_SHARE * (on + off).sum()) + 1
     busy: Floats = (counts.boardings + counts.alightings)[:, :near].sum(axis=1)

@@ -51,6 +51,7 @@ def counts_of_runs(
             notes.warn(
                 "dropped",
                 f"Left out the counts of each {kind}: the main pattern does not run then.",
+                "minor",
             )
         else:
             yield kind, by_covered_period(day, _filled(day, _trip_means(day, own), kind, notes))

@@ -160,5 +160,6 @@ def without_repeats(
         notes.warn(
             "dropped",
             f"{file_name(table)}: dropped {counted((~keep).sum(), 'repeated row')} (row {rows}).",
+            "minor",
         )
     return keep

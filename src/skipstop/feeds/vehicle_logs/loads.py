@@ -11,8 +11,8 @@ from skipstop.feeds.tables.table import Table
 from skipstop.feeds.vehicle_logs.run import Run
 from skipstop.feeds.vehicle_logs.through_riders import (
     aboard_by_counts,
-    counts_alone_warning,
     is_borne_out,
+    warn_of_counts_alone,
 )
 from skipstop.model.schedule.line import Line
 
@@ -80,7 +80,7 @@ def with_through_riders(runs: Sequence[Run], line: Line, notes: Notes) -> list[R
             "the log's loads. They count as riders of that stop.",
         )
     elif usual := aboard_by_counts(on, off, line.stop_ids[0] == line.stop_ids[-1]):
-        notes.warn("assumed", counts_alone_warning(usual, on))
+        warn_of_counts_alone(usual, on, notes)
     else:
         return list(runs)
     return [

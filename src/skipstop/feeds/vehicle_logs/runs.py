@@ -217,6 +217,7 @@ def _note_runs(
             "dropped",
             f"{name}: left out {counted(len(unplaced), 'row')} with no date, or at a stop that is "
             f"not on the trip (row {listed(unplaced, 3)}).",
+            "minor",
         )
 
 

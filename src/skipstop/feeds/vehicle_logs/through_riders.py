@@ -7,6 +7,7 @@ by itself, because it drifts upward over the day. In each array a value is for o
 import numpy as np
 
 from skipstop.common.arrays import Floats
+from skipstop.feeds.notes import Notes
 
 # A shortfall of boardings under this share of them is the counters' noise.
 _LEAST_SHARE = 0.05
@@ -15,6 +16,8 @@ _LEAST_SHARE = 0.05
 _COUNTER_ERROR_SHARE, _LEFT_AFTER_SCALING_SHARE = 0.25, 0.01
 # The alightings bear out a number of riders aboard if they need at least this share of it.
 _BORNE_OUT_SHARE = 0.5
+# Riders aboard who add more than this share to the boardings may well be swapped columns.
+_GRAVE_SHARE = 0.25
 
 
 def shortfall(boardings: Floats, alightings: Floats) -> float:
@@ -47,10 +50,13 @@ def aboard_by_counts(boardings: Floats, alightings: Floats, is_loop: bool) -> fl
     return aboard if is_in_totals and not is_counter_error else 0.0
 
 
-def counts_alone_warning(aboard: float, boardings: Floats) -> str:
-    """Return the warning for riders aboard at the start who were worked out from counts alone."""
-    return (
+def warn_of_counts_alone(aboard: float, boardings: Floats, notes: Notes) -> None:
+    """Warn of riders aboard at the start who were worked out from counts alone."""
+    share = aboard / np.sum(boardings)
+    notes.warn(
+        "assumed",
         "More riders get off than have got on, so buses are taken to arrive at the first stop with "
-        f"riders aboard, who add {aboard / np.sum(boardings):.0%} to the boardings. If buses start "
-        "empty, check that the counts are for this direction, with on and off not swapped."
+        f"riders aboard, who add {share:.0%} to the boardings. If buses start "
+        "empty, check that the counts are for this direction, with on and off not swapped.",
+        "grave" if share > _GRAVE_SHARE else "notable",
     )

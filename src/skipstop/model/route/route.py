@@ -16,7 +16,7 @@ from skipstop.common.schema import Section, check_format, parse
 from skipstop.model.limits import MAX_LINE_FILE_BYTES
 from skipstop.model.schedule.line import FORMAT as LINE_FORMAT
 from skipstop.model.schedule.line import Line, readable_json, route_title
-from skipstop.model.schedule.line_parts import Note
+from skipstop.model.schedule.line_parts import Note, warnings_in
 
 FORMAT = "skipstop-route/1"
 _MAX_FILE_BYTES = 2 * MAX_LINE_FILE_BYTES
@@ -94,11 +94,13 @@ class Route(Section):
     @property
     def _warnings(self) -> list[str]:
         """The import's warnings on the route, and then those on each direction, with its name."""
-        return [note.text for note in self.notes if note.warning] + [
-            f"{direction_name(line)}: " * (len(self.lines) > 1) + note.text
-            for line in self.lines
-            for note in line.notes
-            if note.warning
+        return [
+            *warnings_in(self.notes),
+            *(
+                warning.about(direction_name(line)) if len(self.lines) > 1 else warning
+                for line in self.lines
+                for warning in warnings_in(line.notes)
+            ),
         ]
 
     @cached_property

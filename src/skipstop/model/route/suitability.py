@@ -8,20 +8,24 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from skipstop.common.arrays import Floats
+from skipstop.common.arrays import Floats, Ints
+from skipstop.common.caveats import Caveat, grave
 from skipstop.common.clock import hm, minutes
 from skipstop.common.errors import counted
 from skipstop.model.route.route import LineOrRoute, Route, direction_name
 from skipstop.model.route.route_day import RouteDay
 from skipstop.model.schedule.demand import overlap_s
+from skipstop.model.schedule.earlier_warnings import is_on_suitability
 from skipstop.model.schedule.line import Line
-from skipstop.model.schedule.line_parts import Note
+from skipstop.model.schedule.line_parts import Note, warnings_in
 from skipstop.model.schedule.service_day import ServiceDay, service_day
 
 # Above this, riders come to the stop by the timetable and not at random.
 LONG_HEADWAY_S = 900
 # Most lines have a few sparse or full trips, so a warning needs more than this share of them.
 _SHARE_OF_TRIPS_TO_WARN = 0.25
+# When it is true of more than this share of them, the warning is grave.
+_GRAVE_SHARE_OF_TRIPS = 0.5
 # Modelled trips may take this many times the timetable's time, which rounding can explain.
 _TOLERATED_TRIP_TIME_RATIO = 1.03
 # Buses may run for this long outside the periods that have riders before it is worth a warning.
@@ -30,8 +34,8 @@ _TOLERATED_UNCOVERED_S = 60
 
 def suitability_warnings(
     day: ServiceDay, from_s: float = -np.inf, to_s: float = np.inf
-) -> Iterator[str]:
-    """Yield a warning for each way in which the main pattern's trips do not suit the method.
+) -> list[Caveat]:
+    """Return `method_warnings` and `count_warnings` for the main pattern's trips.
 
     Args:
         day: the line on its date.
@@ -39,30 +43,41 @@ def suitability_warnings(
         to_s: departures from this time on are not considered.
     """
     trips = np.flatnonzero(day.is_main & day.due_in(from_s, to_s))
+    return [*method_warnings(day, trips), *count_warnings(day, trips)]
+
+
+def method_warnings(day: ServiceDay, trips: Ints) -> Iterator[Caveat]:
+    """Yield a warning if these trips are too few or too far apart for the method."""
     headways_s = np.array([real_headway_s(day, n) for n in trips.tolist()])
-    if assumed := day.line.assumed_riders_per_trip:
-        yield assumed_riders_warning(assumed)
     if len(day.keys) == 1:
-        yield "The line has a single trip, and the day's last trip never skips."
+        yield Caveat("The line has a single trip, and the day's last trip never skips.", "grave")
     elif (is_sparse := headways_s > LONG_HEADWAY_S).mean() > _SHARE_OF_TRIPS_TO_WARN:
-        yield (
+        yield Caveat(
             f"{is_sparse.sum()} of {counted(len(trips), 'trip')} follow a gap of over "
             f"{minutes(LONG_HEADWAY_S)} (the median is {minutes(float(np.median(headways_s)))}). "
-            "Riders then come by the timetable, not at random, and the method does not apply."
+            "Riders then come by the timetable, not at random, and the method does not apply.",
+            "grave" if is_sparse.mean() > _GRAVE_SHARE_OF_TRIPS else "notable",
         )
+
+
+def count_warnings(day: ServiceDay, trips: Ints) -> Iterator[Caveat]:
+    """Yield a warning for each way in which the riders of these trips are hard to believe."""
+    if assumed := day.line.assumed_riders_per_trip:
+        yield Caveat(assumed_riders_warning(assumed))
     peak_loads = np.array([on_time_loads(day, n).max() for n in trips.tolist()])
     if (is_overfull := peak_loads > day.line.bus.capacity).mean() > _SHARE_OF_TRIPS_TO_WARN:
         fullest_s = day.departure_s[trips[peak_loads.argmax()]]
-        yield (
+        yield Caveat(
             f"On time, {is_overfull.sum()} of {counted(len(trips), 'trip')} would need more than "
             f"their {day.line.bus.capacity:g} places; the {hm(fullest_s)} needs "
             f"{peak_loads.max():,.0f}. Check the capacity, and that the counts are for one day "
-            "and one direction."
+            "and one direction.",
+            "grave" if is_overfull.mean() > _GRAVE_SHARE_OF_TRIPS else "notable",
         )
     scheduled_s = (day.interpolated_s[trips, -1] - day.interpolated_s[trips, 0]).sum()
     modelled_s = (day.expected_s[trips, -1] - day.expected_s[trips, 0]).sum()
     if modelled_s > _TOLERATED_TRIP_TIME_RATIO * scheduled_s:
-        yield (
+        yield Caveat(
             f"The timetable leaves too little time for the expected dwell, so modelled trips take "
             f"{minutes((modelled_s - scheduled_s) / len(trips))} longer. Check the counts and the "
             "[bus] settings."
@@ -99,7 +114,7 @@ def on_time_loads(day: ServiceDay, n: int) -> Floats:
 
 def window_warnings(
     day: ServiceDay, window_s: tuple[float, float], is_of_route: bool
-) -> Iterator[str]:
+) -> Iterator[Caveat]:
     """Yield the warnings that belong beside the results for a window of departures.
 
     Args:
@@ -114,24 +129,29 @@ def window_warnings(
     covered_s = overlap_s(day.demand.start_s, day.demand.end_s, first_s, last_s).sum()
     if not len(day.demand.riders):
         kind = day.line._kind_of(day.date)
-        yield f"The line has no riders for a {kind}, so no skip is advised. Import counts for one."
+        yield Caveat(
+            f"The line has no riders for a {kind}, so no skip is advised. Import counts for one.",
+            "grave",
+        )
     elif covered_s < last_s[0] - first_s[0] - _TOLERATED_UNCOVERED_S:
-        yield (
+        yield Caveat(
             f"These buses run from {hm(first_s[0])} to {hm(last_s[0])}, and the line's riders "
             f"cover only {round(covered_s / 60)} min of that, between {hm(day.demand.start_s[0])} "
-            f"and {hm(day.demand.end_s[-1])}. The rest counts as having no riders."
+            f"and {hm(day.demand.end_s[-1])}. The rest counts as having no riders.",
+            "notable" if covered_s else "grave",
         )
     if others := int((inside & ~day.is_main).sum()):
         what = "one direction with --direction and" if is_of_route else "with"
-        yield (
+        yield Caveat(
             f"On other stop patterns, such as short turns: {counted(others, 'trip')} of this "
             "window. `plan` does not advise those. In `simulate`, the policies along the line may "
             "hold them, but never have them skip. "
-            f"Import {what} --pattern to make another pattern the main one."
+            f"Import {what} --pattern to make another pattern the main one.",
+            "minor",
         )
     yield from suitability_warnings(day, from_s, to_s)
     if left_out := sum(from_s <= trip.departure_s < to_s for trip in day.left_out):
-        yield (
+        yield Caveat(
             f"Left out: {counted(left_out, 'trip')} of this window on patterns that do not run "
             "along the main one. Any riders whom they take count as waiting for the main pattern, "
             "which overstates loads and savings."
@@ -139,12 +159,28 @@ def window_warnings(
 
 
 def route_warnings(route_day: RouteDay, window_s: tuple[float, float]) -> Iterator[str]:
-    """Yield the `window_warnings` of each direction that runs in the window, with its name."""
+    """Yield the import's grave warnings, and the `window_warnings` of each direction that runs."""
+    yield from grave_import_warnings(route_day.source)
     for day in route_day.days:
         if (day.is_main & day.due_in(*window_s)).any():
-            prefix = f"{direction_name(day.line)}: " if len(route_day.days) > 1 else ""
-            warnings = window_warnings(day, window_s, route_day.has_vehicles)
-            yield from (prefix + warning for warning in warnings)
+            for warning in window_warnings(day, window_s, route_day.has_vehicles):
+                yield warning.about(direction_name(day.line)) if route_day.days[1:] else warning
+
+
+def grave_import_warnings(line_or_route: LineOrRoute) -> list[str]:
+    """Return the import's warnings that can make any later answer wrong, whatever the window."""
+    return grave(warnings_in(import_notes(line_or_route)))
+
+
+def grave_day_warnings(line_or_route: LineOrRoute) -> list[str]:
+    """Return the grave warnings for a command that takes the whole day and has no window."""
+    lines = line_or_route.lines if isinstance(line_or_route, Route) else [line_or_route]
+    of_day = [
+        warning.about(direction_name(line)) if lines[1:] else warning
+        for line in lines
+        for warning in suitability_warnings(service_day(line))
+    ]
+    return grave([*grave_import_warnings(line_or_route), *of_day])
 
 
 def date_independent_notes(line: Line) -> list[Note]:
@@ -153,7 +189,11 @@ def date_independent_notes(line: Line) -> list[Note]:
     That leaves out the suitability warnings, which callers work out afresh for their own trips.
     """
     stored = set(suitability_warnings(service_day(line)))
-    return [note for note in line.notes if note.text not in stored]
+    return [
+        note
+        for note in line.notes
+        if note.text not in stored and (note.severity or not is_on_suitability(note.text))
+    ]
 
 
 def import_notes(line_or_route: LineOrRoute) -> list[Note]:

@@ -4,12 +4,15 @@ Their field names are the keys of the line file. A time of day is in seconds fro
 service day, and may pass 24 hours.
 """
 
+from collections.abc import Iterable
 from typing import Annotated, Literal
 
 from pydantic import Field
 
+from skipstop.common.caveats import Caveat, Severity
 from skipstop.common.clock import LATEST_S
 from skipstop.common.schema import Amount, Count, Number, Section, Switch
+from skipstop.model.schedule.earlier_warnings import severity_by_wording
 
 Time = Annotated[Count, Field(le=2 * LATEST_S)]
 NoteKind = Literal["read", "dropped", "repaired", "assumed", "caution"]
@@ -22,6 +25,18 @@ class Note(Section):
     text: str
     warning: Switch = False
     """Whether it could make the results misleading, so that the user should read it."""
+    severity: Severity | None = None
+    """What a warning does to the answer. None in other notes, and in files of earlier releases."""
+
+    @property
+    def caveat(self) -> Caveat:
+        """A warning's text with its severity."""
+        return Caveat(self.text, self.severity or severity_by_wording(self.text))
+
+
+def warnings_in(notes: Iterable[Note]) -> list[Caveat]:
+    """Return the warnings among some notes."""
+    return [note.caveat for note in notes if note.warning]
 
 
 class Stop(Section):

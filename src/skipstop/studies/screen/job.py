@@ -11,12 +11,14 @@ import threading
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+from skipstop.common.caveats import ranked
 from skipstop.common.clock import hm
 from skipstop.control.en_route.options import EnRouteOptions
 from skipstop.control.terminal.lookahead import Lookahead
 from skipstop.model.route.route_day import route_day
 from skipstop.model.route.suitability import date_independent_notes, route_warnings
 from skipstop.model.schedule.line import Line
+from skipstop.model.schedule.line_parts import warnings_in
 from skipstop.report.ranking import EN_ROUTE
 from skipstop.report.simulation_page import simulation_page
 from skipstop.simulator.calibration.calibration import calibration_of
@@ -108,12 +110,14 @@ class Job:
             ]
             if all(saving.verdict == "does not pay" for saving in savings):
                 break
-        of_import = [note.text for note in date_independent_notes(line) if note.warning]
+        of_import = warnings_in(date_independent_notes(line))
         of_window = route_warnings(route_day(line), self.window_s)
         calibration = calibration_of(route_day(line), shared.conditions, self.window_s)
         of_street = (*(calibration.warnings if calibration else ()), *shared.conditions.warnings)
         result = replace(
-            result, warnings=(*of_street, *of_window, *of_import), _calibration=calibration
+            result,
+            warnings=tuple(ranked([*of_street, *of_window, *of_import])),
+            _calibration=calibration,
         )
         with _drawing:
             page = simulation_page(result, COMMAND)
