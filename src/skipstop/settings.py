@@ -18,6 +18,7 @@ from skipstop.control.en_route.options import EnRouteOptions
 from skipstop.control.terminal.lookahead import Lookahead
 from skipstop.feeds.review import notes_for_any_bus
 from skipstop.feeds.tables.columns import Columns
+from skipstop.live.lot import PilotOptions
 from skipstop.live.options import LiveOptions
 from skipstop.model.parameters import Bus, Rules, Values
 from skipstop.model.route.route import LineOrRoute
@@ -46,6 +47,7 @@ class Settings(Section):
     noise: Noise = Noise()
     what_if: WhatIf = WhatIf()
     live: LiveOptions = LiveOptions()
+    pilot: PilotOptions = PilotOptions()
     columns: Columns = Columns()
 
     @overload
