@@ -4,12 +4,15 @@ A day's state holds thousands of arrivals, and a decision takes a few millisecon
 first checked as a whole, and gone through entry by entry only to name a fault.
 """
 
-import math
-from collections.abc import Collection, Mapping
+import struct
+from collections.abc import Collection, Iterable, Mapping
 from contextlib import suppress
 from dataclasses import replace
+from itertools import chain
 from numbers import Integral, Real
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from skipstop.common.arguments import checked_whole_number
 from skipstop.common.clock import DAY_S, LATEST_S
@@ -44,7 +47,7 @@ def checked_state(route_day: RouteDay, state: State) -> State:
     for name in ("cancelled", "hands_off"):
         _check_trip_ids(name, getattr(state, name))
     for name, allowed in (("departures", _TIME), ("departure_sd_s", _ERROR), ("loads", _LOAD)):
-        if not _are_within(_by_trip(state, name).values(), allowed):
+        if not _are_within(_by_trip(state, name).values(), "d", allowed.least, allowed.most):
             for key, value in getattr(state, name).items():
                 _check_number(f"{name}, trip {quoted(key)}", value, allowed)
     for name, allowed in (("arrivals", _TIME), ("holds", _HOLD)):
@@ -70,6 +73,8 @@ def _check_trip_ids(name: str, trip_ids: object) -> None:
     """Refuse ids that are not text, which would match no trip and so be ignored in silence."""
     if isinstance(trip_ids, str) or not isinstance(trip_ids, Collection):
         raise InputError(f"{name}: {quoted(trip_ids)} is not allowed. Give a list of trip_ids.")
+    if set(map(type, trip_ids)) <= {str}:
+        return
     for trip_id in trip_ids:
         if not isinstance(trip_id, str):
             raise InputError(f"{name}: the trip_id {quoted(trip_id)} is not text. Give a str.")
@@ -80,37 +85,41 @@ def _check_number(place: str, value: object, allowed: _Range) -> None:
         raise InputError(f"{place}: {quoted(repr(value))} is not allowed. {allowed.cure}")
 
 
-def _are_within(values: Collection[Any], allowed: _Range) -> bool:
-    """Return whether every value is a number in the allowed range, with no loop in Python."""
-    with suppress(TypeError, OverflowError):
-        # `min` and `max` can overlook a NaN. `hypot` is a quick way to find one: its result is
-        # finite only if every value is, and it raises TypeError for what is not a number.
-        return (
-            math.isfinite(math.hypot(*values))
-            and allowed.least <= min(values, default=allowed.least)
-            and max(values, default=allowed.most) <= allowed.most
-        )
+def _are_within(values: Iterable[Any], kind: str, least: float, most: float) -> bool:
+    """Return whether every value is a number in a range, with no loop in Python.
+
+    `kind` is "d" for any numbers, or "q" for whole ones. Packing refuses all other values, where
+    numpy alone would read "7" as a number.
+    """
+    with suppress(struct.error):
+        listed = list(values)
+        numbers = np.frombuffer(struct.pack(f"{len(listed)}{kind}", *listed), dtype=kind)
+        return not listed or bool(least <= numbers.min() and numbers.max() <= most)
     return False
 
 
 def _check_by_position(
     route_day: RouteDay, name: str, table: Mapping[str, Any], allowed: _Range
 ) -> None:
-    positions = [frozenset(range(day.stops)) for day in route_day.days]
-    for key, values in table.items():
-        if key not in route_day.index:
-            continue
-        on_line = positions[route_day.index[key][0]]
-        if not isinstance(values, dict | Mapping):
-            raise InputError(
-                f"{name}, trip {quoted(key)}: {quoted(values)} is not allowed. Give a dict of "
-                "seconds by position."
+    for day in route_day.days:
+        own = {key: values for key, values in table.items() if key in day.index}
+        if (
+            set(map(type, own.values())) <= {dict}
+            and _are_within(chain(*own.values()), "q", 0, day.stops - 1)
+            and _are_within(
+                chain(*map(dict.values, own.values())), "d", allowed.least, allowed.most
             )
-        are_positions = on_line.issuperset(values) and isinstance(sum(values), int | Integral)
-        if not (are_positions and _are_within(values.values(), allowed)):
+        ):
+            continue
+        for key, values in own.items():
+            if not isinstance(values, Mapping):
+                raise InputError(
+                    f"{name}, trip {quoted(key)}: {quoted(values)} is not allowed. Give a dict of "
+                    "seconds by position."
+                )
+            place = f"{name}, trip {quoted(key)}, position"
             for position, value in values.items():
-                place = f"{name}, trip {quoted(key)}, position"
-                _check_position(place, position, len(on_line))
+                _check_position(place, position, day.stops)
                 _check_number(f"{place} {position}", value, allowed)
 
 
@@ -127,10 +136,13 @@ def _stops_by_trip(route_day: RouteDay, state: State, name: str) -> dict[str, Sk
     for key, stops in _by_trip(state, name).items():
         if key not in route_day.index:
             continue
-        if isinstance(stops, tuple) and not stops:
-            checked[key] = ()
+        count = route_day.days[route_day.index[key][0]].stops
+        if type(stops) is tuple and (
+            not stops or all(type(s) is int and 0 < s < count - 1 for s in stops)
+        ):
+            checked[key] = stops and tuple(sorted(set(stops)))
             continue
-        place, count = f"{name}, trip {quoted(key)}", route_day.days[route_day.index[key][0]].stops
+        place = f"{name}, trip {quoted(key)}"
         if not isinstance(stops, Collection):
             raise InputError(f"{place}: {quoted(stops)} is not allowed. Give a list of positions.")
         for position in stops:

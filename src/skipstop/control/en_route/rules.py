@@ -80,7 +80,11 @@ def _within_hourly_instructions(situation: Situation, actions: Candidates) -> bo
     if most is None or sum(map(len, (*state.holds.values(), *state.skips.values()))) < most:
         return True
     told = [(key, s) for key, holds_s in state.holds.items() for s in holds_s if holds_s[s]]
-    told += [(key, first) for key, skips in state.skips.items() for first, _ in runs_of(skips)]
+    told += [
+        (key, first) for key, skips in state.skips.items() if skips for first, _ in runs_of(skips)
+    ]
+    if len(told) < most:
+        return True
     times_s = (
         situation.estimate.time_at_s(index[key], s)
         for key, s in told
