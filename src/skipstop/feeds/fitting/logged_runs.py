@@ -1,4 +1,4 @@
-"""Reads the `--replay` file: a vehicle log, as the runs of a line's or a route's trips."""
+"""Reads a vehicle log, for `--replay` or `diagnose`, as the runs of a line's or a route's trips."""
 
 import datetime as dt
 
@@ -16,6 +16,19 @@ from skipstop.model.route.route import LineOrRoute, lines_of
 from skipstop.model.schedule.observed import LoggedRun
 
 
+def read_all_runs(
+    path: PathLike, source: LineOrRoute, columns: Columns, notes: Notes
+) -> list[LoggedRun]:
+    """Return every run that a log has of a line or a route. The arguments are as below."""
+    table = with_trips_performed(*open_events(path, columns, notes))
+    runs: list[LoggedRun] = []
+    lines = lines_of(source)
+    for line, rows in zip(lines, rows_by_direction(table, lines, (), notes), strict=True):
+        if len(rows) and (found := read_runs(rows, {}, line, notes)):
+            runs += LoggedTimes(found, line).records()
+    return runs
+
+
 def read_logged_runs(
     path: PathLike, source: LineOrRoute, date: dt.date | None, columns: Columns, notes: Notes
 ) -> list[LoggedRun]:
@@ -28,18 +41,13 @@ def read_logged_runs(
         columns: the user's own names for the columns.
         notes: receives what was dropped and repaired.
     """
-    table = with_trips_performed(*open_events(path, columns, notes))
-    runs: list[LoggedRun] = []
-    lines = lines_of(source)
-    for line, rows in zip(lines, rows_by_direction(table, lines, (), notes), strict=True):
-        if len(rows) and (found := read_runs(rows, {}, line, notes)):
-            runs += LoggedTimes(found, line).records()
+    runs = read_all_runs(path, source, columns, notes)
     dates = sorted({run.date for run in runs if run.date})
     if date:
         runs = [run.model_copy(update={"date": date}) for run in runs if run.date in (None, date)]
         if not runs:
             raise InputError(
-                f"{table.source}: it has nothing for {date}. Give --date one of {listed(dates)}."
+                f"{path}: it has nothing for {date}. Give --date one of {listed(dates)}."
             )
         dates = [date]
     usable = {
@@ -49,7 +57,7 @@ def read_logged_runs(
     }
     if not usable:
         raise InputError(
-            f"{table.source}: it has no day on which {source.name} has both these trips and "
+            f"{path}: it has no day on which {source.name} has both these trips and "
             "riders. Import the feed and the counts of the log's days, or give another log."
         )
     if others := [day for day in dates if day not in usable]:
