@@ -12,11 +12,13 @@ import jinja2
 from skipstop.common import caveats, clock
 from skipstop.common.version import VERSION
 from skipstop.control import words
+from skipstop.report.table_labels import with_table_labels
 
 
 def render(template: str, **values: Any) -> str:
     """Return the HTML of a template, named by its file, filled in with these values."""
-    return _environment().get_template(template).render(version=VERSION, **values)
+    page = _environment().get_template(template).render(version=VERSION, **values)
+    return with_table_labels(page)
 
 
 @functools.cache
