@@ -22,6 +22,7 @@ from skipstop.cli.commands import (
     settings,
     simulate,
     solve,
+    users,
 )
 from skipstop.cli.output import tell
 from skipstop.cli.stopping import StopSignals
@@ -90,6 +91,7 @@ for _module in (
     simulate,
     screen,
     serve,
+    users,
     solve,
     evaluate,
     paper,

@@ -14,7 +14,8 @@ from skipstop.live.dispatch.advice_workflow import Refusal
 from skipstop.live.dispatch.store import StoreError
 from skipstop.live.riders import stop_view
 from skipstop.live.service import Service
-from skipstop.live.web.access import Access, AccessMiddleware
+from skipstop.live.web.access import Access
+from skipstop.live.web.access_routes import add_access
 from skipstop.live.web.api_routes import api_routes, workflow_of
 from skipstop.live.web.feed_routes import feed_routes
 from skipstop.live.web.metrics import metrics_of
@@ -29,7 +30,7 @@ def build_app(service: Service, access: Access) -> FastAPI:
     """Return the application for a service, with every request checked against `access`."""
     # FastAPI's own pages of docs load their scripts from another site.
     app = FastAPI(title="skipstop", version=VERSION, docs_url=None, redoc_url=None)
-    app.add_middleware(AccessMiddleware, access=access)
+    add_access(app, service, access)
     app.include_router(api_routes(service))
     app.include_router(feed_routes(service))
     pages = jinja2.Environment(

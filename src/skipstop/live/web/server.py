@@ -46,12 +46,13 @@ def serve(service: Service, access: Access, listener: socket.socket, jobs: Seque
 
     Args:
         service: the service, whose main loop gets a thread. The caller closes it afterwards.
-        access: the token that requests need.
+        access: the shared token.
         listener: the socket to answer on.
         jobs: the functions that feed the service, each of which gets a thread.
     """
+    app = build_app(service, access)
     config = uvicorn.Config(
-        build_app(service, access),
+        app,
         access_log=False,
         log_level="warning",
         server_header=False,
@@ -69,6 +70,7 @@ def serve(service: Service, access: Access, listener: socket.socket, jobs: Seque
             threading.Thread(target=job, args=(stop,), daemon=True).start()
         uvicorn.Server(config).run([listener])
     finally:
+        app.state.tokens.close()
         stop.set()
         service.wake()
         if main_loop.is_alive():
