@@ -12,6 +12,7 @@ from skipstop.api.arguments import (
     route_day_with_riders,
     time_in_seconds,
 )
+from skipstop.common.caveats import ranked
 from skipstop.common.clock import HOUR_S, hm
 from skipstop.common.errors import InputError, quoted
 from skipstop.common.files import PathLike
@@ -60,8 +61,9 @@ def plan(
         date: The service day, as "YYYY-MM-DD" or a date. None uses the day that was imported.
         departures: Actual or forecast departures from the first stop: the path of a table, or a
             dict from `trip_id` to "H:MM" or seconds on the service day. Other trips leave on time,
-            or on a route as soon as their vehicle can. With a vehicle log, a policy along the line
-            gives the instructions that it would have given on that day.
+            or on a route as soon as their vehicle can. But a trip that is missing from a file of
+            most trips is unknown, and no riders are left for it. With a vehicle log, a policy along
+            the line gives the instructions that it would have given on that day.
         late: Lateness in minutes, by `trip_id` or scheduled departure, such as `{"7:42": 6}`. A
             negative number is early. It overrides `departures`.
         horizon: The number of trips that each decision plans together, from 1 to 24. None uses the
@@ -87,7 +89,8 @@ def plan(
     """
     from skipstop.control.consulting import acts_en_route
     from skipstop.control.planning.explain import explain_plan
-    from skipstop.control.planning.lateness import late_departures
+    from skipstop.control.planning.lateness import direction_warnings, late_departures
+    from skipstop.control.planning.unlisted import unlisted_trips
     from skipstop.control.planning.window import plan_window
     from skipstop.control.policies import policy_named
 
@@ -100,7 +103,9 @@ def plan(
     if not callable(policy):
         policy = policy_named(policy, lookahead, method, seed, config.en_route)
     departures_s, warnings = known_departures(departures, day, config)
-    late_departures_s = late_departures(day, late.items() if isinstance(late, Mapping) else late)
+    late = list(late.items() if isinstance(late, Mapping) else late)
+    late_departures_s = late_departures(day, late)
+    warnings += direction_warnings(day, (which for which, _ in late))
     warnings += _lateness_warnings(day, window_s, late_departures_s)
     warnings += [
         f"Left out: {quoted(direction_name(one.line))}, which has no trip of its main pattern in "
@@ -108,6 +113,9 @@ def plan(
         for one in day.days
         if not (one.is_main & one.due_in(*window_s)).any()
     ]
+    unlisted = None
+    if isinstance(departures, str | os.PathLike):
+        unlisted = unlisted_trips(day, departures_s, late_departures_s)
     departures_s |= late_departures_s
     logged = []
     if acts_en_route(policy) and isinstance(departures, str | os.PathLike):
@@ -119,10 +127,10 @@ def plan(
             "--late cannot change a logged day, whose arrivals this policy follows. Leave it out, "
             "or give --departures a table of departures."
         )
-    result = plan_window(day, window_s, departures_s, policy, progress, logged)
+    result = plan_window(day, window_s, departures_s, policy, progress, logged, unlisted)
     if explain:
         result = explain_plan(result, departures_s, policy, progress)
-    return replace(result, warnings=(*warnings, *result.warnings))
+    return replace(result, warnings=tuple(ranked([*warnings, *result.warnings])))
 
 
 def known_departures(

@@ -2,11 +2,14 @@
 
 from collections.abc import Iterator
 
+from skipstop.common.caveats import grave_lines
 from skipstop.common.clock import hm
 from skipstop.common.errors import counted, printable
 from skipstop.control import words
+from skipstop.control.planning.explain import ALL_RULES
 from skipstop.control.planning.street_day import Instruction
-from skipstop.control.planning.window_plan import StopReason, TripAdvice, WindowPlan
+from skipstop.control.planning.window_plan import RuleCost, StopReason, TripAdvice, WindowPlan
+from skipstop.model.parameters import Rules
 from skipstop.model.route.route import direction_name
 from skipstop.model.schedule.line import Line
 from skipstop.model.schedule.protection import protected_stops
@@ -17,10 +20,33 @@ EXPLANATION = (
     "a bus that gains time early meets fewer riders, and gains more. A rule can cost less than "
     "nothing, since a freer choice at one departure can leave worse ones for the next."
 )
-# A trip's further lines start under its instruction, after the time and the lateness.
-_INDENT = " " * 21
+# A trip's further lines start under its instruction, after the two times and the lateness.
+_INDENT = " " * 28
 # A smaller saving rounds to no cents at all.
 _HALF_A_CENT = 0.005
+# Each rule in words, by its key in the settings.
+_ON_SKIPS = {
+    "mode": "{}",
+    "one_run": "one unbroken run a trip",
+    "max_skips": "at most {} stops",
+    "next_bus_within_min": "the next bus within {:g} min",
+    "next_bus_has_room": "room on the next bus",
+    "max_added_wait_min": "at most {:g} min more to wait",
+    "daily_skips_per_stop": "at most {} skips a day at a stop",
+    "least_saving": "a saving of at least ${:g}",
+    "least_saving_percent": "a saving of {:g}% of a trip's cost",
+}
+_OTHER_RULES = {
+    "least_break_s": "a driver's break of at least {:g} s",
+    "max_hold_s": "holds of up to {:g} s",
+    "max_hold_per_trip_s": "at most {:g} s of holding a trip",
+    "no_hold_above_load_percent": "no hold for a bus over {:g}% full",
+    "max_instructions_per_hour": "at most {:g} instructions an hour",
+    "protected_stops": "no skip at the stops that you named",
+    "protect_timed_transfers": "no skip at a timed transfer",
+    "protect_shared_stops": "no skip at a stop of another route",
+    "protect_step_free_stops": "a step-free stop beside each skip",
+}
 
 
 def heading(plan: WindowPlan) -> str:
@@ -86,22 +112,38 @@ def rules_in_words(line: Line, holds: bool) -> str:
         holds: whether buses may be held, so that the limit on holds is worth stating.
     """
     rules, protected = line.rules, len(protected_stops(line))
-    # A rule whose value is None is not in force.
-    limits = (
-        (rules.one_run or None, "one unbroken run a trip"),
-        (rules.max_skips, "at most {} stops"),
-        (rules.next_bus_within_min, "the next bus within {:g} min"),
-        (rules.next_bus_has_room or None, "room on the next bus"),
-        (rules.max_added_wait_min, "at most {:g} min more to wait"),
-        (rules.daily_skips_per_stop, "at most {} skips a day at a stop"),
-        (rules.least_saving, "a saving of at least ${:g}"),
-        (rules.least_saving_percent, "a saving of {:g}% of a trip's cost"),
-        (protected or None, counted(protected, "protected stop")),
-        (rules.least_break_s or None, "a driver's break of at least {:g} s"),
-        (rules.max_hold_s if holds else None, "holds of up to {:g} s"),
+    phrases = [
+        *(rule_in_words(rules, key) for key in _ON_SKIPS),
+        counted(protected, "protected stop") if protected else "",
+        rule_in_words(rules, "least_break_s") if rules.least_break_s else "",
+        rule_in_words(rules, "max_hold_s") if holds else "",
+    ]
+    return "; ".join(filter(None, phrases))
+
+
+def rule_in_words(rules: Rules, key: str) -> str:
+    """Return the rule that has this key in the settings as a phrase, or nothing if it is off."""
+    if key == "mode":
+        return "full skips" if rules.mode == "skip" else "drop-off only"
+    value = getattr(rules, key)
+    return "" if value is None or value is False else (_ON_SKIPS | _OTHER_RULES)[key].format(value)
+
+
+def lifted_rule(plan: WindowPlan, cost: RuleCost) -> str:
+    """Name the rule whose cost `--explain` gives."""
+    phrases = (
+        cost.rule if cost.rule == ALL_RULES else rule_in_words(day.line.rules, cost.rule)
+        for day in plan._route_day.days
     )
-    mode = "full skips" if rules.mode == "skip" else "drop-off only"
-    return "; ".join([mode, *(text.format(value) for value, text in limits if value is not None)])
+    phrase = next(filter(None, phrases))
+    return phrase[0].upper() + phrase[1:]
+
+
+def leaves(plan: WindowPlan, trip: TripAdvice) -> tuple[str, str]:
+    """Return the time at which a trip can leave, if it is known, and its lateness in words."""
+    if trip.departure_known:
+        return hm(trip.departure_s), words.lateness(trip.departure_s - trip.scheduled_s)
+    return "", "unknown" if trip.trip_id in plan._unlisted.unknown else "not listed"
 
 
 def stop_reason(line: Line, reason: StopReason) -> str:
@@ -162,6 +204,7 @@ def lines(plan: WindowPlan) -> Iterator[str]:
         if trips := [trip for trip in plan.trips if trip.trip_id in day.index]:
             yield ""
             yield from filter(None, [direction(plan, trips[0].trip_id)])
+            yield "Due    Leaves"
             for trip in trips:
                 yield from _trip_lines(plan, trip)
     yield ""
@@ -173,15 +216,17 @@ def lines(plan: WindowPlan) -> Iterator[str]:
         yield from _explanation(plan)
     yield ""
     yield verdict(plan)
+    yield from grave_lines(plan.warnings)
     yield f"Rules: {plan_rules(plan)}."
     yield VALUED_TIME
 
 
 def _trip_lines(plan: WindowPlan, trip: TripAdvice) -> Iterator[str]:
     day = plan._day_of(trip.trip_id)
-    start = f"{hm(trip.scheduled_s)}  {words.lateness(trip.departure_s - trip.scheduled_s):<13} "
+    start = "{}  {:<5}  {:<13} ".format(hm(trip.scheduled_s), *leaves(plan, trip))
     if not trip.instructions:
-        nothing = "" if plan._en_route else words.instruction(day, trip.advice) + " "
+        is_unknown = trip.trip_id in plan._unlisted.unknown
+        nothing = "" if plan._en_route or is_unknown else words.instruction(day, trip.advice) + " "
         yield f"{start}{nothing}{trip.advice.reason}"
     for told in trip.instructions:
         advice, why = told.advice, words.why(day, told.advice, told.position)
@@ -204,7 +249,10 @@ def _explanation(plan: WindowPlan) -> Iterator[str]:
     """Yield the lines that `--explain` adds on the cost of each rule and the protected stops."""
     yield ""
     yield "What each rule cost: the further saving if it alone is lifted."
-    yield from (f"  {cost.rule:<27}{words.money(cost.cost):>8}" for cost in plan.rule_costs or ())
+    yield from (
+        f"  {lifted_rule(plan, cost):<38}{words.money(cost.cost):>8}"
+        for cost in plan.rule_costs or ()
+    )
     for day in plan._route_day.days:
         for position, reason in day.protected.items():
             yield f"  {printable(day.line.stop_names[position])} is protected: {reason}."

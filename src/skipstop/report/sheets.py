@@ -42,6 +42,8 @@ def plan_csv(plan: WindowPlan) -> str:
             key: round(value, 2) if isinstance(value, float) else value
             for key, value in trip.items()
         }
+        if not trip["departure_known"]:
+            row |= {"departure": None, "late_s": None}
         row["skipped"] = " | ".join(trip["skipped"])
         row["skipped_positions"] = " | ".join(map(str, trip["skipped_positions"]))
         row["skipped_names"] = " | ".join(names[position] for position in trip["skipped_positions"])

@@ -20,6 +20,15 @@ def test_the_quick_report_marks_every_item_and_writes_every_table(run):
     assert items["The toy optimum"]["status"] == "reproduced"
     assert "812,240" in items["The toy optimum"]["ours"]
     assert all(i["verdict"] == "reproduced" or ", because " in i["verdict"] for i in items.values())
+    table, figure = (
+        next(item for title, item in items.items() if title.startswith(start))
+        for start in ("Table 2", "Figure 5")
+    )
+    # 8 rows a trip, and no two trips in a row skip: 1 + 4 × 7 + 3 × 7² plans.
+    assert "only the 176 plans" in table["verdict"]
+    assert "the optimum on all 40 seeds" in table["verdict"]
+    assert "after 24 evaluations" in figure["ours"]
+    assert "Our 24 are one for the all-stop start and 23 trials" in figure["verdict"]
     assert len(list(Path("out").glob("*.csv"))) == 8
     exact = [row for row in rows_of(Path("out/table-2.csv")) if row["method"] == "exact"]
     assert [(row["stops"], row["note"]) for row in exact] == [

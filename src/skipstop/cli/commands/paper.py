@@ -6,6 +6,7 @@ from typer import Option
 
 from skipstop.cli import options
 from skipstop.cli.output import check_outputs, command_line, progress, show, warn
+from skipstop.common.caveats import grave, grave_lines, ranked
 from skipstop.common.errors import InputError
 from skipstop.common.files import check_writable_folder, make_folder, write_files
 
@@ -32,18 +33,24 @@ def command(
     from skipstop.api.planning import known_departures
     from skipstop.common.arguments import check_seed
     from skipstop.model.route.route_day import route_day
+    from skipstop.model.route.suitability import route_warnings
     from skipstop.settings import read_settings
     from skipstop.studies.paper import experiments as paper
 
     check_seed(seed)
     own_line, steps, pending_findings = None, paper.STEPS, paper.paper_findings(quick, seed)
+    warnings: list[str] = []
     if line and start and end:
         config = read_settings(settings)
         day = day_with_riders(line, date, config)
         departures_s, warnings = known_departures(departures, route_day(day.line, day.date), config)
+        window_s = parse_window(start, end)
+        warnings = ranked(
+            [*grave(route_warnings(route_day(day.line, day.date), window_s)), *warnings]
+        )
         warn(warnings)
         own_line, steps = day.line, paper.LINE_STEPS
-        pending_findings = paper.line_findings(day, parse_window(start, end), departures_s, seed)
+        pending_findings = paper.line_findings(day, window_s, departures_s, seed)
     folder, findings = make_folder(output), []
     page = folder / "index.html"
     check_outputs([page], [line, departures, settings])
@@ -51,11 +58,17 @@ def command(
         for finding in pending_findings:
             findings.append(finding)
             advance(len(findings), steps)
-        files = paper.files_of(findings, own_line, command_line())
+        files = paper.files_of(findings, own_line, command_line(), warnings)
     write_files({folder / name: text for name, text in files.items()})
     items = [
         {key: getattr(finding, key) for key in ("title", "status", "verdict", "paper", "ours")}
         for finding in findings
     ]
     lines = [f"{finding.title}: {finding.verdict}" for finding in findings]
-    show(json, {"items": items, "page": str(page)}, [*lines, f"Open {page} in a browser."])
+    facts = {
+        "items": items,
+        "page": str(page),
+        "warnings": warnings,
+        "grave_warnings": grave(warnings),
+    }
+    show(json, facts, [*grave_lines(warnings), *lines, f"Open {page} in a browser."])

@@ -12,6 +12,7 @@ from skipstop.model.route.route import LineOrRoute, Route, lines_of
 from skipstop.model.route.route_day import route_day
 from skipstop.model.schedule.protection import protected_stops
 
+ALL_RULES = "all of them"
 # The limits on skips that `NO_LIMITS` lifts.
 _LIMITS = (
     *("mode", "one_run", "max_skips", "next_bus_within_min", "next_bus_has_room"),
@@ -52,7 +53,7 @@ def explain_plan(
         if progress:
             progress(done, len(lifted))
         changed = route_day(_with_rules(day.source, changes), day.date)
-        relaxed = plan_window(changed, plan._window_s, departures, policy)
+        relaxed = plan_window(changed, plan._window_s, departures, policy, unlisted=plan._unlisted)
         more = (relaxed.all_stop_cost - relaxed.cost) - (plan.all_stop_cost - plan.cost)
         costs.append(RuleCost(rule, more))
     # Instructions that logged buses did not obey have no outcome to compare with.
@@ -86,7 +87,7 @@ def _ways_to_lift_rules(
             everything[key] = lifted_value
             yield key, {key: lifted_value}
     if len(everything) > 1:
-        yield "all of them", everything
+        yield ALL_RULES, everything
 
 
 def _stop_reasons(plan: WindowPlan) -> Iterator[StopReason]:

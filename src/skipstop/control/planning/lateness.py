@@ -1,14 +1,16 @@
 """Reads the lateness that a dispatcher types, such as `--late 07:42=6`, into departures."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from numbers import Real
 
 import numpy as np
 
 from skipstop.common.arrays import Floats
+from skipstop.common.caveats import Caveat
 from skipstop.common.clock import hm, hms, seconds_of
 from skipstop.common.errors import InputError, listed, nearest, quoted
 from skipstop.model.limits import MOST_LATE_S
+from skipstop.model.route.route import direction_name
 from skipstop.model.route.route_day import RouteDay
 
 MAX_LATE_MIN = MOST_LATE_S // 60
@@ -52,6 +54,29 @@ def late_departures(day: RouteDay, late: Iterable[tuple[str, float]]) -> dict[st
     return departures
 
 
+def direction_warnings(day: RouteDay, named: Iterable[str]) -> Iterator[Caveat]:
+    """Say which trip each time in `--late` was taken for, if a route has two directions."""
+    keys = list(day.index)
+    due_s = np.concatenate([one.departure_s for one in day.days])
+    for which in named if day.days[1:] else ():
+        if which not in day.index:
+            key = keys[_trip_named(day, keys, due_s, which)]
+            d, n = day.index[key]
+            other = day.days[1 - d]
+            near = other.keys[abs(other.departure_s - day.days[d].departure_s[n]).argmin()]
+            yield Caveat(
+                f"--late {which} is taken for {_described(day, key)}. For a bus in the other "
+                f"direction, give its trip_id: the nearest is {_described(day, near)}."
+            )
+
+
+def _described(day: RouteDay, key: str) -> str:
+    """Name a trip by its id, its time and, on a route, its direction."""
+    d, n = day.index[key]
+    direction = f", {direction_name(day.days[d].line)}" if day.days[1:] else ""
+    return f"{key} at {hms(day.days[d].departure_s[n])}{direction}"
+
+
 def _trip_named(day: RouteDay, keys: list[str], due_s: Floats, which: str) -> int:
     """Return which of the day's trips has this trip_id or scheduled time."""
     if which in day.index:
@@ -62,12 +87,15 @@ def _trip_named(day: RouteDay, keys: list[str], due_s: Floats, which: str) -> in
         hint = f"Did you mean {quoted(near[0])}?" if near else "Give a trip_id or a time."
         raise InputError(f"{place}: no trip of {day.source.name} on {day.date} has this id. {hint}")
     found = np.flatnonzero(due_s == time_s)
-    if not len(found) and time_s % 60 == 0:
-        found = np.flatnonzero(due_s // 60 == time_s // 60)
+    if which.count(":") < 2 or not (len(found) or time_s % 60):
+        # Timetables are read to the minute, so an exact match rules out only its own direction.
+        directions = np.array([day.index[key][0] for key in keys])
+        is_rival = (due_s // 60 == time_s // 60) & ~np.isin(directions, directions[found])
+        found = np.union1d(found, np.flatnonzero(is_rival))
     if len(found) == 1:
         return int(found[0])
     if len(found):
-        trips = listed(f"{keys[trip]} at {hms(due_s[trip])}" for trip in found)
+        trips = listed(_described(day, keys[trip]) for trip in found)
         raise InputError(f"{place}: several trips leave then ({trips}). Name one by its trip_id.")
     near_s = sorted(due_s[np.argsort(abs(due_s - time_s))[:2]])
     raise InputError(

@@ -4,13 +4,14 @@ The day is either the one that the street model expects, in which buses obey, or
 which they did not.
 """
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from skipstop.common.arrays import Floats
+from skipstop.common.clock import hm
 from skipstop.control.advice import Advice, Effect, Policy
 from skipstop.control.consulting import acts_en_route, consult
 from skipstop.control.en_route.control_stops import control_stops
@@ -43,6 +44,7 @@ def on_expected_day(
     chosen: Sequence[str],
     policy: Policy,
     progress: Progress | None,
+    unknown: Collection[str] = (),
 ) -> tuple[Asked, Outcome]:
     """Ask the policy as if all earlier advice had been carried out, and return the outcome too.
 
@@ -53,6 +55,7 @@ def on_expected_day(
         chosen: the trips that get advice, in timetable order.
         policy: it is asked at each first stop, or at each control stop if it acts en route.
         progress: called after each answer, or None.
+        unknown: the trips whose departure is not known. No riders are left for them.
     """
     route_day, outcome, en_route = street.route_day, street.all_stop, acts_en_route(policy)
     observations = Observations(route_day.date, hands_off=route_day.index.keys() - set(chosen))
@@ -93,7 +96,8 @@ def on_expected_day(
                 advice = replace(advice, effect=street.effect(instruction, outcome, after))
             rules = route_day.days[street.place[key][0]].line.rules
             # The whole window is a wider and finer test than the one that the policy made.
-            if isinstance(policy, TerminalPolicy) and (why := why_not_given(policy, rules, advice)):
+            why = isinstance(policy, TerminalPolicy) and why_not_given(policy, rules, advice)
+            if why := why or _why_stranding(route_day, advice, unknown):
                 advice = Advice(reason=why, later=advice.later)
             else:
                 asked.instructions.append(replace(instruction, advice=advice))
@@ -117,7 +121,8 @@ def on_logged_day(
     Args:
         route_day: the line or the route on the log's date.
         chosen: the trips that get advice.
-        runs: what the buses did on that date. A trip that is not among them leaves on time.
+        runs: what the buses did on that date. A trip that is not among them is expected on
+            time, but no riders are left for it.
         policy: a policy that acts en route.
     """
     logged_s = logged_times_s(route_day, runs)
@@ -137,12 +142,24 @@ def on_logged_day(
         ready_s = None if position else now_s
         state = observations.state(key, ready_s, position=position, now_s=now_s)
         advice = consult(policy, route_day, state)
-        observations.record_advice(state, advice)
         if advice.skips or advice.hold_s:
             advice = replace(advice, effect=_expected_effect(route_day, state, advice))
+        if why := _why_stranding(route_day, advice, route_day.index.keys() - logged_s.keys()):
+            advice = Advice(reason=why)
+        observations.record_advice(state, advice)
+        if advice.skips or advice.hold_s:
             asked.instructions.append(Instruction(key, position, now_s, advice))
         asked.at_departure.setdefault(key, advice)
     return asked
+
+
+def _why_stranding(route_day: RouteDay, advice: Advice, unknown: Collection[str]) -> str | None:
+    """Say that advice would leave riders for a bus that may not come, or return None."""
+    if not advice.skips or (next_trip := advice.effect.next_trip_id) not in unknown:
+        return None
+    d, n = route_day.index[str(next_trip)]
+    due = hm(route_day.days[d].departure_s[n])
+    return f"A skip would pay, but it would leave riders for the {due}, which is unknown."
 
 
 def logged_times_s(route_day: RouteDay, runs: Iterable[LoggedRun]) -> dict[str, Floats]:

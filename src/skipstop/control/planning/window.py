@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from skipstop.common.caveats import ranked
 from skipstop.common.clock import hm
 from skipstop.common.errors import InputError
 from skipstop.control.advice import Advice, Effect, Policy
@@ -12,6 +13,7 @@ from skipstop.control.consulting import acts_en_route
 from skipstop.control.planning.rolling import Asked, logged_times_s, on_expected_day, on_logged_day
 from skipstop.control.planning.rolling import Progress as Progress
 from skipstop.control.planning.street_day import Instruction, Outcome, StreetDay
+from skipstop.control.planning.unlisted import Unlisted
 from skipstop.control.planning.window_plan import TripAdvice, WindowPlan
 from skipstop.control.terminal.dispatch_order import DispatchOrder
 from skipstop.model.route.route_day import RouteDay
@@ -57,6 +59,7 @@ def plan_window(
     policy: Policy,
     progress: Progress | None = None,
     logged: Sequence[LoggedRun] = (),
+    unlisted: Unlisted | None = None,
 ) -> WindowPlan:
     """Ask the policy for each trip in turn, as if all earlier advice had been carried out.
 
@@ -72,42 +75,57 @@ def plan_window(
         progress: called after each of its answers, or None.
         logged: what the buses did that day. If there is any, the trips get the instructions that a
             policy along the line would have given them.
+        unlisted: the trips that a departures file leaves out, if one was given.
     """
     running = [day for day in route_day.days if (day.is_main & day.due_in(*window_s)).any()]
     chosen = [key for day in running or route_day.days[:1] for key in trips_between(day, *window_s)]
     en_route = acts_en_route(policy)
     street = StreetDay(route_day, chosen, departures, 0 if en_route else MOST_SAMPLES)
-    asked, advised = on_expected_day(street, chosen, policy, progress)
+    unlisted = unlisted or Unlisted()
+    known = [key for key in chosen if key not in unlisted.unknown]
+    asked, advised = on_expected_day(street, known, policy, progress, unlisted.unknown)
     warnings = [
         *(text for day in running for text in _overtaking_warning(day, chosen, advised)),
+        *unlisted.warnings(route_day, chosen),
         *route_warnings(route_day, window_s),
     ]
     if logged:
         asked = on_logged_day(route_day, chosen, logged, policy)
         warnings.insert(0, _NOT_OBEYED)
     leaving_s = (street.all_stop if logged else advised).departures_s
-    trips = [_trip_advice(route_day, key, leaving_s[key], asked, en_route) for key in chosen]
+    trips = [
+        _trip_advice(route_day, key, leaving_s[key], asked, en_route, unlisted) for key in chosen
+    ]
     return WindowPlan(
         trips=tuple(sorted(trips, key=lambda trip: trip.departure_s)),
         cost=advised.cost,
         all_stop_cost=street.all_stop.cost,
-        warnings=tuple(warnings),
+        warnings=tuple(ranked(warnings)),
         _window_s=window_s,
         _street=street,
         _advised=advised,
         _en_route=en_route,
+        _unlisted=unlisted,
         _logged_s=logged_times_s(route_day, logged),
     )
 
 
 def _trip_advice(
-    route_day: RouteDay, key: str, departure_s: float, asked: Asked, en_route: bool
+    route_day: RouteDay,
+    key: str,
+    departure_s: float,
+    asked: Asked,
+    en_route: bool,
+    unlisted: Unlisted,
 ) -> TripAdvice:
     d, n = route_day.index[key]
     day, own = route_day.days[d], tuple(one for one in asked.instructions if one.trip_id == key)
-    advice = asked.at_departure.get(
-        key, Advice(reason="The log does not show it at a control stop.")
+    why_not_asked = (
+        "Nothing is known of it, so it gets no advice."
+        if key in unlisted.unknown
+        else "The log does not show it at a control stop."
     )
+    advice = asked.at_departure.get(key, Advice(reason=why_not_asked))
     if own:
         advice = _total(own) if en_route else advice
     elif en_route and key in asked.at_departure:
@@ -115,7 +133,8 @@ def _trip_advice(
     else:
         advice = replace(advice, effect=Effect())
     due_s = float(day.departure_s[n])
-    return TripAdvice(key, due_s, departure_s, advice, day.line.direction_id, own)
+    is_known = key not in unlisted.unknown and key not in unlisted.presumed
+    return TripAdvice(key, due_s, departure_s, advice, day.line.direction_id, own, is_known)
 
 
 def _total(instructions: Sequence[Instruction]) -> Advice:

@@ -4,10 +4,12 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from skipstop.common.arrays import Floats
+from skipstop.common.caveats import grave
 from skipstop.common.clock import hms
 from skipstop.control import words
 from skipstop.control.advice import Advice
 from skipstop.control.planning.street_day import Instruction, Outcome, StreetDay
+from skipstop.control.planning.unlisted import Unlisted
 from skipstop.model.route.route_day import RouteDay
 from skipstop.model.schedule.service_day import ServiceDay
 
@@ -26,6 +28,8 @@ class TripAdvice:
     direction_id: int | None = None
     instructions: tuple[Instruction, ...] = ()
     """What it is told and where, in order."""
+    departure_known: bool = True
+    """False if a departures file has no time for it, so that `departure_s` is only assumed."""
 
 
 @dataclass(frozen=True)
@@ -69,6 +73,7 @@ class WindowPlan:
     _street: StreetDay = field(repr=False)
     _advised: Outcome = field(repr=False)
     _en_route: bool = field(repr=False)
+    _unlisted: Unlisted = field(repr=False)
     _logged_s: dict[str, Floats] = field(repr=False)
     """Each trip's times, if the instructions are those for a logged day."""
     stop_reasons: tuple[StopReason, ...] = ()
@@ -117,6 +122,7 @@ class WindowPlan:
             **{part: getattr(self._advised, part) for part in parts},
             **{f"all_stop_{part}": getattr(self._all_stop, part) for part in parts},
             "warnings": list(self.warnings),
+            "grave_warnings": grave(self.warnings),
             **({} if self.rule_costs is None else explanation),
         }
 
@@ -136,6 +142,7 @@ class WindowPlan:
             "reason": advice.reason,
             **vars(advice.effect),
             "direction_id": trip.direction_id,
+            "departure_known": trip.departure_known,
             "instructions": [
                 {
                     "position": one.position,

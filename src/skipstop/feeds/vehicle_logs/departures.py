@@ -114,8 +114,9 @@ def departures_in_log(
     if unseen := int(np.isin(day.keys, list(departures), invert=True).sum()):
         notes.warn(
             "assumed",
-            f"{counted(unseen, 'trip')} of {day.date} are not in the log, and leave on time "
+            f"{counted(unseen, 'trip')} of {day.date} have no departure in the log "
             f"({day.line.name}).",
+            "minor",
         )
     return departures
 

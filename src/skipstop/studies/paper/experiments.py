@@ -106,8 +106,10 @@ def line_findings(
     yield horizons_finding(paper_form(closed, lead_s), closed, is_stand_in=False)
 
 
-def files_of(findings: Sequence[Finding], line: Line | None, command: str) -> dict[str, str]:
+def files_of(
+    findings: Sequence[Finding], line: Line | None, command: str, warnings: Sequence[str]
+) -> dict[str, str]:
     """Return the text of each output file by its name: the page, and a CSV file for each table."""
     tables = {f"{name}.csv": rows for finding in findings for name, rows in finding.tables.items()}
-    page = render("paper.html", findings=findings, line=line, command=command)
+    page = render("paper.html", findings=findings, line=line, command=command, warnings=warnings)
     return {"index.html": page} | {name: csv_text(rows) for name, rows in tables.items()}

@@ -1,5 +1,6 @@
 """Repeats sections 4 and 5.1 of the paper, which compare solution methods on a toy line."""
 
+import math
 import timeit
 from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
@@ -14,12 +15,17 @@ from skipstop.report.charts import COLOURS, GREY, INK, MARKERS, drawing, log_y, 
 from skipstop.solvers.comparison import compare
 from skipstop.solvers.counting import most_plans
 from skipstop.solvers.methods import METHODS, solve
+from skipstop.solvers.result import Result
 from skipstop.studies.paper.findings import Finding, Row, matched
 from skipstop.studies.paper.inputs import PRINTED_SCALE, TOY_COST, TOY_PLAN, toy
 
 # The paper's yardstick: a minute of 33,860 trillion evaluations a second.
 _SUPERCOMPUTER_MINUTE = 33_860e12 * 60
 _STOPS = range(3, 12)
+# The paper's brute force on the toy line of 5 stops: its seconds, and the plans that it priced.
+_PAPER_BRUTE_FORCE_S, _PAPER_PLANS = 353, 2**20
+# The genetic algorithm is tried on this many seeds, to see whether its gap is a matter of luck.
+_SEEDS = 40
 
 
 def toy_findings(quick: bool) -> Iterator[Finding]:
@@ -99,6 +105,8 @@ def _methods(quick: bool) -> Finding:
             if not (quick and stops > 7 and method in ("scip", "brute-force"))
         ]
         table = compare(toy(stops), names, time_limit=3 if quick else 30)
+        if stops == 5:
+            at_five = table.results
         times.append(
             {"stops": stops} | {method: timed.seconds for method, timed in table.results.items()}
         )
@@ -125,10 +133,37 @@ def _methods(quick: bool) -> Finding:
         f"{gaps_of('hill-climbing')} for hill climbing and {gaps_of('genetic')} for the genetic "
         "algorithm. SCIP stands in for LINDO. From 6 stops on, the capacity is lifted.",
         status="differs",
-        because="our evaluations are compiled, and the genetic algorithm's gap depends on its "
-        "seed. The table itself is not in our copy, so only the figures in the text are compared.",
-        chart=_curves(times, "Seconds", {"The paper's brute force at 5 stops": 353}),
+        because=f"{_why_brute_force_is_faster(at_five['brute-force'])} "
+        f"{_on_the_genetic_gap(at_five['brute-force'])} The table itself is not in our copy, so "
+        "only the figures in the text are compared.",
+        chart=_curves(
+            times, "Seconds", {"The paper's brute force at 5 stops": _PAPER_BRUTE_FORCE_S}
+        ),
         tables={"table-2": rows},
+    )
+
+
+def _why_brute_force_is_faster(ours: Result) -> str:
+    """Split our lead over the paper's brute force into fewer plans and quicker pricing."""
+    at_papers_pace_s = _PAPER_BRUTE_FORCE_S * ours.evaluations / _PAPER_PLANS
+    return (
+        f"our brute force prices only the {ours.evaluations:,} plans that keep the rules, where "
+        f"the paper's prices all {_PAPER_PLANS:,}. At the paper's own pace, those would take "
+        f"{at_papers_pace_s:.2g} s."
+    )
+
+
+def _on_the_genetic_gap(optimum: Result) -> str:
+    """Say what our genetic algorithm shows, over many seeds, about the paper's gap at 5 stops."""
+    results = [solve(toy(5), "genetic", seed=seed) for seed in range(_SEEDS)]
+    if misses := sum(not math.isclose(result.cost, optimum.cost) for result in results):
+        return (
+            f"Our genetic algorithm misses the optimum on {misses} of {_SEEDS} seeds, so the "
+            "paper's gap may be a matter of its seed."
+        )
+    return (
+        f"Our genetic algorithm finds the optimum on all {_SEEDS} seeds that were tried, so we "
+        "cannot explain the paper's gap. Its text leaves parts of that algorithm open."
     )
 
 
@@ -136,7 +171,11 @@ def _convergence() -> Finding:
     """Trace the best cost of hill climbing against its evaluations (Figure 5)."""
     result = solve(toy(5), "hill-climbing")
     rows: list[Row] = [{"evaluations": n, "cost": cost * PRINTED_SCALE} for n, cost in result.trace]
-    counts, costs = zip(*result.trace, (2 * result.trace[-1][0], result.cost), strict=True)
+    needed, per_sweep = (
+        result.trace[-1][0],
+        solve(toy(5), "hill-climbing", sweeps=1).evaluations - 1,
+    )
+    counts, costs = zip(*result.trace, (2 * needed, result.cost), strict=True)
     with drawing(3) as figure:
         axes = figure.subplots()
         axes.step(counts, [cost * PRINTED_SCALE for cost in costs], where="post", color=COLOURS[0])
@@ -148,10 +187,10 @@ def _convergence() -> Finding:
     return Finding(
         title="Figure 5: convergence of hill climbing",
         paper="It reaches the optimum after 28 evaluations, against brute force's 1,048,576.",
-        ours=f"It reaches {round(result.cost * PRINTED_SCALE):,} after {result.trace[-1][0]}.",
-        status=matched(result.trace[-1][0] == 28),
-        because="the paper does not say what it counts. One sweep makes 24 evaluations by "
-        "Theorem 4.1, and we add one for the start.",
+        ours=f"It reaches {round(result.cost * PRINTED_SCALE):,} after {needed} evaluations.",
+        status=matched(needed == 28),
+        because=f"the paper does not say what it counts. Our {needed} are one for the all-stop "
+        f"start and {needed - 1} trials. A whole sweep is {per_sweep} trials, by Theorem 4.1.",
         chart=chart,
         tables={"figure-5": rows},
     )
@@ -174,8 +213,8 @@ def _one_evaluation() -> Finding:
         ours=f"It takes {seconds[11] * 1e6:.0f} µs at 11 stops, and "
         f"{seconds[67] * 1e6:.0f} µs at 67, the call from Python included.",
         status="differs",
-        because="one pass over trips and stops gives every quantity once. The recursion in the "
-        "equations need not cost more than trips × stops².",
+        because="ours is compiled, and works out each quantity once, in one pass over trips and "
+        "stops. These timings cannot tell how much of the difference is due to each.",
         chart=_curves(rows, "Seconds", {"The paper at 11 stops": 2}),
         tables={"figure-6": rows},
     )

@@ -1,0 +1,69 @@
+"""Says what `plan` makes of the trips that a departures file does not list.
+
+A file that lists most trips is a record of the day. A trip that is missing from it may have left at
+any time, or not at all. A file that lists only a few names the late buses, and the rest run.
+"""
+
+from collections.abc import Collection, Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from skipstop.common.caveats import Caveat
+from skipstop.common.clock import hm
+from skipstop.common.errors import counted, listed
+from skipstop.model.route.route import direction_name
+from skipstop.model.route.route_day import RouteDay
+
+# A record of the day lists at least this many trips of a direction, and at least this share of
+# those that are due between its first and its last.
+_LEAST_TRIPS, _LEAST_SHARE = 5, 2 / 3
+
+
+class Unlisted(NamedTuple):
+    """The trips that a departures file leaves out, by trip_id. Costs count them as on time."""
+
+    unknown: frozenset[str] = frozenset()
+    """Missing from a record of the day. They get no advice, and no riders are left for them."""
+    presumed: frozenset[str] = frozenset()
+    """Missing from a list of late buses, and so taken to leave on time."""
+
+    def warnings(self, route_day: RouteDay, chosen: Sequence[str]) -> Iterator[Caveat]:
+        """Yield a warning for each direction in which some of the `chosen` trips are unlisted."""
+        for day in route_day.days:
+            own = [key for key in chosen if key in day.index]
+            if unknown := [hm(day.departure_s[day.index[k]]) for k in own if k in self.unknown]:
+                warning = Caveat(
+                    f"Unknown, since the departures file has no time: the {listed(unknown)}. No "
+                    "riders are left for an unknown bus, and the costs count it as on time."
+                )
+            elif presumed := len(self.presumed.intersection(own)):
+                warning = Caveat(
+                    "The departures file lists few trips, so it is read as a list of the late "
+                    f"ones. Not listed, and taken to leave on time: {counted(presumed, 'trip')}.",
+                    "minor",
+                )
+            else:
+                continue
+            yield warning.about(direction_name(day.line)) if route_day.days[1:] else warning
+
+
+def unlisted_trips(
+    route_day: RouteDay, in_file: Collection[str], given_late: Collection[str]
+) -> Unlisted:
+    """Sort the trips that have no departure into unknown ones and those presumed on time.
+
+    Args:
+        route_day: the line or the route on its date.
+        in_file: the trips for which the departures file has a time.
+        given_late: the trips whose lateness was given apart from it.
+    """
+    unknown, presumed = set[str](), set[str]()
+    for day in route_day.days:
+        places = np.flatnonzero([key in in_file for key in day.keys])
+        is_record = len(places) >= _LEAST_TRIPS and len(places) >= _LEAST_SHARE * (
+            places[-1] - places[0] + 1
+        )
+        missing = {key for key in day.keys if key not in in_file and key not in given_late}
+        (unknown if is_record else presumed).update(missing)
+    return Unlisted(frozenset(unknown), frozenset(presumed))

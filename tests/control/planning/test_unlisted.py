@@ -1,0 +1,79 @@
+"""What `plan` shows of departures: unknown ones, clock times, and which trip `--late` means."""
+
+import pytest
+
+import skipstop
+from benchmarks.made_up import DATE, write_rows
+from skipstop import InputError, plan
+from skipstop.common.clock import hms
+from skipstop.control.planning import explain
+from skipstop.control.planning.lateness import late_departures
+from skipstop.model.parameters import Rules
+from skipstop.model.route.route_day import route_day
+from skipstop.model.schedule.service_day import service_day
+from skipstop.report import plan_text
+from skipstop.report.plan_page import plan_page
+from skipstop.report.sheets import plan_csv
+
+LATE, NEXT = "7S-0742", "7S-0748"
+
+
+def planned(line, path, listed, **choices):
+    """The plan from a file of the `listed` trips, in which the 07:42 is 5 minutes late."""
+    day = service_day(line)
+    times_s = {key: day.departure_s[day.index[key]] + 300 * (key == LATE) for key in listed}
+    write_rows(
+        path, [{"trip_id": key, "departure": hms(time_s)} for key, time_s in times_s.items()]
+    )
+    result = plan(line, "7:40", "7:50", departures=path, **choices)
+    return result, {trip.trip_id: trip for trip in result.trips}
+
+
+def test_no_riders_are_left_for_a_bus_that_is_missing_from_a_record_of_the_day(line, tmp_path):
+    keys, path = service_day(line).keys, tmp_path / "left.csv"
+    whole, trips = planned(line, path, keys)
+    assert trips[LATE].advice.effect.next_trip_id == NEXT
+    assert "07:47, 5 min late" in plan_page(whole)
+
+    result, trips = planned(line, path, [key for key in keys if key != NEXT])
+    assert not trips[LATE].advice.skips
+    assert "07:48, which is unknown" in trips[LATE].advice.reason
+    assert [trip["departure_known"] for trip in result.to_dict()["trips"]] == [True, False]
+    (row,) = [text for text in plan_text.lines(result) if text.startswith("07:48")]
+    assert row.split()[1] == "unknown"
+    assert f"{NEXT},,07:48:00,," in plan_csv(result)
+    assert ">unknown<" in plan_page(result)
+
+    _, trips = planned(line, path, [key for key in keys if key != NEXT], late={NEXT: 0})
+    assert trips[LATE].advice.skips
+
+
+def test_a_short_list_of_late_buses_gives_the_advice_of_late(line, tmp_path):
+    result, trips = planned(line, tmp_path / "left.csv", [LATE])
+    assert result.cost == plan(line, "7:40", "7:50", late={LATE: 5}).cost < result.all_stop_cost
+    assert plan_text.leaves(result, trips[NEXT]) == ("", "not listed")
+
+
+def test_every_rule_that_explain_can_lift_has_words():
+    for key in (*explain._LIMITS, *explain._EN_ROUTE_LIMITS, *explain._UNPROTECTED):
+        phrase = plan_text.rule_in_words(Rules().model_copy(update={key: 3}), key)
+        assert " " in phrase
+        assert "_" not in phrase
+
+
+def test_a_time_never_picks_a_direction_in_silence(demo):
+    route = skipstop.import_route(demo / "gtfs", route="7", date=DATE, riders_per_trip=20)
+    (warning,) = [
+        w for w in plan(route, "7:42", "7:50", late={"7:42": 1}).warnings if "--late" in w
+    ]
+    assert f"taken for {LATE} at 07:42:00" in warning
+
+    back = route.lines[1]
+    nearest = min(back.trips, key=lambda trip: abs(trip.departure_s - 27_750))
+    trips = [
+        t.model_copy(update={"departure_s": 27_750}) if t is nearest else t for t in back.trips
+    ]
+    day = route_day(route._changed(lines=[route.lines[0], back._changed(trips=trips)]))
+    with pytest.raises(InputError, match=f"several trips.*{LATE}.*{nearest.id} at 07:42:30"):
+        late_departures(day, [("7:42", 1)])
+    assert late_departures(day, [("7:42:00", 1)]) == {LATE: 27_780}
