@@ -1,7 +1,7 @@
 """Summarises a line or a route for `skipstop check`, so that a planner can judge the import.
 
-The summary has the import's notes and warnings, the riders at each stop, and each hour's headway,
-load and trip time. With a vehicle log, it also sets the simulated street beside the logged one.
+It opens with the conclusion. Then come the import's notes, the riders at each stop, each hour's
+headway, load and trip time, and with a vehicle log, the simulated street beside the logged one.
 """
 
 from collections.abc import Iterator, Sequence
@@ -11,14 +11,16 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from skipstop.common.arrays import Floats
+from skipstop.common.caveats import grave, ranked
 from skipstop.common.clock import hm, hms
 from skipstop.common.errors import counted, printable
 from skipstop.model.route import suitability
 from skipstop.model.route.route import Route, direction_name
 from skipstop.model.route.route_day import RouteDay
 from skipstop.model.route.suitability import real_headway_s
-from skipstop.model.schedule.line_parts import Note
+from skipstop.model.schedule.line_parts import Note, warnings_in
 from skipstop.model.schedule.service_day import ServiceDay
+from skipstop.report.check_conclusion import Conclusion
 from skipstop.simulator.conditions import Conditions
 
 if TYPE_CHECKING:
@@ -71,15 +73,16 @@ class LineCheck:
         ]
         self.notes = suitability.date_independent_notes(self.line)
         self.notes += [
-            Note(kind="caution", text=text, warning=True)
+            Note(kind="caution", text=text, warning=True, severity=text.severity)
             for text in suitability.suitability_warnings(day)
         ]
 
     def notes_by_heading(self) -> dict[str, list[Note]]:
+        """Return the notes that are not warnings, since the conclusion has those."""
         return {
             heading: notes
             for kind, heading in HEADINGS.items()
-            if (notes := [note for note in self.notes if note.kind == kind])
+            if (notes := [note for note in self.notes if note.kind == kind and not note.warning])
         }
 
     def to_dict(self) -> dict[str, Any]:
@@ -88,7 +91,7 @@ class LineCheck:
         return {
             "date": self.day.date.isoformat(),
             "notes": [note.model_dump() for note in self.notes],
-            "warnings": [note.text for note in self.notes if note.warning],
+            "warnings": ranked(warnings_in(self.notes)),
             "hours": [{"start": hms(hour.start_s), **vars(hour)} for hour in self.hours],
             "stops": [
                 {
@@ -174,16 +177,7 @@ class Check:
                 Note(kind="caution", text=text, warning=True)
                 for text in (*self.calibration.warnings, *conditions.warnings)
             ]
-
-    @property
-    def warnings(self) -> list[str]:
-        """Every warning. On a route, one that is of a direction starts with its name."""
-        return [note.text for note in self.notes if note.warning] + [
-            f"{one.name}: {note.text}" if len(self.directions) > 1 else note.text
-            for one in self.directions
-            for note in one.notes
-            if note.warning
-        ]
+        self.conclusion = Conclusion.of(day, self.calibration, conditions.warnings)
 
     @property
     def vehicles(self) -> str:
@@ -199,7 +193,9 @@ class Check:
     def to_dict(self) -> dict[str, Any]:
         """Return what `skipstop check --json` prints."""
         shared = {
-            "warnings": self.warnings,
+            "conclusion": self.conclusion.to_dict(),
+            "warnings": self.conclusion.warnings,
+            "grave_warnings": grave(self.conclusion.warnings),
             "calibration": self.calibration and self.calibration.to_dict(),
         }
         if not self.route:
@@ -219,8 +215,9 @@ class Check:
     def lines(self) -> Iterator[str]:
         """Yield the lines of text that `skipstop check` prints."""
         yield f"{self.day.source._title}, {self.day.date:%A} {self.day.date}"
+        yield from self.conclusion.lines()
         if self.route:
-            yield self.vehicles
+            yield f"\n{self.vehicles}"
             yield from _note_lines(self.route.notes)
         for one in self.directions:
             if len(self.directions) > 1:
@@ -231,8 +228,7 @@ class Check:
 
             yield ""
             yield from calibration_text.lines(self.calibration)
-            yield from _note_lines(self.notes[len(self.route.notes) if self.route else 0 :])
 
 
 def _note_lines(notes: Sequence[Note]) -> Iterator[str]:
-    return (f"  {'!' if note.warning else '-'} {printable(note.text)}" for note in notes)
+    return (f"  - {printable(note.text)}" for note in notes if not note.warning)

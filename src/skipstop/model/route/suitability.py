@@ -26,6 +26,8 @@ LONG_HEADWAY_S = 900
 _SHARE_OF_TRIPS_TO_WARN = 0.25
 # When it is true of more than this share of them, the warning is grave.
 _GRAVE_SHARE_OF_TRIPS = 0.5
+# A sparse day with this many frequent trips still has a peak that the method suits.
+_LEAST_FREQUENT_TRIPS = 8
 # Modelled trips may take this many times the timetable's time, which rounding can explain.
 _TOLERATED_TRIP_TIME_RATIO = 1.03
 # Buses may run for this long outside the periods that have riders before it is worth a warning.
@@ -52,11 +54,12 @@ def method_warnings(day: ServiceDay, trips: Ints) -> Iterator[Caveat]:
     if len(day.keys) == 1:
         yield Caveat("The line has a single trip, and the day's last trip never skips.", "grave")
     elif (is_sparse := headways_s > LONG_HEADWAY_S).mean() > _SHARE_OF_TRIPS_TO_WARN:
+        has_peak = (~is_sparse).sum() >= _LEAST_FREQUENT_TRIPS
         yield Caveat(
             f"{is_sparse.sum()} of {counted(len(trips), 'trip')} follow a gap of over "
             f"{minutes(LONG_HEADWAY_S)} (the median is {minutes(float(np.median(headways_s)))}). "
             "Riders then come by the timetable, not at random, and the method does not apply.",
-            "grave" if is_sparse.mean() > _GRAVE_SHARE_OF_TRIPS else "notable",
+            "grave" if is_sparse.mean() > _GRAVE_SHARE_OF_TRIPS and not has_peak else "notable",
         )
 
 
@@ -81,6 +84,16 @@ def count_warnings(day: ServiceDay, trips: Ints) -> Iterator[Caveat]:
             f"The timetable leaves too little time for the expected dwell, so modelled trips take "
             f"{minutes((modelled_s - scheduled_s) / len(trips))} longer. Check the counts and the "
             "[bus] settings."
+        )
+
+
+def riderless_day_warnings(day: ServiceDay) -> Iterator[Caveat]:
+    """Yield a warning if the line has no riders for this kind of day."""
+    if not len(day.demand.riders):
+        kind = day.line._kind_of(day.date)
+        yield Caveat(
+            f"The line has no riders for a {kind}, so no skip is advised. Import counts for one.",
+            "grave",
         )
 
 
@@ -128,11 +141,7 @@ def window_warnings(
     first_s, last_s = np.array([times_s.min()]), np.array([times_s.max()])
     covered_s = overlap_s(day.demand.start_s, day.demand.end_s, first_s, last_s).sum()
     if not len(day.demand.riders):
-        kind = day.line._kind_of(day.date)
-        yield Caveat(
-            f"The line has no riders for a {kind}, so no skip is advised. Import counts for one.",
-            "grave",
-        )
+        yield from riderless_day_warnings(day)
     elif covered_s < last_s[0] - first_s[0] - _TOLERATED_UNCOVERED_S:
         yield Caveat(
             f"These buses run from {hm(first_s[0])} to {hm(last_s[0])}, and the line's riders "

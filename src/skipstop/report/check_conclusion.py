@@ -1,0 +1,172 @@
+"""Answers the three questions of `skipstop check`, each from the warnings that bear on it.
+
+Is the data sound, does the method suit the line, and does the simulation match the log?
+"""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, Literal
+
+import numpy as np
+
+from skipstop.common.caveats import Caveat, grave, ranked, severity_of
+from skipstop.common.clock import HOUR_S, hm, minutes
+from skipstop.common.errors import counted, printable
+from skipstop.control.words import runs_of
+from skipstop.model.route import suitability
+from skipstop.model.route.route import direction_name
+from skipstop.model.route.route_day import RouteDay
+from skipstop.model.schedule.line_parts import warnings_in
+from skipstop.model.schedule.service_day import ServiceDay
+
+if TYPE_CHECKING:
+    from skipstop.simulator.calibration.calibration import Calibration
+
+Answer = Literal["yes", "partly", "no", "not known"]
+QUESTIONS = {
+    "data": "Is the data sound?",
+    "method": "Does the method suit the line?",
+    "simulation": "Does the simulation match the log?",
+}
+_MARKS = {"grave": "!!", "notable": " !", "minor": " -"}
+
+
+@dataclass(frozen=True)
+class Finding:
+    """The answer to one question, with the reason and the warnings behind it, worst first."""
+
+    answer: Answer
+    text: str
+    warnings: Sequence[str] = ()
+
+
+@dataclass(frozen=True)
+class Conclusion:
+    """What `check` concludes about a line or a route."""
+
+    data: Finding
+    method: Finding
+    simulation: Finding
+
+    @classmethod
+    def of(
+        cls, day: RouteDay, calibration: "Calibration | None", what_ifs: Sequence[str]
+    ) -> "Conclusion":
+        """Judge a line or a route on one date.
+
+        Args:
+            day: the line or the route.
+            calibration: its simulation beside its vehicle log, or None if it has no log.
+            what_ifs: the warnings on any what-if under which it was simulated.
+        """
+        return cls(_on_data(day), _on_method(day), _on_simulation(calibration, what_ifs))
+
+    @property
+    def findings(self) -> list[tuple[str, Finding]]:
+        """Each question in words, with its answer."""
+        return [(question, getattr(self, key)) for key, question in QUESTIONS.items()]
+
+    @property
+    def warnings(self) -> list[str]:
+        return ranked(warning for _, finding in self.findings for warning in finding.warnings)
+
+    @property
+    def headline(self) -> str:
+        if self.data.answer == "no":
+            return "Not ready: the data has a grave fault. Mend it, and import again."
+        if self.method.answer == "no":
+            return "The method does not suit this line, so do not act on its advice."
+        if self.simulation.answer == "no":
+            return "Ready to simulate, but the simulation misses the log, so savings are rough."
+        if self.simulation.answer == "not known":
+            return "Ready for a first look. With no vehicle log, simulated savings are unchecked."
+        if all(finding.answer == "yes" for _, finding in self.findings):
+            return "Ready to simulate."
+        return "Ready to simulate, with the reservations below."
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return what the JSON of `check` holds under `conclusion`."""
+        is_ready = "no" not in (self.data.answer, self.method.answer)
+        findings = {key: vars(getattr(self, key)) for key in QUESTIONS}
+        return {"ready": is_ready, "text": self.headline, **findings}
+
+    def lines(self) -> Iterator[str]:
+        """Yield the lines with which the text of `check` opens."""
+        yield self.headline
+        for question, finding in self.findings:
+            yield f"\n{question} {finding.answer.capitalize()}. {finding.text}"
+            for warning in finding.warnings:
+                yield f" {_MARKS[severity_of(warning)]} {printable(warning)}"
+
+
+def _on_data(route_day: RouteDay) -> Finding:
+    of_import = warnings_in(suitability.import_notes(route_day.source))
+    warnings = ranked([*of_import, *_by_direction(route_day, _on_riders)])
+    if faults := grave(warnings):
+        return Finding(
+            "no", f"{counted(len(faults), 'fault')} can make any answer wrong.", warnings
+        )
+    if notable := sum(severity_of(warning) == "notable" for warning in warnings):
+        return Finding("partly", f"{counted(notable, 'warning')} can move the figures.", warnings)
+    return Finding("yes", "Nothing was found that would move the figures much.", warnings)
+
+
+def _on_riders(day: ServiceDay) -> Iterator[Caveat]:
+    if day.line.demand:  # or else the import has said that there are none
+        yield from suitability.riderless_day_warnings(day)
+    yield from suitability.count_warnings(day, np.flatnonzero(day.is_main))
+
+
+def _on_method(route_day: RouteDay) -> Finding:
+    warnings = _by_direction(
+        route_day, lambda day: suitability.method_warnings(day, np.flatnonzero(day.is_main))
+    )
+    due_s, headways_s = np.array(
+        [
+            (day.departure_s[n], suitability.real_headway_s(day, n))
+            for day in route_day.days
+            for n in np.flatnonzero(day.is_main).tolist()
+        ]
+    ).T
+    limit = minutes(suitability.LONG_HEADWAY_S)
+    if grave(warnings):
+        return Finding("no", f"It needs a bus at least every {limit}.", warnings)
+    if not warnings:
+        usual = minutes(float(np.median(headways_s)))
+        return Finding("yes", f"A bus is due about every {usual}, so riders come at random.")
+    hours = due_s // HOUR_S
+    frequent = tuple(
+        int(hour)
+        for hour in np.unique(hours)
+        if np.median(headways_s[hours == hour]) <= suitability.LONG_HEADWAY_S
+    )
+    spans = (
+        f"{hm(first * HOUR_S)} to {hm((last + 1) * HOUR_S)}" for first, last in runs_of(frequent)
+    )
+    when = ", ".join(spans) or "in no whole hour"
+    return Finding("partly", f"Use it when a bus is due at least every {limit}: {when}.", warnings)
+
+
+def _on_simulation(calibration: "Calibration | None", what_ifs: Sequence[str]) -> Finding:
+    if calibration is None:
+        return Finding(
+            "not known", "There is no vehicle log for this kind of day. Import with --events."
+        )
+    warnings = ranked([*calibration.warnings, *what_ifs])
+    if differing := calibration.differing:
+        return Finding("no", f"It is too far off in {counted(len(differing), 'figure')}.", warnings)
+    if not calibration.days:
+        return Finding("partly", "Only trip times and departures could be compared.", warnings)
+    trips = f"{counted(calibration.trips, 'trip')} on {counted(calibration.days, 'day')}"
+    return Finding("yes", f"No figure is far from that of the log's {trips}.", warnings)
+
+
+def _by_direction(
+    route_day: RouteDay, warnings_of: Callable[[ServiceDay], Iterable[Caveat]]
+) -> list[str]:
+    """Return each direction's warnings, which on a route are led by its name."""
+    return ranked(
+        warning.about(direction_name(day.line)) if route_day.days[1:] else warning
+        for day in route_day.days
+        for warning in warnings_of(day)
+    )

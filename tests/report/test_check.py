@@ -1,0 +1,78 @@
+"""What `check` concludes, and that a grave warning reaches every later command."""
+
+import json
+import pickle
+import shutil
+from pathlib import Path
+
+import pytest
+
+from skipstop import Line
+from skipstop.common.caveats import GRAVE_LEAD, Caveat, grave, ranked
+from tests.lines import edit_rows, imported, made_up_line
+
+SWAPPED = "with on and off not swapped"
+WINDOW = ("--from", "7:30", "--to", "7:45")
+
+
+@pytest.fixture(scope="module")
+def swapped(demo, tmp_path_factory):
+    """The demo's files with the two columns of counts swapped, and their line."""
+    folder = shutil.copytree(demo, tmp_path_factory.mktemp("swapped") / "demo")
+    edit_rows(
+        folder / "counts.csv",
+        lambda row: {"boardings": row["alightings"], "alightings": row["boardings"]},
+    )
+    imported(folder, direction=0).write(folder / "line.json")
+    return folder
+
+
+def answers(found):
+    return [found["conclusion"][key]["answer"] for key in ("data", "method", "simulation")]
+
+
+def test_a_sound_line_with_no_log_is_ready_but_unchecked(run, demo):
+    found = run("check", demo / "line.json", "--json").json
+    assert answers(found) == ["yes", "yes", "not known"]
+    assert found["conclusion"]["ready"]
+    assert not found["grave_warnings"]
+
+
+def test_the_method_does_not_suit_a_half_hourly_line(run, tmp_path):
+    made_up_line(tmp_path, headway_s=1800).write("l.json")
+    found = run("check", "l.json", "--json").json
+    assert answers(found)[1] == "no"
+    assert not found["conclusion"]["ready"]
+    assert "does not suit" in run("check", "l.json").out.splitlines()[1]
+
+
+@pytest.mark.parametrize("stores_severity", [True, False])
+def test_swapped_counts_make_the_data_unsound(run, swapped, stores_severity):
+    data = json.loads((swapped / "line.json").read_text("utf-8"))
+    for note in () if stores_severity else data["notes"]:
+        note.pop("severity", None)
+    Line.from_dict(data).write("l.json")
+    found = run("check", "l.json", "--json").json
+    assert answers(found) == ["no", "yes", "not known"]
+    assert SWAPPED in found["warnings"][0]
+    assert found["grave_warnings"] == found["warnings"][:1]
+
+
+@pytest.mark.parametrize(
+    "command",
+    [
+        ("plan", "LINE", *WINDOW, "--html", "index.html"),
+        ("paper", "--line", "LINE", "--from", "7:30", "--to", "7:40", "-o", "."),
+    ],
+    ids=lambda command: command[0],
+)
+def test_a_grave_warning_stands_in_every_later_command_and_page(run, swapped, command):
+    ran = run(*(swapped / "line.json" if word == "LINE" else word for word in command))
+    assert any(GRAVE_LEAD in text and SWAPPED in text for text in ran.out.splitlines())
+    assert SWAPPED in Path("index.html").read_text("utf-8").partition("<table")[0]
+
+
+def test_warnings_rank_by_severity_and_keep_it_across_processes():
+    warnings = [Caveat("a", "minor"), "b", Caveat("c", "grave").about("North"), "b"]
+    assert ranked(warnings) == ["North: c", "b", "a"]
+    assert grave(pickle.loads(pickle.dumps(warnings))) == ["North: c"]
