@@ -124,10 +124,12 @@ def sample_file() -> str:
     for name, section in Settings():
         lines += ["", *_comment_lines(type(section).__doc__), f"[{name}]"]
         for key, value in section.model_dump().items():
-            lines += [
-                *_comment_lines(type(section).model_fields[key].description),
-                f"# {key} = {json.dumps(value)}",
-            ]
+            field = type(section).model_fields[key]
+            lines += _comment_lines(field.description)
+            if value is None and field.examples:  # TOML cannot say that a key is not set
+                lines.append(f"## It has no default. For example: {key} = {field.examples[0]}")
+            else:
+                lines.append(f"# {key} = {json.dumps(value)}")
     return "\n".join(lines) + "\n"
 
 

@@ -57,7 +57,7 @@ def test_import_then_plan(run, demo):
     assert rows_of(Path("p.csv"))[2]["skipped"].split(" | ") == late["skipped"]
 
     words = run("plan", "l.json", *WINDOW, "--late", "7S-0742=5").out
-    assert "07:42  5 min late    No pick-ups at" in words
+    assert "07:42  07:47  5 min late    No pick-ups at" in words
     assert "longer for the 07:48" in words
 
 
@@ -96,7 +96,7 @@ def test_the_printed_settings_are_the_defaults(run):
     live = [
         line[2:] if " = " in line and line[:2] == "# " else line for line in printed.splitlines()
     ]
-    assert tomllib.loads("\n".join(live)) == Settings().model_dump()
+    assert tomllib.loads("\n".join(live)) == Settings().model_dump(exclude_none=True)
     Path("s.toml").write_bytes("\r\n".join(live).encode("utf-8-sig"))
     assert read_settings("s.toml").model_dump() == Settings().model_dump()
 

@@ -8,6 +8,8 @@ import datetime as dt
 import random
 from collections.abc import Mapping
 
+from pydantic import Field
+
 from skipstop.common.errors import InputError
 from skipstop.common.schema import Count, Section
 from skipstop.model.schedule.calendar import kind_of_day
@@ -22,11 +24,11 @@ _MOST_DAYS = 731
 class PilotOptions(Section):
     """Days on and days off, which `skipstop serve` draws by lot and `skipstop pilot` compares."""
 
-    first_day: dt.date | None = None
-    """The pilot's first service day, such as 2026-03-02. Without it, no lot is drawn."""
-    last_day: dt.date | None = None
+    first_day: dt.date | None = Field(default=None, examples=["2026-03-02"])
+    """The pilot's first service day. Without it, no lot is drawn."""
+    last_day: dt.date | None = Field(default=None, examples=["2026-04-24"])
     """Its last day. A later one draws more days, and an earlier one ends the pilot early."""
-    seed: Count | None = None
+    seed: Count | None = Field(default=None, examples=[1])
     """Makes the draw repeatable. Without it the draw is random. Days once drawn never change."""
 
 

@@ -62,7 +62,9 @@ def test_every_rule_that_explain_can_lift_has_words():
 
 
 def test_a_time_never_picks_a_direction_in_silence(demo):
-    route = skipstop.import_route(demo / "gtfs", route="7", date=DATE, riders_per_trip=20)
+    route = skipstop.import_route(
+        demo / "gtfs", route="7", date=DATE, ridership=demo / "counts.csv"
+    )
     (warning,) = [
         w for w in plan(route, "7:42", "7:50", late={"7:42": 1}).warnings if "--late" in w
     ]
