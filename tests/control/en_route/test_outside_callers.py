@@ -17,6 +17,7 @@ from tests.control.en_route.states import (
     LATE,
     POLICIES,
     POSITION,
+    RULES,
     TRIP,
     action,
     ask,
@@ -273,3 +274,20 @@ def test_a_plain_function_is_asked_at_the_first_stop_unless_it_opts_in(route):
     assert consult(own, route_day(named), State(trip_id=TRIP, position=6)).drop_off_only
     with pytest.raises(InputError, match="after the bus"):
         consult(own, route_day(named), State(trip_id=TRIP, position=20))
+
+
+def test_a_line_with_more_riders_than_places_gets_no_advice(route):
+    day = route_day(route).days[0]
+    riders = day.riders(day.index[TRIP])
+    fullest = max(riders[: s + 1, s + 1 :].sum() for s in range(day.stops - 1))
+    rules = RULES | {"no_hold_above_load_percent": False}
+    state = State(**seen(route, EARLY))
+
+    def advice_with(capacity):
+        settings = {"rules": rules, "bus": {"capacity": capacity}}
+        return skipstop.policy("en-route", settings)(route, state)
+
+    assert advice_with(1.3 * fullest).hold_s > 0
+    crushed = advice_with(0.7 * fullest)
+    assert action(crushed) == NOTHING
+    assert "overloaded" in crushed.reason

@@ -217,10 +217,10 @@ def test_riders_are_passed_only_if_the_next_bus_is_near_and_has_room(route):
     for has_room in (True, False):
         settings = {
             "rules": RULES | {"next_bus_has_room": has_room},
-            "bus": {"capacity": 10},
+            "bus": {"capacity": 40},
             "value_per_hour": {"waiting": 0, "vehicle": 1000},
         }
-        advice = skipstop.policy("en-route", settings)(route, skipstop.State(**state))
+        advice = skipstop.policy("en-route", settings)(route, skipstop.State(**seen(route, LATE)))
         assert bool(advice.skips) != has_room
 
 

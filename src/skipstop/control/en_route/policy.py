@@ -51,6 +51,8 @@ class EnRoutePolicy:
             return Advice(reason=reason)
         if not situation.has_bus_behind:
             return Advice(reason="No bus follows it.")
+        if situation.tables.is_overloaded[situation.trip]:
+            return Advice(reason="The line is overloaded at this hour, and only more buses help.")
         holds, why_no_hold = self._holds(situation)
         runs = self._best_runs(situation)
         actions = Candidates.joined(NOTHING, holds, runs)

@@ -1,11 +1,14 @@
 """What the street model knows of one direction for a whole day. It is worked out once."""
 
+from functools import cached_property
+
 import numpy as np
 
 from skipstop.common.arrays import Flags, Floats
 from skipstop.common.clock import HOUR_S
 from skipstop.model.parameters import USUAL_LINK_CV, USUAL_TURNAROUND_S
 from skipstop.model.route.route_day import RouteDay
+from skipstop.model.route.suitability import on_time_loads
 from skipstop.model.schedule.observed import EARLIEST_S
 from skipstop.model.schedule.service_day import ServiceDay
 from skipstop.model.street.records_kernel import LANES, Street
@@ -19,6 +22,8 @@ USUAL_LATENESS_SD_S = 120.0
 _LEAST_MOVING_SHARE = 0.1
 # Above this, a link's spread comes from a few incidents, which a small sample cannot stand for.
 _LARGEST_LINK_CV = 1.0
+# An overload is lasting if it holds on average over the trips that are due this near to a trip.
+_OVERLOAD_WINDOW_S = 2700.0
 
 
 def tables_of(route_day: RouteDay, d: int) -> "StreetTables":
@@ -54,6 +59,20 @@ class StreetTables:
         self.due_s: list[float] = day.departure_s.tolist()
         self.headways_s = [day.headway_s(n) for n in trips]
         self.street = _street(day)
+
+    @cached_property
+    def is_overloaded(self) -> Flags:
+        """For each trip, whether the buses around it could not carry their riders even on time.
+
+        Queues then outlast any few buses, and the prediction's closing bus cannot clear them.
+        """
+        day, due_s = self.day, self.day.departure_s
+        loads = np.array([on_time_loads(day, n) for n in range(len(due_s))])
+        excess = (loads - day.line.bus.capacity) * day.calls
+        peaks = [
+            excess[abs(due_s - own_s) <= _OVERLOAD_WINDOW_S].sum(axis=0).max() for own_s in due_s
+        ]
+        return np.array(peaks) > 0
 
     def shares(self, n: int, serves: Flags) -> tuple[Floats, Floats]:
         """Return the share of each stop's queue that trip n takes, and of its load that alights.
