@@ -93,7 +93,8 @@ class Calibration:
         if found:
             sentences.append(
                 f"The simulated street differs from the vehicle log: {'; '.join(found)}. "
-                "Savings on the real street may differ too."
+                "Savings on the real street may differ too. A what-if or a least break in the "
+                "settings can be the cause."
             )
         if not self.days:
             sentences.append(
