@@ -14,13 +14,15 @@ from skipstop.feeds.gtfs.feed import Feed, FeedStop
 from skipstop.feeds.gtfs.lines import line_without_riders, route_stop_times
 from skipstop.feeds.gtfs.route_choice import find_direction, find_route
 from skipstop.feeds.notes import Notes
+from skipstop.feeds.positions.opening import open_log
+from skipstop.feeds.positions.shapes import Shapes
 from skipstop.feeds.review import note_assumptions
 from skipstop.feeds.ridership.assumed import check_assumed_riders, with_assumed_riders
 from skipstop.feeds.ridership.riders import LAYOUTS, with_riders
 from skipstop.feeds.ridership.stops import Stops
 from skipstop.feeds.tables.columns import Columns
 from skipstop.feeds.tables.layouts import LOG
-from skipstop.feeds.tables.opening import open_events, open_table, own_rows
+from skipstop.feeds.tables.opening import open_table, own_rows
 from skipstop.feeds.vehicle_logs.runs import read_runs
 from skipstop.model.parameters import Bus, Rules, Values
 from skipstop.model.schedule.line import Line
@@ -84,8 +86,9 @@ def import_line(
     stop_times = route_stop_times(feed, route)
     line = line_without_riders(feed, stop_times, route, direction, trips, date, pattern, notes)
     line = with_settings(line, feed, settings, notes)
+    line = Shapes(path, [line], notes).given_to(line)
     if events is not None:
-        table, beside = open_events(events, settings.columns, notes)
+        table, beside = open_log(events, [line], settings.columns, notes)
         runs = read_runs(own_rows(table, line, list(feed.routes)), beside, line, notes)
         line = fit_line(line, runs, settings.bus, notes)
     route_stop_ids = feed.ids_of(stop_times.calls["stop"])

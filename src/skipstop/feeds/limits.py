@@ -18,5 +18,11 @@ MAX_COMPRESSION_RATIO = 200
 COMPRESSION_CHECKED_FROM_BYTES = 100_000_000
 # Trips of one route and direction, over all the days of a feed.
 MAX_LINE_TRIPS = 100_000
+# Vehicle positions are streamed: those in a file or folder, and its size. Then those that are kept
+# in memory, of one route or, for a screen, of all.
+MAX_POSITIONS = 100_000_000
+MAX_POSITIONS_BYTES = 20_000_000_000
+MAX_ROUTE_POSITIONS = 3_000_000
+MAX_NETWORK_POSITIONS = 30_000_000
 # Periods of one kind of day in a table of riders.
 MAX_PERIODS = 400

@@ -20,13 +20,15 @@ from skipstop.feeds.gtfs.lines import line_without_riders
 from skipstop.feeds.gtfs.route_choice import find_route
 from skipstop.feeds.importing import ImportSettings, no_riders_warning, with_settings
 from skipstop.feeds.notes import Notes
+from skipstop.feeds.positions.opening import open_log
+from skipstop.feeds.positions.shapes import Shapes
 from skipstop.feeds.review import note_assumptions
 from skipstop.feeds.ridership.assumed import check_assumed_riders, with_assumed_riders
 from skipstop.feeds.ridership.riders import LAYOUTS, NoRiders, with_riders
 from skipstop.feeds.ridership.rows_by_direction import rows_by_direction
 from skipstop.feeds.ridership.stops import Stops
 from skipstop.feeds.tables.layouts import LOG
-from skipstop.feeds.tables.opening import file_name, open_events, open_table
+from skipstop.feeds.tables.opening import file_name, open_table
 from skipstop.feeds.tables.source import Source
 from skipstop.feeds.tables.table import Table
 from skipstop.feeds.vehicle_logs.run import Run
@@ -66,6 +68,7 @@ def import_route(
     check_assumed_riders(riders_per_trip, has_ridership=ridership is not None)
     feed, notes = Feed(path), Notes()
     lines = _timetables(feed, route_name, date, settings, notes)
+    lines = list(map(Shapes(path, lines, notes).given_to, lines))
     line_notes = [Notes(line.notes) for line in lines]
 
     def split(table: Table, beside: Mapping[str, Source]) -> _Rows:
@@ -75,7 +78,7 @@ def import_route(
 
     log = counts = None
     if events is not None:
-        log = split(*open_events(events, settings.columns, notes))
+        log = split(*open_log(events, lines, settings.columns, notes))
         lines = [_fitted(*own, settings) for own in zip(lines, log.runs, line_notes, strict=True)]
     if riders_per_trip is not None:
         lines = [

@@ -6,9 +6,9 @@ from skipstop.common.errors import InputError, counted, listed
 from skipstop.common.files import PathLike
 from skipstop.feeds.fitting.logged_times import LoggedTimes
 from skipstop.feeds.notes import Notes
+from skipstop.feeds.positions.opening import open_log
 from skipstop.feeds.ridership.rows_by_direction import rows_by_direction
 from skipstop.feeds.tables.columns import Columns
-from skipstop.feeds.tables.opening import open_events
 from skipstop.feeds.vehicle_logs.runs import read_runs
 from skipstop.feeds.vehicle_logs.tides import with_trips_performed
 from skipstop.model.route.logged_days import logged_days
@@ -20,9 +20,9 @@ def read_all_runs(
     path: PathLike, source: LineOrRoute, columns: Columns, notes: Notes
 ) -> list[LoggedRun]:
     """Return every run that a log has of a line or a route. The arguments are as below."""
-    table = with_trips_performed(*open_events(path, columns, notes))
-    runs: list[LoggedRun] = []
     lines = lines_of(source)
+    table = with_trips_performed(*open_log(path, lines, columns, notes))
+    runs: list[LoggedRun] = []
     for line, rows in zip(lines, rows_by_direction(table, lines, (), notes), strict=True):
         if len(rows) and (found := read_runs(rows, {}, line, notes)):
             runs += LoggedTimes(found, line).records()

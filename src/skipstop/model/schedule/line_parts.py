@@ -63,6 +63,8 @@ class Pattern(Section):
     stops: Annotated[list[str], Field(min_length=2)]
     distance_m: list[Amount]
     """Each stop's distance from the first. Only the proportions matter."""
+    shape: list[tuple[Number, Number]] = Field(default_factory=list)
+    """The latitude and longitude of each bend in the road, if the feed has shapes."""
 
 
 class Timing(Section):

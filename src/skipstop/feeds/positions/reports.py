@@ -1,0 +1,197 @@
+"""Gathers vehicles' reports of their positions into arrays, keeping those that a route needs.
+
+A feed covers a whole network, so each batch is cut down to the route before more is read.
+"""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+import shapely
+
+from skipstop.common.arrays import Flags, Floats, Ints
+from skipstop.common.errors import InputError, quoted
+from skipstop.feeds.limits import MAX_NETWORK_POSITIONS, MAX_ROUTE_POSITIONS
+from skipstop.feeds.positions.batches import Batch
+from skipstop.feeds.positions.report_times import report_times_s
+from skipstop.feeds.positions.tracing.traces import TERMINAL_M
+from skipstop.feeds.positions.tracing.trip_path import Plane
+from skipstop.feeds.tables.cells import is_blank
+from skipstop.feeds.tables.ids import IdMatcher
+from skipstop.model.schedule.line import Line
+
+# A report that names neither a route nor a trip is kept if it is this near to the line's links.
+_CORRIDOR_M = 400.0
+_BLANK = 0
+
+
+class Ids:
+    """The distinct ids of one kind in a file, each with a code. A blank has the code 0."""
+
+    def __init__(self) -> None:
+        self.texts = [""]
+        self._codes = {"": _BLANK}
+
+    def codes(self, batch: Batch, column: str) -> Ints:
+        """Return the code of each row's id."""
+        texts, rows = batch.coded(column)
+        return np.array([self._code(text) for text in texts], dtype=np.int32)[rows]
+
+    def _code(self, text: str) -> int:
+        if text not in self._codes:
+            bare = text.strip('"')
+            self._codes[text] = _BLANK if is_blank(bare) else len(self.texts)
+            self.texts += [bare] * (not is_blank(bare))
+        return self._codes[text]
+
+
+@dataclass
+class Reports:
+    """The reports that were kept from one file or folder, in the order in which they were read."""
+
+    source: str
+    """What messages call the file or folder."""
+    vehicles: Ids = field(default_factory=Ids)
+    trips: Ids = field(default_factory=Ids)
+    routes: Ids = field(default_factory=Ids)
+    rows: np.ndarray = field(default_factory=lambda: np.zeros(0, REPORT))
+    read: int = 0
+    """How many reports there were in all."""
+    unusable: int = 0
+    """How many of those that would have been kept have no usable time or coordinates."""
+    first_unusable: str = ""
+    """Where the first of those is, and what it holds."""
+
+
+REPORT = np.dtype(
+    [
+        ("time_s", np.float64),
+        ("is_unzoned", np.bool_),
+        ("lat", np.float32),
+        ("lon", np.float32),
+        ("vehicle", np.int32),
+        ("trip", np.int32),
+        ("route", np.int32),
+    ]
+)
+
+
+class Scope:
+    """Tells which reports may matter to some lines of one route.
+
+    Those are the reports that name the route or its trips, those on its streets that name nothing,
+    and all at its terminals, where a bus may already carry the name of its next trip.
+    """
+
+    def __init__(self, lines: Sequence[Line], reports: Reports) -> None:
+        self._reports = reports
+        timetables = [one for line in lines for one in (line, line.inbound) if one]
+        self._trips = IdMatcher(trip.id for one in timetables for trip in one.trips)
+        self._routes = IdMatcher(filter(None, (lines[0].route_id, lines[0].short_name)))
+        self._trip_ids: list[str | None] = []
+        self._route_ids: list[str | None] = []
+        places = {stop.id: stop.lat_lon for line in lines for stop in line.stops}
+        patterns = [
+            np.array([places[stop] for stop in pattern.stops if places[stop] not in (None, (0, 0))])
+            for line in lines
+            for pattern in line.patterns
+        ]
+        patterns = [degrees for degrees in patterns if len(degrees) > 1]
+        self._plane = Plane(*patterns[0][0]) if patterns else Plane(0, 0)
+        patterns_m = [self._plane.points_m(*degrees.T) for degrees in patterns]
+        ends = shapely.MultiPoint([end for stops_m in patterns_m for end in stops_m[[0, -1]]])
+        self._terminals = ends.buffer(1.1 * TERMINAL_M)
+        self._corridor = shapely.MultiLineString(patterns_m).buffer(_CORRIDOR_M)
+        shapely.prepare([self._terminals, self._corridor])
+
+    def trip_ids(self) -> list[str | None]:
+        """Return the feed's id for each trip's code, or None if it is not one of the route's."""
+        return self._matched(self._reports.trips, self._trips, self._trip_ids, "trip_id")
+
+    def route_ids(self) -> list[str | None]:
+        """Return the route's id or short name for each route's code, or None for other routes."""
+        return self._matched(self._reports.routes, self._routes, self._route_ids, "route_id")
+
+    def wants(self, rows: np.ndarray) -> Flags:
+        """Return whether each of these rows of `REPORT` may matter. Their times are not used."""
+        wanted: Flags = np.array(self.trip_ids(), dtype=np.bool_)[rows["trip"]]
+        wanted |= np.array(self.route_ids(), dtype=np.bool_)[rows["route"]]
+        points_m = self._plane.points_m(rows["lat"], rows["lon"])
+        is_nameless = (rows["trip"] == _BLANK) & (rows["route"] == _BLANK)
+        for area, is_open in ((self._terminals, ~wanted), (self._corridor, is_nameless)):
+            wanted[_inside(area, points_m, is_open)] = True
+        return wanted
+
+    def _matched(
+        self, ids: Ids, known: IdMatcher, found: list[str | None], column: str
+    ) -> list[str | None]:
+        """Extend `found` with the match of each id that has been read since the last call."""
+        for text in ids.texts[len(found) :]:
+            try:
+                found.append(known.find(text) if text else None)
+            except ValueError as error:
+                raise InputError(
+                    f"{self._reports.source}: {column} {quoted(text)} {error}"
+                ) from None
+        return found
+
+
+def _inside(area: shapely.Geometry, points_m: Floats, is_open: Flags) -> Ints:
+    """Return the indices of those of the open points that are in an area."""
+    west, south, east, north = shapely.bounds(area)
+    x, y = points_m.T
+    near = np.flatnonzero(is_open & (x >= west) & (x <= east) & (y >= south) & (y <= north))
+    inside: Ints = near[shapely.contains_xy(area, x[near], y[near])]
+    return inside
+
+
+def gather(source: str, batches: Iterable[Batch], lines: Sequence[Line] | None) -> Reports:
+    """Return the reports in some batches that may matter to a route.
+
+    Args:
+        source: what messages call the file or folder.
+        batches: rows with the columns "time", "latitude" and "longitude", and any of
+            "vehicle_id", "trip_id", "route_id" and "date".
+        lines: the route's lines. None keeps the reports of all routes.
+    """
+    reports = Reports(source)
+    wants: Callable[[np.ndarray], Flags] | None = Scope(lines, reports).wants if lines else None
+    most, parts, kept = MAX_ROUTE_POSITIONS if lines else MAX_NETWORK_POSITIONS, [reports.rows], 0
+    for batch in batches:
+        rows = np.zeros(len(batch), REPORT)
+        for name, column, largest in (("lat", "latitude", 90), ("lon", "longitude", 180)):
+            degrees = batch.numbers(column)
+            rows[name] = np.where(abs(degrees) <= largest, degrees, np.nan)
+        rows["trip"] = reports.trips.codes(batch, "trip_id")
+        rows["route"] = reports.routes.codes(batch, "route_id")
+        is_kept = wants(rows) if wants else np.ones(len(batch), dtype=np.bool_)
+        reports.read += int(((rows["trip"] + rows["route"] > 0) | ~np.isnan(rows["lat"])).sum())
+        if is_kept.any():
+            parts.append(_usable(batch.where(is_kept), rows[is_kept], reports))
+            kept += len(parts[-1])
+        if kept > most:
+            raise InputError(
+                f"{source}: it is over the limit of {most:,} positions of "
+                f"{'one route' if lines else 'a network'}. Cut it down to fewer days."
+            )
+    reports.rows = np.concatenate(parts)
+    return reports
+
+
+def _usable(batch: Batch, rows: np.ndarray, reports: Reports) -> np.ndarray:
+    """Complete these rows from their batch, and return those with a time and coordinates."""
+    rows["vehicle"] = reports.vehicles.codes(batch, "vehicle_id")
+    rows["time_s"], rows["is_unzoned"] = report_times_s(batch, reports.source)
+    # A receiver with no fix reports 0, 0.
+    is_placed = ~np.isnan(rows["lat"] + rows["lon"]) & ((rows["lat"] != 0) | (rows["lon"] != 0))
+    is_usable = is_placed & ~np.isnan(rows["time_s"])
+    faulty = np.flatnonzero(~is_usable & (is_placed | (rows["trip"] + rows["route"] > 0)))
+    if len(faulty) and not reports.unusable:
+        row = int(faulty[0])
+        columns = ("time",) if is_placed[row] else ("latitude", "longitude")
+        cells = " and ".join(f"{name} {quoted(batch.text(name)[row].as_py())}" for name in columns)
+        number = batch.row_numbers[row]
+        reports.first_unusable = f"row {number} has {cells}" if number else f"one has {cells}"
+    reports.unusable += len(faulty)
+    usable: np.ndarray = rows[is_usable]
+    return usable

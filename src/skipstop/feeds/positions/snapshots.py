@@ -1,0 +1,125 @@
+"""Reads the positions in recorded GTFS-Realtime feeds: an archive, or a folder of .pb files.
+
+This module needs the packages of the "live" install.
+"""
+
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+from google.protobuf.message import DecodeError
+from google.transit import gtfs_realtime_pb2 as rt
+
+from skipstop.common.errors import InputError, counted, listed
+from skipstop.common.files import PathLike, reading
+from skipstop.feeds.limits import MAX_POSITIONS, MAX_POSITIONS_BYTES
+from skipstop.feeds.notes import Notes
+from skipstop.feeds.positions.archive import Archive, archive_files
+from skipstop.feeds.positions.batches import Batch
+
+VEHICLE_POSITIONS = "vehicle positions"
+
+_BATCH_ROWS = 50_000
+_TYPES = {
+    "time": pa.float64(),
+    "latitude": pa.float64(),
+    "longitude": pa.float64(),
+    "vehicle_id": pa.string(),
+    "trip_id": pa.string(),
+    "route_id": pa.string(),
+}
+
+
+def snapshot_batches(path: PathLike, pb_files: Sequence[Path], notes: Notes) -> Iterator[Batch]:
+    """Yield the positions in recorded feeds. One that the next answer repeats is given once.
+
+    Args:
+        path: the folder, or one day's file of an archive.
+        pb_files: the .pb files there.
+        notes: receives a warning about any answers that cannot be read.
+    """
+    archive, damaged = Archive(archive_files(path)), []
+    _check_size(path, archive, pb_files)
+
+    def answers() -> Iterator[tuple[str, bytes]]:
+        for stored in archive.snapshots(VEHICLE_POSITIONS):
+            yield f"the answer of {stored.timestamp}", stored.raw
+        for file in pb_files:
+            with reading(file):
+                yield file.name, file.read_bytes()
+
+    rows: list[tuple[Any, ...]] = []
+    previous: set[tuple[Any, ...]] = set()
+    total = 0
+    for name, raw in answers():
+        try:
+            current = _positions(rt.FeedMessage.FromString(raw))
+        except (DecodeError, UnicodeDecodeError):
+            damaged.append(name)
+            continue
+        rows += [row for row in current if row not in previous]
+        previous, total = set(current) or previous, total + len(current)
+        if total > MAX_POSITIONS:
+            raise _too_many(path)
+        if len(rows) >= _BATCH_ROWS:
+            yield _batch(rows)
+            rows = []
+    if rows:
+        yield _batch(rows)
+    if not total:
+        raise InputError(
+            f"{path}: it holds no vehicle positions"
+            + (f", and {listed(damaged, 3)} cannot be read as GTFS-Realtime" if damaged else "")
+            + ". Trip updates are forecasts, and do not say where buses were. Record the agency's "
+            "other feed with `skipstop record --vehicle-positions URL`."
+        )
+    if count := len(damaged) + archive.damaged:
+        which = f" ({listed(damaged, 3)})" if damaged else ""
+        notes.warn("dropped", f"Passed over {counted(count, 'damaged answer')} of the feed{which}.")
+
+
+def _check_size(path: PathLike, archive: Archive, pb_files: Sequence[Path]) -> None:
+    with reading(path):
+        size_bytes = sum(file.stat().st_size for file in pb_files)
+    _, positions = archive.contents().get(VEHICLE_POSITIONS, (0, 0))
+    if positions > MAX_POSITIONS or size_bytes > MAX_POSITIONS_BYTES:
+        raise _too_many(path)
+
+
+def _too_many(path: PathLike) -> InputError:
+    return InputError(
+        f"{path}: it is over the limit of {MAX_POSITIONS:,} positions, or "
+        f"{MAX_POSITIONS_BYTES / 1e9:g} GB. Move some of its days to another folder."
+    )
+
+
+def _positions(message: Any) -> list[tuple[Any, ...]]:
+    """Return a row of `_TYPES` for each vehicle in one answer that has a position."""
+    rows, header_s = [], message.header.timestamp
+    for entity in message.entity:
+        report = entity.vehicle
+        if report.HasField("position") and not entity.is_deleted:
+            position, vehicle, trip = report.position, report.vehicle, report.trip
+            trip_id = trip.trip_id
+            # Some feeds number their entities anew in each answer, so that id is the last resort.
+            name = vehicle.id or vehicle.label or ("" if trip_id else entity.id)
+            time_s = float(report.timestamp or header_s)
+            rows.append(
+                (time_s, position.latitude, position.longitude, name, trip_id, trip.route_id)
+            )
+    return rows
+
+
+def _batch(rows: Sequence[tuple[Any, ...]]) -> Batch:
+    columns = {}
+    for (name, kind), cells in zip(_TYPES.items(), zip(*rows, strict=True), strict=True):
+        try:
+            columns[name] = pa.array(cells, kind)
+        except pa.ArrowInvalid:
+            # Protobuf gives bytes for a text that is not UTF-8.
+            columns[name] = pa.array(
+                [c if isinstance(c, str) else c.decode("latin-1") for c in cells]
+            )
+    return Batch(columns, np.zeros(len(rows), dtype=np.int64))

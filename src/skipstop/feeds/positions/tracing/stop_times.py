@@ -1,0 +1,120 @@
+"""Works out when a bus reached and left each stop, from its trace, and how precise that is.
+
+Between two reports, the time is shared out between the road and the stops that were passed. A stop
+in a gap or on a detour gets no time, since a guess would look like a bus that ran to plan.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from skipstop.common.arrays import Flags, Floats
+from skipstop.feeds.positions.tracing.traces import AT_STOP_M, TERMINAL_M, Trace
+from skipstop.feeds.positions.tracing.trip_path import TripPath
+
+# A stop is timed only between reports that are this close, or this many usual intervals apart.
+_LONGEST_GAP_S, _LONGEST_GAP_INTERVALS = 180.0, 2.5
+# One report off the route is a wild point. This many in a row are a detour.
+_DETOUR_REPORTS = 2
+# The weights by which time is shared out: the speed of a bus in motion, the dwell at a stop where
+# it was reported, and at one where it was not, which it may have driven past.
+_CRUISE_M_S, _SEEN_DWELL_S, _UNSEEN_DWELL_S = 8.0, 16.0, 4.0
+# A bus that stands this long near a terminal is on layover. No traffic light is red for as long.
+_LAYOVER_S = 150.0
+# A bus that lays over this near to its last stop has arrived.
+_LAST_STOP_M = 150.0
+# A trace that ends within this many usual intervals of a terminal is carried on to it.
+_MOST_EXTRAPOLATED_INTERVALS, _MOST_EXTRAPOLATED_S = 2.0, (60.0, 120.0)
+
+
+@dataclass(frozen=True)
+class StopTimes:
+    """One run's times at each stop of its pattern, in Unix seconds, with NaN where unknown."""
+
+    arrival_s: Floats
+    departure_s: Floats
+    in_gap: Flags
+    on_detour: Flags
+    laid_over_en_route: bool
+    """Whether the bus took its layover past the first stop, or short of the last."""
+    exposure_s: Floats
+    """For each timed stop, how far the reports on either side leave its time open: a·b / (a + b).
+
+    The variance of an interpolated time is in proportion to this, as for a Brownian bridge.
+    """
+    misses: Floats
+    """The same proportion, measured: see `_misses`."""
+
+
+def stop_times_of(trace: Trace, path: TripPath, interval_s: float) -> StopTimes:
+    """Return a run's stop times.
+
+    Args:
+        trace: the bus's progress.
+        path: its trip's path.
+        interval_s: the usual time from one report of a vehicle to its next.
+    """
+    whole_m, trace = trace.covered_m, _without_layovers(trace, path)
+    laid_over = trace.covered_m < whole_m
+    reports, arrivals, departures = _nominal_s(trace.place_m, path.stops_m)
+    time_s, strays = trace.time_s, trace.strays
+    misses = _misses(reports, time_s)
+    # Past the trace's ends, the bus is taken to keep its mean pace, but no less than a cruise.
+    pace = min((time_s[-1] - time_s[0]) / max(reports[-1] - reports[0], 1.0), 1.5)
+    reach_s = float(np.clip(_MOST_EXTRAPOLATED_INTERVALS * interval_s, *_MOST_EXTRAPOLATED_S))
+    to_start_s, to_end_s = (reports[0] - departures[0]) * pace, (arrivals[-1] - reports[-1]) * pace
+    if to_start_s > 0 and (to_start_s <= reach_s or (laid_over and trace.place_m[0] <= TERMINAL_M)):
+        reports, strays = np.append(departures[0], reports), np.append(0, strays)
+        time_s = np.append(time_s[0] - to_start_s, time_s)
+    if 0 < to_end_s <= reach_s:
+        reports, strays = np.append(reports, arrivals[-1]), np.append(strays, 0)
+        time_s = np.append(time_s, time_s[-1] + to_end_s)
+
+    longest_gap_s = max(_LONGEST_GAP_S, _LONGEST_GAP_INTERVALS * interval_s)
+    nominal = np.array([arrivals, departures])
+    after = np.array([reports.searchsorted(arrivals), reports.searchsorted(departures, "right")])
+    is_within = (nominal >= reports[0]) & (nominal <= reports[-1])
+    is_within[0, 0] = is_within[1, -1] = False
+    after = after.clip(1, len(reports) - 1)
+    gaps_s = time_s[after] - time_s[after - 1]
+    share = (nominal - reports[after - 1]) / np.maximum(reports[after] - reports[after - 1], 1e-9)
+    on_detour = is_within & (strays[after] >= _DETOUR_REPORTS)
+    in_gap = is_within & ~on_detour & (gaps_s > longest_gap_s)
+    is_timed = is_within & ~on_detour & ~in_gap
+    arrival_s, departure_s = np.where(is_timed, time_s[after - 1] + share * gaps_s, np.nan)
+    exposure_s = (gaps_s * share * (1 - share))[0, is_timed[0]]
+    return StopTimes(arrival_s, departure_s, in_gap[0], on_detour[0], laid_over, exposure_s, misses)
+
+
+def _without_layovers(trace: Trace, path: TripPath) -> Trace:
+    """Return the trace from the end of a layover past the first stop, to one short of the last."""
+    place_m, time_s = trace.place_m, trace.time_s
+    until = place_m.searchsorted(place_m + AT_STOP_M, "right") - 1
+    stands = np.flatnonzero(time_s[until] - time_s >= _LAYOVER_S)
+    early = stands[place_m[stands] <= min(TERMINAL_M, path.length_m / 5)]
+    late = stands[place_m[stands] >= path.length_m - min(_LAST_STOP_M, path.length_m / 5)]
+    first, last = until[early].max(initial=0), late.min(initial=len(place_m) - 1)
+    return trace.part(slice(first, last + 1)) if first < last else trace
+
+
+def _nominal_s(place_m: Floats, stops_m: Floats) -> tuple[Floats, Floats, Floats]:
+    """Return when a nominal bus is at each report's place, reaches each stop, and leaves it."""
+    nearest = ((stops_m[1:] + stops_m[:-1]) / 2).searchsorted(place_m)
+    is_at_stop = abs(place_m - stops_m[nearest]) <= AT_STOP_M
+    dwells_s = np.full(len(stops_m), _UNSEEN_DWELL_S)
+    dwells_s[nearest[is_at_stop]] = _SEEN_DWELL_S
+    dwelt_s = np.append(0.0, dwells_s.cumsum())
+    arrivals_s = stops_m / _CRUISE_M_S + dwelt_s[:-1]
+    on_road_s = place_m / _CRUISE_M_S + dwelt_s[stops_m.searchsorted(place_m)]
+    reports_s = np.where(is_at_stop, (arrivals_s + dwells_s / 2)[nearest], on_road_s)
+    return reports_s, arrivals_s, arrivals_s + dwells_s
+
+
+def _misses(nominal_s: Floats, time_s: Floats) -> Floats:
+    """Estimate each report's time from its neighbours, and return the squared error ÷ exposure."""
+    before, after = np.diff(nominal_s)[:-1], np.diff(nominal_s)[1:]
+    moves = (before > 0) & (after > 0)
+    share, gaps_s = before[moves] / (before + after)[moves], (time_s[2:] - time_s[:-2])[moves]
+    error_s = share * gaps_s - np.diff(time_s)[:-1][moves]
+    misses: Floats = error_s**2 / (gaps_s * np.maximum(share * (1 - share), 0.05))
+    return misses

@@ -1,0 +1,119 @@
+"""What tracing starts from: a line on the map, and each vehicle's reports in order."""
+
+import datetime as dt
+import functools
+from collections.abc import Sequence
+from dataclasses import dataclass
+from zoneinfo import ZoneInfo
+
+import numpy as np
+
+from skipstop.common.arrays import Flags, Floats, Ints
+from skipstop.common.clock import DAY_S
+from skipstop.feeds.positions.tracing.traces import Trace, trace_of
+from skipstop.feeds.positions.tracing.trip_path import TripPath
+from skipstop.model.schedule.line import Line
+from skipstop.model.schedule.line_parts import Trip
+from skipstop.model.schedule.running_times import spread_by_distance
+
+# A feed's interval if no vehicle reported twice.
+_ASSUMED_INTERVAL_S = 30.0
+
+
+class LineMap:
+    """A line's paths and its clock."""
+
+    def __init__(self, line: Line) -> None:
+        self.line, self.zone = line, ZoneInfo(line.timezone)
+        paths = (TripPath.of(pattern, line.stops) for pattern in line.patterns)
+        self.paths = {pattern: path for pattern, path in enumerate(paths) if path}
+        """The path of each pattern that has coordinates, by its index."""
+        self.trips = {
+            trip.id: trip
+            for trip in line.trips
+            if self.pattern_of(trip) in self.paths and not trip.frequency
+        }
+        """The trips that have a path, by id. Those of frequencies.txt have no id of their own."""
+        self._offsets_s = functools.cache(self._scheduled_s)
+
+    def pattern_of(self, trip: Trip) -> int:
+        return self.line.timings[trip.timing].pattern
+
+    def path_of(self, trip: Trip) -> TripPath:
+        return self.paths[self.pattern_of(trip)]
+
+    def day_start_s(self, date: dt.date) -> float:
+        """Return the Unix time from which GTFS counts a service day: noon less twelve hours."""
+        return dt.datetime.combine(date, dt.time(12), self.zone).timestamp() - DAY_S / 2
+
+    def date_of(self, time_s: float, due_s: float) -> dt.date:
+        """Return the service date on which the time of day `due_s` is nearest to a Unix time."""
+        return dt.datetime.fromtimestamp(time_s - due_s + DAY_S / 2, self.zone).date()
+
+    def start_s(self, timing: int, trace: Trace) -> float:
+        """Return about when a bus left its first stop, had it kept to a timing until first seen."""
+        stops_m = self.paths[self.line.timings[timing].pattern].stops_m
+        # The first reports may be from a layover.
+        early = min(len(trace.time_s) // 5, int(trace.place_m.searchsorted(trace.place_m[0] + 1e3)))
+        scheduled_s = np.interp(trace.place_m[early], stops_m, self._offsets_s(timing))
+        return float(trace.time_s[early] - scheduled_s)
+
+    def _scheduled_s(self, timing: int) -> Floats:
+        given = self.line.timings[timing]
+        distance_m = np.array(self.line.patterns[given.pattern].distance_m)
+        return spread_by_distance(np.array(given.arrival_s, dtype=np.float64), distance_m)
+
+
+@dataclass(frozen=True)
+class Tracks:
+    """Reports in order of vehicle and then of time, with none repeated."""
+
+    time_s: Floats
+    """Unix time."""
+    lat: Floats
+    lon: Floats
+    vehicle: Ints
+    """An index into `vehicle_ids`."""
+    vehicle_ids: Sequence[str]
+    trip: Ints
+    """An index into `trip_ids`."""
+    trip_ids: Sequence[str]
+    """The feed's own id for each trip that reports name, where it has one."""
+    is_on_route: Flags
+    """Whether the report names the line's route or one of its trips."""
+    may_be_on_line: Flags
+    """Whether it names no other route, and no trip of the route's other direction."""
+
+    def __len__(self) -> int:
+        return len(self.time_s)
+
+    @functools.cached_property
+    def usual_interval_s(self) -> float:
+        """The interval between reports in which a bus of the line spends its median second."""
+        is_pair = (np.diff(self.vehicle) == 0) & self.may_be_on_line[1:] & self.may_be_on_line[:-1]
+        intervals_s = np.sort(np.diff(self.time_s)[is_pair])
+        # The longest are nights and breaks.
+        intervals_s = intervals_s[: round(0.9 * len(intervals_s))]
+        if not len(intervals_s):
+            return _ASSUMED_INTERVAL_S
+        return float(intervals_s[intervals_s.cumsum().searchsorted(intervals_s.sum() / 2)])
+
+    def around(self, first: int, last: int, margin_s: float) -> Ints:
+        """Return one vehicle's reports from some seconds before one to as long after another."""
+        start, end = self.vehicle.searchsorted(self.vehicle[first] + np.arange(2, dtype=np.int32))
+        own_s = self.time_s[start:end]
+        return np.arange(
+            start + own_s.searchsorted(self.time_s[first] - margin_s),
+            start + own_s.searchsorted(self.time_s[last] + margin_s, "right"),
+        )
+
+    def near_ends(self, path: TripPath, reports: Ints, within_m: float) -> Flags:
+        """Return whether each of these reports is near a path's first stop or its last."""
+        points_m = path.plane.points_m(self.lat[reports], self.lon[reports])
+        first_m, last_m = (np.hypot(*(points_m - end_m).T) for end_m in path.ends_m)
+        return np.minimum(first_m, last_m) <= within_m
+
+    def trace(self, path: TripPath, reports: Ints) -> Trace | None:
+        """Return the pass along a path that these reports of one vehicle show, if any."""
+        points_m = path.plane.points_m(self.lat[reports], self.lon[reports])
+        return trace_of(path, reports, self.time_s[reports], points_m)
