@@ -23,7 +23,15 @@ class ServiceHarness:
     """Gives the service its feeds and steps it by hand, and calls its API as a client."""
 
     def __init__(
-        self, line, db, now, feeds=("trip updates",), policy="skip", private=False, processes=0
+        self,
+        line,
+        db,
+        now,
+        feeds=("trip updates",),
+        policy="skip",
+        private=False,
+        processes=0,
+        live=None,
     ):
         self.line, self.db = line, db
         policy = policy if callable(policy) else policy_named(policy, Lookahead())
@@ -31,7 +39,7 @@ class ServiceHarness:
             [line],
             Store(db),
             policy,
-            LiveOptions(),
+            LiveOptions(**(live or {})),
             feeds=feeds,
             clock=Clock(now, 0),
             processes=processes,

@@ -13,6 +13,7 @@ from skipstop.control.state import State
 from skipstop.live.clock import Clock
 from skipstop.live.dispatch.store import Store
 from skipstop.live.options import LiveOptions
+from skipstop.live.publishing.agency_alerts import ALERTS
 from skipstop.live.realtime.incoming import TRIP_UPDATES, VEHICLE_POSITIONS
 from skipstop.live.realtime.polling import Poller
 from skipstop.live.recording import Recording
@@ -70,6 +71,9 @@ def launched(
         VEHICLE_POSITIONS: sources.vehicle_positions or options.vehicle_positions,
     }
     pollers = [Poller(name, url, options) for name, url in urls.items() if url and not is_played]
+    if is_played:  # today's alerts do not belong in a recorded or made-up day
+        options = options.model_copy(update={"alerts": ""})
+    alerts = Poller(ALERTS, options.alerts, options) if options.alerts else None
     feeds = (
         list(urls)
         if sources.demo
@@ -92,6 +96,8 @@ def launched(
         cleanup.pop_all()  # from here on, the service closes the store
         cleanup.callback(service.close)
         jobs: list[Job] = [functools.partial(poller.run, service.receive) for poller in pollers]
+        if alerts:
+            jobs.append(functools.partial(alerts.run, service.receive_alerts))
         if recording:
             jobs.append(functools.partial(recording.play, service))
         if sources.demo:

@@ -4,7 +4,8 @@ from typing import Annotated
 
 from pydantic import Field
 
-from skipstop.common.schema import Amount, Section
+from skipstop.common.schema import Amount, Section, Switch
+from skipstop.live.alert_text import AlertTexts
 
 
 # The options of the live service: which GTFS-Realtime feeds to poll and how, and when advice is
@@ -16,6 +17,12 @@ class LiveOptions(Section):
     """The URL of the agency's TripUpdates feed, unless --trip-updates gives it."""
     vehicle_positions: str = ""
     """The same for VehiclePositions. Either feed alone is enough."""
+    alerts: str = ""
+    """The URL of the agency's Alerts feed, if its alerts are to go out in one feed with ours."""
+    alert_text: AlertTexts = Field(default_factory=dict)
+    """Our alerts' wording in other languages. docs/published-feeds.md has a sample."""
+    drop_off_only_as_skipped: Switch = False
+    """Whether to publish drop-off-only stops as SKIPPED, for planners that ignore pickup_type."""
     headers: dict[str, str] = Field(default_factory=dict)
     """Sent to the feeds, as in {"x-api-key" = "$FEED_KEY"}. $NAME is an environment variable."""
     poll_s: Annotated[Amount, Field(ge=0.05, le=600)] = 15.0

@@ -81,7 +81,7 @@ class Service:
             for name, line in named.items()
         }
         self.lock, self._wake = threading.RLock(), threading.Event()
-        self.publisher = Publisher(self.feeds, options.stale_s)
+        self.publisher = Publisher(self.feeds, options)
         self.fault: str | None = None
         """What went wrong in the latest step, if anything did."""
         self.notice: str | None = None
@@ -118,6 +118,10 @@ class Service:
             feed.fail(error)
         return feed.fault is None
 
+    def receive_alerts(self, name: str, answer: bytes | FeedError) -> bool:
+        """Do as `receive` does, for the agency's alerts. They go out with the next step."""
+        return self.publisher.agency_alerts.receive(answer, self.clock.now())
+
     @property
     def lacks_fresh_data(self) -> bool:
         """Whether every feed is stale. With no feeds, posted departures count as fresh."""
@@ -128,6 +132,7 @@ class Service:
         """Return a sentence for each thing that is wrong with the feeds or the service."""
         now = self.clock.now()
         found = [text for feed in self.feeds.values() for text in feed.troubles(now)]
+        found += self.publisher.agency_alerts.troubles()
         found += ["There is no fresh data, so there is no advice."] * self.lacks_fresh_data
         return found + [fault for fault in (self.store.fault, self.fault, self.notice) if fault]
 

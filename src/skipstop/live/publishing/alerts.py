@@ -1,16 +1,19 @@
 """Builds the Alerts feed, which tells riders in words which stops a bus will pass."""
 
+from collections.abc import Mapping
 from typing import Any
 
 from google.transit import gtfs_realtime_pb2 as rt
 
 from skipstop.control import words
+from skipstop.control.state import Skips
+from skipstop.live.alert_text import AlertText
 from skipstop.live.publishing.instructed_trips import LINGER_S, InstructedTrip, expected_s
 from skipstop.live.publishing.trip_updates import empty_feed
 
 
-def alerts(trips: list[InstructedTrip], now: float) -> Any:
-    """Return the Alerts `FeedMessage` to publish, with one alert for each skipping trip."""
+def alerts(trips: list[InstructedTrip], now: float, texts: Mapping[str, AlertText]) -> Any:
+    """Return a `FeedMessage` with an alert for each skipping trip, in each language of `texts`."""
     message = empty_feed(now)
     for skipping in trips:
         line_day, trip_index = skipping.line_day, skipping.trip_index
@@ -31,21 +34,30 @@ def alerts(trips: list[InstructedTrip], now: float) -> Any:
         )
         for position in ahead:
             alert.informed_entity.add(stop_id=line.stop_ids[position], trip=skipping.descriptor())
-        due = line_day.due_time(trip_index)
-        verb = "stop" if line.rules.mode == "skip" else "pick up"
-        route = line.short_name or line.long_name or line.route_id
-        rest = (
-            "Please take the next bus."
-            if verb == "stop"
-            else "Riders aboard can still get off. To board, please take the next bus."
-        )
-        for field, text in (
-            (alert.header_text, f"The {due} on route {route} will not {verb} at some stops"),
-            (
-                alert.description_text,
-                f"The {due} from {line.stop_names[0]} will not {verb} at "
-                f"{words.stretches(line.stop_names, ahead)}. {rest}",
-            ),
-        ):
-            field.translation.add(text=text, language="en")
+        _add_words(alert, skipping, ahead, texts)
     return message
+
+
+def _add_words(
+    alert: Any, trip: InstructedTrip, ahead: Skips, texts: Mapping[str, AlertText]
+) -> None:
+    """Give an alert whose effect is set its header and description, in each language."""
+    line = trip.line_day.day.line
+    runs = [line.stop_names[first : last + 1] for first, last in words.runs_of(ahead)]
+    blanks = {
+        "route": line.short_name or line.long_name or line.route_id,
+        "time": trip.line_day.due_time(trip.trip_index),
+        "origin": line.stop_names[0],
+        "destination": line.stop_names[-1],
+    }
+    for language, text in texts.items():
+        templates = (
+            (text.skip_header, text.skip_description)
+            if alert.effect == rt.Alert.NO_SERVICE
+            else (text.drop_off_only_header, text.drop_off_only_description)
+        )
+        stops = text.stops(runs)
+        for field, template in zip(
+            (alert.header_text, alert.description_text), templates, strict=True
+        ):
+            field.translation.add(text=template.format(**blanks, stops=stops), language=language)

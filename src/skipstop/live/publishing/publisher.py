@@ -9,7 +9,10 @@ from typing import Any, NamedTuple
 
 from google.transit import gtfs_realtime_pb2 as rt
 
+from skipstop.live.alert_text import with_english
 from skipstop.live.dispatch.line_day import LineDay
+from skipstop.live.options import LiveOptions
+from skipstop.live.publishing.agency_alerts import AgencyAlerts
 from skipstop.live.publishing.alerts import alerts
 from skipstop.live.publishing.instructed_trips import held_trips, skipping_trips
 from skipstop.live.publishing.trip_updates import empty_feed, merged_trip_updates
@@ -25,13 +28,15 @@ class FeedVersion(NamedTuple):
 
     raw: bytes
     timestamp: int
+    number: int
+    """It rises whenever the bytes change."""
 
 
 class PublishedFeed:
     """One feed that goes out. Any thread may read `latest`."""
 
     def __init__(self) -> None:
-        self.latest = FeedVersion(b"", 0)
+        self.latest = FeedVersion(b"", 0, 0)
         self._dated = rt.FeedMessage()
         """The content that the latest timestamp was first given to."""
 
@@ -56,14 +61,17 @@ class PublishedFeed:
             original, message, raw = message, rt.FeedMessage(), None
             message.CopyFrom(original)
             message.header.timestamp = timestamp
-        self.latest = FeedVersion(raw or message.SerializeToString(), timestamp)
+        raw = raw or message.SerializeToString()
+        if raw != self.latest.raw:
+            self.latest = FeedVersion(raw, timestamp, self.latest.number + 1)
 
 
 class Publisher:
-    """Builds the two feeds from the agency's `feeds`, whose data is stale after `stale_s`."""
+    """Builds the two feeds from the agency's `feeds`, as the `[live]` settings say."""
 
-    def __init__(self, feeds: Mapping[str, IncomingFeed], stale_s: float) -> None:
-        self._feeds, self._stale_s = feeds, stale_s
+    def __init__(self, feeds: Mapping[str, IncomingFeed], options: LiveOptions) -> None:
+        self._feeds, self._options = feeds, options
+        self.agency_alerts = AgencyAlerts(is_expected=bool(options.alerts))
         self.trip_updates, self.alerts = PublishedFeed(), PublishedFeed()
 
     def publish(self, line_days: Mapping[str, Sequence[LineDay]], now: float) -> None:
@@ -75,11 +83,16 @@ class Publisher:
         sources = (feed.fresh(now) if trips else feed.snapshot for feed in self._feeds.values())
         agency = next((one for one in sources if one and (one.updates or not one.vehicles)), None)
         if trips or (agency and agency.ahead_s):
-            self.trip_updates.replace(merged_trip_updates(agency, trips, now), now)
+            as_skipped = self._options.drop_off_only_as_skipped
+            self.trip_updates.replace(merged_trip_updates(agency, trips, now, as_skipped), now)
         elif agency:
             self.trip_updates.replace(agency.message, now, agency.raw)
         else:
             # Until the agency's feed answers, ours shows as stale, and not as a day with no buses.
             is_awaited = TRIP_UPDATES in self._feeds and not self._feeds[TRIP_UPDATES].snapshot
-            self.trip_updates.replace(empty_feed(now - is_awaited * (self._stale_s + 1)), now)
-        self.alerts.replace(alerts(skipping, now), now)
+            self.trip_updates.replace(
+                empty_feed(now - is_awaited * (self._options.stale_s + 1)), now
+            )
+        message = alerts(skipping, now, with_english(self._options.alert_text))
+        message.MergeFrom(self.agency_alerts.current(now))
+        self.alerts.replace(message, now)

@@ -29,13 +29,16 @@ def empty_feed(now: float) -> Any:
     return rt.FeedMessage(header=header)
 
 
-def merged_trip_updates(agency: Snapshot | None, trips: list[InstructedTrip], now: float) -> Any:
+def merged_trip_updates(
+    agency: Snapshot | None, trips: list[InstructedTrip], now: float, as_skipped: bool
+) -> Any:
     """Return the TripUpdates `FeedMessage` to publish.
 
     Args:
         agency: the agency's own feed, which is copied. None publishes the instructed trips alone.
         trips: the trips with accepted skips or holds ahead of them.
         now: the time, in seconds since 1970.
+        as_skipped: whether drop-off-only stops go out as `SKIPPED` too.
     """
     message = empty_feed(now)
     if agency:
@@ -57,7 +60,7 @@ def merged_trip_updates(agency: Snapshot | None, trips: list[InstructedTrip], no
             ours = rt.TripUpdate(trip=trip.descriptor(), timestamp=message.header.timestamp)
             updates = [message.entity.add(id=trip.entity_id, trip_update=ours).trip_update]
         for update in updates:
-            _Rewrite(update, trip, now_s).apply()
+            _Rewrite(update, trip, now_s).apply(as_skipped)
     return message
 
 
@@ -85,12 +88,14 @@ class _Rewrite:
         # GTFS-Realtime has no SKIPPED for trips that keep only a headway. They get an alert.
         self._skips = () if self._keeps_only_headway else trip.line_day.stops_ahead(trip.trip_index)
 
-    def apply(self) -> None:
-        """Replace the update's list of stops."""
+    def apply(self, as_skipped: bool) -> None:
+        """Replace the update's list of stops. `as_skipped` makes every skip `SKIPPED`."""
         update = self._update
         calls = self._replacement_calls() if is_replaced(update) else self._timetabled_calls()
         for call in calls:
             if call.is_timetabled and call.stop_index in self._skips:
+                if as_skipped:
+                    call.stop.schedule_relationship = _UPDATE.SKIPPED
                 self._mark_skip(call.stop)
         self._set_times(calls, self._agency_times(calls))
         if credible_delay_s(update) is None:
