@@ -1,8 +1,9 @@
 PYTHON ?= python3
 BIN := .venv/bin
+LOWEST := .venv/lowest
 PORT := 8000
 
-.PHONY: demo live test lint bench
+.PHONY: demo live test test-lowest lint bench
 
 demo: .venv/.core
 	$(BIN)/skipstop demo
@@ -12,6 +13,11 @@ live: .venv/.live
 
 test: .venv/.dev
 	$(BIN)/pytest -n auto --maxprocesses 4
+
+# Tests the lowest releases that pyproject.toml allows, in an environment of their own. They have
+# wheels for Python 3.11. `make test-lowest ONLY=tests/live` runs some of the tests.
+test-lowest: $(LOWEST)/.dev
+	$(LOWEST)/bin/pytest $(ONLY)
 
 lint: .venv/.dev
 	$(BIN)/ruff check .
@@ -38,3 +44,11 @@ $(BIN)/pip:
 .venv/.dev: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install --quiet --disable-pip-version-check -e '.[dev]'
 	@touch $@ .venv/.core .venv/.live
+
+$(LOWEST)/.dev: pyproject.toml
+	$(PYTHON) -m venv $(LOWEST)
+	$(LOWEST)/bin/pip install --quiet --disable-pip-version-check uv
+	$(LOWEST)/bin/uv pip compile --quiet pyproject.toml --extra cluster --extra live --extra scip \
+		--python $(LOWEST) --resolution lowest-direct --no-deps > $(LOWEST)/pins.txt
+	$(LOWEST)/bin/uv pip install --python $(LOWEST) --constraint $(LOWEST)/pins.txt -e '.[dev]'
+	@touch $@
