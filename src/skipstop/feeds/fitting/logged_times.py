@@ -32,8 +32,11 @@ class LoggedTimes:
         self.runs = sorted(
             runs, key=lambda run: (run.date, run.trip.departure_s + place(run.trip.timing)[1][0])
         )
-        self.by_arrival = any(not np.isnan(run.arrival_s[1:]).all() for run in runs)
-        """Whether the times are arrivals. If the log has none, they are departures."""
+        arrivals = sum(np.isfinite(run.arrival_s[1:]).sum() for run in runs)
+        self.by_arrival = bool(
+            2 * arrivals > sum(np.isfinite(run.departure_s[1:]).sum() for run in runs)
+        )
+        """Whether the times are arrivals. If the log has few of those, they are departures."""
         self.dates = np.array([run.date for run in self.runs])
         self.timetable_s = np.array(
             [run.trip.departure_s + place(run.trip.timing)[1] for run in self.runs]
@@ -99,6 +102,9 @@ class LoggedTimes:
             ):
                 if not np.isnan(times_s[-2]):
                     times_s[-1] = times_s[-2] + link_s
+            for run, times_s in zip(self.runs, tables, strict=True):
+                if not np.isnan(run.arrival_s[-1]):
+                    times_s[-1] = run.arrival_s[-1]
         return tables
 
 
