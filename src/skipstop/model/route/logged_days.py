@@ -18,7 +18,7 @@ from skipstop.model.route.route_day import RouteDay, route_day
 from skipstop.model.schedule.observed import LoggedRun
 
 # Clocks differ a little, so a vehicle may seem to leave this long before it has arrived.
-_CLOCK_ERROR_S = 120
+CLOCK_ERROR_S = 120
 
 
 @dataclass(frozen=True)
@@ -98,7 +98,7 @@ def _records(timetable: RouteDay, runs: list[LoggedRun]) -> list[DayRecord]:
             )
             records[d].times_s[n] = np.array(run.times_s, dtype=np.float64)
             records[d].late_s[n], records[d].peak_load[n] = departure_s - run.due_s, peak_load
-            if -_CLOCK_ERROR_S <= departure_s - arrival_s <= 2 * LONGEST_LAYOVER_S:
+            if -CLOCK_ERROR_S <= departure_s - arrival_s <= 2 * LONGEST_LAYOVER_S:
                 records[d].layover_s[n] = departure_s - arrival_s
     return records
 
