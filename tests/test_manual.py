@@ -68,7 +68,8 @@ def test_the_readme(tmp_path):
 
 @needs_make
 @pytest.mark.parametrize(
-    "name", ["tutorials/planner", "tutorials/dispatcher", "tutorials/researcher", "python"]
+    "name",
+    ["tutorials/planner", "tutorials/dispatcher", "tutorials/researcher", "python", "diagnose"],
 )
 def test_a_page_that_follows_the_demo(name, demo, tmp_path):
     shutil.copytree(demo, tmp_path / "skipstop-demo")

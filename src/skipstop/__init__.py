@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 from skipstop.common.version import VERSION
 
 if TYPE_CHECKING:
+    from skipstop.api.diagnosing import diagnose as diagnose
     from skipstop.api.importing import import_line as import_line
     from skipstop.api.importing import import_route as import_route
     from skipstop.api.planning import plan as plan
@@ -44,6 +45,7 @@ _MODULE_OF_NAME = {
     "State": "control.state",
     "compare": "solvers.comparison",
     "decide": "control.terminal.policy",
+    "diagnose": "api.diagnosing",
     "evaluate": "model.horizon.evaluation",
     "import_line": "api.importing",
     "import_route": "api.importing",

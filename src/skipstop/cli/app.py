@@ -12,6 +12,7 @@ import typer
 from skipstop.cli.commands import (
     check,
     demo,
+    diagnose,
     evaluate,
     import_,
     paper,
@@ -85,6 +86,7 @@ for _module in (
     demo,
     routes,
     import_,
+    diagnose,
     check,
     settings,
     plan,
