@@ -75,3 +75,18 @@ def test_a_bad_stretch_of_road_is_placed(roomy):
         if "1005" <= row["stop_id"] <= "1009":
             row["arrival"] = row["departure"] = hms(seconds_of(row["arrival"]) + delay_s)
     assert "between Crosstown 4 and Crosstown 5" in roomy.diagnose(rows).summary[1]
+
+
+def test_the_terminal_that_is_at_fault_is_named(roomy):
+    sloppy = [row for row in roomy.rows(scatter_s=120) if row["trip_id"].startswith("7N")]
+    punctual = [row for row in roomy.rows() if row["trip_id"].startswith("7S")]
+    assert "mostly at Crosstown 9" in roomy.diagnose(sloppy + punctual).summary[1]
+
+
+def test_buses_that_are_all_equally_late_are_regular_but_not_punctual(roomy):
+    rows = roomy.rows()
+    for row in rows:
+        row["arrival"] = row["departure"] = hms(seconds_of(row["arrival"]) + 200)
+    result = roomy.diagnose(rows)
+    assert result.main_cause == "none"
+    assert "100% of buses leave over a minute late" in result.summary[1]

@@ -39,6 +39,11 @@ _NOTABLE_OVERRUN, _SEVERE_OVERRUN = 0.05, 0.1
 _LEAST_HEADWAYS = 5
 # The road's unevenness has a place if this share of the stops adds over half of it.
 _HOT_SPOT_SHARE = 0.15
+# A cause at departure has a place if one terminal has over this share of it.
+_ONE_END_SHARE = 0.7
+# In a regular service, a cause is still named for this much excess wait, and so is this share of
+# late departures.
+_TRACE_S, _OFTEN_LATE_SHARE = 5, 0.3
 
 
 def three_sentences(diagnosis: "Diagnosis") -> list[str]:
@@ -55,7 +60,7 @@ def three_sentences(diagnosis: "Diagnosis") -> list[str]:
     return [_how_bad(diagnosis), _why(diagnosis), _what_to_try(diagnosis)]
 
 
-def cause_shares(diagnosis: "Diagnosis") -> dict[Cause, float]:
+def _cause_shares(diagnosis: "Diagnosis") -> dict[Cause, float]:
     """Return each cause's share of the wait that is added, the largest first."""
     parts_s = diagnosis.figures["excess_wait_by_cause_s"]
     added_s = sum(max(part_s, 0) for part_s in parts_s.values()) or 1
@@ -88,16 +93,25 @@ def retiming_words(diagnosis: "Diagnosis") -> str:
 
 def _of_regular_service(diagnosis: "Diagnosis") -> list[str]:
     figures = diagnosis.figures
-    excess_s, overrun = figures["excess_wait_s"], _overrun(diagnosis)
+    excess_s, late_share = figures["excess_wait_s"], figures["late_departure_share"] or 0.0
     excess = f"only {duration(excess_s)} longer" if excess_s >= 0.5 else "no longer"
+    why = "No cause of unevenness stands out"
+    if excess_s >= _TRACE_S:
+        cause = _cause_words(diagnosis, diagnosis._ranked_causes[0])
+        why = f"What little unevenness there is comes above all from {cause}"
+    # Buses that are all equally late keep even headways.
+    faults = [overrun] if (overrun := _overrun(diagnosis)) else []
     action = "There is little for holding or skipping to win, so leave the service as it is."
+    if late_share >= _OFTEN_LATE_SHARE and not is_untimed(diagnosis):
+        faults.append(f"{late_share:.0%} of buses leave over a minute late")
+        action = "Control has little to win, but find out why buses leave the first stop late."
     if diagnosis._retiming.is_needed or overrun:
         action = f"Control has little to win, but to run on time, {_new_timetable(diagnosis)}."
     return [
         f"The service is regular: riders wait {excess} than the timetable's "
         f"{duration(figures['scheduled_wait_s'])} on average, and "
         f"{figures['bunched_share']:.0%} of buses come bunched.",
-        f"No cause of unevenness stands out{overrun and ', though ' + overrun}.",
+        f"{why}; but {', and '.join(faults)}." if faults else f"{why}.",
         action,
     ]
 
@@ -131,7 +145,7 @@ def _where(diagnosis: "Diagnosis") -> str:
 
 
 def _why(diagnosis: "Diagnosis") -> str:
-    (first, share), *others = cause_shares(diagnosis).items()
+    (first, share), *others = _cause_shares(diagnosis).items()
     notable = [
         f"{CAUSE_NAMES[cause].lower()} ({own:.0%})"
         for cause, own in others[:2]
@@ -146,9 +160,21 @@ def _why(diagnosis: "Diagnosis") -> str:
 
 
 def _cause_words(diagnosis: "Diagnosis", cause: Cause) -> str:
+    words = _CAUSE_WORDS[cause]
     if cause == "terminal" and is_untimed(diagnosis):
-        return "buses that leave the terminal unevenly though the vehicle is there"
-    return _CAUSE_WORDS[cause] + (_hot_spot(diagnosis) if cause == "road" else "")
+        words = words.replace("early or late", "unevenly")
+    if cause == "missing_trips":
+        return words
+    return words + (_hot_spot(diagnosis) if cause == "road" else _worst_terminal(diagnosis, cause))
+
+
+def _worst_terminal(diagnosis: "Diagnosis", cause: Cause) -> str:
+    """Return a clause on the end of a route at which a cause mostly acts, if there is one."""
+    parts_s = [max(mean_or_none(one.causes_s[cause]) or 0, 0) for one in diagnosis._directions]
+    if len(parts_s) < 2 or max(parts_s) <= _ONE_END_SHARE * sum(parts_s):
+        return ""
+    line = diagnosis._directions[parts_s.index(max(parts_s))].line
+    return f", mostly at {short_name(line.stop_names[0])}"
 
 
 def _hot_spot(diagnosis: "Diagnosis") -> str:
@@ -165,7 +191,7 @@ def _hot_spot(diagnosis: "Diagnosis") -> str:
             first, last = (
                 short_name(one.line.stop_names[s]) for s in stops[[start, start + links]]
             )
-            return f", above all between {first} and {last}"
+            return f", mostly between {first} and {last}"
     return ""
 
 
@@ -178,7 +204,7 @@ def _overrun(diagnosis: "Diagnosis") -> str:
 
 
 def _what_to_try(diagnosis: "Diagnosis") -> str:
-    (first, _), (second, second_share), *_ = cause_shares(diagnosis).items()
+    (first, _), (second, second_share), *_ = _cause_shares(diagnosis).items()
     causes = [first, second] if second_share >= _NOTABLE_SHARE else [first]
     cures = [_cure(diagnosis, cause) for cause in causes]
     overrun = diagnosis.figures["overrun_share"] or 0.0
