@@ -82,7 +82,7 @@ def retiming_words(diagnosis: "Diagnosis") -> str:
         return "Too few logged trips are followed by another to judge today's layovers."
     today = f"Today's running times and layovers are enough for {share:.0%} of trips"
     if not retiming.is_needed:
-        return f"{today}, so they need no change."
+        return f"{today}, so they need not be longer."
     cure = f"{today}. For {target}, {_new_timetable(diagnosis)}."
     if not extra:
         return cure
