@@ -112,7 +112,9 @@ def _retimed(scenario: Scenario, retiming: Retiming) -> Scenario:
     for block in retiming.blocks:
         for trip in block:
             if trip.key in scenario.index and (allowance := retiming.allowances.get(trip.key)):
-                ratios[scenario.index[trip.key]] = allowance.running_s / (trip.end_s - trip.start_s)
+                ratios[scenario.index[trip.key]] = allowance.running_s / max(
+                    trip.end_s - trip.start_s, 1
+                )
         for before, after in pairwise(block):
             if before.key in scenario.index and after.key in scenario.index:
                 retimed.previous[scenario.index[after.key]] = scenario.index[before.key]

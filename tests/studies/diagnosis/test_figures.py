@@ -216,3 +216,11 @@ def test_bunched_buses_of_a_frequency_are_not_missing_trips(tmp_path):
     assert [result.figures[key] for key in ("trips", "unseen_trips", "extra_trips")] == [20, 0, 0]
     assert result.figures["bunched_share"] == pytest.approx(5 / 19)
     assert any("by frequency" in text for text in result.warnings)
+
+
+def test_a_direction_with_one_logged_trip_does_not_spoil_the_other(roomy):
+    rows = roomy.rows(dates=[DATE], scatter_s=120)
+    lone = [row for row in rows if row["trip_id"].startswith("7S")] + rows[:9]
+    facts = roomy.diagnose(lone).to_dict()
+    assert facts["main_cause"] == "terminal"
+    assert [one["excess_wait_s"] for one in facts["directions"]] == [facts["excess_wait_s"], None]

@@ -192,11 +192,13 @@ class Retiming:
     def _chained(self, free_s: Callable[[ScheduledTrip], float]) -> list[list[ScheduledTrip]]:
         """Give each departure to the bus that became free last, so that spare buses go home."""
         blocks: list[list[ScheduledTrip]] = []
+        out: list[list[ScheduledTrip]] = []
         for trip, _ in self._trips:
+            out = [block for block in out if free_s(block[-1]) >= trip.start_s - LONGEST_LAYOVER_S]
             waiting = [
                 block
-                for block in blocks
-                if trip.start_s - LONGEST_LAYOVER_S <= free_s(block[-1]) <= trip.start_s
+                for block in out
+                if free_s(block[-1]) <= trip.start_s
                 and block[-1].trip.next_route_departure_s is None
                 and is_same_terminal(block[-1].last_stop, trip.first_stop)
             ]
@@ -204,6 +206,7 @@ class Retiming:
                 max(waiting, key=lambda block: free_s(block[-1])).append(trip)
             else:
                 blocks.append([trip])
+                out.append(blocks[-1])
         return blocks
 
     def _peak(

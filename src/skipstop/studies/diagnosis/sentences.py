@@ -131,6 +131,7 @@ def _where(diagnosis: "Diagnosis") -> str:
     hours = [
         (mean_or_none(headways.excess_wait_s) or 0.0, hour, one.name)
         for one in diagnosis._directions
+        if one.by_stop.count.any()
         for i, hour in enumerate(one.hours)
         if np.median((headways := one.by_hour.of_hour(i)).count[one.by_stop.count > 0])
         >= _LEAST_HEADWAYS
