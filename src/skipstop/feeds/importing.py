@@ -16,6 +16,7 @@ from skipstop.feeds.gtfs.route_choice import find_direction, find_route
 from skipstop.feeds.notes import Notes
 from skipstop.feeds.positions.opening import open_log
 from skipstop.feeds.positions.shapes import Shapes
+from skipstop.feeds.positions.vehicle_log import time_error_s
 from skipstop.feeds.review import note_assumptions
 from skipstop.feeds.ridership.assumed import check_assumed_riders, with_assumed_riders
 from skipstop.feeds.ridership.riders import LAYOUTS, with_riders
@@ -90,7 +91,7 @@ def import_line(
     if events is not None:
         table, beside = open_log(events, [line], settings.columns, notes)
         runs = read_runs(own_rows(table, line, list(feed.routes)), beside, line, notes)
-        line = fit_line(line, runs, settings.bus, notes)
+        line = fit_line(line, runs, settings.bus, notes, time_error_s(table))
     route_stop_ids = feed.ids_of(stop_times.calls["stop"])
     if riders_per_trip is not None:
         line = with_assumed_riders(line, Stops(line, feed, route_stop_ids), riders_per_trip)

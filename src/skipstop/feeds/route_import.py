@@ -22,6 +22,7 @@ from skipstop.feeds.importing import ImportSettings, no_riders_warning, with_set
 from skipstop.feeds.notes import Notes
 from skipstop.feeds.positions.opening import open_log
 from skipstop.feeds.positions.shapes import Shapes
+from skipstop.feeds.positions.vehicle_log import time_error_s
 from skipstop.feeds.review import note_assumptions
 from skipstop.feeds.ridership.assumed import check_assumed_riders, with_assumed_riders
 from skipstop.feeds.ridership.riders import LAYOUTS, NoRiders, with_riders
@@ -79,7 +80,7 @@ def import_route(
     log = counts = None
     if events is not None:
         log = split(*open_log(events, lines, settings.columns, notes))
-        lines = [_fitted(*own, settings) for own in zip(lines, log.runs, line_notes, strict=True)]
+        lines = [_fitted(*own, settings) for own in zip(lines, *log, line_notes, strict=True)]
     if riders_per_trip is not None:
         lines = [
             with_assumed_riders(line, Stops(line, feed, ()), riders_per_trip) for line in lines
@@ -151,8 +152,10 @@ def _with_riders(
     return result
 
 
-def _fitted(line: Line, runs: Sequence[Run], notes: Notes, settings: ImportSettings) -> Line:
+def _fitted(
+    line: Line, table: Table, runs: Sequence[Run], notes: Notes, settings: ImportSettings
+) -> Line:
     if runs:
-        return fit_line(line, runs, settings.bus, notes)
+        return fit_line(line, runs, settings.bus, notes, time_error_s(table))
     notes.warn("assumed", "The vehicle log has no trips in this direction, so nothing is fitted.")
     return line

@@ -12,6 +12,7 @@ from skipstop.common.arrays import Floats
 from skipstop.feeds.fitting.logged_times import LoggedTimes
 from skipstop.feeds.vehicle_logs.robust import correlation, mean_of_known
 from skipstop.model.parameters import USUAL_LINK_CV
+from skipstop.model.route.regularity import mean_or_none
 
 # Delays are measured in standard deviations, and one wild value counts as no more than this.
 _LARGEST_SCORE = 3.0
@@ -24,18 +25,31 @@ _MEMORIES_S = (300.0, 600.0, 900.0, 1200.0, 1800.0, 2700.0, 3600.0)
 # A link's own correlation is shrunk toward the line's, which has the weight of this many pairs.
 _PRIOR_PAIRS = 30.0
 _LARGEST_CORRELATION = 0.9
+# The error that is found in a log's times may be up to this many times the one that it states.
+_MOST_ERRORS = 2.0
+# However imprecise the times, this share of a link's variance is left to the street. Correlations
+# are corrected as if the second share were, since a smaller one would magnify chance.
+_LEAST_STREET_SHARE, _LEAST_CORRECTING_SHARE = 0.05, 0.5
 
 
-def fit_delays(log: LoggedTimes, delay_s: Floats, expected_s: Floats) -> dict[str, Any]:
+def fit_delays(
+    log: LoggedTimes, delay_s: Floats, expected_s: Floats, time_error_s: float = 0.0
+) -> dict[str, Any]:
     """Return the keys of `Observed` that describe delays.
 
     Args:
         log: the logged runs.
         delay_s: for each run and link, the time that its mean and its riders do not explain.
         expected_s: the mean time for each run and link.
+        time_error_s: the standard deviation of the error in times that come from positions.
     """
     usual_s = np.maximum(mean_of_known(log.link_s, log.scheduled_link_s, 1e-9), 1.0)
-    sd_s = np.sqrt(mean_of_known(delay_s**2, (USUAL_LINK_CV * usual_s) ** 2, 1.0))
+    variances = mean_of_known(delay_s**2, (USUAL_LINK_CV * usual_s) ** 2, 1.0)
+    # A link has an error at each end. What is left is the street's.
+    error_variance = _error_variance(delay_s, time_error_s)
+    street_shares = (1 - 2 * error_variance / variances).clip(min=_LEAST_STREET_SHARE)
+    sd_s, street_share = np.sqrt(variances * street_shares), float(street_shares.mean())
+    dilution = max(street_share, _LEAST_CORRECTING_SHARE)
     # A link varies more in the hours when it is slower.
     shares = delay_s / np.maximum(expected_s, usual_s / 2)
     scores = shares / np.sqrt(mean_of_known(shares**2, np.full(len(sd_s), USUAL_LINK_CV**2), 1.0))
@@ -46,12 +60,28 @@ def fit_delays(log: LoggedTimes, delay_s: Floats, expected_s: Floats) -> dict[st
         np.hstack([scores[:, :0], *(scores[:, lag:] for lag in far)][: 4 * _FAR_LINKS]),
         np.hstack([scores[:, :0], *(scores[:, :-lag] for lag in far)][: 4 * _FAR_LINKS]),
     )
+    # The errors hide what neighbouring links share. Links that are two apart have no common error.
+    lag = 2 if error_variance else 1
+    next_link = correlation(scores[:, lag:], scores[:, :-lag])
     return {
         "link_sd_s": sd_s.round(2).tolist(),
-        "next_link_correlation": correlation(scores[:, 1:], scores[:, :-1]),
-        "whole_trip_correlation": whole_trip,
-        **_between_buses(log, scores),
+        "next_link_correlation": round(min(next_link / dilution, _LARGEST_CORRELATION), 3),
+        "whole_trip_correlation": round(min(whole_trip / dilution, _LARGEST_CORRELATION), 3),
+        **_between_buses(log, scores / np.sqrt(dilution)),
     }
+
+
+def _error_variance(delay_s: Floats, time_error_s: float) -> float:
+    """Return the variance that imprecise times add at each stop, in seconds squared.
+
+    A time that is too late lengthens one link and shortens the next by as much. So its variance is
+    what the covariance of neighbouring links lacks, beside that of links which are two apart. The
+    stated error would be too much to take off, because interpolating also smooths real delays.
+    """
+    neighbours, two_apart = (mean_or_none(delay_s[:, k:] * delay_s[:, :-k]) for k in (1, 2))
+    if neighbours is None or two_apart is None:
+        return 0.0
+    return float(np.clip(two_apart - neighbours, 0, (_MOST_ERRORS * time_error_s) ** 2))
 
 
 def _between_buses(log: LoggedTimes, scores: Floats) -> dict[str, Any]:

@@ -29,7 +29,9 @@ _LEAST_OVERTAKING_SHARE, _LEAST_OVERTAKES = 0.03, 3
 _LEAST_MOVING_SHARE = 0.2
 
 
-def fit_line(line: Line, runs: Sequence[Run], given: Bus, notes: Notes) -> Line:
+def fit_line(
+    line: Line, runs: Sequence[Run], given: Bus, notes: Notes, time_error_s: float = 0.0
+) -> Line:
     """Return the line with what its runs show.
 
     Args:
@@ -37,6 +39,7 @@ def fit_line(line: Line, runs: Sequence[Run], given: Bus, notes: Notes) -> Line:
         runs: its runs in the vehicle log.
         given: the `[bus]` settings. The values that they give are not fitted.
         notes: where to say what was fitted, and what could not be.
+        time_error_s: the standard deviation of the error in times that come from positions.
     """
     log = LoggedTimes(runs, line)
     links = fit_link_times(log, line, notes)
@@ -55,7 +58,7 @@ def fit_line(line: Line, runs: Sequence[Run], given: Bus, notes: Notes) -> Line:
     observed = Observed(
         link_times=links.by_kind,
         timetable_weight=links.timetable_weight,
-        **fit_delays(log, delay_s, links.expected_s),
+        **fit_delays(log, delay_s, links.expected_s, time_error_s),
         easing_off=fit_easing_off(log, delay_s, links.expected_s, moving_s, notes),
         hurrying=fit_hurrying(log, delay_s, links.expected_s, moving_s, notes),
         **early_waits,

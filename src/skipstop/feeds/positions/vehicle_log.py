@@ -18,8 +18,10 @@ TIME_ERROR = "time_error_s"
 """The column in which such a log gives the standard deviation of its times' errors."""
 
 _COLUMNS = ("date", "trip_id", "vehicle_id", TIME_ERROR, "stop_id", "stop_sequence")
-# The median of a squared normal error is this share of its variance.
-_MEDIAN_SQUARE = 0.455
+# The worst misses are long halts at lights, which few stops are near. They count as this percentile.
+_MISS_PERCENTILE = 95
+# However frequent the reports, they leave open by this much when a bus that is at a stop got there.
+_LEAST_ERROR_S = 4.0
 # More stops than this share without a time, or a larger error than this, are worth a warning.
 _MANY_UNTIMED_SHARE, _LARGE_ERROR_S = 0.1, 20.0
 
@@ -69,8 +71,9 @@ def _error_s(runs: Sequence[TracedRun]) -> float:
     misses = np.concatenate([[], *(run.times.misses for run in runs)])
     exposures_s = np.concatenate([[], *(run.times.exposure_s for run in runs)])
     if not (len(misses) and len(exposures_s)):
-        return 0.0
-    return float(np.sqrt(np.median(misses) / _MEDIAN_SQUARE * exposures_s.mean()))
+        return _LEAST_ERROR_S
+    usual_miss = misses.clip(max=np.percentile(misses, _MISS_PERCENTILE)).mean()
+    return float(np.sqrt(usual_miss * exposures_s.mean() + _LEAST_ERROR_S**2))
 
 
 def note_tracing(line_map: LineMap, own: LineTracks, found: TracedRuns, notes: Notes) -> None:
@@ -90,7 +93,7 @@ def note_tracing(line_map: LineMap, own: LineTracks, found: TracedRuns, notes: N
         f"{to} {counts['used']:,} reports, about {duration(found.interval_s)} apart, trace "
         f"{counted(len(runs), 'run')} along "
         f"{'the shape' if has_shape else 'straight lines between the stops, for lack of a shape'}. "
-        f"Stop times are good to about {duration(max(error_s, 1))} (sd).",
+        f"Stop times are good to about {duration(error_s)} (sd).",
     )
     if own.assumed_zone:
         is_local = own.assumed_zone == line.timezone

@@ -16,15 +16,18 @@ from skipstop.feeds.positions.tracing.trip_path import TripPath
 _LONGEST_GAP_S, _LONGEST_GAP_INTERVALS = 180.0, 2.5
 # One report off the route is a wild point. This many in a row are a detour.
 _DETOUR_REPORTS = 2
-# The weights by which time is shared out: the speed of a bus in motion, the dwell at a stop where
-# it was reported, and at one where it was not, which it may have driven past.
-_CRUISE_M_S, _SEEN_DWELL_S, _UNSEEN_DWELL_S = 8.0, 16.0, 4.0
+# Time is shared out as it would be by a nominal bus, which drives at this speed. At a stop from
+# which it reported, it dwells for this share of the usual interval, up to a limit. At other stops,
+# which it may have driven past, it dwells for a share of that.
+_CRUISE_M_S = 8.0
+_SEEN_DWELL_INTERVALS, _LONGEST_DWELL_S, _UNSEEN_SHARE = 0.4, 16.0, 0.25
 # A bus that stands this long near a terminal is on layover. No traffic light is red for as long.
 _LAYOVER_S = 150.0
 # A bus that lays over this near to its last stop has arrived.
 _LAST_STOP_M = 150.0
 # A trace that ends within this many usual intervals of a terminal is carried on to it.
 _MOST_EXTRAPOLATED_INTERVALS, _MOST_EXTRAPOLATED_S = 2.0, (60.0, 120.0)
+_SLOWEST_PACE = 1.5
 
 
 @dataclass(frozen=True)
@@ -56,11 +59,11 @@ def stop_times_of(trace: Trace, path: TripPath, interval_s: float) -> StopTimes:
     """
     whole_m, trace = trace.covered_m, _without_layovers(trace, path)
     laid_over = trace.covered_m < whole_m
-    reports, arrivals, departures = _nominal_s(trace.place_m, path.stops_m)
+    reports, arrivals, departures = _nominal_s(trace.place_m, path.stops_m, interval_s)
     time_s, strays = trace.time_s, trace.strays
     misses = _misses(reports, time_s)
-    # Past the trace's ends, the bus is taken to keep its mean pace, but no less than a cruise.
-    pace = min((time_s[-1] - time_s[0]) / max(reports[-1] - reports[0], 1.0), 1.5)
+    # Past the trace's ends, the bus is taken to keep its mean pace, unless that was a crawl.
+    pace = min((time_s[-1] - time_s[0]) / max(reports[-1] - reports[0], 1.0), _SLOWEST_PACE)
     reach_s = float(np.clip(_MOST_EXTRAPOLATED_INTERVALS * interval_s, *_MOST_EXTRAPOLATED_S))
     to_start_s, to_end_s = (reports[0] - departures[0]) * pace, (arrivals[-1] - reports[-1]) * pace
     if to_start_s > 0 and (to_start_s <= reach_s or (laid_over and trace.place_m[0] <= TERMINAL_M)):
@@ -97,12 +100,15 @@ def _without_layovers(trace: Trace, path: TripPath) -> Trace:
     return trace.part(slice(first, last + 1)) if first < last else trace
 
 
-def _nominal_s(place_m: Floats, stops_m: Floats) -> tuple[Floats, Floats, Floats]:
+def _nominal_s(
+    place_m: Floats, stops_m: Floats, interval_s: float
+) -> tuple[Floats, Floats, Floats]:
     """Return when a nominal bus is at each report's place, reaches each stop, and leaves it."""
     nearest = ((stops_m[1:] + stops_m[:-1]) / 2).searchsorted(place_m)
     is_at_stop = abs(place_m - stops_m[nearest]) <= AT_STOP_M
-    dwells_s = np.full(len(stops_m), _UNSEEN_DWELL_S)
-    dwells_s[nearest[is_at_stop]] = _SEEN_DWELL_S
+    seen_dwell_s = min(_SEEN_DWELL_INTERVALS * interval_s, _LONGEST_DWELL_S)
+    dwells_s = np.full(len(stops_m), _UNSEEN_SHARE * seen_dwell_s)
+    dwells_s[nearest[is_at_stop]] = seen_dwell_s
     dwelt_s = np.append(0.0, dwells_s.cumsum())
     arrivals_s = stops_m / _CRUISE_M_S + dwelt_s[:-1]
     on_road_s = place_m / _CRUISE_M_S + dwelt_s[stops_m.searchsorted(place_m)]
