@@ -20,6 +20,7 @@ def import_line(
     events: PathLike | None = None,
     settings: SettingsLike = None,
     assume_riders_per_trip: float | None = None,
+    write_tides: PathLike | None = None,
 ) -> Line:
     """Build a line, which is one route in one direction, from an agency's files.
 
@@ -39,15 +40,18 @@ def import_line(
             time and rules are stored in the line.
         assume_riders_per_trip: For a first look without counts, the riders to assume on each
             trip, spread evenly over its stops. Give this or `ridership`.
+        write_tides: If `events` holds vehicle positions, a folder in which to write the stop times
+            that they give, as TIDES.
 
     Returns:
         The line. Its `notes` say what was read, dropped, repaired and assumed.
     """
     from skipstop.feeds import importing
+    from skipstop.feeds.positions import tides_output
 
     config = read_settings(settings)
     day = parse_date(date, "--date")
-    return importing.import_line(
+    line = importing.import_line(
         feed,
         str(route),
         direction,
@@ -58,6 +62,9 @@ def import_line(
         config.for_import,
         assume_riders_per_trip,
     )
+    if write_tides is not None:
+        tides_output.write_tides(events, [line], config.columns, write_tides)
+    return line
 
 
 def import_route(
@@ -69,6 +76,7 @@ def import_route(
     events: PathLike | None = None,
     settings: SettingsLike = None,
     assume_riders_per_trip: float | None = None,
+    write_tides: PathLike | None = None,
 ) -> Route:
     """Build both directions of a route from an agency's files, and chain its trips into vehicles.
 
@@ -84,15 +92,21 @@ def import_route(
             time and rules are stored in each line.
         assume_riders_per_trip: For a first look without counts, the riders to assume on each
             trip, spread evenly over its stops. Give this or `ridership`.
+        write_tides: If `events` holds vehicle positions, a folder in which to write the stop times
+            that they give, as TIDES.
 
     Returns:
         The route, with one of its `lines` for each direction that runs on `date`. Its `notes`, and
         those of its lines, say what was read, dropped, repaired and assumed.
     """
     from skipstop.feeds import route_import
+    from skipstop.feeds.positions import tides_output
 
     config = read_settings(settings)
     day = parse_date(date, "--date")
-    return route_import.import_route(
+    imported = route_import.import_route(
         feed, str(route), day, ridership, events, config.for_import, assume_riders_per_trip
     )
+    if write_tides is not None:
+        tides_output.write_tides(events, imported.lines, config.columns, write_tides)
+    return imported

@@ -17,6 +17,7 @@ from skipstop.cli.commands import (
     import_,
     paper,
     plan,
+    record,
     routes,
     screen,
     serve,
@@ -85,6 +86,7 @@ def _flush_or_discard_output() -> None:
 for _module in (
     demo,
     routes,
+    record,
     import_,
     diagnose,
     check,

@@ -19,6 +19,10 @@ from skipstop.feeds.gtfs.route_choice import find_route
 from skipstop.feeds.gtfs.stop_times import NO_STOP
 from skipstop.feeds.importing import ImportSettings, entries_naming_a_stop, with_settings
 from skipstop.feeds.notes import Notes
+from skipstop.feeds.positions.opening import positions_or_source, traced_log
+from skipstop.feeds.positions.reports import Reports
+from skipstop.feeds.positions.shapes import Shapes
+from skipstop.feeds.positions.vehicle_log import time_error_s
 from skipstop.feeds.review import note_assumptions
 from skipstop.feeds.ridership.assumed import check_assumed_riders, with_assumed_riders
 from skipstop.feeds.ridership.riders import LAYOUTS, with_riders
@@ -85,13 +89,17 @@ class Network:
         self._all = [self._route_direction(*entry) for entry in directions_of(feed)]
         self.route_directions = [one for one in self._all if one.route in wanted or not wanted]
         """Each direction of each chosen route, even of one that has no trips."""
-        self._riders = self._events = None
+        self._riders = self._events = self._positions = None
         if ridership is not None:
             opened = open_table(ridership, LAYOUTS, settings.columns, self.notes)
             self._riders = RowsByLine(*opened, feed, self._all, self.notes)
         if events is not None:
-            opened = open_events(events, settings.columns, self.notes)
-            self._events = RowsByLine(*opened, feed, self._all, self.notes)
+            found = positions_or_source(events, None, settings.columns, self.notes)
+            if isinstance(found, Reports):
+                self._positions = found, Shapes(path, None, self.notes)
+            else:
+                opened = open_events(found, settings.columns, self.notes)
+                self._events = RowsByLine(*opened, feed, self._all, self.notes)
 
     def timetable(self, route_direction: RouteDirection, pattern: int | None = None) -> Line:
         """Return a line with its timetable but no riders, or raise `UnsuitableLine`.
@@ -133,9 +141,15 @@ class Network:
             np.concatenate([self._stop_times.of(index)["stop"] for index in trips])
         )
         stops = Stops(line, feed, on_route)
-        if self._events and (table := self._events.of(route_direction)):
-            line = fit_line(line, read_runs(table, {}, line, notes), self._settings.bus, notes)
-        elif self._events:
+        table = self._events.of(route_direction) if self._events else None
+        if self._positions:
+            reports, shapes = self._positions
+            line = shapes.given_to(line)
+            table = traced_log(reports, [line], notes)
+        if table:
+            runs = read_runs(table, {}, line, notes)
+            line = fit_line(line, runs, self._settings.bus, notes, time_error_s(table))
+        elif self._events or self._positions:
             notes.warn("assumed", "The vehicle log has none of its trips, so nothing is fitted.")
         if self.riders_per_trip is not None:
             line = with_assumed_riders(line, stops, self.riders_per_trip)

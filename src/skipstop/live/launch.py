@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from skipstop.common.cores import usable_cores
+from skipstop.common.errors import InputError
 from skipstop.control.advice import Policy
 from skipstop.control.state import State
 from skipstop.live.clock import Clock
@@ -16,6 +17,7 @@ from skipstop.live.options import LiveOptions
 from skipstop.live.publishing.agency_alerts import ALERTS
 from skipstop.live.realtime.incoming import TRIP_UPDATES, VEHICLE_POSITIONS
 from skipstop.live.realtime.polling import Poller
+from skipstop.live.recorder import Recorder
 from skipstop.live.recording import Recording
 from skipstop.live.service import Service
 from skipstop.live.simulated_feed import play_simulated_feeds, simulated_mornings
@@ -43,6 +45,8 @@ class FeedSources(NamedTuple):
     speed: float | None
     """How many times faster than real time a recording or a demo plays."""
     seed: int
+    record: str | None = None
+    """A folder in which to archive the agency's feeds as they come."""
 
 
 @contextmanager
@@ -74,13 +78,11 @@ def launched(
     if is_played:  # today's alerts do not belong in a recorded or made-up day
         options = options.model_copy(update={"alerts": ""})
     alerts = Poller(ALERTS, options.alerts, options) if options.alerts else None
-    feeds = (
-        list(urls)
-        if sources.demo
-        else recording.feeds
-        if recording
-        else [one.name for one in pollers]
-    )
+    if sources.record is not None and not pollers:
+        raise InputError("--record archives the agency's live feeds. Give it their URLs.")
+    names = [poller.name for poller in pollers]
+    recorder = None if sources.record is None else Recorder(sources.record, names)
+    feeds = list(urls) if sources.demo else recording.feeds if recording else names
     clock = Clock(
         recording.start if recording else None,
         sources.speed or (_DEMO_SPEED if sources.demo else 1),
@@ -95,7 +97,8 @@ def launched(
         )
         cleanup.pop_all()  # from here on, the service closes the store
         cleanup.callback(service.close)
-        jobs: list[Job] = [functools.partial(poller.run, service.receive) for poller in pollers]
+        receive = recorder.beside(service.receive) if recorder else service.receive
+        jobs: list[Job] = [functools.partial(poller.run, receive) for poller in pollers]
         if alerts:
             jobs.append(functools.partial(alerts.run, service.receive_alerts))
         if recording:

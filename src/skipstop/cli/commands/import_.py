@@ -44,7 +44,10 @@ def command(
         float | None, Option(metavar="N", help="For a first look, in place of --ridership.")
     ] = None,
     events: Annotated[
-        str | None, Option(metavar="FILE", help="A vehicle log to fit times to, such as TIDES.")
+        str | None, Option(metavar="FILE", help="A vehicle log, or positions, to fit times to.")
+    ] = None,
+    write_tides: Annotated[
+        str | None, Option(metavar="DIR", help="Also write the stop times that positions give.")
     ] = None,
     settings: options.Settings = None,
     json: options.Json = False,
@@ -65,6 +68,7 @@ def command(
         "events": events,
         "settings": settings,
     }
+    inputs["write_tides"] = write_tides
     imported: LineOrRoute
     with progress("Importing"):
         if both_directions:
@@ -77,7 +81,15 @@ def command(
             facts, printed = summary(imported), note_lines(imported)
         imported.write(output)
     warn(facts["warnings"])
-    show(json, facts, [*printed, *grave_lines(facts["warnings"]), f"Wrote {output}."])
+    show(
+        json,
+        facts,
+        [
+            *printed,
+            *grave_lines(facts["warnings"]),
+            *(f"Wrote {path}." for path in (write_tides, output) if path),
+        ],
+    )
 
 
 def summary(line: "Line") -> dict[str, Any]:

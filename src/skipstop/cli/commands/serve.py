@@ -42,7 +42,10 @@ def command(
     port: Annotated[int, Option(metavar="P", min=0, max=65535, help="0 takes a free one.")] = 8000,
     policy: Annotated[str, Option(metavar="NAME", help="skip, hold or hold-and-skip.")] = "skip",
     demo: Annotated[bool, Option("--demo", help="Simulate the buses of one line.")] = False,
-    replay: Annotated[str | None, Option(metavar="DIR", help="Play recorded .pb files.")] = None,
+    replay: Annotated[
+        str | None, Option(metavar="DIR", help="Play an archive, or .pb files.")
+    ] = None,
+    record: Annotated[str | None, Option(metavar="DIR", help="Archive the feeds too.")] = None,
     speed: Annotated[
         float | None, Option(metavar="X", min=0.1, max=1000, help="Of a demo (8) or a replay (1).")
     ] = None,
@@ -82,7 +85,7 @@ def command(
             "stop. Give skip, hold or hold-and-skip."
         )
     days = Conditions(noise=config.noise, what_if=config.what_if) if demo else None
-    sources = FeedSources(trip_updates, vehicle_positions, replay, days, speed, seed)
+    sources = FeedSources(trip_updates, vehicle_positions, replay, days, speed, seed, record)
     with (
         listening(host, port) as listener,
         launched(served, decide, config.live, sources, db, auto) as (service, jobs),

@@ -1,15 +1,20 @@
 """Reads `plan`'s `--departures` file for a line or a route: its departures, and any arrivals."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from skipstop.common.files import PathLike
 from skipstop.feeds.fitting.logged_runs import read_logged_runs
 from skipstop.feeds.notes import Notes
+from skipstop.feeds.positions.opening import holds_positions, log_of, positions_or_source
+from skipstop.feeds.positions.reports import Reports
 from skipstop.feeds.ridership.rows_by_direction import rows_by_direction
 from skipstop.feeds.tables.columns import Columns
 from skipstop.feeds.tables.ids import IdMatcher
 from skipstop.feeds.tables.layouts import DEPARTURES, LOG
 from skipstop.feeds.tables.opening import open_table, own_rows
+from skipstop.feeds.tables.source import Source
 from skipstop.feeds.vehicle_logs.departures import (
     departures_in_log,
     departures_in_table,
@@ -26,9 +31,14 @@ def read_route_departures(
 ) -> dict[str, float]:
     """Return what `read_departures` does, for all the directions of a line or a route."""
     days, lines = route_day.days, [day.line for day in route_day.days]
-    if len(days) == 1:
-        return read_departures(path, days[0], columns, notes)
-    table, beside = open_table(path, (LOG, DEPARTURES), columns, notes, may_be_empty=True)
+    found = positions_or_source(path, lines, columns, notes)
+    beside: Mapping[str, Source] = {}
+    if isinstance(found, Reports):
+        table = log_of(found, lines, notes)
+    elif len(days) == 1:
+        return read_departures(found, days[0], columns, notes)
+    else:
+        table, beside = open_table(found, (LOG, DEPARTURES), columns, notes, may_be_empty=True)
     departures: dict[str, float] = {}
     if not len(table):
         return departures
@@ -53,7 +63,8 @@ def read_logged_day(path: PathLike, route_day: RouteDay, columns: Columns) -> li
 
     No notes are made, since reading the same file's departures has already made them.
     """
-    table, _ = open_table(path, (LOG, DEPARTURES), columns, Notes(), may_be_empty=True)
-    if table.layout is not LOG or not len(table):
-        return []
+    if not holds_positions(path, columns):
+        table, _ = open_table(path, (LOG, DEPARTURES), columns, Notes(), may_be_empty=True)
+        if table.layout is not LOG or not len(table):
+            return []
     return read_logged_runs(path, route_day.source, route_day.date, columns, Notes())

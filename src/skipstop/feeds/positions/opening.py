@@ -21,6 +21,8 @@ from skipstop.model.schedule.line import Line
 
 # `archive.py` owns this suffix too, but importing it needs the packages of the "live" install.
 _RECORDED = (".skipstop-feeds", ".pb")
+# A data set that has stop times of its own is read for those.
+_LOG_FILES = ("stop_visits", "board_alight")
 # More unusable reports than this share are worth a warning, and more than half a refusal.
 _MANY_UNUSABLE_SHARE = 0.02
 
@@ -58,23 +60,22 @@ def positions_or_source(
             raise missing_extra(f"{path}: reading GTFS-Realtime", "live") from None
         batches = snapshot_batches(path, [file for file in recorded if file.suffix == ".pb"], notes)
         return _checked(gather(str(path), batches, lines), notes)
-    beside: Mapping[str, Source] = {}
-    if is_bundle(path):
-        beside = find_files(path, "stop_visits", "board_alight", "vehicle_locations")
-        if not beside or {"stop_visits", "board_alight"} & beside.keys():
-            return path
-        source = beside["vehicle_locations"]
-    elif Path(path).is_file():
-        source = Source.of(path)
-    else:
-        return path
-    header = positions_header(source, columns)
-    if header is None:
+    source, beside = _table_at(path)
+    header = source and positions_header(source, columns)
+    if not (source and header):
         return path
     if Path(path).is_file() and not beside and "trip_id_performed" in header.positions:
         beside = find_files(Path(path).parent, Path(path).stem.lower())
     batches = table_batches(source, header, beside, columns)
     return _checked(gather(source.name, batches, lines), notes)
+
+
+def holds_positions(path: PathLike, columns: Columns) -> bool:
+    """Return whether a file or folder holds positions, without reading them. No pipe does."""
+    if _recorded_files(Path(path)):
+        return True
+    source, _ = _table_at(path)
+    return bool(source and positions_header(source, columns))
 
 
 def log_of(reports: Reports, lines: Sequence[Line], notes: Notes) -> Table:
@@ -97,11 +98,19 @@ def traced_log(reports: Reports, lines: Sequence[Line], notes: Notes) -> Table:
     return log_table(reports.source, traced)
 
 
+def _table_at(path: PathLike) -> tuple[Source | None, Mapping[str, Source]]:
+    """Return the table at a path that may hold positions, and the rest of its TIDES data set."""
+    if not is_bundle(path):
+        return Source.of(path) if Path(path).is_file() else None, {}
+    files = find_files(path, *_LOG_FILES, "vehicle_locations")
+    return None if files.keys() & _LOG_FILES else files.get("vehicle_locations"), files
+
+
 def _recorded_files(path: Path) -> list[Path]:
     """Return the archive's files and .pb files at a path. Those may be in a folder for each day."""
     with reading(path):
         files = [*path.iterdir(), *path.glob("*/*.pb")] if path.is_dir() else [path]
-        is_log = any(file.stem.lower() in ("stop_visits", "board_alight") for file in files)
+        is_log = any(file.stem.lower() in _LOG_FILES for file in files)
         return sorted(
             file
             for file in ([] if is_log else files)

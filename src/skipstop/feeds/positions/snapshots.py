@@ -41,10 +41,19 @@ def snapshot_batches(path: PathLike, pb_files: Sequence[Path], notes: Notes) -> 
         notes: receives a warning about any answers that cannot be read.
     """
     archive, damaged = Archive(archive_files(path)), []
-    _check_size(path, archive, pb_files)
+    contents = archive.contents()
+    # Some agencies put everything in one feed, which may have been recorded under either name.
+    feed = VEHICLE_POSITIONS if VEHICLE_POSITIONS in contents else min(contents, default="")
+    with reading(path):
+        size_bytes = sum(file.stat().st_size for file in pb_files)
+    if (
+        contents.get(VEHICLE_POSITIONS, (0, 0))[1] > MAX_POSITIONS
+        or size_bytes > MAX_POSITIONS_BYTES
+    ):
+        raise _too_many(path)
 
     def answers() -> Iterator[tuple[str, bytes]]:
-        for stored in archive.snapshots(VEHICLE_POSITIONS):
+        for stored in archive.snapshots(feed):
             yield f"the answer of {stored.timestamp}", stored.raw
         for file in pb_files:
             with reading(file):
@@ -78,14 +87,6 @@ def snapshot_batches(path: PathLike, pb_files: Sequence[Path], notes: Notes) -> 
     if count := len(damaged) + archive.damaged:
         which = f" ({listed(damaged, 3)})" if damaged else ""
         notes.warn("dropped", f"Passed over {counted(count, 'damaged answer')} of the feed{which}.")
-
-
-def _check_size(path: PathLike, archive: Archive, pb_files: Sequence[Path]) -> None:
-    with reading(path):
-        size_bytes = sum(file.stat().st_size for file in pb_files)
-    _, positions = archive.contents().get(VEHICLE_POSITIONS, (0, 0))
-    if positions > MAX_POSITIONS or size_bytes > MAX_POSITIONS_BYTES:
-        raise _too_many(path)
 
 
 def _too_many(path: PathLike) -> InputError:

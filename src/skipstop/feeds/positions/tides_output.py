@@ -5,7 +5,6 @@ import datetime as dt
 import io
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from pathlib import Path
 
 import numpy as np
 
@@ -13,7 +12,7 @@ from skipstop.common.errors import InputError
 from skipstop.common.files import PathLike, make_folder, write_files
 from skipstop.feeds.notes import Notes
 from skipstop.feeds.positions.line_tracks import line_tracks
-from skipstop.feeds.positions.opening import positions_or_source
+from skipstop.feeds.positions.opening import holds_positions, positions_or_source
 from skipstop.feeds.positions.reports import Reports
 from skipstop.feeds.positions.tracing.runs import TracedRun, traced_runs
 from skipstop.feeds.positions.tracing.tracks import LineMap
@@ -31,7 +30,7 @@ _VISITS = (
 
 
 def write_tides(
-    events: PathLike, lines: Sequence[Line], columns: Columns, folder: PathLike
+    events: PathLike | None, lines: Sequence[Line], columns: Columns, folder: PathLike
 ) -> None:
     """Write stop_visits.csv and trips_performed.csv for the runs that some positions show.
 
@@ -41,12 +40,12 @@ def write_tides(
         columns: the agency's own names for columns.
         folder: where to write. It is created if need be.
     """
-    is_stored = Path(events).is_file() or Path(events).is_dir()
-    reports = positions_or_source(events, lines, columns, Notes()) if is_stored else None
+    found = events and holds_positions(events, columns)
+    reports = positions_or_source(events, lines, columns, Notes()) if events and found else None
     if not isinstance(reports, Reports):
         raise InputError(
-            f"--write-tides: it writes the stop times that positions give, and {events} is not a "
-            "file or folder of positions. Leave the flag out."
+            "--write-tides writes the stop times that positions give. Give --events a file or "
+            "folder of positions, or leave the flag out."
         )
     trips_text, visits_text = io.StringIO(), io.StringIO()
     trips, visits = (csv.writer(text, lineterminator="\n") for text in (trips_text, visits_text))

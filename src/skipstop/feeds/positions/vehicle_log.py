@@ -18,7 +18,7 @@ TIME_ERROR = "time_error_s"
 """The column in which such a log gives the standard deviation of its times' errors."""
 
 _COLUMNS = ("date", "trip_id", "vehicle_id", TIME_ERROR, "stop_id", "stop_sequence")
-# The worst misses are long halts at lights, which few stops are near. They count as this percentile.
+# The worst misses are long halts at lights, near few stops. They count as this percentile.
 _MISS_PERCENTILE = 95
 # However frequent the reports, they leave open by this much when a bus that is at a stop got there.
 _LEAST_ERROR_S = 4.0

@@ -25,6 +25,9 @@ _LEAST_PAUSE_S = 0.01
 # `Retry-After` is obeyed up to this long, so that one wrong value cannot silence a feed all day.
 _MOST_RETRY_AFTER_S = 900
 
+Receiver = Callable[[str, bytes | FeedError], bool]
+"""Takes a feed's name and its answer or error, and returns whether the answer was good."""
+
 
 class Poller:
     """Fetches one feed. A URL or header that cannot work is refused when the poller is made."""
@@ -56,7 +59,7 @@ class Poller:
                     "forbids. Remove it."
                 )
 
-    def run(self, receive: Callable[[str, bytes | FeedError], bool], stop: threading.Event) -> None:
+    def run(self, receive: Receiver, stop: threading.Event) -> None:
         """Fetch the feed again and again, until `stop` is set.
 
         Args:
