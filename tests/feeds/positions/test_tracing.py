@@ -166,6 +166,13 @@ def test_a_layover_past_the_first_stop_is_no_slow_link(street):
     assert street.left_at(street.runs()[0], within_s=12) and "took its layover" in street.notes
 
 
+def test_silence_on_layover_is_no_slow_link(street):
+    street.report(-170, 0)
+    street.drive(from_m=100, to_m=5800)
+    street.report(750, 6000)
+    assert street.left_at(street.runs()[0])
+
+
 def test_a_trip_that_is_named_on_the_way_in_starts_at_the_terminal(street):
     for time_s in range(-900, -300, 30):
         street.report(time_s, -10 * (time_s + 300))

@@ -60,7 +60,7 @@ def fit_delays(
         np.hstack([scores[:, :0], *(scores[:, lag:] for lag in far)][: 4 * _FAR_LINKS]),
         np.hstack([scores[:, :0], *(scores[:, :-lag] for lag in far)][: 4 * _FAR_LINKS]),
     )
-    # The errors hide what neighbouring links share. Links that are two apart have no common error.
+    # The errors hide what neighbouring links share. Links that are two apart share far less error.
     lag = 2 if error_variance else 1
     next_link = correlation(scores[:, lag:], scores[:, :-lag])
     return {
@@ -74,14 +74,14 @@ def fit_delays(
 def _error_variance(delay_s: Floats, time_error_s: float) -> float:
     """Return the variance that imprecise times add at each stop, in seconds squared.
 
-    A time that is too late lengthens one link and shortens the next by as much. So its variance is
-    what the covariance of neighbouring links lacks, beside that of links which are two apart. The
+    A time that is too late lengthens one link, and shortens the next one or two by as much. So its
+    variance is what the covariances of such links lack, beside those of links further apart. The
     stated error would be too much to take off, because interpolating also smooths real delays.
     """
-    neighbours, two_apart = (mean_or_none(delay_s[:, k:] * delay_s[:, :-k]) for k in (1, 2))
-    if neighbours is None or two_apart is None:
-        return 0.0
-    return float(np.clip(two_apart - neighbours, 0, (_MOST_ERRORS * time_error_s) ** 2))
+    lags = range(1, _FAR_LINKS + 1)
+    covariances = [mean_or_none(delay_s[:, lag:] * delay_s[:, :-lag]) or 0.0 for lag in lags]
+    lacking = (np.mean(covariances[2:]) - np.array(covariances[:2])).sum()
+    return float(np.clip(lacking, 0, (_MOST_ERRORS * time_error_s) ** 2))
 
 
 def _between_buses(log: LoggedTimes, scores: Floats) -> dict[str, Any]:

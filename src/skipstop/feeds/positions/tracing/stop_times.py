@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from skipstop.common.arrays import Flags, Floats
+from skipstop.common.arrays import Flags, Floats, Ints
 from skipstop.feeds.positions.tracing.traces import AT_STOP_M, TERMINAL_M, Trace
 from skipstop.feeds.positions.tracing.trip_path import TripPath
 
@@ -28,6 +28,8 @@ _LAST_STOP_M = 150.0
 # A trace that ends within this many usual intervals of a terminal is carried on to it.
 _MOST_EXTRAPOLATED_INTERVALS, _MOST_EXTRAPOLATED_S = 2.0, (60.0, 120.0)
 _SLOWEST_PACE = 1.5
+# A bus is silent when it misses a report.
+_SILENT_INTERVALS = 1.5
 
 
 @dataclass(frozen=True)
@@ -60,18 +62,11 @@ def stop_times_of(trace: Trace, path: TripPath, interval_s: float) -> StopTimes:
     whole_m, trace = trace.covered_m, _without_layovers(trace, path)
     laid_over = trace.covered_m < whole_m
     reports, arrivals, departures = _nominal_s(trace.place_m, path.stops_m, interval_s)
-    time_s, strays = trace.time_s, trace.strays
-    misses = _misses(reports, time_s)
-    # Past the trace's ends, the bus is taken to keep its mean pace, unless that was a crawl.
-    pace = min((time_s[-1] - time_s[0]) / max(reports[-1] - reports[0], 1.0), _SLOWEST_PACE)
-    reach_s = float(np.clip(_MOST_EXTRAPOLATED_INTERVALS * interval_s, *_MOST_EXTRAPOLATED_S))
-    to_start_s, to_end_s = (reports[0] - departures[0]) * pace, (arrivals[-1] - reports[-1]) * pace
-    if to_start_s > 0 and (to_start_s <= reach_s or (laid_over and trace.place_m[0] <= TERMINAL_M)):
-        reports, strays = np.append(departures[0], reports), np.append(0, strays)
-        time_s = np.append(time_s[0] - to_start_s, time_s)
-    if 0 < to_end_s <= reach_s:
-        reports, strays = np.append(reports, arrivals[-1]), np.append(strays, 0)
-        time_s = np.append(time_s, time_s[-1] + to_end_s)
+    misses = _misses(reports, trace.time_s)
+    is_past_start = laid_over and trace.place_m[0] <= TERMINAL_M
+    reports, time_s, strays = _to_the_terminals(
+        trace, reports, (departures[0], arrivals[-1]), interval_s, is_past_start
+    )
 
     longest_gap_s = max(_LONGEST_GAP_S, _LONGEST_GAP_INTERVALS * interval_s)
     nominal = np.array([arrivals, departures])
@@ -87,6 +82,40 @@ def stop_times_of(trace: Trace, path: TripPath, interval_s: float) -> StopTimes:
     arrival_s, departure_s = np.where(is_timed, time_s[after - 1] + share * gaps_s, np.nan)
     exposure_s = (gaps_s * share * (1 - share))[0, is_timed[0]]
     return StopTimes(arrival_s, departure_s, in_gap[0], on_detour[0], laid_over, exposure_s, misses)
+
+
+def _to_the_terminals(
+    trace: Trace,
+    nominal_s: Floats,
+    ends_s: tuple[float, float],
+    interval_s: float,
+    is_past_start: bool,
+) -> tuple[Floats, Floats, Ints]:
+    """Return a trace's nominal times, times and strays, carried on to terminals that are near.
+
+    Args:
+        trace: the bus's progress.
+        nominal_s: when the nominal bus is at each of its places.
+        ends_s: when that bus leaves the first stop, and reaches the last.
+        interval_s: the usual time between reports.
+        is_past_start: whether the trace starts at a layover, from which any distance is near.
+    """
+    time_s, strays = trace.time_s, trace.strays
+    # The bus is taken to keep its mean pace, unless that was a crawl.
+    pace = min((time_s[-1] - time_s[0]) / max(nominal_s[-1] - nominal_s[0], 1.0), _SLOWEST_PACE)
+    reach_s = float(np.clip(_MOST_EXTRAPOLATED_INTERVALS * interval_s, *_MOST_EXTRAPOLATED_S))
+    to_start_s, to_end_s = (nominal_s - ends_s[0]) * pace, (ends_s[1] - nominal_s) * pace
+    # A bus often falls silent on layover, and that silence is no part of the link beside it.
+    is_silent = np.diff(time_s) > _SILENT_INTERVALS * interval_s
+    first = int(is_silent[0] and to_start_s[0] <= 0 < to_start_s[1] <= reach_s)
+    last = len(time_s) - 1 - int(is_silent[-1] and to_end_s[-1] <= 0 < to_end_s[-2] <= reach_s)
+    rows = np.column_stack([nominal_s, time_s, strays])[first : last + 1]
+    rows[0, 2] = 0
+    if to_start_s[first] > 0 and (to_start_s[first] <= reach_s or is_past_start):
+        rows = np.vstack([(ends_s[0], time_s[first] - to_start_s[first], 0), rows])
+    if 0 < to_end_s[last] <= reach_s:
+        rows = np.vstack([rows, (ends_s[1], time_s[last] + to_end_s[last], 0)])
+    return rows[:, 0], rows[:, 1], rows[:, 2].astype(np.int64)
 
 
 def _without_layovers(trace: Trace, path: TripPath) -> Trace:

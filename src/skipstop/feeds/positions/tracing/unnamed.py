@@ -39,7 +39,7 @@ def unnamed_passes(
         is_used: for each report, whether it is already part of a run.
         taken: the service date and trip id of each of those runs.
     """
-    is_free = tracks.may_be_on_line & ~is_used
+    is_used = is_used.copy()
     trips = Counter(map(line_map.pattern_of, line_map.line.trips))
     paths = line_map.paths
     # A whole pass along a long pattern is also one along a short turn, so the longest go first.
@@ -47,20 +47,20 @@ def unnamed_passes(
     tries += [(pattern, False) for pattern, _ in trips.most_common() if pattern in paths]
     passes = defaultdict(list)
     for pattern, is_whole in tries:
-        is_open = is_free if is_whole else is_free & tracks.is_on_route
-        for trace in _passes(paths[pattern], tracks, np.flatnonzero(is_open), is_whole):
+        for trace in _passes(paths[pattern], tracks, is_used, is_whole):
             passes[pattern].append(trace)
-            is_free[trace.report[0] + 1 : trace.report[-1]] = False
+            is_used[trace.report[0] + 1 : trace.report[-1]] = True
     for pattern, traces in passes.items():
         yield from _with_trips(line_map, pattern, traces, taken)
 
 
-def _passes(path: TripPath, tracks: Tracks, reports: Ints, is_whole: bool) -> list[Trace]:
-    """Return the passes along a path in these reports: from end to end, or else over much of it."""
+def _passes(path: TripPath, tracks: Tracks, is_used: Flags, is_whole: bool) -> list[Trace]:
+    """Return the passes along a path in unused reports: from end to end, or over much of it."""
     short_m = min(TERMINAL_M, path.length_m / 8) if is_whole else (1 - _LEAST_SHARE) * path.length_m
-    is_new = (np.diff(tracks.vehicle[reports]) != 0) | (
-        np.diff(tracks.time_s[reports]) > LONGEST_PAUSE_S
-    )
+    reports = np.flatnonzero(tracks.may_be_on_line & ~is_used & (is_whole | tracks.is_on_route))
+    is_new = np.diff(tracks.vehicle[reports]) != 0
+    is_new |= np.diff(tracks.time_s[reports]) > LONGEST_PAUSE_S
+    is_new |= np.diff(is_used.cumsum()[reports]) > 0
     found = []
     for track in np.split(reports, np.flatnonzero(is_new) + 1):
         pieces = (tracks.trace(path, piece) for piece in _between_terminals(path, tracks, track))
@@ -68,6 +68,7 @@ def _passes(path: TripPath, tracks: Tracks, reports: Ints, is_whole: bool) -> li
             trace
             for trace in joined([trace for trace in pieces if trace], path)
             if trace.covered_m >= path.length_m - short_m
+            and np.diff(trace.place_m).max() <= trace.covered_m / 2
             and trace.strays.sum() <= _MOST_STRAYS * len(trace.report)
         ]
     return found
