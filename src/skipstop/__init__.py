@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from skipstop.api.diagnosing import diagnose as diagnose
     from skipstop.api.importing import import_line as import_line
     from skipstop.api.importing import import_route as import_route
+    from skipstop.api.judging import pilot as pilot
     from skipstop.api.planning import plan as plan
     from skipstop.api.policies import policy as policy
     from skipstop.api.screening import screen as screen
@@ -49,6 +50,7 @@ _MODULE_OF_NAME = {
     "evaluate": "model.horizon.evaluation",
     "import_line": "api.importing",
     "import_route": "api.importing",
+    "pilot": "api.judging",
     "plan": "api.planning",
     "policy": "api.policies",
     "screen": "api.screening",

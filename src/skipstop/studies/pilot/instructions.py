@@ -1,0 +1,126 @@
+"""Follows each instruction in the log to its end, and counts how many were carried out."""
+
+import math
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any, Literal, NamedTuple, get_args
+
+from skipstop.studies.pilot.log import Step
+
+Outcome = Literal["done", "unconfirmed", "not done", "called off", "declined", "expired"]
+"""How advice ended. It is unconfirmed if the driver was told, and no feed showed what followed."""
+
+_PROPOSING = ("proposed", "revised")
+_UNTOLD = ("withdrawn", "expired", "declined")
+_TELLING = ("accepted", "edited", "sent", "acknowledged", "changed", "restored")
+_ENDINGS: dict[str, Outcome] = {
+    "done": "done",
+    "unconfirmed": "unconfirmed",
+    "not done": "not done",
+    "called off": "called off",
+    "replaced": "unconfirmed",
+}
+# The CSV file has whole seconds and may have been sorted, so steps of one second go in this order.
+_ORDER = (*_PROPOSING, *_UNTOLD, *_TELLING, *_ENDINGS)
+
+
+class Instruction(NamedTuple):
+    """One piece of advice that was due to be carried out."""
+
+    line: str
+    outcome: Outcome
+    last: Step
+    """Its final form: where, how long a hold, and whom it passes."""
+
+    @property
+    def passes_riders(self) -> bool:
+        """Whether riders are counted as passed. A feed can hardly show that a skip was not made."""
+        return self.outcome not in ("declined", "expired") and self.last.riders_passed > 0
+
+    @property
+    def stands_for_riders(self) -> bool:
+        """Whether the bus was held along the line, at a stop whose boardings are known."""
+        last, is_kept = self.last, self.outcome in ("done", "unconfirmed")
+        return is_kept and last.position > 0 and last.hold_s > 0 and last.riders_per_hour > 0
+
+
+def instructions_in(line: str, steps: Iterable[Step]) -> Iterator[Instruction]:
+    """Yield the instructions of one line and day. Advice that the policy took back is not one."""
+    lives: dict[tuple[str, str], list[Step]] = {}
+    # A stop that is promised to a rider is logged as restored too, but with no advice.
+    known = (step for step in steps if step.event in _ORDER and not math.isnan(step.hold_s))
+    for step in sorted(known, key=lambda step: (int(step.at_s), _ORDER.index(step.event))):
+        lives.setdefault((step.trip, step.instruction_id), []).append(step)
+    # A proposal that lapsed and was then made again for the same stop counts only once.
+    latest = {(life[0].trip, life[0].position): life for life in lives.values()}
+    for life in lives.values():
+        told = [step for step in life if step.event in _TELLING or step.event in _ENDINGS]
+        last = (told or life)[-1]
+        if any(map(_asks_something, told)):
+            still_open: Outcome = "unconfirmed" if _asks_something(last) else "called off"
+            yield Instruction(line, _ENDINGS.get(last.event, still_open), last)
+        elif not any(map(_asks_something, life if told else [last])):
+            continue
+        elif told or last.event == "declined":  # An edit down to nothing declines it too.
+            yield Instruction(line, "declined", last)
+        elif last.event == "expired" and latest[last.trip, life[0].position] is life:
+            yield Instruction(line, "expired", last)
+
+
+def _asks_something(step: Step) -> bool:
+    return step.hold_s > 0 or step.stops_skipped > 0
+
+
+@dataclass(frozen=True)
+class Tally:
+    """How many instructions ended in each way."""
+
+    counts: Counter[Outcome]
+
+    @classmethod
+    def of(cls, instructions: Iterable[Instruction]) -> "Tally":
+        return cls(Counter(instruction.outcome for instruction in instructions))
+
+    @property
+    def compliance(self) -> float | None:
+        """The share that reached the driver, stood, and was not seen to be ignored."""
+        total = self.counts.total()
+        return (self.counts["done"] + self.counts["unconfirmed"]) / total if total else None
+
+    def to_dict(self) -> dict[str, Any]:
+        counts = {name.replace(" ", "_"): self.counts[name] for name in get_args(Outcome)}
+        return {"instructions": self.counts.total(), **counts, "compliance": self.compliance}
+
+
+def by_stop(instructions: Iterable[Instruction]) -> list[tuple[str, int, str, Tally]]:
+    """Return the line, position, name and tally of each stop at which advice was given."""
+    groups: dict[tuple[str, int], list[Instruction]] = {}
+    for instruction in instructions:
+        groups.setdefault((instruction.line, instruction.last.position), []).append(instruction)
+    return [
+        (line, position, own[-1].last.stop_name or "First stop", Tally.of(own))
+        for (line, position), own in sorted(groups.items())
+    ]
+
+
+def by_hour(instructions: Iterable[Instruction]) -> list[tuple[int, Tally]]:
+    """Return the tally of each local hour of the day in which advice ended."""
+    groups: dict[int, list[Instruction]] = {}
+    for instruction in instructions:
+        groups.setdefault(instruction.last.hour, []).append(instruction)
+    return [(hour, Tally.of(own)) for hour, own in sorted(groups.items())]
+
+
+def decline_reasons(instructions: Sequence[Instruction]) -> list[tuple[str, int]]:
+    """Return each reason for declining and its count, the commonest first.
+
+    Reasons that differ only in capitals, spacing or a full stop are one.
+    """
+    spelling: dict[str, str] = {}
+    counts = Counter[str]()
+    for instruction in instructions:
+        if instruction.outcome == "declined":
+            reason = " ".join(instruction.last.note.split()).rstrip(".") or "No reason given"
+            counts[spelling.setdefault(reason.casefold(), reason)] += 1
+    return counts.most_common()
