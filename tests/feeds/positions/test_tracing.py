@@ -166,6 +166,12 @@ def test_a_layover_past_the_first_stop_is_no_slow_link(street):
     assert street.left_at(street.runs()[0], within_s=12) and "took its layover" in street.notes
 
 
+def test_the_way_to_a_layover_is_no_run(street):
+    street.drive()
+    street.drive(-300, to_m=600, trip="T1", bus="B")
+    assert [run.trip for run in street.runs()] == ["T0"]
+
+
 def test_silence_on_layover_is_no_slow_link(street):
     street.report(-170, 0)
     street.drive(from_m=100, to_m=5800)

@@ -24,6 +24,9 @@ _SMOOTHING = np.array([1, 4, 6, 4, 1]) / 16
 _PRIOR_DEPARTURES = 2.0
 # A driver whose vehicle is ready in time and who leaves this early follows no timetable.
 _UNTIMED_S = -300.0
+# A vehicle that arrives less than this long before it is due out is pressed for time. With fewer
+# such departures than this, a long layover would pass for the turnaround.
+_PRESSED_S, _LEAST_PRESSED = 300.0, 5
 
 
 def with_terminals(route: Route) -> Route:
@@ -45,7 +48,9 @@ def with_terminals(route: Route) -> Route:
                 pull_out_lateness_s=quantiles_s(pull_outs_s),
             )
             line = line._changed(observed=line.observed.model_copy(update={"terminal": terminal}))
-            notes.add("read", _in_words(terminal, line.stop_names[0], int(is_paired.sum())))
+            is_seen = _shows_turnaround(stood_s[is_paired], late_s[is_paired])
+            words = _in_words(terminal, line.stop_names[0], int(is_paired.sum()), is_seen)
+            notes.add("read" if is_seen else "assumed", words)
         elif line.observed:
             notes.warn(
                 "assumed",
@@ -73,7 +78,7 @@ def separate(stood_s: Floats, late_s: Floats) -> tuple[list[float], list[float]]
     scatters_s = np.arange(late_s.min(), late_s.max() + 2 * _BIN_S, _BIN_S)
     stood = (stood_s / _BIN_S).round().clip(0, len(turnarounds_s) - 1).astype(int)
     late = ((late_s - scatters_s[0]) / _BIN_S).round().astype(int)
-    may_be_turnaround = stood_s < _LONGEST_TURNAROUND_S
+    may_be_turnaround = (stood_s < _LONGEST_TURNAROUND_S) & _shows_turnaround(stood_s, late_s)
     prior = np.exp(-turnarounds_s / USUAL_TURNAROUND_S)
     turnaround = prior = prior / prior.sum()
     scatter = np.full(len(scatters_s), 1 / len(scatters_s))
@@ -86,6 +91,11 @@ def separate(stood_s: Floats, late_s: Floats) -> tuple[list[float], list[float]]
         scatter = _updated(scatter, late, 1 - vehicle_was_later)
         scatter /= scatter.sum()
     return _quantiles_s(turnarounds_s, turnaround), _quantiles_s(scatters_s, scatter)
+
+
+def _shows_turnaround(stood_s: Floats, late_s: Floats) -> bool:
+    """Return whether enough vehicles were pressed for time to show how soon they can leave."""
+    return bool((stood_s - late_s < _PRESSED_S).sum() >= _LEAST_PRESSED)
 
 
 def _updated(chances: Floats, bins: Ints, was_exact: Floats) -> Floats:
@@ -109,13 +119,14 @@ def _quantiles_s(values_s: Floats, chances: Floats) -> list[float]:
     return found
 
 
-def _in_words(terminal: Terminal, stop: str, departures: int) -> str:
+def _in_words(terminal: Terminal, stop: str, departures: int, is_seen: bool) -> str:
     turnaround, scatter_s = duration(np.median(terminal.turnaround_s)), terminal.scatter_s
     if np.median(scatter_s) < _UNTIMED_S:
         drivers = "Buses do not wait for the timetable there"
     else:
         drivers = f"With time in hand, drivers scatter by {duration(float(np.std(scatter_s)))} (sd)"
+    turns = "turns" if is_seen else "is rare, and is taken to turn"
     return (
-        f"Fitted on {departures:,} departures: a late vehicle turns around in {turnaround} at "
+        f"Fitted on {departures:,} departures: a late vehicle {turns} around in {turnaround} at "
         f"{stop}. {drivers}."
     )

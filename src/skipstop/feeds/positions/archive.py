@@ -140,8 +140,8 @@ class Archive:
             bases: dict[int, bytes] = {}
             for row_id, timestamp, base, body in _rows(file, feed):
                 try:
-                    unpacker = zstandard.ZstdDecompressor(base and _dictionary(bases.pop(base)))
-                    bases[row_id] = unpacker.decompress(body)
+                    dictionary = _dictionary(bases.pop(base)) if base else None
+                    bases[row_id] = zstandard.ZstdDecompressor(dictionary).decompress(body)
                 except (KeyError, TypeError, zstandard.ZstdError):
                     self.damaged += 1
                     continue

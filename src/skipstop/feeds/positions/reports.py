@@ -24,6 +24,19 @@ from skipstop.model.schedule.line import Line
 _CORRIDOR_M = 400.0
 _BLANK = 0
 
+REPORT = np.dtype(
+    [
+        ("time_s", np.float64),
+        ("is_unzoned", np.bool_),
+        ("lat", np.float32),
+        ("lon", np.float32),
+        ("vehicle", np.int32),
+        ("trip", np.int32),
+        ("route", np.int32),
+    ]
+)
+"""One report. The time is Unix time unless its zone is unknown, and the ids are codes of `Ids`."""
+
 
 class Ids:
     """The distinct ids of one kind in a file, each with a code. A blank has the code 0."""
@@ -35,7 +48,7 @@ class Ids:
     def codes(self, batch: Batch, column: str) -> Ints:
         """Return the code of each row's id."""
         texts, rows = batch.coded(column)
-        return np.array([self._code(text) for text in texts], dtype=np.int32)[rows]
+        return np.array([self._code(text) for text in texts], dtype=np.int64)[rows]
 
     def _code(self, text: str) -> int:
         if text not in self._codes:
@@ -61,19 +74,6 @@ class Reports:
     """How many of those that would have been kept have no usable time or coordinates."""
     first_unusable: str = ""
     """Where the first of those is, and what it holds."""
-
-
-REPORT = np.dtype(
-    [
-        ("time_s", np.float64),
-        ("is_unzoned", np.bool_),
-        ("lat", np.float32),
-        ("lon", np.float32),
-        ("vehicle", np.int32),
-        ("trip", np.int32),
-        ("route", np.int32),
-    ]
-)
 
 
 class Scope:

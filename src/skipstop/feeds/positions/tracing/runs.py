@@ -14,7 +14,7 @@ import numpy as np
 from skipstop.common.arrays import Flags, Ints
 from skipstop.common.clock import HOUR_S
 from skipstop.feeds.positions.tracing.stop_times import StopTimes, stop_times_of
-from skipstop.feeds.positions.tracing.traces import TERMINAL_M, Trace, joined
+from skipstop.feeds.positions.tracing.traces import TERMINAL_M, Trace, joined, terminal_m
 from skipstop.feeds.positions.tracing.tracks import LineMap, Tracks
 from skipstop.feeds.positions.tracing.unnamed import unnamed_passes
 from skipstop.model.schedule.line_parts import Trip
@@ -74,12 +74,11 @@ def traced_runs(line_map: LineMap, tracks: Tracks) -> TracedRuns:
         traces = _best(line_map, tracks, trip, date, episodes)
         if not sum(add(trip, date, trace) for trace in traces):
             result.untraced.append(trip_id)
-    for trip, date, trace in unnamed_passes(
-        line_map, tracks, is_used, {(run.date, run.trip.id) for run in result.runs}
-    ):
-        if trip is None:
+    taken = {(run.date, run.trip.id) for run in result.runs}
+    for matched, date, trace in unnamed_passes(line_map, tracks, is_used, taken):
+        if matched is None:
             result.counts["unmatched"] += 1
-        elif add(trip, date, trace) and not trip.frequency:
+        elif add(matched, date, trace) and not matched.frequency:
             result.counts["matched"] += 1
     result.runs.sort(key=lambda run: (run.date, run.trip.departure_s, run.trip.id, run.vehicle))
     return result
@@ -128,7 +127,8 @@ def _traces(line_map: LineMap, tracks: Tracks, trip: Trip, episodes: list[Ints])
         around = tracks.around(named[0], named[-1], _SWITCH_S)
         is_inside = (around >= named[0]) & (around <= named[-1])
         trace = tracks.trace(path, around[is_inside | tracks.near_ends(path, around, TERMINAL_M)])
-        if trace is not None:
+        # A bus that has only moved about its terminal may be on its way to a layover.
+        if trace is not None and trace.place_m[-1] > terminal_m(path):
             # A bus that named the trip for a moment, and then drove another, did not drive this.
             own_m = trace.place_m[tracks.trip[trace.report] == tracks.trip[named[0]]]
             if len(own_m) and own_m[-1] - own_m[0] >= trace.covered_m / 3:

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from skipstop.common.arrays import Flags, Floats, Ints
-from skipstop.feeds.positions.tracing.traces import AT_STOP_M, TERMINAL_M, Trace
+from skipstop.feeds.positions.tracing.traces import AT_STOP_M, Trace, terminal_m
 from skipstop.feeds.positions.tracing.trip_path import TripPath
 
 # A stop is timed only between reports that are this close, or this many usual intervals apart.
@@ -63,7 +63,7 @@ def stop_times_of(trace: Trace, path: TripPath, interval_s: float) -> StopTimes:
     laid_over = trace.covered_m < whole_m
     reports, arrivals, departures = _nominal_s(trace.place_m, path.stops_m, interval_s)
     misses = _misses(reports, trace.time_s)
-    is_past_start = laid_over and trace.place_m[0] <= TERMINAL_M
+    is_past_start = laid_over and trace.place_m[0] <= terminal_m(path)
     reports, time_s, strays = _to_the_terminals(
         trace, reports, (departures[0], arrivals[-1]), interval_s, is_past_start
     )
@@ -123,7 +123,7 @@ def _without_layovers(trace: Trace, path: TripPath) -> Trace:
     place_m, time_s = trace.place_m, trace.time_s
     until = place_m.searchsorted(place_m + AT_STOP_M, "right") - 1
     stands = np.flatnonzero(time_s[until] - time_s >= _LAYOVER_S)
-    early = stands[place_m[stands] <= min(TERMINAL_M, path.length_m / 5)]
+    early = stands[place_m[stands] <= terminal_m(path)]
     late = stands[place_m[stands] >= path.length_m - min(_LAST_STOP_M, path.length_m / 5)]
     first, last = until[early].max(initial=0), late.min(initial=len(place_m) - 1)
     return trace.part(slice(first, last + 1)) if first < last else trace

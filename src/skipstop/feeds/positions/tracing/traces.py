@@ -72,6 +72,11 @@ def trace_of(path: TripPath, report: Ints, time_s: Floats, points_m: Floats) -> 
     return _while_under_way(trace)
 
 
+def terminal_m(path: TripPath) -> float:
+    """Return the place up to which a bus may still be moving about its first terminal."""
+    return min(TERMINAL_M, path.length_m / 4)
+
+
 def joined(traces: list[Trace], path: TripPath) -> list[Trace]:
     """Return the traces in order of time, with each joined to an earlier one that it carries on."""
     whole: list[Trace] = []
@@ -118,7 +123,7 @@ def _last_start(path: TripPath, found: Candidates, chain: Candidates) -> int:
 
     On layover a bus may drive round the block, or its position may jump to a later stop.
     """
-    away = chain.point[chain.place_m > min(TERMINAL_M, path.length_m / 3)]
+    away = chain.point[chain.place_m > terminal_m(path)]
     is_at_start = (found.place_m <= AT_STOP_M) & (found.away_m <= _JITTER_M)
     at_start = found.point[is_at_start & (found.point < (away[0] if len(away) else 0))]
     return int(at_start.max(initial=0))

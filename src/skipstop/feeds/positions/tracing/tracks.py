@@ -111,7 +111,8 @@ class Tracks:
         """Return whether each of these reports is near a path's first stop or its last."""
         points_m = path.plane.points_m(self.lat[reports], self.lon[reports])
         first_m, last_m = (np.hypot(*(points_m - end_m).T) for end_m in path.ends_m)
-        return np.minimum(first_m, last_m) <= within_m
+        is_near: Flags = np.minimum(first_m, last_m) <= within_m
+        return is_near
 
     def trace(self, path: TripPath, reports: Ints) -> Trace | None:
         """Return the pass along a path that these reports of one vehicle show, if any."""

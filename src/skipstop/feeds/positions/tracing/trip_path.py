@@ -58,7 +58,8 @@ class Polyline:
 
     def __init__(self, corners_m: Floats, reach_m: Floats | float) -> None:
         self.geometry = shapely.LineString(corners_m)
-        segments = shapely.linestrings(np.stack([corners_m[:-1], corners_m[1:]], axis=1))
+        ends_m = np.stack([corners_m[:-1], corners_m[1:]], axis=1)
+        segments = np.asarray(shapely.linestrings(ends_m))
         lengths_m = shapely.length(segments)
         self.corner_places_m = np.concatenate([[0.0], lengths_m.cumsum()])
         is_real = lengths_m > 0
@@ -70,11 +71,11 @@ class Polyline:
 
     def candidates(self, points_m: Floats) -> Candidates:
         """Return, for each point, the nearest place of each pass that the line makes by it."""
-        points = shapely.points(points_m)
+        points = np.asarray(shapely.points(points_m))
         point, segment = self._tree.query(points)
         order = np.lexsort((segment, point))
         point, segment = point[order], segment[order]
-        along_m = shapely.line_locate_point(self._segments[segment], points[point])
+        along_m = np.asarray(shapely.line_locate_point(self._segments[segment], points[point]))
         at_start, at_end = along_m <= 0, along_m >= self._lengths_m[segment] - 1e-6
         # A corner is the nearest place of a pass only if it is so for the segments on both sides.
         is_corner = at_end & np.append(at_start[1:] & (np.diff(segment) == 1), False)
@@ -82,7 +83,7 @@ class Polyline:
         is_end = (at_start & (segment == 0)) | (at_end & (segment == len(self._segments) - 1))
         keep = ~(at_start | at_end) | is_corner | is_end
         point, segment = point[keep], segment[keep]
-        away_m = shapely.distance(self._segments[segment], points[point])
+        away_m = np.asarray(shapely.distance(self._segments[segment], points[point]))
         found = Candidates(point, self._starts_m[segment] + along_m[keep], away_m)
         return found.where(away_m <= self._reach_m[segment])
 
