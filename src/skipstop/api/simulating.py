@@ -3,7 +3,7 @@
 import datetime as dt
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Literal
 
 from skipstop.api.arguments import (
     MAX_RUNS,
@@ -38,11 +38,11 @@ def simulate(
     start: TimeLike,
     end: TimeLike,
     *,
-    runs: int = 200,
+    runs: int | None = 200,
     policies: "Iterable[str | Policy] | Mapping[str, str | Policy]" = POLICIES,
     dispatch_sd: float | None = None,
     forecast: str = "noisy",
-    checks: bool = False,
+    checks: bool | Literal["recommended"] = False,
     sweep: bool = False,
     replay: PathLike | None = None,
     date: str | dt.date | None = None,
@@ -60,7 +60,8 @@ def simulate(
             window if it is scheduled to leave at or after this time.
         end: The end of the window, in the same form. A trip scheduled at this very time is left
             out.
-        runs: The number of days to simulate, from 2 to 100,000.
+        runs: The number of days to simulate, from 2 to 100,000. None simulates 40 at a time, until
+            every saving is known to within half a point, or there are 200.
         policies: The policies to compare, each a name or your own function from a line and a
             `State` to an `Advice`. Give a dict to choose their labels. "all-stop" always runs,
             since savings are measured against it.
@@ -70,8 +71,8 @@ def simulate(
             times, "noisy" adds an error that grows with the time ahead, and "timetable" gives the
             scheduled times.
         checks: Whether to also simulate days with fewer riders, more riders, drivers who ignore
-            advice, and, where buses keep their order, overtaking. They run the best policy, and
-            those that show what skipping is worth.
+            advice, and, where buses keep their order, overtaking. They run the recommended policy
+            and those at the first stop. With "recommended", they run only that one.
         sweep: Whether to also simulate a range of values of `dispatch_sd`, of the horizon's
             length for the policies at the first stop, and of the number of control stops for those
             that act en route.
@@ -88,8 +89,8 @@ def simulate(
         progress: A function that is called with the number of days done and their total.
 
     Returns:
-        Each policy's cost in dollars of valued time, and its saving in percent with a 95%
-        confidence interval.
+        Which policy to pilot, if any, and each policy's cost in dollars of valued time, with its
+        saving in percent and a 95% confidence interval.
     """
     from skipstop.common.arguments import check_seed, checked_whole_number
     from skipstop.feeds.notes import Notes
@@ -100,7 +101,8 @@ def simulate(
     from skipstop.workers.executors import open_executor
 
     check_seed(seed)
-    runs = checked_whole_number("runs", runs, MIN_RUNS, MAX_RUNS)
+    if runs is not None:
+        runs = checked_whole_number("runs", runs, MIN_RUNS, MAX_RUNS)
     config = read_settings(settings)
     if not isinstance(policies, Mapping):
         policies = [policies] if isinstance(policies, str) or callable(policies) else list(policies)
@@ -120,8 +122,7 @@ def simulate(
         only = None if date is None else day.date
         logged = read_logged_runs(replay, day.source, only, config.columns, notes)
     experiment = Experiment.of(day, window_s, conditions, compared, int(seed), logged)
-    warnings = [note.text for note in notes.all if note.warning]
-    warnings += unlogged_warnings(experiment.replayed_days(), window_s)
+    warnings = [*notes.warnings, *unlogged_warnings(experiment.replayed_days(), window_s)]
     with open_executor(workers, scheduler) as executor:
         result = compare_policies(
             experiment,

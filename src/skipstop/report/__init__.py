@@ -4,7 +4,7 @@
 |---|---|---|
 | `check` | `check.py` | `check_page.py` |
 | `plan` | `plan_text.py` | `plan_page.py` |
-| `simulate` | `verdicts.py`, `assumptions.py` | `simulation_page.py` |
+| `simulate` | `board/text.py` | `board/page.py` |
 | `check` and `simulate`, with a log | `calibration_text.py` | `calibration_chart.py` |
 | `screen` | `ranking.py` | `ranking.py` |
 

@@ -18,10 +18,11 @@ from markupsafe import Markup
 
 from skipstop.common.clock import minutes
 from skipstop.common.errors import counted, printable
+from skipstop.report.board.tables import DOUBT
 from skipstop.report.charts import shortened
 from skipstop.report.page import number, render
 from skipstop.report.sheets import csv_text
-from skipstop.report.verdicts import DOUBT, percent
+from skipstop.simulator.recommending.percents import percent
 
 Row = dict[str, Any]
 

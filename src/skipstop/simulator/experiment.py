@@ -36,6 +36,8 @@ class Day:
     policies: dict[str, Outcome]
     punctual: Outcome
     """With no control, if every trip left on time and no link time varied."""
+    directions: Sequence["Day"] = ()
+    """The same for each direction alone, if the experiment asks for that."""
 
 
 @dataclass(frozen=True)
@@ -51,6 +53,8 @@ class Experiment:
     tunings: Sequence[Tuning]
     replayed: Sequence[LoggedRun] = ()
     """If there are any, the days of these runs are simulated in turn, in place of random ones."""
+    by_direction: bool = False
+    """Whether each day is also added up for each direction alone."""
 
     @classmethod
     def of(
@@ -104,21 +108,25 @@ class Experiment:
 
     def days(self, runs: range) -> list[Day]:
         """Simulate these runs under every policy."""
-        return [
-            Day(
-                {
-                    name: outcome_of(run_day(scenario, draws, policy))
-                    for name, policy in self.policies.items()
-                },
-                outcome_of(SimulatedDay(scenario, punctual(scenario, draws)).finished()),
-            )
-            for scenario, draws in self.draws(runs)
-        ]
+        return [self._day(scenario, draws) for scenario, draws in self.draws(runs)]
 
-    def all_days(self, runs: int, executor: Executor | None) -> Iterator[Day]:
-        """Yield every day. The first runs here, to compile kernels once and refuse bad input."""
-        yield from self.days(range(1))
-        jobs = [range(at, min(at + _DAYS_A_JOB, runs)) for at in range(1, runs, _DAYS_A_JOB)]
+    def _day(self, scenario: Scenario, draws: Draws) -> Day:
+        finished = {name: run_day(scenario, draws, one) for name, one in self.policies.items()}
+        on_time = SimulatedDay(scenario, punctual(scenario, draws)).finished()
+
+        def added_up(d: int | None, directions: Sequence[Day] = ()) -> Day:
+            outcomes = {name: outcome_of(day, d) for name, day in finished.items()}
+            return Day(outcomes, outcome_of(on_time, d), directions)
+
+        apart = range(len(scenario.directions)) if self.by_direction else ()
+        return added_up(None, [added_up(d) for d in apart])
+
+    def all_days(self, runs: range, executor: Executor | None) -> Iterator[Day]:
+        """Yield these days. Day 0 runs here, to compile kernels once and refuse bad input."""
+        if 0 in runs:
+            yield from self.days(runs[:1])
+            runs = runs[1:]
+        jobs = [runs[at : at + _DAYS_A_JOB] for at in range(0, len(runs), _DAYS_A_JOB)]
         for days in executor.map(self.days, jobs) if executor else map(self.days, jobs):
             yield from days
 

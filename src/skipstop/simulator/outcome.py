@@ -29,6 +29,8 @@ class Outcome:
     """The cost and the times of the simulated riders and trips outside the window."""
     cost_by_place: Floats
     """The cost of all the riders who start at each place."""
+    skips_by_place: Floats
+    """How many trips skip each place."""
     service: dict[str, float]
     """The measures of service for the window's riders and trips, by name."""
     layover_s: float
@@ -61,8 +63,8 @@ def rider_times_s(day: SimulatedDay) -> tuple[Floats, Floats]:
     return waits_s, rides_s
 
 
-def outcome_of(day: SimulatedDay) -> Outcome:
-    """Add up a day that has run to its end."""
+def outcome_of(day: SimulatedDay, d: int | None = None) -> Outcome:
+    """Add up a day that has run to its end, in direction `d` or else in all directions."""
     scenario, draws, traffic = day.scenario, day.draws, day.traffic
     origin, (waits_s, rides_s) = draws.origin, rider_times_s(day)
     waiting = scenario.by_place(lambda one: one.day.line.value_per_hour.waiting)[origin]
@@ -72,8 +74,12 @@ def outcome_of(day: SimulatedDay) -> Outcome:
     bus_s = np.nan_to_num(day.end_s - scenario.buses.lead_out_s - traffic.ready_s)
     bus_costs = bus_s * scenario.by_trip(lambda one: one.day.line.value_per_hour.vehicle) / HOUR_S
     from_s, to_s = scenario.counted_s
-    riders = (from_s[origin] < draws.came_s) & (draws.came_s <= to_s[origin])
-    trips = scenario.in_window & ~draws.is_cancelled
+    counted = scenario.directions if d is None else [scenario.directions[d]]
+    own_riders = scenario.by_place(lambda one: one in counted)[origin]
+    own_trips = scenario.by_trip(lambda one: one in counted)
+    riders = own_riders & (from_s[origin] < draws.came_s) & (draws.came_s <= to_s[origin])
+    trips = own_trips & scenario.in_window & ~draws.is_cancelled
+    skips = [traffic.skips[one.rows, : one.day.stops].sum(axis=0) for one in scenario.directions]
 
     def totals(people: Flags, buses: Flags) -> Floats:
         # A matrix product would use threads, whose number changes the last digits of a sum.
@@ -83,29 +89,32 @@ def outcome_of(day: SimulatedDay) -> Outcome:
     layovers_s, next_late_s = _layovers_s(day)
     return Outcome(
         window=totals(riders, trips),
-        rest=totals(~riders, ~trips),
+        rest=totals(own_riders & ~riders, own_trips & ~trips),
         cost_by_place=np.bincount(origin, costs, scenario.places).astype(np.float64),
-        service=_of_riders(day, riders, waits_s) | _of_trips(day, trips),
+        skips_by_place=np.concatenate(skips).astype(np.float64),
+        service=_of_riders(day, riders, own_riders, waits_s) | _of_trips(day, trips, own_trips),
         layover_s=float(np.nansum(layovers_s[trips])),
         next_trips_late=int((next_late_s[trips] > LATE_S).sum()),
     )
 
 
-def _of_riders(day: SimulatedDay, riders: Flags, waits_s: Floats) -> dict[str, float]:
+def _of_riders(day: SimulatedDay, riders: Flags, own: Flags, waits_s: Floats) -> dict[str, float]:
+    """Measure the window's `riders`. Harm by a skip counts for all `own` riders, at any time."""
     traffic, waited = day.traffic, riders & ~day.draws.is_through
     own_waits_s = np.sort(waits_s[waited]) if waited.any() else np.zeros(1)
     return {
         "riders": float(riders.sum()),
         "mean_wait_s": float(own_waits_s.mean()),
         "wait_95_s": float(own_waits_s[int(0.95 * len(own_waits_s))]),
-        "passed_by_skip": float(traffic.passed_by_skip.sum()),
+        "passed_by_skip": float(traffic.passed_by_skip[own].sum()),
         "passed_when_full": float((traffic.passed_when_full & riders).sum()),
-        "gave_up": float((traffic.bus == GAVE_UP).sum()),
+        "gave_up": float((traffic.bus[own] == GAVE_UP).sum()),
     }
 
 
-def _of_trips(day: SimulatedDay, trips: Flags) -> dict[str, float]:
-    scenario, traffic = day.scenario, day.traffic
+def _of_trips(day: SimulatedDay, trips: Flags, own: Flags) -> dict[str, float]:
+    """Measure the window's `trips`, which are some of the `own` trips of the counted directions."""
+    scenario, traffic, instructions = day.scenario, day.traffic, int(day.instructions[own].sum())
     loads, skips = traffic.load[trips, :-1], traffic.skips[trips].sum(axis=1)
     aboard_s = np.nan_to_num(loads * np.diff(traffic.arrival_s[trips]))
     crowded_s = aboard_s[loads > CROWDED * scenario.buses.places[trips, None]].sum()
@@ -122,9 +131,9 @@ def _of_trips(day: SimulatedDay, trips: Flags) -> dict[str, float]:
         "trip_time_s": float((day.end_s - day.departure_s)[main].mean()),
         "trips_skipping": float(np.count_nonzero(skips)),
         "stops_skipped": float(skips.sum()),
-        "held_s": float(traffic.hold_s.sum()),
-        "instructions_per_trip": float(day.instructions / trips.sum()),
-        "instructions_per_hour": day.instructions / hours,
+        "held_s": float(traffic.hold_s[own].sum()),
+        "instructions_per_trip": float(instructions / trips.sum()),
+        "instructions_per_hour": instructions / hours,
     }
 
 

@@ -77,10 +77,10 @@ class Scenario:
                 f"window's {counted(self.in_window.sum(), 'trip')}. Give fewer."
             )
 
-    @cached_property
-    def scheduled_wait_s(self) -> float:
-        """The mean wait of the window's riders if every bus kept its time."""
-        riders, waits_s = np.sum([one.punctual_waiting for one in self.directions], axis=0)
+    def scheduled_wait_s(self, d: int | None = None) -> float:
+        """Return the mean wait if every bus kept its time, in direction `d` or else in all."""
+        directions = self.directions if d is None else [self.directions[d]]
+        riders, waits_s = np.sum([one.punctual_waiting for one in directions], axis=0)
         return float(waits_s / riders) if riders else 0.0
 
     @cached_property

@@ -81,8 +81,8 @@ class SimulatedDay:
             ticket=np.zeros(trips, dtype=np.int64),
             counts=np.zeros(2, dtype=np.int64),
         )
-        self.instructions = 0
-        """How many instructions were given, whether or not they were obeyed."""
+        self.instructions = np.zeros(trips, dtype=np.int64)
+        """How many instructions each trip was given, whether or not they were obeyed."""
         road_kernel.start(self.traffic, self._events)
 
     def drive(self, until_s: float = math.inf) -> int | None:
@@ -104,7 +104,7 @@ class SimulatedDay:
         """Tell trip n to hold at a stop, and to skip stops after it. The driver may ignore it."""
         if not (advice.skips or advice.hold_s):
             return
-        self.instructions += 1
+        self.instructions[n] += 1
         if self.draws.ignores_advice[n, position]:
             return
         last_stop = self._buses.last_stops[n]

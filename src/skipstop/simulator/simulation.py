@@ -1,21 +1,21 @@
 """The result of `simulate`: each policy's figures over the simulated days, and their savings."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from skipstop.common.arrays import Floats
+from skipstop.common.caveats import grave, ranked
 from skipstop.model.route.route import direction_name
 from skipstop.simulator.calibration.calibration import Calibration
 from skipstop.simulator.experiment import Day, Experiment
 from skipstop.simulator.outcome import COST, RIDING_S, VEHICLE_S, WAITING_S
+from skipstop.simulator.recommending.wording import Recommendation
 from skipstop.simulator.scenario import Scenario
-from skipstop.simulator.statistics import WORTH_PERCENT, Saving, paired
-
-BASELINE = "all-stop"
+from skipstop.simulator.statistics import BASELINE, WORTH_PERCENT, Saving, paired, unseen
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -32,6 +32,8 @@ class Simulation:
     _miss: float = 0.05
     """How often an interval may miss. It is less where the figures chose the number of days."""
     _is_screened: bool = False
+    _direction: int | None = None
+    """If the days count only the riders and trips of one direction of a route, its number."""
 
     @property
     def runs(self) -> int:
@@ -43,13 +45,21 @@ class Simulation:
         """Each policy's figures, as means over the days."""
         return {name: self._figures(name) for name in self._experiment.policies}
 
+    @property
+    def recommendation(self) -> dict[str, Any]:
+        """Which `policy` to pilot and at which `stops`, with a `text` for people.
+
+        The policy is "all-stop" if none is worth a pilot, or if the days are too few to tell.
+        """
+        return self._recommendation.to_dict()
+
     def costs(self, policy: str) -> Floats:
         """Return a policy's cost on each day, in dollars of valued time.
 
         Args:
             policy: its name, as in `policies`.
         """
-        return self._sums(policy)[:, COST]
+        return self._sums[policy][:, COST].copy()
 
     @cached_property
     def punctual_saving_percent(self) -> float:
@@ -65,6 +75,7 @@ class Simulation:
         route_day, conditions = self._scenario.route_day, self._scenario.conditions
         line = route_day.days[0].line
         return {
+            "recommendation": self.recommendation,
             "route_id": line.route_id,
             "direction_id": line.direction_id if len(route_day.days) == 1 else None,
             "date": route_day.date.isoformat(),
@@ -81,8 +92,17 @@ class Simulation:
                 name: [{"value": value, **point._headline()} for value, point in points.items()]
                 for name, points in self._sweeps.items()
             },
-            "warnings": list(self.warnings),
+            "warnings": ranked(self.warnings),
+            "grave_warnings": grave(self.warnings),
         }
+
+    @cached_property
+    def _recommendation(self) -> Recommendation:
+        return Recommendation(self)
+
+    def _of_direction(self, d: int) -> "Simulation":
+        """Return the figures of one direction's riders and trips, if the experiment kept them."""
+        return replace(self, _days=[day.directions[d] for day in self._days], _direction=d)
 
     @cached_property
     def _scenario(self) -> Scenario:
@@ -124,44 +144,68 @@ class Simulation:
         return 100 * self._saving(policy).percent / ceiling if ceiling >= WORTH_PERCENT else None
 
     def _saving(self, policy: str, against: str = BASELINE) -> Saving:
+        if policy != against and self._never_differ(policy, against):
+            return unseen(self.runs, self.punctual_saving_percent, self._miss)
         return paired(self.costs(against) - self.costs(policy), self.costs(BASELINE), self._miss)
 
-    def _added_to_holding(self) -> Saving | None:
-        has_both = {"hold", "hold-and-skip"} <= self._experiment.policies.keys()
-        return self._saving("hold-and-skip", "hold") if has_both else None
+    def _never_differ(self, policy: str, against: str = BASELINE) -> bool:
+        """Return whether two policies cost exactly the same on every simulated day."""
+        return bool((self.costs(policy) == self.costs(against)).all())
+
+    def _saving_keys(self, policy: str, against: str = BASELINE) -> dict[str, Any]:
+        saving = self._saving(policy, against)
+        # Only a screen promises intervals that allow for how few its days are.
+        is_zero = self._never_differ(policy, against) and not self._is_screened
+        return {
+            "saving_percent": saving.percent,
+            "saving_ci95": [0.0, 0.0] if is_zero else [saving.low, saving.high],
+            "verdict": saving.verdict,
+        }
 
     def _mean(self, policy: str, array: str) -> Floats:
         mean: Floats = np.mean([getattr(day.policies[policy], array) for day in self._days], axis=0)
         return mean
 
-    def _sums(self, policy: str) -> Floats:
-        pairs = ((day.policies[policy], day.policies[BASELINE]) for day in self._days)
-        return np.array([own.window + (own.rest - all_stop.rest) for own, all_stop in pairs])
+    @cached_property
+    def _sums(self) -> dict[str, Floats]:
+        """Each policy's cost and times on each day."""
+
+        def sums(day: Day, policy: str) -> Floats:
+            own = day.policies[policy]
+            return own.window + (own.rest - day.policies[BASELINE].rest)
+
+        return {
+            policy: np.array([sums(day, policy) for day in self._days])
+            for policy in self._experiment.policies
+        }
 
     def _headline(self) -> dict[str, Any]:
-        added = self._added_to_holding()
+        has_both = {"hold", "hold-and-skip"} <= self._experiment.policies.keys()
+        added = self._saving_keys("hold-and-skip", "hold") if has_both else None
         return {
             "policies": self.policies,
             "punctual_saving_percent": self.punctual_saving_percent,
-            "skipping_added_to_holding": added and _keys_of(added),
+            "skipping_added_to_holding": added,
         }
 
     def _figures(self, policy: str) -> dict[str, Any]:
-        saved = (self._sums(BASELINE) - self._sums(policy)).mean(axis=0).tolist()
+        saved = (self._sums[BASELINE] - self._sums[policy]).mean(axis=0).tolist()
         service = {
             name: float(np.mean([day.policies[policy].service[name] for day in self._days]))
             for name in self._days[0].policies[policy].service
         }
         return {
             "cost": float(self.costs(policy).mean()),
-            **_keys_of(self._saving(policy)),
+            **self._saving_keys(policy),
             "saving": saved[COST],
             "percent_of_punctual": self._percent_of_punctual(policy),
             "waiting_min_saved": saved[WAITING_S] / 60,
             "riding_min_saved": saved[RIDING_S] / 60,
             "bus_min_saved": saved[VEHICLE_S] / 60,
             **service,
-            "excess_wait_s": float(service["mean_wait_s"] - self._scenario.scheduled_wait_s),
+            "excess_wait_s": float(
+                service["mean_wait_s"] - self._scenario.scheduled_wait_s(self._direction)
+            ),
             **self._effect_on_next_trips(policy),
         }
 
@@ -176,11 +220,3 @@ class Simulation:
     def __repr__(self) -> str:
         savings = ", ".join(f"{k} {v['saving_percent']:.1f}%" for k, v in self.policies.items())
         return f"<Simulation of {self.runs} days: {savings}>"
-
-
-def _keys_of(saving: Saving) -> dict[str, Any]:
-    return {
-        "saving_percent": saving.percent,
-        "saving_ci95": [saving.low, saving.high],
-        "verdict": saving.verdict,
-    }

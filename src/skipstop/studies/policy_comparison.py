@@ -7,10 +7,10 @@ departures, the length of the horizon and the number of control stops.
 
 import itertools
 import math
-from collections.abc import Callable, Collection, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import replace
-from typing import Any
+from typing import Any, Literal
 
 from skipstop.control.advice import Policy
 from skipstop.control.consulting import acts_en_route
@@ -21,12 +21,12 @@ from skipstop.control.policies import all_stop, policy_named
 from skipstop.control.terminal.lookahead import Lookahead
 from skipstop.model.route.route_day import route_day
 from skipstop.model.route.suitability import route_warnings
-from skipstop.report.verdicts import policies_spoken_of
 from skipstop.settings import read_settings
 from skipstop.simulator.calibration.calibration import calibration_of
 from skipstop.simulator.direction import Direction
-from skipstop.simulator.experiment import Experiment
-from skipstop.simulator.simulation import BASELINE, Simulation
+from skipstop.simulator.experiment import Day, Experiment
+from skipstop.simulator.simulation import Simulation
+from skipstop.simulator.statistics import BASELINE, WORTH_PERCENT
 
 # The values that the sweeps try: the standard deviation of departures, the trips in a horizon, and
 # the minutes between control stops.
@@ -38,6 +38,9 @@ _DEMAND_ERROR, _MORE_DRIVERS_IGNORING = 0.3, 0.3
 # Each check and each point of a sweep runs only this share of the days, to save time, but never
 # so few that its interval says nothing.
 _CHECK_SHARE, _SWEEP_SHARE, _LEAST_RUNS = 1 / 3, 1 / 5, 20
+
+# With no number of days given, they are added in batches until the figures are precise enough.
+MOST_RUNS, _RUNS_A_BATCH = 200, 40
 
 PolicyLike = str | Policy
 
@@ -71,10 +74,10 @@ def policies_of(
 
 def compare_policies(
     main: Experiment,
-    runs: int,
+    runs: int | None,
     executor: Executor | None,
     *,
-    checks: bool = False,
+    checks: bool | Literal["recommended"] = False,
     policies_for_horizon: Callable[[int], Mapping[str, Policy]] | None = None,
     progress: Progress | None = None,
 ) -> Simulation:
@@ -82,37 +85,50 @@ def compare_policies(
 
     Args:
         main: the line, window, conditions, policies and seed of the main comparison.
-        runs: the number of days that the main comparison simulates.
+        runs: the number of days that the main comparison simulates. None adds days until
+            `_is_precise`, up to `MOST_RUNS`.
         executor: runs the days in parallel. None runs them in this process.
-        checks: whether to run the policies that the verdicts speak of under harder conditions.
+        checks: whether to run the recommended policy, and those at the first stop, under harder
+            conditions. With "recommended", only that one runs.
         policies_for_horizon: returns the policies for a horizon of so many trips. The sweeps run
             only if it is given.
-        progress: called after each day, with the days done and the days in all.
+        progress: called after each day, with the days done and the most days in all.
     """
     harder = _harder(main) if checks else {}
     sweeps = _sweeps(main, policies_for_horizon) if policies_for_horizon else {}
-    check_runs, sweep_runs = (
-        min(runs, max(round(runs * share), _LEAST_RUNS)) for share in (_CHECK_SHARE, _SWEEP_SHARE)
-    )
+    main_day, logged = main.scenario.route_day, len(main.replayed_days())
     done = itertools.count(1)
 
-    def simulated(experiment: Experiment, count: int) -> Simulation:
-        days = []
-        for day in experiment.all_days(count, executor):
+    def shared_out(count: int) -> int:
+        # Each replayed day gets the same number of runs, and at least two, for its interval.
+        return logged * max(math.ceil(count / logged), 2) if logged else count
+
+    def further_runs(count: int) -> tuple[int, int, int]:
+        """Return the days of each check, of each point of a sweep, and of everything together."""
+        of_check, of_point = (
+            shared_out(min(count, max(round(count * share), _LEAST_RUNS)))
+            for share in (_CHECK_SHARE, _SWEEP_SHARE)
+        )
+        points = sum(map(len, sweeps.values()))
+        return of_check, of_point, count + of_check * len(harder) + of_point * points
+
+    def simulated(experiment: Experiment, count: int, earlier: Sequence[Day] = ()) -> Simulation:
+        days = list(earlier)
+        for day in experiment.all_days(range(len(days), count), executor):
             days.append(day)
             if progress:
                 progress(next(done), total)
         return Simulation(experiment, days)
 
-    main_day = main.scenario.route_day
-    # Each replayed day gets the same number of runs, and at least two, for its interval.
-    if logged := len(main.replayed_days()):
-        runs, check_runs, sweep_runs = (
-            logged * max(math.ceil(count / logged), 2) for count in (runs, check_runs, sweep_runs)
-        )
-    total = runs + check_runs * len(harder) + sweep_runs * sum(map(len, sweeps.values()))
-    result = simulated(main, runs)
-    spoken_of = policies_spoken_of(result)
+    most_runs = shared_out(runs or MOST_RUNS)
+    *_, total = further_runs(most_runs)
+    result = simulated(main, most_runs if runs or logged else _RUNS_A_BATCH)
+    while result.runs < most_runs and not _is_precise(result):
+        result = simulated(main, result.runs + _RUNS_A_BATCH, result._days)
+    check_runs, sweep_runs, total = further_runs(result.runs)
+    checked = {result._recommendation.leader}
+    if checks != "recommended":
+        checked |= {name for name, policy in main.policies.items() if not acts_en_route(policy)}
     calibration = None if logged else calibration_of(main_day, main.conditions, main.window_s)
     return replace(
         result,
@@ -123,7 +139,7 @@ def compare_policies(
         ),
         _calibration=calibration,
         _checks={
-            label: simulated(_with_only(variant, spoken_of), check_runs)
+            label: simulated(_with_only(variant, checked), check_runs)
             for label, variant in harder.items()
         },
         _sweeps={
@@ -131,6 +147,16 @@ def compare_policies(
             for name, points in sweeps.items()
         },
     )
+
+
+def _is_precise(result: Simulation) -> bool:
+    """Return whether there is a recommendation, and every saving is known to `WORTH_PERCENT`.
+
+    This looks at the intervals' width and not at where they lie, so they need no widening for it.
+    """
+    savings = map(result._saving, result._experiment.policies)
+    is_narrow = all(saving.high - saving.percent <= WORTH_PERCENT for saving in savings)
+    return is_narrow and result._recommendation.kind != "cannot tell yet"
 
 
 def _with_only(experiment: Experiment, names: Collection[str]) -> Experiment:

@@ -22,9 +22,10 @@ def command(output: options.Folder = "skipstop-demo", json: options.Json = False
     from skipstop.api.importing import import_route
     from skipstop.api.planning import plan
     from skipstop.api.simulating import simulate
-    from skipstop.report import plan_text, verdicts
+    from skipstop.report import plan_text
+    from skipstop.report.board import text as board_text
+    from skipstop.report.board.page import simulation_page
     from skipstop.report.plan_page import plan_page
-    from skipstop.report.simulation_page import simulation_page
 
     folder = copy_inputs(output)
     feed, counts, departures = folder / "gtfs", folder / "counts.csv", folder / "departures.csv"
@@ -72,7 +73,7 @@ def command(output: options.Folder = "skipstop-demo", json: options.Json = False
     printed = (
         [*route_note_lines(route), f"Wrote {route_file}, and its direction 0 as {line_file}."],
         plan_text.lines(advice),
-        verdicts.lines(days),
+        board_text.lines(days),
     )
     show(
         json,

@@ -13,7 +13,10 @@ def command(
     line: options.LineFile,
     start: options.From,
     end: options.To,
-    runs: Annotated[int, Option(metavar="N", help="How many days to simulate.")] = 200,
+    runs: Annotated[
+        int | None,
+        Option(metavar="N", help="How many days to simulate. By default 40 to 200, as needed."),
+    ] = None,
     policy: Annotated[
         list[str] | None,
         Option(
@@ -43,10 +46,10 @@ def command(
     ] = None,
     json: options.Json = False,
 ) -> None:
-    """Find out whether holding and skipping pay, on noisy days with single riders."""
+    """Find out which policy to pilot, if any, by simulating days with each of them."""
     check_outputs([html], [line, settings, replay])
     from skipstop.api.simulating import POLICIES, simulate
-    from skipstop.report.verdicts import lines
+    from skipstop.report.board.text import lines
 
     with progress("Simulating days") as advance:
         result = simulate(
@@ -57,7 +60,8 @@ def command(
             policies=policy or POLICIES,
             dispatch_sd=dispatch_sd,
             forecast=forecast,
-            checks=html is not None,
+            # The page shows only the recommended policy on harder days. The JSON has others too.
+            checks=html is not None and (json or "recommended"),
             sweep=sweep,
             replay=replay,
             date=date,
@@ -68,7 +72,7 @@ def command(
             progress=advance,
         )
         if html is not None:
-            from skipstop.report.simulation_page import simulation_page
+            from skipstop.report.board.page import simulation_page
 
             write_files({html: simulation_page(result, command_line())})
     warn(result.warnings)

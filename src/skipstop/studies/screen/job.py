@@ -19,8 +19,8 @@ from skipstop.model.route.route_day import route_day
 from skipstop.model.route.suitability import date_independent_notes, route_warnings
 from skipstop.model.schedule.line import Line
 from skipstop.model.schedule.line_parts import warnings_in
+from skipstop.report.board.page import simulation_page
 from skipstop.report.ranking import EN_ROUTE
-from skipstop.report.simulation_page import simulation_page
 from skipstop.simulator.calibration.calibration import calibration_of
 from skipstop.simulator.conditions import Conditions
 from skipstop.simulator.experiment import Day, Experiment

@@ -186,6 +186,11 @@ def assumptions(result: Simulation) -> Iterator[str]:
         f'"does not pay" that it is all under {WORTH_PERCENT}%. The interval covers the chance of '
         f"the {'riders' if result._replays else 'days'} alone, and not errors in these assumptions."
     )
+    yield (
+        "The recommendation is the simplest policy that no other clearly beats, which takes at "
+        f"least {WORTH_PERCENT}% more saving and an interval all above 0. A policy that passes "
+        "nobody counts as simpler than any that skips."
+    )
     if result._is_screened:
         yield (
             "This is a screen, which may stop early, and its intervals allow for that. "

@@ -1,0 +1,5 @@
+"""Turns a simulation's figures into one recommendation: which policy to pilot, or none.
+
+`choice.py` chooses it, `wording.py` puts it into sentences, and `percents.py` writes savings so
+that their rounding never contradicts their verdicts.
+"""

@@ -1,0 +1,116 @@
+"""Chooses which policy to pilot: the simplest one that no other clearly beats.
+
+One policy clearly beats another if, on the same simulated days, it saves at least `WORTH_PERCENT`
+more and the 95% interval of that difference is all above zero. Every policy that passes nobody
+counts as simpler than any that skips stops.
+"""
+
+from typing import TYPE_CHECKING, Literal, NamedTuple
+
+from skipstop.control.consulting import acts_en_route
+from skipstop.simulator.statistics import BASELINE
+
+if TYPE_CHECKING:
+    from skipstop.simulator.simulation import Simulation
+
+Kind = Literal[
+    "none",
+    "cannot tell yet",
+    "terminal holds",
+    "holds en route",
+    "skips",
+    "holds and skips",
+]
+
+
+class BuiltIn(NamedTuple):
+    """What a built-in policy does, in a few words, and which actions it may take."""
+
+    description: str
+    holds: bool
+    skips: bool
+
+
+# From the simplest to run to the hardest.
+BUILT_IN = {
+    BASELINE: BuiltIn("no control", holds=False, skips=False),
+    "hold": BuiltIn("holds at the first stop", holds=True, skips=False),
+    "even-headway": BuiltIn("holds along the line, by a simple rule", holds=True, skips=False),
+    "en-route-hold": BuiltIn("holds along the line, by prediction", holds=True, skips=False),
+    "skip": BuiltIn("skips, decided at the first stop", holds=False, skips=True),
+    "hold-and-skip": BuiltIn("holds and skips, decided at the first stop", holds=True, skips=True),
+    "en-route": BuiltIn("holds and skips along the line", holds=True, skips=True),
+    "myopic": BuiltIn("the paper's skips, one trip at a time", holds=False, skips=True),
+    "paper": BuiltIn("the paper's skips", holds=False, skips=True),
+}
+# A policy that gave no instruction in this many days has nothing to pilot. In fewer days, that may
+# be chance.
+_DAYS_TO_SHOW_IDLENESS = 30
+
+
+class Choice(NamedTuple):
+    """The recommendation, before it is put into words."""
+
+    policy: str
+    """The policy to pilot. It is all-stop if there is none."""
+    kind: Kind
+    leader: str
+    """The policy that a report should show. With none to pilot, it is the one that came nearest."""
+
+
+def choose(result: "Simulation") -> Choice:
+    """Return what follows from a simulation's figures."""
+    names = simplest_first(result)[1:]
+    if worthwhile := [name for name in names if result._saving(name).is_clear_gain]:
+        policy = next(
+            name
+            for name in worthwhile
+            if not any(result._saving(other, name).is_clear_gain for other in worthwhile)
+        )
+        return Choice(policy, _kind(result, policy), policy)
+    undecided = [name for name in names if _is_undecided(result, name)]
+    leader = max(
+        undecided or names, key=lambda name: result._saving(name).percent, default=BASELINE
+    )
+    return Choice(BASELINE, "cannot tell yet" if undecided or not names else "none", leader)
+
+
+def simplest_first(result: "Simulation") -> list[str]:
+    """Return the names of the policies that ran, with all-stop first and those that skip last."""
+    order = list(BUILT_IN)
+    return sorted(
+        result._experiment.policies,
+        key=lambda name: (
+            may_skip(result, name),
+            order.index(name) if name in order else len(order),
+        ),
+    )
+
+
+def may_skip(result: "Simulation", policy: str) -> bool:
+    """Return whether a policy skips stops. A user's own is known only by what it did."""
+    known = BUILT_IN.get(policy)
+    return bool((known and known.skips) or result.policies[policy]["stops_skipped"])
+
+
+def may_hold(result: "Simulation", policy: str) -> bool:
+    """Return whether a policy holds buses. A user's own is known only by what it did."""
+    known = BUILT_IN.get(policy)
+    return bool((known and known.holds) or result.policies[policy]["held_s"])
+
+
+def is_en_route(result: "Simulation", policy: str) -> bool:
+    """Return whether a policy acts at the control stops, and not only at the first stop."""
+    return acts_en_route(result._experiment.policies[policy])
+
+
+def _kind(result: "Simulation", policy: str) -> Kind:
+    if may_skip(result, policy):
+        return "holds and skips" if may_hold(result, policy) else "skips"
+    return "holds en route" if is_en_route(result, policy) else "terminal holds"
+
+
+def _is_undecided(result: "Simulation", policy: str) -> bool:
+    if result._never_differ(policy) and result.runs >= _DAYS_TO_SHOW_IDLENESS:
+        return False
+    return result._saving(policy).verdict != "does not pay"
