@@ -44,13 +44,13 @@ def screen(
     settings: SettingsLike = None,
     progress: "Progress | None" = None,
 ) -> "Screening":
-    """Simulate every route, direction and period of a feed, and rank them for a pilot.
+    """Simulate every route and period of a feed, and rank them for a pilot.
 
     Each result is saved as it finishes, so the same call again goes on from where it stopped.
 
     Args:
         feed: The path of a GTFS feed, as a zip file or a folder.
-        folder: The folder for the ranking, each line's report and the saved results. It is created
+        folder: The folder for the ranking, each route's report and the saved results. It is created
             if it is missing.
         date: The service day, as "YYYY-MM-DD" or a date.
         ridership: The path of a table of riders, by route and direction or by trip.
@@ -60,7 +60,7 @@ def screen(
         periods: Pairs of a start and an end, each "H:MM" or seconds on the service day, on whole
             minutes.
         routes: The `route_id` or short name of each route to screen. Empty means all of them.
-        runs: The most days to simulate for one line in one period, from 2 to 100,000.
+        runs: The most days to simulate for one route in one period, from 2 to 100,000.
         dispatch_sd: The standard deviation of departure lateness, in seconds, from 0 to 3600. None
             uses the lateness fitted to the line's vehicle log, or a default if it had none.
         forecast: What a policy knows about departures still to come: "perfect" gives the true
@@ -74,8 +74,8 @@ def screen(
         progress: A function that is called with the number of results done and their total.
 
     Returns:
-        The lines, ranked by what skipping saves on top of holding, and the lines that could not be
-        simulated, each with the reason.
+        The routes, ranked by what the policy to pilot on each saves; the figures of each direction;
+        and the directions that could not be simulated, each with the reason.
     """
     from skipstop.common.arguments import check_seed, checked_whole_number
     from skipstop.feeds.network import Network

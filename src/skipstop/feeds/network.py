@@ -11,7 +11,10 @@ import numpy as np
 
 from skipstop.common.errors import InputError, quoted
 from skipstop.common.files import PathLike
+from skipstop.feeds.chaining.chained_route import chained_route
+from skipstop.feeds.chaining.feed_blocks import with_checked_blocks
 from skipstop.feeds.fitting.fitted_line import fit_line
+from skipstop.feeds.fitting.terminals import with_terminals
 from skipstop.feeds.gtfs.feed import Feed, Route
 from skipstop.feeds.gtfs.lines import line_without_riders
 from skipstop.feeds.gtfs.listing import directions_of
@@ -31,6 +34,7 @@ from skipstop.feeds.ridership.stops import Stops
 from skipstop.feeds.tables.layouts import LOG
 from skipstop.feeds.tables.opening import open_events, open_table
 from skipstop.feeds.vehicle_logs.runs import read_runs
+from skipstop.model.route.route import Route as WholeRoute
 from skipstop.model.schedule.line import Line
 
 # GTFS's route types for buses and trolleybuses, and the extended ones for those and for coaches.
@@ -76,6 +80,7 @@ class Network:
         check_assumed_riders(riders_per_trip, has_ridership=False)
         self.feed = feed = Feed(path)
         self.date, self.riders_per_trip, self.notes = date, riders_per_trip, Notes()
+        self.has_vehicle_log = events is not None
         self._settings, self._running = settings, feed.running_on(date)
         known = entries_naming_a_stop(settings.rules.protected_stops, feed.stops)
         for entry in settings.rules.protected_stops:
@@ -160,6 +165,23 @@ class Network:
             raise UnsuitableLine("No counts: no row of the table is for it.")
         note_assumptions(line, self._settings.bus, notes)
         return line._changed(notes=notes.all)
+
+    def whole_route(self, directions: Sequence[tuple[RouteDirection, Line]]) -> WholeRoute:
+        """Chain the trips of a route's `completed` lines into vehicles.
+
+        The result runs as the route that `skipstop import --both-directions` makes.
+        """
+        notes = Notes()
+        lines = [line for _, line in directions]
+        lines = with_checked_blocks(lines, self.feed, self._stop_times, notes)
+        rows = self._events or self._riders
+        runs = [
+            run
+            for route_direction, line in directions
+            if rows and (table := rows.of(route_direction)) and table.layout is LOG
+            for run in read_runs(table, {}, line, Notes())
+        ]
+        return with_terminals(chained_route(lines, runs, notes))
 
     def _route_direction(
         self, route: Route, direction: int | None, trips: list[int]

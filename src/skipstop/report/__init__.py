@@ -6,7 +6,7 @@
 | `plan` | `plan_text.py` | `plan_page.py` |
 | `simulate` | `board/text.py` | `board/page.py` |
 | `check` and `simulate`, with a log | `calibration_text.py` | `calibration_chart.py` |
-| `screen` | `ranking.py` | `ranking.py` |
+| `screen` | `ranking/text.py` | `ranking/page.py` |
 
 The pages' Jinja templates are in `templates/`. This package is private.
 """

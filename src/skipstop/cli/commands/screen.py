@@ -1,4 +1,4 @@
-"""`skipstop screen` simulates every line of a network, and ranks the lines for a pilot."""
+"""`skipstop screen` simulates every route of a network, and ranks the routes for a pilot."""
 
 import re
 from pathlib import Path
@@ -36,7 +36,7 @@ def command(
     route: Annotated[
         list[str] | None, Option(metavar="R", help="Only this route. Repeatable.")
     ] = None,
-    runs: Annotated[int, Option(metavar="N", help="The most days for a line.")] = 32,
+    runs: Annotated[int, Option(metavar="N", help="The most days for a route.")] = 32,
     dispatch_sd: options.DispatchSd = None,
     forecast: options.Forecast = "noisy",
     seed: options.Seed = 0,
@@ -45,16 +45,17 @@ def command(
     settings: options.Settings = None,
     json: options.Json = False,
 ) -> None:
-    """Rank every line of a network by what skipping adds to holding."""
+    """Rank every route of a network by what a pilot would save on it."""
     check_writable_folder(output)
     from skipstop.api.screening import PERIODS, screen
-    from skipstop.report import ranking
+    from skipstop.report.ranking.files import FILES
+    from skipstop.report.ranking.text import lines
 
     if (start is None) != (end is None):
         raise InputError("--from and --to go together. Give both, or use --period.")
     periods = [*map(_split_period, period or ()), *([(start, end)] if start and end else [])]
     if Path(output).is_dir():
-        outputs = (Path(output) / name for name in ranking.FILES)
+        outputs = (Path(output) / name for name in FILES)
         check_outputs(outputs, [ridership, events, settings])
     try:
         with progress("Screening lines and periods") as advance:
@@ -80,9 +81,9 @@ def command(
         tell("Finished lines are saved. The same command goes on from there.")
         raise
     warn(result["warnings"])
-    show(json, result, ranking.lines(result))
+    show(json, result, lines(result))
     reused = f" {result['resumed']:,} came from an earlier run." * bool(result["resumed"])
-    tell(f"Wrote {Path(output) / 'index.html'}, with lines.csv and lines.parquet.{reused}")
+    tell(f"Wrote {Path(output) / 'index.html'}, with its tables beside it.{reused}")
 
 
 def _split_period(text: str) -> tuple[str, str]:

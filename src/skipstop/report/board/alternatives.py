@@ -27,7 +27,7 @@ def why_this_policy(result: Simulation) -> Iterator[str]:
     if simpler := best_of(names[:place]):
         yield (
             f"The best simpler policy, {described(simpler)}, "
-            f"{percents.saves(result._saving(simpler))}. Beside it, {chosen.name} "
+            f"{percents.saves(result._saving(simpler))}. Against that, {chosen.name} "
             f"{percents.saves(result._saving(chosen.policy, simpler), more=True)}."
         )
     if harder := best_of(names[place + 1 :]):
@@ -35,9 +35,9 @@ def why_this_policy(result: Simulation) -> Iterator[str]:
         if result._never_differ(harder, chosen.policy):
             outcome = f"did just the same as {chosen.name} on every simulated day."
         else:
-            outcome = f"{percents.saves(added, more=True)} beside {chosen.name}."
+            outcome = f"{percents.saves(added, more=True)} against {chosen.name}."
             if added.percent > 0:
-                outcome += f" To be preferred, it would have to clearly save {WORTH_PERCENT}% more."
+                outcome += f" It takes a clear gain of {WORTH_PERCENT}% or more to be preferred."
         yield f"The best policy that asks more, {described(harder)}, {outcome}"
 
 
@@ -60,7 +60,7 @@ def holding_and_skipping(result: Simulation) -> Iterator[str]:
             is_added = against != BASELINE
             yield (
                 f"{subject}: {percents.verdict(saving)}. "
-                + (f"Beside {against}, " if is_added else "The policy ")
+                + (f"Against {against}, " if is_added else "The policy ")
                 + f"{policy} {percents.saves(saving, more=is_added)}."
             )
 

@@ -73,7 +73,7 @@ def _key_figures(result: Simulation) -> list[tuple[str, str]]:
         return "less" if saved > 0 else "more"
 
     overall = f"The cost of riders' and buses' time falls by {percents.percent(saving.percent)}"
-    share = own["percent_of_punctual"]
+    share, hourly = own["percent_of_punctual"], own["instructions_per_hour"]
     return [
         (
             f"{duration(abs(chosen.wait_saved_s))} {less_or_more(chosen.wait_saved_s)}",
@@ -87,8 +87,8 @@ def _key_figures(result: Simulation) -> list[tuple[str, str]]:
         if share is None
         else (f"{number(share)}% won back", f"of what unreliable buses cost. {overall}."),
         (
-            f"{number(own['instructions_per_hour'], int(own['instructions_per_hour'] < 10))} an hour",
-            f"instructions for staff to handle, or {number(own['instructions_per_trip'], 1)} a trip",
+            f"{number(hourly, 1 if hourly < 10 else 0)} instructions",
+            f"an hour for staff to handle, or {number(own['instructions_per_trip'], 1)} a trip",
         ),
     ]
 

@@ -11,7 +11,6 @@ from skipstop.common.caveats import grave
 from skipstop.common.clock import duration, hm
 from skipstop.common.errors import counted, printable
 from skipstop.control.en_route.control_stops import control_stops
-from skipstop.model.route.route import direction_name
 from skipstop.simulator.calibration.calibration import TOLERANCES, in_words
 from skipstop.simulator.recommending import percents
 from skipstop.simulator.recommending.choice import (
@@ -112,9 +111,8 @@ class Recommendation:
         change = "less" if self.wait_saved_s > 0 else "more"
         share = abs(self.wait_saved_s) / max(self._no_control["mean_wait_s"], _LEAST_S)
         return (
-            f"The average rider would wait {duration(abs(self.wait_saved_s))} {change}, which is "
-            f"{share:.0%} of the wait. {self.confidence}, from "
-            f"{counted(self._result.runs, 'simulated day')}."
+            f"With this policy the average rider would wait {duration(abs(self.wait_saved_s))} "
+            f"{change}, which is {share:.0%} of the wait. {self.confidence}."
         )
 
     @property
@@ -167,8 +165,7 @@ class Recommendation:
         days = self._result._scenario.route_day.days
         return [
             (
-                "Where"
-                + f" (buses {direction_name(day.line).replace('To', 'to', 1)})" * bool(days[1:]),
+                f"Where, toward {printable(day.line.stop_names[-1])}" if days[1:] else "Where",
                 printable("; ".join(day.line.stop_names[s] for s in positions)),
             )
             for day, positions in zip(days, self.positions, strict=True)
@@ -176,8 +173,8 @@ class Recommendation:
 
     @property
     def wait_saved_s(self) -> float:
-        """How much shorter the average rider's wait becomes."""
-        return float(self._no_control["mean_wait_s"] - self._own["mean_wait_s"])
+        """How much shorter the average rider's wait becomes, in the whole seconds of `waits`."""
+        return float(round(self._no_control["mean_wait_s"]) - round(self._own["mean_wait_s"]))
 
     @property
     def waits(self) -> str:
@@ -207,7 +204,7 @@ class Recommendation:
         if (longer_s := -60 * own["riding_min_saved"] / max(own["riders"], 1)) >= _LEAST_S:
             losses.append(f"the average ride takes {duration(longer_s)} longer")
         elif own["held_s"]:
-            losses.append("riders on a held bus are delayed, though the average ride is no longer")
+            losses.append("riders on a held bus are delayed, but rides are not longer on average")
         if own["passed_by_skip"] >= _LEAST_RIDERS:
             passed = counted(own["passed_by_skip"], "rider is", "riders are")
             losses.append(f"{passed} passed each day, and left for the next bus")

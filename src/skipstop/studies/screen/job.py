@@ -1,7 +1,7 @@
-"""Simulates one line in one period of the day, which is what a screen gives a worker to do.
+"""Simulates one route in one period of the day, which is what a screen gives a worker to do.
 
-A job looks at its figures a few times as the days add up, and stops early if it is clear that
-neither skipping nor control en route pays. Its confidence intervals are widened to allow for that.
+A job looks at its figures a few times as the days add up, and stops early if it is clear that no
+policy pays. Its confidence intervals are widened to allow for that.
 """
 
 import hashlib
@@ -11,24 +11,26 @@ import threading
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from skipstop.common.caveats import ranked
+from skipstop.common.caveats import grave, ranked
 from skipstop.common.clock import hm
 from skipstop.control.en_route.options import EnRouteOptions
 from skipstop.control.terminal.lookahead import Lookahead
+from skipstop.model.route.route import line_or_route_from
 from skipstop.model.route.route_day import route_day
-from skipstop.model.route.suitability import date_independent_notes, route_warnings
-from skipstop.model.schedule.line import Line
+from skipstop.model.route.suitability import import_notes, route_warnings
 from skipstop.model.schedule.line_parts import warnings_in
+from skipstop.report.board.alternatives import WITH_SKIPS
 from skipstop.report.board.page import simulation_page
-from skipstop.report.ranking import EN_ROUTE
 from skipstop.simulator.calibration.calibration import calibration_of
 from skipstop.simulator.conditions import Conditions
 from skipstop.simulator.experiment import Day, Experiment
+from skipstop.simulator.recommending.choice import is_en_route
 from skipstop.simulator.simulation import Simulation
+from skipstop.simulator.statistics import BASELINE, WORTH_PERCENT
 from skipstop.studies.policy_comparison import policies_of
 from skipstop.workers.fingerprint import fingerprint
 
-POLICIES = ("skip", "hold", "hold-and-skip", *EN_ROUTE)
+POLICIES = ("skip", "hold", "hold-and-skip", "even-headway", "en-route-hold", "en-route")
 # A saved page has this placeholder for its command, whose paths change if the folder is moved.
 COMMAND = "[[the command]]"
 # The first look is after this many days, and each further one after twice as many.
@@ -51,8 +53,8 @@ class ScreenSettings:
     settings_file: str | None = field(default=None, repr=False)
     """The path to show in `command`. It is left out of the repr, and so out of a job's key."""
 
-    def command(self, line_file: str, window_s: tuple[float, float]) -> str:
-        """Return the `skipstop simulate` command that studies one line and period more closely."""
+    def command(self, file: str, window_s: tuple[float, float]) -> str:
+        """Return the `skipstop simulate` command that studies one job more closely."""
         flags = {
             "--from": hm(window_s[0]),
             "--to": hm(window_s[1]),
@@ -63,7 +65,7 @@ class ScreenSettings:
             "--html": "report.html",
         }
         given = (str(word) for pair in flags.items() if pair[1] is not None for word in pair)
-        return shlex.join(["skipstop", "simulate", line_file, *given])
+        return shlex.join(["skipstop", "simulate", file, *given])
 
 
 def looks(runs: int) -> list[tuple[int, float]]:
@@ -80,9 +82,9 @@ def looks(runs: int) -> list[tuple[int, float]]:
 
 @dataclass(frozen=True)
 class Job:
-    """One line in one period. It holds the line file's text, so that any worker can run it."""
+    """One route or line in one period. It holds its file's text, so that any worker can run it."""
 
-    line_text: str
+    text: str
     window_s: tuple[float, float]
     shared: ScreenSettings
 
@@ -94,37 +96,65 @@ class Job:
         return hashlib.sha256(repr((fingerprint(), self, given)).encode()).hexdigest()[:32]
 
     def run(self) -> dict[str, Any]:
-        """Simulate the days, and return the headline "figures" and the report's "page"."""
-        shared, line = self.shared, Line.from_dict(json.loads(self.line_text))
-        policies = policies_of(POLICIES, shared.lookahead, shared.en_route)
-        experiment = Experiment.of(
-            route_day(line), self.window_s, shared.conditions, policies, shared.seed
-        )
+        """Simulate the days, and return the "figures" and the report's "page".
+
+        Under "directions", the figures have those of each direction's own riders and trips.
+        """
+        shared, source = self.shared, line_or_route_from(json.loads(self.text), "line")
+        day, policies = route_day(source), policies_of(POLICIES, shared.lookahead, shared.en_route)
+        experiment = Experiment.of(day, self.window_s, shared.conditions, policies, shared.seed)
+        experiment = replace(experiment, by_direction=True)
         days: list[Day] = []
         for count, miss in looks(shared.runs):
             days = days + experiment.days(range(len(days), count))
             result = Simulation(experiment, days, _miss=miss, _is_screened=True)
-            savings = [
-                result._saving("hold-and-skip", "hold"),
-                *map(result._saving, ("skip", *EN_ROUTE)),
-            ]
-            if all(saving.verdict == "does not pay" for saving in savings):
+            if _nothing_pays(result):
                 break
-        of_import = warnings_in(date_independent_notes(line))
-        of_window = route_warnings(route_day(line), self.window_s)
-        calibration = calibration_of(route_day(line), shared.conditions, self.window_s)
-        of_street = (*(calibration.warnings if calibration else ()), *shared.conditions.warnings)
-        result = replace(
-            result,
-            warnings=tuple(ranked([*of_street, *of_window, *of_import])),
-            _calibration=calibration,
-        )
+        calibration = calibration_of(day, shared.conditions, self.window_s)
+        warnings = [
+            *(calibration.warnings if calibration else ()),
+            *shared.conditions.warnings,
+            *route_warnings(day, self.window_s),
+            *warnings_in(import_notes(source)),
+        ]
+        result = replace(result, warnings=tuple(ranked(warnings)), _calibration=calibration)
         with _drawing:
-            page = simulation_page(result, COMMAND)
+            page = simulation_page(result, COMMAND, ranking="../index.html")
         figures = {
             "runs": result.runs,
+            "recommendation": result.recommendation,
+            "skipping_adds": _skipping_adds(result),
             **result._headline(),
+            "directions": [result._of_direction(d)._headline() for d in range(len(day.days))],
             "calibration": calibration and calibration.to_dict(),
             "warnings": list(result.warnings),
+            "grave_warnings": grave(result.warnings),
         }
         return {"figures": figures, "page": page}
+
+
+def _nothing_pays(result: Simulation) -> bool:
+    """Return whether the days so far show that no policy pays, and that skipping adds nothing.
+
+    Days on which no bus happened to skip or to hold show nothing, unless there is nothing to win.
+    """
+    pairs = [*((name, BASELINE) for name in POLICIES), *((b, a) for a, b in WITH_SKIPS.items())]
+    is_nothing_to_win = result.punctual_saving_percent < WORTH_PERCENT
+    return all(
+        result._saving(*pair).verdict == "does not pay"
+        and (is_nothing_to_win or not result._never_differ(*pair))
+        for pair in pairs
+    )
+
+
+def _skipping_adds(result: Simulation) -> dict[str, Any]:
+    """Return what skipping adds to holding, at the stops where the leading policy acts."""
+    holding = "en-route-hold" if is_en_route(result, result._recommendation.leader) else "hold"
+    both = WITH_SKIPS[holding]
+    return {
+        "policy": both,
+        "against": holding,
+        "skipped": bool(result.policies[both]["stops_skipped"]),
+        "saving": result.policies[both]["saving"] - result.policies[holding]["saving"],
+        **result._saving_keys(both, holding),
+    }

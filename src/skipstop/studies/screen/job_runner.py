@@ -11,7 +11,7 @@ from skipstop.common.files import make_folder, read_json, write_files
 from skipstop.studies.screen.job import Job
 from skipstop.studies.screen.periods import Row, reason_of
 
-_FORMAT = "skipstop-screened/1"
+_FORMAT = "skipstop-screened/2"
 # The most jobs that wait on the executor. It bounds the memory, and how many cores can be used.
 _MOST_WAITING = 1000
 # Jobs are sorted by size in batches of this many. With more, the workers would wait to start.

@@ -1,20 +1,21 @@
-"""Makes a job for each period in which a line can be screened, and says why the others cannot."""
+"""Makes a job for each period in which a route can be screened, and says why the others cannot."""
 
 import functools
 import hashlib
 import re
 from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from skipstop.common.clock import hm, hms, minutes
+from skipstop.common.clock import hms, minutes
 from skipstop.common.errors import InputError, counted
 from skipstop.common.files import write_files
 from skipstop.feeds.gtfs.timetable import Timetable
 from skipstop.feeds.network import Network, UnsuitableLine
 from skipstop.feeds.ridership.rows_by_line import RouteDirection
+from skipstop.model.route.route import LineOrRoute
 from skipstop.model.route.suitability import LONG_HEADWAY_S
 from skipstop.model.schedule.line import Line, route_title
 from skipstop.model.schedule.service_day import service_day
@@ -22,63 +23,128 @@ from skipstop.studies.screen.job import Job, ScreenSettings
 
 # With fewer trips in a period, no bus has both one ahead and one behind.
 LEAST_TRIPS = 3
+# The keys that say which line and period a row is for.
+HEADING_KEYS = ("route_id", "direction_id", "name", "from", "to")
 
 Row = dict[str, Any]
 Window = tuple[float, float]
 
 
+class _Direction(NamedTuple):
+    """A direction that can be screened in a period, with the start of its row in `lines`."""
+
+    route_direction: RouteDirection
+    line: Line
+    row: Row
+
+
 def jobs_of(
     network: Network,
-    route_direction: RouteDirection,
+    route_directions: Sequence[RouteDirection],
     windows_s: Sequence[Window],
     shared: ScreenSettings,
     folder: Path,
 ) -> Iterator[tuple[Row, Job | str]]:
-    """Yield for each period the start of its row in the ranking, and a job or why there is none.
+    """Yield for each period the start of a route's row, and a job or why there is none.
 
-    The line file of each job is written on the way.
+    A route is one job if both its directions can be screened, or if it is a loop. Otherwise each
+    direction is one. Under "lines", a row has the start of each direction's own row. The files of
+    the lines and the routes are written on the way.
 
     Args:
         network: the feed and its riders.
-        route_direction: the route and direction to screen.
+        route_directions: the directions of the route to screen.
         windows_s: the start and end of each period, in seconds of the service day.
         shared: the choices that all the jobs share.
         folder: the screen's output folder.
     """
-    route, written = route_direction.route, set[int]()
-    timetable = functools.cache(functools.partial(network.timetable, route_direction))
 
     @functools.cache
-    def completed(pattern: int) -> tuple[Line, str]:
-        line = network.completed(route_direction, timetable(pattern))
-        return line, line._text()
+    def timetable(d: int, pattern: int) -> Line:
+        return network.timetable(route_directions[d], pattern)
+
+    @functools.cache
+    def completed(d: int, pattern: int) -> Line:
+        return network.completed(route_directions[d], timetable(d, pattern))
+
+    texts: dict[str, str] = {}
+
+    def write(name: str, source: LineOrRoute) -> None:
+        texts[name] = source._text()
+        write_files({folder / name: texts[name]})
 
     for window_s in windows_s:
-        row: Row = {
-            "route_id": route.id,
-            "direction_id": route_direction.direction,
-            "name": route_title(route.id, route.short_name, route.long_name),
-            "from": hms(window_s[0]),
-            "to": hms(window_s[1]),
-        }
-        try:
-            pattern = _busiest_pattern(timetable(1), window_s)
-            row |= {"pattern": pattern, **_service(timetable(pattern), window_s)}
-            line, text = completed(pattern)
-            if not any(service_day(line).riders(n).any() for n in _trips_in(line, window_s)):
-                raise UnsuitableLine(
-                    "No counts: it has no riders in this period on this kind of day."
-                )
-        except Exception as error:  # one line's fault must not stop the others
-            yield row, reason_of(error)
-            continue
-        name = _file_name(route_direction) + (f"-pattern{pattern}" if pattern > 1 else "")
-        times = "-".join(hm(time_s).replace(":", "") for time_s in window_s)
-        row |= {"line_file": f"lines/{name}.json", "report": f"lines/{name}-{times}.html"}
-        if pattern not in written:
-            write_files({folder / row["line_file"]: text})
-            written.add(pattern)
-        yield row, Job(text, window_s, shared)
+        usable = []
+        for d, route_direction in enumerate(route_directions):
+            row = _heading(route_direction, window_s)
+            try:
+                pattern = _busiest_pattern(timetable(d, 1), window_s)
+                row |= {"pattern": pattern, **_service(timetable(d, pattern), window_s)}
+                line = completed(d, pattern)
+                if not any(service_day(line).riders(n).any() for n in _trips_in(line, window_s)):
+                    raise UnsuitableLine(
+                        "No counts: it has no riders in this period on this kind of day."
+                    )
+            except Exception as error:  # one line's fault must not stop the others
+                yield row | {"lines": [row]}, reason_of(error)
+                continue
+            usable.append(_Direction(route_direction, line, row))
+            row["line_file"] = _file_name("lines", usable[-1:])
+            if row["line_file"] not in texts:
+                write(row["line_file"], line)
+        is_whole = _is_whole_route(usable, shared)
+        if is_whole and (name := _file_name("routes", usable)) not in texts:
+            try:
+                route = network.whole_route([(one.route_direction, one.line) for one in usable])
+            except InputError:  # chaining also reads other routes' trips, which may be faulty
+                is_whole = False
+            except Exception as error:
+                yield _route_row(usable, name, is_whole), reason_of(error)
+                continue
+            else:
+                write(name, route)
+        for together in [usable] if is_whole else [[one] for one in usable]:
+            name = _file_name("routes" if is_whole else "lines", together)
+            yield _route_row(together, name, is_whole), Job(texts[name], window_s, shared)
+
+
+def _heading(route_direction: RouteDirection, window_s: Window) -> Row:
+    route = route_direction.route
+    return {
+        "route_id": route.id,
+        "direction_id": route_direction.direction,
+        "name": route_title(route.id, route.short_name, route.long_name),
+        "from": hms(window_s[0]),
+        "to": hms(window_s[1]),
+    }
+
+
+def _is_whole_route(usable: Sequence[_Direction], shared: ScreenSettings) -> bool:
+    """Return whether these are both directions of a route, or the only one of a loop."""
+    # A what-if must leave each direction a trip, or it would have no figures of its own.
+    if any(one.row["trips"] <= shared.conditions.what_if.cancelled_trips for one in usable):
+        return False
+    if len(usable) == 1:
+        stops = usable[0].line._main_stops
+        return stops[0].id == stops[-1].id
+    return len(usable) == 2 and {one.row["direction_id"] for one in usable} == {0, 1}
+
+
+def _route_row(directions: Sequence[_Direction], file: str, is_whole: bool) -> Row:
+    """Return the start of the row in `routes` for these directions, which `file` holds."""
+    rows = [one.row for one in directions]
+    times = "-".join(rows[0][key][:-3].replace(":", "") for key in ("from", "to"))
+    return {
+        **{key: rows[0][key] for key in HEADING_KEYS},
+        "direction_id": None if rows[1:] else rows[0]["direction_id"],
+        "whole_route": is_whole,
+        "stops": sum(row["stops"] for row in rows),
+        "trips": sum(row["trips"] for row in rows),
+        "headway_s": float(np.mean([row["headway_s"] for row in rows])),
+        "file": file,
+        "report": f"{file.removesuffix('.json')}-{times}.html",
+        "lines": rows,
+    }
 
 
 def _busiest_pattern(line: Line, window_s: Window) -> int:
@@ -117,9 +183,12 @@ def reason_of(error: BaseException) -> str:
     return f"Failed: {error}" if isinstance(error, InputError) else f"Failed: {error!r}."
 
 
-def _file_name(route_direction: RouteDirection) -> str:
-    """Return a safe file name that no other route shares, even on a disk that ignores case."""
-    name = re.sub(r"[^A-Za-z0-9-]", "_", route_direction.route.id)[:40]
-    if name != route_direction.route.id.upper():
-        name += "." + hashlib.sha256(route_direction.route.id.encode()).hexdigest()[:6]
-    return f"{name}-{route_direction.direction or 0}"
+def _file_name(folder: str, directions: Sequence[_Direction]) -> str:
+    """Return a safe path that no other route shares, even on a disk that ignores case."""
+    route_id = directions[0].row["route_id"]
+    name = re.sub(r"[^A-Za-z0-9-]", "_", route_id)[:40]
+    if name != route_id.upper():
+        name += "." + hashlib.sha256(route_id.encode()).hexdigest()[:6]
+    for _, _, row in directions:
+        name += f"-{row['direction_id'] or 0}" + f"-pattern{row['pattern']}" * (row["pattern"] > 1)
+    return f"{folder}/{name}.json"

@@ -1,12 +1,14 @@
-"""Does the work of `skipstop screen`: finds which lines of a network deserve a pilot."""
+"""Does the work of `skipstop screen`: finds which routes of a network deserve a pilot."""
 
-from collections.abc import Iterable, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass, field
 from typing import Any
 
 from markupsafe import escape
 
+from skipstop.common.caveats import grave
 from skipstop.common.clock import hms, parse_time
 from skipstop.common.errors import InputError
 from skipstop.common.files import PathLike, make_folder, write_files
@@ -14,10 +16,11 @@ from skipstop.control.planning.window import Progress
 from skipstop.feeds.gtfs.lines import MADE_UP
 from skipstop.feeds.network import Network
 from skipstop.model.route.suitability import assumed_riders_warning
-from skipstop.report import ranking
+from skipstop.report.ranking.files import FILES
+from skipstop.report.ranking.rows import recommended, title
 from skipstop.studies.screen.job import COMMAND, ScreenSettings
 from skipstop.studies.screen.job_runner import JobRunner
-from skipstop.studies.screen.periods import Row, Window, jobs_of
+from skipstop.studies.screen.periods import HEADING_KEYS, Row, Window, jobs_of
 
 # Enough for every half hour of a day.
 MOST_PERIODS = 48
@@ -25,22 +28,37 @@ MOST_PERIODS = 48
 
 @dataclass(repr=False)
 class Screening:
-    """The result of `skipstop.screen`: the lines of a network, ranked by what skipping saves.
+    """The result of `skipstop.screen`: a network's routes, ranked by what a pilot would save.
 
     Each route and direction is in `lines` or in `failed`, once for each period.
     """
 
     lines: list[Row] = field(default_factory=list)
-    """A row for each simulated line and period, ranked by what skipping adds to holding."""
+    """A row for each simulated direction and period, ranked by what skipping adds to holding."""
     failed: list[Row] = field(default_factory=list)
-    """A row for each line and period that was not simulated, with the reason."""
+    """A row for each direction and period that was not simulated, with the reason."""
     warnings: list[str] = field(default_factory=list)
     """The warnings that apply to the whole network."""
     _about: Row = field(default_factory=dict)
+    routes: list[Row] = field(default_factory=list)
+    """A row for each simulated route and period, ranked by what its recommended policy saves."""
 
     def to_dict(self) -> dict[str, Any]:
         """Return what `skipstop screen --json` prints."""
-        return self._about | {"lines": self.lines, "failed": self.failed, "warnings": self.warnings}
+        of_network = grave(self.warnings)
+        of_routes = (
+            f"{title(row)}: {warning}"
+            for row in self.routes
+            for warning in row["grave_warnings"]
+            if warning not in of_network
+        )
+        return self._about | {
+            "routes": self.routes,
+            "lines": self.lines,
+            "failed": self.failed,
+            "warnings": self.warnings,
+            "grave_warnings": list(dict.fromkeys([*of_network, *of_routes])),
+        }
 
     def __repr__(self) -> str:
         return f"<Screening: {len(self.lines)} ranked, {len(self.failed)} not>"
@@ -68,7 +86,7 @@ def screen_network(
     executor: Executor | None,
     progress: Progress | None,
 ) -> Screening:
-    """Screen each line in each period, write the reports and the ranking, and return it.
+    """Screen each route in each period, write the reports and the ranking, and return it.
 
     Args:
         network: the feed and its riders.
@@ -76,40 +94,43 @@ def screen_network(
         shared: the choices that all the jobs share.
         path: the output folder. Answers that an earlier screen saved there are reused.
         executor: runs the jobs in parallel. None runs them in this process.
-        progress: called after each line and period, with the number done and the number in all.
+        progress: called with the number of directions and periods done, and the number in all.
     """
-    result = Screening(warnings=[note.text for note in network.notes.all if note.warning])
-    result.warnings += shared.conditions.warnings
+    result = Screening(warnings=[*network.notes.warnings, *shared.conditions.warnings])
     if network.riders_per_trip:
         result.warnings.insert(0, assumed_riders_warning(network.riders_per_trip))
     folder, total = make_folder(path), len(network.route_directions) * len(windows_s)
-    make_folder(folder / "lines")
-    for name in ranking.FILES:  # an old ranking must not stand over new reports
+    for name in ("lines", "routes"):
+        make_folder(folder / name)
+    for name in FILES:  # an old ranking must not stand over new reports
         (folder / name).unlink(missing_ok=True)
-    runner = JobRunner(folder / "saved", executor)
+    by_route = defaultdict(list)
+    for route_direction in network.route_directions:
+        by_route[route_direction.route.id].append(route_direction)
+    runner, done = JobRunner(folder / "saved", executor), 0
     jobs = (
         pair
-        for route_direction in network.route_directions
-        for pair in jobs_of(network, route_direction, windows_s, shared, folder)
+        for directions in by_route.values()
+        for pair in jobs_of(network, directions, windows_s, shared, folder)
     )
-    for done, (row, answer) in enumerate(runner.run(jobs), 1):
+    for row, answer in runner.run(jobs):
         if isinstance(answer, str):
-            keys = ("route_id", "direction_id", "name", "from", "to")
-            result.failed.append({key: row[key] for key in keys} | {"reason": answer})
+            headings = ({key: line[key] for key in HEADING_KEYS} for line in row["lines"])
+            result.failed += [heading | {"reason": answer} for heading in headings]
         else:
             window_s = parse_time(row["from"], ""), parse_time(row["to"], "")
-            command = escape(shared.command(str(folder / row["line_file"]), window_s))
+            command = escape(shared.command(str(folder / row["file"]), window_s))
             write_files({folder / row["report"]: answer["page"].replace(COMMAND, command)})
-            skip = answer["figures"]["policies"]["skip"]
-            headline = {key: skip[key] for key in ("saving_percent", "saving_ci95")}
-            result.lines.append(row | headline | answer["figures"])
+            result.routes.append(row | answer["figures"])
+        done += len(row["lines"])
         if progress:
             progress(done, total)
     result.failed.sort(key=_timetable_order)
-    result.lines.sort(
-        key=lambda row: (-ranking.added(row)["saving_percent"], _timetable_order(row))
+    result.routes = _ranked(result.routes, _worth_of_a_pilot)
+    result.lines = _ranked(
+        [line for row in result.routes for line in _taken_lines(row)],
+        lambda row: (row["skipping_added_to_holding"]["saving_percent"],),
     )
-    result.lines = [{"rank": rank, **row} for rank, row in enumerate(result.lines, 1)]
     agencies = sorted(
         {
             network.feed.agency_of(route_direction.route)[0]
@@ -122,14 +143,43 @@ def screen_network(
         "agencies": agencies,
         "made_up": any(MADE_UP in agency.casefold() for agency in agencies),
         "assumed_riders_per_trip": network.riders_per_trip,
+        "has_vehicle_log": network.has_vehicle_log,
         "runs": shared.runs,
         "seed": shared.seed,
         "forecast": shared.conditions.forecast,
         "dispatch_sd_s": shared.conditions.dispatch_sd_s,
         "resumed": runner.resumed,
     }
-    write_files({folder / name: make(result.to_dict()) for name, make in ranking.FILES.items()})
+    write_files({folder / name: make(result.to_dict()) for name, make in FILES.items()})
     return result
+
+
+def _ranked(rows: list[Row], worth: Callable[[Row], tuple[float, ...]]) -> list[Row]:
+    """Return the rows with their `rank`, the most worthwhile first."""
+    in_order = sorted(sorted(rows, key=_timetable_order), key=worth, reverse=True)
+    return [{"rank": rank, **row} for rank, row in enumerate(in_order, 1)]
+
+
+def _worth_of_a_pilot(row: Row) -> tuple[float, ...]:
+    """Return the recommended policy's saving. With none, routes that may yet pay come first."""
+    return (
+        recommended(row)["saving_percent"],
+        row["recommendation"]["kind"] != "none",
+        max(own["saving_percent"] for own in row["policies"].values()),
+    )
+
+
+def _taken_lines(route: Row) -> Iterator[Row]:
+    """Take the directions out of a route's row, and yield each as a row of `lines`."""
+    keys = ("report", "runs", "recommendation", "calibration", "warnings", "grave_warnings")
+    for row, figures in zip(route.pop("lines"), route.pop("directions"), strict=True):
+        yield {
+            **row,
+            **{key: figures["policies"]["skip"][key] for key in ("saving_percent", "saving_ci95")},
+            **figures,
+            **{key: route[key] for key in keys},
+            "route_rank": route["rank"],
+        }
 
 
 def _timetable_order(row: Row) -> tuple[Any, ...]:

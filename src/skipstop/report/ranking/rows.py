@@ -1,0 +1,122 @@
+"""The words for a screen's rows and for its headline, which the terminal and the page share."""
+
+from collections import Counter
+from typing import Any
+
+from skipstop.common.caveats import Caveat
+from skipstop.common.errors import counted, printable
+from skipstop.simulator.recommending import percents
+from skipstop.simulator.statistics import BASELINE, Saving
+
+Row = dict[str, Any]
+
+# This many grave warnings stand beside the headline. The others are counted.
+_GRAVE_SHOWN = 3
+_KINDS = {
+    "none": "No pilot",
+    "cannot tell yet": "Cannot tell yet",
+    "terminal holds": "Holds at the first stop",
+    "holds en route": "Holds along the line",
+    "skips": "Skips",
+    "holds and skips": "Holds and skips",
+}
+
+
+def period(row: Row) -> str:
+    """Return a row's period without seconds, such as "07:00–09:00"."""
+    return f"{row['from'][:-3]}–{row['to'][:-3]}"
+
+
+def title(row: Row) -> str:
+    """Return a route's name, with its direction if the row is for only one."""
+    if row.get("whole_route"):
+        return f"{row['name']}, whole route"
+    direction = "" if row["direction_id"] is None else f", direction {row['direction_id']}"
+    return f"{row['name']}{direction}"
+
+
+def is_pilot(row: Row) -> bool:
+    return bool(row["recommendation"]["policy"] != BASELINE)
+
+
+def what_to_pilot(row: Row) -> str:
+    return _KINDS[row["recommendation"]["kind"]]
+
+
+def recommended(row: Row) -> Row:
+    """Return the figures of the recommended policy, which is all-stop if there is none."""
+    figures: Row = row["policies"][row["recommendation"]["policy"]]
+    return figures
+
+
+def saving_of(figures: Row) -> Saving:
+    """Return the saving that these JSON keys describe."""
+    return Saving(figures["saving_percent"], *figures["saving_ci95"])
+
+
+def skipping_adds(row: Row) -> tuple[str, str]:
+    """Return what skipping adds to holding, as a figure with its verdict, and its interval."""
+    if not row["skipping_adds"]["skipped"]:
+        return "no bus skipped", ""
+    saving = saving_of(row["skipping_adds"])
+    return f"{percents.gain(saving.percent)}: {percents.verdict(saving)}", percents.interval(saving)
+
+
+def differs_from_log(row: Row) -> bool:
+    """Return whether a row's simulated street differs much from its vehicle log."""
+    return bool(row["calibration"] and row["calibration"]["differing"])
+
+
+def own_warnings(screened: Row, row: Row) -> int:
+    """Return the number of a row's warnings, apart from those of the whole network."""
+    return len(set(row["warnings"]) - set(screened["warnings"]))
+
+
+def headline(screened: Row) -> str:
+    """Return a sentence on where to pilot first."""
+    if not screened["routes"]:
+        return "No route could be screened in any period."
+    if not is_pilot(best := screened["routes"][0]):
+        if best["recommendation"]["kind"] == "none":
+            return "No route is worth a pilot."
+        return "We cannot tell yet whether any route is worth a pilot."
+    return printable(
+        ("First see to its warning. If it proves harmless: " if best["grave_warnings"] else "")
+        + f"Pilot first on route {title(best)}, {period(best)}: {what_to_pilot(best).lower()}. "
+        f"There {best['recommendation']['policy']} {percents.saves(saving_of(recommended(best)))}."
+    )
+
+
+def summary(screened: Row) -> str:
+    """Return sentences that count the recommendations, and say why any lines were not screened."""
+    rows, sentences = screened["routes"], []
+    kinds = Counter(row["recommendation"]["kind"] for row in rows)
+    unsure, _ = kinds.pop("cannot tell yet", 0), kinds.pop("none", 0)
+    if rows:
+        pilots = ", ".join(f"{_KINDS[kind].lower()} on {n:,}" for kind, n in kinds.most_common())
+        sentences.append(
+            f"Of {counted(len(rows), 'route and period', 'routes and periods')}, a pilot is "
+            + (
+                f"worth it on {kinds.total():,}: {pilots}."
+                if kinds
+                else "clearly worth it on none."
+            )
+        )
+    if unsure:
+        sentences.append(f"On {unsure:,} we cannot tell yet: give more --runs.")
+    if doubtful := sum(map(differs_from_log, rows)):
+        sentences.append(f"On {doubtful:,} the simulated street differs from the vehicle log.")
+    causes = Counter(row["reason"].partition(":")[0].lower() for row in screened["failed"])
+    if others := ", ".join(f"{cause} ({count:,})" for cause, count in causes.most_common()):
+        sentences.append(f"Not screened: {others}.")
+    return " ".join(sentences)
+
+
+def beside_the_headline(screened: Row) -> list[str]:
+    """Return the first of the grave warnings, and a count of the others."""
+    shown, others = (
+        screened["grave_warnings"][:_GRAVE_SHOWN],
+        screened["grave_warnings"][_GRAVE_SHOWN:],
+    )
+    more = [f"The routes' reports have {counted(len(others), 'more warning')} as grave."]
+    return [Caveat(text, "grave") for text in shown + more * bool(others)]
