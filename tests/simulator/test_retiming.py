@@ -4,19 +4,19 @@ import pytest
 
 import skipstop
 from benchmarks.made_up import DATE, Route, Street, log_rows, write_network, write_rows
-from skipstop.report.retiming_text import retiming_sentence
+from skipstop.report.board.page import simulation_page
 from skipstop.simulator.retiming import retimed_saving
 
 RUNS = 12
 
 
-def simulated(folder, layover_s, importing=skipstop.import_route, **choices):
+def simulated(folder, layover_s, importing=skipstop.import_route, policies=(), **choices):
     shape = Route(stops=10, link_s=180, both_ways=True, layover_s=layover_s)
     write_network(folder, [shape])
     write_rows(folder / "log.csv", log_rows(shape, Street(days=2, slowness=1.15, link_cv=0.25)))
     files = {"ridership": folder / "counts.csv", "events": folder / "log.csv"}
     source = importing(folder / "gtfs", route="7", date=DATE, **files, **choices)
-    return skipstop.simulate(source, "7:30", "8:30", runs=RUNS, policies=[], workers=1)
+    return skipstop.simulate(source, "7:30", "8:30", runs=RUNS, policies=policies, workers=1)
 
 
 def test_a_short_timetable_is_worth_lengthening(tmp_path):
@@ -26,8 +26,16 @@ def test_a_short_timetable_is_worth_lengthening(tmp_path):
     assert retimed.saving.low > 0
     assert retimed.in_time_share < 0.5 < 0.85 < retimed.retimed_in_time_share
     assert 1 <= retimed.extra_buses <= 4
-    assert "more than control" in retiming_sentence(retimed, 0)
-    assert "less than control" in retiming_sentence(retimed, 100)
+
+
+def test_the_recommendation_says_when_it_does_more_than_control(tmp_path):
+    result = simulated(tmp_path, layover_s=120, policies="hold")
+    found = result.to_dict()
+    assert found["retiming"]["saving_ci95"][0] > found["policies"]["hold"]["saving_ci95"][1]
+    buses = found["retiming"]["extra_buses"]
+    said = f"A longer timetable would do more than control (hold), and needs {buses} more bus"
+    assert said in found["recommendation"]["text"]
+    assert said in simulation_page(result, "").partition("</section>")[0]
 
 
 def test_it_is_absent_where_layovers_are_long_enough(tmp_path):

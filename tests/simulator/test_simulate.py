@@ -69,7 +69,7 @@ def test_a_route_shows_both_directions_and_the_next_trips(run, street):
     assert hold["layover_lost_min"] > 0
     text = run("simulate", street / "route.json", *flags.split(), "--html", "r.html").out
     for shown in (text, Path("r.html").read_text("utf-8")):
-        for words in (*names, "Next trips made late", "a typical rate", "The policy hold"):
+        for words in (*names, "Change in late", "a typical rate", "Holding alone"):
             assert words in shown
         assert "cannot see" not in shown
 
@@ -141,7 +141,7 @@ def test_a_line_with_nothing_to_skip_saves_nothing(run, tmp_path, route):
         "--json",
     ).json
     assert found["policies"]["skip"]["saving_ci95"] == [0, 0]
-    assert "Skipping alone does not pay." in Path("r.html").read_text("utf-8")
+    assert "Skipping alone: no bus skipped" in Path("r.html").read_text("utf-8")
 
 
 def test_the_report_has_its_verdicts_checks_and_sweeps(run, demo):
@@ -150,7 +150,7 @@ def test_the_report_has_its_verdicts_checks_and_sweeps(run, demo):
     page = Path("r.html").read_text("utf-8")
     assert page.count("<svg") == 4
     for text in (
-        "Skipping on top of holding",
+        "Skipping on top of holds",
         "70% of drivers complying",
         "not budget",
         "Control stops: ",
@@ -169,8 +169,9 @@ def test_sweeps_and_checks_run_the_policies_that_they_concern(line):
     assert all(list(point["policies"]) == ["all-stop", "even-headway"] for point in points)
     assert found["policies"]["even-headway"] in [one["policies"]["even-headway"] for one in points]
     assert list(found["sweeps"]["horizon"][0]["policies"]) == ["all-stop", "skip", "myopic"]
-    best = max(choices["policies"], key=lambda name: found["policies"][name]["saving"])
-    assert found["checks"]["30% more riders"]["policies"].keys() == {"all-stop", "skip", best}
+    assert found["checks"]["30% more riders"]["policies"].keys() >= {"all-stop", "skip", "myopic"}
+    few = simulate(line, "7:00", "7:15", checks="recommended", **choices)
+    assert list(few._checks["30% more riders"].policies) == ["all-stop", few._recommendation.leader]
 
 
 def test_the_en_route_settings_reach_the_policies(line):

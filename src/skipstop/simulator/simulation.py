@@ -14,6 +14,7 @@ from skipstop.simulator.calibration.calibration import Calibration
 from skipstop.simulator.experiment import Day, Experiment
 from skipstop.simulator.outcome import COST, RIDING_S, VEHICLE_S, WAITING_S
 from skipstop.simulator.recommending.wording import Recommendation
+from skipstop.simulator.retiming import RetimedSaving
 from skipstop.simulator.scenario import Scenario
 from skipstop.simulator.statistics import BASELINE, WORTH_PERCENT, Saving, paired, unseen
 
@@ -29,6 +30,8 @@ class Simulation:
     """The same days under harder conditions, by a label."""
     _sweeps: Mapping[str, Mapping[float, "Simulation"]] = field(default_factory=dict)
     _calibration: Calibration | None = None
+    _retimed: RetimedSaving | None = None
+    """What a longer timetable would save on the same days, if today's is too short."""
     _miss: float = 0.05
     """How often an interval may miss. It is less where the figures chose the number of days."""
     _is_screened: bool = False
@@ -86,6 +89,7 @@ class Simulation:
             **self._headline(),
             "directions": self._directions,
             "calibration": self._calibration and self._calibration.to_dict(),
+            "retiming": self._retimed and self._retimed.to_dict(),
             "replays": [{"date": date, **day._headline()} for date, day in self._replays.items()],
             "checks": {label: check._headline() for label, check in self._checks.items()},
             "sweeps": {

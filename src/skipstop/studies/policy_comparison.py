@@ -25,6 +25,7 @@ from skipstop.settings import read_settings
 from skipstop.simulator.calibration.calibration import calibration_of
 from skipstop.simulator.direction import Direction
 from skipstop.simulator.experiment import Day, Experiment
+from skipstop.simulator.retiming import retimed_saving
 from skipstop.simulator.simulation import Simulation
 from skipstop.simulator.statistics import BASELINE, WORTH_PERCENT
 
@@ -138,6 +139,7 @@ def compare_policies(
             *route_warnings(main_day, main.window_s),
         ),
         _calibration=calibration,
+        _retimed=retimed_saving(main, result.runs),
         _checks={
             label: simulated(_with_only(variant, checked), check_runs)
             for label, variant in harder.items()

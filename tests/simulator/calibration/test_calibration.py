@@ -9,7 +9,7 @@ import pytest
 
 from skipstop import Route, import_line, simulate
 from skipstop.model.route.route_day import route_day
-from skipstop.report.verdicts import DOUBT
+from skipstop.report.board.tables import DOUBT
 from skipstop.simulator.calibration.calibration import calibration_of
 from skipstop.simulator.calibration.tuning import tunings_of
 from skipstop.simulator.conditions import Conditions, Noise, WhatIf
@@ -74,17 +74,19 @@ def test_the_warning_stands_beside_every_saving(run, street):
     assert "warning: The simulated street differs" in ran.err
     lines = ran.out.splitlines()
     assert "% !" in next(line for line in lines if line.startswith("hold"))
-    assert next(line for line in lines if line.startswith("The policy hold")).endswith(DOUBT)
-    page = Path("r.html").read_text("utf-8")
-    assert f"{DOUBT}</p>" in page.partition("What each policy saves")[0]
-    assert DOUBT in page.partition('<th scope="row">Saving</th>')[2].partition("</tr>")[0]
+    doubt = "the simulation differs from the vehicle log in its"
+    assert doubt in next(line for line in lines if line.startswith("How sure"))
+    opening, _, tables = Path("r.html").read_text("utf-8").partition("What each policy saves")
+    assert doubt in opening
+    assert "% !" in tables.partition("</table>")[0] and DOUBT in tables
 
 
 def test_a_screens_ranking_marks_a_line_that_differs(run, street):
     flags = "--date 2026-03-03 --period 7:00-7:30 --runs 2 --workers 1 --dispatch-sd 500 -o out"
     inputs = "--ridership", street / "counts.csv", "--events", street / "log.csv"
     assert f"!! {DOUBT}" in run("screen", street / "gtfs", *inputs, *flags.split()).out
-    assert "differs from its log" in Path("out/index.html").read_text("utf-8")
+    page = Path("out/index.html").read_text("utf-8")
+    assert "differs from its log" in page and "No vehicle log" not in page
 
 
 def test_a_line_fitted_by_the_last_release_is_compared_and_asked_for_again(run, fitted):

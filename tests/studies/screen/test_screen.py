@@ -9,10 +9,12 @@ from playwright.sync_api import expect
 
 import skipstop
 from benchmarks.made_up import DATE, Route, write_network
+from skipstop.common.caveats import GRAVE_LEAD
 from skipstop.simulator.statistics import paired
 from skipstop.studies.screen.job import Job, looks
 from tests import outside
 from tests.lines import edit_rows, imported, rows_of
+from tests.simulator.days import two_way_route
 
 MARKUP = "=<script>alert(1)</script>"
 ROUTES = [
@@ -71,17 +73,66 @@ def test_a_row_has_the_figures_of_simulate_with_a_wider_interval(network, result
     assert row["saving_ci95"][0] < days.policies["skip"]["saving_ci95"][0]
 
 
-def test_only_a_line_that_does_not_pay_stops_early(network, result, tmp_path):
+def test_routes_are_ranked_by_what_their_recommended_policy_saves(network, result):
+    saved = [row["policies"][row["recommendation"]["policy"]] for row in result.routes]
+    percents = [own["saving_percent"] for own in saved]
+    assert percents == sorted(percents, reverse=True) and percents[0] > 0
+    table = rows_of(network / "out/routes.csv")
+    assert [float(row["saving_percent"]) for row in table] == pytest.approx(percents)
+    assert table[0]["recommended_policy"] == result.routes[0]["recommendation"]["policy"]
+
+
+def test_a_route_is_taken_whole_and_each_direction_keeps_its_row(tmp_path):
+    route = two_way_route(tmp_path, stops=12, riders_per_trip=50, layover_s=60)
+    result = screened(tmp_path, tmp_path / "out", runs=3)
+    (whole,) = result.routes
+    days = skipstop.simulate(route, "7:00", "8:00", runs=3, workers=1)
+    assert whole["whole_route"] and whole["policies"]["hold"] == days.policies["hold"]
+    assert len(skipstop.Route.read(tmp_path / "out" / whole["file"]).lines) == 2
+    assert sorted(row["direction_id"] for row in result.lines) == [0, 1]
+    for row in result.lines:
+        line = skipstop.Line.read(tmp_path / "out" / row["line_file"])
+        assert line.direction_id == row["direction_id"]
+        assert row["saving_percent"] == row["policies"]["skip"]["saving_percent"]
+    for key in ("cost", "saving", "riders", "held_s", "passed_by_skip", "instructions_per_hour"):
+        parts = [row["policies"]["en-route"][key] for row in result.lines]
+        assert sum(parts) == pytest.approx(whole["policies"]["en-route"][key])
+
+
+def test_a_direction_is_screened_alone_if_the_other_cannot_be(tmp_path):
+    two_way_route(tmp_path, stops=8)
+    edit_rows(tmp_path / "counts.csv", lambda row: {} if row["direction_id"] == "0" else None)
+    result = screened(tmp_path, tmp_path / "out", runs=2)
+    assert [(row["direction_id"], row["whole_route"]) for row in result.routes] == [(0, False)]
+    assert [row["direction_id"] for row in result.failed] == [1]
+
+
+def test_only_a_line_with_nothing_to_win_stops_early(network, tmp_path):
+    calm = {"dispatch_sd": 0, "settings": {"noise": {"link_cv": 0}}}
+    (row,) = screened(network, tmp_path, routes=["../quiet"], **calm).routes
+    assert (row["runs"], row["recommendation"]["kind"]) == (8, "none")
+
+
+def test_days_without_a_skip_neither_stop_a_line_nor_condemn_skipping(network, tmp_path):
     no_holds = {"rules": {"max_hold_s": 0, "max_hold_en_route_s": 0}}
-    (quiet,) = screened(network, tmp_path, routes=["../quiet"], settings=no_holds).lines
-    assert (result.lines[0]["runs"], quiet["runs"]) == (16, 8)
-
-
-def test_a_line_goes_on_while_control_en_route_may_pay(network, tmp_path):
-    no_skips = {"rules": {"max_skips": 0}}
-    (row,) = screened(network, tmp_path, routes=["busy"], settings=no_skips).lines
-    assert row["skipping_added_to_holding"]["saving_ci95"] == row["saving_ci95"] == [0, 0]
+    (row,) = screened(network, tmp_path, routes=["../quiet"], settings=no_holds).lines
+    assert not row["policies"]["skip"]["trips_skipping"]
     assert row["runs"] == 16
+    assert row["saving_ci95"][0] < 0 < row["saving_ci95"][1]
+    assert row["skipping_added_to_holding"]["verdict"] == "cannot tell"
+    assert "no bus skipped" in (tmp_path / "index.html").read_text("utf-8")
+    for page in tmp_path.rglob("*.html"):
+        assert "0.0 to 0.0" not in page.read_text("utf-8")
+
+
+def test_a_grave_warning_stands_beside_the_headline_and_the_row(run, tmp_path):
+    write_network(tmp_path, [Route(stops=8, riders_per_trip=400)])
+    flags = f"--date {DATE} --ridership counts.csv --period 7:00-7:30 --runs 2 --workers 1 -o out"
+    for _ in ("simulated", "resumed"):
+        lines = run("screen", "gtfs", *flags.split()).out.splitlines()
+        assert lines[1].startswith(f"! {GRAVE_LEAD} 7 Crosstown, direction 0: On time")
+        page = (tmp_path / "out/index.html").read_text("utf-8")
+        assert page.index(GRAVE_LEAD) < page.index("The ranking") < page.index("grave warning")
 
 
 @pytest.mark.parametrize("true_percent", [-1.0, 0.0, 0.5])
@@ -113,7 +164,7 @@ def test_the_tables_hold_every_row_and_keep_text_as_text(network, result):
 def test_the_page_sorts_and_links_to_each_report(network, result, page, run):
     page.goto((network / "out/index.html").as_uri())
     first = page.locator("tbody tr").first
-    expect(first).to_contain_text(MARKUP)
+    expect(first).to_contain_text(result.routes[0]["name"])
     page.get_by_role("button", name="Bus every").click()
     expect(first).to_contain_text("quiet")
     page.get_by_role("button", name="Bus every").press("Enter")
@@ -121,19 +172,22 @@ def test_the_page_sorts_and_links_to_each_report(network, result, page, run):
     expect(page.locator("h1")).to_contain_text(MARKUP)
     _, *words = shlex.split(page.locator("pre").inner_text())
     assert run(*words, "--runs", 2, "--workers", 1, "--json").json["route_id"] == "busy"
+    page.get_by_role("link", name="Back to the ranking").click()
+    expect(page.locator("h1")).to_contain_text("Which routes deserve a pilot?")
 
 
 def test_old_results_answer_only_the_same_question(network, result, tmp_path):
     moved = shutil.copytree(network, tmp_path / "moved")
 
     def resumed(**changes):
-        return screened(moved, moved / "out", routes=["../quiet"], **changes).to_dict()["resumed"]
+        choices = {"routes": ["../quiet"], "runs": 2, **changes}
+        return screened(moved, moved / "out", **choices).to_dict()["resumed"]
 
     assert screened(moved, moved / "out").lines == result.lines
-    assert resumed() == 1
+    assert (resumed(runs=16), resumed(), resumed()) == (1, 0, 1)
     for changes in (
         {"seed": 1},
-        {"runs": 17},
+        {"runs": 3},
         {"dispatch_sd": 60},
         {"settings": {"bus": {"capacity": 60}}},
         {"settings": {"horizon": {"trips": 2}}},

@@ -12,8 +12,8 @@ from skipstop.report.board import alternatives, assumptions, tables
 from skipstop.simulator.recommending.choice import BUILT_IN, simplest_first
 from skipstop.simulator.simulation import Simulation
 
-# A heading is wrapped to its column's width, but to no fewer characters than this.
-_NARROWEST_HEADING = 13
+# Headings share about this many characters of a terminal's width. Longer ones are wrapped.
+_HEADINGS_WIDTH = 80
 
 
 def heading(result: Simulation) -> str:
@@ -37,6 +37,8 @@ def lines(result: Simulation) -> Iterator[str]:
         yield f"Who loses: {chosen.losses}"
         yield f"Work: {chosen.workload}"
     yield f"How sure: {' '.join(chosen.certainty)}"
+    if chosen.timetable:
+        yield f"Timetable: {chosen.timetable.verdict} {chosen.timetable.figures}"
     yield ""
     yield result._scenario.route_day.source._title
     yield heading(result)
@@ -69,10 +71,9 @@ def lines(result: Simulation) -> Iterator[str]:
 def aligned(table: tables.Table, left_columns: int = 1) -> Iterator[str]:
     """Yield a table's headings and rows. Its first `left_columns` are set to the left."""
     rows = [[printable(cell) for cell in row] for row in table.rows]
+    share = _HEADINGS_WIDTH // len(table.headings)
     wrapped = [
-        textwrap.wrap(
-            printable(text), max(_NARROWEST_HEADING, *map(len, cells)), break_long_words=False
-        )
+        textwrap.wrap(printable(text), max(share, *map(len, cells)), break_long_words=False)
         for text, *cells in zip(table.headings, *rows, strict=True)
     ]
     headings = list(zip_longest(*map(reversed, wrapped), fillvalue=""))[::-1]

@@ -8,6 +8,7 @@ counts as simpler than any that skips stops.
 from typing import TYPE_CHECKING, Literal, NamedTuple
 
 from skipstop.control.consulting import acts_en_route
+from skipstop.control.en_route.control_stops import control_stops
 from skipstop.simulator.statistics import BASELINE
 
 if TYPE_CHECKING:
@@ -104,10 +105,18 @@ def is_en_route(result: "Simulation", policy: str) -> bool:
     return acts_en_route(result._experiment.policies[policy])
 
 
+def positions_of(result: "Simulation", policy: str) -> list[tuple[int, ...]]:
+    """Return, for each direction, the stops at which a policy gives its instructions."""
+    day = result._scenario.route_day
+    if is_en_route(result, policy):
+        return [control_stops(day, d) for d in range(len(day.days))]
+    return [() if policy == BASELINE else (0,)] * len(day.days)
+
+
 def _kind(result: "Simulation", policy: str) -> Kind:
     if may_skip(result, policy):
         return "holds and skips" if may_hold(result, policy) else "skips"
-    return "holds en route" if is_en_route(result, policy) else "terminal holds"
+    return "holds en route" if any(map(any, positions_of(result, policy))) else "terminal holds"
 
 
 def _is_undecided(result: "Simulation", policy: str) -> bool:

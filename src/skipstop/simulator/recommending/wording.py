@@ -10,7 +10,6 @@ from typing import TYPE_CHECKING, Any
 from skipstop.common.caveats import grave
 from skipstop.common.clock import duration, hm
 from skipstop.common.errors import counted, printable
-from skipstop.control.en_route.control_stops import control_stops
 from skipstop.simulator.calibration.calibration import TOLERANCES, in_words
 from skipstop.simulator.recommending import percents
 from skipstop.simulator.recommending.choice import (
@@ -19,7 +18,9 @@ from skipstop.simulator.recommending.choice import (
     is_en_route,
     may_hold,
     may_skip,
+    positions_of,
 )
+from skipstop.simulator.recommending.timetable import timetable_advice
 from skipstop.simulator.statistics import BASELINE, WORTH_PERCENT
 
 if TYPE_CHECKING:
@@ -46,6 +47,8 @@ class Recommendation:
         self.policy, self.kind, self.leader = choose(result)
         self.is_pilot = self.policy != BASELINE
         self.acts_en_route = is_en_route(result, self.policy)
+        self.positions = positions_of(result, self.policy)
+        self.timetable = timetable_advice(result, self.leader)
         self.name = printable(self.leader)
         """The name of the policy that the figures are of."""
         self._own, self._no_control = result.policies[self.leader], result.policies[BASELINE]
@@ -60,10 +63,13 @@ class Recommendation:
                 self.losses,
                 self.workload,
             ]
+        parts += self.certainty
+        if self.timetable and self.timetable.beats_control:
+            parts += [self.timetable.verdict, self.timetable.figures]
         days = self._result._scenario.route_day.days
         return {
             "policy": self.policy,
-            "text": " ".join([*parts, *self.certainty]),
+            "text": " ".join(parts),
             "kind": self.kind,
             "stops": [
                 {
@@ -77,19 +83,11 @@ class Recommendation:
             ],
         }
 
-    @cached_property
-    def positions(self) -> list[tuple[int, ...]]:
-        """For each direction, the stops at which the recommended policy gives its instructions."""
-        day = self._result._scenario.route_day
-        if self.acts_en_route:
-            return [control_stops(day, d) for d in range(len(day.days))]
-        return [(0,) * self.is_pilot] * len(day.days)
-
     @property
     def headline(self) -> str:
         """The recommendation in one sentence."""
         at = "at the first stop" + " of each direction" * (len(self.positions) > 1)
-        if self.acts_en_route:
+        if any(map(any, self.positions)):
             at = f"at {counted(sum(map(len, self.positions)), 'stop')} along the route"
         sentence = {
             "none": "Do not pilot holding or skipping here.",
@@ -144,7 +142,7 @@ class Recommendation:
             limit = ""
             if self.policy in BUILT_IN:
                 limit = f"{duration(max(own.max_hold_s for own in rules))} at the first stop"
-                if self.acts_en_route:
+                if any(map(any, self.positions)):
                     limit += (
                         f", {duration(max(own.max_hold_en_route_s for own in rules))} at others"
                     )
@@ -226,9 +224,11 @@ class Recommendation:
 
     @cached_property
     def doubts(self) -> list[str]:
-        """The reasons, other than chance, for which the street may not bear the figures out."""
+        """The reasons for which the street may not bear the figures out."""
         result, doubts = self._result, []
         calibration = result._calibration
+        if self.kind == "cannot tell yet":
+            doubts.append(f"{result.runs:,} simulated days leave too much to chance")
         if grave(result.warnings):
             doubts.append("a warning shows that the figures may be wrong")
         if any(day.line.assumed_riders_per_trip for day in result._scenario.route_day.days):

@@ -1,0 +1,47 @@
+"""Says what a longer timetable would save beside control, and what it would cost in buses."""
+
+from typing import TYPE_CHECKING, NamedTuple
+
+from skipstop.common.clock import minutes
+from skipstop.common.errors import counted, printable
+from skipstop.simulator.recommending import percents
+from skipstop.simulator.statistics import BASELINE, paired
+
+if TYPE_CHECKING:
+    from skipstop.simulator.simulation import Simulation
+
+
+class TimetableAdvice(NamedTuple):
+    """A verdict on retiming in one sentence, and the sentences that support it."""
+
+    verdict: str
+    figures: str
+    beats_control: bool
+
+
+def timetable_advice(result: "Simulation", policy: str) -> TimetableAdvice | None:
+    """Compare retiming with a policy, day by day. Return None if retiming was not simulated."""
+    if not (retimed := result._retimed):
+        return None
+    more = paired(result.costs(policy) - retimed.costs, result.costs(BASELINE))
+    helps, control = retimed.saving.is_clear_gain, f"control ({printable(policy)})"
+    if not helps:
+        verdict = "would not clearly help riders"
+    elif policy == BASELINE:
+        verdict = "would help riders"
+    elif more.is_clear_gain:
+        verdict = f"would do more than {control}"
+    else:
+        verdict = f"would do {'less than' if more.high < 0 else 'about as much as'} {control}"
+    cost, of_buses = "with no more buses, only new blocks", ""
+    if retimed.extra_buses:
+        buses = counted(retimed.extra_buses, "more bus", "more buses")
+        cost = f"and needs {buses} than today's {retimed.buses}"
+        of_buses = f" Running the extra buses costs {percents.percent(retimed.bus_cost_percent)}."
+    return TimetableAdvice(
+        f"A longer timetable {verdict}, {cost}.",
+        f"It gives about {minutes(retimed.added_s)} more running time and layover to the trips "
+        f"that are short of it, and with no control it {percents.saves(retimed.saving)}."
+        + of_buses,
+        helps and more.is_clear_gain,
+    )
