@@ -157,8 +157,8 @@ def test_a_few_days_without_a_skip_prove_nothing(tmp_path):
 
 def test_the_command_adds_days_until_the_figures_are_precise(run, tmp_path):
     made_up_line(tmp_path, stops=8, riders_per_trip=40).write("l.json")
-    words = ["simulate", "l.json", "--from", "7:00", "--to", "7:30", "--workers", 1, "--json"]
-    words += ["--policy", "even-headway", "--dispatch-sd", 56]
+    words = ["simulate", "l.json", "--from", "7:00", "--to", "8:00", "--workers", 1, "--json"]
+    words += ["--policy", "even-headway", "--dispatch-sd", 52]
     found = run(*words).json
     assert 40 < found["runs"] < 200
     assert run(*words, "--runs", found["runs"]).json == found

@@ -69,7 +69,7 @@ def test_a_route_shows_both_directions_and_the_next_trips(run, street):
     assert hold["layover_lost_min"] > 0
     text = run("simulate", street / "route.json", *flags.split(), "--html", "r.html").out
     for shown in (text, Path("r.html").read_text("utf-8")):
-        for words in (*names, "Change in late", "a typical rate", "Holding alone"):
+        for words in (*names, "next trip is late", "a typical rate", "Holding alone"):
             assert words in shown
         assert "cannot see" not in shown
 

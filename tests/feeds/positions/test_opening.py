@@ -227,7 +227,9 @@ def test_plan_and_simulate_take_positions(reporting, run):
     true, found = both("plan", "line.json", *window, "--departures")
     assert found["all_stop_cost"] == pytest.approx(true["all_stop_cost"], rel=0.02)
     assert found["all_stop_cost"] != run("plan", "line.json", *window).json["all_stop_cost"]
-    true, found = both("simulate", "line.json", *window, "--policy=all-stop", "--runs=2", "--replay")
+    true, found = both(
+        "simulate", "line.json", *window, "--policy=all-stop", "--runs=2", "--replay"
+    )
     costs = [one["policies"]["all-stop"]["cost"] for one in (true, found)]
     assert costs[1] == pytest.approx(costs[0], rel=0.05) and len(found["replays"]) == 2
 
