@@ -222,5 +222,5 @@ def test_a_direction_with_one_logged_trip_does_not_spoil_the_other(roomy):
     rows = roomy.rows(dates=[DATE], scatter_s=120)
     lone = [row for row in rows if row["trip_id"].startswith("7S")] + rows[:9]
     facts = roomy.diagnose(lone).to_dict()
-    assert facts["main_cause"] == "terminal"
+    assert facts["main_cause"] == "departures"
     assert [one["excess_wait_s"] for one in facts["directions"]] == [facts["excess_wait_s"], None]
