@@ -1,5 +1,6 @@
 """What the live service saves when it hears only GTFS-Realtime, beside what `simulate` gives."""
 
+from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass, replace
 
@@ -7,9 +8,9 @@ import numpy as np
 
 from benchmarks import inputs
 from benchmarks.measure import figure, header, row, shown
-from skipstop import decide
-from skipstop.control.policies import all_stop
-from skipstop.control.terminal.policy import TerminalPolicy
+from skipstop.control.consulting import acts_en_route
+from skipstop.control.policies import all_stop, policy_named
+from skipstop.control.terminal.lookahead import Lookahead
 from skipstop.live.clock import Clock
 from skipstop.live.dispatch.store import Store
 from skipstop.live.options import LiveOptions
@@ -17,69 +18,107 @@ from skipstop.live.realtime.incoming import TRIP_UPDATES, VEHICLE_POSITIONS
 from skipstop.live.service import Service
 from skipstop.live.simulated_feed import SimulatedFeed, instructions_from
 from skipstop.model.route.route_day import route_day
+from skipstop.simulator.calibration.tuning import tunings_of
 from skipstop.simulator.conditions import Conditions
 from skipstop.simulator.control_room import run_day
 from skipstop.simulator.outcome import COST, outcome_of
 from skipstop.simulator.scenario import Scenario
 from skipstop.simulator.statistics import paired
 
-MORNINGS = 20
+MORNINGS, WINDOW_S, POSITIONS_EVERY_S = 20, (6.5 * 3600, 8.5 * 3600), 30
 
 
 @dataclass(frozen=True)
-class InWindow(TerminalPolicy):
-    hands_off: frozenset = frozenset()
+class InWindow:
+    """A policy that leaves the trips outside the window alone, as in `simulate`."""
+
+    policy: object
+    hands_off: frozenset
+    takes_routes = True
+
+    @property
+    def en_route(self):
+        return acts_en_route(self.policy)
 
     def __call__(self, line, state):
-        return super().__call__(line, replace(state, hands_off={*state.hands_off, *self.hands_off}))
+        return self.policy(line, replace(state, hands_off={*state.hands_off, *self.hands_off}))
 
 
-def piloted(scenario, run, db):
-    """The morning under the service with `--auto`. As in `simulate`, only the window is advised."""
+def piloted(scenario, run, db, policy="skip"):
+    """Return the morning under the service with `--auto`, and the service's log.
 
-    policy, simulated_feed = InWindow(hands_off=scenario.hands_off), SimulatedFeed(scenario, 0, run)
-    clock, feeds = Clock(simulated_feed.moments[0], 0), (TRIP_UPDATES, VEHICLE_POSITIONS)
-    service = Service(
-        [scenario.route_day.source],
-        Store(db),
-        policy,
-        LiveOptions(),
-        feeds=feeds,
-        clock=clock,
-        auto=True,
-    )
-    told = instructions_from(service, *service.workflows, simulated_feed.date)
-    for now in simulated_feed.moments.tolist():
+    A policy along the line hears only vehicle positions. One for the first stop hears both feeds.
+    """
+    policy = InWindow(policy_named(policy, Lookahead()), scenario.hands_off)
+    morning = SimulatedFeed(scenario, 0, run, *[POSITIONS_EVERY_S] * policy.en_route)
+    clock, store = Clock(morning.moments[0], 0), Store(db)
+    feeds = [VEHICLE_POSITIONS] + [TRIP_UPDATES] * (not policy.en_route)
+    source = scenario.route_day.source
+    service = Service([source], store, policy, LiveOptions(), feeds=feeds, clock=clock, auto=True)
+    told = instructions_from(service, morning.date)
+    for now in morning.moments.tolist():
         clock.jump(now)
-        simulated_feed.advance(now, told)
-        for feed, raw in simulated_feed.feeds(now):
+        morning.advance(now, told)
+        positions = [(VEHICLE_POSITIONS, morning.vehicle_positions(now))]
+        for feed, raw in positions if policy.en_route else morning.feeds(now):
             assert service.receive(feed, raw)
         service.step()
         assert not service.fault
-    simulated_feed.advance(np.inf, told)
+    morning.advance(np.inf, told)
+    events = list(store.between(morning.date, morning.date))
     service.close()
-    return simulated_feed.simulated_day
+    return morning, events
 
 
-def _costs(run, folder):
-    """All-stop's cost of the window, and what `simulate` and the service save."""
-    scenario = Scenario(route_day(inputs.chicago()), (6.5 * 3600, 8.5 * 3600), Conditions())
-    live = piloted(scenario, run, folder / f"{run}.db")
-    mornings = (
-        *(run_day(scenario, live.draws, policy) for policy in (all_stop, decide)),
-        live,
+def notices_s(morning, events):
+    """Return how long before its bus truly came to the stop each en-route instruction was told."""
+    day = morning.simulated_day
+    return [
+        morning.start + day.traffic.arrival_s[n, event.details["position"]] - event.at
+        for event in events
+        if event.event == "accepted" and "held_until_s" not in event.details
+        for n in [day.scenario.index[event.trip]]
+        if event.details["position"] > day.scenario.buses.first_stops[n]
+    ]
+
+
+def _morning(run, folder, policy, source, tunings):
+    """Return all-stop's cost, what `simulate` and the service save, the notices and the log."""
+    scenario = Scenario(route_day(source), WINDOW_S, Conditions(), tunings)
+    morning, events = piloted(scenario, run, folder / f"{policy}-{run}.db", policy)
+    live, policies = morning.simulated_day, (all_stop, policy_named(policy, Lookahead()))
+    base, *others = map(
+        outcome_of, (*(run_day(scenario, live.draws, one) for one in policies), live)
     )
-    base, *others = map(outcome_of, mornings)
     saved = [(base.window + base.rest - own.window - own.rest)[COST] for own in others]
-    return base.window[COST], *saved
+    holds = Counter(event.event for event in events if event.details.get("hold_s"))
+    return (base.window[COST], *saved), notices_s(morning, events), holds
 
 
-def run():
+def _compare(title, policy, source, at_least):
+    fixed = inputs.scratch(), policy, source, tunings_of(route_day(source))
     with ProcessPoolExecutor() as pool:
-        days = pool.map(_costs, range(MORNINGS), [inputs.scratch()] * MORNINGS)
-        base, simulated, live = np.array(list(days)).T
-    header(f"Chicago, {MORNINGS} mornings, noisy forecast", "Saving")
+        days = pool.map(_morning, range(MORNINGS), *([one] * MORNINGS for one in fixed))
+        costs, notices, holds = zip(*days, strict=True)
+    base, simulated, live = np.array(costs).T
+    header(f"{title}, {MORNINGS} mornings, `{policy}`", "Saving")
     row("`simulate`", shown(paired(simulated, base)))
     row("The service", shown(paired(live, base)))
     print()
-    figure("The service's share", 100 * live.sum() / simulated.sum(), "%", at_least=80)
+    figure("The service's share", 100 * live.sum() / simulated.sum(), "%", at_least=at_least)
+    return np.concatenate(notices), sum(holds, Counter())
+
+
+def run():
+    _compare("Chicago eastbound, both feeds every 15 s", "skip", inputs.chicago(), 80)
+    title = f"Chicago both ways, positions alone every {POSITIONS_EVERY_S} s"
+    notices, holds = _compare(title, "en-route", inputs.real_route("Chicago"), 85)
+    figure("Instructions along the line", len(notices))
+    figure(
+        "Of those, told 90 s or more before the stop",
+        100 * np.mean(notices >= 90),
+        "%",
+        at_least=95,
+    )
+    judged = holds["done"] + holds["not done"] + holds["unconfirmed"]
+    figure("Holds logged as done, when all were obeyed", 100 * holds["done"] / judged, "%")

@@ -3,7 +3,7 @@
 import numpy as np
 
 from benchmarks.pilot import piloted
-from skipstop.live.dispatch.store import Store
+from skipstop.live.dispatch.line_day import InForce
 from skipstop.live.simulated_feed import SimulatedFeed
 from skipstop.model.route.route_day import route_day
 from skipstop.simulator.conditions import Conditions
@@ -17,9 +17,8 @@ def scenario_of(line):
 
 def test_drivers_do_what_was_accepted_and_the_log_sees_them_leave(line, tmp_path):
     scenario = scenario_of(line)
-    morning, store = piloted(scenario, 0, tmp_path / "x.db"), Store(tmp_path / "x.db")
-    events = store.events("7-0", line.date)
-    store.close()
+    simulated_feed, events = piloted(scenario, 0, tmp_path / "x.db")
+    morning = simulated_feed.simulated_day
     accepted = {e.trip: e.details["skips"] for e in events if e.event == "accepted"}
     driven = dict(zip(scenario.keys, morning.traffic.skips, strict=True))
     driven = {key: np.flatnonzero(skips).tolist() for key, skips in driven.items() if skips.any()}
@@ -36,6 +35,6 @@ def test_drivers_do_what_was_accepted_and_the_log_sees_them_leave(line, tmp_path
 def test_its_feeds_are_valid(line, demo, tmp_path):
     simulated_feed = SimulatedFeed(scenario_of(line), 0, 0)
     now = simulated_feed.start + 7.5 * 3600
-    simulated_feed.advance(now, lambda key: ((), 0.0))
+    simulated_feed.advance(now, lambda key: InForce())
     (_, updates), (_, vehicles) = simulated_feed.feeds(now)
     assert validator_errors(tmp_path / "v", demo / "gtfs", now, tu=updates, vp=vehicles) == {}

@@ -1,18 +1,27 @@
 """Builds the live service and the jobs that feed it, and cleans up when it stops."""
 
+import datetime as dt
 import functools
+import itertools
+import math
 import tempfile
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import NamedTuple
 
+from skipstop.common.clock import DAY_S
 from skipstop.common.cores import usable_cores
 from skipstop.common.errors import InputError
-from skipstop.control.advice import Policy
+from skipstop.control.advice import Advice, Policy
+from skipstop.control.consulting import acts_en_route, consult
+from skipstop.control.pricing import price_en_route
 from skipstop.control.state import State
-from skipstop.live.clock import Clock
-from skipstop.live.dispatch.store import Store
+from skipstop.live import lot
+from skipstop.live.clock import Clock, local
+from skipstop.live.dispatch.store import Event, Store, StoreError
+from skipstop.live.line_ids import line_id
+from skipstop.live.lot import PilotOptions
 from skipstop.live.options import LiveOptions
 from skipstop.live.publishing.agency_alerts import ALERTS
 from skipstop.live.realtime.incoming import TRIP_UPDATES, VEHICLE_POSITIONS
@@ -22,14 +31,18 @@ from skipstop.live.recording import Recording
 from skipstop.live.service import Service
 from skipstop.live.simulated_feed import play_simulated_feeds, simulated_mornings
 from skipstop.live.web.server import Job
-from skipstop.model.schedule.line import Line
-from skipstop.model.schedule.service_day import service_day
+from skipstop.model.route.route import LineOrRoute, lines_of
+from skipstop.model.route.route_day import route_day
 from skipstop.simulator.conditions import Conditions
 
 # One thread keeps up with this many lines. More go to processes, which each cost memory.
 _MOST_LINES_IN_THREAD = 4
 # At this many times real speed, a demo soon shows advice and still leaves time to read it.
 _DEMO_SPEED = 8
+# Advice along the line leaves only a minute or two to act, so its demo runs more slowly.
+_EN_ROUTE_DEMO_SPEED = 3
+# Events from longer than this after a recording's start did not come from playing it.
+_LONGEST_REPLAY_S = 31 * DAY_S
 
 
 class FeedSources(NamedTuple):
@@ -51,22 +64,24 @@ class FeedSources(NamedTuple):
 
 @contextmanager
 def launched(
-    lines: Sequence[Line],
+    lines: Sequence[LineOrRoute],
     policy: Policy,
     options: LiveOptions,
     sources: FeedSources,
     db: str | None,
     auto: bool,
+    pilot: PilotOptions,
 ) -> Iterator[tuple[Service, list[Job]]]:
     """Yield the service and the jobs that feed it. On leaving, close it and remove its scratch.
 
     Args:
-        lines: the lines to advise.
+        lines: the lines and the routes to advise.
         policy: gives the advice.
         options: the `[live]` settings.
         sources: where the data comes from.
         db: the database file. None uses a temporary one for a demo or replay, or else skipstop.db.
         auto: whether to accept advice without a dispatcher.
+        pilot: the `[pilot]` settings.
     """
     recording = None if sources.replay is None else Recording(sources.replay)
     is_played = bool(recording or sources.demo)
@@ -83,17 +98,40 @@ def launched(
     names = [poller.name for poller in pollers]
     recorder = None if sources.record is None else Recorder(sources.record, names)
     feeds = list(urls) if sources.demo else recording.feeds if recording else names
-    clock = Clock(
-        recording.start if recording else None,
-        sources.speed or (_DEMO_SPEED if sources.demo else 1),
-    )
+    demo_speed = _EN_ROUTE_DEMO_SPEED if acts_en_route(policy) else _DEMO_SPEED
+    clock = Clock(speed=sources.speed or (demo_speed if sources.demo else 1))
     with tempfile.TemporaryDirectory() as scratch, ExitStack() as cleanup:
         store = Store(db or (Path(scratch) / "played.db" if is_played else "skipstop.db"))
         cleanup.callback(store.close)
         _warm_up(lines[0], policy)
+        # A database that holds a part of what is played is gone on with, and never played over.
+        ids = (line_id(line) for source in lines for line in lines_of(source))
+        last = max(filter(None, map(store.latest, ids)), key=lambda one: one.at, default=None)
+        if recording:
+            if last and recording.start < last.at < recording.start + _LONGEST_REPLAY_S:
+                recording.start = math.floor(last.at)
+            clock.jump(recording.start)
+        if sources.demo:
+            after = dt.date.fromisoformat(last.service_date) if last else dt.date.min
+            mornings = simulated_mornings(lines[0], sources.demo, sources.seed, after)
+            if not (first_morning := next(mornings, None)):
+                raise InputError(
+                    f"{store.path}: the demo has no morning left after this database's last day. "
+                    "Choose another --db."
+                )
+            clock.jump(first_morning.shown_from)
+        days_off = _draw_lot(store, pilot, clock.now(), lines_of(lines[0])[0].timezone)
         processes = usable_cores() if len(lines) > _MOST_LINES_IN_THREAD else 0
         service = Service(
-            lines, store, policy, options, feeds=feeds, clock=clock, auto=auto, processes=processes
+            lines,
+            store,
+            policy,
+            options,
+            feeds=feeds,
+            clock=clock,
+            auto=auto,
+            processes=processes,
+            days_off=days_off,
         )
         cleanup.pop_all()  # from here on, the service closes the store
         cleanup.callback(service.close)
@@ -104,13 +142,50 @@ def launched(
         if recording:
             jobs.append(functools.partial(recording.play, service))
         if sources.demo:
-            days = simulated_mornings(lines[0], sources.demo, sources.seed)
+            days = itertools.chain(filter(None, [first_morning]), mornings)
             jobs.append(functools.partial(play_simulated_feeds, service, days))
         yield service, jobs
 
 
-def _warm_up(line: Line, policy: Policy) -> None:
+def stored_lot(store: Store) -> dict[dt.date, bool]:
+    """Return the days that have been drawn by lot, with True for a day on."""
+    drawn = (event for event in store.lot() if event.event == lot.DRAWN)
+    return {dt.date.fromisoformat(event.service_date): event.note == lot.ON for event in drawn}
+
+
+def _draw_lot(store: Store, pilot: PilotOptions, now: float, zone: str) -> frozenset[dt.date]:
+    """Draw and store the pilot's days that are not yet drawn, and return all of its days off."""
+    stored = stored_lot(store)
+    new = lot.newly_drawn(pilot, stored, local(now, zone).date())
+    events = [
+        Event(
+            now,
+            "",
+            str(date),
+            "",
+            lot.DRAWN,
+            not is_on,
+            "",
+            lot.ON if is_on else lot.OFF,
+            {"timezone": zone},
+        )
+        for date, is_on in new.items()
+    ]
+    if events:
+        try:
+            store.write(*events)
+        except StoreError:
+            raise InputError(
+                f"{store.path}: it cannot be written, so the pilot's days cannot be drawn. Make it "
+                "writable, or choose another --db."
+            ) from None
+    return lot.days_off(pilot, stored | new)
+
+
+def _warm_up(source: LineOrRoute, policy: Policy) -> None:
     """Decide a few trips of the day, so that no dispatcher waits for kernels to compile."""
-    keys = service_day(line).keys
+    day = route_day(source)
+    keys = day.days[0].keys
     for key in keys[:: max(len(keys) // 3, 1)]:
-        policy(line, State(trip_id=key))
+        consult(policy, day, State(trip_id=key))
+    price_en_route(source, State(trip_id=keys[0]), Advice())

@@ -35,10 +35,15 @@ class LiveOptions(Section):
     """On data older than this, there is no advice."""
     advise_ahead_min: Annotated[Amount, Field(ge=1, le=120)] = 10.0
     """How long before a departure its advice appears."""
+    notice_s: Annotated[Amount, Field(le=600)] = 90.0
+    """Advice along the line appears at least this long before its bus should reach the stop."""
+    holds_to_drivers: Switch = False
+    """Whether holds go straight to the driver's page. A skip always needs a dispatcher."""
     # This is hysteresis, so that advice does not flicker: new advice must save this many dollars
     # more than the advice on show. Advice is "sound" while it breaks no rule and its skips, if any,
     # still save something. Advice that is no longer sound is replaced at once. See `DampedPolicy`.
     clear_gain: Amount = 5.0
     """Dollars that new advice must add to replace advice that is still sound."""
     least_layover_s: Amount = 60.0
-    """Seconds that a late bus needs between its inbound trip and its next."""
+    """Seconds that a late bus needs between its inbound trip and its next. Unless this is set, a
+    route file's own turnaround is used."""

@@ -1,57 +1,54 @@
-"""The live service's main loop, which reads the feeds, asks for advice and publishes skips.
+"""The live service's main loop, which reads the feeds, asks for advice and publishes.
 
 The loop runs in a thread of its own, so that no web request waits for a decision.
 """
 
+import datetime as dt
 import logging
 import os
 import threading
 import time
 import traceback
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, wait
-from contextlib import contextmanager, suppress
-from dataclasses import replace
-from typing import NamedTuple
+from contextlib import contextmanager
+from itertools import chain
 
 from skipstop.control.advice import Advice, Policy
+from skipstop.control.consulting import acts_en_route
 from skipstop.control.damping import DampedPolicy
-from skipstop.control.state import State
+from skipstop.live.boards import cards, shapes
+from skipstop.live.boards.board import Board, board_of
 from skipstop.live.clock import Clock
-from skipstop.live.dispatch.advice_workflow import AdviceWorkflow, Refusal
-from skipstop.live.dispatch.line_day import LineDay
-from skipstop.live.dispatch.line_ids import lines_by_id
+from skipstop.live.dispatch.advice_workflow import AdviceWorkflow
+from skipstop.live.dispatch.edits import Trip
+from skipstop.live.dispatch.instructions import Instruction
+from skipstop.live.dispatch.outcomes import close_finished
+from skipstop.live.dispatch.passages import log_passages
 from skipstop.live.dispatch.policy_workers import PolicyWorkers
-from skipstop.live.dispatch.store import Store, StoreError
+from skipstop.live.dispatch.questions import Question, may_hold, questions
+from skipstop.live.dispatch.sending import goes_to_driver, send_what_is_due
+from skipstop.live.dispatch.store import Store
+from skipstop.live.line_ids import check_distinct, line_id
 from skipstop.live.options import LiveOptions
 from skipstop.live.publishing.publisher import Publisher
 from skipstop.live.realtime.incoming import FeedError, IncomingFeed, Snapshot
-from skipstop.model.schedule.line import Line
+from skipstop.model.route.route import LineOrRoute, lines_of
 
 _log = logging.getLogger("skipstop")
 
 # Buses leave and data goes stale without a new feed, so the loop runs at least this often.
 _TICK_S = 5.0
-# `--auto` waits until a bus is this close to leaving, so that it accepts settled advice.
-_AUTO_LEAD_S = 120
-
-
-class _AdviceRequest(NamedTuple):
-    """A trip that needs advice, with its state and the workflow's version at that time."""
-
-    workflow: AdviceWorkflow
-    line_day: LineDay
-    trip_index: int
-    state: State
-    version: int
+# A driver's page counts as in contact for this many real seconds after it has asked for news.
+_ONLINE_S = 60
 
 
 class Service:
-    """The running service for one or more lines. Hold `lock` to read or change a workflow."""
+    """The running service for some lines and routes. Hold `lock` to read or change a workflow."""
 
     def __init__(
         self,
-        lines: Sequence[Line],
+        sources: Sequence[LineOrRoute],
         store: Store,
         policy: Policy,
         options: LiveOptions,
@@ -60,11 +57,12 @@ class Service:
         clock: Clock | None = None,
         auto: bool = False,
         processes: int = 0,
+        days_off: Collection[dt.date] = (),
     ) -> None:
-        """Load each line's decisions from the store, and publish the skips that still stand.
+        """Load each line's decisions from the store, and publish what is still in force.
 
         Args:
-            lines: the lines to advise, one for each route and direction.
+            sources: the lines and the routes to advise. No direction may come twice.
             store: the database of decisions, which `close` closes.
             policy: gives the advice.
             options: the `[live]` settings.
@@ -72,14 +70,24 @@ class Service:
             clock: the source of the time. None uses the real time.
             auto: whether to accept advice without a dispatcher.
             processes: how many worker processes run the policy. 0 runs it in a thread.
+            days_off: the service days on which a pilot's lot allows no advice.
         """
+        check_distinct(sources)
         self.clock, self.store, self.options, self.is_auto = clock or Clock(), store, options, auto
         self.feeds = {name: IncomingFeed(name, options.stale_s) for name in feeds}
-        named = lines_by_id(lines)
-        self.workflows = {
-            name: AdviceWorkflow(name, line, options, store, self.clock)
-            for name, line in named.items()
-        }
+        self.acts_en_route, self._may_hold = acts_en_route(policy), may_hold(policy)
+        shared = options, store, self.clock, self.acts_en_route, days_off
+        self._routes = [
+            [
+                AdviceWorkflow(line_id(line), source, direction, *shared)
+                for direction, line in enumerate(lines_of(source))
+            ]
+            for source in sources
+        ]
+        """For each source, the workflows of its directions."""
+        self.workflows = {workflow.name: workflow for workflow in chain(*self._routes)}
+        self.boards: dict[str, Board] = {}
+        """By line, what the pages show. Any thread may read a board without the lock."""
         self.lock, self._wake = threading.RLock(), threading.Event()
         self.publisher = Publisher(self.feeds, options)
         self.fault: str | None = None
@@ -89,11 +97,14 @@ class Service:
         self.stepped_at = time.monotonic()
         self.on_advice: Callable[[float], None] = lambda seconds: None
         """Is called with the seconds from a change in the feed to each piece of advice."""
-        self._workers = PolicyWorkers(named, DampedPolicy(policy, options.clear_gain), processes)
+        self._workers = PolicyWorkers(sources, DampedPolicy(policy, options.clear_gain), processes)
         self._last_snapshots: tuple[Snapshot | None, ...] = ()
-        self._asked: dict[tuple[str, str], State] = {}
-        """By line and trip, the state that was last advised on. It is not sent a second time."""
         self._changed_at = time.monotonic()
+        self._drivers_seen_at: dict[str, float] = {}
+        for route in self._routes:
+            for workflow in route:
+                workflow.join(route)
+                self._show(workflow)
         self.publish()
 
     def receive(self, name: str, answer: bytes | FeedError) -> bool:
@@ -136,14 +147,27 @@ class Service:
         found += ["There is no fresh data, so there is no advice."] * self.lacks_fresh_data
         return found + [fault for fault in (self.store.fault, self.fault, self.notice) if fault]
 
-    @contextmanager
-    def dispatcher_change(self, line: str) -> Iterator[AdviceWorkflow]:
-        """Lock a line's workflow for a change, and publish the result when the block ends."""
+    @property
+    def has_fresh_feed(self) -> bool:
+        return bool(self.feeds) and not self.lacks_fresh_data
+
+    def show_change(self, workflow: AdviceWorkflow, is_public: bool = True) -> None:
+        """Make the pages, and the feeds if it `is_public`, show a change to a line at once."""
         with self.lock:
-            yield self.workflows[line]
-            self._changed_at = time.monotonic()
-            self.publish()
-        self._wake.set()
+            for line_day in workflow.line_days:
+                close_finished(workflow, line_day)
+            self._show(workflow)
+            if is_public:
+                self.publish()
+                self._wake.set()
+
+    def card(self, trip: Trip, instruction: Instruction) -> shapes.Instruction:
+        """Return an instruction as it is shown. Hold the lock."""
+        return cards.card(trip, instruction, self._is_automatic(trip), self._is_online(trip))
+
+    def note_driver_online(self, vehicle: str) -> None:
+        """Note that the page of this vehicle's driver is in contact."""
+        self._drivers_seen_at[vehicle] = time.monotonic()
 
     def run(self, stop: threading.Event) -> None:
         """Call `step` whenever something changes, and every few seconds, until `stop` is set."""
@@ -167,59 +191,39 @@ class Service:
     def step(self) -> None:
         """Read the fresh feeds, bring every line's advice up to date, and publish.
 
-        Lines are advised side by side. Within a line, trips are advised in turn, because the advice
-        for one shapes the state of the next.
+        Lines are advised side by side, while the feeds are still being read for others.
         """
-        now, since, self.fault = self.clock.now(), self._changed_at, None
-        fresh = tuple(feed.fresh(now) for feed in self.feeds.values())
+        since, self.fault = self._changed_at, None
+        fresh = tuple(feed.fresh(self.clock.now()) for feed in self.feeds.values())
         is_new, self._last_snapshots = fresh != self._last_snapshots, fresh
-        updates = next(
-            (one for one in fresh if one and one.updates), next(filter(None, fresh), None)
-        )
-        vehicles = next((one for one in fresh if one and one.vehicles), None)
-        asked, self._asked = self._asked, {}
-        waiting: dict[Future[Advice], tuple[_AdviceRequest, Iterator[_AdviceRequest]]] = {}
+        waiting: dict[Future[list[Advice]], tuple[list[Question], Iterator[list[Question]]]] = {}
 
-        def ask(requests: Iterator[_AdviceRequest]) -> None:
-            """Send the workers the first of these requests that needs new advice."""
-            for request in requests:
-                workflow, line_day, trip_index, state, _ = request
-                instruction, key = line_day.instructions[trip_index], (workflow.name, state.trip_id)
-                self._asked[key] = state = replace(state, pencilled={})
-                if instruction.proposal is None or asked.get(key) != state:
-                    future = self._workers.submit(
-                        workflow.name,
-                        replace(request.state, proposed=instruction.proposal or instruction.told),
-                    )
-                    waiting[future] = request, requests
-                    return
+        def ask(groups: Iterator[list[Question]]) -> None:
+            """Send the workers the next group of a line's questions, if there is one."""
+            if group := next(filter(None, groups), None):
+                workflow, line_day, _ = group[0].trip
+                is_alone = line_day.route_day.source is not workflow.source
+                alone, states = workflow.direction if is_alone else None, [q.state for q in group]
+                waiting[self._workers.submit(workflow.source, alone, states)] = group, groups
 
-        for workflow in self.workflows.values():
+        for route in self._routes:
             with self.lock, self._reporting_failure():
-                has_new_day = workflow.update_service_days(now)
-                for line_day in workflow.line_days:
-                    if updates and (is_new or has_new_day):
-                        line_day.tracker.read(updates, vehicles)
-                        workflow.observe(line_day)
-                    ask(self._advice_requests(workflow, line_day))
+                self._read(route, fresh, is_new)
+                for workflow in route:
+                    for line_day in workflow.line_days:
+                        ask(questions(workflow, line_day, self.lacks_fresh_data, self._may_hold))
+                    self._show(workflow)
         self.publish()
         while waiting:
             for future in wait(waiting, return_when=FIRST_COMPLETED).done:
-                request, rest = waiting.pop(future)
-                if future.exception():
-                    # The next step must ask again, even if the state is still the same.
-                    self._asked.pop((request.workflow.name, request.state.trip_id), None)
+                group, rest = waiting.pop(future)
                 with self.lock, self._reporting_failure():
-                    self._take_advice(request, future.result())
-                    if is_new:
+                    self._take_advice(group, future)
+                    for _ in group if is_new else ():
                         self.on_advice(time.monotonic() - since)
-                    if request.version == request.workflow.version:
-                        ask(rest)
-        if self.is_auto:
-            with self.lock:
-                for workflow in self.workflows.values():
-                    for line_day in workflow.line_days:
-                        self._accept_what_is_due(workflow, line_day)
+                    ask(rest)
+        if self.is_auto or self.options.holds_to_drivers:
+            self._send()
         self.store.check()
         self.stepped_at = time.monotonic()
 
@@ -229,69 +233,60 @@ class Service:
             line_days = {name: workflow.line_days for name, workflow in self.workflows.items()}
             self.publisher.publish(line_days, self.clock.now())
 
-    def _advice_requests(
-        self, workflow: AdviceWorkflow, line_day: LineDay
-    ) -> Iterator[_AdviceRequest]:
-        """Yield a request for the next departure, and for later ones that may skip too.
+    def _read(
+        self, route: list[AdviceWorkflow], fresh: Sequence[Snapshot | None], is_new: bool
+    ) -> None:
+        """Bring a route's buses and instructions up to date with the clock and the fresh feeds."""
+        now, snapshots = self.clock.now(), [one for one in fresh if one]
+        updates = next((one for one in snapshots if one.updates), next(iter(snapshots), None))
+        vehicles = next((one for one in snapshots if one.vehicles), None)
+        has_new_day = sum(workflow.update_service_days(now) for workflow in route)
+        for workflow in route if has_new_day else ():
+            workflow.join(route)
+        for workflow in route:
+            for line_day in workflow.line_days:
+                if updates and (is_new or has_new_day):
+                    line_day.tracker.read(updates, vehicles)
+                    log_passages(workflow, line_day)
+                close_finished(workflow, line_day)
 
-        Proposals that can no longer be accepted are withdrawn on the way.
-        """
-        now_s = self.clock.now() - line_day.tracker.day_start
-        why_no_advice = (
-            "The line is paused."
-            if workflow.is_paused
-            else "The data is stale."
-            if self.lacks_fresh_data
-            else None
+    def _take_advice(self, group: list[Question], future: "Future[list[Advice]]") -> None:
+        """Propose the answers to a group of questions, and show them."""
+        if future.exception():
+            for question in group:
+                question.forget()
+        is_changed = False
+        for question, advice in zip(group, future.result(), strict=True):
+            own = question.trip.instructions
+            was_proposed = own.proposal
+            question.answer(advice)
+            is_changed |= bool(was_proposed or own.proposal)
+        if is_changed:
+            self._show(group[0].trip.workflow)
+
+    def _send(self) -> None:
+        """Tell drivers the proposals that need no dispatcher, and publish them together."""
+        has_sent = False
+        for workflow in self.workflows.values():
+            with self.lock, self._reporting_failure():
+                if send_what_is_due(workflow, self.is_auto):
+                    self._show(workflow)
+                    has_sent = True
+        if has_sent:
+            self.publish()
+
+    def _show(self, workflow: AdviceWorkflow) -> None:
+        self.boards[workflow.name] = board_of(
+            workflow, self.has_fresh_feed, self._is_automatic, self._is_online
         )
-        coming = (
-            []
-            if why_no_advice
-            else [
-                trip_index
-                for trip_index, one in line_day.coming(now_s)
-                if not line_day.why_no_advice(trip_index, one, now_s)
-            ]
-        )
-        for trip_index, instruction in list(line_day.instructions.items()):
-            if instruction.proposal and trip_index not in coming:
-                left = line_day.tracker.has_left(trip_index, now_s)
-                workflow.withdraw(
-                    line_day,
-                    trip_index,
-                    why_no_advice
-                    or ("The bus left." if left else "It is no longer open to advice."),
-                )
-        for turn, trip_index in enumerate(coming):
-            instruction = line_day.instructions[trip_index]
-            if any(line_day.instructions[earlier].is_pending for earlier in coming[:turn]):
-                workflow.withdraw(line_day, trip_index, "The bus ahead is to be decided first.")
-            elif (
-                not turn
-                or instruction.told
-                or instruction.proposal
-                or line_day.planned_skips.get(line_day.day.keys[trip_index])
-            ):
-                state = line_day.state(trip_index, now_s)
-                yield _AdviceRequest(workflow, line_day, trip_index, state, workflow.version)
 
-    def _take_advice(self, request: _AdviceRequest, advice: Advice) -> None:
-        """Propose the advice, unless a dispatcher decided something while it was worked out."""
-        workflow, line_day, trip_index, _, version = request
-        if version == workflow.version:
-            workflow.propose(line_day, trip_index, advice)
-            line_day.planned_skips = {line_day.day.keys[trip_index]: advice.skips, **advice.later}
-        else:
-            self._asked.pop((workflow.name, line_day.day.keys[trip_index]), None)
+    def _is_automatic(self, trip: Trip) -> bool:
+        return self.is_auto or goes_to_driver(trip)
 
-    def _accept_what_is_due(self, workflow: AdviceWorkflow, line_day: LineDay) -> None:
-        """Accept the advice for buses that are about to leave, as `--auto` asks."""
-        now_s = self.clock.now() - line_day.tracker.day_start
-        for trip_index, departure in line_day.coming(now_s):
-            instruction = line_day.instructions[trip_index]
-            if instruction.is_pending and departure.at_s - now_s <= _AUTO_LEAD_S:
-                with suppress(Refusal, StoreError), self.dispatcher_change(workflow.name):
-                    workflow.accept(line_day, trip_index, instruction.revision, "auto")
+    def _is_online(self, trip: Trip) -> bool:
+        vehicle = trip.line_day.tracker.vehicle(trip.number)
+        seen_at = self._drivers_seen_at.get(vehicle.id) if vehicle else None
+        return seen_at is not None and time.monotonic() - seen_at <= _ONLINE_S
 
     @contextmanager
     def _reporting_failure(self) -> Iterator[None]:

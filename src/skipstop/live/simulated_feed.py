@@ -1,7 +1,7 @@
 """Turns simulated mornings into GTFS-Realtime feeds for the service, for `--demo`.
 
-The simulated drivers do what the dispatcher accepts. In the loops here, `n` is a trip of the
-scenario, `m` the same trip in the service day, `s` a position, and `i` a trip's own stop index.
+The simulated drivers do what is in force. In the loops here, `n` is a trip of the scenario, `m` the
+same trip in its service day, `s` a position, and `i` a trip's own stop index.
 """
 
 import datetime as dt
@@ -16,19 +16,19 @@ from google.transit import gtfs_realtime_pb2 as rt
 from skipstop.common.clock import hms
 from skipstop.common.errors import InputError
 from skipstop.control.advice import Advice
-from skipstop.control.state import Skips
+from skipstop.control.en_route.control_stops import control_stops
 from skipstop.live.clock import day_start
-from skipstop.live.dispatch.instructions import skips_and_hold
+from skipstop.live.dispatch.line_day import InForce
 from skipstop.live.realtime.incoming import TRIP_UPDATES, VEHICLE_POSITIONS
 from skipstop.live.service import Service
+from skipstop.model.route.route import LineOrRoute
 from skipstop.model.route.route_day import RouteDay
-from skipstop.model.schedule.line import Line
 from skipstop.model.schedule.service_day import ServiceDay
 from skipstop.simulator.calibration.tuning import tunings_of
 from skipstop.simulator.conditions import Conditions
 from skipstop.simulator.control_room import forecast
 from skipstop.simulator.draws import draw
-from skipstop.simulator.road_kernel import FINISHED
+from skipstop.simulator.road_kernel import ARRIVING, FINISHED
 from skipstop.simulator.scenario import Scenario
 from skipstop.simulator.simulated_day import SimulatedDay
 from skipstop.simulator.street import Tuning
@@ -39,54 +39,104 @@ PERIOD_S = 15
 _STAND_S = 45
 # Like a real feed, this one lists a trip only once it is due within this many seconds.
 _LISTED_AHEAD_S = 3600
-# The feeds start this long before the first bus is ready, so that it can get advice.
-_LEAD_IN_S = 300
+# The feeds start this long before the first bus is ready, so that it can get advice. They end this
+# long after the window's last trip should.
+_LEAD_IN_S, _LEAD_OUT_S = 300, 600
 # A morning runs from this long before its busiest trip to this long after, to take in the peak.
 _BEFORE_PEAK_S, _AFTER_PEAK_S = 1800, 5400
 # The search for days with service ends after ten years.
 _MOST_DAYS = 3650
+_FIRST_FLEET_NUMBER = 1201
 
 
 class SimulatedFeed:
     """One simulated morning, which reports its buses as GTFS-Realtime.
 
-    `moments` holds the times at which the feeds are refreshed, in seconds since 1970.
+    `moments` holds the times at which the feeds are refreshed, every `period_s`, in seconds since
+    1970. A demo shows those from `shown_from` to `shown_until`, when the line has all its buses.
     """
 
-    def __init__(self, scenario: Scenario, seed: int, run: int) -> None:
+    def __init__(self, scenario: Scenario, seed: int, run: int, period_s: int = PERIOD_S) -> None:
         self.simulated_day = day = SimulatedDay(scenario, draw(scenario, seed, run))
         self.date = scenario.route_day.date
         self.start = day_start(self.date, scenario.directions[0].day.line.timezone)
         leaving_s = day.road.willing_s + scenario.buses.lead_in_s
+        last_s = max(leaving_s.max(), scenario.expected_s[scenario.in_window].max() + _LEAD_OUT_S)
         first_s = math.floor(leaving_s.min()) - _LEAD_IN_S
-        self.moments = self.start + np.arange(first_s, leaving_s.max(), PERIOD_S)
-        day.traffic.ask_at[np.arange(len(scenario.keys)), scenario.buses.first_stops] = True
+        self.moments = self.start + np.arange(first_s, last_s, period_s)
+        self.shown_from, self.shown_until = (self.start + at_s for at_s in scenario.window_s)
+        self._vehicles: dict[int, str] = {}
+        for n in scenario.due_s.argsort(kind="stable").tolist():
+            new = str(_FIRST_FLEET_NUMBER + len(set(self._vehicles.values())))
+            self._vehicles[n] = self._vehicles.get(int(day.draws.previous[n]), new)
+            stops = control_stops(scenario.route_day, scenario.direction[n])
+            day.traffic.ask_at[n, [scenario.buses.first_stops[n], *stops]] = True
 
-    def advance(self, now: float, told: Callable[[str], tuple[Skips, float]]) -> None:
-        """Drive the buses up to a time. Each leaves with what its driver was told by then.
+    def advance(self, now: float, told: Callable[[str], InForce]) -> None:
+        """Drive the buses up to a time. At a control stop, each does what is then in force.
 
         Args:
             now: the time, in seconds since 1970.
-            told: gives a trip's skips and its hold in seconds. A restored stop also counts on the
-                way.
+            told: gives what is in force for a trip's id. A restored stop also counts on the way.
         """
-        day, keys = self.simulated_day, self.simulated_day.scenario.keys
-        traffic, positions = day.traffic, np.arange(day.scenario.width)
+        day, scenario = self.simulated_day, self.simulated_day.scenario
+        traffic, positions = day.traffic, np.arange(scenario.width)
         for n in np.flatnonzero(traffic.skips.any(axis=1) & (traffic.phase != FINISHED)).tolist():
-            is_restored = (positions >= traffic.stop[n]) & ~np.isin(positions, told(keys[n])[0])
+            is_told = np.isin(positions, told(scenario.keys[n]).skips)
+            is_restored = (positions > traffic.stop[n]) & ~is_told
             traffic.skips[n, is_restored] = traffic.passes_by[n, is_restored] = False
-        while (ready := day.drive(now - self.start)) is not None:
-            skips, hold_s = told(keys[ready])
-            day.instruct(ready, int(traffic.stop[ready]), Advice(skips=skips, hold_s=hold_s))
+        while (n := day.drive(now - self.start)) is not None:
+            s, in_force = int(traffic.stop[n]), told(scenario.keys[n])
+            hold = next((one for one in in_force.holds if one.position == s), None)
+            hold_s = hold.hold_s if hold else 0.0
+            if hold and hold.until_s and not hold.stop_index:
+                hold_s = max(hold.until_s - day.asked_at_s(n), 0.0)
+            skips = tuple(skip for skip in in_force.skips if not traffic.skips[n, skip])
+            lets_off = not set(skips) & set(in_force.passes_by)
+            day.instruct(n, s, Advice(skips=skips, hold_s=hold_s, drop_off_only=lets_off))
 
     def feeds(self, now: float) -> Iterator[tuple[str, bytes]]:
         """Yield the name and the protobuf bytes of each feed, as they stand at `now`."""
-        simulated_day, now_s = self.simulated_day, now - self.start
+        yield TRIP_UPDATES, self._trip_updates(now)
+        yield VEHICLE_POSITIONS, self.vehicle_positions(now)
+
+    def vehicle_positions(self, now: float) -> bytes:
+        """Return the feed that has each bus's stop and coordinates."""
+        simulated_day, now_s, message = self.simulated_day, now - self.start, _empty(now)
         scenario, traffic = simulated_day.scenario, simulated_day.traffic
-        header = rt.FeedHeader(
-            gtfs_realtime_version="2.0", incrementality="FULL_DATASET", timestamp=int(now)
-        )
-        updates, vehicles = rt.FeedMessage(header=header), rt.FeedMessage(header=header)
+        for n in filter(lambda n: self._is_out(n, now_s), range(len(scenario.keys))):
+            direction, m = scenario.route_day.index[scenario.keys[n]]
+            day, s = scenario.route_day.days[direction], int(traffic.stop[n])
+            timing, stops = day.line.timings[day.trips[m].timing], day.line._main_stops
+            to_go = 0.0
+            if traffic.phase[n] == ARRIVING and s > scenario.buses.first_stops[n]:
+                link_s = max(simulated_day.road.link_s[n, s - 1], 1.0)
+                to_go = min((simulated_day.asked_at_s(n) - now_s) / link_s, 1.0)
+            i = next(i for call, i in day.own_positions[m].items() if call >= s)
+            vehicle = message.entity.add(id=scenario.keys[n]).vehicle
+            vehicle.trip.CopyFrom(_descriptor(day, m))
+            vehicle.vehicle.id, vehicle.timestamp = self._vehicles[n], int(now)
+            vehicle.current_stop_sequence = timing.stop_sequence[i]
+            vehicle.stop_id = day.line.patterns[timing.pattern].stops[i]
+            is_there = not to_go and s in day.own_positions[m]
+            vehicle.current_status = vehicle.STOPPED_AT if is_there else vehicle.IN_TRANSIT_TO
+            if (here := stops[s].lat_lon) and (before := stops[s - 1].lat_lon):
+                vehicle.position.latitude = here[0] + to_go * (before[0] - here[0])
+                vehicle.position.longitude = here[1] + to_go * (before[1] - here[1])
+        return bytes(message.SerializeToString())
+
+    def _is_out(self, n: int, now_s: float) -> bool:
+        """Return whether a trip's vehicle is on its way, or lays over before it."""
+        simulated_day, traffic = self.simulated_day, self.simulated_day.traffic
+        if traffic.phase[n] == FINISHED or math.isnan(traffic.ready_s[n]):
+            return False
+        lays_over = simulated_day.scenario.is_direct[n] and simulated_day.draws.previous[n] >= 0
+        return bool(lays_over or traffic.ready_s[n] - now_s <= _STAND_S)
+
+    def _trip_updates(self, now: float) -> bytes:
+        """Return the feed that has each trip's last stops and its next, or its departure."""
+        simulated_day, now_s, message = self.simulated_day, now - self.start, _empty(now)
+        scenario, traffic = simulated_day.scenario, simulated_day.traffic
         forecasts_s, _ = forecast(simulated_day, now_s)
         leaving_s = traffic.ready_s - scenario.buses.lead_in_s + traffic.hold_s[:, 0]
         for n, key in enumerate(scenario.keys):
@@ -98,77 +148,61 @@ class SimulatedFeed:
                 continue
             direction, m = scenario.route_day.index[key]
             day = scenario.route_day.days[direction]
-            trip, own = _descriptor(day, m), day.own_positions[m]
-            timing = day.line.timings[day.trips[m].timing]
-            ids = day.line.patterns[timing.pattern].stops
-            update = updates.entity.add(id=key).trip_update
-            update.trip.CopyFrom(trip)
-            update.timestamp, update.vehicle.id = int(now), f"bus-{key}"
+            own, timing = day.own_positions[m], day.line.timings[day.trips[m].timing]
+            update = message.entity.add(id=key).trip_update
+            update.trip.CopyFrom(_descriptor(day, m))
+            update.timestamp = int(now)
             if simulated_day.draws.is_cancelled[n]:
                 update.trip.schedule_relationship = rt.TripDescriptor.CANCELED
                 continue
-            passed = [s for s in own if seen_s[s] <= now_s]
-            is_at_stand = not passed and traffic.ready_s[n] - now_s <= _STAND_S
-            if passed:
+            if self._is_out(n, now_s):
+                update.vehicle.id = self._vehicles[n]
+            if passed := [s for s in own if seen_s[s] <= now_s]:
                 times_s = {own[s]: seen_s[s] for s in passed[-2:]}
                 late_s = seen_s[passed[-1]] - day.timetable_s[m, passed[-1]]
                 for s in [s for s in own if s > passed[-1]][:1]:
                     times_s[own[s]] = max(day.timetable_s[m, s] + late_s, now_s + 5)
             else:
+                is_at_stand = traffic.ready_s[n] - now_s <= _STAND_S
                 times_s = {0: max(leaving_s[n] if is_at_stand else forecasts_s[n], now_s + 1)}
             last = 0
             for i, at_s in times_s.items():
                 last = max(int(self.start + at_s), last + 1)
-                event = {"time": last}
                 update.stop_time_update.add(
                     stop_sequence=timing.stop_sequence[i],
-                    stop_id=ids[i],
-                    arrival=event,
-                    departure=event,
+                    stop_id=day.line.patterns[timing.pattern].stops[i],
+                    arrival={"time": last},
+                    departure={"time": last},
                     schedule_relationship="SCHEDULED",
                 )
-            if passed or is_at_stand:
-                i = max(times_s)
-                is_moving = i and times_s[i] > now_s
-                vehicles.entity.add(id=key).vehicle.CopyFrom(
-                    rt.VehiclePosition(
-                        trip=trip,
-                        vehicle=update.vehicle,
-                        timestamp=int(now),
-                        current_stop_sequence=timing.stop_sequence[i],
-                        stop_id=ids[i],
-                        current_status="IN_TRANSIT_TO" if is_moving else "STOPPED_AT",
-                    )
-                )
-        yield TRIP_UPDATES, updates.SerializeToString()
-        yield VEHICLE_POSITIONS, vehicles.SerializeToString()
+        return bytes(message.SerializeToString())
 
 
-def instructions_from(
-    service: Service, line: str, date: dt.date
-) -> Callable[[str], tuple[Skips, float]]:
-    """Return a function that gives the skips and the hold accepted for a trip's id."""
+def instructions_from(service: Service, date: dt.date) -> Callable[[str], InForce]:
+    """Return a function that gives what is in force for a trip's id on a date."""
 
-    def told(key: str) -> tuple[Skips, float]:
+    def told(key: str) -> InForce:
         with service.lock:
-            line_days = [one for one in service.workflows[line].line_days if one.day.date == date]
-            instruction = (
-                line_days[0].instructions.get(line_days[0].day.index[key]) if line_days else None
-            )
-            return skips_and_hold(instruction.told if instruction else None)
+            for workflow in service.workflows.values():
+                for line_day in workflow.line_days:
+                    if line_day.day.date == date and key in line_day.day.index:
+                        return line_day.in_force(line_day.day.index[key])
+        return InForce()
 
     return told
 
 
-def simulated_mornings(line: Line, conditions: Conditions, seed: int) -> Iterator[SimulatedFeed]:
-    """Yield a morning for each day with riders, from the line's own date on.
+def simulated_mornings(
+    source: LineOrRoute, conditions: Conditions, seed: int, after: dt.date = dt.date.min
+) -> Iterator[SimulatedFeed]:
+    """Yield a morning for each day with riders, from the source's own date on and `after` a day.
 
     A morning is the two hours around the day's busiest trip.
     """
     tunings: dict[str, tuple[Tuning, ...]] = {}
-    for run in range(_MOST_DAYS):
+    for run in range(max((after - source.date).days + 1, 0), _MOST_DAYS):
         try:
-            whole_day = RouteDay(line, line.date + dt.timedelta(run))
+            whole_day = RouteDay(source, source.date + dt.timedelta(run))
         except InputError:
             continue
         day = whole_day.days[0]
@@ -180,7 +214,7 @@ def simulated_mornings(line: Line, conditions: Conditions, seed: int) -> Iterato
             peak_s = float(day.departure_s[busiest])
             window_s = peak_s - _BEFORE_PEAK_S, peak_s + _AFTER_PEAK_S
             # Tuning takes seconds, and is the same for all days of one kind.
-            if (kind := line._kind_of(day.date)) not in tunings:
+            if (kind := day.line._kind_of(day.date)) not in tunings:
                 tunings[kind] = tunings_of(whole_day)
             yield SimulatedFeed(Scenario(whole_day, window_s, conditions, tunings[kind]), seed, run)
 
@@ -192,20 +226,21 @@ def play_simulated_feeds(
 
     Each morning starts with its first buses already on the road.
     """
-    (name,) = service.workflows
-    for simulated_feed in simulated_feeds:
-        simulated_day = simulated_feed.simulated_day
-        told = instructions_from(service, name, simulated_feed.date)
-        moments = simulated_feed.moments[
-            simulated_feed.moments >= simulated_feed.start + simulated_day.scenario.window_s[0]
-        ]
+    for morning in simulated_feeds:
+        told, moments = instructions_from(service, morning.date), morning.moments
+        moments = moments[(morning.shown_from <= moments) & (moments <= morning.shown_until)]
         service.clock.jump(float(moments[0]))
         for now in moments.tolist():
             if stop.wait(max(now - service.clock.now(), 0) / service.clock.speed):
                 return
-            simulated_feed.advance(now, told)
-            for kind, raw in simulated_feed.feeds(now):
+            morning.advance(now, told)
+            for kind, raw in morning.feeds(now):
                 service.receive(kind, raw)
+
+
+def _empty(now: float) -> Any:
+    header = {"gtfs_realtime_version": "2.0", "incrementality": "FULL_DATASET"}
+    return rt.FeedMessage(header=header | {"timestamp": int(now)})
 
 
 def _descriptor(day: ServiceDay, m: int) -> Any:

@@ -19,7 +19,7 @@ def test_every_change_needs_the_token(harness):
         for token in ("", "Bearer wrong"):
             headers = {"authorization": token}
             answer = harness.web.post(
-                path.format(line="7-0"), json={"paused": True}, headers=headers
+                path.format(line="7-0", id="1"), json={"paused": True}, headers=headers
             )
             assert answer.status_code == 401
     assert not harness.view["paused"]

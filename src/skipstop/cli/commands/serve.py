@@ -1,5 +1,6 @@
 """`skipstop serve` runs the live service, with its console for dispatchers."""
 
+import datetime as dt
 import os
 import secrets
 from contextlib import suppress
@@ -11,12 +12,14 @@ from typer import Argument, Option
 
 from skipstop.cli import options
 from skipstop.cli.commands import demo as demo_line
-from skipstop.cli.output import show, tell
+from skipstop.cli.output import show, tell, warn
+from skipstop.common.caveats import Caveat
 from skipstop.common.errors import InputError, missing_extra
 
 if TYPE_CHECKING:
+    from skipstop.live.dispatch.advice_workflow import AdviceWorkflow
     from skipstop.live.web.access import Access
-    from skipstop.model.schedule.line import Line
+    from skipstop.model.route.route import LineOrRoute
     from skipstop.settings import Settings
 
 # A shorter token could be guessed.
@@ -24,7 +27,9 @@ _MIN_TOKEN_LENGTH = 16
 
 
 def command(
-    lines: Annotated[list[str] | None, Argument(metavar="LINE…", help="Line files.")] = None,
+    lines: Annotated[
+        list[str] | None, Argument(metavar="FILE…", help="Line files and route files.")
+    ] = None,
     trip_updates: Annotated[str | None, Option(metavar="URL", help="The agency's feed.")] = None,
     vehicle_positions: Annotated[
         str | None, Option(metavar="URL", help="Either is enough.")
@@ -40,21 +45,29 @@ def command(
         str, Option(help="Any other than this machine needs SKIPSTOP_TOKEN.")
     ] = "127.0.0.1",
     port: Annotated[int, Option(metavar="P", min=0, max=65535, help="0 takes a free one.")] = 8000,
-    policy: Annotated[str, Option(metavar="NAME", help="skip, hold or hold-and-skip.")] = "skip",
-    demo: Annotated[bool, Option("--demo", help="Simulate the buses of one line.")] = False,
+    policy: Annotated[
+        str | None,
+        Option(
+            metavar="NAME",
+            help="skip (the default), hold, hold-and-skip, even-headway, en-route-hold or en-route "
+            "(the default of --demo with no file).",
+        ),
+    ] = None,
+    demo: Annotated[bool, Option("--demo", help="Simulate one line or route.")] = False,
     replay: Annotated[
         str | None, Option(metavar="DIR", help="Play an archive, or .pb files.")
     ] = None,
     record: Annotated[str | None, Option(metavar="DIR", help="Archive the feeds too.")] = None,
     speed: Annotated[
-        float | None, Option(metavar="X", min=0.1, max=1000, help="Of a demo (8) or a replay (1).")
+        float | None,
+        Option(metavar="X", min=0.1, max=1000, help="Of a demo (8; en route 3) or a replay (1)."),
     ] = None,
     auto: Annotated[bool, Option("--auto", help="Accept all advice, in a demo or replay.")] = False,
     seed: options.Seed = 0,
     settings: options.Settings = None,
     json: options.Json = False,
 ) -> None:
-    """Advise a dispatcher from live feeds, and publish the skips that are accepted."""
+    """Advise a dispatcher from live feeds, and publish the holds and skips that are accepted."""
     is_demo_or_replay = demo or replay is not None
     if (auto or speed) and not is_demo_or_replay:
         raise InputError(
@@ -64,12 +77,11 @@ def command(
     if sum((demo, replay is not None, bool(trip_updates or vehicle_positions))) > 1:
         raise InputError("Give only one of --demo, --replay, and the feeds' URLs.")
     if len(lines or ()) > 1 if demo else not lines:
-        raise InputError("Name the line files to serve; with --demo, one or none.")
+        raise InputError("Name the line or route files to serve; with --demo, one or none.")
     try:
-        from skipstop.live.launch import FeedSources, launched
+        from skipstop.live.launch import FeedSources, launched, stored_lot
     except ImportError:
         raise missing_extra("serve", "live") from None
-    from skipstop.control.consulting import acts_en_route
     from skipstop.control.policies import policy_named
     from skipstop.live.web.server import listening, serve
     from skipstop.settings import read_settings
@@ -78,21 +90,23 @@ def command(
     access, config = _access(host), read_settings(settings)
     served = _lines_to_serve(lines, config)
     lookahead = config.horizon.model_copy(update={"block": False})
+    policy = policy or ("skip" if lines else demo_line.PLANNED)
     decide = policy_named(policy, lookahead, seed=seed, options=config.en_route)
-    if acts_en_route(decide):
-        raise InputError(
-            f"--policy {policy}: it acts along the line, and the service advises only at the first "
-            "stop. Give skip, hold or hold-and-skip."
-        )
     days = Conditions(noise=config.noise, what_if=config.what_if) if demo else None
     sources = FeedSources(trip_updates, vehicle_positions, replay, days, speed, seed, record)
     with (
         listening(host, port) as listener,
-        launched(served, decide, config.live, sources, db, auto) as (service, jobs),
+        launched(served, decide, config.live, sources, db, auto, config.pilot) as (service, jobs),
         suppress(KeyboardInterrupt),  # once the service is up, this is its normal end
     ):
         if not service.feeds:
             tell("warning: no feed is given, so advice comes only from posted departures.")
+        for workflow in service.workflows.values():
+            warn(
+                Caveat(text, "grave").about(workflow.line.name) for text in workflow.grave_warnings
+            )
+        if drawn := stored_lot(service.store):
+            tell(_lot_in_words(drawn, next(iter(service.workflows.values()))))
         url = f"http://{f'[{host}]' if ':' in host else host}:{listener.getsockname()[1]}/"
         # An operator's own token is never printed. One made for this run must be.
         console = url + ("" if access.is_private else f"#token={access.token}")
@@ -118,32 +132,28 @@ def _access(host: str) -> "Access":
     return Access(token or secrets.token_urlsafe(24), is_private=bool(token))
 
 
-def _line_in(path: str, settings: "Settings") -> "Line":
-    """Return the line in a file, with the settings applied. Refuse a route file."""
+def _lot_in_words(drawn: dict[dt.date, bool], workflow: "AdviceWorkflow") -> str:
+    """Say how the pilot's days fell, and what today is."""
+    days_on, today = sum(drawn.values()), workflow.date
+    today_is = "off" if today in workflow.days_off else "on" if today in drawn else "outside it"
+    return (
+        f"Pilot by lot: {days_on} days on and {len(drawn) - days_on} off, from {min(drawn)} to "
+        f"{max(drawn)}. Today is {today_is}."
+    )
+
+
+def _lines_to_serve(paths: list[str] | None, settings: "Settings") -> "list[LineOrRoute]":
+    """Return the lines and routes in these files, or the demo's made-up route if none is named."""
     from skipstop.api.arguments import route_day_with_riders
-
-    day = route_day_with_riders(path, None, settings)
-    if day.has_vehicles:
-        raise InputError(
-            f"{path}: this is a route file, and the service takes line files, since it advises "
-            "only at the first stop. Import each direction with --direction in place of "
-            "--both-directions, and name both files."
-        )
-    return day.days[0].line
-
-
-def _lines_to_serve(paths: list[str] | None, settings: "Settings") -> "list[Line]":
-    """Return the lines in these files, or the demo's made-up line if no file is named."""
-    from skipstop.api.importing import import_line
+    from skipstop.api.importing import import_route
 
     if paths:
-        return [_line_in(path, settings) for path in paths]
+        return [route_day_with_riders(path, None, settings).source for path in paths]
     folder = Path(str(files("skipstop") / "demo"))
-    line = import_line(
+    route = import_route(
         folder / "gtfs",
         route=demo_line.ROUTE,
-        direction=0,
         date=demo_line.DATE,
         ridership=folder / "counts.csv",
     )
-    return [settings.applied_to(line)]
+    return [settings.applied_to(route)]

@@ -1,25 +1,30 @@
-"""Takes one line's advice from its proposal to a dispatcher's decision, and logs each step.
+"""Keeps one line's service days, puts a policy's advice before the dispatcher, and logs each step.
 
 Callers hold the service's lock. A trip is named by its `LineDay` and its index there, which `find`
-gives. `who` is the name that goes in the log.
+gives. What a dispatcher or a driver can do is in `decisions.py`.
 """
 
 import datetime as dt
+from collections.abc import Collection
 from dataclasses import replace
 from typing import Any
 
+from skipstop.common.clock import HOUR_S
 from skipstop.common.errors import InputError, quoted
 from skipstop.control import words
 from skipstop.control.advice import Advice
 from skipstop.control.damping import CLEAR_HOLD_S
-from skipstop.control.pricing import PricedAdvice, price_advice
-from skipstop.control.state import Skips
 from skipstop.live.clock import Clock, local
 from skipstop.live.dispatch.instructions import Instruction, details_of, skips_and_hold
 from skipstop.live.dispatch.line_day import LineDay
 from skipstop.live.dispatch.store import Event, Store
 from skipstop.live.options import LiveOptions
-from skipstop.model.schedule.line import Line
+from skipstop.model.route.route import LineOrRoute, lines_of
+from skipstop.model.route.route_day import route_day
+from skipstop.model.route.suitability import grave_day_warnings
+from skipstop.model.street.tables import tables_of
+
+DAY_OFF = "Today is a day off, drawn by lot."
 
 
 class Refusal(Exception):
@@ -27,14 +32,37 @@ class Refusal(Exception):
 
 
 class AdviceWorkflow:
-    """The proposals and decisions of one line, on the service days that are running."""
+    """The proposals and decisions of one line, on the service days that are running.
+
+    Args:
+        name: the line's id.
+        source: the line, or the route that it is a direction of.
+        direction: which of the source's lines it is.
+        options: the `[live]` settings.
+        store: the database.
+        clock: the source of the time.
+        en_route: whether the policy acts along the line.
+        days_off: the service days on which a pilot's lot allows no advice.
+    """
 
     def __init__(
-        self, name: str, line: Line, options: LiveOptions, store: Store, clock: Clock
+        self,
+        name: str,
+        source: LineOrRoute,
+        direction: int,
+        options: LiveOptions,
+        store: Store,
+        clock: Clock,
+        en_route: bool,
+        days_off: Collection[dt.date] = (),
     ) -> None:
-        self.name, self.line = name, line
-        self._options, self._store, self._clock = options, store, clock
+        self.name, self.source, self.line = name, source, lines_of(source)[direction]
+        self.options, self.store, self.clock, self.en_route = options, store, clock, en_route
+        self.direction, self.days_off = direction, days_off
+        self.destination = self.line.stop_names[-1]
+        self.grave_warnings = grave_day_warnings(self.line)
         self.is_paused = store.is_paused(name)
+        """Whether a dispatcher has paused the line."""
         self.notice: str | None = None
         """Why there is no service to advise, if there is none."""
         self.version = 0
@@ -59,6 +87,38 @@ class AdviceWorkflow:
         self.notice = None if self.line_days else str(why_not)
         return any(line_day not in before for line_day in self.line_days)
 
+    def join(self, workflows: "list[AdviceWorkflow]") -> None:
+        """Let each running day see the route's directions, given in order, and its vehicles."""
+        for line_day in self.line_days:
+            day_of_route = line_day.route_day
+            found = (workflow._days.get(day_of_route.date) for workflow in workflows)
+            directions = [one for one in found if isinstance(one, LineDay)]
+            if not day_of_route.has_vehicles or len(directions) != len(day_of_route.days):
+                continue
+            line_day.directions, inbound = directions, {}
+            for key, bus in zip(line_day.day.keys, line_day.tracker.buses, strict=True):
+                if (connection := day_of_route.before.get(key)) and connection.is_direct:
+                    direction, trip_index = day_of_route.index[connection.previous]
+                    inbound[bus] = directions[direction].tracker.buses[trip_index]
+            turnaround_s = tables_of(day_of_route, line_day.direction).turnaround_s
+            line_day.tracker.follow_vehicles(inbound, turnaround_s)
+
+    @property
+    def date(self) -> dt.date:
+        """The latest service day that is running, or else today."""
+        today = local(self.clock.now(), self.line.timezone).date()
+        return self.line_days[-1].day.date if self.line_days else today
+
+    def why_paused(self, date: dt.date) -> str | None:
+        """Return why the line is to get no advice on a service day, if that is so."""
+        return (
+            DAY_OFF if date in self.days_off else "The line is paused." if self.is_paused else None
+        )
+
+    def now_s(self, line_day: LineDay) -> float:
+        """Return the present, in seconds on a service day."""
+        return self.clock.now() - line_day.tracker.day_start
+
     def find(self, date: dt.date | None, trip: str) -> tuple[LineDay, int]:
         """Return a trip's day and index. With no date, take the day on which it is nearest."""
         found = [
@@ -71,159 +131,88 @@ class AdviceWorkflow:
                 f"trip {quoted(trip)} is not running on {self.line.name} now. Check its id and "
                 "date."
             )
-        now = self._clock.now()
         line_day = min(
-            found,
-            key=lambda one: abs(
-                one.tracker.day_start + one.day.departure_s[one.day.index[trip]] - now
-            ),
+            found, key=lambda one: abs(one.day.departure_s[one.day.index[trip]] - self.now_s(one))
         )
         return line_day, line_day.day.index[trip]
 
-    def propose(self, line_day: LineDay, trip_index: int, advice: Advice) -> None:
-        """Put a policy's advice before the dispatcher, and log it if the proposal changes."""
-        instruction = line_day.instructions[trip_index]
-        was_pending = instruction.is_pending
+    def propose(self, line_day: LineDay, trip_index: int, position: int, advice: Advice) -> None:
+        """Put a policy's advice before the dispatcher, unless it is what the driver was told."""
+        trip, now_s = line_day.instructions[trip_index], self.now_s(line_day)
+        told, waiting = trip.told_at(position), trip.proposal
+        due_s = line_day.arrival_s(trip_index, line_day.stop_index(trip_index, position), now_s)
         # A feed may have taken a hold into its forecast, and the bus is not to hold twice.
-        leaving_s = self._ready_s(line_day, trip_index) + advice.hold_s
-        if (
-            instruction.told
-            and instruction.held_until_s
-            and abs(leaving_s - instruction.held_until_s) < CLEAR_HOLD_S
-        ):
-            advice = replace(advice, hold_s=instruction.told.hold_s)
-        if instruction.propose(advice) and (instruction.is_pending or was_pending):
-            self._note(
-                line_day, trip_index, "proposed" if instruction.is_pending else "withdrawn", advice
-            )
+        if told and told.until_s and abs(due_s + advice.hold_s - told.until_s) < CLEAR_HOLD_S:
+            advice = replace(advice, hold_s=told.advice.hold_s)
+        if position == 0:
+            trip.last_advice = advice
+        if skips_and_hold(advice) == skips_and_hold(told.advice if told else None):
+            self.withdraw(line_day, trip_index, "It is no longer needed.", "withdrawn")
+        elif waiting and skips_and_hold(advice) == skips_and_hold(waiting.advice):
+            waiting.advice = advice
+        else:
+            proposal = trip.propose(position, advice, self.clock.now())
+            name, notice = "revised" if waiting else "proposed", {"notice_s": round(due_s - now_s)}
+            self.note(line_day, self.event_of(line_day, trip_index, name, proposal, notice))
 
-    def withdraw(self, line_day: LineDay, trip_index: int, why: str) -> None:
-        """Take back a trip's proposal. If it was waiting for a decision, log it as expired."""
-        instruction = line_day.instructions[trip_index]
-        if instruction.is_pending:
-            self._note(line_day, trip_index, "expired", instruction.proposal, why)
-        instruction.propose(None)
+    def withdraw(self, line_day: LineDay, trip_index: int, why: str, name: str = "expired") -> None:
+        """Take back a trip's proposal, if it has one, and log why."""
+        trip = line_day.instructions.get(trip_index)
+        if trip and trip.proposal:
+            event = self.event_of(line_day, trip_index, name, trip.proposal)
+            self.note(line_day, event._replace(note=why))
+            trip.drop_proposal(why, event.at)
 
-    def observe(self, line_day: LineDay) -> None:
-        """Log cancellations, and each bus at the start, middle and end of the line."""
-        day, tracker = line_day.day, line_day.tracker
-        for trip_index in line_day.departures(self._now_s(line_day)):
-            bus = tracker.buses[trip_index]
-            if bus.is_cancelled != line_day.logged_cancelled.get(trip_index, False):
-                line_day.logged_cancelled[trip_index] = bus.is_cancelled
-                self._note(
-                    line_day, trip_index, "cancelled" if bus.is_cancelled else "reinstated", None
-                )
-            for position in (0, day.stops // 2, day.stops - 1) if bus.passed_s else ():
-                stop_index = day.own_positions[trip_index].get(position)
-                if (trip_index, position) not in line_day.observed and stop_index in bus.passed_s:
-                    place = {"position": position, "stop_ids": [self.line.stop_ids[position]]}
-                    event = self._event(line_day, trip_index, "observed", place, "", str(position))
-                    self._store.note(
-                        event._replace(at=tracker.day_start + bus.passed_s[stop_index])
-                    )
-                    line_day.observed.add((trip_index, position))
+    def note(self, line_day: LineDay, event: Event) -> None:
+        """Log and apply an event that is nobody's decision, without waiting for the disk."""
+        self.store.note(event)
+        line_day.apply(event)
 
-    def price(self, line_day: LineDay, trip_index: int, skips: Skips) -> PricedAdvice:
-        """Return what these skips would save and which rules they break. Nothing is changed."""
-        if not all(0 < position < line_day.day.stops - 1 for position in skips):
-            raise InputError(
-                f"skips: give positions from 1 to {line_day.day.stops - 2}. Both ends are always "
-                "served."
-            )
-        instruction = line_day.instructions[trip_index]
-        advice = Advice(
-            skips=tuple(sorted(set(skips))),
-            hold_s=skips_and_hold(instruction.proposal or instruction.told)[1],
-            reason="A dispatcher chose it.",
-        )
-        return price_advice(self.line, line_day.state(trip_index, self._now_s(line_day)), advice)
+    def decide(self, line_day: LineDay, *events: Event) -> None:
+        """Store a decision and only then carry it out, so that a crash cannot lose it."""
+        self.store.write(*events)
+        for event in events:
+            line_day.apply(event)
+        self.version += 1
 
-    def accept(
+    def event_of(
         self,
         line_day: LineDay,
         trip_index: int,
-        revision: str,
-        who: str,
-        skips: Skips | None = None,
-    ) -> None:
-        """Record that the driver was told the proposal, or the dispatcher's own skips.
+        name: str,
+        instruction: Instruction,
+        more: dict[str, Any] | None = None,
+    ) -> Event:
+        """Return an event about an instruction, with its stops by id, its wording and `more`."""
+        ids, advice, position = self.line.stop_ids, instruction.advice, instruction.position
+        details = details_of(advice) | {
+            "position": position,
+            "stop_id": ids[position],
+            "stop_name": line_day.stop_names[position],
+            "stop_ids": [ids[skip] for skip in advice.skips],
+            "instruction": words.instruction(line_day.day, advice, position),
+        }
+        if advice.hold_s:  # Riders who come while the bus stands do not wait for the next.
+            demand, now_s = line_day.day.demand, self.now_s(line_day)
+            is_now = (demand.start_s <= now_s) & (now_s < demand.end_s)
+            hours = (demand.end_s - demand.start_s)[is_now] / HOUR_S
+            per_hour = (demand.riders[is_now, position].sum(axis=1) / hours).sum()
+            details["riders_per_hour"] = round(float(per_hour), 2)
+        event = self.event(line_day, trip_index, name, details | (more or {}))
+        return event._replace(instruction_id=instruction.id)
 
-        Args:
-            line_day: the trip's service day.
-            trip_index: the trip.
-            revision: the revision of the instruction that the dispatcher saw. An older one is
-                refused.
-            who: the dispatcher's name.
-            skips: positions to skip in place of those proposed. They must keep the rules.
-        """
-        instruction = self._decidable_instruction(line_day, trip_index, revision)
-        if skips is None or (
-            instruction.proposal and tuple(sorted(skips)) == instruction.proposal.skips
-        ):
-            if not (instruction.proposal and instruction.is_pending):
-                raise Refusal("There is no advice to accept.")
-            event, priced_advice = (
-                "accepted",
-                self.price(line_day, trip_index, instruction.proposal.skips),
-            )
-            priced_advice = priced_advice._replace(advice=instruction.proposal)
-        else:
-            event, priced_advice = "edited", self.price(line_day, trip_index, skips)
-            if priced_advice.violations:
-                broken = words.broken_rule(line_day.day, priced_advice.violations[0])
-                raise Refusal(f"That breaks a rule. {broken}")
-        details = self._told_details(line_day, trip_index, priced_advice)
-        self._decide(line_day, self._event(line_day, trip_index, event, details, who))
-
-    def decline(
-        self, line_day: LineDay, trip_index: int, revision: str, who: str, why: str
-    ) -> None:
-        """Turn the proposal down, after which the trip gets no more advice."""
-        instruction = self._decidable_instruction(line_day, trip_index, revision)
-        if not (instruction.proposal and instruction.is_pending):
-            raise Refusal("There is no advice to decline.")
-        details = self._details(line_day, instruction.proposal)
-        self._decide(line_day, self._event(line_day, trip_index, "declined", details, who, why))
-
-    def serve(self, line_day: LineDay, trip_index: int, positions: Skips, who: str) -> None:
-        """Have a trip serve these positions. That is always allowed, so it needs no revision."""
-        if not all(0 <= position < line_day.day.stops for position in positions):
-            raise InputError(f"positions: give them from 0 to {line_day.day.stops - 1}.")
-        if min(positions) < line_day.tracker.buses[trip_index].place:
-            raise Refusal("The bus has already passed that stop.")
-        details: dict[str, Any] = {"served": list(positions)}
-        if told := line_day.instructions[trip_index].told:
-            rest = replace(
-                told, skips=tuple(position for position in told.skips if position not in positions)
-            )
-            priced_advice = price_advice(
-                self.line, line_day.state(trip_index, self._now_s(line_day)), rest
-            )
-            details |= self._told_details(line_day, trip_index, priced_advice)
-        names = words.stretches(self.line.stop_names, positions)
-        self._decide(
-            line_day, self._event(line_day, trip_index, "restored", details, who, f"Serve {names}.")
-        )
-
-    def post(self, line_day: LineDay, trip_index: int, departure_s: float | None, who: str) -> None:
-        """Record an actual or forecast departure time. None withdraws the one posted before."""
-        self._decide(
-            line_day, self._event(line_day, trip_index, "posted", {"departure_s": departure_s}, who)
-        )
-
-    def pause(self, is_paused: bool, who: str) -> None:
-        """Stop or resume advice for the line. What drivers were already told still stands."""
-        now = self._clock.now()
-        date = (
-            self.line_days[-1].day.date if self.line_days else local(now, self.line.timezone).date()
-        )
-        name = "paused" if is_paused else "resumed"
-        event = Event(now, self.name, date.isoformat(), "", name, is_paused, who, "", {})
-        self._store.write(event)
-        self.is_paused, self.version = is_paused, self.version + 1
-        for line_day in self.line_days[-1:]:
-            line_day.apply(event)
+    def event(
+        self, line_day: LineDay, trip_index: int, name: str, details: dict[str, Any]
+    ) -> Event:
+        """Return an event about a trip that happens now, by nobody."""
+        day, tracker = line_day.day, line_day.tracker
+        details = details | {"timezone": self.line.timezone}
+        if start_time := tracker.buses[trip_index].start_time:
+            details["start_time"] = start_time  # it finds the same bus after a restart
+        if vehicle := tracker.vehicle(trip_index):
+            details |= {"vehicle": vehicle.id, "vehicle_label": vehicle.label}
+        date, key, is_paused = str(day.date), day.keys[trip_index], bool(self.why_paused(day.date))
+        return Event(self.clock.now(), self.name, date, key, name, is_paused, "", "", details)
 
     def _load_day(self, date: dt.date) -> LineDay | str:
         """Load a service day with its logged events, or return why the line does not run then."""
@@ -234,94 +223,16 @@ class AdviceWorkflow:
         if date > last:
             return f"The timetable ran out on {last}. Import a newer feed."
         try:
-            line_day = LineDay(self.line, date, self._options, self._store.events(self.name, date))
+            try:
+                day, direction = route_day(self.source, date), self.direction
+            except InputError:  # Only the other direction may be idle, and then this runs alone.
+                day, direction = route_day(self.line, date), 0
         except InputError as error:
             return str(error)
+        events = self.store.events(self.name, date)
+        line_day = LineDay(day, direction, self.options, events)
+        for event in {event.instruction_id: event for event in events}.values():
+            if event.instruction_id and event.event in ("proposed", "revised"):
+                note = "The service was restarted."
+                self.note(line_day, event._replace(event="expired", at=self.clock.now(), note=note))
         return line_day
-
-    def _decidable_instruction(
-        self, line_day: LineDay, trip_index: int, revision: str
-    ) -> Instruction:
-        """Return a trip's instruction, or raise `Refusal` if it cannot be decided now."""
-        instruction = line_day.instructions[trip_index]
-        if line_day.tracker.has_left(trip_index, self._now_s(line_day)):
-            raise Refusal(
-                "The bus has left, so no skip can be added. A stop ahead can still be restored."
-            )
-        if self.is_paused:
-            raise Refusal("The line is paused.")
-        if revision != instruction.revision:
-            raise Refusal("The advice has changed, or somebody else has decided. Look again.")
-        return instruction
-
-    def _decide(self, line_day: LineDay, event: Event) -> None:
-        """Store a decision and only then carry it out, so that a crash cannot lose it."""
-        self._store.write(event)
-        line_day.apply(event)
-        self.version += 1
-        for trip_index, instruction in line_day.instructions.items():
-            if instruction.is_pending and event.event != "posted":
-                self.withdraw(line_day, trip_index, "Another decision came first.")
-
-    def _note(
-        self, line_day: LineDay, trip_index: int, name: str, advice: Advice | None, note: str = ""
-    ) -> None:
-        """Log an event that is not a decision, without waiting for the disk."""
-        event = self._event(
-            line_day, trip_index, name, self._details(line_day, advice) if advice else {}, "", note
-        )
-        self._store.note(event)
-        line_day.log.append(event)
-
-    def _now_s(self, line_day: LineDay) -> float:
-        return self._clock.now() - line_day.tracker.day_start
-
-    def _ready_s(self, line_day: LineDay, trip_index: int) -> float:
-        return line_day.tracker.departure(trip_index, self._now_s(line_day)).at_s
-
-    def _told_details(
-        self, line_day: LineDay, trip_index: int, priced_advice: PricedAdvice
-    ) -> dict[str, Any]:
-        """Return the details to log for what a driver is told, with the end of any hold."""
-        advice = priced_advice.advice
-        details = self._details(line_day, advice)
-        if advice.hold_s:
-            ready_s = self._ready_s(line_day, trip_index)
-            details["held_until_s"] = line_day.instructions[trip_index].leaving_s(advice, ready_s)
-            # The hold is published apart, so what the skips make up is measured without it.
-            state = line_day.state(trip_index, self._now_s(line_day))
-            priced_advice = price_advice(self.line, state, replace(advice, hold_s=0.0))
-        return details | {"recovers_s": priced_advice.recovers_s}
-
-    def _details(self, line_day: LineDay, advice: Advice) -> dict[str, Any]:
-        """Return the details to log for advice, with its stop ids and its wording."""
-        ids = self.line.stop_ids
-        spoken = {
-            "stop_ids": [ids[position] for position in advice.skips],
-            "instruction": words.instruction(line_day.day, advice),
-        }
-        return details_of(advice) | spoken
-
-    def _event(
-        self,
-        line_day: LineDay,
-        trip_index: int,
-        name: str,
-        details: dict[str, Any],
-        who: str,
-        note: str = "",
-    ) -> Event:
-        day = line_day.day
-        if start_time := line_day.tracker.buses[trip_index].start_time:
-            details = details | {"start_time": start_time}  # it finds the same bus after a restart
-        return Event(
-            self._clock.now(),
-            self.name,
-            day.date.isoformat(),
-            day.keys[trip_index],
-            name,
-            self.is_paused,
-            who,
-            note,
-            details,
-        )

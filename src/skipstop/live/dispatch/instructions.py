@@ -1,79 +1,181 @@
-"""Holds what is proposed for one trip and what its driver was told, and stores advice as JSON."""
+"""An instruction and its life, and all the instructions of one trip.
+
+What a driver was told changes only through `TripInstructions.apply`, with an event that is already
+in the database. So a restart, which applies the same events again, arrives at the same state.
+"""
 
 import secrets
 from collections.abc import Sequence
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass, field, replace
+from typing import Any, Literal
 
 from skipstop.control.advice import Advice, Effect
 from skipstop.control.state import Skips
 from skipstop.live.dispatch.store import Event
 
-# The events of the log that change an instruction.
-DECISIONS = ("accepted", "edited", "declined", "restored")
+InstructionState = Literal[
+    "proposed",
+    "told",
+    "acknowledged",
+    "done",
+    "not done",
+    "unconfirmed",
+    "cancelled",
+    "replaced",
+    "declined",
+    "expired",
+]
+
+# The events by which an instruction reaches its driver, or reaches the driver again.
+_TELLINGS = ("accepted", "edited", "sent", "changed")
+# The events that only move an instruction on in its life, with the state that each leads to.
+_STATE_AFTER: dict[str, InstructionState] = {
+    "acknowledged": "acknowledged",
+    "done": "done",
+    "not done": "not done",
+    "unconfirmed": "unconfirmed",
+    "called off": "cancelled",
+    "replaced": "replaced",
+}
 
 
-def _new_revision() -> str:
+def new_id() -> str:
+    """Return a random id for an instruction, or for one revision of it."""
     return secrets.token_hex(6)
 
 
-@dataclass
+@dataclass(eq=False)
 class Instruction:
-    """The advice for one trip: what is proposed, and what a dispatcher has decided."""
+    """One thing for one driver to do: a hold at a stop, skips after it, or both."""
 
-    proposal: Advice | None = None
-    """The latest advice. It waits for a dispatcher if it differs from what the driver was told."""
-    told: Advice | None = None
-    """What the driver was told, once a dispatcher has accepted something."""
-    declined: bool = False
-    must_serve: Skips = ()
-    """Positions that a dispatcher has promised to serve."""
-    held_until_s: float | None = None
-    """When a driver who was told to hold is to leave."""
+    position: int
+    advice: Advice
+    changed_at: float
+    id: str = field(default_factory=new_id)
+    state: InstructionState = "proposed"
+    revision: str = field(default_factory=new_id)
+    """Changes with what the instruction says, so that nobody acts on words they have not seen."""
+    told_at: float | None = None
+    told_by: str = ""
+    """The kind of event by which the driver was last told it."""
+    who: str = ""
+    note: str = ""
+    until_s: float | None = None
+    """For a told hold at the first stop, when the bus is to leave."""
     recovers_s: Sequence[float] = ()
-    """How much of its lateness the bus should have made up at each stop, as it was told."""
-    decision: Event | None = None
-    """The latest decision on this trip."""
-    revision: str = field(default_factory=_new_revision)
-    """Changes with the instruction, so that nobody acts on one that they have not seen."""
+    """How much of its lateness the skips should have made up at each stop."""
+    skipped_before_end: int = 0
+    """For one that was cancelled or replaced, how many of its stops the bus had already skipped."""
 
     @property
-    def is_pending(self) -> bool:
-        """Whether the proposal differs from what the driver was told, and so needs a decision."""
-        return self.proposal is not None and skips_and_hold(self.proposal) != skips_and_hold(
-            self.told
-        )
+    def is_in_force(self) -> bool:
+        return self.state in ("told", "acknowledged")
 
-    def leaving_s(self, advice: Advice, ready_s: float) -> float:
-        """Return when a bus that is ready at `ready_s` would leave under this advice.
+    @property
+    def counted_skips(self) -> Skips:
+        """The stops that the bus has skipped or will skip because of it."""
+        if self.state in ("cancelled", "replaced"):
+            return self.advice.skips[: self.skipped_before_end]
+        return () if self.told_at is None else self.advice.skips
 
-        A hold that the driver has already been given keeps its time.
-        """
-        is_told = advice.hold_s == skips_and_hold(self.told)[1]
-        return (
-            self.held_until_s if self.held_until_s and is_told else round(ready_s + advice.hold_s)
-        )
+    @property
+    def counted_hold_s(self) -> float:
+        """The seconds that the bus has been held or will be held because of it."""
+        is_kept = self.is_in_force or self.state in ("done", "unconfirmed")
+        return self.advice.hold_s if is_kept else 0.0
 
-    def propose(self, advice: Advice | None) -> bool:
-        """Replace the proposal, and return whether its skips or hold changed. None withdraws it."""
-        changed = skips_and_hold(advice or self.told) != skips_and_hold(self.proposal or self.told)
-        self.proposal = advice
-        if changed:
-            self.revision = _new_revision()
-        return changed
+
+@dataclass
+class TripInstructions:
+    """What is proposed for one trip, and apart from that, what its driver has been told."""
+
+    proposal: Instruction | None = None
+    """The advice that waits for a decision. It always differs from what is in force."""
+    by_id: dict[str, Instruction] = field(default_factory=dict)
+    """All of the trip's instructions, in any state, the oldest first."""
+    last_advice: Advice | None = None
+    """The policy's latest answer for the first stop, which may be to do nothing."""
+    is_declined: bool = False
+    """Whether a dispatcher has turned down all advice for the trip."""
+    settled: set[int] = field(default_factory=set)
+    """The positions at which a dispatcher has overruled the policy, which is not asked again."""
+    must_serve: Skips = ()
+    """Positions that a dispatcher has promised to serve."""
+    decision: Event | None = None
+    """A dispatcher's latest decision on this trip."""
+    revision: str = field(default_factory=new_id)
+    """Changes with every proposal and decision, for the routes that name a trip."""
+
+    @property
+    def in_force(self) -> list[Instruction]:
+        """The instructions that the driver has been told and has still to finish."""
+        return [one for one in self.by_id.values() if one.is_in_force]
+
+    def told_at(self, position: int) -> Instruction | None:
+        """Return the instruction in force that was given for a stop. There is at most one."""
+        return next((one for one in self.in_force if one.position == position), None)
+
+    def propose(self, position: int, advice: Advice, now: float) -> Instruction:
+        """Make a proposal, or change the one that is waiting."""
+        proposal = self.proposal or Instruction(position, advice, now)
+        proposal.advice, proposal.changed_at, proposal.revision = advice, now, new_id()
+        self.proposal, self.by_id[proposal.id], self.revision = proposal, proposal, new_id()
+        return proposal
+
+    def drop_proposal(self, why: str, now: float) -> None:
+        """Let the proposal that is waiting expire."""
+        if proposal := self.proposal:
+            proposal.state, proposal.note, proposal.changed_at = "expired", why, now
+            self.proposal, self.revision = None, new_id()
 
     def apply(self, event: Event) -> None:
-        """Carry out a decision, whether it has just been stored or is read back after a restart."""
-        if event.event not in DECISIONS:
-            return
+        """Carry out an event, whether it has just been stored or is read back after a restart."""
+        details, instruction = event.details, self.by_id.get(event.instruction_id)
+        position = details.get("position", 0)
+        if event.event in _STATE_AFTER and instruction:
+            instruction.state, instruction.changed_at = _STATE_AFTER[event.event], event.at
+            instruction.skipped_before_end = details.get("skipped_before", 0)
+            instruction.note = event.note
+            if event.event == "called off" and event.who:
+                instruction.who, self.decision = event.who, event
+                self.settled |= {position} if details.get("overrules") else set()
+            if event.event != "acknowledged":
+                self.revision = new_id()
+        elif event.event in (*_TELLINGS, "declined", "restored"):
+            self.must_serve = tuple(sorted({*self.must_serve, *details.get("served", ())}))
+            self.decision, self.revision = event, new_id()
+            if "skips" in details and not details.get("ends"):
+                self._decide(event, position)
+
+    def _decide(self, event: Event, position: int) -> None:
+        """Carry out a decision whose details give the instruction as it now stands."""
+        advice, details = advice_of(event.details), event.details
+        # Schema 1 had no ids: a trip had one instruction, which each decision replaced.
+        instruction_id = (
+            event.instruction_id
+            or (f"{event.line}.{event.service_date}.{event.trip}.{event.event == 'declined':d}")
+            .encode()
+            .hex()
+        )
+        instruction = self.by_id.setdefault(
+            instruction_id, Instruction(position, advice, event.at, instruction_id)
+        )
+        instruction.advice, instruction.changed_at = advice, event.at
+        instruction.position = position
+        instruction.who, instruction.note, instruction.revision = event.who, event.note, new_id()
+        if instruction is self.proposal:
+            self.proposal = None
+        if event.event not in ("accepted", "sent"):
+            self.settled.add(position)
         if event.event == "declined":
-            self.declined = True
-        else:
-            if "skips" in event.details:
-                self.told, self.recovers_s = advice_of(event.details), event.details["recovers_s"]
-                self.held_until_s = event.details.get("held_until_s")
-            self.must_serve = tuple(sorted({*self.must_serve, *event.details.get("served", ())}))
-        self.proposal, self.decision, self.revision = None, event, _new_revision()
+            instruction.state = "declined"
+            self.is_declined |= details.get("whole_trip", True)
+            return
+        instruction.state = "told" if advice.skips or advice.hold_s else "cancelled"
+        instruction.told_at = instruction.told_at or event.at
+        instruction.told_by = event.event
+        instruction.until_s = details.get("held_until_s")
+        instruction.recovers_s = details.get("recovers_s", ())
 
 
 def skips_and_hold(advice: Advice | None) -> tuple[Skips, float]:
@@ -87,16 +189,18 @@ def details_of(advice: Advice) -> dict[str, Any]:
         "skips": list(advice.skips),
         "hold_s": advice.hold_s,
         "reason": advice.reason,
+        "drop_off_only": advice.drop_off_only,
         **vars(advice.effect),
     }
 
 
 def advice_of(details: dict[str, Any]) -> Advice:
     """Return the advice that the details of a logged event describe."""
-    effect = Effect(**{key: details[key] for key in vars(Effect()) if key in details})
+    effect = replace(Effect(), **{key: details[key] for key in vars(Effect()) if key in details})
     return Advice(
         skips=tuple(details["skips"]),
         hold_s=details["hold_s"],
         reason=details["reason"],
         effect=effect,
+        drop_off_only=details.get("drop_off_only", False),
     )

@@ -8,6 +8,8 @@ from skipstop.live.dispatch.store import Event
 COLUMNS = (
     *("time", "line", "service_date", "trip_id", "event", "paused", "who", "note"),
     *("instruction", "stop_ids", "hold_s", "saving", "riders_passed", "position", "headway_s"),
+    *("instruction_id", "vehicle", "stop_id", "stop_name", "added_wait_s", "notice_s", "held_s"),
+    *("run_time_s", "scheduled_headway_s", "riders_per_hour", "is_last", "estimated"),
 )
 
 
@@ -16,7 +18,7 @@ def rows(events: Iterable[Event], zones: Mapping[str, str]) -> Iterator[dict[str
 
     Args:
         events: the log, in the order of time within each line and day.
-        zones: each line's time zone, by the line's id.
+        zones: each line's time zone, by the line's id, for events that do not name theirs.
     """
     last_at: dict[tuple[str, str, int], float] = {}
     for event in events:
@@ -25,8 +27,9 @@ def rows(events: Iterable[Event], zones: Mapping[str, str]) -> Iterator[dict[str
             key: round(value, 2) if isinstance(value, float) else value
             for key, value in details.items()
         }
+        zone = details.get("timezone") or zones.get(event.line, "UTC")
         row |= {
-            "time": local(event.at, zones.get(event.line, "UTC")).isoformat(timespec="seconds"),
+            "time": local(event.at, zone).isoformat(timespec="seconds"),
             "trip_id": event.trip,
             "paused": int(event.paused),
             "stop_ids": " | ".join(details.get("stop_ids", ())),

@@ -5,47 +5,55 @@ With many lines, processes use every core and leave the service's own free to an
 
 import json
 import os
-from collections.abc import Mapping
+from collections.abc import Sequence
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
 
 from skipstop.common.processes import WorkerPool
 from skipstop.control.advice import Advice, Policy
 from skipstop.control.state import State
-from skipstop.model.schedule.line import Line
+from skipstop.model.route.route import LineOrRoute, line_or_route_from, lines_of
 
 # Workers yield the processor by this much, because answering riders comes first.
 _NICENESS = 5
 
-# In a worker process, the lines that it advises. They are sent once, not with every request.
-_lines: dict[str, Line] = {}
+# In a worker process, what it advises, by number. Each is sent once, not with every request.
+_sources: dict[int, LineOrRoute] = {}
 
 
 class PolicyWorkers:
-    """The workers of a service. A line always goes to the same one, which caches its data."""
+    """The workers of a service. A route always goes to the same one, which caches its data."""
 
-    def __init__(self, lines: Mapping[str, Line], policy: Policy, processes: int) -> None:
-        """Share the lines out. A process starts when it is first asked for advice.
+    def __init__(self, sources: Sequence[LineOrRoute], policy: Policy, processes: int) -> None:
+        """Share the lines and routes out. A process starts when it is first asked for advice.
 
         Args:
-            lines: the lines, by their ids.
+            sources: the lines and the routes.
             policy: gives the advice.
             processes: how many worker processes to use. 0 uses one thread of this process.
         """
-        self._lines, self._policy = lines, policy
-        self._worker_of = {name: i % max(processes, 1) for i, name in enumerate(lines)}
-        self._uses_thread = not processes
-        self._pools = [self._start(i) for i in range(max(processes, 1))]
+        self._sources, self._policy, self._processes = sources, policy, processes
+        self._numbers = {id(source): number for number, source in enumerate(sources)}
+        self._pools = [self._start(worker) for worker in range(max(processes, 1))]
 
-    def submit(self, name: str, state: State) -> "Future[Advice]":
-        """Ask for advice on the line with this id. A worker that has died is replaced first."""
-        worker = self._worker_of[name]
-        if self._uses_thread:
-            return self._pools[0].submit(self._policy, self._lines[name], state)
+    def submit(
+        self, source: LineOrRoute, alone: int | None, states: list[State]
+    ) -> "Future[list[Advice]]":
+        """Ask for advice in each of some states. A worker that has died is replaced first.
+
+        Args:
+            source: one of the lines or routes.
+            alone: a direction that is to be advised as a single line, or None for the whole source.
+            states: the states, whose answers come back in the same order.
+        """
+        if not self._processes:
+            return self._pools[0].submit(_decide, source, alone, self._policy, states)
+        number = self._numbers[id(source)]
+        worker, job = number % self._processes, (number, alone, self._policy, states)
         try:
-            return self._pools[worker].submit(_decide, name, self._policy, state)
+            return self._pools[worker].submit(_decide_loaded, *job)
         except RuntimeError:  # the worker died
             self._pools[worker] = self._start(worker)
-            return self._pools[worker].submit(_decide, name, self._policy, state)
+            return self._pools[worker].submit(_decide_loaded, *job)
 
     def close(self) -> None:
         """Wait for the advice in progress, and end the workers."""
@@ -53,23 +61,29 @@ class PolicyWorkers:
             pool.shutdown()
 
     def _start(self, worker: int) -> Executor:
-        if self._uses_thread:
+        if not self._processes:
             return ThreadPoolExecutor(1)
-
-        texts = {
-            name: line._text()
-            for name, line in self._lines.items()
-            if self._worker_of[name] == worker
-        }
+        numbers = range(worker, len(self._sources), self._processes)
+        texts = {number: self._sources[number]._text() for number in numbers}
         return WorkerPool(1, initializer=_load, initargs=(texts,))
 
 
-def _load(texts: Mapping[str, str]) -> None:
-    """Set up a new worker process with its lines, which are given as JSON."""
+def _load(texts: dict[int, str]) -> None:
+    """Set up a new worker process with its lines and routes, which are given as JSON."""
     if hasattr(os, "nice"):
         os.nice(_NICENESS)
-    _lines.update({name: Line.from_dict(json.loads(text)) for name, text in texts.items()})
+    for number, text in texts.items():
+        _sources[number] = line_or_route_from(json.loads(text), "line")
 
 
-def _decide(name: str, policy: Policy, state: State) -> Advice:
-    return policy(_lines[name], state)
+def _decide_loaded(
+    number: int, alone: int | None, policy: Policy, states: list[State]
+) -> list[Advice]:
+    return _decide(_sources[number], alone, policy, states)
+
+
+def _decide(
+    source: LineOrRoute, alone: int | None, policy: Policy, states: list[State]
+) -> list[Advice]:
+    source = source if alone is None else lines_of(source)[alone]
+    return [policy(source, state) for state in states]

@@ -18,7 +18,7 @@ from skipstop.common.errors import InputError
 from skipstop.common.files import PathLike, check_writable
 
 # "SKPS" in ASCII. It marks the file as ours, so that another program's database is left alone.
-_APPLICATION_ID = 0x534B5053
+APPLICATION_ID = 0x534B5053
 # Each entry takes a database from the version before it to its own. Released ones never change.
 _MIGRATIONS = (
     """
@@ -32,9 +32,18 @@ _MIGRATIONS = (
     CREATE UNIQUE INDEX one_passage ON log (line, service_date, trip, note)
         WHERE event = 'observed';
     """,
+    """
+    ALTER TABLE log ADD COLUMN instruction_id TEXT NOT NULL DEFAULT '';
+    ALTER TABLE log ADD COLUMN request_id TEXT NOT NULL DEFAULT '';
+    CREATE INDEX requests ON log (request_id) WHERE request_id != '';
+    """,
 )
-_INSERT = "INSERT OR IGNORE INTO log VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, ?, ?)"
-_SELECT = "SELECT at, line, service_date, trip, event, paused, who, note, details FROM log "
+SCHEMA_VERSION = len(_MIGRATIONS)
+_INSERT = "INSERT OR IGNORE INTO log VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)"
+_SELECT = (
+    "SELECT at, line, service_date, trip, event, paused, who, note, details, instruction_id, "
+    "request_id FROM log "
+)
 # While the disk cannot be written, only this many events are kept, so that memory stays bounded.
 _MOST_WAITING = 100_000
 # With nothing to store, a write is tried this often, so that a fault shows before it matters.
@@ -55,6 +64,10 @@ class Event(NamedTuple):
     who: str
     note: str
     details: dict[str, Any]
+    instruction_id: str = ""
+    """The instruction that it is about, if any. Events from schema 1 have none."""
+    request_id: str = ""
+    """The id that a client gave the request for this change, if it gave one."""
 
 
 class StoreError(Exception):
@@ -69,7 +82,7 @@ class Store:
 
     def __init__(self, path: PathLike) -> None:
         check_writable(path)
-        self._path, self._lock = Path(path), threading.Lock()
+        self.path, self._lock = Path(path), threading.Lock()
         self._waiting: deque[Event] = deque(maxlen=_MOST_WAITING)
         self.fault: str | None = None
         self._tried_at = 0.0
@@ -80,7 +93,7 @@ class Store:
             self._migrate()
             # Two services on one database would each let a dispatcher win.
             self._lock_file = sqlite3.connect(
-                f"{self._path.resolve()}.lock", timeout=0, check_same_thread=False
+                f"{self.path.resolve()}.lock", timeout=0, check_same_thread=False
             )
         except sqlite3.Error as error:
             raise InputError(
@@ -101,9 +114,9 @@ class Store:
             self._db.close()
             self._lock_file.close()
 
-    def write(self, event: Event) -> None:
-        """Store an event, and return once it is safe on disk. Raise `StoreError` if it is not."""
-        self._commit([event])
+    def write(self, *events: Event) -> None:
+        """Store all of these events on disk before returning, or none and raise `StoreError`."""
+        self._commit(list(events))
 
     def note(self, event: Event) -> None:
         """Queue an event that nobody waits on. It goes to disk with the next write or flush."""
@@ -130,6 +143,23 @@ class Store:
             )
             return list(map(_event, rows))
 
+    def requested(self, request_id: str) -> Event | None:
+        """Return the last event that the request with this id stored, if it stored any."""
+        query = "WHERE request_id = ? AND request_id != '' ORDER BY id DESC LIMIT 1"
+        with self._reading() as db:
+            return next(map(_event, db.execute(_SELECT + query, (request_id,))), None)
+
+    def latest(self, line: str) -> Event | None:
+        """Return the last event of a line's last service day, if the line has any."""
+        query = "WHERE line = ? ORDER BY service_date DESC, at DESC LIMIT 1"
+        with self._reading() as db:
+            return next(map(_event, db.execute(_SELECT + query, (line,))), None)
+
+    def lot(self) -> list[Event]:
+        """Return the events that belong to no line, which are the days drawn by lot."""
+        with self._reading() as db:
+            return list(map(_event, db.execute(_SELECT + "WHERE line = '' ORDER BY id")))
+
     def is_paused(self, line: str) -> bool:
         query = "WHERE line = ? AND event IN ('paused', 'resumed') ORDER BY id DESC LIMIT 1"
         with self._reading() as db:
@@ -148,7 +178,7 @@ class Store:
     @contextmanager
     def _reading(self) -> Iterator[sqlite3.Connection]:
         """Open a connection of its own for a read, so that it never waits for a write."""
-        with closing(sqlite3.connect(self._path, timeout=1, check_same_thread=False)) as db:
+        with closing(sqlite3.connect(self.path, timeout=1, check_same_thread=False)) as db:
             yield db
 
     def _commit(self, events: list[Event]) -> None:
@@ -158,11 +188,8 @@ class Store:
             earlier = [self._waiting.popleft() for _ in range(len(self._waiting))]
             try:
                 self._db.execute("BEGIN IMMEDIATE")
-                self._db.executemany(
-                    _INSERT,
-                    [(*event[:-1], json.dumps(event.details)) for event in earlier + events],
-                )
-                self._db.execute(f"PRAGMA user_version = {len(_MIGRATIONS)}")  # always a real write
+                self._db.executemany(_INSERT, map(_row, earlier + events))
+                self._db.execute(f"PRAGMA user_version = {SCHEMA_VERSION}")  # always a real write
                 self._db.execute("COMMIT")
             except sqlite3.Error as error:
                 self._db.rollback()
@@ -179,20 +206,24 @@ class Store:
         (owner,), (version,) = (
             db.execute(f"PRAGMA {name}").fetchone() for name in ("application_id", "user_version")
         )
-        if owner != _APPLICATION_ID and db.execute("SELECT 1 FROM sqlite_master").fetchone():
-            raise InputError(f"{self._path}: this database is not skipstop's. Choose another --db.")
-        if version > len(_MIGRATIONS):
+        if owner != APPLICATION_ID and db.execute("SELECT 1 FROM sqlite_master").fetchone():
+            raise InputError(f"{self.path}: this database is not skipstop's. Choose another --db.")
+        if version > SCHEMA_VERSION:
             raise InputError(
-                f"{self._path}: a later skipstop wrote this database. Upgrade skipstop."
+                f"{self.path}: a later skipstop wrote this database. Upgrade skipstop."
             )
         db.execute("PRAGMA journal_mode = WAL")
         db.execute("PRAGMA synchronous = FULL")
         for number, script in list(enumerate(_MIGRATIONS, 1))[version:]:
             db.executescript(
-                f"BEGIN; {script} PRAGMA application_id = {_APPLICATION_ID}; PRAGMA user_version = "
+                f"BEGIN; {script} PRAGMA application_id = {APPLICATION_ID}; PRAGMA user_version = "
                 f"{number}; COMMIT;"
             )
 
 
 def _event(row: tuple[Any, ...]) -> Event:
     return Event(*row)._replace(paused=bool(row[5]), details=json.loads(row[8]))
+
+
+def _row(event: Event) -> tuple[Any, ...]:
+    return (*event[:8], json.dumps(event.details), *event[9:])

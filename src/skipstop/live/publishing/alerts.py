@@ -8,8 +8,9 @@ from google.transit import gtfs_realtime_pb2 as rt
 from skipstop.control import words
 from skipstop.control.state import Skips
 from skipstop.live.alert_text import AlertText
-from skipstop.live.publishing.instructed_trips import LINGER_S, InstructedTrip, expected_s
+from skipstop.live.publishing.instructed_trips import InstructedTrip, expected_s
 from skipstop.live.publishing.trip_updates import empty_feed
+from skipstop.live.realtime.tracker import LINGER_S
 
 
 def alerts(trips: list[InstructedTrip], now: float, texts: Mapping[str, AlertText]) -> Any:
@@ -17,19 +18,19 @@ def alerts(trips: list[InstructedTrip], now: float, texts: Mapping[str, AlertTex
     message = empty_feed(now)
     for skipping in trips:
         line_day, trip_index = skipping.line_day, skipping.trip_index
-        line, tracker, ahead = line_day.day.line, line_day.tracker, line_day.stops_ahead(trip_index)
+        line, tracker, in_force = line_day.day.line, line_day.tracker, skipping.in_force
+        ahead = in_force.skips
         alert = message.entity.add(id=skipping.entity_id).alert
         alert.cause = rt.Alert.OTHER_CAUSE
         alert.effect = (
-            rt.Alert.NO_SERVICE if line.rules.mode == "skip" else rt.Alert.MODIFIED_SERVICE
+            rt.Alert.NO_SERVICE if in_force.passes_by == ahead else rt.Alert.MODIFIED_SERVICE
         )
         until_s = max(
             expected_s(line_day, trip_index, ahead[-1], now - tracker.day_start),
             now - tracker.day_start,
         )
-        decision = line_day.instructions[trip_index].decision
         alert.active_period.add(
-            start=int(decision.at if decision else now),
+            start=int(in_force.told_at),
             end=int(tracker.day_start + until_s + LINGER_S),
         )
         for position in ahead:

@@ -76,8 +76,8 @@ class Publisher:
 
     def publish(self, line_days: Mapping[str, Sequence[LineDay]], now: float) -> None:
         """Rebuild both feeds. `line_days` holds the running days of each line, by its id."""
-        skipping = [one for line in line_days for one in skipping_trips(line, line_days[line], now)]
-        held = [one for line in line_days for one in held_trips(line, line_days[line], now)]
+        skipping = [one for line in line_days for one in skipping_trips(line, line_days[line])]
+        held = [one for line in line_days for one in held_trips(line, line_days[line])]
         trips = list(dict.fromkeys(skipping + held))
         # Under our own timestamp, stale predictions would pass for fresh ones.
         sources = (feed.fresh(now) if trips else feed.snapshot for feed in self._feeds.values())

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from google.transit import gtfs_realtime_pb2 as rt
 
-from skipstop.live.publishing.instructed_trips import InstructedTrip, lateness_s, recovers_s
+from skipstop.live.publishing.instructed_trips import InstructedTrip, lateness_s
 from skipstop.live.realtime.incoming import Snapshot, entries_of
 from skipstop.live.realtime.stop_updates import (
     StopTimes,
@@ -52,7 +52,7 @@ def merged_trip_updates(
     for trip in trips:
         tracker = trip.line_day.tracker
         bus, now_s = tracker.buses[trip.trip_index], now - tracker.day_start
-        if bus.trip.frequency == "inexact" and not trip.line_day.held_until_s(trip.trip_index):
+        if bus.trip.frequency == "inexact" and not trip.in_force.holds:
             continue
         # A feed should list a trip once. If it has several copies, a consumer may read any one.
         updates = tracker.matcher.entries_for(bus, listed, now_s)
@@ -86,7 +86,9 @@ class _Rewrite:
         self._bus = self._tracker.buses[trip.trip_index]
         self._keeps_only_headway = self._bus.trip.frequency == "inexact"
         # GTFS-Realtime has no SKIPPED for trips that keep only a headway. They get an alert.
-        self._skips = () if self._keeps_only_headway else trip.line_day.stops_ahead(trip.trip_index)
+        self._in_force = trip.in_force
+        self._skips = () if self._keeps_only_headway else self._in_force.skips
+        self._holds = {hold.stop_index: hold for hold in self._in_force.holds}
 
     def apply(self, as_skipped: bool) -> None:
         """Replace the update's list of stops. `as_skipped` makes every skip `SKIPPED`."""
@@ -96,7 +98,7 @@ class _Rewrite:
             if call.is_timetabled and call.stop_index in self._skips:
                 if as_skipped:
                     call.stop.schedule_relationship = _UPDATE.SKIPPED
-                self._mark_skip(call.stop)
+                self._mark_skip(call.stop, call.stop_index)
         self._set_times(calls, self._agency_times(calls))
         if credible_delay_s(update) is None:
             update.ClearField("delay")
@@ -122,7 +124,7 @@ class _Rewrite:
         for stop_index, stop in indexed_stops(self._update, geometry):
             if stop_index is not None:
                 listed.setdefault(stop_index, []).append(_copy(stop))
-        first = min([math.ceil(self._bus.place), *self._skips, *listed])
+        first = min([math.ceil(self._bus.place), *self._skips, *self._holds, *listed])
         calls, lacks_data = [], False
         for stop_index in range(first, len(geometry.stop_ids)):
             # NO_DATA holds for the stops after it, up to the next one that has a time.
@@ -139,8 +141,8 @@ class _Rewrite:
                 calls.append(_Call(stop, stop_index))
         return calls
 
-    def _mark_skip(self, stop: Any) -> None:
-        if self._line_day.day.line.rules.mode == "skip":
+    def _mark_skip(self, stop: Any, stop_index: int) -> None:
+        if stop_index in self._in_force.passes_by:
             stop.schedule_relationship = _UPDATE.SKIPPED
         elif stop.schedule_relationship != _UPDATE.SKIPPED:
             stop.stop_time_properties.pickup_type = _UPDATE.StopTimeProperties.NONE
@@ -164,7 +166,6 @@ class _Rewrite:
     def _set_times(self, calls: list[_Call], given: dict[int, StopTimes]) -> None:
         """Give each served stop an arrival and a departure, which rise strictly along the trip."""
         line_day, trip_index, bus = self._line_day, self._trip_index, self._bus
-        until_s = line_day.held_until_s(trip_index)
         late_s = lateness_s(line_day, trip_index, self._now_s) + bus.due_s - bus.start_s
         if given:  # Stops that we add in front must not push the agency's own times later.
             first = min(given)
@@ -174,11 +175,13 @@ class _Rewrite:
             times = given.get(number)
             if times and is_timetabled:
                 late_s = times.late_s
-            is_held = until_s is not None and stop_index == 0 and is_timetabled
+            hold = self._holds.get(stop_index) if is_timetabled else None
+            is_held = hold is not None and hold.until_s is not None
             if stop.schedule_relationship == _UPDATE.SKIPPED:
                 continue
             lacks_data = stop.schedule_relationship == _UPDATE.NO_DATA
             if not (is_held or times) and (lacks_data or not is_timetabled):
+                hold_s += hold.hold_s if hold else 0.0
                 _clear_forecast(stop)
                 continue
             stop.schedule_relationship = (
@@ -188,10 +191,13 @@ class _Rewrite:
             arrival = their_arrival or (self._due(stop_index) + late_s if is_timetabled else 0.0)
             arrival = arrival or their_departure or 0.0
             departure = their_departure or arrival
-            shift_s = hold_s - recovers_s(line_day, trip_index, stop_index)
+            shift_s = hold_s - line_day.recovers_s(trip_index, stop_index, self._in_force)
             arrival = max(round(arrival + shift_s), last_departure + 1)
-            if until_s and is_held:  # The agency's forecast may already allow for the hold.
-                shift_s = hold_s = max(self._tracker.day_start + until_s - departure, 0.0)
+            if hold:
+                added_s = hold.hold_s
+                if hold.until_s:  # The agency's forecast may already allow for the hold.
+                    added_s = max(self._tracker.day_start + hold.until_s - departure - shift_s, 0)
+                hold_s, shift_s = hold_s + added_s, shift_s + added_s
             last_departure = max(round(departure + shift_s), arrival)
             # A delay counts from the scheduled departure. After a wait, only consumers know that.
             stays_a_delay = bool(

@@ -2,10 +2,12 @@
 
 import bisect
 import math
+from typing import NamedTuple
 
+from skipstop.common.arrays import Floats
 from skipstop.common.clock import seconds_of
 from skipstop.live.realtime.trip_geometry import TripGeometry
-from skipstop.live.realtime.vehicle_observations import VehicleObservation
+from skipstop.live.realtime.vehicle_observations import Vehicle, VehicleObservation
 from skipstop.model.schedule.line_parts import Trip
 
 # A bus that seems to be on its way sooner than this before its time is coming to the terminal.
@@ -14,6 +16,21 @@ MAX_EARLY_DEPARTURE_S = 900
 _LAST_NEAR_STOP = 2
 # A bus between two stops is kept this share of the link away from them, so that it is at neither.
 _BETWEEN_STOPS = 0.01
+# A time that is interpolated between two reports further apart than this is only an estimate.
+LONG_SILENCE_S = 180
+# A bus that is found at a stop this soon after its last report drove there at its usual pace.
+_SHORT_SILENCE_S = 60
+# Feeds drop a trip as it ends. One that was dropped this near its last stop has reached it.
+_NEAR_THE_END_S = 120
+
+
+class Report(NamedTuple):
+    """Where a bus was at one time."""
+
+    at_s: float
+    place: float
+    is_rough: bool = False
+    """Whether the feed said only which two stops it was between."""
 
 
 class Bus:
@@ -24,20 +41,32 @@ class Bus:
 
     def __init__(self, trip: Trip, geometry: TripGeometry) -> None:
         self.trip, self.geometry, self.due_s = trip, geometry, float(trip.departure_s)
+        self.scheduled_end_s = self.due_s + geometry.offsets_s[-1]
         self.start_time = ""
         """For a frequency-based trip, the agency's label for the bus, once a feed has given it."""
+        self.vehicle: Vehicle | None = None
+        self.usual_s: Floats | None = None
+        """Its usual time at each stop, by the line's fitted times. None uses the timetable."""
         self.is_cancelled = False
         self.skipped: tuple[int, ...] = ()
         """The stops at which the agency's own feeds say that it takes nobody."""
         self.last_report_s = -math.inf
         self.forecast_s: float | None = None
         """The feed's forecast of its departure, while there is one."""
+        self.last_forecast_s: float | None = None
+        """The latest such forecast, which is kept when the feed goes silent."""
         self.left_s: float | None = None
         """When it left its first stop, once it has."""
         self.late_s = 0.0
         self.place, self._place_at_s = 0.0, -math.inf
         self.passed_s: dict[int, float] = {}
         """When it reached each stop so far."""
+        self.estimated: tuple[int, ...] = ()
+        """The stops whose time in `passed_s` was guessed across a long silence."""
+        self.trail: list[Report] = []
+        """Its reports so far. Of those at one place, only the first and the last are kept."""
+        self.is_located = False
+        """Whether `place` comes from a vehicle position, and not from predicted times."""
         self._feed_lists_first_stop = False
 
     @property
@@ -50,18 +79,23 @@ class Bus:
     def has_ended(self) -> bool:
         return self.place >= len(self.geometry.stop_ids) - 1
 
-    @property
-    def scheduled_end_s(self) -> float:
-        return self.due_at(len(self.geometry.stop_ids) - 1)
-
     def due_at(self, place: float) -> float:
         """Return when the timetable has the bus at a place."""
         return self.due_s + self.geometry.offset_s(place)
+
+    def usual_between_s(self, place: float, later_place: float) -> float:
+        """Return how long the bus usually takes from one place to another."""
+        return self._usual_at(later_place) - self._usual_at(place)
+
+    def reaches_s(self, place: float) -> float:
+        """Return when a bus on the road will reach a place, if it goes on at its usual pace."""
+        return self.due_at(self.place) + self.late_s + self.usual_between_s(self.place, place)
 
     def observe(self, observation: VehicleObservation, now_s: float) -> None:
         """Update the bus's lateness, forecast and place. `now_s` is the feed's own time."""
         times_s = observation.times_s
         self.is_cancelled = observation.is_cancelled
+        self.vehicle = observation.vehicle or self.vehicle
         self.skipped = tuple(sorted(observation.skipped))
         next_stop = min(
             (stop_index for stop_index, at_s in times_s.items() if at_s > now_s),
@@ -83,25 +117,45 @@ class Bus:
             )
             first_s = times_s.get(0, self.due_s + (late_s if is_near else max(late_s, 0.0)))
             self._feed_lists_first_stop |= 0 in times_s
-            self.forecast_s = first_s if self.left_s is None else None
+            self.forecast_s = self.last_forecast_s = first_s if self.left_s is None else None
+        self.is_located = observation.place is not None
         if (
             observation.place is not None
             and observation.place_at_s > self.due_s - MAX_EARLY_DEPARTURE_S
         ):
-            self._move(observation.place, observation.place_at_s, times_s)
+            report = Report(observation.place_at_s, observation.place, observation.is_place_rough)
+            self._move(report, times_s)
             if late_s is None and self.left_s is not None:
                 self.late_s = observation.place_at_s - self.due_at(self.place)
         elif observation.place is None and (self.forecast_s is None or self.forecast_s <= now_s):
-            self._move(self._place_by_times(now_s, next_stop, times_s), now_s, times_s)
+            self._move(Report(now_s, self._place_by_times(now_s, next_stop, times_s)), times_s)
 
-    def resume(self, left_s: float) -> None:
-        """Restore a departure that the log recorded before the service was restarted."""
-        self.left_s = self._place_at_s = self.passed_s[0] = left_s
-        self.late_s = left_s - self.due_s
+    def resume(self, stop_index: int, at_s: float) -> None:
+        """Restore a time at a stop that the log recorded before the service was restarted."""
+        if stop_index == 0 and self.left_s is None:
+            self.left_s = at_s
+        if self.left_s is not None and stop_index >= self.place and stop_index not in self.passed_s:
+            self.place, self._place_at_s = float(stop_index), at_s
+            self.passed_s[stop_index], self.late_s = at_s, at_s - self.due_at(stop_index)
 
-    def drop_forecast(self) -> None:
-        """Forget the forecast, because the feed no longer lists this trip."""
+    def note_absence(self, now_s: float) -> None:
+        """Note that the feeds, dated `now_s`, no longer list this trip."""
         self.forecast_s = None
+        if self.left_s is not None:
+            last = len(self.geometry.stop_ids) - 1
+            to_go_s = self.usual_between_s(self.place, last)
+            if to_go_s <= _NEAR_THE_END_S and now_s > self._place_at_s:
+                end_s = min(self._place_at_s + to_go_s, now_s)
+                self._move(Report(end_s, float(last)), {})
+                self.late_s = end_s - self.scheduled_end_s
+
+    def _usual_at(self, place: float) -> float:
+        if (usual_s := self.usual_s) is None:
+            return self.due_at(place)
+        behind = min(int(place), len(usual_s) - 2)
+        from_s: float = usual_s.item(behind)
+        to_s: float = usual_s.item(behind + 1)
+        return from_s + (place - behind) * (to_s - from_s)
 
     def _place_by_times(
         self, now_s: float, next_stop: int | None, times_s: dict[int, float]
@@ -115,24 +169,36 @@ class Bus:
             place = min(place, next_stop - _BETWEEN_STOPS)
         return max([place, *(stop_index for stop_index, at_s in times_s.items() if at_s <= now_s)])
 
-    def _move(self, place: float, at_s: float, times_s: dict[int, float]) -> None:
+    def _move(self, report: Report, times_s: dict[int, float]) -> None:
         """Move the bus forward to a place, and note when it left and when it passed each stop.
 
-        Unless the feed says when, stops between two observations were passed at an even pace.
+        Unless the feed says when, stops between two reports were passed at an even pace.
         """
-        if place <= self.place:
-            self._place_at_s = at_s if place == self.place else self._place_at_s
+        at_s, place, _ = report
+        if place < self.place:
             return
-        geometry = self.geometry
+        if len(self.trail) > 1 and self.trail[-2].place == place:
+            self.trail.pop()
+        self.trail.append(report)
+        if place == self.place:
+            self._place_at_s = at_s
+            return
+        geometry, was_silent = self.geometry, at_s - self._place_at_s > LONG_SILENCE_S
         since_s, here_s = geometry.offset_s(self.place), geometry.offset_s(place)
         if self.left_s is None:
-            guess_s = max(at_s - here_s, self._place_at_s)
+            guess_s = max(at_s - self.usual_between_s(0, place), self._place_at_s)
             stated_s = times_s.get(0, self.forecast_s)
             is_credible = stated_s is not None and self._place_at_s <= stated_s <= at_s
             self.left_s = self._place_at_s = stated_s if stated_s and is_credible else guess_s
             self.passed_s[0], self.forecast_s = self.left_s, None
-        pace = (at_s - self._place_at_s) / max(here_s - since_s, 1.0)
+            was_silent = at_s - self.left_s > LONG_SILENCE_S
+            self.estimated += (0,) * (was_silent and 0 not in times_s)
+        driven_s = at_s - self._place_at_s
+        if place == int(place) and driven_s <= _SHORT_SILENCE_S:
+            driven_s = min(driven_s, self.usual_between_s(self.place, place))
+        pace = driven_s / max(here_s - since_s, 1.0)
         for stop_index in range(int(self.place) + 1, int(place) + 1):
             guess_s = self._place_at_s + pace * (geometry.offsets_s[stop_index] - since_s)
             self.passed_s[stop_index] = min(times_s.get(stop_index, guess_s), at_s)
+            self.estimated += (stop_index,) * (was_silent and stop_index not in times_s)
         self.place, self._place_at_s = place, at_s

@@ -5,7 +5,7 @@ In protobuf an unset field reads as 0, so the code asks `HasField` wherever 0 is
 
 import math
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 from google.transit import gtfs_realtime_pb2 as rt
 
@@ -27,6 +27,14 @@ _CLOSED_TO_RIDERS = (rt.VehiclePosition.NOT_ACCEPTING_PASSENGERS, rt.VehiclePosi
 _NO_PICKUP = (_UPDATE.StopTimeProperties.NONE, _UPDATE.StopTimeProperties.PHONE_AGENCY)
 
 
+class Vehicle(NamedTuple):
+    """A vehicle as a feed names it. If the feed gives only one name, that stands for both."""
+
+    id: str
+    label: str
+    """The number that dispatchers and drivers know it by."""
+
+
 @dataclass
 class VehicleObservation:
     """What a trip's `TripUpdate` and `VehiclePosition` say at one moment.
@@ -46,6 +54,15 @@ class VehicleObservation:
     place: float | None = None
     place_at_s: float = 0.0
     """When the bus was at `place`."""
+    is_place_rough: bool = False
+    """Whether `place` says only which two stops the bus is between."""
+    vehicle: Vehicle | None = None
+
+    def read_vehicle_name(self, entry: Any) -> None:
+        """Add the vehicle that a trip update or a position names, if it names one."""
+        vehicle_id, label = str(entry.vehicle.id), str(entry.vehicle.label)
+        if (vehicle_id or label) and (label or not self.vehicle):
+            self.vehicle = Vehicle(vehicle_id or label, label or vehicle_id)
 
     def read_service(self, update: Any, geometry: TripGeometry) -> None:
         """Add what a `TripUpdate` says of cancellation, and of stops where nobody can board.
@@ -130,12 +147,10 @@ class VehicleObservation:
             self.place = measured
         elif stop_index == 0 or vehicle.current_status == rt.VehiclePosition.STOPPED_AT:
             self.place = float(stop_index)
+        elif measured is not None and stop_index - 1 <= measured <= stop_index:
+            self.place = measured
         else:
-            self.place = (
-                measured
-                if measured is not None and stop_index - 1 <= measured <= stop_index
-                else stop_index - 0.5
-            )
+            self.place, self.is_place_rough = stop_index - 0.5, True
 
 
 def _takes_nobody(stop: Any) -> bool:

@@ -65,7 +65,7 @@ def add_access(app: FastAPI, service: Service, access: Access) -> None:
         service: the service, whose database holds the users' and drivers' tokens.
         access: the shared token.
     """
-    tokens = app.state.tokens = Tokens(service.store._path)
+    tokens = app.state.tokens = Tokens(service.store.path)
     app.add_middleware(AccessMiddleware, access=access, tokens=tokens)
     app.add_exception_handler(TokensError, _unavailable)
     app.include_router(_routes(tokens))

@@ -1,4 +1,4 @@
-"""The routes under `/api`, through which the console and other programs read and decide.
+"""The routes under `/api` that name a line, and those for the log and for solving a horizon.
 
 The docstring of each route is shown to users on the `/docs` page.
 """
@@ -10,17 +10,22 @@ from typing import Annotated, Any
 from fastapi import APIRouter, Body, HTTPException, Response
 
 from skipstop.common.clock import hm, parse_time
-from skipstop.common.errors import InputError, quoted, suggestion
+from skipstop.common.errors import InputError, quoted
 from skipstop.common.schema import parse
-from skipstop.control import words
-from skipstop.live.dispatch import pilot_log
-from skipstop.live.dispatch.advice_workflow import AdviceWorkflow, Refusal
-from skipstop.live.dispatch.line_day import LineDay
+from skipstop.control.advice import Advice
+from skipstop.control.state import Skips
+from skipstop.live.dispatch import decisions, edits, pilot_log
+from skipstop.live.dispatch.advice_workflow import Refusal
+from skipstop.live.dispatch.decisions import Author
+from skipstop.live.dispatch.edits import Trip
 from skipstop.live.realtime.buses import MAX_EARLY_DEPARTURE_S
 from skipstop.live.realtime.stop_updates import MAX_FEED_DELAY_S
 from skipstop.live.service import Service
-from skipstop.live.web import bodies, views
-from skipstop.live.web.views import View
+from skipstop.live.web import bodies, shapes, views
+from skipstop.live.web.callers import Caller
+from skipstop.live.web.changes import change_once, check_fresh, trip_of, workflow_of
+from skipstop.live.web.control_routes import driver_routes, instruction_routes, reading_routes
+from skipstop.live.web.examples import answering
 from skipstop.model.horizon.horizon import Horizon
 from skipstop.report.sheets import csv_text
 from skipstop.solvers.methods import solve
@@ -29,99 +34,136 @@ from skipstop.solvers.methods import solve
 _SOLVE_WAIT_S = 2
 
 
-def workflow_of(service: Service, line: str) -> AdviceWorkflow:
-    """Return the workflow of the line with this id, or answer 404 with the nearest id."""
-    if line not in service.workflows:
-        raise HTTPException(
-            404, f"There is no line {quoted(line)}. {suggestion(line, service.workflows)}"
-        )
-    return service.workflows[line]
+__all__ = ["api_routes", "workflow_of"]
 
 
-def _posted(workflow: AdviceWorkflow, posted: bodies.Posted) -> tuple[LineDay, int, float | None]:
-    """Return the day, trip index and time of a posted departure, if that time is credible."""
-    line_day, trip_index = workflow.find(posted.date, posted.trip_id)
+def _posted_s(trip: Trip, posted: bodies.Posted) -> float | None:
+    """Return the time of a posted departure, if that time is credible."""
     if posted.departure is None:
-        return line_day, trip_index, None
-    at_s, due_s = parse_time(posted.departure, "departure"), line_day.day.departure_s[trip_index]
+        return None
+    at_s, due_s = parse_time(posted.departure, "departure"), trip.bus.due_s
     if not -MAX_EARLY_DEPARTURE_S <= at_s - due_s <= MAX_FEED_DELAY_S:
         raise InputError(
             f"departure: trip {quoted(posted.trip_id)} is due at {hm(due_s)}, and {hm(at_s)} is "
             f"over {MAX_EARLY_DEPARTURE_S // 60} min early or "
             f"{MAX_FEED_DELAY_S // 3600} hours late. Check both."
         )
-    return line_day, trip_index, float(at_s)
+    return float(at_s)
+
+
+def _edit_of(trip: Trip, position: int, hold_s: float | None, skips: Skips | None) -> Advice:
+    """Return a trip's advice for a stop, as proposed or else as told, with these changes."""
+    proposal = trip.instructions.proposal
+    is_here = proposal and proposal.position == position
+    standing = proposal if is_here else trip.instructions.told_at(position)
+    return edits.edited(trip, position, standing.advice if standing else None, hold_s, skips)
+
+
+def _check_decidable(trip: Trip, revision: str) -> None:
+    """Refuse a decision on a departure that has gone, or whose advice has changed unseen."""
+    decisions.check_open(trip, 0)
+    if revision != trip.instructions.revision:
+        raise Refusal(decisions.CHANGED)
 
 
 def api_routes(service: Service) -> APIRouter:
-    """Return the API's routes for this service."""
-    router, solving = APIRouter(prefix="/api"), threading.Semaphore(1)
+    """Return all of the API's routes for this service."""
+    router = APIRouter()
+    for routes in (reading_routes, instruction_routes, driver_routes, _line_routes, _other_routes):
+        router.include_router(routes(service))
+    return router
 
-    @router.get("/lines")
-    def lines() -> View:
+
+def _line_routes(service: Service) -> APIRouter:
+    router = APIRouter(prefix="/api")
+
+    @router.get("/lines", **answering(shapes.Overview))
+    async def lines() -> shapes.Overview:
         """Every line, the feeds' age, and what is wrong."""
-        with service.lock:
-            return views.overview(service)
+        return views.overview(service)
 
-    @router.get("/lines/{line}")
-    def one_line(line: str) -> View:
+    @router.get("/lines/{line}", **answering(shapes.Line))
+    def one_line(line: str) -> shapes.Line:
         """A line's buses, its next departures with their advice, and the day's log."""
         with service.lock:
             return views.line_view(service, workflow_of(service, line))
 
-    @router.post("/lines/{line}/accept")
-    def accept(line: str, body: bodies.Accept) -> View:
-        """Confirm that the driver was told. Only then is it published."""
-        with service.dispatcher_change(workflow_of(service, line).name) as workflow:
-            if service.lacks_fresh_data:
-                raise Refusal("There is no fresh data, so no skip can be accepted.")
-            skips = None if body.skipped_positions is None else tuple(body.skipped_positions)
-            workflow.accept(*workflow.find(body.date, body.trip_id), body.revision, body.who, skips)
+    @router.post("/lines/{line}/accept", **answering(shapes.Line))
+    def accept(line: str, body: bodies.Accept, caller: Caller) -> shapes.Line:
+        """Confirm that the driver was told a departure's advice. Only then is it published."""
+        workflow = workflow_of(service, line)
+
+        def change(author: Author) -> None:
+            check_fresh(service)
+            _check_decidable(trip := trip_of(workflow, body), body.revision)
+            if body.skipped_positions is None:
+                decisions.accept(trip, author)
+            else:
+                advice = _edit_of(trip, 0, None, tuple(body.skipped_positions))
+                decisions.instruct(trip, 0, advice, author)
+
+        change_once(service, workflow, "accept", body, caller, change)
         return one_line(line)
 
-    @router.post("/lines/{line}/decline")
-    def decline(line: str, body: bodies.Decline) -> View:
+    @router.post("/lines/{line}/decline", **answering(shapes.Line))
+    def decline(line: str, body: bodies.Decline, caller: Caller) -> shapes.Line:
         """The trip gets no more advice. What its driver was told before still stands."""
-        with service.dispatcher_change(workflow_of(service, line).name) as workflow:
-            workflow.decline(
-                *workflow.find(body.date, body.trip_id), body.revision, body.who, body.why
-            )
+        workflow = workflow_of(service, line)
+
+        def change(author: Author) -> None:
+            _check_decidable(trip := trip_of(workflow, body), body.revision)
+            decisions.decline(trip, author, body.why, whole_trip=True)
+
+        change_once(service, workflow, "decline", body, caller, change)
         return one_line(line)
 
-    @router.post("/lines/{line}/price")
-    def price(line: str, body: bodies.Price) -> View:
-        """What other skips would save, and which rules they break. It changes nothing."""
+    @router.post("/lines/{line}/price", **answering(shapes.Price))
+    def price(line: str, body: bodies.Price) -> shapes.Price:
+        """What a hold or skips would save, and which rules they break. It changes nothing."""
         with service.lock:
-            workflow = workflow_of(service, line)
-            line_day, trip_index = workflow.find(body.date, body.trip_id)
-            advice, violations, _ = workflow.price(
-                line_day, trip_index, tuple(body.skipped_positions)
+            trip = trip_of(workflow_of(service, line), body)
+            return views.price_view(
+                trip, body.position, _edit_of(trip, body.position, *body.choice)
             )
-            broken = [words.broken_rule(line_day.day, violation) for violation in violations]
-            now_s = service.clock.now() - line_day.tracker.day_start
-            return views.advice_view(line_day, trip_index, advice, now_s) | {"broken_rules": broken}
 
-    @router.post("/lines/{line}/serve")
-    def serve(line: str, body: bodies.Serve) -> View:
-        """Have a trip serve these stops, before it leaves or on its way."""
-        with service.dispatcher_change(workflow_of(service, line).name) as workflow:
-            workflow.serve(*workflow.find(body.date, body.trip_id), tuple(body.positions), body.who)
+    @router.post("/lines/{line}/serve", **answering(shapes.Line))
+    def serve(line: str, body: bodies.Serve, caller: Caller) -> shapes.Line:
+        """Have a trip serve some stops or all, before it leaves or on its way."""
+        workflow = workflow_of(service, line)
+        positions = None if body.positions is None else tuple(body.positions)
+        change_once(
+            *(service, workflow, "serve", body, caller),
+            lambda author: decisions.serve(trip_of(workflow, body), positions, author),
+        )
         return one_line(line)
 
-    @router.post("/lines/{line}/pause")
-    def pause(line: str, body: bodies.Pause) -> View:
-        """Stop or resume advice. Headways are logged either way, and accepted skips stand."""
-        with service.dispatcher_change(workflow_of(service, line).name) as workflow:
-            workflow.pause(body.paused, body.who)
+    @router.post("/lines/{line}/pause", **answering(shapes.Line))
+    def pause(line: str, body: bodies.Pause, caller: Caller) -> shapes.Line:
+        """Stop or resume advice. Headways are logged either way, and what is in force stands."""
+        workflow = workflow_of(service, line)
+        change_once(
+            *(service, workflow, "pause", body, caller),
+            lambda author: decisions.pause(workflow, body.paused, author),
+        )
         return one_line(line)
 
-    @router.post("/lines/{line}/departures")
-    def departures(line: str, body: bodies.Departures) -> View:
+    @router.post("/lines/{line}/departures", **answering(shapes.Line))
+    def departures(line: str, body: bodies.Departures, caller: Caller) -> shapes.Line:
         """Post actual or forecast departures. They take priority over a feed's forecast."""
-        with service.dispatcher_change(workflow_of(service, line).name) as workflow:
-            for line_day, trip_index, at_s in [_posted(workflow, one) for one in body.departures]:
-                workflow.post(line_day, trip_index, at_s, body.who)
+        workflow = workflow_of(service, line)
+
+        def change(author: Author) -> None:
+            trips = [(trip_of(workflow, one), one) for one in body.departures]
+            decisions.post({trip: _posted_s(trip, one) for trip, one in trips}, author)
+
+        change_once(service, workflow, "departures", body, caller, change)
         return one_line(line)
+
+    return router
+
+
+def _other_routes(service: Service) -> APIRouter:
+    router, solving = APIRouter(prefix="/api"), threading.Semaphore(1)
 
     @router.get("/log.csv", response_class=Response)
     def log(first: dt.date = dt.date.min, last: dt.date = dt.date.max) -> Response:
@@ -141,7 +183,7 @@ def api_routes(service: Service) -> APIRouter:
             }
         },
     )
-    def solve_horizon(data: Annotated[dict[str, Any], Body()]) -> View:
+    def solve_horizon(data: Annotated[dict[str, Any], Body()]) -> dict[str, Any]:
         """Solve one horizon. Nothing is kept."""
         body = parse(bodies.Solve, data if "horizon" in data else {"horizon": data}, "request")
         horizon = Horizon.from_dict(body.horizon)

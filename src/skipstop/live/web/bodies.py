@@ -4,11 +4,13 @@ The class names and the docstrings of fields appear in `openapi.json` and on the
 """
 
 import datetime as dt
-from typing import Annotated, Any
+from typing import Annotated, Any, Self
 
-from pydantic import Field
+from pydantic import ConfigDict, Field, model_validator
 
-from skipstop.common.schema import Count, Section, Switch
+from skipstop.common.schema import Amount, Count, Section, Switch
+from skipstop.control.advice import MAX_HOLD_S
+from skipstop.control.state import Skips
 from skipstop.model.limits import MAX_STOPS
 
 # `/api/solve` shares the machine with live advice, so its time and size are capped.
@@ -18,11 +20,29 @@ _Text = Annotated[str, Field(max_length=500)]
 _Positions = Annotated[list[Count], Field(max_length=MAX_STOPS)]
 
 
-class LoggedRequest(Section):
+def _example(**body: Any) -> ConfigDict:
+    return ConfigDict(json_schema_extra={"examples": [body]})
+
+
+class Change(Section):
+    """A request that changes something."""
+
+    request_id: Annotated[str, Field(min_length=1, max_length=80)] | None = None
+    """Any text that is unique to this change. Sent again, the request changes nothing more."""
+
+
+class LoggedRequest(Change):
     """A request that is logged under somebody's name."""
 
     who: Annotated[str, Field(max_length=80)] = "dispatcher"
-    """The name to record in the log."""
+    """The name to record in the log. It counts only with the shared token."""
+
+
+class Revised(LoggedRequest):
+    """A decision on something that may have changed since it was read."""
+
+    revision: _Text
+    """As it was read. If it has changed since, the request is refused."""
 
 
 class TripRequest(Section):
@@ -33,36 +53,108 @@ class TripRequest(Section):
     """The service day. By default it is the one on which the trip is nearest to now."""
 
 
-class Accept(TripRequest, LoggedRequest):
-    """Confirms that a driver was told the advice."""
+class Choice(Section):
+    """A hold and skips of the dispatcher's own. What is left out stays as it is."""
 
+    model_config = _example(hold_s=45)
+
+    hold_s: Annotated[Amount, Field(le=MAX_HOLD_S)] | None = None
+    skipped_positions: _Positions | None = None
+
+    @property
+    def choice(self) -> tuple[float | None, Skips | None]:
+        positions = self.skipped_positions
+        return self.hold_s, None if positions is None else tuple(positions)
+
+
+class Edit(Choice, Revised):
+    """Puts an instruction in force, or changes one that is."""
+
+    model_config = _example(revision="a81c44e09b17", hold_s=45, request_id="desk-2-0017")
+
+
+class DeclineInstruction(Revised):
+    """Turns down a proposal."""
+
+    model_config = _example(revision="a81c44e09b17", why="A wheelchair user is boarding.")
+
+    why: _Text = ""
+    whole_trip: Switch = False
+    """Whether the trip is to get no more advice at later stops either."""
+
+
+class Cancel(LoggedRequest):
+    """Calls off an instruction in force."""
+
+    model_config = _example(why="The stop is blocked.", request_id="desk-2-0018")
+
+    why: _Text = ""
+
+
+class Instruct(Choice, TripRequest, LoggedRequest):
+    """Gives a trip an instruction of the dispatcher's own."""
+
+    model_config = _example(trip_id="7S-0742", position=12, hold_s=60)
+
+    position: Count
+    """The control stop at which to hold, or after which to skip."""
+
+
+class Acknowledge(Change):
+    """Confirms that a driver has seen an instruction."""
+
+    model_config = _example(id="3f9a1c0b7d2e", revision="a81c44e09b17")
+
+    id: _Text
     revision: _Text
-    """As the line's view gave it. If the advice has changed since, the request is refused."""
+
+
+class Accept(TripRequest, Revised):
+    """Confirms that a driver was told the advice for a departure."""
+
+    model_config = _example(trip_id="7S-0742", revision="5d0e7a91c3b2", who="desk 2")
+
     skipped_positions: _Positions | None = None
     """Positions to skip in place of those proposed."""
 
 
-class Decline(TripRequest, LoggedRequest):
+class Decline(TripRequest, Revised):
     """Turns down the advice for a trip."""
 
-    revision: _Text
+    model_config = _example(trip_id="7S-0742", revision="5d0e7a91c3b2", why="A new driver.")
+
     why: _Text = ""
 
 
-class Price(TripRequest):
-    """Asks what other skips would save."""
+class Price(Choice, TripRequest):
+    """Asks what a hold or skips of the dispatcher's own would save."""
 
-    skipped_positions: _Positions
+    model_config = _example(trip_id="7S-0742", skipped_positions=[3, 4, 5])
+
+    position: Count = 0
+    """The stop at which to hold, or after which to skip."""
 
 
 class Serve(TripRequest, LoggedRequest):
-    """Has a trip serve these positions."""
+    """Has a trip serve some stops, or all of them."""
 
-    positions: Annotated[_Positions, Field(min_length=1)]
+    model_config = _example(trip_id="7S-0742", all=True)
+
+    positions: Annotated[_Positions, Field(min_length=1)] | None = None
+    all: Switch = False
+    """In place of `positions`: end every skip of the trip, and allow no new one."""
+
+    @model_validator(mode="after")
+    def _names_stops_once(self) -> Self:
+        if self.all == (self.positions is not None):
+            raise ValueError('give either "positions" or "all": true')
+        return self
 
 
 class Pause(LoggedRequest):
     """Stops or resumes the advice for a line."""
+
+    model_config = _example(paused=True)
 
     paused: Switch
 
@@ -76,6 +168,8 @@ class Posted(TripRequest):
 
 class Departures(LoggedRequest):
     """Posts several departures at once."""
+
+    model_config = _example(departures=[{"trip_id": "7S-0742", "departure": "7:47"}])
 
     departures: Annotated[list[Posted], Field(max_length=200)]
 

@@ -1,6 +1,7 @@
 """Reports the feeds' age, the advice that waits, and other figures to Prometheus."""
 
 from collections.abc import Callable, Iterator
+from typing import cast
 
 from prometheus_client import CollectorRegistry, Histogram, ProcessCollector, generate_latest
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
@@ -32,8 +33,7 @@ class _CurrentState(Collector):
 
     def collect(self) -> Iterator[Metric]:
         service = self._service
-        with service.lock:
-            overview = views.overview(service)
+        overview = views.overview(service)
         age = GaugeMetricFamily(
             "skipstop_feed_age_seconds", "Age of the feed's last good answer.", labels=["feed"]
         )
@@ -52,5 +52,5 @@ class _CurrentState(Collector):
         ):
             by_line = GaugeMetricFamily(f"skipstop_{key}", meaning, labels=["line"])
             for line in overview["lines"]:
-                by_line.add_metric([line["id"]], line[key])
+                by_line.add_metric([line["id"]], cast(dict[str, float], line)[key])
             yield by_line

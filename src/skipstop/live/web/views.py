@@ -1,28 +1,22 @@
-"""Builds what the API returns and the console shows, as plain data for JSON.
+"""Builds the answers about all lines in brief, and about one line's departures in full."""
 
-Callers hold the service's lock.
-"""
-
-from collections.abc import Iterator
-from dataclasses import replace
-from typing import Any
-
-import numpy as np
-
-from skipstop.common.errors import counted, listed
 from skipstop.control import words
 from skipstop.control.advice import Advice
+from skipstop.control.en_route.control_stops import control_stops
+from skipstop.live.boards import cards
+from skipstop.live.boards.board import notices
+from skipstop.live.boards.ladder import ladder_buses, placed_buses
+from skipstop.live.boards.stranding import stranding_alerts
 from skipstop.live.clock import local, wall_time
 from skipstop.live.dispatch.advice_workflow import AdviceWorkflow
-from skipstop.live.dispatch.instructions import Instruction
-from skipstop.live.dispatch.line_day import LineDay
+from skipstop.live.dispatch.edits import Trip, leaving_s, price
 from skipstop.live.realtime.tracker import Departure
 from skipstop.live.service import Service
-from skipstop.live.stranding import stranding_alerts
+from skipstop.live.web import shapes
+from skipstop.model.route.route_day import route_day
+from skipstop.model.schedule.line import route_title
 
-View = dict[str, Any]
-
-# The console lists this many of the next departures, which is about one screen.
+# A line's view lists this many of the next departures.
 _SHOWN_DEPARTURES = 5
 _NO_ADVICE_NOTES = {
     "cancelled": "The agency has cancelled it.",
@@ -34,8 +28,8 @@ _NO_ADVICE_NOTES = {
 }
 
 
-def overview(service: Service) -> View:
-    """Return the state of the feeds, and a summary of each line."""
+def overview(service: Service) -> shapes.Overview:
+    """Return the state of the feeds, and a summary of each line. It needs no lock."""
     now = service.clock.now()
     return {
         "now": now,
@@ -47,56 +41,28 @@ def overview(service: Service) -> View:
         ],
         "lines": [
             {
-                "id": workflow.name,
-                "name": workflow.line.name,
-                "paused": workflow.is_paused,
-                "to_decide": sum(
-                    instruction.is_pending
-                    for line_day in workflow.line_days
-                    for instruction in line_day.instructions.values()
-                ),
-                "alerts": len(list(stranding_alerts(workflow, now))),
+                "id": name,
+                "name": service.workflows[name].line.name,
+                "paused": board.ladder["paused"],
+                "to_decide": sum(one["state"] == "proposed" for one in board.instructions),
+                "alerts": len(board.alerts),
             }
-            for workflow in service.workflows.values()
+            for name, board in service.boards.items()
         ],
     }
 
 
-def line_view(service: Service, workflow: AdviceWorkflow) -> View:
-    """Return one line's next departures, its buses on the road, its notices and its log."""
+def line_view(service: Service, workflow: AdviceWorkflow) -> shapes.Line:
+    """Return one line's next departures, buses, notices and log. Hold the service's lock."""
     now, line = service.clock.now(), workflow.line
-    why_idle = (
-        "The line is paused."
-        if workflow.is_paused
-        else "There is no fresh data."
-        if service.lacks_fresh_data
-        else None
-    )
     departures = [
-        _departure(line_day, trip_index, one, now - line_day.tracker.day_start, why_idle)
+        _departure(Trip(workflow, line_day, trip_index), departure, service.lacks_fresh_data)
         for line_day in workflow.line_days
-        for trip_index, one in list(line_day.coming(now - line_day.tracker.day_start))[
+        for trip_index, departure in list(line_day.coming(workflow.now_s(line_day)))[
             :_SHOWN_DEPARTURES
         ]
     ]
-    notices = [workflow.notice] if workflow.notice else []
-    for line_day in workflow.line_days[-1:]:
-        if unmatched_trips := line_day.tracker.unmatched_trips:
-            notices.append(
-                f"The feed has {counted(len(unmatched_trips), 'trip')} of this route that the "
-                f"timetable lacks, and that the advice leaves out: {listed(unmatched_trips, 2)}."
-            )
-        if (
-            service.feeds
-            and not why_idle
-            and _is_missing_from_feed(line_day, now - line_day.tracker.day_start)
-        ):
-            notices.append(
-                "The feed lists none of this line's trips. Check that the line was imported from "
-                "the GTFS feed that goes with it."
-            )
-        if not len(line_day.day.demand.riders):
-            notices.append("The line has no riders for this kind of day, so no skip is advised.")
+    placed = placed_buses(workflow)
     events = sorted(
         (event for line_day in workflow.line_days for event in line_day.log),
         key=lambda event: event.at,
@@ -106,149 +72,156 @@ def line_view(service: Service, workflow: AdviceWorkflow) -> View:
         "name": line.name,
         "made_up": line.made_up,
         "mode": line.rules.mode,
-        "paused": workflow.is_paused,
+        "paused": bool(workflow.why_paused(workflow.date)),
         "time": f"{local(now, line.timezone):%a %Y-%m-%d %H:%M:%S}",
         "stops": line.stop_names,
-        "notices": notices,
-        "alerts": list(stranding_alerts(workflow, now)),
+        "notices": notices(workflow, service.has_fresh_feed),
+        "alerts": [alert["text"] for alert in stranding_alerts(workflow)],
         "departures": sorted(departures, key=lambda one: one["seconds_left"])[:_SHOWN_DEPARTURES],
         "buses": [
-            bus
-            for line_day in workflow.line_days
-            for bus in _buses(line_day, now - line_day.tracker.day_start)
+            {
+                **_told_trip(bus.trip),
+                "place": bus.place,
+                "known": bus.late_s is not None,
+                "lateness": "no data" if bus.late_s is None else words.lateness(bus.late_s),
+                "gap_ahead_s": shown["gap_ahead_s"],
+                "skips_ahead": shown["skips_ahead"],
+            }
+            for bus, shown in zip(placed, ladder_buses(placed), strict=True)
+            if shown["has_left"]
         ],
         "log": [
             {
                 "time": wall_time(event.at, line.timezone),
+                "at": event.at,
+                "vehicle": event.details.get("vehicle_label"),
                 "trip_id": event.trip,
                 "event": event.event,
                 "who": event.who,
+                "text": " ".join(filter(None, (event.details.get("instruction"), event.note))),
             }
-            | {"text": " ".join(filter(None, (event.details.get("instruction"), event.note)))}
             for event in reversed(events)
         ],
     }
 
 
-def advice_view(line_day: LineDay, trip_index: int, advice: Advice, now_s: float) -> View:
-    """Return advice for a trip, with the sentence to radio and who gains and loses by it."""
-    day, effect = line_day.day, advice.effect
-    sentence, changes_anything = words.instruction(day, advice), bool(advice.skips or advice.hold_s)
-    route = day.line.short_name or day.line.route_id
-    leaving_s = line_day.tracker.departure(trip_index, now_s).at_s
-    spoken = words.instruction(day, replace(advice, hold_s=0.0)).removesuffix(".")
-    spoken = spoken[0].lower() + spoken[1:].replace(". Pick up again", "; pick up again")
-    if advice.hold_s:
-        until = line_day.tracker.day_start + line_day.instructions[trip_index].leaving_s(
-            advice, leaving_s
+def routes(service: Service) -> shapes.Routes:
+    """Return the served routes, each with its directions."""
+    found: dict[str, shapes.Route] = {}
+    for name, workflow in service.workflows.items():
+        line, day = workflow.line, route_day(workflow.source)
+        route: shapes.Route = {
+            "id": line.route_id,
+            "name": cards.route_name(line),
+            "title": route_title(line.route_id, line.short_name, line.long_name),
+            "made_up": line.made_up,
+            "timezone": line.timezone,
+            "lines": [],
+        }
+        found.setdefault(line.route_id, route)["lines"].append(
+            {
+                "id": name,
+                "destination": workflow.destination,
+                "stops": line.stop_names,
+                "usual_s": day.days[workflow.direction].usual_s.round().tolist(),
+                "control_stops": list(control_stops(day, workflow.direction)),
+                "mode": line.rules.mode,
+                "grave_warnings": workflow.grave_warnings,
+            }
         )
-        spoken = f"hold until {local(until, day.line.timezone):%H:%M:%S}; {spoken}"
+    return {"policy_acts_en_route": service.acts_en_route, "routes": list(found.values())}
+
+
+def price_view(trip: Trip, position: int, advice: Advice) -> shapes.Price:
+    """Return what a dispatcher's own advice would do. Hold the service's lock."""
+    priced = price(trip, position, advice)
+    return {**advice_view(trip, position, priced.advice), "broken_rules": list(priced.broken_rules)}
+
+
+def advice_view(trip: Trip, position: int, advice: Advice) -> shapes.Advice:
+    """Return advice for a stop, with the sentence to radio and who gains and loses by it."""
+    day, is_first = trip.line_day.day, not trip.line_day.stop_index(trip.number, position)
+    until_s = leaving_s(trip, position, advice.hold_s) if is_first else None
     return {
         "skipped_positions": list(advice.skips),
-        "skipped": [day.line.stop_ids[position] for position in advice.skips],
+        "skipped": [day.line.stop_ids[skip] for skip in advice.skips],
         "hold_s": advice.hold_s,
-        "instruction": sentence,
-        "radio": f"Route {route}, the {line_day.due_time(trip_index)}: {spoken}.",
+        "instruction": words.instruction(day, advice, position),
+        "radio": cards.radio(trip, position, advice, until_s),
         "reason": advice.reason,
-        "saving": effect.saving,
-        "who_pays": f"{words.gain(advice)} {words.who_pays(day, advice, leaving_s)}"
-        if changes_anything
-        else "",
+        "saving": advice.effect.saving,
+        "who_pays": cards.who_pays(trip, advice),
     }
 
 
-def _is_missing_from_feed(line_day: LineDay, now_s: float) -> bool:
-    """Return whether the timetable has buses out, and the feeds report none."""
-    times_s, tracker = line_day.day.timetable_s, line_day.tracker
-    is_out = ((times_s[:, 0] < now_s) & (now_s < times_s[:, -1])).any()
-    return bool(is_out) and not any(tracker.has_data(bus, now_s) for bus in tracker.buses)
-
-
-def _trip(line_day: LineDay, trip_index: int, now_s: float) -> View:
+def _told_trip(trip: Trip) -> shapes.ToldTrip:
     """Return the fields that a departure and a bus on the road have in common."""
-    instruction = line_day.instructions.get(trip_index) or Instruction()
+    own, name = trip.instructions, cards.trip_name(trip)
+    told = [one for one in own.by_id.values() if one.told_at and one.state != "replaced"]
+    last = max(
+        told,
+        key=lambda one: (one.is_in_force, one.counted_skips != (), one.changed_at),
+        default=None,
+    )
+    advice = last and (Advice(reason=last.note) if last.state == "cancelled" else last.advice)
     return {
-        "trip_id": line_day.day.keys[trip_index],
-        "date": line_day.day.date.isoformat(),
-        "scheduled": line_day.due_time(trip_index),
-        "told": instruction.told and advice_view(line_day, trip_index, instruction.told, now_s),
-        "must_serve": list(instruction.must_serve),
+        "trip_id": name["trip_id"],
+        "date": name["date"],
+        "scheduled": name["scheduled"],
+        "told": advice_view(trip, last.position, advice) if last and advice else None,
+        "must_serve": list(own.must_serve),
     }
 
 
-def _departure(
-    line_day: LineDay, trip_index: int, departure: Departure, now_s: float, why_idle: str | None
-) -> View:
-    """Return a coming departure with its status. `why_idle` is why the line has no advice."""
-    instruction = line_day.instructions[trip_index]
+def _departure(trip: Trip, departure: Departure, is_stale: bool) -> shapes.Departure:
+    """Return a coming departure with its status."""
+    workflow, line_day, trip_index = trip
+    own, now_s, day = trip.instructions, trip.now_s, line_day.day
+    why_idle = workflow.why_paused(day.date) or ("There is no fresh data." if is_stale else None)
     why_no_advice = line_day.why_no_advice(trip_index, departure, now_s)
-    late_s = departure.at_s - line_day.tracker.buses[trip_index].due_s
-    status, note = why_no_advice or "waiting", _NO_ADVICE_NOTES.get(why_no_advice or "", "")
-    if instruction.is_pending:
-        status, note = (
-            "proposed",
-            "This would replace what the driver was told." if instruction.told else "",
-        )
-    elif (
-        instruction.decision
-        and instruction.decision.event != "declined"
-        and instruction.told
-        and why_no_advice != "cancelled"
-    ):
-        status, note = instruction.decision.event, f"By {instruction.decision.who}."
-    elif why_idle and why_no_advice != "cancelled":
-        status, note = "no advice", why_idle
-    elif instruction.proposal:
-        status, note = "skip nothing", instruction.proposal.reason
-    elif not why_no_advice:
-        likely = line_day.planned_skips.get(line_day.day.keys[trip_index])
-        note = (
-            "It may skip, once the bus ahead is decided."
-            if likely
-            else "So far it should skip nothing."
-        )
-    leaving_s = max(departure.at_s, instruction.held_until_s or 0.0)
-    return _trip(line_day, trip_index, now_s) | {
+    if not (workflow.en_route or day.is_main[trip_index] or trip.bus.is_cancelled):
+        why_no_advice = "other pattern"
+    status, note = _status(trip, why_no_advice, why_idle)
+    late_s = departure.at_s - trip.bus.due_s
+    return {
+        **_told_trip(trip),
         "status": status,
-        "decided_by": instruction.decision and instruction.decision.who,
+        "decided_by": own.decision.who if own.decision else None,
         "note": note,
-        "expected": wall_time(line_day.tracker.day_start + leaving_s, line_day.day.line.timezone),
+        "expected": wall_time(line_day.tracker.day_start + departure.at_s, day.line.timezone),
         "late_s": late_s,
         "lateness": "no data" if departure.source == "no data" else words.lateness(late_s),
         "source": departure.source,
-        "seconds_left": departure.at_s - now_s,
-        "revision": instruction.revision,
+        "seconds_left": max(departure.at_s - now_s, 0.0),
+        "revision": own.revision,
         "editable": not why_idle and why_no_advice in (None, "declined", "later"),
-        "advice": advice_view(line_day, trip_index, instruction.proposal, now_s)
-        if instruction.proposal and instruction.is_pending
+        "advice": advice_view(trip, own.proposal.position, own.proposal.advice)
+        if own.proposal
         else None,
     }
 
 
-def _buses(line_day: LineDay, now_s: float) -> Iterator[View]:
-    """Yield the buses on the road, the foremost first.
-
-    A bus with no data is shown where the timetable would have it.
-    """
-    day, tracker, found = line_day.day, line_day.tracker, []
-    for trip_index, departure in line_day.departures(now_s).items():
-        bus = tracker.buses[trip_index]
-        if bus.is_cancelled or bus.has_ended or not tracker.has_left(trip_index, now_s):
-            continue
-        is_known = bus.left_s is not None and tracker.has_data(bus, now_s)
-        late_s = departure.at_s - bus.due_s if bus.left_s is None else bus.late_s
-        at_s = bus.due_at(bus.place) if is_known else now_s - late_s
-        if at_s < day.timetable_s[trip_index, -1] and at_s < bus.scheduled_end_s:
-            place = float(np.interp(at_s, day.timetable_s[trip_index], range(day.stops)))
-            found.append((place, trip_index, is_known, late_s))
-    ahead_s = None
-    for place, trip_index, is_known, late_s in sorted(found, reverse=True):
-        along_s = float(np.interp(place, range(day.stops), day.usual_s))
-        yield _trip(line_day, trip_index, now_s) | {
-            "place": place,
-            "known": is_known,
-            "lateness": words.lateness(late_s) if is_known else "no data",
-            "gap_ahead_s": None if ahead_s is None else ahead_s - along_s,
-            "skips_ahead": list(line_day.stops_ahead(trip_index)),
-        }
-        ahead_s = along_s
+def _status(trip: Trip, why_no_advice: str | None, why_idle: str | None) -> tuple[str, str]:
+    """Return a departure's status and a note on it. What is in force comes before other news."""
+    own = trip.instructions
+    told = next(iter(own.in_force), None)
+    if own.proposal:
+        return "proposed", "This would replace what the driver was told." if told else ""
+    if told:
+        is_as_advised = told.told_by in ("accepted", "sent")
+        return "accepted" if is_as_advised else "edited", f"By {told.who}."
+    if why_no_advice == "cancelled":
+        return why_no_advice, _NO_ADVICE_NOTES[why_no_advice]
+    if own.decision and own.decision.event == "declined":
+        return "declined", _NO_ADVICE_NOTES["declined"]
+    if own.decision and any(one.state == "cancelled" for one in own.by_id.values()):
+        return "restored", f"By {own.decision.who}."
+    if why_idle:
+        return "no advice", why_idle
+    if why_no_advice:
+        return why_no_advice, _NO_ADVICE_NOTES[why_no_advice]
+    if own.last_advice and not (own.last_advice.skips or own.last_advice.hold_s):
+        return "skip nothing", own.last_advice.reason
+    if trip.line_day.planned_skips.get(trip.line_day.day.keys[trip.number]):
+        return "waiting", "It may skip, once the bus ahead is decided."
+    return "waiting", "So far it should skip nothing."

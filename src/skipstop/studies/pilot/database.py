@@ -16,7 +16,7 @@ import numpy as np
 from skipstop.common.caveats import Caveat
 from skipstop.common.errors import InputError
 from skipstop.common.files import PathLike
-from skipstop.live.dispatch.store import _APPLICATION_ID, _MIGRATIONS
+from skipstop.live.dispatch.store import APPLICATION_ID, SCHEMA_VERSION
 from skipstop.live.lot import DRAWN, ON
 from skipstop.studies.pilot.log import OBSERVED, LoggedLineDay, Passages, PilotLog, Step
 
@@ -50,12 +50,12 @@ def _reading(path: PathLike) -> Iterator[sqlite3.Connection]:
     mode = "mode=ro" if Path(f"{file}-wal").exists() else "immutable=1"
     try:
         with closing(sqlite3.connect(f"{file.as_uri()}?{mode}", uri=True)) as db:
-            if db.execute("PRAGMA application_id").fetchone()[0] != _APPLICATION_ID:
+            if db.execute("PRAGMA application_id").fetchone()[0] != APPLICATION_ID:
                 raise InputError(
                     f"{path}: this database is not skipstop's. Give the file that `skipstop serve` "
                     "had as --db."
                 )
-            if db.execute("PRAGMA user_version").fetchone()[0] > len(_MIGRATIONS):
+            if db.execute("PRAGMA user_version").fetchone()[0] > SCHEMA_VERSION:
                 raise InputError(f"{path}: a later skipstop wrote this database. Upgrade skipstop.")
             yield db
     except sqlite3.Error as error:

@@ -1,0 +1,156 @@
+"""Makes a line's board: all that the queue, the ladder and its drivers' pages show at one moment.
+
+A board is made under the service's lock and never changed, so any thread may read it.
+"""
+
+import math
+from collections.abc import Callable, Iterable
+from typing import NamedTuple
+
+from skipstop.common.errors import counted, listed
+from skipstop.live.boards import shapes
+from skipstop.live.boards.cards import card, line_name
+from skipstop.live.boards.ladder import Placed, ladder_buses, placed_buses
+from skipstop.live.boards.stranding import stranding_alerts
+from skipstop.live.dispatch.advice_workflow import DAY_OFF, AdviceWorkflow
+from skipstop.live.dispatch.edits import Trip
+from skipstop.live.dispatch.line_day import LineDay
+from skipstop.live.dispatch.outcomes import RECENT_S
+
+# A driver is shown for this long that an instruction was called off.
+_CALLED_OFF_SHOWN_S = 120
+
+
+class Duty(NamedTuple):
+    """One trip of a vehicle, as its driver's page needs it."""
+
+    line: shapes.LineName
+    bus: shapes.LadderBus
+    next_stop: str
+
+
+class Board(NamedTuple):
+    """One line at one moment."""
+
+    ladder: shapes.Ladder
+    instructions: list[shapes.Instruction]
+    """Those that are open, and those that closed in the last few minutes."""
+    alerts: list[shapes.Alert]
+    duties: dict[str, list[Duty]]
+    """By vehicle id, its trips on the ladder."""
+
+
+def board_of(
+    workflow: AdviceWorkflow,
+    has_fresh_feed: bool,
+    is_automatic: Callable[[Trip], bool],
+    is_online: Callable[[Trip], bool],
+) -> Board:
+    """Return a line's board.
+
+    Args:
+        workflow: the line.
+        has_fresh_feed: whether any feed is fresh, and so should list the line's trips.
+        is_automatic: says whether a trip's proposal will be sent without a dispatcher.
+        is_online: says whether the page of a trip's driver is in contact.
+    """
+    now, name = workflow.clock.now(), line_name(workflow)
+    trips = (Trip(workflow, day, index) for day in workflow.line_days for index in day.active)
+    cards = [
+        card(trip, one, is_automatic(trip), is_online(trip))
+        for trip in trips
+        for one in trip.instructions.by_id.values()
+        if one.is_in_force
+        or one.state == "proposed"
+        or (now - one.changed_at <= RECENT_S and one.state not in ("expired", "replaced"))
+    ]
+    placed, alerts = placed_buses(workflow), list(stranding_alerts(workflow))
+    buses = ladder_buses(placed)
+    duties: dict[str, list[Duty]] = {}
+    for bus, shown in zip(placed, buses, strict=True):
+        if shown["vehicle"]:
+            duties.setdefault(shown["vehicle"], []).append(Duty(name, shown, _next_stop(bus)))
+    ladder: shapes.Ladder = {
+        "id": workflow.name,
+        "route": name["route"],
+        "destination": name["destination"],
+        "paused": bool(workflow.why_paused(workflow.date)),
+        "notices": notices(workflow, has_fresh_feed) + workflow.grave_warnings,
+        "to_decide": sum(one["state"] == "proposed" and not one["automatic"] for one in cards),
+        "alerts": len(alerts),
+        "buses": buses,
+    }
+    return Board(ladder, cards, alerts, duties)
+
+
+def driver_view(boards: Iterable[Board], vehicle: str, now: float, speed: float) -> shapes.Driver:
+    """Return what one vehicle's driver is shown, from the boards of all lines."""
+    own = [board for board in boards if vehicle in board.duties]
+    duties = sorted((duty for board in own for duty in board.duties[vehicle]), key=_turn)
+    cards = [one for board in own for one in board.instructions if one["vehicle"] == vehicle]
+    cancelled = (
+        one
+        for one in cards
+        if one["state"] == "cancelled"
+        and one["kind"] != "call off"
+        and now - one["changed_at"] <= _CALLED_OFF_SHOWN_S
+    )
+    in_force = (one for one in cards if one["state"] in ("told", "acknowledged"))
+    line, bus, next_stop = duties[0] if duties else (None, None, None)
+    is_lost = bus and "unknown" in bus["states"]
+    return {
+        "now": now,
+        "speed": speed,
+        "vehicle": vehicle,
+        "vehicle_label": bus["vehicle_label"] if bus else None,
+        "status": "no data" if is_lost else "in service" if bus else "not in service",
+        "route_name": line["route_name"] if line else None,
+        "destination": line["destination"] if line else None,
+        "timezone": line["timezone"] if line else None,
+        "trip_id": bus["trip_id"] if bus else None,
+        "next_stop": next_stop,
+        "late_s": bus["late_s"] if bus else None,
+        "gap_ahead_s": bus["gap_ahead_s"] if bus else None,
+        "gap_behind_s": bus["gap_behind_s"] if bus else None,
+        "headway_s": bus["headway_s"] if bus else None,
+        "states": bus["states"] if bus else [],
+        "instruction": min(in_force, key=lambda one: one["due_at"], default=None),
+        "called_off": max(cancelled, key=lambda one: one["changed_at"], default=None),
+    }
+
+
+def notices(workflow: AdviceWorkflow, has_fresh_feed: bool) -> list[str]:
+    """Return a sentence for each thing that limits the advice on a line."""
+    found = [workflow.notice] if workflow.notice else []
+    found += [DAY_OFF] * (workflow.date in workflow.days_off)
+    for line_day in workflow.line_days[-1:]:
+        if unmatched_trips := line_day.tracker.unmatched_trips:
+            found.append(
+                f"The feed has {counted(len(unmatched_trips), 'trip')} of this route that the "
+                f"timetable lacks, and that the advice leaves out: {listed(unmatched_trips, 2)}."
+            )
+        if has_fresh_feed and _is_missing_from_feed(line_day, workflow.now_s(line_day)):
+            found.append(
+                "The feed lists none of this line's trips. Check that the line was imported from "
+                "the GTFS feed that goes with it."
+            )
+        if not len(line_day.day.demand.riders):
+            found.append("The line has no riders for this kind of day, so no skip is advised.")
+    return found
+
+
+def _is_missing_from_feed(line_day: LineDay, now_s: float) -> bool:
+    """Return whether the timetable has buses out, and the feeds report none."""
+    times_s, tracker = line_day.day.timetable_s, line_day.tracker
+    is_out = ((times_s[:, 0] < now_s) & (now_s < times_s[:, -1])).any()
+    return bool(is_out) and not any(tracker.has_data(bus, now_s) for bus in tracker.buses)
+
+
+def _next_stop(bus: Placed) -> str:
+    return bus.trip.line_day.stop_names[math.ceil(bus.place)]
+
+
+def _turn(duty: Duty) -> tuple[bool, bool, float]:
+    """Order a vehicle's trips: the one that it is seen to run, and then those that it will."""
+    bus = duty.bus
+    return "unknown" in bus["states"], not bus["has_left"], bus["leaves_at"] or bus["place"]

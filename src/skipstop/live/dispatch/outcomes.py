@@ -1,0 +1,107 @@
+"""Follows each instruction in force to its end, and logs whether the feeds showed it done."""
+
+from typing import NamedTuple
+
+from skipstop.live.dispatch.advice_workflow import AdviceWorkflow
+from skipstop.live.dispatch.decisions import ending
+from skipstop.live.dispatch.edits import Trip
+from skipstop.live.dispatch.instructions import Instruction
+from skipstop.live.dispatch.line_day import LineDay
+from skipstop.live.realtime.buses import LONG_SILENCE_S
+from skipstop.live.realtime.tracker import LINGER_S
+
+# The console lists a closed instruction for this long.
+RECENT_S = 300
+# Times from a feed are rough, so a hold counts as done if this share of it shows.
+_DONE_SHARE = 0.5
+# A bus that is seen this long at a skipped stop has taken riders there. Letting some off, where
+# that is allowed, takes less.
+_STOOD_S, _STOOD_WITH_DROP_OFFS_S = 10, 45
+
+
+class _Outcome(NamedTuple):
+    event: str
+    note: str = ""
+    held_s: float | None = None
+
+
+def close_finished(workflow: AdviceWorkflow, line_day: LineDay) -> None:
+    """Close the instructions that are over, and stop following trips that have none left."""
+    now = workflow.clock.now()
+    for trip_index in sorted(line_day.active):
+        trip = Trip(workflow, line_day, trip_index)
+        for instruction in trip.instructions.in_force:
+            if trip.bus.is_cancelled:
+                event = ending(trip, instruction, "called off")
+                workflow.note(line_day, event._replace(note="The agency cancelled the trip."))
+            elif outcome := _outcome(trip, instruction):
+                held = {} if outcome.held_s is None else {"held_s": round(outcome.held_s)}
+                event = trip.event_of(outcome.event, instruction, held)
+                workflow.note(line_day, event._replace(note=outcome.note))
+        if not trip.instructions.proposal and all(
+            not one.is_in_force and now - one.changed_at > RECENT_S
+            for one in trip.instructions.by_id.values()
+        ):
+            line_day.active.remove(trip_index)
+
+
+def _outcome(trip: Trip, instruction: Instruction) -> _Outcome | None:
+    """Return how an instruction ended, or None while a part of it is still ahead of the bus."""
+    line_day, now_s = trip.line_day, trip.now_s
+    skips, hold = line_day.ahead_of(trip.number, instruction)
+    if skips or hold:
+        if line_day.tracker.has_data(trip.bus, now_s):
+            return None
+        last = skips[-1] if skips else hold.stop_index if hold else 0
+        over_s = line_day.arrival_s(trip.number, last, now_s) if last else instruction.until_s or 0
+        return (
+            _Outcome("unconfirmed", "No feed showed the bus.")
+            if now_s > over_s + LINGER_S
+            else None
+        )
+    found = _hold_outcome(trip, instruction) if instruction.advice.hold_s else _Outcome("done")
+    longest_s = _STOOD_WITH_DROP_OFFS_S if line_day.lets_off(instruction) else _STOOD_S
+    for skip in instruction.advice.skips:
+        if _seen_standing_s(trip, skip) >= longest_s:
+            return found._replace(
+                event="not done", note=f"It stood at {line_day.stop_names[skip]}."
+            )
+    if found.event == "done" and set(instruction.advice.skips) & set(trip.bus.estimated):
+        return found._replace(event="unconfirmed", note="No feed showed it at those stops.")
+    return found
+
+
+def _hold_outcome(trip: Trip, instruction: Instruction) -> _Outcome:
+    """Judge a hold at a stop that the bus has left."""
+    line_day, bus, hold_s = trip.line_day, trip.bus, instruction.advice.hold_s
+    stop_index = line_day.stop_index(trip.number, instruction.position)
+    unseen = _Outcome("unconfirmed", "The feed does not show how long it stood.")
+    if stop_index == 0:
+        left_s = line_day.tracker.seen_leaving_s(trip.number)
+        if left_s is None or instruction.until_s is None or 0 in bus.estimated:
+            return unseen
+        held_s = hold_s + left_s - instruction.until_s
+    else:
+        before = [report for report in bus.trail if report.place < stop_index][-1:]
+        after = [report for report in bus.trail if report.place > stop_index]
+        after = after[:1] if bus.is_located else after[-1:]
+        dwell_s = line_day.usual_dwell_s(trip.number, instruction.position)
+        held_s = _seen_standing_s(trip, stop_index) - dwell_s
+        if held_s < _DONE_SHARE * hold_s:
+            if not (before and after) or after[0].at_s - before[0].at_s > hold_s + LONG_SILENCE_S:
+                return unseen
+            took_s = after[0].at_s - before[0].at_s
+            held_s = max(held_s, took_s - bus.usual_between_s(before[0].place, after[0].place))
+            # With no coordinates, only reports that are closer together than the hold rule it out.
+            is_rough = before[0].is_rough or after[0].is_rough
+            if is_rough and held_s < _DONE_SHARE * hold_s and took_s >= hold_s + dwell_s:
+                return unseen
+    if held_s >= _DONE_SHARE * hold_s:
+        return _Outcome("done", held_s=held_s)
+    return _Outcome("not done", "It left early.", max(held_s, 0.0))
+
+
+def _seen_standing_s(trip: Trip, stop_index: int) -> float:
+    """Return the time from the first report of a bus at a stop to the last one there."""
+    times_s = [report.at_s for report in trip.bus.trail if report.place == stop_index]
+    return times_s[-1] - times_s[0] if times_s else 0.0

@@ -1,0 +1,79 @@
+"""Logs buses passing stops, and trips being cancelled. A pilot is judged by these events."""
+
+import math
+
+import numpy as np
+
+from skipstop.common.arrays import Floats
+from skipstop.common.clock import HOUR_S
+from skipstop.live.dispatch.advice_workflow import AdviceWorkflow
+from skipstop.live.dispatch.line_day import LineDay
+from skipstop.model.schedule.service_day import ServiceDay
+
+# Buses are logged at about this many stops of a line. They are the same on every day and under
+# every policy, so that days can be compared.
+_OBSERVED_STOPS = 12
+
+
+def observed_positions(stops: int) -> list[int]:
+    """Return the positions at which buses are logged, on a line with so many stops."""
+    return sorted({*range(0, stops, math.ceil(stops / _OBSERVED_STOPS)), stops // 2, stops - 1})
+
+
+def log_passages(workflow: AdviceWorkflow, line_day: LineDay) -> None:
+    """Log what the latest feed has shown: cancellations, and buses at the observed stops."""
+    day, positions = line_day.day, observed_positions(line_day.day.stops)
+    for trip_index in line_day.departures(workflow.now_s(line_day)):
+        bus, own = line_day.tracker.buses[trip_index], day.own_positions[trip_index]
+        if bus.is_cancelled != line_day.logged_cancelled.get(trip_index, False):
+            name = "cancelled" if bus.is_cancelled else "reinstated"
+            workflow.note(line_day, workflow.event(line_day, trip_index, name, {}))
+        last_logged = line_day.observed_until.get(trip_index, -1)
+        for number, position in enumerate(positions) if bus.passed_s else ():
+            if position > last_logged and own.get(position) in bus.passed_s:
+                _log_passage(workflow, line_day, trip_index, position, number)
+
+
+def _log_passage(
+    workflow: AdviceWorkflow, line_day: LineDay, trip_index: int, position: int, number: int
+) -> None:
+    """Log a bus at a position, which is the observed stop with this number."""
+    day, bus = line_day.day, line_day.tracker.buses[trip_index]
+    stop_index, stop_id = day.own_positions[trip_index][position], day.line.stop_ids[position]
+    at_s = bus.passed_s[stop_index]
+    details = {
+        "position": position,
+        "stop_ids": [stop_id],
+        "stop_id": stop_id,
+        "stop_name": line_day.stop_names[position],
+        "is_last": int(position == day.stops - 1),
+        "estimated": int(stop_index in bus.estimated),
+        "run_time_s": None if 0 in bus.estimated else round(at_s - bus.passed_s[0]),
+        "scheduled_headway_s": round(line_day.headway_s(trip_index)),
+    }
+    if len(day.demand.riders):
+        is_now = (day.demand.start_s <= at_s) & (at_s < day.demand.end_s)
+        details["riders_per_hour"] = round(
+            float(_riders_per_hour(line_day)[is_now, number].sum()), 2
+        )
+    event = workflow.event(line_day, trip_index, "observed", details)
+    workflow.note(
+        line_day, event._replace(at=line_day.tracker.day_start + at_s, note=str(position))
+    )
+
+
+def riders_near_per_hour(day: ServiceDay) -> Floats:
+    """Return [period, observed stop]: the boardings an hour at the stops that are nearest to it."""
+    demand, positions = day.demand, np.array(observed_positions(day.stops))
+    nearest = abs(np.arange(day.stops)[:, None] - positions).argmin(axis=1)
+    per_hour = demand.riders.sum(axis=2) * HOUR_S / (demand.end_s - demand.start_s)[:, None]
+    rates: Floats = per_hour @ (nearest[:, None] == np.arange(len(positions)))
+    return rates
+
+
+def _riders_per_hour(line_day: LineDay) -> Floats:
+    derived, name = line_day.route_day.derived, f"observed riders {line_day.direction}"
+    if name not in derived:
+        derived[name] = riders_near_per_hour(line_day.day)
+    rates: Floats = derived[name]
+    return rates
