@@ -3,7 +3,7 @@ BIN := .venv/bin
 LOWEST := .venv/lowest
 PORT := 8000
 
-.PHONY: demo live test test-lowest lint bench
+.PHONY: demo live test test-lowest lint bench reference
 
 demo: .venv/.core
 	$(BIN)/skipstop demo
@@ -28,6 +28,9 @@ lint: .venv/.dev
 # `make bench ONLY="search exact"` runs some of them.
 bench: .venv/.dev
 	$(BIN)/python -m benchmarks $(ONLY)
+
+reference: .venv/.dev
+	$(BIN)/python docs/make_reference.py
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "skipstop needs Python 3.11 or later. Name one: make PYTHON=python3.11")'

@@ -14,6 +14,7 @@ import httpx
 import pytest
 
 import skipstop
+from docs import make_reference
 from skipstop.settings import read_settings
 from tests.live.processes import PATIENCE_S
 from tests.outside import ROOT
@@ -96,8 +97,7 @@ def test_every_link_and_named_source_file_exists():
             assert (ROOT / name).exists() or (ROOT / "src/skipstop" / name).exists(), (page, name)
 
 
-def test_the_public_names_are_those_that_the_manual_lists():
-    cells = re.findall(r"^\| (`.*?) \|", (ROOT / "docs/python.md").read_text(), re.MULTILINE)
-    listed = {name for cell in cells for name in re.findall(r"`(\w+)[`(]", cell)}
-    assert listed | {"InputError"} == set(skipstop.__all__)
-    assert all(getattr(skipstop, name) for name in listed)
+def test_the_reference_is_up_to_date_and_has_every_public_name():
+    page = make_reference.PAGE.read_text(encoding="utf-8")
+    assert page == make_reference.reference(), "Run `make reference`."
+    assert set(re.findall(r"^### `(\w+)`", page, re.MULTILINE)) == set(skipstop.__all__)
