@@ -2,18 +2,21 @@
 
 import csv
 import datetime as dt
+import itertools
 import re
 
 import numpy as np
+from google.transit import gtfs_realtime_pb2 as rt
 
 import skipstop
 from benchmarks import inputs
 from benchmarks.made_up import DATE, Route, Street, log_rows, write_network, write_rows
 from benchmarks.made_up.positions import Visit, position_rows, stop_places, visits_in_log
 from benchmarks.measure import command, figure, header, row
+from skipstop.feeds.positions.archive import ArchiveWriter
 from skipstop.model.route.regularity import cv_by_stop, headways_s
 
-# The network has this many routes like the one that is imported, each with 50,000 reports a day.
+# The network has this many routes like the one that is imported, each with 40,000 reports a day.
 ROUTES = 50
 BUSY = Route(stops=50, headway_s=360, start_s=5 * 3600, end_s=23 * 3600, both_ways=True)
 
@@ -21,6 +24,7 @@ BUSY = Route(stops=50, headway_s=360, start_s=5 * 3600, end_s=23 * 3600, both_wa
 def run():
     if inputs.HAS_DATA:
         chicago()
+        archive_size()
     scale()
 
 
@@ -89,6 +93,46 @@ def chicago():
     figure("  headway CV, off the true one", results[0][1], "%", at_most=5)
 
 
+def archive_size():
+    """Two real feeds: Washington's positions, as answers every 15 s, and Kingston's updates."""
+    with (inputs.DATA / "wmata-c53" / "positions.csv").open() as file:
+        rows = sorted(csv.DictReader(file), key=lambda row: row["vehicle.timestamp"])
+    columns = ("trip.trip_id", "trip.start_date", "trip.route_id", "position.latitude")
+    columns += ("position.longitude", "position.speed", "timestamp")
+    latest, positions = {}, []
+    for _, together in itertools.groupby(rows, lambda row: int(row["vehicle.timestamp"]) // 15):
+        latest |= {row["id"]: [row[f"vehicle.{name}"] for name in columns] for row in together}
+        positions.append(_answer([bus, *cells] for bus, cells in latest.items()))
+    files = sorted((inputs.DATA / "realtime" / "kingston").glob("*.pb"))
+    updates = [rt.FeedMessage.FromString(path.read_bytes()) for path in files]
+    for name, messages in (("Washington's positions", positions), ("Kingston's updates", updates)):
+        archive = _archived(messages)
+        size_bytes = sum(path.stat().st_size for path in archive.iterdir())
+        share = 100 * size_bytes / sum(message.ByteSize() for message in messages)
+        figure(f"The archive of {name}, against their .pb files", share, "%")
+
+
+def _answer(reports):
+    message = rt.FeedMessage()
+    message.header.gtfs_realtime_version = "2.0"
+    for bus, trip_id, date, route_id, lat, lon, speed, time_s in reports:
+        report = message.entity.add(id=bus).vehicle
+        trip, position = report.trip, report.position
+        trip.trip_id, trip.start_date, trip.route_id = trip_id, date, route_id
+        position.latitude, position.longitude, position.speed = map(float, (lat, lon, speed))
+        report.timestamp, report.vehicle.id = int(time_s), bus
+        message.header.timestamp = max(message.header.timestamp, int(time_s))
+    return message
+
+
+def _archived(messages):
+    archive = ArchiveWriter(inputs.scratch())
+    for message in messages:
+        raw = message.SerializeToString()
+        archive.add("vehicle positions", message.header.timestamp, len(message.entity), raw)
+    return archive.folder
+
+
 def network_positions(folder, rows):
     """Write the feed of route 7, and about so many positions of it and of other routes.
 
@@ -116,14 +160,32 @@ def network_positions(folder, rows):
     return folder / "positions.csv"
 
 
-def scale():
+def recorded(table):
+    """Return an archive of a table from `network_positions`, with an answer every 30 s."""
+    with table.open() as file:
+        reports = ([*cells[:7], cells[8]] for cells in csv.reader(itertools.islice(file, 1, None)))
+        answers = itertools.groupby(reports, key=lambda cells: int(cells[-1]) // 30)
+        return _archived(_answer(together) for _, together in answers)
+
+
+def imported_from(folder, positions):
+    words = ("import", folder / "gtfs", "--route", "7", "--date", DATE, "--both-directions")
+    return command(*words, "--events", positions, "-o", folder / "route.json")
+
+
+def scale(rows=10_000_000):
     runs = []
-    for rows in (1_000_000, 10_000_000):
-        folder = inputs.scratch()
-        positions = network_positions(folder, rows)
-        words = ("import", folder / "gtfs", "--route", "7", "--date", DATE, "--both-directions")
-        runs.append(command(*words, "--events", positions, "-o", folder / "route.json"))
-        positions.unlink()
-    figure("One route from 10 million positions of 50", runs[1].seconds, "s", at_most=60)
+    for size in (rows // 10, rows):
+        positions = network_positions(folder := inputs.scratch(), size)
+        runs.append(imported_from(folder, positions))
+    figure(
+        f"One of {ROUTES} routes from a table of {rows:,} positions",
+        runs[1].seconds,
+        "s",
+        at_most=60,
+    )
     figure("  peak memory", runs[1].megabytes, "MB", at_most=1500)
-    figure("  time against 1 million", runs[1].seconds / runs[0].seconds, "×", at_most=10)
+    figure("  time against a tenth of them", runs[1].seconds / runs[0].seconds, "×", at_most=10)
+    ran = imported_from(folder, recorded(positions))
+    figure("The same from an archive", ran.seconds, "s", at_most=60)
+    figure("  peak memory", ran.megabytes, "MB", at_most=1500)

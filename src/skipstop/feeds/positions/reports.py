@@ -3,6 +3,8 @@
 A feed covers a whole network, so each batch is cut down to the route before more is read.
 """
 
+import re
+import unicodedata
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 
@@ -43,6 +45,8 @@ class Ids:
 
     def __init__(self) -> None:
         self.texts = [""]
+        self.gists = [""]
+        """What is left of each text whatever a spreadsheet did to it."""
         self._codes = {"": _BLANK}
 
     def codes(self, batch: Batch, column: str) -> Ints:
@@ -54,8 +58,34 @@ class Ids:
         if text not in self._codes:
             bare = text.strip('"')
             self._codes[text] = _BLANK if is_blank(bare) else len(self.texts)
-            self.texts += [bare] * (not is_blank(bare))
+            if not is_blank(bare):
+                self.texts.append(bare)
+                self.gists.append(_gist(bare))
         return self._codes[text]
+
+
+def _gist(text: str) -> str:
+    return re.sub("[^a-z1-9]", "", unicodedata.normalize("NFD", text).casefold())
+
+
+class _Matches:
+    """Finds some of the feed's ids among those of a file, which has those of a whole network."""
+
+    def __init__(self, known: Iterable[str], ids: Ids, place: str) -> None:
+        own = set(known) - {""}
+        self._matcher, self._gists = IdMatcher(own), set(map(_gist, own))
+        self._ids, self._place = ids, place
+        self._found: list[str | None] = [None]
+
+    def __call__(self) -> list[str | None]:
+        """Return the feed's id for each code that has been given out, or None for another's."""
+        for code in range(len(self._found), len(self._ids.texts)):
+            text, may_match = self._ids.texts[code], self._ids.gists[code] in self._gists
+            try:
+                self._found.append(self._matcher.find(text) if may_match else None)
+            except ValueError as error:
+                raise InputError(f"{self._place} {quoted(text)} {error}") from None
+        return self._found
 
 
 @dataclass
@@ -84,12 +114,11 @@ class Scope:
     """
 
     def __init__(self, lines: Sequence[Line], reports: Reports) -> None:
-        self._reports = reports
         timetables = [one for line in lines for one in (line, line.inbound) if one]
-        self._trips = IdMatcher(trip.id for one in timetables for trip in one.trips)
-        self._routes = IdMatcher(filter(None, (lines[0].route_id, lines[0].short_name)))
-        self._trip_ids: list[str | None] = []
-        self._route_ids: list[str | None] = []
+        trip_ids = (trip.id for one in timetables for trip in one.trips)
+        self.trip_ids = _Matches(trip_ids, reports.trips, f"{reports.source}: trip_id")
+        names = lines[0].route_id, lines[0].short_name
+        self.route_ids = _Matches(names, reports.routes, f"{reports.source}: route_id")
         places = {stop.id: stop.lat_lon for line in lines for stop in line.stops}
         patterns = [
             np.array([places[stop] for stop in pattern.stops if places[stop] not in (None, (0, 0))])
@@ -104,14 +133,6 @@ class Scope:
         self._corridor = shapely.MultiLineString(patterns_m).buffer(_CORRIDOR_M)
         shapely.prepare([self._terminals, self._corridor])
 
-    def trip_ids(self) -> list[str | None]:
-        """Return the feed's id for each trip's code, or None if it is not one of the route's."""
-        return self._matched(self._reports.trips, self._trips, self._trip_ids, "trip_id")
-
-    def route_ids(self) -> list[str | None]:
-        """Return the route's id or short name for each route's code, or None for other routes."""
-        return self._matched(self._reports.routes, self._routes, self._route_ids, "route_id")
-
     def wants(self, rows: np.ndarray) -> Flags:
         """Return whether each of these rows of `REPORT` may matter. Their times are not used."""
         wanted: Flags = np.array(self.trip_ids(), dtype=np.bool_)[rows["trip"]]
@@ -121,19 +142,6 @@ class Scope:
         for area, is_open in ((self._terminals, ~wanted), (self._corridor, is_nameless)):
             wanted[_inside(area, points_m, is_open)] = True
         return wanted
-
-    def _matched(
-        self, ids: Ids, known: IdMatcher, found: list[str | None], column: str
-    ) -> list[str | None]:
-        """Extend `found` with the match of each id that has been read since the last call."""
-        for text in ids.texts[len(found) :]:
-            try:
-                found.append(known.find(text) if text else None)
-            except ValueError as error:
-                raise InputError(
-                    f"{self._reports.source}: {column} {quoted(text)} {error}"
-                ) from None
-        return found
 
 
 def _inside(area: shapely.Geometry, points_m: Floats, is_open: Flags) -> Ints:

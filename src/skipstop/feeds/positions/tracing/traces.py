@@ -8,7 +8,6 @@ from bisect import bisect_left
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.optimize import isotonic_regression
 
 from skipstop.common.arrays import Flags, Floats, Ints
 from skipstop.feeds.positions.tracing.trip_path import Candidates, TripPath
@@ -57,6 +56,8 @@ def trace_of(path: TripPath, report: Ints, time_s: Floats, points_m: Floats) -> 
         time_s: their times.
         points_m: their coordinates on the path's plane.
     """
+    from scipy.optimize import isotonic_regression  # slow to load, and no log needs it
+
     found = path.candidates(points_m)
     chain = _longest_rising_chain(found)
     if len(chain.point) < 2:

@@ -9,7 +9,6 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator
 
 import numpy as np
-from scipy.optimize import linear_sum_assignment
 
 from skipstop.common.arrays import Flags, Ints
 from skipstop.feeds.positions.tracing.traces import LONGEST_PAUSE_S, TERMINAL_M, Trace, joined
@@ -87,6 +86,8 @@ def _with_trips(
     line_map: LineMap, pattern: int, traces: list[Trace], taken: set[tuple[dt.date, str]]
 ) -> Iterator[tuple[Trip | None, dt.date, Trace]]:
     """Match one pattern's passes to its free trips, day by day, with the least squared lateness."""
+    from scipy.optimize import linear_sum_assignment  # slow to load, and no log needs it
+
     line = line_map.line
     trips = [trip for trip in line.trips if line_map.pattern_of(trip) == pattern]
     timing = Counter(trip.timing for trip in trips).most_common(1)[0][0]
