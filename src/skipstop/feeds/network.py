@@ -175,10 +175,14 @@ class Network:
         lines = [line for _, line in directions]
         lines = with_checked_blocks(lines, self.feed, self._stop_times, notes)
         rows = self._events or self._riders
+        tables = [rows and rows.of(route_direction) for route_direction, _ in directions]
+        # Runs only chain the trips that have no block, so for others no positions are traced again.
+        if self._positions and not all(trip.block for line in lines for trip in line.trips):
+            tables = [traced_log(self._positions[0], [line], Notes()) for line in lines]
         runs = [
             run
-            for route_direction, line in directions
-            if rows and (table := rows.of(route_direction)) and table.layout is LOG
+            for table, (_, line) in zip(tables, directions, strict=True)
+            if table and table.layout is LOG
             for run in read_runs(table, {}, line, Notes())
         ]
         return with_terminals(chained_route(lines, runs, notes))
