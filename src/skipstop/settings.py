@@ -94,7 +94,7 @@ def read_settings(source: SettingsLike) -> Settings:
         return parse(Settings, source or {}, "settings")
     text = read_text(source, MAX_BYTES)
     try:
-        return parse(Settings, tomllib.loads(re.sub(r"\r\n?", "\n", text)), source)
+        return parse(Settings, tomllib.loads(_with_plain_spaces(text)), source)
     except tomllib.TOMLDecodeError as error:
         cause, _, place = str(error).rpartition(" (at ")
         raise InputError(
@@ -109,6 +109,16 @@ def read_settings(source: SettingsLike) -> Settings:
             f"{source}: it nests too deeply or holds an enormous number. Check that it is the "
             "right file."
         ) from None
+
+
+def _with_plain_spaces(text: str) -> str:
+    """Return TOML with plain line ends, and with plain spaces for those that web pages use.
+
+    Text in quotes is left as it is, since a stop's name may hold such a space.
+    """
+    parts = re.split(r"""("(?:[^"\\\n]|\\.)*"|'[^'\n]*')""", re.sub(r"\r\n?", "\n", text))
+    parts[::2] = [re.sub(r"[^\S\n]|[\u200b\u2060\ufeff]", " ", part) for part in parts[::2]]
+    return "".join(parts)
 
 
 def sample_file() -> str:

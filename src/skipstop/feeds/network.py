@@ -17,7 +17,7 @@ from skipstop.feeds.fitting.fitted_line import fit_line
 from skipstop.feeds.fitting.terminals import with_terminals
 from skipstop.feeds.gtfs.feed import Feed, Route
 from skipstop.feeds.gtfs.lines import line_without_riders
-from skipstop.feeds.gtfs.listing import directions_of
+from skipstop.feeds.gtfs.listing import directions_of, note_feed_faults
 from skipstop.feeds.gtfs.route_choice import find_route
 from skipstop.feeds.gtfs.stop_times import NO_STOP
 from skipstop.feeds.importing import ImportSettings, entries_naming_a_stop, with_settings
@@ -92,6 +92,7 @@ class Network:
         wanted = {find_route(feed, name) for name in routes}
         self._stop_times = feed.stop_times(np.ones(len(feed.trips), dtype=np.bool_))
         self._all = [self._route_direction(*entry) for entry in directions_of(feed)]
+        note_feed_faults(feed, self._stop_times, self.notes)
         self.route_directions = [one for one in self._all if one.route in wanted or not wanted]
         """Each direction of each chosen route, even of one that has no trips."""
         self._riders = self._events = self._positions = None
@@ -116,6 +117,9 @@ class Network:
         if route_direction.route.type.removesuffix(".0") not in _BUS_TYPES:
             raise UnsuitableLine(f"Not a bus: its route_type is {route_direction.route.type}.")
         if not route_direction.runs:
+            trips = (self.feed.trips[index] for index in route_direction.trips)
+            for refusal in filter(None, map(self.feed.refusal_of, trips)):
+                raise InputError(refusal)
             raise UnsuitableLine(f"No service: it has no trips on {self.date}.")
         notes = Notes()
         line = line_without_riders(

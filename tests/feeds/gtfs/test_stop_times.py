@@ -3,7 +3,7 @@ import pytest
 from benchmarks.made_up import Route, write_network
 from skipstop import InputError
 from skipstop.common.text import BLOCK_BYTES
-from skipstop.feeds.gtfs import stop_times
+from skipstop.feeds.gtfs import batches
 from tests.lines import edit_rows, imported
 
 
@@ -42,10 +42,10 @@ def test_a_quotation_mark_that_is_not_closed_loses_no_rows_in_silence(folder, ce
 
 
 def test_too_many_rows_are_refused_before_any_is_parsed(folder, monkeypatch):
-    monkeypatch.setattr(stop_times, "MAX_STOP_TIMES", 240)
+    monkeypatch.setattr(batches, "MAX_STOP_TIMES", 240)
     assert len(imported(folder).trips) == 40
-    monkeypatch.setattr(stop_times, "MAX_STOP_TIMES", 239)
-    monkeypatch.setattr(stop_times.pyarrow.csv, "open_csv", lambda *_: pytest.fail("parsed"))
+    monkeypatch.setattr(batches, "MAX_STOP_TIMES", 239)
+    monkeypatch.setattr(batches.pyarrow.csv, "open_csv", lambda *_: pytest.fail("parsed"))
     with pytest.raises(InputError, match="over the limit of 239 rows"):
         imported(folder)
 

@@ -1,12 +1,13 @@
 """`skipstop routes` lists what a GTFS feed holds, to help choose the flags of `import`."""
 
+import shlex
 from collections.abc import Iterator, Sequence
 from typing import Annotated, Any
 
 from typer import Option
 
 from skipstop.cli import options
-from skipstop.cli.output import progress, show
+from skipstop.cli.output import progress, show, warn
 from skipstop.common.clock import minutes, parse_date
 from skipstop.common.errors import counted, printable
 
@@ -23,12 +24,15 @@ def command(
     from skipstop.feeds.gtfs.feed import Feed
     from skipstop.feeds.gtfs.listing import list_routes
     from skipstop.feeds.gtfs.route_choice import find_route
+    from skipstop.feeds.notes import Notes
 
     day = None if date is None else parse_date(date, "--date")
     with progress("Reading the feed"):
         opened = Feed(feed)
-        routes = list_routes(opened, day, None if route is None else find_route(opened, route))
-    show(json, {"routes": routes}, map(printable, _lines(routes)))
+        only, notes = None if route is None else find_route(opened, route), Notes()
+        routes = list_routes(opened, day, only, notes)
+    warn(notes.warnings)
+    show(json, {"routes": routes, "warnings": notes.warnings}, map(printable, _lines(routes)))
 
 
 def _lines(routes: Sequence[dict[str, Any]]) -> Iterator[str]:
@@ -37,7 +41,7 @@ def _lines(routes: Sequence[dict[str, Any]]) -> Iterator[str]:
         direction = "" if route["direction_id"] is None else f" --direction {route['direction_id']}"
         yield (
             f"{route['short_name']} {route['long_name']}".strip()
-            + f"  (--route {route['route_id']}{direction})"
+            + f"  (--route {shlex.quote(route['route_id'])}{direction})"
         )
         if route["first_date"]:
             days = "every day" if len(route["weekdays"]) == 7 else " ".join(route["weekdays"])
@@ -46,6 +50,8 @@ def _lines(routes: Sequence[dict[str, Any]]) -> Iterator[str]:
                 f"  Runs {days}, {route['first_date']} to {route['last_date']}. {trips} "
                 f"{route['date']}{':' if route['patterns'] else '.'}"
             )
+        elif route["fault"]:
+            yield f"  It cannot be imported: {route['fault']}"
         elif not route["unusable_trips"]:
             yield "  It has no trips on any date."
         for pattern in route["patterns"]:

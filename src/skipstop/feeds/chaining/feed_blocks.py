@@ -109,7 +109,10 @@ def _on_other_routes(feed: Feed, stop_times: StopTimes, route_id: str) -> list[T
     for index in np.flatnonzero(trips_in_blocks_of(feed, route_id)).tolist():
         by_route[feed.trips[index].route_id].append(index)
     del by_route[route_id]
-    timetables = (read_timetable(feed, stop_times, trips, Notes()) for trips in by_route.values())
+    timetables = (
+        read_timetable(feed, stop_times, trips, Notes(), is_own=False)
+        for trips in by_route.values()
+    )
     return [timed for one in timetables for timed in timed_trips(one.trips, one.timings, False)]
 
 

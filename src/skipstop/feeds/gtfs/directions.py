@@ -10,7 +10,7 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from skipstop.common.errors import InputError, counted, quoted
+from skipstop.common.errors import counted
 from skipstop.feeds.gtfs.feed import Feed, Route
 from skipstop.feeds.gtfs.stop_times import NO_STOP, StopTimes
 from skipstop.feeds.notes import Notes
@@ -48,10 +48,7 @@ def directions_on(
         if trip.route_id == route.id
     }
     if not stops_of:
-        raise InputError(
-            f"{feed.name}: route {quoted(route.id)} has no trips in trips.txt. Choose another; "
-            "`skipstop routes` lists them."
-        )
+        raise feed.no_trips_error(route)
     running = {service.id for service in feed.services.values() if service.runs_on(date)}
     today = [i for i in stops_of if feed.trips[i].service_id in running and len(stops_of[i]) > 1]
     given = {index: feed.trips[index].direction_id for index in stops_of}

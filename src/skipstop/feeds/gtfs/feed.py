@@ -6,8 +6,8 @@ rows, so `stop_times.py` reads it, and keeps only the trips that are asked for.
 
 import datetime as dt
 import math
-from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import Any, NamedTuple
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
@@ -15,14 +15,22 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 import numpy as np
 
 from skipstop.common.arrays import Flags, Ints
-from skipstop.common.clock import parse_date
 from skipstop.common.errors import InputError, listed, quoted
 from skipstop.common.files import PathLike
+from skipstop.feeds.gtfs.faults import Faults, Record
+from skipstop.feeds.gtfs.services import (
+    WEEK,
+    FrequencyPeriod,
+    read_frequencies,
+    read_services,
+    zero_or_one,
+)
 from skipstop.feeds.gtfs.stop_times import NO_STOP, StopTimes, read_stop_times
 from skipstop.feeds.tables.bundle import find_files
-from skipstop.feeds.tables.cells import clock_s, whole_number
+from skipstop.feeds.tables.cells import is_blank
 from skipstop.feeds.tables.ids import IdMatcher
 from skipstop.feeds.tables.reader import read_table
+from skipstop.feeds.tables.source import Source
 from skipstop.feeds.tables.table import Layout, Table
 from skipstop.model.schedule.calendar import Service, dates_near
 
@@ -35,7 +43,6 @@ _STOP_COLUMNS = (
     "parent_station",
     "wheelchair_boarding",
 )
-_WEEK = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 _TRANSFER_SCOPE = ("from_route_id", "to_route_id")
 # An optional file with fewer bytes than this has no room for a header, and is taken as absent.
 _LEAST_TABLE_BYTES = 8
@@ -54,7 +61,7 @@ _LAYOUTS = {
             ("direction_id", "block_id", "trip_headsign"),
         ),
         Layout("stops.txt", _STOP_COLUMNS[:1], _STOP_COLUMNS[1:]),
-        Layout("calendar.txt", ("service_id", *_WEEK, "start_date", "end_date")),
+        Layout("calendar.txt", ("service_id", *WEEK, "start_date", "end_date")),
         Layout("calendar_dates.txt", ("service_id", "date", "exception_type")),
         Layout(
             "frequencies.txt",
@@ -101,24 +108,16 @@ class FeedStop(NamedTuple):
     wheelchair: str
 
 
-class FrequencyPeriod(NamedTuple):
-    """A row of frequencies.txt: a trip repeats at this headway from the start until the end."""
-
-    start_s: int
-    end_s: int
-    headway_s: int
-    exact: bool
-
-
 class Feed:
     """A static GTFS feed, opened from a zip or a folder.
 
     Other modules refer to a trip or a stop by its index in `trips` or `stops`.
     """
 
-    def __init__(self, path: PathLike) -> None:
-        self.name = str(path)
-        self._files = find_files(path, "stop_times", "trips")
+    def __init__(self, path: PathLike, files: Mapping[str, Source] | None = None) -> None:
+        """Open the feed at `path`, or else the one in `files`, which `path` then only names."""
+        self.name, self.faults = str(path), Faults()
+        self._files = files or find_files(path, "stop_times", "trips")
         missing = [
             f"{n}.txt" for n in ("routes", "trips", "stops", "stop_times") if n not in self._files
         ]
@@ -133,40 +132,46 @@ class Feed:
     @cached_property
     def routes(self) -> dict[str, Route]:
         columns = ("route_id", "route_short_name", "route_long_name", "route_type", "agency_id")
-        return {row[0]: Route(*row) for row in self._rows("routes", columns) if row[0]}
+        routes = [Route(*row) for row in self._rows("routes", columns)]
+        return self.faults.last_by_id(self._needed("routes"), "route_id", "route", routes)
 
     @cached_property
     def trips(self) -> list[FeedTrip]:
-        """The trips in the order of trips.txt. A repeated row is dropped, unless it disagrees."""
-        table = self._table("trips")
-        assert table is not None
+        """The trips in the order of trips.txt. Of several rows with one id, the first is kept."""
+        table, faults = self._needed("trips"), self.faults
         routes, services = IdMatcher(self.routes), IdMatcher(self.services)
+        owners = faults.owners(table, "trip_id", "trip")
         rows = zip(
             table.text("trip_id"),
-            table.parsed("route_id", lambda text: routes.find(text) or text),
-            table.parsed("service_id", lambda text: services.find(text) or text),
-            table.parsed("direction_id", _direction),
+            table.parsed("route_id", lambda text: routes.find_or_none(text) or text),
+            table.parsed("service_id", lambda text: services.find_or_none(text) or text),
+            faults.parsed(table, "direction_id", _direction, owners),
             table.text("block_id"),
             table.text("trip_headsign"),
             strict=True,
         )
         trips: dict[str, FeedTrip] = {}
         for row, trip in enumerate(map(FeedTrip._make, rows)):
-            if trip.id and trips.setdefault(trip.id, trip)[:4] != trip[:4]:
-                raise table.fault(row, f"trip {quoted(trip.id)} is defined twice. Keep one row.")
+            if not trip.id or (first := trips.setdefault(trip.id, trip)) is trip:
+                continue
+            problem = f"trip {quoted(trip.id)} is defined twice"
+            if first[:4] != trip[:4]:
+                fault = table.fault(row, f"{problem}. Keep one row, or give each its own trip_id.")
+                for route_id in (first.route_id, trip.route_id):
+                    faults.refusals.setdefault(("route", route_id), str(fault))
+            elif first.block_id != trip.block_id:
+                problem += ", with two block_ids. The first is used. Keep one row."
+                faults.doubt(owners[row], table, row, problem)
         return list(trips.values())
 
     @cached_property
     def stops(self) -> list[FeedStop]:
-        columns = _STOP_COLUMNS
-        stops = {
-            id: FeedStop(
-                id, " ".join(name.split()), code, _degrees(lat), _degrees(lon), parent, wheelchair
-            )
-            for id, name, code, lat, lon, parent, wheelchair in self._rows("stops", columns)
-            if id
-        }
-        return list(stops.values())
+        stops = [
+            FeedStop(id, " ".join(name.split()), code, _degrees(lat), _degrees(lon), parent, chair)
+            for id, name, code, lat, lon, parent, chair in self._rows("stops", _STOP_COLUMNS)
+        ]
+        by_id = self.faults.last_by_id(self._needed("stops"), "stop_id", "stop", stops)
+        return list(by_id.values())
 
     @cached_property
     def stop_by_id(self) -> dict[str, FeedStop]:
@@ -175,46 +180,57 @@ class Feed:
     @cached_property
     def services(self) -> dict[str, Service]:
         """The services by id, from calendar.txt and calendar_dates.txt together."""
-        fields: dict[str, dict[str, Any]] = defaultdict(lambda: {"added": [], "removed": []})
-        if table := self._table("calendar"):
-            week = zip(*(table.parsed(day, _zero_or_one) for day in _WEEK), strict=True)
-            spans = (table.parsed(column, _date) for column in ("start_date", "end_date"))
-            rows = zip(table.text("service_id"), week, *spans, strict=True)
-            for row, (service_id, days, start, end) in enumerate(rows):
-                weekly = {"weekdays": "".join(days), "start": start, "end": end}
-                earlier = fields[service_id]
-                if "end" in earlier and earlier | weekly != earlier:
-                    raise table.fault(
-                        row, f"service {quoted(service_id)} is defined twice. Keep one row."
-                    )
-                fields[service_id] |= weekly
-        if table := self._table("calendar_dates"):
-            changes = table.parsed("date", _date), table.parsed("exception_type", _exception)
-            for service_id, date, change in zip(table.text("service_id"), *changes, strict=True):
-                fields[service_id][change].append(date)
-        return {id: Service(id=id, **given) for id, given in fields.items()}
+        return read_services(self._table("calendar"), self._table("calendar_dates"), self.faults)
 
     @cached_property
     def frequencies(self) -> dict[str, list[FrequencyPeriod]]:
         """The rows of frequencies.txt by trip_id, in order of time."""
-        frequencies: dict[str, set[FrequencyPeriod]] = defaultdict(set)
-        if table := self._table("frequencies"):
-            rows = zip(
-                table.parsed("start_time", clock_s),
-                table.parsed("end_time", clock_s),
-                table.parsed("headway_secs", _headway),
-                table.parsed("exact_times", lambda text: text in ("1", "1.0")),
-                strict=True,
-            )
-            trips = IdMatcher(trip.id for trip in self.trips)
-            for trip_id, row in zip(table.parsed("trip_id", trips.find), rows, strict=True):
-                frequencies[trip_id or ""].add(FrequencyPeriod(*row))
-        return {trip_id: sorted(found) for trip_id, found in frequencies.items()}
+        table = self._table("frequencies")
+        trip_ids = (trip.id for trip in self.trips)
+        return read_frequencies(table, trip_ids, self.faults) if table else {}
+
+    def refusal_of(self, trip: FeedTrip) -> str | None:
+        """Return the fault that makes a trip unreadable, once its stop times have been read."""
+        self.frequencies  # noqa: B018 - reading the table finds its faults
+        records: list[Record] = [
+            ("route", trip.route_id),
+            ("trip", trip.id),
+            ("service", trip.service_id),
+        ]
+        return next(filter(None, map(self.faults.refusals.get, records)), None)
+
+    def no_trips_error(self, route: Route) -> InputError:
+        """Return the error for a route that has no trips."""
+        if refusal := self.faults.refusals.get(("route", route.id)):
+            return InputError(refusal)
+        strays = [trip for trip in self.trips if trip.route_id not in self.routes]
+        cause = f" {self.stray_cause(strays[0].id)}" if strays else ""
+        return InputError(
+            f"{self.name}: route {quoted(route.id)} has no trips in trips.txt."
+            + "".join(f" {text}" for text in self.faults.unowned)
+            + f"{cause} `skipstop routes` lists the routes that have some."
+        )
+
+    def stray_cause(self, trip_id: str) -> str:
+        """Return a sentence on why the rows of stop_times.txt with a trip_id are on no route."""
+        if not trip_id:
+            return "Rows of stop_times.txt have a blank trip_id."
+        trip = next((trip for trip in self.trips if trip.id == trip_id), None)
+        if trip is None:
+            return f"The trip_id {quoted(trip_id)} of stop_times.txt is not in trips.txt."
+        cause = f"the route_id {quoted(trip.route_id)}, which is not in routes.txt"
+        return (
+            f"In trips.txt, trip {quoted(trip_id)} has "
+            f"{cause if trip.route_id else 'a blank route_id'}."
+        )
 
     def running_on(self, date: dt.date) -> set[str]:
         """Return the ids of the services that run on a date. Raise `InputError` if none does."""
         running = {service.id for service in self.services.values() if service.runs_on(date)}
         if not running:
+            for (kind, _), refusal in self.faults.refusals.items():
+                if kind == "service":
+                    raise InputError(refusal)
             near = dates_near(date, list(self.services.values()))
             raise InputError(f"{self.name} has no service on {date} (a {date:%A}). {near}")
         return running
@@ -225,20 +241,36 @@ class Feed:
 
     def timed_transfers(self, route_id: str) -> set[str]:
         """Return the ids of the stops and stations where this route has a timed transfer."""
-        columns = ("transfer_type", "from_stop_id", "from_route_id", "to_stop_id", "to_route_id")
-        return {
-            stop_id
-            for kind, *sides in self._rows("transfers", columns)
-            for stop_id, scope in (sides[:2], sides[2:])
-            if kind in ("1", "1.0") and stop_id and scope in ("", route_id)
-        }
+        return {stop_id for stop_id, scope in self._timed_transfers if scope in ("", route_id)}
+
+    @cached_property
+    def _timed_transfers(self) -> set[tuple[str, str]]:
+        """The stop at each end of each timed transfer, and its route_id, or "" for any route."""
+        if (table := self._table("transfers")) is None:
+            return set()
+        table = table.where(table.array("transfer_type", ("1", "1.0").__contains__, np.bool_))
+        stops, routes, ends = IdMatcher(self.stop_by_id), IdMatcher(self.routes), set()
+        for side in ("from", "to"):
+            stop_ids = table.parsed(f"{side}_stop_id", lambda text: stops.find_or_none(text) or "")
+            self.faults.owned_by(table, f"{side}_stop_id", [("stop", id) for id in stop_ids])
+            scopes = table.parsed(
+                f"{side}_route_id", lambda text: routes.find_or_none(text) or text
+            )
+            ends |= {end for end in zip(stop_ids, scopes, strict=True) if end[0]}
+        return ends
 
     def agency_of(self, route: Route) -> tuple[str, str | None]:
         """Return the name of a route's agency, and its time zone, or None if that is unknown."""
         rows = self._rows("agency", ("agency_id", "agency_name", "agency_timezone"))
         # A feed with one agency need not give its id.
-        first = rows[0] if rows else ("", "", "")
-        _, name, zone = next((row for row in rows if row[0] == route.agency_id), first)
+        own = [row for row in rows if row[0] == route.agency_id]
+        _, name, zone = (own or rows or [("", "", "")])[0]
+        if len(set(own or rows)) > 1:
+            cause = "is defined twice in" if own else "names none of the agencies in"
+            self.faults.doubts["agency", route.id] = (
+                f"The route's agency_id {quoted(route.agency_id)} {cause} agency.txt. It is taken "
+                f"to be {quoted(name)}, in the time zone {quoted(zone)}."
+            )
         try:
             ZoneInfo(zone)
         except (ZoneInfoNotFoundError, ValueError, OSError):
@@ -254,17 +286,26 @@ class Feed:
 
         def finder(ids: Sequence[str]) -> Any:
             index, lenient = {id: i for i, id in enumerate(ids)}, IdMatcher(ids)
-            return lambda text: index.get(lenient.find(text) or "", -1)
+            return lambda text: index.get(lenient.find_or_none(text) or "", -1)
 
-        route_ids = {id: i for i, id in enumerate({trip.route_id for trip in self.trips})}
-        return read_stop_times(
+        route_ids = {id: i for i, id in enumerate(self.routes)}
+        stop_times = read_stop_times(
             self._files["stop_times"],
             finder([trip.id for trip in self.trips]),
             finder([stop.id for stop in self.stops]),
-            np.array([route_ids[trip.route_id] for trip in self.trips], dtype=np.int64),
+            np.array([route_ids.get(trip.route_id, -1) for trip in self.trips], dtype=np.int64),
             wanted,
             len(self.stops),
         )
+        for trip, fault in stop_times.faults.items():
+            self.faults.refusals.setdefault(("trip", self.trips[trip].id), fault)
+        return stop_times
+
+    def _needed(self, name: str) -> Table:
+        """Return a table that every feed has."""
+        table = self._table(name)
+        assert table is not None
+        return table
 
     @cached_property
     def _tables(self) -> dict[str, Table]:
@@ -276,7 +317,9 @@ class Feed:
         if source is None or (source.size_bytes < _LEAST_TABLE_BYTES and not is_needed):
             return None
         if name not in self._tables:
-            self._tables[name] = read_table(source, [_LAYOUTS[name]])
+            self._tables[name] = read_table(
+                source, [replace(_LAYOUTS[name], keeps_ragged_rows=True)]
+            )
         return self._tables[name]
 
     def _rows(self, name: str, columns: Sequence[str]) -> list[tuple[str, ...]]:
@@ -285,37 +328,8 @@ class Feed:
         return list(zip(*map(table.text, columns), strict=True)) if table else []
 
 
-# These parse one cell. A ValueError's text follows the quoted cell in the message to the user.
-# They accept a final ".0", which whole numbers gain on a trip through a data frame.
-
-
 def _direction(text: str) -> int | None:
-    return int(_zero_or_one(text)) if text else None
-
-
-def _zero_or_one(text: str) -> str:
-    if text.removesuffix(".0") not in ("0", "1"):
-        raise ValueError("is not allowed. Give 0 or 1.")
-    return text[0]
-
-
-def _exception(text: str) -> str:
-    if text.removesuffix(".0") not in ("1", "2"):
-        raise ValueError("is not allowed. Give 1 for added service or 2 for removed.")
-    return "added" if text[0] == "1" else "removed"
-
-
-def _headway(text: str) -> int:
-    if (seconds := whole_number(text)) < 1:
-        raise ValueError("is not allowed. Give the seconds between departures.")
-    return seconds
-
-
-def _date(text: str) -> dt.date:
-    try:
-        return parse_date(text.removesuffix(".0"), "")
-    except InputError:
-        raise ValueError("is not a date. Write YYYYMMDD, such as 20250318.") from None
+    return None if is_blank(text) else int(zero_or_one(text))
 
 
 def _degrees(text: str) -> float:

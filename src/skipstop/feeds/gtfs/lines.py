@@ -8,6 +8,7 @@ import numpy as np
 
 from skipstop.common.clock import hm
 from skipstop.common.errors import InputError, counted, listed, quoted
+from skipstop.feeds.gtfs.faults import Record
 from skipstop.feeds.gtfs.feed import Feed, FeedStop, Route
 from skipstop.feeds.gtfs.stop_times import StopTimes
 from skipstop.feeds.gtfs.timetable import Timetable, read_timetable
@@ -20,6 +21,8 @@ from skipstop.model.schedule.service_day import service_day
 
 # The demo feed says so in its agency's name, and so may any other.
 MADE_UP = "made up"
+# A line names this many of the faults in its records, and counts the rest.
+_MOST_DOUBTS = 5
 
 
 def route_stop_times(feed: Feed, route: Route) -> StopTimes:
@@ -65,8 +68,10 @@ def line_without_riders(
     ranked = timetable.ranked(trip for trip in timetable.trips if trip.service in running)
     if not ranked:
         _refuse_unusable(feed, timetable, date, place)
+        doubts = feed.faults.doubts_of(("service", service.id) for service in services)
         raise InputError(
-            f"{place} has no service on {date} (a {date:%A}). {dates_near(date, services)}"
+            f"{place} has no service on {date} (a {date:%A}). "
+            + " ".join([dates_near(date, services), *doubts[:1], *feed.faults.unowned])
         )
     if sum(len(found) for _, found in ranked) > MAX_TRIPS:
         raise InputError(
@@ -97,8 +102,37 @@ def line_without_riders(
         trips=timetable.trips,
         inbound=_inbound(feed, stop_times, route, set(trips), timetable) if is_alone else None,
     )
+    _note_faults(line, feed, stop_times, notes)
     _describe(line, feed, len(ranked), is_alone, notes)
     return line
+
+
+def _note_faults(line: Line, feed: Feed, stop_times: StopTimes, notes: Notes) -> None:
+    """Refuse a line with a stop that cannot be read, and warn of the faults that may concern it."""
+    records: list[Record] = [("stop", stop.id) for stop in line.stops]
+    for refusal in filter(None, map(feed.faults.refusals.get, records)):
+        raise InputError(refusal)
+    records += [("agency", line.route_id), ("route", line.route_id)]
+    records += [("service", service.id) for service in line.services]
+    records += [("trip", trip.id) for trip in line.trips]
+    doubts = feed.faults.doubts_of(records)
+    for doubt in doubts[:_MOST_DOUBTS]:
+        notes.warn("caution", doubt)
+    if len(doubts) > _MOST_DOUBTS:
+        notes.warn("caution", f"The feed has {len(doubts) - _MOST_DOUBTS:,} more such faults.")
+    for fault in feed.faults.unowned:
+        notes.warn("caution", fault, "minor")
+    own = {stop.id for stop in line.stops}
+    if strays := [trip for stop, trip in stop_times.strays.items() if feed.stops[stop].id in own]:
+        notes.warn("dropped", stray_warning(feed, strays[0]))
+
+
+def stray_warning(feed: Feed, trip_id: str) -> str:
+    """Return the warning for calls that belong to no route, given the trip_id of one."""
+    return (
+        f"{feed.stray_cause(trip_id)} Such rows are on no route, and are left out. If they are a "
+        "route's, correct the feed."
+    )
 
 
 def _inbound(
@@ -118,7 +152,7 @@ def _inbound(
     ]
     if not others:
         return None
-    inbound = read_timetable(feed, stop_times, others, Notes())
+    inbound = read_timetable(feed, stop_times, others, Notes(), is_own=False)
     stops = _stops(feed, stop_times, route, inbound, others)
     return Inbound(
         stops=stops, patterns=inbound.patterns, timings=inbound.timings, trips=inbound.trips

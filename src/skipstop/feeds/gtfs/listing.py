@@ -8,7 +8,10 @@ from typing import Any
 import numpy as np
 
 from skipstop.common.clock import hms
+from skipstop.common.errors import InputError
 from skipstop.feeds.gtfs.feed import Feed, Route
+from skipstop.feeds.gtfs.lines import stray_warning
+from skipstop.feeds.gtfs.stop_times import StopTimes
 from skipstop.feeds.gtfs.timetable import Timetable, read_timetable
 from skipstop.feeds.notes import Notes
 from skipstop.model.schedule.calendar import Service
@@ -17,6 +20,8 @@ from skipstop.model.schedule.line_parts import Trip
 _WEEK = ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")
 # Two weeks hold each day of the week twice, so one holiday cannot hide a route's busiest day.
 _SAMPLE_DAYS = 14
+# This many of a feed's faults are named, and the rest are counted.
+_MOST_FAULTS = 10
 
 
 def directions_of(feed: Feed) -> Iterator[tuple[Route, int | None, list[int]]]:
@@ -38,7 +43,7 @@ def directions_of(feed: Feed) -> Iterator[tuple[Route, int | None, list[int]]]:
 
 
 def list_routes(
-    feed: Feed, date: dt.date | None, only: Route | None = None
+    feed: Feed, date: dt.date | None, only: Route | None = None, notes: Notes | None = None
 ) -> list[dict[str, Any]]:
     """Return a summary of each route and direction, as `skipstop routes --json` prints it.
 
@@ -46,17 +51,36 @@ def list_routes(
         feed: the GTFS feed.
         date: the date whose trips are counted. None shows each route on its own busiest date.
         only: the one route to list, or None for all.
+        notes: receives a warning about each fault in the feed.
     """
     if date:
         feed.running_on(date)  # refuses a date on which the feed has no service
     stop_times = feed.stop_times(
         np.array([only is None or trip.route_id == only.id for trip in feed.trips], dtype=np.bool_)
     )
-    return [
-        _entry(feed, route, direction, read_timetable(feed, stop_times, trips, Notes()), date)
-        for route, direction, trips in directions_of(feed)
-        if only in (None, route)
-    ]
+    entries = []
+    for route, direction, trips in directions_of(feed):
+        if only in (None, route):
+            fault = feed.faults.refusals.get(("route", route.id))
+            try:
+                timetable = read_timetable(feed, stop_times, trips, Notes())
+            except InputError as error:
+                timetable, fault = Timetable(), str(error)
+            entries.append(_entry(feed, route, direction, timetable, date) | {"fault": fault})
+    if notes is not None:
+        note_feed_faults(feed, stop_times, notes)
+    return entries
+
+
+def note_feed_faults(feed: Feed, stop_times: StopTimes, notes: Notes) -> None:
+    """Warn of the faults that have been found anywhere in a feed."""
+    found = [*feed.faults.refusals.values(), *feed.faults.unowned, *feed.faults.doubts.values()]
+    found += [stray_warning(feed, trip) for trip in list(stop_times.strays.values())[:1]]
+    found = list(dict.fromkeys(found))
+    for fault in found[:_MOST_FAULTS]:
+        notes.warn("caution", fault, "minor")
+    if len(found) > _MOST_FAULTS:
+        notes.warn("caution", f"The feed has {len(found) - _MOST_FAULTS:,} more faults.", "minor")
 
 
 def _entry(

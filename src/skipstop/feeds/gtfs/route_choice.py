@@ -42,7 +42,7 @@ def find_route(feed: Feed, wanted: str) -> Route:
     )
     raise InputError(
         f"{feed.name}: there is no route {quoted(wanted)}. {choices}. `skipstop routes` lists them "
-        "all."
+        "all." + "".join(f" {text}" for text in feed.faults.unowned)
     )
 
 
@@ -58,9 +58,7 @@ def find_direction(feed: Feed, route: Route, wanted: int | None) -> tuple[int | 
     given = sorted({d for i in own if (d := feed.trips[i].direction_id) is not None})
     place = f"{feed.name}: route {quoted(route.id)}"
     if not own:
-        raise InputError(
-            f"{place} has no trips in trips.txt. Choose another; `skipstop routes` lists them."
-        )
+        raise feed.no_trips_error(route)
     if not given:
         if wanted is not None:
             raise InputError(

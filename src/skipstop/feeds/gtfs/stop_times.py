@@ -4,8 +4,8 @@ The file may have tens of millions of rows, so pyarrow streams it in batches, an
 the wanted trips are kept. One row, a trip's visit to a stop, is a **call**.
 """
 
-import csv
 import math
+import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -16,21 +16,14 @@ import pyarrow.csv
 from numpy.typing import NDArray
 
 from skipstop.common.arrays import Flags, Ints
-from skipstop.common.errors import InputError, quoted
-from skipstop.common.text import as_utf8
+from skipstop.common.clock import HOUR_S, LATEST_S
+from skipstop.common.errors import quoted
+from skipstop.feeds.gtfs.batches import ZONES, batches, cell_text, place_of, text_at
 from skipstop.feeds.limits import MAX_STOP_TIMES, MAX_STOP_TIMES_BYTES
-from skipstop.feeds.tables.cells import clock_s, is_blank, whole_number
-from skipstop.feeds.tables.reader import preview_table
+from skipstop.feeds.tables.cells import is_blank, whole_number
 from skipstop.feeds.tables.rows import too_many_rows
 from skipstop.feeds.tables.source import Source
-from skipstop.feeds.tables.table import Layout, Table
-
-LAYOUT = Layout(
-    "stop_times.txt",
-    ("trip_id", "stop_id", "stop_sequence"),
-    ("shape_dist_traveled", "pickup_type", "drop_off_type", "timepoint"),
-    one_of=("arrival_time", "departure_time"),
-)
+from skipstop.feeds.tables.time_text import clock_s
 
 # `trip` and `stop` are indices into the feed's trips and stops. Times are in seconds.
 CALL = np.dtype(
@@ -46,10 +39,9 @@ CALL = np.dtype(
         ("timepoint", np.int8),  # 1 if the time is exact, -1 if it is approximate, 0 if not said
     ]
 )
+_IDS = ("trip_id", "stop_id")
 # The `stop` of a row that names none.
 NO_STOP = -1
-# Larger batches are no quicker, and take more memory.
-_BATCH_BYTES = 1 << 23
 # A column's cache of parsed texts is emptied at this size, to bound its memory.
 _MAX_CACHED_TEXTS = 2_000_000
 
@@ -68,10 +60,17 @@ def _sequence(text: str) -> int:
     return number
 
 
+def _time_s(text: str) -> int:
+    """Return a time, or -1 for a blank. Any past `LATEST_S`, as on a ferry, is just past it."""
+    if (hours := re.fullmatch(r"(\d{2,6}):\d\d:\d\d", text)) and int(hours[1]) * HOUR_S >= LATEST_S:
+        return LATEST_S + 1
+    return -1 if is_blank(text) else clock_s(text)
+
+
 _PARSERS: dict[str, Callable[[str], Any]] = {
     "stop_sequence": _sequence,
-    "arrival_time": lambda text: -1 if is_blank(text) else clock_s(text),
-    "departure_time": lambda text: -1 if is_blank(text) else clock_s(text),
+    "arrival_time": _time_s,
+    "departure_time": _time_s,
     "shape_dist_traveled": _distance,
     "pickup_type": lambda text: text in ("1", "1.0"),
     "drop_off_type": lambda text: text in ("1", "1.0"),
@@ -89,6 +88,10 @@ class StopTimes:
     """For each stop, whether trips of more than one route call at it."""
     starts: Ints
     """For each trip of the feed, where its calls start in `calls`."""
+    faults: Mapping[int, str]
+    """For each wanted trip that has a row that cannot be read, the message that says so."""
+    strays: Mapping[int, str]
+    """For each stop that has calls of a trip that is on no route, one such trip_id."""
 
     def of(self, trip: int) -> np.ndarray:
         """Return the calls of the feed's trip with this index, in order."""
@@ -126,7 +129,7 @@ def read_stop_times(
         source: The file stop_times.txt.
         find_trip: Gives the index of a trip_id, or -1 if the feed does not define it.
         find_stop: The same for a stop_id.
-        route_of_trip: The index of each trip's route.
+        route_of_trip: The index of each trip's route, or -1 if the feed does not define it.
         wanted: For each trip, whether to keep its calls.
         stops: How many stops the feed has.
     """
@@ -134,17 +137,22 @@ def read_stop_times(
     parsers = _PARSERS | {"trip_id": find_trip, "stop_id": find_stop}
     caches: dict[str, dict[bytes, Any]] = {name: {} for name in parsers}
     # Entry -1 of each of these takes the ids that are not defined.
-    wanted, route_of_trip = np.append(wanted, False), np.append(route_of_trip, 0)
+    wanted, route_of_trip = np.append(wanted, False), np.append(route_of_trip, -1)
     # A stop is shared if the lowest and the highest index of the routes that call there differ.
     lowest_route, highest_route = np.full(stops + 1, 2**31), np.full(stops + 1, -1)
     parts, rows = [np.zeros(0, CALL)], 0
-    for batch in _batches(source):
+    faults: dict[int, str] = {}
+    strays: dict[int, str] = {}
+    ragged_trips: dict[str, str] = {}
+    for batch in batches(source, ragged_trips):
         rows += len(batch)
         if rows > MAX_STOP_TIMES:
             raise too_many_rows(source.name, MAX_STOP_TIMES)
-        trip = _parse_column(source, batch, "trip_id", parsers, caches)
-        stop = _parse_column(source, batch, "stop_id", parsers, caches)
-        defined = np.where(trip >= 0, stop, NO_STOP)
+        trip, stop = (_parse_column(batch, name, parsers, caches)[0] for name in _IDS)
+        stray_rows = np.flatnonzero((route_of_trip[trip] < 0) & (stop != NO_STOP))
+        for row in _firsts(stop, stray_rows):
+            strays.setdefault(int(stop[row]), text_at(batch, "trip_id", row))
+        defined = np.where(route_of_trip[trip] >= 0, stop, NO_STOP)
         np.minimum.at(lowest_route, defined, route_of_trip[trip])
         np.maximum.at(highest_route, defined, route_of_trip[trip])
         keep = wanted[trip]
@@ -154,9 +162,15 @@ def read_stop_times(
             part["arrival_time"] = part["departure_time"] = -1
             part["shape_dist_traveled"] = np.nan
             kept = batch.filter(pa.array(keep))
-            for name in _PARSERS.keys() & set(batch.schema.names):
-                part[name] = _parse_column(source, kept, name, parsers, caches)
-            _check_stops(source, kept, part)
+            for name in filter(batch.schema.names.__contains__, _PARSERS):
+                part[name], is_bad = _parse_column(kept, name, parsers, caches)
+                for row in _firsts(part["trip"], np.flatnonzero(is_bad)):
+                    problem = _cell_problem(name, text_at(kept, name, row))
+                    faults.setdefault(
+                        part["trip"][row], f"{place_of(source, kept, row)}: {problem}"
+                    )
+            for row, problem in _stop_problems(kept, part):
+                faults.setdefault(part["trip"][row], f"{place_of(source, kept, row)}: {problem}")
             parts.append(part)
     calls = np.concatenate(parts)
     del parts
@@ -164,129 +178,61 @@ def read_stop_times(
         np.argsort(calls["trip"].astype(np.int64) << 32 | calls["stop_sequence"], kind="stable")
     ]
     starts = np.searchsorted(calls["trip"], np.arange(len(wanted)))
-    return StopTimes(calls, (lowest_route < highest_route)[:-1], starts)
+    # The extra cell explains whatever else is wrong with its row.
+    faults |= {find_trip(text): fault for text, fault in ragged_trips.items()}
+    faults.pop(-1, None)
+    return StopTimes(calls, (lowest_route < highest_route)[:-1], starts, faults, strays)
 
 
 def _parse_column(
-    source: Source,
     batch: Any,
     name: str,
     parsers: Mapping[str, Callable[[str], Any]],
     caches: Mapping[str, dict[bytes, Any]],
-) -> np.ndarray:
-    """Return the values of a batch's column. `caches` lets each distinct text be parsed once."""
+) -> tuple[np.ndarray, Flags]:
+    """Return the values of a batch's column, and which of its cells are bad and so read as 0.
+
+    `caches` lets each distinct text be parsed once.
+    """
     encoded, seen = batch.column(name).dictionary_encode(), caches[name]
     if len(seen) > _MAX_CACHED_TEXTS:
         seen.clear()
     distinct, codes = encoded.dictionary.to_pylist(), encoded.indices.to_numpy()
+    is_bad = np.zeros(len(distinct), dtype=np.bool_)
     for code, raw in enumerate(distinct):
         if raw not in seen:
             try:
-                seen[raw] = parsers[name](_cell_text(raw))
-            except ValueError as error:
-                place = _place(source, batch, int((codes == code).argmax()))
-                raise InputError(f"{place}: {name} {quoted(_cell_text(raw))} {error}") from None
-    parsed: NDArray[Any] = np.take([seen[raw] for raw in distinct], codes)
-    return parsed
+                seen[raw] = parsers[name](cell_text(raw))
+            except ValueError:
+                is_bad[code] = True
+    parsed: NDArray[Any] = np.take([seen.get(raw, 0) for raw in distinct], codes)
+    return parsed, is_bad[codes] if is_bad.any() else is_bad[:0]
 
 
-def _check_stops(source: Source, batch: Any, part: np.ndarray) -> None:
-    """Refuse a call at a stop that the feed does not define."""
+def _firsts(owners: np.ndarray, rows: Ints) -> list[int]:
+    """Return those of these rows that are the first of their trip, or of their stop."""
+    firsts: list[int] = rows[np.unique(owners[rows], return_index=True)[1]].tolist()
+    return firsts
+
+
+def _cell_problem(name: str, text: str) -> str:
+    """Return what is wrong with a cell that cannot be parsed."""
+    what = f"{name} {quoted(text)}" if text else f"a blank {name}"
+    try:
+        _PARSERS[name](text)
+    except ValueError as error:
+        what += f" {error}"
+    return what
+
+
+def _stop_problems(batch: Any, part: np.ndarray) -> Iterator[tuple[int, str]]:
+    """Yield each row whose stop the feed does not define, with what is wrong."""
+    zones = [name for name in ZONES if name in batch.schema.names]
     for row in np.flatnonzero(part["stop"] == NO_STOP).tolist():
-        # On-demand service has rows with a zone in place of a stop.
-        if stop_id := _cell_text(batch.column("stop_id")[row].as_py()):
-            raise InputError(
-                f"{_place(source, batch, row)}: stop {quoted(stop_id)} is not in stops.txt. "
-                "Add it there, or correct it here."
+        if stop_id := text_at(batch, "stop_id", row):
+            yield (
+                row,
+                f"stop {quoted(stop_id)} is not in stops.txt. Add it there, or correct it here.",
             )
-
-
-def _place(source: Source, batch: Any, row: int) -> str:
-    """Name a row by its trip and stop_sequence, since the stream does not number its rows."""
-    trip, sequence = (
-        _cell_text(batch.column(name)[row].as_py()) for name in ("trip_id", "stop_sequence")
-    )
-    return f"{source.name}, trip {quoted(trip)}, stop_sequence {quoted(sequence)[1:-1]}"
-
-
-def _cell_text(raw: bytes) -> str:
-    """Return a cell of a batch as text, without the spaces around it."""
-    text = raw.decode()
-    if text.startswith(" "):
-        # pyarrow does not see quotation marks after a space, as in `7, "A1"`. This parser does.
-        cells = csv.reader(text.splitlines(), delimiter="\t", skipinitialspace=True)
-        text = "\t".join(next(cells))
-    return text.strip()
-
-
-def _batches(source: Source) -> Iterator[Any]:
-    """Yield the rows as pyarrow record batches of UTF-8 bytes, with our names for the columns."""
-    top = preview_table(source, LAYOUT, MAX_STOP_TIMES)
-    if top.delimiter is None:
-        raise InputError(f"{source.name}: GTFS needs this table as text. Save it as CSV.")
-    if not len(top):
-        return
-    names = {position: name for name, position in top.header.items()}
-    columns = [names.get(position, f"unused {position}") for position in range(len(top.titles))]
-    # The last column is always read, because a quotation mark left open there raises no error.
-    included = list(dict.fromkeys([*top.header, columns[-1]]))
-    ragged: list[str] = []
-
-    def set_aside(row: Any) -> str:
-        ragged.append(row.text)
-        return "skip"
-
-    with source.open() as file:
-        try:
-            reader = pyarrow.csv.open_csv(
-                as_utf8(file, source.name),
-                pyarrow.csv.ReadOptions(
-                    use_threads=False,
-                    block_size=_BATCH_BYTES,
-                    column_names=columns,
-                    skip_rows=int(top.row_numbers[0]) - 1,
-                ),
-                pyarrow.csv.ParseOptions(
-                    delimiter=top.delimiter, newlines_in_values=True, invalid_row_handler=set_aside
-                ),
-                pyarrow.csv.ConvertOptions(
-                    include_columns=included,
-                    column_types=dict.fromkeys(included, pa.binary()),
-                ),
-            )
-            for batch in reader:
-                _check_last_cell(source, batch, columns, top.delimiter)
-                yield from filter(len, (batch, _padded_batch(top, ragged)))
-            yield from filter(len, [_padded_batch(top, ragged)])
-        except (pa.ArrowInvalid, csv.Error) as error:
-            raise InputError(
-                f"{source.name}: cannot be read as a table ({quoted(error, 100)}). "
-                "Look for a quotation mark that is not closed, or export it again."
-            ) from None
-
-
-def _check_last_cell(source: Source, batch: Any, columns: Sequence[str], delimiter: str) -> None:
-    """Refuse a batch whose last cell has swallowed whole rows."""
-    lines = batch.column(columns[-1])[-1].as_py().splitlines() if len(batch) else []
-    if any(line.count(delimiter.encode()) >= len(columns) - 1 for line in lines[1:]):
-        raise InputError(
-            f"{_place(source, batch, len(batch) - 1)}: a quotation mark opens here and is not "
-            "closed. Close it or remove it."
-        )
-
-
-def _padded_batch(top: Table, ragged: list[str]) -> Any:
-    """Empty `ragged`, the rows with too few or too many cells, into a batch of even rows."""
-    rows: list[Sequence[str]] = []
-    while ragged:
-        text = ragged.pop()
-        cells = next(csv.reader([text], delimiter=top.delimiter or ",", strict=True), [])
-        if "".join(cells[len(top.titles) :]).strip():
-            raise InputError(
-                f"{top.source}: the row {quoted(text)} has {len(cells)} cells and the header has "
-                f"{len(top.titles)}. Put quotation marks around any cell that holds a comma."
-            )
-        rows.append(cells + [""] * (len(top.titles) - len(cells)))
-    return pa.record_batch(
-        {name: pa.array([row[i] for row in rows], pa.binary()) for name, i in top.header.items()}
-    )
+        elif not any(text_at(batch, name, row) for name in zones):
+            yield row, "the stop_id is blank. Give it, or remove the row."

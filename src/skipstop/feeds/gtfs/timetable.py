@@ -11,7 +11,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from skipstop.common.arrays import Floats
-from skipstop.common.clock import DAY_S, LATEST_S
+from skipstop.common.clock import DAY_S, HOUR_S, LATEST_S
 from skipstop.common.errors import InputError, counted, listed, quoted
 from skipstop.feeds.gtfs.feed import Feed, FeedTrip
 from skipstop.feeds.gtfs.stop_times import NO_STOP, StopTimes
@@ -57,7 +57,7 @@ class Timetable:
 
 
 def read_timetable(
-    feed: Feed, stop_times: StopTimes, trips: Iterable[int], notes: Notes
+    feed: Feed, stop_times: StopTimes, trips: Iterable[int], notes: Notes, is_own: bool = True
 ) -> Timetable:
     """Return the timetable of some of a feed's trips, whatever the order of the feed's rows.
 
@@ -66,10 +66,15 @@ def read_timetable(
         stop_times: the stop times of at least these trips.
         trips: the trips, as indices into `feed.trips`.
         notes: receives what was dropped and repaired.
+        is_own: whether they are the line's own trips, so that a row that cannot be read raises
+            `InputError`. Otherwise its trip is passed over.
     """
     builder = _Builder(feed)
     for index in sorted(trips, key=lambda index: feed.trips[index].id):
-        builder.add(feed.trips[index], stop_times.of(index))
+        if (refusal := feed.refusal_of(feed.trips[index])) is None:
+            builder.add(feed.trips[index], stop_times.of(index))
+        elif is_own:
+            raise InputError(refusal)
     table = builder.table
     table.trips.sort(key=lambda trip: (trip.departure_s, trip.id))
     for cause, dropped in table.unusable.items():
@@ -93,7 +98,11 @@ class _Builder:
         """Add a trip, with its repeats from frequencies.txt, or record why it is unusable."""
         try:
             if trip.service_id not in self.feed.services:
-                raise _Unusable("a service_id that is in no calendar")
+                cause = "a service_id that is in no calendar"
+                raise _Unusable(cause if trip.service_id else "a blank service_id in trips.txt")
+            periods = self.feed.frequencies.get(trip.id, ())
+            if periods and all(period.start_s == period.end_s for period in periods):
+                raise _Unusable("a period in frequencies.txt that ends as it starts")
             calls = self._without_repeats(calls[calls["stop"] != NO_STOP])
             times_s = self._times(calls)
         except _Unusable as cause:
@@ -155,6 +164,8 @@ class _Builder:
         times_s[0] = times_s[0] if departure_s[0] < 0 else departure_s[0]
         if times_s[0] < 0 or times_s[-1] < 0:
             raise _Unusable("no time at the first or the last stop")
+        if times_s.max() > LATEST_S:
+            raise _Unusable(f"times past the limit of {LATEST_S // HOUR_S} hours")
         given = times_s >= 0
         steps_s = np.diff(times_s[given], prepend=times_s[0])
         if (midnights := steps_s < -DAY_S / 2).any():

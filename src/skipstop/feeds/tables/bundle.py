@@ -26,7 +26,7 @@ _SUFFIXES = (".txt", ".csv", ".tsv", ".parquet", ".xlsx")
 
 def is_bundle(path: PathLike) -> bool:
     """Return whether this is a folder or a zip. An Excel workbook is a zip, but not a bundle."""
-    if Path(path).is_dir():
+    if Path(path).is_dir() or _zip_and_folder(path)[1].parts:
         return True
     if not (Path(path).is_file() and zipfile.is_zipfile(path)):
         return False
@@ -37,23 +37,41 @@ def find_files(path: PathLike, *key_files: str) -> dict[str, Source]:
     """Return the tables of a bundle, by their names in lower case and without a suffix.
 
     Args:
-        path: A zip or a folder.
+        path: A zip, a folder, or a folder in a zip, such as "feeds.zip/bus".
         key_files: Names such as "stop_times". The tables are taken from the topmost folder that
             holds a file of one of these names. If none does, the result is empty.
     """
     everything = dict(
-        _tables_in_folder(Path(path)) if Path(path).is_dir() else _tables_in_zip(path)
+        _tables_in_folder(Path(path))
+        if Path(path).is_dir()
+        else _tables_in_zip(*_zip_and_folder(path))
     )
     folders = {name.parent for name in everything if name.stem.lower() in key_files}
     least_depth = min((len(folder.parts) for folder in folders), default=0)
     folders = {folder for folder in folders if len(folder.parts) == least_depth}
     if len(folders) > 1:
-        raise InputError(
-            f"{path}: several folders in it hold such files ({listed(sorted(folders))}). Name one."
-        )
+        choices = listed(Path(path, folder).as_posix() for folder in sorted(folders))
+        raise InputError(f"{path}: several folders in it hold such files. Name one: {choices}.")
     beside = [name for name in everything if name.parent in folders]
     beside.sort(key=lambda name: _SUFFIXES.index(name.suffix.lower()), reverse=True)
     return {name.stem.lower(): everything[name] for name in beside}
+
+
+def files_beside(path: PathLike) -> dict[str, Source]:
+    """Return the tables in the folder of a file, by name, as `find_files` does."""
+    with reading(Path(path).parent):
+        files = [file for file in Path(path).parent.iterdir() if file.is_file()]
+    tables = [file for file in files if _is_table(PurePosixPath(file.name))]
+    tables.sort(key=lambda file: _SUFFIXES.index(file.suffix.lower()), reverse=True)
+    return {file.stem.lower(): Source.of(file) for file in tables}
+
+
+def _zip_and_folder(path: PathLike) -> tuple[PathLike, PurePosixPath]:
+    """Split a path that leads into a zip. Any other is returned as it is, with an empty folder."""
+    for parent in Path(path).parents:
+        if parent.suffix.lower() == ".zip" and zipfile.is_zipfile(parent):
+            return parent, PurePosixPath(Path(path).relative_to(parent).as_posix())
+    return path, PurePosixPath()
 
 
 def _is_table(name: PurePosixPath) -> bool:
@@ -79,10 +97,10 @@ def _tables_in_folder(root: Path) -> Iterator[tuple[PurePosixPath, Source]]:
                 folders.append(Path(entry.path))
 
 
-def _tables_in_zip(path: PathLike) -> Iterator[tuple[PurePosixPath, Source]]:
+def _tables_in_zip(path: PathLike, folder: PurePosixPath) -> Iterator[tuple[PurePosixPath, Source]]:
     for entry in _zip_entries(path):
         name = PurePosixPath(entry.filename.replace("\\", "/"))
-        if entry.is_dir() or not _is_table(name):
+        if entry.is_dir() or not _is_table(name) or folder not in name.parents:
             continue
         if entry.flag_bits & 1:
             raise InputError(f"{path}: the zip has a password. Unpack it, and name the folder.")
@@ -95,7 +113,7 @@ def _tables_in_zip(path: PathLike) -> Iterator[tuple[PurePosixPath, Source]]:
                 "right file."
             )
         opener = functools.partial(_open_in_zip, path, entry)
-        yield name, Source(f"{path}, {name}", entry.file_size, opener)
+        yield name.relative_to(folder), Source(f"{path}, {name}", entry.file_size, opener)
 
 
 def _open_in_zip(path: PathLike, entry: zipfile.ZipInfo) -> IO[bytes]:

@@ -1,14 +1,21 @@
 """The `[columns]` section of the settings: an agency's own names for the columns of a table."""
 
-from typing import Annotated
+import re
+from typing import Annotated, Literal
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
-from pydantic import BeforeValidator, Field
+from pydantic import AfterValidator, BeforeValidator, Field
 
+from skipstop.common.clock import seconds_of
+from skipstop.common.errors import quoted
 from skipstop.common.schema import Section
+from skipstop.model.schedule.calendar import DayKind
 
 # Our names for the columns of up to four doors.
 BOARDINGS = ("boardings", "boarding_2", "boarding_3", "boarding_4")
 ALIGHTINGS = ("alightings", "alighting_2", "alighting_3", "alighting_4")
+# The keys that do not name a column.
+_NOT_NAMES = ("direction_codes", "period_codes", "day_codes", "clock_zone")
 
 _Doors = Annotated[
     list[str],
@@ -17,8 +24,33 @@ _Doors = Annotated[
 ]
 
 
+def period_s(text: str) -> tuple[int, int] | None:
+    """Return the start and the end of a period such as "6:00-9:00", or None for other text."""
+    edges_s = [seconds_of(edge) for edge in re.split(r"[-–—]| to ", text)]
+    match edges_s:
+        case [int(start_s), int(end_s)]:
+            return start_s, end_s
+    return None
+
+
+def _checked_period(text: str) -> str:
+    if period_s(text) is None:
+        raise ValueError(f'{quoted(text)} is not a period. Give its hours, such as "6:00-9:00".')
+    return text
+
+
+def checked_zone(name: str) -> str:
+    """Return the name of a time zone, or raise a `ValueError` if it is neither that nor blank."""
+    try:
+        return name and ZoneInfo(name).key
+    except (ZoneInfoNotFoundError, ValueError, OSError):
+        raise ValueError(
+            f'{quoted(name)} is not a time zone. Give "UTC", or a name such as "America/Chicago".'
+        ) from None
+
+
 class Columns(Section):
-    """Your own export's name for each column, where it is not ours."""
+    """Your own export's name for each column, where it is not ours, and what its codes mean."""
 
     route_id: str = ""
     direction_id: str = ""
@@ -43,10 +75,29 @@ class Columns(Section):
     destination: str = ""
     riders: str = ""
     time: str = ""
+    period: str = ""
+    """In place of start and end: a code of period_codes, or hours such as 6:00-9:00."""
+    day: str = ""
+    scheduled: str = ""
+    """In a vehicle log, the timetable's time at the stop."""
+    stop_name: str = ""
+    """For a log with no GTFS feed, as are stop_lat and stop_lon."""
+    stop_lat: str = ""
+    stop_lon: str = ""
+    direction_codes: dict[str, Literal[0, 1]] = Field(default_factory=dict)
+    """The feed's direction_id for each of your codes, such as { I = 0, O = 1 }."""
+    period_codes: dict[str, Annotated[str, AfterValidator(_checked_period)]] = Field(
+        default_factory=dict
+    )
+    """The hours of each, such as { AM = "6:00-9:00", MID = "9:00-15:00" }."""
+    day_codes: dict[str, DayKind] = Field(default_factory=dict)
+    """The kind of day of each, such as { WK = "weekday", SA = "saturday", SU = "sunday" }."""
+    clock_zone: Annotated[str, AfterValidator(checked_zone)] = ""
+    """The time zone of the times that name none, such as "UTC", if it is not the agency's."""
 
     def renamed(self) -> dict[str, str]:
         """Return our name for each of the agency's names that is set."""
-        single = self.model_dump(exclude={"boardings", "alightings"})
+        single = self.model_dump(exclude={"boardings", "alightings", *_NOT_NAMES})
         doors = [
             *zip(self.boardings, BOARDINGS, strict=False),
             *zip(self.alightings, ALIGHTINGS, strict=False),

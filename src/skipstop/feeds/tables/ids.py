@@ -27,9 +27,10 @@ class IdMatcher:
         """
         if text in self._known:
             return text
-        bare = re.sub(r"^'|^=\"(.*)\"$", r"\1", text)
-        bare = re.sub(r"(?<=\d)[.,]0+$", "", bare)
-        found = [bare] if bare in self._known else self._by_normalized.get(_normalized(bare), [])
+        unquoted = re.sub(r"^'|^=\"(.*)\"$", r"\1", text)
+        bare = re.sub(r"(?<=\d)[.,]0+$", "", unquoted)
+        found = [one for one in (unquoted, bare) if one in self._known][:1]
+        found = found or self._by_normalized.get(_normalized(bare), [])
         if len(found) > 1:
             raise ValueError(
                 f"may be any of {listed(map(quoted, sorted(found)))}. A spreadsheet may have "
@@ -44,12 +45,28 @@ class IdMatcher:
             )
         return None
 
+    def find_or_none(self, text: str) -> str | None:
+        """Return what `find` does, or None where that raises an error."""
+        try:
+            return self.find(text)
+        except ValueError:
+            return None
+
     @cached_property
     def _by_normalized(self) -> dict[str, list[str]]:
         by_normalized = defaultdict(list)
         for known in self._known:
-            by_normalized[_normalized(known)].append(known)
+            for spelling in {_normalized(known), *_as_a_number(known)}:
+                by_normalized[spelling].append(known)
         return by_normalized
+
+
+def _as_a_number(known: str) -> list[str]:
+    """Return how a spreadsheet may write an id such as 1.10 or 1e5, which it takes for a number."""
+    if not re.fullmatch(r"\d+\.\d+|\d+[eE]\d\d?", known):
+        return []
+    scientific = [f"{float(known):.2e}"] if "." not in known else []
+    return [f"{float(known):.15g}", *scientific]
 
 
 def _normalized(text: str) -> str:

@@ -5,24 +5,29 @@ from skipstop.feeds.tables.table import Layout
 
 # Optional in every table: they say which line and day a row is for.
 _SCOPE = ("route_id", "direction_id", "date")
+_PERIOD = (("start", "period"), ("end", "period"))
 
 COUNTS = Layout(
     "counts table",
     ("stop_id", "start", "end", "boardings", "alightings"),
-    (*_SCOPE, "day", "stop_sequence", *BOARDINGS[1:], *ALIGHTINGS[1:]),
-    keys=("stop_id", "start", "end"),
+    (*_SCOPE, "day", "period", "stop_sequence", *BOARDINGS[1:], *ALIGHTINGS[1:]),
+    keys=("stop_id", "start", "end", "period"),
+    stand_ins=_PERIOD,
+    dispensable=("alightings",),
 )
 PAIRS = Layout(
     "origin–destination table",
     ("origin", "destination", "start", "end", "riders"),
-    (*_SCOPE, "day"),
-    keys=("origin", "destination", "start", "end"),
+    (*_SCOPE, "day", "period"),
+    keys=("origin", "destination", "start", "end", "period"),
+    stand_ins=_PERIOD,
 )
 JOURNEYS = Layout(
     "journeys table",
     ("origin", "destination", "time"),
     (*_SCOPE, "day", "riders"),
     keys=("origin", "destination", "time"),
+    dispensable=("destination",),
 )
 LOG = Layout(
     "vehicle log",
@@ -39,9 +44,14 @@ LOG = Layout(
         "vehicle_id",
         "record_use",
         "schedule_relationship",
+        "scheduled",
+        # TIDES has these too.
+        *("trip_id_scheduled", "schedule_arrival_time", "door_open", "door_close"),
+        *("stop_name", "stop_lat", "stop_lon"),
     ),
-    one_of=("stop_id", "stop_sequence"),
-    keys=("trip_id", "stop_id", "stop_sequence"),
+    one_of=("stop_id", "stop_sequence", "trip_stop_sequence"),
+    keys=("trip_id", "stop_id", "stop_sequence", "trip_stop_sequence"),
+    stand_ins=(("trip_id", "vehicle_id"),),
 )
 DEPARTURES = Layout(
     "departures table", ("trip_id", "departure"), _SCOPE, keys=("trip_id", "departure")
@@ -54,9 +64,13 @@ STANDARD_NAMES = {
     "scheduled_stop_sequence": "stop_sequence",
     "actual_arrival_time": "arrival",
     "actual_departure_time": "departure",
+    "schedule_departure_time": "scheduled",
     "boarding_1": "boardings",
     "alighting_1": "alightings",
     "departure_load": "load",
     "service_arrival_time": "arrival",
     "service_departure_time": "departure",
+    "boarding_stop_id": "origin",
+    "alighting_stop_id": "destination",
+    "boarding_time": "time",
 }

@@ -1,15 +1,18 @@
 """Opens a table of riders or vehicle events, and picks out the rows of one line."""
 
+import json
+import re
 from collections.abc import Mapping, Sequence
-from pathlib import Path
+from dataclasses import replace
 
 import numpy as np
 
 from skipstop.common.errors import InputError, counted, listed, quoted
 from skipstop.common.files import PathLike
 from skipstop.feeds.notes import Notes
-from skipstop.feeds.tables.bundle import find_files, is_bundle
-from skipstop.feeds.tables.cells import whole_number
+from skipstop.feeds.tables.bundle import files_beside, find_files, is_bundle
+from skipstop.feeds.tables.cells import is_blank
+from skipstop.feeds.tables.codes import decoded
 from skipstop.feeds.tables.columns import Columns
 from skipstop.feeds.tables.ids import IdMatcher
 from skipstop.feeds.tables.layouts import LOG, STANDARD_NAMES
@@ -49,9 +52,12 @@ def open_table(
         source = data_set_files.get("stop_visits") or data_set_files["board_alight"]
     else:
         source = Source.of(path)
-        if Path(path).stem.lower() == "stop_visits":
-            data_set_files = find_files(Path(path).parent, "stop_visits")
-    table = read_table(source, layouts, STANDARD_NAMES | columns.renamed())
+    # A name that the settings give comes last, and so wins over a standard's.
+    own_names = columns.renamed()
+    standard = {theirs: ours for theirs, ours in STANDARD_NAMES.items() if theirs not in own_names}
+    table = read_table(source, layouts, standard | own_names)
+    if not data_set_files and is_tides(table):
+        data_set_files = files_beside(path)
     if not (len(table) or may_be_empty):
         raise InputError(f"{table.source}: the table has a header and no rows. Export it again.")
     titles = {plain_name(title) for title in table.titles}
@@ -67,7 +73,12 @@ def open_table(
         notes.add(
             "dropped", f"{file_name(table)}: passed over {rows} (row {listed(table.set_aside)})."
         )
-    return table, data_set_files
+    return decoded(replace(table, clock_zone=columns.clock_zone), columns), data_set_files
+
+
+def is_tides(table: Table) -> bool:
+    """Return whether a table is TIDES's stop_visits, by the name of its column of trips."""
+    return "tripidperformed" in map(plain_name, table.titles)
 
 
 def open_events(
@@ -75,12 +86,26 @@ def open_events(
 ) -> tuple[Table, Mapping[str, Source]]:
     """Open a vehicle log as `open_table` does, and refuse one that has no times."""
     table, data_set_files = open_table(path, [LOG], columns, notes)
-    if not (table.has("arrival") or table.has("departure")):
-        raise InputError(
-            f'{table.source}: this vehicle log has no "arrival" or "departure" times. Name your '
-            "own columns under [columns] in a settings file; `skipstop settings` prints one."
-        )
+    has_times = any(map(table.has, ("arrival", "departure", "door_open", "door_close")))
+    # TIDES may have only each trip's start and end, in trips_performed.csv.
+    if not (has_times or "trips_performed" in data_set_files):
+        raise no_column_error(table, '"arrival" or "departure" times')
     return table, data_set_files
+
+
+def no_column_error(table: Table, what: str) -> InputError:
+    """Return the error for a vehicle log that lacks the columns that the work in hand needs."""
+    return InputError(f"{table.source}: this vehicle log has no {what}. {mapping_hint(table)}")
+
+
+def mapping_hint(table: Table) -> str:
+    """Return a sentence on how to have a column read that the table may hold by another name."""
+    if not table.unread_titles or is_tides(table):
+        return "Export it again with them."
+    return (
+        f"If they are in one of its other columns ({listed(map(quoted, table.unread_titles), 12)}),"
+        " name that under [columns] in a settings file; `skipstop settings` prints one."
+    )
 
 
 def file_name(table: Table) -> str:
@@ -96,31 +121,55 @@ def own_rows(table: Table, line: Line, route_ids: Sequence[str] = ()) -> Table:
         line: The line. Its route may be given by its route_id or its short name.
         route_ids: All of the feed's routes, so that route 07 is not mistaken for route 7.
     """
-    keep = np.ones(len(table), dtype=np.bool_)
+    rows = table
     if table.has("route_id"):
-        routes = IdMatcher([*route_ids, line.route_id])
-        own = {text for text in table.distinct("route_id") if routes.find(text) == line.route_id}
-        if not own:
-            names = IdMatcher([line.short_name])
-            own = {text for text in table.distinct("route_id") if text and names.find(text)}
-        keep &= table.array("route_id", lambda text: text in own or not text, np.bool_)
-    if table.has("direction_id") and line.direction_id is not None:
-        keep &= table.array(
-            "direction_id",
-            lambda text: not text or direction_of(text) == line.direction_id,
-            np.bool_,
-        )
-    if not keep.any():
-        seen = listed(table.distinct("route_id")) if table.has("route_id") else line.route_id
-        raise InputError(
-            f"{table.source}: no row is for {line.name} (route_id {quoted(line.route_id)}); its "
-            f"routes are {seen}. Check its route_id and direction_id against the feed's."
-        )
-    return table.where(keep)
+        own = _own_route_texts(table, line, route_ids)
+        rows = rows.where(rows.array("route_id", own.__contains__, np.bool_))
+        if not len(rows):
+            raise InputError(
+                f"{table.source}: no row is for {line.name} (route_id {quoted(line.route_id)}); "
+                f"its routes are {listed(table.distinct('route_id'))}. Check its route_id against "
+                "the feed's."
+            )
+    if rows.has("direction_id") and line.direction_id is not None:
+        directions = rows.parsed("direction_id", direction_of)
+        rows = rows.where(np.array([one in (None, line.direction_id) for one in directions]))
+        if not len(rows):
+            raise InputError(
+                f"{table.source}: no row is for {line.name}; all of the route's have the other "
+                "direction_id. Import that direction, or if the feed numbers them the other way "
+                "round, put direction_codes = { 0 = 1, 1 = 0 } under [columns] in a settings file."
+            )
+    return rows
 
 
-def direction_of(text: str) -> int:
-    """Return the direction_id, 0 or 1, that a cell holds."""
-    if text[:1] not in ("0", "1") or whole_number(text) > 1:
-        raise ValueError("is not allowed. Give 0 or 1, as the feed's trips.txt does.")
-    return whole_number(text)
+def _own_route_texts(table: Table, line: Line, route_ids: Sequence[str]) -> set[str]:
+    """Return the texts of a table's route_id that stand for this line's route, or for any."""
+    texts = table.distinct("route_id")
+    # With no feed at hand, a table that has both 07 and 7 shows that they are two routes.
+    others = route_ids or ([text for text in texts if "." not in text] * (line.route_id in texts))
+    routes, mine = IdMatcher([*others, line.route_id]), IdMatcher([line.route_id])
+    # A text that may be this route or another is refused. One that cannot be is no concern here.
+    is_own = table.array(
+        "route_id",
+        lambda text: bool(mine.find_or_none(text)) and routes.find(text) == line.route_id,
+        np.bool_,
+    )
+    own = set(table.where(is_own).distinct("route_id"))
+    if not own:
+        names = IdMatcher([line.short_name])
+        own = {text for text in texts if text and names.find_or_none(text)}
+    return own | {""}
+
+
+def direction_of(text: str) -> int | None:
+    """Return the direction_id, 0 or 1, that a cell holds, or None if it is blank."""
+    if is_blank(text):
+        return None
+    if not re.fullmatch(r"0*[01]([.,]0*)?", text):
+        raise ValueError(
+            "is not allowed. Give 0 or 1, as the feed's trips.txt does, or say what your codes "
+            "mean under [columns] in a settings file: "
+            f"direction_codes = {{ {json.dumps(text)} = 0 }}."
+        )
+    return int(re.split("[.,]", text)[0])

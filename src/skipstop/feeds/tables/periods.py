@@ -1,6 +1,7 @@
 """Works out the period and the kind of day that each row of a table of riders is for."""
 
 import datetime as dt
+import json
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -11,9 +12,10 @@ from skipstop.common.clock import DAY_S, hm
 from skipstop.common.errors import InputError, counted, listed
 from skipstop.feeds.limits import MAX_PERIODS
 from skipstop.feeds.notes import Notes
-from skipstop.feeds.tables.cells import clock_s, dates
+from skipstop.feeds.tables.cells import dates
 from skipstop.feeds.tables.opening import file_name
 from skipstop.feeds.tables.table import Table
+from skipstop.feeds.tables.time_text import clock_s
 from skipstop.model.limits import MAX_CELLS
 from skipstop.model.schedule.calendar import DayKind
 from skipstop.model.schedule.line import Line
@@ -100,7 +102,7 @@ def rows_by_day_kind(
         line: The line, whose calendar tells which dates run as weekends.
         stamped: The date in each row's time stamp, for a table with no `date` column.
     """
-    ordinals = dates(table, "date") if table.has("date") else stamped
+    ordinals = dates(table, "date", line.timezone) if table.has("date") else stamped
     if ordinals is None or not ordinals.any():
         ordinals = np.zeros(len(table), dtype=np.int64)
     elif not ordinals.all():
@@ -122,7 +124,10 @@ def kind_of(line: Line, ordinal: int) -> DayKind:
 
 def _day_kind(text: str) -> DayKind:
     if text.casefold().rstrip("s") not in (*_DAY_NAMES.values(), "sat", "sun"):
-        raise ValueError("is not a kind of day. Give weekday, saturday or sunday.")
+        raise ValueError(
+            "is not a kind of day. Give weekday, saturday or sunday, or say what your codes mean "
+            f'under [columns] in a settings file: day_codes = {{ {json.dumps(text)} = "weekday" }}.'
+        )
     return _DAY_NAMES[text.casefold()[:3]]
 
 

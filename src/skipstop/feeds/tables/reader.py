@@ -33,7 +33,8 @@ def read_table(
     Args:
         source: A CSV, Excel or Parquet file.
         layouts: The kinds of table that it may hold. The first that fits is taken.
-        renamed: Our name for each column that the file calls something else.
+        renamed: Our name for each column that the file calls something else. Of two with the same
+            meaning, the later is taken.
     """
     source.check_size(MAX_BYTES)
     return _find_table(source, layouts, renamed, MAX_ROWS, first_rows=None)
@@ -60,7 +61,7 @@ def _find_table(
     """Return the one sheet whose header fits a layout, cut to `first_rows` if that is given."""
     names = {plain_name(name): name for layout in layouts for name in layout.columns}
     names |= {plain_name(theirs): ours for theirs, ours in (renamed or {}).items()}
-    mapped = {plain_name(theirs) for theirs in renamed or {}}
+    ranks = {plain_name(theirs): rank for rank, theirs in enumerate(renamed or {}, 1)}
 
     def score(cells: Sequence[str]) -> int:
         return len({plain_name(cell) for cell in cells} & names.keys())
@@ -72,8 +73,8 @@ def _find_table(
             continue
         header_at = max(range(len(top)), key=lambda i: (score(top[i][1]), len(top[i][1]) > 1, -i))
         place = source.name + (f", sheet {quoted(sheet.title)}" if sheet.title else "")
-        header = _match_header(place, top[header_at], names, mapped)
-        fitting = [layout for layout in layouts if not layout.missing(header)]
+        header = _match_header(place, top[header_at], names, ranks)
+        fitting = _fitting_layouts(layouts, header, top[header_at][1])
         if fitting:
             rows = itertools.islice(itertools.chain(top[header_at + 1 :], sheet.rows), first_rows)
             tables.append(_collect_rows(place, sheet, fitting[0], header, top[header_at][1], rows))
@@ -93,13 +94,37 @@ def _find_table(
     raise _missing_column_error(*closest, layouts)
 
 
+def _fitting_layouts(
+    layouts: Sequence[Layout], header: Mapping[str, int], cells: Sequence[str]
+) -> list[Layout]:
+    """Return the layouts that a header fits in full, or else those that it fits in part."""
+    if in_full := [layout for layout in layouts if not layout.missing(header)]:
+        return in_full
+    # A table can do without a dispensable column, but must not lose one that is only misspelt.
+    return [
+        layout
+        for layout in layouts
+        if layout.fits_in_part(header)
+        and not any(
+            name not in header and _misspelt(name, header, cells) for name in layout.dispensable
+        )
+    ]
+
+
+def _misspelt(name: str, header: Mapping[str, int], cells: Sequence[str]) -> str | None:
+    """Return the title of an unknown column that looks like this name, or is short for it."""
+    unknown = [cell.strip() for i, cell in enumerate(cells) if i not in header.values()]
+    alike = [cell for cell in unknown if len(cell) > 3 and plain_name(cell)[:4] == name[:4]]
+    return next(iter(nearest(name, unknown) + alike), None)
+
+
 def plain_name(name: str) -> str:
     """Return a column's name in a form in which `Stop ID`, `stop-id` and `STOP_ID` are equal."""
     return re.sub(r"[\W_]+", "", name.replace("ï»¿", "")).casefold()
 
 
 def _match_header(
-    place: str, row: Row, names: Mapping[str, str], mapped: set[str]
+    place: str, row: Row, names: Mapping[str, str], ranks: Mapping[str, int]
 ) -> dict[str, int]:
     """Return the position of each known column in a header row.
 
@@ -107,14 +132,15 @@ def _match_header(
         place: The file and sheet, for messages.
         row: The header row.
         names: Our name for each plain name that is known.
-        mapped: The plain names that the settings or a standard give in place of ours.
+        ranks: From 1, the precedence of each plain name that the settings or a standard give.
     """
     plain = [plain_name(cell) for cell in row[1]]
     # A column that the settings name wins over one that happens to have our name.
-    taken = {names[cell] for cell in plain if cell in mapped}
+    known = sorted((cell for cell in plain if cell in names), key=lambda cell: ranks.get(cell, 0))
+    chosen = {names[cell]: cell for cell in known}
     header: dict[str, int] = {}
     for position, cell in enumerate(plain):
-        if cell in mapped or (cell in names and names[cell] not in taken):
+        if cell in chosen.values():
             if names[cell] in header:
                 raise InputError(
                     f"{place}, row {row[0]}: two columns are named {quoted(row[1][position])}. "
@@ -128,25 +154,32 @@ def _missing_column_error(
     place: str, row: Row, header: Mapping[str, int], layouts: Sequence[Layout]
 ) -> InputError:
     """Return the error for a header that fits no layout, in terms of the one that it is nearest."""
-    layout = max(
-        layouts, key=lambda one: sum(c in header for c in one.needed) - len(one.missing(header))
-    )
+
+    def likeness(layout: Layout) -> tuple[int, int]:
+        found = sum(name in header for name in layout.needed)
+        return found - len(layout.missing(header)), -len(layout.one_of)
+
+    layout = max(layouts, key=likeness)
     missing, cells = layout.missing(header), [cell.strip() for cell in row[1] if cell.strip()]
-    if len(layouts) > 1 and len(missing) >= len(layout.needed):
+    needs = ", ".join(layout.needed + layout.one_of[:1])
+    if len(layouts) > 1 and len(missing) >= len(layout.needed + layout.one_of[:1]):
         return InputError(
             f"{place}: no row names the columns of a table that skipstop knows; row {row[0]} has "
-            f"{listed(map(quoted, cells))}. Name them as in docs/inputs.md: a {layouts[0].name} "
-            f"has {', '.join(layouts[0].needed)}. Or map your own names under [columns] in a "
-            "settings file."
+            f"{listed(map(quoted, cells))}. Name them as in docs/inputs.md: a {layout.name} "
+            f"has {needs}. Or map your own names under [columns] in a settings file."
         )
-    unknown = [cell for i, cell in enumerate(row[1]) if i not in header.values()]
-    near = nearest(missing[0], unknown)
-    cure = f"Rename {quoted(near[0].strip())} to it." if near else "Add it."
-    if len(layouts) > 1 and any(cell.strip() for cell in unknown):
+    unknown = [c.strip() for i, c in enumerate(row[1]) if c.strip() and i not in header.values()]
+    if near := _misspelt(missing[0], header, row[1]):
+        cure = f"Rename {quoted(near)} to it."
+    elif unknown and layout.keys:
+        cure = f"Add it, or rename the one that holds it: {listed(map(quoted, unknown), 12)}."
+    else:
+        cure = "Add it."
+    if unknown and layout.keys:
         cure += " Other names can be mapped under [columns] in a settings file."
     return InputError(
         f"{place}, row {row[0]}: the column {quoted(missing[0])} is missing; the {layout.name} "
-        f"needs {', '.join(layout.needed + layout.one_of[:1])}. {cure}"
+        f"needs {needs}. {cure}"
     )
 
 
@@ -165,6 +198,7 @@ def _collect_rows(
     ]
     numbers, set_aside, width = array("i"), [], len(header_cells)
     keys = [kept[name] for name in layout.keys if name in kept]
+    ragged: dict[int, str] = {}
     for number, cells in rows:
         if number > MAX_ROWS + 1:
             raise too_many_rows(place, MAX_ROWS)
@@ -176,10 +210,12 @@ def _collect_rows(
             set_aside.append(number)
             continue
         if len(cells) > width and sheet.delimiter and "".join(cells[width:]).strip():
-            raise InputError(
+            ragged[number] = (
                 f"{place}, row {number}: it has {len(cells)} cells and the header has {width}. "
                 f"Put quotation marks around any cell that holds a {quoted(sheet.delimiter)}."
             )
+            if not layout.keeps_ragged_rows:
+                raise InputError(ragged[number])
         numbers.append(number)
         for position, seen, codes in stores:
             codes.append(seen.setdefault(cells[position], len(seen)))
@@ -197,6 +233,7 @@ def _collect_rows(
         header,
         tuple(header_cells),
         tuple(set_aside),
+        ragged,
     )
     return _without_unlabelled_total(table) if keys and len(table) > 1 else table
 
@@ -209,7 +246,14 @@ def _is_total_or_remark(cells: Sequence[str], keys: Sequence[int]) -> bool:
         return False
     filled = [cell.strip() for cell in cells if cell.strip()]
     is_remark = len(filled) == 1 and (" " in filled[0] or filled[0].startswith("#"))
-    return is_remark or cells[0].startswith("#") or bool(_TOTAL_LABEL.fullmatch(filled[0]))
+    if is_remark or cells[0].startswith("# "):
+        return True
+    # An id may look like a label, as "#12" or "Total Wine" does, but then other keys are given too.
+    others = sum(cells[key].strip() not in ("", "-", filled[0]) for key in keys)
+    is_label = bool(_TOTAL_LABEL.fullmatch(filled[0]))
+    if is_label and filled[0].rstrip(":").casefold().endswith(("total", "totals")):
+        return True
+    return (is_label or cells[0].startswith("#")) and not others
 
 
 def _without_unlabelled_total(table: Table) -> Table:

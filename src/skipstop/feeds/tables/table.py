@@ -1,7 +1,7 @@
 """A table that has been read from a file, and the layout that says which columns it has."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import TypeVar
 
 import numpy as np
@@ -23,6 +23,12 @@ class Layout:
     """Optional columns of which there must be at least one."""
     keys: tuple[str, ...] = ()
     """Columns that a row of totals leaves blank. GTFS has none of those rows, and so no keys."""
+    stand_ins: tuple[tuple[str, str], ...] = ()
+    """Pairs of a needed column and an optional one that will do in its place."""
+    dispensable: tuple[str, ...] = ()
+    """Needed columns that a table may lack, if it then fits no other layout in full."""
+    keeps_ragged_rows: bool = False
+    """Whether a row with too many cells is kept and listed in `Table.ragged`, and not refused."""
 
     @property
     def columns(self) -> tuple[str, ...]:
@@ -33,6 +39,11 @@ class Layout:
         lacks_one = self.one_of and not any(name in header for name in self.one_of)
         absent = [name for name in self.needed if name not in header]
         return [*absent, self.one_of[0]] if lacks_one else absent
+
+    def fits_in_part(self, header: Mapping[str, int]) -> bool:
+        """Return whether each column that a header lacks is dispensable, or has a stand-in."""
+        stood_in = [needed for needed, other in self.stand_ins if other in header]
+        return set(self.missing(header)) <= {*stood_in, *self.dispensable}
 
 
 @dataclass(frozen=True)
@@ -57,6 +68,12 @@ class Table:
     """The header as the file has it."""
     set_aside: tuple[int, ...] = ()
     """The numbers of rows that hold totals or remarks."""
+    ragged: Mapping[int, str] = field(default_factory=dict)
+    """For the number of each row that has too many cells, the message that says so."""
+    clock_zone: str = ""
+    """The time zone of the times that name none, if it is not the agency's."""
+    ignores_offsets: bool = False
+    """Whether times that are marked as UTC are on the agency's own clock all the same."""
 
     def __len__(self) -> int:
         return len(self.row_numbers)
@@ -103,6 +120,28 @@ class Table:
         codes: dict[str, int] = {}
         coded = np.array([codes.setdefault(text, len(codes)) for text in texts], dtype=np.int64)
         return replace(self, columns={**self.columns, column: (list(codes), coded)})
+
+    def with_mapped(self, column: str, change: Callable[[str], str]) -> "Table":
+        """Return the table with each text of a column changed, if it has that column."""
+        if column not in self.columns:
+            return self
+        texts, codes = self.columns[column]
+        new_codes: dict[str, int] = {}
+        recoded = [new_codes.setdefault(change(text), len(new_codes)) for text in texts]
+        changed = list(new_codes), np.array(recoded, dtype=np.int64)[codes]
+        return replace(self, columns={**self.columns, column: changed})
+
+    def codes(self, column: str) -> Ints:
+        """Return a number for each row that is the same where the column's text is."""
+        if column not in self.columns:
+            return np.zeros(len(self), dtype=np.int64)
+        return self.with_mapped(column, str).columns[column][1]
+
+    @property
+    def unread_titles(self) -> list[str]:
+        """The names of the file's columns that skipstop does not know."""
+        titles = (title for i, title in enumerate(self.titles) if i not in self.header.values())
+        return [title.strip() for title in titles if title.strip()]
 
     def fault(self, row: int, problem: str) -> InputError:
         """Return an error that names the file and the row. `row` is an index from 0."""

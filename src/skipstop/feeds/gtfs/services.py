@@ -1,0 +1,121 @@
+"""Reads when a feed's trips run: calendar.txt, calendar_dates.txt and frequencies.txt."""
+
+import datetime as dt
+from collections import defaultdict
+from collections.abc import Iterable
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+from skipstop.common.clock import hm, parse_date
+from skipstop.common.errors import InputError, quoted
+from skipstop.feeds.gtfs.faults import Faults, Record
+from skipstop.feeds.tables.cells import whole_number
+from skipstop.feeds.tables.ids import IdMatcher
+from skipstop.feeds.tables.table import Table
+from skipstop.feeds.tables.time_text import clock_s, date_parser
+from skipstop.model.schedule.calendar import Service
+
+WEEK = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
+
+
+class FrequencyPeriod(NamedTuple):
+    """A row of frequencies.txt: a trip repeats at this headway from the start until the end."""
+
+    start_s: int
+    end_s: int
+    headway_s: int
+    exact: bool
+
+
+def read_services(
+    calendar: Table | None, exceptions: Table | None, faults: Faults
+) -> dict[str, Service]:
+    """Return the services by id, from calendar.txt and calendar_dates.txt together."""
+    fields: dict[str, dict[str, Any]] = defaultdict(lambda: {"added": [], "removed": []})
+    if table := calendar:
+        owners = faults.owners(table, "service_id", "service")
+        week = zip(*(faults.parsed(table, day, zero_or_one, owners) for day in WEEK), strict=True)
+        spans = (faults.parsed(table, end, _date, owners) for end in ("start_date", "end_date"))
+        for row, (owner, days, start, end) in enumerate(zip(owners, week, *spans, strict=True)):
+            earlier, name = fields[owner[1]], f"service {quoted(owner[1])}"
+            if start is None or end is None or None in days:
+                continue
+            weekly = {"weekdays": "".join(days), "start": start, "end": end}
+            if "end" in earlier and earlier | weekly != earlier:
+                fault = table.fault(row, f"{name} is defined twice. Keep one row for a service_id.")
+                faults.refusals.setdefault(owner, str(fault))
+            if end < start:
+                faults.doubt(owner, table, row, f"{name} ends before it starts. Swap its dates.")
+            earlier |= weekly
+    if table := exceptions:
+        owners = faults.owners(table, "service_id", "service")
+        dates = faults.parsed(table, "date", _date, owners)
+        changes = faults.parsed(table, "exception_type", _exception, owners)
+        seen: dict[tuple[Record, dt.date], str] = {}
+        for row, (owner, date, change) in enumerate(zip(owners, dates, changes, strict=True)):
+            if date and change:
+                fields[owner[1]][change].append(date)
+                if seen.setdefault((owner, date), change) != change:
+                    problem = f"service_id {quoted(owner[1])} is both added and removed on {date}"
+                    faults.doubt(owner, table, row, f"{problem}, and does not run. Keep one row.")
+    return {id: Service(id=id, **given) for id, given in fields.items()}
+
+
+def read_frequencies(
+    table: Table, trip_ids: Iterable[str], faults: Faults
+) -> dict[str, list[FrequencyPeriod]]:
+    """Return the rows of frequencies.txt by trip_id, in order of time."""
+    found = table.parsed("trip_id", IdMatcher(trip_ids).find_or_none)
+    owners = faults.owned_by(table, "trip_id", [("trip", trip_id or "") for trip_id in found])
+    columns: list[list[Any]] = [
+        faults.parsed(table, "start_time", clock_s, owners),
+        faults.parsed(table, "end_time", clock_s, owners),
+        faults.parsed(table, "headway_secs", _headway, owners),
+        table.parsed("exact_times", lambda text: text in ("1", "1.0")),
+    ]
+    rows_by_trip: dict[Record, dict[FrequencyPeriod, int]] = defaultdict(dict)
+    for row, (owner, *cells) in enumerate(zip(owners, *columns, strict=True)):
+        if None not in cells:
+            rows_by_trip[owner][FrequencyPeriod(*cells)] = row
+    for owner, rows in rows_by_trip.items():
+        for earlier, period in pairwise(sorted(rows)):
+            if period.start_s < earlier.end_s:
+                problem = (
+                    f"two periods of trip_id {quoted(owner[1])} overlap at {hm(period.start_s)}"
+                )
+                faults.doubt(owner, table, rows[period], f"{problem}. Both run. Keep one.")
+    return {owner[1]: sorted(rows) for owner, rows in rows_by_trip.items()}
+
+
+# These parse one cell. A ValueError's text follows the quoted cell in the message to the user.
+# They accept a final ".0", which whole numbers gain on a trip through a data frame.
+
+
+def zero_or_one(text: str) -> str:
+    """Return "0" or "1", as a cell gives it."""
+    if text.removesuffix(".0") not in ("0", "1"):
+        raise ValueError("is not allowed. Give 0 or 1.")
+    return text[0]
+
+
+def _exception(text: str) -> str:
+    if text.removesuffix(".0") not in ("1", "2"):
+        raise ValueError("is not allowed. Give 1 for added service or 2 for removed.")
+    return "added" if text[0] == "1" else "removed"
+
+
+def _headway(text: str) -> int:
+    if (seconds := whole_number(text)) < 1:
+        raise ValueError("is not allowed. Give the seconds between departures.")
+    return seconds
+
+
+def _date(text: str) -> dt.date:
+    try:
+        return parse_date(text.removesuffix(".0"), "")
+    except InputError:
+        pass
+    try:
+        return date_parser([text], "UTC")(text)
+    except ValueError:
+        raise ValueError("is not a date. Write YYYYMMDD, such as 20250318.") from None
