@@ -5,7 +5,8 @@ log. Whatever is dropped, repaired or assumed on the way is recorded in the line
 """
 
 import datetime as dt
-from collections.abc import Iterable, Sequence
+import os
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from skipstop.common.files import PathLike
@@ -20,11 +21,15 @@ from skipstop.feeds.positions.vehicle_log import time_error_s
 from skipstop.feeds.review import note_assumptions
 from skipstop.feeds.ridership.assumed import check_assumed_riders, with_assumed_riders
 from skipstop.feeds.ridership.riders import LAYOUTS, with_riders
+from skipstop.feeds.ridership.rows_by_direction import rows_by_direction
 from skipstop.feeds.ridership.stops import Stops
 from skipstop.feeds.tables.columns import Columns
 from skipstop.feeds.tables.layouts import LOG
-from skipstop.feeds.tables.opening import open_table, own_rows
+from skipstop.feeds.tables.opening import open_table
+from skipstop.feeds.tables.source import Source
+from skipstop.feeds.tables.table import Table
 from skipstop.feeds.vehicle_logs.runs import read_runs
+from skipstop.feeds.vehicle_logs.tides import with_trips_performed
 from skipstop.model.parameters import Bus, Rules, Values
 from skipstop.model.schedule.line import Line
 from skipstop.model.schedule.line_parts import Stop
@@ -88,9 +93,15 @@ def import_line(
     line = line_without_riders(feed, stop_times, route, direction, trips, date, pattern, notes)
     line = with_settings(line, feed, settings, notes)
     line = Shapes(path, [line], notes).given_to(line)
+
+    def own_table(table: Table, beside: Mapping[str, Source]) -> Table:
+        trip_ids = {trip.id for trip in feed.trips}
+        table = with_trips_performed(table, beside)
+        return rows_by_direction(table, [line], list(feed.routes), notes, trip_ids)[0]
+
     if events is not None:
-        table, beside = open_log(events, [line], settings.columns, notes)
-        runs = read_runs(own_rows(table, line, list(feed.routes)), beside, line, notes)
+        table = own_table(*open_log(events, [line], settings.columns, notes))
+        runs = read_runs(table, {}, line, notes)
         line = fit_line(line, runs, settings.bus, notes, time_error_s(table))
     route_stop_ids = feed.ids_of(stop_times.calls["stop"])
     if riders_per_trip is not None:
@@ -98,9 +109,10 @@ def import_line(
     elif ridership is None:
         notes.warn("caution", no_riders_warning("line"), "grave")
     else:
-        table, beside = open_table(ridership, LAYOUTS, settings.columns, notes)
-        table = own_rows(table, line, list(feed.routes))
-        runs = read_runs(table, beside, line, notes) if table.layout is LOG else []
+        if events is None or os.fspath(events) != os.fspath(ridership):
+            table = own_table(*open_table(ridership, LAYOUTS, settings.columns, notes))
+            is_log = table.layout is LOG
+            runs = read_runs(table, {}, line, notes, needs_times=False) if is_log else []
         line = with_riders(line, table, runs, Stops(line, feed, route_stop_ids), notes)
     note_assumptions(line, settings.bus, notes)
     return line._changed(notes=notes.all)

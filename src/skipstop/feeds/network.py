@@ -163,7 +163,8 @@ class Network:
         if self.riders_per_trip is not None:
             line = with_assumed_riders(line, stops, self.riders_per_trip)
         elif self._riders and (table := self._riders.of(route_direction)):
-            runs = read_runs(table, {}, line, notes) if table.layout is LOG else []
+            is_log = table.layout is LOG
+            runs = read_runs(table, {}, line, notes, needs_times=False) if is_log else []
             line = with_riders(line, table, runs, stops, notes)
         else:
             raise UnsuitableLine("No counts: no row of the table is for it.")

@@ -71,15 +71,16 @@ def import_route(
     lines = _timetables(feed, route_name, date, settings, notes)
     lines = list(map(Shapes(path, lines, notes).given_to, lines))
     line_notes = [Notes(line.notes) for line in lines]
+    trip_ids = {trip.id for trip in feed.trips}
 
-    def split(table: Table, beside: Mapping[str, Source]) -> _Rows:
+    def split(table: Table, beside: Mapping[str, Source], needs_times: bool = False) -> _Rows:
         table = with_trips_performed(table, beside)
-        tables = rows_by_direction(table, lines, list(feed.routes), notes)
-        return _Rows(tables, _runs(tables, lines, line_notes))
+        tables = rows_by_direction(table, lines, list(feed.routes), notes, trip_ids)
+        return _Rows(tables, _runs(tables, lines, line_notes, needs_times))
 
     log = counts = None
     if events is not None:
-        log = split(*open_log(events, lines, settings.columns, notes))
+        log = split(*open_log(events, lines, settings.columns, notes), needs_times=True)
         lines = [_fitted(*own, settings) for own in zip(lines, *log, line_notes, strict=True)]
     if riders_per_trip is not None:
         lines = [
@@ -116,11 +117,11 @@ def _timetables(
 
 
 def _runs(
-    tables: Sequence[Table], lines: Sequence[Line], line_notes: Sequence[Notes]
+    tables: Sequence[Table], lines: Sequence[Line], line_notes: Sequence[Notes], needs_times: bool
 ) -> list[list[Run]]:
     """Return each direction's runs, from its rows. Only a vehicle log has any."""
     return [
-        read_runs(table, {}, line, notes) if len(table) and table.layout is LOG else []
+        read_runs(table, {}, line, notes, needs_times) if len(table) and table.layout is LOG else []
         for table, line, notes in zip(tables, lines, line_notes, strict=True)
     ]
 

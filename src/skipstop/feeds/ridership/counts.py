@@ -86,6 +86,8 @@ def _average_day(table: Table, dates: list[int], line: Line, stops: Stops, notes
 def _riders(table: Table, stop_ids: Sequence[str], stops: Stops) -> Floats:
     """Return each row's boardings and alightings, as an array [row, 2]."""
     riders = door_totals(table)
+    if np.isnan(riders[:, 1]).all():
+        riders[:, 1] = 0.0  # a count of boardings alone
     for row, side in np.argwhere(np.isnan(riders)).tolist():
         # A blank is plainly nobody only where nobody can get on, or off.
         allowed = (stops.can_board, stops.can_alight)[side]

@@ -5,17 +5,18 @@ for each ride, as fare cards record them.
 """
 
 import functools
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from skipstop.common.arrays import Floats, Ints
 from skipstop.common.clock import DAY_S, HOUR_S
-from skipstop.common.errors import counted
+from skipstop.common.errors import counted, listed
 from skipstop.feeds.notes import Notes
 from skipstop.feeds.ridership.stops import Stops
-from skipstop.feeds.tables.cells import amounts, timestamps
-from skipstop.feeds.tables.opening import file_name
+from skipstop.feeds.tables.cells import amounts, is_blank
+from skipstop.feeds.tables.layouts import JOURNEYS
+from skipstop.feeds.tables.opening import file_name, mapping_hint
 from skipstop.feeds.tables.periods import (
     check_periods,
     is_after_midnight,
@@ -24,10 +25,16 @@ from skipstop.feeds.tables.periods import (
     without_repeats,
 )
 from skipstop.feeds.tables.table import Table
+from skipstop.feeds.vehicle_logs.clock import checked_stamps
 from skipstop.model.schedule.calendar import DayKind
 from skipstop.model.schedule.demand import period_of
 from skipstop.model.schedule.line import Line
 from skipstop.model.schedule.line_parts import Period
+
+# With up to this share of journeys that lack a destination, those are taken for faulty records.
+_MOST_OPEN_SHARE = 0.5
+# Leaving out more than this share of the rows can move the figures.
+_NOTABLE_SHARE = 0.02
 
 
 def read_pairs(
@@ -41,6 +48,7 @@ def read_pairs(
         stops: Finds the stops that the table names.
         notes: Collects what was dropped or assumed.
     """
+    table = _with_whole_rows(table, ("origin", "destination"), stops, notes)
     for kind, rows, ordinals in rows_by_day_kind(table, line):
         day_rows = table.where(rows)
         periods, (riders,) = read_periods(day_rows, line), amounts(day_rows, ["riders"])
@@ -70,7 +78,11 @@ def read_journeys(
         stops: Finds the stops that the table names.
         notes: Collects what was dropped or assumed.
     """
-    time_s, stamped = timestamps(table, "time", line.timezone)
+    keeps_taps = mostly_lacks_destinations(table)
+    needed = ("origin", "time") if keeps_taps else ("origin", "destination", "time")
+    table = _with_whole_rows(table, needed, stops, notes)
+    stamps = checked_stamps(table, ["time"], [line], None, notes)
+    time_s, stamped = stamps.clock_s[:, 0], stamps.ordinals[:, 0]
     overnight = is_after_midnight(line, time_s, time_s)
     hours = ((time_s + DAY_S * overnight) // HOUR_S).astype(np.int64)
     weights = amounts(table, ["riders"])[0] if table.has("riders") else np.ones(len(table))
@@ -85,6 +97,8 @@ def read_journeys(
         np.add.at(
             tables, (hour_index[placed], origins[placed], destinations[placed]), riders[placed]
         )
+        if keeps_taps:
+            _send_on(tables, stops, table, notes)
         if ordinals.any():
             notes.add("assumed", f"Journeys are averaged over {counted(len(set(ordinals)), kind)}.")
         starts_s = (hours[rows].min() + np.arange(len(tables))) * HOUR_S
@@ -92,14 +106,69 @@ def read_journeys(
         yield kind, [period_of(start_s, start_s + HOUR_S, hour) for start_s, hour in hourly]
 
 
+def mostly_lacks_destinations(table: Table) -> bool:
+    """Return whether a journeys table is of a system in which riders seldom or never tap off."""
+    is_open = table.array("destination", is_blank, np.bool_)
+    return table.layout is JOURNEYS and bool(is_open.mean() > _MOST_OPEN_SHARE)
+
+
+def _with_whole_rows(table: Table, columns: Sequence[str], stops: Stops, notes: Notes) -> Table:
+    """Return the rows that have all of these columns, and warn of the others."""
+    for column in columns:
+        is_blank_cell = is_blank if column == "time" else stops.is_blank
+        is_missing = table.array(column, is_blank_cell, np.bool_)
+        if is_missing.all():
+            raise table.fault(0, f"it has no {column}, nor has any other row. Add them.")
+        if is_missing.any():
+            notes.warn(
+                "dropped",
+                f"{file_name(table)}: left out {counted(is_missing.sum(), 'row')} with no {column} "
+                f"(row {listed(table.row_numbers[is_missing], 3)}), which is "
+                f"{is_missing.mean():.0%} of them. The line has that many riders too few.",
+                "notable" if is_missing.mean() > _NOTABLE_SHARE else "minor",
+            )
+            table = table.where(~is_missing)
+    return table
+
+
+def _send_on(tables: Floats, stops: Stops, table: Table, notes: Notes) -> None:
+    """Give a destination, in place, to the riders on the diagonal of [hour, origin, destination].
+
+    They go where the others from their stop do. Where few of those are known, they go to all later
+    stops alike.
+    """
+    diagonal = np.arange(tables.shape[1])
+    boardings = tables[:, diagonal, diagonal].copy()
+    tables[:, diagonal, diagonal] = 0.0
+    later = np.triu(np.tile(stops.can_alight, (len(diagonal), 1)), 1)
+    # One rider, spread over all later stops, is added to those who are known.
+    weights = tables.sum(axis=0) + later / np.maximum(later.sum(axis=1, keepdims=True), 1)
+    is_mixed = tables.any()
+    tables += boardings[:, :, None] * weights / np.maximum(weights.sum(axis=1, keepdims=True), 1)
+    notes.warn(
+        "assumed",
+        f"{file_name(table)}: most journeys have no destination, so those riders go where the "
+        "others from their stop do."
+        if is_mixed
+        else f"{file_name(table)} has no destinations, so riders go to all later stops alike. "
+        f"{mapping_hint(table) if table.unread_titles else ''}".strip(),
+    )
+
+
 def _ride_positions(table: Table, stops: Stops, riders: Floats, notes: Notes) -> tuple[Ints, Ints]:
     """Return each row's positions of boarding and alighting, or -1 if the line has no such ride.
 
-    On a loop, a pair of stops may give several rides, and the shortest is taken.
+    On a loop, a pair of stops may give several rides, and the shortest is taken. A rider with no
+    destination has the position of boarding for both.
     """
 
     @functools.cache
     def shortest_ride(origin: str, destination: str) -> tuple[int, int]:
+        if not destination:
+            return next(
+                ((on, on) for on in stops.positions.get(origin, ()) if stops.can_board[on]),
+                (-1, -1),
+            )
         rides = [
             (on, off)
             for on in stops.positions.get(origin, ())
@@ -108,7 +177,10 @@ def _ride_positions(table: Table, stops: Stops, riders: Floats, notes: Notes) ->
         ]
         return min(rides, key=lambda ride: ride[1] - ride[0], default=(-1, -1))
 
-    ends = [table.parsed(column, stops.find) for column in ("origin", "destination")]
+    ends = [
+        table.parsed(column, lambda text: "" if stops.is_blank(text) else stops.find(text))
+        for column in ("origin", "destination")
+    ]
     origins, destinations = np.array(list(map(shortest_ride, *ends)), dtype=np.int64).T
     lost = (origins < 0) & (riders > 0)
     if lost.any():

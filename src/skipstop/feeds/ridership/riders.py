@@ -4,6 +4,7 @@ Origin–destination tables and journeys say where riders go. Counts by stop and
 so their destinations are estimated.
 """
 
+import datetime as dt
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
@@ -19,7 +20,8 @@ from skipstop.feeds.ridership.pairs import read_journeys, read_pairs
 from skipstop.feeds.ridership.run_counts import counts_of_runs
 from skipstop.feeds.ridership.stops import Stops
 from skipstop.feeds.tables.layouts import COUNTS, JOURNEYS, LOG, PAIRS
-from skipstop.feeds.tables.opening import file_name
+from skipstop.feeds.tables.opening import file_name, mapping_hint
+from skipstop.feeds.tables.periods import kind_of
 from skipstop.feeds.tables.table import Table
 from skipstop.feeds.vehicle_logs.run import Run
 from skipstop.feeds.vehicle_logs.through_riders import aboard_by_counts, warn_of_counts_alone
@@ -53,21 +55,18 @@ def with_riders(line: Line, table: Table, runs: Sequence[Run], stops: Stops, not
         line = line._changed(demand=dict(read(table, line, stops, notes)))
     elif table.layout is COUNTS:
         line = _with_counts(line, read_counts(table, line, stops, notes), stops, notes)
-    elif "boardings" in table.columns:
+    elif any(not np.isnan(run.boardings).all() for run in runs):
         line = _with_counts(line, counts_of_runs(runs, line, notes), stops, notes)
         line = line._changed(through_share=_through_share(runs, line))
     else:
-        raise InputError(
-            f'{table.source}: this vehicle log has no "boardings" column. Name your own columns '
-            "under [columns] in a settings file; `skipstop settings` prints one."
+        raise NoRiders(
+            f'{table.source}: this vehicle log has no "boardings" for {line.name}. '
+            f"{mapping_hint(table)} To use only its times, give it as --events."
         )
     stops.note_repairs(table, notes)
     line = line._changed(demand={kind: periods for kind, periods in line.demand.items() if periods})
     if not line.demand:
-        raise NoRiders(
-            f"{table.source}: none of its riders are on this stop pattern of {line.name}. "
-            "Check that its directions are not swapped, and the stop pattern."
-        )
+        raise NoRiders(f"{table.source}: {_why_no_riders(line, runs)}")
     for kind, periods in line.demand.items():
         notes.add(
             "read",
@@ -78,9 +77,27 @@ def with_riders(line: Line, table: Table, runs: Sequence[Run], stops: Stops, not
     if line._kind_of(line.date) not in line.demand:
         notes.warn(
             "caution",
-            f"{line.date} is a {line._kind_of(line.date)}, and the table has no riders for one.",
+            f"{line.date} is a {line._kind_of(line.date)}, and the table has riders only for a "
+            f"{' and a '.join(line.demand)}.",
         )
     return line
+
+
+def _why_no_riders(line: Line, runs: Sequence[Run]) -> str:
+    """Return the cause and the cure for a table that gives a line no riders at all."""
+    kinds = sorted({kind_of(line, run.date) for run in runs})
+    if kinds and line._kind_of(line.date) not in kinds:
+        return (
+            f"its counts are dated on a {' or a '.join(kinds)}, such as "
+            f"{dt.date.fromordinal(runs[0].date)}, when this stop pattern of {line.name} does not "
+            f"run. Check its dates, or give counts of a {line._kind_of(line.date)}."
+        )
+    if runs and not any(np.nansum(run.boardings) for run in runs):
+        return f"all its boardings on {line.name} are 0. Check that its counters worked."
+    return (
+        f"none of its riders are on this stop pattern of {line.name}. Check that its directions "
+        "are not swapped, and the stop pattern."
+    )
 
 
 def riders_in(periods: Iterable[Period]) -> float:

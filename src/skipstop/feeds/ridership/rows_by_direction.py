@@ -5,24 +5,30 @@ direction_id, or else by their stops.
 """
 
 import functools
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 import numpy as np
 
-from skipstop.common.errors import InputError, counted, listed, quoted
+from skipstop.common.errors import InputError
 from skipstop.feeds.notes import Notes
-from skipstop.feeds.ridership.rows_by_line import visits_in_order
+from skipstop.feeds.ridership.pairs import mostly_lacks_destinations
+from skipstop.feeds.ridership.rows_by_line import ANYWHERE, stops_named, visits_in_order
 from skipstop.feeds.tables.columns import ALIGHTINGS, BOARDINGS
 from skipstop.feeds.tables.ids import IdMatcher
 from skipstop.feeds.tables.layouts import COUNTS, LOG
-from skipstop.feeds.tables.opening import direction_of, file_name, own_rows
+from skipstop.feeds.tables.opening import direction_of, own_rows
 from skipstop.feeds.tables.table import Table
-from skipstop.feeds.vehicle_logs.tides import scheduled_ids
+from skipstop.feeds.vehicle_logs.feed_trips import FEED_TRIP, with_feed_trips
+from skipstop.feeds.vehicle_logs.runs import note_other_trips
 from skipstop.model.schedule.line import Line
 
 
 def rows_by_direction(
-    table: Table, lines: Sequence[Line], route_ids: Sequence[str], notes: Notes
+    table: Table,
+    lines: Sequence[Line],
+    route_ids: Sequence[str],
+    notes: Notes,
+    trip_ids: Collection[str] = (),
 ) -> list[Table]:
     """Return the rows of each line. One of the tables may be empty.
 
@@ -31,26 +37,24 @@ def rows_by_direction(
         lines: the route's one or two directions.
         route_ids: all of the feed's routes, so that route 07 is not mistaken for route 7.
         notes: receives a warning about any logged trips that are in neither direction.
+        trip_ids: all of the feed's trips, so that another route's is not taken for one of these.
     """
+    whole = lines[0] if len(lines) == 1 else lines[0]._changed(direction_id=None)
+    table = own_rows(table, whole, route_ids)
+    if table.layout is LOG:
+        table = with_feed_trips(table, lines, notes, trip_ids)
     if len(lines) == 1:
-        return [own_rows(table, lines[0], route_ids)]
-    table = own_rows(table, lines[0]._changed(direction_id=None), route_ids)
+        return [table]
     return _by_trip(table, lines, notes) if table.layout is LOG else _by_stop(table, lines)
 
 
 def _by_trip(table: Table, lines: Sequence[Line], notes: Notes) -> list[Table]:
     side_of = {trip.id: side for side, line in enumerate(lines) for trip in line.trips}
-    trip_ids = scheduled_ids(table, IdMatcher(side_of))
-    sides = np.array([side_of.get(trip_id or "", -1) for trip_id in trip_ids])
+    sides = table.array(FEED_TRIP, lambda trip_id: side_of.get(trip_id, -1), np.int64)
     if (sides < 0).all():
         # Reading the log's runs then refuses it, and says why.
         return [table, table]
-    if others := table.where(sides < 0).distinct("trip_id"):
-        notes.warn(
-            "dropped",
-            f"{file_name(table)}: left out {counted(len(others), 'trip')} that the feed does not "
-            f"have on this route: {listed(map(quoted, sorted(others)), 3)}.",
-        )
+    note_other_trips(table.where(sides < 0), "on this route", notes)
     return [table.where(sides == side) for side in (0, 1)]
 
 
@@ -70,10 +74,12 @@ def _by_stop(table: Table, lines: Sequence[Line]) -> list[Table]:
         # Reading a row that fits neither line names its fault.
         return next(filter(any, signs), [True, False])
 
-    columns = ("stop_id",) if table.layout is COUNTS else ("origin", "destination")
-    directions = table.parsed("direction_id", lambda text: direction_of(text) if text else None)
-    stop_ids = [table.parsed(column, ids.find) for column in columns]
+    directions = table.parsed("direction_id", direction_of)
+    stop_ids = stops_named(table, ids.find)
     is_claimed = np.array(list(map(claims, directions, *stop_ids))).T
+    if table.layout is not COUNTS and not mostly_lacks_destinations(table):
+        # Those few are left out with a warning, for which either direction will do.
+        is_claimed[1] &= ~(is_claimed[0] & [one == ANYWHERE for one in stop_ids[1]])
     is_shared = is_claimed.all(axis=0)
     has_own_rows = (is_claimed & ~is_shared).any(axis=1)
     if has_own_rows.sum() == 1:

@@ -4,9 +4,10 @@ No rider may be counted on two lines. A vehicle log's rows are assigned by their
 tables' rows by their route, direction and stops.
 """
 
+import contextlib
 import functools
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,12 +15,20 @@ import numpy as np
 from skipstop.common.errors import InputError, counted, listed, quoted
 from skipstop.feeds.gtfs.feed import Feed, Route
 from skipstop.feeds.notes import Notes
+from skipstop.feeds.tables.cells import is_blank
 from skipstop.feeds.tables.ids import IdMatcher
 from skipstop.feeds.tables.layouts import COUNTS, LOG
 from skipstop.feeds.tables.opening import direction_of, file_name
 from skipstop.feeds.tables.source import Source
 from skipstop.feeds.tables.table import Table
-from skipstop.feeds.vehicle_logs.tides import scheduled_ids, with_trips_performed
+from skipstop.feeds.vehicle_logs.feed_trips import trip_ids_in
+from skipstop.feeds.vehicle_logs.matching import ON_PATTERN_SHARE
+from skipstop.feeds.vehicle_logs.tides import PERFORMED_ROUTE, with_trips_performed
+
+ANYWHERE = ""
+"""The destination of a rider who did not tap off. Any later stop will do for it."""
+# A vehicle's rows are offered to each direction of its route that serves this share of its stops.
+_LEAST_SERVED_SHARE = 1 / 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,7 +64,7 @@ class RowsByLine:
         route_directions: Sequence[RouteDirection],
         notes: Notes,
     ) -> None:
-        given, route_directions = table, [one for one in route_directions if one.runs]
+        route_directions = [one for one in route_directions if one.runs]
         self._is_by_trip = table.layout is LOG
         if self._is_by_trip:
             table = with_trips_performed(table, beside)
@@ -69,7 +78,7 @@ class RowsByLine:
                 self._rows[route_direction].append(row)
                 if len(candidates) > 1:
                     self._disputed.setdefault(route_direction, (row, candidates))
-        unmatched = given.where(np.array([not candidates for candidates in lines_by_row]))
+        unmatched = table.where(np.array([not candidates for candidates in lines_by_row]))
         if not self._rows:
             raise InputError(
                 f"{table.source}: none of its rows is for a route, trip or stop that the feed "
@@ -88,6 +97,11 @@ class RowsByLine:
 
         A row that could equally belong to another line raises `InputError`.
         """
+        if route_direction not in self._rows:
+            return None
+        rows = self._table.where(np.array(self._rows[route_direction]))
+        if not self._is_by_trip:
+            rows.parsed("direction_id", direction_of)  # refuses a code that the settings lack
         # A trip with no direction is offered to both, and runs along only one of them.
         if route_direction in self._disputed and not self._is_by_trip:
             row, candidates = self._disputed[route_direction]
@@ -102,11 +116,7 @@ class RowsByLine:
                 f"these riders may belong to {whose}, and cannot be counted twice. Give the "
                 "row a route_id and a direction_id.",
             )
-        return (
-            self._table.where(np.array(self._rows[route_direction]))
-            if route_direction in self._rows
-            else None
-        )
+        return rows
 
 
 def _named(table: Table) -> str:
@@ -125,31 +135,60 @@ def _by_trip(
     for route_direction in route_directions:
         for index in route_direction.trips:
             owners[feed.trips[index].id].append(route_direction)
-    trip_ids = scheduled_ids(table, IdMatcher(trip.id for trip in feed.trips))
-    return [owners[trip_id] for trip_id in trip_ids]
+    trip_ids = trip_ids_in(table, {trip.id for trip in feed.trips}, ())
+    route_column = "route_id" if table.has("route_id") else PERFORMED_ROUTE
+    if all(trip_ids) or (any(trip_ids) and not table.has(route_column)):
+        return [owners[trip_id] for trip_id in trip_ids]
+
+    # A trip that the feed lacks goes to the lines that serve its stops, to be matched by time.
+    keys = list(zip(table.text(route_column), table.text("trip_id"), strict=True))
+    stop_ids = table.parsed("stop_id", IdMatcher(feed.stop_by_id).find_or_none)
+    stops_of: dict[tuple[str, str], set[str | None]] = defaultdict(set)
+    for key, trip_id, stop_id in zip(keys, trip_ids, stop_ids, strict=True):
+        if trip_id is None:
+            stops_of[key].add(stop_id)
+    named, served = (
+        _route_finder(feed, route_directions),
+        {one: set().union(*one.patterns) for one in route_directions},
+    )
+
+    @functools.cache
+    def serving(route: str, stops: frozenset[str | None]) -> list[RouteDirection]:
+        shares = {one: len(stops & served[one]) / len(stops) for one in named(route, None)}
+        least = _LEAST_SERVED_SHARE if route else max([ON_PATTERN_SHARE, *shares.values()])
+        found = [one for one, share in shares.items() if share >= least]
+        return found if len({one.route for one in found}) == 1 else []
+
+    lines = {key: serving(key[0], frozenset(stops)) for key, stops in stops_of.items()}
+    return [owners[id] if id else lines[key] for key, id in zip(keys, trip_ids, strict=True)]
+
+
+def _route_finder(
+    feed: Feed, route_directions: Sequence[RouteDirection]
+) -> Callable[[str, int | None], list[RouteDirection]]:
+    """Return a function that gives the lines of a row's route and direction. A blank is any."""
+    routes = IdMatcher(feed.routes)
+    short_names = IdMatcher(one.route.short_name for one in route_directions)
+
+    @functools.cache
+    def named(route: str, direction: int | None) -> list[RouteDirection]:
+        route_id, short_name = routes.find_or_none(route), short_names.find_or_none(route)
+        found = [one for one in route_directions if not route or one.route.id == route_id]
+        found = found or [one for one in route_directions if one.route.short_name == short_name]
+        return [one for one in found if direction is None or one.direction in (direction, None)]
+
+    return named
 
 
 def _by_route_and_stop(
     table: Table, feed: Feed, route_directions: Sequence[RouteDirection]
 ) -> list[Sequence[RouteDirection]]:
     """Return the lines that each row may belong to, by its route, direction and stops."""
-    routes, stops = IdMatcher(feed.routes), IdMatcher(feed.stop_by_id)
-    short_names = IdMatcher(
-        route_direction.route.short_name for route_direction in route_directions
-    )
+    named, stops = _route_finder(feed, route_directions), IdMatcher(feed.stop_by_id)
     at_stop: dict[str | None, set[RouteDirection]] = defaultdict(set)
     for route_direction in route_directions:
         for stop_id in set().union(*route_direction.patterns):
             at_stop[stop_id].add(route_direction)
-
-    @functools.cache
-    def named(route: str, direction: int | None) -> list[RouteDirection]:
-        """Return the lines that match a row's route and direction. A blank matches any."""
-        found = [one for one in route_directions if not route or one.route.id == routes.find(route)]
-        found = found or [
-            one for one in route_directions if one.route.short_name == short_names.find(route)
-        ]
-        return [one for one in found if direction is None or one.direction in (direction, None)]
 
     @functools.cache
     def claimants(route: str, direction: int | None, *stop_ids: str | None) -> list[RouteDirection]:
@@ -160,19 +199,35 @@ def _by_route_and_stop(
             one for one in calling if any(visits_in_order(stop_ids, own) for own in one.patterns)
         ]
 
-    table.parsed("route_id", lambda text: named(text, None))  # so that a fault names its row
-    columns = ("stop_id",) if table.layout is COUNTS else ("origin", "destination")
+    def direction_or_none(text: str) -> int | None:
+        # A bad cell stops only the lines that its row may be for, when they are read.
+        with contextlib.suppress(ValueError):
+            return direction_of(text)
+        return None
+
     return list(
         map(
             claimants,
             table.text("route_id"),
-            table.parsed("direction_id", lambda text: direction_of(text) if text else None),
-            *(table.parsed(column, stops.find) for column in columns),
+            table.parsed("direction_id", direction_or_none),
+            *stops_named(table, stops.find_or_none),
         )
     )
+
+
+def stops_named(table: Table, find: Callable[[str], str | None]) -> list[list[str | None]]:
+    """Return each row's stop, or its origin and then its destination, as `find` gives their ids."""
+    if table.layout is COUNTS:
+        return [table.parsed("stop_id", find)]
+    return [
+        table.parsed("origin", find),
+        table.parsed(
+            "destination", lambda text: find(text) or (ANYWHERE if is_blank(text) else None)
+        ),
+    ]
 
 
 def visits_in_order(stop_ids: Sequence[str | None], pattern: Sequence[str]) -> bool:
     """Return whether a pattern visits these stops in this order, with or without others between."""
     rest: Iterator[str | None] = iter(pattern)
-    return all(stop_id in rest for stop_id in stop_ids)
+    return all(next(rest, None) if one == ANYWHERE else one in rest for one in stop_ids)

@@ -7,7 +7,8 @@ period. In arrays whose first axis is 2 long, boardings come first and alighting
 
 import datetime as dt
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -42,7 +43,9 @@ def counts_of_runs(
     runs: Sequence[Run], line: Line, notes: Notes
 ) -> Iterator[tuple[DayKind, Counts]]:
     """Yield an average day's counts by period and stop, for each kind of day that has runs."""
-    cleaned = _cleaned([run for run in runs if not np.isnan(run.boardings).all()], notes)
+    cleaned = _cleaned(
+        [run for run in runs if not np.isnan([run.boardings, run.alightings]).all()], notes
+    )
     kinds = {date: kind_of(line, date) for date in {run.date for run, _ in cleaned}}
     for kind in dict.fromkeys(kinds[date] for date in sorted(kinds)):
         own = [(run, riders) for run, riders in cleaned if kinds[run.date] == kind]
@@ -54,7 +57,11 @@ def counts_of_runs(
                 "minor",
             )
         else:
-            yield kind, by_covered_period(day, _filled(day, _trip_means(day, own), kind, notes))
+            riders = _filled(day, _trip_means(day, own), kind, notes)
+            is_counted = ~np.isnan(riders[0]).all(axis=0)
+            # Alightings are kept at a stop whose boardings nobody knows.
+            riders[0, ~np.isnan(riders[1]) & ~is_counted] = 0.0
+            yield kind, replace(by_covered_period(day, riders), counted=is_counted)
 
 
 def _cleaned(runs: Sequence[Run], notes: Notes) -> list[tuple[Run, Floats]]:
@@ -62,28 +69,36 @@ def _cleaned(runs: Sequence[Run], notes: Notes) -> list[tuple[Run, Floats]]:
 
     On a complete run the alightings are scaled to add up to the boardings.
     """
-    # Alightings are known exactly where boardings are: adding 0 * boardings copies their NaNs.
+    has_alightings = any(not np.isnan(run.alightings).all() for run in runs)
     tables = [
-        np.array([run.boardings, np.nan_to_num(run.alightings) + 0 * run.boardings]) for run in runs
+        np.array([run.boardings, run.alightings if has_alightings else 0 * run.boardings])
+        for run in runs
     ]
     rows = sum(int((~np.isnan(table[0])).sum()) for table in tables)
     empty_rows = sum(int((table.sum(axis=0) == 0).sum()) for table in tables)
     logs_every_stop = empty_rows > _EMPTY_ROW_SHARE * rows
     totals = [np.nansum(table, axis=1) for table in tables]
     usual_on, usual_off = np.median(totals, axis=0) if tables else np.zeros(2)
-    kept, balanced = [], 0
+    kept, balanced, passed = [], 0, 0
     for run, table in zip(runs, tables, strict=True):
+        has_row = ~np.isnan(table).all(axis=0) if run.has_row is None else run.has_row
         if not logs_every_stop:
             # This log has no rows for stops that a bus drives past.
-            table[np.isnan(table)] = 0.0
+            table[:, ~has_row], passed = 0.0, passed + int((~has_row).sum())
         on, off = np.nansum(table, axis=1)
-        if (~np.isnan(table[0])).mean() >= _COMPLETE_SHARE:
+        if (~np.isnan(table)).mean(axis=1).min() >= _COMPLETE_SHARE:
             if _is_counter_dead(on, off, usual_on, usual_off):
                 continue
-            if off and on != off:
+            if off and on != off and not np.isnan(table[:, has_row]).any():
                 table[1] *= on / off
                 balanced += 1
         kept.append((run, table))
+    if passed:
+        notes.add(
+            "assumed",
+            f"The log has hardly a row at which nobody got on or off, so {counted(passed, 'stop')} "
+            "at which a run has no row count as nobody.",
+        )
     if dead := len(runs) - len(kept):
         notes.add("dropped", f"{counted(dead, 'run')} with a dead counter count as not observed.")
     if balanced:
@@ -123,10 +138,10 @@ def _typical_day(line: Line, kind: DayKind, runs: Sequence[Run]) -> ServiceDay |
 
 def _trip_means(day: ServiceDay, runs: Sequence[tuple[Run, Floats]]) -> Floats:
     """Return [2, n, s]: each trip's mean counts over the days it was observed, or else NaN."""
-    sums, seen = np.zeros((2, *day.calls.shape)), np.zeros(day.calls.shape)
+    sums, seen = np.zeros((2, 2, *day.calls.shape))
     timings = day.line.timings
     patterns = np.array([timings[trip.timing].pattern for trip in day.trips])
-    for run, riders in runs:
+    for run, riders in _summed_by_trip(runs):
         n = day.index.get(key_of(run.trip))
         if n is None:
             # Another day of the same kind may have its own trip_ids.
@@ -140,8 +155,23 @@ def _trip_means(day: ServiceDay, runs: Sequence[tuple[Run, Floats]]) -> Floats:
             n = int(away_s.argmin())
         main, own = map(list, zip(*day.own_positions[n].items(), strict=True))
         sums[:, n, main] += np.nan_to_num(riders[:, own])
-        seen[n, main] += ~np.isnan(riders[0, own])
+        seen[:, n, main] += ~np.isnan(riders[:, own])
     return np.where(seen > 0, sums / np.maximum(seen, 1), np.nan)
+
+
+def _summed_by_trip(runs: Sequence[tuple[Run, Floats]]) -> Iterable[tuple[Run, Floats]]:
+    """Return one run for each trip on each day, with the riders of all the buses that ran it."""
+    by_trip: dict[tuple[int, str], tuple[Run, Floats]] = {}
+    for run, riders in runs:
+        if (key := (run.date, key_of(run.trip))) in by_trip:
+            both = np.array([by_trip[key][1], riders])
+            by_trip[key] = (
+                run,
+                np.where(np.isnan(both).all(axis=0), np.nan, np.nansum(both, axis=0)),
+            )
+        else:
+            by_trip[key] = run, riders
+    return by_trip.values()
 
 
 def _filled(day: ServiceDay, means: Floats, kind: DayKind, notes: Notes) -> Floats:
@@ -150,18 +180,17 @@ def _filled(day: ServiceDay, means: Floats, kind: DayKind, notes: Notes) -> Floa
     An unobserved trip is not an empty one. It is given its neighbours' riders per second of
     headway, with the nearer ones weighing more. A trip with no neighbour in reach stays NaN.
     """
-    headway_s, observed = (
-        np.maximum(day.interpolated_s - day.last_call_s, _LEAST_HEADWAY_S),
-        ~np.isnan(means[0]),
-    )
+    headway_s = np.maximum(day.interpolated_s - day.last_call_s, _LEAST_HEADWAY_S)
+    observed = ~np.isnan(means)
     leaving_s, filled = day.interpolated_s[:, 0], means.copy()
     known, known_s = np.nan_to_num(means), headway_s * observed
-    for n in np.flatnonzero((day.calls & ~observed).any(axis=1)):
+    for n in np.flatnonzero((day.calls & ~observed).any(axis=(0, 2))):
         weight = np.maximum(1 - abs(leaving_s - leaving_s[n]) / _REACH_S, 0.0)
-        wanted = day.calls[n] & ~observed[n] & (weight @ known_s > 0)
-        riders_per_s = (weight @ known)[:, wanted] / (weight @ known_s)[wanted]
-        filled[:, n, wanted] = riders_per_s * headway_s[n, wanted]
-    unseen, unknown = ~observed.any(axis=1), np.isnan(filled[0]).all(axis=1)
+        near_s = weight @ known_s
+        wanted = day.calls[n] & ~observed[:, n] & (near_s > 0)
+        riders_per_s = (weight @ known) / np.where(wanted, near_s, 1.0)
+        filled[:, n] = np.where(wanted, riders_per_s * headway_s[n], filled[:, n])
+    unseen, unknown = ~observed[0].any(axis=1), np.isnan(filled[0]).all(axis=1)
     if scaled := int((unseen & ~unknown).sum()):
         notes.add(
             "assumed",

@@ -7,6 +7,7 @@ import numpy as np
 from skipstop.common.errors import counted, listed, nearest, quoted
 from skipstop.feeds.gtfs.feed import Feed
 from skipstop.feeds.notes import Notes
+from skipstop.feeds.tables.cells import is_blank
 from skipstop.feeds.tables.ids import IdMatcher
 from skipstop.feeds.tables.opening import file_name
 from skipstop.feeds.tables.table import Table
@@ -62,6 +63,10 @@ class Stops:
         raise ValueError(
             f"is not on route {line.short_name or line.route_id}{direction}. {self._hint(text)}"
         )
+
+    def is_blank(self, text: str) -> bool:
+        """Return whether a cell names no stop. A word such as "NA" does if the feed has that id."""
+        return is_blank(text) and text not in self._feed.stop_by_id
 
     def note_repairs(self, table: Table, notes: Notes) -> None:
         """Note the ids that the table spelled differently from the feed."""

@@ -8,16 +8,24 @@ from skipstop.feeds.tables.columns import ALIGHTINGS, BOARDINGS
 from skipstop.feeds.tables.table import Table
 
 
+def door_counts(table: Table) -> list[Floats]:
+    """Return the boardings and then the alightings, each as an array [door, row]. NaN is blank."""
+    names = [name for name in BOARDINGS + ALIGHTINGS if name in table.columns]
+    by_name = dict(zip(names, amounts(table, names, may_be_blank=True), strict=True))
+    return [
+        np.array([by_name[door] for door in doors if door in by_name]).reshape(-1, len(table))
+        for doors in (BOARDINGS, ALIGHTINGS)
+    ]
+
+
 def door_totals(table: Table) -> Floats:
     """Return each row's boardings and alightings through all doors, as an array [row, 2].
 
     A total is NaN if no door has a count.
     """
-    names = [name for name in BOARDINGS + ALIGHTINGS if name in table.columns]
-    by_name = dict(zip(names, amounts(table, names, may_be_blank=True), strict=True))
-    totals = np.full((len(table), 2), np.nan)
-    for side, doors in enumerate((BOARDINGS, ALIGHTINGS)):
-        for door in by_name.keys() & set(doors):
-            given = ~np.isnan(by_name[door])
-            totals[given, side] = np.nan_to_num(totals[given, side]) + by_name[door][given]
-    return totals
+    return np.column_stack(
+        [
+            np.where(np.isnan(doors).all(axis=0), np.nan, np.nansum(doors, axis=0))
+            for doors in door_counts(table)
+        ]
+    )

@@ -80,14 +80,18 @@ def is_after_midnight(line: Line, start_s: Floats, end_s: Floats) -> Flags:
 
     They are those that lie before the line's first trip, and within its service a day later.
     """
+    first_s, last_s = service_span_s(line)
+    early: Flags = (end_s <= first_s) & (start_s + DAY_S < last_s)
+    return early
+
+
+def service_span_s(line: Line) -> tuple[int, int]:
+    """Return the times between which a line has riders, on any of its days."""
     first_s = min(trip.departure_s for trip in line.trips)
     last_s = max(
         trip.departure_s + (line.timings[trip.timing].arrival_s[-1] or 0) for trip in line.trips
     )
-    early: Flags = (end_s <= first_s - _SERVICE_MARGIN_S) & (
-        start_s + DAY_S < last_s + _SERVICE_MARGIN_S
-    )
-    return early
+    return first_s - _SERVICE_MARGIN_S, last_s + _SERVICE_MARGIN_S
 
 
 def rows_by_day_kind(

@@ -21,6 +21,7 @@ from skipstop.feeds.tables.table import Layout, Table
 _TOTAL_LABEL = re.compile(
     r"(grand |sub ?)?totals?\b.*|sum(me)?:?|gesamt.*|all stops", re.IGNORECASE
 )
+_PLAIN_LABELS = ("total", "totals", "sum", "summe", "gesamt", "all stops")
 # Enough to get past any blank rows under the header.
 _PREVIEW_ROWS = 100
 
@@ -249,11 +250,11 @@ def _is_total_or_remark(cells: Sequence[str], keys: Sequence[int]) -> bool:
     if is_remark or cells[0].startswith("# "):
         return True
     # An id may look like a label, as "#12" or "Total Wine" does, but then other keys are given too.
-    others = sum(cells[key].strip() not in ("", "-", filled[0]) for key in keys)
+    given = sum(cells[key].strip() not in ("", "-") for key in keys)
     is_label = bool(_TOTAL_LABEL.fullmatch(filled[0]))
-    if is_label and filled[0].rstrip(":").casefold().endswith(("total", "totals")):
+    if is_label and filled[0].rstrip(":").casefold().endswith(_PLAIN_LABELS):
         return True
-    return (is_label or cells[0].startswith("#")) and not others
+    return (is_label or cells[0].startswith("#")) and given < 2
 
 
 def _without_unlabelled_total(table: Table) -> Table:

@@ -119,7 +119,15 @@ class Table:
         """Return the table with a column added or replaced, given each row's text."""
         codes: dict[str, int] = {}
         coded = np.array([codes.setdefault(text, len(codes)) for text in texts], dtype=np.int64)
-        return replace(self, columns={**self.columns, column: (list(codes), coded)})
+        return self.with_columns({column: (list(codes), coded)})
+
+    def with_columns(self, columns: Mapping[str, tuple[list[str], Ints]]) -> "Table":
+        """Return the table with columns added or replaced, each as its texts and its codes."""
+        return replace(self, columns={**self.columns, **columns})
+
+    def on_clock_of(self, other: "Table") -> "Table":
+        """Return the table with its times read on the same clock as another's."""
+        return replace(self, clock_zone=other.clock_zone, ignores_offsets=other.ignores_offsets)
 
     def with_mapped(self, column: str, change: Callable[[str], str]) -> "Table":
         """Return the table with each text of a column changed, if it has that column."""
@@ -129,7 +137,7 @@ class Table:
         new_codes: dict[str, int] = {}
         recoded = [new_codes.setdefault(change(text), len(new_codes)) for text in texts]
         changed = list(new_codes), np.array(recoded, dtype=np.int64)[codes]
-        return replace(self, columns={**self.columns, column: changed})
+        return self.with_columns({column: changed})
 
     def codes(self, column: str) -> Ints:
         """Return a number for each row that is the same where the column's text is."""

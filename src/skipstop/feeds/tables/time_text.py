@@ -244,5 +244,8 @@ def _date_in(stamp: re.Match[str]) -> str:
 
 
 def _without_time(text: str) -> str:
+    """Return a date without a time behind it, or a day of the week in front of its numbers."""
     stamp = _STAMP.fullmatch(text)
-    return _date_in(stamp) if stamp else text
+    return re.sub(
+        r"^[^\W\d]+\.?,? (?=\d+[-/.]\d+[-/.]\d+$)", "", _date_in(stamp) if stamp else text
+    )

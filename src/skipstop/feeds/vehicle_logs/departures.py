@@ -13,13 +13,14 @@ from skipstop.common.clock import DAY_S, hm
 from skipstop.common.errors import InputError, counted, listed, nearest, quoted
 from skipstop.common.files import PathLike
 from skipstop.feeds.notes import Notes
-from skipstop.feeds.tables.cells import dates, timestamps
+from skipstop.feeds.tables.cells import dates
 from skipstop.feeds.tables.columns import Columns
 from skipstop.feeds.tables.ids import IdMatcher
 from skipstop.feeds.tables.layouts import DEPARTURES, LOG
 from skipstop.feeds.tables.opening import file_name, open_table, own_rows
 from skipstop.feeds.tables.source import Source
 from skipstop.feeds.tables.table import Table
+from skipstop.feeds.vehicle_logs.clock import checked_stamps
 from skipstop.feeds.vehicle_logs.runs import read_runs
 from skipstop.model.limits import MOST_LATE_S
 from skipstop.model.schedule.service_day import ServiceDay, key_of
@@ -48,7 +49,7 @@ def read_departures(
 def departures_in_table(table: Table, day: ServiceDay, notes: Notes) -> dict[str, float]:
     """Return the departures of one line's rows in a table of departures."""
     if table.has("date"):
-        logged = dates(table, "date")
+        logged = dates(table, "date", day.line.timezone)
         _check_date(table, day, set(logged.tolist()))
         table = table.where(logged == day.date.toordinal())
     ids = IdMatcher(map(key_of, day.line.trips))
@@ -64,7 +65,11 @@ def departures_in_table(table: Table, day: ServiceDay, notes: Notes) -> dict[str
         return key
 
     keys, departures, ignored_rows = table.parsed("trip_id", find), dict[str, float](), []
-    times_s, stamped_dates = timestamps(table, "departure", day.line.timezone, may_be_blank=True)
+    scheduled_s = [
+        day.departure_s[day.index[key]] if key in day.index else math.nan for key in keys
+    ]
+    stamps = checked_stamps(table, ["departure"], [day.line], np.array(scheduled_s), notes)
+    times_s, stamped_dates = stamps.clock_s[:, 0], stamps.ordinals[:, 0]
     for row, (key, time_s) in enumerate(zip(keys, times_s.tolist(), strict=True)):
         if key not in day.index or math.isnan(time_s):
             ignored_rows.append(table.row_numbers[row])
@@ -100,16 +105,24 @@ def departures_in_log(
     """Return the departures of one line's rows in a vehicle log, given the tables beside it."""
     runs = read_runs(table, beside, day.line, notes)
     _check_date(table, day, {run.date for run in runs})
+    leaving_s = [run.departure_s[0] for run in runs]
+    if np.isnan(leaving_s).all():
+        first_links_s = (day.offsets_s(day.line.timings[run.trip.timing])[1] for run in runs)
+        leaving_s = [
+            np.fmin(run.arrival_s[1], run.departure_s[1]) - link_s
+            for run, link_s in zip(runs, first_links_s, strict=True)
+        ]
+        notes.add("assumed", "Departures are worked back from the times at the second stop.")
     departures = {
-        key_of(run.trip): float(run.departure_s[0])
-        for run in runs
+        key_of(run.trip): float(time_s)
+        for run, time_s in zip(runs, leaving_s, strict=True)
         if run.date in (0, day.date.toordinal())
-        and abs(run.departure_s[0] - run.trip.departure_s) <= MOST_LATE_S
+        and abs(time_s - run.trip.departure_s) <= MOST_LATE_S
     }
     if not departures:
         raise InputError(
-            f"{table.source}: this vehicle log has no departure from a first stop. Name its "
-            "departure column under [columns] in a settings file."
+            f"{table.source}: this vehicle log has no time at a trip's first or second stop on "
+            f"{day.date}. Give a log that has, or a table of trip_id and departure."
         )
     if unseen := int(np.isin(day.keys, list(departures), invert=True).sum()):
         notes.warn(

@@ -47,6 +47,40 @@ def _load(text: str) -> float:
     return load if np.isfinite(load) else np.nan
 
 
+def with_counts_from_loads(runs: Sequence[Run], table: Table, notes: Notes) -> list[Run]:
+    """Return the runs, with boardings or alightings from the loads if the log has none of them."""
+    has_on, has_off = (
+        any(not np.isnan(side).all() for side in sides)
+        for sides in ([run.boardings for run in runs], [run.alightings for run in runs])
+    )
+    if (has_on and has_off) or not table.has("load"):
+        return list(runs)
+    changed = []
+    for run in runs:
+        load = run.staying + np.nan_to_num(run.boardings)
+        known = np.flatnonzero(~np.isnan(load))
+        rise = np.full(len(load), np.nan)
+        # A log that starts on the way does not say where the riders aboard got on.
+        rise[known] = np.diff(load[known], prepend=0.0 if 0 in known[:1] else np.nan)
+        on = run.boardings if has_on else (rise + (run.alightings if has_off else 0.0)).clip(0)
+        off = run.alightings if has_off else (on - rise).clip(0)
+        staying = run.staying if has_on else load * np.nan
+        changed.append(replace(run, boardings=on, alightings=off, staying=staying))
+    # A load that never falls is only the sum of the boardings.
+    if not any(np.nansum(run.alightings) for run in changed):
+        return list(runs)
+    if has_on or has_off:
+        side = "alightings" if has_on else "boardings"
+        notes.add("assumed", f"The log has no {side}, so they are worked out from its loads.")
+    else:
+        notes.warn(
+            "assumed",
+            "The log has only loads. Riders are counted where the load changes, which misses those "
+            "who take the places of others.",
+        )
+    return changed
+
+
 def with_through_riders(runs: Sequence[Run], line: Line, notes: Notes) -> list[Run]:
     """Return the runs with any riders who were aboard at the start among their first boardings.
 
@@ -61,7 +95,12 @@ def with_through_riders(runs: Sequence[Run], line: Line, notes: Notes) -> list[R
     ]
     if not counted:
         return list(runs)
-    on, off = np.nan_to_num([(run.boardings, run.alightings) for run in counted]).mean(axis=0)
+    counts = np.array([(run.boardings, run.alightings) for run in counted])
+    # A stop with no row counts as nobody here, and a blank count is left out of the mean.
+    is_known = ~np.isnan(counts) | np.isnan(counts).all(axis=1, keepdims=True)
+    if not is_known.any(axis=0).all():
+        return list(runs)
+    on, off = np.nansum(counts, axis=0) / is_known.sum(axis=0)
     logged = [run.staying[0] for run in counted if not np.isnan(run.staying[0])]
     if logged:
         usual = float(np.mean(logged))

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from skipstop.common.arrays import Floats
+from skipstop.common.arrays import Flags, Floats
 from skipstop.model.schedule.line_parts import Trip
 
 
@@ -34,3 +34,5 @@ class Run:
 
     They are included in `boardings[0]`, as if they had boarded at the first stop.
     """
+    has_row: Flags | None = None
+    """At which stops the log has a row, even a blank one. None means at those with a count."""

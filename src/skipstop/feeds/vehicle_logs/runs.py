@@ -5,40 +5,53 @@ day's clock. Passenger counts, fitted times and actual departures are all taken 
 """
 
 import functools
-from collections import Counter, defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from skipstop.common.arrays import Floats, Ints
-from skipstop.common.clock import DAY_S
 from skipstop.common.errors import InputError, counted, listed, quoted
 from skipstop.feeds.notes import Notes
-from skipstop.feeds.tables.cells import dates, is_blank, timestamps, whole_number
-from skipstop.feeds.tables.doors import door_totals
-from skipstop.feeds.tables.ids import IdMatcher
-from skipstop.feeds.tables.opening import file_name
-from skipstop.feeds.tables.periods import is_after_midnight
+from skipstop.feeds.tables.opening import file_name, is_tides, no_column_error
 from skipstop.feeds.tables.source import Source
 from skipstop.feeds.tables.table import Table
-from skipstop.feeds.vehicle_logs.loads import riders_staying, with_through_riders
-from skipstop.feeds.vehicle_logs.run import Run
-from skipstop.feeds.vehicle_logs.tides import (
-    lacks_trips_performed,
-    scheduled_ids,
-    with_trips_performed,
+from skipstop.feeds.vehicle_logs.buses import (
+    ON,
+    Visits,
+    by_stop,
+    split_into_buses,
+    without_repeats,
 )
+from skipstop.feeds.vehicle_logs.clock import checked_stamps, on_service_day
+from skipstop.feeds.vehicle_logs.feed_trips import FEED_TRIP, RUN, no_trips_error, with_feed_trips
+from skipstop.feeds.vehicle_logs.loads import (
+    riders_staying,
+    with_counts_from_loads,
+    with_through_riders,
+)
+from skipstop.feeds.vehicle_logs.row_counts import row_counts
+from skipstop.feeds.vehicle_logs.run import Run
+from skipstop.feeds.vehicle_logs.run_times import (
+    on_own_trips,
+    repair_first_departures,
+    without_impossible_times,
+)
+from skipstop.feeds.vehicle_logs.stop_positions import stop_positions
+from skipstop.feeds.vehicle_logs.tides import MISSING, with_trips_performed
 from skipstop.model.schedule.line import Line
 from skipstop.model.schedule.line_parts import Trip
 from skipstop.model.schedule.service_day import service_day
 
-# A first-stop stamp that makes the first link this much longer than usual was set during layover.
-_LAYOVER_S = 120
-# If more than this share of rows match no stop of their trip, the log uses other ids than the feed.
-_MOST_UNMATCHED_SHARE = 0.5
+# In a log with no dates, more than this share of second rows at a stop must be of other days.
+_MOST_SECOND_ROWS_SHARE = 1 / 3
+# Rows that are left out can move the figures if they hold more than this share of the whole.
+_NOTABLE_SHARE = 0.05
 
 
-def read_runs(table: Table, beside: Mapping[str, Source], line: Line, notes: Notes) -> list[Run]:
+def read_runs(
+    table: Table, beside: Mapping[str, Source], line: Line, notes: Notes, needs_times: bool = True
+) -> list[Run]:
     """Return the runs of a line's trips that a vehicle log holds, in order of date and trip id.
 
     Args:
@@ -46,203 +59,180 @@ def read_runs(table: Table, beside: Mapping[str, Source], line: Line, notes: Not
         beside: the other files in the log's folder or zip, by name. TIDES needs one of them.
         line: the line whose trips and stops the rows are matched to.
         notes: receives what was read, dropped and repaired.
+        needs_times: whether to refuse a log with no usable times. Its counts can do without.
     """
-    by_id: dict[str, list[Trip]] = defaultdict(list)
-    for trip in line.trips:
-        by_id[trip.id].append(trip)
-    table, trip_ids = _own_trips(with_trips_performed(table, beside), line, IdMatcher(by_id), notes)
-    trips = [by_id[trip_id][0] for trip_id in trip_ids]
-    positions = _positions(table, line, trips)
-    due_s = _due_s(line, trips, positions)
-    times_s, ordinals = _times(
-        table, line, due_s, np.array([bool(trip.frequency) for trip in trips])
-    )
-    riders = door_totals(table)
-    # GTFS-ride marks a row that has no counts with record_use 1, and TIDES by its relationship.
-    riders[table.array("record_use", lambda text: text[:1] == "1", np.bool_)] = np.nan
-    is_unobserved = table.parsed(
-        "schedule_relationship", lambda cell: cell.startswith(("Missing", "Cancel"))
-    )
-    riders[is_unobserved] = np.nan
+    table = with_feed_trips(with_trips_performed(table, beside), [line], notes)
+    table = _own_trips(table, line, notes)
+    by_id = {trip.id: trip for trip in reversed(line.trips)}
+    trips = table.parsed(FEED_TRIP, by_id.__getitem__)
+    positions = stop_positions(table, line, trips, notes)
+    due_s, is_last = _schedule(line, trips, positions)
+    is_frequent = table.array(FEED_TRIP, lambda id: bool(by_id[id].frequency), np.bool_)
+    known_due_s = np.where(is_frequent | (positions < 0), np.nan, due_s)
+    stamps = checked_stamps(table, ("arrival", "departure"), [line], known_due_s, notes)
+    ranks = {trip_id: rank for rank, trip_id in enumerate(sorted(by_id))}
+    trip_ranks = table.array(FEED_TRIP, ranks.__getitem__, np.int64)
+    times_s, ordinals = on_service_day(stamps, line, due_s, is_frequent, trip_ranks)
+    if is_tides(table):
+        table = table.with_mapped("vehicle_id", lambda text: "" if text in MISSING else text)
 
-    groups: dict[tuple[object, ...], list[int]] = defaultdict(list)
-    own_ids, vehicles = table.text("trip_id"), table.text("vehicle_id")
-    usable = (positions >= 0) & ((ordinals > 0) | (not ordinals.any()))
-    for row, ordinal in zip(
-        np.flatnonzero(usable).tolist(), ordinals[usable].tolist(), strict=True
-    ):
-        # The trips of frequencies.txt share a GTFS id, so more is needed to tell their buses apart.
-        vehicle_key = (own_ids[row], vehicles[row]) if trips[row].frequency else ()
-        groups[ordinal, trip_ids[row], *vehicle_key].append(row)
-
+    _, trip_days = np.unique(ordinals * len(ranks) + trip_ranks, return_inverse=True)
+    buses = table.codes(RUN) * (table.codes("vehicle_id").max() + 1) + table.codes("vehicle_id")
+    _, own_runs = np.unique(trip_days * (buses.max() + 1) + buses, return_inverse=True)
+    riders = row_counts(table, own_runs, positions, is_last, notes)
     values = np.column_stack([riders, times_s, riders_staying(table, riders)])
-    runs, repeats = [], 0
-    for _, group in sorted(groups.items()):
-        for trip, rows in _split_into_runs(
-            by_id[trip_ids[group[0]]], np.array(group), positions, times_s, due_s
-        ):
-            seen, first = np.unique(positions[rows], return_index=True)
-            columns = np.full((len(line.timings[trip.timing].arrival_s), values.shape[1]), np.nan)
-            columns[seen] = values[rows[first]]
-            on, off, arrival_s, departure_s, staying = columns.T
-            date, vehicle = int(ordinals[rows[0]]), vehicles[rows[0]]
-            runs.append(Run(trip, date, on, off, arrival_s, departure_s, staying, vehicle))
-            repeats += len(rows) - len(seen)
-    if repeats > len(table) / 3 and not ordinals.any():
+    visits = Visits(positions, values, due_s, table.codes("trip_stop_sequence"))
+    is_usable = (positions >= 0) & ((ordinals > 0) | (not ordinals.any()))
+    vehicles, labels = table.text("vehicle_id"), table.text(RUN)
+
+    runs, is_kept, reopenings = [], ~is_usable, 0
+    for group in _grouped(np.flatnonzero(is_usable), trip_days):
+        trip = trips[group[0]]
+        stops = len(line.timings[trip.timing].arrival_s)
+        for rows in _buses(visits, group, own_runs, vehicles, labels, bool(trip.frequency)):
+            has_row = np.bincount(positions[rows], minlength=stops) > 0
+            is_kept[rows], reopenings = True, reopenings + len(rows) - int(has_row.sum())
+            if not np.isnan(columns := by_stop(visits, rows, stops)).all():
+                run = Run(trip, int(ordinals[rows[0]]), *columns.T)
+                runs.append(replace(run, vehicle=vehicles[rows[0]], has_row=has_row))
+    if not ordinals.any():
+        _refuse_many_days(
+            table, (trip_ranks * (positions.max() + 1) + positions)[is_usable & ~is_frequent]
+        )
+    _note_rows(table, riders[:, ON], ~is_kept, ~is_usable, reopenings, notes)
+    runs = without_impossible_times(runs, table, line, notes, needs_times)
+    runs = on_own_trips(runs, table, line, notes)
+    if needs_times and all(np.isnan([run.arrival_s, run.departure_s]).all() for run in runs):
+        raise no_column_error(table, f'"arrival" or "departure" times for {line.name}')
+    _note_runs(table, runs, notes)
+    repair_first_departures(runs, line, notes)
+    return with_through_riders(with_counts_from_loads(runs, table, notes), line, notes)
+
+
+def _own_trips(table: Table, line: Line, notes: Notes) -> Table:
+    """Return the rows that are for this line's trips."""
+    is_own = table.array(FEED_TRIP, {trip.id for trip in line.trips}.__contains__, np.bool_)
+    if not is_own.any():
+        raise no_trips_error(table, line)
+    note_other_trips(table.where(~is_own), "on this route and direction", notes)
+    return table.where(is_own)
+
+
+def note_other_trips(others: Table, where: str, notes: Notes) -> None:
+    """Warn of the rows of a log that are left out, because the feed lacks their trips `where`."""
+    if not len(others):
+        return
+    if others.has("trip_id"):
+        names = sorted(others.distinct("trip_id"))
+        what = f"{counted(len(names), 'trip')} that the feed does not have {where}: "
+        what += listed(map(quoted, names), 3)
+    else:
+        what = f"{counted(len(others), 'row')} that fit no trip {where} (row "
+        what += f"{listed(others.row_numbers, 3)})"
+    notes.warn("dropped", f"{file_name(others)}: left out {what}.")
+
+
+def _schedule(line: Line, trips: Sequence[Trip], positions: Ints) -> tuple[Floats, np.ndarray]:
+    """Return each row's scheduled time on the service day, and whether its stop is the last."""
+    offsets_s = functools.cache(
+        lambda timing: service_day(line).offsets_s(line.timings[timing]).tolist()
+    )
+    pairs = zip(trips, positions.tolist(), strict=True)
+    due_s = np.array([trip.departure_s + offsets_s(trip.timing)[s] for trip, s in pairs])
+    return due_s, positions + 1 == [len(offsets_s(trip.timing)) for trip in trips]
+
+
+def _grouped(rows: Ints, codes: Ints) -> list[Ints]:
+    """Return these rows grouped by their codes, with each group in the file's order."""
+    rows = rows[np.argsort(codes[rows], kind="stable")]
+    return np.split(rows, np.flatnonzero(np.diff(codes[rows])) + 1) if len(rows) else []
+
+
+def _buses(
+    visits: Visits,
+    rows: Ints,
+    own_runs: Ints,
+    vehicles: Sequence[str],
+    labels: Sequence[str],
+    is_frequent: bool,
+) -> Iterator[Ints]:
+    """Yield the rows of each bus that ran one trip id on one day, without their repeats.
+
+    Args:
+        visits: all of the log's rows.
+        rows: those of the trip on that day.
+        own_runs: a number for each row, which differs where the log names another vehicle or run.
+        vehicles: each row's vehicle_id.
+        labels: each row's name for its run, if the log has one.
+        is_frequent: whether the trip is of frequencies.txt, and so stands for many.
+    """
+    if not is_frequent and len(set(visits.positions[rows].tolist())) == len(rows):
+        yield rows
+        return
+    named: list[Ints] = []
+    for own in sorted(_grouped(rows, own_runs), key=len, reverse=True):
+        # A bus that takes over from another on the way shares at most that one stop with it.
+        continued = [
+            i
+            for i, other in enumerate(named)
+            if (labels[own[0]] == labels[other[0]] and "" in (vehicles[own[0]], vehicles[other[0]]))
+            or (
+                not is_frequent
+                and len(np.intersect1d(*(visits.positions[r] for r in (own, other)))) < 2
+            )
+        ]
+        if continued:
+            named[continued[0]] = np.union1d(named[continued[0]], own)
+        else:
+            named.append(own)
+    for own in named:
+        yield from split_into_buses(visits, without_repeats(visits, own, is_frequent), is_frequent)
+
+
+def _refuse_many_days(table: Table, calls: Ints) -> None:
+    """Refuse an undated log of several days. `calls` has a number for each row's trip and stop."""
+    if len(calls) - len(np.unique(calls)) > _MOST_SECOND_ROWS_SHARE * len(table):
         raise InputError(
             f"{table.source}: most trips are in it several times, and it has no dates to tell the "
             "days apart. Add a date column, or name yours under [columns] in the settings."
         )
-    _note_runs(table, runs, repeats, table.row_numbers[~usable], notes)
-    _repair_first_departures(runs, line, notes)
-    return with_through_riders(runs, line, notes)
 
 
-def _own_trips(table: Table, line: Line, ids: IdMatcher, notes: Notes) -> tuple[Table, list[str]]:
-    """Return the rows that are for this line's trips, and each one's GTFS trip_id."""
-    names, trip_ids = table.text("trip_id"), scheduled_ids(table, ids)
-    known = np.array([trip_id is not None for trip_id in trip_ids])
-    if not known.any():
-        cure = "Check that the log and the feed are of the same season, route and direction."
-        if lacks_trips_performed(table):
-            cure = "TIDES needs trips_performed.csv in the same folder."
-        raise InputError(
-            f"{table.source}: none of its trips, such as {quoted(names[0])}, is a trip of "
-            f"{line.name}, such as {quoted(line.trips[0].id)}. {cure}"
+def _note_rows(
+    table: Table,
+    boardings: Floats,
+    is_repeat: np.ndarray,
+    is_unplaced: np.ndarray,
+    reopenings: int,
+    notes: Notes,
+) -> None:
+    """Note the rows that were dropped, and the number that were added to another at their stop."""
+    name = file_name(table)
+    if is_repeat.any():
+        notes.add(
+            "dropped",
+            f"{name}: dropped {counted(is_repeat.sum(), 'repeated row')}, keeping the first of "
+            "each.",
         )
-    if others := {name for name, trip_id in zip(names, trip_ids, strict=True) if trip_id is None}:
+    if reopenings:
+        notes.add(
+            "read",
+            f"{name}: {counted(reopenings, 'row')} at a stop where the bus was already logged, as "
+            "when its doors open again, add their riders to that stop.",
+        )
+    if is_unplaced.any():
+        lost = np.nansum(boardings[is_unplaced]) / max(np.nansum(boardings), 1.0)
         notes.warn(
             "dropped",
-            f"{file_name(table)}: left out {counted(len(others), 'trip')} that the feed does not "
-            f"have on this route and direction: {listed(map(quoted, sorted(others)), 3)}.",
+            f"{name}: left out {counted(is_unplaced.sum(), 'row')} with no date, or at a stop that "
+            f"is not on the trip (row {listed(table.row_numbers[is_unplaced], 3)}).",
+            "notable" if max(lost, is_unplaced.mean()) > _NOTABLE_SHARE else "minor",
         )
-    return table.where(known), [trip_id for trip_id in trip_ids if trip_id is not None]
 
 
-def _positions(table: Table, line: Line, trips: Sequence[Trip]) -> Ints:
-    """Return each row's position on its trip's pattern, or -1 if it is at no stop of the trip.
-
-    The stop_id decides. The stop_sequence is used only if that is blank, or is visited twice.
-    """
-
-    @functools.cache
-    def position(timing: int, stop_id: str | None, sequence: int | None) -> int:
-        stops = line.patterns[line.timings[timing].pattern].stops
-        sequences = line.timings[timing].stop_sequence
-        visits = [s for s, own in enumerate(stops) if stop_id in (own, "")]
-        if len(visits) > 1:
-            visits = [s for s in visits if sequences[s] == sequence]
-        return visits[0] if visits else -1
-
-    ids = IdMatcher(stop.id for stop in line.stops)
-    stop_ids = table.parsed("stop_id", lambda text: "" if is_blank(text) else ids.find(text))
-    sequences = table.parsed(
-        "stop_sequence", lambda text: None if is_blank(text) else whole_number(text)
-    )
-    positions = np.array(list(map(position, (trip.timing for trip in trips), stop_ids, sequences)))
-    if (positions < 0).mean() > _MOST_UNMATCHED_SHARE:
-        raise table.fault(
-            int(positions.argmin()),
-            "this stop is not on its trip in the feed, nor are most of the others. The log needs "
-            "the feed's own stop_id or stop_sequence.",
-        )
-    return positions
-
-
-def _due_s(line: Line, trips: Sequence[Trip], positions: Ints) -> Floats:
-    """Return each row's scheduled time at its stop, in seconds of the service day."""
-    offsets_s = functools.cache(
-        lambda timing: service_day(line).offsets_s(line.timings[timing]).tolist()
-    )
-    return np.array(
-        [
-            trip.departure_s + offsets_s(trip.timing)[position]
-            for trip, position in zip(trips, positions.tolist(), strict=True)
-        ]
-    )
-
-
-def _times(table: Table, line: Line, due_s: Floats, is_frequent: Ints) -> tuple[Floats, Ints]:
-    """Return each row's arrival and departure on the service day's clock, and its service date.
-
-    Dates are ordinals, or 0 if unknown. `is_frequent` marks the rows of trips from frequencies.txt,
-    whose scheduled time is not known yet, and so cannot show which day a time belongs to.
-    """
-    times_s, ordinals = np.empty((len(table), 2)), np.zeros(len(table), dtype=np.int64)
-    for side, column in enumerate(("arrival", "departure")):
-        clock_s, stamped = timestamps(table, column, line.timezone, may_be_blank=True)
-        # 00:10 on a trip that is due at 24:05 is 24:10 of the day before.
-        days = np.nan_to_num(np.round((due_s - clock_s) / DAY_S))
-        overnight = is_after_midnight(line, clock_s, clock_s)
-        days = np.where(is_frequent, overnight, days).astype(np.int64)
-        times_s[:, side] = clock_s + days * DAY_S
-        ordinals = np.where((ordinals == 0) & (stamped > 0), stamped - days, ordinals)
-    return times_s, dates(table, "date") if table.has("date") else ordinals
-
-
-def _split_into_runs(
-    trips: Sequence[Trip], rows: Ints, positions: Ints, times_s: Floats, due_s: Floats
-) -> list[tuple[Trip, Ints]]:
-    """Split the rows of one trip_id on one date into runs, and return each with its trip.
-
-    Only the trips of frequencies.txt share an id. Among their rows, in order of time, a new run
-    starts wherever the position falls, and is matched to the trip with the nearest departure.
-    """
-    time_s = np.fmax(*times_s[rows].T)
-    if len(trips) == 1 or np.isnan(time_s).all():
-        return [(trips[0], rows)]
-    order = np.argsort(time_s, kind="stable")
-    rows, start_s = rows[order], (time_s - due_s[rows] + trips[0].departure_s)[order]
-    firsts = np.flatnonzero(np.diff(positions[rows], prepend=np.inf) < 0)
-    scheduled_s = np.array([trip.departure_s for trip in trips])
-    nearest = (trips[abs(scheduled_s - np.nan_to_num(start_s[first])).argmin()] for first in firsts)
-    return list(zip(nearest, np.split(rows, firsts[1:]), strict=True))
-
-
-def _note_runs(
-    table: Table, runs: Sequence[Run], repeats: int, unplaced: Ints, notes: Notes
-) -> None:
-    name, days = file_name(table), Counter(run.date for run in runs)
+def _note_runs(table: Table, runs: Sequence[Run], notes: Notes) -> None:
+    name, days = file_name(table), {run.date for run in runs}
     trips = counted(len({(run.trip.id, run.trip.departure_s) for run in runs}), "trip")
     notes.add(
         "read", f"{name}: {counted(len(runs), 'run')} of {trips} on {counted(len(days), 'day')}."
     )
-    if repeats:
-        notes.add(
-            "dropped",
-            f"{name}: dropped {counted(repeats, 'repeated row')}, keeping the first of each.",
-        )
-    if len(unplaced):
-        notes.warn(
-            "dropped",
-            f"{name}: left out {counted(len(unplaced), 'row')} with no date, or at a stop that is "
-            f"not on the trip (row {listed(unplaced, 3)}).",
-            "minor",
-        )
-
-
-def _repair_first_departures(runs: Sequence[Run], line: Line, notes: Notes) -> None:
-    """Correct, in place, the first departures that are missing or were stamped too early.
-
-    Logs often stamp a departure when the doors first close, minutes before the bus leaves. Such a
-    departure is replaced by the time at the second stop, less the usual time of the first link.
-    """
-    second_s = np.array([np.fmin(run.arrival_s[1], run.departure_s[1]) for run in runs])
-    link_s = second_s - [run.departure_s[0] for run in runs]
-    patterns = [line.patterns[line.timings[run.trip.timing].pattern] for run in runs]
-    first_links = np.array([str(pattern.stops[:2]) for pattern in patterns])
-    repaired = 0
-    for first_link in set(first_links[~np.isnan(link_s)]):
-        usual_s = np.nanmedian(link_s[first_links == first_link])
-        doubtful = (
-            (first_links == first_link) & ~np.isnan(second_s) & ~(link_s <= usual_s + _LAYOVER_S)
-        )
-        for i in np.flatnonzero(doubtful).tolist():
-            runs[i].departure_s[0] = second_s[i] - usual_s
-        repaired += int(doubtful.sum())
-    if repaired:
-        notes.add(
-            "repaired",
-            f"{counted(repaired, 'departure')} from the first stop were missing or stamped during "
-            "the layover, and are worked back from the second stop.",
-        )

@@ -1,0 +1,154 @@
+"""Tells apart the buses that share a trip id on one day, and the rows of each at one stop.
+
+Several rows at one stop may be a repeat, doors that opened again, or another bus. A repeat has the
+same arrival time. Doors open again before the bus is at its next stop. Another bus is logged at the
+other stops too.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from skipstop.common.arrays import Floats, Ints
+
+# The columns of `Visits.values`.
+ON, OFF, ARRIVAL, DEPARTURE, STAYING = range(5)
+# A second bus is logged at this share of the first one's stops at least.
+_SECOND_BUS_SHARE = 0.25
+# From one logged stop to the next, a bus's lateness changes by less than this.
+_MOST_DRIFT_S = 600
+# Doors open again within this time.
+_REOPENING_S = 180
+
+
+@dataclass(frozen=True)
+class Visits:
+    """All of a log's rows, as arrays."""
+
+    positions: Ints
+    values: Floats
+    """[row, column]: the boardings, alightings, arrival, departure, and riders who stay aboard."""
+    due_s: Floats
+    numbers: Ints
+    """The same for rows with the same trip_stop_sequence, which TIDES gives each visit."""
+
+    def time_s(self, rows: Ints) -> Floats:
+        """Return the arrival of each of these rows, or else its departure."""
+        return np.fmin(self.values[rows, ARRIVAL], self.values[rows, DEPARTURE])
+
+
+def without_repeats(visits: Visits, rows: Ints, is_frequent: bool) -> Ints:
+    """Return one bus's rows, less those that repeat another. A repeat fills the first's blanks.
+
+    With no times, only an exact copy is a repeat, and on a frequency-based trip not even that.
+    """
+    first_of: dict[tuple[object, ...], int] = {}
+    values = visits.values
+    for row, position in zip(rows.tolist(), visits.positions[rows].tolist(), strict=True):
+        timed = [side for side in (ARRIVAL, DEPARTURE) if not np.isnan(values[row, side])]
+        if timed:
+            key: tuple[object, ...] = position, timed[0], values[row, timed[0]]
+        else:
+            key = (row,) if is_frequent else (position, values[row].tobytes(), visits.numbers[row])
+        if (first := first_of.setdefault(key, row)) != row:
+            values[first] = np.where(np.isnan(values[first]), values[row], values[first])
+    return np.array(list(first_of.values()))
+
+
+def split_into_buses(visits: Visits, rows: Ints, is_frequent: bool) -> list[Ints]:
+    """Return the rows of each bus, given those of one trip id on one day, in the file's order."""
+    positions, time_s = visits.positions[rows], visits.time_s(rows)
+    _, per_stop = np.unique(positions, return_counts=True)
+    if np.isnan(time_s).all():
+        return _in_file_order(rows, positions, per_stop.max()) if is_frequent else [rows]
+    # A row with no time is as late as the one before it in the file.
+    late_s = time_s - visits.due_s[rows]
+    timed = np.flatnonzero(~np.isnan(late_s))
+    late_s = late_s[timed[(np.searchsorted(timed, np.arange(len(rows)), "right") - 1).clip(0)]]
+    time_s = late_s + visits.due_s[rows]
+    if not is_frequent:
+        goes_back = (np.diff(positions[np.lexsort((positions, time_s))]) < 0).any()
+        if not goes_back or (per_stop > 1).sum() < max(2, _SECOND_BUS_SHARE * len(per_stop)):
+            return [rows]
+    # A file that lists one bus after another also shows which of them overtook.
+    blocks = np.split(np.arange(len(rows)), np.flatnonzero(np.diff(positions) < 0) + 1)
+    if len(blocks) == np.median(per_stop) and all(
+        abs(np.diff(late_s[block])).max(initial=0) < _MOST_DRIFT_S for block in blocks
+    ):
+        return [rows[block] for block in blocks]
+    return [rows[own] for own in _threads(positions, late_s)]
+
+
+def by_stop(visits: Visits, rows: Ints, stops: int) -> Floats:
+    """Return one bus's values at each stop, [stop, column]. Several rows at a stop add up."""
+    positions, values = visits.positions[rows], visits.values[rows]
+    table = np.full((stops, values.shape[1]), np.nan)
+    table[positions] = values
+    seen, per_stop = np.unique(positions, return_counts=True)
+    for i in np.flatnonzero(per_stop > 1).tolist():
+        own, time_s = values[positions == seen[i]], visits.time_s(rows)
+        is_counted = ~np.isnan(own[:, [ON, OFF]]).all(axis=0)
+        table[seen[i], [ON, OFF]] = np.where(is_counted, np.nansum(own, axis=0)[[ON, OFF]], np.nan)
+        # A row from before the stop before, or after the next, does not tell when the bus was here.
+        after_s = np.fmin.reduce(time_s[positions == seen[i - 1]]) if i else np.nan
+        until_s = np.fmax.reduce(time_s[positions == seen[i + 1]]) if seen[i] < seen[-1] else np.nan
+        own_s = time_s[positions == seen[i]]
+        is_stray = (own_s < after_s) | (own_s > until_s)
+        own = own[:1] if is_stray.all() else own[~is_stray]
+        table[seen[i], [ARRIVAL, STAYING]] = np.fmin.reduce(own[:, [ARRIVAL, STAYING]])
+        table[seen[i], DEPARTURE] = np.fmax.reduce(own[:, DEPARTURE])
+    return table
+
+
+def _in_file_order(rows: Ints, positions: Ints, buses: int) -> list[Ints]:
+    """Return the buses of rows with no times, which are listed bus by bus or else stop by stop."""
+    blocks = np.split(rows, np.flatnonzero(np.diff(positions) <= 0) + 1)
+    if len(blocks) < 2 * buses - 1:
+        return blocks
+    order = np.argsort(positions, kind="stable")
+    turns = np.arange(len(rows)) - np.searchsorted(positions[order], positions[order])
+    return [rows[order[turns == turn]] for turn in range(buses)]
+
+
+def _threads(positions: Ints, late_s: Floats) -> list[list[int]]:
+    """Follow the buses stop by stop, giving each the visit that changes its lateness least.
+
+    Args:
+        positions: each visit's stop.
+        late_s: its time less that of one scheduled trip at that stop.
+    """
+    from scipy.optimize import linear_sum_assignment
+
+    threads: list[list[int]] = []
+    for position in np.unique(positions):
+        here = np.flatnonzero(positions == position)
+        drift_s = abs(late_s[here, None] - late_s[[own[-1] for own in threads]])
+        # A bus that has been followed further is the likelier, so reopened doors start no new one.
+        cost = np.minimum(drift_s, _MOST_DRIFT_S) ** 2 - _REOPENING_S**2 * np.array(
+            [len(own) > 1 for own in threads]
+        )
+        pairs = zip(*linear_sum_assignment(cost), strict=True)
+        follows = {visit: own for visit, own in pairs if drift_s[visit, own] < _MOST_DRIFT_S}
+        for visit, row in enumerate(here.tolist()):
+            if visit in follows:
+                threads[follows[visit]].append(row)
+            else:
+                threads.append([row])
+    return _without_stubs(sorted(threads, key=len, reverse=True), positions, late_s)
+
+
+def _without_stubs(threads: list[list[int]], positions: Ints, late_s: Floats) -> list[list[int]]:
+    """Give the visits of each short thread to the bus that was there then. The longest is first."""
+    kept = [own for own in threads if 2 * len(own) > len(threads[0])]
+    for stub in threads[len(kept) :]:
+        apart_s = [
+            abs(late_s[stub] - np.interp(positions[stub], positions[own], late_s[own])).max()
+            for own in (sorted(own, key=positions.__getitem__) for own in kept)
+        ]
+        # A bus may stand at its first stop for long.
+        is_at_start = positions[stub].max() == positions.min()
+        if min(apart_s) <= (_MOST_DRIFT_S if is_at_start else _REOPENING_S):
+            kept[int(np.argmin(apart_s))] += stub
+        else:
+            kept.append(stub)
+    return kept

@@ -1,0 +1,73 @@
+import datetime as dt
+from zoneinfo import ZoneInfo
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from skipstop.feeds.tables.time_text import date_parser, stamp_parser
+
+ZONE = "America/Chicago"
+
+
+def seconds(moment):
+    return moment.toordinal() * 86_400 + moment.hour * 3600 + moment.minute * 60 + moment.second
+
+
+def read(*texts):
+    return stamp_parser(texts, ZONE, ZONE, False)(texts[0])
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        *(
+            "17-Mar-26",
+            "17 Mar 2026",
+            "17MAR2026",
+            "March 17, 2026",
+            "Mar. 17th 2026",
+            "2026-Mar-17",
+        ),
+        *("Tuesday, March 17, 2026", "Tue 17/Mar/26", "17. März 2026", "17-mars-26", "20260317.0"),
+        *("martes, 17 de marzo de 2026", "17-Mar-26 00:00", "46098", "1773705600", "1773723600000"),
+        *("2026-03-17T00:00:00Z", "3/17/2026 12:00:00 AM", "Tue 2026-03-17", "Tuesday, 17/03/2026"),
+    ],
+)
+def test_a_date(text):
+    assert date_parser([text], ZONE)(text) == dt.date(2026, 3, 17)
+
+
+@pytest.mark.parametrize(
+    "text", ["31-Feb-26", "Mar-26", "17 Foo 2026", "17", "1e999", "01/02/2026"]
+)
+def test_what_is_no_date_or_may_be_two_is_refused(text):
+    with pytest.raises(ValueError, match="YYYY-MM-DD"):
+        date_parser([text], ZONE)(text)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        *("1773749109", "1773749109.75", "1773749109750", "1773749109750000", "1.773749109e9"),
+        *("1773749109750000000", "2026-03-17T12:05:09.750Z", "2026-03-17 17:35:09+05:30"),
+        *("2026-03-17 07:05:09-05", "2026-03-17 07:05:09 -0500", "2026-03-17 07:05:09 CDT"),
+        *("17MAR2026:07:05:09", "17-MAR-26 07.05.09.000000 AM", "Mar 17 2026  7:05:09:000AM"),
+        *("Tue Mar 17 07:05:09 CDT 2026", "Tue, 17 Mar 2026 12:05:09 GMT", "20260317T120509Z"),
+        *("20260317070509", "46098.2952430556", "March 17, 2026 at 7:05:09 a.m."),
+    ],
+)
+def test_a_time_stamp(text):
+    assert read(text) == seconds(dt.datetime(2026, 3, 17, 7, 5, 9))
+
+
+@given(st.integers(1_100_000_000, 2_100_000_000), st.sampled_from([1, 1000, 10**6, 10**9]))
+def test_a_unix_time_in_any_unit_is_on_the_agencys_clock(unix_s, unit):
+    assert read(str(unix_s * unit)) == seconds(dt.datetime.fromtimestamp(unix_s, ZoneInfo(ZONE)))
+
+
+def test_a_bare_number_is_read_only_if_its_column_shows_how():
+    assert read("25200", "25273") == read("0.2916666667") == 7 * 3600
+    for texts in (("705", "715"), ("7.05",), ("1.77375E+09",), ("2026-03-17 07:05:09 PST",)):
+        with pytest.raises(ValueError, match=r"H:MM|lost digits|offset"):
+            read(*texts)
