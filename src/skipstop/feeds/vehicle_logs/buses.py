@@ -34,7 +34,8 @@ class Visits:
 
     def time_s(self, rows: Ints) -> Floats:
         """Return the arrival of each of these rows, or else its departure."""
-        return np.fmin(self.values[rows, ARRIVAL], self.values[rows, DEPARTURE])
+        time_s: Floats = np.fmin(self.values[rows, ARRIVAL], self.values[rows, DEPARTURE])
+        return time_s
 
 
 def without_repeats(visits: Visits, rows: Ints, is_frequent: bool) -> Ints:

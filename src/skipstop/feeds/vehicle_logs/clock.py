@@ -86,6 +86,8 @@ def checked_stamps(
 
     # As the clocks change, GTFS's times are an hour from the clock's, and so tell nothing.
     is_steady = ~_clock_changes_s(stamps.clock_s, stamps.ordinals, line).any(axis=1)
+    if not (is_steady & ~np.isnan(stamps.latest_s)).any():
+        return stamps
     if due_s is not None and (is_due := is_steady & ~np.isnan(due_s + stamps.latest_s)).any():
 
         def shift_s(read: Stamps) -> float:
@@ -160,7 +162,7 @@ def on_service_day(
     times_s = clock_s + days * DAY_S
     # GTFS counts from noon less 12 hours, so at night its times differ from the clock's by any
     # change of the clocks. Not every timetable heeds that, so the nearer reading is taken.
-    changes_s = _clock_changes_s(clock_s, ordinals[:, None] + days, line)
+    changes_s = _clock_changes_s(clock_s, np.add(ordinals[:, None], days), line)
     other_s = times_s + np.where(days > 0, -changes_s, changes_s) * ~is_frequent[:, None]
     is_nearer = abs(other_s - due_s[:, None]) < abs(times_s - due_s[:, None])
     return np.where(is_nearer, other_s, times_s), ordinals
