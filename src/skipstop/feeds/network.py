@@ -180,7 +180,7 @@ class Network:
         lines = [line for _, line in directions]
         lines = with_checked_blocks(lines, self.feed, self._stop_times, notes)
         rows = self._events or self._riders
-        tables = [rows and rows.of(route_direction) for route_direction, _ in directions]
+        tables = [rows.of(route_direction) if rows else None for route_direction, _ in directions]
         # Runs only chain the trips that have no block, so for others no positions are traced again.
         if self._positions and not all(trip.block for line in lines for trip in line.trips):
             tables = [traced_log(self._positions[0], [line], Notes()) for line in lines]
