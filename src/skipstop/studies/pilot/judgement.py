@@ -50,13 +50,13 @@ class PilotResult:
     def wait_change_percent(self) -> float | None:
         """The change in the mean wait, negative for a fall. None unless both sides have a day."""
         wait = self._changes["wait_s"]
-        return wait and wait.percent
+        return wait.percent if wait else None
 
     @property
     def wait_change_ci95(self) -> tuple[float, float] | None:
         """The 95% interval of that change. None with under three days on either side."""
         wait = self._changes["wait_s"]
-        return wait and wait.ci95
+        return wait.ci95 if wait else None
 
     @property
     def compliance(self) -> float | None:
@@ -228,7 +228,8 @@ def _warnings(days: Sequence[PilotDay], by_lot: bool, tally: Tally) -> Iterator[
             f"Drawn on, but paused for some or all of the day: {listed(paused)}. Such a day still "
             "counts as on, which makes the change look smaller."
         )
-    for why in sorted({day.left_out for day in days} - {""}):
+    # While nothing can be compared, the verdict already says that a side has no days.
+    for why in sorted({day.left_out for day in days if compared or day.is_on is None} - {""}):
         dates = sorted({day.measures.date for day in days if day.left_out == why})
         lines = sorted({day.measures.line for day in days if day.left_out == why})
         yield Caveat(f"Left out ({why}): {listed(dates)}, on {listed(lines)}.", "minor")

@@ -68,11 +68,11 @@ def measure(day: LoggedLineDay, instructions: Sequence[Instruction]) -> DayMeasu
     riders_passed = np.array([one.last.riders_passed for one in skips])
     headways = _Headways(trips.tolist(), positions, times_s, gaps_s)
     ahead_s, behind_s = headways.around_s(skips)
+    priced_s = np.array([one.last.added_wait_s for one in skips])
+    behind_s = np.where(np.isnan(priced_s), behind_s, priced_s)
     waited_s = np.nansum(boardings * gaps_s / 2)
     if has_riders:
         waited_s -= headways.spared_by_holds_s(instructions)
-        priced_s = np.array([one.last.added_wait_s for one in skips])
-        behind_s = np.where(np.isnan(priced_s), behind_s, priced_s)
         share_s = riders_passed @ behind_s / np.nansum(boardings)
     else:
         # With no count of all riders, every stop is taken to be equally busy. A skip then joins
