@@ -9,12 +9,12 @@ import datetime as dt
 from typing import NamedTuple
 
 import numpy as np
-from skipstop.live.dispatch.passages import observed_positions, riders_near_per_hour
 
 import skipstop
 from benchmarks import inputs
 from benchmarks.measure import header, row
 from skipstop.control.policies import all_stop
+from skipstop.live.dispatch.passages import observed_positions, riders_near_per_hour
 from skipstop.live.lot import PilotOptions, newly_drawn
 from skipstop.model.route.route_day import route_day
 from skipstop.model.route.suitability import LONG_HEADWAY_S

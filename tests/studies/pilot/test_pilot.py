@@ -116,6 +116,22 @@ def test_waits_passed_riders_and_compliance_by_hand(tmp_path):
     assert found["decline_reasons"] == [{"reason": "=Driver on a break", "count": 2}]
 
 
+def test_advice_that_never_fell_due_is_neither_followed_nor_ignored(tmp_path):
+    events = [
+        *buses(0, 60, False),
+        *advice(0, "t1", "accepted", "replaced", id_="shorter", riders_per_hour=36),
+        *advice(0, "t1", "accepted", "not done", hold_s=90.0),
+        *advice(0, "t2", "accepted", "called off", id_="taken back"),
+        *advice(0, "t2", "accepted", hold_s=0.0),
+        *advice(0, "t3", "accepted", "called off"),
+        event(0, "t3", "cancelled"),
+    ]
+    for path in (stored(tmp_path / "p.db", events), exported(tmp_path / "log.csv", events)):
+        found = pilot(path).to_dict()
+        assert (found["advice"]["instructions"], found["advice"]["not_done"]) == (1, 1)
+        assert found["days"][0]["wait_s"] == pytest.approx(156)
+
+
 def test_the_csv_gives_the_databases_answer_even_after_a_spreadsheet(tmp_path):
     expected = pilot(stored(tmp_path / "p.db", SIX_DAYS + ADVICE)).to_dict()
     path = exported(tmp_path / "log.csv", SIX_DAYS + ADVICE)

@@ -19,8 +19,10 @@ _ENDINGS: dict[str, Outcome] = {
     "unconfirmed": "unconfirmed",
     "not done": "not done",
     "called off": "called off",
-    "replaced": "unconfirmed",
+    "replaced": "called off",
 }
+# The events by which the policy's own advice reaches the driver. It may be to do nothing.
+_PASSING_ON = ("accepted", "sent")
 # The CSV file has whole seconds and may have been sorted, so steps of one second go in this order.
 _ORDER = (*_PROPOSING, *_UNTOLD, *_TELLING, *_ENDINGS)
 
@@ -45,8 +47,18 @@ class Instruction(NamedTuple):
         return is_kept and last.position > 0 and last.hold_s > 0 and last.riders_per_hour > 0
 
 
-def instructions_in(line: str, steps: Iterable[Step]) -> Iterator[Instruction]:
-    """Yield the instructions of one line and day. Advice that the policy took back is not one."""
+def instructions_in(line: str, steps: Sequence[Step]) -> Iterator[Instruction]:
+    """Yield the instructions of one line and day.
+
+    Advice that never fell due is not one: the policy took it back, other advice for the same stop
+    replaced it, or the agency cancelled its trip.
+    """
+    cancelled = {step.trip for step in steps if step.event == "cancelled"}
+    taken_back = {
+        (step.trip, step.position, int(step.at_s))
+        for step in steps
+        if step.event in _PASSING_ON and not _asks_something(step)
+    }
     lives: dict[tuple[str, str], list[Step]] = {}
     # A stop that is promised to a rider is logged as restored too, but with no advice.
     known = (step for step in steps if step.event in _ORDER and not math.isnan(step.hold_s))
@@ -59,7 +71,14 @@ def instructions_in(line: str, steps: Iterable[Step]) -> Iterator[Instruction]:
         last = (told or life)[-1]
         if any(map(_asks_something, told)):
             still_open: Outcome = "unconfirmed" if _asks_something(last) else "called off"
-            yield Instruction(line, _ENDINGS.get(last.event, still_open), last)
+            outcome = _ENDINGS.get(last.event, still_open)
+            is_moot = (
+                last.event == "replaced"
+                or last.trip in cancelled
+                or (last.trip, last.position, int(last.at_s)) in taken_back
+            )
+            if outcome != "called off" or not is_moot or last.riders_passed > 0:
+                yield Instruction(line, outcome, last)
         elif not any(map(_asks_something, life if told else [last])):
             continue
         elif told or last.event == "declined":  # An edit down to nothing declines it too.
