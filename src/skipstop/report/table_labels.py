@@ -10,8 +10,9 @@ from collections import Counter
 
 from markupsafe import Markup, escape
 
-# A table with this many columns is too wide for a phone, and with this many for a tablet or A4.
-_TOO_WIDE_FOR_PHONE, _TOO_WIDE_FOR_A4 = 4, 10
+# The room that a table needs, by its least number of columns. Fewer than four fit a phone. A sheet
+# of A4 takes more columns than a tablet, because its type is smaller.
+_NEEDS = {10: "desktop", 8: "sheet", 4: "tablet"}
 # A cell with more characters than this is a sentence, and takes a card's whole width.
 _LONGEST_FIGURE = 28
 
@@ -28,7 +29,8 @@ def with_table_labels(page: str) -> str:
 def _labelled_table(table: re.Match[str]) -> str:
     head, head_end, body = table[2].rpartition("</thead>")
     headings = _headings(head)
-    if len(headings) < _TOO_WIDE_FOR_PHONE:
+    needs = next((room for least, room in _NEEDS.items() if len(headings) >= least), None)
+    if not needs:
         return table[0]
     rows_taken = Counter[int]()  # for each column, the rows that its latest cell still covers
 
@@ -48,7 +50,6 @@ def _labelled_table(table: re.Match[str]) -> str:
         rows_taken.subtract(list(+rows_taken))
         return text
 
-    needs = "desktop" if len(headings) >= _TOO_WIDE_FOR_A4 else "tablet"
     rows = _ROW.sub(labelled_row, body)
     return f'<table{table[1]} data-needs="{needs}">{head}{head_end}{rows}</table>'
 
