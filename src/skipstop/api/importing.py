@@ -1,6 +1,7 @@
 """The public functions behind `skipstop import`."""
 
 import datetime as dt
+from typing import TYPE_CHECKING
 
 from skipstop.common.clock import parse_date
 from skipstop.common.files import PathLike
@@ -8,12 +9,15 @@ from skipstop.model.route.route import Route
 from skipstop.model.schedule.line import Line
 from skipstop.settings import SettingsLike, read_settings
 
+if TYPE_CHECKING:
+    from skipstop.feeds.derived.inputs import Request
+
 
 def import_line(
-    feed: PathLike,
+    feed: PathLike | None = None,
     *,
-    route: str,
-    date: str | dt.date,
+    route: str | None = None,
+    date: str | dt.date | None = None,
     direction: int | None = None,
     pattern: int | None = None,
     ridership: PathLike | None = None,
@@ -25,9 +29,11 @@ def import_line(
     """Build a line, which is one route in one direction, from an agency's files.
 
     Args:
-        feed: The path of a GTFS feed, as a zip file or a folder.
-        route: The route's `route_id` or short name.
-        date: The service day to plan by default, as "YYYY-MM-DD" or a date.
+        feed: The path of a GTFS feed, as a zip file or a folder. A vehicle log may stand in its
+            place, or be given only as `events`. The timetable is then derived from that log.
+        route: The route's `route_id` or short name. A log of one route needs none.
+        date: The service day to plan by default, as "YYYY-MM-DD" or a date. With no GTFS feed,
+            None takes the log's day with the most trips.
         direction: The GTFS `direction_id`, 0 or 1. It may be None if the route has only one.
         pattern: The stop pattern to advise, counted from 1 as `skipstop routes` lists them. None
             takes the one that most trips follow.
@@ -50,28 +56,18 @@ def import_line(
     from skipstop.feeds.positions import tides_output
 
     config = read_settings(settings)
-    day = parse_date(date, "--date")
-    line = importing.import_line(
-        feed,
-        str(route),
-        direction,
-        day,
-        pattern,
-        ridership,
-        events,
-        config.for_import,
-        assume_riders_per_trip,
-    )
+    request = _request(feed, route, date, ridership, events, assume_riders_per_trip)
+    line = importing.import_line(request, direction, pattern, config.for_import)
     if write_tides is not None:
         tides_output.write_tides(events, [line], config.columns, write_tides)
     return line
 
 
 def import_route(
-    feed: PathLike,
+    feed: PathLike | None = None,
     *,
-    route: str,
-    date: str | dt.date,
+    route: str | None = None,
+    date: str | dt.date | None = None,
     ridership: PathLike | None = None,
     events: PathLike | None = None,
     settings: SettingsLike = None,
@@ -81,9 +77,11 @@ def import_route(
     """Build both directions of a route from an agency's files, and chain its trips into vehicles.
 
     Args:
-        feed: The path of a GTFS feed, as a zip file or a folder.
-        route: The route's `route_id` or short name.
-        date: The service day to plan by default, as "YYYY-MM-DD" or a date.
+        feed: The path of a GTFS feed, as a zip file or a folder. A vehicle log may stand in its
+            place, or be given only as `events`. The timetable is then derived from that log.
+        route: The route's `route_id` or short name. A log of one route needs none.
+        date: The service day to plan by default, as "YYYY-MM-DD" or a date. With no GTFS feed,
+            None takes the log's day with the most trips.
         ridership: The path of a table of riders for both directions, of any kind that
             `import_line` takes. A route with no riders cannot be planned or simulated.
         events: The path of a vehicle log, such as TIDES, to fit running times, dwell times,
@@ -103,10 +101,23 @@ def import_route(
     from skipstop.feeds.positions import tides_output
 
     config = read_settings(settings)
-    day = parse_date(date, "--date")
-    imported = route_import.import_route(
-        feed, str(route), day, ridership, events, config.for_import, assume_riders_per_trip
-    )
+    request = _request(feed, route, date, ridership, events, assume_riders_per_trip)
+    imported = route_import.import_route(request, config.for_import)
     if write_tides is not None:
         tides_output.write_tides(events, imported.lines, config.columns, write_tides)
     return imported
+
+
+def _request(
+    feed: PathLike | None,
+    route: str | None,
+    date: str | dt.date | None,
+    ridership: PathLike | None,
+    events: PathLike | None,
+    riders_per_trip: float | None,
+) -> "Request":
+    from skipstop.feeds.derived.inputs import Request
+
+    day = None if date is None else parse_date(date, "--date")
+    route_name = None if route is None else str(route)
+    return Request(feed, route_name, day, ridership, events, riders_per_trip)

@@ -4,12 +4,11 @@ The timetable comes from GTFS, the riders from a ridership table, and observed t
 log. Whatever is dropped, repaired or assumed on the way is recorded in the line's notes.
 """
 
-import datetime as dt
 import os
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 
-from skipstop.common.files import PathLike
+from skipstop.feeds.derived.inputs import Request, open_inputs
 from skipstop.feeds.fitting.fitted_line import fit_line
 from skipstop.feeds.gtfs.feed import Feed, FeedStop
 from skipstop.feeds.gtfs.lines import line_without_riders, route_stop_times
@@ -62,37 +61,26 @@ class ImportSettings:
 
 
 def import_line(
-    path: PathLike,
-    route_name: str,
-    direction: int | None,
-    date: dt.date,
-    pattern: int | None,
-    ridership: PathLike | None,
-    events: PathLike | None,
-    settings: ImportSettings,
-    riders_per_trip: float | None = None,
+    request: Request, direction: int | None, pattern: int | None, settings: ImportSettings
 ) -> Line:
     """Make the line of one route and direction.
 
     Args:
-        path: the GTFS feed, as a zip or a folder.
-        route_name: the route's route_id, short name or long name.
+        request: the files, the route's id or name, and the date whose trips decide which stop
+            pattern is the main one.
         direction: its direction_id. None will do for a route with only one direction, or none.
-        date: the service date whose trips decide which stop pattern is the main one.
         pattern: the main pattern's rank by number of trips, from 1. None takes the most used.
-        ridership: a table of riders, or None for a line with no riders yet.
-        events: a vehicle log to fit running and dwell times to, or None to use the timetable's.
         settings: the bus, values of time and rules to store, and the user's own column names.
-        riders_per_trip: the riders to assume on each trip, in place of `ridership`.
     """
-    check_assumed_riders(riders_per_trip, has_ridership=ridership is not None)
-    notes, feed = Notes(), Feed(path)
+    notes, riders_per_trip = Notes(), request.riders_per_trip
+    check_assumed_riders(riders_per_trip, has_ridership=request.ridership is not None)
+    feed, route_name, date, ridership, events = open_inputs(request, settings.columns, notes)
     route = find_route(feed, route_name)
     direction, trips = find_direction(feed, route, direction)
     stop_times = route_stop_times(feed, route)
     line = line_without_riders(feed, stop_times, route, direction, trips, date, pattern, notes)
     line = with_settings(line, feed, settings, notes)
-    line = Shapes(path, [line], notes).given_to(line)
+    [line] = with_shapes([line], feed, notes)
 
     def own_table(table: Table, beside: Mapping[str, Source]) -> Table:
         trip_ids = {trip.id for trip in feed.trips}
@@ -116,6 +104,11 @@ def import_line(
         line = with_riders(line, table, runs, Stops(line, feed, route_stop_ids), notes)
     note_assumptions(line, settings.bus, notes)
     return line._changed(notes=notes.all)
+
+
+def with_shapes(lines: list[Line], feed: Feed, notes: Notes) -> list[Line]:
+    """Return the lines with the shapes of their patterns, if the feed has any."""
+    return lines if feed.is_derived else list(map(Shapes(feed.name, lines, notes).given_to, lines))
 
 
 def no_riders_warning(what: str) -> str:

@@ -9,19 +9,18 @@ import os
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
-from skipstop.common.files import PathLike
 from skipstop.feeds.chaining.chained_route import chained_route
 from skipstop.feeds.chaining.feed_blocks import trips_in_blocks_of, with_checked_blocks
+from skipstop.feeds.derived.inputs import Request, open_inputs
 from skipstop.feeds.fitting.fitted_line import fit_line
 from skipstop.feeds.fitting.terminals import with_terminals
 from skipstop.feeds.gtfs.directions import directions_on
 from skipstop.feeds.gtfs.feed import Feed
 from skipstop.feeds.gtfs.lines import line_without_riders
 from skipstop.feeds.gtfs.route_choice import find_route
-from skipstop.feeds.importing import ImportSettings, no_riders_warning, with_settings
+from skipstop.feeds.importing import ImportSettings, no_riders_warning, with_settings, with_shapes
 from skipstop.feeds.notes import Notes
 from skipstop.feeds.positions.opening import open_log
-from skipstop.feeds.positions.shapes import Shapes
 from skipstop.feeds.positions.vehicle_log import time_error_s
 from skipstop.feeds.review import note_assumptions
 from skipstop.feeds.ridership.assumed import check_assumed_riders, with_assumed_riders
@@ -46,30 +45,18 @@ class _Rows(NamedTuple):
     runs: list[list[Run]]
 
 
-def import_route(
-    path: PathLike,
-    route_name: str,
-    date: dt.date,
-    ridership: PathLike | None,
-    events: PathLike | None,
-    settings: ImportSettings,
-    riders_per_trip: float | None = None,
-) -> Route:
+def import_route(request: Request, settings: ImportSettings) -> Route:
     """Make a route in both of its directions, or in the only one that it has.
 
     Args:
-        path: the GTFS feed, as a zip or a folder.
-        route_name: the route's route_id, short name or long name.
-        date: the service date whose trips decide each direction's main pattern.
-        ridership: a table of riders, or None for a route with no riders yet.
-        events: a vehicle log to fit times to, or None to use the timetable's.
+        request: the files, the route's id or name, and the date whose trips decide each
+            direction's main pattern.
         settings: the bus, values of time and rules to store, and the user's own column names.
-        riders_per_trip: the riders to assume on each trip, in place of `ridership`.
     """
-    check_assumed_riders(riders_per_trip, has_ridership=ridership is not None)
-    feed, notes = Feed(path), Notes()
-    lines = _timetables(feed, route_name, date, settings, notes)
-    lines = list(map(Shapes(path, lines, notes).given_to, lines))
+    notes, riders_per_trip = Notes(), request.riders_per_trip
+    check_assumed_riders(riders_per_trip, has_ridership=request.ridership is not None)
+    feed, route_name, date, ridership, events = open_inputs(request, settings.columns, notes)
+    lines = with_shapes(_timetables(feed, route_name, date, settings, notes), feed, notes)
     line_notes = [Notes(line.notes) for line in lines]
     trip_ids = {trip.id for trip in feed.trips}
 

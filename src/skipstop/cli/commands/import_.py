@@ -6,7 +6,7 @@ The module's name ends in an underscore because `import` is a Python keyword.
 from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, Annotated, Any
 
-from typer import Option
+from typer import Argument, Option
 
 from skipstop.cli import options
 from skipstop.cli.output import check_outputs, progress, show, warn
@@ -21,10 +21,15 @@ if TYPE_CHECKING:
 
 
 def command(
-    feed: options.Feed,
-    route: Annotated[str, Option(metavar="R", help="A route_id or a short name.")],
-    date: Annotated[str, Option(metavar="YYYY-MM-DD", help="The day to plan by default.")],
     output: Annotated[str, Option("-o", "--output", metavar="LINE", help="The file to write.")],
+    feed: Annotated[
+        str | None,
+        Argument(metavar="FEED", help="A GTFS feed, or if there is none, a vehicle log."),
+    ] = None,
+    route: Annotated[str | None, Option(metavar="R", help="A route_id or a short name.")] = None,
+    date: Annotated[
+        str | None, Option(metavar="YYYY-MM-DD", help="The day to plan by default.")
+    ] = None,
     direction: Annotated[int | None, Option(metavar="0|1", help="If the route has two.")] = None,
     both_directions: Annotated[
         bool,
@@ -103,6 +108,7 @@ def summary(line: "Line") -> dict[str, Any]:
         "route_id": line.route_id,
         "direction_id": line.direction_id,
         "date": line.date.isoformat(),
+        "derived_timetable": line.derived_timetable,
         "stops": day.stops,
         "trips": len(departures_s),
         "all_trips": len(day.trips) + len(day.left_out),

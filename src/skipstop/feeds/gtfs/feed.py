@@ -115,8 +115,8 @@ class Feed:
     """
 
     def __init__(self, path: PathLike, files: Mapping[str, Source] | None = None) -> None:
-        """Open the feed at `path`, or else the one in `files`, which `path` then only names."""
-        self.name, self.faults = str(path), Faults()
+        """Open the feed at `path`, or else the `files` that were derived from the log there."""
+        self.name, self.faults, self.is_derived = str(path), Faults(), files is not None
         self._files = files or find_files(path, "stop_times", "trips")
         missing = [
             f"{n}.txt" for n in ("routes", "trips", "stops", "stop_times") if n not in self._files

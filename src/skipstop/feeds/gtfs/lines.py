@@ -92,6 +92,7 @@ def line_without_riders(
         long_name=route.long_name,
         agency=agency,
         made_up=MADE_UP in agency.casefold(),
+        derived_timetable=feed.is_derived,
         timezone=zone or "UTC",
         date=date,
         stops=_stops(feed, stop_times, route, timetable, trips),
@@ -232,7 +233,8 @@ def _describe(line: Line, feed: Feed, patterns: int, is_alone: bool, notes: Note
     if any(None in line.timings[trip.timing].arrival_s for trip in day.trips):
         notes.add("assumed", "Blank times between timepoints are spread by distance.")
     main_stops = [feed.stop_by_id[stop_id] for stop_id in line.stop_ids]
-    if unplaced := [stop.id for stop in main_stops if math.isnan(stop.lat + stop.lon)]:
+    unplaced = [stop.id for stop in main_stops if math.isnan(stop.lat + stop.lon)]
+    if unplaced and not feed.is_derived:
         notes.warn(
             "assumed",
             f"stops.txt has no usable position for {counted(len(unplaced), 'stop')} "

@@ -15,7 +15,7 @@ from skipstop.model.schedule.calendar import DayKind
 BOARDINGS = ("boardings", "boarding_2", "boarding_3", "boarding_4")
 ALIGHTINGS = ("alightings", "alighting_2", "alighting_3", "alighting_4")
 # The keys that do not name a column.
-_NOT_NAMES = ("direction_codes", "period_codes", "day_codes", "clock_zone")
+_NOT_NAMES = ("direction_codes", "period_codes", "day_codes", "clock_zone", "agency_zone")
 
 _Doors = Annotated[
     list[str],
@@ -94,6 +94,8 @@ class Columns(Section):
     """The kind of day of each, such as { WK = "weekday", SA = "saturday", SU = "sunday" }."""
     clock_zone: Annotated[str, AfterValidator(checked_zone)] = ""
     """The time zone of the times that name none, such as "UTC", if it is not the agency's."""
+    agency_zone: Annotated[str, AfterValidator(checked_zone)] = ""
+    """For a log with no GTFS feed, the agency's time zone, such as "America/Chicago"."""
 
     def renamed(self) -> dict[str, str]:
         """Return our name for each of the agency's names that is set."""

@@ -21,6 +21,9 @@ from skipstop.feeds.tables.source import Source
 from skipstop.feeds.tables.table import Layout, Table
 from skipstop.model.schedule.line import Line
 
+# The main table of TIDES and of GTFS-ride.
+LOG_FILES = ("stop_visits", "board_alight")
+
 
 def open_table(
     path: PathLike,
@@ -43,7 +46,7 @@ def open_table(
     """
     data_set_files: Mapping[str, Source] = {}
     if is_bundle(path):
-        data_set_files = find_files(path, "stop_visits", "board_alight")
+        data_set_files = find_files(path, *LOG_FILES)
         if not data_set_files:
             raise InputError(
                 f"{path}: it holds neither stop_visits.csv (TIDES) nor board_alight.txt "

@@ -29,6 +29,9 @@ _MOST_EARLY_S, _MOST_LATE_S = 15 * 60, 45 * 60
 _EARLY_WEIGHT = 2.0
 # A run is left without a trip of its own, rather than given one that fits worse by this much.
 _UNMATCHED_S = 15 * 60
+# But a log that has runs for this share of the trips in reach misses hardly any. To leave one of
+# them without a run would have its riders estimated, and so counted twice.
+_WHOLE_LOG_SHARE, _UNMATCHED_IN_WHOLE_LOG_S = 0.95, HOUR_S
 # A pattern that shares none of its stops with the run would count as being this late.
 _OTHER_PATTERN_S = 1000
 # Lateness is judged at this many stops from the start, before the road has added to it.
@@ -69,7 +72,9 @@ def assigned(cost: Floats) -> Ints:
 
     runs, trips = cost.shape
     least = cost.min(axis=1, keepdims=True, initial=np.inf)
-    unmatched = np.where(np.isfinite(least), least, 0.0) + _UNMATCHED_S**2
+    is_whole = runs >= _WHOLE_LOG_SHARE * np.isfinite(cost).any(axis=0).sum()
+    unmatched_s = _UNMATCHED_IN_WHOLE_LOG_S if is_whole else _UNMATCHED_S
+    unmatched = np.where(np.isfinite(least), least, 0.0) + unmatched_s**2
     _, columns = linear_sum_assignment(np.hstack([cost, np.repeat(unmatched, runs, axis=1)]))
     return np.where(columns < trips, columns, -1)
 

@@ -178,7 +178,7 @@ def _buses(
             if (labels[own[0]] == labels[other[0]] and "" in (vehicles[own[0]], vehicles[other[0]]))
             or (
                 not is_frequent
-                and len(np.intersect1d(*(visits.positions[r] for r in (own, other)))) < 2
+                and len(np.intersect1d(visits.positions[own], visits.positions[other])) < 2
             )
         ]
         if continued:

@@ -89,7 +89,7 @@ class Route(Section):
     @property
     def _title(self) -> str:
         """The route's name in the headings of reports, which admits to an invented route."""
-        return self.name + " (made up)" * self.lines[0].made_up
+        return self.name + self.lines[0]._labels
 
     @property
     def _warnings(self) -> list[str]:

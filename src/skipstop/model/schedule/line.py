@@ -67,6 +67,8 @@ class Line(Section):
     agency: str = ""
     made_up: Switch = False
     """Whether the line is an invented example, which reports then say."""
+    derived_timetable: Switch = False
+    """Whether the timetable was worked out from a vehicle log, for lack of a GTFS feed."""
     timezone: str
     date: dt.date
     """The day that is planned unless another is named."""
@@ -142,7 +144,11 @@ class Line(Section):
     @property
     def _title(self) -> str:
         """The line's name in the headings of reports, which admits to an invented line."""
-        return self.name + " (made up)" * self.made_up
+        return self.name + self._labels
+
+    @property
+    def _labels(self) -> str:
+        return " (made up)" * self.made_up + " (derived timetable)" * self.derived_timetable
 
     @property
     def stop_ids(self) -> list[str]:

@@ -1,0 +1,86 @@
+"""Decides whether an import's timetable is that of a GTFS feed, or is derived from a log."""
+
+import datetime as dt
+from pathlib import Path
+from typing import NamedTuple
+
+from skipstop.common.errors import InputError
+from skipstop.common.files import PathLike
+from skipstop.feeds.derived.feed import derived_feed
+from skipstop.feeds.gtfs.feed import Feed
+from skipstop.feeds.notes import Notes
+from skipstop.feeds.positions.opening import holds_positions
+from skipstop.feeds.ridership.riders import LAYOUTS
+from skipstop.feeds.tables.bundle import find_files, is_bundle
+from skipstop.feeds.tables.columns import BOARDINGS, Columns
+from skipstop.feeds.tables.layouts import LOG
+from skipstop.feeds.tables.opening import LOG_FILES, no_column_error, open_table
+from skipstop.feeds.vehicle_logs.tides import with_trips_performed
+
+_TABLE_SUFFIXES = (".csv", ".tsv", ".parquet", ".xlsx")
+
+
+class Request(NamedTuple):
+    """What a user asks to import. With a GTFS feed, the route and the date are needed."""
+
+    feed: PathLike | None
+    """A GTFS feed, or a vehicle log in its place. None takes the log in `events` or `ridership`."""
+    route_name: str | None
+    date: dt.date | None
+    ridership: PathLike | None = None
+    """A table of riders, or None for no riders yet."""
+    events: PathLike | None = None
+    """A vehicle log or positions to fit times to, or None to use the timetable's."""
+    riders_per_trip: float | None = None
+    """The riders to assume on each trip, in place of `ridership`."""
+
+
+class Inputs(NamedTuple):
+    """A request's feed, opened, with all that the request left to be found out."""
+
+    feed: Feed
+    route_name: str
+    date: dt.date
+    ridership: PathLike | None
+    events: PathLike | None
+
+
+def open_inputs(request: Request, columns: Columns, notes: Notes) -> Inputs:
+    """Open the GTFS feed, or derive one. A log in its place also gives the times and the riders."""
+    path, route_name, date, ridership, events, riders_per_trip = request
+    if path is not None and not _is_log(path):
+        if route_name is None or date is None:
+            raise InputError(
+                f"{path}: give {'--route' if route_name is None else '--date'} to choose what to "
+                "import from this feed. `skipstop routes` lists its routes and dates."
+            )
+        return Inputs(Feed(path), route_name, date, ridership, events)
+    if (log_path := path or events or ridership) is None:
+        raise InputError("Give a GTFS feed, or if there is none, a vehicle log in its place.")
+    if holds_positions(log_path, columns):
+        raise InputError(
+            f"{log_path}: positions become stop times only with a GTFS feed to say where the stops "
+            "are. Give the feed first, and the positions as --events."
+        )
+    log, beside = open_table(log_path, LAYOUTS, columns, notes)
+    if log.layout is not LOG:
+        raise InputError(
+            f"{log.source}: this {log.layout.name} has no timetable. Give a GTFS feed or a vehicle "
+            "log first, and this file as --ridership."
+        )
+    log = with_trips_performed(log, beside)
+    has_times = log.has("arrival") or log.has("departure")
+    if not (has_times or log.has("scheduled")):
+        raise no_column_error(log, '"arrival" or "departure" times to derive a timetable from')
+    if path is not None:
+        events = events or (path if has_times else None)
+        if riders_per_trip is None and any(map(log.has, (*BOARDINGS, "load"))):
+            ridership = ridership or path
+    return Inputs(*derived_feed(log_path, log, route_name, date, columns, notes), ridership, events)
+
+
+def _is_log(path: PathLike) -> bool:
+    """Return whether what is given as the feed is a table, or TIDES or GTFS-ride with no GTFS."""
+    if not is_bundle(path):
+        return Path(path).suffix.lower() in _TABLE_SUFFIXES
+    return not find_files(path, "stop_times", "trips") and bool(find_files(path, *LOG_FILES))
