@@ -259,5 +259,7 @@ def test_bad_input_is_refused(run, tmp_path):
             db.execute(f"PRAGMA {pragma} = 99")
         assert run("pilot", path).refused(words)
     rows = rows_of(exported(tmp_path / "log.csv", SIX_DAYS))
+    write_rows(tmp_path / "log.csv", [rows[0] | {"event": "observed."}, *rows[1:]])
+    assert run("pilot", "log.csv").refused("row 2", "not an event")
     write_rows(tmp_path / "log.csv", [row | {"trip_id": "9.11E+11"} for row in rows])
     assert run("pilot", "log.csv").refused("row 3", "rounded the ids")

@@ -45,7 +45,7 @@ class _Rows:
 
     def __init__(self, table: Table) -> None:
         self._table = table
-        self._events = table.parsed("event", str.casefold)
+        self._events = table.parsed("event", _event)
         self._dates = dates(table, "service_date")
         self._at_s = self._times_s()
         self._hours = (self._at_s + table.array("time", _offset_s)) // HOUR_S % 24
@@ -144,6 +144,12 @@ def _offset_s(time: str) -> int:
     if not (offset := _OFFSET.search(time)):
         return 0
     return int(offset[1] + "1") * (int(offset[2]) * HOUR_S + int(offset[3] or 0) * 60)
+
+
+def _event(text: str) -> str:
+    if not re.fullmatch(r"[a-z ]+", text.lower()):
+        raise ValueError("is not an event of the service's log. Export the log again.")
+    return text.lower()
 
 
 def _switch(text: str) -> bool:
