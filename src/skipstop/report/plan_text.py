@@ -78,7 +78,7 @@ def verdict(plan: WindowPlan) -> str:
         return (
             f"Expect {told} for {to}. On a day of exactly average running times, that "
             f"{'saves' if saved >= 0 else 'loses'} {worth} The policy guards against likely "
-            "delays, which such a day lacks. Run `skipstop simulate` for the saving on real days."
+            "delays, which such a day lacks. The simulate command gives the saving on real days."
         )
     if skipping and holding:
         acts = f"skip stops and {holding} should hold"
@@ -142,7 +142,10 @@ def lifted_rule(plan: WindowPlan, cost: RuleCost) -> str:
 def leaves(plan: WindowPlan, trip: TripAdvice) -> tuple[str, str]:
     """Return the time at which a trip can leave, if it is known, and its lateness in words."""
     if trip.departure_known:
-        return hm(trip.departure_s), words.lateness(trip.departure_s - trip.scheduled_s)
+        late_s = trip.departure_s - trip.scheduled_s
+        if abs(late_s) >= 60:  # Both times drop their seconds, and must differ by what is said.
+            late_s = 60 * (trip.departure_s // 60 - trip.scheduled_s // 60)
+        return hm(trip.departure_s), words.lateness(late_s)
     return "", "unknown" if trip.trip_id in plan._unlisted.unknown else "not listed"
 
 

@@ -29,6 +29,10 @@ def planned(line, path, listed, **choices):
     return result, {trip.trip_id: trip for trip in result.trips}
 
 
+def test_the_lateness_is_the_difference_of_the_two_times_that_are_shown(line):
+    assert "07:47, 5 min late" in plan_page(plan(line, "7:40", "7:45", late={LATE: 5.8}))
+
+
 def test_no_riders_are_left_for_a_bus_that_is_missing_from_a_record_of_the_day(line, tmp_path):
     keys, path = service_day(line).keys, tmp_path / "left.csv"
     whole, trips = planned(line, path, keys)
