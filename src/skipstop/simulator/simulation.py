@@ -18,6 +18,8 @@ from skipstop.simulator.retiming import RetimedSaving
 from skipstop.simulator.scenario import Scenario
 from skipstop.simulator.statistics import BASELINE, WORTH_PERCENT, Saving, paired, unseen
 
+_DAYS_TO_SHOW_A_SPREAD = 5
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Simulation:
@@ -148,9 +150,20 @@ class Simulation:
         return 100 * self._saving(policy).percent / ceiling if ceiling >= WORTH_PERCENT else None
 
     def _saving(self, policy: str, against: str = BASELINE) -> Saving:
-        if policy != against and self._never_differ(policy, against):
-            return unseen(self.runs, self.punctual_saving_percent, self._miss)
-        return paired(self.costs(against) - self.costs(policy), self.costs(BASELINE), self._miss)
+        saving = paired(self.costs(against) - self.costs(policy), self.costs(BASELINE), self._miss)
+        if policy == against or not self._seldom_differ(policy, against):
+            return saving
+        reach = unseen(self.runs, self.punctual_saving_percent, self._miss).high
+        mean, low, high = saving
+        return Saving(mean, min(low, mean - reach), max(high, mean + reach))
+
+    def _seldom_differ(self, policy: str, against: str = BASELINE) -> bool:
+        """Return whether two policies differ on too few days for those to show their spread.
+
+        A screen runs few days, and so asks for several. Otherwise one will do.
+        """
+        days = np.count_nonzero(self.costs(policy) != self.costs(against))
+        return bool(days < (min(_DAYS_TO_SHOW_A_SPREAD, self.runs / 2) if self._is_screened else 1))
 
     def _never_differ(self, policy: str, against: str = BASELINE) -> bool:
         """Return whether two policies cost exactly the same on every simulated day."""

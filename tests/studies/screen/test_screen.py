@@ -1,6 +1,7 @@
 import csv
 import shlex
 import shutil
+from dataclasses import replace
 
 import numpy as np
 import pyarrow.parquet
@@ -123,6 +124,19 @@ def test_days_without_a_skip_neither_stop_a_line_nor_condemn_skipping(network, t
     assert "no bus skipped" in (tmp_path / "index.html").read_text("utf-8")
     for page in tmp_path.rglob("*.html"):
         assert "0.0 to 0.0" not in page.read_text("utf-8")
+
+
+def test_one_small_skip_in_eight_days_does_not_condemn_skipping_either(network):
+    days = skipstop.simulate(
+        imported(network, "../quiet"), "7:00", "8:00", runs=8, policies="skip", workers=1
+    )
+    assert not days.policies["skip"]["trips_skipping"]
+    first, *others = days._days
+    cheaper = replace(first.policies["skip"], window=first.policies["skip"].window - 0.01)
+    first = replace(first, policies=first.policies | {"skip": cheaper})
+    figures = replace(days, _days=[first, *others], _is_screened=True).policies["skip"]
+    assert figures["saving_percent"] > 0
+    assert figures["verdict"] == "cannot tell"
 
 
 def test_a_grave_warning_stands_beside_the_headline_and_the_row(run, tmp_path):

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Literal, NamedTuple
 
 from skipstop.control.consulting import acts_en_route
 from skipstop.control.en_route.control_stops import control_stops
-from skipstop.simulator.statistics import BASELINE
+from skipstop.simulator.statistics import BASELINE, WORTH_PERCENT
 
 if TYPE_CHECKING:
     from skipstop.simulator.simulation import Simulation
@@ -44,8 +44,7 @@ BUILT_IN = {
     "myopic": BuiltIn("the paper's skips, one trip at a time", holds=False, skips=True),
     "paper": BuiltIn("the paper's skips", holds=False, skips=True),
 }
-# A policy that gave no instruction in this many days has nothing to pilot. In fewer days, that may
-# be chance.
+# A policy that hardly acted in this many days has nothing to pilot. In fewer, that may be chance.
 _DAYS_TO_SHOW_IDLENESS = 30
 
 
@@ -120,6 +119,7 @@ def _kind(result: "Simulation", policy: str) -> Kind:
 
 
 def _is_undecided(result: "Simulation", policy: str) -> bool:
-    if result._never_differ(policy) and result.runs >= _DAYS_TO_SHOW_IDLENESS:
-        return False
-    return result._saving(policy).verdict != "does not pay"
+    saving = result._saving(policy)
+    if result._seldom_differ(policy) and result.runs >= _DAYS_TO_SHOW_IDLENESS:
+        return saving.percent >= WORTH_PERCENT
+    return saving.verdict != "does not pay"

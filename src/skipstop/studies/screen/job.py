@@ -136,13 +136,13 @@ class Job:
 def _nothing_pays(result: Simulation) -> bool:
     """Return whether the days so far show that no policy pays, and that skipping adds nothing.
 
-    Days on which no bus happened to skip or to hold show nothing, unless there is nothing to win.
+    Days on which hardly a bus happened to skip or hold show nothing, unless nothing can be won.
     """
     pairs = [*((name, BASELINE) for name in POLICIES), *((b, a) for a, b in WITH_SKIPS.items())]
     is_nothing_to_win = result.punctual_saving_percent < WORTH_PERCENT
     return all(
         result._saving(*pair).verdict == "does not pay"
-        and (is_nothing_to_win or not result._never_differ(*pair))
+        and (is_nothing_to_win or not result._seldom_differ(*pair))
         for pair in pairs
     )
 
