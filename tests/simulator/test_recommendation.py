@@ -33,14 +33,14 @@ CASES = {
         {"stops": 8, "riders_per_trip": 40, "headway_s": 300},
         {"dispatch_sd": 90, "forecast": "perfect", "settings": CALM},
         {"hold", "even-headway", "en-route-hold"},
-        "Pilot holding buses at the first stop.",
+        "Run a pilot: hold buses at the first stop.",
     ),
     # Buses leave on time, and traffic bunches them on the way.
     "holds en route": (
         {"stops": 24, "riders_per_trip": 50, "headway_s": 300},
         {"dispatch_sd": 0, "settings": {"noise": {"link_cv": 0.8}}},
         {"even-headway", "en-route-hold"},
-        "Pilot holding buses at 3 stops along the route.",
+        "Run a pilot: hold buses at 3 stops along the route.",
     ),
     # Buses leave far later than a hold can mend, cannot overtake, and lose much time at stops.
     "holds and skips": (
@@ -54,7 +54,7 @@ CASES = {
             },
         },
         {"hold-and-skip", "en-route"},
-        "Pilot holding buses and skipping stops",
+        "Run a pilot: hold buses and skip stops",
     ),
     "cannot tell yet": (
         {"stops": 8, "riders_per_trip": 40, "headway_s": 300},
@@ -93,6 +93,17 @@ def test_each_outcome_follows_from_the_figures(results, kind):
     assert found["policy"] == [*unbeaten, "all-stop"][0]
     assert bool(found["stops"]) == bool(paying)
     assert all(stop["name"] in found["text"] for stop in found["stops"])
+
+
+def test_the_wait_is_given_with_its_interval(results):
+    result = results["holds en route"]
+    waits_s = (
+        [day.policies[name].service["mean_wait_s"] for day in result._days]
+        for name in ("all-stop", result.recommendation["policy"])
+    )
+    found = re.search(r"wait is (\d+) s to (\d+) s shorter", result.recommendation["text"])
+    expected_s = stats.ttest_rel(*waits_s).confidence_interval()
+    assert [int(end) for end in found.groups()] == pytest.approx(expected_s, abs=2)
 
 
 @pytest.mark.parametrize(("dollars", "expected"), [(4, "holding"), (6, "skipping")])

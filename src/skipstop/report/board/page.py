@@ -81,7 +81,8 @@ def _key_figures(result: Simulation) -> list[tuple[str, str]]:
         ),
         (
             f"{number(abs(own['waiting_min_saved']))} min {less_or_more(own['waiting_min_saved'])}",
-            f"waiting a day in these hours, for all {number(own['riders'])} riders together",
+            f"waiting a day in all, for the {number(own['riders'])} riders of these hours and "
+            "those of later buses",
         ),
         (f"{percents.percent(saving.percent)} less", "cost of riders' and buses' time")
         if share is None

@@ -83,7 +83,8 @@ def headline(screened: Row) -> str:
     return printable(
         ("First see to its warning. If it proves harmless: " if best["grave_warnings"] else "")
         + f"Pilot first on route {title(best)}, {period(best)}: {what_to_pilot(best).lower()}. "
-        f"There {best['recommendation']['policy']} {percents.saves(saving_of(recommended(best)))}."
+        f"There the policy {best['recommendation']['policy']} "
+        f"{percents.saves(saving_of(recommended(best)))}."
     )
 
 
@@ -92,10 +93,10 @@ def summary(screened: Row) -> str:
     rows, sentences = screened["routes"], []
     kinds = Counter(row["recommendation"]["kind"] for row in rows)
     unsure, _ = kinds.pop("cannot tell yet", 0), kinds.pop("none", 0)
-    if rows:
+    if len(rows) > 1:
         pilots = ", ".join(f"{_KINDS[kind].lower()} on {n:,}" for kind, n in kinds.most_common())
         sentences.append(
-            f"Of {counted(len(rows), 'route and period', 'routes and periods')}, a pilot is "
+            f"Of {len(rows):,} routes and periods, a pilot is "
             + (
                 f"worth it on {kinds.total():,}: {pilots}."
                 if kinds

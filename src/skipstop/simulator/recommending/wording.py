@@ -7,6 +7,8 @@ terminal and the board report all open with them.
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from skipstop.common.caveats import grave
 from skipstop.common.clock import duration, hm
 from skipstop.common.errors import counted, printable
@@ -21,7 +23,7 @@ from skipstop.simulator.recommending.choice import (
     positions_of,
 )
 from skipstop.simulator.recommending.timetable import timetable_advice
-from skipstop.simulator.statistics import BASELINE, WORTH_PERCENT
+from skipstop.simulator.statistics import BASELINE, WORTH_PERCENT, paired
 
 if TYPE_CHECKING:
     from skipstop.simulator.simulation import Simulation
@@ -92,10 +94,10 @@ class Recommendation:
         sentence = {
             "none": "Do not pilot holding or skipping here.",
             "cannot tell yet": "We cannot tell yet whether a pilot is worth it.",
-            "terminal holds": f"Pilot holding buses {at}.",
-            "holds en route": f"Pilot holding buses {at}.",
-            "skips": f"Pilot skipping stops, decided {at}.",
-            "holds and skips": f"Pilot holding buses and skipping stops, decided {at}.",
+            "terminal holds": f"Run a pilot: hold buses {at}.",
+            "holds en route": f"Run a pilot: hold buses {at}.",
+            "skips": f"Run a pilot: skip stops, as decided {at}.",
+            "holds and skips": f"Run a pilot: hold buses and skip stops, as decided {at}.",
         }[self.kind]
         if grave(self._result.warnings):
             return f"First see to the warning. If it proves harmless: {sentence}"
@@ -188,9 +190,10 @@ class Recommendation:
         less_or_more = "less" if own["waiting_min_saved"] > 0 else "more"
         share = own["percent_of_punctual"]
         return (
-            f"With {self.name}, the average wait {change} {self.waits}. Together, the "
-            f"{own['riders']:,.0f} riders of the buses from {hm(from_s)} to {hm(to_s)} wait "
-            f"{abs(own['waiting_min_saved']):,.0f} minutes {less_or_more} a day. The cost of "
+            f"With {self.name}, the average wait {change} {self.waits}. The "
+            f"{own['riders']:,.0f} riders of the buses from {hm(from_s)} to {hm(to_s)}, and those "
+            f"of later buses, together wait {abs(own['waiting_min_saved']):,.0f} minutes "
+            f"{less_or_more} a day. The cost of "
             f"riders' and buses' time falls by {percents.percent(own['saving_percent'])}"
             + ("." if share is None else f", which is {share:.0f}% of what unreliability costs.")
         )
@@ -259,8 +262,9 @@ class Recommendation:
             better = int((result.costs(self.policy) < result.costs(BASELINE)).sum())
             sentences.append(
                 f"The policy {self.name} did better than no control on {better:,} of "
-                f"{result.runs:,} simulated days, and its saving is very likely "
-                f"{percents.interval(result._saving(self.policy))} (the 95% interval)."
+                f"{result.runs:,} simulated days. Allowing for chance (95% intervals), the average "
+                f"wait is {self._wait_interval()} and the cost "
+                f"{percents.interval(result._saving(self.policy))} lower."
             )
             if held_up := self._harder_days("pays"):
                 sentences.append(f"It still pays with {held_up}.")
@@ -271,6 +275,20 @@ class Recommendation:
         if self.is_pilot:
             sentences.append("Only a pilot can show it on the street.")
         return sentences
+
+    def _wait_interval(self) -> str:
+        """Say between which bounds the change in the average wait lies."""
+        before_s, after_s = (
+            np.array([day.policies[name].service["mean_wait_s"] for day in self._result._days])
+            for name in (BASELINE, self.policy)
+        )
+        _, *ends = paired(before_s - after_s, before_s, self._result._miss)
+        low_s, high_s = (end / 100 * before_s.mean() for end in ends)
+        if low_s >= 0:
+            return f"{duration(low_s)} to {duration(high_s)} shorter"
+        if high_s <= 0:
+            return f"{duration(high_s)} to {duration(low_s)} longer"
+        return f"between {duration(low_s)} longer and {duration(high_s)} shorter"
 
     def _match(self) -> str:
         assert self._result._calibration is not None
