@@ -7,12 +7,14 @@ from pathlib import Path
 
 import pytest
 
+from benchmarks.made_up import DATE
 from skipstop import Line
 from skipstop.common.caveats import GRAVE_LEAD, Caveat, grave, ranked
 from tests.lines import edit_rows, imported, made_up_line
 
 SWAPPED = "with on and off not swapped"
 WINDOW = ("--from", "7:30", "--to", "7:45")
+FEW_DAYS = (*WINDOW, "--runs", 2, "--workers", 1)
 
 
 @pytest.fixture(scope="module")
@@ -62,12 +64,15 @@ def test_swapped_counts_make_the_data_unsound(run, swapped, stores_severity):
     "command",
     [
         ("plan", "LINE", *WINDOW, "--html", "index.html"),
+        ("simulate", "LINE", *FEW_DAYS, "--html", "index.html"),
+        ("screen", "FEED", "--date", DATE, "--ridership", "COUNTS", *FEW_DAYS, "-o", "."),
         ("paper", "--line", "LINE", "--from", "7:30", "--to", "7:40", "-o", "."),
     ],
     ids=lambda command: command[0],
 )
 def test_a_grave_warning_stands_in_every_later_command_and_page(run, swapped, command):
-    ran = run(*(swapped / "line.json" if word == "LINE" else word for word in command))
+    files = {"LINE": "line.json", "FEED": "gtfs", "COUNTS": "counts.csv"}
+    ran = run(*(swapped / files[word] if word in files else word for word in command))
     assert any(GRAVE_LEAD in text and SWAPPED in text for text in ran.out.splitlines())
     assert SWAPPED in Path("index.html").read_text("utf-8").partition("<table")[0]
 

@@ -143,7 +143,7 @@ def leaves(plan: WindowPlan, trip: TripAdvice) -> tuple[str, str]:
     """Return the time at which a trip can leave, if it is known, and its lateness in words."""
     if trip.departure_known:
         late_s = trip.departure_s - trip.scheduled_s
-        if abs(late_s) >= 60:  # Both times drop their seconds, and must differ by what is said.
+        if round(late_s / 60):  # Both times drop their seconds, and must differ by what is said.
             late_s = 60 * (trip.departure_s // 60 - trip.scheduled_s // 60)
         return hm(trip.departure_s), words.lateness(late_s)
     return "", "unknown" if trip.trip_id in plan._unlisted.unknown else "not listed"

@@ -10,9 +10,10 @@ from skipstop.studies.paper import inputs as paper_inputs
 from skipstop.studies.paper import link_noise as paper_noise
 from tests import outside
 from tests.lines import rows_of
+from tests.report.test_layout import faults_of
 
 
-def test_the_quick_report_marks_every_item_and_writes_every_table(run):
+def test_the_quick_report_marks_every_item_and_writes_every_table(run, request):
     items = {
         item["title"]: item for item in run("paper", "--quick", "-o", "out", "--json").json["items"]
     }
@@ -35,6 +36,7 @@ def test_the_quick_report_marks_every_item_and_writes_every_table(run):
         (str(s), "proven") for s in range(3, 12)
     ]
     assert Path("out/index.html").read_text("utf-8").count("<svg") == 6
+    assert faults_of(request.getfixturevalue("page"), "out/index.html") == []
 
 
 def test_the_two_studies_run_on_a_line(run, demo):

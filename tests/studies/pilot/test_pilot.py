@@ -224,6 +224,7 @@ def test_the_releases_database_is_read_and_left_as_it_was(run, tmp_path):
     assert (found["days_on"], found["days_off"], found["wait_change_percent"]) == (1, 0, None)
     assert found["compliance_by_hour"][0]["hour"] == 6
     assert found["passed_riders"]["per_day"] > 0
+    assert found["decline_reasons"] == [{"reason": "driver on a break", "count": 1}]
 
 
 def test_a_database_is_read_while_a_service_has_it_open(tmp_path):

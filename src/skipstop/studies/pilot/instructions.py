@@ -131,15 +131,21 @@ def by_hour(instructions: Iterable[Instruction]) -> list[tuple[int, Tally]]:
     return [(hour, Tally.of(own)) for hour, own in sorted(groups.items())]
 
 
-def decline_reasons(instructions: Sequence[Instruction]) -> list[tuple[str, int]]:
+def declines_in(steps: Iterable[Step]) -> list[str]:
+    """Return the note of each time that a dispatcher declined, even advice to call a hold off."""
+    declined = (step for step in steps if step.event == "declined")
+    # Exports that overlap may have been joined, which repeats rows.
+    return list({(s.trip, s.instruction_id, s.at_s): s.note for s in declined}.values())
+
+
+def decline_reasons(notes: Iterable[str]) -> list[tuple[str, int]]:
     """Return each reason for declining and its count, the commonest first.
 
     Reasons that differ only in capitals, spacing or a full stop are one.
     """
     spelling: dict[str, str] = {}
     counts = Counter[str]()
-    for instruction in instructions:
-        if instruction.outcome == "declined":
-            reason = " ".join(instruction.last.note.split()).rstrip(".") or "No reason given"
-            counts[spelling.setdefault(reason.casefold(), reason)] += 1
+    for note in notes:
+        reason = " ".join(note.split()).rstrip(".") or "No reason given"
+        counts[spelling.setdefault(reason.casefold(), reason)] += 1
     return counts.most_common()

@@ -35,6 +35,7 @@ class PilotResult:
     warnings: tuple[str, ...]
     _days: Sequence[PilotDay] = field(repr=False)
     _instructions: Sequence[Instruction] = field(repr=False)
+    _decline_notes: Sequence[str] = field(default=(), repr=False)
 
     @property
     def days_on(self) -> int:
@@ -146,7 +147,7 @@ class PilotResult:
             ],
             "decline_reasons": [
                 {"reason": reason, "count": count}
-                for reason, count in following.decline_reasons(self._instructions)
+                for reason, count in following.decline_reasons(self._decline_notes)
             ],
             "lines": [{"line": line, **own._summary()} for line, own in self._by_line.items()],
             "days": list(map(_day_dict, self._days)),
@@ -179,7 +180,7 @@ def judge(
         lines: the ids of the lines to take. With none, all are taken.
         detect_percent: the fall in the mean wait that the pilot should be able to show.
     """
-    measures, instructions, seen_lines, seen_dates = [], [], set(), set()
+    measures, instructions, notes, seen_lines, seen_dates = [], [], [], set(), set()
     for day in log.line_days:
         seen_lines.add(day.line)
         seen_dates.add(day.date)
@@ -187,6 +188,7 @@ def judge(
             own = list(following.instructions_in(day.line, day.steps))
             measures.append(measure(day, own))
             instructions += own
+            notes += following.declines_in(day.steps)
     if not seen_lines:
         raise InputError(
             f"{log.name}: the log has no buses yet. Run `skipstop serve` with a feed first."
@@ -201,8 +203,8 @@ def judge(
         )
     lot = log.lot if any(day.date in log.lot for day in measures) else {}
     days = sorted_days(sorted(measures, key=lambda day: (day.date, day.line)), lot)
-    warnings = [*log.warnings, *_warnings(days, bool(lot), Tally.of(instructions))]
-    return PilotResult(detect_percent, bool(lot), tuple(ranked(warnings)), days, instructions)
+    warnings = ranked([*log.warnings, *_warnings(days, bool(lot), Tally.of(instructions))])
+    return PilotResult(detect_percent, bool(lot), tuple(warnings), days, instructions, notes)
 
 
 def _warnings(days: Sequence[PilotDay], by_lot: bool, tally: Tally) -> Iterator[Caveat]:

@@ -126,7 +126,7 @@ def further_tables(result: PilotResult) -> list[Table]:
         for line, _, stop, tally in following.by_stop(instructions)
     ]
     by_hour = [[f"{hour:02}:00", *_cells(tally)] for hour, tally in following.by_hour(instructions)]
-    reasons = following.decline_reasons(instructions)
+    reasons = following.decline_reasons(result._decline_notes)
     if rest := reasons[_MOST_REASONS:]:
         reasons[_MOST_REASONS:] = [("Other reasons", sum(count for _, count in rest))]
     tables = [
