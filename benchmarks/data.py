@@ -80,7 +80,7 @@ def _prediction():
         return _chicago(ridership=folder, events=folder)
 
     header(
-        "SimulatedDay left out",
+        "Morning left out",
         "Trips",
         "Observed mean",
         "Fitted line's error",
@@ -148,15 +148,13 @@ def _destinations():
             leaving_s = dict(
                 zip(day.keys, day.departure_s + chance.normal(0, 180, len(day.keys)), strict=True)
             )
-            for own, shrunk_forecasts in zip(costs, map(ruled, (true, estimated)), strict=True):
+            for own, assumed in zip(costs, map(ruled, (true, estimated)), strict=True):
                 plan = skipstop.plan(
                     ruled(true),
                     "7:00",
                     "9:00",
                     departures=leaving_s,
-                    policy=lambda _, state, shrunk_forecasts=shrunk_forecasts: skipstop.decide(
-                        shrunk_forecasts, state
-                    ),
+                    policy=lambda _, state, assumed=assumed: skipstop.decide(assumed, state),
                 )
                 own += plan.cost, plan.all_stop_cost
         row(label, *(f"{1 - cost / all_stop:.2%}" for cost, all_stop in costs))
