@@ -2,6 +2,8 @@
 
 import csv
 import datetime as dt
+import gzip
+import itertools
 import random
 import shutil
 from zoneinfo import ZoneInfo
@@ -16,7 +18,11 @@ import skipstop
 from benchmarks.made_up import DATE, Route, Street, write_rows
 from benchmarks.positions import compared
 from skipstop.common.errors import InputError
+from skipstop.feeds.fitting.logged_runs import read_all_runs
+from skipstop.feeds.notes import Notes
 from skipstop.feeds.positions.archive import ArchiveWriter
+from skipstop.feeds.positions.opening import positions_or_source
+from skipstop.feeds.tables.columns import Columns
 from tests import outside
 from tests.made_up_positions import Agency, feed_message, notes_of
 
@@ -51,6 +57,11 @@ TIMES = {
     "local": lambda row: f"{moment(row):%Y-%m-%d %H:%M:%S}",
     "unmarked UTC": lambda row: f"{moment(row, dt.UTC):%Y-%m-%d %H:%M:%S}",
     "day first": lambda row: f"{moment(row):%d.%m.%Y %H:%M:%S}",
+    "local, marked as UTC": lambda row: f"{moment(row):%Y-%m-%dT%H:%M:%SZ}",
+    "a local Unix time": lambda row: row["timestamp"] - 7 * 3600,
+    "with the zone's name": lambda row: f"{moment(row):%Y-%m-%d %I:%M:%S %p %Z}",
+    "digits alone": lambda row: f"{moment(row):%Y%m%d%H%M%S}",
+    "a spreadsheet's days": lambda row: row["timestamp"] / 86_400 - 7 / 24 + 25_569,
 }
 
 
@@ -58,6 +69,40 @@ TIMES = {
 def test_times_in_any_form(reporting, tmp_path, written):
     write_rows(tmp_path / "p.csv", [row | {"timestamp": written(row)} for row in reporting.rows])
     assert reporting.gives_the_same(tmp_path / "p.csv")
+
+
+def test_the_settings_name_the_columns_and_the_clock(reporting, tmp_path):
+    tokyo = ZoneInfo("Asia/Tokyo")
+    rows = [
+        {"when": f"{moment(row, tokyo):%Y-%m-%d %H:%M:%S}", "y": row["latitude"]}
+        | {"x": row["longitude"], "trip_id": row["trip_id"], "vehicle_id": row["vehicle_id"]}
+        for row in reporting.rows
+    ]
+    write_rows(tmp_path / "p.csv", rows)
+    names = {"time": "when", "latitude": "y", "longitude": "x"}
+    with pytest.raises(InputError, match=r"about 8\.0 hours from .* clock_zone"):
+        reporting.line(tmp_path / "p.csv", settings={"columns": names})
+    names["clock_zone"] = tokyo.key
+    assert reporting.gives_the_same(tmp_path / "p.csv", settings={"columns": names})
+
+
+def test_with_no_trip_ids_the_hours_of_service_settle_the_clock(reporting, tmp_path):
+    rows = [r | {"timestamp": TIMES["unmarked UTC"](r), "trip_id": ""} for r in reporting.rows]
+    write_rows(tmp_path / "p.csv", rows)
+    assert np.median(reporting.errors_s(reporting.line(tmp_path / "p.csv"))) < 7
+
+
+def test_times_with_no_seconds_are_owned_up_to(reporting, tmp_path):
+    rows = [row | {"timestamp": f"{moment(row):%Y-%m-%d %H:%M}"} for row in reporting.rows]
+    write_rows(tmp_path / "p.csv", rows)
+    assert "have no seconds" in notes_of(reporting.line(tmp_path / "p.csv"))
+
+
+def test_a_folder_with_a_table_for_each_day(reporting, tmp_path):
+    for date, rows in itertools.groupby(reporting.rows, lambda row: moment(row).date()):
+        write_rows(tmp_path / f"{date:%Y/%m/%d}.csv", list(rows))
+    write_rows(tmp_path / "fleet.csv", [{"vehicle_id": "1", "seats": 40}])
+    assert reporting.gives_the_same(tmp_path)
 
 
 def test_a_flattened_feed_of_a_network_in_any_order(reporting, tmp_path):
@@ -130,14 +175,17 @@ def test_tides_vehicle_locations(reporting, tmp_path):
 
 def test_recorded_feeds(reporting, tmp_path):
     archive = ArchiveWriter(tmp_path / "archive")
-    (tmp_path / "files").mkdir()
+    (tmp_path / "files" / "03" / "07").mkdir(parents=True)
     (tmp_path / "files" / "cut short.pb").write_bytes(feed_message(1, reporting.rows[:9])[:-20])
     # Each answer lists many reports, since storing one takes a write to the disk.
     for first in range(0, len(reporting.rows), 100):
         rows = reporting.rows[first : first + 150]
         raw = feed_message(rows[-1]["timestamp"], rows)
         archive.add("vehicle positions", rows[-1]["timestamp"], len(rows), raw)
-        (tmp_path / "files" / f"{first}.pb").write_bytes(raw)
+        if first % 200:
+            (tmp_path / "files" / f"{first}.pb").write_bytes(raw)
+        else:
+            (tmp_path / "files" / "03" / "07" / f"{first}.pb.gz").write_bytes(gzip.compress(raw))
     assert reporting.gives_the_same(tmp_path / "archive")
     assert reporting.gives_the_same(tmp_path / "files")
     assert "1 damaged answer of the feed (cut short.pb)" in notes_of(
@@ -158,8 +206,11 @@ def test_rows_with_no_fix_are_counted(reporting, tmp_path):
 FAULTS = {
     "swapped": (
         lambda r: r | {"latitude": r["longitude"], "longitude": r["latitude"]},
-        "row 2 has",
+        "swapped with its longitudes",
     ),
+    "no sign": (lambda r: r | {"longitude": -r["longitude"]}, "wrong sign"),
+    "in metres": (lambda r: r | {"latitude": 4_400_000}, "row 2 has"),
+    "rounded times": (lambda r: r | {"timestamp": f"{r['timestamp']:.5E}"}, "last digits"),
     "elsewhere": (lambda r: r | {"latitude": r["latitude"] - 1}, "show no bus that drives"),
     "no time": (lambda r: {key: r[key] for key in list(r)[1:]}, 'column "time" is missing'),
     "no date": (
@@ -196,6 +247,16 @@ def test_input_past_a_limit_is_refused(reporting, monkeypatch, limit):
     monkeypatch.setattr(f"skipstop.feeds.positions.{limit}", 1000)
     with pytest.raises(InputError, match="over the limit"):
         reporting.line(reporting.folder / "positions.csv")
+
+
+def test_a_table_far_past_the_limit_is_refused_unread(reporting, tmp_path, monkeypatch):
+    monkeypatch.setattr("skipstop.feeds.positions.position_tables.MAX_POSITIONS", 1000)
+    monkeypatch.delattr("pyarrow.csv.open_csv")
+    monkeypatch.delattr("pyarrow.parquet.ParquetFile.iter_batches")
+    pyarrow.parquet.write_table(pa.Table.from_pylist(reporting.rows), tmp_path / "p.parquet")
+    for path in (reporting.folder / "positions.csv", tmp_path / "p.parquet"):
+        with pytest.raises(InputError, match="over the limit"):
+            positions_or_source(path, [reporting.true], Columns(), Notes())
 
 
 def test_a_log_with_coordinates_is_still_a_log(reporting, tmp_path):
@@ -271,3 +332,19 @@ def test_washington_imports_as_it_is():
         ]
         assert len(line.observed.runs) >= 29 and len(misses_s) > 1000
         assert np.median(misses_s) < 20 and np.percentile(misses_s, 95) < 120
+
+
+@outside.needed
+def test_washington_without_its_trip_ids(tmp_path):
+    """Its short turns differ from the main patterns by two stops, and buses circle on layover."""
+    folder = outside.DATA / "wmata-c53"
+    with (folder / "positions.csv").open() as file:
+        rows = [row | {"vehicle.trip.trip_id": ""} for row in csv.DictReader(file)]
+    write_rows(tmp_path / "p.csv", rows)
+    route = skipstop.import_route(folder / "gtfs", route="C53", date="2026-02-16")
+    named, unnamed = (
+        {(run.trip, run.vehicle) for run in runs if run.departure_s and run.end_s}
+        for events in (folder / "positions.csv", tmp_path / "p.csv")
+        if (runs := read_all_runs(events, route, Columns(), Notes()))
+    )
+    assert len(named) > 35 and len(named & unnamed) >= 0.9 * len(named)

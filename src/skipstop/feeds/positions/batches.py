@@ -24,6 +24,8 @@ from skipstop.feeds.tables.rows import HEADER_SEARCH_ROWS, Row, Sheet, sheets, t
 from skipstop.feeds.tables.source import Source
 
 _BATCH_BYTES, _BATCH_ROWS = 1 << 22, 50_000
+# A file is refused unread if the lengths of its first rows put it this far over the limit.
+_SURELY_OVER = 1.25
 _NUMBER = r"^[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?$"
 
 Names = Mapping[str, Sequence[str]]
@@ -37,6 +39,8 @@ class Batch:
     columns: Mapping[str, Any]
     """A pyarrow array for each of our columns that the table has."""
     row_numbers: Ints
+    file: str = ""
+    """Which file they are from, if the table is in several."""
 
     def __len__(self) -> int:
         return len(self.row_numbers)
@@ -45,7 +49,7 @@ class Batch:
         """Return the rows that a mask selects."""
         mask = pa.array(keep)
         columns = {name: cells.filter(mask) for name, cells in self.columns.items()}
-        return Batch(columns, self.row_numbers[keep])
+        return Batch(columns, self.row_numbers[keep], self.file)
 
     def coded(self, column: str) -> tuple[list[str], Ints]:
         """Return a column's distinct texts and each row's index into them. None reads as blank."""
@@ -112,11 +116,15 @@ def batches_of(source: Source, header: Header, names: Names, max_rows: int) -> I
                 f"{quoted(header.titles[position])}. Remove or rename one."
             )
     with source.open() as file:
-        is_parquet = file.read(4) == b"PAR1"
+        start = file.read(_BATCH_BYTES)
+    is_parquet = start.startswith(b"PAR1")
+    likely_rows = start.count(b"\n") * source.size_bytes / len(start)
+    if header.delimiter and likely_rows > _SURELY_OVER * max_rows:
+        raise too_many_rows(source.name, max_rows)
     if header.delimiter:
         batches = _csv_batches(source, header)
     elif is_parquet:
-        batches = _parquet_batches(source, header)
+        batches = _parquet_batches(source, header, max_rows)
     else:
         batches = _workbook_batches(source, header, names, max_rows)
     for batch in filter(len, batches):
@@ -186,13 +194,15 @@ def _csv_batches(source: Source, header: Header) -> Iterator[Batch]:
             ) from None
 
 
-def _parquet_batches(source: Source, header: Header) -> Iterator[Batch]:
+def _parquet_batches(source: Source, header: Header, max_rows: int) -> Iterator[Batch]:
     from pyarrow.parquet import ParquetFile
 
     titles, row = {ours: header.titles[i] for ours, i in header.positions.items()}, header.row + 1
     with source.open() as file:
         try:
             parquet = ParquetFile(file)
+            if parquet.metadata.num_rows > max_rows:
+                raise too_many_rows(source.name, max_rows)
             for block in parquet.iter_batches(columns=sorted(set(titles.values()))):
                 columns = {ours: block.column(title) for ours, title in titles.items()}
                 yield Batch(columns, np.arange(row, row := row + len(block)))

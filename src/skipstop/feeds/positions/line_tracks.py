@@ -5,14 +5,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from skipstop.common.arrays import Floats, Ints
-from skipstop.common.clock import DAY_S, HOUR_S
-from skipstop.feeds.positions.report_times import in_zone
+from skipstop.common.arrays import Flags, Ints
+from skipstop.feeds.positions.clock import Clock, settled_clock
 from skipstop.feeds.positions.reports import Reports, Scope
 from skipstop.feeds.positions.tracing.tracks import LineMap, Tracks
+from skipstop.feeds.positions.tracing.trip_path import Plane
 
-# Times with no zone are taken as UTC if that brings buses this much nearer to their timetable.
-_CLEARLY_NEARER_S = 0.4 * HOUR_S
+# A bus that gave one place again and again was not standing there, if it then leaps at least this
+# far at over this speed.
+_LEAP_M, _LEAP_M_S = 400.0, 25.0
 
 
 @dataclass(frozen=True)
@@ -20,8 +21,9 @@ class LineTracks:
     tracks: Tracks
     repeated: int
     """How many reports were dropped because their vehicle already had one at that time."""
-    assumed_zone: str | None
-    """The zone in which times that name none were taken to be, if there were any."""
+    frozen: int
+    """How many were dropped because they gave an old place with a new time."""
+    clock: Clock
 
 
 def line_tracks(reports: Reports, line_map: LineMap) -> LineTracks:
@@ -33,10 +35,8 @@ def line_tracks(reports: Reports, line_map: LineMap) -> LineTracks:
     is_own_route = np.array(
         _without_lookalikes(reports.routes.texts, scope.route_ids()), dtype=np.bool_
     )
-    zone = None
-    if rows["is_unzoned"].any():
-        zone = _zone_of(rows[rows["is_unzoned"]], trip_ids, line_map)
-        rows["time_s"][rows["is_unzoned"]] = in_zone(rows["time_s"][rows["is_unzoned"]], zone)
+    clock = settled_clock(reports, rows, trip_ids, is_own_route[rows["route"]], line_map)
+    rows["time_s"] = clock.time_s
 
     # A bus with no id of its own is known by its trip.
     vehicle_ids = [*reports.vehicles.texts, *[""] * len(trip_ids)]
@@ -56,7 +56,9 @@ def line_tracks(reports: Reports, line_map: LineMap) -> LineTracks:
     is_way_back = np.array(trip_ids, dtype=np.bool_)[rows["trip"]] & ~is_own_trip
     is_on_route = is_own_trip | is_own_route[rows["route"]]
     is_nameless = (rows["trip"] == 0) & (rows["route"] == 0)
-    is_kept = ~is_repeat
+    is_frozen = np.zeros(len(rows), dtype=np.bool_)
+    is_frozen[~is_repeat] = _are_frozen(rows[~is_repeat])
+    is_kept = ~is_repeat & ~is_frozen
     tracks = Tracks(
         time_s=rows["time_s"][is_kept],
         lat=rows["lat"][is_kept],
@@ -68,7 +70,27 @@ def line_tracks(reports: Reports, line_map: LineMap) -> LineTracks:
         is_on_route=is_on_route[is_kept],
         may_be_on_line=((is_on_route | is_nameless) & ~is_way_back)[is_kept],
     )
-    return LineTracks(tracks, int((is_repeat & is_own_trip).sum()), zone)
+    repeated, frozen = (int((flags & is_own_trip).sum()) for flags in (is_repeat, is_frozen))
+    return LineTracks(tracks, repeated, frozen, clock)
+
+
+def _are_frozen(rows: np.ndarray) -> Flags:
+    """Return which reports repeat a bus's last known place, as feeds do when they lose its signal.
+
+    The rows are in order of vehicle and of time.
+    """
+    if len(rows) < 2:
+        return np.zeros(len(rows), dtype=np.bool_)
+    plane = Plane(float(np.median(rows["lat"])), 0.0)
+    moved_m = np.hypot(*np.diff(plane.points_m(rows["lat"], rows["lon"]), axis=0).T)
+    is_same_bus = np.diff(rows["vehicle"]) == 0
+    is_leap = is_same_bus & (moved_m > np.maximum(_LEAP_M, _LEAP_M_S * np.diff(rows["time_s"])))
+    # One wild point is no sign that the bus had left: it is back at its next report.
+    is_leap[:-1] &= ~is_leap[1:]
+    is_still = np.append(False, is_same_bus & (moved_m == 0))
+    stand = (~is_still).cumsum()
+    is_frozen: Flags = is_still & np.isin(stand, stand[:-1][is_leap])
+    return is_frozen
 
 
 def _without_lookalikes(texts: Sequence[str], matches: Sequence[str | None]) -> list[str | None]:
@@ -88,23 +110,3 @@ def _merged(trip_ids: Sequence[str | None]) -> Ints:
 
 def _ranks(texts: Sequence[str]) -> Ints:
     return np.array(sorted(range(len(texts)), key=texts.__getitem__)).argsort()
-
-
-def _zone_of(rows: np.ndarray, trip_ids: Sequence[str | None], line_map: LineMap) -> str:
-    """Return the agency's time zone, or UTC if the reports fit their trips' times only in that."""
-    line = line_map.line
-    midway_s = {
-        trip.id: trip.departure_s + (line.timings[trip.timing].arrival_s[-1] or 0) / 2
-        for trip in line_map.trips.values()
-    }
-    due_s = np.array([midway_s.get(trip_id or "", np.nan) for trip_id in trip_ids])[rows["trip"]]
-    clock_s, due_s = rows["time_s"][~np.isnan(due_s)], due_s[~np.isnan(due_s)]
-    if not len(due_s):
-        return line.timezone
-
-    def off_s(local_s: Floats) -> float:
-        return abs(float(np.median((local_s - due_s + DAY_S / 2) % DAY_S)) - DAY_S / 2)
-
-    ahead_of_utc_s = clock_s - in_zone(clock_s, line.timezone)
-    is_utc = off_s(clock_s + ahead_of_utc_s) < off_s(clock_s) - _CLEARLY_NEARER_S
-    return "UTC" if is_utc else line.timezone

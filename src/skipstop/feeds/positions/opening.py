@@ -3,26 +3,28 @@
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
-from skipstop.common.errors import InputError, counted, listed, missing_extra, quoted
+from skipstop.common.errors import InputError, counted, missing_extra
 from skipstop.common.files import PathLike, reading
+from skipstop.feeds.limits import MAX_FOLDER_DEPTH
 from skipstop.feeds.notes import Notes
+from skipstop.feeds.positions.batches import Header
 from skipstop.feeds.positions.line_tracks import line_tracks
 from skipstop.feeds.positions.position_tables import positions_header, table_batches
-from skipstop.feeds.positions.reports import Reports, Scope, gather
+from skipstop.feeds.positions.refusals import SWAP_CURE, why_no_runs
+from skipstop.feeds.positions.reports import Reports, gather
 from skipstop.feeds.positions.tracing.runs import traced_runs
 from skipstop.feeds.positions.tracing.tracks import LineMap
 from skipstop.feeds.positions.vehicle_log import log_table, note_tracing
 from skipstop.feeds.tables.bundle import find_files, is_bundle
 from skipstop.feeds.tables.columns import Columns
-from skipstop.feeds.tables.opening import open_events
+from skipstop.feeds.tables.opening import LOG_FILES, open_events
 from skipstop.feeds.tables.source import Source
 from skipstop.feeds.tables.table import Table
 from skipstop.model.schedule.line import Line
 
 # `archive.py` owns this suffix too, but importing it needs the packages of the "live" install.
-_RECORDED = (".skipstop-feeds", ".pb")
-# A data set that has stop times of its own is read for those.
-_LOG_FILES = ("stop_visits", "board_alight")
+_RECORDED = (".skipstop-feeds", ".pb", ".pb.gz")
+_TABLES = (".csv", ".tsv", ".parquet", ".xlsx")
 # More unusable reports than this share are worth a warning, and more than half a refusal.
 _MANY_UNUSABLE_SHARE = 0.02
 
@@ -53,36 +55,34 @@ def positions_or_source(
     That is the path again, unless it is a pipe, which has now been read. The arguments are those of
     `open_log`, and `lines` may be None for the positions of all routes.
     """
-    if recorded := _recorded_files(Path(path)):
+    if recorded := _files_in(Path(path), _RECORDED):
         try:
             from skipstop.feeds.positions.snapshots import snapshot_batches
         except ImportError:
             raise missing_extra(f"{path}: reading GTFS-Realtime", "live") from None
-        batches = snapshot_batches(path, [file for file in recorded if file.suffix == ".pb"], notes)
-        return _checked(gather(str(path), batches, lines), notes)
-    source, beside = _table_at(path)
-    header = source and positions_header(source, columns)
-    if not (source and header):
+        batches = snapshot_batches(path, recorded, notes)
+        return _checked(gather(str(path), batches, lines, columns.clock_zone), notes)
+    tables, beside = _tables_at(path, columns)
+    if not tables:
         return path
-    if Path(path).is_file() and not beside and "trip_id_performed" in header.positions:
+    if Path(path).is_file() and not beside and "trip_id_performed" in tables[0][1].positions:
         beside = find_files(Path(path).parent, Path(path).stem.lower())
-    batches = table_batches(source, header, beside, columns)
-    return _checked(gather(source.name, batches, lines), notes)
+    name = str(path) if tables[1:] else tables[0][0].name
+    return _checked(
+        gather(name, table_batches(tables, beside, columns), lines, columns.clock_zone), notes
+    )
 
 
 def holds_positions(path: PathLike, columns: Columns) -> bool:
     """Return whether a file or folder holds positions, without reading them. No pipe does."""
-    if _recorded_files(Path(path)):
-        return True
-    source, _ = _table_at(path)
-    return bool(source and positions_header(source, columns))
+    return bool(_files_in(Path(path), _RECORDED) or _tables_at(path, columns)[0])
 
 
 def log_of(reports: Reports, lines: Sequence[Line], notes: Notes) -> Table:
     """Return the vehicle log that positions give for some lines, or refuse them if it is empty."""
     table = traced_log(reports, lines, notes)
     if not len(table):
-        raise InputError(f"{reports.source}: {_why_no_runs(reports, lines)}")
+        raise InputError(f"{reports.source}: {why_no_runs(reports, lines)}")
     return table
 
 
@@ -98,29 +98,48 @@ def traced_log(reports: Reports, lines: Sequence[Line], notes: Notes) -> Table:
     return log_table(reports.source, traced)
 
 
-def _table_at(path: PathLike) -> tuple[Source | None, Mapping[str, Source]]:
-    """Return the table at a path that may hold positions, and the rest of its TIDES data set."""
-    if not is_bundle(path):
-        return Source.of(path) if Path(path).is_file() else None, {}
-    files = find_files(path, *_LOG_FILES, "vehicle_locations")
-    return None if files.keys() & _LOG_FILES else files.get("vehicle_locations"), files
+def _tables_at(
+    path: PathLike, columns: Columns
+) -> tuple[list[tuple[Source, Header]], Mapping[str, Source]]:
+    """Return the tables of positions at a path, and the rest of their TIDES data set."""
+    sources: list[Source] = []
+    files = find_files(path, *LOG_FILES, "vehicle_locations") if is_bundle(path) else {}
+    if "vehicle_locations" in files and not files.keys() & LOG_FILES:
+        sources = [files["vehicle_locations"]]
+    elif Path(path).is_dir():
+        sources = list(map(Source.of, _files_in(Path(path), _TABLES)))
+    elif Path(path).is_file() and not is_bundle(path):
+        sources = [Source.of(path)]
+    headers = [(source, positions_header(source, columns)) for source in sources]
+    return [(source, header) for source, header in headers if header], files
 
 
-def _recorded_files(path: Path) -> list[Path]:
-    """Return the archive's files and .pb files at a path. Those may be in a folder for each day."""
+def _files_in(path: Path, endings: tuple[str, ...]) -> list[Path]:
+    """Return the files of some kinds at a path, unless it is a data set that has stop times.
+
+    They may be in a folder for each year, month, day and hour.
+    """
     with reading(path):
-        files = [*path.iterdir(), *path.glob("*/*.pb")] if path.is_dir() else [path]
-        is_log = any(file.stem.lower() in _LOG_FILES for file in files)
+        depths = range(MAX_FOLDER_DEPTH) if path.is_dir() else ()
+        files = [file for depth in depths for file in path.glob("*/" * depth + "*")] or [path]
+        if path.is_dir() and any(file.stem.lower() in LOG_FILES for file in files):
+            return []
         return sorted(
             file
-            for file in ([] if is_log else files)
-            if file.suffix in _RECORDED and not file.name.startswith(".") and file.is_file()
+            for file in files
+            if file.name.lower().endswith(endings) and file.name[0] not in ".~" and file.is_file()
         )
 
 
 def _checked(reports: Reports, notes: Notes) -> Reports:
     """Note the reports that have no usable time or place, and refuse a file that has few others."""
     unusable, usable = reports.unusable, len(reports.rows)
+    lat, lon = map(abs, reports.usual_place)
+    if 90 < lat <= 180 and lon <= 90:
+        raise InputError(
+            f"{reports.source}: its latitudes are around {reports.usual_place[0]:.4f}, so they "
+            f"seem to be swapped with its longitudes. {SWAP_CURE}"
+        )
     if unusable > usable:
         raise InputError(
             f"{reports.source}: {reports.first_unusable}, and most positions are as unusable. Give "
@@ -136,34 +155,3 @@ def _checked(reports: Reports, notes: Notes) -> Reports:
             f"{reports.first_unusable}.",
         )
     return reports
-
-
-def _why_no_runs(reports: Reports, lines: Sequence[Line]) -> str:
-    line, scope = lines[0], Scope(lines, reports)
-    name = line.name if len(lines) == 1 else line._changed(direction_id=None).name
-    if not any(LineMap(one).paths for one in lines):
-        return (
-            f"positions cannot be placed on {name}, since its stops have no coordinates. Give "
-            "stops.txt a stop_lat and a stop_lon, and import it again."
-        )
-    trips, routes = reports.trips.texts[1:], reports.routes.texts[1:]
-    if (trips or routes) and not any(scope.trip_ids()) and not any(scope.route_ids()):
-        named = [
-            f"the {kind} {listed(map(quoted, ids), 3)}"
-            for kind, ids in (("routes", routes), ("trips", trips))
-            if ids
-        ]
-        return (
-            f"none of its {counted(reports.read, 'position')} is of {name}, whose route_id is "
-            f"{quoted(line.route_id)} and whose trips are such as {quoted(line.trips[0].id)}. It "
-            f"names {', and '.join(named)}. Check that it and the feed are of the same agency and "
-            "season."
-        )
-    rows, stop = reports.rows, next(stop for stop in line.stops if stop.lat_lon)
-    seen = f" One is at {rows['lat'][0]:.4f}, {rows['lon'][0]:.4f}." if len(rows) else ""
-    return (
-        f"its positions show no bus that drives {name} near a time when a trip is due. The stop "
-        f"{quoted(stop.name or stop.id)} is at {listed(stop.lat_lon or ())}.{seen} Check that "
-        "latitude and longitude are not swapped, that the feed is of the same season, and that the "
-        "recording covers a trip."
-    )

@@ -4,7 +4,8 @@ It may be TIDES's vehicle_locations, or a GTFS-Realtime feed that was flattened 
 """
 
 import itertools
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 import pyarrow as pa
@@ -17,15 +18,16 @@ from skipstop.feeds.tables.cells import dates, is_blank
 from skipstop.feeds.tables.columns import Columns
 from skipstop.feeds.tables.layouts import STANDARD_NAMES
 from skipstop.feeds.tables.reader import plain_name, read_table
+from skipstop.feeds.tables.rows import too_many_rows
 from skipstop.feeds.tables.source import Source
 from skipstop.feeds.tables.table import Layout
 
 # Tools that flatten a feed keep more or less of the path to each field.
-_PATHS = ("entity.vehicle.", "vehicle.", "vehicle_position.", "")
+_PATHS = ("entity.vehicle.", "vehicle.", "vehicle_position.", "", "gps_")
 _FIELDS = {
     "time": (
         *("timestamp", "event_timestamp", "location_timestamp", "position.timestamp"),
-        *("timestamp_utc", "recorded_at_time", "date_time", "time", "ts"),
+        *("timestamp_utc", "recorded_at_time", "date_time", "time", "ts", "tmstmp"),
         *("header.timestamp", "feed_timestamp"),
     ),
     "latitude": ("position.latitude", "latitude", "lat"),
@@ -71,21 +73,28 @@ def positions_header(source: Source, columns: Columns) -> Header | None:
 
 
 def table_batches(
-    source: Source, header: Header, beside: Mapping[str, Source], columns: Columns
+    tables: Sequence[tuple[Source, Header]], beside: Mapping[str, Source], columns: Columns
 ) -> Iterator[Batch]:
-    """Yield the rows of a table of positions, each with its GTFS trip_id where that is known.
+    """Yield the rows of some tables of positions, each with its GTFS trip_id where that is known.
 
     Args:
-        source: the table.
-        header: its header, from `positions_header`.
-        beside: the other files of its TIDES data set, by name.
+        tables: each table, with its header from `positions_header`.
+        beside: the other files of their TIDES data set, by name.
         columns: the agency's own names for columns.
     """
-    batches = batches_of(source, header, _names(columns), MAX_POSITIONS)
-    if "trip_id_performed" not in header.positions:
-        return batches
-    scheduled = _scheduled_ids(beside.get("trips_performed"))
-    return (_with_scheduled_ids(batch, scheduled, source.name) for batch in batches)
+    if sum(source.size_bytes for source, _ in tables) > MAX_POSITIONS_BYTES:
+        raise InputError(
+            f"{tables[0][0].name}: with the files beside it, it is over the limit of "
+            f"{MAX_POSITIONS_BYTES / 1e9:g} GB. Move some days to another folder."
+        )
+    scheduled, rows = _scheduled_ids(beside.get("trips_performed")), 0
+    for source, header in tables:
+        for batch in batches_of(source, header, _names(columns), MAX_POSITIONS):
+            if (rows := rows + len(batch)) > MAX_POSITIONS:
+                raise too_many_rows(f"{source.name}, with the files before it", MAX_POSITIONS)
+            if "trip_id_performed" in header.positions:
+                batch = _with_scheduled_ids(batch, scheduled, source.name)
+            yield replace(batch, file=source.name) if tables[1:] else batch
 
 
 def _names(columns: Columns) -> Names:

@@ -14,10 +14,13 @@ from skipstop.feeds.tables.table import Layout, Table
 _EARLIEST_S, _LATEST_S = 1e9, 4.1e9
 _UNIX_ORDINAL = 719_163
 _ISO = r"^\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d(\.\d{1,9})?"
-_HAS_ZONE = r":\d\d(\.\d+)?\s?(Z|UTC|[+-]\d\d(:?\d\d)?)$"
+_HAS_OFFSET = r":\d\d([.,]\d+)?(\s*[AaPp][Mm])?\s?(Z|UTC|GMT|(UTC|GMT)?[+-]\d\d?(:?\d\d)?)$"
+_HAS_ZONE_NAME = r":\d\d([.,]\d+)?(\s*[AaPp][Mm])?\s?[A-Z]{3,4}$"
+# Numbers that are no Unix times: seconds of a day, or a spreadsheet's days; and 20260216105809.
+_MOST_OF_A_DAY, _COMPACT = 240_000, r"^20\d\d[01]\d[0-3]\d[0-2]\d[0-5]\d([0-5]\d)?$"
 
 
-def report_times_s(batch: Batch, source: str) -> tuple[Floats, Flags]:
+def report_times_s(batch: Batch, source: str, zone: str) -> tuple[Floats, Flags]:
     """Return each row's Unix time, or NaN if it has none, and whether its time zone is unknown.
 
     A time with no zone is returned as if it were in UTC.
@@ -25,16 +28,21 @@ def report_times_s(batch: Batch, source: str) -> tuple[Floats, Flags]:
     Args:
         batch: rows with a "time" column, and perhaps a "date" for times that have none.
         source: what messages call the file.
+        zone: the agency's time zone, for times that end in its name, such as EST.
     """
     cells = batch.columns["time"]
     if pa.types.is_timestamp(cells.type):
         return _credible(_seconds(cells)), np.full(len(batch), cells.type.tz is None)
-    time_s = batch.numbers("time")
-    is_text, is_unzoned = np.isnan(time_s), np.zeros(len(batch), dtype=np.bool_)
+    time_s = numbers = batch.numbers("time")
     for _ in ("milliseconds", "microseconds", "nanoseconds"):
         time_s = np.where(time_s > _LATEST_S, time_s / 1000, time_s)
-    if is_text.any():
-        time_s[is_text], is_unzoned[is_text] = _written_s(batch.where(is_text), source)
+    time_s, is_unzoned = _credible(time_s), np.zeros(len(batch), dtype=np.bool_)
+    # Among Unix times, a small number is from a device whose clock is not set.
+    is_other_number = (numbers > 0) & (numbers < _MOST_OF_A_DAY) & np.isnan(time_s).all()
+    if (is_written := np.isnan(time_s)).any():
+        time_s[is_written], is_unzoned[is_written] = _written_s(
+            batch.where(is_written), is_other_number[is_written], source, zone
+        )
     return _credible(time_s), is_unzoned
 
 
@@ -50,34 +58,44 @@ def as_table(batch: Batch, source: str, *columns: str) -> Table:
     return Table(source, Layout("table of positions", ()), ",", batch.row_numbers, coded, {}, ())
 
 
-def _written_s(batch: Batch, source: str) -> tuple[Floats, Flags]:
-    """Read times that are text. pyarrow reads ISO 8601, and the tables' own parser the rest."""
+def _written_s(batch: Batch, is_number: Flags, source: str, zone: str) -> tuple[Floats, Flags]:
+    """Read the other times. pyarrow reads ISO 8601, and the tables' own parser the rest."""
     texts = pc.utf8_trim(batch.text("time"), ' \t\xa0"')
 
     def matches(pattern: str) -> Flags:
         return np.array(pc.match_substring_regex(texts, pattern), dtype=np.bool_)
 
-    time_s, is_left = np.full(len(batch), np.nan), matches(r"\d:\d\d")
-    for ending, zone in (("$", None), (r"(Z|[+-]\d\d(:?\d\d)?)$", "UTC")):
+    time_s = np.full(len(batch), np.nan)
+    is_left = is_number | matches(rf"\d:\d\d|\d[T ]\d\d\.?\d\d\.?\d\d|{_COMPACT}")
+    for ending, iso_zone in (("$", None), (r"(Z|[+-]\d\d(:?\d\d)?)$", "UTC")):
         is_iso = matches(_ISO + ending)
         try:
-            time_s[is_iso] = _seconds(texts.filter(is_iso).cast(pa.timestamp("ns", zone)))
+            time_s[is_iso] = _seconds(texts.filter(is_iso).cast(pa.timestamp("ns", iso_zone)))
         except pa.ArrowInvalid:
             continue  # such as 25:10, or the 31st of June, which the other parser explains
         is_left &= ~is_iso
     # A logger that is stopped leaves half of its last row.
     is_left &= ~matches(r"^\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d?$")
-    if is_left.any():
-        rest = Batch({**batch.columns, "time": texts}, batch.row_numbers).where(is_left)
-        table = as_table(rest, source, "time", "date")
-        clock_s, days = timestamps(table, "time", "UTC")
-        if not days.all() and not table.has("date"):
+    has_offset = matches(_HAS_OFFSET)
+    has_name = matches(_HAS_ZONE_NAME) & ~has_offset
+    trimmed = Batch({**batch.columns, "time": texts}, batch.row_numbers)
+    for rows, own_zone in ((is_left & ~has_name, "UTC"), (is_left & has_name, zone)):
+        if rows.any():
+            table = as_table(trimmed.where(rows), source, *{"time", "date"} & {*batch.columns})
+            time_s[rows] = in_zone(_clock_s(table, own_zone), own_zone)
+    return time_s, ~has_offset & ~has_name
+
+
+def _clock_s(table: Table, zone: str) -> Floats:
+    """Return a table's times on a zone's clock, in seconds from the start of 1970."""
+    clock_s, days = timestamps(table, "time", zone)
+    if not days.all():
+        if not table.has("date"):
             raise table.fault(
                 int(days.argmin()), "this time has no date. Add it, or add a date column."
             )
-        days = days if days.all() else np.where(days > 0, days, dates(table, "date"))
-        time_s[is_left] = (days - _UNIX_ORDINAL) * DAY_S + clock_s
-    return time_s, ~matches(_HAS_ZONE)
+        days = np.where(days > 0, days, dates(table, "date"))
+    return (days - _UNIX_ORDINAL) * DAY_S + clock_s
 
 
 def _seconds(stamps: pa.Array) -> Floats:

@@ -94,6 +94,8 @@ class Reports:
 
     source: str
     """What messages call the file or folder."""
+    clock_zone: str = ""
+    """The zone of the times that name none, if the settings give it."""
     vehicles: Ids = field(default_factory=Ids)
     trips: Ids = field(default_factory=Ids)
     routes: Ids = field(default_factory=Ids)
@@ -104,6 +106,8 @@ class Reports:
     """How many of those that would have been kept have no usable time or coordinates."""
     first_unusable: str = ""
     """Where the first of those is, and what it holds."""
+    usual_place: tuple[float, float] = (np.nan, np.nan)
+    """The median latitude and longitude of the first rows, kept or not, for messages."""
 
 
 class Scope:
@@ -153,7 +157,9 @@ def _inside(area: shapely.Geometry, points_m: Floats, is_open: Flags) -> Ints:
     return inside
 
 
-def gather(source: str, batches: Iterable[Batch], lines: Sequence[Line] | None) -> Reports:
+def gather(
+    source: str, batches: Iterable[Batch], lines: Sequence[Line] | None, clock_zone: str
+) -> Reports:
     """Return the reports in some batches that may matter to a route.
 
     Args:
@@ -161,21 +167,24 @@ def gather(source: str, batches: Iterable[Batch], lines: Sequence[Line] | None) 
         batches: rows with the columns "time", "latitude" and "longitude", and any of
             "vehicle_id", "trip_id", "route_id" and "date".
         lines: the route's lines. None keeps the reports of all routes.
+        clock_zone: the zone of the times that name none, or "" if the settings give none.
     """
-    reports = Reports(source)
+    reports, zone = Reports(source, clock_zone), lines[0].timezone if lines else clock_zone or "UTC"
     wants: Callable[[np.ndarray], Flags] | None = Scope(lines, reports).wants if lines else None
     most, parts, kept = MAX_ROUTE_POSITIONS if lines else MAX_NETWORK_POSITIONS, [reports.rows], 0
     for batch in batches:
         rows = np.zeros(len(batch), REPORT)
-        for name, column, largest in (("lat", "latitude", 90), ("lon", "longitude", 180)):
-            degrees = batch.numbers(column)
-            rows[name] = np.where(abs(degrees) <= largest, degrees, np.nan)
+        lat, lon = batch.numbers("latitude"), batch.numbers("longitude")
+        if np.isnan(reports.usual_place[0]) and (has_fix := abs(lat) + abs(lon) > 0).any():
+            reports.usual_place = float(np.median(lat[has_fix])), float(np.median(lon[has_fix]))
+        rows["lat"] = np.where(abs(lat) <= 90, lat, np.nan)
+        rows["lon"] = np.where(abs(lon) <= 180, lon, np.nan)
         rows["trip"] = reports.trips.codes(batch, "trip_id")
         rows["route"] = reports.routes.codes(batch, "route_id")
         is_kept = wants(rows) if wants else np.ones(len(batch), dtype=np.bool_)
         reports.read += int(((rows["trip"] + rows["route"] > 0) | ~np.isnan(rows["lat"])).sum())
         if is_kept.any():
-            parts.append(_usable(batch.where(is_kept), rows[is_kept], reports))
+            parts.append(_usable(batch.where(is_kept), rows[is_kept], reports, zone))
             kept += len(parts[-1])
         if kept > most:
             raise InputError(
@@ -186,10 +195,10 @@ def gather(source: str, batches: Iterable[Batch], lines: Sequence[Line] | None) 
     return reports
 
 
-def _usable(batch: Batch, rows: np.ndarray, reports: Reports) -> np.ndarray:
+def _usable(batch: Batch, rows: np.ndarray, reports: Reports, zone: str) -> np.ndarray:
     """Complete these rows from their batch, and return those with a time and coordinates."""
     rows["vehicle"] = reports.vehicles.codes(batch, "vehicle_id")
-    rows["time_s"], rows["is_unzoned"] = report_times_s(batch, reports.source)
+    rows["time_s"], rows["is_unzoned"] = report_times_s(batch, batch.file or reports.source, zone)
     # A receiver with no fix reports 0, 0.
     is_placed = ~np.isnan(rows["lat"] + rows["lon"]) & ((rows["lat"] != 0) | (rows["lon"] != 0))
     is_usable = is_placed & ~np.isnan(rows["time_s"])
@@ -199,7 +208,8 @@ def _usable(batch: Batch, rows: np.ndarray, reports: Reports) -> np.ndarray:
         columns = ("time",) if is_placed[row] else ("latitude", "longitude")
         cells = " and ".join(f"{name} {quoted(batch.text(name)[row].as_py())}" for name in columns)
         number = batch.row_numbers[row]
-        reports.first_unusable = f"row {number} has {cells}" if number else f"one has {cells}"
+        place = f"row {number}{batch.file and ' of ' + batch.file}" if number else "one"
+        reports.first_unusable = f"{place} has {cells}"
     reports.unusable += len(faulty)
     usable: np.ndarray = rows[is_usable]
     return usable

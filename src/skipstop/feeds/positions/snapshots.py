@@ -3,6 +3,7 @@
 This module needs the packages of the "live" install.
 """
 
+import zlib
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
@@ -16,12 +17,14 @@ from skipstop.common.errors import InputError, counted, listed
 from skipstop.common.files import PathLike, reading
 from skipstop.feeds.limits import MAX_POSITIONS, MAX_POSITIONS_BYTES
 from skipstop.feeds.notes import Notes
-from skipstop.feeds.positions.archive import Archive, archive_files
+from skipstop.feeds.positions.archive import SUFFIX, Archive
 from skipstop.feeds.positions.batches import Batch
 
 VEHICLE_POSITIONS = "vehicle positions"
 
 _BATCH_ROWS = 50_000
+# An answer is cut off here as it is unpacked. The largest networks send a few megabytes.
+_MOST_ANSWER_BYTES = 200_000_000
 _TYPES = {
     "time": pa.float64(),
     "latitude": pa.float64(),
@@ -32,15 +35,16 @@ _TYPES = {
 }
 
 
-def snapshot_batches(path: PathLike, pb_files: Sequence[Path], notes: Notes) -> Iterator[Batch]:
+def snapshot_batches(path: PathLike, files: Sequence[Path], notes: Notes) -> Iterator[Batch]:
     """Yield the positions in recorded feeds. One that the next answer repeats is given once.
 
     Args:
         path: the folder, or one day's file of an archive.
-        pb_files: the .pb files there.
+        files: the archive's files there, and the .pb files, which may be packed with gzip.
         notes: receives a warning about any answers that cannot be read.
     """
-    archive, damaged = Archive(archive_files(path)), []
+    pb_files = [file for file in files if file.suffix != SUFFIX]
+    archive, damaged = Archive([file for file in files if file.suffix == SUFFIX]), []
     contents = archive.contents()
     # Some agencies put everything in one feed, which may have been recorded under either name.
     feed = VEHICLE_POSITIONS if VEHICLE_POSITIONS in contents else min(contents, default="")
@@ -64,8 +68,8 @@ def snapshot_batches(path: PathLike, pb_files: Sequence[Path], notes: Notes) -> 
     total = 0
     for name, raw in answers():
         try:
-            current = _positions(rt.FeedMessage.FromString(raw))
-        except (DecodeError, UnicodeDecodeError):
+            current = _positions(rt.FeedMessage.FromString(_unpacked(raw)))
+        except (DecodeError, UnicodeDecodeError, zlib.error):
             damaged.append(name)
             continue
         rows += [row for row in current if row not in previous]
@@ -87,6 +91,13 @@ def snapshot_batches(path: PathLike, pb_files: Sequence[Path], notes: Notes) -> 
     if count := len(damaged) + archive.damaged:
         which = f" ({listed(damaged, 3)})" if damaged else ""
         notes.warn("dropped", f"Passed over {counted(count, 'damaged answer')} of the feed{which}.")
+
+
+def _unpacked(raw: bytes) -> bytes:
+    """Undo gzip, which a download often keeps whatever the file is called."""
+    if not raw.startswith(b"\x1f\x8b"):
+        return raw
+    return zlib.decompressobj(wbits=31).decompress(raw, _MOST_ANSWER_BYTES)
 
 
 def _too_many(path: PathLike) -> InputError:

@@ -9,7 +9,7 @@ from skipstop.common.clock import DAY_S, duration, hms
 from skipstop.common.errors import counted, listed, quoted
 from skipstop.feeds.notes import Notes
 from skipstop.feeds.positions.line_tracks import LineTracks
-from skipstop.feeds.positions.tracing.runs import TracedRun, TracedRuns
+from skipstop.feeds.positions.tracing.runs import TracedRuns
 from skipstop.feeds.positions.tracing.tracks import LineMap
 from skipstop.feeds.tables.layouts import LOG
 from skipstop.feeds.tables.table import Table
@@ -22,6 +22,8 @@ _COLUMNS = ("date", "trip_id", "vehicle_id", TIME_ERROR, "stop_id", "stop_sequen
 _MISS_PERCENTILE = 95
 # However frequent the reports, they leave open by this much when a bus that is at a stop got there.
 _LEAST_ERROR_S = 4.0
+# The standard deviation of the seconds that a time in whole minutes has lost.
+_WHOLE_MINUTES_ERROR_S = 60 / 12**0.5
 # More stops than this share without a time, or a larger error than this, are worth a warning.
 _MANY_UNTIMED_SHARE, _LARGE_ERROR_S = 0.1, 20.0
 
@@ -41,7 +43,7 @@ def log_table(source: str, traced: Sequence[tuple[LineMap, TracedRuns]]) -> Tabl
         return np.array([texts[column].setdefault(str(cell), len(texts[column])) for cell in cells])
 
     for line_map, found in traced:
-        line, error_s = line_map.line, round(_error_s(found.runs), 1)
+        line, error_s = line_map.line, round(_error_s(found), 1)
         stop_ids = [coded("stop_id", pattern.stops) for pattern in line.patterns]
         sequences = [coded("stop_sequence", timing.stop_sequence) for timing in line.timings]
         for run in found.runs:
@@ -66,14 +68,15 @@ def _clock(time_s: float) -> str:
     return "" if np.isnan(time_s) else hms(time_s + DAY_S * (time_s < 0))
 
 
-def _error_s(runs: Sequence[TracedRun]) -> float:
+def _error_s(found: TracedRuns) -> float:
     """Return the standard deviation of an arrival's error, from how well reports predict others."""
+    runs, least_s = found.runs, _WHOLE_MINUTES_ERROR_S if found.lacks_seconds else _LEAST_ERROR_S
     misses = np.concatenate([[], *(run.times.misses for run in runs)])
     exposures_s = np.concatenate([[], *(run.times.exposure_s for run in runs)])
     if not (len(misses) and len(exposures_s)):
-        return _LEAST_ERROR_S
+        return least_s
     usual_miss = misses.clip(max=np.percentile(misses, _MISS_PERCENTILE)).mean()
-    return float(np.sqrt(usual_miss * exposures_s.mean() + _LEAST_ERROR_S**2))
+    return float(np.sqrt(usual_miss * exposures_s.mean() + least_s**2))
 
 
 def note_tracing(line_map: LineMap, own: LineTracks, found: TracedRuns, notes: Notes) -> None:
@@ -86,7 +89,7 @@ def note_tracing(line_map: LineMap, own: LineTracks, found: TracedRuns, notes: N
         notes: receives the notes, each of which starts by naming the line's direction.
     """
     line, runs, counts = line_map.line, found.runs, found.counts
-    to, error_s = f"Positions to {line.stop_names[-1]}:", _error_s(runs)
+    to, error_s = f"Positions to {line.stop_names[-1]}:", _error_s(found)
     has_shape = line_map.path_of(runs[len(runs) // 2].trip).has_shape
     (notes.warn if error_s > _LARGE_ERROR_S else notes.add)(
         "read",
@@ -95,12 +98,13 @@ def note_tracing(line_map: LineMap, own: LineTracks, found: TracedRuns, notes: N
         f"{'the shape' if has_shape else 'straight lines between the stops, for lack of a shape'}. "
         f"Stop times are good to about {duration(error_s)} (sd).",
     )
-    if own.assumed_zone:
-        is_local = own.assumed_zone == line.timezone
-        (notes.add if is_local else notes.warn)(
-            "assumed",
-            f"The positions' times name no time zone, and are taken to be in {own.assumed_zone}"
-            + ("." if is_local else ", since only then are buses near their timetable."),
+    if own.clock.remark:
+        (notes.warn if own.clock.is_doubtful else notes.add)("assumed", own.clock.remark)
+    if found.lacks_seconds:
+        notes.warn(
+            "caution",
+            "The positions' times have no seconds, so a stop time may be a minute early. If a "
+            "spreadsheet cut them off, export them again.",
         )
     in_gaps = sum(int(run.times.in_gap.sum()) for run in runs)
     on_detours = sum(int(run.times.on_detour.sum()) for run in runs)
@@ -108,6 +112,7 @@ def note_tracing(line_map: LineMap, own: LineTracks, found: TracedRuns, notes: N
         f"{counted(number, noun)} {what}"
         for number, noun, what in (
             (own.repeated, "report", "given twice"),
+            (own.frozen, "report", "of an old place with a new time"),
             (counts["strays"], "report", "off the route or out of order"),
             (in_gaps, "stop time", "in gaps between reports"),
             (on_detours, "stop time", "on detours"),

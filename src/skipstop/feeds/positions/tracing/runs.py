@@ -46,6 +46,7 @@ class TracedRuns:
     runs: list[TracedRun] = field(default_factory=list)
     interval_s: float = 0.0
     """The usual time from one report of a bus to its next."""
+    lacks_seconds: bool = False
     counts: Counter[str] = field(default_factory=Counter)
     untraced: list[str] = field(default_factory=list)
     """The ids of trips that reports name, but along which no bus was seen to drive."""
@@ -53,7 +54,7 @@ class TracedRuns:
 
 def traced_runs(line_map: LineMap, tracks: Tracks) -> TracedRuns:
     """Return the runs of a line that the tracks show, in order of date and scheduled departure."""
-    result = TracedRuns(interval_s=tracks.usual_interval_s)
+    result = TracedRuns(interval_s=tracks.usual_interval_s, lacks_seconds=tracks.lacks_seconds)
     is_used: Flags = np.zeros(len(tracks), dtype=np.bool_)
 
     def add(trip: Trip, date: dt.date, trace: Trace) -> bool:

@@ -93,6 +93,9 @@ def _carried_on(first: Trace, second: Trace, path: TripPath) -> Trace | None:
     overlap_m = first.place_m[-1] - second.place_m[0]
     if not len(rest.report) or overlap_m > min(_OVERLAP_M, path.length_m / 3):
         return None
+    # A bus that is back at the first stop had only been driving round its terminal.
+    if first.place_m[-1] <= terminal_m(path) and second.place_m[0] <= _JITTER_M:
+        return None
     pause_s = rest.time_s[0] - first.time_s[-1]
     if not _is_possible(rest.place_m[0] - first.place_m[-1], pause_s):
         return None

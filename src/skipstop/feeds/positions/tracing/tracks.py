@@ -18,6 +18,8 @@ from skipstop.model.schedule.running_times import spread_by_distance
 
 # A feed's interval if no vehicle reported twice.
 _ASSUMED_INTERVAL_S = 30.0
+# More times than this are not all whole minutes by chance.
+_LEAST_WHOLE_MINUTES = 10
 
 
 class LineMap:
@@ -34,7 +36,8 @@ class LineMap:
             if self.pattern_of(trip) in self.paths and not trip.frequency
         }
         """The trips that have a path, by id. Those of frequencies.txt have no id of their own."""
-        self._offsets_s = functools.cache(self._scheduled_s)
+        self.scheduled_s = functools.cache(self._scheduled_s)
+        """Gives a timing's seconds from the first stop to each stop."""
 
     def pattern_of(self, trip: Trip) -> int:
         return self.line.timings[trip.timing].pattern
@@ -55,7 +58,7 @@ class LineMap:
         stops_m = self.paths[self.line.timings[timing].pattern].stops_m
         # The first reports may be from a layover.
         early = min(len(trace.time_s) // 5, int(trace.place_m.searchsorted(trace.place_m[0] + 1e3)))
-        scheduled_s = np.interp(trace.place_m[early], stops_m, self._offsets_s(timing))
+        scheduled_s = np.interp(trace.place_m[early], stops_m, self.scheduled_s(timing))
         return float(trace.time_s[early] - scheduled_s)
 
     def _scheduled_s(self, timing: int) -> Floats:
@@ -97,6 +100,11 @@ class Tracks:
         if not len(intervals_s):
             return _ASSUMED_INTERVAL_S
         return float(intervals_s[intervals_s.cumsum().searchsorted(intervals_s.sum() / 2)])
+
+    @functools.cached_property
+    def lacks_seconds(self) -> bool:
+        """Whether the times are whole minutes, as a spreadsheet saves them."""
+        return len(self) > _LEAST_WHOLE_MINUTES and not (self.time_s % 60).any()
 
     def around(self, first: int, last: int, margin_s: float) -> Ints:
         """Return one vehicle's reports from some seconds before one to as long after another."""

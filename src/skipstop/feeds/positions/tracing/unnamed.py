@@ -6,11 +6,11 @@ trip. So each vehicle's track is cut at the terminals, and each piece is tried o
 
 import datetime as dt
 from collections import Counter, defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
-from skipstop.common.arrays import Flags, Ints
+from skipstop.common.arrays import Flags, Floats, Ints
 from skipstop.feeds.positions.tracing.traces import LONGEST_PAUSE_S, TERMINAL_M, Trace, joined
 from skipstop.feeds.positions.tracing.tracks import LineMap, Tracks
 from skipstop.feeds.positions.tracing.trip_path import TripPath
@@ -25,6 +25,12 @@ _LEAST_SHARE = 0.5
 _MOST_STRAYS = 0.25
 # A pass is matched only to a trip that is due within this long of it.
 _MOST_OFF_S = 1800.0
+# Patterns may differ by one stop, which reports hardly show. So each metre by which a pass misfits
+# a pattern counts like so many seconds of lateness, up to a limit.
+_MISFIT_S_A_M, _MOST_MISFIT_S = 0.3, 600.0
+
+_Pass = Mapping[int, Trace]
+"""One drive along the line: its trace on each stop pattern that it may be of."""
 
 
 def unnamed_passes(
@@ -38,39 +44,57 @@ def unnamed_passes(
         is_used: for each report, whether it is already part of a run.
         taken: the service date and trip id of each of those runs.
     """
-    is_used = is_used.copy()
-    trips = Counter(map(line_map.pattern_of, line_map.line.trips))
-    paths = line_map.paths
-    # A whole pass along a long pattern is also one along a short turn, so the longest go first.
-    tries = [(pattern, True) for pattern in sorted(paths, key=lambda p: -paths[p].length_m)]
-    tries += [(pattern, False) for pattern, _ in trips.most_common() if pattern in paths]
-    passes = defaultdict(list)
-    for pattern, is_whole in tries:
-        for trace in _passes(paths[pattern], tracks, is_used, is_whole):
-            passes[pattern].append(trace)
-            is_used[trace.report[0] + 1 : trace.report[-1]] = True
-    for pattern, traces in passes.items():
-        yield from _with_trips(line_map, pattern, traces, taken)
+    line, by_date = line_map.line, defaultdict(list)
+    midday_s = (line.trips[0].departure_s + line.trips[-1].departure_s) / 2
+    # Each pattern's most common timing, which comes last.
+    usual = Counter(trip.timing for trip in line.trips).most_common()[::-1]
+    timings = {line.timings[timing].pattern: timing for timing, _ in usual}
+    paths = {pattern: path for pattern, path in line_map.paths.items() if pattern in timings}
+    for one in _passes(paths, tracks, is_used):
+        starts_s = {pattern: line_map.start_s(timings[pattern], one[pattern]) for pattern in one}
+        by_date[line_map.date_of(min(starts_s.values()), midday_s)].append((one, starts_s))
+    for date, passes in by_date.items():
+        free = [trip for trip in line._trips_on(date) if (date, trip.id) not in taken]
+        off_s = np.array([_off_s(line_map, date, *own, free) for own in passes])
+        for (one, _), trip in zip(passes, _matched(off_s, free), strict=True):
+            yield trip, date, one[line_map.pattern_of(trip) if trip else min(one)]
 
 
-def _passes(path: TripPath, tracks: Tracks, is_used: Flags, is_whole: bool) -> list[Trace]:
-    """Return the passes along a path in unused reports: from end to end, or over much of it."""
-    short_m = min(TERMINAL_M, path.length_m / 8) if is_whole else (1 - _LEAST_SHARE) * path.length_m
-    reports = np.flatnonzero(tracks.may_be_on_line & ~is_used & (is_whole | tracks.is_on_route))
+def _passes(paths: Mapping[int, TripPath], tracks: Tracks, is_used: Flags) -> Iterator[_Pass]:
+    """Yield the passes in unused reports. Traces that share most of their reports are of one."""
+    reports = np.flatnonzero(tracks.may_be_on_line & ~is_used)
     is_new = np.diff(tracks.vehicle[reports]) != 0
     is_new |= np.diff(tracks.time_s[reports]) > LONGEST_PAUSE_S
     is_new |= np.diff(is_used.cumsum()[reports]) > 0
-    found = []
-    for track in np.split(reports, np.flatnonzero(is_new) + 1):
-        pieces = (tracks.trace(path, piece) for piece in _between_terminals(path, tracks, track))
-        found += [
-            trace
-            for trace in joined([trace for trace in pieces if trace], path)
-            if trace.covered_m >= path.length_m - short_m
+    for track in filter(len, np.split(reports, np.flatnonzero(is_new) + 1)):
+        found = [(p, trace) for p, path in paths.items() for trace in _traces(path, tracks, track)]
+        found.sort(key=lambda pair: -pair[1].covered_m)
+        while found:
+            longest = found[0][1]
+            first, last = longest.report[[0, -1]]
+            is_same = [((t.report >= first) & (t.report <= last)).mean() > 0.5 for _, t in found]
+            # A whole pass along a long pattern is also one along a short turn, but is not of it.
+            yield {
+                pattern: trace
+                for (pattern, trace), same in zip(found, is_same, strict=True)
+                if same and trace.covered_m >= longest.covered_m - TERMINAL_M
+            }
+            found = [pair for pair, same in zip(found, is_same, strict=True) if not same]
+
+
+def _traces(path: TripPath, tracks: Tracks, track: Ints) -> Iterator[Trace]:
+    """Yield one bus's traces along a path that go from end to end, or over much of it."""
+    pieces = (tracks.trace(path, piece) for piece in _between_terminals(path, tracks, track))
+    for trace in joined([trace for trace in pieces if trace], path):
+        least_m = path.length_m - min(TERMINAL_M, path.length_m / 8)
+        if tracks.is_on_route[trace.report].mean() > 0.5:
+            least_m = _LEAST_SHARE * path.length_m
+        if (
+            trace.covered_m >= least_m
             and np.diff(trace.place_m).max() <= trace.covered_m / 2
             and trace.strays.sum() <= _MOST_STRAYS * len(trace.report)
-        ]
-    return found
+        ):
+            yield trace
 
 
 def _between_terminals(path: TripPath, tracks: Tracks, track: Ints) -> Iterator[Ints]:
@@ -82,33 +106,28 @@ def _between_terminals(path: TripPath, tracks: Tracks, track: Ints) -> Iterator[
         yield track[before:after]
 
 
-def _with_trips(
-    line_map: LineMap, pattern: int, traces: list[Trace], taken: set[tuple[dt.date, str]]
-) -> Iterator[tuple[Trip | None, dt.date, Trace]]:
-    """Match one pattern's passes to its free trips, day by day, with the least squared lateness."""
+def _off_s(
+    line_map: LineMap, date: dt.date, one: _Pass, starts_s: Mapping[int, float], free: list[Trip]
+) -> Floats:
+    """Return how far a pass is from each free trip: its lateness, and its misfit to the pattern."""
+    longest_m, day_s = max(trace.covered_m for trace in one.values()), line_map.day_start_s(date)
+    patterns = np.array([line_map.pattern_of(trip) for trip in free])
+    due_s, off_s = np.array([trip.departure_s for trip in free]), np.full(len(free), np.inf)
+    for pattern, trace in one.items():
+        misfit_m = line_map.paths[pattern].length_m + longest_m - 2 * trace.covered_m
+        late_s = starts_s[pattern] - day_s - due_s[patterns == pattern]
+        off_s[patterns == pattern] = np.hypot(late_s, min(_MISFIT_S_A_M * misfit_m, _MOST_MISFIT_S))
+    return off_s
+
+
+def _matched(off_s: Floats, free: Sequence[Trip]) -> Iterator[Trip | None]:
+    """Yield each pass's trip or None, for the least sum of squares of `off_s`, [pass, trip]."""
     from scipy.optimize import linear_sum_assignment  # slow to load, and no log needs it
 
-    line = line_map.line
-    trips = [trip for trip in line.trips if line_map.pattern_of(trip) == pattern]
-    timing = Counter(trip.timing for trip in trips).most_common(1)[0][0]
-    midday_s = (trips[0].departure_s + trips[-1].departure_s) / 2
-    by_date = defaultdict(list)
-    for trace in traces:
-        start_s = line_map.start_s(timing, trace)
-        by_date[line_map.date_of(start_s, midday_s)].append((start_s, trace))
-    for date, passes in by_date.items():
-        free = [
-            trip
-            for trip in line._trips_on(date)
-            if line_map.pattern_of(trip) == pattern and (date, trip.id) not in taken
-        ]
-        starts_s = np.array([start_s for start_s, _ in passes]) - line_map.day_start_s(date)
-        off_s = abs(starts_s[:, None] - [trip.departure_s for trip in free])
-        rows, columns = linear_sum_assignment(np.minimum(off_s, _MOST_OFF_S) ** 2)
-        chosen = dict(zip(rows.tolist(), columns.tolist(), strict=True))
-        for row, (_, trace) in enumerate(passes):
-            # A frequency-based trip has as many buses as were sent out.
-            if free and free[nearest := int(off_s[row].argmin())].frequency:
-                chosen[row] = nearest
-            is_matched = row in chosen and off_s[row, chosen[row]] < _MOST_OFF_S
-            yield free[chosen[row]] if is_matched else None, date, trace
+    rows, columns = linear_sum_assignment(np.minimum(off_s, _MOST_OFF_S) ** 2)
+    chosen = dict(zip(rows.tolist(), columns.tolist(), strict=True))
+    for row, own_s in enumerate(off_s):
+        # A frequency-based trip has as many buses as were sent out.
+        if free and free[nearest := int(own_s.argmin())].frequency:
+            chosen[row] = nearest
+        yield free[chosen[row]] if row in chosen and own_s[chosen[row]] < _MOST_OFF_S else None
