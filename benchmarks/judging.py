@@ -14,7 +14,7 @@ import skipstop
 from benchmarks import inputs
 from benchmarks.measure import header, row
 from skipstop.control.policies import all_stop
-from skipstop.live.dispatch.passages import observed_positions, riders_near_per_hour
+from skipstop.live.dispatch.passages import near_observed_stops, observed_positions
 from skipstop.live.lot import PilotOptions, newly_drawn
 from skipstop.model.route.route_day import route_day
 from skipstop.model.route.suitability import LONG_HEADWAY_S
@@ -49,12 +49,14 @@ def morning(scenario, policy, run):
     trips, numbers = np.nonzero(~np.isnan(times_s[:, positions]))
     at_s = times_s[trips, positions[numbers]]
     is_then = (day.demand.start_s <= at_s[:, None]) & (at_s[:, None] < day.demand.end_s)
+    per_hour, dwell_s = near_observed_stops(day)
     passages = Passages(
         trips=[scenario.keys[trip] for trip in trips],
         positions=positions[numbers],
         at_s=at_s,
         is_paused=np.full(len(at_s), policy is all_stop),
-        riders_per_hour=(is_then * riders_near_per_hour(day)[:, numbers].T).sum(axis=1),
+        riders_per_hour=(is_then * per_hour[:, numbers].T).sum(axis=1),
+        usual_dwell_s=dwell_s[[day.index[scenario.keys[trip]] for trip in trips], numbers],
     )
     first_s, last_s = np.nanmin(times_s, axis=0), np.nanmax(times_s, axis=0)
     came = (first_s[draws.origin] < draws.came_s) & (draws.came_s <= last_s[draws.origin])

@@ -3,6 +3,7 @@
 import datetime as dt
 
 import numpy as np
+import pytest
 
 import skipstop
 from benchmarks.judging import (
@@ -34,8 +35,7 @@ def test_simulated_pilots_seldom_claim_no_effect_and_cover_a_real_one(line):
     truth, results = logged_change_percent(on, off), list(pilots(on, off, 2, 100))
     assert covering(results, truth) >= 0.9
     assert sum(result.verdict == "shorter waits" for result in results) > 50
-    # A log misses riders who board during an ordinary dwell, so it understates the fall a little.
-    assert 0 < truth - true_change_percent(on, off) < 4
+    assert truth == pytest.approx(true_change_percent(on, off), abs=2)
 
 
 def test_weekends_and_lines_that_share_their_days_keep_the_interval_at_95_percent():

@@ -164,6 +164,13 @@ def test_riders_who_come_to_a_held_bus_do_not_wait_for_the_next(tmp_path):
     assert day["wait_s"] == pytest.approx(156 - (360**2 - 300**2) / 2 / 100 / 300)
 
 
+@pytest.mark.parametrize("save", [stored, exported])
+def test_riders_who_come_during_the_usual_dwell_do_not_wait(tmp_path, save):
+    events = [e._replace(details=e.details | {"usual_dwell_s": 20}) for e in buses(0, 60, False)]
+    (day,) = pilot(save(tmp_path / "log", events)).to_dict()["days"]
+    assert day["wait_s"] == pytest.approx((220**2 + 340**2) / 2 / 600)
+
+
 def test_a_missed_passage_and_a_break_in_service_are_not_long_waits(tmp_path):
     evening = [one._replace(at=one.at + 30_000, trip=f"e{one.trip}") for one in buses(0, 60, False)]
     events = [one for one in buses(0, 60, False) if (one.trip, one.note) != ("t4", "10")]

@@ -67,8 +67,8 @@ def test_the_log_shows_what_the_buses_and_the_drivers_did(run, tmp_path, drivers
         times_s, is_held = day.traffic.arrival_s, day.traffic.hold_s.any()
         assert is_held == (drivers_obey and logged["on"])
         assert logged["trip_time_s"] == pytest.approx(np.ptp(times_s, axis=1).mean(), rel=0.02)
-        # A log knows neither when each rider came, nor who boarded during a dwell.
-        assert logged["wait_s"] == pytest.approx(true_wait_s(day), rel=0.15)
+        # A log does not know when each rider came.
+        assert logged["wait_s"] == pytest.approx(true_wait_s(day), rel=0.1)
     assert found["compliance"] > 0.85 if drivers_obey else found["compliance"] < 0.4
     assert any(stop["position"] > 0 for stop in found["compliance_by_stop"])
 

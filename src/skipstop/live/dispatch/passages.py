@@ -53,27 +53,35 @@ def _log_passage(
     }
     if len(day.demand.riders):
         is_now = (day.demand.start_s <= at_s) & (at_s < day.demand.end_s)
-        details["riders_per_hour"] = round(
-            float(_riders_per_hour(line_day)[is_now, number].sum()), 2
-        )
+        per_hour, dwell_s = _near_observed_stops(line_day)
+        details["riders_per_hour"] = round(float(per_hour[is_now, number].sum()), 2)
+        details["usual_dwell_s"] = round(float(dwell_s[trip_index, number]), 1)
     event = workflow.event(line_day, trip_index, "observed", details)
     workflow.note(
         line_day, event._replace(at=line_day.tracker.day_start + at_s, note=str(position))
     )
 
 
-def riders_near_per_hour(day: ServiceDay) -> Floats:
-    """Return [period, observed stop]: the boardings an hour at the stops that are nearest to it."""
-    demand, positions = day.demand, np.array(observed_positions(day.stops))
-    nearest = abs(np.arange(day.stops)[:, None] - positions).argmin(axis=1)
+def near_observed_stops(day: ServiceDay) -> tuple[Floats, Floats]:
+    """Return the boardings an hour, and the dwell that those riders usually meet.
+
+    They are [period, observed stop] and [trip, observed stop]. A stop between two observed ones is
+    shared between them, with the larger share for the nearer one.
+    """
+    demand, positions = day.demand, observed_positions(day.stops)
+    each_alone = np.eye(len(positions))
+    shares = np.array([np.interp(np.arange(day.stops), positions, one) for one in each_alone]).T
     per_hour = demand.riders.sum(axis=2) * HOUR_S / (demand.end_s - demand.start_s)[:, None]
-    rates: Floats = per_hour @ (nearest[:, None] == np.arange(len(positions)))
-    return rates
+    dwell_s = np.nan_to_num(np.diff(day.expected_s) - day.running_s - day.line.bus.stop_loss_s)
+    riders = demand.riders.sum(axis=(0, 2))[:, None] * shares
+    # At the first stop a bus is logged as it leaves, so its dwell is not part of the headway.
+    met_s = dwell_s[:, 1:].clip(min=0) @ riders[1:-1] / riders.sum(axis=0).clip(min=1e-9)
+    return per_hour @ shares, met_s
 
 
-def _riders_per_hour(line_day: LineDay) -> Floats:
+def _near_observed_stops(line_day: LineDay) -> tuple[Floats, Floats]:
     derived, name = line_day.route_day.derived, f"observed riders {line_day.direction}"
     if name not in derived:
-        derived[name] = riders_near_per_hour(line_day.day)
-    rates: Floats = derived[name]
-    return rates
+        derived[name] = near_observed_stops(line_day.day)
+    found: tuple[Floats, Floats] = derived[name]
+    return found

@@ -10,6 +10,7 @@ COLUMNS = (
     *("instruction", "stop_ids", "hold_s", "saving", "riders_passed", "position", "headway_s"),
     *("instruction_id", "vehicle", "stop_id", "stop_name", "added_wait_s", "notice_s", "held_s"),
     *("run_time_s", "scheduled_headway_s", "riders_per_hour", "is_last", "estimated"),
+    "usual_dwell_s",
 )
 
 

@@ -95,6 +95,7 @@ def _passages(events: Sequence[dict[str, Any]]) -> Passages:
         at_s=column("at", np.float64),
         is_paused=column("paused", np.bool_),
         riders_per_hour=column("riders_per_hour", np.float64),
+        usual_dwell_s=column("usual_dwell_s", np.float64),
     )
 
 

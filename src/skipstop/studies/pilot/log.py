@@ -19,7 +19,9 @@ class Passages(NamedTuple):
     """Seconds on a clock that runs evenly through the day. Only differences are used."""
     is_paused: Flags
     riders_per_hour: Floats
-    """The boardings at the stops nearest to this one. NaN in a log that does not have them."""
+    """The boardings at the stops around this one. NaN in a log that does not have them."""
+    usual_dwell_s: Floats
+    """How long buses usually stand at those stops. NaN in a log that does not say."""
 
 
 class Step(NamedTuple):

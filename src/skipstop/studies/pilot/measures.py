@@ -52,10 +52,11 @@ def measure(day: LoggedLineDay, instructions: Sequence[Instruction]) -> DayMeasu
         return DayMeasures(day.line, day.date)
     trips, rows = np.unique(passages.trips, return_inverse=True)
     positions, columns = np.unique(passages.positions, return_inverse=True)
-    times_s, riders_per_s = np.full((2, len(trips), len(positions)), np.nan)
+    times_s, riders_per_s, dwell_s = np.full((3, len(trips), len(positions)), np.nan)
     times_s[rows, columns] = passages.at_s - passages.at_s.min()
     riders_per_s[rows, columns] = passages.riders_per_hour / HOUR_S
-    _fill_in(times_s, riders_per_s)
+    dwell_s[rows, columns] = passages.usual_dwell_s
+    _fill_in(times_s, riders_per_s, dwell_s)
     gaps_s = headways_s(times_s)
     if not np.nansum(gaps_s):
         return DayMeasures(day.line, day.date, len(trips), float(passages.is_paused.mean()))
@@ -70,7 +71,9 @@ def measure(day: LoggedLineDay, instructions: Sequence[Instruction]) -> DayMeasu
     ahead_s, behind_s = headways.around_s(skips)
     priced_s = np.array([one.last.added_wait_s for one in skips])
     behind_s = np.where(np.isnan(priced_s), behind_s, priced_s)
-    waited_s = np.nansum(boardings * gaps_s / 2)
+    # Passages are arrivals, and riders who come while a bus stands board it with no wait.
+    empty_s = (gaps_s - np.nan_to_num(dwell_s)).clip(min=0)
+    waited_s = np.nansum((riders_per_s if has_riders else 1) * empty_s**2 / 2)
     if has_riders:
         waited_s -= headways.spared_by_holds_s(instructions)
         share_s = riders_passed @ behind_s / np.nansum(boardings)
@@ -99,8 +102,8 @@ def measure(day: LoggedLineDay, instructions: Sequence[Instruction]) -> DayMeasu
     )
 
 
-def _fill_in(times_s: Floats, riders_per_s: Floats) -> None:
-    """Put in the passages that a feed missed between two that it saw. Both are [trip, stop].
+def _fill_in(times_s: Floats, *figures: Floats) -> None:
+    """Put in the passages that a feed missed between two that it saw. All are [trip, stop].
 
     A missed bus would otherwise show as a double headway, which counts four times in the wait.
     """
@@ -109,10 +112,11 @@ def _fill_in(times_s: Floats, riders_per_s: Floats) -> None:
         seen = np.flatnonzero(~np.isnan(trip_s))
         inside = slice(seen[0], seen[-1])
         trip_s[inside] = np.interp(usual_s[inside], usual_s[seen], trip_s[seen])
-    for stop_s, rates in zip(times_s.T, riders_per_s.T, strict=True):
-        if len(known := np.flatnonzero(~np.isnan(rates))):
-            known = known[stop_s[known].argsort()]
-            rates[:] = np.interp(stop_s, stop_s[known], rates[known])
+    for figure in figures:
+        for stop_s, values in zip(times_s.T, figure.T, strict=True):
+            if len(known := np.flatnonzero(~np.isnan(values))):
+                known = known[stop_s[known].argsort()]
+                values[:] = np.interp(stop_s, stop_s[known], values[known])
 
 
 class _Headways(NamedTuple):

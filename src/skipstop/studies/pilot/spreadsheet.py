@@ -17,14 +17,14 @@ from skipstop.feeds.tables.table import Layout, Table
 from skipstop.live.lot import DRAWN, OFF, ON
 from skipstop.studies.pilot.log import OBSERVED, LoggedLineDay, Passages, PilotLog, Step
 
-_AMOUNTS = ("hold_s", "riders_passed", "added_wait_s", "riders_per_hour")
+_AMOUNTS = ("hold_s", "riders_passed", "added_wait_s", "riders_per_hour", "usual_dwell_s")
 _LAYOUT = Layout(
     "service's log",
     (
         *("time", "line", "service_date", "trip_id", "event", "paused", "position"),
         *("note", "stop_ids", "hold_s", "riders_passed"),
     ),
-    ("instruction_id", "stop_name", "added_wait_s", "riders_per_hour"),
+    ("instruction_id", "stop_name", "added_wait_s", "riders_per_hour", "usual_dwell_s"),
     keys=("time", "service_date", "event"),
 )
 _OFFSET = re.compile(r":\d\d(?:\.\d+)?\s?([+-])(\d\d):?(\d\d)?$")
@@ -89,6 +89,7 @@ class _Rows:
                 at_s=self._at_s[observed],
                 is_paused=self._is_paused[observed],
                 riders_per_hour=self._amounts["riders_per_hour"][observed],
+                usual_dwell_s=self._amounts["usual_dwell_s"][observed],
             )
             steps = [self._step(row) for row in rows if self._events[row] != OBSERVED]
             yield LoggedLineDay(line, dt.date.fromordinal(date), passages, steps)
