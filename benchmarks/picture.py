@@ -1,4 +1,4 @@
-"""Draws the README's picture from the demo line: `python -m benchmarks.picture`."""
+"""Draws the picture in docs/concepts.md from the demo line: `python -m benchmarks.picture`."""
 
 import skipstop
 from benchmarks.inputs import ROOT

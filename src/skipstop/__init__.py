@@ -1,4 +1,4 @@
-"""skipstop tells a bus operator which stops a late bus should skip.
+"""skipstop tells a bus operator where a bus should wait, and which stops a late bus should skip.
 
 The names in `__all__` are the public interface, which docs/python.md describes. Every module
 under this one is private. Names load on first use, so that importing the package is quick.

@@ -45,7 +45,10 @@ def _root(
     context: typer.Context,
     version: Annotated[bool, typer.Option("--version", help="Print the version.")] = False,
 ) -> None:
-    """Tells a bus operator which stops a late bus should skip. Start with `skipstop demo`."""
+    """Tells a bus operator where a bus should wait, and which stops a late bus should skip.
+
+    Start with `skipstop demo`.
+    """
     if version or context.invoked_subcommand is None:
         print(f"skipstop {VERSION}" if version else context.get_help(), flush=True)
         raise typer.Exit

@@ -93,8 +93,8 @@ class Calibration:
         if found:
             sentences.append(
                 f"The simulated street differs from the vehicle log: {'; '.join(found)}. "
-                "Savings on the real street may differ too. A what-if or a least break in the "
-                "settings can be the cause."
+                "Savings on the real street may differ too. The cause can be a short log, riders "
+                "that were assumed and not counted, or a what-if or a least break in the settings."
             )
         if not self.days:
             sentences.append(
