@@ -5,6 +5,7 @@ A decision is on disk before anyone is told that it was taken.
 
 import datetime as dt
 import json
+import os
 import sqlite3
 import threading
 import time
@@ -48,6 +49,7 @@ _SELECT = (
 _MOST_WAITING = 100_000
 # With nothing to store, a write is tried this often, so that a fault shows before it matters.
 _TRIAL_WRITE_S = 10.0
+_GONE = "its file was moved or deleted"
 
 
 class Event(NamedTuple):
@@ -91,6 +93,7 @@ class Store:
                 path, timeout=1, check_same_thread=False, isolation_level=None
             )
             self._migrate()
+            self._opened = self.path.stat()
             # Two services on one database would each let a dispatcher win.
             self._lock_file = sqlite3.connect(
                 f"{self.path.resolve()}.lock", timeout=0, check_same_thread=False
@@ -178,8 +181,18 @@ class Store:
     @contextmanager
     def _reading(self) -> Iterator[sqlite3.Connection]:
         """Open a connection of its own for a read, so that it never waits for a write."""
+        if not self._is_in_place():
+            self.fault = f"The database cannot be used: {_GONE}. Restart the service."
+            raise StoreError(self.fault)
         with closing(sqlite3.connect(self.path, timeout=1, check_same_thread=False)) as db:
             yield db
+
+    def _is_in_place(self) -> bool:
+        """Return whether the path still names the file that was opened."""
+        try:
+            return os.path.samestat(self.path.stat(), self._opened)
+        except OSError:
+            return False
 
     def _commit(self, events: list[Event]) -> None:
         """Write the queued events and then these, in one transaction."""
@@ -187,6 +200,9 @@ class Store:
             self._tried_at = time.monotonic()
             earlier = [self._waiting.popleft() for _ in range(len(self._waiting))]
             try:
+                # SQLite would go on writing to a file that no restart can find.
+                if not self._is_in_place():
+                    raise sqlite3.OperationalError(_GONE)
                 self._db.execute("BEGIN IMMEDIATE")
                 self._db.executemany(_INSERT, map(_row, earlier + events))
                 self._db.execute(f"PRAGMA user_version = {SCHEMA_VERSION}")  # always a real write
