@@ -1,6 +1,7 @@
 """Logs buses passing stops, and trips being cancelled. A pilot is judged by these events."""
 
 import math
+from bisect import bisect
 
 import numpy as np
 
@@ -28,10 +29,10 @@ def log_passages(workflow: AdviceWorkflow, line_day: LineDay) -> None:
         if bus.is_cancelled != line_day.logged_cancelled.get(trip_index, False):
             name = "cancelled" if bus.is_cancelled else "reinstated"
             workflow.note(line_day, workflow.event(line_day, trip_index, name, {}))
-        last_logged = line_day.observed_until.get(trip_index, -1)
-        for number, position in enumerate(positions) if bus.passed_s else ():
-            if position > last_logged and own.get(position) in bus.passed_s:
-                _log_passage(workflow, line_day, trip_index, position, number)
+        logged = bisect(positions, line_day.observed_until.get(trip_index, -1))
+        for number in range(logged, len(positions)) if bus.passed_s else ():
+            if own.get(positions[number]) in bus.passed_s:
+                _log_passage(workflow, line_day, trip_index, positions[number], number)
 
 
 def _log_passage(

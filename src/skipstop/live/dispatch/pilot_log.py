@@ -22,7 +22,8 @@ def rows(events: Iterable[Event], zones: Mapping[str, str]) -> Iterator[dict[str
         zones: each line's time zone, by the line's id, for events that do not name theirs.
     """
     last_at: dict[tuple[str, str, int], float] = {}
-    for event in events:
+    # The "reached" events are only there for the service to restart from.
+    for event in (event for event in events if event.event != "reached"):
         details = event.details
         row = event._asdict() | {
             key: round(value, 2) if isinstance(value, float) else value
