@@ -71,15 +71,21 @@ def piloted(scenario, run, db, policy="skip"):
 
 
 def notices_s(morning, events):
-    """Return how long before its bus truly came to the stop each en-route instruction was told."""
-    day = morning.simulated_day
-    return [
-        morning.start + day.traffic.arrival_s[n, event.details["position"]] - event.at
-        for event in events
-        if event.event == "accepted" and "held_until_s" not in event.details
-        for n in [day.scenario.index[event.trip]]
-        if event.details["position"] > day.scenario.buses.first_stops[n]
-    ]
+    """Return how long before its bus truly came to the stop each instruction appeared and was told.
+
+    A change to the length of a hold that the driver already has is not counted again.
+    """
+    day, appeared, told = morning.simulated_day, {}, {}
+    for event in sorted(events, key=lambda event: event.at):
+        if event.event == "proposed":
+            appeared[event.instruction_id] = event.at
+        elif event.event == "accepted":
+            n, position = day.scenario.index[event.trip], event.details["position"]
+            if position > day.scenario.buses.first_stops[n]:
+                came = morning.start + day.traffic.arrival_s[n, position]
+                both = came - appeared[event.instruction_id], came - event.at
+                told.setdefault((n, position), both)
+    return list(told.values())
 
 
 def _morning(run, folder, policy, source, tunings):
@@ -92,6 +98,7 @@ def _morning(run, folder, policy, source, tunings):
     )
     saved = [(base.window + base.rest - own.window - own.rest)[COST] for own in others]
     holds = Counter(event.event for event in events if event.details.get("hold_s"))
+    holds["accepted"] -= holds["replaced"]
     return (base.window[COST], *saved), notices_s(morning, events), holds
 
 
@@ -104,9 +111,10 @@ def _compare(title, policy, source, at_least):
     header(f"{title}, {MORNINGS} mornings, `{policy}`", "Saving")
     row("`simulate`", shown(paired(simulated, base)))
     row("The service", shown(paired(live, base)))
+    row("The service less `simulate`", shown(paired(live - simulated, base)))
     print()
     figure("The service's share", 100 * live.sum() / simulated.sum(), "%", at_least=at_least)
-    return np.concatenate(notices), sum(holds, Counter())
+    return np.array([one for day in notices for one in day]), sum(holds, Counter())
 
 
 def run():
@@ -114,11 +122,10 @@ def run():
     title = f"Chicago both ways, positions alone every {POSITIONS_EVERY_S} s"
     notices, holds = _compare(title, "en-route", inputs.real_route("Chicago"), 85)
     figure("Instructions along the line", len(notices))
-    figure(
-        "Of those, told 90 s or more before the stop",
-        100 * np.mean(notices >= 90),
-        "%",
-        at_least=95,
-    )
+    appeared, told = 100 * np.mean(notices >= 90, axis=0)
+    figure("Of those, in the queue 90 s or more before the stop", appeared, "%", at_least=95)
+    figure("Of those, with the driver 90 s or more before the stop", told, "%", at_least=95)
+    changed = holds["replaced"] + holds["called off"]
+    figure("Changes and calls-off for each hold that was told", changed / holds["accepted"])
     judged = holds["done"] + holds["not done"] + holds["unconfirmed"]
     figure("Holds logged as done, when all were obeyed", 100 * holds["done"] / judged, "%")

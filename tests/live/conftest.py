@@ -5,9 +5,12 @@ import itertools
 
 import pytest
 
+import skipstop
 from benchmarks.made_up import DATE
+from skipstop.live.web import access
 from skipstop.settings import read_settings
 from tests.live.agency import Agency
+from tests.live.fleet import Desk, Fleet
 from tests.live.harness import LATE, ServiceHarness
 
 
@@ -41,3 +44,25 @@ def harness(open_harness, agency):
     harness = open_harness()
     harness.receive(agency.updates(agency.at("7:43")))
     return harness
+
+
+@pytest.fixture(scope="session")
+def demo_route(demo):
+    return skipstop.import_route(demo / "gtfs", route="7", date=DATE, ridership=demo / "counts.csv")
+
+
+@pytest.fixture
+def fleet(demo):
+    return Fleet(demo / "gtfs", dt.date.fromisoformat(DATE))
+
+
+@pytest.fixture
+def open_desk(open_harness, demo_route, fleet, monkeypatch):
+    """A function that starts the service on the demo's route, fed by vehicle positions alone."""
+    monkeypatch.setitem(access.RATES, "api", (1e6, 1e6))
+
+    def opened(time="7:30", **choices):
+        usual = {"line": demo_route, "feeds": ("vehicle positions",), "now": fleet.at(time)}
+        return Desk(open_harness(**usual | choices), fleet)
+
+    return opened

@@ -49,7 +49,7 @@ class ServiceHarness:
             base_url="http://localhost",
             headers={"authorization": f"Bearer {TOKEN}"},
         )
-        (self.name,) = self.service.workflows
+        self.name = next(iter(self.service.workflows))
 
     def receive(self, *messages):
         """Give each feed one message and take a step. The clock goes to the first one's time."""

@@ -38,7 +38,7 @@ class LiveOptions(Section):
     notice_s: Annotated[Amount, Field(le=600)] = 90.0
     """Advice along the line appears at least this long before its bus should reach the stop."""
     holds_to_drivers: Switch = False
-    """Whether holds go straight to the driver's page. A skip always needs a dispatcher."""
+    """Whether holds go straight to a driver whose page is open. Skips need a dispatcher."""
     # This is hysteresis, so that advice does not flicker: new advice must save this many dollars
     # more than the advice on show. Advice is "sound" while it breaks no rule and its skips, if any,
     # still save something. Advice that is no longer sound is replaced at once. See `DampedPolicy`.

@@ -154,9 +154,11 @@ class Service:
     def show_change(self, workflow: AdviceWorkflow, is_public: bool = True) -> None:
         """Make the pages, and the feeds if it `is_public`, show a change to a line at once."""
         with self.lock:
-            for line_day in workflow.line_days:
-                close_finished(workflow, line_day)
-            self._show(workflow)
+            # The change is stored by now, so its request must not fail whatever happens here.
+            with self._reporting_failure():
+                for line_day in workflow.line_days:
+                    close_finished(workflow, line_day)
+                self._show(workflow)
             if is_public:
                 self.publish()
                 self._wake.set()
@@ -229,7 +231,7 @@ class Service:
 
     def publish(self) -> None:
         """Rebuild the two published feeds from the agency's latest data and the decisions."""
-        with self.lock:
+        with self.lock, self._reporting_failure("Publishing"):
             line_days = {name: workflow.line_days for name, workflow in self.workflows.items()}
             self.publisher.publish(line_days, self.clock.now())
 
@@ -243,12 +245,16 @@ class Service:
         has_new_day = sum(workflow.update_service_days(now) for workflow in route)
         for workflow in route if has_new_day else ():
             workflow.join(route)
-        for workflow in route:
-            for line_day in workflow.line_days:
-                if updates and (is_new or has_new_day):
-                    line_day.tracker.read(updates, vehicles)
-                    log_passages(workflow, line_day)
-                close_finished(workflow, line_day)
+        running = [(workflow, day) for workflow in route for day in workflow.line_days]
+        has_news = updates and (is_new or has_new_day)
+        # A departure depends on the other direction's buses, so both are read first.
+        for _, line_day in running if has_news else ():
+            line_day.tracker.read(updates, vehicles)
+            line_day.forget_departures()
+        for workflow, line_day in running:
+            if has_news:
+                log_passages(workflow, line_day)
+            close_finished(workflow, line_day)
 
     def _take_advice(self, group: list[Question], future: "Future[list[Advice]]") -> None:
         """Propose the answers to a group of questions, and show them."""
@@ -269,7 +275,7 @@ class Service:
         has_sent = False
         for workflow in self.workflows.values():
             with self.lock, self._reporting_failure():
-                if send_what_is_due(workflow, self.is_auto):
+                if send_what_is_due(workflow, self.is_auto, self._is_online):
                     self._show(workflow)
                     has_sent = True
         if has_sent:
@@ -281,7 +287,7 @@ class Service:
         )
 
     def _is_automatic(self, trip: Trip) -> bool:
-        return self.is_auto or goes_to_driver(trip)
+        return self.is_auto or goes_to_driver(trip, self._is_online)
 
     def _is_online(self, trip: Trip) -> bool:
         vehicle = trip.line_day.tracker.vehicle(trip.number)
@@ -289,15 +295,15 @@ class Service:
         return seen_at is not None and time.monotonic() - seen_at <= _ONLINE_S
 
     @contextmanager
-    def _reporting_failure(self) -> Iterator[None]:
+    def _reporting_failure(self, work: str = "Advice") -> Iterator[None]:
         """Report an error instead of raising it, so that one line cannot stop the others."""
         try:
             yield
         except Exception as error:
-            self._fail(error)
+            self._fail(error, work)
 
-    def _fail(self, error: Exception) -> None:
-        self.fault = f"Advice failed ({error!r}). It will be tried again."
+    def _fail(self, error: Exception, work: str = "Advice") -> None:
+        self.fault = f"{work} failed ({error!r}). It will be tried again."
         _log.error(self.fault)
         if os.environ.get("SKIPSTOP_DEBUG"):
             traceback.print_exception(error)

@@ -85,7 +85,7 @@ class SimulatedFeed:
             is_told = np.isin(positions, told(scenario.keys[n]).skips)
             is_restored = (positions > traffic.stop[n]) & ~is_told
             traffic.skips[n, is_restored] = traffic.passes_by[n, is_restored] = False
-        while (n := day.drive(now - self.start)) is not None:
+        for n in iter(lambda: day.drive(now - self.start), None):
             s, in_force = int(traffic.stop[n]), told(scenario.keys[n])
             hold = next((one for one in in_force.holds if one.position == s), None)
             hold_s = hold.hold_s if hold else 0.0

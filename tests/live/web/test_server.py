@@ -255,7 +255,6 @@ def test_no_worker_outlives_a_service_that_is_killed(serve, six_lines, tmp_path)
     [
         (["--host", "0.0.0.0"], "needs a token"),
         (["--auto"], "a person"),
-        (["--policy", "en-route"], "only at the first stop"),
         (["--trip-updates", "file:///feed.pb"], "not a web address"),
         (["--trip-updates", "http://127.0.0.1/?key=$NO_SUCH_KEY"], "NO_SUCH_KEY is not set"),
         (["--replay", "."], "no .pb files"),
@@ -264,9 +263,3 @@ def test_no_worker_outlives_a_service_that_is_killed(serve, six_lines, tmp_path)
 def test_an_unsafe_or_useless_start_is_refused(run, demo, monkeypatch, words, said):
     monkeypatch.delenv("SKIPSTOP_TOKEN", raising=False)
     assert run("serve", demo / "line.json", *words).refused(said)
-
-
-def test_a_route_file_is_refused(run, demo):
-    flags = "--route 7 --both-directions --date 2026-03-03 -o route.json"
-    run("import", demo / "gtfs", "--ridership", demo / "counts.csv", *flags.split())
-    assert run("serve", "route.json", "--port", 0).refused("is a route file", "--direction")

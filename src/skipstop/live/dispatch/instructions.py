@@ -26,11 +26,14 @@ InstructionState = Literal[
     "expired",
 ]
 
+AUTO = "auto"
+"""The name under which `--auto` accepts advice."""
 # The events by which an instruction reaches its driver, or reaches the driver again.
 _TELLINGS = ("accepted", "edited", "sent", "changed")
 # The events that only move an instruction on in its life, with the state that each leads to.
 _STATE_AFTER: dict[str, InstructionState] = {
     "acknowledged": "acknowledged",
+    "reassigned": "told",
     "done": "done",
     "not done": "not done",
     "unconfirmed": "unconfirmed",
@@ -66,6 +69,10 @@ class Instruction:
     """How much of its lateness the skips should have made up at each stop."""
     skipped_before_end: int = 0
     """For one that was cancelled or replaced, how many of its stops the bus had already skipped."""
+    acknowledged_in: str | None = None
+    """The id of the vehicle whose driver acknowledged it."""
+    logged_ahead: object = None
+    """What was still ahead of the bus when its place was last logged."""
 
     @property
     def is_in_force(self) -> bool:
@@ -139,7 +146,9 @@ class TripInstructions:
             if event.event == "called off" and event.who:
                 instruction.who, self.decision = event.who, event
                 self.settled |= {position} if details.get("overrules") else set()
-            if event.event != "acknowledged":
+            if event.event == "acknowledged":
+                instruction.acknowledged_in = details.get("vehicle")
+            else:
                 self.revision = new_id()
         elif event.event in (*_TELLINGS, "declined", "restored"):
             self.must_serve = tuple(sorted({*self.must_serve, *details.get("served", ())}))

@@ -7,7 +7,7 @@ The console, the driver's page, the riders' pages and the published feeds all as
 from bisect import bisect_left
 from collections import defaultdict, deque
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from skipstop.control.en_route.control_stops import control_stops
 from skipstop.control.state import Skips
@@ -27,6 +27,8 @@ _OUT_OF_ORDER = 8
 _TRIPS_BEFORE, _TRIPS_AFTER = REPLAYED_TRIPS + _OUT_OF_ORDER, 16
 # The console shows this many of the latest events. The database keeps them all.
 _SHOWN_EVENTS = 300
+# One step needs a line's departures several times. Those that are this recent are used again.
+_SAME_MOMENT_S = 0.5
 
 
 class Hold(NamedTuple):
@@ -83,6 +85,7 @@ class LineDay:
         self.asked: dict[tuple[int, int], object] = {}
         """By trip index and position, what was known when the policy was last asked."""
         self.stop_names = day.line.stop_names
+        self._departures: tuple[float, dict[int, Departure]] | None = None
         self._starts_s: list[float] = day.timetable_s[:, 0].tolist()
         self._leads_s: list[float] = (day.timetable_s[:, 0] - day.departure_s).tolist()
         started = day.timetable_s[:, 0].searchsorted(day.timetable_s[:, -1])
@@ -98,8 +101,9 @@ class LineDay:
     def apply(self, event: Event) -> None:
         """Bring the day up to date with an event, either new or read back from the database."""
         trip_index, details = self.day.index.get(event.trip), event.details
-        if event.event != "observed":
+        if event.event not in ("observed", "reached"):
             self.log.append(event)
+            self.forget_departures()
         if trip_index is None:
             return
         bus = self.tracker.buses[trip_index]
@@ -111,6 +115,8 @@ class LineDay:
             if stop_index is not None:
                 self.observed_until[trip_index] = details["position"]
                 bus.resume(stop_index, event.at - self.tracker.day_start)
+        elif event.event == "reached":
+            self._resume(trip_index, details)
         elif event.event in ("cancelled", "reinstated"):
             self.logged_cancelled[trip_index] = bus.is_cancelled = event.event == "cancelled"
         elif event.event != "posted":
@@ -143,6 +149,15 @@ class LineDay:
 
     def departures(self, now_s: float) -> dict[int, Departure]:
         """Return the departures around now by trip index, in the order in which they leave."""
+        if self._departures is None or not 0 <= now_s - self._departures[0] < _SAME_MOMENT_S:
+            self._departures = now_s, self._departures_around(now_s)
+        return self._departures[1]
+
+    def forget_departures(self) -> None:
+        """Have `departures` work them out anew, as it must once the route's feeds are read."""
+        self._departures = None
+
+    def _departures_around(self, now_s: float) -> dict[int, Departure]:
         at = bisect_left(self._starts_s, now_s)
         around = range(max(at - self._trips_before, 0), min(at + _TRIPS_AFTER, len(self._starts_s)))
         found = [(trip_index, self.leaving(trip_index, now_s)) for trip_index in around]
@@ -280,6 +295,15 @@ class LineDay:
             return 0
         last_stop = int(self.tracker.buses[trip_index].place)
         return max(round(by_stop_s[stop_index] - by_stop_s[last_stop]), 0)
+
+    def _resume(self, trip_index: int, details: dict[str, Any]) -> None:
+        """Put a bus back where a "reached" event has it, unless it is known to be further on."""
+        bus = self.tracker.buses[trip_index]
+        stop_index = self.day.own_positions[trip_index].get(details["position"])
+        if stop_index is not None and bus.place <= stop_index + details["beyond"]:
+            bus.resume(0, details["left_s"])
+            bus.resume(stop_index, details["reached_s"])
+            bus.place, bus.is_located = stop_index + details["beyond"], details["is_located"]
 
     def _seen_s(self, trip_index: int) -> float:
         """Return the time at which a bus on the road was at its present place."""

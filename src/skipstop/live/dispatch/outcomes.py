@@ -38,11 +38,43 @@ def close_finished(workflow: AdviceWorkflow, line_day: LineDay) -> None:
                 held = {} if outcome.held_s is None else {"held_s": round(outcome.held_s)}
                 event = trip.event_of(outcome.event, instruction, held)
                 workflow.note(line_day, event._replace(note=outcome.note))
+            else:
+                _follow(trip, instruction)
         if not trip.instructions.proposal and all(
             not one.is_in_force and now - one.changed_at > RECENT_S
             for one in trip.instructions.by_id.values()
         ):
             line_day.active.remove(trip_index)
+
+
+def _follow(trip: Trip, instruction: Instruction) -> None:
+    """Log what has changed for an instruction that stays in force: its vehicle, or its bus's place.
+
+    By that place, a restarted service keeps a hold's countdown, and publishes no stop again that
+    the bus has passed.
+    """
+    (workflow, line_day, trip_index), bus = trip, trip.bus
+    vehicle = line_day.tracker.vehicle(trip_index)
+    is_seen = instruction.state == "acknowledged"
+    if is_seen and vehicle and vehicle.id != instruction.acknowledged_in:
+        event = trip.event_of("reassigned", instruction)
+        workflow.note(line_day, event._replace(note=f"Bus {vehicle.label} now runs the trip."))
+    ahead = line_day.ahead_of(trip_index, instruction)
+    if bus.left_s is None or ahead == instruction.logged_ahead:
+        return
+    instruction.logged_ahead = ahead
+    for stop_index, position in line_day.tracker.main_positions(
+        trip_index, [int(bus.place)]
+    ).items():
+        details = {
+            "position": position,
+            "stop_ids": [line_day.day.line.stop_ids[position]],
+            "left_s": bus.left_s,
+            "reached_s": bus.passed_s[stop_index],
+            "beyond": bus.place - stop_index,
+            "is_located": bus.is_located,
+        }
+        workflow.note(line_day, workflow.event(line_day, trip_index, "reached", details))
 
 
 def _outcome(trip: Trip, instruction: Instruction) -> _Outcome | None:

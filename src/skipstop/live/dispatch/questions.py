@@ -7,6 +7,7 @@ lock whenever they take the next questions.
 from bisect import bisect
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import pairwise
 from typing import NamedTuple
 
 from skipstop.control.advice import Advice, Policy
@@ -16,14 +17,19 @@ from skipstop.control.terminal.policy import TerminalPolicy
 from skipstop.control.terminal.skip import SkipPolicy
 from skipstop.live.dispatch.advice_workflow import AdviceWorkflow
 from skipstop.live.dispatch.edits import Trip
+from skipstop.live.dispatch.instructions import AUTO, Instruction
 from skipstop.live.dispatch.line_day import LineDay
 from skipstop.live.dispatch.policy_state import observations_of, state_of
+from skipstop.live.realtime.buses import LONG_SILENCE_S, Bus
 from skipstop.live.realtime.tracker import Departure
 
 # A bus may reach its stop in this share of its usual time, and must still have its notice.
-_FAST_SHARE = 0.75
-# A bus is asked about for this long before that, which spans the usual time between two feeds.
-_ASKING_S = 35.0
+_FAST_SHARE = 0.7
+# A bus is asked about from this many reports before that. One would not do, since a fast bus gains
+# more than that between two reports.
+_ASKED_REPORTS = 2
+# Buses are taken to report no more often than this, since a report may be lost.
+_USUAL_INTERVAL_S = 30.0
 
 
 class Question(NamedTuple):
@@ -123,7 +129,13 @@ def _along_the_line(
 def _question(trip: Trip, position: int, observations: Observations, now_s: float) -> Question:
     workflow, line_day, trip_index = trip
     state = state_of(observations, line_day, trip_index, position, now_s, workflow.en_route)
-    standing = trip.instructions.proposal or trip.instructions.told_at(position)
+    told, key = trip.instructions.told_at(position), state.trip_id
+    if told and line_day.stop_index(trip_index, position):
+        # The hold is decided afresh, and it is too late for a skip to take its place.
+        others = {stop: one for stop, one in state.holds.get(key, {}).items() if stop != position}
+        must_serve = {**state.must_serve, key: tuple(range(line_day.day.stops))}
+        state = replace(state, holds={**state.holds, key: others}, must_serve=must_serve)
+    standing = trip.instructions.proposal or told
     state = replace(state, proposed=standing.advice) if standing else state
     return Question(trip, state, workflow.version)
 
@@ -159,15 +171,42 @@ def _stop_in_notice(trip: Trip, now_s: float) -> int | None:
     if own.proposal:
         has_left = line_day.has_left_stop(trip.number, calls[own.proposal.position])
         return None if has_left else own.proposal.position
-    least_s = trip.workflow.options.notice_s / _FAST_SHARE
+    for told in own.in_force:
+        if _may_be_refined(trip, told):
+            return told.position
+    least_s = least_ahead_s(trip)
     stops = [position for position in line_day.control_stops if position in calls]
     for position in stops[bisect(stops, bus.place, key=calls.__getitem__) :]:
         ahead_s = line_day.arrival_s(trip.number, calls[position], now_s) - now_s
-        if ahead_s > least_s + _ASKING_S:
+        if ahead_s > least_s + _ASKED_REPORTS * report_interval_s(bus):
             break
         if ahead_s >= least_s and position not in own.settled and not own.told_at(position):
             return position
     return None
+
+
+def _may_be_refined(trip: Trip, told: Instruction) -> bool:
+    """Return whether the length of a hold along the line is still decided anew at each report.
+
+    Deciding well before the stop loses a part of the saving, and this wins some of it back. It is
+    only for holds that no dispatcher passed on, since each change would be another radio call.
+    """
+    stop_index = trip.line_day.stop_index(trip.number, told.position)
+    is_automatic = told.told_by == "sent" or (told.told_by == "accepted" and told.who == AUTO)
+    return is_automatic and not told.advice.skips and trip.bus.place < stop_index
+
+
+def least_ahead_s(trip: Trip) -> float:
+    """Return how far from a stop a bus must be, at its usual pace, to be sure of its notice."""
+    return trip.workflow.options.notice_s / _FAST_SHARE
+
+
+def report_interval_s(bus: Bus) -> float:
+    """Return how soon a bus will report again, going by its last few reports."""
+    # A trail keeps only two reports of a long stand, so the shortest interval is the true one.
+    times_s = sorted({report.at_s for report in bus.trail[-4:]})
+    found_s = min((later - earlier for earlier, later in pairwise(times_s)), default=0.0)
+    return min(max(found_s, _USUAL_INTERVAL_S), LONG_SILENCE_S)
 
 
 def _is_behind_a_proposal(trip: Trip) -> bool:

@@ -29,7 +29,7 @@ def relocated(event: Event, line: Line) -> Event:
         details["served"] = _moved(ids, details["served"], details["served_ids"])
     elif "served" in details:
         details["served"] = _served_by_name(line, details["served"], event.note)
-    if event.event == "observed":
+    if event.event in ("observed", "reached"):
         found = _moved(ids, [details["position"]], details["stop_ids"])
         details["position"] = found[0] if found else None
     elif details.get("position") and "skips" in details:

@@ -1,43 +1,58 @@
 """Sends proposals to drivers without a dispatcher: holds by a setting, and all under `--auto`."""
 
+from collections.abc import Callable
 from contextlib import suppress
 
 from skipstop.live.dispatch import decisions
 from skipstop.live.dispatch.advice_workflow import AdviceWorkflow, Refusal
 from skipstop.live.dispatch.edits import Trip
+from skipstop.live.dispatch.instructions import AUTO
+from skipstop.live.dispatch.questions import least_ahead_s, report_interval_s
 from skipstop.live.dispatch.store import StoreError
 
 # Advice for a departure is sent when the bus is this close to being ready, so that it is settled.
-# Advice along the line comes with no more notice than it needs, and is sent at once.
 _TERMINAL_LEAD_S = 120
 
 
-def goes_to_driver(trip: Trip) -> bool:
+def goes_to_driver(trip: Trip, is_online: Callable[[Trip], bool]) -> bool:
     """Return whether a trip's proposal needs no dispatcher, by the setting `holds_to_drivers`.
 
-    It must neither add nor drop a skip, and there must be a vehicle to send it to.
+    It must neither add nor drop a skip. The driver's page must be in contact too, because a hold
+    is published, and riders would miss a bus whose driver had not heard of it.
     """
     proposal = trip.instructions.proposal
     if not (proposal and trip.workflow.options.holds_to_drivers):
         return False
     told = trip.instructions.told_at(proposal.position)
     has_skips = proposal.advice.skips or (told and told.advice.skips)
-    return not has_skips and trip.line_day.tracker.vehicle(trip.number) is not None
+    return not has_skips and is_online(trip)
 
 
-def send_what_is_due(workflow: AdviceWorkflow, is_auto: bool) -> bool:
-    """Tell drivers the proposals that are due and need no dispatcher. Return whether any were."""
+def send_what_is_due(
+    workflow: AdviceWorkflow, is_auto: bool, is_online: Callable[[Trip], bool]
+) -> bool:
+    """Tell drivers the proposals that are due and need no dispatcher. Return whether any were.
+
+    Args:
+        workflow: the line.
+        is_auto: whether no proposal needs a dispatcher.
+        is_online: says whether the page of a trip's driver is in contact.
+    """
     version = workflow.version
     for line_day in workflow.line_days:
         for trip in (Trip(workflow, line_day, index) for index in sorted(line_day.active)):
-            proposal = trip.instructions.proposal
-            if not (proposal and (is_auto or goes_to_driver(trip))):
-                continue
-            is_early = not line_day.stop_index(trip.number, proposal.position) and (
-                line_day.ready_s(trip.number, trip.now_s) - trip.now_s > _TERMINAL_LEAD_S
-            )
-            who, event = ("skipstop", "sent") if goes_to_driver(trip) else ("auto", "accepted")
-            if not is_early:
+            proposal, is_direct = trip.instructions.proposal, goes_to_driver(trip, is_online)
+            if proposal and (is_auto or is_direct) and _is_due(trip, proposal.position):
+                who, event = ("skipstop", "sent") if is_direct else (AUTO, "accepted")
                 with suppress(Refusal, StoreError):
                     decisions.accept(trip, decisions.Author(who), event)
     return workflow.version != version
+
+
+def _is_due(trip: Trip, position: int) -> bool:
+    """Return whether to send now. Until then, each report of the buses can improve the advice."""
+    stop_index, now_s = trip.line_day.stop_index(trip.number, position), trip.now_s
+    ahead_s = trip.line_day.arrival_s(trip.number, stop_index, now_s) - now_s
+    if stop_index:
+        return ahead_s <= least_ahead_s(trip) + report_interval_s(trip.bus)
+    return ahead_s <= _TERMINAL_LEAD_S
