@@ -4,10 +4,13 @@ The timetable comes from GTFS, the riders from a ridership table, and observed t
 log. Whatever is dropped, repaired or assumed on the way is recorded in the line's notes.
 """
 
-import os
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field
+from pathlib import Path
 
+from skipstop.common.errors import InputError
+from skipstop.common.files import PathLike
 from skipstop.feeds.derived.inputs import Request, open_inputs
 from skipstop.feeds.fitting.fitted_line import fit_line
 from skipstop.feeds.gtfs.feed import Feed, FeedStop
@@ -19,12 +22,12 @@ from skipstop.feeds.positions.shapes import Shapes
 from skipstop.feeds.positions.vehicle_log import time_error_s
 from skipstop.feeds.review import note_assumptions
 from skipstop.feeds.ridership.assumed import check_assumed_riders, with_assumed_riders
-from skipstop.feeds.ridership.riders import LAYOUTS, with_riders
+from skipstop.feeds.ridership.riders import LAYOUTS, NoCounts, with_riders
 from skipstop.feeds.ridership.rows_by_direction import rows_by_direction
 from skipstop.feeds.ridership.stops import Stops
 from skipstop.feeds.tables.columns import Columns
 from skipstop.feeds.tables.layouts import LOG
-from skipstop.feeds.tables.opening import open_table
+from skipstop.feeds.tables.opening import NoTimes, open_table
 from skipstop.feeds.tables.source import Source
 from skipstop.feeds.tables.table import Table
 from skipstop.feeds.vehicle_logs.runs import read_runs
@@ -87,23 +90,54 @@ def import_line(
         table = with_trips_performed(table, beside)
         return rows_by_direction(table, [line], list(feed.routes), notes, trip_ids)[0]
 
+    is_one_log = is_same_file(events, ridership)
+    table = None
     if events is not None:
-        table = own_table(*open_log(events, [line], settings.columns, notes))
-        runs = read_runs(table, {}, line, notes)
-        line = fit_line(line, runs, settings.bus, notes, time_error_s(table))
-    route_stop_ids = feed.ids_of(stop_times.calls["stop"])
+        with passing_over(NoTimes, is_one_log, notes):
+            log = own_table(*open_log(events, [line], settings.columns, notes))
+            runs = read_runs(log, {}, line, notes)
+            line = fit_line(line, runs, settings.bus, notes, time_error_s(log))
+            table = log if is_one_log else None
+    stops = Stops(line, feed, feed.ids_of(stop_times.calls["stop"]))
     if riders_per_trip is not None:
-        line = with_assumed_riders(line, Stops(line, feed, route_stop_ids), riders_per_trip)
-    elif ridership is None:
-        notes.warn("caution", no_riders_warning("line"), "grave")
-    else:
-        if events is None or os.fspath(events) != os.fspath(ridership):
+        line = with_assumed_riders(line, stops, riders_per_trip)
+    elif ridership is not None:
+        is_fitted = table is not None
+        if table is None:
             table = own_table(*open_table(ridership, LAYOUTS, settings.columns, notes))
             is_log = table.layout is LOG
             runs = read_runs(table, {}, line, notes, needs_times=False) if is_log else []
-        line = with_riders(line, table, runs, Stops(line, feed, route_stop_ids), notes)
+        with passing_over(NoCounts, is_fitted, notes):
+            line = with_riders(line, table, runs, stops, notes)
+    if not line.demand:
+        notes.warn("caution", no_riders_warning("line"))
     note_assumptions(line, settings.bus, notes)
     return line._changed(notes=notes.all)
+
+
+def is_same_file(events: PathLike | None, ridership: PathLike | None) -> bool:
+    """Return whether one vehicle log is given for both its times and its riders."""
+    return events is not None and ridership is not None and Path(events) == Path(ridership)
+
+
+@contextmanager
+def passing_over(lack: type[InputError], is_allowed: bool, notes: Notes) -> Iterator[None]:
+    """Turn a refusal into a warning, for a log that is given for two uses and is fit for one."""
+    try:
+        yield
+    except lack:
+        if not is_allowed:
+            raise
+        what = (
+            "times, so nothing is fitted"
+            if lack is NoTimes
+            else "boardings, so only its times are used"
+        )
+        notes.warn(
+            "dropped",
+            f"The vehicle log has no {what}. If it has them under other names, give those under "
+            "[columns] in a settings file.",
+        )
 
 
 def with_shapes(lines: list[Line], feed: Feed, notes: Notes) -> list[Line]:
@@ -114,8 +148,8 @@ def with_shapes(lines: list[Line], feed: Feed, notes: Notes) -> list[Line]:
 def no_riders_warning(what: str) -> str:
     """Return the warning for a "line" or a "route" that was imported with no riders."""
     return (
-        f"The {what} has no riders yet. Before you plan, import it with --ridership, or for a "
-        "first look with --assume-riders-per-trip."
+        f"The {what} has no riders yet. `diagnose` needs none. To plan or simulate, import it with "
+        "--ridership, or for a first look with --assume-riders-per-trip."
     )
 
 

@@ -5,7 +5,6 @@ both are chained into vehicles.
 """
 
 import datetime as dt
-import os
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
@@ -18,17 +17,24 @@ from skipstop.feeds.gtfs.directions import directions_on
 from skipstop.feeds.gtfs.feed import Feed
 from skipstop.feeds.gtfs.lines import line_without_riders
 from skipstop.feeds.gtfs.route_choice import find_route
-from skipstop.feeds.importing import ImportSettings, no_riders_warning, with_settings, with_shapes
+from skipstop.feeds.importing import (
+    ImportSettings,
+    is_same_file,
+    no_riders_warning,
+    passing_over,
+    with_settings,
+    with_shapes,
+)
 from skipstop.feeds.notes import Notes
 from skipstop.feeds.positions.opening import open_log
 from skipstop.feeds.positions.vehicle_log import time_error_s
 from skipstop.feeds.review import note_assumptions
 from skipstop.feeds.ridership.assumed import check_assumed_riders, with_assumed_riders
-from skipstop.feeds.ridership.riders import LAYOUTS, NoRiders, with_riders
+from skipstop.feeds.ridership.riders import LAYOUTS, NoCounts, NoRiders, with_riders
 from skipstop.feeds.ridership.rows_by_direction import rows_by_direction
 from skipstop.feeds.ridership.stops import Stops
 from skipstop.feeds.tables.layouts import LOG
-from skipstop.feeds.tables.opening import file_name, open_table
+from skipstop.feeds.tables.opening import NoTimes, file_name, open_table
 from skipstop.feeds.tables.source import Source
 from skipstop.feeds.tables.table import Table
 from skipstop.feeds.vehicle_logs.run import Run
@@ -66,19 +72,22 @@ def import_route(request: Request, settings: ImportSettings) -> Route:
         return _Rows(tables, _runs(tables, lines, line_notes, needs_times))
 
     log = counts = None
+    is_one_log = is_same_file(events, ridership)
     if events is not None:
-        log = split(*open_log(events, lines, settings.columns, notes), needs_times=True)
-        lines = [_fitted(*own, settings) for own in zip(lines, *log, line_notes, strict=True)]
+        with passing_over(NoTimes, is_one_log, notes):
+            log = split(*open_log(events, lines, settings.columns, notes), needs_times=True)
+            lines = [_fitted(*own, settings) for own in zip(lines, *log, line_notes, strict=True)]
     if riders_per_trip is not None:
         lines = [
             with_assumed_riders(line, Stops(line, feed, ()), riders_per_trip) for line in lines
         ]
-    elif ridership is None:
-        notes.warn("caution", no_riders_warning("route"), "grave")
-    else:
-        is_log = events is not None and os.fspath(events) == os.fspath(ridership)
-        counts = (is_log and log) or split(*open_table(ridership, LAYOUTS, settings.columns, notes))
-        lines = _with_riders(lines, counts, feed, line_notes)
+    elif ridership is not None:
+        counts = log if is_one_log else None
+        counts = counts or split(*open_table(ridership, LAYOUTS, settings.columns, notes))
+        with passing_over(NoCounts, counts is log, notes):
+            lines = _with_riders(lines, counts, feed, line_notes)
+    if not any(line.demand for line in lines):
+        notes.warn("caution", no_riders_warning("route"))
     for line, own_notes in zip(lines, line_notes, strict=True):
         note_assumptions(line, settings.bus, own_notes)
     lines = [line._changed(notes=own.all) for line, own in zip(lines, line_notes, strict=True)]
@@ -129,14 +138,15 @@ def _with_riders(
                 result[d] = with_riders(line, table, runs, Stops(line, feed, on_route), notes)
         except NoRiders as refusal:
             refusals.append(refusal)
-        if not result[d].demand:
+    if not any(line.demand for line in result):
+        raise refusals[0]
+    for line, table, notes in zip(result, rows.tables, line_notes, strict=True):
+        if not line.demand:
             notes.warn(
                 "caution",
                 f"{file_name(table)} has no riders in this direction. Its buses run empty, so "
                 "what lateness costs there is not counted.",
             )
-    if not any(line.demand for line in result):
-        raise refusals[0]
     return result
 
 

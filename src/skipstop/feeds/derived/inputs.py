@@ -74,7 +74,9 @@ def open_inputs(request: Request, columns: Columns, notes: Notes) -> Inputs:
         raise no_column_error(log, '"arrival" or "departure" times to derive a timetable from')
     if path is not None:
         events = events or (path if has_times else None)
-        if riders_per_trip is None and any(map(log.has, (*BOARDINGS, "load"))):
+        if riders_per_trip is None and any(
+            map(log.has, (*BOARDINGS, "load", "number_of_transactions"))
+        ):
             ridership = ridership or path
     return Inputs(*derived_feed(log_path, log, route_name, date, columns, notes), ridership, events)
 

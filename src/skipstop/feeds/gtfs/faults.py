@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterable, Sequence
 from typing import Literal, TypeVar
 
 from skipstop.common.errors import counted, listed, quoted
+from skipstop.feeds.tables.ids import IdMatcher
 from skipstop.feeds.tables.opening import file_name
 from skipstop.feeds.tables.table import Table
 
@@ -83,6 +84,16 @@ class Faults:
             if record[1]:
                 by_id[record[1]] = rows[row]
         return by_id
+
+    def respelt(self, file: str, kind: Kind, ids: IdMatcher) -> None:
+        """Note each id that a file spells in its own way, other than with a final ".0"."""
+        for text, found in ids.repaired.items():
+            if text.removesuffix(".0") != found.removesuffix(".0"):
+                self.doubts.setdefault(
+                    (kind, found),
+                    f"{file} has the {kind}_id {quoted(text)}, which the feed does not define. It "
+                    f"is read as {quoted(found)}. If that is wrong, correct it.",
+                )
 
     def doubts_of(self, records: Iterable[Record]) -> list[str]:
         """Return the warnings about any of these records."""

@@ -9,7 +9,7 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 import numpy as np
@@ -180,7 +180,9 @@ class Feed:
     @cached_property
     def services(self) -> dict[str, Service]:
         """The services by id, from calendar.txt and calendar_dates.txt together."""
-        return read_services(self._table("calendar"), self._table("calendar_dates"), self.faults)
+        weekly, exceptions = self._table("calendar"), self._table("calendar_dates")
+        used = set(self._needed("trips").distinct("service_id"))
+        return read_services(weekly, exceptions, used, self.faults)
 
     @cached_property
     def frequencies(self) -> dict[str, list[FrequencyPeriod]]:
@@ -246,7 +248,12 @@ class Feed:
     @cached_property
     def _timed_transfers(self) -> set[tuple[str, str]]:
         """The stop at each end of each timed transfer, and its route_id, or "" for any route."""
-        if (table := self._table("transfers")) is None:
+        try:
+            table = self._table("transfers")
+        except InputError as error:
+            self.faults.unowned.append(f"{error} Until then, no timed transfer is protected.")
+            return set()
+        if table is None:
             return set()
         table = table.where(table.array("transfer_type", ("1", "1.0").__contains__, np.bool_))
         stops, routes, ends = IdMatcher(self.stop_by_id), IdMatcher(self.routes), set()
@@ -283,20 +290,18 @@ class Feed:
         Args:
             wanted: for each of `trips`, whether to keep its rows.
         """
-
-        def finder(ids: Sequence[str]) -> Any:
-            index, lenient = {id: i for i, id in enumerate(ids)}, IdMatcher(ids)
-            return lambda text: index.get(lenient.find_or_none(text) or "", -1)
-
+        trips, stops = _Index([t.id for t in self.trips]), _Index([s.id for s in self.stops])
         route_ids = {id: i for i, id in enumerate(self.routes)}
         stop_times = read_stop_times(
             self._files["stop_times"],
-            finder([trip.id for trip in self.trips]),
-            finder([stop.id for stop in self.stops]),
+            trips.find,
+            stops.find,
             np.array([route_ids.get(trip.route_id, -1) for trip in self.trips], dtype=np.int64),
             wanted,
             len(self.stops),
         )
+        self.faults.respelt("stop_times.txt", "trip", trips.ids)
+        self.faults.respelt("stop_times.txt", "stop", stops.ids)
         for trip, fault in stop_times.faults.items():
             self.faults.refusals.setdefault(("trip", self.trips[trip].id), fault)
         return stop_times
@@ -314,7 +319,11 @@ class Feed:
     def _table(self, name: str) -> Table | None:
         """Return a table by its file's name without ".txt", or None if the feed lacks it."""
         source, is_needed = self._files.get(name), name in ("routes", "trips", "stops")
-        if source is None or (source.size_bytes < _LEAST_TABLE_BYTES and not is_needed):
+        if source is None:
+            return None
+        if source.size_bytes < _LEAST_TABLE_BYTES and not is_needed:
+            if name in ("calendar", "calendar_dates", "frequencies"):
+                self.faults.unowned.append(f"{name}.txt is empty. Check that no export failed.")
             return None
         if name not in self._tables:
             self._tables[name] = read_table(
@@ -328,13 +337,23 @@ class Feed:
         return list(zip(*map(table.text, columns), strict=True)) if table else []
 
 
+class _Index:
+    """Finds a record's index by its id in any spelling, or gives -1."""
+
+    def __init__(self, ids: Sequence[str]) -> None:
+        self.ids, self._indices = IdMatcher(ids), {id: i for i, id in enumerate(ids)}
+
+    def find(self, text: str) -> int:
+        return self._indices.get(self.ids.find_or_none(text) or "", -1)
+
+
 def _direction(text: str) -> int | None:
     return None if is_blank(text) else int(zero_or_one(text))
 
 
 def _degrees(text: str) -> float:
     try:
-        degrees = float(text.replace(",", "."))
+        degrees = float(text.replace(",", ".").replace("−", "-"))
     except ValueError:
         return math.nan
     return degrees if abs(degrees) <= 180 else math.nan

@@ -1,13 +1,14 @@
 """Reads when a feed's trips run: calendar.txt, calendar_dates.txt and frequencies.txt."""
 
 import datetime as dt
+import re
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable, Mapping
 from itertools import pairwise
 from typing import Any, NamedTuple
 
-from skipstop.common.clock import hm, parse_date
-from skipstop.common.errors import InputError, quoted
+from skipstop.common.clock import DAY_S, hm, parse_date
+from skipstop.common.errors import InputError, nearest, quoted
 from skipstop.feeds.gtfs.faults import Faults, Record
 from skipstop.feeds.tables.cells import whole_number
 from skipstop.feeds.tables.ids import IdMatcher
@@ -16,6 +17,8 @@ from skipstop.feeds.tables.time_text import clock_s, date_parser
 from skipstop.model.schedule.calendar import Service
 
 WEEK = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
+# This many services with no trips are compared with the others, for ids that are this much alike.
+_MOST_UNUSED_SERVICES, _MISTYPED_LIKENESS = 20, 0.75
 
 
 class FrequencyPeriod(NamedTuple):
@@ -28,9 +31,12 @@ class FrequencyPeriod(NamedTuple):
 
 
 def read_services(
-    calendar: Table | None, exceptions: Table | None, faults: Faults
+    calendar: Table | None, exceptions: Table | None, used: Collection[str], faults: Faults
 ) -> dict[str, Service]:
-    """Return the services by id, from calendar.txt and calendar_dates.txt together."""
+    """Return the services by id, from calendar.txt and calendar_dates.txt together.
+
+    `used` holds the service ids of trips.txt, which show whether 7 and 007 are two services.
+    """
     fields: dict[str, dict[str, Any]] = defaultdict(lambda: {"added": [], "removed": []})
     if table := calendar:
         owners = faults.owners(table, "service_id", "service")
@@ -48,6 +54,13 @@ def read_services(
                 faults.doubt(owner, table, row, f"{name} ends before it starts. Swap its dates.")
             earlier |= weekly
     if table := exceptions:
+        weekly_ids = IdMatcher(fields)
+
+        def own_id(text: str) -> str:
+            found = weekly_ids.find_or_none(text) or text
+            return text if text in used and found in used else found
+
+        table = table.with_mapped("service_id", own_id)
         owners = faults.owners(table, "service_id", "service")
         dates = faults.parsed(table, "date", _date, owners)
         changes = faults.parsed(table, "exception_type", _exception, owners)
@@ -58,7 +71,24 @@ def read_services(
                 if seen.setdefault((owner, date), change) != change:
                     problem = f"service_id {quoted(owner[1])} is both added and removed on {date}"
                     faults.doubt(owner, table, row, f"{problem}, and does not run. Keep one row.")
-    return {id: Service(id=id, **given) for id, given in fields.items()}
+    services = {id: Service(id=id, **given) for id, given in fields.items()}
+    _note_mistyped(services, used, faults)
+    return services
+
+
+def _note_mistyped(services: Mapping[str, Service], used: Collection[str], faults: Faults) -> None:
+    """Warn the lines of a service about rows of the calendar that nearly have its id."""
+    found = set(map(IdMatcher(services).find_or_none, used))
+    # A feed that is cut down keeps services that it no longer uses. These have parts missing.
+    is_partial = {id: one.start is None for id, one in services.items()}
+    for unused in sorted(services.keys() - found)[:_MOST_UNUSED_SERVICES]:
+        others = [id for id in found if id and is_partial[id] != is_partial[unused]]
+        for near in nearest(unused, sorted(others), cutoff=_MISTYPED_LIKENESS):
+            faults.doubts.setdefault(
+                ("service", near),
+                f"The calendar has rows for the service_id {quoted(unused)}, which no trip has. "
+                f"If they are for {quoted(near)}, correct them.",
+            )
 
 
 def read_frequencies(
@@ -78,6 +108,10 @@ def read_frequencies(
         if None not in cells:
             rows_by_trip[owner][FrequencyPeriod(*cells)] = row
     for owner, rows in rows_by_trip.items():
+        for period, row in rows.items():
+            if 0 < period.start_s - period.end_s < DAY_S / 2:
+                problem = f"a period of trip_id {quoted(owner[1])} ends before it starts"
+                faults.doubt(owner, table, row, f"{problem}, and is taken to end the next day.")
         for earlier, period in pairwise(sorted(rows)):
             if period.start_s < earlier.end_s:
                 problem = (
@@ -93,13 +127,13 @@ def read_frequencies(
 
 def zero_or_one(text: str) -> str:
     """Return "0" or "1", as a cell gives it."""
-    if text.removesuffix(".0") not in ("0", "1"):
+    if not re.fullmatch(r"[01](\.0+)?(E\+00)?", text):
         raise ValueError("is not allowed. Give 0 or 1.")
     return text[0]
 
 
 def _exception(text: str) -> str:
-    if text.removesuffix(".0") not in ("1", "2"):
+    if not re.fullmatch(r"[12](\.0+)?(E\+00)?", text):
         raise ValueError("is not allowed. Give 1 for added service or 2 for removed.")
     return "added" if text[0] == "1" else "removed"
 
@@ -111,6 +145,7 @@ def _headway(text: str) -> int:
 
 
 def _date(text: str) -> dt.date:
+    text = re.sub(r"^(\d)\.(\d{7})E\+07$", r"\1\2", text)
     try:
         return parse_date(text.removesuffix(".0"), "")
     except InputError:

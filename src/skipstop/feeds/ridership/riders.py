@@ -17,8 +17,10 @@ from skipstop.feeds.notes import Notes
 from skipstop.feeds.ridership.counts import read_counts
 from skipstop.feeds.ridership.destinations import Counts, estimate_pairs
 from skipstop.feeds.ridership.pairs import read_journeys, read_pairs
+from skipstop.feeds.ridership.period_times import warn_of_riders_out_of_hours, with_plain_periods
 from skipstop.feeds.ridership.run_counts import counts_of_runs
 from skipstop.feeds.ridership.stops import Stops
+from skipstop.feeds.tables.columns import ALIGHTINGS
 from skipstop.feeds.tables.layouts import COUNTS, JOURNEYS, LOG, PAIRS
 from skipstop.feeds.tables.opening import file_name, mapping_hint
 from skipstop.feeds.tables.periods import kind_of
@@ -39,6 +41,10 @@ class NoRiders(InputError):
     """Says that a table has no riders for a line. A route can do without them in one direction."""
 
 
+class NoCounts(NoRiders):
+    """Says that a vehicle log counts no boardings. Its times can do without them."""
+
+
 def with_riders(line: Line, table: Table, runs: Sequence[Run], stops: Stops, notes: Notes) -> Line:
     """Return the line with the demand that a ridership table gives.
 
@@ -50,6 +56,8 @@ def with_riders(line: Line, table: Table, runs: Sequence[Run], stops: Stops, not
         stops: looks up the stops that the table names.
         notes: receives what was read, dropped, repaired and assumed.
     """
+    if table.layout in (COUNTS, PAIRS):
+        table = with_plain_periods(table, line)
     if table.layout in (PAIRS, JOURNEYS):
         read = read_pairs if table.layout is PAIRS else read_journeys
         line = line._changed(demand=dict(read(table, line, stops, notes)))
@@ -59,7 +67,7 @@ def with_riders(line: Line, table: Table, runs: Sequence[Run], stops: Stops, not
         line = _with_counts(line, counts_of_runs(runs, line, notes), stops, notes)
         line = line._changed(through_share=_through_share(runs, line))
     else:
-        raise NoRiders(
+        raise NoCounts(
             f'{table.source}: this vehicle log has no "boardings" for {line.name}. '
             f"{mapping_hint(table)} To use only its times, give it as --events."
         )
@@ -67,6 +75,9 @@ def with_riders(line: Line, table: Table, runs: Sequence[Run], stops: Stops, not
     line = line._changed(demand={kind: periods for kind, periods in line.demand.items() if periods})
     if not line.demand:
         raise NoRiders(f"{table.source}: {_why_no_riders(line, runs)}")
+    warn_of_riders_out_of_hours(table, line, notes)
+    if table.layout in (COUNTS, LOG) and table.unread_titles and not _has_alightings(table):
+        notes.add("assumed", f"{file_name(table)} has no alightings. {mapping_hint(table)}")
     for kind, periods in line.demand.items():
         notes.add(
             "read",
@@ -81,6 +92,10 @@ def with_riders(line: Line, table: Table, runs: Sequence[Run], stops: Stops, not
             f"{' and a '.join(line.demand)}.",
         )
     return line
+
+
+def _has_alightings(table: Table) -> bool:
+    return any(map(table.has, (*ALIGHTINGS, "load")))
 
 
 def _why_no_riders(line: Line, runs: Sequence[Run]) -> str:

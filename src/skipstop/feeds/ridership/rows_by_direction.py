@@ -9,14 +9,14 @@ from collections.abc import Collection, Sequence
 
 import numpy as np
 
-from skipstop.common.errors import InputError
+from skipstop.common.errors import InputError, listed, quoted
 from skipstop.feeds.notes import Notes
 from skipstop.feeds.ridership.pairs import mostly_lacks_destinations
 from skipstop.feeds.ridership.rows_by_line import ANYWHERE, stops_named, visits_in_order
 from skipstop.feeds.tables.columns import ALIGHTINGS, BOARDINGS
 from skipstop.feeds.tables.ids import IdMatcher
 from skipstop.feeds.tables.layouts import COUNTS, LOG
-from skipstop.feeds.tables.opening import direction_of, own_rows
+from skipstop.feeds.tables.opening import direction_of, file_name, own_rows
 from skipstop.feeds.tables.table import Table
 from skipstop.feeds.vehicle_logs.feed_trips import FEED_TRIP, with_feed_trips
 from skipstop.feeds.vehicle_logs.runs import note_other_trips
@@ -40,12 +40,28 @@ def rows_by_direction(
         trip_ids: all of the feed's trips, so that another route's is not taken for one of these.
     """
     whole = lines[0] if len(lines) == 1 else lines[0]._changed(direction_id=None)
-    table = own_rows(table, whole, route_ids)
+    own = own_rows(table, whole, route_ids)
+    if route_ids and table.has("route_id") and len(own) < len(table):
+        _note_unknown_routes(table, own, route_ids, notes)
+    table = own
     if table.layout is LOG:
         table = with_feed_trips(table, lines, notes, trip_ids)
     if len(lines) == 1:
         return [table]
     return _by_trip(table, lines, notes) if table.layout is LOG else _by_stop(table, lines)
+
+
+def _note_unknown_routes(table: Table, own: Table, route_ids: Sequence[str], notes: Notes) -> None:
+    """Name the route ids that the feed lacks, since one may be this route's, mistyped."""
+    ids = IdMatcher(route_ids)
+    texts = set(table.distinct("route_id")) - set(own.distinct("route_id"))
+    if unknown := sorted(text for text in texts if text and not ids.find_or_none(text)):
+        notes.warn(
+            "dropped",
+            f"{file_name(table)}: passed over the rows whose route_id is not in the feed: "
+            f"{listed(map(quoted, unknown), 4)}. Correct any that are this route's.",
+            "minor",
+        )
 
 
 def _by_trip(table: Table, lines: Sequence[Line], notes: Notes) -> list[Table]:

@@ -7,6 +7,7 @@ It takes the forms that people and spreadsheets write. What could be read in two
 import datetime as dt
 import math
 import re
+import unicodedata
 from collections.abc import Iterable, Sequence
 
 import numpy as np
@@ -47,6 +48,7 @@ def amounts(table: Table, columns: Sequence[str], may_be_blank: bool = False) ->
             if may_be_blank:
                 return math.nan
             raise ValueError("is not a number. Write 0 for nobody, or remove the row if unknown.")
+        text = unicodedata.normalize("NFKC", text)
         number = _number(re.sub(r"(?<=\d)[\s'’](?=\d{3})", "", text).replace("−", "-"), mark)
         if not 0 <= number <= MAX_RIDERS:
             raise ValueError(f"is not allowed. Give a number from 0 to {MAX_RIDERS:,.0f}.")
@@ -90,7 +92,9 @@ def _number(text: str, mark: str | None) -> float:
 
 
 def whole_number(text: str) -> int:
-    """Return the value of "12", or of "12.0" as a spreadsheet may write it."""
+    """Return the value of "12", or of "12.0" or "1.2E+01" as a spreadsheet may write it."""
+    if re.fullmatch(r"\d(\.\d+)?[eE]\+?0?\d", text) and float(text).is_integer():
+        return int(float(text))
     if not re.fullmatch(r"\+?\d{1,10}([.,]0*)?", text):
         raise ValueError("is not a whole number. Give digits alone, such as 12.")
     return int(re.split("[.,]", text)[0])

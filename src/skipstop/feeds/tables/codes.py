@@ -26,8 +26,13 @@ def decoded(table: Table, columns: Columns) -> Table:
     if "period" not in table.columns or (table.has("start") and table.has("end")):
         return table
     decode = _decoder(columns.period_codes)
+    # Numbers may be an agency's codes for its periods, unless the column is said to hold hours.
+    title = table.titles[table.header["period"]].casefold()
+    are_hours = "hour" in title and all(decode(t).isdecimal() for t in table.distinct("period"))
 
     def edges(text: str) -> tuple[str, str]:
+        if are_hours:
+            return f"{int(text)}:00", f"{int(text) + 1}:00"
         if (found_s := period_s(decode(text))) is None:
             raise ValueError(
                 "is no period that the settings give. Under [columns] in a settings file, give the "

@@ -42,7 +42,7 @@ def _checked_period(text: str) -> str:
 def checked_zone(name: str) -> str:
     """Return the name of a time zone, or raise a `ValueError` if it is neither that nor blank."""
     try:
-        return name and ZoneInfo(name).key
+        return name and ZoneInfo("UTC" if name == "utc" else name).key
     except (ZoneInfoNotFoundError, ValueError, OSError):
         raise ValueError(
             f'{quoted(name)} is not a time zone. Give "UTC", or a name such as "America/Chicago".'

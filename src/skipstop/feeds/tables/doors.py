@@ -21,11 +21,11 @@ def door_counts(table: Table) -> list[Floats]:
 def door_totals(table: Table) -> Floats:
     """Return each row's boardings and alightings through all doors, as an array [row, 2].
 
-    A total is NaN if no door has a count.
+    A total is NaN if no door has a count, or if one is blank that elsewhere has 0 for nobody.
     """
-    return np.column_stack(
-        [
-            np.where(np.isnan(doors).all(axis=0), np.nan, np.nansum(doors, axis=0))
-            for doors in door_counts(table)
-        ]
-    )
+    totals = []
+    for doors in door_counts(table):
+        is_blank, writes_zero = np.isnan(doors), (doors == 0).any(axis=1)
+        is_unknown = is_blank.all(axis=0) | is_blank[writes_zero].any(axis=0)
+        totals.append(np.where(is_unknown, np.nan, np.nansum(doors, axis=0)))
+    return np.column_stack(totals)

@@ -36,6 +36,8 @@ class IdMatcher:
                 f"may be any of {listed(map(quoted, sorted(found)))}. A spreadsheet may have "
                 "dropped its zeros: format the column as text, and export it again."
             )
+        if not found and (whole := _whole_in_exponent_form(text)):
+            found = self._by_normalized.get(whole, [])[:1]
         if found:
             self.repaired[text] = found[0]
             return found[0]
@@ -61,6 +63,12 @@ class IdMatcher:
         return by_normalized
 
 
+def _whole_in_exponent_form(text: str) -> str | None:
+    """Return 101 for 1.01E+02, but nothing for 1.01E+05, whose last digits may be lost."""
+    match = re.fullmatch(r"(\d)[.,](\d+)[eE]\+(\d\d?)", text)
+    return match[1] + match[2] if match and len(match[2]) == int(match[3]) else None
+
+
 def _as_a_number(known: str) -> list[str]:
     """Return how a spreadsheet may write an id such as 1.10 or 1e5, which it takes for a number."""
     if not re.fullmatch(r"\d+\.\d+|\d+[eE]\d\d?", known):
@@ -72,6 +80,6 @@ def _as_a_number(known: str) -> list[str]:
 def _normalized(text: str) -> str:
     """Return an id without what a spreadsheet may change: leading zeros, separators and case."""
     # macOS may store é as an e and an accent, which looks the same and compares unequal.
-    text = unicodedata.normalize("NFC", text)
+    text = unicodedata.normalize("NFKC", text)
     digits = re.sub(r"(?<=\d)[,\s](?=\d{3}\b)", "", text)
     return (digits.lstrip("0") or "0") if digits.isdigit() else text.casefold()

@@ -47,6 +47,9 @@ LOG = Layout(
         "scheduled",
         # TIDES has these too.
         *("trip_id_scheduled", "schedule_arrival_time", "door_open", "door_close"),
+        *("dwell", "number_of_transactions"),
+        # These tell a second row at a stop from a repeat. GTFS-ride has the second.
+        *("door", "source"),
         *("stop_name", "stop_lat", "stop_lon"),
     ),
     one_of=("stop_id", "stop_sequence", "trip_stop_sequence"),
@@ -70,6 +73,10 @@ STANDARD_NAMES = {
     "departure_load": "load",
     "service_arrival_time": "arrival",
     "service_departure_time": "departure",
+    "time_period_start": "start",
+    "time_period_end": "end",
+    "total_entries": "boardings",
+    "total_exits": "alightings",
     "boarding_stop_id": "origin",
     "alighting_stop_id": "destination",
     "boarding_time": "time",

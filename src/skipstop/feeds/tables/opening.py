@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from skipstop.common.errors import InputError, counted, listed, quoted
+from skipstop.common.errors import InputError, counted, listed, nearest, quoted
 from skipstop.common.files import PathLike
 from skipstop.feeds.notes import Notes
 from skipstop.feeds.tables.bundle import files_beside, find_files, is_bundle
@@ -15,14 +15,21 @@ from skipstop.feeds.tables.cells import is_blank
 from skipstop.feeds.tables.codes import decoded
 from skipstop.feeds.tables.columns import Columns
 from skipstop.feeds.tables.ids import IdMatcher
-from skipstop.feeds.tables.layouts import LOG, STANDARD_NAMES
+from skipstop.feeds.tables.layouts import JOURNEYS, LOG, STANDARD_NAMES
 from skipstop.feeds.tables.reader import plain_name, read_table
 from skipstop.feeds.tables.source import Source
 from skipstop.feeds.tables.table import Layout, Table
+from skipstop.feeds.tables.tides_events import FARES, PASSENGER_EVENTS, as_journeys, as_vehicle_log
 from skipstop.model.schedule.line import Line
 
 # The main table of TIDES and of GTFS-ride.
 LOG_FILES = ("stop_visits", "board_alight")
+# TIDES's other tables of riders, of which the first that a data set has is read.
+_OTHER_FILES = ("passenger_events", "device_events", "station_activities", "fare_transactions")
+
+
+class NoTimes(InputError):
+    """Says that a vehicle log has no times. Its counts can do without them."""
 
 
 def open_table(
@@ -46,23 +53,39 @@ def open_table(
     """
     data_set_files: Mapping[str, Source] = {}
     if is_bundle(path):
-        data_set_files = find_files(path, *LOG_FILES)
+        data_set_files = find_files(path, *LOG_FILES) or find_files(path, *_OTHER_FILES)
         if not data_set_files:
             raise InputError(
                 f"{path}: it holds neither stop_visits.csv (TIDES) nor board_alight.txt "
                 "(GTFS-ride). To read another table, unpack it and name its file."
             )
-        source = data_set_files.get("stop_visits") or data_set_files["board_alight"]
+        source = next(filter(None, map(data_set_files.get, LOG_FILES + _OTHER_FILES)))
     else:
         source = Source.of(path)
     # A name that the settings give comes last, and so wins over a standard's.
     own_names = columns.renamed()
     standard = {theirs: ours for theirs, ours in STANDARD_NAMES.items() if theirs not in own_names}
-    table = read_table(source, layouts, standard | own_names)
+    of_events = [(LOG, PASSENGER_EVENTS), (JOURNEYS, FARES)]
+    more = [theirs for ours, theirs in of_events if ours in layouts]
+    table = read_table(source, [*more, *layouts], standard | own_names)
     if not data_set_files and is_tides(table):
         data_set_files = files_beside(path)
     if not (len(table) or may_be_empty):
         raise InputError(f"{table.source}: the table has a header and no rows. Export it again.")
+    if table.layout in more and len(table):
+        is_fares = table.layout is FARES
+        table = as_journeys(table, data_set_files) if is_fares else as_vehicle_log(table)
+    _check_own_names(table, columns, notes)
+    if table.set_aside:
+        rows = f"{counted(len(table.set_aside), 'row')} of totals or remarks"
+        notes.add(
+            "dropped", f"{file_name(table)}: passed over {rows} (row {listed(table.set_aside)})."
+        )
+    return decoded(replace(table, clock_zone=columns.clock_zone), columns), data_set_files
+
+
+def _check_own_names(table: Table, columns: Columns, notes: Notes) -> None:
+    """Refuse a table that has only some doors of the settings, and warn of a name that is amiss."""
     titles = {plain_name(title) for title in table.titles}
     for doors in (columns.boardings, columns.alightings):
         absent = [door for door in doors if plain_name(door) not in titles]
@@ -71,12 +94,15 @@ def open_table(
                 f"{table.source}: it has no column {quoted(absent[0])}, which the settings name "
                 f"under [columns]. Its columns are {listed(table.titles, 30)}."
             )
-    if table.set_aside:
-        rows = f"{counted(len(table.set_aside), 'row')} of totals or remarks"
-        notes.add(
-            "dropped", f"{file_name(table)}: passed over {rows} (row {listed(table.set_aside)})."
-        )
-    return decoded(replace(table, clock_zone=columns.clock_zone), columns), data_set_files
+    # One settings file serves several tables, so only a name that is nearly there is a mistake.
+    for theirs, ours in columns.renamed().items():
+        is_lacking = ours in table.layout.columns and ours not in table.columns
+        if is_lacking and (near := nearest(theirs, table.unread_titles, cutoff=0.75)):
+            notes.warn(
+                "caution",
+                f"{file_name(table)} has no column {quoted(theirs)}, which the settings name under "
+                f"[columns], so it has no {ours}. Did you mean {quoted(near[0])}?",
+            )
 
 
 def is_tides(table: Table) -> bool:
@@ -92,7 +118,7 @@ def open_events(
     has_times = any(map(table.has, ("arrival", "departure", "door_open", "door_close")))
     # TIDES may have only each trip's start and end, in trips_performed.csv.
     if not (has_times or "trips_performed" in data_set_files):
-        raise no_column_error(table, '"arrival" or "departure" times')
+        raise NoTimes(str(no_column_error(table, '"arrival" or "departure" times')))
     return table, data_set_files
 
 
@@ -159,10 +185,10 @@ def _own_route_texts(table: Table, line: Line, route_ids: Sequence[str]) -> set[
         np.bool_,
     )
     own = set(table.where(is_own).distinct("route_id"))
-    if not own:
-        names = IdMatcher([line.short_name])
-        own = {text for text in texts if text and names.find_or_none(text)}
-    return own | {""}
+    # A short name stands for the route unless it is another's id, or the table shows it to be.
+    names, taken = IdMatcher([line.short_name]), set(route_ids or texts) if own else set()
+    own |= {text for text in texts if text and text not in taken and names.find_or_none(text)}
+    return own | {text for text in texts if is_blank(text) and text not in route_ids}
 
 
 def direction_of(text: str) -> int | None:

@@ -23,6 +23,8 @@ from skipstop.model.schedule.line import Line
 _DAY_NAMES: dict[str, DayKind] = {"wee": "weekday", "sat": "saturday", "sun": "sunday"}
 # Riders may be counted this long before a line's first trip leaves, or after its last one ends.
 _SERVICE_MARGIN_S = 1800
+# Dropping repeats can move the figures if it keeps less than this share of the rows.
+_FEW_REPEATS_SHARE = 0.8
 
 
 @dataclass(frozen=True)
@@ -99,7 +101,8 @@ def rows_by_day_kind(
 ) -> Iterator[tuple[DayKind, Ints, Ints]]:
     """Yield each kind of day in a table, with the indices of its rows and their dates.
 
-    Dates are ordinals. Rows without a date have 0, and stand for one average day.
+    Dates are ordinals. Rows without a date have 0, and stand for one average day. Those that name
+    a day from Monday to Friday have 1 to 5, and so are averaged as dates are.
 
     Args:
         table: The table. Its `date` or `day` column is used if it has one.
@@ -113,6 +116,7 @@ def rows_by_day_kind(
         raise table.fault(int(ordinals.argmin()), "it has no date, and other rows do. Add it.")
     if table.has("day") and not ordinals.any():
         kinds = np.array(table.parsed("day", _day_kind))
+        ordinals = table.array("day", _day_of_week, np.int64)
     else:
         distinct, codes = np.unique(ordinals, return_inverse=True)
         kinds = np.array([kind_of(line, int(ordinal)) for ordinal in distinct])[codes]
@@ -126,7 +130,16 @@ def kind_of(line: Line, ordinal: int) -> DayKind:
     return line._kind_of(dt.date.fromordinal(ordinal) if ordinal else line.date)
 
 
+def _day_of_week(text: str) -> int:
+    """Return 1 to 5 for Monday to Friday, in full or cut short, and 0 for other text."""
+    word = text.casefold().rstrip("s.")
+    days = enumerate(("monday", "tuesday", "wednesday", "thursday", "friday"), 1)
+    return next((n for n, name in days if len(word) > 2 and name.startswith(word)), 0)
+
+
 def _day_kind(text: str) -> DayKind:
+    if _day_of_week(text):
+        return "weekday"
     if text.casefold().rstrip("s") not in (*_DAY_NAMES.values(), "sat", "sun"):
         raise ValueError(
             "is not a kind of day. Give weekday, saturday or sunday, or say what your codes mean "
@@ -168,7 +181,8 @@ def without_repeats(
         rows = listed(table.row_numbers[~keep], 3)
         notes.warn(
             "dropped",
-            f"{file_name(table)}: dropped {counted((~keep).sum(), 'repeated row')} (row {rows}).",
-            "minor",
+            f"{file_name(table)}: dropped {counted((~keep).sum(), 'repeated row')} (row {rows}). "
+            "If they are of other riders, such as another fare type, add them up in one row.",
+            "notable" if keep.mean() < _FEW_REPEATS_SHARE else "minor",
         )
     return keep

@@ -160,6 +160,8 @@ def _missing_column_error(
         found = sum(name in header for name in layout.needed)
         return found - len(layout.missing(header)), -len(layout.one_of)
 
+    # TIDES's tables of events, which have no keys, are read where they fit but never asked for.
+    layouts = [layout for layout in layouts if layout.keys] or layouts
     layout = max(layouts, key=likeness)
     missing, cells = layout.missing(header), [cell.strip() for cell in row[1] if cell.strip()]
     needs = ", ".join(layout.needed + layout.one_of[:1])
@@ -203,7 +205,7 @@ def _collect_rows(
     for number, cells in rows:
         if number > MAX_ROWS + 1:
             raise too_many_rows(place, MAX_ROWS)
-        if not "".join(cells).strip(" \t\xa0\x1a") or cells == header_cells:
+        if not "".join(cells).strip(" \t\xa0\x1a`") or cells == header_cells:
             continue
         if len(cells) < width:
             cells = [*cells, *[""] * (width - len(cells))]

@@ -31,6 +31,10 @@ class Visits:
     due_s: Floats
     numbers: Ints
     """The same for rows with the same trip_stop_sequence, which TIDES gives each visit."""
+    doors: Ints
+    """The same for rows of one door, in a log that has a row for each."""
+    is_to_the_minute: bool
+    """Whether times have no seconds, so that doors may open twice at what seems one time."""
 
     def time_s(self, rows: Ints) -> Floats:
         """Return the arrival of each of these rows, or else its departure."""
@@ -49,8 +53,14 @@ def without_repeats(visits: Visits, rows: Ints, is_frequent: bool) -> Ints:
         timed = [side for side in (ARRIVAL, DEPARTURE) if not np.isnan(values[row, side])]
         if timed:
             key: tuple[object, ...] = position, timed[0], values[row, timed[0]]
+            earlier = first_of.get((*key, visits.doors[row]), row)
+            if visits.is_to_the_minute or visits.numbers[earlier] != visits.numbers[row]:
+                # The time is then no proof of a repeat, and other counts show another opening.
+                is_other = abs(values[earlier, [ON, OFF]] - values[row, [ON, OFF]]) > 0
+                key += (values[row].tobytes(),) * bool(is_other.any())
         else:
             key = (row,) if is_frequent else (position, values[row].tobytes(), visits.numbers[row])
+        key += (visits.doors[row],)
         if (first := first_of.setdefault(key, row)) != row:
             values[first] = np.where(np.isnan(values[first]), values[row], values[first])
     return np.array(list(first_of.values()))

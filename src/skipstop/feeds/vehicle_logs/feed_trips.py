@@ -160,8 +160,8 @@ def _with_matches(table: Table, is_unknown: Flags, lines: Sequence[Line], notes:
         return table
     notes.warn(
         "assumed",
-        f"{file_name(table)}: {counted(matched, 'run')} with no trip_id of the feed are matched to "
-        "its trips by their stops and times"
+        f"{file_name(table)}: {counted(matched, 'run')} with no trip_id of the feed "
+        f"{'are' if matched > 1 else 'is'} matched to its trips by stops and times"
         + (f", {extra:,} of them as a second bus on a trip" if extra else "")
         + ". Bunched buses may be swapped, so their lateness may be understated.",
     )

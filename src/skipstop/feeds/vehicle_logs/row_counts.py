@@ -9,6 +9,8 @@ import numpy as np
 from skipstop.common.arrays import Flags, Floats, Ints
 from skipstop.common.errors import counted
 from skipstop.feeds.notes import Notes
+from skipstop.feeds.tables.cells import is_blank as is_blank_cell
+from skipstop.feeds.tables.columns import BOARDINGS
 from skipstop.feeds.tables.doors import door_counts
 from skipstop.feeds.tables.opening import file_name
 from skipstop.feeds.tables.reader import plain_name
@@ -21,6 +23,34 @@ _UNOBSERVED = ("missing", "cancel", "1", "2")
 _LEAST_BLANKS, _LEAST_BLANK_SHARE = 3, 0.1
 # Totals on and off that differ by less than this share balance.
 _BALANCED_SHARE = 0.05
+
+
+def from_one_source(table: Table, notes: Notes) -> Table:
+    """Return a log with one source for each trip's counts, where GTFS-ride gives several.
+
+    A counter and a farebox count the same riders. The source with the most counts is kept.
+    """
+    if not (table.has("record_use") and table.has("source")) or len(table.distinct("source")) < 2:
+        return table
+    trips = np.column_stack([table.codes("date"), table.codes("trip_id")])
+    trip_days, sources = (
+        np.unique(trips, axis=0, return_inverse=True)[1].ravel(),
+        table.codes("source"),
+    )
+    cells = sum((~np.isnan(doors)).any(axis=0).astype(int) for doors in door_counts(table))
+    counts = np.zeros((trip_days.max() + 1, sources.max() + 1))
+    np.add.at(counts, (trip_days, sources), cells)
+    is_best = sources == counts.argmax(axis=1)[trip_days]
+    stops = np.column_stack([trip_days, table.codes("stop_id"), table.codes("stop_sequence")])
+    visits = np.unique(stops, axis=0, return_inverse=True)[1].ravel()
+    is_second = ~is_best & (np.asarray(cells) > 0) & np.isin(visits, visits[is_best])
+    if is_second.any():
+        notes.add(
+            "dropped",
+            f"{file_name(table)}: passed over {counted(is_second.sum(), 'row')} whose riders "
+            "another source has counted too.",
+        )
+    return table.where(~is_second)
 
 
 def row_counts(table: Table, runs: Ints, positions: Ints, is_last: Flags, notes: Notes) -> Floats:
@@ -39,6 +69,13 @@ def row_counts(table: Table, runs: Ints, positions: Ints, is_last: Flags, notes:
     is_observed &= ~table.array(
         "schedule_relationship", lambda text: plain_name(text).startswith(_UNOBSERVED), np.bool_
     )
+    if _has_only_fares(table):
+        table = table.with_columns({"boardings": table.columns["number_of_transactions"]})
+        notes.warn(
+            "assumed",
+            f"{file_name(table)} counts no boardings, so its fare transactions stand in for them. "
+            "That misses the riders who pay elsewhere, or not at all.",
+        )
     doors = [np.where(is_observed, side, np.nan) for side in door_counts(table)]
     riders = np.column_stack([_through_all_doors(side, runs) for side in doors])
     is_blank = np.isnan(riders) & is_observed[:, None] & ~np.isnan(riders).all(axis=0)
@@ -68,6 +105,15 @@ def row_counts(table: Table, runs: Ints, positions: Ints, is_last: Flags, notes:
                 "notable" if is_blank[:, side].mean() > _LEAST_BLANK_SHARE else "minor",
             )
     return riders
+
+
+def _has_only_fares(table: Table) -> bool:
+    """Return whether a log counts fares, as TIDES may, and neither boardings nor loads."""
+
+    def has_counts(column: str) -> bool:
+        return table.has(column) and not all(map(is_blank_cell, table.distinct(column)))
+
+    return has_counts("number_of_transactions") and not any(map(has_counts, (*BOARDINGS, "load")))
 
 
 def _through_all_doors(doors: Floats, runs: Ints) -> Floats:

@@ -32,6 +32,7 @@ def without_impossible_times(
 
     If most are, and `needs_times` is true, the log is refused.
     """
+    _blank_stray_times(runs, table, line, notes)
     start_s = _start_finder(line)
     late_s = np.array(
         [np.nan if run.trip.frequency else start_s(run) - run.trip.departure_s for run in runs]
@@ -55,6 +56,25 @@ def without_impossible_times(
         else run
         for run, off in zip(runs, is_off, strict=True)
     ]
+
+
+def _blank_stray_times(runs: Sequence[Run], table: Table, line: Line, notes: Notes) -> None:
+    """Blank, in place, each time that is hours from the rest of its run, as 00:00:00 for none."""
+    offsets_s = functools.cache(lambda timing: service_day(line).offsets_s(line.timings[timing]))
+    strays = 0
+    for run in runs:
+        starts_s = np.array([run.arrival_s, run.departure_s]) - offsets_s(run.trip.timing)
+        if len(known_s := np.sort(starts_s[~np.isnan(starts_s)])):
+            is_stray = abs(starts_s - known_s[len(known_s) // 2]) >= IMPOSSIBLE_S
+            run.arrival_s[is_stray[0]], run.departure_s[is_stray[1]] = np.nan, np.nan
+            strays += int(is_stray.sum())
+    if strays:
+        notes.warn(
+            "dropped",
+            f"{file_name(table)}: left out {counted(strays, 'time')} that the bus's other stops "
+            "show to be hours off. Leave an unknown time blank.",
+            "minor",
+        )
 
 
 def on_own_trips(runs: Sequence[Run], table: Table, line: Line, notes: Notes) -> list[Run]:
@@ -104,8 +124,8 @@ def on_own_trips(runs: Sequence[Run], table: Table, line: Line, notes: Notes) ->
     if seconds := len(result) - len({(run.date, key_of(run.trip)) for run in result}):
         notes.warn(
             "read",
-            f"{file_name(table)}: {counted(seconds, 'run')} are of a second bus on a scheduled "
-            "trip. The riders of both add up.",
+            f"{file_name(table)}: a second bus is on a scheduled trip in "
+            f"{counted(seconds, 'run')}. The riders of both add up.",
             "minor",
         )
     return result

@@ -13,7 +13,7 @@ import numpy as np
 from skipstop.common.arrays import Floats, Ints
 from skipstop.common.errors import InputError, counted, listed, quoted
 from skipstop.feeds.notes import Notes
-from skipstop.feeds.tables.opening import file_name, is_tides, no_column_error
+from skipstop.feeds.tables.opening import NoTimes, file_name, is_tides, no_column_error
 from skipstop.feeds.tables.source import Source
 from skipstop.feeds.tables.table import Table
 from skipstop.feeds.vehicle_logs.buses import (
@@ -30,7 +30,7 @@ from skipstop.feeds.vehicle_logs.loads import (
     with_counts_from_loads,
     with_through_riders,
 )
-from skipstop.feeds.vehicle_logs.row_counts import row_counts
+from skipstop.feeds.vehicle_logs.row_counts import from_one_source, row_counts
 from skipstop.feeds.vehicle_logs.run import Run
 from skipstop.feeds.vehicle_logs.run_times import (
     on_own_trips,
@@ -38,7 +38,7 @@ from skipstop.feeds.vehicle_logs.run_times import (
     without_impossible_times,
 )
 from skipstop.feeds.vehicle_logs.stop_positions import stop_positions
-from skipstop.feeds.vehicle_logs.tides import MISSING, with_trips_performed
+from skipstop.feeds.vehicle_logs.tides import MISSING, with_dwell, with_trips_performed
 from skipstop.model.schedule.line import Line
 from skipstop.model.schedule.line_parts import Trip
 from skipstop.model.schedule.service_day import service_day
@@ -47,6 +47,8 @@ from skipstop.model.schedule.service_day import service_day
 _MOST_SECOND_ROWS_SHARE = 1 / 3
 # Rows that are left out can move the figures if they hold more than this share of the whole.
 _NOTABLE_SHARE = 0.05
+# More repeats than this share of the rows are no slip, and may not be repeats at all.
+_MANY_REPEATS_SHARE = 0.25
 
 
 def read_runs(
@@ -62,7 +64,7 @@ def read_runs(
         needs_times: whether to refuse a log with no usable times. Its counts can do without.
     """
     table = with_feed_trips(with_trips_performed(table, beside), [line], notes)
-    table = _own_trips(table, line, notes)
+    table = from_one_source(_own_trips(table, line, notes), notes)
     by_id = {trip.id: trip for trip in reversed(line.trips)}
     trips = table.parsed(FEED_TRIP, by_id.__getitem__)
     positions = stop_positions(table, line, trips, notes)
@@ -75,13 +77,15 @@ def read_runs(
     times_s, ordinals = on_service_day(stamps, line, due_s, is_frequent, trip_ranks)
     if is_tides(table):
         table = table.with_mapped("vehicle_id", lambda text: "" if text in MISSING else text)
+        times_s = with_dwell(table, times_s)
 
     _, trip_days = np.unique(ordinals * len(ranks) + trip_ranks, return_inverse=True)
     buses = table.codes(RUN) * (table.codes("vehicle_id").max() + 1) + table.codes("vehicle_id")
     _, own_runs = np.unique(trip_days * (buses.max() + 1) + buses, return_inverse=True)
     riders = row_counts(table, own_runs, positions, is_last, notes)
     values = np.column_stack([riders, times_s, riders_staying(table, riders)])
-    visits = Visits(positions, values, due_s, table.codes("trip_stop_sequence"))
+    numbers, doors = table.codes("trip_stop_sequence"), table.codes("door")
+    visits = Visits(positions, values, due_s, numbers, doors, not (times_s % 60 > 0).any())
     is_usable = (positions >= 0) & ((ordinals > 0) | (not ordinals.any()))
     vehicles, labels = table.text("vehicle_id"), table.text(RUN)
 
@@ -96,14 +100,17 @@ def read_runs(
                 run = Run(trip, int(ordinals[rows[0]]), *columns.T)
                 runs.append(replace(run, vehicle=vehicles[rows[0]], has_row=has_row))
     if not ordinals.any():
-        _refuse_many_days(
-            table, (trip_ranks * (positions.max() + 1) + positions)[is_usable & ~is_frequent]
-        )
+        calls = (trip_ranks * (positions.max() + 1) + positions) * (doors.max() + 1) + doors
+        # GTFS-ride may give a visit's counts in one row, and its times or its load in another.
+        has_counts = ~np.isnan(riders).all(axis=1) | np.isnan(riders).all()
+        _refuse_many_days(table, calls[is_usable & ~is_frequent & has_counts])
     _note_rows(table, riders[:, ON], ~is_kept, ~is_usable, reopenings, notes)
     runs = without_impossible_times(runs, table, line, notes, needs_times)
     runs = on_own_trips(runs, table, line, notes)
     if needs_times and all(np.isnan([run.arrival_s, run.departure_s]).all() for run in runs):
-        raise no_column_error(table, f'"arrival" or "departure" times for {line.name}')
+        raise NoTimes(
+            str(no_column_error(table, f'"arrival" or "departure" times for {line.name}'))
+        )
     _note_runs(table, runs, notes)
     repair_first_departures(runs, line, notes)
     return with_through_riders(with_counts_from_loads(runs, table, notes), line, notes)
@@ -209,11 +216,12 @@ def _note_rows(
     """Note the rows that were dropped, and the number that were added to another at their stop."""
     name = file_name(table)
     if is_repeat.any():
-        notes.add(
-            "dropped",
-            f"{name}: dropped {counted(is_repeat.sum(), 'repeated row')}, keeping the first of "
-            "each.",
-        )
+        text = f"{name}: dropped {counted(is_repeat.sum(), 'repeated row')}, keeping the first of "
+        if is_repeat.mean() > _MANY_REPEATS_SHARE:
+            cure = 'If it has a row for each door, name the column that says which "door".'
+            notes.warn("dropped", f"{text}each. {cure}")
+        else:
+            notes.add("dropped", f"{text}each.")
     if reopenings:
         notes.add(
             "read",

@@ -1,6 +1,7 @@
 """Finds where on its trip each row of a vehicle log is."""
 
 import functools
+from collections import defaultdict
 from collections.abc import Sequence
 
 import numpy as np
@@ -49,6 +50,8 @@ def stop_positions(table: Table, line: Line, trips: Sequence[Trip], notes: Notes
         "stop_id", lambda text: "" if is_blank(text) and text not in known else ids.find(text)
     )
     sequences = table.parsed("stop_sequence", _number_or_none)
+    if not any(stop_ids):
+        sequences = _in_feeds_numbers(sequences, table, line, trips, notes)
     options = list(map(visits, (trip.timing for trip in trips), stop_ids, sequences))
     positions = np.array([found[0] if len(found) == 1 else -1 for found in options])
     if any(len(found) > 1 for found in set(options)) or "" in stop_ids:
@@ -76,6 +79,33 @@ def stop_positions(table: Table, line: Line, trips: Sequence[Trip], notes: Notes
             "the feed's own stop_id or stop_sequence.",
         )
     return positions
+
+
+def _in_feeds_numbers(
+    sequences: list[int | None], table: Table, line: Line, trips: Sequence[Trip], notes: Notes
+) -> list[int | None]:
+    """Return the feed's stop_sequence for a log that numbers the same stops in its own way."""
+    logged: dict[int, set[int]] = defaultdict(set)
+    for trip, number in zip(trips, sequences, strict=True):
+        if number is not None:
+            logged[trip.timing].add(number)
+    renumbered = {
+        (timing, number): theirs
+        for timing, numbers in logged.items()
+        if len(feeds := line.timings[timing].stop_sequence) == len(numbers)
+        for number, theirs in zip(sorted(numbers), feeds, strict=True)
+        if number != theirs
+    }
+    # A number that is only mistyped shifts a few stops, and another numbering shifts nearly all.
+    if len(renumbered) <= _MOST_UNMATCHED_SHARE * sum(map(len, logged.values())):
+        return sequences
+    notes.warn(
+        "repaired",
+        f"{file_name(table)}: its stop_sequence is not the feed's, so its stops go by order.",
+        "minor",
+    )
+    pairs = zip(trips, sequences, strict=True)
+    return [n if n is None else renumbered.get((trip.timing, n), n) for trip, n in pairs]
 
 
 def _number_or_none(text: str) -> int | None:

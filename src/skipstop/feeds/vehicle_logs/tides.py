@@ -8,7 +8,8 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from skipstop.feeds.tables.cells import dates, whole_number
+from skipstop.common.arrays import Floats
+from skipstop.feeds.tables.cells import amounts, dates, whole_number
 from skipstop.feeds.tables.ids import IdMatcher
 from skipstop.feeds.tables.opening import is_tides
 from skipstop.feeds.tables.reader import plain_name, read_table
@@ -49,9 +50,9 @@ def with_trips_performed(table: Table, beside: Mapping[str, Source]) -> Table:
         beside: the other files in its folder or zip, by name.
     """
     stand_ins = {"arrival": "door_open", "departure": "door_close"}
-    if not _has_values(table, *stand_ins):
-        found = {ours: table.columns[door] for ours, door in stand_ins.items() if table.has(door)}
-        table = table.with_columns(found)
+    for ours, door in stand_ins.items():
+        if table.has(door) and not _has_values(table, ours):
+            table = table.with_columns({ours: table.columns[door]})
     if table.has("schedule_arrival_time") and not _has_values(table, "scheduled"):
         table = table.with_columns({"scheduled": table.columns["schedule_arrival_time"]})
     if not (lacks_trips_performed(table) and "trips_performed" in beside):
@@ -78,6 +79,13 @@ def with_trips_performed(table: Table, beside: Mapping[str, Source]) -> Table:
     kinds, codes = joined("trip_type" if performed.has("trip_type") else "in_service")
     in_service = np.array([plain_name(kind) in _IN_SERVICE for kind in kinds])[codes]
     return table.where(in_service) if in_service.any() else table
+
+
+def with_dwell(table: Table, times_s: Floats) -> Floats:
+    """Return each row's arrival and departure, with one that is missing taken from its dwell."""
+    [dwell_s] = amounts(table, ["dwell"], may_be_blank=True)
+    by_dwell_s = times_s[:, ::-1] + dwell_s[:, None] * [-1, 1]
+    return np.where(np.isnan(times_s), by_dwell_s, times_s)
 
 
 def _has_values(table: Table, *columns: str) -> bool:
