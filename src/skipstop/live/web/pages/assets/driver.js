@@ -1,0 +1,154 @@
+// The driver's page: the gaps ahead and behind, the one instruction in force, and one button.
+// Its token stays in the address, so that a bookmark opens it again.
+
+import { Refused, call, inOrder, repeat, tokenInAddress, useToken } from "./shared/api.js";
+import { button, byId, fill, html, setText } from "./shared/dom.js";
+import { play, soundButton } from "./shared/sound.js";
+import { icon } from "./shared/symbols.js";
+import { countdown, duration, hourAndMinute, now, setClock, silenceS } from "./shared/time.js";
+
+const POLL_MS = 2000;
+const TICK_MS = 250;
+// A few answers may be lost under a bridge. After this long, the driver is told.
+const LOST_AFTER_S = 8;
+// A new instruction cannot be acknowledged this soon, by a tap that was meant for the last one.
+const SETTLE_MS = 700;
+const LINK_FAULTS = {
+  401: "This link does not work. Ask the control room for a new one.",
+  422: "This page needs a driver's link. Ask the control room for one.",
+};
+
+let view = null; // the service's last answer
+let linkFault = null;
+let shown = { key: null, sinceMs: 0 }; // what the driver was last told, and since when
+let sending = null; // "now" while an acknowledgement is on its way, and "failed" if it did not arrive
+
+const isLost = () => silenceS() > LOST_AFTER_S;
+
+function draw() {
+  const lost = view ? `No contact for ${duration(silenceS())}. Use the radio.` : "No contact. Use the radio.";
+  setText("contact", linkFault ?? (isLost() ? lost : ""));
+  document.body.classList.toggle("lost", isLost());
+  fill("top",
+    view?.route_name && html("span.badge", {}, view.route_name),
+    html("h1", {}, view && (view.destination ? `to ${view.destination}` : ""), html("small", {}, view && `Bus ${view.vehicle_label ?? view.vehicle}`)),
+    soundButton(draw),
+    view?.timezone && html("span.clock", {}, hourAndMinute(now(), view.timezone)));
+  fill("gaps", view && view.status !== "not in service" && gaps());
+  const [tone, ...lines] = view ? message() : ["calm"];
+  byId("instruction").className = tone;
+  fill("instruction", lines);
+  fill("answer", view?.instruction && answerButton(view.instruction));
+}
+
+// Returns the two gaps, over a bar that shows where this bus is between its neighbours.
+// Old gaps would mislead, so without contact they are not known.
+function gaps() {
+  const [behindS, aheadS] = isLost() ? [null, null] : [view.gap_behind_s, view.gap_ahead_s];
+  const gap = (name, seconds) => html("p.gap", { key: name, class: name },
+    html("small", {}, `Bus ${name}`), " ",
+    html("b", {}, seconds == null ? "–" : seconds < 59.5 ? "<1" : Math.round(seconds / 60)), " ",
+    html("span", {}, seconds == null ? "not known" : "min"));
+  const isBetween = behindS != null && aheadS != null && behindS + aheadS > 0;
+  return [
+    gap("behind", behindS),
+    gap("ahead", aheadS),
+    html("div.balance", { "aria-hidden": true }, isBetween && html("i", { vars: { at: behindS / (behindS + aheadS) } })),
+  ];
+}
+
+const verb = (text) => html("p.verb", {}, text);
+const place = (text) => html("p.place", {}, text);
+const aside = (text) => html("p.aside", {}, text);
+
+// Returns the tone and the lines of the large message.
+function message() {
+  const { instruction, called_off: calledOff, status, next_stop: nextStop } = view;
+  if (instruction) return instruction.hold_s > 0 ? holdMessage(instruction) : skipMessage(instruction);
+  if (calledOff) return ["go", verb("Called off"), place("Carry on as usual"), html("p.aside", {}, html("s", {}, calledOff.headline))];
+  if (status === "not in service") return ["calm", place("Not in service")];
+  if (status === "no data") return ["calm", place("No instruction"), aside("The control room cannot see this bus.")];
+  return ["calm", place("No instruction"), nextStop && !isLost() && aside(`Next stop: ${nextStop}`)];
+}
+
+function holdMessage(instruction) {
+  const { hold_s: holdS, hold_until: until, stop } = instruction;
+  const then = instruction.skipped_positions.length > 0 && aside(`Then ${skipVerb(instruction).toLowerCase()}: ${skippedStops(instruction)}`);
+  const leftS = until == null ? holdS : until - now();
+  if (leftS <= 0) return ["go", html("p.figure", {}, "Go"), place("The hold is over"), then];
+  return [
+    "hold",
+    verb("Hold"),
+    html("p.figure", { role: until != null && "timer" }, countdown(leftS)),
+    until != null && html("div.progress", { vars: { left: Math.min(leftS / holdS, 1) } }),
+    place(`at ${stop}`),
+    then || (until == null && aside("The countdown starts at the stop.")),
+  ];
+}
+
+const skipVerb = (instruction) => (instruction.drop_off_only ? "Drop-off only" : "Skip");
+
+// Names the skipped stops run by run, as in "Oak St to Mill Rd, Park Ave".
+function skippedStops({ skipped_positions: positions, skipped_stops: names }) {
+  return names.map((name, index) => {
+    const [opens, closes] = [-1, 1].map((step) => positions[index + step] !== positions[index] + step);
+    return opens ? `${index ? ", " : ""}${name}` : closes ? ` to ${name}` : "";
+  }).join("");
+}
+
+function skipMessage(instruction) {
+  const count = instruction.skipped_positions.length;
+  if (!count) return ["go", place("Carry on as usual")];
+  const resume = instruction.instruction.match(/Pick up again at .*/)?.[0] ?? "";
+  return ["skip", verb(skipVerb(instruction)), place(skippedStops(instruction)), aside(`${count} stop${count > 1 ? "s" : ""}. ${resume}`)];
+}
+
+function answerButton({ id, revision, state }) {
+  if (state === "acknowledged") return html("p.acknowledged", { role: "status" }, icon("check"), "Acknowledged");
+  const isReady = () => sending !== "now" && performance.now() - shown.sinceMs >= SETTLE_MS;
+  async function acknowledge() {
+    if (!isReady()) return;
+    sending = "now";
+    draw();
+    // If the reply is lost or the instruction has changed, the next answer shows what is true.
+    const isAnswered = await call("driver/acknowledge", { id, revision }).then(() => true, () => false);
+    await refresh();
+    sending = isAnswered || view?.instruction?.state !== "told" || view.instruction.revision !== revision ? null : "failed";
+    draw();
+  }
+  const label = { now: "Sending…", failed: "Not sent. Tap again" }[sending] ?? "Acknowledge";
+  return button(".acknowledge", label, acknowledge, { "aria-disabled": !isReady() });
+}
+
+function use(answer) {
+  [view, linkFault] = [answer, null];
+  setClock(view);
+  const { instruction, called_off: calledOff } = view;
+  const key = instruction ? `${instruction.id} ${instruction.revision}` : calledOff?.id;
+  if (key !== shown.key) {
+    shown = { key, sinceMs: performance.now() };
+    if (sending === "failed") sending = null;
+    const news = instruction ? instruction.state === "told" && instruction.instruction : calledOff && `Called off: ${calledOff.headline}`;
+    if (news) play("advice");
+    setText("announcer", news || "");
+  }
+  draw();
+}
+
+function failed(error) {
+  if (error instanceof Refused && error.status in LINK_FAULTS) [view, linkFault] = [null, LINK_FAULTS[error.status]];
+  draw();
+}
+
+const refresh = inOrder(() => call("driver"), use, failed);
+
+// A mounted phone must not go to sleep. The browser ends the lock whenever the page is hidden, and
+// may refuse it to save its battery.
+const stayAwake = () => document.hidden || navigator.wakeLock?.request().catch(() => {});
+
+useToken(tokenInAddress() ?? "");
+addEventListener("hashchange", () => location.reload());
+document.addEventListener("visibilitychange", stayAwake);
+stayAwake();
+setInterval(draw, TICK_MS);
+repeat(refresh, POLL_MS);
