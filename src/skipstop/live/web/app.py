@@ -1,12 +1,12 @@
 """Builds the web application: the API, the public feeds, the pages, and the health check."""
 
 import time
-from importlib.resources import files
 
 import jinja2
 from fastapi import FastAPI, HTTPException, Request, Response
 from fastapi.exceptions import RequestValidationError
 from fastapi.responses import HTMLResponse, JSONResponse
+from fastapi.staticfiles import StaticFiles
 
 from skipstop.common.errors import InputError, printable
 from skipstop.common.version import VERSION
@@ -19,8 +19,8 @@ from skipstop.live.web.access_routes import add_access
 from skipstop.live.web.api_routes import api_routes, workflow_of
 from skipstop.live.web.feed_routes import feed_routes
 from skipstop.live.web.metrics import metrics_of
+from skipstop.live.web.reference import operations
 
-_ASSETS = {"console.js": "text/javascript", "style.css": "text/css"}
 _STATUSES = {InputError: 422, Refusal: 409, StoreError: 503}
 # The service's loop has hung if it has not finished a step in this many seconds.
 _HUNG_AFTER_S = 120
@@ -78,16 +78,13 @@ def build_app(service: Service, access: Access) -> FastAPI:
     def console() -> str:
         return pages.get_template("console.html").render()
 
+    @app.get("/driver", response_class=HTMLResponse, include_in_schema=False)
+    def driver() -> str:
+        return pages.get_template("driver.html").render()
+
     @app.get("/docs", response_class=HTMLResponse, include_in_schema=False)
     def docs() -> str:
-        return pages.get_template("docs.html").render(api=app.openapi())
+        return pages.get_template("docs.html").render(operations=list(operations(app.openapi())))
 
-    @app.get("/assets/{name}", include_in_schema=False)
-    def asset(name: str) -> Response:
-        if name not in _ASSETS:
-            raise HTTPException(404)
-        return Response(
-            (files("skipstop.live.web") / "pages" / name).read_bytes(), media_type=_ASSETS[name]
-        )
-
+    app.mount("/assets", StaticFiles(packages=[(__package__, "pages/assets")]))
     return app

@@ -53,7 +53,7 @@ function tally(route) {
 
 function notices(line) {
   const { paused, notices: texts = [] } = state.ladders.get(line.id) ?? {};
-  return [...(paused ? ["Paused: there is no new advice."] : []), ...texts].map((text) =>
+  return [...(paused ? ["Paused: there is no new advice."] : []), ...line.grave_warnings, ...texts].map((text) =>
     html("p.notice", {}, icon("alert"), `To ${line.destination}. ${text}`));
 }
 
