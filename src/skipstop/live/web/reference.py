@@ -1,19 +1,48 @@
-"""Turns the OpenAPI description into the entries of the `/docs` page, with shapes and examples.
-
-An example is the schema's own if it has one. Otherwise it is built from the shape, with the made-up
-values of `pages/examples.toml`, so that it cannot fall out of step with the shape.
-"""
+"""Turns the OpenAPI description into the entries of the `/docs` page, with shapes and examples."""
 
 import json
-import tomllib
+import re
 from collections.abc import Iterator
-from importlib.resources import files
 from typing import Any, NamedTuple
 
 _Schema = dict[str, Any]
 
 _TYPE_NAMES = {"string": "text", "integer": "whole number", "boolean": "true or false"}
-_BLANKS = {"string": "", "integer": 0, "number": 0.0, "boolean": False, "object": {}}
+# Made-up values for the parameters in a route's path.
+_IN_PATH = {"line": "7-0", "id": "3f9a1c0b7d2e", "request_id": "desk-2-0017", "position": 3}
+_HORIZON = {
+    "stops": ["A", "B", "C"],
+    "dispatch_s": [600],
+    "running_s": [120, 120],
+    "demand_per_hour": [[0, 0, 200], [0, 0, 2], [0, 0, 0]],
+    "capacity": 80,
+    "boarding_s": 3,
+    "alighting_s": 2,
+    "stop_loss_s": 20,
+    "value_per_hour": {"waiting": 20, "riding": 10, "vehicle": 100},
+    "leader_arrival_s": [0, 150, 300],
+    "closing_arrival_s": [720, 870, 1020],
+}
+# By path: examples for the routes whose JSON has no declared shape.
+_REQUESTS = {"/api/solve": {"method": "exact", "horizon": _HORIZON}}
+_ANSWERS = {
+    "/healthz": {"status": "ok", "troubles": []},
+    "/api/solve": {
+        "method": "exact",
+        "plan": ["101"],
+        "cost": 93.19,
+        "all_stop_cost": 95.44,
+        "feasible": True,
+        "broken_rules": [],
+        "proven_optimal": True,
+        "lower_bound": 93.19,
+        "evaluations": 4,
+        "seconds": 0.001,
+        "trace": [[1, 95.44], [3, 93.19]],
+    },
+}
+# Matches a list of plain values that `json.dumps` has spread over several lines.
+_PLAIN_LIST = re.compile(r"\[\n[^][{}]*\]")
 
 
 class Key(NamedTuple):
@@ -50,12 +79,10 @@ class Operation(NamedTuple):
 
 def operations(openapi: _Schema) -> Iterator[Operation]:
     """Yield each operation in an application's OpenAPI description."""
-    examples = tomllib.loads((files(__package__) / "pages/examples.toml").read_text("utf-8"))
-    shapes = _Shapes(openapi["components"]["schemas"], examples["keys"])
+    shapes = _Shapes(openapi["components"]["schemas"])
     for path, methods in openapi["paths"].items():
-        whole = examples["routes"].get(path, {})
         for method, operation in methods.items():
-            request = shapes.body(operation.get("requestBody", {}), whole.get("request"))
+            request = shapes.body(operation.get("requestBody", {}), _REQUESTS.get(path))
             parameters = [
                 shapes.key(one["name"], one["schema"], one["required"])
                 for one in operation.get("parameters", [])
@@ -66,8 +93,8 @@ def operations(openapi: _Schema) -> Iterator[Operation]:
                 operation.get("description", "The same feed as JSON."),
                 parameters,
                 request,
-                shapes.body(operation["responses"]["200"], whole.get("answer")),
-                _command(path.format_map(examples["keys"]), request),
+                shapes.body(operation["responses"]["200"], _ANSWERS.get(path)),
+                _command(path.format_map(_IN_PATH), request),
             )
 
 
@@ -83,16 +110,18 @@ def _command(path: str, request: Body | None) -> str:
 class _Shapes:
     """Reads JSON schemas that may refer to the named ones of an OpenAPI description."""
 
-    def __init__(self, named: dict[str, _Schema], values: dict[str, Any]) -> None:
-        self._named, self._values = named, values
+    def __init__(self, named: dict[str, _Schema]) -> None:
+        self._named = named
 
     def body(self, part: _Schema, example: Any) -> Body | None:
         """Return the JSON of a request or an answer. An `example` that is not None is used."""
-        schema = part.get("content", {}).get("application/json", {}).get("schema")
-        if not schema and example is None:
+        content = part.get("content", {}).get("application/json", {})
+        schema = content.get("schema", {})
+        if not (example := example or content.get("example") or self._example(schema)):
             return None
-        example = self._example("", schema) if example is None else example
-        return Body(self._keys(schema or {}), json.dumps(example, indent=2, ensure_ascii=False))
+        text = json.dumps(example, indent=2, ensure_ascii=False)
+        text = _PLAIN_LIST.sub(lambda rows: f"[{' '.join(rows[0][1:-1].split())}]", text)
+        return Body(self._keys(schema), text)
 
     def key(self, name: str, schema: _Schema, is_required: bool) -> Key:
         """Return the entry of one key, with those of the keys inside it."""
@@ -127,17 +156,13 @@ class _Shapes:
         kind = schema.get("format") or schema.get("type", "anything")
         return str(_TYPE_NAMES.get(kind, kind))
 
-    def _example(self, name: str, schema: _Schema, owner: str = "") -> Any:
-        """Return an example for the key `name` of the shape whose title is `owner`."""
+    def _example(self, schema: _Schema) -> Any:
+        """Return a schema's own example, or else one put together from those of its keys."""
         resolved = self._resolved(schema)
         if own := schema.get("examples") or resolved.get("examples"):
             return own[0]
-        if name in self._values["null"] and "anyOf" in schema:
-            return None
+        if "items" in resolved:
+            return [self._example(resolved["items"])]
         if "properties" in resolved:
-            title, keys = resolved.get("title", ""), resolved["properties"]
-            return {key: self._example(key, one, title) for key, one in keys.items()}
-        if self._keys(resolved):
-            return [self._example("", resolved["items"])]
-        blank = resolved["enum"][0] if "enum" in resolved else _BLANKS.get(resolved["type"], [])
-        return self._values.get(f"{owner}.{name}", self._values.get(name, blank))
+            return {name: self._example(one) for name, one in resolved["properties"].items()}
+        return schema.get("default")
