@@ -1,0 +1,62 @@
+"""Fixtures for the pages: the real server on the demo's line, and Chromium."""
+
+import itertools
+
+import pytest
+
+from skipstop.control.advice import Advice
+from tests.live.control_room import ControlRoom
+from tests.live.harness import LATE
+from tests.live.processes import PATIENCE_S
+
+
+@pytest.fixture
+def page(page):
+    page.set_default_timeout(1000 * PATIENCE_S)
+    return page
+
+
+@pytest.fixture
+def open_room(tmp_path):
+    """A function that takes the arguments of a `ControlRoom` but its database."""
+    rooms, numbers = [], itertools.count()
+
+    def opened(sources, policy, now, **more):
+        rooms.append(ControlRoom(sources, policy, tmp_path / f"{next(numbers)}.db", now, **more))
+        return rooms[-1]
+
+    yield opened
+    for room in rooms:
+        room.close()
+
+
+@pytest.fixture
+def report(agency):
+    """A function that gives a room the agency's trip updates at a time. The 07:42 is bus 742."""
+
+    def reported(room, time="7:43", cancelled=()):
+        message = agency.updates(agency.at(time), stops=2)
+        for entity in message.entity:
+            entity.trip_update.vehicle.id = entity.id[-3:]
+            if entity.id in cancelled:
+                entity.trip_update.trip.schedule_relationship = "CANCELED"
+                entity.trip_update.ClearField("stop_time_update")
+        room.receive(agency.at(time), message.SerializeToString())
+
+    return reported
+
+
+@pytest.fixture
+def advice():
+    """By trip, what the policy of `room` advises. A test may change it."""
+    return {LATE: Advice(skips=(4, 5, 6))}
+
+
+@pytest.fixture
+def room(open_room, line, agency, advice, report):
+    """At 07:43, with advice for the late bus waiting."""
+    room = open_room(
+        [line], lambda line, state: advice.get(state.trip_id, Advice()), agency.at("7:43")
+    )
+    report(room)
+    return room

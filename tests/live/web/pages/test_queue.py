@@ -1,0 +1,154 @@
+"""The queue, the ladders and the diagram, in Chromium."""
+
+import datetime as dt
+import itertools
+
+import pytest
+from playwright.sync_api import expect
+
+import skipstop
+from benchmarks.made_up import DATE, Route, write_network
+from skipstop.control.advice import Advice
+from tests.live.agency import Agency, update_of
+from tests.live.harness import LATE
+
+TABLET, PHONE = {"width": 768, "height": 1024}, {"width": 390, "height": 844}
+ROUTES = [str(number) for number in range(1, 9)]
+COUNT_NOTES = """
+window.notes = 0;
+OscillatorNode.prototype.start = () => window.notes++;
+OscillatorNode.prototype.stop = () => {};
+"""
+
+
+@pytest.fixture(scope="module")
+def eight_routes(tmp_path_factory):
+    """Eight two-way routes, and the folder of their feed."""
+    routes = [Route(id, f"Line {id}", stops=12, both_ways=True) for id in ROUTES]
+    folder = write_network(tmp_path_factory.mktemp("eight"), routes)
+    files = {"date": DATE, "ridership": folder / "counts.csv"}
+    return [skipstop.import_route(folder / "gtfs", route=id, **files) for id in ROUTES], folder
+
+
+@pytest.fixture
+def fleet(eight_routes, open_room):
+    """A room with eight routes. `advise(*routes)` has the 07:48 of each of those hold."""
+    routes, folder = eight_routes
+    agency, advised = Agency(folder / "gtfs", dt.date.fromisoformat(DATE)), set()
+    room = open_room(
+        routes,
+        lambda line, state: Advice(hold_s=30 * (state.trip_id in advised)),
+        agency.at("7:45"),
+    )
+    seconds = itertools.count()
+
+    def advise(*ids):
+        advised.update(f"{id}S-0748" for id in ids)
+        # The last route is the least late, and so the most urgent.
+        agency.late_s |= {f"{id}S-0748": 90 - 10 * int(id) for id in ids}
+        now = agency.at("7:45") + next(seconds)
+        room.receive(now, agency.updates(now, stops=2).SerializeToString())
+
+    room.advise, room.agency = advise, agency
+    advise()
+    return room
+
+
+def test_advice_on_any_of_eight_routes_is_seen_on_a_tablet_without_scrolling(fleet, page):
+    page.set_viewport_size(TABLET)
+    fleet.open_console(page)
+    expect(page.locator("#queue")).to_contain_text("Nothing to decide")
+    expect(page.locator(".diagram .plot").last).to_be_in_viewport(ratio=1)
+    page.locator(".route").last.scroll_into_view_if_needed()
+    fleet.advise("8")
+    rows = page.locator(".row.to-decide")
+    expect(rows).to_be_in_viewport(ratio=1)
+
+    fleet.advise(*ROUTES)
+    expect(rows.locator(".badge")).to_have_text(ROUTES[::-1])
+    # The first leaves at 07:48:10, and it is 07:45:02.
+    expect(rows.locator(".countdown b").first).to_have_text("3:08")
+    for size in (TABLET, {"width": 1024, "height": 768}):
+        page.set_viewport_size(size)
+        for row in rows.all():
+            expect(row).to_be_in_viewport(ratio=1)
+    page.set_viewport_size(PHONE)
+    expect(page.locator("#unseen")).to_contain_text("more to decide")
+    for size, ladder in ((PHONE, ".ladder.upright"), (TABLET, ".ladder:not(.upright)")):
+        page.set_viewport_size(size)
+        expect(page.locator(ladder)).to_have_count(8)
+        for part in ("html", "#routes", "#queue"):
+            assert page.locator(part).evaluate("one => one.scrollWidth <= one.clientWidth"), part
+
+
+def test_a_choice_of_lines_keeps_edits_and_alerts_and_only_its_advice_sounds(fleet, page):
+    page.add_init_script(COUNT_NOTES)
+    fleet.advise("1")
+    fleet.open_console(page)
+    page.locator(".row .open").click()
+    page.get_by_role("button", name="Edit").click()
+    page.get_by_label("15 seconds longer").click()
+    page.get_by_role("button", name="All lines").click()
+    page.locator("#panel").get_by_role("button", name="2", exact=True).click()
+    expect(page.locator(".route")).to_have_count(1)
+
+    skip = {"trip_id": "5S-0748", "position": 0, "skipped_positions": [5]}
+    assert fleet.web.post("/api/lines/5-0/instruct", json=skip).status_code == 200
+    fleet.advise("3")
+    expect(page.locator("#queue")).to_contain_text("2 more to decide on lines that you have not")
+    assert page.evaluate("notes") == 0
+    fleet.advise("2")
+    expect(page.locator("#announcer")).to_contain_text("Route 2")
+    assert page.evaluate("notes") == 2
+
+    page.get_by_role("button", name="Sound on").click()
+    message = fleet.agency.updates(now := fleet.agency.at("7:45:10"), stops=2)
+    update_of(message, "5S-0754").trip.schedule_relationship = "CANCELED"
+    fleet.receive(now, message.SerializeToString())
+    expect(page.locator(".row").first).to_contain_text("is cancelled")
+    assert page.evaluate("notes") == 2
+
+    page.get_by_role("button", name="All 16 lines").click()
+    page.get_by_role("button", name="Finish edit").click()
+    page.get_by_role("button", name="Accept my edit").click()
+    expect(page.locator("#message")).to_contain_text("Published")
+    assert [float(row["hold_s"]) for row in fleet.logged("edited") if row["line"] == "1-0"] == [45]
+
+
+def test_the_ladder_tells_each_state_by_shape_and_the_diagram_predicts(room, page, agency, report):
+    agency.late_s |= {"7S-0712": 320, "7S-0700": 0}
+    agency.silent.add("7S-0730")
+    for time in ("7:44", "7:46", "7:48"):
+        report(room, time)
+    room.open_console(page)
+    expect(page.locator(".destination")).to_have_text("to Central Station")
+    for number, state in (("718", "bunched"), ("712", "gapped"), ("730", "unknown")):
+        bus = page.locator(".ladder .bus", has_text=number)
+        expect(bus.locator(f".symbol.{state}")).to_be_visible()
+    expect(page.get_by_label("Bus 712, gapped, late")).to_be_visible()
+    outlines = page.locator("#legend .outline").evaluate_all(
+        "paths => paths.map(path => path.getAttribute('d'))"
+    )
+    assert len(set(outlines)) == len(outlines) == 7
+
+    # The present is 30 of the diagram's 55 minutes from its left edge.
+    path = page.locator('.plot [data-key="7S-0724"] .predicted')
+    points = [tuple(map(float, pair.split(","))) for pair in path.get_attribute("points").split()]
+    assert points[0][0] == pytest.approx(30 / 55) and points[-1][1] == 1
+    assert points == sorted(points)
+
+
+def test_the_keyboard_alone_decides(room, page):
+    room.open_console(page)
+    page.locator("#queue").focus()
+    page.keyboard.press("ArrowDown")
+    page.keyboard.press("Enter")
+    expect(page.locator("#panel")).to_be_focused()
+    expect(page.locator("#panel h2")).to_contain_text("Bus 742")
+    page.keyboard.press("Escape")
+    page.keyboard.press("Tab")
+    expect(page.locator(".row .accept")).to_be_enabled()
+    page.keyboard.press("Enter")
+    expect(page.locator("#queue .status")).to_have_text("Told")
+    expect(page.locator("#queue")).to_be_focused()
+    assert [row["trip_id"] for row in room.logged("accepted")] == [LATE]
