@@ -119,7 +119,7 @@ class _Shapes:
         schema = content.get("schema", {})
         if not (example := example or content.get("example") or self._example(schema)):
             return None
-        text = json.dumps(example, indent=2, ensure_ascii=False)
+        text = json.dumps(self._with_nulls(example, schema), indent=2, ensure_ascii=False)
         text = _PLAIN_LIST.sub(lambda rows: f"[{' '.join(rows[0][1:-1].split())}]", text)
         return Body(self._keys(schema), text)
 
@@ -155,6 +155,19 @@ class _Shapes:
             return f"list of {self._type(schema['items'])}"
         kind = schema.get("format") or schema.get("type", "anything")
         return str(_TYPE_NAMES.get(kind, kind))
+
+    def _with_nulls(self, example: Any, schema: _Schema) -> Any:
+        """Return an example with the null keys that FastAPI drops from it put back."""
+        schema = self._resolved(schema)
+        if isinstance(example, list) and "items" in schema:
+            return [self._with_nulls(one, schema["items"]) for one in example]
+        if not (isinstance(example, dict) and "properties" in schema):
+            return example
+        return {
+            name: self._with_nulls(example.get(name), one)
+            for name, one in schema["properties"].items()
+            if name in example or name in schema.get("required", ())
+        }
 
     def _example(self, schema: _Schema) -> Any:
         """Return a schema's own example, or else one put together from those of its keys."""

@@ -1,8 +1,10 @@
 """Fixtures for the pages: the real server on the demo's line, and Chromium."""
 
 import itertools
+import shutil
 
 import pytest
+from playwright.sync_api import expect, sync_playwright
 
 from skipstop.control.advice import Advice
 from tests.live.control_room import ControlRoom
@@ -10,10 +12,37 @@ from tests.live.harness import LATE
 from tests.live.processes import PATIENCE_S
 
 
-@pytest.fixture
-def page(page):
+@pytest.fixture(scope="module")
+def browser():
+    """Chromium takes longer to start than most of these tests take, so they share it."""
+    if not (program := shutil.which("chromium") or shutil.which("chromium-browser")):
+        pytest.skip("needs Chromium on the PATH: apt-get install chromium")
+    expect.set_options(timeout=1000 * PATIENCE_S)
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=program)
+
+
+def device(browser, width, height):
+    """Yield a tab that may raise no error, break no security policy, and ask no other machine."""
+    page = browser.new_page(viewport={"width": width, "height": height}, reduced_motion="reduce")
     page.set_default_timeout(1000 * PATIENCE_S)
-    return page
+    faults = []
+    page.on("pageerror", lambda error: faults.append(error))
+    page.on("console", lambda said: "Security Policy" in said.text and faults.append(said.text))
+    page.on("request", lambda r: r.url.startswith("http://127.0.0.1:") or faults.append(r.url))
+    yield page
+    page.close()
+    assert not faults
+
+
+@pytest.fixture
+def page(browser):
+    yield from device(browser, 1280, 720)
+
+
+@pytest.fixture
+def phone(browser):
+    yield from device(browser, 390, 844)
 
 
 @pytest.fixture

@@ -1,6 +1,5 @@
 """A dispatcher's decisions, in Chromium."""
 
-import pytest
 from google.transit import gtfs_realtime_pb2 as rt
 from playwright.sync_api import expect
 
@@ -24,8 +23,7 @@ def published(room, line):
     return [line.stop_ids.index(stop) for stop in stops]
 
 
-@pytest.mark.parametrize("place", ["#alerts", "#panel"])
-def test_restore_all_leaves_no_skip_whatever_is_proposed(room, page, line, advice, report, place):
+def test_restore_all_leaves_no_skip_whatever_is_proposed(room, page, line, advice, report):
     room.open_console(page)
     press(page, "Accept", "#queue")
     expect(page.locator(".skip-mark")).to_have_count(3)
@@ -37,7 +35,7 @@ def test_restore_all_leaves_no_skip_whatever_is_proposed(room, page, line, advic
     expect(page.locator("#stop-to-serve option")).to_have_text(list(line.stop_names[4:7]))
     assert published(room, line) == [4, 5, 6]
 
-    press(page, "Restore all", place)
+    press(page, "Restore all", "#alerts")
     expect(page.locator("#message")).to_contain_text("Bus 742 serves every stop again")
     report(room, "7:43:30", cancelled=[BEHIND])
     expect(page.locator(".skip-mark, .row:not(.ended), .bus.skipping, .card")).to_have_count(0)
@@ -70,7 +68,10 @@ def test_an_edit_is_priced_and_no_toggle_moves(open_room, line, agency, report, 
     assert published(room, line) == skips[1:]
     press(page, "Serve this stop")
     expect(page.locator("#message")).to_contain_text(f"will serve {line.stop_names[skips[1]]}")
-    assert published(room, line) == skips[2:]
+    assert published(room, line) == skips[2:] != []
+    press(page, "Restore all")
+    expect(page.locator("#panel")).to_contain_text("Nothing is in force")
+    assert published(room, line) == []
 
 
 def test_advice_that_changes_must_be_read_again(room, page, line, advice, report, agency):
@@ -142,6 +143,7 @@ def test_a_wrong_token_is_named_and_a_viewer_has_nothing_to_press(room, page):
         field.fill(token)
         field.press("Enter")
         expect(fault).to_contain_text(words)
+    page.set_viewport_size({"width": 1440, "height": 900})
     field.fill(tokens.add_user("desk 3", "viewer", "a test"))
     field.press("Enter")
     page.locator(".row .open").click()

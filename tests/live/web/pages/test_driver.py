@@ -11,17 +11,6 @@ from skipstop.live.simulated_feed import simulated_mornings
 from skipstop.simulator.conditions import Conditions
 from tests.live.agency import times_of
 from tests.live.harness import LATE
-from tests.live.processes import PATIENCE_S
-
-
-@pytest.fixture
-def phone(page):
-    """A second device."""
-    phone, errors = page.context.browser.new_page(viewport={"width": 390, "height": 844}), []
-    phone.set_default_timeout(1000 * PATIENCE_S)
-    phone.on("pageerror", lambda error: errors.append(error))
-    yield phone
-    assert not errors
 
 
 def clock_face(seconds):
