@@ -152,7 +152,7 @@ class _Shapes:
         if "prefixItems" in schema:
             return f"[{', '.join(map(self._type, schema['prefixItems']))}]"
         if "items" in schema:
-            return f"list of {self._type(schema['items'])}"
+            return f"list ({self._type(schema['items'])})"
         kind = schema.get("format") or schema.get("type", "anything")
         return str(_TYPE_NAMES.get(kind, kind))
 

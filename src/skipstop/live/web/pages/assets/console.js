@@ -95,9 +95,9 @@ function useDetails(answers) {
   redraw();
 }
 
-// What could not be fetched is taken off the screen, where it would pass for the present.
 const refreshQueue = inOrder(askForQueue, useQueue, failed);
 const refreshLadders = inOrder(askForLadders, useLadders, (error) => state.contactFault || failed(error));
+// Details that could not be fetched are taken off the screen, where they would pass for the present.
 const refreshDetails = inOrder(askForDetails, useDetails, () => useDetails({ diagrams: new Map(), details: new Map() }));
 
 page.redraw = redraw;

@@ -5,7 +5,7 @@ import { Refused, call, inOrder, repeat, tokenInAddress, useToken } from "./shar
 import { button, byId, fill, html, setText } from "./shared/dom.js";
 import { play, soundButton } from "./shared/sound.js";
 import { icon } from "./shared/symbols.js";
-import { countdown, duration, hourAndMinute, now, setClock, silenceS } from "./shared/time.js";
+import { clockTime, countdown, duration, hourAndMinute, now, setClock, silenceS } from "./shared/time.js";
 
 const POLL_MS = 2000;
 const TICK_MS = 250;
@@ -82,7 +82,7 @@ function holdMessage(instruction) {
     html("p.figure", { role: until != null && "timer" }, countdown(leftS)),
     until != null && html("div.progress", { vars: { left: Math.min(leftS / holdS, 1) } }),
     place(`at ${stop}`),
-    then || (until == null && aside("The countdown starts at the stop.")),
+    then || aside(until == null ? "The countdown starts at the stop." : `Leave at ${clockTime(until, view.timezone)}`),
   ];
 }
 

@@ -1,7 +1,8 @@
-// Calls the dispatcher to new advice and new alerts, with a sound and through a screen reader.
+// Calls the dispatcher to new advice and new alerts, by sound, by sight and through a screen reader.
 
-import { setText } from "../shared/dom.js";
+import { byId, setText } from "../shared/dom.js";
 import { play } from "../shared/sound.js";
+import { unsettle } from "./changes.js";
 import { busName, isChosen, needsDecision, tripKey } from "./state.js";
 
 let announced = new Set();
@@ -17,6 +18,11 @@ export function announce(queue) {
   if (news.length) {
     play(alerts.some(isNew) ? "alert" : "advice");
     setText("announcer", news.map(([, text]) => text).join(" "));
+    // A queue that was left scrolled down would hide what is most urgent.
+    if (byId("queue").scrollTop > 0 && !byId("queue").querySelector(".open:focus-visible")) {
+      byId("queue").scrollTop = 0;
+      unsettle();
+    }
   }
   announced = new Set([...alerts, ...advice].map(([key]) => key));
 }

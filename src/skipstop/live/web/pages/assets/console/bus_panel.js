@@ -4,7 +4,7 @@
 import { button, byId, html } from "../shared/dom.js";
 import { BUS_STATES, busSymbol } from "../shared/symbols.js";
 import { duration, lateness } from "../shared/time.js";
-import { changeButton, copyButton, send } from "./changes.js";
+import { changeButton, copyButton, send, unsettle } from "./changes.js";
 import { acceptButton, countdownOf, howToTell, restoreAllButton, savingText, subjectOf } from "./decisions.js";
 import { draftOf, earlierVersion, edit, markRead, slotOf } from "./drafts.js";
 import { editor } from "./editor.js";
@@ -17,10 +17,15 @@ import {
 const USUAL_REASONS = ["The bus is full", "The driver cannot be reached", "No room to wait at the stop", "Traffic or a detour"];
 const reasons = new Map(); // by instruction id: the reason for declining, as typed so far
 
-export function busPanel({ line: lineId, trip, editing }) {
+export function busPanel(panel) {
+  const { line: lineId, trip, editing } = panel;
   const line = lineOf(lineId);
   const bus = state.ladders.get(lineId)?.buses.find((one) => isSameTrip(one, trip));
   const open = instructionsOf(lineId, trip);
+  // When the panel opens, or a card comes or goes, a button may appear under a finger.
+  const cards = open.map(slotOf).join();
+  if (cards !== panel.cards && !editing) unsettle();
+  panel.cards = cards;
   const title = [html("span.badge", {}, routeOf(lineId).name), ` ${capital(busName(bus ?? trip))} `, html("small", {}, `to ${line.destination}`)];
   const edited = editing?.id ? open.find((one) => slotOf(one) === slotOf(editing)) : editing;
   if (edited) return { title, body: editor(line, edited) };
@@ -75,10 +80,7 @@ function proposalCard(instruction) {
     html("p.radio", {}, instruction.radio),
     earlier && changeNotice(instruction, earlier),
     html("div.actions", {},
-      acceptButton(instruction, {
-        disabled: Boolean(earlier || draftOf(instruction)),
-        isSettled: () => !earlierVersion(instruction),
-      }),
+      acceptButton(instruction, { disabled: Boolean(earlier || draftOf(instruction)) }),
       editButton(instruction, "Edit"),
       copyButton(instruction.radio)),
     html("p", {}, instruction.reason),

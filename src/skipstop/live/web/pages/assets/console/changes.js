@@ -25,6 +25,12 @@ export function say(text, tone = "good") {
   page.redraw();
 }
 
+// Has every button that changes something ignore taps for a moment.
+export function unsettle() {
+  settledAtMs = performance.now() + SETTLE_MS;
+  setTimeout(page.redraw, SETTLE_MS + 1);
+}
+
 // Returns a button that changes something, or nothing for a viewer. While its `job` runs, every
 // button with the same `subject` waits. `isSettled` is false while the button is new to its place.
 export function changeButton(classes, label, subject, job, { isSettled = () => true, ...more } = {}) {
@@ -32,15 +38,14 @@ export function changeButton(classes, label, subject, job, { isSettled = () => t
   async function run() {
     if (!isReady()) return;
     busySubjects.add(subject);
-    settledAtMs = performance.now() + SETTLE_MS;
+    unsettle();
     page.redraw();
     try {
       await job();
     } finally {
       busySubjects.delete(subject);
-      settledAtMs = performance.now() + SETTLE_MS;
+      unsettle();
       page.redraw();
-      setTimeout(page.redraw, SETTLE_MS + 1);
       // The button may have gone, and taken the keyboard's place with it.
       if (document.activeElement === document.body) byId(state.panel ? "panel" : "queue").focus();
     }
@@ -52,32 +57,32 @@ export function changeButton(classes, label, subject, job, { isSettled = () => t
 
 export const loggedName = () => localStorage.getItem("who")?.trim() || "dispatcher";
 
-// Posts a change, says `done` or why it was refused, and returns whether it was made.
+// Posts a change, says `done` or why it was refused, and returns whether it was made. `done` may be
+// a function of the service's answer, which is null if that was lost.
 export async function send(path, fields, done) {
   const requestId = crypto.getRandomValues(new Uint32Array(4)).join("-");
-  const fault = await deliver(path, { ...fields, who: loggedName(), request_id: requestId });
+  const { fault, answer = null } = await deliver(path, { ...fields, who: loggedName(), request_id: requestId });
   await page.refresh();
-  say(fault ?? done, fault ? "bad" : "good");
+  say(fault ?? (typeof done === "function" ? done(answer) : done), fault ? "bad" : "good");
   return !fault;
 }
 
-// Returns null once the change is known to be made, or else what went wrong. If the reply is lost,
+// Returns the `answer` to a change, or the `fault` that kept it from being made. If the reply is lost,
 // the change may have been made all the same, so the service is asked until it can tell.
 async function deliver(path, body) {
   const startMs = performance.now();
   while (performance.now() - startMs < RESEND_WITHIN_MS) {
     try {
-      await call(path, body);
-      return null;
+      return { answer: await call(path, body) };
     } catch (error) {
-      if (error instanceof Refused) return `Not done. ${error.message}`;
+      if (error instanceof Refused) return { fault: `Not done. ${error.message}` };
     }
     say("No reply came. Checking whether the change was made…", "unsure");
     const isApplied = await wasApplied(body.request_id);
-    if (isApplied == null) return "It is not known whether the change was made. Check the log.";
-    if (isApplied) return null;
+    if (isApplied == null) return { fault: "It is not known whether the change was made. Check the log." };
+    if (isApplied) return {};
   }
-  return "Not done. The change did not reach the service.";
+  return { fault: "Not done. The change did not reach the service." };
 }
 
 // Returns whether a request was carried out, or null if the service will not say.

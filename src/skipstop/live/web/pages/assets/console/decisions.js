@@ -16,7 +16,7 @@ export const howToTell = (instruction) =>
 
 export function acceptButton(instruction, more) {
   const { id, revision, radio, driver_online: isOnline } = instruction;
-  const accept = () => send(`instructions/${id}/accept`, { revision }, `Published: ${radio}`);
+  const accept = () => send(`instructions/${id}/accept`, { revision }, (told) => `Published: ${told?.radio ?? radio}`);
   const label = ["Accept", html("small", {}, isOnline ? "send to driver" : "told by radio")];
   return changeButton(".accept.main", label, subjectOf(instruction), accept, {
     "aria-label": `Accept for ${busName(instruction)}: ${instruction.headline}`,

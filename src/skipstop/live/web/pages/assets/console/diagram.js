@@ -11,7 +11,7 @@ const PAST_S = 30 * 60;
 const FUTURE_S = 25 * 60;
 const TICK_S = 10 * 60;
 // A stop's name or a bus's number needs this share of the height, and a time this share of the width.
-const LABEL_HEIGHT = 0.05;
+const LABEL_HEIGHT = 0.055;
 const TIME_WIDTH = 0.1;
 
 export function diagram(line) {
@@ -30,7 +30,7 @@ function plot(line, { now, buses }) {
     points.length > 1 && svg("polyline", { class: classes, points: points.map(([at, place]) => `${x(at)},${y(place)}`).join(" ") });
   const ticks = [];
   for (let at = Math.ceil((now - PAST_S) / TICK_S) * TICK_S; at < now + FUTURE_S; at += TICK_S) ticks.push(at);
-  const named = [0, ...namedPositions(line, 2 * LABEL_HEIGHT * last), last];
+  const named = [0, ...namedPositions(line, 1.5 * LABEL_HEIGHT * last), last];
   const description = `Time–space diagram of ${buses.length} buses to ${line.destination}. The ladder gives their places in words.`;
   return html("div.plot", { role: "img", "aria-label": description },
     svg("svg", { viewBox: "0 0 1 1", preserveAspectRatio: "none" },

@@ -78,7 +78,8 @@ async function submit(instruction, draft) {
   const [path, fields] = id
     ? [`instructions/${id}/${isInForce(instruction) ? "change" : "accept"}`, { revision }]
     : [`${linePath(line)}/instruct`, { trip_id, date, position }];
-  const done = `Published: ${draft.price.radio}${instruction.state === "proposed" ? "" : ` ${howToTell(instruction)}`}`;
+  // The end of a hold is fixed only now, so the service's sentence may differ from the priced one.
+  const done = (told) => `Published: ${(told && isInForce(told) ? told : draft.price).radio} ${howToTell(told ?? instruction)}`;
   draft.isSending = true;
   const isDone = await send(path, { ...fields, ...action }, done);
   draft.isSending = false;

@@ -1,16 +1,18 @@
 // Places labels along a line so that none covers another, for the ladders and the diagrams.
 
 // Returns the positions to name between a line's ends, at least `apart` positions from each other.
-// They are control stops, where the line has some.
+// Control stops come first, and other stops fill the long stretches between them.
 export function namedPositions(line, apart) {
-  const last = line.stops.length - 1;
-  const controlStops = line.control_stops.filter((position) => position > 0 && position < last);
-  const named = [];
-  for (const position of controlStops.length > 1 ? controlStops : line.stops.keys()) {
-    const isClear = position >= (named.length ? named.at(-1) + apart : apart / 2) && position <= last - apart / 2;
-    if (isClear) named.push(position);
+  const [last, step] = [line.stops.length - 1, Math.ceil(apart)];
+  const fixed = [0];
+  for (const position of line.control_stops) {
+    if (position >= fixed.at(-1) + step && position <= last - step) fixed.push(position);
   }
-  return named;
+  return fixed.flatMap((from, index) => {
+    const length = (fixed[index + 1] ?? last) - from;
+    const parts = Math.max(Math.floor(length / step), 1);
+    return Array.from({ length: parts }, (_, part) => from + Math.round((part * length) / parts));
+  }).slice(1);
 }
 
 // Returns a lane for each label, counted from 0. A label is its `centre` and its `size`.

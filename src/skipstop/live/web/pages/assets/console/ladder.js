@@ -10,7 +10,7 @@ import { busName, busNumber, capital, instructionsOf, isSameTrip, mainState, nee
 
 // These sizes go with those in ladder.css. Each is the room that a thing needs along the rail.
 const UPRIGHT_BELOW_PX = 540;
-const ACROSS_PX = { ends: 222, name: 92, gap: 46, bus: 34, character: 8 };
+const ACROSS_PX = { ends: 222, name: 88, gap: 46, bus: 34, character: 8 };
 const UPRIGHT_PX = { rail: 440, name: 40, gap: 26, bus: 26 };
 
 // By line id: the most lanes that its buses have needed. It never falls, so the page stays still.
@@ -61,7 +61,14 @@ function direction(line, way, room) {
           class: mainState(bus),
           vars: { at: at(bus.place), lane: lanes[index] ?? 0, shift: `${shifts[index] ?? 0}px` },
         }, busButton(line, bus)))),
-    html("div.yard", {}, buses.filter((bus) => !bus.has_left).map((bus) => busButton(line, bus))));
+    html("div.yard", {}, buses.filter((bus) => !bus.has_left).map((bus) => busButton(line, bus, nameInYard(line, bus)))));
+}
+
+// A departure whose vehicle is still on its way in goes by its time, so that no bus is drawn twice.
+function nameInYard(line, departure) {
+  const buses = routeOf(line.id).lines.flatMap(({ id }) => state.ladders.get(id)?.buses ?? []);
+  const isOnItsWay = buses.some((bus) => bus.has_left && bus.vehicle === departure.vehicle);
+  return isOnItsWay ? departure.scheduled : busNumber(departure);
 }
 
 // Returns the stretch of rail between a bus and the one ahead, with the gap in minutes if it fits.
@@ -71,7 +78,7 @@ function gap(bus, from, to, room) {
     bus.gap_ahead_s != null && length * room.rail > room.gap && !bus.skips_ahead.length && html("span", {}, duration(bus.gap_ahead_s)));
 }
 
-function busButton(line, bus) {
+function busButton(line, bus, name = busNumber(bus)) {
   const hasAdvice = instructionsOf(line.id, bus).some(needsDecision);
   const isShown = state.panel?.line === line.id && isSameTrip(state.panel.trip, bus);
   const description = [
@@ -82,7 +89,7 @@ function busButton(line, bus) {
     bus.gap_ahead_s != null && `${duration(bus.gap_ahead_s)} behind the bus ahead`,
     hasAdvice && "advice to decide",
   ].filter(Boolean).join(", ");
-  return button(".bus", [busSymbol(mainState(bus)), busNumber(bus)], () => openBus(line.id, bus), {
+  return button(".bus", [busSymbol(mainState(bus)), name], () => openBus(line.id, bus), {
     key: bus.trip_id,
     class: [mainState(bus), hasAdvice && "to-decide", isShown && "shown"],
     tabindex: -1,
