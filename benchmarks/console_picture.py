@@ -33,8 +33,8 @@ def play_until_busy(room, morning):
         for proposal in room.instructions("proposed"):
             if proposal["due_at"] - now < ACCEPTS_WITH_S:
                 room.decide("accept", proposal)
-        is_busy = len(room.instructions("proposed")) >= SHOWN_PROPOSALS and room.instructions("told")
-        if is_busy and now >= morning.shown_from + LEAD_IN_S:
+        proposed, told = room.instructions("proposed"), room.instructions("told")
+        if len(proposed) >= SHOWN_PROPOSALS and told and now >= morning.shown_from + LEAD_IN_S:
             return
 
 

@@ -21,7 +21,9 @@ def test_each_route_of_the_api_shows_an_example_and_the_keys_of_its_answer(harne
         if path.startswith("/api/") and path not in ("/api/log.csv", "/api/solve"):
             assert one.answer.example in page
             assert {key.name for key in one.answer.keys} == set(json.loads(one.answer.example))
-    (instructions,) = [k for k in listed["GET", "/api/queue"].answer.keys if k.name == "instructions"]
+    (instructions,) = [
+        k for k in listed["GET", "/api/queue"].answer.keys if k.name == "instructions"
+    ]
     assert ("hold_until", "number or null") in [key[:2] for key in instructions.keys]
 
 

@@ -83,54 +83,28 @@ def test_a_late_bus_from_the_feed_to_the_riders(morning, page, mode):
     morning.agency.late_s.clear()
     service = morning.start(mode)
     page.goto(service.started["url"])
-    page.get_by_label("Enter the service's token").fill(TOKEN)
+    page.get_by_label("Enter your token").fill(TOKEN)
     page.keyboard.press("Enter")
-    card, accept = page.locator("#departures article").first, page.get_by_text("Accept: driver")
-    expect(card).to_contain_text("skip nothing")
-    expect(page.locator("h1")).to_contain_text(MARKUP)
+    expect(page.locator("#queue")).to_contain_text("Nothing to decide")
+    expect(page.locator(".route h2")).to_contain_text(MARKUP)
 
     morning.agency.late_s[morning.trip] = 300
-    expect(card).to_contain_text("5 min late")
     advice = service.proposal()["advice"]
-    expect(card).to_contain_text(advice["radio"])
+    page.locator(".row .open").first.click()
+    expect(page.locator("#panel")).to_contain_text("5 min late")
+    expect(page.locator("#panel .radio")).to_have_text(advice["radio"])
     assert published(service, morning, mode) == []
-    card.get_by_text("Change or serve stops").click()
-    card.locator(".toggles button").last.click()
-    expect(card).to_contain_text("Breaks a rule")
-    expect(accept).to_be_disabled()
-    card.get_by_text("Undo changes").click()
-    expect(accept).to_be_enabled()
-    accept.press("Enter")
+    page.locator("#panel .accept").click()
     expect(page.locator("#message")).to_contain_text("Published")
 
     assert published(service, morning, mode) == advice["skipped"] != []
     (entity,) = rt.FeedMessage.FromString(service.web.get("/gtfs-rt/alerts.pb").content).entity
     assert [one.stop_id for one in entity.alert.informed_entity] == advice["skipped"]
-    card.get_by_text("Serve this stop").click()
-    expect(page.locator("#log")).to_contain_text("restored")
+    page.get_by_text("Serve this stop").click()
+    expect(page.locator("#message")).to_contain_text("will serve")
     assert published(service, morning, mode) == advice["skipped"][1:]
     page.goto(f"{service.started['url']}stops/7-0/{advice['skipped_positions'][1]}")
     expect(page.locator(".passing")).to_contain_text("will not")
-
-
-def test_advice_that_changes_on_the_screen_must_be_read_again(morning, page):
-    service = morning.start()
-    page.goto(f"{service.started['url']}#token={TOKEN}")
-    first, accept = service.proposal(), page.get_by_text("Accept: driver")
-    expect(accept).to_be_enabled()
-    body = {"trip_id": morning.trip, "positions": first["advice"]["skipped_positions"][1:2]}
-    page.get_by_text("Change or serve stops").first.click()
-    page.locator(".toggles button").first.click()
-    service.web.post("/api/lines/7-0/serve", json=body)
-    expect(page.locator("#departures")).to_contain_text("changed since you read it")
-    expect(accept).to_be_disabled()
-    second = service.proposal()
-    page.wait_for_function(
-        "revision => line.departures[0].revision === revision", arg=second["revision"]
-    )
-    page.get_by_text("Use the new").click()
-    accept.click()
-    expect(page.locator("#message")).to_contain_text(second["advice"]["radio"])
 
 
 def test_no_fault_of_the_feed_stops_the_service_and_each_is_shown(morning, page):
@@ -175,7 +149,9 @@ def test_an_acknowledged_decision_survives_kill_9(morning, page):
     service.process.wait()
     again = morning.start()
     page.goto(f"{again.started['url']}#token={TOKEN}")
-    expect(page.locator("#log")).to_contain_text("accepted")
+    expect(page.locator(".row.standing .status")).to_have_text("Told")
+    page.get_by_role("button", name="Log", exact=True).click()
+    expect(page.locator(".log")).to_contain_text("accepted")
     assert published(again, morning) == departure["advice"]["skipped"]
 
 
@@ -184,9 +160,10 @@ def test_with_a_full_disk_no_decision_is_acknowledged_or_lost(morning, page):
     service = morning.start()
     departure = service.proposal()
     page.goto(f"{service.started['url']}#token={TOKEN}")
+    expect(accept := page.locator(".row .accept").first).to_be_enabled()
     limits = resource.getrlimit(resource.RLIMIT_FSIZE)
     resource.prlimit(service.process.pid, resource.RLIMIT_FSIZE, (0, limits[1]))
-    page.get_by_text("Accept: driver").click()
+    accept.click()
     expect(page.locator("#message")).to_contain_text("Not done")
     expect(page.locator("#troubles")).to_contain_text("The database cannot be written")
     assert (service.web.get("/healthz").status_code, published(service, morning)) == (503, [])

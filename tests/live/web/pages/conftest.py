@@ -6,9 +6,9 @@ import shutil
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
-from skipstop.control.advice import Advice
+from skipstop.control.advice import Advice, Effect
 from tests.live.control_room import ControlRoom
-from tests.live.harness import LATE
+from tests.live.harness import BEHIND, LATE
 from tests.live.processes import PATIENCE_S
 
 
@@ -78,7 +78,7 @@ def report(agency):
 @pytest.fixture
 def advice():
     """By trip, what the policy of `room` advises. A test may change it."""
-    return {LATE: Advice(skips=(4, 5, 6))}
+    return {LATE: Advice(skips=(4, 5, 6), effect=Effect(next_trip_id=BEHIND))}
 
 
 @pytest.fixture
