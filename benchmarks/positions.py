@@ -3,7 +3,9 @@
 import csv
 import datetime as dt
 import itertools
+import os
 import re
+import time
 
 import numpy as np
 from google.transit import gtfs_realtime_pb2 as rt
@@ -13,6 +15,7 @@ from benchmarks import inputs
 from benchmarks.made_up import DATE, Route, Street, log_rows, write_network, write_rows
 from benchmarks.made_up.positions import Visit, position_rows, stop_places, visits_in_log
 from benchmarks.measure import command, figure, header, row
+from skipstop.feeds.limits import MAX_POSITIONS, MAX_ROUTE_POSITIONS
 from skipstop.feeds.positions.archive import ArchiveWriter
 from skipstop.model.route.regularity import cv_by_stop, headways_s
 
@@ -26,6 +29,7 @@ def run():
         chicago()
         archive_size()
     scale()
+    limits()
 
 
 def chicago_visits():
@@ -133,7 +137,7 @@ def _archived(messages):
     return archive.folder
 
 
-def network_positions(folder, rows):
+def network_positions(folder, rows, routes=ROUTES):
     """Write the feed of route 7, and about so many positions of it and of other routes.
 
     Each other route is a copy of it under other names, a little further east. The first few share
@@ -147,10 +151,10 @@ def network_positions(folder, rows):
             "vehicle.position.latitude,vehicle.position.longitude,vehicle.position.speed,"
             "vehicle.current_stop_sequence,vehicle.timestamp,vehicle.vehicle.id\n"
         )
-        for number in range(rows // ROUTES):
+        for number in range(rows // routes):
             days, own = number // len(day), day[number % len(day)]
             time_s, lat = own["timestamp"] - days * 86_400, own["latitude"]
-            for copy in range(ROUTES):
+            for copy in range(routes):
                 name, lon = f"R{copy}-" * (copy > 0), own["longitude"] + 0.004 * copy
                 bus, trip_id = name + own["vehicle_id"], name + own["trip_id"]
                 file.write(
@@ -189,3 +193,31 @@ def scale(rows=10_000_000):
     ran = imported_from(folder, recorded(positions))
     figure("The same from an archive", ran.seconds, "s", at_most=60)
     figure("  peak memory", ran.megabytes, "MB", at_most=1500)
+
+
+def refusal_s(folder, positions):
+    began = time.perf_counter()
+    try:
+        imported_from(folder, positions)
+    except RuntimeError as error:
+        if "over the limit" in str(error):
+            return time.perf_counter() - began
+        raise
+    raise RuntimeError(f"{positions} is past a limit, and was not refused")
+
+
+def limits():
+    positions = network_positions(folder := inputs.scratch(), MAX_ROUTE_POSITIONS, routes=1)
+    ran = imported_from(folder, positions)
+    figure(f"At the limit: {MAX_ROUTE_POSITIONS:,} positions, all of the route", ran.seconds, "s")
+    figure("  peak memory", ran.megabytes, "MB", at_most=1500)
+    with positions.open() as file:
+        more = list(itertools.islice(file, 1, 1001))
+    with positions.open("a") as file:
+        file.writelines(more)
+    figure("  a thousand more are refused in", refusal_s(folder, positions), "s", at_most=10)
+    # Only its start is read, so the rest is left as a hole, which takes no room on the disk.
+    rows = MAX_POSITIONS * 13 // 10
+    os.truncate(positions, positions.stat().st_size * rows // MAX_ROUTE_POSITIONS)
+    label = f"A table as large as {rows:,} positions is refused in"
+    figure(label, refusal_s(folder, positions), "s", at_most=10)

@@ -6,6 +6,7 @@ import gzip
 import itertools
 import random
 import shutil
+from types import SimpleNamespace
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -193,6 +194,15 @@ def test_recorded_feeds(reporting, tmp_path):
     )
 
 
+def test_saved_answers_are_known_under_any_name(reporting, tmp_path):
+    (tmp_path / "download.log").write_text("\n\n\n12 answers")
+    for first in range(0, len(reporting.rows), 500):
+        rows = reporting.rows[first : first + 500]
+        raw = feed_message(rows[-1]["timestamp"], rows)
+        (tmp_path / f"{first}{'.bin' if first % 1000 else ''}").write_bytes(raw)
+    assert reporting.gives_the_same(tmp_path)
+
+
 def test_rows_with_no_fix_are_counted(reporting, tmp_path):
     rows = [*reporting.rows]
     rows[8:8] = [rows[0] | {"latitude": 0, "longitude": 0}, rows[0] | {"timestamp": ""}]
@@ -251,12 +261,49 @@ def test_input_past_a_limit_is_refused(reporting, monkeypatch, limit):
 
 def test_a_table_far_past_the_limit_is_refused_unread(reporting, tmp_path, monkeypatch):
     monkeypatch.setattr("skipstop.feeds.positions.position_tables.MAX_POSITIONS", 1000)
-    monkeypatch.delattr("pyarrow.csv.open_csv")
+    monkeypatch.delattr("skipstop.feeds.positions.batches._csv_batches")
     monkeypatch.delattr("pyarrow.parquet.ParquetFile.iter_batches")
     pyarrow.parquet.write_table(pa.Table.from_pylist(reporting.rows), tmp_path / "p.parquet")
     for path in (reporting.folder / "positions.csv", tmp_path / "p.parquet"):
         with pytest.raises(InputError, match="over the limit"):
             positions_or_source(path, [reporting.true], Columns(), Notes())
+
+
+def test_a_huge_table_is_refused_by_its_start_alone(reporting, tmp_path):
+    header, rows = (reporting.folder / "positions.csv").read_text().split("\n", 1)
+    with (tmp_path / "p.csv").open("w") as file:
+        file.write(f"{header}\n{rows * 20}")
+        file.truncate(15_000_000_000)  # what follows takes no room on the disk, and is no table
+    with pytest.raises(InputError, match="over the limit of 100,000,000 rows"):
+        reporting.line(tmp_path / "p.csv")
+
+
+def test_a_table_near_the_limit_is_counted(reporting, monkeypatch):
+    limit = "skipstop.feeds.positions.position_tables.MAX_POSITIONS"
+    monkeypatch.setattr(limit, len(reporting.rows))
+    assert reporting.gives_the_same(reporting.folder / "positions.csv")
+    monkeypatch.setattr(limit, len(reporting.rows) - 1)
+    monkeypatch.delattr("skipstop.feeds.positions.batches._csv_batches")
+    with pytest.raises(InputError, match="over the limit"):
+        reporting.line(reporting.folder / "positions.csv")
+
+
+@pytest.mark.parametrize(("header_end", "row_end"), [("", ","), (",note,", "")])
+def test_rows_of_another_width_than_the_header_are_still_streamed(
+    reporting, tmp_path, monkeypatch, header_end, row_end
+):
+    header, *rows = (reporting.folder / "positions.csv").read_text().splitlines()
+    (tmp_path / "p.csv").write_text("\n".join([header + header_end, *(r + row_end for r in rows)]))
+    # Rows that are parsed one by one are slow, and would all be held in memory.
+    monkeypatch.setattr("skipstop.feeds.positions.batches.csv", SimpleNamespace(Error=csv.Error))
+    assert reporting.gives_the_same(tmp_path / "p.csv")
+
+
+def test_a_column_with_no_heading_is_named_as_the_cause(reporting, tmp_path):
+    header, *rows = (reporting.folder / "positions.csv").read_text().splitlines()
+    (tmp_path / "p.csv").write_text("\n".join([header, *(f"1,{row}" for row in rows)]))
+    with pytest.raises(InputError, match="row 2: it has 7 cells under a header of 6"):
+        reporting.line(tmp_path / "p.csv")
 
 
 def test_a_log_with_coordinates_is_still_a_log(reporting, tmp_path):

@@ -118,6 +118,19 @@ def test_an_unseen_trip_is_a_gap_that_is_owned_up_to(roomy):
     assert any("cannot tell a bus that did not run" in text for text in result.warnings)
 
 
+def test_an_unseen_bus_never_goes_back_in_time(roomy):
+    """The late buses around it are seen only on the first half of the line."""
+    around = ("7S-0654", "7S-0706")
+    rows = [
+        moved(row, 500 * (row["trip_id"] in around))
+        for row in one_day(roomy)
+        if row["trip_id"] != "7S-0700"
+        and not (row["trip_id"] in around and row["stop_id"] > "1004")
+    ]
+    (times_s,) = roomy.diagnose(rows, roomy.line)._directions[0].if_unseen_ran_s
+    assert all(a <= b for bus in times_s for a, b in pairwise(bus))
+
+
 FLAWS = {
     "stops that a bus failed to record": lambda i, row: i % 7 != 3,
     "only timepoints": lambda i, row: row["stop_id"] in ("1001", "1005", "1009"),

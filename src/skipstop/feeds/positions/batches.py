@@ -4,8 +4,11 @@ A table of positions or of shapes may have a hundred million rows, of which one 
 pyarrow parses it a block at a time, and no cell becomes a Python object.
 """
 
+import array
 import csv
 import itertools
+import statistics
+import sys
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import closing
 from dataclasses import dataclass
@@ -24,8 +27,10 @@ from skipstop.feeds.tables.rows import HEADER_SEARCH_ROWS, Row, Sheet, sheets, t
 from skipstop.feeds.tables.source import Source
 
 _BATCH_BYTES, _BATCH_ROWS = 1 << 22, 50_000
-# A file is refused unread if the lengths of its first rows put it this far over the limit.
-_SURELY_OVER = 1.25
+# The lengths of a file's first rows tell how many rows it has, to within this factor.
+_ESTIMATE_FACTOR = 1.25
+# So many rows under the header show how many cells a row has.
+_SAMPLE_ROWS = 50
 _NUMBER = r"^[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?$"
 
 Names = Mapping[str, Sequence[str]]
@@ -92,10 +97,10 @@ class Header(NamedTuple):
     delimiter: str | None
 
 
-def find_header(source: Source, names: Names, max_rows: int) -> Header | None:
+def find_header(source: Source, names: Names) -> Header | None:
     """Return the row near the top of a file that names the most columns, or None if it is empty."""
     headers = []
-    with closing(_sheets(source, names, max_rows)) as found:
+    with closing(_sheets(source, names)) as found:
         for number, sheet in enumerate(found):
             for row, cells in itertools.islice(sheet.rows, HEADER_SEARCH_ROWS):
                 headers.append(
@@ -117,13 +122,11 @@ def batches_of(source: Source, header: Header, names: Names, max_rows: int) -> I
             )
     with source.open() as file:
         start = file.read(_BATCH_BYTES)
-    is_parquet = start.startswith(b"PAR1")
-    likely_rows = start.count(b"\n") * source.size_bytes / len(start)
-    if header.delimiter and likely_rows > _SURELY_OVER * max_rows:
-        raise too_many_rows(source.name, max_rows)
     if header.delimiter:
-        batches = _csv_batches(source, header)
-    elif is_parquet:
+        if _has_more_lines(source, start, header.row + max_rows):
+            raise too_many_rows(source.name, max_rows)
+        batches = _csv_batches(source, header, _usual_width(source, header, names))
+    elif start.startswith(b"PAR1"):
         batches = _parquet_batches(source, header, max_rows)
     else:
         batches = _workbook_batches(source, header, names, max_rows)
@@ -133,7 +136,35 @@ def batches_of(source: Source, header: Header, names: Names, max_rows: int) -> I
         yield batch
 
 
-def _sheets(source: Source, names: Names, max_rows: int) -> Any:
+def _has_more_lines(source: Source, start: bytes, most: int) -> bool:
+    """Judge from a file's start whether it has too many lines, and count them if that is close."""
+    likely = start.count(b"\n") * source.size_bytes / len(start)
+    if not most / _ESTIMATE_FACTOR < likely < most * _ESTIMATE_FACTOR:
+        return likely > most
+    with source.open() as file:
+        return sum(part.count(b"\n") for part in iter(lambda: file.read(_BATCH_BYTES), b"")) > most
+
+
+def _usual_width(source: Source, header: Header, names: Names) -> int:
+    """Return how many cells most rows have. Some programs end each but the header with a comma."""
+    with closing(_sheets(source, names)) as found:
+        rows = itertools.islice(next(found).rows, header.row, header.row + _SAMPLE_ROWS)
+        sample = [(number, cells) for number, cells in rows if "".join(cells).strip()]
+    width = len(header.titles)
+    shifted = [(number, cells) for number, cells in sample if "".join(cells[width:]).strip()]
+    if len(shifted) > len(sample) / 2:
+        number, cells = shifted[0]
+        raise InputError(
+            f"{source.name}, row {number}: it has {len(cells)} cells under a header of {width}, "
+            "and so do most rows. Name every column, even one of row numbers, and put quotation "
+            f"marks around cells that hold {quoted(header.delimiter)}."
+        )
+    usual = statistics.mode([len(cells) for _, cells in sample] or [width])
+    return max(usual, max(header.positions.values()) + 1)
+
+
+def _sheets(source: Source, names: Names, max_rows: int = sys.maxsize) -> Any:
+    """Open a file's sheets. With a limit, a CSV file near it is first read to its end."""
     return sheets(source, lambda cells: len(_positions(cells, names)), max_rows)
 
 
@@ -143,17 +174,18 @@ def _positions(cells: Sequence[str], names: Names) -> dict[str, int]:
     return {ours: plain.index(present[0]) for ours, present in found.items() if present}
 
 
-def _csv_batches(source: Source, header: Header) -> Iterator[Batch]:
-    titles = [str(position) for position in range(len(header.titles))]
+def _csv_batches(source: Source, header: Header, width: int) -> Iterator[Batch]:
+    """Yield a CSV file's rows. Those that are not `width` cells wide are parsed one by one."""
+    titles = [str(position) for position in range(width)]
     wanted = sorted({titles[position] for position in header.positions.values()})
     ragged: list[Row] = []
-    ragged_numbers: list[int] = []
+    ragged_numbers = array.array("q")
 
     def set_aside(row: Any) -> str:
         cells = next(csv.reader([row.text[:100_000]], delimiter=header.delimiter or ","), [])
         # Cells beyond the header's may have shifted the others, so such a row is unreadable.
-        is_shifted = "".join(cells[len(titles) :]).strip()
-        ragged.append((row.number, ["?"] * len(titles) if is_shifted else cells))
+        is_shifted = "".join(cells[len(header.titles) :]).strip()
+        ragged.append((row.number, ["?"] * len(header.titles) if is_shifted else cells))
         ragged_numbers.append(row.number)
         return "skip"
 

@@ -1,5 +1,6 @@
 """Opens what `--events` names, and gives a vehicle log whether it holds stop times or positions."""
 
+import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
@@ -25,6 +26,8 @@ from skipstop.model.schedule.line import Line
 # `archive.py` owns this suffix too, but importing it needs the packages of the "live" install.
 _RECORDED = (".skipstop-feeds", ".pb", ".pb.gz")
 _TABLES = (".csv", ".tsv", ".parquet", ".xlsx")
+# Under any name, an answer of a feed starts with its header, and that with the format's version.
+_FEED_START = re.compile(rb"\n.\n[\x01-\x05][12]", re.DOTALL)
 # More unusable reports than this share are worth a warning, and more than half a refusal.
 _MANY_UNUSABLE_SHARE = 0.02
 
@@ -55,7 +58,7 @@ def positions_or_source(
     That is the path again, unless it is a pipe, which has now been read. The arguments are those of
     `open_log`, and `lines` may be None for the positions of all routes.
     """
-    if recorded := _files_in(Path(path), _RECORDED):
+    if recorded := _recorded_files(Path(path)):
         try:
             from skipstop.feeds.positions.snapshots import snapshot_batches
         except ImportError:
@@ -75,7 +78,7 @@ def positions_or_source(
 
 def holds_positions(path: PathLike, columns: Columns) -> bool:
     """Return whether a file or folder holds positions, without reading them. No pipe does."""
-    return bool(_files_in(Path(path), _RECORDED) or _tables_at(path, columns)[0])
+    return bool(_recorded_files(Path(path)) or _tables_at(path, columns)[0])
 
 
 def log_of(reports: Reports, lines: Sequence[Line], notes: Notes) -> Table:
@@ -107,15 +110,31 @@ def _tables_at(
     if "vehicle_locations" in files and not files.keys() & LOG_FILES:
         sources = [files["vehicle_locations"]]
     elif Path(path).is_dir():
-        sources = list(map(Source.of, _files_in(Path(path), _TABLES)))
+        sources = [Source.of(file) for file in _files_in(Path(path)) if _ends_in(file, _TABLES)]
     elif Path(path).is_file() and not is_bundle(path):
         sources = [Source.of(path)]
     headers = [(source, positions_header(source, columns)) for source in sources]
     return [(source, header) for source, header in headers if header], files
 
 
-def _files_in(path: Path, endings: tuple[str, ...]) -> list[Path]:
-    """Return the files of some kinds at a path, unless it is a data set that has stop times.
+def _recorded_files(path: Path) -> list[Path]:
+    """Return the archive's files and the saved answers of a feed at a path."""
+
+    def starts_like_a_feed(file: Path) -> bool:
+        with reading(file), file.open("rb") as opened:
+            return bool(_FEED_START.match(opened.read(5)))
+
+    files = [file for file in _files_in(path) if not _ends_in(file, _TABLES)]
+    named = [file for file in files if _ends_in(file, _RECORDED)]
+    return named or list(filter(starts_like_a_feed, files))
+
+
+def _ends_in(file: Path, endings: tuple[str, ...]) -> bool:
+    return file.name.lower().endswith(endings)
+
+
+def _files_in(path: Path) -> list[Path]:
+    """Return the files at a path, unless it is a data set that has stop times.
 
     They may be in a folder for each year, month, day and hour.
     """
@@ -124,11 +143,7 @@ def _files_in(path: Path, endings: tuple[str, ...]) -> list[Path]:
         files = [file for depth in depths for file in path.glob("*/" * depth + "*")] or [path]
         if path.is_dir() and any(file.stem.lower() in LOG_FILES for file in files):
             return []
-        return sorted(
-            file
-            for file in files
-            if file.name.lower().endswith(endings) and file.name[0] not in ".~" and file.is_file()
-        )
+        return sorted(file for file in files if file.is_file() and file.name[0] not in ".~")
 
 
 def _checked(reports: Reports, notes: Notes) -> Reports:

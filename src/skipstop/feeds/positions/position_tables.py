@@ -52,7 +52,7 @@ def positions_header(source: Source, columns: Columns) -> Header | None:
         columns: the agency's own names for columns.
     """
     source.check_size(MAX_POSITIONS_BYTES)
-    header = find_header(source, _names(columns), MAX_POSITIONS)
+    header = find_header(source, _names(columns))
     if header is None or not {"latitude", "longitude"} & header.positions.keys():
         return None
     renamed = STANDARD_NAMES | columns.renamed()

@@ -75,7 +75,7 @@ class Shapes:
 
 def _read_points(source: Source, wanted: Collection[str]) -> dict[str, Floats]:
     """Return the latitudes and longitudes of each wanted shape that has two points or more."""
-    header = find_header(source, _NAMES, MAX_STOP_TIMES)
+    header = find_header(source, _NAMES)
     if header is None or len(header.positions) < len(_NAMES):
         return {}
     parts = defaultdict(list)

@@ -65,9 +65,12 @@ class DirectionDiagnosis:
     @cached_property
     def if_unseen_ran_s(self) -> list[Floats]:
         """For each day, its buses' times with each unseen bus as late as those around it."""
-        return [
-            day.timetable_s + day.with_unseen(day.times_s - day.timetable_s) for day in self.days
-        ]
+        tables = []
+        for day in self.days:
+            times_s = day.timetable_s + day.with_unseen(day.times_s - day.timetable_s)
+            # Where a short turn joins, other buses are around it, but it cannot go back in time.
+            tables.append(np.where(day.unseen, np.fmax.accumulate(times_s, axis=1), times_s))
+        return tables
 
     @cached_property
     def if_unseen_ran(self) -> Headways:

@@ -240,10 +240,9 @@ def _cure(diagnosis: "Diagnosis", cause: Cause) -> str:
         return "find out whether vehicles arrive late or just leave late, which this log hides"
     if is_untimed(diagnosis):
         return "send buses out of the terminal at even headways, which needs no more buses"
-    return (
-        f"get buses to leave the terminal on time ({figures['early_departure_share']:.0%} leave "
-        f"over a minute early, and {figures['late_departure_share']:.0%} over a minute late)"
-    )
+    shares = {side: figures[f"{side}_departure_share"] or 0.0 for side in ("late", "early")}
+    off = [f"{s:.0%} leave over a minute {side}" for side, s in shares.items() if round(s, 2)]
+    return "get buses to leave the terminal on time" + (f" ({', and '.join(off)})" if off else "")
 
 
 def _new_timetable(diagnosis: "Diagnosis") -> str:
