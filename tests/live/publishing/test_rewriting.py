@@ -135,9 +135,9 @@ def test_a_trip_with_no_id_is_marked_and_not_listed_twice(accepted, theirs):
 
 
 @pytest.mark.parametrize("gives", [("time",), ("delay",), ("time", "delay")])
-@pytest.mark.parametrize("leaves_late_s", [300, 60])
+@pytest.mark.parametrize(("leaves_late_s", "is_old_file"), [(300, True), (60, True), (60, False)])
 def test_a_timetabled_wait_is_not_taken_for_lateness(
-    accepted, agency, tmp_path, gives, leaves_late_s
+    accepted, agency, tmp_path, gives, leaves_late_s, is_old_file
 ):
     """The bus comes 300 s late to the sixth stop, where the timetable has it wait 240 s."""
 
@@ -157,12 +157,15 @@ def test_a_timetabled_wait_is_not_taken_for_lateness(
     if "delay" in gives:
         leaving.delay = leaves_late_s
     line = imported(tmp_path)
+    if is_old_file:  # which has no waits
+        timings = [timing.model_copy(update={"wait_s": []}) for timing in line.timings]
+        line = line.model_copy(update={"timings": timings})
     harness = accepted(theirs, line=line)
     # The model expects the bus to make up some time, which a feed with no departure there shows.
     plain = waiting.updates(agency.at("7:43"), (*gives, "stop_sequence"), stops=1)
     still_300_late = times_of(accepted(plain, line=line).published(), LATE)[8]
     error_s = times_of(harness.published(), LATE)[8] - (still_300_late - 300 + leaves_late_s)
-    assert abs(error_s) <= (0 if "delay" in gives else 30)
+    assert abs(error_s) <= (30 if is_old_file and "delay" not in gives else 0)
     assert harness.validator_errors(tmp_path / "v", gtfs) == {}
 
 

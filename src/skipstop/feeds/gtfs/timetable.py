@@ -182,7 +182,9 @@ class _Builder:
     def _timing(self, calls: np.ndarray, offsets_s: np.ndarray) -> int:
         """Return the index of the timing of these calls, adding it if it is new."""
         columns = ("stop", "stop_sequence", "pickup_type", "drop_off_type")
-        key = (offsets_s.tobytes(), *(calls[column].tobytes() for column in columns))
+        waits_s = calls["departure_time"] - calls["arrival_time"]
+        waits_s[(calls["arrival_time"] < 0) | (waits_s < 0)] = waits_s[0] = waits_s[-1] = 0
+        key = (offsets_s.tobytes(), waits_s.tobytes(), *(calls[name].tobytes() for name in columns))
         if key not in self._timings:
             self._timings[key] = len(self.table.timings)
             self.table.timings.append(
@@ -190,6 +192,7 @@ class _Builder:
                     pattern=self._pattern(calls),
                     stop_sequence=calls["stop_sequence"].tolist(),
                     arrival_s=[None if time_s < 0 else time_s for time_s in offsets_s.tolist()],
+                    wait_s=waits_s.tolist() if waits_s.any() else [],
                     no_pickup=np.flatnonzero(calls["pickup_type"]).tolist(),
                     no_drop_off=np.flatnonzero(calls["drop_off_type"]).tolist(),
                 )

@@ -214,6 +214,7 @@ class LineDay:
             return skips, None
         if stop_index and stop_index in bus.passed_s:
             ready_s = bus.passed_s[stop_index] + self.usual_dwell_s(trip_index, position)
+            ready_s = max(ready_s, bus.wait_ends_s(stop_index))
             until_s = round(max(ready_s, self._told_s(instruction)) + advice.hold_s)
         return skips, Hold(position, stop_index, advice.hold_s, until_s)
 
@@ -307,8 +308,7 @@ class LineDay:
 
     def _seen_s(self, trip_index: int) -> float:
         """Return the time at which a bus on the road was at its present place."""
-        bus = self.tracker.buses[trip_index]
-        return bus.reaches_s(bus.place)
+        return self.tracker.buses[trip_index].moves_on_s()
 
     def _told_s(self, instruction: Instruction) -> float:
         return (instruction.told_at or instruction.changed_at) - self.tracker.day_start

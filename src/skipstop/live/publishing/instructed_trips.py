@@ -57,6 +57,8 @@ def expected_s(line_day: LineDay, trip_index: int, stop_index: int, now_s: float
     late_s = lateness_s(line_day, trip_index, now_s)
     if until_s := line_day.held_until_s(trip_index):
         late_s = max(late_s, until_s - bus.due_s)
+    if bus.is_located:
+        late_s = bus.geometry.after_waits_s(late_s, bus.place, stop_index)
     return bus.due_at(stop_index) + late_s + line_day.added_s(trip_index, stop_index)
 
 

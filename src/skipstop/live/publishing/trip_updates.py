@@ -188,9 +188,11 @@ class _Rewrite:
                 _UPDATE.UNSCHEDULED if self._keeps_only_headway else _UPDATE.SCHEDULED
             )
             their_arrival, their_departure = times[:2] if times else (None, None)
-            arrival = their_arrival or (self._due(stop_index) + late_s if is_timetabled else 0.0)
-            arrival = arrival or their_departure or 0.0
-            departure = their_departure or arrival
+            arrival, departure = their_arrival or their_departure or 0.0, their_departure or 0.0
+            if is_timetabled:
+                own_arrival, own_departure = self._own_times(stop_index, late_s, bool(given))
+                arrival, departure = their_arrival or own_arrival, their_departure or own_departure
+            departure = max(departure, arrival)
             shift_s = hold_s - line_day.recovers_s(trip_index, stop_index, self._in_force)
             arrival = max(round(arrival + shift_s), last_departure + 1)
             if hold:
@@ -209,6 +211,22 @@ class _Rewrite:
             _move(stop.departure, their_departure, last_departure)
             if stays_a_delay:
                 stop.departure.ClearField("time")
+
+    def _own_times(self, stop_index: int, late_s: float, is_theirs: bool) -> tuple[float, float]:
+        """Return an arrival and a departure at a stop, for a bus that is so late and is not held.
+
+        Lateness that `is_theirs`, the agency's, lasts through a timetabled wait, as the reference
+        has it. In our own forecast a wait makes it up, so that no rider misses the bus.
+        """
+        bus, due = self._bus, self._due(stop_index)
+        coming_s, leaving_s = (
+            late_s if is_theirs else bus.geometry.after_waits_s(late_s, bus.place, index)
+            for index in (stop_index, stop_index + 1)
+        )
+        arrival, departure = due + coming_s, due + bus.geometry.waits_s[stop_index] + leaving_s
+        if stop_index and stop_index in bus.passed_s:
+            arrival = min(self._tracker.day_start + bus.passed_s[stop_index], departure)
+        return arrival, departure
 
     def _due(self, stop_index: int) -> int:
         """Return the scheduled time at a stop, in seconds since 1970."""

@@ -91,6 +91,15 @@ class Bus:
         """Return when a bus on the road will reach a place, if it goes on at its usual pace."""
         return self.due_at(self.place) + self.late_s + self.usual_between_s(self.place, place)
 
+    def moves_on_s(self) -> float:
+        """Return when a bus on the road was at its place or, in a timetabled wait, may leave it."""
+        return self.reaches_s(self.place) + self._wait_here_s
+
+    def wait_ends_s(self, stop_index: int) -> float:
+        """Return the end of the timetabled wait at a stop, or 0 if there is none."""
+        wait_s = self.geometry.waits_s[stop_index]
+        return wait_s and self.due_at(stop_index) + wait_s
+
     def observe(self, observation: VehicleObservation, now_s: float) -> None:
         """Update the bus's lateness, forecast and place. `now_s` is the feed's own time."""
         times_s = observation.times_s
@@ -127,6 +136,8 @@ class Bus:
             self._move(report, times_s)
             if late_s is None and self.left_s is not None:
                 self.late_s = observation.place_at_s - self.due_at(self.place)
+                if wait_s := self._wait_here_s:
+                    self.late_s = max(self.late_s - wait_s, 0.0)
         elif observation.place is None and (self.forecast_s is None or self.forecast_s <= now_s):
             self._move(Report(now_s, self._place_by_times(now_s, next_stop, times_s)), times_s)
 
@@ -149,13 +160,15 @@ class Bus:
                 self._move(Report(end_s, float(last)), {})
                 self.late_s = end_s - self.scheduled_end_s
 
+    @property
+    def _wait_here_s(self) -> float:
+        return 0.0 if self.place % 1 else self.geometry.waits_s[int(self.place)]
+
     def _usual_at(self, place: float) -> float:
         if (usual_s := self.usual_s) is None:
             return self.due_at(place)
         behind = min(int(place), len(usual_s) - 2)
-        from_s: float = usual_s.item(behind)
-        to_s: float = usual_s.item(behind + 1)
-        return from_s + (place - behind) * (to_s - from_s)
+        return self.geometry.time_at(place, behind, usual_s.item(behind), usual_s.item(behind + 1))
 
     def _place_by_times(
         self, now_s: float, next_stop: int | None, times_s: dict[int, float]
@@ -163,8 +176,11 @@ class Bus:
         """Estimate the bus's place from its lateness, when the feed gives no position."""
         offsets_s, into_s = self.geometry.offsets_s, now_s - self.due_s - self.late_s
         behind = min(max(bisect.bisect(offsets_s, into_s) - 1, 0), len(offsets_s) - 2)
-        link_s = max(offsets_s[behind + 1] - offsets_s[behind], 1.0)
-        place = behind + min(max((into_s - offsets_s[behind]) / link_s, _BETWEEN_STOPS), 1.0)
+        leaves_s = offsets_s[behind] + self.geometry.waits_s[behind]
+        link_s = max(offsets_s[behind + 1] - leaves_s, 1.0)
+        place = behind + min(max((into_s - leaves_s) / link_s, _BETWEEN_STOPS), 1.0)
+        if offsets_s[behind] <= into_s < leaves_s:
+            place = behind
         if next_stop is not None and times_s[next_stop] > now_s:
             place = min(place, next_stop - _BETWEEN_STOPS)
         return max([place, *(stop_index for stop_index, at_s in times_s.items() if at_s <= now_s)])
@@ -196,6 +212,8 @@ class Bus:
         driven_s = at_s - self._place_at_s
         if place == int(place) and driven_s <= _SHORT_SILENCE_S:
             driven_s = min(driven_s, self.usual_between_s(self.place, place))
+        if self._wait_here_s:  # It has waited, for as long as it was seen to.
+            since_s += self._wait_here_s
         pace = driven_s / max(here_s - since_s, 1.0)
         for stop_index in range(int(self.place) + 1, int(place) + 1):
             guess_s = self._place_at_s + pace * (geometry.offsets_s[stop_index] - since_s)

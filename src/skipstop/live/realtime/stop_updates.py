@@ -68,17 +68,17 @@ def stop_times(stop: Any, geometry: TripGeometry, stop_index: int, due: float) -
         stop_index: which of them it is.
         due: the scheduled arrival there, or the departure from the first, in seconds since 1970.
     """
-    arrival, departure = _event_time(stop.arrival, due), _event_time(stop.departure, due)
-    event = stop.departure
+    wait_s, event = geometry.waits_s[stop_index], stop.departure
+    arrival, departure = _event_time(stop.arrival, due), _event_time(event, due + wait_s)
     if departure and stop_index and departure != event.time and not event.scheduled_time:
         # It is a delay. A late bus may cut a timetabled wait short, and so leave less late.
-        return StopTimes(arrival, max(departure, arrival or 0.0), departure - due)
+        return StopTimes(arrival, max(departure, arrival or 0.0), departure - due - wait_s)
     if departure is None or (arrival is not None and departure < arrival):
         return None if arrival is None else StopTimes(arrival, None, arrival - due)
-    late_s = departure - due
-    if stop_index == 0:
+    late_s = departure - due - wait_s
+    if stop_index == 0 or wait_s:
         return StopTimes(arrival, departure, late_s)
-    # A departure is late against the scheduled departure, which a line file does not hold.
+    # A departure is late against the scheduled departure, which an older line file lacks.
     delay_s = credible_delay_s(event)
     scheduled = event.scheduled_time or (0 if delay_s is None else departure - delay_s)
     if due <= scheduled <= due + geometry.link_s(stop_index):

@@ -30,8 +30,15 @@ class TripGeometry:
         self.offsets_s: list[float] = spread_by_distance(
             given_s, np.array(pattern.distance_m)
         ).tolist()
-        self.likely_waits_s = _likely_waits_s(np.diff(self.offsets_s), np.diff(pattern.distance_m))
-        """At each stop, an estimate of how long the timetable has the bus wait."""
+        links_s = np.diff(self.offsets_s)
+        self.waits_s: list[float] = np.minimum(timing.wait_s or 0, [*links_s, 0.0]).tolist()
+        """At each stop, how long the timetable has the bus wait."""
+        self.likely_waits_s = (
+            [0.0] * len(self.stop_ids)
+            if timing.wait_s
+            else _likely_waits_s(links_s, np.diff(pattern.distance_m))
+        )
+        """An estimate of waits that are not in `waits_s`, since older line files have none."""
         self.no_pickup = {*timing.no_pickup, len(self.stop_ids) - 1}
         """The stop indexes at which the timetable already lets nobody board."""
         self._by_sequence = {
@@ -63,10 +70,37 @@ class TripGeometry:
 
     def offset_s(self, place: float) -> float:
         """Return the scheduled seconds from the start of the trip to a place."""
-        stop_index = min(int(place), len(self.offsets_s) - 2)
-        return self.offsets_s[stop_index] + min(place - stop_index, 1) * (
-            self.offsets_s[stop_index + 1] - self.offsets_s[stop_index]
+        behind = min(int(place), len(self.offsets_s) - 2)
+        return self.time_at(min(place, behind + 1), behind, *self.offsets_s[behind : behind + 2])
+
+    def time_at(self, place: float, behind: int, from_s: float, to_s: float) -> float:
+        """Return the time at a place, from the arrivals at the stop `behind` it and at the next."""
+        if place > behind:
+            from_s = min(from_s + self.waits_s[behind], to_s)
+        return from_s + (place - behind) * (to_s - from_s)
+
+    def after_waits_s(self, late_s: float, place: float, stop_index: int) -> float:
+        """Return what is left of a bus's lateness at a place when it comes to a later stop.
+
+        A late bus cuts a timetabled wait short, and an early one waits for its time.
+        """
+        waits_s = sum(self.waits_s[int(place) + 1 : stop_index])
+        return max(late_s - waits_s, 0.0) if waits_s else late_s
+
+    def place_before(self, stop_index: int, lat: float, lon: float) -> float | None:
+        """Return a point's place on the link that leads to a stop, or None if it is not on it."""
+        if not (abs(lat) <= 90 and abs(lon) <= 180):
+            return None
+        east_m = _METRES_A_DEGREE * math.cos(math.radians(lat))
+        start, end = (
+            complex((stop_lon - lon) * east_m, (stop_lat - lat) * _METRES_A_DEGREE)
+            for stop_lat, stop_lon in self._points[stop_index - 1 : stop_index + 1].tolist()
         )
+        share = (-start / (end - start)).real if end != start else 1.0
+        if abs(end if share >= 0.5 else start) <= _AT_STOP_M:
+            return float(stop_index - (share < 0.5))
+        is_beside = 0 <= share <= 1 and abs(start + share * (end - start)) <= _OFF_ROUTE_M
+        return stop_index - 1 + share if is_beside else None
 
     def place_of(self, lat: float, lon: float, last_place: float) -> float | None:
         """Return the place nearest to a point, or None if the point is off the route.
@@ -101,7 +135,7 @@ class TripGeometry:
 def _likely_waits_s(links_s: Floats, links_m: Floats) -> list[float]:
     """Estimate the timetabled wait at each stop, from the time that the next link has to spare.
 
-    A line file holds arrivals only, so a wait shows as a link far slower than the trip's usual one.
+    Where only arrivals are known, a wait shows as a link far slower than the trip's usual one.
     """
     usual_s_per_m = np.median(links_s / np.maximum(links_m, 1.0))
     spare_s = links_s - usual_s_per_m * links_m

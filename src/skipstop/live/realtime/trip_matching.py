@@ -62,6 +62,8 @@ class TripMatcher:
     def entries_for(self, bus: Bus, entries: Entries, now_s: float) -> list[Any]:
         """Return those of a feed's trip updates or vehicle positions that are about this bus."""
         named = entries.get(bus.trip.id, [])
+        if not named and (self._line.route_id, int(bus.due_s)) not in entries:
+            return named
         if bus.trip.frequency:
             named = [one for one in named if bus.start_time and start_s_of(one.trip) == bus.start_s]
         elif self._starts[direction := self._directions[bus], bus.due_s] == 1:

@@ -138,16 +138,13 @@ class VehicleObservation:
             vehicle.current_stop_sequence if vehicle.HasField("current_stop_sequence") else None
         )
         stop_index = geometry.index(sequence, vehicle.stop_id, int(last_place))
-        measured = None
-        if vehicle.HasField("position"):
-            measured = geometry.place_of(
-                vehicle.position.latitude, vehicle.position.longitude, last_place
-            )
+        position = vehicle.position
+        point = (position.latitude, position.longitude) if vehicle.HasField("position") else None
         if stop_index is None:
-            self.place = measured
+            self.place = geometry.place_of(*point, last_place) if point else None
         elif stop_index == 0 or vehicle.current_status == rt.VehiclePosition.STOPPED_AT:
             self.place = float(stop_index)
-        elif measured is not None and stop_index - 1 <= measured <= stop_index:
+        elif point and (measured := geometry.place_before(stop_index, *point)) is not None:
             self.place = measured
         else:
             self.place, self.is_place_rough = stop_index - 0.5, True

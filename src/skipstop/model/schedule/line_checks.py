@@ -47,6 +47,8 @@ def _faults_of_timetable(line: Any, services: set[str]) -> Iterator[str]:
             yield f"timing {number} needs a time and a stop_sequence for each of its stops."
         if times[0] != 0 or times[-1] is None or not _rises([t for t in times if t is not None]):
             yield f"timing {number} needs times that start at 0, rise, and reach the last stop."
+        if len(timing.wait_s) not in (0, stops):
+            yield f'timing {number} needs a "wait_s" for each of its stops, or none.'
         if max(timing.no_pickup + timing.no_drop_off, default=0) >= stops:
             yield f"timing {number} bars a stop that it does not have."
     for trip in line.trips:

@@ -76,6 +76,8 @@ class Timing(Section):
     """The GTFS stop_sequence of each stop, by which realtime feeds and vehicle logs name it."""
     arrival_s: list[Time | None]
     """Each stop's time after the departure from the first. None where the timetable is blank."""
+    wait_s: list[Time] = Field(default_factory=list)
+    """How long the timetable has the bus wait at each stop. Empty if it waits at no inner stop."""
     no_pickup: list[Count] = Field(default_factory=list)
     """The positions on the pattern at which the feed lets nobody board."""
     no_drop_off: list[Count] = Field(default_factory=list)
