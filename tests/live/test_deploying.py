@@ -147,9 +147,18 @@ def test_a_shift_behind_nginx(deployed, tmp_path, run):
         link = {"authorization": f"Bearer {issued['token']}"}
         assert web.get("/api/me", headers=link).json()["vehicle"] == f"bus {trip}"
 
-        departure = service.proposal()
-        body = {"trip_id": trip, "revision": departure["revision"], "who": "somebody else"}
-        assert web.post("/api/lines/7-0/accept", json=body, headers=desk).status_code == 200
+        def queue():
+            return web.get("/api/queue", headers=desk).json().get("instructions")
+
+        # The pages' live updates: advice comes to the queue, goes to the driver, and comes back.
+        departure, (card,) = service.proposal(), until(queue)
+        assert web.get("/api/driver", headers=link).json()["instruction"] is None
+        body = {"revision": card["revision"]}
+        web.post(f"/api/instructions/{card['id']}/accept", json=body, headers=desk)
+        told = web.get("/api/driver", headers=link).json()["instruction"]
+        body = {"id": card["id"], "revision": told["revision"]}
+        assert web.post("/api/driver/acknowledge", json=body, headers=link).status_code == 200
+        assert queue()[0]["state"] == "acknowledged"
         feed = web.get("/gtfs-rt/trip-updates.pb")
         assert feed.headers["content-encoding"] == "gzip" and "last-modified" in feed.headers
         assert passed_stops(feed.content, trip, "drop-off-only") == departure["advice"]["skipped"]
@@ -159,7 +168,7 @@ def test_a_shift_behind_nginx(deployed, tmp_path, run):
         assert run("users", "revoke", "Day desk").status == 0
         assert web.get("/api/lines", headers=desk).status_code == 401
     logs = (tmp_path / "nginx/access.log").read_text()
-    assert "/api/driver-links" in logs
+    assert "/api/driver/acknowledge" in logs and "/api/queue" not in logs
     assert (tmp_path / "nginx/error.log").read_text() == ""
     logs += service.stop()
     assert "Traceback" not in logs

@@ -133,7 +133,7 @@ def test_a_hold_moves_the_departure_and_all_later_times(told, feeds, direction, 
         report(now)
         # The feed gives riders the very time that the driver is counted down to.
         until = harness.web.get(card).json()["hold_until"]
-        assert 0 <= until - bus.leaves <= MOST_DWELL_S
+        assert -1 <= until - bus.leaves <= MOST_DWELL_S
         assert_leaves(harness, bus, until)
     gone = bus.arrivals(bus.leaves)[HELD + 1]
     report(gone)

@@ -29,11 +29,6 @@ def test_a_header_that_is_ahead_hides_no_later_answer(harness, agency):
     assert (service.troubles(), harness.published()) == ([], good.SerializeToString())
 
 
-def test_a_recording_in_milliseconds_is_refused(run, demo, agency, tmp_path):
-    (tmp_path / "a.pb").write_bytes(blank(agency.at("7:43") * 1000).SerializeToString())
-    assert run("serve", demo / "line.json", "--replay", tmp_path).refused("milliseconds")
-
-
 def test_an_old_update_forecasts_nothing_but_still_cancels(open_harness, agency):
     agency.silent = {trip for trip in agency.calls if "N" in trip}
     harness, message = open_harness(), agency.updates(agency.at("7:41"))

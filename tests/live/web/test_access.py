@@ -9,7 +9,7 @@ import pytest
 
 from skipstop.live.tokens import Tokens
 from skipstop.live.web import access
-from tests.live.harness import LATE
+from tests.live.harness import BEHIND, LATE
 
 VEHICLE = f"bus {LATE}"
 # All that anyone may read. A new route outside /api must be added here, by someone who means it.
@@ -53,6 +53,7 @@ def test_viewers_and_drivers_on_every_route(open_harness, agency, monkeypatch, p
     monkeypatch.setattr(access, "RATES", dict.fromkeys(access.RATES, (1000, 1000)))
     harness = open_harness(private=private)
     harness.receive(agency.updates(agency.at("7:43")))
+    harness.accept()  # so that there is something to call off, restore or acknowledge
     viewer, link = user(harness, "Viewer One", "viewer"), driver(harness)
     before = stored(harness), harness.published()
     drivers_own = []
@@ -67,13 +68,43 @@ def test_viewers_and_drivers_on_every_route(open_harness, agency, monkeypatch, p
         if private or not (is_read or path == "/api/solve"):
             for stranger in ({"authorization": ""}, bearing("wrong")):
                 assert harness.web.request(method, path, headers=stranger).status_code == 401
-    assert ("GET", "/api/me") in drivers_own
-    assert set(drivers_own) <= {
+    assert set(drivers_own) == {
         ("GET", "/api/me"),
         ("GET", "/api/driver"),
         ("POST", "/api/driver/acknowledge"),
     }
     assert (stored(harness), harness.published()) == before
+
+
+def test_a_drivers_link_is_for_what_its_own_vehicle_was_told(harness):
+    web, own, other = harness.web, driver(harness), driver(harness, f"bus {BEHIND}")
+
+    def acknowledge(headers, query=""):
+        (card,) = web.get("/api/queue").json()["instructions"]
+        body = {"id": card["id"], "revision": card["revision"], "who": "somebody else"}
+        return web.post(f"/api/driver/acknowledge{query}", json=body, headers=headers).status_code
+
+    assert web.get("/api/driver", headers=own).json()["instruction"] is None
+    assert acknowledge(own) == 404  # It is only proposed.
+    harness.accept()
+    viewer, named = user(harness, "Viewer One", "viewer"), f"?vehicle={VEHICLE}"
+    before = stored(harness)
+    assert web.get("/api/driver", headers=other).json()["instruction"] is None
+    assert web.get(f"/api/driver{named}", headers=other).status_code == 403
+    refused = acknowledge(other), acknowledge(other, named), acknowledge(viewer, named)
+    assert (refused, stored(harness)) == ((404, 403, 403), before)
+    assert acknowledge(own) == 200
+    (row,) = [row for row in harness.log() if row["event"] == "acknowledged"]
+    assert row["who"] == f"driver of {VEHICLE}"
+
+
+def test_the_log_names_the_holder_of_the_token(harness):
+    desk = user(harness, "Desk 1", "dispatcher")
+    body = {"trip_id": LATE, "revision": harness.departure()["revision"], "who": "somebody else"}
+    assert harness.web.post("/api/lines/7-0/accept", json=body, headers=desk).status_code == 200
+    assert harness.post("pause", None, paused=True, who="desk  1").status_code == 200
+    who = {row["event"]: row["who"] for row in harness.log()}
+    assert (who["accepted"], who["paused"]) == ("Desk 1", "desk  1 (shared token)")
 
 
 def test_who_am_i(harness):

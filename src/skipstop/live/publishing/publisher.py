@@ -82,7 +82,7 @@ class Publisher:
         # Under our own timestamp, stale predictions would pass for fresh ones.
         sources = (feed.fresh(now) if trips else feed.snapshot for feed in self._feeds.values())
         agency = next((one for one in sources if one and (one.updates or not one.vehicles)), None)
-        if trips or (agency and agency.ahead_s):
+        if trips or (agency and (agency.ahead_s or agency.left_out)):
             as_skipped = self._options.drop_off_only_as_skipped
             self.trip_updates.replace(merged_trip_updates(agency, trips, now, as_skipped), now)
         elif agency:

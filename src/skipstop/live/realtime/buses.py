@@ -22,6 +22,8 @@ LONG_SILENCE_S = 180
 _SHORT_SILENCE_S = 60
 # Feeds drop a trip as it ends. One that was dropped this near its last stop has reached it.
 _NEAR_THE_END_S = 120
+# No bus gains this much on its usual pace between two reports, so such a leap needs a second one.
+_LEAP_S = 300
 
 
 class Report(NamedTuple):
@@ -68,6 +70,8 @@ class Bus:
         self.is_located = False
         """Whether `place` comes from a vehicle position, and not from predicted times."""
         self._feed_lists_first_stop = False
+        self._leapt_at_s = math.inf
+        """The time of the first of the latest reports that all put it too far ahead."""
 
     @property
     def start_s(self) -> float:
@@ -115,7 +119,13 @@ class Bus:
             if next_stop is None
             else times_s[next_stop] - self.due_at(next_stop)
         )
-        if late_s is None and observation.place is None:
+        if observation.place is not None:
+            report = Report(observation.place_at_s, observation.place, observation.is_place_rough)
+        elif late_s is not None:
+            report = Report(now_s, self._place_by_times(now_s, late_s, next_stop, times_s))
+        else:
+            return
+        if self._is_stray(report, min(report.at_s, observation.reported_s)):
             return
         self.last_report_s, self.forecast_s = observation.reported_s, None
         if late_s is not None:
@@ -128,18 +138,14 @@ class Bus:
             self._feed_lists_first_stop |= 0 in times_s
             self.forecast_s = self.last_forecast_s = first_s if self.left_s is None else None
         self.is_located = observation.place is not None
-        if (
-            observation.place is not None
-            and observation.place_at_s > self.due_s - MAX_EARLY_DEPARTURE_S
-        ):
-            report = Report(observation.place_at_s, observation.place, observation.is_place_rough)
+        if self.is_located and report.at_s > self.due_s - MAX_EARLY_DEPARTURE_S:
             self._move(report, times_s)
             if late_s is None and self.left_s is not None:
-                self.late_s = observation.place_at_s - self.due_at(self.place)
+                self.late_s = report.at_s - self.due_at(self.place)
                 if wait_s := self._wait_here_s:
                     self.late_s = max(self.late_s - wait_s, 0.0)
-        elif observation.place is None and (self.forecast_s is None or self.forecast_s <= now_s):
-            self._move(Report(now_s, self._place_by_times(now_s, next_stop, times_s)), times_s)
+        elif not self.is_located and (self.forecast_s is None or self.forecast_s <= now_s):
+            self._move(report, times_s)
 
     def resume(self, stop_index: int, at_s: float) -> None:
         """Restore a time at a stop that the log recorded before the service was restarted."""
@@ -164,6 +170,18 @@ class Bus:
     def _wait_here_s(self) -> float:
         return 0.0 if self.place % 1 else self.geometry.waits_s[int(self.place)]
 
+    def _is_stray(self, report: Report, made_s: float) -> bool:
+        """Return whether a report, made at `made_s`, is the only one to put the bus so far ahead.
+
+        A bus never moves back, so to believe it would drop skips that are still to come.
+        """
+        seen_s = max(self._place_at_s, self.last_report_s if self.left_s is None else -math.inf)
+        is_leap = report.place > self.place + 1 and (
+            self.usual_between_s(self.place, report.place) > max(report.at_s - seen_s, 0) + _LEAP_S
+        )
+        self._leapt_at_s = min(self._leapt_at_s, made_s) if is_leap else math.inf
+        return is_leap and made_s <= self._leapt_at_s
+
     def _usual_at(self, place: float) -> float:
         if (usual_s := self.usual_s) is None:
             return self.due_at(place)
@@ -171,10 +189,10 @@ class Bus:
         return self.geometry.time_at(place, behind, usual_s.item(behind), usual_s.item(behind + 1))
 
     def _place_by_times(
-        self, now_s: float, next_stop: int | None, times_s: dict[int, float]
+        self, now_s: float, late_s: float, next_stop: int | None, times_s: dict[int, float]
     ) -> float:
         """Estimate the bus's place from its lateness, when the feed gives no position."""
-        offsets_s, into_s = self.geometry.offsets_s, now_s - self.due_s - self.late_s
+        offsets_s, into_s = self.geometry.offsets_s, now_s - self.due_s - late_s
         behind = min(max(bisect.bisect(offsets_s, into_s) - 1, 0), len(offsets_s) - 2)
         leaves_s = offsets_s[behind] + self.geometry.waits_s[behind]
         link_s = max(offsets_s[behind + 1] - leaves_s, 1.0)

@@ -45,8 +45,8 @@ class Snapshot:
             self.message.ParseFromString(raw)
         except (DecodeError, UnicodeDecodeError):
             raise FeedError("sent something that is cut short, or is not GTFS-Realtime") from None
-        header = self.message.header
-        if not self.message.IsInitialized():
+        header, entities = self.message.header, self.message.entity
+        if not header.IsInitialized():
             raise FeedError("lacks parts that GTFS-Realtime requires")
         if header.incrementality != rt.FeedHeader.FULL_DATASET:
             raise FeedError("is DIFFERENTIAL, and only FULL_DATASET can be read")
@@ -56,8 +56,13 @@ class Snapshot:
             raise FeedError("has a timestamp that is not in seconds. It may count milliseconds")
         self.timestamp: int = header.timestamp
         """When the data was made. `IncomingFeed` corrects a time that is still to come."""
-        self.updates = entries_of(self.message.entity, "trip_update")
-        self.vehicles = entries_of(self.message.entity, "vehicle")
+        faulty = [number for number, one in enumerate(entities) if not one.IsInitialized()]
+        for number in reversed(faulty):
+            del entities[number]
+        self.left_out = len(faulty)
+        """How many entities lack a required field. They are in `raw`, and not in `message`."""
+        self.updates = entries_of(entities, "trip_update")
+        self.vehicles = entries_of(entities, "vehicle")
         self.trips_of_route: dict[str, list[Any]] = defaultdict(list)
         for entries in (*self.updates.values(), *self.vehicles.values()):
             for entry in entries:
@@ -129,6 +134,8 @@ class IncomingFeed:
         found = [self.fault] if self.fault else []
         if self.snapshot and self.snapshot.ahead_s:
             found.append(f"is dated {self.snapshot.ahead_s} s ahead. Check both clocks")
+        if self.snapshot and (count := self.snapshot.left_out):
+            found.append(f"lacks a required field in {count} of its entities, which we leave out")
         if self.snapshot and not self.fresh(now):
             found.append("is stale")
         elif self.snapshot and not self.snapshot.message.entity:
