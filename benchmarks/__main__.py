@@ -9,7 +9,7 @@ from benchmarks.inputs import HAS_DATA
 
 USUAL = ("evaluation", "search", "feel", "proofs", "importing", "simulation", "decision")
 LONG = ("reach", "data", "calibration", "pays", "harm", "what_if", "scenarios")
-LONG += ("pilot", "judging", "service", "week", "network", "positions", "release")
+LONG += ("pilot", "judging", "service", "fleet", "week", "network", "positions", "release")
 
 
 def main(names):

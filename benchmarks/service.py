@@ -59,17 +59,16 @@ def _measure(served, begin):
     time.sleep(max(begin - 8 - time.time(), 0))
     figure("Trips with accepted skips in it", _accept_some(served))
     time.sleep(max(begin - time.time(), 0))
-    before, end = _buckets(served), begin + PERIOD_S * CHANGES
+    before, end = advice_counts(served), begin + PERIOD_S * CHANGES
     with ThreadPoolExecutor(READERS) as pool:
         readers = [
             pool.submit(_read, served.web.base_url.port, begin + n / READERS, end)
             for n in range(READERS)
         ]
         reads_s = [seconds for reader in readers for seconds in reader.result()]
-    counts = _buckets(served) - before
-    within_s = min(bound for bound, count in counts.items() if count >= 0.95 * counts[np.inf])
+    counts = advice_counts(served) - before
     label = f"95% of {counts[np.inf]:.0f} decisions follow the change, polling included, within"
-    figure(label, within_s + POLL_S, "s", at_most=2)
+    figure(label, bound_of_95_percent(counts) + POLL_S, "s", at_most=2)
     label = f"95% of {len(reads_s)} reads of the feed take under"
     figure(label, 1000 * np.percentile(reads_s, 95), "ms", at_most=50)
 
@@ -99,7 +98,13 @@ def _read(port, begin, end):
     return took_s
 
 
-def _buckets(served):
+def bound_of_95_percent(counts):
+    """Return the least of the histogram's bounds that holds 95% of the advice."""
+    return min(bound for bound, count in counts.items() if count >= 0.95 * counts[np.inf])
+
+
+def advice_counts(served):
+    """Return how much advice has come within each bound of the service's histogram, in seconds."""
     families = text_string_to_metric_families(served.web.get("/metrics").text)
     samples = (sample for family in families for sample in family.samples)
     return Counter(

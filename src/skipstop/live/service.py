@@ -10,11 +10,10 @@ import threading
 import time
 import traceback
 from collections.abc import Callable, Collection, Iterator, Sequence
-from concurrent.futures import FIRST_COMPLETED, Future, wait
 from contextlib import contextmanager
 from itertools import chain
 
-from skipstop.control.advice import Advice, Policy
+from skipstop.control.advice import Policy
 from skipstop.control.consulting import acts_en_route
 from skipstop.control.damping import DampedPolicy
 from skipstop.live.boards import cards, shapes
@@ -23,10 +22,11 @@ from skipstop.live.clock import Clock
 from skipstop.live.dispatch.advice_workflow import AdviceWorkflow
 from skipstop.live.dispatch.edits import Trip
 from skipstop.live.dispatch.instructions import Instruction
+from skipstop.live.dispatch.open_questions import OpenQuestions
 from skipstop.live.dispatch.outcomes import close_finished
 from skipstop.live.dispatch.passages import log_passages
 from skipstop.live.dispatch.policy_workers import PolicyWorkers
-from skipstop.live.dispatch.questions import Question, may_hold, questions
+from skipstop.live.dispatch.questions import may_hold, questions
 from skipstop.live.dispatch.sending import goes_to_driver, send_what_is_due
 from skipstop.live.dispatch.store import Store
 from skipstop.live.line_ids import check_distinct, line_id
@@ -39,6 +39,8 @@ _log = logging.getLogger("skipstop")
 
 # Buses leave and data goes stale without a new feed, so the loop runs at least this often.
 _TICK_S = 5.0
+# The ladders and the published feeds wait this long for a step's advice, and no longer.
+_ADVICE_FIRST_S = 1.5
 # A driver's page counts as in contact for this many real seconds after it has asked for news.
 _ONLINE_S = 60
 
@@ -99,7 +101,10 @@ class Service:
         """Is called with the seconds from a change in the feed to each piece of advice."""
         self._workers = PolicyWorkers(sources, DampedPolicy(policy, options.clear_gain), processes)
         self._last_snapshots: tuple[Snapshot | None, ...] = ()
-        self._changed_at = time.monotonic()
+        self._changed_at: float | None = None
+        """When the first answer came that no step has read yet."""
+        self._unshown: set[AdviceWorkflow] = set()
+        """The lines that have changed since their boards were made."""
         self._drivers_seen_at: dict[str, float] = {}
         for route in self._routes:
             for workflow in route:
@@ -120,7 +125,7 @@ class Service:
                 raise answer
             if not (feed.snapshot and feed.snapshot.raw == answer):
                 feed.receive(answer, self.clock.now())
-                self._changed_at = came_at
+                self._changed_at = self._changed_at or came_at
                 self._wake.set()
             feed.fault = None
         except FeedError as error:
@@ -193,39 +198,28 @@ class Service:
     def step(self) -> None:
         """Read the fresh feeds, bring every line's advice up to date, and publish.
 
-        Lines are advised side by side, while the feeds are still being read for others.
+        Advice is the most urgent, so it comes first. Lines are advised side by side, while the
+        feeds are still being read for others.
         """
-        since, self.fault = self._changed_at, None
         fresh = tuple(feed.fresh(self.clock.now()) for feed in self.feeds.values())
+        since, self._changed_at, self.fault = self._changed_at, None, None
         is_new, self._last_snapshots = fresh != self._last_snapshots, fresh
-        waiting: dict[Future[list[Advice]], tuple[list[Question], Iterator[list[Question]]]] = {}
-
-        def ask(groups: Iterator[list[Question]]) -> None:
-            """Send the workers the next group of a line's questions, if there is one."""
-            if group := next(filter(None, groups), None):
-                workflow, line_day, _ = group[0].trip
-                is_alone = line_day.route_day.source is not workflow.source
-                alone, states = workflow.direction if is_alone else None, [q.state for q in group]
-                waiting[self._workers.submit(workflow.source, alone, states)] = group, groups
-
+        asked = OpenQuestions(self._workers)
         for route in self._routes:
             with self.lock, self._reporting_failure():
+                self._unshown.update(route)
                 self._read(route, fresh, is_new)
                 for workflow in route:
-                    for line_day in workflow.line_days:
-                        ask(questions(workflow, line_day, self.lacks_fresh_data, self._may_hold))
-                    self._show(workflow)
-        self.publish()
-        while waiting:
-            for future in wait(waiting, return_when=FIRST_COMPLETED).done:
-                group, rest = waiting.pop(future)
-                with self.lock, self._reporting_failure():
-                    self._take_advice(group, future)
-                    for _ in group if is_new else ():
-                        self.on_advice(time.monotonic() - since)
-                    ask(rest)
+                    for day in workflow.line_days:
+                        asked.ask(questions(workflow, day, self.lacks_fresh_data, self._may_hold))
+            self._take_advice(asked, since, 0.0)
+        self._take_advice(asked, since, _ADVICE_FIRST_S)
+        if asked:
+            self._show_and_publish()
+            self._take_advice(asked, since, None)
         if self.is_auto or self.options.holds_to_drivers:
             self._send()
+        self._show_and_publish()
         self.store.check()
         self.stepped_at = time.monotonic()
 
@@ -256,35 +250,44 @@ class Service:
                 log_passages(workflow, line_day)
             close_finished(workflow, line_day)
 
-    def _take_advice(self, group: list[Question], future: "Future[list[Advice]]") -> None:
-        """Propose the answers to a group of questions, and show them."""
-        if future.exception():
-            for question in group:
-                question.forget()
-        is_changed = False
-        for question, advice in zip(group, future.result(), strict=True):
-            own = question.trip.instructions
-            was_proposed = own.proposal
-            question.answer(advice)
-            is_changed |= bool(was_proposed or own.proposal)
-        if is_changed:
-            self._show(group[0].trip.workflow)
+    def _take_advice(
+        self, asked: OpenQuestions, since: float | None, within_s: float | None
+    ) -> None:
+        """Propose and show the advice that comes within so many seconds, or with None all of it.
+
+        `since` is when the feed's answer came that it follows from, if it follows from one.
+        """
+        for one in asked.answered(within_s):
+            with self.lock, self._reporting_failure():
+                workflow, is_changed = one.group[0].trip.workflow, one.propose()
+                asked.ask(one.later_groups)
+                if is_changed:
+                    self._show(workflow)
+                else:
+                    self._unshown.add(workflow)
+                if since is not None:
+                    for _ in one.group:
+                        self.on_advice(time.monotonic() - since)
 
     def _send(self) -> None:
-        """Tell drivers the proposals that need no dispatcher, and publish them together."""
-        has_sent = False
+        """Tell drivers the proposals that need no dispatcher."""
         for workflow in self.workflows.values():
             with self.lock, self._reporting_failure():
                 if send_what_is_due(workflow, self.is_auto, self._is_online):
                     self._show(workflow)
-                    has_sent = True
-        if has_sent:
-            self.publish()
+
+    def _show_and_publish(self) -> None:
+        for workflow in self.workflows.values():
+            with self.lock, self._reporting_failure():
+                if workflow in self._unshown:
+                    self._show(workflow)
+        self.publish()
 
     def _show(self, workflow: AdviceWorkflow) -> None:
         self.boards[workflow.name] = board_of(
             workflow, self.has_fresh_feed, self._is_automatic, self._is_online
         )
+        self._unshown.discard(workflow)
 
     def _is_automatic(self, trip: Trip) -> bool:
         return self.is_auto or goes_to_driver(trip, self._is_online)

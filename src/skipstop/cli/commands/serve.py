@@ -14,7 +14,7 @@ from skipstop.cli import options
 from skipstop.cli.commands import demo as demo_line
 from skipstop.cli.output import show, tell, warn
 from skipstop.common.caveats import Caveat
-from skipstop.common.errors import InputError, missing_extra
+from skipstop.common.errors import InputError, counted, missing_extra
 
 if TYPE_CHECKING:
     from skipstop.live.dispatch.advice_workflow import AdviceWorkflow
@@ -137,8 +137,8 @@ def _lot_in_words(drawn: dict[dt.date, bool], workflow: "AdviceWorkflow") -> str
     days_on, today = sum(drawn.values()), workflow.date
     today_is = "off" if today in workflow.days_off else "on" if today in drawn else "outside it"
     return (
-        f"Pilot by lot: {days_on} days on and {len(drawn) - days_on} off, from {min(drawn)} to "
-        f"{max(drawn)}. Today is {today_is}."
+        f"Pilot by lot: {counted(days_on, 'day')} on and {len(drawn) - days_on} off, from "
+        f"{min(drawn)} to {max(drawn)}. Today is {today_is}."
     )
 
 
