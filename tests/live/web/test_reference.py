@@ -32,6 +32,8 @@ def test_each_example_request_is_well_formed_and_is_answered_as_shown(harness, l
     for (method, path), one in listed.items():
         address = one.command.split()[1].removeprefix("http://127.0.0.1:8000")
         body = one.request and json.loads(one.request.example)
+        # A first solve compiles kernels, and a service that takes no step meanwhile counts as hung.
+        harness.step()
         answer = harness.web.request(method, address, json=body, params={"vehicle": "1207"})
         # The made-up ids and revisions are not this service's.
         assert answer.status_code in (200, 404, 409), (path, answer.text)
