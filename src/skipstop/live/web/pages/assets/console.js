@@ -1,6 +1,6 @@
 // The dispatcher's console. This file keeps its state up to date from the API, and has it drawn.
 
-import { announce } from "./console/attention.js";
+import { announce, announceTrouble } from "./console/attention.js";
 import { followQueue } from "./console/drafts.js";
 import { drawFrame, drawLegend } from "./console/frame.js";
 import { onKey } from "./console/navigation.js";
@@ -9,6 +9,7 @@ import { drawQueue } from "./console/queue.js";
 import { drawRoutes } from "./console/routes.js";
 import { askForToken, drawSignIn, startSession, tokenRefused } from "./console/session.js";
 import { chooseLines, chosenRoutes, lineOf, linePath, openRoute, page, state } from "./console/state.js";
+import { followAnswers } from "./console/unanswered.js";
 import { call, inOrder, repeat } from "./shared/api.js";
 import { byId, setText } from "./shared/dom.js";
 import { setClock } from "./shared/time.js";
@@ -59,6 +60,7 @@ function useQueue(answers) {
   if (state.panel?.line && !lineOf(state.panel.line)) state.panel = null;
   setClock(state.queue);
   followQueue(state.queue.instructions);
+  followAnswers(state.queue.instructions);
   announce(state.queue);
   tick();
   if (answers.routes) Promise.all([refreshLadders(), refreshDetails()]);
@@ -67,6 +69,7 @@ function useQueue(answers) {
 function failed(error) {
   if (error.status === UNAUTHORIZED) return tokenRefused();
   state.contactFault = `The service does not answer, so what is shown may be old. ${error.status ? error.message : ""}`;
+  announceTrouble();
   tick();
 }
 

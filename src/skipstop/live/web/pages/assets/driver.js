@@ -21,6 +21,7 @@ const LINK_FAULTS = {
 let view = null; // the service's last answer
 let linkFault = null;
 let shown = { key: null, sinceMs: 0 }; // what the driver was last told, and since when
+let tone = "calm"; // of the large message
 let sending = null; // "now" while an acknowledgement is on its way, and "failed" if it did not arrive
 
 const isLost = () => silenceS() > LOST_AFTER_S;
@@ -35,7 +36,10 @@ function draw() {
     soundButton(draw),
     view?.timezone && html("span.clock", {}, hourAndMinute(now(), view.timezone)));
   fill("gaps", view && view.status !== "not in service" && gaps());
-  const [tone, ...lines] = view ? message() : ["calm"];
+  const [newTone, ...lines] = view ? message() : ["calm"];
+  // A driver who waits at a stop watches the doors, and not the screen.
+  if (tone === "hold" && newTone === "go" && view.instruction) play("go");
+  tone = newTone;
   byId("instruction").className = tone;
   fill("instruction", lines);
   fill("answer", view?.instruction && answerButton(view.instruction));
@@ -64,6 +68,7 @@ const aside = (text) => html("p.aside", {}, text);
 // Returns the tone and the lines of the large message.
 function message() {
   const { instruction, called_off: calledOff, status, next_stop: nextStop } = view;
+  if (instruction && instruction.trip_id !== view.trip_id) return nextTripMessage(instruction);
   if (instruction) return instruction.hold_s > 0 ? holdMessage(instruction) : skipMessage(instruction);
   if (calledOff) return ["go", verb("Called off"), place("Carry on as usual"), html("p.aside", {}, html("s", {}, calledOff.headline))];
   if (status === "not in service") return ["calm", place("Not in service")];
@@ -71,9 +76,21 @@ function message() {
   return ["calm", place("No instruction"), nextStop && !isLost() && aside(`Next stop: ${nextStop}`)];
 }
 
+// An instruction for the next trip comes while the bus is still on its way in. It has no countdown
+// and no colour, so that nobody takes it for an order to wait or to pass stops now.
+function nextTripMessage(instruction) {
+  const { hold_s: holdS, hold_until: until, stop, destination } = instruction;
+  const hold = until == null ? `Hold ${countdown(holdS)} at ${stop}` : `Leave ${stop} at ${clockTime(until, view.timezone)}`;
+  const lines = holdS > 0 ? [place(hold), thenSkip(instruction)] : [place(`${skipVerb(instruction)}: ${skippedStops(instruction)}`)];
+  return ["later", verb("Next trip"), aside(`to ${destination}`), ...lines];
+}
+
+const thenSkip = (instruction) =>
+  instruction.skipped_positions.length > 0 && aside(`Then ${skipVerb(instruction).toLowerCase()}: ${skippedStops(instruction)}`);
+
 function holdMessage(instruction) {
   const { hold_s: holdS, hold_until: until, stop } = instruction;
-  const then = instruction.skipped_positions.length > 0 && aside(`Then ${skipVerb(instruction).toLowerCase()}: ${skippedStops(instruction)}`);
+  const then = thenSkip(instruction);
   const leftS = until == null ? holdS : until - now();
   if (leftS <= 0) return ["go", html("p.figure", {}, "Go"), place("The hold is over"), then];
   return [

@@ -48,7 +48,7 @@ function facts(line, bus) {
   return html("section.facts", {},
     html("p", {},
       bus.states.map((name) => html("span.state", { class: name }, busSymbol(name), BUS_STATES[name][0])),
-      html("span.soft", {}, `The ${bus.scheduled}, ${whereIs(line, bus)}`)),
+      html("span.soft", {}, bus.vehicle_label ? `The ${bus.scheduled} trip, ${whereIs(line, bus)}` : capital(whereIs(line, bus)))),
     html("dl", {},
       fact("Gap behind", duration(bus.gap_behind_s)),
       fact("Gap ahead", duration(bus.gap_ahead_s)),
@@ -83,7 +83,7 @@ function proposalCard(instruction) {
       acceptButton(instruction, { disabled: Boolean(earlier || draftOf(instruction)) }),
       editButton(instruction, "Edit"),
       copyButton(instruction.radio)),
-    html("p", {}, instruction.reason),
+    instruction.reason && html("p", {}, html("b", {}, `Forecast at ${instruction.stop}: `), instruction.reason),
     html("p.soft", {}, html("b", {}, savingText(instruction)), ` ${instruction.who_pays}`),
     canChange() && declineForm(instruction));
 }

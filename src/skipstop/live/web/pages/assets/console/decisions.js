@@ -17,7 +17,7 @@ export const howToTell = (instruction) =>
 export function acceptButton(instruction, more) {
   const { id, revision, radio, driver_online: isOnline } = instruction;
   const accept = () => send(`instructions/${id}/accept`, { revision }, (told) => `Published: ${told?.radio ?? radio}`);
-  const label = ["Accept", html("small", {}, isOnline ? "send to driver" : "told by radio")];
+  const label = ["Accept", html("small", {}, isOnline ? "sends to driver" : "radio it first")];
   return changeButton(".accept.main", label, subjectOf(instruction), accept, {
     "aria-label": `Accept for ${busName(instruction)}: ${instruction.headline}`,
     ...more,

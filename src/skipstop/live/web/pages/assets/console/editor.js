@@ -16,11 +16,12 @@ export function editor(line, instruction) {
   const draft = draftOf(instruction);
   const action = draft ?? instruction;
   const stopsAhead = [...line.stops.keys()].slice(instruction.position + 1, -1);
+  const heading = line.mode === "drop-off-only" ? "Stops with no pick-ups" : "Stops to skip";
   return [
     html("div.scroll", { key: "editor" },
       holdStepper(line, instruction, action.hold_s),
-      html("h3", {}, busSymbol("skipping"), "Stops to skip"),
-      html("div.toggles", { role: "group", "aria-label": "Stops to skip" },
+      html("h3", {}, busSymbol("skipping"), heading),
+      html("div.toggles", { role: "group", "aria-label": heading },
         stopsAhead.map((position) => toggle(line, instruction, action.skipped_positions, position)))),
     footer(instruction, draft),
   ];
@@ -43,7 +44,9 @@ function holdStepper(line, instruction, holdS) {
 function toggle(line, instruction, skipped, position) {
   const isSkipped = skipped.includes(position);
   const others = isSkipped ? skipped.filter((one) => one !== position) : [...skipped, position].sort((a, b) => a - b);
-  return button("", [icon("close"), html("span", {}, line.stops[position])], () => edit(instruction, { skipped_positions: others }), {
+  // The toggles wrap in rows, so their numbers give the order of the stops.
+  const label = [html("small", { "aria-hidden": true }, position + 1), html("span", {}, line.stops[position])];
+  return button("", label, () => edit(instruction, { skipped_positions: others }), {
     key: position,
     title: line.stops[position],
     "aria-pressed": isSkipped,

@@ -13,7 +13,8 @@ const UPRIGHT_BELOW_PX = 540;
 const ACROSS_PX = { ends: 222, name: 88, gap: 46, bus: 34, character: 8 };
 const UPRIGHT_PX = { rail: 440, name: 40, gap: 26, bus: 26 };
 
-// By line id: the most lanes that its buses have needed. It never falls, so the page stays still.
+// By line id: the most lanes that its buses have needed on a rail of the present length. It falls
+// only when that length changes, so the page stays still.
 const lanesNeeded = new Map();
 
 // Returns the ladder of one line, or of a line and its way back, for a card of this width.
@@ -44,12 +45,14 @@ function direction(line, way, room) {
   const centres = running.map((bus) => at(bus.place) * room.rail);
   const tag = (bus, index) => ({ centre: centres[index], size: room.bus + room.character * busNumber(bus).length });
   const [lanes, shifts] = room === UPRIGHT_PX ? [[], shiftsOf(centres, room.bus)] : [lanesOf(running.map(tag)), []];
-  lanesNeeded.set(line.id, Math.max(lanesNeeded.get(line.id) ?? 1, ...lanes.map((lane) => lane + 1)));
+  const before = lanesNeeded.get(line.id);
+  const laneCount = Math.max(before?.rail === room.rail ? before.laneCount : 1, ...lanes.map((lane) => lane + 1));
+  lanesNeeded.set(line.id, { rail: room.rail, laneCount });
   const skipped = new Set(buses.flatMap((bus) => bus.skips_ahead));
   const holds = new Set(buses.map((bus) => bus.hold_position).filter((position) => position != null));
   return html("div.direction", { key: line.id, class: way, role: "group", "aria-label": `To ${line.destination}` },
     html("p.destination", {}, html("small", {}, paused ? "paused · to" : "to"), " ", html("b", {}, line.destination)),
-    html("div.side", { vars: { lanes: lanesNeeded.get(line.id), links: line.stops.length - 1 } },
+    html("div.side", { vars: { lanes: laneCount, links: line.stops.length - 1 } },
       html("div.rail", { class: paused && "paused" }),
       running.slice(1).map((bus, ahead) => gap(bus, at(bus.place), at(running[ahead].place), room)),
       [...holds].map((position) => html("span.hold-mark", { key: `hold ${position}`, vars: { at: at(position) } })),

@@ -7,8 +7,9 @@ import { acceptButton, countdownOf, restoreAllButton, subjectOf, symbolStateOf }
 import { draftOf, earlierVersion, markRead } from "./drafts.js";
 import { openBus } from "./navigation.js";
 import {
-  busName, busNumber, canChange, capital, isChosen, isInForce, isSameTrip, needsDecision, state, tripKey,
+  busName, busNumber, canChange, capital, chosenRoutes, isChosen, isInForce, isSameTrip, needsDecision, state, tripKey,
 } from "./state.js";
+import { markRadioed, unanswered } from "./unanswered.js";
 
 let places = new Map(); // by a row's key: { top, sinceMs }, where it is and since when
 
@@ -21,17 +22,26 @@ export function drawQueue() {
   const elsewhere = instructions.filter(needsDecision).length - toDecide.length;
   const warnings = state.contactFault ? [state.contactFault] : troubles;
   fill("troubles", warnings.map((text) => html("p.trouble", { key: text }, icon("alert"), text)));
-  fill("alerts", alerts.map(alertRow));
+  const toRadio = unanswered();
+  fill("alerts", alerts.map(alertRow), toRadio.map(unansweredRow));
   fill("queue-rows",
-    group("To decide", toDecide.map(openRow), html("p.empty", {}, icon("check"), "Nothing to decide.")),
+    group("To decide", toDecide.map(openRow), html("p.empty", {}, whyEmpty())),
     elsewhere > 0 && html("p.elsewhere", {}, `${elsewhere} more to decide on lines that you have not chosen.`),
     html("div.decided", {},
       group("Going to drivers by itself", automatic.map(openRow)),
       group("In force", own.filter(isInForce).map(openRow)),
       group("Just ended", ended.map(endedRow))));
   notePlaces();
-  const count = toDecide.length + alerts.length;
+  const count = toDecide.length + alerts.length + toRadio.length;
   document.title = `${count ? `(${count}) ` : ""}skipstop console`;
+}
+
+// An empty queue is good news only while advice could have come.
+function whyEmpty() {
+  if (state.contactFault) return "New advice cannot reach this screen.";
+  if (state.feeds?.length && !state.feeds.some((feed) => feed.fresh)) return "There is no advice without a fresh feed.";
+  if (chosenRoutes().every((route) => route.lines.every((line) => state.ladders.get(line.id)?.paused))) return "Advice is paused.";
+  return [icon("check"), "Nothing to decide."];
 }
 
 const group = (title, rows, empty) =>
@@ -75,6 +85,14 @@ function alertRow(alert) {
     html("span.countdown", {}, icon("alert"), html("small", {}, "alert")),
     html("span.what", {}, alert.text),
     restoreAllButton(alert.line, alert, settled(key)));
+}
+
+function unansweredRow(instruction) {
+  const key = `unanswered ${instruction.id}`;
+  return row(key, ["alert", "unanswered"], instruction,
+    countdownOf(instruction),
+    html("span.what", {}, `No answer from the driver. Radio it: ${instruction.headline}.`),
+    changeButton(".radioed", "Radioed", subjectOf(instruction), () => markRadioed(instruction), settled(key)));
 }
 
 function openRow(instruction) {

@@ -8,7 +8,7 @@ import { pauseButton } from "./decisions.js";
 import { diagram } from "./diagram.js";
 import { ladder } from "./ladder.js";
 import { openBus, openDetails } from "./navigation.js";
-import { chosenRoutes, state } from "./state.js";
+import { capital, chosenRoutes, state } from "./state.js";
 
 const TABS = {
   diagram: ["Diagram", (route) => route.lines.map(diagram)],
@@ -18,6 +18,7 @@ const TABS = {
 };
 // The page shows this many of the latest events. The CSV file has them all.
 const SHOWN_EVENTS = 200;
+const WAITING = "Waiting for the service…";
 
 export function drawRoutes() {
   const widthPx = byId("routes").clientWidth;
@@ -53,7 +54,7 @@ function tally(route) {
 
 function notices(line) {
   const { paused, notices: texts = [] } = state.ladders.get(line.id) ?? {};
-  return [...(paused ? ["Paused: there is no new advice."] : []), ...line.grave_warnings, ...texts].map((text) =>
+  return [...(paused ? ["Paused: there is no new advice."] : []), ...texts].map((text) =>
     html("p.notice", {}, icon("alert"), `To ${line.destination}. ${text}`));
 }
 
@@ -67,11 +68,11 @@ function departures(line) {
   const cells = (trip) => [
     button(".quiet", trip.scheduled, () => openBus(line.id, trip)),
     trip.source === "no data" ? "no data" : `${trip.expected}, ${trip.lateness}`,
-    [html("b", {}, trip.status), " ", html("span.soft", {}, trip.note)],
+    [html("b", {}, capital(trip.status)), " ", html("small.soft", {}, trip.note)],
   ];
   return html("section.departures", { key: line.id },
     html("header", {}, html("h3", {}, `To ${line.destination}`), pauseButton([line])),
-    trips?.length === 0 ? html("p.soft", {}, "No bus is about to leave.") : table(["Due", "Leaves", "Advice"], (trips ?? []).map(cells)));
+    trips?.length ? table(["Due", "Leaves", "Advice"], trips.map(cells)) : html("p.soft", {}, trips ? "No bus is about to leave." : WAITING));
 }
 
 function log(route) {
@@ -87,7 +88,8 @@ function log(route) {
   ];
   return html("section.log", {},
     html("header", {}, html("h3", {}, "Today's log"), button("", "Download the log of all lines (CSV)", downloadLog)),
-    html("div.scroll", { tabindex: 0, role: "region", "aria-label": "Today's log" }, table(["Time", "Event", "What", "Who"], events.map(cells))));
+    html("div.scroll", { tabindex: 0, role: "region", "aria-label": "Today's log" },
+      state.details.has(route.lines[0].id) ? table(["Time", "Event", "What", "Who"], events.map(cells)) : html("p.soft", {}, WAITING)));
 }
 
 async function downloadLog() {

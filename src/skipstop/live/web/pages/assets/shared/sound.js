@@ -5,7 +5,7 @@ import { icon } from "./symbols.js";
 
 const NOTE_S = 0.16;
 const VOLUME = 0.25;
-const TUNES_HZ = { advice: [660, 880], alert: [988, 740, 988, 740] };
+const TUNES_HZ = { advice: [660, 880], alert: [988, 740, 988, 740], go: [523, 659, 784] };
 
 let audio = null;
 const isOn = () => localStorage.getItem("sound") !== "off";
@@ -13,7 +13,7 @@ const isOn = () => localStorage.getItem("sound") !== "off";
 const isBlocked = () => isOn() && !audio;
 for (const gesture of ["click", "keydown"]) addEventListener(gesture, () => (audio ??= new AudioContext()));
 
-// Plays "advice" or "alert", unless the sound is off.
+// Plays "advice", "alert" or "go", unless the sound is off.
 export function play(tune) {
   if (!isOn() || !audio) return;
   audio.resume();
