@@ -27,7 +27,7 @@ from skipstop.feeds.ridership.rows_by_direction import rows_by_direction
 from skipstop.feeds.ridership.stops import Stops
 from skipstop.feeds.tables.columns import Columns
 from skipstop.feeds.tables.layouts import LOG
-from skipstop.feeds.tables.opening import NoTimes, open_table
+from skipstop.feeds.tables.opening import NoTimes, counts_riders, open_riders
 from skipstop.feeds.tables.source import Source
 from skipstop.feeds.tables.table import Table
 from skipstop.feeds.vehicle_logs.runs import read_runs
@@ -91,20 +91,19 @@ def import_line(
         return rows_by_direction(table, [line], list(feed.routes), notes, trip_ids)[0]
 
     is_one_log = is_same_file(events, ridership)
-    table = None
+    log = None
     if events is not None:
         with passing_over(NoTimes, is_one_log, notes):
-            log = own_table(*open_log(events, [line], settings.columns, notes))
-            runs = read_runs(log, {}, line, notes)
-            line = fit_line(line, runs, settings.bus, notes, time_error_s(log))
-            table = log if is_one_log else None
+            table = own_table(*open_log(events, [line], settings.columns, notes))
+            runs = read_runs(table, {}, line, notes)
+            line, log = fit_line(line, runs, settings.bus, notes, time_error_s(table)), table
     stops = Stops(line, feed, feed.ids_of(stop_times.calls["stop"]))
     if riders_per_trip is not None:
         line = with_assumed_riders(line, stops, riders_per_trip)
     elif ridership is not None:
-        is_fitted = table is not None
-        if table is None:
-            table = own_table(*open_table(ridership, LAYOUTS, settings.columns, notes))
+        is_fitted = is_one_log and log is not None
+        if not (is_fitted and counts_riders(table)):
+            table = own_table(*open_riders(ridership, LAYOUTS, settings.columns, notes))
             is_log = table.layout is LOG
             runs = read_runs(table, {}, line, notes, needs_times=False) if is_log else []
         with passing_over(NoCounts, is_fitted, notes):

@@ -32,7 +32,7 @@ from skipstop.feeds.ridership.riders import LAYOUTS, with_riders
 from skipstop.feeds.ridership.rows_by_line import RouteDirection, RowsByLine
 from skipstop.feeds.ridership.stops import Stops
 from skipstop.feeds.tables.layouts import LOG
-from skipstop.feeds.tables.opening import open_events, open_table
+from skipstop.feeds.tables.opening import open_events, open_riders
 from skipstop.feeds.vehicle_logs.runs import read_runs
 from skipstop.model.route.route import Route as WholeRoute
 from skipstop.model.schedule.line import Line
@@ -97,7 +97,7 @@ class Network:
         """Each direction of each chosen route, even of one that has no trips."""
         self._riders = self._events = self._positions = None
         if ridership is not None:
-            opened = open_table(ridership, LAYOUTS, settings.columns, self.notes)
+            opened = open_riders(ridership, LAYOUTS, settings.columns, self.notes)
             self._riders = RowsByLine(*opened, feed, self._all, self.notes)
         if events is not None:
             found = positions_or_source(events, None, settings.columns, self.notes)

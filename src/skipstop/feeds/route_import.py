@@ -34,7 +34,7 @@ from skipstop.feeds.ridership.riders import LAYOUTS, NoCounts, NoRiders, with_ri
 from skipstop.feeds.ridership.rows_by_direction import rows_by_direction
 from skipstop.feeds.ridership.stops import Stops
 from skipstop.feeds.tables.layouts import LOG
-from skipstop.feeds.tables.opening import NoTimes, file_name, open_table
+from skipstop.feeds.tables.opening import NoTimes, counts_riders, file_name, open_riders
 from skipstop.feeds.tables.source import Source
 from skipstop.feeds.tables.table import Table
 from skipstop.feeds.vehicle_logs.run import Run
@@ -82,9 +82,9 @@ def import_route(request: Request, settings: ImportSettings) -> Route:
             with_assumed_riders(line, Stops(line, feed, ()), riders_per_trip) for line in lines
         ]
     elif ridership is not None:
-        counts = log if is_one_log else None
-        counts = counts or split(*open_table(ridership, LAYOUTS, settings.columns, notes))
-        with passing_over(NoCounts, counts is log, notes):
+        counts = log if is_one_log and log and any(map(counts_riders, log.tables)) else None
+        counts = counts or split(*open_riders(ridership, LAYOUTS, settings.columns, notes))
+        with passing_over(NoCounts, is_one_log and log is not None, notes):
             lines = _with_riders(lines, counts, feed, line_notes)
     if not any(line.demand for line in lines):
         notes.warn("caution", no_riders_warning("route"))

@@ -139,3 +139,71 @@ def test_the_settings_choose_among_tides_own_columns(tiny):
         tiny.runs(written(tiny, stop_visits, performed), {"departure": "door_close"})[0]
         == CLEAN_RUNS
     )
+
+
+@pytest.mark.parametrize("side", TIMES)
+def test_a_dwell_gives_the_time_that_is_missing(tiny, side):
+    stop_visits, performed = tables()
+    stop_visits = [row | {"dwell": 20} for row in without(stop_visits, side, *DOORS)]
+    assert tiny.runs(written(tiny, stop_visits, performed))[0] == CLEAN_RUNS
+
+
+def test_fares_stand_in_for_boardings_that_are_not_counted(tiny):
+    stop_visits, performed = tables()
+    for row in stop_visits:
+        row |= {"number_of_transactions": row["boarding_1"], "boarding_1": "NA", "alighting_1": ""}
+    line = tiny.line(ridership=written(tiny, stop_visits, performed))
+    assert riders(line).sum() == pytest.approx(90)
+    assert "fare transactions stand in" in said(line)
+
+
+@pytest.mark.parametrize(
+    ("lacking", "total", "words"),
+    [
+        ((*TIMES, *DOORS, "actual_trip_start", "actual_trip_end"), 90, "has no times"),
+        (("boarding_1", "alighting_1"), 0, "has no boardings"),
+    ],
+)
+def test_a_log_that_is_given_for_two_uses_serves_the_one_that_it_can(tiny, lacking, total, words):
+    folder = written(tiny, *(without(rows, *lacking) for rows in tables()))
+    line = tiny.line(ridership=folder, events=folder)
+    assert riders(line).sum() == pytest.approx(total)
+    assert words in said(line)
+
+
+@pytest.mark.parametrize("lacking", [(), STOPS[:1], STOPS[1:]])
+def test_a_stop_on_a_detour_moves_no_rider_to_another(tiny, lacking):
+    stop_visits, performed = tables()
+    detour = {"stop_id": "", "scheduled_stop_sequence": "", "boarding_1": 0, "alighting_1": 0}
+    stop_visits.insert(2, stop_visits[1] | detour)
+    for number, row in enumerate(stop_visits[:6], 1):
+        row["trip_stop_sequence"] = number
+    line = tiny.line(ridership=written(tiny, without(stop_visits, *lacking), performed))
+    assert riders(line).sum(axis=1) == pytest.approx([48, 24, 12, 6, 0])
+
+
+def test_each_day_may_use_the_same_ids_for_other_trips(tiny):
+    stop_visits, performed = tables()
+    later = tables(visits("2026-03-18"))
+    for row in (*later[0], *later[1]):
+        other = f"run T{7 - int(row['trip_id_performed'][-1])}"
+        row |= {"service_date": "2026-03-18", "trip_id_performed": other}
+    runs, _ = tiny.runs(written(tiny, stop_visits + later[0], performed + later[1]))
+    assert runs == CLEAN_RUNS + [("2026-03-18", *run[1:]) for run in CLEAN_RUNS]
+
+
+@pytest.mark.parametrize("kept", [0, 3])
+def test_trips_performed_may_lack_some_trips_or_all(tiny, kept):
+    folder = written(tiny, *tables())
+    rows = (folder / "trips_performed.csv").read_text().splitlines(keepends=True)
+    (folder / "trips_performed.csv").write_text("".join(rows[: kept + 1]))
+    assert tiny.runs(folder)[0] == CLEAN_RUNS
+
+
+def test_only_the_required_columns_and_the_counts_say_what_else_is_needed(tiny):
+    optional = (*STOPS, *TIMES, *DOORS, *PLANNED, *ABOUT, "actual_trip_start", "actual_trip_end")
+    stop_visits, performed = (without(rows, *optional) for rows in tables())
+    line = tiny.line(ridership=written(tiny, stop_visits, performed))
+    assert riders(line).sum(axis=1) == pytest.approx([48, 24, 12, 6, 0])
+    with pytest.raises(InputError, match="trip_id_scheduled"):
+        tiny.line(ridership=written(tiny, stop_visits, without(performed, "trip_id_scheduled")))

@@ -12,9 +12,9 @@ from skipstop.feeds.notes import Notes
 from skipstop.feeds.positions.opening import holds_positions
 from skipstop.feeds.ridership.riders import LAYOUTS
 from skipstop.feeds.tables.bundle import find_files, is_bundle
-from skipstop.feeds.tables.columns import BOARDINGS, Columns
+from skipstop.feeds.tables.columns import Columns
 from skipstop.feeds.tables.layouts import LOG
-from skipstop.feeds.tables.opening import LOG_FILES, no_column_error, open_table
+from skipstop.feeds.tables.opening import LOG_FILES, counts_riders, no_column_error, open_table
 from skipstop.feeds.vehicle_logs.tides import with_trips_performed
 
 _TABLE_SUFFIXES = (".csv", ".tsv", ".parquet", ".xlsx")
@@ -74,9 +74,7 @@ def open_inputs(request: Request, columns: Columns, notes: Notes) -> Inputs:
         raise no_column_error(log, '"arrival" or "departure" times to derive a timetable from')
     if path is not None:
         events = events or (path if has_times else None)
-        if riders_per_trip is None and any(
-            map(log.has, (*BOARDINGS, "load", "number_of_transactions"))
-        ):
+        if riders_per_trip is None and counts_riders(log):
             ridership = ridership or path
     return Inputs(*derived_feed(log_path, log, route_name, date, columns, notes), ridership, events)
 

@@ -42,7 +42,7 @@ def read_counts(
 def _average_day(table: Table, dates: list[int], line: Line, stops: Stops, notes: Notes) -> Counts:
     """Return the counts of one kind of day. `dates` has the ordinal of each row's date."""
     stop_ids = table.parsed("stop_id", stops.find)
-    periods, riders = read_periods(table, line), _riders(table, stop_ids, stops)
+    periods, riders = read_periods(table, line), _riders(table, stop_ids, stops, notes)
     sequences = table.parsed("stop_sequence", lambda text: whole_number(text) if text else None)
     keys: list[tuple[object, ...]] = list(zip(stop_ids, sequences, dates, strict=True))
     is_later_visit = np.zeros(len(table), dtype=np.bool_)
@@ -50,7 +50,8 @@ def _average_day(table: Table, dates: list[int], line: Line, stops: Stops, notes
         keys[row], is_later_visit[row] = (*keys[row], visit), visit > 0
 
     shape, date_count = (len(periods.edges_s) - 1, len(line.stop_ids)), len(set(dates))
-    sums, dates_counted = np.zeros((2, *shape)), np.zeros(shape)
+    sums, dates_counted = np.zeros((2, 2, *shape))
+    is_known, riders = ~np.isnan(riders), np.nan_to_num(riders)
     off_pattern, barred, split_stops = Counter[str](), 0.0, set[str]()
     for row in np.flatnonzero(without_repeats(table, keys, periods, riders, notes)).tolist():
         visits = stops.positions.get(stop_ids[row], [])
@@ -60,8 +61,8 @@ def _average_day(table: Table, dates: list[int], line: Line, stops: Stops, notes
             off_pattern[stop_ids[row]] += riders[row].sum() / date_count
             continue
         covered, shares = periods.shares(row)
-        dates_counted[covered, visits] += not is_later_visit[row]
         for side, allowed in enumerate((stops.can_board, stops.can_alight)):
+            dates_counted[side][covered, visits] += is_known[row, side] and not is_later_visit[row]
             usable = [s for s in visits if allowed[s]]
             if usable:
                 sums[side][covered, usable] += shares[:, None] * riders[row, side] / len(usable)
@@ -73,31 +74,43 @@ def _average_day(table: Table, dates: list[int], line: Line, stops: Stops, notes
 
     # Each stop and period is averaged over the dates on which it was counted.
     boardings, alightings = sums / np.maximum(dates_counted, 1)
-    used = dates_counted.any(axis=1)
+    used = dates_counted.any(axis=(0, 2))
     return Counts(
         periods.edges_s[:-1][used],
         periods.edges_s[1:][used],
         boardings[used],
         alightings[used],
-        dates_counted.sum(axis=0) > 0,
+        dates_counted[0].any(axis=0),
     )
 
 
-def _riders(table: Table, stop_ids: Sequence[str], stops: Stops) -> Floats:
-    """Return each row's boardings and alightings, as an array [row, 2]."""
+def _riders(table: Table, stop_ids: Sequence[str], stops: Stops, notes: Notes) -> Floats:
+    """Return each row's boardings and alightings, as an array [row, 2].
+
+    A count may be unknown, as NaN, only in a table with dates.
+    """
     riders = door_totals(table)
     if np.isnan(riders[:, 1]).all():
         riders[:, 1] = 0.0  # a count of boardings alone
     for row, side in np.argwhere(np.isnan(riders)).tolist():
         # A blank is plainly nobody only where nobody can get on, or off.
         allowed = (stops.can_board, stops.can_alight)[side]
-        if any(allowed[s] for s in stops.positions.get(stop_ids[row], [])):
+        if not any(allowed[s] for s in stops.positions.get(stop_ids[row], [])):
+            riders[row, side] = 0.0
+    if len(blanks := np.argwhere(np.isnan(riders))):
+        row, side = blanks[0]
+        if not table.has("date"):
             raise table.fault(
                 row,
                 f"it has no number of {('boardings', 'alightings')[side]}. Write 0 for nobody, or "
                 "remove the row if unknown.",
             )
-        riders[row, side] = 0.0
+        notes.warn(
+            "assumed",
+            f"{file_name(table)}: {counted(len(blanks), 'blank count')} of boardings or alightings "
+            f"are taken as unknown (the first is in row {table.row_numbers[row]}). Other dates "
+            "stand in for them, where there are any. Write 0 for nobody.",
+        )
     return riders
 
 

@@ -177,10 +177,13 @@ def _ride_positions(table: Table, stops: Stops, riders: Floats, notes: Notes) ->
         ]
         return min(rides, key=lambda ride: ride[1] - ride[0], default=(-1, -1))
 
-    ends = [
-        table.parsed(column, lambda text: "" if stops.is_blank(text) else stops.find(text))
-        for column in ("origin", "destination")
-    ]
+    def find_destination(text: str) -> str:
+        try:
+            return "" if stops.is_blank(text) else stops.find(text)
+        except ValueError as error:
+            raise ValueError(f"{error} Leave it blank if it is not known.") from None
+
+    ends = table.parsed("origin", stops.find), table.parsed("destination", find_destination)
     origins, destinations = np.array(list(map(shortest_ride, *ends)), dtype=np.int64).T
     lost = (origins < 0) & (riders > 0)
     if lost.any():

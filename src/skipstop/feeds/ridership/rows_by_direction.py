@@ -9,7 +9,7 @@ from collections.abc import Collection, Sequence
 
 import numpy as np
 
-from skipstop.common.errors import InputError, listed, quoted
+from skipstop.common.errors import InputError, counted, listed, quoted
 from skipstop.feeds.notes import Notes
 from skipstop.feeds.ridership.pairs import mostly_lacks_destinations
 from skipstop.feeds.ridership.rows_by_line import ANYWHERE, stops_named, visits_in_order
@@ -17,10 +17,14 @@ from skipstop.feeds.tables.columns import ALIGHTINGS, BOARDINGS
 from skipstop.feeds.tables.ids import IdMatcher
 from skipstop.feeds.tables.layouts import COUNTS, LOG
 from skipstop.feeds.tables.opening import direction_of, file_name, own_rows
+from skipstop.feeds.tables.reader import plain_name
 from skipstop.feeds.tables.table import Table
 from skipstop.feeds.vehicle_logs.feed_trips import FEED_TRIP, with_feed_trips
 from skipstop.feeds.vehicle_logs.runs import note_other_trips
 from skipstop.model.schedule.line import Line
+
+# A column of station_activities and one of fare_transactions, which cover a whole network.
+_TIDES_WITHOUT_ROUTES = {"timeperiodstart", "fareaction"}
 
 
 def rows_by_direction(
@@ -46,6 +50,8 @@ def rows_by_direction(
     table = own
     if table.layout is LOG:
         table = with_feed_trips(table, lines, notes, trip_ids)
+    elif _TIDES_WITHOUT_ROUTES & set(map(plain_name, table.titles)):
+        table = _at_own_stops(table, lines, notes)
     if len(lines) == 1:
         return [table]
     return _by_trip(table, lines, notes) if table.layout is LOG else _by_stop(table, lines)
@@ -62,6 +68,24 @@ def _note_unknown_routes(table: Table, own: Table, route_ids: Sequence[str], not
             f"{listed(map(quoted, unknown), 4)}. Correct any that are this route's.",
             "minor",
         )
+
+
+def _at_own_stops(table: Table, lines: Sequence[Line], notes: Notes) -> Table:
+    """Return the rows at these lines' stops, of a table whose format has no place for a route."""
+    ids = IdMatcher(stop.id for line in lines for stop in line.stops)
+    is_own = np.array([None not in row for row in zip(*stops_named(table, ids.find), strict=True)])
+    if not is_own.any():
+        raise InputError(
+            f"{table.source}: no row is at a stop of {lines[0].name}. Check that it has the feed's "
+            "stop_ids, and those of stops and not of their stations."
+        )
+    if not is_own.all():
+        notes.warn(
+            "dropped",
+            f"{file_name(table)}: passed over {counted((~is_own).sum(), 'row')} at no stop of this "
+            "route. At a stop that it shares, riders of other routes may be counted as its own.",
+        )
+    return table.where(is_own)
 
 
 def _by_trip(table: Table, lines: Sequence[Line], notes: Notes) -> list[Table]:

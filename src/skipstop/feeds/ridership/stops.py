@@ -58,6 +58,8 @@ class Stops:
         elsewhere = text in self._feed.stop_by_id and text not in self._on_route
         if not elsewhere and (stop_id := self.ids.find(text)) is not None:
             return stop_id
+        if not text:
+            raise ValueError("names no stop. Give a stop_id, or remove the row.")
         line = self._line
         direction = "" if line.direction_id is None else f", direction {line.direction_id}"
         raise ValueError(
@@ -103,7 +105,7 @@ class Stops:
         # These letters are often typed for the digits that they look like.
         digits = text.translate(str.maketrans("OoIl", "0011"))
         near = [digits] if digits in spellings else nearest(text, spellings)
-        if not (text and near and near[0]):
+        if not (near and near[0]):
             return "Give a stop_id of the feed's stops.txt."
         return (
             f"Did you mean {quoted(spellings[near[0]].id)} "

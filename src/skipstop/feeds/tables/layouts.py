@@ -10,9 +10,13 @@ _PERIOD = (("start", "period"), ("end", "period"))
 COUNTS = Layout(
     "counts table",
     ("stop_id", "start", "end", "boardings", "alightings"),
-    (*_SCOPE, "day", "period", "stop_sequence", *BOARDINGS[1:], *ALIGHTINGS[1:]),
+    (
+        *(*_SCOPE, "day", "period", "stop_sequence", "number_of_transactions"),
+        *BOARDINGS[1:],
+        *ALIGHTINGS[1:],
+    ),
     keys=("stop_id", "start", "end", "period"),
-    stand_ins=_PERIOD,
+    stand_ins=(*_PERIOD, ("boardings", "number_of_transactions")),
     dispensable=("alightings",),
 )
 PAIRS = Layout(

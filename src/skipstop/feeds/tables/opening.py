@@ -13,13 +13,13 @@ from skipstop.feeds.notes import Notes
 from skipstop.feeds.tables.bundle import files_beside, find_files, is_bundle
 from skipstop.feeds.tables.cells import is_blank
 from skipstop.feeds.tables.codes import decoded
-from skipstop.feeds.tables.columns import Columns
+from skipstop.feeds.tables.columns import BOARDINGS, Columns
 from skipstop.feeds.tables.ids import IdMatcher
-from skipstop.feeds.tables.layouts import JOURNEYS, LOG, STANDARD_NAMES
+from skipstop.feeds.tables.layouts import COUNTS, JOURNEYS, LOG, STANDARD_NAMES
 from skipstop.feeds.tables.reader import plain_name, read_table
 from skipstop.feeds.tables.source import Source
 from skipstop.feeds.tables.table import Layout, Table
-from skipstop.feeds.tables.tides_events import FARES, PASSENGER_EVENTS, as_journeys, as_vehicle_log
+from skipstop.feeds.tables.tides_events import FARES, PASSENGER_EVENTS, summed_events
 from skipstop.model.schedule.line import Line
 
 # The main table of TIDES and of GTFS-ride.
@@ -62,26 +62,68 @@ def open_table(
         source = next(filter(None, map(data_set_files.get, LOG_FILES + _OTHER_FILES)))
     else:
         source = Source.of(path)
+    table = _read(source, layouts, columns)
+    if not data_set_files and is_tides(table):
+        data_set_files = files_beside(path)
+    if not (len(table) or may_be_empty):
+        raise InputError(f"{table.source}: the table has a header and no rows. Export it again.")
+    return _prepared(table, data_set_files, columns, notes), data_set_files
+
+
+def open_riders(
+    path: PathLike, layouts: Sequence[Layout], columns: Columns, notes: Notes
+) -> tuple[Table, Mapping[str, Source]]:
+    """Do as `open_table` does, but take a TIDES data set's first table that counts riders."""
+    table, files = open_table(path, layouts, columns, notes)
+    if is_bundle(path) and not counts_riders(table):
+        for source in filter(None, map(files.get, _OTHER_FILES)):
+            other = _read(source, layouts, columns)
+            if len(other) and counts_riders(other := _prepared(other, files, columns, notes)):
+                return other, files
+    return table, files
+
+
+def counts_riders(table: Table) -> bool:
+    """Return whether a table gives riders, which a vehicle log need not."""
+    columns = (*BOARDINGS, "load", "number_of_transactions")
+    return table.layout is not LOG or any(map(table.has_values, columns))
+
+
+def _read(source: Source, layouts: Sequence[Layout], columns: Columns) -> Table:
     # A name that the settings give comes last, and so wins over a standard's.
     own_names = columns.renamed()
     standard = {theirs: ours for theirs, ours in STANDARD_NAMES.items() if theirs not in own_names}
     of_events = [(LOG, PASSENGER_EVENTS), (JOURNEYS, FARES)]
     more = [theirs for ours, theirs in of_events if ours in layouts]
-    table = read_table(source, [*more, *layouts], standard | own_names)
-    if not data_set_files and is_tides(table):
-        data_set_files = files_beside(path)
-    if not (len(table) or may_be_empty):
-        raise InputError(f"{table.source}: the table has a header and no rows. Export it again.")
-    if table.layout in more and len(table):
-        is_fares = table.layout is FARES
-        table = as_journeys(table, data_set_files) if is_fares else as_vehicle_log(table)
+    return read_table(source, [*more, *layouts], standard | own_names)
+
+
+def _prepared(table: Table, beside: Mapping[str, Source], columns: Columns, notes: Notes) -> Table:
+    """Return a table that has just been read in one of our own layouts, with our own codes."""
+    if table.layout in (PASSENGER_EVENTS, FARES) and len(table):
+        table = summed_events(table, beside, notes)
+    if table.layout is COUNTS:
+        table = with_fares_as_boardings(table, notes)
     _check_own_names(table, columns, notes)
     if table.set_aside:
         rows = f"{counted(len(table.set_aside), 'row')} of totals or remarks"
         notes.add(
             "dropped", f"{file_name(table)}: passed over {rows} (row {listed(table.set_aside)})."
         )
-    return decoded(replace(table, clock_zone=columns.clock_zone), columns), data_set_files
+    return decoded(replace(table, clock_zone=columns.clock_zone), columns)
+
+
+def with_fares_as_boardings(table: Table, notes: Notes) -> Table:
+    """Return a table whose fares are its boardings, if it counts those and no riders."""
+    has_riders = any(map(table.has_values, (*BOARDINGS, "load")))
+    if has_riders or not table.has_values("number_of_transactions"):
+        return table
+    notes.warn(
+        "assumed",
+        f"{file_name(table)} counts no boardings, so its fare transactions stand in for them. "
+        "That misses the riders who pay elsewhere, or not at all.",
+    )
+    return table.with_columns({"boardings": table.columns["number_of_transactions"]})
 
 
 def _check_own_names(table: Table, columns: Columns, notes: Notes) -> None:

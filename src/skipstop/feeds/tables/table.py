@@ -10,6 +10,8 @@ from skipstop.common.arrays import Flags, Ints
 from skipstop.common.errors import InputError, quoted
 
 T = TypeVar("T")
+MISSING = ("", "NA", "NaN")
+"""What TIDES writes for a missing value, in a column of any type."""
 
 
 @dataclass(frozen=True)
@@ -81,6 +83,10 @@ class Table:
     def has(self, column: str) -> bool:
         """Return whether the column is there and has a cell that is not blank."""
         return column in self.columns and any(self.distinct(column))
+
+    def has_values(self, column: str) -> bool:
+        """Return what `has` does, but count TIDES's words for a missing value as blank too."""
+        return column in self.columns and not set(self.distinct(column)) <= set(MISSING)
 
     def distinct(self, column: str) -> list[str]:
         """Return the different texts that the column holds."""

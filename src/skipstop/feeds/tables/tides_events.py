@@ -9,25 +9,28 @@ from dataclasses import replace
 
 import numpy as np
 
-from skipstop.common.arrays import Floats
+from skipstop.common.arrays import Flags, Floats
 from skipstop.common.clock import DAY_S, HOUR_S
-from skipstop.common.errors import InputError, listed, quoted
+from skipstop.common.errors import InputError, counted, listed, quoted
+from skipstop.feeds.notes import Notes
 from skipstop.feeds.tables.cells import amounts, is_blank, timestamps
 from skipstop.feeds.tables.layouts import JOURNEYS, LOG
 from skipstop.feeds.tables.reader import plain_name, read_table
 from skipstop.feeds.tables.source import Source
 from skipstop.feeds.tables.table import Layout, Table
 
-_VISIT = ("date", "trip_id", "vehicle_id", "trip_stop_sequence", "stop_sequence", "stop_id")
+_PLACES = ("trip_stop_sequence", "stop_sequence", "stop_id")
+_VISIT = ("date", "trip_id", "trip_id_scheduled", "vehicle_id", *_PLACES)
+_EVENT_IDS = ("passenger_event_id", "device_event_id", "transaction_id")
 PASSENGER_EVENTS = Layout(
     "table of passenger events",
     ("event_timestamp", "event_type"),
-    (*_VISIT, "trip_id_scheduled", "event_count"),
+    (*_VISIT, "event_count", "passenger_event_id", "device_event_id"),
 )
 FARES = Layout(
     "table of fare transactions",
     ("event_timestamp", "fare_action"),
-    ("date", "trip_id", "stop_id", "num_riders", "token_id"),
+    (*_VISIT, "num_riders", "token_id", "transaction_id"),
 )
 _ROUTES = Layout("trips_performed.csv", ("trip_id_performed",), ("route_id", "direction_id"))
 
@@ -40,7 +43,34 @@ _TAPS_ON, _TAPS_OFF = ("enter", "transferentrance"), ("exit", "transferexit")
 _LONGEST_RIDE_S = 3 * HOUR_S
 
 
-def as_vehicle_log(events: Table) -> Table:
+def summed_events(events: Table, beside: Mapping[str, Source], notes: Notes) -> Table:
+    """Return passenger events as a vehicle log, and fare transactions as journeys or as a log."""
+    if any(map(events.has, _EVENT_IDS)):
+        cells = np.column_stack([events.codes(column) for column in events.columns])
+        firsts = np.sort(np.unique(cells, axis=0, return_index=True)[1])
+        if repeats := len(events) - len(firsts):
+            notes.add("dropped", f"Dropped {counted(repeats, 'repeated event')}, by their ids.")
+        events = events.where(firsts)
+    if events.layout is not FARES:
+        return _as_vehicle_log(events)
+    actions = np.array(events.parsed("fare_action", plain_name))
+    # A farebox may record nothing but the sale of a ride.
+    is_on = np.isin(actions, _TAPS_ON if np.isin(actions, _TAPS_ON).any() else ["purchase"])
+    is_off = np.isin(actions, _TAPS_OFF)
+    if not (is_on.any() and any(map(events.has_values, _PLACES))):
+        raise InputError(
+            f"{events.source}: no transaction in it is of a rider who enters at a stop_id or a "
+            f"trip_stop_sequence; its actions are "
+            f"{listed(map(quoted, events.distinct('fare_action')))}. Export it again with those."
+        )
+    if events.has_values("stop_id"):
+        return _as_journeys(events, is_on, is_off, beside)
+    events = events.with_text("event_type", np.where(is_on, _BOARDED, _ALIGHTED).tolist())
+    events = events.with_text("event_count", events.text("num_riders"))
+    return _as_vehicle_log(events.where(is_on | is_off))
+
+
+def _as_vehicle_log(events: Table) -> Table:
     """Return a row for each stop visit, with its riders and the times of its first and last event.
 
     Where the vehicle's own arrival or departure is an event, that is the time.
@@ -51,6 +81,8 @@ def as_vehicle_log(events: Table) -> Table:
     visits, time_s = visits.ravel(), _moments_s(events)
     counts = np.nan_to_num(amounts(events, ["event_count"], may_be_blank=True)[0], nan=1.0)
     log = replace(events.where(firsts), layout=LOG)
+    if not log.has_values("trip_id"):
+        log = log.with_text("trip_id", log.text("trip_id_scheduled"))
     for column, name in (("boardings", _BOARDED), ("alightings", _ALIGHTED)):
         if (is_own := kinds == name).any():
             log = log.with_text(column, [f"{n:g}" for n in np.bincount(visits, counts * is_own)])
@@ -62,19 +94,10 @@ def as_vehicle_log(events: Table) -> Table:
     return log.where(np.argsort(log.row_numbers))
 
 
-def as_journeys(fares: Table, beside: Mapping[str, Source]) -> Table:
+def _as_journeys(fares: Table, is_on: Flags, is_off: Flags, beside: Mapping[str, Source]) -> Table:
     """Return a row for each tap on, with the stop of the card's next tap off, if there is one."""
-    actions = np.array(fares.parsed("fare_action", plain_name))
-    # A farebox may record nothing but the sale of a ride.
-    is_on = np.isin(actions, _TAPS_ON if np.isin(actions, _TAPS_ON).any() else ["purchase"])
-    if not (is_on.any() and fares.has("stop_id")):
-        raise InputError(
-            f"{fares.source}: no transaction in it is of a rider who enters at a stop_id; its "
-            f"actions are {listed(map(quoted, fares.distinct('fare_action')))}. Export it again "
-            "with those."
-        )
     time_s, cards, stops = _moments_s(fares), fares.codes("token_id"), fares.text("stop_id")
-    is_tap = (is_on | np.isin(actions, _TAPS_OFF)) & ~fares.array("token_id", is_blank, np.bool_)
+    is_tap = (is_on | is_off) & ~fares.array("token_id", is_blank, np.bool_)
     taps = np.flatnonzero(is_tap)[np.lexsort((time_s[is_tap], cards[is_tap]))]
     is_ride = (np.diff(cards[taps]) == 0) & (np.diff(time_s[taps]) < _LONGEST_RIDE_S)
     is_ride &= ~is_on[taps[1:]]

@@ -166,6 +166,7 @@ def _number_parser(numbers: list[re.Match[str]]) -> Callable[[str], dt.datetime 
     are_seconds = all(value.is_integer() for value in values) and any(
         value % 100 >= 60 for value in values
     )
+    are_compact = all(re.fullmatch(r"[0-2]\d[0-5]\d[0-5]\d", number[0]) for number in numbers)
     # A spreadsheet's own number for a time is in days, and needs five decimals to show seconds.
     are_days = any(len(number[2] or "") >= 5 for number in numbers) and all(
         value < 2 or int(value) in _SERIAL_DAYS for value in values
@@ -187,6 +188,8 @@ def _number_parser(numbers: list[re.Match[str]]) -> Callable[[str], dt.datetime 
             date = _checked_date([int(part) for part in compact.groups()[:3]])
             seconds = _clock_in_stamp_s(compact[4].ljust(6, "0"))
             return dt.datetime.combine(date, dt.time()) + dt.timedelta(seconds=seconds)
+        if are_compact:
+            return _clock_in_stamp_s(text)
         if are_days:
             origin, seconds = dt.datetime.combine(_SERIAL_ORIGIN, dt.time()), round(value * DAY_S)
             return seconds if value < 2 else origin + dt.timedelta(seconds=seconds)

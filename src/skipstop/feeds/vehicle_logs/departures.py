@@ -55,6 +55,8 @@ def departures_in_table(table: Table, day: ServiceDay, notes: Notes) -> dict[str
     ids = IdMatcher(map(key_of, day.line.trips))
 
     def find(text: str) -> str:
+        if not text:
+            raise ValueError("names no trip. Give it, or remove the row.")
         if (key := ids.find(text)) is None:
             near = nearest(text, day.keys)
             hint = f"Did you mean {quoted(near[0])}? " if near else ""
@@ -89,12 +91,14 @@ def departures_in_table(table: Table, day: ServiceDay, notes: Notes) -> dict[str
             )
         elif departures.setdefault(key, departure_s) != departure_s:
             raise table.fault(row, f"trip {quoted(key)} already has another departure. Keep one.")
+    if not departures and stamped_dates.all():
+        _check_date(table, day, set(stamped_dates.tolist()))
     if ignored_rows:
         notes.warn(
             "dropped",
             f"{file_name(table)}: passed over {counted(len(ignored_rows), 'row')} without a time, "
-            f"or for a trip that does not run along this pattern on {day.date} (row "
-            f"{listed(ignored_rows, 3)}).",
+            f"of another date, or for a trip that does not run along this pattern on {day.date} "
+            f"(row {listed(ignored_rows, 3)}).",
         )
     return departures
 

@@ -11,13 +11,12 @@ from skipstop.common.errors import InputError, counted, quoted
 from skipstop.feeds.notes import Notes
 from skipstop.feeds.tables.cells import dates, is_blank, whole_number
 from skipstop.feeds.tables.ids import IdMatcher
-from skipstop.feeds.tables.opening import file_name
+from skipstop.feeds.tables.opening import file_name, is_tides
 from skipstop.feeds.tables.periods import is_after_midnight
-from skipstop.feeds.tables.table import Table
+from skipstop.feeds.tables.table import MISSING, Table
 from skipstop.feeds.vehicle_logs.clock import Stamps, checked_stamps, read_stamps
 from skipstop.feeds.vehicle_logs.matching import LONGEST_GAP_S, Matcher, Stretch
 from skipstop.feeds.vehicle_logs.tides import (
-    MISSING,
     PERFORMED_DIRECTION,
     PERFORMED_ROUTE,
     SCHEDULED_ID,
@@ -48,7 +47,7 @@ def with_feed_trips(
     own = {trip.id for line in lines for trip in line.trips}
     found = trip_ids_in(table, own, feed_ids)
     table = table.with_text(FEED_TRIP, [one if one in own else "" for one in found])
-    if SCHEDULED_ID in table.columns:
+    if SCHEDULED_ID in table.columns and "trip_id" in table.columns:
         table = table.with_columns({RUN: table.columns["trip_id"]})
     is_unknown = np.array([one is None for one in found]) & _may_be_on_route(table, lines[0])
     return _with_matches(table, is_unknown, lines, notes) if is_unknown.any() else table
@@ -104,7 +103,8 @@ def no_trips_error(table: Table, line: Line) -> InputError:
     elif lacks_trips_performed(table):
         cure = "TIDES needs trips_performed.csv in the same folder."
     elif not any(map(table.has, ("arrival", "departure", "scheduled"))):
-        cure = "Give the feed's trip_ids, or times by which to match the trips."
+        where = " as trip_id_scheduled in trips_performed.csv" if is_tides(table) else ""
+        cure = f"Give the feed's trip_ids{where}, or times by which to match the trips."
     else:
         cure = (
             "Nor do its stops and times fit one. Check that the log and the feed are of the same "

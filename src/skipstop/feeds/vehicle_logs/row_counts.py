@@ -9,10 +9,8 @@ import numpy as np
 from skipstop.common.arrays import Flags, Floats, Ints
 from skipstop.common.errors import counted
 from skipstop.feeds.notes import Notes
-from skipstop.feeds.tables.cells import is_blank as is_blank_cell
-from skipstop.feeds.tables.columns import BOARDINGS
 from skipstop.feeds.tables.doors import door_counts
-from skipstop.feeds.tables.opening import file_name
+from skipstop.feeds.tables.opening import file_name, with_fares_as_boardings
 from skipstop.feeds.tables.reader import plain_name
 from skipstop.feeds.tables.table import Table
 
@@ -69,13 +67,7 @@ def row_counts(table: Table, runs: Ints, positions: Ints, is_last: Flags, notes:
     is_observed &= ~table.array(
         "schedule_relationship", lambda text: plain_name(text).startswith(_UNOBSERVED), np.bool_
     )
-    if _has_only_fares(table):
-        table = table.with_columns({"boardings": table.columns["number_of_transactions"]})
-        notes.warn(
-            "assumed",
-            f"{file_name(table)} counts no boardings, so its fare transactions stand in for them. "
-            "That misses the riders who pay elsewhere, or not at all.",
-        )
+    table = with_fares_as_boardings(table, notes)
     doors = [np.where(is_observed, side, np.nan) for side in door_counts(table)]
     riders = np.column_stack([_through_all_doors(side, runs) for side in doors])
     is_blank = np.isnan(riders) & is_observed[:, None] & ~np.isnan(riders).all(axis=0)
@@ -105,15 +97,6 @@ def row_counts(table: Table, runs: Ints, positions: Ints, is_last: Flags, notes:
                 "notable" if is_blank[:, side].mean() > _LEAST_BLANK_SHARE else "minor",
             )
     return riders
-
-
-def _has_only_fares(table: Table) -> bool:
-    """Return whether a log counts fares, as TIDES may, and neither boardings nor loads."""
-
-    def has_counts(column: str) -> bool:
-        return table.has(column) and not all(map(is_blank_cell, table.distinct(column)))
-
-    return has_counts("number_of_transactions") and not any(map(has_counts, (*BOARDINGS, "load")))
 
 
 def _through_all_doors(doors: Floats, runs: Ints) -> Floats:

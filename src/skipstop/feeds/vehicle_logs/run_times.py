@@ -25,6 +25,19 @@ _LAYOVER_S = 120
 _FIRST_STOPS = 3
 
 
+def warn_of_swapped_times(times_s: Floats, table: Table, notes: Notes) -> None:
+    """Warn if buses mostly leave before they arrive. `times_s` is [row, arrival or departure]."""
+    dwell_s = times_s[:, 1] - times_s[:, 0]
+    if (dwell_s < 0).sum() > (dwell_s > 0).sum():
+        notes.warn(
+            "caution",
+            f"{file_name(table)}: most departures are before their arrivals, as in row "
+            f"{table.row_numbers[dwell_s < 0][0]}. Check that the two columns are not swapped, and "
+            "that both are actual times.",
+            "grave",
+        )
+
+
 def without_impossible_times(
     runs: Sequence[Run], table: Table, line: Line, notes: Notes, needs_times: bool
 ) -> list[Run]:

@@ -15,7 +15,7 @@ from skipstop.common.errors import InputError, counted, listed, quoted
 from skipstop.feeds.notes import Notes
 from skipstop.feeds.tables.opening import NoTimes, file_name, is_tides, no_column_error
 from skipstop.feeds.tables.source import Source
-from skipstop.feeds.tables.table import Table
+from skipstop.feeds.tables.table import MISSING, Table
 from skipstop.feeds.vehicle_logs.buses import (
     ON,
     Visits,
@@ -35,10 +35,11 @@ from skipstop.feeds.vehicle_logs.run import Run
 from skipstop.feeds.vehicle_logs.run_times import (
     on_own_trips,
     repair_first_departures,
+    warn_of_swapped_times,
     without_impossible_times,
 )
 from skipstop.feeds.vehicle_logs.stop_positions import stop_positions
-from skipstop.feeds.vehicle_logs.tides import MISSING, with_dwell, with_trips_performed
+from skipstop.feeds.vehicle_logs.tides import with_dwell, with_trips_performed
 from skipstop.model.schedule.line import Line
 from skipstop.model.schedule.line_parts import Trip
 from skipstop.model.schedule.service_day import service_day
@@ -79,6 +80,7 @@ def read_runs(
         table = table.with_mapped("vehicle_id", lambda text: "" if text in MISSING else text)
         times_s = with_dwell(table, times_s)
 
+    warn_of_swapped_times(times_s, table, notes)
     _, trip_days = np.unique(ordinals * len(ranks) + trip_ranks, return_inverse=True)
     buses = table.codes(RUN) * (table.codes("vehicle_id").max() + 1) + table.codes("vehicle_id")
     _, own_runs = np.unique(trip_days * (buses.max() + 1) + buses, return_inverse=True)

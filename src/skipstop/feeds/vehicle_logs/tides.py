@@ -14,13 +14,11 @@ from skipstop.feeds.tables.ids import IdMatcher
 from skipstop.feeds.tables.opening import is_tides
 from skipstop.feeds.tables.reader import plain_name, read_table
 from skipstop.feeds.tables.source import Source
-from skipstop.feeds.tables.table import Layout, Table
+from skipstop.feeds.tables.table import MISSING, Layout, Table
 
 SCHEDULED_ID = "trip_id_scheduled"
 # These two only help to match a trip whose id is not the feed's. No row is passed over for them.
 PERFORMED_ROUTE, PERFORMED_DIRECTION = "performed route_id", "performed direction_id"
-# What TIDES writes for a missing value, in a column of any type.
-MISSING = ("", "NA", "NaN")
 
 _TRIP_ENDS = ("actual_trip_start", "actual_trip_end", "schedule_trip_start")
 _PERFORMED = Layout(
@@ -51,9 +49,9 @@ def with_trips_performed(table: Table, beside: Mapping[str, Source]) -> Table:
     """
     stand_ins = {"arrival": "door_open", "departure": "door_close"}
     for ours, door in stand_ins.items():
-        if table.has(door) and not _has_values(table, ours):
+        if table.has(door) and not table.has_values(ours):
             table = table.with_columns({ours: table.columns[door]})
-    if table.has("schedule_arrival_time") and not _has_values(table, "scheduled"):
+    if table.has("schedule_arrival_time") and not table.has_values("scheduled"):
         table = table.with_columns({"scheduled": table.columns["schedule_arrival_time"]})
     if not (lacks_trips_performed(table) and "trips_performed" in beside):
         return table
@@ -88,12 +86,6 @@ def with_dwell(table: Table, times_s: Floats) -> Floats:
     return np.where(np.isnan(times_s), by_dwell_s, times_s)
 
 
-def _has_values(table: Table, *columns: str) -> bool:
-    """Return whether any of these columns has a value that is not missing."""
-    given = (table.distinct(column) for column in columns if column in table.columns)
-    return any(text not in MISSING for texts in given for text in texts)
-
-
 def _trip_rows(table: Table, performed: Table) -> np.ndarray:
     """Return for each stop visit the row of its trip, or -1 if it has none or two that differ."""
     dated = table.has("date") and performed.has("date")
@@ -122,9 +114,9 @@ def _filled(table: Table, column: str, texts: list[str], codes: np.ndarray) -> T
 def _with_trip_ends(table: Table, ends: Mapping[str, tuple[list[str], np.ndarray]]) -> Table:
     """Put each trip's start and end on its first and last visit, in a log with no such times."""
     wanted: list[tuple[str, str, np.ufunc]] = []
-    if not _has_values(table, "scheduled"):
+    if not table.has_values("scheduled"):
         wanted += [("scheduled", "schedule_trip_start", np.minimum)]
-    if not _has_values(table, "arrival", "departure"):
+    if not (table.has_values("arrival") or table.has_values("departure")):
         wanted += [
             ("departure", "actual_trip_start", np.minimum),
             ("arrival", "actual_trip_end", np.maximum),
