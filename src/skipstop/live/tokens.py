@@ -155,6 +155,8 @@ class Tokens:
         try:
             with self._reading:
                 if self._reader is None:
+                    if not self._path.exists():
+                        return []  # Connecting would leave an empty database in its place.
                     with closing(self._connect()) as db:
                         if not self._has_tables(db):
                             return []

@@ -34,3 +34,4 @@ def test_a_database_that_is_deleted_under_the_service_takes_no_decision(harness)
     harness.db.unlink()
     assert harness.post("accept", revision=revision, request_id="1").status_code == 503
     assert "moved or deleted" in harness.web.get("/healthz").text
+    assert not harness.db.exists()

@@ -23,8 +23,8 @@ from skipstop.feeds.tables.columns import Columns
 from skipstop.feeds.tables.ids import IdMatcher
 from skipstop.feeds.tables.opening import file_name
 from skipstop.feeds.tables.source import Source
-from skipstop.feeds.tables.table import Table
-from skipstop.feeds.vehicle_logs.tides import MISSING, PERFORMED_ROUTE
+from skipstop.feeds.tables.table import MISSING, Table
+from skipstop.feeds.vehicle_logs.tides import PERFORMED_ROUTE
 
 _ABOUT_A_STOP = ("stop_name", "stop_lat", "stop_lon")
 
