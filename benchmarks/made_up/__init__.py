@@ -4,7 +4,14 @@
 """
 
 from benchmarks.made_up.demo import write_demo
-from benchmarks.made_up.network import DATE, Route, riders_per_trip, write_network, write_rows
+from benchmarks.made_up.network import (
+    DATE,
+    Route,
+    long_horizon,
+    riders_per_trip,
+    write_network,
+    write_rows,
+)
 from benchmarks.made_up.vehicle_log import Street, log_rows
 
 __all__ = [
@@ -12,6 +19,7 @@ __all__ = [
     "Route",
     "Street",
     "log_rows",
+    "long_horizon",
     "riders_per_trip",
     "write_demo",
     "write_network",

@@ -27,7 +27,7 @@ def test_help_loads_no_heavy_library():
 def test_demo_writes_a_page_and_says_that_it_is_made_up(run):
     ran = run("demo")
     assert (ran.status, "(made up)" in ran.out) == (0, True)
-    assert "--policy en-route" in ran.out and "Control stops, To " in ran.out
+    assert "--policy en-route" in ran.out and "Where, toward " in ran.out
     assert "Made-up line" in Path("skipstop-demo/plan.html").read_text("utf-8")
 
 

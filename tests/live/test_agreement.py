@@ -200,7 +200,7 @@ class Morning:
 
 
 def play(open_desk, policy, seed, steps=STEPS):
-    rng, desk = random.Random(seed), open_desk(policy=policy, time="7:20")
+    rng, desk = random.Random(seed), open_desk(policy=policy, time="7:30")
     morning = Morning(desk, lambda **more: open_desk(policy=policy, **more).harness, rng)
     for action in rng.choices(list(WEIGHTS), list(WEIGHTS.values()), k=steps):
         morning.seen[action] += bool(getattr(morning, action)())

@@ -110,8 +110,11 @@ class SimulatedFeed:
             timing, stops = day.line.timings[day.trips[m].timing], day.line._main_stops
             to_go = 0.0
             if traffic.phase[n] == ARRIVING and s > scenario.buses.first_stops[n]:
-                link_s = max(simulated_day.road.link_s[n, s - 1], 1.0)
-                to_go = min((simulated_day.asked_at_s(n) - now_s) / link_s, 1.0)
+                comes_s, link_s = simulated_day.asked_at_s(n), simulated_day.road.link_s[n, s - 1]
+                if s - 1 == scenario.buses.first_stops[n]:
+                    # A bus that the one ahead will hold up has still left its stand.
+                    link_s = comes_s - traffic.arrival_s[n, s - 1]
+                to_go = min((comes_s - now_s) / max(link_s, 1.0), 1.0)
             i = next(i for call, i in day.own_positions[m].items() if call >= s)
             vehicle = message.entity.add(id=scenario.keys[n]).vehicle
             vehicle.trip.CopyFrom(_descriptor(day, m))

@@ -81,7 +81,7 @@ def test_a_drivers_link_is_for_what_its_own_vehicle_was_told(harness):
 
     def acknowledge(headers, query=""):
         (card,) = web.get("/api/queue").json()["instructions"]
-        body = {"id": card["id"], "revision": card["revision"], "who": "somebody else"}
+        body = {"id": card["id"], "revision": card["revision"]}
         return web.post(f"/api/driver/acknowledge{query}", json=body, headers=headers).status_code
 
     assert web.get("/api/driver", headers=own).json()["instruction"] is None

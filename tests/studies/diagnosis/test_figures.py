@@ -156,7 +156,8 @@ def test_a_wild_time_is_passed_over(roomy):
     rows[94], rows[107] = moved(rows[94], 1500), moved(rows[107], 9000)
     result = roomy.diagnose(rows, roomy.line)
     assert result.figures["excess_wait_s"] == pytest.approx(0, abs=1e-6)
-    assert any("2 logged times" in text for text in result.warnings)
+    assert any("1 logged time" in text for text in result.warnings)
+    assert any("hours off" in text for text in result.warnings)
 
 
 @pytest.mark.parametrize("kept", ["arrival", "departure", "departure and the last arrival"])

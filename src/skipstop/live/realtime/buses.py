@@ -70,6 +70,8 @@ class Bus:
         self.is_located = False
         """Whether `place` comes from a vehicle position, and not from predicted times."""
         self._feed_lists_first_stop = False
+        self._comes_to_wait_s: dict[int, float] = {}
+        """The feed's latest time of arrival at each stop that has a timetabled wait."""
         self._leapt_at_s = math.inf
         """The time of the first of the latest reports that all put it too far ahead."""
 
@@ -119,6 +121,8 @@ class Bus:
             if next_stop is None
             else times_s[next_stop] - self.due_at(next_stop)
         )
+        if observation.place is None and next_stop is not None:
+            times_s = self._with_dropped_waits(times_s, now_s)
         if observation.place is not None:
             report = Report(observation.place_at_s, observation.place, observation.is_place_rough)
         elif late_s is not None:
@@ -169,6 +173,15 @@ class Bus:
     @property
     def _wait_here_s(self) -> float:
         return 0.0 if self.place % 1 else self.geometry.waits_s[int(self.place)]
+
+    def _with_dropped_waits(self, times_s: dict[int, float], now_s: float) -> dict[int, float]:
+        """Return a feed's times, with the last that it gave for each waiting stop that it dropped.
+
+        A wait takes up lateness, so the times after it do not tell when the bus came there.
+        """
+        waits_s = self.geometry.waits_s
+        self._comes_to_wait_s |= {stop: s for stop, s in times_s.items() if stop and waits_s[stop]}
+        return {stop: s for stop, s in self._comes_to_wait_s.items() if s <= now_s} | times_s
 
     def _is_stray(self, report: Report, made_s: float) -> bool:
         """Return whether a report, made at `made_s`, is the only one to put the bus so far ahead.
