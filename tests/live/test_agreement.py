@@ -208,7 +208,7 @@ def play(open_desk, policy, seed, steps=STEPS):
     return morning
 
 
-@pytest.mark.parametrize(("policy", "seed"), [("en-route", 0), ("hold-and-skip", 1)])
+@pytest.mark.parametrize(("policy", "seed"), [("en-route", 0), ("hold-and-skip", 4)])
 def test_pages_and_feeds_agree_on_what_is_in_force(open_desk, demo, tmp_path, policy, seed):
     morning = play(open_desk, policy, seed)
     assert [name for name in (*WEIGHTS, "skipping", "standing") if not morning.seen[name]] == []

@@ -26,6 +26,8 @@ def stop_view(service: Service, workflow: AdviceWorkflow, position: int) -> dict
         for line_day in workflow.line_days
         for arrival in arrivals_at(line_day, position, now)
     )
+    # A bus that stands here can be boarded now, even if another comes before it leaves.
+    arrivals.sort(key=lambda arrival: not arrival.is_held)
     sentences: list[tuple[str, bool]] = []
     for arrival in arrivals:
         time = wall_time(arrival.at, line.timezone)
