@@ -101,3 +101,14 @@ def test_the_reference_is_up_to_date_and_has_every_public_name():
     page = make_reference.PAGE.read_text(encoding="utf-8")
     assert page == make_reference.reference(), "Run `make reference`."
     assert set(re.findall(r"^### `(\w+)`", page, re.MULTILINE)) == set(skipstop.__all__)
+
+
+def test_the_defaults_that_the_manual_gives_are_the_real_ones():
+    settings = read_settings(None)
+    real = settings.rules.model_dump() | settings.en_route.model_dump()
+    rows = re.findall(r"^\| (`\w.*?) \| (.*?) \|", (ROOT / "docs/settings.md").read_text(), re.M)
+    assert len(rows) > 20
+    for keys, values in rows:
+        for key, value in zip(keys.split(", "), values.split(" and "), strict=True):
+            text = "[]" if value == "none" else value.strip("`")
+            assert real[key.strip("`")] == tomllib.loads(f"value = {text}")["value"], key

@@ -14,7 +14,7 @@ OVERDUE_S = 60.0
 _LATENESS_SDS_S = np.geomspace(10, 900, 24)
 # A forecast is moved by at most this many of its own standard deviations, so that one bus that
 # really is very late on a punctual day still counts as late.
-_MAX_SHIFT_SDS = 2.5
+MAX_SHIFT_SDS = 2.5
 
 
 def not_yet_left(forecast_s: Floats, now_s: float) -> Floats:
@@ -45,7 +45,7 @@ def shrunk_forecasts(day: ServiceDay, state: State) -> Mapping[str, float]:
     log_likelihoods = (np.log(weights) - weights * (late_s - means_s[:, None]) ** 2).sum(axis=1)
     best = int(log_likelihoods.argmax())
     shift_s = (late_s - means_s[best]) * sd_s**2 * weights[best]
-    forecast_s = due_s + late_s - shift_s.clip(-_MAX_SHIFT_SDS * sd_s, _MAX_SHIFT_SDS * sd_s)
+    forecast_s = due_s + late_s - shift_s.clip(-MAX_SHIFT_SDS * sd_s, MAX_SHIFT_SDS * sd_s)
 
     now_s = state.departures.get(state.trip_id, day.departure_s[day.index[state.trip_id]])
     # Shrinking never puts a bus in front of the one that is leaving.

@@ -25,8 +25,8 @@ Role = Literal["dispatcher", "viewer", "driver"]
 
 MOST_NAME_LENGTH = 80
 _TOKEN_BYTES = 24
-# "SKPS" in ASCII, which marks the service's database.
-_APPLICATION_ID = 0x534B5053
+# "SKPS" in ASCII. It marks the file as ours, so that another program's database is left alone.
+APPLICATION_ID = 0x534B5053
 # A change waits this long for the service to finish a write.
 _BUSY_S = 5
 _SCHEMA_VERSION = 1
@@ -172,7 +172,7 @@ class Tokens:
             with closing(self._connect()) as db, db:
                 db.execute("BEGIN IMMEDIATE")
                 if not self._has_tables(db):
-                    for statement in (*_SCHEMA, f"PRAGMA application_id = {_APPLICATION_ID}"):
+                    for statement in (*_SCHEMA, f"PRAGMA application_id = {APPLICATION_ID}"):
                         db.execute(statement)
                 yield db
         except sqlite3.Error as error:
@@ -186,7 +186,7 @@ class Tokens:
     def _has_tables(self, db: sqlite3.Connection) -> bool:
         """Return whether our tables exist. Refuse another program's file, or a later release's."""
         names = {name for (name,) in db.execute("SELECT name FROM sqlite_master")}
-        if names and db.execute("PRAGMA application_id").fetchone() != (_APPLICATION_ID,):
+        if names and db.execute("PRAGMA application_id").fetchone() != (APPLICATION_ID,):
             raise TokensError(f"{self._path}: this database is not skipstop's. Give another --db.")
         if "tokens_schema" not in names:
             return False

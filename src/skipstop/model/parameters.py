@@ -109,7 +109,7 @@ class Rules(Section):
     control_stops: StopNames = Field(default_factory=list)
     """The control stops, by stop_id or by name, in place of chosen ones. The first stop is one."""
     no_standing_stops: StopNames = Field(default_factory=list)
-    """Stops where a bus cannot stand, and so is never held, by stop_id or by name."""
+    """Stops where the policies along the line never hold a bus, by stop_id or by name."""
     least_break_s: Annotated[Amount, Field(le=3600)] = 0.0
     """The least time that a driver gets between two trips, even if the next then leaves late. A
     driver always gets the turnaround that the vehicle log shows, or with no log 2 minutes."""

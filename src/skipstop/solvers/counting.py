@@ -14,7 +14,7 @@ def most_plans(constraints: SkipConstraints) -> int:
     The count is exact for full skips with no budget of skips per stop. It ignores the rules that
     depend on times and loads.
     """
-    patterns = [_count_row_patterns(constraints, may_skip) for may_skip in constraints.may_skip]
+    patterns = [_ways_for_one_trip(constraints, may_skip) for may_skip in constraints.may_skip]
     if not constraints.drop_off_only:
         return _count_without_neighbours(patterns)
     by_stop = math.prod(
@@ -23,7 +23,7 @@ def most_plans(constraints: SkipConstraints) -> int:
     return min(by_stop, math.prod(count + 1 for count in patterns))
 
 
-def _count_row_patterns(constraints: SkipConstraints, may_skip: Flags) -> int:
+def _ways_for_one_trip(constraints: SkipConstraints, may_skip: Flags) -> int:
     """Return the number of ways in which one trip can skip at least one stop."""
     if not constraints.one_run:
         stops = int(may_skip.sum())

@@ -10,7 +10,7 @@ from functools import cached_property
 
 from skipstop.common.arrays import Floats
 from skipstop.common.errors import InputError, quoted
-from skipstop.control.forecasts import OVERDUE_S
+from skipstop.control.forecasts import MAX_SHIFT_SDS, OVERDUE_S
 from skipstop.control.state import State
 from skipstop.model.route.route_day import RouteDay
 from skipstop.model.street.prediction import KnownBus
@@ -21,8 +21,6 @@ _PRIOR_DEPARTURES = 4
 # A forecast that states no error is still taken to err by this share of the time ahead. The same
 # share of the time that a vehicle has still to drive is the error of its arrival.
 _ERROR_SHARE = 0.1
-# A forecast is moved toward the usual lateness by at most this many of its own standard deviations.
-_MOST_SHIFT_SDS = 2.5
 # A bus that reports every stop and has gone quiet is taken to be stuck. After this long, the
 # silence is put down to a lost feed instead.
 _LONGEST_SILENCE_S = 900.0
@@ -88,7 +86,7 @@ class Estimate:
         if not sd_s:
             return given_s, min(_ERROR_SHARE * (given_s - self.now_s), usual_sd_s), False
         weight = sd_s**2 / (sd_s**2 + usual_sd_s**2)
-        most_s = _MOST_SHIFT_SDS * sd_s
+        most_s = MAX_SHIFT_SDS * sd_s
         expected_s = given_s + min(max(weight * (usual_s - given_s), -most_s), most_s)
         if expected_s < self.now_s:
             expected_s = self.now_s + OVERDUE_S

@@ -14,7 +14,7 @@ from skipstop.common.arrays import Floats
 from skipstop.control.advice import Advice, Effect
 from skipstop.control.en_route.actions import NOTHING
 from skipstop.control.terminal.dispatch_order import DispatchOrder
-from skipstop.control.terminal.rollout import PRICING_FOLLOWERS
+from skipstop.control.terminal.rollout import MIN_HELP_S, PRICING_FOLLOWERS
 from skipstop.model.limits import check_size
 from skipstop.model.route.route_day import RouteDay
 from skipstop.model.street.prediction import KnownBus, Prediction, Trace, leg_of
@@ -22,8 +22,6 @@ from skipstop.model.street.tables import tables_of
 
 # Departures have settled when no vehicle's lateness moves one by more than this.
 _SETTLED_S = 1e-3
-# A rider counts as helped only by arriving this much sooner, so that rounding helps nobody.
-_MIN_HELP_S = 1
 
 
 @dataclass(frozen=True)
@@ -168,7 +166,7 @@ class StreetDay:
             effect,
             riders_passed=float(passed.sum()),
             added_wait_s=float(passed @ waits_s / passed.sum()) if passed.any() else 0.0,
-            riders_helped=float(with_it.alightings[b, sooner_s >= _MIN_HELP_S].sum()),
+            riders_helped=float(with_it.alightings[b, sooner_s >= MIN_HELP_S].sum()),
             next_trip_id=next_key if is_behind[:, skips[0]].any() else None,
         )
 

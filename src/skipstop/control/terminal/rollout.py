@@ -22,7 +22,7 @@ PRICING_FOLLOWERS = 6
 # How many departed trips are run again to estimate the queues. Older ones leave no trace.
 REPLAYED_TRIPS = 24
 # A rider counts as helped only by arriving this much sooner, so that rounding helps nobody.
-_MIN_HELP_S = 1
+MIN_HELP_S = 1
 
 
 class Rollout:
@@ -111,7 +111,7 @@ class Rollout:
             gain_s=float(sooner_s[-1]),
             riders_passed=float(passed.sum()),
             added_wait_s=float(passed @ waits_s / passed.sum()) if passed.any() else 0.0,
-            riders_helped=float(with_it.alightings[row, sooner_s >= _MIN_HELP_S].sum()),
+            riders_helped=float(with_it.alightings[row, sooner_s >= MIN_HELP_S].sum()),
             next_trip_id=None if behind is None else self.dispatch_order.keys[behind],
         )
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from skipstop.common.arrays import Floats
 from skipstop.feeds.vehicle_logs.robust import winsorised
-from skipstop.feeds.vehicle_logs.run import Run
+from skipstop.feeds.vehicle_logs.run import COUNTED_SHARE, DEAD_COUNTER_RATIO, Run
 from skipstop.model.schedule.line import Line
 from skipstop.model.schedule.observed import LoggedRun
 from skipstop.model.schedule.service_day import key_of, service_day
@@ -18,9 +18,6 @@ _ABSURD_DELAY_S = 1800
 # A time at a terminal that makes the link beside it this much too long was stamped on layover. If
 # more than this share of them were, that is how the log is kept.
 _LAYOVER_S, _LAYOVER_SHARE = 120, 0.2
-# A passenger counter (APC) is taken to have worked if it saw this share of a run's stops, and if
-# neither the boardings nor the alightings are this many times the other.
-_COUNTED_SHARE, _LOPSIDED = 0.85, 5
 
 
 class LoggedTimes:
@@ -125,7 +122,7 @@ def _peak_load(run: Run) -> float | None:
     """Return the most riders aboard, with the run's alightings scaled to its boardings."""
     on, off = np.nan_to_num(run.boardings), np.nan_to_num(run.alightings)
     totals = on.sum(), off.sum()
-    is_counted = (~np.isnan(run.boardings)).mean() >= _COUNTED_SHARE
-    if not is_counted or max(totals) >= _LOPSIDED * min(totals):
+    is_counted = (~np.isnan(run.boardings)).mean() >= COUNTED_SHARE
+    if not is_counted or max(totals) >= DEAD_COUNTER_RATIO * min(totals):
         return None
     return round(float((on - off * totals[0] / totals[1]).cumsum().max()), 1)

@@ -125,8 +125,9 @@ def _in_words(terminal: Terminal, stop: str, departures: int, is_seen: bool) -> 
         drivers = "Buses do not wait for the timetable there"
     else:
         drivers = f"With time in hand, drivers scatter by {duration(float(np.std(scatter_s)))} (sd)"
-    turns = "turns" if is_seen else "is rare, and is taken to turn"
-    return (
-        f"Fitted on {departures:,} departures: a late vehicle {turns} around in {turnaround} at "
-        f"{stop}. {drivers}."
+    turns = (
+        f"a late vehicle turns around in {turnaround} at {stop}"
+        if is_seen
+        else f"few vehicles came late, so the turnaround at {stop} is assumed to be {turnaround}"
     )
+    return f"Fitted on {departures:,} departures: {turns}. {drivers}."

@@ -9,9 +9,8 @@ from skipstop.common.clock import DAY_S
 from skipstop.feeds.positions.batches import Batch
 from skipstop.feeds.tables.cells import dates, timestamps
 from skipstop.feeds.tables.table import Layout, Table
+from skipstop.feeds.tables.time_text import FIRST_UNIX_S, LAST_UNIX_S
 
-# The years 2001 to 2100, in Unix seconds. Larger numbers count milliseconds or less.
-_EARLIEST_S, _LATEST_S = 1e9, 4.1e9
 _UNIX_ORDINAL = 719_163
 _ISO = r"^\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d(\.\d{1,9})?"
 _HAS_OFFSET = r":\d\d([.,]\d+)?(\s*[AaPp][Mm])?\s?(Z|UTC|GMT|(UTC|GMT)?[+-]\d\d?(:?\d\d)?)$"
@@ -35,7 +34,7 @@ def report_times_s(batch: Batch, source: str, zone: str) -> tuple[Floats, Flags]
         return _credible(_seconds(cells)), np.full(len(batch), cells.type.tz is None)
     time_s = numbers = batch.numbers("time")
     for _ in ("milliseconds", "microseconds", "nanoseconds"):
-        time_s = np.where(time_s > _LATEST_S, time_s / 1000, time_s)
+        time_s = np.where(time_s > LAST_UNIX_S, time_s / 1000, time_s)
     time_s, is_unzoned = _credible(time_s), np.zeros(len(batch), dtype=np.bool_)
     # Among Unix times, a small number is from a device whose clock is not set.
     is_other_number = (numbers > 0) & (numbers < _MOST_OF_A_DAY) & np.isnan(time_s).all()
@@ -106,4 +105,4 @@ def _seconds(stamps: pa.Array) -> Floats:
 
 def _credible(time_s: Floats) -> Floats:
     """A device with no clock reports 0, or a day in 1970."""
-    return np.where((time_s >= _EARLIEST_S) & (time_s <= _LATEST_S), time_s, np.nan)
+    return np.where((time_s >= FIRST_UNIX_S) & (time_s <= LAST_UNIX_S), time_s, np.nan)

@@ -19,18 +19,16 @@ from skipstop.feeds.notes import Notes
 from skipstop.feeds.ridership.covered_periods import by_covered_period
 from skipstop.feeds.ridership.destinations import Counts
 from skipstop.feeds.tables.periods import kind_of
-from skipstop.feeds.vehicle_logs.run import Run
+from skipstop.feeds.vehicle_logs.run import COUNTED_SHARE, DEAD_COUNTER_RATIO, Run
 from skipstop.model.schedule.calendar import DayKind
 from skipstop.model.schedule.line import Line
 from skipstop.model.schedule.service_day import ServiceDay, key_of, service_day
 
-# A run with counts at this share of its stops is complete enough to be checked and balanced.
-_COMPLETE_SHARE = 0.85
 # A log with more than this share of rows at which nobody got on or off records every stop.
 _EMPTY_ROW_SHARE = 0.02
-# A counter is dead if its boardings and alightings differ by more than this factor, or are both
-# zero. Either can happen by chance on a quiet run, so it takes this many riders to say so.
-_DEAD_COUNTER_RATIO, _LEAST_RIDERS_TO_JUDGE = 5, 10
+# A counter is dead if its boardings and alightings differ greatly, or are both zero. Either can
+# happen by chance on a quiet run, so it takes this many riders to say so.
+_LEAST_RIDERS_TO_JUDGE = 10
 # A trip that was never observed takes the rates of observed trips up to this far from it.
 _REACH_S = 5400
 # A logged trip that the typical day lacks counts for the nearest one, if that is this close.
@@ -86,7 +84,7 @@ def _cleaned(runs: Sequence[Run], notes: Notes) -> list[tuple[Run, Floats]]:
             # This log has no rows for stops that a bus drives past.
             table[:, ~has_row], passed = 0.0, passed + int((~has_row).sum())
         on, off = np.nansum(table, axis=1)
-        if (~np.isnan(table)).mean(axis=1).min() >= _COMPLETE_SHARE:
+        if (~np.isnan(table)).mean(axis=1).min() >= COUNTED_SHARE:
             if _is_counter_dead(on, off, usual_on, usual_off):
                 continue
             if off and on != off and not np.isnan(table[:, has_row]).any():
@@ -111,7 +109,7 @@ def _cleaned(runs: Sequence[Run], notes: Notes) -> list[tuple[Run, Floats]]:
 def _is_counter_dead(on: float, off: float, usual_on: float, usual_off: float) -> bool:
     """Return whether a run's total boardings and alightings are beyond belief, given the usual."""
     fewer, more = sorted((on, off))
-    is_lopsided = more >= _LEAST_RIDERS_TO_JUDGE and fewer < more / _DEAD_COUNTER_RATIO
+    is_lopsided = more >= _LEAST_RIDERS_TO_JUDGE and fewer < more / DEAD_COUNTER_RATIO
     is_silent = on + off == 0 and usual_on >= _LEAST_RIDERS_TO_JUDGE
     # In a log that counts no alightings at all, every run is lopsided.
     return (is_lopsided and usual_off > 0) or is_silent
@@ -137,7 +135,7 @@ def _typical_day(line: Line, kind: DayKind, runs: Sequence[Run]) -> ServiceDay |
 
 
 def _trip_means(day: ServiceDay, runs: Sequence[tuple[Run, Floats]]) -> Floats:
-    """Return [2, n, s]: each trip's mean counts over the days it was observed, or else NaN."""
+    """Return each trip's mean counts as [on or off, trip, stop], with NaN if never observed."""
     sums, seen = np.zeros((2, 2, *day.calls.shape))
     timings = day.line.timings
     patterns = np.array([timings[trip.timing].pattern for trip in day.trips])

@@ -34,7 +34,7 @@ _MONTHS = [
 # What a spreadsheet puts in front of a time that has no date.
 _DUMMY_DATES = ("1899", "1900", "1970-01-01")
 # The Unix times from 2001 to 2100. Their milliseconds and smaller units overlap no other form.
-_FIRST_UNIX_S, _LAST_UNIX_S = 1e9, 4.1e9
+FIRST_UNIX_S, LAST_UNIX_S = 1e9, 4.1e9
 # A Unix time such as 1.77375E+09, with fewer digits than this, was rounded by a spreadsheet.
 _LEAST_UNIX_DIGITS = 8
 # Spreadsheets count days from this date. The range is that of the years 2000 to 2099.
@@ -201,7 +201,7 @@ def _number_parser(numbers: list[re.Match[str]]) -> Callable[[str], dt.datetime 
 def _unix_s(value: float) -> int | None:
     """Return the seconds of a Unix time in seconds, ms, µs or ns, or None for any other number."""
     for per_second in (1, 1e3, 1e6, 1e9):
-        if _FIRST_UNIX_S <= value / per_second <= _LAST_UNIX_S:
+        if FIRST_UNIX_S <= value / per_second <= LAST_UNIX_S:
             return int(value / per_second)
     return None
 

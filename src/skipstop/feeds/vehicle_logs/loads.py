@@ -8,7 +8,7 @@ import numpy as np
 from skipstop.common.arrays import Floats
 from skipstop.feeds.notes import Notes
 from skipstop.feeds.tables.table import Table
-from skipstop.feeds.vehicle_logs.run import Run
+from skipstop.feeds.vehicle_logs.run import COUNTED_SHARE, Run
 from skipstop.feeds.vehicle_logs.through_riders import (
     aboard_by_counts,
     is_borne_out,
@@ -16,8 +16,6 @@ from skipstop.feeds.vehicle_logs.through_riders import (
 )
 from skipstop.model.schedule.line import Line
 
-# A run is evidence if it has counts at this share of its stops.
-_COUNTED_SHARE = 0.85
 # Fewer riders than this aboard the average bus are not worth a note.
 _LEAST_ABOARD = 0.5
 
@@ -91,7 +89,7 @@ def with_through_riders(runs: Sequence[Run], line: Line, notes: Notes) -> list[R
     counted = [
         run
         for run, pattern in zip(runs, patterns, strict=True)
-        if pattern == line.main_pattern and (~np.isnan(run.alightings)).mean() >= _COUNTED_SHARE
+        if pattern == line.main_pattern and (~np.isnan(run.alightings)).mean() >= COUNTED_SHARE
     ]
     if not counted:
         return list(runs)

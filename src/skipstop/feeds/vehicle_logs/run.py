@@ -5,6 +5,11 @@ from dataclasses import dataclass
 from skipstop.common.arrays import Flags, Floats
 from skipstop.model.schedule.line_parts import Trip
 
+# A run with counts at this share of its stops is complete enough to be checked and used whole.
+COUNTED_SHARE = 0.85
+# A passenger counter has failed if its boardings and alightings differ by this factor.
+DEAD_COUNTER_RATIO = 5
+
 
 @dataclass(frozen=True)
 class Run:

@@ -12,9 +12,8 @@ from skipstop.live.dispatch.advice_workflow import AdviceWorkflow
 from skipstop.live.dispatch.edits import Trip
 from skipstop.live.dispatch.line_day import LineDay
 from skipstop.live.realtime.tracker import LINGER_S, Departure
+from skipstop.model.route.regularity import BUNCHED_SHARE, GAP_SHARE
 
-# A bus is bunched or gapped if its gap ahead is under or over these shares of its headway.
-_BUNCHED_SHARE, _GAPPED_SHARE = 0.25, 1.5
 # Most agencies count a bus as on time up to this lateness.
 _LATE_S = 300
 
@@ -111,8 +110,8 @@ def _shown(bus: Placed, ahead_s: float | None, behind_s: float | None) -> Ladder
         "unknown": bus.late_s is None,
         "held": hold,
         "skipping": in_force.skips,
-        "bunched": ahead_s is not None and ahead_s < _BUNCHED_SHARE * headway_s,
-        "gapped": ahead_s is not None and ahead_s > _GAPPED_SHARE * headway_s,
+        "bunched": ahead_s is not None and ahead_s < BUNCHED_SHARE * headway_s,
+        "gapped": ahead_s is not None and ahead_s > GAP_SHARE * headway_s,
         "late": bus.late_s is not None and bus.late_s > _LATE_S,
     }
     day_start, calls = line_day.tracker.day_start, line_day.day.own_positions[trip.number]

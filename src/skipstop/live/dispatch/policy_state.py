@@ -58,7 +58,7 @@ def state_of(
     day, tracker, key = line_day.day, line_day.tracker, line_day.day.keys[trip_index]
     is_first = line_day.stop_index(trip_index, position) == 0
     ready_s = float(round(line_day.ready_s(trip_index, now_s))) if is_first else None
-    # A bus that no feed has shown since is not stuck, so the present is the feed's own time.
+    # The present is the feed's own time, or buses would seem stuck merely because it is old.
     present_s = min(tracker.heard_s, now_s) if tracker.heard_s > 0 else now_s
     state = observations.state(
         key, ready_s, position=position, now_s=present_s if en_route else None

@@ -17,9 +17,8 @@ from typing import Any, NamedTuple
 
 from skipstop.common.errors import InputError
 from skipstop.common.files import PathLike, check_writable
+from skipstop.live.tokens import APPLICATION_ID
 
-# "SKPS" in ASCII. It marks the file as ours, so that another program's database is left alone.
-APPLICATION_ID = 0x534B5053
 # Each entry takes a database from the version before it to its own. Released ones never change.
 _MIGRATIONS = (
     """

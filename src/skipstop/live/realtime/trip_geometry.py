@@ -6,10 +6,10 @@ from collections.abc import Mapping
 import numpy as np
 
 from skipstop.common.arrays import Floats
+from skipstop.model.route.blocks import METRES_PER_DEGREE
 from skipstop.model.schedule.line_parts import Pattern, Stop, Timing
 from skipstop.model.schedule.running_times import spread_by_distance
 
-_METRES_A_DEGREE = 111_200
 # A bus within this distance of a stop is at it, which allows for GPS error and the bus's length.
 _AT_STOP_M = 60
 # Links are taken as straight and streets bend, so only beyond this is a bus off its route.
@@ -91,9 +91,9 @@ class TripGeometry:
         """Return a point's place on the link that leads to a stop, or None if it is not on it."""
         if not (abs(lat) <= 90 and abs(lon) <= 180):
             return None
-        east_m = _METRES_A_DEGREE * math.cos(math.radians(lat))
+        east_m = METRES_PER_DEGREE * math.cos(math.radians(lat))
         start, end = (
-            complex((stop_lon - lon) * east_m, (stop_lat - lat) * _METRES_A_DEGREE)
+            complex((stop_lon - lon) * east_m, (stop_lat - lat) * METRES_PER_DEGREE)
             for stop_lat, stop_lon in self._points[stop_index - 1 : stop_index + 1].tolist()
         )
         share = (-start / (end - start)).real if end != start else 1.0
@@ -115,7 +115,7 @@ class TripGeometry:
         """
         if not (abs(lat) <= 90 and abs(lon) <= 180):
             return None
-        scale = _METRES_A_DEGREE * np.array([1, math.cos(math.radians(lat))])
+        scale = METRES_PER_DEGREE * np.array([1, math.cos(math.radians(lat))])
         stops_m = (self._points - (lat, lon)) * scale
         links_m = np.diff(stops_m, axis=0)
         shares = (-(stops_m[:-1] * links_m).sum(axis=1) / ((links_m**2).sum(axis=1) + 1e-9)).clip(

@@ -16,7 +16,7 @@ SAME_TERMINAL_M = 1_000
 LEAST_SCHEDULED_LAYOVER_S = 120
 # A bus that has stood for longer than this has gone to the garage, or its driver has changed.
 LONGEST_LAYOVER_S = 3_600
-_METRES_PER_DEGREE = 111_200
+METRES_PER_DEGREE = 111_200
 
 
 class ScheduledTrip(NamedTuple):
@@ -77,7 +77,7 @@ def distance_m(one: tuple[float, float], other: tuple[float, float]) -> float:
     """Return the distance between two nearby points, each a latitude and a longitude."""
     (lat, lon), (other_lat, other_lon) = one, other
     degrees = math.hypot(lat - other_lat, (lon - other_lon) * math.cos(math.radians(lat)))
-    return degrees * _METRES_PER_DEGREE
+    return degrees * METRES_PER_DEGREE
 
 
 def _first_in_first_out(trips: Sequence[ScheduledTrip]) -> list[list[ScheduledTrip]]:

@@ -8,6 +8,9 @@ import numpy as np
 
 from skipstop.common.arrays import Flags, Floats
 
+# A bus is bunched under this share of its scheduled headway, and ends a gap over this share.
+BUNCHED_SHARE, GAP_SHARE = 0.25, 1.5
+
 
 def headways_s(times_s: Floats) -> Floats:
     """Return, for each trip and stop, the time since the last bus there. NaN if none was seen."""

@@ -11,11 +11,9 @@ import numpy as np
 
 from skipstop.common.arrays import Floats
 from skipstop.common.clock import HOUR_S
-from skipstop.model.route.regularity import headways_s, mean_or_none
+from skipstop.model.route.regularity import BUNCHED_SHARE, GAP_SHARE, headways_s, mean_or_none
 from skipstop.studies.diagnosis.trajectories import UNWATCHED, Trajectories
 
-# A bus is bunched under this share of its scheduled headway, and ends a gap over this share.
-BUNCHED, GAP = 0.25, 1.5
 # Stretches of a log are moved this far apart, so that a headway across two can be recognised.
 _APART_S = 1e7
 _COUNT, _SUM, _SQUARES, _BUNCHED, _GAPS = range(5)
@@ -100,7 +98,7 @@ def headways_by_hour(
         for sums, table_s in ((actual, own_s), (scheduled, planned_s)):
             gaps_s, usual_s = window_headways_s(day, table_s), day.scheduled_headway_s[rows]
             known_s = np.nan_to_num(gaps_s)
-            is_bunched, is_gap = gaps_s < BUNCHED * usual_s, gaps_s > GAP * usual_s
+            is_bunched, is_gap = gaps_s < BUNCHED_SHARE * usual_s, gaps_s > GAP_SHARE * usual_s
             values = np.array([~np.isnan(gaps_s), known_s, known_s**2, is_bunched, is_gap])
             sums += np.einsum("hn,kns->khs", is_in_hour, values)
     return Headways(actual, scheduled)

@@ -16,8 +16,9 @@ import numpy as np
 from skipstop.common.caveats import Caveat
 from skipstop.common.errors import InputError
 from skipstop.common.files import PathLike
-from skipstop.live.dispatch.store import APPLICATION_ID, SCHEMA_VERSION
+from skipstop.live.dispatch.store import SCHEMA_VERSION
 from skipstop.live.lot import DRAWN, ON
+from skipstop.live.tokens import APPLICATION_ID
 from skipstop.studies.pilot.log import OBSERVED, LoggedLineDay, Passages, PilotLog, Step
 
 SQLITE_HEADER = b"SQLite format 3\0"

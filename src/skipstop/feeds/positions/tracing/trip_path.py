@@ -12,9 +12,9 @@ import shapely
 from shapely.ops import substring
 
 from skipstop.common.arrays import Flags, Floats, Ints
+from skipstop.model.route.blocks import METRES_PER_DEGREE
 from skipstop.model.schedule.line_parts import Pattern, Stop
 
-_METRES_A_DEGREE = 111_200
 # A bus that is further than this from its shape is off its route. It allows for GPS error, a wide
 # street and a roughly drawn shape.
 _OFF_SHAPE_M = 75.0
@@ -36,7 +36,7 @@ class Plane(NamedTuple):
         """Return a row of metres east and north for each latitude and longitude, in degrees."""
         east = (np.asarray(lon, dtype=np.float64) - self.lon + 180) % 360 - 180
         north = np.asarray(lat, dtype=np.float64) - self.lat
-        return _METRES_A_DEGREE * np.column_stack([east * np.cos(np.radians(self.lat)), north])
+        return METRES_PER_DEGREE * np.column_stack([east * np.cos(np.radians(self.lat)), north])
 
 
 class Candidates(NamedTuple):
