@@ -9,7 +9,7 @@ import os
 import threading
 import time
 import traceback
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from itertools import chain
 
@@ -105,6 +105,10 @@ class Service:
         """When the first answer came that no step has read yet."""
         self._unshown: set[AdviceWorkflow] = set()
         """The lines that have changed since their boards were made."""
+        self._unpublished: set[str] = set()
+        """The ids of the lines that have changed since the feeds were published."""
+        self._decided: set[AdviceWorkflow] = set()
+        """The lines on which somebody has decided something since the last step."""
         self._drivers_seen_at: dict[str, float] = {}
         for route in self._routes:
             for workflow in route:
@@ -160,12 +164,14 @@ class Service:
         """Make the pages, and the feeds if it `is_public`, show a change to a line at once."""
         with self.lock:
             # The change is stored by now, so its request must not fail whatever happens here.
+            self._unpublished.add(workflow.name)
             with self._reporting_failure():
                 for line_day in workflow.line_days:
                     close_finished(workflow, line_day)
                 self._show(workflow)
             if is_public:
                 self.publish()
+                self._decided.add(workflow)
                 self._wake.set()
 
     def card(self, trip: Trip, instruction: Instruction) -> shapes.Instruction:
@@ -178,13 +184,15 @@ class Service:
 
     def run(self, stop: threading.Event) -> None:
         """Call `step` whenever something changes, and every few seconds, until `stop` is set."""
+        due_at = 0.0
         while not stop.is_set():
             self._wake.clear()
             try:
-                self.step()
+                self.step(is_early=time.monotonic() < due_at)
             except Exception as error:  # nothing may end the service
                 self._fail(error)
-            self._wake.wait(_TICK_S / max(self.clock.speed, 1))
+            due_at = self.stepped_at + (tick_s := _TICK_S / max(self.clock.speed, 1))
+            self._wake.wait(due_at - time.monotonic() if self.fault is None else tick_s)
 
     def close(self) -> None:
         """End the workers and close the database."""
@@ -195,17 +203,23 @@ class Service:
         """Make `run` go on at once, instead of waiting for its next step."""
         self._wake.set()
 
-    def step(self) -> None:
+    def step(self, is_early: bool = False) -> None:
         """Read the fresh feeds, bring every line's advice up to date, and publish.
 
         Advice is the most urgent, so it comes first. Lines are advised side by side, while the
-        feeds are still being read for others.
+        feeds are still being read for others. A step that `is_early`, and has no new feed to read,
+        takes only the routes on which something was decided.
         """
         fresh = tuple(feed.fresh(self.clock.now()) for feed in self.feeds.values())
-        since, self._changed_at, self.fault = self._changed_at, None, None
         is_new, self._last_snapshots = fresh != self._last_snapshots, fresh
+        with self.lock:
+            decided, self._decided = self._decided, set()
+        since, is_whole = None, is_new or not is_early
+        if is_whole:
+            since, self._changed_at, self.fault = self._changed_at, None, None
+        routes = [route for route in self._routes if is_whole or decided.intersection(route)]
         asked = OpenQuestions(self._workers)
-        for route in self._routes:
+        for route in routes:
             with self.lock, self._reporting_failure():
                 self._unshown.update(route)
                 self._read(route, fresh, is_new)
@@ -218,16 +232,18 @@ class Service:
             self._show_and_publish()
             self._take_advice(asked, since, None)
         if self.is_auto or self.options.holds_to_drivers:
-            self._send()
+            self._send(chain(*routes))
         self._show_and_publish()
-        self.store.check()
-        self.stepped_at = time.monotonic()
+        if is_whole:
+            self.store.check()
+            self.stepped_at = time.monotonic()
 
     def publish(self) -> None:
         """Rebuild the two published feeds from the agency's latest data and the decisions."""
         with self.lock, self._reporting_failure("Publishing"):
             line_days = {name: workflow.line_days for name, workflow in self.workflows.items()}
-            self.publisher.publish(line_days, self.clock.now())
+            self.publisher.publish(line_days, self._unpublished, self.clock.now())
+            self._unpublished.clear()
 
     def _read(
         self, route: list[AdviceWorkflow], fresh: Sequence[Snapshot | None], is_new: bool
@@ -269,9 +285,9 @@ class Service:
                     for _ in one.group:
                         self.on_advice(time.monotonic() - since)
 
-    def _send(self) -> None:
+    def _send(self, workflows: Iterable[AdviceWorkflow]) -> None:
         """Tell drivers the proposals that need no dispatcher."""
-        for workflow in self.workflows.values():
+        for workflow in workflows:
             with self.lock, self._reporting_failure():
                 if send_what_is_due(workflow, self.is_auto, self._is_online):
                     self._show(workflow)
@@ -284,6 +300,7 @@ class Service:
         self.publish()
 
     def _show(self, workflow: AdviceWorkflow) -> None:
+        self._unpublished.add(workflow.name)
         self.boards[workflow.name] = board_of(
             workflow, self.has_fresh_feed, self._is_automatic, self._is_online
         )

@@ -160,3 +160,19 @@ def test_the_log_says_that_a_bus_left_only_if_it_was_seen_to(harness, agency, ca
     now, agency.silent = agency.at("7:47:10"), {LATE} if cause == "silent" else set()
     harness.step(now) if cause == "stale" else harness.receive(agency.updates(now))
     assert [r["note"] for r in harness.log() if r["event"] == "expired"] == [note]
+
+
+def test_an_early_step_does_nothing_until_a_decision_or_a_new_feed(harness, agency):
+    service, feed = harness.service, agency.updates(agency.at("7:43:15"))
+    boards = dict(service.boards)
+    service.step(is_early=True)
+    assert service.boards["7-0"] is boards["7-0"]
+    assert harness.post("pause", None, paused=True).status_code == 200
+    assert harness.post("pause", None, paused=False).status_code == 200
+    assert harness.departure()["status"] != "proposed"
+    service.step(is_early=True)
+    assert harness.departure()["status"] == "proposed"
+    service.clock.jump(agency.at("7:43:15"))
+    assert service.receive("trip updates", feed.SerializeToString())
+    service.step(is_early=True)
+    assert service.publisher.trip_updates.latest.raw == feed.SerializeToString()

@@ -4,7 +4,7 @@ Consumers skip a feed whose header has a time that they have seen, so they would
 kept it.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from google.transit import gtfs_realtime_pb2 as rt
@@ -14,9 +14,9 @@ from skipstop.live.dispatch.line_day import LineDay
 from skipstop.live.options import LiveOptions
 from skipstop.live.publishing.agency_alerts import AgencyAlerts
 from skipstop.live.publishing.alerts import alerts
-from skipstop.live.publishing.instructed_trips import held_trips, skipping_trips
+from skipstop.live.publishing.instructed_trips import InstructedTrip, held_trips, skipping_trips
 from skipstop.live.publishing.trip_updates import empty_feed, merged_trip_updates
-from skipstop.live.realtime.incoming import TRIP_UPDATES, IncomingFeed
+from skipstop.live.realtime.incoming import TRIP_UPDATES, IncomingFeed, Snapshot
 
 # Timestamps count whole seconds, so several changes in one second take the header ahead of the
 # clock. It stops this far ahead, well short of the minute at which validators object.
@@ -73,18 +73,33 @@ class Publisher:
         self._feeds, self._options = feeds, options
         self.agency_alerts = AgencyAlerts(is_expected=bool(options.alerts))
         self.trip_updates, self.alerts = PublishedFeed(), PublishedFeed()
+        self._agency: Snapshot | None = None
+        self._rewritten: dict[InstructedTrip, list[bytes]] = {}
+        """The latest updates of the instructed trips, which were made from `_agency`."""
 
-    def publish(self, line_days: Mapping[str, Sequence[LineDay]], now: float) -> None:
-        """Rebuild both feeds. `line_days` holds the running days of each line, by its id."""
+    def publish(
+        self, line_days: Mapping[str, Sequence[LineDay]], changed: Collection[str], now: float
+    ) -> None:
+        """Rebuild both feeds.
+
+        Args:
+            line_days: the running days of each line, by its id.
+            changed: the ids of the lines that may have changed. The others keep their times.
+            now: the time, in seconds since 1970.
+        """
         skipping = [one for line in line_days for one in skipping_trips(line, line_days[line])]
         held = [one for line in line_days for one in held_trips(line, line_days[line])]
         trips = list(dict.fromkeys(skipping + held))
         # Under our own timestamp, stale predictions would pass for fresh ones.
         sources = (feed.fresh(now) if trips else feed.snapshot for feed in self._feeds.values())
         agency = next((one for one in sources if one and (one.updates or not one.vehicles)), None)
+        kept = self._rewritten.items() if agency is self._agency else ()
+        self._rewritten = {trip: updates for trip, updates in kept if trip.line not in changed}
+        self._agency = agency
         if trips or (agency and (agency.ahead_s or agency.left_out)):
             as_skipped = self._options.drop_off_only_as_skipped
-            self.trip_updates.replace(merged_trip_updates(agency, trips, now, as_skipped), now)
+            merged = merged_trip_updates(agency, trips, now, as_skipped, self._rewritten)
+            self.trip_updates.replace(merged, now)
         elif agency:
             self.trip_updates.replace(agency.message, now, agency.raw)
         else:

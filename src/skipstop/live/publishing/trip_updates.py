@@ -30,7 +30,11 @@ def empty_feed(now: float) -> Any:
 
 
 def merged_trip_updates(
-    agency: Snapshot | None, trips: list[InstructedTrip], now: float, as_skipped: bool
+    agency: Snapshot | None,
+    trips: list[InstructedTrip],
+    now: float,
+    as_skipped: bool,
+    rewritten: dict[InstructedTrip, list[bytes]],
 ) -> Any:
     """Return the TripUpdates `FeedMessage` to publish.
 
@@ -39,6 +43,7 @@ def merged_trip_updates(
         trips: the trips with accepted skips or holds ahead of them.
         now: the time, in seconds since 1970.
         as_skipped: whether drop-off-only stops go out as `SKIPPED` too.
+        rewritten: the updates of trips that need not be worked out again. It gets the others.
     """
     message = empty_feed(now)
     if agency:
@@ -59,8 +64,13 @@ def merged_trip_updates(
         if not updates:
             ours = rt.TripUpdate(trip=trip.descriptor(), timestamp=message.header.timestamp)
             updates = [message.entity.add(id=trip.entity_id, trip_update=ours).trip_update]
+        if len(known := rewritten.get(trip, ())) == len(updates):
+            for update, raw in zip(updates, known, strict=True):
+                update.ParseFromString(raw)
+            continue
         for update in updates:
             _Rewrite(update, trip, now_s).apply(as_skipped)
+        rewritten[trip] = [update.SerializeToString() for update in updates]
     return message
 
 
