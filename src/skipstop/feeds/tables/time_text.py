@@ -27,7 +27,14 @@ _NUMBER = re.compile(r"(\d+)(?:[.,](\d*))?(?:[eE]\+?(\d\d?))?")
 _MONTHS = [
     re.compile(start)
     for start in (
-        *("j[aä]n|ene|gen", "f[eé][bv]", "m[aä]r|mr[tz]", "a[bpv]r", "ma[giy]|mei", "jun|juin|giu"),
+        *(
+            "j[aä]n|ene|gen",
+            "f[eé][bv]",
+            "m[aä]a?r|mr[tz]",
+            "a[bpv]r",
+            "ma[giy]|mei",
+            "jun|juin|giu",
+        ),
         *("jul|juil|lug", "aug|ago|ao[uû]", "se[pt]", "o[cktu]t", "nov", "d[eéi][cz]"),
     )
 ]
