@@ -173,3 +173,14 @@ def test_salvadors_log_with_no_trip_ids_gives_the_stops_and_riders_of_its_feed(t
     for line, true_line in zip(found.lines, true.lines, strict=True):
         assert line.stop_ids == true_line.stop_ids
         assert riders(line).sum() == pytest.approx(riders(true_line).sum(), rel=0.03)
+
+
+@pytest.mark.parametrize("fault", ["n/a", "#DIV/0!", "41000"])
+def test_a_stop_takes_its_first_usable_position_and_is_named_if_it_has_none(tiny, fault):
+    rows = [row | {"stop_lat": 41.5, "stop_lon": -87.5} for row in visits()]
+    assert "position" not in said(derived(tiny, rows)) + said(derived(tiny, visits()))
+    for row in [rows[0], *rows[1::5]]:
+        row["stop_lat"] = fault
+    line = derived(tiny, rows)
+    assert [stop.lat_lon for stop in line.stops[:2]] == [(41.5, -87.5), None]
+    assert "log.csv has no usable position for 1 stop (102)" in said(line)

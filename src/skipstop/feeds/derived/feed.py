@@ -3,6 +3,7 @@
 import csv
 import datetime as dt
 import io
+import math
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
@@ -17,7 +18,7 @@ from skipstop.feeds.derived.logged_trips import LoggedTrip, logged_trips
 from skipstop.feeds.derived.patterns import with_directions
 from skipstop.feeds.derived.time_zone import agency_zone
 from skipstop.feeds.derived.timetable import DerivedTrip, derive_timetable
-from skipstop.feeds.gtfs.feed import Feed
+from skipstop.feeds.gtfs.feed import Feed, degrees_of
 from skipstop.feeds.notes import Notes
 from skipstop.feeds.tables.columns import Columns
 from skipstop.feeds.tables.ids import IdMatcher
@@ -70,6 +71,7 @@ def derived_feed(
     _note_derivation(log, logged, trips, notes)
     about = _about_stops(log)
     stop_ids = dict.fromkeys(stop_id for trip in trips for stop_id, _ in trip.calls)
+    _warn_of_unplaced_stops(log, stop_ids, about, notes)
     tables: dict[str, Iterable[Sequence[object]]] = {
         "agency": [("agency_timezone",), (zone,)],
         "routes": [("route_id", "route_type"), (route_id, 3)],
@@ -156,9 +158,29 @@ def _about_stops(log: Table) -> dict[str, tuple[str, ...]]:
     """Return each stop's name, latitude and longitude, from the first rows that have them."""
     firsts = []
     for column in _ABOUT_A_STOP:
+        is_usable = bool if column == "stop_name" else _is_degrees
+        usable = set(filter(is_usable, set(log.text(column))))
         cells = zip(log.text("stop_id")[::-1], log.text(column)[::-1], strict=True)
-        firsts.append({stop_id: text for stop_id, text in cells if text})
+        firsts.append({stop_id: text for stop_id, text in cells if text in usable})
     return {id: tuple(own.get(id, "") for own in firsts) for id in set(log.text("stop_id"))}
+
+
+def _is_degrees(text: str) -> bool:
+    return not math.isnan(degrees_of(text))
+
+
+def _warn_of_unplaced_stops(
+    log: Table, stop_ids: Iterable[str], about: Mapping[str, tuple[str, ...]], notes: Notes
+) -> None:
+    """Name the stops that have no position, in a log that means to give them one."""
+    unplaced = [id for id in stop_ids if not all(about.get(id, ("", ""))[1:])]
+    if unplaced and any(map(log.has, _ABOUT_A_STOP[1:])):
+        notes.warn(
+            "assumed",
+            f"{file_name(log)} has no usable position for {counted(len(unplaced), 'stop')} "
+            f"({listed(unplaced)}). Give stop_lat and stop_lon in degrees, such as -87.63.",
+            "minor",
+        )
 
 
 def _headsign(trip: DerivedTrip, about: Mapping[str, tuple[str, ...]]) -> str:

@@ -167,7 +167,9 @@ class Feed:
     @cached_property
     def stops(self) -> list[FeedStop]:
         stops = [
-            FeedStop(id, " ".join(name.split()), code, _degrees(lat), _degrees(lon), parent, chair)
+            FeedStop(
+                id, " ".join(name.split()), code, degrees_of(lat), degrees_of(lon), parent, chair
+            )
             for id, name, code, lat, lon, parent, chair in self._rows("stops", _STOP_COLUMNS)
         ]
         by_id = self.faults.last_by_id(self._needed("stops"), "stop_id", "stop", stops)
@@ -351,7 +353,8 @@ def _direction(text: str) -> int | None:
     return None if is_blank(text) else int(zero_or_one(text))
 
 
-def _degrees(text: str) -> float:
+def degrees_of(text: str) -> float:
+    """Return a latitude or a longitude, or NaN if the text is none."""
     try:
         degrees = float(text.replace(",", ".").replace("−", "-"))
     except ValueError:
