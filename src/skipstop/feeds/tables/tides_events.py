@@ -38,6 +38,8 @@ _ROUTES = Layout("trips_performed.csv", ("trip_id_performed",), ("route_id", "di
 _BOARDED, _ALIGHTED = "passengerboarded", "passengeralighted"
 _ARRIVED = ("vehiclearrivedatstop", "vehiclearrived")
 _DEPARTED = ("vehicledepartedstop", "vehicledeparted")
+# The events of a vehicle that are not of riders each have one of these words.
+_EQUIPMENT = ("vehicle", "door", "kneel", "ramp", "lift", "bike")
 _TAPS_ON, _TAPS_OFF = ("enter", "transferentrance"), ("exit", "transferexit")
 # A tap off ends the ride of the card's last tap on, if that was this recent.
 _LONGEST_RIDE_S = 3 * HOUR_S
@@ -52,6 +54,7 @@ def summed_events(events: Table, beside: Mapping[str, Source], notes: Notes) -> 
             notes.add("dropped", f"Dropped {counted(repeats, 'repeated event')}, by their ids.")
         events = events.where(firsts)
     if events.layout is not FARES:
+        _warn_of_unknown_types(events, notes)
         return _as_vehicle_log(events)
     actions = np.array(events.parsed("fare_action", plain_name))
     # A farebox may record nothing but the sale of a ride.
@@ -68,6 +71,24 @@ def summed_events(events: Table, beside: Mapping[str, Source], notes: Notes) -> 
     events = events.with_text("event_type", np.where(is_on, _BOARDED, _ALIGHTED).tolist())
     events = events.with_text("event_count", events.text("num_riders"))
     return _as_vehicle_log(events.where(is_on | is_off))
+
+
+def _warn_of_unknown_types(events: Table, notes: Notes) -> None:
+    """Name the types of event that count no riders here, but may have been meant to."""
+
+    def is_unknown(text: str) -> bool:
+        name = plain_name(text)
+        return name not in (_BOARDED, _ALIGHTED) and not any(word in name for word in _EQUIPMENT)
+
+    unknown = events.where(events.array("event_type", is_unknown, np.bool_))
+    if len(unknown):
+        notes.warn(
+            "dropped",
+            f"{events.source}: no riders are counted for {counted(len(unknown), 'event')} whose "
+            f"event_type is {listed(map(quoted, unknown.distinct('event_type')))} (row "
+            f'{listed(unknown.row_numbers, 3)}). For riders, write "Passenger boarded" or '
+            '"Passenger alighted".',
+        )
 
 
 def _as_vehicle_log(events: Table) -> Table:
