@@ -233,3 +233,16 @@ def test_salvador_keeps_all_its_overlapping_blocks():
     route = import_route(feed, route="1637", date=dt.date(2024, 6, 4))
     blocks = {trip.id: trip.block for line in route.lines for trip in line.trips}
     assert blocks == {row["trip_id"]: row["block_id"] for row in rows_of(feed / "trips.txt")}
+
+
+@pytest.mark.parametrize("which", [["--both-directions"], ["--direction", 0]])
+def test_an_import_with_no_riders_says_so_once_and_not_as_a_warning(run, tiny, which):
+    log = tiny.write("log.csv", without(visits() + tiny.add_way_back(), "boardings", "alightings"))
+    words = ["import", tiny.feed, "--route", "R", "--date", DATE, *which, "-o", "l.json"]
+    ran = run(*words)
+    assert (ran.out + ran.err).count("no riders") == 1
+    assert "warning" not in ran.err
+    assert (
+        "braking and pulling out takes, so they stay at 3 s, 1.5 s and 12 s."
+        in run(*words, "--events", log).err
+    )

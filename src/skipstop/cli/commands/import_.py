@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Argument, Option
 
 from skipstop.cli import options
-from skipstop.cli.output import check_outputs, progress, show, warn
+from skipstop.cli.output import check_outputs, progress, show, tell, warn
 from skipstop.common.caveats import grave_lines
 from skipstop.common.clock import hms
 from skipstop.common.errors import InputError, printable
@@ -66,6 +66,7 @@ def command(
             "direction. Give only one of the two."
         )
     from skipstop.api.importing import import_line, import_route
+    from skipstop.feeds.importing import no_riders_warning
 
     inputs: dict[str, Any] = {
         "ridership": ridership,
@@ -85,7 +86,11 @@ def command(
             )
             facts, printed = summary(imported), note_lines(imported)
         imported.write(output)
-    warn(facts["warnings"])
+    # To import with no riders is the usual step before `diagnose`, so it is told as no fault.
+    riderless = [
+        text for text in facts["warnings"] if text in map(no_riders_warning, ("line", "route"))
+    ]
+    warn(text for text in facts["warnings"] if text not in riderless)
     show(
         json,
         facts,
@@ -95,6 +100,8 @@ def command(
             *(f"Wrote {path}." for path in (write_tides, output) if path),
         ],
     )
+    for text in riderless:
+        tell(text)
 
 
 def summary(line: "Line") -> dict[str, Any]:

@@ -63,7 +63,7 @@ def fit_dwell(
         "alighting_s": (slopes_s[1], errors_s[1]),
         "stop_loss_s": (slopes_s[2:].sum(), np.hypot(*errors_s[2:])),
     }
-    changes = {}
+    changes, kept = {}, []
     for key, (seconds, error_s) in fits.items():
         if key in given:
             continue
@@ -72,12 +72,20 @@ def fit_dwell(
             changes[key] = round(float(seconds), 2)
             notes.add("read", f"Fitted: {_WORDS[key]} takes {seconds:.1f} s.")
         else:
-            notes.warn(
-                "assumed",
-                f"The log cannot tell how long {_WORDS[key]} takes, so it stays at "
-                f"{getattr(bus, key):g} s.",
-                "minor",
-            )
+            kept.append(key)
+    if kept:
+        notes.warn("assumed", _cannot_tell(kept, bus), "minor")
     standing_s = np.where(known, causes @ slopes_s, np.nan)
     usual_s = mean_of_known(standing_s, np.zeros(standing_s.shape[1]), 1e-9)
     return FittedDwell(bus.model_copy(update=changes), usual_s, np.nan_to_num(standing_s - usual_s))
+
+
+def _cannot_tell(keys: list[str], bus: Bus) -> str:
+    """Return one sentence on all the keys of `bus` that keep their values."""
+    words, values = [_WORDS[key] for key in keys], [f"{getattr(bus, key):g} s" for key in keys]
+    if len(keys) == 1:
+        return f"The log cannot tell how long {words[0]} takes, so it stays at {values[0]}."
+    return (
+        f"The log cannot tell how long {', '.join(words[:-1])} or {words[-1]} takes, so they stay "
+        f"at {', '.join(values[:-1])} and {values[-1]}."
+    )
