@@ -5,6 +5,8 @@ import math
 import pytest
 
 from benchmarks.made_up.network import timetable_s
+from skipstop.studies.diagnosis.direction import short_name
+from skipstop.studies.diagnosis.text import _with_layover
 from tests.studies.diagnosis.logs import HEADWAY_S, TURNAROUND_S
 
 
@@ -42,3 +44,19 @@ def test_punctual_buses_show_that_a_short_layover_is_enough(tight):
     facts = tight.diagnose(tight.rows()).to_dict()
     assert facts["directions"][0]["turnaround_s"] == TURNAROUND_S
     assert (facts["retiming"]["is_needed"], facts["retiming"]["extra_buses"]) == (False, 0)
+
+
+def test_the_buses_are_said_to_be_those_of_the_peak(tight):
+    facts = tight.diagnose(tight.rows(slowness=1.3), start="7:00", end="9:00").to_dict()
+    assert f"than today's {facts['retiming']['buses']} at the peak" in facts["summary"][2]
+
+
+def test_a_layover_below_nothing_is_written_as_a_subtraction():
+    assert [_with_layover(4140, s) for s in (120, -120, None)] == ["69 + 2", "69 − 2", "69 + ?"]
+
+
+def test_a_long_name_is_not_cut_after_a_dash():
+    assert (
+        short_name("Avenue of the Republic 7016-7080 - Northside")
+        == "Avenue of the Republic 7016-7080…"
+    )

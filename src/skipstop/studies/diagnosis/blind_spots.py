@@ -88,9 +88,9 @@ def _of_timetable(diagnosis: "Diagnosis") -> Iterator[str]:
         )
     if (diagnosis.figures["scheduled_wait_s"] or 0) > LONG_HEADWAY_S / 2:
         yield (
-            f"Buses are due over {minutes(LONG_HEADWAY_S)} apart, so many riders come by the "
-            "timetable. The waits here are for riders who come at random; for the others, early "
-            "and late departures matter more."
+            f"For much of the time buses are due over {minutes(LONG_HEADWAY_S)} apart, and many "
+            "riders then come by the timetable. The waits here are for riders who come at random; "
+            "for the others, early and late departures matter more."
         )
     source = diagnosis._source
     trips = [trip for one in diagnosis._directions for trip in one.trips]

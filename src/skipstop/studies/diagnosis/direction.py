@@ -27,7 +27,7 @@ _LONGEST_NAME = 36
 def short_name(name: str) -> str:
     """Return a stop's name, cut to fit a sentence or a column's heading."""
     first, *rest = textwrap.wrap(printable(name), _LONGEST_NAME) or [""]
-    return first + "…" * bool(rest)
+    return first.rstrip(" ,;:/-–") + "…" if rest else first
 
 
 def short_direction_name(line: Line) -> str:

@@ -252,6 +252,7 @@ def _new_timetable(diagnosis: "Diagnosis") -> str:
         return (
             f"add about {minutes(retiming.added_s or 0)} of running time and layover to the trips "
             f"that are short of it, which needs {_buses(extra or 0)} than today's {retiming.buses}"
+            " at the peak"
         )
     cost = f", which needs about {_buses(extra)}" if extra and retiming.buses is None else ""
     return f"give the timetable the running times that buses really take{cost}"

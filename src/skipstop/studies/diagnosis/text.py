@@ -147,7 +147,9 @@ def _aligned(tables: Sequence[Table]) -> Iterator[str]:
 def _with_layover(running_s: float | None, layover_s: float | None) -> str:
     if running_s is None:
         return UNKNOWN
-    return f"{_whole(running_s / 60)} + {_whole(layover_s and layover_s / 60)}"
+    layover = _whole(layover_s and layover_s / 60)
+    # A timetable may send a vehicle out before it is due back.
+    return f"{_whole(running_s / 60)} + {layover}".replace("+ −", "− ")
 
 
 def _whole(value: float | None) -> str:
