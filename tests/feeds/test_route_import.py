@@ -10,6 +10,7 @@ from skipstop.common.clock import hms
 from skipstop.model.route.route_day import route_day
 from skipstop.model.schedule.service_day import service_day
 from tests import outside
+from tests.feeds.tiny import visits, without
 from tests.lines import edit_rows, imported, rows_of
 
 # A trip takes about 23 minutes, and so a round trip with layovers needs 6 buses.
