@@ -55,6 +55,7 @@ def test_an_edit_is_priced_and_no_toggle_moves(open_room, line, agency, report, 
     toggles = page.locator(".toggles button")
     boxes = "all => all.map(one => [one.offsetLeft, one.offsetTop, one.offsetWidth])"
     before = toggles.evaluate_all(boxes)
+    page.route("**/price", lambda route: route.abort(), times=1)  # The page must ask again.
     toggles.last.click()
     expect(page.locator(".outcome")).to_contain_text("Breaks a rule")
     expect(page.get_by_text("Accept my edit")).to_be_disabled()

@@ -3,9 +3,11 @@
 // A radio call outlasts many updates. So advice that changes after it was shown cannot be accepted
 // until the dispatcher has said that they saw the change.
 
-import { call } from "../shared/api.js";
+import { Refused, call, sleep } from "../shared/api.js";
 import { say } from "./changes.js";
 import { busName, isChosen, isInForce, linePath, page, tripKey } from "./state.js";
+
+const ASK_AGAIN_MS = 1000;
 
 const drafts = new Map(); // by slot: { of, hold_s, skipped_positions, price, fault, isSending }
 const read = new Map(); // by slot: the instruction as the dispatcher last read it
@@ -40,15 +42,22 @@ export function followQueue(instructions) {
 }
 
 // Changes the hold or the skips in an instruction's draft, and asks the service for the price.
+// An edit cannot be sent without one, so it asks again for as long as no reply comes.
 export async function edit(instruction, change) {
   const { hold_s, skipped_positions } = { ...(draftOf(instruction) ?? instruction), ...change };
   const draft = { of: instruction, hold_s, skipped_positions, price: null, fault: null, isSending: false };
   drafts.set(slotOf(instruction), draft);
   page.redraw();
-  try {
-    draft.price = await priceOf(instruction, { hold_s, skipped_positions });
-  } catch (error) {
-    draft.fault = `There is no price. ${error.message}`;
+  while (draftOf(instruction) === draft) {
+    try {
+      [draft.price, draft.fault] = [await priceOf(instruction, { hold_s, skipped_positions }), null];
+      break;
+    } catch (error) {
+      draft.fault = `There is no price. ${error instanceof Refused ? error.message : "No reply came. Asking again…"}`;
+      if (error instanceof Refused) break;
+    }
+    page.redraw();
+    await sleep(ASK_AGAIN_MS);
   }
   page.redraw();
 }
