@@ -51,7 +51,7 @@ function direction(line, way, room) {
   const skipped = new Set(buses.flatMap((bus) => bus.skips_ahead));
   const holds = new Set(buses.map((bus) => bus.hold_position).filter((position) => position != null));
   return html("div.direction", { key: line.id, class: way, role: "group", "aria-label": `To ${line.destination}` },
-    html("p.destination", {}, html("small", {}, paused ? "paused · to" : "to"), " ", html("b", {}, line.destination)),
+    html("p.destination", {}, paused && html("span.soft", {}, "paused "), html("small", {}, "to"), " ", html("b", {}, line.destination)),
     html("div.side", { vars: { lanes: laneCount, links: line.stops.length - 1 } },
       html("div.rail", { class: paused && "paused" }),
       running.slice(1).map((bus, ahead) => gap(bus, at(bus.place), at(running[ahead].place), room)),
