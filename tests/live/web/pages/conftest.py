@@ -61,12 +61,15 @@ def open_room(tmp_path):
 
 @pytest.fixture
 def report(agency):
-    """A function that gives a room the agency's trip updates at a time. The 07:42 is bus 742."""
+    """A function that gives a room the agency's trip updates at a time. The 07:42 is bus 742.
 
-    def reported(room, time="7:43", cancelled=()):
+    `buses` gives other vehicles to some trips.
+    """
+
+    def reported(room, time="7:43", cancelled=(), buses=None):
         message = agency.updates(agency.at(time), stops=2)
         for entity in message.entity:
-            entity.trip_update.vehicle.id = entity.id[-3:]
+            entity.trip_update.vehicle.id = (buses or {}).get(entity.id, entity.id[-3:])
             if entity.id in cancelled:
                 entity.trip_update.trip.schedule_relationship = "CANCELED"
                 entity.trip_update.ClearField("stop_time_update")

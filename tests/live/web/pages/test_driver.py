@@ -10,7 +10,7 @@ from benchmarks.made_up import DATE
 from skipstop.live.simulated_feed import simulated_mornings
 from skipstop.simulator.conditions import Conditions
 from tests.live.agency import times_of
-from tests.live.harness import LATE
+from tests.live.harness import BEHIND, LATE
 
 
 def clock_face(seconds):
@@ -85,7 +85,22 @@ def test_a_hold_at_the_first_stop_counts_down_is_changed_and_is_called_off(room,
     expect(phone.get_by_role("timer")).to_have_text("5:30")
     expect(phone.get_by_role("button", name="Acknowledge")).to_be_visible()
     page.get_by_role("button", name="Call off").click()
+    expect(page.locator(".row.ended .status")).to_have_text("Called off")
     expect(phone.locator(".verb")).to_have_text("Called off")
+
+
+def test_a_driver_sees_a_hold_for_the_next_trip_and_a_call_off_for_this_one(room, report, phone):
+    skip = room.decide("accept", room.instructions("proposed")[0]).json()
+    report(room, "7:44", buses={BEHIND: "742"})
+    hold = {"trip_id": BEHIND, "position": 0, "hold_s": 30}
+    assert room.web.post("/api/lines/7-0/instruct", json=hold).status_code == 200
+    assert room.web.post(f"/api/instructions/{skip['id']}/cancel", json={}).status_code == 200
+    phone.goto(f"{room.url}driver#token={room.app.state.tokens.add_driver_link('742', 'a test')}")
+    expect(phone.locator(".verb")).to_have_text("Next trip")
+    expect(phone.locator(".place")).to_contain_text("Leave North Terminal at 07:")
+    expect(phone.get_by_role("timer")).to_have_count(0)
+    expect(phone.locator(".called-off")).to_have_text(f"Called off: {skip['headline']}")
+    expect(phone.locator("#announcer")).to_contain_text("Called off")
 
 
 def test_the_driver_is_told_of_lost_contact_and_of_a_revoked_link(room, page, line):
@@ -108,6 +123,7 @@ def test_the_driver_is_told_of_lost_contact_and_of_a_revoked_link(room, page, li
     tokens.revoke_driver_links("742", "a test")
     expect(page.locator("#contact")).to_contain_text("This link does not work")
     expect(page.locator("main")).to_be_empty()
+    expect(page.locator("#announcer")).to_be_empty()
 
 
 def test_a_riders_page_follows_the_service_and_takes_old_times_down(room, page):

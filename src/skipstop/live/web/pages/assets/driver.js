@@ -21,6 +21,7 @@ const LINK_FAULTS = {
 let view = null; // the service's last answer
 let linkFault = null;
 let shown = { key: null, sinceMs: 0 }; // what the driver was last told, and since when
+let lastCalledOff = null; // the id of the call-off that the driver was last shown
 let tone = "calm"; // of the large message
 let sending = null; // "now" while an acknowledgement is on its way, and "failed" if it did not arrive
 
@@ -41,7 +42,7 @@ function draw() {
   if (tone === "hold" && newTone === "go" && view.instruction) play("go");
   tone = newTone;
   byId("instruction").className = tone;
-  fill("instruction", lines);
+  fill("instruction", lines, view && otherCallOff());
   fill("answer", view?.instruction && answerButton(view.instruction));
 }
 
@@ -61,7 +62,8 @@ function gaps() {
   ];
 }
 
-const verb = (text) => html("p.verb", {}, text);
+// A line may break between words, but not at the hyphen of "Drop-off".
+const verb = (text) => html("p.verb", {}, text.split(" ").map((word, index) => [index > 0 && " ", html("span", {}, word)]));
 const place = (text) => html("p.place", {}, text);
 const aside = (text) => html("p.aside", {}, text);
 
@@ -74,6 +76,13 @@ function message() {
   if (status === "not in service") return ["calm", place("Not in service")];
   if (status === "no data") return ["calm", place("No instruction"), aside("The control room cannot see this bus.")];
   return ["calm", place("No instruction"), nextStop && !isLost() && aside(`Next stop: ${nextStop}`)];
+}
+
+// A driver who has two instructions must learn that one is called off, though the other fills the screen.
+function otherCallOff() {
+  const { instruction, called_off: calledOff } = view;
+  const isOther = instruction && calledOff && (calledOff.trip_id !== instruction.trip_id || calledOff.position !== instruction.position);
+  return isOther && html("p.called-off", {}, "Called off: ", html("s", {}, calledOff.headline));
 }
 
 // An instruction for the next trip comes while the bus is still on its way in. It has no countdown
@@ -141,19 +150,27 @@ function use(answer) {
   [view, linkFault] = [answer, null];
   setClock(view);
   const { instruction, called_off: calledOff } = view;
-  const key = instruction ? `${instruction.id} ${instruction.revision}` : calledOff?.id;
-  if (key !== shown.key) {
+  const key = instruction && `${instruction.id} ${instruction.revision}`;
+  const isNew = key !== shown.key;
+  const news = [
+    calledOff && calledOff.id !== lastCalledOff && (!instruction || otherCallOff()) && `Called off: ${calledOff.headline}.`,
+    isNew && instruction?.state === "told" && instruction.instruction,
+  ].filter(Boolean).join(" ");
+  lastCalledOff = calledOff?.id;
+  if (isNew) {
     shown = { key, sinceMs: performance.now() };
     if (sending === "failed") sending = null;
-    const news = instruction ? instruction.state === "told" && instruction.instruction : calledOff && `Called off: ${calledOff.headline}`;
-    if (news) play("advice");
-    setText("announcer", news || "");
   }
+  if (news) play("advice");
+  if (news || isNew) setText("announcer", news);
   draw();
 }
 
 function failed(error) {
-  if (error instanceof Refused && error.status in LINK_FAULTS) [view, linkFault] = [null, LINK_FAULTS[error.status]];
+  if (error instanceof Refused && error.status in LINK_FAULTS) {
+    [view, linkFault] = [null, LINK_FAULTS[error.status]];
+    setText("announcer", "");
+  }
   draw();
 }
 
