@@ -20,6 +20,7 @@ from skipstop.live.boards import cards, shapes
 from skipstop.live.boards.board import Board, board_of
 from skipstop.live.clock import Clock
 from skipstop.live.dispatch.advice_workflow import AdviceWorkflow
+from skipstop.live.dispatch.driver_pages import DriverPages
 from skipstop.live.dispatch.edits import Trip
 from skipstop.live.dispatch.instructions import Instruction
 from skipstop.live.dispatch.open_questions import OpenQuestions
@@ -41,8 +42,6 @@ _log = logging.getLogger("skipstop")
 _TICK_S = 5.0
 # The ladders and the published feeds wait this long for a step's advice, and no longer.
 _ADVICE_FIRST_S = 1.5
-# A driver's page counts as in contact for this many real seconds after it has asked for news.
-_ONLINE_S = 60
 
 
 class Service:
@@ -78,7 +77,8 @@ class Service:
         self.clock, self.store, self.options, self.is_auto = clock or Clock(), store, options, auto
         self.feeds = {name: IncomingFeed(name, options.stale_s) for name in feeds}
         self.acts_en_route, self._may_hold = acts_en_route(policy), may_hold(policy)
-        shared = options, store, self.clock, self.acts_en_route, days_off
+        self.driver_pages = DriverPages()
+        shared = options, store, self.clock, self.driver_pages, self.acts_en_route, days_off
         self._routes = [
             [
                 AdviceWorkflow(line_id(line), source, direction, *shared)
@@ -109,7 +109,6 @@ class Service:
         """The ids of the lines that have changed since the feeds were published."""
         self._decided: set[AdviceWorkflow] = set()
         """The lines on which somebody has decided something since the last step."""
-        self._drivers_seen_at: dict[str, float] = {}
         for route in self._routes:
             for workflow in route:
                 workflow.join(route)
@@ -176,11 +175,7 @@ class Service:
 
     def card(self, trip: Trip, instruction: Instruction) -> shapes.Instruction:
         """Return an instruction as it is shown. Hold the lock."""
-        return cards.card(trip, instruction, self._is_automatic(trip), self._is_online(trip))
-
-    def note_driver_online(self, vehicle: str) -> None:
-        """Note that the page of this vehicle's driver is in contact."""
-        self._drivers_seen_at[vehicle] = time.monotonic()
+        return cards.card(trip, instruction, self._is_automatic(trip))
 
     def run(self, stop: threading.Event) -> None:
         """Call `step` whenever something changes, and every few seconds, until `stop` is set."""
@@ -289,7 +284,7 @@ class Service:
         """Tell drivers the proposals that need no dispatcher."""
         for workflow in workflows:
             with self.lock, self._reporting_failure():
-                if send_what_is_due(workflow, self.is_auto, self._is_online):
+                if send_what_is_due(workflow, self.is_auto):
                     self._show(workflow)
 
     def _show_and_publish(self) -> None:
@@ -301,18 +296,11 @@ class Service:
 
     def _show(self, workflow: AdviceWorkflow) -> None:
         self._unpublished.add(workflow.name)
-        self.boards[workflow.name] = board_of(
-            workflow, self.has_fresh_feed, self._is_automatic, self._is_online
-        )
+        self.boards[workflow.name] = board_of(workflow, self.has_fresh_feed, self._is_automatic)
         self._unshown.discard(workflow)
 
     def _is_automatic(self, trip: Trip) -> bool:
-        return self.is_auto or goes_to_driver(trip, self._is_online)
-
-    def _is_online(self, trip: Trip) -> bool:
-        vehicle = trip.line_day.tracker.vehicle(trip.number)
-        seen_at = self._drivers_seen_at.get(vehicle.id) if vehicle else None
-        return seen_at is not None and time.monotonic() - seen_at <= _ONLINE_S
+        return self.is_auto or goes_to_driver(trip)
 
     @contextmanager
     def _reporting_failure(self, work: str = "Advice") -> Iterator[None]:

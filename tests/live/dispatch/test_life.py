@@ -43,7 +43,7 @@ def only(cards):
 
 
 def open_drivers_page(desk, vehicle):
-    desk.harness.service.note_driver_online(vehicle)
+    desk.harness.service.driver_pages.note(vehicle)
     desk.harness.step()
 
 
@@ -147,6 +147,46 @@ def test_a_changed_hold_must_be_acknowledged_again_and_can_be_called_off(advised
     assert (driver["instruction"], driver["called_off"]["id"]) == (None, told["id"])
     assert (desk.queue(), desk.published()) == ([], {})
     assert desk.events(told)[2:] == ["acknowledged", "changed", "called off"]
+
+
+def test_what_is_left_to_a_page_awaits_an_answer_until_it_is_radioed(advised, open_desk):
+    def restarted(desk):
+        desk.harness.service.close()
+        return open_desk(policy=Advising(), db=desk.harness.db, now=desk.now)
+
+    desk = advised(hold_s=60)
+    told = desk.decided("accept", only(desk.queue()))
+    open_drivers_page(desk, told["vehicle"])
+    assert not desk.card(told)["awaits_answer"]  # It was radioed before it was accepted.
+    changed = desk.decided("change", told, hold_s=30)
+    assert desk.decide("radioed", told).status_code == 409
+    desk = restarted(desk)
+    assert desk.card(changed)["awaits_answer"]
+    for _ in range(2):
+        radioed = desk.decided("radioed", desk.card(changed))
+    assert (radioed["state"], radioed["awaits_answer"]) == ("told", False)
+    desk = restarted(desk)
+    assert not desk.card(changed)["awaits_answer"]
+    assert desk.events(told)[2:] == ["changed", "radioed"]
+
+
+def test_an_acknowledged_hold_awaits_the_answer_of_a_bus_that_takes_over(advised, fleet):
+    desk = advised(hold_s=60)
+    told = desk.decided("accept", only(desk.queue()))
+    desk.acknowledge(told)
+    fleet.vehicles[LATE] = "spare"
+    desk.run_until(desk.now + 15)
+    card = desk.card(told)
+    assert (card["vehicle"], card["state"], card["awaits_answer"]) == ("spare", "told", True)
+
+
+def test_nothing_is_left_to_a_page_whose_link_was_revoked(advised):
+    desk = advised(hold_s=60)
+    vehicle = only(desk.queue())["vehicle"]
+    open_drivers_page(desk, vehicle)
+    assert only(desk.queue())["driver_online"]
+    desk.harness.web.post("/api/driver-links/revoke", json={"vehicle": vehicle})
+    assert not desk.card(only(desk.queue()))["driver_online"]
 
 
 def test_a_cancelled_trip_takes_its_instruction_with_it(advised, fleet):

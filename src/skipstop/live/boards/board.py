@@ -41,10 +41,7 @@ class Board(NamedTuple):
 
 
 def board_of(
-    workflow: AdviceWorkflow,
-    has_fresh_feed: bool,
-    is_automatic: Callable[[Trip], bool],
-    is_online: Callable[[Trip], bool],
+    workflow: AdviceWorkflow, has_fresh_feed: bool, is_automatic: Callable[[Trip], bool]
 ) -> Board:
     """Return a line's board.
 
@@ -52,12 +49,11 @@ def board_of(
         workflow: the line.
         has_fresh_feed: whether any feed is fresh, and so should list the line's trips.
         is_automatic: says whether a trip's proposal will be sent without a dispatcher.
-        is_online: says whether the page of a trip's driver is in contact.
     """
     now, name = workflow.clock.now(), line_name(workflow)
     trips = (Trip(workflow, day, index) for day in workflow.line_days for index in day.active)
     cards = [
-        card(trip, one, is_automatic(trip), is_online(trip))
+        card(trip, one, is_automatic(trip))
         for trip in trips
         for one in trip.instructions.by_id.values()
         if one.is_in_force

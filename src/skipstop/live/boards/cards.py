@@ -40,16 +40,13 @@ def trip_name(trip: Trip) -> shapes.TripName:
     }
 
 
-def card(
-    trip: Trip, instruction: Instruction, automatic: bool = False, driver_online: bool = False
-) -> shapes.Instruction:
+def card(trip: Trip, instruction: Instruction, automatic: bool = False) -> shapes.Instruction:
     """Return an instruction as it is shown. Of one in force, only what is still ahead is shown.
 
     Args:
         trip: its trip.
         instruction: the instruction, in any state.
         automatic: whether the trip's proposal will be sent without a dispatcher.
-        driver_online: whether the driver's page is in contact.
     """
     line_day, advice, position = trip.line_day, instruction.advice, instruction.position
     stop_index, day_start = line_day.stop_index(trip.number, position), line_day.tracker.day_start
@@ -88,7 +85,8 @@ def card(
         "who_pays": who_pays(trip, instruction.advice),
         "replaces": told.id if told else None,
         "automatic": automatic and is_proposal,
-        "driver_online": driver_online,
+        "driver_online": trip.is_driver_online,
+        "awaits_answer": instruction.awaits_answer,
         "who": instruction.who or None,
         "note": instruction.note,
         "changed_at": instruction.changed_at,

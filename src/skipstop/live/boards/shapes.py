@@ -83,6 +83,8 @@ class Instruction(TripName, LineName):
     """Whether this proposal will go to the driver without a dispatcher."""
     driver_online: bool
     """Whether the driver's page has asked for news in the last minute."""
+    awaits_answer: bool
+    """Whether it was left to the driver's page, and is neither acknowledged nor radioed since."""
     who: str | None
     note: str
     changed_at: float

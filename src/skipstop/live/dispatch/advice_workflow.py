@@ -15,6 +15,7 @@ from skipstop.control import words
 from skipstop.control.advice import Advice
 from skipstop.control.damping import CLEAR_HOLD_S
 from skipstop.live.clock import Clock, local
+from skipstop.live.dispatch.driver_pages import DriverPages
 from skipstop.live.dispatch.instructions import Instruction, details_of, skips_and_hold
 from skipstop.live.dispatch.line_day import LineDay
 from skipstop.live.dispatch.store import Event, Store
@@ -41,6 +42,7 @@ class AdviceWorkflow:
         options: the `[live]` settings.
         store: the database.
         clock: the source of the time.
+        driver_pages: says whose drivers' pages are in contact.
         en_route: whether the policy acts along the line.
         days_off: the service days on which a pilot's lot allows no advice.
     """
@@ -53,12 +55,13 @@ class AdviceWorkflow:
         options: LiveOptions,
         store: Store,
         clock: Clock,
+        driver_pages: DriverPages,
         en_route: bool,
         days_off: Collection[dt.date] = (),
     ) -> None:
         self.name, self.source, self.line = name, source, lines_of(source)[direction]
         self.options, self.store, self.clock, self.en_route = options, store, clock, en_route
-        self.direction, self.days_off = direction, days_off
+        self.direction, self.days_off, self.driver_pages = direction, days_off, driver_pages
         self.destination = self.line.stop_names[-1]
         self.grave_warnings = grave_day_warnings(self.line)
         self.is_paused = store.is_paused(name)

@@ -121,6 +121,14 @@ def acknowledge(trip: Trip, instruction: Instruction, revision: str, author: Aut
         trip.line_day.apply(event)
 
 
+def note_radioed(trip: Trip, instruction: Instruction, author: Author) -> None:
+    """Record that a dispatcher has radioed an instruction that its driver did not acknowledge."""
+    if instruction.awaits_answer:
+        event = author.signed(trip.event_of("radioed", instruction))
+        trip.workflow.store.write(event)
+        trip.line_day.apply(event)
+
+
 def serve(trip: Trip, positions: Skips | None, author: Author) -> None:
     """Have a trip serve these positions, or with None all that are ahead of it.
 

@@ -38,6 +38,12 @@ class Trip(NamedTuple):
     def now_s(self) -> float:
         return self.workflow.now_s(self.line_day)
 
+    @property
+    def is_driver_online(self) -> bool:
+        """Whether the page of its driver is in contact."""
+        vehicle = self.line_day.tracker.vehicle(self.number)
+        return vehicle is not None and self.workflow.driver_pages.is_online(vehicle.id)
+
     def event_of(
         self, name: str, instruction: Instruction, more: dict[str, Any] | None = None
     ) -> Event:
@@ -115,7 +121,7 @@ def leaving_s(trip: Trip, position: int, hold_s: float) -> float:
 
 def told_details(trip: Trip, position: int, advice: Advice) -> dict[str, Any]:
     """Return what the log needs besides the advice itself to put it in force again."""
-    details: dict[str, Any] = {"recovers_s": []}
+    details: dict[str, Any] = {"recovers_s": [], "to_page": trip.is_driver_online}
     if advice.hold_s and not trip.line_day.stop_index(trip.number, position):
         details["held_until_s"] = leaving_s(trip, position, advice.hold_s)
     if advice.skips:

@@ -71,12 +71,19 @@ class Instruction:
     """For one that was cancelled or replaced, how many of its stops the bus had already skipped."""
     acknowledged_in: str | None = None
     """The id of the vehicle whose driver acknowledged it."""
+    is_left_to_page: bool = False
+    """Whether only the driver's page carries it, because nobody has radioed it to this driver."""
     logged_ahead: object = None
     """What was still ahead of the bus when its place was last logged."""
 
     @property
     def is_in_force(self) -> bool:
         return self.state in ("told", "acknowledged")
+
+    @property
+    def awaits_answer(self) -> bool:
+        """Whether nothing shows yet that the driver knows of it."""
+        return self.state == "told" and self.is_left_to_page
 
     @property
     def counted_skips(self) -> Skips:
@@ -143,6 +150,7 @@ class TripInstructions:
             instruction.state, instruction.changed_at = _STATE_AFTER[event.event], event.at
             instruction.skipped_before_end = details.get("skipped_before", 0)
             instruction.note = event.note
+            instruction.is_left_to_page |= event.event == "reassigned"
             if event.event == "called off" and event.who:
                 instruction.who, self.decision = event.who, event
                 self.settled |= {position} if details.get("overrules") else set()
@@ -150,6 +158,8 @@ class TripInstructions:
                 instruction.acknowledged_in = details.get("vehicle")
             else:
                 self.revision = new_id()
+        elif event.event == "radioed" and instruction:
+            instruction.is_left_to_page = False
         elif event.event in (*_TELLINGS, "declined", "restored"):
             self.must_serve = tuple(sorted({*self.must_serve, *details.get("served", ())}))
             self.decision, self.revision = event, new_id()
@@ -183,6 +193,7 @@ class TripInstructions:
         instruction.state = "told" if advice.skips or advice.hold_s else "cancelled"
         instruction.told_at = instruction.told_at or event.at
         instruction.told_by = event.event
+        instruction.is_left_to_page = details.get("to_page", False)
         instruction.until_s = details.get("held_until_s")
         instruction.recovers_s = details.get("recovers_s", ())
 

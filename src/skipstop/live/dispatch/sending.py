@@ -1,6 +1,5 @@
 """Sends proposals to drivers without a dispatcher: holds by a setting, and all under `--auto`."""
 
-from collections.abc import Callable
 from contextlib import suppress
 
 from skipstop.live.dispatch import decisions
@@ -14,7 +13,7 @@ from skipstop.live.dispatch.store import StoreError
 _TERMINAL_LEAD_S = 120
 
 
-def goes_to_driver(trip: Trip, is_online: Callable[[Trip], bool]) -> bool:
+def goes_to_driver(trip: Trip) -> bool:
     """Return whether a trip's proposal needs no dispatcher, by the setting `holds_to_drivers`.
 
     It must neither add nor drop a skip. The driver's page must be in contact too, because a hold
@@ -25,23 +24,20 @@ def goes_to_driver(trip: Trip, is_online: Callable[[Trip], bool]) -> bool:
         return False
     told = trip.instructions.told_at(proposal.position)
     has_skips = proposal.advice.skips or (told and told.advice.skips)
-    return not has_skips and is_online(trip)
+    return not has_skips and trip.is_driver_online
 
 
-def send_what_is_due(
-    workflow: AdviceWorkflow, is_auto: bool, is_online: Callable[[Trip], bool]
-) -> bool:
+def send_what_is_due(workflow: AdviceWorkflow, is_auto: bool) -> bool:
     """Tell drivers the proposals that are due and need no dispatcher. Return whether any were.
 
     Args:
         workflow: the line.
         is_auto: whether no proposal needs a dispatcher.
-        is_online: says whether the page of a trip's driver is in contact.
     """
     version = workflow.version
     for line_day in workflow.line_days:
         for trip in (Trip(workflow, line_day, index) for index in sorted(line_day.active)):
-            proposal, is_direct = trip.instructions.proposal, goes_to_driver(trip, is_online)
+            proposal, is_direct = trip.instructions.proposal, goes_to_driver(trip)
             if proposal and (is_auto or is_direct) and _is_due(trip, proposal.position):
                 who, event = ("skipstop", "sent") if is_direct else (AUTO, "accepted")
                 with suppress(Refusal, StoreError):

@@ -68,14 +68,14 @@ def add_access(app: FastAPI, service: Service, access: Access) -> None:
     tokens = app.state.tokens = Tokens(service.store.path)
     app.add_middleware(AccessMiddleware, access=access, tokens=tokens)
     app.add_exception_handler(TokensError, _unavailable)
-    app.include_router(_routes(tokens))
+    app.include_router(_routes(service, tokens))
 
 
 def _unavailable(request: Request, error: Exception) -> Response:
     return JSONResponse({"detail": TOKENS_UNAVAILABLE}, 503)
 
 
-def _routes(tokens: Tokens) -> APIRouter:
+def _routes(service: Service, tokens: Tokens) -> APIRouter:
     router = APIRouter()
 
     @router.get(WHO_AM_I)
@@ -111,6 +111,7 @@ def _routes(tokens: Tokens) -> APIRouter:
     def revoke_driver_links(body: VehicleRequest, caller: Caller) -> RevokedDriverLinks:
         """Revoke all of a vehicle's links. Pages that are open on them stop at once."""
         count = tokens.revoke_driver_links(body.vehicle, caller.logged_as(body.who))
+        service.driver_pages.forget(body.vehicle)
         return RevokedDriverLinks(vehicle=body.vehicle, revoked=count)
 
     return router

@@ -91,6 +91,12 @@ class Cancel(LoggedRequest):
     why: _Text = ""
 
 
+class Radioed(Revised):
+    """Confirms that a driver who did not answer was told by radio."""
+
+    model_config = _example(revision="a81c44e09b17", who="desk 2")
+
+
 class Instruct(Choice, TripRequest, LoggedRequest):
     """Gives a trip an instruction of the dispatcher's own."""
 

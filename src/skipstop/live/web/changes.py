@@ -71,7 +71,8 @@ def change_once(
                 raise Refusal("That request_id was used for another change. Give a new one.")
             return earlier
         change(Author(who, body.request_id or "", digest))
-        service.show_change(workflow, is_public=not isinstance(body, bodies.Acknowledge))
+        is_public = not isinstance(body, bodies.Acknowledge | bodies.Radioed)
+        service.show_change(workflow, is_public)
     return None
 
 

@@ -100,7 +100,7 @@ def driver_routes(service: Service) -> APIRouter:
     async def driver(vehicle: DriversVehicle, caller: Caller) -> Response:
         """One vehicle's gaps, and its one current instruction."""
         if caller.role == "driver":
-            service.note_driver_online(vehicle)
+            service.driver_pages.note(vehicle)
         return _json(view(vehicle))
 
     @router.post("/acknowledge", **answering(Driver))
@@ -183,6 +183,19 @@ def instruction_routes(service: Service) -> APIRouter:
                 *(service, trip.workflow, f"cancel {id}", body, caller),
                 lambda author: decisions.call_off(trip, told, author, body.why),
             )
+            return service.card(trip, told)
+
+    @router.post("/instructions/{id}/radioed", **answering(Instruction))
+    def radioed(id: str, body: bodies.Radioed, caller: Caller) -> Instruction:
+        """Record that an instruction that awaits its driver's answer was passed on by radio."""
+        with service.lock:
+            trip, told = instruction_of(service, id)
+
+            def change(author: Author) -> None:
+                _check_seen(told.is_in_force, told.state, told.revision, body)
+                decisions.note_radioed(trip, told, author)
+
+            change_once(service, trip.workflow, f"radioed {id}", body, caller, change)
             return service.card(trip, told)
 
     @router.post("/instructions/{id}/price", **answering(shapes.Price))

@@ -30,6 +30,7 @@ _INSTRUCTION = {
     **{"skipped_stops": [], "drop_off_only": True, "editable_positions": [2], "max_hold_s": 90},
     **{"due_at": _NOW + 120, "is_standing": False, "hold_until": None, "changed_at": _NOW},
     **{"replaces": None, "automatic": False, "driver_online": True, "who": "Ana", "note": ""},
+    "awaits_answer": True,
     **_NAMES,
 }
 _STOPS = ["Depot", "Oak St", "Mill Rd", "Harbor"]

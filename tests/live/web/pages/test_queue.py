@@ -152,3 +152,36 @@ def test_the_keyboard_alone_decides(room, page):
     expect(page.locator("#queue .status")).to_have_text("Told")
     expect(page.locator("#queue")).to_be_focused()
     assert [row["trip_id"] for row in room.logged("accepted")] == [LATE]
+
+
+def test_an_unanswered_instruction_is_red_at_every_desk_until_one_has_radioed_it(
+    room, report, page, phone
+):
+    room.service.driver_pages.note("742")
+    room.decide("accept", room.instructions("proposed")[0])
+    room.open_console(page)
+    expect(page.locator(".status")).to_have_text("Told")
+    expect(page.locator(".unanswered")).to_have_count(0)
+    report(room, "7:43:20")
+    room.open_console(phone)
+    for desk in (page, phone):
+        expect(desk.locator(".unanswered")).to_contain_text("No answer from the driver")
+    page.get_by_role("button", name="Radioed").click()
+    for desk in (page, phone):
+        expect(desk.locator(".unanswered")).to_have_count(0)
+    assert len(room.logged("radioed")) == 1
+
+
+def test_an_empty_queue_says_why_no_advice_can_come(room, agency, page):
+    room.decide("decline", room.instructions("proposed")[0], why="")
+    page.clock.install()
+    room.open_console(page)
+    empty = page.locator("#queue .empty")
+    expect(empty).to_have_text("Nothing to decide.")
+    page.get_by_role("button", name="Pause route").click()
+    expect(empty).to_have_text("Advice is paused.")
+    room.service.clock.jump(agency.at("7:50"))
+    page.clock.fast_forward(4000)
+    expect(empty).to_have_text("There is no advice without a fresh feed.")
+    page.context.set_offline(True)
+    expect(empty).to_have_text("New advice cannot reach this screen.")

@@ -9,7 +9,6 @@ import { drawQueue } from "./console/queue.js";
 import { drawRoutes } from "./console/routes.js";
 import { askForToken, drawSignIn, startSession, tokenRefused } from "./console/session.js";
 import { chooseLines, chosenRoutes, lineOf, linePath, openRoute, page, state } from "./console/state.js";
-import { followAnswers } from "./console/unanswered.js";
 import { call, inOrder, repeat } from "./shared/api.js";
 import { byId, setText } from "./shared/dom.js";
 import { setClock } from "./shared/time.js";
@@ -60,7 +59,6 @@ function useQueue(answers) {
   if (state.panel?.line && !lineOf(state.panel.line)) state.panel = null;
   setClock(state.queue);
   followQueue(state.queue.instructions);
-  followAnswers(state.queue.instructions);
   announce(state.queue);
   tick();
   if (answers.routes) Promise.all([refreshLadders(), refreshDetails()]);

@@ -16,12 +16,20 @@ export const howToTell = (instruction) =>
 
 export function acceptButton(instruction, more) {
   const { id, revision, radio, driver_online: isOnline } = instruction;
-  const accept = () => send(`instructions/${id}/accept`, { revision }, (told) => `Published: ${told?.radio ?? radio}`);
+  // The driver's page may have lost contact since this button promised to send to it.
+  const done = (told) => `Published: ${told?.radio ?? radio}${isOnline && told && !told.driver_online ? ` ${howToTell(told)}` : ""}`;
+  const accept = () => send(`instructions/${id}/accept`, { revision }, done);
   const label = ["Accept", html("small", {}, isOnline ? "sends to driver" : "radio it first")];
   return changeButton(".accept.main", label, subjectOf(instruction), accept, {
     "aria-label": `Accept for ${busName(instruction)}: ${instruction.headline}`,
     ...more,
   });
+}
+
+export function radioedButton(instruction, more) {
+  const { id, revision } = instruction;
+  const note = () => send(`instructions/${id}/radioed`, { revision }, `Logged as radioed to ${busName(instruction)}.`);
+  return changeButton(".radioed", "Radioed", subjectOf(instruction), note, more);
 }
 
 // The service works out which skips are in force, so that no list on this page can be out of date.

@@ -3,13 +3,13 @@
 import { button, byId, fill, html, setText } from "../shared/dom.js";
 import { busSymbol, icon } from "../shared/symbols.js";
 import { SETTLE_MS, changeButton } from "./changes.js";
-import { acceptButton, countdownOf, restoreAllButton, subjectOf, symbolStateOf } from "./decisions.js";
+import { acceptButton, countdownOf, radioedButton, restoreAllButton, subjectOf, symbolStateOf } from "./decisions.js";
 import { draftOf, earlierVersion, markRead } from "./drafts.js";
 import { openBus } from "./navigation.js";
 import {
   busName, busNumber, canChange, capital, chosenRoutes, isChosen, isInForce, isSameTrip, needsDecision, state, tripKey,
 } from "./state.js";
-import { markRadioed, unanswered } from "./unanswered.js";
+import { unanswered } from "./unanswered.js";
 
 let places = new Map(); // by a row's key: { top, sinceMs }, where it is and since when
 
@@ -92,7 +92,7 @@ function unansweredRow(instruction) {
   return row(key, ["alert", "unanswered"], instruction,
     countdownOf(instruction),
     html("span.what", {}, `No answer from the driver. Radio it: ${instruction.headline}.`),
-    changeButton(".radioed", "Radioed", subjectOf(instruction), () => markRadioed(instruction), settled(key)));
+    radioedButton(instruction, settled(key)));
 }
 
 function openRow(instruction) {
@@ -119,8 +119,11 @@ function rowEnd(instruction, earlier, draft) {
   });
 }
 
+// Beside a bus, "cancelled" would be read as said of its trip.
 const status = ({ state: name }) =>
-  html("span.status", { class: name.replace(" ", "-") }, ["acknowledged", "done"].includes(name) && icon("check"), capital(name));
+  html("span.status", { class: name.replace(" ", "-") },
+    ["acknowledged", "done"].includes(name) && icon("check"),
+    name === "cancelled" ? "Called off" : capital(name));
 
 const endedRow = (instruction) =>
   row(instruction.id, ["ended"], instruction,
