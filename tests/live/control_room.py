@@ -57,9 +57,12 @@ class ControlRoom:
             yield now
 
     def instructions(self, *states):
-        """Return the open instructions in any of these states, the most urgent first."""
-        found = self.web.get("/api/queue").json()["instructions"]
-        return [one for one in found if one["state"] in states]
+        """Return the instructions in any of these states, the soonest due first.
+
+        It reads the boards, since a morning that is played at full speed outruns the API's rates.
+        """
+        found = (one for board in self.service.boards.values() for one in board.instructions)
+        return sorted((o for o in found if o["state"] in states), key=lambda one: one["due_at"])
 
     def decide(self, action, instruction, **body):
         body["revision"] = instruction["revision"]
