@@ -81,3 +81,20 @@ def test_warnings_rank_by_severity_and_keep_it_across_processes():
     warnings = [Caveat("a", "minor"), "b", Caveat("c", "grave").about("North"), "b"]
     assert ranked(warnings) == ["North: c", "b", "a"]
     assert grave(pickle.loads(pickle.dumps(warnings))) == ["North: c"]
+
+
+def test_a_line_with_no_riders_is_ready_only_to_diagnose(run, demo):
+    imported = run(
+        "import",
+        demo / "gtfs",
+        "--route",
+        "7",
+        "--direction",
+        "0",
+        "--date",
+        DATE,
+        "-o",
+        "bare.json",
+    )
+    assert imported.status == 0
+    assert run("check", "bare.json").out.splitlines()[1].startswith("Ready to diagnose.")

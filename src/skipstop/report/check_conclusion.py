@@ -47,6 +47,7 @@ class Conclusion:
     data: Finding
     method: Finding
     simulation: Finding
+    has_riders: bool
 
     @classmethod
     def of(
@@ -59,7 +60,8 @@ class Conclusion:
             calibration: its simulation beside its vehicle log, or None if it has no log.
             what_ifs: the warnings on any what-if under which it was simulated.
         """
-        return cls(_on_data(day), _on_method(day), _on_simulation(calibration, what_ifs))
+        findings = _on_data(day), _on_method(day), _on_simulation(calibration, what_ifs)
+        return cls(*findings, has_riders=any(one.line.demand for one in day.days))
 
     @property
     def findings(self) -> list[tuple[str, Finding]]:
@@ -76,6 +78,8 @@ class Conclusion:
             return "Not ready: the data has a grave fault. Mend it, and import again."
         if self.method.answer == "no":
             return "The method does not suit this line, so do not act on its advice."
+        if not self.has_riders:
+            return "Ready to diagnose. To plan or simulate, import it again with riders."
         if self.simulation.answer == "no":
             return "Ready to simulate, but the simulation misses the log, so savings are rough."
         if self.simulation.answer == "not known":

@@ -37,7 +37,8 @@ def timetable_advice(result: "Simulation", policy: str) -> TimetableAdvice | Non
     if retimed.extra_buses:
         buses = counted(retimed.extra_buses, "more bus", "more buses")
         cost = f"and needs {buses} than today's {retimed.buses}"
-        of_buses = f" Running the extra buses costs {percents.percent(retimed.bus_cost_percent)}."
+        share = percents.percent(retimed.bus_cost_percent)
+        of_buses = f" The extra buses add {share} to the cost of riders' and buses' time."
     return TimetableAdvice(
         f"A longer timetable {verdict}, {cost}.",
         f"It gives about {minutes(retimed.added_s)} more running time and layover to the trips "
