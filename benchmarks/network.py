@@ -12,7 +12,8 @@ from benchmarks.measure import command, figure, header, row
 KINDS, ALL_DAY_H, HOURS = 5, 18, 2
 
 
-def _screened(lines, workers):
+def screened(lines, workers, **how):
+    """Screen a new made-up network. `how` is passed on to `command`."""
     chance, folder = np.random.default_rng(0), inputs.scratch()
     kinds = [
         {
@@ -23,11 +24,16 @@ def _screened(lines, workers):
         for _ in range(KINDS)
     ]
     write_network(folder, [Route(id=str(n), seed=n, **kinds[n % KINDS]) for n in range(lines)])
-    ran = command(
+    return command(
         *("screen", folder / "gtfs", "--date", DATE, "--ridership", folder / "counts.csv"),
         *("--period", "7-9", "--workers", workers, "-o", folder / "out", "--json"),
         whole_tree=True,
+        **how,
     )
+
+
+def _screened(lines, workers):
+    ran = screened(lines, workers)
     runs = [line["runs"] for line in json.loads(ran.out)["lines"]]
     assert len(runs) == lines
     early = sum(days < max(runs) for days in runs)

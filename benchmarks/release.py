@@ -9,8 +9,13 @@ from benchmarks import inputs
 from benchmarks.importing import large_feed
 from benchmarks.made_up import DATE
 from benchmarks.measure import command, header, row
+from benchmarks.network import screened
 
 MORNINGS = 60
+
+
+def show(label, theirs_s, ours_s):
+    row(label, f"{theirs_s:.3g} s", f"{ours_s:.3g} s", f"{ours_s / theirs_s:.2f}")
 
 
 def run():
@@ -22,8 +27,7 @@ def run():
 
     def compare(label, words, rounds, seconds=lambda ran: ran.seconds):
         times = [[seconds(command(*words, **side)) for side in sides] for _ in range(rounds)]
-        theirs, ours = map(statistics.median, zip(*times, strict=True))
-        row(label, f"{theirs:.3g} s", f"{ours:.3g} s", f"{ours / theirs:.2f}")
+        show(label, *map(statistics.median, zip(*times, strict=True)))
 
     def solving_s(ran):
         return json.loads(ran.out)["seconds"]
@@ -46,5 +50,7 @@ def run():
         morning = ("simulate", line, "--from", "6:30", "--to", "8:30", "--workers", 2)
         command(*morning, "--runs", 2, **side)
         times.append(command(*morning, "--runs", MORNINGS, **side).seconds)
-    label = f"`simulate`, its default policies on {MORNINGS} Chicago mornings"
-    row(label, *(f"{took_s:.0f} s" for took_s in times), f"{times[1] / times[0]:.2f}")
+    show(f"`simulate`, its default policies on {MORNINGS} Chicago mornings", *times)
+    for side in sides:
+        screened(1, 1, **side)
+    show("`screen`, 50 made-up lines", *(screened(50, 2, **side).seconds for side in sides))
