@@ -16,6 +16,10 @@ from itertools import chain
 from skipstop.control.advice import Policy
 from skipstop.control.consulting import acts_en_route
 from skipstop.control.damping import DampedPolicy
+from skipstop.live.advising.open_questions import OpenQuestions
+from skipstop.live.advising.policy_workers import PolicyWorkers
+from skipstop.live.advising.questions import may_hold, questions
+from skipstop.live.advising.sending import goes_to_driver, send_what_is_due
 from skipstop.live.boards import cards, shapes
 from skipstop.live.boards.board import Board, board_of
 from skipstop.live.clock import Clock
@@ -23,12 +27,8 @@ from skipstop.live.dispatch.advice_workflow import AdviceWorkflow
 from skipstop.live.dispatch.driver_pages import DriverPages
 from skipstop.live.dispatch.edits import Trip
 from skipstop.live.dispatch.instructions import Instruction
-from skipstop.live.dispatch.open_questions import OpenQuestions
 from skipstop.live.dispatch.outcomes import close_finished
 from skipstop.live.dispatch.passages import log_passages
-from skipstop.live.dispatch.policy_workers import PolicyWorkers
-from skipstop.live.dispatch.questions import may_hold, questions
-from skipstop.live.dispatch.sending import goes_to_driver, send_what_is_due
 from skipstop.live.dispatch.store import Store
 from skipstop.live.line_ids import check_distinct, line_id
 from skipstop.live.options import LiveOptions

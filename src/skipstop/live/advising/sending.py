@@ -2,11 +2,11 @@
 
 from contextlib import suppress
 
+from skipstop.live.advising.questions import least_ahead_s, report_interval_s
 from skipstop.live.dispatch import decisions
 from skipstop.live.dispatch.advice_workflow import AdviceWorkflow, Refusal
 from skipstop.live.dispatch.edits import Trip
 from skipstop.live.dispatch.instructions import AUTO
-from skipstop.live.dispatch.questions import least_ahead_s, report_interval_s
 from skipstop.live.dispatch.store import StoreError
 
 # Advice for a departure is sent when the bus is this close to being ready, so that it is settled.

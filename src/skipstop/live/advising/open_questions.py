@@ -6,8 +6,8 @@ from concurrent.futures import FIRST_COMPLETED, Future, wait
 from typing import NamedTuple
 
 from skipstop.control.advice import Advice
-from skipstop.live.dispatch.policy_workers import PolicyWorkers
-from skipstop.live.dispatch.questions import Question
+from skipstop.live.advising.policy_workers import PolicyWorkers
+from skipstop.live.advising.questions import Question
 
 
 class Asked(NamedTuple):
