@@ -65,7 +65,7 @@ class _CompileNotice(event.Listener):  # type: ignore[misc]
         if module.startswith("skipstop.") and not self.has_told:
             self.has_told = True
             _log.info(
-                "Compiling kernels, for up to 30 seconds. Each is compiled once, when it is first "
+                "Compiling kernels, for up to a minute. Each is compiled once, when it is first "
                 "needed."
             )
 
