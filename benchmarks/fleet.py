@@ -100,9 +100,10 @@ class Client:
 
 
 async def _driver(client):
-    card = json.loads(await client.ask("A driver's page", "/api/driver"))["instruction"]
-    if card and card["state"] == "told":
-        await client.ask("An acknowledgement", "/api/driver/acknowledge", _naming(card, "id"))
+    page = json.loads(await client.ask("A driver's page", "/api/driver"))
+    for card in (page["instruction"], page["called_off"]):
+        if card and (card["state"] == "told" or card["awaits_answer"]):
+            await client.ask("An acknowledgement", "/api/driver/acknowledge", _naming(card, "id"))
 
 
 async def _reader(client):

@@ -170,6 +170,62 @@ def test_what_is_left_to_a_page_awaits_an_answer_until_it_is_radioed(advised, op
     assert desk.events(told)[2:] == ["changed", "radioed"]
 
 
+def skip_called_off(advised, how="cancel"):
+    """Return the desk, and a skip that its driver acknowledged before it was taken back."""
+    desk = advised(skips=(STOP + 3,))
+    open_drivers_page(desk, only(desk.queue())["vehicle"])
+    told = desk.decided("accept", only(desk.queue()))
+    desk.acknowledge(told)
+    if how == "cancel":
+        desk.decided("cancel", told)
+    elif how == "change":
+        desk.decided("change", told, skipped_positions=[])
+    else:
+        desk.post("/api/lines/7-0/serve", trip_id=LATE, all=True)
+    return desk, told
+
+
+@pytest.mark.parametrize("how", ["cancel", "change", "restore"])
+def test_a_call_off_awaits_the_drivers_own_answer(advised, open_desk, how):
+    desk, told = skip_called_off(advised, how)
+    assert desk.acknowledge(told).status_code == 409  # That tap was meant for the skip.
+    desk.harness.service.close()
+    desk = open_desk(policy=Advising(), db=desk.harness.db, now=desk.now)
+    desk.run_until(desk.now + 150, every_s=30)
+    called_off = desk.driver(told["vehicle"])["called_off"]
+    assert (called_off["id"], called_off["awaits_answer"]) == (told["id"], True)
+    for _ in range(2):
+        assert desk.acknowledge(called_off).json()["called_off"] is None
+    assert (desk.card(told)["state"], desk.published()) == ("cancelled", {})
+    assert desk.events(told)[-2:] == ["called off", "call-off acknowledged"]
+
+
+def test_a_call_off_can_be_radioed(advised):
+    desk, told = skip_called_off(advised)
+    radioed = desk.decided("radioed", desk.card(told))
+    assert (radioed["state"], radioed["awaits_answer"]) == ("cancelled", False)
+
+
+@pytest.mark.parametrize("reason", ["passed", "cancelled", "told anew"])
+def test_a_call_off_that_no_longer_matters_needs_no_answer(advised, fleet, reason):
+    desk, told = skip_called_off(advised)
+    assert desk.card(told)["awaits_answer"]
+    if reason == "passed":
+        desk.run_until(fleet.times(LATE)[STOP + 4][0])
+    elif reason == "cancelled":
+        fleet.cancelled = {LATE}
+        desk.run_until(desk.now + 15)
+    else:
+        desk.post("/api/lines/7-0/instruct", trip_id=LATE, position=STOP, hold_s=30)
+    assert not desk.card(told)["awaits_answer"]
+
+
+def test_a_call_off_that_no_page_carries_is_taken_as_radioed(advised):
+    desk = advised(hold_s=60)
+    told = desk.decided("accept", only(desk.queue()))
+    assert not desk.decided("cancel", told)["awaits_answer"]
+
+
 def test_an_acknowledged_hold_awaits_the_answer_of_a_bus_that_takes_over(advised, fleet):
     desk = advised(hold_s=60)
     told = desk.decided("accept", only(desk.queue()))

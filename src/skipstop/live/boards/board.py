@@ -17,7 +17,7 @@ from skipstop.live.dispatch.edits import Trip
 from skipstop.live.dispatch.line_day import LineDay
 from skipstop.live.dispatch.outcomes import RECENT_S
 
-# A driver is shown for this long that an instruction was called off.
+# A driver is shown for this long that an instruction was called off, unless that awaits an answer.
 _CALLED_OFF_SHOWN_S = 120
 
 
@@ -89,7 +89,7 @@ def driver_view(boards: Iterable[Board], vehicle: str, now: float, speed: float)
         for one in cards
         if one["state"] == "cancelled"
         and one["kind"] != "call off"
-        and now - one["changed_at"] <= _CALLED_OFF_SHOWN_S
+        and (one["awaits_answer"] or now - one["changed_at"] <= _CALLED_OFF_SHOWN_S)
     )
     in_force = (one for one in cards if one["state"] in ("told", "acknowledged"))
     line, bus, next_stop = duties[0] if duties else (None, None, None)
@@ -111,8 +111,13 @@ def driver_view(boards: Iterable[Board], vehicle: str, now: float, speed: float)
         "headway_s": bus["headway_s"] if bus else None,
         "states": bus["states"] if bus else [],
         "instruction": min(in_force, key=lambda one: one["due_at"], default=None),
-        "called_off": max(cancelled, key=lambda one: one["changed_at"], default=None),
+        "called_off": max(cancelled, key=prominence, default=None),
     }
+
+
+def prominence(closed: shapes.Instruction) -> tuple[bool, float]:
+    """Rank a closed instruction: a call-off that awaits an answer is highest, then the latest."""
+    return closed["awaits_answer"], closed["changed_at"]
 
 
 def notices(workflow: AdviceWorkflow, has_fresh_feed: bool) -> list[str]:

@@ -86,7 +86,7 @@ def card(trip: Trip, instruction: Instruction, automatic: bool = False) -> shape
         "replaces": told.id if told else None,
         "automatic": automatic and is_proposal,
         "driver_online": trip.is_driver_online,
-        "awaits_answer": instruction.awaits_answer,
+        "awaits_answer": trip.awaits_answer(instruction),
         "who": instruction.who or None,
         "note": instruction.note,
         "changed_at": instruction.changed_at,

@@ -84,7 +84,7 @@ class Instruction(TripName, LineName):
     driver_online: bool
     """Whether the driver's page has asked for news in the last minute."""
     awaits_answer: bool
-    """Whether it was left to the driver's page, and is neither acknowledged nor radioed since."""
+    """Whether it, or its call-off, is on the driver's page and not yet acknowledged or radioed."""
     who: str | None
     note: str
     changed_at: float
@@ -170,4 +170,4 @@ class Driver(Spacing):
     instruction: Instruction | None
     """The one instruction to carry out next."""
     called_off: Instruction | None
-    """One that was cancelled in the last two minutes."""
+    """One that was cancelled in the last two minutes, or five if it still awaits an answer."""

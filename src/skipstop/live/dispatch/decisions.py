@@ -112,21 +112,19 @@ def call_off(trip: Trip, instruction: Instruction, author: Author, why: str) -> 
 
 
 def acknowledge(trip: Trip, instruction: Instruction, revision: str, author: Author) -> None:
-    """Record that the driver has seen this revision of an instruction."""
-    if revision != instruction.revision or instruction.state in ("cancelled", "replaced"):
+    """Record that the driver has seen this revision of an instruction, which may be a call-off."""
+    if revision != instruction.revision or instruction.state == "replaced":
         raise Refusal("The instruction has changed. Look again.")
     if instruction.state == "told":
-        event = author.signed(trip.event_of("acknowledged", instruction))
-        trip.workflow.store.write(event)
-        trip.line_day.apply(event)
+        _log_answer(trip, "acknowledged", instruction, author)
+    elif trip.awaits_answer(instruction):
+        _log_answer(trip, "call-off acknowledged", instruction, author)
 
 
 def note_radioed(trip: Trip, instruction: Instruction, author: Author) -> None:
-    """Record that a dispatcher has radioed an instruction that its driver did not acknowledge."""
-    if instruction.awaits_answer:
-        event = author.signed(trip.event_of("radioed", instruction))
-        trip.workflow.store.write(event)
-        trip.line_day.apply(event)
+    """Record that a dispatcher has radioed an instruction or a call-off that had no answer."""
+    if trip.awaits_answer(instruction):
+        _log_answer(trip, "radioed", instruction, author)
 
 
 def serve(trip: Trip, positions: Skips | None, author: Author) -> None:
@@ -212,8 +210,16 @@ def ending(
     part = {
         "skipped_before": done,
         "riders_passed": effect.riders_passed * done / (len(skips) or 1),
+        "to_page": trip.is_driver_online,
     }
     return trip.event_of(name, instruction, part | (more or {}))
+
+
+def _log_answer(trip: Trip, name: str, instruction: Instruction, author: Author) -> None:
+    """Store how the driver came to know of an instruction. That changes no advice and no feed."""
+    event = author.signed(trip.event_of(name, instruction))
+    trip.workflow.store.write(event)
+    trip.line_day.apply(event)
 
 
 def _within_rules(trip: Trip, position: int, advice: Advice) -> Advice:

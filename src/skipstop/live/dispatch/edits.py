@@ -44,6 +44,17 @@ class Trip(NamedTuple):
         vehicle = self.line_day.tracker.vehicle(self.number)
         return vehicle is not None and self.workflow.driver_pages.is_online(vehicle.id)
 
+    def awaits_answer(self, instruction: Instruction) -> bool:
+        """Return whether nothing shows yet that the driver knows of an instruction or its call-off.
+
+        A call-off needs no answer once the bus is past the stops that it is about, or the driver
+        has been told something else for the same stop.
+        """
+        if not instruction.is_left_to_page or instruction.state != "cancelled":
+            return instruction.is_left_to_page and instruction.state == "told"
+        is_moot = self.bus.is_cancelled or self.instructions.told_at(instruction.position)
+        return not is_moot and any(self.line_day.ahead_of(self.number, instruction))
+
     def event_of(
         self, name: str, instruction: Instruction, more: dict[str, Any] | None = None
     ) -> Event:

@@ -72,18 +72,13 @@ class Instruction:
     acknowledged_in: str | None = None
     """The id of the vehicle whose driver acknowledged it."""
     is_left_to_page: bool = False
-    """Whether only the driver's page carries it, because nobody has radioed it to this driver."""
+    """Whether only the driver's page carries it, or its call-off, since nobody has radioed it."""
     logged_ahead: object = None
     """What was still ahead of the bus when its place was last logged."""
 
     @property
     def is_in_force(self) -> bool:
         return self.state in ("told", "acknowledged")
-
-    @property
-    def awaits_answer(self) -> bool:
-        """Whether nothing shows yet that the driver knows of it."""
-        return self.state == "told" and self.is_left_to_page
 
     @property
     def counted_skips(self) -> Skips:
@@ -151,6 +146,9 @@ class TripInstructions:
             instruction.skipped_before_end = details.get("skipped_before", 0)
             instruction.note = event.note
             instruction.is_left_to_page |= event.event == "reassigned"
+            if event.event == "called off":
+                instruction.is_left_to_page = details.get("to_page", False)
+                instruction.revision = new_id()
             if event.event == "called off" and event.who:
                 instruction.who, self.decision = event.who, event
                 self.settled |= {position} if details.get("overrules") else set()
@@ -158,7 +156,7 @@ class TripInstructions:
                 instruction.acknowledged_in = details.get("vehicle")
             else:
                 self.revision = new_id()
-        elif event.event == "radioed" and instruction:
+        elif event.event in ("radioed", "call-off acknowledged") and instruction:
             instruction.is_left_to_page = False
         elif event.event in (*_TELLINGS, "declined", "restored"):
             self.must_serve = tuple(sorted({*self.must_serve, *details.get("served", ())}))

@@ -11,7 +11,7 @@ from fastapi import APIRouter, HTTPException, Query, Response
 from pydantic_core import to_json
 
 from skipstop.common.errors import quoted
-from skipstop.live.boards.board import Board, driver_view
+from skipstop.live.boards.board import Board, driver_view, prominence
 from skipstop.live.boards.diagram import diagram_of
 from skipstop.live.boards.shapes import Driver, Instruction
 from skipstop.live.dispatch import decisions, edits
@@ -61,7 +61,7 @@ def reading_routes(service: Service) -> APIRouter:
                 (one for one in cards if one["state"] in is_open),
                 key=lambda one: (one["state"] != "proposed", one["automatic"], one["due_at"]),
             ),
-            "recent": sorted(closed, key=lambda one: -one["changed_at"])[:_SHOWN_RECENT],
+            "recent": sorted(closed, key=prominence, reverse=True)[:_SHOWN_RECENT],
         }
         return _json(answer)
 
@@ -105,7 +105,7 @@ def driver_routes(service: Service) -> APIRouter:
 
     @router.post("/acknowledge", **answering(Driver))
     def acknowledge(body: bodies.Acknowledge, vehicle: DriversVehicle, caller: Caller) -> Driver:
-        """Confirm that the driver has seen an instruction."""
+        """Confirm that the driver has seen an instruction, or that it is called off."""
         with service.lock:
             trip, instruction = instruction_of(service, body.id)
             own = trip.line_day.tracker.vehicle(trip.number)
@@ -187,12 +187,13 @@ def instruction_routes(service: Service) -> APIRouter:
 
     @router.post("/instructions/{id}/radioed", **answering(Instruction))
     def radioed(id: str, body: bodies.Radioed, caller: Caller) -> Instruction:
-        """Record that an instruction that awaits its driver's answer was passed on by radio."""
+        """Record that an instruction or a call-off that awaits an answer was passed on by radio."""
         with service.lock:
             trip, told = instruction_of(service, id)
 
             def change(author: Author) -> None:
-                _check_seen(told.is_in_force, told.state, told.revision, body)
+                is_open = told.is_in_force or told.state == "cancelled"
+                _check_seen(is_open, told.state, told.revision, body)
                 decisions.note_radioed(trip, told, author)
 
             change_once(service, trip.workflow, f"radioed {id}", body, caller, change)

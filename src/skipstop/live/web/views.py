@@ -214,8 +214,10 @@ def _status(trip: Trip, why_no_advice: str | None, why_idle: str | None) -> tupl
         return why_no_advice, _NO_ADVICE_NOTES[why_no_advice]
     if own.decision and own.decision.event == "declined":
         return "declined", _NO_ADVICE_NOTES["declined"]
-    if own.decision and any(one.state == "cancelled" for one in own.by_id.values()):
-        return "restored", f"By {own.decision.who}."
+    cancelled = [one.advice for one in own.by_id.values() if one.state == "cancelled"]
+    if own.decision and cancelled:
+        is_hold = any(one.hold_s for one in cancelled) and not any(one.skips for one in cancelled)
+        return "called off" if is_hold else "restored", f"By {own.decision.who}."
     if why_idle:
         return "no advice", why_idle
     if why_no_advice:

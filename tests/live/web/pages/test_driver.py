@@ -87,9 +87,15 @@ def test_a_hold_at_the_first_stop_counts_down_is_changed_and_is_called_off(room,
     page.get_by_role("button", name="Call off").click()
     expect(page.locator(".row.ended .status")).to_have_text("Called off")
     expect(phone.locator(".verb")).to_have_text("Called off")
+    phone.get_by_role("button", name="Acknowledge").click()
+    expect(phone.locator("#answer")).to_be_empty()
+    assert len(room.logged("call-off acknowledged")) == 1
+    departures = room.web.get("/api/lines/7-0").json()["departures"]
+    assert [one["status"] for one in departures if one["trip_id"] == BEHIND] == ["called off"]
 
 
 def test_a_driver_sees_a_hold_for_the_next_trip_and_a_call_off_for_this_one(room, report, phone):
+    room.service.driver_pages.note("742")
     skip = room.decide("accept", room.instructions("proposed")[0]).json()
     report(room, "7:44", buses={BEHIND: "742"})
     hold = {"trip_id": BEHIND, "position": 0, "hold_s": 30}
@@ -101,6 +107,9 @@ def test_a_driver_sees_a_hold_for_the_next_trip_and_a_call_off_for_this_one(room
     expect(phone.get_by_role("timer")).to_have_count(0)
     expect(phone.locator(".called-off")).to_have_text(f"Called off: {skip['headline']}")
     expect(phone.locator("#announcer")).to_contain_text("Called off")
+    phone.get_by_role("button", name="Acknowledge").click()
+    expect(phone.locator("#answer")).to_have_text("Acknowledged")
+    assert len(room.logged("acknowledged")) == len(room.logged("call-off acknowledged")) == 1
 
 
 def test_the_driver_is_told_of_lost_contact_and_of_a_revoked_link(room, page, line):

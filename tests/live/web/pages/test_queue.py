@@ -172,6 +172,18 @@ def test_an_unanswered_instruction_is_red_at_every_desk_until_one_has_radioed_it
     assert len(room.logged("radioed")) == 1
 
 
+def test_an_unanswered_call_off_is_red_until_it_is_radioed(room, report, page):
+    room.service.driver_pages.note("742")
+    skip = room.decide("accept", room.instructions("proposed")[0]).json()
+    room.web.post(f"/api/instructions/{skip['id']}/cancel", json={})
+    report(room, "7:43:20")
+    room.open_console(page)
+    expect(page.locator(".unanswered")).to_contain_text(f"is called off: {skip['headline']}")
+    page.get_by_role("button", name="Radioed").click()
+    expect(page.locator(".unanswered")).to_have_count(0)
+    assert len(room.logged("radioed")) == 1
+
+
 def test_an_empty_queue_says_why_no_advice_can_come(room, agency, page):
     room.decide("decline", room.instructions("proposed")[0], why="")
     page.clock.install()

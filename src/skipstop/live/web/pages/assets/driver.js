@@ -11,7 +11,7 @@ const POLL_MS = 2000;
 const TICK_MS = 250;
 // A few answers may be lost under a bridge. After this long, the driver is told.
 const LOST_AFTER_S = 8;
-// A new instruction cannot be acknowledged this soon, by a tap that was meant for the last one.
+// A new instruction or call-off cannot be acknowledged this soon, by a tap that was meant for the last one.
 const SETTLE_MS = 700;
 const LINK_FAULTS = {
   401: "This link does not work. Ask the control room for a new one.",
@@ -43,7 +43,7 @@ function draw() {
   tone = newTone;
   byId("instruction").className = tone;
   fill("instruction", lines, view && otherCallOff());
-  fill("answer", view?.instruction && answerButton(view.instruction));
+  fill("answer", view && answerButton());
 }
 
 // Returns the two gaps, over a bar that shows where this bus is between its neighbours.
@@ -129,17 +129,27 @@ function skipMessage(instruction) {
   return ["skip", verb(skipVerb(instruction)), place(skippedStops(instruction)), aside(`${count} stop${count > 1 ? "s" : ""}. ${resume}`)];
 }
 
-function answerButton({ id, revision, state }) {
-  if (state === "acknowledged") return html("p.acknowledged", { role: "status" }, icon("check"), "Acknowledged");
+// Returns all that the screen shows and the driver has not acknowledged. One tap answers for both.
+function unacknowledged() {
+  const { instruction, called_off: calledOff } = view ?? {};
+  return [instruction?.state === "told" && instruction, calledOff?.awaits_answer && calledOff].filter(Boolean);
+}
+
+const versionsOf = (instructions) => instructions.map(({ id, revision }) => `${id} ${revision}`);
+
+function answerButton() {
+  const waiting = unacknowledged();
+  if (!waiting.length) return view.instruction && html("p.acknowledged", { role: "status" }, icon("check"), "Acknowledged");
   const isReady = () => sending !== "now" && performance.now() - shown.sinceMs >= SETTLE_MS;
   async function acknowledge() {
     if (!isReady()) return;
     sending = "now";
     draw();
-    // If the reply is lost or the instruction has changed, the next answer shows what is true.
-    const isAnswered = await call("driver/acknowledge", { id, revision }).then(() => true, () => false);
+    // If a reply is lost or an instruction has changed, the next answer shows what is true.
+    const replies = await Promise.allSettled(waiting.map(({ id, revision }) => call("driver/acknowledge", { id, revision })));
+    const lost = versionsOf(waiting.filter((_, index) => replies[index].status === "rejected"));
     await refresh();
-    sending = isAnswered || view?.instruction?.state !== "told" || view.instruction.revision !== revision ? null : "failed";
+    sending = versionsOf(unacknowledged()).some((version) => lost.includes(version)) ? "failed" : null;
     draw();
   }
   const label = { now: "Sending…", failed: "Not sent. Tap again" }[sending] ?? "Acknowledge";
@@ -151,13 +161,13 @@ function use(answer) {
   setClock(view);
   const { instruction, called_off: calledOff } = view;
   const key = instruction && `${instruction.id} ${instruction.revision}`;
-  const isNew = key !== shown.key;
+  const [isNew, isNewCallOff] = [key !== shown.key, calledOff && calledOff.id !== lastCalledOff];
   const news = [
-    calledOff && calledOff.id !== lastCalledOff && (!instruction || otherCallOff()) && `Called off: ${calledOff.headline}.`,
+    isNewCallOff && (!instruction || otherCallOff()) && `Called off: ${calledOff.headline}.`,
     isNew && instruction?.state === "told" && instruction.instruction,
   ].filter(Boolean).join(" ");
   lastCalledOff = calledOff?.id;
-  if (isNew) {
+  if (isNew || isNewCallOff) {
     shown = { key, sinceMs: performance.now() };
     if (sending === "failed") sending = null;
   }

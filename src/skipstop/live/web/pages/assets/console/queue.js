@@ -79,19 +79,22 @@ function row(key, classes, one, lead, what, end) {
     end);
 }
 
+const alertSign = () => html("span.countdown", {}, icon("alert"), html("small", {}, "alert"));
+
 function alertRow(alert) {
   const key = `alert ${tripKey(alert.line, alert)}`;
   return row(key, ["alert"], alert,
-    html("span.countdown", {}, icon("alert"), html("small", {}, "alert")),
+    alertSign(),
     html("span.what", {}, alert.text),
     restoreAllButton(alert.line, alert, settled(key)));
 }
 
 function unansweredRow(instruction) {
   const key = `unanswered ${instruction.id}`;
+  const isCallOff = !isInForce(instruction);
   return row(key, ["alert", "unanswered"], instruction,
-    countdownOf(instruction),
-    html("span.what", {}, `No answer from the driver. Radio it: ${instruction.headline}.`),
+    isCallOff ? alertSign() : countdownOf(instruction),
+    html("span.what", {}, `No answer from the driver. Radio ${isCallOff ? "that this is called off" : "it"}: ${instruction.headline}.`),
     radioedButton(instruction, settled(key)));
 }
 
