@@ -5,10 +5,8 @@ an alerts feed that has not changed may keep its timestamp for days.
 """
 
 import logging
-from typing import Any
 
-from google.transit import gtfs_realtime_pb2 as rt
-
+from skipstop.live.publishing.encoding import encoded
 from skipstop.live.realtime.incoming import FeedError, Snapshot
 
 _log = logging.getLogger("skipstop")
@@ -25,8 +23,8 @@ class AgencyAlerts:
 
     def __init__(self, is_expected: bool) -> None:
         self._fault = "has not answered yet" if is_expected else None
-        self._latest: tuple[Any, float] | None = None
-        """The alerts as a `FeedMessage`, and when they came."""
+        self._latest: tuple[bytes, float] | None = None
+        """The encoded alerts, and when they came."""
 
     def receive(self, answer: bytes | FeedError, now: float) -> bool:
         """Take the feed's bytes or the error met in fetching them. Return whether they are good."""
@@ -47,13 +45,13 @@ class AgencyAlerts:
             and not entity.is_deleted
             and not str(entity.id).startswith(_OUR_PREFIX)
         ]
-        self._latest, self._fault = (rt.FeedMessage(entity=alerts), now), None
+        self._latest, self._fault = (encoded(alerts), now), None
         return True
 
-    def current(self, now: float) -> Any:
-        """Return a `FeedMessage` with no header, which holds the alerts to publish at `now`."""
+    def current(self, now: float) -> bytes:
+        """Return the encoded alerts to publish at `now`."""
         latest = self._latest
-        return latest[0] if latest and now - latest[1] <= _KEPT_S else rt.FeedMessage()
+        return latest[0] if latest and now - latest[1] <= _KEPT_S else b""
 
     def troubles(self) -> list[str]:
         """Return a sentence for what is wrong with the feed, if anything is."""

@@ -8,15 +8,15 @@ from google.transit import gtfs_realtime_pb2 as rt
 from skipstop.control import words
 from skipstop.control.state import Skips
 from skipstop.live.alert_text import AlertText
+from skipstop.live.publishing.encoding import encoded
 from skipstop.live.publishing.instructed_trips import InstructedTrip, expected_s
-from skipstop.live.publishing.trip_updates import empty_feed
 from skipstop.live.realtime.tracker import LINGER_S
 
 
-def alerts(trips: list[InstructedTrip], now: float, texts: Mapping[str, AlertText]) -> Any:
-    """Return a `FeedMessage` with an alert for each skipping trip, in each language of `texts`."""
-    message = empty_feed(now)
-    for skipping in trips:
+def alerts(trips: list[InstructedTrip], now: float, texts: Mapping[str, AlertText]) -> bytes:
+    """Return an encoded alert for each of these trips that skips, in each language of `texts`."""
+    message = rt.FeedMessage()
+    for skipping in (trip for trip in trips if trip.in_force.skips):
         line_day, trip_index = skipping.line_day, skipping.trip_index
         line, tracker, in_force = line_day.day.line, line_day.tracker, skipping.in_force
         ahead = in_force.skips
@@ -36,7 +36,7 @@ def alerts(trips: list[InstructedTrip], now: float, texts: Mapping[str, AlertTex
         for position in ahead:
             alert.informed_entity.add(stop_id=line.stop_ids[position], trip=skipping.descriptor())
         _add_words(alert, skipping, ahead, texts)
-    return message
+    return encoded(message.entity)
 
 
 def _add_words(

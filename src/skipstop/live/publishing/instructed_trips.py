@@ -1,6 +1,6 @@
 """Finds the trips whose accepted skips or holds must be published, and says when they will come."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 from google.transit import gtfs_realtime_pb2 as rt
@@ -39,14 +39,12 @@ class InstructedTrip(NamedTuple):
         return trip
 
 
-def skipping_trips(line: str, line_days: Iterable[LineDay]) -> Iterator[InstructedTrip]:
-    """Yield the trips of a line that have skips in force."""
-    return (trip for trip in _instructed(line, line_days) if trip.in_force.skips)
-
-
-def held_trips(line: str, line_days: Iterable[LineDay]) -> Iterator[InstructedTrip]:
-    """Yield the trips of a line that have a hold in force."""
-    return (trip for trip in _instructed(line, line_days) if trip.in_force.holds)
+def instructed_trips(line: str, line_days: Iterable[LineDay]) -> list[InstructedTrip]:
+    """Return the trips of a line that have skips or a hold in force."""
+    trips = (
+        InstructedTrip(line, day, index) for day in line_days for index in day.instructed_trips()
+    )
+    return [trip for trip in trips if trip.in_force.skips or trip.in_force.holds]
 
 
 def expected_s(line_day: LineDay, trip_index: int, stop_index: int, now_s: float) -> float:
@@ -70,9 +68,3 @@ def lateness_s(line_day: LineDay, trip_index: int, now_s: float) -> float:
     departure = line_day.tracker.departure(trip_index, now_s)
     ready_s = line_day.ready_s(trip_index, now_s) if departure.is_overdue else departure.at_s
     return ready_s - bus.due_s
-
-
-def _instructed(line: str, line_days: Iterable[LineDay]) -> Iterator[InstructedTrip]:
-    for line_day in line_days:
-        for trip_index in line_day.instructed_trips():
-            yield InstructedTrip(line, line_day, trip_index)

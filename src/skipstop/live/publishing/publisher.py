@@ -14,9 +14,10 @@ from skipstop.live.dispatch.line_day import LineDay
 from skipstop.live.options import LiveOptions
 from skipstop.live.publishing.agency_alerts import AgencyAlerts
 from skipstop.live.publishing.alerts import alerts
-from skipstop.live.publishing.instructed_trips import InstructedTrip, held_trips, skipping_trips
-from skipstop.live.publishing.trip_updates import empty_feed, merged_trip_updates
-from skipstop.live.realtime.incoming import TRIP_UPDATES, IncomingFeed, Snapshot
+from skipstop.live.publishing.encoding import our_header
+from skipstop.live.publishing.instructed_trips import InstructedTrip, instructed_trips
+from skipstop.live.publishing.merged_updates import MergedUpdates
+from skipstop.live.realtime.incoming import TRIP_UPDATES, IncomingFeed
 
 # Timestamps count whole seconds, so several changes in one second take the header ahead of the
 # clock. It stops this far ahead, well short of the minute at which validators object.
@@ -37,31 +38,30 @@ class PublishedFeed:
 
     def __init__(self) -> None:
         self.latest = FeedVersion(b"", 0, 0)
-        self._dated = rt.FeedMessage()
-        """The content that the latest timestamp was first given to."""
+        self._dated = b""
+        """The entities that the latest timestamp was first given to."""
 
-    def replace(self, message: Any, now: float, raw: bytes | None = None) -> None:
-        """Publish a message, with a later time than its own if that is needed to show a change.
+    def replace(self, header: Any, entities: bytes, now: float, raw: bytes | None = None) -> None:
+        """Publish a feed, with a later time than its own if that is needed to show a change.
 
         Args:
-            message: the `FeedMessage`, which is left as it is.
+            header: the `FeedHeader`, which is left as it is.
+            entities: the encoded entities.
             now: the time, in seconds since 1970.
-            raw: the bytes that it was read from, which go out unchanged if its time can stay.
+            raw: the bytes that they were read from, which go out unchanged if the time can stay.
         """
         last, limit = self.latest.timestamp, int(now) + _MOST_AHEAD_S
         if last > limit:  # the clock was put back, as it is when a demo starts
             last = 0
-        timestamp = message.header.timestamp
+        timestamp = header.timestamp
         if timestamp <= last:
-            has_changed = message is not self._dated and message.entity != self._dated.entity
-            timestamp = min(last + has_changed, limit)
+            timestamp = min(last + (entities != self._dated), limit)
         if timestamp > last:
-            self._dated = message
-        if timestamp != message.header.timestamp:
-            original, message, raw = message, rt.FeedMessage(), None
-            message.CopyFrom(original)
-            message.header.timestamp = timestamp
-        raw = raw or message.SerializeToString()
+            self._dated = entities
+        if not raw or timestamp != header.timestamp:
+            start = rt.FeedMessage(header=header)
+            start.header.timestamp = timestamp
+            raw = start.SerializeToString() + entities
         if raw != self.latest.raw:
             self.latest = FeedVersion(raw, timestamp, self.latest.number + 1)
 
@@ -73,9 +73,12 @@ class Publisher:
         self._feeds, self._options = feeds, options
         self.agency_alerts = AgencyAlerts(is_expected=bool(options.alerts))
         self.trip_updates, self.alerts = PublishedFeed(), PublishedFeed()
-        self._agency: Snapshot | None = None
-        self._rewritten: dict[InstructedTrip, list[bytes]] = {}
-        """The latest updates of the instructed trips, which were made from `_agency`."""
+        self._alert_texts = with_english(options.alert_text)
+        self._merged = MergedUpdates(None, options.drop_off_only_as_skipped)
+        self._instructed: dict[str, list[InstructedTrip]] = {}
+        """By line, its trips with skips or holds ahead of them."""
+        self._our_alerts: dict[str, bytes] = {}
+        """By line, the encoded alerts about its skips."""
 
     def publish(
         self, line_days: Mapping[str, Sequence[LineDay]], changed: Collection[str], now: float
@@ -84,30 +87,32 @@ class Publisher:
 
         Args:
             line_days: the running days of each line, by its id.
-            changed: the ids of the lines that may have changed. The others keep their times.
+            changed: the ids of the lines that may have changed. The others stay as they are.
             now: the time, in seconds since 1970.
         """
-        skipping = [one for line in line_days for one in skipping_trips(line, line_days[line])]
-        held = [one for line in line_days for one in held_trips(line, line_days[line])]
-        trips = list(dict.fromkeys(skipping + held))
+        for line in changed:
+            trips = self._instructed[line] = instructed_trips(line, line_days[line])
+            self._our_alerts[line] = alerts(trips, now, self._alert_texts)
+            self._merged.rewritten.pop(line, None)
+        self._publish_trip_updates(now)
+        ours = b"".join(self._our_alerts.values())
+        self.alerts.replace(our_header(now), ours + self.agency_alerts.current(now), now)
+
+    def _publish_trip_updates(self, now: float) -> None:
+        has_trips = any(self._instructed.values())
         # Under our own timestamp, stale predictions would pass for fresh ones.
-        sources = (feed.fresh(now) if trips else feed.snapshot for feed in self._feeds.values())
+        sources = (feed.fresh(now) if has_trips else feed.snapshot for feed in self._feeds.values())
         agency = next((one for one in sources if one and (one.updates or not one.vehicles)), None)
-        kept = self._rewritten.items() if agency is self._agency else ()
-        self._rewritten = {trip: updates for trip, updates in kept if trip.line not in changed}
-        self._agency = agency
-        if trips or (agency and (agency.ahead_s or agency.left_out)):
-            as_skipped = self._options.drop_off_only_as_skipped
-            merged = merged_trip_updates(agency, trips, now, as_skipped, self._rewritten)
-            self.trip_updates.replace(merged, now)
-        elif agency:
-            self.trip_updates.replace(agency.message, now, agency.raw)
-        else:
+        if agency is not self._merged.agency:
+            self._merged = MergedUpdates(agency, self._options.drop_off_only_as_skipped)
+        for line, trips in self._instructed.items():
+            if line not in self._merged.rewritten:
+                self._merged.rewrite(line, trips, now)
+        header, raw = self._merged.header(now), None
+        is_awaited = TRIP_UPDATES in self._feeds and not self._feeds[TRIP_UPDATES].snapshot
+        if agency and not (has_trips or agency.ahead_s or agency.left_out):
+            raw = agency.raw
+        elif is_awaited and not (has_trips or agency):
             # Until the agency's feed answers, ours shows as stale, and not as a day with no buses.
-            is_awaited = TRIP_UPDATES in self._feeds and not self._feeds[TRIP_UPDATES].snapshot
-            self.trip_updates.replace(
-                empty_feed(now - is_awaited * (self._options.stale_s + 1)), now
-            )
-        message = alerts(skipping, now, with_english(self._options.alert_text))
-        message.MergeFrom(self.agency_alerts.current(now))
-        self.alerts.replace(message, now)
+            header = our_header(now - self._options.stale_s - 1)
+        self.trip_updates.replace(header, self._merged.entities(), now, raw)

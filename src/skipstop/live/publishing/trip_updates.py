@@ -1,12 +1,12 @@
-"""Builds the TripUpdates feed: the agency's own, with the accepted skips and holds merged in."""
+"""Rewrites one trip's `TripUpdate`, so that it shows the accepted skips and holds."""
 
 import math
 from typing import Any, NamedTuple
 
 from google.transit import gtfs_realtime_pb2 as rt
 
+from skipstop.live.publishing.encoding import copy_of
 from skipstop.live.publishing.instructed_trips import InstructedTrip, lateness_s
-from skipstop.live.realtime.incoming import Snapshot, entries_of
 from skipstop.live.realtime.stop_updates import (
     StopTimes,
     credible_delay_s,
@@ -19,61 +19,6 @@ from skipstop.live.realtime.stop_updates import (
 _UPDATE = rt.TripUpdate.StopTimeUpdate
 
 
-def empty_feed(now: float) -> Any:
-    """Return a `FeedMessage` with a header and no entities."""
-    header = rt.FeedHeader(
-        gtfs_realtime_version="2.0",
-        incrementality=rt.FeedHeader.FULL_DATASET,
-        timestamp=max(int(now), 0),
-    )
-    return rt.FeedMessage(header=header)
-
-
-def merged_trip_updates(
-    agency: Snapshot | None,
-    trips: list[InstructedTrip],
-    now: float,
-    as_skipped: bool,
-    rewritten: dict[InstructedTrip, list[bytes]],
-) -> Any:
-    """Return the TripUpdates `FeedMessage` to publish.
-
-    Args:
-        agency: the agency's own feed, which is copied. None publishes the instructed trips alone.
-        trips: the trips with accepted skips or holds ahead of them.
-        now: the time, in seconds since 1970.
-        as_skipped: whether drop-off-only stops go out as `SKIPPED` too.
-        rewritten: the updates of trips that need not be worked out again. It gets the others.
-    """
-    message = empty_feed(now)
-    if agency:
-        message.CopyFrom(agency.message)
-        message.header.timestamp = max(agency.timestamp, int(now) if trips else 0)
-    listed = entries_of(message.entity, "trip_update")
-    for updates in listed.values():
-        for update in updates:
-            if update.timestamp > message.header.timestamp:
-                update.timestamp = message.header.timestamp
-    for trip in trips:
-        tracker = trip.line_day.tracker
-        bus, now_s = tracker.buses[trip.trip_index], now - tracker.day_start
-        if bus.trip.frequency == "inexact" and not trip.in_force.holds:
-            continue
-        # A feed should list a trip once. If it has several copies, a consumer may read any one.
-        updates = tracker.matcher.entries_for(bus, listed, now_s)
-        if not updates:
-            ours = rt.TripUpdate(trip=trip.descriptor(), timestamp=message.header.timestamp)
-            updates = [message.entity.add(id=trip.entity_id, trip_update=ours).trip_update]
-        if len(known := rewritten.get(trip, ())) == len(updates):
-            for update, raw in zip(updates, known, strict=True):
-                update.ParseFromString(raw)
-            continue
-        for update in updates:
-            _Rewrite(update, trip, now_s).apply(as_skipped)
-        rewritten[trip] = [update.SerializeToString() for update in updates]
-    return message
-
-
 class _Call(NamedTuple):
     """One `StopTimeUpdate` to publish."""
 
@@ -83,7 +28,7 @@ class _Call(NamedTuple):
     is_timetabled: bool = True
 
 
-class _Rewrite:
+class Rewrite:
     """Makes one `TripUpdate` list every stop from the bus onward, with its skips and its hold.
 
     The agency's times stay, plus the hold, less the lateness that the skips make up.
@@ -124,7 +69,7 @@ class _Rewrite:
         calls, last_index = [], 0
         for stop_index, stop in indexed_stops(self._update, self._bus.geometry):
             last_index = last_index if stop_index is None else stop_index
-            calls.append(_Call(_copy(stop), last_index, stop_index is not None))
+            calls.append(_Call(copy_of(stop), last_index, stop_index is not None))
         return calls
 
     def _timetabled_calls(self) -> list[_Call]:
@@ -133,7 +78,7 @@ class _Rewrite:
         listed: dict[int, list[Any]] = {}
         for stop_index, stop in indexed_stops(self._update, geometry):
             if stop_index is not None:
-                listed.setdefault(stop_index, []).append(_copy(stop))
+                listed.setdefault(stop_index, []).append(copy_of(stop))
         first = min([math.ceil(self._bus.place), *self._skips, *self._holds, *listed])
         calls, lacks_data = [], False
         for stop_index in range(first, len(geometry.stop_ids)):
@@ -242,10 +187,6 @@ class _Rewrite:
         """Return the scheduled time at a stop, in seconds since 1970."""
         bus = self._bus
         return round(self._tracker.day_start + bus.start_s + bus.geometry.offsets_s[stop_index])
-
-
-def _copy(stop: Any) -> Any:
-    return _UPDATE.FromString(stop.SerializeToString())
 
 
 def _clear_forecast(stop: Any) -> None:
