@@ -5,6 +5,7 @@ import re
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from itertools import takewhile
 from typing import Any
 
 import matplotlib
@@ -29,6 +30,8 @@ COLOURS, MARKERS = (BLUE, ORANGE, GREEN, PINK, SKY, GOLD), "os^Dv*"
 _CLOCK_STEPS_S, _MOST_CLOCK_STEPS = (60, 300, 600, 900, 1800, 3600, 7200), 12
 # More slanted stop names than this would overlap across the width of a page.
 _MOST_STOP_LABELS = 18
+# A stop name that loses its middle keeps this many characters of its start.
+_KEPT_START = 14
 
 _STYLE: dict[Any, Any] = {
     "svg.fonttype": "none",
@@ -122,7 +125,21 @@ def stop_ticks(names: Sequence[str], places: Floats, most: int) -> tuple[list[fl
         if places[stop] - places[chosen[-1]] > least_gap and places[-1] - places[stop] > least_gap:
             chosen.append(stop)
     chosen.append(len(names) - 1)
-    return [float(places[stop]) for stop in chosen], [shortened(names[stop]) for stop in chosen]
+    return [float(places[stop]) for stop in chosen], _told_apart([names[stop] for stop in chosen])
+
+
+def _told_apart(names: Sequence[str]) -> list[str]:
+    """Shorten names. Those that would then read the same lose the words before they differ."""
+    labels = []
+    for name in names:
+        alike = {other for other in names if shortened(other) == shortened(name)}
+        if len(alike) > 1:
+            columns = zip(*(one.split() for one in alike), strict=False)
+            shared = list(takewhile(lambda words: len(set(words)) == 1, columns))
+            rest = " ".join(name.split()[len(shared) :])
+            name = f"{shortened(name, _KEPT_START)} {rest}".rstrip()
+        labels.append(shortened(name))
+    return labels
 
 
 def stops_along_x(axes: Axes, names: Sequence[str]) -> None:
