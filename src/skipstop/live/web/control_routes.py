@@ -4,7 +4,8 @@ The docstring of each route is shown to users on the `/docs` page. The routes th
 ready-made boards, so they take neither the service's lock nor a thread.
 """
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from functools import partial
 from typing import Annotated
 
 from fastapi import APIRouter, HTTPException, Query, Response
@@ -14,12 +15,13 @@ from skipstop.common.errors import quoted
 from skipstop.live.boards.board import Board, driver_view, prominence
 from skipstop.live.boards.diagram import diagram_of
 from skipstop.live.boards.shapes import Driver, Instruction
-from skipstop.live.dispatch import decisions, edits
+from skipstop.live.dispatch import decisions, edits, instructions
 from skipstop.live.dispatch.advice_workflow import Refusal
 from skipstop.live.dispatch.decisions import Author
+from skipstop.live.dispatch.edits import Trip
 from skipstop.live.service import Service
 from skipstop.live.web import bodies, shapes, views
-from skipstop.live.web.callers import Caller, DriversVehicle
+from skipstop.live.web.callers import Caller, DriversVehicle, Identity
 from skipstop.live.web.changes import change_once, check_fresh, instruction_of, trip_of, workflow_of
 from skipstop.live.web.examples import answering
 
@@ -124,6 +126,20 @@ def instruction_routes(service: Service) -> APIRouter:
     """Return the routes by which a dispatcher decides on one instruction."""
     router = APIRouter(prefix="/api")
 
+    def card_after(
+        action: str,
+        id: str,
+        body: bodies.Change,
+        caller: Identity,
+        change: Callable[[Trip, instructions.Instruction, Author], None],
+    ) -> Instruction:
+        """Make a request's change to an instruction once, and return it as it is then shown."""
+        with service.lock:
+            trip, instruction = instruction_of(service, id)
+            change_it = partial(change, trip, instruction)
+            change_once(service, trip.workflow, f"{action} {id}", body, caller, change_it)
+            return service.card(trip, instruction)
+
     @router.get("/instructions/{id}", **answering(Instruction))
     def one_instruction(id: str) -> Instruction:
         """An instruction of today, in any state."""
@@ -133,71 +149,52 @@ def instruction_routes(service: Service) -> APIRouter:
     @router.post("/instructions/{id}/accept", **answering(Instruction))
     def accept(id: str, body: bodies.Edit, caller: Caller) -> Instruction:
         """Put a proposal in force, as it is or edited. It goes to the driver and is published."""
-        with service.lock:
-            trip, proposal = instruction_of(service, id)
 
-            def change(author: Author) -> None:
-                _check_seen(proposal.state == "proposed", proposal.state, proposal.revision, body)
-                check_fresh(service)
-                advice = edits.edited(trip, proposal.position, proposal.advice, *body.choice)
-                decisions.instruct(trip, proposal.position, advice, author)
+        def change(trip: Trip, proposal: instructions.Instruction, author: Author) -> None:
+            _check_seen(proposal, body, "proposed")
+            check_fresh(service)
+            advice = edits.edited(trip, proposal.position, proposal.advice, *body.choice)
+            decisions.instruct(trip, proposal.position, advice, author)
 
-            change_once(service, trip.workflow, f"accept {id}", body, caller, change)
-            return service.card(trip, proposal)
+        return card_after("accept", id, body, caller, change)
 
     @router.post("/instructions/{id}/decline", **answering(Instruction))
     def decline(id: str, body: bodies.DeclineInstruction, caller: Caller) -> Instruction:
         """Turn a proposal down. What the driver was told before still stands."""
-        with service.lock:
-            trip, proposal = instruction_of(service, id)
 
-            def change(author: Author) -> None:
-                _check_seen(proposal.state == "proposed", proposal.state, proposal.revision, body)
-                decisions.decline(trip, author, body.why, body.whole_trip)
+        def change(trip: Trip, proposal: instructions.Instruction, author: Author) -> None:
+            _check_seen(proposal, body, "proposed")
+            decisions.decline(trip, author, body.why, body.whole_trip)
 
-            change_once(service, trip.workflow, f"decline {id}", body, caller, change)
-            return service.card(trip, proposal)
+        return card_after("decline", id, body, caller, change)
 
     @router.post("/instructions/{id}/change", **answering(Instruction))
     def change_instruction(id: str, body: bodies.Edit, caller: Caller) -> Instruction:
         """Change the hold or the skips of an instruction in force. Its driver is told anew."""
-        with service.lock:
-            trip, told = instruction_of(service, id)
 
-            def change(author: Author) -> None:
-                _check_seen(told.is_in_force, told.state, told.revision, body)
-                advice = edits.edited(trip, told.position, told.advice, *body.choice)
-                if not decisions.is_milder(advice, told.advice):
-                    check_fresh(service)
-                decisions.change(trip, told, advice, author)
+        def change(trip: Trip, told: instructions.Instruction, author: Author) -> None:
+            _check_seen(told, body, "told", "acknowledged")
+            advice = edits.edited(trip, told.position, told.advice, *body.choice)
+            if not decisions.is_milder(advice, told.advice):
+                check_fresh(service)
+            decisions.change(trip, told, advice, author)
 
-            change_once(service, trip.workflow, f"change {id}", body, caller, change)
-            return service.card(trip, told)
+        return card_after("change", id, body, caller, change)
 
     @router.post("/instructions/{id}/cancel", **answering(Instruction))
     def cancel(id: str, body: bodies.Cancel, caller: Caller) -> Instruction:
         """Call off an instruction in force. That is allowed at any time."""
-        with service.lock:
-            trip, told = instruction_of(service, id)
-            change_once(
-                *(service, trip.workflow, f"cancel {id}", body, caller),
-                lambda author: decisions.call_off(trip, told, author, body.why),
-            )
-            return service.card(trip, told)
+        return card_after("cancel", id, body, caller, partial(decisions.call_off, why=body.why))
 
     @router.post("/instructions/{id}/radioed", **answering(Instruction))
     def radioed(id: str, body: bodies.Radioed, caller: Caller) -> Instruction:
         """Record that an instruction or a call-off that awaits an answer was passed on by radio."""
-        with service.lock:
-            trip, told = instruction_of(service, id)
 
-            def change(author: Author) -> None:
-                is_open = told.is_in_force or told.state == "cancelled"
-                _check_seen(is_open, told.state, told.revision, body)
-                decisions.note_radioed(trip, told, author)
+        def change(trip: Trip, told: instructions.Instruction, author: Author) -> None:
+            _check_seen(told, body, "told", "acknowledged", "cancelled")
+            decisions.note_radioed(trip, told, author)
 
-            change_once(service, trip.workflow, f"radioed {id}", body, caller, change)
-            return service.card(trip, told)
+        return card_after("radioed", id, body, caller, change)
 
     @router.post("/instructions/{id}/price", **answering(shapes.Price))
     def price(id: str, body: bodies.Choice) -> shapes.Price:
@@ -227,11 +224,15 @@ def instruction_routes(service: Service) -> APIRouter:
     return router
 
 
-def _check_seen(is_open: bool, state: str, revision: str, body: bodies.Revised) -> None:
+def _check_seen(
+    instruction: instructions.Instruction,
+    body: bodies.Revised,
+    *open_states: instructions.InstructionState,
+) -> None:
     """Refuse a decision on an instruction that is not open to it, or has changed unseen."""
-    if not is_open:
-        raise Refusal(f"That comes too late: the instruction is {state}.")
-    if body.revision != revision:
+    if instruction.state not in open_states:
+        raise Refusal(f"That comes too late: the instruction is {instruction.state}.")
+    if body.revision != instruction.revision:
         raise Refusal(decisions.CHANGED)
 
 
