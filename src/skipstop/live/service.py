@@ -169,7 +169,7 @@ class Service:
                     close_finished(workflow, line_day)
                 self._show(workflow)
             if is_public:
-                self.publish()
+                self.publish(is_mid_step=bool(self._unshown))
                 self._decided.add(workflow)
                 self._wake.set()
 
@@ -233,11 +233,15 @@ class Service:
             self.store.check()
             self.stepped_at = time.monotonic()
 
-    def publish(self) -> None:
-        """Rebuild the two published feeds from the agency's latest data and the decisions."""
+    def publish(self, is_mid_step: bool = False) -> None:
+        """Rebuild the two published feeds from the agency's data and the decisions.
+
+        Args:
+            is_mid_step: whether a step is under way, which will publish the agency's latest data.
+        """
         with self.lock, self._reporting_failure("Publishing"):
             line_days = {name: workflow.line_days for name, workflow in self.workflows.items()}
-            self.publisher.publish(line_days, self._unpublished, self.clock.now())
+            self.publisher.publish(line_days, self._unpublished, self.clock.now(), is_mid_step)
             self._unpublished.clear()
 
     def _read(

@@ -152,6 +152,25 @@ def test_a_hold_that_is_shortened_or_called_off_moves_the_times_back(told, feeds
     assert list(rt.FeedMessage.FromString(harness.published()).entity) == list(theirs)
 
 
+@pytest.mark.parametrize(("after_s", "is_kept"), [(15, True), (120, False)])
+def test_a_change_amid_a_step_goes_out_on_the_earlier_answer_while_that_is_fresh(
+    told, after_s, is_kept
+):
+    def has_news():
+        return "news" in [one.id for one in rt.FeedMessage.FromString(harness.published()).entity]
+
+    harness, bus, _, _ = told((UPDATES,))
+    service = harness.service
+    service.clock.jump(service.clock.now() + after_s)
+    answer = bus.feed(UPDATES, service.clock.now())
+    answer.entity.add(id="news").trip_update.trip.trip_id = "of another route"
+    service.receive(UPDATES, answer.SerializeToString())
+    service.publish(is_mid_step=True)
+    assert has_news() != is_kept
+    harness.step()
+    assert has_news()
+
+
 @pytest.mark.parametrize("feeds", [(UPDATES,), (POSITIONS,)], ids=" ".join)
 def test_a_hold_outlasts_a_stale_feed(told, feeds):
     harness, bus, _, _ = told(feeds, wait_s=240)

@@ -81,7 +81,11 @@ class Publisher:
         """By line, the encoded alerts about its skips."""
 
     def publish(
-        self, line_days: Mapping[str, Sequence[LineDay]], changed: Collection[str], now: float
+        self,
+        line_days: Mapping[str, Sequence[LineDay]],
+        changed: Collection[str],
+        now: float,
+        is_mid_step: bool,
     ) -> None:
         """Rebuild both feeds.
 
@@ -89,21 +93,26 @@ class Publisher:
             line_days: the running days of each line, by its id.
             changed: the ids of the lines that may have changed. The others stay as they are.
             now: the time, in seconds since 1970.
+            is_mid_step: whether the service is still reading the agency's latest answer, and will
+                publish again when it has. The answer before it is then used, if that is fresh.
         """
         for line in changed:
             trips = self._instructed[line] = instructed_trips(line, line_days[line])
             self._our_alerts[line] = alerts(trips, now, self._alert_texts)
             self._merged.rewritten.pop(line, None)
-        self._publish_trip_updates(now)
+        self._publish_trip_updates(now, is_mid_step)
         ours = b"".join(self._our_alerts.values())
         self.alerts.replace(our_header(now), ours + self.agency_alerts.current(now), now)
 
-    def _publish_trip_updates(self, now: float) -> None:
+    def _publish_trip_updates(self, now: float, is_mid_step: bool) -> None:
         has_trips = any(self._instructed.values())
         # Under our own timestamp, stale predictions would pass for fresh ones.
         sources = (feed.fresh(now) if has_trips else feed.snapshot for feed in self._feeds.values())
         agency = next((one for one in sources if one and (one.updates or not one.vehicles)), None)
-        if agency is not self._merged.agency:
+        earlier = self._merged.agency
+        if is_mid_step and earlier and now - earlier.timestamp <= self._options.stale_s:
+            agency = earlier  # A new one means rewriting every trip, which would delay the advice.
+        if agency is not earlier:
             self._merged = MergedUpdates(agency, self._options.drop_off_only_as_skipped)
         for line, trips in self._instructed.items():
             if line not in self._merged.rewritten:
