@@ -206,18 +206,38 @@ def test_a_call_off_can_be_radioed(advised):
     assert (radioed["state"], radioed["awaits_answer"]) == ("cancelled", False)
 
 
-@pytest.mark.parametrize("reason", ["passed", "cancelled", "told anew"])
+@pytest.mark.parametrize("reason", ["passed", "cancelled"])
 def test_a_call_off_that_no_longer_matters_needs_no_answer(advised, fleet, reason):
     desk, told = skip_called_off(advised)
     assert desk.card(told)["awaits_answer"]
-    if reason == "passed":
-        desk.run_until(fleet.times(LATE)[STOP + 4][0])
-    elif reason == "cancelled":
-        fleet.cancelled = {LATE}
-        desk.run_until(desk.now + 15)
-    else:
-        desk.post("/api/lines/7-0/instruct", trip_id=LATE, position=STOP, hold_s=30)
+    fleet.cancelled = {LATE} if reason == "cancelled" else set()
+    desk.run_until(fleet.times(LATE)[STOP + 4][0] if reason == "passed" else desk.now + 15)
     assert not desk.card(told)["awaits_answer"]
+
+
+def test_a_call_off_stays_in_the_queue_for_half_an_hour_if_the_feed_loses_the_bus(advised, fleet):
+    (desk, told), fleet.silent = skip_called_off(advised), {LATE}
+    for expected in ([told["id"]], []):
+        desk.run_until(desk.now + 1000, every_s=500)
+        assert [card["id"] for card in desk.get("/api/queue")["recent"]] == expected
+
+
+def test_a_new_hold_answers_for_the_call_off_of_a_hold_and_not_of_a_skip(advised):
+    desk, skip = skip_called_off(advised)
+    holds = []
+    for hold_s in (30, 45):
+        told = desk.post("/api/lines/7-0/instruct", trip_id=LATE, position=STOP, hold_s=hold_s)
+        holds.append(desk.decided("cancel", told.json()))
+    assert [desk.card(one)["awaits_answer"] for one in (skip, *holds)] == [True, False, True]
+
+
+def test_a_call_off_awaits_an_answer_from_a_page_that_has_lost_contact(advised):
+    desk = advised(hold_s=60)
+    open_drivers_page(desk, only(desk.queue())["vehicle"])
+    told = desk.decided("accept", only(desk.queue()))
+    desk.acknowledge(told)
+    desk.harness.service.driver_pages.forget(told["vehicle"])
+    assert desk.decided("cancel", told)["awaits_answer"]
 
 
 def test_a_call_off_that_no_page_carries_is_taken_as_radioed(advised):

@@ -34,7 +34,7 @@ class Board(NamedTuple):
 
     ladder: shapes.Ladder
     instructions: list[shapes.Instruction]
-    """Those that are open, and those that closed in the last few minutes."""
+    """Those that are open or await an answer, and those that closed in the last few minutes."""
     alerts: list[shapes.Alert]
     duties: dict[str, list[Duty]]
     """By vehicle id, its trips on the ladder."""
@@ -58,6 +58,7 @@ def board_of(
         for one in trip.instructions.by_id.values()
         if one.is_in_force
         or one.state == "proposed"
+        or trip.awaits_answer(one)
         or (now - one.changed_at <= RECENT_S and one.state not in ("expired", "replaced"))
     ]
     placed, alerts = placed_buses(workflow), list(stranding_alerts(workflow))

@@ -170,4 +170,4 @@ class Driver(Spacing):
     instruction: Instruction | None
     """The one instruction to carry out next."""
     called_off: Instruction | None
-    """One that was cancelled in the last two minutes, or five if it still awaits an answer."""
+    """One that was cancelled in the last two minutes, or whose call-off awaits an answer."""

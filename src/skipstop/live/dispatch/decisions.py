@@ -217,7 +217,8 @@ def ending(
 
 def _log_answer(trip: Trip, name: str, instruction: Instruction, author: Author) -> None:
     """Store how the driver came to know of an instruction. That changes no advice and no feed."""
-    event = author.signed(trip.event_of(name, instruction))
+    note = "It is called off." if instruction.state == "cancelled" else ""
+    event = author.signed(trip.event_of(name, instruction), note)
     trip.workflow.store.write(event)
     trip.line_day.apply(event)
 

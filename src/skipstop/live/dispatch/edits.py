@@ -17,6 +17,9 @@ from skipstop.live.dispatch.policy_state import observations_of, state_of
 from skipstop.live.dispatch.store import Event
 from skipstop.live.realtime.buses import Bus
 
+# A call-off awaits an answer for at most this long, since a feed that lost the bus never ends it.
+_CALL_OFF_WAITS_S = 1800
+
 
 class Trip(NamedTuple):
     """One trip of a served line, on one service day."""
@@ -47,13 +50,13 @@ class Trip(NamedTuple):
     def awaits_answer(self, instruction: Instruction) -> bool:
         """Return whether nothing shows yet that the driver knows of an instruction or its call-off.
 
-        A call-off needs no answer once the bus is past the stops that it is about, or the driver
-        has been told something else for the same stop.
+        A call-off needs no answer once the bus is past the stops that it is about.
         """
         if not instruction.is_left_to_page or instruction.state != "cancelled":
             return instruction.is_left_to_page and instruction.state == "told"
-        is_moot = self.bus.is_cancelled or self.instructions.told_at(instruction.position)
-        return not is_moot and any(self.line_day.ahead_of(self.number, instruction))
+        is_old = self.workflow.clock.now() - instruction.changed_at > _CALL_OFF_WAITS_S
+        is_ahead = any(self.line_day.ahead_of(self.number, instruction))
+        return is_ahead and not (is_old or self.bus.is_cancelled)
 
     def event_of(
         self, name: str, instruction: Instruction, more: dict[str, Any] | None = None

@@ -147,7 +147,8 @@ class TripInstructions:
             instruction.note = event.note
             instruction.is_left_to_page |= event.event == "reassigned"
             if event.event == "called off":
-                instruction.is_left_to_page = details.get("to_page", False)
+                # A page that has lost contact goes on showing what it was left to carry.
+                instruction.is_left_to_page |= details.get("to_page", False)
                 instruction.revision = new_id()
             if event.event == "called off" and event.who:
                 instruction.who, self.decision = event.who, event
@@ -194,6 +195,18 @@ class TripInstructions:
         instruction.is_left_to_page = details.get("to_page", False)
         instruction.until_s = details.get("held_until_s")
         instruction.recovers_s = details.get("recovers_s", ())
+        if instruction.is_in_force:
+            self._supersede_call_offs(instruction)
+
+    def _supersede_call_offs(self, told: Instruction) -> None:
+        """Await no answer to the call-offs at a stop that a new instruction there makes plain.
+
+        A hold alone does not tell the driver to pick up again, so a call-off of skips still counts.
+        """
+        for earlier in self.by_id.values():
+            is_here = earlier.state == "cancelled" and earlier.position == told.position
+            if is_here and (told.advice.skips or not earlier.advice.skips):
+                earlier.is_left_to_page = False
 
 
 def skips_and_hold(advice: Advice | None) -> tuple[Skips, float]:

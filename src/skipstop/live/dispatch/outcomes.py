@@ -41,7 +41,7 @@ def close_finished(workflow: AdviceWorkflow, line_day: LineDay) -> None:
             else:
                 _follow(trip, instruction)
         if not trip.instructions.proposal and all(
-            not one.is_in_force and now - one.changed_at > RECENT_S
+            not (one.is_in_force or trip.awaits_answer(one)) and now - one.changed_at > RECENT_S
             for one in trip.instructions.by_id.values()
         ):
             line_day.active.remove(trip_index)

@@ -22,7 +22,7 @@ class Queue(Shape):
     instructions: list[Instruction]
     """Proposals for a dispatcher, then automatic ones, then those in force, each soonest first."""
     recent: list[Instruction]
-    """Those that closed in the last five minutes: unanswered call-offs, then the newest."""
+    """Unanswered call-offs, then those that closed in the last five minutes, the newest first."""
 
 
 class Ladders(Shape):

@@ -88,7 +88,7 @@ def test_a_hold_at_the_first_stop_counts_down_is_changed_and_is_called_off(room,
     expect(page.locator(".row.ended .status")).to_have_text("Called off")
     expect(phone.locator(".verb")).to_have_text("Called off")
     phone.get_by_role("button", name="Acknowledge").click()
-    expect(phone.locator("#answer")).to_be_empty()
+    expect(phone.locator("#answer")).to_have_text("Acknowledged")
     assert len(room.logged("call-off acknowledged")) == 1
     departures = room.web.get("/api/lines/7-0").json()["departures"]
     assert [one["status"] for one in departures if one["trip_id"] == BEHIND] == ["called off"]
@@ -110,6 +110,15 @@ def test_a_driver_sees_a_hold_for_the_next_trip_and_a_call_off_for_this_one(room
     phone.get_by_role("button", name="Acknowledge").click()
     expect(phone.locator("#answer")).to_have_text("Acknowledged")
     assert len(room.logged("acknowledged")) == len(room.logged("call-off acknowledged")) == 1
+
+
+def test_a_new_hold_does_not_hide_that_the_skips_are_called_off(room, phone):
+    skip = room.decide("accept", room.instructions("proposed")[0]).json()
+    room.web.post(f"/api/instructions/{skip['id']}/cancel", json={})
+    room.web.post("/api/lines/7-0/instruct", json={"trip_id": LATE, "position": 0, "hold_s": 30})
+    phone.goto(f"{room.url}driver#token={room.app.state.tokens.add_driver_link('742', 'a test')}")
+    expect(phone.locator(".verb")).to_have_text("Hold")
+    expect(phone.locator(".called-off")).to_have_text(f"Called off: {skip['headline']}")
 
 
 def test_the_driver_is_told_of_lost_contact_and_of_a_revoked_link(room, page, line):

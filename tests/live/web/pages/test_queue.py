@@ -178,7 +178,7 @@ def test_an_unanswered_call_off_is_red_until_it_is_radioed(room, report, page):
     room.web.post(f"/api/instructions/{skip['id']}/cancel", json={})
     report(room, "7:43:20")
     room.open_console(page)
-    expect(page.locator(".unanswered")).to_contain_text(f"is called off: {skip['headline']}")
+    expect(page.locator(".unanswered")).to_contain_text(f"“{skip['headline']}” is called off")
     page.get_by_role("button", name="Radioed").click()
     expect(page.locator(".unanswered")).to_have_count(0)
     assert len(room.logged("radioed")) == 1

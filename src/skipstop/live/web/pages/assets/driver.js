@@ -22,6 +22,7 @@ let view = null; // the service's last answer
 let linkFault = null;
 let shown = { key: null, sinceMs: 0 }; // what the driver was last told, and since when
 let lastCalledOff = null; // the id of the call-off that the driver was last shown
+let tappedFor = []; // the ids of what the driver last acknowledged on this page
 let tone = "calm"; // of the large message
 let sending = null; // "now" while an acknowledgement is on its way, and "failed" if it did not arrive
 
@@ -81,8 +82,10 @@ function message() {
 // A driver who has two instructions must learn that one is called off, though the other fills the screen.
 function otherCallOff() {
   const { instruction, called_off: calledOff } = view;
-  const isOther = instruction && calledOff && (calledOff.trip_id !== instruction.trip_id || calledOff.position !== instruction.position);
-  return isOther && html("p.called-off", {}, "Called off: ", html("s", {}, calledOff.headline));
+  if (!instruction || !calledOff) return null;
+  const isElsewhere = calledOff.trip_id !== instruction.trip_id || calledOff.position !== instruction.position;
+  const endsSkips = calledOff.skipped_positions.length > 0 && !instruction.skipped_positions.length;
+  return (isElsewhere || endsSkips) && html("p.called-off", {}, "Called off: ", html("s", {}, calledOff.headline));
 }
 
 // An instruction for the next trip comes while the bus is still on its way in. It has no countdown
@@ -139,11 +142,12 @@ const versionsOf = (instructions) => instructions.map(({ id, revision }) => `${i
 
 function answerButton() {
   const waiting = unacknowledged();
-  if (!waiting.length) return view.instruction && html("p.acknowledged", { role: "status" }, icon("check"), "Acknowledged");
+  const isAnswered = view.instruction || tappedFor.includes(view.called_off?.id);
+  if (!waiting.length) return isAnswered && html("p.acknowledged", { role: "status" }, icon("check"), "Acknowledged");
   const isReady = () => sending !== "now" && performance.now() - shown.sinceMs >= SETTLE_MS;
   async function acknowledge() {
     if (!isReady()) return;
-    sending = "now";
+    [sending, tappedFor] = ["now", waiting.map(({ id }) => id)];
     draw();
     // If a reply is lost or an instruction has changed, the next answer shows what is true.
     const replies = await Promise.allSettled(waiting.map(({ id, revision }) => call("driver/acknowledge", { id, revision })));

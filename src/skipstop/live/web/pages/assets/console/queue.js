@@ -94,7 +94,7 @@ function unansweredRow(instruction) {
   const isCallOff = !isInForce(instruction);
   return row(key, ["alert", "unanswered"], instruction,
     isCallOff ? alertSign() : countdownOf(instruction),
-    html("span.what", {}, `No answer from the driver. Radio ${isCallOff ? "that this is called off" : "it"}: ${instruction.headline}.`),
+    html("span.what", {}, `No answer from the driver. Radio it: ${isCallOff ? `“${instruction.headline}” is called off` : instruction.headline}.`),
     radioedButton(instruction, settled(key)));
 }
 
