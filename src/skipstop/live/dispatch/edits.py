@@ -52,8 +52,10 @@ class Trip(NamedTuple):
 
         A call-off needs no answer once the bus is past the stops that it is about.
         """
-        if not instruction.is_left_to_page or instruction.state != "cancelled":
-            return instruction.is_left_to_page and instruction.state == "told"
+        if not instruction.is_left_to_page:
+            return False
+        if instruction.state != "cancelled":
+            return instruction.state == "told"
         is_old = self.workflow.clock.now() - instruction.changed_at > _CALL_OFF_WAITS_S
         is_ahead = any(self.line_day.ahead_of(self.number, instruction))
         return is_ahead and not (is_old or self.bus.is_cancelled)

@@ -1,6 +1,7 @@
 """Builds the two GTFS-Realtime feeds that the service publishes.
 
-`instructed_trips` finds the trips whose skips and holds are in force, `trip_updates` merges them
-into the agency's feed, `alerts` words them for riders, `agency_alerts` keeps the agency's own to go
-with ours, and `publisher` dates the results.
+`instructed_trips` finds the trips whose skips and holds are in force, `trip_updates` rewrites the
+update of each, and `merged_updates` puts those into the agency's feed. `alerts` words the skips for
+riders, and `agency_alerts` keeps the agency's own to go with ours. `encoding` turns the parts into
+bytes, and `publisher` joins and dates them.
 """

@@ -10,7 +10,7 @@ from skipstop.live.publishing.instructed_trips import InstructedTrip
 from skipstop.live.publishing.trip_updates import Rewrite
 from skipstop.live.realtime.incoming import Entries, Snapshot, entries_of
 
-_Place = int | str
+_Slot = int | str
 """An entity's index in the agency's feed, or the id of an entity that we add."""
 
 
@@ -25,26 +25,28 @@ class MergedUpdates:
             as_skipped: whether drop-off-only stops go out as `SKIPPED` too.
         """
         self.agency, self._as_skipped = agency, as_skipped
-        self.rewritten: dict[str, dict[_Place, bytes]] = {}
+        self.rewritten: dict[str, dict[_Slot, bytes]] = {}
         """By line, the encoded entities that take the place of the agency's or are added."""
         self._entities = list(agency.message.entity) if agency else []
-        self._encoded: dict[_Place, bytes] = {}
+        self._encoded: dict[_Slot, bytes] = {}
         self._updates: Entries = {}
-        self._places: dict[int, int] = {}
-        """The place of each of `_updates`, by its `id`, since a protobuf message has no hash."""
-        for place, entity in enumerate(self._entities):
+        self._slots: dict[int, int] = {}
+        """The slot of each of `_updates`, by its `id`, since a protobuf message has no hash."""
+        for slot, entity in enumerate(self._entities):
             if agency and entity.trip_update.timestamp > agency.timestamp:
-                self._entities[place] = entity = copy_of(entity)
+                self._entities[slot] = entity = copy_of(entity)
                 entity.trip_update.timestamp = agency.timestamp
-            self._encoded[place] = encoded([entity])
+            self._encoded[slot] = encoded([entity])
             for key, (update,) in entries_of([entity], "trip_update").items():
                 self._updates.setdefault(key, []).append(update)
-                self._places[id(update)] = place
+                self._slots[id(update)] = slot
 
     def rewrite(self, line: str, trips: Iterable[InstructedTrip], now: float) -> None:
         """Merge in a line's trips with skips or holds ahead, in place of its earlier ones."""
         self.rewritten[line] = {
-            place: encoded([entity]) for trip in trips for place, entity in self._of(trip, now)
+            slot: encoded([entity])
+            for trip in trips
+            for slot, entity in self._entities_of(trip, now)
         }
 
     def header(self, now: float) -> Any:
@@ -62,19 +64,19 @@ class MergedUpdates:
             merged |= self.rewritten[line]
         return b"".join(merged.values())
 
-    def _of(self, trip: InstructedTrip, now: float) -> Iterator[tuple[_Place, Any]]:
-        """Yield the entities that say what is in force for a trip, each with its place."""
+    def _entities_of(self, trip: InstructedTrip, now: float) -> Iterator[tuple[_Slot, Any]]:
+        """Yield the entities that say what is in force for a trip, each with its slot."""
         tracker = trip.line_day.tracker
         bus, now_s = tracker.buses[trip.trip_index], now - tracker.day_start
         if bus.trip.frequency == "inexact" and not trip.in_force.holds:
             return
         # A feed should list a trip once. If it has several copies, a consumer may read any one.
         updates = tracker.matcher.entries_for(bus, self._updates, now_s)
-        places = (self._places[id(update)] for update in updates)
-        entities: dict[_Place, Any] = {place: copy_of(self._entities[place]) for place in places}
+        slots = (self._slots[id(update)] for update in updates)
+        entities: dict[_Slot, Any] = {slot: copy_of(self._entities[slot]) for slot in slots}
         if not entities:
             ours = rt.TripUpdate(trip=trip.descriptor(), timestamp=int(now))
             entities[trip.entity_id] = rt.FeedEntity(id=trip.entity_id, trip_update=ours)
-        for place, entity in entities.items():
+        for slot, entity in entities.items():
             Rewrite(entity.trip_update, trip, now_s).apply(self._as_skipped)
-            yield place, entity
+            yield slot, entity

@@ -138,7 +138,7 @@ function unacknowledged() {
   return [instruction?.state === "told" && instruction, calledOff?.awaits_answer && calledOff].filter(Boolean);
 }
 
-const versionsOf = (instructions) => instructions.map(({ id, revision }) => `${id} ${revision}`);
+const versionOf = ({ id, revision }) => `${id} ${revision}`;
 
 function answerButton() {
   const waiting = unacknowledged();
@@ -151,9 +151,9 @@ function answerButton() {
     draw();
     // If a reply is lost or an instruction has changed, the next answer shows what is true.
     const replies = await Promise.allSettled(waiting.map(({ id, revision }) => call("driver/acknowledge", { id, revision })));
-    const lost = versionsOf(waiting.filter((_, index) => replies[index].status === "rejected"));
+    const lost = waiting.filter((_, index) => replies[index].status === "rejected").map(versionOf);
     await refresh();
-    sending = versionsOf(unacknowledged()).some((version) => lost.includes(version)) ? "failed" : null;
+    sending = unacknowledged().some((one) => lost.includes(versionOf(one))) ? "failed" : null;
     draw();
   }
   const label = { now: "Sending…", failed: "Not sent. Tap again" }[sending] ?? "Acknowledge";
@@ -164,7 +164,7 @@ function use(answer) {
   [view, linkFault] = [answer, null];
   setClock(view);
   const { instruction, called_off: calledOff } = view;
-  const key = instruction && `${instruction.id} ${instruction.revision}`;
+  const key = instruction && versionOf(instruction);
   const [isNew, isNewCallOff] = [key !== shown.key, calledOff && calledOff.id !== lastCalledOff];
   const news = [
     isNewCallOff && (!instruction || otherCallOff()) && `Called off: ${calledOff.headline}.`,
