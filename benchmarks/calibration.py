@@ -6,8 +6,8 @@ import numpy as np
 
 from benchmarks import inputs
 from benchmarks.measure import figure, header, row
-from skipstop.model.route.logged_days import logged_days
-from skipstop.model.route.route_day import route_day
+from skipstop.measures.visits import logged_days
+from skipstop.network.day.network_day import network_day
 from skipstop.simulator.calibration.calibration import in_words
 from skipstop.simulator.calibration.comparison import (
     WHOLE_DAY_S,
@@ -49,10 +49,10 @@ def _compare(city, targets):
     logged, left_out, chances = logged_samples(days, WHOLE_DAY_S), [], []
     for day in days:
         log = _without(inputs.REAL_ROUTES[city].log, day.date)
-        fitted = route_day(inputs.real_route(city, log, day.date))
+        fitted = network_day(inputs.real_route(city, log, day.date))
         left_out += _simulated([replace(day, timetable=fitted)], tunings_of(fitted))
         chances.append([tuning.passing_chance for tuning in tunings_of(fitted)])
-    tunings = tunings_of(route_day(whole))
+    tunings = tunings_of(network_day(whole))
     in_sample, misses = _simulated(days, tunings), 0
     for d, tuning in enumerate(tunings):
         observed, simulated, fitted_to_all = (
@@ -113,7 +113,7 @@ def _layovers():
         days = logged_days(route, None)
         logged, simulated = (
             logged_samples(days, WHOLE_DAY_S),
-            _simulated(days, tunings_of(route_day(route))),
+            _simulated(days, tunings_of(network_day(route))),
         )
         for d in (0, 1):
             layover_s, delay_s = seen = _layovers_and_delays_s(days, logged[d::2])

@@ -15,7 +15,7 @@ from skipstop.control.terminal.dispatch_order import DispatchOrder
 from skipstop.control.terminal.rollout import Rollout
 from skipstop.feeds.gtfs.feed import Feed
 from skipstop.feeds.gtfs.listing import list_routes
-from skipstop.model.schedule.service_day import service_day
+from skipstop.network.day.service_day import service_day
 
 COLUMNS = inputs.ROOT / "examples" / "cta-columns.toml"
 

@@ -9,8 +9,8 @@ import skipstop
 from benchmarks import inputs
 from benchmarks.measure import figure, peak_flops, seconds, side_by_side
 from benchmarks.simulation import MORNING_S
-from skipstop.model.route.route_day import route_day
-from skipstop.model.street import prediction
+from skipstop.control.prediction import prediction
+from skipstop.network.day.network_day import network_day
 from skipstop.simulator.calibration.tuning import tunings_of
 from skipstop.simulator.conditions import Conditions
 from skipstop.simulator.control_room import run_day
@@ -27,7 +27,7 @@ def run():
     advise, chicago = skipstop.policy("en-route"), inputs.chicago("tides", "tides")
     # The long line has ten times the stops, and the same length and riders.
     short, long = (inputs.made_up(stops=67 * times, link_s=60 / times) for times in (1, 10))
-    long = long._changed(bus=long.bus.model_copy(update={"stop_loss_s": 6.0}))
+    long = long.changed(bus=long.bus.model_copy(update={"stop_loss_s": 6.0}))
     states = [_states(advise, line) for line in (chicago, short, long)]
     rounds = [[_median_s(advise, *own) for own in states] for _ in range(3)]
     chicago_s, short_s, long_s = map(statistics.median, zip(*rounds, strict=True))
@@ -46,7 +46,7 @@ def run():
 
 
 def _scenario(line):
-    return Scenario(route_day(line), MORNING_S, Conditions(), tunings_of(route_day(line)))
+    return Scenario(network_day(line), MORNING_S, Conditions(), tunings_of(network_day(line)))
 
 
 def _states(advise, line):

@@ -5,8 +5,8 @@ import numpy as np
 from benchmarks.inputs import full_size
 from benchmarks.measure import figure, header, row, side_by_side
 from skipstop import Horizon, Plan, evaluate, solve
-from skipstop.model.horizon.packing import new_trajectories, pack, served_by_trip
-from skipstop.model.horizon.pricing_kernel import price
+from skipstop.paper.horizon.packing import new_trajectories, pack, served_by_trip
+from skipstop.paper.horizon.pricing_kernel import price
 from tests import plain_model
 from tests.horizons import random_horizon
 

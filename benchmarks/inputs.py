@@ -15,8 +15,8 @@ import skipstop
 from benchmarks.made_up import DATE, Route, write_network
 from skipstop.control.terminal.decision_context import DecisionContext
 from skipstop.control.terminal.lookahead import Lookahead
-from skipstop.model.parameters import NO_LIMITS
-from skipstop.model.schedule.service_day import service_day
+from skipstop.network.day.service_day import service_day
+from skipstop.network.parameters import NO_LIMITS
 
 ROOT = Path(__file__).parents[1]
 SHARED = Path(os.environ.get("SKIPSTOP_SHARED", ROOT.parent / "shared"))
@@ -102,7 +102,7 @@ def xiamen():
 
 
 def without_limits(line):
-    return line._changed(rules=NO_LIMITS)
+    return line.changed(rules=NO_LIMITS)
 
 
 @functools.cache

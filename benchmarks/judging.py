@@ -16,8 +16,8 @@ from benchmarks.measure import header, row
 from skipstop.control.policies import all_stop
 from skipstop.live.dispatch.passages import near_observed_stops, observed_positions
 from skipstop.live.lot import PilotOptions, newly_drawn
-from skipstop.model.route.route_day import route_day
-from skipstop.model.route.suitability import LONG_HEADWAY_S
+from skipstop.network.day.network_day import network_day
+from skipstop.network.day.suitability import LONG_HEADWAY_S
 from skipstop.simulator.conditions import Conditions
 from skipstop.simulator.control_room import run_day
 from skipstop.simulator.draws import draw
@@ -43,7 +43,7 @@ class Morning(NamedTuple):
 def morning(scenario, policy, run):
     """One simulated morning of a line, as its log and as its riders' true waits."""
     simulated = run_day(scenario, draw(scenario, 0, run), policy)
-    day, traffic, draws = scenario.route_day.days[0], simulated.traffic, simulated.draws
+    day, traffic, draws = scenario.network_day.days[0], simulated.traffic, simulated.draws
     times_s = np.where(scenario.calls, traffic.arrival_s, np.nan)
     positions = np.array(observed_positions(day.stops))
     trips, numbers = np.nonzero(~np.isnan(times_s[:, positions]))
@@ -66,7 +66,7 @@ def morning(scenario, policy, run):
 
 def _steps(simulated):
     """Yields the last row of each instruction. Its riders are estimates, as in the service."""
-    traffic, demand = simulated.traffic, simulated.scenario.route_day.days[0].demand
+    traffic, demand = simulated.traffic, simulated.scenario.network_day.days[0].demand
     for key, times_s, holds_s, skips in zip(
         simulated.scenario.keys, traffic.arrival_s, traffic.hold_s, traffic.skips, strict=True
     ):
@@ -131,7 +131,7 @@ def covering(results, truth):
 def run():
     lines = {"Chicago eastbound": inputs.chicago(events="tides"), "Made-up line": inputs.made_up()}
     for title, line in lines.items():
-        scenario = Scenario(route_day(line), WHOLE_DAY_S, Conditions())
+        scenario = Scenario(network_day(line), WHOLE_DAY_S, Conditions())
         off, on = (
             [morning(scenario, policy, run) for run in range(POOL)]
             for policy in (all_stop, skipstop.policy("en-route"))

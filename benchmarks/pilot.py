@@ -17,7 +17,7 @@ from skipstop.live.options import LiveOptions
 from skipstop.live.realtime.incoming import TRIP_UPDATES, VEHICLE_POSITIONS
 from skipstop.live.service import Service
 from skipstop.live.simulated_feed import SimulatedFeed, instructions_from
-from skipstop.model.route.route_day import route_day
+from skipstop.network.day.network_day import network_day
 from skipstop.simulator.calibration.tuning import tunings_of
 from skipstop.simulator.conditions import Conditions
 from skipstop.simulator.control_room import run_day
@@ -53,7 +53,7 @@ def piloted(scenario, run, db, policy="skip"):
     morning = SimulatedFeed(scenario, 0, run, *[POSITIONS_EVERY_S] * policy.en_route)
     clock, store = Clock(morning.moments[0], 0), Store(db)
     feeds = [VEHICLE_POSITIONS] + [TRIP_UPDATES] * (not policy.en_route)
-    source = scenario.route_day.source
+    source = scenario.network_day.source
     service = Service([source], store, policy, LiveOptions(), feeds=feeds, clock=clock, auto=True)
     told = instructions_from(service, morning.date)
     for now in morning.moments.tolist():
@@ -90,7 +90,7 @@ def notices_s(morning, events):
 
 def _morning(run, folder, policy, source, tunings):
     """Return all-stop's cost, what `simulate` and the service save, the notices and the log."""
-    scenario = Scenario(route_day(source), WINDOW_S, Conditions(), tunings)
+    scenario = Scenario(network_day(source), WINDOW_S, Conditions(), tunings)
     morning, events = piloted(scenario, run, folder / f"{policy}-{run}.db", policy)
     live, policies = morning.simulated_day, (all_stop, policy_named(policy, Lookahead()))
     base, *others = map(
@@ -103,7 +103,7 @@ def _morning(run, folder, policy, source, tunings):
 
 
 def _compare(title, policy, source, at_least):
-    fixed = inputs.scratch(), policy, source, tunings_of(route_day(source))
+    fixed = inputs.scratch(), policy, source, tunings_of(network_day(source))
     with ProcessPoolExecutor() as pool:
         days = pool.map(_morning, range(MORNINGS), *([one] * MORNINGS for one in fixed))
         costs, notices, holds = zip(*days, strict=True)

@@ -17,7 +17,7 @@ from benchmarks.made_up.positions import Visit, position_rows, stop_places, visi
 from benchmarks.measure import command, figure, header, row
 from skipstop.feeds.limits import MAX_POSITIONS, MAX_ROUTE_POSITIONS
 from skipstop.feeds.positions.archive import ArchiveWriter
-from skipstop.model.route.regularity import cv_by_stop, headways_s
+from skipstop.measures.regularity import cv_by_stop, headways_s
 
 # The network has this many routes like the one that is imported, each with 40,000 reports a day.
 ROUTES = 50

@@ -4,7 +4,7 @@ import itertools
 
 from benchmarks import inputs
 from benchmarks.measure import command, figure, side_by_side
-from skipstop.model.route.route_day import route_day
+from skipstop.network.day.network_day import network_day
 from skipstop.simulator.calibration.comparison import WHOLE_DAY_S
 from skipstop.simulator.calibration.tuning import tunings_of
 from skipstop.simulator.conditions import Conditions
@@ -18,7 +18,7 @@ MORNING_S = (6.5 * 3600, 8.5 * 3600)
 
 def uncontrolled(line_or_route, window_s):
     """Return a function that draws a new day, runs it and counts it."""
-    day, runs = route_day(line_or_route), itertools.count()
+    day, runs = network_day(line_or_route), itertools.count()
     scenario = Scenario(day, window_s, Conditions(), tunings_of(day))
     return lambda: outcome_of(SimulatedDay(scenario, draw(scenario, 0, next(runs))).finished())
 

@@ -22,32 +22,32 @@ if TYPE_CHECKING:
     from skipstop.control.advice import Advice as Advice
     from skipstop.control.state import State as State
     from skipstop.control.terminal.policy import decide as decide
-    from skipstop.model.horizon.evaluation import Evaluation as Evaluation
-    from skipstop.model.horizon.evaluation import evaluate as evaluate
-    from skipstop.model.horizon.horizon import Horizon as Horizon
-    from skipstop.model.horizon.plan import Plan as Plan
-    from skipstop.model.route.route import Route as Route
-    from skipstop.model.schedule.line import Line as Line
-    from skipstop.solvers.comparison import compare as compare
-    from skipstop.solvers.methods import solve as solve
-    from skipstop.solvers.result import Result as Result
+    from skipstop.network.line import Line as Line
+    from skipstop.network.network import Route as Route
+    from skipstop.paper.horizon.evaluation import Evaluation as Evaluation
+    from skipstop.paper.horizon.evaluation import evaluate as evaluate
+    from skipstop.paper.horizon.horizon import Horizon as Horizon
+    from skipstop.paper.horizon.plan import Plan as Plan
+    from skipstop.paper.solvers.comparison import compare as compare
+    from skipstop.paper.solvers.methods import solve as solve
+    from skipstop.paper.solvers.result import Result as Result
 
 __version__ = VERSION
 
 _MODULE_OF_NAME = {
     "Advice": "control.advice",
-    "Evaluation": "model.horizon.evaluation",
-    "Horizon": "model.horizon.horizon",
+    "Evaluation": "paper.horizon.evaluation",
+    "Horizon": "paper.horizon.horizon",
     "InputError": "common.errors",
-    "Line": "model.schedule.line",
-    "Plan": "model.horizon.plan",
-    "Result": "solvers.result",
-    "Route": "model.route.route",
+    "Line": "network.line",
+    "Plan": "paper.horizon.plan",
+    "Result": "paper.solvers.result",
+    "Route": "network.network",
     "State": "control.state",
-    "compare": "solvers.comparison",
+    "compare": "paper.solvers.comparison",
     "decide": "control.terminal.policy",
     "diagnose": "api.diagnosing",
-    "evaluate": "model.horizon.evaluation",
+    "evaluate": "paper.horizon.evaluation",
     "import_line": "api.importing",
     "import_route": "api.importing",
     "pilot": "api.judging",
@@ -55,7 +55,7 @@ _MODULE_OF_NAME = {
     "policy": "api.policies",
     "screen": "api.screening",
     "simulate": "api.simulating",
-    "solve": "solvers.methods",
+    "solve": "paper.solvers.methods",
 }
 
 __all__ = list(_MODULE_OF_NAME)

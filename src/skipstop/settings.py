@@ -20,10 +20,10 @@ from skipstop.feeds.review import notes_for_any_bus
 from skipstop.feeds.tables.columns import Columns
 from skipstop.live.lot import PilotOptions
 from skipstop.live.options import LiveOptions
-from skipstop.model.parameters import Bus, Rules, Values
-from skipstop.model.route.route import LineOrRoute
-from skipstop.model.schedule.line import Line
-from skipstop.model.schedule.protection import with_protection_shared
+from skipstop.network.line import Line
+from skipstop.network.network import LineOrRoute
+from skipstop.network.parameters import Bus, Rules, Values
+from skipstop.network.protection import with_protection_shared
 from skipstop.simulator.conditions import Noise, WhatIf
 
 if TYPE_CHECKING:
@@ -61,15 +61,13 @@ class Settings(Section):
         lines = [self._applied_to_line(line) for line in line_or_route.lines]
         is_same = all(new is old for new, old in zip(lines, line_or_route.lines, strict=True))
         return (
-            line_or_route
-            if is_same
-            else line_or_route._changed(lines=with_protection_shared(lines))
+            line_or_route if is_same else line_or_route.changed(lines=with_protection_shared(lines))
         )
 
     def _applied_to_line(self, line: Line) -> Line:
         if not isinstance(overtaking := self.what_if.overtaking, str):
             # Any control room knows whether its buses can pass each other.
-            line = line._changed(bus=line.bus.model_copy(update={"keeps_order": not overtaking}))
+            line = line.changed(bus=line.bus.model_copy(update={"keeps_order": not overtaking}))
         stored_in_line = ("bus", "value_per_hour", "rules")
         changes = {
             name: with_overrides(getattr(line, name), getattr(self, name))
@@ -77,8 +75,8 @@ class Settings(Section):
             if name in self.model_fields_set
         }
         if "bus" in changes:
-            return line._changed(**changes, notes=notes_for_any_bus(line))
-        return line._changed(**changes) if changes else line
+            return line.changed(**changes, notes=notes_for_any_bus(line))
+        return line.changed(**changes) if changes else line
 
     @property
     def for_import(self) -> "ImportSettings":

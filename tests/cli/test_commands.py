@@ -9,8 +9,8 @@ import pytest
 from benchmarks.made_up import DATE, Route, write_demo, write_network
 from skipstop.settings import Settings, read_settings
 from tests.lines import rows_of
-from tests.model.horizon.test_evaluation import BY_HAND
 from tests.outside import ROOT
+from tests.paper.horizon.test_evaluation import BY_HAND
 
 WINDOW = ("--from", "7:30", "--to", "8:00")
 

@@ -9,14 +9,14 @@ import pytest
 
 from skipstop.common.kernel_cache import source_digest
 from tests.disks import on_disk
-from tests.model.horizon.test_evaluation import BY_HAND
 from tests.outside import ROOT
+from tests.paper.horizon.test_evaluation import BY_HAND
 
 
 def test_a_change_to_any_kernel_changes_the_cache(tmp_path):
     package = shutil.copytree(ROOT / "src" / "skipstop", tmp_path / "skipstop")
     before = source_digest(package)
-    with (package / "model" / "horizon" / "state_kernel.py").open("a") as file:
+    with (package / "paper" / "horizon" / "state_kernel.py").open("a") as file:
         file.write("# changed\n")
     assert source_digest(package) != before
 

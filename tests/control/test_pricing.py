@@ -3,7 +3,7 @@ import pytest
 from skipstop import Advice, State
 from skipstop.control import words
 from skipstop.control.pricing import price_advice
-from skipstop.model.schedule.service_day import service_day
+from skipstop.network.day.service_day import service_day
 from skipstop.settings import read_settings
 
 TRIP = "7S-0742"

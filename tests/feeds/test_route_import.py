@@ -7,8 +7,8 @@ import pytest
 from benchmarks.made_up import DATE, Route, Street, log_rows, write_network, write_rows
 from skipstop import InputError, import_route
 from skipstop.common.clock import hms
-from skipstop.model.route.route_day import route_day
-from skipstop.model.schedule.service_day import service_day
+from skipstop.network.day.network_day import network_day
+from skipstop.network.day.service_day import service_day
 from tests import outside
 from tests.feeds.tiny import visits, without
 from tests.lines import edit_rows, imported, rows_of
@@ -29,7 +29,7 @@ def route_of(folder, **tables):
 
 
 def chains(route):
-    return sorted([trip.key for trip in block] for block in route_day(route).blocks)
+    return sorted([trip.key for trip in block] for block in network_day(route).blocks)
 
 
 def said(route, warning=False):
@@ -223,7 +223,7 @@ def test_the_route_type_says_whether_vehicles_keep_order(folder, route_type, bus
 @outside.needed
 def test_kingston_has_no_directions():
     feed = outside.DATA / "realtime/kingston/gtfs.zip"
-    days = route_day(import_route(feed, route="501", date="2026-01-15")).days
+    days = network_day(import_route(feed, route="501", date="2026-01-15")).days
     assert (sum(len(day.keys) for day in days), days[0].is_main.sum()) == (115, 71)
     assert days[1].line.stop_names[-1] == days[0].line.stop_names[0] == "Downtown"
 

@@ -5,14 +5,14 @@ import numpy as np
 from benchmarks.pilot import piloted
 from skipstop.live.dispatch.line_day import InForce
 from skipstop.live.simulated_feed import PERIOD_S, SimulatedFeed
-from skipstop.model.route.route_day import route_day
+from skipstop.network.day.network_day import network_day
 from skipstop.simulator.conditions import Conditions
 from skipstop.simulator.scenario import Scenario
 from tests.live.agency import validator_errors
 
 
 def scenario_of(line):
-    return Scenario(route_day(line), (7 * 3600, 7.75 * 3600), Conditions(dispatch_sd_s=180))
+    return Scenario(network_day(line), (7 * 3600, 7.75 * 3600), Conditions(dispatch_sd_s=180))
 
 
 def test_drivers_do_what_was_accepted_and_the_log_sees_them_leave(line, tmp_path):

@@ -10,7 +10,7 @@ from benchmarks.made_up import DATE, Route, write_network, write_rows
 from skipstop import Advice
 from skipstop.common.clock import hms
 from skipstop.control.policies import all_stop
-from skipstop.model.route.route_day import route_day
+from skipstop.network.day.network_day import network_day
 from skipstop.simulator.conditions import Conditions, Noise, WhatIf
 from skipstop.simulator.control_room import run_day
 from skipstop.simulator.draws import draw
@@ -33,11 +33,11 @@ def imported_route(folder, events=None):
 
 
 def changed(route, **changes):
-    return route._changed(lines=[line._changed(**changes) for line in route.lines])
+    return route.changed(lines=[line.changed(**changes) for line in route.lines])
 
 
 def scenario_of(line_or_route, window_s=WINDOW_S, **conditions):
-    return Scenario(route_day(line_or_route), window_s, Conditions(**conditions))
+    return Scenario(network_day(line_or_route), window_s, Conditions(**conditions))
 
 
 def day_of(scenario, policy=all_stop, run=0, **changes):
@@ -56,8 +56,8 @@ def write_log(path, route, days, overtaking="usual", dispatch_sd_s=150):
         date = dt.date.fromisoformat(DATE) + dt.timedelta(run)
         arrival_s = day_of(scenario, run=run).traffic.arrival_s
         for n, s in zip(*np.nonzero(scenario.calls), strict=True):
-            d, m = scenario.route_day.index[scenario.keys[n]]
-            day = scenario.route_day.days[d]
+            d, m = scenario.network_day.index[scenario.keys[n]]
+            day = scenario.network_day.days[d]
             rows.append(
                 {
                     "date": date,

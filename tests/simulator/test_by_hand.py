@@ -71,7 +71,7 @@ def test_two_buses_at_a_stop_share_its_queue(short, overtaking, second_leaves_s)
 def with_20_s_to_spare(route):
     """The lateness at which TRIP's vehicle, running empty, is ready 20 s before its next trip."""
     scenario = scenario_of(route)
-    following = scenario.index[scenario.route_day.after[TRIP].next]
+    following = scenario.index[scenario.network_day.after[TRIP].next]
     late_s = scenario.due_s[following] - DUE_S - 300 - 120 - 20
     return late_s, lambda day: day.departure_s[following] - scenario.due_s[following]
 

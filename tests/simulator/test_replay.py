@@ -11,7 +11,7 @@ from skipstop.common.clock import hms, seconds_of
 from skipstop.feeds.fitting.logged_runs import read_logged_runs
 from skipstop.feeds.notes import Notes
 from skipstop.feeds.tables.columns import Columns
-from skipstop.model.route.route_day import route_day
+from skipstop.network.day.network_day import network_day
 from skipstop.simulator.conditions import Conditions
 from skipstop.simulator.experiment import Experiment
 from skipstop.simulator.simulated_day import SimulatedDay
@@ -25,12 +25,12 @@ FLAGS = ("--from", "7:00", "--to", "7:20", "--runs", 4, "--workers", 1, "--polic
 def errors_s(route, log, window_s=WINDOW_S):
     """Replayed less logged departures and trip times, with each a mean over ten draws of riders."""
     runs = read_logged_runs(log, route, None, Columns(), Notes())
-    experiment = Experiment.of(route_day(route), window_s, Conditions(), {}, 0, runs)
+    experiment = Experiment.of(network_day(route), window_s, Conditions(), {}, 0, runs)
     logged, found = experiment.replayed_days(), []
     for run, (scenario, draws) in enumerate(experiment.draws(range(10 * len(logged)))):
         replayed = SimulatedDay(scenario, draws).finished().records()
         for day, own, seen in zip(
-            scenario.route_day.days, replayed, logged[run % len(logged)].directions, strict=True
+            scenario.network_day.days, replayed, logged[run % len(logged)].directions, strict=True
         ):
             off_s = own.times_s - seen.times_s
             both = np.array([own.late_s - seen.late_s, off_s[:, -1] - off_s[:, 0]])
@@ -61,7 +61,7 @@ def test_a_replay_of_chicago_is_its_logged_days():
 
 
 def test_a_trip_on_another_vehicle_does_not_wait_for_its_blocks(street, two_way, tmp_path):
-    log, before = Path(shutil.copy(street / "log.csv", tmp_path)), route_day(two_way).before[TRIP]
+    log, before = Path(shutil.copy(street / "log.csv", tmp_path)), network_day(two_way).before[TRIP]
 
     def swapped(row):
         if row["trip_id"] == before.previous and not row["departure"]:

@@ -9,7 +9,7 @@ from skipstop.control.policies import all_stop
 from skipstop.control.terminal.dispatch_order import DispatchOrder
 from skipstop.control.terminal.policy import decide
 from skipstop.control.terminal.rollout import Rollout
-from skipstop.model.parameters import Bus, Rules
+from skipstop.network.parameters import Bus, Rules
 from skipstop.simulator.conditions import Noise, WhatIf
 from skipstop.simulator.control_room import forecast
 from skipstop.simulator.draws import TRAFFIC_STEP_S, draw
@@ -28,12 +28,12 @@ def throng(tmp_path_factory):
     """Each rider is a five-hundredth of a real one, so chance averages out."""
     line = made_up_line(tmp_path_factory.mktemp("throng"), stops=12, riders_per_trip=500 * 60)
     bus = Bus(capacity=500 * 36, boarding_s=3 / 500, alighting_s=1.5 / 500, request_stops=False)
-    return line._changed(bus=bus)
+    return line.changed(bus=bus)
 
 
 def beside_the_closed_model(throng, mode, what_if):
     """A day with one late bus that skips, the model's own, and its riders' costs in each."""
-    line, skips = throng._changed(rules=Rules(mode=mode)), (2, 3, 7)
+    line, skips = throng.changed(rules=Rules(mode=mode)), (2, 3, 7)
     scenario = scenario_of(line, what_if=what_if, **CALM)
     late_s = 200.0 * (np.array(scenario.keys) == TRIP)
     day = day_of(scenario, telling(Advice(skips=skips)), late_s=late_s)
@@ -69,7 +69,7 @@ def test_boarding_a_standing_bus_shortens_the_closed_models_waits(throng):
 
 
 def test_the_mean_wait_is_that_of_the_headways(throng):
-    roomy = throng._changed(bus=throng.bus.model_copy(update={"capacity": 1e9}))
+    roomy = throng.changed(bus=throng.bus.model_copy(update={"capacity": 1e9}))
     day = day_of(scenario_of(roomy, dispatch_sd_s=120, what_if=AS_IN_THE_PAPER))
     draws, waits_s = day.draws, rider_times_s(day)[0]
     for s in (0, 4, 8):
@@ -231,7 +231,7 @@ def test_a_hold_is_bus_time_unless_the_driver_ignores_it(line):
 
 def test_each_what_if_happens(line):
     full_skips, skip = (
-        line._changed(rules=Rules(mode="skip")),
+        line.changed(rules=Rules(mode="skip")),
         telling(Advice(skips=tuple(range(5, 20)))),
     )
 

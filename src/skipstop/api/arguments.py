@@ -5,10 +5,10 @@ import datetime as dt
 from skipstop.common.clock import parse_date, parse_time
 from skipstop.common.errors import InputError
 from skipstop.common.files import PathLike
-from skipstop.model.route.route import LineOrRoute, Route, lines_of, read_line_or_route
-from skipstop.model.route.route_day import RouteDay, route_day
-from skipstop.model.schedule.line import Line
-from skipstop.model.schedule.service_day import ServiceDay, service_day
+from skipstop.network.day.network_day import NetworkDay, network_day
+from skipstop.network.day.service_day import ServiceDay, service_day
+from skipstop.network.line import Line
+from skipstop.network.network import LineOrRoute, Route, lines_of, read_line_or_route
 from skipstop.settings import Settings
 
 # A confidence interval needs two simulated days. The upper limit catches a mistyped number.
@@ -20,9 +20,9 @@ TimeLike = str | float
 """A time on the service day: text such as "7:05", or a number of seconds."""
 
 
-def route_day_with_riders(
+def network_day_with_riders(
     line_or_route: LineOrRoute | PathLike, date: str | dt.date | None, settings: Settings
-) -> RouteDay:
+) -> NetworkDay:
     """Return one day of a line or a route, with the settings applied. Refuse one with no riders."""
     if isinstance(line_or_route, Line | Route):
         name, source = line_or_route.name, settings.applied_to(line_or_route)
@@ -33,7 +33,7 @@ def route_day_with_riders(
             f"{name}: the line has no riders yet. Import it again with --ridership and a table "
             "of counts, origin–destination pairs or journeys."
         )
-    return route_day(source, None if date is None else parse_date(date, "--date"))
+    return network_day(source, None if date is None else parse_date(date, "--date"))
 
 
 def day_with_riders(

@@ -8,8 +8,8 @@ from skipstop.api.arguments import TimeLike, time_in_seconds
 from skipstop.common.clock import hm, parse_date
 from skipstop.common.errors import InputError
 from skipstop.common.files import PathLike
-from skipstop.model.route.route import LineOrRoute, Route, lines_of, read_line_or_route
-from skipstop.model.schedule.line import Line
+from skipstop.network.line import Line
+from skipstop.network.network import LineOrRoute, Route, lines_of, read_line_or_route
 from skipstop.settings import SettingsLike, read_settings
 
 if TYPE_CHECKING:
@@ -44,7 +44,7 @@ def diagnose(
     """
     from skipstop.feeds.fitting.logged_runs import read_all_runs
     from skipstop.feeds.notes import Notes
-    from skipstop.model.route.suitability import grave_import_warnings
+    from skipstop.network.day.suitability import grave_import_warnings
     from skipstop.studies.diagnosis.diagnosis import diagnosis_of
 
     config, notes = read_settings(settings), Notes()

@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING
 
 from skipstop.common.clock import parse_date
 from skipstop.common.files import PathLike
-from skipstop.model.route.route import Route
-from skipstop.model.schedule.line import Line
+from skipstop.network.line import Line
+from skipstop.network.network import Route
 from skipstop.settings import SettingsLike, read_settings
 
 if TYPE_CHECKING:

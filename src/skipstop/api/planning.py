@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING
 
 from skipstop.api.arguments import (
     TimeLike,
+    network_day_with_riders,
     parse_window,
-    route_day_with_riders,
     time_in_seconds,
 )
 from skipstop.common.caveats import ranked
@@ -17,16 +17,16 @@ from skipstop.common.clock import HOUR_S, hm
 from skipstop.common.errors import InputError, quoted
 from skipstop.common.files import PathLike
 from skipstop.common.schema import parse, with_overrides
-from skipstop.model.limits import MOST_LATE_S
-from skipstop.model.route.route import LineOrRoute, direction_name
-from skipstop.model.route.route_day import RouteDay
+from skipstop.network.day.network_day import NetworkDay
+from skipstop.network.limits import MOST_LATE_S
+from skipstop.network.network import LineOrRoute, direction_name
 from skipstop.settings import Settings, SettingsLike, read_settings
 
 if TYPE_CHECKING:
     from skipstop.control.advice import Policy
     from skipstop.control.planning.window import Progress
     from skipstop.control.planning.window_plan import WindowPlan
-    from skipstop.solvers.result import Method
+    from skipstop.paper.solvers.result import Method
 
 # Lateness beyond this draws a warning, since it was probably typed in seconds and not in minutes.
 _SUSPICIOUSLY_LATE_S = HOUR_S
@@ -96,7 +96,7 @@ def plan(
 
     window_s = parse_window(start, end)
     config = read_settings(settings)
-    day = route_day_with_riders(line, date, config)
+    day = network_day_with_riders(line, date, config)
     sizes = {"trips": horizon, "followers": followers, "block": block}
     given = {key: value for key, value in sizes.items() if value is not None}
     lookahead = with_overrides(config.horizon, parse(type(config.horizon), given, "horizon"))
@@ -134,7 +134,7 @@ def plan(
 
 
 def known_departures(
-    given: PathLike | Mapping[str, TimeLike] | None, day: RouteDay, settings: Settings
+    given: PathLike | Mapping[str, TimeLike] | None, day: NetworkDay, settings: Settings
 ) -> tuple[dict[str, float], list[str]]:
     """Return the given departures, in seconds on the service day by trip_id, and any warnings."""
     if isinstance(given, str | os.PathLike):
@@ -163,13 +163,13 @@ def known_departures(
 
 
 def _lateness_warnings(
-    route_day: RouteDay, window_s: tuple[float, float], late_departures_s: Mapping[str, float]
+    network_day: NetworkDay, window_s: tuple[float, float], late_departures_s: Mapping[str, float]
 ) -> list[str]:
     """Return a warning for each entry of `late` that is probably not what the user meant."""
     warnings = []
     for trip_id, departure_s in late_departures_s.items():
-        d, trip = route_day.index[trip_id]
-        day = route_day.days[d]
+        d, trip = network_day.index[trip_id]
+        day = network_day.days[d]
         if abs(late_s := departure_s - day.departure_s[trip]) > _SUSPICIOUSLY_LATE_S:
             warnings.append(
                 f"--late is in minutes: trip {quoted(trip_id)} is {abs(late_s) / HOUR_S:.1f} hours "

@@ -7,8 +7,8 @@ from skipstop.control.consulting import acts_en_route, consult, day_of
 from skipstop.control.policies import policy_named
 from skipstop.control.state import State
 from skipstop.control.state_checks import checked_state
-from skipstop.model.route.route import LineOrRoute, lines_of
-from skipstop.model.schedule.protection import protected_stops
+from skipstop.network.network import LineOrRoute, lines_of
+from skipstop.network.protection import protected_stops
 from skipstop.settings import Settings, SettingsLike, read_settings
 
 # A policy caches this many lines with the settings applied. Applying the settings makes a new line,
@@ -76,8 +76,8 @@ class _WithSettings:
                 # An unknown stop under `protected_stops` is refused now, not at the first skip.
                 protected_stops(direction)
             known = self._applied[id(line)] = line, applied
-        route_day = day_of(known[1], state)
-        return consult(self._policy, route_day, checked_state(route_day, state))
+        network_day = day_of(known[1], state)
+        return consult(self._policy, network_day, checked_state(network_day, state))
 
     def __reduce__(self) -> tuple[type, tuple[str, Policy, Settings]]:
         return type(self), (self._name, self._policy, self._settings)

@@ -9,11 +9,11 @@ from skipstop.api.arguments import (
     MAX_RUNS,
     MIN_RUNS,
     TimeLike,
+    network_day_with_riders,
     parse_window,
-    route_day_with_riders,
 )
 from skipstop.common.files import PathLike
-from skipstop.model.route.route import LineOrRoute
+from skipstop.network.network import LineOrRoute
 from skipstop.settings import SettingsLike, read_settings
 
 if TYPE_CHECKING:
@@ -111,7 +111,7 @@ def simulate(
         lookahead = config.horizon.model_copy(update={"trips": trips})
         return policies_of(policies, lookahead, config.en_route)
 
-    day = route_day_with_riders(line, date, config)
+    day = network_day_with_riders(line, date, config)
     conditions = Conditions(forecast, dispatch_sd, config.noise, config.what_if)
     window_s, compared = parse_window(start, end), policies_for_horizon(config.horizon.trips)
     notes, logged = Notes(), []

@@ -3,7 +3,8 @@
 This is numba's own cache, with two changes:
 
 - numba checks only a function's own file before it trusts an entry, so a change to a kernel that
-  the function calls would go unnoticed. Our folder is named after all the `*_kernel.py` sources.
+  the function calls would go unnoticed. Our folder is named after all the `*_kernel.py` sources of
+  the kernel's package, which calls no kernel of another.
 - The cache only saves time, so it must never stop a command. A damaged entry is compiled again, and
   a kernel that cannot be saved runs from memory.
 """
@@ -23,24 +24,42 @@ import numba
 from numba.core import caching, serialize
 
 _log = logging.getLogger("skipstop")
+_ROOT = Path(__file__).parents[1]
 
 
 def cache_for(function: Callable[..., Any]) -> Any:
     """Return the numba cache for a kernel. It keeps nothing if no folder can be written."""
-    folder = cache_folder()
-    if folder is not None:
-        # numba reads this setting as it makes a cache. Other users of numba keep their own folder.
-        original, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
-        try:
-            cache = _ForgivingCache(function)
-            # If numba cannot use our folder it picks another, where entries could go stale.
-            if Path(cache.cache_path).is_relative_to(folder):
-                return cache
-        except RuntimeError:
-            _log.debug("numba found no folder for %s.", function.__name__)
-        finally:
-            numba.config.CACHE_DIR = original
-    return _NoCache()
+    return _ForgivingCache(function) if cache_folder(_package_of(function)) else _NoCache()
+
+
+def _package_of(function: Callable[..., Any]) -> Path:
+    """Return the package, such as `simulator/`, whose kernels are cached together."""
+    source = Path(function.__code__.co_filename)
+    return next((folder for folder in source.parents if folder.parent == _ROOT), source.parent)
+
+
+class _Locator(caching._CacheLocator):  # type: ignore[misc]
+    """Tells numba where one kernel is kept. The folder's name already stands for the source."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self._function, self._py_file = function, function.__code__.co_filename
+
+    @classmethod
+    def from_function(cls, function: Callable[..., Any], source_path: str) -> "_Locator":
+        return cls(function)
+
+    def get_cache_path(self) -> str:
+        return str(cache_folder(_package_of(self._function)))
+
+    def get_source_stamp(self) -> int:
+        return 0
+
+    def get_disambiguator(self) -> str:
+        return self._function.__module__
+
+
+class _Storage(caching.CompileResultCacheImpl):  # type: ignore[misc]
+    _locator_classes = (_Locator,)
 
 
 class _NoCache(caching.NullCache):  # type: ignore[misc]
@@ -51,6 +70,8 @@ class _NoCache(caching.NullCache):  # type: ignore[misc]
 class _ForgivingCache(caching.FunctionCache):  # type: ignore[misc]
     """numba's cache of one function, which survives damaged files and a full disk."""
 
+    _impl_class = _Storage
+
     def __init__(self, function: Callable[..., Any]) -> None:
         super().__init__(function)
         self._cache_file: Any = _CheckedFiles(self._cache_file)
@@ -59,7 +80,7 @@ class _ForgivingCache(caching.FunctionCache):  # type: ignore[misc]
         try:
             super().save_overload(signature, compiled)
         except OSError as error:
-            _warn_not_saved(f"{cache_folder()}: {error.strerror}")
+            _warn_not_saved(f"{self.cache_path}: {error.strerror}")
 
 
 class _CheckedFiles:
@@ -108,9 +129,9 @@ def _warn_not_saved(cause: str) -> None:
 
 
 @functools.cache
-def cache_folder() -> Path | None:
-    """Return the folder for this version of the kernels, or None if none can be written."""
-    name = "kernels-" + source_digest(Path(__file__).parents[1])
+def cache_folder(package: Path) -> Path | None:
+    """Return the folder for this version of a package's kernels, or None if none can be written."""
+    name = "kernels-" + source_digest(package)
     for root in _cache_roots():
         with suppress(OSError):
             (root / name).mkdir(parents=True, exist_ok=True)
@@ -122,7 +143,7 @@ def cache_folder() -> Path | None:
 def source_digest(package: Path) -> str:
     """Return a hash of all that shapes a cache entry: numba's version, and our sources for it."""
     digest = hashlib.sha256(numba.__version__.encode())
-    plumbing = [package / "common" / "compiling.py", package / "common" / "kernel_cache.py"]
+    plumbing = [Path(__file__), Path(__file__).with_name("compiling.py")]
     for source in [*plumbing, *sorted(package.rglob("*_kernel.py"))]:
         digest.update(source.read_bytes())
     return digest.hexdigest()[:16]

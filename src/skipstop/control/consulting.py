@@ -7,14 +7,14 @@ from skipstop.common.clock import parse_date
 from skipstop.common.errors import InputError, quoted
 from skipstop.control.advice import Advice, Policy, validate_advice
 from skipstop.control.state import State
-from skipstop.model.route.route import LineOrRoute, Route
-from skipstop.model.route.route_day import RouteDay
-from skipstop.model.route.route_day import route_day as route_day_on
-from skipstop.model.schedule.line import Line
-from skipstop.model.schedule.service_day import ServiceDay
+from skipstop.network.day.network_day import NetworkDay
+from skipstop.network.day.network_day import network_day as route_day_on
+from skipstop.network.day.service_day import ServiceDay
+from skipstop.network.line import Line
+from skipstop.network.network import LineOrRoute, Route
 
 
-def day_of(line_or_route: LineOrRoute, state: State) -> RouteDay:
+def day_of(line_or_route: LineOrRoute, state: State) -> NetworkDay:
     """Return the line or the route on the state's date."""
     if not isinstance(line_or_route, Route):
         check_type(line_or_route, Line)
@@ -29,7 +29,7 @@ def acts_en_route(policy: Policy) -> bool:
     return bool(getattr(policy, "en_route", False))
 
 
-def consult(policy: Policy, route_day: RouteDay, state: State) -> Advice:
+def consult(policy: Policy, network_day: NetworkDay, state: State) -> Advice:
     """Return a policy's advice, or refuse it if it is malformed.
 
     A plain function is asked only at the first stop. It is shown the line of the state's trip, and
@@ -37,11 +37,13 @@ def consult(policy: Policy, route_day: RouteDay, state: State) -> Advice:
     """
     if state.position and not acts_en_route(policy):
         return Advice(reason="This policy acts only at the first stop.")
-    day = route_day.days[route_day.locate(state.trip_id)[0]]
+    day = network_day.days[network_day.locate(state.trip_id)[0]]
     if acts_en_route(policy) or getattr(policy, "takes_routes", False):
-        advice = validate_advice(policy(route_day.source, state), day.stops)
+        advice = validate_advice(policy(network_day.source, state), day.stops)
     else:
-        advice = validate_advice(policy(day.line, state_of_line(route_day, day, state)), day.stops)
+        advice = validate_advice(
+            policy(day.line, state_of_line(network_day, day, state)), day.stops
+        )
     if advice.skips and advice.skips[0] <= state.position:
         raise InputError(
             f"policy: at position {state.position} it skips {quoted(advice.skips)}. Give only "
@@ -51,9 +53,9 @@ def consult(policy: Policy, route_day: RouteDay, state: State) -> Advice:
     return replace(advice, drop_off_only=True) if advice.skips and state.position else advice
 
 
-def state_of_line(route_day: RouteDay, day: ServiceDay, state: State) -> State:
+def state_of_line(network_day: NetworkDay, day: ServiceDay, state: State) -> State:
     """Return the state without the skips of the other direction, whose positions differ."""
-    if len(route_day.days) == 1:
+    if len(network_day.days) == 1:
         return state
     return replace(
         state,

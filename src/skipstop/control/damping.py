@@ -10,7 +10,7 @@ from skipstop.control.advice import Advice, Policy
 from skipstop.control.consulting import acts_en_route, consult, day_of
 from skipstop.control.pricing import price_advice, price_en_route
 from skipstop.control.state import State
-from skipstop.model.route.route import LineOrRoute
+from skipstop.network.network import LineOrRoute
 
 # A hold is replaced only by one that differs by this much. Less is not worth a second call to the
 # driver.

@@ -6,7 +6,7 @@ import numpy as np
 
 from skipstop.common.arrays import Floats
 from skipstop.control.state import State
-from skipstop.model.schedule.service_day import ServiceDay
+from skipstop.network.day.service_day import ServiceDay
 
 # A bus that is overdue is taken to need this much longer.
 OVERDUE_S = 60.0

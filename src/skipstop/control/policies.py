@@ -12,9 +12,9 @@ from skipstop.control.terminal.lookahead import Lookahead
 from skipstop.control.terminal.paper_policy import PaperPolicy
 from skipstop.control.terminal.policy import TerminalPolicy
 from skipstop.control.terminal.skip import SkipPolicy
-from skipstop.model.schedule.line import Line
-from skipstop.solvers.methods import check_method
-from skipstop.solvers.result import Method
+from skipstop.network.line import Line
+from skipstop.paper.solvers.methods import check_method
+from skipstop.paper.solvers.result import Method
 
 
 def all_stop(line: Line, state: State) -> Advice:

@@ -22,8 +22,8 @@ from skipstop.control.terminal.lookahead import Lookahead
 from skipstop.control.terminal.street_pricing import StreetPricing
 from skipstop.control.terminal.violations import violations_of
 from skipstop.control.words import runs_of
-from skipstop.model.horizon.violations import Violation
-from skipstop.model.route.route import LineOrRoute
+from skipstop.network.network import LineOrRoute
+from skipstop.paper.horizon.violations import Violation
 
 
 class PricedAdvice(NamedTuple):
@@ -39,10 +39,10 @@ class PricedAdvice(NamedTuple):
 
 def price_advice(line: LineOrRoute, state: State, advice: Advice) -> PricedAdvice:
     """Work out what advice at the first stop would do, and which rules it would break."""
-    route_day = day_of(line, state)
-    day = route_day.days[route_day.locate(state.trip_id)[0]]
-    context = DecisionContext(day.line, state_of_line(route_day, day, state), Lookahead(trips=1))
-    pricing = StreetPricing(route_day, state, EnRouteOptions())
+    network_day = day_of(line, state)
+    day = network_day.days[network_day.locate(state.trip_id)[0]]
+    context = DecisionContext(day.line, state_of_line(network_day, day, state), Lookahead(trips=1))
+    pricing = StreetPricing(network_day, state, EnRouteOptions())
     saving = float(pricing.savings([advice.hold_s], advice.skips)[0])
     effect = pricing.effect(advice.hold_s, advice.skips, saving)
     arrival_s = pricing.trace(advice.hold_s, advice.skips).arrival_s
@@ -95,7 +95,7 @@ def price_en_route(
 def _broken_en_route(situation: Situation, advice: Advice) -> tuple[str, ...]:
     """Return a sentence for each rule along the line that the advice breaks."""
     rules, runs, broken = situation.rules, runs_of(advice.skips), []
-    longest_s = longest_holds_s(situation.route_day, situation.d)[situation.position]
+    longest_s = longest_holds_s(situation.network_day, situation.d)[situation.position]
     if advice.hold_s > longest_s > 0:
         broken.append(f"A hold here may last {duration(longest_s)} at most.")
     elif advice.hold_s:

@@ -19,7 +19,7 @@ from skipstop.common.clock import DAY_S, LATEST_S
 from skipstop.common.errors import InputError, quoted
 from skipstop.control.advice import MAX_HOLD_S, check_skips
 from skipstop.control.state import Skips, State
-from skipstop.model.route.route_day import RouteDay
+from skipstop.network.day.network_day import NetworkDay
 
 
 class _Range(NamedTuple):
@@ -34,12 +34,12 @@ _HOLD = _Range(0, MAX_HOLD_S, f"Give 0 to {MAX_HOLD_S:,} seconds.")
 _LOAD = _Range(0, 1e9, "Give a number of riders, 0 or more.")
 
 
-def checked_state(route_day: RouteDay, state: State) -> State:
+def checked_state(network_day: NetworkDay, state: State) -> State:
     """Return the state with its lists of stops as tuples, or refuse it if it is malformed.
 
     The stops of trips that do not run along the line or the route are ignored.
     """
-    day = route_day.days[route_day.locate(str(state.trip_id))[0]]
+    day = network_day.days[network_day.locate(str(state.trip_id))[0]]
     _check_trip_ids("trip_id", [state.trip_id])
     position = checked_whole_number("position", state.position, 0, day.stops - 1)
     if state.now_s is not None:
@@ -51,13 +51,13 @@ def checked_state(route_day: RouteDay, state: State) -> State:
             for key, value in getattr(state, name).items():
                 _check_number(f"{name}, trip {quoted(key)}", value, allowed)
     for name, allowed in (("arrivals", _TIME), ("holds", _HOLD)):
-        _check_by_position(route_day, name, _by_trip(state, name), allowed)
+        _check_by_position(network_day, name, _by_trip(state, name), allowed)
     return replace(
         state,
         position=position,
-        skips=_stops_by_trip(route_day, state, "skips"),
-        must_serve=_stops_by_trip(route_day, state, "must_serve"),
-        pencilled=_stops_by_trip(route_day, state, "pencilled"),
+        skips=_stops_by_trip(network_day, state, "skips"),
+        must_serve=_stops_by_trip(network_day, state, "must_serve"),
+        pencilled=_stops_by_trip(network_day, state, "pencilled"),
     )
 
 
@@ -99,9 +99,9 @@ def _are_within(values: Iterable[Any], kind: str, least: float, most: float) -> 
 
 
 def _check_by_position(
-    route_day: RouteDay, name: str, table: Mapping[str, Any], allowed: _Range
+    network_day: NetworkDay, name: str, table: Mapping[str, Any], allowed: _Range
 ) -> None:
-    for day in route_day.days:
+    for day in network_day.days:
         own = {key: values for key, values in table.items() if key in day.index}
         if (
             set(map(type, own.values())) <= {dict}
@@ -131,12 +131,12 @@ def _check_position(place: str, position: object, stops: int) -> None:
         )
 
 
-def _stops_by_trip(route_day: RouteDay, state: State, name: str) -> dict[str, Skips]:
+def _stops_by_trip(network_day: NetworkDay, state: State, name: str) -> dict[str, Skips]:
     checked: dict[str, Skips] = {}
     for key, stops in _by_trip(state, name).items():
-        if key not in route_day.index:
+        if key not in network_day.index:
             continue
-        count = route_day.days[route_day.index[key][0]].stops
+        count = network_day.days[network_day.index[key][0]].stops
         if type(stops) is tuple and (
             not stops or all(type(s) is int and 0 < s < count - 1 for s in stops)
         ):

@@ -6,8 +6,8 @@ from skipstop.common.clock import duration, hm, minutes
 from skipstop.common.errors import counted, printable
 from skipstop.control.advice import Advice
 from skipstop.control.state import Skips
-from skipstop.model.horizon.violations import Rule, Violation, describe
-from skipstop.model.schedule.service_day import ServiceDay
+from skipstop.network.day.service_day import ServiceDay
+from skipstop.paper.horizon.violations import Rule, Violation, describe
 
 # A smaller gain would be printed as 0 s.
 _MIN_GAIN_S = 0.5

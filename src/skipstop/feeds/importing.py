@@ -32,10 +32,10 @@ from skipstop.feeds.tables.source import Source
 from skipstop.feeds.tables.table import Table
 from skipstop.feeds.vehicle_logs.runs import read_runs
 from skipstop.feeds.vehicle_logs.tides import with_trips_performed
-from skipstop.model.parameters import Bus, Rules, Values
-from skipstop.model.schedule.line import Line
-from skipstop.model.schedule.line_parts import Stop
-from skipstop.model.schedule.protection import comparable_name, protected_stops
+from skipstop.network.line import Line
+from skipstop.network.line_parts import Stop
+from skipstop.network.parameters import Bus, Rules, Values
+from skipstop.network.protection import comparable_name, protected_stops
 
 # The route types whose vehicles cannot overtake: GTFS's own, and then the extended ones. The
 # extended type 110 is a replacement for a railway, which is usually a bus.
@@ -111,7 +111,7 @@ def import_line(
     if not line.demand:
         notes.warn("caution", no_riders_warning("line"))
     note_assumptions(line, settings.bus, notes)
-    return line._changed(notes=notes.all)
+    return line.changed(notes=notes.all)
 
 
 def is_same_file(events: PathLike | None, ridership: PathLike | None) -> bool:
@@ -161,7 +161,7 @@ def with_settings(line: Line, feed: Feed, settings: ImportSettings, notes: Notes
     entries = settings.rules.protected_stops
     own = entries_naming_a_stop(entries, line.stops)
     elsewhere = entries_naming_a_stop([entry for entry in entries if entry not in own], feed.stops)
-    line = line._changed(
+    line = line.changed(
         bus=_bus_of(feed.routes[line.route_id].type, settings.bus, notes),
         value_per_hour=settings.value_per_hour,
         rules=settings.rules,

@@ -34,8 +34,8 @@ from skipstop.feeds.ridership.stops import Stops
 from skipstop.feeds.tables.layouts import LOG
 from skipstop.feeds.tables.opening import open_events, open_riders
 from skipstop.feeds.vehicle_logs.runs import read_runs
-from skipstop.model.route.route import Route as WholeRoute
-from skipstop.model.schedule.line import Line
+from skipstop.network.line import Line
+from skipstop.network.network import Route as WholeRoute
 
 # GTFS's route types for buses and trolleybuses, and the extended ones for those and for coaches.
 _BUS_TYPES = {"", *map(str, (3, 11, *range(200, 300), *range(700, 900)))}
@@ -132,7 +132,7 @@ class Network:
             pattern,
             notes,
         )
-        return with_settings(line, self.feed, self._settings, notes)._changed(notes=notes.all)
+        return with_settings(line, self.feed, self._settings, notes).changed(notes=notes.all)
 
     def completed(self, route_direction: RouteDirection, line: Line) -> Line:
         """Add riders and observed times to a line from `timetable`, or raise `UnsuitableLine`.
@@ -169,7 +169,7 @@ class Network:
         else:
             raise UnsuitableLine("No counts: no row of the table is for it.")
         note_assumptions(line, self._settings.bus, notes)
-        return line._changed(notes=notes.all)
+        return line.changed(notes=notes.all)
 
     def whole_route(self, directions: Sequence[tuple[RouteDirection, Line]]) -> WholeRoute:
         """Chain the trips of a route's `completed` lines into vehicles.

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 
 from skipstop.common.caveats import Caveat, Severity
-from skipstop.model.schedule.line_parts import Note, NoteKind, warnings_in
+from skipstop.network.line_parts import Note, NoteKind, warnings_in
 
 
 class Notes:

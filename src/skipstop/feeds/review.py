@@ -1,11 +1,11 @@
 """Ends an import by noting the defaults that a line relies on, and any doubts about the line."""
 
 from skipstop.feeds.notes import Notes
-from skipstop.model.parameters import Bus
-from skipstop.model.route.suitability import date_independent_notes, suitability_warnings
-from skipstop.model.schedule.line import Line
-from skipstop.model.schedule.line_parts import Note
-from skipstop.model.schedule.service_day import service_day
+from skipstop.network.day.service_day import service_day
+from skipstop.network.day.suitability import date_independent_notes, suitability_warnings
+from skipstop.network.line import Line
+from skipstop.network.line_parts import Note
+from skipstop.network.parameters import Bus
 
 _BY_DEFAULT = "By default"
 

@@ -40,8 +40,8 @@ from skipstop.feeds.tables.table import Table
 from skipstop.feeds.vehicle_logs.run import Run
 from skipstop.feeds.vehicle_logs.runs import read_runs
 from skipstop.feeds.vehicle_logs.tides import with_trips_performed
-from skipstop.model.route.route import Route
-from skipstop.model.schedule.line import Line
+from skipstop.network.line import Line
+from skipstop.network.network import Route
 
 
 class _Rows(NamedTuple):
@@ -90,7 +90,7 @@ def import_route(request: Request, settings: ImportSettings) -> Route:
         notes.warn("caution", no_riders_warning("route"))
     for line, own_notes in zip(lines, line_notes, strict=True):
         note_assumptions(line, settings.bus, own_notes)
-    lines = [line._changed(notes=own.all) for line, own in zip(lines, line_notes, strict=True)]
+    lines = [line.changed(notes=own.all) for line, own in zip(lines, line_notes, strict=True)]
     runs = [run for own in rows.runs for run in own] if (rows := log or counts) else []
     return with_terminals(chained_route(lines, runs, notes))
 
@@ -106,7 +106,7 @@ def _timetables(
         line = line_without_riders(
             feed, stop_times, route, direction_id, trips, date, None, own_notes, is_alone=False
         )
-        lines.append(with_settings(line, feed, settings, own_notes)._changed(notes=own_notes.all))
+        lines.append(with_settings(line, feed, settings, own_notes).changed(notes=own_notes.all))
     if len(lines) == 1:
         notes.add("read", f"The route runs in only one direction on {date}, so it has one line.")
     return with_checked_blocks(lines, feed, stop_times, notes)

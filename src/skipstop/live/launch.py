@@ -31,8 +31,8 @@ from skipstop.live.recording import Recording
 from skipstop.live.service import Service
 from skipstop.live.simulated_feed import play_simulated_feeds, simulated_mornings
 from skipstop.live.web.server import Job
-from skipstop.model.route.route import LineOrRoute, lines_of
-from skipstop.model.route.route_day import route_day
+from skipstop.network.day.network_day import network_day
+from skipstop.network.network import LineOrRoute, lines_of
 from skipstop.simulator.conditions import Conditions
 
 # One thread keeps up with this many lines. More go to processes, which each cost memory.
@@ -184,7 +184,7 @@ def _draw_lot(store: Store, pilot: PilotOptions, now: float, zone: str) -> froze
 
 def _warm_up(source: LineOrRoute, policy: Policy) -> None:
     """Decide a few trips of the day, so that no dispatcher waits for kernels to compile."""
-    day = route_day(source)
+    day = network_day(source)
     keys = day.days[0].keys
     for key in keys[:: max(len(keys) // 3, 1)]:
         consult(policy, day, State(trip_id=key))

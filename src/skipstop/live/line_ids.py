@@ -4,8 +4,8 @@ import re
 from collections.abc import Sequence
 
 from skipstop.common.errors import InputError, quoted
-from skipstop.model.route.route import LineOrRoute, lines_of
-from skipstop.model.schedule.line import Line
+from skipstop.network.line import Line
+from skipstop.network.network import LineOrRoute, lines_of
 
 
 def line_id(line: Line) -> str:

@@ -12,7 +12,7 @@ from pydantic import Field
 
 from skipstop.common.errors import InputError
 from skipstop.common.schema import Count, Section
-from skipstop.model.schedule.calendar import kind_of_day
+from skipstop.network.calendar import kind_of_day
 
 DRAWN = "drawn"
 """The log's event for one day of the lot. It has no line, and its note is `ON` or `OFF`."""

@@ -34,7 +34,7 @@ from skipstop.live.line_ids import check_distinct, line_id
 from skipstop.live.options import LiveOptions
 from skipstop.live.publishing.publisher import Publisher
 from skipstop.live.realtime.incoming import FeedError, IncomingFeed, Snapshot
-from skipstop.model.route.route import LineOrRoute, lines_of
+from skipstop.network.network import LineOrRoute, lines_of
 
 _log = logging.getLogger("skipstop")
 

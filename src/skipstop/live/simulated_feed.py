@@ -21,9 +21,9 @@ from skipstop.live.clock import day_start
 from skipstop.live.dispatch.line_day import InForce
 from skipstop.live.realtime.incoming import TRIP_UPDATES, VEHICLE_POSITIONS
 from skipstop.live.service import Service
-from skipstop.model.route.route import LineOrRoute
-from skipstop.model.route.route_day import RouteDay
-from skipstop.model.schedule.service_day import ServiceDay
+from skipstop.network.day.network_day import NetworkDay
+from skipstop.network.day.service_day import ServiceDay
+from skipstop.network.network import LineOrRoute
 from skipstop.simulator.calibration.tuning import tunings_of
 from skipstop.simulator.conditions import Conditions
 from skipstop.simulator.control_room import forecast
@@ -58,7 +58,7 @@ class SimulatedFeed:
 
     def __init__(self, scenario: Scenario, seed: int, run: int, period_s: int = PERIOD_S) -> None:
         self.simulated_day = day = SimulatedDay(scenario, draw(scenario, seed, run))
-        self.date = scenario.route_day.date
+        self.date = scenario.network_day.date
         self.start = day_start(self.date, scenario.directions[0].day.line.timezone)
         leaving_s = day.road.willing_s + scenario.buses.lead_in_s
         last_s = max(leaving_s.max(), scenario.expected_s[scenario.in_window].max() + _LEAD_OUT_S)
@@ -69,7 +69,7 @@ class SimulatedFeed:
         for n in scenario.due_s.argsort(kind="stable").tolist():
             new = str(_FIRST_FLEET_NUMBER + len(set(self._vehicles.values())))
             self._vehicles[n] = self._vehicles.get(int(day.draws.previous[n]), new)
-            stops = control_stops(scenario.route_day, scenario.direction[n])
+            stops = control_stops(scenario.network_day, scenario.direction[n])
             day.traffic.ask_at[n, [scenario.buses.first_stops[n], *stops]] = True
 
     def advance(self, now: float, told: Callable[[str], InForce]) -> None:
@@ -105,8 +105,8 @@ class SimulatedFeed:
         simulated_day, now_s, message = self.simulated_day, now - self.start, _empty(now)
         scenario, traffic = simulated_day.scenario, simulated_day.traffic
         for n in filter(lambda n: self._is_out(n, now_s), range(len(scenario.keys))):
-            direction, m = scenario.route_day.index[scenario.keys[n]]
-            day, s = scenario.route_day.days[direction], int(traffic.stop[n])
+            direction, m = scenario.network_day.index[scenario.keys[n]]
+            day, s = scenario.network_day.days[direction], int(traffic.stop[n])
             timing, stops = day.line.timings[day.trips[m].timing], day.line._main_stops
             to_go = 0.0
             if traffic.phase[n] == ARRIVING and s > scenario.buses.first_stops[n]:
@@ -149,8 +149,8 @@ class SimulatedFeed:
                 or scenario.due_s[n] > now_s + _LISTED_AHEAD_S
             ):
                 continue
-            direction, m = scenario.route_day.index[key]
-            day = scenario.route_day.days[direction]
+            direction, m = scenario.network_day.index[key]
+            day = scenario.network_day.days[direction]
             own, timing = day.own_positions[m], day.line.timings[day.trips[m].timing]
             update = message.entity.add(id=key).trip_update
             update.trip.CopyFrom(_descriptor(day, m))
@@ -205,7 +205,7 @@ def simulated_mornings(
     tunings: dict[str, tuple[Tuning, ...]] = {}
     for run in range(max((after - source.date).days + 1, 0), _MOST_DAYS):
         try:
-            whole_day = RouteDay(source, source.date + dt.timedelta(run))
+            whole_day = NetworkDay(source, source.date + dt.timedelta(run))
         except InputError:
             continue
         day = whole_day.days[0]
@@ -217,7 +217,7 @@ def simulated_mornings(
             peak_s = float(day.departure_s[busiest])
             window_s = peak_s - _BEFORE_PEAK_S, peak_s + _AFTER_PEAK_S
             # Tuning takes seconds, and is the same for all days of one kind.
-            if (kind := day.line._kind_of(day.date)) not in tunings:
+            if (kind := day.line.kind_of(day.date)) not in tunings:
                 tunings[kind] = tunings_of(whole_day)
             yield SimulatedFeed(Scenario(whole_day, window_s, conditions, tunings[kind]), seed, run)
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from markupsafe import Markup
 
-from skipstop.model.schedule.line import Line
+from skipstop.network.line import Line
 from skipstop.report.charts import BLUE, ORANGE, drawing, shortened, stops_along_x, svg
 from skipstop.simulator.calibration.calibration import Calibration
 

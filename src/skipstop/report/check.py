@@ -14,12 +14,12 @@ from skipstop.common.arrays import Floats
 from skipstop.common.caveats import grave, ranked
 from skipstop.common.clock import hm, hms
 from skipstop.common.errors import counted, printable
-from skipstop.model.route import suitability
-from skipstop.model.route.route import Route, direction_name
-from skipstop.model.route.route_day import RouteDay
-from skipstop.model.route.suitability import real_headway_s
-from skipstop.model.schedule.line_parts import Note, warnings_in
-from skipstop.model.schedule.service_day import ServiceDay
+from skipstop.network.day import suitability
+from skipstop.network.day.network_day import NetworkDay
+from skipstop.network.day.service_day import ServiceDay
+from skipstop.network.day.suitability import real_headway_s
+from skipstop.network.line_parts import Note, warnings_in
+from skipstop.network.network import Route, direction_name
 from skipstop.report.check_conclusion import Conclusion
 from skipstop.simulator.conditions import Conditions
 
@@ -161,7 +161,7 @@ class Check:
         conditions: the settings under which the street is simulated, if it has a vehicle log.
     """
 
-    def __init__(self, day: RouteDay, conditions: Conditions) -> None:
+    def __init__(self, day: NetworkDay, conditions: Conditions) -> None:
         self.day, self.directions = day, [LineCheck(one) for one in day.days]
         self.route = day.source if isinstance(day.source, Route) else None
         self.notes = list(self.route.notes) if self.route else []

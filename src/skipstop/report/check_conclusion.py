@@ -13,11 +13,11 @@ from skipstop.common.caveats import Caveat, grave, ranked, severity_of
 from skipstop.common.clock import HOUR_S, hm, minutes
 from skipstop.common.errors import counted, printable
 from skipstop.control.words import runs_of
-from skipstop.model.route import suitability
-from skipstop.model.route.route import direction_name
-from skipstop.model.route.route_day import RouteDay
-from skipstop.model.schedule.line_parts import warnings_in
-from skipstop.model.schedule.service_day import ServiceDay
+from skipstop.network.day import suitability
+from skipstop.network.day.network_day import NetworkDay
+from skipstop.network.day.service_day import ServiceDay
+from skipstop.network.line_parts import warnings_in
+from skipstop.network.network import direction_name
 
 if TYPE_CHECKING:
     from skipstop.simulator.calibration.calibration import Calibration
@@ -51,7 +51,7 @@ class Conclusion:
 
     @classmethod
     def of(
-        cls, day: RouteDay, calibration: "Calibration | None", what_ifs: Sequence[str]
+        cls, day: NetworkDay, calibration: "Calibration | None", what_ifs: Sequence[str]
     ) -> "Conclusion":
         """Judge a line or a route on one date.
 
@@ -103,9 +103,9 @@ class Conclusion:
                 yield f" {_MARKS[severity_of(warning)]} {printable(warning)}"
 
 
-def _on_data(route_day: RouteDay) -> Finding:
-    of_import = warnings_in(suitability.import_notes(route_day.source))
-    warnings = ranked([*of_import, *_by_direction(route_day, _on_riders)])
+def _on_data(network_day: NetworkDay) -> Finding:
+    of_import = warnings_in(suitability.import_notes(network_day.source))
+    warnings = ranked([*of_import, *_by_direction(network_day, _on_riders)])
     if faults := grave(warnings):
         return Finding(
             "no", f"{counted(len(faults), 'fault')} can make any answer wrong.", warnings
@@ -121,14 +121,14 @@ def _on_riders(day: ServiceDay) -> Iterator[Caveat]:
     yield from suitability.count_warnings(day, np.flatnonzero(day.is_main))
 
 
-def _on_method(route_day: RouteDay) -> Finding:
+def _on_method(network_day: NetworkDay) -> Finding:
     warnings = _by_direction(
-        route_day, lambda day: suitability.method_warnings(day, np.flatnonzero(day.is_main))
+        network_day, lambda day: suitability.method_warnings(day, np.flatnonzero(day.is_main))
     )
     due_s, headways_s = np.array(
         [
             (day.departure_s[n], suitability.real_headway_s(day, n))
-            for day in route_day.days
+            for day in network_day.days
             for n in np.flatnonzero(day.is_main).tolist()
         ]
     ).T
@@ -166,11 +166,11 @@ def _on_simulation(calibration: "Calibration | None", what_ifs: Sequence[str]) -
 
 
 def _by_direction(
-    route_day: RouteDay, warnings_of: Callable[[ServiceDay], Iterable[Caveat]]
+    network_day: NetworkDay, warnings_of: Callable[[ServiceDay], Iterable[Caveat]]
 ) -> list[str]:
     """Return each direction's warnings, which on a route are led by its name."""
     return ranked(
-        warning.about(direction_name(day.line)) if route_day.days[1:] else warning
-        for day in route_day.days
+        warning.about(direction_name(day.line)) if network_day.days[1:] else warning
+        for day in network_day.days
         for warning in warnings_of(day)
     )

@@ -8,7 +8,7 @@ from markupsafe import Markup
 from skipstop.common.arrays import Floats
 from skipstop.control import words
 from skipstop.control.planning.window_plan import WindowPlan
-from skipstop.model.route.route import direction_name
+from skipstop.network.network import direction_name
 from skipstop.report import plan_text
 from skipstop.report.charts import BLUE, GREY, INK, ORANGE, drawing, stops_along_x, svg
 from skipstop.report.page import number, render
@@ -16,13 +16,13 @@ from skipstop.report.time_space import Panel, time_space
 
 
 def plan_page(plan: WindowPlan) -> str:
-    days = plan._route_day.days
+    days = plan._network_day.days
     shown = [d for d, day in enumerate(days) if any(t.trip_id in day.index for t in plan.trips)]
     names = {d: direction_name(days[d].line) if len(days) > 1 else "" for d in range(len(days))}
     return render(
         "plan.html",
         plan=plan,
-        name=plan._route_day.source.name,
+        name=plan._network_day.source.name,
         line=days[0].line,
         days=days,
         words=words,
@@ -54,12 +54,12 @@ def buses_chart(plan: WindowPlan, d: int = 0) -> Markup:
         after_s = plan._advised.directions[d].trace.arrival_s
         panels.append(Panel("With the advice", after_s, skipped, held))
     mark = "Bus that is told to hold or skip" if held.any() else "Bus that is told to skip"
-    return time_space(plan._route_day.days[d].line, panels, (skipped | held).any(axis=1), mark)
+    return time_space(plan._network_day.days[d].line, panels, (skipped | held).any(axis=1), mark)
 
 
 def _loads(plan: WindowPlan, d: int) -> Markup:
     """Draw the mean and the highest load along direction `d`, without the advice and with it."""
-    day, line = plan._route_day.days[d], plan._route_day.days[d].line
+    day, line = plan._network_day.days[d], plan._network_day.days[d].line
     rows = [plan._street.place[trip.trip_id][1] for trip in plan.trips if trip.trip_id in day.index]
     with drawing(3.9) as figure:
         axes = figure.subplots()

@@ -9,10 +9,10 @@ from skipstop.control import words
 from skipstop.control.planning.explain import ALL_RULES
 from skipstop.control.planning.street_day import Instruction
 from skipstop.control.planning.window_plan import RuleCost, StopReason, TripAdvice, WindowPlan
-from skipstop.model.parameters import Rules
-from skipstop.model.route.route import direction_name
-from skipstop.model.schedule.line import Line
-from skipstop.model.schedule.protection import protected_stops
+from skipstop.network.line import Line
+from skipstop.network.network import direction_name
+from skipstop.network.parameters import Rules
+from skipstop.network.protection import protected_stops
 
 VALUED_TIME = "Dollars are valued time, not budget, and come from the model."
 EXPLANATION = (
@@ -50,7 +50,7 @@ _OTHER_RULES = {
 
 
 def heading(plan: WindowPlan) -> str:
-    day, (from_s, to_s) = plan._route_day, plan._window_s
+    day, (from_s, to_s) = plan._network_day, plan._window_s
     return f"{day.date:%A} {day.date}, departures from {hm(from_s)} to {hm(to_s)}"
 
 
@@ -133,7 +133,7 @@ def lifted_rule(plan: WindowPlan, cost: RuleCost) -> str:
     """Name the rule whose cost `--explain` gives."""
     phrases = (
         cost.rule if cost.rule == ALL_RULES else rule_in_words(day.line.rules, cost.rule)
-        for day in plan._route_day.days
+        for day in plan._network_day.days
     )
     phrase = next(filter(None, phrases))
     return phrase[0].upper() + phrase[1:]
@@ -163,7 +163,7 @@ def stop_reason(line: Line, reason: StopReason) -> str:
 
 def plan_rules(plan: WindowPlan) -> str:
     """Return the rules that bind the plan's policy, as one phrase."""
-    line = plan._route_day.days[0].line
+    line = plan._network_day.days[0].line
     if not plan._en_route:
         return rules_in_words(line, plan._holds)
     # Along the line every skip is drop-off-only, and no share of a trip's cost is asked of it.
@@ -172,14 +172,14 @@ def plan_rules(plan: WindowPlan) -> str:
     named = ", ".join(map(printable, rules.control_stops or ()))
     control_stops = f"; control stops named: {named}" if named else ""
     return (
-        f"{rules_in_words(line._changed(rules=rules), holds=True)} at the first stop and "
+        f"{rules_in_words(line.changed(rules=rules), holds=True)} at the first stop and "
         f"{rules.max_hold_en_route_s:g} s along the line{control_stops}"
     )
 
 
 def direction(plan: WindowPlan, trip_id: str) -> str:
     """Return the name of a trip's direction, or nothing if there is only one."""
-    return direction_name(plan._day_of(trip_id).line) if len(plan._route_day.days) > 1 else ""
+    return direction_name(plan._day_of(trip_id).line) if len(plan._network_day.days) > 1 else ""
 
 
 def saving(plan: WindowPlan, dollars: float) -> str:
@@ -201,9 +201,9 @@ def stop_reasons(plan: WindowPlan, told: Instruction) -> list[str]:
 
 def lines(plan: WindowPlan) -> Iterator[str]:
     """Yield the lines of text that `skipstop plan` prints."""
-    yield plan._route_day.source._title
+    yield plan._network_day.source._title
     yield heading(plan)
-    for day in plan._route_day.days:
+    for day in plan._network_day.days:
         if trips := [trip for trip in plan.trips if trip.trip_id in day.index]:
             yield ""
             yield from filter(None, [direction(plan, trips[0].trip_id)])
@@ -256,7 +256,7 @@ def _explanation(plan: WindowPlan) -> Iterator[str]:
         f"  {lifted_rule(plan, cost):<38}{words.money(cost.cost):>8}"
         for cost in plan.rule_costs or ()
     )
-    for day in plan._route_day.days:
+    for day in plan._network_day.days:
         for position, reason in day.protected.items():
             yield f"  {printable(day.line.stop_names[position])} is protected: {reason}."
     yield EXPLANATION

@@ -8,7 +8,7 @@ from markupsafe import Markup
 from matplotlib.lines import Line2D
 
 from skipstop.common.arrays import Flags, Floats
-from skipstop.model.schedule.line import Line
+from skipstop.network.line import Line
 from skipstop.report.charts import BLUE, GREY, INK, ORANGE, clock_axis, drawing, stop_ticks, svg
 
 

@@ -7,8 +7,8 @@ from pydantic import BeforeValidator, Field
 
 from skipstop.common.errors import InputError, quoted, suggestion
 from skipstop.common.schema import Amount, Count, Section, Switch
-from skipstop.model.parameters import USUAL_LINK_CV
-from skipstop.model.schedule.observed import Share
+from skipstop.network.parameters import USUAL_LINK_CV
+from skipstop.network.street import Share
 
 FORECASTS = ("perfect", "noisy", "timetable")
 MOST_DISPATCH_SD_S = 3600

@@ -37,7 +37,7 @@ def run_day(scenario: Scenario, draws: Draws, policy: Policy) -> SimulatedDay:
             room.count_riders(n)
         ready_s = now_s - float(buses.lead_in_s[n]) if s == buses.first_stops[n] else None
         state = room.observations.state(scenario.keys[n], ready_s, position=position, now_s=now_s)
-        advice = consult(policy, scenario.route_day, state)
+        advice = consult(policy, scenario.network_day, state)
         room.observations.record_advice(state, advice)
         day.instruct(n, position, advice)
     return day
@@ -55,7 +55,7 @@ def _advised_stops(scenario: Scenario, en_route: bool) -> Ints:
     notice_s, buses = scenario.conditions.what_if.notice_s, scenario.buses
     for n in np.flatnonzero(scenario.in_window).tolist():
         usual_s, earliest = scenario.expected_s[n], buses.first_stops[n]
-        for position in control_stops(scenario.route_day, scenario.direction[n]):
+        for position in control_stops(scenario.network_day, scenario.direction[n]):
             if scenario.calls[n, position] and position < buses.last_stops[n]:
                 asked = position
                 while asked > earliest and usual_s[position] - usual_s[asked] < notice_s:
@@ -69,7 +69,7 @@ class ControlRoom:
 
     def __init__(self, day: SimulatedDay) -> None:
         self._day, scenario = day, day.scenario
-        self.observations = Observations(scenario.route_day.date, scenario.hands_off)
+        self.observations = Observations(scenario.network_day.date, scenario.hands_off)
         self.observations.cancelled = {
             scenario.keys[n] for n in np.flatnonzero(day.draws.is_cancelled)
         }
@@ -133,7 +133,7 @@ def _best_forecast_s(day: SimulatedDay) -> Floats:
     """
     scenario, traffic, road, buses = day.scenario, day.traffic, day.road, day.scenario.buses
     known_s: Floats = traffic.ready_s - buses.lead_in_s
-    if not scenario.route_day.has_vehicles:
+    if not scenario.network_day.has_vehicles:
         return np.where(np.isnan(known_s), scenario.due_s, known_s)
     trips, last_seen = np.arange(len(known_s)), np.maximum(traffic.stop - 1, 0)
     late_s = traffic.arrival_s[trips, last_seen] - scenario.expected_s[trips, last_seen]

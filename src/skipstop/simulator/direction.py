@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from skipstop.common.arrays import Flags
-from skipstop.model.schedule.service_day import ServiceDay
+from skipstop.network.day.service_day import ServiceDay
 from skipstop.simulator.street import Street
 
 # Trips before the window, so that it starts among buses that have drifted; trips after it that

@@ -14,7 +14,7 @@ from numpy.random import Generator
 
 from skipstop.common.arrays import Flags, Floats, Ints
 from skipstop.common.clock import HOUR_S
-from skipstop.model.parameters import USUAL_TURNAROUND_S
+from skipstop.network.parameters import USUAL_TURNAROUND_S
 from skipstop.simulator.conditions import LATE_MEDIAN_S, LATE_SHIFT_S, LATE_SIGMA
 from skipstop.simulator.direction import Direction
 from skipstop.simulator.road_kernel import correlate

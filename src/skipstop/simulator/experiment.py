@@ -10,10 +10,10 @@ from dataclasses import dataclass
 from skipstop.common.clock import hm
 from skipstop.common.errors import InputError
 from skipstop.control.advice import Policy
-from skipstop.model.route.logged_days import LoggedDay, logged_days
-from skipstop.model.route.route import LineOrRoute, line_or_route_from
-from skipstop.model.route.route_day import RouteDay, route_day
-from skipstop.model.schedule.observed import LoggedRun
+from skipstop.measures.visits import LoggedDay, logged_days
+from skipstop.network.day.network_day import NetworkDay, network_day
+from skipstop.network.network import LineOrRoute, line_or_route_from
+from skipstop.network.street import LoggedRun
 from skipstop.simulator.calibration.comparison import Measures, logged_samples
 from skipstop.simulator.calibration.tuning import tunings_of
 from skipstop.simulator.conditions import Conditions
@@ -59,7 +59,7 @@ class Experiment:
     @classmethod
     def of(
         cls,
-        day: RouteDay,
+        day: NetworkDay,
         window_s: tuple[float, float],
         conditions: Conditions,
         policies: Mapping[str, Policy],
@@ -73,7 +73,7 @@ class Experiment:
     @property
     def scenario(self) -> Scenario:
         """The window on the experiment's own date."""
-        return self._scenario_on(route_day(_source_of(self.text), self.date))
+        return self._scenario_on(network_day(_source_of(self.text), self.date))
 
     def replayed_days(self) -> list[LoggedDay]:
         """Return the logged days that saw a trip of the window. Runs replay them in turn."""
@@ -130,7 +130,7 @@ class Experiment:
         for days in executor.map(self.days, jobs) if executor else map(self.days, jobs):
             yield from days
 
-    def _scenario_on(self, day: RouteDay) -> Scenario:
+    def _scenario_on(self, day: NetworkDay) -> Scenario:
         return Scenario(day, self.window_s, self.conditions, self.tunings)
 
 

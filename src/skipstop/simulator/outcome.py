@@ -6,7 +6,7 @@ import numpy as np
 
 from skipstop.common.arrays import Flags, Floats
 from skipstop.common.clock import HOUR_S
-from skipstop.model.route.regularity import cv_by_stop, headways_s, mean_or_none
+from skipstop.measures.regularity import cv_by_stop, headways_s, mean_or_none
 from skipstop.simulator.conditions import WALK_FACTOR
 from skipstop.simulator.road_kernel import GAVE_UP, WAITING
 from skipstop.simulator.simulated_day import SimulatedDay

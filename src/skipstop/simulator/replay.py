@@ -12,10 +12,10 @@ import numpy as np
 from skipstop.common.arrays import Floats
 from skipstop.common.clock import HOUR_S
 from skipstop.common.errors import InputError, counted
-from skipstop.model.parameters import USUAL_TURNAROUND_S
-from skipstop.model.route.logged_days import DayRecord, LoggedDay
-from skipstop.model.route.regularity import headways_s
-from skipstop.model.schedule.running_times import running_s, spread_by_distance, time_at_stops_s
+from skipstop.measures.regularity import headways_s
+from skipstop.measures.visits import LoggedDay, Visits
+from skipstop.network.day.running_times import running_s, spread_by_distance, time_at_stops_s
+from skipstop.network.parameters import USUAL_TURNAROUND_S
 from skipstop.simulator.calibration.comparison import logged_samples
 from skipstop.simulator.conditions import Conditions
 from skipstop.simulator.direction import Direction
@@ -92,7 +92,7 @@ class Replay:
         )
 
 
-def _put_link_times(direction: Direction, record: DayRecord, link_s: Floats) -> None:
+def _put_link_times(direction: Direction, record: Visits, link_s: Floats) -> None:
     """Take out of the logged times the dwell that the logged headways would have caused."""
     day = direction.day
     times_s, is_logged = day.expected_s.copy(), (~np.isnan(record.times_s)).sum(axis=1) > 0
@@ -110,7 +110,7 @@ def _put_link_times(direction: Direction, record: DayRecord, link_s: Floats) -> 
             link_s[row, first:last] = running_s(times_s[n, own], day.usual_s[own], standing_s)
 
 
-def _departures_s(direction: Direction, record: DayRecord) -> Floats:
+def _departures_s(direction: Direction, record: Visits) -> Floats:
     """Return each driver's own lateness and each turnaround, which give the logged departure.
 
     A bus that left soon after it arrived shows its turnaround, and would have left no later than a

@@ -13,11 +13,11 @@ import numpy as np
 
 from skipstop.common.arrays import Floats
 from skipstop.common.clock import HOUR_S
-from skipstop.model.route.logged_days import logged_days
-from skipstop.model.route.logged_trips import logged_trips
-from skipstop.model.route.regularity import mean_or_none
-from skipstop.model.route.retiming import ON_TIME_S, Retiming
-from skipstop.model.route.route_day import RouteDay
+from skipstop.measures.logged_trips import logged_trips
+from skipstop.measures.regularity import mean_or_none
+from skipstop.measures.retiming import ON_TIME_S, Retiming
+from skipstop.measures.visits import logged_days
+from skipstop.network.day.network_day import NetworkDay
 from skipstop.simulator.experiment import Experiment
 from skipstop.simulator.outcome import COST, WAITING_S, outcome_of
 from skipstop.simulator.road_kernel import NOBODY
@@ -62,7 +62,7 @@ def retimed_saving(experiment: Experiment, runs: int) -> RetimedSaving | None:
     if experiment.replayed:
         return None
     scenario = experiment.scenario
-    retiming = _retiming_of(scenario.route_day, experiment.window_s)
+    retiming = _retiming_of(scenario.network_day, experiment.window_s)
     if retiming is None or not retiming.is_needed:
         return None
     retimed, figures = _retimed(scenario, retiming), []
@@ -75,7 +75,7 @@ def retimed_saving(experiment: Experiment, runs: int) -> RetimedSaving | None:
         figures, (1, 2, 0)
     )
     extra_buses, due_s = retiming.extra_buses or 0, scenario.due_s[scenario.in_window]
-    first = scenario.route_day.days[0]
+    first = scenario.network_day.days[0]
     # A window may be longer than the service in it.
     span_s = min(np.ptp(experiment.window_s), np.ptp(due_s) + first.headway_s(0))
     bus_cost = extra_buses * span_s / HOUR_S * first.line.value_per_hour.vehicle
@@ -92,7 +92,7 @@ def retimed_saving(experiment: Experiment, runs: int) -> RetimedSaving | None:
     )
 
 
-def _retiming_of(day: RouteDay, window_s: tuple[float, float]) -> Retiming | None:
+def _retiming_of(day: NetworkDay, window_s: tuple[float, float]) -> Retiming | None:
     if not day.has_vehicles:
         return None
     runs = [run for one in day.days if one.line.observed for run in one.line.observed.runs]

@@ -13,8 +13,8 @@ import numpy as np
 from skipstop.common.arrays import Flags, Floats, Ints
 from skipstop.common.errors import InputError, counted
 from skipstop.control.planning.window import trips_between
-from skipstop.model.route.route_day import RouteDay
-from skipstop.model.schedule.observed import CLOSE_BEHIND_S, EARLIEST_S, FAR_OFF_S
+from skipstop.network.day.network_day import NetworkDay
+from skipstop.network.street import CLOSE_BEHIND_S, EARLIEST_S, FAR_OFF_S
 from skipstop.simulator.conditions import Conditions
 from skipstop.simulator.direction import Direction
 from skipstop.simulator.road_kernel import NOBODY, Buses
@@ -30,7 +30,7 @@ class Scenario:
     """A window of one day on a line or a route, ready to be simulated many times.
 
     Args:
-        route_day: the line or the route on its date.
+        network_day: the line or the route on its date.
         window_s: trips that are due to leave between these times get advice.
         conditions: the user's choices.
         tunings: for each direction, what tuning to its log found. With none, values are typical.
@@ -38,27 +38,27 @@ class Scenario:
 
     def __init__(
         self,
-        route_day: RouteDay,
+        network_day: NetworkDay,
         window_s: tuple[float, float],
         conditions: Conditions,
         tunings: Sequence[Tuning] = (),
     ) -> None:
-        self.route_day, self.window_s, self.conditions = route_day, window_s, conditions
-        if not route_day.has_trips_in(*window_s):
-            trips_between(route_day.days[0], *window_s)  # which refuses the window, and says why
+        self.network_day, self.window_s, self.conditions = network_day, window_s, conditions
+        if not network_day.has_trips_in(*window_s):
+            trips_between(network_day.days[0], *window_s)  # which refuses the window, and says why
         self.directions: list[Direction] = []
-        related, row, place = _trips_of_vehicles(route_day, window_s), 0, 0
-        for d, day in enumerate(route_day.days):
+        related, row, place = _trips_of_vehicles(network_day, window_s), 0, 0
+        for d, day in enumerate(network_day.days):
             street = Street(day, conditions, tunings[d] if tunings else Tuning())
             self.directions.append(Direction(day, street, window_s, related[d], row, place))
             row, place = self.directions[d].rows.stop, self.directions[d].places.stop
-        self.places, self.width = place, max(day.stops for day in route_day.days)
+        self.places, self.width = place, max(day.stops for day in network_day.days)
         self.keys = [key for one in self.directions for key in one.day.keys[one.trips]]
         self.index = {key: n for n, key in enumerate(self.keys)}
         self.direction: Ints = self.by_trip(self.directions.index)
         self.in_window: Flags = np.concatenate([one.in_window for one in self.directions])
         self.is_main: Flags = self._rows(lambda one: one.day.is_main)
-        self.hands_off = frozenset(route_day.index) - set(
+        self.hands_off = frozenset(network_day.index) - set(
             np.array(self.keys)[self.in_window].tolist()
         )
         self.calls: Flags = self._table(lambda one: one.day.calls)
@@ -111,8 +111,10 @@ class Scenario:
         return np.vstack([np.pad(t, ((0, 0), (0, self.width - t.shape[1]))) for t in tables])
 
     def _buses(self) -> Buses:
-        route_day, by_trip = self.route_day, self.by_trip
-        off_line_s = np.array([route_day.off_line_s(*route_day.index[key]) for key in self.keys])
+        network_day, by_trip = self.network_day, self.by_trip
+        off_line_s = np.array(
+            [network_day.off_line_s(*network_day.index[key]) for key in self.keys]
+        )
         return Buses(
             places=by_trip(lambda one: max(int(one.day.line.bus.capacity), 1)),
             boarding_s=by_trip(lambda one: float(one.day.line.bus.boarding_s)),
@@ -139,16 +141,19 @@ class Scenario:
         )
 
     def _chain_vehicles(self) -> None:
-        route_day, connections = self.route_day, [self.route_day.before.get(k) for k in self.keys]
+        network_day, connections = (
+            self.network_day,
+            [self.network_day.before.get(k) for k in self.keys],
+        )
         self.previous: Ints = np.array(
             [self.index.get(one.previous, NOBODY) if one else NOBODY for one in connections]
         )
         """For each trip, its vehicle's previous trip, or `NOBODY` if that is not simulated."""
         self.between_s = np.array([one.between_s if one else 0.0 for one in connections])
         self.is_direct = np.array([bool(one and one.is_direct) for one in connections])
-        self.pulls_out = ~self.is_direct & route_day.has_vehicles
+        self.pulls_out = ~self.is_direct & network_day.has_vehicles
         """Whether the vehicle comes from the garage or from other work."""
-        self.next_due_s = np.array([route_day.next_due_s.get(key, np.nan) for key in self.keys])
+        self.next_due_s = np.array([network_day.next_due_s.get(key, np.nan) for key in self.keys])
         """When the vehicle is due out again, on this route or another."""
 
     def _list_riders(self) -> None:
@@ -164,21 +169,23 @@ class Scenario:
             self.through_share[one.places.start] = one.day.line.through_share
         if self.expected_riders * self.conditions.what_if.demand_factor > MOST_RIDERS:
             raise InputError(
-                f"{self.route_day.source.name}: a day of this window has over {MOST_RIDERS:,} "
+                f"{self.network_day.source.name}: a day of this window has over {MOST_RIDERS:,} "
                 "riders, which is the limit. Check the counts, or take a shorter window."
             )
 
 
-def _trips_of_vehicles(route_day: RouteDay, window_s: tuple[float, float]) -> list[set[int]]:
+def _trips_of_vehicles(network_day: NetworkDay, window_s: tuple[float, float]) -> list[set[int]]:
     """Return, for each direction, the trips that the window's vehicles run before and after."""
-    window = [day.keys[n] for day in route_day.days for n in np.flatnonzero(day.due_in(*window_s))]
-    related: list[set[int]] = [set() for _ in route_day.days]
+    window = [
+        day.keys[n] for day in network_day.days for n in np.flatnonzero(day.due_in(*window_s))
+    ]
+    related: list[set[int]] = [set() for _ in network_day.days]
     earlier = later = window
     for _ in range(FOLLOWED_TRIPS):
-        before = [one for key in earlier if (one := route_day.before.get(key))]
-        earlier = [one.previous for one in before if one.previous in route_day.next_due_s]
-        after = [route_day.after.get(key) for key in later if key in route_day.next_due_s]
+        before = [one for key in earlier if (one := network_day.before.get(key))]
+        earlier = [one.previous for one in before if one.previous in network_day.next_due_s]
+        after = [network_day.after.get(key) for key in later if key in network_day.next_due_s]
         later = [one.next for one in after if one]
-        for d, n in map(route_day.index.__getitem__, (*earlier, *later)):
+        for d, n in map(network_day.index.__getitem__, (*earlier, *later)):
             related[d].add(n)
     return related

@@ -6,7 +6,7 @@ import numpy as np
 
 from skipstop.common.arrays import Floats
 from skipstop.control.advice import Advice
-from skipstop.model.route.logged_days import DayRecord
+from skipstop.measures.visits import Visits
 from skipstop.simulator import road_kernel
 from skipstop.simulator.draws import TRAFFIC_STEP_S, Draws
 from skipstop.simulator.road_kernel import NOBODY, WAITING, Events, Road, Traffic
@@ -131,7 +131,7 @@ class SimulatedDay:
         end_s: Floats = left_s + self._buses.lead_out_s
         return end_s
 
-    def records(self) -> list[DayRecord]:
+    def records(self) -> list[Visits]:
         """Return what a vehicle log of this day would show, for each direction's whole day."""
         scenario, departure_s, records = self.scenario, self.departure_s, []
         times_s = np.where(scenario.calls, self.traffic.arrival_s, np.nan)
@@ -146,5 +146,5 @@ class SimulatedDay:
             day_times_s[one.trips] = times_s[one.rows, : one.day.stops]
             columns = np.full((len(by_trip), len(one.day.keys)), np.nan)
             columns[:, one.trips] = [values[one.rows] for values in by_trip]
-            records.append(DayRecord(day_times_s, *columns))
+            records.append(Visits(day_times_s, *columns))
         return records

@@ -9,7 +9,7 @@ import numpy as np
 
 from skipstop.common.arrays import Floats
 from skipstop.common.caveats import grave, ranked
-from skipstop.model.route.route import direction_name
+from skipstop.network.network import direction_name
 from skipstop.simulator.calibration.calibration import Calibration
 from skipstop.simulator.experiment import Day, Experiment
 from skipstop.simulator.outcome import COST, RIDING_S, VEHICLE_S, WAITING_S
@@ -77,13 +77,13 @@ class Simulation:
 
     def to_dict(self) -> dict[str, Any]:
         """What `skipstop simulate --json` prints."""
-        route_day, conditions = self._scenario.route_day, self._scenario.conditions
-        line = route_day.days[0].line
+        network_day, conditions = self._scenario.network_day, self._scenario.conditions
+        line = network_day.days[0].line
         return {
             "recommendation": self.recommendation,
             "route_id": line.route_id,
-            "direction_id": line.direction_id if len(route_day.days) == 1 else None,
-            "date": route_day.date.isoformat(),
+            "direction_id": line.direction_id if len(network_day.days) == 1 else None,
+            "date": network_day.date.isoformat(),
             "runs": self.runs,
             "seed": self._experiment.seed,
             "forecast": conditions.forecast,
@@ -228,7 +228,7 @@ class Simulation:
 
     def _effect_on_next_trips(self, policy: str) -> dict[str, float | None]:
         """Return what the window's vehicles lose. A single line cannot see their next trips."""
-        if not self._scenario.route_day.has_vehicles:
+        if not self._scenario.network_day.has_vehicles:
             return {"layover_lost_min": None, "next_trips_made_late": None}
         lost_s = self._mean(BASELINE, "layover_s") - self._mean(policy, "layover_s")
         late = self._mean(policy, "next_trips_late") - self._mean(BASELINE, "next_trips_late")

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from skipstop.common.arrays import Floats
-from skipstop.model.schedule.service_day import ServiceDay
+from skipstop.network.day.service_day import ServiceDay
 from skipstop.simulator.conditions import (
     TYPICAL_PASSING_CHANCE,
     TYPICAL_TRAFFIC_MEMORY_S,

@@ -19,8 +19,8 @@ from skipstop.control.en_route.options import EnRouteOptions
 from skipstop.control.planning.window import Progress
 from skipstop.control.policies import all_stop, policy_named
 from skipstop.control.terminal.lookahead import Lookahead
-from skipstop.model.route.route_day import route_day
-from skipstop.model.route.suitability import route_warnings
+from skipstop.network.day.network_day import network_day
+from skipstop.network.day.suitability import route_warnings
 from skipstop.settings import read_settings
 from skipstop.simulator.calibration.calibration import calibration_of
 from skipstop.simulator.direction import Direction
@@ -97,7 +97,7 @@ def compare_policies(
     """
     harder = _harder(main) if checks else {}
     sweeps = _sweeps(main, policies_for_horizon) if policies_for_horizon else {}
-    main_day, logged = main.scenario.route_day, len(main.replayed_days())
+    main_day, logged = main.scenario.network_day, len(main.replayed_days())
     done = itertools.count(1)
 
     def shared_out(count: int) -> int:
@@ -191,11 +191,11 @@ def _sweeps(
 
 def _by_control_stops(main: Experiment) -> dict[float, Experiment]:
     """Return the experiment at each spacing, by the number of control stops in all directions."""
-    source, points = main.scenario.route_day.source, dict[float, Experiment]()
+    source, points = main.scenario.network_day.source, dict[float, Experiment]()
     for spacing_min in SPACINGS_MIN:
         # Control stops that the settings name would override the spacing.
         rules = {"control_spacing_min": spacing_min, "control_stops": []}
-        day = route_day(read_settings({"rules": rules}).applied_to(source), main.date)
+        day = network_day(read_settings({"rules": rules}).applied_to(source), main.date)
         count = sum(len(control_stops(day, d)) for d in range(len(day.days)))
         points[count] = replace(main, text=day.source._text())
     return dict(sorted(points.items()))

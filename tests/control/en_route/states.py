@@ -3,7 +3,7 @@
 import numpy as np
 
 import skipstop
-from skipstop.model.route.route_day import route_day
+from skipstop.network.day.network_day import network_day
 
 POLICIES = ("en-route", "en-route-hold", "even-headway")
 TRIP, AHEAD, BEHIND = "7S-0730", "7S-0724", "7S-0736"
@@ -29,7 +29,7 @@ def action(advice):
 
 def seen(route, late_s, trip=TRIP, position=POSITION, notice_s=0):
     """Return a state's fields, with every bus seen at every stop, each at a steady lateness."""
-    days = route_day(route)
+    days = network_day(route)
     times_s = {
         key: days.days[d].expected_s[n] + late_s.get(key, 0) for key, (d, n) in days.index.items()
     }

@@ -6,7 +6,7 @@ import pytest
 import skipstop
 from skipstop import InputError, State
 from skipstop.control.en_route.control_stops import control_stops
-from skipstop.model.route.route_day import route_day
+from skipstop.network.day.network_day import network_day
 from skipstop.settings import read_settings
 from tests.control.en_route.states import TRIP
 from tests.lines import made_up_line
@@ -18,12 +18,12 @@ def long(tmp_path_factory):
 
 
 def chosen(line, d=0, **rules):
-    return control_stops(route_day(read_settings({"rules": rules}).applied_to(line)), d)
+    return control_stops(network_day(read_settings({"rules": rules}).applied_to(line)), d)
 
 
 @pytest.mark.parametrize("minutes", [4, 8, 20])
 def test_they_are_about_evenly_spaced(long, minutes):
-    times_s = route_day(long).days[0].timetable_s[0]
+    times_s = network_day(long).days[0].timetable_s[0]
     stops = chosen(long, control_spacing_min=minutes)
     gaps = np.diff(times_s[[*stops, -1]]) / 60 / minutes
     assert stops[0] == 0
@@ -47,7 +47,7 @@ def test_timepoints_are_preferred(long):
     stops = [
         stop.model_copy(update={"timepoint": s in marked}) for s, stop in enumerate(long.stops)
     ]
-    assert set(chosen(long._changed(stops=stops))) & marked
+    assert set(chosen(long.changed(stops=stops))) & marked
 
 
 def test_they_can_be_named_by_id_or_by_name_in_either_direction(route):

@@ -9,7 +9,7 @@ import skipstop
 from benchmarks.made_up import Route, write_network
 from skipstop import Advice, InputError, State
 from skipstop.control.consulting import consult
-from skipstop.model.route.route_day import route_day
+from skipstop.network.day.network_day import network_day
 from tests.control.en_route.states import (
     AHEAD,
     BEHIND,
@@ -194,7 +194,7 @@ def loop(folder):
 
 ODD_LINES = {
     "two stops": lambda folder: made_up_line(folder, stops=2, riders_per_trip=30),
-    "no riders": lambda folder: made_up_line(folder, stops=12)._changed(demand={}),
+    "no riders": lambda folder: made_up_line(folder, stops=12).changed(demand={}),
     "one trip": lambda folder: made_up_line(folder, stops=12, start_s=27_000, end_s=27_001),
     "a loop": loop,
 }
@@ -203,7 +203,7 @@ ODD_LINES = {
 @pytest.mark.parametrize("kind", ODD_LINES)
 def test_odd_lines(tmp_path, kind):
     line = ODD_LINES[kind](tmp_path)
-    stops = route_day(line).days[0].stops
+    stops = network_day(line).days[0].stops
     for name in POLICIES:
         policy = skipstop.policy(name)
         advice = [
@@ -264,20 +264,20 @@ def test_a_plain_function_is_asked_at_the_first_stop_unless_it_opts_in(route):
         return Advice(skips=(20,))
 
     rules = route.lines[0].rules.model_copy(update={"control_stops": ["Crosstown 7"]})
-    named = route._changed(lines=[line._changed(rules=rules) for line in route.lines])
+    named = route.changed(lines=[line.changed(rules=rules) for line in route.lines])
     day_of(scenario_of(named), own)
     assert set(asked) == {(skipstop.Line, 0)}
     trips, asked[:], own.en_route = len(asked), [], True
     day_of(scenario_of(named), own)
     assert set(asked) == {(skipstop.Route, position) for position in (0, 6, 17)}
     assert len(asked) == 2 * trips
-    assert consult(own, route_day(named), State(trip_id=TRIP, position=6)).drop_off_only
+    assert consult(own, network_day(named), State(trip_id=TRIP, position=6)).drop_off_only
     with pytest.raises(InputError, match="after the bus"):
-        consult(own, route_day(named), State(trip_id=TRIP, position=20))
+        consult(own, network_day(named), State(trip_id=TRIP, position=20))
 
 
 def test_a_line_with_more_riders_than_places_gets_no_advice(route):
-    day = route_day(route).days[0]
+    day = network_day(route).days[0]
     riders = day.riders(day.index[TRIP])
     fullest = max(riders[: s + 1, s + 1 :].sum() for s in range(day.stops - 1))
     rules = RULES | {"no_hold_above_load_percent": False}

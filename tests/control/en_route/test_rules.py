@@ -7,7 +7,7 @@ import pytest
 
 import skipstop
 from skipstop.control.words import instruction
-from skipstop.model.route.route_day import route_day
+from skipstop.network.day.network_day import network_day
 from skipstop.settings import read_settings
 from skipstop.simulator.conditions import WhatIf
 from tests.control.en_route.states import (
@@ -24,7 +24,7 @@ from tests.control.en_route.states import (
     recording,
     seen,
 )
-from tests.model.street.streets import route_with_short_turns
+from tests.control.prediction.streets import route_with_short_turns
 from tests.simulator.days import day_of, scenario_of
 
 STOPS = 18
@@ -130,7 +130,7 @@ def test_no_instruction_of_a_simulated_day_breaks_a_rule(busy, name):
         window_s = (7 * 3600, 8.5 * 3600) if seed % 2 else (9 * 3600, 11 * 3600)
         scenario = scenario_of(route, window_s, dispatch_sd_s=200, what_if=WhatIf(**what_if))
         simulated = day_of(scenario, recording(skipstop.policy(name), calls), run=seed)
-        days, told = route_day(route), [call for call in calls if any(action(call[1]))]
+        days, told = network_day(route), [call for call in calls if any(action(call[1]))]
         for state, advice in told:
             day = days.days[days.index[state.trip_id][0]]
             named = day.line.stop_names[state.position] in day.line.rules.control_stops
@@ -173,7 +173,7 @@ def test_each_limit_on_holds_binds(route, name):
 
 @pytest.mark.parametrize("name", POLICIES)
 def test_a_hold_spares_the_break_and_a_next_trip_on_another_route(route, name):
-    state, days = seen(route, EARLY), route_day(route)
+    state, days = seen(route, EARLY), network_day(route)
     end_s = days.days[0].expected_s[days.index[TRIP][1], -1] + EARLY[TRIP]
     layover_s = days.next_due_s[TRIP] - end_s
     assert ask(route, state, name, least_break_s=layover_s - 400).hold_s
@@ -234,7 +234,7 @@ def test_the_last_trip_passes_nobody(route):
 
 def test_skips_let_riders_off_whatever_the_mode(route):
     advice = ask(route, seen(route, LATE), mode="skip")
-    day = route_day(read_settings({"rules": {"mode": "skip"}}).applied_to(route)).days[0]
+    day = network_day(read_settings({"rules": {"mode": "skip"}}).applied_to(route)).days[0]
     assert advice.skips and advice.drop_off_only
     assert "only drop-offs" in instruction(day, advice)
 

@@ -9,8 +9,8 @@ from benchmarks.made_up import DATE
 from skipstop import Advice, InputError, plan
 from skipstop.common.clock import hms
 from skipstop.control.en_route.control_stops import control_stops
-from skipstop.model.parameters import USUAL_TURNAROUND_S
-from skipstop.model.route.route_day import route_day
+from skipstop.network.day.network_day import network_day
+from skipstop.network.parameters import USUAL_TURNAROUND_S
 from skipstop.report.plan_page import plan_page
 from skipstop.report.plan_text import lines
 from tests.lines import made_up_line
@@ -37,7 +37,7 @@ def route(demo):
 
 def test_a_hold_of_an_empty_bus_costs_its_vehicle_time(tmp_path):
     line = made_up_line(tmp_path, riders_per_trip=0)
-    stop = control_stops(route_day(line), 0)[1]
+    stop = control_stops(network_day(line), 0)[1]
     instant = {"bus": {"stop_loss_s": 0}}
     policy = told({(TRIP, stop): Advice(hold_s=72)})
     result = plan(line, "7:42", "7:43", policy=policy, settings=instant)
@@ -50,7 +50,7 @@ def test_a_hold_of_an_empty_bus_costs_its_vehicle_time(tmp_path):
 
 
 def test_a_policy_sees_the_past_and_its_own_instructions(line):
-    stops, states = control_stops(route_day(line), 0), []
+    stops, states = control_stops(network_day(line), 0), []
     policy = told({(TRIP, stops[1]): Advice(hold_s=60)}, states)
     plan(line, "7:30", "8:00", policy=policy)
     assert [state.now_s for state in states] == sorted(state.now_s for state in states)
@@ -80,7 +80,7 @@ def test_instructions_add_up_to_the_trip_and_to_the_window(line, name):
 
 
 def test_a_skip_along_the_line_lets_riders_off_under_any_mode(line):
-    stop = control_stops(route_day(line), 0)[1]
+    stop = control_stops(network_day(line), 0)[1]
     policy = told({(TRIP, stop): Advice(skips=(stop + 1,)), (TRIP, 0): Advice(skips=(2,))})
     result = plan(line, "7:42", "7:43", policy=policy, settings={"rules": {"mode": "skip"}})
     trace = result._advised.directions[0].trace
@@ -94,7 +94,7 @@ def test_a_skip_along_the_line_lets_riders_off_under_any_mode(line):
 
 
 def test_a_late_vehicle_starts_its_next_trip_late(route):
-    day = route_day(route)
+    day = network_day(route)
     following = day.after[TRIP].next
     (d, n), (e, m) = day.index[TRIP], day.index[following]
     layover_s = day.days[e].departure_s[m] - day.days[d].timetable_s[n, -1]
@@ -116,7 +116,7 @@ def test_a_late_vehicle_starts_its_next_trip_late(route):
 
 
 def test_a_route_takes_one_table_of_departures_and_shows_both_directions(route, tmp_path):
-    following = route_day(route).after[TRIP].next
+    following = network_day(route).after[TRIP].next
     (tmp_path / "out.csv").write_text(f"trip_id,departure\n{TRIP},7:47\n{following},8:59\n")
     result = plan(route, "7:40", "9:00", departures=tmp_path / "out.csv", policy="hold")
     leaving = {trip.trip_id: hms(trip.departure_s) for trip in result.trips}
@@ -126,7 +126,7 @@ def test_a_route_takes_one_table_of_departures_and_shows_both_directions(route, 
 
 
 def test_on_a_logged_day_a_policy_sees_the_logged_past(line, tmp_path):
-    day, log = route_day(line).days[0], tmp_path / "log.csv"
+    day, log = network_day(line).days[0], tmp_path / "log.csv"
     # Each bus leaves a minute late, and loses 7 s more on every link.
     logged_s = {
         key: [round(time_s) + 60 + 7 * s for s, time_s in enumerate(day.timetable_s[n])]
@@ -138,7 +138,7 @@ def test_on_a_logged_day_a_policy_sees_the_logged_past(line, tmp_path):
         for key, times_s in logged_s.items():
             for stop_id, time_s in zip(line.stop_ids, times_s, strict=True):
                 rows.writerow([key, stop_id, hms(time_s), hms(time_s)])
-    stop, states = control_stops(route_day(line), 0)[1], []
+    stop, states = control_stops(network_day(line), 0)[1], []
     policy = told({(TRIP, stop): Advice(hold_s=60)}, states)
     result = plan(line, "7:42", "7:43", departures=log, policy=policy)
     (given,) = result.to_dict()["trips"][0]["instructions"]

@@ -8,9 +8,9 @@ from skipstop import InputError, plan
 from skipstop.common.clock import hms
 from skipstop.control.planning import explain
 from skipstop.control.planning.lateness import late_departures
-from skipstop.model.parameters import Rules
-from skipstop.model.route.route_day import route_day
-from skipstop.model.schedule.service_day import service_day
+from skipstop.network.day.network_day import network_day
+from skipstop.network.day.service_day import service_day
+from skipstop.network.parameters import Rules
 from skipstop.report import plan_text
 from skipstop.report.plan_page import plan_page
 from skipstop.report.sheets import plan_csv
@@ -79,7 +79,7 @@ def test_a_time_never_picks_a_direction_in_silence(demo):
     trips = [
         t.model_copy(update={"departure_s": 27_750}) if t is nearest else t for t in back.trips
     ]
-    day = route_day(route._changed(lines=[route.lines[0], back._changed(trips=trips)]))
+    day = network_day(route.changed(lines=[route.lines[0], back.changed(trips=trips)]))
     with pytest.raises(InputError, match=f"several trips.*{LATE}.*{nearest.id} at 07:42:30"):
         late_departures(day, [("7:42", 1)])
     assert late_departures(day, [("7:42:00", 1)]) == {LATE: 27_780}

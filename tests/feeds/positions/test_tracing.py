@@ -16,7 +16,7 @@ from skipstop.feeds.notes import Notes
 from skipstop.feeds.positions.tracing.traces import trace_of
 from skipstop.feeds.positions.tracing.trip_path import TripPath
 from skipstop.feeds.tables.columns import Columns
-from skipstop.model.schedule.line_parts import Pattern, Stop
+from skipstop.network.line_parts import Pattern, Stop
 
 EIGHT_S, SPEED_M_S = 8 * 3600, 10
 STRAIGHT = [(0, 0), (6000, 0)]

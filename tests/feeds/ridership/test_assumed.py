@@ -2,8 +2,8 @@ import pytest
 
 import skipstop
 from benchmarks.made_up import DATE
-from skipstop.model.route.route import lines_of
-from skipstop.model.schedule.service_day import service_day
+from skipstop.network.day.service_day import service_day
+from skipstop.network.network import lines_of
 
 
 @pytest.mark.parametrize("flags", [("--direction", 0), ("--both-directions",)])

@@ -6,8 +6,8 @@ import pytest
 from benchmarks.made_up import Route, write_network, write_rows
 from skipstop import import_route
 from skipstop.common.clock import hms
-from skipstop.model.route.suitability import on_time_loads
-from skipstop.model.schedule.service_day import service_day
+from skipstop.network.day.service_day import service_day
+from skipstop.network.day.suitability import on_time_loads
 from tests import outside
 from tests.lines import edit_rows, imported, rows_of
 

@@ -6,7 +6,7 @@ from skipstop import InputError
 from skipstop.feeds.notes import Notes
 from skipstop.feeds.tables.columns import Columns
 from skipstop.feeds.vehicle_logs.departures import read_departures
-from skipstop.model.schedule.service_day import service_day
+from skipstop.network.day.service_day import service_day
 from tests.feeds.tiny import CLEAN_RUNS, DATE, riders, said, visits, with_times, without
 
 BOARDINGS = [48, 24, 12, 6, 0]

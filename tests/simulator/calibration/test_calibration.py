@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 from skipstop import Route, import_line, simulate
-from skipstop.model.route.route_day import route_day
+from skipstop.network.day.network_day import network_day
 from skipstop.report.board.tables import DOUBT
 from skipstop.simulator.calibration.calibration import calibration_of
 from skipstop.simulator.calibration.tuning import tunings_of
@@ -32,7 +32,7 @@ def fitted(street):
 )
 def test_tuning_finds_a_planted_chance_of_passing(street, two_way, tmp_path, planted, least, most):
     log = write_log(tmp_path / "log.csv", two_way, 4, overtaking=planted)
-    found = tunings_of(route_day(imported_route(street, log)))[0].passing_chance
+    found = tunings_of(network_day(imported_route(street, log)))[0].passing_chance
     assert least <= found <= most
 
 
@@ -46,7 +46,7 @@ def test_tuning_finds_a_planted_chance_of_passing(street, two_way, tmp_path, pla
     ],
 )
 def test_it_warns_of_a_street_that_is_made_to_differ(fitted, conditions, key):
-    calibration = calibration_of(route_day(fitted), conditions)
+    calibration = calibration_of(network_day(fitted), conditions)
     assert key in calibration.differing
     assert "differs from the vehicle log" in calibration.warnings[0]
 

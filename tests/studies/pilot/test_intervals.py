@@ -16,7 +16,7 @@ from benchmarks.judging import (
     true_change_percent,
 )
 from skipstop.control.policies import all_stop
-from skipstop.model.route.route_day import route_day
+from skipstop.network.day.network_day import network_day
 from skipstop.simulator.conditions import Conditions
 from skipstop.simulator.scenario import Scenario
 from skipstop.studies.pilot.change import change_in
@@ -25,7 +25,7 @@ from skipstop.studies.pilot.sides import sorted_days
 
 
 def test_simulated_pilots_seldom_claim_no_effect_and_cover_a_real_one(line):
-    scenario = Scenario(route_day(line), WHOLE_DAY_S, Conditions())
+    scenario = Scenario(network_day(line), WHOLE_DAY_S, Conditions())
     off, on = (
         [morning(scenario, policy, run) for run in range(24)]
         for policy in (all_stop, skipstop.policy("even-headway"))

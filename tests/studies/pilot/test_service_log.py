@@ -16,7 +16,7 @@ from skipstop.live.options import LiveOptions
 from skipstop.live.realtime.incoming import VEHICLE_POSITIONS
 from skipstop.live.service import Service
 from skipstop.live.simulated_feed import SimulatedFeed, instructions_from
-from skipstop.model.route.route_day import route_day
+from skipstop.network.day.network_day import network_day
 from skipstop.simulator.conditions import Conditions
 from skipstop.simulator.outcome import rider_times_s
 from skipstop.simulator.scenario import Scenario
@@ -33,7 +33,7 @@ def piloted(line, db, drivers_obey):
     choices = {"feeds": [VEHICLE_POSITIONS], "clock": clock, "auto": True, "days_off": days_off}
     service, days = Service([line], store, skipstop.policy(policy), LiveOptions(), **choices), []
     for run, date in enumerate(dates):
-        scenario = Scenario(route_day(line, date), (0, 24 * 3600), Conditions())
+        scenario = Scenario(network_day(line, date), (0, 24 * 3600), Conditions())
         feed = SimulatedFeed(scenario, 0, run, period_s=30)
         told = instructions_from(service, date) if drivers_obey else lambda trip: InForce()
         for now in feed.moments.tolist():

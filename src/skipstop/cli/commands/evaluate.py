@@ -24,11 +24,11 @@ def command(
     json: options.Json = False,
 ) -> None:
     """Price a plan for one horizon, and check it against the rules."""
-    from skipstop.model.horizon.horizon import Horizon
+    from skipstop.paper.horizon.horizon import Horizon
 
     problem = Horizon.read(horizon)
     # Imported only now, so that a bad file is refused before the slow load of the kernels.
-    from skipstop.model.horizon.evaluation import evaluate
+    from skipstop.paper.horizon.evaluation import evaluate
 
     evaluation = evaluate(problem, plan)
     costs = {key: getattr(evaluation, key) for key in _COST_LABELS}

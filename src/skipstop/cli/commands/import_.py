@@ -15,9 +15,9 @@ from skipstop.common.clock import hms
 from skipstop.common.errors import InputError, printable
 
 if TYPE_CHECKING:
-    from skipstop.model.route.route import LineOrRoute, Route
-    from skipstop.model.schedule.line import Line
-    from skipstop.model.schedule.line_parts import Note
+    from skipstop.network.line import Line
+    from skipstop.network.line_parts import Note
+    from skipstop.network.network import LineOrRoute, Route
 
 
 def command(
@@ -106,8 +106,8 @@ def command(
 
 def summary(line: "Line") -> dict[str, Any]:
     """Return the facts about a line that `import --json` prints."""
-    from skipstop.model.schedule.line_parts import warnings_in
-    from skipstop.model.schedule.service_day import service_day
+    from skipstop.network.day.service_day import service_day
+    from skipstop.network.line_parts import warnings_in
 
     day = service_day(line)
     departures_s = day.departure_s[day.is_main]
@@ -130,13 +130,13 @@ def summary(line: "Line") -> dict[str, Any]:
 
 def route_summary(route: "Route") -> dict[str, Any]:
     """Return the facts about a route that `import --both-directions --json` prints."""
-    from skipstop.model.route.route_day import route_day
+    from skipstop.network.day.network_day import network_day
 
     return {
         "route_id": route.route_id,
         "date": route.date.isoformat(),
         "lines": [summary(line) for line in route.lines],
-        "vehicles": len(route_day(route).blocks),
+        "vehicles": len(network_day(route).blocks),
         "chained_by": route.chained_by,
         "warnings": route._warnings,
         "notes": [note.model_dump() for note in route.notes],

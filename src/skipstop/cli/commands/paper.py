@@ -32,8 +32,8 @@ def command(
     from skipstop.api.arguments import day_with_riders, parse_window
     from skipstop.api.planning import known_departures
     from skipstop.common.arguments import check_seed
-    from skipstop.model.route.route_day import route_day
-    from skipstop.model.route.suitability import route_warnings
+    from skipstop.network.day.network_day import network_day
+    from skipstop.network.day.suitability import route_warnings
     from skipstop.settings import read_settings
     from skipstop.studies.paper import experiments as paper
 
@@ -43,10 +43,12 @@ def command(
     if line and start and end:
         config = read_settings(settings)
         day = day_with_riders(line, date, config)
-        departures_s, warnings = known_departures(departures, route_day(day.line, day.date), config)
+        departures_s, warnings = known_departures(
+            departures, network_day(day.line, day.date), config
+        )
         window_s = parse_window(start, end)
         warnings = ranked(
-            [*grave(route_warnings(route_day(day.line, day.date), window_s)), *warnings]
+            [*grave(route_warnings(network_day(day.line, day.date), window_s)), *warnings]
         )
         warn(warnings)
         own_line, steps = day.line, paper.LINE_STEPS

@@ -11,7 +11,7 @@ from skipstop.cli.output import progress, show
 from skipstop.common.errors import counted, printable
 
 if TYPE_CHECKING:
-    from skipstop.solvers.result import Result
+    from skipstop.paper.solvers.result import Result
 
 
 def command(
@@ -34,11 +34,11 @@ def command(
     json: options.Json = False,
 ) -> None:
     """Find the cheapest plan for one horizon."""
-    from skipstop.model.horizon.horizon import Horizon
+    from skipstop.paper.horizon.horizon import Horizon
 
     problem = Horizon.read(horizon)
     # Imported only now, so that a bad file is refused before the slow load of the kernels.
-    from skipstop.solvers.methods import solve
+    from skipstop.paper.solvers.methods import solve
 
     method_options = {
         "threads": threads,

@@ -3,9 +3,9 @@
 import numpy as np
 
 from skipstop.common.arrays import Floats
-from skipstop.model.route.route_day import RouteDay
-from skipstop.model.schedule.protection import stops_named
-from skipstop.model.schedule.service_day import ServiceDay
+from skipstop.network.day.network_day import NetworkDay
+from skipstop.network.day.service_day import ServiceDay
+from skipstop.network.protection import stops_named
 
 # A control stop may be this share of the spacing away from its even place along the trip.
 _REACH = 0.35
@@ -14,28 +14,28 @@ _REACH = 0.35
 _TIMEPOINT_BONUS = 1.5
 
 
-def control_stops(route_day: RouteDay, d: int) -> tuple[int, ...]:
+def control_stops(network_day: NetworkDay, d: int) -> tuple[int, ...]:
     """Return the positions of direction `d`'s control stops, the first stop included."""
-    if (name := f"control stops {d}") not in route_day.derived:
-        route_day.derived[name] = _chosen(route_day, route_day.days[d])
-    positions: tuple[int, ...] = route_day.derived[name]
+    if (name := f"control stops {d}") not in network_day.derived:
+        network_day.derived[name] = _chosen(network_day, network_day.days[d])
+    positions: tuple[int, ...] = network_day.derived[name]
     return positions
 
 
-def no_standing(route_day: RouteDay, d: int) -> set[int]:
+def no_standing(network_day: NetworkDay, d: int) -> set[int]:
     """Return the positions at which the settings say that a bus cannot stand."""
-    return _positions(route_day, route_day.days[d], "no_standing_stops")
+    return _positions(network_day, network_day.days[d], "no_standing_stops")
 
 
-def _positions(route_day: RouteDay, day: ServiceDay, key: str) -> set[int]:
-    lines = [other.line for other in route_day.days]
+def _positions(network_day: NetworkDay, day: ServiceDay, key: str) -> set[int]:
+    lines = [other.line for other in network_day.days]
     ids = stops_named(getattr(day.line.rules, key), lines, key)
     return {s for s, stop_id in enumerate(day.line.stop_ids[:-1]) if stop_id in ids}
 
 
-def _chosen(route_day: RouteDay, day: ServiceDay) -> tuple[int, ...]:
-    barred = _positions(route_day, day, "no_standing_stops")
-    if named := _positions(route_day, day, "control_stops"):
+def _chosen(network_day: NetworkDay, day: ServiceDay) -> tuple[int, ...]:
+    barred = _positions(network_day, day, "no_standing_stops")
+    if named := _positions(network_day, day, "control_stops"):
         return tuple(sorted({0} | named))
     main = day.expected_s[day.is_main]
     along_s = (main - main[:, :1]).mean(axis=0)

@@ -5,9 +5,9 @@ import numpy as np
 from skipstop.common.clock import minutes
 from skipstop.control.advice import Advice, Effect
 from skipstop.control.en_route.situation import Situation
+from skipstop.control.prediction.prediction import Trace
 from skipstop.control.state import Skips
 from skipstop.control.words import order
-from skipstop.model.street.prediction import Trace
 
 
 def advice_of(situation: Situation, hold_s: float, skips: Skips, effect: Effect) -> Advice:

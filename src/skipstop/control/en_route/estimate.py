@@ -11,10 +11,10 @@ from functools import cached_property
 from skipstop.common.arrays import Floats
 from skipstop.common.errors import InputError, quoted
 from skipstop.control.forecasts import MAX_SHIFT_SDS, OVERDUE_S
+from skipstop.control.prediction.prediction import KnownBus
+from skipstop.control.prediction.tables import StreetTables, tables_of
 from skipstop.control.state import State
-from skipstop.model.route.route_day import RouteDay
-from skipstop.model.street.prediction import KnownBus
-from skipstop.model.street.tables import StreetTables, tables_of
+from skipstop.network.day.network_day import NetworkDay
 
 # The usual lateness counts as this many of today's departures.
 _PRIOR_DEPARTURES = 4
@@ -32,15 +32,15 @@ class Estimate:
     """What a state says about the trips of one direction.
 
     Args:
-        route_day: the line or the route on the state's date.
+        network_day: the line or the route on the state's date.
         d: the direction.
         state: what the control room knows.
         now_s: the present, in seconds on the service day.
     """
 
-    def __init__(self, route_day: RouteDay, d: int, state: State, now_s: float) -> None:
-        self.route_day, self.d, self.state, self.now_s = route_day, d, state, now_s
-        self.tables: StreetTables = tables_of(route_day, d)
+    def __init__(self, network_day: NetworkDay, d: int, state: State, now_s: float) -> None:
+        self.network_day, self.d, self.state, self.now_s = network_day, d, state, now_s
+        self.tables: StreetTables = tables_of(network_day, d)
         self.day = self.tables.day
 
     def time_at_s(self, n: int, position: int) -> float:
@@ -161,10 +161,10 @@ class Estimate:
 
     def _vehicle_ready(self, n: int) -> tuple[float, float]:
         """Return when trip n's vehicle can leave, and the sd. It is −∞ if that is not known."""
-        connection = self.route_day.before.get(self.day.keys[n])
+        connection = self.network_day.before.get(self.day.keys[n])
         if connection is None or connection.previous in self.state.cancelled:
             return -math.inf, 0.0
-        d, previous = self.route_day.index[connection.previous]
+        d, previous = self.network_day.index[connection.previous]
         other = self if d == self.d else self.other_direction
         tables, left_s = other.tables, self.state.departures.get(connection.previous)
         last = tables.last_stops[previous]
@@ -180,7 +180,7 @@ class Estimate:
     @cached_property
     def other_direction(self) -> "Estimate":
         """The same state, for the way back."""
-        return Estimate(self.route_day, 1 - self.d, self.state, self.now_s)
+        return Estimate(self.network_day, 1 - self.d, self.state, self.now_s)
 
     @property
     def scatter_s(self) -> tuple[float, float]:

@@ -13,7 +13,7 @@ from skipstop.control.en_route.options import EnRouteOptions
 from skipstop.control.en_route.rules import HOLD_RULES, allowed
 from skipstop.control.en_route.situation import Situation
 from skipstop.control.state import State
-from skipstop.model.route.route import LineOrRoute
+from skipstop.network.network import LineOrRoute
 
 
 @dataclass(frozen=True)

@@ -20,7 +20,7 @@ from skipstop.control.en_route.rules import HOLD_RULES, SKIP_RULES, allowed
 from skipstop.control.en_route.situation import Situation
 from skipstop.control.state import State
 from skipstop.control.words import money
-from skipstop.model.route.route import LineOrRoute
+from skipstop.network.network import LineOrRoute
 
 # A hold may be long enough to make the gap ahead this much larger than the gap behind. That can
 # pay when the bus behind is losing time, or another follows it closely.
@@ -114,7 +114,7 @@ class EnRoutePolicy:
         if not self.may_skip or ahead_s <= behind_s:
             return NO_ACTIONS
         last = situation.tables.last_stops[situation.trip]
-        stops = (*control_stops(situation.route_day, situation.d), last)
+        stops = (*control_stops(situation.network_day, situation.d), last)
         until = min(stops[bisect(stops[:-1], situation.position)], last)
         runs = Candidates.runs(situation.position, until, last)
         totals = situation.with_next_trips.costs(*runs, 0).total

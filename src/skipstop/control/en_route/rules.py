@@ -36,7 +36,7 @@ def allowed(
 
 def _within_longest_hold(situation: Situation, actions: Candidates) -> Flags:
     return actions.hold_s <= float(
-        longest_holds_s(situation.route_day, situation.d)[situation.position]
+        longest_holds_s(situation.network_day, situation.d)[situation.position]
     )
 
 
@@ -61,8 +61,8 @@ def _spares_the_break(situation: Situation, actions: Candidates) -> Flags | bool
     With no least break set, the next trip waits for the usual turnaround, and the prediction prices
     its lateness. A next trip on another route cannot be priced, and so must stay on time.
     """
-    route_day, key, tables = situation.route_day, situation.state.trip_id, situation.tables
-    due_s, connection = route_day.next_due_s.get(key), route_day.after.get(key)
+    network_day, key, tables = situation.network_day, situation.state.trip_id, situation.tables
+    due_s, connection = network_day.next_due_s.get(key), network_day.after.get(key)
     least_s = situation.rules.least_break_s
     if due_s is None or (not least_s and connection and connection.is_direct):
         return True

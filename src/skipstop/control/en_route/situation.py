@@ -12,10 +12,10 @@ from skipstop.control.en_route.actions import HOLD_STEP_S
 from skipstop.control.en_route.control_stops import control_stops, no_standing
 from skipstop.control.en_route.estimate import Estimate
 from skipstop.control.en_route.options import EnRouteOptions
+from skipstop.control.prediction.prediction import KnownBus, Prediction, Trace, leg_of
+from skipstop.control.prediction.records_kernel import LaterHolds, Leg
 from skipstop.control.state import State
-from skipstop.model.route.route_day import RouteDay
-from skipstop.model.street.prediction import KnownBus, Prediction, Trace, leg_of
-from skipstop.model.street.records_kernel import LaterHolds, Leg
+from skipstop.network.day.network_day import NetworkDay
 
 # Buses are looked for this many trips beyond those wanted, on either side in the timetable.
 _SEARCHED_BEYOND = 6
@@ -34,31 +34,35 @@ class Situation:
     """The bus that is being advised, and the street around it.
 
     Args:
-        route_day: the line or the route on the state's date.
+        network_day: the line or the route on the state's date.
         state: what the control room knows.
         options: how many buses to take in.
         expects_later_holds: whether buses will also be held at the control stops to come.
     """
 
     def __init__(
-        self, route_day: RouteDay, state: State, options: EnRouteOptions, expects_later_holds: bool
+        self,
+        network_day: NetworkDay,
+        state: State,
+        options: EnRouteOptions,
+        expects_later_holds: bool,
     ) -> None:
-        self.route_day, self.state, self.options = route_day, state, options
+        self.network_day, self.state, self.options = network_day, state, options
         self._expects_later_holds = expects_later_holds
-        self.d, self.trip = route_day.locate(state.trip_id)
-        self.day = day = route_day.days[self.d]
+        self.d, self.trip = network_day.locate(state.trip_id)
+        self.day = day = network_day.days[self.d]
         self.rules = day.line.rules
         self.position = checked_whole_number("position", state.position, 0, day.stops - 1)
         left_s = state.departures.get(state.trip_id, day.departure_s[self.trip])
         seen_s = state.arrivals.get(state.trip_id, {}).values()
         self.now_s = float(max([left_s, *seen_s]) if state.now_s is None else state.now_s)
-        self.estimate = Estimate(route_day, self.d, state, self.now_s)
+        self.estimate = Estimate(network_day, self.d, state, self.now_s)
         self.tables = self.estimate.tables
 
     def why_no_advice(self) -> str | None:
         """Return why the bus may be told nothing here, whatever it would save, if that is so."""
         state, key, position = self.state, self.state.trip_id, self.position
-        if position not in control_stops(self.route_day, self.d):
+        if position not in control_stops(self.network_day, self.d):
             return "This is not a control stop."
         if key in state.hands_off or key in state.cancelled:
             return "It is not open to advice."
@@ -102,10 +106,10 @@ class Situation:
     @cached_property
     def with_next_trips(self) -> Prediction:
         """The prediction that prices actions."""
-        own, connection = self.prediction, self.route_day.after.get(self.state.trip_id)
+        own, connection = self.prediction, self.network_day.after.get(self.state.trip_id)
         if not (connection and connection.is_direct) or connection.next in self.state.cancelled:
             return own
-        d, trip = self.route_day.index[connection.next]
+        d, trip = self.network_day.index[connection.next]
         estimate = self.estimate if d == self.d else self.estimate.other_direction
         end_s = self.trace.arrival_s[own.bus, self.tables.last_stops[self.trip]]
         ready_s = end_s + self.tables.lead_out_s[self.trip] + estimate.tables.turnaround_s
@@ -204,7 +208,7 @@ class Situation:
         tables = estimate.tables
         slots = {self.day.keys[feeder.trip]: b for b, feeder in enumerate(feeders)}
         for bus in buses:
-            connection = self.route_day.before.get(tables.day.keys[bus.trip])
+            connection = self.network_day.before.get(tables.day.keys[bus.trip])
             if connection and connection.previous in slots and not bus.has_left:
                 bus.feeder = slots[connection.previous]
                 off_line_s = (
@@ -215,24 +219,24 @@ class Situation:
                 bus.start_s = tables.day.expected_s[bus.trip, tables.first_stops[bus.trip]] + late_s
 
     def _later_holds(self, d: int) -> LaterHolds:
-        line = self.route_day.days[d].line
+        line = self.network_day.days[d].line
         percent = line.rules.no_hold_above_load_percent
         crowded = np.inf if percent is None else percent / 100 * line.bus.capacity
         return LaterHolds(
-            longest_holds_s(self.route_day, d), _LATER_GAIN, _LATER_COST_WEIGHT, float(crowded)
+            longest_holds_s(self.network_day, d), _LATER_GAIN, _LATER_COST_WEIGHT, float(crowded)
         )
 
 
-def longest_holds_s(route_day: RouteDay, d: int) -> Floats:
+def longest_holds_s(network_day: NetworkDay, d: int) -> Floats:
     """Return, for each stop of a direction, the longest hold that the rules allow there."""
-    if (name := f"longest holds {d}") not in route_day.derived:
-        day = route_day.days[d]
+    if (name := f"longest holds {d}") not in network_day.derived:
+        day = network_day.days[d]
         longest_s = np.zeros(day.stops)
-        longest_s[list(control_stops(route_day, d))] = day.line.rules.max_hold_en_route_s
+        longest_s[list(control_stops(network_day, d))] = day.line.rules.max_hold_en_route_s
         longest_s[0] = day.line.rules.max_hold_s
-        longest_s[list(no_standing(route_day, d))] = 0.0
-        route_day.derived[name] = longest_s
-    found_s: Floats = route_day.derived[name]
+        longest_s[list(no_standing(network_day, d))] = 0.0
+        network_day.derived[name] = longest_s
+    found_s: Floats = network_day.derived[name]
     return found_s
 
 

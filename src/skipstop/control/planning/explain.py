@@ -7,10 +7,10 @@ from typing import Any
 from skipstop.control.advice import Policy
 from skipstop.control.planning.window import Progress, plan_window
 from skipstop.control.planning.window_plan import RuleCost, StopReason, WindowPlan
-from skipstop.model.parameters import NO_LIMITS
-from skipstop.model.route.route import LineOrRoute, Route, lines_of
-from skipstop.model.route.route_day import route_day
-from skipstop.model.schedule.protection import protected_stops
+from skipstop.network.day.network_day import network_day
+from skipstop.network.network import LineOrRoute, Route, lines_of
+from skipstop.network.parameters import NO_LIMITS
+from skipstop.network.protection import protected_stops
 
 ALL_RULES = "all of them"
 # The limits on skips that `NO_LIMITS` lifts.
@@ -47,12 +47,12 @@ def explain_plan(
         policy: the policy that it was planned with.
         progress: called before each rule is tried, or None.
     """
-    day, costs = plan._route_day, []
+    day, costs = plan._network_day, []
     lifted = list(_ways_to_lift_rules(day.source, plan._en_route))
     for done, (rule, changes) in enumerate(lifted):
         if progress:
             progress(done, len(lifted))
-        changed = route_day(_with_rules(day.source, changes), day.date)
+        changed = network_day(_with_rules(day.source, changes), day.date)
         relaxed = plan_window(changed, plan._window_s, departures, policy, unlisted=plan._unlisted)
         more = (relaxed.all_stop_cost - relaxed.cost) - (plan.all_stop_cost - plan.cost)
         costs.append(RuleCost(rule, more))
@@ -62,10 +62,8 @@ def explain_plan(
 
 
 def _with_rules(source: LineOrRoute, changes: Mapping[str, Any]) -> LineOrRoute:
-    lines = [
-        line._changed(rules=line.rules.model_copy(update=changes)) for line in lines_of(source)
-    ]
-    return source._changed(lines=lines) if isinstance(source, Route) else lines[0]
+    lines = [line.changed(rules=line.rules.model_copy(update=changes)) for line in lines_of(source)]
+    return source.changed(lines=lines) if isinstance(source, Route) else lines[0]
 
 
 def _ways_to_lift_rules(

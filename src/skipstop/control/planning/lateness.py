@@ -9,9 +9,9 @@ from skipstop.common.arrays import Floats
 from skipstop.common.caveats import Caveat
 from skipstop.common.clock import hm, hms, seconds_of
 from skipstop.common.errors import InputError, listed, nearest, quoted
-from skipstop.model.limits import MOST_LATE_S
-from skipstop.model.route.route import direction_name
-from skipstop.model.route.route_day import RouteDay
+from skipstop.network.day.network_day import NetworkDay
+from skipstop.network.limits import MOST_LATE_S
+from skipstop.network.network import direction_name
 
 MAX_LATE_MIN = MOST_LATE_S // 60
 
@@ -30,7 +30,7 @@ def split_late(text: str) -> tuple[str, float]:
     )
 
 
-def late_departures(day: RouteDay, late: Iterable[tuple[str, float]]) -> dict[str, float]:
+def late_departures(day: NetworkDay, late: Iterable[tuple[str, float]]) -> dict[str, float]:
     """Return each late trip's departure by trip_id, in seconds on the service day.
 
     Args:
@@ -54,7 +54,7 @@ def late_departures(day: RouteDay, late: Iterable[tuple[str, float]]) -> dict[st
     return departures
 
 
-def direction_warnings(day: RouteDay, named: Iterable[str]) -> Iterator[Caveat]:
+def direction_warnings(day: NetworkDay, named: Iterable[str]) -> Iterator[Caveat]:
     """Say which trip each time in `--late` was taken for, if a route has two directions."""
     keys = list(day.index)
     due_s = np.concatenate([one.departure_s for one in day.days])
@@ -70,14 +70,14 @@ def direction_warnings(day: RouteDay, named: Iterable[str]) -> Iterator[Caveat]:
             )
 
 
-def _described(day: RouteDay, key: str) -> str:
+def _described(day: NetworkDay, key: str) -> str:
     """Name a trip by its id, its time and, on a route, its direction."""
     d, n = day.index[key]
     direction = f", {direction_name(day.days[d].line)}" if day.days[1:] else ""
     return f"{key} at {hms(day.days[d].departure_s[n])}{direction}"
 
 
-def _trip_named(day: RouteDay, keys: list[str], due_s: Floats, which: str) -> int:
+def _trip_named(day: NetworkDay, keys: list[str], due_s: Floats, which: str) -> int:
     """Return which of the day's trips has this trip_id or scheduled time."""
     if which in day.index:
         return keys.index(which)

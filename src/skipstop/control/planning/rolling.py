@@ -19,12 +19,12 @@ from skipstop.control.en_route.options import EnRouteOptions
 from skipstop.control.forecasts import not_yet_left
 from skipstop.control.observations import Observations
 from skipstop.control.planning.street_day import Instruction, Outcome, StreetDay
+from skipstop.control.prediction.tables import tables_of
 from skipstop.control.state import State
 from skipstop.control.terminal.policy import TerminalPolicy, why_not_given
 from skipstop.control.terminal.street_pricing import StreetPricing
-from skipstop.model.route.route_day import RouteDay
-from skipstop.model.schedule.observed import LoggedRun
-from skipstop.model.street.tables import tables_of
+from skipstop.network.day.network_day import NetworkDay
+from skipstop.network.street import LoggedRun
 
 Progress = Callable[[int, int], None]
 """A function that is called with the number of steps done, and the number of steps in all."""
@@ -57,11 +57,11 @@ def on_expected_day(
         progress: called after each answer, or None.
         unknown: the trips whose departure is not known. No riders are left for them.
     """
-    route_day, outcome, en_route = street.route_day, street.all_stop, acts_en_route(policy)
-    observations = Observations(route_day.date, hands_off=route_day.index.keys() - set(chosen))
-    view, asked = _View(route_day, observations), Asked([], {})
+    network_day, outcome, en_route = street.network_day, street.all_stop, acts_en_route(policy)
+    observations = Observations(network_day.date, hands_off=network_day.index.keys() - set(chosen))
+    view, asked = _View(network_day, observations), Asked([], {})
     to_ask = {
-        key: list(control_stops(route_day, street.place[key][0])) if en_route else [0]
+        key: list(control_stops(network_day, street.place[key][0])) if en_route else [0]
         for key in chosen
     }
     done, total = 0, sum(map(len, to_ask.values()))
@@ -86,7 +86,7 @@ def on_expected_day(
                 observations.expect_departure(other, departure_s)
         ready_s = None if position else now_s
         state = observations.state(key, ready_s, position=position, now_s=now_s)
-        advice = consult(policy, route_day, state)
+        advice = consult(policy, network_day, state)
         if advice.skips or advice.hold_s:
             instruction = Instruction(key, position, now_s, advice)
             after = street.run([*asked.instructions, instruction], outcome)
@@ -94,10 +94,10 @@ def on_expected_day(
             # its own advice has allowed for them, and the window so far has not.
             if not en_route or advice.effect == Effect():
                 advice = replace(advice, effect=street.effect(instruction, outcome, after))
-            rules = route_day.days[street.place[key][0]].line.rules
+            rules = network_day.days[street.place[key][0]].line.rules
             # The whole window is a wider and finer test than the one that the policy made.
             why = isinstance(policy, TerminalPolicy) and why_not_given(policy, rules, advice)
-            if why := why or _why_stranding(route_day, advice, unknown):
+            if why := why or _why_stranding(network_day, advice, unknown):
                 advice = Advice(reason=why, later=advice.later)
             else:
                 asked.instructions.append(replace(instruction, advice=advice))
@@ -114,37 +114,37 @@ def on_expected_day(
 
 
 def on_logged_day(
-    route_day: RouteDay, chosen: Sequence[str], runs: Iterable[LoggedRun], policy: Policy
+    network_day: NetworkDay, chosen: Sequence[str], runs: Iterable[LoggedRun], policy: Policy
 ) -> Asked:
     """Ask a policy whenever a logged bus reached a control stop. It sees only the past.
 
     Args:
-        route_day: the line or the route on the log's date.
+        network_day: the line or the route on the log's date.
         chosen: the trips that get advice.
         runs: what the buses did on that date. A trip that is not among them is expected on
             time, but no riders are left for it.
         policy: a policy that acts en route.
     """
-    logged_s = logged_times_s(route_day, runs)
-    observations = Observations(route_day.date, hands_off=route_day.index.keys() - set(chosen))
-    view, asked = _View(route_day, observations), Asked([], {})
-    for now_s, position, key in sorted(_logged_moments(route_day, chosen, logged_s)):
+    logged_s = logged_times_s(network_day, runs)
+    observations = Observations(network_day.date, hands_off=network_day.index.keys() - set(chosen))
+    view, asked = _View(network_day, observations), Asked([], {})
+    for now_s, position, key in sorted(_logged_moments(network_day, chosen, logged_s)):
         for other, times_s in logged_s.items():
             if other != key or position:
                 view.see(other, times_s, now_s)
             if other not in view.seen:
-                d, n = route_day.index[other]
-                forecast_s = float(not_yet_left(route_day.days[d].departure_s[n], now_s))
-                sd_s = tables_of(route_day, d).lateness_s[1]
+                d, n = network_day.index[other]
+                forecast_s = float(not_yet_left(network_day.days[d].departure_s[n], now_s))
+                sd_s = tables_of(network_day, d).lateness_s[1]
                 # Until it is seen, a trip whose start the log missed is left to the timetable.
-                if not np.isnan(times_s[tables_of(route_day, d).first_stops[n]]):
+                if not np.isnan(times_s[tables_of(network_day, d).first_stops[n]]):
                     observations.expect_departure(other, forecast_s, sd_s)
         ready_s = None if position else now_s
         state = observations.state(key, ready_s, position=position, now_s=now_s)
-        advice = consult(policy, route_day, state)
+        advice = consult(policy, network_day, state)
         if advice.skips or advice.hold_s:
-            advice = replace(advice, effect=_expected_effect(route_day, state, advice))
-        if why := _why_stranding(route_day, advice, route_day.index.keys() - logged_s.keys()):
+            advice = replace(advice, effect=_expected_effect(network_day, state, advice))
+        if why := _why_stranding(network_day, advice, network_day.index.keys() - logged_s.keys()):
             advice = Advice(reason=why)
         observations.record_advice(state, advice)
         if advice.skips or advice.hold_s:
@@ -153,42 +153,42 @@ def on_logged_day(
     return asked
 
 
-def _why_stranding(route_day: RouteDay, advice: Advice, unknown: Collection[str]) -> str | None:
+def _why_stranding(network_day: NetworkDay, advice: Advice, unknown: Collection[str]) -> str | None:
     """Say that advice would leave riders for a bus that may not come, or return None."""
     if not advice.skips or (next_trip := advice.effect.next_trip_id) not in unknown:
         return None
-    d, n = route_day.index[str(next_trip)]
-    due = hm(route_day.days[d].departure_s[n])
+    d, n = network_day.index[str(next_trip)]
+    due = hm(network_day.days[d].departure_s[n])
     return f"A skip would pay, but it would leave riders for the {due}, which is unknown."
 
 
-def logged_times_s(route_day: RouteDay, runs: Iterable[LoggedRun]) -> dict[str, Floats]:
+def logged_times_s(network_day: NetworkDay, runs: Iterable[LoggedRun]) -> dict[str, Floats]:
     """Return each logged trip's time at each stop of its line, and NaN where it was not seen."""
     return {
         run.trip: np.array(run.times_s, dtype=np.float64)
         for run in runs
-        if run.trip in route_day.index
+        if run.trip in network_day.index
     }
 
 
 def _logged_moments(
-    route_day: RouteDay, chosen: Sequence[str], logged_s: Mapping[str, Floats]
+    network_day: NetworkDay, chosen: Sequence[str], logged_s: Mapping[str, Floats]
 ) -> Iterable[tuple[float, int, str]]:
     """Yield when each bus was at each control stop. Between two sightings it ran evenly."""
     for key in logged_s.keys() & set(chosen):
-        d, n = route_day.index[key]
-        usual_s, seen = route_day.days[d].expected_s[n], np.flatnonzero(~np.isnan(logged_s[key]))
-        for position in control_stops(route_day, d):
+        d, n = network_day.index[key]
+        usual_s, seen = network_day.days[d].expected_s[n], np.flatnonzero(~np.isnan(logged_s[key]))
+        for position in control_stops(network_day, d):
             if len(seen) and seen[0] <= position <= seen[-1]:
                 at_s = np.interp(usual_s[position], usual_s[seen], logged_s[key][seen])
                 yield float(logged_s[key][position] if position in seen else at_s), position, key
 
 
-def _expected_effect(route_day: RouteDay, state: State, advice: Advice) -> Effect:
+def _expected_effect(network_day: NetworkDay, state: State, advice: Advice) -> Effect:
     """Return the policy's own effect, or the street model's if the policy prices nothing."""
     if advice.effect != Effect():
         return advice.effect
-    pricing = StreetPricing(route_day, state, EnRouteOptions(), en_route=True)
+    pricing = StreetPricing(network_day, state, EnRouteOptions(), en_route=True)
     skips = (*state.skips.get(state.trip_id, ()), *advice.skips) if advice.skips else ()
     return pricing.effect(advice.hold_s, skips, float(pricing.savings([advice.hold_s], skips)[0]))
 
@@ -196,8 +196,8 @@ def _expected_effect(route_day: RouteDay, state: State, advice: Advice) -> Effec
 class _View:
     """Passes a day's times on to the observations, each once it lies in the past."""
 
-    def __init__(self, route_day: RouteDay, observations: Observations) -> None:
-        self._route_day, self._observations = route_day, observations
+    def __init__(self, network_day: NetworkDay, observations: Observations) -> None:
+        self._network_day, self._observations = network_day, observations
         self.seen: dict[str, int] = {}
         """For each trip that has left, at how many stops it has been seen."""
 
@@ -206,8 +206,8 @@ class _View:
         reached = np.flatnonzero(times_s <= now_s).tolist()
         if len(reached) <= self.seen.get(key, 0):
             return
-        d, n = self._route_day.index[key]
-        tables = tables_of(self._route_day, d)
+        d, n = self._network_day.index[key]
+        tables = tables_of(self._network_day, d)
         if key not in self.seen and reached[0] == tables.first_stops[n]:
             left_s = float(times_s[reached[0]]) - tables.lead_in_s[n]
             self._observations.record_departure(key, left_s)

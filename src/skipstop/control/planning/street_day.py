@@ -13,12 +13,12 @@ import numpy as np
 from skipstop.common.arrays import Floats
 from skipstop.control.advice import Advice, Effect
 from skipstop.control.en_route.actions import NOTHING
+from skipstop.control.prediction.prediction import KnownBus, Prediction, Trace, leg_of
+from skipstop.control.prediction.tables import tables_of
 from skipstop.control.terminal.dispatch_order import DispatchOrder
 from skipstop.control.terminal.rollout import MIN_HELP_S, PRICING_FOLLOWERS
-from skipstop.model.limits import check_size
-from skipstop.model.route.route_day import RouteDay
-from skipstop.model.street.prediction import KnownBus, Prediction, Trace, leg_of
-from skipstop.model.street.tables import tables_of
+from skipstop.network.day.network_day import NetworkDay
+from skipstop.network.limits import check_size
 
 # Departures have settled when no vehicle's lateness moves one by more than this.
 _SETTLED_S = 1e-3
@@ -68,7 +68,7 @@ class StreetDay:
     """A window's trips, the trips just behind them, and their vehicles' next trips.
 
     Args:
-        route_day: the line or the route on its date.
+        network_day: the line or the route on its date.
         chosen: the trips of the window.
         departures: actual or forecast departures by trip_id, in seconds on the service day. Other
             trips leave on time, or as soon as their vehicle has turned around.
@@ -81,19 +81,19 @@ class StreetDay:
 
     def __init__(
         self,
-        route_day: RouteDay,
+        network_day: NetworkDay,
         chosen: Collection[str],
         departures: Mapping[str, float],
         samples: int,
     ) -> None:
-        self.route_day, self._given_s, self._samples = route_day, departures, samples
+        self.network_day, self._given_s, self._samples = network_day, departures, samples
         self._first_guess_s = self._inherited_departures_s()
-        connections = (route_day.after[key] for key in chosen if key in route_day.after)
+        connections = (network_day.after[key] for key in chosen if key in network_day.after)
         counted = {*chosen, *(one.next for one in connections if one.is_direct)}
         self._trips: dict[int, list[int]] = {}
         self._bounds_s: dict[int, tuple[Floats, Floats]] = {}
         self.place: dict[str, tuple[int, int]] = {}
-        for d, day in enumerate(route_day.days):
+        for d, day in enumerate(network_day.days):
             order = DispatchOrder(day, self._first_guess_s)
             if ranks := [rank for rank, key in enumerate(order.keys) if key in counted]:
                 end = min(ranks[-1] + 1 + PRICING_FOLLOWERS, len(order.keys))
@@ -106,9 +106,9 @@ class StreetDay:
         plain = self.run(())
         self._all_stop_ready_s = self._vehicles_ready_s(plain.directions)
         for d, buses in plain.directions.items():
-            usual_s = np.diff(route_day.days[d].expected_s[self._trips[d]])
+            usual_s = np.diff(network_day.days[d].expected_s[self._trips[d]])
             ridden_s = float(np.nansum(buses.trace.load[:, :-1] * usual_s))
-            self._usual_riding_cost += tables_of(route_day, d).street.riding_per_s * ridden_s
+            self._usual_riding_cost += tables_of(network_day, d).street.riding_per_s * ridden_s
         self.all_stop = replace(plain, riding_cost=plain.riding_cost + self._usual_riding_cost)
 
     def run(self, instructions: Sequence[Instruction], near: Outcome | None = None) -> Outcome:
@@ -156,7 +156,7 @@ class StreetDay:
         passed = (with_it.left_behind[b] - without.left_behind[b]).clip(min=0)
         passed[max(skips) + 1 :] = 0.0
         later_s = with_it.arrival_s - with_it.arrival_s[b]
-        is_behind = (later_s >= 0) & self.route_day.days[d].is_whole[self._trips[d], None]
+        is_behind = (later_s >= 0) & self.network_day.days[d].is_whole[self._trips[d], None]
         is_behind[b] = False
         later_s = np.where(is_behind, later_s, np.inf)
         closing_s = (self._bounds_s[d][1] - with_it.arrival_s[b]).clip(min=0)
@@ -173,7 +173,7 @@ class StreetDay:
     def _run_direction(
         self, d: int, departures_s: Mapping[str, float], told: Mapping[str, list[Instruction]]
     ) -> Buses:
-        tables, day = tables_of(self.route_day, d), self.route_day.days[d]
+        tables, day = tables_of(self.network_day, d), self.network_day.days[d]
         keys, buses, drop_off_only = [day.keys[n] for n in self._trips[d]], [], []
         for b, (n, key) in enumerate(zip(self._trips[d], keys, strict=True)):
             full_skips: list[int] = []
@@ -201,37 +201,38 @@ class StreetDay:
         ready_s = {}
         for buses in directions.values():
             for key, end_s in zip(buses.keys, buses.ends_s.tolist(), strict=True):
-                connection = self.route_day.after.get(key)
+                connection = self.network_day.after.get(key)
                 if connection and connection.next in self.place:
                     ready_s[connection.next] = end_s + self._turnaround_s(connection.next)
         return ready_s
 
     def _turnaround_s(self, key: str) -> float:
         """Return the least time from a vehicle's last stop on the line to this trip's start."""
-        route_day, connection = self.route_day, self.route_day.before[key]
-        d, previous = route_day.index[connection.previous]
-        off_line_s = tables_of(route_day, d).lead_out_s[previous] + connection.between_s
-        return float(off_line_s + tables_of(route_day, route_day.index[key][0]).turnaround_s)
+        network_day, connection = self.network_day, self.network_day.before[key]
+        d, previous = network_day.index[connection.previous]
+        off_line_s = tables_of(network_day, d).lead_out_s[previous] + connection.between_s
+        return float(off_line_s + tables_of(network_day, network_day.index[key][0]).turnaround_s)
 
     def _departure_s(self, key: str, ready_s: float) -> float:
         """A departure that was given stands, and moves only by what advice delays its vehicle."""
         if key not in self._given_s:
-            d, n = self.route_day.index[key]
-            return max(float(self.route_day.days[d].departure_s[n]), ready_s)
+            d, n = self.network_day.index[key]
+            return max(float(self.network_day.days[d].departure_s[n]), ready_s)
         given_s = self._given_s[key]
         return given_s + max(ready_s - max(given_s, self._all_stop_ready_s.get(key, np.inf)), 0.0)
 
     def _inherited_departures_s(self) -> dict[str, float]:
         """Return every trip's departure, if each vehicle takes its usual time along the line."""
-        route_day = self.route_day
+        network_day = self.network_day
         due_s = {
-            key: float(route_day.days[d].departure_s[n]) for key, (d, n) in route_day.index.items()
+            key: float(network_day.days[d].departure_s[n])
+            for key, (d, n) in network_day.index.items()
         }
         departures_s = {**due_s, **self._given_s}
-        for key in sorted(route_day.before.keys() - self._given_s.keys(), key=due_s.__getitem__):
-            previous = route_day.before[key].previous
-            d, n = route_day.index[previous]
-            usual_end_s = route_day.days[d].expected_s[n, tables_of(route_day, d).last_stops[n]]
+        for key in sorted(network_day.before.keys() - self._given_s.keys(), key=due_s.__getitem__):
+            previous = network_day.before[key].previous
+            d, n = network_day.index[previous]
+            usual_end_s = network_day.days[d].expected_s[n, tables_of(network_day, d).last_stops[n]]
             end_s = float(usual_end_s) + departures_s[previous] - due_s[previous]
             departures_s[key] = max(due_s[key], end_s + self._turnaround_s(key))
         return departures_s

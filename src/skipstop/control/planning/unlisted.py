@@ -12,8 +12,8 @@ import numpy as np
 from skipstop.common.caveats import Caveat
 from skipstop.common.clock import hm
 from skipstop.common.errors import counted, listed
-from skipstop.model.route.route import direction_name
-from skipstop.model.route.route_day import RouteDay
+from skipstop.network.day.network_day import NetworkDay
+from skipstop.network.network import direction_name
 
 # A record of the day lists at least this many trips of a direction, and at least this share of
 # those that are due between its first and its last.
@@ -28,9 +28,9 @@ class Unlisted(NamedTuple):
     presumed: frozenset[str] = frozenset()
     """Missing from a list of late buses, and so taken to leave on time."""
 
-    def warnings(self, route_day: RouteDay, chosen: Sequence[str]) -> Iterator[Caveat]:
+    def warnings(self, network_day: NetworkDay, chosen: Sequence[str]) -> Iterator[Caveat]:
         """Yield a warning for each direction in which some of the `chosen` trips are unlisted."""
-        for day in route_day.days:
+        for day in network_day.days:
             own = [key for key in chosen if key in day.index]
             if unknown := [hm(day.departure_s[day.index[k]]) for k in own if k in self.unknown]:
                 warning = Caveat(
@@ -45,21 +45,21 @@ class Unlisted(NamedTuple):
                 )
             else:
                 continue
-            yield warning.about(direction_name(day.line)) if route_day.days[1:] else warning
+            yield warning.about(direction_name(day.line)) if network_day.days[1:] else warning
 
 
 def unlisted_trips(
-    route_day: RouteDay, in_file: Collection[str], given_late: Collection[str]
+    network_day: NetworkDay, in_file: Collection[str], given_late: Collection[str]
 ) -> Unlisted:
     """Sort the trips that have no departure into unknown ones and those presumed on time.
 
     Args:
-        route_day: the line or the route on its date.
+        network_day: the line or the route on its date.
         in_file: the trips for which the departures file has a time.
         given_late: the trips whose lateness was given apart from it.
     """
     unknown, presumed = set[str](), set[str]()
-    for day in route_day.days:
+    for day in network_day.days:
         places = np.flatnonzero([key in in_file for key in day.keys])
         is_record = len(places) >= _LEAST_TRIPS and len(places) >= _LEAST_SHARE * (
             places[-1] - places[0] + 1

@@ -15,12 +15,12 @@ from skipstop.control.planning.rolling import Progress as Progress
 from skipstop.control.planning.street_day import Instruction, Outcome, StreetDay
 from skipstop.control.planning.unlisted import Unlisted
 from skipstop.control.planning.window_plan import TripAdvice, WindowPlan
+from skipstop.control.prediction.tables import MOST_SAMPLES
 from skipstop.control.terminal.dispatch_order import DispatchOrder
-from skipstop.model.route.route_day import RouteDay
-from skipstop.model.route.suitability import route_warnings
-from skipstop.model.schedule.observed import LoggedRun
-from skipstop.model.schedule.service_day import ServiceDay
-from skipstop.model.street.tables import MOST_SAMPLES
+from skipstop.network.day.network_day import NetworkDay
+from skipstop.network.day.service_day import ServiceDay
+from skipstop.network.day.suitability import route_warnings
+from skipstop.network.street import LoggedRun
 
 _NOT_OBEYED = (
     "These are the instructions that would have been given on the logged day. The logged buses did "
@@ -53,7 +53,7 @@ def trips_between(day: ServiceDay, from_s: float, to_s: float) -> list[str]:
 
 
 def plan_window(
-    route_day: RouteDay,
+    network_day: NetworkDay,
     window_s: tuple[float, float],
     departures: Mapping[str, float],
     policy: Policy,
@@ -67,7 +67,7 @@ def plan_window(
     link times. Advice along the line answers the times that it sees, so it is priced on those.
 
     Args:
-        route_day: the line or the route on one date.
+        network_day: the line or the route on one date.
         window_s: the start and end of the window, in seconds on the service day.
         departures: actual or forecast departures by trip_id, in seconds on the service day. Other
             trips leave on time, or as soon as their vehicle has turned around.
@@ -77,24 +77,26 @@ def plan_window(
             policy along the line would have given them.
         unlisted: the trips that a departures file leaves out, if one was given.
     """
-    running = [day for day in route_day.days if (day.is_main & day.due_in(*window_s)).any()]
-    chosen = [key for day in running or route_day.days[:1] for key in trips_between(day, *window_s)]
+    running = [day for day in network_day.days if (day.is_main & day.due_in(*window_s)).any()]
+    chosen = [
+        key for day in running or network_day.days[:1] for key in trips_between(day, *window_s)
+    ]
     en_route = acts_en_route(policy)
-    street = StreetDay(route_day, chosen, departures, 0 if en_route else MOST_SAMPLES)
+    street = StreetDay(network_day, chosen, departures, 0 if en_route else MOST_SAMPLES)
     unlisted = unlisted or Unlisted()
     known = [key for key in chosen if key not in unlisted.unknown]
     asked, advised = on_expected_day(street, known, policy, progress, unlisted.unknown)
     warnings = [
         *(text for day in running for text in _overtaking_warning(day, chosen, advised)),
-        *unlisted.warnings(route_day, chosen),
-        *route_warnings(route_day, window_s),
+        *unlisted.warnings(network_day, chosen),
+        *route_warnings(network_day, window_s),
     ]
     if logged:
-        asked = on_logged_day(route_day, chosen, logged, policy)
+        asked = on_logged_day(network_day, chosen, logged, policy)
         warnings.insert(0, _NOT_OBEYED)
     leaving_s = (street.all_stop if logged else advised).departures_s
     trips = [
-        _trip_advice(route_day, key, leaving_s[key], asked, en_route, unlisted) for key in chosen
+        _trip_advice(network_day, key, leaving_s[key], asked, en_route, unlisted) for key in chosen
     ]
     return WindowPlan(
         trips=tuple(sorted(trips, key=lambda trip: trip.departure_s)),
@@ -106,20 +108,20 @@ def plan_window(
         _advised=advised,
         _en_route=en_route,
         _unlisted=unlisted,
-        _logged_s=logged_times_s(route_day, logged),
+        _logged_s=logged_times_s(network_day, logged),
     )
 
 
 def _trip_advice(
-    route_day: RouteDay,
+    network_day: NetworkDay,
     key: str,
     departure_s: float,
     asked: Asked,
     en_route: bool,
     unlisted: Unlisted,
 ) -> TripAdvice:
-    d, n = route_day.index[key]
-    day, own = route_day.days[d], tuple(one for one in asked.instructions if one.trip_id == key)
+    d, n = network_day.index[key]
+    day, own = network_day.days[d], tuple(one for one in asked.instructions if one.trip_id == key)
     why_not_asked = (
         "Nothing is known of it, so it gets no advice."
         if key in unlisted.unknown

@@ -10,8 +10,8 @@ from skipstop.control import words
 from skipstop.control.advice import Advice
 from skipstop.control.planning.street_day import Instruction, Outcome, StreetDay
 from skipstop.control.planning.unlisted import Unlisted
-from skipstop.model.route.route_day import RouteDay
-from skipstop.model.schedule.service_day import ServiceDay
+from skipstop.network.day.network_day import NetworkDay
+from skipstop.network.day.service_day import ServiceDay
 
 
 @dataclass(frozen=True)
@@ -95,15 +95,15 @@ class WindowPlan:
         return self._street.all_stop
 
     @property
-    def _route_day(self) -> RouteDay:
-        return self._street.route_day
+    def _network_day(self) -> NetworkDay:
+        return self._street.network_day
 
     def _day_of(self, trip_id: str) -> ServiceDay:
-        return self._route_day.days[self._route_day.index[trip_id][0]]
+        return self._network_day.days[self._network_day.index[trip_id][0]]
 
     def to_dict(self) -> dict[str, Any]:
         """Return what `skipstop plan --json` prints."""
-        days, parts = self._route_day.days, ("waiting_cost", "riding_cost", "vehicle_cost")
+        days, parts = self._network_day.days, ("waiting_cost", "riding_cost", "vehicle_cost")
         line = days[0].line
         explanation = {
             "stop_reasons": [vars(reason) for reason in self.stop_reasons],
@@ -112,7 +112,7 @@ class WindowPlan:
         return {
             "route_id": line.route_id,
             "direction_id": line.direction_id if len(days) == 1 else None,
-            "date": self._route_day.date.isoformat(),
+            "date": self._network_day.date.isoformat(),
             "mode": line.rules.mode,
             "from_log": bool(self._logged_s),
             "trips": [self._trip_dict(trip) for trip in self.trips],

@@ -16,10 +16,10 @@ from skipstop.control.state import Skips, State
 from skipstop.control.terminal.dispatch_order import DispatchOrder
 from skipstop.control.terminal.lookahead import Lookahead
 from skipstop.control.terminal.rollout import Rollout, estimate_leader
-from skipstop.model.horizon.horizon import Horizon
-from skipstop.model.horizon.plan import Plan
-from skipstop.model.schedule.line import Line
-from skipstop.model.schedule.service_day import service_day
+from skipstop.network.day.service_day import service_day
+from skipstop.network.line import Line
+from skipstop.paper.horizon.horizon import Horizon
+from skipstop.paper.horizon.plan import Plan
 
 # A horizon grows by at most this many partial trips, such as short turns, to reach the next trip
 # that serves the full line. This bounds the work of a decision.

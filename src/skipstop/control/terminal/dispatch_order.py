@@ -8,9 +8,9 @@ import numpy as np
 
 from skipstop.common.arrays import Floats
 from skipstop.common.errors import InputError, quoted
-from skipstop.model.horizon.horizon import Horizon
-from skipstop.model.limits import check_size
-from skipstop.model.schedule.service_day import ServiceDay
+from skipstop.network.day.service_day import ServiceDay
+from skipstop.network.limits import check_size
+from skipstop.paper.horizon.horizon import Horizon
 
 
 class DispatchOrder:

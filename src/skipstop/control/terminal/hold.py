@@ -10,9 +10,9 @@ from skipstop.control.terminal.hold_lengths import best_holds_s
 from skipstop.control.terminal.lookahead import Lookahead
 from skipstop.control.terminal.reasons import why_hold
 from skipstop.control.terminal.skip import SkipPolicy
-from skipstop.model.horizon.horizon import Horizon
-from skipstop.model.horizon.plan import Plan
-from skipstop.model.schedule.line import Line
+from skipstop.network.line import Line
+from skipstop.paper.horizon.horizon import Horizon
+from skipstop.paper.horizon.plan import Plan
 
 # The second solve starts from the first one's plan, and needs little work.
 _SECOND_EFFORT = 0.01

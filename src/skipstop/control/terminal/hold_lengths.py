@@ -3,11 +3,11 @@
 import numpy as np
 
 from skipstop.common.arrays import Floats
-from skipstop.model.horizon.horizon import Horizon
-from skipstop.model.horizon.packing import new_trajectories, pack, served_by_trip
-from skipstop.model.horizon.plan import Plan
-from skipstop.model.horizon.pricing_kernel import price
-from skipstop.solvers.local_search.descent_kernel import is_better
+from skipstop.paper.horizon.horizon import Horizon
+from skipstop.paper.horizon.packing import new_trajectories, pack, served_by_trip
+from skipstop.paper.horizon.plan import Plan
+from skipstop.paper.horizon.pricing_kernel import price
+from skipstop.paper.solvers.local_search.descent_kernel import is_better
 
 # The search moves holds by these steps in turn. Holds are therefore whole multiples of the last,
 # which is the shortest that is worth telling a driver.

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from skipstop.model.horizon.horizon import Horizon
+from skipstop.paper.horizon.horizon import Horizon
 
 
 def paper_form(closed: Horizon, lead_headway_s: float) -> Horizon:

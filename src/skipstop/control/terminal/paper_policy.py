@@ -8,9 +8,9 @@ from skipstop.control.terminal.decision_context import DecisionContext
 from skipstop.control.terminal.lookahead import Lookahead
 from skipstop.control.terminal.paper_form import paper_form
 from skipstop.control.terminal.reasons import why_too_late
-from skipstop.model.schedule.line import Line
-from skipstop.solvers.methods import solve
-from skipstop.solvers.result import Method
+from skipstop.network.line import Line
+from skipstop.paper.solvers.methods import solve
+from skipstop.paper.solvers.result import Method
 
 # On the paper model, `search`'s budget is sized for small lines, not for thousands of calls.
 _SEARCH_EFFORT = 0.05

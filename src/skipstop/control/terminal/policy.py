@@ -21,9 +21,9 @@ from skipstop.control.terminal.skip import MIN_SAVING, SkipPolicy
 from skipstop.control.terminal.street_pricing import StreetPricing
 from skipstop.control.terminal.violations import violations_of
 from skipstop.control.words import money
-from skipstop.model.parameters import Rules
-from skipstop.model.route.route import LineOrRoute
-from skipstop.model.schedule.line import Line
+from skipstop.network.line import Line
+from skipstop.network.network import LineOrRoute
+from skipstop.network.parameters import Rules
 
 # The search is spared only if the best of a few runs saves under this share of the least saving.
 # The rest is a margin, since the search tries every run and these are only a few.
@@ -55,26 +55,26 @@ class TerminalPolicy:
         return isinstance(self.proposer, SkipPolicy) and self.proposer.lookahead.block
 
     def __call__(self, line: LineOrRoute, state: State) -> Advice:
-        route_day, proposer = day_of(line, state), self.proposer
-        day = route_day.days[route_day.locate(state.trip_id)[0]]
+        network_day, proposer = day_of(line, state), self.proposer
+        day = network_day.days[network_day.locate(state.trip_id)[0]]
         if reason := why_too_late(state):
             return Advice(reason=reason, later=state.pencilled)
-        line, own_state, rules = day.line, state_of_line(route_day, day, state), day.line.rules
+        line, own_state, rules = day.line, state_of_line(network_day, day, state), day.line.rules
         for trip_id, skips in own_state.skips.items():
             check_skips(skips, day.stops, f"trip {quoted(trip_id)}")
         if isinstance(proposer, SkipPolicy) and self.decides_blocks:
             behind = self.options.buses_behind + proposer.lookahead.trips - 1
             options = self.options.model_copy(update={"buses_behind": behind})
             advice = proposer(line, own_state)
-            advice = _checked_block(StreetPricing(route_day, state, options), advice)
+            advice = _checked_block(StreetPricing(network_day, state, options), advice)
         elif isinstance(proposer, HoldPolicy) or not rules.one_run or rules.mode == "skip":
             # Runs of drop-off-only stops say too little about other skips to spare their search.
             advice = proposer(line, own_state)
             if advice.skips or advice.hold_s:
-                pricing = StreetPricing(route_day, state, self.options)
+                pricing = StreetPricing(network_day, state, self.options)
                 advice = _checked(pricing, advice, line, own_state)
         else:
-            pricing = StreetPricing(route_day, state, self.options)
+            pricing = StreetPricing(network_day, state, self.options)
             may_pay = pricing.best_run_saving() >= _PROMISING_SHARE * _least_for_skips(pricing)
             advice = (_lighter(proposer) if may_pay else proposer.without_search)(line, own_state)
             advice = _checked(pricing, advice, line, own_state)

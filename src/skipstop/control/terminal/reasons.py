@@ -10,8 +10,8 @@ from collections.abc import Mapping
 from skipstop.common.clock import duration, hm, minutes
 from skipstop.control.state import Skips, State
 from skipstop.control.terminal.decision_context import DecisionContext
-from skipstop.model.horizon.horizon import Horizon
-from skipstop.model.horizon.rules import constraints_of
+from skipstop.paper.horizon.horizon import Horizon
+from skipstop.paper.horizon.rules import constraints_of
 
 # A bus is not worth speeding up unless the gap ahead is over this many times the gap behind.
 _UNEVEN_RATIO = 1.2

@@ -13,8 +13,8 @@ from skipstop.common.arrays import Floats
 from skipstop.control.advice import Effect
 from skipstop.control.state import Skips, State
 from skipstop.control.terminal.dispatch_order import DispatchOrder
-from skipstop.model.horizon.evaluation import Evaluation
-from skipstop.model.horizon.packing import aligned_zeros, pack_with
+from skipstop.paper.horizon.evaluation import Evaluation
+from skipstop.paper.horizon.packing import aligned_zeros, pack_with
 
 # How many all-stop trips are run behind advice when it is priced, so that the delay which it passes
 # on to them is counted.

@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from skipstop.control.terminal.decision_context import DecisionContext
-from skipstop.model.horizon.horizon import Horizon
-from skipstop.model.parameters import USUAL_LINK_CV
+from skipstop.network.parameters import USUAL_LINK_CV
+from skipstop.paper.horizon.horizon import Horizon
 
 
 def sample_horizons(

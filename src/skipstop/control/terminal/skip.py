@@ -11,12 +11,12 @@ from skipstop.control.terminal.lookahead import Lookahead
 from skipstop.control.terminal.reasons import why_not_skip, why_skip
 from skipstop.control.terminal.rollout import Rollout
 from skipstop.control.terminal.sampled_horizons import sample_horizons
-from skipstop.model.horizon.evaluation import Evaluation
-from skipstop.model.horizon.horizon import Horizon
-from skipstop.model.schedule.line import Line
-from skipstop.solvers.local_search.averaging import best_on_average
-from skipstop.solvers.methods import solve
-from skipstop.solvers.result import Method
+from skipstop.network.line import Line
+from skipstop.paper.horizon.evaluation import Evaluation
+from skipstop.paper.horizon.horizon import Horizon
+from skipstop.paper.solvers.local_search.averaging import best_on_average
+from skipstop.paper.solvers.methods import solve
+from skipstop.paper.solvers.result import Method
 
 # Even with no least saving set, a gain of less than half a cent is only rounding.
 MIN_SAVING = 0.005

@@ -17,9 +17,9 @@ from skipstop.control.en_route.actions import NOTHING, Candidates
 from skipstop.control.en_route.effects import effect_of
 from skipstop.control.en_route.options import EnRouteOptions
 from skipstop.control.en_route.situation import Situation
+from skipstop.control.prediction.prediction import Trace, shares_with
 from skipstop.control.state import Skips, State
-from skipstop.model.route.route_day import RouteDay
-from skipstop.model.street.prediction import Trace, shares_with
+from skipstop.network.day.network_day import NetworkDay
 
 # The runs that stand for all runs start at this many stops, spread along the line. Their lengths
 # are these shares of the longest that the rules allow.
@@ -32,7 +32,7 @@ class StreetPricing:
     """The state's bus at its first stop, with no advice yet, among the buses around it.
 
     Args:
-        route_day: the line or the route on the state's date.
+        network_day: the line or the route on the state's date.
         state: what the control room knows.
         options: how many buses and samples a prediction takes.
         en_route: whether the advice is that of a policy along the line. The bus is then at the
@@ -40,11 +40,11 @@ class StreetPricing:
     """
 
     def __init__(
-        self, route_day: RouteDay, state: State, options: EnRouteOptions, en_route: bool = False
+        self, network_day: NetworkDay, state: State, options: EnRouteOptions, en_route: bool = False
     ) -> None:
         state = state if en_route else _before_advice(state)
         self.situation = situation = Situation(
-            route_day, state, options, expects_later_holds=en_route
+            network_day, state, options, expects_later_holds=en_route
         )
         self._prediction = situation.with_next_trips
         self._lets_off = en_route or situation.rules.mode != "skip"

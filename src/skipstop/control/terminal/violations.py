@@ -4,8 +4,8 @@ import numpy as np
 
 from skipstop.control.advice import Advice
 from skipstop.control.terminal.decision_context import DecisionContext
-from skipstop.model.horizon.evaluation import evaluate
-from skipstop.model.horizon.violations import Rule, Violation
+from skipstop.paper.horizon.evaluation import evaluate
+from skipstop.paper.horizon.violations import Rule, Violation
 
 
 def violations_of(context: DecisionContext, advice: Advice) -> tuple[Violation, ...]:

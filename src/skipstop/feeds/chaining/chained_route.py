@@ -8,11 +8,11 @@ from skipstop.common.errors import counted, quoted
 from skipstop.feeds.chaining.logged_blocks import with_logged_blocks
 from skipstop.feeds.notes import Notes
 from skipstop.feeds.vehicle_logs.run import Run
-from skipstop.model.route.blocks import LONGEST_LAYOVER_S, ScheduledTrip, is_same_terminal
-from skipstop.model.route.route import Chaining, Route
-from skipstop.model.route.route_day import RouteDay, route_day
-from skipstop.model.schedule.line import Line
-from skipstop.model.schedule.line_parts import Inbound
+from skipstop.network.day.blocks import LONGEST_LAYOVER_S, ScheduledTrip, is_same_terminal
+from skipstop.network.day.network_day import NetworkDay, network_day
+from skipstop.network.line import Line
+from skipstop.network.line_parts import Inbound
+from skipstop.network.network import Chaining, Route
 
 _SOURCES: dict[Chaining, str] = {
     "block_id": "by the feed's block_id",
@@ -32,7 +32,7 @@ def chained_route(lines: Sequence[Line], runs: Sequence[Run], notes: Notes) -> R
     by_feed = _trips_with_a_block(lines)
     lines = with_logged_blocks(lines, runs, notes)
     by_log = _trips_with_a_block(lines) - by_feed
-    others = sum(len(line._trips_on(line.date)) for line in lines) - by_feed - by_log
+    others = sum(len(line.trips_on(line.date)) for line in lines) - by_feed - by_log
     trips_by_source = dict(zip(_SOURCES, (by_feed, by_log, others), strict=True))
     chained_by: Chaining = "block_id" if by_feed >= by_log else "vehicle_id"
     if len(lines) == 2:
@@ -40,7 +40,7 @@ def chained_route(lines: Sequence[Line], runs: Sequence[Run], notes: Notes) -> R
     route = Route.model_construct(
         chained_by=chained_by if by_feed + by_log else "first in, first out", lines=list(lines)
     )
-    day = route_day(route)
+    day = network_day(route)
     sources = (f"{n:,} {_SOURCES[source]}" for source, n in trips_by_source.items() if n)
     notes.add(
         "assumed" if others else "read",
@@ -49,11 +49,11 @@ def chained_route(lines: Sequence[Line], runs: Sequence[Run], notes: Notes) -> R
     )
     _note_ends(day, notes)
     _note_connections(day.blocks, notes)
-    return route._changed(notes=notes.all)
+    return route.changed(notes=notes.all)
 
 
 def _trips_with_a_block(lines: Sequence[Line]) -> int:
-    return sum(bool(trip.block) for line in lines for trip in line._trips_on(line.date))
+    return sum(bool(trip.block) for line in lines for trip in line.trips_on(line.date))
 
 
 def _with_inbound(line: Line, other: Line) -> Line:
@@ -67,14 +67,14 @@ def _with_inbound(line: Line, other: Line) -> Line:
     ]
     if not trips:
         return line
-    return line._changed(
+    return line.changed(
         inbound=Inbound(
             stops=other.stops, patterns=other.patterns, timings=other.timings, trips=trips
         )
     )
 
 
-def _note_ends(day: RouteDay, notes: Notes) -> None:
+def _note_ends(day: NetworkDay, notes: Notes) -> None:
     """Note the loops, the short turns, and where vehicles join and leave the route."""
     trips = [trip for block in day.blocks for trip in block]
     if loops := sum(trip.first_stop.id == trip.last_stop.id for trip in trips):

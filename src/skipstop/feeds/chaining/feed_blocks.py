@@ -18,8 +18,8 @@ from skipstop.feeds.gtfs.feed import Feed
 from skipstop.feeds.gtfs.stop_times import StopTimes
 from skipstop.feeds.gtfs.timetable import read_timetable
 from skipstop.feeds.notes import Notes
-from skipstop.model.schedule.line import Line
-from skipstop.model.schedule.line_parts import Timing, Trip
+from skipstop.network.line import Line
+from skipstop.network.line_parts import Timing, Trip
 
 # A timetable that is too tight makes one vehicle's trips overlap a little. A block that needs more
 # buses than this at once, on average while it is on the road, is not one vehicle.
@@ -98,7 +98,7 @@ def with_checked_blocks(
             f"so cannot be one vehicle's: {listed(map(quoted, names), 3)}.",
         )
     return [
-        line._changed(trips=[trip.model_copy(update=changes.get(trip.id)) for trip in line.trips])
+        line.changed(trips=[trip.model_copy(update=changes.get(trip.id)) for trip in line.trips])
         for line in lines
     ]
 

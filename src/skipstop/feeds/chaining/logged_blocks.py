@@ -12,8 +12,8 @@ from skipstop.common.errors import counted, listed, quoted
 from skipstop.feeds.chaining.feed_blocks import TimedTrip, is_one_vehicle, timed_trips
 from skipstop.feeds.notes import Notes
 from skipstop.feeds.vehicle_logs.run import Run
-from skipstop.model.schedule.line import Line
-from skipstop.model.schedule.service_day import key_of
+from skipstop.network.day.service_day import key_of
+from skipstop.network.line import Line
 
 
 def with_logged_blocks(lines: Sequence[Line], runs: Sequence[Run], notes: Notes) -> list[Line]:
@@ -48,7 +48,7 @@ def with_logged_blocks(lines: Sequence[Line], runs: Sequence[Run], notes: Notes)
         while key is not None:
             changes[key], key = {"block": f"logged from {first}"}, next_of.get(key)
     return [
-        line._changed(
+        line.changed(
             trips=[trip.model_copy(update=changes.get(key_of(trip))) for trip in line.trips]
         )
         for line in lines

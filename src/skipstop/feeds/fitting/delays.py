@@ -11,8 +11,8 @@ import numpy as np
 from skipstop.common.arrays import Floats
 from skipstop.feeds.fitting.logged_times import LoggedTimes
 from skipstop.feeds.vehicle_logs.robust import correlation, mean_of_known
-from skipstop.model.parameters import USUAL_LINK_CV
-from skipstop.model.route.regularity import mean_or_none
+from skipstop.measures.regularity import mean_or_none
+from skipstop.network.parameters import USUAL_LINK_CV
 
 # Delays are measured in standard deviations, and one wild value counts as no more than this.
 _LARGEST_SCORE = 3.0

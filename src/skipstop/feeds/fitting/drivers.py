@@ -12,9 +12,9 @@ from skipstop.common.clock import minutes
 from skipstop.common.errors import listed
 from skipstop.feeds.fitting.logged_times import LoggedTimes
 from skipstop.feeds.notes import Notes
-from skipstop.model.route.regularity import headways_s, mean_or_none
-from skipstop.model.schedule.line import Line
-from skipstop.model.schedule.observed import CLOSE_BEHIND_S, EARLIEST_S, FAR_OFF_S
+from skipstop.measures.regularity import headways_s, mean_or_none
+from skipstop.network.line import Line
+from skipstop.network.street import CLOSE_BEHIND_S, EARLIEST_S, FAR_OFF_S
 
 # A habit is believed if its slope is this many standard errors, on at least this many occasions.
 _LEAST_STANDARD_ERRORS, _LEAST_OCCASIONS = 3.0, 8

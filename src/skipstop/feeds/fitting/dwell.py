@@ -8,7 +8,7 @@ from skipstop.common.arrays import Flags, Floats
 from skipstop.feeds.fitting.logged_times import LoggedTimes
 from skipstop.feeds.notes import Notes
 from skipstop.feeds.vehicle_logs.robust import mean_of_known, slopes_within, usual_counts
-from skipstop.model.parameters import Bus
+from skipstop.network.parameters import Bus
 
 LEAST_VISITS = 200
 # A fit outside these seconds says more about the log than about the buses.

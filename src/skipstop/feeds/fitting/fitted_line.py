@@ -14,10 +14,10 @@ from skipstop.feeds.fitting.link_times import fit_link_times
 from skipstop.feeds.fitting.logged_times import LoggedTimes
 from skipstop.feeds.notes import Notes
 from skipstop.feeds.vehicle_logs.run import Run
-from skipstop.model.parameters import Bus
-from skipstop.model.route.regularity import overtakes
-from skipstop.model.schedule.line import Line
-from skipstop.model.schedule.observed import Observed
+from skipstop.measures.regularity import overtakes
+from skipstop.network.line import Line
+from skipstop.network.parameters import Bus
+from skipstop.network.street import Observed
 
 LEAST_DEPARTURES = 20
 QUANTILES = (np.arange(100) + 0.5) / 100
@@ -67,7 +67,7 @@ def fit_line(
         trip_times_s=list(zip(map(round, due_s[is_whole]), trip_s[is_whole].tolist(), strict=True)),
         runs=log.records()[int(log.dates.searchsorted(first_kept_date)) :],
     )
-    return line._changed(bus=dwell.bus, observed=observed)
+    return line.changed(bus=dwell.bus, observed=observed)
 
 
 def quantiles_s(values_s: Floats) -> list[float]:

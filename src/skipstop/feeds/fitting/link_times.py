@@ -12,10 +12,10 @@ from skipstop.feeds.fitting.logged_times import LoggedTimes
 from skipstop.feeds.notes import Notes
 from skipstop.feeds.tables.periods import kind_of
 from skipstop.feeds.vehicle_logs.robust import mean_of_known
-from skipstop.model.schedule.calendar import DayKind
-from skipstop.model.schedule.line import Line
-from skipstop.model.schedule.observed import LinkTimes
-from skipstop.model.schedule.running_times import fitted_times_s
+from skipstop.network.calendar import DayKind
+from skipstop.network.day.running_times import fitted_times_s
+from skipstop.network.line import Line
+from skipstop.network.street import LinkTimes
 
 LEAST_RUNS = 3
 # An hour's mean is shrunk toward the timetable's shape, a prior with the weight of this many runs.

@@ -11,9 +11,9 @@ from skipstop.feeds.ridership.rows_by_direction import rows_by_direction
 from skipstop.feeds.tables.columns import Columns
 from skipstop.feeds.vehicle_logs.runs import read_runs
 from skipstop.feeds.vehicle_logs.tides import with_trips_performed
-from skipstop.model.route.logged_days import logged_days
-from skipstop.model.route.route import LineOrRoute, lines_of
-from skipstop.model.schedule.observed import LoggedRun
+from skipstop.measures.visits import logged_days
+from skipstop.network.network import LineOrRoute, lines_of
+from skipstop.network.street import LoggedRun
 
 
 def read_all_runs(

@@ -9,9 +9,9 @@ import numpy as np
 from skipstop.common.arrays import Floats
 from skipstop.feeds.vehicle_logs.robust import winsorised
 from skipstop.feeds.vehicle_logs.run import COUNTED_SHARE, DEAD_COUNTER_RATIO, Run
-from skipstop.model.schedule.line import Line
-from skipstop.model.schedule.observed import LoggedRun
-from skipstop.model.schedule.service_day import key_of, service_day
+from skipstop.network.day.service_day import key_of, service_day
+from skipstop.network.line import Line
+from skipstop.network.street import LoggedRun
 
 # A link that takes this much longer than three times its scheduled time is an error in the log.
 _ABSURD_DELAY_S = 1800

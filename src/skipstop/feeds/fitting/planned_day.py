@@ -21,16 +21,16 @@ from skipstop.feeds.vehicle_logs.departures import (
     read_departures,
 )
 from skipstop.feeds.vehicle_logs.tides import with_trips_performed
-from skipstop.model.route.route_day import RouteDay
-from skipstop.model.schedule.observed import LoggedRun
-from skipstop.model.schedule.service_day import key_of
+from skipstop.network.day.network_day import NetworkDay
+from skipstop.network.day.service_day import key_of
+from skipstop.network.street import LoggedRun
 
 
 def read_route_departures(
-    path: PathLike, route_day: RouteDay, columns: Columns, notes: Notes
+    path: PathLike, network_day: NetworkDay, columns: Columns, notes: Notes
 ) -> dict[str, float]:
     """Return what `read_departures` does, for all the directions of a line or a route."""
-    days, lines = route_day.days, [day.line for day in route_day.days]
+    days, lines = network_day.days, [day.line for day in network_day.days]
     found = positions_or_source(path, lines, columns, notes)
     beside: Mapping[str, Source] = {}
     if isinstance(found, Reports):
@@ -45,7 +45,7 @@ def read_route_departures(
     if is_log := table.layout is LOG:
         parts = rows_by_direction(with_trips_performed(table, beside), lines, (), notes)
     else:
-        table = own_rows(table, lines[0]._changed(direction_id=None))
+        table = own_rows(table, lines[0].changed(direction_id=None))
         # A trip of neither direction is left with the first, which refuses it.
         second = IdMatcher(map(key_of, lines[1].trips))
         is_second = table.array("trip_id", lambda text: second.find(text) is not None, np.bool_)
@@ -58,7 +58,7 @@ def read_route_departures(
     return departures
 
 
-def read_logged_day(path: PathLike, route_day: RouteDay, columns: Columns) -> list[LoggedRun]:
+def read_logged_day(path: PathLike, network_day: NetworkDay, columns: Columns) -> list[LoggedRun]:
     """Return the day's runs if the file is a vehicle log, and none if it is a table of departures.
 
     No notes are made, since reading the same file's departures has already made them.
@@ -67,4 +67,4 @@ def read_logged_day(path: PathLike, route_day: RouteDay, columns: Columns) -> li
         table, _ = open_table(path, (LOG, DEPARTURES), columns, Notes(), may_be_empty=True)
         if table.layout is not LOG or not len(table):
             return []
-    return read_logged_runs(path, route_day.source, route_day.date, columns, Notes())
+    return read_logged_runs(path, network_day.source, network_day.date, columns, Notes())

@@ -11,10 +11,10 @@ from skipstop.common.arrays import Flags, Floats, Ints
 from skipstop.common.clock import HOUR_S, duration
 from skipstop.feeds.fitting.fitted_line import LEAST_DEPARTURES, QUANTILES, quantiles_s
 from skipstop.feeds.notes import Notes
-from skipstop.model.parameters import USUAL_TURNAROUND_S
-from skipstop.model.route.logged_days import LoggedDay, logged_days
-from skipstop.model.route.route import Route
-from skipstop.model.schedule.observed import Terminal
+from skipstop.measures.visits import LoggedDay, logged_days
+from skipstop.network.network import Route
+from skipstop.network.parameters import USUAL_TURNAROUND_S
+from skipstop.network.street import Terminal
 
 _BIN_S, _LONGEST_TURNAROUND_S = 10.0, 1800.0
 _ROUNDS = 150
@@ -47,7 +47,7 @@ def with_terminals(route: Route) -> Route:
                 scatter_s=scatter_s,
                 pull_out_lateness_s=quantiles_s(pull_outs_s),
             )
-            line = line._changed(observed=line.observed.model_copy(update={"terminal": terminal}))
+            line = line.changed(observed=line.observed.model_copy(update={"terminal": terminal}))
             is_seen = _shows_turnaround(stood_s[is_paired], late_s[is_paired])
             words = _in_words(terminal, line.stop_names[0], int(is_paired.sum()), is_seen)
             notes.add("read" if is_seen else "assumed", words)
@@ -57,8 +57,8 @@ def with_terminals(route: Route) -> Route:
                 "The log follows too few vehicles from one trip to the next to fit a turnaround, "
                 f"so it is taken to be {duration(USUAL_TURNAROUND_S)}.",
             )
-        lines.append(line._changed(notes=[*line.notes, *notes.all]))
-    return route._changed(lines=lines)
+        lines.append(line.changed(notes=[*line.notes, *notes.all]))
+    return route.changed(lines=lines)
 
 
 def _pulls_out(day: LoggedDay, d: int) -> Flags:

@@ -14,8 +14,8 @@ from skipstop.common.errors import counted
 from skipstop.feeds.gtfs.feed import Feed, Route
 from skipstop.feeds.gtfs.stop_times import NO_STOP, StopTimes
 from skipstop.feeds.notes import Notes
-from skipstop.model.route.blocks import SAME_TERMINAL_M, distance_m
-from skipstop.model.schedule.alignment import shared_stops
+from skipstop.network.alignment import shared_stops
+from skipstop.network.day.blocks import SAME_TERMINAL_M, distance_m
 
 StopIds = tuple[str, ...]
 

@@ -32,7 +32,7 @@ from skipstop.feeds.tables.ids import IdMatcher
 from skipstop.feeds.tables.reader import read_table
 from skipstop.feeds.tables.source import Source
 from skipstop.feeds.tables.table import Layout, Table
-from skipstop.model.schedule.calendar import Service, dates_near
+from skipstop.network.calendar import Service, dates_near
 
 _STOP_COLUMNS = (
     "stop_id",

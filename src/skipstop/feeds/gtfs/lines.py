@@ -13,11 +13,11 @@ from skipstop.feeds.gtfs.feed import Feed, FeedStop, Route
 from skipstop.feeds.gtfs.stop_times import StopTimes
 from skipstop.feeds.gtfs.timetable import Timetable, read_timetable
 from skipstop.feeds.notes import Notes
-from skipstop.model.limits import MAX_TRIPS
-from skipstop.model.schedule.calendar import dates_near
-from skipstop.model.schedule.line import Line
-from skipstop.model.schedule.line_parts import Inbound, Stop
-from skipstop.model.schedule.service_day import service_day
+from skipstop.network.calendar import dates_near
+from skipstop.network.day.service_day import service_day
+from skipstop.network.limits import MAX_TRIPS
+from skipstop.network.line import Line
+from skipstop.network.line_parts import Inbound, Stop
 
 # The demo feed says so in its agency's name, and so may any other.
 MADE_UP = "made up"

@@ -14,8 +14,8 @@ from skipstop.feeds.gtfs.lines import stray_warning
 from skipstop.feeds.gtfs.stop_times import StopTimes
 from skipstop.feeds.gtfs.timetable import Timetable, read_timetable
 from skipstop.feeds.notes import Notes
-from skipstop.model.schedule.calendar import Service
-from skipstop.model.schedule.line_parts import Trip
+from skipstop.network.calendar import Service
+from skipstop.network.line_parts import Trip
 
 _WEEK = ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")
 # Two weeks hold each day of the week twice, so one holiday cannot hide a route's busiest day.

@@ -14,7 +14,7 @@ from skipstop.feeds.tables.cells import whole_number
 from skipstop.feeds.tables.ids import IdMatcher
 from skipstop.feeds.tables.table import Table
 from skipstop.feeds.tables.time_text import clock_s, date_parser
-from skipstop.model.schedule.calendar import Service
+from skipstop.network.calendar import Service
 
 WEEK = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 # This many services with no trips are compared with the others, for ids that are this much alike.

@@ -17,8 +17,8 @@ from skipstop.feeds.gtfs.feed import Feed, FeedTrip
 from skipstop.feeds.gtfs.stop_times import NO_STOP, StopTimes
 from skipstop.feeds.limits import MAX_LINE_TRIPS
 from skipstop.feeds.notes import Notes
-from skipstop.model.limits import MAX_STOPS
-from skipstop.model.schedule.line_parts import Pattern, Timing, Trip
+from skipstop.network.limits import MAX_STOPS
+from skipstop.network.line_parts import Pattern, Timing, Trip
 
 _EARTH_RADIUS_M = 6_371_000
 # A usual spacing of bus stops, for a pattern that has no coordinates to measure by.

@@ -21,7 +21,7 @@ from skipstop.feeds.tables.columns import Columns
 from skipstop.feeds.tables.opening import LOG_FILES, open_events
 from skipstop.feeds.tables.source import Source
 from skipstop.feeds.tables.table import Table
-from skipstop.model.schedule.line import Line
+from skipstop.network.line import Line
 
 # `archive.py` owns this suffix too, but importing it needs the packages of the "live" install.
 _RECORDED = (".skipstop-feeds", ".pb", ".pb.gz")

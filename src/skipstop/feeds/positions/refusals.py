@@ -8,7 +8,7 @@ from skipstop.common.arrays import Floats
 from skipstop.common.errors import counted, listed, quoted
 from skipstop.feeds.positions.reports import Reports, Scope
 from skipstop.feeds.positions.tracing.tracks import LineMap
-from skipstop.model.schedule.line import Line
+from skipstop.network.line import Line
 
 SWAP_CURE = (
     "Swap the two columns' names, or give each the other's under [columns] in a settings file."
@@ -20,7 +20,7 @@ _SAME_CITY = 0.5
 def why_no_runs(reports: Reports, lines: Sequence[Line]) -> str:
     """Return the likeliest cause and its cure, in words that follow the file's name."""
     line, scope = lines[0], Scope(lines, reports)
-    name = line.name if len(lines) == 1 else line._changed(direction_id=None).name
+    name = line.name if len(lines) == 1 else line.changed(direction_id=None).name
     if not any(LineMap(one).paths for one in lines):
         return (
             f"positions cannot be placed on {name}, since its stops have no coordinates. Give "

@@ -20,7 +20,7 @@ from skipstop.feeds.positions.tracing.traces import TERMINAL_M
 from skipstop.feeds.positions.tracing.trip_path import Plane
 from skipstop.feeds.tables.cells import is_blank
 from skipstop.feeds.tables.ids import IdMatcher
-from skipstop.model.schedule.line import Line
+from skipstop.network.line import Line
 
 # A report that names neither a route nor a trip is kept if it is this near to the line's links.
 _CORRIDOR_M = 400.0

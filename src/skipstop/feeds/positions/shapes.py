@@ -21,7 +21,7 @@ from skipstop.feeds.tables.bundle import find_files
 from skipstop.feeds.tables.reader import read_table
 from skipstop.feeds.tables.source import Source
 from skipstop.feeds.tables.table import Layout
-from skipstop.model.schedule.line import Line
+from skipstop.network.line import Line
 
 _TRIPS = Layout("trips.txt", ("trip_id",), ("shape_id",))
 _NAMES = {
@@ -70,7 +70,7 @@ class Shapes:
         for index, shape_ids in votes.items():
             shape = _simplified(self._points[shape_ids.most_common(1)[0][0]])
             patterns[index] = patterns[index].model_copy(update={"shape": shape})
-        return line._changed(patterns=patterns)
+        return line.changed(patterns=patterns)
 
 
 def _read_points(source: Source, wanted: Collection[str]) -> dict[str, Floats]:

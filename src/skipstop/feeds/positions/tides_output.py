@@ -17,7 +17,7 @@ from skipstop.feeds.positions.reports import Reports
 from skipstop.feeds.positions.tracing.runs import TracedRun, traced_runs
 from skipstop.feeds.positions.tracing.tracks import LineMap
 from skipstop.feeds.tables.columns import Columns
-from skipstop.model.schedule.line import Line
+from skipstop.network.line import Line
 
 _TRIPS = (
     *("service_date", "trip_id_performed", "vehicle_id", "trip_id_scheduled", "route_id"),

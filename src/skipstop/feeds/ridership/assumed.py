@@ -6,10 +6,10 @@ import numpy as np
 
 from skipstop.common.errors import InputError
 from skipstop.feeds.ridership.stops import Stops
-from skipstop.model.route.suitability import LONG_HEADWAY_S
-from skipstop.model.schedule.demand import period_of
-from skipstop.model.schedule.line import Line
-from skipstop.model.schedule.service_day import service_day
+from skipstop.network.day.service_day import service_day
+from skipstop.network.day.suitability import LONG_HEADWAY_S
+from skipstop.network.demand import period_of
+from skipstop.network.line import Line
 
 # Half-hour periods are short enough for the demand to follow the timetable's peaks.
 _PERIOD_S = 1800
@@ -57,6 +57,6 @@ def with_assumed_riders(line: Line, stops: Stops, per_trip: float) -> Line:
         period_of(start_s, start_s + _PERIOD_S, per_trip * trips[:, None] * pairs / pairs.sum())
         for start_s, trips in zip(edges_s, np.diff(trips_so_far).T, strict=False)
     ]
-    return line._changed(
-        demand={line._kind_of(line.date): periods}, assumed_riders_per_trip=float(per_trip)
+    return line.changed(
+        demand={line.kind_of(line.date): periods}, assumed_riders_per_trip=float(per_trip)
     )

@@ -20,8 +20,8 @@ from skipstop.feeds.tables.periods import (
     without_repeats,
 )
 from skipstop.feeds.tables.table import Table
-from skipstop.model.schedule.calendar import DayKind
-from skipstop.model.schedule.line import Line
+from skipstop.network.calendar import DayKind
+from skipstop.network.line import Line
 
 
 def read_counts(

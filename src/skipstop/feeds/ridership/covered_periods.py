@@ -11,9 +11,9 @@ from skipstop.common.arrays import Flags, Floats
 from skipstop.common.clock import HOUR_S
 from skipstop.feeds.limits import MAX_PERIODS
 from skipstop.feeds.ridership.destinations import Counts
-from skipstop.model.limits import MAX_CELLS
-from skipstop.model.schedule.demand import overlap_s
-from skipstop.model.schedule.service_day import ServiceDay
+from skipstop.network.day.service_day import ServiceDay
+from skipstop.network.demand import overlap_s
+from skipstop.network.limits import MAX_CELLS
 
 # Each divides an hour. The shortest is taken that adds no more periods than this, since a period
 # is a whole table of stops × stops in the line file.

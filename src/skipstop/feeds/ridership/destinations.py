@@ -7,8 +7,8 @@ import numpy as np
 
 from skipstop.common.arrays import Flags, Floats
 from skipstop.feeds.notes import Notes
-from skipstop.model.schedule.demand import overlap_s, period_of
-from skipstop.model.schedule.line_parts import Period
+from skipstop.network.demand import overlap_s, period_of
+from skipstop.network.line_parts import Period
 
 # Shorter periods hold too few riders to tell where they go.
 _MIN_WINDOW_S = 3600

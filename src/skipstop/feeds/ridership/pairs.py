@@ -26,10 +26,10 @@ from skipstop.feeds.tables.periods import (
 )
 from skipstop.feeds.tables.table import Table
 from skipstop.feeds.vehicle_logs.clock import checked_stamps
-from skipstop.model.schedule.calendar import DayKind
-from skipstop.model.schedule.demand import period_of
-from skipstop.model.schedule.line import Line
-from skipstop.model.schedule.line_parts import Period
+from skipstop.network.calendar import DayKind
+from skipstop.network.demand import period_of
+from skipstop.network.line import Line
+from skipstop.network.line_parts import Period
 
 # With up to this share of journeys that lack a destination, those are taken for faulty records.
 _MOST_OPEN_SHARE = 0.5

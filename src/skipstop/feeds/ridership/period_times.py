@@ -14,7 +14,7 @@ from skipstop.feeds.tables.cells import timestamps
 from skipstop.feeds.tables.opening import file_name
 from skipstop.feeds.tables.periods import is_after_midnight, service_span_s
 from skipstop.feeds.tables.table import Table
-from skipstop.model.schedule.line import Line
+from skipstop.network.line import Line
 
 _EDGES = ("start", "end")
 _WHOLE_NUMBER = re.compile(r"(\d{1,4})(?:\.0+)?")

@@ -27,10 +27,10 @@ from skipstop.feeds.tables.periods import kind_of
 from skipstop.feeds.tables.table import Table
 from skipstop.feeds.vehicle_logs.run import Run
 from skipstop.feeds.vehicle_logs.through_riders import aboard_by_counts, warn_of_counts_alone
-from skipstop.model.schedule.calendar import DayKind
-from skipstop.model.schedule.line import Line
-from skipstop.model.schedule.line_parts import Period
-from skipstop.model.schedule.service_day import service_day
+from skipstop.network.calendar import DayKind
+from skipstop.network.day.service_day import service_day
+from skipstop.network.line import Line
+from skipstop.network.line_parts import Period
 
 LAYOUTS = (COUNTS, PAIRS, JOURNEYS, LOG)
 # The start of a line is the stops at which this share of its boardings and alightings happen.
@@ -60,19 +60,19 @@ def with_riders(line: Line, table: Table, runs: Sequence[Run], stops: Stops, not
         table = with_plain_periods(table, line)
     if table.layout in (PAIRS, JOURNEYS):
         read = read_pairs if table.layout is PAIRS else read_journeys
-        line = line._changed(demand=dict(read(table, line, stops, notes)))
+        line = line.changed(demand=dict(read(table, line, stops, notes)))
     elif table.layout is COUNTS:
         line = _with_counts(line, read_counts(table, line, stops, notes), stops, notes)
     elif any(not np.isnan(run.boardings).all() for run in runs):
         line = _with_counts(line, counts_of_runs(runs, line, notes), stops, notes)
-        line = line._changed(through_share=_through_share(runs, line))
+        line = line.changed(through_share=_through_share(runs, line))
     else:
         raise NoCounts(
             f'{table.source}: this vehicle log has no "boardings" for {line.name}. '
             f"{mapping_hint(table)} To use only its times, give it as --events."
         )
     stops.note_repairs(table, notes)
-    line = line._changed(demand={kind: periods for kind, periods in line.demand.items() if periods})
+    line = line.changed(demand={kind: periods for kind, periods in line.demand.items() if periods})
     if not line.demand:
         raise NoRiders(f"{table.source}: {_why_no_riders(line, runs)}")
     warn_of_riders_out_of_hours(table, line, notes)
@@ -85,10 +85,10 @@ def with_riders(line: Line, table: Table, runs: Sequence[Run], stops: Stops, not
             f"a {kind}, in {counted(len(periods), 'period')} from {hm(periods[0].start_s)} to "
             f"{hm(periods[-1].end_s)}.",
         )
-    if line._kind_of(line.date) not in line.demand:
+    if line.kind_of(line.date) not in line.demand:
         notes.warn(
             "caution",
-            f"{line.date} is a {line._kind_of(line.date)}, and the table has riders only for a "
+            f"{line.date} is a {line.kind_of(line.date)}, and the table has riders only for a "
             f"{' and a '.join(line.demand)}.",
         )
     return line
@@ -101,11 +101,11 @@ def _has_alightings(table: Table) -> bool:
 def _why_no_riders(line: Line, runs: Sequence[Run]) -> str:
     """Return the cause and the cure for a table that gives a line no riders at all."""
     kinds = sorted({kind_of(line, run.date) for run in runs})
-    if kinds and line._kind_of(line.date) not in kinds:
+    if kinds and line.kind_of(line.date) not in kinds:
         return (
             f"its counts are dated on a {' or a '.join(kinds)}, such as "
             f"{dt.date.fromordinal(runs[0].date)}, when this stop pattern of {line.name} does not "
-            f"run. Check its dates, or give counts of a {line._kind_of(line.date)}."
+            f"run. Check its dates, or give counts of a {line.kind_of(line.date)}."
         )
     if runs and not any(np.nansum(run.boardings) for run in runs):
         return f"all its boardings on {line.name} are 0. Check that its counters worked."
@@ -152,7 +152,7 @@ def _with_counts(
         )
     marked = [stop.model_copy(update={"uncounted": stop.id in uncounted}) for stop in line.stops]
     through_share = round(aboard / at_first_stop, 4) if aboard else 0.0
-    return line._changed(demand=demand, stops=marked, through_share=through_share)
+    return line.changed(demand=demand, stops=marked, through_share=through_share)
 
 
 def _through_riders(counts: Counts, line: Line, notes: Notes) -> Floats:

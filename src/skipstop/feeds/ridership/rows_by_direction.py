@@ -21,7 +21,7 @@ from skipstop.feeds.tables.reader import plain_name
 from skipstop.feeds.tables.table import Table
 from skipstop.feeds.vehicle_logs.feed_trips import FEED_TRIP, with_feed_trips
 from skipstop.feeds.vehicle_logs.runs import note_other_trips
-from skipstop.model.schedule.line import Line
+from skipstop.network.line import Line
 
 # A column of station_activities and one of fare_transactions, which cover a whole network.
 _TIDES_WITHOUT_ROUTES = {"timeperiodstart", "fareaction"}
@@ -43,7 +43,7 @@ def rows_by_direction(
         notes: receives a warning about any logged trips that are in neither direction.
         trip_ids: all of the feed's trips, so that another route's is not taken for one of these.
     """
-    whole = lines[0] if len(lines) == 1 else lines[0]._changed(direction_id=None)
+    whole = lines[0] if len(lines) == 1 else lines[0].changed(direction_id=None)
     own = own_rows(table, whole, route_ids)
     if route_ids and table.has("route_id") and len(own) < len(table):
         _note_unknown_routes(table, own, route_ids, notes)

@@ -20,9 +20,9 @@ from skipstop.feeds.ridership.covered_periods import by_covered_period
 from skipstop.feeds.ridership.destinations import Counts
 from skipstop.feeds.tables.periods import kind_of
 from skipstop.feeds.vehicle_logs.run import COUNTED_SHARE, DEAD_COUNTER_RATIO, Run
-from skipstop.model.schedule.calendar import DayKind
-from skipstop.model.schedule.line import Line
-from skipstop.model.schedule.service_day import ServiceDay, key_of, service_day
+from skipstop.network.calendar import DayKind
+from skipstop.network.day.service_day import ServiceDay, key_of, service_day
+from skipstop.network.line import Line
 
 # A log with more than this share of rows at which nobody got on or off records every stop.
 _EMPTY_ROW_SHARE = 0.02
@@ -127,7 +127,7 @@ def _typical_day(line: Line, kind: DayKind, runs: Sequence[Run]) -> ServiceDay |
     ]
     for date in (line.date, *logged, *(line.date + dt.timedelta(days) for days in range(-7, 8))):
         try:
-            if line._kind_of(date) == kind:
+            if line.kind_of(date) == kind:
                 return service_day(line, date)
         except InputError:
             continue

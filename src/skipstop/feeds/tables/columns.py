@@ -9,7 +9,7 @@ from pydantic import AfterValidator, BeforeValidator, Field
 from skipstop.common.clock import seconds_of
 from skipstop.common.errors import quoted
 from skipstop.common.schema import Section
-from skipstop.model.schedule.calendar import DayKind
+from skipstop.network.calendar import DayKind
 
 # Our names for the columns of up to four doors.
 BOARDINGS = ("boardings", "boarding_2", "boarding_3", "boarding_4")

@@ -20,7 +20,7 @@ from skipstop.feeds.tables.reader import plain_name, read_table
 from skipstop.feeds.tables.source import Source
 from skipstop.feeds.tables.table import Layout, Table
 from skipstop.feeds.tables.tides_events import FARES, PASSENGER_EVENTS, summed_events
-from skipstop.model.schedule.line import Line
+from skipstop.network.line import Line
 
 # The main table of TIDES and of GTFS-ride.
 LOG_FILES = ("stop_visits", "board_alight")

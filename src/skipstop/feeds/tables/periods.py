@@ -16,9 +16,9 @@ from skipstop.feeds.tables.cells import dates
 from skipstop.feeds.tables.opening import file_name
 from skipstop.feeds.tables.table import Table
 from skipstop.feeds.tables.time_text import clock_s
-from skipstop.model.limits import MAX_CELLS
-from skipstop.model.schedule.calendar import DayKind
-from skipstop.model.schedule.line import Line
+from skipstop.network.calendar import DayKind
+from skipstop.network.limits import MAX_CELLS
+from skipstop.network.line import Line
 
 _DAY_NAMES: dict[str, DayKind] = {"wee": "weekday", "sat": "saturday", "sun": "sunday"}
 # Riders may be counted this long before a line's first trip leaves, or after its last one ends.
@@ -127,7 +127,7 @@ def rows_by_day_kind(
 
 def kind_of(line: Line, ordinal: int) -> DayKind:
     """Return the kind of day of a date's ordinal. 0 stands for the date that was imported."""
-    return line._kind_of(dt.date.fromordinal(ordinal) if ordinal else line.date)
+    return line.kind_of(dt.date.fromordinal(ordinal) if ordinal else line.date)
 
 
 def _day_of_week(text: str) -> int:

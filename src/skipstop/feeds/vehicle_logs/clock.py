@@ -18,7 +18,7 @@ from skipstop.feeds.tables.opening import file_name
 from skipstop.feeds.tables.periods import is_after_midnight, service_span_s
 from skipstop.feeds.tables.table import Table
 from skipstop.feeds.tables.time_text import utc_offset_s
-from skipstop.model.schedule.line import Line
+from skipstop.network.line import Line
 
 # If the median time is this far from the timetable, the clock is in doubt.
 SUSPECT_S = 45 * 60

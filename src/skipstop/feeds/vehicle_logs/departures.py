@@ -22,8 +22,8 @@ from skipstop.feeds.tables.source import Source
 from skipstop.feeds.tables.table import Table
 from skipstop.feeds.vehicle_logs.clock import checked_stamps
 from skipstop.feeds.vehicle_logs.runs import read_runs
-from skipstop.model.limits import MOST_LATE_S
-from skipstop.model.schedule.service_day import ServiceDay, key_of
+from skipstop.network.day.service_day import ServiceDay, key_of
+from skipstop.network.limits import MOST_LATE_S
 
 
 def read_departures(

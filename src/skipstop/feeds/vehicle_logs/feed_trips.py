@@ -22,7 +22,7 @@ from skipstop.feeds.vehicle_logs.tides import (
     SCHEDULED_ID,
     lacks_trips_performed,
 )
-from skipstop.model.schedule.line import Line
+from skipstop.network.line import Line
 
 FEED_TRIP = "feed trip_id"
 """The column that holds each row's trip in the feed, or a blank if it is on none of the lines."""

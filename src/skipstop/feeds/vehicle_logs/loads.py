@@ -14,7 +14,7 @@ from skipstop.feeds.vehicle_logs.through_riders import (
     is_borne_out,
     warn_of_counts_alone,
 )
-from skipstop.model.schedule.line import Line
+from skipstop.network.line import Line
 
 # Fewer riders than this aboard the average bus are not worth a note.
 _LEAST_ABOARD = 0.5

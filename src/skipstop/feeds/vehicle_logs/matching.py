@@ -15,9 +15,9 @@ import numpy as np
 
 from skipstop.common.arrays import Floats, Ints
 from skipstop.common.clock import DAY_S, HOUR_S
-from skipstop.model.schedule.line import Line
-from skipstop.model.schedule.line_parts import Trip
-from skipstop.model.schedule.service_day import key_of, service_day
+from skipstop.network.day.service_day import key_of, service_day
+from skipstop.network.line import Line
+from skipstop.network.line_parts import Trip
 
 # A run is on a pattern if this share of its stops are, in order.
 ON_PATTERN_SHARE = 0.8
@@ -126,7 +126,7 @@ class Matcher:
             taken: the date and the id of each trip that the log already has by its own id.
         """
         by_date: dict[int, list[tuple[Stretch, Floats]]] = defaultdict(list)
-        trips_on = functools.cache(self._trips_on)
+        trips_on = functools.cache(self.trips_on)
         for stretch in stretches:
             if np.isnan(stretch.moments_s).all():
                 continue
@@ -164,7 +164,7 @@ class Matcher:
             costs.append(np.where(is_possible, cost, np.inf))
         return np.concatenate(costs)
 
-    def _trips_on(self, ordinal: int) -> dict[StopIds, tuple[list[Trip], Floats]]:
+    def trips_on(self, ordinal: int) -> dict[StopIds, tuple[list[Trip], Floats]]:
         """Return the trips of a date by their stops, with their scheduled times [trip, stop]."""
         found: dict[StopIds, list[tuple[Trip, Floats]]] = defaultdict(list)
         for line in self._lines:
@@ -183,14 +183,14 @@ class Matcher:
 def trips_like_those_of(line: Line, ordinal: int) -> list[Trip]:
     """Return a date's trips. For one outside the calendar, the line's own week stands in."""
     date = dt.date.fromordinal(ordinal) if ordinal else line.date
-    if trips := line._trips_on(date):
+    if trips := line.trips_on(date):
         return trips
     spans = [span for service in line.services if (span := service.span())]
     if any(first <= date <= last for first, last in spans):
         return []
-    is_alike = line._kind_of(date) == line._kind_of(line.date)
+    is_alike = line.kind_of(date) == line.kind_of(line.date)
     days_on = 0 if is_alike else (date.weekday() - line.date.weekday()) % 7
-    return line._trips_on(line.date + dt.timedelta(days_on))
+    return line.trips_on(line.date + dt.timedelta(days_on))
 
 
 def _walk(stops: StopIds, pattern: StopIds) -> list[int]:

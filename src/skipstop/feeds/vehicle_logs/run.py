@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from skipstop.common.arrays import Flags, Floats
-from skipstop.model.schedule.line_parts import Trip
+from skipstop.network.line_parts import Trip
 
 # A run with counts at this share of its stops is complete enough to be checked and used whole.
 COUNTED_SHARE = 0.85

@@ -15,9 +15,9 @@ from skipstop.feeds.tables.table import Table
 from skipstop.feeds.vehicle_logs.clock import IMPOSSIBLE_S, ZONE_CURE, hours
 from skipstop.feeds.vehicle_logs.matching import assigned, lateness_cost, trips_like_those_of
 from skipstop.feeds.vehicle_logs.run import Run
-from skipstop.model.schedule.line import Line
-from skipstop.model.schedule.line_parts import Trip
-from skipstop.model.schedule.service_day import key_of, service_day
+from skipstop.network.day.service_day import key_of, service_day
+from skipstop.network.line import Line
+from skipstop.network.line_parts import Trip
 
 # A first-stop stamp that makes the first link this much longer than usual was set during layover.
 _LAYOVER_S = 120

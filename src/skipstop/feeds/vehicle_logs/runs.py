@@ -40,9 +40,9 @@ from skipstop.feeds.vehicle_logs.run_times import (
 )
 from skipstop.feeds.vehicle_logs.stop_positions import stop_positions
 from skipstop.feeds.vehicle_logs.tides import with_dwell, with_trips_performed
-from skipstop.model.schedule.line import Line
-from skipstop.model.schedule.line_parts import Trip
-from skipstop.model.schedule.service_day import service_day
+from skipstop.network.day.service_day import service_day
+from skipstop.network.line import Line
+from skipstop.network.line_parts import Trip
 
 # In a log with no dates, more than this share of second rows at a stop must be of other days.
 _MOST_SECOND_ROWS_SHARE = 1 / 3

@@ -15,9 +15,9 @@ from skipstop.feeds.tables.opening import file_name
 from skipstop.feeds.tables.table import Table
 from skipstop.feeds.vehicle_logs.clock import off_schedule_s
 from skipstop.feeds.vehicle_logs.feed_trips import FEED_TRIP, RUN
-from skipstop.model.schedule.line import Line
-from skipstop.model.schedule.line_parts import Trip
-from skipstop.model.schedule.service_day import service_day
+from skipstop.network.day.service_day import service_day
+from skipstop.network.line import Line
+from skipstop.network.line_parts import Trip
 
 # If more than this share of rows match no stop of their trip, the log uses other ids than the feed.
 _MOST_UNMATCHED_SHARE = 0.5

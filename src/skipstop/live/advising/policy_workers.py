@@ -11,7 +11,7 @@ from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from skipstop.common.processes import WorkerPool
 from skipstop.control.advice import Advice, Policy
 from skipstop.control.state import State
-from skipstop.model.route.route import LineOrRoute, line_or_route_from, lines_of
+from skipstop.network.network import LineOrRoute, line_or_route_from, lines_of
 
 # Workers yield the processor by this much, because answering riders comes first.
 _NICENESS = 5

@@ -10,7 +10,7 @@ from skipstop.live.clock import local
 from skipstop.live.dispatch.advice_workflow import AdviceWorkflow
 from skipstop.live.dispatch.edits import Trip, leaving_s, longest_hold_s
 from skipstop.live.dispatch.instructions import Instruction
-from skipstop.model.schedule.line import Line
+from skipstop.network.line import Line
 
 
 def route_name(line: Line) -> str:

@@ -95,7 +95,7 @@ def _prediction(bus: Placed, observations: Observations, now_s: float) -> Callab
     held = {hold.position for hold in in_force.holds if hold.stop_index}
 
     def predict() -> _Points:
-        situation = Situation(line_day.route_day, state, EnRouteOptions(), False)
+        situation = Situation(line_day.network_day, state, EnRouteOptions(), False)
         trace, own = situation.trace, situation.prediction.bus
         points = [(now_s, bus.place)]
         for call in calls[calls.index(position) :]:

@@ -12,7 +12,7 @@ from skipstop.live.dispatch.advice_workflow import AdviceWorkflow
 from skipstop.live.dispatch.edits import Trip
 from skipstop.live.dispatch.line_day import LineDay
 from skipstop.live.realtime.tracker import LINGER_S, Departure
-from skipstop.model.route.regularity import BUNCHED_SHARE, GAP_SHARE
+from skipstop.measures.regularity import BUNCHED_SHARE, GAP_SHARE
 
 # Most agencies count a bus as on time up to this lateness.
 _LATE_S = 300

@@ -14,16 +14,16 @@ from skipstop.common.errors import InputError, quoted
 from skipstop.control import words
 from skipstop.control.advice import Advice
 from skipstop.control.damping import CLEAR_HOLD_S
+from skipstop.control.prediction.tables import tables_of
 from skipstop.live.clock import Clock, local
 from skipstop.live.dispatch.driver_pages import DriverPages
 from skipstop.live.dispatch.instructions import Instruction, details_of, skips_and_hold
 from skipstop.live.dispatch.line_day import LineDay
 from skipstop.live.dispatch.store import Event, Store
 from skipstop.live.options import LiveOptions
-from skipstop.model.route.route import LineOrRoute, lines_of
-from skipstop.model.route.route_day import route_day
-from skipstop.model.route.suitability import grave_day_warnings
-from skipstop.model.street.tables import tables_of
+from skipstop.network.day.network_day import network_day
+from skipstop.network.day.suitability import grave_day_warnings
+from skipstop.network.network import LineOrRoute, lines_of
 
 DAY_OFF = "Today is a day off, drawn by lot."
 
@@ -93,7 +93,7 @@ class AdviceWorkflow:
     def join(self, workflows: "list[AdviceWorkflow]") -> None:
         """Let each running day see the route's directions, given in order, and its vehicles."""
         for line_day in self.line_days:
-            day_of_route = line_day.route_day
+            day_of_route = line_day.network_day
             found = (workflow._days.get(day_of_route.date) for workflow in workflows)
             directions = [one for one in found if isinstance(one, LineDay)]
             if not day_of_route.has_vehicles or len(directions) != len(day_of_route.days):
@@ -227,9 +227,9 @@ class AdviceWorkflow:
             return f"The timetable ran out on {last}. Import a newer feed."
         try:
             try:
-                day, direction = route_day(self.source, date), self.direction
+                day, direction = network_day(self.source, date), self.direction
             except InputError:  # Only the other direction may be idle, and then this runs alone.
-                day, direction = route_day(self.line, date), 0
+                day, direction = network_day(self.line, date), 0
         except InputError as error:
             return str(error)
         events = self.store.events(self.name, date)

@@ -106,8 +106,8 @@ def price(trip: Trip, position: int, advice: Advice) -> PricedEnRoute:
     observations = observations_of(line_day, trip.now_s, trip.instructions.told_at(position))
     state = state_of(observations, line_day, trip.number, position, trip.now_s, en_route)
     if en_route:
-        return price_en_route(line_day.route_day.source, state, advice)
-    priced, violations, recovers_s = price_advice(line_day.route_day.source, state, advice)
+        return price_en_route(line_day.network_day.source, state, advice)
+    priced, violations, recovers_s = price_advice(line_day.network_day.source, state, advice)
     broken = [words.broken_rule(line_day.day, violation) for violation in violations]
     if advice.hold_s > (most_s := longest_hold_s(line_day, position)):
         broken.append(f"A hold here may last {duration(most_s)} at most.")
@@ -116,7 +116,7 @@ def price(trip: Trip, position: int, advice: Advice) -> PricedEnRoute:
 
 def longest_hold_s(line_day: LineDay, position: int) -> float:
     """Return the longest hold that the rules allow at a stop."""
-    return float(longest_holds_s(line_day.route_day, line_day.direction)[position])
+    return float(longest_holds_s(line_day.network_day, line_day.direction)[position])
 
 
 def leaving_s(trip: Trip, position: int, hold_s: float) -> float:

@@ -19,7 +19,7 @@ from skipstop.live.dispatch.store import Event
 from skipstop.live.options import LiveOptions
 from skipstop.live.realtime.tracker import Departure, Tracker
 from skipstop.live.realtime.vehicle_observations import Vehicle
-from skipstop.model.route.route_day import RouteDay
+from skipstop.network.day.network_day import NetworkDay
 
 # A state lists at least this many trips on either side of now: those that a policy replays or
 # plans, with room for buses that run out of order.
@@ -62,10 +62,10 @@ class LineDay:
     """
 
     def __init__(
-        self, route_day: RouteDay, direction: int, options: LiveOptions, events: list[Event]
+        self, network_day: NetworkDay, direction: int, options: LiveOptions, events: list[Event]
     ) -> None:
-        self.route_day, self.direction, self._options = route_day, direction, options
-        self.day = day = route_day.days[direction]
+        self.network_day, self.direction, self._options = network_day, direction, options
+        self.day = day = network_day.days[direction]
         self.tracker = Tracker(day.line, day.date, options)
         self.directions = [self]
         """This day in each direction of its route. A line file has only its own."""
@@ -96,7 +96,7 @@ class LineDay:
 
     @property
     def control_stops(self) -> tuple[int, ...]:
-        return control_stops(self.route_day, self.direction)
+        return control_stops(self.network_day, self.direction)
 
     def apply(self, event: Event) -> None:
         """Bring the day up to date with an event, either new or read back from the database."""

@@ -9,7 +9,7 @@ from skipstop.common.arrays import Floats
 from skipstop.common.clock import HOUR_S
 from skipstop.live.dispatch.advice_workflow import AdviceWorkflow
 from skipstop.live.dispatch.line_day import LineDay
-from skipstop.model.schedule.service_day import ServiceDay
+from skipstop.network.day.service_day import ServiceDay
 
 # Buses are logged at about this many stops of a line. They are the same on every day and under
 # every policy, so that days can be compared.
@@ -81,7 +81,7 @@ def near_observed_stops(day: ServiceDay) -> tuple[Floats, Floats]:
 
 
 def _near_observed_stops(line_day: LineDay) -> tuple[Floats, Floats]:
-    derived, name = line_day.route_day.derived, f"observed riders {line_day.direction}"
+    derived, name = line_day.network_day.derived, f"observed riders {line_day.direction}"
     if name not in derived:
         derived[name] = near_observed_stops(line_day.day)
     found: tuple[Floats, Floats] = derived[name]

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 from skipstop.control import words
 from skipstop.live.dispatch.store import Event
-from skipstop.model.schedule.line import Line
+from skipstop.network.line import Line
 
 
 def relocated(event: Event, line: Line) -> Event:

@@ -8,7 +8,7 @@ from skipstop.common.arrays import Floats
 from skipstop.common.clock import seconds_of
 from skipstop.live.realtime.trip_geometry import TripGeometry
 from skipstop.live.realtime.vehicle_observations import Vehicle, VehicleObservation
-from skipstop.model.schedule.line_parts import Trip
+from skipstop.network.line_parts import Trip
 
 # A bus that seems to be on its way sooner than this before its time is coming to the terminal.
 MAX_EARLY_DEPARTURE_S = 900

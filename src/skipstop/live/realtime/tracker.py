@@ -18,9 +18,9 @@ from skipstop.live.realtime.stop_updates import MAX_FEED_DELAY_S
 from skipstop.live.realtime.trip_geometry import TripGeometry
 from skipstop.live.realtime.trip_matching import TripMatcher
 from skipstop.live.realtime.vehicle_observations import Vehicle, VehicleObservation
-from skipstop.model.schedule.line import Line
-from skipstop.model.schedule.line_parts import Inbound, Trip
-from skipstop.model.schedule.service_day import service_day
+from skipstop.network.day.service_day import service_day
+from skipstop.network.line import Line
+from skipstop.network.line_parts import Inbound, Trip
 
 # Trips are followed from this long before they are due, as far ahead as advice can be asked for.
 _AHEAD_S = 2 * 3600

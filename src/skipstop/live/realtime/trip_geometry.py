@@ -6,9 +6,9 @@ from collections.abc import Mapping
 import numpy as np
 
 from skipstop.common.arrays import Floats
-from skipstop.model.route.blocks import METRES_PER_DEGREE
-from skipstop.model.schedule.line_parts import Pattern, Stop, Timing
-from skipstop.model.schedule.running_times import spread_by_distance
+from skipstop.network.day.blocks import METRES_PER_DEGREE
+from skipstop.network.day.running_times import spread_by_distance
+from skipstop.network.line_parts import Pattern, Stop, Timing
 
 # A bus within this distance of a stop is at it, which allows for GPS error and the bus's length.
 _AT_STOP_M = 60

@@ -15,7 +15,7 @@ from google.transit import gtfs_realtime_pb2 as rt
 from skipstop.common.clock import DAY_S
 from skipstop.live.realtime.buses import Bus
 from skipstop.live.realtime.incoming import Entries, Snapshot, start_s_of
-from skipstop.model.schedule.line import Line
+from skipstop.network.line import Line
 
 _ADDED_KINDS = (rt.TripDescriptor.ADDED, rt.TripDescriptor.DUPLICATED, rt.TripDescriptor.NEW)
 # A frequency-based bus stands for a start in the timetable only if it is at most this far from it.

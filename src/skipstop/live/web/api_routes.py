@@ -26,9 +26,9 @@ from skipstop.live.web.callers import Caller
 from skipstop.live.web.changes import change_once, check_fresh, trip_of, workflow_of
 from skipstop.live.web.control_routes import driver_routes, instruction_routes, reading_routes
 from skipstop.live.web.examples import answering
-from skipstop.model.horizon.horizon import Horizon
+from skipstop.paper.horizon.horizon import Horizon
+from skipstop.paper.solvers.methods import solve
 from skipstop.report.sheets import csv_text
-from skipstop.solvers.methods import solve
 
 # One horizon is solved at a time. A second request waits this long before it is turned away.
 _SOLVE_WAIT_S = 2

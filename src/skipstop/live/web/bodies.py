@@ -11,7 +11,7 @@ from pydantic import ConfigDict, Field, model_validator
 from skipstop.common.schema import Amount, Count, Section, Switch
 from skipstop.control.advice import MAX_HOLD_S
 from skipstop.control.state import Skips
-from skipstop.model.limits import MAX_STOPS
+from skipstop.network.limits import MAX_STOPS
 
 # `/api/solve` shares the machine with live advice, so its time and size are capped.
 MOST_SOLVE_S, MOST_SOLVE_STOPS, MOST_SOLVE_TRIPS = 10, 200, 24

@@ -13,8 +13,8 @@ from skipstop.live.dispatch.edits import Trip, leaving_s, price
 from skipstop.live.realtime.tracker import Departure
 from skipstop.live.service import Service
 from skipstop.live.web import shapes
-from skipstop.model.route.route_day import route_day
-from skipstop.model.schedule.line import route_title
+from skipstop.network.day.network_day import network_day
+from skipstop.network.line import route_title
 
 # A line's view lists this many of the next departures.
 _SHOWN_DEPARTURES = 5
@@ -109,7 +109,7 @@ def routes(service: Service) -> shapes.Routes:
     """Return the served routes, each with its directions."""
     found: dict[str, shapes.Route] = {}
     for name, workflow in service.workflows.items():
-        line, day = workflow.line, route_day(workflow.source)
+        line, day = workflow.line, network_day(workflow.source)
         route: shapes.Route = {
             "id": line.route_id,
             "name": cards.route_name(line),

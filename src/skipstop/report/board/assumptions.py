@@ -8,9 +8,9 @@ from skipstop.common.clock import duration, minutes
 from skipstop.common.errors import listed, printable
 from skipstop.control.consulting import acts_en_route
 from skipstop.control.en_route.control_stops import control_stops
-from skipstop.model.parameters import USUAL_TURNAROUND_S, Rules
-from skipstop.model.route.route import direction_name
-from skipstop.model.schedule.observed import FAR_OFF_S
+from skipstop.network.network import direction_name
+from skipstop.network.parameters import USUAL_TURNAROUND_S, Rules
+from skipstop.network.street import FAR_OFF_S
 from skipstop.report.plan_text import rules_in_words
 from skipstop.simulator import conditions as assumed
 from skipstop.simulator.direction import AFTER, BEFORE, Direction
@@ -31,10 +31,10 @@ def where_advised(result: Simulation) -> list[str]:
     """Return a sentence that names each direction's control stops, if a policy acts en route."""
     if not _has_policy_en_route(result):
         return []
-    route_day, sentences = result._scenario.route_day, []
-    for d, day in enumerate(route_day.days):
-        names = "; ".join(day.line.stop_names[s] for s in control_stops(route_day, d))
-        direction = f", {direction_name(day.line)}" if len(route_day.days) > 1 else ""
+    network_day, sentences = result._scenario.network_day, []
+    for d, day in enumerate(network_day.days):
+        names = "; ".join(day.line.stop_names[s] for s in control_stops(network_day, d))
+        direction = f", {direction_name(day.line)}" if len(network_day.days) > 1 else ""
         sentences.append(printable(f"Control stops{direction}: {names}."))
     return sentences
 
@@ -66,7 +66,7 @@ def lateness(result: Simulation) -> str:
         observed = direction.day.line.observed
         if sd_s is not None:
             return f"Drivers leave around the timetable with an sd of {sd_s:g} s."
-        if observed and observed.terminal and scenario.route_day.has_vehicles:
+        if observed and observed.terminal and scenario.network_day.has_vehicles:
             return "Drivers whose vehicles are ready scatter as in the vehicle log."
         if observed and observed.lateness_s:
             return "Drivers leave as late as buses did in the vehicle log."
@@ -88,7 +88,7 @@ def lateness(result: Simulation) -> str:
         )
 
     sentences = _by_direction(result, own_lateness)
-    if scenario.route_day.has_vehicles:
+    if scenario.network_day.has_vehicles:
         return f"{_by_direction(result, turnaround)} {sentences}"
     return sentences
 
@@ -96,7 +96,7 @@ def lateness(result: Simulation) -> str:
 def forecast(result: Simulation) -> str:
     """Return a sentence on what the simulated control room knows of later departures."""
     known = "knows every departure ahead"
-    if result._scenario.route_day.has_vehicles:
+    if result._scenario.network_day.has_vehicles:
         known = "knows when each driver would leave, but not the traffic that vehicles will meet"
     return {
         "perfect": f"The control room {known}.",
@@ -175,7 +175,7 @@ def assumptions(result: Simulation) -> Iterator[str]:
     if not (what_if.drivers_ignoring or what_if.riders_unaware or what_if.riders_giving_up):
         yield "Drivers follow every instruction, and riders know of skips and never give up."
     others = f"The {BEFORE} trips before the window and {AFTER} after it run too, without control"
-    if scenario.route_day.has_vehicles:
+    if scenario.network_day.has_vehicles:
         others += f", and so do the {FOLLOWED_TRIPS} that each vehicle runs before and after"
     yield (
         f"{others}. A policy's cost is that of the window's riders and buses, plus its effect on "

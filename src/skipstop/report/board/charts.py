@@ -7,7 +7,7 @@ import numpy as np
 from markupsafe import Markup
 from matplotlib.artist import setp
 
-from skipstop.model.route.route import direction_name
+from skipstop.network.network import direction_name
 from skipstop.report.board import tables
 from skipstop.report.charts import (
     BLUE,

@@ -91,7 +91,7 @@ def staff(result: Simulation, in_full: bool) -> Table:
         "A single line cannot see a vehicle's next trip, which a hold may make late and a skip may "
         "save. Import with --both-directions to count that."
     )
-    if result._scenario.route_day.has_vehicles:
+    if result._scenario.network_day.has_vehicles:
         columns["Change in all layovers, min"] = _change("layover_lost_min")
         columns["Change in late next trips"] = lambda own: _signed(own["next_trips_made_late"], 1)
         note = (

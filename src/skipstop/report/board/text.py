@@ -18,7 +18,7 @@ _HEADINGS_WIDTH = 80
 
 def heading(result: Simulation) -> str:
     """Return which days and departures were simulated."""
-    date, (from_s, to_s) = result._scenario.route_day.date, result._scenario.window_s
+    date, (from_s, to_s) = result._scenario.network_day.date, result._scenario.window_s
     days = f"{result.runs:,} simulated days like {date:%A} {date}"
     if logged := len(result._replays):
         days = f"{counted(logged, 'logged day')} × {result.runs // logged:,} draws of riders"
@@ -40,7 +40,7 @@ def lines(result: Simulation) -> Iterator[str]:
     if chosen.timetable:
         yield f"Timetable: {chosen.timetable.verdict} {chosen.timetable.figures}"
     yield ""
-    yield result._scenario.route_day.source._title
+    yield result._scenario.network_day.source._title
     yield heading(result)
     for table in (
         tables.savings(result),

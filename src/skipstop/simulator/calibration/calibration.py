@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from skipstop.model.route.logged_days import DayRecord, LoggedDay, logged_days
-from skipstop.model.route.regularity import mean_or_none
-from skipstop.model.route.route import direction_name
-from skipstop.model.route.route_day import RouteDay
+from skipstop.measures.regularity import mean_or_none
+from skipstop.measures.visits import LoggedDay, Visits, logged_days
+from skipstop.network.day.network_day import NetworkDay
+from skipstop.network.network import direction_name
 from skipstop.simulator.calibration.comparison import (
     WHOLE_DAY_S,
     Figures,
@@ -127,24 +127,24 @@ def in_words(key: str, value: float | None) -> str:
 
 
 def calibration_of(
-    route_day: RouteDay, conditions: Conditions, window_s: tuple[float, float] = WHOLE_DAY_S
+    network_day: NetworkDay, conditions: Conditions, window_s: tuple[float, float] = WHOLE_DAY_S
 ) -> Calibration | None:
     """Compare the simulation with the log. Return None if there is no log for this kind of day.
 
     Args:
-        route_day: a line or a route on the date that is simulated.
+        network_day: a line or a route on the date that is simulated.
         conditions: the user's choices, which apply to the simulated side.
         window_s: the departures to compare. If the log has too few of them, all are compared.
     """
-    days = logged_days(route_day.source, MOST_DAYS, like=route_day.date)
+    days = logged_days(network_day.source, MOST_DAYS, like=network_day.date)
     if not days:
-        return _without_runs(route_day, conditions, window_s)
+        return _without_runs(network_day, conditions, window_s)
     if len(Measures.of(logged_samples(days, window_s)).trip_times_s) < LEAST_TRIPS:
         window_s = WHOLE_DAY_S
     days = [day for day in days if day.timetable.has_trips_in(*window_s)]
-    logged, directions = logged_samples(days, window_s), len(route_day.days)
+    logged, directions = logged_samples(days, window_s), len(network_day.days)
     copies = max(math.ceil(_LEAST_DAYS / len(days)), _LEAST_COPIES)
-    logs = list(simulated_logs(days, window_s, conditions, tunings_of(route_day), copies, _SEED))
+    logs = list(simulated_logs(days, window_s, conditions, tunings_of(network_day), copies, _SEED))
     pooled = [sample for log in logs for sample in log]
     observed, simulated = Measures.of(logged), Measures.of(pooled)
     figures = observed.figures(), simulated.figures()
@@ -166,7 +166,7 @@ def calibration_of(
         ),
         observed=observed,
         simulated=simulated,
-        names=[direction_name(day.line) for day in route_day.days],
+        names=[direction_name(day.line) for day in network_day.days],
         by_direction=by_direction,
         figures=figures,
         misses=tuple(misses),
@@ -187,14 +187,14 @@ def _differing(
 
 
 def _without_runs(
-    route_day: RouteDay, conditions: Conditions, window_s: tuple[float, float]
+    network_day: NetworkDay, conditions: Conditions, window_s: tuple[float, float]
 ) -> Calibration | None:
     """Compare what a line file of version 1 kept: its trip times and its lateness."""
-    day = route_day.days[0]
-    if not day.line.observed or day.line.observed.runs or len(route_day.days) > 1:
+    day = network_day.days[0]
+    if not day.line.observed or day.line.observed.runs or len(network_day.days) > 1:
         return None
-    everything = DayRecord(np.zeros(day.calls.shape), *np.zeros((3, len(day.keys))))
-    days = [LoggedDay(None, route_day, [everything])]
+    everything = Visits(np.zeros(day.calls.shape), *np.zeros((3, len(day.keys))))
+    days = [LoggedDay(None, network_day, [everything])]
     logs = list(simulated_logs(days, window_s, conditions, (), _LEAST_DAYS, _SEED))
     simulated = Measures.of([sample for log in logs for sample in log])
     due_s, taken_s = np.array(day.line.observed.trip_times_s, dtype=np.float64).reshape(-1, 2).T

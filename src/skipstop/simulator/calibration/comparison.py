@@ -12,15 +12,15 @@ from typing import NamedTuple
 import numpy as np
 
 from skipstop.common.arrays import Flags, Floats
-from skipstop.model.route.logged_days import DayRecord, LoggedDay
-from skipstop.model.route.regularity import (
+from skipstop.measures.regularity import (
     cv_by_stop,
     headways_s,
     mean_or_none,
     overtakes,
     passes,
 )
-from skipstop.model.schedule.service_day import ServiceDay
+from skipstop.measures.visits import LoggedDay, Visits
+from skipstop.network.day.service_day import ServiceDay
 from skipstop.simulator.conditions import Conditions
 from skipstop.simulator.draws import draw
 from skipstop.simulator.scenario import Scenario
@@ -42,7 +42,7 @@ class Sample(NamedTuple):
     """One direction's record of one day, and which of its trips are measured."""
 
     day: ServiceDay
-    record: DayRecord
+    record: Visits
     chosen: Flags
 
 
@@ -157,7 +157,7 @@ def simulated_logs(
                 logged_samples([day], window_s), records, strict=True
             ):
                 seen = (getattr(record, key) + 0 * values for key, values in vars(logged).items())
-                samples.append(Sample(service_day, DayRecord(*seen), chosen))
+                samples.append(Sample(service_day, Visits(*seen), chosen))
         yield samples
 
 

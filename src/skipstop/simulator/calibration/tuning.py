@@ -13,8 +13,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from skipstop.common.arrays import Floats
-from skipstop.model.route.logged_days import LoggedDay, logged_days
-from skipstop.model.route.route_day import RouteDay
+from skipstop.measures.visits import LoggedDay, logged_days
+from skipstop.network.day.network_day import NetworkDay
 from skipstop.simulator.calibration.comparison import (
     WHOLE_DAY_S,
     Measures,
@@ -37,12 +37,14 @@ _DELAY_RANGE, _LINK_FACTOR_RANGE = (0.3, 1.5), (0.1, 1.5)
 _SPREAD_PERCENTILE = 90
 
 
-def tunings_of(route_day: RouteDay) -> tuple[Tuning, ...]:
+def tunings_of(network_day: NetworkDay) -> tuple[Tuning, ...]:
     """Return each direction's tuning. A direction with no log gets typical values."""
-    if "tunings" not in route_day.derived:
-        days = logged_days(route_day.source, MOST_DAYS, like=route_day.date)
-        route_day.derived["tunings"] = _tune(days) if days else (Tuning(),) * len(route_day.days)
-    tunings: tuple[Tuning, ...] = route_day.derived["tunings"]
+    if "tunings" not in network_day.derived:
+        days = logged_days(network_day.source, MOST_DAYS, like=network_day.date)
+        network_day.derived["tunings"] = (
+            _tune(days) if days else (Tuning(),) * len(network_day.days)
+        )
+    tunings: tuple[Tuning, ...] = network_day.derived["tunings"]
     return tunings
 
 

@@ -106,7 +106,7 @@ def is_en_route(result: "Simulation", policy: str) -> bool:
 
 def positions_of(result: "Simulation", policy: str) -> list[tuple[int, ...]]:
     """Return, for each direction, the stops at which a policy gives its instructions."""
-    day = result._scenario.route_day
+    day = result._scenario.network_day
     if is_en_route(result, policy):
         return [control_stops(day, d) for d in range(len(day.days))]
     return [() if policy == BASELINE else (0,)] * len(day.days)

@@ -68,7 +68,7 @@ class Recommendation:
         parts += self.certainty
         if self.timetable and self.timetable.beats_control:
             parts += [self.timetable.verdict, self.timetable.figures]
-        days = self._result._scenario.route_day.days
+        days = self._result._scenario.network_day.days
         return {
             "policy": self.policy,
             "text": " ".join(parts),
@@ -139,7 +139,7 @@ class Recommendation:
 
     def _actions(self) -> list[str]:
         result, actions = self._result, []
-        rules = [day.line.rules for day in result._scenario.route_day.days]
+        rules = [day.line.rules for day in result._scenario.network_day.days]
         if may_hold(result, self.policy):
             limit = ""
             if self.policy in BUILT_IN:
@@ -162,7 +162,7 @@ class Recommendation:
     @property
     def stops(self) -> list[tuple[str, str]]:
         """For each direction, a label and the names of the stops."""
-        days = self._result._scenario.route_day.days
+        days = self._result._scenario.network_day.days
         return [
             (
                 f"Where, toward {printable(day.line.stop_names[-1])}" if days[1:] else "Where",
@@ -234,7 +234,7 @@ class Recommendation:
             doubts.append(f"{result.runs:,} simulated days leave too much to chance")
         if grave(result.warnings):
             doubts.append("a warning shows that the figures may be wrong")
-        if any(day.line.assumed_riders_per_trip for day in result._scenario.route_day.days):
+        if any(day.line.assumed_riders_per_trip for day in result._scenario.network_day.days):
             doubts.append("the riders are assumed, not counted")
         if calibration and calibration.misses:
             figures = " and ".join(TOLERANCES[key].words for key in calibration.differing)

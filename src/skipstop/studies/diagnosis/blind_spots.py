@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 from skipstop.common.caveats import Caveat, Severity
 from skipstop.common.clock import duration, minutes
 from skipstop.common.errors import counted
-from skipstop.model.route.route import Route
-from skipstop.model.route.suitability import LONG_HEADWAY_S
+from skipstop.network.day.suitability import LONG_HEADWAY_S
+from skipstop.network.network import Route
 from skipstop.studies.diagnosis.running_times import mean_of
 from skipstop.studies.diagnosis.trajectories import Trajectories
 

@@ -10,11 +10,11 @@ from typing import Any
 from skipstop.common.caveats import grave, ranked
 from skipstop.common.clock import hm
 from skipstop.common.errors import InputError, counted, listed
-from skipstop.model.route.logged_days import LoggedDay, logged_days
-from skipstop.model.route.logged_trips import LoggedTrip, logged_trips
-from skipstop.model.route.retiming import Retiming
-from skipstop.model.route.route import LineOrRoute, lines_of
-from skipstop.model.schedule.observed import LoggedRun
+from skipstop.measures.logged_trips import LoggedTrip, logged_trips
+from skipstop.measures.retiming import Retiming
+from skipstop.measures.visits import LoggedDay, logged_days
+from skipstop.network.network import LineOrRoute, lines_of
+from skipstop.network.street import LoggedRun
 from skipstop.studies.diagnosis.blind_spots import blind_spots
 from skipstop.studies.diagnosis.causes import CAUSES, Cause
 from skipstop.studies.diagnosis.direction import (
@@ -165,7 +165,7 @@ def _chosen_days(
             f"{log_name}: none of its trips is one that {source.name} runs on that trip's day. "
             "Import the feed that was in force on the log's days."
         )
-    kind_of = lines_of(source)[0]._kind_of
+    kind_of = lines_of(source)[0].kind_of
     kinds = [kind_of(day.date or source.date) for day in days]
     kind = kind_of(source.date) if kind_of(source.date) in kinds else max(kinds, key=kinds.count)
     days = [day for day, own in zip(days, kinds, strict=True) if own == kind]

@@ -10,11 +10,11 @@ import numpy as np
 from skipstop.common.arrays import Floats
 from skipstop.common.clock import HOUR_S, hms
 from skipstop.common.errors import printable
-from skipstop.model.route.logged_trips import LoggedTrip
-from skipstop.model.route.regularity import mean_or_none
-from skipstop.model.route.retiming import ON_TIME_S
-from skipstop.model.route.route import direction_name
-from skipstop.model.schedule.line import Line
+from skipstop.measures.logged_trips import LoggedTrip
+from skipstop.measures.regularity import mean_or_none
+from skipstop.measures.retiming import ON_TIME_S
+from skipstop.network.line import Line
+from skipstop.network.network import direction_name
 from skipstop.studies.diagnosis.causes import Cause, excess_wait_by_cause
 from skipstop.studies.diagnosis.headways import Headways, headways_by_hour
 from skipstop.studies.diagnosis.running_times import RunningHour, mean_of, overrun_share

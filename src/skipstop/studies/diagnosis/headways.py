@@ -11,7 +11,7 @@ import numpy as np
 
 from skipstop.common.arrays import Floats
 from skipstop.common.clock import HOUR_S
-from skipstop.model.route.regularity import BUNCHED_SHARE, GAP_SHARE, headways_s, mean_or_none
+from skipstop.measures.regularity import BUNCHED_SHARE, GAP_SHARE, headways_s, mean_or_none
 from skipstop.studies.diagnosis.trajectories import UNWATCHED, Trajectories
 
 # Stretches of a log are moved this far apart, so that a headway across two can be recognised.

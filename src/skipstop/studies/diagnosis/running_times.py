@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from skipstop.common.clock import HOUR_S
-from skipstop.model.route.logged_trips import LoggedTrip
-from skipstop.model.route.regularity import mean_or_none
-from skipstop.model.route.retiming import Retiming
-from skipstop.model.schedule.line import Line
+from skipstop.measures.logged_trips import LoggedTrip
+from skipstop.measures.regularity import mean_or_none
+from skipstop.measures.retiming import Retiming
+from skipstop.network.line import Line
 
 
 class RunningHour(NamedTuple):

@@ -6,9 +6,9 @@ import numpy as np
 
 from skipstop.common.clock import HOUR_S, duration, hm, minutes
 from skipstop.common.errors import counted
-from skipstop.model.route.regularity import mean_or_none
-from skipstop.model.route.retiming import ON_TIME_SHARE
-from skipstop.model.route.route import Route
+from skipstop.measures.regularity import mean_or_none
+from skipstop.measures.retiming import ON_TIME_SHARE
+from skipstop.network.network import Route
 from skipstop.studies.diagnosis.blind_spots import is_untimed
 from skipstop.studies.diagnosis.causes import Cause
 from skipstop.studies.diagnosis.direction import short_name

@@ -16,11 +16,11 @@ from scipy.optimize import linear_sum_assignment
 
 from skipstop.common.arrays import Flags, Floats, Ints
 from skipstop.common.clock import HOUR_S
-from skipstop.model.route.logged_days import LoggedDay
-from skipstop.model.route.logged_trips import LoggedTrip
-from skipstop.model.route.regularity import headways_s
-from skipstop.model.route.route_day import RouteDay
-from skipstop.model.schedule.observed import LoggedRun
+from skipstop.measures.logged_trips import LoggedTrip
+from skipstop.measures.regularity import headways_s
+from skipstop.measures.visits import LoggedDay
+from skipstop.network.day.network_day import NetworkDay
+from skipstop.network.street import LoggedRun
 
 # A bus that was seen is taken to have served the stops within this time of its first and last
 # records. Beyond that, it may have been turned short.
@@ -99,7 +99,7 @@ class Trajectories:
         return filled_s
 
 
-def with_own_slots(timetable: RouteDay, runs: Sequence[LoggedRun]) -> list[LoggedRun]:
+def with_own_slots(timetable: NetworkDay, runs: Sequence[LoggedRun]) -> list[LoggedRun]:
     """Return the runs, with the buses of a frequency-based trip spread over its departures.
 
     A log names such buses alike, so each was given the nearest departure. Two that run close

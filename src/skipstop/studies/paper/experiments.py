@@ -10,11 +10,11 @@ from skipstop.control.planning.window import trips_between
 from skipstop.control.terminal.dispatch_order import DispatchOrder
 from skipstop.control.terminal.paper_form import paper_form
 from skipstop.control.terminal.rollout import PRICING_FOLLOWERS
-from skipstop.model.horizon.evaluation import evaluate
-from skipstop.model.horizon.horizon import Horizon
-from skipstop.model.parameters import NO_LIMITS
-from skipstop.model.schedule.line import Line
-from skipstop.model.schedule.service_day import ServiceDay, service_day
+from skipstop.network.day.service_day import ServiceDay, service_day
+from skipstop.network.line import Line
+from skipstop.network.parameters import NO_LIMITS
+from skipstop.paper.horizon.evaluation import evaluate
+from skipstop.paper.horizon.horizon import Horizon
 from skipstop.report.page import render
 from skipstop.report.sheets import csv_text
 from skipstop.studies.paper import inputs
@@ -83,7 +83,7 @@ def line_findings(
         seed: the seed of the random link times.
     """
     chosen = trips_between(day, *window_s)
-    day = service_day(day.line._changed(rules=NO_LIMITS), day.date)
+    day = service_day(day.line.changed(rules=NO_LIMITS), day.date)
     partial = [key for key, is_whole in zip(day.keys, day.is_whole, strict=True) if not is_whole]
     dispatch_order = DispatchOrder(day, departures, cancelled=partial)
     first = min(map(dispatch_order.rank_of, chosen))

@@ -14,14 +14,14 @@ import numpy as np
 from markupsafe import Markup
 
 from skipstop.common.arrays import Ints
-from skipstop.model.horizon.evaluation import evaluate
-from skipstop.model.horizon.horizon import Horizon
-from skipstop.model.horizon.plan import Plan
-from skipstop.model.horizon.rules import constraints_of
+from skipstop.paper.horizon.evaluation import evaluate
+from skipstop.paper.horizon.horizon import Horizon
+from skipstop.paper.horizon.plan import Plan
+from skipstop.paper.horizon.rules import constraints_of
+from skipstop.paper.solvers.counting import most_plans
+from skipstop.paper.solvers.methods import solve
+from skipstop.paper.solvers.result import Result
 from skipstop.report.charts import COLOURS, INK, MARKERS, drawing, svg
-from skipstop.solvers.counting import most_plans
-from skipstop.solvers.methods import solve
-from skipstop.solvers.result import Result
 from skipstop.studies.paper.findings import Finding, Row, matched
 
 SIZES = (1, 2, 3, 4, 6, 12)

@@ -3,9 +3,9 @@
 import numpy as np
 
 from skipstop.common.arrays import Floats
-from skipstop.model.horizon.horizon import Horizon
-from skipstop.model.parameters import Bus
-from skipstop.model.schedule.running_times import time_at_stops_s
+from skipstop.network.day.running_times import time_at_stops_s
+from skipstop.network.parameters import Bus
+from skipstop.paper.horizon.horizon import Horizon
 
 # Sections 5.1 to 5.3. The paper multiplies dollars an hour by seconds, so its costs are ×3600.
 PRINTED_SCALE = 3600

@@ -6,9 +6,9 @@ import numpy as np
 from matplotlib.cbook import boxplot_stats
 
 from skipstop.common.arrays import Floats
-from skipstop.model.horizon.evaluation import evaluate
-from skipstop.model.horizon.horizon import Horizon
-from skipstop.model.horizon.plan import Plan
+from skipstop.paper.horizon.evaluation import evaluate
+from skipstop.paper.horizon.horizon import Horizon
+from skipstop.paper.horizon.plan import Plan
 from skipstop.report.charts import BLUE, GREY, INK, box_look, drawing, svg
 from skipstop.studies.paper.findings import Finding, Row, matched
 

@@ -8,14 +8,14 @@ from functools import partial
 from markupsafe import Markup
 from matplotlib.ticker import MaxNLocator
 
-from skipstop.model.horizon.packing import new_trajectories, pack, served_by_trip
-from skipstop.model.horizon.pricing_kernel import price
-from skipstop.model.horizon.rules import constraints_of
+from skipstop.paper.horizon.packing import new_trajectories, pack, served_by_trip
+from skipstop.paper.horizon.pricing_kernel import price
+from skipstop.paper.horizon.rules import constraints_of
+from skipstop.paper.solvers.comparison import compare
+from skipstop.paper.solvers.counting import most_plans
+from skipstop.paper.solvers.methods import METHODS, solve
+from skipstop.paper.solvers.result import Result
 from skipstop.report.charts import COLOURS, GREY, INK, MARKERS, drawing, log_y, svg
-from skipstop.solvers.comparison import compare
-from skipstop.solvers.counting import most_plans
-from skipstop.solvers.methods import METHODS, solve
-from skipstop.solvers.result import Result
 from skipstop.studies.paper.findings import Finding, Row, matched
 from skipstop.studies.paper.inputs import PRINTED_SCALE, TOY_COST, TOY_PLAN, toy
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from skipstop.common.arrays import Floats, Ints
 from skipstop.common.clock import HOUR_S
-from skipstop.model.route.regularity import cv_by_stop, headways_s, mean_or_none
+from skipstop.measures.regularity import cv_by_stop, headways_s, mean_or_none
 from skipstop.studies.pilot.instructions import Instruction
 from skipstop.studies.pilot.log import LoggedLineDay
 

@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
-from skipstop.model.schedule.calendar import kind_of_day
+from skipstop.network.calendar import kind_of_day
 from skipstop.studies.pilot.measures import DayMeasures
 
 # A day still counts as wholly on or off if up to this share of its passages was not.

@@ -15,10 +15,10 @@ from skipstop.common.caveats import grave, ranked
 from skipstop.common.clock import hm
 from skipstop.control.en_route.options import EnRouteOptions
 from skipstop.control.terminal.lookahead import Lookahead
-from skipstop.model.route.route import line_or_route_from
-from skipstop.model.route.route_day import route_day
-from skipstop.model.route.suitability import import_notes, route_warnings
-from skipstop.model.schedule.line_parts import warnings_in
+from skipstop.network.day.network_day import network_day
+from skipstop.network.day.suitability import import_notes, route_warnings
+from skipstop.network.line_parts import warnings_in
+from skipstop.network.network import line_or_route_from
 from skipstop.report.board.alternatives import WITH_SKIPS
 from skipstop.report.board.page import simulation_page
 from skipstop.simulator.calibration.calibration import calibration_of
@@ -101,7 +101,10 @@ class Job:
         Under "directions", the figures have those of each direction's own riders and trips.
         """
         shared, source = self.shared, line_or_route_from(json.loads(self.text), "line")
-        day, policies = route_day(source), policies_of(POLICIES, shared.lookahead, shared.en_route)
+        day, policies = (
+            network_day(source),
+            policies_of(POLICIES, shared.lookahead, shared.en_route),
+        )
         experiment = Experiment.of(day, self.window_s, shared.conditions, policies, shared.seed)
         experiment = replace(experiment, by_direction=True)
         days: list[Day] = []

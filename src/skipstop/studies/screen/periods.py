@@ -15,10 +15,10 @@ from skipstop.common.files import write_files
 from skipstop.feeds.gtfs.timetable import Timetable
 from skipstop.feeds.network import Network, UnsuitableLine
 from skipstop.feeds.ridership.rows_by_line import RouteDirection
-from skipstop.model.route.route import LineOrRoute
-from skipstop.model.route.suitability import LONG_HEADWAY_S
-from skipstop.model.schedule.line import Line, route_title
-from skipstop.model.schedule.service_day import service_day
+from skipstop.network.day.service_day import service_day
+from skipstop.network.day.suitability import LONG_HEADWAY_S
+from skipstop.network.line import Line, route_title
+from skipstop.network.network import LineOrRoute
 from skipstop.studies.screen.job import Job, ScreenSettings
 
 # With fewer trips in a period, no bus has both one ahead and one behind.
@@ -149,7 +149,7 @@ def _route_row(directions: Sequence[_Direction], file: str, is_whole: bool) -> R
 
 def _busiest_pattern(line: Line, window_s: Window) -> int:
     """Return the pattern with the most trips in the window, as its rank over the day, from 1."""
-    ranked = Timetable(line.patterns, line.timings).ranked(line._trips_on(line.date))
+    ranked = Timetable(line.patterns, line.timings).ranked(line.trips_on(line.date))
     counts = [
         sum(window_s[0] <= trip.departure_s < window_s[1] for trip in trips) for _, trips in ranked
     ]

@@ -15,7 +15,7 @@ from skipstop.common.files import PathLike, make_folder, write_files
 from skipstop.control.planning.window import Progress
 from skipstop.feeds.gtfs.lines import MADE_UP
 from skipstop.feeds.network import Network
-from skipstop.model.route.suitability import assumed_riders_warning
+from skipstop.network.day.suitability import assumed_riders_warning
 from skipstop.report.ranking.files import FILES
 from skipstop.report.ranking.rows import recommended, title
 from skipstop.studies.screen.job import COMMAND, ScreenSettings

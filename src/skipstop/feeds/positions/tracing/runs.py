@@ -17,7 +17,7 @@ from skipstop.feeds.positions.tracing.stop_times import StopTimes, stop_times_of
 from skipstop.feeds.positions.tracing.traces import TERMINAL_M, Trace, joined, terminal_m
 from skipstop.feeds.positions.tracing.tracks import LineMap, Tracks
 from skipstop.feeds.positions.tracing.unnamed import unnamed_passes
-from skipstop.model.schedule.line_parts import Trip
+from skipstop.network.line_parts import Trip
 
 # A feed may switch a bus to its next trip this long before it arrives, or after it has left.
 _SWITCH_S = 300.0

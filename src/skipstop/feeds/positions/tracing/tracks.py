@@ -12,9 +12,9 @@ from skipstop.common.arrays import Flags, Floats, Ints
 from skipstop.common.clock import DAY_S
 from skipstop.feeds.positions.tracing.traces import Trace, trace_of
 from skipstop.feeds.positions.tracing.trip_path import TripPath
-from skipstop.model.schedule.line import Line
-from skipstop.model.schedule.line_parts import Trip
-from skipstop.model.schedule.running_times import spread_by_distance
+from skipstop.network.day.running_times import spread_by_distance
+from skipstop.network.line import Line
+from skipstop.network.line_parts import Trip
 
 # A feed's interval if no vehicle reported twice.
 _ASSUMED_INTERVAL_S = 30.0

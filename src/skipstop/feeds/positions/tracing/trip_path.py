@@ -12,8 +12,8 @@ import shapely
 from shapely.ops import substring
 
 from skipstop.common.arrays import Flags, Floats, Ints
-from skipstop.model.route.blocks import METRES_PER_DEGREE
-from skipstop.model.schedule.line_parts import Pattern, Stop
+from skipstop.network.day.blocks import METRES_PER_DEGREE
+from skipstop.network.line_parts import Pattern, Stop
 
 # A bus that is further than this from its shape is off its route. It allows for GPS error, a wide
 # street and a roughly drawn shape.

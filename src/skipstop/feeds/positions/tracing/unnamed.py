@@ -14,7 +14,7 @@ from skipstop.common.arrays import Flags, Floats, Ints
 from skipstop.feeds.positions.tracing.traces import LONGEST_PAUSE_S, TERMINAL_M, Trace, joined
 from skipstop.feeds.positions.tracing.tracks import LineMap, Tracks
 from skipstop.feeds.positions.tracing.trip_path import TripPath
-from skipstop.model.schedule.line_parts import Trip
+from skipstop.network.line_parts import Trip
 
 # A bus this near to a terminal is at it. One that does not stop there still reports from as near.
 _AT_TERMINAL_M = 300.0
@@ -54,7 +54,7 @@ def unnamed_passes(
         starts_s = {pattern: line_map.start_s(timings[pattern], one[pattern]) for pattern in one}
         by_date[line_map.date_of(min(starts_s.values()), midday_s)].append((one, starts_s))
     for date, passes in by_date.items():
-        free = [trip for trip in line._trips_on(date) if (date, trip.id) not in taken]
+        free = [trip for trip in line.trips_on(date) if (date, trip.id) not in taken]
         off_s = np.array([_off_s(line_map, date, *own, free) for own in passes])
         for (one, _), trip in zip(passes, _matched(off_s, free), strict=True):
             yield trip, date, one[line_map.pattern_of(trip) if trip else min(one)]

@@ -1,0 +1,5 @@
+"""From what buses did to figures: the table of visits, and the measures on it.
+
+A log, raw positions, the simulator and the live service all give `Visits`, so that every command
+means the same by a headway or a wait.
+"""
