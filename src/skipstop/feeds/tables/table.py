@@ -131,6 +131,14 @@ class Table:
         """Return the table with columns added or replaced, each as its texts and its codes."""
         return replace(self, columns={**self.columns, **columns})
 
+    def with_coded(self, column: str, texts: Sequence[str], codes: Ints) -> "Table":
+        """Return the table with a column added or replaced, given each row's index into texts."""
+        return self.with_columns({column: (list(texts), codes)})
+
+    def coded(self, column: str) -> tuple[list[str], Ints]:
+        """Return a column's texts, and each row's index into them."""
+        return self.columns.get(column) or ([""], np.zeros(len(self), dtype=np.int64))
+
     def on_clock_of(self, other: "Table") -> "Table":
         """Return the table with its times read on the same clock as another's."""
         return replace(self, clock_zone=other.clock_zone, ignores_offsets=other.ignores_offsets)
