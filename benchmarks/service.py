@@ -46,7 +46,7 @@ def run():
         served = ServiceProcess(
             *folder.glob("*.json"),
             *("--trip-updates", feed.url, "--db", folder / "live.db"),
-            *("--settings", folder / "live.toml"),
+            *("--policy", "skip", "--settings", folder / "live.toml"),
         )
         try:
             _measure(served, start + PERIOD_S * WARM_UP - 1)
@@ -80,7 +80,7 @@ def _accept_some(served):
         if line["to_decide"] and accepted < 20:
             departures = served.web.get(f"/api/lines/{line['id']}").json()["departures"]
             for departure in [departure for departure in departures if departure["advice"]][:1]:
-                accepted += served.accept(departure, line["id"]).is_success
+                accepted += served.accept(departure).is_success
     return accepted
 
 

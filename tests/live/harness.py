@@ -77,10 +77,20 @@ class ServiceHarness:
         body |= {"trip_id": trip} if trip else {}
         return self.web.post(f"/api/lines/{self.name}/{action}", json=body)
 
+    def decide(self, action, advice=None, **body):
+        """Decide on a proposal as it was read, or else on the one that the late bus has now."""
+        advice = advice or self.departure()["advice"]
+        body["revision"] = advice["revision"]
+        return self.web.post(f"/api/instructions/{advice['id']}/{action}", json=body)
+
+    def price(self, **edit):
+        path = f"/api/instructions/{self.departure()['advice']['id']}/price"
+        return self.web.post(path, json=edit).json()
+
     def accept(self, trip=LATE):
-        departure = self.departure(trip)
-        assert self.post("accept", trip, revision=departure["revision"]).status_code == 200
-        return departure["advice"]
+        advice = self.departure(trip)["advice"]
+        assert self.decide("accept", advice).status_code == 200
+        return advice
 
     def published(self, feed="trip-updates"):
         return self.web.get(f"/gtfs-rt/{feed}.pb").content

@@ -110,9 +110,10 @@ class ServiceProcess:
     def proposal(self):
         return until(lambda: [one for one in self.view["departures"] if one["advice"]])[0]
 
-    def accept(self, departure, line="7-0"):
-        body = {key: departure[key] for key in ("trip_id", "revision")}
-        return self.web.post(f"/api/lines/{line}/accept", json=body)
+    def accept(self, departure):
+        card = departure["advice"]
+        body = {"revision": card["revision"]}
+        return self.web.post(f"/api/instructions/{card['id']}/accept", json=body)
 
     def stop(self):
         """End the service, and return all that it printed."""

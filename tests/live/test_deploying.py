@@ -113,7 +113,7 @@ def deployed(tmp_path):
     due_s = 7 * 3600 + 60 * ((now := dt.datetime.now(dt.UTC)).minute + 4)
     gtfs = write_network(tmp_path, [Route(start_s=due_s - 7200)]) / "gtfs"
     date = make_it_morning(gtfs, now)
-    imported(tmp_path, date=date).write(tmp_path / "line.json")
+    imported(tmp_path, date=date).write(tmp_path / "route.json")
     agency, trip = Agency(gtfs, date), f"7S-{hm(due_s).replace(':', '')}"
     agency.late_s[trip] = 300
     theirs = blank(time.time())

@@ -73,7 +73,7 @@ def test_the_demo_advises_both_directions_along_the_line(tmp_path):
 def test_a_route_file_is_served_unless_a_direction_comes_twice(run, demo, demo_route, tmp_path):
     demo_route.write(path := tmp_path / "route.json")
     assert run("serve", path, demo / "line.json", "--port", 0).refused("given twice")
-    service = ServiceProcess(path, "--policy", "en-route", "--db", tmp_path / "x.db")
+    service = ServiceProcess(path, "--db", tmp_path / "x.db")
     try:
         answer = service.web.get("/api/routes").json()
     finally:

@@ -46,7 +46,7 @@ def test_a_punctual_line_gets_no_advice(open_harness, agency):
     harness, agency.late_s = open_harness(), {}
     harness.receive(agency.updates(agency.at("7:40")))
     assert harness.departure()["status"] == "skip nothing"
-    assert harness.post("accept", revision=harness.departure()["revision"]).status_code == 409
+    assert harness.web.get("/api/queue").json()["instructions"] == []
 
 
 def test_a_jittering_forecast_does_not_change_the_advice(harness, agency):
@@ -54,24 +54,24 @@ def test_a_jittering_forecast_does_not_change_the_advice(harness, agency):
     for tick, jitter_s in enumerate((12, -15, 8, -10, 15, -5), 1):
         agency.late_s[LATE] = 300 + jitter_s
         harness.receive(agency.updates(agency.at("7:43") + 15 * tick))
-        assert harness.departure()["revision"] == first["revision"]
+        assert harness.departure()["advice"]["revision"] == first["advice"]["revision"]
 
 
 def test_advice_that_has_changed_cannot_be_accepted(harness, agency):
-    seen = harness.departure()
+    seen = harness.departure()["advice"]
     agency.late_s[LATE] = 170
     harness.receive(agency.updates(agency.at("7:43:15")))
-    assert harness.departure()["revision"] != seen["revision"]
-    answer = harness.post("accept", revision=seen["revision"])
+    assert harness.departure()["advice"]["revision"] != seen["revision"]
+    answer = harness.decide("accept", seen)
     assert (answer.status_code, harness.departure()["told"]) == (409, None)
     assert "changed" in answer.json()["detail"]
 
 
 def test_two_dispatchers_cannot_both_win(harness):
-    revision = harness.departure()["revision"]
+    advice = harness.departure()["advice"]
     with ThreadPoolExecutor(8) as pool:
         answers = pool.map(
-            lambda action: harness.post(action, revision=revision).status_code,
+            lambda action: harness.decide(action, advice).status_code,
             ["accept", "decline"] * 4,
         )
     assert sorted(answers) == [200] + [409] * 7
@@ -79,10 +79,12 @@ def test_two_dispatchers_cannot_both_win(harness):
 
 
 def test_advice_expires_when_the_bus_leaves(harness, agency):
-    revision = harness.departure()["revision"]
+    advice = harness.departure()["advice"]
     harness.receive(agency.updates(agency.at("7:47:10")))
-    answer = harness.post("accept", revision=revision, skipped_positions=[20])
-    assert (answer.status_code, "has left" in answer.json()["detail"]) == (409, True)
+    answer = harness.decide("accept", advice, skipped_positions=[20])
+    assert (answer.status_code, "expired" in answer.json()["detail"]) == (409, True)
+    own = harness.post("instruct", position=0, skipped_positions=[20])
+    assert (own.status_code, "has left" in own.json()["detail"]) == (409, True)
     assert events(harness) == ["proposed", "expired"]
 
 
@@ -102,21 +104,21 @@ def test_a_stop_promised_to_a_rider_is_not_proposed_again(harness):
     harness.post("serve", positions=[needed])
     harness.step()
     assert needed not in harness.departure()["advice"]["skipped_positions"]
-    assert "promised" in harness.post("price", skipped_positions=[needed]).json()["broken_rules"][0]
+    priced = harness.post("instruct/price", position=0, skipped_positions=[needed]).json()
+    assert "promised" in priced["broken_rules"][0]
 
 
 def test_an_edit_is_priced_and_must_keep_the_rules(harness):
     departure = harness.departure()
     proposed = departure["advice"]["skipped_positions"]
     same, shorter, split = (
-        harness.post("price", skipped_positions=own).json()
-        for own in (proposed, proposed[:1], [*proposed, 37])
+        harness.price(skipped_positions=own) for own in (proposed, proposed[:1], [*proposed, 37])
     )
     assert same["saving"] == pytest.approx(departure["advice"]["saving"])
     assert shorter["saving"] < same["saving"]
     assert (shorter["broken_rules"], "second run" in split["broken_rules"][0]) == ([], True)
     for own, status in (([*proposed, 37], 409), ([0], 422), (proposed[:1], 200)):
-        answer = harness.post("accept", revision=departure["revision"], skipped_positions=own)
+        answer = harness.decide("accept", skipped_positions=own)
         assert answer.status_code == status
     assert passed_stops(harness.published(), LATE, MODE) == departure["advice"]["skipped"][:1]
 
@@ -131,7 +133,7 @@ def test_later_decisions_build_on_what_was_accepted(open_harness, agency, action
 
     harness = open_harness(policy=policy)
     harness.receive(agency.updates(agency.at("7:43")))
-    assert harness.post(action, revision=harness.departure()["revision"]).status_code == 200
+    assert harness.decide(action).status_code == 200
     harness.receive(agency.updates(agency.at("7:47:30")))
     assert shown[BEHIND] == ({LATE: (3, 4)} if action == "accept" else {})
 
@@ -204,9 +206,7 @@ def test_a_paused_line_gets_no_advice_but_logs_its_headways(harness, open_harnes
 
 
 def test_the_log_says_who_declined_and_why_as_text(harness):
-    harness.post(
-        "decline", revision=harness.departure()["revision"], who="=1+1", why='@wheelchair, "ramp"'
-    )
+    harness.decide("decline", who="=1+1", why='@wheelchair, "ramp"')
     harness.step()
     assert harness.departure()["status"] == "declined"
     (row,) = [r for r in harness.log() if r["event"] == "declined"]

@@ -22,7 +22,7 @@ RELEASED_AT = 1772545224
 
 
 def rows(path):
-    columns = "id, at, line, service_date, trip, event, paused, who, note, details"
+    columns = "id, at, line, service_date, trip, event, paused, who, note"
     with closing(sqlite3.connect(path)) as db:
         version = db.execute("PRAGMA user_version").fetchone()[0]
         return version, db.execute(f"SELECT {columns} FROM log ORDER BY id").fetchall()
@@ -61,9 +61,8 @@ def with_fewer_stops(demo, tmp_path):
     return shorter, Agency(gtfs, dt.date.fromisoformat(DATE))
 
 
-@pytest.mark.parametrize("has_ids", [True, False], ids=["today's log", "the release's log"])
 def test_after_an_import_that_adds_stops_each_decision_keeps_its_stop(
-    open_harness, with_fewer_stops, agency, line, has_ids
+    open_harness, with_fewer_stops, agency, line
 ):
     shorter, earlier_agency = with_fewer_stops
     earlier_agency.late_s = agency.late_s
@@ -72,9 +71,6 @@ def test_after_an_import_that_adds_stops_each_decision_keeps_its_stop(
     skipped = harness.accept()["skipped"]
     assert harness.post("serve", positions=[30]).status_code == 200
     harness.service.close()
-    if not has_ids:
-        with closing(sqlite3.connect(harness.db)) as db, db:
-            db.execute("UPDATE log SET details = json_remove(details, '$.served_ids')")
     harness = open_harness(db=harness.db)
     harness.receive(agency.updates(agency.at("7:43:15")))
     departure = harness.departure(LATE)

@@ -30,8 +30,8 @@ def test_an_idle_service_notices_that_it_cannot_write(open_harness, monkeypatch)
 
 
 def test_a_database_that_is_deleted_under_the_service_takes_no_decision(harness):
-    revision = harness.departure()["revision"]
+    advice = harness.departure()["advice"]
     harness.db.unlink()
-    assert harness.post("accept", revision=revision, request_id="1").status_code == 503
+    assert harness.decide("accept", advice, request_id="1").status_code == 503
     assert "moved or deleted" in harness.web.get("/healthz").text
     assert not harness.db.exists()

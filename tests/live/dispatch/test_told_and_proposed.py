@@ -59,9 +59,9 @@ def test_restore_all_leaves_no_skip_anywhere_whatever_is_proposed(challenged):
 
 @pytest.mark.parametrize("action", ["decline", "serve"])
 def test_a_card_never_says_declined_or_restored_over_published_skips(challenged, action):
-    revision = challenged.departure()["revision"]
-    body = {"revision": revision} if action == "decline" else {"positions": [13]}
-    assert challenged.post(action, **body).status_code == 200
+    is_declined = action == "decline"
+    answer = challenged.decide(action) if is_declined else challenged.post(action, positions=[13])
+    assert answer.status_code == 200
     challenged.step()
     left, departure = TOLD if action == "decline" else TOLD[:-1], challenged.departure()
     assert departure["told"]["skipped_positions"] == published(challenged) == left
@@ -77,21 +77,21 @@ def test_accepting_the_proposal_replaces_what_was_told(challenged):
 def test_an_edit_is_not_challenged_by_the_advice_that_it_overruled(harness, agency):
     departure = harness.departure()
     edit = departure["advice"]["skipped_positions"][:1]
-    harness.post("accept", revision=departure["revision"], skipped_positions=edit)
+    harness.decide("accept", skipped_positions=edit)
     for tick in range(3):
         harness.receive(agency.updates(agency.at("7:43") + 15 * tick))
         assert (harness.departure()["status"], harness.departure()["advice"]) == ("edited", None)
 
 
 def test_a_request_whose_reply_was_lost_can_be_checked_and_sent_again(harness, open_harness):
-    body = {"revision": harness.departure()["revision"], "request_id": "desk/1"}
+    body = {"advice": harness.departure()["advice"], "request_id": "desk/1"}
     assert not harness.web.get("/api/requests/desk/1").json()["applied"]
-    assert harness.post("accept", **body).status_code == 200
+    assert harness.decide("accept", **body).status_code == 200
     harness.service.close()
     harness = open_harness(db=harness.db)
     assert harness.web.get("/api/requests/desk/1").json()["applied"]
-    assert harness.post("accept", **body).status_code == 200
-    assert harness.post("decline", **body).status_code == 409
+    assert harness.decide("accept", **body).status_code == 200
+    assert harness.decide("decline", **body).status_code == 409
     assert events(harness) == ["proposed", "accepted"]
 
 

@@ -38,7 +38,7 @@ def every_route(harness):
         for route in routes
         for method in getattr(route, "methods", None) or ("GET", "POST")
     }
-    assert {("POST", "/api/lines/7-0/accept"), ("HEAD", "/healthz")} <= found
+    assert {("POST", "/api/instructions/3/accept"), ("HEAD", "/healthz")} <= found
     return sorted(found)
 
 
@@ -100,8 +100,9 @@ def test_a_drivers_link_is_for_what_its_own_vehicle_was_told(harness):
 
 def test_the_log_names_the_holder_of_the_token(harness):
     desk = user(harness, "Desk 1", "dispatcher")
-    body = {"trip_id": LATE, "revision": harness.departure()["revision"], "who": "somebody else"}
-    assert harness.web.post("/api/lines/7-0/accept", json=body, headers=desk).status_code == 200
+    card = harness.departure()["advice"]
+    body = {"revision": card["revision"], "who": "somebody else"}
+    harness.web.post(f"/api/instructions/{card['id']}/accept", json=body, headers=desk)
     assert harness.post("pause", None, paused=True, who="desk  1").status_code == 200
     who = {row["event"]: row["who"] for row in harness.log()}
     assert (who["accepted"], who["paused"]) == ("Desk 1", "desk  1 (shared token)")

@@ -75,8 +75,8 @@ def test_solve_has_limits_of_size_and_time(harness, line):
 @pytest.mark.parametrize(
     ("action", "body", "words"),
     [
-        ("accept", {"trip_id": "7S-0742"}, "revision"),
-        ("accept", {"trip_id": "none", "revision": ""}, "not running"),
+        ("instruct", {"trip_id": "7S-0742"}, "position"),
+        ("instruct", {"trip_id": "none", "position": 0}, "not running"),
         ("serve", {"trip_id": "7S-0742", "positions": [99]}, "0 to 39"),
         ("departures", {"departures": [{"trip_id": "7S-0742", "departure": "soon"}]}, "soon"),
         ("departures", {"departures": [{"trip_id": "7S-0742", "departure": "19:47"}]}, "3 hours"),
@@ -85,6 +85,18 @@ def test_solve_has_limits_of_size_and_time(harness, line):
 def test_a_bad_request_gets_one_sentence(harness, action, body, words):
     answer = harness.post(action, None, **body)
     assert (answer.status_code, words in answer.json()["detail"]) == (422, True)
+
+
+def test_each_example_of_a_request_is_well_formed(harness):
+    described = harness.web.get("/openapi.json").json()
+    for path, ways in described["paths"].items():
+        if "post" in ways and path != "/api/solve":
+            named = ways["post"]["requestBody"]["content"]["application/json"]["schema"]["$ref"]
+            (body,) = described["components"]["schemas"][named.rpartition("/")[2]]["examples"]
+            address = path.format(line="7-0", id="1")
+            answer = harness.web.post(address, json=body, params={"vehicle": "1207"})
+            # The made-up ids and revisions are not this service's.
+            assert answer.status_code in (200, 404, 409), (path, answer.text)
 
 
 def test_prometheus_can_read_the_metrics(harness, agency):

@@ -65,7 +65,7 @@ def morning(tmp_path, serve):
     def start(mode="skip"):
         (tmp_path / "live.toml").write_text(SETTINGS.format(mode=mode))
         return serve(
-            *(tmp_path / "line.json", "--trip-updates", feed.url),
+            *(tmp_path / "line.json", "--trip-updates", feed.url, "--policy", "skip"),
             *("--db", tmp_path / "live.db", "--settings", tmp_path / "live.toml"),
         )
 
@@ -189,7 +189,7 @@ def six_lines(agency, demo, tmp_path):
     for tick in range(40):
         message = agency.updates(agency.at("7:43") + 5 * tick, stops=1)
         (tmp_path / f"{-tick}.pb").write_bytes(message.SerializeToString())
-    return demo / "line.json", *tmp_path.glob("*.json"), "--replay", tmp_path
+    return demo / "line.json", *tmp_path.glob("*.json"), "--replay", tmp_path, "--policy", "skip"
 
 
 @pytest.mark.parametrize("stop_signal", [signal.SIGINT, signal.SIGTERM], ids=lambda one: one.name)

@@ -46,13 +46,12 @@ def command(
     ] = "127.0.0.1",
     port: Annotated[int, Option(metavar="P", min=0, max=65535, help="0 takes a free one.")] = 8000,
     policy: Annotated[
-        str | None,
+        str,
         Option(
             metavar="NAME",
-            help="skip (the default), hold, hold-and-skip, even-headway, en-route-hold or en-route "
-            "(the default of --demo with no file).",
+            help="en-route, en-route-hold, even-headway, skip, hold or hold-and-skip.",
         ),
-    ] = None,
+    ] = "en-route",
     demo: Annotated[bool, Option("--demo", help="Simulate one line or route.")] = False,
     replay: Annotated[
         str | None, Option(metavar="DIR", help="Play an archive, or .pb files.")
@@ -60,7 +59,12 @@ def command(
     record: Annotated[str | None, Option(metavar="DIR", help="Archive the feeds too.")] = None,
     speed: Annotated[
         float | None,
-        Option(metavar="X", min=0.1, max=1000, help="Of a demo (8; en route 3) or a replay (1)."),
+        Option(
+            metavar="X",
+            min=0.1,
+            max=1000,
+            help="Of a demo (3; for skip, 8) or a replay (1).",
+        ),
     ] = None,
     auto: Annotated[bool, Option("--auto", help="Accept all advice, in a demo or replay.")] = False,
     seed: options.Seed = 0,
@@ -90,7 +94,6 @@ def command(
     access, config = _access(host), read_settings(settings)
     served = _lines_to_serve(lines, config)
     lookahead = config.horizon.model_copy(update={"block": False})
-    policy = policy or ("skip" if lines else demo_line.PLANNED)
     decide = policy_named(policy, lookahead, seed=seed, options=config.en_route)
     days = Conditions(noise=config.noise, what_if=config.what_if) if demo else None
     sources = FeedSources(trip_updates, vehicle_positions, replay, days, speed, seed, record)

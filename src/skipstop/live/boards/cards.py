@@ -73,6 +73,7 @@ def card(trip: Trip, instruction: Instruction, automatic: bool = False) -> shape
         "hold_s": advice.hold_s,
         "skipped_positions": list(advice.skips),
         "skipped_stops": [names[skip] for skip in advice.skips],
+        "skipped": [line_day.day.line.stop_ids[skip] for skip in advice.skips],
         "drop_off_only": line_day.lets_off(instruction),
         "due_at": day_start + line_day.arrival_s(trip.number, next_index, trip.now_s),
         "is_standing": bool(advice.hold_s and (is_there or (stop_index and until_s))),

@@ -61,6 +61,8 @@ class Instruction(TripName, LineName):
     skipped_positions: list[int]
     """For one in force, only those that are still ahead."""
     skipped_stops: list[str]
+    skipped: list[str]
+    """The same stops, by stop_id."""
     drop_off_only: bool
     """Whether riders may still get off at the skipped stops."""
     due_at: float

@@ -168,15 +168,8 @@ class TripInstructions:
     def _decide(self, event: Event, position: int) -> None:
         """Carry out a decision whose details give the instruction as it now stands."""
         advice, details = advice_of(event.details), event.details
-        # Schema 1 had no ids: a trip had one instruction, which each decision replaced.
-        instruction_id = (
-            event.instruction_id
-            or (f"{event.line}.{event.service_date}.{event.trip}.{event.event == 'declined':d}")
-            .encode()
-            .hex()
-        )
         instruction = self.by_id.setdefault(
-            instruction_id, Instruction(position, advice, event.at, instruction_id)
+            event.instruction_id, Instruction(position, advice, event.at, event.instruction_id)
         )
         instruction.advice, instruction.changed_at = advice, event.at
         instruction.position = position
@@ -187,7 +180,7 @@ class TripInstructions:
             self.settled.add(position)
         if event.event == "declined":
             instruction.state = "declined"
-            self.is_declined |= details.get("whole_trip", True)
+            self.is_declined |= details["whole_trip"]
             return
         instruction.state = "told" if advice.skips or advice.hold_s else "cancelled"
         instruction.told_at = instruction.told_at or event.at
@@ -233,5 +226,5 @@ def advice_of(details: dict[str, Any]) -> Advice:
         hold_s=details["hold_s"],
         reason=details["reason"],
         effect=effect,
-        drop_off_only=details.get("drop_off_only", False),
+        drop_off_only=details["drop_off_only"],
     )

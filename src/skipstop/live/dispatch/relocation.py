@@ -6,7 +6,6 @@ still be about the same physical stops, so each is looked up by its stop_id.
 
 from collections.abc import Sequence
 
-from skipstop.control import words
 from skipstop.live.dispatch.store import Event
 from skipstop.network.line import Line
 
@@ -27,8 +26,6 @@ def relocated(event: Event, line: Line) -> Event:
         details["served"] = list(range(len(ids)))
     elif "served_ids" in details:
         details["served"] = _moved(ids, details["served"], details["served_ids"])
-    elif "served" in details:
-        details["served"] = _served_by_name(line, details["served"], event.note)
     if event.event in ("observed", "reached"):
         found = _moved(ids, [details["position"]], details["stop_ids"])
         details["position"] = found[0] if found else None
@@ -48,13 +45,3 @@ def _moved(ids: list[str], positions: Sequence[int], stop_ids: Sequence[str]) ->
         for old, stop in zip(positions, stop_ids, strict=False)
         if stop in ids
     ]
-
-
-def _served_by_name(line: Line, served: list[int], note: str) -> list[int]:
-    """Find promised stops by the names in the event's note, which is all that schema 1 kept."""
-    names = line.stop_names
-    for shift in sorted(range(-min(served), len(names) - max(served)), key=abs):
-        shifted = tuple(position + shift for position in served)
-        if note == f"Serve {words.stretches(names, shifted)}.":
-            return list(shifted)
-    return [position for position in served if position < len(names)]

@@ -37,6 +37,19 @@ _MIGRATIONS = (
     ALTER TABLE log ADD COLUMN request_id TEXT NOT NULL DEFAULT '';
     CREATE INDEX requests ON log (request_id) WHERE request_id != '';
     """,
+    # Under schema 1 a trip had one instruction, at its first stop, which each decision replaced.
+    # Schema 2 left those rows as they were, and logged later events under the id that is made here.
+    """
+    UPDATE log SET
+        instruction_id = lower(hex(
+            line || '.' || service_date || '.' || trip || '.' || (event = 'declined')
+        )),
+        details = json_insert(
+            details, '$.position', 0, '$.drop_off_only', json('false'), '$.whole_trip', json('true')
+        )
+    WHERE instruction_id = '' AND event IN ('accepted', 'edited', 'declined', 'restored')
+        AND instr(details, '"skips":');
+    """,
 )
 SCHEMA_VERSION = len(_MIGRATIONS)
 _INSERT = "INSERT OR IGNORE INTO log VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)"
@@ -66,7 +79,7 @@ class Event(NamedTuple):
     note: str
     details: dict[str, Any]
     instruction_id: str = ""
-    """The instruction that it is about, if any. Events from schema 1 have none."""
+    """The instruction that it is about, if any."""
     request_id: str = ""
     """The id that a client gave the request for this change, if it gave one."""
 

@@ -12,29 +12,24 @@ from fastapi import APIRouter, Body, HTTPException, Response
 from skipstop.common.clock import hm, parse_time
 from skipstop.common.errors import InputError, quoted
 from skipstop.common.schema import parse
-from skipstop.control.advice import Advice
-from skipstop.control.state import Skips
-from skipstop.live.dispatch import decisions, edits, pilot_log
-from skipstop.live.dispatch.advice_workflow import Refusal
+from skipstop.live.dispatch import decisions, pilot_log
 from skipstop.live.dispatch.decisions import Author
 from skipstop.live.dispatch.edits import Trip
 from skipstop.live.realtime.buses import MAX_EARLY_DEPARTURE_S
 from skipstop.live.realtime.stop_updates import MAX_FEED_DELAY_S
 from skipstop.live.service import Service
+from skipstop.live.tokens import Tokens
 from skipstop.live.web import bodies, shapes, views
+from skipstop.live.web.access_routes import access_routes
 from skipstop.live.web.callers import Caller
-from skipstop.live.web.changes import change_once, check_fresh, trip_of, workflow_of
+from skipstop.live.web.changes import change_once, trip_of, workflow_of
 from skipstop.live.web.control_routes import driver_routes, instruction_routes, reading_routes
-from skipstop.live.web.examples import answering
 from skipstop.paper.horizon.horizon import Horizon
 from skipstop.paper.solvers.methods import solve
 from skipstop.report.sheets import csv_text
 
 # One horizon is solved at a time. A second request waits this long before it is turned away.
 _SOLVE_WAIT_S = 2
-
-
-__all__ = ["api_routes", "workflow_of"]
 
 
 def _posted_s(trip: Trip, posted: bodies.Posted) -> float | None:
@@ -51,82 +46,30 @@ def _posted_s(trip: Trip, posted: bodies.Posted) -> float | None:
     return float(at_s)
 
 
-def _edit_of(trip: Trip, position: int, hold_s: float | None, skips: Skips | None) -> Advice:
-    """Return a trip's advice for a stop, as proposed or else as told, with these changes."""
-    proposal = trip.instructions.proposal
-    is_here = proposal and proposal.position == position
-    standing = proposal if is_here else trip.instructions.told_at(position)
-    return edits.edited(trip, position, standing.advice if standing else None, hold_s, skips)
-
-
-def _check_decidable(trip: Trip, revision: str) -> None:
-    """Refuse a decision on a departure that has gone, or whose advice has changed unseen."""
-    decisions.check_open(trip, 0)
-    if revision != trip.instructions.revision:
-        raise Refusal(decisions.CHANGED)
-
-
-def api_routes(service: Service) -> APIRouter:
+def api_routes(service: Service, tokens: Tokens) -> APIRouter:
     """Return all of the API's routes for this service."""
     router = APIRouter()
     for routes in (reading_routes, instruction_routes, driver_routes, _line_routes, _other_routes):
         router.include_router(routes(service))
+    router.include_router(access_routes(service, tokens))
     return router
 
 
 def _line_routes(service: Service) -> APIRouter:
-    router = APIRouter(prefix="/api")
+    router = APIRouter(prefix="/api", tags=["Lines"])
 
-    @router.get("/lines", **answering(shapes.Overview))
+    @router.get("/lines")
     async def lines() -> shapes.Overview:
         """Every line, the feeds' age, and what is wrong."""
         return views.overview(service)
 
-    @router.get("/lines/{line}", **answering(shapes.Line))
+    @router.get("/lines/{line}")
     def one_line(line: str) -> shapes.Line:
         """A line's buses, its next departures with their advice, and the day's log."""
         with service.lock:
             return views.line_view(service, workflow_of(service, line))
 
-    @router.post("/lines/{line}/accept", **answering(shapes.Line))
-    def accept(line: str, body: bodies.Accept, caller: Caller) -> shapes.Line:
-        """Confirm that the driver was told a departure's advice. Only then is it published."""
-        workflow = workflow_of(service, line)
-
-        def change(author: Author) -> None:
-            check_fresh(service)
-            _check_decidable(trip := trip_of(workflow, body), body.revision)
-            if body.skipped_positions is None:
-                decisions.accept(trip, author)
-            else:
-                advice = _edit_of(trip, 0, None, tuple(body.skipped_positions))
-                decisions.instruct(trip, 0, advice, author)
-
-        change_once(service, workflow, "accept", body, caller, change)
-        return one_line(line)
-
-    @router.post("/lines/{line}/decline", **answering(shapes.Line))
-    def decline(line: str, body: bodies.Decline, caller: Caller) -> shapes.Line:
-        """The trip gets no more advice. What its driver was told before still stands."""
-        workflow = workflow_of(service, line)
-
-        def change(author: Author) -> None:
-            _check_decidable(trip := trip_of(workflow, body), body.revision)
-            decisions.decline(trip, author, body.why, whole_trip=True)
-
-        change_once(service, workflow, "decline", body, caller, change)
-        return one_line(line)
-
-    @router.post("/lines/{line}/price", **answering(shapes.Price))
-    def price(line: str, body: bodies.Price) -> shapes.Price:
-        """What a hold or skips would save, and which rules they break. It changes nothing."""
-        with service.lock:
-            trip = trip_of(workflow_of(service, line), body)
-            return views.price_view(
-                trip, body.position, _edit_of(trip, body.position, *body.choice)
-            )
-
-    @router.post("/lines/{line}/serve", **answering(shapes.Line))
+    @router.post("/lines/{line}/serve")
     def serve(line: str, body: bodies.Serve, caller: Caller) -> shapes.Line:
         """Have a trip serve some stops or all, before it leaves or on its way."""
         workflow = workflow_of(service, line)
@@ -137,7 +80,7 @@ def _line_routes(service: Service) -> APIRouter:
         )
         return one_line(line)
 
-    @router.post("/lines/{line}/pause", **answering(shapes.Line))
+    @router.post("/lines/{line}/pause")
     def pause(line: str, body: bodies.Pause, caller: Caller) -> shapes.Line:
         """Stop or resume advice. Headways are logged either way, and what is in force stands."""
         workflow = workflow_of(service, line)
@@ -147,7 +90,7 @@ def _line_routes(service: Service) -> APIRouter:
         )
         return one_line(line)
 
-    @router.post("/lines/{line}/departures", **answering(shapes.Line))
+    @router.post("/lines/{line}/departures")
     def departures(line: str, body: bodies.Departures, caller: Caller) -> shapes.Line:
         """Post actual or forecast departures. They take priority over a feed's forecast."""
         workflow = workflow_of(service, line)
@@ -163,7 +106,10 @@ def _line_routes(service: Service) -> APIRouter:
 
 
 def _other_routes(service: Service) -> APIRouter:
-    router, solving = APIRouter(prefix="/api"), threading.Semaphore(1)
+    router, solving = (
+        APIRouter(prefix="/api", tags=["The log, and horizons"]),
+        threading.Semaphore(1),
+    )
 
     @router.get("/log.csv", response_class=Response)
     def log(first: dt.date = dt.date.min, last: dt.date = dt.date.max) -> Response:

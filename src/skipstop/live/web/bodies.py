@@ -11,12 +11,17 @@ from pydantic import ConfigDict, Field, model_validator
 from skipstop.common.schema import Amount, Count, Section, Switch
 from skipstop.control.advice import MAX_HOLD_S
 from skipstop.control.state import Skips
+from skipstop.live.tokens import MOST_NAME_LENGTH
 from skipstop.network.limits import MAX_STOPS
 
 # `/api/solve` shares the machine with live advice, so its time and size are capped.
 MOST_SOLVE_S, MOST_SOLVE_STOPS, MOST_SOLVE_TRIPS = 10, 200, 24
 
 _Text = Annotated[str, Field(max_length=500)]
+_Who = Annotated[
+    str,
+    Field(max_length=MOST_NAME_LENGTH, description="The name to log, if the shared token is used."),
+]
 _Positions = Annotated[list[Count], Field(max_length=MAX_STOPS)]
 
 
@@ -34,8 +39,7 @@ class Change(Section):
 class LoggedRequest(Change):
     """A request that is logged under somebody's name."""
 
-    who: Annotated[str, Field(max_length=80)] = "dispatcher"
-    """The name to record in the log. It counts only with the shared token."""
+    who: _Who = "dispatcher"
 
 
 class Revised(LoggedRequest):
@@ -115,30 +119,14 @@ class Acknowledge(Change):
     revision: _Text
 
 
-class Accept(TripRequest, Revised):
-    """Confirms that a driver was told the advice for a departure."""
+class VehicleRequest(Section):
+    """Names the vehicle whose driver's link is to be issued or revoked."""
 
-    model_config = _example(trip_id="7S-0742", revision="5d0e7a91c3b2", who="desk 2")
+    model_config = _example(vehicle="1207")
 
-    skipped_positions: _Positions | None = None
-    """Positions to skip in place of those proposed."""
-
-
-class Decline(TripRequest, Revised):
-    """Turns down the advice for a trip."""
-
-    model_config = _example(trip_id="7S-0742", revision="5d0e7a91c3b2", why="A new driver.")
-
-    why: _Text = ""
-
-
-class Price(Choice, TripRequest):
-    """Asks what a hold or skips of the dispatcher's own would save."""
-
-    model_config = _example(trip_id="7S-0742", skipped_positions=[3, 4, 5])
-
-    position: Count = 0
-    """The stop at which to hold, or after which to skip."""
+    vehicle: Annotated[str, Field(min_length=1, max_length=200)]
+    """As the console shows it. It need not be in service yet."""
+    who: _Who = "dispatcher"
 
 
 class Serve(TripRequest, LoggedRequest):

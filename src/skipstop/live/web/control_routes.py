@@ -23,7 +23,6 @@ from skipstop.live.service import Service
 from skipstop.live.web import bodies, shapes, views
 from skipstop.live.web.callers import Caller, DriversVehicle, Identity
 from skipstop.live.web.changes import change_once, check_fresh, instruction_of, trip_of, workflow_of
-from skipstop.live.web.examples import answering
 
 # The queue lists this many of the instructions that have just closed.
 _SHOWN_RECENT = 20
@@ -33,7 +32,7 @@ _Lines = Annotated[str | None, Query(description="Line ids, with commas. All by 
 
 def reading_routes(service: Service) -> APIRouter:
     """Return the routes that the console polls."""
-    router, routes = APIRouter(prefix="/api"), views.routes(service)
+    router, routes = APIRouter(prefix="/api", tags=["The control room"]), views.routes(service)
 
     def boards_of(lines: str | None) -> Iterable[Board]:
         if lines is None:
@@ -41,12 +40,12 @@ def reading_routes(service: Service) -> APIRouter:
         names = dict.fromkeys(filter(None, lines.split(",")))
         return [service.boards[workflow_of(service, name).name] for name in names]
 
-    @router.get("/routes", **answering(shapes.Routes))
+    @router.get("/routes", response_model=shapes.Routes)
     async def served_routes() -> Response:
         """The routes with their directions and stops."""
         return _json(routes)
 
-    @router.get("/queue", **answering(shapes.Queue))
+    @router.get("/queue", response_model=shapes.Queue)
     async def queue(lines: _Lines = None) -> Response:
         """Alerts, and the open instructions with the most urgent first."""
         cards = [one for board in boards_of(lines) for one in board.instructions]
@@ -67,21 +66,21 @@ def reading_routes(service: Service) -> APIRouter:
         }
         return _json(answer)
 
-    @router.get("/ladders", **answering(shapes.Ladders))
+    @router.get("/ladders", response_model=shapes.Ladders)
     async def ladders(lines: _Lines = None) -> Response:
         """Each line's buses, with their gaps and states."""
         return _json(
             {"now": service.clock.now(), "lines": [one.ladder for one in boards_of(lines)]}
         )
 
-    @router.get("/lines/{line}/diagram", **answering(shapes.Diagram))
+    @router.get("/lines/{line}/diagram", response_model=shapes.Diagram)
     def diagram(line: str) -> Response:
         """Where a line's buses have been in the last 40 minutes, and where they will be."""
         with service.lock:
             now, predict = service.clock.now(), diagram_of(workflow_of(service, line))
         return _json({"now": now, "line": line, "buses": predict()})
 
-    @router.get("/requests/{request_id:path}", **answering(shapes.Request))
+    @router.get("/requests/{request_id:path}")
     def request(request_id: str) -> shapes.Request:
         """Whether a change whose answer was lost has been made."""
         with service.lock:
@@ -92,20 +91,20 @@ def reading_routes(service: Service) -> APIRouter:
 
 def driver_routes(service: Service) -> APIRouter:
     """Return the two routes of a driver's page."""
-    router = APIRouter(prefix="/api/driver")
+    router = APIRouter(prefix="/api/driver", tags=["Drivers"])
 
     def view(vehicle: str) -> Driver:
         clock = service.clock
         return driver_view(list(service.boards.values()), vehicle, clock.now(), clock.speed)
 
-    @router.get("", **answering(Driver))
+    @router.get("", response_model=Driver)
     async def driver(vehicle: DriversVehicle, caller: Caller) -> Response:
         """One vehicle's gaps, and its one current instruction."""
         if caller.role == "driver":
             service.driver_pages.note(vehicle)
         return _json(view(vehicle))
 
-    @router.post("/acknowledge", **answering(Driver))
+    @router.post("/acknowledge")
     def acknowledge(body: bodies.Acknowledge, vehicle: DriversVehicle, caller: Caller) -> Driver:
         """Confirm that the driver has seen an instruction, or that it is called off."""
         with service.lock:
@@ -124,7 +123,7 @@ def driver_routes(service: Service) -> APIRouter:
 
 def instruction_routes(service: Service) -> APIRouter:
     """Return the routes by which a dispatcher decides on one instruction."""
-    router = APIRouter(prefix="/api")
+    router = APIRouter(prefix="/api", tags=["Instructions"])
 
     def card_after(
         action: str,
@@ -140,13 +139,13 @@ def instruction_routes(service: Service) -> APIRouter:
             change_once(service, trip.workflow, f"{action} {id}", body, caller, change_it)
             return service.card(trip, instruction)
 
-    @router.get("/instructions/{id}", **answering(Instruction))
+    @router.get("/instructions/{id}")
     def one_instruction(id: str) -> Instruction:
         """An instruction of today, in any state."""
         with service.lock:
             return service.card(*instruction_of(service, id))
 
-    @router.post("/instructions/{id}/accept", **answering(Instruction))
+    @router.post("/instructions/{id}/accept")
     def accept(id: str, body: bodies.Edit, caller: Caller) -> Instruction:
         """Put a proposal in force, as it is or edited. It goes to the driver and is published."""
 
@@ -158,7 +157,7 @@ def instruction_routes(service: Service) -> APIRouter:
 
         return card_after("accept", id, body, caller, change)
 
-    @router.post("/instructions/{id}/decline", **answering(Instruction))
+    @router.post("/instructions/{id}/decline")
     def decline(id: str, body: bodies.DeclineInstruction, caller: Caller) -> Instruction:
         """Turn a proposal down. What the driver was told before still stands."""
 
@@ -168,7 +167,7 @@ def instruction_routes(service: Service) -> APIRouter:
 
         return card_after("decline", id, body, caller, change)
 
-    @router.post("/instructions/{id}/change", **answering(Instruction))
+    @router.post("/instructions/{id}/change")
     def change_instruction(id: str, body: bodies.Edit, caller: Caller) -> Instruction:
         """Change the hold or the skips of an instruction in force. Its driver is told anew."""
 
@@ -181,12 +180,12 @@ def instruction_routes(service: Service) -> APIRouter:
 
         return card_after("change", id, body, caller, change)
 
-    @router.post("/instructions/{id}/cancel", **answering(Instruction))
+    @router.post("/instructions/{id}/cancel")
     def cancel(id: str, body: bodies.Cancel, caller: Caller) -> Instruction:
         """Call off an instruction in force. That is allowed at any time."""
         return card_after("cancel", id, body, caller, partial(decisions.call_off, why=body.why))
 
-    @router.post("/instructions/{id}/radioed", **answering(Instruction))
+    @router.post("/instructions/{id}/radioed")
     def radioed(id: str, body: bodies.Radioed, caller: Caller) -> Instruction:
         """Record that an instruction or a call-off that awaits an answer was passed on by radio."""
 
@@ -196,7 +195,7 @@ def instruction_routes(service: Service) -> APIRouter:
 
         return card_after("radioed", id, body, caller, change)
 
-    @router.post("/instructions/{id}/price", **answering(shapes.Price))
+    @router.post("/instructions/{id}/price")
     def price(id: str, body: bodies.Choice) -> shapes.Price:
         """What an edit would save, and which rules it would break. It changes nothing."""
         with service.lock:
@@ -204,7 +203,7 @@ def instruction_routes(service: Service) -> APIRouter:
             advice = edits.edited(trip, instruction.position, instruction.advice, *body.choice)
             return views.price_view(trip, instruction.position, advice)
 
-    @router.post("/lines/{line}/instruct", **answering(Instruction))
+    @router.post("/lines/{line}/instruct")
     def instruct(line: str, body: bodies.Instruct, caller: Caller) -> Instruction:
         """Give a trip a hold or skips of your own, for a control stop that is ahead of it."""
         with service.lock:
@@ -220,6 +219,14 @@ def instruction_routes(service: Service) -> APIRouter:
 
             earlier = change_once(service, trip.workflow, "instruct", body, caller, change)
             return one_instruction(earlier.instruction_id if earlier else given[0])
+
+    @router.post("/lines/{line}/instruct/price")
+    def price_instruct(line: str, body: bodies.Instruct) -> shapes.Price:
+        """What the same request to `instruct` would save and break. It changes nothing."""
+        with service.lock:
+            trip = trip_of(workflow_of(service, line), body)
+            advice = edits.edited(trip, body.position, None, *body.choice)
+            return views.price_view(trip, body.position, advice)
 
     return router
 

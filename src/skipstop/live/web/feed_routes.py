@@ -24,7 +24,7 @@ _GZIP_LEVEL = 1
 
 def feed_routes(service: Service) -> APIRouter:
     """Return the routes of a service's two feeds, each as protobuf and as JSON."""
-    router = APIRouter(prefix="/gtfs-rt", default_response_class=Response)
+    router = APIRouter(prefix="/gtfs-rt", tags=["Public feeds"], default_response_class=Response)
     our_updates = _ServedFeed(service.publisher.trip_updates)
     our_alerts = _ServedFeed(service.publisher.alerts)
 

@@ -4,6 +4,7 @@ The docstrings appear in `openapi.json` and on the `/docs` page.
 """
 
 from skipstop.live.boards.shapes import Alert, Instruction, Ladder, Shape, Trajectory
+from skipstop.live.tokens import Role
 
 
 class Queue(Shape):
@@ -81,8 +82,8 @@ class Request(Shape):
     """Whether it changed anything."""
 
 
-class Advice(Shape):
-    """A hold and skips, with who gains and who pays."""
+class Price(Shape):
+    """What a hold and skips would do, with who gains and who pays."""
 
     skipped_positions: list[int]
     skipped: list[str]
@@ -94,11 +95,6 @@ class Advice(Shape):
     saving: float
     """Dollars of valued time."""
     who_pays: str
-
-
-class Price(Advice):
-    """What an edit would do."""
-
     broken_rules: list[str]
     """With any of these, the edit would be refused."""
 
@@ -137,8 +133,8 @@ class ToldTrip(Shape):
     trip_id: str
     date: str
     scheduled: str
-    told: Advice | None
-    """All that it was told and that was not called off, with any skips that it has passed."""
+    told: Instruction | None
+    """The first of its instructions in force."""
     must_serve: list[int]
 
 
@@ -156,9 +152,8 @@ class Departure(ToldTrip):
     """Where its time comes from: `posted`, `feed`, `inbound` or `no data`."""
     seconds_left: float
     """Until it leaves, with any hold."""
-    revision: str
     editable: bool
-    advice: Advice | None
+    advice: Instruction | None
     """The proposal that waits for a decision."""
 
 
@@ -199,3 +194,38 @@ class Line(Shape):
     departures: list[Departure]
     buses: list[Bus]
     log: list[LogEntry]
+
+
+class Me(Shape):
+    """The holder of a token."""
+
+    name: str | None
+    """Null for the shared token."""
+    role: Role
+    vehicle: str | None
+    """Null for all but a driver's link."""
+    can_change: bool
+
+
+class NewDriverLink(Shape):
+    vehicle: str
+    token: str
+    """It is shown only this once."""
+    link: str
+
+
+class DriverLink(Shape):
+    vehicle: str
+    issued_by: str
+    issued_at: str
+    """In ISO 8601."""
+
+
+class DriverLinks(Shape):
+    links: list[DriverLink]
+
+
+class RevokedDriverLinks(Shape):
+    vehicle: str
+    revoked: int
+    """How many links it had."""

@@ -56,7 +56,7 @@ def line_view(service: Service, workflow: AdviceWorkflow) -> shapes.Line:
     """Return one line's next departures, buses, notices and log. Hold the service's lock."""
     now, line = service.clock.now(), workflow.line
     departures = [
-        _departure(Trip(workflow, line_day, trip_index), departure, service.lacks_fresh_data)
+        _departure(service, Trip(workflow, line_day, trip_index), departure)
         for line_day in workflow.line_days
         for trip_index, departure in list(line_day.coming(workflow.now_s(line_day)))[
             :_SHOWN_DEPARTURES
@@ -134,12 +134,7 @@ def routes(service: Service) -> shapes.Routes:
 
 def price_view(trip: Trip, position: int, advice: Advice) -> shapes.Price:
     """Return what a dispatcher's own advice would do. Hold the service's lock."""
-    priced = price(trip, position, advice)
-    return {**advice_view(trip, position, priced.advice), "broken_rules": list(priced.broken_rules)}
-
-
-def advice_view(trip: Trip, position: int, advice: Advice) -> shapes.Advice:
-    """Return advice for a stop, with the sentence to radio and who gains and loses by it."""
+    advice, broken_rules, _ = price(trip, position, advice)
     day, is_first = trip.line_day.day, not trip.line_day.stop_index(trip.number, position)
     until_s = leaving_s(trip, position, advice.hold_s) if is_first else None
     return {
@@ -151,32 +146,27 @@ def advice_view(trip: Trip, position: int, advice: Advice) -> shapes.Advice:
         "reason": advice.reason,
         "saving": advice.effect.saving,
         "who_pays": cards.who_pays(trip, advice),
+        "broken_rules": list(broken_rules),
     }
 
 
 def _told_trip(trip: Trip) -> shapes.ToldTrip:
     """Return the fields that a departure and a bus on the road have in common."""
     own, name = trip.instructions, cards.trip_name(trip)
-    told = [one for one in own.by_id.values() if one.told_at and one.state != "replaced"]
-    last = max(
-        told,
-        key=lambda one: (one.is_in_force, one.counted_skips != (), one.changed_at),
-        default=None,
-    )
-    advice = last and (Advice(reason=last.note) if last.state == "cancelled" else last.advice)
     return {
         "trip_id": name["trip_id"],
         "date": name["date"],
         "scheduled": name["scheduled"],
-        "told": advice_view(trip, last.position, advice) if last and advice else None,
+        "told": cards.card(trip, own.in_force[0]) if own.in_force else None,
         "must_serve": list(own.must_serve),
     }
 
 
-def _departure(trip: Trip, departure: Departure, is_stale: bool) -> shapes.Departure:
+def _departure(service: Service, trip: Trip, departure: Departure) -> shapes.Departure:
     """Return a coming departure with its status."""
     workflow, line_day, trip_index = trip
     own, now_s, day = trip.instructions, trip.now_s, line_day.day
+    is_stale = service.lacks_fresh_data
     why_idle = workflow.why_paused(day.date) or ("There is no fresh data." if is_stale else None)
     why_no_advice = line_day.why_no_advice(trip_index, departure, now_s)
     if not (workflow.en_route or day.is_main[trip_index] or trip.bus.is_cancelled):
@@ -193,11 +183,8 @@ def _departure(trip: Trip, departure: Departure, is_stale: bool) -> shapes.Depar
         "lateness": "no data" if departure.source == "no data" else words.lateness(late_s),
         "source": departure.source,
         "seconds_left": max(departure.at_s - now_s, 0.0),
-        "revision": own.revision,
         "editable": not why_idle and why_no_advice in (None, "declined", "later"),
-        "advice": advice_view(trip, own.proposal.position, own.proposal.advice)
-        if own.proposal
-        else None,
+        "advice": service.card(trip, own.proposal) if own.proposal else None,
     }
 
 

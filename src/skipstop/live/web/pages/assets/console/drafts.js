@@ -64,5 +64,5 @@ export async function edit(instruction, change) {
 
 async function priceOf({ id, line, trip_id, date, position }, action) {
   if (id) return call(`instructions/${id}/price`, action);
-  return call(`${linePath(line)}/price`, { trip_id, date, position, ...action });
+  return call(`${linePath(line)}/instruct/price`, { trip_id, date, position, ...action });
 }
