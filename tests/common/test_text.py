@@ -1,11 +1,11 @@
-import io
 import random
 
 import pytest
 
 from skipstop import InputError
-from skipstop.common.text import BLOCK_BYTES, as_utf8, decode
+from skipstop.common.text import decode
 
+BLOCK_BYTES = 8192
 WESTERN = ["Plain", "Café", "É", "N° 5 ½", "“Old” Mill – €", "BMTC", "coding: latin-1 é", "ÉÉ ¿§±÷"]
 UNICODE = ["utf-8", "utf-8-sig", "utf-16", "utf-32"]
 SHAPES = [
@@ -15,6 +15,11 @@ SHAPES = [
     "stop_id;stop_name\r\n" + "1;{0} 2;40,1\r\n" * 200,
     '[rules]\nprotected_stops = ["{0}"]\n',
 ]
+
+
+@pytest.fixture(autouse=True)
+def small_blocks(monkeypatch):
+    monkeypatch.setattr("skipstop.common.text.BLOCK_BYTES", BLOCK_BYTES)
 
 
 @pytest.mark.parametrize(
@@ -32,7 +37,7 @@ def test_text_reads_back_as_it_was_written(name, encodings):
 @pytest.mark.parametrize("encoding", [*UNICODE, "cp1252", "latin-1"])
 def test_the_first_accent_may_come_far_into_a_file(encoding):
     text = "1001,Oak St\n" * (BLOCK_BYTES // 4) + "1002,Café"
-    assert as_utf8(io.BytesIO(text.encode(encoding)), "f").read() == text.encode()
+    assert decode(text.encode(encoding), "f") == text
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-16-le", "utf-16-be"])

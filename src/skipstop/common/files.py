@@ -36,16 +36,21 @@ def reading(path: PathLike) -> Iterator[None]:
         ) from None
 
 
-def read_text(path: PathLike, most_bytes: int = MAX_DOCUMENT_BYTES) -> str:
-    """Return the text of a file, and refuse one that is larger than `most_bytes`."""
-    with reading(path), Path(path).open("rb") as file:
-        too_large = os.fstat(file.fileno()).st_size > most_bytes
-        raw = b"" if too_large else file.read(most_bytes + 1)
-    if too_large or len(raw) > most_bytes:
+def check_size(name: object, size_bytes: int, most_bytes: int) -> None:
+    """Refuse a file that is larger than `most_bytes`."""
+    if size_bytes > most_bytes:
         raise InputError(
-            f"{path}: the file is over the limit of {most_bytes / 1e6:g} MB. "
-            "Check that it is the right file."
+            f"{name}: its size is over the limit of {most_bytes / 1e6:,g} MB. Check that it is the "
+            "right file, and cut it down to what you need."
         )
+
+
+def read_text(path: PathLike, most_bytes: int = MAX_DOCUMENT_BYTES) -> str:
+    """Return the text of a file or a pipe. A file over `most_bytes` is refused unread."""
+    with reading(path), Path(path).open("rb") as file:
+        check_size(path, os.fstat(file.fileno()).st_size, most_bytes)
+        raw = file.read(most_bytes + 1)
+    check_size(path, len(raw), most_bytes)
     return decode(raw, path)
 
 

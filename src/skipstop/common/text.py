@@ -8,14 +8,15 @@ import codecs
 import io
 import math
 from collections.abc import Iterator
-from typing import IO, Any
+from typing import IO
 
 from skipstop.common.errors import InputError
 
 # What spreadsheets and editors save. UTF-16 and UTF-32 need their byte order mark, and
 # Windows-1252 covers the letters of Latin-1.
 ENCODINGS = ["ascii", "utf_8", "utf_16", "utf_32", "cp1252"]
-BLOCK_BYTES = 1 << 20
+# A table is parsed in blocks of this size. Larger ones are no quicker, and take more memory.
+BLOCK_BYTES = 1 << 21
 # A block may grow by this much to end on a whole character. Text needs only a few bytes.
 _MAX_OVERRUN_BYTES = 100_000
 
@@ -52,11 +53,6 @@ def text_blocks(file: IO[bytes], source: object) -> Iterator[str]:
         ) from None
 
 
-def as_utf8(file: IO[bytes], source: object) -> IO[bytes]:
-    """Return a stream of the file's text in UTF-8, which is what the CSV parsers read."""
-    return io.BufferedReader(_Utf8Stream(text_blocks(file, source)))
-
-
 def _choose_encoding(block: bytes) -> str:
     import charset_normalizer
 
@@ -86,21 +82,3 @@ def _byte_blocks(file: IO[bytes]) -> Iterator[bytes]:
                 break
             overrun += more
         yield block + overrun
-
-
-class _Utf8Stream(io.RawIOBase):
-    """Presents blocks of text as a file that can be read."""
-
-    def __init__(self, blocks: Iterator[str]) -> None:
-        self._blocks = filter(None, blocks)
-        self._unread = memoryview(b"")
-
-    def readable(self) -> bool:
-        return True
-
-    def readinto(self, buffer: Any) -> int:
-        if not self._unread:
-            self._unread = memoryview(next(self._blocks, "").encode())
-        size = min(len(buffer), len(self._unread))
-        buffer[:size], self._unread = self._unread[:size], self._unread[size:]
-        return size

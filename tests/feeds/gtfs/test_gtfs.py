@@ -152,7 +152,7 @@ def test_a_bad_feed_gets_a_message(folder):
         folder / "gtfs" / "stop_times.txt",
         lambda row: {"arrival_time": row["arrival_time"].replace("06:06:00", "six")},
     )
-    with pytest.raises(InputError, match=r'stop_times.txt, trip "7S-0606".*arrival_time "six"'):
+    with pytest.raises(InputError, match=r'stop_times.txt, row 8: arrival_time "six"'):
         imported(folder)
     (folder / "gtfs" / "stops.txt").unlink()
     with pytest.raises(InputError, match=r"stops\.txt"):

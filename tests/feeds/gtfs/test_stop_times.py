@@ -2,8 +2,7 @@ import pytest
 
 from benchmarks.made_up import Route, write_network
 from skipstop import InputError
-from skipstop.common.text import BLOCK_BYTES
-from skipstop.feeds.gtfs import batches
+from skipstop.feeds.gtfs import stop_times
 from tests.lines import edit_rows, imported
 
 
@@ -13,12 +12,13 @@ def folder(tmp_path):
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
-def test_an_id_with_an_accent_far_into_the_file_matches_its_stop(folder, encoding):
+def test_an_id_with_an_accent_far_into_the_file_matches_its_stop(folder, encoding, monkeypatch):
+    monkeypatch.setattr("skipstop.common.text.BLOCK_BYTES", 4096)
     for table in ("stops.txt", "stop_times.txt"):
         edit_rows(folder / "gtfs" / table, lambda row: {"stop_id": row["stop_id"] + "é"})
     path = folder / "gtfs" / "stop_times.txt"
     header, *rows = path.read_text("utf-8").splitlines(keepends=True)
-    other_trips = "elsewhere,6:00:00,6:00:00,1,1\n" * (BLOCK_BYTES // 20)
+    other_trips = "elsewhere,6:00:00,6:00:00,1,1\n" * 200
     path.write_bytes("".join([header, other_trips, *rows]).encode(encoding))
     assert imported(folder, ridership=None).stop_ids == [f"100{s}é" for s in range(1, 7)]
 
@@ -42,10 +42,10 @@ def test_a_quotation_mark_that_is_not_closed_loses_no_rows_in_silence(folder, ce
 
 
 def test_too_many_rows_are_refused_before_any_is_parsed(folder, monkeypatch):
-    monkeypatch.setattr(batches, "MAX_STOP_TIMES", 240)
+    monkeypatch.setattr(stop_times, "MAX_STOP_TIMES", 240)
     assert len(imported(folder).trips) == 40
-    monkeypatch.setattr(batches, "MAX_STOP_TIMES", 239)
-    monkeypatch.setattr(batches.pyarrow.csv, "open_csv", lambda *_: pytest.fail("parsed"))
+    monkeypatch.setattr(stop_times, "MAX_STOP_TIMES", 239)
+    monkeypatch.setattr(stop_times, "_calls", lambda *_: pytest.fail("parsed"))
     with pytest.raises(InputError, match="over the limit of 239 rows"):
         imported(folder)
 

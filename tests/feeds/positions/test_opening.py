@@ -6,7 +6,6 @@ import gzip
 import itertools
 import random
 import shutil
-from types import SimpleNamespace
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -249,7 +248,7 @@ def test_trip_updates_alone_are_refused(reporting, tmp_path):
     "limit",
     [
         "position_tables.MAX_POSITIONS",
-        "position_tables.MAX_POSITIONS_BYTES",
+        "opening.MAX_POSITIONS_BYTES",
         "reports.MAX_ROUTE_POSITIONS",
     ],
 )
@@ -261,12 +260,12 @@ def test_input_past_a_limit_is_refused(reporting, monkeypatch, limit):
 
 def test_a_table_far_past_the_limit_is_refused_unread(reporting, tmp_path, monkeypatch):
     monkeypatch.setattr("skipstop.feeds.positions.position_tables.MAX_POSITIONS", 1000)
-    monkeypatch.delattr("skipstop.feeds.positions.batches._csv_batches")
+    monkeypatch.delattr("pyarrow.csv.read_csv")
     monkeypatch.delattr("pyarrow.parquet.ParquetFile.iter_batches")
     pyarrow.parquet.write_table(pa.Table.from_pylist(reporting.rows), tmp_path / "p.parquet")
     for path in (reporting.folder / "positions.csv", tmp_path / "p.parquet"):
         with pytest.raises(InputError, match="over the limit"):
-            positions_or_source(path, [reporting.true], Columns(), Notes())
+            positions_or_source(path, None, Columns(), Notes())
 
 
 def test_a_huge_table_is_refused_by_its_start_alone(reporting, tmp_path):
@@ -283,9 +282,9 @@ def test_a_table_near_the_limit_is_counted(reporting, monkeypatch):
     monkeypatch.setattr(limit, len(reporting.rows))
     assert reporting.gives_the_same(reporting.folder / "positions.csv")
     monkeypatch.setattr(limit, len(reporting.rows) - 1)
-    monkeypatch.delattr("skipstop.feeds.positions.batches._csv_batches")
+    monkeypatch.delattr("pyarrow.csv.read_csv")
     with pytest.raises(InputError, match="over the limit"):
-        reporting.line(reporting.folder / "positions.csv")
+        positions_or_source(reporting.folder / "positions.csv", None, Columns(), Notes())
 
 
 @pytest.mark.parametrize(("header_end", "row_end"), [("", ","), (",note,", "")])
@@ -294,15 +293,17 @@ def test_rows_of_another_width_than_the_header_are_still_streamed(
 ):
     header, *rows = (reporting.folder / "positions.csv").read_text().splitlines()
     (tmp_path / "p.csv").write_text("\n".join([header + header_end, *(r + row_end for r in rows)]))
-    # Rows that are parsed one by one are slow, and would all be held in memory.
-    monkeypatch.setattr("skipstop.feeds.positions.batches.csv", SimpleNamespace(Error=csv.Error))
+    # Rows that are parsed one by one are slow.
+    monkeypatch.delattr("skipstop.feeds.tables.sheets._batch_of")
     assert reporting.gives_the_same(tmp_path / "p.csv")
 
 
 def test_a_column_with_no_heading_is_named_as_the_cause(reporting, tmp_path):
     header, *rows = (reporting.folder / "positions.csv").read_text().splitlines()
     (tmp_path / "p.csv").write_text("\n".join([header, *(f"1,{row}" for row in rows)]))
-    with pytest.raises(InputError, match="row 2: it has 7 cells under a header of 6"):
+    with pytest.raises(
+        InputError, match=r"row 2: it has 7 cells and the header has 6.*every column a name"
+    ):
         reporting.line(tmp_path / "p.csv")
 
 

@@ -7,15 +7,18 @@ raises no error for a bad row. The fault is reported when a line needs that reco
 from collections.abc import Callable, Iterable, Sequence
 from typing import Literal, TypeVar
 
+import numpy as np
+
+from skipstop.common.arrays import Flags
 from skipstop.common.errors import counted, listed, quoted
 from skipstop.feeds.tables.ids import IdMatcher
 from skipstop.feeds.tables.opening import file_name
-from skipstop.feeds.tables.table import Table
+from skipstop.feeds.tables.table import Table, cell_problem
 
 T = TypeVar("T")
 Kind = Literal["agency", "route", "trip", "stop", "service"]
 Record = tuple[Kind, str]
-"""What a row of the feed defines, and its id."""
+"""What a row of the feed defines or belongs to, and its id, such as the trip_id of a "trip"."""
 
 
 class Faults:
@@ -29,43 +32,55 @@ class Faults:
         self.unowned: list[str] = []
         """The warnings about rows whose id is blank or unknown, which may be any line's."""
 
-    def owners(self, table: Table, column: str, kind: Kind) -> list[Record]:
-        """Return each row's record by its id, and note blank ids and rows of too many cells."""
-        return self.owned_by(table, column, [(kind, text) for text in table.text(column)])
+    def check_rows(self, table: Table, kind: Kind, find: Callable[[str], str | None] = str) -> None:
+        """Note the rows that have too many cells, and those for whose id `find` gives none."""
+        self.check_ids(table, f"{kind}_id", find)
+        self.refuse(table, kind, table.is_overlong, Table.overlong_fault)
 
-    def owned_by(self, table: Table, column: str, records: list[Record]) -> list[Record]:
-        """Do as `owners` does, given each row's record. A blank id stands for an unknown one."""
-        numbers = table.row_numbers.tolist()
-        if lost := [row for row, (_, own_id) in enumerate(records) if not own_id]:
-            text = table.text(column)[lost[0]]
+    def check_ids(self, table: Table, column: str, find: Callable[[str], str | None]) -> None:
+        """Note the rows for which `find` gives no id."""
+        if lost := table.where(table.array(column, lambda text: not find(text), np.bool_)):
+            text = lost.distinct(column)[0]
             cause = f"an unknown {column}, such as {quoted(text)}" if text else f"a blank {column}"
             self.unowned.append(
                 f"{file_name(table)} has {counted(len(lost), 'row')} with {cause} (row "
-                f"{listed((numbers[row] for row in lost), 3)}). Correct or remove them."
+                f"{listed(lost.row_numbers, 3)}). Correct or remove them."
             )
-        for number, record in zip(numbers, records, strict=True) if table.ragged else ():
-            if number in table.ragged:
-                self.refusals.setdefault(record, table.ragged[number])
-        return records
 
-    def parsed(
-        self, table: Table, column: str, parse: Callable[[str], T], owners: Sequence[Record]
-    ) -> list[T | None]:
-        """Return what `Table.parsed` does, with None for a bad cell, which refuses its owner."""
-        problems: dict[str, ValueError] = {}
+    def refuse(
+        self, table: Table, kind: Kind, is_bad: Flags, fault: Callable[[Table, int], Exception]
+    ) -> None:
+        """Refuse the records that have a bad row. `fault` gives the error for a row of a table."""
+        if is_bad.any():
+            bad = table.where(is_bad)
+            firsts = bad.where(bad.groups(f"{kind}_id")[0])
+            for row, own_id in enumerate(firsts.text(f"{kind}_id")):
+                self.refusals.setdefault((kind, own_id), str(fault(firsts, row)))
 
-        def value_or_none(text: str) -> T | None:
+    def array(
+        self,
+        table: Table,
+        kind: Kind,
+        column: str,
+        parse: Callable[[str], object],
+        dtype: type = object,
+    ) -> np.ndarray:
+        """Return what `Table.array` does. A bad cell is None or 0, and its record is refused."""
+        problems: dict[str, str] = {}
+
+        def value(text: str) -> object:
             try:
                 return parse(text)
             except ValueError as error:
-                problems[text] = error
-                return None
+                problems[text] = cell_problem(column, text, error)
+                return None if dtype is object else 0
 
-        values = table.parsed(column, value_or_none)
-        for row, text in enumerate(table.text(column) if problems else ()):
-            if text in problems and owners[row] not in self.refusals:
-                what = f"{column} {quoted(text)}" if text else f"a blank {column}"
-                self.refusals[owners[row]] = str(table.fault(row, f"{what} {problems[text]}"))
+        def fault(bad: Table, row: int) -> Exception:
+            return bad.fault(row, problems[bad.cells(column)[row].as_py()])
+
+        values = table.array(column, value, dtype)
+        if problems:
+            self.refuse(table, kind, table.array(column, problems.__contains__, np.bool_), fault)
         return values
 
     def doubt(self, record: Record, table: Table, row: int, problem: str) -> None:
@@ -73,16 +88,17 @@ class Faults:
         place = f"{file_name(table)}, row {table.row_numbers[row]}"
         self.doubts.setdefault(record, f"{place}: {problem}")
 
-    def last_by_id(self, table: Table, column: str, kind: Kind, rows: Sequence[T]) -> dict[str, T]:
+    def last_by_id(self, table: Table, kind: Kind, rows: Sequence[T]) -> dict[str, T]:
         """Return the last of the rows with each id, and note the ids whose rows disagree."""
+        self.check_rows(table, kind)
         by_id: dict[str, T] = {}
-        for row, record in enumerate(self.owners(table, column, kind)):
+        for row, own_id in enumerate(table.text(f"{kind}_id")):
             # Comparing the text lets a position of NaN equal itself.
-            if record[1] in by_id and repr(by_id[record[1]]) != repr(rows[row]):
-                problem = f"{column} {quoted(record[1])} is defined twice, in different ways."
-                self.doubt(record, table, row, f"{problem} The last is used. Keep one row.")
-            if record[1]:
-                by_id[record[1]] = rows[row]
+            if own_id in by_id and repr(by_id[own_id]) != repr(rows[row]):
+                problem = f"{kind}_id {quoted(own_id)} is defined twice, in different ways."
+                self.doubt((kind, own_id), table, row, f"{problem} The last is used. Keep one row.")
+            if own_id:
+                by_id[own_id] = rows[row]
         return by_id
 
     def respelt(self, file: str, kind: Kind, ids: IdMatcher) -> None:

@@ -6,11 +6,9 @@ rows, so `stop_times.py` reads it, and keeps only the trips that are asked for.
 
 import datetime as dt
 import math
-from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from collections.abc import Mapping
 from functools import cached_property
 from typing import NamedTuple
-from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 import numpy as np
 
@@ -27,22 +25,15 @@ from skipstop.feeds.gtfs.services import (
 )
 from skipstop.feeds.gtfs.stop_times import NO_STOP, StopTimes, read_stop_times
 from skipstop.feeds.tables.bundle import find_files
-from skipstop.feeds.tables.cells import is_blank
+from skipstop.feeds.tables.cells import is_blank, is_one
+from skipstop.feeds.tables.columns import checked_zone
 from skipstop.feeds.tables.ids import IdMatcher
 from skipstop.feeds.tables.reader import read_table
 from skipstop.feeds.tables.source import Source
 from skipstop.feeds.tables.table import Layout, Table
 from skipstop.network.calendar import Service, dates_near
 
-_STOP_COLUMNS = (
-    "stop_id",
-    "stop_name",
-    "stop_code",
-    "stop_lat",
-    "stop_lon",
-    "parent_station",
-    "wheelchair_boarding",
-)
+_STOP_DETAILS = ("stop_lat", "stop_lon", "parent_station", "wheelchair_boarding")
 _TRANSFER_SCOPE = ("from_route_id", "to_route_id")
 # An optional file with fewer bytes than this has no room for a header, and is taken as absent.
 _LEAST_TABLE_BYTES = 8
@@ -60,7 +51,7 @@ _LAYOUTS = {
             ("route_id", "service_id", "trip_id"),
             ("direction_id", "block_id", "trip_headsign"),
         ),
-        Layout("stops.txt", _STOP_COLUMNS[:1], _STOP_COLUMNS[1:]),
+        Layout("stops.txt", ("stop_id",), ("stop_name", "stop_code", *_STOP_DETAILS)),
         Layout("calendar.txt", ("service_id", *WEEK, "start_date", "end_date")),
         Layout("calendar_dates.txt", ("service_id", "date", "exception_type")),
         Layout(
@@ -118,6 +109,7 @@ class Feed:
         """Open the feed at `path`, or else the `files` that were derived from the log there."""
         self.name, self.faults, self.is_derived = str(path), Faults(), files is not None
         self._files = files or find_files(path, "stop_times", "trips")
+        self._tables: dict[str, Table] = {}
         missing = [
             f"{n}.txt" for n in ("routes", "trips", "stops", "stop_times") if n not in self._files
         ]
@@ -131,21 +123,19 @@ class Feed:
 
     @cached_property
     def routes(self) -> dict[str, Route]:
-        columns = ("route_id", "route_short_name", "route_long_name", "route_type", "agency_id")
-        routes = [Route(*row) for row in self._rows("routes", columns)]
-        return self.faults.last_by_id(self._needed("routes"), "route_id", "route", routes)
+        table = self._table("routes")
+        return self.faults.last_by_id(table, "route", list(map(Route._make, table.rows())))
 
     @cached_property
     def trips(self) -> list[FeedTrip]:
         """The trips in the order of trips.txt. Of several rows with one id, the first is kept."""
-        table, faults = self._needed("trips"), self.faults
-        routes, services = IdMatcher(self.routes), IdMatcher(self.services)
-        owners = faults.owners(table, "trip_id", "trip")
+        table, faults = self._table("trips"), self.faults
+        faults.check_rows(table, "trip")
         rows = zip(
             table.text("trip_id"),
-            table.parsed("route_id", lambda text: routes.find_or_none(text) or text),
-            table.parsed("service_id", lambda text: services.find_or_none(text) or text),
-            faults.parsed(table, "direction_id", _direction, owners),
+            table.parsed("route_id", IdMatcher(self.routes).respelt),
+            table.parsed("service_id", IdMatcher(self.services).respelt),
+            faults.array(table, "trip", "direction_id", _direction),
             table.text("block_id"),
             table.text("trip_headsign"),
             strict=True,
@@ -161,29 +151,27 @@ class Feed:
                     faults.refusals.setdefault(("route", route_id), str(fault))
             elif first.block_id != trip.block_id:
                 problem += ", with two block_ids. The first is used. Keep one row."
-                faults.doubt(owners[row], table, row, problem)
+                faults.doubt(("trip", trip.id), table, row, problem)
         return list(trips.values())
 
     @cached_property
     def stops(self) -> list[FeedStop]:
-        stops = [
-            FeedStop(
-                id, " ".join(name.split()), code, degrees_of(lat), degrees_of(lon), parent, chair
-            )
-            for id, name, code, lat, lon, parent, chair in self._rows("stops", _STOP_COLUMNS)
-        ]
-        by_id = self.faults.last_by_id(self._needed("stops"), "stop_id", "stop", stops)
-        return list(by_id.values())
+        return list(self.stop_by_id.values())
 
     @cached_property
     def stop_by_id(self) -> dict[str, FeedStop]:
-        return {stop.id: stop for stop in self.stops}
+        table = self._table("stops").with_mapped("stop_name", lambda name: " ".join(name.split()))
+        stops = [
+            FeedStop(id, name, code, degrees_of(lat), degrees_of(lon), *details)
+            for id, name, code, lat, lon, *details in table.rows()
+        ]
+        return self.faults.last_by_id(table, "stop", stops)
 
     @cached_property
     def services(self) -> dict[str, Service]:
         """The services by id, from calendar.txt and calendar_dates.txt together."""
         weekly, exceptions = self._table("calendar"), self._table("calendar_dates")
-        used = set(self._needed("trips").distinct("service_id"))
+        used = set(self._table("trips").distinct("service_id"))
         return read_services(weekly, exceptions, used, self.faults)
 
     @cached_property
@@ -255,22 +243,17 @@ class Feed:
         except InputError as error:
             self.faults.unowned.append(f"{error} Until then, no timed transfer is protected.")
             return set()
-        if table is None:
-            return set()
-        table = table.where(table.array("transfer_type", ("1", "1.0").__contains__, np.bool_))
+        table = table.where(table.array("transfer_type", is_one, np.bool_))
         stops, routes, ends = IdMatcher(self.stop_by_id), IdMatcher(self.routes), set()
         for side in ("from", "to"):
-            stop_ids = table.parsed(f"{side}_stop_id", lambda text: stops.find_or_none(text) or "")
-            self.faults.owned_by(table, f"{side}_stop_id", [("stop", id) for id in stop_ids])
-            scopes = table.parsed(
-                f"{side}_route_id", lambda text: routes.find_or_none(text) or text
-            )
-            ends |= {end for end in zip(stop_ids, scopes, strict=True) if end[0]}
+            self.faults.check_ids(table, f"{side}_stop_id", stops.find_or_none)
+            pairs = table.rows(f"{side}_stop_id", f"{side}_route_id")
+            ends |= {(stops.respelt(stop), routes.respelt(route)) for stop, route in pairs if stop}
         return ends
 
     def agency_of(self, route: Route) -> tuple[str, str | None]:
         """Return the name of a route's agency, and its time zone, or None if that is unknown."""
-        rows = self._rows("agency", ("agency_id", "agency_name", "agency_timezone"))
+        rows = self._table("agency").rows("agency_id", "agency_name", "agency_timezone")
         # A feed with one agency need not give its id.
         own = [row for row in rows if row[0] == route.agency_id]
         _, name, zone = (own or rows or [("", "", "")])[0]
@@ -281,10 +264,9 @@ class Feed:
                 f"to be {quoted(name)}, in the time zone {quoted(zone)}."
             )
         try:
-            ZoneInfo(zone)
-        except (ZoneInfoNotFoundError, ValueError, OSError):
+            return name, checked_zone(zone) or None
+        except ValueError:
             return name, None
-        return name, zone
 
     def stop_times(self, wanted: Flags) -> StopTimes:
         """Read stop_times.txt for some of the trips.
@@ -292,61 +274,27 @@ class Feed:
         Args:
             wanted: for each of `trips`, whether to keep its rows.
         """
-        trips, stops = _Index([t.id for t in self.trips]), _Index([s.id for s in self.stops])
-        route_ids = {id: i for i, id in enumerate(self.routes)}
-        stop_times = read_stop_times(
+        route_index = {id: index for index, id in enumerate(self.routes)}
+        return read_stop_times(
             self._files["stop_times"],
-            trips.find,
-            stops.find,
-            np.array([route_ids.get(trip.route_id, -1) for trip in self.trips], dtype=np.int64),
+            [trip.id for trip in self.trips],
+            list(self.stop_by_id),
+            np.array([route_index.get(trip.route_id, -1) for trip in self.trips], dtype=np.int64),
             wanted,
-            len(self.stops),
+            self.faults,
         )
-        self.faults.respelt("stop_times.txt", "trip", trips.ids)
-        self.faults.respelt("stop_times.txt", "stop", stops.ids)
-        for trip, fault in stop_times.faults.items():
-            self.faults.refusals.setdefault(("trip", self.trips[trip].id), fault)
-        return stop_times
 
-    def _needed(self, name: str) -> Table:
-        """Return a table that every feed has."""
-        table = self._table(name)
-        assert table is not None
-        return table
-
-    @cached_property
-    def _tables(self) -> dict[str, Table]:
-        return {}
-
-    def _table(self, name: str) -> Table | None:
-        """Return a table by its file's name without ".txt", or None if the feed lacks it."""
-        source, is_needed = self._files.get(name), name in ("routes", "trips", "stops")
-        if source is None:
-            return None
-        if source.size_bytes < _LEAST_TABLE_BYTES and not is_needed:
-            if name in ("calendar", "calendar_dates", "frequencies"):
+    def _table(self, name: str) -> Table:
+        """Return a table by its file's name without ".txt". It has no rows if the feed lacks it."""
+        source, layout = self._files.get(name), _LAYOUTS[name]
+        is_optional = name not in ("routes", "trips", "stops")
+        if source is None or (is_optional and source.size_bytes < _LEAST_TABLE_BYTES):
+            if source and name in ("calendar", "calendar_dates", "frequencies"):
                 self.faults.unowned.append(f"{name}.txt is empty. Check that no export failed.")
-            return None
+            return Table(layout.name, layout)
         if name not in self._tables:
-            self._tables[name] = read_table(
-                source, [replace(_LAYOUTS[name], keeps_ragged_rows=True)]
-            )
+            self._tables[name] = read_table(source, [layout], keeps_overlong_rows=True)
         return self._tables[name]
-
-    def _rows(self, name: str, columns: Sequence[str]) -> list[tuple[str, ...]]:
-        """Return the text of these columns, row by row. A missing table has no rows."""
-        table = self._table(name)
-        return list(zip(*map(table.text, columns), strict=True)) if table else []
-
-
-class _Index:
-    """Finds a record's index by its id in any spelling, or gives -1."""
-
-    def __init__(self, ids: Sequence[str]) -> None:
-        self.ids, self._indices = IdMatcher(ids), {id: i for i, id in enumerate(ids)}
-
-    def find(self, text: str) -> int:
-        return self._indices.get(self.ids.find_or_none(text) or "", -1)
 
 
 def _direction(text: str) -> int | None:

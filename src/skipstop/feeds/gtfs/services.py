@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 from skipstop.common.clock import DAY_S, hm, parse_date
 from skipstop.common.errors import InputError, nearest, quoted
 from skipstop.feeds.gtfs.faults import Faults, Record
-from skipstop.feeds.tables.cells import whole_number
+from skipstop.feeds.tables.cells import is_one, whole_number
 from skipstop.feeds.tables.ids import IdMatcher
 from skipstop.feeds.tables.table import Table
 from skipstop.feeds.tables.time_text import clock_s, date_parser
@@ -31,46 +31,45 @@ class FrequencyPeriod(NamedTuple):
 
 
 def read_services(
-    calendar: Table | None, exceptions: Table | None, used: Collection[str], faults: Faults
+    calendar: Table, exceptions: Table, used: Collection[str], faults: Faults
 ) -> dict[str, Service]:
     """Return the services by id, from calendar.txt and calendar_dates.txt together.
 
     `used` holds the service ids of trips.txt, which show whether 7 and 007 are two services.
     """
     fields: dict[str, dict[str, Any]] = defaultdict(lambda: {"added": [], "removed": []})
-    if table := calendar:
-        owners = faults.owners(table, "service_id", "service")
-        week = zip(*(faults.parsed(table, day, zero_or_one, owners) for day in WEEK), strict=True)
-        spans = (faults.parsed(table, end, _date, owners) for end in ("start_date", "end_date"))
-        for row, (owner, days, start, end) in enumerate(zip(owners, week, *spans, strict=True)):
-            earlier, name = fields[owner[1]], f"service {quoted(owner[1])}"
-            if start is None or end is None or None in days:
-                continue
-            weekly = {"weekdays": "".join(days), "start": start, "end": end}
-            if "end" in earlier and earlier | weekly != earlier:
-                fault = table.fault(row, f"{name} is defined twice. Keep one row for a service_id.")
-                faults.refusals.setdefault(owner, str(fault))
-            if end < start:
-                faults.doubt(owner, table, row, f"{name} ends before it starts. Swap its dates.")
-            earlier |= weekly
-    if table := exceptions:
-        weekly_ids = IdMatcher(fields)
-
-        def own_id(text: str) -> str:
-            found = weekly_ids.find_or_none(text) or text
-            return text if text in used and found in used else found
-
-        table = table.with_mapped("service_id", own_id)
-        owners = faults.owners(table, "service_id", "service")
-        dates = faults.parsed(table, "date", _date, owners)
-        changes = faults.parsed(table, "exception_type", _exception, owners)
-        seen: dict[tuple[Record, dt.date], str] = {}
-        for row, (owner, date, change) in enumerate(zip(owners, dates, changes, strict=True)):
-            if date and change:
-                fields[owner[1]][change].append(date)
-                if seen.setdefault((owner, date), change) != change:
-                    problem = f"service_id {quoted(owner[1])} is both added and removed on {date}"
-                    faults.doubt(owner, table, row, f"{problem}, and does not run. Keep one row.")
+    faults.check_rows(calendar, "service")
+    week = zip(*(faults.array(calendar, "service", day, zero_or_one) for day in WEEK), strict=True)
+    spans = (faults.array(calendar, "service", end, _date) for end in ("start_date", "end_date"))
+    ids = calendar.text("service_id")
+    for row, (id, days, start, end) in enumerate(zip(ids, week, *spans, strict=True)):
+        earlier, name = fields[id], f"service {quoted(id)}"
+        record: Record = "service", id
+        if start is None or end is None or None in days:
+            continue
+        weekly = {"weekdays": "".join(days), "start": start, "end": end}
+        if "end" in earlier and earlier | weekly != earlier:
+            fault = calendar.fault(row, f"{name} is defined twice. Keep one row for a service_id.")
+            faults.refusals.setdefault(record, str(fault))
+        if end < start:
+            faults.doubt(record, calendar, row, f"{name} ends before it starts. Swap its dates.")
+        earlier |= weekly
+    respelt = IdMatcher(fields).respelt
+    table = exceptions.with_mapped(
+        "service_id", lambda text: text if text in used and respelt(text) in used else respelt(text)
+    )
+    faults.check_rows(table, "service")
+    dates = faults.array(table, "service", "date", _date)
+    changes = faults.array(table, "service", "exception_type", _exception)
+    ids, seen = table.text("service_id"), dict[tuple[str, dt.date], str]()
+    for row, (id, date, change) in enumerate(zip(ids, dates, changes, strict=True)):
+        if date and change:
+            fields[id][change].append(date)
+            if seen.setdefault((id, date), change) != change:
+                problem = f"service_id {quoted(id)} is both added and removed on {date}"
+                faults.doubt(
+                    ("service", id), table, row, f"{problem}, and does not run. Keep one row."
+                )
     services = {id: Service(id=id, **given) for id, given in fields.items()}
     _note_mistyped(services, used, faults)
     return services
@@ -95,18 +94,16 @@ def read_frequencies(
     table: Table, trip_ids: Iterable[str], faults: Faults
 ) -> dict[str, list[FrequencyPeriod]]:
     """Return the rows of frequencies.txt by trip_id, in order of time."""
-    found = table.parsed("trip_id", IdMatcher(trip_ids).find_or_none)
-    owners = faults.owned_by(table, "trip_id", [("trip", trip_id or "") for trip_id in found])
-    columns: list[list[Any]] = [
-        faults.parsed(table, "start_time", clock_s, owners),
-        faults.parsed(table, "end_time", clock_s, owners),
-        faults.parsed(table, "headway_secs", _headway, owners),
-        table.parsed("exact_times", lambda text: text in ("1", "1.0")),
-    ]
+    trips = IdMatcher(trip_ids)
+    table = table.with_mapped("trip_id", trips.respelt)
+    faults.check_rows(table, "trip", trips.find_or_none)
+    parsers = {"start_time": clock_s, "end_time": clock_s, "headway_secs": _headway}
+    columns = [faults.array(table, "trip", column, parse) for column, parse in parsers.items()]
+    columns.append(table.array("exact_times", is_one, object))
     rows_by_trip: dict[Record, dict[FrequencyPeriod, int]] = defaultdict(dict)
-    for row, (owner, *cells) in enumerate(zip(owners, *columns, strict=True)):
+    for row, (id, *cells) in enumerate(zip(table.text("trip_id"), *columns, strict=True)):
         if None not in cells:
-            rows_by_trip[owner][FrequencyPeriod(*cells)] = row
+            rows_by_trip["trip", id][FrequencyPeriod(*cells)] = row
     for owner, rows in rows_by_trip.items():
         for period, row in rows.items():
             if 0 < period.start_s - period.end_s < DAY_S / 2:

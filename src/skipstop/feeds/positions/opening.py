@@ -5,10 +5,9 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from skipstop.common.errors import InputError, counted, missing_extra
-from skipstop.common.files import PathLike, reading
-from skipstop.feeds.limits import MAX_FOLDER_DEPTH
+from skipstop.common.files import PathLike, check_size, reading
+from skipstop.feeds.limits import MAX_POSITIONS_BYTES
 from skipstop.feeds.notes import Notes
-from skipstop.feeds.positions.batches import Header
 from skipstop.feeds.positions.line_tracks import line_tracks
 from skipstop.feeds.positions.position_tables import positions_header, table_batches
 from skipstop.feeds.positions.refusals import SWAP_CURE, why_no_runs
@@ -16,9 +15,10 @@ from skipstop.feeds.positions.reports import Reports, gather
 from skipstop.feeds.positions.tracing.runs import traced_runs
 from skipstop.feeds.positions.tracing.tracks import LineMap
 from skipstop.feeds.positions.vehicle_log import log_table, note_tracing
-from skipstop.feeds.tables.bundle import find_files, is_bundle
+from skipstop.feeds.tables.bundle import files_beside, files_in, find_files, is_bundle
 from skipstop.feeds.tables.columns import Columns
 from skipstop.feeds.tables.opening import LOG_FILES, open_events
+from skipstop.feeds.tables.reader import Header
 from skipstop.feeds.tables.source import Source
 from skipstop.feeds.tables.table import Table
 from skipstop.network.line import Line
@@ -58,27 +58,26 @@ def positions_or_source(
     That is the path again, unless it is a pipe, which has now been read. The arguments are those of
     `open_log`, and `lines` may be None for the positions of all routes.
     """
-    if recorded := _recorded_files(Path(path)):
+    if recorded := _recorded_files(path):
         try:
             from skipstop.feeds.positions.snapshots import snapshot_batches
         except ImportError:
             raise missing_extra(f"{path}: reading GTFS-Realtime", "live") from None
-        batches = snapshot_batches(path, recorded, notes)
-        return _checked(gather(str(path), batches, lines, columns.clock_zone), notes)
-    tables, beside = _tables_at(path, columns)
-    if not tables:
-        return path
-    if Path(path).is_file() and not beside and "trip_id_performed" in tables[0][1].positions:
-        beside = find_files(Path(path).parent, Path(path).stem.lower())
-    name = str(path) if tables[1:] else tables[0][0].name
-    return _checked(
-        gather(name, table_batches(tables, beside, columns), lines, columns.clock_zone), notes
-    )
+        name, batches = str(path), snapshot_batches(path, recorded, notes)
+    else:
+        headers, beside = _tables_at(path, columns)
+        if not headers:
+            return path
+        if Path(path).is_file() and not beside and "trip_id_performed" in headers[0].table.columns:
+            beside = files_beside(path)
+        name = str(path) if headers[1:] else headers[0].table.source
+        batches = table_batches(headers, beside)
+    return _checked(gather(name, batches, lines, columns.clock_zone), notes)
 
 
 def holds_positions(path: PathLike, columns: Columns) -> bool:
     """Return whether a file or folder holds positions, without reading them. No pipe does."""
-    return bool(_recorded_files(Path(path)) or _tables_at(path, columns)[0])
+    return bool(_recorded_files(path) or _tables_at(path, columns)[0])
 
 
 def log_of(reports: Reports, lines: Sequence[Line], notes: Notes) -> Table:
@@ -101,30 +100,27 @@ def traced_log(reports: Reports, lines: Sequence[Line], notes: Notes) -> Table:
     return log_table(reports.source, traced)
 
 
-def _tables_at(
-    path: PathLike, columns: Columns
-) -> tuple[list[tuple[Source, Header]], Mapping[str, Source]]:
+def _tables_at(path: PathLike, columns: Columns) -> tuple[list[Header], Mapping[str, Source]]:
     """Return the tables of positions at a path, and the rest of their TIDES data set."""
-    sources: list[Source] = []
     files = find_files(path, *LOG_FILES, "vehicle_locations") if is_bundle(path) else {}
     if "vehicle_locations" in files and not files.keys() & LOG_FILES:
         sources = [files["vehicle_locations"]]
     elif Path(path).is_dir():
-        sources = [Source.of(file) for file in _files_in(Path(path)) if _ends_in(file, _TABLES)]
-    elif Path(path).is_file() and not is_bundle(path):
-        sources = [Source.of(path)]
-    headers = [(source, positions_header(source, columns)) for source in sources]
-    return [(source, header) for source, header in headers if header], files
+        sources = [Source.of(file) for file in _files_at(path) if _ends_in(file, _TABLES)]
+    else:
+        sources = [Source.of(file) for file in _files_at(path) if not is_bundle(file)]
+    check_size(path, sum(source.size_bytes for source in sources), MAX_POSITIONS_BYTES)
+    return list(filter(None, (positions_header(source, columns) for source in sources))), files
 
 
-def _recorded_files(path: Path) -> list[Path]:
+def _recorded_files(path: PathLike) -> list[Path]:
     """Return the archive's files and the saved answers of a feed at a path."""
 
     def starts_like_a_feed(file: Path) -> bool:
         with reading(file), file.open("rb") as opened:
             return bool(_FEED_START.match(opened.read(5)))
 
-    files = [file for file in _files_in(path) if not _ends_in(file, _TABLES)]
+    files = [file for file in _files_at(path) if not _ends_in(file, _TABLES)]
     named = [file for file in files if _ends_in(file, _RECORDED)]
     return named or list(filter(starts_like_a_feed, files))
 
@@ -133,17 +129,13 @@ def _ends_in(file: Path, endings: tuple[str, ...]) -> bool:
     return file.name.lower().endswith(endings)
 
 
-def _files_in(path: Path) -> list[Path]:
-    """Return the files at a path, unless it is a data set that has stop times.
-
-    They may be in a folder for each year, month, day and hour.
-    """
+def _files_at(path: PathLike) -> list[Path]:
+    """Return the file at a path, or those in a folder that is no data set with stop times."""
     with reading(path):
-        depths = range(MAX_FOLDER_DEPTH) if path.is_dir() else ()
-        files = [file for depth in depths for file in path.glob("*/" * depth + "*")] or [path]
-        if path.is_dir() and any(file.stem.lower() in LOG_FILES for file in files):
-            return []
-        return sorted(file for file in files if file.is_file() and file.name[0] not in ".~")
+        if not Path(path).is_dir():
+            return [Path(path)] if Path(path).is_file() else []
+    files = sorted(files_in(path))
+    return [] if any(file.stem.lower() in LOG_FILES for file in files) else files
 
 
 def _checked(reports: Reports, notes: Notes) -> Reports:

@@ -6,9 +6,8 @@ import pyarrow.compute as pc
 
 from skipstop.common.arrays import Flags, Floats
 from skipstop.common.clock import DAY_S
-from skipstop.feeds.positions.batches import Batch
-from skipstop.feeds.tables.cells import dates, timestamps
-from skipstop.feeds.tables.table import Layout, Table
+from skipstop.feeds.tables.cells import dates, numbers, timestamps
+from skipstop.feeds.tables.table import Table
 from skipstop.feeds.tables.time_text import FIRST_UNIX_S, LAST_UNIX_S
 
 _UNIX_ORDINAL = 719_163
@@ -19,28 +18,27 @@ _HAS_ZONE_NAME = r":\d\d([.,]\d+)?(\s*[AaPp][Mm])?\s?[A-Z]{3,4}$"
 _MOST_OF_A_DAY, _COMPACT = 240_000, r"^20\d\d[01]\d[0-3]\d[0-2]\d[0-5]\d([0-5]\d)?$"
 
 
-def report_times_s(batch: Batch, source: str, zone: str) -> tuple[Floats, Flags]:
+def report_times_s(batch: Table, zone: str) -> tuple[Floats, Flags]:
     """Return each row's Unix time, or NaN if it has none, and whether its time zone is unknown.
 
     A time with no zone is returned as if it were in UTC.
 
     Args:
         batch: rows with a "time" column, and perhaps a "date" for times that have none.
-        source: what messages call the file.
         zone: the agency's time zone, for times that end in its name, such as EST.
     """
     cells = batch.columns["time"]
     if pa.types.is_timestamp(cells.type):
         return _credible(_seconds(cells)), np.full(len(batch), cells.type.tz is None)
-    time_s = numbers = batch.numbers("time")
+    time_s = given = numbers(batch, "time")
     for _ in ("milliseconds", "microseconds", "nanoseconds"):
         time_s = np.where(time_s > LAST_UNIX_S, time_s / 1000, time_s)
     time_s, is_unzoned = _credible(time_s), np.zeros(len(batch), dtype=np.bool_)
     # Among Unix times, a small number is from a device whose clock is not set.
-    is_other_number = (numbers > 0) & (numbers < _MOST_OF_A_DAY) & np.isnan(time_s).all()
+    is_other_number = (given > 0) & (given < _MOST_OF_A_DAY) & np.isnan(time_s).all()
     if (is_written := np.isnan(time_s)).any():
         time_s[is_written], is_unzoned[is_written] = _written_s(
-            batch.where(is_written), is_other_number[is_written], source, zone
+            batch.where(is_written), is_other_number[is_written], zone
         )
     return _credible(time_s), is_unzoned
 
@@ -51,15 +49,9 @@ def in_zone(clock_s: Floats, zone: str) -> Floats:
     return _seconds(pc.assume_timezone(clocks, zone, ambiguous="earliest", nonexistent="latest"))
 
 
-def as_table(batch: Batch, source: str, *columns: str) -> Table:
-    """Return some columns of a batch as a `Table`, for the parsers that all tables share."""
-    coded = {column: batch.coded(column) for column in columns}
-    return Table(source, Layout("table of positions", ()), ",", batch.row_numbers, coded, {}, ())
-
-
-def _written_s(batch: Batch, is_number: Flags, source: str, zone: str) -> tuple[Floats, Flags]:
+def _written_s(batch: Table, is_number: Flags, zone: str) -> tuple[Floats, Flags]:
     """Read the other times. pyarrow reads ISO 8601, and the tables' own parser the rest."""
-    texts = pc.utf8_trim(batch.text("time"), ' \t\xa0"')
+    texts = batch.cells("time").dictionary_decode()
 
     def matches(pattern: str) -> Flags:
         return np.array(pc.match_substring_regex(texts, pattern), dtype=np.bool_)
@@ -77,11 +69,9 @@ def _written_s(batch: Batch, is_number: Flags, source: str, zone: str) -> tuple[
     is_left &= ~matches(r"^\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d?$")
     has_offset = matches(_HAS_OFFSET)
     has_name = matches(_HAS_ZONE_NAME) & ~has_offset
-    trimmed = Batch({**batch.columns, "time": texts}, batch.row_numbers)
     for rows, own_zone in ((is_left & ~has_name, "UTC"), (is_left & has_name, zone)):
         if rows.any():
-            table = as_table(trimmed.where(rows), source, *{"time", "date"} & {*batch.columns})
-            time_s[rows] = in_zone(_clock_s(table, own_zone), own_zone)
+            time_s[rows] = in_zone(_clock_s(batch.where(rows), own_zone), own_zone)
     return time_s, ~has_offset & ~has_name
 
 

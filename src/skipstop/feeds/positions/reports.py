@@ -14,12 +14,12 @@ import shapely
 from skipstop.common.arrays import Flags, Floats, Ints
 from skipstop.common.errors import InputError, quoted
 from skipstop.feeds.limits import MAX_NETWORK_POSITIONS, MAX_ROUTE_POSITIONS
-from skipstop.feeds.positions.batches import Batch
 from skipstop.feeds.positions.report_times import report_times_s
 from skipstop.feeds.positions.tracing.traces import TERMINAL_M
 from skipstop.feeds.positions.tracing.trip_path import Plane
-from skipstop.feeds.tables.cells import is_blank
+from skipstop.feeds.tables.cells import is_blank, numbers
 from skipstop.feeds.tables.ids import IdMatcher
+from skipstop.feeds.tables.table import Table
 from skipstop.network.line import Line
 
 # A report that names neither a route nor a trip is kept if it is this near to the line's links.
@@ -49,7 +49,7 @@ class Ids:
         """What is left of each text whatever a spreadsheet did to it."""
         self._codes = {"": _BLANK}
 
-    def codes(self, batch: Batch, column: str) -> Ints:
+    def codes(self, batch: Table, column: str) -> Ints:
         """Return the code of each row's id."""
         texts, rows = batch.coded(column)
         return np.array([self._code(text) for text in texts], dtype=np.int64)[rows]
@@ -158,7 +158,7 @@ def _inside(area: shapely.Geometry, points_m: Floats, is_open: Flags) -> Ints:
 
 
 def gather(
-    source: str, batches: Iterable[Batch], lines: Sequence[Line] | None, clock_zone: str
+    source: str, batches: Iterable[Table], lines: Sequence[Line] | None, clock_zone: str
 ) -> Reports:
     """Return the reports in some batches that may matter to a route.
 
@@ -174,7 +174,7 @@ def gather(
     most, parts, kept = MAX_ROUTE_POSITIONS if lines else MAX_NETWORK_POSITIONS, [reports.rows], 0
     for batch in batches:
         rows = np.zeros(len(batch), REPORT)
-        lat, lon = batch.numbers("latitude"), batch.numbers("longitude")
+        lat, lon = numbers(batch, "latitude"), numbers(batch, "longitude")
         if np.isnan(reports.usual_place[0]) and (has_fix := abs(lat) + abs(lon) > 0).any():
             reports.usual_place = float(np.median(lat[has_fix])), float(np.median(lon[has_fix]))
         rows["lat"] = np.where(abs(lat) <= 90, lat, np.nan)
@@ -195,10 +195,10 @@ def gather(
     return reports
 
 
-def _usable(batch: Batch, rows: np.ndarray, reports: Reports, zone: str) -> np.ndarray:
+def _usable(batch: Table, rows: np.ndarray, reports: Reports, zone: str) -> np.ndarray:
     """Complete these rows from their batch, and return those with a time and coordinates."""
     rows["vehicle"] = reports.vehicles.codes(batch, "vehicle_id")
-    rows["time_s"], rows["is_unzoned"] = report_times_s(batch, batch.file or reports.source, zone)
+    rows["time_s"], rows["is_unzoned"] = report_times_s(batch, zone)
     # A receiver with no fix reports 0, 0.
     is_placed = ~np.isnan(rows["lat"] + rows["lon"]) & ((rows["lat"] != 0) | (rows["lon"] != 0))
     is_usable = is_placed & ~np.isnan(rows["time_s"])
@@ -206,9 +206,10 @@ def _usable(batch: Batch, rows: np.ndarray, reports: Reports, zone: str) -> np.n
     if len(faulty) and not reports.unusable:
         row = int(faulty[0])
         columns = ("time",) if is_placed[row] else ("latitude", "longitude")
-        cells = " and ".join(f"{name} {quoted(batch.text(name)[row].as_py())}" for name in columns)
+        cells = " and ".join(f"{name} {quoted(batch.cells(name)[row].as_py())}" for name in columns)
         number = batch.row_numbers[row]
-        place = f"row {number}{batch.file and ' of ' + batch.file}" if number else "one"
+        file = "" if batch.source == reports.source else f" of {batch.source}"
+        place = f"row {number}{file}" if number else "one"
         reports.first_unusable = f"{place} has {cells}"
     reports.unusable += len(faulty)
     usable: np.ndarray = rows[is_usable]

@@ -15,21 +15,17 @@ from skipstop.common.errors import InputError
 from skipstop.common.files import PathLike
 from skipstop.feeds.limits import MAX_STOP_TIMES
 from skipstop.feeds.notes import Notes
-from skipstop.feeds.positions.batches import batches_of, find_header
 from skipstop.feeds.positions.tracing.trip_path import Plane
 from skipstop.feeds.tables.bundle import find_files
-from skipstop.feeds.tables.reader import read_table
+from skipstop.feeds.tables.cells import numbers
+from skipstop.feeds.tables.reader import batches, find_header, read_table
 from skipstop.feeds.tables.source import Source
 from skipstop.feeds.tables.table import Layout
 from skipstop.network.line import Line
 
 _TRIPS = Layout("trips.txt", ("trip_id",), ("shape_id",))
-_NAMES = {
-    "id": ["shapeid"],
-    "sequence": ["shapeptsequence"],
-    "lat": ["shapeptlat"],
-    "lon": ["shapeptlon"],
-}
+_POINT = ("shape_pt_sequence", "shape_pt_lat", "shape_pt_lon")
+_SHAPES = Layout("shapes.txt", ("shape_id", *_POINT))
 # A stored shape stays this near to the feed's, with far fewer points. Five decimals are a metre.
 _SIMPLIFIED_M, _DECIMALS = 3.0, 5
 
@@ -50,8 +46,7 @@ class Shapes:
         if "shapes" not in files:
             return
         try:
-            trips = read_table(files["trips"], [_TRIPS])
-            self._shape_ids = dict(zip(trips.text("trip_id"), trips.text("shape_id"), strict=True))
+            self._shape_ids = dict(read_table(files["trips"], [_TRIPS]).rows())
             own = [trip.id for line in lines for trip in line.trips] if lines else self._shape_ids
             wanted = {self._shape_ids.get(trip_id, "") for trip_id in own} - {""}
             self._points = _read_points(files["shapes"], wanted) if wanted else {}
@@ -75,17 +70,16 @@ class Shapes:
 
 def _read_points(source: Source, wanted: Collection[str]) -> dict[str, Floats]:
     """Return the latitudes and longitudes of each wanted shape that has two points or more."""
-    header = find_header(source, _NAMES)
-    if header is None or len(header.positions) < len(_NAMES):
-        return {}
     parts = defaultdict(list)
-    for batch in batches_of(source, header, _NAMES, MAX_STOP_TIMES):
-        ids, codes = batch.coded("id")
-        if own := [code for code, shape_id in enumerate(ids) if shape_id in wanted]:
-            rows = np.column_stack([batch.numbers(name) for name in ("sequence", "lat", "lon")])
-            is_sound = (abs(rows) <= [np.inf, 90, 180]).all(axis=1) & rows[:, 1:].any(axis=1)
-            for code in own:
-                parts[ids[code]].append(rows[is_sound & (codes == code)])
+    for batch in batches(find_header(source, [_SHAPES]), MAX_STOP_TIMES):
+        own = batch.where(
+            batch.array("shape_id", wanted.__contains__, np.bool_) & ~batch.is_overlong
+        )
+        rows = np.column_stack([numbers(own, column) for column in _POINT])
+        is_sound = (abs(rows) <= [np.inf, 90, 180]).all(axis=1) & rows[:, 1:].any(axis=1)
+        ids, codes = own.coded("shape_id")
+        for code, shape_id in enumerate(ids):
+            parts[shape_id].append(rows[is_sound & (codes == code)])
     shapes = {shape_id: np.concatenate(rows) for shape_id, rows in parts.items()}
     return {
         shape_id: rows[rows[:, 0].argsort(kind="stable"), 1:]

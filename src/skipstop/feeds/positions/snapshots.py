@@ -18,24 +18,20 @@ from skipstop.common.files import PathLike, reading
 from skipstop.feeds.limits import MAX_POSITIONS, MAX_POSITIONS_BYTES
 from skipstop.feeds.notes import Notes
 from skipstop.feeds.positions.archive import SUFFIX, Archive
-from skipstop.feeds.positions.batches import Batch
+from skipstop.feeds.positions.position_tables import POSITIONS
+from skipstop.feeds.tables.table import Table
 
 VEHICLE_POSITIONS = "vehicle positions"
 
 _BATCH_ROWS = 50_000
 # An answer is cut off here as it is unpacked. The largest networks send a few megabytes.
 _MOST_ANSWER_BYTES = 200_000_000
-_TYPES = {
-    "time": pa.float64(),
-    "latitude": pa.float64(),
-    "longitude": pa.float64(),
-    "vehicle_id": pa.string(),
-    "trip_id": pa.string(),
-    "route_id": pa.string(),
-}
+# The ids are bytes, since that is what Protobuf gives for a text that is not UTF-8.
+_TYPES = dict.fromkeys(("time", "latitude", "longitude"), pa.float64())
+_TYPES |= dict.fromkeys(("vehicle_id", "trip_id", "route_id"), pa.binary())
 
 
-def snapshot_batches(path: PathLike, files: Sequence[Path], notes: Notes) -> Iterator[Batch]:
+def snapshot_batches(path: PathLike, files: Sequence[Path], notes: Notes) -> Iterator[Table]:
     """Yield the positions in recorded feeds. One that the next answer repeats is given once.
 
     Args:
@@ -77,10 +73,10 @@ def snapshot_batches(path: PathLike, files: Sequence[Path], notes: Notes) -> Ite
         if total > MAX_POSITIONS:
             raise _too_many(path)
         if len(rows) >= _BATCH_ROWS:
-            yield _batch(rows)
+            yield _batch(path, rows)
             rows = []
     if rows:
-        yield _batch(rows)
+        yield _batch(path, rows)
     if not total:
         raise InputError(
             f"{path}: it holds no vehicle positions"
@@ -124,14 +120,7 @@ def _positions(message: Any) -> list[tuple[Any, ...]]:
     return rows
 
 
-def _batch(rows: Sequence[tuple[Any, ...]]) -> Batch:
-    columns = {}
-    for (name, kind), cells in zip(_TYPES.items(), zip(*rows, strict=True), strict=True):
-        try:
-            columns[name] = pa.array(cells, kind)
-        except pa.ArrowInvalid:
-            # Protobuf gives bytes for a text that is not UTF-8.
-            columns[name] = pa.array(
-                [c if isinstance(c, str) else c.decode("latin-1") for c in cells]
-            )
-    return Batch(columns, np.zeros(len(rows), dtype=np.int64))
+def _batch(path: PathLike, rows: Sequence[tuple[Any, ...]]) -> Table:
+    cells = zip(_TYPES, zip(*rows, strict=True), strict=True)
+    columns = {name: pa.array(column, _TYPES[name]) for name, column in cells}
+    return Table(str(path), POSITIONS, np.zeros(len(rows), dtype=np.int64), columns)

@@ -55,12 +55,13 @@ def log_table(source: str, traced: Sequence[tuple[LineMap, TracedRuns]]) -> Tabl
             cells = (run.date, run.trip.id, run.vehicle, error_s)
             for column, cell in zip(_COLUMNS, cells, strict=False):
                 codes[column].append(coded(column, [cell]).repeat(len(timed)))
-    columns = {column: (list(texts[column]), np.concatenate(codes[column])) for column in _COLUMNS}
+    table = Table(source, LOG, np.arange(sum(map(len, codes["date"]))) + 2, delimiter=",")
+    for column in _COLUMNS:
+        table = table.with_coded(column, list(texts[column]), np.concatenate(codes[column]))
     for column, seconds in zip(("arrival", "departure"), np.hstack(times_s).round(), strict=True):
         distinct, rows = np.unique(seconds, return_inverse=True)
-        columns[column] = [_clock(time_s) for time_s in distinct.tolist()], rows
-    header = {column: position for position, column in enumerate(columns)}
-    return Table(source, LOG, ",", np.arange(len(rows)) + 2, columns, header, tuple(columns))
+        table = table.with_coded(column, [_clock(time_s) for time_s in distinct.tolist()], rows)
+    return table
 
 
 def _clock(time_s: float) -> str:

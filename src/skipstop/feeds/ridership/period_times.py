@@ -36,7 +36,7 @@ def with_plain_periods(table: Table, line: Line) -> Table:
         table = table.with_text("date", [str(dt.date.fromordinal(day)) for day in days.tolist()])
     for edge, times_s in zip(_EDGES, (start_s, end_s), strict=True):
         distinct_s, codes = np.unique(times_s.clip(0), return_inverse=True)
-        table = table.with_columns({edge: (list(map(hms, distinct_s)), codes)})
+        table = table.with_coded(edge, list(map(hms, distinct_s)), codes)
     return table
 
 

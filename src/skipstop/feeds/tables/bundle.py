@@ -4,10 +4,11 @@ Such a set of files is called a bundle here. Its files may lie in a subfolder.
 """
 
 import functools
+import itertools
 import os
 import zipfile
-from collections.abc import Iterator
-from pathlib import Path, PurePosixPath
+from collections.abc import Iterable, Iterator
+from pathlib import Path, PurePath, PurePosixPath
 from typing import IO
 
 from skipstop.common.errors import InputError, listed
@@ -22,6 +23,7 @@ from skipstop.feeds.tables.source import Source
 
 # Of two files with one name, the one whose suffix comes first here is read.
 _SUFFIXES = (".txt", ".csv", ".tsv", ".parquet", ".xlsx")
+_HIDDEN = (".", "__MACOSX", "~")
 
 
 def is_bundle(path: PathLike) -> bool:
@@ -41,29 +43,42 @@ def find_files(path: PathLike, *key_files: str) -> dict[str, Source]:
         key_files: Names such as "stop_times". The tables are taken from the topmost folder that
             holds a file of one of these names. If none does, the result is empty.
     """
-    everything = dict(
-        _tables_in_folder(Path(path))
-        if Path(path).is_dir()
-        else _tables_in_zip(*_zip_and_folder(path))
-    )
+    if Path(path).is_dir():
+        # A huge folder that was named by mistake is not searched to its end.
+        everything = _tables_in_folder(path, itertools.islice(files_in(path), MAX_ZIP_ENTRIES))
+    else:
+        everything = dict(_tables_in_zip(*_zip_and_folder(path)))
     folders = {name.parent for name in everything if name.stem.lower() in key_files}
     least_depth = min((len(folder.parts) for folder in folders), default=0)
     folders = {folder for folder in folders if len(folder.parts) == least_depth}
     if len(folders) > 1:
         choices = listed(Path(path, folder).as_posix() for folder in sorted(folders))
         raise InputError(f"{path}: several folders in it hold such files. Name one: {choices}.")
-    beside = [name for name in everything if name.parent in folders]
-    beside.sort(key=lambda name: _SUFFIXES.index(name.suffix.lower()), reverse=True)
-    return {name.stem.lower(): everything[name] for name in beside}
+    return _by_stem({name: table for name, table in everything.items() if name.parent in folders})
 
 
 def files_beside(path: PathLike) -> dict[str, Source]:
     """Return the tables in the folder of a file, by name, as `find_files` does."""
-    with reading(Path(path).parent):
-        files = [file for file in Path(path).parent.iterdir() if file.is_file()]
-    tables = [file for file in files if _is_table(PurePosixPath(file.name))]
-    tables.sort(key=lambda file: _SUFFIXES.index(file.suffix.lower()), reverse=True)
-    return {file.stem.lower(): Source.of(file) for file in tables}
+    return _by_stem(_tables_in_folder(Path(path).parent, files_in(Path(path).parent, depth=0)))
+
+
+def files_in(root: PathLike, depth: int = MAX_FOLDER_DEPTH) -> Iterator[Path]:
+    """Yield the files that are not hidden in a folder, and then level by level in its folders."""
+    folders = [(Path(root), depth)]
+    for folder, levels_left in folders:
+        with reading(folder):
+            for entry in sorted(os.scandir(folder), key=lambda entry: entry.name):
+                if entry.name.startswith(_HIDDEN):
+                    continue
+                if entry.is_file():
+                    yield Path(entry)
+                elif levels_left and entry.is_dir() and os.access(entry, os.R_OK):
+                    folders.append((Path(entry), levels_left - 1))
+
+
+def _by_stem(tables: dict[PurePath, Source]) -> dict[str, Source]:
+    names = sorted(tables, key=lambda name: _SUFFIXES.index(name.suffix.lower()), reverse=True)
+    return {name.stem.lower(): tables[name] for name in names}
 
 
 def _zip_and_folder(path: PathLike) -> tuple[PathLike, PurePosixPath]:
@@ -74,30 +89,15 @@ def _zip_and_folder(path: PathLike) -> tuple[PathLike, PurePosixPath]:
     return path, PurePosixPath()
 
 
-def _is_table(name: PurePosixPath) -> bool:
-    hidden = any(part.startswith((".", "__MACOSX", "~$")) for part in name.parts)
-    return (
-        not hidden and name.suffix.lower() in _SUFFIXES and len(name.parts) <= MAX_FOLDER_DEPTH + 1
-    )
+def _is_table(name: PurePath) -> bool:
+    return name.suffix.lower() in _SUFFIXES and not any(p.startswith(_HIDDEN) for p in name.parts)
 
 
-def _tables_in_folder(root: Path) -> Iterator[tuple[PurePosixPath, Source]]:
-    """Yield tables level by level, and give up early in a huge folder that was named by mistake."""
-    folders, seen = [root], 0
-    while folders and seen < MAX_ZIP_ENTRIES:
-        folder = folders.pop(0)
-        with reading(folder):
-            entries = sorted(os.scandir(folder), key=lambda entry: entry.name)
-        for entry in entries:
-            seen += 1
-            name = PurePosixPath(Path(entry.path).relative_to(root).as_posix())
-            if entry.is_file() and _is_table(name):
-                yield name, Source.of(entry.path)
-            elif entry.is_dir() and _is_table(name / "any.txt") and os.access(entry, os.R_OK):
-                folders.append(Path(entry.path))
+def _tables_in_folder(root: PathLike, files: Iterable[Path]) -> dict[PurePath, Source]:
+    return {name: Source.of(file) for file in files if _is_table(name := file.relative_to(root))}
 
 
-def _tables_in_zip(path: PathLike, folder: PurePosixPath) -> Iterator[tuple[PurePosixPath, Source]]:
+def _tables_in_zip(path: PathLike, folder: PurePosixPath) -> Iterator[tuple[PurePath, Source]]:
     for entry in _zip_entries(path):
         name = PurePosixPath(entry.filename.replace("\\", "/"))
         if entry.is_dir() or not _is_table(name) or folder not in name.parents:

@@ -11,6 +11,8 @@ import unicodedata
 from collections.abc import Iterable, Sequence
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from skipstop.common.arrays import Floats, Ints
 from skipstop.common.clock import DAY_S
@@ -23,11 +25,17 @@ MAX_RIDERS = 1e7
 _BLANKS = {"", "na", "n/a", "#n/a", "nan", "nat", "<na>", "null", "none", "-", "\\n"}
 # A whole number such as 1,234,567. The separator is filled in with `format`.
 _THOUSANDS = r"[1-9]\d{{0,2}}(?:{}\d{{3}})+"
+_NUMBER = r"^[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?$"
 
 
 def is_blank(text: str) -> bool:
     """Return whether a cell is empty, or says so in a word such as "N/A" or "null"."""
     return len(text) < 5 and text.casefold() in _BLANKS
+
+
+def is_one(text: str) -> bool:
+    """Return whether a cell holds the code 1, which becomes 1.0 on a trip through a data frame."""
+    return text in ("1", "1.0")
 
 
 def amounts(table: Table, columns: Sequence[str], may_be_blank: bool = False) -> list[Floats]:
@@ -38,9 +46,7 @@ def amounts(table: Table, columns: Sequence[str], may_be_blank: bool = False) ->
         columns: The columns. Together they show whether the file writes 1,5 or 1.5.
         may_be_blank: Whether a blank cell reads as NaN. Otherwise it is refused.
     """
-    texts = [
-        text for column in columns if column in table.columns for text in table.distinct(column)
-    ]
+    texts = [text for column in columns for text in table.distinct(column)]
     mark = _decimal_mark(texts, table.delimiter)
 
     def parse(text: str) -> float:
@@ -86,9 +92,23 @@ def _number(text: str, mark: str | None) -> float:
     elif grouping in text and re.fullmatch(r"[\d.,]+", text):
         raise ValueError(f'is not written like the other numbers, with "{mark}". Use one mark.')
     text = text.replace(",", ".")
-    if not re.fullmatch(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", text):
+    if not re.fullmatch(_NUMBER, text):
         raise ValueError("is not a number. Give digits alone, such as 12 or 3.5.")
     return float(text)
+
+
+def numbers(table: Table, column: str) -> Floats:
+    """Return numbers that have no thousands separators, such as degrees. Other cells are NaN."""
+    try:
+        values = table.columns[column].cast(pa.float64(), safe=False)
+    except (KeyError, pa.ArrowException):
+        texts = pc.utf8_trim(table.cells(column).dictionary_decode(), "\"'")
+        texts = pc.replace_substring(pc.replace_substring(texts, ",", "."), "−", "-")
+        values = pc.if_else(pc.match_substring_regex(texts, _NUMBER), texts, None).cast(
+            pa.float64()
+        )
+    floats = values.to_numpy(zero_copy_only=False)
+    return np.where(np.isfinite(floats), floats, np.nan)
 
 
 def whole_number(text: str) -> int:
@@ -124,8 +144,7 @@ def timestamps(
         may_be_blank: Whether a blank cell reads as NaN seconds. Otherwise it is refused.
         on: The date whose offsets from UTC convert the times of a table with no dates.
     """
-    texts = table.distinct(column) if column in table.columns else []
-    given = [text for text in texts if not is_blank(text)]
+    given = [text for text in table.distinct(column) if not is_blank(text)]
     parse_stamp = stamp_parser(given, zone, table.clock_zone or zone, table.ignores_offsets)
 
     def parse(text: str) -> float:

@@ -40,9 +40,10 @@ def decoded(table: Table, columns: Columns) -> Table:
             )
         return hms(found_s[0]), hms(found_s[1])
 
-    by_row = table.parsed("period", edges)
-    table = table.with_text("start", [start for start, _ in by_row])
-    return table.with_text("end", [end for _, end in by_row])
+    firsts, periods = table.groups("period")
+    found = table.where(firsts).parsed("period", edges)
+    table = table.with_coded("start", [start for start, _ in found], periods)
+    return table.with_coded("end", [end for _, end in found], periods)
 
 
 def _decoder(meanings: Mapping[str, str]) -> Callable[[str], str]:

@@ -100,11 +100,9 @@ class Columns(Section):
     agency_zone: Annotated[str, AfterValidator(checked_zone)] = ""
     """For a log with no GTFS feed, the agency's time zone, such as "America/Chicago"."""
 
-    def renamed(self) -> dict[str, str]:
-        """Return our name for each of the agency's names that is set."""
-        single = self.model_dump(exclude={"boardings", "alightings", *_NOT_NAMES})
-        doors = [
-            *zip(self.boardings, BOARDINGS, strict=False),
-            *zip(self.alightings, ALIGHTINGS, strict=False),
-        ]
-        return {theirs: ours for ours, theirs in single.items() if theirs} | dict(doors)
+    def own_names(self) -> dict[str, str]:
+        """Return the agency's name for each of our columns for which one is set."""
+        names = self.model_dump(exclude={"boardings", "alightings", *_NOT_NAMES})
+        names |= zip(BOARDINGS, self.boardings, strict=False)
+        names |= zip(ALIGHTINGS, self.alightings, strict=False)
+        return {ours: theirs for ours, theirs in names.items() if theirs}

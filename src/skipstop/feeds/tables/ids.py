@@ -16,7 +16,7 @@ class IdMatcher:
     """The feed's ids of one kind, such as its stop ids, for looking up a table's spelling."""
 
     def __init__(self, known: Iterable[str]) -> None:
-        self._known = set(known)
+        self._known = {id: index for index, id in enumerate(known)}
         self.repaired: dict[str, str] = {}
         """The feed's id for each text that was found under another spelling."""
 
@@ -53,6 +53,14 @@ class IdMatcher:
             return self.find(text)
         except ValueError:
             return None
+
+    def respelt(self, text: str) -> str:
+        """Return the feed's id that a cell means, or else the cell as it is."""
+        return self.find_or_none(text) or text
+
+    def index(self, text: str) -> int:
+        """Return the place among the known ids of the one that a cell means, or else -1."""
+        return self._known.get(self.respelt(text), -1)
 
     @cached_property
     def _by_normalized(self) -> dict[str, list[str]]:

@@ -1,6 +1,9 @@
 """Lists the columns of each kind of table of riders or vehicle events that skipstop reads."""
 
-from skipstop.feeds.tables.columns import ALIGHTINGS, BOARDINGS
+from collections.abc import Sequence
+
+from skipstop.feeds.tables.columns import ALIGHTINGS, BOARDINGS, Columns
+from skipstop.feeds.tables.reader import Names, plain_name
 from skipstop.feeds.tables.table import Layout
 
 # Optional in every table: they say which line and day a row is for.
@@ -66,22 +69,33 @@ DEPARTURES = Layout(
 
 # What TIDES and GTFS-ride call our columns.
 STANDARD_NAMES = {
-    "service_date": "date",
-    "trip_id_performed": "trip_id",
-    "scheduled_stop_sequence": "stop_sequence",
-    "actual_arrival_time": "arrival",
-    "actual_departure_time": "departure",
-    "schedule_departure_time": "scheduled",
-    "boarding_1": "boardings",
-    "alighting_1": "alightings",
-    "departure_load": "load",
-    "service_arrival_time": "arrival",
-    "service_departure_time": "departure",
-    "time_period_start": "start",
-    "time_period_end": "end",
-    "total_entries": "boardings",
-    "total_exits": "alightings",
-    "boarding_stop_id": "origin",
-    "alighting_stop_id": "destination",
-    "boarding_time": "time",
+    "date": ["service_date"],
+    "trip_id": ["trip_id_performed"],
+    "stop_sequence": ["scheduled_stop_sequence"],
+    "arrival": ["service_arrival_time", "actual_arrival_time"],
+    "departure": ["service_departure_time", "actual_departure_time"],
+    "scheduled": ["schedule_departure_time"],
+    "boardings": ["total_entries", "boarding_1"],
+    "alightings": ["total_exits", "alighting_1"],
+    "load": ["departure_load"],
+    "start": ["time_period_start"],
+    "end": ["time_period_end"],
+    "origin": ["boarding_stop_id"],
+    "destination": ["alighting_stop_id"],
+    "time": ["boarding_time"],
 }
+
+
+def column_names(layouts: Sequence[Layout], standard: Names, columns: Columns) -> Names:
+    """Return the names of the layouts' columns: that of the settings, a standard's, and ours."""
+    known = [ours for layout in layouts for ours in layout.columns]
+    own = {ours: theirs for ours, theirs in columns.own_names().items() if ours in known}
+    # A column that the settings name loses its usual meaning. But an id may be a name as well, and
+    # a time stamp a date.
+    taken = {plain_name(own[ours]) for ours in own.keys() - {"stop_name", "date"}}
+    names = {ours: [own[ours]] if ours in own else [] for ours in known}
+    for ours, theirs in names.items():
+        theirs += [
+            name for name in (*standard.get(ours, ()), ours) if plain_name(name) not in taken
+        ]
+    return names

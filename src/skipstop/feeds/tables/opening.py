@@ -15,7 +15,7 @@ from skipstop.feeds.tables.cells import is_blank
 from skipstop.feeds.tables.codes import decoded
 from skipstop.feeds.tables.columns import BOARDINGS, Columns
 from skipstop.feeds.tables.ids import IdMatcher
-from skipstop.feeds.tables.layouts import COUNTS, JOURNEYS, LOG, STANDARD_NAMES
+from skipstop.feeds.tables.layouts import COUNTS, JOURNEYS, LOG, STANDARD_NAMES, column_names
 from skipstop.feeds.tables.reader import plain_name, read_table
 from skipstop.feeds.tables.source import Source
 from skipstop.feeds.tables.table import Layout, Table
@@ -90,12 +90,9 @@ def counts_riders(table: Table) -> bool:
 
 
 def _read(source: Source, layouts: Sequence[Layout], columns: Columns) -> Table:
-    # A name that the settings give comes last, and so wins over a standard's.
-    own_names = columns.renamed()
-    standard = {theirs: ours for theirs, ours in STANDARD_NAMES.items() if theirs not in own_names}
     of_events = [(LOG, PASSENGER_EVENTS), (JOURNEYS, FARES)]
-    more = [theirs for ours, theirs in of_events if ours in layouts]
-    return read_table(source, [*more, *layouts], standard | own_names)
+    layouts = [*(theirs for ours, theirs in of_events if ours in layouts), *layouts]
+    return read_table(source, layouts, names=column_names(layouts, STANDARD_NAMES, columns))
 
 
 def _prepared(table: Table, beside: Mapping[str, Source], columns: Columns, notes: Notes) -> Table:
@@ -137,7 +134,7 @@ def _check_own_names(table: Table, columns: Columns, notes: Notes) -> None:
                 f"under [columns]. Its columns are {listed(table.titles, 30)}."
             )
     # One settings file serves several tables, so only a name that is nearly there is a mistake.
-    for theirs, ours in columns.renamed().items():
+    for ours, theirs in columns.own_names().items():
         is_lacking = ours in table.layout.columns and ours not in table.columns
         if is_lacking and (near := nearest(theirs, table.unread_titles, cutoff=0.75)):
             notes.warn(

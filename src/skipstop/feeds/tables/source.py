@@ -46,11 +46,3 @@ class Source:
             raise InputError(
                 f"{self.name}: cannot be unpacked ({error}). Download or zip it again."
             ) from None
-
-    def check_size(self, max_bytes: int) -> None:
-        """Refuse a file that is larger than this once unpacked."""
-        if self.size_bytes > max_bytes:
-            raise InputError(
-                f"{self.name}: {self.size_bytes / 1e6:,.0f} MB is over the limit of "
-                f"{max_bytes / 1e6:,.0f} MB. Cut it down to the routes that you need."
-            )

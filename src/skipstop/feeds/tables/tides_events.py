@@ -4,6 +4,7 @@ Passenger events, which version 2 calls device events, add up to a vehicle log. 
 are journeys.
 """
 
+from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import replace
 
@@ -48,8 +49,7 @@ _LONGEST_RIDE_S = 3 * HOUR_S
 def summed_events(events: Table, beside: Mapping[str, Source], notes: Notes) -> Table:
     """Return passenger events as a vehicle log, and fare transactions as journeys or as a log."""
     if any(map(events.has, _EVENT_IDS)):
-        cells = np.column_stack([events.codes(column) for column in events.columns])
-        firsts = np.sort(np.unique(cells, axis=0, return_index=True)[1])
+        firsts, _ = events.groups(*events.columns)
         if repeats := len(events) - len(firsts):
             notes.add("dropped", f"Dropped {counted(repeats, 'repeated event')}, by their ids.")
         events = events.where(firsts)
@@ -69,7 +69,7 @@ def summed_events(events: Table, beside: Mapping[str, Source], notes: Notes) -> 
     if events.has_values("stop_id"):
         return _as_journeys(events, is_on, is_off, beside)
     events = events.with_text("event_type", np.where(is_on, _BOARDED, _ALIGHTED).tolist())
-    events = events.with_text("event_count", events.text("num_riders"))
+    events = events.with_columns({"event_count": events.cells("num_riders")})
     return _as_vehicle_log(events.where(is_on | is_off))
 
 
@@ -97,22 +97,19 @@ def _as_vehicle_log(events: Table) -> Table:
     Where the vehicle's own arrival or departure is an event, that is the time.
     """
     kinds = np.array(events.parsed("event_type", plain_name))
-    keys = np.column_stack([events.codes(column) for column in _VISIT])
-    _, firsts, visits = np.unique(keys, axis=0, return_index=True, return_inverse=True)
-    visits, time_s = visits.ravel(), _moments_s(events)
+    (firsts, visits), time_s = events.groups(*_VISIT), _moments_s(events)
     counts = np.nan_to_num(amounts(events, ["event_count"], may_be_blank=True)[0], nan=1.0)
     log = replace(events.where(firsts), layout=LOG)
     if not log.has_values("trip_id"):
-        log = log.with_text("trip_id", log.text("trip_id_scheduled"))
+        log = log.with_columns({"trip_id": log.cells("trip_id_scheduled")})
     for column, name in (("boardings", _BOARDED), ("alightings", _ALIGHTED)):
         if (is_own := kinds == name).any():
             log = log.with_text(column, [f"{n:g}" for n in np.bincount(visits, counts * is_own)])
-    texts, codes = events.columns["event_timestamp"]
     for column, names, sign in (("arrival", _ARRIVED, 1), ("departure", _DEPARTED, -1)):
         order = np.lexsort((sign * time_s, ~np.isin(kinds, names), visits))
         best = order[np.unique(visits[order], return_index=True)[1]]
-        log = log.with_columns({column: (texts, codes[best])})
-    return log.where(np.argsort(log.row_numbers))
+        log = log.with_columns({column: events.cells("event_timestamp").take(best)})
+    return log
 
 
 def _as_journeys(fares: Table, is_on: Flags, is_off: Flags, beside: Mapping[str, Source]) -> Table:
@@ -126,18 +123,15 @@ def _as_journeys(fares: Table, is_on: Flags, is_off: Flags, beside: Mapping[str,
     destinations[taps[:-1][is_ride]] = np.array(stops, dtype=object)[taps[1:][is_ride]]
     journeys = (
         replace(fares, layout=JOURNEYS)
-        .with_columns({"origin": fares.columns["stop_id"]})
-        .with_columns({"time": fares.columns["event_timestamp"]})
+        .with_columns({"origin": fares.cells("stop_id"), "time": fares.cells("event_timestamp")})
         .with_text("destination", destinations.tolist())
         .with_text("riders", fares.parsed("num_riders", lambda n: "1" if is_blank(n) else n))
     )
     if "trips_performed" in beside and fares.has("trip_id"):
         performed = read_table(beside["trips_performed"], [_ROUTES])
         for column in _ROUTES.optional:
-            pairs = zip(performed.text("trip_id_performed"), performed.text(column), strict=True)
-            by_trip = dict(pairs)
-            found = [by_trip.get(trip_id, "") for trip_id in fares.text("trip_id")]
-            journeys = journeys.with_text(column, found)
+            by_trip = defaultdict(str, performed.rows("trip_id_performed", column))
+            journeys = journeys.with_mapped("trip_id", by_trip.__getitem__, to=column)
     return journeys.where(is_on)
 
 

@@ -55,7 +55,9 @@ def with_trips_performed(table: Table, beside: Mapping[str, Source]) -> Table:
         table = table.with_columns({"scheduled": table.columns["schedule_arrival_time"]})
     if not (lacks_trips_performed(table) and "trips_performed" in beside):
         return table
-    performed = read_table(beside["trips_performed"], [_PERFORMED], {"service_date": "date"})
+    performed = read_table(
+        beside["trips_performed"], [_PERFORMED], names={"date": ["service_date", "date"]}
+    )
     trip_rows = _trip_rows(table, performed)
 
     def joined(column: str) -> tuple[list[str], np.ndarray]:
@@ -63,9 +65,8 @@ def with_trips_performed(table: Table, beside: Mapping[str, Source]) -> Table:
 
     for column in (SCHEDULED_ID, "vehicle_id"):
         table = _filled(table, column, *joined(column))
-    table = table.with_columns(
-        {PERFORMED_ROUTE: joined("route_id"), PERFORMED_DIRECTION: joined("direction_id")}
-    )
+    table = table.with_coded(PERFORMED_ROUTE, *joined("route_id"))
+    table = table.with_coded(PERFORMED_DIRECTION, *joined("direction_id"))
     table = _with_trip_ends(table, {column: joined(column) for column in _TRIP_ENDS})
     statuses, codes = joined("schedule_relationship")
     if any(is_cancelled := [plain_name(text).startswith("cancel") for text in statuses]):
@@ -103,12 +104,12 @@ def _trip_rows(table: Table, performed: Table) -> np.ndarray:
 def _filled(table: Table, column: str, texts: list[str], codes: np.ndarray) -> Table:
     """Return the table with a column's missing values taken from `texts`, by each row's code."""
     if column in table.columns:
-        own_texts, own_codes = table.columns[column]
+        own_texts, own_codes = table.coded(column)
         is_missing = table.array(column, MISSING.__contains__, np.bool_)
         is_given = np.array([bool(text) for text in texts])[codes]
         codes = np.where(is_missing & is_given, codes, own_codes + len(texts))
         texts = texts + own_texts
-    return table.with_columns({column: (texts, codes)}).with_mapped(column, str)
+    return table.with_coded(column, texts, codes)
 
 
 def _with_trip_ends(table: Table, ends: Mapping[str, tuple[list[str], np.ndarray]]) -> Table:
@@ -129,5 +130,5 @@ def _with_trip_ends(table: Table, ends: Mapping[str, tuple[list[str], np.ndarray
             end[codes] = order
             extreme.at(end, codes, order)
             at_end = np.where(order == end[codes], codes, len(texts) - 1)
-            table = table.with_columns({ours: (texts, at_end)})
+            table = table.with_coded(ours, texts, at_end)
     return table
