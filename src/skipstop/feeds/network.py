@@ -22,10 +22,10 @@ from skipstop.feeds.gtfs.route_choice import find_route
 from skipstop.feeds.gtfs.stop_times import NO_STOP
 from skipstop.feeds.importing import ImportSettings, entries_naming_a_stop, with_settings
 from skipstop.feeds.notes import Notes
-from skipstop.feeds.positions.opening import positions_or_source, traced_log
+from skipstop.feeds.positions.opening import positions_or_source
 from skipstop.feeds.positions.reports import Reports
 from skipstop.feeds.positions.shapes import Shapes
-from skipstop.feeds.positions.vehicle_log import time_error_s
+from skipstop.feeds.positions.vehicle_log import time_error_s, traced_log
 from skipstop.feeds.review import note_assumptions
 from skipstop.feeds.ridership.assumed import check_assumed_riders, with_assumed_riders
 from skipstop.feeds.ridership.riders import LAYOUTS, with_riders

@@ -2,11 +2,7 @@
 
 import pytest
 
-from skipstop import InputError
-from skipstop.feeds.notes import Notes
-from skipstop.feeds.tables.columns import Columns
-from skipstop.feeds.vehicle_logs.departures import read_departures
-from skipstop.network.day.service_day import service_day
+from skipstop import InputError, plan
 from tests.feeds.tiny import CLEAN_RUNS, DATE, riders, said, visits, with_times, without
 
 BOARDINGS = [48, 24, 12, 6, 0]
@@ -80,4 +76,4 @@ def test_a_route_id_that_the_feed_lacks_is_named(tiny):
 )
 def test_departures_that_cannot_be_used_are_refused_for_the_cause(tiny, row, words):
     with pytest.raises(InputError, match=words):
-        read_departures(tiny.write("left.csv", [row]), service_day(tiny.line()), Columns(), Notes())
+        plan(tiny.line(visits()), "7:00", "7:20", departures=tiny.write("left.csv", [row]))

@@ -177,7 +177,7 @@ def test_any_clock_gives_the_same_runs_and_a_wrong_one_is_named(tiny, clock, tri
 
 def test_a_clock_in_another_zone_is_refused_with_a_cure_that_works(tiny):
     rows = later(visits(), -2 * 3600 - LATE_S - 1)
-    with pytest.raises(InputError, match=r"2\.0 hours early.*clock_zone"):
+    with pytest.raises(InputError, match=r"2\.0 hours from the timetable.*clock_zone"):
         tiny.runs(rows)
     assert riders(tiny.line(rows)).sum() == pytest.approx(90)
     assert tiny.runs(later(visits(), -7200), {"clock_zone": "America/Los_Angeles"}) == (

@@ -7,19 +7,16 @@ import numpy as np
 from skipstop.common.files import PathLike
 from skipstop.feeds.fitting.logged_runs import read_logged_runs
 from skipstop.feeds.notes import Notes
-from skipstop.feeds.positions.opening import holds_positions, log_of, positions_or_source
+from skipstop.feeds.positions.opening import holds_positions, positions_or_source
 from skipstop.feeds.positions.reports import Reports
+from skipstop.feeds.positions.vehicle_log import log_of
 from skipstop.feeds.ridership.rows_by_direction import rows_by_direction
 from skipstop.feeds.tables.columns import Columns
 from skipstop.feeds.tables.ids import IdMatcher
 from skipstop.feeds.tables.layouts import DEPARTURES, LOG
 from skipstop.feeds.tables.opening import open_table, own_rows
 from skipstop.feeds.tables.source import Source
-from skipstop.feeds.vehicle_logs.departures import (
-    departures_in_log,
-    departures_in_table,
-    read_departures,
-)
+from skipstop.feeds.vehicle_logs.departures import departures_in_log, departures_in_table
 from skipstop.feeds.vehicle_logs.tides import with_trips_performed
 from skipstop.network.day.network_day import NetworkDay
 from skipstop.network.day.service_day import key_of
@@ -29,14 +26,12 @@ from skipstop.network.street import LoggedRun
 def read_route_departures(
     path: PathLike, network_day: NetworkDay, columns: Columns, notes: Notes
 ) -> dict[str, float]:
-    """Return what `read_departures` does, for all the directions of a line or a route."""
+    """Return departures in seconds of the service day, by trip key. Other trips leave on time."""
     days, lines = network_day.days, [day.line for day in network_day.days]
     found = positions_or_source(path, lines, columns, notes)
     beside: Mapping[str, Source] = {}
     if isinstance(found, Reports):
         table = log_of(found, lines, notes)
-    elif len(days) == 1:
-        return read_departures(found, days[0], columns, notes)
     else:
         table, beside = open_table(found, (LOG, DEPARTURES), columns, notes, may_be_empty=True)
     departures: dict[str, float] = {}
@@ -44,6 +39,8 @@ def read_route_departures(
         return departures
     if is_log := table.layout is LOG:
         parts = rows_by_direction(with_trips_performed(table, beside), lines, (), notes)
+    elif len(days) == 1:
+        parts = [own_rows(table, lines[0])]
     else:
         table = own_rows(table, lines[0].changed(direction_id=None))
         # A trip of neither direction is left with the first, which refuses it.

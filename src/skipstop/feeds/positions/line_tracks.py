@@ -1,77 +1,110 @@
-"""Puts the reports that matter to one line in order, as each vehicle's track."""
+"""Puts the reports that matter to one line on the right clock, and in order as vehicles' tracks."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
-from skipstop.common.arrays import Flags, Ints
-from skipstop.feeds.positions.clock import Clock, settled_clock
+from skipstop.common.arrays import Flags, Floats
+from skipstop.common.clock import DAY_S
+from skipstop.feeds.notes import Notes
+from skipstop.feeds.positions.report_times import in_zone
 from skipstop.feeds.positions.reports import Reports, Scope
-from skipstop.feeds.positions.tracing.tracks import LineMap, Tracks
+from skipstop.feeds.positions.tracing.tracks import Tracks
 from skipstop.feeds.positions.tracing.trip_path import Plane
+from skipstop.feeds.tables.layouts import LOG
+from skipstop.feeds.tables.table import Table
+from skipstop.feeds.vehicle_logs import clock
+from skipstop.feeds.vehicle_logs.feed_trips import midway_s
+from skipstop.feeds.vehicle_logs.groups import group_codes
+from skipstop.network.line import Line
 
 # A bus that gave one place again and again was not standing there, if it then leaps at least this
 # far at over this speed.
 _LEAP_M, _LEAP_M_S = 400.0, 25.0
+# About this many reports are enough to compare with the hours of service.
+_SAMPLE = 1000
 
 
-@dataclass(frozen=True)
-class LineTracks:
-    tracks: Tracks
-    repeated: int
-    """How many reports were dropped because their vehicle already had one at that time."""
-    frozen: int
-    """How many were dropped because they gave an old place with a new time."""
-    clock: Clock
-
-
-def line_tracks(reports: Reports, line_map: LineMap) -> LineTracks:
+def line_tracks(reports: Reports, line: Line, notes: Notes) -> Tracks:
     """Return the tracks of the vehicles that may have driven a line."""
-    line = line_map.line
     scope = Scope([line], reports)
-    rows = reports.rows[scope.wants(reports.rows)]
-    trip_ids = _without_lookalikes(reports.trips.texts, scope.trip_ids())
-    is_own_route = np.array(
-        _without_lookalikes(reports.routes.texts, scope.route_ids()), dtype=np.bool_
-    )
-    clock = settled_clock(reports, rows, trip_ids, is_own_route[rows["route"]], line_map)
-    rows["time_s"] = clock.time_s
+    rows, trip_ids = reports.rows[scope.wants(reports.rows)], scope.trip_ids()
+    is_own_route = np.array(scope.route_ids(), dtype=np.bool_)
+    rows["time_s"] = _unix_s(rows, is_own_route[rows["route"]], reports, scope, line, notes)
 
     # A bus with no id of its own is known by its trip.
-    vehicle_ids = [*reports.vehicles.texts, *[""] * len(trip_ids)]
     unknown = rows["vehicle"] == 0
     rows["vehicle"][unknown] = len(reports.vehicles.texts) + rows["trip"][unknown]
     rows = rows[~unknown | (rows["trip"] > 0)]
+    index = {trip.id: n for n, trip in enumerate(line.trips)}
+    trips = np.array([index.get(trip_id or "", -1) for trip_id in trip_ids])
     # Sorting by all fields makes the result the same for any order of the file's rows.
-    trip_ranks = _ranks(reports.trips.texts)[rows["trip"]]
-    rows = rows[
-        np.lexsort((rows["lon"], rows["lat"], -trip_ranks, rows["time_s"], rows["vehicle"]))
-    ]
-    is_repeat = np.zeros(len(rows), dtype=np.bool_)
+    keys = rows["lon"], rows["lat"], -trips[rows["trip"]], rows["time_s"], rows["vehicle"]
+    rows = rows[np.lexsort(keys)]
+    is_repeat, is_frozen = np.zeros((2, len(rows)), dtype=np.bool_)
     is_repeat[1:] = (np.diff(rows["vehicle"]) == 0) & (np.diff(rows["time_s"]) == 0)
-
-    own_trips = {trip.id for trip in line.trips}
-    is_own_trip = np.array([trip_id in own_trips for trip_id in trip_ids])[rows["trip"]]
-    is_way_back = np.array(trip_ids, dtype=np.bool_)[rows["trip"]] & ~is_own_trip
-    is_on_route = is_own_trip | is_own_route[rows["route"]]
-    is_nameless = (rows["trip"] == 0) & (rows["route"] == 0)
-    is_frozen = np.zeros(len(rows), dtype=np.bool_)
     is_frozen[~is_repeat] = _are_frozen(rows[~is_repeat])
-    is_kept = ~is_repeat & ~is_frozen
-    tracks = Tracks(
-        time_s=rows["time_s"][is_kept],
-        lat=rows["lat"][is_kept],
-        lon=rows["lon"][is_kept],
-        vehicle=rows["vehicle"][is_kept],
-        vehicle_ids=vehicle_ids,
-        trip=_merged(trip_ids)[rows["trip"][is_kept]],
-        trip_ids=[trip_id or "" for trip_id in trip_ids],
-        is_on_route=is_on_route[is_kept],
-        may_be_on_line=((is_on_route | is_nameless) & ~is_way_back)[is_kept],
+    repeated, frozen = (
+        int((trips[rows["trip"][own]] >= 0).sum()) for own in (is_repeat, is_frozen)
     )
-    repeated, frozen = (int((flags & is_own_trip).sum()) for flags in (is_repeat, is_frozen))
-    return LineTracks(tracks, repeated, frozen, clock)
+
+    rows = rows[~is_repeat & ~is_frozen]
+    is_way_back = (np.array(trip_ids, dtype=np.bool_) & (trips < 0))[rows["trip"]]
+    is_on_route = (trips[rows["trip"]] >= 0) | is_own_route[rows["route"]]
+    is_nameless = (rows["trip"] == 0) & (rows["route"] == 0)
+    return Tracks(
+        **{name: rows[name].copy() for name in ("time_s", "lat", "lon", "vehicle")},
+        vehicle_ids=[*reports.vehicles.texts, *[""] * len(trip_ids)],
+        trip=trips[rows["trip"]],
+        is_on_route=is_on_route,
+        may_be_on_line=(is_on_route | is_nameless) & ~is_way_back,
+        repeated=repeated,
+        frozen=frozen,
+    )
+
+
+def _unix_s(
+    rows: np.ndarray, is_on_route: Flags, reports: Reports, scope: Scope, line: Line, notes: Notes
+) -> Floats:
+    """Return the reports' Unix times, on the clock that a log's check finds for a sample of them.
+
+    The sample is the middle of each bus's time on each trip, or else some reports of the route.
+    """
+    due_s = midway_s([line], scope.trip_ids())
+    if len(named := rows[~np.isnan(due_s[rows["trip"]])]):
+        days = named["time_s"] // DAY_S
+        spells = group_codes(named["trip"], named["vehicle"], named["is_unzoned"], days)
+        sample = named[np.unique(spells, return_index=True)[1]]
+        sample["time_s"] = np.bincount(spells, named["time_s"]) / np.bincount(spells)
+    else:
+        sample = rows[is_on_route][:: len(rows) // _SAMPLE + 1]
+    stamps = np.datetime_as_string(sample["time_s"].astype("datetime64[s]"))
+    cells = {"time": np.strings.add(stamps, np.where(sample["is_unzoned"], "", "Z")).tolist()}
+    table = log_table(reports.source, cells | {"trip_id": sample["trip"].astype(str).tolist()})
+    # A few buses that are hours off have only kept an old trip's name.
+    must_fit = len(set(sample["trip"].tolist())) >= clock.LEAST_TRIPS
+    table, due_s = replace(table, clock_zone=reports.clock_zone), due_s[sample["trip"]]
+    table, _, _ = clock.checked_stamps(
+        table, ["time"], [line], due_s, notes, must_fit, proving_share=clock.SUGGESTING_SHARE
+    )
+    if rows["is_unzoned"].any() and not table.clock_zone:
+        taken = f"The positions' times name no time zone, and are taken to be in {line.timezone}."
+        if len(named):
+            notes.add("assumed", taken)
+        else:
+            notes.warn("assumed", f"{taken} No trip id confirms that. {clock.ZONE_CURE}")
+    time_s, is_local = rows["time_s"].copy(), rows["is_unzoned"] | table.ignores_offsets
+    time_s[is_local] = in_zone(time_s[is_local], table.clock_zone or line.timezone)
+    return time_s
+
+
+def log_table(source: str, cells: Mapping[str, Sequence[str]]) -> Table:
+    """Return a vehicle log, given the cells of each of its columns."""
+    table = Table(source, LOG, np.arange(len(cells["trip_id"])) + 2)
+    for column, texts in cells.items():
+        table = table.with_text(column, texts)
+    return table
 
 
 def _are_frozen(rows: np.ndarray) -> Flags:
@@ -91,22 +124,3 @@ def _are_frozen(rows: np.ndarray) -> Flags:
     stand = (~is_still).cumsum()
     is_frozen: Flags = is_still & np.isin(stand, stand[:-1][is_leap])
     return is_frozen
-
-
-def _without_lookalikes(texts: Sequence[str], matches: Sequence[str | None]) -> list[str | None]:
-    """Unmatch each id that is only spelt like one which the file also has: 07 beside 7."""
-    exact = {text for text, match in zip(texts, matches, strict=True) if text == match}
-    return [
-        None if match in exact and text.removesuffix(".0") != match else match
-        for text, match in zip(texts, matches, strict=True)
-    ]
-
-
-def _merged(trip_ids: Sequence[str | None]) -> Ints:
-    """Return one code for each of the feed's trips, however the file spells it."""
-    first: dict[str | None, int] = {}
-    return np.array([first.setdefault(trip_id, code) for code, trip_id in enumerate(trip_ids)])
-
-
-def _ranks(texts: Sequence[str]) -> Ints:
-    return np.array(sorted(range(len(texts)), key=texts.__getitem__)).argsort()

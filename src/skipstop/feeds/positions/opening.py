@@ -8,13 +8,10 @@ from skipstop.common.errors import InputError, counted, missing_extra
 from skipstop.common.files import PathLike, check_size, reading
 from skipstop.feeds.limits import MAX_POSITIONS_BYTES
 from skipstop.feeds.notes import Notes
-from skipstop.feeds.positions.line_tracks import line_tracks
 from skipstop.feeds.positions.position_tables import positions_header, table_batches
-from skipstop.feeds.positions.refusals import SWAP_CURE, why_no_runs
+from skipstop.feeds.positions.refusals import SWAP_CURE
 from skipstop.feeds.positions.reports import Reports, gather
-from skipstop.feeds.positions.tracing.runs import traced_runs
-from skipstop.feeds.positions.tracing.tracks import LineMap
-from skipstop.feeds.positions.vehicle_log import log_table, note_tracing
+from skipstop.feeds.positions.vehicle_log import log_of
 from skipstop.feeds.tables.bundle import files_beside, files_in, find_files, is_bundle
 from skipstop.feeds.tables.columns import Columns
 from skipstop.feeds.tables.opening import LOG_FILES, open_events
@@ -78,26 +75,6 @@ def positions_or_source(
 def holds_positions(path: PathLike, columns: Columns) -> bool:
     """Return whether a file or folder holds positions, without reading them. No pipe does."""
     return bool(_recorded_files(path) or _tables_at(path, columns)[0])
-
-
-def log_of(reports: Reports, lines: Sequence[Line], notes: Notes) -> Table:
-    """Return the vehicle log that positions give for some lines, or refuse them if it is empty."""
-    table = traced_log(reports, lines, notes)
-    if not len(table):
-        raise InputError(f"{reports.source}: {why_no_runs(reports, lines)}")
-    return table
-
-
-def traced_log(reports: Reports, lines: Sequence[Line], notes: Notes) -> Table:
-    """Return the vehicle log that positions give for some lines, which may be empty."""
-    traced = []
-    for line_map in map(LineMap, lines):
-        own = line_tracks(reports, line_map)
-        found = traced_runs(line_map, own.tracks)
-        if found.runs:
-            note_tracing(line_map, own, found, notes)
-        traced.append((line_map, found))
-    return log_table(reports.source, traced)
 
 
 def _tables_at(path: PathLike, columns: Columns) -> tuple[list[Header], Mapping[str, Source]]:

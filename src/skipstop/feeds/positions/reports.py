@@ -20,6 +20,7 @@ from skipstop.feeds.positions.tracing.trip_path import Plane
 from skipstop.feeds.tables.cells import is_blank, numbers
 from skipstop.feeds.tables.ids import IdMatcher
 from skipstop.feeds.tables.table import Table
+from skipstop.feeds.vehicle_logs.feed_trips import feed_id
 from skipstop.network.line import Line
 
 # A report that names neither a route nor a trip is kept if it is this near to the line's links.
@@ -82,7 +83,9 @@ class _Matches:
         for code in range(len(self._found), len(self._ids.texts)):
             text, may_match = self._ids.texts[code], self._ids.gists[code] in self._gists
             try:
-                self._found.append(self._matcher.find(text) if may_match else None)
+                self._found += [
+                    feed_id(text, self._matcher, self._ids.texts) if may_match else None
+                ]
             except ValueError as error:
                 raise InputError(f"{self._place} {quoted(text)} {error}") from None
         return self._found
@@ -111,17 +114,17 @@ class Reports:
 
 
 class Scope:
-    """Tells which reports may matter to some lines of one route.
+    """Tells which reports may matter to some lines.
 
-    Those are the reports that name the route or its trips, those on its streets that name nothing,
-    and all at its terminals, where a bus may already carry the name of its next trip.
+    Those are the reports that name their routes or trips, those on their streets that name nothing,
+    and all at their terminals, where a bus may already carry the name of its next trip.
     """
 
     def __init__(self, lines: Sequence[Line], reports: Reports) -> None:
         timetables = [one for line in lines for one in (line, line.inbound) if one]
         trip_ids = (trip.id for one in timetables for trip in one.trips)
         self.trip_ids = _Matches(trip_ids, reports.trips, f"{reports.source}: trip_id")
-        names = lines[0].route_id, lines[0].short_name
+        names = (name for line in lines for name in (line.route_id, line.short_name))
         self.route_ids = _Matches(names, reports.routes, f"{reports.source}: route_id")
         places = {stop.id: stop.lat_lon for line in lines for stop in line.stops}
         patterns = [

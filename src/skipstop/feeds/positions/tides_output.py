@@ -4,18 +4,16 @@ import csv
 import datetime as dt
 import io
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
 from skipstop.common.errors import InputError
 from skipstop.common.files import PathLike, make_folder, write_files
 from skipstop.feeds.notes import Notes
-from skipstop.feeds.positions.line_tracks import line_tracks
 from skipstop.feeds.positions.opening import holds_positions, positions_or_source
 from skipstop.feeds.positions.reports import Reports
-from skipstop.feeds.positions.tracing.runs import TracedRun, traced_runs
-from skipstop.feeds.positions.tracing.tracks import LineMap
+from skipstop.feeds.positions.vehicle_log import traced
 from skipstop.feeds.tables.columns import Columns
 from skipstop.network.line import Line
 
@@ -36,7 +34,7 @@ def write_tides(
 
     Args:
         events: the positions, in any form that `--events` takes but a pipe.
-        lines: the one or two lines of a route.
+        lines: the lines.
         columns: the agency's own names for columns.
         folder: where to write. It is created if need be.
     """
@@ -52,18 +50,20 @@ def write_tides(
     trips.writerow(_TRIPS)
     visits.writerow(_VISITS)
     buses: Counter[tuple[dt.date, str]] = Counter()
-    for line_map in map(LineMap, lines):
-        line = line_map.line
-        for run in traced_runs(line_map, line_tracks(reports, line_map).tracks).runs:
-            buses[run.date, run.trip.id] += 1
-            name = f"{run.date:%Y%m%d}-{run.trip.id}-{buses[run.date, run.trip.id]}"
-            due_s = line_map.day_start_s(run.date) + run.trip.departure_s
-            ends_s = due_s, run.times.departure_s[0], run.times.arrival_s[-1]
-            # TIDES requires a vehicle. A name that no other trip has chains no trips together.
-            ids = name, run.vehicle or f"unknown-{name}", run.trip.id, line.route_id
-            stamps = (_stamp(time_s, line_map) for time_s in ends_s)
-            trips.writerow((run.date, *ids, line.direction_id, *stamps))
-            visits.writerows((run.date, name, *cells) for cells in _visits(run, line_map))
+    for line_map, (date, trip, vehicles, times), _ in traced(reports, lines, Notes()):
+        buses[date, trip.id] += 1
+        name, line = f"{date:%Y%m%d}-{trip.id}-{buses[date, trip.id]}", line_map.line
+        due_s = line_map.day_start_s(date) + trip.departure_s
+        ends = _stamps([due_s, times.departure_s[0], times.arrival_s[-1]], line_map.zone)
+        # TIDES requires a vehicle. A name that no other trip has chains no trips together.
+        ids = name, vehicles[0] or f"unknown-{name}", trip.id, line.route_id, line.direction_id
+        trips.writerow((date, *ids, *ends))
+        stops, sequences, _ = line_map.calls[trip.timing]
+        for s, stop_id in enumerate(stops):
+            stamps = _stamps([times.arrival_s[s], times.departure_s[s]], line_map.zone)
+            # TIDES calls a stop with no data "Missing".
+            state = "Scheduled" if any(stamps) else "Missing"
+            visits.writerow((date, name, s + 1, sequences[s], stop_id, *stamps, state))
     target = make_folder(folder)
     write_files(
         {
@@ -73,17 +73,8 @@ def write_tides(
     )
 
 
-def _visits(run: TracedRun, line_map: LineMap) -> Iterator[tuple[object, ...]]:
-    """Yield a run's cells at each stop. TIDES calls a stop with no data "Missing"."""
-    timing = line_map.line.timings[run.trip.timing]
-    for position, stop_id in enumerate(line_map.line.patterns[timing.pattern].stops):
-        times_s = run.times.arrival_s[position], run.times.departure_s[position]
-        stamps = [_stamp(time_s, line_map) for time_s in times_s]
-        state = "Scheduled" if any(stamps) else "Missing"
-        yield position + 1, timing.stop_sequence[position], stop_id, *stamps, state
-
-
-def _stamp(time_s: float, line_map: LineMap) -> str:
-    if np.isnan(time_s):
-        return ""
-    return dt.datetime.fromtimestamp(round(time_s), line_map.zone).isoformat()
+def _stamps(times_s: list[float], zone: dt.tzinfo) -> list[str]:
+    return [
+        "" if np.isnan(t) else dt.datetime.fromtimestamp(round(t), zone).isoformat()
+        for t in times_s
+    ]

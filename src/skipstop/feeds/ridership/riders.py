@@ -25,8 +25,8 @@ from skipstop.feeds.tables.layouts import COUNTS, JOURNEYS, LOG, PAIRS
 from skipstop.feeds.tables.opening import file_name, mapping_hint
 from skipstop.feeds.tables.periods import kind_of
 from skipstop.feeds.tables.table import Table
+from skipstop.feeds.vehicle_logs.loads import aboard_by_counts, warn_of_counts_alone
 from skipstop.feeds.vehicle_logs.run import Run
-from skipstop.feeds.vehicle_logs.through_riders import aboard_by_counts, warn_of_counts_alone
 from skipstop.network.calendar import DayKind
 from skipstop.network.day.service_day import service_day
 from skipstop.network.line import Line

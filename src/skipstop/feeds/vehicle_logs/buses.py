@@ -5,13 +5,15 @@ same arrival time. Doors open again before the bus is at its next stop. Another 
 other stops too.
 """
 
-from dataclasses import dataclass
+from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
 from skipstop.common.arrays import Floats, Ints
+from skipstop.feeds.vehicle_logs.groups import cut, grouped
 
-# The columns of `Visits.values`.
+# The columns of `Rows.values`.
 ON, OFF, ARRIVAL, DEPARTURE, STAYING = range(5)
 # A second bus is logged at this share of the first one's stops at least.
 _SECOND_BUS_SHARE = 0.25
@@ -21,8 +23,7 @@ _MOST_DRIFT_S = 600
 _REOPENING_S = 180
 
 
-@dataclass(frozen=True)
-class Visits:
+class Rows(NamedTuple):
     """All of a log's rows, as arrays."""
 
     positions: Ints
@@ -33,6 +34,11 @@ class Visits:
     """The same for rows with the same trip_stop_sequence, which TIDES gives each visit."""
     doors: Ints
     """The same for rows of one door, in a log that has a row for each."""
+    vehicles: list[str]
+    labels: list[str]
+    """The log's own name for each row's run, if it has one."""
+    buses: Ints
+    """The same for rows with the same vehicle and label."""
     is_to_the_minute: bool
     """Whether times have no seconds, so that doors may open twice at what seems one time."""
 
@@ -42,47 +48,72 @@ class Visits:
         return time_s
 
 
-def without_repeats(visits: Visits, rows: Ints, is_frequent: bool) -> Ints:
+def rows_by_bus(log: Rows, rows: Ints, is_frequent: bool) -> Iterator[Ints]:
+    """Yield the rows of each bus, without their repeats, given those of one trip id on one day.
+
+    A frequency-based trip, which `is_frequent` marks, stands for many.
+    """
+    positions, vehicles, labels = log.positions, log.vehicles, log.labels
+    if not is_frequent and len(set(positions[rows].tolist())) == len(rows):
+        yield rows
+        return
+    named: list[Ints] = []
+    for own in sorted(grouped(rows, log.buses), key=len, reverse=True):
+        for i, other in enumerate(named):
+            a, b = own[0], other[0]
+            lacks_vehicle = labels[a] == labels[b] and "" in (vehicles[a], vehicles[b])
+            # A bus that takes over from another on the way shares at most that one stop with it.
+            takes_over = len(np.intersect1d(positions[own], positions[other])) < 2
+            if lacks_vehicle or (takes_over and not is_frequent):
+                named[i] = np.union1d(other, own)
+                break
+        else:
+            named.append(own)
+    for own in named:
+        yield from _split(log, _without_repeats(log, own, is_frequent), is_frequent)
+
+
+def _without_repeats(log: Rows, rows: Ints, is_frequent: bool) -> Ints:
     """Return one bus's rows, less those that repeat another. A repeat fills the first's blanks.
 
     With no times, only an exact copy is a repeat, and on a frequency-based trip not even that.
     """
     first_of: dict[tuple[object, ...], int] = {}
-    values = visits.values
-    for row, position in zip(rows.tolist(), visits.positions[rows].tolist(), strict=True):
+    values = log.values
+    for row, position in zip(rows.tolist(), log.positions[rows].tolist(), strict=True):
         timed = [side for side in (ARRIVAL, DEPARTURE) if not np.isnan(values[row, side])]
         if timed:
             key: tuple[object, ...] = position, timed[0], values[row, timed[0]]
-            earlier = first_of.get((*key, visits.doors[row]), row)
-            if visits.is_to_the_minute or visits.numbers[earlier] != visits.numbers[row]:
+            earlier = first_of.get((*key, log.doors[row]), row)
+            if log.is_to_the_minute or log.numbers[earlier] != log.numbers[row]:
                 # The time is then no proof of a repeat, and other counts show another opening.
                 is_other = abs(values[earlier, [ON, OFF]] - values[row, [ON, OFF]]) > 0
                 key += (values[row].tobytes(),) * bool(is_other.any())
         else:
-            key = (row,) if is_frequent else (position, values[row].tobytes(), visits.numbers[row])
-        key += (visits.doors[row],)
+            key = (row,) if is_frequent else (position, values[row].tobytes(), log.numbers[row])
+        key += (log.doors[row],)
         if (first := first_of.setdefault(key, row)) != row:
             values[first] = np.where(np.isnan(values[first]), values[row], values[first])
     return np.array(list(first_of.values()))
 
 
-def split_into_buses(visits: Visits, rows: Ints, is_frequent: bool) -> list[Ints]:
+def _split(log: Rows, rows: Ints, is_frequent: bool) -> list[Ints]:
     """Return the rows of each bus, given those of one trip id on one day, in the file's order."""
-    positions, time_s = visits.positions[rows], visits.time_s(rows)
+    positions, time_s = log.positions[rows], log.time_s(rows)
     _, per_stop = np.unique(positions, return_counts=True)
     if np.isnan(time_s).all():
         return _in_file_order(rows, positions, per_stop.max()) if is_frequent else [rows]
     # A row with no time is as late as the one before it in the file.
-    late_s = time_s - visits.due_s[rows]
+    late_s = time_s - log.due_s[rows]
     timed = np.flatnonzero(~np.isnan(late_s))
     late_s = late_s[timed[(np.searchsorted(timed, np.arange(len(rows)), "right") - 1).clip(0)]]
-    time_s = late_s + visits.due_s[rows]
+    time_s = late_s + log.due_s[rows]
     if not is_frequent:
         goes_back = (np.diff(positions[np.lexsort((positions, time_s))]) < 0).any()
         if not goes_back or (per_stop > 1).sum() < max(2, _SECOND_BUS_SHARE * len(per_stop)):
             return [rows]
     # A file that lists one bus after another also shows which of them overtook.
-    blocks = np.split(np.arange(len(rows)), np.flatnonzero(np.diff(positions) < 0) + 1)
+    blocks = cut(np.arange(len(rows)), np.diff(positions) < 0)
     if len(blocks) == np.median(per_stop) and all(
         abs(np.diff(late_s[block])).max(initial=0) < _MOST_DRIFT_S for block in blocks
     ):
@@ -90,14 +121,14 @@ def split_into_buses(visits: Visits, rows: Ints, is_frequent: bool) -> list[Ints
     return [rows[own] for own in _threads(positions, late_s)]
 
 
-def by_stop(visits: Visits, rows: Ints, stops: int) -> Floats:
+def by_stop(log: Rows, rows: Ints, stops: int) -> Floats:
     """Return one bus's values at each stop, [stop, column]. Several rows at a stop add up."""
-    positions, values = visits.positions[rows], visits.values[rows]
+    positions, values = log.positions[rows], log.values[rows]
     table = np.full((stops, values.shape[1]), np.nan)
     table[positions] = values
     seen, per_stop = np.unique(positions, return_counts=True)
     for i in np.flatnonzero(per_stop > 1).tolist():
-        own, time_s = values[positions == seen[i]], visits.time_s(rows)
+        own, time_s = values[positions == seen[i]], log.time_s(rows)
         is_counted = ~np.isnan(own[:, [ON, OFF]]).all(axis=0)
         table[seen[i], [ON, OFF]] = np.where(is_counted, np.nansum(own, axis=0)[[ON, OFF]], np.nan)
         # A row from before the stop before, or after the next, does not tell when the bus was here.
@@ -113,7 +144,7 @@ def by_stop(visits: Visits, rows: Ints, stops: int) -> Floats:
 
 def _in_file_order(rows: Ints, positions: Ints, buses: int) -> list[Ints]:
     """Return the buses of rows with no times, which are listed bus by bus or else stop by stop."""
-    blocks = np.split(rows, np.flatnonzero(np.diff(positions) <= 0) + 1)
+    blocks = cut(rows, np.diff(positions) <= 0)
     if len(blocks) < 2 * buses - 1:
         return blocks
     order = np.argsort(positions, kind="stable")

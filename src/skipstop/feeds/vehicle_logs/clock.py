@@ -1,44 +1,50 @@
 """Checks the clock that a table's times are on, and puts a log's times on the service day.
 
 Exports often hold UTC with nothing to say so, or local times with a "Z". Either puts every bus
-hours from its timetable, by just the zone's offset, and is then mended with a warning.
+hours from its timetable, by just the zone's offset, and is then mended with a warning. A wrong
+clock must never pass: on a frequent line every bus is near some other trip's time.
 """
 
-import datetime as dt
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+import functools
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from skipstop.common.arrays import Flags, Floats, Ints
 from skipstop.common.clock import DAY_S, HOUR_S
+from skipstop.common.errors import InputError
 from skipstop.feeds.notes import Notes
 from skipstop.feeds.tables.cells import dates, timestamps
 from skipstop.feeds.tables.opening import file_name
 from skipstop.feeds.tables.periods import is_after_midnight, service_span_s
 from skipstop.feeds.tables.table import Table
 from skipstop.feeds.tables.time_text import utc_offset_s
+from skipstop.feeds.vehicle_logs.groups import group_codes
 from skipstop.network.line import Line
 
-# If the median time is this far from the timetable, the clock is in doubt.
-SUSPECT_S = 45 * 60
 # No bus is this late or early. Fewer trips than this are no evidence of a smaller shift.
-IMPOSSIBLE_S, _LEAST_TRIPS = 2 * HOUR_S, 3
-# Another clock explains the times if it brings their median this near to the timetable.
-_EXPLAINED_S = 20 * 60
+IMPOSSIBLE_S, LEAST_TRIPS = 2 * HOUR_S, 3
+# If the median time is this far from the timetable, the clock is in doubt. Another clock explains
+# the times if it brings their median this near.
+_SUSPECT_S, _EXPLAINED_S = 45 * 60, 20 * 60
 # Where no trip is known, the shares of times outside the hours of service that prove a wrong clock,
 # that suggest one, and that the right clock may leave.
-_PROVING_SHARE, _SUGGESTING_SHARE, _STRAY_SHARE = 0.5, 0.1, 0.02
-# Clocks change between midnight and this time.
-_CLOCK_CHANGES_BY_S = 4 * HOUR_S
+_PROVING_SHARE, SUGGESTING_SHARE, _STRAY_SHARE = 0.5, 0.1, 0.02
+# Clocks change between midnight and the first time. The day before's trips may run to the second.
+_CLOCK_CHANGES_BY_S, _NIGHT_ENDS_S = 4 * HOUR_S, 6 * HOUR_S
 ZONE_CURE = (
     "If its clock is in another time zone, put that under [columns] in a settings file, as in "
     'clock_zone = "UTC".'
 )
+OFF_TIMETABLE_CURE = (
+    "Check that the feed was in force on those days, and that the times have a 24-hour clock or AM "
+    f"and PM. {ZONE_CURE}"
+)
 
 
-@dataclass(frozen=True)
-class Stamps:
+class Stamps(NamedTuple):
     """Some columns of times, as arrays [row, column] on the agency's clock."""
 
     table: Table
@@ -51,73 +57,82 @@ class Stamps:
     @property
     def latest_s(self) -> Floats:
         """Each row's last time that is not blank."""
-        is_blank = np.isnan(self.clock_s[:, -1])
-        return np.where(is_blank, self.clock_s[:, 0], self.clock_s[:, -1])
+        return np.where(np.isnan(self.clock_s[:, -1]), self.clock_s[:, 0], self.clock_s[:, -1])
 
 
 def read_stamps(table: Table, columns: Sequence[str], line: Line) -> Stamps:
     """Return the times in these columns, on the clock that the table is taken to be on."""
     read = [timestamps(table, one, line.timezone, True, line.date) for one in columns]
-    clock_s, ordinals = (np.column_stack(side) for side in zip(*read, strict=True))
-    return Stamps(table, clock_s, ordinals)
+    return Stamps(table, *(np.column_stack(side) for side in zip(*read, strict=True)))
 
 
 def checked_stamps(
-    table: Table, columns: Sequence[str], lines: Sequence[Line], due_s: Floats | None, notes: Notes
+    table: Table,
+    columns: Sequence[str],
+    lines: Sequence[Line],
+    due_s: Floats | None,
+    notes: Notes,
+    must_fit: bool = False,
+    proving_share: float = _PROVING_SHARE,
 ) -> Stamps:
-    """Return what `read_stamps` does, but on another clock if only that fits the timetable.
+    """Return the times in these columns, on the clock that makes them fit the timetable.
 
     Args:
-        table: the rows of these lines.
+        table: the rows of these lines. Other clocks are tried only if the settings give none.
         columns: its columns of times.
-        lines: the line, or a route's directions.
+        lines: the lines.
         due_s: each row's scheduled time, or NaN. If none is known, the hours of service decide.
         notes: receives a warning if the clock is corrected or is in doubt.
+        must_fit: whether to refuse times that are hours from their trips on every clock.
+        proving_share: the share of times outside the hours of service that proves a clock wrong.
     """
-    line, stamps = lines[0], read_stamps(table, columns, lines[0])
-    if np.isnan(stamps.clock_s).all():
-        return stamps
-
-    def first_that(fits: Callable[[Stamps], bool]) -> Stamps | None:
-        is_settled = table.clock_zone or table.ignores_offsets
-        others = replace(table, clock_zone="UTC"), replace(table, ignores_offsets=True)
-        tried = (read_stamps(other, columns, line) for other in others if not is_settled)
-        return next(filter(fits, tried), None)
-
+    line, name, given = lines[0], file_name(table), read_stamps(table, columns, lines[0])
+    tables = replace(table, clock_zone="UTC"), replace(table, ignores_offsets=True)
+    is_settled = table.clock_zone or table.ignores_offsets
+    others = (read_stamps(other, columns, line) for other in tables if not is_settled)
     # As the clocks change, GTFS's times are an hour from the clock's, and so tell nothing.
-    is_steady = ~_clock_changes_s(stamps.clock_s, stamps.ordinals, line).any(axis=1)
-    if not (is_steady & ~np.isnan(stamps.latest_s)).any():
-        return stamps
-    if due_s is not None and (is_due := is_steady & ~np.isnan(due_s + stamps.latest_s)).any():
+    is_changing = (given.clock_s < _NIGHT_ENDS_S) & (_clock_changes_s(given.ordinals, line) != 0)
+    if not (is_timed := ~np.isnan(given.latest_s) & ~is_changing.any(axis=1)).any():
+        return given
+    if due_s is not None and (is_due := is_timed & ~np.isnan(due_s)).any():
 
         def shift_s(read: Stamps) -> float:
             return float(np.median(abs(off_schedule_s(read.latest_s, due_s)[is_due])))
 
-        has_trips = table.has("trip_id") and len(table.distinct("trip_id")) >= _LEAST_TRIPS
-        if shift_s(stamps) < (SUSPECT_S if has_trips else IMPOSSIBLE_S):
-            return stamps
-        if (better := first_that(lambda other: shift_s(other) < _EXPLAINED_S)) is None:
-            notes.warn(
-                "caution",
-                f"{file_name(table)}: most times are about {hours(shift_s(stamps))} from the "
-                f"timetable's. {ZONE_CURE}",
-                "grave",
-            )
-            return stamps
+        has_trips = table.has("trip_id") and len(table.distinct("trip_id")) >= LEAST_TRIPS
+        if shift_s(given) < (_SUSPECT_S if has_trips else IMPOSSIBLE_S):
+            return given
+        if not (better := next((one for one in others if shift_s(one) < _EXPLAINED_S), None)):
+            doubt = f"most times are about {hours(shift_s(given))} from the timetable's."
+            if must_fit and shift_s(given) >= IMPOSSIBLE_S:
+                raise InputError(f"{table.source}: {doubt} {OFF_TIMETABLE_CURE}")
+            notes.warn("caution", f"{name}: {doubt} {ZONE_CURE}", "grave")
+            return given
     else:
-        outside = _share_outside_service(stamps, lines)
-        if outside < _SUGGESTING_SHARE:
-            return stamps
-        better = first_that(lambda other: _share_outside_service(other, lines) <= _STRAY_SHARE)
-        if better and outside <= _PROVING_SHARE:
+        starts_s, ends_s = zip(*map(service_span_s, lines), strict=True)
+
+        def outside_share(read: Stamps) -> float:
+            since_start_s = (read.latest_s[is_timed] - min(starts_s)) % DAY_S
+            return float((since_start_s > max(ends_s) - min(starts_s)).mean())
+
+        fitting = (one for one in others if outside_share(one) <= _STRAY_SHARE)
+        if outside_share(given) < SUGGESTING_SHARE or not (better := next(fitting, None)):
+            return given
+        if outside_share(given) <= proving_share:
             notes.warn(
                 "caution",
-                f"{file_name(table)}: {outside:.0%} of its times are outside the hours of service, "
-                f"which a mix-up of UTC and local time would explain. {ZONE_CURE}",
+                f"{name}: {outside_share(given):.0%} of its times are outside the hours of "
+                f"service, which a mix-up of UTC and local time would explain. {ZONE_CURE}",
             )
-        if better is None or outside <= _PROVING_SHARE:
-            return stamps
-    _warn_of_correction(better.table, line, notes)
+            return given
+    reading = (
+        f"in UTC, and converted to {line.timezone}. To say so, put "
+        'clock_zone = "UTC" under [columns] in a settings file.'
+        if better.table.clock_zone
+        else "on the local clock, although they are marked as UTC."
+    )
+    apart = f"about {hours(utc_offset_s(line.timezone, line.date.toordinal()))} from the timetable"
+    notes.warn("repaired", f"{name}: its times are {apart}'s, so they are taken to be {reading}")
     return better
 
 
@@ -133,7 +148,7 @@ def hours(seconds: float) -> str:
 
 
 def on_service_day(
-    stamps: Stamps, line: Line, due_s: Floats, is_frequent: Flags, trip_codes: Ints
+    stamps: Stamps, line: Line, due_s: Floats, is_frequent: Flags, trips: Floats
 ) -> tuple[Floats, Ints]:
     """Return a log's times on the service day's clock, and each row's service date or 0.
 
@@ -143,7 +158,7 @@ def on_service_day(
         due_s: each row's scheduled time.
         is_frequent: marks the rows of trips from frequencies.txt, whose scheduled time is not known
             yet, and so cannot show which day a time belongs to.
-        trip_codes: a number for each row's trip_id.
+        trips: a number for each row's trip_id.
     """
     table, clock_s = stamps.table, stamps.clock_s
     # 00:10 on a trip that is due at 24:05 is 24:10 of the day before.
@@ -154,31 +169,31 @@ def on_service_day(
     ordinals = np.where(by_stamp[:, 0] > 0, by_stamp[:, 0], by_stamp[:, 1])
     if table.has("date"):
         ordinals = dates(table, "date", line.timezone)
-        row_days = np.where(np.isnan(clock_s[:, 0]), days[:, 1], days[:, 0])
-        if row_days.any() and _are_calendar_dates(ordinals, row_days, trip_codes):
-            ordinals = ordinals - row_days
+        # Dates that change at midnight cut the trips then in two, and so make more of them.
+        moved = ordinals - np.where(np.isnan(clock_s[:, 0]), days[:, 1], days[:, 0])
+        if days.any() and group_codes(trips, moved).max() < group_codes(trips, ordinals).max():
+            ordinals = moved
     elif not ordinals.all():
-        ordinals = _with_neighbours_dates(ordinals, trip_codes, due_s)
+        ordinals = _with_neighbours_dates(ordinals, trips, due_s)
     times_s = clock_s + days * DAY_S
     # GTFS counts from noon less 12 hours, so at night its times differ from the clock's by any
     # change of the clocks. Not every timetable heeds that, so the nearer reading is taken.
-    changes_s = _clock_changes_s(clock_s, np.add(ordinals[:, None], days), line)
-    other_s = times_s + np.where(days > 0, -changes_s, changes_s) * ~is_frequent[:, None]
+    signs = np.where(days > 0, -1, clock_s < _CLOCK_CHANGES_BY_S) * ~is_frequent[:, None]
+    calendar_dates = np.where(ordinals[:, None] > 0, ordinals[:, None] + days, 0)
+    other_s = times_s + signs * _clock_changes_s(calendar_dates, line)
     is_nearer = abs(other_s - due_s[:, None]) < abs(times_s - due_s[:, None])
     return np.where(is_nearer, other_s, times_s), ordinals
 
 
-def _clock_changes_s(clock_s: Floats, ordinals: Ints, line: Line) -> Floats:
-    """Return for each time at night how far the clocks go forward on its date, and else 0."""
-    changes_s, is_night = np.zeros(clock_s.shape), (clock_s < _CLOCK_CHANGES_BY_S) & (ordinals > 1)
-    for date in np.unique(ordinals[is_night]).tolist():
-        change_s = utc_offset_s(line.timezone, date) - utc_offset_s(line.timezone, date - 1)
-        if change_s:
-            changes_s[is_night & (ordinals == date)] = change_s
-    return changes_s
+def _clock_changes_s(ordinals: Ints, line: Line) -> Floats:
+    """Return how far the clocks go forward on each date. A time with no date has 0."""
+    distinct, codes = np.unique(ordinals, return_inverse=True)
+    offset_s = functools.partial(utc_offset_s, line.timezone)
+    changes_s = [offset_s(n) - offset_s(n - 1) if n > 1 else 0 for n in distinct.tolist()]
+    return np.take(changes_s, codes).reshape(ordinals.shape)
 
 
-def _with_neighbours_dates(ordinals: Ints, trip_codes: Ints, due_s: Floats) -> Ints:
+def _with_neighbours_dates(ordinals: Ints, trips: Floats, due_s: Floats) -> Ints:
     """Return the dates, with one for each row that has no time stamp but is plainly of one day.
 
     That is so if it follows or precedes a stop of its trip in the file, or if the log has one day.
@@ -190,40 +205,6 @@ def _with_neighbours_dates(ordinals: Ints, trip_codes: Ints, due_s: Floats) -> I
         for row in undated:
             other = min(max(row + step, 0), len(ordinals) - 1)
             is_in_turn = (due_s[other] - due_s[row]) * step > 0
-            if not ordinals[row] and trip_codes[other] == trip_codes[row] and is_in_turn:
+            if not ordinals[row] and trips[other] == trips[row] and is_in_turn:
                 ordinals[row] = ordinals[other]
     return ordinals
-
-
-def _are_calendar_dates(ordinals: Ints, days: Ints, trip_codes: Ints) -> bool:
-    """Return whether a log's dates change at midnight, which cuts the trips then in two.
-
-    Args:
-        ordinals: each row's date, as the log gives it.
-        days: the days by which its time is after the start of its service date.
-        trip_codes: a number for each row's trip_id.
-    """
-    per_trip = trip_codes * dt.date.max.toordinal()
-    return len(np.unique(per_trip + ordinals - days)) < len(np.unique(per_trip + ordinals))
-
-
-def _share_outside_service(stamps: Stamps, lines: Sequence[Line]) -> float:
-    """Return the share of rows whose time of day is one at which none of these lines runs."""
-    starts_s, ends_s = zip(*map(service_span_s, lines), strict=True)
-    clock_s = stamps.latest_s[~np.isnan(stamps.latest_s)]
-    return float(((clock_s - min(starts_s)) % DAY_S > max(ends_s) - min(starts_s)).mean())
-
-
-def _warn_of_correction(table: Table, line: Line, notes: Notes) -> None:
-    apart = hours(utc_offset_s(line.timezone, line.date.toordinal()))
-    reading = (
-        f"in UTC, and converted to {line.timezone}. To say so, put "
-        'clock_zone = "UTC" under [columns] in a settings file.'
-        if table.clock_zone
-        else "on the local clock, although they are marked as UTC."
-    )
-    notes.warn(
-        "repaired",
-        f"{file_name(table)}: its times are about {apart} from the timetable's, so they are taken "
-        f"to be {reading}",
-    )

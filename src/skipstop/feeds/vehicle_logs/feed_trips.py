@@ -1,13 +1,14 @@
 """Finds the GTFS trip of each row of a vehicle log: by its id, or else by its stops and times."""
 
-import math
+import functools
+from collections import defaultdict
 from collections.abc import Collection, Iterator, Sequence
 
 import numpy as np
 
 from skipstop.common.arrays import Flags, Floats, Ints
 from skipstop.common.clock import DAY_S
-from skipstop.common.errors import InputError, counted, quoted
+from skipstop.common.errors import InputError, quoted
 from skipstop.feeds.notes import Notes
 from skipstop.feeds.tables.cells import dates, is_blank, whole_number
 from skipstop.feeds.tables.ids import IdMatcher
@@ -15,7 +16,15 @@ from skipstop.feeds.tables.opening import file_name, is_tides
 from skipstop.feeds.tables.periods import is_after_midnight
 from skipstop.feeds.tables.table import MISSING, Table
 from skipstop.feeds.vehicle_logs.clock import Stamps, checked_stamps, read_stamps
-from skipstop.feeds.vehicle_logs.matching import LONGEST_GAP_S, Matcher, Stretch
+from skipstop.feeds.vehicle_logs.groups import cut, group_codes, grouped
+from skipstop.feeds.vehicle_logs.matching import (
+    LONGEST_GAP_S,
+    ON_PATTERN_SHARE,
+    Fit,
+    Unnamed,
+    matched_trips,
+)
+from skipstop.feeds.vehicle_logs.run import StopIds, calls_by_timing
 from skipstop.feeds.vehicle_logs.tides import (
     PERFORMED_DIRECTION,
     PERFORMED_ROUTE,
@@ -29,6 +38,11 @@ FEED_TRIP = "feed trip_id"
 RUN = "run"
 """The column that tells apart the runs of one trip, where the log or the matching knows them."""
 
+# A run may leave its pattern for this many stops, as on a detour.
+_DETOUR_STOPS = 3
+# With only a vehicle id to go by, a shorter stretch than this may be on another route.
+_LEAST_COVERED_SHARE = 0.5
+
 
 def with_feed_trips(
     table: Table, lines: Sequence[Line], notes: Notes, feed_ids: Collection[str] = ()
@@ -37,7 +51,7 @@ def with_feed_trips(
 
     Args:
         table: the vehicle log. TIDES must have been through `with_trips_performed`.
-        lines: the line, or a route's directions.
+        lines: the lines, of one route or of several.
         notes: receives a warning about any runs that are matched by their stops and times.
         feed_ids: the ids of all the feed's trips, if they are at hand. Other lines' trips are then
             never taken for these lines'.
@@ -49,7 +63,7 @@ def with_feed_trips(
     table = table.with_text(FEED_TRIP, [one if one in own else "" for one in found])
     if SCHEDULED_ID in table.columns and "trip_id" in table.columns:
         table = table.with_columns({RUN: table.columns["trip_id"]})
-    is_unknown = np.array([one is None for one in found]) & _may_be_on_route(table, lines[0])
+    is_unknown = np.array([one is None for one in found])
     return _with_matches(table, is_unknown, lines, notes) if is_unknown.any() else table
 
 
@@ -67,12 +81,7 @@ def trip_ids_in(table: Table, own: Collection[str], others: Collection[str]) -> 
         ids = IdMatcher(own)
 
         def find(text: str) -> str | None:
-            if text in others or not text:
-                return text or None
-            one = ids.find(text)
-            # A spreadsheet changes all of a column alike, so 7 beside 007 is an id of its own.
-            is_own_id = one != text and one in texts and not text.startswith(f"{one}.")
-            return None if is_own_id else one
+            return (text or None) if text in others or not text else feed_id(text, ids, texts)
 
         return table.parsed(column, find)
 
@@ -88,6 +97,13 @@ def trip_ids_in(table: Table, own: Collection[str], others: Collection[str]) -> 
         one or (performed if blank or is_unused else None)
         for one, performed, blank in zip(scheduled, found_in("trip_id"), is_blank_id, strict=True)
     ]
+
+
+def feed_id(text: str, ids: IdMatcher, column: Collection[str]) -> str | None:
+    """Return the feed's id that a cell means, or None, given all the texts of its column."""
+    one = ids.find(text)
+    # A spreadsheet changes all of a column alike, so 7 beside 007 is an id of its own.
+    return None if one != text and one in column and not text.startswith(f"{one}.") else one
 
 
 def no_trips_error(table: Table, line: Line) -> InputError:
@@ -116,101 +132,90 @@ def no_trips_error(table: Table, line: Line) -> InputError:
     )
 
 
-def _may_be_on_route(table: Table, line: Line) -> Flags:
-    """Return which rows TIDES does not put on another route, if it names this one at all."""
-    ids = IdMatcher({line.route_id, line.short_name} - {""})
-    is_named = table.array(PERFORMED_ROUTE, lambda text: bool(ids.find_or_none(text)), np.bool_)
-    is_blank_id = table.array(PERFORMED_ROUTE, MISSING.__contains__, np.bool_)
-    return is_named | is_blank_id if is_named.any() else np.ones(len(table), dtype=np.bool_)
-
-
 def _with_matches(table: Table, is_unknown: Flags, lines: Sequence[Line], notes: Notes) -> Table:
     """Return the log with a trip for those of the unknown rows whose stops and times fit one."""
-    trip_ids, runs = (np.array(table.text(one), dtype=object) for one in (FEED_TRIP, RUN))
-    stop_ids, bus = _stop_ids(table, lines), _bus_codes(table)
+    trip_ids, labels = (np.array(table.text(one), dtype=object) for one in (FEED_TRIP, RUN))
+    route_ids, (stops, patterns) = _route_ids(table, lines), _stops_and_patterns(table, lines)
+    buses = group_codes(table.codes("trip_id"), table.codes("vehicle_id"))
     # Buses of other routes have no bearing, and a fault in their times must not stop this one.
-    is_unknown = is_unknown & np.isin(bus, bus[stop_ids != ""])
+    is_unknown &= np.isin(buses, buses[stops != ""]) & [one is not None for one in route_ids]
     if not is_unknown.any():
         return table
-    kept = np.flatnonzero(is_unknown | (trip_ids != ""))
-    due_s, has_known = _due_s(lines, trip_ids[kept]), (trip_ids != "").any()
+    kept, has_known = np.flatnonzero(is_unknown | (trip_ids != "")), (trip_ids != "").any()
+    due_s, times = midway_s(lines, trip_ids[kept].tolist()), ("arrival", "departure")
     # If the log has trips of the feed, reading those checks the clock more closely, and says so.
-    times = ("arrival", "departure")
     stamps = checked_stamps(table.where(kept), times, lines, due_s, Notes() if has_known else notes)
     actual_s, planned_s = np.full((2, len(table)), np.nan)
     actual_s[kept] = _moments_s(stamps, lines[0])
     planned_s[kept] = _moments_s(read_stamps(stamps.table, ["scheduled"], lines[0]), lines[0])
     known = zip(np.round((actual_s[kept] - due_s) / DAY_S).tolist(), trip_ids[kept], strict=True)
-    taken = {(int(date), trip_id) for date, trip_id in known if not math.isnan(date)}
+    taken = {(int(date), trip_id) for date, trip_id in set(known) if not np.isnan(date)}
 
-    matcher, has_ids, stretches = Matcher(lines), table.has("trip_id"), []
-    for rows in _rows_by_bus(table, bus, actual_s, planned_s, is_unknown):
-        moments_s = actual_s[rows] if np.isnan(planned_s[rows]).all() else planned_s[rows]
-        stretches += matcher.stretches(Stretch(rows, tuple(stop_ids[rows]), moments_s), has_ids)
-    # On a day when the log uses the feed's ids, an id that the feed lacks may be another route's.
-    days_with_ids, matched, extra = {date for date, _ in taken}, 0, 0
-    names_routes = table.has("route_id") or table.has(PERFORMED_ROUTE)
     is_added = table.array(SCHEDULED_ID, MISSING.__contains__, np.bool_) & table.has(RUN)
-    for match in matcher.matches(stretches, taken):
-        is_doubtful = match.date in days_with_ids and not is_added[match.rows[0]]
-        if (names_routes and not match.is_extra) or not is_doubtful:
-            matched, extra = matched + 1, extra + match.is_extra
-            trip_ids[match.rows], runs[match.rows] = match.trip.id, f"matched {matched}"
-    if not matched:
-        return table
-    notes.warn(
-        "assumed",
-        f"{file_name(table)}: {counted(matched, 'run')} with no trip_id of the feed "
-        f"{'are' if matched > 1 else 'is'} matched to its trips by stops and times"
-        + (f", {extra:,} of them as a second bus on a trip" if extra else "")
-        + ". Bunched buses may be swapped, so their lateness may be understated.",
-    )
-    table = table.with_text(FEED_TRIP, trip_ids.tolist()).with_text(RUN, runs.tolist())
+    runs, rows_of, has_ids = [], [], table.has("trip_id")
+    for rows in _rows_by_bus(table, buses, actual_s, planned_s, is_unknown):
+        moments_s = planned_s if not np.isnan(planned_s[rows]).all() else actual_s
+        for own in _stretches(rows, stops, list(patterns), has_ids):
+            if fits := dict(_fits(tuple(stops[own]), moments_s[own], patterns)):
+                runs.append(Unnamed(fits, route_ids[own[0]] or "", bool(is_added[own[0]])))
+                rows_of.append(own)
+    for n, (_, trip) in matched_trips(runs, lines, taken, file_name(table), notes).items():
+        trip_ids[rows_of[n]], labels[rows_of[n]] = trip.id, f"matched {n}"
+    table = table.with_text(FEED_TRIP, trip_ids.tolist()).with_text(RUN, labels.tolist())
     return table if has_known else table.on_clock_of(stamps.table)
 
 
-def _stop_ids(table: Table, lines: Sequence[Line]) -> np.ndarray:
-    """Return each row's stop on these lines, or "". With no stop_id, its sequence may tell."""
-    if table.has("stop_id") and not all(map(is_blank, table.distinct("stop_id"))):
-        ids = IdMatcher(stop.id for line in lines for stop in line.stops)
-        return np.array(
-            table.parsed("stop_id", lambda text: ids.find_or_none(text) or ""), dtype=object
-        )
-    stop_ids = np.full(len(table), "", dtype=object)
-    column = "stop_sequence" if table.has("stop_sequence") else "trip_stop_sequence"
-    numbers = table.parsed(column, lambda text: whole_number(text) if text else -1)
-    directions = table.parsed(
-        "direction_id" if table.has("direction_id") else PERFORMED_DIRECTION, lambda text: text[:1]
-    )
-    for line in lines:
-        timing = next(one for one in line.timings if one.pattern == line.main_pattern)
-        order = (
-            timing.stop_sequence if column == "stop_sequence" else range(1, len(line.stop_ids) + 1)
-        )
-        by_number = dict(zip(order, line.stop_ids, strict=True))
-        unnamed = ("", "N") if len(lines) == 1 else ()
-        for row, (number, direction) in enumerate(zip(numbers, directions, strict=True)):
-            if direction in (str(line.direction_id), *unnamed):
-                stop_ids[row] = by_number.get(number, "")
-    return stop_ids
-
-
-def _bus_codes(table: Table) -> Ints:
-    """Return a number for each row that is the same for one trip id on one vehicle."""
-    trips, vehicles = table.codes("trip_id"), table.codes("vehicle_id")
-    codes: Ints = trips * (vehicles.max() + 1) + vehicles
-    return codes
-
-
-def _due_s(lines: Sequence[Line], trip_ids: np.ndarray) -> Floats:
-    """Return the middle of each row's scheduled trip, or NaN if that is not known."""
-    middle_s = {
+def midway_s(lines: Sequence[Line], trip_ids: Sequence[str | None]) -> Floats:
+    """Return the time at which each of these trips is due to be half done, or NaN if not known."""
+    by_id = {
         trip.id: trip.departure_s + (line.timings[trip.timing].arrival_s[-1] or 0) / 2
         for line in lines
         for trip in line.trips
         if not trip.frequency
     }
-    return np.array([middle_s.get(trip_id, np.nan) for trip_id in trip_ids])
+    return np.array([by_id.get(trip_id or "", np.nan) for trip_id in trip_ids])
+
+
+def _route_ids(table: Table, lines: Sequence[Line]) -> list[str | None]:
+    """Return each row's route: that of one of the lines, "" if unknown, or None for another.
+
+    A log that names none of the lines' routes has ids of its own for them, which tell nothing.
+    """
+    by_name = {line.short_name: line.route_id for line in lines if line.short_name}
+    by_name |= {line.route_id: line.route_id for line in lines}
+    ids = IdMatcher(by_name)
+    found = table.parsed(
+        "route_id" if table.has("route_id") else PERFORMED_ROUTE,
+        lambda text: by_name.get(ids.find_or_none(text) or "", "" if text in MISSING else None),
+    )
+    return found if any(found) else [""] * len(table)
+
+
+def _stops_and_patterns(
+    table: Table, lines: Sequence[Line]
+) -> tuple[np.ndarray, dict[StopIds, set[StopIds]]]:
+    """Return each row's stop on these lines or "", and the patterns by what it calls their stops.
+
+    A log with no stop_id calls a stop by its direction and its number along the trip.
+    """
+    all_calls = [(line, calls) for line in lines for calls in calls_by_timing(line)]
+    if table.has("stop_id") and not all(map(is_blank, table.distinct("stop_id"))):
+        ids = IdMatcher(stop.id for line in lines for stop in line.stops)
+        stops = table.parsed("stop_id", lambda text: ids.find_or_none(text) or "")
+        return np.array(stops, dtype=object), {calls.stops: {calls.stops} for _, calls in all_calls}
+    column = "stop_sequence" if table.has("stop_sequence") else "trip_stop_sequence"
+    patterns = defaultdict(set)
+    for line, calls in all_calls:
+        order = calls.sequences if column == "stop_sequence" else range(1, len(calls.stops) + 1)
+        patterns[tuple(f"{line.direction_id} {n}" for n in order)].add(calls.stops)
+    only = lines[0].direction_id if len(lines) == 1 else ""
+    directions = table.parsed(
+        "direction_id" if table.has("direction_id") else PERFORMED_DIRECTION,
+        lambda text: only if text in MISSING else text[:1],
+    )
+    numbers = table.parsed(column, lambda text: whole_number(text) if text else -1)
+    names, known = map("{} {}".format, directions, numbers), set().union(*patterns)
+    return np.array([name if name in known else "" for name in names], dtype=object), patterns
 
 
 def _moments_s(stamps: Stamps, line: Line) -> Floats:
@@ -224,18 +229,76 @@ def _moments_s(stamps: Stamps, line: Line) -> Floats:
 
 
 def _rows_by_bus(
-    table: Table, bus: Ints, actual_s: Floats, planned_s: Floats, is_wanted: Flags
+    table: Table, buses: Ints, actual_s: Floats, planned_s: Floats, is_wanted: Flags
 ) -> Iterator[Ints]:
     """Yield the rows of each bus in order of time, cut wherever it is unseen for long."""
-    rows = np.flatnonzero(is_wanted)
-    days = table.codes("date")
-    rows = rows[np.lexsort((days[rows], bus[rows]))]
-    is_new = np.diff(bus[rows]) != 0
-    for own in np.split(rows, np.flatnonzero(is_new) + 1):
+    by_date = np.argsort(table.codes("date"), kind="stable")
+    for own in grouped(by_date[is_wanted[by_date]], buses):
         time_s = planned_s[own] if np.isnan(actual_s[own]).all() else actual_s[own]
-        if np.isnan(time_s).any():
-            # A row with no time stays behind the one before it in the file.
-            last = np.maximum.accumulate(np.where(np.isnan(time_s), 0, np.arange(len(own))))
-            time_s = time_s[last]
+        # A row with no time stays behind the one before it in the file.
+        time_s = time_s[np.maximum.accumulate(np.where(np.isnan(time_s), 0, np.arange(len(own))))]
         order = np.argsort(time_s, kind="stable")
-        yield from np.split(own[order], np.flatnonzero(np.diff(time_s[order]) > LONGEST_GAP_S) + 1)
+        yield from cut(own[order], np.diff(time_s[order]) > LONGEST_GAP_S)
+
+
+def _stretches(
+    rows: Ints, stops: np.ndarray, patterns: Sequence[StopIds], is_one_trip: bool
+) -> list[Ints]:
+    """Cut a bus's rows into its runs on these patterns.
+
+    Args:
+        rows: the rows of one trip id, or else of one vehicle, in order of time.
+        stops: the stop of each of the log's rows.
+        patterns: the patterns, by those stops.
+        is_one_trip: whether the rows share a trip id. Other routes may share some stops, so unless
+            nearly all the rows are on these patterns, only runs from end to end count.
+    """
+    own, found, end_to_end, start, on_route = tuple(stops[rows]), [], [], 0, 0
+    while start < len(rows):
+        walks = {pattern: _walk(own[start:], pattern) for pattern in sorted(patterns)}
+        pattern = max(walks, key=lambda one: (len(set(walks[one]) - {-1}), -len(one)))
+        positions = walks[pattern] or [-1]
+        span, end = max(positions) - positions[0] + 1, start + len(positions)
+        if span > 1 and (is_one_trip or span >= _LEAST_COVERED_SHARE * len(pattern)):
+            found.append(rows[start:end])
+            end_to_end += found[-1:] * (span == len(pattern))
+            on_route += end - start - positions.count(-1)
+        # The rows that follow at other routes' stops start no run.
+        start = next((row for row in range(end, len(rows)) if own[row]), len(rows))
+    return end_to_end if is_one_trip and on_route < ON_PATTERN_SHARE * len(rows) else found
+
+
+def _fits(
+    stops: StopIds, moments_s: Floats, patterns: dict[StopIds, set[StopIds]]
+) -> Iterator[tuple[StopIds, Fit]]:
+    """Yield each pattern that a run may be of, with how it lies along that."""
+    for names, same in patterns.items():
+        # A run may start a little before a short turn's first stop.
+        first = next((i for i, stop in enumerate(stops) if stop in names), 0)
+        positions = np.array(_walk(stops[first:], names), dtype=np.int64)
+        own_s = moments_s[first : first + len(positions)]
+        is_timed = (positions >= 0) & ~np.isnan(own_s)
+        if (positions >= 0).sum() >= ON_PATTERN_SHARE * len(stops) and is_timed.any():
+            shared = len({*stops} & {*names}) / len({*stops, *names})
+            yield from ((one, Fit(positions[is_timed], own_s[is_timed], shared)) for one in same)
+
+
+@functools.lru_cache(maxsize=256)
+def _walk(stops: StopIds, pattern: StopIds) -> list[int]:
+    """Return the positions of the first stops, for as long as they follow a pattern.
+
+    A stop that is off the pattern has -1. One that is logged twice has its position twice.
+    """
+    positions: list[int] = []
+    at, strays = -1, 0
+    for stop in stops:
+        if at == len(pattern) - 1 or strays > _DETOUR_STOPS:
+            break
+        try:
+            at, strays = pattern.index(stop, max(at, 0)), 0
+        except ValueError:
+            if stop in pattern or at < 0:
+                break
+            strays += 1
+        positions.append(-1 if strays else at)
+    return positions[: len(positions) - strays]

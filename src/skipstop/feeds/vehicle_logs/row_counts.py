@@ -13,6 +13,7 @@ from skipstop.feeds.tables.doors import door_counts
 from skipstop.feeds.tables.opening import file_name, with_fares_as_boardings
 from skipstop.feeds.tables.reader import plain_name
 from skipstop.feeds.tables.table import Table
+from skipstop.feeds.vehicle_logs.groups import group_codes
 
 _SIDES = ("boardings", "alightings")
 # How schedule_relationship starts where a stop was not observed. The digits are GTFS-ride's.
@@ -30,17 +31,12 @@ def from_one_source(table: Table, notes: Notes) -> Table:
     """
     if not (table.has("record_use") and table.has("source")) or len(table.distinct("source")) < 2:
         return table
-    trips = np.column_stack([table.codes("date"), table.codes("trip_id")])
-    trip_days, sources = (
-        np.unique(trips, axis=0, return_inverse=True)[1].ravel(),
-        table.codes("source"),
-    )
+    trip_days, sources = group_codes(*map(table.codes, ("date", "trip_id"))), table.codes("source")
     cells = sum((~np.isnan(doors)).any(axis=0).astype(int) for doors in door_counts(table))
     counts = np.zeros((trip_days.max() + 1, sources.max() + 1))
     np.add.at(counts, (trip_days, sources), cells)
     is_best = sources == counts.argmax(axis=1)[trip_days]
-    stops = np.column_stack([trip_days, table.codes("stop_id"), table.codes("stop_sequence")])
-    visits = np.unique(stops, axis=0, return_inverse=True)[1].ravel()
+    visits = group_codes(trip_days, table.codes("stop_id"), table.codes("stop_sequence"))
     is_second = ~is_best & (np.asarray(cells) > 0) & np.isin(visits, visits[is_best])
     if is_second.any():
         notes.add(
@@ -64,9 +60,7 @@ def row_counts(table: Table, runs: Ints, positions: Ints, is_last: Flags, notes:
     status = table.parsed("schedule_relationship", plain_name)
     # GTFS-ride marks a row that has no counts with record_use 1, and TIDES by its relationship.
     is_observed = ~table.array("record_use", lambda text: text[:1] == "1", np.bool_)
-    is_observed &= ~table.array(
-        "schedule_relationship", lambda text: plain_name(text).startswith(_UNOBSERVED), np.bool_
-    )
+    is_observed &= ~np.array([text.startswith(_UNOBSERVED) for text in status])
     table = with_fares_as_boardings(table, notes)
     doors = [np.where(is_observed, side, np.nan) for side in door_counts(table)]
     riders = np.column_stack([_through_all_doors(side, runs) for side in doors])

@@ -1,14 +1,39 @@
 """Defines `Run`, the record that a vehicle log is read into."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
 
 from skipstop.common.arrays import Flags, Floats
+from skipstop.network.day.running_times import spread_by_distance
+from skipstop.network.line import Line
 from skipstop.network.line_parts import Trip
 
 # A run with counts at this share of its stops is complete enough to be checked and used whole.
 COUNTED_SHARE = 0.85
 # A passenger counter has failed if its boardings and alightings differ by this factor.
 DEAD_COUNTER_RATIO = 5
+
+StopIds = tuple[str, ...]
+
+
+class Calls(NamedTuple):
+    """The stops of a trip, with the feed's stop_sequence and the seconds from the first stop."""
+
+    stops: StopIds
+    sequences: list[int]
+    offsets_s: Floats
+
+
+def calls_by_timing(line: Line) -> list[Calls]:
+    """Return the calls of each of a line's timings, with blank times spread by distance."""
+    calls = []
+    for timing in line.timings:
+        pattern, given_s = line.patterns[timing.pattern], np.array(timing.arrival_s, dtype=float)
+        offsets_s = spread_by_distance(given_s, np.array(pattern.distance_m))
+        calls.append(Calls(tuple(pattern.stops), timing.stop_sequence, offsets_s))
+    return calls
 
 
 @dataclass(frozen=True)
@@ -22,6 +47,7 @@ class Run:
     """
 
     trip: Trip
+    calls: Calls
     date: int
     """The service date as `date.toordinal()` gives it, or 0 if the log has no dates."""
     boardings: Floats
@@ -33,11 +59,11 @@ class Run:
 
     The load is as the automatic passenger counter (APC) reported it, not a running sum of counts.
     """
+    has_row: Flags
+    """At which stops the log has a row, even a blank one."""
     vehicle: str = ""
     aboard: float = 0.0
     """The through riders, who were already on the bus from its previous trip.
 
     They are included in `boardings[0]`, as if they had boarded at the first stop.
     """
-    has_row: Flags | None = None
-    """At which stops the log has a row, even a blank one. None means at those with a count."""

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from skipstop.common.arrays import Ints
+from skipstop.common.arrays import Floats, Ints
 from skipstop.common.errors import counted
 from skipstop.feeds.notes import Notes
 from skipstop.feeds.tables.cells import is_blank, timestamps, whole_number
@@ -15,7 +15,8 @@ from skipstop.feeds.tables.opening import file_name
 from skipstop.feeds.tables.table import Table
 from skipstop.feeds.vehicle_logs.clock import off_schedule_s
 from skipstop.feeds.vehicle_logs.feed_trips import FEED_TRIP, RUN
-from skipstop.network.day.service_day import service_day
+from skipstop.feeds.vehicle_logs.groups import group_codes, grouped
+from skipstop.feeds.vehicle_logs.run import calls_by_timing
 from skipstop.network.line import Line
 from skipstop.network.line_parts import Trip
 
@@ -37,12 +38,12 @@ def stop_positions(table: Table, line: Line, trips: Sequence[Trip], notes: Notes
         trips: each row's trip.
         notes: receives a warning if stops had to be guessed.
     """
+    calls = calls_by_timing(line)
 
     @functools.cache
     def visits(timing: int, stop_id: str | None, sequence: int | None) -> tuple[int, ...]:
-        stops = line.patterns[line.timings[timing].pattern].stops
-        found = [s for s, own in enumerate(stops) if stop_id in (own, "")]
-        by_sequence = [s for s in found if line.timings[timing].stop_sequence[s] == sequence]
+        found = [s for s, own in enumerate(calls[timing].stops) if stop_id in (own, "")]
+        by_sequence = [s for s in found if calls[timing].sequences[s] == sequence]
         return tuple(by_sequence or (found if stop_id else ()))
 
     ids, known = IdMatcher(stop.id for stop in line.stops), {stop.id for stop in line.stops}
@@ -55,13 +56,13 @@ def stop_positions(table: Table, line: Line, trips: Sequence[Trip], notes: Notes
     options = list(map(visits, (trip.timing for trip in trips), stop_ids, sequences))
     positions = np.array([found[0] if len(found) == 1 else -1 for found in options])
     if any(len(found) > 1 for found in set(options)) or "" in stop_ids:
-        is_unnamed = np.array(
-            [pair == ("", None) for pair in zip(stop_ids, sequences, strict=True)]
-        )
+        numbers = table.array("trip_stop_sequence", lambda text: _number_or_none(text) or 0)
+        buses = group_codes(*map(table.codes, ("date", FEED_TRIP, RUN, "vehicle_id")))
         guessed, is_numbered = 0, table.has("trip_stop_sequence")
-        for rows in _rows_by_run(table):
-            if is_numbered and is_unnamed[rows].all():
-                positions[rows], is_guess = _by_order(table.where(rows), line, trips[rows[0]])
+        for rows in grouped(np.argsort(numbers, kind="stable"), buses):
+            if is_numbered and all((stop_ids[row], sequences[row]) == ("", None) for row in rows):
+                due_s = trips[rows[0]].departure_s + calls[trips[rows[0]].timing].offsets_s
+                positions[rows], is_guess = _by_order(table.where(rows), numbers[rows], due_s, line)
                 guessed += is_guess
             elif any(len(options[row]) > 1 for row in rows):
                 positions[rows] = _loop_positions([options[row] for row in rows])
@@ -112,19 +113,8 @@ def _number_or_none(text: str) -> int | None:
     return None if is_blank(text) else whole_number(text)
 
 
-def _rows_by_run(table: Table) -> list[Ints]:
-    """Return the rows that share a date, a trip and a bus, in the order of their visits."""
-    keys = [table.codes(column) for column in ("vehicle_id", RUN, FEED_TRIP, "date")]
-    order = table.array("trip_stop_sequence", lambda text: _number_or_none(text) or 0)
-    rows = np.lexsort([order, *keys])
-    is_new = (np.diff(np.array(keys)[:, rows]) != 0).any(axis=0)
-    return np.split(rows, np.flatnonzero(is_new) + 1)
-
-
-def _by_order(table: Table, line: Line, trip: Trip) -> tuple[Ints, bool]:
+def _by_order(table: Table, numbers: Floats, due_s: Floats, line: Line) -> tuple[Ints, bool]:
     """Return the positions of a run that only numbers its visits, and whether they are a guess."""
-    due_s = trip.departure_s + service_day(line).offsets_s(line.timings[trip.timing])
-    numbers = table.array("trip_stop_sequence", lambda text: _number_or_none(text) or 0, np.int64)
     if len(set(numbers)) == len(due_s):
         return np.unique(numbers, return_inverse=True)[1], False
     planned_s, _ = timestamps(table, "scheduled", line.timezone, may_be_blank=True, on=line.date)

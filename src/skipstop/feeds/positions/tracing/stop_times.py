@@ -36,6 +36,7 @@ _SILENT_INTERVALS = 1.5
 class StopTimes:
     """One run's times at each stop of its pattern, in Unix seconds, with NaN where unknown."""
 
+    trace: Trace
     arrival_s: Floats
     departure_s: Floats
     in_gap: Flags
@@ -51,16 +52,16 @@ class StopTimes:
     """The same proportion, measured: see `_misses`."""
 
 
-def stop_times_of(trace: Trace, path: TripPath, interval_s: float) -> StopTimes:
-    """Return a run's stop times.
+def stop_times_of(trace: Trace, path: TripPath, interval_s: float) -> StopTimes | None:
+    """Return a run's stop times, or None if under two stops have one.
 
     Args:
         trace: the bus's progress.
         path: its trip's path.
         interval_s: the usual time from one report of a vehicle to its next.
     """
-    whole_m, trace = trace.covered_m, _without_layovers(trace, path)
-    laid_over = trace.covered_m < whole_m
+    whole, trace = trace, _without_layovers(trace, path)
+    laid_over = trace.covered_m < whole.covered_m
     reports, arrivals, departures = _nominal_s(trace.place_m, path.stops_m, interval_s)
     misses = _misses(reports, trace.time_s)
     is_past_start = laid_over and trace.place_m[0] <= terminal_m(path)
@@ -81,7 +82,8 @@ def stop_times_of(trace: Trace, path: TripPath, interval_s: float) -> StopTimes:
     is_timed = is_within & ~on_detour & ~in_gap
     arrival_s, departure_s = np.where(is_timed, time_s[after - 1] + share * gaps_s, np.nan)
     exposure_s = (gaps_s * share * (1 - share))[0, is_timed[0]]
-    return StopTimes(arrival_s, departure_s, in_gap[0], on_detour[0], laid_over, exposure_s, misses)
+    times = whole, arrival_s, departure_s, in_gap[0], on_detour[0], laid_over, exposure_s, misses
+    return StopTimes(*times) if is_timed.any(axis=0).sum() > 1 else None
 
 
 def _to_the_terminals(

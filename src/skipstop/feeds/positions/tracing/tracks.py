@@ -12,9 +12,8 @@ from skipstop.common.arrays import Flags, Floats, Ints
 from skipstop.common.clock import DAY_S
 from skipstop.feeds.positions.tracing.traces import Trace, trace_of
 from skipstop.feeds.positions.tracing.trip_path import TripPath
-from skipstop.network.day.running_times import spread_by_distance
+from skipstop.feeds.vehicle_logs.run import calls_by_timing
 from skipstop.network.line import Line
-from skipstop.network.line_parts import Trip
 
 # A feed's interval if no vehicle reported twice.
 _ASSUMED_INTERVAL_S = 30.0
@@ -26,24 +25,12 @@ class LineMap:
     """A line's paths and its clock."""
 
     def __init__(self, line: Line) -> None:
-        self.line, self.zone = line, ZoneInfo(line.timezone)
-        paths = (TripPath.of(pattern, line.stops) for pattern in line.patterns)
-        self.paths = {pattern: path for pattern, path in enumerate(paths) if path}
-        """The path of each pattern that has coordinates, by its index."""
-        self.trips = {
-            trip.id: trip
-            for trip in line.trips
-            if self.pattern_of(trip) in self.paths and not trip.frequency
+        self.line, self.zone, self.calls = line, ZoneInfo(line.timezone), calls_by_timing(line)
+        paths = {
+            tuple(pattern.stops): TripPath.of(pattern, line.stops) for pattern in line.patterns
         }
-        """The trips that have a path, by id. Those of frequencies.txt have no id of their own."""
-        self.scheduled_s = functools.cache(self._scheduled_s)
-        """Gives a timing's seconds from the first stop to each stop."""
-
-    def pattern_of(self, trip: Trip) -> int:
-        return self.line.timings[trip.timing].pattern
-
-    def path_of(self, trip: Trip) -> TripPath:
-        return self.paths[self.pattern_of(trip)]
+        self.paths = {stops: path for stops, path in paths.items() if path}
+        """The path of each pattern that has coordinates, by its stops."""
 
     def day_start_s(self, date: dt.date) -> float:
         """Return the Unix time from which GTFS counts a service day: noon less twelve hours."""
@@ -52,19 +39,6 @@ class LineMap:
     def date_of(self, time_s: float, due_s: float) -> dt.date:
         """Return the service date on which the time of day `due_s` is nearest to a Unix time."""
         return dt.datetime.fromtimestamp(time_s - due_s + DAY_S / 2, self.zone).date()
-
-    def start_s(self, timing: int, trace: Trace) -> float:
-        """Return about when a bus left its first stop, had it kept to a timing until first seen."""
-        stops_m = self.paths[self.line.timings[timing].pattern].stops_m
-        # The first reports may be from a layover.
-        early = min(len(trace.time_s) // 5, int(trace.place_m.searchsorted(trace.place_m[0] + 1e3)))
-        scheduled_s = np.interp(trace.place_m[early], stops_m, self.scheduled_s(timing))
-        return float(trace.time_s[early] - scheduled_s)
-
-    def _scheduled_s(self, timing: int) -> Floats:
-        given = self.line.timings[timing]
-        distance_m = np.array(self.line.patterns[given.pattern].distance_m)
-        return spread_by_distance(np.array(given.arrival_s, dtype=np.float64), distance_m)
 
 
 @dataclass(frozen=True)
@@ -79,16 +53,15 @@ class Tracks:
     """An index into `vehicle_ids`."""
     vehicle_ids: Sequence[str]
     trip: Ints
-    """An index into `trip_ids`."""
-    trip_ids: Sequence[str]
-    """The feed's own id for each trip that reports name, where it has one."""
+    """The index in the line's trips of the one that it names, or -1."""
     is_on_route: Flags
     """Whether the report names the line's route or one of its trips."""
     may_be_on_line: Flags
     """Whether it names no other route, and no trip of the route's other direction."""
-
-    def __len__(self) -> int:
-        return len(self.time_s)
+    repeated: int
+    """How many reports were dropped because their vehicle already had one at that time."""
+    frozen: int
+    """How many were dropped because they gave an old place with a new time."""
 
     @functools.cached_property
     def usual_interval_s(self) -> float:
@@ -104,7 +77,7 @@ class Tracks:
     @functools.cached_property
     def lacks_seconds(self) -> bool:
         """Whether the times are whole minutes, as a spreadsheet saves them."""
-        return len(self) > _LEAST_WHOLE_MINUTES and not (self.time_s % 60).any()
+        return len(self.time_s) > _LEAST_WHOLE_MINUTES and not (self.time_s % 60).any()
 
     def around(self, first: int, last: int, margin_s: float) -> Ints:
         """Return one vehicle's reports from some seconds before one to as long after another."""
