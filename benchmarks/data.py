@@ -15,7 +15,7 @@ from skipstop.control.terminal.dispatch_order import DispatchOrder
 from skipstop.control.terminal.rollout import Rollout
 from skipstop.feeds.gtfs.feed import Feed
 from skipstop.feeds.gtfs.listing import list_routes
-from skipstop.network.day.service_day import service_day
+from skipstop.network.day.network_day import service_day
 
 COLUMNS = inputs.ROOT / "examples" / "cta-columns.toml"
 
@@ -102,7 +102,7 @@ def _prediction():
 def _destinations():
     """Xiamen's journeys, summed to what counters at the doors would show."""
     true, day = inputs.xiamen(), service_day(inputs.xiamen())
-    offset_s = dict(zip(true.stop_ids, day.usual_s, strict=True))
+    offset_s = dict(zip(true.stop_ids, day.line.usual_s, strict=True))
     on, off = Counter(), Counter()
     for journey in _rows(XIAMEN / "journeys.csv"):
         origin, destination, at_s = (

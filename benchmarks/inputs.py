@@ -15,7 +15,7 @@ import skipstop
 from benchmarks.made_up import DATE, Route, write_network
 from skipstop.control.terminal.decision_context import DecisionContext
 from skipstop.control.terminal.lookahead import Lookahead
-from skipstop.network.day.service_day import service_day
+from skipstop.network.day.network_day import service_day
 from skipstop.network.parameters import NO_LIMITS
 
 ROOT = Path(__file__).parents[1]

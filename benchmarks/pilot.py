@@ -53,7 +53,7 @@ def piloted(scenario, run, db, policy="skip"):
     morning = SimulatedFeed(scenario, 0, run, *[POSITIONS_EVERY_S] * policy.en_route)
     clock, store = Clock(morning.moments[0], 0), Store(db)
     feeds = [VEHICLE_POSITIONS] + [TRIP_UPDATES] * (not policy.en_route)
-    source = scenario.network_day.source
+    source = scenario.network_day.network
     service = Service([source], store, policy, LiveOptions(), feeds=feeds, clock=clock, auto=True)
     told = instructions_from(service, morning.date)
     for now in morning.moments.tolist():

@@ -16,9 +16,9 @@ from skipstop.simulator.simulated_day import SimulatedDay
 MORNING_S = (6.5 * 3600, 8.5 * 3600)
 
 
-def uncontrolled(line_or_route, window_s):
+def uncontrolled(network, window_s):
     """Return a function that draws a new day, runs it and counts it."""
-    day, runs = network_day(line_or_route), itertools.count()
+    day, runs = network_day(network), itertools.count()
     scenario = Scenario(day, window_s, Conditions(), tunings_of(day))
     return lambda: outcome_of(SimulatedDay(scenario, draw(scenario, 0, next(runs))).finished())
 

@@ -9,19 +9,18 @@ import re
 import textwrap
 import tomllib
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any, overload
+from typing import TYPE_CHECKING, Any
 
 from skipstop.common.errors import InputError
 from skipstop.common.files import PathLike, read_text
 from skipstop.common.schema import Section, parse, with_overrides
-from skipstop.control.en_route.options import EnRouteOptions
+from skipstop.control.options import EnRouteOptions
 from skipstop.control.terminal.lookahead import Lookahead
-from skipstop.feeds.review import notes_for_any_bus
 from skipstop.feeds.tables.columns import Columns
 from skipstop.live.lot import PilotOptions
 from skipstop.live.options import LiveOptions
 from skipstop.network.line import Line
-from skipstop.network.network import LineOrRoute
+from skipstop.network.network import Network
 from skipstop.network.parameters import Bus, Rules, Values
 from skipstop.network.protection import with_protection_shared
 from skipstop.simulator.conditions import Noise, WhatIf
@@ -50,19 +49,13 @@ class Settings(Section):
     pilot: PilotOptions = PilotOptions()
     columns: Columns = Columns()
 
-    @overload
-    def applied_to(self, line_or_route: Line) -> Line: ...
-    @overload
-    def applied_to(self, line_or_route: LineOrRoute) -> LineOrRoute: ...
-    def applied_to(self, line_or_route: LineOrRoute) -> LineOrRoute:
+    def applied_to(self, network: Network) -> Network:
         """Return it with the bus, value and rule keys that these settings give explicitly."""
-        if isinstance(line_or_route, Line):
-            return self._applied_to_line(line_or_route)
-        lines = [self._applied_to_line(line) for line in line_or_route.lines]
-        is_same = all(new is old for new, old in zip(lines, line_or_route.lines, strict=True))
-        return (
-            line_or_route if is_same else line_or_route.changed(lines=with_protection_shared(lines))
-        )
+        lines = [self._applied_to_line(line) for line in network.lines]
+        if all(new is old for new, old in zip(lines, network.lines, strict=True)):
+            return network
+        neighbours = [self._applied_to_line(line) for line in network.neighbours]
+        return network.changed(lines=with_protection_shared(lines), neighbours=neighbours)
 
     def _applied_to_line(self, line: Line) -> Line:
         if not isinstance(overtaking := self.what_if.overtaking, str):
@@ -75,7 +68,7 @@ class Settings(Section):
             if name in self.model_fields_set
         }
         if "bus" in changes:
-            return line.changed(**changes, notes=notes_for_any_bus(line))
+            return line.changed(**changes, notes=[note for note in line.notes if not note.topic])
         return line.changed(**changes) if changes else line
 
     @property

@@ -5,7 +5,7 @@ import pytest
 
 from skipstop import Advice, InputError, State, decide, solve
 from skipstop.control.damping import DampedPolicy
-from skipstop.control.pricing import price_advice
+from skipstop.control.deciding.pricing import price_advice
 from skipstop.control.terminal.hold import HoldAndSkipPolicy
 from skipstop.control.terminal.skip import SkipPolicy
 

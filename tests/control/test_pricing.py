@@ -2,8 +2,8 @@ import pytest
 
 from skipstop import Advice, State
 from skipstop.control import words
-from skipstop.control.pricing import price_advice
-from skipstop.network.day.service_day import service_day
+from skipstop.control.deciding.pricing import price_advice
+from skipstop.network.day.network_day import service_day
 from skipstop.settings import read_settings
 
 TRIP = "7S-0742"

@@ -8,7 +8,7 @@ import pytest
 
 import skipstop
 from skipstop import InputError
-from skipstop.network.day.service_day import service_day
+from skipstop.network.day.network_day import service_day
 from tests import outside
 from tests.feeds.tiny import DATE, LATE_S, riders, said, visits, with_times, without
 from tests.feeds.vehicle_logs.test_tides import tables, written

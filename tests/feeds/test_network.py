@@ -9,7 +9,7 @@ from skipstop import InputError
 from skipstop.feeds.importing import ImportSettings
 from skipstop.feeds.network import Network
 from skipstop.feeds.ridership.riders import riders_in
-from skipstop.network.day.service_day import service_day
+from skipstop.network.day.network_day import service_day
 from tests import outside
 from tests.lines import edit_rows, imported, rows_of
 

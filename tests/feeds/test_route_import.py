@@ -7,8 +7,7 @@ import pytest
 from benchmarks.made_up import DATE, Route, Street, log_rows, write_network, write_rows
 from skipstop import InputError, import_route
 from skipstop.common.clock import hms
-from skipstop.network.day.network_day import network_day
-from skipstop.network.day.service_day import service_day
+from skipstop.network.day.network_day import network_day, service_day
 from tests import outside
 from tests.feeds.tiny import visits, without
 from tests.lines import edit_rows, imported, rows_of
@@ -171,7 +170,7 @@ def test_a_shared_terminal_is_split_and_a_shared_stop_is_refused(folder):
             total |= {k: float(total[k]) + float(row[k]) for k in ("boardings", "alightings")}
     write_rows(folder / "counts.csv", list(by_period.values()))
     route = route_of(folder)
-    assert (riders(route), route._warnings) == (pytest.approx(expected), [])
+    assert (riders(route), route.warnings) == (pytest.approx(expected), [])
     merge({"2004": "1005"})
     with pytest.raises(InputError, match=r"row \d+: both directions serve.*direction_id column"):
         route_of(folder)
@@ -185,7 +184,7 @@ def test_counts_and_a_log_of_one_direction_import_with_a_warning(folder):
         (False, False),
         (True, True),
     ]
-    assert "To Crosstown 8: counts.csv has no riders in this direction" in " ".join(route._warnings)
+    assert "To Crosstown 8: counts.csv has no riders in this direction" in " ".join(route.warnings)
 
 
 def test_a_loop_is_one_line_whose_buses_come_round_again(tmp_path):

@@ -14,7 +14,7 @@ import skipstop
 from benchmarks.made_up import write_rows
 from skipstop.feeds.fitting.logged_runs import read_all_runs
 from skipstop.feeds.notes import Notes
-from skipstop.network.day.service_day import service_day
+from skipstop.network.day.network_day import service_day
 from skipstop.settings import read_settings
 
 CASES = Path(__file__).parent / "cases"

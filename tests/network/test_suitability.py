@@ -1,6 +1,6 @@
 """Headways as riders at a stop meet them."""
 
-from skipstop.network.day.service_day import service_day
+from skipstop.network.day.network_day import service_day
 from skipstop.network.day.suitability import real_headway_s
 from tests.lines import edit_rows, imported, made_up_line
 

@@ -6,9 +6,9 @@ from skipstop.common.clock import parse_date, parse_time
 from skipstop.common.errors import InputError
 from skipstop.common.files import PathLike
 from skipstop.network.day.network_day import NetworkDay, network_day
-from skipstop.network.day.service_day import ServiceDay, service_day
+from skipstop.network.day.service_day import ServiceDay
 from skipstop.network.line import Line
-from skipstop.network.network import LineOrRoute, Route, lines_of, read_line_or_route
+from skipstop.network.network import NetworkLike, read_network
 from skipstop.settings import Settings
 
 # A confidence interval needs two simulated days. The upper limit catches a mistyped number.
@@ -21,14 +21,12 @@ TimeLike = str | float
 
 
 def network_day_with_riders(
-    line_or_route: LineOrRoute | PathLike, date: str | dt.date | None, settings: Settings
+    network: NetworkLike | PathLike, date: str | dt.date | None, settings: Settings
 ) -> NetworkDay:
     """Return one day of a line or a route, with the settings applied. Refuse one with no riders."""
-    if isinstance(line_or_route, Line | Route):
-        name, source = line_or_route.name, settings.applied_to(line_or_route)
-    else:
-        name, source = str(line_or_route), settings.applied_to(read_line_or_route(line_or_route))
-    if not any(line.demand for line in lines_of(source)):
+    source = settings.applied_to(read_network(network))
+    name = source.name if isinstance(network, NetworkLike) else str(network)
+    if not any(line.demand for line in source.lines):
         raise InputError(
             f"{name}: the line has no riders yet. Import it again with --ridership and a table "
             "of counts, origin–destination pairs or journeys."
@@ -40,14 +38,9 @@ def day_with_riders(
     line: Line | PathLike, date: str | dt.date | None, settings: Settings
 ) -> ServiceDay:
     """Return one service day of a line, with the settings applied. Refuse a line with no riders."""
-    source = line.name if isinstance(line, Line) else line
-    line = settings.applied_to(line if isinstance(line, Line) else Line.read(line))
-    if not line.demand:
-        raise InputError(
-            f"{source}: the line has no riders yet. Import it again with --ridership and a table "
-            "of counts, origin–destination pairs or journeys."
-        )
-    return service_day(line, None if date is None else parse_date(date, "--date"))
+    return network_day_with_riders(
+        line if isinstance(line, Line) else Line.read(line), date, settings
+    ).days[0]
 
 
 def parse_window(start: TimeLike, end: TimeLike) -> tuple[float, float]:

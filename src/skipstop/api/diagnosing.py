@@ -8,8 +8,7 @@ from skipstop.api.arguments import TimeLike, time_in_seconds
 from skipstop.common.clock import hm, parse_date
 from skipstop.common.errors import InputError
 from skipstop.common.files import PathLike
-from skipstop.network.line import Line
-from skipstop.network.network import LineOrRoute, Route, lines_of, read_line_or_route
+from skipstop.network.network import Network, read_network
 from skipstop.settings import SettingsLike, read_settings
 
 if TYPE_CHECKING:
@@ -17,7 +16,7 @@ if TYPE_CHECKING:
 
 
 def diagnose(
-    line: LineOrRoute | PathLike,
+    line: Network | PathLike,
     events: PathLike,
     start: TimeLike | None = None,
     end: TimeLike | None = None,
@@ -56,9 +55,9 @@ def diagnose(
             "midnight, count on from 24:00."
         )
     only = None if date is None else parse_date(date, "--date")
-    source = config.applied_to(line if isinstance(line, Line | Route) else read_line_or_route(line))
+    source = config.applied_to(read_network(line))
     runs = read_all_runs(events, source, config.columns, notes)
     # That a line has no riders is grave for a plan, but not here.
-    has_riders = any(one.demand for one in lines_of(source))
+    has_riders = any(one.demand for one in source.lines)
     warnings = [*(grave_import_warnings(source) if has_riders else ()), *notes.warnings]
     return diagnosis_of(source, runs, (from_s, to_s), only, str(events), warnings)

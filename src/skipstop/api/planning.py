@@ -19,13 +19,13 @@ from skipstop.common.files import PathLike
 from skipstop.common.schema import parse, with_overrides
 from skipstop.network.day.network_day import NetworkDay
 from skipstop.network.limits import MOST_LATE_S
-from skipstop.network.network import LineOrRoute, direction_name
+from skipstop.network.network import Network, direction_name
 from skipstop.settings import Settings, SettingsLike, read_settings
 
 if TYPE_CHECKING:
-    from skipstop.control.advice import Policy
     from skipstop.control.planning.window import Progress
     from skipstop.control.planning.window_plan import WindowPlan
+    from skipstop.control.state import Policy
     from skipstop.paper.solvers.result import Method
 
 # Lateness beyond this draws a warning, since it was probably typed in seconds and not in minutes.
@@ -33,7 +33,7 @@ _SUSPICIOUSLY_LATE_S = HOUR_S
 
 
 def plan(
-    line: LineOrRoute | PathLike,
+    line: Network | PathLike,
     start: TimeLike,
     end: TimeLike,
     *,
@@ -146,7 +146,7 @@ def known_departures(
         return departures_s, [*notes.warnings]
     for key in (given or {}).keys() - day.index.keys():
         raise InputError(
-            f"departures: {quoted(key)} is not a trip of {day.source.name} on {day.date}. Give a "
+            f"departures: {quoted(key)} is not a trip of {day.network.name} on {day.date}. Give a "
             "trip_id, as text."
         )
     departures_s = {}

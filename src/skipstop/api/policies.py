@@ -2,12 +2,12 @@
 
 from dataclasses import dataclass, field
 
-from skipstop.control.advice import Advice, Policy
+from skipstop.control.advice import Advice
 from skipstop.control.consulting import acts_en_route, consult, day_of
 from skipstop.control.policies import policy_named
-from skipstop.control.state import State
+from skipstop.control.state import Policy, State
 from skipstop.control.state_checks import checked_state
-from skipstop.network.network import LineOrRoute, lines_of
+from skipstop.network.network import Network, NetworkLike, network_of
 from skipstop.network.protection import protected_stops
 from skipstop.settings import Settings, SettingsLike, read_settings
 
@@ -17,7 +17,7 @@ _KEPT_LINES = 256
 
 
 def policy(name: str, settings: SettingsLike = None) -> Policy:
-    """Return a built-in policy: a function from a line or a route and a `State` to an `Advice`.
+    """Return a built-in policy: a function from a line, route or network and a `State` to advice.
 
     The policy may be asked at any stop, and advises nothing where the rules allow nothing. Its
     answer never depends on earlier calls.
@@ -49,14 +49,12 @@ class _WithSettings:
     _name: str
     _policy: Policy
     _settings: Settings
-    _applied: dict[int, tuple[LineOrRoute, LineOrRoute]] = field(
-        default_factory=dict, compare=False
-    )
+    _applied: dict[int, tuple[NetworkLike, Network]] = field(default_factory=dict, compare=False)
     """A cache from `id(line)` to the user's line and its copy with the settings applied.
 
     The user's line is kept alive here, since Python may reuse the id of an object that is freed.
     """
-    takes_routes = True
+    takes_networks = True
 
     @property
     def __name__(self) -> str:
@@ -66,13 +64,12 @@ class _WithSettings:
     def en_route(self) -> bool:
         return acts_en_route(self._policy)
 
-    def __call__(self, line: LineOrRoute, state: State) -> Advice:
+    def __call__(self, line: NetworkLike, state: State) -> Advice:
         if (known := self._applied.get(id(line))) is None or known[0] is not line:
-            day_of(line, state)  # which refuses what is not a line or a route
             if len(self._applied) >= _KEPT_LINES:
                 self._applied.clear()
-            applied = self._settings.applied_to(line)
-            for direction in lines_of(applied):
+            applied = self._settings.applied_to(network_of(line))
+            for direction in applied.lines:
                 # An unknown stop under `protected_stops` is refused now, not at the first skip.
                 protected_stops(direction)
             known = self._applied[id(line)] = line, applied

@@ -13,12 +13,12 @@ from skipstop.api.arguments import (
     parse_window,
 )
 from skipstop.common.files import PathLike
-from skipstop.network.network import LineOrRoute
+from skipstop.network.network import Network
 from skipstop.settings import SettingsLike, read_settings
 
 if TYPE_CHECKING:
-    from skipstop.control.advice import Policy
     from skipstop.control.planning.window import Progress
+    from skipstop.control.state import Policy
     from skipstop.simulator.simulation import Simulation
 
 # What `simulate` compares, unless it is given other policies.
@@ -34,7 +34,7 @@ POLICIES = (
 
 
 def simulate(
-    line: LineOrRoute | PathLike,
+    line: Network | PathLike,
     start: TimeLike,
     end: TimeLike,
     *,
@@ -120,7 +120,7 @@ def simulate(
 
         check_replayable(conditions, sweep)
         only = None if date is None else day.date
-        logged = read_logged_runs(replay, day.source, only, config.columns, notes)
+        logged = read_logged_runs(replay, day.network, only, config.columns, notes)
     experiment = Experiment.of(day, window_s, conditions, compared, int(seed), logged)
     warnings = [*notes.warnings, *unlogged_warnings(experiment.replayed_days(), window_s)]
     with open_executor(workers, scheduler) as executor:

@@ -23,6 +23,7 @@ Switch = Annotated[bool, Strict()]
 _WHERE_TO_GET = {
     "line": "Write one with `skipstop import`.",
     "route": "Write one with `skipstop import --both-directions`.",
+    "network": "Write one with `skipstop import --route A --route B`.",
     "horizon": "See docs/horizon-file.md.",
 }
 

@@ -1,12 +1,14 @@
 """The advice that a policy gives for one bus, and the check that it is well formed."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
 from numbers import Integral, Real
-from typing import Any
 
 from skipstop.common.errors import InputError, quoted
-from skipstop.control.state import Skips, State
+from skipstop.network.day.service_day import ServiceDay
+
+Skips = tuple[int, ...]
+"""The stops that a trip skips, as positions on its line, in order of travel."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -32,8 +34,8 @@ class Advice:
     """What one bus should do. The default is to run as usual.
 
     Args:
-        skips: the stops to skip, as positions on the line's main pattern, counted from 0. They
-            lie after the state's position and before the last stop.
+        skips: the stops to skip, as positions in the line's `stop_ids`. The trip reaches them after
+            the state's position, and before its last stop.
         hold_s: how many seconds to wait at the state's position, from 0 to 3,600.
         reason: a sentence that tells the dispatcher why.
         effect: what the advice is expected to save, and who pays. `plan` works it out anew, so a
@@ -52,38 +54,36 @@ class Advice:
     drop_off_only: bool = False
 
 
-Policy = Callable[[Any, State], Advice]
-"""Any function that gives the advice for the state's trip.
-
-It is asked at the first stop, and given that trip's `Line`. One whose attribute `en_route` is true
-is asked at every control stop, and given the `Route` if there is one.
-"""
-
 # A longer hold is taken for a mistake in a policy, such as a time of day in place of a duration.
 MAX_HOLD_S = 3600
 
 
-def validate_advice(advice: Advice, stops: int) -> Advice:
+def validate_advice(advice: Advice, day: ServiceDay, n: int) -> Advice:
     """Return a policy's advice with its skips in order, or refuse it if it is malformed.
 
-    A policy may be a user's own, and its advice goes on to kernels that check nothing.
+    A policy may be a user's own, and its advice goes on to kernels that check nothing. Skips of
+    stops that this trip's pattern does not run through are dropped, since it passes those anyway.
 
     Args:
         advice: whatever the policy returned.
-        stops: how many stops the line has.
+        day: the line.
+        n: the trip that the advice is for.
     """
     if not isinstance(advice, Advice):
         raise InputError(f"policy: it gave {quoted(advice)}. Return a skipstop.Advice.")
-    check_skips(advice.skips, stops, "policy")
+    check_skips(day, advice.skips, "policy")
     if not (isinstance(advice.hold_s, Real) and 0 <= advice.hold_s <= MAX_HOLD_S):
         raise InputError(f"policy: it holds for {advice.hold_s} s. Give 0 to {MAX_HOLD_S}.")
-    return replace(advice, skips=tuple(sorted(map(int, set(advice.skips)))))
+    inner = set(day.paths[n][1:-1].tolist()) if len(advice.skips) else set()
+    return replace(advice, skips=day.in_order(inner.intersection(advice.skips)))
 
 
-def check_skips(skips: Skips, stops: int, place: str) -> None:
-    """Refuse skips that are not inner stops of the line. `place` starts the message."""
-    if not all(isinstance(s, Integral) and 0 < s < stops - 1 for s in skips):
+def check_skips(day: ServiceDay, skips: Collection[int], place: str) -> None:
+    """Refuse skips of stops that no pattern runs through. `place` starts the message."""
+    inner = day.line.inner_stops
+    if not all(isinstance(s, Integral) and s in inner for s in skips):
         raise InputError(
-            f"{place}: the skips {quoted(skips)} are not all inner stops. Give positions from 1 "
-            f"to {stops - 2}."
+            f"{place}: the skips {quoted(skips)} are not all inner stops. Give positions from "
+            f"{min(inner, default=1)} to {max(inner, default=0)}, and none at which all trips "
+            "start or end."
         )

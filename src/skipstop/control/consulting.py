@@ -1,27 +1,22 @@
-"""Asks any policy for advice, on a line or on a route, and checks what it answers."""
+"""Asks any policy for advice, and checks what it answers."""
 
 from dataclasses import replace
 
-from skipstop.common.arguments import check_type
 from skipstop.common.clock import parse_date
 from skipstop.common.errors import InputError, quoted
-from skipstop.control.advice import Advice, Policy, validate_advice
-from skipstop.control.state import State
-from skipstop.network.day.network_day import NetworkDay
-from skipstop.network.day.network_day import network_day as route_day_on
+from skipstop.control.advice import Advice, validate_advice
+from skipstop.control.state import Policy, State
+from skipstop.network.day.network_day import NetworkDay, network_day
 from skipstop.network.day.service_day import ServiceDay
-from skipstop.network.line import Line
-from skipstop.network.network import LineOrRoute, Route
+from skipstop.network.network import NetworkLike, network_of
 
 
-def day_of(line_or_route: LineOrRoute, state: State) -> NetworkDay:
-    """Return the line or the route on the state's date."""
-    if not isinstance(line_or_route, Route):
-        check_type(line_or_route, Line)
+def day_of(given: NetworkLike, state: State) -> NetworkDay:
+    """Return a line, a route or a network on the state's date."""
+    network = network_of(given)
     if not isinstance(state, State):
         raise InputError(f"state: {quoted(state)} is not allowed. Give a skipstop.State.")
-    date = None if state.date is None else parse_date(state.date, "date")
-    return route_day_on(line_or_route, date)
+    return network_day(network, None if state.date is None else parse_date(state.date, "date"))
 
 
 def acts_en_route(policy: Policy) -> bool:
@@ -29,34 +24,45 @@ def acts_en_route(policy: Policy) -> bool:
     return bool(getattr(policy, "en_route", False))
 
 
-def consult(policy: Policy, network_day: NetworkDay, state: State) -> Advice:
+def at_own_stop(day: NetworkDay, state: State) -> State:
+    """Return the state with position 0 read as the trip's first stop, if it does not call there."""
+    d, n = day.locate(state.trip_id)
+    if state.position or day.all_days[d].calls[n, 0]:
+        return state
+    return replace(state, position=day.all_days[d].first_stops[n])
+
+
+def consult(policy: Policy, day: NetworkDay, state: State) -> Advice:
     """Return a policy's advice, or refuse it if it is malformed.
 
     A plain function is asked only at the first stop. It is shown the line of the state's trip, and
-    that line's skips alone.
+    that line's skips alone. The built-in policies, which have `takes_networks`, see all the lines.
     """
-    if state.position and not acts_en_route(policy):
+    state, (d, n) = at_own_stop(day, state), day.locate(state.trip_id)
+    if d >= len(day.days):
+        return Advice(reason="Its route is watched, and gets no advice.")
+    line_day = day.days[d]
+    is_on_the_way = state.position != line_day.first_stops[n]
+    if is_on_the_way and not acts_en_route(policy):
         return Advice(reason="This policy acts only at the first stop.")
-    day = network_day.days[network_day.locate(state.trip_id)[0]]
-    if acts_en_route(policy) or getattr(policy, "takes_routes", False):
-        advice = validate_advice(policy(network_day.source, state), day.stops)
+    if getattr(policy, "takes_networks", False):
+        advice = policy(day.network, state)
+    elif acts_en_route(policy):
+        advice = policy(day.network.as_given, state)
     else:
-        advice = validate_advice(
-            policy(day.line, state_of_line(network_day, day, state)), day.stops
-        )
-    if advice.skips and advice.skips[0] <= state.position:
+        advice = policy(line_day.line, _state_of_line(line_day, state))
+    advice, rank = validate_advice(advice, line_day, n), line_day.line.rank
+    if advice.skips and rank[advice.skips[0]] <= rank[state.position]:
         raise InputError(
             f"policy: at position {state.position} it skips {quoted(advice.skips)}. Give only "
             "stops after the bus."
         )
     # Nobody aboard was warned, so riders may get off whatever the policy says.
-    return replace(advice, drop_off_only=True) if advice.skips and state.position else advice
+    return replace(advice, drop_off_only=True) if advice.skips and is_on_the_way else advice
 
 
-def state_of_line(network_day: NetworkDay, day: ServiceDay, state: State) -> State:
-    """Return the state without the skips of the other direction, whose positions differ."""
-    if len(network_day.days) == 1:
-        return state
+def _state_of_line(day: ServiceDay, state: State) -> State:
+    """Return the state without the skips of other lines, whose positions differ."""
     return replace(
         state,
         skips={key: skips for key, skips in state.skips.items() if key in day.index},

@@ -6,7 +6,6 @@ import numpy as np
 
 from skipstop.common.arrays import Floats
 from skipstop.control.state import State
-from skipstop.network.day.service_day import ServiceDay
 
 # A bus that is overdue is taken to need this much longer.
 OVERDUE_S = 60.0
@@ -22,22 +21,29 @@ def not_yet_left(forecast_s: Floats, now_s: float) -> Floats:
     return np.where(forecast_s > now_s + 1, forecast_s, now_s + OVERDUE_S)
 
 
-def shrunk_forecasts(day: ServiceDay, state: State) -> Mapping[str, float]:
+def shrunk_forecasts(
+    index: Mapping[str, int], timetable_s: Floats, state: State
+) -> Mapping[str, float]:
     """Return the state's departures, with each forecast drawn toward today's usual lateness.
 
     On a punctual line a forecast is mostly error, and acting on it does harm. So a normal
     distribution of lateness is fitted to all of the day's departures by maximum likelihood, and
     each forecast is weighed against it. The trip that is being decided keeps its time.
+
+    Args:
+        index: the number of each trip that counts, by trip_id.
+        timetable_s: each of those trips' scheduled departure.
+        state: what the control room knows.
     """
     trip_ids = [
         trip_id
         for trip_id in state.departures
-        if trip_id in day.index and trip_id not in state.cancelled
+        if trip_id in index and trip_id not in state.cancelled
     ]
     sd_s = np.array([state.departure_sd_s.get(trip_id, 0.0) for trip_id in trip_ids])
-    if not sd_s.any() or state.trip_id not in day.index:
+    if not sd_s.any() or state.trip_id not in index:
         return state.departures
-    due_s = day.departure_s[[day.index[trip_id] for trip_id in trip_ids]]
+    due_s = timetable_s[[index[trip_id] for trip_id in trip_ids]]
     late_s = np.array([state.departures[trip_id] for trip_id in trip_ids]) - due_s
 
     weights = 1 / (_LATENESS_SDS_S[:, None] ** 2 + sd_s**2)
@@ -47,7 +53,7 @@ def shrunk_forecasts(day: ServiceDay, state: State) -> Mapping[str, float]:
     shift_s = (late_s - means_s[best]) * sd_s**2 * weights[best]
     forecast_s = due_s + late_s - shift_s.clip(-MAX_SHIFT_SDS * sd_s, MAX_SHIFT_SDS * sd_s)
 
-    now_s = state.departures.get(state.trip_id, day.departure_s[day.index[state.trip_id]])
+    now_s = state.departures.get(state.trip_id, timetable_s[index[state.trip_id]])
     # Shrinking never puts a bus in front of the one that is leaving.
     forecast_s = np.where(due_s + late_s > now_s, not_yet_left(forecast_s, now_s), due_s + late_s)
     shrunk = {

@@ -65,7 +65,9 @@ class Observations:
     def record_advice(self, state: State, advice: Advice) -> None:
         """Note that the trip of a state was told this advice."""
         trip_id = state.trip_id
-        self.record_skips(trip_id, tuple(sorted({*state.skips.get(trip_id, ()), *advice.skips})))
+        self.record_skips(
+            trip_id, tuple(dict.fromkeys((*state.skips.get(trip_id, ()), *advice.skips)))
+        )
         if advice.hold_s:
             self.record_hold(trip_id, state.position, advice.hold_s)
         if advice.hold_s and trip_id not in self._has_left:

@@ -2,11 +2,11 @@
 
 from skipstop.common.arguments import check_seed
 from skipstop.common.errors import InputError, quoted, suggestion
-from skipstop.control.advice import Advice, Policy
+from skipstop.control.advice import Advice
 from skipstop.control.en_route.even_headway import EvenHeadwayPolicy
-from skipstop.control.en_route.options import EnRouteOptions
 from skipstop.control.en_route.policy import EnRoutePolicy
-from skipstop.control.state import State
+from skipstop.control.options import EnRouteOptions
+from skipstop.control.state import Policy, State
 from skipstop.control.terminal.hold import HoldAndSkipPolicy, HoldPolicy
 from skipstop.control.terminal.lookahead import Lookahead
 from skipstop.control.terminal.paper_policy import PaperPolicy

@@ -37,9 +37,9 @@ _LOAD = _Range(0, 1e9, "Give a number of riders, 0 or more.")
 def checked_state(network_day: NetworkDay, state: State) -> State:
     """Return the state with its lists of stops as tuples, or refuse it if it is malformed.
 
-    The stops of trips that do not run along the line or the route are ignored.
+    The stops of trips that do not run along the network are ignored.
     """
-    day = network_day.days[network_day.locate(str(state.trip_id))[0]]
+    day = network_day.all_days[network_day.locate(str(state.trip_id))[0]]
     _check_trip_ids("trip_id", [state.trip_id])
     position = checked_whole_number("position", state.position, 0, day.stops - 1)
     if state.now_s is not None:
@@ -101,7 +101,7 @@ def _are_within(values: Iterable[Any], kind: str, least: float, most: float) -> 
 def _check_by_position(
     network_day: NetworkDay, name: str, table: Mapping[str, Any], allowed: _Range
 ) -> None:
-    for day in network_day.days:
+    for day in network_day.all_days:
         own = {key: values for key, values in table.items() if key in day.index}
         if (
             set(map(type, own.values())) <= {dict}
@@ -136,18 +136,18 @@ def _stops_by_trip(network_day: NetworkDay, state: State, name: str) -> dict[str
     for key, stops in _by_trip(state, name).items():
         if key not in network_day.index:
             continue
-        count = network_day.days[network_day.index[key][0]].stops
+        day = network_day.all_days[network_day.index[key][0]]
         if type(stops) is tuple and (
-            not stops or all(type(s) is int and 0 < s < count - 1 for s in stops)
+            not stops or all(type(s) is int and s in day.line.inner_stops for s in stops)
         ):
-            checked[key] = stops and tuple(sorted(set(stops)))
+            checked[key] = stops and day.in_order(stops)
             continue
         place = f"{name}, trip {quoted(key)}"
         if not isinstance(stops, Collection):
             raise InputError(f"{place}: {quoted(stops)} is not allowed. Give a list of positions.")
         for position in stops:
-            _check_position(place, position, count)
-        checked[key] = tuple(sorted(set(map(int, stops))))
+            _check_position(place, position, day.stops)
+        checked[key] = day.in_order(stops)
         if name != "must_serve":
-            check_skips(checked[key], count, place)
+            check_skips(day, checked[key], place)
     return checked

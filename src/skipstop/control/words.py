@@ -1,13 +1,10 @@
 """Puts advice into the words that a dispatcher would use, for reports and the live console."""
 
-from collections.abc import Sequence
-
 from skipstop.common.clock import duration, hm, minutes
 from skipstop.common.errors import counted, printable
 from skipstop.control.advice import Advice
 from skipstop.control.state import Skips
 from skipstop.network.day.service_day import ServiceDay
-from skipstop.paper.horizon.violations import Rule, Violation, describe
 
 # A smaller gain would be printed as 0 s.
 _MIN_GAIN_S = 0.5
@@ -15,54 +12,58 @@ _MIN_GAIN_S = 0.5
 _ON_TIME_S = 30
 
 
-def instruction(day: ServiceDay, advice: Advice, position: int = 0) -> str:
-    """Return what to tell the driver, who is at this position on the line."""
-    names = day.line.stop_names
-    place = f" at {printable(names[position])}" if position else ""
+def instruction(day: ServiceDay, n: int, advice: Advice, position: int) -> str:
+    """Return what to tell the driver of trip n, who is at this position."""
+    names, is_on_the_way = day.line.stop_names, day.call_number[n, position] > 0
+    place = f" at {printable(names[position])}" if is_on_the_way else ""
     hold = f"Hold for {duration(advice.hold_s)}{place}. " if advice.hold_s else ""
+    lets_off = is_on_the_way or advice.drop_off_only
     if not advice.skips:
         # A policy along the line may yet have the bus skip, so its hold promises nothing more.
-        return (
-            hold.rstrip() if hold and (position or advice.drop_off_only) else hold + "Skip nothing."
-        )
+        return hold.rstrip() if hold and lets_off else hold + "Skip nothing."
     count = f" ({counted(len(advice.skips), 'stop')})" if len(advice.skips) > 1 else ""
-    if day.line.rules.mode == "skip" and not (position or advice.drop_off_only):
-        return f"{hold}Skip {stretches(names, advice.skips)}{count}."
+    if day.line.rules.mode == "skip" and not lets_off:
+        return f"{hold}Skip {stretches(day, n, advice.skips)}{count}."
+    resumes = day.paths[n][day.call_number[n, list(advice.skips)].max() + 1]
     return (
-        f"{hold}No pick-ups at {stretches(names, advice.skips)}{count}, only drop-offs. "
-        f"Pick up again at {printable(names[max(advice.skips) + 1])}."
+        f"{hold}No pick-ups at {stretches(day, n, advice.skips)}{count}, only drop-offs. "
+        f"Pick up again at {printable(names[resumes])}."
     )
 
 
-def order(day: ServiceDay, hold_s: float, skips: Skips, position: int) -> str:
-    """Return an action along the line in a few words, with which the reason for it opens."""
-    names = day.line.stop_names
+def reason_along_the_line(
+    day: ServiceDay, n: int, position: int, hold_s: float, skips: Skips, gaps_s: tuple[float, float]
+) -> str:
+    """Return an action along the line in a few words, with the two gaps that call for it."""
+    ahead_s, behind_s = gaps_s
+    ahead = f"{minutes(ahead_s)} behind" if ahead_s >= 1 else "level with"
+    opening = _order(day, n, position, hold_s, skips)
+    return f"{opening}: {ahead} the bus ahead, {minutes(max(behind_s, 0))} ahead of the next."
+
+
+def _order(day: ServiceDay, n: int, position: int, hold_s: float, skips: Skips) -> str:
     if skips:
-        return f"No pick-ups at {stretches(names, skips)}"
-    return f"Hold {duration(hold_s)} at {printable(names[position])}"
+        return f"No pick-ups at {stretches(day, n, skips)}"
+    stop = day.line.stop_at[position]
+    return f"Hold {duration(hold_s)} at {printable(stop.name or stop.id)}"
 
 
-def why(day: ServiceDay, advice: Advice, position: int = 0) -> str:
+def why(day: ServiceDay, n: int, advice: Advice, position: int) -> str:
     """Return the advice's reason, to follow its `instruction` without repeating it."""
-    opening = order(day, advice.hold_s, advice.skips, position) + ": "
+    opening = _order(day, n, position, advice.hold_s, advice.skips) + ": "
     if advice.reason.startswith(opening):
         return "It is " + advice.reason.removeprefix(opening)
     return advice.reason
 
 
-def stretches(names: Sequence[str], skips: Skips) -> str:
-    """Name the skipped stops run by run, as in "Oak St through Mill Rd, and Park Ave"."""
+def stretches(day: ServiceDay, n: int, skips: Skips) -> str:
+    """Name the stops that trip n skips, run by run: "Oak St through Mill Rd, and Park Ave"."""
+    names = day.line.stop_names
     parts = [
         names[first] if first == last else f"{names[first]} through {names[last]}"
-        for first, last in runs_of(skips)
+        for first, last in day.runs_of(n, skips)
     ]
     return printable(", and ".join(filter(None, (", ".join(parts[:-1]), parts[-1]))))
-
-
-def runs_of(skips: Skips) -> list[tuple[int, int]]:
-    """Return the first and last position of each unbroken run of skips."""
-    firsts = [s for s in sorted(skips) if s - 1 not in skips]
-    return list(zip(firsts, (s for s in sorted(skips) if s + 1 not in skips), strict=True))
 
 
 def gain(advice: Advice) -> str:
@@ -90,7 +91,7 @@ def who_pays(day: ServiceDay, advice: Advice, leaving_s: float) -> str:
         return "Riders further on wait less on average, and nobody is passed."
     if passed:
         next_bus = "the next bus"
-        if effect.next_trip_id is not None:
+        if effect.next_trip_id in day.index:
             due_s = day.departure_s[day.index[effect.next_trip_id]]
             next_bus = f"the {'late ' * bool(due_s < leaving_s)}{hm(due_s)}"
         waits = "waits" if passed == 1 else "wait"
@@ -104,15 +105,6 @@ def who_pays(day: ServiceDay, advice: Advice, leaving_s: float) -> str:
     if not helped:
         return f"{pay}."
     return f"{pay}; {helped:,} {'rides or waits' if helped == 1 else 'ride or wait'} less."
-
-
-def broken_rule(day: ServiceDay, violation: Violation) -> str:
-    """Say which rule the advice for one bus breaks. That bus is the violation's trip 0."""
-    is_harm = violation.rule in (Rule.MAX_ADDED_WAIT, Rule.NEXT_BUS_HAS_ROOM)
-    # Stops that share a name are numbered, except where the line itself protects or promises one.
-    is_named = violation.rule in (Rule.PROTECTED_STOP, Rule.PROMISED_STOP)
-    names = day.line.stop_names if is_named else day.stop_labels
-    return describe(violation, names, "the next bus" if is_harm else "this bus")
 
 
 def saving(dollars: float) -> str:

@@ -35,7 +35,8 @@ from skipstop.feeds.vehicle_logs.tides import with_trips_performed
 from skipstop.network.line import Line
 from skipstop.network.line_parts import Stop
 from skipstop.network.parameters import Bus, Rules, Values
-from skipstop.network.protection import comparable_name, protected_stops
+from skipstop.network.protection import protected_stops
+from skipstop.network.stop_names import comparable_name
 
 # The route types whose vehicles cannot overtake: GTFS's own, and then the extended ones. The
 # extended type 110 is a replacement for a railway, which is usually a bus.

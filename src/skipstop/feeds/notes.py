@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 
 from skipstop.common.caveats import Caveat, Severity
-from skipstop.network.line_parts import Note, NoteKind, warnings_in
+from skipstop.network.line_parts import Note, NoteKind, Topic, warnings_in
 
 
 class Notes:
@@ -12,11 +12,13 @@ class Notes:
     def __init__(self, earlier: Iterable[Note] = ()) -> None:
         self.all = list(earlier)
 
-    def add(self, kind: NoteKind, text: str) -> None:
+    def add(self, kind: NoteKind, text: str, topic: Topic | None = None) -> None:
         """Record something that is only for information."""
-        self._append(Note(kind=kind, text=text))
+        self._append(Note(kind=kind, text=text, topic=topic))
 
-    def warn(self, kind: NoteKind, text: str, severity: Severity = "notable") -> None:
+    def warn(
+        self, kind: NoteKind, text: str, severity: Severity = "notable", topic: Topic | None = None
+    ) -> None:
         """Record something that could make the results misleading.
 
         Args:
@@ -24,8 +26,9 @@ class Notes:
             text: the sentences for the user.
             severity: "grave" if it can make the answer wrong, "notable" if it can move the figures,
                 and "minor" if it is about a few rows or stops.
+            topic: what it is about, if another date or bus could make it untrue.
         """
-        self._append(Note(kind=kind, text=str(text), warning=True, severity=severity))
+        self._append(Note(kind=kind, text=str(text), warning=True, severity=severity, topic=topic))
 
     @property
     def warnings(self) -> list[Caveat]:

@@ -1,13 +1,10 @@
 """Ends an import by noting the defaults that a line relies on, and any doubts about the line."""
 
 from skipstop.feeds.notes import Notes
-from skipstop.network.day.service_day import service_day
-from skipstop.network.day.suitability import date_independent_notes, suitability_warnings
+from skipstop.network.day.network_day import service_day
+from skipstop.network.day.suitability import suitability_warnings
 from skipstop.network.line import Line
-from skipstop.network.line_parts import Note
 from skipstop.network.parameters import Bus
-
-_BY_DEFAULT = "By default"
 
 
 def note_assumptions(line: Line, given: Bus, notes: Notes) -> None:
@@ -29,15 +26,14 @@ def note_assumptions(line: Line, given: Bus, notes: Notes) -> None:
     fitted = descriptions.keys() - {"capacity", "request_stops"} if line.observed else set()
     not_defaults = given.model_fields_set | fitted
     if assumed := [text for key, text in descriptions.items() if key not in not_defaults]:
-        notes.add("assumed", f"{_BY_DEFAULT} {', '.join(assumed)}. A settings file changes these.")
+        notes.add(
+            "assumed",
+            f"By default {', '.join(assumed)}. A settings file changes these.",
+            "default bus",
+        )
     notes.add(
         "assumed",
         "Link times are what is left of a trip's times once its expected dwell is taken out.",
     )
     for caution in suitability_warnings(service_day(line)):
-        notes.warn("caution", caution, caution.severity)
-
-
-def notes_for_any_bus(line: Line) -> list[Note]:
-    """Return the line's notes, less those that other `[bus]` settings could make untrue."""
-    return [note for note in date_independent_notes(line) if not note.text.startswith(_BY_DEFAULT)]
+        notes.warn("caution", caution, caution.severity, "suitability")

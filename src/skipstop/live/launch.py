@@ -13,10 +13,10 @@ from typing import NamedTuple
 from skipstop.common.clock import DAY_S
 from skipstop.common.cores import usable_cores
 from skipstop.common.errors import InputError
-from skipstop.control.advice import Advice, Policy
+from skipstop.control.advice import Advice
 from skipstop.control.consulting import acts_en_route, consult
-from skipstop.control.pricing import price_en_route
-from skipstop.control.state import State
+from skipstop.control.deciding.pricing import price_en_route
+from skipstop.control.state import Policy, State
 from skipstop.live import lot
 from skipstop.live.clock import Clock, local
 from skipstop.live.dispatch.store import Event, Store, StoreError
@@ -32,7 +32,7 @@ from skipstop.live.service import Service
 from skipstop.live.simulated_feed import play_simulated_feeds, simulated_mornings
 from skipstop.live.web.server import Job
 from skipstop.network.day.network_day import network_day
-from skipstop.network.network import LineOrRoute, lines_of
+from skipstop.network.network import Network
 from skipstop.simulator.conditions import Conditions
 
 # One thread keeps up with this many lines. More go to processes, which each cost memory.
@@ -64,7 +64,7 @@ class FeedSources(NamedTuple):
 
 @contextmanager
 def launched(
-    lines: Sequence[LineOrRoute],
+    lines: Sequence[Network],
     policy: Policy,
     options: LiveOptions,
     sources: FeedSources,
@@ -105,7 +105,7 @@ def launched(
         cleanup.callback(store.close)
         _warm_up(lines[0], policy)
         # A database that holds a part of what is played is gone on with, and never played over.
-        ids = (line_id(line) for source in lines for line in lines_of(source))
+        ids = (line_id(line) for source in lines for line in source.lines)
         last = max(filter(None, map(store.latest, ids)), key=lambda one: one.at, default=None)
         if recording:
             if last and recording.start < last.at < recording.start + _LONGEST_REPLAY_S:
@@ -120,7 +120,7 @@ def launched(
                     "Choose another --db."
                 )
             clock.jump(first_morning.shown_from)
-        days_off = _draw_lot(store, pilot, clock.now(), lines_of(lines[0])[0].timezone)
+        days_off = _draw_lot(store, pilot, clock.now(), lines[0].lines[0].timezone)
         processes = usable_cores() if len(lines) > _MOST_LINES_IN_THREAD else 0
         service = Service(
             lines,
@@ -182,7 +182,7 @@ def _draw_lot(store: Store, pilot: PilotOptions, now: float, zone: str) -> froze
     return lot.days_off(pilot, stored | new)
 
 
-def _warm_up(source: LineOrRoute, policy: Policy) -> None:
+def _warm_up(source: Network, policy: Policy) -> None:
     """Decide a few trips of the day, so that no dispatcher waits for kernels to compile."""
     day = network_day(source)
     keys = day.days[0].keys

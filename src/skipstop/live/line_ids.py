@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from skipstop.common.errors import InputError, quoted
 from skipstop.network.line import Line
-from skipstop.network.network import LineOrRoute, lines_of
+from skipstop.network.network import Network
 
 
 def line_id(line: Line) -> str:
@@ -19,10 +19,10 @@ def line_id(line: Line) -> str:
     )
 
 
-def check_distinct(sources: Sequence[LineOrRoute]) -> None:
+def check_distinct(sources: Sequence[Network]) -> None:
     """Refuse lines and routes among which one direction of a route comes twice."""
     seen: set[str] = set()
-    for line in (line for source in sources for line in lines_of(source)):
+    for line in (line for source in sources for line in source.lines):
         if line_id(line) in seen:
             raise InputError(
                 f"{quoted(line.name)} is given twice. Give each direction of a route once, as a "

@@ -13,9 +13,9 @@ from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from itertools import chain
 
-from skipstop.control.advice import Policy
 from skipstop.control.consulting import acts_en_route
 from skipstop.control.damping import DampedPolicy
+from skipstop.control.state import Policy
 from skipstop.live.advising.open_questions import OpenQuestions
 from skipstop.live.advising.policy_workers import PolicyWorkers
 from skipstop.live.advising.questions import may_hold, questions
@@ -34,7 +34,7 @@ from skipstop.live.line_ids import check_distinct, line_id
 from skipstop.live.options import LiveOptions
 from skipstop.live.publishing.publisher import Publisher
 from skipstop.live.realtime.incoming import FeedError, IncomingFeed, Snapshot
-from skipstop.network.network import LineOrRoute, lines_of
+from skipstop.network.network import Network
 
 _log = logging.getLogger("skipstop")
 
@@ -49,7 +49,7 @@ class Service:
 
     def __init__(
         self,
-        sources: Sequence[LineOrRoute],
+        sources: Sequence[Network],
         store: Store,
         policy: Policy,
         options: LiveOptions,
@@ -82,7 +82,7 @@ class Service:
         self._routes = [
             [
                 AdviceWorkflow(line_id(line), source, direction, *shared)
-                for direction, line in enumerate(lines_of(source))
+                for direction, line in enumerate(source.lines)
             ]
             for source in sources
         ]

@@ -23,7 +23,7 @@ from skipstop.live.realtime.incoming import TRIP_UPDATES, VEHICLE_POSITIONS
 from skipstop.live.service import Service
 from skipstop.network.day.network_day import NetworkDay
 from skipstop.network.day.service_day import ServiceDay
-from skipstop.network.network import LineOrRoute
+from skipstop.network.network import Network
 from skipstop.simulator.calibration.tuning import tunings_of
 from skipstop.simulator.conditions import Conditions
 from skipstop.simulator.control_room import forecast
@@ -107,7 +107,7 @@ class SimulatedFeed:
         for n in filter(lambda n: self._is_out(n, now_s), range(len(scenario.keys))):
             direction, m = scenario.network_day.index[scenario.keys[n]]
             day, s = scenario.network_day.days[direction], int(traffic.stop[n])
-            timing, stops = day.line.timings[day.trips[m].timing], day.line._main_stops
+            timing, stops = day.line.timings[day.trips[m].timing], day.line.stop_at
             to_go = 0.0
             if traffic.phase[n] == ARRIVING and s > scenario.buses.first_stops[n]:
                 comes_s, link_s = simulated_day.asked_at_s(n), simulated_day.road.link_s[n, s - 1]
@@ -196,7 +196,7 @@ def instructions_from(service: Service, date: dt.date) -> Callable[[str], InForc
 
 
 def simulated_mornings(
-    source: LineOrRoute, conditions: Conditions, seed: int, after: dt.date = dt.date.min
+    source: Network, conditions: Conditions, seed: int, after: dt.date = dt.date.min
 ) -> Iterator[SimulatedFeed]:
     """Yield a morning for each day with riders, from the source's own date on and `after` a day.
 

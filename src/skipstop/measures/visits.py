@@ -14,7 +14,7 @@ from skipstop.common.arrays import Floats
 from skipstop.common.errors import InputError
 from skipstop.network.day.blocks import LONGEST_LAYOVER_S
 from skipstop.network.day.network_day import NetworkDay, network_day
-from skipstop.network.network import LineOrRoute, lines_of
+from skipstop.network.network import Network
 from skipstop.network.street import LoggedRun
 
 # Clocks differ a little, so a vehicle may seem to leave this long before it has arrived.
@@ -43,7 +43,7 @@ class LoggedDay:
 
 
 def logged_days(
-    line_or_route: LineOrRoute,
+    network: Network,
     most_days: int | None,
     like: dt.date | None = None,
     runs: Sequence[LoggedRun] = (),
@@ -51,24 +51,24 @@ def logged_days(
     """Return the latest days of the log, oldest first. A line with no log has none.
 
     Args:
-        line_or_route: holds the logged runs.
+        network: holds the logged runs.
         most_days: how many days to return at most. None is all.
         like: if given, only days of this date's kind, such as weekdays, are returned.
         runs: if given, the runs of another log, in place of those that the lines hold.
     """
-    lines = lines_of(line_or_route)
+    lines = network.lines
     by_date: dict[dt.date | None, list[LoggedRun]] = defaultdict(list)
     for run in runs or [run for line in lines if line.observed for run in line.observed.runs]:
         by_date[run.date].append(run)
     days: list[LoggedDay] = []
     timetables: dict[tuple[str, ...], NetworkDay] = {}
-    for date in sorted(by_date, key=lambda date: date or line_or_route.date, reverse=True):
-        on = date or line_or_route.date
+    for date in sorted(by_date, key=lambda date: date or network.date, reverse=True):
+        on = date or network.date
         if like and lines[0].kind_of(on) != lines[0].kind_of(like):
             continue
         services = (s.id for line in lines for s in line.services if s.runs_on(on))
         if (key := (lines[0].kind_of(on), *services)) not in timetables:
-            timetables[key] = _timetable_on(line_or_route, on)
+            timetables[key] = _timetable_on(network, on)
         if any(run.trip in timetables[key].index for run in by_date[date]):
             days.append(LoggedDay(date, timetables[key], _records(timetables[key], by_date[date])))
         if len(days) == most_days:
@@ -76,12 +76,12 @@ def logged_days(
     return days[::-1]
 
 
-def _timetable_on(line_or_route: LineOrRoute, date: dt.date) -> NetworkDay:
+def _timetable_on(network: Network, date: dt.date) -> NetworkDay:
     """A log may be older than the feed's calendar, and still have the same trips."""
     try:
-        return network_day(line_or_route, date)
+        return network_day(network, date)
     except InputError:
-        return network_day(line_or_route)
+        return network_day(network)
 
 
 def _records(timetable: NetworkDay, runs: list[LoggedRun]) -> list[Visits]:

@@ -1,59 +1,67 @@
-"""Matches the stops of another stop pattern to those of the line's main pattern.
-
-Short turns, branches and expresses share some stops with the main pattern, and pick up its riders
-there. These functions find the stretch over which such a trip runs along the main pattern.
-"""
+"""Lines up sequences of stops: the patterns of one line, or two lines on the same street."""
 
 from collections.abc import Sequence
 from difflib import SequenceMatcher
 from itertools import pairwise
 
-from skipstop.common.arrays import Floats
-
-# A trip that gains or loses more than this between two shared stops has left the line for a while.
-# Buses do not overtake in the model, so counting it on both sides would hold up the others.
-DETOUR_S = 240
-# A pattern that shares no link with the main one is an express of it if at least this share of its
-# stops are main stops, in the same order.
+# A sequence that shares no link with another is an express of it if at least this share of its
+# stops are the other's, in the same order.
 _EXPRESS_SHARE = 0.75
 
 
-def shared_stops(main: Sequence[str], other: Sequence[str]) -> list[tuple[int, int]]:
-    """Return the stops that two patterns share, as (main position, other position) pairs.
+def shared_stops(one: Sequence[str], other: Sequence[str]) -> list[tuple[int, int]]:
+    """Return the stops that two sequences visit in the same order, as pairs of their indexes.
 
-    The pairs are in the order of both patterns. There are none if the other pattern does not run
-    along the main one.
-
-    Args:
-        main: the stop ids of the main pattern.
-        other: the stop ids of the other pattern.
+    There are none unless the two run along each other. Trips that run the other way may touch a few
+    of the same stops, but share no link.
     """
-    blocks = SequenceMatcher(None, main, other, autojunk=False).get_matching_blocks()
+    blocks = SequenceMatcher(None, one, other, autojunk=False).get_matching_blocks()
     pairs = [(block.a + i, block.b + i) for block in blocks for i in range(block.size)]
-    # Trips that run the other way may touch a few of the same stops, but share no link.
-    shares_a_link = any(block.size > 1 for block in blocks)
-    is_express = len(pairs) >= max(2, _EXPRESS_SHARE * len(other))
+    shares_a_link = any(after[1] == before[1] + 1 for before, after in pairwise(pairs))
+    is_express = len(pairs) >= max(2, _EXPRESS_SHARE * min(len(one), len(other)))
     return pairs if shares_a_link or is_express else []
 
 
-def longest_stretch(
-    pairs: list[tuple[int, int]], main_s: Floats, own_s: Floats
-) -> list[tuple[int, int]]:
-    """Return the longest run of shared stops that a trip serves without a detour.
+class MergedStops:
+    """The stops of a line's patterns, each with a position, and all in one order of travel.
 
-    A single shared stop is not a stretch, and gives an empty list.
+    The main pattern's stops are positions 0, 1, 2 and so on. Each other pattern reuses the
+    positions of the stops that it shares, and its own stops get the next free ones. A loop visits a
+    stop twice, and so gives it two positions.
 
-    Args:
-        pairs: the shared stops, as `shared_stops` returns them.
-        main_s: the usual time at each stop of the main pattern, in seconds after its first stop.
-        own_s: the trip's time at each of its own stops, in seconds after its first stop.
+    Attributes:
+        stop_ids: the stop at each position.
+        order: all the positions, sorted so that every pattern visits its own in this order.
+        paths: each pattern's positions, by the pattern's index, with the main pattern first. A
+            pattern that runs along none of the others, such as the way back, has no entry.
     """
-    stretches = [pairs[:1]]
-    for (main_from, own_from), (main_to, own_to) in pairwise(pairs):
-        is_same_link = main_to - main_from == own_to - own_from == 1
-        extra_s = own_s[own_to] - own_s[own_from] - main_s[main_to] + main_s[main_from]
-        if not is_same_link and abs(extra_s) > DETOUR_S:
-            stretches.append([])
-        stretches[-1].append((main_to, own_to))
-    longest = max(stretches, key=len)
-    return longest if len(longest) > 1 else []
+
+    def __init__(self, patterns: Sequence[Sequence[str]], main: int) -> None:
+        self.stop_ids = list(patterns[main])
+        self.order = list(range(len(self.stop_ids)))
+        self.paths = {main: tuple(self.order)}
+        merged = 0
+        # A pattern may run along another that comes later in the list, so one pass is not enough.
+        while merged < len(self.paths):
+            merged = len(self.paths)
+            for number, stop_ids in enumerate(patterns):
+                if number not in self.paths and (path := self._merge(stop_ids)):
+                    self.paths[number] = path
+
+    def _merge(self, stop_ids: Sequence[str]) -> tuple[int, ...]:
+        """Give positions to a pattern's stops, or return none if it does not run along the line."""
+        pairs = shared_stops([self.stop_ids[s] for s in self.order], stop_ids)
+        if not pairs:
+            return ()
+        shared = {call: self.order[rank] for rank, call in pairs}
+        # Stops before the first shared one go just ahead of it, and others follow the stop before.
+        path, rank = [], pairs[0][0]
+        for call, stop_id in enumerate(stop_ids):
+            if call in shared:
+                rank = self.order.index(shared[call])
+            else:
+                self.order.insert(rank, len(self.stop_ids))
+                self.stop_ids.append(stop_id)
+            path.append(self.order[rank])
+            rank += 1
+        return tuple(path)

@@ -24,14 +24,16 @@ def _faults(line: Any) -> Iterator[str]:
     services = {service.id for service in line.services}
     for timetable in filter(None, (line, line.inbound)):
         yield from _faults_of_timetable(timetable, services)
-    if line.main_pattern >= len(line.patterns):
-        yield '"main_pattern" is not one of "patterns".'
-    yield from _faults_of_measures(line, len(line.patterns[line.main_pattern].stops))
+    if len(line.stop_ids) > MAX_STOPS:
+        yield f"its patterns together are over the limit of {MAX_STOPS:,} stops."
+    yield from _faults_of_measures(line)
 
 
 def _faults_of_timetable(line: Any, services: set[str]) -> Iterator[str]:
     """Yield the faults in the patterns, timings and trips of a line or of its `inbound`."""
     known = {stop.id for stop in line.stops}
+    if line.main_pattern >= len(line.patterns):
+        yield '"main_pattern" is not one of "patterns".'
     for number, pattern in enumerate(line.patterns, 1):
         if len(pattern.stops) > MAX_STOPS:
             yield f"pattern {number} is over the limit of {MAX_STOPS:,} stops."
@@ -56,27 +58,30 @@ def _faults_of_timetable(line: Any, services: set[str]) -> Iterator[str]:
             yield f"trip {quoted(trip.id)} has a timing or a service that is not in the file."
 
 
-def _faults_of_measures(line: Any, stops: int) -> Iterator[str]:
-    """Yield the faults in the riders and observed times, for a main pattern of so many stops."""
+def _faults_of_measures(line: Any) -> Iterator[str]:
+    """Yield the faults in the riders and the observed times."""
+    row_lengths = list(range(len(line.demand_stops) - 1, 0, -1))
     for day_kind, periods in line.demand.items():
         if not _in_order(periods):
             yield f"the {day_kind} periods of demand overlap or are out of order."
         for number, period in enumerate(periods, 1):
-            if [len(row) for row in period.riders] != list(range(stops - 1, 0, -1)):
+            if [len(row) for row in period.riders] != row_lengths:
                 yield f"{day_kind} period {number} needs riders from each stop to each later one."
-    if line.observed is not None:
-        spans = line.observed.link_times.values()
-        links = [line.observed.link_sd_s, *(span.link_s for day_kind in spans for span in day_kind)]
-        if any(len(row) != stops - 1 for row in links) or not all(map(_in_order, spans)):
+    if (observed := line.observed) is not None:
+        links, by_kind = len(observed.links), observed.link_times.values()
+        spans = [span for day_kind in by_kind for span in day_kind]
+        needed = [observed.link_sd_s, *(span.link_s for span in spans)]
+        if any(len(row) != links for row in needed) or not all(map(_in_order, by_kind)):
             yield '"observed" needs one time for each link, in periods that are in order.'
         optional = (
-            line.observed.next_bus_correlation_by_link,
-            line.observed.early_wait_share,
-            line.observed.early_until_s,
+            observed.next_bus_correlation_by_link,
+            observed.early_wait_share,
+            observed.early_until_s,
+            *(row for span in spans for row in (span.dwell_s, span.scheduled_s)),
         )
-        if any(len(row) not in (0, stops - 1) for row in optional):
+        if any(len(row) not in (0, links) for row in optional):
             yield '"observed" needs one value for each link in each of its lists, or none at all.'
-        if any(len(run.times_s) != stops for run in line.observed.runs):
+        if any(len(run.times_s) != len(observed.stops) for run in observed.runs):
             yield 'each of the "runs" under "observed" needs one time for each stop.'
 
 

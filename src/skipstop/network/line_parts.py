@@ -10,11 +10,11 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from skipstop.common.caveats import Caveat, Severity
-from skipstop.common.clock import LATEST_S
+from skipstop.common.clock import LATEST_S, hms
 from skipstop.common.schema import Amount, Count, Number, Section, Switch
-from skipstop.network.old_formats import severity_by_wording
 
 Time = Annotated[Count, Field(le=2 * LATEST_S)]
+Topic = Literal["suitability", "default bus"]
 NoteKind = Literal["read", "dropped", "repaired", "assumed", "caution"]
 
 
@@ -26,12 +26,14 @@ class Note(Section):
     warning: Switch = False
     """Whether it could make the results misleading, so that the user should read it."""
     severity: Severity | None = None
-    """What a warning does to the answer. None in other notes, and in files of earlier releases."""
+    """What a warning does to the answer. None in other notes."""
+    topic: Topic | None = None
+    """What it is about, if another date or other `[bus]` settings could make it untrue."""
 
     @property
     def caveat(self) -> Caveat:
         """A warning's text with its severity."""
-        return Caveat(self.text, self.severity or severity_by_wording(self.text))
+        return Caveat(self.text, self.severity or "notable")
 
 
 def warnings_in(notes: Iterable[Note]) -> list[Caveat]:
@@ -102,13 +104,12 @@ class Trip(Section):
     """If its vehicle goes on to another route next, when it is due to leave on that one."""
 
 
-class Inbound(Section):
-    """The route's trips in the other direction. A bus late on one starts its next trip late."""
+def key_of(trip: Trip) -> str:
+    """Return a trip's unique name on its day.
 
-    stops: list[Stop]
-    patterns: list[Pattern]
-    timings: list[Timing]
-    trips: list[Trip]
+    That is its trip_id, or trip_id@HH:MM:SS for the trips of frequencies.txt, which share an id.
+    """
+    return f"{trip.id}@{hms(trip.departure_s)}" if trip.frequency else trip.id
 
 
 class Span(Section):
@@ -122,4 +123,4 @@ class Period(Span):
     """The riders who arrive at their boarding stops during one span of an average day."""
 
     riders: list[list[Amount]]
-    """For each stop of the main pattern but the last, the riders to each later stop."""
+    """For each of the line's `demand_stops` but the last, the riders to each later one."""

@@ -1,76 +1,43 @@
-"""Defines `Route`: the directions of one route together, so that vehicles can be followed.
+"""Defines `Network`: the lines that get advice, with the neighbours that share their stops.
 
-A route is what `skipstop import --both-directions` writes. Each direction is a whole `Line`.
+All the code below the public functions works on a network. A `Route` is the network of one route,
+and `network_of` makes one of a single `Line`.
 """
 
 import datetime as dt
+from collections import Counter
 from collections.abc import Mapping
-from functools import cached_property
-from typing import Any, Literal, Self
+from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
-from skipstop.common.errors import printable, quoted
-from skipstop.common.files import PathLike, read_json, write_files
-from skipstop.common.schema import Section, check_format, parse
+from skipstop.common.caveats import Caveat
+from skipstop.common.errors import InputError, listed, printable, quoted
+from skipstop.common.files import PathLike, read_json
 from skipstop.network.limits import MAX_LINE_FILE_BYTES
-from skipstop.network.line import FORMAT as LINE_FORMAT
-from skipstop.network.line import Line, readable_json, route_title
+from skipstop.network.line import Line
 from skipstop.network.line_parts import Note, warnings_in
-
-FORMAT = "skipstop-route/1"
-_MAX_FILE_BYTES = 2 * MAX_LINE_FILE_BYTES
+from skipstop.network.stored import Stored
 
 Chaining = Literal["block_id", "vehicle_id", "first in, first out"]
+_CURE = "Undo any edit, or run `skipstop import` again."
 
 
-class Route(Section):
-    """Both directions of a route, or the one of a loop, with trips chained into vehicles.
+class Network(Stored):
+    """One or more routes in all their directions, with trips chained into vehicles.
 
-    `skipstop import --both-directions` writes it as a route file. See docs/line-file.md.
+    `skipstop import --route A --route B` writes it as a network file. See docs/line-file.md.
     """
 
-    format: str = FORMAT
-    chained_by: Chaining
-    """Where the trips' blocks came from. Trips with no block are chained first in, first out."""
+    FORMAT = "skipstop-network/1"
+    chained_by: Chaining | None
+    """Where the trips' blocks came from. Trips with no block are chained first in, first out. It is
+    None for a single line, which does not know where its buses come from or go to."""
     notes: list[Note] = Field(default_factory=list)
-    """What the import did about the route as a whole. Each line has its own notes too."""
+    """What the import did about the whole. Each line has its own notes too."""
     lines: list[Line]
-
-    @classmethod
-    def from_dict(cls, data: Mapping[str, Any]) -> "Route":
-        """Make a route from the contents of a route file. Bad data raises `InputError`.
-
-        Args:
-            data: the file's keys and values, as `to_dict` returns them.
-        """
-        return cls._checked(data, "route")
-
-    @classmethod
-    def read(cls, path: PathLike) -> "Route":
-        """Read a route file. A missing or faulty file raises `InputError`.
-
-        Args:
-            path: a JSON file that `skipstop import --both-directions` or `write` made.
-        """
-        return cls._checked(read_json(path, _MAX_FILE_BYTES), path)
-
-    def to_dict(self) -> dict[str, Any]:
-        """Return the contents of the route's file, as values that JSON can hold."""
-        lines = [line.to_dict() for line in self.lines]
-        return self.model_dump(mode="json", exclude={"lines"}) | {"lines": lines}
-
-    def write(self, path: PathLike) -> None:
-        """Write the route as a route file.
-
-        Args:
-            path: the JSON file to create or replace.
-        """
-        write_files({path: self._text()})
-
-    @property
-    def route_id(self) -> str:
-        return self.lines[0].route_id
+    neighbours: list[Line] = Field(default_factory=list)
+    """Other routes' lines that the riders could take. They run, and get no advice."""
 
     @property
     def date(self) -> dt.date:
@@ -78,96 +45,125 @@ class Route(Section):
         return self.lines[0].date
 
     @property
+    def route_ids(self) -> list[str]:
+        """The ids of the routes that get advice."""
+        return list(dict.fromkeys(line.route_id for line in self.lines))
+
+    @property
     def name(self) -> str:
-        """The route's name in messages, such as "Route 20 Madison, both directions"."""
-        first = self.lines[0]
-        if len(self.lines) == 1:
-            return first.name
-        title = route_title(first.route_id, first.short_name, first.long_name)
-        return printable(f"Route {title}, both directions")
+        """The name in messages, such as "Route 20 Madison, both directions"."""
+        titles = list({line.route_id: line.route_title for line in self.lines}.values())
+        if titles[1:]:
+            return f"Routes {listed(titles)}"
+        return f"Route {titles[0]}, both directions" if self.lines[1:] else self.lines[0].name
 
     @property
-    def _title(self) -> str:
-        """The route's name in the headings of reports, which admits to an invented route."""
-        return self.name + self.lines[0]._labels
+    def title(self) -> str:
+        """The name in the headings of reports, which admits to an invented route or timetable."""
+        return self.name + self.lines[0].labels
 
     @property
-    def _warnings(self) -> list[str]:
-        """The import's warnings on the route, and then those on each direction, with its name."""
-        return [
-            *warnings_in(self.notes),
-            *(
-                warning.about(direction_name(line)) if len(self.lines) > 1 else warning
-                for line in self.lines
-                for warning in warnings_in(line.notes)
-            ),
-        ]
+    def warnings(self) -> list[Caveat]:
+        """The import's warnings on the whole, and then those on each line."""
+        own = (self.about(line, one) for line in self.lines for one in warnings_in(line.notes))
+        return [*warnings_in(self.notes), *own]
 
-    @cached_property
-    def _network_days(self) -> dict[dt.date, Any]:
-        """The cache in which `network_day` keeps this route's recent service days."""
-        return {}
+    def label(self, line: Line) -> str:
+        """Return the name by which reports tell a line from the others, such as "To Austin"."""
+        destination = printable(line.destination)
+        if self.route_ids == [line.route_id]:
+            return f"To {destination}"
+        return f"Route {printable(line.short_name or line.route_id)} to {destination}"
 
-    def changed(self, **changes: Any) -> "Route":
-        """Return an unchecked copy with these fields replaced, and with empty caches."""
-        fields = {key: getattr(self, key) for key in Route.model_fields}
-        return Route.model_construct(**fields | changes)
+    def about(self, line: Line, warning: Caveat) -> Caveat:
+        """Return a warning about one line, which names that line if there are others."""
+        return warning.about(self.label(line)) if self.lines[1:] else warning
 
-    def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> "Route":
-        """Return a copy with the fields in `update` replaced, and without the old one's caches."""
-        return self.changed(**(update or {}))
+    @property
+    def as_given(self) -> "Line | Network":
+        """What the user gave, and what a policy of their own is shown: a single line, or this."""
+        return self.lines[0] if self.chained_by is None else self
 
-    def _text(self) -> str:
-        head = readable_json(self.model_dump(mode="json", exclude={"lines"})).removesuffix("\n}")
-        lines = ",\n".join(line._text().rstrip() for line in self.lines)
-        return f'{head},\n "lines": [\n{lines}\n]\n}}\n'
-
-    @classmethod
-    def _checked(cls, data: object, source: object) -> "Route":
-        check_format(data, FORMAT, source)
-        lines = data.get("lines") if isinstance(data, Mapping) else None
-        for number, line in enumerate(lines if isinstance(lines, list) else [], 1):
-            check_format(line, LINE_FORMAT, f'{source}, "lines", entry {number}')
-        return parse(cls, data, source)
+    def as_json(self) -> str:
+        """Return the text of its file, which for a single line is a line file."""
+        if self.chained_by is None:
+            return self.lines[0].changed(neighbours=self.neighbours).as_json()
+        return super().as_json()
 
     @model_validator(mode="after")
-    def _directions_agree(self) -> Self:
-        cure = "Undo any edit, or run `skipstop import --both-directions` again."
-        if len(self.lines) not in (1, 2):
-            raise ValueError(f'"lines" must hold one or two directions. {cure}')
-        first, last = self.lines[0], self.lines[-1]
-        if (first.route_id, first.date) != (last.route_id, last.date):
-            raise ValueError(f"its lines are of different routes or dates. {cure}")
-        if len(self.lines) > 1:
-            for trip_id in {trip.id for trip in first.trips} & {trip.id for trip in last.trips}:
-                raise ValueError(f"trip {quoted(trip_id)} is in both directions. {cure}")
+    def _lines_agree(self) -> Self:
+        if not self.lines or (self.chained_by is None and self.lines[1:]):
+            raise ValueError(f'it needs some "lines", and "chained_by" if it has several. {_CURE}')
+        if len({line.date for line in self.lines}) > 1:
+            raise ValueError(f"its lines are of different dates. {_CURE}")
+        every = [*self.lines, *self.neighbours]
+        lines_of_trip = Counter(name for line in every for name in {trip.id for trip in line.trips})
+        for trip_id, count in lines_of_trip.most_common(1):
+            if count > 1:
+                raise ValueError(f"trip {quoted(trip_id)} is in two of its lines. {_CURE}")
         return self
 
     def __repr__(self) -> str:
-        return f"<Route: {self.name}>"
+        return f"<{type(self).__name__}: {self.name}>"
 
     __str__ = __repr__
 
 
-LineOrRoute = Line | Route
+class Route(Network):
+    """Both directions of a route, or the one of a loop, with trips chained into vehicles.
 
+    `skipstop import --both-directions` writes it as a route file. See docs/line-file.md.
+    """
 
-def lines_of(line_or_route: LineOrRoute) -> list[Line]:
-    """Return a route's directions, or a single line as a list of one."""
-    return line_or_route.lines if isinstance(line_or_route, Route) else [line_or_route]
+    FORMAT = "skipstop-route/2"
+
+    @property
+    def route_id(self) -> str:
+        return self.lines[0].route_id
+
+    @model_validator(mode="after")
+    def _is_one_route(self) -> Self:
+        if len(self.lines) > 2 or self.route_ids[1:]:
+            raise ValueError(f'"lines" must hold one or two directions of one route. {_CURE}')
+        return self
 
 
 def direction_name(line: Line) -> str:
     """Return the name by which reports tell a route's directions apart, such as "To Austin"."""
-    return f"To {printable(line.stop_names[-1])}"
+    return f"To {printable(line.destination)}"
 
 
-def line_or_route_from(data: object, source: object) -> LineOrRoute:
-    """Make a route or a line from a file's contents, whichever its format says that it is."""
-    is_route = isinstance(data, Mapping) and str(data.get("format")).startswith("skipstop-route/")
-    return (Route if is_route else Line)._checked(data, source)
+NetworkLike = Line | Network
+"""What the public functions take. They turn it into a network at once."""
 
 
-def read_line_or_route(path: PathLike) -> LineOrRoute:
-    """Read a route file or a line file."""
-    return line_or_route_from(read_json(path, _MAX_FILE_BYTES), path)
+def network_of(given: NetworkLike) -> Network:
+    """Return a network or a route as it is, and a single line as a network."""
+    if isinstance(given, Network):
+        return given
+    if not isinstance(given, Line):
+        raise InputError(
+            f"line: {quoted(given)} is not allowed. Give a skipstop.Line, Route or Network."
+        )
+    if "network" not in given.cache:
+        given.cache["network"] = Network.model_construct(
+            chained_by=None, lines=[given], neighbours=given.neighbours
+        )
+    network: Network = given.cache["network"]
+    return network
+
+
+def network_from(data: object, source: object) -> Network:
+    """Return the contents of a line, route or network file. `source` names it in any error."""
+    found = str(data.get("format")) if isinstance(data, Mapping) else ""
+    for kind in (Network, Route):
+        if found.partition("/")[0] == kind.FORMAT.partition("/")[0]:
+            return kind.checked(data, source)
+    return network_of(Line.checked(data, source))
+
+
+def read_network(given: NetworkLike | PathLike) -> Network:
+    """Return a line, a route or a network, or the file of one, as a network."""
+    if isinstance(given, Line | Network):
+        return network_of(given)
+    return network_from(read_json(given, MAX_LINE_FILE_BYTES), given)

@@ -1,11 +1,15 @@
-"""Ranks the warnings in line files from before a note stored its severity.
+"""Converts the lines that earlier releases stored. Nothing else knows of their formats.
 
-Those files hold only the sentence. The phrases here are the ones that were written then, so they
-must not follow later changes to the wording.
+`skipstop-line/1` and `/2` number riders and links by the main pattern, where `/3` names their
+stops. Their notes do not say what they are about, and in `/1` a warning has no severity. The
+phrases here are those that were written then, so they must not follow later changes to the wording.
 """
 
-from skipstop.common.caveats import Severity
+from contextlib import suppress
+from itertools import pairwise
+from typing import Any
 
+_OLD_FORMATS = ("skipstop-line/1", "skipstop-line/2")
 _GRAVE = ("with on and off not swapped.", "has no riders yet.")
 _MINOR = (
     "repeated row",
@@ -21,16 +25,42 @@ _ON_SUITABILITY = (
     "Riders then come by the timetable",
     "Check the capacity, and that the counts",
     "leaves too little time for the expected dwell",
+    "Riders are assumed, not counted",
+    "The line has a single trip",
 )
 
 
-def severity_by_wording(text: str) -> Severity:
-    """Return the severity of a stored warning that has none of its own."""
-    if any(phrase in text for phrase in _GRAVE):
-        return "grave"
-    return "minor" if any(phrase in text for phrase in _MINOR) else "notable"
+def converted_line(data: Any) -> Any:
+    """Return the contents of a line file in today's format, leaving `data` as it is."""
+    if not isinstance(data, dict) or data.get("format") not in _OLD_FORMATS:
+        return data
+    line = dict(data)
+    # A damaged file is passed on as it is, to the checks that name its fault.
+    with suppress(LookupError, TypeError, AttributeError, ValueError):
+        stop_ids = line["patterns"][line.get("main_pattern", 0)]["stops"]
+        line["demand_stops"] = stop_ids if line.get("demand") else []
+        line["notes"] = [_note(note) for note in line.get("notes", [])]
+        if line.get("observed"):
+            line["observed"] = _observed(line["observed"], stop_ids)
+    return line
 
 
-def is_on_suitability(text: str) -> bool:
-    """Return whether a stored warning is one of those that are worked out afresh at each use."""
-    return any(phrase in text for phrase in _ON_SUITABILITY)
+def _observed(old: dict[str, Any], stop_ids: list[str]) -> dict[str, Any]:
+    def by_link(span: dict[str, Any]) -> dict[str, Any]:
+        scale = span.get("scheduled_s", 0) / max(sum(span["link_s"]), 1)
+        return span | {"scheduled_s": [scale * link_s for link_s in span["link_s"] if scale]}
+
+    link_times = {kind: list(map(by_link, spans)) for kind, spans in old["link_times"].items()}
+    return old | {"stops": stop_ids, "links": list(pairwise(stop_ids)), "link_times": link_times}
+
+
+def _note(note: dict[str, Any]) -> dict[str, Any]:
+    def says(phrases: tuple[str, ...]) -> bool:
+        return any(phrase in note["text"] for phrase in phrases)
+
+    added = {}
+    if note.get("warning") and not note.get("severity"):
+        added["severity"] = "grave" if says(_GRAVE) else "minor" if says(_MINOR) else "notable"
+    if says(_ON_SUITABILITY) or note["text"].startswith("By default"):
+        added["topic"] = "suitability" if says(_ON_SUITABILITY) else "default bus"
+    return note | added

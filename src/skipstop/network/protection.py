@@ -2,83 +2,42 @@
 
 from collections.abc import Sequence
 
-from skipstop.common.errors import InputError, nearest, quoted
 from skipstop.network.line import Line
-from skipstop.network.line_parts import Stop
+from skipstop.network.stop_names import check_named, ids_named, positions_named
 
 
 def protected_stops(line: Line) -> dict[int, str]:
-    """Return the reason for each protected stop, by its position on the main pattern.
+    """Return the reason for each protected stop, by its position.
 
-    The first and last stops are not listed, because they are always served. A stop in the settings
-    that the feed does not have raises `InputError`.
+    A trip always serves its own first and last stops, so a stop is listed only if some pattern runs
+    through it. A stop in the settings that the feed does not have raises `InputError`.
     """
-    stops, rules, reasons = line._main_stops, line.rules, {}
-    listed_ids = stops_named(rules.protected_stops, [line], "protected_stops")
-    for position, stop in list(enumerate(stops))[1:-1]:
-        lacks_step_free_neighbour = not (
-            stops[position - 1].wheelchair or stops[position + 1].wheelchair
-        )
-        causes = (
-            (stop.id in listed_ids, "it is listed in the settings"),
-            (rules.protect_timed_transfers and stop.timed_transfer, "it is a timed transfer"),
-            (rules.protect_shared_stops and stop.shared, "another route serves it"),
-            (
-                rules.protect_step_free_stops and lacks_step_free_neighbour,
-                "no next stop is step-free",
-            ),
-            (stop.uncounted, "it has no counts"),
-        )
-        if reason := next((words for applies, words in causes if applies), None):
-            reasons[position] = reason
+    stops, rules, reasons = line.stop_at, line.rules, {}
+    own = [entry for entry in rules.protected_stops if entry not in line.protected_elsewhere]
+    check_named(own, line.stops, "protected_stops", line.name)
+    listed = positions_named(rules.protected_stops, line)
+    for path in line.paths.values():
+        for before, position, after in zip(path, path[1:], path[2:], strict=False):
+            stop, step_free = stops[position], stops[before].wheelchair or stops[after].wheelchair
+            causes = (
+                (position in listed, "it is listed in the settings"),
+                (rules.protect_timed_transfers and stop.timed_transfer, "it is a timed transfer"),
+                (rules.protect_shared_stops and stop.shared, "another route serves it"),
+                (rules.protect_step_free_stops and not step_free, "no next stop is step-free"),
+                (stop.uncounted, "it has no counts"),
+            )
+            if reason := next((words for applies, words in causes if applies), None):
+                reasons[position] = reason
     return reasons
 
 
 def with_protection_shared(lines: Sequence[Line]) -> list[Line]:
-    """Return a route's directions, each allowing for protected stops that only the other has."""
-    shared = []
+    """Return some lines, each allowing for protected stops that only another of them has."""
+    stops, shared = [stop for line in lines for stop in line.stops], []
+    known = {entry for line in lines for entry in line.protected_elsewhere}
     for line in lines:
         entries = line.rules.protected_stops
-        stops_named(entries, lines, "protected_stops")  # which refuses a stop that neither has
-        elsewhere = [entry for entry in entries if not _ids_of(entry, line.stops)]
+        check_named([e for e in entries if e not in known], stops, "protected_stops", line.name)
+        elsewhere = [entry for entry in entries if not ids_named(entry, line.stops)]
         shared.append(line.changed(protected_elsewhere=elsewhere) if elsewhere else line)
     return shared
-
-
-def _ids_of(entry: str, stops: Sequence[Stop]) -> set[str]:
-    return {stop.id for stop in stops if stop.id == entry} or {
-        stop.id for stop in stops if comparable_name(stop.name) == comparable_name(entry)
-    }
-
-
-def stops_named(entries: Sequence[str], lines: Sequence[Line], key: str) -> set[str]:
-    """Return the ids of the stops that a list in the rules names, by id or by name.
-
-    An entry that matches nothing is refused, because a misspelling would leave its stop out.
-
-    Args:
-        entries: the list.
-        lines: the directions on which to look.
-        key: the list's key in the settings, for the message.
-    """
-    stops, ids = [stop for line in lines for stop in line.stops], set[str]()
-    for entry in entries:
-        found = _ids_of(entry, stops)
-        if not found and not any(entry in line.protected_elsewhere for line in lines):
-            near = nearest(entry, [text for stop in stops for text in (stop.id, stop.name)])
-            hint = (
-                f"Did you mean {quoted(near[0])}?"
-                if near
-                else "Give a stop_id or a whole stop name."
-            )
-            raise InputError(
-                f'settings, "rules", "{key}": {quoted(entry)} is not a stop of '
-                f"{lines[0].name}. {hint}"
-            )
-        ids |= found
-    return ids
-
-
-def comparable_name(name: str) -> str:
-    """Return a stop name in a form that ignores differences of case and spacing."""
-    return " ".join(name.casefold().split())

@@ -1,4 +1,4 @@
-"""The part of a line file that was measured from vehicle logs.
+"""The street: the part of a line file that was measured from vehicle logs.
 
 It holds facts about the street, and no parameters of the simulator. The simulator tunes itself to
 these facts each time that it runs, so a stored line stays valid when the simulator improves.
@@ -30,9 +30,12 @@ class LinkTimes(Span):
     at_s: Time
     """The mean departure of those trips. Times are interpolated from one span's to the next's."""
     link_s: list[Amount]
-    """The mean time from each stop of the main pattern to the next, dwell included."""
-    scheduled_s: Amount = 0
-    """The mean time from end to end that the timetable gives those trips. 0 if it is unknown."""
+    """The mean time on each link, less its `dwell_s`."""
+    dwell_s: list[Amount] = Field(default_factory=list)
+    """The mean time that those trips lost at each link's first stop. If it is empty, the riders
+    were not known, and each trip's own expected dwell is taken out of `link_s`."""
+    scheduled_s: list[Amount] = Field(default_factory=list)
+    """The mean time that the timetable gives those trips on each link. Empty if it is unknown."""
 
 
 class LoggedRun(Section):
@@ -49,7 +52,7 @@ class LoggedRun(Section):
     end_s: Number | None = None
     """The arrival at the trip's own last stop."""
     times_s: list[int | None]
-    """When it was at each stop of the main pattern. None where it was not seen."""
+    """When it was at each of the street's `stops`. None where it was not seen."""
     peak_load: Amount | None = None
     """The most riders aboard, if its passenger counter worked."""
 
@@ -66,11 +69,15 @@ class Terminal(Section):
 
 
 class Observed(Section):
-    """Running times and their variation on the main pattern, as measured from vehicle logs.
+    """Running times and their variation, as measured from vehicle logs.
 
     A link is the road from one stop to the next. A delay is a running time less its mean.
     """
 
+    stops: list[str]
+    """The ids of the stops at which `runs` give times, in order of travel."""
+    links: list[tuple[str, str]]
+    """The ids of each link's two stops. Every list by link is in this order."""
     link_times: dict[DayKind, list[LinkTimes]]
     """For each kind of day, the mean link times in each span of the day."""
     timetable_weight: Share = 0

@@ -19,7 +19,7 @@ from skipstop.network.day.network_day import NetworkDay
 from skipstop.network.day.service_day import ServiceDay
 from skipstop.network.day.suitability import real_headway_s
 from skipstop.network.line_parts import Note, warnings_in
-from skipstop.network.network import Route, direction_name
+from skipstop.network.network import direction_name
 from skipstop.report.check_conclusion import Conclusion
 from skipstop.simulator.conditions import Conditions
 
@@ -59,9 +59,7 @@ class LineCheck:
     def __init__(self, day: ServiceDay) -> None:
         self.day, self.line, self.name = day, day.line, direction_name(day.line)
         self.trips = np.flatnonzero(day.is_main)
-        self.loads: Floats = np.array(
-            [suitability.on_time_loads(day, n) for n in self.trips.tolist()]
-        )
+        self.loads: Floats = np.array([day.on_time_loads(n) for n in self.trips.tolist()])
         """[main-pattern trip, stop]: the riders aboard on leaving, if every bus is on time."""
         riders = day.demand.riders.sum(axis=0)
         self.boardings, self.alightings = riders.sum(axis=1), riders.sum(axis=0)
@@ -71,7 +69,7 @@ class LineCheck:
         self.hours = [
             self._hour(int(hour)) for hour in np.unique(day.departure_s[self.trips] // 3600)
         ]
-        self.notes = suitability.date_independent_notes(self.line)
+        self.notes = [note for note in self.line.notes if note.topic != "suitability"]
         self.notes += [
             Note(kind="caution", text=text, warning=True, severity=text.severity)
             for text in suitability.suitability_warnings(day)
@@ -163,7 +161,7 @@ class Check:
 
     def __init__(self, day: NetworkDay, conditions: Conditions) -> None:
         self.day, self.directions = day, [LineCheck(one) for one in day.days]
-        self.route = day.source if isinstance(day.source, Route) else None
+        self.route = day.network if day.has_vehicles else None
         self.notes = list(self.route.notes) if self.route else []
         """The notes that are not of one direction."""
         self.calibration: Calibration | None = None
@@ -187,7 +185,7 @@ class Check:
         chained = {
             "block_id": "by the feed's block_id",
             "vehicle_id": "by the log's vehicle ids",
-        }.get(self.route.chained_by, "first in, first out at each terminal")
+        }.get(str(self.route.chained_by), "first in, first out at each terminal")
         return f"{trips} on {counted(len(self.day.blocks), 'vehicle')}, chained {chained}."
 
     def to_dict(self) -> dict[str, Any]:
@@ -214,7 +212,7 @@ class Check:
 
     def lines(self) -> Iterator[str]:
         """Yield the lines of text that `skipstop check` prints."""
-        yield f"{self.day.source._title}, {self.day.date:%A} {self.day.date}"
+        yield f"{self.day.network.title}, {self.day.date:%A} {self.day.date}"
         yield from self.conclusion.lines()
         if self.route:
             yield f"\n{self.vehicles}"

@@ -12,7 +12,6 @@ import numpy as np
 from skipstop.common.caveats import Caveat, grave, ranked, severity_of
 from skipstop.common.clock import HOUR_S, hm, minutes
 from skipstop.common.errors import counted, printable
-from skipstop.control.words import runs_of
 from skipstop.network.day import suitability
 from skipstop.network.day.network_day import NetworkDay
 from skipstop.network.day.service_day import ServiceDay
@@ -104,7 +103,7 @@ class Conclusion:
 
 
 def _on_data(network_day: NetworkDay) -> Finding:
-    of_import = warnings_in(suitability.import_notes(network_day.source))
+    of_import = warnings_in(suitability.import_notes(network_day.network))
     warnings = ranked([*of_import, *_by_direction(network_day, _on_riders)])
     if faults := grave(warnings):
         return Finding(
@@ -145,7 +144,9 @@ def _on_method(network_day: NetworkDay) -> Finding:
         if np.median(headways_s[hours == hour]) <= suitability.LONG_HEADWAY_S
     )
     spans = (
-        f"{hm(first * HOUR_S)} to {hm((last + 1) * HOUR_S)}" for first, last in runs_of(frequent)
+        f"{hm(run[0] * HOUR_S)} to {hm((run[-1] + 1) * HOUR_S)}"
+        for run in np.split(np.array(frequent), np.flatnonzero(np.diff(frequent) > 1) + 1)
+        if len(run)
     )
     when = ", ".join(spans) or "in no whole hour"
     return Finding("partly", f"Use it when a bus is due at least every {limit}: {when}.", warnings)

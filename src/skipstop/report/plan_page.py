@@ -22,7 +22,7 @@ def plan_page(plan: WindowPlan) -> str:
     return render(
         "plan.html",
         plan=plan,
-        name=plan._network_day.source.name,
+        name=plan._network_day.network.name,
         line=days[0].line,
         days=days,
         words=words,

@@ -201,7 +201,7 @@ def stop_reasons(plan: WindowPlan, told: Instruction) -> list[str]:
 
 def lines(plan: WindowPlan) -> Iterator[str]:
     """Yield the lines of text that `skipstop plan` prints."""
-    yield plan._network_day.source._title
+    yield plan._network_day.network.title
     yield heading(plan)
     for day in plan._network_day.days:
         if trips := [trip for trip in plan.trips if trip.trip_id in day.index]:
@@ -226,14 +226,19 @@ def lines(plan: WindowPlan) -> Iterator[str]:
 
 def _trip_lines(plan: WindowPlan, trip: TripAdvice) -> Iterator[str]:
     day = plan._day_of(trip.trip_id)
+    n = day.index[trip.trip_id]
     start = "{}  {:<5}  {:<13} ".format(hm(trip.scheduled_s), *leaves(plan, trip))
     if not trip.instructions:
         is_unknown = trip.trip_id in plan._unlisted.unknown
-        nothing = "" if plan._en_route or is_unknown else words.instruction(day, trip.advice) + " "
+        nothing = (
+            ""
+            if plan._en_route or is_unknown
+            else words.instruction(day, n, trip.advice, day.first_stops[n]) + " "
+        )
         yield f"{start}{nothing}{trip.advice.reason}"
     for told in trip.instructions:
-        advice, why = told.advice, words.why(day, told.advice, told.position)
-        sentence = words.instruction(day, advice, told.position)
+        advice, why = told.advice, words.why(day, n, told.advice, told.position)
+        sentence = words.instruction(day, n, advice, told.position)
         worth = saving(plan, advice.effect.saving)
         who_pays = f"{words.gain(advice)}   {words.who_pays(day, advice, trip.departure_s)}"
         if plan._en_route:

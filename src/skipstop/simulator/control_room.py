@@ -3,12 +3,11 @@
 import numpy as np
 
 from skipstop.common.arrays import Floats, Ints
-from skipstop.control.advice import Policy
 from skipstop.control.consulting import acts_en_route, consult
-from skipstop.control.en_route.control_stops import control_stops
 from skipstop.control.forecasts import not_yet_left
 from skipstop.control.observations import Observations
 from skipstop.control.policies import all_stop
+from skipstop.control.state import Policy
 from skipstop.simulator.conditions import FORECAST_SD_S, FORECAST_SD_SHARE
 from skipstop.simulator.draws import Draws
 from skipstop.simulator.road_kernel import ARRIVING
@@ -55,7 +54,7 @@ def _advised_stops(scenario: Scenario, en_route: bool) -> Ints:
     notice_s, buses = scenario.conditions.what_if.notice_s, scenario.buses
     for n in np.flatnonzero(scenario.in_window).tolist():
         usual_s, earliest = scenario.expected_s[n], buses.first_stops[n]
-        for position in control_stops(scenario.network_day, scenario.direction[n]):
+        for position in scenario.network_day.days[scenario.direction[n]].line.control_stops:
             if scenario.calls[n, position] and position < buses.last_stops[n]:
                 asked = position
                 while asked > earliest and usual_s[position] - usual_s[asked] < notice_s:

@@ -9,10 +9,10 @@ from dataclasses import dataclass
 
 from skipstop.common.clock import hm
 from skipstop.common.errors import InputError
-from skipstop.control.advice import Policy
+from skipstop.control.state import Policy
 from skipstop.measures.visits import LoggedDay, logged_days
 from skipstop.network.day.network_day import NetworkDay, network_day
-from skipstop.network.network import LineOrRoute, line_or_route_from
+from skipstop.network.network import Network, network_from
 from skipstop.network.street import LoggedRun
 from skipstop.simulator.calibration.comparison import Measures, logged_samples
 from skipstop.simulator.calibration.tuning import tunings_of
@@ -67,7 +67,7 @@ class Experiment:
         replayed: Sequence[LoggedRun] = (),
     ) -> "Experiment":
         """Set up an experiment, with the street tuned to the line's log if it has one."""
-        text, tunings = day.source._text(), tunings_of(day)
+        text, tunings = day.network.as_json(), tunings_of(day)
         return cls(text, day.date, window_s, conditions, policies, seed, tunings, replayed)
 
     @property
@@ -135,5 +135,5 @@ class Experiment:
 
 
 @functools.lru_cache(maxsize=2)
-def _source_of(text: str) -> LineOrRoute:
-    return line_or_route_from(json.loads(text), "line")
+def _source_of(text: str) -> Network:
+    return network_from(json.loads(text), "line")

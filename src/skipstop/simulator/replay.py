@@ -14,8 +14,9 @@ from skipstop.common.clock import HOUR_S
 from skipstop.common.errors import InputError, counted
 from skipstop.measures.regularity import headways_s
 from skipstop.measures.visits import LoggedDay, Visits
-from skipstop.network.day.running_times import running_s, spread_by_distance, time_at_stops_s
+from skipstop.network.day.running_times import running_s, time_at_stops_s
 from skipstop.network.parameters import USUAL_TURNAROUND_S
+from skipstop.network.timetable import spread_by_distance
 from skipstop.simulator.calibration.comparison import logged_samples
 from skipstop.simulator.conditions import Conditions
 from skipstop.simulator.direction import Direction
@@ -97,7 +98,7 @@ def _put_link_times(direction: Direction, record: Visits, link_s: Floats) -> Non
     day = direction.day
     times_s, is_logged = day.expected_s.copy(), (~np.isnan(record.times_s)).sum(axis=1) > 0
     for n in np.flatnonzero(is_logged).tolist():
-        times_s[n] += spread_by_distance(record.times_s[n] - day.expected_s[n], day.usual_s)
+        times_s[n] += spread_by_distance(record.times_s[n] - day.expected_s[n], day.line.usual_s)
     gaps_s = headways_s(np.where(day.calls, times_s, np.nan))
     gaps_s = np.where(np.isnan(gaps_s), day.headway_s(0), gaps_s) * day.calls
     for row, n in enumerate(range(direction.trips.start, direction.trips.stop)):
@@ -107,7 +108,7 @@ def _put_link_times(direction: Direction, record: Visits, link_s: Floats) -> Non
             standing_s = (time_at_stops_s(riders, day.line.bus) * day.calls[n])[first:last]
             standing_s[0] = 0.0
             own = slice(first, last + 1)
-            link_s[row, first:last] = running_s(times_s[n, own], day.usual_s[own], standing_s)
+            link_s[row, first:last] = running_s(times_s[n, own], day.line.usual_s[own], standing_s)
 
 
 def _departures_s(direction: Direction, record: Visits) -> Floats:

@@ -98,7 +98,7 @@ def _retiming_of(day: NetworkDay, window_s: tuple[float, float]) -> Retiming | N
     runs = [run for one in day.days if one.line.observed for run in one.line.observed.runs]
     trips = [
         trip
-        for logged in logged_days(day.source, None, like=day.date)
+        for logged in logged_days(day.network, None, like=day.date)
         for trip in logged_trips(logged.timetable, [r for r in runs if r.date == logged.date])
     ]
     return Retiming(day, trips, window_s) if trips else None

@@ -64,7 +64,7 @@ class Scenario:
         self.calls: Flags = self._table(lambda one: one.day.calls)
         self.expected_s: Floats = self._table(lambda one: one.day.expected_s)
         self.running_s: Floats = self._table(
-            lambda one: one.day.running_s * one.street.link_factors
+            lambda one: one.day.running_s[:, :-1] * one.street.link_factors
         )
         self.due_s: Floats = self._rows(lambda one: one.day.departure_s)
         """From each trip's own first stop."""
@@ -86,7 +86,7 @@ class Scenario:
     @cached_property
     def usual_s(self) -> Floats:
         """For each place, the scheduled time from the first stop of its direction."""
-        return np.concatenate([one.day.usual_s for one in self.directions])
+        return np.concatenate([one.day.line.usual_s for one in self.directions])
 
     @cached_property
     def counted_s(self) -> Floats:
@@ -111,10 +111,8 @@ class Scenario:
         return np.vstack([np.pad(t, ((0, 0), (0, self.width - t.shape[1]))) for t in tables])
 
     def _buses(self) -> Buses:
-        network_day, by_trip = self.network_day, self.by_trip
-        off_line_s = np.array(
-            [network_day.off_line_s(*network_day.index[key]) for key in self.keys]
-        )
+        by_trip = self.by_trip
+        off_line_s = np.zeros((len(self.keys), 2))
         return Buses(
             places=by_trip(lambda one: max(int(one.day.line.bus.capacity), 1)),
             boarding_s=by_trip(lambda one: float(one.day.line.bus.boarding_s)),
@@ -169,7 +167,7 @@ class Scenario:
             self.through_share[one.places.start] = one.day.line.through_share
         if self.expected_riders * self.conditions.what_if.demand_factor > MOST_RIDERS:
             raise InputError(
-                f"{self.network_day.source.name}: a day of this window has over {MOST_RIDERS:,} "
+                f"{self.network_day.network.name}: a day of this window has over {MOST_RIDERS:,} "
                 "riders, which is the limit. Check the counts, or take a shorter window."
             )
 

@@ -84,6 +84,8 @@ class Street:
 def _fitted_link_cv(day: ServiceDay) -> Floats:
     assert day.line.observed
     runs_link = day.calls[:, :-1] & day.calls[:, 1:]
-    typical_s = np.sqrt((day.running_s**2 * runs_link).sum(axis=0) / runs_link.sum(axis=0))
+    typical_s = np.sqrt(
+        (day.running_s[:, :-1] ** 2 * runs_link).sum(axis=0) / runs_link.sum(axis=0)
+    )
     cv: Floats = np.array(day.line.observed.link_sd_s) / np.maximum(typical_s, 1.0)
     return cv.clip(max=_LARGEST_LINK_CV)

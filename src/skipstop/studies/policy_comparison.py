@@ -12,15 +12,15 @@ from concurrent.futures import Executor
 from dataclasses import replace
 from typing import Any, Literal
 
-from skipstop.control.advice import Policy
 from skipstop.control.consulting import acts_en_route
 from skipstop.control.en_route.control_stops import control_stops
-from skipstop.control.en_route.options import EnRouteOptions
+from skipstop.control.options import EnRouteOptions
 from skipstop.control.planning.window import Progress
 from skipstop.control.policies import all_stop, policy_named
+from skipstop.control.state import Policy
 from skipstop.control.terminal.lookahead import Lookahead
 from skipstop.network.day.network_day import network_day
-from skipstop.network.day.suitability import route_warnings
+from skipstop.network.day.suitability import network_warnings
 from skipstop.settings import read_settings
 from skipstop.simulator.calibration.calibration import calibration_of
 from skipstop.simulator.direction import Direction
@@ -136,7 +136,7 @@ def compare_policies(
         warnings=(
             *(calibration.warnings if calibration else ()),
             *main.conditions.warnings,
-            *route_warnings(main_day, main.window_s),
+            *network_warnings(main_day, main.window_s),
         ),
         _calibration=calibration,
         _retimed=retimed_saving(main, result.runs),
@@ -191,13 +191,13 @@ def _sweeps(
 
 def _by_control_stops(main: Experiment) -> dict[float, Experiment]:
     """Return the experiment at each spacing, by the number of control stops in all directions."""
-    source, points = main.scenario.network_day.source, dict[float, Experiment]()
+    source, points = main.scenario.network_day.network, dict[float, Experiment]()
     for spacing_min in SPACINGS_MIN:
         # Control stops that the settings name would override the spacing.
         rules = {"control_spacing_min": spacing_min, "control_stops": []}
         day = network_day(read_settings({"rules": rules}).applied_to(source), main.date)
         count = sum(len(control_stops(day, d)) for d in range(len(day.days)))
-        points[count] = replace(main, text=day.source._text())
+        points[count] = replace(main, text=day.network.as_json())
     return dict(sorted(points.items()))
 
 

@@ -11,7 +11,7 @@ from skipstop.control.terminal.decision_context import DecisionContext
 from skipstop.control.terminal.dispatch_order import DispatchOrder
 from skipstop.control.terminal.lookahead import Lookahead
 from skipstop.control.terminal.rollout import Rollout
-from skipstop.network.day.service_day import service_day
+from skipstop.network.day.network_day import service_day
 from tests import outside
 from tests.control.planning.test_en_route import told
 from tests.lines import edit_rows, imported, made_up_line

@@ -8,8 +8,7 @@ from skipstop import InputError, plan
 from skipstop.common.clock import hms
 from skipstop.control.planning import explain
 from skipstop.control.planning.lateness import late_departures
-from skipstop.network.day.network_day import network_day
-from skipstop.network.day.service_day import service_day
+from skipstop.network.day.network_day import network_day, service_day
 from skipstop.network.parameters import Rules
 from skipstop.report import plan_text
 from skipstop.report.plan_page import plan_page

@@ -6,7 +6,7 @@ import pytest
 
 import skipstop
 from skipstop import Advice, State, decide
-from skipstop.control.pricing import price_advice
+from skipstop.control.deciding.pricing import price_advice
 from skipstop.control.terminal.hold import HoldPolicy
 from skipstop.control.terminal.policy import TerminalPolicy
 from skipstop.control.terminal.skip import SkipPolicy

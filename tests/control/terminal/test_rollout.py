@@ -8,7 +8,7 @@ import pytest
 from skipstop import State, decide
 from skipstop.control.terminal.decision_context import DecisionContext
 from skipstop.control.terminal.lookahead import Lookahead
-from skipstop.network.day.service_day import service_day
+from skipstop.network.day.network_day import service_day
 from skipstop.network.parameters import Bus
 
 AHEAD, OWN, HEADWAY_S = "7S-0742", "7S-0748", 360

@@ -11,7 +11,7 @@ from benchmarks.made_up import Route, write_network, write_rows
 from skipstop import InputError, plan
 from skipstop.control.terminal.dispatch_order import DispatchOrder
 from skipstop.control.terminal.rollout import Rollout
-from skipstop.network.day.service_day import service_day
+from skipstop.network.day.network_day import service_day
 from tests.lines import edit_rows, imported, made_up_line
 
 LATE = {"7:18": 4, "7:42": 5}

@@ -10,7 +10,7 @@ import skipstop
 from benchmarks.made_up import DATE, Route, write_network, write_rows
 from skipstop import InputError, Line
 from skipstop.cli.commands.import_ import summary
-from skipstop.network.day.service_day import service_day
+from skipstop.network.day.network_day import service_day
 from tests import outside
 from tests.lines import edit_rows, imported, rows_of
 

@@ -2,8 +2,7 @@ import pytest
 
 import skipstop
 from benchmarks.made_up import DATE
-from skipstop.network.day.service_day import service_day
-from skipstop.network.network import lines_of
+from skipstop.network.day.network_day import service_day
 
 
 @pytest.mark.parametrize("flags", [("--direction", 0), ("--both-directions",)])
@@ -12,7 +11,7 @@ def test_import_assumes_so_many_riders_a_trip_and_says_so(run, demo, flags):
     facts = run(*command, "--assume-riders-per-trip", 40, "--json").json
     assert any("assumed" in warning for warning in facts["warnings"])
     stored = (skipstop.Route if "lines" in facts else skipstop.Line).read("out.json")
-    for line in lines_of(stored):
+    for line in stored.lines:
         day = service_day(line)
         assert line.assumed_riders_per_trip == 40
         assert day.demand.riders.sum() == pytest.approx(40 * len(day.trips), rel=0.02)

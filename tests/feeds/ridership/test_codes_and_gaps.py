@@ -6,7 +6,7 @@ import tomllib
 import pytest
 
 from skipstop import InputError
-from skipstop.network.day.service_day import service_day
+from skipstop.network.day.network_day import service_day
 from tests.feeds.tiny import OFF, ON, riders, said, without
 
 COUNTS = [

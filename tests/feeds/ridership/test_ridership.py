@@ -10,7 +10,7 @@ import pytest
 
 from benchmarks.made_up import Route, riders_per_trip, write_network, write_rows
 from skipstop import InputError, import_line
-from skipstop.network.day.service_day import service_day
+from skipstop.network.day.network_day import service_day
 from tests import outside
 from tests.lines import edit_rows, imported, rows_of
 

@@ -6,8 +6,7 @@ import pytest
 from benchmarks.made_up import Route, write_network, write_rows
 from skipstop import import_route
 from skipstop.common.clock import hms
-from skipstop.network.day.service_day import service_day
-from skipstop.network.day.suitability import on_time_loads
+from skipstop.network.day.network_day import service_day
 from tests import outside
 from tests.lines import edit_rows, imported, rows_of
 
@@ -47,7 +46,7 @@ LOAD_COLUMNS = {
 def test_a_logs_through_riders_start_at_the_first_stop(folder, form):
     write_log(folder, OFF_FROM_EMPTY + OFF_OF_THROUGH_RIDERS, LOAD_COLUMNS[form])
     line = imported(folder, ridership="log.csv")
-    assert on_time_loads(service_day(line), 20) == pytest.approx(LEAVING, abs=0.01)
+    assert service_day(line).on_time_loads(20) == pytest.approx(LEAVING, abs=0.01)
     assert line.through_share == pytest.approx(ABOARD / (ABOARD + ON[0]), abs=0.001)
     assert any("aboard" in note.text and "first stop" in note.text for note in line.notes)
 

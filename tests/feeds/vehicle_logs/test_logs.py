@@ -6,7 +6,7 @@ import pytest
 from benchmarks.made_up import Route, riders_per_trip, write_network, write_rows
 from skipstop import plan
 from skipstop.common.clock import hms
-from skipstop.network.day.service_day import service_day
+from skipstop.network.day.network_day import service_day
 from tests.lines import imported
 
 ROUTE = Route(stops=15, end_s=9 * 3600, riders_per_trip=30)

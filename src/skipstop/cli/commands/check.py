@@ -16,13 +16,13 @@ def command(
     """Show what a line or a route holds, and whether the simulator matches its log."""
     check_outputs([html], [line, settings])
     from skipstop.network.day.network_day import network_day
-    from skipstop.network.network import read_line_or_route
+    from skipstop.network.network import read_network
     from skipstop.report.check import Check
     from skipstop.settings import read_settings
     from skipstop.simulator.conditions import Conditions
 
     config = read_settings(settings)
-    source = config.applied_to(read_line_or_route(line))
+    source = config.applied_to(read_network(line))
     day = network_day(source, None if date is None else parse_date(date, "--date"))
     check = Check(day, Conditions(noise=config.noise, what_if=config.what_if))
     facts = check.to_dict()

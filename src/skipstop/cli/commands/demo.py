@@ -61,7 +61,9 @@ def command(output: options.Folder = "skipstop-demo", json: options.Json = False
         route = import_route(feed, route=ROUTE, date=DATE, ridership=counts, events=log)
         line = route.lines[0]
         advice = plan(route, START, END, departures=departures, policy=PLANNED, progress=advance)
-        write_files({route_file: route._text(), line_file: line._text(), page: plan_page(advice)})
+        write_files(
+            {route_file: route.as_json(), line_file: line.as_json(), page: plan_page(advice)}
+        )
     with progress("Simulating days") as advance:
         days = simulate(route, START, END, runs=RUNS, policies=POLICIES, progress=advance)
         write_files({report: simulation_page(days, commands[2])})

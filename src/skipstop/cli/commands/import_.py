@@ -17,7 +17,7 @@ from skipstop.common.errors import InputError, printable
 if TYPE_CHECKING:
     from skipstop.network.line import Line
     from skipstop.network.line_parts import Note
-    from skipstop.network.network import LineOrRoute, Route
+    from skipstop.network.network import Route
 
 
 def command(
@@ -75,7 +75,7 @@ def command(
         "settings": settings,
     }
     inputs["write_tides"] = write_tides
-    imported: LineOrRoute
+    imported: Line | Route
     with progress("Importing"):
         if both_directions:
             imported = import_route(feed, route=route, date=date, **inputs)
@@ -106,7 +106,7 @@ def command(
 
 def summary(line: "Line") -> dict[str, Any]:
     """Return the facts about a line that `import --json` prints."""
-    from skipstop.network.day.service_day import service_day
+    from skipstop.network.day.network_day import service_day
     from skipstop.network.line_parts import warnings_in
 
     day = service_day(line)
@@ -138,20 +138,20 @@ def route_summary(route: "Route") -> dict[str, Any]:
         "lines": [summary(line) for line in route.lines],
         "vehicles": len(network_day(route).blocks),
         "chained_by": route.chained_by,
-        "warnings": route._warnings,
+        "warnings": route.warnings,
         "notes": [note.model_dump() for note in route.notes],
     }
 
 
 def note_lines(line: "Line") -> Iterator[str]:
     """Yield the line's title, and then what the import read, dropped, repaired and assumed."""
-    yield line._title
+    yield line.name + line.labels
     yield from _by_kind(line.notes)
 
 
 def route_note_lines(route: "Route") -> Iterator[str]:
     """Yield the route's title and its notes, and then those of each direction."""
-    yield route._title
+    yield route.title
     yield from _by_kind(route.notes)
     for line in route.lines:
         direction = "" if line.direction_id is None else f" (direction {line.direction_id})"

@@ -33,7 +33,7 @@ def command(
     from skipstop.api.planning import known_departures
     from skipstop.common.arguments import check_seed
     from skipstop.network.day.network_day import network_day
-    from skipstop.network.day.suitability import route_warnings
+    from skipstop.network.day.suitability import network_warnings
     from skipstop.settings import read_settings
     from skipstop.studies.paper import experiments as paper
 
@@ -48,7 +48,7 @@ def command(
         )
         window_s = parse_window(start, end)
         warnings = ranked(
-            [*grave(route_warnings(network_day(day.line, day.date), window_s)), *warnings]
+            [*grave(network_warnings(network_day(day.line, day.date), window_s)), *warnings]
         )
         warn(warnings)
         own_line, steps = day.line, paper.LINE_STEPS

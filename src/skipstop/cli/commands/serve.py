@@ -19,7 +19,7 @@ from skipstop.common.errors import InputError, counted, missing_extra
 if TYPE_CHECKING:
     from skipstop.live.dispatch.advice_workflow import AdviceWorkflow
     from skipstop.live.web.access import Access
-    from skipstop.network.network import LineOrRoute
+    from skipstop.network.network import Network
     from skipstop.settings import Settings
 
 # A shorter token could be guessed.
@@ -145,13 +145,13 @@ def _lot_in_words(drawn: dict[dt.date, bool], workflow: "AdviceWorkflow") -> str
     )
 
 
-def _lines_to_serve(paths: list[str] | None, settings: "Settings") -> "list[LineOrRoute]":
+def _lines_to_serve(paths: list[str] | None, settings: "Settings") -> "list[Network]":
     """Return the lines and routes in these files, or the demo's made-up route if none is named."""
     from skipstop.api.arguments import network_day_with_riders
     from skipstop.api.importing import import_route
 
     if paths:
-        return [network_day_with_riders(path, None, settings).source for path in paths]
+        return [network_day_with_riders(path, None, settings).network for path in paths]
     folder = Path(str(files("skipstop") / "demo"))
     route = import_route(
         folder / "gtfs",

@@ -5,15 +5,15 @@ from typing import ClassVar
 
 import numpy as np
 
-from skipstop.control.advice import Advice, Effect
+from skipstop.control.advice import Advice
 from skipstop.control.consulting import day_of
-from skipstop.control.en_route.actions import HOLD_STEP_S, Candidates
-from skipstop.control.en_route.effects import advice_of
-from skipstop.control.en_route.options import EnRouteOptions
-from skipstop.control.en_route.rules import HOLD_RULES, allowed
-from skipstop.control.en_route.situation import Situation
+from skipstop.control.deciding.actions import HOLD_STEP_S, Actions
+from skipstop.control.deciding.rules import allowed
+from skipstop.control.deciding.situation import Situation
+from skipstop.control.options import EnRouteOptions
 from skipstop.control.state import State
-from skipstop.network.network import LineOrRoute
+from skipstop.control.words import reason_along_the_line
+from skipstop.network.network import NetworkLike
 
 
 @dataclass(frozen=True)
@@ -21,19 +21,19 @@ class EvenHeadwayPolicy:
     """Holds a bus until it is midway between the bus ahead and the bus behind, within the rules.
 
     This policy uses the same estimate of the buses' positions as `en-route`, and keeps the same
-    rules on holds, but does not compare costs.
+    rules on holds, but does not compare costs. The two buses are those of use to most of its
+    riders.
     """
 
     options: EnRouteOptions = field(default_factory=EnRouteOptions)
     en_route: ClassVar[bool] = True
+    takes_networks: ClassVar[bool] = True
 
-    def __call__(self, line: LineOrRoute, state: State) -> Advice:
+    def __call__(self, network: NetworkLike, state: State) -> Advice:
         options = self.options
-        situation = Situation(day_of(line, state), state, options, expects_later_holds=False)
+        situation = Situation(day_of(network, state), state, options, expects_later_holds=False)
         if reason := situation.why_no_advice():
             return Advice(reason=reason)
-        if not situation.has_bus_behind:
-            return Advice(reason="No bus follows it.")
         ahead_s, behind_s = situation.gaps_s
         wanted_s = (
             options.even_headway_gain * (behind_s - ahead_s - options.even_headway_slack_s) / 2
@@ -41,7 +41,9 @@ class EvenHeadwayPolicy:
         steps = np.arange(1.0, min(round(wanted_s / HOLD_STEP_S), situation.most_hold_steps) + 1)
         if wanted_s < HOLD_STEP_S / 2:
             return Advice(reason="The gap behind it is no larger than the gap ahead, or hardly so.")
-        holds, reason = allowed(situation, Candidates.holds(HOLD_STEP_S * steps), HOLD_RULES)
+        holds, reason = allowed(situation, Actions.of(HOLD_STEP_S * steps, situation.day.stops))
         if reason:
             return Advice(reason=reason)
-        return advice_of(situation, float(holds.hold_s[-1]), (), Effect())
+        hold_s, place = float(holds.hold_s[-1]), (situation.day, situation.trip, situation.position)
+        reason = reason_along_the_line(*place, hold_s, (), situation.gaps_s)
+        return Advice(hold_s=hold_s, reason=reason, drop_off_only=True)

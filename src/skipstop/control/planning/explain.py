@@ -4,11 +4,11 @@ from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
-from skipstop.control.advice import Policy
 from skipstop.control.planning.window import Progress, plan_window
 from skipstop.control.planning.window_plan import RuleCost, StopReason, WindowPlan
+from skipstop.control.state import Policy
 from skipstop.network.day.network_day import network_day
-from skipstop.network.network import LineOrRoute, Route, lines_of
+from skipstop.network.network import Network
 from skipstop.network.parameters import NO_LIMITS
 from skipstop.network.protection import protected_stops
 
@@ -48,11 +48,11 @@ def explain_plan(
         progress: called before each rule is tried, or None.
     """
     day, costs = plan._network_day, []
-    lifted = list(_ways_to_lift_rules(day.source, plan._en_route))
+    lifted = list(_ways_to_lift_rules(day.network, plan._en_route))
     for done, (rule, changes) in enumerate(lifted):
         if progress:
             progress(done, len(lifted))
-        changed = network_day(_with_rules(day.source, changes), day.date)
+        changed = network_day(_with_rules(day.network, changes), day.date)
         relaxed = plan_window(changed, plan._window_s, departures, policy, unlisted=plan._unlisted)
         more = (relaxed.all_stop_cost - relaxed.cost) - (plan.all_stop_cost - plan.cost)
         costs.append(RuleCost(rule, more))
@@ -61,16 +61,14 @@ def explain_plan(
     return replace(plan, stop_reasons=reasons, rule_costs=tuple(costs))
 
 
-def _with_rules(source: LineOrRoute, changes: Mapping[str, Any]) -> LineOrRoute:
-    lines = [line.changed(rules=line.rules.model_copy(update=changes)) for line in lines_of(source)]
-    return source.changed(lines=lines) if isinstance(source, Route) else lines[0]
+def _with_rules(source: Network, changes: Mapping[str, Any]) -> Network:
+    lines = [line.changed(rules=line.rules.model_copy(update=changes)) for line in source.lines]
+    return source.changed(lines=lines)
 
 
-def _ways_to_lift_rules(
-    source: LineOrRoute, en_route: bool
-) -> Iterator[tuple[str, dict[str, Any]]]:
+def _ways_to_lift_rules(source: Network, en_route: bool) -> Iterator[tuple[str, dict[str, Any]]]:
     """Yield each rule that is in force with the settings that lift it, and then all together."""
-    lines, everything = lines_of(source), {}
+    lines, everything = source.lines, {}
     limits = {key: getattr(NO_LIMITS, key) for key in _LIMITS}
     if en_route:
         limits = {key: limits[key] for key in limits if key not in _FIRST_STOP_LIMITS}
@@ -80,7 +78,7 @@ def _ways_to_lift_rules(
             everything[key] = lifted_value
             yield key, {key: lifted_value}
     for key, lifted_value in _UNPROTECTED.items():
-        relaxed = lines_of(_with_rules(source, {key: lifted_value}))
+        relaxed = _with_rules(source, {key: lifted_value}).lines
         if list(map(protected_stops, relaxed)) != list(map(protected_stops, lines)):
             everything[key] = lifted_value
             yield key, {key: lifted_value}

@@ -85,7 +85,9 @@ def _trip_named(day: NetworkDay, keys: list[str], due_s: Floats, which: str) -> 
     if time_s is None:
         near = nearest(which, keys)
         hint = f"Did you mean {quoted(near[0])}?" if near else "Give a trip_id or a time."
-        raise InputError(f"{place}: no trip of {day.source.name} on {day.date} has this id. {hint}")
+        raise InputError(
+            f"{place}: no trip of {day.network.name} on {day.date} has this id. {hint}"
+        )
     found = np.flatnonzero(due_s == time_s)
     if which.count(":") < 2 or not (len(found) or time_s % 60):
         # Timetables are read to the minute, so an exact match rules out only its own direction.

@@ -12,17 +12,15 @@ import numpy as np
 
 from skipstop.common.arrays import Floats
 from skipstop.common.clock import hm
-from skipstop.control.advice import Advice, Effect, Policy
+from skipstop.control.advice import Advice, Effect
 from skipstop.control.consulting import acts_en_route, consult
-from skipstop.control.en_route.control_stops import control_stops
-from skipstop.control.en_route.options import EnRouteOptions
 from skipstop.control.forecasts import not_yet_left
 from skipstop.control.observations import Observations
+from skipstop.control.options import EnRouteOptions
 from skipstop.control.planning.street_day import Instruction, Outcome, StreetDay
 from skipstop.control.prediction.tables import tables_of
-from skipstop.control.state import State
+from skipstop.control.state import Policy, State
 from skipstop.control.terminal.policy import TerminalPolicy, why_not_given
-from skipstop.control.terminal.street_pricing import StreetPricing
 from skipstop.network.day.network_day import NetworkDay
 from skipstop.network.street import LoggedRun
 
@@ -60,10 +58,11 @@ def on_expected_day(
     network_day, outcome, en_route = street.network_day, street.all_stop, acts_en_route(policy)
     observations = Observations(network_day.date, hands_off=network_day.index.keys() - set(chosen))
     view, asked = _View(network_day, observations), Asked([], {})
-    to_ask = {
-        key: list(control_stops(network_day, street.place[key][0])) if en_route else [0]
-        for key in chosen
-    }
+    to_ask, first_stops = {}, {}
+    for key in chosen:
+        d, n = network_day.index[key]
+        to_ask[key] = network_day.days[d].control_stops(n)[: None if en_route else 1]
+        first_stops[key] = to_ask[key][0]
     done, total = 0, sum(map(len, to_ask.values()))
 
     def times_s(key: str) -> Floats:
@@ -73,18 +72,22 @@ def on_expected_day(
 
     def next_asked_s(key: str) -> float:
         position = to_ask[key][0]
-        return float(times_s(key)[position]) if position else outcome.departures_s[key]
+        return (
+            float(times_s(key)[position])
+            if position != first_stops[key]
+            else outcome.departures_s[key]
+        )
 
     while to_ask:
         key = min(to_ask, key=next_asked_s)
         now_s, position = next_asked_s(key), to_ask[key][0]
         for other, departure_s in outcome.departures_s.items():
-            is_undecided = other in to_ask and to_ask[other][0] == 0
+            is_undecided = other in to_ask and to_ask[other][0] == first_stops[other]
             if en_route and other in street.place and not is_undecided:
                 view.see(other, times_s(other), now_s)
             if other not in view.seen:
                 observations.expect_departure(other, departure_s)
-        ready_s = None if position else now_s
+        ready_s = now_s if position == first_stops[key] else None
         state = observations.state(key, ready_s, position=position, now_s=now_s)
         advice = consult(policy, network_day, state)
         if advice.skips or advice.hold_s:
@@ -178,7 +181,7 @@ def _logged_moments(
     for key in logged_s.keys() & set(chosen):
         d, n = network_day.index[key]
         usual_s, seen = network_day.days[d].expected_s[n], np.flatnonzero(~np.isnan(logged_s[key]))
-        for position in control_stops(network_day, d):
+        for position in network_day.days[d].control_stops(n):
             if len(seen) and seen[0] <= position <= seen[-1]:
                 at_s = np.interp(usual_s[position], usual_s[seen], logged_s[key][seen])
                 yield float(logged_s[key][position] if position in seen else at_s), position, key
@@ -188,8 +191,8 @@ def _expected_effect(network_day: NetworkDay, state: State, advice: Advice) -> E
     """Return the policy's own effect, or the street model's if the policy prices nothing."""
     if advice.effect != Effect():
         return advice.effect
-    pricing = StreetPricing(network_day, state, EnRouteOptions(), en_route=True)
-    skips = (*state.skips.get(state.trip_id, ()), *advice.skips) if advice.skips else ()
+    pricing = Pricing.of(network_day, state, EnRouteOptions(), en_route=True)
+    skips = advice.skips
     return pricing.effect(advice.hold_s, skips, float(pricing.savings([advice.hold_s], skips)[0]))
 
 
@@ -209,7 +212,7 @@ class _View:
         d, n = self._network_day.index[key]
         tables = tables_of(self._network_day, d)
         if key not in self.seen and reached[0] == tables.first_stops[n]:
-            left_s = float(times_s[reached[0]]) - tables.lead_in_s[n]
+            left_s = float(times_s[reached[0]])
             self._observations.record_departure(key, left_s)
         calls = tables.day.calls[n]
         self._observations.record_arrivals(key, {s: float(times_s[s]) for s in reached if calls[s]})

@@ -12,11 +12,11 @@ import numpy as np
 
 from skipstop.common.arrays import Floats
 from skipstop.control.advice import Advice, Effect
-from skipstop.control.en_route.actions import NOTHING
+from skipstop.control.deciding.actions import no_action
+from skipstop.control.deciding.pricing import MIN_HELP_S
 from skipstop.control.prediction.prediction import KnownBus, Prediction, Trace, leg_of
 from skipstop.control.prediction.tables import tables_of
-from skipstop.control.terminal.dispatch_order import DispatchOrder
-from skipstop.control.terminal.rollout import MIN_HELP_S, PRICING_FOLLOWERS
+from skipstop.control.terminal.rollout import PRICING_FOLLOWERS
 from skipstop.network.day.network_day import NetworkDay
 from skipstop.network.limits import check_size
 
@@ -46,6 +46,7 @@ class Buses(NamedTuple):
     """Dollars of waiting, of riding beyond the usual times, and of vehicle time."""
     ends_s: Floats
     """When each reaches its last stop on the line, as a mean over the samples."""
+    usual_riding_cost: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,21 +95,24 @@ class StreetDay:
         self._bounds_s: dict[int, tuple[Floats, Floats]] = {}
         self.place: dict[str, tuple[int, int]] = {}
         for d, day in enumerate(network_day.days):
-            order = DispatchOrder(day, self._first_guess_s)
-            if ranks := [rank for rank, key in enumerate(order.keys) if key in counted]:
-                end = min(ranks[-1] + 1 + PRICING_FOLLOWERS, len(order.keys))
-                check_size(end - ranks[0], day.stops, day.line.name)
-                self._trips[d] = order.order[ranks[0] : end]
-                self._bounds_s[d] = order.leader_s(ranks[0]), order.closing_s(end)
-                self.place |= {key: (d, b) for b, key in enumerate(order.keys[ranks[0] : end])}
+            late_s = np.array([self._first_guess_s[key] for key in day.keys]) - day.departure_s
+            times_s = day.expected_s + late_s[:, None]
+            order = times_s[:, 0].argsort(kind="stable").tolist()
+            if ranks := [rank for rank, n in enumerate(order) if day.keys[n] in counted]:
+                first, end = ranks[0], min(ranks[-1] + 1 + PRICING_FOLLOWERS, len(order))
+                check_size(end - first, day.stops, day.line.name)
+                self._trips[d] = trips = order[first:end]
+                bounds_s = tables_of(network_day, d).bounds_s
+                self._bounds_s[d] = (
+                    bounds_s(trips, order[:first][::-1], times_s.__getitem__, -1),
+                    bounds_s(trips, order[end:], times_s.__getitem__, 1),
+                )
+                self.place |= {day.keys[n]: (d, b) for b, n in enumerate(trips)}
         self._all_stop_ready_s: dict[str, float] = {}
         self._usual_riding_cost = 0.0
         plain = self.run(())
         self._all_stop_ready_s = self._vehicles_ready_s(plain.directions)
-        for d, buses in plain.directions.items():
-            usual_s = np.diff(network_day.days[d].expected_s[self._trips[d]])
-            ridden_s = float(np.nansum(buses.trace.load[:, :-1] * usual_s))
-            self._usual_riding_cost += tables_of(network_day, d).street.riding_per_s * ridden_s
+        self._usual_riding_cost = sum(one.usual_riding_cost for one in plain.directions.values())
         self.all_stop = replace(plain, riding_cost=plain.riding_cost + self._usual_riding_cost)
 
     def run(self, instructions: Sequence[Instruction], near: Outcome | None = None) -> Outcome:
@@ -153,13 +157,17 @@ class StreetDay:
         effect = Effect(saving=before.cost - after.cost, gain_s=gain_s)
         if not skips:
             return effect
-        passed = (with_it.left_behind[b] - without.left_behind[b]).clip(min=0)
-        passed[max(skips) + 1 :] = 0.0
+        passed = np.nan_to_num(with_it.left_behind[b] - without.left_behind[b]).clip(min=0)
+        tables = tables_of(self.network_day, d)
+        passed[tables.day.line.rank > tables.rank[skips[-1]]] = 0.0
+        patterns = [tables.pattern_of[n] for n in self._trips[d]]
         later_s = with_it.arrival_s - with_it.arrival_s[b]
-        is_behind = (later_s >= 0) & self.network_day.days[d].is_whole[self._trips[d], None]
+        is_behind = (later_s >= 0) & tables.covers[patterns[b], patterns]
         is_behind[b] = False
         later_s = np.where(is_behind, later_s, np.inf)
-        closing_s = (self._bounds_s[d][1] - with_it.arrival_s[b]).clip(min=0)
+        closing_s = np.nan_to_num(self._bounds_s[d][1].max(axis=1) - with_it.arrival_s[b]).clip(
+            min=0
+        )
         waits_s = np.where(is_behind.any(axis=0), later_s.min(axis=0), closing_s)
         next_key = after.directions[d].keys[later_s[:, skips[0]].argmin()]
         return replace(
@@ -178,12 +186,12 @@ class StreetDay:
         for b, (n, key) in enumerate(zip(self._trips[d], keys, strict=True)):
             full_skips: list[int] = []
             for one in told.get(key, ()):
-                if day.line.rules.mode == "skip" and not (one.position or one.advice.drop_off_only):
+                if day.line.rules.mode == "skip" and not one.advice.drop_off_only:
                     full_skips += one.advice.skips
                 else:
                     drop_off_only += [(b, s) for s in one.advice.skips]
             holds_s = {one.position: one.advice.hold_s for one in told.get(key, ())}
-            start_s = departures_s[key] + tables.lead_in_s[n]
+            start_s = departures_s[key]
             buses.append(
                 KnownBus(n, start_s, skips=full_skips, lets_off_at_skips=False, holds_s=holds_s)
             )
@@ -192,9 +200,11 @@ class StreetDay:
             leg.boarding_share[b, s] = 0.0
         # No bus is at a decision, so none is kept from leaving by the present.
         prediction = Prediction(tables, leg, now_s=-np.inf)
-        costs = prediction.costs(*NOTHING, self._samples)
+        costs = prediction.costs(*no_action(day.stops), self._samples)
         ends_s = leg.now["arrival_s"].mean(axis=1)
-        return Buses(keys, prediction.trace(), np.concatenate(costs[:3]), ends_s)
+        trace = prediction.trace()
+        usual_cost = prediction.usual_riding_cost(trace)
+        return Buses(keys, trace, np.concatenate(costs[:3]), ends_s, usual_cost)
 
     def _vehicles_ready_s(self, directions: Mapping[int, Buses]) -> dict[str, float]:
         """Return when these buses can start their next trips, for those that are run."""
@@ -209,9 +219,10 @@ class StreetDay:
     def _turnaround_s(self, key: str) -> float:
         """Return the least time from a vehicle's last stop on the line to this trip's start."""
         network_day, connection = self.network_day, self.network_day.before[key]
-        d, previous = network_day.index[connection.previous]
-        off_line_s = tables_of(network_day, d).lead_out_s[previous] + connection.between_s
-        return float(off_line_s + tables_of(network_day, network_day.index[key][0]).turnaround_s)
+
+        return float(
+            connection.between_s + tables_of(network_day, network_day.index[key][0]).turnaround_s
+        )
 
     def _departure_s(self, key: str, ready_s: float) -> float:
         """A departure that was given stands, and moves only by what advice delays its vehicle."""
@@ -225,7 +236,7 @@ class StreetDay:
         """Return every trip's departure, if each vehicle takes its usual time along the line."""
         network_day = self.network_day
         due_s = {
-            key: float(network_day.days[d].departure_s[n])
+            key: float(network_day.all_days[d].departure_s[n])
             for key, (d, n) in network_day.index.items()
         }
         departures_s = {**due_s, **self._given_s}

@@ -8,7 +8,7 @@ import numpy as np
 from skipstop.common.caveats import ranked
 from skipstop.common.clock import hm
 from skipstop.common.errors import InputError
-from skipstop.control.advice import Advice, Effect, Policy
+from skipstop.control.advice import Advice, Effect
 from skipstop.control.consulting import acts_en_route
 from skipstop.control.planning.rolling import Asked, logged_times_s, on_expected_day, on_logged_day
 from skipstop.control.planning.rolling import Progress as Progress
@@ -16,10 +16,10 @@ from skipstop.control.planning.street_day import Instruction, Outcome, StreetDay
 from skipstop.control.planning.unlisted import Unlisted
 from skipstop.control.planning.window_plan import TripAdvice, WindowPlan
 from skipstop.control.prediction.tables import MOST_SAMPLES
-from skipstop.control.terminal.dispatch_order import DispatchOrder
+from skipstop.control.state import Policy
 from skipstop.network.day.network_day import NetworkDay
 from skipstop.network.day.service_day import ServiceDay
-from skipstop.network.day.suitability import route_warnings
+from skipstop.network.day.suitability import network_warnings
 from skipstop.network.street import LoggedRun
 
 _NOT_OBEYED = (
@@ -40,9 +40,9 @@ def trips_between(day: ServiceDay, from_s: float, to_s: float) -> list[str]:
             f"--from {hm(from_s)} is not before --to {hm(to_s)}. "
             "Write a time after midnight as 24:30, 25:10 and so on."
         )
-    inside = day.is_main & day.due_in(from_s, to_s)
+    inside = day.due_in(from_s, to_s)
     if not inside.any():
-        main_s = day.departure_s[day.is_main]
+        main_s = day.departure_s
         raise InputError(
             f"{day.line.name}: no trip of the main stop pattern is due to leave from {hm(from_s)} "
             f"to before {hm(to_s)} on {day.date}. They leave from {hm(main_s.min())} to "
@@ -77,7 +77,7 @@ def plan_window(
             policy along the line would have given them.
         unlisted: the trips that a departures file leaves out, if one was given.
     """
-    running = [day for day in network_day.days if (day.is_main & day.due_in(*window_s)).any()]
+    running = [day for day in network_day.days if (day.due_in(*window_s)).any()]
     chosen = [
         key for day in running or network_day.days[:1] for key in trips_between(day, *window_s)
     ]
@@ -89,7 +89,7 @@ def plan_window(
     warnings = [
         *(text for day in running for text in _overtaking_warning(day, chosen, advised)),
         *unlisted.warnings(network_day, chosen),
-        *route_warnings(network_day, window_s),
+        *network_warnings(network_day, window_s),
     ]
     if logged:
         asked = on_logged_day(network_day, chosen, logged, policy)
@@ -166,10 +166,13 @@ def _overtaking_warning(day: ServiceDay, chosen: Sequence[str], outcome: Outcome
 
     The bus that leaves first has the long gap ahead of it, and is the one that needs advice.
     """
-    order = DispatchOrder(day, outcome.departures_s).order
+    leaving_s = (
+        [outcome.departures_s[key] for key in day.keys] - day.departure_s + day.timetable_s[:, 0]
+    )
+    order = leaving_s.argsort(kind="stable").tolist()
     inside = [day.index[key] for key in chosen if key in day.index]
     for trip in order[: max(map(order.index, inside))]:
-        if trip > max(inside) and day.is_main[trip]:
+        if trip > max(inside):
             yield (
                 f"The {hm(day.departure_s[trip])} now leaves before a trip of this window, and may "
                 "be the bus that should skip. Make --to later to get its advice."

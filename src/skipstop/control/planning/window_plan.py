@@ -129,7 +129,10 @@ class WindowPlan:
     def _trip_dict(self, trip: TripAdvice) -> dict[str, Any]:
         advice, day = trip.advice, self._day_of(trip.trip_id)
         stop_ids = day.line.stop_ids
-        sentences = [words.instruction(day, one.advice, one.position) for one in trip.instructions]
+        n = day.index[trip.trip_id]
+        sentences = [
+            words.instruction(day, n, one.advice, one.position) for one in trip.instructions
+        ]
         return {
             "trip_id": trip.trip_id,
             "departure": hms(trip.departure_s),
@@ -138,7 +141,8 @@ class WindowPlan:
             "skipped": [stop_ids[s] for s in advice.skips],
             "skipped_positions": list(advice.skips),
             "hold_s": advice.hold_s,
-            "instruction": " ".join(sentences) or words.instruction(day, advice),
+            "instruction": " ".join(sentences)
+            or words.instruction(day, n, advice, day.first_stops[n]),
             "reason": advice.reason,
             **vars(advice.effect),
             "direction_id": trip.direction_id,

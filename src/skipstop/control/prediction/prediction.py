@@ -6,18 +6,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-from skipstop.common.arrays import Floats, Ints
+from skipstop.common.arrays import Flags, Floats
 from skipstop.control.prediction.prediction_kernel import price
 from skipstop.control.prediction.records_kernel import (
     BUS,
     BUS_NOW,
+    GROUP_NOW,
     LANES,
     PASS,
     STOP_NOW,
-    LaterHolds,
     Leg,
 )
 from skipstop.control.prediction.tables import StreetTables
+
+# Later decisions are expected to hold a bus to the middle of its gaps, less a slack. The saving
+# hardly changes with this, as long as there are later holds.
+_LATER_GAIN = 0.5
 
 
 @dataclass(slots=True)
@@ -26,7 +30,7 @@ class KnownBus:
 
     trip: int
     start_s: float
-    """When the bus left its first stop on the line, or is expected to be ready there."""
+    """When the bus left its first stop, or is expected to be ready there."""
     start_sd_s: float = 0.0
     has_left: bool = False
     arrivals_s: Mapping[int, float] = field(default_factory=dict)
@@ -47,7 +51,7 @@ class KnownBus:
 
 
 class Trace(NamedTuple):
-    """[bus, stop] tables of one prediction with mean times. NaN is off a bus's stretch."""
+    """[bus, stop] tables of one prediction with mean times. NaN is where a bus does not call."""
 
     arrival_s: Floats
     """At a bus's first stop, its departure."""
@@ -64,40 +68,40 @@ def leg_of(
     buses: Sequence[KnownBus],
     opening_s: Floats,
     closing_s: Floats,
-    later: LaterHolds | None = None,
+    expects_later_holds: bool = False,
 ) -> Leg:
-    """Pack some buses of one direction into the arrays that the kernel reads.
+    """Pack some buses on one line's stops into the arrays that the kernel reads.
 
     Args:
-        tables: the direction.
+        tables: the line.
         buses: roughly in the order in which they run.
-        opening_s: for each stop, when the bus before all of them cleared its queue.
-        closing_s: for each stop, when the bus after them takes whoever is left.
-        later: how the buses will be held from now on. None means no later holds.
+        opening_s: [stop, group], when the bus before all of them cleared the queue.
+        closing_s: [stop, group], when the bus after them takes whoever is left.
+        expects_later_holds: whether the buses will be held at the control stops to come.
     """
-    shape, trips = (len(buses), tables.day.stops), [bus.trip for bus in buses]
-    boarding_share, alighting_share = tables.boarding_share[trips], tables.alighting_share[trips]
+    shape, rank, street = (len(buses), tables.day.stops), tables.rank, tables.street
+    boarding_share, alighting_share = tables.usual_shares.take([bus.trip for bus in buses], axis=1)
     seen_s, told_hold_s, known = np.empty(shape), np.zeros(shape), []
     for b, bus in enumerate(buses):
-        first, last = tables.first_stops[bus.trip], tables.last_stops[bus.trip]
-        seen_until = first if bus.has_left else -1
+        n, first = bus.trip, tables.first_stops[bus.trip]
+        seen_until = rank[first] if bus.has_left else -1
         if bus.arrivals_s:
-            seen_until = _put_seen(tables, bus, seen_s[b])
+            seen_until = rank[_put_seen(tables, bus, seen_s[b])]
         if bus.skips:
             boarding_share[b], alighting_share[b] = shares_with(
-                tables, bus.trip, bus.skips, bus.lets_off_at_skips
+                tables, n, bus.skips, bus.lets_off_at_skips
             )
         for s, hold_s in bus.holds_s.items():
             told_hold_s[b, s] = hold_s
-            if first < s < seen_until:
+            if rank[first] < rank[s] < seen_until and (goal := street.next_stop[n, s]) >= 0:
                 # A bus that reached the next stop too soon for its hold did not obey.
-                spare_s = seen_s[b, s + 1] - seen_s[b, s] - tables.street.running_s[bus.trip, s]
+                spare_s = seen_s[b, goal] - seen_s[b, s] - street.running_s[n, s]
                 told_hold_s[b, s] = min(hold_s, max(spare_s, 0.0))
         load, load_after = (0.0, -1) if bus.load is None else (bus.load, bus.load_after)
         times_s = bus.start_s, bus.start_sd_s, bus.not_before_s
         limits_s = bus.hold_budget_s, bus.turnaround_s
-        stops = first, last, seen_until, load_after
-        known.append((*times_s, load, *limits_s, bus.trip, *stops, bus.feeder))
+        whole = n, tables.pattern_of[n], seen_until, load_after, bus.feeder
+        known.append((*times_s, load, *limits_s, *whole))
     return Leg(
         buses=np.array(known, dtype=BUS),
         seen_s=seen_s,
@@ -106,8 +110,9 @@ def leg_of(
         told_hold_s=told_hold_s,
         opening_s=opening_s,
         closing_s=closing_s,
-        later=later or LaterHolds(np.zeros(shape[1])),
+        later_gain=_LATER_GAIN * expects_later_holds,
         now=np.zeros(len(buses), dtype=BUS_NOW),
+        groups=np.zeros(opening_s.shape[1], dtype=GROUP_NOW),
         stop=np.zeros(1, dtype=STOP_NOW),
         trace=np.full((len(Trace._fields), *shape), np.nan),
     )
@@ -117,14 +122,14 @@ def shares_with(
     tables: StreetTables, trip: int, skips: Sequence[int], lets_off: bool
 ) -> tuple[Floats, Floats]:
     """Return a trip's boarding and alighting shares if it skips these stops."""
-    inner = [s for s in skips if tables.first_stops[trip] < s < tables.last_stops[trip]]
+    inner = [s for s in skips if s not in (tables.first_stops[trip], tables.last_stops[trip])]
     if not lets_off:
-        serves = tables.day.calls[trip].copy()
+        serves = tables.day.queues.calls[trip].copy()
         serves[inner] = False
         return tables.shares(trip, serves)
-    boarding_share = tables.boarding_share[trip].copy()
+    boarding_share, alighting_share = tables.usual_shares[:, trip].copy()
     boarding_share[inner] = 0.0
-    return boarding_share, tables.alighting_share[trip]
+    return boarding_share, alighting_share
 
 
 def _put_seen(tables: StreetTables, bus: KnownBus, seen_s: Floats) -> int:
@@ -132,11 +137,15 @@ def _put_seen(tables: StreetTables, bus: KnownBus, seen_s: Floats) -> int:
 
     Between two sightings its lateness is taken to change evenly.
     """
-    first, last_seen = tables.first_stops[bus.trip], max(bus.arrivals_s)
+    first, last_seen = tables.first_stops[bus.trip], tables.furthest(bus.arrivals_s)
     seen_s[list(bus.arrivals_s)] = list(bus.arrivals_s.values())
     seen_s[first] = bus.start_s
-    if len(bus.arrivals_s) - (first in bus.arrivals_s) < last_seen - first:
-        stops, usual_s = sorted({first, *bus.arrivals_s}), tables.day.expected_s[bus.trip]
+    passed = tables.street.call_number[bus.trip, last_seen]
+    if len(bus.arrivals_s) - (first in bus.arrivals_s) < passed:
+        stops, usual_s = (
+            list(tables.day.in_order({first, *bus.arrivals_s})),
+            tables.expected_s[bus.trip],
+        )
         seen_s[:] = usual_s + np.interp(usual_s, usual_s[stops], (seen_s[stops] - usual_s[stops]))
     return last_seen
 
@@ -148,7 +157,7 @@ class Costs(NamedTuple):
     riding: Floats
     vehicle: Floats
     end_s: Floats
-    """When the advised bus reaches its last stop on the line."""
+    """When the advised bus reaches its last stop."""
     error: Floats
     """The standard error of the total's difference from the first action's. 0 with mean times."""
 
@@ -160,7 +169,7 @@ class Costs(NamedTuple):
 
 @dataclass
 class Prediction:
-    """Some buses of one direction, and their vehicles' next trips, ready to be priced."""
+    """Some buses on one line, and their vehicles' next trips, ready to be priced."""
 
     tables: StreetTables
     leg: Leg
@@ -171,18 +180,17 @@ class Prediction:
     now_s: float = 0.0
     """The advised bus cannot leave `position` before this time."""
     following: tuple[StreetTables, Leg] | None = None
-    """The direction and the buses of the next trips, if they count."""
+    """The line and the buses of the next trips, if they count."""
 
-    def costs(self, hold_s: Floats, run_start: Ints, run_end: Ints, samples: int) -> Costs:
+    def costs(self, hold_s: Floats, skips: Flags, samples: int) -> Costs:
         """Price some actions, all on the same samples.
 
         Args:
             hold_s: each action's hold.
-            run_start: the first stop at which, under each action, the bus picks nobody up.
-            run_end: the stop at which the bus picks up again, or `run_start` for no skips.
+            skips: [action, stop], where the bus picks nobody up.
             samples: a multiple of `LANES`, up to `MOST_SAMPLES`. 0 takes the mean times.
         """
-        count, actions = len(hold_s), (hold_s, run_start, run_end)
+        count, actions = len(hold_s), (hold_s, np.arange(len(hold_s)))
         # A pass is a row of numbers: the lanes of each of its fields in turn, then two whole ones.
         blocks = samples // LANES
         passes = np.zeros(blocks * count or -(-count // LANES), dtype=PASS)
@@ -197,7 +205,7 @@ class Prediction:
             padded = np.zeros((len(actions), len(passes) * LANES))
             padded[:, :count] = actions
             fields[:, : len(actions)] = padded.reshape(len(actions), -1, LANES).transpose(1, 0, 2)
-        self._run(passes)
+        self._run(passes, skips)
         results = fields[:, len(actions) :].transpose(1, 0, 2)
         if not samples:
             waiting, riding, vehicle, end_s = results.reshape(len(results), -1)[:, :count]
@@ -211,17 +219,26 @@ class Prediction:
         variance = ((misses - misses[:, :1]) ** 2).sum(axis=(0, 2)) / (samples // 2 - 1)
         return Costs(waiting, riding, vehicle, end_s, np.sqrt(variance / (samples // 2)))
 
-    def trace(self, hold_s: float = 0.0, run_start: int = 0, run_end: int = 0) -> Trace:
+    def trace(self, hold_s: float = 0.0, skips: Sequence[int] = ()) -> Trace:
         """Return what each bus does, with mean times, under one action. The default is none."""
         passes = np.zeros(1, dtype=PASS)
-        passes[0] = (hold_s, run_start, run_end, 0, 0, 0, 0, 0, 1)  # block 0, and one lane
-        self._run(passes, with_next_trips=False)
+        passes[0] = (hold_s, 0, 0, 0, 0, 0, 0, 1)  # block 0, and one lane
+        is_skipped = np.zeros((1, self.tables.day.stops), dtype=np.bool_)
+        is_skipped[0, list(skips)] = True
+        self._run(passes, is_skipped, with_next_trips=False)
         return Trace(*self.leg.trace.copy())
 
-    def _run(self, passes: np.ndarray, with_next_trips: bool = True) -> None:
+    def usual_riding_cost(self, trace: Trace) -> float:
+        """Return the dollars of riding that `costs` leaves out: these loads at the usual times."""
+        street, trips = self.tables.street, self.leg.buses["trip"]
+        usual_s, goals = street.expected_s[trips], street.next_stop[trips]
+        links_s = (np.take_along_axis(usual_s, goals, axis=1) - usual_s) * (goals >= 0)
+        return float(street.riding_per_s * np.nansum(trace.load * links_s))
+
+    def _run(self, passes: np.ndarray, skips: Flags, with_next_trips: bool = True) -> None:
         next_tables, next_leg = (with_next_trips and self.following) or (self.tables, _NO_LEG)
-        place = self.bus, self.position, float(self.now_s)
-        price(self.tables.street, self.leg, next_tables.street, next_leg, *place, passes)
+        place = self.bus, self.tables.rank[self.position], float(self.now_s)
+        price(self.tables.street, self.leg, next_tables.street, next_leg, *place, skips, passes)
 
 
 _NO_LEG = Leg(
@@ -230,9 +247,10 @@ _NO_LEG = Leg(
     boarding_share=np.zeros((0, 0)),
     alighting_share=np.zeros((0, 0)),
     told_hold_s=np.zeros((0, 0)),
-    opening_s=np.zeros(0),
-    closing_s=np.zeros(0),
-    later=LaterHolds(np.zeros(0)),
+    opening_s=np.zeros((0, 0)),
+    closing_s=np.zeros((0, 0)),
+    later_gain=0.0,
+    groups=np.zeros(0, dtype=GROUP_NOW),
     now=np.zeros(0, dtype=BUS_NOW),
     stop=np.zeros(1, dtype=STOP_NOW),
     trace=np.zeros((0, 0, 0)),

@@ -7,7 +7,7 @@ of 0 or 1. `records_kernel` explains the names.
 
 import math
 
-from skipstop.common.arrays import Floats
+from skipstop.common.arrays import Flags, Floats
 from skipstop.common.compiling import formula, kernel, step
 from skipstop.control.prediction.records_kernel import (
     ABOARD,
@@ -34,29 +34,33 @@ def price(
     next_street: Street,
     next_leg: Leg,
     bus: int,
-    position: int,
+    rank: int,
     now_s: float,
+    skips: Flags,
     passes: Records,
 ) -> None:
     """Fill in the results of each pass, for actions of one bus at one stop.
 
-    `next_leg` holds the vehicles' next trips, and may be empty. The stops before the position are
-    the same for every action, so passes in a row with the same samples share them.
+    The stop has this `rank` in the order of travel, and `skips` is [action, stop]. `next_leg` holds
+    the vehicles' next trips, and may be empty. The stops before the bus are the same for every
+    action, so passes in a row with the same samples share them.
     """
     stop, next_stop = leg.stop[0], next_leg.stop[0]
-    # As variables, not literals, these spare the compiler a second copy of the prediction.
-    first, nobody = position - position, position - position - 1
+    # Literals would make numba compile a second specialisation.
+    first, nobody = rank - rank, rank - rank - 1
     for number in range(len(passes)):
         this = passes[number]
         is_new = number == 0 or this.block != passes[number - 1].block
         if is_new:
             _start(street, leg, leg, this)
-            _predict(street, leg, this, first, position, nobody, now_s)
+            _predict(street, leg, this, skips, first, rank, nobody, now_s)
         _save_or_restore(leg, is_new)
-        _predict(street, leg, this, position, len(leg.opening_s), bus, now_s)
+        _predict(street, leg, this, skips, rank, len(street.order), bus, now_s)
         if len(next_leg.buses):
             _start(next_street, next_leg, leg, this)
-            _predict(next_street, next_leg, this, first, len(next_leg.opening_s), nobody, now_s)
+            _predict(
+                next_street, next_leg, this, skips, first, len(next_street.order), nobody, now_s
+            )
         for lane in range(this.lanes):
             waited_s = stop.waited_s[lane] + next_stop.waited_s[lane]
             this.waiting_cost[lane] = street.waiting_per_s * waited_s
@@ -106,27 +110,34 @@ def _copy(values: Floats, saved: Floats, saves: bool) -> None:
 
 @step
 def _predict(
-    street: Street, leg: Leg, this: Record, from_stop: int, to_stop: int, advised: int, now_s: float
+    street: Street,
+    leg: Leg,
+    this: Record,
+    skips: Flags,
+    from_rank: int,
+    to_rank: int,
+    advised: int,
+    now_s: float,
 ) -> None:
     """Serve these stops with every bus, and drive on. The advised bus holds at the first."""
-    for s in range(from_stop, to_stop):
-        serve_stop(street, leg, this, s, advised, s == from_stop, now_s)
-        _drive(street, leg, this, s)
+    for rank in range(from_rank, to_rank):
+        serve_stop(street, leg, this, skips, rank, advised, rank == from_rank, now_s)
+        _drive(street, leg, this, rank)
 
 
 @formula
-def _drive(street: Street, leg: Leg, this: Record, s: int) -> None:
-    """Take every bus to the next stop, and count the time of its riders and its driver."""
-    stop, lanes, block = leg.stop[0], this.lanes, this.block
+def _drive(street: Street, leg: Leg, this: Record, rank: int) -> None:
+    """Take the stop's buses to their next stops, and count their riders' and drivers' time."""
+    s, stop, lanes, block = street.order[rank], leg.stop[0], this.lanes, this.block
     for b in range(len(leg.buses)):
         known, now = leg.buses[b], leg.now[b]
-        if not known.first_stop <= s <= known.last_stop:
+        call, goal = street.call_number[known.trip, s], street.next_stop[known.trip, s]
+        if call < 0:
             continue
-        running_s, not_before_s, is_seen = 0.0, -math.inf, s < known.seen_until
-        if s < known.last_stop:
-            running_s = street.running_s[known.trip, s]
-        if s <= known.seen_until:
-            not_before_s = leg.seen_s[b, s + 1] if is_seen else known.not_before_s
+        running_s, not_before_s = street.running_s[known.trip, s], -math.inf
+        is_seen = rank < known.seen_until
+        if rank <= known.seen_until:
+            not_before_s = leg.seen_s[b, goal] if is_seen else known.not_before_s
         reported = known.reported_load if s == known.load_after else -1.0
         sampled = b % street.link_factors.shape[1]
         for lane in range(lanes):
@@ -135,37 +146,36 @@ def _drive(street: Street, leg: Leg, this: Record, s: int) -> None:
             link_s = running_s * street.link_factors[block, sampled, s, lane]
             due_s = (now.leaving_s[lane] + link_s) * (not is_seen)
             now.due_s[lane] = max(due_s, not_before_s)
-        leg.trace[ARRIVED_S, b, s] = now.leaving_s[0] if s == known.first_stop else now.arrival_s[0]
-        leg.trace[LEFT_S, b, s], leg.trace[ABOARD, b, s] = now.leaving_s[0], now.load[0]
+        leg.trace[ARRIVED_S, b, s] = now.arrival_s[0] if call else now.leaving_s[0]
+        leg.trace[LEFT_S, b, s] = now.leaving_s[0]
+        leg.trace[ABOARD, b, s] = now.load[0] + street.other_riders[known.trip, s]
         leg.trace[BOARDED, b, s], leg.trace[ALIGHTED, b, s] = now.boardings[0], now.alightings[0]
     if street.keeps_order:
-        _keep_order(street, leg, s, lanes)
+        _keep_order(street, leg, rank, lanes)
     for b in range(len(leg.buses)):
-        known, now = leg.buses[b], leg.now[b]
-        if known.first_stop <= s < known.last_stop:
-            usual_s = street.expected_s[known.trip, s + 1] - street.expected_s[known.trip, s]
+        trip, now = leg.buses[b].trip, leg.now[b]
+        if (goal := street.next_stop[trip, s]) >= 0:
+            usual_s = street.expected_s[trip, goal] - street.expected_s[trip, s]
+            others = street.other_riders[trip, s]
             for lane in range(lanes):
                 taken_s = now.due_s[lane] - now.arrival_s[lane]
-                stop.ridden_s[lane] += now.load[lane] * (taken_s - usual_s)
+                stop.ridden_s[lane] += (now.load[lane] + others) * (taken_s - usual_s)
                 stop.driven_s[lane] += taken_s
                 now.arrival_s[lane] = now.due_s[lane]
 
 
 @step
-def _keep_order(street: Street, leg: Leg, s: int, lanes: int) -> None:
-    """Let no bus reach the next stop before one that reached this stop first."""
+def _keep_order(street: Street, leg: Leg, rank: int, lanes: int) -> None:
+    """Let no bus reach the next stop before one on the same link that reached this stop first."""
+    s = street.order[rank]
     for b in range(len(leg.buses)):
-        if leg.buses[b].seen_until > s or not _calls_next(street, leg.buses[b], s):
+        goal = street.next_stop[leg.buses[b].trip, s]
+        if goal < 0 or leg.buses[b].seen_until > rank:
             continue
         for ahead in range(len(leg.buses)):
-            if _calls_next(street, leg.buses[ahead], s):
+            if street.next_stop[leg.buses[ahead].trip, s] == goal:
                 now, other = leg.now[b], leg.now[ahead]
                 for lane in range(lanes):
-                    places = now.rank[lane] - other.rank[lane]
+                    places = now.turn[lane] - other.turn[lane]
                     least_s = (other.due_s[lane] + places * _RIGHT_BEHIND_S) * (places > 0)
                     now.due_s[lane] = max(now.due_s[lane], least_s)
-
-
-@formula
-def _calls_next(street: Street, known: Record, s: int) -> bool:
-    return bool(known.first_stop <= s < known.last_stop and street.calls[known.trip, s + 1])

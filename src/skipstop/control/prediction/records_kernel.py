@@ -1,15 +1,15 @@
 """The records that the street model's kernels read and write.
 
-Buses are `b`, stops `s`, and a day's trips `n`. A *leg* is some buses of one direction. A *lane* is
-one version of the future: one sample of link times under one action.
+Buses are `b`, stops `s`, a day's trips `n`, their stop patterns `p`, and a stop's groups of riders
+`g`. A *leg* is some buses on one line's stops. A *lane* is one version of the future: one sample of
+link times under one action.
 """
 
-import math
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from skipstop.common.arrays import Flags, Floats
+from skipstop.common.arrays import Flags, Floats, Ints
 
 LANES = 16
 
@@ -21,28 +21,30 @@ def _record(lanes: str = "", floats: str = "", whole: str = "") -> np.dtype[np.v
     return np.dtype(fields + [(name, np.int64) for name in whole.split()], align=True)
 
 
-# What is known of a bus. `prediction.KnownBus` explains the fields.
+# What is known of a bus. `prediction.KnownBus` explains the fields. `seen_until` is a rank in the
+# line's order of travel.
 BUS = _record(
     floats="start_s start_sd_s not_before_s reported_load hold_budget_s turnaround_s",
-    whole="trip first_stop last_stop seen_until load_after feeder",
+    whole="trip pattern seen_until load_after feeder",
 )
-# A bus at the stop that is being worked on. `rank` is how many reach the stop before it, and
-# `behind_s` is when the next one that takes riders does.
+# A bus at the stop that is being worked on. `turn` is how many reach the stop before it, and
+# `behind_s` is when the next one that is of use to its riders does.
 BUS_NOW = _record(
-    "arrival_s load hold_left_s rank behind_s share told_hold_s boardings alightings leaving_s "
+    "arrival_s load hold_left_s turn behind_s share told_hold_s boardings alightings leaving_s "
     "due_s saved_arrival_s saved_load saved_hold_left_s",
-    whole="least_rank most_rank",
+    whole="first_turn last_turn",
 )
-# The stop that is being worked on, and the costs so far. Riding is the time beyond the usual, so
+# One group of riders at that stop: its queue at `clock_s`, and when a bus last left with them.
+GROUP_NOW = _record("queue clock_s last_left_s")
+# The costs so far, and then the bus that is being served. Riding is the time beyond the usual, so
 # that it makes no difference to the sum which bus carries a rider.
 STOP_NOW = _record(
-    "queue clock_s last_left_s waited_s ridden_s driven_s saved_waited_s saved_ridden_s "
-    "saved_driven_s"
+    "waited_s ridden_s driven_s saved_waited_s saved_ridden_s saved_driven_s "
+    "is_turn wanting taken shared room on held_s leaving_s"
 )
-# One pass of the prediction: each lane's action and result. `block` says which samples it takes.
-PASS = _record(
-    "hold_s run_start run_end waiting_cost riding_cost vehicle_cost end_s", whole="block lanes"
-)
+# One pass of the prediction: each lane's action and result. `action` is a row of the table of
+# skips, and `block` says which samples the pass takes.
+PASS = _record("hold_s action waiting_cost riding_cost vehicle_cost end_s", whole="block lanes")
 # The first index of `Leg.trace`.
 ARRIVED_S, LEFT_S, ABOARD, BOARDED, ALIGHTED, LEFT_BEHIND = range(6)
 
@@ -51,19 +53,26 @@ Records = Any
 
 
 class Street(NamedTuple):
-    """What is known of one direction for the whole day."""
+    """What is known of one line's stops for the whole day."""
 
+    order: Ints  # the stops in order of travel
+    call_number: Ints  # [n, s], −1 where it does not call
+    next_stop: Ints  # [n, s], −1 where it has none
+    serves: Flags  # [p, s, g]
+    main_group: Ints  # [p, s], the largest that the pattern serves
+    other_riders: Floats  # [n, s], aboard another line's bus, and not between these stops
+    longest_hold_s: Floats  # [n, s], 0 where it is never held
     running_s: Floats  # [n, s], in motion from s to the next stop
     expected_s: Floats  # [n, s], the usual arrival
     early_until_s: Floats  # [n, s], a driver who arrives before this waits
-    early_wait_share: Floats  # [s]
-    calls: Flags  # [n, s]
+    early_wait_share: Floats  # [n, s]
     period_ends_s: Floats  # [period]; the last is infinite
-    riders_per_s: Floats  # [period, s]
-    riders_after_per_s: Floats  # [period, s], at all the later stops together
+    riders_per_s: Floats  # [period, s, g]
+    riders_after_per_s: Floats  # [period, p, s], at the pattern's later stops together
     link_factors: Floats  # [block, b, s, lane]; block 0 has the mean times in every lane
     departure_scores: Floats  # [block, b, lane], standard normals
     capacity: float
+    crowded_load: float  # above which no bus is held
     boarding_s: float
     alighting_s: float
     stop_loss_s: float
@@ -75,32 +84,18 @@ class Street(NamedTuple):
     vehicle_per_s: float
 
 
-class LaterHolds(NamedTuple):
-    """How buses are expected to be held at the control stops to come.
-
-    A prediction with no later holds would give an action the credit for curing what a later hold
-    cures for less. Each moves a bus toward the middle of its two gaps, by `gain` times their
-    difference. It stops short by a slack, which grows with what the hold costs those aboard and the
-    operator against what it gains the riders further on.
-    """
-
-    longest_s: Floats  # [s], 0 where no bus is held
-    gain: float = 0.0
-    cost_weight: float = 0.0
-    crowded_load: float = math.inf
-
-
 class Leg(NamedTuple):
-    """Some buses of one direction as they are known now, and room to predict them."""
+    """Some buses on one line as they are known now, and room to predict them."""
 
     buses: Records  # [b], of BUS
     seen_s: Floats  # [b, s], up to the last stop at which it was seen
     boarding_share: Floats  # [b, s], of the queue, who may board it; 0 where it skips
     alighting_share: Floats  # [b, s], of those aboard
     told_hold_s: Floats  # [b, s]
-    opening_s: Floats  # [s], when the bus before all these cleared the queue
-    closing_s: Floats  # [s], when the bus after them takes whoever is left
-    later: LaterHolds
+    opening_s: Floats  # [s, g], when the bus before all these cleared the queue
+    closing_s: Floats  # [s, g], when the bus after them takes whoever is left
+    later_gain: float  # see `stop_kernel`; 0 if no later holds are expected
     now: Records  # [b], of BUS_NOW
+    groups: Records  # [g], of GROUP_NOW
     stop: Records  # [1], of STOP_NOW
     trace: Floats  # [6, b, s], of lane 0 in the last pass

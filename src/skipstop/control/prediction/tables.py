@@ -1,4 +1,4 @@
-"""What the street model knows of one direction for a whole day. It is worked out once."""
+"""What the street model knows of one line for a whole day. It is worked out once."""
 
 from functools import cached_property
 
@@ -6,11 +6,12 @@ import numpy as np
 
 from skipstop.common.arrays import Flags, Floats
 from skipstop.common.clock import HOUR_S
+from skipstop.control.prediction.buses import LineBuses
 from skipstop.control.prediction.records_kernel import LANES, Street
-from skipstop.network.day.network_day import NetworkDay
+from skipstop.network.day.network_day import NetworkDay, once_a_day
 from skipstop.network.day.service_day import ServiceDay
-from skipstop.network.day.suitability import on_time_loads
 from skipstop.network.parameters import USUAL_LINK_CV, USUAL_TURNAROUND_S
+from skipstop.network.stop_names import check_named, positions_named
 from skipstop.network.street import EARLIEST_S
 
 # The most samples of link times and departures, and how many buses have samples of their own. The
@@ -26,70 +27,132 @@ _LARGEST_LINK_CV = 1.0
 _OVERLOAD_WINDOW_S = 2700.0
 
 
+@once_a_day
 def tables_of(network_day: NetworkDay, d: int) -> "StreetTables":
-    """Return the tables of direction `d`."""
-    if (name := f"street tables {d}") not in network_day.derived:
-        network_day.derived[name] = StreetTables(network_day, d)
-    tables: StreetTables = network_day.derived[name]
-    return tables
+    """Return the tables of line `d`, or refuse rules that name a stop which no line has."""
+    day, network = network_day.all_days[d], network_day.network
+    stops = [stop for line in network.lines for stop in line.stops]
+    for key in ("control_stops", "no_standing_stops") if day in network_day.days else ():
+        check_named(getattr(day.line.rules, key), stops, key, network.name)
+    return StreetTables(day)
 
 
-class StreetTables:
-    """One direction's trips `n` and stops `s`, as the street model sees them."""
+class StreetTables(LineBuses):
+    """The trips `n` at one line's stops `s`, as the street model sees them."""
 
-    def __init__(self, network_day: NetworkDay, d: int) -> None:
-        self.day = day = network_day.days[d]
-        line, trips = day.line, range(len(day.keys))
-        self.first_stops: list[int] = day.calls.argmax(axis=1).tolist()
-        self.last_stops: list[int] = (day.stops - 1 - day.calls[:, ::-1].argmax(axis=1)).tolist()
-        self.lead_in_s, self.lead_out_s = zip(
-            *(network_day.off_line_s(d, n) for n in trips), strict=True
-        )
-        self.boarding_share, self.alighting_share = np.array(
-            [self.shares(n, day.calls[n]) for n in trips]
-        ).transpose(1, 0, 2)
+    def __init__(self, day: ServiceDay) -> None:
+        super().__init__(day)
+        line = day.line
         observed, terminal = line.observed, line.observed and line.observed.terminal
         turnaround_s = float(np.median(terminal.turnaround_s)) if terminal else USUAL_TURNAROUND_S
         self.turnaround_s = max(turnaround_s, line.rules.least_break_s)
-        """The least time from a vehicle's arrival until it starts one of these trips."""
+        """The least time from a vehicle's arrival until it starts one of the line's trips."""
         self.lateness_s = _mean_and_sd_s(observed.lateness_s if observed else [])
         """The mean and the standard deviation of how late trips leave."""
         self.scatter_s = _mean_and_sd_s(terminal.scatter_s) if terminal else None
         """The mean and sd of lateness when the vehicle is ready in time, if the log shows them."""
         self.due_s: list[float] = day.departure_s.tolist()
-        self.headways_s = [day.headway_s(n) for n in trips]
-        self.street = _street(day)
 
     @cached_property
     def is_overloaded(self) -> Flags:
-        """For each trip, whether the buses around it could not carry their riders even on time.
+        """For each own trip, whether the buses around it could not carry their riders even on time.
 
         Queues then outlast any few buses, and the prediction's closing bus cannot clear them.
         """
         day, due_s = self.day, self.day.departure_s
-        loads = np.array([on_time_loads(day, n) for n in range(len(due_s))])
+        loads = np.array([day.on_time_loads(n) for n in range(len(due_s))])
         excess = (loads - day.line.bus.capacity) * day.calls
         peaks = [
             excess[abs(due_s - own_s) <= _OVERLOAD_WINDOW_S].sum(axis=0).max() for own_s in due_s
         ]
         return np.array(peaks) > 0
 
+    @cached_property
+    def usual_shares(self) -> Floats:
+        """[boarding or alighting, n, s]: each trip's `shares` if it skips nothing."""
+        shares = [self.shares(n, calls) for n, calls in enumerate(self.day.queues.calls)]
+        return np.array(shares).transpose(1, 0, 2).copy()
+
     def shares(self, n: int, serves: Flags) -> tuple[Floats, Floats]:
-        """Return the share of each stop's queue that trip n takes, and of its load that alights.
+        """Return the share of each stop's queues that trip n takes, and of its load that alights.
 
         Args:
             n: the trip.
             serves: the stops at which it lets riders on and off.
         """
-        wanting = self.day.demand_per_hour(n)
+        wanting, line = self.riders(n), self.day.line
         riding = wanting * np.outer(serves, serves)
         wanted, on, off = wanting.sum(axis=1), riding.sum(axis=1), riding.sum(axis=0)
-        aboard = (on - off).cumsum() - on + off
+        aboard = (on - off)[line.order].cumsum()[line.rank] - on + off
         boarding_share = np.where(wanted > 0, on / np.maximum(wanted, 1e-12), 1.0 * serves)
         alighting_share = np.minimum(off / np.maximum(aboard, 1e-12), 1.0)
-        last = np.flatnonzero(serves)[-1]
-        boarding_share[last], alighting_share[last] = 0.0, 1.0
+        boarding_share[self.last_stops[n]], alighting_share[self.last_stops[n]] = 0.0, 1.0
         return boarding_share, alighting_share
+
+    @cached_property
+    def street(self) -> Street:
+        """The same, packed for the kernels."""
+        day, line, queues = self.day, self.day.line, self.day.queues
+        bus, values, observed, own = line.bus, line.value_per_hour, line.observed, len(day.keys)
+        call_number, next_stop = np.full((2, *self.expected_s.shape), -1)
+        for n, path in enumerate(self.paths):
+            call_number[n, path], next_stop[n, path[:-1]] = np.arange(len(path)), path[1:]
+        running_s, other_riders = self.running_and_other_riders()
+        wait_share, early_until_s, longest_hold_s = np.zeros((3, *running_s.shape))
+        wait_share[:own] = day.by_link(observed.early_wait_share if observed else ())
+        early_until_s[:own] = day.timetable_s + day.by_link(
+            observed.early_until_s if observed else ()
+        )
+        usual_wait_s = wait_share * (early_until_s - self.expected_s).clip(0, EARLIEST_S)
+        longest_hold_s[:own] = _longest_holds_s(day)
+        period_ends_s, riders_per_s = _rates(day)
+        boarding_per_s = np.einsum("tsg,psg->tps", riders_per_s, queues.serves)[:, :, line.order]
+        after_per_s = boarding_per_s.sum(axis=2, keepdims=True) - boarding_per_s.cumsum(axis=2)
+        # A group with no riders still counts a little, so that a pattern's own is its main one.
+        sizes = riders_per_s.sum(axis=0) + 1e-12 * queues.serves.sum(axis=0)
+        link_factors, departure_scores = _samples(day)
+        crowded_percent = line.rules.no_hold_above_load_percent
+        return Street(
+            order=line.order,
+            call_number=call_number,
+            next_stop=next_stop,
+            serves=queues.serves,
+            main_group=(queues.serves * sizes).argmax(axis=2),
+            other_riders=other_riders,
+            longest_hold_s=longest_hold_s,
+            running_s=np.maximum(running_s - usual_wait_s, _LEAST_MOVING_SHARE * running_s),
+            expected_s=self.expected_s,
+            early_until_s=early_until_s,
+            early_wait_share=wait_share,
+            period_ends_s=period_ends_s,
+            riders_per_s=riders_per_s,
+            riders_after_per_s=np.ascontiguousarray(after_per_s[:, :, line.rank]),
+            link_factors=link_factors,
+            departure_scores=departure_scores,
+            capacity=float(bus.capacity),
+            crowded_load=np.inf
+            if crowded_percent is None
+            else crowded_percent / 100 * bus.capacity,
+            boarding_s=float(bus.boarding_s),
+            alighting_s=float(bus.alighting_s),
+            stop_loss_s=float(bus.stop_loss_s),
+            separate_doors=bus.doors == "separate",
+            request_stops=bus.request_stops,
+            keeps_order=bus.keeps_order,
+            waiting_per_s=values.waiting / HOUR_S,
+            riding_per_s=values.riding / HOUR_S,
+            vehicle_per_s=values.vehicle / HOUR_S,
+        )
+
+
+def _longest_holds_s(day: ServiceDay) -> Floats:
+    """Return, for each of the line's trips and stops, the longest hold that the rules allow."""
+    rules, longest_s = day.line.rules, np.zeros(day.calls.shape)
+    for n, row_s in enumerate(longest_s):
+        first, *others = day.control_stops(n)
+        row_s[first], row_s[others] = rules.max_hold_s, rules.max_hold_en_route_s
+    longest_s[:, list(positions_named(rules.no_standing_stops, day.line))] = 0.0
+    return longest_s
 
 
 def _mean_and_sd_s(quantiles_s: list[float]) -> tuple[float, float]:
@@ -98,46 +161,15 @@ def _mean_and_sd_s(quantiles_s: list[float]) -> tuple[float, float]:
     return float(np.mean(quantiles_s)), max(float(np.std(quantiles_s)), 1.0)
 
 
-def _street(day: ServiceDay) -> Street:
-    bus, values, observed = day.line.bus, day.line.value_per_hour, day.line.observed
-    wait_share, until_s = np.zeros((2, day.stops))
-    if observed and observed.early_wait_share:
-        wait_share[:-1], until_s[:-1] = observed.early_wait_share, observed.early_until_s or 0.0
-    early_until_s = day.timetable_s + until_s
-    usual_wait_s = (wait_share * (early_until_s - day.expected_s).clip(0, EARLIEST_S))[:, :-1]
-    period_ends_s, riders_per_s = _rates(day)
-    link_factors, departure_scores = _samples(day)
-    return Street(
-        running_s=np.maximum(day.running_s - usual_wait_s, _LEAST_MOVING_SHARE * day.running_s),
-        expected_s=day.expected_s,
-        early_until_s=early_until_s,
-        early_wait_share=wait_share,
-        calls=day.calls,
-        period_ends_s=period_ends_s,
-        riders_per_s=riders_per_s,
-        riders_after_per_s=riders_per_s.sum(axis=1, keepdims=True) - riders_per_s.cumsum(axis=1),
-        link_factors=link_factors,
-        departure_scores=departure_scores,
-        capacity=float(bus.capacity),
-        boarding_s=float(bus.boarding_s),
-        alighting_s=float(bus.alighting_s),
-        stop_loss_s=float(bus.stop_loss_s),
-        separate_doors=bus.doors == "separate",
-        request_stops=bus.request_stops,
-        keeps_order=bus.keeps_order,
-        waiting_per_s=values.waiting / HOUR_S,
-        riding_per_s=values.riding / HOUR_S,
-        vehicle_per_s=values.vehicle / HOUR_S,
-    )
-
-
 def _rates(day: ServiceDay) -> tuple[Floats, Floats]:
-    """Return when each period ends, and its riders a second at each stop, for all of time."""
-    demand = day.demand
+    """Return when each period ends, for all of time, and its [stop, group] riders a second."""
+    queues, demand = day.queues, day.queues.demand
     ends_s = np.append(np.union1d(demand.start_s, demand.end_s), np.inf)
-    rates = np.zeros((len(ends_s), day.stops))
-    lengths_s = (demand.end_s - demand.start_s)[:, None]
-    rates[ends_s.searchsorted(demand.end_s)] = demand.riders.sum(axis=2) / lengths_s
+    rates = np.zeros((len(ends_s), *queues.serves.shape[1:]))
+    in_group = [queues.group == g for g in range(rates.shape[2])]
+    for start_s, end_s, riders in zip(demand.start_s, demand.end_s, demand.riders, strict=True):
+        by_group = np.array([riders.sum(axis=1, where=members) for members in in_group])
+        rates[(start_s < ends_s) & (ends_s <= end_s)] += by_group.T / (end_s - start_s)
     return ends_s, rates
 
 
@@ -149,8 +181,17 @@ def _samples(day: ServiceDay) -> tuple[Floats, Floats]:
     observed, cv = day.line.observed, np.full(day.stops, USUAL_LINK_CV)
     own_share, pace_share = np.ones(day.stops), 0.0
     if observed:
-        cv[:-1] = np.array(observed.link_sd_s) / np.maximum(day.running_s.mean(axis=0), 1.0)
-        own_share[:-1] -= observed.next_bus_correlation_by_link or observed.next_bus_correlation
+        trips = np.maximum(day.calls.sum(axis=0), 1)
+
+        def by_stop(table: Floats) -> Floats:
+            mean: Floats = (table * day.calls).sum(axis=0) / trips
+            return mean
+
+        sd_s = day.by_link(observed.link_sd_s, USUAL_LINK_CV * day.running_s)
+        cv = by_stop(sd_s) / np.maximum(by_stop(day.running_s), 1.0)
+        own_share -= by_stop(
+            day.by_link(observed.next_bus_correlation_by_link, observed.next_bus_correlation)
+        )
         pace_share = max(observed.whole_trip_correlation - observed.whole_line_correlation, 0.0)
     scores = np.random.default_rng(_SEED).standard_normal(
         (MOST_SAMPLES // 2, _SAMPLED_BUSES, day.stops + 2)

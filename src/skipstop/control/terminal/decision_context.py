@@ -1,4 +1,4 @@
-"""Builds, from a line and a state, the horizon that decides the next departure."""
+"""Builds, from a stop pattern and a state, the horizon that decides the next departure."""
 
 import copy
 from collections import Counter
@@ -6,23 +6,18 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from skipstop.common.arguments import check_type
 from skipstop.common.arrays import Floats
-from skipstop.common.clock import parse_date
-from skipstop.common.errors import quoted
-from skipstop.control.advice import check_skips
 from skipstop.control.forecasts import shrunk_forecasts
 from skipstop.control.state import Skips, State
 from skipstop.control.terminal.dispatch_order import DispatchOrder
 from skipstop.control.terminal.lookahead import Lookahead
+from skipstop.control.terminal.pattern_day import PatternDay
 from skipstop.control.terminal.rollout import Rollout, estimate_leader
-from skipstop.network.day.service_day import service_day
-from skipstop.network.line import Line
 from skipstop.paper.horizon.horizon import Horizon
 from skipstop.paper.horizon.plan import Plan
 
 # A horizon grows by at most this many partial trips, such as short turns, to reach the next trip
-# that serves the full line. This bounds the work of a decision.
+# that serves the whole pattern. This bounds the work of a decision.
 _MAX_PARTIAL_TRIPS = 12
 
 
@@ -33,22 +28,17 @@ class DecisionContext:
 
     Attributes:
         rank: the trip that is being decided.
-        rank_ahead: the nearest earlier trip that serves the full line, or None.
-        rank_behind: the nearest later trip that serves the full line, or None.
+        rank_ahead: the nearest earlier trip that serves the whole pattern, or None.
+        rank_behind: the nearest later trip that serves the whole pattern, or None.
         leader_s: when the bus ahead calls at each stop, in seconds on the service day.
         left_behind: the riders whom it leaves, by origin and destination, or None if none are
             known.
     """
 
-    def __init__(self, line: Line, state: State, lookahead: Lookahead) -> None:
-        check_type(line, Line)
-        self.state, self.rules = state, line.rules
-        self.day = service_day(line, state.date and parse_date(state.date, "date"))
-        for trip_id, skips in (*state.skips.items(), *state.pencilled.items()):
-            if skips:
-                check_skips(skips, self.day.stops, f"trip {quoted(trip_id)}")
+    def __init__(self, day: PatternDay, state: State, lookahead: Lookahead) -> None:
+        self.day, self.state, self.rules = day, state, day.line.rules
         self.dispatch_order = DispatchOrder(
-            self.day, shrunk_forecasts(self.day, state), state.cancelled
+            self.day, shrunk_forecasts(day.index, day.departure_s, state), state.cancelled
         )
         self.rank = self.dispatch_order.rank_of(state.trip_id)
         self.leader_s, self.left_behind = estimate_leader(self.dispatch_order, self.rank, state)
@@ -63,7 +53,7 @@ class DecisionContext:
                 break
             self.decided_ranks.append(following)
         end = self.decided_ranks[-1] + 1 + lookahead.followers
-        # Only a trip of the full line is sure to collect the riders who were passed, so the
+        # Only a trip of the whole pattern is sure to collect the riders who were passed, so the
         # followers reach as far as the next such trip.
         next_full = self.dispatch_order.next_full_trip(self.decided_ranks[-1])
         if lookahead.followers and next_full is not None:
@@ -90,7 +80,7 @@ class DecisionContext:
     def why_no_advice(self, rank: int) -> str | None:
         """Say why a trip may neither skip nor hold, or return None if it may."""
         trip_id = self.dispatch_order.keys[rank]
-        if not self.day.is_main[self.dispatch_order.order[rank]]:
+        if not self.day.is_own[self.dispatch_order.order[rank]]:
             return "It follows another stop pattern."
         if trip_id in self.state.hands_off or (rank > self.rank and trip_id in self.state.skips):
             return "It is not open to advice."
@@ -148,8 +138,8 @@ class DecisionContext:
         barred.update(self.state.must_serve.get(self.state.trip_id, ()))
         for rank in self.decided_ranks:
             trip = self.dispatch_order.order[rank]
-            if day.is_main[trip]:
-                barred.update(day.line.timings[day.trips[trip].timing].no_pickup)
+            if day.is_own[trip]:
+                barred.update(day.no_pickup(trip))
         # The bus behind may have been given its skips already, when it was due to leave first.
         if next_bus_skips := self.skips_of(self.rank_behind):
             barred.update(range(day.stops) if self.rules.mode == "skip" else next_bus_skips)

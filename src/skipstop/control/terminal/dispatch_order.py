@@ -8,7 +8,7 @@ import numpy as np
 
 from skipstop.common.arrays import Floats
 from skipstop.common.errors import InputError, quoted
-from skipstop.network.day.service_day import ServiceDay
+from skipstop.control.terminal.pattern_day import PatternDay
 from skipstop.network.limits import check_size
 from skipstop.paper.horizon.horizon import Horizon
 
@@ -23,16 +23,16 @@ class DispatchOrder:
         order: the timetable index of the trip at each rank.
         keys: the trip_id at each rank.
         late_s: each trip's lateness in seconds, by timetable index.
-        leaving_s: each trip's time at the line's first stop, by timetable index.
+        leaving_s: each trip's time at the pattern's first stop, by timetable index.
     """
 
     def __init__(
-        self, day: ServiceDay, departures: Mapping[str, float], cancelled: Collection[str] = ()
+        self, day: PatternDay, departures: Mapping[str, float], cancelled: Collection[str] = ()
     ) -> None:
         """Sort the day's trips.
 
         Args:
-            day: the line on one date.
+            day: the trips along one stop pattern.
             departures: actual or forecast departures by trip_id, in seconds on the service day.
                 Other trips leave on time.
             cancelled: the trips to leave out.
@@ -67,11 +67,11 @@ class DispatchOrder:
             ) from None
 
     def next_full_trip(self, rank: int) -> int | None:
-        """Return the rank of the nearest later trip that serves the full line, if any does."""
+        """Return the rank of the nearest later trip that serves the whole pattern, if any."""
         return self._nearest_full_trip(rank, 1)
 
     def previous_full_trip(self, rank: int) -> int | None:
-        """Return the rank of the nearest earlier trip that serves the full line, if any does."""
+        """Return the rank of the nearest earlier trip that serves the whole pattern, if any."""
         return self._nearest_full_trip(rank, -1)
 
     def _nearest_full_trip(self, rank: int, step: int) -> int | None:
@@ -146,7 +146,7 @@ class DispatchOrder:
             leader_arrival_s=leader_s,
             closing_arrival_s=closing_s,
             partial_trips={
-                place: tuple(day.own_positions[trip])
+                place: tuple(np.flatnonzero(day.calls[trip]).tolist())
                 for place, trip in enumerate(trips)
                 if not day.is_whole[trip]
             },

@@ -8,9 +8,9 @@ from skipstop.control.state import State
 from skipstop.control.terminal.decision_context import DecisionContext
 from skipstop.control.terminal.hold_lengths import best_holds_s
 from skipstop.control.terminal.lookahead import Lookahead
+from skipstop.control.terminal.pattern_day import PatternDay
 from skipstop.control.terminal.reasons import why_hold
 from skipstop.control.terminal.skip import SkipPolicy
-from skipstop.network.line import Line
 from skipstop.paper.horizon.horizon import Horizon
 from skipstop.paper.horizon.plan import Plan
 
@@ -28,8 +28,8 @@ class HoldPolicy:
 
     lookahead: Lookahead = field(default_factory=Lookahead)
 
-    def __call__(self, line: Line, state: State) -> Advice:
-        context = DecisionContext(line, state, self.lookahead)
+    def __call__(self, day: PatternDay, state: State) -> Advice:
+        context = DecisionContext(day, state, self.lookahead)
         if reason := context.why_no_advice(context.rank):
             return Advice(reason=reason)
         horizon = context.horizon()
@@ -50,9 +50,9 @@ class HoldAndSkipPolicy:
 
     skip: SkipPolicy = field(default_factory=SkipPolicy)
 
-    def __call__(self, line: Line, state: State) -> Advice:
+    def __call__(self, day: PatternDay, state: State) -> Advice:
         skip = replace(self.skip, lookahead=self.skip.lookahead.model_copy(update={"block": False}))
-        context = DecisionContext(line, state, skip.lookahead)
+        context = DecisionContext(day, state, skip.lookahead)
         if reason := context.why_no_advice(context.rank):
             return Advice(reason=reason)
         horizon = context.horizon()
@@ -67,9 +67,9 @@ class HoldAndSkipPolicy:
             )
         return _with_hold(context, advice, float(holds_s[0]))
 
-    def without_search(self, line: Line, state: State) -> Advice:
+    def without_search(self, day: PatternDay, state: State) -> Advice:
         """Return the advice for a bus for which no skip is known to pay."""
-        advice = HoldPolicy(self.skip.lookahead)(line, state)
+        advice = HoldPolicy(self.skip.lookahead)(day, state)
         later = {other: skips for other, skips in state.pencilled.items() if other != state.trip_id}
         return replace(advice, later=later)
 

@@ -1,14 +1,17 @@
 """The `paper` and `myopic` policies, which solve the paper's program (Q) at each departure."""
 
 from dataclasses import dataclass
+from typing import ClassVar
 
 from skipstop.control.advice import Advice
+from skipstop.control.consulting import day_of
 from skipstop.control.state import State
 from skipstop.control.terminal.decision_context import DecisionContext
 from skipstop.control.terminal.lookahead import Lookahead
 from skipstop.control.terminal.paper_form import paper_form
-from skipstop.control.terminal.reasons import why_too_late
-from skipstop.network.line import Line
+from skipstop.control.terminal.pattern_day import pattern_day_of
+from skipstop.control.terminal.policy import why_too_late
+from skipstop.network.network import NetworkLike
 from skipstop.paper.solvers.methods import solve
 from skipstop.paper.solvers.result import Method
 
@@ -31,11 +34,14 @@ class PaperPolicy:
     trips: int
     method: str | Method = "search"
     seed: int = 0
+    takes_networks: ClassVar[bool] = True
 
-    def __call__(self, line: Line, state: State) -> Advice:
-        if reason := why_too_late(state):
+    def __call__(self, network: NetworkLike, state: State) -> Advice:
+        network_day = day_of(network, state)
+        if reason := why_too_late(network_day, state):
             return Advice(reason=reason)
-        context = DecisionContext(line, state, Lookahead(trips=self.trips, followers=0))
+        day = pattern_day_of(network_day, state.trip_id)
+        context = DecisionContext(day, day.seen(state), Lookahead(trips=self.trips, followers=0))
         if reason := context.why_all_stop(context.rank):
             return Advice(reason=reason)
         dispatch_order, ahead = context.dispatch_order, context.rank_ahead
@@ -49,4 +55,5 @@ class PaperPolicy:
         result = solve(horizon, self.method, seed=self.seed, effort=effort)
         if not result.feasible:
             return Advice(reason="Program (Q) has no feasible plan.")
-        return Advice(skips=result.plan.skipped(1), reason="It is the cheapest by program (Q).")
+        advice = Advice(skips=result.plan.skipped(1), reason="It is the cheapest by program (Q).")
+        return day.on_line(advice, state)

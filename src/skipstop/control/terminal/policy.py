@@ -1,30 +1,35 @@
 """Puts the street model's check around `skip`, `hold` and `hold-and-skip`.
 
-A horizon model proposes the advice. It is given only if it also pays on a street where buses
-overtake, and its effect is the one that the street model expects.
+A horizon model proposes the advice. It is given only if it keeps the rules and pays on a street
+where buses overtake, and its effect is the one that the street model expects.
 """
 
 from dataclasses import dataclass, field, replace
 from typing import ClassVar
 
+import numpy as np
+
 from skipstop.common.errors import quoted
-from skipstop.control.advice import Advice, check_skips
-from skipstop.control.consulting import day_of, state_of_line
-from skipstop.control.en_route.actions import HOLD_STEP_S
-from skipstop.control.en_route.options import EnRouteOptions
-from skipstop.control.state import Skips, State
+from skipstop.control.advice import Advice, Skips, check_skips
+from skipstop.control.consulting import at_own_stop, day_of
+from skipstop.control.deciding.actions import HOLD_STEP_S, Actions
+from skipstop.control.deciding.pricing import Pricing
+from skipstop.control.options import EnRouteOptions
+from skipstop.control.state import State
 from skipstop.control.terminal.decision_context import DecisionContext
 from skipstop.control.terminal.hold import HoldAndSkipPolicy, HoldPolicy
 from skipstop.control.terminal.lookahead import Lookahead
-from skipstop.control.terminal.reasons import why_skip, why_too_late
+from skipstop.control.terminal.pattern_day import pattern_day_of
+from skipstop.control.terminal.reasons import why_skip
 from skipstop.control.terminal.skip import MIN_SAVING, SkipPolicy
-from skipstop.control.terminal.street_pricing import StreetPricing
-from skipstop.control.terminal.violations import violations_of
 from skipstop.control.words import money
-from skipstop.network.line import Line
-from skipstop.network.network import LineOrRoute
+from skipstop.network.day.network_day import NetworkDay
+from skipstop.network.network import NetworkLike
 from skipstop.network.parameters import Rules
 
+# The runs that stand for all runs start at this many stops, spread along the trip. Their lengths
+# are these shares of the longest that the rules allow, and the best few are priced on samples.
+_TRIED_STARTS, _TRIED_LENGTH_SHARES, _SAMPLED_RUNS = 10, (0.2, 0.55, 1.0), 5
 # The search is spared only if the best of a few runs saves under this share of the least saving.
 # The rest is a margin, since the search tries every run and these are only a few.
 _PROMISING_SHARE = 0.9
@@ -38,7 +43,7 @@ _SHORTER_HOLDS = (0.5, 0.75)
 
 @dataclass(frozen=True)
 class TerminalPolicy:
-    """Advises a bus at its first stop, on a line or a route. It keeps nothing between calls.
+    """Advises a bus at its first stop. It keeps nothing between calls.
 
     Args:
         proposer: the policy that chooses the advice, by a horizon model.
@@ -47,40 +52,70 @@ class TerminalPolicy:
 
     proposer: SkipPolicy | HoldPolicy | HoldAndSkipPolicy = field(default_factory=SkipPolicy)
     options: EnRouteOptions = field(default_factory=EnRouteOptions)
-    takes_routes: ClassVar[bool] = True
+    takes_networks: ClassVar[bool] = True
 
     @property
     def decides_blocks(self) -> bool:
         """Whether it carries out the skips of several trips before it decides again."""
         return isinstance(self.proposer, SkipPolicy) and self.proposer.lookahead.block
 
-    def __call__(self, line: LineOrRoute, state: State) -> Advice:
-        network_day, proposer = day_of(line, state), self.proposer
-        day = network_day.days[network_day.locate(state.trip_id)[0]]
-        if reason := why_too_late(state):
+    def __call__(self, network: NetworkLike, state: State) -> Advice:
+        network_day, proposer, options = day_of(network, state), self.proposer, self.options
+        if reason := why_too_late(network_day, state):
             return Advice(reason=reason, later=state.pencilled)
-        line, own_state, rules = day.line, state_of_line(network_day, day, state), day.line.rules
-        for trip_id, skips in own_state.skips.items():
-            check_skips(skips, day.stops, f"trip {quoted(trip_id)}")
+        day = pattern_day_of(network_day, state.trip_id)
+        rules, own_state = day.line.rules, day.seen(state)
         if isinstance(proposer, SkipPolicy) and self.decides_blocks:
-            behind = self.options.buses_behind + proposer.lookahead.trips - 1
-            options = self.options.model_copy(update={"buses_behind": behind})
-            advice = proposer(line, own_state)
-            advice = _checked_block(StreetPricing(network_day, state, options), advice)
-        elif isinstance(proposer, HoldPolicy) or not rules.one_run or rules.mode == "skip":
-            # Runs of drop-off-only stops say too little about other skips to spare their search.
-            advice = proposer(line, own_state)
-            if advice.skips or advice.hold_s:
-                pricing = StreetPricing(network_day, state, self.options)
-                advice = _checked(pricing, advice, line, own_state)
+            behind = options.buses_behind + proposer.lookahead.trips - 1
+            options = options.model_copy(update={"buses_behind": behind})
+            advice = day.on_line(proposer(day, own_state), state)
+            return _checked_block(Pricing.of(network_day, state, options), advice)
+        pricing = Pricing.of(network_day, state, options)
+        # Runs of drop-off-only stops say too little about other skips to spare their search.
+        if isinstance(proposer, HoldPolicy) or not rules.one_run or rules.mode == "skip":
+            advice = proposer(day, own_state)
+        elif _best_run_saving(pricing) >= _PROMISING_SHARE * _least_for_skips(pricing):
+            advice = _lighter(proposer)(day, own_state)
         else:
-            pricing = StreetPricing(network_day, state, self.options)
-            may_pay = pricing.best_run_saving() >= _PROMISING_SHARE * _least_for_skips(pricing)
-            advice = (_lighter(proposer) if may_pay else proposer.without_search)(line, own_state)
-            advice = _checked(pricing, advice, line, own_state)
-        # The skips that are planned for the other direction stay planned.
-        others = {key: skips for key, skips in state.pencilled.items() if key not in day.index}
-        return replace(advice, later={**others, **advice.later}) if others else advice
+            advice = proposer.without_search(day, own_state)
+        checked = _checked(pricing, day.on_line(advice, state))
+        if advice.hold_s and checked.skips and not checked.hold_s:
+            context = DecisionContext(day, own_state, Lookahead(trips=1))
+            return replace(checked, reason=why_skip(context))
+        return checked
+
+
+def why_too_late(network_day: NetworkDay, state: State) -> str | None:
+    """Say that the bus is past its first stop, too late for a terminal policy, or return None.
+
+    A state whose skips could not be made is refused.
+    """
+    d, n = network_day.locate(state.trip_id)
+    day = network_day.all_days[d]
+    for trip_id, skips in (*state.skips.items(), *state.pencilled.items()):
+        if skips and trip_id in day.index:
+            check_skips(day, skips, f"trip {quoted(trip_id)}")
+    reached = {at_own_stop(network_day, state).position, *state.arrivals.get(state.trip_id, ())}
+    if reached != {day.first_stops[n]}:
+        return "It has left its first stop, and this policy advises only there."
+    return None if d < len(network_day.days) else "It is not open to advice."
+
+
+def _best_run_saving(pricing: Pricing) -> float:
+    """Return about the most that one run of drop-off-only stops saves.
+
+    Mean times choose a few runs cheaply, and samples price those.
+    """
+    day, n, most = pricing.situation.day, pricing.situation.trip, pricing.situation.rules.max_skips
+    last = len(day.paths[n]) - 1
+    lengths = np.ceil(np.multiply(_TRIED_LENGTH_SHARES, last if most is None else most))
+    starts = np.arange(1, last, max(-(-(last - 1) // _TRIED_STARTS), 1)).repeat(len(lengths))
+    if not len(starts):
+        return 0.0
+    ends = np.minimum(starts + np.resize(lengths, len(starts)).astype(np.int64), last)
+    runs = Actions.runs(day.call_number[n], starts, ends)
+    best = runs.where(pricing.costs(runs, 0).argsort(kind="stable")[:_SAMPLED_RUNS])
+    return pricing.cost_without - float(pricing.costs(best).min())
 
 
 def _lighter(proposer: SkipPolicy | HoldAndSkipPolicy) -> SkipPolicy | HoldAndSkipPolicy:
@@ -91,7 +126,7 @@ def _lighter(proposer: SkipPolicy | HoldAndSkipPolicy) -> SkipPolicy | HoldAndSk
     return skip if isinstance(proposer, SkipPolicy) else HoldAndSkipPolicy(skip)
 
 
-def _checked(pricing: StreetPricing, advice: Advice, line: Line, state: State) -> Advice:
+def _checked(pricing: Pricing, advice: Advice) -> Advice:
     """Return the best of the advice, its hold alone or shortened, its skips alone and nothing."""
     hold_s, skips = advice.hold_s, advice.skips
     savings: dict[tuple[float, Skips], float] = {}
@@ -106,27 +141,23 @@ def _checked(pricing: StreetPricing, advice: Advice, line: Line, state: State) -
             savings[length_s, skips] = saving
     if not savings:
         return advice
-    for_hold = max(line.rules.least_saving or 0.0, MIN_SAVING)
+    for_hold = max(pricing.situation.rules.least_saving or 0.0, MIN_SAVING)
     for_skips = _least_for_skips(pricing) if skips else 0.0
     least = {key: for_hold * bool(key[0]) + for_skips * bool(key[1]) for key in savings}
     ranked = sorted(savings, key=lambda key: least[key] - savings[key])
+    best, why_not = ranked[0], None
     for key in ranked:
         if savings[key] < least[key]:
             break
-        part = replace(advice, hold_s=key[0], skips=key[1])
-        if hold_s and not part.hold_s:
-            # Without its hold the bus is further ahead of the next, which may break a rule.
-            context = DecisionContext(line, state, Lookahead(trips=1))
-            if violations_of(context, part):
-                continue
-            part = replace(part, reason=why_skip(context))
-        return replace(part, effect=pricing.effect(*key, savings[key]))
-    best = ranked[0]
-    what = "skip" if best[1] else "hold"
-    return Advice(reason=_why_not(what, savings[best], least[best]), later=advice.later)
+        if not (broken := pricing.broken_rules(*key)):
+            effect = pricing.effect(*key, savings[key])
+            return replace(advice, hold_s=key[0], skips=key[1], effect=effect)
+        why_not = why_not or broken[0]
+    why_not = why_not or _why_not("skip" if best[1] else "hold", savings[best], least[best])
+    return Advice(reason=why_not, later=advice.later)
 
 
-def _checked_block(pricing: StreetPricing, advice: Advice) -> Advice:
+def _checked_block(pricing: Pricing, advice: Advice) -> Advice:
     """Check a block's skips together when it starts. After that they are carried out."""
     state = pricing.situation.state
     if state.trip_id not in state.pencilled and (advice.skips or any(advice.later.values())):
@@ -136,6 +167,8 @@ def _checked_block(pricing: StreetPricing, advice: Advice) -> Advice:
             return Advice(reason=reason, later=dict.fromkeys(advice.later, ()))
     if not advice.skips:
         return advice
+    for reason in pricing.broken_rules(0.0, advice.skips):
+        return Advice(reason=reason, later=advice.later)
     saving = float(pricing.savings([0.0], advice.skips)[0])
     return replace(advice, effect=pricing.effect(0.0, advice.skips, saving))
 
@@ -151,7 +184,7 @@ def why_not_given(policy: TerminalPolicy, rules: Rules, advice: Advice) -> str |
     return _why_not("skip" if advice.skips else "hold", advice.effect.saving, least)
 
 
-def _least_for_skips(pricing: StreetPricing) -> float:
+def _least_for_skips(pricing: Pricing) -> float:
     rules = pricing.situation.rules
     share = (rules.least_saving_percent or 0.0) / 100
     return max(rules.least_saving or 0.0, share and share * pricing.trip_cost, MIN_SAVING)
@@ -163,14 +196,14 @@ def _why_not(what: str, saving: float, least: float) -> str:
     return f"The best {what} saves {money(saving)}, under the least saving of {money(least)}."
 
 
-def decide(line: LineOrRoute, state: State) -> Advice:
+def decide(line: NetworkLike, state: State) -> Advice:
     """Advise the bus that is about to leave which stops to skip.
 
     This is the `skip` policy with its default settings. It keeps nothing between calls, and advises
     nothing for a bus that is beyond its first stop.
 
     Args:
-        line: the line or the route, whose rules the advice keeps.
+        line: the line, route or network, whose rules the advice keeps.
         state: what the control room knows now, and which trip the advice is for. Its times are
             seconds on the service day.
     """

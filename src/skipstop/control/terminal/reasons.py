@@ -8,7 +8,7 @@ the next.
 from collections.abc import Mapping
 
 from skipstop.common.clock import duration, hm, minutes
-from skipstop.control.state import Skips, State
+from skipstop.control.state import Skips
 from skipstop.control.terminal.decision_context import DecisionContext
 from skipstop.paper.horizon.horizon import Horizon
 from skipstop.paper.horizon.rules import constraints_of
@@ -17,13 +17,6 @@ from skipstop.paper.horizon.rules import constraints_of
 _UNEVEN_RATIO = 1.2
 # How many departures, from the advised bus on, are searched for a long gap that explains a skip.
 _DEPARTURES_SEARCHED = 5
-
-
-def why_too_late(state: State) -> str | None:
-    """Say that the bus is past the first stop, too late for a terminal policy, or return None."""
-    if state.position or max(state.arrivals.get(state.trip_id) or (0,)) > 0:
-        return "It has left its first stop, and this policy advises only there."
-    return None
 
 
 def why_skip(context: DecisionContext) -> str:

@@ -10,7 +10,6 @@ from collections.abc import Mapping
 import numpy as np
 
 from skipstop.common.arrays import Floats
-from skipstop.control.advice import Effect
 from skipstop.control.state import Skips, State
 from skipstop.control.terminal.dispatch_order import DispatchOrder
 from skipstop.paper.horizon.evaluation import Evaluation
@@ -21,8 +20,6 @@ from skipstop.paper.horizon.packing import aligned_zeros, pack_with
 PRICING_FOLLOWERS = 6
 # How many departed trips are run again to estimate the queues. Older ones leave no trace.
 REPLAYED_TRIPS = 24
-# A rider counts as helped only by arriving this much sooner, so that rounding helps nobody.
-MIN_HELP_S = 1
 
 
 class Rollout:
@@ -95,25 +92,6 @@ class Rollout:
         holding_cost = problem.vehicle_per_s * float(held_s.sum())
         run.cost, run.vehicle_cost = run.cost + holding_cost, run.vehicle_cost + holding_cost
         return run
-
-    def effect(self, trip_id: str, without: Evaluation, with_it: Evaluation) -> Effect:
-        """Return what a trip's advice does, from two runs that differ only in that advice."""
-        row = self.keys.index(trip_id)
-        behind = self.dispatch_order.next_full_trip(self.ranks.start + row)
-        next_s = self.dispatch_order.closing_s(self.ranks.stop)
-        if behind is not None and behind < self.ranks.stop:
-            next_s = with_it.arrival_s[behind - self.ranks.start]
-        passed = np.maximum(with_it.left_behind[row] - without.left_behind[row], 0.0)
-        waits_s = np.maximum(next_s - with_it.arrival_s[row], 0.0)
-        sooner_s = without.arrival_s[row] - with_it.arrival_s[row]
-        return Effect(
-            saving=without.cost - with_it.cost,
-            gain_s=float(sooner_s[-1]),
-            riders_passed=float(passed.sum()),
-            added_wait_s=float(passed @ waits_s / passed.sum()) if passed.any() else 0.0,
-            riders_helped=float(with_it.alightings[row, sooner_s >= MIN_HELP_S].sum()),
-            next_trip_id=None if behind is None else self.dispatch_order.keys[behind],
-        )
 
 
 def estimate_leader(

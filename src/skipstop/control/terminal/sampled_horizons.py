@@ -6,7 +6,6 @@ from dataclasses import replace
 import numpy as np
 
 from skipstop.control.terminal.decision_context import DecisionContext
-from skipstop.network.parameters import USUAL_LINK_CV
 from skipstop.paper.horizon.horizon import Horizon
 
 
@@ -24,12 +23,10 @@ def sample_horizons(
         seed: the seed of the random draws.
     """
     assert horizon.leader_arrival_s is not None
-    rng, state, observed = np.random.default_rng(seed), context.state, context.day.line.observed
+    rng, state = np.random.default_rng(seed), context.state
     keys = context.dispatch_order.keys[context.ranks.start : context.ranks.stop]
     sd_s = np.array([0.0, *(state.departure_sd_s.get(trip_id, 0.0) for trip_id in keys[1:])])
-    link_sd_s = USUAL_LINK_CV * horizon.running_s
-    if observed:
-        link_sd_s = np.broadcast_to(observed.link_sd_s, link_sd_s.shape)
+    link_sd_s = context.day.link_sd_s[[context.day.index[key] for key in keys]]
     # The leader's times are uncertain only at the stops that it has yet to reach.
     is_still_ahead = horizon.leader_arrival_s[1:] > horizon.dispatch_s[0]
     for _ in range((count + 1) // 2):

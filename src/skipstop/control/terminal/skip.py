@@ -8,10 +8,10 @@ from skipstop.control.advice import Advice
 from skipstop.control.state import Skips, State
 from skipstop.control.terminal.decision_context import DecisionContext
 from skipstop.control.terminal.lookahead import Lookahead
+from skipstop.control.terminal.pattern_day import PatternDay
 from skipstop.control.terminal.reasons import why_not_skip, why_skip
 from skipstop.control.terminal.rollout import Rollout
 from skipstop.control.terminal.sampled_horizons import sample_horizons
-from skipstop.network.line import Line
 from skipstop.paper.horizon.evaluation import Evaluation
 from skipstop.paper.horizon.horizon import Horizon
 from skipstop.paper.solvers.local_search.averaging import best_on_average
@@ -50,15 +50,15 @@ class SkipPolicy:
     seed: int = 0
     effort: float = 1.0
 
-    def __call__(self, line: Line, state: State) -> Advice:
-        context = DecisionContext(line, state, self.lookahead)
+    def __call__(self, day: PatternDay, state: State) -> Advice:
+        context = DecisionContext(day, state, self.lookahead)
         if self.lookahead.block and state.trip_id in state.pencilled:
             return self._continue_block(context)
         return self.advise(context, state.pencilled)
 
-    def without_search(self, line: Line, state: State) -> Advice:
+    def without_search(self, day: PatternDay, state: State) -> Advice:
         """Return the advice for a bus for which no skip is known to pay, with the reason."""
-        context = DecisionContext(line, state, Lookahead(trips=1, followers=0))
+        context = DecisionContext(day, state, Lookahead(trips=1, followers=0))
         later = {other: skips for other, skips in state.pencilled.items() if other != state.trip_id}
         reason = context.why_all_stop(context.rank)
         if not reason:

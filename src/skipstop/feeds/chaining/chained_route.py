@@ -11,8 +11,8 @@ from skipstop.feeds.vehicle_logs.run import Run
 from skipstop.network.day.blocks import LONGEST_LAYOVER_S, ScheduledTrip, is_same_terminal
 from skipstop.network.day.network_day import NetworkDay, network_day
 from skipstop.network.line import Line
-from skipstop.network.line_parts import Inbound
 from skipstop.network.network import Chaining, Route
+from skipstop.network.timetable import Timetable as Inbound
 
 _SOURCES: dict[Chaining, str] = {
     "block_id": "by the feed's block_id",

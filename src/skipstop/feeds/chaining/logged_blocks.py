@@ -12,8 +12,8 @@ from skipstop.common.errors import counted, listed, quoted
 from skipstop.feeds.chaining.feed_blocks import TimedTrip, is_one_vehicle, timed_trips
 from skipstop.feeds.notes import Notes
 from skipstop.feeds.vehicle_logs.run import Run
-from skipstop.network.day.service_day import key_of
 from skipstop.network.line import Line
+from skipstop.network.line_parts import key_of
 
 
 def with_logged_blocks(lines: Sequence[Line], runs: Sequence[Run], notes: Notes) -> list[Line]:

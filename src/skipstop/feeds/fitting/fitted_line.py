@@ -1,6 +1,7 @@
 """Fits a line to the runs of its vehicle log, by putting the other modules' fits together."""
 
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -56,6 +57,8 @@ def fit_line(
     is_whole = (trip_s > 0) & (due_s >= 0)
     first_kept_date = log.dates[-KEPT_RUNS:][0]
     observed = Observed(
+        stops=line.stop_ids,
+        links=list(pairwise(line.stop_ids)),
         link_times=links.by_kind,
         timetable_weight=links.timetable_weight,
         **fit_delays(log, delay_s, links.expected_s, time_error_s),

@@ -13,7 +13,7 @@ from skipstop.feeds.notes import Notes
 from skipstop.feeds.tables.periods import kind_of
 from skipstop.feeds.vehicle_logs.robust import mean_of_known
 from skipstop.network.calendar import DayKind
-from skipstop.network.day.running_times import fitted_times_s
+from skipstop.network.day.running_times import fitted_links_s
 from skipstop.network.line import Line
 from skipstop.network.street import LinkTimes
 
@@ -34,7 +34,7 @@ def fit_link_times(log: LoggedTimes, line: Line, notes: Notes) -> FittedLinks:
     overall_s = mean_of_known(log.link_s, log.scheduled_link_s, 1e-9)
     kinds = np.array(list(map(functools.cache(lambda d: kind_of(line, d)), log.dates.tolist())))
     due_s = log.timetable_s[:, 0]
-    scheduled_s, hours = log.timetable_s[:, -1] - due_s, (due_s // HOUR_S).astype(int)
+    scheduled_s, hours = np.diff(log.timetable_s), (due_s // HOUR_S).astype(int)
     is_timed = (~np.isnan(log.link_s)).mean(axis=1) > 0.5
     by_kind: dict[DayKind, list[LinkTimes]] = {}
     for kind, hour in sorted(set(zip(kinds.tolist(), hours.tolist(), strict=True))):
@@ -50,15 +50,17 @@ def fit_link_times(log: LoggedTimes, line: Line, notes: Notes) -> FittedLinks:
                 link_s=mean_of_known(log.link_s[rows], level * overall_s, _PRIOR_RUNS)
                 .round(2)
                 .tolist(),
-                scheduled_s=round(float(scheduled_s[rows].mean()), 1),
+                scheduled_s=scheduled_s[rows].mean(axis=0).round(2).tolist(),
             )
             by_kind.setdefault(kind, []).append(span)
 
     def expected_s(timetable_weight: float) -> Floats:
         links_s = np.tile(overall_s, (len(due_s), 1))
         for kind, spans in by_kind.items():
-            times_s, _ = fitted_times_s(log.timetable_s[kinds == kind], spans, timetable_weight)
-            links_s[kinds == kind] = np.diff(times_s)
+            rows = kinds == kind
+            links_s[rows] = fitted_links_s(due_s[rows], scheduled_s[rows], spans, timetable_weight)[
+                0
+            ]
         return links_s
 
     _note(by_kind, log, notes)

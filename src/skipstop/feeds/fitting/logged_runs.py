@@ -12,15 +12,15 @@ from skipstop.feeds.tables.columns import Columns
 from skipstop.feeds.vehicle_logs.runs import read_runs
 from skipstop.feeds.vehicle_logs.tides import with_trips_performed
 from skipstop.measures.visits import logged_days
-from skipstop.network.network import LineOrRoute, lines_of
+from skipstop.network.network import Network
 from skipstop.network.street import LoggedRun
 
 
 def read_all_runs(
-    path: PathLike, source: LineOrRoute, columns: Columns, notes: Notes
+    path: PathLike, source: Network, columns: Columns, notes: Notes
 ) -> list[LoggedRun]:
     """Return every run that a log has of a line or a route. The arguments are as below."""
-    lines = lines_of(source)
+    lines = source.lines
     table = with_trips_performed(*open_log(path, lines, columns, notes))
     runs: list[LoggedRun] = []
     for line, rows in zip(lines, rows_by_direction(table, lines, (), notes), strict=True):
@@ -30,7 +30,7 @@ def read_all_runs(
 
 
 def read_logged_runs(
-    path: PathLike, source: LineOrRoute, date: dt.date | None, columns: Columns, notes: Notes
+    path: PathLike, source: Network, date: dt.date | None, columns: Columns, notes: Notes
 ) -> list[LoggedRun]:
     """Return the runs that a log has of a line or a route, on days for which that has riders.
 

@@ -9,8 +9,9 @@ import numpy as np
 from skipstop.common.arrays import Floats
 from skipstop.feeds.vehicle_logs.robust import winsorised
 from skipstop.feeds.vehicle_logs.run import COUNTED_SHARE, DEAD_COUNTER_RATIO, Run
-from skipstop.network.day.service_day import key_of, service_day
+from skipstop.network.day.network_day import service_day
 from skipstop.network.line import Line
+from skipstop.network.line_parts import key_of
 from skipstop.network.street import LoggedRun
 
 # A link that takes this much longer than three times its scheduled time is an error in the log.
@@ -25,7 +26,16 @@ class LoggedTimes:
 
     def __init__(self, runs: Sequence[Run], line: Line) -> None:
         day = service_day(line)
-        place = functools.cache(lambda timing: day.place(line.timings[timing]))
+
+        @functools.cache
+        def place(timing: int) -> tuple[dict[int, int], Floats]:
+            path = np.array(line.paths.get(line.timings[timing].pattern, ()))
+            if not len(path):
+                return {}, line.usual_s
+            lag_s = line.offsets_s(line.timings[timing]) - line.usual_s[path]
+            calls = {s: call for call, s in enumerate(path.tolist())}
+            return calls, line.usual_s + line.at_every_stop(path, lag_s)
+
         self.runs = sorted(
             runs, key=lambda run: (run.date, run.trip.departure_s + place(run.trip.timing)[1][0])
         )
@@ -49,7 +59,7 @@ class LoggedTimes:
             self.alightings[i, main] = run.alightings[own]
         self.late_s = np.array([times_s[0] for times_s in self.own_times_s])
         self.late_s -= [run.trip.departure_s for run in self.runs]
-        self.scheduled_link_s = np.diff(day.usual_s)
+        self.scheduled_link_s = np.diff(day.line.usual_s)
         link_s = np.diff(self.time_s)
         is_credible = (link_s >= 0) & (link_s < _ABSURD_DELAY_S + 3 * self.scheduled_link_s)
         self.link_s = winsorised(np.where(is_credible, link_s, np.nan))
@@ -76,9 +86,7 @@ class LoggedTimes:
         A log of arrivals alone has no time for leaving the first stop, and a log of departures
         alone has none for reaching the last. What it has there may be stamped on layover.
         """
-        offsets_s = functools.cache(
-            lambda timing: service_day(line).offsets_s(line.timings[timing])
-        )
+        offsets_s = functools.cache(lambda timing: line.offsets_s(line.timings[timing]))
         tables = [
             (run.arrival_s if self.by_arrival else run.departure_s).copy() for run in self.runs
         ]

@@ -19,7 +19,7 @@ from skipstop.feeds.tables.source import Source
 from skipstop.feeds.vehicle_logs.departures import departures_in_log, departures_in_table
 from skipstop.feeds.vehicle_logs.tides import with_trips_performed
 from skipstop.network.day.network_day import NetworkDay
-from skipstop.network.day.service_day import key_of
+from skipstop.network.line_parts import key_of
 from skipstop.network.street import LoggedRun
 
 
@@ -64,4 +64,4 @@ def read_logged_day(path: PathLike, network_day: NetworkDay, columns: Columns) -
         table, _ = open_table(path, (LOG, DEPARTURES), columns, Notes(), may_be_empty=True)
         if table.layout is not LOG or not len(table):
             return []
-    return read_logged_runs(path, network_day.source, network_day.date, columns, Notes())
+    return read_logged_runs(path, network_day.network, network_day.date, columns, Notes())

@@ -14,10 +14,11 @@ from skipstop.feeds.gtfs.stop_times import StopTimes
 from skipstop.feeds.gtfs.timetable import Timetable, read_timetable
 from skipstop.feeds.notes import Notes
 from skipstop.network.calendar import dates_near
-from skipstop.network.day.service_day import service_day
+from skipstop.network.day.network_day import service_day
 from skipstop.network.limits import MAX_TRIPS
 from skipstop.network.line import Line
-from skipstop.network.line_parts import Inbound, Stop
+from skipstop.network.line_parts import Stop
+from skipstop.network.timetable import Timetable as Inbound
 
 # The demo feed says so in its agency's name, and so may any other.
 MADE_UP = "made up"

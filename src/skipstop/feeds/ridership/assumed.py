@@ -6,7 +6,7 @@ import numpy as np
 
 from skipstop.common.errors import InputError
 from skipstop.feeds.ridership.stops import Stops
-from skipstop.network.day.service_day import service_day
+from skipstop.network.day.network_day import service_day
 from skipstop.network.day.suitability import LONG_HEADWAY_S
 from skipstop.network.demand import period_of
 from skipstop.network.line import Line
@@ -58,5 +58,7 @@ def with_assumed_riders(line: Line, stops: Stops, per_trip: float) -> Line:
         for start_s, trips in zip(edges_s, np.diff(trips_so_far).T, strict=False)
     ]
     return line.changed(
-        demand={line.kind_of(line.date): periods}, assumed_riders_per_trip=float(per_trip)
+        demand={line.kind_of(line.date): periods},
+        demand_stops=line.ordered_stop_ids,
+        assumed_riders_per_trip=float(per_trip),
     )

@@ -28,7 +28,7 @@ from skipstop.feeds.tables.table import Table
 from skipstop.feeds.vehicle_logs.loads import aboard_by_counts, warn_of_counts_alone
 from skipstop.feeds.vehicle_logs.run import Run
 from skipstop.network.calendar import DayKind
-from skipstop.network.day.service_day import service_day
+from skipstop.network.day.network_day import service_day
 from skipstop.network.line import Line
 from skipstop.network.line_parts import Period
 
@@ -72,7 +72,10 @@ def with_riders(line: Line, table: Table, runs: Sequence[Run], stops: Stops, not
             f"{mapping_hint(table)} To use only its times, give it as --events."
         )
     stops.note_repairs(table, notes)
-    line = line.changed(demand={kind: periods for kind, periods in line.demand.items() if periods})
+    line = line.changed(
+        demand={kind: periods for kind, periods in line.demand.items() if periods},
+        demand_stops=line.ordered_stop_ids,
+    )
     if not line.demand:
         raise NoRiders(f"{table.source}: {_why_no_riders(line, runs)}")
     warn_of_riders_out_of_hours(table, line, notes)

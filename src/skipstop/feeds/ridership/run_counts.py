@@ -21,8 +21,10 @@ from skipstop.feeds.ridership.destinations import Counts
 from skipstop.feeds.tables.periods import kind_of
 from skipstop.feeds.vehicle_logs.run import COUNTED_SHARE, DEAD_COUNTER_RATIO, Run
 from skipstop.network.calendar import DayKind
-from skipstop.network.day.service_day import ServiceDay, key_of, service_day
+from skipstop.network.day.network_day import service_day
+from skipstop.network.day.service_day import ServiceDay
 from skipstop.network.line import Line
+from skipstop.network.line_parts import key_of
 
 # A log with more than this share of rows at which nobody got on or off records every stop.
 _EMPTY_ROW_SHARE = 0.02

@@ -11,7 +11,7 @@ from skipstop.feeds.tables.cells import is_blank
 from skipstop.feeds.tables.ids import IdMatcher
 from skipstop.feeds.tables.opening import file_name
 from skipstop.feeds.tables.table import Table
-from skipstop.network.day.service_day import service_day
+from skipstop.network.day.network_day import service_day
 from skipstop.network.line import Line
 
 

@@ -45,7 +45,7 @@ class OpenQuestions:
         """Send the workers the next group of a line's questions, if there is one. Hold the lock."""
         if group := next(filter(None, groups), None):
             workflow, line_day, _ = group[0].trip
-            is_alone = line_day.network_day.source is not workflow.source
+            is_alone = line_day.network_day.network is not workflow.source
             alone, states = workflow.direction if is_alone else None, [q.state for q in group]
             answers = self._workers.submit(workflow.source, alone, states)
             self._waiting[answers] = Asked(group, answers, groups)

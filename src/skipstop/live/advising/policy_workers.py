@@ -9,21 +9,21 @@ from collections.abc import Sequence
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
 
 from skipstop.common.processes import WorkerPool
-from skipstop.control.advice import Advice, Policy
-from skipstop.control.state import State
-from skipstop.network.network import LineOrRoute, line_or_route_from, lines_of
+from skipstop.control.advice import Advice
+from skipstop.control.state import Policy, State
+from skipstop.network.network import Network, network_from, network_of
 
 # Workers yield the processor by this much, because answering riders comes first.
 _NICENESS = 5
 
 # In a worker process, what it advises, by number. Each is sent once, not with every request.
-_sources: dict[int, LineOrRoute] = {}
+_sources: dict[int, Network] = {}
 
 
 class PolicyWorkers:
     """The workers of a service. A route always goes to the same one, which caches its data."""
 
-    def __init__(self, sources: Sequence[LineOrRoute], policy: Policy, processes: int) -> None:
+    def __init__(self, sources: Sequence[Network], policy: Policy, processes: int) -> None:
         """Share the lines and routes out. A process starts when it is first asked for advice.
 
         Args:
@@ -36,7 +36,7 @@ class PolicyWorkers:
         self._pools = [self._start(worker) for worker in range(max(processes, 1))]
 
     def submit(
-        self, source: LineOrRoute, alone: int | None, states: list[State]
+        self, source: Network, alone: int | None, states: list[State]
     ) -> "Future[list[Advice]]":
         """Ask for advice in each of some states. A worker that has died is replaced first.
 
@@ -64,7 +64,7 @@ class PolicyWorkers:
         if not self._processes:
             return ThreadPoolExecutor(1)
         numbers = range(worker, len(self._sources), self._processes)
-        texts = {number: self._sources[number]._text() for number in numbers}
+        texts = {number: self._sources[number].as_json() for number in numbers}
         return WorkerPool(1, initializer=_load, initargs=(texts,))
 
 
@@ -73,7 +73,7 @@ def _load(texts: dict[int, str]) -> None:
     if hasattr(os, "nice"):
         os.nice(_NICENESS)
     for number, text in texts.items():
-        _sources[number] = line_or_route_from(json.loads(text), "line")
+        _sources[number] = network_from(json.loads(text), "line")
 
 
 def _decide_loaded(
@@ -83,7 +83,7 @@ def _decide_loaded(
 
 
 def _decide(
-    source: LineOrRoute, alone: int | None, policy: Policy, states: list[State]
+    source: Network, alone: int | None, policy: Policy, states: list[State]
 ) -> list[Advice]:
-    source = source if alone is None else lines_of(source)[alone]
+    source = source if alone is None else network_of(source.lines[alone])
     return [policy(source, state) for state in states]

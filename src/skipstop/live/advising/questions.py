@@ -10,9 +10,9 @@ from dataclasses import replace
 from itertools import pairwise
 from typing import NamedTuple
 
-from skipstop.control.advice import Advice, Policy
+from skipstop.control.advice import Advice
 from skipstop.control.observations import Observations
-from skipstop.control.state import State
+from skipstop.control.state import Policy, State
 from skipstop.control.terminal.policy import TerminalPolicy
 from skipstop.control.terminal.skip import SkipPolicy
 from skipstop.live.dispatch.advice_workflow import AdviceWorkflow

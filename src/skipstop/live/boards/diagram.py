@@ -6,9 +6,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from skipstop.control.en_route.options import EnRouteOptions
-from skipstop.control.en_route.situation import Situation
+from skipstop.control.deciding.situation import Situation
 from skipstop.control.observations import Observations
+from skipstop.control.options import EnRouteOptions
 from skipstop.live.boards.cards import trip_name
 from skipstop.live.boards.ladder import Placed, ladder_buses, main_place, placed_buses
 from skipstop.live.boards.shapes import Trajectory

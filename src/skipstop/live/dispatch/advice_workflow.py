@@ -23,7 +23,7 @@ from skipstop.live.dispatch.store import Event, Store
 from skipstop.live.options import LiveOptions
 from skipstop.network.day.network_day import network_day
 from skipstop.network.day.suitability import grave_day_warnings
-from skipstop.network.network import LineOrRoute, lines_of
+from skipstop.network.network import Network, network_of
 
 DAY_OFF = "Today is a day off, drawn by lot."
 
@@ -50,7 +50,7 @@ class AdviceWorkflow:
     def __init__(
         self,
         name: str,
-        source: LineOrRoute,
+        source: Network,
         direction: int,
         options: LiveOptions,
         store: Store,
@@ -59,11 +59,11 @@ class AdviceWorkflow:
         en_route: bool,
         days_off: Collection[dt.date] = (),
     ) -> None:
-        self.name, self.source, self.line = name, source, lines_of(source)[direction]
+        self.name, self.source, self.line = name, source, source.lines[direction]
         self.options, self.store, self.clock, self.en_route = options, store, clock, en_route
         self.direction, self.days_off, self.driver_pages = direction, days_off, driver_pages
         self.destination = self.line.stop_names[-1]
-        self.grave_warnings = grave_day_warnings(self.line)
+        self.grave_warnings = grave_day_warnings(network_of(self.line))
         self.is_paused = store.is_paused(name)
         """Whether a dispatcher has paused the line."""
         self.notice: str | None = None

@@ -7,8 +7,8 @@ from skipstop.common.clock import duration
 from skipstop.common.errors import InputError
 from skipstop.control import words
 from skipstop.control.advice import Advice
-from skipstop.control.en_route.situation import longest_holds_s
-from skipstop.control.pricing import PricedEnRoute, price_advice, price_en_route
+from skipstop.control.deciding.pricing import PricedEnRoute, price_advice, price_en_route
+from skipstop.control.deciding.situation import longest_holds_s
 from skipstop.control.state import Skips
 from skipstop.live.dispatch.advice_workflow import AdviceWorkflow
 from skipstop.live.dispatch.instructions import Instruction, TripInstructions
@@ -106,8 +106,8 @@ def price(trip: Trip, position: int, advice: Advice) -> PricedEnRoute:
     observations = observations_of(line_day, trip.now_s, trip.instructions.told_at(position))
     state = state_of(observations, line_day, trip.number, position, trip.now_s, en_route)
     if en_route:
-        return price_en_route(line_day.network_day.source, state, advice)
-    priced, violations, recovers_s = price_advice(line_day.network_day.source, state, advice)
+        return price_en_route(line_day.network_day.network, state, advice)
+    priced, violations, recovers_s = price_advice(line_day.network_day.network, state, advice)
     broken = [words.broken_rule(line_day.day, violation) for violation in violations]
     if advice.hold_s > (most_s := longest_hold_s(line_day, position)):
         broken.append(f"A hold here may last {duration(most_s)} at most.")

@@ -73,7 +73,7 @@ def near_observed_stops(day: ServiceDay) -> tuple[Floats, Floats]:
     each_alone = np.eye(len(positions))
     shares = np.array([np.interp(np.arange(day.stops), positions, one) for one in each_alone]).T
     per_hour = demand.riders.sum(axis=2) * HOUR_S / (demand.end_s - demand.start_s)[:, None]
-    dwell_s = np.nan_to_num(np.diff(day.expected_s) - day.running_s - day.line.bus.stop_loss_s)
+    dwell_s = day.dwell_s[:, :-1] - day.line.bus.stop_loss_s
     riders = demand.riders.sum(axis=(0, 2))[:, None] * shares
     # At the first stop a bus is logged as it leaves, so its dwell is not part of the headway.
     met_s = dwell_s[:, 1:].clip(min=0) @ riders[1:-1] / riders.sum(axis=0).clip(min=1e-9)
@@ -81,7 +81,7 @@ def near_observed_stops(day: ServiceDay) -> tuple[Floats, Floats]:
 
 
 def _near_observed_stops(line_day: LineDay) -> tuple[Floats, Floats]:
-    derived, name = line_day.network_day.derived, f"observed riders {line_day.direction}"
+    derived, name = line_day.network_day.cache, f"observed riders {line_day.direction}"
     if name not in derived:
         derived[name] = near_observed_stops(line_day.day)
     found: tuple[Floats, Floats] = derived[name]

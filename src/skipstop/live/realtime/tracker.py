@@ -18,9 +18,10 @@ from skipstop.live.realtime.stop_updates import MAX_FEED_DELAY_S
 from skipstop.live.realtime.trip_geometry import TripGeometry
 from skipstop.live.realtime.trip_matching import TripMatcher
 from skipstop.live.realtime.vehicle_observations import Vehicle, VehicleObservation
-from skipstop.network.day.service_day import service_day
+from skipstop.network.day.network_day import service_day
 from skipstop.network.line import Line
-from skipstop.network.line_parts import Inbound, Trip
+from skipstop.network.line_parts import Trip
+from skipstop.network.timetable import Timetable as Inbound
 
 # Trips are followed from this long before they are due, as far ahead as advice can be asked for.
 _AHEAD_S = 2 * 3600

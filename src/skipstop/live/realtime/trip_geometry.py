@@ -7,8 +7,8 @@ import numpy as np
 
 from skipstop.common.arrays import Floats
 from skipstop.network.day.blocks import METRES_PER_DEGREE
-from skipstop.network.day.running_times import spread_by_distance
 from skipstop.network.line_parts import Pattern, Stop, Timing
+from skipstop.network.timetable import spread_by_distance
 
 # A bus within this distance of a stop is at it, which allows for GPS error and the bus's length.
 _AT_STOP_M = 60

@@ -123,7 +123,7 @@ def routes(service: Service) -> shapes.Routes:
                 "id": name,
                 "destination": workflow.destination,
                 "stops": line.stop_names,
-                "usual_s": day.days[workflow.direction].usual_s.round().tolist(),
+                "usual_s": day.days[workflow.direction].line.usual_s.round().tolist(),
                 "control_stops": list(control_stops(day, workflow.direction)),
                 "mode": line.rules.mode,
                 "grave_warnings": workflow.grave_warnings,

@@ -4,11 +4,11 @@ import datetime as dt
 import math
 from collections import defaultdict, deque
 from collections.abc import Iterable, Sequence
+from itertools import chain
 from typing import NamedTuple
 
-from skipstop.network.day.service_day import key_of
 from skipstop.network.line import Line
-from skipstop.network.line_parts import Stop, Trip
+from skipstop.network.line_parts import Stop, Trip, key_of
 
 # The two directions often end and start at different stops of one terminal, a few streets apart.
 SAME_TERMINAL_M = 1_000
@@ -28,6 +28,7 @@ class ScheduledTrip(NamedTuple):
     last_stop: Stop
     start_s: float
     end_s: float
+    route_id: str
 
     def lays_over_for(self, following: "ScheduledTrip") -> bool:
         """Return whether the vehicle just waits at the terminal between this trip and its next."""
@@ -48,20 +49,22 @@ def scheduled_trips(lines: Iterable[Line], date: dt.date) -> list[ScheduledTrip]
             stop_ids = line.patterns[timing.pattern].stops
             first, last = stops[stop_ids[0]], stops[stop_ids[-1]]
             end_s = trip.departure_s + (timing.arrival_s[-1] or 0)
-            trips.append(ScheduledTrip(key_of(trip), trip, first, last, trip.departure_s, end_s))
+            times_s = trip.departure_s, end_s
+            trips.append(ScheduledTrip(key_of(trip), trip, first, last, *times_s, line.route_id))
     return sorted(trips, key=lambda trip: trip.start_s)
 
 
 def blocks_of(trips: Sequence[ScheduledTrip]) -> list[list[ScheduledTrip]]:
     """Return each vehicle's trips, given all trips in order of departure.
 
-    Trips keep the block that they have. The others are chained first in, first out.
+    Trips keep the block that they have. The others are chained first in, first out, each among the
+    trips of its own route.
     """
     by_block: dict[str, list[ScheduledTrip]] = defaultdict(list)
+    by_route: dict[str, list[ScheduledTrip]] = defaultdict(list)
     for trip in trips:
-        by_block[trip.trip.block].append(trip)
-    without_block = by_block.pop("", [])
-    return [*by_block.values(), *_first_in_first_out(without_block)]
+        (by_block[trip.trip.block] if trip.trip.block else by_route[trip.route_id]).append(trip)
+    return [*by_block.values(), *chain.from_iterable(map(_first_in_first_out, by_route.values()))]
 
 
 def is_same_terminal(one: Stop, other: Stop) -> bool:

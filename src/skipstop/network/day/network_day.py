@@ -1,25 +1,29 @@
-"""A route on one date: the service day of each direction, and which trip follows which.
+"""A network on one date: the service day of each line, and which trip follows which.
 
-`network_day(line_or_route, date)` is the way in. It takes a single line too, whose trips have no
-vehicles, so that the simulator and the policies need only one kind of day.
+`network_day(network, date)` is the way in.
 """
 
 import datetime as dt
+import functools
+from collections.abc import Callable, Hashable
 from functools import cached_property
-from itertools import pairwise
-from typing import Any, NamedTuple
+from itertools import combinations, pairwise
+from typing import Any, NamedTuple, TypeVar, cast
 
 import numpy as np
 
 from skipstop.common.errors import InputError, quoted
-from skipstop.network.day.blocks import (
-    LONGEST_LAYOVER_S,
-    ScheduledTrip,
-    blocks_of,
-    scheduled_trips,
-)
-from skipstop.network.day.service_day import KEPT_DAYS, keep_latest, service_day
-from skipstop.network.network import LineOrRoute, Route, lines_of
+from skipstop.network.alignment import shared_stops
+from skipstop.network.calendar import dates_near
+from skipstop.network.day.blocks import LONGEST_LAYOVER_S, ScheduledTrip, blocks_of, scheduled_trips
+from skipstop.network.day.service_day import Overlap, ServiceDay
+from skipstop.network.line import Line
+from skipstop.network.network import Network, NetworkLike, network_of
+
+# The live service runs for months, so it keeps only enough days for yesterday, today and tomorrow.
+KEPT_DAYS = 3
+
+Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 class Connection(NamedTuple):
@@ -33,50 +37,99 @@ class Connection(NamedTuple):
     """Whether the vehicle just lays over. If not, it deadheads, does other work or stands long."""
 
 
-def network_day(line_or_route: LineOrRoute, date: dt.date | None = None) -> "NetworkDay":
-    """Return a route or a line on one date. None is the date that it was imported for."""
-    date = date or line_or_route.date
-    day: NetworkDay | None = line_or_route._network_days.get(date)
+def network_day(given: NetworkLike, date: dt.date | None = None) -> "NetworkDay":
+    """Return a network on one date, from a cache if it was asked for recently.
+
+    Args:
+        given: the network, or a single line.
+        date: the service date. None is the one that it was imported for. A date on which none of
+            its lines runs raises `InputError`.
+    """
+    network = network_of(given)
+    date = date or network.date
+    day: NetworkDay | None = network.cache.get(date)
     if day is None:
-        day = NetworkDay(line_or_route, date)
-        keep_latest(line_or_route._network_days, date, day, KEPT_DAYS)
+        day = NetworkDay(network, date)
+        keep_latest(network.cache, date, day, KEPT_DAYS)
     return day
 
 
-class NetworkDay:
-    """The directions `d` of a route on one date, and the trips `n` of each."""
+def service_day(line: Line, date: dt.date | None = None) -> ServiceDay:
+    """Return a single line on one date, among only the neighbours that it holds itself."""
+    return network_day(line, date).days[0]
 
-    def __init__(self, line_or_route: LineOrRoute, date: dt.date) -> None:
-        self.source, self.date = line_or_route, date
-        self.days = [service_day(line, date) for line in lines_of(line_or_route)]
-        self.has_vehicles = isinstance(line_or_route, Route)
+
+def keep_latest(cache: dict[Any, Any], key: object, value: object, most: int) -> None:
+    """Store a value in a cache, and drop the oldest entries beyond the `most` newest."""
+    cache[key] = value
+    for old in list(cache)[:-most]:
+        cache.pop(old, None)
+
+
+def once_a_day(function: Function) -> Function:
+    """Keep the results of a function of a `NetworkDay` for as long as that day is kept."""
+
+    @functools.wraps(function)
+    def cached(day: NetworkDay, *arguments: Hashable) -> Any:
+        if (key := (function, *arguments)) not in day.cache:
+            day.cache[key] = function(day, *arguments)
+        return day.cache[key]
+
+    return cast(Function, cached)
+
+
+class NetworkDay:
+    """The lines `d` of a network that run on one date, and the trips `n` of each.
+
+    A line with no service on the date is left out, so `d` is no index into the network's lines.
+    """
+
+    def __init__(self, network: Network, date: dt.date) -> None:
+        self.network, self.date = network, date
+        self.days = _running(network.lines, date)
+        """The lines that get advice."""
+        if not self.days:
+            services = [service for line in network.lines for service in line.services]
+            raise InputError(
+                f"{network.name} has no service on {date} (a {date:%A}). "
+                + dates_near(date, services)
+            )
+        self.all_days = self.days + _running(network.neighbours, date)
+        """The same, and then their neighbours."""
+        for one, other in combinations(self.all_days, 2):
+            if pairs := shared_stops(one.line.ordered_stop_ids, other.line.ordered_stop_ids):
+                ranks = np.array(pairs).T
+                here, there = one.line.order[ranks[0]], other.line.order[ranks[1]]
+                one.overlaps.append(Overlap(other, here, there))
+                other.overlaps.append(Overlap(one, there, here))
+        self.has_vehicles = network.chained_by is not None
         """A single line does not know where its buses come from or go to."""
         self.index = {
-            key: (d, n) for d, day in enumerate(self.days) for n, key in enumerate(day.keys)
+            key: (d, n) for d, day in enumerate(self.all_days) for n, key in enumerate(day.keys)
         }
-        """The direction and the number of each trip that runs along one of the lines."""
-        self.derived: dict[str, Any] = {}
-        """What other packages have worked out from this day, by a name of their choice."""
+        """Each trip's line in `all_days`, and its number on that line."""
+        self.cache: dict[Hashable, Any] = {}
+        """The results of the functions that are marked `once_a_day`."""
 
     def locate(self, trip_id: str) -> tuple[int, int]:
-        """Return a trip's direction and number, or refuse a trip that does not run."""
+        """Return a trip's line and number, or refuse a trip that does not run."""
         if trip_id not in self.index:
             raise InputError(
-                f"trip {quoted(trip_id)} does not run along {self.source.name} on {self.date}. "
+                f"trip {quoted(trip_id)} does not run along {self.network.name} on {self.date}. "
                 "Check the trip_id and the date."
             )
         return self.index[trip_id]
 
     def has_trips_in(self, from_s: float, to_s: float) -> bool:
-        """Return whether a trip of either main pattern is due to leave between these times."""
-        return any((day.is_main & day.due_in(from_s, to_s)).any() for day in self.days)
+        """Return whether a trip that gets advice is due to leave between these times."""
+        return any(day.due_in(from_s, to_s).any() for day in self.days)
 
     @cached_property
     def blocks(self) -> list[list[ScheduledTrip]]:
         """Each vehicle's trips in turn, those that do not run along the lines included."""
         if not self.has_vehicles:
             return []
-        return blocks_of(scheduled_trips(lines_of(self.source), self.date))
+        return blocks_of(scheduled_trips(self.network.lines, self.date))
 
     @cached_property
     def after(self) -> dict[str, Connection]:
@@ -108,12 +161,6 @@ class NetworkDay:
                     due_s[trip.key] = next_s
         return due_s
 
-    def off_line_s(self, d: int, n: int) -> tuple[float, float]:
-        """Return how long a trip runs before it joins its line, and after it leaves it."""
-        day = self.days[d]
-        first, last = np.flatnonzero(day.calls[n])[[0, -1]]
-        end_s = day.departure_s[n] + (day.line.timings[day.trips[n].timing].arrival_s[-1] or 0)
-        return (
-            float(day.expected_s[n, first] - day.departure_s[n]),
-            float(max(end_s - day.timetable_s[n, last], 0.0)),
-        )
+
+def _running(lines: list[Line], date: dt.date) -> list[ServiceDay]:
+    return [ServiceDay(line, date) for line in lines if any(map(line.path_of, line.trips_on(date)))]

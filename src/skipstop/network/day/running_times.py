@@ -5,26 +5,37 @@ riders that each bus meets, so they need the time that a bus spends moving on ea
 """
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from skipstop.common.arrays import Flags, Floats
+from skipstop.common.arrays import Floats
 from skipstop.network.parameters import Bus
 from skipstop.network.street import LinkTimes
+from skipstop.network.timetable import spread_by_distance
 
 # Timetables round to the minute, so a link can be left with no time at all. No bus is that fast.
 LEAST_LINK_S = 3.0
 # Observed times fade into the timetable's over this long before and after the observed periods.
 _FADE_S = 3600
-# Interpolation needs distances that rise strictly, and two stops may stand at one point.
-_TIE_BREAK_DISTANCE = 1e-6
+
+
+class FittedLinks(NamedTuple):
+    """What a street's observed times give some trips."""
+
+    time_s: Floats
+    """[trip, link]: from one stop to the next, dwell included."""
+    dwell_s: Floats | None
+    """[trip, link]: the dwell that the observed times hold, if that is known."""
+    weight: Floats
+    """[trip]: 1 within the observed periods, and 0 where the timetable's times stand."""
 
 
 def time_at_stops_s(riders: Floats, bus: Bus) -> Floats:
     """Return the seconds that a bus loses at each stop, to dwell and to braking and pulling out.
 
     Args:
-        riders: [origin, destination], the riders who wait for this bus.
+        riders: [origin, destination], the riders who wait for this bus, along its own path.
         bus: the bus's capacity, doors and times per rider.
     """
     riders = _within_capacity(riders, bus.capacity)
@@ -50,42 +61,38 @@ def running_s(target_s: Floats, distance: Floats, standing_s: Floats) -> Floats:
     return _with_least_link_time(np.diff(spread_by_distance(target_s - stood_so_far_s, distance)))
 
 
-def fitted_times_s(
-    timetable_s: Floats, spans: Sequence[LinkTimes], timetable_weight: float
-) -> tuple[Floats, Flags]:
-    """Return each trip's times by the observed link times, and whether those apply to it.
+def fitted_links_s(
+    start_s: Floats, scheduled_s: Floats, spans: Sequence[LinkTimes], timetable_weight: float
+) -> FittedLinks:
+    """Return each trip's time on each link of the street, by the observed link times.
 
     The times change smoothly over the day, and fade into the timetable's in the hour around the
     observed periods. A step would open a gap between two buses that no real day has.
 
     Args:
-        timetable_s: [trip, stop], the scheduled times in seconds of the service day.
+        start_s: when each trip is due at the line's position 0, or would be if it called there.
+        scheduled_s: [trip, link], the timetable's seconds. NaN where the trip does not run.
         spans: the observed link times for this kind of day, in order of time.
         timetable_weight: from 0 to 1, how far a trip that the timetable gives longer than the
             logged trips of its hour takes longer too.
     """
-    leaving_s, knots_s = timetable_s[:, 0], [span.at_s for span in spans]
-    offsets_s = np.cumsum([[0.0, *span.link_s] for span in spans], axis=1)
-    taken_s = np.column_stack([np.interp(leaving_s, knots_s, by_span) for by_span in offsets_s.T])
+    knots_s = [span.at_s for span in spans]
+    shares = np.array([np.interp(start_s, knots_s, row) for row in np.eye(len(spans))])
+
+    def at_start(by_span: list[list[float]]) -> Floats:
+        interpolated: Floats = np.einsum("pn,pl->nl", shares, np.array(by_span))
+        return interpolated
+
+    has_dwell = all(span.dwell_s for span in spans)
+    dwell_s = at_start([span.dwell_s for span in spans]) if has_dwell else None
+    taken_s = at_start([span.link_s for span in spans]) + (0.0 if dwell_s is None else dwell_s)
     if timetable_weight and all(span.scheduled_s for span in spans):
-        usual_s = np.interp(leaving_s, knots_s, [span.scheduled_s for span in spans])
-        taken_s *= 1 + timetable_weight * ((timetable_s[:, -1] - leaving_s) / usual_s - 1)[:, None]
-    fitted_s = leaving_s[:, None] + taken_s
-    outside_s = [np.maximum(span.start_s - leaving_s, leaving_s - span.end_s) for span in spans]
+        usual_s = np.nansum(at_start([span.scheduled_s for span in spans]) + 0 * scheduled_s, 1)
+        ratio = (np.nansum(scheduled_s, axis=1) + 1e-9) / (usual_s + 1e-9)
+        taken_s *= 1 + timetable_weight * (ratio - 1)[:, None]
+    outside_s = [np.maximum(span.start_s - start_s, start_s - span.end_s) for span in spans]
     weight = np.clip(1 - np.min(outside_s, axis=0) / _FADE_S, 0.0, 1.0)
-    return timetable_s + weight[:, None] * (fitted_s - timetable_s), weight > 0
-
-
-def spread_by_distance(times_s: Floats, distance: Floats) -> Floats:
-    """Return the times at a pattern's stops, with each NaN interpolated by distance.
-
-    Args:
-        times_s: the time at each stop in seconds, or NaN where it is not known.
-        distance: each stop's distance along the pattern, in any unit.
-    """
-    known = ~np.isnan(times_s)
-    along = distance + np.arange(len(distance)) * _TIE_BREAK_DISTANCE
-    return np.interp(along, along[known], times_s[known])
+    return FittedLinks(scheduled_s + weight[:, None] * (taken_s - scheduled_s), dwell_s, weight)
 
 
 def _with_least_link_time(links_s: Floats) -> Floats:

@@ -1,199 +1,156 @@
-"""Lays out a line's timetable on one date as arrays, for planning, simulation and live use.
+"""Lays out one line's timetable on one date as arrays, for planning, simulation and live use.
 
-`service_day(line, date)` is the way in. It says when each trip leaves, at which stops it calls, how
-long it moves between them, and how many riders it meets if every bus is on time.
+It says when each trip leaves, at which stops it calls, how long it moves between them, and how many
+riders it meets if every bus is on time. `network_day.py` makes these.
 """
 
 import datetime as dt
 from collections import Counter
+from collections.abc import Iterable, Sequence
 from functools import cached_property
-from typing import Any
+from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
-from skipstop.common.arrays import Flags, Floats
-from skipstop.common.clock import hms
-from skipstop.common.errors import InputError
-from skipstop.network.alignment import longest_stretch, shared_stops
-from skipstop.network.calendar import dates_near
+from skipstop.common.arrays import Flags, Floats, Ints
+from skipstop.network.day.queues import Buses, Queues
 from skipstop.network.day.running_times import (
-    fitted_times_s,
+    FittedLinks,
+    fitted_links_s,
     running_s,
-    spread_by_distance,
     time_at_stops_s,
 )
 from skipstop.network.demand import Demand
 from skipstop.network.line import Line
-from skipstop.network.line_parts import Period, Timing, Trip
+from skipstop.network.line_parts import key_of
 from skipstop.network.protection import protected_stops
 
 # A line with a single trip has no headway to measure, so this one is assumed.
 LONE_HEADWAY_S = 600.0
-# The live service runs for months, so it keeps only enough days for yesterday, today and tomorrow.
-KEPT_DAYS = 3
-# A trip's rates are a stops × stops table. Successive decisions need only those of nearby trips.
-_KEPT_RATES = 40
 
 
-def service_day(line: Line, date: dt.date | None = None) -> "ServiceDay":
-    """Return the line's `ServiceDay` on a date, from a cache if it was asked for recently.
+class Overlap(NamedTuple):
+    """Another line, which calls at some of a line's stops in the same order."""
 
-    Args:
-        line: the line.
-        date: the service date. None uses the line's own. A date on which no trip runs the main
-            pattern raises `InputError`.
-    """
-    date = date or line.date
-    day: ServiceDay | None = line._days.get(date)
-    if day is None:
-        day = ServiceDay(line, date)
-        keep_latest(line._days, date, day, KEPT_DAYS)
-    return day
+    day: "ServiceDay"
+    here: Ints
+    """The positions of the shared stops on the line itself, in order of travel."""
+    there: Ints
+    """Their positions on the other line."""
 
-
-def keep_latest(cache: dict[Any, Any], key: object, value: object, most: int) -> None:
-    """Store a value in a cache, and drop the oldest entries beyond the `most` newest."""
-    cache[key] = value
-    for old in list(cache)[:-most]:
-        cache.pop(old, None)
+    @property
+    def trips(self) -> Ints:
+        """The other line's trips that run between two of the shared stops."""
+        return np.flatnonzero(self.day.calls[:, self.there].sum(axis=1) > 1)
 
 
 class ServiceDay:
-    """The trips of one date that run along the line's main pattern, in timetable order.
+    """The trips of one line on one date, on all its stop patterns, in timetable order.
 
-    Arrays are indexed by trip `n` and by position `s` on the main pattern. Link `s` leads from stop
-    `s` to the next. Times of day are in seconds from the start of the service day.
+    Arrays are indexed by trip `n` and by position `s`. Times of day are in seconds from the start
+    of the service day. A trip has a time at every position, as if it ran on unseen where it does
+    not call, so that it has a place in the order of buses. `calls` says which times are real.
 
-    A trip of another pattern, such as a short turn, may call at only some of the stops. It still
-    has a time at every stop, as if it ran on unseen, so that it has a place in the order of buses.
-    `calls` says which of its times are real.
-
-    There are four [n, s] tables of times, each derived from those before it:
+    There are three [n, s] tables of times, each derived from the one before it:
 
     - `timetable_s` is the published timetable.
-    - `target_s` replaces it with observed times if there are any, and is NaN where no time is set.
-    - `interpolated_s` fills in those NaNs by distance.
-    - `expected_s` also allows for the dwell at each stop. It is what an on-time bus does.
+    - `interpolated_s` replaces it with observed times, if there are any.
+    - `expected_s` also allows for each trip's own dwell. It is what an on-time bus does.
     """
 
     def __init__(self, line: Line, date: dt.date) -> None:
         self.line, self.date = line, date
-        self.stops = len(line.stop_ids)
-        """The number of stops on the main pattern."""
-        self._distance = np.array(line.patterns[line.main_pattern].distance_m)
-        self._recent_rates: dict[int, Floats] = {}
+        self.stops = len(line.order)
+        """The number of positions."""
+        self.overlaps: list[Overlap] = []
+        """The other lines on its stops. `NetworkDay` fills this in before any riders are read."""
         running = line.trips_on(date)
-        main_trips = [
-            trip for trip in running if line.timings[trip.timing].pattern == line.main_pattern
-        ]
-        if not main_trips:
-            raise InputError(self._why_idle(bool(running)))
-        usual = line.timings[Counter(trip.timing for trip in main_trips).most_common(1)[0][0]]
-        self.usual_s = self.offsets_s(usual)
-        """[s]: the seconds from the first stop, in the timing that most main-pattern trips use."""
-
-        positions_of: dict[int, dict[int, int]] = {}
-        offsets_of: dict[int, Floats] = {}
-        for timing in {trip.timing for trip in running}:
-            positions_of[timing], offsets_of[timing] = self.place(line.timings[timing])
-        self.left_out = [trip for trip in running if not positions_of[trip.timing]]
-        """The date's trips that do not run along the main pattern. They are in no array."""
+        self.left_out = [trip for trip in running if not line.path_of(trip)]
+        """The date's trips that do not run along the line. They are in no array."""
+        offsets_s = {}
+        for number, trip in {trip.timing: trip for trip in running if line.path_of(trip)}.items():
+            path, own_s = np.array(line.path_of(trip)), line.offsets_s(line.timings[number])
+            offsets_s[number] = line.usual_s + line.at_every_stop(path, own_s - line.usual_s[path])
+            offsets_s[number][path] = own_s
         self.trips = sorted(
-            (trip for trip in running if positions_of[trip.timing]),
-            key=lambda trip: trip.departure_s + offsets_of[trip.timing][0],
+            (trip for trip in running if trip.timing in offsets_s),
+            key=lambda trip: trip.departure_s + offsets_s[trip.timing][0],
         )
-        """[n]: the trips, in order of their time at the main pattern's first stop."""
+        """[n]: the trips, in order of their time at position 0."""
         self.keys = [key_of(trip) for trip in self.trips]
         """[n]: each trip's unique name on this date. See `key_of`."""
         self.index = {key: n for n, key in enumerate(self.keys)}
         """The number `n` of the trip with each key."""
-        self.own_positions = [positions_of[trip.timing] for trip in self.trips]
-        """[n]: a map from each position `s` where the trip calls to that on its own pattern."""
+        self.pattern_of = [line.timings[trip.timing].pattern for trip in self.trips]
+        """[n]: the index of the trip's stop pattern in the line's `patterns`."""
+        paths = {pattern: np.array(line.paths[pattern]) for pattern in self.pattern_of}
+        self.paths: list[Ints] = [paths[pattern] for pattern in self.pattern_of]
+        """[n]: the positions at which the trip calls, in turn."""
+        self.first_stops: list[int] = [line.paths[pattern][0] for pattern in self.pattern_of]
+        self.last_stops: list[int] = [line.paths[pattern][-1] for pattern in self.pattern_of]
+        self.call_number: Ints = np.full((len(self.trips), self.stops), -1)
+        """[n, s]: which of the trip's calls is at the stop, from 0. It is −1 if none is."""
+        for numbers, positions in zip(self.call_number, self.paths, strict=True):
+            numbers[positions] = np.arange(len(positions))
+        self.calls: Flags = self.call_number >= 0
+        """[n, s]: whether the trip is scheduled to call at the stop."""
         self.departure_s = np.array([trip.departure_s for trip in self.trips], dtype=np.float64)
         """[n]: the scheduled departure from the trip's own first stop."""
-        self.timetable_s = np.array([offsets_of[trip.timing] for trip in self.trips])
+        self.timetable_s = np.array([offsets_s[trip.timing] for trip in self.trips])
         """[n, s]: the departure from the first stop, then the arrivals, with blanks filled in."""
         self.timetable_s += self.departure_s[:, None]
-        self.calls: Flags = np.zeros(self.timetable_s.shape, dtype=np.bool_)
-        """[n, s]: whether the trip is scheduled to call at the stop."""
-        for calls, positions in zip(self.calls, self.own_positions, strict=True):
-            calls[list(positions)] = True
-        self.is_main = np.array(
-            [line.timings[trip.timing].pattern == line.main_pattern for trip in self.trips]
-        )
-        """[n]: whether the trip's pattern is the main one. Only these trips get advice."""
-        self.is_whole: Flags = self.calls.sum(axis=1) == self.stops
-        """[n]: whether the trip calls at every main stop, as one on a longer pattern may too."""
 
     @cached_property
-    def demand(self) -> Demand:
-        """The date's riders by origin, destination and time of day."""
-        return Demand(self._periods(), self.stops)
+    def is_main(self) -> Flags:
+        """[n]: whether the trip's pattern is the main one."""
+        return np.equal(self.pattern_of, self.line.main_pattern)
 
     @cached_property
-    def target_s(self) -> Floats:
-        """[n, s]: the times that an on-time bus keeps, as observed in logs or else as scheduled.
-
-        They are NaN where a trip does not call, and where a main-pattern trip has only a blank in
-        the timetable.
-        """
-        target_s = np.where(self.calls, self.timetable_s, np.nan)
-        for n in np.flatnonzero(self.is_main):
-            arrivals_s = self.line.timings[self.trips[n].timing].arrival_s
-            target_s[n, [time_s is None for time_s in arrivals_s]] = np.nan
-        observed = self.line.observed
-        if observed and (spans := observed.link_times.get(self.line.kind_of(self.date))):
-            times_s, is_fitted = fitted_times_s(self.timetable_s, spans, observed.timetable_weight)
-            # A trip that joins along the way is on time there, whatever the line lost before.
-            joins = np.arange(len(times_s)), self.calls.argmax(axis=1)
-            times_s -= (times_s - self.timetable_s)[joins][:, None]
-            target_s[is_fitted] = np.where(self.calls, times_s, np.nan)[is_fitted]
-        return target_s
-
-    @property
-    def running_s(self) -> Floats:
-        """[n, link]: the seconds spent moving, without dwell or the time lost in stopping."""
-        return self._runs[0]
-
-    @property
-    def expected_s(self) -> Floats:
-        """[n, s]: the arrivals of a bus that leaves on time and meets its usual riders."""
-        return self._runs[1]
+    def is_whole(self) -> Flags:
+        """[n]: whether the trip calls at every stop of the main pattern."""
+        return np.asarray(self.calls[:, self.line.paths[self.line.main_pattern]].all(axis=1))
 
     @cached_property
-    def last_call_s(self) -> Floats:
-        """[n, s]: when the last bus before trip n is due to call at the stop.
+    def own_positions(self) -> list[dict[int, int]]:
+        """[n]: the number of the trip's call at each position of its path, in turn."""
+        return [{s: call for call, s in enumerate(path.tolist())} for path in self.paths]
 
-        Trip n meets the riders who arrive from then on. The day's first trip is treated as if a bus
-        had run one headway before it.
-        """
-        calls_s = np.where(self.calls, self.interpolated_s, -np.inf)
-        before_s = np.vstack([self.interpolated_s[0] - self.headway_s(0), calls_s[:-1]])
-        return np.maximum.accumulate(before_s)
+    def demand_per_hour(self, n: int) -> Floats:
+        """Return the line's [origin, destination] riders an hour in the headway before trip n."""
+        return self.demand.per_hour(self.last_call_s[n], self.interpolated_s[n])
+
+    def due_in(self, from_s: float, to_s: float) -> Flags:
+        """Return, for each trip, whether it is due to leave from `from_s` until before `to_s`."""
+        is_due: Flags = (from_s <= self.departure_s) & (self.departure_s < to_s)
+        return is_due
 
     def headway_s(self, n: int) -> float:
-        """Return the scheduled gap before trip n at the first stop, in seconds.
+        """Return the scheduled gap before trip n, among all the line's trips.
 
         A trip that leaves together with the one before it takes the nearest earlier gap. If there
         is none, as for the day's first trip, it takes the nearest later one.
         """
-        gaps_s = np.diff(self.timetable_s[:, 0])
-        nearest_first = np.concatenate([gaps_s[:n][::-1], gaps_s[n:]])
-        return float(next(iter(nearest_first[nearest_first > 0]), LONE_HEADWAY_S))
+        return float(self._headways_s[n])
 
-    def demand_per_hour(self, n: int) -> Floats:
-        """Return [origin, destination] riders an hour, averaged over the headway before trip n."""
-        rates = self._recent_rates.get(n)
-        if rates is None:
-            rates = self.demand.per_hour(self.last_call_s[n], self.interpolated_s[n])
-            keep_latest(self._recent_rates, n, rates, _KEPT_RATES)
-        return rates
+    def control_stops(self, n: int) -> list[int]:
+        """Return the positions at which trip n gets advice, in turn. Its first stop is one."""
+        first, *others, _ = self.line.paths[self.pattern_of[n]]
+        return [first, *(s for s in others if s in self.line.en_route_stops)]
 
-    def riders(self, n: int) -> Floats:
-        """Return the [origin, destination] riders whom trip n meets if all trips are on time."""
-        headway_s = np.maximum(self.interpolated_s[n] - self.last_call_s[n], 0.0) * self.calls[n]
-        riders: Floats = self.demand_per_hour(n) * (headway_s[:, None] / 3600) * self.calls[n]
-        return riders
+    def in_order(self, positions: Iterable[int]) -> tuple[int, ...]:
+        """Return some positions, each once, in order of travel."""
+        return tuple(sorted(set(map(int, positions)), key=self.line.rank.__getitem__))
+
+    def runs_of(self, n: int, positions: Iterable[int]) -> list[tuple[int, int]]:
+        """Return the first and last position of each unbroken run of some of trip n's calls."""
+        path, calls = (
+            self.paths[n].tolist(),
+            {int(self.call_number[n, s]) for s in positions} - {-1},
+        )
+        firsts = [path[call] for call in sorted(calls) if call - 1 not in calls]
+        lasts = [path[call] for call in sorted(calls) if call + 1 not in calls]
+        return list(zip(firsts, lasts, strict=True))
 
     @cached_property
     def stop_labels(self) -> tuple[str, ...]:
@@ -210,86 +167,130 @@ class ServiceDay:
         return protected_stops(self.line)
 
     @cached_property
-    def interpolated_s(self) -> Floats:
-        """[n, s]: `target_s` with each NaN filled in by distance, without regard to dwell."""
-        interpolated_s = self.timetable_s.copy()
-        for n, target_s in enumerate(self.target_s):
-            interpolated_s[n] += spread_by_distance(target_s - interpolated_s[n], self._distance)
-        return interpolated_s
+    def demand(self) -> Demand:
+        """The riders who were counted on this line. `queues` adds those of other lines."""
+        return self.line.demand_on(self.date)
 
     @cached_property
-    def _runs(self) -> tuple[Floats, Floats]:
-        """`running_s` and `expected_s`, which one pass over the trips gives together."""
-        moving_s, expected_s = np.diff(self.interpolated_s), self.interpolated_s.copy()
-        for n, calls in enumerate(self.calls):
-            first, last = np.flatnonzero(calls)[[0, -1]]
-            standing_s = (time_at_stops_s(self.riders(n), self.line.bus) * calls)[first:last]
+    def queues(self) -> Queues:
+        """The riders at the line's stops, and the buses of any line that could take them."""
+        lines = [Buses(self.calls, self.interpolated_s, self.demand)]
+        for overlap in self.overlaps:
+            (other, here, there), trips = overlap, overlap.trips[:, None]
+            calls = np.zeros((len(trips), self.stops), dtype=np.bool_)
+            times_s = np.zeros(calls.shape)
+            calls[:, here] = other.calls[trips, there]
+            times_s[:, here] = other.interpolated_s[trips, there]
+            lines.append(Buses(calls, times_s, other.demand.renumbered(there, here, self.stops)))
+        return Queues(lines, self.line.rank, self._headways_s)
+
+    @cached_property
+    def last_call_s(self) -> Floats:
+        """[n, s]: when the last bus that takes any of the stop's riders is due before trip n."""
+        has_group = np.asarray(self.queues.serves.any(axis=0))
+        has_group[:, 0] = True
+        last_s: Floats = np.where(has_group, self.queues.last_bus_s, -np.inf).max(axis=2)
+        return last_s
+
+    def riders(self, n: int) -> Floats:
+        """Return the [origin, destination] riders whom trip n meets if all buses are on time."""
+        return self.queues.riders(n)
+
+    def on_time_loads(self, n: int) -> Floats:
+        """Return trip n's load on leaving each position, if all are on time and everyone fits."""
+        riders, order = self.riders(n), self.line.order
+        loads: Floats = (riders.sum(axis=1) - riders.sum(axis=0))[order].cumsum()[self.line.rank]
+        return loads
+
+    @cached_property
+    def links(self) -> Ints:
+        """[n, s]: which of the observed `links` the trip takes from the stop. −1 is none."""
+        line, links = self.line, np.full(self.calls.shape, -1)
+        observed = line.observed.links if line.observed else []
+        numbers = {link: number for number, link in enumerate(observed)}
+        for pattern in set(self.pattern_of) if observed else ():
+            trips = np.flatnonzero(np.equal(self.pattern_of, pattern))
+            own = [numbers.get(link, -1) for link in pairwise(line.patterns[pattern].stops)]
+            links[trips[:, None], line.paths[pattern][:-1]] = own
+        return links
+
+    def by_link(self, values: Sequence[float], otherwise: float | Floats = 0.0) -> Floats:
+        """Return an observed list by link as [n, s], for the link that leaves each stop."""
+        if not len(values):
+            return np.full(self.calls.shape, otherwise, dtype=np.float64)
+        return np.where(self.links >= 0, np.asarray(values)[self.links], otherwise)
+
+    @cached_property
+    def interpolated_s(self) -> Floats:
+        """[n, s]: the times that an on-time bus keeps, as observed in logs or else as scheduled."""
+        times_s, fitted = self.timetable_s.copy(), self._fitted
+        if fitted is None:
+            return times_s
+        for n in np.flatnonzero(fitted.weight):
+            path, links = self.paths[n], self.links[n, self.paths[n][:-1]]
+            extra_s = fitted.time_s[n, links] - np.diff(times_s[n, path])
+            times_s[n] += self.line.at_every_stop(
+                path, np.append(0, extra_s * (links >= 0)).cumsum()
+            )
+        return times_s
+
+    @property
+    def running_s(self) -> Floats:
+        """[n, s]: the seconds in motion to the trip's next stop. It is 0 if it has none."""
+        return self._runs[0]
+
+    @property
+    def dwell_s(self) -> Floats:
+        """[n, s]: the seconds that an on-time bus loses at the stop, braking included."""
+        return self._runs[1]
+
+    @property
+    def expected_s(self) -> Floats:
+        """[n, s]: the arrivals of a bus that leaves on time and meets its usual riders."""
+        return self._runs[2]
+
+    @cached_property
+    def _headways_s(self) -> Floats:
+        gaps_s = np.diff(self.timetable_s[:, 0])
+        real = np.flatnonzero(gaps_s > 0)
+        if not len(real):
+            return np.full(len(self.trips), LONE_HEADWAY_S)
+        nearest: Ints = (real.searchsorted(np.arange(len(self.trips))) - 1).clip(min=0)
+        return gaps_s[real[nearest]]
+
+    @cached_property
+    def _fitted(self) -> FittedLinks | None:
+        observed = self.line.observed
+        if not (observed and (spans := observed.link_times.get(self.line.kind_of(self.date)))):
+            return None
+        # The last column collects the links that were not observed.
+        scheduled_s = np.full((len(self.trips), len(observed.links) + 1), np.nan)
+        for n, path in enumerate(self.paths):
+            scheduled_s[n, self.links[n, path[:-1]]] = np.diff(self.timetable_s[n, path])
+        start_s = self.timetable_s[:, 0]
+        fitted = fitted_links_s(start_s, scheduled_s[:, :-1], spans, observed.timetable_weight)
+        return fitted._replace(time_s=np.nan_to_num(fitted.time_s))
+
+    @cached_property
+    def _runs(self) -> tuple[Floats, Floats, Floats]:
+        """`running_s`, `dwell_s` and `expected_s`, which one pass over the trips gives together."""
+        line, fitted, expected_s = self.line, self._fitted, self.interpolated_s.copy()
+        moving_s, dwell_s = np.zeros((2, *expected_s.shape))
+        for n, path in enumerate(self.paths):
+            timing, starts = line.timings[self.trips[n].timing], path[:-1]
+            standing_s = time_at_stops_s(self.riders(n)[path][:, path], line.bus)[:-1]
             standing_s[0] = 0.0
-            served = slice(first, last + 1)
-            links_s = running_s(self.target_s[n, served], self._distance[served], standing_s)
-            moving_s[n, first:last] = links_s
-            expected_s[n, first + 1 : last + 1] = (
-                expected_s[n, first] + (links_s + standing_s).cumsum()
-            )
-        return np.maximum(moving_s, 0.0), np.maximum.accumulate(expected_s, axis=1)
-
-    def _periods(self) -> list[Period]:
-        """Return the demand for this kind of day.
-
-        If the line has none, but runs the same trips as on the date that it was imported for, that
-        date's demand is used.
-        """
-        line = self.line
-        kind = line.kind_of(self.date)
-        if kind not in line.demand and line.trips_on(self.date) == line.trips_on(line.date):
-            kind = line.kind_of(line.date)
-        return line.demand.get(kind, [])
-
-    def offsets_s(self, timing: Timing) -> Floats:
-        """Return the seconds from a timing's first stop to each of its own, with blanks filled."""
-        distance = np.array(self.line.patterns[timing.pattern].distance_m)
-        return spread_by_distance(np.array(timing.arrival_s, dtype=np.float64), distance)
-
-    def place(self, timing: Timing) -> tuple[dict[int, int], Floats]:
-        """Line up a timing, which may be of any pattern, with the main pattern.
-
-        Returns:
-            A map from each position on the main pattern where it calls to that on its own, which is
-                empty if it does not run along the main pattern. Then its time at every main stop,
-                in seconds after it leaves its own first stop. Those are negative before it joins,
-                if it starts part of the way along.
-        """
-        own_s = self.offsets_s(timing)
-        if timing.pattern == self.line.main_pattern:
-            return {s: s for s in range(self.stops)}, own_s
-        pairs = shared_stops(self.line.stop_ids, self.line.patterns[timing.pattern].stops)
-        positions = dict(longest_stretch(pairs, self.usual_s, own_s))
-        if not positions:
-            return {}, self.usual_s
-        behind_s = np.full(self.stops, np.nan)
-        behind_s[list(positions)] = own_s[list(positions.values())] - self.usual_s[list(positions)]
-        times_s = self.usual_s + spread_by_distance(behind_s, self.usual_s)
-        return positions, times_s
-
-    def due_in(self, from_s: float, to_s: float) -> Flags:
-        """Return, for each trip, whether it is due to leave from `from_s` until before `to_s`."""
-        is_due: Flags = (from_s <= self.departure_s) & (self.departure_s < to_s)
-        return is_due
-
-    def _why_idle(self, others_run: bool) -> str:
-        """Return the error message for a date on which no trip runs the main pattern."""
-        line, when = self.line, f"{self.date} (a {self.date:%A})"
-        if others_run:
-            return (
-                f"{line.name} follows other stop patterns on {when} than on {line.date}. "
-                f"Import it again with --date {self.date}."
-            )
-        return f"{line.name} has no service on {when}. {dates_near(self.date, line.services)}"
-
-
-def key_of(trip: Trip) -> str:
-    """Return a trip's unique name on its day.
-
-    That is its trip_id, or trip_id@HH:MM:SS for the trips of frequencies.txt, which share an id.
-    """
-    return f"{trip.id}@{hms(trip.departure_s)}" if trip.frequency else trip.id
+            target_s, included_s = expected_s[n, path], standing_s
+            if not (fitted and fitted.weight[n]):
+                target_s[[time_s is None for time_s in timing.arrival_s]] = np.nan
+            elif fitted.dwell_s is not None:
+                # The observed time in motion stands, whatever this trip's own dwell comes to.
+                links = self.links[n, starts]
+                share = fitted.weight[n] * (links >= 0)
+                included_s = standing_s + share * (fitted.dwell_s[n, links] - standing_s)
+            distance = np.array(line.patterns[timing.pattern].distance_m)
+            moving_s[n, starts] = running_s(target_s, distance, included_s)
+            dwell_s[n, starts] = standing_s
+            own_s = target_s[0] + np.append(0, (moving_s[n, starts] + standing_s).cumsum())
+            expected_s[n] += line.at_every_stop(path, own_s - expected_s[n, path])
+        return moving_s, dwell_s, expected_s

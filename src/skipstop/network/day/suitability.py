@@ -8,17 +8,15 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from skipstop.common.arrays import Floats, Ints
+from skipstop.common.arrays import Ints
 from skipstop.common.caveats import Caveat, grave
 from skipstop.common.clock import hm, minutes
 from skipstop.common.errors import counted
-from skipstop.network.day.network_day import NetworkDay
-from skipstop.network.day.service_day import ServiceDay, service_day
+from skipstop.network.day.network_day import NetworkDay, network_day
+from skipstop.network.day.service_day import ServiceDay
 from skipstop.network.demand import overlap_s
-from skipstop.network.line import Line
 from skipstop.network.line_parts import Note, warnings_in
-from skipstop.network.network import LineOrRoute, Route, direction_name
-from skipstop.network.old_formats import is_on_suitability
+from skipstop.network.network import Network
 
 # Above this, riders come to the stop by the timetable and not at random.
 LONG_HEADWAY_S = 900
@@ -37,14 +35,14 @@ _TOLERATED_UNCOVERED_S = 60
 def suitability_warnings(
     day: ServiceDay, from_s: float = -np.inf, to_s: float = np.inf
 ) -> list[Caveat]:
-    """Return `method_warnings` and `count_warnings` for the main pattern's trips.
+    """Return `method_warnings` and `count_warnings` for the trips that are due in a window.
 
     Args:
         day: the line on its date.
         from_s: the earliest departure to consider, in seconds of the service day.
         to_s: departures from this time on are not considered.
     """
-    trips = np.flatnonzero(day.is_main & day.due_in(from_s, to_s))
+    trips = np.flatnonzero(day.due_in(from_s, to_s))
     return [*method_warnings(day, trips), *count_warnings(day, trips)]
 
 
@@ -67,7 +65,7 @@ def count_warnings(day: ServiceDay, trips: Ints) -> Iterator[Caveat]:
     """Yield a warning for each way in which the riders of these trips are hard to believe."""
     if assumed := day.line.assumed_riders_per_trip:
         yield Caveat(assumed_riders_warning(assumed))
-    peak_loads = np.array([on_time_loads(day, n).max() for n in trips.tolist()])
+    peak_loads = np.array([day.on_time_loads(n).max() for n in trips.tolist()])
     if (is_overfull := peak_loads > day.line.bus.capacity).mean() > _SHARE_OF_TRIPS_TO_WARN:
         fullest_s = day.departure_s[trips[peak_loads.argmax()]]
         yield Caveat(
@@ -77,8 +75,9 @@ def count_warnings(day: ServiceDay, trips: Ints) -> Iterator[Caveat]:
             "and one direction.",
             "grave" if is_overfull.mean() > _GRAVE_SHARE_OF_TRIPS else "notable",
         )
-    scheduled_s = (day.interpolated_s[trips, -1] - day.interpolated_s[trips, 0]).sum()
-    modelled_s = (day.expected_s[trips, -1] - day.expected_s[trips, 0]).sum()
+    ends, due_s = np.array(day.last_stops)[trips], day.departure_s[trips]
+    scheduled_s = (day.interpolated_s[trips, ends] - due_s).sum()
+    modelled_s = (day.expected_s[trips, ends] - due_s).sum()
     if modelled_s > _TOLERATED_TRIP_TIME_RATIO * scheduled_s:
         yield Caveat(
             f"The timetable leaves too little time for the expected dwell, so modelled trips take "
@@ -98,16 +97,20 @@ def riderless_day_warnings(day: ServiceDay) -> Iterator[Caveat]:
 
 
 def real_headway_s(day: ServiceDay, n: int) -> float:
-    """Return the scheduled gap before trip n at its first stop, among the trips that call there.
+    """Return the scheduled gap that most of trip n's riders see, among the buses of use to them.
 
-    The first trip to call there takes the gap after it.
+    It is the median over the trip's pairs of stops, each weighted by its riders, or with no riders
+    all alike. So a branch's trip has the trunk's headway if most riders keep to the trunk.
     """
-    stop = int(day.calls[n].argmax())
-    calls_s = np.unique(day.interpolated_s[day.calls[:, stop], stop])
-    if len(calls_s) == 1:
-        return day.headway_s(n)
-    place = max(1, int(np.searchsorted(calls_s, day.interpolated_s[n, stop])))
-    return float(calls_s[place] - calls_s[place - 1])
+    queues, path = day.queues, day.paths[n]
+    gaps_s = (queues.times_s[n, :, None] - queues.last_bus_s[n])[path]
+    groups = queues.group[path][:, path]
+    riders = queues.daily_riders[path][:, path]
+    if not riders.any():
+        riders = np.ones(riders.shape)
+    weights = [(riders * (groups == group)).sum(axis=1) for group in range(gaps_s.shape[1])]
+    median_s = np.quantile(gaps_s.T.ravel(), 0.5, weights=np.ravel(weights), method="inverted_cdf")
+    return float(median_s)
 
 
 def assumed_riders_warning(per_trip: float) -> str:
@@ -118,26 +121,11 @@ def assumed_riders_warning(per_trip: float) -> str:
     )
 
 
-def on_time_loads(day: ServiceDay, n: int) -> Floats:
-    """Return trip n's load on leaving each stop, if all trips are on time and everyone fits."""
-    riders = day.riders(n)
-    wanted: Floats = (riders.sum(axis=1) - riders.sum(axis=0)).cumsum()
-    return wanted
-
-
-def window_warnings(
-    day: ServiceDay, window_s: tuple[float, float], is_of_route: bool
-) -> Iterator[Caveat]:
-    """Yield the warnings that belong beside the results for a window of departures.
-
-    Args:
-        day: the line on its date.
-        window_s: the start and end of the window, in seconds of the service day.
-        is_of_route: whether the line is part of a route, whose import takes no --pattern.
-    """
+def window_warnings(day: ServiceDay, window_s: tuple[float, float]) -> Iterator[Caveat]:
+    """Yield the warnings that belong beside one line's results for a window of departures."""
     from_s, to_s = window_s
     inside = day.due_in(from_s, to_s)
-    times_s = day.expected_s[inside & day.is_main]
+    times_s = day.expected_s[inside][day.calls[inside]]
     first_s, last_s = np.array([times_s.min()]), np.array([times_s.max()])
     covered_s = overlap_s(day.demand.start_s, day.demand.end_s, first_s, last_s).sum()
     if not len(day.demand.riders):
@@ -149,71 +137,46 @@ def window_warnings(
             f"and {hm(day.demand.end_s[-1])}. The rest counts as having no riders.",
             "notable" if covered_s else "grave",
         )
-    if others := int((inside & ~day.is_main).sum()):
-        what = "one direction with --direction and" if is_of_route else "with"
-        yield Caveat(
-            f"On other stop patterns, such as short turns: {counted(others, 'trip')} of this "
-            "window. `plan` does not advise those. In `simulate`, the policies along the line may "
-            "hold them, but never have them skip. "
-            f"Import {what} --pattern to make another pattern the main one.",
-            "minor",
-        )
     yield from suitability_warnings(day, from_s, to_s)
     if left_out := sum(from_s <= trip.departure_s < to_s for trip in day.left_out):
         yield Caveat(
             f"Left out: {counted(left_out, 'trip')} of this window on patterns that do not run "
-            "along the main one. Any riders whom they take count as waiting for the main pattern, "
-            "which overstates loads and savings."
+            "along the line. Any riders whom they take count as waiting for the others, which "
+            "overstates loads and savings."
         )
 
 
-def route_warnings(network_day: NetworkDay, window_s: tuple[float, float]) -> Iterator[str]:
-    """Yield the import's grave warnings, and the `window_warnings` of each direction that runs."""
-    yield from grave_import_warnings(network_day.source)
+def network_warnings(network_day: NetworkDay, window_s: tuple[float, float]) -> Iterator[str]:
+    """Yield the import's grave warnings, and the `window_warnings` of each line that runs."""
+    network = network_day.network
+    yield from grave_import_warnings(network)
     for day in network_day.days:
-        if (day.is_main & day.due_in(*window_s)).any():
-            for warning in window_warnings(day, window_s, network_day.has_vehicles):
-                yield warning.about(direction_name(day.line)) if network_day.days[1:] else warning
+        if day.due_in(*window_s).any():
+            yield from (network.about(day.line, one) for one in window_warnings(day, window_s))
 
 
-def grave_import_warnings(line_or_route: LineOrRoute) -> list[str]:
+def grave_import_warnings(network: Network) -> list[str]:
     """Return the import's warnings that can make any later answer wrong, whatever the window."""
-    return grave(warnings_in(import_notes(line_or_route)))
+    return grave(warnings_in(import_notes(network)))
 
 
-def grave_day_warnings(line_or_route: LineOrRoute) -> list[str]:
+def grave_day_warnings(network: Network) -> list[str]:
     """Return the grave warnings for a command that takes the whole day and has no window."""
-    lines = line_or_route.lines if isinstance(line_or_route, Route) else [line_or_route]
-    of_day = [
-        warning.about(direction_name(line)) if lines[1:] else warning
-        for line in lines
-        for warning in suitability_warnings(service_day(line))
-    ]
-    return grave([*grave_import_warnings(line_or_route), *of_day])
+    days = network_day(network).days
+    of_day = [network.about(day.line, one) for day in days for one in suitability_warnings(day)]
+    return grave([*grave_import_warnings(network), *of_day])
 
 
-def date_independent_notes(line: Line) -> list[Note]:
-    """Return the import's notes that hold for any date and window.
+def import_notes(network: Network) -> list[Note]:
+    """Return the import's notes that hold for any date and window. One of a single line names it.
 
     That leaves out the suitability warnings, which callers work out afresh for their own trips.
     """
-    stored = set(suitability_warnings(service_day(line)))
-    return [
-        note
-        for note in line.notes
-        if note.text not in stored and (note.severity or not is_on_suitability(note.text))
-    ]
-
-
-def import_notes(line_or_route: LineOrRoute) -> list[Note]:
-    """Return `date_independent_notes`. On a route, one that is of one direction alone names it."""
-    if not isinstance(line_or_route, Route):
-        return date_independent_notes(line_or_route)
-    notes, own = list(line_or_route.notes), list(map(date_independent_notes, line_or_route.lines))
-    notes += [note for note in own[0] if note in own[-1]]
-    for line, of_line in zip(line_or_route.lines, own, strict=True):
+    own = [[note for note in line.notes if note.topic != "suitability"] for line in network.lines]
+    notes = [*network.notes, *(note for note in own[0] if all(note in other for other in own))]
+    for line, of_line in zip(network.lines, own, strict=True):
         notes += [
-            note.model_copy(update={"text": f"{direction_name(line)}: {note.text}"})
+            note.model_copy(update={"text": f"{network.label(line)}: {note.text}"})
             for note in of_line
             if note not in notes
         ]

@@ -9,7 +9,7 @@ import numpy as np
 from skipstop.common.arrays import Floats
 from skipstop.common.clock import duration
 from skipstop.network.day.suitability import import_notes
-from skipstop.network.network import direction_name, lines_of
+from skipstop.network.network import direction_name
 from skipstop.report import calibration_text
 from skipstop.report.board import alternatives, assumptions, charts, tables, text
 from skipstop.report.calibration_chart import headway_chart
@@ -33,8 +33,8 @@ def simulation_page(result: Simulation, command: str, ranking: str | None = None
         command: is printed on the page, so that a reader can run it again.
         ranking: the relative address of the ranking that links to this page, if one does.
     """
-    source, calibration = result._scenario.network_day.source, result._calibration
-    lines, controlled = lines_of(source), list(result.policies)[1:]
+    source, calibration = result._scenario.network_day.network, result._calibration
+    lines, controlled = source.lines, list(result.policies)[1:]
     chosen = result._recommendation
     shown = BASELINE if chosen.kind == "none" else chosen.leader
     return render(
@@ -96,7 +96,7 @@ def _key_figures(result: Simulation) -> list[tuple[str, str]]:
 
 def _top_stops(result: Simulation, by_place: Floats, least: float) -> list[tuple[str, float]]:
     """Return the names of the stops with the largest amounts over `least`, each with its amount."""
-    lines = lines_of(result._scenario.network_day.source)
+    lines = result._scenario.network_day.network.lines
     names = [
         f"{name} ({direction_name(line)})" if len(lines) > 1 else name
         for line in lines

@@ -40,7 +40,7 @@ def lines(result: Simulation) -> Iterator[str]:
     if chosen.timetable:
         yield f"Timetable: {chosen.timetable.verdict} {chosen.timetable.figures}"
     yield ""
-    yield result._scenario.network_day.source._title
+    yield result._scenario.network_day.network.title
     yield heading(result)
     for table in (
         tables.savings(result),

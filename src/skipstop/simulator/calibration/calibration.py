@@ -136,7 +136,7 @@ def calibration_of(
         conditions: the user's choices, which apply to the simulated side.
         window_s: the departures to compare. If the log has too few of them, all are compared.
     """
-    days = logged_days(network_day.source, MOST_DAYS, like=network_day.date)
+    days = logged_days(network_day.network, MOST_DAYS, like=network_day.date)
     if not days:
         return _without_runs(network_day, conditions, window_s)
     if len(Measures.of(logged_samples(days, window_s)).trip_times_s) < LEAST_TRIPS:

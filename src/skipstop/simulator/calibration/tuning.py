@@ -14,7 +14,7 @@ import numpy as np
 
 from skipstop.common.arrays import Floats
 from skipstop.measures.visits import LoggedDay, logged_days
-from skipstop.network.day.network_day import NetworkDay
+from skipstop.network.day.network_day import NetworkDay, once_a_day
 from skipstop.simulator.calibration.comparison import (
     WHOLE_DAY_S,
     Measures,
@@ -37,15 +37,11 @@ _DELAY_RANGE, _LINK_FACTOR_RANGE = (0.3, 1.5), (0.1, 1.5)
 _SPREAD_PERCENTILE = 90
 
 
+@once_a_day
 def tunings_of(network_day: NetworkDay) -> tuple[Tuning, ...]:
     """Return each direction's tuning. A direction with no log gets typical values."""
-    if "tunings" not in network_day.derived:
-        days = logged_days(network_day.source, MOST_DAYS, like=network_day.date)
-        network_day.derived["tunings"] = (
-            _tune(days) if days else (Tuning(),) * len(network_day.days)
-        )
-    tunings: tuple[Tuning, ...] = network_day.derived["tunings"]
-    return tunings
+    days = logged_days(network_day.network, MOST_DAYS, like=network_day.date)
+    return _tune(days) if days else (Tuning(),) * len(network_day.days)
 
 
 def _tune(days: Sequence[LoggedDay]) -> tuple[Tuning, ...]:
@@ -108,6 +104,6 @@ def _next_link_factors(tuning: Tuning, samples: Sequence[Sample]) -> tuple[float
     for day, record, _ in samples:
         over_s = np.diff(record.times_s - day.expected_s)
         excess_s += np.nansum(over_s, axis=0)
-        moving_s += (day.running_s * ~np.isnan(over_s)).sum(axis=0)
+        moving_s += (day.running_s[:, :-1] * ~np.isnan(over_s)).sum(axis=0)
     factors = np.array(tuning.link_factors or 1.0) - excess_s / np.maximum(moving_s, 1.0)
     return tuple(factors.clip(*_LINK_FACTOR_RANGE).tolist())

@@ -7,7 +7,6 @@ from skipstop.common.caveats import Caveat, Severity
 from skipstop.common.clock import duration, minutes
 from skipstop.common.errors import counted
 from skipstop.network.day.suitability import LONG_HEADWAY_S
-from skipstop.network.network import Route
 from skipstop.studies.diagnosis.running_times import mean_of
 from skipstop.studies.diagnosis.trajectories import Trajectories
 
@@ -94,7 +93,7 @@ def _of_timetable(diagnosis: "Diagnosis") -> Iterator[str]:
         )
     source = diagnosis._source
     trips = [trip for one in diagnosis._directions for trip in one.trips]
-    if isinstance(source, Route) and source.chained_by == "first in, first out":
+    if source.chained_by == "first in, first out":
         named = any(trip.run.vehicle for trip in trips)
         yield (
             "The feed has no blocks, so today's layovers and buses are those of sending out each "

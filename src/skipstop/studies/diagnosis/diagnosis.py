@@ -13,7 +13,7 @@ from skipstop.common.errors import InputError, counted, listed
 from skipstop.measures.logged_trips import LoggedTrip, logged_trips
 from skipstop.measures.retiming import Retiming
 from skipstop.measures.visits import LoggedDay, logged_days
-from skipstop.network.network import LineOrRoute, lines_of
+from skipstop.network.network import Network
 from skipstop.network.street import LoggedRun
 from skipstop.studies.diagnosis.blind_spots import blind_spots
 from skipstop.studies.diagnosis.causes import CAUSES, Cause
@@ -36,7 +36,7 @@ LEAST_TRIPS = 10
 class Diagnosis:
     """How uneven a line or a route was on its logged days, where, and why."""
 
-    _source: LineOrRoute
+    _source: Network
     _days: Sequence[LoggedDay]
     _directions: Sequence[DirectionDiagnosis]
     _retiming: Retiming
@@ -71,7 +71,7 @@ class Diagnosis:
         """What `skipstop diagnose --json` prints."""
         retiming = self._retiming
         return {
-            "route_id": self._source.route_id,
+            "route_id": self._source.lines[0].route_id,
             "dates": [day.date and day.date.isoformat() for day in self._days],
             "summary": self.summary,
             "main_cause": self.main_cause,
@@ -97,7 +97,7 @@ class Diagnosis:
 
 
 def diagnosis_of(
-    source: LineOrRoute,
+    source: Network,
     runs: Sequence[LoggedRun],
     window_s: tuple[float, float],
     date: dt.date | None,
@@ -114,7 +114,7 @@ def diagnosis_of(
         log_name: names the log in a message.
         warnings: those from reading the log.
     """
-    warnings, lines = list(warnings), lines_of(source)
+    warnings, lines = list(warnings), source.lines
     by_date: dict[dt.date | None, list[LoggedRun]] = defaultdict(list)
     for run in runs:
         by_date[run.date or date].append(run.model_copy(update={"date": run.date or date}))
@@ -146,7 +146,7 @@ def diagnosis_of(
 
 
 def _chosen_days(
-    source: LineOrRoute,
+    source: Network,
     by_date: dict[dt.date | None, list[LoggedRun]],
     date: dt.date | None,
     log_name: str,
@@ -165,7 +165,7 @@ def _chosen_days(
             f"{log_name}: none of its trips is one that {source.name} runs on that trip's day. "
             "Import the feed that was in force on the log's days."
         )
-    kind_of = lines_of(source)[0].kind_of
+    kind_of = source.lines[0].kind_of
     kinds = [kind_of(day.date or source.date) for day in days]
     kind = kind_of(source.date) if kind_of(source.date) in kinds else max(kinds, key=kinds.count)
     days = [day for day, own in zip(days, kinds, strict=True) if own == kind]

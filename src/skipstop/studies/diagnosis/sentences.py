@@ -8,7 +8,6 @@ from skipstop.common.clock import HOUR_S, duration, hm, minutes
 from skipstop.common.errors import counted
 from skipstop.measures.regularity import mean_or_none
 from skipstop.measures.retiming import ON_TIME_SHARE
-from skipstop.network.network import Route
 from skipstop.studies.diagnosis.blind_spots import is_untimed
 from skipstop.studies.diagnosis.causes import Cause
 from skipstop.studies.diagnosis.direction import short_name
@@ -231,7 +230,7 @@ def _cure(diagnosis: "Diagnosis", cause: Cause) -> str:
             "check in the dispatch records whether the missing trips ran, and if they did not, "
             "cover them or spread out the buses around each gap"
         )
-    if cause == "departures" and not isinstance(diagnosis._source, Route):
+    if cause == "departures" and diagnosis._source.chained_by is None:
         return (
             "import the route with --both-directions and diagnose that, to see whether vehicles "
             "arrive late or just leave late"

@@ -107,7 +107,7 @@ def running_tables(one: DirectionDiagnosis) -> dict[str, Table]:
 
 def lines(diagnosis: Diagnosis) -> Iterator[str]:
     """Yield the lines that `skipstop diagnose` prints."""
-    yield from (diagnosis._source._title, heading(diagnosis), "")
+    yield from (diagnosis._source.title, heading(diagnosis), "")
     yield from grave_lines(diagnosis.warnings)
     yield from (textwrap.fill(sentence, _WIDTH) for sentence in diagnosis.summary)
     yield ""

@@ -9,8 +9,10 @@ from skipstop.common.errors import InputError
 from skipstop.control.planning.window import trips_between
 from skipstop.control.terminal.dispatch_order import DispatchOrder
 from skipstop.control.terminal.paper_form import paper_form
+from skipstop.control.terminal.pattern_day import PatternDay
 from skipstop.control.terminal.rollout import PRICING_FOLLOWERS
-from skipstop.network.day.service_day import ServiceDay, service_day
+from skipstop.network.day.network_day import service_day
+from skipstop.network.day.service_day import ServiceDay
 from skipstop.network.line import Line
 from skipstop.network.parameters import NO_LIMITS
 from skipstop.paper.horizon.evaluation import evaluate
@@ -82,15 +84,20 @@ def line_findings(
         departures: actual departures in seconds, by trip key. Other trips leave on time.
         seed: the seed of the random link times.
     """
-    chosen = trips_between(day, *window_s)
-    day = service_day(day.line.changed(rules=NO_LIMITS), day.date)
-    partial = [key for key, is_whole in zip(day.keys, day.is_whole, strict=True) if not is_whole]
-    dispatch_order = DispatchOrder(day, departures, cancelled=partial)
+    main = PatternDay(service_day(day.line.changed(rules=NO_LIMITS), day.date))
+    partial = [key for key, is_whole in zip(main.keys, main.is_whole, strict=True) if not is_whole]
+    chosen = [key for key in trips_between(day, *window_s) if key in main.index.keys() - partial]
+    if not chosen:
+        raise InputError(
+            f"{day.line.name}: the paper's model needs trips of the main stop pattern, and none is "
+            "due in this window. Choose another --from and --to."
+        )
+    dispatch_order = DispatchOrder(main, departures, cancelled=partial)
     first = min(map(dispatch_order.rank_of, chosen))
     trips = min(len(chosen), _TRIPS)
     turns = range(first, min(first + trips + PRICING_FOLLOWERS, len(dispatch_order.order)))
     closed = dispatch_order.horizon(
-        turns, decided_trips=trips, candidates=tuple(range(1, day.stops - 1))
+        turns, decided_trips=trips, candidates=tuple(range(1, main.stops - 1))
     )
     if not np.any(closed.demand_per_hour):
         raise InputError(f"{day.line.name}: no riders are known then. Choose another window.")

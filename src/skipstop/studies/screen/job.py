@@ -13,12 +13,12 @@ from typing import Any
 
 from skipstop.common.caveats import grave, ranked
 from skipstop.common.clock import hm
-from skipstop.control.en_route.options import EnRouteOptions
+from skipstop.control.options import EnRouteOptions
 from skipstop.control.terminal.lookahead import Lookahead
 from skipstop.network.day.network_day import network_day
-from skipstop.network.day.suitability import import_notes, route_warnings
+from skipstop.network.day.suitability import import_notes, network_warnings
 from skipstop.network.line_parts import warnings_in
-from skipstop.network.network import line_or_route_from
+from skipstop.network.network import network_from
 from skipstop.report.board.alternatives import WITH_SKIPS
 from skipstop.report.board.page import simulation_page
 from skipstop.simulator.calibration.calibration import calibration_of
@@ -100,7 +100,7 @@ class Job:
 
         Under "directions", the figures have those of each direction's own riders and trips.
         """
-        shared, source = self.shared, line_or_route_from(json.loads(self.text), "line")
+        shared, source = self.shared, network_from(json.loads(self.text), "line")
         day, policies = (
             network_day(source),
             policies_of(POLICIES, shared.lookahead, shared.en_route),
@@ -117,7 +117,7 @@ class Job:
         warnings = [
             *(calibration.warnings if calibration else ()),
             *shared.conditions.warnings,
-            *route_warnings(day, self.window_s),
+            *network_warnings(day, self.window_s),
             *warnings_in(import_notes(source)),
         ]
         result = replace(result, warnings=tuple(ranked(warnings)), _calibration=calibration)

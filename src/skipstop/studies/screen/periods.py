@@ -15,10 +15,10 @@ from skipstop.common.files import write_files
 from skipstop.feeds.gtfs.timetable import Timetable
 from skipstop.feeds.network import Network, UnsuitableLine
 from skipstop.feeds.ridership.rows_by_line import RouteDirection
-from skipstop.network.day.service_day import service_day
+from skipstop.network.day.network_day import service_day
 from skipstop.network.day.suitability import LONG_HEADWAY_S
 from skipstop.network.line import Line, route_title
-from skipstop.network.network import LineOrRoute
+from skipstop.network.stored import Stored
 from skipstop.studies.screen.job import Job, ScreenSettings
 
 # With fewer trips in a period, no bus has both one ahead and one behind.
@@ -69,8 +69,8 @@ def jobs_of(
 
     texts: dict[str, str] = {}
 
-    def write(name: str, source: LineOrRoute) -> None:
-        texts[name] = source._text()
+    def write(name: str, source: Stored) -> None:
+        texts[name] = source.as_json()
         write_files({folder / name: texts[name]})
 
     for window_s in windows_s:
@@ -125,7 +125,7 @@ def _is_whole_route(usable: Sequence[_Direction], shared: ScreenSettings) -> boo
     if any(one.row["trips"] <= shared.conditions.what_if.cancelled_trips for one in usable):
         return False
     if len(usable) == 1:
-        stops = usable[0].line._main_stops
+        stops = usable[0].line.stop_at
         return stops[0].id == stops[-1].id
     return len(usable) == 2 and {one.row["direction_id"] for one in usable} == {0, 1}
 

@@ -10,6 +10,7 @@ from functools import cached_property
 
 from skipstop.common.arrays import Floats
 from skipstop.common.errors import InputError, quoted
+from skipstop.control.advice import check_skips
 from skipstop.control.forecasts import MAX_SHIFT_SDS, OVERDUE_S
 from skipstop.control.prediction.prediction import KnownBus
 from skipstop.control.prediction.tables import StreetTables, tables_of
@@ -29,11 +30,11 @@ _STOPS_IN_A_ROW = 4
 
 
 class Estimate:
-    """What a state says about the trips of one direction.
+    """What a state says about the trips `n` at one line's stops, its own and other lines'.
 
     Args:
-        network_day: the line or the route on the state's date.
-        d: the direction.
+        network_day: the network on the state's date.
+        d: the line.
         state: what the control room knows.
         now_s: the present, in seconds on the service day.
     """
@@ -42,42 +43,60 @@ class Estimate:
         self.network_day, self.d, self.state, self.now_s = network_day, d, state, now_s
         self.tables: StreetTables = tables_of(network_day, d)
         self.day = self.tables.day
+        self._by_line = {d: self}
+        self._arrivals_s: dict[int, Mapping[int, float]] = {}
+
+    def of_line(self, d: int) -> "Estimate":
+        """Return what the same state says about another line."""
+        if d not in self._by_line:
+            self._by_line[d] = Estimate(self.network_day, d, self.state, self.now_s)
+        return self._by_line[d]
 
     def time_at_s(self, n: int, position: int) -> float:
         """Return when trip n was at a stop, or will be if it keeps its present lateness."""
-        usual_s, seen_s = self.day.expected_s[n], self.state.arrivals.get(self.day.keys[n])
-        if position == self.tables.first_stops[n]:
+        tables, usual_s = self.tables, self.tables.expected_s[n]
+        if n in tables.visitors:
+            (_, here, there), m = tables.visitors[n]
+            home, rank = self._home(n), tables.rank
+            calls = [i for i in range(len(here)) if home.day.calls[m, there[i]]]
+            i = next((i for i in calls if rank[here[i]] >= rank[position]), calls[-1])
+            return float(home.time_at_s(m, int(there[i])) + usual_s[position] - usual_s[here[i]])
+        if position == tables.first_stops[n]:
             return self._start(n)[0]
-        if seen_s and position in seen_s:
-            return seen_s[position]
         if seen_s := self.arrivals_s(n):
-            last_seen = max(seen_s)
+            if position in seen_s:
+                return seen_s[position]
+            last_seen = tables.furthest(seen_s)
             return float(usual_s[position] + seen_s[last_seen] - usual_s[last_seen])
-        return float(usual_s[position] + self.departure(n)[0] - self.day.departure_s[n])
+        return float(usual_s[position] + self.departure(n)[0] - tables.due_s[n])
 
     def times_s(self, n: int) -> Floats:
         """Return trip n's time at every stop, if it had its present lateness all along."""
-        last = self.tables.last_stops[n]
-        times_s: Floats = self.day.expected_s[n] + (
-            self.time_at_s(n, last) - self.day.expected_s[n, last]
-        )
+        last, usual_s = self.tables.last_stops[n], self.tables.expected_s[n]
+        times_s: Floats = usual_s + (self.time_at_s(n, last) - usual_s[last])
         return times_s
 
     def arrivals_s(self, n: int) -> Mapping[int, float]:
-        """Return where trip n was seen, without any position that is not on its stretch."""
-        seen_s = self.state.arrivals.get(self.day.keys[n]) or {}
-        first, last = self.tables.first_stops[n], self.tables.last_stops[n]
-        if seen_s and not first <= min(seen_s) <= max(seen_s) <= last:
-            seen_s = {s: time_s for s, time_s in seen_s.items() if first <= s <= last}
-        # A time at the first stop alone may be the start of a layover.
-        return {} if len(seen_s) == 1 and first in seen_s else seen_s
+        """Return where the line's own trip n was seen, among the stops at which it calls."""
+        if n not in self._arrivals_s:
+            seen_s, calls = self.state.arrivals.get(self.day.keys[n]) or {}, self.tables.stops_of(n)
+            if not calls.issuperset(seen_s):
+                seen_s = {s: time_s for s, time_s in seen_s.items() if s in calls}
+            # A time at the first stop alone may be the start of a layover.
+            is_laying_over = len(seen_s) == 1 and self.tables.first_stops[n] in seen_s
+            self._arrivals_s[n] = {} if is_laying_over else seen_s
+        return self._arrivals_s[n]
 
     def departure(self, n: int) -> tuple[float, float, bool]:
-        """Return when trip n leaves its own first stop, the sd of that, and whether it has left."""
+        """Return when trip n leaves its first stop, the sd of that, and whether it has left."""
         state, key, due_s = self.state, self.day.keys[n], self.tables.due_s[n]
         given_s, sd_s = state.departures.get(key), state.departure_sd_s.get(key, 0.0)
         if given_s is not None and (key == state.trip_id or (given_s <= self.now_s and not sd_s)):
-            return given_s, 0.0, key != state.trip_id or state.position > self.tables.first_stops[n]
+            return (
+                given_s,
+                0.0,
+                key != state.trip_id or state.position != self.tables.first_stops[n],
+            )
         usual_s, usual_sd_s = self._usual_departure(n)
         if given_s is None:
             # A trip that is not listed leaves on time, unless its vehicle cannot be there.
@@ -93,28 +112,57 @@ class Estimate:
         return expected_s, math.sqrt(weight) * usual_sd_s, False
 
     def _start(self, n: int) -> tuple[float, float, bool]:
-        """Return when trip n leaves its first stop on the line, the sd, and whether it has left."""
-        departure_s, sd_s, has_left = self.departure(n)
-        first, arrivals_s = self.tables.first_stops[n], self.arrivals_s(n)
-        if has_left or not arrivals_s:
-            return departure_s + self.tables.lead_in_s[n], sd_s, has_left
+        """Return the same as `departure`, which later sightings give if the state does not."""
+        departure, arrivals_s = self.departure(n), self.arrivals_s(n)
+        if departure[2] or not arrivals_s:
+            return departure
         # Its time at the first stop is not used, since that may be the start of its layover.
-        earliest, usual_s = min(s for s in arrivals_s if s > first), self.day.expected_s[n]
-        return float(arrivals_s[earliest] - usual_s[earliest] + usual_s[first]), 0.0, True
+        earliest = next(s for s in self.day.paths[n][1:].tolist() if s in arrivals_s)
+        usual_s = self.day.expected_s[n, earliest] - self.tables.due_s[n]
+        return float(arrivals_s[earliest] - usual_s), 0.0, True
+
+    def _home(self, n: int) -> "Estimate":
+        """Return the estimate of the line whose own trip n is."""
+        return self.of_line(self.network_day.index[self.tables.keys[n]][0])
+
+    def _visiting_bus(self, n: int) -> KnownBus:
+        """Return what is known of another line's trip, on the stops that it shares."""
+        (other, here, there), m = self.tables.visitors[n]
+        bus, first = self._home(n).known_bus(m), self.tables.first_stops[n]
+        position, rank = dict(zip(there.tolist(), here.tolist(), strict=True)), other.line.rank
+        joins, *_, leaves = rank[there[other.calls[m, there]]]
+        reached = max(rank[list(bus.arrivals_s) or [other.first_stops[m]]]) if bus.has_left else -1
+        start_s, has_joined = self.time_at_s(n, first), bool(reached >= joins)
+        error_s = _ERROR_SHARE * max(start_s - max(bus.start_s, self.now_s), 0.0)
+        return KnownBus(
+            trip=n,
+            start_s=start_s,
+            start_sd_s=0.0 if has_joined else math.hypot(bus.start_sd_s, error_s),
+            has_left=has_joined,
+            arrivals_s={position[s]: t for s, t in bus.arrivals_s.items() if s in position},
+            not_before_s=bus.not_before_s if reached < leaves else 0.0,
+            skips=[position[s] for s in bus.skips if s in position],
+            holds_s={position[s]: t for s, t in bus.holds_s.items() if s in position},
+        )
 
     def known_bus(self, n: int) -> KnownBus:
         """Return all that is known of trip n."""
-        state, tables, key = self.state, self.tables, self.day.keys[n]
-        first, arrivals_s = tables.first_stops[n], self.arrivals_s(n)
+        state, tables, key = self.state, self.tables, self.tables.keys[n]
+        if n in tables.visitors:
+            return self._visiting_bus(n)
+        first, arrivals_s, path = tables.first_stops[n], self.arrivals_s(n), self.day.paths[n]
         start_s, sd_s, has_left = self._start(n)
-        not_before_s, last_seen = 0.0, max(arrivals_s, default=first)
+        not_before_s, last_seen = 0.0, tables.furthest(arrivals_s or [first])
+        call = int(self.day.call_number[n, last_seen])
         if arrivals_s:
-            before = range(max(last_seen - _STOPS_IN_A_ROW, first) + 1, last_seen)
+            before = path[max(call - _STOPS_IN_A_ROW, 0) + 1 : call].tolist()
             reports_every_stop = all(s in arrivals_s for s in before or [first])
             if reports_every_stop and self.now_s - arrivals_s[last_seen] < _LONGEST_SILENCE_S:
                 not_before_s = self.now_s
         elif not has_left and key in state.departures and key != state.trip_id:
             not_before_s = self.now_s
+        if skips := state.skips.get(key, ()):
+            check_skips(self.day, skips, f"trip {quoted(key)}")
         if not math.isfinite(start_s + sd_s + sum(arrivals_s.values())):
             raise InputError(
                 f"trip {quoted(key)}: one of its times is not a finite number. Give seconds on the "
@@ -125,6 +173,7 @@ class Estimate:
         is_unheard_of = not (has_left or key in state.departures)
         is_earlier = n < self.day.index.get(state.trip_id, 0)
         is_out_of_reach = key in state.hands_off or (is_unheard_of and is_earlier)
+        is_at_its_stop = key == state.trip_id and last_seen == state.position
         return KnownBus(
             trip=n,
             start_s=start_s,
@@ -134,10 +183,12 @@ class Estimate:
             not_before_s=not_before_s,
             load=state.loads.get(key) if has_left else None,
             # The advised bus has yet to serve the stop that it is asked for.
-            load_after=last_seen - (key == state.trip_id and last_seen == state.position),
-            skips=state.skips.get(key, ()),
+            load_after=(path[call - 1] if call else -1) if is_at_its_stop else last_seen,
+            skips=skips,
             # A hold at the first stop is already part of the departure.
-            holds_s={s: hold_s for s, hold_s in told_s.items() if first < s < self.day.stops},
+            holds_s={
+                s: hold_s for s, hold_s in told_s.items() if s != first and s in tables.stops_of(n)
+            },
             hold_budget_s=0.0 if is_out_of_reach else self.hold_budget_s(key),
         )
 
@@ -165,7 +216,7 @@ class Estimate:
         if connection is None or connection.previous in self.state.cancelled:
             return -math.inf, 0.0
         d, previous = self.network_day.index[connection.previous]
-        other = self if d == self.d else self.other_direction
+        other = self.of_line(d)
         tables, left_s = other.tables, self.state.departures.get(connection.previous)
         last = tables.last_stops[previous]
         if other.arrivals_s(previous):
@@ -174,13 +225,8 @@ class Estimate:
             end_s = other.day.expected_s[previous, last] + left_s - other.day.departure_s[previous]
         else:
             return -math.inf, 0.0
-        end_s += tables.lead_out_s[previous] + connection.between_s
+        end_s += connection.between_s
         return end_s + self.tables.turnaround_s, _ERROR_SHARE * max(end_s - self.now_s, 0.0)
-
-    @cached_property
-    def other_direction(self) -> "Estimate":
-        """The same state, for the way back."""
-        return Estimate(self.network_day, 1 - self.d, self.state, self.now_s)
 
     @property
     def scatter_s(self) -> tuple[float, float]:
@@ -196,10 +242,12 @@ class Estimate:
         never come. So the two sds are combined by a geometric mean, which lets a small sd count.
         """
         state, index, (usual_s, usual_sd_s) = self.state, self.day.index, self.tables.lateness_s
+        due_s, first_stops = self.tables.due_s, self.tables.first_stops
         late_s = [
-            left_s - self.tables.due_s[index[key]] - (state.holds.get(key) or {}).get(0, 0.0)
+            left_s - due_s[n] - (state.holds.get(key) or {}).get(first_stops[n], 0.0)
             for key, left_s in state.departures.items()
-            if left_s <= self.now_s and key in index and not state.departure_sd_s.get(key)
+            if left_s <= self.now_s and not state.departure_sd_s.get(key)
+            if (n := index.get(key)) is not None
         ]
         mean_s = (sum(late_s) + _PRIOR_DEPARTURES * usual_s) / (len(late_s) + _PRIOR_DEPARTURES)
         if len(late_s) < 2:
