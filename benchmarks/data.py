@@ -12,6 +12,7 @@ from benchmarks.made_up import write_rows
 from benchmarks.measure import figure, header, row
 from skipstop.common.clock import hm, seconds_of
 from skipstop.control.terminal.dispatch_order import DispatchOrder
+from skipstop.control.terminal.pattern_day import PatternDay
 from skipstop.control.terminal.rollout import Rollout
 from skipstop.feeds.gtfs.feed import Feed
 from skipstop.feeds.gtfs.listing import list_routes
@@ -44,7 +45,7 @@ def _chicago(**files):
 def _trip_times_s(line):
     """The model's and the timetable's, for the main trips when all are on time."""
     day = service_day(line)
-    dispatch_order = DispatchOrder(day, {})
+    dispatch_order = DispatchOrder(PatternDay(day), {})
     modelled_s = (
         Rollout(dispatch_order, range(len(day.keys)))
         .run({})

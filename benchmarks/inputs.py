@@ -15,6 +15,7 @@ import skipstop
 from benchmarks.made_up import DATE, Route, write_network
 from skipstop.control.terminal.decision_context import DecisionContext
 from skipstop.control.terminal.lookahead import Lookahead
+from skipstop.control.terminal.pattern_day import PatternDay
 from skipstop.network.day.network_day import service_day
 from skipstop.network.parameters import NO_LIMITS
 
@@ -120,7 +121,9 @@ def horizons(line, count, trips=4, seed=0):
             trip_id=day.keys[chance.choice(peak)],
             departures=dict(zip(day.keys, leaving_s, strict=True)),
         )
-        yield DecisionContext(line, state, Lookahead(trips=trips)).horizon()
+        yield DecisionContext(
+            PatternDay(service_day(line)), state, Lookahead(trips=trips)
+        ).horizon()
 
 
 def full_size():

@@ -34,7 +34,7 @@ class InWindow:
 
     policy: object
     hands_off: frozenset
-    takes_routes = True
+    takes_networks = True
 
     @property
     def en_route(self):

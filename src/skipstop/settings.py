@@ -20,7 +20,7 @@ from skipstop.feeds.tables.columns import Columns
 from skipstop.live.lot import PilotOptions
 from skipstop.live.options import LiveOptions
 from skipstop.network.line import Line
-from skipstop.network.network import Network
+from skipstop.network.network import Network, NetworkLike, network_of
 from skipstop.network.parameters import Bus, Rules, Values
 from skipstop.network.protection import with_protection_shared
 from skipstop.simulator.conditions import Noise, WhatIf
@@ -49,8 +49,9 @@ class Settings(Section):
     pilot: PilotOptions = PilotOptions()
     columns: Columns = Columns()
 
-    def applied_to(self, network: Network) -> Network:
+    def applied_to(self, given: NetworkLike) -> Network:
         """Return it with the bus, value and rule keys that these settings give explicitly."""
+        network = network_of(given)
         lines = [self._applied_to_line(line) for line in network.lines]
         if all(new is old for new, old in zip(lines, network.lines, strict=True)):
             return network

@@ -27,7 +27,7 @@ TRIP = "7S-0742"
     ],
 )
 def test_a_dispatcher_is_told_which_rule_the_skips_break(line, rules, known, start, end):
-    line = read_settings({"rules": rules}).applied_to(line)
+    line = read_settings({"rules": rules}).applied_to(line).lines[0]
     (violation,) = price_advice(
         line, State(trip_id=TRIP, **known), Advice(skips=(9, 10))
     ).violations

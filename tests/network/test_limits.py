@@ -3,9 +3,9 @@ from typing import get_args
 
 import numpy as np
 import pytest
-from skipstop.model.schedule import line as line_module
 
 from skipstop import InputError, Line
+from skipstop.network import stored as line_module
 from skipstop.network.calendar import DayKind
 from skipstop.network.demand import period_of
 from skipstop.network.limits import MAX_CELLS, MAX_LINE_FILE_BYTES

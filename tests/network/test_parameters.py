@@ -10,7 +10,7 @@ from tests.outside import ROOT
 
 
 def with_rules(line, **rules):
-    return read_settings({"rules": rules}).applied_to(line)
+    return read_settings({"rules": rules}).applied_to(line).lines[0]
 
 
 def test_no_limit_is_false_in_a_file_and_none_in_the_code(line):

@@ -16,7 +16,7 @@ def test_a_route_file_gives_back_the_route(route, tmp_path):
     route.write(tmp_path / "route.json")
     assert Route.read(tmp_path / "route.json").to_dict() == route.to_dict()
     assert json.loads((tmp_path / "route.json").read_text("utf-8")) == route.to_dict()
-    with pytest.raises(InputError, match=r"not a line file.*skipstop-route/1"):
+    with pytest.raises(InputError, match=r"not a line file.*skipstop-route/2"):
         Line.read(tmp_path / "route.json")
 
 
@@ -29,12 +29,13 @@ def test_a_line_of_the_first_version_opens_whole(line):
 @pytest.mark.parametrize(
     ("damage", "words"),
     [
-        (lambda data: data.update(format="skipstop-route/2"), "Upgrade skipstop"),
+        (lambda data: data.update(format="skipstop-route/3"), "Upgrade skipstop"),
         (lambda data: data["lines"][1].update(format="skipstop-line/9"), "entry 2.*Upgrade"),
-        (lambda data: data.update(lines=[]), "one or two directions"),
-        (lambda data: data.update(lines=data["lines"] * 2), "one or two directions"),
-        (lambda data: data.update(lines=data["lines"][:1] * 2), "is in both directions"),
-        (lambda data: data["lines"][1].update(route_id="8"), "different routes or dates"),
+        (lambda data: data.update(lines=[]), 'needs some "lines"'),
+        (lambda data: data.update(lines=data["lines"] * 2), "is in two of its lines"),
+        (lambda data: data.update(lines=data["lines"][:1] * 2), "is in two of its lines"),
+        (lambda data: data["lines"][1].update(route_id="8"), "directions of one route"),
+        (lambda data: data["lines"][1].update(date="2026-03-04"), "different dates"),
         (lambda data: data["lines"][1].pop("trips"), 'entry 2: the key "trips" is missing'),
         (lambda data: data["lines"][0]["trips"][0].update(timing=9), "entry 1: trip .* timing"),
         (lambda data: data.update(chained_by="luck"), '"chained_by": "luck" is not allowed'),

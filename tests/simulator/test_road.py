@@ -7,6 +7,7 @@ from hypothesis import given, settings
 from skipstop import Advice
 from skipstop.control.policies import all_stop
 from skipstop.control.terminal.dispatch_order import DispatchOrder
+from skipstop.control.terminal.pattern_day import PatternDay
 from skipstop.control.terminal.policy import decide
 from skipstop.control.terminal.rollout import Rollout
 from skipstop.network.parameters import Bus, Rules
@@ -38,7 +39,7 @@ def beside_the_closed_model(throng, mode, what_if):
     late_s = 200.0 * (np.array(scenario.keys) == TRIP)
     day = day_of(scenario, telling(Advice(skips=skips)), late_s=late_s)
     (direction,) = scenario.directions
-    dispatch_order = DispatchOrder(direction.day, {TRIP: 7 * 3600 + 720 + 200})
+    dispatch_order = DispatchOrder(PatternDay(direction.day), {TRIP: 7 * 3600 + 720 + 200})
     trips = range(direction.trips.start, direction.trips.stop - 4)
     model, closing = (
         Rollout(dispatch_order, trips).run({TRIP: skips}),

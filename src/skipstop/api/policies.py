@@ -7,7 +7,7 @@ from skipstop.control.consulting import acts_en_route, consult, day_of
 from skipstop.control.policies import policy_named
 from skipstop.control.state import Policy, State
 from skipstop.control.state_checks import checked_state
-from skipstop.network.network import Network, NetworkLike, network_of
+from skipstop.network.network import Network, NetworkLike
 from skipstop.network.protection import protected_stops
 from skipstop.settings import Settings, SettingsLike, read_settings
 
@@ -68,7 +68,7 @@ class _WithSettings:
         if (known := self._applied.get(id(line))) is None or known[0] is not line:
             if len(self._applied) >= _KEPT_LINES:
                 self._applied.clear()
-            applied = self._settings.applied_to(network_of(line))
+            applied = self._settings.applied_to(line)
             for direction in applied.lines:
                 # An unknown stop under `protected_stops` is refused now, not at the first skip.
                 protected_stops(direction)

@@ -13,7 +13,6 @@ from dataclasses import replace
 from typing import Any, Literal
 
 from skipstop.control.consulting import acts_en_route
-from skipstop.control.en_route.control_stops import control_stops
 from skipstop.control.options import EnRouteOptions
 from skipstop.control.planning.window import Progress
 from skipstop.control.policies import all_stop, policy_named
@@ -196,7 +195,7 @@ def _by_control_stops(main: Experiment) -> dict[float, Experiment]:
         # Control stops that the settings name would override the spacing.
         rules = {"control_spacing_min": spacing_min, "control_stops": []}
         day = network_day(read_settings({"rules": rules}).applied_to(source), main.date)
-        count = sum(len(control_stops(day, d)) for d in range(len(day.days)))
+        count = sum(len(one.line.control_stops) for one in day.days)
         points[count] = replace(main, text=day.network.as_json())
     return dict(sorted(points.items()))
 

@@ -5,7 +5,7 @@ import pytest
 
 import skipstop
 from skipstop import InputError, State
-from skipstop.control.en_route.control_stops import control_stops
+from skipstop.control.prediction.tables import tables_of
 from skipstop.network.day.network_day import network_day
 from skipstop.settings import read_settings
 from tests.control.en_route.states import TRIP
@@ -18,7 +18,11 @@ def long(tmp_path_factory):
 
 
 def chosen(line, d=0, **rules):
-    return control_stops(network_day(read_settings({"rules": rules}).applied_to(line)), d)
+    return tuple(
+        tables_of(
+            network_day(read_settings({"rules": rules}).applied_to(line)), d
+        ).day.line.control_stops
+    )
 
 
 @pytest.mark.parametrize("minutes", [4, 8, 20])

@@ -8,7 +8,6 @@ import skipstop
 from benchmarks.made_up import DATE
 from skipstop import Advice, InputError, plan
 from skipstop.common.clock import hms
-from skipstop.control.en_route.control_stops import control_stops
 from skipstop.network.day.network_day import network_day
 from skipstop.network.parameters import USUAL_TURNAROUND_S
 from skipstop.report.plan_page import plan_page
@@ -37,7 +36,7 @@ def route(demo):
 
 def test_a_hold_of_an_empty_bus_costs_its_vehicle_time(tmp_path):
     line = made_up_line(tmp_path, riders_per_trip=0)
-    stop = control_stops(network_day(line), 0)[1]
+    stop = line.control_stops[1]
     instant = {"bus": {"stop_loss_s": 0}}
     policy = told({(TRIP, stop): Advice(hold_s=72)})
     result = plan(line, "7:42", "7:43", policy=policy, settings=instant)
@@ -50,7 +49,7 @@ def test_a_hold_of_an_empty_bus_costs_its_vehicle_time(tmp_path):
 
 
 def test_a_policy_sees_the_past_and_its_own_instructions(line):
-    stops, states = control_stops(network_day(line), 0), []
+    stops, states = line.control_stops, []
     policy = told({(TRIP, stops[1]): Advice(hold_s=60)}, states)
     plan(line, "7:30", "8:00", policy=policy)
     assert [state.now_s for state in states] == sorted(state.now_s for state in states)
@@ -80,7 +79,7 @@ def test_instructions_add_up_to_the_trip_and_to_the_window(line, name):
 
 
 def test_a_skip_along_the_line_lets_riders_off_under_any_mode(line):
-    stop = control_stops(network_day(line), 0)[1]
+    stop = line.control_stops[1]
     policy = told({(TRIP, stop): Advice(skips=(stop + 1,)), (TRIP, 0): Advice(skips=(2,))})
     result = plan(line, "7:42", "7:43", policy=policy, settings={"rules": {"mode": "skip"}})
     trace = result._advised.directions[0].trace
@@ -138,7 +137,7 @@ def test_on_a_logged_day_a_policy_sees_the_logged_past(line, tmp_path):
         for key, times_s in logged_s.items():
             for stop_id, time_s in zip(line.stop_ids, times_s, strict=True):
                 rows.writerow([key, stop_id, hms(time_s), hms(time_s)])
-    stop, states = control_stops(network_day(line), 0)[1], []
+    stop, states = line.control_stops[1], []
     policy = told({(TRIP, stop): Advice(hold_s=60)}, states)
     result = plan(line, "7:42", "7:43", departures=log, policy=policy)
     (given,) = result.to_dict()["trips"][0]["instructions"]

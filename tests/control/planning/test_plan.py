@@ -10,6 +10,7 @@ from skipstop.control.forecasts import shrunk_forecasts
 from skipstop.control.terminal.decision_context import DecisionContext
 from skipstop.control.terminal.dispatch_order import DispatchOrder
 from skipstop.control.terminal.lookahead import Lookahead
+from skipstop.control.terminal.pattern_day import PatternDay
 from skipstop.control.terminal.rollout import Rollout
 from skipstop.network.day.network_day import service_day
 from tests import outside
@@ -78,7 +79,9 @@ def test_a_doubtful_forecast_counts_for_little_on_a_punctual_day(line):
         state = State(
             trip_id=day.keys[15], departures=departures, departure_sd_s={day.keys[16]: 100}
         )
-        return shrunk_forecasts(day, state)[day.keys[16]] - day.departure_s[16]
+        return (
+            shrunk_forecasts(day.index, day.departure_s, state)[day.keys[16]] - day.departure_s[16]
+        )
 
     assert lateness(0) == pytest.approx(1, abs=1)
     assert lateness(np.resize([300, -300], 16)) == pytest.approx(90, abs=3)
@@ -86,7 +89,7 @@ def test_a_doubtful_forecast_counts_for_little_on_a_punctual_day(line):
 
 def test_riders_whom_a_skip_passed_are_inherited(line):
     state = State(trip_id="7S-0748", skips={"7S-0742": (3, 4)})
-    horizon = DecisionContext(line, state, Lookahead()).horizon()
+    horizon = DecisionContext(PatternDay(service_day(line)), state, Lookahead()).horizon()
     assert horizon.previous_skips == (3, 4)
     assert np.flatnonzero(horizon.left_behind.sum(axis=1)).tolist() == [3, 4]
     one_headway = horizon.demand_per_hour[3].sum() / 10
@@ -170,7 +173,7 @@ def test_skipping_pays_on_a_real_chicago_morning(chicago):
 @pytest.mark.parametrize("name", ["chicago", "xiamen"])
 def test_punctual_buses_take_their_timetabled_time(request, name):
     day = service_day(request.getfixturevalue(name))
-    dispatch_order = DispatchOrder(day, {})
+    dispatch_order = DispatchOrder(PatternDay(day), {})
     main = day.is_main[dispatch_order.order]
     modelled_s = Rollout(dispatch_order, range(len(dispatch_order.order))).run({}).arrival_s[main]
     timetable_s = day.timetable_s[dispatch_order.order][main]

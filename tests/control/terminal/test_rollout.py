@@ -8,6 +8,7 @@ import pytest
 from skipstop import State, decide
 from skipstop.control.terminal.decision_context import DecisionContext
 from skipstop.control.terminal.lookahead import Lookahead
+from skipstop.control.terminal.pattern_day import PatternDay
 from skipstop.network.day.network_day import service_day
 from skipstop.network.parameters import Bus
 
@@ -27,7 +28,9 @@ def timetable_s(line, trip_id):
 
 
 def horizon_of(line, **known):
-    return DecisionContext(line, State(trip_id=OWN, **known), Lookahead()).horizon()
+    return DecisionContext(
+        PatternDay(service_day(line)), State(trip_id=OWN, **known), Lookahead()
+    ).horizon()
 
 
 def test_the_bus_ahead_is_as_late_as_it_was_last_seen(no_dwell):

@@ -10,6 +10,7 @@ import pytest
 from benchmarks.made_up import Route, write_network, write_rows
 from skipstop import InputError, plan
 from skipstop.control.terminal.dispatch_order import DispatchOrder
+from skipstop.control.terminal.pattern_day import PatternDay
 from skipstop.control.terminal.rollout import Rollout
 from skipstop.network.day.network_day import service_day
 from tests.lines import edit_rows, imported, made_up_line
@@ -62,7 +63,7 @@ def count_skips_checking_rules(crowded, rules, chance):
     def within(value, key, scale=1.0):
         return rules[key] is False or value <= rules[key] * scale
 
-    order = DispatchOrder(day, leaving)
+    order = DispatchOrder(PatternDay(day), leaving)
     rollout = Rollout(order, range(order.rank_of(result.trips[0].trip_id), len(order.keys)))
     run = rollout.run({trip.trip_id: trip.advice.skips for trip in result.trips})
     for trip, behind in itertools.pairwise(result.trips):

@@ -12,7 +12,7 @@ from skipstop.common.arrays import Floats
 from skipstop.control.advice import Advice, Effect, Skips
 from skipstop.control.consulting import at_own_stop, day_of
 from skipstop.control.deciding.actions import Actions, no_action
-from skipstop.control.deciding.rules import broken_rules
+from skipstop.control.deciding.rules import Rule, broken_rules
 from skipstop.control.deciding.situation import Situation
 from skipstop.control.options import EnRouteOptions
 from skipstop.control.prediction.prediction import Prediction, Trace, shares_with
@@ -56,7 +56,7 @@ def price_advice(network: NetworkLike, state: State, advice: Advice) -> PricedAd
     recovers_s = np.nan_to_num(sooner_s[situation.prediction.bus]).clip(min=0).round()
     return PricedAdvice(
         replace(advice, effect=effect),
-        pricing.broken_rules(hold_s, skips),
+        tuple(pricing.broken_rules(hold_s, skips).values()),
         recovers_s.astype(int).tolist(),
     )
 
@@ -119,8 +119,8 @@ class Pricing:
         with self._skipping({self.situation.state.trip_id: skips}):
             return self._prediction.trace(hold_s)
 
-    def broken_rules(self, hold_s: float, skips: Skips) -> tuple[str, ...]:
-        """Return a sentence for each rule that this advice breaks."""
+    def broken_rules(self, hold_s: float, skips: Skips) -> dict[Rule, str]:
+        """Return each rule that this advice breaks, with a sentence that says so."""
         return broken_rules(self.situation, Actions.of([hold_s], self.situation.day.stops, skips))
 
     def effect(self, hold_s: float, skips: Skips, saving: float) -> Effect:

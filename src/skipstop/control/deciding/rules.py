@@ -15,6 +15,7 @@ from skipstop.common.clock import HOUR_S, duration
 from skipstop.common.errors import printable
 from skipstop.control.deciding.actions import Actions
 from skipstop.control.deciding.situation import Situation
+from skipstop.control.prediction.prediction import Trace
 from skipstop.network.parameters import Rules
 
 
@@ -49,10 +50,10 @@ def allowed(situation: Situation, actions: Actions) -> tuple[Actions, str]:
     return actions.where(is_allowed), ""
 
 
-def broken_rules(situation: Situation, action: Actions) -> tuple[str, ...]:
-    """Return a sentence for each rule that a single action breaks."""
+def broken_rules(situation: Situation, action: Actions) -> dict[Rule, str]:
+    """Return each rule that a single action breaks, with a sentence that says so."""
     checks = _checks(situation, action)
-    return tuple(rule.why(situation, action) for rule, keeps in checks if not keeps.all())
+    return {rule: rule.why(situation, action) for rule, keeps in checks if not keeps.all()}
 
 
 def _checks(situation: Situation, actions: Actions) -> Iterator[tuple[Rule, Flags]]:
@@ -199,9 +200,10 @@ def _passes_nobody_twice(situation: Situation, actions: Actions) -> Flags:
     return actions.avoids(np.asarray((is_between & skips).any(axis=0)))
 
 
-def _waits_for_next_bus_s(situation: Situation) -> Floats:
+def _waits_for_next_bus_s(situation: Situation, trace: Trace) -> Floats:
     behind = situation.next_buses[1]
-    return np.where(behind < 0, 0.0, situation.after_s[behind, np.arange(situation.day.stops)])
+    next_s = trace.arrival_s[behind, np.arange(situation.day.stops)]
+    return np.where(behind < 0, 0.0, next_s - trace.arrival_s[situation.prediction.bus])
 
 
 def _along(situation: Situation, actions: Actions, values: Floats) -> Floats:
@@ -214,14 +216,23 @@ def _along(situation: Situation, actions: Actions, values: Floats) -> Floats:
 def _next_bus_is_near(situation: Situation, actions: Actions) -> Flags:
     is_first = _along(situation, actions, np.ones(situation.day.stops)) == 1
     within_s = 60 * (situation.rules.next_bus_within_min or 0.0)
-    return actions.avoids(is_first & (_waits_for_next_bus_s(situation) > within_s))
+    return actions.avoids(is_first & (_waits_for_next_bus_s(situation, situation.trace) > within_s))
 
 
 def _within_added_wait(situation: Situation, actions: Actions) -> Flags:
-    """The bus may gain all its time at the stops that it skips, and the next may lose as much."""
-    trace, bus = situation.trace, situation.prediction.bus
-    stood_s = trace.departure_s[bus] - trace.arrival_s[bus]
-    waits_s = _waits_for_next_bus_s(situation) + 2 * (_along(situation, actions, stood_s) - stood_s)
+    """The wait is from the skipping bus to the next, which also slows for those who were passed.
+
+    Where later holds may still move the buses, the worst case counts: the bus gains all its time at
+    the stops that it skips, and the next loses as much.
+    """
+    prediction, trace = situation.prediction, situation.trace
+    if situation.expects_later_holds:
+        stood_s = trace.departure_s[prediction.bus] - trace.arrival_s[prediction.bus]
+        gained_s = _along(situation, actions, stood_s) - stood_s
+        waits_s = _waits_for_next_bus_s(situation, trace) + 2 * gained_s
+    else:
+        traces = (prediction.trace(s, np.flatnonzero(row)) for s, row in zip(*actions, strict=True))
+        waits_s = np.array([_waits_for_next_bus_s(situation, one) for one in traces])
     return actions.avoids(waits_s > 60 * (situation.rules.max_added_wait_min or 0.0))
 
 

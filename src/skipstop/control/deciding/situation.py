@@ -47,7 +47,7 @@ class Situation:
     ) -> None:
         state = at_own_stop(network_day, state)
         self.network_day, self.state, self.options = network_day, state, options
-        self._expects_later_holds, self.lets_off = expects_later_holds, lets_off
+        self.expects_later_holds, self.lets_off = expects_later_holds, lets_off
         self.d, self.trip = network_day.locate(state.trip_id)
         self.day = day = network_day.all_days[self.d]
         self.rules = day.line.rules
@@ -208,7 +208,7 @@ class Situation:
         return (
             buses,
             at - start,
-            leg_of(tables, buses, opening_s, closing_s, self._expects_later_holds),
+            leg_of(tables, buses, opening_s, closing_s, self.expects_later_holds),
         )
 
     def _own_arrival_s(self, estimated_s: float) -> float:

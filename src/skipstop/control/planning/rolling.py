@@ -14,6 +14,7 @@ from skipstop.common.arrays import Floats
 from skipstop.common.clock import hm
 from skipstop.control.advice import Advice, Effect
 from skipstop.control.consulting import acts_en_route, consult
+from skipstop.control.deciding.pricing import Pricing
 from skipstop.control.forecasts import not_yet_left
 from skipstop.control.observations import Observations
 from skipstop.control.options import EnRouteOptions

@@ -1,6 +1,6 @@
 """The Python side of the street model: from what is known of some buses to costs and times."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -219,7 +219,7 @@ class Prediction:
         variance = ((misses - misses[:, :1]) ** 2).sum(axis=(0, 2)) / (samples // 2 - 1)
         return Costs(waiting, riding, vehicle, end_s, np.sqrt(variance / (samples // 2)))
 
-    def trace(self, hold_s: float = 0.0, skips: Sequence[int] = ()) -> Trace:
+    def trace(self, hold_s: float = 0.0, skips: Iterable[int] = ()) -> Trace:
         """Return what each bus does, with mean times, under one action. The default is none."""
         passes = np.zeros(1, dtype=PASS)
         passes[0] = (hold_s, 0, 0, 0, 0, 0, 0, 1)  # block 0, and one lane

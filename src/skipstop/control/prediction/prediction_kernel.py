@@ -131,12 +131,13 @@ def _drive(street: Street, leg: Leg, this: Record, rank: int) -> None:
     s, stop, lanes, block = street.order[rank], leg.stop[0], this.lanes, this.block
     for b in range(len(leg.buses)):
         known, now = leg.buses[b], leg.now[b]
-        call, goal = street.call_number[known.trip, s], street.next_stop[known.trip, s]
+        call = street.call_number[known.trip, s]
         if call < 0:
             continue
         running_s, not_before_s = street.running_s[known.trip, s], -math.inf
         is_seen = rank < known.seen_until
         if rank <= known.seen_until:
+            goal = street.next_stop[known.trip, s]
             not_before_s = leg.seen_s[b, goal] if is_seen else known.not_before_s
         reported = known.reported_load if s == known.load_after else -1.0
         sampled = b % street.link_factors.shape[1]
@@ -154,8 +155,10 @@ def _drive(street: Street, leg: Leg, this: Record, rank: int) -> None:
         _keep_order(street, leg, rank, lanes)
     for b in range(len(leg.buses)):
         trip, now = leg.buses[b].trip, leg.now[b]
-        if (goal := street.next_stop[trip, s]) >= 0:
-            usual_s = street.expected_s[trip, goal] - street.expected_s[trip, s]
+        if street.next_stop[trip, s] >= 0:
+            usual_s = (
+                street.expected_s[trip, street.next_stop[trip, s]] - street.expected_s[trip, s]
+            )
             others = street.other_riders[trip, s]
             for lane in range(lanes):
                 taken_s = now.due_s[lane] - now.arrival_s[lane]

@@ -36,6 +36,9 @@ _PROMISING_SHARE = 0.9
 # With one run a trip, `search` gets this share of its usual effort. The full effort takes twice as
 # long, and adds only about a tenth of a point to the simulated saving.
 _ONE_RUN_EFFORT = 0.1
+# The search goes right up to these limits, by the horizon's own times and loads. A second opinion
+# from the street model would only turn down the best plans by a few seconds.
+_SOLVED_WITHIN = ("next_bus_within_min", "max_added_wait_min", "next_bus_has_room")
 # A horizon model is sure of the gap behind, and so holds too long. These shares of its hold are
 # priced too.
 _SHORTER_HOLDS = (0.5, 0.75)
@@ -149,12 +152,20 @@ def _checked(pricing: Pricing, advice: Advice) -> Advice:
     for key in ranked:
         if savings[key] < least[key]:
             break
-        if not (broken := pricing.broken_rules(*key)):
+        if not (broken := _broken_rules(pricing, *key, is_as_solved=key[0] == hold_s)):
             effect = pricing.effect(*key, savings[key])
             return replace(advice, hold_s=key[0], skips=key[1], effect=effect)
         why_not = why_not or broken[0]
     why_not = why_not or _why_not("skip" if best[1] else "hold", savings[best], least[best])
     return Advice(reason=why_not, later=advice.later)
+
+
+def _broken_rules(
+    pricing: Pricing, hold_s: float, skips: Skips, is_as_solved: bool = True
+) -> list[str]:
+    """Say which rules some advice breaks. Skips without their hold are not as solved."""
+    broken, known = pricing.broken_rules(hold_s, skips), _SOLVED_WITHIN * is_as_solved
+    return [why for rule, why in broken.items() if rule.setting not in known]
 
 
 def _checked_block(pricing: Pricing, advice: Advice) -> Advice:
@@ -167,7 +178,7 @@ def _checked_block(pricing: Pricing, advice: Advice) -> Advice:
             return Advice(reason=reason, later=dict.fromkeys(advice.later, ()))
     if not advice.skips:
         return advice
-    for reason in pricing.broken_rules(0.0, advice.skips):
+    for reason in _broken_rules(pricing, 0.0, advice.skips):
         return Advice(reason=reason, later=advice.later)
     saving = float(pricing.savings([0.0], advice.skips)[0])
     return replace(advice, effect=pricing.effect(0.0, advice.skips, saving))

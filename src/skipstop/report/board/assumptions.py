@@ -7,7 +7,6 @@ import numpy as np
 from skipstop.common.clock import duration, minutes
 from skipstop.common.errors import listed, printable
 from skipstop.control.consulting import acts_en_route
-from skipstop.control.en_route.control_stops import control_stops
 from skipstop.network.network import direction_name
 from skipstop.network.parameters import USUAL_TURNAROUND_S, Rules
 from skipstop.network.street import FAR_OFF_S
@@ -33,7 +32,7 @@ def where_advised(result: Simulation) -> list[str]:
         return []
     network_day, sentences = result._scenario.network_day, []
     for d, day in enumerate(network_day.days):
-        names = "; ".join(day.line.stop_names[s] for s in control_stops(network_day, d))
+        names = "; ".join(day.line.stop_names[s] for s in day.line.control_stops)
         direction = f", {direction_name(day.line)}" if len(network_day.days) > 1 else ""
         sentences.append(printable(f"Control stops{direction}: {names}."))
     return sentences

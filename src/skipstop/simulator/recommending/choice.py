@@ -8,7 +8,6 @@ counts as simpler than any that skips stops.
 from typing import TYPE_CHECKING, Literal, NamedTuple
 
 from skipstop.control.consulting import acts_en_route
-from skipstop.control.en_route.control_stops import control_stops
 from skipstop.simulator.statistics import BASELINE, WORTH_PERCENT
 
 if TYPE_CHECKING:
@@ -108,7 +107,7 @@ def positions_of(result: "Simulation", policy: str) -> list[tuple[int, ...]]:
     """Return, for each direction, the stops at which a policy gives its instructions."""
     day = result._scenario.network_day
     if is_en_route(result, policy):
-        return [control_stops(day, d) for d in range(len(day.days))]
+        return [tuple(one.line.control_stops) for one in day.days]
     return [() if policy == BASELINE else (0,)] * len(day.days)
 
 
