@@ -18,8 +18,9 @@ from skipstop.feeds.tables.source import Source
 from skipstop.feeds.tables.table import Table
 from skipstop.feeds.vehicle_logs.clock import checked_stamps
 from skipstop.feeds.vehicle_logs.runs import read_runs
-from skipstop.network.day.service_day import ServiceDay, key_of
+from skipstop.network.day.service_day import ServiceDay
 from skipstop.network.limits import MOST_LATE_S
+from skipstop.network.line_parts import key_of
 
 
 def departures_in_table(table: Table, day: ServiceDay, notes: Notes) -> dict[str, float]:

@@ -19,9 +19,8 @@ from skipstop.common.clock import DAY_S, HOUR_S
 from skipstop.common.errors import counted
 from skipstop.feeds.notes import Notes
 from skipstop.feeds.vehicle_logs.run import Run, StopIds, calls_by_timing
-from skipstop.network.day.service_day import key_of
 from skipstop.network.line import Line
-from skipstop.network.line_parts import Trip
+from skipstop.network.line_parts import Trip, key_of
 
 # A run is on a pattern if this share of its stops are, in order.
 ON_PATTERN_SHARE = 0.8

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from skipstop.common.arrays import Flags, Floats
-from skipstop.network.day.running_times import spread_by_distance
 from skipstop.network.line import Line
 from skipstop.network.line_parts import Trip
+from skipstop.network.timetable import spread_by_distance
 
 # A run with counts at this share of its stops is complete enough to be checked and used whole.
 COUNTED_SHARE = 0.85

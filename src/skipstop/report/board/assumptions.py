@@ -31,7 +31,7 @@ def where_advised(result: Simulation) -> list[str]:
     if not _has_policy_en_route(result):
         return []
     network_day, sentences = result._scenario.network_day, []
-    for d, day in enumerate(network_day.days):
+    for day in network_day.days:
         names = "; ".join(day.line.stop_names[s] for s in day.line.control_stops)
         direction = f", {direction_name(day.line)}" if len(network_day.days) > 1 else ""
         sentences.append(printable(f"Control stops{direction}: {names}."))
