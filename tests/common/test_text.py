@@ -3,9 +3,8 @@ import random
 import pytest
 
 from skipstop import InputError
-from skipstop.common.text import decode
+from skipstop.common.text import BLOCK_BYTES, decode
 
-BLOCK_BYTES = 8192
 WESTERN = ["Plain", "Café", "É", "N° 5 ½", "“Old” Mill – €", "BMTC", "coding: latin-1 é", "ÉÉ ¿§±÷"]
 UNICODE = ["utf-8", "utf-8-sig", "utf-16", "utf-32"]
 SHAPES = [
@@ -15,11 +14,6 @@ SHAPES = [
     "stop_id;stop_name\r\n" + "1;{0} 2;40,1\r\n" * 200,
     '[rules]\nprotected_stops = ["{0}"]\n',
 ]
-
-
-@pytest.fixture(autouse=True)
-def small_blocks(monkeypatch):
-    monkeypatch.setattr("skipstop.common.text.BLOCK_BYTES", BLOCK_BYTES)
 
 
 @pytest.mark.parametrize(

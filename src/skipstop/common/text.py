@@ -14,37 +14,36 @@ from skipstop.common.errors import InputError
 
 # What spreadsheets and editors save. UTF-16 and UTF-32 need their byte order mark, and
 # Windows-1252 covers the letters of Latin-1.
-ENCODINGS = ["ascii", "utf_8", "utf_16", "utf_32", "cp1252"]
-# A table is parsed in blocks of this size. Larger ones are no quicker, and take more memory.
-BLOCK_BYTES = 1 << 21
+ENCODINGS = ["utf_8", "utf_16", "utf_32", "cp1252"]
+BLOCK_BYTES = 1 << 20
 # A block may grow by this much to end on a whole character. Text needs only a few bytes.
 _MAX_OVERRUN_BYTES = 100_000
 
 
 def decode(raw: bytes, source: object) -> str:
     """Return the text of a whole file, without the Ctrl-Z that old programs put at its end."""
-    return "".join(text_blocks(io.BytesIO(raw), source)).rstrip("\x1a")
+    return b"".join(utf8_blocks(io.BytesIO(raw), source)).decode().rstrip("\x1a")
 
 
-def text_blocks(file: IO[bytes], source: object) -> Iterator[str]:
-    """Yield the text of a file in blocks, without its byte order mark.
+def utf8_blocks(file: IO[bytes], source: object, block_bytes: int = BLOCK_BYTES) -> Iterator[bytes]:
+    """Yield the text of a file in blocks of UTF-8, without its byte order mark.
 
     Args:
         file: The open file, at its start.
         source: The name of the file, for the message if it is not text.
+        block_bytes: How much of the file makes a block.
     """
-    encoding = "ascii"
+    decoder = None
     try:
-        for number, block in enumerate(_byte_blocks(file)):
+        for block in _byte_blocks(file, block_bytes):
             # The first accent may come far into a file, and the encoding is open until it does.
-            if encoding == "ascii":
-                encoding = _choose_encoding(block)
-                decoder = codecs.getincrementaldecoder(encoding)()
-            text = decoder.decode(block)
-            if "\0" in text:
+            if not (decoder or block.isascii()):
+                decoder = codecs.getincrementaldecoder(_choose_encoding(block))()
+            text = decoder.decode(block).lstrip("\ufeff").encode() if decoder else block
+            if b"\0" in text:
                 raise UnicodeError
-            yield text if number else text.lstrip("\ufeff")
-        if encoding != "ascii":
+            yield text
+        if decoder:
             decoder.decode(b"", final=True)
     except UnicodeError:
         raise InputError(
@@ -72,9 +71,9 @@ def _choose_encoding(block: bytes) -> str:
     return match.encoding
 
 
-def _byte_blocks(file: IO[bytes]) -> Iterator[bytes]:
+def _byte_blocks(file: IO[bytes], block_bytes: int) -> Iterator[bytes]:
     """Yield blocks that end on a whole character, since half of one is valid in no encoding."""
-    while block := file.read(BLOCK_BYTES):
+    while block := file.read(block_bytes):
         # In all of ENCODINGS, a character ends where two bytes under 128 end a group of four.
         overrun = b""
         while not (overrun or block)[-2:].isascii() and len(overrun) < _MAX_OVERRUN_BYTES:

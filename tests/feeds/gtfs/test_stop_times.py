@@ -13,7 +13,7 @@ def folder(tmp_path):
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
 def test_an_id_with_an_accent_far_into_the_file_matches_its_stop(folder, encoding, monkeypatch):
-    monkeypatch.setattr("skipstop.common.text.BLOCK_BYTES", 4096)
+    monkeypatch.setattr("skipstop.feeds.tables.sheets._CSV_BATCH_BYTES", 4096)
     for table in ("stops.txt", "stop_times.txt"):
         edit_rows(folder / "gtfs" / table, lambda row: {"stop_id": row["stop_id"] + "é"})
     path = folder / "gtfs" / "stop_times.txt"

@@ -62,15 +62,18 @@ def test_a_quotation_mark_that_another_cell_closes_is_named(tmp_path):
 @pytest.mark.parametrize("seed", range(30))
 def test_rows_and_their_numbers_do_not_depend_on_where_blocks_end(tmp_path, monkeypatch, seed):
     rng = random.Random(seed)
-    monkeypatch.setattr("skipstop.common.text.BLOCK_BYTES", rng.choice([64, 100, 1000]))
+    monkeypatch.setattr(
+        "skipstop.feeds.tables.sheets._CSV_BATCH_BYTES", rng.choice([64, 100, 1000])
+    )
     odd_cells = [["Oak\nSt"], ['a,\n\n"b",c'], ["Café, Nord"], [], ["Elm", "x", "", ""]]
-    text, expected, newline = io.StringIO(), [], rng.choice(["\n", "\r\n"])
+    text, expected, newline = io.StringIO(), [], rng.choice(["\n", "\r\n", "\r"])
     writer = csv.writer(text, lineterminator="\n", quoting=rng.choice([0, csv.QUOTE_ALL]))
     writer.writerow(["stop_id", "stop_name", "note"])
     for stop in map(str, range(150)):
         text.write("\n" * (rng.random() < 0.05))
         cells = rng.choice(odd_cells) if rng.random() < 0.1 else [f"Stop {stop}", "x"]
-        expected.append((text.getvalue().count("\n") + 1, (stop, "".join(cells[:1]))))
+        name = "".join(cells[:1]).replace("\n", newline)
+        expected.append((text.getvalue().count("\n") + 1, (stop, name)))
         writer.writerow([stop, *cells])
     table = read(tmp_path / "t", text.getvalue().replace("\n", newline).encode())
     assert list(zip(table.row_numbers, table.rows(), strict=True)) == expected

@@ -21,7 +21,7 @@ import pyarrow.csv
 from skipstop.common.arrays import Ints
 from skipstop.common.errors import InputError, quoted
 from skipstop.common.files import check_size
-from skipstop.common.text import text_blocks
+from skipstop.common.text import BLOCK_BYTES, utf8_blocks
 from skipstop.feeds.limits import MAX_BYTES, MAX_LINE_CHARS, MAX_WORKBOOK_BYTES
 from skipstop.feeds.tables.source import Source
 from skipstop.feeds.tables.table import cell_text
@@ -29,7 +29,8 @@ from skipstop.feeds.tables.table import cell_text
 # The header is looked for in this many rows, since titles and remarks may stand above it.
 _TOP_ROWS = 60
 _DELIMITERS = ",;\t|"
-_WORKBOOK_BATCH_ROWS = 50_000
+# Larger batches are no quicker, and take more memory.
+_CSV_BATCH_BYTES, _WORKBOOK_BATCH_ROWS = 1 << 22, 50_000
 # The lengths of a file's first rows tell how many rows it has, to within this factor.
 _ESTIMATE_FACTOR = 1.25
 
@@ -94,12 +95,11 @@ class _Csv(Sheet):
 
     def __init__(self, source: Source, score: Callable[[Sequence[str]], int]) -> None:
         self._source, self.place = source, source.name
-        start, share_read = next(self._texts(), ("", 1))
+        start, share_read = next(self._blocks(), (b"", 1))
         self._check_line_lengths(start, 1)
-        lines = start.split("\n")
-        self.delimiter = max(
-            _DELIMITERS, key=lambda mark: max(score(line.split(mark)) for line in lines[:_TOP_ROWS])
-        )
+        lines = start.splitlines(keepends=True)
+        top = [line.decode() for line in lines[:_TOP_ROWS]] or [""]
+        self.delimiter = max(_DELIMITERS, key=lambda mark: max(score(t.split(mark)) for t in top))
         self.top = list(itertools.islice(self._rows(lines, 1), _TOP_ROWS))
         if share_read == 1 and len(self.top) < _TOP_ROWS and self.top[-1][1]:
             raise self._open_quote_error(self.top[-1][0])
@@ -108,8 +108,8 @@ class _Csv(Sheet):
         if self._source.size_bytes <= row:
             return False
         lines = 0
-        for text, share_read in self._texts():
-            lines += text.count("\n")
+        for text, share_read in self._blocks():
+            lines += _count_lines(text)
             likely = lines / share_read
             # Counting is far quicker than parsing, but not worth it in a file far from the limit.
             if likely * _ESTIMATE_FACTOR < row:
@@ -120,39 +120,41 @@ class _Csv(Sheet):
         return False
 
     def batches(self, header: Row, positions: Sequence[int]) -> Iterator[Batch]:
-        width, texts = len(header[1]), (text for text, _ in self._texts())
-        number = header[0] + 1 + "".join(header[1]).count("\n")
+        width, blocks = len(header[1]), (text for text, _ in self._blocks(_CSV_BATCH_BYTES))
+        number = header[0] + 1 + _count_lines("".join(header[1]).encode())
         # What has been read and not yet parsed. It starts at the row that has this number.
-        text = "".join(next(texts).split("\n", number - 1)[number - 1 :])
-        for more in itertools.chain(texts, [""]):
+        text = b"".join(next(blocks).splitlines(keepends=True)[number - 1 :])
+        for more in itertools.chain(blocks, [b""]):
             self._check_line_lengths(text, number)
-            end = text.rfind("\n") + 1
-            if batch := self._regular_batch(text[:end], number, width, positions):
+            # A last "\r" may be half of a line's end.
+            end = max(text.rfind(b"\n"), text.rfind(b"\r", 0, -1)) + 1
+            if batch := self._regular_batch(text, end, number, width, positions):
                 number, text = number + len(batch.row_numbers), text[end:] + more
             else:
-                lines = text.split("\n")
-                *rows, (unfinished, _) = self._rows(lines[:-1], number)
+                lines = text[:end].splitlines(keepends=True)
+                *rows, (unfinished, _) = self._rows(lines, number)
                 batch = _batch_of(rows, width, positions)
-                number, text = unfinished, "\n".join(lines[unfinished - number :]) + more
+                text = b"".join([*lines[unfinished - number :], text[end:], more])
+                number = unfinished
             yield batch
         if text:
             raise self._open_quote_error(number)
 
     def _regular_batch(
-        self, text: str, number: int, width: int, positions: Sequence[int]
+        self, text: bytes, end: int, number: int, width: int, positions: Sequence[int]
     ) -> Batch | None:
-        """Parse whole lines with pyarrow, or return None if they need Python's parser."""
-        has_quotes, first_row = '"' in text, re.search(".+", text)
+        """Parse the lines before `end` with pyarrow, or return None if they need Python."""
+        raw: bytes | memoryview = memoryview(text)[:end]
+        has_quotes, first_row = b'"' in text, re.search(rb"[^\r\n]+", raw)
         # pyarrow does not see a quotation mark after a space, as in `7, "A1"`.
-        if not first_row or (
-            has_quotes and ' "' in text and re.search(f'(^|[{self.delimiter}\n]) +"', text)
-        ):
+        spaced_quote = f'(^|[{self.delimiter}\r\n]) +"'.encode()
+        if not first_row or (has_quotes and b' "' in text and re.search(spaced_quote, text)):
             return None
         # All rows may be wider than the header, as when each ends in a comma, or narrower.
-        cells = len(next(csv.reader([first_row[0]], delimiter=self.delimiter)))
+        cells = len(next(csv.reader([first_row[0].decode()], delimiter=self.delimiter)))
         wanted = [str(position) for position in (*positions, *range(width, cells))]
         # A quotation mark that is left open swallows this blank line, which shows in the count.
-        raw = (text + "\n" * has_quotes).encode()
+        raw = b"".join([raw, b"\r\n"]) if has_quotes else raw
         try:
             table = pyarrow.csv.read_csv(
                 pa.py_buffer(raw),
@@ -172,19 +174,19 @@ class _Csv(Sheet):
         rows = len(table) - has_quotes
         columns = [column.chunk(0)[:rows] for column in table.combine_chunks().columns]
         is_overlong = any(pc.max(extra).as_py() for extra in columns[len(positions) :])
-        if is_overlong or (has_quotes and rows != text.count("\n")):
+        if is_overlong or (has_quotes and rows != _count_lines(text, end)):
             return None
         return Batch(np.arange(number, number + rows), columns[: len(positions)], {})
 
-    def _rows(self, lines: Sequence[str], first_number: int) -> Iterator[Row]:
+    def _rows(self, lines: Sequence[bytes], first_number: int) -> Iterator[Row]:
         """Yield the rows of some lines. The last is empty, unless it has left a quotation open."""
 
-        def parser(lines: Sequence[str], strict: bool) -> Any:
-            ended = (line + "\n" for line in lines)
-            return csv.reader(ended, delimiter=self.delimiter, skipinitialspace=True, strict=strict)
+        def parser(lines: Sequence[bytes], strict: bool) -> Any:
+            texts = map(bytes.decode, lines)
+            return csv.reader(texts, delimiter=self.delimiter, skipinitialspace=True, strict=strict)
 
         # The strict mode would refuse names such as `"Oak" St`, which real feeds have.
-        reader, done = parser([*lines, ""], strict=False), 0
+        reader, done = parser([*lines, b"\n"], strict=False), 0
         try:
             for cells in reader:
                 # But in a row of several lines, such a mark is another cell's, further down.
@@ -195,20 +197,19 @@ class _Csv(Sheet):
         except csv.Error:
             raise self._open_quote_error(first_number + done) from None
 
-    def _texts(self) -> Iterator[tuple[str, float]]:
-        """Yield the text in blocks, with one kind of line end, and the share that has been read."""
-        line_ends = io.IncrementalNewlineDecoder(None, translate=True)
+    def _blocks(self, block_bytes: int = BLOCK_BYTES) -> Iterator[tuple[bytes, float]]:
+        """Yield the text in blocks, with the share of the file that has then been read."""
         with self._source.open() as file:
-            for text in text_blocks(file, self.place):
-                share_read = file.tell() / self._source.size_bytes
-                is_unended = share_read == 1 and not text.endswith("\n")
-                yield line_ends.decode(text + "\n" * is_unended), share_read
+            for text in utf8_blocks(file, self.place, block_bytes):
+                share_read = file.tell() / max(self._source.size_bytes, file.tell())
+                is_unended = share_read == 1 and not text.endswith(b"\n")
+                yield text + b"\n" * is_unended, share_read
 
-    def _check_line_lengths(self, text: str, number: int) -> None:
+    def _check_line_lengths(self, text: bytes, number: int) -> None:
         start = 0
-        while len(text) - start > MAX_LINE_CHARS:
-            if (end := text.rfind("\n", start, start + MAX_LINE_CHARS + 1)) < 0:
-                number += text.count("\n", 0, start)
+        while (limit := start + MAX_LINE_CHARS + 1) <= len(text):
+            if (end := max(text.rfind(mark, start, limit) for mark in (b"\n", b"\r"))) < 0:
+                number += _count_lines(text, start)
                 raise InputError(
                     f"{self.place}, row {number}: the row is over the limit of "
                     f"{MAX_LINE_CHARS:,} characters. Check that it is the right file."
@@ -289,6 +290,10 @@ def _visible_worksheets(source: Source) -> list[Any]:
     with _reporting_damage(source.name, "workbook"), warnings.catch_warnings(action="ignore"):
         book = openpyxl.load_workbook(packed, read_only=True, data_only=True)
     return [sheet for sheet in book.worksheets if sheet.sheet_state == "visible"]
+
+
+def _count_lines(text: bytes, end: int | None = None) -> int:
+    return max(text.count(b"\n", 0, end), text.count(b"\r", 0, end) if b"\r" in text else 0)
 
 
 def _batch_of(rows: Sequence[Row], width: int, positions: Sequence[int]) -> Batch:
