@@ -77,7 +77,7 @@ def _faults_of_measures(line: Any) -> Iterator[str]:
             observed.next_bus_correlation_by_link,
             observed.early_wait_share,
             observed.early_until_s,
-            *(row for span in spans for row in (span.dwell_s, span.scheduled_s)),
+            *(row for span in spans for row in (span.dwell_s, span.scheduled_share)),
         )
         if any(len(row) not in (0, links) for row in optional):
             yield '"observed" needs one value for each link in each of its lists, or none at all.'

@@ -47,8 +47,8 @@ def converted_line(data: Any) -> Any:
 
 def _observed(old: dict[str, Any], stop_ids: list[str]) -> dict[str, Any]:
     def by_link(span: dict[str, Any]) -> dict[str, Any]:
-        scale = span.get("scheduled_s", 0) / max(sum(span["link_s"]), 1)
-        return span | {"scheduled_s": [scale * link_s for link_s in span["link_s"] if scale]}
+        total_s = max(sum(span["link_s"]), 1)
+        return span | {"scheduled_share": [link_s / total_s for link_s in span["link_s"]]}
 
     link_times = {kind: list(map(by_link, spans)) for kind, spans in old["link_times"].items()}
     return old | {"stops": stop_ids, "links": list(pairwise(stop_ids)), "link_times": link_times}

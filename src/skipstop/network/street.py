@@ -34,8 +34,10 @@ class LinkTimes(Span):
     dwell_s: list[Amount] = Field(default_factory=list)
     """The mean time that those trips lost at each link's first stop. If it is empty, the riders
     were not known, and each trip's own expected dwell is taken out of `link_s`."""
-    scheduled_s: list[Amount] = Field(default_factory=list)
-    """The mean time that the timetable gives those trips on each link. Empty if it is unknown."""
+    scheduled_s: Amount = 0
+    """The mean time that the timetable gives those trips on all links together. 0 is unknown."""
+    scheduled_share: list[Share] = Field(default_factory=list)
+    """Each link's share of that."""
 
 
 class LoggedRun(Section):

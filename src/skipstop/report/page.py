@@ -10,6 +10,7 @@ from typing import Any
 import jinja2
 
 from skipstop.common import caveats, clock
+from skipstop.common.formatting import number
 from skipstop.common.version import VERSION
 from skipstop.control import words
 from skipstop.report.table_labels import with_table_labels
@@ -52,9 +53,3 @@ def _cell(value: object) -> str:
             return number(value)
         return f"{value:.3g}".replace("-", "−")
     return f"{value:,}" if isinstance(value, int) else "" if value is None else str(value)
-
-
-def number(value: float, digits: int = 0) -> str:
-    """Format a number to `digits` decimals, with thousands separators and a true minus sign."""
-    rounded = round(value, digits) + 0.0  # which turns -0.0 into 0.0
-    return f"{rounded:,.{digits}f}".replace("-", "−")

@@ -6,12 +6,13 @@ import numpy as np
 from markupsafe import Markup
 
 from skipstop.common.arrays import Floats
+from skipstop.common.formatting import number
 from skipstop.control import words
 from skipstop.control.planning.window_plan import WindowPlan
 from skipstop.network.network import direction_name
 from skipstop.report import plan_text
 from skipstop.report.charts import BLUE, GREY, INK, ORANGE, drawing, stops_along_x, svg
-from skipstop.report.page import number, render
+from skipstop.report.page import render
 from skipstop.report.time_space import Panel, time_space
 
 

@@ -50,7 +50,10 @@ def fit_link_times(log: LoggedTimes, line: Line, notes: Notes) -> FittedLinks:
                 link_s=mean_of_known(log.link_s[rows], level * overall_s, _PRIOR_RUNS)
                 .round(2)
                 .tolist(),
-                scheduled_s=scheduled_s[rows].mean(axis=0).round(2).tolist(),
+                scheduled_s=round(float(scheduled_s[rows].mean(axis=0).sum()), 1),
+                scheduled_share=(scheduled_s[rows].sum(axis=0) / max(scheduled_s[rows].sum(), 1.0))
+                .round(6)
+                .tolist(),
             )
             by_kind.setdefault(kind, []).append(span)
 

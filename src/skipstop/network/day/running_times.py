@@ -86,8 +86,9 @@ def fitted_links_s(
     has_dwell = all(span.dwell_s for span in spans)
     dwell_s = at_start([span.dwell_s for span in spans]) if has_dwell else None
     taken_s = at_start([span.link_s for span in spans]) + (0.0 if dwell_s is None else dwell_s)
-    if timetable_weight and all(span.scheduled_s for span in spans):
-        usual_s = np.nansum(at_start([span.scheduled_s for span in spans]) + 0 * scheduled_s, 1)
+    if timetable_weight and all(span.scheduled_s and span.scheduled_share for span in spans):
+        logged_s = [[span.scheduled_s * share for share in span.scheduled_share] for span in spans]
+        usual_s = np.nansum(at_start(logged_s) + 0 * scheduled_s, axis=1)
         ratio = (np.nansum(scheduled_s, axis=1) + 1e-9) / (usual_s + 1e-9)
         taken_s *= 1 + timetable_weight * (ratio - 1)[:, None]
     outside_s = [np.maximum(span.start_s - start_s, start_s - span.end_s) for span in spans]

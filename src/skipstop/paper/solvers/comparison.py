@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from skipstop.common.arguments import check_seed
 from skipstop.common.errors import InputError
+from skipstop.common.formatting import Table, number, percent
 from skipstop.paper.horizon.horizon import Horizon
 from skipstop.paper.solvers.methods import METHODS, check_method, solve
 from skipstop.paper.solvers.result import Method, Result
@@ -36,16 +37,16 @@ class Comparison:
         return 100 * (self.results[name].cost - least) / abs(least) if least else 0.0
 
     def __str__(self) -> str:
-        width = max(map(len, ["Method", *self.results, *self.refusals])) + 2
-        lines = [f"{'Method':<{width}}{'Cost':>12}{'Gap':>12}{'Evaluations':>13}{'Seconds':>10}"]
+        rows = []
         for name, result in self.results.items():
             gap = self.gap_percent(name)
-            shown = "infeasible" if gap is None else f"{gap:.3f}%"
-            lines.append(
-                f"{name:<{width}}{result.cost:>12,.3f}{shown:>12}{result.evaluations:>13,}"
-                f"{result.seconds:>10.3f}{'  proven' * result.proven_optimal}"
+            shown = "infeasible" if gap is None else percent(gap, 3)
+            figures = number(result.cost, 3), shown, number(result.evaluations)
+            rows.append(
+                (name, *figures, number(result.seconds, 3), "proven" * result.proven_optimal)
             )
-        lines += [f"{name:<{width}}{reason}" for name, reason in self.refusals.items()]
+        lines = [*Table("", ("Method", "Cost", "Gap", "Evaluations", "Seconds", ""), rows).lines()]
+        lines += [f"{name}  {reason}" for name, reason in self.refusals.items()]
         return "\n".join(lines)
 
 

@@ -8,12 +8,13 @@ import numpy as np
 
 from skipstop.common.arrays import Floats
 from skipstop.common.clock import duration
+from skipstop.common.formatting import number
 from skipstop.network.day.suitability import import_notes
 from skipstop.network.network import direction_name
 from skipstop.report import calibration_text
 from skipstop.report.board import alternatives, assumptions, charts, tables, text
 from skipstop.report.calibration_chart import headway_chart
-from skipstop.report.page import number, render
+from skipstop.report.page import render
 from skipstop.simulator.recommending import percents
 from skipstop.simulator.recommending.choice import BUILT_IN
 from skipstop.simulator.simulation import Simulation

@@ -3,12 +3,12 @@
 A row is one policy wherever it can be, so that a phone shows each policy as one card.
 """
 
-from collections.abc import Callable, Mapping, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Callable, Mapping
+from typing import Any
 
 from skipstop.common.errors import counted
+from skipstop.common.formatting import Table, number
 from skipstop.control import words
-from skipstop.report.page import number
 from skipstop.simulator.outcome import CROWDED, LATE_S
 from skipstop.simulator.recommending import percents
 from skipstop.simulator.recommending.choice import simplest_first
@@ -25,15 +25,6 @@ DOUBT_MARK, DOUBT = "!", "The simulated street differs from the vehicle log, so 
 
 Column = Callable[[Mapping[str, Any]], str]
 """Writes one cell from a policy's figures."""
-
-
-class Table(NamedTuple):
-    """A table of text. The first cell of each row names it."""
-
-    title: str
-    headings: Sequence[str]
-    rows: Sequence[Sequence[str]]
-    note: str = ""
 
 
 def savings(result: Simulation) -> Table:

@@ -1,19 +1,14 @@
 """Lays out the result of `skipstop simulate` for the terminal, with the recommendation first."""
 
-import textwrap
 from collections.abc import Iterator
-from itertools import zip_longest
 
 from skipstop.common.caveats import grave_lines
 from skipstop.common.clock import hm
-from skipstop.common.errors import counted, printable
+from skipstop.common.errors import counted
 from skipstop.report import calibration_text
 from skipstop.report.board import alternatives, assumptions, tables
 from skipstop.simulator.recommending.choice import BUILT_IN, simplest_first
 from skipstop.simulator.simulation import Simulation
-
-# Headings share about this many characters of a terminal's width. Longer ones are wrapped.
-_HEADINGS_WIDTH = 80
 
 
 def heading(result: Simulation) -> str:
@@ -52,7 +47,7 @@ def lines(result: Simulation) -> Iterator[str]:
         *tables.sweeps(result),
     ):
         if table and table.rows:
-            yield from ("", table.title, *aligned(table), *filter(None, [table.note]))
+            yield from ("", *table.lines())
     yield ""
     if result._calibration:
         yield from calibration_text.lines(result._calibration)
@@ -66,21 +61,3 @@ def lines(result: Simulation) -> Iterator[str]:
     yield from assumptions.street(result)
     if not chosen.acts_en_route:
         yield from assumptions.where_advised(result)
-
-
-def aligned(table: tables.Table, left_columns: int = 1) -> Iterator[str]:
-    """Yield a table's headings and rows. Its first `left_columns` are set to the left."""
-    rows = [[printable(cell) for cell in row] for row in table.rows]
-    share = _HEADINGS_WIDTH // len(table.headings)
-    wrapped = [
-        textwrap.wrap(printable(text), max(share, *map(len, cells)), break_long_words=False)
-        for text, *cells in zip(table.headings, *rows, strict=True)
-    ]
-    headings = list(zip_longest(*map(reversed, wrapped), fillvalue=""))[::-1]
-    widths = [max(map(len, column)) for column in zip(*headings, *rows, strict=True)]
-    for row in (*headings, *rows):
-        cells = (
-            cell.ljust(width) if column < left_columns else cell.rjust(width)
-            for column, (cell, width) in enumerate(zip(row, widths, strict=True))
-        )
-        yield "  ".join(cells).rstrip()

@@ -5,7 +5,6 @@ from collections.abc import Iterator
 from skipstop.common.caveats import grave_lines
 from skipstop.common.errors import counted, printable
 from skipstop.report.board.tables import DOUBT, Table
-from skipstop.report.board.text import aligned
 from skipstop.report.charts import shortened
 from skipstop.report.ranking import rows
 from skipstop.report.ranking.rows import Row
@@ -30,7 +29,7 @@ def lines(screened: Row) -> Iterator[str]:
         marks = [_mark(screened, row) for row in shown]
         cells = [_cells(*pair) for pair in zip(shown, marks, strict=True)]
         yield ""
-        yield from aligned(Table("", (*_HEADINGS, "Skipping adds to holding"), cells), 5)
+        yield from Table("", (*_HEADINGS, "Skipping adds to holding"), cells).lines(5)
         if hidden := len(screened["routes"]) - len(shown):
             yield f"…and {hidden:,} more."
         yield "A saving is a share of the cost of riders' and buses' time with no control."

@@ -4,9 +4,8 @@ A verdict turns on where a figure lies against 0 and `WORTH_PERCENT`. A figure h
 or more if it would otherwise be rounded onto one of those two.
 """
 
+from skipstop.common import formatting
 from skipstop.simulator.statistics import WORTH_PERCENT, Saving
-
-_MOST_DECIMALS = 4
 
 
 def percent(value: float) -> str:
@@ -57,12 +56,4 @@ def _is_loss(value: float) -> bool:
 
 
 def _figure(value: float, thresholds: tuple[float, ...]) -> str:
-    decimals = next(
-        (
-            count
-            for count in range(1, _MOST_DECIMALS + 1)
-            if round(value, count) not in thresholds or value in thresholds
-        ),
-        1,
-    )
-    return f"{round(value, decimals) + 0.0:,.{decimals}f}".replace("-", "−")
+    return formatting.percent(value, apart_from=thresholds).removesuffix("%")

@@ -9,7 +9,7 @@ import numpy as np
 from skipstop.common.caveats import grave_lines
 from skipstop.common.clock import duration, hm
 from skipstop.common.errors import counted
-from skipstop.report.page import number
+from skipstop.common.formatting import number
 from skipstop.studies.diagnosis.diagnosis import Diagnosis
 from skipstop.studies.diagnosis.direction import DirectionDiagnosis, figures_of, short_name
 from skipstop.studies.diagnosis.sentences import CAUSE_NAMES, retiming_words
