@@ -1,6 +1,9 @@
 """Writes the input files of `skipstop demo`."""
 
-from benchmarks.made_up.network import Route, write_network, write_rows
+from dataclasses import replace
+
+from benchmarks.made_up.network import write_network, write_rows
+from benchmarks.made_up.route import Route, Shared
 from benchmarks.made_up.vehicle_log import Street, log_rows
 from skipstop.common.clock import hms
 
@@ -9,14 +12,31 @@ School, Birch St, Chapel Hill, Oak St, Tanner Row, Weir Ln, Mill Rd, Canal Bridg
 Library, Cooper St, Elm Park, Stadium, Juniper St, Foundry Rd, Hospital, Maple Ave, Garden Row,
 College Gate, Ash St, Market Hall, Baker Ln, Old Town, Cedar St, Museum, Ferry Rd, Courthouse,
 Union Square, Bank St, City Hall, Theatre, Exchange, Dock St, Central Station"""
+NEIGHBOUR_STOPS = ("Riverside", "Boathouse", "Willow Walk", "Kiln St", "Arsenal Rd", "Harbour")
 DEMO_STREET = Street(slowness=1.05, traffic_cv=0.15, timepoints=(10, 20, 30), easing_off=0.05)
 
 
 def write_demo(folder):
     names = tuple(" ".join(name.split()) for name in DEMO_STOPS.split(","))
     route = Route(stop_names=names, both_ways=True)
-    folder = write_network(folder, [route])
-    write_rows(folder / "made-up-log.csv", log_rows(route, DEMO_STREET))
+    # Route 12 joins route 7 at the Library, and goes on beyond Central Station.
+    neighbour = Route(
+        id="12",
+        name="Riverside",
+        stops=31,
+        headway_s=600,
+        start_s=6 * 3600 + 720,
+        end_s=10 * 3600 + 720,
+        riders_per_trip=40,
+        seed=12,
+        both_ways=True,
+        stop_names=(*NEIGHBOUR_STOPS[:4], *names[15:], *NEIGHBOUR_STOPS[4:]),
+        shares=Shared(route, first=15, last=39, at=4),
+    )
+    folder = write_network(folder, [route, neighbour])
+    its_street = replace(DEMO_STREET, seed=12, timepoints=(12,))
+    log = log_rows(route, DEMO_STREET) + log_rows(neighbour, its_street, number=1)
+    write_rows(folder / "made-up-log.csv", sorted(log, key=lambda row: row["date"]))
     late_s = {
         "07:06": 40,
         "07:18": 250,

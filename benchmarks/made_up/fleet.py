@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 import skipstop
-from benchmarks.made_up.network import Route, timetable_s
+from benchmarks.made_up.route import Route, timetable_s
 from tests.live.agency import blank
 from tests.live.fleet import Fleet
 

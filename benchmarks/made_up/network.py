@@ -2,33 +2,15 @@
 
 import csv
 from collections import defaultdict
-from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
+from benchmarks.made_up.route import Route, riders_per_trip, stop_ids, timetable_s, trips, turn_s
 from skipstop.common.clock import hm, hms
 
 DATE = "2026-03-03"  # a Tuesday
 AGENCY = "Example Transit (made up)"
-
-
-@dataclass(frozen=True)
-class Route:
-    id: str = "7"
-    name: str = "Crosstown"
-    stops: int = 40
-    headway_s: int = 360
-    start_s: int = 6 * 3600
-    end_s: int = 10 * 3600
-    riders_per_trip: float = 70
-    link_s: float = 70
-    """The mean timetabled time between stops."""
-    seed: int = 0
-    both_ways: bool = False
-    layover_s: int = 300
-    """The timetable's layover before a trip in direction 0. The other is at least as long."""
-    stop_names: tuple[str, ...] = ()
 
 
 def write_network(folder, routes):
@@ -64,19 +46,6 @@ def write_rows(path, rows):
         writer = csv.DictWriter(file, list(rows[0]), lineterminator="\n")
         writer.writeheader()
         writer.writerows(rows)
-
-
-def riders_per_trip(route, direction=0):
-    """Origins × destinations: riders get on early and off late, and some stops are far busier."""
-    chance, along = (
-        np.random.default_rng([route.seed, 1 + direction]),
-        np.linspace(0, 1, route.stops),
-    )
-    on = chance.lognormal(0, 0.8, route.stops) * (1.3 - along)
-    off = chance.lognormal(0, 0.8, route.stops) * (0.4 + along)
-    on[0], off[-1] = 3 * on.mean(), 3 * off.mean()
-    riders = np.triu(np.outer(on, off) * np.exp(-abs(along[:, None] - along) / 0.4), 1)
-    return riders * route.riders_per_trip / riders.sum()
 
 
 def long_horizon(seed):
@@ -124,33 +93,27 @@ def long_horizon(seed):
     }
 
 
-def timetable_s(route, direction):
-    """The timetable's seconds from a direction's first stop to each of its stops."""
-    chance = np.random.default_rng([route.seed, 0])
-    links_s = (route.link_s * chance.uniform(0.6, 1.4, route.stops - 1)).round()
-    return np.concatenate([[0], links_s[:: -1 if direction else 1].cumsum()])
-
-
-def stop_ids(route, number, direction):
-    return [str(10_000 * number + 1000 * (direction + 1) + s + 1) for s in range(route.stops)]
-
-
-def scheduled_trips(route, direction):
-    """Yields each trip's id, block and departure. Direction 1 brings the buses for direction 0."""
-    turn_s = timetable_s(route, 0)[-1] + route.layover_s
-    fleet = int(np.ceil(2 * turn_s / route.headway_s))
-    for turn, start_s in enumerate(range(route.start_s, route.end_s, route.headway_s)):
-        if (leaving_s := start_s - direction * turn_s) >= 0:
-            clock = (hms if route.headway_s % 60 else hm)(leaving_s).replace(":", "")
-            yield (
-                f"{route.id}{'SN'[direction]}-{clock}",
-                f"{route.id}-{turn % fleet + 1}",
-                leaving_s,
-            )
+def _stops(route, number, direction):
+    """The name, and the degrees north and east, of each position. Routes run north and south."""
+    names = list(route.stop_names or [f"{route.name} {s + 1}" for s in range(route.stops)])
+    names = names[::-1] if direction else names
+    own_s = timetable_s(route, direction)
+    north = (own_s if direction else own_s[route.stops - 1] - own_s) * 5 / 111_000
+    east = np.full(len(own_s), 0.01 * number + 0.0003 * direction)
+    if shared := route.shares:
+        here, there = shared.pairs(route, direction)
+        their_names, their_north, their_east = _stops(shared.route, shared.number, direction)
+        north += their_north[there[0]] - north[here[0]]
+        away = abs(np.arange(len(east)) - np.arange(len(east)).clip(here[0], here[-1]))
+        east = their_east[there[0]] + 0.002 * away
+        names[here[0] : here[-1] + 1] = their_names[there[0] : there[-1] + 1]
+    for letter, pattern in zip("BCDEFGH", (p for p in route.patterns if p.branch), strict=False):
+        east[len(names) :][: pattern.branch] -= 0.002 * np.arange(1, pattern.branch + 1)
+        names += [f"{route.name} {letter}{stop + 1}" for stop in range(pattern.branch)]
+    return names, north, east
 
 
 def _add_route(tables, route, number, with_ids):
-    names = route.stop_names or [f"{route.name} {s + 1}" for s in range(route.stops)]
     tables["gtfs/routes.txt"].append(
         {
             "route_id": route.id,
@@ -161,11 +124,11 @@ def _add_route(tables, route, number, with_ids):
         }
     )
     for direction in range(1 + route.both_ways):
-        ids, own_s = stop_ids(route, number, direction), timetable_s(route, direction)
-        own_names = names[::-1] if direction else names
-        for stop_id, name, offset_s in zip(ids, own_names, own_s, strict=True):
-            north = (offset_s if direction else own_s[-1] - offset_s) * 5 / 111_000
-            east = 0.01 * number + 0.0003 * direction
+        ids, stops = stop_ids(route, number, direction), _stops(route, number, direction)
+        borrowed = route.shares.pairs(route, direction)[0] if route.shares else ()
+        for s, (stop_id, name, north, east) in enumerate(zip(ids, *stops, strict=True)):
+            if s in borrowed:
+                continue
             tables["gtfs/stops.txt"].append(
                 {
                     "stop_id": stop_id,
@@ -174,13 +137,13 @@ def _add_route(tables, route, number, with_ids):
                     "stop_lon": f"{east - 104:.5f}",
                 }
             )
-        for trip_id, block_id, leaving_s in scheduled_trips(route, direction):
+        for trip_id, block_id, path, due_s in trips(route, direction):
             tables["gtfs/trips.txt"].append(
                 {
                     "route_id": route.id,
                     "service_id": "daily",
                     "trip_id": trip_id,
-                    "trip_headsign": own_names[-1],
+                    "trip_headsign": stops[0][path[-1]],
                     "direction_id": direction,
                     "block_id": block_id,
                 }
@@ -190,10 +153,10 @@ def _add_route(tables, route, number, with_ids):
                     "trip_id": trip_id,
                     "arrival_time": hms(time_s),
                     "departure_time": hms(time_s),
-                    "stop_id": stop_id,
-                    "stop_sequence": s + 1,
+                    "stop_id": ids[s],
+                    "stop_sequence": call + 1,
                 }
-                for s, (stop_id, time_s) in enumerate(zip(ids, leaving_s + own_s, strict=True))
+                for call, (s, time_s) in enumerate(zip(path, due_s, strict=True))
             ]
         scope = {"route_id": route.id, "direction_id": direction} if with_ids else {}
         tables["counts.csv"] += [scope | row for row in _counts(route, direction, ids)]
@@ -202,10 +165,12 @@ def _add_route(tables, route, number, with_ids):
 def _counts(route, direction, ids):
     riders, offsets_s = riders_per_trip(route, direction), timetable_s(route, direction)
     doors = np.array([riders.sum(axis=1), riders.sum(axis=0)])
-    start_s = int(next(scheduled_trips(route, direction))[2])
-    end_s = route.end_s - direction * (offsets_s[-1] + route.layover_s)
+    first = next(trips(route, direction))
+    start_s = int(first.due_s[0] - offsets_s[first.path[0]])
+    end_s = route.end_s - direction * turn_s(route)
     first_s, last_s = start_s - route.headway_s + offsets_s, end_s + offsets_s
-    for hour_s in range(start_s // 3600 * 3600, int(last_s[-1]), 3600):
+    first_hour = max(int(start_s + offsets_s.min()) // 3600, 0)
+    for hour_s in range(first_hour * 3600, int(last_s.max()), 3600):
         served_s = np.minimum(last_s, hour_s + 3600) - np.maximum(first_s, hour_s)
         counts = doors * np.maximum(served_s, 0) / route.headway_s
         for stop_id, (on, off) in zip(ids, counts.T, strict=True):

@@ -7,7 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from benchmarks.made_up.network import DATE, riders_per_trip, scheduled_trips, stop_ids, timetable_s
+from benchmarks.made_up.network import DATE
+from benchmarks.made_up.route import riders_per_trip, stop_ids, timetable_s, trips
 from skipstop.common.clock import hms
 
 
@@ -43,6 +44,7 @@ def log_rows(route, street, number=0):
     """The rows of a vehicle log for the route that is at this index of its network.
 
     The buses move by this module's own arithmetic, so the log can judge the fits and the simulator.
+    Riders take the route's first bus that goes their way, and pay no heed to other routes.
     """
     dates = np.busday_offset(DATE, np.arange(1 - street.days, 1)).astype(dt.date)
     rows = []
@@ -58,9 +60,13 @@ class _LoggedDay:
     def __init__(self, route, street, number, chance):
         self.route, self.street, self.number, self.chance = route, street, number, chance
         self.last_bus_s, self.visits = {}, []
+        self.riders = [riders_per_trip(route, direction) for direction in range(2)]
+        stops = len(timetable_s(route, 0))
+        self.taken_s = np.full((2, stops, stops), np.nan)
+        """[direction, origin, destination]: when a bus last took these riders."""
         # Traffic wanders from minute to minute, on each link by itself.
         kept = np.exp(-60 / street.traffic_memory_s)
-        self.traffic = chance.normal(size=(route.end_s // 60 + 600, 2, route.stops))
+        self.traffic = chance.normal(size=(route.end_s // 60 + 600, 2, stops))
         for minute in range(1, len(self.traffic)):
             self.traffic[minute] *= np.sqrt(1 - kept**2)
             self.traffic[minute] += kept * self.traffic[minute - 1]
@@ -68,9 +74,9 @@ class _LoggedDay:
     def rows(self):
         blocks = defaultdict(list)
         for direction in range(1 + self.route.both_ways):
-            for trip_id, block_id, due_s in scheduled_trips(self.route, direction):
-                blocks[block_id].append((due_s, direction, trip_id))
-        vehicles = [self._vehicle(name, sorted(trips)) for name, trips in blocks.items()]
+            for trip in trips(self.route, direction):
+                blocks[trip.block_id].append((trip.due_s[0], direction, trip))
+        vehicles = [self._vehicle(name, sorted(block)) for name, block in blocks.items()]
         events = sorted((next(vehicle), i) for i, vehicle in enumerate(vehicles))
         while events:
             _, i = heapq.heappop(events)
@@ -78,30 +84,34 @@ class _LoggedDay:
                 heapq.heappush(events, (at_s, i))
         return sorted(self.visits, key=lambda row: row["trip_id"])
 
-    def _vehicle(self, name, trips):
+    def _vehicle(self, name, block):
         street, chance, free_s = self.street, self.chance, 0.0
-        for due_s, direction, trip_id in trips:
+        for due_s, direction, trip in block:
             ready_s = free_s + max(chance.normal(street.turnaround_s, street.turnaround_sd_s), 0)
             leaving_s = max(due_s + chance.normal(0, street.scatter_sd_s), ready_s)
-            labels = {"trip_id": trip_id, "vehicle_id": name}
-            free_s = yield from self._trip(labels, direction, due_s, free_s, leaving_s)
+            labels = {"trip_id": trip.id, "vehicle_id": name}
+            free_s = yield from self._trip(labels, direction, trip, free_s, leaving_s)
 
-    def _trip(self, labels, direction, due_s, free_s, now_s):
+    def _trip(self, labels, direction, trip, free_s, now_s):
         route, street, chance = self.route, self.street, self.chance
-        riders, offsets_s = riders_per_trip(route, direction), timetable_s(route, direction)
+        path, due_s, offsets_s = trip.path, trip.due_s[0], trip.due_s - trip.due_s[0]
+        riders, taken_s = self.riders[direction][np.ix_(path, path)], self.taken_s[direction]
+        ids = stop_ids(route, self.number, direction)
         on, off = riders.sum(axis=1), riders.sum(axis=0)
         usual_dwell_s = self._dwell_s(on, off, 1 - np.exp(-on - off)) * (offsets_s > 0)
         moving_s = np.maximum(np.diff(offsets_s) * street.slowness - usual_dwell_s[:-1], 10)
-        bound_for = np.zeros(route.stops, dtype=int)
-        for s, stop_id in enumerate(stop_ids(route, self.number, direction)):
+        bound_for = np.zeros(len(path), dtype=int)
+        for s, stop_id in enumerate(ids[position] for position in path):
             yield now_s
             gap_s = now_s - self.last_bus_s.get(stop_id, now_s - route.headway_s)
             self.last_bus_s[stop_id] = now_s
-            boarding = chance.poisson(riders[s] * max(gap_s, 0) / route.headway_s)
+            waited_s = np.nan_to_num(now_s - taken_s[path[s], path], nan=route.headway_s)
+            taken_s[path[s], path] = now_s
+            boarding = chance.poisson(riders[s] * waited_s.clip(min=0) / route.headway_s)
             bound_for += boarding
             on, off = boarding.sum(), bound_for[s]
             leaving_s = now_s + (self._dwell_s(on, off, on + off > 0) if s else 0)
-            if s in street.timepoints:
+            if path[s] in street.timepoints:
                 leaving_s = max(leaving_s, due_s + offsets_s[s])
             # As in real logs, the arrival at the first stop is stamped during the layover.
             arrival_s = now_s if s else max(free_s, now_s - route.layover_s, 0)
@@ -109,11 +119,11 @@ class _LoggedDay:
             self.visits.append(
                 labels | {"stop_id": stop_id, **times, "boardings": on, "alightings": off}
             )
-            if s < route.stops - 1:
+            if s < len(path) - 1:
                 late_s = now_s - due_s - offsets_s[s] * street.slowness
                 habits = 1 + street.easing_off * max(1 - gap_s / 120, 0)
                 habits *= 1 - street.hurrying * min(max(late_s / 600, -1), 1)
-                traffic = self.traffic[int(now_s // 60) % len(self.traffic), direction, s]
+                traffic = self.traffic[int(now_s // 60) % len(self.traffic), direction, path[s]]
                 delay = street.link_cv * chance.normal() + street.traffic_cv * traffic
                 now_s = leaving_s + moving_s[s] * habits * max(1 + delay, 0.1)
         return now_s

@@ -44,7 +44,11 @@ def test_import_then_plan(run, demo):
     ).json
     assert (found["stops"], found["trips"], found["all_trips"]) == (40, 40, 40)
     assert (found["first_departure"], found["last_departure"]) == ("06:00:00", "09:54:00")
-    southbound = (row for row in rows_of(demo / "counts.csv") if row["direction_id"] == "0")
+    southbound = (
+        row
+        for row in rows_of(demo / "counts.csv")
+        if row["stop_id"] < "1100" and row["route_id"] == "7"
+    )
     boardings = sum(float(row["boardings"]) for row in southbound)
     assert found["riders"] == pytest.approx(boardings, rel=0.001)
 
@@ -78,7 +82,9 @@ def test_solve_and_evaluate(run):
 
 def test_routes_lists_patterns_and_dates(run, demo):
     listed = run("routes", demo / "gtfs", "--json").json["routes"]
-    assert [(r["route_id"], r["direction_id"]) for r in listed] == [("7", 0), ("7", 1)]
+    assert [(r["route_id"], r["direction_id"]) for r in listed] == [
+        (r, d) for r in ("7", "12") for d in (0, 1)
+    ]
     assert listed[0]["patterns"][0]["median_headway_s"] == 360
     assert "2026-01-01 to 2045-12-31" in run("routes", demo / "gtfs").out
 

@@ -4,7 +4,7 @@ import numpy as np
 
 import skipstop
 from benchmarks.made_up import DATE, Route, write_network, write_rows
-from benchmarks.made_up.network import scheduled_trips, stop_ids, timetable_s
+from benchmarks.made_up.route import scheduled_trips, stop_ids, timetable_s
 from skipstop.common.clock import hms
 
 DATES = ("2026-03-02", DATE)

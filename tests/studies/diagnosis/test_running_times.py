@@ -4,7 +4,7 @@ import math
 
 import pytest
 
-from benchmarks.made_up.network import timetable_s
+from benchmarks.made_up.route import timetable_s
 from skipstop.studies.diagnosis.direction import short_name
 from skipstop.studies.diagnosis.text import _with_layover
 from tests.studies.diagnosis.logs import HEADWAY_S, TURNAROUND_S
