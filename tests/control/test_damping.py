@@ -7,7 +7,9 @@ from skipstop import Advice, InputError, State, decide, solve
 from skipstop.control.damping import DampedPolicy
 from skipstop.control.deciding.pricing import price_advice
 from skipstop.control.terminal.hold import HoldAndSkipPolicy
+from skipstop.control.terminal.pattern_day import PatternDay
 from skipstop.control.terminal.skip import SkipPolicy
+from skipstop.network.day.network_day import service_day
 
 TRIP = "7S-0742"
 LATE = State(trip_id=TRIP, departures={TRIP: 7 * 3600 + 47 * 60})
@@ -77,8 +79,9 @@ def test_a_trip_that_has_advice_is_searched_more_lightly(line, best, wrap):
         return solve(horizon, **choices)
 
     policy = wrap(SkipPolicy(method=method))
-    policy(line, LATE)
+    day = PatternDay(service_day(line))
+    policy(day, LATE)
     assert efforts[0] == 1
     efforts.clear()
-    policy(line, replace(LATE, proposed=best))
+    policy(day, replace(LATE, proposed=best))
     assert max(efforts) == 0.1

@@ -11,8 +11,9 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
+from skipstop.common.arguments import check_type
 from skipstop.common.caveats import Caveat
-from skipstop.common.errors import InputError, listed, printable, quoted
+from skipstop.common.errors import listed, printable, quoted
 from skipstop.common.files import PathLike, read_json
 from skipstop.network.limits import MAX_LINE_FILE_BYTES
 from skipstop.network.line import Line
@@ -141,10 +142,7 @@ def network_of(given: NetworkLike) -> Network:
     """Return a network or a route as it is, and a single line as a network."""
     if isinstance(given, Network):
         return given
-    if not isinstance(given, Line):
-        raise InputError(
-            f"line: {quoted(given)} is not allowed. Give a skipstop.Line, Route or Network."
-        )
+    check_type(given, Line)
     if "network" not in given.cache:
         given.cache["network"] = Network.model_construct(
             chained_by=None, lines=[given], neighbours=given.neighbours

@@ -64,23 +64,24 @@ def random_rules(chance):
 
 def check_hold(days, day, state, hold_s):
     rules, key, position = day.line.rules, state.trip_id, state.position
-    assert hold_s <= (rules.max_hold_en_route_s if position else rules.max_hold_s)
+    path = day.paths[day.index[key]].tolist()
+    assert hold_s <= (rules.max_hold_s if position == path[0] else rules.max_hold_en_route_s)
     assert day.line.stop_names[position] not in rules.no_standing_stops
     assert position not in state.skips.get(key, ())
     assert hold_s + sum(state.holds.get(key, {}).values()) <= (rules.max_hold_per_trip_s or np.inf)
     percent = 100 * state.loads.get(key, 0) / day.line.bus.capacity
     assert percent <= (rules.no_hold_above_load_percent or np.inf)
     if rules.least_break_s and key in days.next_due_s:
-        n = day.index[key]
-        moving_s = day.running_s[n, position : np.flatnonzero(day.calls[n])[-1]].sum()
+        moving_s = day.running_s[day.index[key], path[path.index(position) :]].sum()
         assert state.now_s + hold_s + moving_s + rules.least_break_s <= days.next_due_s[key]
 
 
 def check_skips(day, state, skips):
     rules, told = day.line.rules, state.skips.get(state.trip_id, ())
-    calls = np.flatnonzero(day.calls[day.index[state.trip_id]])
-    assert skips == tuple(range(skips[0], skips[-1] + 1))
-    assert skips[0] > state.position and set(skips) <= set(calls[1:-1]) - set(told)
+    path = day.paths[day.index[state.trip_id]].tolist()
+    first = path.index(skips[0])
+    assert list(skips) == path[:-1][first : first + len(skips)]
+    assert first > path.index(state.position) and not set(skips) & set(told)
     assert not (told and rules.one_run)
     assert len(told) + len(skips) <= (rules.max_skips or np.inf)
     assert not {day.line.stop_names[s] for s in skips} & set(rules.protected_stops)
@@ -134,7 +135,7 @@ def test_no_instruction_of_a_simulated_day_breaks_a_rule(busy, name):
         for state, advice in told:
             day = days.days[days.index[state.trip_id][0]]
             named = day.line.stop_names[state.position] in day.line.rules.control_stops
-            assert named or state.position == 0
+            assert named or state.position == day.first_stops[day.index[state.trip_id]]
             assert advice.reason
             if advice.hold_s:
                 check_hold(days, day, state, advice.hold_s)
@@ -236,7 +237,7 @@ def test_skips_let_riders_off_whatever_the_mode(route):
     advice = ask(route, seen(route, LATE), mode="skip")
     day = network_day(read_settings({"rules": {"mode": "skip"}}).applied_to(route)).days[0]
     assert advice.skips and advice.drop_off_only
-    assert "only drop-offs" in instruction(day, advice)
+    assert "only drop-offs" in instruction(day, day.index[TRIP], advice, 0)
 
 
 def test_a_stop_of_one_direction_can_be_protected_on_a_route(route):

@@ -24,14 +24,15 @@ def route_with_short_turns(folder, **route):
 
 
 def with_street(tables, riders_per_s=None, period_ends_s=(), **changes):
-    """Return a copy of a direction's tables. `riders_per_s` has a row for each period."""
+    """Return a copy of a line's tables. `riders_per_s` is [period, stop, group]."""
     if riders_per_s is not None:
-        rates = np.array(riders_per_s, dtype=float, ndmin=2)
-        rates[:, -1] = 0.0
+        serves, rank = tables.street.serves, np.array(tables.rank)
+        rates = riders_per_s * serves.any(axis=0)
+        is_later = 1.0 * (rank[:, None] < rank)
         changes |= {
             "period_ends_s": np.append(period_ends_s, np.inf),
             "riders_per_s": rates,
-            "riders_after_per_s": rates.sum(axis=1, keepdims=True) - rates.cumsum(axis=1),
+            "riders_after_per_s": np.einsum("sy,tyg,pyg->tps", is_later, rates, serves).copy(),
         }
     changed = copy.copy(tables)
     changed.street = tables.street._replace(**changes)

@@ -3,7 +3,10 @@
 import numpy as np
 import pytest
 
-from skipstop import Advice
+from skipstop import Advice, State
+from skipstop.control.deciding.actions import Actions, no_action
+from skipstop.control.deciding.situation import Situation
+from skipstop.control.options import EnRouteOptions
 from skipstop.control.prediction.prediction import KnownBus, Prediction, leg_of
 from skipstop.control.prediction.tables import tables_of
 from skipstop.network.day.network_day import network_day
@@ -12,6 +15,7 @@ from skipstop.simulator.conditions import WhatIf
 from skipstop.simulator.outcome import rider_times_s
 from tests.control.prediction.streets import with_street
 from tests.lines import made_up_line
+from tests.networks import INSTANT_STOPS, every, line_of
 from tests.simulator.days import CALM, TRIP, day_of, scenario_of
 
 HEADWAY_S, RATE = 360, 0.01
@@ -23,30 +27,33 @@ def simple(tmp_path_factory):
     tables = tables_of(network_day(made_up_line(tmp_path_factory.mktemp("simple"), stops=5)), 0)
     tables = with_street(
         tables,
-        riders_per_s=[RATE] * 5,
+        riders_per_s=np.full((1, 5, 1), RATE),
         running_s=np.full_like(tables.street.running_s, 100),
         expected_s=np.zeros_like(tables.street.expected_s) + 100 * np.arange(5),
         **dict.fromkeys(("boarding_s", "alighting_s", "stop_loss_s"), 0.0),
         **dict.fromkeys(("waiting_per_s", "riding_per_s", "vehicle_per_s"), 1.0),
     )
-    tables.alighting_share = np.zeros_like(tables.alighting_share) + (np.arange(5) == 4)
+    tables.usual_shares[1] = np.arange(5) == 4
     return tables
 
 
 def three_buses(tables, **middle):
     buses = [KnownBus(10 + b, HEADWAY_S * (b + 1)) for b in range(3)]
     buses[1] = KnownBus(11, 2 * HEADWAY_S, **middle)
-    return leg_of(tables, buses, 100.0 * np.arange(5), 100.0 * np.arange(5) + 4 * HEADWAY_S)
+    opening_s = 100.0 * np.arange(5)[:, None]
+    return leg_of(tables, buses, opening_s, opening_s + 4 * HEADWAY_S)
 
 
 def added_s(prediction, hold_s=0.0, run=(0, 0)):
     """Return what an action adds to the waiting, the riding, the driving and the trip's end."""
-    costs = prediction.costs(*np.transpose([(0, 0, 0), (hold_s, *run)]), 0)[:4]
+    stops = prediction.tables.day.stops
+    actions = Actions.joined(no_action(stops), Actions.of([hold_s], stops, range(*run)))
+    costs = prediction.costs(*actions, 0)[:4]
     return np.diff(costs).ravel()
 
 
 def test_even_headways_give_a_wait_of_half_a_headway(simple):
-    costs = Prediction(simple, three_buses(simple)).costs(*np.zeros((3, 1)), 0)
+    costs = Prediction(simple, three_buses(simple)).costs(*no_action(5), 0)
     riders = 4 * RATE * 4 * HEADWAY_S
     assert np.ravel(costs)[:3] == pytest.approx([riders * HEADWAY_S / 2, 0, 3 * 400])
 
@@ -85,13 +92,37 @@ def test_a_hold_counts_only_if_the_bus_obeyed_it(simple, taken_s, stood_s):
     assert Prediction(simple, leg).trace().departure_s[1, 1] == pytest.approx(820 + stood_s)
 
 
-def test_the_shares_of_a_trip_that_ends_early(tmp_path):
+def test_the_shares_of_a_trip_that_drives_past_its_last_stops(tmp_path):
     tables = tables_of(network_day(made_up_line(tmp_path, stops=4)), 0)
-    riders = tables.day.demand_per_hour(10)
+    riders = tables.day.riders(10)
     boarding, alighting = tables.shares(10, np.array([True, True, True, False]))
     taken = riders[0, 1] + riders[0, 2], riders[1, 2]
     assert boarding == pytest.approx([*(taken / riders.sum(axis=1)[:2]), 0, 0])
-    assert alighting == pytest.approx([0, riders[0, 1] / taken[0], 1, 0])
+    assert alighting == pytest.approx([0, riders[0, 1] / taken[0], 1, 1])
+
+
+def waiting_added_s(line, key, hold_s):
+    """Return the seconds of waiting that a hold at a trip's first stop adds, on a punctual day."""
+    situation = Situation(network_day(line), State(trip_id=key), EnRouteOptions(), False)
+    return added_s(situation.prediction, hold_s)[0] * 3600 / line.value_per_hour.waiting
+
+
+def test_a_branchs_riders_feel_the_gaps_of_their_branch_and_the_trunks_those_of_both():
+    riders = {"AB": 36, "AC": 72, "Ax": 360}
+    line = line_of("Y", {"ABC": every(600), "ABx": every(600, 200)}, riders, bus=INSTANT_STOPS)
+    # A hold of h between gaps of a and b adds h × (a − b + h) for each rider a second.
+    trunk_s, branch_s = 0.01 * 60 * (400 - 200 + 60), 0.02 * 60 * (600 - 600 + 60)
+    assert waiting_added_s(line, "Y:ABC:27000", 60) == pytest.approx(trunk_s + branch_s)
+
+
+def test_a_hold_right_behind_another_routes_bus_helps_the_riders_of_both():
+    other = line_of("2", {"xBCy": every(600, 570)}, {"BC": 72, "By": 36}, bus=INSTANT_STOPS)
+    line = line_of("1", {"ABCD": every(600)}, {"BC": 36, "AD": 18}, bus=INSTANT_STOPS)
+    own_s = 0.005 * 60 * 60
+    assert waiting_added_s(line, "1:ABCD:27000", 60) == pytest.approx(own_s + 0.01 * 60 * 60)
+    shared_s = 0.03 * 60 * (30 - 570 + 60)
+    with_other = line.changed(neighbours=[other])
+    assert waiting_added_s(with_other, "1:ABCD:27000", 60) == pytest.approx(own_s + shared_s)
 
 
 @pytest.fixture(scope="module")
@@ -136,9 +167,11 @@ def test_with_many_riders_and_no_noise_it_is_the_simulator(
     # The bus before them clears each queue as it leaves, which is a link before its next arrival.
     opening_s = traffic.arrival_s[rows[0] - 1].copy()
     opening_s[1:-1] = opening_s[2:] - scenario.running_s[rows[0] - 1, 1:-1] - bus.stop_loss_s
-    leg = leg_of(tables, buses, opening_s, traffic.arrival_s[rows[-1] + 1])
+    leg = leg_of(
+        tables, buses, opening_s[:, None].copy(), traffic.arrival_s[rows[-1] + 1, :, None].copy()
+    )
     prediction = Prediction(tables, leg, 2, 2)
-    trace, added = prediction.trace(hold_s, *run), added_s(prediction, hold_s, run)
+    trace, added = prediction.trace(hold_s, range(*run)), added_s(prediction, hold_s, run)
     assert trace.arrival_s == pytest.approx(traffic.arrival_s[rows], abs=15)
     assert trace.load / 200 == pytest.approx(traffic.load[rows] / 200, abs=3)
     assert added[:2].sum() / 200 == pytest.approx((cost - usual_cost) / 200, rel=0.1, abs=0.5)

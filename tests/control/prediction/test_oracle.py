@@ -6,19 +6,19 @@ import numpy as np
 import pytest
 
 from skipstop.control.prediction.prediction import KnownBus, Prediction, leg_of
-from skipstop.control.prediction.records_kernel import LANES, PASS, LaterHolds
+from skipstop.control.prediction.records_kernel import LANES, PASS
 from skipstop.control.prediction.tables import tables_of
 from skipstop.network.day.network_day import network_day
-from tests.control.prediction.streets import route_with_short_turns, with_street
+from tests.control.prediction.streets import with_street
+from tests.networks import every, line_of, tangled
 from tests.plain_street import Action, Future
-
-STOPS, HEADWAY_S = 9, 240
 
 
 @pytest.fixture(scope="module")
-def directions(tmp_path_factory):
-    route = route_with_short_turns(tmp_path_factory.mktemp("r"), stops=STOPS, headway_s=HEADWAY_S)
-    return [tables_of(network_day(route), d) for d in range(2)]
+def directions():
+    """A line with every kind of pattern and a neighbour, and then a plain one."""
+    plain = line_of("P", {"ABCDEFGHI": every(240)})
+    return [tables_of(network_day(line), 0) for line in (tangled(), plain)]
 
 
 class RandomLeg(NamedTuple):
@@ -26,22 +26,23 @@ class RandomLeg(NamedTuple):
     buses: list
     opening_s: np.ndarray
     closing_s: np.ndarray
-    later: LaterHolds | None
+    later: bool
 
 
 def random_bus(chance, tables, trip, may_have_left):
-    first, last = tables.first_stops[trip], tables.last_stops[trip]
-    usual_s, inner = tables.day.expected_s[trip], range(first + 1, last)
-    bus = KnownBus(trip, usual_s[first] + chance.normal(0, 200))
+    path = tables.paths[trip].tolist()
+    usual_s, inner = tables.expected_s[trip, path], path[1:-1]
+    bus = KnownBus(trip, usual_s[0] + chance.normal(0, 200))
     bus.skips = [s for s in inner if chance.random() < 0.15]
     bus.holds_s = {s: chance.uniform(10, 120) for s in inner if chance.random() < 0.15}
     bus.hold_budget_s = chance.choice([0, 50, np.inf])
     if may_have_left and chance.random() < 0.6:
-        times_s = bus.start_s + (np.diff(usual_s[first:]) * chance.uniform(0.6, 1.6)).cumsum()
-        seen = dict(zip(range(first + 1, chance.integers(first, last + 2)), times_s, strict=False))
+        times_s = bus.start_s + (np.diff(usual_s) * chance.uniform(0.6, 1.6)).cumsum()
+        seen = dict(zip(path[1 : chance.integers(len(path) + 1)], times_s, strict=False))
         seen_share = chance.choice([0.5, 1])
         bus.arrivals_s = {s: time_s for s, time_s in seen.items() if chance.random() < seen_share}
-        bus.has_left, bus.load_after = True, max(bus.arrivals_s, default=first) - chance.integers(2)
+        last_seen = max(map(path.index, bus.arrivals_s), default=0)
+        bus.has_left, bus.load_after = True, path[max(last_seen - chance.integers(2), 0)]
         bus.load = chance.uniform(0, 60) if chance.random() < 0.4 else None
     else:
         bus.start_sd_s = chance.choice([0.0, 90.0])
@@ -51,28 +52,35 @@ def random_bus(chance, tables, trip, may_have_left):
 
 
 def random_leg(chance, tables, periods, may_have_left=True):
-    first_trip = int(chance.integers(5, 40))
-    trips = range(first_trip, first_trip + chance.integers(1, 7))
-    edge_s = tables.day.expected_s[first_trip, 0] + chance.uniform(0, 900)
+    first = int(chance.integers(5, 40))
+    trips, shape = (
+        tables.by_time[first : first + chance.integers(1, 8)],
+        tables.street.serves.shape[1:],
+    )
+    edge_s = tables.expected_s[trips[0], 0] + chance.uniform(0, 900)
+
+    def sometimes(values, share):
+        return values * (chance.random(tables.expected_s.shape) < share)
+
     tables = with_street(
         tables,
-        riders_per_s=chance.lognormal(-4, 1, (periods, STOPS)) * (chance.random(STOPS) < 0.9),
+        riders_per_s=chance.lognormal(-4.5, 1, (periods, *shape)) * (chance.random(shape) < 0.9),
         period_ends_s=(edge_s + 4 * 3600 * np.arange(-1, 2))[: periods - 1],
-        early_wait_share=chance.random(STOPS) * (chance.random(STOPS) < 0.2),
+        early_wait_share=sometimes(chance.random(), 0.2) * (tables.street.early_until_s > 0),
+        longest_hold_s=sometimes(90.0, 0.4),
+        crowded_load=chance.uniform(0, 60),
         capacity=chance.choice([15.0, 40.0, 500.0]),
         boarding_s=chance.choice([0.0, 3.0, 3.0, 8.0]),
         separate_doors=bool(chance.integers(2)),
         request_stops=bool(chance.integers(2)),
         keeps_order=bool(chance.integers(2)),
     )
-    longest_s = 90.0 * (chance.random(STOPS) < 0.4)
-    later = LaterHolds(longest_s, 0.5, *chance.uniform(0, [1, 60]).tolist())
     return RandomLeg(
         tables,
         [random_bus(chance, tables, trip, may_have_left) for trip in trips],
-        tables.day.expected_s[trips[0]] - chance.uniform(100, 500),
-        tables.day.expected_s[trips[-1]] + chance.uniform(100, 500),
-        later if chance.random() < 0.7 else None,
+        tables.expected_s[trips[0], :, None] - chance.uniform(100, 500, shape[1]),
+        tables.expected_s[trips[-1], :, None] + chance.uniform(100, 500, shape[1]),
+        chance.random() < 0.7,
     )
 
 
@@ -81,29 +89,34 @@ class Case:
 
     def __init__(self, directions, seed, periods=1, actions=3):
         chance = np.random.default_rng(seed)
-        self.leg = leg = random_leg(chance, directions[0], periods)
+        own, other = directions[:: -1 if seed % 5 == 4 else 1]
+        self.leg = leg = random_leg(chance, own, periods)
         self.bus = int(chance.integers(len(leg.buses)))
         known = leg.buses[self.bus]
-        first, last = leg.tables.first_stops[known.trip], leg.tables.last_stops[known.trip]
-        self.position = int(chance.integers(first, last))
-        self.now_s = leg.tables.day.expected_s[known.trip, self.position] + chance.normal(0, 100)
-        starts = chance.integers(self.position + 1, last + 1, actions)
+        path = leg.tables.paths[known.trip]
+        call = chance.integers(len(path) - 1)
+        self.position = int(path[call])
+        self.now_s = leg.tables.expected_s[known.trip, self.position] + chance.normal(0, 100)
         holds_s = chance.uniform(0, 120, actions) * chance.integers(2, size=actions)
-        self.actions = holds_s, starts, chance.integers(starts, last + 1)
+        skips = np.zeros((actions, leg.tables.day.stops), dtype=bool)
+        skips[:, path[call + 1 : -1]] = chance.random((actions, len(path) - call - 2)) < 0.3
+        self.actions = holds_s, skips
         self.prediction = Prediction(leg.tables, leg_of(*leg), self.bus, self.position, self.now_s)
         self.next_leg = None
         if seed % 2:
-            self.next_leg = following = random_leg(chance, directions[1], periods, False)
+            self.next_leg = following = random_leg(chance, other, periods, False)
             for bus, feeder in zip(
                 following.buses, chance.permutation(len(leg.buses)), strict=False
             ):
-                end_s = leg.tables.day.expected_s[leg.buses[feeder].trip, -1]
+                end_s = leg.tables.expected_s[leg.buses[feeder].trip].max()
                 bus.feeder, bus.turnaround_s = feeder, bus.start_s - end_s + chance.normal(0, 60)
             self.prediction.following = following.tables, leg_of(*following)
 
+    def action(self, number):
+        return self.actions[0][number], np.flatnonzero(self.actions[1][number]).tolist()
+
     def future(self, action, sample=(0, 0)):
-        hold_s, start, end = (values[action] for values in self.actions)
-        action = Action(self.bus, self.position, self.now_s, hold_s, range(start, end))
+        action = Action(self.bus, self.position, self.now_s, *self.action(action))
         return Future(*self.leg, sample, action)
 
     def costs(self, action, sample=(0, 0)):
@@ -123,12 +136,12 @@ def test_every_bus_does_as_in_the_plain_model(directions, periods):
     overtakes = fills_up = turns_short = 0
     for seed in range(150):
         case = Case(directions, seed, periods, actions=1)
-        trace = case.prediction.trace(*(values[0] for values in case.actions))
+        trace = case.prediction.trace(*case.action(0))
         np.testing.assert_allclose(trace, case.future(0).trace, 0, 1e-6, err_msg=f"seed {seed}")
         assert np.ravel(case.prediction.costs(*case.actions, 0)[:4]) == close(case.costs(0)), seed
         gaps_s = np.diff(trace.arrival_s, axis=0)
-        overtakes += (gaps_s[:, :1] * gaps_s < 0).any()
-        fills_up += (trace.load == case.leg.tables.street.capacity).any()
+        overtakes += ((gaps_s < 0).any(axis=1) & (gaps_s > 0).any(axis=1)).any()
+        fills_up += np.isclose(trace.load, case.leg.tables.street.capacity).any()
         turns_short += np.isnan(trace.load).any()
     assert min(overtakes, fills_up, turns_short) > 20
 
@@ -145,8 +158,8 @@ def test_every_lane_is_one_sampled_future(directions):
         case, passes = Case(directions, seed, actions=2), np.zeros(4, dtype=PASS)
         order = [(action, block) for block in (1, 2) for action in range(2)]
         for number, (action, block) in enumerate(order):
-            passes[number] = (*(v[action] for v in case.actions), 0, 0, 0, 0, block, LANES)
-        case.prediction._run(passes)
+            passes[number] = (case.actions[0][action], action, 0, 0, 0, 0, block, LANES)
+        case.prediction._run(passes, case.actions[1])
         names = "waiting_cost", "riding_cost", "vehicle_cost", "end_s"
         plain = np.array([[case.costs(a, (b, lane)) for lane in range(LANES)] for a, b in order])
         assert np.stack([passes[name] for name in names], axis=-1) == close(plain), seed
@@ -171,17 +184,17 @@ def test_lanes_that_straddle_a_change_of_period_are_close(directions):
 def test_no_rider_is_lost_or_made_whatever_the_action(directions):
     for seed in range(100):
         case = Case(directions, seed, actions=1)
-        tables = with_street(case.leg.tables, stop_loss_s=0.0)
+        nobody = 0 * case.leg.tables.street.other_riders
+        tables = with_street(case.leg.tables, stop_loss_s=0.0, other_riders=nobody)
         for bus in case.leg.buses:
             bus.load = None
         leg = leg_of(tables, *case.leg[1:])
         prediction = Prediction(tables, leg, case.bus, case.position, case.now_s)
-        trace = prediction.trace(*(values[0] for values in case.actions))
+        trace = prediction.trace(*case.action(0))
         on, off = np.nansum(trace.boardings, axis=1), np.nansum(trace.alightings, axis=1)
         assert on == close(off), seed
         assert np.nanmax(trace.load) <= tables.street.capacity + 1e-9
         assert np.nanmin(trace[2:]) >= -1e-9
-        for s in np.flatnonzero(~np.isnan(trace.load).all(axis=0)):
-            open_s = max(np.nanmax(trace.departure_s[:, s]) - leg.opening_s[s], 0)
-            left = tables.street.riders_per_s[0, s] * open_s - np.nansum(trace.boardings[:, s])
-            assert np.nanmin(abs(trace.left_behind[:, s] - left)) < 1e-6, seed
+        # Those who come to a stop either board, or are left for the closing bus.
+        future = Future(tables, *case.leg[1:], (0, 0), case.future(0).action)
+        assert np.nansum(trace.boardings) + future.never_boarded == close(future.came), seed

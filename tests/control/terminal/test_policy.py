@@ -19,7 +19,7 @@ LATE = State(trip_id=TRIP, departures={TRIP: 7 * 3600 + 47 * 60})
 class Proposes(HoldPolicy):
     advice: Advice = None
 
-    def __call__(self, line, state):
+    def __call__(self, day, state):
         return self.advice
 
 

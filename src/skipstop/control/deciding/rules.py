@@ -12,9 +12,9 @@ import numpy as np
 
 from skipstop.common.arrays import Flags, Floats
 from skipstop.common.clock import HOUR_S, duration
-from skipstop.common.errors import printable
+from skipstop.common.errors import counted, printable
 from skipstop.control.deciding.actions import Actions
-from skipstop.control.deciding.situation import Situation
+from skipstop.control.deciding.situation import NOT_OPEN, Situation
 from skipstop.control.prediction.prediction import Trace
 from skipstop.network.parameters import Rules
 
@@ -25,7 +25,7 @@ class Rule(NamedTuple):
     limits: Literal["holds", "skips", "both"]
     allows: Callable[[Situation, Actions], Flags | bool]
     broken: str | Callable[[Situation, Actions], str]
-    """Why an action is barred: a sentence, or a function that words one for a single action."""
+    """Why it bars an action: a sentence with {} for the setting, or a function that words it."""
     setting: str = ""
     """The key of `Rules` that sets it, if it has one. A limit of `false` lifts the rule."""
     in_words: str = ""
@@ -36,7 +36,9 @@ class Rule(NamedTuple):
         return value is not None and value is not False
 
     def why(self, situation: Situation, action: Actions) -> str:
-        return self.broken if isinstance(self.broken, str) else self.broken(situation, action)
+        if callable(self.broken):
+            return self.broken(situation, action)
+        return self.broken.format(getattr(situation.rules, self.setting, None))
 
 
 def allowed(situation: Situation, actions: Actions) -> tuple[Actions, str]:
@@ -64,6 +66,10 @@ def _checks(situation: Situation, actions: Actions) -> Iterator[tuple[Rule, Flag
     for rule in RULES:
         if rule.limits in concerned and rule.is_in_force(situation.rules):
             yield rule, np.asarray(exempt[rule.limits] | rule.allows(situation, actions))
+
+
+def _is_open_to_advice(situation: Situation, actions: Actions) -> bool:
+    return situation.is_open_to_advice
 
 
 def _longest_hold_s(situation: Situation) -> float:
@@ -143,6 +149,11 @@ def _within_trips_skips(situation: Situation, actions: Actions) -> Flags:
     return np.asarray(skipped <= situation.rules.max_skips)
 
 
+def _why_too_many(situation: Situation, action: Actions) -> str:
+    skipped = counted(action.skips.sum() + len(_told_skips(situation)), "stop")
+    return f"The trip would skip {skipped}, and the most is {situation.rules.max_skips}."
+
+
 def _follows_told_skips(situation: Situation, actions: Actions) -> Flags:
     rank = situation.day.line.rank
     return actions.avoids(rank <= rank[_told_skips(situation)].max(initial=-1))
@@ -180,11 +191,11 @@ def _has_next_bus(situation: Situation, actions: Actions) -> Flags:
     return actions.avoids(situation.next_buses[1] < 0)
 
 
-def _passes_nobody_twice(situation: Situation, actions: Actions) -> Flags:
-    """No other bus skips the stop, from the last that took all these riders until the next.
+def _passed_by_others(situation: Situation) -> Flags:
+    """Return the stops that other buses skip, from the last that takes all riders to the next.
 
-    A bus that drives past stops also leaves the riders who are bound for them, so then those other
-    buses may skip nothing at all.
+    A bus that drives past stops also leaves the riders who are bound for them, so then any skip of
+    those buses counts at every stop.
     """
     (ahead, behind), after_s, leg = (
         situation.next_buses,
@@ -197,7 +208,16 @@ def _passes_nobody_twice(situation: Situation, actions: Actions) -> Flags:
     skips = (leg.boarding_share == 0) & (situation.tables.street.next_stop[trips] >= 0)
     if not situation.lets_off:
         skips = skips.any(axis=1, keepdims=True)
-    return actions.avoids(np.asarray((is_between & skips).any(axis=0)))
+    return np.asarray((is_between & skips).any(axis=0))
+
+
+def _passes_nobody_twice(situation: Situation, actions: Actions) -> Flags:
+    return actions.avoids(_passed_by_others(situation))
+
+
+def _why_passed_twice(situation: Situation, action: Actions) -> str:
+    name = situation.day.line.stop_names[(action.skips[0] & _passed_by_others(situation)).argmax()]
+    return f"Riders at {printable(name)} would be passed by two buses in a row."
 
 
 def _waits_for_next_bus_s(situation: Situation, trace: Trace) -> Floats:
@@ -245,6 +265,7 @@ def _next_bus_has_room(situation: Situation, actions: Actions) -> Flags:
 
 
 RULES = (
+    Rule("both", _is_open_to_advice, NOT_OPEN),
     Rule("holds", _within_longest_hold, _why_too_long),
     Rule(
         "holds",
@@ -273,17 +294,17 @@ RULES = (
     Rule(
         "skips",
         _within_trips_skips,
-        "The trip would skip more stops than the rules allow.",
+        _why_too_many,
         "max_skips",
         "a trip skips {} stops at most",
     ),
     Rule("skips", _follows_told_skips, "New skips must come after those that it has been told."),
     Rule("skips", _has_next_bus, "No later bus is sure to take the riders who are passed."),
-    Rule("skips", _passes_nobody_twice, "Riders would be passed by two buses in a row."),
+    Rule("skips", _passes_nobody_twice, _why_passed_twice),
     Rule(
         "skips",
         _next_bus_is_near,
-        "The next bus is too far behind for a skip.",
+        "The next bus is more than {:g} min behind.",
         "next_bus_within_min",
         "the next bus is within {:g} min",
     ),
@@ -297,7 +318,7 @@ RULES = (
     Rule(
         "skips",
         _within_added_wait,
-        "Riders who were passed would wait too long.",
+        "Riders who are passed would wait more than {:g} min for the next bus.",
         "max_added_wait_min",
         "a rider who is passed waits {:g} min more at most",
     ),

@@ -25,6 +25,8 @@ _AHEAD_OF_NEXT_TRIP, _BEHIND_NEXT_TRIP = 1, 2
 # The next trip is left out if its layover has this much to spare, beyond the longest hold.
 _AMPLE_LAYOVER_S = 180.0
 
+NOT_OPEN = "It is not open to advice."
+
 
 class Situation:
     """The bus that is being advised, and the street around it.
@@ -62,8 +64,8 @@ class Situation:
     def why_no_advice(self) -> str | None:
         """Return why the bus may be told nothing here, whatever it would save, if that is so."""
         state, key, position = self.state, self.state.trip_id, self.position
-        if key in state.hands_off or key in state.cancelled or self.d >= len(self.network_day.days):
-            return "It is not open to advice."
+        if not self.is_open_to_advice:
+            return NOT_OPEN
         if not self.day.calls[self.trip, position] or position == self.day.last_stops[self.trip]:
             return "It takes no riders at this stop."
         if (
@@ -76,6 +78,14 @@ class Situation:
         if state.holds.get(key, {}).get(position):
             return "It has been told to hold here already."
         return None if self.has_bus_behind else "No bus follows it."
+
+    @property
+    def is_open_to_advice(self) -> bool:
+        """Whether the trip runs, is not a neighbour's, and has not been set aside."""
+        state, is_own = self.state, self.d < len(self.network_day.days)
+        return (
+            is_own and state.trip_id not in state.hands_off and state.trip_id not in state.cancelled
+        )
 
     @property
     def has_passed(self) -> bool:

@@ -14,6 +14,7 @@ from skipstop.control.advice import Advice, Skips, check_skips
 from skipstop.control.consulting import at_own_stop, day_of
 from skipstop.control.deciding.actions import HOLD_STEP_S, Actions
 from skipstop.control.deciding.pricing import Pricing
+from skipstop.control.deciding.situation import NOT_OPEN
 from skipstop.control.options import EnRouteOptions
 from skipstop.control.state import State
 from skipstop.control.terminal.decision_context import DecisionContext
@@ -101,7 +102,7 @@ def why_too_late(network_day: NetworkDay, state: State) -> str | None:
     reached = {at_own_stop(network_day, state).position, *state.arrivals.get(state.trip_id, ())}
     if reached != {day.first_stops[n]}:
         return "It has left its first stop, and this policy advises only there."
-    return None if d < len(network_day.days) else "It is not open to advice."
+    return None if d < len(network_day.days) else NOT_OPEN
 
 
 def _best_run_saving(pricing: Pricing) -> float:

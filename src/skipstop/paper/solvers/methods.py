@@ -18,10 +18,10 @@ from skipstop.paper.solvers.result import Method, Result
 METHODS = {
     "search": "local_search.search",
     "exact": "exact.exact",
-    "brute-force": "paper.brute_force",
-    "hill-climbing": "paper.hill_climbing",
-    "genetic": "paper.genetic",
-    "scip": "paper.scip",
+    "brute-force": "baselines.brute_force",
+    "hill-climbing": "baselines.hill_climbing",
+    "genetic": "baselines.genetic",
+    "scip": "baselines.scip",
 }
 
 # At this effort a full-size search takes minutes, so a larger number is probably a mistake.

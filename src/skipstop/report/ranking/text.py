@@ -4,7 +4,8 @@ from collections.abc import Iterator
 
 from skipstop.common.caveats import grave_lines
 from skipstop.common.errors import counted, printable
-from skipstop.report.board.tables import DOUBT, Table
+from skipstop.common.formatting import Table
+from skipstop.report.board.tables import DOUBT
 from skipstop.report.charts import shortened
 from skipstop.report.ranking import rows
 from skipstop.report.ranking.rows import Row

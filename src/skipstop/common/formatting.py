@@ -1,0 +1,63 @@
+"""Writes numbers, percentages and tables for people. Every command and page uses these."""
+
+import textwrap
+from collections.abc import Collection, Iterator, Sequence
+from itertools import zip_longest
+from typing import NamedTuple
+
+from skipstop.common.errors import printable
+
+# Headings share about this many characters of a terminal's width. Longer ones are wrapped.
+_HEADINGS_WIDTH = 80
+_MOST_DECIMALS = 4
+
+
+def number(value: float, digits: int = 0, signed: bool = False) -> str:
+    """Write a number to `digits` decimals, with thousands separators and a true minus sign."""
+    rounded = round(value, digits) + 0.0  # which turns -0.0 into 0.0
+    return f"{rounded:{'+' * signed},.{digits}f}".replace("-", "−")
+
+
+def percent(
+    value: float, digits: int = 1, signed: bool = False, apart_from: Collection[float] = ()
+) -> str:
+    """Write a percentage, such as "3.4%" or "−0.2%".
+
+    Args:
+        value: the percentage, on a scale of 100.
+        digits: how many decimals it has.
+        signed: whether a value above 0 gets a plus sign.
+        apart_from: values on which a verdict turns. More decimals keep it from being rounded onto
+            one of them.
+    """
+    tried = range(digits, _MOST_DECIMALS + 1)
+    enough = (n for n in tried if round(value, n) not in apart_from or value in apart_from)
+    return number(value, next(enough, digits), signed) + "%"
+
+
+class Table(NamedTuple):
+    """A table of text. The first cell of each row names it."""
+
+    title: str
+    headings: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    note: str = ""
+
+    def lines(self, left_columns: int = 1) -> Iterator[str]:
+        """Yield it for a terminal, with any title and note. The first columns stand to the left."""
+        rows = [[printable(cell) for cell in row] for row in self.rows]
+        share = _HEADINGS_WIDTH // len(self.headings)
+        wrapped = [
+            textwrap.wrap(printable(text), max([share, *map(len, cells)]), break_long_words=False)
+            for text, *cells in zip(self.headings, *rows, strict=True)
+        ]
+        headings = list(zip_longest(*map(reversed, wrapped), fillvalue=""))[::-1]
+        widths = [max(map(len, column)) for column in zip(*headings, *rows, strict=True)]
+        yield from filter(None, [self.title])
+        for row in (*headings, *rows):
+            cells = (
+                cell.ljust(width) if column < left_columns else cell.rjust(width)
+                for column, (cell, width) in enumerate(zip(row, widths, strict=True))
+            )
+            yield "  ".join(cells).rstrip()
+        yield from filter(None, [self.note])
