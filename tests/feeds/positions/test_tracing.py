@@ -17,6 +17,7 @@ from skipstop.feeds.positions.tracing.traces import trace_of
 from skipstop.feeds.positions.tracing.trip_path import TripPath
 from skipstop.feeds.tables.columns import Columns
 from skipstop.network.line_parts import Pattern, Stop
+from tests.lines import rows_of
 
 EIGHT_S, SPEED_M_S = 8 * 3600, 10
 STRAIGHT = [(0, 0), (6000, 0)]
@@ -256,6 +257,20 @@ def test_buses_with_no_known_trip_take_the_nearest_free_one(tmp_path, corners, t
     runs = street.runs()
     assert [run.trip + run.vehicle for run in runs] == ["T0A", "T1B", "T2C", "T3A"]
     assert all(map(street.left_at, runs, (40, 700, 850, 1830)))
+
+
+def test_a_bus_with_no_trip_is_timed_at_the_stops_of_the_trip_that_it_takes(street):
+    """T1 becomes an express on the same street, so only the time tells it from the others."""
+    path = street.folder / "gtfs" / "stop_times.txt"
+    rows = [r for r in rows_of(path) if r["trip_id"] != "T1" or int(r["stop_id"]) % 4 == 0]
+    write_rows(path, rows)
+    line = skipstop.import_line(street.folder / "gtfs", route="7", date=street.date)
+    line.write(street.folder / "line.json")
+    street.drive(trip="")
+    street.drive(600, trip="", bus="B")
+    local, express = street.runs()
+    assert (local.trip, express.trip) == ("T0", "T1") and street.left_at(local)
+    assert street.left_at(express, 600, untimed=[s for s in range(13) if s % 4])
 
 
 def test_laps_of_a_frequency_based_loop_are_told_apart(tmp_path):

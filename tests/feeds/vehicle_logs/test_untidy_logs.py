@@ -9,6 +9,11 @@ import pytest
 
 import skipstop
 from skipstop import InputError
+from skipstop.feeds.notes import Notes
+from skipstop.feeds.tables.columns import Columns
+from skipstop.feeds.tables.opening import open_events
+from skipstop.feeds.vehicle_logs.feed_trips import FEED_TRIP, with_feed_trips
+from skipstop.feeds.vehicle_logs.runs import read_runs
 from tests import outside
 from tests.feeds.tiny import CLEAN_RUNS, DATE, LATE_S, riders, said, visits, with_times, without
 from tests.lines import rows_of
@@ -207,13 +212,14 @@ def test_a_trip_across_midnight_is_one_run_of_its_service_date(tiny, dated):
 
 
 @pytest.mark.parametrize("date", ["2026-03-07", "2026-10-31"])
-def test_trips_keep_their_times_as_the_clocks_change(tiny, date):
+@pytest.mark.parametrize("hour", [1, 3])
+def test_trips_keep_their_times_as_the_clocks_change(tiny, date, hour):
     """GTFS counts the seconds that pass from noon less 12 hours, and Unix times do too."""
-    night_trips(tiny, 25 * 60 + 35)
+    night_trips(tiny, (24 + hour) * 60 + 35)
     origin_s = (
         dt.datetime.fromisoformat(f"{date}T12:00").replace(tzinfo=CHICAGO).timestamp() - 43200
     )
-    rows = [row | {"trip_id": "N" + row["trip_id"][1]} for row in visits(date, start="01:35")]
+    rows = [row | {"trip_id": "N" + row["trip_id"][1]} for row in visits(date, start=f"0{hour}:35")]
     midnight = dt.datetime.fromisoformat(date)
     rows = with_times(rows, lambda time: origin_s + 86_400 + (time - midnight).total_seconds())
     assert tiny.runs(rows) == ([(date, f"N{n}", LATE_S) for n in range(1, 7)], "")
@@ -243,6 +249,49 @@ def test_another_routes_trip_on_the_same_street_is_not_matched(tiny):
     runs, warned = tiny.runs(visits(trips=range(5)) + other)
     assert runs == CLEAN_RUNS[:5]
     assert '"elsewhere"' in warned
+
+
+@pytest.mark.parametrize("names_routes", [True, False])
+def test_runs_are_matched_to_the_lines_of_several_routes_at_once(tiny, names_routes):
+    """Route Q is due 2 minutes after R. R's buses are so late that only their route tells."""
+    tiny.add("routes.txt", "Q,A,6,Other,3")
+    for n in range(6):
+        tiny.add_trip(f"Q{n + 1}", "Q", 0, 422 + 10 * n, range(101, 106))
+    rows = [row | {"route_id": "R"} for row in visits(late_s=200 if names_routes else 20)]
+    for row in visits(start="07:02"):
+        rows.append(row | {"route_id": "Q", "trip_id": "Q" + row["trip_id"][1]})
+    log = [row | {"trip_id": "x" + row["trip_id"]} for row in rows]
+    path = tiny.write("log.csv", log if names_routes else without(log, "route_id"))
+    table, _ = open_events(path, Columns(), Notes())
+    table = with_feed_trips(table, [tiny.line(), tiny.line(route="Q")], Notes())
+    assert table.text(FEED_TRIP) == [row["trip_id"] for row in rows]
+
+
+def short_turns(tiny):
+    """Adds trips S1 to S6 from stop 103, each 5 minutes behind a T trip, and returns their log."""
+    for n in range(6):
+        tiny.add_trip(f"S{n + 1}", "R", 0, 429 + 10 * n, range(103, 106))
+    rows = [row for row in visits(start="07:05") if row["stop_id"] >= "103"]
+    return [row | {"trip_id": "S" + row["trip_id"][1]} for row in rows]
+
+
+def runs_in(tiny, rows):
+    table, beside = open_events(tiny.write("log.csv", rows), Columns(), Notes())
+    return read_runs(table, beside, tiny.line(), Notes())
+
+
+def test_a_log_that_only_numbers_its_stops_is_matched_on_every_pattern(tiny):
+    rows = [row | {"stop_sequence": int(row["stop_id"]) - 102} for row in short_turns(tiny)]
+    rows += [row | {"stop_sequence": int(row["stop_id"]) - 100} for row in visits()]
+    log = [row | {"trip_id": "x" + row["trip_id"]} for row in without(rows, "stop_id")]
+    late_s = {run.trip.id: run.departure_s[0] - run.trip.departure_s for run in runs_in(tiny, log)}
+    assert late_s == {f"{kind}{n}": LATE_S for kind in "ST" for n in range(1, 7)}
+
+
+def test_riders_aboard_are_found_at_each_first_stop(tiny):
+    """A short turn takes on 2 and 1 riders, and lets off 4 and 8, so it came with 9."""
+    runs = runs_in(tiny, short_turns(tiny) + visits())
+    assert {(run.trip.id[0], run.aboard) for run in runs} == {("S", 9), ("T", 0)}
 
 
 def test_foreign_ids_with_no_times_are_refused_for_that(tiny):

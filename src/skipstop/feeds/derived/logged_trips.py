@@ -13,8 +13,9 @@ from skipstop.common.errors import InputError
 from skipstop.feeds.tables.cells import dates, is_blank, timestamps, whole_number
 from skipstop.feeds.tables.opening import direction_of, no_column_error
 from skipstop.feeds.tables.table import MISSING, Table
+from skipstop.feeds.tables.trips_performed import SCHEDULED_ID
 from skipstop.feeds.vehicle_logs.matching import LONGEST_GAP_S
-from skipstop.feeds.vehicle_logs.tides import PERFORMED_DIRECTION, SCHEDULED_ID
+from skipstop.feeds.vehicle_logs.tides import PERFORMED_DIRECTION
 
 Call = tuple[str, int]
 """A stop's id, and how many times the trip has been there before, as on a loop."""

@@ -35,7 +35,7 @@ def line_tracks(reports: Reports, line: Line, notes: Notes) -> Tracks:
 
     # A bus with no id of its own is known by its trip.
     unknown = rows["vehicle"] == 0
-    rows["vehicle"][unknown] = len(reports.vehicles.texts) + rows["trip"][unknown]
+    rows["vehicle"][unknown] = len(reports.vehicles) + rows["trip"][unknown]
     rows = rows[~unknown | (rows["trip"] > 0)]
     index = {trip.id: n for n, trip in enumerate(line.trips)}
     trips = np.array([index.get(trip_id or "", -1) for trip_id in trip_ids])
@@ -55,7 +55,7 @@ def line_tracks(reports: Reports, line: Line, notes: Notes) -> Tracks:
     is_nameless = (rows["trip"] == 0) & (rows["route"] == 0)
     return Tracks(
         **{name: rows[name].copy() for name in ("time_s", "lat", "lon", "vehicle")},
-        vehicle_ids=[*reports.vehicles.texts, *[""] * len(trip_ids)],
+        vehicle_ids=[*reports.vehicles, *[""] * len(trip_ids)],
         trip=trips[rows["trip"]],
         is_on_route=is_on_route,
         may_be_on_line=(is_on_route | is_nameless) & ~is_way_back,

@@ -5,10 +5,7 @@ It may be TIDES's vehicle_locations, or a GTFS-Realtime feed that was flattened 
 
 from collections.abc import Iterator, Mapping, Sequence
 
-import numpy as np
-
 from skipstop.feeds.limits import MAX_POSITIONS
-from skipstop.feeds.tables.cells import dates, is_blank
 from skipstop.feeds.tables.columns import Columns
 from skipstop.feeds.tables.layouts import STANDARD_NAMES, column_names
 from skipstop.feeds.tables.reader import (
@@ -16,11 +13,11 @@ from skipstop.feeds.tables.reader import (
     batches,
     fitting_header,
     likely_headers,
-    read_table,
     too_many_rows,
 )
 from skipstop.feeds.tables.source import Source
 from skipstop.feeds.tables.table import Layout, Table
+from skipstop.feeds.tables.trips_performed import SCHEDULED_ID, TripsPerformed
 
 POSITIONS = Layout(
     "table of positions",
@@ -49,9 +46,6 @@ _FIELDS = {
 _NAMES = STANDARD_NAMES | {
     ours: [path + field for field in fields for path in _PATHS] for ours, fields in _FIELDS.items()
 }
-_PERFORMED = Layout(
-    "trips_performed.csv", ("trip_id_performed",), ("trip_id_scheduled", "service_date")
-)
 
 
 def positions_header(source: Source, columns: Columns) -> Header | None:
@@ -70,7 +64,7 @@ def table_batches(headers: Sequence[Header], beside: Mapping[str, Source]) -> It
         headers: the header of each table, from `positions_header`.
         beside: the other files of their TIDES data set, by name.
     """
-    scheduled, rows = _scheduled_ids(beside.get("trips_performed")), 0
+    rows, performed = 0, TripsPerformed(file) if (file := beside.get("trips_performed")) else None
     for header in headers:
         for number, batch in enumerate(batches(header, MAX_POSITIONS)):
             if (rows := rows + len(batch)) > MAX_POSITIONS:
@@ -80,30 +74,9 @@ def table_batches(headers: Sequence[Header], beside: Mapping[str, Source]) -> It
                 if not number and len(batch.overlong) > len(batch) / 2:
                     raise batch.overlong_fault(int(batch.is_overlong.argmax()))
                 batch = batch.where(~batch.is_overlong)
-            has_performed = "trip_id_performed" in batch.columns
-            yield _with_scheduled_ids(batch, scheduled) if has_performed else batch
-
-
-def _scheduled_ids(source: Source | None) -> dict[tuple[int, str], str]:
-    """Return each performed trip's GTFS trip, by its date's ordinal or 0, and by its own id."""
-    if source is None:
-        return {}
-    table = read_table(source, [_PERFORMED])
-    days = dates(table, "service_date").tolist() if table.has("service_date") else [0] * len(table)
-    rows = zip(days, table.rows("trip_id_performed", "trip_id_scheduled"), strict=True)
-    return {(key, performed): trip_id for day, (performed, trip_id) in rows for key in (0, day)}
-
-
-def _with_scheduled_ids(batch: Table, scheduled: Mapping[tuple[int, str], str]) -> Table:
-    """Fill in each blank trip_id from trips_performed.csv, or else with the performed trip's id."""
-    firsts, groups = batch.groups("date", "trip_id_performed", "trip_id")
-    trips = batch.where(firsts)
-    is_dated = trips.array("date", lambda text: text[:1].isdigit(), np.bool_) & bool(scheduled)
-    days = np.zeros(len(trips), dtype=np.int64)
-    days[is_dated] = dates(trips.where(is_dated), "date")
-    ids = trips.rows("trip_id_performed", "trip_id")
-    trip_ids = [
-        scheduled.get((day, name)) or scheduled.get((0, name)) or name if is_blank(own) else own
-        for day, (name, own) in zip(days.tolist(), ids, strict=True)
-    ]
-    return batch.with_coded("trip_id", trip_ids, groups)
+            if "trip_id_performed" in batch.columns:
+                # A blank trip_id is that in trips_performed.csv, or else the performed trip's own.
+                trips = performed.of(batch, "trip_id_performed") if performed else batch
+                batch = batch.filled("trip_id", trips.cells(SCHEDULED_ID))
+                batch = batch.filled("trip_id", batch.cells("trip_id_performed"))
+            yield batch

@@ -26,7 +26,7 @@ def why_no_runs(reports: Reports, lines: Sequence[Line]) -> str:
             f"positions cannot be placed on {name}, since its stops have no coordinates. Give "
             "stops.txt a stop_lat and a stop_lon, and import it again."
         )
-    trips, routes = reports.trips.texts[1:], reports.routes.texts[1:]
+    trips, routes = list(reports.trips)[1:], list(reports.routes)[1:]
     if (trips or routes) and not any(scope.trip_ids()) and not any(scope.route_ids()):
         named = [
             f"the {kind} {listed(map(quoted, ids), 3)}"

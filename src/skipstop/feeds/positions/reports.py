@@ -3,6 +3,8 @@
 A feed covers a whole network, so each batch is cut down to the route before more is read.
 """
 
+import functools
+import itertools
 import re
 import unicodedata
 from collections.abc import Callable, Iterable, Sequence
@@ -41,54 +43,41 @@ REPORT = np.dtype(
 """One report. The time is Unix time unless its zone is unknown, and the ids are codes of `Ids`."""
 
 
-class Ids:
-    """The distinct ids of one kind in a file, each with a code. A blank has the code 0."""
+class Ids(dict[str, int]):
+    """The code of each distinct id of one kind in a file, from 0 for a blank."""
 
     def __init__(self) -> None:
-        self.texts = [""]
-        self.gists = [""]
-        """What is left of each text whatever a spreadsheet did to it."""
-        self._codes = {"": _BLANK}
+        super().__init__({"": _BLANK})
 
     def codes(self, batch: Table, column: str) -> Ints:
-        """Return the code of each row's id."""
-        texts, rows = batch.coded(column)
-        return np.array([self._code(text) for text in texts], dtype=np.int64)[rows]
+        """Return the code of each row's id, giving new ids new codes."""
 
-    def _code(self, text: str) -> int:
-        if text not in self._codes:
-            bare = text.strip('"')
-            self._codes[text] = _BLANK if is_blank(bare) else len(self.texts)
-            if not is_blank(bare):
-                self.texts.append(bare)
-                self.gists.append(_gist(bare))
-        return self._codes[text]
+        def code(text: str) -> int:
+            return _BLANK if is_blank(bare := text.strip('"')) else self.setdefault(bare, len(self))
+
+        return batch.array(column, code, np.int64)
+
+    def finder(self, known: Iterable[str], place: str) -> Callable[[], list[str | None]]:
+        """Return a function that gives for each code so far the known id that it is, or None."""
+        matcher, found = IdMatcher(own := set(known) - {""}), list[str | None]()
+        gists = set(map(_gist, own))
+
+        def find() -> list[str | None]:
+            for text in itertools.islice(self, len(found), None):
+                try:
+                    # A file has the ids of a whole network, and most need no closer look.
+                    found.append(feed_id(text, matcher, self) if _gist(text) in gists else None)
+                except ValueError as error:
+                    raise InputError(f"{place} {quoted(text)} {error}") from None
+            return found
+
+        return find
 
 
+@functools.lru_cache(maxsize=2**18)
 def _gist(text: str) -> str:
+    """Return what is left of an id whatever a spreadsheet did to it."""
     return re.sub("[^a-z1-9]", "", unicodedata.normalize("NFD", text).casefold())
-
-
-class _Matches:
-    """Finds some of the feed's ids among those of a file, which has those of a whole network."""
-
-    def __init__(self, known: Iterable[str], ids: Ids, place: str) -> None:
-        own = set(known) - {""}
-        self._matcher, self._gists = IdMatcher(own), set(map(_gist, own))
-        self._ids, self._place = ids, place
-        self._found: list[str | None] = [None]
-
-    def __call__(self) -> list[str | None]:
-        """Return the feed's id for each code that has been given out, or None for another's."""
-        for code in range(len(self._found), len(self._ids.texts)):
-            text, may_match = self._ids.texts[code], self._ids.gists[code] in self._gists
-            try:
-                self._found += [
-                    feed_id(text, self._matcher, self._ids.texts) if may_match else None
-                ]
-            except ValueError as error:
-                raise InputError(f"{self._place} {quoted(text)} {error}") from None
-        return self._found
 
 
 @dataclass
@@ -123,9 +112,9 @@ class Scope:
     def __init__(self, lines: Sequence[Line], reports: Reports) -> None:
         timetables = [one for line in lines for one in (line, line.inbound) if one]
         trip_ids = (trip.id for one in timetables for trip in one.trips)
-        self.trip_ids = _Matches(trip_ids, reports.trips, f"{reports.source}: trip_id")
+        self.trip_ids = reports.trips.finder(trip_ids, f"{reports.source}: trip_id")
         names = (name for line in lines for name in (line.route_id, line.short_name))
-        self.route_ids = _Matches(names, reports.routes, f"{reports.source}: route_id")
+        self.route_ids = reports.routes.finder(names, f"{reports.source}: route_id")
         places = {stop.id: stop.lat_lon for line in lines for stop in line.stops}
         patterns = [
             np.array([places[stop] for stop in pattern.stops if places[stop] not in (None, (0, 0))])

@@ -70,7 +70,7 @@ def traced(
 ) -> Iterator[tuple[LineMap, TracedRun, float]]:
     """Yield each line's runs, with the standard deviation of the errors in that line's times."""
     for line_map in map(LineMap, lines):
-        name = f"Positions to {line_map.line.stop_names[-1]}"
+        name = f"Positions to {line_map.line.destination}"
         tracks = line_tracks(reports, line_map.line, notes)
         if runs := traced_runs(line_map, tracks, name, notes):
             error_s = _error_s(runs, tracks)

@@ -196,6 +196,15 @@ class Table:
         texts, codes = self.coded(column)
         return self.with_coded(to or column, [change(text) for text in texts], codes)
 
+    def filled(self, column: str, others: pa.DictionaryArray) -> "Table":
+        """Return the table with a column's missing values taken from these cells, where given."""
+        (texts, codes), given = self.coded(column), others.dictionary.to_pylist()
+        is_given = np.array(given, dtype=np.bool_)[theirs := others.indices.to_numpy()]
+        is_taken = is_given & np.isin(texts, MISSING)[codes]
+        return self.with_coded(
+            column, texts + given, np.where(is_taken, theirs + len(texts), codes)
+        )
+
     def on_clock_of(self, other: "Table") -> "Table":
         """Return the table with its times read on the same clock as another's."""
         return replace(self, clock_zone=other.clock_zone, ignores_offsets=other.ignores_offsets)

@@ -4,7 +4,6 @@ Passenger events, which version 2 calls device events, add up to a vehicle log. 
 are journeys.
 """
 
-from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import replace
 
@@ -16,9 +15,10 @@ from skipstop.common.errors import InputError, counted, listed, quoted
 from skipstop.feeds.notes import Notes
 from skipstop.feeds.tables.cells import amounts, is_blank, timestamps
 from skipstop.feeds.tables.layouts import JOURNEYS, LOG
-from skipstop.feeds.tables.reader import plain_name, read_table
+from skipstop.feeds.tables.reader import plain_name
 from skipstop.feeds.tables.source import Source
 from skipstop.feeds.tables.table import Layout, Table
+from skipstop.feeds.tables.trips_performed import TripsPerformed
 
 _PLACES = ("trip_stop_sequence", "stop_sequence", "stop_id")
 _VISIT = ("date", "trip_id", "trip_id_scheduled", "vehicle_id", *_PLACES)
@@ -33,7 +33,6 @@ FARES = Layout(
     ("event_timestamp", "fare_action"),
     (*_VISIT, "num_riders", "token_id", "transaction_id"),
 )
-_ROUTES = Layout("trips_performed.csv", ("trip_id_performed",), ("route_id", "direction_id"))
 
 # The plain names of each version's events and actions.
 _BOARDED, _ALIGHTED = "passengerboarded", "passengeralighted"
@@ -128,10 +127,8 @@ def _as_journeys(fares: Table, is_on: Flags, is_off: Flags, beside: Mapping[str,
         .with_text("riders", fares.parsed("num_riders", lambda n: "1" if is_blank(n) else n))
     )
     if "trips_performed" in beside and fares.has("trip_id"):
-        performed = read_table(beside["trips_performed"], [_ROUTES])
-        for column in _ROUTES.optional:
-            by_trip = defaultdict(str, performed.rows("trip_id_performed", column))
-            journeys = journeys.with_mapped("trip_id", by_trip.__getitem__, to=column)
+        trips = TripsPerformed(beside["trips_performed"]).of(fares, "trip_id")
+        journeys = journeys.with_columns({c: trips.cells(c) for c in ("route_id", "direction_id")})
     return journeys.where(is_on)
 
 

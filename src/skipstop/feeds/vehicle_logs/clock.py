@@ -99,7 +99,7 @@ def checked_stamps(
         def shift_s(read: Stamps) -> float:
             return float(np.median(abs(off_schedule_s(read.latest_s, due_s)[is_due])))
 
-        has_trips = table.has("trip_id") and len(table.distinct("trip_id")) >= LEAST_TRIPS
+        has_trips = len(table.distinct("trip_id")) >= LEAST_TRIPS
         if shift_s(given) < (_SUSPECT_S if has_trips else IMPOSSIBLE_S):
             return given
         if not (better := next((one for one in others if shift_s(one) < _EXPLAINED_S), None)):

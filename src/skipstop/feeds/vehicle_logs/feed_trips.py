@@ -15,8 +15,9 @@ from skipstop.feeds.tables.ids import IdMatcher
 from skipstop.feeds.tables.opening import file_name, is_tides
 from skipstop.feeds.tables.periods import is_after_midnight
 from skipstop.feeds.tables.table import MISSING, Table
+from skipstop.feeds.tables.trips_performed import SCHEDULED_ID
 from skipstop.feeds.vehicle_logs.clock import Stamps, checked_stamps, read_stamps
-from skipstop.feeds.vehicle_logs.groups import cut, group_codes, grouped
+from skipstop.feeds.vehicle_logs.groups import cut, grouped
 from skipstop.feeds.vehicle_logs.matching import (
     LONGEST_GAP_S,
     ON_PATTERN_SHARE,
@@ -28,7 +29,6 @@ from skipstop.feeds.vehicle_logs.run import StopIds, calls_by_timing
 from skipstop.feeds.vehicle_logs.tides import (
     PERFORMED_DIRECTION,
     PERFORMED_ROUTE,
-    SCHEDULED_ID,
     lacks_trips_performed,
 )
 from skipstop.network.line import Line
@@ -76,9 +76,10 @@ def trip_ids_in(table: Table, own: Collection[str], others: Collection[str]) -> 
         others: further ids of the feed, which are taken only as they stand.
     """
 
+    ids = IdMatcher(own)
+
     def found_in(column: str) -> list[str | None]:
-        texts = set(table.distinct(column)) if column in table.columns else set()
-        ids = IdMatcher(own)
+        texts = set(table.distinct(column))
 
         def find(text: str) -> str | None:
             return (text or None) if text in others or not text else feed_id(text, ids, texts)
@@ -136,7 +137,7 @@ def _with_matches(table: Table, is_unknown: Flags, lines: Sequence[Line], notes:
     """Return the log with a trip for those of the unknown rows whose stops and times fit one."""
     trip_ids, labels = (np.array(table.text(one), dtype=object) for one in (FEED_TRIP, RUN))
     route_ids, (stops, patterns) = _route_ids(table, lines), _stops_and_patterns(table, lines)
-    buses = group_codes(table.codes("trip_id"), table.codes("vehicle_id"))
+    buses = table.codes("trip_id", "vehicle_id")
     # Buses of other routes have no bearing, and a fault in their times must not stop this one.
     is_unknown &= np.isin(buses, buses[stops != ""]) & [one is not None for one in route_ids]
     if not is_unknown.any():
@@ -199,7 +200,7 @@ def _stops_and_patterns(
     A log with no stop_id calls a stop by its direction and its number along the trip.
     """
     all_calls = [(line, calls) for line in lines for calls in calls_by_timing(line)]
-    if table.has("stop_id") and not all(map(is_blank, table.distinct("stop_id"))):
+    if not all(map(is_blank, table.distinct("stop_id"))):
         ids = IdMatcher(stop.id for line in lines for stop in line.stops)
         stops = table.parsed("stop_id", lambda text: ids.find_or_none(text) or "")
         return np.array(stops, dtype=object), {calls.stops: {calls.stops} for _, calls in all_calls}

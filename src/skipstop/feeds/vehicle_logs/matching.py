@@ -72,6 +72,7 @@ def matched_trips(
     taken: Collection[tuple[int, str]],
     name: str,
     notes: Notes,
+    has_all_buses: bool = False,
 ) -> dict[int, tuple[int, Trip]]:
     """Return the service date's ordinal and the trip of each run that fits one, by its index.
 
@@ -81,6 +82,7 @@ def matched_trips(
         taken: the date and the id of each trip that already has a run by its own id.
         name: what the warning calls the log.
         notes: receives a warning if any run is matched.
+        has_all_buses: whether the log has every bus while it lasts, as positions do.
     """
     trips_on = functools.cache(functools.partial(_trips_by_pattern, lines))
     by_date: dict[int, dict[int, Floats]] = defaultdict(dict)
@@ -94,7 +96,7 @@ def matched_trips(
     for date, costs in by_date.items():
         trips = [trip for own, _ in trips_on(date).values() for trip in own]
         is_taken = [(date, key_of(trip)) in taken for trip in trips]
-        chosen = _assigned(np.where(is_taken, np.inf, list(costs.values())))
+        chosen = _assigned(np.where(is_taken, np.inf, list(costs.values())), has_all_buses)
         for (n, cost), choice in zip(costs.items(), chosen.tolist(), strict=True):
             trip = trips[choice if choice >= 0 else cost.argmin()]
             # A frequency-based trip has as many buses as were sent out.
@@ -194,13 +196,13 @@ def _costs(run: Unnamed, date: int, trips: _TripsByPattern) -> Floats:
     return np.concatenate(costs)
 
 
-def _assigned(cost: Floats) -> Ints:
+def _assigned(cost: Floats, is_whole: bool = False) -> Ints:
     """Give each run a trip of its own, or -1, so that the sum of `cost` [run, trip] is least."""
     from scipy.optimize import linear_sum_assignment  # slow to load, and most logs do without
 
     runs, trips = cost.shape
     least = cost.min(axis=1, keepdims=True, initial=np.inf)
-    is_whole = runs >= _WHOLE_LOG_SHARE * np.isfinite(cost).any(axis=0).sum()
+    is_whole |= runs >= _WHOLE_LOG_SHARE * np.isfinite(cost).any(axis=0).sum()
     unmatched_s = _UNMATCHED_IN_WHOLE_LOG_S if is_whole else _UNMATCHED_S
     unmatched = np.where(np.isfinite(least), least, 0.0) + unmatched_s**2
     _, columns = linear_sum_assignment(np.hstack([cost, np.repeat(unmatched, runs, axis=1)]))

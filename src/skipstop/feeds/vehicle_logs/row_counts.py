@@ -13,7 +13,6 @@ from skipstop.feeds.tables.doors import door_counts
 from skipstop.feeds.tables.opening import file_name, with_fares_as_boardings
 from skipstop.feeds.tables.reader import plain_name
 from skipstop.feeds.tables.table import Table
-from skipstop.feeds.vehicle_logs.groups import group_codes
 
 _SIDES = ("boardings", "alightings")
 # How schedule_relationship starts where a stop was not observed. The digits are GTFS-ride's.
@@ -31,12 +30,12 @@ def from_one_source(table: Table, notes: Notes) -> Table:
     """
     if not (table.has("record_use") and table.has("source")) or len(table.distinct("source")) < 2:
         return table
-    trip_days, sources = group_codes(*map(table.codes, ("date", "trip_id"))), table.codes("source")
+    trip_days, sources = table.codes("date", "trip_id"), table.codes("source")
     cells = sum((~np.isnan(doors)).any(axis=0).astype(int) for doors in door_counts(table))
     counts = np.zeros((trip_days.max() + 1, sources.max() + 1))
     np.add.at(counts, (trip_days, sources), cells)
     is_best = sources == counts.argmax(axis=1)[trip_days]
-    visits = group_codes(trip_days, table.codes("stop_id"), table.codes("stop_sequence"))
+    visits = table.codes("date", "trip_id", "stop_id", "stop_sequence")
     is_second = ~is_best & (np.asarray(cells) > 0) & np.isin(visits, visits[is_best])
     if is_second.any():
         notes.add(

@@ -3,12 +3,9 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
-import numpy as np
-
 from skipstop.common.arrays import Flags, Floats
 from skipstop.network.line import Line
 from skipstop.network.line_parts import Trip
-from skipstop.network.timetable import spread_by_distance
 
 # A run with counts at this share of its stops is complete enough to be checked and used whole.
 COUNTED_SHARE = 0.85
@@ -28,12 +25,10 @@ class Calls(NamedTuple):
 
 def calls_by_timing(line: Line) -> list[Calls]:
     """Return the calls of each of a line's timings, with blank times spread by distance."""
-    calls = []
-    for timing in line.timings:
-        pattern, given_s = line.patterns[timing.pattern], np.array(timing.arrival_s, dtype=float)
-        offsets_s = spread_by_distance(given_s, np.array(pattern.distance_m))
-        calls.append(Calls(tuple(pattern.stops), timing.stop_sequence, offsets_s))
-    return calls
+    return [
+        Calls(tuple(line.patterns[one.pattern].stops), one.stop_sequence, line.offsets_s(one))
+        for one in line.timings
+    ]
 
 
 @dataclass(frozen=True)

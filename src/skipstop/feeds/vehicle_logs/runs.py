@@ -83,7 +83,7 @@ def _runs(table: Table, line: Line, notes: Notes, needs_times: bool) -> list[Run
     run_times.warn_of_swapped_times(times_s, table, notes)
 
     trip_days = group_codes(ordinals, ranks)
-    buses = group_codes(trip_days, table.codes(RUN), table.codes("vehicle_id"))
+    buses = group_codes(trip_days, table.codes(RUN, "vehicle_id"))
     riders = row_counts(table, buses, positions, is_last, notes)
     values = np.column_stack([riders, times_s, loads.riders_staying(table, riders)])
     codes = table.codes("trip_stop_sequence"), table.codes("door")

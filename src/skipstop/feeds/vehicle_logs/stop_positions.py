@@ -15,7 +15,7 @@ from skipstop.feeds.tables.opening import file_name
 from skipstop.feeds.tables.table import Table
 from skipstop.feeds.vehicle_logs.clock import off_schedule_s
 from skipstop.feeds.vehicle_logs.feed_trips import FEED_TRIP, RUN
-from skipstop.feeds.vehicle_logs.groups import group_codes, grouped
+from skipstop.feeds.vehicle_logs.groups import grouped
 from skipstop.feeds.vehicle_logs.run import calls_by_timing
 from skipstop.network.line import Line
 from skipstop.network.line_parts import Trip
@@ -57,7 +57,7 @@ def stop_positions(table: Table, line: Line, trips: Sequence[Trip], notes: Notes
     positions = np.array([found[0] if len(found) == 1 else -1 for found in options])
     if any(len(found) > 1 for found in set(options)) or "" in stop_ids:
         numbers = table.array("trip_stop_sequence", lambda text: _number_or_none(text) or 0)
-        buses = group_codes(*map(table.codes, ("date", FEED_TRIP, RUN, "vehicle_id")))
+        buses = table.codes("date", FEED_TRIP, RUN, "vehicle_id")
         guessed, is_numbered = 0, table.has("trip_stop_sequence")
         for rows in grouped(np.argsort(numbers, kind="stable"), buses):
             if is_numbered and all((stop_ids[row], sequences[row]) == ("", None) for row in rows):

@@ -73,7 +73,8 @@ def traced_runs(line_map: LineMap, tracks: Tracks, name: str, notes: Notes) -> l
             add(date, line.trips[index], times)
     passes = list(_passes(line_map, tracks, is_used))
     taken = {(run.date.toordinal(), run.trip.id) for run in runs}
-    matches = matched_trips([_unnamed(line_map, one) for one in passes], [line], taken, name, notes)
+    unnamed = [_unnamed(line_map, one) for one in passes]
+    matches = matched_trips(unnamed, [line], taken, name, notes, has_all_buses=True)
     for n, (ordinal, trip) in matches.items():
         add(dt.date.fromordinal(ordinal), trip, passes[n][line_map.calls[trip.timing].stops])
     if runs and untraced:
