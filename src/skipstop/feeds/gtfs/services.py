@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 from skipstop.common.clock import DAY_S, hm, parse_date
 from skipstop.common.errors import InputError, nearest, quoted
 from skipstop.feeds.gtfs.faults import Faults, Record
-from skipstop.feeds.tables.cells import is_one, whole_number
+from skipstop.feeds.tables.cells import code_of, is_one, whole_number
 from skipstop.feeds.tables.ids import IdMatcher
 from skipstop.feeds.tables.table import Table
 from skipstop.feeds.tables.time_text import clock_s, date_parser
@@ -119,20 +119,19 @@ def read_frequencies(
 
 
 # These parse one cell. A ValueError's text follows the quoted cell in the message to the user.
-# They accept a final ".0", which whole numbers gain on a trip through a data frame.
 
 
 def zero_or_one(text: str) -> str:
     """Return "0" or "1", as a cell gives it."""
-    if not re.fullmatch(r"[01](\.0+)?(E\+00)?", text):
+    if code_of(text) not in (0, 1):
         raise ValueError("is not allowed. Give 0 or 1.")
-    return text[0]
+    return str(code_of(text))
 
 
 def _exception(text: str) -> str:
-    if not re.fullmatch(r"[12](\.0+)?(E\+00)?", text):
+    if code_of(text) not in (1, 2):
         raise ValueError("is not allowed. Give 1 for added service or 2 for removed.")
-    return "added" if text[0] == "1" else "removed"
+    return "added" if is_one(text) else "removed"
 
 
 def _headway(text: str) -> int:

@@ -17,7 +17,7 @@ from skipstop.common.errors import InputError, quoted
 from skipstop.common.files import check_size
 from skipstop.feeds.gtfs.faults import Faults
 from skipstop.feeds.limits import MAX_STOP_TIMES, MAX_STOP_TIMES_BYTES
-from skipstop.feeds.tables.cells import is_blank, is_one, numbers, whole_number
+from skipstop.feeds.tables.cells import code_of, is_blank, is_one, numbers, whole_number
 from skipstop.feeds.tables.ids import IdMatcher
 from skipstop.feeds.tables.reader import batches, find_header
 from skipstop.feeds.tables.source import Source
@@ -181,5 +181,5 @@ _PARSERS: dict[str, Callable[[str], int]] = {
     "departure_time": _time_s,
     "pickup_type": is_one,
     "drop_off_type": is_one,
-    "timepoint": lambda text: is_one(text) - (text in ("0", "0.0")),
+    "timepoint": lambda text: is_one(text) - (code_of(text) == 0),
 }

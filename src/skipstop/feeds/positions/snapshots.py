@@ -14,11 +14,12 @@ from google.protobuf.message import DecodeError
 from google.transit import gtfs_realtime_pb2 as rt
 
 from skipstop.common.errors import InputError, counted, listed
-from skipstop.common.files import PathLike, reading
+from skipstop.common.files import PathLike, check_size, reading
 from skipstop.feeds.limits import MAX_POSITIONS, MAX_POSITIONS_BYTES
 from skipstop.feeds.notes import Notes
 from skipstop.feeds.positions.archive import SUFFIX, Archive
 from skipstop.feeds.positions.position_tables import POSITIONS
+from skipstop.feeds.tables.reader import too_many_rows
 from skipstop.feeds.tables.table import Table
 
 VEHICLE_POSITIONS = "vehicle positions"
@@ -45,12 +46,9 @@ def snapshot_batches(path: PathLike, files: Sequence[Path], notes: Notes) -> Ite
     # Some agencies put everything in one feed, which may have been recorded under either name.
     feed = VEHICLE_POSITIONS if VEHICLE_POSITIONS in contents else min(contents, default="")
     with reading(path):
-        size_bytes = sum(file.stat().st_size for file in pb_files)
-    if (
-        contents.get(VEHICLE_POSITIONS, (0, 0))[1] > MAX_POSITIONS
-        or size_bytes > MAX_POSITIONS_BYTES
-    ):
-        raise _too_many(path)
+        check_size(path, sum(file.stat().st_size for file in pb_files), MAX_POSITIONS_BYTES)
+    if contents.get(VEHICLE_POSITIONS, (0, 0))[1] > MAX_POSITIONS:
+        raise too_many_rows(path, MAX_POSITIONS)
 
     def answers() -> Iterator[tuple[str, bytes]]:
         for stored in archive.snapshots(feed):
@@ -71,7 +69,7 @@ def snapshot_batches(path: PathLike, files: Sequence[Path], notes: Notes) -> Ite
         rows += [row for row in current if row not in previous]
         previous, total = set(current) or previous, total + len(current)
         if total > MAX_POSITIONS:
-            raise _too_many(path)
+            raise too_many_rows(path, MAX_POSITIONS)
         if len(rows) >= _BATCH_ROWS:
             yield _batch(path, rows)
             rows = []
@@ -94,13 +92,6 @@ def _unpacked(raw: bytes) -> bytes:
     if not raw.startswith(b"\x1f\x8b"):
         return raw
     return zlib.decompressobj(wbits=31).decompress(raw, _MOST_ANSWER_BYTES)
-
-
-def _too_many(path: PathLike) -> InputError:
-    return InputError(
-        f"{path}: it is over the limit of {MAX_POSITIONS:,} positions, or "
-        f"{MAX_POSITIONS_BYTES / 1e9:g} GB. Move some of its days to another folder."
-    )
 
 
 def _positions(message: Any) -> list[tuple[Any, ...]]:

@@ -33,9 +33,16 @@ def is_blank(text: str) -> bool:
     return len(text) < 5 and text.casefold() in _BLANKS
 
 
+def code_of(text: str) -> int | None:
+    """Return a code such as 0 or 1, even if a spreadsheet has made it 1.0, or else None."""
+    try:
+        return whole_number(text)
+    except ValueError:
+        return None
+
+
 def is_one(text: str) -> bool:
-    """Return whether a cell holds the code 1, which becomes 1.0 on a trip through a data frame."""
-    return text in ("1", "1.0")
+    return code_of(text) == 1
 
 
 def amounts(table: Table, columns: Sequence[str], may_be_blank: bool = False) -> list[Floats]:

@@ -1,7 +1,6 @@
 """Opens a table of riders or vehicle events, and picks out the rows of one line."""
 
 import json
-import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
@@ -11,7 +10,7 @@ from skipstop.common.errors import InputError, counted, listed, nearest, quoted
 from skipstop.common.files import PathLike
 from skipstop.feeds.notes import Notes
 from skipstop.feeds.tables.bundle import files_beside, find_files, is_bundle
-from skipstop.feeds.tables.cells import is_blank
+from skipstop.feeds.tables.cells import code_of, is_blank
 from skipstop.feeds.tables.codes import decoded
 from skipstop.feeds.tables.columns import BOARDINGS, Columns
 from skipstop.feeds.tables.ids import IdMatcher
@@ -200,8 +199,8 @@ def own_rows(table: Table, line: Line, route_ids: Sequence[str] = ()) -> Table:
                 "the feed's."
             )
     if rows.has("direction_id") and line.direction_id is not None:
-        directions = rows.parsed("direction_id", direction_of)
-        rows = rows.where(np.array([one in (None, line.direction_id) for one in directions]))
+        wanted = (None, line.direction_id)
+        rows = rows.where(rows.array("direction_id", lambda t: direction_of(t) in wanted, np.bool_))
         if not len(rows):
             raise InputError(
                 f"{table.source}: no row is for {line.name}; all of the route's have the other "
@@ -232,12 +231,10 @@ def _own_route_texts(table: Table, line: Line, route_ids: Sequence[str]) -> set[
 
 def direction_of(text: str) -> int | None:
     """Return the direction_id, 0 or 1, that a cell holds, or None if it is blank."""
-    if is_blank(text):
-        return None
-    if not re.fullmatch(r"0*[01]([.,]0*)?", text):
+    if code_of(text) not in (0, 1) and not is_blank(text):
         raise ValueError(
             "is not allowed. Give 0 or 1, as the feed's trips.txt does, or say what your codes "
             "mean under [columns] in a settings file: "
             f"direction_codes = {{ {json.dumps(text)} = 0 }}."
         )
-    return int(re.split("[.,]", text)[0])
+    return code_of(text)

@@ -103,10 +103,10 @@ def batches(header: Header, max_rows: int, more: Sequence[int] = ()) -> Iterator
             yield replace(table, row_numbers=numbers, columns=columns, overlong=overlong)
 
 
-def too_many_rows(name: str, max_rows: int) -> InputError:
+def too_many_rows(name: object, max_rows: int) -> InputError:
     """Return the error for a table that is over its limit of rows."""
     return InputError(
-        f"{name}: the table is over the limit of {max_rows:,} rows. "
+        f"{name}: it is over the limit of {max_rows:,} rows. "
         "Cut it down to the routes and dates that you need."
     )
 
