@@ -14,6 +14,12 @@ def test_a_failed_write_leaves_every_file_as_it_was(tmp_path):
     assert [(path.name, path.read_text()) for path in tmp_path.iterdir()] == [("old.txt", "old")]
 
 
+def test_a_line_file_over_its_limit_is_refused_unread(run, tmp_path):
+    with (tmp_path / "line.json").open("wb") as file:
+        file.truncate(1_000_000_001)  # takes no room on the disk, and if read is no text
+    assert run("check", "line.json").refused("line.json", "over the limit of 1,000 MB")
+
+
 @pytest.mark.parametrize(
     ("text", "clock"),
     [

@@ -22,6 +22,7 @@ from skipstop.feeds.fitting.logged_runs import read_all_runs
 from skipstop.feeds.notes import Notes
 from skipstop.feeds.positions.archive import ArchiveWriter
 from skipstop.feeds.positions.opening import positions_or_source
+from skipstop.feeds.tables import sheets
 from skipstop.feeds.tables.columns import Columns
 from tests import outside
 from tests.made_up_positions import Agency, feed_message, notes_of
@@ -294,7 +295,14 @@ def test_rows_of_another_width_than_the_header_are_still_streamed(
     header, *rows = (reporting.folder / "positions.csv").read_text().splitlines()
     (tmp_path / "p.csv").write_text("\n".join([header + header_end, *(r + row_end for r in rows)]))
     # Rows that are parsed one by one are slow.
-    monkeypatch.delattr("skipstop.feeds.tables.sheets._batch_of")
+    one_by_one, batch_of = [], sheets._batch_of
+    monkeypatch.setattr(sheets, "_batch_of", lambda *a: one_by_one.extend(a[0]) or batch_of(*a))
+    assert reporting.gives_the_same(tmp_path / "p.csv") and not one_by_one
+
+
+def test_line_breaks_in_quoted_cells_may_fall_across_batches(reporting, tmp_path, monkeypatch):
+    monkeypatch.setattr(sheets, "_CSV_BATCH_BYTES", 20_000)
+    write_rows(tmp_path / "p.csv", [{"note": "Held,\nsee log"} | row for row in reporting.rows])
     assert reporting.gives_the_same(tmp_path / "p.csv")
 
 

@@ -65,15 +65,17 @@ def test_rows_and_their_numbers_do_not_depend_on_where_blocks_end(tmp_path, monk
     monkeypatch.setattr(
         "skipstop.feeds.tables.sheets._CSV_BATCH_BYTES", rng.choice([64, 100, 1000])
     )
-    odd_cells = [["Oak\nSt"], ['a,\n\n"b",c'], ["Café, Nord"], [], ["Elm", "x", "", ""]]
+    odd_cells = [["Oak\nSt"], ['a,\n\n"b",c'], ["Café, Nord"], [], ["Elm", "x", "", ""], [""]]
     text, expected, newline = io.StringIO(), [], rng.choice(["\n", "\r\n", "\r"])
     writer = csv.writer(text, lineterminator="\n", quoting=rng.choice([0, csv.QUOTE_ALL]))
     writer.writerow(["stop_id", "stop_name", "note"])
+    number = 1
     for stop in map(str, range(150)):
-        text.write("\n" * (rng.random() < 0.05))
+        blank_rows = rng.random() < 0.05
+        text.write("\n" * blank_rows)
         cells = rng.choice(odd_cells) if rng.random() < 0.1 else [f"Stop {stop}", "x"]
         name = "".join(cells[:1]).replace("\n", newline)
-        expected.append((text.getvalue().count("\n") + 1, (stop, name)))
+        expected.append((number := number + blank_rows + 1, (stop, name)))
         writer.writerow([stop, *cells])
     table = read(tmp_path / "t", text.getvalue().replace("\n", newline).encode())
     assert list(zip(table.row_numbers, table.rows(), strict=True)) == expected

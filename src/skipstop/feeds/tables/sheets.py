@@ -87,8 +87,8 @@ def sheets_of(source: Source, score: Callable[[Sequence[str]], int]) -> list[She
 class _Csv(Sheet):
     """A CSV file, read one block of text at a time.
 
-    pyarrow parses a block in which each line is a row, and all rows are equally wide. It can
-    neither pad nor number other rows, so Python's slower parser takes any block that has some.
+    pyarrow parses it. Python's slower parser takes the header, rows of an odd width, and blocks
+    whose quotation marks pyarrow would misread. Rows are numbered as a spreadsheet shows them.
     """
 
     delimiter: str
@@ -100,16 +100,16 @@ class _Csv(Sheet):
         lines = start.splitlines(keepends=True)
         top = [line.decode() for line in lines[:_TOP_ROWS]] or [""]
         self.delimiter = max(_DELIMITERS, key=lambda mark: max(score(t.split(mark)) for t in top))
-        self.top = list(itertools.islice(self._rows(lines, 1), _TOP_ROWS))
-        if share_read == 1 and len(self.top) < _TOP_ROWS and self.top[-1][1]:
-            raise self._open_quote_error(self.top[-1][0])
+        self.top, rest = self._split(lines, 1, _TOP_ROWS)
+        if rest and share_read == 1 and len(self.top) < _TOP_ROWS:
+            raise self._open_quote_error(len(self.top) + 1)
 
     def has_rows_after(self, row: int) -> bool:
         if self._source.size_bytes <= row:
             return False
         lines = 0
         for text, share_read in self._blocks():
-            lines += _count_lines(text)
+            lines += text.count(b"\n") or text.count(b"\r")
             likely = lines / share_read
             # Counting is far quicker than parsing, but not worth it in a file far from the limit.
             if likely * _ESTIMATE_FACTOR < row:
@@ -121,81 +121,99 @@ class _Csv(Sheet):
 
     def batches(self, header: Row, positions: Sequence[int]) -> Iterator[Batch]:
         width, blocks = len(header[1]), (text for text, _ in self._blocks(_CSV_BATCH_BYTES))
-        number = header[0] + 1 + _count_lines("".join(header[1]).encode())
-        # What has been read and not yet parsed. It starts at the row that has this number.
-        text = b"".join(next(blocks).splitlines(keepends=True)[number - 1 :])
+        # What has been read and not yet parsed, and the number of its first row.
+        _, text = self._split(next(blocks).splitlines(keepends=True), 1, header[0])
+        number = header[0] + 1
         for more in itertools.chain(blocks, [b""]):
             self._check_line_lengths(text, number)
             # A last "\r" may be half of a line's end.
             end = max(text.rfind(b"\n"), text.rfind(b"\r", 0, -1)) + 1
-            if batch := self._regular_batch(text, end, number, width, positions):
-                number, text = number + len(batch.row_numbers), text[end:] + more
-            else:
-                lines = text[:end].splitlines(keepends=True)
-                *rows, (unfinished, _) = self._rows(lines, number)
+            batch, unfinished = self._parsed_by_pyarrow(text, end, number, width, positions), b""
+            if batch is None:
+                rows, unfinished = self._split(text[:end].splitlines(keepends=True), number)
                 batch = _batch_of(rows, width, positions)
-                text = b"".join([*lines[unfinished - number :], text[end:], more])
-                number = unfinished
+            number, text = number + len(batch.row_numbers), unfinished + text[end:] + more
             yield batch
         if text:
             raise self._open_quote_error(number)
 
-    def _regular_batch(
+    def _parsed_by_pyarrow(
         self, text: bytes, end: int, number: int, width: int, positions: Sequence[int]
     ) -> Batch | None:
-        """Parse the lines before `end` with pyarrow, or return None if they need Python."""
-        raw: bytes | memoryview = memoryview(text)[:end]
-        has_quotes, first_row = b'"' in text, re.search(rb"[^\r\n]+", raw)
-        # pyarrow does not see a quotation mark after a space, as in `7, "A1"`.
-        spaced_quote = f'(^|[{self.delimiter}\r\n]) +"'.encode()
-        if not first_row or (has_quotes and b' "' in text and re.search(spaced_quote, text)):
+        """Return the rows of the lines before `end`, or None if they need Python's parser."""
+        first_line = re.search(rb"[^\r\n]+", text)
+        if not (end and first_line) or (b'"' in text and not self._is_well_quoted(text[:end])):
             return None
         # All rows may be wider than the header, as when each ends in a comma, or narrower.
-        cells = len(next(csv.reader([first_row[0].decode()], delimiter=self.delimiter)))
-        wanted = [str(position) for position in (*positions, *range(width, cells))]
-        # A quotation mark that is left open swallows this blank line, which shows in the count.
-        raw = b"".join([raw, b"\r\n"]) if has_quotes else raw
-        try:
-            table = pyarrow.csv.read_csv(
-                pa.py_buffer(raw),
-                pyarrow.csv.ReadOptions(
-                    use_threads=False, block_size=len(raw), column_names=[*map(str, range(cells))]
-                ),
-                pyarrow.csv.ParseOptions(delimiter=self.delimiter, ignore_empty_lines=False),
-                pyarrow.csv.ConvertOptions(
-                    check_utf8=False,
-                    column_types=dict.fromkeys(wanted, pa.string()),
-                    include_columns=wanted,
-                    include_missing_columns=True,
-                ),
-            )
-        except pa.ArrowInvalid:
+        usual_width = len(next(self._parser([first_line[0]])))
+        wanted = [str(position) for position in (*positions, *range(width, usual_width))]
+        odd: list[Row] = []
+
+        def set_aside(row: Any) -> str:
+            cells = next(self._parser([row.text[:MAX_LINE_CHARS].encode()]))
+            odd.append((number + row.number - 1, cells))
+            return "skip"
+
+        table = pyarrow.csv.read_csv(
+            pa.py_buffer(text)[:end],
+            pyarrow.csv.ReadOptions(
+                use_threads=False, block_size=end, column_names=[*map(str, range(usual_width))]
+            ),
+            pyarrow.csv.ParseOptions(
+                delimiter=self.delimiter,
+                newlines_in_values=b'"' in text,
+                ignore_empty_lines=False,
+                invalid_row_handler=set_aside,
+            ),
+            pyarrow.csv.ConvertOptions(
+                check_utf8=False,
+                column_types=dict.fromkeys(wanted, pa.string()),
+                include_columns=wanted,
+                include_missing_columns=True,
+            ),
+        )
+        if not table or any(pc.max(extra).as_py() for extra in table.columns[len(positions) :]):
             return None
-        rows = len(table) - has_quotes
-        columns = [column.chunk(0)[:rows] for column in table.combine_chunks().columns]
-        is_overlong = any(pc.max(extra).as_py() for extra in columns[len(positions) :])
-        if is_overlong or (has_quotes and rows != _count_lines(text, end)):
-            return None
-        return Batch(np.arange(number, number + rows), columns[: len(positions)], {})
+        columns = [column.chunk(0) for column in table.combine_chunks().columns[: len(positions)]]
+        numbers, padded = (
+            np.arange(len(table) + len(odd)) + number,
+            _batch_of(odd, width, positions),
+        )
+        if odd:
+            given = np.append(np.delete(numbers, padded.row_numbers - number), padded.row_numbers)
+            both = zip(columns, padded.columns, strict=True)
+            columns = [pa.concat_arrays(parts).take(given.argsort()) for parts in both]
+        return Batch(numbers, columns, padded.overlong)
 
-    def _rows(self, lines: Sequence[bytes], first_number: int) -> Iterator[Row]:
-        """Yield the rows of some lines. The last is empty, unless it has left a quotation open."""
+    def _is_well_quoted(self, text: bytes) -> bool:
+        """Return whether each quotation is closed and is a whole cell, unlike that in `7, "A1"`."""
+        ends = f"{self.delimiter}\r\n"
+        cells = f'^(("([^"]|"")*"|[^"{ends}]*)[{ends}])*$'
+        return bool(pc.match_substring_regex(pa.scalar(text), cells).as_py())
 
-        def parser(lines: Sequence[bytes], strict: bool) -> Any:
-            texts = map(bytes.decode, lines)
-            return csv.reader(texts, delimiter=self.delimiter, skipinitialspace=True, strict=strict)
-
-        # The strict mode would refuse names such as `"Oak" St`, which real feeds have.
-        reader, done = parser([*lines, b"\n"], strict=False), 0
+    def _split(
+        self, lines: Sequence[bytes], first_number: int, most: int | None = None
+    ) -> tuple[list[Row], bytes]:
+        """Return the whole rows of some lines, or `most` of them, and the text that is left."""
+        # Only a row with an open quotation reads on into the blank line that is added.
+        reader, rows, done = self._parser([*lines, b"\n"]), list[Row](), 0
         try:
-            for cells in reader:
-                # But in a row of several lines, such a mark is another cell's, further down.
-                if done + 1 < reader.line_num <= len(lines):
-                    next(parser(lines[done : reader.line_num], strict=True))
-                yield first_number + done, cells
+            for cells in itertools.islice(reader, most):
+                if reader.line_num > len(lines):
+                    break
+                # Real feeds have names such as `"Oak" St`. But in a row of several lines, a mark
+                # in the middle of a cell has closed a stray one above it.
+                if reader.line_num > done + 1:
+                    next(self._parser(lines[done : reader.line_num], strict=True))
+                rows.append((first_number + len(rows), cells))
                 done = reader.line_num
         except csv.Error:
-            raise self._open_quote_error(first_number + done) from None
+            raise self._open_quote_error(first_number + len(rows)) from None
+        return rows, b"".join(lines[done:])
+
+    def _parser(self, lines: Sequence[bytes], strict: bool = False) -> Any:
+        texts = map(bytes.decode, lines)
+        return csv.reader(texts, delimiter=self.delimiter, skipinitialspace=True, strict=strict)
 
     def _blocks(self, block_bytes: int = BLOCK_BYTES) -> Iterator[tuple[bytes, float]]:
         """Yield the text in blocks, with the share of the file that has then been read."""
@@ -209,7 +227,7 @@ class _Csv(Sheet):
         start = 0
         while (limit := start + MAX_LINE_CHARS + 1) <= len(text):
             if (end := max(text.rfind(mark, start, limit) for mark in (b"\n", b"\r"))) < 0:
-                number += _count_lines(text, start)
+                number += len(text[:start].splitlines())
                 raise InputError(
                     f"{self.place}, row {number}: the row is over the limit of "
                     f"{MAX_LINE_CHARS:,} characters. Check that it is the right file."
@@ -290,10 +308,6 @@ def _visible_worksheets(source: Source) -> list[Any]:
     with _reporting_damage(source.name, "workbook"), warnings.catch_warnings(action="ignore"):
         book = openpyxl.load_workbook(packed, read_only=True, data_only=True)
     return [sheet for sheet in book.worksheets if sheet.sheet_state == "visible"]
-
-
-def _count_lines(text: bytes, end: int | None = None) -> int:
-    return max(text.count(b"\n", 0, end), text.count(b"\r", 0, end) if b"\r" in text else 0)
 
 
 def _batch_of(rows: Sequence[Row], width: int, positions: Sequence[int]) -> Batch:
