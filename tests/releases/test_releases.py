@@ -1,7 +1,8 @@
 """The two promises: a program written against a release runs unchanged, and its files open whole.
 
 Each folder here is named after a released commit, and holds made-up files that the release stored.
-Never edit them. A release's files that come from real data stay beside the checkout.
+`program.py` follows the latest release's manual. Never edit them. A release's files that come from
+real data stay beside the checkout.
 """
 
 import json
@@ -17,7 +18,8 @@ import skipstop
 from skipstop.settings import read_settings
 from tests.outside import SHARED, needed
 
-RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/program.py"))
+HERE = Path(__file__).parent
+RELEASES = sorted(path.parent for path in HERE.glob("*/line.json"))
 each_release = pytest.mark.parametrize("release", RELEASES, ids=lambda folder: folder.name)
 
 
@@ -34,26 +36,29 @@ def assert_keeps(stored, opened, place=""):
         assert stored == opened, place
 
 
-def test_the_first_release_is_among_them():
-    assert "d4a31c8" in [release.name for release in RELEASES]
+def test_both_releases_are_among_them():
+    assert {"d4a31c8", "fa85b2a"} <= {release.name for release in RELEASES}
 
 
-@each_release
-def test_its_program_runs_unchanged(release, tmp_path):
-    copy = shutil.copytree(release, tmp_path / release.name)
-    if (fitted := SHARED / "releases" / release.name / "line-fitted.json").exists():
-        shutil.copyfile(fitted, copy / fitted.name)
+def test_the_released_program_runs_unchanged(tmp_path):
+    copy = shutil.copytree(HERE, tmp_path / "releases")
+    if (fitted := SHARED / "releases" / "d4a31c8" / "line-fitted.json").exists():
+        shutil.copyfile(fitted, copy / "d4a31c8" / fitted.name)
     ran = subprocess.run([sys.executable, copy / "program.py"], capture_output=True, text=True)
     assert ran.returncode == 0, ran.stderr
     assert "still work" in ran.stdout
 
 
-@each_release
 @pytest.mark.parametrize(
-    ("name", "kind"), [("line.json", skipstop.Line), ("horizon.json", skipstop.Horizon)]
+    "path",
+    [*sorted(HERE.glob("*/*.json")), *SHARED.glob("releases/*/line-fitted.json")],
+    ids=lambda path: f"{path.parent.name}/{path.name}",
 )
-def test_its_files_open_whole(release, name, kind):
-    assert_keeps(json.loads((release / name).read_text()), kind.read(release / name).to_dict())
+def test_a_stored_file_opens_whole_and_again_once_it_is_saved(path):
+    kind = getattr(skipstop, path.stem.partition("-")[0].capitalize())
+    opened = kind.read(path).to_dict()
+    assert_keeps(json.loads(path.read_text()), opened)
+    assert kind.from_dict(json.loads(json.dumps(opened))).to_dict() == opened
 
 
 @each_release
@@ -63,15 +68,7 @@ def test_its_settings_open_whole(release):
 
 
 @needed
-@each_release
-def test_its_fitted_line_opens_whole(release):
-    path = SHARED / "releases" / release.name / "line-fitted.json"
-    assert_keeps(json.loads(path.read_text()), skipstop.Line.read(path).to_dict())
-
-
-@needed
-@each_release
-def test_the_copies_here_are_those_that_were_released(release):
-    for path in filter(Path.is_file, release.iterdir()):
-        original = SHARED / "releases" / release.name / path.name
-        assert path.read_bytes() == original.read_bytes()
+def test_the_copies_here_are_those_that_were_released():
+    stored = [path for release in RELEASES for path in release.rglob("*") if path.is_file()]
+    for path in HERE / "program.py", *stored:
+        assert path.read_bytes() == (SHARED / "releases" / path.relative_to(HERE)).read_bytes()

@@ -97,19 +97,19 @@ class Rules(Section):
     max_hold_en_route_s: Annotated[Amount, Field(le=1800)] = 90.0
     """The longest that it may keep a bus at a control stop along the line, with riders aboard."""
     max_hold_per_trip_s: AmountLimit = 300.0
-    """The longest that the policies along the line may hold one trip, all stops together."""
+    """The longest that one trip may be held, all stops together."""
     no_hold_above_load_percent: AmountLimit = 80.0
-    """Those policies never hold a bus that is fuller than this percentage of its capacity."""
+    """A bus that is fuller than this percentage of its capacity is never held."""
     least_saving_en_route: AmountLimit = 0.5
-    """Dollars that one of their holds must save. Their skips must save `least_saving`."""
+    """Dollars that a hold of a policy along the line must save. Skips must save `least_saving`."""
     max_instructions_per_hour: CountLimit = 40
-    """The most holds and runs of skips that those policies give in an hour, in one direction."""
+    """The most holds and runs of skips that one line gets in an hour."""
     control_spacing_min: Annotated[Amount, Field(ge=1)] = 8.0
     """About how many minutes of a trip lie between two control stops, where buses get advice."""
     control_stops: StopNames = Field(default_factory=list)
     """The control stops, by stop_id or by name, in place of chosen ones. The first stop is one."""
     no_standing_stops: StopNames = Field(default_factory=list)
-    """Stops where the policies along the line never hold a bus, by stop_id or by name."""
+    """Stops where a bus is never held, by stop_id or by name."""
     least_break_s: Annotated[Amount, Field(le=3600)] = 0.0
     """The least time that a driver gets between two trips, even if the next then leaves late. A
     driver always gets the turnaround that the vehicle log shows, or with no log 2 minutes."""

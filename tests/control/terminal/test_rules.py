@@ -3,18 +3,21 @@
 import itertools
 import random
 from collections import Counter
+from functools import partial
 
 import numpy as np
 import pytest
 
+import skipstop
 from benchmarks.made_up import Route, write_network, write_rows
-from skipstop import InputError, plan
+from skipstop import InputError
 from skipstop.control.terminal.dispatch_order import DispatchOrder
 from skipstop.control.terminal.pattern_day import PatternDay
 from skipstop.control.terminal.rollout import Rollout
 from skipstop.network.day.network_day import service_day
 from tests.lines import edit_rows, imported, made_up_line
 
+plan = partial(skipstop.plan, policy="skip")
 LATE = {"7:18": 4, "7:42": 5}
 
 

@@ -21,7 +21,7 @@ def test_eight_plans_at_once_cost_what_each_does_alone(seed):
     problem, trajectories, stops = pack(horizon), new_trajectories(horizon), len(horizon.stops)
     kept = served_by_trip(horizon, Plan(plan))
     price(problem, trajectories, kept, 0, 0, True)
-    n, s = chance.choice(horizon._row_trips), chance.randrange(stops)
+    n, s = chance.choice(horizon.row_trips), chance.randrange(stops)
     plans = [kept.copy() for _ in range(WIDTH)]
     for served in plans:
         other = served_by_trip(horizon, Plan(random_plan(chance, len(plan), stops)))

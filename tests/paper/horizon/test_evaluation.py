@@ -6,7 +6,6 @@ from skipstop import Horizon, evaluate
 from skipstop.paper.horizon.packing import new_trajectories, pack, served_by_trip
 from skipstop.paper.horizon.plan import Plan
 from skipstop.paper.horizon.pricing_kernel import price
-from skipstop.paper.horizon.violations import Rule, Violation
 from tests import outside, plain_model
 from tests.horizons import horizon_and_plan, seeds
 
@@ -71,7 +70,7 @@ def test_pricing_from_the_stop_that_changed_equals_pricing_all(seed):
     problem, trajectories = pack(horizon), new_trajectories(horizon)
     served = served_by_trip(horizon, Plan(plan))
     price(problem, trajectories, served, 0, 0, True)
-    n, s = horizon._row_trips[seed % len(plan)], 1 + seed % (len(plan[0]) - 2)
+    n, s = horizon.row_trips[seed % len(plan)], 1 + seed % (len(plan[0]) - 2)
     served[n, s] = 1 - served[n, s]
     from_there = price(problem, trajectories, served, n, s, False)
     assert from_there == pytest.approx(
@@ -122,6 +121,6 @@ def test_a_broken_rule_is_named(rule, plan, words):
 def test_a_violation_holds_its_rule_trip_stop_and_amounts():
     """The bus passes B at 300 s, and the closing bus comes at 500 s."""
     horizon = Horizon.from_dict(BY_HAND | {"max_added_wait_s": 150, "mode": "drop-off-only"})
-    assert evaluate(horizon, "101")._violations == (
-        Violation(Rule.MAX_ADDED_WAIT, trip=1, stop=1, amount=200, limit=150),
-    )
+    (sentence,) = evaluate(horizon, "101").broken_rules
+    assert f'at "{horizon.stops[1]}" wait 3 min 20 s more' in sentence
+    assert sentence.endswith("the most is 2 min 30 s.")

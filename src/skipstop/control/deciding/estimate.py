@@ -44,6 +44,7 @@ class Estimate:
         self.tables: StreetTables = tables_of(network_day, d)
         self.day = self.tables.day
         self._by_line = {d: self}
+        self._departures: dict[int, tuple[float, float, bool]] = {}
         self._arrivals_s: dict[int, Mapping[int, float]] = {}
 
     def of_line(self, d: int) -> "Estimate":
@@ -89,6 +90,11 @@ class Estimate:
 
     def departure(self, n: int) -> tuple[float, float, bool]:
         """Return when trip n leaves its first stop, the sd of that, and whether it has left."""
+        if n not in self._departures:
+            self._departures[n] = self._departure(n)
+        return self._departures[n]
+
+    def _departure(self, n: int) -> tuple[float, float, bool]:
         state, key, due_s = self.state, self.day.keys[n], self.tables.due_s[n]
         given_s, sd_s = state.departures.get(key), state.departure_sd_s.get(key, 0.0)
         if given_s is not None and (key == state.trip_id or (given_s <= self.now_s and not sd_s)):

@@ -38,10 +38,10 @@ def best_holds_s(
     # Riders whom the leader passed are already waiting, and the limit on their wait binds a hold.
     passed = list(horizon.previous_skips)
     trajectories.passed_s[0, passed] = horizon.leader_arrival_s[passed]
-    trips = horizon._row_trips
+    trips = horizon.row_trips
     ready_s = horizon.dispatch_s[trips]
-    starting_s = np.append(horizon.dispatch_s[horizon._calls[:, 0]], horizon.closing_arrival_s[0])
-    gaps_s = np.diff(starting_s)[horizon._calls[:, 0].cumsum()[trips] - 1]
+    starting_s = np.append(horizon.dispatch_s[horizon.calls[:, 0]], horizon.closing_arrival_s[0])
+    gaps_s = np.diff(starting_s)[horizon.calls[:, 0].cumsum()[trips] - 1]
     limits_s = np.minimum(gaps_s - 1, max_holds_s).clip(min=0)
 
     def price_holds(holds_s: Floats) -> tuple[float, float]:

@@ -20,7 +20,7 @@ def paper_form(closed: Horizon, lead_headway_s: float) -> Horizon:
             meets.
     """
     assert closed.leader_arrival_s is not None
-    trips, stops = closed._row_trips, len(closed.stops)
+    trips, stops = closed.row_trips, len(closed.stops)
     with_leader = np.append(trips[0], trips)
     return replace(
         closed,

@@ -83,7 +83,7 @@ class Rollout:
                 vehicle time.
         """
         served = aligned_zeros(len(self.keys), self._problem.rates.shape[2])
-        served[:, : self.dispatch_order.day.stops] = self.horizon._calls
+        served[:, : self.dispatch_order.day.stops] = self.horizon.calls
         for row, trip_id in zip(served, self.keys, strict=True):
             row[list(skips.get(trip_id, ()))] = 0
         held_s = np.array([(holds_s or {}).get(trip_id, 0.0) for trip_id in self.keys])
@@ -115,4 +115,4 @@ def estimate_leader(
     replay = Rollout(dispatch_order, range(first, rank))
     replay.fix_arrivals(state.arrivals)
     run, last = replay.run(state.skips), rank - first - 1
-    return run._last_call_s(last).copy(), run._left_by_destination(last)
+    return run.last_call_s(last).copy(), run.left_by_destination(last)

@@ -10,9 +10,8 @@ from skipstop.paper.horizon.horizon import Horizon
 from skipstop.paper.horizon.packing import new_trajectories, pack, served_by_trip
 from skipstop.paper.horizon.plan import Plan, PlanLike
 from skipstop.paper.horizon.pricing_kernel import price
-from skipstop.paper.horizon.rules import find_violations, keeps_row_rules
+from skipstop.paper.horizon.rules import broken_rules, keeps_row_rules
 from skipstop.paper.horizon.state_kernel import RIDING, VEHICLE, WAITING, Problem
-from skipstop.paper.horizon.violations import Violation, describe
 
 
 class Evaluation:
@@ -32,27 +31,26 @@ class Evaluation:
 
     def __init__(self, horizon: Horizon, problem: Problem, served: Floats) -> None:
         """Run the model. This is private, and checks only the rules on times and loads."""
-        self._calls, self._trajectories = horizon._calls, new_trajectories(horizon)
+        self.calls, self.trajectories = horizon.calls, new_trajectories(horizon)
         self._trips = slice(1, len(served) + 1)
-        cost, violation = price(problem, self._trajectories, served, 0, 0, True)
-        seconds = self._trajectories.totals[1 : len(served) + 2, -1].sum(axis=0).tolist()
+        cost, violation = price(problem, self.trajectories, served, 0, 0, True)
+        seconds = self.trajectories.totals[1 : len(served) + 2, -1].sum(axis=0).tolist()
         self.cost = cost
         self.waiting_cost: float = problem.waiting_per_s * seconds[WAITING]
         self.riding_cost: float = problem.riding_per_s * seconds[RIDING]
         self.vehicle_cost: float = problem.vehicle_per_s * seconds[VEHICLE]
         self.feasible = not violation
         self.broken_rules: tuple[str, ...] = ()
-        self._violations: tuple[Violation, ...] = ()
 
     @cached_property
     def arrival_s(self) -> Floats:
         """When each trip reaches each stop, in seconds. It is NaN off a partial trip's pattern."""
-        return np.where(self._calls, self._trajectories.arrival_s[self._trips], np.nan)
+        return np.where(self.calls, self.trajectories.arrival_s[self._trips], np.nan)
 
     @cached_property
     def departure_s(self) -> Floats:
         """When each trip leaves each stop, in seconds. It is NaN off a partial trip's pattern."""
-        return np.where(self._calls, self._trajectories.departure_s[self._trips], np.nan)
+        return np.where(self.calls, self.trajectories.departure_s[self._trips], np.nan)
 
     @cached_property
     def boardings(self) -> Floats:
@@ -63,28 +61,28 @@ class Evaluation:
     def alightings(self) -> Floats:
         """Riders who get off each trip at each stop."""
         alightings, later = np.zeros(self.load.shape), np.arange(1, self.load.shape[1])
-        alightings[:, 1:] = self._trajectories.aboard_after[self._trips, later - 1, later]
+        alightings[:, 1:] = self.trajectories.aboard_after[self._trips, later - 1, later]
         return alightings
 
     @property
     def load(self) -> Floats:
         """Riders aboard on leaving each stop."""
-        return self._trajectories.load[self._trips]
+        return self.trajectories.load[self._trips]
 
     @property
     def left_behind(self) -> Floats:
         """Riders still waiting at each stop when the trip has gone."""
-        return self._trajectories.left_total[self._trips]
+        return self.trajectories.left_total[self._trips]
 
-    def _left_by_destination(self, trip: int) -> Floats:
+    def left_by_destination(self, trip: int) -> Floats:
         """Return the riders whom a trip left, by origin and destination. Trip −1 is the leader."""
-        any_left = self._trajectories.left_total[trip + 1, :, None] > 0
-        left = self._trajectories.left[trip + 1, :, : len(any_left)]
+        any_left = self.trajectories.left_total[trip + 1, :, None] > 0
+        left = self.trajectories.left[trip + 1, :, : len(any_left)]
         return np.triu(np.where(any_left, left, 0.0), 1)
 
-    def _last_call_s(self, trip: int) -> Floats:
+    def last_call_s(self, trip: int) -> Floats:
         """Return when each stop last saw a bus, after this trip. Trip −1 is the leader."""
-        last_call_s: Floats = self._trajectories.arrival_s[trip + 1]
+        last_call_s: Floats = self.trajectories.arrival_s[trip + 1]
         return last_call_s
 
     def __repr__(self) -> str:
@@ -104,18 +102,6 @@ def evaluate(horizon: Horizon, plan: PlanLike) -> Evaluation:
     served = served_by_trip(horizon, plan)
     evaluation = Evaluation(horizon, pack(horizon), served)
     if not (evaluation.feasible and keeps_row_rules(horizon, plan, served)):
-        evaluation.feasible, evaluation._violations = (
-            False,
-            find_violations(horizon, plan, evaluation._trajectories),
-        )
-        evaluation.broken_rules = tuple(
-            _sentence(violation, horizon) for violation in evaluation._violations
-        )
+        evaluation.feasible = False
+        evaluation.broken_rules = broken_rules(horizon, plan, evaluation.trajectories)
     return evaluation
-
-
-def _sentence(violation: Violation, horizon: Horizon) -> str:
-    """Describe a violation with trips numbered from 1, as they are in a horizon file."""
-    is_closing_bus = violation.trip == len(horizon.dispatch_s)
-    bus = "the closing bus" if is_closing_bus else f"trip {violation.trip + 1}"
-    return describe(violation, horizon.stops, bus)

@@ -135,7 +135,7 @@ class Horizon:
         return Plan(served)
 
     @cached_property
-    def _calls(self) -> Flags:
+    def calls(self) -> Flags:
         """For each trip and stop, whether the stop is on the trip's pattern."""
         calls = np.ones((len(self.dispatch_s), len(self.stops)), dtype=np.bool_)
         for trip, stops in self.partial_trips.items():
@@ -144,7 +144,7 @@ class Horizon:
         return calls
 
     @cached_property
-    def _row_trips(self) -> Ints:
+    def row_trips(self) -> Ints:
         """The trip that each row of a plan is for. Partial trips have no row."""
         full_trips = [
             trip for trip in range(len(self.dispatch_s)) if trip not in self.partial_trips
@@ -152,7 +152,7 @@ class Horizon:
         return np.array(full_trips[: self.decided_trips], dtype=np.int64)
 
     @cached_property
-    def _cache(self) -> dict[str, Any]:
+    def cache(self) -> dict[str, Any]:
         return {}
 
     def __repr__(self) -> str:
@@ -170,9 +170,9 @@ def cached_per_horizon(compute: Callable[[Horizon], T]) -> Callable[[Horizon], T
 
     @wraps(compute)
     def cached(horizon: Horizon) -> T:
-        if compute.__name__ not in horizon._cache:
-            horizon._cache[compute.__name__] = compute(horizon)
-        result: T = horizon._cache[compute.__name__]
+        if compute.__name__ not in horizon.cache:
+            horizon.cache[compute.__name__] = compute(horizon)
+        result: T = horizon.cache[compute.__name__]
         return result
 
     return cached

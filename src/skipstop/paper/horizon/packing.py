@@ -34,13 +34,13 @@ def pack_with(horizon: Horizon, tables: Sequence[Floats]) -> Problem:
         tables: riders an hour by origin and destination, for each trip and then for the closing
             bus. If there are too few, the last one repeats.
     """
-    trips, stops = horizon._calls.shape
+    trips, stops = horizon.calls.shape
     rates = aligned_zeros(len(tables), stops, padded(stops))
     for rate, table in zip(rates, tables, strict=True):
         np.divide(table, 3600, out=rate[:, :stops])
     closing_s = np.zeros(stops) if horizon.closing_arrival_s is None else horizon.closing_arrival_s
     ride_s = closing_s[None, :] - closing_s[:, None]
-    calls, values = horizon._calls, horizon.value_per_hour
+    calls, values = horizon.calls, horizon.value_per_hour
     first, most_wait_s = calls.argmax(axis=1), horizon.max_added_wait_s
     return Problem(
         is_paper=horizon.model == "paper",
@@ -137,21 +137,21 @@ def served_by_trip(horizon: Horizon, plan: Plan) -> Floats:
     The result has a row for every trip, padded with zeros to a multiple of eight. A decided trip
     has the plan's row, and any other serves the stops of its pattern.
     """
-    trips, stops = horizon._calls.shape
+    trips, stops = horizon.calls.shape
     if plan.shape != (horizon.decided_trips, stops):
         raise InputError(
             f"plan: it has {counted(plan.shape[0], 'row')} of {counted(plan.shape[1], 'stop')}. "
             f"Give {counted(horizon.decided_trips, 'row')} of {stops}, one for each decided trip."
         )
     served = np.zeros((trips, padded(stops)))
-    served[:, :stops] = horizon._calls
-    served[horizon._row_trips, :stops] = np.asarray(plan)
+    served[:, :stops] = horizon.calls
+    served[horizon.row_trips, :stops] = np.asarray(plan)
     return served
 
 
 def plan_of(horizon: Horizon, served: Floats) -> Plan:
     """Return the plan that the kernels' rows stand for. This undoes `served_by_trip`."""
-    return Plan(served[horizon._row_trips, : len(horizon.stops)])
+    return Plan(served[horizon.row_trips, : len(horizon.stops)])
 
 
 def _kernel_copy(values: Floats) -> Floats:

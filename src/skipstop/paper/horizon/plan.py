@@ -20,7 +20,9 @@ class Plan:
     """
 
     def __init__(self, rows: "PlanLike") -> None:
-        self._served: NDArray[np.int64] = rows._served if isinstance(rows, Plan) else _matrix(rows)
+        self._served: NDArray[np.int64] = (
+            np.asarray(rows) if isinstance(rows, Plan) else _matrix(rows)
+        )
         self._served.setflags(write=False)
 
     @property

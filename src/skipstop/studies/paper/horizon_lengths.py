@@ -69,13 +69,13 @@ def _part(whole: Horizon, rows: Ints, first: int, end: int) -> Horizon:
                 run.arrival_s[first - 1] - run.departure_s[first - 2]
             )
             newcomers = whole.demand_per_hour * headway_s[:, None] / 3600
-            changes["waiting"] = run._left_by_destination(first - 2) + newcomers
+            changes["waiting"] = run.left_by_destination(first - 2) + newcomers
         changes["decided_trips"] = end - first + 1
     else:
         trips = slice(first, min(end + _FOLLOWERS, len(whole.dispatch_s)))
         if first:
             changes["leader_arrival_s"] = run.arrival_s[first - 1]
-            changes["left_behind"] = run._left_by_destination(first - 1)
+            changes["left_behind"] = run.left_by_destination(first - 1)
             changes["previous_skips"] = Plan(rows).skipped(first - 1)
         if trips.stop < len(whole.dispatch_s):
             assert whole.closing_arrival_s is not None

@@ -39,7 +39,7 @@ def scip(
         raise InputError(
             'scip: it applies to the paper model only, and this horizon is closed. Use "exact".'
         )
-    if horizon._calls.size * len(horizon.stops) > MOST_SIZE:
+    if horizon.calls.size * len(horizon.stops) > MOST_SIZE:
         raise InputError(
             f'scip: trips × stops² is over its limit of {MOST_SIZE:,}. Use the method "search".'
         )

@@ -79,7 +79,7 @@ def exact(
     threads = (
         usable_cores() if threads is None else checked_whole_number("threads", threads, 1, 1024)
     )
-    work = min(most_plans(constraints_of(horizon)), _MOST_PLANS_COUNTED) * horizon._calls.size
+    work = min(most_plans(constraints_of(horizon)), _MOST_PLANS_COUNTED) * horizon.calls.size
     heuristic = IteratedSearch(horizon, seed, effort * min(work / _FULL_SEARCH_WORK, 1), deadline)
     _find_incumbent(heuristic, horizon, start, work)
     cost, violation, served, _ = heuristic.best
@@ -154,7 +154,7 @@ class _BranchSearcher:
         rows, stops = self._constraints.may_skip.shape
         served = served_by_trip(horizon, horizon.all_stop_plan())
         # A stop visit takes longer on a long line, where riders have more destinations.
-        self._steps_per_call = max(1, int(_WORK_PER_CALL / horizon._calls.size / (1 + stops / 100)))
+        self._steps_per_call = max(1, int(_WORK_PER_CALL / horizon.calls.size / (1 + stops / 100)))
         self._tree = TreeState(
             served=served,
             kept=served.copy(),
