@@ -35,7 +35,7 @@ class Line(Stored, Timetable):
     `skipstop import` writes it as a line file, whose keys docs/line-file.md describes.
     """
 
-    FORMAT = LINE_FORMAT
+    FORMAT, IN_FULL = LINE_FORMAT, frozenset({"bus", "value_per_hour", "rules"})
     route_id: str
     direction_id: Literal[0, 1] | None = None
     short_name: str = ""

@@ -30,7 +30,7 @@ class Network(Stored):
     `skipstop import --route A --route B` writes it as a network file. See docs/line-file.md.
     """
 
-    FORMAT = "skipstop-network/1"
+    FORMAT, IN_FULL = "skipstop-network/1", frozenset({"notes"})
     chained_by: Chaining | None
     """Where the trips' blocks came from. Trips with no block are chained first in, first out. It is
     None for a single line, which does not know where its buses come from or go to."""

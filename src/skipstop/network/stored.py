@@ -19,6 +19,8 @@ class Stored(Section):
     """What `Line`, `Route` and `Network` have in common: each is the contents of one file."""
 
     FORMAT: ClassVar[str]
+    IN_FULL: ClassVar[frozenset[str]]
+    """The keys that are stored even with default values, so that new defaults change nothing."""
     format: str = ""
 
     @classmethod
@@ -48,8 +50,7 @@ class Stored(Section):
             if (lines := getattr(self, key, None))
         }
         data = self.model_dump(mode="json", exclude_defaults=True, exclude=set(nested))
-        # Parameters and rules are stored in full, so that new defaults cannot change a line.
-        data |= self.model_dump(mode="json", include={"bus", "value_per_hour", "rules"})
+        data |= self.model_dump(mode="json", include=set(self.IN_FULL))
         data |= nested | {"format": self.FORMAT}
         # The short entries come first, where a reader of the file sees them.
         keys = sorted(filter(data.__contains__, fields), key=lambda k: isinstance(data[k], list))
