@@ -1,6 +1,6 @@
 """Lays out traced runs as a log, and says what was dropped and how precise the times are."""
 
-import functools
+import math
 import sys
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
@@ -46,23 +46,24 @@ def log_of(reports: Reports, lines: Sequence[Line], notes: Notes) -> Table:
 def traced_log(reports: Reports, lines: Sequence[Line], notes: Notes) -> Table:
     """Return the log that has a row for each timed stop of each line's runs. It may be empty."""
     cells: dict[str, list[str]] = defaultdict(list)
-    # A bus that leaves before its service day starts is at 23:59, which the reader understands.
-    text = functools.cache(
-        lambda time_s: "" if time_s is None else hms(time_s + DAY_S * (time_s < 0))
-    )
     for line_map, run, error_s in traced(reports, lines, notes):
         stops, sequences, _ = line_map.calls[run.trip.timing]
         times_s = np.array([run.times.arrival_s, run.times.departure_s])
         timed = np.flatnonzero(~np.isnan(times_s).all(axis=0))
         times_s = (times_s[:, timed] - line_map.day_start_s(run.date)).round()
         for column, own_s in zip(("arrival", "departure"), times_s, strict=True):
-            cells[column] += map(text, np.where(np.isnan(own_s), None, own_s))
+            cells[column] += map(_clock_text, own_s.tolist())
         cells["stop_id"] += [stops[s] for s in timed]
         cells["stop_sequence"] += [sys.intern(str(sequences[s])) for s in timed]
         own = {"date": run.date, "trip_id": run.trip.id, "vehicle_id": run.vehicles[0]}
         for column, cell in (own | {TIME_ERROR: round(error_s, 1)}).items():
             cells[column] += [str(cell)] * len(timed)
     return log_table(reports.source, cells)
+
+
+def _clock_text(time_s: float) -> str:
+    """A bus that leaves before its service day starts is at 23:59, which the reader understands."""
+    return "" if math.isnan(time_s) else sys.intern(hms(time_s + DAY_S * (time_s < 0)))
 
 
 def traced(

@@ -45,6 +45,9 @@ class Run:
     calls: Calls
     date: int
     """The service date as `date.toordinal()` gives it, or 0 if the log has no dates."""
+    vehicle: str
+    has_row: Flags
+    """At which stops the log has a row, even a blank one."""
     boardings: Floats
     alightings: Floats
     arrival_s: Floats
@@ -54,9 +57,6 @@ class Run:
 
     The load is as the automatic passenger counter (APC) reported it, not a running sum of counts.
     """
-    has_row: Flags
-    """At which stops the log has a row, even a blank one."""
-    vehicle: str = ""
     aboard: float = 0.0
     """The through riders, who were already on the bus from its previous trip.
 

@@ -107,8 +107,8 @@ def _runs(table: Table, line: Line, notes: Notes, needs_times: bool) -> list[Run
             has_row = np.bincount(positions[rows], minlength=len(calls[trip.timing].stops)) > 0
             is_kept[rows], reopenings = True, reopenings + len(rows) - int(has_row.sum())
             if not np.isnan(columns := by_stop(log, rows, len(has_row))).all():
-                fields = (*columns.T, has_row, log.vehicles[rows[0]])
-                runs.append(Run(trip, calls[trip.timing], date, *fields))
+                own = trip, calls[trip.timing], date, log.vehicles[rows[0]], has_row
+                runs.append(Run(*own, *columns.T))
     _note_rows(table, riders[:, ON], ~is_kept, ~is_usable, reopenings, notes)
     return runs
 
