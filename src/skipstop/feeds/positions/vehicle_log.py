@@ -1,5 +1,6 @@
 """Lays out traced runs as a log, and says what was dropped and how precise the times are."""
 
+import functools
 import math
 import sys
 from collections import defaultdict
@@ -61,9 +62,10 @@ def traced_log(reports: Reports, lines: Sequence[Line], notes: Notes) -> Table:
     return log_table(reports.source, cells)
 
 
+@functools.lru_cache(maxsize=2**17)
 def _clock_text(time_s: float) -> str:
     """A bus that leaves before its service day starts is at 23:59, which the reader understands."""
-    return "" if math.isnan(time_s) else sys.intern(hms(time_s + DAY_S * (time_s < 0)))
+    return "" if math.isnan(time_s) else hms(time_s + DAY_S * (time_s < 0))
 
 
 def traced(
