@@ -6,7 +6,7 @@ import numpy as np
 
 from benchmarks import inputs
 from benchmarks.measure import figure, header, row
-from skipstop.measures.visits import logged_days
+from skipstop.measures.logged_days import logged_days
 from skipstop.network.day.network_day import network_day
 from skipstop.simulator.calibration.calibration import in_words
 from skipstop.simulator.calibration.comparison import (

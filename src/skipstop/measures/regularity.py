@@ -1,10 +1,9 @@
-"""Measures of how regular a service is, from the times at which buses were at stops.
+"""The arithmetic of regularity, on tables of times [trip, stop] with NaN for a bus not seen."""
 
-Logged and simulated days are measured by these same functions, so that they can be compared.
-Each takes one day's table of times, [trip, stop], with NaN where a bus was not seen.
-"""
+from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from skipstop.common.arrays import Flags, Floats
 
@@ -20,21 +19,36 @@ def headways_s(times_s: Floats) -> Floats:
     return gaps_s
 
 
+def waiting_s(headway_s: Floats, dwell_s: Floats | float = 0.0) -> Floats:
+    """Return the waits, added up, of riders who come at one a second during a headway.
+
+    Those who come while the bus before still stands there, for `dwell_s`, do not wait.
+    """
+    waited_s: Floats = (headway_s - dwell_s).clip(min=0) ** 2 / 2
+    return waited_s
+
+
+def wait_by_stop_s(gaps_s: Floats) -> Floats:
+    """Return each stop's mean wait for riders who come at random, which is Σh² ÷ 2Σh."""
+    return ratio(np.nansum(waiting_s(gaps_s), axis=0), np.nansum(gaps_s, axis=0))
+
+
+def mean_by_stop(values: Floats) -> Floats:
+    """Return the mean of each stop's known values. It is NaN at a stop with none."""
+    return ratio(np.nansum(values, axis=0), np.isfinite(values).sum(axis=0))
+
+
 def cv_by_stop(gaps_s: Floats) -> Floats:
     """Return each stop's headway sd ÷ mean. It is NaN at a stop with under two headways."""
-    seen = ~np.isnan(gaps_s)
-    count, known_s = seen.sum(axis=0), np.where(seen, gaps_s, 0.0)
-    mean_s = known_s.sum(axis=0) / np.maximum(count, 1)
-    variance = (seen * (known_s - mean_s) ** 2).sum(axis=0) / np.maximum(count, 1)
-    return np.where(
-        (count > 1) & (mean_s > 0), np.sqrt(variance) / np.maximum(mean_s, 1e-9), np.nan
-    )
+    mean_s = mean_by_stop(gaps_s)
+    cv = ratio(np.sqrt(mean_by_stop((gaps_s - mean_s) ** 2)), mean_s)
+    return np.where(np.isfinite(gaps_s).sum(axis=0) > 1, cv, np.nan)
 
 
 def overtakes(times_s: Floats) -> tuple[Flags, Flags]:
     """Return which trips end ahead of the one that they started behind, and which can be judged.
 
-    Only trips that were seen at both ends of the line count.
+    The table is of one stop pattern. Only trips that were seen at both its ends count.
     """
     whole = np.flatnonzero(times_s[:, -1] > times_s[:, 0])
     order = whole[times_s[whole, 0].argsort(kind="stable")]
@@ -43,15 +57,13 @@ def overtakes(times_s: Floats) -> tuple[Flags, Flags]:
     return has_passed, is_judged
 
 
-def passes(times_s: Floats) -> Floats:
-    """Return on how many links each trip passes the bus that was just ahead of it."""
-    order, links = times_s[:, :-1].argsort(axis=0, kind="stable"), np.arange(times_s.shape[1] - 1)
-    is_behind = np.diff(times_s[order, links], axis=0) > 0
-    has_passed = is_behind & (np.diff(times_s[order, links + 1], axis=0) < 0)
-    return np.bincount(order[1:][has_passed], minlength=len(times_s)).astype(np.float64)
+def ratio(above: ArrayLike, below: ArrayLike) -> Floats:
+    """Return a quotient, which is NaN where there is nothing to divide by."""
+    return np.asarray(np.divide(above, np.where(np.greater(below, 0), below, np.nan)))
 
 
-def mean_or_none(values: Floats) -> float | None:
-    """Return the mean of the values that are known, or None if none is."""
-    known = values[~np.isnan(values)]
+def mean_or_none(values: ArrayLike | Sequence[float | None]) -> float | None:
+    """Return the mean of the values that are neither NaN nor None, or None if none is."""
+    numbers = np.asarray(values, dtype=np.float64)
+    known = numbers[~np.isnan(numbers)]
     return float(known.mean()) if len(known) else None

@@ -10,12 +10,15 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property
 from itertools import pairwise
+from statistics import median
 from typing import NamedTuple
 
 import numpy as np
 
 from skipstop.common.clock import HOUR_S
-from skipstop.measures.logged_trips import LoggedTrip, turnarounds_s
+from skipstop.measures.logged_days import LoggedTrip
+from skipstop.measures.regularity import mean_or_none
+from skipstop.measures.table import ON_TIME_S
 from skipstop.network.day.blocks import (
     LONGEST_LAYOVER_S,
     ScheduledTrip,
@@ -23,15 +26,16 @@ from skipstop.network.day.blocks import (
     scheduled_trips,
 )
 from skipstop.network.day.network_day import NetworkDay
+from skipstop.network.parameters import USUAL_TURNAROUND_S
 
 ON_TIME_SHARE = 0.9
-# A departure is on time until it is this late.
-ON_TIME_S = 60
 # A 90th percentile needs this many runs. An hour with fewer borrows the runs nearest in time.
 LEAST_RUNS = 10
+# A turnaround is measured if at least this many vehicles arrived after they were due out.
+_LEAST_LATE_VEHICLES = 5
 
 Period = tuple[int, int, int]
-"""A direction, one of its stop patterns, and an hour in which trips are due to leave."""
+"""An index into the network's lines, one of its stop patterns, and an hour of departure."""
 
 
 class Allowance(NamedTuple):
@@ -45,7 +49,7 @@ class Retiming:
     """A day's timetable with the times that its log calls for, and its vehicles chained anew.
 
     Args:
-        timetable: the line or the route on the day that is retimed.
+        timetable: the network on the day that is retimed.
         logged: the logged trips of days of that kind. Hours with none keep their times.
         window_s: the trips whose lateness and buses are counted are due between these times.
     """
@@ -54,10 +58,13 @@ class Retiming:
         self, timetable: NetworkDay, logged: Sequence[LoggedTrip], window_s: tuple[float, float]
     ) -> None:
         self._timetable, self._window_s = timetable, window_s
-        self._lines = [day.line for day in timetable.days]
-        self.turnarounds_s = turnarounds_s(logged, self._lines)
-        """For each direction, the stand that a vehicle needs before it starts a trip."""
-        self._timed = [trip for trip in logged if trip.running_s]
+        self._lines = timetable.network.lines
+        self.turnarounds_s = [
+            max(_turnaround_s([t for t in logged if t.direction == d]), line.rules.least_break_s)
+            for d, line in enumerate(self._lines)
+        ]
+        """For each line, the stand that a vehicle needs before it starts a trip."""
+        self._timed = [t for t in logged if t.running_s and t.direction < len(self._lines)]
         self.runs: dict[Period, list[LoggedTrip]] = defaultdict(list)
         """The runs that were seen from end to end."""
         for trip in self._timed:
@@ -93,7 +100,7 @@ class Retiming:
             for trip in trips
             if trip.running_s and trip.next_due_s
         ]
-        return sum(in_time) / len(in_time) if in_time else None
+        return mean_or_none(in_time)
 
     @cached_property
     def window_in_time_share(self) -> float | None:
@@ -116,7 +123,7 @@ class Retiming:
             for trip in self._window_trips
             if self._free_s(trip) > next_due_s.get(trip.key, math.inf)
         ]
-        return sum(added_s) / len(added_s) if added_s else None
+        return mean_or_none(added_s)
 
     @cached_property
     def blocks(self) -> list[list[ScheduledTrip]]:
@@ -165,7 +172,10 @@ class Retiming:
         return usual, slow
 
     def _turnaround_after_s(self, direction: int) -> float:
-        return self.turnarounds_s[(direction + 1) % len(self._lines)]
+        """Return the turnaround before the same route's way back, or a loop's own."""
+        route_id = self._lines[direction].route_id
+        own = [d for d, line in enumerate(self._lines) if line.route_id == route_id]
+        return self.turnarounds_s[own[own.index(direction) - 1]]
 
     def _is_in_window(self, trip: ScheduledTrip) -> bool:
         return self._window_s[0] <= trip.start_s < self._window_s[1]
@@ -199,6 +209,7 @@ class Retiming:
                 block
                 for block in out
                 if free_s(block[-1]) <= trip.start_s
+                and block[-1].route_id == trip.route_id
                 and block[-1].trip.next_route_departure_s is None
                 and is_same_terminal(block[-1].last_stop, trip.first_stop)
             ]
@@ -223,3 +234,22 @@ class Retiming:
         from_s, until_s = np.array(spans_s).T
         moments_s = np.array([[trip.start_s] for trip in self._window_trips])
         return int(((from_s <= moments_s) & (moments_s < until_s)).sum(axis=1).max())
+
+
+def _turnaround_s(trips: Sequence[LoggedTrip]) -> float:
+    """Return how long a vehicle must stand before it starts one of a line's trips.
+
+    That is the median stand of the vehicles that arrived after they were due out, since those had
+    no reason to wait. With few of those it is the usual turnaround, or the log's shortest stands if
+    they are shorter.
+    """
+    stands = [
+        (trip.run.departure_s - arrival_s, arrival_s > trip.run.due_s)
+        for trip in trips
+        if trip.run.departure_s is not None and (arrival_s := trip.vehicle_arrival_s) is not None
+    ]
+    hurried_s = [stand_s for stand_s, was_late in stands if was_late]
+    if len(hurried_s) >= _LEAST_LATE_VEHICLES:
+        return median(hurried_s)
+    shortest_s = sorted(stand_s for stand_s, _ in stands)[:_LEAST_LATE_VEHICLES]
+    return min(median(shortest_s or [USUAL_TURNAROUND_S]), USUAL_TURNAROUND_S)

@@ -1,114 +1,140 @@
-"""Sets a fitted line's logged runs against its timetable, day by day.
+"""Defines `Visits`: what one line's buses did on one day, whether logged, simulated or live."""
 
-The tables have the same shape as those of a simulated day, so that the two can be compared.
-"""
-
-import datetime as dt
 from collections import defaultdict
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Hashable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from skipstop.common.arrays import Floats
-from skipstop.common.errors import InputError
-from skipstop.network.day.blocks import LONGEST_LAYOVER_S
-from skipstop.network.day.network_day import NetworkDay, network_day
-from skipstop.network.network import Network
-from skipstop.network.street import LoggedRun
+from skipstop.common.arrays import Flags, Floats, Ints
+from skipstop.measures.regularity import headways_s
+from skipstop.network.day.service_day import ServiceDay
 
-# Clocks differ a little, so a vehicle may seem to leave this long before it has arrived.
-CLOCK_ERROR_S = 120
+UNWATCHED = -1
+# Spells of a log are moved this far apart, so that a headway across two can be recognised.
+_APART_S = 1e7
+_BY_CALL = ("times_s", "timetable_s", "boardings", "waited_s")
+_BY_TRIP = ("due_s", "late_s", "running_s", "layover_s", "peak_load")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Visits:
-    """What one direction's trips `n` did on one day, logged or simulated. NaN is unknown."""
+    """A table with a row `n` for each bus and a column `s` for each position. NaN is unknown."""
 
+    line: Hashable
+    """Tables with the same key are days of one line, and are pooled stop by stop."""
+    trips: Ints
+    """[n]: each row's trip in its service day, rising. A further bus on a trip repeats it."""
+    call_number: Ints
+    """[n, s]: which of the trip's calls is at the stop, from 0. It is −1 if none is."""
+    counted: Flags
+    """[n]: the trips that are measured. The others only start their headways."""
+    spell: Ints
+    """[n, s]: which unbroken spell of the log the call is in, or `UNWATCHED`. No headway is taken
+    from one spell to another."""
     times_s: Floats
-    """[n, s]: the departure from the first stop, then the arrivals."""
+    """[n, s]: the departure from the trip's first stop, then the arrivals."""
+    timetable_s: Floats
+    boardings: Floats
+    waited_s: Floats
+    """[n, s]: the waits of those who board, added up."""
+    due_s: Floats
+    """[n]: the scheduled departure from the trip's own first stop."""
     late_s: Floats
-    """[n]: how late the trip left its own first stop."""
+    """[n]: how late it left there."""
+    running_s: Floats
+    """[n]: how long it took from there to its own last stop."""
     layover_s: Floats
-    """[n]: how long its vehicle had stood by then, if it came straight from another trip."""
+    """[n]: how long its vehicle had stood, if that came straight from the block's trip before."""
     peak_load: Floats
 
+    @classmethod
+    def of(
+        cls, day: ServiceDay, times_s: Floats, trips: Ints | None = None, **columns: Any
+    ) -> "Visits":
+        """Return the visits of a service day's trips, or of those in `trips`.
 
-@dataclass(frozen=True)
-class LoggedDay:
-    date: dt.date | None
-    """None if the log has no dates."""
-    timetable: NetworkDay
-    directions: list[Visits]
+        `columns` are any other fields. Lateness and running times default to those in `times_s`.
+        """
+        trips = np.arange(len(day.keys)) if trips is None else trips
+        calls, rows, due_s = day.calls[trips], np.arange(len(trips)), day.departure_s[trips]
+        left_s = times_s[rows, np.array(day.first_stops)[trips]]
+        known = {
+            "trips": trips,
+            "times_s": np.where(calls, times_s, np.nan),
+            "timetable_s": np.where(calls, day.timetable_s[trips], np.nan),
+            "due_s": due_s,
+            "late_s": left_s - due_s,
+            "running_s": times_s[rows, np.array(day.last_stops)[trips]] - left_s,
+        }
+        line = (day.line.route_id, *day.line.stop_ids)
+        return cls.of_calls(line, day.call_number[trips], **known | columns)
 
+    @classmethod
+    def of_calls(cls, line: Hashable, call_number: Ints, **columns: Any) -> "Visits":
+        """Return visits that need no timetable. The fields that `columns` lacks are unknown."""
+        shape = call_number.shape
+        unknown: dict[str, Any] = {
+            "trips": np.arange(shape[0]),
+            "counted": np.ones(shape[0], dtype=np.bool_),
+            "spell": np.zeros(shape, dtype=np.int64),
+            **{name: np.full(shape, np.nan) for name in _BY_CALL},
+            **{name: np.full(shape[0], np.nan) for name in _BY_TRIP},
+        }
+        return cls(line=line, call_number=call_number, **unknown | columns)
 
-def logged_days(
-    network: Network,
-    most_days: int | None,
-    like: dt.date | None = None,
-    runs: Sequence[LoggedRun] = (),
-) -> list[LoggedDay]:
-    """Return the latest days of the log, oldest first. A line with no log has none.
+    def as_seen_in(self, logged: "Visits") -> "Visits":
+        """Return these visits less all that a log of the same trips missed or does not count."""
+        seen = {key: getattr(self, key) + 0 * getattr(logged, key) for key in _BY_CALL + _BY_TRIP}
+        return replace(self, counted=logged.counted, spell=logged.spell, **seen)
 
-    Args:
-        network: holds the logged runs.
-        most_days: how many days to return at most. None is all.
-        like: if given, only days of this date's kind, such as weekdays, are returned.
-        runs: if given, the runs of another log, in place of those that the lines hold.
-    """
-    lines = network.lines
-    by_date: dict[dt.date | None, list[LoggedRun]] = defaultdict(list)
-    for run in runs or [run for line in lines if line.observed for run in line.observed.runs]:
-        by_date[run.date].append(run)
-    days: list[LoggedDay] = []
-    timetables: dict[tuple[str, ...], NetworkDay] = {}
-    for date in sorted(by_date, key=lambda date: date or network.date, reverse=True):
-        on = date or network.date
-        if like and lines[0].kind_of(on) != lines[0].kind_of(like):
-            continue
-        services = (s.id for line in lines for s in line.services if s.runs_on(on))
-        if (key := (lines[0].kind_of(on), *services)) not in timetables:
-            timetables[key] = _timetable_on(network, on)
-        if any(run.trip in timetables[key].index for run in by_date[date]):
-            days.append(LoggedDay(date, timetables[key], _records(timetables[key], by_date[date])))
-        if len(days) == most_days:
-            break
-    return days[::-1]
+    @cached_property
+    def patterns(self) -> list[tuple[Ints, Ints]]:
+        """For each stop pattern, its rows and its path."""
+        rows = defaultdict(list)
+        for n, numbers in enumerate(self.call_number):
+            rows[numbers.tobytes()].append(n)
+        firsts = self.call_number[[own[0] for own in rows.values()]]
+        paths = [numbers.argsort()[(numbers < 0).sum() :] for numbers in firsts]
+        return list(zip(map(np.array, rows.values()), paths, strict=True))
 
+    @property
+    def is_seen(self) -> Flags:
+        """[n]: whether the bus was seen at any stop."""
+        return np.asarray(np.isfinite(self.times_s).any(axis=1))
 
-def _timetable_on(network: Network, date: dt.date) -> NetworkDay:
-    """A log may be older than the feed's calendar, and still have the same trips."""
-    try:
-        return network_day(network, date)
-    except InputError:
-        return network_day(network)
+    @property
+    def is_extra(self) -> Flags:
+        """[n]: whether the row is a further bus on the trip of the row before."""
+        return np.asarray(np.diff(self.trips, prepend=-1) == 0)
 
+    @cached_property
+    def is_of_use(self) -> Flags:
+        """[n, s]: the calls between which a stop's headways are taken.
 
-def _records(timetable: NetworkDay, runs: list[LoggedRun]) -> list[Visits]:
-    records = [
-        Visits(np.full(day.calls.shape, np.nan), *np.full((3, len(day.keys)), np.nan))
-        for day in timetable.days
-    ]
-    arrivals_s = _vehicle_arrivals_s(timetable, runs)
-    for run in runs:
-        if run.trip in timetable.index:
-            d, n = timetable.index[run.trip]
-            departure_s, arrival_s, peak_load = np.array(
-                [run.departure_s, arrivals_s.get(run.trip), run.peak_load], dtype=np.float64
-            )
-            records[d].times_s[n] = np.array(run.times_s, dtype=np.float64)
-            records[d].late_s[n], records[d].peak_load[n] = departure_s - run.due_s, peak_load
-            if -CLOCK_ERROR_S <= departure_s - arrival_s <= 2 * LONGEST_LAYOVER_S:
-                records[d].layover_s[n] = departure_s - arrival_s
-    return records
+        A bus that ends at a stop is of no use to those who wait there. Where every bus ends, the
+        headways are those of the arrivals.
+        """
+        calls = self.call_number >= 0
+        goes_on = calls & (self.call_number < self.call_number.max(axis=1, keepdims=True))
+        return np.where(goes_on.any(axis=0), goes_on, calls)
 
+    def headways_of(self, times_s: Floats) -> Floats:
+        """Return the [n, s] headways before the counted trips, if buses kept these times."""
+        is_watched = self.is_of_use & (self.spell != UNWATCHED)
+        gaps_s = headways_s(np.where(is_watched, times_s + _APART_S * self.spell, np.nan))
+        return np.where(self.counted[:, None] & (gaps_s < _APART_S / 2), gaps_s, np.nan)
 
-def _vehicle_arrivals_s(timetable: NetworkDay, runs: list[LoggedRun]) -> dict[str, float | None]:
-    """Return when each trip's vehicle ended its trip before, unless the vehicle was changed."""
-    by_trip, arrivals_s = {run.trip: run for run in runs}, {}
-    for trip, run in by_trip.items():
-        connection = timetable.before.get(trip)
-        previous = by_trip.get(connection.previous) if connection and connection.is_direct else None
-        if previous and previous.vehicle == run.vehicle:
-            arrivals_s[trip] = previous.end_s
-    return arrivals_s
+    @cached_property
+    def headways_s(self) -> Floats:
+        """[n, s]: the time since the last bus of use at the stop, of whichever pattern."""
+        return self.headways_of(self.times_s)
+
+    @cached_property
+    def timetabled_s(self) -> tuple[Floats, Floats]:
+        """The timetable's headways where the log was watching, and each trip's own everywhere."""
+        planned_s = np.where(self.is_of_use & ~self.is_extra[:, None], self.timetable_s, np.nan)
+        first_bus = self.trips.searchsorted(self.trips)
+        return self.headways_of(planned_s), headways_s(planned_s)[first_bus]

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from skipstop.common.clock import hm
 from skipstop.common.errors import InputError
 from skipstop.control.state import Policy
-from skipstop.measures.visits import LoggedDay, logged_days
+from skipstop.measures.logged_days import LoggedDay, logged_days
 from skipstop.network.day.network_day import NetworkDay, network_day
 from skipstop.network.network import Network, network_from
 from skipstop.network.street import LoggedRun

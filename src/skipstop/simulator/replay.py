@@ -12,8 +12,9 @@ import numpy as np
 from skipstop.common.arrays import Floats
 from skipstop.common.clock import HOUR_S
 from skipstop.common.errors import InputError, counted
+from skipstop.measures.logged_days import LoggedDay
 from skipstop.measures.regularity import headways_s
-from skipstop.measures.visits import LoggedDay, Visits
+from skipstop.measures.visits import Visits
 from skipstop.network.day.running_times import running_s, time_at_stops_s
 from skipstop.network.parameters import USUAL_TURNAROUND_S
 from skipstop.network.timetable import spread_by_distance

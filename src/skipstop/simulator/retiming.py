@@ -13,10 +13,10 @@ import numpy as np
 
 from skipstop.common.arrays import Floats
 from skipstop.common.clock import HOUR_S
-from skipstop.measures.logged_trips import logged_trips
+from skipstop.measures.logged_days import logged_days
 from skipstop.measures.regularity import mean_or_none
-from skipstop.measures.retiming import ON_TIME_S, Retiming
-from skipstop.measures.visits import logged_days
+from skipstop.measures.retiming import Retiming
+from skipstop.measures.table import ON_TIME_S
 from skipstop.network.day.network_day import NetworkDay
 from skipstop.simulator.experiment import Experiment
 from skipstop.simulator.outcome import COST, WAITING_S, outcome_of
@@ -95,11 +95,8 @@ def retimed_saving(experiment: Experiment, runs: int) -> RetimedSaving | None:
 def _retiming_of(day: NetworkDay, window_s: tuple[float, float]) -> Retiming | None:
     if not day.has_vehicles:
         return None
-    runs = [run for one in day.days if one.line.observed for run in one.line.observed.runs]
     trips = [
-        trip
-        for logged in logged_days(day.network, None, like=day.date)
-        for trip in logged_trips(logged.timetable, [r for r in runs if r.date == logged.date])
+        trip for logged in logged_days(day.network, None, like=day.date) for trip in logged.trips
     ]
     return Retiming(day, trips, window_s) if trips else None
 

@@ -146,5 +146,6 @@ class SimulatedDay:
             day_times_s[one.trips] = times_s[one.rows, : one.day.stops]
             columns = np.full((len(by_trip), len(one.day.keys)), np.nan)
             columns[:, one.trips] = [values[one.rows] for values in by_trip]
-            records.append(Visits(day_times_s, *columns))
+            named = dict(zip(("late_s", "layover_s", "peak_load"), columns, strict=True))
+            records.append(Visits.of(one.day, day_times_s, None, **named))
         return records

@@ -5,8 +5,8 @@ import pytest
 
 from benchmarks.made_up import DATE, Route, Street, log_rows, write_network, write_rows
 from skipstop import import_route
+from skipstop.measures.logged_days import logged_days
 from skipstop.measures.regularity import overtakes
-from skipstop.measures.visits import logged_days
 
 ROUTE = Route(both_ways=True, stops=25, link_s=90, headway_s=300, riders_per_trip=60, layover_s=240)
 

@@ -11,7 +11,7 @@ from skipstop.feeds.ridership.rows_by_direction import rows_by_direction
 from skipstop.feeds.tables.columns import Columns
 from skipstop.feeds.vehicle_logs.runs import read_runs
 from skipstop.feeds.vehicle_logs.tides import with_trips_performed
-from skipstop.measures.visits import logged_days
+from skipstop.measures.logged_days import logged_days
 from skipstop.network.network import Network
 from skipstop.network.street import LoggedRun
 

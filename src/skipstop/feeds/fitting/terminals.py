@@ -11,7 +11,7 @@ from skipstop.common.arrays import Flags, Floats, Ints
 from skipstop.common.clock import HOUR_S, duration
 from skipstop.feeds.fitting.fitted_line import LEAST_DEPARTURES, QUANTILES, quantiles_s
 from skipstop.feeds.notes import Notes
-from skipstop.measures.visits import LoggedDay, logged_days
+from skipstop.measures.logged_days import LoggedDay, logged_days
 from skipstop.network.network import Route
 from skipstop.network.parameters import USUAL_TURNAROUND_S
 from skipstop.network.street import Terminal

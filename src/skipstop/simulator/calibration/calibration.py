@@ -7,8 +7,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from skipstop.measures.logged_days import LoggedDay, logged_days
 from skipstop.measures.regularity import mean_or_none
-from skipstop.measures.visits import LoggedDay, Visits, logged_days
+from skipstop.measures.visits import Visits
 from skipstop.network.day.network_day import NetworkDay
 from skipstop.network.network import direction_name
 from skipstop.simulator.calibration.comparison import (
@@ -193,7 +194,9 @@ def _without_runs(
     day = network_day.days[0]
     if not day.line.observed or day.line.observed.runs or len(network_day.days) > 1:
         return None
-    everything = Visits(np.zeros(day.calls.shape), *np.zeros((3, len(day.keys))))
+    everything = Visits.of(
+        day, day.timetable_s, layover_s=day.departure_s, peak_load=day.departure_s
+    )
     days = [LoggedDay(None, network_day, [everything])]
     logs = list(simulated_logs(days, window_s, conditions, (), _LEAST_DAYS, _SEED))
     simulated = Measures.of([sample for log in logs for sample in log])

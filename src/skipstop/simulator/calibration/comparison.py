@@ -12,14 +12,15 @@ from typing import NamedTuple
 import numpy as np
 
 from skipstop.common.arrays import Flags, Floats
+from skipstop.measures.logged_days import LoggedDay
 from skipstop.measures.regularity import (
     cv_by_stop,
     headways_s,
     mean_or_none,
     overtakes,
-    passes,
 )
-from skipstop.measures.visits import LoggedDay, Visits
+from skipstop.measures.table import passes
+from skipstop.measures.visits import Visits
 from skipstop.network.day.service_day import ServiceDay
 from skipstop.simulator.conditions import Conditions
 from skipstop.simulator.draws import draw
@@ -81,7 +82,7 @@ class Measures:
                 taken_s[chosen & (taken_s > 0)],
                 np.diff(on_road_s[order])[chosen[order[1:]]],
                 has_passed[chosen & is_judged].astype(np.float64),
-                passes(record.times_s)[chosen & ~np.isnan(record.times_s).all(axis=1)],
+                passes(record)[chosen & ~np.isnan(record.times_s).all(axis=1)],
                 record.late_s[left],
                 np.maximum(record.late_s - record.layover_s + ENOUGH_LAYOVER_S, 0)[left],
                 record.peak_load[chosen & (taken_s > 0)],
@@ -156,8 +157,7 @@ def simulated_logs(
             for (service_day, logged, chosen), record in zip(
                 logged_samples([day], window_s), records, strict=True
             ):
-                seen = (getattr(record, key) + 0 * values for key, values in vars(logged).items())
-                samples.append(Sample(service_day, Visits(*seen), chosen))
+                samples.append(Sample(service_day, record.as_seen_in(logged), chosen))
         yield samples
 
 

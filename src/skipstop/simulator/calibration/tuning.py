@@ -13,7 +13,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from skipstop.common.arrays import Floats
-from skipstop.measures.visits import LoggedDay, logged_days
+from skipstop.measures.logged_days import LoggedDay, logged_days
 from skipstop.network.day.network_day import NetworkDay, once_a_day
 from skipstop.simulator.calibration.comparison import (
     WHOLE_DAY_S,

@@ -14,7 +14,7 @@ from typing import Literal, get_args
 import numpy as np
 
 from skipstop.common.arrays import Floats
-from skipstop.measures.logged_trips import LoggedTrip
+from skipstop.measures.logged_days import LoggedTrip
 from skipstop.measures.regularity import mean_or_none
 from skipstop.studies.diagnosis.headways import mean_waits_s
 from skipstop.studies.diagnosis.trajectories import Trajectories

@@ -10,9 +10,8 @@ from typing import Any
 from skipstop.common.caveats import grave, ranked
 from skipstop.common.clock import hm
 from skipstop.common.errors import InputError, counted, listed
-from skipstop.measures.logged_trips import LoggedTrip, logged_trips
+from skipstop.measures.logged_days import LoggedDay, LoggedTrip, logged_days, logged_trips
 from skipstop.measures.retiming import Retiming
-from skipstop.measures.visits import LoggedDay, logged_days
 from skipstop.network.network import Network
 from skipstop.network.street import LoggedRun
 from skipstop.studies.diagnosis.blind_spots import blind_spots
@@ -120,7 +119,11 @@ def diagnosis_of(
         by_date[run.date or date].append(run.model_copy(update={"date": run.date or date}))
     days = _chosen_days(source, by_date, date, log_name, warnings)
     by_day = [
-        logged_trips(day.timetable, with_own_slots(day.timetable, by_date[day.date]))
+        logged_trips(
+            day.timetable,
+            with_own_slots(day.timetable, by_date[day.date]),
+            [one.order for one in lines],
+        )
         for day in days
     ]
     _check_window(days, by_day, window_s, log_name)

@@ -10,9 +10,9 @@ import numpy as np
 from skipstop.common.arrays import Floats
 from skipstop.common.clock import HOUR_S, hms
 from skipstop.common.errors import printable
-from skipstop.measures.logged_trips import LoggedTrip
+from skipstop.measures.logged_days import LoggedTrip
 from skipstop.measures.regularity import mean_or_none
-from skipstop.measures.retiming import ON_TIME_S
+from skipstop.measures.table import ON_TIME_S
 from skipstop.network.line import Line
 from skipstop.network.network import direction_name
 from skipstop.studies.diagnosis.causes import Cause, excess_wait_by_cause

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from skipstop.common.clock import HOUR_S
-from skipstop.measures.logged_trips import LoggedTrip
+from skipstop.measures.logged_days import LoggedTrip
 from skipstop.measures.regularity import mean_or_none
 from skipstop.measures.retiming import Retiming
 from skipstop.network.line import Line

@@ -16,9 +16,8 @@ from scipy.optimize import linear_sum_assignment
 
 from skipstop.common.arrays import Flags, Floats, Ints
 from skipstop.common.clock import HOUR_S
-from skipstop.measures.logged_trips import LoggedTrip
+from skipstop.measures.logged_days import LoggedDay, LoggedTrip
 from skipstop.measures.regularity import headways_s
-from skipstop.measures.visits import LoggedDay
 from skipstop.network.day.network_day import NetworkDay
 from skipstop.network.street import LoggedRun
 
