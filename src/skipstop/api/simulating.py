@@ -13,7 +13,7 @@ from skipstop.api.arguments import (
     parse_window,
 )
 from skipstop.common.files import PathLike
-from skipstop.network.network import Network
+from skipstop.network.network import NetworkLike
 from skipstop.settings import SettingsLike, read_settings
 
 if TYPE_CHECKING:
@@ -21,25 +21,14 @@ if TYPE_CHECKING:
     from skipstop.control.state import Policy
     from skipstop.simulator.simulation import Simulation
 
-# What `simulate` compares, unless it is given other policies.
-POLICIES = (
-    "all-stop",
-    "skip",
-    "hold",
-    "hold-and-skip",
-    "even-headway",
-    "en-route-hold",
-    "en-route",
-)
-
 
 def simulate(
-    line: Network | PathLike,
+    line: NetworkLike | PathLike,
     start: TimeLike,
     end: TimeLike,
     *,
     runs: int | None = 200,
-    policies: "Iterable[str | Policy] | Mapping[str, str | Policy]" = POLICIES,
+    policies: "Iterable[str | Policy] | Mapping[str, str | Policy] | None" = None,
     dispatch_sd: float | None = None,
     forecast: str = "noisy",
     checks: bool | Literal["recommended"] = False,
@@ -55,7 +44,7 @@ def simulate(
     """Simulate the same random days under each policy, and compare their costs.
 
     Args:
-        line: A line or a route with riders, or the path of its file.
+        line: A line, a route or a network with riders, or the path of its file.
         start: The start of the window, as "H:MM" or in seconds on the service day. A trip is in the
             window if it is scheduled to leave at or after this time.
         end: The end of the window, in the same form. A trip scheduled at this very time is left
@@ -64,7 +53,8 @@ def simulate(
             every saving is known to within half a point, or there are 200.
         policies: The policies to compare, each a name or your own function from a line and a
             `State` to an `Advice`. Give a dict to choose their labels. "all-stop" always runs,
-            since savings are measured against it.
+            since savings are measured against it. None compares all the built-in policies but the
+            paper's own two.
         dispatch_sd: The standard deviation of departure lateness, in seconds, from 0 to 3600. None
             uses the lateness fitted to the line's vehicle log, or a default if it had none.
         forecast: What a policy knows about departures still to come: "perfect" gives the true
@@ -93,6 +83,7 @@ def simulate(
         saving in percent and a 95% confidence interval.
     """
     from skipstop.common.arguments import check_seed, checked_whole_number
+    from skipstop.control.policies import COMPARED
     from skipstop.feeds.notes import Notes
     from skipstop.simulator.conditions import Conditions
     from skipstop.simulator.experiment import Experiment
@@ -104,12 +95,13 @@ def simulate(
     if runs is not None:
         runs = checked_whole_number("runs", runs, MIN_RUNS, MAX_RUNS)
     config = read_settings(settings)
-    if not isinstance(policies, Mapping):
-        policies = [policies] if isinstance(policies, str) or callable(policies) else list(policies)
+    chosen = COMPARED if policies is None else policies
+    if not isinstance(chosen, Mapping):
+        chosen = [chosen] if isinstance(chosen, str) or callable(chosen) else list(chosen)
 
     def policies_for_horizon(trips: int) -> "dict[str, Policy]":
         lookahead = config.horizon.model_copy(update={"trips": trips})
-        return policies_of(policies, lookahead, config.en_route)
+        return policies_of(chosen, lookahead, config.en_route)
 
     day = network_day_with_riders(line, date, config)
     conditions = Conditions(forecast, dispatch_sd, config.noise, config.what_if)

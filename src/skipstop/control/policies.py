@@ -1,4 +1,10 @@
-"""The built-in policies, by the names that commands and settings use for them."""
+"""The built-in policies, by the names that commands and settings use for them.
+
+A new policy is one row of `POLICIES`. The commands, the reports and the screen all read it.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
 
 from skipstop.common.arguments import check_seed
 from skipstop.common.errors import InputError, quoted, suggestion
@@ -22,6 +28,65 @@ def all_stop(line: Line, state: State) -> Advice:
     return Advice(reason="Every bus serves every stop.")
 
 
+class BuiltIn(NamedTuple):
+    """One built-in policy."""
+
+    description: str
+    make: Callable[[SkipPolicy, EnRouteOptions], Policy]
+    """Makes it from the settings: `skip` with its horizon, method and seed, and `[en_route]`."""
+    holds: bool = False
+    skips: bool = False
+    is_compared: bool = True
+    """Whether `simulate` and `screen` run it by default."""
+
+
+# From the simplest to run to the hardest, which is the order in which a pilot prefers them.
+POLICIES = {
+    "all-stop": BuiltIn("no control", lambda skip, options: all_stop),
+    "hold": BuiltIn(
+        "holds at the first stop",
+        lambda skip, options: TerminalPolicy(HoldPolicy(skip.lookahead), options),
+        holds=True,
+    ),
+    "even-headway": BuiltIn(
+        "holds along the line, by a simple rule",
+        lambda skip, options: EvenHeadwayPolicy(options),
+        holds=True,
+    ),
+    "en-route-hold": BuiltIn(
+        "holds along the line, by prediction",
+        lambda skip, options: EnRoutePolicy(options, may_skip=False),
+        holds=True,
+    ),
+    "skip": BuiltIn("skips, decided at the first stop", TerminalPolicy, skips=True),
+    "hold-and-skip": BuiltIn(
+        "holds and skips, decided at the first stop",
+        lambda skip, options: TerminalPolicy(HoldAndSkipPolicy(skip), options),
+        holds=True,
+        skips=True,
+    ),
+    "en-route": BuiltIn(
+        "holds and skips along the line",
+        lambda skip, options: EnRoutePolicy(options),
+        holds=True,
+        skips=True,
+    ),
+    "myopic": BuiltIn(
+        "the paper's skips, one trip at a time",
+        lambda skip, options: PaperPolicy(1, skip.method, skip.seed),
+        skips=True,
+        is_compared=False,
+    ),
+    "paper": BuiltIn(
+        "the paper's skips",
+        lambda skip, options: PaperPolicy(skip.lookahead.trips, skip.method, skip.seed),
+        skips=True,
+        is_compared=False,
+    ),
+}
+COMPARED = tuple(name for name, policy in POLICIES.items() if policy.is_compared)
+
+
 def policy_named(
     name: str,
     lookahead: Lookahead,
@@ -40,19 +105,6 @@ def policy_named(
     """
     check_method(method)
     check_seed(seed)
-    skip = SkipPolicy(lookahead, method, seed)
-    options = options or EnRouteOptions()
-    policies: dict[str, Policy] = {
-        "all-stop": all_stop,
-        "skip": TerminalPolicy(skip, options),
-        "hold": TerminalPolicy(HoldPolicy(lookahead), options),
-        "hold-and-skip": TerminalPolicy(HoldAndSkipPolicy(skip), options),
-        "paper": PaperPolicy(lookahead.trips, method, seed),
-        "myopic": PaperPolicy(1, method, seed),
-        "even-headway": EvenHeadwayPolicy(options),
-        "en-route-hold": EnRoutePolicy(options, may_skip=False),
-        "en-route": EnRoutePolicy(options),
-    }
-    if name not in policies:
-        raise InputError(f"policy: {quoted(name)} is not known. {suggestion(name, policies)}")
-    return policies[name]
+    if name not in POLICIES:
+        raise InputError(f"policy: {quoted(name)} is not known. {suggestion(name, POLICIES)}")
+    return POLICIES[name].make(SkipPolicy(lookahead, method, seed), options or EnRouteOptions())

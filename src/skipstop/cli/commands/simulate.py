@@ -21,10 +21,7 @@ def command(
         list[str] | None,
         Option(
             metavar="NAME",
-            help=(
-                "skip, hold, hold-and-skip, even-headway, en-route-hold, en-route, paper or "
-                "myopic. Repeatable; all but the last two by default."
-            ),
+            help="Such as en-route or skip. Repeatable; all but paper and myopic by default.",
         ),
     ] = None,
     dispatch_sd: options.DispatchSd = None,
@@ -48,7 +45,7 @@ def command(
 ) -> None:
     """Find out which policy to pilot, if any, by simulating days with each of them."""
     check_outputs([html], [line, settings, replay])
-    from skipstop.api.simulating import POLICIES, simulate
+    from skipstop.api.simulating import simulate
     from skipstop.report.board.text import lines
 
     with progress("Simulating days") as advance:
@@ -57,7 +54,7 @@ def command(
             start,
             end,
             runs=runs,
-            policies=policy or POLICIES,
+            policies=policy or None,
             dispatch_sd=dispatch_sd,
             forecast=forecast,
             # The page shows only the recommended policy on harder days. The JSON has others too.

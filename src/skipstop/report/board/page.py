@@ -9,6 +9,7 @@ import numpy as np
 from skipstop.common.arrays import Floats
 from skipstop.common.clock import duration
 from skipstop.common.formatting import number
+from skipstop.control.policies import POLICIES
 from skipstop.network.day.suitability import import_notes
 from skipstop.network.network import direction_name
 from skipstop.report import calibration_text
@@ -16,7 +17,6 @@ from skipstop.report.board import alternatives, assumptions, charts, tables, tex
 from skipstop.report.calibration_chart import headway_chart
 from skipstop.report.page import render
 from skipstop.simulator.recommending import percents
-from skipstop.simulator.recommending.choice import BUILT_IN
 from skipstop.simulator.simulation import Simulation
 from skipstop.simulator.statistics import BASELINE
 
@@ -48,7 +48,7 @@ def simulation_page(result: Simulation, command: str, ranking: str | None = None
         ranking=ranking,
         command=command,
         key_figures=_key_figures(result) if chosen.is_pilot else None,
-        built_in=BUILT_IN,
+        built_in=POLICIES,
         alternatives=alternatives,
         tables=tables,
         assumptions=assumptions,

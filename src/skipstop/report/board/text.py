@@ -5,9 +5,10 @@ from collections.abc import Iterator
 from skipstop.common.caveats import grave_lines
 from skipstop.common.clock import hm
 from skipstop.common.errors import counted
+from skipstop.control.policies import POLICIES
 from skipstop.report import calibration_text
 from skipstop.report.board import alternatives, assumptions, tables
-from skipstop.simulator.recommending.choice import BUILT_IN, simplest_first
+from skipstop.simulator.recommending.choice import simplest_first
 from skipstop.simulator.simulation import Simulation
 
 
@@ -52,8 +53,8 @@ def lines(result: Simulation) -> Iterator[str]:
     if result._calibration:
         yield from calibration_text.lines(result._calibration)
         yield ""
-    known = (name for name in simplest_first(result) if name in BUILT_IN)
-    yield "Policies: " + "; ".join(f"{name} = {BUILT_IN[name].description}" for name in known) + "."
+    known = (name for name in simplest_first(result) if name in POLICIES)
+    yield "Policies: " + "; ".join(f"{name} = {POLICIES[name].description}" for name in known) + "."
     yield from alternatives.why_this_policy(result)
     yield from alternatives.holding_and_skipping(result)
     yield alternatives.ceiling(result)

@@ -6,14 +6,17 @@ from collections.abc import Callable, Iterator
 import pyarrow as pa
 import pyarrow.parquet
 
+from skipstop.control.policies import COMPARED
 from skipstop.report.ranking import rows
 from skipstop.report.ranking.page import ranking_page
 from skipstop.report.ranking.rows import Row
 from skipstop.report.sheets import csv_text
 
-# The start of the names of each policy's columns.
-_AT_FIRST_STOP = {name: name.replace("-", "_") for name in ("skip", "hold", "hold-and-skip")}
-_EN_ROUTE = {name: name.replace("-", "_") for name in ("even-headway", "en-route-hold", "en-route")}
+# The start of the names of each policy's columns. Those at the first stop come first.
+_STARTS = {
+    name: name.replace("-", "_") for name in ("skip", "hold", "hold-and-skip", *COMPARED[1:])
+}
+_AT_FIRST_STOP, _OTHERS = [*_STARTS.values()][:3], [*_STARTS.values()][3:]
 _SAVING_PARTS = ("percent", "low", "high", "dollars")
 _INSTRUCTIONS = ("instructions_per_trip", "instructions_per_hour")
 _LINE_COLUMNS = {
@@ -23,7 +26,7 @@ _LINE_COLUMNS = {
     **dict.fromkeys(("name", "from", "to", "verdict", "reason"), "string"),
     **{
         f"{start}_{part}": "double"
-        for start in ("added_to_holding", *_AT_FIRST_STOP.values())
+        for start in ("added_to_holding", *_AT_FIRST_STOP)
         for part in _SAVING_PARTS
     },
     **dict.fromkeys(("riders", "assumed_riders_per_trip", "headway_s"), "double"),
@@ -31,11 +34,7 @@ _LINE_COLUMNS = {
     **dict.fromkeys(("report", "warnings"), "string"),
     "punctual_saving_percent": "double",
     "differs_from_log": "bool",
-    **{
-        f"{start}_{part}": "double"
-        for start in _EN_ROUTE.values()
-        for part in _SAVING_PARTS + _INSTRUCTIONS
-    },
+    **{f"{start}_{part}": "double" for start in _OTHERS for part in _SAVING_PARTS + _INSTRUCTIONS},
     "recommended_policy": "string",
     "route_rank": "int64",
 }
@@ -83,7 +82,7 @@ def _lines(screened: Row) -> Iterator[Row]:
         dollars = policies["hold-and-skip"]["saving"] - policies["hold"]["saving"]
         flat = _flat(screened, row) | {"verdict": added["verdict"]}
         flat |= _saving_columns("added_to_holding", added | {"saving": dollars})
-        for name, start in (_AT_FIRST_STOP | _EN_ROUTE).items():
+        for name, start in _STARTS.items():
             flat |= _saving_columns(start, policies[name])
             flat |= {f"{start}_{key}": policies[name][key] for key in _INSTRUCTIONS}
         yield flat

@@ -8,6 +8,7 @@ counts as simpler than any that skips stops.
 from typing import TYPE_CHECKING, Literal, NamedTuple
 
 from skipstop.control.consulting import acts_en_route
+from skipstop.control.policies import POLICIES
 from skipstop.simulator.statistics import BASELINE, WORTH_PERCENT
 
 if TYPE_CHECKING:
@@ -21,28 +22,6 @@ Kind = Literal[
     "skips",
     "holds and skips",
 ]
-
-
-class BuiltIn(NamedTuple):
-    """What a built-in policy does, in a few words, and which actions it may take."""
-
-    description: str
-    holds: bool
-    skips: bool
-
-
-# From the simplest to run to the hardest.
-BUILT_IN = {
-    BASELINE: BuiltIn("no control", holds=False, skips=False),
-    "hold": BuiltIn("holds at the first stop", holds=True, skips=False),
-    "even-headway": BuiltIn("holds along the line, by a simple rule", holds=True, skips=False),
-    "en-route-hold": BuiltIn("holds along the line, by prediction", holds=True, skips=False),
-    "skip": BuiltIn("skips, decided at the first stop", holds=False, skips=True),
-    "hold-and-skip": BuiltIn("holds and skips, decided at the first stop", holds=True, skips=True),
-    "en-route": BuiltIn("holds and skips along the line", holds=True, skips=True),
-    "myopic": BuiltIn("the paper's skips, one trip at a time", holds=False, skips=True),
-    "paper": BuiltIn("the paper's skips", holds=False, skips=True),
-}
 # A policy that hardly acted in this many days has nothing to pilot. In fewer, that may be chance.
 _DAYS_TO_SHOW_IDLENESS = 30
 
@@ -76,7 +55,7 @@ def choose(result: "Simulation") -> Choice:
 
 def simplest_first(result: "Simulation") -> list[str]:
     """Return the names of the policies that ran, with all-stop first and those that skip last."""
-    order = list(BUILT_IN)
+    order = list(POLICIES)
     return sorted(
         result._experiment.policies,
         key=lambda name: (
@@ -88,13 +67,13 @@ def simplest_first(result: "Simulation") -> list[str]:
 
 def may_skip(result: "Simulation", policy: str) -> bool:
     """Return whether a policy skips stops. A user's own is known only by what it did."""
-    known = BUILT_IN.get(policy)
+    known = POLICIES.get(policy)
     return bool((known and known.skips) or result.policies[policy]["stops_skipped"])
 
 
 def may_hold(result: "Simulation", policy: str) -> bool:
     """Return whether a policy holds buses. A user's own is known only by what it did."""
-    known = BUILT_IN.get(policy)
+    known = POLICIES.get(policy)
     return bool((known and known.holds) or result.policies[policy]["held_s"])
 
 

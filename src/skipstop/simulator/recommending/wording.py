@@ -12,10 +12,10 @@ import numpy as np
 from skipstop.common.caveats import grave
 from skipstop.common.clock import duration, hm
 from skipstop.common.errors import counted, printable
+from skipstop.control.policies import POLICIES
 from skipstop.simulator.calibration.calibration import TOLERANCES, in_words
 from skipstop.simulator.recommending import percents
 from skipstop.simulator.recommending.choice import (
-    BUILT_IN,
     choose,
     is_en_route,
     may_hold,
@@ -34,7 +34,7 @@ _LEAST_S = _LEAST_RIDERS = 0.5
 
 def described(policy: str) -> str:
     """Return a policy's name, with what it does if it is built in."""
-    return f"{policy} ({BUILT_IN[policy].description})" if policy in BUILT_IN else printable(policy)
+    return f"{policy} ({POLICIES[policy].description})" if policy in POLICIES else printable(policy)
 
 
 class Recommendation:
@@ -142,7 +142,7 @@ class Recommendation:
         rules = [day.line.rules for day in result._scenario.network_day.days]
         if may_hold(result, self.policy):
             limit = ""
-            if self.policy in BUILT_IN:
+            if self.policy in POLICIES:
                 limit = f"{duration(max(own.max_hold_s for own in rules))} at the first stop"
                 if any(map(any, self.positions)):
                     limit += (

@@ -14,6 +14,7 @@ from typing import Any
 from skipstop.common.caveats import grave, ranked
 from skipstop.common.clock import hm
 from skipstop.control.options import EnRouteOptions
+from skipstop.control.policies import COMPARED
 from skipstop.control.terminal.lookahead import Lookahead
 from skipstop.network.day.network_day import network_day
 from skipstop.network.day.suitability import import_notes, network_warnings
@@ -30,7 +31,6 @@ from skipstop.simulator.statistics import BASELINE, WORTH_PERCENT
 from skipstop.studies.policy_comparison import policies_of
 from skipstop.workers.fingerprint import fingerprint
 
-POLICIES = ("skip", "hold", "hold-and-skip", "even-headway", "en-route-hold", "en-route")
 # A saved page has this placeholder for its command, whose paths change if the folder is moved.
 COMMAND = "[[the command]]"
 # The first look is after this many days, and each further one after twice as many.
@@ -103,7 +103,7 @@ class Job:
         shared, source = self.shared, network_from(json.loads(self.text), "line")
         day, policies = (
             network_day(source),
-            policies_of(POLICIES, shared.lookahead, shared.en_route),
+            policies_of(COMPARED, shared.lookahead, shared.en_route),
         )
         experiment = Experiment.of(day, self.window_s, shared.conditions, policies, shared.seed)
         experiment = replace(experiment, by_direction=True)
@@ -141,7 +141,7 @@ def _nothing_pays(result: Simulation) -> bool:
 
     Days on which hardly a bus happened to skip or hold show nothing, unless nothing can be won.
     """
-    pairs = [*((name, BASELINE) for name in POLICIES), *((b, a) for a, b in WITH_SKIPS.items())]
+    pairs = [*((name, BASELINE) for name in COMPARED[1:]), *((b, a) for a, b in WITH_SKIPS.items())]
     is_nothing_to_win = result.punctual_saving_percent < WORTH_PERCENT
     return all(
         result._saving(*pair).verdict == "does not pay"
