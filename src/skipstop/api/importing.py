@@ -120,4 +120,6 @@ def _request(
 
     day = None if date is None else parse_date(date, "--date")
     route_name = None if route is None else str(route)
-    return Request(feed, route_name, day, ridership, events, riders_per_trip)
+    return Request(
+        feed, [] if route_name is None else [route_name], day, ridership, events, riders_per_trip
+    )

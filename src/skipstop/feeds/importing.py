@@ -78,7 +78,7 @@ def import_line(
     """
     notes, riders_per_trip = Notes(), request.riders_per_trip
     check_assumed_riders(riders_per_trip, has_ridership=request.ridership is not None)
-    feed, route_name, date, ridership, events = open_inputs(request, settings.columns, notes)
+    feed, [route_name], date, ridership, events, _ = open_inputs(request, settings.columns, notes)
     route = find_route(feed, route_name)
     direction, trips = find_direction(feed, route, direction)
     stop_times = route_stop_times(feed, route)

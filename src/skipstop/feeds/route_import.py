@@ -61,7 +61,7 @@ def import_route(request: Request, settings: ImportSettings) -> Route:
     """
     notes, riders_per_trip = Notes(), request.riders_per_trip
     check_assumed_riders(riders_per_trip, has_ridership=request.ridership is not None)
-    feed, route_name, date, ridership, events = open_inputs(request, settings.columns, notes)
+    feed, [route_name], date, ridership, events, _ = open_inputs(request, settings.columns, notes)
     lines = with_shapes(_timetables(feed, route_name, date, settings, notes), feed, notes)
     line_notes = [Notes(line.notes) for line in lines]
     trip_ids = {trip.id for trip in feed.trips}

@@ -7,7 +7,7 @@ and `network_of` makes one of a single `Line`.
 import datetime as dt
 from collections import Counter
 from collections.abc import Mapping
-from typing import Literal, Self
+from typing import Literal, Self, TypeVar
 
 from pydantic import Field, model_validator
 
@@ -134,6 +134,7 @@ def direction_name(line: Line) -> str:
     return f"To {printable(line.destination)}"
 
 
+AnyNetwork = TypeVar("AnyNetwork", bound=Network)
 NetworkLike = Line | Network
 """What the public functions take. They turn it into a network at once."""
 

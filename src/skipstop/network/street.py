@@ -5,6 +5,8 @@ these facts each time that it runs, so a stored line stays valid when the simula
 """
 
 import datetime as dt
+from collections import Counter
+from collections.abc import Iterable, Iterator
 from typing import Annotated
 
 from pydantic import Field
@@ -22,6 +24,14 @@ CLOSE_BEHIND_S = 120.0
 FAR_OFF_S = 600.0
 # No bus waits out more earliness than this. One that seems earlier is on another trip.
 EARLIEST_S = 900.0
+
+
+def numbered(links: Iterable[tuple[str, str]]) -> Iterator[tuple[str, str, int]]:
+    """Yield each link with how often it came before, since a loop may take one twice."""
+    uses = Counter[tuple[str, str]]()
+    for link in links:
+        yield *link, uses[link]
+        uses[link] += 1
 
 
 class LinkTimes(Span):
@@ -115,6 +125,6 @@ class Observed(Section):
     terminal: Terminal | None = None
     """It is fitted for a route alone, since it needs each vehicle's trip before."""
     trip_times_s: list[tuple[Time, Amount]] = Field(default_factory=list)
-    """For each run seen from end to end, its scheduled departure and the seconds that it took."""
+    """For each run seen at both ends of the main pattern, when it was due and how long it took."""
     runs: list[LoggedRun] = Field(default_factory=list)
     """The runs of the log's latest days, against which the simulator is tuned and checked."""

@@ -1,11 +1,14 @@
-"""Makes a GTFS feed in memory from one route's vehicle log, to be imported as any other is."""
+"""Makes a GTFS feed in memory from a vehicle log, to be imported as any other is."""
 
 import csv
 import datetime as dt
+import functools
 import io
 import math
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
+from itertools import repeat
 from pathlib import Path
 from typing import NamedTuple
 
@@ -14,15 +17,15 @@ import numpy as np
 from skipstop.common.clock import hms
 from skipstop.common.errors import InputError, counted, listed, quoted
 from skipstop.common.files import PathLike
-from skipstop.feeds.derived.logged_trips import LoggedTrip, logged_trips
-from skipstop.feeds.derived.patterns import with_directions
+from skipstop.feeds.derived.logged_trips import logged_trips
+from skipstop.feeds.derived.stop_order import with_directions
 from skipstop.feeds.derived.time_zone import agency_zone
-from skipstop.feeds.derived.timetable import DerivedTrip, derive_timetable
+from skipstop.feeds.derived.timetable import DerivedTrip, derive_timetable, with_own_ids
 from skipstop.feeds.gtfs.feed import Feed, degrees_of
 from skipstop.feeds.notes import Notes
 from skipstop.feeds.tables.columns import Columns
 from skipstop.feeds.tables.ids import IdMatcher
-from skipstop.feeds.tables.opening import file_name
+from skipstop.feeds.tables.opening import file_name, no_column_error
 from skipstop.feeds.tables.source import Source
 from skipstop.feeds.tables.table import MISSING, Table
 from skipstop.feeds.vehicle_logs.tides import PERFORMED_ROUTE
@@ -30,103 +33,114 @@ from skipstop.feeds.vehicle_logs.tides import PERFORMED_ROUTE
 _ABOUT_A_STOP = ("stop_name", "stop_lat", "stop_lon")
 
 
-class RouteInFeed(NamedTuple):
-    """A feed, and the route and date to import from it."""
+class RoutesInFeed(NamedTuple):
+    """A feed, and the routes and date to import from it."""
 
     feed: Feed
-    route_name: str
+    route_names: list[str]
     date: dt.date
 
 
 def derived_feed(
     path: PathLike,
     log: Table,
-    route_name: str | None,
+    route_names: Sequence[str],
     date: dt.date | None,
     columns: Columns,
     notes: Notes,
-) -> RouteInFeed:
-    """Return the feed that a log gives for one route.
+    alone: bool = False,
+) -> RoutesInFeed:
+    """Return the feed that a log gives for some routes, and for those that may be their neighbours.
 
     Args:
         path: the log's file, whose name stands in for the route's if nothing else gives one.
         log: its rows. TIDES must have been through `with_trips_performed`.
-        route_name: the route_id. None will do if the log has only one route.
+        route_names: the route_ids. None are needed if the log has only one route.
         date: the day to plan by default. None takes the log's day with the most trips.
         columns: the settings that say which time zone the agency is in.
         notes: receives what was derived, and how.
+        alone: whether to leave out the log's other routes, even if they share stops with these.
     """
-    route_id, log = _one_route(log, route_name)
-    route_id = route_id or Path(path).stem
-    zone = agency_zone(log, columns, notes)
-    logged = logged_trips(log, zone)
-    directed = with_directions(logged)
-    trips, services = derive_timetable(directed)
-    if not trips:
-        raise InputError(
-            f"{log.source}: it has times at only one stop, so it gives no running times. Give a "
-            "log with more, or a GTFS feed."
-        )
-    date = _date_to_plan(log, directed, services, date)
-    _note_derivation(log, logged, trips, notes)
+    log, route_ids = _with_routes(log, route_names, Path(path).stem)
+    own = log.where(log.array("route_id", route_ids.__contains__, np.bool_))
+    zone = agency_zone(own, columns, notes)
+    routes: dict[str, list[DerivedTrip]] = {}
+
+    def derive(route_id: str, notes: Notes) -> None:
+        rows = log.where(log.array("route_id", route_id.__eq__, np.bool_))
+        trips = _timetable(rows, zone, f"{route_id}-" if route_ids[1:] else "", notes)
+        taken = {trip.id for others in routes.values() for trip in others}
+        routes[route_id] = with_own_ids(trips, taken, route_id)
+
+    for route_id in route_ids:
+        derive(route_id, notes)
+    date = _date_to_plan(log, routes.values(), date)
+    asked = [trip for trips in routes.values() for trip in trips]
+    stop_ids = {stop_id for calls in {trip.calls for trip in asked} for stop_id, _ in calls}
+    _note_derivation(log, asked, notes)
+    for route_id in () if alone else _routes_at(log, stop_ids):
+        # A fault in the rows of another route must not stop the import of these.
+        with suppress(InputError):
+            if route_id not in routes:
+                derive(route_id, Notes())
     about = _about_stops(log)
-    stop_ids = dict.fromkeys(stop_id for trip in trips for stop_id, _ in trip.calls)
-    _warn_of_unplaced_stops(log, stop_ids, about, notes)
-    tables: dict[str, Iterable[Sequence[object]]] = {
-        "agency": [("agency_timezone",), (zone,)],
-        "routes": [("route_id", "route_type"), (route_id, 3)],
-        "stops": [("stop_id", *_ABOUT_A_STOP), *((id, *about.get(id, ())) for id in stop_ids)],
-        "calendar_dates": [
-            ("service_id", "date", "exception_type"),
-            *(
-                (service, dt.date.fromordinal(day) if day else date, 1)
-                for service, days in enumerate(services)
-                for day in days
-            ),
-        ],
-        "trips": [
-            ("route_id", "service_id", "trip_id", "direction_id", "trip_headsign"),
-            *((route_id, t.service, t.id, t.direction, _headsign(t, about)) for t in trips),
-        ],
-        "stop_times": [
-            ("trip_id", "stop_id", "stop_sequence", "arrival_time"),
-            *(
-                (trip.id, call[0], number, hms(time_s))
-                for trip in trips
-                for call, number, time_s in zip(
-                    trip.calls, trip.sequences, trip.times_s, strict=True
-                )
-            ),
-        ],
-    }
+    _warn_of_unplaced_stops(log, sorted(stop_ids), about, notes)
+    tables = _gtfs_tables(routes, about, zone, date)
     files = {name: _source(log.source, rows) for name, rows in tables.items()}
-    return RouteInFeed(Feed(path, files), route_id, date)
+    return RoutesInFeed(Feed(path, files), route_ids, date)
 
 
-def _one_route(log: Table, wanted: str | None) -> tuple[str | None, Table]:
-    """Return the route's id as the log spells it, and its rows."""
+def _with_routes(log: Table, wanted: Sequence[str], name: str) -> tuple[Table, list[str]]:
+    """Return the log with a route_id column, and the wanted routes' ids as it spells them."""
     column = "route_id" if log.has("route_id") else PERFORMED_ROUTE
-    routes = sorted(set(log.text(column)) - set(MISSING))
-    if not routes or (wanted is None and len(routes) == 1):
-        return next(iter(routes), wanted), log
-    if (found := IdMatcher(routes).find_or_none(wanted or "")) is None:
-        cause = "several routes" if wanted is None else f"no route {quoted(wanted)}"
+    routes = sorted(set(log.distinct(column)) - set(MISSING))
+    if not routes and wanted[1:]:
+        raise no_column_error(log, '"route_id" to tell its routes apart')
+    if not routes or (not wanted and len(routes) == 1):
+        only = [*routes, *wanted, name][:1]
+        return log.with_coded("route_id", only, np.zeros(len(log), dtype=np.int64)), only
+    found = {text: IdMatcher(routes).find_or_none(text) or "" for text in wanted or [""]}
+    for text in (text for text in found if not found[text]):
+        cause = f"no route {quoted(text)}" if wanted else "several routes"
         raise InputError(
             f"{log.source}: it has {cause}. Give --route one of {listed(map(quoted, routes), 12)}."
         )
-    return found, log.where(log.array(column, found.__eq__, np.bool_))
+    return log.with_mapped(column, str, to="route_id"), list(dict.fromkeys(found.values()))
 
 
-def _date_to_plan(
-    log: Table, trips: Sequence[LoggedTrip], services: Sequence[list[int]], date: dt.date | None
-) -> dt.date:
-    days = sorted(day for days in services for day in days)
+def _routes_at(log: Table, stop_ids: set[str]) -> list[str]:
+    """Return the routes that call at two or more of these stops."""
+    calls = log.where(log.groups("route_id", "stop_id")[0]).rows("route_id", "stop_id")
+    shared = Counter(route_id for route_id, stop_id in calls if stop_id in stop_ids)
+    return sorted(route for route, stops in shared.items() if stops > 1 and route not in MISSING)
+
+
+def _timetable(rows: Table, zone: str, label: str, notes: Notes) -> list[DerivedTrip]:
+    """Return the timetable of one route's rows. The arguments are those of `logged_trips`."""
+    logged = logged_trips(rows, zone, label)
+    if not (trips := derive_timetable(with_directions(logged))):
+        raise InputError(
+            f"{rows.source}: it has times at only one stop, so it gives no running times. Give a "
+            "log with more, or a GTFS feed."
+        )
+    if all(trip.direction is None for trip in logged) and any(t.direction for t in trips):
+        notes.add("assumed", "The log has no direction_id, so its stops tell its two ways apart.")
+    return trips
+
+
+def _date_to_plan(log: Table, routes: Iterable[list[DerivedTrip]], date: dt.date | None) -> dt.date:
+    """Return the date that is given, or else the busiest of the days with the most routes."""
+    logged = [Counter(day for trip in trips for day in trip.logged_on) for trips in routes]
+    days = sorted({day for trips in logged for day in trips})
     if days == [0]:
         if date is None:
             raise InputError(f"{log.source}: it has no dates. Give --date the day that it is of.")
         return date
     if date is None:
-        return dt.date.fromordinal(max(days, key=Counter(t.date for t in trips).__getitem__))
+        trips = sum(logged, Counter[int]())
+        return dt.date.fromordinal(
+            max(days, key=lambda day: (sum(day in own for own in logged), trips[day]))
+        )
     if date.toordinal() not in days:
         raise InputError(
             f"{log.source}: it has no trips on {date}, and with no GTFS feed only its own days "
@@ -135,9 +149,7 @@ def _date_to_plan(
     return date
 
 
-def _note_derivation(
-    log: Table, logged: Sequence[LoggedTrip], trips: Sequence[DerivedTrip], notes: Notes
-) -> None:
+def _note_derivation(log: Table, trips: Sequence[DerivedTrip], notes: Notes) -> None:
     scheduled = sum(trip.is_scheduled for trip in trips)
     if scheduled == len(trips):
         how = "Its times are the log's scheduled ones, and it lacks any trip that was never logged."
@@ -150,30 +162,23 @@ def _note_derivation(
     notes.warn(
         "assumed", f"The timetable is derived from {file_name(log)}, with no GTFS feed. {how}"
     )
-    if all(trip.direction is None for trip in logged) and any(t.direction for t in trips):
-        notes.add("assumed", "The log has no direction_id, so its stops tell its two ways apart.")
 
 
 def _about_stops(log: Table) -> dict[str, tuple[str, ...]]:
     """Return each stop's name, latitude and longitude, from the first rows that have them."""
-    firsts = []
-    for column in _ABOUT_A_STOP:
-        is_usable = bool if column == "stop_name" else _is_degrees
-        usable = set(filter(is_usable, set(log.text(column))))
-        cells = zip(log.text("stop_id")[::-1], log.text(column)[::-1], strict=True)
-        firsts.append({stop_id: text for stop_id, text in cells if text in usable})
-    return {id: tuple(own.get(id, "") for own in firsts) for id in set(log.text("stop_id"))}
-
-
-def _is_degrees(text: str) -> bool:
-    return not math.isnan(degrees_of(text))
+    about: dict[str, tuple[str, ...]] = defaultdict(lambda: ("", "", ""))
+    columns = "stop_id", *_ABOUT_A_STOP
+    for stop_id, name, *place in log.where(log.groups(*columns)[0]).rows(*columns):
+        usable = name, *("" if math.isnan(degrees_of(text)) else text for text in place)
+        about[stop_id] = tuple(old or new for old, new in zip(about[stop_id], usable, strict=True))
+    return about
 
 
 def _warn_of_unplaced_stops(
     log: Table, stop_ids: Iterable[str], about: Mapping[str, tuple[str, ...]], notes: Notes
 ) -> None:
     """Name the stops that have no position, in a log that means to give them one."""
-    unplaced = [id for id in stop_ids if not all(about.get(id, ("", ""))[1:])]
+    unplaced = [id for id in stop_ids if not all(about[id][1:])]
     if unplaced and any(map(log.has, _ABOUT_A_STOP[1:])):
         notes.warn(
             "assumed",
@@ -183,9 +188,39 @@ def _warn_of_unplaced_stops(
         )
 
 
-def _headsign(trip: DerivedTrip, about: Mapping[str, tuple[str, ...]]) -> str:
-    last = trip.calls[-1][0]
-    return about.get(last, ("",))[0] or last
+def _gtfs_tables(
+    routes: Mapping[str, list[DerivedTrip]],
+    about: Mapping[str, tuple[str, ...]],
+    zone: str,
+    date: dt.date,
+) -> dict[str, list[Sequence[object]]]:
+    """Return the rows of each file of the feed, with the header first."""
+    tables: dict[str, list[Sequence[object]]] = {
+        "agency": [("agency_timezone",), (zone,)],
+        "routes": [("route_id", "route_type"), *((route_id, 3) for route_id in routes)],
+        "stops": [("stop_id", *_ABOUT_A_STOP)],
+        "calendar_dates": [("service_id", "date", "exception_type")],
+        "trips": [("route_id", "service_id", "trip_id", "direction_id", "trip_headsign")],
+        "stop_times": [("trip_id", "stop_id", "stop_sequence", "arrival_time")],
+    }
+    services: dict[tuple[int, ...], int] = {}
+    stop_ids: dict[str, None] = {}
+    clock = functools.cache(hms)
+    for route_id, trips in routes.items():
+        for trip in trips:
+            service = services.setdefault(tuple(trip.dates), len(services))
+            stops = [stop_id for stop_id, _ in trip.calls]
+            stop_ids |= dict.fromkeys(stops)
+            headsign = about[stops[-1]][0] or stops[-1]
+            tables["trips"].append((route_id, service, trip.id, trip.direction, headsign))
+            times = map(clock, trip.times_s.round().tolist())
+            tables["stop_times"] += zip(repeat(trip.id), stops, trip.sequences, times)
+    tables["stops"] += [(stop_id, *about[stop_id]) for stop_id in stop_ids]
+    for days, service in services.items():
+        tables["calendar_dates"] += [
+            (service, dt.date.fromordinal(day) if day else date, 1) for day in days
+        ]
+    return tables
 
 
 def _source(name: str, rows: Iterable[Sequence[object]]) -> Source:

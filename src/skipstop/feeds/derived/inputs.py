@@ -1,6 +1,7 @@
 """Decides whether an import's timetable is that of a GTFS feed, or is derived from a log."""
 
 import datetime as dt
+from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -15,6 +16,7 @@ from skipstop.feeds.tables.bundle import find_files, is_bundle
 from skipstop.feeds.tables.columns import Columns
 from skipstop.feeds.tables.layouts import LOG
 from skipstop.feeds.tables.opening import LOG_FILES, counts_riders, no_column_error, open_table
+from skipstop.feeds.tables.table import Table
 from skipstop.feeds.vehicle_logs.tides import with_trips_performed
 
 _TABLE_SUFFIXES = (".csv", ".tsv", ".parquet", ".xlsx")
@@ -25,7 +27,8 @@ class Request(NamedTuple):
 
     feed: PathLike | None
     """A GTFS feed, or a vehicle log in its place. None takes the log in `events` or `ridership`."""
-    route_name: str | None
+    routes: Sequence[str]
+    """The routes' ids or names."""
     date: dt.date | None
     ridership: PathLike | None = None
     """A table of riders, or None for no riders yet."""
@@ -33,28 +36,32 @@ class Request(NamedTuple):
     """A vehicle log or positions to fit times to, or None to use the timetable's."""
     riders_per_trip: float | None = None
     """The riders to assume on each trip, in place of `ridership`."""
+    alone: bool = True
+    """Whether to leave out the routes' neighbours."""
 
 
 class Inputs(NamedTuple):
     """A request's feed, opened, with all that the request left to be found out."""
 
     feed: Feed
-    route_name: str
+    routes: Sequence[str]
     date: dt.date
     ridership: PathLike | None
     events: PathLike | None
+    log: Table | None = None
+    """The log from which the feed was derived, after `with_trips_performed`."""
 
 
 def open_inputs(request: Request, columns: Columns, notes: Notes) -> Inputs:
     """Open the GTFS feed, or derive one. A log in its place also gives the times and the riders."""
-    path, route_name, date, ridership, events, riders_per_trip = request
+    path, routes, date, ridership, events, riders_per_trip, alone = request
     if path is not None and not _is_log(path):
-        if route_name is None or date is None:
+        if not routes or date is None:
             raise InputError(
-                f"{path}: give {'--route' if route_name is None else '--date'} to choose what to "
+                f"{path}: give {'--date' if routes else '--route'} to choose what to "
                 "import from this feed. `skipstop routes` lists its routes and dates."
             )
-        return Inputs(Feed(path), route_name, date, ridership, events)
+        return Inputs(Feed(path), routes, date, ridership, events)
     if (log_path := path or events or ridership) is None:
         raise InputError("Give a GTFS feed, or if there is none, a vehicle log in its place.")
     if holds_positions(log_path, columns):
@@ -76,7 +83,8 @@ def open_inputs(request: Request, columns: Columns, notes: Notes) -> Inputs:
         events = events or (path if has_times else None)
         if riders_per_trip is None and counts_riders(log):
             ridership = ridership or path
-    return Inputs(*derived_feed(log_path, log, route_name, date, columns, notes), ridership, events)
+    found = derived_feed(log_path, log, routes, date, columns, notes, alone)
+    return Inputs(*found, ridership, events, log)
 
 
 def _is_log(path: PathLike) -> bool:

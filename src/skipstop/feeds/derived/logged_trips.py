@@ -19,6 +19,7 @@ from skipstop.feeds.vehicle_logs.tides import PERFORMED_DIRECTION
 
 Call = tuple[str, int]
 """A stop's id, and how many times the trip has been there before, as on a loop."""
+Calls = tuple[Call, ...]
 
 # On a route that runs after the first time, a trip that leaves before the second is the day's end.
 _LATE_EVENING_S, _NIGHT_ENDS_S = 22 * HOUR_S, 3 * HOUR_S
@@ -39,18 +40,19 @@ class LoggedTrip:
     date: int
     """The service date's ordinal, or 0 if the log has no dates."""
     direction: int | None
-    calls: tuple[Call, ...]
+    calls: Calls
     actual_s: Floats
     scheduled_s: Floats
     sequences: Floats
 
 
-def logged_trips(table: Table, zone: str) -> list[LoggedTrip]:
+def logged_trips(table: Table, zone: str, label: str) -> list[LoggedTrip]:
     """Return the trips in one route's log that have two stops and a time.
 
     Args:
         table: the route's rows. TIDES must have been through `with_trips_performed`.
         zone: the agency's time zone.
+        label: if the log has no stop_id, this starts the names that the stops are given.
     """
     column = "direction_id" if table.has("direction_id") else PERFORMED_DIRECTION
     directions = table.parsed(column, direction_of)
@@ -60,7 +62,7 @@ def logged_trips(table: Table, zone: str) -> list[LoggedTrip]:
         raise no_column_error(
             table, '"trip_id", "stop_sequence" or "direction_id" to show where its trips end'
         )
-    stop_ids = stop_ids_of(table, sequences, directions)
+    stop_ids = _stop_ids(table, sequences, directions, label)
     names = [
         performed if scheduled in MISSING else scheduled
         for scheduled, performed in zip(
@@ -102,12 +104,14 @@ def logged_trips(table: Table, zone: str) -> list[LoggedTrip]:
     return trips
 
 
-def stop_ids_of(table: Table, sequences: Floats, directions: list[int | None]) -> list[str]:
+def _stop_ids(
+    table: Table, sequences: Floats, directions: list[int | None], label: str
+) -> list[str]:
     """Return each row's stop_id. A log that has none names its stops by direction and number."""
     if table.has("stop_id") and not all(map(is_blank, table.distinct("stop_id"))):
         return table.text("stop_id")
     return [
-        "" if np.isnan(number) else f"{'AB'[direction or 0]}{number:.0f}"
+        "" if np.isnan(number) else f"{label}{'AB'[direction or 0]}{number:.0f}"
         for number, direction in zip(sequences, directions, strict=True)
     ]
 
@@ -180,7 +184,7 @@ def _cut_into_trips(
         yield np.array(kept)
 
 
-def _calls(stop_ids: list[str]) -> tuple[Call, ...]:
+def _calls(stop_ids: list[str]) -> Calls:
     visits, calls = Counter[str](), []
     for stop_id in stop_ids:
         calls.append((stop_id, visits[stop_id]))

@@ -1,153 +1,128 @@
-"""Works out a route's directions and stop patterns from its logged trips.
+"""Tells the stop patterns that a direction's buses really ran from the gaps in their log.
 
-Few logs have every stop of every trip. So the order of the stops is put together from all trips,
-and a trip that the log has in part is taken to follow the pattern that it fits.
+A log misses records here and there, and may have none at a request stop where nobody got on or off.
+Such gaps fall anywhere, while the trips of a branch, a short turn or an express all lack the same
+stops. So the trips are first split wherever stops are missing together too often for chance. Each
+trip then goes to the pattern that best explains it, and a pattern that few trips need is given up.
 """
 
-from collections import Counter, defaultdict
-from collections.abc import Sequence
-from dataclasses import replace
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
 from itertools import pairwise
 
 import numpy as np
 
-from skipstop.common.arrays import Floats
-from skipstop.feeds.derived.logged_trips import Call, LoggedTrip
+from skipstop.common.arrays import Flags, Floats, Ints
+from skipstop.feeds.derived.logged_trips import Calls, LoggedTrip
+from skipstop.feeds.derived.stop_order import stop_order, times_at
 
-Calls = tuple[Call, ...]
-
-# Trips with the same two ends are a pattern of their own if they are this share of all.
-_PATTERN_SHARE = 0.1
-# A pattern that lacks only this share of another's stops, or one stop, is that one badly logged.
-_UNLOGGED_SHARE = 0.1
 # A stop is on a pattern if this share of its trips were logged there. Rarer ones are on detours.
 _SERVED_SHARE = 0.05
-# If the usual trip has fewer than this share of the stops between its ends, the log has rows only
-# where the doors opened, and so cannot show where a trip ends.
-_FULL_LOG_SHARE = 0.8
-# Each round of fitting the stops' usual times reaches the stops of further trips.
-_ROUNDS = 4
+# Two stops in a row are on two ways, if no trip has both and this share of the trips has either.
+_NEARLY_ALL = 0.85
+# A pattern needs this many trips, or in a short log this share of them.
+_LEAST_TRIPS, _LEAST_SHARE = 3, 0.1
+# The chance that a log misses a whole stretch of stops, however long, as when a unit restarts. And
+# the chance that it has a stop that is not on the trip's pattern.
+_OUTAGE_CHANCE, _STRAY_CHANCE = 0.005, 0.001
+_ROUNDS = 10
 
 
-def with_directions(trips: Sequence[LoggedTrip]) -> list[LoggedTrip]:
-    """Return the trips that have a direction, or whose stops put them in one of two."""
-    sides = [[trip for trip in trips if trip.direction == side] for side in (0, 1)]
-    unplaced = [trip for trip in trips if trip.direction is None]
-    has_none = not any(sides)
-    for side, own in enumerate(sides):
-        if has_none and unplaced:
-            first = _most_typical(unplaced)
-            own.append(replace(first, direction=side))
-            unplaced = [trip for trip in unplaced if trip is not first]
-        # The trips that join bring further stops, by which others may then be known.
-        for _ in range(_ROUNDS if own and unplaced else 0):
-            ranks = {call[0]: rank for rank, call in enumerate(stop_order(own)) if not call[1]}
-            follows = [_follows(trip.calls, ranks) for trip in unplaced]
-            pairs = list(zip(unplaced, follows, strict=True))
-            own += [replace(trip, direction=side) for trip, joins in pairs if joins]
-            unplaced = [trip for trip, joins in pairs if not joins]
-    return [*sides[0], *sides[1]]
-
-
-def patterns_of(trips: Sequence[LoggedTrip]) -> list[Calls]:
-    """Return the stop pattern of each of one direction's trips."""
-    ranks = {call: rank for rank, call in enumerate(stop_order(trips))}
-    by_ends = defaultdict(list)
-    for trip in trips:
-        by_ends[trip.calls[0], trip.calls[-1]].append(trip)
-    logged_shares = [
-        len(trip.calls) / (np.ptp([ranks[call] for call in trip.calls]) + 1) for trip in trips
-    ]
-    groups = [own for own in by_ends.values() if len(own) >= _PATTERN_SHARE * len(trips)]
-    if np.median(logged_shares) < _FULL_LOG_SHARE or 2 * sum(map(len, groups)) < len(trips):
-        groups = [list(trips)]
-    uses: dict[Calls, int] = {}
-    for served, own in sorted(((_served(own), own) for own in groups), key=lambda g: -len(g[0])):
-        whole = next((other for other in uses if _is_nearly(served, other)), served)
-        uses[whole] = uses.get(whole, 0) + len(own)
-
-    def best_fit(trip: LoggedTrip) -> Calls:
-        ends, calls = (trip.calls[0], trip.calls[-1]), set(trip.calls)
-        return max(
-            uses, key=lambda one: (len(calls & set(one)), (one[0], one[-1]) == ends, uses[one])
-        )
-
-    return list(map(best_fit, trips))
-
-
-def stop_order(trips: Sequence[LoggedTrip]) -> list[Call]:
-    """Return all the trips' calls in the order that most trips keep. Usual times settle ties."""
-    calls = list(dict.fromkeys(call for trip in trips for call in trip.calls))
-    usual_s = dict(zip(calls, np.nan_to_num(usual_times_s(times_at(trips, calls))), strict=True))
-    links = Counter(link for trip in trips for link in pairwise(trip.calls))
-    # For each call, the number of trips by which each call that is not yet placed precedes it.
-    before: dict[Call, dict[Call, int]] = {call: {} for call in calls}
-    for (one, other), uses in links.items():
-        if uses > links[other, one]:
-            before[other][one] = uses - links[other, one]
-    order = []
-    while before:
-        order.append(min(before, key=lambda call: (bool(before[call]), usual_s[call])))
-        del before[order[-1]]
-        for earlier in before.values():
-            earlier.pop(order[-1], None)
-    return order
-
-
-def times_at(trips: Sequence[LoggedTrip], calls: Sequence[Call], column: str = "") -> Floats:
-    """Return [trip, call]: one of the trips' arrays, or by default their best times, or NaN."""
-    index = {call: position for position, call in enumerate(calls)}
-    # The last column takes the calls that are not asked for.
-    table = np.full((len(trips), len(calls) + 1), np.nan)
-    for row, trip in zip(table, trips, strict=True):
-        best_s = trip.scheduled_s if np.isnan(trip.actual_s).all() else trip.actual_s
-        values = getattr(trip, column) if column else best_s
-        row[[index.get(call, -1) for call in trip.calls]] = values
-    return table[:, :-1]
-
-
-def usual_times_s(times_s: Floats) -> Floats:
-    """Return each stop's usual time on a trip, from any start, given times [trip, stop] or NaN."""
-    usual_s: Floats = times_s[(~np.isnan(times_s)).sum(axis=1).argmax()]
+def trips_by_pattern(trips: Sequence[LoggedTrip]) -> dict[Calls, list[LoggedTrip]]:
+    """Return the stop patterns of one direction, each with its trips."""
+    calls = stop_order(trips)
+    logged = ~np.isnan(times_at(trips, calls, lambda trip: np.zeros(len(trip.calls))))
+    groups = list(_groups(logged, np.arange(len(trips))))
+    least = min(_LEAST_TRIPS, _LEAST_SHARE * len(trips), max(map(len, groups)))
     for _ in range(_ROUNDS):
-        usual_s = medians(times_s - medians((times_s - usual_s).T)[:, None])
-    return usual_s
+        best = np.argmax([_log_chances(logged, logged[rows]) for rows in groups], axis=0)
+        before, groups = groups, [np.flatnonzero(best == group) for group in np.unique(best)]
+        groups = [rows for rows in groups if len(rows) >= least] or before
+        if list(map(len, groups)) == list(map(len, before)):
+            break
+    patterns = []
+    for rows in groups:
+        served = {calls[s] for s in np.flatnonzero(_rates(logged[rows]))}
+        patterns.append(tuple(c for c in stop_order([trips[n] for n in rows]) if c in served))
+    best = np.argmax([_log_chances(logged, logged[rows]) for rows in groups], axis=0)
+    by_pattern = defaultdict(list)
+    for trip, group in zip(trips, best, strict=True):
+        by_pattern[patterns[group]].append(trip)
+    return by_pattern
 
 
-def medians(table: Floats) -> Floats:
-    """Return each column's median without its NaNs, or NaN if it has nothing else."""
-    ordered, known = np.sort(table, axis=0), (~np.isnan(table)).sum(axis=0)
-    middles = np.array([(known - 1).clip(0) // 2, known // 2])
-    found: Floats = np.take_along_axis(ordered, middles, axis=0).mean(axis=0)
-    return found
+def _rates(logged: Flags) -> Floats:
+    """Return the share of a pattern's trips that were logged at each stop, or 0 off the pattern."""
+    rates = logged.mean(axis=0)
+    is_served = rates >= min(_SERVED_SHARE, np.sort(rates)[-2])
+    for pair in pairwise(np.flatnonzero(is_served)):
+        if _take_turns(logged[:, pair]) and is_served.sum() > 2:
+            is_served[min(pair, key=rates.__getitem__)] = False
+    return np.where(is_served, rates, 0.0)
 
 
-def _most_typical(trips: Sequence[LoggedTrip]) -> LoggedTrip:
-    """Return the trip whose links are driven most. Of several, it is the earliest in the day."""
-    links = Counter(link for trip in trips for link in pairwise(trip.calls))
-    return min(
-        trips,
-        key=lambda trip: (
-            -sum(links[link] for link in pairwise(trip.calls)),
-            np.fmin.reduce(np.fmin(trip.actual_s, trip.scheduled_s)),
-        ),
-    )
+def _take_turns(logged: Flags) -> bool:
+    """Return whether trips call at one of two stops in place of the other, given [trip, 2]."""
+    return not logged.all(axis=1).any() and bool(logged.any(axis=1).mean() >= _NEARLY_ALL)
 
 
-def _follows(calls: Calls, ranks: dict[str, int]) -> bool:
-    """Return whether a trip passes a good part of its stops in the order of these ranks."""
-    steps = np.diff([ranks[stop_id] for stop_id, _ in calls if stop_id in ranks])
-    return bool(3 * np.sign(steps).sum() >= len(calls) - 1)
+def _log_chances(logged: Flags, own: Flags) -> Floats:
+    """Return the log of each trip's chance of being on the pattern of the `own` trips.
+
+    Even a stop that is always logged counts as missed half the time. So a pattern that only lacks a
+    stop or two of another is taken for that one, badly logged, unless it has about as many trips.
+    """
+    rates = _rates(own)
+    chances = np.log(len(own)) + np.log(_STRAY_CHANCE) * logged[:, rates == 0].sum(axis=1)
+    gap = np.zeros(len(logged))
+    for s in np.flatnonzero(rates):
+        chances += gap * logged[:, s]
+        gap = np.maximum(gap + np.log(1 - rates[s] / 2), np.log(_OUTAGE_CHANCE)) * ~logged[:, s]
+    return np.asarray(chances + gap)
 
 
-def _served(trips: Sequence[LoggedTrip]) -> Calls:
-    """Return in order the calls that these trips make, less those that are seldom logged."""
-    uses = Counter(call for trip in trips for call in trip.calls)
-    order = stop_order(trips)
-    served = tuple(call for call in order if uses[call] >= _SERVED_SHARE * len(trips))
-    return served if len(served) > 1 else tuple(order)
+def _groups(logged: Flags, rows: Ints) -> Iterator[Ints]:
+    """Yield groups of these rows of `logged` [trip, stop], in each of which the gaps are chance."""
+    side = _best_split(logged[rows][:, logged[rows].any(axis=0)])
+    if side is None:
+        yield rows
+    else:
+        yield from _groups(logged, rows[side])
+        yield from _groups(logged, rows[~side])
 
 
-def _is_nearly(pattern: Calls, longer: Calls) -> bool:
-    lacking = len(longer) - len(pattern)
-    return set(pattern) <= set(longer) and lacking <= max(1, _UNLOGGED_SHARE * len(longer))
+def _best_split(logged: Flags) -> Flags | None:
+    """Return which trips have stops that the others lack, or None if chance explains the gaps."""
+    trips, stops = logged.shape
+    for s in range(stops - 1):
+        if _take_turns(logged[:, s : s + 2]):
+            return logged[:, s]
+    sides = np.hstack([logged[:, :0], *_candidate_sides(logged)])
+    sizes, counts = sides.sum(axis=0)[:, None], logged.sum(axis=0)
+    inside = sides.T.astype(np.float32) @ logged.astype(np.float32)
+    outside = counts - inside
+    # What is gained, in log-likelihood, by knowing the side at each stop that one side hardly has.
+    gains = _doubt(counts, trips) - _doubt(inside, sizes) - _doubt(outside, trips - sizes)
+    rates = np.array([inside / sizes, outside / (trips - sizes)])
+    is_own = (rates.min(axis=0) <= _SERVED_SHARE * rates.max(axis=0)) & (gains > 1)
+    # Against that stands twice the cost of naming those stops, as stretches or one by one, and the
+    # cost of naming the trips. Some split of so many would otherwise fit by luck.
+    naming = np.minimum(np.diff(is_own).sum(axis=1) * np.log(stops), stops * np.log(2))
+    net = (gains * is_own).sum(axis=1) - 2 * naming - _doubt(sizes[:, 0], trips)
+    return sides[:, net.argmax()] if (net > 0).any() else None
+
+
+def _candidate_sides(logged: Flags) -> Iterator[Flags]:
+    """Yield [trip, side]: who was logged at a stop, or else at the next most like it, and so on."""
+    varying = logged[:, ~logged.all(axis=0)]
+    centred = varying - varying.mean(axis=0)
+    for likeness in centred.T @ (centred / centred.std(axis=0)):
+        sides = np.logical_or.accumulate(varying[:, np.argsort(-likeness)], axis=1)
+        sizes = sides.sum(axis=0)
+        yield sides[:, (np.diff(sizes, prepend=0) > 0) & (sizes < len(logged))]
+
+
+def _doubt(some: np.ndarray, among: np.ndarray | int) -> Floats:
+    """Return minus the log-likelihood of just these `some` being picked at random `among` all."""
+    parts = np.array([some, among - some], dtype=np.float64)
+    return np.asarray(-(parts * np.log(parts.clip(min=1) / among)).sum(axis=0))

@@ -6,17 +6,23 @@ as the trips near it in the day usually do.
 """
 
 import datetime as dt
+import functools
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from statistics import fmean, median
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from skipstop.common.arrays import Floats
 from skipstop.common.clock import HOUR_S, hms
-from skipstop.feeds.derived.logged_trips import LoggedTrip
-from skipstop.feeds.derived.patterns import Calls, medians, patterns_of, times_at, usual_times_s
+from skipstop.feeds.derived.logged_trips import Call, Calls, LoggedTrip
+from skipstop.feeds.derived.patterns import trips_by_pattern
+from skipstop.feeds.derived.stop_order import medians, times_at, usual_times_s
+
+Item = TypeVar("Item")
+Key = TypeVar("Key")
 
 # Runs with one trip id are of one trip if they start this near to each other: on two days, and on
 # one. An id may be a block's, whose trips follow each other.
@@ -39,30 +45,25 @@ class _Run(NamedTuple):
     times_s: Floats
     scheduled_s: Floats
     """As logged, with NaN where it is not."""
-
-    @property
-    def is_scheduled(self) -> bool:
-        return not np.isnan(self.scheduled_s).all()
-
-    @property
-    def start_s(self) -> float:
-        return float(_filled(self.scheduled_s, self.times_s)[0])
+    start_s: float
+    """The scheduled departure if it has scheduled times, and otherwise the actual one."""
 
 
-@dataclass
+@dataclass(eq=False)
 class DerivedTrip:
     """A trip of the derived timetable."""
 
     id: str
-    service: int
-    """Its index among the timetable's services."""
+    dates: list[int]
+    """The ordinals of the days of its service, or only 0 if the log has no dates."""
     direction: int
     calls: Calls
     sequences: list[int]
     times_s: Floats
     is_scheduled: bool
     """Whether its times are the log's own scheduled ones."""
-    days: int
+    logged_on: set[int]
+    """The days on which it was logged."""
 
 
 @dataclass
@@ -83,35 +84,47 @@ class _Service:
         return trip if abs(trip[0].start_s - run.start_s) < near_s else None
 
 
-def derive_timetable(logged: Sequence[LoggedTrip]) -> tuple[list[DerivedTrip], list[list[int]]]:
-    """Return a timetable's trips, and each service's dates, given trips that have directions."""
+def derive_timetable(logged: Sequence[LoggedTrip]) -> list[DerivedTrip]:
+    """Return the timetable of one route, given its logged trips with their directions."""
     runs = [run for side in (0, 1) for run in _runs([t for t in logged if t.direction == side])]
-    services, by_pattern = _services(runs), defaultdict(list)
-    for run in runs:
-        by_pattern[run.pattern].append(run)
-    patterns = {calls: _PatternTimes(own) for calls, own in by_pattern.items()}
+    patterns = {calls: _PatternTimes(own) for calls, own in _by(runs, lambda r: r.pattern).items()}
     trips = []
-    for index, service in enumerate(services):
-        own = [_trip(one, index, patterns) for named in service.trips.values() for one in named]
-        _even_out([trip for trip in own if not trip.is_scheduled])
+    for service in _services(runs):
+        own = [
+            _trip(one, service.dates, patterns) for same in service.trips.values() for one in same
+        ]
+        unscheduled = [trip for trip in own if not trip.is_scheduled]
+        if unscheduled and median(len(trip.logged_on) for trip in unscheduled) < _LEAST_DAYS:
+            for one_way in _by(unscheduled, lambda trip: trip.direction).values():
+                _even_out(one_way)
         trips += own
-    return _with_own_ids(trips, services), [service.dates for service in services]
+    return trips
+
+
+def _by(items: Iterable[Item], key_of: Callable[[Item], Key]) -> dict[Key, list[Item]]:
+    groups = defaultdict(list)
+    for item in items:
+        groups[key_of(item)].append(item)
+    return groups
 
 
 def _runs(trips: Sequence[LoggedTrip]) -> Iterator[_Run]:
     """Yield one direction's trips that have a time on their pattern."""
-    by_pattern = defaultdict(list)
-    for trip, pattern in zip(trips, patterns_of(trips) if trips else (), strict=True):
-        by_pattern[pattern].append(trip)
-    for pattern, own in by_pattern.items():
-        times_s, scheduled_s = times_at(own, pattern), times_at(own, pattern, "scheduled_s")
+    for pattern, own in (trips_by_pattern(trips) if trips else {}).items():
+        times_s, scheduled_s = (
+            times_at(own, pattern),
+            times_at(own, pattern, lambda t: t.scheduled_s),
+        )
         usual_s = usual_times_s(times_s)
         if len(timed := np.flatnonzero(~np.isnan(usual_s))) < 2:
             continue
         usual_s = np.maximum.accumulate(np.interp(range(len(pattern)), timed, usual_s[timed]))
         for trip, own_s, own_scheduled_s in zip(own, times_s, scheduled_s, strict=True):
             if not np.isnan(own_s).all():
-                yield _Run(trip, pattern, _filled(own_s, usual_s), own_scheduled_s)
+                full_s = _filled(own_s, usual_s)
+                yield _Run(
+                    trip, pattern, full_s, own_scheduled_s, _filled(own_scheduled_s, full_s)[0]
+                )
 
 
 def _filled(times_s: Floats, usual_s: Floats) -> Floats:
@@ -130,9 +143,7 @@ def _name(run: _Run) -> object:
 
 def _services(runs: Sequence[_Run]) -> list[_Service]:
     """Group the days. One joins a service that has most of its trips, and the fullest are first."""
-    by_date, services = defaultdict(list), list[_Service]()
-    for run in runs:
-        by_date[run.logged.date].append(run)
+    by_date, services = _by(runs, lambda run: run.logged.date), list[_Service]()
     for date, own in sorted(by_date.items(), key=lambda day: (-len(day[1]), day[0])):
         alike = (
             service
@@ -160,7 +171,8 @@ class _PatternTimes:
 
     def __init__(self, runs: Sequence[_Run]) -> None:
         self._times_s = np.array([run.times_s for run in runs])
-        numbers = medians(times_at([run.logged for run in runs], runs[0].pattern, "sequences"))
+        logged = [run.logged for run in runs]
+        numbers = medians(times_at(logged, runs[0].pattern, lambda trip: trip.sequences))
         is_sound = (np.diff(np.floor(numbers)) > 0).all()
         self.sequences = [int(n) for n in (numbers if is_sound else range(1, len(numbers) + 1))]
 
@@ -170,50 +182,78 @@ class _PatternTimes:
         return start_s + np.maximum.accumulate(offsets_s)
 
 
-def _trip(runs: Sequence[_Run], service: int, patterns: dict[Calls, _PatternTimes]) -> DerivedTrip:
-    pattern = Counter(run.pattern for run in runs).most_common(1)[0][0]
-    runs, first = [run for run in runs if run.pattern == pattern], runs[0].logged
-    usual_s = patterns[pattern].leaving_at(float(np.median([run.start_s for run in runs])))
-    times_s = _filled(medians(np.array([run.scheduled_s for run in runs])), usual_s)
+def _trip(runs: list[_Run], dates: list[int], patterns: dict[Calls, _PatternTimes]) -> DerivedTrip:
+    days = {run.logged.date for run in runs}
+    runs = max(_by(runs, lambda run: run.pattern).values(), key=len)
+    first, pattern = runs[0].logged, runs[0].pattern
+    usual_s = patterns[pattern].leaving_at(median(run.start_s for run in runs))
+    scheduled_s = medians(np.array([run.scheduled_s for run in runs]))
     return DerivedTrip(
         id=first.id,
-        service=service,
+        dates=dates,
         direction=first.direction or 0,
         calls=pattern,
         sequences=patterns[pattern].sequences,
-        times_s=np.maximum.accumulate(times_s.clip(0)),
-        is_scheduled=any(run.is_scheduled for run in runs),
-        days=len({run.logged.date for run in runs}),
+        times_s=np.maximum.accumulate(_filled(scheduled_s, usual_s).clip(0)),
+        is_scheduled=not np.isnan(scheduled_s).all(),
+        logged_on=days,
     )
 
 
 def _even_out(trips: Sequence[DerivedTrip]) -> None:
-    """Move, in place, each departure to the mean of those around it from the same stop."""
-    if not trips or np.median([trip.days for trip in trips]) >= _LEAST_DAYS:
-        return
-    by_stop = defaultdict(list)
-    for trip in sorted(trips, key=lambda trip: trip.times_s[0]):
-        by_stop[trip.direction, trip.calls[0]].append(trip)
-    for own in by_stop.values():
-        starts_s = np.array([trip.times_s[0] for trip in own])
-        for spell in np.split(np.arange(len(own)), np.flatnonzero(np.diff(starts_s) > HOUR_S) + 1):
-            for n in spell.tolist():
-                reach = min(_NEIGHBOURS, n - spell[0], spell[-1] - n)
-                moved_s = starts_s[n - reach : n + reach + 1].mean() - starts_s[n]
-                own[n].times_s += np.clip(moved_s, -_MOST_MOVED_S, _MOST_MOVED_S)
+    """Move, in place, each of one direction's trips to the mean time of those around it.
+
+    A pattern may be timetabled to a headway of its own, or to take turns with others, at its first
+    stop or on the trunk. The way that moves its trips least is taken to be the true one.
+    """
+    calling = Counter(call for trip in trips for call in trip.calls[:-1])
+    moves_s: dict[DerivedTrip, float] = {}
+    patterns = sorted(_by(trips, lambda trip: trip.calls).values(), key=len, reverse=True)
+
+    def mean_move_s(own: list[DerivedTrip], moves_s: dict[DerivedTrip, float]) -> float:
+        return fmean(abs(moves_s[trip]) for trip in own)
+
+    for own in patterns:
+        first, busiest = own[0].calls[0], max(own[0].calls[:-1], key=calling.__getitem__)
+        ways = _moves_s(own, first), _moves_s(trips, first), _moves_s(trips, busiest)
+        best_s = min(ways, key=functools.partial(mean_move_s, own))
+        share = 1.0
+        # A few trips may keep no headway, as depot runs do. They are no later than the others.
+        if 2 * len(own) < len(patterns[0]):
+            share = min(mean_move_s(patterns[0], moves_s) / max(mean_move_s(own, best_s), 1.0), 1)
+        moves_s |= {trip: share * best_s[trip] for trip in own}
+    for trip, move_s in moves_s.items():
+        trip.times_s += move_s
 
 
-def _with_own_ids(trips: list[DerivedTrip], services: Sequence[_Service]) -> list[DerivedTrip]:
-    """Return the trips, named by day, direction and time unless the log's ids tell them apart."""
+def _moves_s(trips: Sequence[DerivedTrip], call: Call) -> dict[DerivedTrip, float]:
+    """Return how far each trip that leaves a stop is from the mean of those around it there."""
+    at_s = {t: float(t.times_s[t.calls.index(call)]) for t in trips if call in t.calls[:-1]}
+    times_s, moves_s = np.sort(list(at_s.values())), []
+    for spell in np.split(times_s, np.flatnonzero(np.diff(times_s) > HOUR_S) + 1):
+        for n, time_s in enumerate(spell_s := spell.tolist()):
+            reach = min(_NEIGHBOURS, n, len(spell) - 1 - n)
+            moves_s.append(fmean(spell_s[n - reach : n + reach + 1]) - time_s)
+    in_turn = sorted(at_s, key=at_s.__getitem__)
+    return dict(zip(in_turn, np.clip(moves_s, -_MOST_MOVED_S, _MOST_MOVED_S), strict=True))
+
+
+def with_own_ids(trips: list[DerivedTrip], taken: set[str], route_id: str) -> list[DerivedTrip]:
+    """Return a route's trips, named by day, direction and time unless the log's ids will do.
+
+    Args:
+        trips: the route's timetable.
+        taken: the ids of other routes' trips.
+        route_id: starts the new names, if there are other routes.
+    """
     # Of a few trips with one id, all but the usual one are of buses that were signed on wrongly.
-    by_id = {trip.id: trip for trip in sorted(trips, key=lambda trip: trip.days) if trip.id}
-    if len(by_id) >= _OWN_ID_SHARE * len(trips):
+    by_id = {trip.id: trip for trip in sorted(trips, key=lambda t: len(t.logged_on)) if trip.id}
+    if len(by_id) >= _OWN_ID_SHARE * len(trips) and taken.isdisjoint(by_id):
         return [trip for trip in trips if by_id.get(trip.id) is trip]
-    taken = Counter[str]()
+    uses, has_services = Counter[str](), len({trip.dates[0] for trip in trips}) > 1
     for trip in trips:
-        date = min(services[trip.service].dates)
-        day = f"{dt.date.fromordinal(date):%Y%m%d}-" if len(services) > 1 and date else ""
-        name = f"{day}{'AB'[trip.direction]}-{hms(trip.times_s[0])}"
-        taken[name] += 1
-        trip.id = name if taken[name] == 1 else f"{name}-{taken[name]}"
+        day = f"{dt.date.fromordinal(min(trip.dates) or 1):%Y%m%d}-" * has_services
+        name = f"{route_id}-" * bool(taken) + f"{day}{'AB'[trip.direction]}-{hms(trip.times_s[0])}"
+        uses[name] += 1
+        trip.id = name if uses[name] == 1 else f"{name}-{uses[name]}"
     return trips

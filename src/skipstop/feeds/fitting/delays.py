@@ -10,7 +10,7 @@ import numpy as np
 
 from skipstop.common.arrays import Floats
 from skipstop.feeds.fitting.logged_times import LoggedTimes
-from skipstop.feeds.vehicle_logs.robust import correlation, mean_of_known
+from skipstop.feeds.fitting.robust import correlation, mean_of_known
 from skipstop.measures.regularity import mean_or_none
 from skipstop.network.parameters import USUAL_LINK_CV
 
@@ -39,26 +39,25 @@ def fit_delays(
 
     Args:
         log: the logged runs.
-        delay_s: for each run and link, the time that its mean and its riders do not explain.
-        expected_s: the mean time for each run and link.
+        delay_s: for each run and call, the time that its mean and its riders do not explain.
+        expected_s: the mean time for each run and call.
         time_error_s: the standard deviation of the error in times that come from positions.
     """
-    usual_s = np.maximum(mean_of_known(log.link_s, log.scheduled_link_s, 1e-9), 1.0)
-    variances = mean_of_known(delay_s**2, (USUAL_LINK_CV * usual_s) ** 2, 1.0)
+    usual_s = np.maximum(log.mean_by_link(log.link_s, log.scheduled_s), 1.0)
+    variances = log.mean_by_link(delay_s**2, (USUAL_LINK_CV * usual_s) ** 2, 1.0)
     # A link has an error at each end. What is left is the street's.
     error_variance = _error_variance(delay_s, time_error_s)
     street_shares = (1 - 2 * error_variance / variances).clip(min=_LEAST_STREET_SHARE)
     sd_s, street_share = np.sqrt(variances * street_shares), float(street_shares.mean())
     dilution = max(street_share, _LEAST_CORRECTING_SHARE)
     # A link varies more in the hours when it is slower.
-    shares = delay_s / np.maximum(expected_s, usual_s / 2)
-    scores = shares / np.sqrt(mean_of_known(shares**2, np.full(len(sd_s), USUAL_LINK_CV**2), 1.0))
+    shares = delay_s / np.maximum(expected_s, usual_s[log.link] / 2)
+    scores = shares / np.sqrt(log.mean_by_link(shares**2, USUAL_LINK_CV**2, 1.0))[log.link]
     scores = scores.clip(-_LARGEST_SCORE, _LARGEST_SCORE)
-    scores /= np.sqrt(mean_of_known(scores**2, np.ones(len(sd_s)), 1.0))
-    far = range(_FAR_LINKS, len(sd_s))
+    scores /= np.sqrt(log.mean_by_link(scores**2, 1.0, 1.0))[log.link]
+    far = range(_FAR_LINKS, 5 * _FAR_LINKS - 1)
     whole_trip = correlation(
-        np.hstack([scores[:, :0], *(scores[:, lag:] for lag in far)][: 4 * _FAR_LINKS]),
-        np.hstack([scores[:, :0], *(scores[:, :-lag] for lag in far)][: 4 * _FAR_LINKS]),
+        np.hstack([scores[:, lag:] for lag in far]), np.hstack([scores[:, :-lag] for lag in far])
     )
     # The errors hide what neighbouring links share. Links that are two apart share far less error.
     lag = 2 if error_variance else 1
@@ -67,7 +66,7 @@ def fit_delays(
         "link_sd_s": sd_s.round(2).tolist(),
         "next_link_correlation": round(min(next_link / dilution, _LARGEST_CORRELATION), 3),
         "whole_trip_correlation": round(min(whole_trip / dilution, _LARGEST_CORRELATION), 3),
-        **_between_buses(log, scores / np.sqrt(dilution)),
+        **_between_buses(log, log.by_link(scores) / np.sqrt(dilution)),
     }
 
 
@@ -85,12 +84,12 @@ def _error_variance(delay_s: Floats, time_error_s: float) -> float:
 
 
 def _between_buses(log: LoggedTimes, scores: Floats) -> dict[str, Any]:
-    """Fit a correlation that fades with the gap between two buses, by least squares."""
+    """Fit a correlation that fades with the gap between two buses, to scores [run, link]."""
     # Adding the date keeps each day's buses together, and other days' far away.
-    clock_s = log.time_s[:, :-1] + 1e6 * (log.dates - log.dates.min())[:, None]
+    clock_s = log.by_link(log.time_s) + 1e6 * (log.dates - log.dates.min())[:, None]
     order, links = clock_s.argsort(axis=0), np.arange(scores.shape[1])
     clock_s, ranked = clock_s[order, links], scores[order, links]
-    trip_scores = mean_of_known(scores.T, np.zeros(len(scores)), 1.0)[order]
+    trip_scores = mean_of_known(scores.T, 0.0, 1.0)[order]
     lags = range(1, _FOLLOWING_BUSES + 1)
     gaps_s = np.vstack([clock_s[lag:] - clock_s[:-lag] for lag in lags])
     products = np.vstack([ranked[lag:] * ranked[:-lag] for lag in lags])
@@ -109,7 +108,7 @@ def _between_buses(log: LoggedTimes, scores: Floats) -> dict[str, Any]:
     by_link = ((weights * products).sum(axis=0) + _PRIOR_PAIRS * shared) / (
         (weights**2).sum(axis=0) + _PRIOR_PAIRS
     )
-    whole_line = fit(weights, with_trip) - shared / len(links)
+    whole_line = fit(weights, with_trip) - shared / float(log.last.mean())
     return {
         "next_bus_correlation": round(shared, 3),
         "next_bus_correlation_by_link": by_link.clip(0, _LARGEST_CORRELATION).round(3).tolist(),

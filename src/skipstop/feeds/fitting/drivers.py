@@ -3,7 +3,7 @@
 A saving has to be measured against that. Each habit is used only where the log shows it clearly.
 """
 
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,8 +12,7 @@ from skipstop.common.clock import minutes
 from skipstop.common.errors import listed
 from skipstop.feeds.fitting.logged_times import LoggedTimes
 from skipstop.feeds.notes import Notes
-from skipstop.measures.regularity import headways_s, mean_or_none
-from skipstop.network.line import Line
+from skipstop.measures.regularity import headways_s
 from skipstop.network.street import CLOSE_BEHIND_S, EARLIEST_S, FAR_OFF_S
 
 # A habit is believed if its slope is this many standard errors, on at least this many occasions.
@@ -27,52 +26,47 @@ _LIMIT_PERCENTILES = (30, 50, 70, 90)
 _LATENESS_LAG, _MOST_HURRYING = 2, 0.3
 
 
-def fit_early_waits(
-    log: LoggedTimes, delay_s: Floats, line: Line, notes: Notes
-) -> tuple[dict[str, Any], Floats]:
+class EarlyWaits(NamedTuple):
+    share: list[float]
+    until_s: list[float]
+    """These two are `early_wait_share` and `early_until_s` of `Observed`."""
+    has_slack: Flags
+    """For each run and call, whether the bus had time in hand where such buses wait."""
+    delay_s: Floats
+    """The delays that the waiting leaves unexplained."""
+
+
+def fit_early_waits(log: LoggedTimes, delay_s: Floats, notes: Notes) -> EarlyWaits:
     """Find the links on which a bus with time in hand waits.
 
     Time in hand is slack. At a timepoint, a bus has slack if it is early. Before a terminal, a bus
     has slack if its layover will be long enough, and drivers often take that layover before the
     last stop.
-
-    Returns:
-        The keys of `Observed`, and the delays that the waiting leaves unexplained.
     """
-    late_s = (log.time_s - log.timetable_s)[:, :-1]
-    shares, until_s = np.zeros((2, delay_s.shape[1]))
-    left_s = delay_s.copy()
+    calls = np.indices(delay_s.shape)[1]
     # Leaving the first stop early is fitted with the departures.
-    for link in range(1, len(shares)):
-        seen_s = late_s[~np.isnan(late_s[:, link] + delay_s[:, link]), link]
-        is_by_terminal = min(link, len(shares) - 1 - link) < _TERMINAL_LINKS and len(seen_s)
-        for limit_s in (
-            0.0,
-            *(np.percentile(seen_s, _LIMIT_PERCENTILES).round() if is_by_terminal else ()),
-        ):
-            early_s = (limit_s - late_s[:, link]).clip(0, EARLIEST_S)
-            share = min(_clear_slope(early_s, delay_s[:, link]), 1.0)
-            waited_s = share * (early_s - (mean_or_none(early_s + 0 * delay_s[:, link]) or 0.0))
-            is_better = np.nansum((delay_s[:, link] - waited_s) ** 2) < np.nansum(
-                left_s[:, link] ** 2
-            )
-            if share >= _LEAST_WAIT_SHARE and is_better:
-                shares[link], until_s[link] = round(share, 2), limit_s
-                left_s[:, link] = delay_s[:, link] - waited_s
+    late_s = np.where(calls > 0, log.late_s[:, :-1], np.nan)
+    is_near_end = np.minimum(calls, log.last[:, None] - 1 - calls) < _TERMINAL_LINKS
+    waited_s, (shares, until_s) = np.zeros(delay_s.shape), np.zeros((2, len(log.links)))
+    is_seen = ~np.isnan(late_s + delay_s)
+    for link in np.unique(log.link[is_seen]):
+        on = is_seen & (log.link == link)
+        limits_s = np.percentile(late_s[on], _LIMIT_PERCENTILES).round()
+        for limit_s in (0.0, *(limits_s if is_near_end[on].mean() > 0.5 else ())):
+            early_s = (limit_s - late_s[on]).clip(0, EARLIEST_S)
+            share = min(_clear_slope(early_s, delay_s[on]), 1.0)
+            wait_s = share * (early_s - early_s.mean())
+            new, old = np.linalg.norm(delay_s[on] - [wait_s, waited_s[on]], axis=1)
+            if share >= _LEAST_WAIT_SHARE and new < old:
+                shares[link], until_s[link], waited_s[on] = round(share, 2), limit_s, wait_s
+    has_slack = (shares[log.link] > 0) & (late_s < until_s[log.link])
     if not shares.any():
-        return {}, delay_s
+        return EarlyWaits([], [], has_slack, delay_s)
     # Between two departures lies the wait at the link's last stop.
-    names = [line.stop_names[s + (not log.by_arrival)] for s in np.flatnonzero(shares)]
+    name_of = dict(zip(log.line.stop_ids, log.line.stop_names, strict=True))
+    names = [name_of[log.links[link][not log.by_arrival]] for link in np.flatnonzero(shares)]
     notes.add("read", f"Fitted: buses with time in hand wait at {listed(names)}.")
-    return {"early_wait_share": shares.tolist(), "early_until_s": until_s.tolist()}, left_s
-
-
-def were_early(log: LoggedTimes, early_waits: dict[str, Any]) -> Flags:
-    """Return, for each run and link, whether the bus had time in hand where such buses wait."""
-    late_s = (log.time_s - log.timetable_s)[:, :-1]
-    waits_here = np.array(early_waits.get("early_wait_share", 0.0)) > 0
-    is_waiting: Flags = waits_here & (late_s < early_waits.get("early_until_s", 0.0))
-    return is_waiting
+    return EarlyWaits(shares.tolist(), until_s.tolist(), has_slack, delay_s - waited_s)
 
 
 def fit_hurrying(
@@ -82,8 +76,8 @@ def fit_hurrying(
 
     Args:
         log: the logged runs.
-        delay_s: for each run and link, the time that its mean and its riders do not explain.
-        expected_s: the mean time for each run and link.
+        delay_s: for each run and call, the time that its mean and its riders do not explain.
+        expected_s: the mean time for each run and call.
         moving_s: the same without dwell, which a driver cannot hurry.
         notes: where to say what was fitted.
     """
@@ -108,9 +102,9 @@ def fit_easing_off(
 
     The arguments are those of `fit_hurrying`.
     """
-    gaps_s = np.full(delay_s.shape, np.nan)
-    for date in np.unique(log.dates):
-        gaps_s[log.dates == date] = headways_s(log.time_s[log.dates == date])[:, :-1]
+    time_s = log.by_position(log.time_s)
+    gaps_s = np.vstack([headways_s(time_s[log.dates == date]) for date in np.unique(log.dates)])
+    gaps_s = np.take_along_axis(gaps_s, log.position[:, :-1], axis=1)
     closeness = np.nan_to_num(1 - gaps_s / CLOSE_BEHIND_S).clip(min=0)
     # Long links vary more, so each is measured against its own length.
     cause, effect = np.array([closeness * moving_s, delay_s]) / expected_s.clip(min=10)

@@ -6,11 +6,11 @@ import numpy as np
 
 from skipstop.common.arrays import Flags, Floats
 from skipstop.feeds.fitting.logged_times import LoggedTimes
+from skipstop.feeds.fitting.robust import slopes_within, usual_counts
 from skipstop.feeds.notes import Notes
-from skipstop.feeds.vehicle_logs.robust import mean_of_known, slopes_within, usual_counts
 from skipstop.network.parameters import Bus
 
-LEAST_VISITS = 200
+_LEAST_VISITS = 200
 # A fit outside these seconds says more about the log than about the buses.
 _PLAUSIBLE_S = {"boarding_s": (0.5, 15), "alighting_s": (0.2, 10), "stop_loss_s": (2, 60)}
 # A fit is used only if it is this many times its standard error.
@@ -25,9 +25,9 @@ _WORDS = {
 class FittedDwell(NamedTuple):
     bus: Bus
     usual_s: Floats
-    """For each link, the mean seconds that riders add to it."""
+    """For each run and call, the mean seconds that riders add to its link."""
     extra_s: Floats
-    """For each run and link, the seconds above that mean which its own riders explain."""
+    """The seconds above that mean which the run's own riders explain."""
 
 
 def fit_dwell(
@@ -40,7 +40,7 @@ def fit_dwell(
         bus: the values that stay wherever the log cannot tell.
         given: the keys of `bus` that the settings give, which are not fitted.
         notes: where to say what was fitted.
-        waits: for each run and link, whether the bus waited for its time. Riders then cost it
+        waits: for each run and call, whether the bus waited for its time. Riders then cost it
             nothing, so those links are left out.
     """
     on, off = log.boardings.copy(), np.nan_to_num(log.alightings)
@@ -53,11 +53,11 @@ def fit_dwell(
     dwell_at = slice(None, -1) if log.by_arrival else slice(1, None)
     causes = np.stack([on[:, dwell_at], off[:, dwell_at], halted[:, :-1], halted[:, 1:]], axis=2)
     known = ~np.isnan(causes.sum(axis=2) + log.link_s)
-    known[known.nonzero()] = usual_counts(np.nonzero(known)[1], causes[known])
+    known[known.nonzero()] = usual_counts(log.link[known], causes[known])
     slopes_s, errors_s = np.zeros(4), np.full(4, np.inf)
     used = known if waits is None else known & ~waits
-    if (causes[used, 2] > 0).sum() >= LEAST_VISITS:
-        slopes_s, errors_s = slopes_within(np.nonzero(used)[1], causes[used], log.link_s[used])
+    if (causes[used, 2] > 0).sum() >= _LEAST_VISITS:
+        slopes_s, errors_s = slopes_within(log.link[used], causes[used], log.link_s[used])
     fits = {
         "boarding_s": (slopes_s[0], errors_s[0]),
         "alighting_s": (slopes_s[1], errors_s[1]),
@@ -76,7 +76,7 @@ def fit_dwell(
     if kept:
         notes.warn("assumed", _cannot_tell(kept, bus), "minor")
     standing_s = np.where(known, causes @ slopes_s, np.nan)
-    usual_s = mean_of_known(standing_s, np.zeros(standing_s.shape[1]), 1e-9)
+    usual_s = log.mean_by_link(standing_s, 0.0)[log.link]
     return FittedDwell(bus.model_copy(update=changes), usual_s, np.nan_to_num(standing_s - usual_s))
 
 

@@ -1,18 +1,18 @@
-"""Lays out the runs of a vehicle log as tables along a line's main pattern, ready for fitting."""
+"""Lays out the runs of a vehicle log as tables by stop and by link, ready for fitting."""
 
 import datetime as dt
-import functools
+import math
 from collections.abc import Sequence
+from itertools import pairwise
 
 import numpy as np
 
-from skipstop.common.arrays import Floats
-from skipstop.feeds.vehicle_logs.robust import winsorised
+from skipstop.common.arrays import Floats, Ints
+from skipstop.feeds.fitting.robust import mean_of_known, winsorised
 from skipstop.feeds.vehicle_logs.run import COUNTED_SHARE, DEAD_COUNTER_RATIO, Run
-from skipstop.network.day.network_day import service_day
 from skipstop.network.line import Line
 from skipstop.network.line_parts import key_of
-from skipstop.network.street import LoggedRun
+from skipstop.network.street import LoggedRun, numbered
 
 # A link that takes this much longer than three times its scheduled time is an error in the log.
 _ABSURD_DELAY_S = 1800
@@ -22,50 +22,71 @@ _LAYOVER_S, _LAYOVER_SHARE = 120, 0.2
 
 
 class LoggedTimes:
-    """Runs × stops of the main pattern, in timetable order, with NaN for what is unknown."""
+    """A line's runs on all its patterns, in timetable order, with NaN for what is unknown.
+
+    Tables are [run, call], along each run's own stops, with NaN past its last one. A link's values
+    stand at the call from which it leaves, and `by_link` gathers those of each link of the street.
+    """
 
     def __init__(self, runs: Sequence[Run], line: Line) -> None:
-        day = service_day(line)
-
-        @functools.cache
-        def place(timing: int) -> tuple[dict[int, int], Floats]:
-            path = np.array(line.paths.get(line.timings[timing].pattern, ()))
-            if not len(path):
-                return {}, line.usual_s
-            lag_s = line.offsets_s(line.timings[timing]) - line.usual_s[path]
-            calls = {s: call for call, s in enumerate(path.tolist())}
-            return calls, line.usual_s + line.at_every_stop(path, lag_s)
-
-        self.runs = sorted(
-            runs, key=lambda run: (run.date, run.trip.departure_s + place(run.trip.timing)[1][0])
-        )
-        arrivals = sum(np.isfinite(run.arrival_s[1:]).sum() for run in runs)
-        self.by_arrival = bool(
-            2 * arrivals > sum(np.isfinite(run.departure_s[1:]).sum() for run in runs)
-        )
+        runs = [run for run in runs if line.path_of(run.trip)]
+        lead_s = {}
+        for timing, run in {run.trip.timing: run for run in runs}.items():
+            path = np.array(line.path_of(run.trip))
+            lead_s[timing] = line.at_every_stop(path, run.calls.offsets_s - line.usual_s[path])[0]
+        runs.sort(key=lambda run: (run.date, run.trip.departure_s + lead_s[run.trip.timing]))
+        self.runs, self.line, self.dates = runs, line, np.array([run.date for run in runs])
+        self.start_s = np.array([run.trip.departure_s + lead_s[run.trip.timing] for run in runs])
+        """[run]: when it is due at the line's position 0, or would be if it called there."""
+        self.last = np.array([len(run.calls.stops) - 1 for run in runs])
+        """[run]: the number of its last call."""
+        self.timetable_s = _table([run.trip.departure_s + run.calls.offsets_s for run in runs])
+        self.boardings = _table([run.boardings for run in runs])
+        self.alightings = _table([run.alightings for run in runs])
+        arrival_s = _table([run.arrival_s for run in runs])
+        departure_s = _table([run.departure_s for run in runs])
+        arrivals, departures = (np.isfinite(one[:, 1:]).sum() for one in (arrival_s, departure_s))
+        self.by_arrival = bool(2 * arrivals > departures)
         """Whether the times are arrivals. If the log has few of those, they are departures."""
-        self.dates = np.array([run.date for run in self.runs])
-        self.timetable_s = np.array(
-            [run.trip.departure_s + place(run.trip.timing)[1] for run in self.runs]
-        )
-        self.own_times_s = self._own_times_s(line)
-        """For each run, its times at its own stops, whether or not they are on the main pattern."""
-        self.time_s, self.boardings, self.alightings = np.full((3, len(runs), day.stops), np.nan)
-        for i, run in enumerate(self.runs):
-            positions = place(run.trip.timing)[0]
-            main, own = list(positions), list(positions.values())
-            self.time_s[i, main] = self.own_times_s[i][own]
-            self.boardings[i, main] = run.boardings[own]
-            self.alightings[i, main] = run.alightings[own]
-        self.late_s = np.array([times_s[0] for times_s in self.own_times_s])
-        self.late_s -= [run.trip.departure_s for run in self.runs]
-        self.scheduled_link_s = np.diff(day.line.usual_s)
+        self.time_s = self._times_s(arrival_s, departure_s)
+        """The departure from the run's first stop, and then its times at the others."""
+        self.late_s = self.time_s - self.timetable_s
+
+        numbers: dict[tuple[str, str, int], int] = {}
+        links_of = {
+            stops: [numbers.setdefault(link, len(numbers)) for link in numbered(pairwise(stops))]
+            for stops in sorted({run.calls.stops for run in runs}, key=lambda one: (-len(one), one))
+        }
+        self.links = [link[:2] for link in numbers]
+        """The ids of the two stops of each link that the runs take."""
+        self.link: Ints = _table([links_of[run.calls.stops] for run in runs], -1)
+        """Which of `links` the run takes from the call. −1 is none."""
+        self.position: Ints = _table([line.path_of(run.trip) for run in runs], -1)
+        self.scheduled_s = self.mean_by_link(np.diff(line.usual_s[self.position]), 0.0).clip(0)
+        """[link]: the time that the timetable usually gives it."""
         link_s = np.diff(self.time_s)
-        is_credible = (link_s >= 0) & (link_s < _ABSURD_DELAY_S + 3 * self.scheduled_link_s)
-        self.link_s = winsorised(np.where(is_credible, link_s, np.nan))
+        is_credible = (link_s >= 0) & (link_s < _ABSURD_DELAY_S + 3 * self.scheduled_s[self.link])
+        self.link_s = self.by_call(winsorised(self.by_link(np.where(is_credible, link_s, np.nan))))
+
+    def by_link(self, table: Floats) -> Floats:
+        """Return a table as [run, link], with NaN where the run does not take the link."""
+        return _spread(table[:, : self.link.shape[1]], self.link, len(self.links))
+
+    def by_call(self, table: Floats) -> Floats:
+        """Return a table of [run, link] as [run, call]."""
+        return np.where(self.link >= 0, np.take_along_axis(table, self.link, axis=1), np.nan)
+
+    def by_position(self, table: Floats) -> Floats:
+        """Return a table as [run, position], with NaN where the run does not call."""
+        return _spread(table, self.position, len(self.line.order))
+
+    def mean_by_link(self, table: Floats, prior: Floats | float, weight: float = 1e-9) -> Floats:
+        """Return each link's mean, as if `prior` were its value on `weight` more runs."""
+        return mean_of_known(self.by_link(table), prior, weight)
 
     def records(self) -> list[LoggedRun]:
-        """Return the runs as a line file stores them."""
+        """Return the runs as a line file stores them, with times at all its stops in order."""
+        tables_s = self.time_s.tolist(), self.by_position(self.time_s)[:, self.line.order].tolist()
         return [
             LoggedRun.model_construct(
                 date=dt.date.fromordinal(run.date) if run.date else None,
@@ -73,44 +94,46 @@ class LoggedTimes:
                 vehicle=run.vehicle,
                 due_s=run.trip.departure_s,
                 departure_s=_whole_or_none(own_s[0]),
-                end_s=_whole_or_none(own_s[-1]),
-                times_s=[_whole_or_none(time_s) for time_s in times_s.tolist()],
+                end_s=_whole_or_none(own_s[last]),
+                times_s=list(map(_whole_or_none, times_s)),
                 peak_load=_peak_load(run),
             )
-            for run, own_s, times_s in zip(self.runs, self.own_times_s, self.time_s, strict=True)
+            for run, last, own_s, times_s in zip(self.runs, self.last, *tables_s, strict=True)
         ]
 
-    def _own_times_s(self, line: Line) -> list[Floats]:
+    def _times_s(self, arrival_s: Floats, departure_s: Floats) -> Floats:
         """Return each run's departure from its first stop, and then its times at the others.
 
         A log of arrivals alone has no time for leaving the first stop, and a log of departures
         alone has none for reaching the last. What it has there may be stamped on layover.
         """
-        offsets_s = functools.cache(lambda timing: line.offsets_s(line.timings[timing]))
-        tables = [
-            (run.arrival_s if self.by_arrival else run.departure_s).copy() for run in self.runs
-        ]
-        links_s = np.array([np.diff(offsets_s(run.trip.timing))[[0, -1]] for run in self.runs])
-        if any(not np.isnan(run.departure_s[0]) for run in self.runs):
-            for run, times_s in zip(self.runs, tables, strict=True):
-                times_s[0] = run.departure_s[0]
+        times_s, due_s = (arrival_s if self.by_arrival else departure_s).copy(), self.timetable_s
+        if np.isnan(departure_s[:, 0]).all():
+            logged_s, scheduled_s = np.diff([times_s[:, :2], due_s[:, :2]])[:, :, 0]
+            times_s[:, 0] = times_s[:, 1] - _without_layover(logged_s, scheduled_s)
         else:
-            logged_s = np.array([times_s[1] - times_s[0] for times_s in tables])
-            for times_s, link_s in zip(
-                tables, _without_layover(logged_s, links_s[:, 0]), strict=True
-            ):
-                times_s[0] = times_s[1] - link_s
+            times_s[:, 0] = departure_s[:, 0]
         if not self.by_arrival:
-            logged_s = np.array([times_s[-1] - times_s[-2] for times_s in tables])
-            for times_s, link_s in zip(
-                tables, _without_layover(logged_s, links_s[:, 1]), strict=True
-            ):
-                if not np.isnan(times_s[-2]):
-                    times_s[-1] = times_s[-2] + link_s
-            for run, times_s in zip(self.runs, tables, strict=True):
-                if not np.isnan(run.arrival_s[-1]):
-                    times_s[-1] = run.arrival_s[-1]
-        return tables
+            end, before = ((np.arange(len(times_s)), self.last - back) for back in (0, 1))
+            link_s = _without_layover(times_s[end] - times_s[before], due_s[end] - due_s[before])
+            for better_s in (times_s[before] + link_s, arrival_s[end]):
+                times_s[end] = np.where(np.isnan(better_s), times_s[end], better_s)
+        return times_s
+
+
+def _table(rows: Sequence[Sequence[float] | Floats], blank: float = np.nan) -> np.ndarray:
+    """Return rows of any length as one table, filled up with `blank`."""
+    table = np.full((len(rows), max(map(len, rows))), blank)
+    for row, values in zip(table, rows, strict=True):
+        row[: len(values)] = values
+    return table
+
+
+def _spread(table: Floats, columns: Ints, width: int) -> Floats:
+    """Return a table with each value moved to the column given for it. −1 drops it."""
+    spread = np.full((len(table), width + 1), np.nan)
+    np.put_along_axis(spread, columns, table, axis=1)
+    return spread[:, :-1]
 
 
 def _without_layover(logged_s: Floats, scheduled_s: Floats) -> Floats:
@@ -123,7 +146,7 @@ def _without_layover(logged_s: Floats, scheduled_s: Floats) -> Floats:
 
 
 def _whole_or_none(time_s: float) -> int | None:
-    return None if np.isnan(time_s) else round(time_s)
+    return None if math.isnan(time_s) else round(time_s)
 
 
 def _peak_load(run: Run) -> float | None:

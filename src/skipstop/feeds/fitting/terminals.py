@@ -5,14 +5,18 @@ driver's scatter. The log shows only the later one. The two distributions can st
 because arrivals vary, and the expectation–maximisation algorithm does so.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 
-from skipstop.common.arrays import Flags, Floats, Ints
+from skipstop.common.arrays import Floats, Ints
 from skipstop.common.clock import HOUR_S, duration
+from skipstop.common.errors import listed
 from skipstop.feeds.fitting.fitted_line import LEAST_DEPARTURES, QUANTILES, quantiles_s
 from skipstop.feeds.notes import Notes
 from skipstop.measures.logged_days import LoggedDay, logged_days
-from skipstop.network.network import Route
+from skipstop.network.line import Line
+from skipstop.network.network import AnyNetwork
 from skipstop.network.parameters import USUAL_TURNAROUND_S
 from skipstop.network.street import Terminal
 
@@ -29,42 +33,48 @@ _UNTIMED_S = -300.0
 _PRESSED_S, _LEAST_PRESSED = 300.0, 5
 
 
-def with_terminals(route: Route) -> Route:
-    """Return the route with a fitted `Terminal` for each direction whose log allows one."""
-    lines = []
-    days = logged_days(route, most_days=None)
-    for d, line in enumerate(route.lines):
-        late_s = np.concatenate([[], *(day.directions[d].late_s for day in days)])
-        stood_s = np.concatenate([[], *(day.directions[d].layover_s for day in days)])
-        is_credible = abs(late_s) < HOUR_S
-        is_paired = is_credible & ~np.isnan(stood_s)
-        notes = Notes()
-        if line.observed and is_paired.sum() >= LEAST_DEPARTURES:
-            turnaround_s, scatter_s = separate(stood_s[is_paired], late_s[is_paired])
-            pull_outs_s = late_s[is_credible & np.concatenate([_pulls_out(day, d) for day in days])]
-            terminal = Terminal(
-                turnaround_s=turnaround_s,
-                scatter_s=scatter_s,
-                pull_out_lateness_s=quantiles_s(pull_outs_s),
-            )
-            line = line.changed(observed=line.observed.model_copy(update={"terminal": terminal}))
-            is_seen = _shows_turnaround(stood_s[is_paired], late_s[is_paired])
-            words = _in_words(terminal, line.stop_names[0], int(is_paired.sum()), is_seen)
-            notes.add("read" if is_seen else "assumed", words)
-        elif line.observed:
-            notes.warn(
-                "assumed",
-                "The log follows too few vehicles from one trip to the next to fit a turnaround, "
-                f"so it is taken to be {duration(USUAL_TURNAROUND_S)}.",
-            )
-        lines.append(line.changed(notes=[*line.notes, *notes.all]))
-    return route.changed(lines=lines)
+def with_terminals(network: AnyNetwork) -> AnyNetwork:
+    """Return the network with a fitted `Terminal` for each line whose log allows one."""
+    # A single line does not know where its buses come from.
+    if network.chained_by is None:
+        return network
+    days = logged_days(network, most_days=None)
+    return network.changed(lines=[_with_terminal(line, days) for line in network.lines])
 
 
-def _pulls_out(day: LoggedDay, d: int) -> Flags:
-    """Return, for each trip of a direction, whether its vehicle does not come from a layover."""
-    connections = map(day.timetable.before.get, day.timetable.days[d].keys)
-    return np.array([not (connection and connection.is_direct) for connection in connections])
+def _with_terminal(line: Line, days: Sequence[LoggedDay]) -> Line:
+    """Fit one terminal to the departures of all a line's patterns, each from its own first stop."""
+    if line.observed is None:
+        return line
+    tables = [np.zeros((3, 0))]
+    for day in days:
+        for own, visits in zip(day.timetable.days, day.directions, strict=True):
+            if own.line is line:
+                before = map(day.timetable.before.get, own.keys)
+                pulls_out = [not (connection and connection.is_direct) for connection in before]
+                tables.append(np.array([visits.late_s, visits.layover_s, pulls_out]))
+    table, notes = np.hstack(tables), Notes(line.notes)
+    late_s, stood_s, pull_outs = table[:, abs(table[0]) < HOUR_S]
+    paired_s = stood_s[~np.isnan(stood_s)], late_s[~np.isnan(stood_s)]
+    if len(paired_s[0]) < LEAST_DEPARTURES:
+        notes.warn(
+            "assumed",
+            "The log follows too few vehicles from one trip to the next to fit a turnaround, "
+            f"so it is taken to be {duration(USUAL_TURNAROUND_S)}.",
+        )
+        return line.changed(notes=notes.all)
+    turnaround_s, scatter_s = separate(*paired_s)
+    terminal = Terminal(
+        turnaround_s=turnaround_s,
+        scatter_s=scatter_s,
+        pull_out_lateness_s=quantiles_s(late_s[pull_outs > 0]),
+    )
+    is_seen = _shows_turnaround(*paired_s)
+    firsts = dict.fromkeys(line.stop_names[path[0]] for path in line.paths.values())
+    words = _in_words(terminal, listed(firsts), len(paired_s[0]), is_seen)
+    notes.add("read" if is_seen else "assumed", words)
+    observed = line.observed.model_copy(update={"terminal": terminal})
+    return line.changed(observed=observed, notes=notes.all)
 
 
 def separate(stood_s: Floats, late_s: Floats) -> tuple[list[float], list[float]]:

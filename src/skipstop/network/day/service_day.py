@@ -25,6 +25,7 @@ from skipstop.network.demand import Demand
 from skipstop.network.line import Line
 from skipstop.network.line_parts import key_of
 from skipstop.network.protection import protected_stops
+from skipstop.network.street import numbered
 
 # A line with a single trip has no headway to measure, so this one is assumed.
 LONE_HEADWAY_S = 600.0
@@ -207,10 +208,11 @@ class ServiceDay:
         """[n, s]: which of the observed `links` the trip takes from the stop. −1 is none."""
         line, links = self.line, np.full(self.calls.shape, -1)
         observed = line.observed.links if line.observed else []
-        numbers = {link: number for number, link in enumerate(observed)}
+        numbers = {link: number for number, link in enumerate(numbered(observed))}
         for pattern in set(self.pattern_of) if observed else ():
             trips = np.flatnonzero(np.equal(self.pattern_of, pattern))
-            own = [numbers.get(link, -1) for link in pairwise(line.patterns[pattern].stops)]
+            taken = numbered(pairwise(line.patterns[pattern].stops))
+            own = [numbers.get(link, -1) for link in taken]
             links[trips[:, None], line.paths[pattern][:-1]] = own
         return links
 

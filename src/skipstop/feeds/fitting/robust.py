@@ -77,7 +77,7 @@ def winsorised(table: Floats) -> Floats:
     return fenced
 
 
-def mean_of_known(table: Floats, prior: Floats, prior_weight: float) -> Floats:
+def mean_of_known(table: Floats, prior: Floats | float, prior_weight: float) -> Floats:
     """Return each column's mean without its NaNs, as if `prior` were `prior_weight` more rows."""
     seen = (~np.isnan(table)).sum(axis=0)
     mean: Floats = (np.nansum(table, axis=0) + prior * prior_weight) / (seen + prior_weight)

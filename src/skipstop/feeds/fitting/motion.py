@@ -1,0 +1,69 @@
+"""Takes the dwell out of fitted link times, which leaves the time in motion.
+
+A log gives the time from stop to stop, dwell included. Once the riders are known, so is the dwell.
+Keeping the two apart lets faster boarding, or a stop fewer, shorten a trip.
+"""
+
+import datetime as dt
+
+import numpy as np
+
+from skipstop.feeds.fitting.robust import mean_of_known
+from skipstop.network.day.network_day import NetworkDay
+from skipstop.network.day.service_day import ServiceDay
+from skipstop.network.line import Line
+from skipstop.network.network import AnyNetwork
+from skipstop.network.street import LinkTimes
+
+
+def with_dwell_apart(network: AnyNetwork) -> AnyNetwork:
+    """Return a finished network whose fitted lines hold their dwell apart, if they have riders."""
+    days: dict[dt.date, NetworkDay] = {}
+
+    def apart(line: Line) -> Line:
+        if not (line.observed and line.demand):
+            return line
+        link_times, to_do = dict(line.observed.link_times), set(line.observed.link_times)
+        logged = sorted({run.date for run in line.observed.runs if run.date})
+        week = [line.date + dt.timedelta(days_on) for days_on in range(7)]
+        # The first of these dates that has trips stands for its kind of day.
+        for date in (line.date, *logged, *week):
+            if (kind := line.kind_of(date)) in to_do and _runs_on(date, line):
+                if not any(_runs_on(date, own) for own in network.lines):
+                    continue
+                days[date] = days.get(date) or NetworkDay(network, date)
+                day = next(own for own in days[date].all_days if own.line is line)
+                if len(day.demand.riders):
+                    link_times[kind] = _spans_apart(link_times[kind], day)
+                to_do.remove(kind)
+        return line.changed(observed=line.observed.model_copy(update={"link_times": link_times}))
+
+    lines, neighbours = (list(map(apart, own)) for own in (network.lines, network.neighbours))
+    return network.changed(lines=lines, neighbours=neighbours)
+
+
+def _runs_on(date: dt.date, line: Line) -> bool:
+    return any(map(line.path_of, line.trips_on(date)))
+
+
+def _spans_apart(spans: list[LinkTimes], day: ServiceDay) -> list[LinkTimes]:
+    """Return each span with the mean dwell of its trips on each link, and the rest as motion."""
+    # What is taken out of a link is its dwell, unless that would leave the bus no time to move. The
+    # links beside it then give up the rest. The last column collects the links that are not fitted.
+    dwell_s, out_s = np.full((2, len(day.trips), len(spans[0].link_s) + 1), np.nan)
+    for n, path in enumerate(day.paths):
+        links = day.links[n, path[:-1]]
+        dwell_s[n, links] = day.dwell_s[n, path[:-1]]
+        out_s[n, links] = np.diff(day.interpolated_s[n, path]) - day.running_s[n, path[:-1]]
+    apart, start_s = [], day.timetable_s[:, 0]
+    for span in spans:
+        is_in = (span.start_s <= start_s) & (start_s < span.end_s)
+        # On a link that none of the span's trips takes, the whole day's mean stands in.
+        mean_dwell_s, mean_out_s = (
+            mean_of_known(table[is_in], mean_of_known(table, 0.0, 1e-9), 1e-9)[:-1]
+            for table in (dwell_s, out_s)
+        )
+        link_s = (np.add(span.link_s, span.dwell_s or 0.0) - mean_out_s).clip(min=0)
+        times = {"link_s": link_s.round(2).tolist(), "dwell_s": mean_dwell_s.round(2).tolist()}
+        apart.append(span.model_copy(update=times))
+    return apart
