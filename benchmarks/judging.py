@@ -45,7 +45,7 @@ def morning(scenario, policy, run):
     simulated = run_day(scenario, draw(scenario, 0, run), policy)
     day, traffic, draws = scenario.network_day.days[0], simulated.traffic, simulated.draws
     times_s = np.where(scenario.calls, traffic.arrival_s, np.nan)
-    positions = np.array(observed_positions(day.stops))
+    positions = np.array(observed_positions(day.line))
     trips, numbers = np.nonzero(~np.isnan(times_s[:, positions]))
     at_s = times_s[trips, positions[numbers]]
     is_then = (day.demand.start_s <= at_s[:, None]) & (at_s[:, None] < day.demand.end_s)

@@ -23,7 +23,7 @@ def run(days=DAYS, every_s=60):
     start, sizes = LateFleet(folder / "gtfs", first).at("4:00"), []
     route, feeds = imported(folder, ROUTE, first), ("vehicle positions",)
     harness = ServiceHarness(route, folder / "week.db", start, feeds, "en-route")
-    harness.service.is_auto = True
+    harness.service.room.is_auto = True
     header("Day", "Memory", "Database")
     for day in range(days):
         fleet = LateFleet(folder / "gtfs", first + dt.timedelta(day))

@@ -13,6 +13,7 @@ from skipstop.live.options import LiveOptions
 from skipstop.live.service import Service
 from skipstop.live.web.access import Access
 from skipstop.live.web.app import build_app
+from skipstop.network.network import network_of
 from tests.live.agency import validator_errors
 from tests.live.processes import TOKEN
 
@@ -33,7 +34,7 @@ class ServiceHarness:
         processes=0,
         live=None,
     ):
-        self.line, self.db = line, db
+        self.line, self.db = network_of(line).lines[0], db
         policy = policy if callable(policy) else policy_named(policy, Lookahead())
         self.service = Service(
             [line],
@@ -49,7 +50,7 @@ class ServiceHarness:
             base_url="http://localhost",
             headers={"authorization": f"Bearer {TOKEN}"},
         )
-        self.name = next(iter(self.service.workflows))
+        self.name = next(iter(self.service.lines))
 
     def receive(self, *messages):
         """Give each feed one message and take a step. The clock goes to the first one's time."""

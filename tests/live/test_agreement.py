@@ -202,9 +202,12 @@ class Morning:
 def play(open_desk, policy, seed, steps=STEPS):
     rng, desk = random.Random(seed), open_desk(policy=policy, time="7:30")
     morning = Morning(desk, lambda **more: open_desk(policy=policy, **more).harness, rng)
-    for action in rng.choices(list(WEIGHTS), list(WEIGHTS.values()), k=steps):
+    for step, action in enumerate(rng.choices(list(WEIGHTS), list(WEIGHTS.values()), k=3 * steps)):
         morning.seen[action] += bool(getattr(morning, action)())
         morning.check()
+        # It goes on until every kind of action has had its turn.
+        if step >= steps and all(morning.seen[name] for name in (*WEIGHTS, "skipping", "standing")):
+            break
     return morning
 
 

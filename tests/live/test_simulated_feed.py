@@ -3,7 +3,7 @@
 import numpy as np
 
 from benchmarks.pilot import piloted
-from skipstop.live.dispatch.line_day import InForce
+from skipstop.live.dispatch.trip import InForce
 from skipstop.live.simulated_feed import PERIOD_S, SimulatedFeed
 from skipstop.network.day.network_day import network_day
 from skipstop.simulator.conditions import Conditions

@@ -8,7 +8,7 @@ Names follow the same conventions throughout the package:
 
     `now`, `at`: seconds since 1970. A time that ends in `_s` counts from the service day's start.
     `trip_index`: a trip's index in its `ServiceDay`.
-    `position`: a stop's place on the line's main pattern, counted from 0.
-    `stop_index`: a stop's place on one trip's own pattern. On the main pattern it is the position.
+    `position`: an index into the line's `stop_ids`. Positions need not rise along a trip.
+    `stop_index`: which of one trip's own calls a stop is, from 0. Its position is in the `path`.
     `place`: where a bus is, as a stop index with a fraction for the way to the next stop.
 """

@@ -15,13 +15,13 @@ from skipstop.common.cores import usable_cores
 from skipstop.common.errors import InputError
 from skipstop.control.advice import Advice
 from skipstop.control.consulting import acts_en_route, consult
-from skipstop.control.deciding.pricing import price_en_route
+from skipstop.control.deciding.pricing import price_advice
 from skipstop.control.state import Policy, State
 from skipstop.live import lot
 from skipstop.live.clock import Clock, local
 from skipstop.live.dispatch.store import Event, Store, StoreError
-from skipstop.live.line_ids import line_id
 from skipstop.live.lot import PilotOptions
+from skipstop.live.networks import line_id
 from skipstop.live.options import LiveOptions
 from skipstop.live.publishing.agency_alerts import ALERTS
 from skipstop.live.realtime.incoming import TRIP_UPDATES, VEHICLE_POSITIONS
@@ -35,8 +35,8 @@ from skipstop.network.day.network_day import network_day
 from skipstop.network.network import Network
 from skipstop.simulator.conditions import Conditions
 
-# One thread keeps up with this many lines. More go to processes, which each cost memory.
-_MOST_LINES_IN_THREAD = 4
+# One thread keeps up with this many routes. More go to processes, which each cost memory.
+_MOST_ROUTES_IN_THREAD = 4
 # At this many times real speed, a demo soon shows advice and still leaves time to read it.
 _DEMO_SPEED = 8
 # Advice along the line leaves only a minute or two to act, so its demo runs more slowly.
@@ -64,7 +64,7 @@ class FeedSources(NamedTuple):
 
 @contextmanager
 def launched(
-    lines: Sequence[Network],
+    networks: Sequence[Network],
     policy: Policy,
     options: LiveOptions,
     sources: FeedSources,
@@ -75,7 +75,7 @@ def launched(
     """Yield the service and the jobs that feed it. On leaving, close it and remove its scratch.
 
     Args:
-        lines: the lines and the routes to advise.
+        networks: the lines, routes and networks to advise.
         policy: gives the advice.
         options: the `[live]` settings.
         sources: where the data comes from.
@@ -103,9 +103,9 @@ def launched(
     with tempfile.TemporaryDirectory() as scratch, ExitStack() as cleanup:
         store = Store(db or (Path(scratch) / "played.db" if is_played else "skipstop.db"))
         cleanup.callback(store.close)
-        _warm_up(lines[0], policy)
-        # A database that holds a part of what is played is gone on with, and never played over.
-        ids = (line_id(line) for source in lines for line in source.lines)
+        _warm_up(networks[0], policy)
+        # A demo or a replay resumes after the last stored event.
+        ids = (line_id(line) for network in networks for line in network.lines)
         last = max(filter(None, map(store.latest, ids)), key=lambda one: one.at, default=None)
         if recording:
             if last and recording.start < last.at < recording.start + _LONGEST_REPLAY_S:
@@ -113,17 +113,18 @@ def launched(
             clock.jump(recording.start)
         if sources.demo:
             after = dt.date.fromisoformat(last.service_date) if last else dt.date.min
-            mornings = simulated_mornings(lines[0], sources.demo, sources.seed, after)
+            mornings = simulated_mornings(networks[0], sources.demo, sources.seed, after)
             if not (first_morning := next(mornings, None)):
                 raise InputError(
                     f"{store.path}: the demo has no morning left after this database's last day. "
                     "Choose another --db."
                 )
             clock.jump(first_morning.shown_from)
-        days_off = _draw_lot(store, pilot, clock.now(), lines[0].lines[0].timezone)
-        processes = usable_cores() if len(lines) > _MOST_LINES_IN_THREAD else 0
+        days_off = _draw_lot(store, pilot, clock.now(), networks[0].lines[0].timezone)
+        routes = sum(len(network.route_ids) for network in networks)
+        processes = usable_cores() if routes > _MOST_ROUTES_IN_THREAD else 0
         service = Service(
-            lines,
+            networks,
             store,
             policy,
             options,
@@ -157,18 +158,9 @@ def _draw_lot(store: Store, pilot: PilotOptions, now: float, zone: str) -> froze
     """Draw and store the pilot's days that are not yet drawn, and return all of its days off."""
     stored = stored_lot(store)
     new = lot.newly_drawn(pilot, stored, local(now, zone).date())
+    blank = Event(now, "", "", "", lot.DRAWN, False, "", "", {"timezone": zone})
     events = [
-        Event(
-            now,
-            "",
-            str(date),
-            "",
-            lot.DRAWN,
-            not is_on,
-            "",
-            lot.ON if is_on else lot.OFF,
-            {"timezone": zone},
-        )
+        blank._replace(service_date=str(date), paused=not is_on, note=lot.ON if is_on else lot.OFF)
         for date, is_on in new.items()
     ]
     if events:
@@ -188,4 +180,4 @@ def _warm_up(source: Network, policy: Policy) -> None:
     keys = day.days[0].keys
     for key in keys[:: max(len(keys) // 3, 1)]:
         consult(policy, day, State(trip_id=key))
-    price_en_route(source, State(trip_id=keys[0]), Advice())
+    price_advice(source, State(trip_id=keys[0]), Advice(drop_off_only=True))

@@ -57,8 +57,6 @@ class Recorder:
             answer: the bytes that it sent, or the error met in fetching them.
         """
         try:
-            if isinstance(answer, FeedError):
-                raise answer
             self._store(name, Snapshot(answer))
         except FeedError as error:
             self.tallies[name].failed += 1
@@ -75,8 +73,7 @@ class Recorder:
         def both(name: str, answer: bytes | FeedError) -> bool:
             is_good = receive(name, answer)
             with suppress(FeedError):
-                if isinstance(answer, bytes):
-                    self._store(name, Snapshot(answer))
+                self._store(name, Snapshot(answer))
             return is_good
 
         return both

@@ -13,16 +13,14 @@ from typing import Any
 import numpy as np
 from google.transit import gtfs_realtime_pb2 as rt
 
-from skipstop.common.clock import hms
 from skipstop.common.errors import InputError
 from skipstop.control.advice import Advice
-from skipstop.control.en_route.control_stops import control_stops
 from skipstop.live.clock import day_start
-from skipstop.live.dispatch.line_day import InForce
+from skipstop.live.dispatch.trip import InForce, Trip
 from skipstop.live.realtime.incoming import TRIP_UPDATES, VEHICLE_POSITIONS
+from skipstop.live.realtime.trip_matching import descriptor_of
 from skipstop.live.service import Service
 from skipstop.network.day.network_day import NetworkDay
-from skipstop.network.day.service_day import ServiceDay
 from skipstop.network.network import Network
 from skipstop.simulator.calibration.tuning import tunings_of
 from skipstop.simulator.conditions import Conditions
@@ -69,7 +67,7 @@ class SimulatedFeed:
         for n in scenario.due_s.argsort(kind="stable").tolist():
             new = str(_FIRST_FLEET_NUMBER + len(set(self._vehicles.values())))
             self._vehicles[n] = self._vehicles.get(int(day.draws.previous[n]), new)
-            stops = control_stops(scenario.network_day, scenario.direction[n])
+            stops = scenario.network_day.days[scenario.direction[n]].line.control_stops
             day.traffic.ask_at[n, [scenario.buses.first_stops[n], *stops]] = True
 
     def advance(self, now: float, told: Callable[[str], InForce]) -> None:
@@ -117,7 +115,7 @@ class SimulatedFeed:
                 to_go = min((comes_s - now_s) / max(link_s, 1.0), 1.0)
             i = next(i for call, i in day.own_positions[m].items() if call >= s)
             vehicle = message.entity.add(id=scenario.keys[n]).vehicle
-            vehicle.trip.CopyFrom(_descriptor(day, m))
+            vehicle.trip.CopyFrom(descriptor_of(day, m))
             vehicle.vehicle.id, vehicle.timestamp = self._vehicles[n], int(now)
             vehicle.current_stop_sequence = timing.stop_sequence[i]
             vehicle.stop_id = day.line.patterns[timing.pattern].stops[i]
@@ -153,7 +151,7 @@ class SimulatedFeed:
             day = scenario.network_day.days[direction]
             own, timing = day.own_positions[m], day.line.timings[day.trips[m].timing]
             update = message.entity.add(id=key).trip_update
-            update.trip.CopyFrom(_descriptor(day, m))
+            update.trip.CopyFrom(descriptor_of(day, m))
             update.timestamp = int(now)
             if simulated_day.draws.is_cancelled[n]:
                 update.trip.schedule_relationship = rt.TripDescriptor.CANCELED
@@ -186,10 +184,10 @@ def instructions_from(service: Service, date: dt.date) -> Callable[[str], InForc
 
     def told(key: str) -> InForce:
         with service.lock:
-            for workflow in service.workflows.values():
-                for line_day in workflow.line_days:
+            for served in service.lines.values():
+                for line_day in served.line_days:
                     if line_day.day.date == date and key in line_day.day.index:
-                        return line_day.in_force(line_day.day.index[key])
+                        return Trip(line_day, line_day.day.index[key]).in_force
         return InForce()
 
     return told
@@ -244,17 +242,3 @@ def play_simulated_feeds(
 def _empty(now: float) -> Any:
     header = {"gtfs_realtime_version": "2.0", "incrementality": "FULL_DATASET"}
     return rt.FeedMessage(header=header | {"timestamp": int(now)})
-
-
-def _descriptor(day: ServiceDay, m: int) -> Any:
-    """Return the `TripDescriptor` of the day's trip `m`."""
-    trip = day.trips[m]
-    found = rt.TripDescriptor(
-        trip_id=trip.id,
-        route_id=day.line.route_id,
-        start_date=f"{day.date:%Y%m%d}",
-        schedule_relationship="SCHEDULED",
-    )
-    if trip.frequency:
-        found.start_time = hms(trip.departure_s)
-    return found

@@ -1,15 +1,22 @@
 """Converts the lines that earlier releases stored. Nothing else knows of their formats.
 
 `skipstop-line/1` and `/2` number riders and links by the main pattern, where `/3` names their
-stops. Their notes do not say what they are about, and in `/1` a warning has no severity. The
-phrases here are those that were written then, so they must not follow later changes to the wording.
+stops. Their notes do not say what they are about, and in `/1` a warning has no severity and a
+timing no waits. The phrases here are those that were written then, so they must not follow later
+changes to the wording.
 """
 
 from contextlib import suppress
 from itertools import pairwise
 from typing import Any
 
+import numpy as np
+
+from skipstop.network.timetable import spread_by_distance
+
 _OLD_FORMATS = ("skipstop-line/1", "skipstop-line/2")
+# Timetables are rounded to the minute, so only this much extra time on a link suggests a wait.
+_LEAST_WAIT_S = 90
 _GRAVE = ("with on and off not swapped.", "has no riders yet.")
 _MINOR = (
     "repeated row",
@@ -42,7 +49,19 @@ def converted_line(data: Any) -> Any:
         line["notes"] = [_note(note) for note in line.get("notes", [])]
         if line.get("observed"):
             line["observed"] = _observed(line["observed"], stop_ids)
+        if line["format"] == "skipstop-line/1":
+            line["timings"] = [_timing(timing, line["patterns"]) for timing in line["timings"]]
     return line
+
+
+def _timing(old: dict[str, Any], patterns: list[dict[str, Any]]) -> dict[str, Any]:
+    """Estimate the timetabled waits. Among arrivals, one shows as a link that is far too slow."""
+    distance_m = np.array(patterns[old["pattern"]]["distance_m"], dtype=np.float64)
+    links_s = np.diff(spread_by_distance(np.array(old["arrival_s"], dtype=np.float64), distance_m))
+    links_m = np.diff(distance_m)
+    spare_s = links_s - np.median(links_s / np.maximum(links_m, 1.0)) * links_m
+    waits_s = [0, *(round(s) if s >= _LEAST_WAIT_S else 0 for s in spare_s[1:].tolist()), 0]
+    return {"wait_s": waits_s} | old if any(waits_s) else old
 
 
 def _observed(old: dict[str, Any], stop_ids: list[str]) -> dict[str, Any]:

@@ -17,7 +17,8 @@ def new_workers():
 
 
 def advice_of(harness):
-    return harness.departure()["advice"]
+    card = harness.departure()["advice"]
+    return card and {key: card[key] for key in card.keys() - {"id", "revision"}}
 
 
 def test_a_worker_advises_as_the_thread_does_and_ends_on_close(open_harness, agency, new_workers):

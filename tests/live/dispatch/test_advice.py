@@ -116,7 +116,7 @@ def test_an_edit_is_priced_and_must_keep_the_rules(harness):
     )
     assert same["saving"] == pytest.approx(departure["advice"]["saving"])
     assert shorter["saving"] < same["saving"]
-    assert (shorter["broken_rules"], "second run" in split["broken_rules"][0]) == ([], True)
+    assert (shorter["broken_rules"], "unbroken run" in split["broken_rules"][0]) == ([], True)
     for own, status in (([*proposed, 37], 409), ([0], 422), (proposed[:1], 200)):
         answer = harness.decide("accept", skipped_positions=own)
         assert answer.status_code == status

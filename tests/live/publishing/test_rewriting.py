@@ -4,6 +4,7 @@ import pytest
 from google.transit import gtfs_realtime_pb2 as rt
 
 from benchmarks.made_up import Route, write_network
+from skipstop import Line
 from skipstop.common.clock import hms, seconds_of
 from tests.lines import edit_rows, imported
 from tests.live.agency import UPDATE, Agency, passed_stops, times_of, update_of
@@ -158,8 +159,10 @@ def test_a_timetabled_wait_is_not_taken_for_lateness(
         leaving.delay = leaves_late_s
     line = imported(tmp_path)
     if is_old_file:  # which has no waits
-        timings = [timing.model_copy(update={"wait_s": []}) for timing in line.timings]
-        line = line.model_copy(update={"timings": timings})
+        stored = line.to_dict() | {"format": "skipstop-line/1"}
+        for timing in stored["timings"]:
+            del timing["wait_s"]
+        line = Line.from_dict(stored)
     harness = accepted(theirs, line=line)
     # The model expects the bus to make up some time, which a feed with no departure there shows.
     plain = waiting.updates(agency.at("7:43"), (*gives, "stop_sequence"), stops=1)

@@ -21,13 +21,14 @@ REALTIME = outside.DATA / "realtime"
 def test_a_sparse_feed_reads_like_a_full_one(harness, open_harness, agency, where, when, stops):
     sparse = open_harness()
     sparse.receive(agency.updates(agency.at("7:43"), (where, when), stops))
-    assert sparse.departure()["advice"] == harness.departure()["advice"]
+    advice = [one.departure()["advice"] | {"id": "", "revision": ""} for one in (sparse, harness)]
+    assert advice[0] == advice[1]
     assert sparse.view["buses"] == harness.view["buses"]
 
 
 def test_buses_are_placed_where_they_are(harness, agency):
     now, buses = agency.at("7:43"), {bus["trip_id"]: bus for bus in harness.view["buses"]}
-    out = {t: calls for t, calls in agency.running(now) if "S" in t and calls[0][2] <= now}
+    out = {t: calls for t, calls in agency.running(now) if t[:2] == "7S" and calls[0][2] <= now}
     assert buses.keys() == out.keys()
     for trip, calls in out.items():
         assert int(buses[trip]["place"]) == sum(call[2] <= now for call in calls) - 1
@@ -150,8 +151,8 @@ def snapshot(path):
 
 
 def reported_trips(harness):
-    (workflow,) = harness.service.workflows.values()
-    buses = [bus for line_day in workflow.line_days for bus in line_day.tracker.buses]
+    (served,) = harness.service.lines.values()
+    buses = [bus for line_day in served.line_days for bus in line_day.tracker.buses]
     return {bus.trip.id for bus in buses if bus.last_report_s > -1e9}
 
 

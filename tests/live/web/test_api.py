@@ -76,7 +76,7 @@ def test_solve_has_limits_of_size_and_time(harness, line):
     ("action", "body", "words"),
     [
         ("instruct", {"trip_id": "7S-0742"}, "position"),
-        ("instruct", {"trip_id": "none", "position": 0}, "not running"),
+        ("instruct", {"trip_id": "none", "position": 0, "hold_s": 30}, "not running"),
         ("serve", {"trip_id": "7S-0742", "positions": [99]}, "0 to 39"),
         ("departures", {"departures": [{"trip_id": "7S-0742", "departure": "soon"}]}, "soon"),
         ("departures", {"departures": [{"trip_id": "7S-0742", "departure": "19:47"}]}, "3 hours"),

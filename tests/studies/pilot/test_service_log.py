@@ -8,8 +8,8 @@ import pytest
 
 import skipstop
 from skipstop.live.clock import Clock, day_start
-from skipstop.live.dispatch.line_day import InForce
 from skipstop.live.dispatch.store import Store
+from skipstop.live.dispatch.trip import InForce
 from skipstop.live.launch import _draw_lot
 from skipstop.live.lot import PilotOptions
 from skipstop.live.options import LiveOptions

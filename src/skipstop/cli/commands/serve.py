@@ -17,7 +17,7 @@ from skipstop.common.caveats import Caveat
 from skipstop.common.errors import InputError, counted, missing_extra
 
 if TYPE_CHECKING:
-    from skipstop.live.dispatch.advice_workflow import AdviceWorkflow
+    from skipstop.live.dispatch.served_line import ServedLine
     from skipstop.live.web.access import Access
     from skipstop.network.network import Network
     from skipstop.settings import Settings
@@ -28,7 +28,7 @@ _MIN_TOKEN_LENGTH = 16
 
 def command(
     lines: Annotated[
-        list[str] | None, Argument(metavar="FILE…", help="Line files and route files.")
+        list[str] | None, Argument(metavar="FILE…", help="Line, route and network files.")
     ] = None,
     trip_updates: Annotated[str | None, Option(metavar="URL", help="The agency's feed.")] = None,
     vehicle_positions: Annotated[
@@ -52,7 +52,7 @@ def command(
             help="en-route, en-route-hold, even-headway, skip, hold or hold-and-skip.",
         ),
     ] = "en-route",
-    demo: Annotated[bool, Option("--demo", help="Simulate one line or route.")] = False,
+    demo: Annotated[bool, Option("--demo", help="Simulate the feeds of one file.")] = False,
     replay: Annotated[
         str | None, Option(metavar="DIR", help="Play an archive, or .pb files.")
     ] = None,
@@ -81,7 +81,9 @@ def command(
     if sum((demo, replay is not None, bool(trip_updates or vehicle_positions))) > 1:
         raise InputError("Give only one of --demo, --replay, and the feeds' URLs.")
     if len(lines or ()) > 1 if demo else not lines:
-        raise InputError("Name the line or route files to serve; with --demo, one or none.")
+        raise InputError(
+            "Name the line, route or network files to serve; with --demo, one or none."
+        )
     try:
         from skipstop.live.launch import FeedSources, launched, stored_lot
     except ImportError:
@@ -104,16 +106,14 @@ def command(
     ):
         if not service.feeds:
             tell("warning: no feed is given, so advice comes only from posted departures.")
-        for workflow in service.workflows.values():
-            warn(
-                Caveat(text, "grave").about(workflow.line.name) for text in workflow.grave_warnings
-            )
+        for one in service.lines.values():
+            warn(Caveat(text, "grave").about(one.line.name) for text in one.grave_warnings)
         if drawn := stored_lot(service.store):
-            tell(_lot_in_words(drawn, next(iter(service.workflows.values()))))
+            tell(_lot_in_words(drawn, next(iter(service.lines.values()))))
         url = f"http://{f'[{host}]' if ':' in host else host}:{listener.getsockname()[1]}/"
         # An operator's own token is never printed. One made for this run must be.
         console = url + ("" if access.is_private else f"#token={access.token}")
-        facts = {"url": url, "console": console, "lines": list(service.workflows)}
+        facts = {"url": url, "console": console, "lines": list(service.lines)}
         show(json, facts, [f"The console is at {console}", "Ctrl-C stops it."])
         serve(service, access, listener, jobs)
 
@@ -135,10 +135,10 @@ def _access(host: str) -> "Access":
     return Access(token or secrets.token_urlsafe(24), is_private=bool(token))
 
 
-def _lot_in_words(drawn: dict[dt.date, bool], workflow: "AdviceWorkflow") -> str:
+def _lot_in_words(drawn: dict[dt.date, bool], served: "ServedLine") -> str:
     """Say how the pilot's days fell, and what today is."""
-    days_on, today = sum(drawn.values()), workflow.date
-    today_is = "off" if today in workflow.days_off else "on" if today in drawn else "outside it"
+    days_on, today = sum(drawn.values()), served.date
+    today_is = "off" if today in served.room.days_off else "on" if today in drawn else "outside it"
     return (
         f"Pilot by lot: {counted(days_on, 'day')} on and {len(drawn) - days_on} off, from "
         f"{min(drawn)} to {max(drawn)}. Today is {today_is}."

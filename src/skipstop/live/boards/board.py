@@ -4,18 +4,17 @@ A board is made under the service's lock and never changed, so any thread may re
 """
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from typing import NamedTuple
 
 from skipstop.common.errors import counted, listed
 from skipstop.live.boards import shapes
-from skipstop.live.boards.cards import card, line_name
-from skipstop.live.boards.ladder import Placed, ladder_buses, placed_buses
+from skipstop.live.boards.cards import card, line_name, route_name
+from skipstop.live.boards.ladder import Street
 from skipstop.live.boards.stranding import stranding_alerts
-from skipstop.live.dispatch.advice_workflow import DAY_OFF, AdviceWorkflow
-from skipstop.live.dispatch.edits import Trip
-from skipstop.live.dispatch.line_day import LineDay
 from skipstop.live.dispatch.outcomes import RECENT_S
+from skipstop.live.dispatch.served_line import DAY_OFF, LineDay, ServedLine
+from skipstop.live.dispatch.trip import active_trips
 
 # A driver is shown for this long that an instruction was called off, unless that awaits an answer.
 _CALLED_OFF_SHOWN_S = 120
@@ -40,42 +39,35 @@ class Board(NamedTuple):
     """By vehicle id, its trips on the ladder."""
 
 
-def board_of(
-    workflow: AdviceWorkflow, has_fresh_feed: bool, is_automatic: Callable[[Trip], bool]
-) -> Board:
-    """Return a line's board.
-
-    Args:
-        workflow: the line.
-        has_fresh_feed: whether any feed is fresh, and so should list the line's trips.
-        is_automatic: says whether a trip's proposal will be sent without a dispatcher.
-    """
-    now, name = workflow.clock.now(), line_name(workflow)
-    trips = (Trip(workflow, day, index) for day in workflow.line_days for index in day.active)
+def board_of(served: ServedLine, has_fresh_feed: bool) -> Board:
+    """Return a line's board. A fresh feed, if there is one, should list the line's trips."""
+    now, name = served.room.clock.now(), line_name(served)
     cards = [
-        card(trip, one, is_automatic(trip))
-        for trip in trips
+        card(trip, one)
+        for trip in active_trips(served.line_days)
         for one in trip.instructions.by_id.values()
         if one.is_in_force
         or one.state == "proposed"
         or trip.awaits_answer(one)
         or (now - one.changed_at <= RECENT_S and one.state not in ("expired", "replaced"))
     ]
-    placed, alerts = placed_buses(workflow), list(stranding_alerts(workflow))
-    buses = ladder_buses(placed)
+    street = Street(served)
+    buses, alerts = street.ladder_buses(), list(stranding_alerts(served))
     duties: dict[str, list[Duty]] = {}
-    for bus, shown in zip(placed, buses, strict=True):
+    for (trip, place, *_), shown in buses.items():
         if shown["vehicle"]:
-            duties.setdefault(shown["vehicle"], []).append(Duty(name, shown, _next_stop(bus)))
+            next_stop = trip.line_day.stop_names[trip.path[math.ceil(place)]]
+            duties.setdefault(shown["vehicle"], []).append(Duty(name, shown, next_stop))
     ladder: shapes.Ladder = {
-        "id": workflow.name,
+        "id": served.name,
         "route": name["route"],
-        "destination": name["destination"],
-        "paused": bool(workflow.why_paused(workflow.date)),
-        "notices": notices(workflow, has_fresh_feed) + workflow.grave_warnings,
+        "destination": served.line.destination,
+        "paused": bool(served.why_paused(served.date)),
+        "notices": notices(served, has_fresh_feed) + served.grave_warnings,
         "to_decide": sum(one["state"] == "proposed" and not one["automatic"] for one in cards),
         "alerts": len(alerts),
-        "buses": buses,
+        "buses": list(buses.values()),
+        "neighbours": list(street.neighbours()),
     }
     return Board(ladder, cards, alerts, duties)
 
@@ -102,7 +94,7 @@ def driver_view(boards: Iterable[Board], vehicle: str, now: float, speed: float)
         "vehicle_label": bus["vehicle_label"] if bus else None,
         "status": "no data" if is_lost else "in service" if bus else "not in service",
         "route_name": line["route_name"] if line else None,
-        "destination": line["destination"] if line else None,
+        "destination": bus["destination"] if bus else None,
         "timezone": line["timezone"] if line else None,
         "trip_id": bus["trip_id"] if bus else None,
         "next_stop": next_stop,
@@ -121,35 +113,40 @@ def prominence(closed: shapes.Instruction) -> tuple[bool, float]:
     return closed["awaits_answer"], closed["changed_at"]
 
 
-def notices(workflow: AdviceWorkflow, has_fresh_feed: bool) -> list[str]:
+def notices(served: ServedLine, has_fresh_feed: bool) -> list[str]:
     """Return a sentence for each thing that limits the advice on a line."""
-    found = [workflow.notice] if workflow.notice else []
-    found += [DAY_OFF] * (workflow.date in workflow.days_off)
-    for line_day in workflow.line_days[-1:]:
+    found = [served.notice] if served.notice else []
+    found += [DAY_OFF] * (served.date in served.room.days_off)
+    for line_day in served.line_days[-1:]:
         if unmatched_trips := line_day.tracker.unmatched_trips:
             found.append(
                 f"The feed has {counted(len(unmatched_trips), 'trip')} of this route that the "
                 f"timetable lacks, and that the advice leaves out: {listed(unmatched_trips, 2)}."
             )
-        if has_fresh_feed and _is_missing_from_feed(line_day, workflow.now_s(line_day)):
+        if has_fresh_feed and _is_missing_from_feed(line_day):
             found.append(
                 "The feed lists none of this line's trips. Check that the line was imported from "
                 "the GTFS feed that goes with it."
             )
+        unheard = (
+            one for one in line_day.overlaps if has_fresh_feed and _is_missing_from_feed(one)
+        )
+        found += [
+            f"The feed has no trips of route {name}, which shares these stops. They are taken to "
+            "run on time."
+            for name in dict.fromkeys(route_name(one.day.line) for one in unheard)
+        ]
         if not len(line_day.day.demand.riders):
             found.append("The line has no riders for this kind of day, so no skip is advised.")
     return found
 
 
-def _is_missing_from_feed(line_day: LineDay, now_s: float) -> bool:
+def _is_missing_from_feed(line_day: LineDay) -> bool:
     """Return whether the timetable has buses out, and the feeds report none."""
-    times_s, tracker = line_day.day.timetable_s, line_day.tracker
-    is_out = ((times_s[:, 0] < now_s) & (now_s < times_s[:, -1])).any()
-    return bool(is_out) and not any(tracker.has_data(bus, now_s) for bus in tracker.buses)
-
-
-def _next_stop(bus: Placed) -> str:
-    return bus.trip.line_day.stop_names[math.ceil(bus.place)]
+    now_s, tracker = line_day.now_s, line_day.tracker
+    if any(tracker.has_data(bus, now_s) for bus in tracker.buses):
+        return False
+    return any(bus.due_s < now_s < bus.scheduled_end_s for bus in tracker.buses)
 
 
 def _turn(duty: Duty) -> tuple[bool, bool, float]:

@@ -1,7 +1,7 @@
 """Gives the lines of a live time–space diagram: where buses were, and where they will be."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 
 import numpy as np
@@ -10,11 +10,11 @@ from skipstop.control.deciding.situation import Situation
 from skipstop.control.observations import Observations
 from skipstop.control.options import EnRouteOptions
 from skipstop.live.boards.cards import trip_name
-from skipstop.live.boards.ladder import Placed, ladder_buses, main_place, placed_buses
+from skipstop.live.boards.ladder import Placed, Street, on_line
 from skipstop.live.boards.shapes import Trajectory
-from skipstop.live.dispatch.advice_workflow import AdviceWorkflow
-from skipstop.live.dispatch.edits import Trip
-from skipstop.live.dispatch.policy_state import observations_of, state_of
+from skipstop.live.dispatch.policy_state import observations_of, present_s, state_of
+from skipstop.live.dispatch.served_line import ServedLine
+from skipstop.live.dispatch.trip import Trip, trips_around_now
 
 # The diagram reaches this far back.
 _SHOWN_S = 2400
@@ -22,93 +22,70 @@ _SHOWN_S = 2400
 _Points = list[tuple[float, float]]
 
 
-def diagram_of(workflow: AdviceWorkflow) -> Callable[[], list[Trajectory]]:
+def diagram_of(served: ServedLine) -> Callable[[], list[Trajectory]]:
     """Note what is known of a line, and return a function that predicts from it.
 
     Call this under the service's lock. The function needs no lock, and does most of the work.
     """
-    placed = placed_buses(workflow)
-    shown = {bus.trip: one for bus, one in zip(placed, ladder_buses(placed), strict=True)}
-    found: dict[Trip, Trajectory] = {}
-    predictions: dict[Trip, Callable[[], _Points]] = {}
-    for line_day in workflow.line_days:
-        now_s = workflow.now_s(line_day)
-        for trip_index in line_day.departures(now_s):
-            trip = Trip(workflow, line_day, trip_index)
-            observed, on_ladder = _observed(trip, now_s), shown.get(trip)
-            if observed or on_ladder:
-                name, calls = trip_name(trip), list(line_day.day.own_positions[trip_index])
-                found[trip] = {
-                    "trip_id": name["trip_id"],
-                    "vehicle_label": name["vehicle_label"],
-                    "states": on_ladder["states"] if on_ladder else [],
-                    "skips_ahead": on_ladder["skips_ahead"] if on_ladder else [],
+    on_ladder = {bus.trip: (bus, shown) for bus, shown in Street(served).ladder_buses().items()}
+    found: list[tuple[Trajectory, Callable[[], _Points]]] = []
+    for line_day in served.line_days:
+        observations = observations_of(line_day)
+        for trip, _ in trips_around_now(line_day):
+            observed, (bus, shown) = _observed(trip), on_ladder.get(trip, (None, None))
+            if observed or shown:
+                due_s = [trip.bus.due_at(index) for index in range(len(trip.path))]
+                known: Trajectory = {
+                    **trip_name(trip),
+                    "states": shown["states"] if shown else [],
+                    "skips_ahead": shown["skips_ahead"] if shown else [],
                     "observed": observed,
                     "predicted": [],
-                    "scheduled": _points(
-                        trip, [(line_day.day.timetable_s[trip_index, s], s) for s in calls]
-                    ),
+                    "scheduled": _points(trip, zip(due_s, range(len(due_s)), strict=True)),
                 }
-        observations = observations_of(line_day, now_s)
-        for bus in placed:
-            if bus.trip.line_day is line_day and bus.late_s is not None:
-                predictions[bus.trip] = _prediction(bus, observations, now_s)
-
-    def trajectories() -> list[Trajectory]:
-        for trip, predict in predictions.items():
-            found[trip]["predicted"] = predict()
-        return list(found.values())
-
-    return trajectories
+                is_known = bus and bus.late_s is not None
+                found.append((known, _prediction(bus, observations) if bus and is_known else list))
+    return lambda: [{**known, "predicted": predict()} for known, predict in found]
 
 
-def _observed(trip: Trip, now_s: float) -> _Points:
+def _observed(trip: Trip) -> _Points:
     """Return a bus's recent reports, from its departure on."""
-    bus = trip.bus
-    seen = [(report.at_s, report.place) for report in bus.trail if report.place]
-    seen = ([] if bus.left_s is None else [(bus.left_s, 0.0)]) + seen
-    return _points(
-        trip,
-        [
-            (at_s, main_place(trip.line_day, trip.number, place))
-            for at_s, place in seen
-            if at_s >= now_s - _SHOWN_S
-        ],
-    )
+    bus, since_s = trip.bus, trip.line_day.now_s - _SHOWN_S
+    seen = [] if bus.left_s is None else [(bus.left_s, 0.0)]
+    seen += [(report.at_s, report.place) for report in bus.trail if report.place]
+    return _points(trip, (point for point in seen if point[0] >= since_s))
 
 
-def _prediction(bus: Placed, observations: Observations, now_s: float) -> Callable[[], _Points]:
+def _prediction(bus: Placed, observations: Observations) -> Callable[[], _Points]:
     """Return a function that runs the street model for a bus, with what is in force."""
-    trip, line_day = bus.trip, bus.trip.line_day
-    calls = sorted(line_day.day.own_positions[trip.number])
-    position = next((call for call in calls if call >= math.ceil(bus.place)), calls[-1])
-    state = state_of(observations, line_day, trip.number, position, now_s, en_route=True)
-    in_force, key = line_day.in_force(trip.number), state.trip_id
+    trip, now_s, in_force = bus.trip, bus.trip.line_day.now_s, bus.trip.in_force
+    path, first = trip.path, math.ceil(bus.place)
+    state = replace(state_of(observations, trip, path[first]), now_s=present_s(trip))
     # A bus at its first stop is advised afresh, but here it does what it was told.
     if bus.wait_s is not None:
         state = replace(
             state,
-            departures={**state.departures, key: now_s + bus.wait_s},
-            skips={**state.skips, key: in_force.skips},
-            holds={**state.holds, key: {hold.position: hold.hold_s for hold in in_force.holds}},
+            departures={**state.departures, trip.key: now_s + bus.wait_s},
+            skips={**state.skips, trip.key: in_force.skips},
+            holds={**state.holds, trip.key: {h.position: h.hold_s for h in in_force.holds}},
         )
-    held = {hold.position for hold in in_force.holds if hold.stop_index}
+    held = {hold.stop_index for hold in in_force.holds} - {0}
 
     def predict() -> _Points:
-        situation = Situation(line_day.network_day, state, EnRouteOptions(), False)
+        situation = Situation(trip.line_day.network_day, state, EnRouteOptions(), False)
         trace, own = situation.trace, situation.prediction.bus
         points = [(now_s, bus.place)]
-        for call in calls[calls.index(position) :]:
-            points.append((trace.arrival_s[own, call], call))
-            if call in held:
-                points.append((trace.departure_s[own, call], call))
-        times_s = np.fmax.accumulate([at_s for at_s, _ in points]).tolist()
-        return _points(trip, list(zip(times_s, (place for _, place in points), strict=True)))
+        for index in range(first, len(path)):
+            points.append((trace.arrival_s[own, path[index]], index))
+            if index in held:
+                points.append((trace.departure_s[own, path[index]], index))
+        times_s, places = zip(*points, strict=True)
+        return _points(trip, zip(np.fmax.accumulate(times_s), places, strict=True))
 
     return predict
 
 
-def _points(trip: Trip, points: _Points) -> _Points:
-    """Turn times on the service day into seconds since 1970, and round away what cannot be seen."""
+def _points(trip: Trip, points: Iterable[tuple[float, float]]) -> _Points:
+    """Return times on the service day and places on a trip, as the API gives them."""
     day_start = trip.line_day.tracker.day_start
-    return [(round(day_start + at_s), round(float(place), 2)) for at_s, place in points]
+    return [(round(day_start + at_s), on_line(trip, place)) for at_s, place in points]

@@ -1,21 +1,23 @@
 """Places a line's buses along it, and says which are bunched, gapped, late, held or unknown."""
 
+import math
 from collections.abc import Iterator
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from skipstop.live.boards.cards import trip_name
-from skipstop.live.boards.shapes import BusState, LadderBus
-from skipstop.live.dispatch.advice_workflow import AdviceWorkflow
-from skipstop.live.dispatch.edits import Trip
-from skipstop.live.dispatch.line_day import LineDay
+from skipstop.common.arrays import Floats
+from skipstop.live.boards.cards import route_name, trip_name
+from skipstop.live.boards.shapes import BusState, LadderBus, Neighbour
+from skipstop.live.dispatch.served_line import LineDay, ServedLine
+from skipstop.live.dispatch.trip import Trip, trips_around_now
 from skipstop.live.realtime.tracker import LINGER_S, Departure
 from skipstop.measures.regularity import BUNCHED_SHARE, GAP_SHARE
 
 # Most agencies count a bus as on time up to this lateness.
 _LATE_S = 300
+# Another bus is of use at a stop if it could take this share of the riders whom a bus takes there.
+_USEFUL_SHARE = 0.5
 
 
 class Placed(NamedTuple):
@@ -23,118 +25,157 @@ class Placed(NamedTuple):
 
     trip: Trip
     place: float
-    """On the main pattern."""
     wait_s: float | None
     """How long until it leaves its first stop, or None if it has left."""
     late_s: float | None
     """None for a bus with no fresh data."""
 
-
-def placed_buses(workflow: AdviceWorkflow) -> list[Placed]:
-    """Return a line's buses on the road, the foremost first, and then those that leave soon."""
-    found = [bus for line_day in workflow.line_days for bus in _placed(workflow, line_day)]
-    return sorted(found, key=lambda bus: (-bus.place, bus.wait_s or 0.0))
-
-
-def ladder_buses(buses: list[Placed]) -> list[LadderBus]:
-    """Return what the ladder shows of each bus that `placed_buses` gave."""
-    gaps_s = [None, *(_gap_s(ahead, behind) for ahead, behind in pairwise(buses)), None]
-    return [_shown(bus, *gaps_s[number : number + 2]) for number, bus in enumerate(buses)]
+    @property
+    def due_in_s(self) -> Floats:
+        """By position, the usual time until it is there, or since. NaN where it does not call."""
+        day, n = self.trip.line_day.day, self.trip.number
+        usual_s, path = np.where(day.calls[n], day.expected_s[n], np.nan), day.paths[n]
+        here_s = np.interp(self.place, np.arange(len(path)), usual_s[path])
+        return np.asarray(usual_s - here_s + (self.wait_s or 0.0))
 
 
-def main_place(line_day: LineDay, trip_index: int, place: float) -> float:
-    """Return where a place on a trip's own pattern is on the line's main one."""
-    if line_day.day.is_main[trip_index]:
-        return place
-    own = line_day.day.own_positions[trip_index]
-    return float(np.interp(place, list(own.values()), list(own)))
+class Street:
+    """The buses on one line's stops: its own, and those of the lines that share some of them."""
+
+    def __init__(self, served: ServedLine) -> None:
+        self._line = served.line
+        self.own = [bus for line_day in served.line_days for bus in _placed(line_day)]
+        self._buses, rows = list(self.own), [bus.due_in_s for bus in self.own]
+        for other, overlap in (pair for day in served.line_days for pair in day.overlaps.items()):
+            for bus in _placed(other):
+                self._buses.append(bus)
+                rows.append(np.full(len(self._line.order), np.nan))
+                rows[-1][overlap.here] = bus.due_in_s[overlap.there]
+        self._due_in_s = np.reshape(rows, (len(rows), len(self._line.order)))
+        self._calls = ~np.isnan(self._due_in_s)
+
+    def ladder_buses(self) -> dict[Placed, LadderBus]:
+        """Return its buses on the road, the foremost first, and then those that leave soon."""
+        shown = {bus: self._shown(b) for b, bus in enumerate(self.own)}
+        return dict(sorted(shown.items(), key=lambda one: (one[0].wait_s or 0, -one[1]["along"])))
+
+    def neighbours(self) -> Iterator[Neighbour]:
+        """Yield the other lines' buses that are between two of the shared stops."""
+        for b, bus in list(enumerate(self._buses))[len(self.own) :]:
+            due_in_s = self._due_in_s[b, self._calls[b]]
+            if bus.late_s is not None and (due_in_s <= 0).any() and (due_in_s > 0).any():
+                line = bus.trip.line_day.day.line
+                yield {
+                    **trip_name(bus.trip),
+                    "route_name": route_name(line),
+                    "along": self._along(b),
+                }
+
+    def _along(self, b: int) -> float:
+        ranks = np.flatnonzero(self._calls[b, self._line.order])
+        return round(float(np.interp(0, self._due_in_s[b, self._line.order[ranks]], ranks)), 2)
+
+    def _gaps_s(self, b: int) -> tuple[int | None, int | None, int, int | None]:
+        """Return a bus's gaps ahead and behind, the scheduled gap, and which bus is ahead.
+
+        They are taken at its next stop, among the buses of any line that are of use there.
+        """
+        trip, rank = self._buses[b].trip, self._line.rank
+        day, stop = (
+            trip.line_day.day,
+            trip.path[min(math.ceil(self.own[b].place), len(trip.path) - 2)],
+        )
+        # Where no riders are counted, each stop ahead counts alike.
+        riders = (day.queues.daily_riders[stop] + 1e-6) * self._calls[b] * (rank > rank[stop])
+        running, timetabled = (
+            (calls @ riders >= _USEFUL_SHARE * riders.sum()) & calls[:, stop]
+            for calls in (self._calls, day.queues.patterns)
+        )
+        due_in_s = self._due_in_s[:, stop].tolist()
+        order = sorted(np.flatnonzero(running).tolist(), key=due_in_s.__getitem__)
+        ahead, _, behind = [None, *order, None][order.index(b) :][:3]
+        ahead_s, behind_s = (
+            None
+            if other is None or None in (self._buses[other].late_s, self._buses[b].late_s)
+            else abs(round(due_in_s[other] - due_in_s[b]))
+            for other in (ahead, behind)
+        )
+        due_s = day.queues.times_s[:, stop]
+        before_s = due_s[timetabled[day.queues.pattern_of] & (due_s < due_s[trip.number])]
+        headway_s = (
+            due_s[trip.number] - before_s.max() if len(before_s) else day.headway_s(trip.number)
+        )
+        return ahead_s, behind_s, round(headway_s), ahead
+
+    def _shown(self, b: int) -> LadderBus:
+        bus, (ahead_s, behind_s, headway_s, leader) = self.own[b], self._gaps_s(b)
+        trip, line_day, in_force = bus.trip, bus.trip.line_day, bus.trip.in_force
+        hold, own = next(iter(in_force.holds), None), line_day.instructions.get(trip.number)
+        states: dict[BusState, object] = {
+            "unknown": bus.late_s is None,
+            "held": hold,
+            "skipping": in_force.skips,
+            "bunched": ahead_s is not None and ahead_s < BUNCHED_SHARE * headway_s,
+            "gapped": ahead_s is not None and ahead_s > GAP_SHARE * headway_s,
+            "late": bus.late_s is not None and bus.late_s > _LATE_S,
+        }
+        ahead = trip.control_stops_from(max(math.ceil(bus.place), bus.wait_s is None))
+        return {
+            **trip_name(trip),
+            "place": on_line(trip, bus.place),
+            "along": self._along(b),
+            "ahead_along": None if leader is None else self._along(leader),
+            "has_left": bus.wait_s is None,
+            "leaves_at": None
+            if bus.wait_s is None
+            else round(line_day.room.clock.now() + bus.wait_s),
+            "late_s": None if bus.late_s is None else round(bus.late_s),
+            "gap_ahead_s": ahead_s,
+            "gap_behind_s": behind_s,
+            "headway_s": headway_s,
+            "states": [state for state, applies in states.items() if applies],
+            "skips_ahead": list(in_force.skips),
+            "hold_position": hold.position if hold else None,
+            "hold_until": line_day.tracker.day_start + hold.until_s
+            if hold and hold.until_s
+            else None,
+            "must_serve": list(own.must_serve if own else ()),
+            "next_control_stop": next(iter(ahead), None),
+        }
 
 
-def _placed(workflow: AdviceWorkflow, line_day: LineDay) -> Iterator[Placed]:
-    now_s, is_next = workflow.now_s(line_day), True
-    for trip_index, departure in line_day.departures(now_s).items():
-        trip = Trip(workflow, line_day, trip_index)
-        bus = trip.bus
-        if bus.is_cancelled or bus.has_ended:
+def on_line(trip: Trip, place: float) -> float:
+    """Return a place as the API gives it: the last position, and the share of the way from it."""
+    return trip.path[int(place)] + math.floor(place % 1 * 100) / 100
+
+
+def _placed(line_day: LineDay) -> Iterator[Placed]:
+    ahead_s, waiting_at = 60 * line_day.room.options.advise_ahead_min, set()
+    for trip, departure in trips_around_now(line_day):
+        if trip.bus.is_cancelled or trip.bus.has_ended:
             continue
         if departure.is_gone:
-            if on_road := _on_road(trip, departure, now_s):
-                yield on_road
+            yield from _on_road(trip, departure)
             continue
-        wait_s = max(departure.at_s - now_s, 0.0)
-        if is_next or wait_s <= 60 * workflow.options.advise_ahead_min or _is_open(trip):
-            late_s = None if departure.source == "no data" else departure.at_s - bus.due_s
-            yield Placed(trip, main_place(line_day, trip_index, 0.0), wait_s, late_s)
-        is_next = False
+        wait_s = max(departure.at_s - line_day.now_s, 0.0)
+        if trip.path[0] not in waiting_at or wait_s <= ahead_s or _is_open(trip):
+            late_s = None if departure.source == "no data" else departure.at_s - trip.bus.due_s
+            yield Placed(trip, 0.0, wait_s, late_s)
+        waiting_at.add(trip.path[0])
 
 
-def _on_road(trip: Trip, departure: Departure, now_s: float) -> Placed | None:
+def _on_road(trip: Trip, departure: Departure) -> Iterator[Placed]:
     """Place a bus that has left, unless it must have ended its trip by now."""
-    line_day, bus = trip.line_day, trip.bus
-    day, last = line_day.day, len(bus.geometry.stop_ids) - 1
+    bus, now_s, offsets_s = trip.bus, trip.line_day.now_s, trip.bus.geometry.offsets_s
     if bus.left_s is not None or bus.trail:
-        is_known = line_day.tracker.has_data(bus, now_s)
-        if not is_known and now_s > bus.reaches_s(last) + LINGER_S and not _is_open(trip):
-            return None
-        late_s = bus.late_s if is_known else None
-        return Placed(trip, main_place(line_day, trip.number, bus.place), None, late_s)
+        if trip.has_data or now_s <= bus.reaches_s(len(offsets_s) - 1) + LINGER_S or _is_open(trip):
+            yield Placed(trip, bus.place, None, bus.late_s if trip.has_data else None)
     # No feed has shown it on its way, so it is where its departure and the timetable put it.
-    at_s = now_s - (departure.at_s - bus.due_s)
-    if at_s >= bus.scheduled_end_s and not _is_open(trip):
-        return None
-    place = float(np.interp(at_s, day.timetable_s[trip.number], range(day.stops)))
-    return Placed(trip, place, None, None)
+    elif (into_s := now_s - departure.at_s) < offsets_s[-1] or _is_open(trip):
+        yield Placed(trip, float(np.interp(into_s, offsets_s, range(len(offsets_s)))), None, None)
 
 
 def _is_open(trip: Trip) -> bool:
     """Return whether a trip has a proposal, or an instruction in force."""
-    if trip.number not in trip.line_day.active:
-        return False
-    return bool(trip.instructions.proposal or trip.instructions.in_force)
-
-
-def _gap_s(ahead: Placed, behind: Placed) -> float | None:
-    """Return how long a bus will take to get to where the one ahead is, if both are known."""
-    if ahead.late_s is None or behind.late_s is None:
-        return None
-    usual_s = behind.trip.line_day.day.expected_s[behind.trip.number]
-    there_s, here_s = np.interp((ahead.place, behind.place), np.arange(len(usual_s)), usual_s)
-    return max(round(there_s - here_s + (behind.wait_s or 0.0) - (ahead.wait_s or 0.0)), 0)
-
-
-def _shown(bus: Placed, ahead_s: float | None, behind_s: float | None) -> LadderBus:
-    trip, line_day = bus.trip, bus.trip.line_day
-    in_force, headway_s = line_day.in_force(trip.number), line_day.headway_s(trip.number)
-    hold, own = next(iter(in_force.holds), None), line_day.instructions.get(trip.number)
-    states: dict[BusState, object] = {
-        "unknown": bus.late_s is None,
-        "held": hold,
-        "skipping": in_force.skips,
-        "bunched": ahead_s is not None and ahead_s < BUNCHED_SHARE * headway_s,
-        "gapped": ahead_s is not None and ahead_s > GAP_SHARE * headway_s,
-        "late": bus.late_s is not None and bus.late_s > _LATE_S,
-    }
-    day_start, calls = line_day.tracker.day_start, line_day.day.own_positions[trip.number]
-    ahead = (
-        position
-        for position in line_day.control_stops
-        if position in calls
-        and position >= bus.place
-        and (calls[position] or bus.wait_s is not None)
-    )
-    return {
-        **trip_name(trip),
-        "place": round(bus.place, 2),
-        "has_left": bus.wait_s is None,
-        "leaves_at": None if bus.wait_s is None else round(day_start + trip.now_s + bus.wait_s),
-        "late_s": None if bus.late_s is None else round(bus.late_s),
-        "gap_ahead_s": ahead_s,
-        "gap_behind_s": behind_s,
-        "headway_s": round(headway_s),
-        "states": [state for state, applies in states.items() if applies],
-        "skips_ahead": list(in_force.skips),
-        "hold_position": hold.position if hold else None,
-        "hold_until": day_start + hold.until_s if hold and hold.until_s else None,
-        "must_serve": list(own.must_serve if own else ()),
-        "next_control_stop": next(ahead, None),
-    }
+    own = trip.line_day.instructions.get(trip.number)
+    return bool(own and (own.proposal or own.in_force))

@@ -28,6 +28,9 @@ class TripName(Shape):
     """The service day."""
     scheduled: str
     """Its scheduled departure, as HH:MM."""
+    pattern: int
+    """Which of its line's `patterns` it follows."""
+    destination: str
     vehicle: str | None
     """The feed's id of its vehicle, for which a driver's link is made."""
     vehicle_label: str | None
@@ -40,11 +43,28 @@ class LineName(Shape):
     line: str
     route: str
     route_name: str
-    destination: str
     timezone: str
 
 
-class Instruction(TripName, LineName):
+class Advice(Shape):
+    """A hold and skips, with who gains and who pays."""
+
+    hold_s: float
+    """For one in force, 0 once the bus has left the stop."""
+    skipped_positions: list[int]
+    """In order of travel. For one in force, only those that are still ahead."""
+    skipped: list[str]
+    """The same stops, by stop_id."""
+    instruction: str
+    radio: str
+    """The sentence to say to the driver."""
+    reason: str
+    saving: float
+    """Dollars of valued time."""
+    who_pays: str
+
+
+class Instruction(TripName, LineName, Advice):
     """One thing for one driver to do. It is in force only while `told` or `acknowledged`."""
 
     id: str
@@ -54,17 +74,14 @@ class Instruction(TripName, LineName):
     kind: Kind
     """A `call off` proposes to drop what is in force."""
     position: int
-    """The stop that it is for, counted from 0."""
+    """The stop that it is for."""
     stop: str
-    hold_s: float
-    """For one in force, 0 once the bus has left the stop."""
-    skipped_positions: list[int]
-    """For one in force, only those that are still ahead."""
     skipped_stops: list[str]
-    skipped: list[str]
-    """The same stops, by stop_id."""
+    skipped_runs: list[list[str]]
+    """For each unbroken run of them, the names of its two ends, or of its one stop."""
     drop_off_only: bool
     """Whether riders may still get off at the skipped stops."""
+    is_first_stop: bool
     due_at: float
     """When the bus reaches the stop, is ready at its first, or reaches its next skipped one."""
     is_standing: bool
@@ -72,13 +89,6 @@ class Instruction(TripName, LineName):
     hold_until: float | None
     """When to leave. Along the line, it is null until the bus has come to the stop."""
     headline: str
-    instruction: str
-    radio: str
-    """The sentence to say to the driver."""
-    reason: str
-    saving: float
-    """Dollars of valued time."""
-    who_pays: str
     replaces: str | None
     """For a proposal, the instruction that stays in force until this one is accepted."""
     automatic: bool
@@ -106,7 +116,7 @@ class Spacing(Shape):
 
     late_s: float | None
     gap_ahead_s: float | None
-    """The usual time to drive to where the bus ahead is."""
+    """At its next stop, after the last bus of any pattern or route that is of use there."""
     gap_behind_s: float | None
     headway_s: float | None
     """The scheduled gap."""
@@ -118,7 +128,11 @@ class LadderBus(TripName, Spacing):
     """A bus on the road, or waiting at its first stop."""
 
     place: float
-    """Its position, with a fraction for the way to the next stop."""
+    """Its last position, with a fraction for the way to the next one of its pattern."""
+    along: float
+    """The same place as an index into the line's `order`."""
+    ahead_along: float | None
+    """That of the bus to which its gap is taken."""
     has_left: bool
     leaves_at: float | None
     skips_ahead: list[int]
@@ -127,6 +141,13 @@ class LadderBus(TripName, Spacing):
     must_serve: list[int]
     """The stops that a dispatcher has promised."""
     next_control_stop: int | None
+
+
+class Neighbour(TripName):
+    """Another route's bus, between two stops that it shares with the line."""
+
+    route_name: str
+    along: float
 
 
 class Ladder(Shape):
@@ -140,13 +161,12 @@ class Ladder(Shape):
     to_decide: int
     alerts: int
     buses: list[LadderBus]
+    neighbours: list[Neighbour]
 
 
-class Trajectory(Shape):
+class Trajectory(TripName):
     """One bus in a time–space diagram. Each point is a time and a place."""
 
-    trip_id: str
-    vehicle_label: str | None
     states: list[BusState]
     skips_ahead: list[int]
     observed: list[tuple[float, float]]

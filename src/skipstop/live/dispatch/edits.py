@@ -1,145 +1,73 @@
 """Prices a dispatcher's own hold or skips for one trip, and says which rules they break."""
 
+from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any
 
-from skipstop.common.clock import duration
-from skipstop.common.errors import InputError
-from skipstop.control import words
+from skipstop.common.errors import InputError, quoted
 from skipstop.control.advice import Advice
-from skipstop.control.deciding.pricing import PricedEnRoute, price_advice, price_en_route
-from skipstop.control.deciding.situation import longest_holds_s
-from skipstop.control.state import Skips
-from skipstop.live.dispatch.advice_workflow import AdviceWorkflow
-from skipstop.live.dispatch.instructions import Instruction, TripInstructions
-from skipstop.live.dispatch.line_day import LineDay
+from skipstop.control.deciding.pricing import PricedAdvice, price_advice
 from skipstop.live.dispatch.policy_state import observations_of, state_of
-from skipstop.live.dispatch.store import Event
-from skipstop.live.realtime.buses import Bus
-
-# A call-off awaits an answer for at most this long, since a feed that lost the bus never ends it.
-_CALL_OFF_WAITS_S = 1800
-
-
-class Trip(NamedTuple):
-    """One trip of a served line, on one service day."""
-
-    workflow: AdviceWorkflow
-    line_day: LineDay
-    number: int
-    """Its trip index."""
-
-    @property
-    def bus(self) -> Bus:
-        return self.line_day.tracker.buses[self.number]
-
-    @property
-    def instructions(self) -> TripInstructions:
-        return self.line_day.instructions[self.number]
-
-    @property
-    def now_s(self) -> float:
-        return self.workflow.now_s(self.line_day)
-
-    @property
-    def is_driver_online(self) -> bool:
-        """Whether the page of its driver is in contact."""
-        vehicle = self.line_day.tracker.vehicle(self.number)
-        return vehicle is not None and self.workflow.driver_pages.is_online(vehicle.id)
-
-    def awaits_answer(self, instruction: Instruction) -> bool:
-        """Return whether nothing shows yet that the driver knows of an instruction or its call-off.
-
-        A call-off needs no answer once the bus is past the stops that it is about.
-        """
-        if not instruction.is_left_to_page:
-            return False
-        if instruction.state != "cancelled":
-            return instruction.state == "told"
-        is_old = self.workflow.clock.now() - instruction.changed_at > _CALL_OFF_WAITS_S
-        is_ahead = any(self.line_day.ahead_of(self.number, instruction))
-        return is_ahead and not (is_old or self.bus.is_cancelled)
-
-    def event_of(
-        self, name: str, instruction: Instruction, more: dict[str, Any] | None = None
-    ) -> Event:
-        """Return an event about one of its instructions, with `more` among the details."""
-        return self.workflow.event_of(self.line_day, self.number, name, instruction, more)
-
-    def withdraw(self, why: str) -> None:
-        """Take back its proposal, if it has one."""
-        self.workflow.withdraw(self.line_day, self.number, why)
+from skipstop.live.dispatch.trip import Trip
 
 
 def edited(
-    trip: Trip, position: int, base: Advice | None, hold_s: float | None, skips: Skips | None
+    trip: Trip, position: int, base: Advice, hold_s: float | None, skips: Sequence[int] | None
 ) -> Advice:
     """Return a dispatcher's own advice for a stop, or refuse stops that the trip cannot skip.
 
     Args:
         trip: the trip.
         position: the stop that the advice is for.
-        base: the advice that is being edited, if any.
+        base: the advice that is being edited.
         hold_s: the hold in seconds. None keeps that of `base`.
         skips: the positions to skip. None keeps those of `base`.
     """
-    day, base = trip.line_day.day, base or Advice()
-    calls = sorted(day.own_positions[trip.number])
-    if position not in calls[:-1]:
-        raise InputError(f"position: this trip takes riders from {calls[0]} to {calls[-1] - 1}.")
-    if not all(position < skip < day.stops - 1 for skip in skips or ()):
-        raise InputError(
-            f"skips: give positions from {position + 1} to {day.stops - 2}. Both ends are always "
-            "served."
-        )
+    check_calls(trip, "position", [position], trip.path[:-1])
+    stop_index = trip.stop_index(position)
+    check_calls(trip, "skipped_positions", skips or (), trip.path[stop_index + 1 : -1])
     return Advice(
-        skips=base.skips if skips is None else tuple(sorted(set(skips))),
+        skips=base.skips if skips is None else trip.line_day.day.in_order(skips),
         hold_s=base.hold_s if hold_s is None else float(hold_s),
         reason="A dispatcher chose it.",
-        drop_off_only=bool(base.drop_off_only or position or trip.workflow.en_route),
+        drop_off_only=bool(base.drop_off_only or stop_index or trip.line_day.room.acts_en_route),
     )
 
 
-def price(trip: Trip, position: int, advice: Advice) -> PricedEnRoute:
+def check_calls(trip: Trip, key: str, given: Sequence[int], allowed: Sequence[int]) -> None:
+    """Refuse a request whose `key` has positions other than some of a trip's calls."""
+    if not set(given) <= set(allowed):
+        firsts = [s for s in allowed if s - 1 not in allowed]
+        lasts = [s for s in allowed if s + 1 not in allowed]
+        runs = ", ".join(map("{} to {}".format, sorted(firsts), sorted(lasts))) or "none"
+        raise InputError(f"{key}: for trip {quoted(trip.key)}, the choices here are {runs}.")
+
+
+def price(trip: Trip, position: int, advice: Advice) -> PricedAdvice:
     """Return what advice would do in place of what is in force at its stop. Nothing is changed."""
-    line_day, en_route = trip.line_day, bool(trip.workflow.en_route or position)
-    observations = observations_of(line_day, trip.now_s, trip.instructions.told_at(position))
-    state = state_of(observations, line_day, trip.number, position, trip.now_s, en_route)
-    if en_route:
-        return price_en_route(line_day.network_day.network, state, advice)
-    priced, violations, recovers_s = price_advice(line_day.network_day.network, state, advice)
-    broken = [words.broken_rule(line_day.day, violation) for violation in violations]
-    if advice.hold_s > (most_s := longest_hold_s(line_day, position)):
-        broken.append(f"A hold here may last {duration(most_s)} at most.")
-    return PricedEnRoute(priced, tuple(broken), recovers_s)
+    observations = observations_of(trip.line_day, without=trip.instructions.told_at(position))
+    state = state_of(observations, trip, position)
+    return price_advice(trip.line_day.served.network, state, advice)
 
 
-def longest_hold_s(line_day: LineDay, position: int) -> float:
-    """Return the longest hold that the rules allow at a stop."""
-    return float(longest_holds_s(line_day.network_day, line_day.direction)[position])
-
-
-def leaving_s(trip: Trip, position: int, hold_s: float) -> float:
+def leaving_s(trip: Trip, hold_s: float) -> float:
     """Return when a bus would leave its first stop with a hold. One that it was told keeps its end.
 
     A hold that has begun is lengthened or shortened from its start, and not from now.
     """
-    told, ready_s = (
-        trip.instructions.told_at(position),
-        trip.line_day.ready_s(trip.number, trip.now_s),
-    )
+    told = trip.instructions.told_at(trip.path[0])
     if told and told.until_s:
         began_s = told.until_s - told.advice.hold_s
-        if hold_s == told.advice.hold_s or began_s <= trip.now_s:
+        if hold_s == told.advice.hold_s or began_s <= trip.line_day.now_s:
             return began_s + hold_s
-    return round(ready_s + hold_s)
+    return round(trip.ready_s + hold_s)
 
 
 def told_details(trip: Trip, position: int, advice: Advice) -> dict[str, Any]:
     """Return what the log needs besides the advice itself to put it in force again."""
     details: dict[str, Any] = {"recovers_s": [], "to_page": trip.is_driver_online}
-    if advice.hold_s and not trip.line_day.stop_index(trip.number, position):
-        details["held_until_s"] = leaving_s(trip, position, advice.hold_s)
+    if advice.hold_s and not trip.stop_index(position):
+        details["held_until_s"] = leaving_s(trip, advice.hold_s)
     if advice.skips:
         # The hold is published apart, so what the skips make up is measured without it.
         details["recovers_s"] = price(trip, position, replace(advice, hold_s=0.0)).recovers_s

@@ -6,7 +6,7 @@ in the database. So a restart, which applies the same events again, arrives at t
 
 import secrets
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any, Literal
 
 from skipstop.control.advice import Advice, Effect
@@ -103,7 +103,7 @@ class TripInstructions:
     by_id: dict[str, Instruction] = field(default_factory=dict)
     """All of the trip's instructions, in any state, the oldest first."""
     last_advice: Advice | None = None
-    """The policy's latest answer for the first stop, which may be to do nothing."""
+    """The policy's latest answer, which may be to do nothing."""
     is_declined: bool = False
     """Whether a dispatcher has turned down all advice for the trip."""
     settled: set[int] = field(default_factory=set)
@@ -112,8 +112,6 @@ class TripInstructions:
     """Positions that a dispatcher has promised to serve."""
     decision: Event | None = None
     """A dispatcher's latest decision on this trip."""
-    revision: str = field(default_factory=new_id)
-    """Changes with every proposal and decision, for the routes that name a trip."""
 
     @property
     def in_force(self) -> list[Instruction]:
@@ -124,18 +122,16 @@ class TripInstructions:
         """Return the instruction in force that was given for a stop. There is at most one."""
         return next((one for one in self.in_force if one.position == position), None)
 
+    def proposal_at(self, position: int) -> Instruction | None:
+        """Return the proposal, if it is for this stop."""
+        return self.proposal if self.proposal and self.proposal.position == position else None
+
     def propose(self, position: int, advice: Advice, now: float) -> Instruction:
         """Make a proposal, or change the one that is waiting."""
         proposal = self.proposal or Instruction(position, advice, now)
         proposal.advice, proposal.changed_at, proposal.revision = advice, now, new_id()
-        self.proposal, self.by_id[proposal.id], self.revision = proposal, proposal, new_id()
+        self.proposal = self.by_id[proposal.id] = proposal
         return proposal
-
-    def drop_proposal(self, why: str, now: float) -> None:
-        """Let the proposal that is waiting expire."""
-        if proposal := self.proposal:
-            proposal.state, proposal.note, proposal.changed_at = "expired", why, now
-            self.proposal, self.revision = None, new_id()
 
     def apply(self, event: Event) -> None:
         """Carry out an event, whether it has just been stored or is read back after a restart."""
@@ -155,14 +151,12 @@ class TripInstructions:
                 self.settled |= {position} if details.get("overrules") else set()
             if event.event == "acknowledged":
                 instruction.acknowledged_in = details.get("vehicle")
-            else:
-                self.revision = new_id()
         elif event.event in ("radioed", "call-off acknowledged") and instruction:
             instruction.is_left_to_page = False
         elif event.event in (*_TELLINGS, "declined", "restored"):
             self.must_serve = tuple(sorted({*self.must_serve, *details.get("served", ())}))
-            self.decision, self.revision = event, new_id()
-            if "skips" in details and not details.get("ends"):
+            self.decision = event
+            if event.instruction_id and not details.get("ends"):
                 self._decide(event, position)
 
     def _decide(self, event: Event, position: int) -> None:
@@ -220,7 +214,7 @@ def details_of(advice: Advice) -> dict[str, Any]:
 
 def advice_of(details: dict[str, Any]) -> Advice:
     """Return the advice that the details of a logged event describe."""
-    effect = replace(Effect(), **{key: details[key] for key in vars(Effect()) if key in details})
+    effect = Effect(**{key: details[key] for key in vars(Effect()) if key in details})
     return Advice(
         skips=tuple(details["skips"]),
         hold_s=details["hold_s"],

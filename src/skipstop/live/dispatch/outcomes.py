@@ -2,11 +2,10 @@
 
 from typing import NamedTuple
 
-from skipstop.live.dispatch.advice_workflow import AdviceWorkflow
 from skipstop.live.dispatch.decisions import ending
-from skipstop.live.dispatch.edits import Trip
 from skipstop.live.dispatch.instructions import Instruction
-from skipstop.live.dispatch.line_day import LineDay
+from skipstop.live.dispatch.served_line import ServedLine
+from skipstop.live.dispatch.trip import Trip, active_trips
 from skipstop.live.realtime.buses import LONG_SILENCE_S
 from skipstop.live.realtime.tracker import LINGER_S
 
@@ -25,26 +24,24 @@ class _Outcome(NamedTuple):
     held_s: float | None = None
 
 
-def close_finished(workflow: AdviceWorkflow, line_day: LineDay) -> None:
+def close_finished(served: ServedLine) -> None:
     """Close the instructions that are over, and stop following trips that have none left."""
-    now = workflow.clock.now()
-    for trip_index in sorted(line_day.active):
-        trip = Trip(workflow, line_day, trip_index)
-        for instruction in trip.instructions.in_force:
+    now = served.room.clock.now()
+    for trip in active_trips(served.line_days):
+        line_day = trip.line_day
+        for told in trip.instructions.in_force:
             if trip.bus.is_cancelled:
-                event = ending(trip, instruction, "called off")
-                workflow.note(line_day, event._replace(note="The agency cancelled the trip."))
-            elif outcome := _outcome(trip, instruction):
+                line_day.note(ending(trip, told, "called off", "The agency cancelled the trip."))
+            elif outcome := _outcome(trip, told):
                 held = {} if outcome.held_s is None else {"held_s": round(outcome.held_s)}
-                event = trip.event_of(outcome.event, instruction, held)
-                workflow.note(line_day, event._replace(note=outcome.note))
+                line_day.note(trip.event_of(outcome.event, told, outcome.note, **held))
             else:
-                _follow(trip, instruction)
+                _follow(trip, told)
         if not trip.instructions.proposal and all(
             not (one.is_in_force or trip.awaits_answer(one)) and now - one.changed_at > RECENT_S
             for one in trip.instructions.by_id.values()
         ):
-            line_day.active.remove(trip_index)
+            line_day.active.remove(trip.number)
 
 
 def _follow(trip: Trip, instruction: Instruction) -> None:
@@ -53,52 +50,42 @@ def _follow(trip: Trip, instruction: Instruction) -> None:
     By that place, a restarted service keeps a hold's countdown, and publishes no stop again that
     the bus has passed.
     """
-    (workflow, line_day, trip_index), bus = trip, trip.bus
-    vehicle = line_day.tracker.vehicle(trip_index)
+    line_day, bus, vehicle = trip.line_day, trip.bus, trip.vehicle
     is_seen = instruction.state == "acknowledged"
     if is_seen and vehicle and vehicle.id != instruction.acknowledged_in:
-        event = trip.event_of("reassigned", instruction)
-        workflow.note(line_day, event._replace(note=f"Bus {vehicle.label} now runs the trip."))
-    ahead = line_day.ahead_of(trip_index, instruction)
-    if bus.left_s is None or ahead == instruction.logged_ahead:
-        return
-    instruction.logged_ahead = ahead
-    for stop_index, position in line_day.tracker.main_positions(
-        trip_index, [int(bus.place)]
-    ).items():
+        note = f"Bus {vehicle.label} now runs the trip."
+        line_day.note(trip.event_of("reassigned", instruction, note))
+    ahead, stop_index = trip.ahead_of(instruction), int(bus.place)
+    if bus.left_s is not None and ahead != instruction.logged_ahead:
+        instruction.logged_ahead = ahead
         details = {
-            "position": position,
-            "stop_ids": [line_day.day.line.stop_ids[position]],
+            "position": trip.path[stop_index],
+            "stop_ids": [bus.geometry.stop_ids[stop_index]],
             "left_s": bus.left_s,
             "reached_s": bus.passed_s[stop_index],
             "beyond": bus.place - stop_index,
             "is_located": bus.is_located,
         }
-        workflow.note(line_day, workflow.event(line_day, trip_index, "reached", details))
+        line_day.note(trip.event("reached", details))
 
 
 def _outcome(trip: Trip, instruction: Instruction) -> _Outcome | None:
     """Return how an instruction ended, or None while a part of it is still ahead of the bus."""
-    line_day, now_s = trip.line_day, trip.now_s
-    skips, hold = line_day.ahead_of(trip.number, instruction)
+    skips, hold = trip.ahead_of(instruction)
     if skips or hold:
-        if line_day.tracker.has_data(trip.bus, now_s):
+        if trip.has_data:
             return None
-        last = skips[-1] if skips else hold.stop_index if hold else 0
-        over_s = line_day.arrival_s(trip.number, last, now_s) if last else instruction.until_s or 0
-        return (
-            _Outcome("unconfirmed", "No feed showed the bus.")
-            if now_s > over_s + LINGER_S
-            else None
-        )
+        last = skips[-1] if skips else instruction.position
+        over_s = trip.arrival_s(last) if trip.stop_index(last) else instruction.until_s or 0
+        is_lost = trip.line_day.now_s > over_s + LINGER_S
+        return _Outcome("unconfirmed", "No feed showed the bus.") if is_lost else None
     found = _hold_outcome(trip, instruction) if instruction.advice.hold_s else _Outcome("done")
-    longest_s = _STOOD_WITH_DROP_OFFS_S if line_day.lets_off(instruction) else _STOOD_S
-    for skip in instruction.advice.skips:
-        if _seen_standing_s(trip, skip) >= longest_s:
-            return found._replace(
-                event="not done", note=f"It stood at {line_day.stop_names[skip]}."
-            )
-    if found.event == "done" and set(instruction.advice.skips) & set(trip.bus.estimated):
+    longest_s = _STOOD_WITH_DROP_OFFS_S if trip.lets_off(instruction) else _STOOD_S
+    skipped = {trip.stop_index(s): trip.line_day.stop_names[s] for s in instruction.advice.skips}
+    for stop_index, name in skipped.items():
+        if _seen_standing_s(trip, stop_index) >= longest_s:
+            return found._replace(event="not done", note=f"It stood at {name}.")
+    if found.event == "done" and skipped.keys() & trip.bus.estimated:
         return found._replace(event="unconfirmed", note="No feed showed it at those stops.")
     return found
 
@@ -106,7 +93,7 @@ def _outcome(trip: Trip, instruction: Instruction) -> _Outcome | None:
 def _hold_outcome(trip: Trip, instruction: Instruction) -> _Outcome:
     """Judge a hold at a stop that the bus has left."""
     line_day, bus, hold_s = trip.line_day, trip.bus, instruction.advice.hold_s
-    stop_index = line_day.stop_index(trip.number, instruction.position)
+    stop_index = trip.stop_index(instruction.position)
     unseen = _Outcome("unconfirmed", "The feed does not show how long it stood.")
     if stop_index == 0:
         left_s = line_day.tracker.seen_leaving_s(trip.number)
@@ -117,7 +104,7 @@ def _hold_outcome(trip: Trip, instruction: Instruction) -> _Outcome:
         before = [report for report in bus.trail if report.place < stop_index][-1:]
         after = [report for report in bus.trail if report.place > stop_index]
         after = after[:1] if bus.is_located else after[-1:]
-        dwell_s = line_day.usual_dwell_s(trip.number, instruction.position)
+        dwell_s = trip.usual_dwell_s(instruction.position)
         held_s = _seen_standing_s(trip, stop_index) - dwell_s
         if held_s < _DONE_SHARE * hold_s:
             if not (before and after) or after[0].at_s - before[0].at_s > hold_s + LONG_SILENCE_S:

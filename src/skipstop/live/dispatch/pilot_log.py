@@ -21,7 +21,7 @@ def rows(events: Iterable[Event], zones: Mapping[str, str]) -> Iterator[dict[str
         events: the log, in the order of time within each line and day.
         zones: each line's time zone, by the line's id, for events that do not name theirs.
     """
-    last_at: dict[tuple[str, str, int], float] = {}
+    last_at: dict[tuple[object, ...], float] = {}
     # The "reached" events are only there for the service to restart from.
     for event in (event for event in events if event.event != "reached"):
         details = event.details
@@ -37,7 +37,7 @@ def rows(events: Iterable[Event], zones: Mapping[str, str]) -> Iterator[dict[str
             "stop_ids": " | ".join(details.get("stop_ids", ())),
         }
         if event.event == "observed":
-            place = event.line, event.service_date, details["position"]
+            place = event.line, event.service_date, details["position"], details.get("is_last")
             row |= {
                 "note": "",
                 "headway_s": round(event.at - last_at[place]) if place in last_at else None,

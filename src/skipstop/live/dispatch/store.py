@@ -11,7 +11,7 @@ import threading
 import time
 from collections import deque
 from collections.abc import Iterator
-from contextlib import closing, contextmanager, suppress
+from contextlib import closing, suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -55,7 +55,7 @@ SCHEMA_VERSION = len(_MIGRATIONS)
 _INSERT = "INSERT OR IGNORE INTO log VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)"
 _SELECT = (
     "SELECT at, line, service_date, trip, event, paused, who, note, details, instruction_id, "
-    "request_id FROM log "
+    "request_id FROM log WHERE "
 )
 # While the disk cannot be written, only this many events are kept, so that memory stays bounded.
 _MOST_WAITING = 100_000
@@ -99,7 +99,7 @@ class Store:
         self.path, self._lock = Path(path), threading.Lock()
         self._waiting: deque[Event] = deque(maxlen=_MOST_WAITING)
         self.fault: str | None = None
-        self._tried_at = 0.0
+        self._tried_at = -_TRIAL_WRITE_S
         try:
             self._db = sqlite3.connect(
                 path, timeout=1, check_same_thread=False, isolation_level=None
@@ -120,8 +120,7 @@ class Store:
             raise InputError(
                 f"{path}: another skipstop is using it. Stop that, or choose another --db."
             ) from None
-        with suppress(StoreError):
-            self._commit([])
+        self.check()
 
     def close(self) -> None:
         self.flush()
@@ -130,84 +129,7 @@ class Store:
             self._lock_file.close()
 
     def write(self, *events: Event) -> None:
-        """Store all of these events on disk before returning, or none and raise `StoreError`."""
-        self._commit(list(events))
-
-    def note(self, event: Event) -> None:
-        """Queue an event that nobody waits on. It goes to disk with the next write or flush."""
-        self._waiting.append(event)
-
-    def flush(self) -> None:
-        """Write the queued events. If the disk refuses, they stay queued and `fault` says why."""
-        if self._waiting or self.fault:
-            with suppress(StoreError):
-                self._commit([])
-
-    def check(self) -> None:
-        """Flush, and try a write if there has been none lately, so that `fault` is up to date."""
-        self.flush()
-        if time.monotonic() - self._tried_at >= _TRIAL_WRITE_S:
-            with suppress(StoreError):
-                self._commit([])
-
-    def events(self, line: str, date: dt.date) -> list[Event]:
-        """Return a line's events on one service day, in the order in which they were stored."""
-        with self._reading() as db:
-            rows = db.execute(
-                _SELECT + "WHERE line = ? AND service_date = ? ORDER BY id", (line, str(date))
-            )
-            return list(map(_event, rows))
-
-    def requested(self, request_id: str) -> Event | None:
-        """Return the last event that the request with this id stored, if it stored any."""
-        query = "WHERE request_id = ? AND request_id != '' ORDER BY id DESC LIMIT 1"
-        with self._reading() as db:
-            return next(map(_event, db.execute(_SELECT + query, (request_id,))), None)
-
-    def latest(self, line: str) -> Event | None:
-        """Return the last event of a line's last service day, if the line has any."""
-        query = "WHERE line = ? ORDER BY service_date DESC, at DESC LIMIT 1"
-        with self._reading() as db:
-            return next(map(_event, db.execute(_SELECT + query, (line,))), None)
-
-    def lot(self) -> list[Event]:
-        """Return the events that belong to no line, which are the days drawn by lot."""
-        with self._reading() as db:
-            return list(map(_event, db.execute(_SELECT + "WHERE line = '' ORDER BY id")))
-
-    def is_paused(self, line: str) -> bool:
-        query = "WHERE line = ? AND event IN ('paused', 'resumed') ORDER BY id DESC LIMIT 1"
-        with self._reading() as db:
-            return any(
-                _event(row).event == "paused" for row in db.execute(_SELECT + query, (line,))
-            )
-
-    def between(self, first: dt.date, last: dt.date) -> Iterator[Event]:
-        """Yield the events of the service days from `first` to `last`, by line, day and time."""
-        query = "WHERE service_date BETWEEN ? AND ? ORDER BY line, service_date, at, id"
-        with self._reading() as db:
-            yield from map(
-                _event, db.execute(_SELECT + query, (first.isoformat(), last.isoformat()))
-            )
-
-    @contextmanager
-    def _reading(self) -> Iterator[sqlite3.Connection]:
-        """Open a connection of its own for a read, so that it never waits for a write."""
-        if not self._is_in_place():
-            self.fault = f"The database cannot be used: {_GONE}. Restart the service."
-            raise StoreError(self.fault)
-        with closing(sqlite3.connect(self.path, timeout=1, check_same_thread=False)) as db:
-            yield db
-
-    def _is_in_place(self) -> bool:
-        """Return whether the path still names the file that was opened."""
-        try:
-            return os.path.samestat(self.path.stat(), self._opened)
-        except OSError:
-            return False
-
-    def _commit(self, events: list[Event]) -> None:
-        """Write the queued events and then these, in one transaction."""
+        """Put the queued events and then these on disk, or none and raise `StoreError`."""
         with self._lock:
             self._tried_at = time.monotonic()
             earlier = [self._waiting.popleft() for _ in range(len(self._waiting))]
@@ -216,7 +138,7 @@ class Store:
                 if not self._is_in_place():
                     raise sqlite3.OperationalError(_GONE)
                 self._db.execute("BEGIN IMMEDIATE")
-                self._db.executemany(_INSERT, map(_row, earlier + events))
+                self._db.executemany(_INSERT, map(_row, (*earlier, *events)))
                 self._db.execute(f"PRAGMA user_version = {SCHEMA_VERSION}")  # always a real write
                 self._db.execute("COMMIT")
             except sqlite3.Error as error:
@@ -227,6 +149,67 @@ class Store:
                 )
                 raise StoreError(self.fault) from None
             self.fault = None
+
+    def note(self, event: Event) -> None:
+        """Queue an event that nobody waits on. It goes to disk with the next write or flush."""
+        self._waiting.append(event)
+
+    def flush(self) -> None:
+        """Write the queued events. If the disk refuses, they stay queued and `fault` says why."""
+        if self._waiting or self.fault:
+            with suppress(StoreError):
+                self.write()
+
+    def check(self) -> None:
+        """Flush, and try a write if there has been none lately, so that `fault` is up to date."""
+        self.flush()
+        if time.monotonic() - self._tried_at >= _TRIAL_WRITE_S:
+            with suppress(StoreError):
+                self.write()
+
+    def events(self, line: str, date: dt.date) -> list[Event]:
+        """Return a line's events on one service day, in the order in which they were stored."""
+        return list(self._select("line = ? AND service_date = ? ORDER BY id", line, str(date)))
+
+    def requested(self, request_id: str) -> Event | None:
+        """Return the last event that the request with this id stored, if it stored any."""
+        return self._first("request_id = ? AND request_id != '' ORDER BY id DESC", request_id)
+
+    def latest(self, line: str) -> Event | None:
+        """Return the last event of a line's last service day, if the line has any."""
+        return self._first("line = ? ORDER BY service_date DESC, at DESC", line)
+
+    def lot(self) -> list[Event]:
+        """Return the events that belong to no line, which are the days drawn by lot."""
+        return list(self._select("line = '' ORDER BY id"))
+
+    def is_paused(self, line: str) -> bool:
+        last = self._first("line = ? AND event IN ('paused', 'resumed') ORDER BY id DESC", line)
+        return last is not None and last.event == "paused"
+
+    def between(self, first: dt.date, last: dt.date) -> Iterator[Event]:
+        """Yield the events of the service days from `first` to `last`, by line, day and time."""
+        clause = "service_date BETWEEN ? AND ? ORDER BY line, service_date, at, id"
+        return self._select(clause, str(first), str(last))
+
+    def _first(self, clause: str, value: str) -> Event | None:
+        return next(iter(list(self._select(f"{clause} LIMIT 1", value))), None)
+
+    def _select(self, clause: str, *values: str) -> Iterator[Event]:
+        """Yield events from a connection of its own, so that a read never waits for a write."""
+        if not self._is_in_place():
+            self.fault = f"The database cannot be used: {_GONE}. Restart the service."
+            raise StoreError(self.fault)
+        with closing(sqlite3.connect(self.path, timeout=1, check_same_thread=False)) as db:
+            for row in db.execute(_SELECT + clause, values):
+                yield Event(*row)._replace(paused=bool(row[5]), details=json.loads(row[8]))
+
+    def _is_in_place(self) -> bool:
+        """Return whether the path still names the file that was opened."""
+        try:
+            return os.path.samestat(self.path.stat(), self._opened)
+        except OSError:
+            return False
 
     def _migrate(self) -> None:
         """Bring the schema up to date. Refuse another program's file, or a later release's."""
@@ -247,10 +230,6 @@ class Store:
                 f"BEGIN; {script} PRAGMA application_id = {APPLICATION_ID}; PRAGMA user_version = "
                 f"{number}; COMMIT;"
             )
-
-
-def _event(row: tuple[Any, ...]) -> Event:
-    return Event(*row)._replace(paused=bool(row[5]), details=json.loads(row[8]))
 
 
 def _row(event: Event) -> tuple[Any, ...]:

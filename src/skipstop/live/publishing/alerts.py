@@ -1,64 +1,52 @@
 """Builds the Alerts feed, which tells riders in words which stops a bus will pass."""
 
 from collections.abc import Mapping
-from typing import Any
 
 from google.transit import gtfs_realtime_pb2 as rt
 
-from skipstop.control import words
-from skipstop.control.state import Skips
 from skipstop.live.alert_text import AlertText
-from skipstop.live.publishing.encoding import encoded
-from skipstop.live.publishing.instructed_trips import InstructedTrip, expected_s
+from skipstop.live.dispatch.trip import Trip
+from skipstop.live.publishing.encoding import encoded, entity_id
 from skipstop.live.realtime.tracker import LINGER_S
+from skipstop.live.realtime.trip_matching import descriptor_of
 
 
-def alerts(trips: list[InstructedTrip], now: float, texts: Mapping[str, AlertText]) -> bytes:
+def alerts(trips: list[Trip], texts: Mapping[str, AlertText]) -> bytes:
     """Return an encoded alert for each of these trips that skips, in each language of `texts`."""
     message = rt.FeedMessage()
-    for skipping in (trip for trip in trips if trip.in_force.skips):
-        line_day, trip_index = skipping.line_day, skipping.trip_index
-        line, tracker, in_force = line_day.day.line, line_day.tracker, skipping.in_force
-        ahead = in_force.skips
-        alert = message.entity.add(id=skipping.entity_id).alert
+    for trip in (trip for trip in trips if trip.in_force.skips):
+        line_day, in_force = trip.line_day, trip.in_force
+        alert = message.entity.add(id=entity_id(trip)).alert
         alert.cause = rt.Alert.OTHER_CAUSE
-        alert.effect = (
-            rt.Alert.NO_SERVICE if in_force.passes_by == ahead else rt.Alert.MODIFIED_SERVICE
-        )
-        until_s = max(
-            expected_s(line_day, trip_index, ahead[-1], now - tracker.day_start),
-            now - tracker.day_start,
-        )
+        is_passed_by = in_force.passes_by == in_force.skips
+        alert.effect = rt.Alert.NO_SERVICE if is_passed_by else rt.Alert.MODIFIED_SERVICE
+        until_s = max(trip.published_s(in_force.skips[-1]), line_day.now_s) + LINGER_S
         alert.active_period.add(
-            start=int(in_force.told_at),
-            end=int(tracker.day_start + until_s + LINGER_S),
+            start=int(in_force.told_at), end=int(line_day.tracker.day_start + until_s)
         )
-        for position in ahead:
-            alert.informed_entity.add(stop_id=line.stop_ids[position], trip=skipping.descriptor())
-        _add_words(alert, skipping, ahead, texts)
+        named = descriptor_of(line_day.day, trip.number, trip.bus.start_time)
+        for position in in_force.skips:
+            alert.informed_entity.add(stop_id=line_day.stop_ids[position], trip=named)
+        for language, text in texts.items():
+            header, description = _worded(trip, text, is_passed_by)
+            alert.header_text.translation.add(text=header, language=language)
+            alert.description_text.translation.add(text=description, language=language)
     return encoded(message.entity)
 
 
-def _add_words(
-    alert: Any, trip: InstructedTrip, ahead: Skips, texts: Mapping[str, AlertText]
-) -> None:
-    """Give an alert whose effect is set its header and description, in each language."""
-    line = trip.line_day.day.line
-    runs = [line.stop_names[first : last + 1] for first, last in words.runs_of(ahead)]
+def _worded(trip: Trip, text: AlertText, is_passed_by: bool) -> list[str]:
+    """Return the header and the description of a trip's alert, in one language."""
+    line, names = trip.line_day.day.line, trip.line_day.stop_names
     blanks = {
         "route": line.short_name or line.long_name or line.route_id,
-        "time": trip.line_day.due_time(trip.trip_index),
-        "origin": line.stop_names[0],
-        "destination": line.stop_names[-1],
+        "time": trip.due_time,
+        "origin": names[trip.path[0]],
+        "destination": trip.destination,
+        "stops": text.stops(trip.named_runs(trip.in_force.skips)),
     }
-    for language, text in texts.items():
-        templates = (
-            (text.skip_header, text.skip_description)
-            if alert.effect == rt.Alert.NO_SERVICE
-            else (text.drop_off_only_header, text.drop_off_only_description)
-        )
-        stops = text.stops(runs)
-        for field, template in zip(
-            (alert.header_text, alert.description_text), templates, strict=True
-        ):
-            field.translation.add(text=template.format(**blanks, stops=stops), language=language)
+    templates = (
+        (text.skip_header, text.skip_description)
+        if is_passed_by
+        else (text.drop_off_only_header, text.drop_off_only_description)
+    )
+    return [template.format(**blanks) for template in templates]

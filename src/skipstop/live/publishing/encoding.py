@@ -9,6 +9,15 @@ from typing import Any
 
 from google.transit import gtfs_realtime_pb2 as rt
 
+from skipstop.live.dispatch.trip import Trip
+
+OUR_PREFIX = "skipstop-"
+
+
+def entity_id(trip: Trip) -> str:
+    """Return the id of an entity that we add for a trip."""
+    return f"{OUR_PREFIX}{trip.line_day.served.name}-{trip.line_day.day.date:%Y%m%d}-{trip.key}"
+
 
 def our_header(now: float) -> Any:
     """Return the `FeedHeader` of a feed that does not come from the agency's."""

@@ -5,10 +5,11 @@ from typing import Any
 
 from google.transit import gtfs_realtime_pb2 as rt
 
-from skipstop.live.publishing.encoding import copy_of, encoded, our_header
-from skipstop.live.publishing.instructed_trips import InstructedTrip
+from skipstop.live.dispatch.trip import Trip
+from skipstop.live.publishing.encoding import copy_of, encoded, entity_id, our_header
 from skipstop.live.publishing.trip_updates import Rewrite
 from skipstop.live.realtime.incoming import Entries, Snapshot, entries_of
+from skipstop.live.realtime.trip_matching import descriptor_of
 
 _Slot = int | str
 """An entity's index in the agency's feed, or the id of an entity that we add."""
@@ -41,7 +42,7 @@ class MergedUpdates:
                 self._updates.setdefault(key, []).append(update)
                 self._slots[id(update)] = slot
 
-    def rewrite(self, line: str, trips: Iterable[InstructedTrip], now: float) -> None:
+    def rewrite(self, line: str, trips: Iterable[Trip], now: float) -> None:
         """Merge in a line's trips with skips or holds ahead, in place of its earlier ones."""
         self.rewritten[line] = {
             slot: encoded([entity])
@@ -64,19 +65,19 @@ class MergedUpdates:
             merged |= self.rewritten[line]
         return b"".join(merged.values())
 
-    def _entities_of(self, trip: InstructedTrip, now: float) -> Iterator[tuple[_Slot, Any]]:
+    def _entities_of(self, trip: Trip, now: float) -> Iterator[tuple[_Slot, Any]]:
         """Yield the entities that say what is in force for a trip, each with its slot."""
-        tracker = trip.line_day.tracker
-        bus, now_s = tracker.buses[trip.trip_index], now - tracker.day_start
+        line_day, bus = trip.line_day, trip.bus
         if bus.trip.frequency == "inexact" and not trip.in_force.holds:
             return
         # A feed should list a trip once. If it has several copies, a consumer may read any one.
-        updates = tracker.matcher.entries_for(bus, self._updates, now_s)
+        updates = line_day.tracker.matcher.entries_for(bus, self._updates, line_day.now_s)
         slots = (self._slots[id(update)] for update in updates)
         entities: dict[_Slot, Any] = {slot: copy_of(self._entities[slot]) for slot in slots}
         if not entities:
-            ours = rt.TripUpdate(trip=trip.descriptor(), timestamp=int(now))
-            entities[trip.entity_id] = rt.FeedEntity(id=trip.entity_id, trip_update=ours)
+            named, name = descriptor_of(line_day.day, trip.number, bus.start_time), entity_id(trip)
+            ours = rt.TripUpdate(trip=named, timestamp=int(now))
+            entities[name] = rt.FeedEntity(id=name, trip_update=ours)
         for slot, entity in entities.items():
-            Rewrite(entity.trip_update, trip, now_s).apply(self._as_skipped)
+            Rewrite(entity.trip_update, trip).apply(self._as_skipped)
             yield slot, entity

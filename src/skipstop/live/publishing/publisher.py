@@ -4,18 +4,18 @@ Consumers skip a feed whose header has a time that they have seen, so they would
 kept it.
 """
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from google.transit import gtfs_realtime_pb2 as rt
 
 from skipstop.live.alert_text import with_english
-from skipstop.live.dispatch.line_day import LineDay
+from skipstop.live.dispatch.served_line import ServedLine
+from skipstop.live.dispatch.trip import Trip, active_trips
 from skipstop.live.options import LiveOptions
 from skipstop.live.publishing.agency_alerts import AgencyAlerts
 from skipstop.live.publishing.alerts import alerts
 from skipstop.live.publishing.encoding import our_header
-from skipstop.live.publishing.instructed_trips import InstructedTrip, instructed_trips
 from skipstop.live.publishing.merged_updates import MergedUpdates
 from skipstop.live.realtime.incoming import TRIP_UPDATES, IncomingFeed
 
@@ -75,31 +75,26 @@ class Publisher:
         self.trip_updates, self.alerts = PublishedFeed(), PublishedFeed()
         self._alert_texts = with_english(options.alert_text)
         self._merged = MergedUpdates(None, options.drop_off_only_as_skipped)
-        self._instructed: dict[str, list[InstructedTrip]] = {}
+        self._instructed: dict[str, list[Trip]] = {}
         """By line, its trips with skips or holds ahead of them."""
         self._our_alerts: dict[str, bytes] = {}
         """By line, the encoded alerts about its skips."""
 
-    def publish(
-        self,
-        line_days: Mapping[str, Sequence[LineDay]],
-        changed: Collection[str],
-        now: float,
-        is_mid_step: bool,
-    ) -> None:
+    def take(self, served: ServedLine) -> None:
+        """Note what is now in force on a line. It goes out with the next `publish`."""
+        trips = [t for t in active_trips(served.line_days) if t.in_force.skips or t.in_force.holds]
+        self._instructed[served.name] = trips
+        self._our_alerts[served.name] = alerts(trips, self._alert_texts)
+        self._merged.rewritten.pop(served.name, None)
+
+    def publish(self, now: float, is_mid_step: bool) -> None:
         """Rebuild both feeds.
 
         Args:
-            line_days: the running days of each line, by its id.
-            changed: the ids of the lines that may have changed. The others stay as they are.
             now: the time, in seconds since 1970.
             is_mid_step: whether the service is still reading the agency's latest answer, and will
                 publish again when it has. The answer before it is then used, if that is fresh.
         """
-        for line in changed:
-            trips = self._instructed[line] = instructed_trips(line, line_days[line])
-            self._our_alerts[line] = alerts(trips, now, self._alert_texts)
-            self._merged.rewritten.pop(line, None)
         self._publish_trip_updates(now, is_mid_step)
         ours = b"".join(self._our_alerts.values())
         self.alerts.replace(our_header(now), ours + self.agency_alerts.current(now), now)

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 from google.transit import gtfs_realtime_pb2 as rt
 
+from skipstop.live.dispatch.trip import Trip
 from skipstop.live.publishing.encoding import copy_of
-from skipstop.live.publishing.instructed_trips import InstructedTrip, lateness_s
 from skipstop.live.realtime.stop_updates import (
     StopTimes,
     credible_delay_s,
@@ -34,15 +34,13 @@ class Rewrite:
     The agency's times stay, plus the hold, less the lateness that the skips make up.
     """
 
-    def __init__(self, update: Any, trip: InstructedTrip, now_s: float) -> None:
-        self._update, self._now_s = update, now_s
-        self._line_day, self._trip_index = trip.line_day, trip.trip_index
-        self._tracker = trip.line_day.tracker
-        self._bus = self._tracker.buses[trip.trip_index]
+    def __init__(self, update: Any, trip: Trip) -> None:
+        self._update, self._trip, self._bus = update, trip, trip.bus
+        self._tracker, self._in_force = trip.line_day.tracker, trip.in_force
         self._keeps_only_headway = self._bus.trip.frequency == "inexact"
         # GTFS-Realtime has no SKIPPED for trips that keep only a headway. They get an alert.
-        self._in_force = trip.in_force
-        self._skips = () if self._keeps_only_headway else self._in_force.skips
+        skips = () if self._keeps_only_headway else self._in_force.skips
+        self._skips = set(map(trip.stop_index, skips))
         self._holds = {hold.stop_index: hold for hold in self._in_force.holds}
 
     def apply(self, as_skipped: bool) -> None:
@@ -51,9 +49,10 @@ class Rewrite:
         calls = self._replacement_calls() if is_replaced(update) else self._timetabled_calls()
         for call in calls:
             if call.is_timetabled and call.stop_index in self._skips:
-                if as_skipped:
+                if as_skipped or self._trip.path[call.stop_index] in self._in_force.passes_by:
                     call.stop.schedule_relationship = _UPDATE.SKIPPED
-                self._mark_skip(call.stop, call.stop_index)
+                elif call.stop.schedule_relationship != _UPDATE.SKIPPED:
+                    call.stop.stop_time_properties.pickup_type = _UPDATE.StopTimeProperties.NONE
         self._set_times(calls, self._agency_times(calls))
         if credible_delay_s(update) is None:
             update.ClearField("delay")
@@ -96,17 +95,11 @@ class Rewrite:
                 calls.append(_Call(stop, stop_index))
         return calls
 
-    def _mark_skip(self, stop: Any, stop_index: int) -> None:
-        if stop_index in self._in_force.passes_by:
-            stop.schedule_relationship = _UPDATE.SKIPPED
-        elif stop.schedule_relationship != _UPDATE.SKIPPED:
-            stop.stop_time_properties.pickup_type = _UPDATE.StopTimeProperties.NONE
-
     def _agency_times(self, calls: list[_Call]) -> dict[int, StopTimes]:
         """Return the agency's times that can be believed, by their place in `calls`."""
         tracker, bus = self._tracker, self._bus
-        is_outdated = tracker.reported_s(self._update, self._now_s) is None
-        if is_outdated and tracker.has_data(bus, self._now_s):
+        is_outdated = tracker.reported_s(self._update, self._trip.line_day.now_s) is None
+        if is_outdated and self._trip.has_data:
             self._update.timestamp = int(tracker.day_start + bus.last_report_s)
             return {}
         return in_order(
@@ -120,8 +113,7 @@ class Rewrite:
 
     def _set_times(self, calls: list[_Call], given: dict[int, StopTimes]) -> None:
         """Give each served stop an arrival and a departure, which rise strictly along the trip."""
-        line_day, trip_index, bus = self._line_day, self._trip_index, self._bus
-        late_s = lateness_s(line_day, trip_index, self._now_s) + bus.due_s - bus.start_s
+        late_s = self._trip.late_s + self._bus.due_s - self._bus.start_s
         if given:  # Stops that we add in front must not push the agency's own times later.
             first = min(given)
             late_s = min(late_s, given[first].first - self._due(calls[first].stop_index))
@@ -148,7 +140,7 @@ class Rewrite:
                 own_arrival, own_departure = self._own_times(stop_index, late_s, bool(given))
                 arrival, departure = their_arrival or own_arrival, their_departure or own_departure
             departure = max(departure, arrival)
-            shift_s = hold_s - line_day.recovers_s(trip_index, stop_index, self._in_force)
+            shift_s = hold_s - self._trip.recovers_s(stop_index, self._in_force)
             arrival = max(round(arrival + shift_s), last_departure + 1)
             if hold:
                 added_s = hold.hold_s
@@ -156,16 +148,8 @@ class Rewrite:
                     added_s = max(self._tracker.day_start + hold.until_s - departure - shift_s, 0)
                 hold_s, shift_s = hold_s + added_s, shift_s + added_s
             last_departure = max(round(departure + shift_s), arrival)
-            # A delay counts from the scheduled departure. After a wait, only consumers know that.
-            stays_a_delay = bool(
-                their_departure
-                and not stop.departure.time
-                and bus.geometry.likely_waits_s[stop_index]
-            )
             _move(stop.arrival, their_arrival, arrival)
             _move(stop.departure, their_departure, last_departure)
-            if stays_a_delay:
-                stop.departure.ClearField("time")
 
     def _own_times(self, stop_index: int, late_s: float, is_theirs: bool) -> tuple[float, float]:
         """Return an arrival and a departure at a stop, for a bus that is so late and is not held.

@@ -1,5 +1,6 @@
 """Checks each answer from an agency's GTFS-Realtime feed, and keeps the last good one."""
 
+import logging
 import re
 from collections import defaultdict
 from collections.abc import Iterable
@@ -9,6 +10,8 @@ from google.protobuf.message import DecodeError
 from google.transit import gtfs_realtime_pb2 as rt
 
 from skipstop.common.clock import seconds_of
+
+_log = logging.getLogger("skipstop")
 
 TRIP_UPDATES, VEHICLE_POSITIONS = "trip updates", "vehicle positions"
 
@@ -35,7 +38,10 @@ class Snapshot:
     `updates` and `vehicles` hold its entries, and `trips_of_route` its trips by route_id.
     """
 
-    def __init__(self, raw: bytes) -> None:
+    def __init__(self, raw: bytes | FeedError) -> None:
+        """Parse the bytes that a feed sent, or raise the error that was met in fetching them."""
+        if isinstance(raw, FeedError):
+            raise raw
         self.raw, self.message = raw, rt.FeedMessage()
         if not raw:
             raise FeedError("sent an empty answer")
@@ -98,13 +104,25 @@ class IncomingFeed:
         self.name, self._stale_s = name, stale_s
         self.snapshot: Snapshot | None = None
         self.fault: str | None = "has not answered yet"
-        self.fault_count = 0
+        self.fault_count, self.answered_at = 0, 0.0
         self._not_before = 0.0
         """An answer that is older than this is out of order."""
 
-    def receive(self, raw: bytes, now: float) -> None:
-        """Keep a new answer, or raise `FeedError` if it is bad or its timestamp is not credible."""
-        snapshot = Snapshot(raw)
+    def receive(self, answer: bytes | FeedError, now: float) -> bool:
+        """Take the feed's bytes or the error met in fetching them. Return whether they are good."""
+        try:
+            if not (self.snapshot and self.snapshot.raw == answer):
+                self._keep(Snapshot(answer), now)
+        except FeedError as error:
+            if str(error) != self.fault:
+                _log.warning("The feed of %s %s.", self.name, error)
+            self.fault, self.fault_count = str(error), self.fault_count + 1
+            return False
+        self.fault, self.answered_at = None, now
+        return True
+
+    def _keep(self, snapshot: Snapshot, now: float) -> None:
+        """Keep a new answer, or raise `FeedError` if its timestamp is not credible."""
         if snapshot.timestamp > now + _MOST_AHEAD_S:
             raise FeedError("is dated in the future. Check both clocks")
         if snapshot.timestamp < self._not_before:
@@ -114,11 +132,7 @@ class IncomingFeed:
             snapshot.timestamp = int(now)
         else:
             self._not_before = min(snapshot.timestamp, int(now))
-        self.snapshot, self.fault = snapshot, None
-
-    def fail(self, error: FeedError) -> None:
-        """Note and count a bad answer."""
-        self.fault, self.fault_count = str(error), self.fault_count + 1
+        self.snapshot = snapshot
 
     def age_s(self, now: float) -> float | None:
         """Return the age of the last good snapshot, or None if there has been none."""

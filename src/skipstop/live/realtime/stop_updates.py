@@ -76,16 +76,8 @@ def stop_times(stop: Any, geometry: TripGeometry, stop_index: int, due: float) -
     if departure is None or (arrival is not None and departure < arrival):
         return None if arrival is None else StopTimes(arrival, None, arrival - due)
     late_s = departure - due - wait_s
-    if stop_index == 0 or wait_s:
-        return StopTimes(arrival, departure, late_s)
-    # A departure is late against the scheduled departure, which an older line file lacks.
-    delay_s = credible_delay_s(event)
-    scheduled = event.scheduled_time or (0 if delay_s is None else departure - delay_s)
-    if due <= scheduled <= due + geometry.link_s(stop_index):
-        return StopTimes(arrival, departure, departure - scheduled)
-    # The feed does not tell it either. Err on the early side, where no rider misses the bus.
-    late_s = max(late_s - geometry.likely_waits_s[stop_index], min(late_s, 0.0))
-    if arrival is not None:
+    if stop_index and not wait_s and arrival is not None:
+        # A long dwell may be made up again. Err on the early side, where no rider misses the bus.
         late_s = min(late_s, max(arrival - due, 0.0))
     return StopTimes(arrival, departure, late_s)
 

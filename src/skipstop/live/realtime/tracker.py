@@ -1,14 +1,10 @@
 """Matches the feeds to one line's trips on one service day, and forecasts their departures."""
 
-import datetime as dt
 import functools
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
-import numpy as np
-
-from skipstop.common.arrays import Floats
 from skipstop.control.forecasts import OVERDUE_S
 from skipstop.live.clock import day_start
 from skipstop.live.options import LiveOptions
@@ -18,10 +14,9 @@ from skipstop.live.realtime.stop_updates import MAX_FEED_DELAY_S
 from skipstop.live.realtime.trip_geometry import TripGeometry
 from skipstop.live.realtime.trip_matching import TripMatcher
 from skipstop.live.realtime.vehicle_observations import Vehicle, VehicleObservation
-from skipstop.network.day.network_day import service_day
-from skipstop.network.line import Line
+from skipstop.network.day.service_day import ServiceDay
 from skipstop.network.line_parts import Trip
-from skipstop.network.timetable import Timetable as Inbound
+from skipstop.network.timetable import Timetable
 
 # Trips are followed from this long before they are due, as far ahead as advice can be asked for.
 _AHEAD_S = 2 * 3600
@@ -59,8 +54,8 @@ class Departure(NamedTuple):
 class Tracker:
     """Follows a line's buses on one service day, and the inbound trips that they run before."""
 
-    def __init__(self, line: Line, date: dt.date, options: LiveOptions) -> None:
-        self.day, self._options = service_day(line, date), options
+    def __init__(self, day: ServiceDay, options: LiveOptions) -> None:
+        self.day, self._options, line, date = day, options, day.line, day.date
         self.day_start = day_start(date, line.timezone)
         self.buses = _buses(line, self.day.trips)
         """One for each trip of the day, by trip index."""
@@ -68,6 +63,8 @@ class Tracker:
         """By trip index, the departures that were posted through the API."""
         self.heard_s = -math.inf
         """The time of the latest feed that was read."""
+        self.feed_number = 0
+        """The service's number for that feed."""
         self.unmatched_trips: list[str] = []
         """Trips of this route in the feed that the timetable does not have."""
         running = {service.id for service in line.services if service.runs_on(date)}
@@ -81,7 +78,7 @@ class Tracker:
         self._trip_indexes = {bus: trip_index for trip_index, bus in enumerate(self.buses)}
         self._layover_s = options.least_layover_s
         self._span_s = float(self.day.timetable_s.min()), float(self.day.timetable_s.max())
-        self.matcher = TripMatcher(line, date, self.day_start, self.buses + left_out, other_way)
+        self.matcher = TripMatcher(day, self.buses + left_out, other_way)
 
     def is_active(self, now: float) -> bool:
         """Return whether any of the day's buses may be due soon or on the road."""
@@ -106,27 +103,23 @@ class Tracker:
         inbound = self._inbound.get(bus)
         return bus.vehicle or (inbound.vehicle if inbound else None)
 
-    def read(self, updates: Snapshot | None, vehicles: Snapshot | None) -> None:
-        """Update every bus from the latest trip updates and vehicle positions.
-
-        The two may be the same snapshot, since some agencies put both in one feed.
-        """
-        snapshots = [one for one in (updates, vehicles) if one]
+    def read(self, snapshots: Sequence[Snapshot], feed_number: int) -> None:
+        """Update every bus from the fresh feeds, unless those with this number were read before."""
+        if not snapshots or feed_number == self.feed_number:
+            return
+        self.feed_number = feed_number
+        # Some agencies put both kinds of entry in one feed.
+        updates = next((one.updates for one in snapshots if one.updates), {})
+        vehicles = next((one.vehicles for one in snapshots if one.vehicles), {})
         self.heard_s = now_s = max(one.timestamp for one in snapshots) - self.day_start
         self.matcher.assign_start_times(snapshots, now_s)
         for bus in self._followed:
             if bus.trail and now_s - bus.trail[-1].at_s > _TRAIL_LIFE_S:
                 bus.trail.clear()
-            if not bus.due_s - _AHEAD_S <= now_s <= bus.scheduled_end_s + MAX_FEED_DELAY_S:
-                continue
-            if bus.has_ended:
-                continue
-            self._read_bus(
-                bus,
-                self.matcher.entries_for(bus, updates.updates, now_s) if updates else [],
-                self.matcher.entries_for(bus, vehicles.vehicles, now_s) if vehicles else [],
-                now_s,
-            )
+            is_near = bus.due_s - _AHEAD_S <= now_s <= bus.scheduled_end_s + MAX_FEED_DELAY_S
+            if is_near and not bus.has_ended:
+                own = (self.matcher.entries_for(bus, one, now_s) for one in (updates, vehicles))
+                self._read_bus(bus, now_s, *own)
         self.unmatched_trips = sorted(
             {name for one in snapshots for name in self.matcher.unmatched_trips(one)}
         )
@@ -184,16 +177,7 @@ class Tracker:
         posted, left_s = self.posted.get(trip_index), self.buses[trip_index].left_s
         return posted.at_s if left_s is None and posted and posted.source == "left" else left_s
 
-    def main_positions(self, trip_index: int, stop_indexes: Iterable[int]) -> dict[int, int]:
-        """Return the position of each of these stop indexes that is on the main pattern."""
-        wanted = set(stop_indexes)
-        return {
-            stop_index: position
-            for position, stop_index in self.day.own_positions[trip_index].items()
-            if stop_index in wanted
-        }
-
-    def _read_bus(self, bus: Bus, updates: list[Any], vehicles: list[Any], now_s: float) -> None:
+    def _read_bus(self, bus: Bus, now_s: float, updates: list[Any], vehicles: list[Any]) -> None:
         """Update one bus from the trip updates and the vehicle positions that are about it."""
         if not (updates or vehicles):
             bus.note_absence(now_s)
@@ -214,31 +198,16 @@ class Tracker:
                 observation.reported_s, is_listed = now_s, True
         if is_listed:
             if bus.usual_s is None and bus in self._trip_indexes:
-                bus.usual_s = self._usual_s(self._trip_indexes[bus])
+                trip_index = self._trip_indexes[bus]
+                bus.usual_s = self.day.expected_s[trip_index, self.day.paths[trip_index]]
             bus.observe(observation, now_s)
         else:
             bus.note_absence(now_s)
 
-    def _usual_s(self, trip_index: int) -> Floats:
-        """Return when a trip that leaves on time usually reaches each of its own stops."""
-        usual_s: Floats = self.day.expected_s[trip_index]
-        if self.day.is_main[trip_index]:
-            return usual_s
-        bus, own = self.buses[trip_index], self.day.own_positions[trip_index]
-        due_s, shared = bus.due_s + np.array(bus.geometry.offsets_s), list(own.values())
-        behind_s = np.interp(due_s, due_s[shared], usual_s[list(own)] - due_s[shared])
-        return np.asarray(due_s + behind_s)
 
-
-def _buses(timetable: Line | Inbound, trips: Iterable[Trip]) -> list[Bus]:
+def _buses(timetable: Timetable, trips: Iterable[Trip]) -> list[Bus]:
     """Return a bus for each trip. Trips with the same timing share one geometry."""
-    stops = {stop.id: stop for stop in timetable.stops}
-
-    @functools.cache
-    def geometry(index: int) -> TripGeometry:
-        timing = timetable.timings[index]
-        return TripGeometry(timing, timetable.patterns[timing.pattern], stops)
-
+    geometry = functools.cache(lambda timing: TripGeometry(timetable, timetable.timings[timing]))
     return [Bus(trip, geometry(trip.timing)) for trip in trips]
 
 

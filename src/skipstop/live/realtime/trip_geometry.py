@@ -1,21 +1,18 @@
 """Matches the stops and coordinates in a feed to places along a trip."""
 
 import math
-from collections.abc import Mapping
 
 import numpy as np
 
 from skipstop.common.arrays import Floats
 from skipstop.network.day.blocks import METRES_PER_DEGREE
-from skipstop.network.line_parts import Pattern, Stop, Timing
-from skipstop.network.timetable import spread_by_distance
+from skipstop.network.line_parts import Timing
+from skipstop.network.timetable import Timetable
 
 # A bus within this distance of a stop is at it, which allows for GPS error and the bus's length.
 _AT_STOP_M = 60
 # Links are taken as straight and streets bend, so only beyond this is a bus off its route.
 _OFF_ROUTE_M = 400
-# Timetables are rounded to the minute, so only this much extra time on a link suggests a wait.
-_LEAST_WAIT_S = 90
 
 
 class TripGeometry:
@@ -24,29 +21,18 @@ class TripGeometry:
     A place counts the trip's stops from 0, with a fraction for the way to the next.
     """
 
-    def __init__(self, timing: Timing, pattern: Pattern, stops: Mapping[str, Stop]) -> None:
-        self.stop_ids, self.sequences = pattern.stops, timing.stop_sequence
-        given_s = np.array(timing.arrival_s, dtype=np.float64)
-        self.offsets_s: list[float] = spread_by_distance(
-            given_s, np.array(pattern.distance_m)
-        ).tolist()
+    def __init__(self, timetable: Timetable, timing: Timing) -> None:
+        self.stop_ids = timetable.patterns[timing.pattern].stops
+        self.sequences = timing.stop_sequence
+        self.offsets_s: list[float] = timetable.offsets_s(timing).tolist()
         links_s = np.diff(self.offsets_s)
         self.waits_s: list[float] = np.minimum(timing.wait_s or 0, [*links_s, 0.0]).tolist()
         """At each stop, how long the timetable has the bus wait."""
-        self.likely_waits_s = (
-            [0.0] * len(self.stop_ids)
-            if timing.wait_s
-            else _likely_waits_s(links_s, np.diff(pattern.distance_m))
-        )
-        """An estimate of waits that are not in `waits_s`, since older line files have none."""
         self.no_pickup = {*timing.no_pickup, len(self.stop_ids) - 1}
         """The stop indexes at which the timetable already lets nobody board."""
-        self._by_sequence = {
-            sequence: stop_index for stop_index, sequence in enumerate(self.sequences)
-        }
-        self._points: Floats = np.array(
-            [stops[stop_id].lat_lon or (math.nan, math.nan) for stop_id in self.stop_ids]
-        )
+        self._by_sequence = {sequence: index for index, sequence in enumerate(self.sequences)}
+        points = {stop.id: stop.lat_lon or (math.nan, math.nan) for stop in timetable.stops}
+        self._points: Floats = np.array([points[stop_id] for stop_id in self.stop_ids])
 
     def index(self, sequence: int | None, stop_id: str, onward_from: int = 0) -> int | None:
         """Return the stop index that a feed means, or None if the trip has no such stop.
@@ -63,10 +49,6 @@ class TripGeometry:
         if stop_id in self.stop_ids[onward_from:]:
             return self.stop_ids.index(stop_id, onward_from)
         return self.stop_ids.index(stop_id) if stop_id in self.stop_ids else found
-
-    def link_s(self, stop_index: int) -> float:
-        """Return the scheduled seconds from the arrival at a stop to that at the next, if any."""
-        return self.offset_s(stop_index + 1) - self.offsets_s[stop_index]
 
     def offset_s(self, place: float) -> float:
         """Return the scheduled seconds from the start of the trip to a place."""
@@ -130,13 +112,3 @@ class TripGeometry:
         link = int((away_m <= away_m.min() + _AT_STOP_M / 2).argmax())
         nearer = link + round(shares[link])
         return float(nearer if np.hypot(*stops_m[nearer]) <= _AT_STOP_M else link + shares[link])
-
-
-def _likely_waits_s(links_s: Floats, links_m: Floats) -> list[float]:
-    """Estimate the timetabled wait at each stop, from the time that the next link has to spare.
-
-    Where only arrivals are known, a wait shows as a link far slower than the trip's usual one.
-    """
-    usual_s_per_m = np.median(links_s / np.maximum(links_m, 1.0))
-    spare_s = links_s - usual_s_per_m * links_m
-    return [0.0, *np.where(spare_s >= _LEAST_WAIT_S, spare_s.round(), 0.0)[1:].tolist(), 0.0]

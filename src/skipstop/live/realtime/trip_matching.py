@@ -12,37 +12,36 @@ from typing import Any
 
 from google.transit import gtfs_realtime_pb2 as rt
 
-from skipstop.common.clock import DAY_S
+from skipstop.common.clock import DAY_S, hms
+from skipstop.live.clock import day_start
 from skipstop.live.realtime.buses import Bus
 from skipstop.live.realtime.incoming import Entries, Snapshot, start_s_of
-from skipstop.network.line import Line
+from skipstop.network.day.service_day import ServiceDay
 
 _ADDED_KINDS = (rt.TripDescriptor.ADDED, rt.TripDescriptor.DUPLICATED, rt.TripDescriptor.NEW)
 # A frequency-based bus stands for a start in the timetable only if it is at most this far from it.
 _MOST_OFF_GRID_S = 1800
 
 
+def descriptor_of(day: ServiceDay, trip_index: int, start_time: str = "") -> Any:
+    """Return a trip's `TripDescriptor`, with the agency's own `start_time` for it, if any."""
+    trip = day.trips[trip_index]
+    return rt.TripDescriptor(
+        trip_id=trip.id,
+        route_id=day.line.route_id,
+        start_date=f"{day.date:%Y%m%d}",
+        start_time=start_time or hms(trip.departure_s) if trip.frequency else None,
+        schedule_relationship="UNSCHEDULED" if trip.frequency == "inexact" else "SCHEDULED",
+    )
+
+
 class TripMatcher:
     """Matches a feed's `TripDescriptor`s to the buses of a line, and to their inbound trips."""
 
-    def __init__(
-        self,
-        line: Line,
-        date: dt.date,
-        day_start: float,
-        own: Sequence[Bus],
-        inbound: Sequence[Bus],
-    ) -> None:
-        """Index the day's buses.
-
-        Args:
-            line: the line.
-            date: the service day.
-            day_start: its start, in seconds since 1970.
-            own: all the day's buses in the line's direction.
-            inbound: those in the other direction.
-        """
-        self._line, self._day_start = line, day_start
+    def __init__(self, day: ServiceDay, own: Sequence[Bus], inbound: Sequence[Bus]) -> None:
+        """Index all of a day's buses in the line's `own` direction, and those in the other."""
+        line, date = day.line, day.date
+        self._line, self._day_start = line, day_start(date, line.timezone)
         self._date, self._next_date = (f"{date + dt.timedelta(days):%Y%m%d}" for days in (0, 1))
         other_direction = None if line.direction_id is None else 1 - line.direction_id
         self._directions: dict[Bus, int | None] = dict.fromkeys(inbound, other_direction)

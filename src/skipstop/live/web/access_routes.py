@@ -46,7 +46,7 @@ def access_routes(service: Service, tokens: Tokens) -> APIRouter:
     def revoke_driver_links(body: VehicleRequest, caller: Caller) -> shapes.RevokedDriverLinks:
         """Revoke all of a vehicle's links. Pages that are open on them stop at once."""
         count = tokens.revoke_driver_links(body.vehicle, caller.logged_as(body.who))
-        service.driver_pages.forget(body.vehicle)
+        service.room.driver_pages.forget(body.vehicle)
         return {"vehicle": body.vehicle, "revoked": count}
 
     return router

@@ -5,6 +5,8 @@ The docstring of each route is shown to users on the `/docs` page.
 
 import datetime as dt
 import threading
+from collections.abc import Callable
+from functools import partial
 from typing import Annotated, Any
 
 from fastapi import APIRouter, Body, HTTPException, Response
@@ -14,15 +16,16 @@ from skipstop.common.errors import InputError, quoted
 from skipstop.common.schema import parse
 from skipstop.live.dispatch import decisions, pilot_log
 from skipstop.live.dispatch.decisions import Author
-from skipstop.live.dispatch.edits import Trip
+from skipstop.live.dispatch.served_line import ServedLine
+from skipstop.live.dispatch.trip import Trip
 from skipstop.live.realtime.buses import MAX_EARLY_DEPARTURE_S
 from skipstop.live.realtime.stop_updates import MAX_FEED_DELAY_S
 from skipstop.live.service import Service
 from skipstop.live.tokens import Tokens
 from skipstop.live.web import bodies, shapes, views
 from skipstop.live.web.access_routes import access_routes
-from skipstop.live.web.callers import Caller
-from skipstop.live.web.changes import change_once, trip_of, workflow_of
+from skipstop.live.web.callers import Caller, Identity
+from skipstop.live.web.changes import change_once, line_of, trip_of
 from skipstop.live.web.control_routes import driver_routes, instruction_routes, reading_routes
 from skipstop.paper.horizon.horizon import Horizon
 from skipstop.paper.solvers.methods import solve
@@ -67,40 +70,44 @@ def _line_routes(service: Service) -> APIRouter:
     def one_line(line: str) -> shapes.Line:
         """A line's buses, its next departures with their advice, and the day's log."""
         with service.lock:
-            return views.line_view(service, workflow_of(service, line))
+            return views.line_view(service, line_of(service, line))
+
+    def line_after(
+        line: str,
+        body: bodies.Change,
+        caller: Identity,
+        change: Callable[[ServedLine, Author], None],
+    ) -> shapes.Line:
+        """Make a request's change to a line once, and return the line as it then is."""
+        served = line_of(service, line)
+        change_once(
+            service, served, type(body).__name__.lower(), body, caller, partial(change, served)
+        )
+        return one_line(line)
 
     @router.post("/lines/{line}/serve")
     def serve(line: str, body: bodies.Serve, caller: Caller) -> shapes.Line:
         """Have a trip serve some stops or all, before it leaves or on its way."""
-        workflow = workflow_of(service, line)
-        positions = None if body.positions is None else tuple(body.positions)
-        change_once(
-            *(service, workflow, "serve", body, caller),
-            lambda author: decisions.serve(trip_of(workflow, body), positions, author),
-        )
-        return one_line(line)
+
+        def change(served: ServedLine, author: Author) -> None:
+            decisions.serve(trip_of(served, body), body.positions, author)
+
+        return line_after(line, body, caller, change)
 
     @router.post("/lines/{line}/pause")
     def pause(line: str, body: bodies.Pause, caller: Caller) -> shapes.Line:
         """Stop or resume advice. Headways are logged either way, and what is in force stands."""
-        workflow = workflow_of(service, line)
-        change_once(
-            *(service, workflow, "pause", body, caller),
-            lambda author: decisions.pause(workflow, body.paused, author),
-        )
-        return one_line(line)
+        return line_after(line, body, caller, partial(decisions.pause, is_paused=body.paused))
 
     @router.post("/lines/{line}/departures")
     def departures(line: str, body: bodies.Departures, caller: Caller) -> shapes.Line:
         """Post actual or forecast departures. They take priority over a feed's forecast."""
-        workflow = workflow_of(service, line)
 
-        def change(author: Author) -> None:
-            trips = [(trip_of(workflow, one), one) for one in body.departures]
+        def change(served: ServedLine, author: Author) -> None:
+            trips = [(trip_of(served, one), one) for one in body.departures]
             decisions.post({trip: _posted_s(trip, one) for trip, one in trips}, author)
 
-        change_once(service, workflow, "departures", body, caller, change)
-        return one_line(line)
+        return line_after(line, body, caller, change)
 
     return router
 
@@ -115,7 +122,7 @@ def _other_routes(service: Service) -> APIRouter:
     def log(first: dt.date = dt.date.min, last: dt.date = dt.date.max) -> Response:
         """Advice, decisions and observed headways, for the service days from `first` to `last`."""
         service.store.flush()
-        zones = {name: workflow.line.timezone for name, workflow in service.workflows.items()}
+        zones = {name: served.line.timezone for name, served in service.lines.items()}
         text = csv_text(
             pilot_log.rows(service.store.between(first, last), zones), pilot_log.COLUMNS
         )

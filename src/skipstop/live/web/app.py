@@ -11,14 +11,14 @@ from fastapi.staticfiles import StaticFiles
 
 from skipstop.common.errors import InputError, printable
 from skipstop.common.version import VERSION
-from skipstop.live.dispatch.advice_workflow import Refusal
+from skipstop.live.dispatch.decisions import Refusal
 from skipstop.live.dispatch.store import StoreError
 from skipstop.live.riders import stop_view
 from skipstop.live.service import Service
 from skipstop.live.tokens import Tokens, TokensError
 from skipstop.live.web.access import TOKENS_UNAVAILABLE, Access, AccessMiddleware
 from skipstop.live.web.api_routes import api_routes
-from skipstop.live.web.changes import workflow_of
+from skipstop.live.web.changes import line_of
 from skipstop.live.web.feed_routes import feed_routes
 from skipstop.live.web.metrics import metrics_of
 
@@ -88,24 +88,15 @@ def build_app(service: Service, access: Access) -> FastAPI:
     @app.get("/stops/{line}/{position}", response_class=HTMLResponse)
     def stop_page(line: str, position: int) -> str:
         """A large-print page for the riders at one stop, counted from 0."""
-        workflow = workflow_of(service, line)
-        if not 0 <= position < len(workflow.line.stop_ids):
-            raise HTTPException(404, f"The line has stops 0 to {len(workflow.line.stop_ids) - 1}.")
+        served = line_of(service, line)
+        if not 0 <= position < len(served.line.stop_ids):
+            raise HTTPException(404, f"The line has stops 0 to {len(served.line.stop_ids) - 1}.")
         with service.lock:
-            return pages.get_template("stop.html").render(stop_view(service, workflow, position))
+            view = stop_view(served, position, service.lacks_fresh_data)
+        return pages.get_template("stop.html").render(view)
 
-    @app.get("/", response_class=HTMLResponse, include_in_schema=False)
-    def console() -> str:
-        return pages.get_template("console.html").render()
-
-    @app.get("/driver", response_class=HTMLResponse, include_in_schema=False)
-    def driver() -> str:
-        return pages.get_template("driver.html").render()
-
-    @app.get("/docs", response_class=HTMLResponse, include_in_schema=False)
-    def docs() -> str:
-        return pages.get_template("docs.html").render()
-
+    for path, name in (("/", "console"), ("/driver", "driver"), ("/docs", "docs")):
+        app.add_route(path, HTMLResponse(pages.get_template(f"{name}.html").render()), ["GET"])
     app.mount("/assets/swagger", StaticFiles(packages=[("fastapi_offline", "static")]))
     app.mount("/assets", StaticFiles(packages=[(__package__, "pages/assets")]))
     return app

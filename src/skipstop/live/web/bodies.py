@@ -10,7 +10,6 @@ from pydantic import ConfigDict, Field, model_validator
 
 from skipstop.common.schema import Amount, Count, Section, Switch
 from skipstop.control.advice import MAX_HOLD_S
-from skipstop.control.state import Skips
 from skipstop.live.tokens import MOST_NAME_LENGTH
 from skipstop.network.limits import MAX_STOPS
 
@@ -64,11 +63,6 @@ class Choice(Section):
 
     hold_s: Annotated[Amount, Field(le=MAX_HOLD_S)] | None = None
     skipped_positions: _Positions | None = None
-
-    @property
-    def choice(self) -> tuple[float | None, Skips | None]:
-        positions = self.skipped_positions
-        return self.hold_s, None if positions is None else tuple(positions)
 
 
 class Edit(Choice, Revised):

@@ -12,21 +12,32 @@ from fastapi import APIRouter, HTTPException, Query, Response
 from pydantic_core import to_json
 
 from skipstop.common.errors import quoted
+from skipstop.control.advice import Advice
 from skipstop.live.boards.board import Board, driver_view, prominence
+from skipstop.live.boards.cards import advice_in_words, card
 from skipstop.live.boards.diagram import diagram_of
 from skipstop.live.boards.shapes import Driver, Instruction
-from skipstop.live.dispatch import decisions, edits, instructions
-from skipstop.live.dispatch.advice_workflow import Refusal
-from skipstop.live.dispatch.decisions import Author
-from skipstop.live.dispatch.edits import Trip
+from skipstop.live.dispatch import decisions, edits
+from skipstop.live.dispatch.decisions import Author, Refusal
+from skipstop.live.dispatch.instructions import Instruction as _Stored
+from skipstop.live.dispatch.trip import Trip
 from skipstop.live.service import Service
 from skipstop.live.web import bodies, shapes, views
 from skipstop.live.web.callers import Caller, DriversVehicle, Identity
-from skipstop.live.web.changes import change_once, check_fresh, instruction_of, trip_of, workflow_of
+from skipstop.live.web.changes import change_once, instruction_of, line_of, trip_of
 
 # The queue lists this many of the instructions that have just closed.
 _SHOWN_RECENT = 20
+# The states in which an instruction is open to each decision that must name its revision.
+_IN_FORCE = ("told", "acknowledged")
+_OPEN_STATES = {
+    "accept": ("proposed",),
+    "decline": ("proposed",),
+    "change": _IN_FORCE,
+    "radioed": (*_IN_FORCE, "cancelled"),
+}
 
+_Change = Callable[[Trip, _Stored, Author], None]
 _Lines = Annotated[str | None, Query(description="Line ids, with commas. All by default.")]
 
 
@@ -38,7 +49,7 @@ def reading_routes(service: Service) -> APIRouter:
         if lines is None:
             return list(service.boards.values())
         names = dict.fromkeys(filter(None, lines.split(",")))
-        return [service.boards[workflow_of(service, name).name] for name in names]
+        return [service.boards[line_of(service, name).name] for name in names]
 
     @router.get("/routes", response_model=shapes.Routes)
     async def served_routes() -> Response:
@@ -49,13 +60,13 @@ def reading_routes(service: Service) -> APIRouter:
     async def queue(lines: _Lines = None) -> Response:
         """Alerts, and the open instructions with the most urgent first."""
         cards = [one for board in boards_of(lines) for one in board.instructions]
-        is_open = ("proposed", "told", "acknowledged")
+        is_open = ("proposed", *_IN_FORCE)
         closed = [one for one in cards if one["state"] not in is_open]
         answer: shapes.Queue = {
             "now": service.clock.now(),
             "speed": service.clock.speed,
-            "auto": service.is_auto,
-            "holds_to_drivers": service.options.holds_to_drivers,
+            "auto": service.room.is_auto,
+            "holds_to_drivers": service.room.options.holds_to_drivers,
             "troubles": service.troubles(),
             "alerts": [alert for board in boards_of(None) for alert in board.alerts],
             "instructions": sorted(
@@ -77,7 +88,7 @@ def reading_routes(service: Service) -> APIRouter:
     def diagram(line: str) -> Response:
         """Where a line's buses have been in the last 40 minutes, and where they will be."""
         with service.lock:
-            now, predict = service.clock.now(), diagram_of(workflow_of(service, line))
+            now, predict = service.clock.now(), diagram_of(line_of(service, line))
         return _json({"now": now, "line": line, "buses": predict()})
 
     @router.get("/requests/{request_id:path}")
@@ -101,7 +112,7 @@ def driver_routes(service: Service) -> APIRouter:
     async def driver(vehicle: DriversVehicle, caller: Caller) -> Response:
         """One vehicle's gaps, and its one current instruction."""
         if caller.role == "driver":
-            service.driver_pages.note(vehicle)
+            service.room.driver_pages.note(vehicle)
         return _json(view(vehicle))
 
     @router.post("/acknowledge")
@@ -109,13 +120,10 @@ def driver_routes(service: Service) -> APIRouter:
         """Confirm that the driver has seen an instruction, or that it is called off."""
         with service.lock:
             trip, instruction = instruction_of(service, body.id)
-            own = trip.line_day.tracker.vehicle(trip.number)
-            if own is None or own.id != vehicle or instruction.told_at is None:
+            if not (trip.vehicle and trip.vehicle.id == vehicle and instruction.told_at):
                 raise HTTPException(404, f"There is no instruction {quoted(body.id)} today.")
-            change_once(
-                *(service, trip.workflow, "acknowledge", body, caller),
-                lambda author: decisions.acknowledge(trip, instruction, body.revision, author),
-            )
+            change = partial(decisions.acknowledge, trip, instruction, body.revision)
+            change_once(service, trip.line_day.served, "acknowledge", body, caller, change)
         return view(vehicle)
 
     return router
@@ -126,59 +134,57 @@ def instruction_routes(service: Service) -> APIRouter:
     router = APIRouter(prefix="/api", tags=["Instructions"])
 
     def card_after(
-        action: str,
-        id: str,
-        body: bodies.Change,
-        caller: Identity,
-        change: Callable[[Trip, instructions.Instruction, Author], None],
+        action: str, id: str, body: bodies.Change, caller: Identity, change: _Change
     ) -> Instruction:
         """Make a request's change to an instruction once, and return it as it is then shown."""
+
+        def checked(author: Author) -> None:
+            if isinstance(body, bodies.Revised):
+                if instruction.state not in _OPEN_STATES[action]:
+                    raise Refusal(f"That comes too late: the instruction is {instruction.state}.")
+                if body.revision != instruction.revision:
+                    raise Refusal(
+                        "The advice has changed, or somebody else has decided. Look again."
+                    )
+            change(trip, instruction, author)
+
         with service.lock:
             trip, instruction = instruction_of(service, id)
-            change_it = partial(change, trip, instruction)
-            change_once(service, trip.workflow, f"{action} {id}", body, caller, change_it)
-            return service.card(trip, instruction)
+            change_once(service, trip.line_day.served, f"{action} {id}", body, caller, checked)
+            return card(trip, instruction)
+
+    def edit(body: bodies.Choice, trip: Trip, base: _Stored, author: Author) -> None:
+        """Put an edit of an instruction in force. Without fresh data, it may only ask less."""
+        advice = edits.edited(trip, base.position, base.advice, body.hold_s, body.skipped_positions)
+        is_milder = base.is_in_force and decisions.is_milder(advice, base.advice)
+        if service.lacks_fresh_data and not is_milder:
+            raise Refusal("There is no fresh data, so no hold or skip can be accepted.")
+        if base.is_in_force:
+            decisions.change(trip, base, advice, author)
+        else:
+            decisions.instruct(trip, base.position, advice, author)
 
     @router.get("/instructions/{id}")
     def one_instruction(id: str) -> Instruction:
         """An instruction of today, in any state."""
         with service.lock:
-            return service.card(*instruction_of(service, id))
+            return card(*instruction_of(service, id))
 
     @router.post("/instructions/{id}/accept")
     def accept(id: str, body: bodies.Edit, caller: Caller) -> Instruction:
         """Put a proposal in force, as it is or edited. It goes to the driver and is published."""
-
-        def change(trip: Trip, proposal: instructions.Instruction, author: Author) -> None:
-            _check_seen(proposal, body, "proposed")
-            check_fresh(service)
-            advice = edits.edited(trip, proposal.position, proposal.advice, *body.choice)
-            decisions.instruct(trip, proposal.position, advice, author)
-
-        return card_after("accept", id, body, caller, change)
+        return card_after("accept", id, body, caller, partial(edit, body))
 
     @router.post("/instructions/{id}/decline")
     def decline(id: str, body: bodies.DeclineInstruction, caller: Caller) -> Instruction:
         """Turn a proposal down. What the driver was told before still stands."""
-
-        def change(trip: Trip, proposal: instructions.Instruction, author: Author) -> None:
-            _check_seen(proposal, body, "proposed")
-            decisions.decline(trip, author, body.why, body.whole_trip)
-
+        change = partial(decisions.decline, why=body.why, whole_trip=body.whole_trip)
         return card_after("decline", id, body, caller, change)
 
     @router.post("/instructions/{id}/change")
-    def change_instruction(id: str, body: bodies.Edit, caller: Caller) -> Instruction:
+    def change(id: str, body: bodies.Edit, caller: Caller) -> Instruction:
         """Change the hold or the skips of an instruction in force. Its driver is told anew."""
-
-        def change(trip: Trip, told: instructions.Instruction, author: Author) -> None:
-            _check_seen(told, body, "told", "acknowledged")
-            advice = edits.edited(trip, told.position, told.advice, *body.choice)
-            if not decisions.is_milder(advice, told.advice):
-                check_fresh(service)
-            decisions.change(trip, told, advice, author)
-
-        return card_after("change", id, body, caller, change)
+        return card_after("change", id, body, caller, partial(edit, body))
 
     @router.post("/instructions/{id}/cancel")
     def cancel(id: str, body: bodies.Cancel, caller: Caller) -> Instruction:
@@ -188,59 +194,44 @@ def instruction_routes(service: Service) -> APIRouter:
     @router.post("/instructions/{id}/radioed")
     def radioed(id: str, body: bodies.Radioed, caller: Caller) -> Instruction:
         """Record that an instruction or a call-off that awaits an answer was passed on by radio."""
-
-        def change(trip: Trip, told: instructions.Instruction, author: Author) -> None:
-            _check_seen(told, body, "told", "acknowledged", "cancelled")
-            decisions.note_radioed(trip, told, author)
-
-        return card_after("radioed", id, body, caller, change)
+        return card_after("radioed", id, body, caller, decisions.note_radioed)
 
     @router.post("/instructions/{id}/price")
     def price(id: str, body: bodies.Choice) -> shapes.Price:
         """What an edit would save, and which rules it would break. It changes nothing."""
         with service.lock:
             trip, instruction = instruction_of(service, id)
-            advice = edits.edited(trip, instruction.position, instruction.advice, *body.choice)
-            return views.price_view(trip, instruction.position, advice)
+            return _price(trip, instruction.position, instruction.advice, body)
 
     @router.post("/lines/{line}/instruct")
     def instruct(line: str, body: bodies.Instruct, caller: Caller) -> Instruction:
         """Give a trip a hold or skips of your own, for a control stop that is ahead of it."""
+        if not (body.hold_s or body.skipped_positions):
+            raise HTTPException(422, "Give hold_s, skipped_positions or both.")
         with service.lock:
-            trip = trip_of(workflow_of(service, line), body)
-            given = []
-
-            def change(author: Author) -> None:
-                advice = edits.edited(trip, body.position, None, *body.choice)
-                if not (advice.hold_s or advice.skips):
-                    raise HTTPException(422, "Give hold_s, skipped_positions or both.")
-                check_fresh(service)
-                given.append(decisions.instruct(trip, body.position, advice, author).id)
-
-            earlier = change_once(service, trip.workflow, "instruct", body, caller, change)
-            return one_instruction(earlier.instruction_id if earlier else given[0])
+            trip = trip_of(line_of(service, line), body)
+            change = partial(edit, body, trip, _Stored(body.position, Advice(), 0.0))
+            earlier = change_once(service, trip.line_day.served, "instruct", body, caller, change)
+            if not earlier and (told := trip.instructions.told_at(body.position)):
+                return card(trip, told)
+            event = earlier or trip.instructions.decision
+            return one_instruction(event.instruction_id if event else "")
 
     @router.post("/lines/{line}/instruct/price")
     def price_instruct(line: str, body: bodies.Instruct) -> shapes.Price:
         """What the same request to `instruct` would save and break. It changes nothing."""
         with service.lock:
-            trip = trip_of(workflow_of(service, line), body)
-            advice = edits.edited(trip, body.position, None, *body.choice)
-            return views.price_view(trip, body.position, advice)
+            return _price(trip_of(line_of(service, line), body), body.position, Advice(), body)
 
     return router
 
 
-def _check_seen(
-    instruction: instructions.Instruction,
-    body: bodies.Revised,
-    *open_states: instructions.InstructionState,
-) -> None:
-    """Refuse a decision on an instruction that is not open to it, or has changed unseen."""
-    if instruction.state not in open_states:
-        raise Refusal(f"That comes too late: the instruction is {instruction.state}.")
-    if body.revision != instruction.revision:
-        raise Refusal(decisions.CHANGED)
+def _price(trip: Trip, position: int, base: Advice, body: bodies.Choice) -> shapes.Price:
+    advice = edits.edited(trip, position, base, body.hold_s, body.skipped_positions)
+    advice, broken_rules, _ = edits.price(trip, position, advice)
+    until_s = None if trip.stop_index(position) else edits.leaving_s(trip, advice.hold_s)
+    shown = advice_in_words(trip, position, advice, until_s, advice)
+    return {**shown, "broken_rules": list(broken_rules)}
 
 
 def _json(answer: object) -> Response:

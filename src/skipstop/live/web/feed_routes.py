@@ -6,6 +6,7 @@ import gzip
 import json
 import re
 from collections import defaultdict
+from typing import Literal
 
 from fastapi import APIRouter, Request, Response
 from fastapi.concurrency import run_in_threadpool
@@ -25,32 +26,20 @@ _GZIP_LEVEL = 1
 def feed_routes(service: Service) -> APIRouter:
     """Return the routes of a service's two feeds, each as protobuf and as JSON."""
     router = APIRouter(prefix="/gtfs-rt", tags=["Public feeds"], default_response_class=Response)
-    our_updates = _ServedFeed(service.publisher.trip_updates)
-    our_alerts = _ServedFeed(service.publisher.alerts)
+    publisher = service.publisher
+    feeds = {
+        "trip-updates": _ServedFeed(publisher.trip_updates),
+        "alerts": _ServedFeed(publisher.alerts),
+    }
 
-    @router.head("/trip-updates.pb", include_in_schema=False)
-    @router.get("/trip-updates.pb")
-    async def trip_updates(request: Request) -> Response:
-        """The agency's feed, with the skips and holds in force merged in."""
-        return await our_updates.answer(request, _PROTOBUF, service.clock.now())
-
-    @router.head("/alerts.pb", include_in_schema=False)
-    @router.get("/alerts.pb")
-    async def alerts(request: Request) -> Response:
-        """An alert for each trip with skips ahead of it, and the agency's own alerts."""
-        return await our_alerts.answer(request, _PROTOBUF, service.clock.now())
-
-    @router.head("/trip-updates.json", include_in_schema=False)
-    @router.get("/trip-updates.json")
-    async def trip_updates_json(request: Request) -> Response:
-        """The same as `trip-updates.pb`, for a person to read."""
-        return await our_updates.answer(request, _JSON, service.clock.now())
-
-    @router.head("/alerts.json", include_in_schema=False)
-    @router.get("/alerts.json")
-    async def alerts_json(request: Request) -> Response:
-        """The same as `alerts.pb`, for a person to read."""
-        return await our_alerts.answer(request, _JSON, service.clock.now())
+    @router.head("/{feed}.{form}", include_in_schema=False)
+    @router.get("/{feed}.{form}")
+    async def published(
+        request: Request, feed: Literal["trip-updates", "alerts"], form: Literal["pb", "json"]
+    ) -> Response:
+        """The agency's feed with the skips and holds in force. As `json`, it is for a person."""
+        media_type = _JSON if form == "json" else _PROTOBUF
+        return await feeds[feed].answer(request, media_type, service.clock.now())
 
     return router
 

@@ -3,6 +3,7 @@
 The docstrings appear in `openapi.json` and on the `/docs` page.
 """
 
+from skipstop.live.boards import shapes
 from skipstop.live.boards.shapes import Alert, Instruction, Ladder, Shape, Trajectory
 from skipstop.live.tokens import Role
 
@@ -47,8 +48,13 @@ class Direction(Shape):
     id: str
     destination: str
     stops: list[str]
+    """The name at each position: the main pattern's stops in turn, and then the others."""
+    order: list[int]
+    """All the positions in one order of travel, which every pattern keeps."""
+    patterns: list[list[int]]
+    """The positions at which each stop pattern calls. The main one is first."""
     usual_s: list[float]
-    """The scheduled time from the first stop to each."""
+    """The scheduled time from position 0 to each."""
     control_stops: list[int]
     """The positions at which a bus can be given an instruction."""
     mode: str
@@ -82,19 +88,9 @@ class Request(Shape):
     """Whether it changed anything."""
 
 
-class Price(Shape):
-    """What a hold and skips would do, with who gains and who pays."""
+class Price(shapes.Advice):
+    """What an edit would do."""
 
-    skipped_positions: list[int]
-    skipped: list[str]
-    """The same stops, by stop_id."""
-    hold_s: float
-    instruction: str
-    radio: str
-    reason: str
-    saving: float
-    """Dollars of valued time."""
-    who_pays: str
     broken_rules: list[str]
     """With any of these, the edit would be refused."""
 
@@ -127,20 +123,12 @@ class Overview(Shape):
     lines: list[LineSummary]
 
 
-class ToldTrip(Shape):
-    """A trip, and what its driver was told."""
+class Departure(shapes.TripName):
+    """A trip that is still to leave."""
 
-    trip_id: str
-    date: str
-    scheduled: str
     told: Instruction | None
     """The first of its instructions in force."""
     must_serve: list[int]
-
-
-class Departure(ToldTrip):
-    """A trip that is still to leave."""
-
     status: str
     """Such as `proposed`, `accepted` or `edited`. Only `proposed` hides something in force."""
     decided_by: str | None
@@ -157,14 +145,12 @@ class Departure(ToldTrip):
     """The proposal that waits for a decision."""
 
 
-class Bus(ToldTrip):
+class Bus(shapes.LadderBus):
     """A trip on the road."""
 
-    place: float
+    told: Instruction | None
     known: bool
     lateness: str
-    gap_ahead_s: float | None
-    skips_ahead: list[int]
 
 
 class LogEntry(Shape):

@@ -157,7 +157,7 @@ def test_the_keyboard_alone_decides(room, page):
 def test_an_unanswered_instruction_is_red_at_every_desk_until_one_has_radioed_it(
     room, report, page, phone
 ):
-    room.service.driver_pages.note("742")
+    room.service.room.driver_pages.note("742")
     room.decide("accept", room.instructions("proposed")[0])
     room.open_console(page)
     expect(page.locator(".status")).to_have_text("Told")
@@ -173,7 +173,7 @@ def test_an_unanswered_instruction_is_red_at_every_desk_until_one_has_radioed_it
 
 
 def test_an_unanswered_call_off_is_red_until_it_is_radioed(room, report, page):
-    room.service.driver_pages.note("742")
+    room.service.room.driver_pages.note("742")
     skip = room.decide("accept", room.instructions("proposed")[0]).json()
     room.web.post(f"/api/instructions/{skip['id']}/cancel", json={})
     report(room, "7:43:20")

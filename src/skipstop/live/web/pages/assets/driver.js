@@ -118,12 +118,7 @@ function holdMessage(instruction) {
 const skipVerb = (instruction) => (instruction.drop_off_only ? "Drop-off only" : "Skip");
 
 // Names the skipped stops run by run, as in "Oak St to Mill Rd, Park Ave".
-function skippedStops({ skipped_positions: positions, skipped_stops: names }) {
-  return names.map((name, index) => {
-    const [opens, closes] = [-1, 1].map((step) => positions[index + step] !== positions[index] + step);
-    return opens ? `${index ? ", " : ""}${name}` : closes ? ` to ${name}` : "";
-  }).join("");
-}
+const skippedStops = ({ skipped_runs: runs }) => runs.map((ends) => ends.join(" to ")).join(", ");
 
 function skipMessage(instruction) {
   const count = instruction.skipped_positions.length;

@@ -11,7 +11,7 @@ import { editor } from "./editor.js";
 import { whereIs } from "./ladder.js";
 import { openBus, openPanel } from "./navigation.js";
 import {
-  busName, canChange, capital, instructionsOf, isInForce, isSameTrip, lineOf, linePath, routeOf, state, tripKey,
+  busName, canChange, capital, instructionsOf, isInForce, isSameTrip, lineOf, linePath, routeOf, state, stopsAfter, tripKey,
 } from "./state.js";
 
 const USUAL_REASONS = ["The bus is full", "The driver cannot be reached", "No room to wait at the stop", "Traffic or a detour"];
@@ -26,11 +26,12 @@ export function busPanel(panel) {
   const cards = open.map(slotOf).join();
   if (cards !== panel.cards && !editing) unsettle();
   panel.cards = cards;
-  const title = [html("span.badge", {}, routeOf(lineId).name), ` ${capital(busName(bus ?? trip))} `, html("small", {}, `to ${line.destination}`)];
+  const title = [html("span.badge", {}, routeOf(lineId).name), ` ${capital(busName(bus ?? trip))} `, html("small", {}, `to ${trip.destination}`)];
   const edited = editing?.id ? open.find((one) => slotOf(one) === slotOf(editing)) : editing;
   if (edited) return { title, body: editor(line, edited) };
   // A departure that is too far off for the ladder is still at the first stop.
-  const known = bus ?? (trip.editable ? { ...trip, place: 0, next_control_stop: 0 } : null);
+  const [first] = line.patterns[trip.pattern];
+  const known = bus ?? (trip.editable ? { ...trip, place: first, next_control_stop: first } : null);
   return {
     title,
     body: html("div.scroll", { key: tripKey(lineId, trip) },
@@ -123,7 +124,7 @@ function declineForm(instruction) {
 // to skip or, if there are none, every stop ahead.
 function servingStops(line, bus, open) {
   const skips = open.filter(isInForce).flatMap((one) => one.skipped_positions);
-  const ahead = [...line.stops.keys()].slice(Math.floor(bus.place ?? line.stops.length) + 1, -1);
+  const ahead = bus.place == null ? [] : stopsAfter(line, bus, Math.floor(bus.place));
   const positions = skips.length ? skips : ahead;
   function serve() {
     const position = Number(byId("stop-to-serve").value);
@@ -142,8 +143,8 @@ function servingStops(line, bus, open) {
 }
 
 function moreActions(line, bus, open) {
-  const { trip_id, date, scheduled, vehicle, vehicle_label, next_control_stop: position } = bus;
-  const own = { line: line.id, trip_id, date, scheduled, vehicle_label, position, hold_s: 0, skipped_positions: [] };
+  const { vehicle, next_control_stop: position } = bus;
+  const own = { ...bus, line: line.id, position, hold_s: 0, skipped_positions: [] };
   const isFree = position != null && !open.some((one) => one.position === position);
   return html("section.actions", {},
     isFree && editButton(own, `Instruct at ${line.stops[position]}`),

@@ -57,7 +57,7 @@ export function pauseButton(lines) {
 export function countdownOf(instruction) {
   const isHolding = isInForce(instruction) && instruction.hold_s > 0 && instruction.hold_until != null;
   const leftS = (isHolding ? instruction.hold_until : instruction.due_at) - now();
-  const isLeaving = isHolding || (instruction.position === 0 && !isInForce(instruction));
+  const isLeaving = isHolding || (instruction.is_first_stop && !isInForce(instruction));
   const [time, label] =
     leftS > 0 ? [countdown(leftS), isLeaving ? "to leave" : "to stop"] : ["now", isLeaving ? "leaving" : "at stop"];
   const isUrgent = !isInForce(instruction) && !instruction.automatic && leftS < URGENT_S;

@@ -4,7 +4,7 @@
 import { html, svg } from "../shared/dom.js";
 import { busSymbol } from "../shared/symbols.js";
 import { hourAndMinute } from "../shared/time.js";
-import { namedPositions, shiftsOf } from "./labels.js";
+import { namedStops, shiftsOf } from "./labels.js";
 import { busNumber, mainState, routeOf, state } from "./state.js";
 
 const PAST_S = 30 * 60;
@@ -25,17 +25,18 @@ export function diagram(line) {
 function plot(line, { now, buses }) {
   const last = line.stops.length - 1;
   const x = (moment) => (moment - now + PAST_S) / (PAST_S + FUTURE_S);
-  const y = (place) => place / last;
+  const y = (along) => along / last;
+  buses = buses.map((bus) => alongTheLine(line, bus));
   const path = (classes, points) =>
     points.length > 1 && svg("polyline", { class: classes, points: points.map(([at, place]) => `${x(at)},${y(place)}`).join(" ") });
   const ticks = [];
   for (let at = Math.ceil((now - PAST_S) / TICK_S) * TICK_S; at < now + FUTURE_S; at += TICK_S) ticks.push(at);
-  const named = [0, ...namedPositions(line, 1.5 * LABEL_HEIGHT * last), last];
+  const named = [0, ...namedStops(line, 1.5 * LABEL_HEIGHT * last), last];
   const description = `Time–space diagram of ${buses.length} buses to ${line.destination}. The ladder gives their places in words.`;
   return html("div.plot", { role: "img", "aria-label": description },
     svg("svg", { viewBox: "0 0 1 1", preserveAspectRatio: "none" },
       svg("rect.future", { x: x(now), y: 0, width: 1 - x(now), height: 1 }),
-      named.map((position) => path("grid", [[now - PAST_S, position], [now + FUTURE_S, position]])),
+      named.map((along) => path("grid", [[now - PAST_S, along], [now + FUTURE_S, along]])),
       ticks.map((at) => path("grid", [[at, 0], [at, last]])),
       buses.map((bus) => path("timetable", bus.scheduled)),
       buses.map((bus) => svg("g", { key: bus.trip_id, class: [mainState(bus), isShown(line, bus) && "shown"] },
@@ -43,11 +44,23 @@ function plot(line, { now, buses }) {
         path("predicted", bus.predicted),
         skippedLinks(bus).map((link) => path("skipped", link)))),
       path("present", [[now, 0], [now, last]])),
-    named.map((position) => html("span.stop-name", { vars: { y: y(position) } }, line.stops[position])),
+    named.map((along) => html("span.stop-name", { vars: { y: y(along) } }, line.stops[line.order[along]])),
     ticks.filter((at) => Math.abs(x(at) - x(now)) > TIME_WIDTH && x(at) < 1 - TIME_WIDTH / 2).map((at) =>
       html("span.time", { vars: { x: x(at) } }, hourAndMinute(at, routeOf(line.id).timezone))),
     html("span.time.present", { key: "now", vars: { x: x(now) } }, "now"),
     markers(buses, x(now), y));
+}
+
+// Returns a bus with all its places as indexes into the line's order of stops.
+function alongTheLine(line, bus) {
+  function along(place) {
+    const [position, path] = [Math.floor(place), line.patterns[bus.pattern]];
+    const [from, to] = [position, path[path.indexOf(position) + 1]].map((one) => line.order.indexOf(one));
+    return from + (place - position) * (to - from);
+  }
+  const [observed, predicted, scheduled] = [bus.observed, bus.predicted, bus.scheduled].map((points) =>
+    points.map(([at, place]) => [at, along(place)]));
+  return { ...bus, observed, predicted, scheduled, skips_ahead: bus.skips_ahead.map(along) };
 }
 
 const isShown = (line, bus) => state.panel?.line === line.id && state.panel.trip.trip_id === bus.trip_id;

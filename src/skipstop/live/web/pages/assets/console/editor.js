@@ -8,14 +8,14 @@ import { changeButton, send } from "./changes.js";
 import { countdownOf, howToTell, savingText, subjectOf } from "./decisions.js";
 import { draftOf, dropDraft, earlierVersion, edit } from "./drafts.js";
 import { openBus } from "./navigation.js";
-import { isInForce, linePath, state } from "./state.js";
+import { isInForce, linePath, state, stopsAfter } from "./state.js";
 
 const HOLD_STEP_S = 15;
 
 export function editor(line, instruction) {
   const draft = draftOf(instruction);
   const action = draft ?? instruction;
-  const stopsAhead = [...line.stops.keys()].slice(instruction.position + 1, -1);
+  const stopsAhead = stopsAfter(line, instruction, instruction.position);
   const heading = line.mode === "drop-off-only" ? "Stops with no pick-ups" : "Stops to skip";
   return [
     html("div.scroll", { key: "editor" },
@@ -43,9 +43,9 @@ function holdStepper(line, instruction, holdS) {
 
 function toggle(line, instruction, skipped, position) {
   const isSkipped = skipped.includes(position);
-  const others = isSkipped ? skipped.filter((one) => one !== position) : [...skipped, position].sort((a, b) => a - b);
+  const others = isSkipped ? skipped.filter((one) => one !== position) : [...skipped, position];
   // The toggles wrap in rows, so their numbers give the order of the stops.
-  const label = [html("small", { "aria-hidden": true }, position + 1), html("span", {}, line.stops[position])];
+  const label = [html("small", { "aria-hidden": true }, line.patterns[instruction.pattern].indexOf(position) + 1), html("span", {}, line.stops[position])];
   return button("", label, () => edit(instruction, { skipped_positions: others }), {
     key: position,
     title: line.stops[position],

@@ -1,13 +1,15 @@
 // Places labels along a line so that none covers another, for the ladders and the diagrams.
 
-// Returns the positions to name between a line's ends, at least `apart` positions from each other.
-// Control stops come first, and other stops fill the long stretches between them.
-export function namedPositions(line, apart) {
+// Returns the stops to name between a line's ends, as indexes into its order that are at least
+// `apart`. The ends of patterns come first, then control stops, and others fill the long stretches.
+export function namedStops(line, apart) {
   const [last, step] = [line.stops.length - 1, Math.ceil(apart)];
   const fixed = [0];
-  for (const position of line.control_stops) {
-    if (position >= fixed.at(-1) + step && position <= last - step) fixed.push(position);
+  for (const position of [...line.patterns.flatMap((path) => [path.at(-1), path[0]]), ...line.control_stops]) {
+    const along = line.order.indexOf(position);
+    if ([...fixed, last].every((other) => Math.abs(along - other) >= step)) fixed.push(along);
   }
+  fixed.sort((one, other) => one - other);
   return fixed.flatMap((from, index) => {
     const length = (fixed[index + 1] ?? last) - from;
     const parts = Math.max(Math.floor(length / step), 1);

@@ -1,10 +1,11 @@
 // Draws a route's ladder: a rail for each direction, with its stops, its buses and their gaps.
+// A rail has the stops of all the line's patterns in one order, with its branches marked.
 // It lies across the screen, and stands upright on a phone.
 
 import { button, html } from "../shared/dom.js";
 import { BUS_STATES, busSymbol } from "../shared/symbols.js";
 import { duration, hourAndMinute, lateness } from "../shared/time.js";
-import { lanesOf, namedPositions, shiftsOf } from "./labels.js";
+import { lanesOf, namedStops, shiftsOf } from "./labels.js";
 import { openBus } from "./navigation.js";
 import { busName, busNumber, capital, instructionsOf, isSameTrip, mainState, needsDecision, routeOf, state } from "./state.js";
 
@@ -12,6 +13,7 @@ import { busName, busNumber, capital, instructionsOf, isSameTrip, mainState, nee
 const UPRIGHT_BELOW_PX = 540;
 const ACROSS_PX = { ends: 222, name: 88, gap: 46, bus: 34, character: 8 };
 const UPRIGHT_PX = { rail: 440, name: 40, gap: 26, bus: 26 };
+const DESTINATION_LETTERS = 7;
 
 // By line id: the most lanes that its buses have needed on a rail of the present length. It falls
 // only when that length changes, so the page stays still.
@@ -21,7 +23,8 @@ const lanesNeeded = new Map();
 export function ladder([out, back], widthPx) {
   const isUpright = widthPx < UPRIGHT_BELOW_PX;
   const room = isUpright ? UPRIGHT_PX : { ...ACROSS_PX, rail: widthPx - ACROSS_PX.ends };
-  const isMirrored = back?.stops.length === out.stops.length && out.stops.every((name, at) => name === back.stops.at(-1 - at));
+  const names = (line) => line.order.map((position) => line.stops[position]);
+  const isMirrored = back && names(out).join() === names(back).reverse().join();
   const node = html("div.ladder", { key: out.id, class: [isUpright && "upright", !back && "one-way"] },
     direction(out, "out", room),
     html("div.band", { "aria-hidden": true }, stopNames(out, "out", room), back && !isMirrored && stopNames(back, "back", room)),
@@ -31,19 +34,22 @@ export function ladder([out, back], widthPx) {
   return node;
 }
 
-// Returns how far along the ladder a place is, from 0 to 1.
-function share(line, way, place) {
-  const along = place / (line.stops.length - 1);
-  return way === "out" ? along : 1 - along;
+// Returns how far across the ladder an index into a line's order of stops is, from 0 to 1.
+function share(line, way, along) {
+  const part = along / (line.stops.length - 1);
+  return way === "out" ? part : 1 - part;
 }
 
 function direction(line, way, room) {
-  const { buses = [], paused } = state.ladders.get(line.id) ?? {};
-  const running = buses.filter((bus) => bus.has_left);
-  const at = (place) => share(line, way, place);
+  const { buses = [], neighbours = [], paused } = state.ladders.get(line.id) ?? {};
+  // A bus that starts in mid-route waits at its own first stop, and the others in the yard.
+  const isOnRail = (bus) => bus.has_left || bus.along > 0;
+  const running = buses.filter(isOnRail);
+  const at = (along) => share(line, way, along);
+  const atStop = (position) => at(line.order.indexOf(position));
   // Buses that are close stack up beside a rail that lies across, and shift along an upright one.
-  const centres = running.map((bus) => at(bus.place) * room.rail);
-  const tag = (bus, index) => ({ centre: centres[index], size: room.bus + room.character * busNumber(bus).length });
+  const centres = running.map((bus) => at(bus.along) * room.rail);
+  const tag = (bus, index) => ({ centre: centres[index], size: room.bus + room.character * (busNumber(bus) + otherEnd(line, bus)).length });
   const [lanes, shifts] = room === UPRIGHT_PX ? [[], shiftsOf(centres, room.bus)] : [lanesOf(running.map(tag)), []];
   const before = lanesNeeded.get(line.id);
   const laneCount = Math.max(before?.rail === room.rail ? before.laneCount : 1, ...lanes.map((lane) => lane + 1));
@@ -54,45 +60,65 @@ function direction(line, way, room) {
     html("p.destination", {}, paused && html("span.soft", {}, "paused "), html("small", {}, "to"), " ", html("b", {}, line.destination)),
     html("div.side", { vars: { lanes: laneCount, links: line.stops.length - 1 } },
       html("div.rail", { class: paused && "paused" }),
-      running.slice(1).map((bus, ahead) => gap(bus, at(bus.place), at(running[ahead].place), room)),
-      [...holds].map((position) => html("span.hold-mark", { key: `hold ${position}`, vars: { at: at(position) } })),
+      branches(line).map(([first, last]) => html("div.branch", { vars: stretch(at(first), at(last)) })),
+      running.filter((bus) => bus.has_left && bus.ahead_along != null).map((bus) => gap(bus, at(bus.along), at(bus.ahead_along), room)),
+      neighbours.map((bus) => html("span.neighbour", {
+        key: bus.trip_id, vars: { at: at(bus.along) }, title: `Route ${bus.route_name} to ${bus.destination}, ${busName(bus)}`,
+      }, html("b", {}, bus.route_name))),
+      [...holds].map((position) => html("span.hold-mark", { key: `hold ${position}`, vars: { at: atStop(position) } })),
       [...skipped].map((position) =>
-        html("span.skip-mark", { key: `skip ${position}`, vars: { at: at(position) }, title: `Skipped: ${line.stops[position]}` })),
+        html("span.skip-mark", { key: `skip ${position}`, vars: { at: atStop(position) }, title: `Skipped: ${line.stops[position]}` })),
       running.map((bus, index) =>
         html("div.pin", {
           key: bus.trip_id,
-          class: mainState(bus),
-          vars: { at: at(bus.place), lane: lanes[index] ?? 0, shift: `${shifts[index] ?? 0}px` },
+          class: [mainState(bus), !bus.has_left && "waiting"],
+          vars: { at: at(bus.along), lane: lanes[index] ?? 0, shift: `${shifts[index] ?? 0}px` },
         }, busButton(line, bus)))),
-    html("div.yard", {}, buses.filter((bus) => !bus.has_left).map((bus) => busButton(line, bus, nameInYard(line, bus)))));
+    html("div.yard", {}, buses.filter((bus) => !isOnRail(bus)).map((bus) => busButton(line, bus))));
 }
 
+// Returns each stretch of stops that one pattern adds to those before it, as its ends in the order.
+const branches = (line) =>
+  line.patterns.flatMap((path, index) => {
+    const own = path.filter((position) => !line.patterns.slice(0, index).some((other) => other.includes(position)));
+    const alongs = index ? own.map((position) => line.order.indexOf(position)) : [];
+    const [firsts, lasts] = [-1, 1].map((step) => alongs.filter((along) => !alongs.includes(along + step)));
+    return firsts.map((first, run) => [Math.max(first - 0.5, 0), Math.min(lasts[run] + 0.5, line.order.length - 1)]);
+  });
+
+const stretch = (from, to) => ({ at: Math.min(from, to), length: Math.abs(to - from) });
+
+// Returns the start of a bus's destination, if that is not the line's.
+const otherEnd = (line, bus) => (bus.destination === line.destination ? "" : bus.destination.slice(0, DESTINATION_LETTERS));
+
 // A departure whose vehicle is still on its way in goes by its time, so that no bus is drawn twice.
-function nameInYard(line, departure) {
+function nameOf(line, bus) {
   const buses = routeOf(line.id).lines.flatMap(({ id }) => state.ladders.get(id)?.buses ?? []);
-  const isOnItsWay = buses.some((bus) => bus.has_left && bus.vehicle === departure.vehicle);
-  return isOnItsWay ? departure.scheduled : busNumber(departure);
+  const isOnItsWay = !bus.has_left && buses.some((other) => other.has_left && other.vehicle === bus.vehicle);
+  return isOnItsWay ? bus.scheduled : busNumber(bus);
 }
 
 // Returns the stretch of rail between a bus and the one ahead, with the gap in minutes if it fits.
 function gap(bus, from, to, room) {
   const [length, kind] = [Math.abs(to - from), bus.states.find((name) => ["bunched", "gapped"].includes(name))];
-  return html("div.gap", { key: `gap ${bus.trip_id}`, class: kind, vars: { at: Math.min(from, to), length }, "aria-hidden": true },
+  return html("div.gap", { key: `gap ${bus.trip_id}`, class: kind, vars: stretch(from, to), "aria-hidden": true },
     bus.gap_ahead_s != null && length * room.rail > room.gap && !bus.skips_ahead.length && html("span", {}, duration(bus.gap_ahead_s)));
 }
 
-function busButton(line, bus, name = busNumber(bus)) {
+function busButton(line, bus) {
   const hasAdvice = instructionsOf(line.id, bus).some(needsDecision);
   const isShown = state.panel?.line === line.id && isSameTrip(state.panel.trip, bus);
   const description = [
     capital(busName(bus)),
+    otherEnd(line, bus) && `to ${bus.destination}`,
     ...bus.states.map((name) => BUS_STATES[name][0].toLowerCase()),
     whereIs(line, bus),
     bus.late_s != null && lateness(bus.late_s),
     bus.gap_ahead_s != null && `${duration(bus.gap_ahead_s)} behind the bus ahead`,
     hasAdvice && "advice to decide",
   ].filter(Boolean).join(", ");
-  return button(".bus", [busSymbol(mainState(bus)), name], () => openBus(line.id, bus), {
+  const label = [busSymbol(mainState(bus)), nameOf(line, bus), otherEnd(line, bus) && html("small", {}, otherEnd(line, bus))];
+  return button(".bus", label, () => openBus(line.id, bus), {
     key: bus.trip_id,
     class: [mainState(bus), hasAdvice && "to-decide", isShown && "shown"],
     tabindex: -1,
@@ -102,12 +128,15 @@ function busButton(line, bus, name = busNumber(bus)) {
 }
 
 export function whereIs(line, bus) {
-  if (bus.has_left) return `near ${line.stops[Math.round(bus.place)]}`;
+  if (bus.has_left) return `near ${line.stops[Math.floor(bus.place)]}`;
   const time = bus.leaves_at == null ? "" : ` at ${hourAndMinute(bus.leaves_at, routeOf(line.id).timezone)}`;
-  return `leaves ${line.stops[0]}${time}`;
+  return `leaves ${line.stops[bus.place]}${time}`;
 }
 
 const stopNames = (line, way, room) =>
   html("div.names", {},
-    namedPositions(line, (room.name / room.rail) * (line.stops.length - 1)).map((position) =>
-      html("div.rung", { vars: { at: share(line, way, position) } }, html("span", {}, line.stops[position]))));
+    namedStops(line, (room.name / room.rail) * (line.stops.length - 1)).map((along) => {
+      const position = line.order[along];
+      const kinds = [!line.patterns[0].includes(position) && "on-branch", line.patterns.some((path) => path.at(-1) === position) && "end"];
+      return html("div.rung", { class: kinds, vars: { at: share(line, way, along) } }, html("span", {}, line.stops[position]));
+    }));

@@ -43,6 +43,12 @@ export function chooseLines(ids) {
   localStorage.setItem("lines", JSON.stringify(state.chosenLines));
 }
 
+// Returns the positions that a trip calls at after one of its stops, without its last.
+export function stopsAfter(line, trip, position) {
+  const path = line.patterns[trip.pattern];
+  return path.slice(path.indexOf(position) + 1, -1);
+}
+
 export const isInForce = (instruction) => ["told", "acknowledged"].includes(instruction.state);
 export const needsDecision = (instruction) => instruction.state === "proposed" && !instruction.automatic;
 export const isSameTrip = (one, other) => one.trip_id === other.trip_id && one.date === other.date;
