@@ -15,6 +15,7 @@ from benchmarks.made_up import write_rows
 from skipstop.feeds.fitting.logged_runs import read_all_runs
 from skipstop.feeds.notes import Notes
 from skipstop.network.day.network_day import service_day
+from skipstop.network.network import network_of
 from skipstop.settings import read_settings
 
 CASES = Path(__file__).parent / "cases"
@@ -107,7 +108,7 @@ class Tiny:
         """The log's runs as (date, trip, seconds late), and the warnings."""
         notes, columns = Notes(), read_settings({"columns": columns or {}}).columns
         path = log if isinstance(log, Path) else self.write("log.csv", log)
-        runs = read_all_runs(path, self.line(**choices), columns, notes)
+        runs = read_all_runs(path, network_of(self.line(**choices)), columns, notes)
         late_s = [
             np.nan if run.departure_s is None else run.departure_s - run.due_s for run in runs
         ]

@@ -380,12 +380,16 @@ def test_washington_imports_as_it_is():
             left_s[key] = (int(row["vehicle.timestamp"]) - 5 * 3600) % 86_400
     for line in route.lines:
         timings = {trip.id: line.timings[trip.timing] for trip in line.trips}
-        misses_s = [
-            abs(time_s - left_s[run.trip, sequence])
-            for run in line.observed.runs
-            for time_s, sequence in zip(run.times_s, timings[run.trip].stop_sequence, strict=True)
-            if time_s and (run.trip, sequence) in left_s
-        ]
+        misses_s = []
+        for run in line.observed.runs:
+            timing = timings[run.trip]
+            times_s = dict(zip(line.observed.stops, run.times_s, strict=True))
+            calls = zip(line.patterns[timing.pattern].stops, timing.stop_sequence, strict=True)
+            misses_s += [
+                abs(times_s[stop] - left_s[run.trip, sequence])
+                for stop, sequence in calls
+                if times_s.get(stop) and (run.trip, sequence) in left_s
+            ]
         assert len(line.observed.runs) >= 29 and len(misses_s) > 1000
         assert np.median(misses_s) < 20 and np.percentile(misses_s, 95) < 120
 

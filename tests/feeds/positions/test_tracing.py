@@ -17,6 +17,7 @@ from skipstop.feeds.positions.tracing.traces import trace_of
 from skipstop.feeds.positions.tracing.trip_path import TripPath
 from skipstop.feeds.tables.columns import Columns
 from skipstop.network.line_parts import Pattern, Stop
+from skipstop.network.network import network_of
 from tests.lines import rows_of
 
 EIGHT_S, SPEED_M_S = 8 * 3600, 10
@@ -102,7 +103,7 @@ class Street:
         """Read the reports with the line file alone."""
         write_rows(self.folder / "positions.csv", self.rows)
         line, notes = skipstop.Line.read(self.folder / "line.json"), Notes()
-        runs = read_all_runs(self.folder / "positions.csv", line, Columns(), notes)
+        runs = read_all_runs(self.folder / "positions.csv", network_of(line), Columns(), notes)
         self.notes = " ".join(note.text for note in notes.all)
         return runs
 

@@ -50,7 +50,7 @@ def test_the_fit_finds_the_parameters_despite_wild_stops(tmp_path, log):
     assert bus.stop_loss_s == pytest.approx(LOSS_S, abs=2)
     assert np.median(line.observed.link_sd_s) == pytest.approx(LINK_SD_S, rel=0.25)
     assert np.median(line.observed.lateness_s) == pytest.approx(LATE_S, abs=2)
-    assert service_day(line).running_s[10:20].mean() == pytest.approx(LINK_S, rel=0.08)
+    assert service_day(line).running_s[10:20, :-1].mean() == pytest.approx(LINK_S, rel=0.08)
 
 
 def test_a_setting_beats_the_fit_and_too_few_events_keep_the_default(tmp_path, log):
