@@ -8,7 +8,7 @@ from skipstop.api.arguments import TimeLike, time_in_seconds
 from skipstop.common.clock import hm, parse_date
 from skipstop.common.errors import InputError
 from skipstop.common.files import PathLike
-from skipstop.network.network import Network, read_network
+from skipstop.network.network import NetworkLike, read_network
 from skipstop.settings import SettingsLike, read_settings
 
 if TYPE_CHECKING:
@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 
 def diagnose(
-    line: Network | PathLike,
+    line: NetworkLike | PathLike,
     events: PathLike,
     start: TimeLike | None = None,
     end: TimeLike | None = None,
@@ -27,8 +27,8 @@ def diagnose(
     """Measure from a vehicle log how uneven a service is, where, and why.
 
     Args:
-        line: A line or a route, or the path of its file. It needs no riders. Only a route shows
-            whether a bus left late because it arrived late.
+        line: A line, a route or a network, or the path of its file. It needs no riders. A line
+            alone cannot show whether a bus left late because it arrived late.
         events: The path of a vehicle log or of vehicle positions, as `import_line` takes.
         start: Trips are measured that are scheduled to leave at or after this time, as "H:MM" or in
             seconds on the service day. None is the start of the log.
@@ -44,7 +44,7 @@ def diagnose(
     from skipstop.feeds.fitting.logged_runs import read_all_runs
     from skipstop.feeds.notes import Notes
     from skipstop.network.day.suitability import grave_import_warnings
-    from skipstop.studies.diagnosis.diagnosis import diagnosis_of
+    from skipstop.studies.diagnosis.diagnosis import Diagnosis
 
     config, notes = read_settings(settings), Notes()
     from_s = 0.0 if start is None else time_in_seconds(start, "--from")
@@ -60,4 +60,4 @@ def diagnose(
     # That a line has no riders is grave for a plan, but not here.
     has_riders = any(one.demand for one in source.lines)
     warnings = [*(grave_import_warnings(source) if has_riders else ()), *notes.warnings]
-    return diagnosis_of(source, runs, (from_s, to_s), only, str(events), warnings)
+    return Diagnosis(source, runs, (from_s, to_s), only, str(events), warnings)

@@ -113,7 +113,7 @@ def logged_days(
             continue
         key = kind_of(on), *(service.runs_on(on) for line in lines for service in line.services)
         timetable = timetables[key] = timetables.get(key) or _timetable_on(network, on)
-        trips = logged_trips(timetable, by_date[date], positions)
+        trips = _logged_trips(timetable, _with_own_slots(timetable, by_date[date]), positions)
         by_key = {trip.run.trip: trip for trip in trips}
         tables = [visits_of(day, list(map(by_key.get, day.keys))) for day in timetable.all_days]
         if any(key in by_key for day in timetable.days for key in day.keys):
@@ -136,7 +136,7 @@ def visits_of(
     return Visits.of(day, times_s, trips, **dict(zip(names, columns, strict=True)))
 
 
-def logged_trips(
+def _logged_trips(
     timetable: NetworkDay, runs: Sequence[LoggedRun], positions: Sequence[Ints]
 ) -> list[LoggedTrip]:
     """Return those of one day's runs whose trips are in its timetable.
@@ -181,6 +181,30 @@ def logged_trips(
         return LoggedTrip(run, trip, d, times_s[:-1], arrival_s, layover_s, pulls_out, next_due_s)
 
     return list(map(logged, runs))
+
+
+def _with_own_slots(timetable: NetworkDay, runs: Sequence[LoggedRun]) -> list[LoggedRun]:
+    """Return the runs, with the buses of a frequency-based trip spread over its departures.
+
+    A log names such buses alike, so each was given the nearest departure. Two that run close
+    together would then seem to be an extra bus beside a missing one.
+    """
+    groups: dict[tuple[ServiceDay, str], list[int]] = defaultdict(list)
+    for i, run in enumerate(runs):
+        d, n = timetable.index.get(run.trip, (0, None))
+        if n is not None and (trip := timetable.all_days[d].trips[n]).frequency:
+            groups[timetable.all_days[d], trip.id].append(i)
+    spread = list(runs)
+    for (day, trip_id), own in groups.items():
+        from scipy.optimize import linear_sum_assignment  # It is slow to load, and seldom needed.
+
+        slots = [n for n, trip in enumerate(day.trips) if trip.id == trip_id]
+        left_s = np.array([runs[i].departure_s or runs[i].due_s for i in own])
+        misses = (left_s[:, None] - day.departure_s[slots]) ** 2
+        for i, slot in zip(*linear_sum_assignment(misses), strict=True):
+            changes = {"trip": day.keys[slots[slot]], "due_s": day.trips[slots[slot]].departure_s}
+            spread[own[i]] = runs[own[i]].model_copy(update=changes)
+    return spread
 
 
 def _timetable_on(network: Network, date: dt.date) -> NetworkDay:

@@ -10,7 +10,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property
 from itertools import pairwise
-from statistics import median
+from statistics import fmean, median
 from typing import NamedTuple
 
 import numpy as np
@@ -43,6 +43,18 @@ class Allowance(NamedTuple):
 
     running_s: float
     layover_s: float
+
+
+class RunningHour(NamedTuple):
+    """The logged runs of one stop pattern that were due to leave in one hour. None is unknown."""
+
+    runs: int
+    scheduled_running_s: float
+    scheduled_layover_s: float | None
+    running_s: float
+    in_time_share: float | None
+    proposed_running_s: float | None
+    proposed_layover_s: float | None
 
 
 class Retiming:
@@ -91,6 +103,23 @@ class Retiming:
             return None
         running_s, slow_s = (ratio * scheduled_s for ratio in ratios)
         return Allowance(running_s, slow_s - running_s + self._turnaround_after_s(period[0]))
+
+    def by_hour(self, direction: int) -> dict[int, dict[int, RunningHour]]:
+        """Return one line's mean times in the window, by pattern and hour, the main one first."""
+        found: dict[int, dict[int, RunningHour]] = {self._lines[direction].main_pattern: {}}
+        for period, runs in sorted(self.runs.items()):
+            runs = [trip for trip in runs if self._is_in_window(trip.scheduled)]
+            if period[0] == direction and runs:
+                scheduled_s = fmean(trip.scheduled_running_s for trip in runs)
+                found.setdefault(period[1], {})[period[2]] = RunningHour(
+                    len(runs),
+                    scheduled_s,
+                    mean_or_none([t.next_due_s - t.scheduled.end_s for t in runs if t.next_due_s]),
+                    fmean(trip.running_s or 0.0 for trip in runs),
+                    self.in_time_share(runs),
+                    *(self.allowance(period, scheduled_s) or (None, None)),
+                )
+        return {pattern: hours for pattern, hours in found.items() if hours}
 
     def in_time_share(self, trips: Iterable[LoggedTrip]) -> float | None:
         """Return the share of runs that, had they left on time, would have left again on time."""

@@ -32,7 +32,8 @@ def _with_riders(day: ServiceDay, visits_on: dict[ServiceDay, Visits]) -> Visits
     for overlap in day.overlaps:
         other = visits_on[overlap.day]
         rows = np.isin(other.trips, overlap.trips)
-        there_s = np.where(other.spell == UNWATCHED, other.timetable_s, other.times_s)[rows]
+        due_s = overlap.day.timetable_s[other.trips]
+        there_s = np.where(other.spell == UNWATCHED, due_s, other.times_s)[rows]
         times_s.append(np.full((len(there_s), day.stops), np.nan))
         times_s[-1][:, overlap.here] = there_s[:, overlap.there]
         buses.append(first_bus + overlap.trips.searchsorted(other.trips[rows]))

@@ -191,6 +191,7 @@ def _lateness_and_shortfall(sample: Sample) -> float | None:
 
 # Adding 0 times another value makes a value unknown wherever that other is.
 MEASURES: dict[str, Measure] = {
+    "headway_s": _over_stops(lambda h: mean_by_stop(h.actual_s)),
     "wait_s": _over_stops(lambda h: wait_by_stop_s(h.actual_s)),
     "even_wait_s": _over_stops(lambda h: mean_by_stop(h.actual_s) / 2),
     "scheduled_wait_s": _over_stops(lambda h: wait_by_stop_s(h.timetabled_s) + 0 * h.excess_wait_s),

@@ -93,12 +93,7 @@ class Visits:
     @cached_property
     def patterns(self) -> list[tuple[Ints, Ints]]:
         """For each stop pattern, its rows and its path."""
-        rows = defaultdict(list)
-        for n, numbers in enumerate(self.call_number):
-            rows[numbers.tobytes()].append(n)
-        firsts = self.call_number[[own[0] for own in rows.values()]]
-        paths = [numbers.argsort()[(numbers < 0).sum() :] for numbers in firsts]
-        return list(zip(map(np.array, rows.values()), paths, strict=True))
+        return patterns_in(self.call_number)
 
     @property
     def is_seen(self) -> Flags:
@@ -110,6 +105,12 @@ class Visits:
         """[n]: whether the row is a further bus on the trip of the row before."""
         return np.asarray(np.diff(self.trips, prepend=-1) == 0)
 
+    @property
+    def goes_on(self) -> Flags:
+        """[n, s]: the calls that are not the trip's last."""
+        last = self.call_number.max(axis=1, keepdims=True)
+        return np.asarray((self.call_number >= 0) & (self.call_number < last))
+
     @cached_property
     def is_of_use(self) -> Flags:
         """[n, s]: the calls between which a stop's headways are taken.
@@ -117,9 +118,7 @@ class Visits:
         A bus that ends at a stop is of no use to those who wait there. Where every bus ends, the
         headways are those of the arrivals.
         """
-        calls = self.call_number >= 0
-        goes_on = calls & (self.call_number < self.call_number.max(axis=1, keepdims=True))
-        return np.where(goes_on.any(axis=0), goes_on, calls)
+        return np.where(self.goes_on.any(axis=0), self.goes_on, self.call_number >= 0)
 
     def headways_of(self, times_s: Floats) -> Floats:
         """Return the [n, s] headways before the counted trips, if buses kept these times."""
@@ -138,3 +137,13 @@ class Visits:
         planned_s = np.where(self.is_of_use & ~self.is_extra[:, None], self.timetable_s, np.nan)
         first_bus = self.trips.searchsorted(self.trips)
         return self.headways_of(planned_s), headways_s(planned_s)[first_bus]
+
+
+def patterns_in(call_number: Ints) -> list[tuple[Ints, Ints]]:
+    """Return the rows and the path of each stop pattern in an [n, s] table of call numbers."""
+    rows = defaultdict(list)
+    for n, numbers in enumerate(call_number):
+        rows[numbers.tobytes()].append(n)
+    firsts = call_number[[own[0] for own in rows.values()]]
+    paths = [numbers.argsort()[(numbers < 0).sum() :] for numbers in firsts]
+    return list(zip(map(np.array, rows.values()), paths, strict=True))

@@ -125,10 +125,10 @@ def stop_ticks(names: Sequence[str], places: Floats, most: int) -> tuple[list[fl
         if places[stop] - places[chosen[-1]] > least_gap and places[-1] - places[stop] > least_gap:
             chosen.append(stop)
     chosen.append(len(names) - 1)
-    return [float(places[stop]) for stop in chosen], _told_apart([names[stop] for stop in chosen])
+    return [float(places[stop]) for stop in chosen], told_apart([names[stop] for stop in chosen])
 
 
-def _told_apart(names: Sequence[str]) -> list[str]:
+def told_apart(names: Sequence[str]) -> list[str]:
     """Shorten names. Those that would then read the same lose the words before they differ."""
     labels = []
     for name in names:

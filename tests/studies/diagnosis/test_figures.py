@@ -127,7 +127,7 @@ def test_an_unseen_bus_never_goes_back_in_time(roomy):
         if row["trip_id"] != "7S-0700"
         and not (row["trip_id"] in around and row["stop_id"] > "1004")
     ]
-    (times_s,) = roomy.diagnose(rows, roomy.line)._directions[0].if_unseen_ran_s
+    times_s = roomy.diagnose(rows, roomy.line).directions[0].days[0].if_unseen_ran.times_s
     assert all(a <= b for bus in times_s for a, b in pairwise(bus))
 
 

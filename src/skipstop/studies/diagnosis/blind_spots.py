@@ -1,43 +1,22 @@
 """Writes a diagnosis's own warnings: what its log cannot tell, and what was assumed instead."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 from skipstop.common.caveats import Caveat, Severity
 from skipstop.common.clock import duration, minutes
 from skipstop.common.errors import counted
 from skipstop.network.day.suitability import LONG_HEADWAY_S
-from skipstop.studies.diagnosis.running_times import mean_of
-from skipstop.studies.diagnosis.trajectories import Trajectories
+from skipstop.studies.diagnosis.findings import Findings
 
-if TYPE_CHECKING:
-    from skipstop.studies.diagnosis.diagnosis import Diagnosis
-
-# Drivers follow no timetable if over this share of them leave over this early.
-_UNTIMED_SHARE, _VERY_EARLY_S = 0.15, 300
 # With more than this share of its trips unseen, a log is more likely a sample than a record.
 _SAMPLE_SHARE = 0.25
 # Unseen trips hardly matter if they move the excess wait by less than this.
 _TRIFLING_S = 5
 
 
-def blind_spots(diagnosis: "Diagnosis") -> Iterator[str]:
+def blind_spots(found: Findings) -> Iterator[str]:
     """Yield each warning that applies."""
-    yield from _of_coverage(diagnosis)
-    yield from _of_timetable(diagnosis)
-    yield from _of_records(diagnosis)
-
-
-def is_untimed(diagnosis: "Diagnosis") -> bool:
-    """Return whether the timetable's departures are not times that drivers are given."""
-    trips = [trip for one in diagnosis._directions for trip in one.trips]
-    by_headway = mean_of(trip.scheduled.trip.frequency == "inexact" for trip in trips) or 0
-    early = mean_of(trip.late_s < -_VERY_EARLY_S for trip in trips if trip.late_s is not None)
-    return by_headway > 0.5 or (early or 0) > _UNTIMED_SHARE
-
-
-def _of_coverage(diagnosis: "Diagnosis") -> Iterator[str]:
-    figures = diagnosis.figures
+    figures, days = found.figures, [day for one in found.directions for day in one.days]
     unseen, partly = figures["unseen_trips"], figures["partly_seen_trips"]
     if_ran_s = figures["if_unseen_trips_ran"]["excess_wait_s"]
     if (unseen or partly) and if_ran_s is not None:
@@ -61,14 +40,13 @@ def _of_coverage(diagnosis: "Diagnosis") -> Iterator[str]:
             f"{duration(max(figures['excess_wait_s'], 0))}.{likely}",
             severity,
         )
-    if any((day.in_hole.any(axis=1) & day.in_window).any() for day in _days(diagnosis)):
+    if any(day.in_hole[day.visits.counted].any() for day in days):
         whole = figures["trips_in_holes"]
         lost = f", with {counted(whole, 'whole trip')} in them" if whole else ""
         yield (
             "The log has holes, in which it has no bus at all or misses several in a row"
-            f"{lost}. They are taken for "
-            "faults of the log, and no headway is measured across one. If the buses really did "
-            "not come, riders waited longer than the figures say."
+            f"{lost}. They are taken for faults of the log, and no headway is measured across one. "
+            "If the buses really did not come, riders waited longer than the figures say."
         )
     if extra := figures["extra_trips"]:
         yield Caveat(
@@ -76,47 +54,35 @@ def _of_coverage(diagnosis: "Diagnosis") -> Iterator[str]:
             "in the headways like any other.",
             "minor",
         )
-
-
-def _of_timetable(diagnosis: "Diagnosis") -> Iterator[str]:
-    if is_untimed(diagnosis):
+    if found.is_untimed:
         yield (
             "Drivers do not seem to be given this timetable's departure times: it is by "
             'frequency, or derived, or many leave long before it. So "late" and "early" mean '
             "uneven, and the split between late vehicles and the terminal is rough."
         )
-    if (diagnosis.figures["scheduled_wait_s"] or 0) > LONG_HEADWAY_S / 2:
+    if (figures["scheduled_wait_s"] or 0) > LONG_HEADWAY_S / 2:
         yield (
             f"For much of the time buses are due over {minutes(LONG_HEADWAY_S)} apart, and many "
             "riders then come by the timetable. The waits here are for riders who come at random; "
             "for the others, early and late departures matter more."
         )
-    source = diagnosis._source
-    trips = [trip for one in diagnosis._directions for trip in one.trips]
-    if source.chained_by == "first in, first out":
-        named = any(trip.run.vehicle for trip in trips)
+    if found.network.chained_by == "first in, first out":
+        named = any(trip.run.vehicle for trip in found.trips)
         yield (
             "The feed has no blocks, so today's layovers and buses are those of sending out each "
             "terminal's buses first in, first out. "
             + ("Import with --events to chain them by the log." if named else "They may differ.")
         )
-
-
-def _of_records(diagnosis: "Diagnosis") -> Iterator[str]:
-    if wild := sum(day.wild for day in _days(diagnosis)):
+    if wild := sum(day.counts["wild"] for day in days):
         yield Caveat(
             f"Passed over {counted(wild, 'logged time')} far out of step with the rest of the "
             "trip, or with the timetable.",
-            "notable" if wild > diagnosis.figures["trips"] else "minor",
+            "notable" if wild > figures["trips"] else "minor",
         )
-    for one in diagnosis._directions:
-        if unmeasured := int((one.by_stop.count == 0).sum()):
+    for one in found.directions:
+        if unmeasured := int((one.by_stop.count_by_stop == 0).sum()):
             yield Caveat(
                 f"{one.name}: the log has no headways at {unmeasured} of "
                 f"{counted(len(one.line.stop_ids), 'stop')}, so the figures are of the others.",
                 "minor",
             )
-
-
-def _days(diagnosis: "Diagnosis") -> list[Trajectories]:
-    return [day for one in diagnosis._directions for day in one.days]

@@ -9,39 +9,51 @@ can be switched on: its Shapley value. The parts add up to the excess wait exact
 import itertools
 import math
 from collections.abc import Collection, Sequence
-from typing import Literal, get_args
+from typing import NamedTuple
 
 import numpy as np
 
 from skipstop.common.arrays import Floats
 from skipstop.measures.logged_days import LoggedTrip
-from skipstop.measures.regularity import mean_or_none
-from skipstop.studies.diagnosis.headways import mean_waits_s
+from skipstop.measures.regularity import mean_by_stop, wait_by_stop_s
+from skipstop.measures.visits import patterns_in
 from skipstop.studies.diagnosis.trajectories import Trajectories
 
-Cause = Literal["late_vehicles", "terminal", "departures", "road", "missing_trips"]
-"""`departures` is late vehicles or the terminal, where the log cannot tell the two apart."""
 
-CAUSES: tuple[Cause, ...] = get_args(Cause)
-_AT_DEPARTURE: tuple[Cause, ...] = ("late_vehicles", "terminal", "departures")
+class Cause(NamedTuple):
+    """What tables call a cause, and how a sentence explains it."""
+
+    name: str
+    words: str
+
+
+# "departures" is late vehicles or the terminal, where the log cannot tell the two apart.
+CAUSES = {
+    "late_vehicles": Cause(
+        "Late vehicles", "late vehicles, which arrive too late to leave again on time"
+    ),
+    "terminal": Cause(
+        "The terminal", "buses that leave the terminal early or late though the vehicle is there"
+    ),
+    "departures": Cause("Departures of unknown cause", "uneven departures from the first stop"),
+    "road": Cause("The road", "buses drifting apart on the road"),
+    "missing_trips": Cause("Missing trips", "missing trips, whether cancelled or just not logged"),
+}
+_AT_DEPARTURE = ("late_vehicles", "terminal", "departures")
 # How far a late start grows on the way is measured from at least this many pairs of buses, and is
 # believed up to this factor.
 _LEAST_PAIRS, _MOST_GROWTH = 10, 4.0
 
 
-def excess_wait_by_cause(days: Sequence[Trajectories], turnaround_s: float) -> dict[Cause, Floats]:
+def excess_wait_by_cause(days: Sequence[Trajectories], turnaround_s: float) -> dict[str, Floats]:
     """Return the seconds of excess wait that each cause makes at each stop.
 
     Args:
         days: one direction's logged days.
         turnaround_s: the stand that a vehicle needs before it starts a trip of this direction.
     """
-    starts_s = _departure_lateness_s(days)
-    growth = _growth(days, starts_s)
-    parts_s = [
-        _lateness_by_cause(day, start_s, growth, turnaround_s)
-        for day, start_s in zip(days, starts_s, strict=True)
-    ]
+    starts = zip(days, *_starts(days), strict=True)
+    parts_s = [_lateness_by_cause(*start, turnaround_s) for start in starts]
     # An absent cause has no part, and leaving it out halves the work.
     present = [
         cause
@@ -49,8 +61,8 @@ def excess_wait_by_cause(days: Sequence[Trajectories], turnaround_s: float) -> d
         if cause == "missing_trips" or any(np.nan_to_num(own[cause]).any() for own in parts_s)
     ]
     waits_s = {
-        frozenset(chosen): mean_waits_s(
-            days, [_rebuilt_s(day, own, chosen) for day, own in zip(days, parts_s, strict=True)]
+        frozenset(chosen): wait_by_stop_s(
+            np.vstack([_headways_s(*day, chosen) for day in zip(days, parts_s, strict=True)])
         )
         for size in range(len(present) + 1)
         for chosen in itertools.combinations(present, size)
@@ -63,55 +75,56 @@ def excess_wait_by_cause(days: Sequence[Trajectories], turnaround_s: float) -> d
     return shares_s
 
 
-def _rebuilt_s(
-    day: Trajectories, parts_s: dict[Cause, Floats], chosen: Collection[Cause]
-) -> Floats:
-    """Return the [n, s] times of a day on which only these causes act."""
-    times_s = sum((part_s for cause, part_s in parts_s.items() if cause in chosen), day.timetable_s)
-    if "missing_trips" in chosen:
-        return np.where(np.isnan(day.times_s), np.nan, times_s)
-    return times_s
+def _headways_s(day: Trajectories, parts_s: dict[str, Floats], chosen: Collection[str]) -> Floats:
+    """Return the [n, s] headways of a day on which only these causes act."""
+    times_s = sum((parts_s[cause] for cause in chosen if cause in parts_s), day.visits.timetable_s)
+    is_missing = np.isnan(day.visits.times_s) & ("missing_trips" in chosen)
+    return day.visits.headways_of(np.where(is_missing, np.nan, times_s))
 
 
-def _departure_lateness_s(days: Sequence[Trajectories]) -> list[Floats]:
-    """Return how late each day's trips left. NaN is a trip that was never seen.
+def _starts(days: Sequence[Trajectories]) -> tuple[list[Floats], list[Floats]]:
+    """Return how late each day's trips left, and the [n, s] `_growth` of that on the way.
 
-    A bus that was first seen on the way is taken to have lost the usual time until there.
+    Both are found for each stop pattern apart. A bus that was first seen on the way is taken to
+    have lost the usual time until there, and one that was never seen is NaN.
     """
-    late_s = np.vstack([day.times_s - day.timetable_s for day in days])
-    start_s = np.array([trip and trip.late_s for day in days for trip in day.trips], np.float64)
-    lost_s = np.array([mean_or_none(at_stop_s - start_s) or 0.0 for at_stop_s in late_s.T])
-    first_seen = np.arange(len(late_s)), np.isnan(late_s).argmin(axis=1)
-    worked_back_s = (late_s - lost_s)[first_seen]
-    start_s = np.where(np.isnan(start_s + worked_back_s), worked_back_s, start_s)
-    return np.split(start_s, np.cumsum([len(day.trips) for day in days])[:-1])
+    late_s, sizes = np.vstack([day.late_s for day in days]), [len(day.trips) for day in days]
+    start_s = np.concatenate([day.visits.late_s for day in days])
+    day_of, growth = np.repeat(np.arange(len(days)), sizes), np.ones(late_s.shape)
+    for rows, path in patterns_in(np.vstack([day.visits.call_number for day in days])):
+        own_s, left_s = late_s[rows][:, path], start_s[rows]
+        lost_s = np.nan_to_num(mean_by_stop(own_s - left_s[:, None]))
+        worked_back_s = (own_s - lost_s)[np.arange(len(rows)), np.isnan(own_s).argmin(axis=1)]
+        start_s[rows] = np.where(np.isnan(left_s + worked_back_s), worked_back_s, left_s)
+        same_day = np.diff(day_of[rows]) == 0
+        changes_s = np.diff(start_s[rows])[same_day, None], np.diff(own_s, axis=0)[same_day]
+        growth[rows[:, None], path] = _growth(*changes_s)
+    ends = np.cumsum(sizes)[:-1]
+    return np.split(start_s, ends), np.split(growth, ends)
 
 
-def _growth(days: Sequence[Trajectories], starts_s: Sequence[Floats]) -> Floats:
+def _growth(left_s: Floats, there_s: Floats) -> Floats:
     """Return, for each stop, how much later a bus is there for each second that it left late.
 
     It is over 1 where a late bus meets more riders and falls further behind, and under 1 where it
-    makes time up. Each bus is compared with the one before it, which met the same hour's traffic.
+    makes time up. The arguments are each bus's lateness less that of the one before it, which met
+    the same hour's traffic.
     """
-    left_s = np.concatenate([np.diff(start_s) for start_s in starts_s])[:, None]
-    there_s = np.vstack([np.diff(day.times_s - day.timetable_s, axis=0) for day in days])
-    together, spread = (
-        np.nansum(left_s * there_s, axis=0),
-        np.nansum(left_s**2 + 0 * there_s, axis=0),
-    )
+    together = np.nansum(left_s * there_s, axis=0)
+    spread = np.nansum(left_s**2 + 0 * there_s, axis=0)
     is_measured = ((~np.isnan(there_s)).sum(axis=0) >= _LEAST_PAIRS) & (spread > 0)
     return np.where(is_measured, together / spread.clip(min=1), 1.0).clip(0, _MOST_GROWTH)
 
 
 def _lateness_by_cause(
     day: Trajectories, start_s: Floats, growth: Floats, turnaround_s: float
-) -> dict[Cause, Floats]:
+) -> dict[str, Floats]:
     """Return [n, s] tables that add up to each bus's lateness, with the unseen buses filled in."""
     split_s = np.array(
         [_split_s(*own, turnaround_s) for own in zip(day.trips, start_s.tolist(), strict=True)]
     )
-    parts_s = {cause: np.outer(split_s[:, i], growth) for i, cause in enumerate(_AT_DEPARTURE)}
-    parts_s["road"] = day.times_s - day.timetable_s - np.outer(start_s, growth)
+    parts_s = {cause: split_s[:, [i]] * growth for i, cause in enumerate(_AT_DEPARTURE)}
+    parts_s["road"] = day.late_s - start_s[:, None] * growth
     return {cause: day.with_unseen(part_s) for cause, part_s in parts_s.items()}
 
 

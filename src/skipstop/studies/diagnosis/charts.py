@@ -1,8 +1,9 @@
 """Draws the charts of a diagnosis. All but the time–space diagrams fit a phone's width."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from typing import Any, NamedTuple
+from itertools import groupby
+from typing import Any
 
 import matplotlib
 import numpy as np
@@ -11,137 +12,123 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from skipstop.common.arrays import Floats
+from skipstop.common.arrays import Floats, Ints
 from skipstop.common.clock import HOUR_S, hm
+from skipstop.measures.regularity import mean_by_stop
+from skipstop.measures.table import Headways
 from skipstop.report import charts
 from skipstop.report.time_space import Panel, time_space
-from skipstop.studies.diagnosis.causes import Cause
+from skipstop.studies.diagnosis.causes import CAUSES
 from skipstop.studies.diagnosis.direction import DirectionDiagnosis
-from skipstop.studies.diagnosis.headways import Headways
-from skipstop.studies.diagnosis.sentences import CAUSE_NAMES
+from skipstop.studies.diagnosis.shared import SharedStretch
+from skipstop.studies.diagnosis.trajectories import Trajectories
 
+# Each time–space diagram adds up to a third of a megabyte, so only the latest days are drawn.
+MOST_DIAGRAM_DAYS = 14
+# Only the longest shared stretches get a chart. The table has them all.
+MOST_STRETCHES = 6
+# A stop pattern other than the main one has a chart of running times if it has this many runs.
+_LEAST_RUNS = 10
 # A heat map's cell is left blank with fewer headways than this.
 LEAST_HEADWAYS = 3
 # The darkest colour is at this percentile of the cells, or one wild cell would pale the rest.
 _DARKEST_PERCENTILE = 98
 _NARROW_INCHES, _STOP_LABELS, _LABEL_LETTERS, _MOST_DOTS = 4.8, 9, 18, 1500
-_CAUSE_COLOURS: dict[Cause, str] = {
-    "late_vehicles": charts.ORANGE,
-    "terminal": charts.GOLD,
-    "departures": charts.PINK,
-    "road": charts.BLUE,
-    "missing_trips": charts.GREY,
+_CAUSE_COLOURS = (charts.ORANGE, charts.GOLD, charts.PINK, charts.BLUE, charts.GREY)
+# Each map's values by stop, and the least value of its darkest colour, so that a good service
+# looks pale.
+_MAPS: dict[str, tuple[Callable[[Headways], Floats], float]] = {
+    "Excess wait, min": (lambda h: h.excess_wait_s / 60, 2),
+    "Headway CV": (lambda h: h.cv, 0.75),
+    "Bunched buses, %": (lambda h: 100 * mean_by_stop(h.is_bunched), 25),
+    "Gaps, %": (lambda h: 100 * mean_by_stop(h.is_gap), 25),
 }
 
 
-class _Measure(NamedTuple):
-    title: str
-    name: str
-    """A property of `Headways`."""
-    scale: float
-    least_darkest: float
-    """The darkest colour stands for at least this, so that a good service looks pale."""
-
-    def cells(self, headways: Headways) -> Floats:
-        values: Floats = self.scale * getattr(headways, self.name)
-        return np.where(headways.count >= LEAST_HEADWAYS, values, np.nan)
-
-
-_MEASURES = (
-    _Measure("Excess wait, min", "excess_wait_s", 1 / 60, 2),
-    _Measure("Headway CV", "cv", 1, 0.75),
-    _Measure("Bunched buses, %", "bunched_share", 100, 25),
-    _Measure("Gaps, %", "gap_share", 100, 25),
-)
-
-
-def heat_maps(one: DirectionDiagnosis, route: Sequence[DirectionDiagnosis]) -> list[Markup]:
-    """Draw a direction's measures by stop and hour, in colours that the whole route shares."""
-    stops, maps = np.flatnonzero(one.by_stop.count), list[Markup]()
+def heat_maps(one: DirectionDiagnosis, lines: Sequence[DirectionDiagnosis]) -> Iterator[Markup]:
+    """Draw a line's measures by stop and hour, in colours that all the lines share."""
     colours = matplotlib.colormaps["YlOrRd"].with_extremes(bad="#e6e8eb")
-    if np.isnan(_MEASURES[0].cells(one.by_hour)).all():
-        return maps
-    for measure in _MEASURES:
-        everywhere = np.concatenate([measure.cells(other.by_hour).ravel() for other in route])
-        darkest = max(np.nanpercentile(everywhere, _DARKEST_PERCENTILE), measure.least_darkest)
-        with _narrow(3.4, measure.title) as (figure, axes):
-            image = axes.imshow(
-                measure.cells(one.by_hour)[:, stops].T,
-                colours,
-                aspect="auto",
-                interpolation="none",
-                vmin=0,
-                vmax=darkest,
-                extent=(one.hours[0], one.hours[-1] + 1, len(stops) - 0.5, -0.5),
-            )
+    for title, (values_of, least_darkest) in _MAPS.items():
+        if np.isnan(cells := _cells(one, values_of)).all():
+            return
+        everywhere = np.concatenate([_cells(line, values_of).ravel() for line in lines])
+        darkest = max(np.nanpercentile(everywhere, _DARKEST_PERCENTILE), least_darkest)
+        with _narrow(3.6, title) as (figure, axes):
+            stops = _stops_down(axes, one)
+            extent = min(one.by_hour), max(one.by_hour) + 1, len(stops) - 0.5, -0.5
+            look: dict[str, Any] = {"aspect": "auto", "interpolation": "none", "extent": extent}
+            image = axes.imshow(cells[:, stops].T, colours, vmin=0, vmax=darkest, **look)
             figure.colorbar(image, aspect=30).outline.set_visible(False)
-            _stops_down(axes, [one.line.stop_names[s] for s in stops])
-            _hours_across(axes)
-            maps.append(charts.svg(figure, f"{measure.title}, by stop and hour, {one.name}"))
-    return maps
+            _hours_across(axes, "Trip due to leave")
+            yield charts.svg(figure, f"{title}, by stop and hour, {one.name}")
+
+
+def _cells(one: DirectionDiagnosis, values_of: Callable[[Headways], Floats]) -> Floats:
+    hours = [sample.by_line[0] for sample in one.by_hour.values()]
+    return np.array(
+        [np.where(h.count_by_stop >= LEAST_HEADWAYS, values_of(h), np.nan) for h in hours]
+    )
 
 
 def causes_chart(one: DirectionDiagnosis) -> Markup:
     """Draw each cause's part of the excess wait, from the first stop to the last."""
-    stops = np.flatnonzero(~np.isnan(one.by_stop.excess_wait_s))
-    with _narrow(3.9, "Excess wait by cause, min") as (figure, axes):
+    with _narrow(4.1, "Excess wait by cause, min") as (figure, axes):
+        stops = _stops_down(axes, one)
         # A cause that makes the service more even is drawn to the left of zero.
-        right, left = np.zeros((2, len(stops)))
-        for cause, part_s in one.causes_s.items():
-            if (part := part_s[stops] / 60).any():
-                look: dict[str, Any] = {"color": _CAUSE_COLOURS[cause], "lw": 0}
-                rows, adds, takes = np.arange(len(stops)), part.clip(min=0), part.clip(max=0)
-                axes.fill_betweenx(rows, right, right + adds, label=CAUSE_NAMES[cause], **look)
-                axes.fill_betweenx(rows, left, left + takes, **look)
-                right, left = right + adds, left + takes
-        axes.set_xlim(left.min(), max(1.05 * right.max(), 1))
-        axes.set_ylim(len(stops) - 0.99, -0.01)
+        rows, right, left = np.arange(len(stops)).repeat(2) + [-0.5, 0.5] * len(stops), 0.0, 0.0
+        for (cause, part_s), colour in zip(one.causes_s.items(), _CAUSE_COLOURS, strict=True):
+            if (part := np.nan_to_num(part_s[stops]).repeat(2) / 60).any():
+                look: dict[str, Any] = {"color": colour, "lw": 0}
+                axes.fill_betweenx(rows, left, left := left + part.clip(max=0), **look)
+                look["label"] = CAUSES[cause].name
+                axes.fill_betweenx(rows, right, right := right + part.clip(min=0), **look)
+        axes.set(xlim=(np.min(left), max(1.05 * np.max(right), 1)), ylim=(rows[-1], rows[0]))
         axes.grid(axis="x")
-        _stops_down(axes, [one.line.stop_names[s] for s in stops])
         if axes.get_legend_handles_labels()[0]:
             figure.legend(loc="outside lower center", ncols=2)
         return charts.svg(figure, f"The excess wait along the line by its cause, {one.name}")
 
 
-def running_chart(one: DirectionDiagnosis) -> Markup | None:
-    """Draw the main pattern's running times against the timetable's, if any was timed."""
-    line = one.line
-    rows = [row for row in one.running if row.pattern == line.main_pattern]
+def running_chart(one: DirectionDiagnosis, pattern: int) -> Markup | None:
+    """Draw one stop pattern's running times against the timetable's, unless it is a rare one."""
+    hours, timings = one.running[pattern], one.line.timings
     timed = [
         (trip.run.due_s / HOUR_S, trip.running_s / 60)
         for trip in one.trips
-        if trip.running_s and line.timings[trip.scheduled.trip.timing].pattern == line.main_pattern
+        if trip.running_s and timings[trip.scheduled.trip.timing].pattern == pattern
     ]
-    if not timed:
+    if len(timed) < (1 if pattern == one.line.main_pattern else _LEAST_RUNS):
         return None
-    hours = (np.array([row.start_s for row in rows])[:, None] / HOUR_S + [0, 1]).ravel()
-    with _narrow(3.9, "Running time, min") as (figure, axes):
+    with _narrow(3.4, "Running time, min") as (figure, axes):
         dots = np.array(timed[:: len(timed) // _MOST_DOTS + 1]).T
         axes.plot(*dots, "o", color=charts.ORANGE, ms=3.5, alpha=0.6, mew=0, label="Logged")
-        for label, colour, times_s in (
-            ("Timetable", charts.GREY, [row.scheduled_running_s for row in rows]),
-            ("Proposed", charts.BLUE, [row.proposed_running_s for row in rows]),
-        ):
-            axes.plot(hours, np.array(times_s, float).repeat(2) / 60, color=colour, label=label)
-        axes.grid(axis="y")
-        _hours_across(axes)
-        figure.legend(loc="outside lower center", ncols=3)
+        rows = {hour: row._asdict() for hour, row in hours.items()}
+        _steps(figure, axes, rows, scheduled_running_s="Timetable", proposed_running_s="Proposed")
+        _hours_across(axes, "Trip due to leave")
         return charts.svg(figure, f"Logged running times against the timetable, {one.name}")
 
 
-def day_diagram(one: DirectionDiagnosis, number: int) -> Markup | None:
+def shared_chart(one: SharedStretch) -> Markup:
+    """Draw the wait on a shared stretch, hour by hour."""
+    with _narrow(3.2, "Wait for any route's bus, min") as (figure, axes):
+        labels = {"scheduled_wait_s": "Timetable", "even_wait_s": "If even", "wait_s": "Logged"}
+        _steps(figure, axes, one.by_hour, **labels)
+        axes.set_ylim(0, 1.05 * axes.get_ylim()[1])
+        _hours_across(axes, "Bus due on the stretch")
+        return charts.svg(figure, f"The wait by hour on the shared stops, {one.name}")
+
+
+def day_diagram(day: Trajectories) -> Markup | None:
     """Draw one logged day's buses, if it has any in the window."""
-    day = one.days[number]
-    is_missing = ~day.is_logged & day.unseen.any(axis=1)
-    rows = day.in_window & (day.is_logged | is_missing)
-    if not rows.any():
+    visits, date = day.visits, day.logged_day.date
+    is_missing = ~visits.is_seen & day.unseen.any(axis=1)
+    if not (rows := visits.counted & (visits.is_seen | is_missing)).any():
         return None
-    times_s = np.where(is_missing[:, None], one.if_unseen_ran_s[number], day.times_s)[rows]
-    title = f"{day.date:%A} {day.date}" if day.date else "The logged day"
+    times_s = np.where(is_missing[:, None], day.if_unseen_ran.times_s, visits.times_s)[rows]
+    title = f"{date:%A} {date}" if date else "The logged day"
     panel = Panel(title, times_s, np.zeros(times_s.shape, dtype=np.bool_))
-    return time_space(
-        one.line, [panel], is_missing[rows], "Not in the log: its likely path if it ran"
-    )
+    mark = "Not in the log: its likely path if it ran"
+    return time_space(day.day.line, [panel], is_missing[rows], mark)
 
 
 @contextmanager
@@ -152,12 +139,45 @@ def _narrow(height: float, title: str) -> Iterator[tuple[Figure, Axes]]:
         yield figure, figure.subplots()
 
 
-def _stops_down(axes: Axes, names: Sequence[str]) -> None:
-    ticks, labels = charts.stop_ticks(names, np.arange(len(names), dtype=np.float64), _STOP_LABELS)
-    axes.set_yticks(ticks, [charts.shortened(label, _LABEL_LETTERS) for label in labels])
+def _steps(figure: Figure, axes: Axes, hours: dict[int, dict[str, Any]], **labels: str) -> None:
+    """Draw the seconds under each of the keys of `labels` as minutes, level through each hour."""
+    span, colours = range(min(hours), max(hours) + 1), (charts.GREY, charts.BLUE, charts.ORANGE)
+    for (key, label), colour in zip(labels.items(), colours, strict=False):
+        minutes = np.array([hours.get(hour, {}).get(key) for hour in span], dtype=np.float64) / 60
+        axes.stairs(minutes, [*span, span.stop], baseline=None, color=colour, label=label, lw=1.5)
+    axes.grid(axis="y")
+    figure.legend(loc="outside lower center", ncols=3)
 
 
-def _hours_across(axes: Axes) -> None:
+def _stops_down(axes: Axes, one: DirectionDiagnosis) -> Ints:
+    """Label the rows with the measured stops in order of travel, and return their positions.
+
+    A rule sets the stops of each branch apart from the main pattern's. Its far end is labelled.
+    """
+    line = one.line
+    stops = line.order[one.by_stop.count_by_stop[line.order] > 0]
+    owners = [next(p for p, path in line.paths.items() if s in path) for s in stops]
+    ends = np.cumsum([0, *(len(list(run)) for _, run in groupby(owners))])
+    for end in ends[1:-1]:
+        axes.axhline(end - 0.5, color="white", lw=3)
+        axes.axhline(end - 0.5, color=charts.INK, lw=0.8)
+    termini = {path[end] for path in line.paths.values() for end in (0, -1)}
+    # The stops that say most come first, and each later one is labelled if there is room.
+    ticks: list[int] = []
+    for row in [
+        0,
+        len(stops) - 1,
+        *np.flatnonzero(np.isin(stops, list(termini))),
+        *range(len(stops)),
+    ]:
+        room = len(stops) / _STOP_LABELS / (2 if stops[row] in termini else 1)
+        ticks += [row] * all(abs(row - tick) >= room for tick in ticks)
+    names = charts.told_apart([line.stop_names[s] for s in stops[ticks]])
+    axes.set_yticks(ticks, [charts.shortened(name, _LABEL_LETTERS) for name in names])
+    return np.asarray(stops)
+
+
+def _hours_across(axes: Axes, label: str) -> None:
     axes.xaxis.set_major_locator(MaxNLocator(4, integer=True, min_n_ticks=1))
     axes.xaxis.set_major_formatter(lambda hour, _: hm(hour * HOUR_S))
-    axes.set_xlabel("Trip due to leave")
+    axes.set_xlabel(label)

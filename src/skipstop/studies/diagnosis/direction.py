@@ -1,4 +1,4 @@
-"""Gathers what the log shows of one direction, over all of its days."""
+"""Gathers what the log shows of one line, over all of its days."""
 
 import textwrap
 from collections.abc import Sequence
@@ -10,18 +10,22 @@ import numpy as np
 from skipstop.common.arrays import Floats
 from skipstop.common.clock import HOUR_S, hms
 from skipstop.common.errors import printable
-from skipstop.measures.logged_days import LoggedTrip
 from skipstop.measures.regularity import mean_or_none
-from skipstop.measures.table import ON_TIME_S
-from skipstop.network.line import Line
-from skipstop.network.network import direction_name
-from skipstop.studies.diagnosis.causes import Cause, excess_wait_by_cause
-from skipstop.studies.diagnosis.headways import Headways, headways_by_hour
-from skipstop.studies.diagnosis.running_times import RunningHour, mean_of, overrun_share
-from skipstop.studies.diagnosis.trajectories import Trajectories
+from skipstop.measures.retiming import Retiming
+from skipstop.measures.table import Sample
+from skipstop.studies.diagnosis.causes import CAUSES, excess_wait_by_cause
+from skipstop.studies.diagnosis.trajectories import COVERAGE, Trajectories
 
 # Some feeds name a stop by its whole postal address.
 _LONGEST_NAME = 36
+_OF_HEADWAYS = (
+    *("headway_cv", "excess_wait_s", "bunched_share", "gap_share"),
+    *("scheduled_wait_s", "scheduled_headway_cv"),
+)
+_OF_TRIPS = (
+    *("trip_time_s", "scheduled_trip_time_s", "overrun_share", "rider_wait_s"),
+    *("late_departure_share", "early_departure_share"),
+)
 
 
 def short_name(name: str) -> str:
@@ -30,140 +34,67 @@ def short_name(name: str) -> str:
     return first.rstrip(" ,;:/-–") + "…" if rest else first
 
 
-def short_direction_name(line: Line) -> str:
-    return short_name(direction_name(line))
-
-
 class DirectionDiagnosis:
-    """One direction's figures.
+    """The figures of line `d` of a network, from its logged days."""
 
-    Args:
-        line: the direction.
-        days: its logged days.
-        turnaround_s: the stand that a vehicle needs before it starts one of its trips.
-        running: its running times by hour.
-    """
-
-    def __init__(
-        self,
-        line: Line,
-        days: Sequence[Trajectories],
-        turnaround_s: float,
-        running: Sequence[RunningHour],
-    ) -> None:
-        self.line, self.name, self.days = line, short_direction_name(line), days
-        self.turnaround_s, self.running = turnaround_s, running
+    def __init__(self, d: int, days: Sequence[Trajectories], retiming: Retiming) -> None:
+        self.line, self.days, self.turnaround_s = days[0].day.line, days, retiming.turnarounds_s[d]
+        self.label = days[0].logged_day.timetable.network.label(self.line)
+        self.name, self.tables = short_name(self.label), [day.visits for day in days]
         self.trips = [
-            trip for day in days for n in np.flatnonzero(day.in_window) if (trip := day.trips[n])
+            trip for day in days for n in day.visits.counted.nonzero()[0] if (trip := day.trips[n])
         ]
-        """The window's logged trips that run along the line."""
-        due_s = [trip.run.due_s for trip in self.trips]
-        self.hours = list(range(min(due_s) // HOUR_S, max(due_s) // HOUR_S + 1))
-        self.by_hour = headways_by_hour(days, [day.times_s for day in days], self.hours)
-        self.by_stop = self.by_hour.pooled()
+        """The window's logged trips."""
+        self.running = retiming.by_hour(d)
+        hours = [trip.run.due_s // HOUR_S for trip in self.trips] or [0]
+        self.by_hour = {h: Sample(self.tables, h) for h in range(min(hours), max(hours) + 1)}
+        (self.by_stop,) = Sample(self.tables).by_line
 
     @cached_property
-    def if_unseen_ran_s(self) -> list[Floats]:
-        """For each day, its buses' times with each unseen bus as late as those around it."""
-        tables = []
-        for day in self.days:
-            times_s = day.timetable_s + day.with_unseen(day.times_s - day.timetable_s)
-            # Where a short turn joins, other buses are around it, but it cannot go back in time.
-            tables.append(np.where(day.unseen, np.fmax.accumulate(times_s, axis=1), times_s))
-        return tables
-
-    @cached_property
-    def if_unseen_ran(self) -> Headways:
-        return headways_by_hour(self.days, self.if_unseen_ran_s, self.hours).pooled()
-
-    @cached_property
-    def causes_s(self) -> dict[Cause, Floats]:
+    def causes_s(self) -> dict[str, Floats]:
         """Each cause's part of the excess wait at each stop. NaN where that is not measured."""
         parts_s = excess_wait_by_cause(self.days, self.turnaround_s)
         return {cause: s + 0 * self.by_stop.excess_wait_s for cause, s in parts_s.items()}
 
-    @cached_property
-    def worst_stop(self) -> int | None:
-        """The position of the stop with the most excess wait, or None if none is measured."""
-        excess_s = self.by_stop.excess_wait_s
-        return None if np.isnan(excess_s).all() else int(np.nanargmax(excess_s))
-
-    @cached_property
-    def whole_trips(self) -> list[LoggedTrip]:
-        """The trips that were timed from one end of the line to the other."""
-        return [
-            trip
-            for trip in self.trips
-            if trip.running_s and None not in (trip.run.times_s[0], trip.run.times_s[-1])
-        ]
-
-    @cached_property
-    def coverage(self) -> dict[str, int]:
-        """How many of the window's trips the log missed in each way, by their JSON keys."""
-        counts = np.zeros(5, dtype=np.int64)
-        for day in self.days:
-            is_logged = day.is_logged
-            is_unseen, in_hole = day.unseen.any(axis=1), day.in_hole.any(axis=1)
-            kinds = (
-                ~is_logged & is_unseen,
-                ~is_logged & is_unseen & day.vehicle_seen_around,
-                is_logged & is_unseen,
-                ~is_logged & ~is_unseen & in_hole,
-                day.is_extra,
-            )
-            counts += (np.array(kinds) & day.in_window).sum(axis=1)
-        keys = (
-            "unseen_trips",
-            "unseen_trips_that_likely_ran",
-            "partly_seen_trips",
-            "trips_in_holes",
-            "extra_trips",
-        )
-        return dict(zip(keys, counts.tolist(), strict=True))
+    def stop_name(self, s: int) -> str:
+        return short_name(self.line.stop_names[s])
 
     def to_dict(self) -> dict[str, Any]:
-        """Return the direction's entry in the JSON."""
-        stops = zip(self.line.stop_ids, self.line.stop_names, strict=True)
+        """Return the line's entry in the JSON."""
         return {
+            "route_id": self.line.route_id,
             "direction_id": self.line.direction_id,
-            "name": direction_name(self.line),
+            "name": self.label,
             **figures_of([self]),
             "turnaround_s": self.turnaround_s,
             "stops": [
-                {"position": s, "stop_id": stop_id, "name": name}
-                | self.by_stop.of_stop(s).figures()
-                for s, (stop_id, name) in enumerate(stops)
+                {"position": s, "stop_id": stop.id, "name": stop.name or stop.id}
+                | Sample(self.tables, stop=s).figures(*_OF_HEADWAYS)
+                for s, stop in enumerate(self.line.stop_at)
             ],
             "hours": [
-                {"start": hms(hour * HOUR_S)} | self.by_hour.of_hour(i).figures()
-                for i, hour in enumerate(self.hours)
+                {"start": hms(hour * HOUR_S)} | sample.figures(*_OF_HEADWAYS)
+                for hour, sample in self.by_hour.items()
             ],
             "running_times": [
-                {"start": hms(row.start_s), "stops": len(self.line.patterns[row.pattern].stops)}
-                | {key: value for key, value in row._asdict().items() if key != "start_s"}
-                for row in self.running
+                {"start": hms(hour * HOUR_S), "stops": len(self.line.patterns[pattern].stops)}
+                | {"pattern": pattern, **row._asdict()}
+                for pattern, hours in self.running.items()
+                for hour, row in hours.items()
             ],
         }
 
 
 def figures_of(directions: Sequence[DirectionDiagnosis]) -> dict[str, Any]:
-    """Return the figures of these directions together, by their JSON keys."""
-    trips = [trip for one in directions for trip in one.trips]
-    whole = [trip for one in directions for trip in one.whole_trips]
-    late_s = [trip.late_s for trip in trips if trip.late_s is not None]
-    causes_s = {
-        cause: mean_or_none(np.concatenate([one.causes_s[cause] for one in directions]))
-        for cause in directions[0].causes_s
-    }
+    """Return the figures of these lines together, by their JSON keys."""
+    days = [day for one in directions for day in one.days]
     return {
-        "trips": len(trips),
-        "trip_time_s": mean_of(trip.running_s for trip in whole),
-        "scheduled_trip_time_s": mean_of(trip.scheduled_running_s for trip in whole),
-        "overrun_share": overrun_share(trips),
-        **Headways.joined([one.by_stop for one in directions]).figures(),
-        "late_departure_share": mean_of(time_s > ON_TIME_S for time_s in late_s),
-        "early_departure_share": mean_of(time_s < -ON_TIME_S for time_s in late_s),
-        "excess_wait_by_cause_s": causes_s,
-        **{key: sum(one.coverage[key] for one in directions) for key in directions[0].coverage},
-        "if_unseen_trips_ran": Headways.joined([one.if_unseen_ran for one in directions]).figures(),
+        "trips": sum(len(one.trips) for one in directions),
+        **Sample([day.visits for day in days]).figures(*_OF_HEADWAYS, *_OF_TRIPS),
+        "excess_wait_by_cause_s": {
+            cause: mean_or_none(np.concatenate([one.causes_s[cause] for one in directions]))
+            for cause in CAUSES
+        },
+        **{key: sum(day.counts[key] for day in days) for key in COVERAGE},
+        "if_unseen_trips_ran": Sample([day.if_unseen_ran for day in days]).figures(*_OF_HEADWAYS),
     }

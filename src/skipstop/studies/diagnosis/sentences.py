@@ -1,34 +1,19 @@
 """Writes the three sentences on top of a diagnosis: how bad and where, why, and what to try."""
 
-from typing import TYPE_CHECKING
+from collections import defaultdict
+from collections.abc import Iterable
 
 import numpy as np
 
 from skipstop.common.clock import HOUR_S, duration, hm, minutes
-from skipstop.common.errors import counted
+from skipstop.common.errors import counted, listed, printable
 from skipstop.measures.regularity import mean_or_none
 from skipstop.measures.retiming import ON_TIME_SHARE
-from skipstop.studies.diagnosis.blind_spots import is_untimed
-from skipstop.studies.diagnosis.causes import Cause
+from skipstop.studies.diagnosis.causes import CAUSES
 from skipstop.studies.diagnosis.direction import short_name
+from skipstop.studies.diagnosis.findings import Findings
+from skipstop.studies.diagnosis.shared import SharedStretch
 
-if TYPE_CHECKING:
-    from skipstop.studies.diagnosis.diagnosis import Diagnosis
-
-CAUSE_NAMES: dict[Cause, str] = {
-    "late_vehicles": "Late vehicles",
-    "terminal": "The terminal",
-    "departures": "Departures of unknown cause",
-    "road": "The road",
-    "missing_trips": "Missing trips",
-}
-_CAUSE_WORDS: dict[Cause, str] = {
-    "late_vehicles": "late vehicles, which arrive too late to leave again on time",
-    "terminal": "buses that leave the terminal early or late though the vehicle is there",
-    "departures": "uneven departures from the first stop",
-    "road": "buses drifting apart on the road",
-    "missing_trips": "missing trips, whether cancelled or just not logged",
-}
 # A cause is the main one with this share of the excess wait, and is named with this share.
 _MAIN_SHARE, _NOTABLE_SHARE = 0.45, 0.2
 # Running times are called off if they differ from the timetable's by this share, and far off at
@@ -45,30 +30,42 @@ _ONE_END_SHARE = 0.7
 _TRACE_S, _OFTEN_LATE_SHARE = 5, 0.3
 
 
-def three_sentences(diagnosis: "Diagnosis") -> list[str]:
+def three_sentences(found: Findings) -> list[str]:
     """Return the sentences."""
-    if diagnosis.main_cause == "unknown":
-        trips = counted(diagnosis.figures["trips"], "trip")
+    if found.main_cause == "unknown":
+        trips = counted(found.figures["trips"], "trip")
         return [
             f"The log has {trips} here, with too few in a row to judge how even the service is.",
             "So it cannot show a cause either.",
             "Give a log of more days, or a longer time between --from and --to.",
         ]
-    if diagnosis.main_cause == "none":
-        return _of_regular_service(diagnosis)
-    return [_how_bad(diagnosis), _why(diagnosis), _what_to_try(diagnosis)]
+    if found.main_cause == "none":
+        return _of_regular_service(found)
+    return [_how_bad(found), _why(found), _what_to_try(found)]
 
 
-def _cause_shares(diagnosis: "Diagnosis") -> dict[Cause, float]:
-    """Return each cause's share of the wait that is added, the largest first."""
-    parts_s = diagnosis.figures["excess_wait_by_cause_s"]
-    added_s = sum(max(part_s, 0) for part_s in parts_s.values()) or 1
-    return {cause: max(parts_s[cause], 0) / added_s for cause in diagnosis._ranked_causes}
+def routes_of(stretch: SharedStretch, route_ids: Iterable[str]) -> str:
+    return listed([printable(stretch.route_names[route_id]) for route_id in route_ids])
 
 
-def retiming_words(diagnosis: "Diagnosis") -> str:
+def nose_to_tail(found: Findings) -> list[tuple[str, str]]:
+    """Return the cure and a clause for each two routes that are timetabled nose to tail."""
+    return [
+        (
+            f"shift the timetables of routes {routes_of(one, pair)} so that their buses take turns",
+            f"timetable runs routes {routes_of(one, pair)} nose to tail on "
+            f"{counted(len(one.stops), 'shared stop')} ({one.name}), where riders wait "
+            f"{duration(one.figures['wait_s'])} and would wait "
+            f"{duration(one.figures['hourly_even_wait_s'])} if the same buses came evenly",
+        )
+        for one in found.shared
+        for pair in one.nose_to_tail
+    ]
+
+
+def retiming_words(found: Findings) -> str:
     """Return a full account of what today's running times and layovers allow, and the cure."""
-    retiming, target = diagnosis._retiming, f"{ON_TIME_SHARE:.0%}"
+    retiming, target = found.retiming, f"{ON_TIME_SHARE:.0%}"
     share, extra = retiming.window_in_time_share, retiming.extra_buses
     if extra is None:
         return "Too few trips were logged from end to end to propose running times."
@@ -82,7 +79,7 @@ def retiming_words(diagnosis: "Diagnosis") -> str:
     today = f"Today's running times and layovers are enough for {share:.0%} of trips"
     if not retiming.is_needed:
         return f"{today}, so they need not be longer."
-    cure = f"{today}. For {target}, {_new_timetable(diagnosis)}."
+    cure = f"{today}. For {target}, {_new_timetable(found)}."
     if not extra:
         return cure
     return (
@@ -90,138 +87,150 @@ def retiming_words(diagnosis: "Diagnosis") -> str:
     )
 
 
-def _of_regular_service(diagnosis: "Diagnosis") -> list[str]:
-    figures = diagnosis.figures
+def _of_regular_service(found: Findings) -> list[str]:
+    figures = found.figures
     excess_s, late_share = figures["excess_wait_s"], figures["late_departure_share"] or 0.0
     excess = f"only {duration(excess_s)} longer" if excess_s >= 0.5 else "no longer"
     why = "No cause of unevenness stands out"
     if excess_s >= _TRACE_S:
-        cause = _cause_words(diagnosis, diagnosis._ranked_causes[0])
+        cause = _cause_words(found, next(iter(found.cause_shares)))
         why = f"What little unevenness there is comes above all from {cause}"
     # Buses that are all equally late keep even headways.
-    faults = [overrun] if (overrun := _overrun(diagnosis)) else []
-    action = "There is little for holding or skipping to win, so leave the service as it is."
-    if late_share >= _OFTEN_LATE_SHARE and not is_untimed(diagnosis):
+    faults, cures = _timetable_faults(found), [cure for cure, _ in nose_to_tail(found)[:1]]
+    if found.retiming.is_needed or _overrun(found):
+        cures.append(f"to run on time, {_new_timetable(found)}")
+    if late_share >= _OFTEN_LATE_SHARE and not found.is_untimed:
         faults.append(f"{late_share:.0%} of buses leave over a minute late")
-        action = "Control has little to win, but find out why buses leave the first stop late."
-    if diagnosis._retiming.is_needed or overrun:
-        action = f"Control has little to win, but to run on time, {_new_timetable(diagnosis)}."
+        cures = cures or ["find out why buses leave the first stop late"]
+    action = "There is little for holding or skipping to win, so leave the service as it is."
     return [
         f"The service is regular: riders wait {excess} than the timetable's "
         f"{duration(figures['scheduled_wait_s'])} on average, and "
         f"{figures['bunched_share']:.0%} of buses come bunched.",
         f"{why}; but {', and '.join(faults)}." if faults else f"{why}.",
-        action,
+        f"Control has little to win, but {', and '.join(cures)}." if cures else action,
     ]
 
 
-def _how_bad(diagnosis: "Diagnosis") -> str:
-    figures = diagnosis.figures
+def _how_bad(found: Findings) -> str:
+    figures = found.figures
     excess_s, scheduled_s = figures["excess_wait_s"], figures["scheduled_wait_s"]
     return (
         f"Riders wait {duration(excess_s)} longer than the timetable's {duration(scheduled_s)} on "
         f"average ({excess_s / scheduled_s:.0%} more), and {figures['bunched_share']:.0%} of buses "
-        f"come bunched{_where(diagnosis)}."
+        f"come bunched{_where(found)}."
     )
 
 
-def _where(diagnosis: "Diagnosis") -> str:
+def _where(found: Findings) -> str:
     """Return a clause on the direction and hour with the most excess wait, if there is a choice."""
     hours = [
-        (mean_or_none(headways.excess_wait_s) or 0.0, hour, one.name)
-        for one in diagnosis._directions
-        if one.by_stop.count.any()
-        for i, hour in enumerate(one.hours)
-        if np.median((headways := one.by_hour.of_hour(i)).count[one.by_stop.count > 0])
-        >= _LEAST_HEADWAYS
+        (sample.figures("excess_wait_s")["excess_wait_s"] or 0.0, hour, one.name)
+        for one in found.directions
+        if (is_measured := one.by_stop.count_by_stop > 0).any()
+        for hour, sample in one.by_hour.items()
+        if np.median(sample.by_line[0].count_by_stop[is_measured]) >= _LEAST_HEADWAYS
     ]
     if len(hours) < 2:
         return ""
     excess_s, hour, name = max(hours)
     return (
-        f"; it is worst on trips {_lowered(name)} that leave from {hm(hour * HOUR_S)} to "
-        f"{hm((hour + 1) * HOUR_S)} ({duration(excess_s)} longer)"
+        f"; it is worst on trips {'of ' * name.startswith('Route')}{name[0].lower()}{name[1:]} that "
+        f"leave from {hm(hour * HOUR_S)} to {hm((hour + 1) * HOUR_S)} ({duration(excess_s)} longer)"
     )
 
 
-def _why(diagnosis: "Diagnosis") -> str:
-    (first, share), *others = _cause_shares(diagnosis).items()
+def _why(found: Findings) -> str:
+    (first, share), *others = found.cause_shares.items()
     notable = [
-        f"{CAUSE_NAMES[cause].lower()} ({own:.0%})"
+        f"{CAUSES[cause].name.lower()} ({own:.0%})"
         for cause, own in others[:2]
         if own >= _NOTABLE_SHARE
     ]
     lead = "The main cause is" if share >= _MAIN_SHARE else "The largest of several causes is"
-    text = f"{lead} {_cause_words(diagnosis, first)} ({share:.0%} of that extra wait)"
+    text = f"{lead} {_cause_words(found, first)} ({share:.0%} of that extra wait)"
     if notable:
         text += f", then {' and '.join(notable)}"
-    overrun = _overrun(diagnosis)
-    return f"{text}{overrun and '; ' + overrun}."
+    return "; ".join([text, *_timetable_faults(found)]) + "."
 
 
-def _cause_words(diagnosis: "Diagnosis", cause: Cause) -> str:
-    words = _CAUSE_WORDS[cause]
-    if cause == "terminal" and is_untimed(diagnosis):
+def _cause_words(found: Findings, cause: str) -> str:
+    words = CAUSES[cause].words
+    if cause == "terminal" and found.is_untimed:
         words = words.replace("early or late", "unevenly")
     if cause == "missing_trips":
         return words
-    return words + (_hot_spot(diagnosis) if cause == "road" else _worst_terminal(diagnosis, cause))
+    return words + (_hot_spot(found) if cause == "road" else _worst_terminal(found, cause))
 
 
-def _worst_terminal(diagnosis: "Diagnosis", cause: Cause) -> str:
-    """Return a clause on the end of a route at which a cause mostly acts, if there is one."""
-    parts_s = [max(mean_or_none(one.causes_s[cause]) or 0, 0) for one in diagnosis._directions]
-    if len(parts_s) < 2 or max(parts_s) <= _ONE_END_SHARE * sum(parts_s):
-        return ""
-    line = diagnosis._directions[parts_s.index(max(parts_s))].line
-    return f", mostly at {short_name(line.stop_names[0])}"
+def _worst_terminal(found: Findings, cause: str) -> str:
+    """Return a clause on the first stop at which a cause mostly acts, if there is one.
+
+    A line's part is shared among its first stops by the squares of their departures' lateness.
+    """
+    parts_s: dict[tuple[int, str], float] = defaultdict(float)
+    for d, one in enumerate(found.directions):
+        part_s = max(mean_or_none(one.causes_s[cause]) or 0, 0)
+        squares = np.array([(trip.late_s or 0) ** 2 + 1 for trip in one.trips])
+        for trip, share in zip(one.trips, squares / squares.sum(), strict=True):
+            stop = trip.scheduled.first_stop
+            parts_s[d, stop.name or stop.id] += part_s * share
+    worst = max(parts_s, key=parts_s.__getitem__)
+    has_place = len(parts_s) > 1 and parts_s[worst] > _ONE_END_SHARE * sum(parts_s.values())
+    return f", mostly at {short_name(worst[1])}" if has_place else ""
 
 
-def _hot_spot(diagnosis: "Diagnosis") -> str:
+def _hot_spot(found: Findings) -> str:
     """Return a clause on the stretch where the road adds most, unless it adds all along."""
-    one = max(diagnosis._directions, key=lambda one: np.nansum(one.causes_s["road"]))
-    stops = np.flatnonzero(~np.isnan(one.causes_s["road"]))
+    one, path = max(
+        ((one, path) for one in found.directions for path in one.by_stop.paths),
+        key=lambda pair: np.nansum(pair[0].causes_s["road"][pair[1]]),
+    )
+    stops = path[~np.isnan(one.causes_s["road"][path])]
     road_s = one.causes_s["road"][stops]
+    # What a stretch adds must last, or it may be a fault in one stop's records.
+    lasting_s = np.minimum.accumulate(road_s[::-1])[::-1]
     for links in range(1, max(round(_HOT_SPOT_SHARE * len(stops)), 1) + 1):
-        # What a stretch adds must last, or it may be a fault in one stop's records.
-        lasting_s = np.minimum.accumulate(road_s[::-1])[::-1]
         rises_s = lasting_s[links:] - lasting_s[:-links]
         if len(stops) > 3 and rises_s.max() > road_s.max() / 2:
-            start = int(rises_s.argmax())
-            first, last = (
-                short_name(one.line.stop_names[s]) for s in stops[[start, start + links]]
-            )
+            first, last = map(one.stop_name, stops[rises_s.argmax() + np.array([0, links])])
             return f", mostly between {first} and {last}"
     return ""
 
 
-def _overrun(diagnosis: "Diagnosis") -> str:
-    share = diagnosis.figures["overrun_share"] or 0.0
+def _timetable_faults(found: Findings) -> list[str]:
+    """Return clauses on running times that are off, and on the worst routes nose to tail."""
+    together = [f"the {clause}" for _, clause in nose_to_tail(found)[:1]]
+    return [*filter(None, [_overrun(found)]), *together]
+
+
+def _overrun(found: Findings) -> str:
+    share = found.figures["overrun_share"] or 0.0
     if abs(share) < _NOTABLE_OVERRUN:
         return ""
     more = "longer" if share > 0 else "less time"
     return f"trips take {abs(share):.0%} {more} than the timetable gives them"
 
 
-def _what_to_try(diagnosis: "Diagnosis") -> str:
-    (first, _), (second, second_share), *_ = _cause_shares(diagnosis).items()
+def _what_to_try(found: Findings) -> str:
+    (first, _), (second, second_share), *_ = found.cause_shares.items()
     causes = [first, second] if second_share >= _NOTABLE_SHARE else [first]
-    cures = [_cure(diagnosis, cause) for cause in causes]
-    overrun = diagnosis.figures["overrun_share"] or 0.0
+    cures = [_cure(found, cause) for cause in causes]
+    overrun = found.figures["overrun_share"] or 0.0
     if overrun >= _NOTABLE_OVERRUN:
         # No control cures a timetable that is far too short, so that comes first.
-        cures.insert(int(overrun < _SEVERE_OVERRUN), _new_timetable(diagnosis))
-    cures = list(dict.fromkeys(cures))
+        cures.insert(int(overrun < _SEVERE_OVERRUN), _new_timetable(found))
+    cures = [*list(dict.fromkeys(cures))[:2], *(cure for cure, _ in nose_to_tail(found)[:1])]
     if cures[1:]:
-        return f"First {cures[0]}; then {cures[1]}."
+        return f"First {'; then '.join(cures)}."
     return f"{cures[0][0].upper()}{cures[0][1:]}."
 
 
-def _cure(diagnosis: "Diagnosis", cause: Cause) -> str:
-    figures, retiming = diagnosis.figures, diagnosis._retiming
+def _cure(found: Findings, cause: str) -> str:
+    figures, retiming = found.figures, found.retiming
     if cause == "late_vehicles":
         if retiming.is_needed:
-            return _new_timetable(diagnosis)
+            return _new_timetable(found)
         return "lengthen the layovers, or keep a spare bus at the terminal to start late trips"
     if cause == "road":
         return "try holding buses at a few stops along the way, which `skipstop simulate` can test"
@@ -230,22 +239,22 @@ def _cure(diagnosis: "Diagnosis", cause: Cause) -> str:
             "check in the dispatch records whether the missing trips ran, and if they did not, "
             "cover them or spread out the buses around each gap"
         )
-    if cause == "departures" and diagnosis._source.chained_by is None:
+    if cause == "departures" and found.network.chained_by is None:
         return (
             "import the route with --both-directions and diagnose that, to see whether vehicles "
             "arrive late or just leave late"
         )
     if cause == "departures":
         return "find out whether vehicles arrive late or just leave late, which this log hides"
-    if is_untimed(diagnosis):
+    if found.is_untimed:
         return "send buses out of the terminal at even headways, which needs no more buses"
     shares = {side: figures[f"{side}_departure_share"] or 0.0 for side in ("late", "early")}
     off = [f"{s:.0%} leave over a minute {side}" for side, s in shares.items() if round(s, 2)]
     return "get buses to leave the terminal on time" + (f" ({', and '.join(off)})" if off else "")
 
 
-def _new_timetable(diagnosis: "Diagnosis") -> str:
-    retiming = diagnosis._retiming
+def _new_timetable(found: Findings) -> str:
+    retiming = found.retiming
     extra = retiming.extra_buses
     if retiming.is_needed:
         return (
@@ -259,7 +268,3 @@ def _new_timetable(diagnosis: "Diagnosis") -> str:
 
 def _buses(extra: int) -> str:
     return counted(extra, "more bus", "more buses") if extra else "no more buses"
-
-
-def _lowered(name: str) -> str:
-    return name[0].lower() + name[1:]
