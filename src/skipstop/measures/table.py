@@ -122,6 +122,12 @@ def _over_trips(values_of: Callable[[Visits], ArrayLike]) -> Measure:
     return lambda sample: mean_or_none(sample.of_trips(values_of))
 
 
+def _end_to_end(values_of: Callable[[Visits], Floats]) -> Measure:
+    """Return a mean over trips of one length. With none from end to end, it is over them all."""
+    whole = _over_trips(lambda v: np.where(v.end_to_end, values_of(v), np.nan))
+    return lambda sample: whole(sample) or _over_trips(values_of)(sample)
+
+
 def _quotient(above: Callable[[Visits], Floats], below: Callable[[Visits], Floats]) -> Measure:
     """Return the measure that is one sum ÷ another, over the values of which both are known."""
 
@@ -206,9 +212,9 @@ MEASURES: dict[str, Measure] = {
     "scheduled_headway_cv": _over_stops(lambda h: cv_by_stop(h.timetabled_s) + 0 * h.excess_wait_s),
     "bunched_share": _over_stops(lambda h: h.is_bunched),
     "gap_share": _over_stops(lambda h: h.is_gap),
-    "trip_time_s": _over_trips(lambda v: v.running_s),
+    "trip_time_s": _end_to_end(lambda v: v.running_s),
     "trip_time_sd_s": _trip_time_sd_s,
-    "scheduled_trip_time_s": _over_trips(_scheduled_s),
+    "scheduled_trip_time_s": _end_to_end(_scheduled_s),
     "overrun_share": _quotient(lambda v: v.running_s - _scheduled_s(v), _scheduled_s),
     "overtaking_share": _over_trips(has_overtaken),
     "passes_per_trip": _over_trips(passes),
@@ -217,5 +223,5 @@ MEASURES: dict[str, Measure] = {
     "late_departure_share": _over_trips(lambda v: (v.late_s > ON_TIME_S) + 0 * v.late_s),
     "early_departure_share": _over_trips(lambda v: (v.late_s < -ON_TIME_S) + 0 * v.late_s),
     "lateness_shortfall_correlation": _lateness_and_shortfall,
-    "peak_load": _over_trips(lambda v: v.peak_load + 0 * v.running_s),
+    "peak_load": _end_to_end(lambda v: v.peak_load + 0 * v.running_s),
 }

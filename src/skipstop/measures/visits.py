@@ -31,6 +31,8 @@ class Visits:
     """[n, s]: which of the trip's calls is at the stop, from 0. It is −1 if none is."""
     counted: Flags
     """[n]: the trips that are measured. The others only start their headways."""
+    end_to_end: Flags
+    """[n]: the trips that start and end where the main pattern does."""
     spell: Ints
     """[n, s]: which unbroken spell of the log the call is in, or `UNWATCHED`. No headway is taken
     from one spell to another."""
@@ -60,14 +62,16 @@ class Visits:
         """
         trips = np.arange(len(day.keys)) if trips is None else trips
         calls, rows, due_s = day.calls[trips], np.arange(len(trips)), day.departure_s[trips]
-        left_s = times_s[rows, np.array(day.first_stops)[trips]]
+        first, last = np.array([day.first_stops, day.last_stops])[:, trips]
+        left_s, main = times_s[rows, first], day.line.paths[day.line.main_pattern]
         known = {
             "trips": trips,
+            "end_to_end": (first == main[0]) & (last == main[-1]),
             "times_s": np.where(calls, times_s, np.nan),
             "timetable_s": np.where(calls, day.timetable_s[trips], np.nan),
             "due_s": due_s,
             "late_s": left_s - due_s,
-            "running_s": times_s[rows, np.array(day.last_stops)[trips]] - left_s,
+            "running_s": times_s[rows, last] - left_s,
         }
         line = (day.line.route_id, *day.line.stop_ids)
         return cls.of_calls(line, day.call_number[trips], **known | columns)
@@ -78,7 +82,7 @@ class Visits:
         shape = call_number.shape
         unknown: dict[str, Any] = {
             "trips": np.arange(shape[0]),
-            "counted": np.ones(shape[0], dtype=np.bool_),
+            **dict.fromkeys(("counted", "end_to_end"), np.ones(shape[0], dtype=np.bool_)),
             "spell": np.zeros(shape, dtype=np.int64),
             **{name: np.full(shape, np.nan) for name in _BY_CALL},
             **{name: np.full(shape[0], np.nan) for name in _BY_TRIP},

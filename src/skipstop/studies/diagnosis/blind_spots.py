@@ -73,7 +73,7 @@ def blind_spots(found: Findings) -> Iterator[str]:
             "terminal's buses first in, first out. "
             + ("Import with --events to chain them by the log." if named else "They may differ.")
         )
-    if wild := sum(day.counts["wild"] for day in days):
+    if wild := sum(day.wild for day in days):
         yield Caveat(
             f"Passed over {counted(wild, 'logged time')} far out of step with the rest of the "
             "trip, or with the timetable.",

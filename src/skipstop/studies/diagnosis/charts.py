@@ -65,9 +65,8 @@ def heat_maps(one: DirectionDiagnosis, lines: Sequence[DirectionDiagnosis]) -> I
 
 def _cells(one: DirectionDiagnosis, values_of: Callable[[Headways], Floats]) -> Floats:
     hours = [sample.by_line[0] for sample in one.by_hour.values()]
-    return np.array(
-        [np.where(h.count_by_stop >= LEAST_HEADWAYS, values_of(h), np.nan) for h in hours]
-    )
+    is_known = np.array([hour.count_by_stop for hour in hours]) >= LEAST_HEADWAYS
+    return np.where(is_known, list(map(values_of, hours)), np.nan)
 
 
 def causes_chart(one: DirectionDiagnosis) -> Markup:

@@ -14,7 +14,7 @@ from skipstop.measures.regularity import mean_or_none
 from skipstop.measures.retiming import Retiming
 from skipstop.measures.table import Sample
 from skipstop.studies.diagnosis.causes import CAUSES, excess_wait_by_cause
-from skipstop.studies.diagnosis.trajectories import COVERAGE, Trajectories
+from skipstop.studies.diagnosis.trajectories import Trajectories
 
 # Some feeds name a stop by its whole postal address.
 _LONGEST_NAME = 36
@@ -95,6 +95,6 @@ def figures_of(directions: Sequence[DirectionDiagnosis]) -> dict[str, Any]:
             cause: mean_or_none(np.concatenate([one.causes_s[cause] for one in directions]))
             for cause in CAUSES
         },
-        **{key: sum(day.counts[key] for day in days) for key in COVERAGE},
+        **{key: sum(day.coverage[key] for day in days) for key in days[0].coverage},
         "if_unseen_trips_ran": Sample([day.if_unseen_ran for day in days]).figures(*_OF_HEADWAYS),
     }

@@ -134,9 +134,10 @@ def _where(found: Findings) -> str:
     if len(hours) < 2:
         return ""
     excess_s, hour, name = max(hours)
+    trips = name.replace("To", "to", 1) if name.startswith("To") else f"of r{name[1:]}"
     return (
-        f"; it is worst on trips {'of ' * name.startswith('Route')}{name[0].lower()}{name[1:]} that "
-        f"leave from {hm(hour * HOUR_S)} to {hm((hour + 1) * HOUR_S)} ({duration(excess_s)} longer)"
+        f"; it is worst on trips {trips} that leave from {hm(hour * HOUR_S)} to "
+        f"{hm((hour + 1) * HOUR_S)} ({duration(excess_s)} longer)"
     )
 
 

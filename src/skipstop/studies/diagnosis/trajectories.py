@@ -5,7 +5,7 @@ therefore one of three things: seen; unseen while the log was watching, so that 
 gap; or unwatched, because it is beyond the log's edges or in a hole of it.
 """
 
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -35,11 +35,6 @@ _NEIGHBOURS, _WILD_S, _WILD_AT_END_S = 5, 600, HOUR_S
 # A bus that is this far off its timetable at most stops is on another trip.
 _WILD_TRIP_S = 3 * HOUR_S
 
-COVERAGE = (
-    *("unseen_trips", "unseen_trips_that_likely_ran", "partly_seen_trips"),
-    *("trips_in_holes", "extra_trips"),
-)
-
 
 @dataclass(frozen=True, eq=False)
 class Trajectories:
@@ -55,8 +50,10 @@ class Trajectories:
     """[n]: what the log has of the trip, if anything."""
     in_hole: Flags
     """[n, s]: whether the call is unwatched though the log has buses before it and after it."""
-    counts: Counter[str]
-    """How many of the counted trips the log missed in each way, and how many times were "wild"."""
+    wild: int
+    """How many logged times were passed over as faulty."""
+    coverage: dict[str, int]
+    """How many of the counted trips the log missed in each way, by their JSON keys."""
 
     @cached_property
     def unseen(self) -> Flags:
@@ -108,7 +105,7 @@ def trajectories_of(
 def _laid_out(
     logged_day: LoggedDay, d: int, is_recorded: Flags, window_s: tuple[float, float]
 ) -> Trajectories:
-    day, by_key, counts = logged_day.timetable.all_days[d], defaultdict(list), Counter[str]()
+    day, by_key, wild = logged_day.timetable.all_days[d], defaultdict(list), 0
     for found in logged_day.trips:
         by_key[found.run.trip].append(found)
     trips: list[LoggedTrip | None] = [trip for key in day.keys for trip in by_key[key] or [None]]
@@ -117,7 +114,8 @@ def _laid_out(
     times_s, timetable_s = visits.times_s, np.where(is_recorded, visits.timetable_s, np.nan)
     for n in np.flatnonzero(visits.is_seen):
         path = day.paths[rows[n]]
-        times_s[n, path] = _completed(times_s[n, path], timetable_s[n, path], counts)
+        times_s[n, path], faulty = _completed(times_s[n, path], timetable_s[n, path])
+        wild += faulty
     # A further bus was never due, so it is missed nowhere.
     timetable_s[visits.is_extra[:, None] & np.isnan(times_s)] = np.nan
     is_silent = _in_silences(timetable_s, logged_day.trips)
@@ -132,29 +130,27 @@ def _laid_out(
         came, went = ({t.run.vehicle for t in by_key[own]} for own in (before.previous, after.next))
         return bool(came & went - {""})
 
-    laid_out = Trajectories(logged_day, day, visits, trips, in_hole, counts)
+    laid_out = Trajectories(logged_day, day, visits, trips, in_hole, wild, {})
     is_seen, is_missed = visits.is_seen, laid_out.unseen.any(axis=1)
     likely_ran = np.array([is_seen_around(key) for key in day.keys])[rows]
-    kinds = (
-        ~is_seen & is_missed,
-        ~is_seen & is_missed & likely_ran,
-        is_seen & is_missed,
-        ~is_seen & ~is_missed & in_hole.any(axis=1),
-        visits.is_extra,
-    )
-    counts.update(
-        dict(zip(COVERAGE, (np.array(kinds) & counted).sum(axis=1).tolist(), strict=True))
-    )
+    kinds = {
+        "unseen_trips": ~is_seen & is_missed,
+        "unseen_trips_that_likely_ran": ~is_seen & is_missed & likely_ran,
+        "partly_seen_trips": is_seen & is_missed,
+        "trips_in_holes": ~is_seen & ~is_missed & in_hole.any(axis=1),
+        "extra_trips": visits.is_extra,
+    }
+    laid_out.coverage.update({key: int(kind[counted].sum()) for key, kind in kinds.items()})
     return laid_out
 
 
-def _completed(logged_s: Floats, timetable_s: Floats, counts: Counter[str]) -> Floats:
+def _completed(logged_s: Floats, timetable_s: Floats) -> tuple[Floats, int]:
     """Return one bus's times without the faulty ones, and with the stops that it must have passed.
 
-    `counts` receives how many times were "wild".
+    The count of the faulty ones comes with them.
     """
     late_s = logged_s - timetable_s
-    seen = np.flatnonzero(~np.isnan(late_s))
+    seen = logged = np.flatnonzero(~np.isnan(late_s))
     if len(seen):
         between_s, mirrored_s = (
             abs(late_s[seen] - median_filter(late_s[seen], _NEIGHBOURS, mode=mode))
@@ -163,13 +159,12 @@ def _completed(logged_s: Floats, timetable_s: Floats, counts: Counter[str]) -> F
         is_wild = (between_s > _WILD_S) | (mirrored_s > _WILD_AT_END_S)
         is_wild |= abs(np.median(late_s[seen])) > _WILD_TRIP_S
         seen = seen[~is_wild]
-        counts["wild"] += int(is_wild.sum())
     if not len(seen):
-        return np.full(len(late_s), np.nan)
+        return np.full(len(late_s), np.nan), len(logged)
     first_s, last_s = timetable_s[seen[[0, -1]]]
     is_reached = (first_s - _REACH_S <= timetable_s) & (timetable_s <= last_s + _REACH_S)
     times_s = timetable_s + np.interp(np.arange(len(late_s)), seen, late_s[seen])
-    return np.where(is_reached, times_s, np.nan)
+    return np.where(is_reached, times_s, np.nan), len(logged) - len(seen)
 
 
 def _in_silences(timetable_s: Floats, logged: Sequence[LoggedTrip]) -> Flags:
