@@ -28,13 +28,11 @@ def errors_s(route, log, window_s=WINDOW_S):
     experiment = Experiment.of(network_day(route), window_s, Conditions(), {}, 0, runs)
     logged, found = experiment.replayed_days(), []
     for run, (scenario, draws) in enumerate(experiment.draws(range(10 * len(logged)))):
-        replayed = SimulatedDay(scenario, draws).finished().records()
-        for day, own, seen in zip(
-            scenario.network_day.days, replayed, logged[run % len(logged)].directions, strict=True
-        ):
-            off_s = own.times_s - seen.times_s
-            both = np.array([own.late_s - seen.late_s, off_s[:, -1] - off_s[:, 0]])
-            found.append(both[:, day.due_in(*window_s)])
+        replayed = SimulatedDay(scenario, draws).finished()
+        for d, seen in enumerate(logged[run % len(logged)].lines):
+            own = replayed.visits(d, seen.trips)
+            both = np.array([own.late_s - seen.late_s, own.running_s - seen.running_s])
+            found.append(both[:, own.counted])
     return np.hstack(found).reshape(2, 10, -1).mean(axis=1)
 
 

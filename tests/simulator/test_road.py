@@ -40,7 +40,7 @@ def beside_the_closed_model(throng, mode, what_if):
     day = day_of(scenario, telling(Advice(skips=skips)), late_s=late_s)
     (direction,) = scenario.directions
     dispatch_order = DispatchOrder(PatternDay(direction.day), {TRIP: 7 * 3600 + 720 + 200})
-    trips = range(direction.trips.start, direction.trips.stop - 4)
+    trips = range(direction.trips[0], direction.trips[-4])
     model, closing = (
         Rollout(dispatch_order, trips).run({TRIP: skips}),
         Rollout(dispatch_order, trips),
@@ -116,12 +116,12 @@ def test_riders_in_equal_riders_out(two_way, seed):
     scenario, draws, traffic = day.scenario, day.draws, day.traffic
     rode = traffic.bus >= 0
     bus, on, off = traffic.bus[rode], np.zeros_like(traffic.load), np.zeros_like(traffic.load)
-    boarded_at = draws.origin[rode] - scenario.buses.first_place[bus]
+    boarded_at = scenario.buses.positions[scenario.direction[bus], draws.origin[rode]]
     np.add.at(on, (bus, boarded_at), 1)
     np.add.at(off, (bus, traffic.off_at[rode]), 1)
     assert np.isin(traffic.bus[~rode], (WAITING, GAVE_UP)).all()
     assert (np.isnan(day.end_s) == draws.is_cancelled).all()
-    assert ((boarded_at >= 0) & (boarded_at < draws.destination[rode])).all()
+    assert ((boarded_at >= 0) & (boarded_at < traffic.off_at[rode])).all()
     assert ((on - off).cumsum(axis=1) == traffic.load).all()
     assert not traffic.load[:, -1].any()
     assert traffic.load.max() <= 70
@@ -188,11 +188,10 @@ def test_changing_the_future_changes_no_earlier_decision(two_way):
 
 def test_a_noisy_forecast_has_the_stated_error(line):
     scenario, errors_s = scenario_of(line), []
-    for run in range(200):
+    for run in range(100):
         day = SimulatedDay(scenario, draw(scenario, 0, run))
-        ready_s = day.traffic.ready_s[10]
-        errors_s.append(forecast(day, ready_s - 900)[0][10] - ready_s)
-    assert (np.mean(errors_s), np.std(errors_s)) == pytest.approx((0, 60 + 90), abs=25)
+        errors_s += [forecast(day, s - 900)[0][n] - s for n, s in enumerate(day.traffic.ready_s)]
+    assert (np.mean(errors_s), np.std(errors_s)) == pytest.approx((0, 60 + 90), abs=10)
 
 
 def correlation(one, other):
@@ -237,7 +236,9 @@ def test_each_what_if_happens(line):
     )
 
     def under(**what_if):
-        return day_of(scenario_of(full_skips, what_if=WhatIf(**what_if)), skip)
+        """The bus that skips is late, so that it is sure to meet riders."""
+        scenario = scenario_of(full_skips, what_if=WhatIf(**what_if))
+        return day_of(scenario, skip, late_s=300.0 * (np.array(scenario.keys) == TRIP))
 
     usual = under()
     assert (usual.traffic.off_at == usual.draws.destination).all()

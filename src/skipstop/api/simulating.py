@@ -114,7 +114,7 @@ def simulate(
         only = None if date is None else day.date
         logged = read_logged_runs(replay, day.network, only, config.columns, notes)
     experiment = Experiment.of(day, window_s, conditions, compared, int(seed), logged)
-    warnings = [*notes.warnings, *unlogged_warnings(experiment.replayed_days(), window_s)]
+    warnings = [*notes.warnings, *unlogged_warnings(experiment.replayed_days())]
     with open_executor(workers, scheduler) as executor:
         result = compare_policies(
             experiment,

@@ -58,7 +58,7 @@ class SimulatedFeed:
         self.simulated_day = day = SimulatedDay(scenario, draw(scenario, seed, run))
         self.date = scenario.network_day.date
         self.start = day_start(self.date, scenario.directions[0].day.line.timezone)
-        leaving_s = day.road.willing_s + scenario.buses.lead_in_s
+        leaving_s = day.road.willing_s
         last_s = max(leaving_s.max(), scenario.expected_s[scenario.in_window].max() + _LEAD_OUT_S)
         first_s = math.floor(leaving_s.min()) - _LEAD_IN_S
         self.moments = self.start + np.arange(first_s, last_s, period_s)
@@ -139,7 +139,7 @@ class SimulatedFeed:
         simulated_day, now_s, message = self.simulated_day, now - self.start, _empty(now)
         scenario, traffic = simulated_day.scenario, simulated_day.traffic
         forecasts_s, _ = forecast(simulated_day, now_s)
-        leaving_s = traffic.ready_s - scenario.buses.lead_in_s + traffic.hold_s[:, 0]
+        leaving_s = traffic.ready_s + traffic.hold_s[:, 0]
         for n, key in enumerate(scenario.keys):
             seen_s = traffic.arrival_s[n]
             if (

@@ -13,7 +13,7 @@ def headway_chart(calibration: Calibration, lines: Sequence[Line]) -> Markup | N
     """Draw each direction's headway CV by stop. Return None if the line kept no logged runs."""
     if not calibration.days:
         return None
-    cvs = calibration.observed.headway_cvs, calibration.simulated.headway_cvs
+    cvs = zip(*calibration.headway_cvs, strict=True)
     with drawing(3.8 * len(lines)) as figure:
         grid = figure.subplots(len(lines), sharey=True, squeeze=False)[:, 0]
         for axes, line, name, observed, simulated in zip(

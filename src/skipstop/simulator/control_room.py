@@ -27,14 +27,14 @@ def run_day(scenario: Scenario, draws: Draws, policy: Policy) -> SimulatedDay:
         return day.finished()
     advised_stop = _advised_stops(scenario, acts_en_route(policy))
     day.traffic.ask_at[:] = advised_stop >= 0
-    room, buses = ControlRoom(day), scenario.buses
+    room = ControlRoom(day)
     while (n := day.drive()) is not None:
         now_s, s = day.asked_at_s(n), day.traffic.stop[n]
-        position = int(advised_stop[n, s])
+        position, has_left = int(advised_stop[n, s]), s != scenario.buses.first_stops[n]
         room.look(now_s)
-        if s == position and s > buses.first_stops[n]:
+        if s == position and has_left:
             room.count_riders(n)
-        ready_s = now_s - float(buses.lead_in_s[n]) if s == buses.first_stops[n] else None
+        ready_s = None if has_left else now_s
         state = room.observations.state(scenario.keys[n], ready_s, position=position, now_s=now_s)
         advice = consult(policy, scenario.network_day, state)
         room.observations.record_advice(state, advice)
@@ -48,18 +48,16 @@ def _advised_stops(scenario: Scenario, en_route: bool) -> Ints:
     With notice, a bus is advised at the last stop that is usually so long before the control stop.
     """
     advised = np.full(scenario.calls.shape, -1)
-    if not en_route:
-        advised[scenario.in_window & scenario.is_main, 0] = 0
-        return advised
-    notice_s, buses = scenario.conditions.what_if.notice_s, scenario.buses
+    notice_s = scenario.conditions.what_if.notice_s
     for n in np.flatnonzero(scenario.in_window).tolist():
-        usual_s, earliest = scenario.expected_s[n], buses.first_stops[n]
-        for position in scenario.network_day.days[scenario.direction[n]].line.control_stops:
-            if scenario.calls[n, position] and position < buses.last_stops[n]:
-                asked = position
-                while asked > earliest and usual_s[position] - usual_s[asked] < notice_s:
-                    asked -= 1
-                advised[n, asked], earliest = position, position + 1
+        d, m = scenario.network_day.index[scenario.keys[n]]
+        day, path, earliest = scenario.network_day.days[d], scenario.paths[n], 0
+        usual_s = scenario.expected_s[n, path]
+        for position in day.control_stops(m)[: None if en_route else 1]:
+            asked = call = day.call_number[m, position]
+            while asked > earliest and usual_s[call] - usual_s[asked] < notice_s:
+                asked -= 1
+            advised[n, path[asked]], earliest = position, call + 1
     return advised
 
 
@@ -72,32 +70,26 @@ class ControlRoom:
         self.observations.cancelled = {
             scenario.keys[n] for n in np.flatnonzero(day.draws.is_cancelled)
         }
-        self._unreported = scenario.buses.first_stops.copy()
-        """For each trip, the first stop that the control room has not yet seen it reach."""
+        self._reported = np.zeros(len(scenario.keys), dtype=np.int64)
+        """For each trip, at how many of its stops the control room has seen it."""
 
     def look(self, now_s: float) -> None:
         """Bring the observations up to this time."""
         day, scenario, traffic = self._day, self._day.scenario, self._day.traffic
-        first_stops = scenario.buses.first_stops
-        reached = traffic.stop + ((traffic.phase != ARRIVING) & (traffic.stop != first_stops))
-        for n in np.flatnonzero(reached > self._unreported).tolist():
-            key, new = scenario.keys[n], slice(self._unreported[n], reached[n])
-            if new.start == first_stops[n]:
-                joined_s = traffic.arrival_s[n, new.start]
-                self.observations.record_departure(
-                    key, float(joined_s - scenario.buses.lead_in_s[n])
-                )
-            times_s = enumerate(traffic.arrival_s[n, new].tolist(), int(new.start))
-            self.observations.record_arrivals(
-                key, {s: t for s, t in times_s if scenario.calls[n, s]}
-            )
-        self._unreported = reached
+        call, is_driving = day.call, traffic.phase == ARRIVING
+        reached = call + (~is_driving & (call > 0))
+        for n in np.flatnonzero(reached > self._reported).tolist():
+            key, new = scenario.keys[n], scenario.paths[n, self._reported[n] : reached[n]]
+            times_s = traffic.arrival_s[n][new].tolist()
+            if not self._reported[n]:
+                self.observations.record_departure(key, times_s[0])
+            self.observations.record_arrivals(key, dict(zip(new.tolist(), times_s, strict=True)))
+        self._reported = reached
         if scenario.conditions.what_if.loads_reported:
-            is_driving = (traffic.phase == ARRIVING) & (traffic.stop > first_stops)
             self.observations.loads = {}
-            for n in np.flatnonzero(is_driving).tolist():
+            for n in np.flatnonzero(is_driving & (call > 0)).tolist():
                 self.count_riders(n)
-        waiting = np.flatnonzero((reached == first_stops) & ~day.draws.is_cancelled)
+        waiting = np.flatnonzero((reached == 0) & ~day.draws.is_cancelled)
         forecast_s, sd_s = forecast(day, now_s)
         for n, departure_s, error_s in zip(
             waiting.tolist(), forecast_s[waiting].tolist(), sd_s[waiting].tolist(), strict=True
@@ -108,7 +100,7 @@ class ControlRoom:
         """Note the load with which trip n left its last stop, if buses report that."""
         scenario, traffic = self._day.scenario, self._day.traffic
         if scenario.conditions.what_if.loads_reported:
-            self.observations.loads[scenario.keys[n]] = float(traffic.load[n, traffic.stop[n] - 1])
+            self.observations.loads[scenario.keys[n]] = float(traffic.load[n, traffic.stop[n]])
 
 
 def forecast(day: SimulatedDay, now_s: float) -> tuple[Floats, Floats]:
@@ -131,12 +123,12 @@ def _best_forecast_s(day: SimulatedDay) -> Floats:
     A vehicle that is still on its previous trip is taken to keep its present lateness.
     """
     scenario, traffic, road, buses = day.scenario, day.traffic, day.road, day.scenario.buses
-    known_s: Floats = traffic.ready_s - buses.lead_in_s
+    known_s, trips = traffic.ready_s, np.arange(len(scenario.keys))
     if not scenario.network_day.has_vehicles:
         return np.where(np.isnan(known_s), scenario.due_s, known_s)
-    trips, last_seen = np.arange(len(known_s)), np.maximum(traffic.stop - 1, 0)
+    last_seen = scenario.paths[trips, np.maximum(day.call - 1, 0)]
     late_s = traffic.arrival_s[trips, last_seen] - scenario.expected_s[trips, last_seen]
     late_s = np.where(np.isnan(late_s), np.nan_to_num(known_s - scenario.due_s), late_s)
-    ends_s = scenario.expected_s[trips, buses.last_stops] + buses.lead_out_s + late_s
+    ends_s = scenario.expected_s[trips, buses.last_stops] + late_s
     free_s = ends_s[day.draws.previous] + road.turnaround_s
     return np.where(np.isnan(known_s), np.maximum(road.willing_s, free_s), known_s)

@@ -14,10 +14,8 @@ from numpy.random import Generator
 
 from skipstop.common.arrays import Flags, Floats, Ints
 from skipstop.common.clock import HOUR_S
-from skipstop.network.parameters import USUAL_TURNAROUND_S
 from skipstop.simulator.conditions import LATE_MEDIAN_S, LATE_SHIFT_S, LATE_SIGMA
-from skipstop.simulator.direction import Direction
-from skipstop.simulator.road_kernel import correlate
+from skipstop.simulator.road_kernel import correlate, correlate_rows
 from skipstop.simulator.scenario import Scenario
 
 # Traffic is drawn for moments this far apart, and changes evenly in between.
@@ -40,50 +38,52 @@ class Draws:
     is_cancelled: Flags
     link_s: Floats
     may_pass: Flags
+    has_habits: Flags
     traffic: Floats
     traffic_start_s: float
     blocked_place: int
     blocked_s: tuple[float, float]
     # Riders, by the place where they start and then in the order in which they come.
+    cell: Ints
+    """[i]: which of the scenario's `cells` the rider was drawn from."""
     origin: Ints
     destination: Ints
     came_s: Floats
     is_through: Flags
     is_unaware: Flags
     gives_up: Flags
-    has_habits: bool = True
-    """False if the link times already hold the drivers' easing off and waiting."""
 
 
 def draw(scenario: Scenario, seed: int, run: int) -> Draws:
     """Draw one day. Buses and riders have separate streams, so neither disturbs the other."""
     buses, people = (np.random.default_rng([seed, run, stream]) for stream in range(2))
-    what_if, trips = scenario.conditions.what_if, len(scenario.keys)
-    departures = [_departures_s(scenario, one, buses) for one in scenario.directions]
-    late_s, turnaround_s = np.hstack(departures)
+    what_if, trips, cells = scenario.conditions.what_if, len(scenario.keys), scenario.cells
+    late_s, turnaround_s = _departures_s(scenario, buses)
     start_s = float(scenario.due_s.min())
     moments = math.ceil((scenario.expected_s.max() + HOUR_S - start_s) / TRAFFIC_STEP_S)
-    link_s, traffic = scenario.running_s.copy(), np.ones((scenario.places, moments))
-    for one in scenario.directions:
-        link_s[one.rows, : one.day.stops - 1] *= _own_factors(one, buses)
-        traffic[one.places][:-1] = _traffic_factors(one, moments, buses)
-    passing, ignoring = buses.random((2, *link_s.shape))
+    # Chances are drawn call by call, since positions depend on the line that a trip is on.
+    call_number = scenario.buses.call_number
+    by_call = trips, call_number.max() + 1
+    at_stop = call_number + by_call[1] * np.arange(trips)[:, None]
+    luck, pace = buses.standard_normal(by_call), buses.standard_normal((trips, 1))
+    correlate(luck, scenario.by_trip(lambda one: one.street.next_link_correlation))
+    own_factors = _lognormal(luck.take(at_stop), scenario.luck_sd, pace, scenario.pace_sd)
+    passing, ignoring = (chances.take(at_stop) for chances in buses.random((2, *by_call)))
     window = np.flatnonzero(scenario.in_window)
     is_cancelled = np.zeros(trips, dtype=np.bool_)
     is_cancelled[buses.permutation(window)[: what_if.cancelled_trips]] = True
-    middle = window[scenario.due_s[window].argsort(kind="stable")[len(window) // 2]]
-    link = int(
-        buses.integers(scenario.buses.first_stops[middle], scenario.buses.last_stops[middle])
-    )
-    blocked_s = float(scenario.expected_s[middle, link])
+    middle = window[len(window) // 2]
+    blocked = middle, scenario.paths[middle, buses.integers(call_number[middle].max())]
+    blocked_s = float(scenario.expected_s[blocked])
 
-    count = people.poisson(scenario.expected_riders * what_if.demand_factor)
+    expected_riders = scenario.riders_until_cell[-1:].sum()
+    count = people.poisson(expected_riders * what_if.demand_factor)
     where, when, through, unaware, giving_up = people.random((5, count))
-    cells = scenario.riders_until_cell.searchsorted(np.sort(where) * scenario.expected_riders)
-    came_s = scenario.cell_start_s[cells] + when * scenario.cell_span_s[cells]
-    order = (scenario.cell_place[cells] * 1e6 + came_s).argsort()
-    cells = cells[order]
-    origin = scenario.cell_place[cells]
+    cell = scenario.riders_until_cell.searchsorted(np.sort(where) * expected_riders)
+    came_s = cells.start_s[cell] + when * cells.span_s[cell]
+    order = (cells.origin[cell] * 1e6 + came_s).argsort()
+    cell = cell[order]
+    through_share = scenario.by_line(lambda one: one.day.line.through_share)[cells.direction[cell]]
     return Draws(
         late_s=late_s,
         turnaround_s=turnaround_s,
@@ -91,16 +91,18 @@ def draw(scenario: Scenario, seed: int, run: int) -> Draws:
         forecast_error=buses.standard_normal(trips),
         ignores_advice=ignoring < what_if.drivers_ignoring,
         is_cancelled=is_cancelled,
-        link_s=link_s,
+        link_s=scenario.running_s * own_factors,
         may_pass=passing < scenario.by_trip(lambda one: one.street.passing_chance)[:, None],
-        traffic=traffic,
+        has_habits=np.ones(trips, dtype=np.bool_),
+        traffic=_traffic_factors(scenario, moments, buses),
         traffic_start_s=start_s,
-        blocked_place=int(scenario.buses.first_place[middle]) + link,
+        blocked_place=int(scenario.buses.places[blocked]),
         blocked_s=(blocked_s, blocked_s + 60 * what_if.incident_min),
-        origin=origin,
-        destination=scenario.cell_destination[cells],
+        cell=cell,
+        origin=cells.origin[cell],
+        destination=cells.destination[cell],
         came_s=came_s[order],
-        is_through=through < scenario.through_share[origin],
+        is_through=(through < through_share) & (cells.position[cell] == 0),
         is_unaware=unaware < what_if.riders_unaware,
         gives_up=giving_up < what_if.riders_giving_up,
     )
@@ -116,32 +118,33 @@ def punctual(scenario: Scenario, draws: Draws) -> Draws:
         link_s=scenario.running_s,
         traffic=np.ones_like(draws.traffic),
         blocked_s=(0.0, 0.0),
-        has_habits=True,
+        has_habits=np.ones_like(draws.has_habits),
     )
 
 
-def _departures_s(scenario: Scenario, direction: Direction, random: Generator) -> Floats:
-    """Return each trip's lateness if its vehicle is ready, and its turnaround, as two rows."""
-    line, rows, sd_s = direction.day.line, direction.rows, scenario.conditions.dispatch_sd_s
-    observed, terminal = line.observed, line.observed and line.observed.terminal
-    scores, turnaround_scores = random.standard_normal((2, rows.stop - rows.start))
-    if sd_s is not None:
-        late_s = sd_s * scores
-    elif observed and observed.lateness_s:
-        correlate(scores[None], observed.next_departure_correlation)
-        late_s = _from_quantiles(scores, observed.lateness_s)
-        if terminal:
-            lays_over = scenario.is_direct[rows] & (scenario.previous[rows] >= 0)
-            late_s[lays_over] = _from_quantiles(scores[lays_over], terminal.scatter_s)
-            if quantiles_s := terminal.pull_out_lateness_s:
-                pulls_out = scenario.pulls_out[rows]
-                late_s[pulls_out] = _from_quantiles(scores[pulls_out], quantiles_s)
-    else:
-        late_s = LATE_SHIFT_S + LATE_MEDIAN_S * np.exp(LATE_SIGMA * scores)
-    turnaround_s = _from_quantiles(
-        turnaround_scores, terminal.turnaround_s if terminal else [USUAL_TURNAROUND_S]
+def _departures_s(scenario: Scenario, random: Generator) -> tuple[Floats, Floats]:
+    """Return each trip's lateness if its vehicle is ready, and its turnaround."""
+    scores, turnaround_s = random.standard_normal((2, len(scenario.keys)))
+    sd_s, lays_over = (
+        scenario.conditions.dispatch_sd_s,
+        scenario.is_direct & (scenario.previous >= 0),
     )
-    return np.array([late_s, np.maximum(turnaround_s, line.rules.least_break_s)])
+    along = scenario.by_trip(lambda one: one.street.next_departure_correlation)
+    correlate_rows(scores.reshape(-1, 1), scenario.departure_before, along * (sd_s is None))
+    late_s = LATE_SHIFT_S + LATE_MEDIAN_S * np.exp(LATE_SIGMA * scores)
+    for d, (day, street, rows, _) in enumerate(scenario.all_directions):
+        observed = day.line.observed
+        if observed and observed.lateness_s:
+            late_s[rows] = _from_quantiles(scores[rows], observed.lateness_s)
+            if (terminal := observed.terminal) and d < len(scenario.directions):
+                own = rows[lays_over[rows]]
+                late_s[own] = _from_quantiles(scores[own], terminal.scatter_s)
+                if terminal.pull_out_lateness_s and scenario.network_day.has_vehicles:
+                    own = rows[~scenario.is_direct[rows]]
+                    late_s[own] = _from_quantiles(scores[own], terminal.pull_out_lateness_s)
+        drawn_s = _from_quantiles(turnaround_s[rows], street.turnarounds_s)
+        turnaround_s[rows] = np.maximum(drawn_s, day.line.rules.least_break_s)
+    return late_s if sd_s is None else sd_s * scores, turnaround_s
 
 
 def _from_quantiles(scores: Floats, quantiles: Sequence[float]) -> Floats:
@@ -155,24 +158,19 @@ def _normal_quantiles(count: int) -> Floats:
     return np.array([NormalDist().inv_cdf((step + 0.5) / count) for step in range(count)])
 
 
-def _own_factors(direction: Direction, random: Generator) -> Floats:
-    """Return [trip, link] factors with a mean of 1, for the delays that no other bus shares."""
-    street, trips = direction.street, direction.rows.stop - direction.rows.start
-    luck = random.standard_normal((trips, direction.day.stops - 1))
-    correlate(luck, street.next_link_correlation)
-    return _lognormal(luck, street.luck_sd, random.standard_normal((trips, 1)), street.pace_sd)
-
-
-def _traffic_factors(direction: Direction, moments: int, random: Generator) -> Floats:
+def _traffic_factors(scenario: Scenario, moments: int, random: Generator) -> Floats:
     """Return [link, moment] factors with a mean of 1, for the delays that all buses share."""
-    street = direction.street
-    scores = random.standard_normal((moments, direction.day.stops))
-    local = scores[:, 1:].copy()
-    correlate(local, street.next_link_correlation)
-    by_moment = np.vstack([scores[:, 0], local.T]).copy()
-    correlate(by_moment, math.exp(-TRAFFIC_STEP_S / street.traffic_memory_s))
-    whole_line, local = by_moment[:1].T, by_moment[1:].T
-    return _lognormal(local, street.link_traffic_sd, whole_line, street.line_traffic_sd).T
+    links, by_trip = scenario.links, scenario.by_trip
+    kept = np.exp(-TRAFFIC_STEP_S / by_trip(lambda one: one.street.traffic_memory_s))[links.trip]
+    local = random.standard_normal((len(kept), moments))
+    along = by_trip(lambda one: one.street.next_link_correlation)[links.trip]
+    correlate_rows(local, links.before, along)
+    correlate(local, kept)
+    first_links = np.unique(links.corridor, return_index=True)[1]
+    whole_line = random.standard_normal((len(first_links), moments))
+    correlate(whole_line, kept[first_links])
+    local_sd, line_sd = scenario.link_traffic_sd[:, None], scenario.line_traffic_sd[:, None]
+    return _lognormal(local, local_sd, whole_line[links.corridor], line_sd)
 
 
 def _lognormal(scores: Floats, sd: Floats, other_scores: Floats, other_sd: Floats) -> Floats:

@@ -6,7 +6,7 @@ import numpy as np
 
 from skipstop.common.arrays import Flags, Floats
 from skipstop.common.clock import HOUR_S
-from skipstop.measures.regularity import cv_by_stop, headways_s, mean_or_none
+from skipstop.measures.regularity import cv_by_stop, mean_or_none
 from skipstop.simulator.conditions import WALK_FACTOR
 from skipstop.simulator.road_kernel import GAVE_UP, WAITING
 from skipstop.simulator.simulated_day import SimulatedDay
@@ -26,11 +26,11 @@ class Outcome:
     window: Floats
     """The cost and the times of the window's own riders and trips."""
     rest: Floats
-    """The cost and the times of the simulated riders and trips outside the window."""
-    cost_by_place: Floats
-    """The cost of all the riders who start at each place."""
-    skips_by_place: Floats
-    """How many trips skip each place."""
+    """The cost and the times of the simulated riders and trips outside it, neighbours' too."""
+    cost_by_stop: Floats
+    """[d, s]: the cost of all the riders who were counted on each line, by where they start."""
+    skips_by_stop: Floats
+    """[d, s]: how many of each line's trips skip each stop."""
     service: dict[str, float]
     """The measures of service for the window's riders and trips, by name."""
     layover_s: float
@@ -45,41 +45,40 @@ def rider_times_s(day: SimulatedDay) -> tuple[Floats, Floats]:
     A closing bus takes whoever no simulated bus did, a headway after their last chance.
     """
     scenario, draws, traffic = day.scenario, day.draws, day.traffic
-    usual_s, bus, origin = scenario.usual_s, traffic.bus, draws.origin
-    first_place = scenario.by_place(lambda one: one.places.start)[origin]
-    goal_s = usual_s[first_place + draws.destination]
-    is_left, rode, bus = bus == WAITING, bus >= 0, np.maximum(bus, 0)
+    is_left, rode, bus = traffic.bus == WAITING, traffic.bus >= 0, np.maximum(traffic.bus, 0)
     # A rider who is aboard already has no wait here, and sits through any hold at the first stop.
     is_through = draws.is_through & rode
     boarded_s = np.where(is_through, traffic.ready_s[bus], traffic.waited_until_s)
     waits_s = np.where(draws.is_through, 0.0, boarded_s - draws.came_s)
-    waits_s += is_left * scenario.by_place(lambda one: one.last_headway_s)[origin]
-    waits_s += WALK_FACTOR * (usual_s[first_place + traffic.off_at] - goal_s)
-    rides_s = np.where(
-        rode,
-        traffic.arrival_s[bus, traffic.off_at] - boarded_s,
-        is_left * (goal_s - usual_s[origin]),
-    )
+    rides_s = np.where(rode, traffic.arrival_s[bus, traffic.off_at] - boarded_s, 0.0)
+    waits_s[is_left] += 2 * scenario.cells.wait_s[draws.cell[is_left]]
+    rides_s[is_left] = scenario.cells.ride_s[draws.cell[is_left]]
+    i = np.flatnonzero(rode & draws.is_unaware)
+    goal = scenario.buses.positions[scenario.direction[bus[i]], draws.destination[i]]
+    beyond_s = scenario.timetable_s[bus[i], traffic.off_at[i]] - scenario.timetable_s[bus[i], goal]
+    waits_s[i] += WALK_FACTOR * beyond_s
     return waits_s, rides_s
 
 
 def outcome_of(day: SimulatedDay, d: int | None = None) -> Outcome:
-    """Add up a day that has run to its end, in direction `d` or else in all directions."""
+    """Add up a day that has run to its end, for line `d` alone or else for all lines."""
     scenario, draws, traffic = day.scenario, day.draws, day.traffic
-    origin, (waits_s, rides_s) = draws.origin, rider_times_s(day)
-    waiting = scenario.by_place(lambda one: one.day.line.value_per_hour.waiting)[origin]
-    riding = scenario.by_place(lambda one: one.day.line.value_per_hour.riding)[origin]
+    line, (waits_s, rides_s) = scenario.cells.direction[draws.cell], rider_times_s(day)
+    waiting = scenario.by_line(lambda one: one.day.line.value_per_hour.waiting)[line]
+    riding = scenario.by_line(lambda one: one.day.line.value_per_hour.riding)[line]
     costs = (waiting * waits_s + riding * rides_s) / HOUR_S
     costs += (traffic.bus == GAVE_UP) * scenario.conditions.what_if.giving_up_cost
-    bus_s = np.nan_to_num(day.end_s - scenario.buses.lead_out_s - traffic.ready_s)
+    bus_s = np.nan_to_num(day.end_s - traffic.ready_s)
     bus_costs = bus_s * scenario.by_trip(lambda one: one.day.line.value_per_hour.vehicle) / HOUR_S
-    from_s, to_s = scenario.counted_s
-    counted = scenario.directions if d is None else [scenario.directions[d]]
-    own_riders = scenario.by_place(lambda one: one in counted)[origin]
-    own_trips = scenario.by_trip(lambda one: one in counted)
-    riders = own_riders & (from_s[origin] < draws.came_s) & (draws.came_s <= to_s[origin])
+    lines = np.arange(len(scenario.all_directions))
+    is_own = lines == (lines if d is None else d)
+    own_riders, own_trips = is_own[line], is_own[scenario.direction]
+    riders = own_riders & scenario.cells.in_window[draws.cell]
     trips = own_trips & scenario.in_window & ~draws.is_cancelled
-    skips = [traffic.skips[one.rows, : one.day.stops].sum(axis=0) for one in scenario.directions]
+    stops, shape = (
+        line * scenario.width + scenario.cells.position[draws.cell],
+        scenario.places.shape,
+    )
 
     def totals(people: Flags, buses: Flags) -> Floats:
         # A matrix product would use threads, whose number changes the last digits of a sum.
@@ -90,8 +89,8 @@ def outcome_of(day: SimulatedDay, d: int | None = None) -> Outcome:
     return Outcome(
         window=totals(riders, trips),
         rest=totals(own_riders & ~riders, own_trips & ~trips),
-        cost_by_place=np.bincount(origin, costs, scenario.places).astype(np.float64),
-        skips_by_place=np.concatenate(skips).astype(np.float64),
+        cost_by_stop=np.bincount(stops, costs, scenario.places.size).reshape(shape).astype(float),
+        skips_by_stop=scenario.by_line(lambda one: traffic.skips[one.rows].sum(0, dtype=float)),
         service=_of_riders(day, riders, own_riders, waits_s) | _of_trips(day, trips, own_trips),
         layover_s=float(np.nansum(layovers_s[trips])),
         next_trips_late=int((next_late_s[trips] > LATE_S).sum()),
@@ -113,26 +112,27 @@ def _of_riders(day: SimulatedDay, riders: Flags, own: Flags, waits_s: Floats) ->
 
 
 def _of_trips(day: SimulatedDay, trips: Flags, own: Flags) -> dict[str, float]:
-    """Measure the window's `trips`, which are some of the `own` trips of the counted directions."""
+    """Measure the window's `trips`, which are some of the `own` trips of the counted lines."""
     scenario, traffic, instructions = day.scenario, day.traffic, int(day.instructions[own].sum())
-    loads, skips = traffic.load[trips, :-1], traffic.skips[trips].sum(axis=1)
-    aboard_s = np.nan_to_num(loads * np.diff(traffic.arrival_s[trips]))
-    crowded_s = aboard_s[loads > CROWDED * scenario.buses.places[trips, None]].sum()
-    calls_s = np.where(scenario.calls, traffic.arrival_s, np.nan)
-    cvs = [
-        cv_by_stop(headways_s(calls_s[one.rows])[trips[one.rows]]) for one in scenario.directions
-    ]
-    main = trips & scenario.is_main if (trips & scenario.is_main).any() else trips
+    loads, skips, times_s = (
+        traffic.load[trips],
+        traffic.skips[trips].sum(axis=1),
+        traffic.arrival_s[trips],
+    )
+    next_s = np.take_along_axis(times_s, scenario.buses.next_stops[trips], axis=1)
+    aboard_s = np.where(loads > 0, loads * (next_s - times_s), 0.0)
+    crowded_s = aboard_s[loads > CROWDED * scenario.buses.capacity[trips, None]].sum()
+    cvs = [cv_by_stop(day.visits(d).headways_s) for d in np.unique(scenario.direction[trips])]
     hours = (scenario.window_s[1] - scenario.window_s[0]) / HOUR_S
     return {
-        "headway_cv": mean_or_none(np.concatenate(cvs)) or 0.0,
+        "headway_cv": mean_or_none(np.concatenate([[], *cvs])) or 0.0,
         "crowded_percent": float(100 * crowded_s / max(aboard_s.sum(), 1.0)),
-        "peak_load": float(traffic.load[main].max(axis=1).mean()),
-        "trip_time_s": float((day.end_s - day.departure_s)[main].mean()),
+        "peak_load": mean_or_none(loads.max(axis=1)) or 0.0,
+        "trip_time_s": mean_or_none((day.end_s - day.departure_s)[trips]) or 0.0,
         "trips_skipping": float(np.count_nonzero(skips)),
         "stops_skipped": float(skips.sum()),
         "held_s": float(traffic.hold_s[own].sum()),
-        "instructions_per_trip": float(instructions / trips.sum()),
+        "instructions_per_trip": instructions / max(len(loads), 1),
         "instructions_per_hour": instructions / hours,
     }
 
@@ -145,9 +145,6 @@ def _layovers_s(day: SimulatedDay) -> tuple[Floats, Floats]:
     scenario, following, end_s = day.scenario, day.road.next_trip, day.end_s
     least_break_s = scenario.by_trip(lambda one: one.day.line.rules.least_break_s)
     is_simulated = (following >= 0) & scenario.is_direct[following]
-    ready_s = np.where(
-        is_simulated,
-        (day.traffic.ready_s - scenario.buses.lead_in_s)[following],
-        np.maximum(scenario.next_due_s, end_s + least_break_s),
-    )
+    unsimulated_s = np.maximum(scenario.next_due_s, end_s + least_break_s)
+    ready_s = np.where(is_simulated, day.traffic.ready_s[following], unsimulated_s)
     return ready_s - end_s, ready_s - scenario.next_due_s

@@ -117,7 +117,7 @@ def _retimed(scenario: Scenario, retiming: Retiming) -> Scenario:
                 retimed.previous[scenario.index[after.key]] = scenario.index[before.key]
                 retimed.next_due_s[scenario.index[before.key]] = after.start_s
     retimed.is_direct = retimed.previous != NOBODY
-    offsets_s = scenario._table(lambda one: one.day.timetable_s) - scenario.due_s[:, None]
+    offsets_s = scenario.timetable_s - scenario.due_s[:, None]
     early_until_s = scenario.buses.early_until_s + (ratios[:, None] - 1) * offsets_s
     retimed.buses = scenario.buses._replace(early_until_s=early_until_s)
     return retimed

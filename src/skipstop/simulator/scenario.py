@@ -1,12 +1,11 @@
 """What all simulated days of one window have in common: the trips, their vehicles and the riders.
 
-The trips `n` of both directions are numbered in one row, and so are their stops, as places. Tables
-by trip and stop are as wide as the longer direction.
+The trips `n` of all lines are in one list. Tables by trip and stop `s` go by the positions of the
+trip's own line, and are as wide as the longest line.
 """
 
 from collections.abc import Callable, Sequence
-from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,26 +13,37 @@ from skipstop.common.arrays import Flags, Floats, Ints
 from skipstop.common.errors import InputError, counted
 from skipstop.control.planning.window import trips_between
 from skipstop.network.day.network_day import NetworkDay
+from skipstop.network.day.service_day import ServiceDay
 from skipstop.network.street import CLOSE_BEHIND_S, EARLIEST_S, FAR_OFF_S
 from skipstop.simulator.conditions import Conditions
-from skipstop.simulator.direction import Direction
+from skipstop.simulator.layout import layout_of
+from skipstop.simulator.riders import cells_of
 from skipstop.simulator.road_kernel import NOBODY, Buses
-from skipstop.simulator.street import Street, Tuning
+from skipstop.simulator.street import Street, Tuning, links_of
 
-# Each vehicle of the window is followed for one round trip before it and one after. The first gives
-# the window its inherited lateness, and the second shows the harm that advice passes on.
-FOLLOWED_TRIPS = 2
 MOST_RIDERS = 5_000_000
 
 
+class Direction(NamedTuple):
+    """The part of one line's day that is simulated."""
+
+    day: ServiceDay
+    street: Street
+    rows: Ints
+    """Its trips' numbers in the scenario."""
+    trips: Ints
+    """The same trips' numbers in `day`, which rise."""
+
+
 class Scenario:
-    """A window of one day on a line or a route, ready to be simulated many times.
+    """A window of one day on a network, ready to be simulated many times.
 
     Args:
-        network_day: the line or the route on its date.
-        window_s: trips that are due to leave between these times get advice.
+        network_day: the network on its date.
+        window_s: the advised lines' trips that are due to leave between these times get advice.
         conditions: the user's choices.
-        tunings: for each direction, what tuning to its log found. With none, values are typical.
+        tunings: what tuning to the log found, for each of the network's lines and then each of its
+            neighbours. With none, values are typical.
     """
 
     def __init__(
@@ -46,75 +56,78 @@ class Scenario:
         self.network_day, self.window_s, self.conditions = network_day, window_s, conditions
         if not network_day.has_trips_in(*window_s):
             trips_between(network_day.days[0], *window_s)  # which refuses the window, and says why
-        self.directions: list[Direction] = []
-        related, row, place = _trips_of_vehicles(network_day, window_s), 0, 0
-        for d, day in enumerate(network_day.days):
-            street = Street(day, conditions, tunings[d] if tunings else Tuning())
-            self.directions.append(Direction(day, street, window_s, related[d], row, place))
-            row, place = self.directions[d].rows.stop, self.directions[d].places.stop
-        self.places, self.width = place, max(day.stops for day in network_day.days)
-        self.keys = [key for one in self.directions for key in one.day.keys[one.trips]]
+        layout, network = layout_of(network_day), network_day.network
+        due_s = np.array([network_day.all_days[d].departure_s[n] for d, n in layout.trips])
+        in_window = layout.is_advised & (window_s[0] <= due_s) & (due_s < window_s[1])
+        is_met, runs = layout.trips_around(in_window)
+        self.keys = [layout.keys[n] for n in np.flatnonzero(runs)]
         self.index = {key: n for n, key in enumerate(self.keys)}
-        self.direction: Ints = self.by_trip(self.directions.index)
-        self.in_window: Flags = np.concatenate([one.in_window for one in self.directions])
-        self.is_main: Flags = self._rows(lambda one: one.day.is_main)
-        self.hands_off = frozenset(network_day.index) - set(
-            np.array(self.keys)[self.in_window].tolist()
-        )
-        self.calls: Flags = self._table(lambda one: one.day.calls)
-        self.expected_s: Floats = self._table(lambda one: one.day.expected_s)
-        self.running_s: Floats = self._table(
-            lambda one: one.day.running_s[:, :-1] * one.street.link_factors
-        )
-        self.due_s: Floats = self._rows(lambda one: one.day.departure_s)
-        """From each trip's own first stop."""
-        self.buses = self._buses()
+        numbers, self.direction = layout.trips[runs, 1], layout.trips[runs, 0]
+        """[n]: the trip's line in `all_directions`."""
+        self.due_s: Floats = due_s[runs]
+        self.in_window: Flags = in_window[runs]
+        self.hands_off = frozenset(layout.keys[n] for n in np.flatnonzero(~in_window))
+        tuning_of = dict(zip(map(id, (*network.lines, *network.neighbours)), tunings, strict=False))
+        self.all_directions: list[Direction] = []
+        for d, day in enumerate(network_day.all_days):
+            street = Street(day, conditions, tuning_of.get(id(day.line), Tuning()))
+            rows = np.flatnonzero(self.direction == d)
+            rows = rows[numbers[rows].argsort()]
+            self.all_directions.append(Direction(day, street, rows, numbers[rows]))
+        self.directions = self.all_directions[: len(network_day.days)]
+        """The advised lines, which come before the neighbours."""
+        self.places, self.width = layout.places, layout.places.shape[1]
+        self.calls: Flags = self.table(lambda one: one.day.calls)
+        self.expected_s: Floats = self.table(lambda one: one.day.expected_s)
+        self.timetable_s: Floats = self.table(lambda one: one.day.timetable_s)
+        self.running_s = self.table(lambda one: one.day.running_s)
+        self.running_s *= self.by_link(lambda street: street.link_factors)
+        self.pace_sd = self.by_link(lambda street: street.pace_sd)
+        self.luck_sd = self.by_link(lambda street: street.luck_sd)
+        self._lay_out_calls()
         self._chain_vehicles()
-        self._list_riders()
-        if (cancelled := conditions.what_if.cancelled_trips) >= self.in_window.sum():
-            raise InputError(
-                f'settings, "what_if", "cancelled_trips": {cancelled} would leave none of the '
-                f"window's {counted(self.in_window.sum(), 'trip')}. Give fewer."
-            )
+        self.cells = cells_of(layout, is_met, in_window)
+        self.riders_until_cell: Floats = self.cells.riders.cumsum()
+        self._check_what_ifs()
 
     def scheduled_wait_s(self, d: int | None = None) -> float:
-        """Return the mean wait if every bus kept its time, in direction `d` or else in all."""
-        directions = self.directions if d is None else [self.directions[d]]
-        riders, waits_s = np.sum([one.punctual_waiting for one in directions], axis=0)
-        return float(waits_s / riders) if riders else 0.0
+        """Return the window's mean wait if every bus kept its time, on line `d` or else on all."""
+        cells = self.cells
+        riders = cells.riders * (cells.in_window & (d is None or cells.direction == d))
+        return float(np.average(cells.wait_s, weights=riders)) if riders.any() else 0.0
 
-    @cached_property
-    def usual_s(self) -> Floats:
-        """For each place, the scheduled time from the first stop of its direction."""
-        return np.concatenate([one.day.line.usual_s for one in self.directions])
-
-    @cached_property
-    def counted_s(self) -> Floats:
-        """For each place, between which two times the window's own riders come."""
-        return np.hstack([one.counted_s for one in self.directions])
+    def by_line(self, value: Callable[[Direction], Any]) -> Any:
+        """Return an array with each line's value."""
+        return np.array([value(one) for one in self.all_directions])
 
     def by_trip(self, value: Callable[[Direction], Any]) -> Any:
-        """Return an array that gives each trip the value of its direction."""
-        sizes = [one.rows.stop - one.rows.start for one in self.directions]
-        return np.repeat([value(one) for one in self.directions], sizes)
+        """Return an array that gives each trip the value of its line."""
+        return self.by_line(value)[self.direction]
 
-    def by_place(self, value: Callable[[Direction], Any]) -> Any:
-        """Return an array that gives each place the value of its direction."""
-        sizes = [one.day.stops for one in self.directions]
-        return np.repeat([value(one) for one in self.directions], sizes)
+    def table(self, whole_day: Callable[[Direction], Any]) -> Any:
+        """Return the [n, s] table of the simulated trips, given each line's for its whole day."""
+        parts = [whole_day(one)[one.trips] for one in self.all_directions]
+        table = np.zeros((len(self.keys), self.width), dtype=parts[0].dtype)
+        for one, part in zip(self.all_directions, parts, strict=True):
+            table[one.rows, : one.day.stops] = part
+        return table
 
-    def _rows(self, whole_day: Callable[[Direction], Any]) -> Any:
-        return np.concatenate([whole_day(one)[one.trips] for one in self.directions])
+    def by_link(self, values: Callable[[Street], Floats]) -> Floats:
+        """Return the [n, s] table of a street's values, for the link that leaves each stop."""
+        table: Floats = self.table(lambda one: values(one.street)[one.day.links])
+        return table
 
-    def _table(self, whole_day: Callable[[Direction], Any]) -> Any:
-        tables = [whole_day(one)[one.trips] for one in self.directions]
-        return np.vstack([np.pad(t, ((0, 0), (0, self.width - t.shape[1]))) for t in tables])
-
-    def _buses(self) -> Buses:
-        by_trip = self.by_trip
-        off_line_s = np.zeros((len(self.keys), 2))
-        return Buses(
-            places=by_trip(lambda one: max(int(one.day.line.bus.capacity), 1)),
+    def _lay_out_calls(self) -> None:
+        by_trip, places = self.by_trip, self.places[self.direction]
+        call_number = self.table(lambda one: one.day.call_number + 1) - 1
+        self.paths: Ints = np.where(self.calls, call_number, self.width).argsort(axis=1)
+        """[n, call]: the trip's positions in turn, and then those at which it does not call."""
+        self.links = links_of(np.take_along_axis(places, self.paths, 1), self.calls.sum(axis=1))
+        positions = np.full((len(self.places), self.places.max() + 1), -1)
+        lines, stops = np.nonzero(self.places >= 0)
+        positions[lines, self.places[lines, stops]] = stops
+        self.buses = Buses(
+            capacity=by_trip(lambda one: max(int(one.day.line.bus.capacity), 1)),
             boarding_s=by_trip(lambda one: float(one.day.line.bus.boarding_s)),
             alighting_s=by_trip(lambda one: float(one.day.line.bus.alighting_s)),
             stop_loss_s=by_trip(lambda one: float(one.day.line.bus.stop_loss_s)),
@@ -122,68 +135,53 @@ class Scenario:
             request_stops=by_trip(lambda one: one.day.line.bus.request_stops),
             keeps_order=by_trip(lambda one: not one.street.passing_chance),
             easing_off=by_trip(lambda one: float(one.street.easing_off)),
-            first_place=by_trip(lambda one: one.places.start),
-            first_stops=self.calls.argmax(axis=1),
-            last_stops=self.width - 1 - self.calls[:, ::-1].argmax(axis=1),
-            lead_in_s=off_line_s[:, 0].copy(),
-            lead_out_s=off_line_s[:, 1].copy(),
-            calls=self.calls,
-            early_until_s=self._table(lambda one: one.day.timetable_s + one.street.early_until_s),
-            expected_s=self.expected_s,
             hurrying=by_trip(lambda one: float(one.street.hurrying)),
+            direction=self.direction,
+            positions=positions,
+            first_stops=self.paths[:, 0].copy(),
+            last_stops=call_number.argmax(axis=1),
+            call_number=call_number,
+            next_stops=np.take_along_axis(np.roll(self.paths, -1, axis=1), call_number, 1),
+            places=places,
+            links=np.take_along_axis(self.links.by_call, call_number, 1),
+            expected_s=self.expected_s,
+            early_until_s=self.timetable_s + self.by_link(lambda street: street.early_until_s),
+            early_wait_share=self.by_link(lambda street: street.early_wait_share),
+            close_behind_s=CLOSE_BEHIND_S,
             far_off_s=FAR_OFF_S,
             earliest_s=EARLIEST_S,
-            early_wait_share=np.concatenate([o.street.early_wait_share for o in self.directions]),
-            close_behind_s=CLOSE_BEHIND_S,
             board_while_standing=self.conditions.what_if.board_while_standing,
         )
+        first_run = self.links.trip, self.paths[self.links.trip, self.links.call]
+        self.link_traffic_sd = self.by_link(lambda street: street.link_traffic_sd)[first_run]
+        """[link]: as the first trip to run the link has it. Lines on one street share traffic."""
+        self.line_traffic_sd = self.by_link(lambda street: street.line_traffic_sd)[first_run]
 
     def _chain_vehicles(self) -> None:
-        network_day, connections = (
-            self.network_day,
-            [self.network_day.before.get(k) for k in self.keys],
-        )
+        day, latest = self.network_day, dict[int, int]()
+        connections = [day.before.get(key) for key in self.keys]
         self.previous: Ints = np.array(
             [self.index.get(one.previous, NOBODY) if one else NOBODY for one in connections]
         )
         """For each trip, its vehicle's previous trip, or `NOBODY` if that is not simulated."""
         self.between_s = np.array([one.between_s if one else 0.0 for one in connections])
         self.is_direct = np.array([bool(one and one.is_direct) for one in connections])
-        self.pulls_out = ~self.is_direct & network_day.has_vehicles
-        """Whether the vehicle comes from the garage or from other work."""
-        self.next_due_s = np.array([network_day.next_due_s.get(key, np.nan) for key in self.keys])
+        self.next_due_s = np.array([day.next_due_s.get(key, np.nan) for key in self.keys])
         """When the vehicle is due out again, on this route or another."""
+        self.departure_before: Ints = np.zeros_like(self.previous)
+        """For each trip, the one before it to start at the same stop, or `NOBODY`."""
+        for n, place in enumerate(self.places[self.direction, self.buses.first_stops].tolist()):
+            self.departure_before[n], latest[place] = latest.get(place, NOBODY), n
 
-    def _list_riders(self) -> None:
-        def joined(name: str) -> Any:
-            return np.concatenate([getattr(one, name) for one in self.directions])
-
-        self.cell_place, self.cell_destination = joined("cell_place"), joined("cell_destination")
-        self.cell_start_s, self.cell_span_s = joined("cell_start_s"), joined("cell_span_s")
-        self.riders_until_cell: Floats = joined("cell_riders").cumsum()
-        self.expected_riders = float(self.riders_until_cell[-1:].sum())
-        self.through_share = np.zeros(self.places)
-        for one in self.directions:
-            self.through_share[one.places.start] = one.day.line.through_share
-        if self.expected_riders * self.conditions.what_if.demand_factor > MOST_RIDERS:
+    def _check_what_ifs(self) -> None:
+        what_if, trips = self.conditions.what_if, self.in_window.sum()
+        if self.cells.riders.sum() * what_if.demand_factor > MOST_RIDERS:
             raise InputError(
                 f"{self.network_day.network.name}: a day of this window has over {MOST_RIDERS:,} "
                 "riders, which is the limit. Check the counts, or take a shorter window."
             )
-
-
-def _trips_of_vehicles(network_day: NetworkDay, window_s: tuple[float, float]) -> list[set[int]]:
-    """Return, for each direction, the trips that the window's vehicles run before and after."""
-    window = [
-        day.keys[n] for day in network_day.days for n in np.flatnonzero(day.due_in(*window_s))
-    ]
-    related: list[set[int]] = [set() for _ in network_day.days]
-    earlier = later = window
-    for _ in range(FOLLOWED_TRIPS):
-        before = [one for key in earlier if (one := network_day.before.get(key))]
-        earlier = [one.previous for one in before if one.previous in network_day.next_due_s]
-        after = [network_day.after.get(key) for key in later if key in network_day.next_due_s]
-        later = [one.next for one in after if one]
-        for d, n in map(network_day.index.__getitem__, (*earlier, *later)):
-            related[d].add(n)
-    return related
+        if what_if.cancelled_trips >= trips:
+            raise InputError(
+                f'settings, "what_if", "cancelled_trips": {what_if.cancelled_trips} would leave '
+                f"none of the window's {counted(trips, 'trip')}. Give fewer."
+            )

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from skipstop.common.arrays import Floats
+from skipstop.common.arrays import Floats, Ints
 from skipstop.control.advice import Advice
 from skipstop.measures.visits import Visits
 from skipstop.simulator import road_kernel
@@ -18,14 +18,8 @@ class SimulatedDay:
 
     def __init__(self, scenario: Scenario, draws: Draws) -> None:
         self.scenario, self.draws = scenario, draws
-        self._buses = buses = scenario.buses
-        if not draws.has_habits:
-            self._buses = buses._replace(
-                easing_off=0 * buses.easing_off,
-                hurrying=0 * buses.hurrying,
-                early_wait_share=0 * buses.early_wait_share,
-            )
-        shape, places, riders = scenario.calls.shape, scenario.places, len(draws.came_s)
+        buses, shape, riders = scenario.buses, scenario.calls.shape, len(draws.came_s)
+        places, links = buses.positions.shape[1], len(draws.traffic)
         trips, waits_for_vehicle = shape[0], draws.previous >= 0
         next_trip = np.full(trips, NOBODY)
         next_trip[draws.previous[waits_for_vehicle]] = np.flatnonzero(waits_for_vehicle)
@@ -38,6 +32,7 @@ class SimulatedDay:
             traffic_start_s=draws.traffic_start_s,
             traffic_step_s=TRAFFIC_STEP_S,
             may_pass=draws.may_pass,
+            has_habits=draws.has_habits,
             blocked_place=draws.blocked_place,
             blocked_from_s=draws.blocked_s[0],
             blocked_until_s=draws.blocked_s[1],
@@ -54,7 +49,7 @@ class SimulatedDay:
             skips=np.zeros(shape, dtype=np.bool_),
             passes_by=np.zeros(shape, dtype=np.bool_),
             hold_s=np.zeros(shape),
-            ready_s=np.where(is_unknown, math.nan, self.road.willing_s + buses.lead_in_s),
+            ready_s=np.where(is_unknown, math.nan, self.road.willing_s),
             stop=buses.first_stops.copy(),
             phase=np.full(trips, road_kernel.ARRIVING),
             doors_busy_until_s=np.zeros(trips),
@@ -66,11 +61,12 @@ class SimulatedDay:
             load=np.zeros(shape, dtype=np.int64),
             bound_for=np.zeros(shape, dtype=np.int64),
             last_bus=np.full(places, NOBODY),
-            last_left_s=np.full(places, -math.inf),
-            last_due_s=np.full(places, -math.inf),
+            last_left_s=np.full(links, -math.inf),
+            last_due_s=np.full(links, -math.inf),
             front=self.road.queue_starts[:-1].copy(),
+            behind=np.arange(1, riders + 1),
             bus=np.full(riders, WAITING),
-            off_at=draws.destination.copy(),
+            off_at=np.zeros(riders, dtype=np.int64),
             waited_until_s=draws.came_s.copy(),
             passed_by_skip=np.zeros(riders, dtype=np.bool_),
             passed_when_full=np.zeros(riders, dtype=np.bool_),
@@ -81,13 +77,15 @@ class SimulatedDay:
             ticket=np.zeros(trips, dtype=np.int64),
             counts=np.zeros(2, dtype=np.int64),
         )
+        self._trips = np.arange(trips)
         self.instructions = np.zeros(trips, dtype=np.int64)
         """How many instructions each trip was given, whether or not they were obeyed."""
         road_kernel.start(self.traffic, self._events)
 
     def drive(self, until_s: float = math.inf) -> int | None:
         """Run the clock until this time. Return early with a trip that has reached an `ask_at`."""
-        n = road_kernel.drive(self._buses, self.road, self.traffic, self._events, float(until_s))
+        buses = self.scenario.buses
+        n = road_kernel.drive(buses, self.road, self.traffic, self._events, float(until_s))
         return None if n == NOBODY else n
 
     def finished(self) -> "SimulatedDay":
@@ -107,45 +105,45 @@ class SimulatedDay:
         self.instructions[n] += 1
         if self.draws.ignores_advice[n, position]:
             return
-        last_stop = self._buses.last_stops[n]
-        skips = [s for s in advice.skips if position < s < last_stop]
+        scenario, call = self.scenario, self.scenario.buses.call_number[n]
+        skips = [s for s in advice.skips if call[position] < call[s] < call.max()]
         self.traffic.hold_s[n, position] = advice.hold_s
         self.traffic.skips[n, skips] = True
         # Only at the first stop can riders be warned that the bus will not let them off.
-        mode = self.scenario.directions[self.scenario.direction[n]].day.line.rules.mode
-        self.traffic.passes_by[n, skips] = mode == "skip" and not (position or advice.drop_off_only)
+        mode = scenario.all_directions[scenario.direction[n]].day.line.rules.mode
+        lets_off = mode != "skip" or advice.drop_off_only or call[position] > 0
+        self.traffic.passes_by[n, skips] = not lets_off
+
+    @property
+    def call(self) -> Ints:
+        """[n]: which of its calls each trip is at, or is going to, from 0."""
+        return self.scenario.buses.call_number[self._trips, self.traffic.stop]
 
     @property
     def departure_s(self) -> Floats:
         """[n]: when each trip left its own first stop. NaN if it has not."""
-        joined_s = self.traffic.arrival_s[
-            np.arange(len(self.scenario.keys)), self._buses.first_stops
-        ]
-        departure_s: Floats = joined_s - self._buses.lead_in_s
-        return departure_s
+        return self.traffic.arrival_s[self._trips, self.scenario.buses.first_stops]
 
     @property
     def end_s(self) -> Floats:
         """[n]: when each trip reached its own last stop. NaN if it has not."""
-        left_s = self.traffic.arrival_s[np.arange(len(self.scenario.keys)), self._buses.last_stops]
-        end_s: Floats = left_s + self._buses.lead_out_s
-        return end_s
+        return self.traffic.arrival_s[self._trips, self.scenario.buses.last_stops]
 
-    def records(self) -> list[Visits]:
-        """Return what a vehicle log of this day would show, for each direction's whole day."""
-        scenario, departure_s, records = self.scenario, self.departure_s, []
-        times_s = np.where(scenario.calls, self.traffic.arrival_s, np.nan)
-        lays_over = scenario.is_direct & (self.draws.previous >= 0)
-        by_trip = (
-            departure_s - scenario.due_s,
-            np.where(lays_over, departure_s - self.end_s[self.draws.previous], np.nan),
-            self.traffic.load.max(axis=1) + 0 * departure_s,
+    def visits(self, d: int, trips: Ints | None = None) -> Visits:
+        """Return what a vehicle log would show of line `d`, with the window's trips counted.
+
+        It has a row for each simulated trip, or for each of `trips`, which must include those.
+        """
+        scenario, previous, departure_s = self.scenario, self.draws.previous, self.departure_s
+        day, _, rows, simulated = scenario.all_directions[d]
+        trips = simulated if trips is None else trips
+        own, lays_over = trips.searchsorted(simulated), scenario.is_direct & (previous >= 0)
+        times_s = np.full((len(trips), day.stops), np.nan)
+        layover_s, peak_load = np.full((2, len(trips)), np.nan)
+        times_s[own] = self.traffic.arrival_s[rows, : day.stops]
+        layover_s[own] = np.where(lays_over, departure_s - self.end_s[previous], np.nan)[rows]
+        peak_load[own] = self.traffic.load[rows].max(axis=1) + 0 * departure_s[rows]
+        counted = day.due_in(*scenario.window_s)[trips]
+        return Visits.of(
+            day, times_s, trips, counted=counted, layover_s=layover_s, peak_load=peak_load
         )
-        for one in scenario.directions:
-            day_times_s = np.full(one.day.calls.shape, np.nan)
-            day_times_s[one.trips] = times_s[one.rows, : one.day.stops]
-            columns = np.full((len(by_trip), len(one.day.keys)), np.nan)
-            columns[:, one.trips] = [values[one.rows] for values in by_trip]
-            named = dict(zip(("late_s", "layover_s", "peak_load"), columns, strict=True))
-            records.append(Visits.of(one.day, day_times_s, None, **named))
-        return records

@@ -133,16 +133,16 @@ class Simulation:
                 "direction_id": one.day.line.direction_id,
                 "name": direction_name(one.day.line),
                 "riders_saving": {
-                    policy: float(self._saved_by_place(policy)[one.places].sum())
+                    policy: float(self._saved_by_stop(policy)[d].sum())
                     for policy in self._experiment.policies
                 },
             }
-            for one in self._scenario.directions
+            for d, one in enumerate(self._scenario.directions)
         ]
 
-    def _saved_by_place(self, policy: str) -> Floats:
-        """Return the dollars a day that a policy saves the riders who start at each place."""
-        return self._mean(BASELINE, "cost_by_place") - self._mean(policy, "cost_by_place")
+    def _saved_by_stop(self, policy: str) -> Floats:
+        """Return the dollars a day that a policy saves the riders who start at each [d, s]."""
+        return self._mean(BASELINE, "cost_by_stop") - self._mean(policy, "cost_by_stop")
 
     def _percent_of_punctual(self, policy: str) -> float | None:
         """Return a saving as a share of the ceiling, or None if there is hardly any to win."""

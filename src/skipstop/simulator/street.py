@@ -1,15 +1,18 @@
-"""How one direction's street behaves: its delays, its overtaking and its drivers' habits.
+"""How a line's street behaves: its delays, its overtaking and its drivers' habits.
 
 Each value is the user's setting if there is one, or else what the vehicle log showed, or else a
 typical value.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from skipstop.common.arrays import Floats
+from skipstop.common.arrays import Floats, Ints
 from skipstop.network.day.service_day import ServiceDay
+from skipstop.network.parameters import USUAL_TURNAROUND_S
 from skipstop.simulator.conditions import (
     TYPICAL_PASSING_CHANCE,
     TYPICAL_TRAFFIC_MEMORY_S,
@@ -27,7 +30,7 @@ class Tuning:
     own_delay_factor: float = 1.0
     """Scales the delays that a bus does not share with the buses around it."""
     link_factors: tuple[float, ...] = ()
-    """Scale each link's mean, to leave room for the time that buses lose behind each other."""
+    """Scale each observed link's mean, to leave room for time lost behind other buses."""
 
 
 class Street:
@@ -35,57 +38,84 @@ class Street:
 
     Two parts are traffic, which all buses meet that pass at that time: one along the whole line and
     one on the link alone. Two are the bus's own: its driver's pace, and its luck on the link.
-    The `*_sd` arrays hold the standard deviation of each part on each link.
+    The `*_sd` arrays hold the standard deviation of each part on each link. All arrays go by the
+    line's observed links, as `day.links` does, and their last entry is for any other link.
     """
 
     def __init__(self, day: ServiceDay, conditions: Conditions, tuning: Tuning) -> None:
-        noise, observed, links = conditions.noise, day.line.observed, day.stops - 1
+        noise, observed = conditions.noise, day.line.observed
+        links, is_run = len(observed.links) + 1 if observed else 1, day.running_s > 0
+
+        def by_link(values: Sequence[float] | None, otherwise: float) -> Floats:
+            return np.append(values, otherwise) if values else np.full(links, float(otherwise))
 
         def is_fitted(key: str) -> bool:
             return key not in noise.model_fields_set
 
-        self.link_cv = np.full(links, noise.link_cv)
+        link_cv = np.full(links, noise.link_cv)
         shared = np.full(links, noise.next_bus_correlation)
         next_link, whole_line, whole_trip = noise.next_link_correlation, 0.0, 0.0
         own_factor = 1.0
         if observed and is_fitted("link_cv"):
-            self.link_cv = _fitted_link_cv(day)
+            run_on, squares = day.links[is_run] % links, day.running_s[is_run] ** 2
+            runs = np.maximum(np.bincount(run_on, minlength=links), 1)
+            typical_s = np.sqrt(np.bincount(run_on, squares, links) / runs).clip(min=1.0)
+            link_cv[:-1] = np.minimum(observed.link_sd_s / typical_s[:-1], _LARGEST_LINK_CV)
             own_factor = tuning.own_delay_factor
         if observed and is_fitted("next_link_correlation"):
             next_link, whole_trip = observed.next_link_correlation, observed.whole_trip_correlation
         if observed and is_fitted("next_bus_correlation"):
-            shared[:] = observed.next_bus_correlation_by_link or observed.next_bus_correlation
+            shared = by_link(observed.next_bus_correlation_by_link, observed.next_bus_correlation)
             whole_line = min(observed.whole_line_correlation, whole_trip)
-        variance = np.log1p(self.link_cv**2)
-        line_share, pace_share = (
-            shared.clip(max=whole_line),
-            (1 - shared).clip(max=whole_trip - whole_line),
-        )
+        variance, line_share = np.log1p(link_cv**2), shared.clip(max=whole_line)
+        pace_share = (1 - shared).clip(max=whole_trip - whole_line)
         self.line_traffic_sd = np.sqrt(variance * line_share)
         self.link_traffic_sd = np.sqrt(variance * (shared - line_share))
         self.pace_sd = own_factor * np.sqrt(variance * pace_share)
         self.luck_sd = own_factor * np.sqrt(variance * (1 - shared - pace_share))
         self.next_link_correlation = max(next_link - whole_trip, 0.0) / (1 - whole_trip)
         """The correlation from one link to the next of the link's traffic, and of a bus's luck."""
-        self.next_bus_correlation = float(shared.mean())
+        self.median_link_cv = float(np.median(link_cv[day.links[is_run]]))
+        self.next_bus_correlation = float(shared[day.links[is_run]].mean())
         self.traffic_memory_s = (observed and observed.traffic_memory_s) or TYPICAL_TRAFFIC_MEMORY_S
-        self.link_factors = np.array(tuning.link_factors or [1.0] * links)
+        self.link_factors = by_link(tuning.link_factors, 1)
         self.easing_off = observed.easing_off if observed else 0.0
         self.hurrying = observed.hurrying if observed else 0.0
-        self.early_wait_share, self.early_until_s = np.zeros((2, day.stops))
-        if observed and observed.early_wait_share:
-            self.early_wait_share[:-1] = observed.early_wait_share
-            self.early_until_s[:-1] = observed.early_until_s or 0.0
+        self.early_wait_share = by_link(observed.early_wait_share if observed else None, 0)
+        self.early_until_s = by_link(observed.early_until_s if observed else None, 0)
+        self.waiting_stops = day.in_order(np.nonzero(self.early_wait_share[day.links])[1])
+        """The positions at which early buses wait."""
+        self.next_departure_correlation = float(
+            observed.next_departure_correlation if observed else 0
+        )
+        terminal = observed and observed.terminal
+        self.turnarounds_s = terminal.turnaround_s if terminal else [USUAL_TURNAROUND_S]
         chosen = conditions.what_if.overtaking
         usual = 0.0 if day.line.bus.keeps_order else tuning.passing_chance
         self.passing_chance = usual if isinstance(chosen, str) else float(chosen)
 
 
-def _fitted_link_cv(day: ServiceDay) -> Floats:
-    assert day.line.observed
-    runs_link = day.calls[:, :-1] & day.calls[:, 1:]
-    typical_s = np.sqrt(
-        (day.running_s[:, :-1] ** 2 * runs_link).sum(axis=0) / runs_link.sum(axis=0)
-    )
-    cv: Floats = np.array(day.line.observed.link_sd_s) / np.maximum(typical_s, 1.0)
-    return cv.clip(max=_LARGEST_LINK_CV)
+class Links(NamedTuple):
+    """The links from place to place, of whatever line, numbered as the trips first run them."""
+
+    by_call: Ints  # [n, call], the link that leaves it
+    trip: Ints  # [link], the first to run it
+    call: Ints  # [link], the call of that trip from which it leaves
+    before: Ints  # [link], the one that this trip came by, or −1
+    corridor: Ints  # [link], which links share the traffic of a whole line
+
+
+def links_of(places: Ints, calls: Ints) -> Links:
+    """Return the links of trips that each make so many calls, at these [n, call] places."""
+    trip, call = np.nonzero(np.arange(1, places.shape[1]) < calls[:, None])
+    ends = places[trip, call] * (places.max() + 1) + places[trip, call + 1]
+    _, first, link = np.unique(ends, return_index=True, return_inverse=True)
+    by_call = np.full(places.shape, -1)
+    by_call[trip, call] = first.argsort().argsort()[link]
+    trip, call = trip[np.sort(first)], call[np.sort(first)]
+    # A link is in the same corridor as the oldest link of the trip that first runs it.
+    oldest = by_call.min(axis=1, where=by_call >= 0, initial=len(first))[trip]
+    for number in range(len(oldest)):
+        oldest[number] = oldest[oldest[number]]
+    corridor = np.unique(oldest, return_inverse=True)[1]
+    return Links(by_call, trip, call, by_call[trip, call - 1], corridor)

@@ -22,9 +22,9 @@ from skipstop.network.day.network_day import network_day
 from skipstop.network.day.suitability import network_warnings
 from skipstop.settings import read_settings
 from skipstop.simulator.calibration.calibration import calibration_of
-from skipstop.simulator.direction import Direction
 from skipstop.simulator.experiment import Day, Experiment
 from skipstop.simulator.retiming import retimed_saving
+from skipstop.simulator.scenario import Direction
 from skipstop.simulator.simulation import Simulation
 from skipstop.simulator.statistics import BASELINE, WORTH_PERCENT
 

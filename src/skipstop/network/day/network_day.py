@@ -7,7 +7,7 @@ import datetime as dt
 import functools
 from collections.abc import Callable, Hashable
 from functools import cached_property
-from itertools import combinations, pairwise
+from itertools import chain, combinations, pairwise, product
 from typing import Any, NamedTuple, TypeVar, cast
 
 import numpy as np
@@ -97,11 +97,9 @@ class NetworkDay:
         self.all_days = self.days + _running(network.neighbours, date)
         """The same, and then their neighbours."""
         for one, other in combinations(self.all_days, 2):
-            if pairs := shared_stops(one.line.ordered_stop_ids, other.line.ordered_stop_ids):
-                ranks = np.array(pairs).T
-                here, there = one.line.order[ranks[0]], other.line.order[ranks[1]]
-                one.overlaps.append(Overlap(other, here, there))
-                other.overlaps.append(Overlap(one, there, here))
+            if there := _shared_positions(one.line, other.line):
+                one.overlaps.append(_overlap(one, other, there))
+                other.overlaps.append(_overlap(other, one, {t: s for s, t in there.items()}))
         self.has_vehicles = network.chained_by is not None
         """A single line does not know where its buses come from or go to."""
         self.index = {
@@ -160,6 +158,25 @@ class NetworkDay:
                 if next_s and next_s - trip.end_s <= LONGEST_LAYOVER_S:
                     due_s[trip.key] = next_s
         return due_s
+
+
+def _shared_positions(one: Line, other: Line) -> dict[int, int]:
+    """Return the other line's position for each of one's at which the two run along each other."""
+    ids, other_ids, shared = one.stop_ids, other.stop_ids, dict[int, int]()
+    paths = [(one.order.tolist(), other.order.tolist())]
+    # Two lines may put the same branches in a different order, so their patterns are lined up too.
+    for path, other_path in chain(paths, product(one.paths.values(), other.paths.values())):
+        for i, j in shared_stops([ids[s] for s in path], [other_ids[t] for t in other_path]):
+            if other_path[j] not in shared.values():
+                shared.setdefault(path[i], other_path[j])
+        if not shared or {ids[s] for s in shared} == set(ids) & set(other_ids):
+            break
+    return shared
+
+
+def _overlap(day: ServiceDay, other: ServiceDay, there: dict[int, int]) -> Overlap:
+    here = day.in_order(there)
+    return Overlap(other, np.array(here), np.array([there[s] for s in here]))
 
 
 def _running(lines: list[Line], date: dt.date) -> list[ServiceDay]:

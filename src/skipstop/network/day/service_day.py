@@ -6,7 +6,7 @@ riders it meets if every bus is on time. `network_day.py` makes these.
 
 import datetime as dt
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property
 from itertools import pairwise
 from typing import NamedTuple
@@ -175,13 +175,17 @@ class ServiceDay:
     @cached_property
     def queues(self) -> Queues:
         """The riders at the line's stops, and the buses of any line that could take them."""
-        lines = [Buses(self.calls, self.interpolated_s, self.demand)]
+        return self.queues_at(lambda day: day.interpolated_s)
+
+    def queues_at(self, times_of: Callable[["ServiceDay"], Floats]) -> Queues:
+        """Return the queues if each line's buses keep other [n, s] times, such as a log's."""
+        lines = [Buses(self.calls, times_of(self), self.demand)]
         for overlap in self.overlaps:
             (other, here, there), trips = overlap, overlap.trips[:, None]
             calls = np.zeros((len(trips), self.stops), dtype=np.bool_)
             times_s = np.zeros(calls.shape)
             calls[:, here] = other.calls[trips, there]
-            times_s[:, here] = other.interpolated_s[trips, there]
+            times_s[:, here] = times_of(other)[trips, there]
             lines.append(Buses(calls, times_s, other.demand.renumbered(there, here, self.stops)))
         return Queues(lines, self.line.rank, self._headways_s)
 

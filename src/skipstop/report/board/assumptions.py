@@ -12,8 +12,8 @@ from skipstop.network.parameters import USUAL_TURNAROUND_S, Rules
 from skipstop.network.street import FAR_OFF_S
 from skipstop.report.plan_text import rules_in_words
 from skipstop.simulator import conditions as assumed
-from skipstop.simulator.direction import AFTER, BEFORE, Direction
-from skipstop.simulator.scenario import FOLLOWED_TRIPS
+from skipstop.simulator.layout import AROUND_WINDOW, FOLLOWED_TRIPS
+from skipstop.simulator.scenario import Direction
 from skipstop.simulator.simulation import Simulation
 from skipstop.simulator.statistics import WORTH_PERCENT
 
@@ -137,7 +137,7 @@ def drivers(result: Simulation) -> str:
 
     def sentence(direction: Direction) -> str:
         own, line, habits = direction.street, direction.day.line, []
-        if len(stops := np.flatnonzero(own.early_wait_share)):
+        if stops := own.waiting_stops:
             habits.append(f"wait when early near {listed((line.stop_names[s] for s in stops), 3)}")
         if own.hurrying:
             habits.append(f"drive {own.hurrying:.0%} faster when {minutes(FAR_OFF_S)} late")
@@ -173,7 +173,7 @@ def assumptions(result: Simulation) -> Iterator[str]:
     )
     if not (what_if.drivers_ignoring or what_if.riders_unaware or what_if.riders_giving_up):
         yield "Drivers follow every instruction, and riders know of skips and never give up."
-    others = f"The {BEFORE} trips before the window and {AFTER} after it run too, without control"
+    others = f"The {AROUND_WINDOW} buses before the window and after it run too, without control"
     if scenario.network_day.has_vehicles:
         others += f", and so do the {FOLLOWED_TRIPS} that each vehicle runs before and after"
     yield (
@@ -201,7 +201,7 @@ def _link_times(result: Simulation, direction: Direction) -> str:
     own, given = direction.street, result._scenario.conditions.noise.model_fields_set
     source = "fitted" if direction.day.line.observed else "assumed"
     return (
-        f"Link times vary by {float(np.median(own.link_cv)):.0%} (the median sd, "
+        f"Link times vary by {own.median_link_cv:.0%} (the median sd, "
         f"{'as set' if 'link_cv' in given else source}). Buses close together meet the same "
         f"traffic, which is {own.next_bus_correlation:.0%} of that variance and changes over about "
         f"{minutes(own.traffic_memory_s)}."

@@ -35,9 +35,9 @@ _SHOWN_AROUND_S = 1800
 def by_stop(result: Simulation, policy: str) -> list[tuple[str, Markup]]:
     """Draw for each direction what the riders of each stop gain or lose under a policy."""
     charts = []
-    for direction in result._scenario.directions:
-        names, saved = direction.day.line.stop_names, result._saved_by_place(policy)
-        saved = saved[direction.places]
+    for d, direction in enumerate(result._scenario.directions):
+        names, saved = direction.day.line.stop_names, result._saved_by_stop(policy)
+        saved = saved[d, : len(names)]
         with drawing(3.2) as figure:
             axes = figure.subplots()
             axes.bar(range(len(names)), saved, color=np.where(saved >= 0, BLUE, ORANGE).tolist())
@@ -87,7 +87,7 @@ def typical_day(result: Simulation, policy: str) -> list[tuple[str, Markup]]:
         is_near = (from_s - _SHOWN_AROUND_S <= due_s) & (due_s < to_s + _SHOWN_AROUND_S)
         if not is_near.any():
             continue
-        trips, line = direction.rows.start + np.flatnonzero(is_near), direction.day.line
+        trips, line = direction.rows[is_near], direction.day.line
         own = trips, slice(direction.day.stops)
         panels = [
             Panel(

@@ -58,8 +58,8 @@ def simulation_page(result: Simulation, command: str, ranking: str | None = None
         headways=calibration and headway_chart(calibration, lines),
         boxes=charts.boxes(result),
         stops=None if shown == BASELINE else charts.by_stop(result, shown),
-        losers=_top_stops(result, -result._saved_by_place(shown), _LEAST_LOSS_DOLLARS),
-        skipped=_top_stops(result, result._mean(shown, "skips_by_place"), _LEAST_SKIPS),
+        losers=_top_stops(result, -result._saved_by_stop(shown), _LEAST_LOSS_DOLLARS),
+        skipped=_top_stops(result, result._mean(shown, "skips_by_stop"), _LEAST_SKIPS),
         buses=charts.typical_day(result, shown),
         sweeps=charts.sweeps(result._sweeps, controlled) if result._sweeps and controlled else None,
     )
@@ -95,9 +95,10 @@ def _key_figures(result: Simulation) -> list[tuple[str, str]]:
     ]
 
 
-def _top_stops(result: Simulation, by_place: Floats, least: float) -> list[tuple[str, float]]:
+def _top_stops(result: Simulation, by_stop: Floats, least: float) -> list[tuple[str, float]]:
     """Return the names of the stops with the largest amounts over `least`, each with its amount."""
-    lines = result._scenario.network_day.network.lines
+    lines = [day.line for day in result._scenario.network_day.days]
+    by_place = np.concatenate([by_stop[d, : len(line.order)] for d, line in enumerate(lines)])
     names = [
         f"{name} ({direction_name(line)})" if len(lines) > 1 else name
         for line in lines

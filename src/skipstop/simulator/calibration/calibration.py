@@ -7,20 +7,21 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from skipstop.common.arrays import Floats
 from skipstop.measures.logged_days import LoggedDay, logged_days
 from skipstop.measures.regularity import mean_or_none
+from skipstop.measures.table import Figures
 from skipstop.measures.visits import Visits
 from skipstop.network.day.network_day import NetworkDay
-from skipstop.network.network import direction_name
+from skipstop.network.line import Line
+from skipstop.network.street import Observed
 from skipstop.simulator.calibration.comparison import (
     WHOLE_DAY_S,
-    Figures,
-    Measures,
-    Sample,
-    logged_samples,
+    in_window,
+    sample_of,
     simulated_logs,
 )
-from skipstop.simulator.calibration.tuning import LEAST_TRIPS, MOST_DAYS, tunings_of
+from skipstop.simulator.calibration.tuning import LEAST_TRIPS, MOST_DAYS, tunings_of, whole_trips
 from skipstop.simulator.conditions import Conditions
 
 # The simulated figures rest on at least this many days, and this many copies of the whole log. The
@@ -28,6 +29,14 @@ from skipstop.simulator.conditions import Conditions
 _LEAST_DAYS, _LEAST_COPIES, _SEED = 40, 10, 1
 # A difference counts only if it is this many standard deviations of a log of the same length.
 _LEAST_STANDARD_DEVIATIONS = 2.0
+# The measures that are published for the log and for the simulation.
+KEYS = (
+    *("trip_time_s", "trip_time_sd_s"),
+    *("headway_cv", "headway_cv_start", "headway_cv_middle", "headway_cv_end"),
+    *("overtaking_share", "passes_per_trip"),
+    *("departure_lateness_s", "departure_lateness_sd_s", "lateness_shortfall_correlation"),
+    "peak_load",
+)
 
 
 class Tolerance(NamedTuple):
@@ -65,8 +74,8 @@ class Calibration:
     """The departures that were compared. None is all those of the log."""
     days: int
     trips: int
-    observed: Measures
-    simulated: Measures
+    headway_cvs: list[tuple[Floats, Floats]]
+    """For each direction, the observed and the simulated headway CV at each position."""
     names: list[str]
     """The name of each direction."""
     by_direction: list[tuple[Figures, Figures]]
@@ -99,8 +108,8 @@ class Calibration:
             )
         if not self.days:
             sentences.append(
-                "This line was fitted by an earlier skipstop, which kept too little of the log to "
-                "tune or check the simulation. Import it again with --events."
+                "This line's file holds too little of the log to tune or check the simulation. "
+                "Import it again with --events."
             )
         return sentences
 
@@ -133,41 +142,48 @@ def calibration_of(
     """Compare the simulation with the log. Return None if there is no log for this kind of day.
 
     Args:
-        network_day: a line or a route on the date that is simulated.
+        network_day: the network on the date that is simulated.
         conditions: the user's choices, which apply to the simulated side.
         window_s: the departures to compare. If the log has too few of them, all are compared.
     """
-    days = logged_days(network_day.network, MOST_DAYS, like=network_day.date)
-    if not days:
-        return _without_runs(network_day, conditions, window_s)
-    if len(Measures.of(logged_samples(days, window_s)).trip_times_s) < LEAST_TRIPS:
-        window_s = WHOLE_DAY_S
-    days = [day for day in days if day.timetable.has_trips_in(*window_s)]
-    logged, directions = logged_samples(days, window_s), len(network_day.days)
+    network, lines = network_day.network, [day.line for day in network_day.days]
+    days, summary = logged_days(network, MOST_DAYS, like=network_day.date), lines[0].observed
+    if days:
+        summary = None
+        if whole_trips(sample_of(in_window(days, window_s))) < LEAST_TRIPS:
+            window_s = WHOLE_DAY_S
+    elif summary and not (summary.runs or lines[1:]):
+        everything = [
+            Visits.of(d, d.timetable_s, peak_load=d.departure_s) for d in network_day.all_days
+        ]
+        days = [LoggedDay(None, network_day, everything)]
+    else:
+        return None
+    days = in_window(days, window_s)
     copies = max(math.ceil(_LEAST_DAYS / len(days)), _LEAST_COPIES)
     logs = list(simulated_logs(days, window_s, conditions, tunings_of(network_day), copies, _SEED))
-    pooled = [sample for log in logs for sample in log]
-    observed, simulated = Measures.of(logged), Measures.of(pooled)
-    figures = observed.figures(), simulated.figures()
-    by_direction = [
-        (Measures.of(logged[d::directions]).figures(), Measures.of(pooled[d::directions]).figures())
-        for d in range(directions)
-    ]
+    sides = days, [day for log in logs for day in log]
+    samples = [[sample_of(side, line) for side in sides] for line in lines]
+    by_direction = [(seen.figures(*KEYS), found.figures(*KEYS)) for seen, found in samples]
+    figures, trips = by_direction[0], int(sample_of(days).of_trips(lambda v: v.is_seen).sum())
+    if summary:
+        figures = by_direction[0] = _summary_figures(summary, window_s), figures[1]
+        trips = sum(window_s[0] <= due_s < window_s[1] for due_s, _ in summary.trip_times_s)
+    elif lines[1:]:
+        figures = sample_of(sides[0]).figures(*KEYS), sample_of(sides[1]).figures(*KEYS)
     together = list(_differing(*figures, logs))
     misses = [Miss(key, None) for key in together]
     # The errors of two directions can cancel, so each is judged alone too.
-    for d in range(directions) if directions > 1 else ():
-        alone = _differing(*by_direction[d], [log[d::directions] for log in logs])
-        misses += [Miss(key, d) for key in alone if key not in together]
+    for d, line in enumerate(lines if lines[1:] else ()):
+        misses += [
+            Miss(k, d) for k in _differing(*by_direction[d], logs, line) if k not in together
+        ]
     return Calibration(
         window_s=None if window_s == WHOLE_DAY_S else window_s,
-        days=len(days),
-        trips=sum(
-            int((one.chosen & ~np.isnan(one.record.times_s).all(axis=1)).sum()) for one in logged
-        ),
-        observed=observed,
-        simulated=simulated,
-        names=[direction_name(day.line) for day in network_day.days],
+        days=0 if summary else len(days),
+        trips=trips,
+        headway_cvs=[(a.of_stops(lambda h: h.cv), b.of_stops(lambda h: h.cv)) for a, b in samples],
+        names=[network.label(line) for line in lines],
         by_direction=by_direction,
         figures=figures,
         misses=tuple(misses),
@@ -175,47 +191,23 @@ def calibration_of(
 
 
 def _differing(
-    observed: Figures, simulated: Figures, logs: Sequence[Sequence[Sample]]
+    observed: Figures, simulated: Figures, logs: Sequence[list[LoggedDay]], line: Line | None = None
 ) -> Iterator[str]:
     """Yield the keys that are off by more than their tolerance, and than chance can explain."""
-    by_copy = [Measures.of(log).figures() for log in logs]
     for key, tolerance in TOLERANCES.items():
         seen, found = observed[key], simulated[key]
-        if seen is not None and found is not None:
-            chance = _LEAST_STANDARD_DEVIATIONS * float(np.std([one[key] or 0 for one in by_copy]))
-            if abs(found - seen) > max(tolerance.share * seen, tolerance.amount, chance):
+        if seen is None or found is None:
+            continue
+        if abs(found - seen) > max(tolerance.share * seen, tolerance.amount):
+            by_copy = [sample_of(log, line).figures(key)[key] or 0 for log in logs]
+            if abs(found - seen) > _LEAST_STANDARD_DEVIATIONS * np.std(by_copy):
                 yield key
 
 
-def _without_runs(
-    network_day: NetworkDay, conditions: Conditions, window_s: tuple[float, float]
-) -> Calibration | None:
-    """Compare what a line file of version 1 kept: its trip times and its lateness."""
-    day = network_day.days[0]
-    if not day.line.observed or day.line.observed.runs or len(network_day.days) > 1:
-        return None
-    everything = Visits.of(
-        day, day.timetable_s, layover_s=day.departure_s, peak_load=day.departure_s
-    )
-    days = [LoggedDay(None, network_day, [everything])]
-    logs = list(simulated_logs(days, window_s, conditions, (), _LEAST_DAYS, _SEED))
-    simulated = Measures.of([sample for log in logs for sample in log])
-    due_s, taken_s = np.array(day.line.observed.trip_times_s, dtype=np.float64).reshape(-1, 2).T
-    lateness_s = day.line.observed.lateness_s
-    taken_s = taken_s[(window_s[0] <= due_s) & (due_s < window_s[1])]
-    observed: Figures = dict.fromkeys(simulated.figures()) | {
+def _summary_figures(street: Observed, window_s: tuple[float, float]) -> Figures:
+    """Return what a street says of its log if it holds no runs: trip times, and lateness."""
+    taken_s = [s for due_s, s in street.trip_times_s if window_s[0] <= due_s < window_s[1]]
+    return dict.fromkeys(KEYS) | {
         "trip_time_s": mean_or_none(taken_s),
-        "departure_lateness_sd_s": float(np.std(lateness_s)) if lateness_s else None,
+        "departure_lateness_sd_s": float(np.std(street.lateness_s)) if street.lateness_s else None,
     }
-    figures = observed, simulated.figures()
-    return Calibration(
-        window_s=None if window_s == WHOLE_DAY_S else window_s,
-        days=0,
-        trips=len(taken_s),
-        observed=Measures.of([]),
-        simulated=simulated,
-        names=[direction_name(day.line)],
-        by_direction=[figures],
-        figures=figures,
-        misses=tuple(Miss(key, None) for key in _differing(*figures, logs)),
-    )

@@ -14,21 +14,23 @@ import numpy as np
 
 from skipstop.common.arrays import Floats
 from skipstop.measures.logged_days import LoggedDay, logged_days
+from skipstop.measures.table import MEASURES, Sample
+from skipstop.measures.visits import Visits
 from skipstop.network.day.network_day import NetworkDay, once_a_day
+from skipstop.network.line import Line
 from skipstop.simulator.calibration.comparison import (
     WHOLE_DAY_S,
-    Measures,
-    Sample,
-    logged_samples,
+    sample_of,
     simulated_logs,
+    tables_of,
 )
 from skipstop.simulator.conditions import Conditions
 from skipstop.simulator.street import Tuning
 
 MOST_DAYS = 10
-# With fewer whole trips than this in a direction, its typical values stay.
+# With fewer whole trips than this on a line, its typical values stay.
 LEAST_TRIPS = 20
-# Each round simulates about this many whole trips a direction, always on the same random days.
+# Each round simulates about this many whole trips a line, always on the same random days.
 _ROUNDS, _TRIPS_A_ROUND, _SEED = 6, 500, 2020
 # Passes grow a little more slowly than the chance of passing, so its steps are a little longer.
 _CHANCE_GAIN, _LEAST_CHANCE = 1.3, 0.001
@@ -39,71 +41,93 @@ _SPREAD_PERCENTILE = 90
 
 @once_a_day
 def tunings_of(network_day: NetworkDay) -> tuple[Tuning, ...]:
-    """Return each direction's tuning. A direction with no log gets typical values."""
-    days = logged_days(network_day.network, MOST_DAYS, like=network_day.date)
-    return _tune(days) if days else (Tuning(),) * len(network_day.days)
-
-
-def _tune(days: Sequence[LoggedDay]) -> tuple[Tuning, ...]:
-    directions = len(days[0].directions)
-    logged = logged_samples(days, WHOLE_DAY_S)
-    whole_trips = min(len(Measures.of(logged[d::directions]).has_passed) for d in range(directions))
-    copies = math.ceil(_TRIPS_A_ROUND / max(whole_trips, LEAST_TRIPS))
-    tunings = (Tuning(),) * directions
-    for done in range(_ROUNDS):
+    """Return the tuning of each line, and then of each neighbour. With no log it is typical."""
+    network = network_day.network
+    lines = [*network.lines, *network.neighbours]
+    days, tunings = logged_days(network, MOST_DAYS, like=network_day.date), (Tuning(),) * len(lines)
+    logged = [sample_of(days, line) for line in lines]
+    fewest = min(filter(None, map(whole_trips, logged[: len(network.lines)])), default=0)
+    copies = math.ceil(_TRIPS_A_ROUND / max(fewest, LEAST_TRIPS))
+    for done in range(_ROUNDS if days else 0):
         logs = simulated_logs(days, WHOLE_DAY_S, Conditions(), tunings, copies, _SEED)
-        simulated = [sample for log in logs for sample in log]
+        simulated = [day for log in logs for day in log]
         tunings = tuple(
-            _adjusted(tuning, logged[d::directions], simulated[d::directions], done)
-            for d, tuning in enumerate(tunings)
+            _adjusted(tuning, line, wanted, simulated, done)
+            for tuning, line, wanted in zip(tunings, lines, logged, strict=True)
         )
     return tunings
 
 
 def _adjusted(
-    tuning: Tuning, logged: Sequence[Sample], simulated: Sequence[Sample], rounds_done: int
+    tuning: Tuning, line: Line, logged: Sample, days: Sequence[LoggedDay], rounds_done: int
 ) -> Tuning:
-    """Return one direction's tuning for the next round."""
-    wanted, found = Measures.of(logged), Measures.of(simulated)
-    link_factors = _next_link_factors(tuning, simulated)
-    if len(wanted.has_passed) < LEAST_TRIPS:
+    """Return one line's tuning for the next round, given the days that this one simulated."""
+    simulated, link_factors = sample_of(days, line), _next_link_factors(tuning, line, days)
+    if min(map(whole_trips, (logged, simulated))) < LEAST_TRIPS:
         return Tuning(link_factors=link_factors)
     # Only a bus's own delays set it apart from the bus ahead.
-    own_ratio = _spread_s(wanted.time_lost_s) / _spread_s(found.time_lost_s)
+    own_ratio = _spread_s(logged.of_trips(_time_lost_s)) / _spread_s(
+        simulated.of_trips(_time_lost_s)
+    )
     return Tuning(
-        passing_chance=_next_chance(tuning.passing_chance, wanted, found, rounds_done),
+        passing_chance=_next_chance(tuning.passing_chance, logged, simulated, rounds_done),
         own_delay_factor=float(np.clip(tuning.own_delay_factor * own_ratio, *_DELAY_RANGE)),
         link_factors=link_factors,
     )
 
 
-def _next_chance(chance: float, logged: Measures, simulated: Measures, rounds_done: int) -> float:
+def whole_trips(sample: Sample) -> int:
+    """Return how many of the counted trips were seen from end to end."""
+    return int(np.isfinite(sample.of_trips(lambda visits: visits.running_s)).sum())
+
+
+def _next_chance(chance: float, logged: Sample, simulated: Sample, rounds_done: int) -> float:
     """Step toward the logged number of passes, on a logarithmic scale, by shrinking steps.
 
     Every pass on the way counts. Real buses leapfrog, and often end in the order they began in, so
     the order at the end alone would suggest a street on which they can hardly pass.
     """
-    if not logged.passes.any():
+    wanted, found = (MEASURES["passes_per_trip"](sample) or 0.0 for sample in (logged, simulated))
+    if not wanted:
         return 0.0
-    ratio = logged.passes.mean() / max(simulated.passes.mean(), 1e-3)
+    ratio = wanted / max(found, 1e-3)
     step = np.clip(_CHANCE_GAIN * math.log(ratio), -1.5, 1.5) / (1 + rounds_done / _ROUNDS)
     return float(np.clip(chance * math.exp(step), _LEAST_CHANCE, 1.0))
 
 
+def _time_lost_s(visits: Visits) -> Floats:
+    """Return how much longer each trip took than the one of its pattern that left before it."""
+    lost_s = np.full(len(visits.trips), np.nan)
+    for rows, path in visits.patterns:
+        # Layovers spill onto the links next to the terminals.
+        start, end = path[[1, -2] if len(path) > 3 else [0, -1]]
+        on_road_s = visits.times_s[:, end] - visits.times_s[:, start]
+        timed = rows[(visits.running_s[rows] > 0) & (on_road_s[rows] > 0)]
+        timed = timed[visits.times_s[timed, path[0]].argsort()]
+        lost_s[timed[1:]] = np.diff(on_road_s[timed])
+    return lost_s
+
+
 def _spread_s(values_s: Floats) -> float:
     """Return the root mean square distance from the median, winsorised to limit outliers."""
+    if not len(values_s := values_s[~np.isnan(values_s)]):
+        return 1.0
     lost_s = abs(values_s - np.median(values_s))
     lost_s = lost_s.clip(max=np.percentile(lost_s, _SPREAD_PERCENTILE))
     return max(float(np.sqrt((lost_s**2).mean())), 1.0)
 
 
-def _next_link_factors(tuning: Tuning, samples: Sequence[Sample]) -> tuple[float, ...]:
+def _next_link_factors(tuning: Tuning, line: Line, days: Sequence[LoggedDay]) -> tuple[float, ...]:
     """Scale each link's time in motion so that its simulated mean is the fitted one."""
-    excess_s: Floats = np.zeros(samples[0].record.times_s.shape[1] - 1)
-    moving_s = excess_s.copy()
-    for day, record, _ in samples:
-        over_s = np.diff(record.times_s - day.expected_s)
-        excess_s += np.nansum(over_s, axis=0)
-        moving_s += (day.running_s[:, :-1] * ~np.isnan(over_s)).sum(axis=0)
+    links = len(line.observed.links) if line.observed else 0
+    excess_s, moving_s = np.zeros((2, links))
+    for day, visits in tables_of(days, line):
+        late_s = visits.times_s - day.expected_s
+        for rows, path in visits.patterns:
+            own, starts = day.links[rows[0], path[:-1]], np.ix_(rows, path[:-1])
+            over_s = np.diff(late_s[rows][:, path])
+            run_s = (day.running_s[starts] * ~np.isnan(over_s)).sum(axis=0)
+            np.add.at(excess_s, own[own >= 0], np.nansum(over_s, axis=0)[own >= 0])
+            np.add.at(moving_s, own[own >= 0], run_s[own >= 0])
     factors = np.array(tuning.link_factors or 1.0) - excess_s / np.maximum(moving_s, 1.0)
     return tuple(factors.clip(*_LINK_FACTOR_RANGE).tolist())
