@@ -36,4 +36,4 @@ def run(days=DAYS, every_s=60):
     print()
     figure("Accepted", sum(entry["event"] == "accepted" for entry in harness.log()))
     figure("Growth from the end of day 2", 100 * (sizes[-1] / sizes[1] - 1), "%", at_most=2)
-    harness.service.close()
+    harness.close()

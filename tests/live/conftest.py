@@ -35,7 +35,7 @@ def open_harness(line, agency, tmp_path):
 
     yield opened
     for harness in harnesses:
-        harness.service.close()
+        harness.close()
 
 
 @pytest.fixture

@@ -12,7 +12,7 @@ from skipstop.live.options import LiveOptions
 from skipstop.live.service import Service
 from skipstop.live.simulated_feed import instructions_from
 from skipstop.live.web.access import Access
-from skipstop.live.web.app import build_app
+from skipstop.live.web.app import App
 from skipstop.live.web.server import listening
 from tests.live.processes import PATIENCE_S, TOKEN
 
@@ -24,7 +24,7 @@ class ControlRoom:
         self.service = Service(
             sources, Store(db), policy, LiveOptions(**live), feeds=[feed], clock=Clock(now, 0)
         )
-        self.feed, self.app = feed, build_app(self.service, Access(TOKEN, True))
+        self.feed, self.app = feed, App(self.service, Access(TOKEN, True))
         listener = listening("127.0.0.1", 0)
         self.url = f"http://127.0.0.1:{listener.getsockname()[1]}/"
         self._server = uvicorn.Server(uvicorn.Config(self.app, log_config=None))
@@ -38,7 +38,7 @@ class ControlRoom:
         self.web.close()
         self._server.should_exit = True
         self._thread.join()
-        self.app.state.tokens.close()
+        self.app.tokens.close()
         self.service.close()
 
     def receive(self, now, raw):

@@ -1,6 +1,7 @@
 """The whole service in this process, on a clock that a test moves."""
 
 import csv
+from contextlib import ExitStack
 
 from fastapi.testclient import TestClient
 
@@ -12,7 +13,7 @@ from skipstop.live.dispatch.store import Store
 from skipstop.live.options import LiveOptions
 from skipstop.live.service import Service
 from skipstop.live.web.access import Access
-from skipstop.live.web.app import build_app
+from skipstop.live.web.app import App
 from skipstop.network.network import network_of
 from tests.live.agency import validator_errors
 from tests.live.processes import TOKEN
@@ -46,11 +47,18 @@ class ServiceHarness:
             processes=processes,
         )
         self.web = TestClient(
-            build_app(self.service, Access(TOKEN, private)),
+            App(self.service, Access(TOKEN, private)),
             base_url="http://localhost",
             headers={"authorization": f"Bearer {TOKEN}"},
         )
+        self._running = ExitStack()
+        self._running.enter_context(self.web)  # which keeps one event loop for all requests
         self.name = next(iter(self.service.lines))
+
+    def close(self):
+        self._running.close()
+        self.web.app.tokens.close()
+        self.service.close()
 
     def receive(self, *messages):
         """Give each feed one message and take a step. The clock goes to the first one's time."""

@@ -8,7 +8,7 @@ import fastapi.routing
 import pytest
 
 from skipstop.live.tokens import Tokens
-from skipstop.live.web import access
+from skipstop.live.web import access, app
 from tests.live.harness import BEHIND, LATE
 
 VEHICLE = f"bus {LATE}"
@@ -32,7 +32,7 @@ def driver(harness, vehicle=VEHICLE):
 def every_route(harness):
     """Return the method and a path of each route, those that /docs leaves out too."""
     # Later releases of FastAPI keep included routes in a tree.
-    routes = getattr(fastapi.routing, "iter_route_contexts", list)(harness.web.app.routes)
+    routes = getattr(fastapi.routing, "iter_route_contexts", list)(app.routes.routes)
     found = {
         (method, re.sub(r"{.*?}", "3", route.path.replace("{line}", harness.name)))
         for route in routes

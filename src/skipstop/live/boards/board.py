@@ -12,6 +12,7 @@ from skipstop.live.boards import shapes
 from skipstop.live.boards.cards import card, line_name, route_name
 from skipstop.live.boards.ladder import Street
 from skipstop.live.boards.stranding import stranding_alerts
+from skipstop.live.clock import Clock
 from skipstop.live.dispatch.outcomes import RECENT_S
 from skipstop.live.dispatch.served_line import DAY_OFF, LineDay, ServedLine
 from skipstop.live.dispatch.trip import active_trips
@@ -72,9 +73,9 @@ def board_of(served: ServedLine, has_fresh_feed: bool) -> Board:
     return Board(ladder, cards, alerts, duties)
 
 
-def driver_view(boards: Iterable[Board], vehicle: str, now: float, speed: float) -> shapes.Driver:
+def driver_view(boards: Iterable[Board], vehicle: str, clock: Clock) -> shapes.Driver:
     """Return what one vehicle's driver is shown, from the boards of all lines."""
-    own = [board for board in boards if vehicle in board.duties]
+    own, now = [board for board in boards if vehicle in board.duties], clock.now()
     duties = sorted((duty for board in own for duty in board.duties[vehicle]), key=_turn)
     cards = [one for board in own for one in board.instructions if one["vehicle"] == vehicle]
     cancelled = (
@@ -89,7 +90,7 @@ def driver_view(boards: Iterable[Board], vehicle: str, now: float, speed: float)
     is_lost = bus and "unknown" in bus["states"]
     return {
         "now": now,
-        "speed": speed,
+        "speed": clock.speed,
         "vehicle": vehicle,
         "vehicle_label": bus["vehicle_label"] if bus else None,
         "status": "no data" if is_lost else "in service" if bus else "not in service",

@@ -36,7 +36,7 @@ def trip_name(trip: Trip) -> shapes.TripName:
         "trip_id": trip.key,
         "date": day.date.isoformat(),
         "scheduled": trip.due_time,
-        "pattern": list(day.line.paths).index(day.pattern_of[trip.number]),
+        "pattern": trip.pattern,
         "destination": trip.destination,
         "vehicle": vehicle.id if vehicle else None,
         "vehicle_label": vehicle.label if vehicle else None,

@@ -9,7 +9,6 @@ import numpy as np
 from skipstop.control.deciding.situation import Situation
 from skipstop.control.observations import Observations
 from skipstop.control.options import EnRouteOptions
-from skipstop.live.boards.cards import trip_name
 from skipstop.live.boards.ladder import Placed, Street, on_line
 from skipstop.live.boards.shapes import Trajectory
 from skipstop.live.dispatch.policy_state import observations_of, present_s, state_of
@@ -36,7 +35,9 @@ def diagram_of(served: ServedLine) -> Callable[[], list[Trajectory]]:
             if observed or shown:
                 due_s = [trip.bus.due_at(index) for index in range(len(trip.path))]
                 known: Trajectory = {
-                    **trip_name(trip),
+                    "trip_id": trip.key,
+                    "pattern": trip.pattern,
+                    "vehicle_label": trip.vehicle.label if trip.vehicle else None,
                     "states": shown["states"] if shown else [],
                     "skips_ahead": shown["skips_ahead"] if shown else [],
                     "observed": observed,

@@ -164,9 +164,12 @@ class Ladder(Shape):
     neighbours: list[Neighbour]
 
 
-class Trajectory(TripName):
+class Trajectory(Shape):
     """One bus in a time–space diagram. Each point is a time and a place."""
 
+    trip_id: str
+    pattern: int
+    vehicle_label: str | None
     states: list[BusState]
     skips_ahead: list[int]
     observed: list[tuple[float, float]]

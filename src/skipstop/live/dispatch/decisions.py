@@ -152,7 +152,7 @@ def post(departures_s: Mapping[Trip, float | None], author: Author) -> None:
             line_day.decide(*events)
 
 
-def pause(served: ServedLine, author: Author, is_paused: bool) -> None:
+def pause(served: ServedLine, is_paused: bool, author: Author) -> None:
     """Stop or resume advice for a line. What drivers were already told still stands."""
     if not is_paused and served.date in served.room.days_off:
         raise Refusal(DAY_OFF)

@@ -75,6 +75,12 @@ class Trip(NamedTuple):
         return day.line.paths[day.pattern_of[self.number]]
 
     @property
+    def pattern(self) -> int:
+        """Which of the line's `paths` it follows, counting from 0."""
+        day = self.line_day.day
+        return list(day.line.paths).index(day.pattern_of[self.number])
+
+    @property
     def destination(self) -> str:
         return self.line_day.stop_names[self.path[-1]]
 

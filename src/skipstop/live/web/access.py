@@ -1,6 +1,7 @@
 """Checks every request's rate and size and, on all but the public routes, its token.
 
-The pages keep up to date by polling, so a revoked token fails at a page's next request.
+The pages keep up to date by polling, so a revoked token fails at a page's next request. A route
+needs no check of its own: whatever is not listed here is refused to viewers and drivers.
 """
 
 import hmac
@@ -13,9 +14,11 @@ from starlette.datastructures import Headers
 from starlette.responses import JSONResponse
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from skipstop.live.tokens import Tokens, TokensError
-from skipstop.live.web.callers import READS, WHO_AM_I, Identity
+from skipstop.live.tokens import Role, Tokens, TokensError
 
+READS = ("GET", "HEAD")
+WHO_AM_I = "/api/me"
+_DRIVERS_ROUTES = {("GET", WHO_AM_I), ("GET", "/api/driver"), ("POST", "/api/driver/acknowledge")}
 TOKENS_UNAVAILABLE = "The database of tokens cannot be used. Only the shared token works for now."
 # A body is held in memory whole, so its size is capped.
 MAX_BODY_BYTES = 2_000_000
@@ -43,6 +46,26 @@ class Access:
     token: str
     is_private: bool
     """Whether reading the API needs a token too. It does whenever the operator chose one."""
+
+
+@dataclass(frozen=True)
+class Identity:
+    """The holder of a token. The shared token is a dispatcher's, and has no name."""
+
+    role: Role
+    name: str | None = None
+    vehicle: str | None = None
+    """The one vehicle that a driver's link is for."""
+
+    def why_not(self, method: str, path: str) -> str | None:
+        """Return why this role may not use a route of the API, or None if it may."""
+        if self.role == "dispatcher":
+            return None
+        if self.role == "viewer":
+            return None if method in READS else "A viewer's token can read, and change nothing."
+        if (method, path) in _DRIVERS_ROUTES:
+            return None
+        return "A driver's link can only read and acknowledge its own vehicle's instructions."
 
 
 def is_loopback(host: str) -> bool:
@@ -78,7 +101,7 @@ class AccessMiddleware:
             await send(message)
 
         try:
-            scope.setdefault("state", {})["caller"] = self._admit(scope)
+            scope["state"]["caller"] = self._admit(scope)
             if scope["method"] not in READS:
                 receive = await _with_body_read(receive)
         except _Refused as refusal:
@@ -95,7 +118,7 @@ class AccessMiddleware:
         token = _token_in(headers)
         if hmac.compare_digest(token.encode(), self._access.token.encode()):
             self._count(address, kind)
-            return Identity("dispatcher", tokens=self._tokens)
+            return Identity("dispatcher")
         try:
             grant = self._tokens.find(token) if token else None
         except TokensError:

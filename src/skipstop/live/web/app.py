@@ -8,6 +8,7 @@ from fastapi.exceptions import RequestValidationError
 from fastapi.responses import HTMLResponse, JSONResponse
 from fastapi.security import HTTPBearer
 from fastapi.staticfiles import StaticFiles
+from starlette.types import Receive, Scope, Send
 
 from skipstop.common.errors import InputError, printable
 from skipstop.common.version import VERSION
@@ -16,10 +17,9 @@ from skipstop.live.dispatch.store import StoreError
 from skipstop.live.riders import stop_view
 from skipstop.live.service import Service
 from skipstop.live.tokens import Tokens, TokensError
+from skipstop.live.web import access_routes, decision_routes, feed_routes, reading_routes
 from skipstop.live.web.access import TOKENS_UNAVAILABLE, Access, AccessMiddleware
-from skipstop.live.web.api_routes import api_routes
-from skipstop.live.web.changes import line_of
-from skipstop.live.web.feed_routes import feed_routes
+from skipstop.live.web.calls import ThisCall
 from skipstop.live.web.metrics import metrics_of
 
 _STATUSES = {InputError: 422, Refusal: 409, StoreError: 503}
@@ -36,67 +36,86 @@ _DESCRIPTION = """
   input, 429 for too many requests, and 503 if the database cannot be written.
 """
 
-
-def build_app(service: Service, access: Access) -> FastAPI:
-    """Return the application for a service, with every request checked against `access`."""
-    # FastAPI's own pages of docs load their scripts from another site.
-    app = FastAPI(
-        title="skipstop", version=VERSION, description=_DESCRIPTION, docs_url=None, redoc_url=None
-    )
-    # Whoever runs the application closes these in the end.
-    tokens = app.state.tokens = Tokens(service.store.path)
-    app.add_middleware(AccessMiddleware, access=access, tokens=tokens)
+# FastAPI's own pages of docs load their scripts from another site.
+routes = FastAPI(
+    title="skipstop", version=VERSION, description=_DESCRIPTION, docs_url=None, redoc_url=None
+)
+for _part in (reading_routes, decision_routes, access_routes):
     # The middleware checks the token. This only tells `/docs` to ask for one.
-    app.include_router(
-        api_routes(service, tokens), dependencies=[Depends(HTTPBearer(auto_error=False))]
-    )
-    app.include_router(feed_routes(service))
-    pages = jinja2.Environment(
-        loader=jinja2.PackageLoader("skipstop.live.web", "pages"),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-    )
-    metrics = metrics_of(service)
+    _bearer = Depends(HTTPBearer(auto_error=False))
+    routes.include_router(_part.router, prefix="/api", dependencies=[_bearer])
+routes.include_router(feed_routes.router)
+routes.mount("/assets/swagger", StaticFiles(packages=[("fastapi_offline", "static")]))
+routes.mount("/assets", StaticFiles(packages=[(__package__, "pages/assets")]))
+_pages = jinja2.Environment(
+    loader=jinja2.PackageLoader(__package__, "pages"),
+    autoescape=True,
+    undefined=jinja2.StrictUndefined,
+)
 
-    def refuse(request: Request, error: Exception) -> Response:
-        """Answer an error with its status and one sentence."""
-        if isinstance(error, RequestValidationError):
-            fault = error.errors()[0]
-            place = ", ".join(map(str, fault["loc"]))[:200]
-            return JSONResponse({"detail": printable(f"{place}: {fault['msg']}.")}, 422)
-        if isinstance(error, TokensError):
-            return JSONResponse({"detail": TOKENS_UNAVAILABLE}, 503)
-        return JSONResponse({"detail": printable(str(error))}, _STATUSES[type(error)])
 
-    for kind in (*_STATUSES, RequestValidationError):
-        app.add_exception_handler(kind, refuse)
+class App:
+    """The routes for one service, with every request checked. Close `tokens` in the end."""
 
-    @app.head("/healthz", include_in_schema=False)
-    @app.get("/healthz")
-    async def health() -> Response:
-        """503 if advice hangs or the database cannot be written. A bad feed gives "degraded"."""
-        is_down = time.monotonic() - service.stepped_at > _HUNG_AFTER_S or bool(service.store.fault)
-        troubles = service.troubles()
-        status = "down" if is_down else "degraded" if troubles else "ok"
-        return JSONResponse({"status": status, "troubles": troubles}, 503 if is_down else 200)
+    def __init__(self, service: Service, access: Access) -> None:
+        self.tokens, publisher = Tokens(service.store.path), service.publisher
+        self._checked = AccessMiddleware(routes, access, self.tokens)
+        feeds = {"trip-updates": publisher.trip_updates, "alerts": publisher.alerts}
+        self._state = {
+            "service": service,
+            "tokens": self.tokens,
+            "metrics": metrics_of(service),
+            "feeds": {name: feed_routes.ServedFeed(feed) for name, feed in feeds.items()},
+        }
 
-    @app.get("/metrics", response_class=Response)
-    def prometheus() -> Response:
-        """The service's metrics, in Prometheus's text format."""
-        return Response(metrics(), media_type="text/plain; version=0.0.4")
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        await self._checked({**scope, "state": dict(self._state)}, receive, send)
 
-    @app.get("/stops/{line}/{position}", response_class=HTMLResponse)
-    def stop_page(line: str, position: int) -> str:
-        """A large-print page for the riders at one stop, counted from 0."""
-        served = line_of(service, line)
-        if not 0 <= position < len(served.line.stop_ids):
-            raise HTTPException(404, f"The line has stops 0 to {len(served.line.stop_ids) - 1}.")
-        with service.lock:
-            view = stop_view(served, position, service.lacks_fresh_data)
-        return pages.get_template("stop.html").render(view)
 
-    for path, name in (("/", "console"), ("/driver", "driver"), ("/docs", "docs")):
-        app.add_route(path, HTMLResponse(pages.get_template(f"{name}.html").render()), ["GET"])
-    app.mount("/assets/swagger", StaticFiles(packages=[("fastapi_offline", "static")]))
-    app.mount("/assets", StaticFiles(packages=[(__package__, "pages/assets")]))
-    return app
+@routes.exception_handler(InputError)
+@routes.exception_handler(Refusal)
+@routes.exception_handler(StoreError)
+@routes.exception_handler(RequestValidationError)
+def refuse(request: Request, error: Exception) -> Response:
+    """Answer an error with its status and one sentence."""
+    if isinstance(error, RequestValidationError):
+        fault = error.errors()[0]
+        place = ", ".join(map(str, fault["loc"]))[:200]
+        return JSONResponse({"detail": printable(f"{place}: {fault['msg']}.")}, 422)
+    if isinstance(error, TokensError):
+        return JSONResponse({"detail": TOKENS_UNAVAILABLE}, 503)
+    return JSONResponse({"detail": printable(str(error))}, _STATUSES[type(error)])
+
+
+@routes.head("/healthz", include_in_schema=False)
+@routes.get("/healthz")
+async def health(call: ThisCall) -> Response:
+    """503 if advice hangs or the database cannot be written. A bad feed gives "degraded"."""
+    service, troubles = call.service, call.service.troubles()
+    is_down = time.monotonic() - service.stepped_at > _HUNG_AFTER_S or bool(service.store.fault)
+    status = "down" if is_down else "degraded" if troubles else "ok"
+    return JSONResponse({"status": status, "troubles": troubles}, 503 if is_down else 200)
+
+
+@routes.get("/metrics", response_class=Response)
+def prometheus(request: Request) -> Response:
+    """The service's metrics, in Prometheus's text format."""
+    return Response(request.state.metrics(), media_type="text/plain; version=0.0.4")
+
+
+@routes.get("/stops/{line}/{position}", response_class=HTMLResponse)
+def stop_page(call: ThisCall, line: str, position: int) -> str:
+    """A large-print page for the riders at one stop."""
+    served = call.line(line)
+    if not 0 <= position < len(served.line.stop_ids):
+        raise HTTPException(404, f"The line has stops 0 to {len(served.line.stop_ids) - 1}.")
+    with call.service.lock:
+        view = stop_view(served, position, call.service.lacks_fresh_data)
+    return _pages.get_template("stop.html").render(view)
+
+
+@routes.get("/", response_class=HTMLResponse, include_in_schema=False)
+@routes.get("/driver", response_class=HTMLResponse, include_in_schema=False)
+@routes.get("/docs", response_class=HTMLResponse, include_in_schema=False)
+def page(request: Request) -> str:
+    return _pages.get_template(f"{request.scope['path'][1:] or 'console'}.html").render()

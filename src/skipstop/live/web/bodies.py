@@ -13,8 +13,8 @@ from skipstop.control.advice import MAX_HOLD_S
 from skipstop.live.tokens import MOST_NAME_LENGTH
 from skipstop.network.limits import MAX_STOPS
 
-# `/api/solve` shares the machine with live advice, so its time and size are capped.
-MOST_SOLVE_S, MOST_SOLVE_STOPS, MOST_SOLVE_TRIPS = 10, 200, 24
+# `/api/solve` shares the machine with live advice, so its time is capped.
+_MOST_SOLVE_S = 10
 
 _Text = Annotated[str, Field(max_length=500)]
 _Who = Annotated[
@@ -169,4 +169,4 @@ class Solve(Section):
     """A horizon file. The horizon may also be the whole body."""
     method: _Text = "search"
     seed: Count = 0
-    time_limit: Annotated[float, Field(gt=0, le=MOST_SOLVE_S)] = MOST_SOLVE_S
+    time_limit: Annotated[float, Field(gt=0, le=_MOST_SOLVE_S)] = _MOST_SOLVE_S

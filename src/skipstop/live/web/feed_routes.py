@@ -14,7 +14,6 @@ from google.protobuf.json_format import MessageToDict
 from google.transit import gtfs_realtime_pb2 as rt
 
 from skipstop.live.publishing.publisher import FeedVersion, PublishedFeed
-from skipstop.live.service import Service
 
 _PROTOBUF, _JSON = "application/x-protobuf", "application/json"
 # Matches gzip in `Accept-Encoding`, unless it is refused with a weight of 0.
@@ -22,29 +21,21 @@ _TAKES_GZIP = re.compile(r"\bgzip\b(?!\s*;\s*q=0(\.0*)?\s*(,|$))", re.IGNORECASE
 # A new version's first readers wait for it to be compressed, so the fastest level is used.
 _GZIP_LEVEL = 1
 
-
-def feed_routes(service: Service) -> APIRouter:
-    """Return the routes of a service's two feeds, each as protobuf and as JSON."""
-    router = APIRouter(prefix="/gtfs-rt", tags=["Public feeds"], default_response_class=Response)
-    publisher = service.publisher
-    feeds = {
-        "trip-updates": _ServedFeed(publisher.trip_updates),
-        "alerts": _ServedFeed(publisher.alerts),
-    }
-
-    @router.head("/{feed}.{form}", include_in_schema=False)
-    @router.get("/{feed}.{form}")
-    async def published(
-        request: Request, feed: Literal["trip-updates", "alerts"], form: Literal["pb", "json"]
-    ) -> Response:
-        """The agency's feed with the skips and holds in force. As `json`, it is for a person."""
-        media_type = _JSON if form == "json" else _PROTOBUF
-        return await feeds[feed].answer(request, media_type, service.clock.now())
-
-    return router
+router = APIRouter(prefix="/gtfs-rt", tags=["Public feeds"], default_response_class=Response)
 
 
-class _ServedFeed:
+@router.head("/{feed}.{form}", include_in_schema=False)
+@router.get("/{feed}.{form}")
+async def published(
+    request: Request, feed: Literal["trip-updates", "alerts"], form: Literal["pb", "json"]
+) -> Response:
+    """The agency's feed with the skips and holds in force. As `json`, it is for a person."""
+    served: ServedFeed = request.state.feeds[feed]
+    media_type = _JSON if form == "json" else _PROTOBUF
+    return await served.answer(request, media_type, request.state.service.clock.now())
+
+
+class ServedFeed:
     """Answers for one feed. Each form of a version is made once, however many ask at a time."""
 
     def __init__(self, feed: PublishedFeed) -> None:

@@ -11,7 +11,7 @@ import uvicorn
 from skipstop.common.errors import InputError
 from skipstop.live.service import Service
 from skipstop.live.web.access import Access
-from skipstop.live.web.app import build_app
+from skipstop.live.web.app import App
 
 Job = Callable[[threading.Event], None]
 """A function that runs in a thread of its own, until the event is set."""
@@ -50,7 +50,7 @@ def serve(service: Service, access: Access, listener: socket.socket, jobs: Seque
         listener: the socket to answer on.
         jobs: the functions that feed the service, each of which gets a thread.
     """
-    app = build_app(service, access)
+    app = App(service, access)
     config = uvicorn.Config(
         app,
         access_log=False,
@@ -70,7 +70,7 @@ def serve(service: Service, access: Access, listener: socket.socket, jobs: Seque
             threading.Thread(target=job, args=(stop,), daemon=True).start()
         uvicorn.Server(config).run([listener])
     finally:
-        app.state.tokens.close()
+        app.tokens.close()
         stop.set()
         service.wake()
         if main_loop.is_alive():

@@ -133,7 +133,7 @@ def test_a_double_tap_decides_once_and_the_log_names_who(room, page):
 
 
 def test_a_wrong_token_is_named_and_a_viewer_has_nothing_to_press(room, page):
-    tokens = room.app.state.tokens
+    tokens = room.app.tokens
     page.goto(room.url)
     field, fault = page.get_by_label("Enter your token"), page.locator("#sign-in-fault")
     for token, words in (

@@ -69,7 +69,7 @@ def test_a_hold_goes_from_the_queue_to_the_driver_the_feed_and_the_log(
 
 
 def test_a_hold_at_the_first_stop_counts_down_is_changed_and_is_called_off(room, page, phone):
-    phone.goto(f"{room.url}driver#token={room.app.state.tokens.add_driver_link('748', 'a test')}")
+    phone.goto(f"{room.url}driver#token={room.app.tokens.add_driver_link('748', 'a test')}")
     room.open_console(page)
     page.locator(".ladder .bus", has_text="748").click()
     for name in ("Instruct at North Terminal", *["15 seconds longer"] * 3, "Tell the driver"):
@@ -101,7 +101,7 @@ def test_a_driver_sees_a_hold_for_the_next_trip_and_a_call_off_for_this_one(room
     hold = {"trip_id": BEHIND, "position": 0, "hold_s": 30}
     assert room.web.post("/api/lines/7-0/instruct", json=hold).status_code == 200
     assert room.web.post(f"/api/instructions/{skip['id']}/cancel", json={}).status_code == 200
-    phone.goto(f"{room.url}driver#token={room.app.state.tokens.add_driver_link('742', 'a test')}")
+    phone.goto(f"{room.url}driver#token={room.app.tokens.add_driver_link('742', 'a test')}")
     expect(phone.locator(".verb")).to_have_text("Next trip")
     expect(phone.locator(".place")).to_contain_text("Leave North Terminal at 07:")
     expect(phone.get_by_role("timer")).to_have_count(0)
@@ -116,13 +116,13 @@ def test_a_new_hold_does_not_hide_that_the_skips_are_called_off(room, phone):
     skip = room.decide("accept", room.instructions("proposed")[0]).json()
     room.web.post(f"/api/instructions/{skip['id']}/cancel", json={})
     room.web.post("/api/lines/7-0/instruct", json={"trip_id": LATE, "position": 0, "hold_s": 30})
-    phone.goto(f"{room.url}driver#token={room.app.state.tokens.add_driver_link('742', 'a test')}")
+    phone.goto(f"{room.url}driver#token={room.app.tokens.add_driver_link('742', 'a test')}")
     expect(phone.locator(".verb")).to_have_text("Hold")
     expect(phone.locator(".called-off")).to_have_text(f"Called off: {skip['headline']}")
 
 
 def test_the_driver_is_told_of_lost_contact_and_of_a_revoked_link(room, page, line):
-    tokens = room.app.state.tokens
+    tokens = room.app.tokens
     room.decide("accept", room.instructions("proposed")[0])
     page.clock.install()
     page.goto(f"{room.url}driver#token={tokens.add_driver_link('742', 'a test')}")
