@@ -6,6 +6,7 @@ riders, which no log sees, and the change that all the pool's logs together show
 """
 
 import datetime as dt
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -24,9 +25,10 @@ from skipstop.simulator.draws import draw
 from skipstop.simulator.outcome import rider_times_s
 from skipstop.simulator.scenario import Scenario
 from skipstop.studies.pilot.instructions import instructions_in
-from skipstop.studies.pilot.judgement import judge
-from skipstop.studies.pilot.log import LoggedLineDay, Passages, PilotLog, Step
-from skipstop.studies.pilot.measures import measure
+from skipstop.studies.pilot.judgement import PilotResult
+from skipstop.studies.pilot.log import OBSERVED, Row
+from skipstop.studies.pilot.measures import DayMeasures, measure
+from skipstop.studies.pilot.sides import sorted_days
 
 PILOTS, POOL = 200, 200
 MONDAY = dt.date(2026, 3, 2)
@@ -34,8 +36,7 @@ WHOLE_DAY_S = (0, 24 * 3600)
 
 
 class Morning(NamedTuple):
-    passages: Passages
-    steps: list[Step]
+    logged: DayMeasures
     riders: int
     waited_s: float
 
@@ -50,18 +51,20 @@ def morning(scenario, policy, run):
     at_s = times_s[trips, positions[numbers]]
     is_then = (day.demand.start_s <= at_s[:, None]) & (at_s[:, None] < day.demand.end_s)
     per_hour, dwell_s = near_observed_stops(day)
-    passages = Passages(
-        trips=[scenario.keys[trip] for trip in trips],
-        positions=positions[numbers],
-        at_s=at_s,
-        is_paused=np.full(len(at_s), policy is all_stop),
-        riders_per_hour=(is_then * per_hour[:, numbers].T).sum(axis=1),
-        usual_dwell_s=dwell_s[[day.index[scenario.keys[trip]] for trip in trips], numbers],
-    )
+    rates = (is_then * per_hour[:, numbers].T).sum(axis=1)
+    rows = [
+        Row(OBSERVED, key, time_s, position=positions[i], riders_per_hour=rate)._replace(
+            usual_dwell_s=dwell_s[day.index[key], i]
+        )
+        for key, i, time_s, rate in zip(
+            np.take(scenario.keys, trips), numbers, at_s, rates, strict=True
+        )
+    ]
     first_s, last_s = np.nanmin(times_s, axis=0), np.nanmax(times_s, axis=0)
     came = (first_s[draws.origin] < draws.came_s) & (draws.came_s <= last_s[draws.origin])
     waits_s = rider_times_s(simulated)[0][came & ~draws.is_through]
-    return Morning(passages, list(_steps(simulated)), len(waits_s), waits_s.sum())
+    logged = measure("line", MONDAY, rows, list(instructions_in("line", list(_steps(simulated)))))
+    return Morning(logged, len(waits_s), waits_s.sum())
 
 
 def _steps(simulated):
@@ -74,7 +77,7 @@ def _steps(simulated):
             continue
         known_s = np.nan_to_num(times_s)
         per_hour = demand.per_hour(known_s - 1, known_s).sum(axis=1)
-        done = Step(0, 0, "done", key, "skip", "", 0, "", 0, 0, 0, 0, 0)
+        done = Row("done", key, 0, instruction_id="skip", hold_s=0, riders_passed=0)
         for stop in np.flatnonzero(holds_s):
             hold = {"position": stop, "hold_s": holds_s[stop], "riders_per_hour": per_hour[stop]}
             yield done._replace(instruction_id=f"hold {stop}", **hold)
@@ -108,18 +111,14 @@ def pilots(on, off, weeks, count):
             if date.weekday() < 5:
                 pool = on if is_on else off
                 one = pool[random.integers(len(pool))]
-                days.append(LoggedLineDay("line", date, one.passages, one.steps))
-        yield judge(PilotLog("log", lot, days, []), (dt.date.min, dt.date.max), (), 10)
+                days.append(replace(one.logged, date=date, paused_share=1 - is_on))
+        yield PilotResult(10, True, (), sorted_days(days, lot), [])
 
 
 def logged_change_percent(on, off):
     """The change that an endless pilot would find in the logs of these pools."""
-
-    def wait_s(one):
-        day = LoggedLineDay("line", MONDAY, one.passages, one.steps)
-        return measure(day, list(instructions_in("line", one.steps))).wait_s
-
-    return 100 * (np.mean(list(map(wait_s, on))) / np.mean(list(map(wait_s, off))) - 1)
+    on_s, off_s = (np.mean([one.logged.wait_s for one in pool]) for pool in (on, off))
+    return 100 * (on_s / off_s - 1)
 
 
 def covering(results, truth):

@@ -34,8 +34,8 @@ def pilot(
         lines: The ids of the lines to take, such as "7-0". With none, all lines are pooled.
         detect_percent: The fall in the mean wait, in percent, that the pilot should be able to
             show. It decides how many more days are needed, and what counts as no large gain.
-        timezone: The agency's time zone, such as "America/Chicago", for a database of an earlier
-            release, which does not name it. None gives such a database's hours in UTC.
+        timezone: The agency's time zone, such as "America/Chicago", for a database that does not
+            name it. None gives such a database's hours in UTC.
 
     Returns:
         The change in the mean wait with its 95% interval, a verdict, and the share of the advice
@@ -60,9 +60,10 @@ def pilot(
     source = Source.of(log)
     with source.open() as file:
         is_database = file.read(len(SQLITE_HEADER)) == SQLITE_HEADER
-    opened = read_database(log, zone) if is_database else read_spreadsheet(source)
+    assumed: list[str] = []
+    days = read_database(log, zone, assumed) if is_database else read_spreadsheet(source, assumed)
     chosen = [lines] if isinstance(lines, str) else list(lines)
-    return judge(opened, dates, chosen, float(detect_percent))
+    return judge(str(log), days, dates, chosen, float(detect_percent), assumed)
 
 
 def _zone(name: str) -> ZoneInfo:

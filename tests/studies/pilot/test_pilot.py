@@ -178,6 +178,24 @@ def test_a_missed_passage_and_a_break_in_service_are_not_long_waits(tmp_path):
     assert day["wait_s"] == pytest.approx(156)
 
 
+@pytest.mark.parametrize("save", [stored, exported])
+def test_branches_short_turns_and_expresses_count_where_they_take_riders_on(tmp_path, save):
+    """Every 900 s: a bus to 20, an express to the branch's end at 30, and a short turn to 10."""
+    patterns = {0: (0, 5, 10, 20), 300: (0, 10, 30), 600: (0, 5, 10)}
+    events = [
+        event(0, f"t{start_s}", "observed", start_s + 7 + 10 * s, note=str(s), position=s, **known)
+        for offset_s, path in patterns.items()
+        for start_s in range(offset_s, 9001, 900)
+        for s in path
+        for known in [{"is_last": int(s == path[-1])}]
+    ]
+    (day,) = pilot(save(tmp_path / "log", events)).to_dict()["days"]
+    # Stop 5 lacks the express and stop 10 the short turn, so both have headways of 300 and 600 s.
+    uneven_s = (300**2 + 600**2) / 2 / 900
+    assert day["wait_s"] == pytest.approx((150 + 2 * uneven_s + 2 * 450) / 5)
+    assert (day["trips"], day["trip_time_s"]) == (31, 200)
+
+
 def sides(result):
     return {day["date"][-2:]: day["left_out"] or day["on"] for day in result.to_dict()["days"]}
 

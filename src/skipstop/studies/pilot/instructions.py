@@ -1,12 +1,11 @@
 """Follows each instruction in the log to its end, and counts how many were carried out."""
 
 import math
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
 from typing import Any, Literal, NamedTuple, get_args
 
-from skipstop.studies.pilot.log import Step
+from skipstop.studies.pilot.log import Row
 
 Outcome = Literal["done", "unconfirmed", "not done", "called off", "declined", "expired"]
 """How advice ended. It is unconfirmed if the driver was told, and no feed showed what followed."""
@@ -32,7 +31,7 @@ class Instruction(NamedTuple):
 
     line: str
     outcome: Outcome
-    last: Step
+    last: Row
     """Its final form: where, how long a hold, and whom it passes."""
 
     @property
@@ -47,7 +46,7 @@ class Instruction(NamedTuple):
         return is_kept and last.position > 0 and last.hold_s > 0 and last.riders_per_hour > 0
 
 
-def instructions_in(line: str, steps: Sequence[Step]) -> Iterator[Instruction]:
+def instructions_in(line: str, steps: Sequence[Row]) -> Iterator[Instruction]:
     """Yield the instructions of one line and day.
 
     Advice that never fell due is not one: the policy took it back, other advice for the same stop
@@ -55,14 +54,14 @@ def instructions_in(line: str, steps: Sequence[Step]) -> Iterator[Instruction]:
     """
     cancelled = {step.trip for step in steps if step.event == "cancelled"}
     taken_back = {
-        (step.trip, step.position, int(step.at_s))
+        (step.trip, step.position, int(step.at))
         for step in steps
         if step.event in _PASSING_ON and not _asks_something(step)
     }
-    lives: dict[tuple[str, str], list[Step]] = {}
+    lives: dict[tuple[str, str], list[Row]] = {}
     # A stop that is promised to a rider is logged as restored too, but with no advice.
     known = (step for step in steps if step.event in _ORDER and not math.isnan(step.hold_s))
-    for step in sorted(known, key=lambda step: (int(step.at_s), _ORDER.index(step.event))):
+    for step in sorted(known, key=lambda step: (int(step.at), _ORDER.index(step.event))):
         lives.setdefault((step.trip, step.instruction_id), []).append(step)
     # A proposal that lapsed and was then made again for the same stop counts only once.
     latest = {(life[0].trip, life[0].position): life for life in lives.values()}
@@ -75,7 +74,7 @@ def instructions_in(line: str, steps: Sequence[Step]) -> Iterator[Instruction]:
             is_moot = (
                 last.event == "replaced"
                 or last.trip in cancelled
-                or (last.trip, last.position, int(last.at_s)) in taken_back
+                or (last.trip, last.position, int(last.at)) in taken_back
             )
             if outcome != "called off" or not is_moot or last.riders_passed > 0:
                 yield Instruction(line, outcome, last)
@@ -87,55 +86,43 @@ def instructions_in(line: str, steps: Sequence[Step]) -> Iterator[Instruction]:
             yield Instruction(line, "expired", last)
 
 
-def _asks_something(step: Step) -> bool:
+def _asks_something(step: Row) -> bool:
     return step.hold_s > 0 or step.stops_skipped > 0
 
 
-@dataclass(frozen=True)
-class Tally:
+class Tally(Counter[Outcome]):
     """How many instructions ended in each way."""
-
-    counts: Counter[Outcome]
-
-    @classmethod
-    def of(cls, instructions: Iterable[Instruction]) -> "Tally":
-        return cls(Counter(instruction.outcome for instruction in instructions))
 
     @property
     def compliance(self) -> float | None:
         """The share that reached the driver, stood, and was not seen to be ignored."""
-        total = self.counts.total()
-        return (self.counts["done"] + self.counts["unconfirmed"]) / total if total else None
+        return (self["done"] + self["unconfirmed"]) / self.total() if self else None
 
     def to_dict(self) -> dict[str, Any]:
-        counts = {name.replace(" ", "_"): self.counts[name] for name in get_args(Outcome)}
-        return {"instructions": self.counts.total(), **counts, "compliance": self.compliance}
+        counts = {name.replace(" ", "_"): self[name] for name in get_args(Outcome)}
+        return {"instructions": self.total(), **counts, "compliance": self.compliance}
 
 
 def by_stop(instructions: Iterable[Instruction]) -> list[tuple[str, int, str, Tally]]:
     """Return the line, position, name and tally of each stop at which advice was given."""
-    groups: dict[tuple[str, int], list[Instruction]] = {}
-    for instruction in instructions:
-        groups.setdefault((instruction.line, instruction.last.position), []).append(instruction)
-    return [
-        (line, position, own[-1].last.stop_name or "First stop", Tally.of(own))
-        for (line, position), own in sorted(groups.items())
-    ]
+    tallies, names = defaultdict[tuple[str, int], Tally](Tally), {}
+    for line, outcome, last in instructions:
+        tallies[line, last.position][outcome] += 1
+        names[line, last.position] = last.stop_name or "First stop"
+    return [(*stop, names[stop], tallies[stop]) for stop in sorted(tallies)]
 
 
-def by_hour(instructions: Iterable[Instruction]) -> list[tuple[int, Tally]]:
+def by_hour(instructions: Sequence[Instruction]) -> list[tuple[int, Tally]]:
     """Return the tally of each local hour of the day in which advice ended."""
-    groups: dict[int, list[Instruction]] = {}
-    for instruction in instructions:
-        groups.setdefault(instruction.last.hour, []).append(instruction)
-    return [(hour, Tally.of(own)) for hour, own in sorted(groups.items())]
+    hours = sorted({one.last.hour for one in instructions})
+    return [(h, Tally(one.outcome for one in instructions if one.last.hour == h)) for h in hours]
 
 
-def declines_in(steps: Iterable[Step]) -> list[str]:
+def declines_in(steps: Iterable[Row]) -> list[str]:
     """Return the note of each time that a dispatcher declined, even advice to call a hold off."""
     declined = (step for step in steps if step.event == "declined")
     # Exports that overlap may have been joined, which repeats rows.
-    return list({(s.trip, s.instruction_id, s.at_s): s.note for s in declined}.values())
+    return list({(s.trip, s.instruction_id, s.at): s.note for s in declined}.values())
 
 
 def decline_reasons(notes: Iterable[str]) -> list[tuple[str, int]]:

@@ -9,10 +9,11 @@ from typing import Any, Literal
 
 from skipstop.common.caveats import Caveat, ranked
 from skipstop.common.errors import InputError, counted, listed, quoted, suggestion
+from skipstop.live.lot import DRAWN, ON
 from skipstop.studies.pilot import instructions as following
 from skipstop.studies.pilot.change import LEAST_DAYS, Change, change_in
 from skipstop.studies.pilot.instructions import Instruction, Tally
-from skipstop.studies.pilot.log import PilotLog
+from skipstop.studies.pilot.log import LineDays
 from skipstop.studies.pilot.measures import measure
 from skipstop.studies.pilot.sides import STRAY_SHARE, PilotDay, sorted_days
 
@@ -33,9 +34,9 @@ class PilotResult:
     by_lot: bool
     """Whether the service drew the days by lot."""
     warnings: tuple[str, ...]
-    _days: Sequence[PilotDay] = field(repr=False)
-    _instructions: Sequence[Instruction] = field(repr=False)
-    _decline_notes: Sequence[str] = field(default=(), repr=False)
+    days: Sequence[PilotDay] = field(repr=False)
+    instructions: Sequence[Instruction] = field(repr=False)
+    decline_notes: Sequence[str] = field(default=(), repr=False)
 
     @property
     def days_on(self) -> int:
@@ -50,19 +51,19 @@ class PilotResult:
     @property
     def wait_change_percent(self) -> float | None:
         """The change in the mean wait, negative for a fall. None unless both sides have a day."""
-        wait = self._changes["wait_s"]
+        wait = self.changes["wait_s"]
         return wait.percent if wait else None
 
     @property
     def wait_change_ci95(self) -> tuple[float, float] | None:
         """The 95% interval of that change. None with under three days on either side."""
-        wait = self._changes["wait_s"]
+        wait = self.changes["wait_s"]
         return wait.ci95 if wait else None
 
     @property
     def compliance(self) -> float | None:
         """The share of the advice that was carried out, from 0 to 1. None if there was none."""
-        return self._tally.compliance
+        return self.tally.compliance
 
     @property
     def verdict(self) -> Verdict:
@@ -75,12 +76,12 @@ class PilotResult:
     @property
     def more_days_needed(self) -> int:
         """About how many more days a verdict needs. With no interval, the fewest that give one."""
-        return sum(self._more_days)
+        return sum(self.more_days)
 
     @property
-    def _more_days(self) -> tuple[int, int]:
+    def more_days(self) -> tuple[int, int]:
         """The days on and the days off that are still needed."""
-        wait, each = self._changes["wait_s"], LEAST_DAYS
+        wait, each = self.changes["wait_s"], LEAST_DAYS
         if self.verdict != "cannot tell yet":
             return 0, 0
         if wait and wait.ci95:
@@ -90,34 +91,34 @@ class PilotResult:
         return max(each - self.days_on, 0), max(each - self.days_off, 0)
 
     @cached_property
-    def _compared(self) -> list[PilotDay]:
-        return [day for day in self._days if not day.left_out]
+    def compared(self) -> list[PilotDay]:
+        return [day for day in self.days if not day.left_out]
 
     @cached_property
-    def _changes(self) -> dict[str, Change | None]:
-        return {figure: change_in(figure, self._compared) for figure in FIGURES}
+    def changes(self) -> dict[str, Change | None]:
+        return {figure: change_in(figure, self.compared) for figure in FIGURES}
 
     @cached_property
-    def _tally(self) -> Tally:
-        return Tally.of(self._instructions)
+    def tally(self) -> Tally:
+        return Tally(one.outcome for one in self.instructions)
 
     @cached_property
-    def _by_line(self) -> "dict[str, PilotResult]":
+    def by_line(self) -> "dict[str, PilotResult]":
         return {
             line: PilotResult(
                 self.detect_percent,
                 self.by_lot,
                 (),
-                [day for day in self._days if day.measures.line == line],
-                [one for one in self._instructions if one.line == line],
+                [day for day in self.days if day.measures.line == line],
+                [one for one in self.instructions if one.line == line],
             )
-            for line in sorted({day.measures.line for day in self._days})
+            for line in sorted({day.measures.line for day in self.days})
         }
 
     @cached_property
-    def _passed(self) -> dict[str, float | None]:
+    def passed(self) -> dict[str, float | None]:
         """The riders whom skips passed on a day on, and what they waited."""
-        on = [day.measures for day in self._compared or self._days if day.is_on]
+        on = [day.measures for day in self.compared or self.days if day.is_on]
         riders = sum(day.riders_passed for day in on)
         weights = [day.trips if math.isnan(day.riders) else day.riders for day in on]
         added_s = sum(w * day.passed_share_of_wait_s for w, day in zip(weights, on, strict=True))
@@ -129,32 +130,31 @@ class PilotResult:
 
     def _dates_on_side(self, is_on: bool) -> int:
         """Count a side's days. While nothing can be compared, all the days so far count."""
-        return len({d.measures.date for d in self._compared or self._days if d.is_on is is_on})
+        return len({d.measures.date for d in self.compared or self.days if d.is_on is is_on})
 
     def to_dict(self) -> dict[str, Any]:
         """Return what `skipstop pilot --json` prints."""
         return {
-            **self._summary(),
+            **self.summary(),
             "by_lot": self.by_lot,
             "detect_percent": self.detect_percent,
             "compliance_by_stop": [
                 {"line": line, "position": position, "stop": stop, **tally.to_dict()}
-                for line, position, stop, tally in following.by_stop(self._instructions)
+                for line, position, stop, tally in following.by_stop(self.instructions)
             ],
             "compliance_by_hour": [
-                {"hour": hour, **tally.to_dict()}
-                for hour, tally in following.by_hour(self._instructions)
+                {"hour": h, **tally.to_dict()} for h, tally in following.by_hour(self.instructions)
             ],
             "decline_reasons": [
                 {"reason": reason, "count": count}
-                for reason, count in following.decline_reasons(self._decline_notes)
+                for reason, count in following.decline_reasons(self.decline_notes)
             ],
-            "lines": [{"line": line, **own._summary()} for line, own in self._by_line.items()],
-            "days": list(map(_day_dict, self._days)),
+            "lines": [{"line": line, **own.summary()} for line, own in self.by_line.items()],
+            "days": list(map(_day_dict, self.days)),
             "warnings": list(self.warnings),
         }
 
-    def _summary(self) -> dict[str, Any]:
+    def summary(self) -> dict[str, Any]:
         return {
             "verdict": self.verdict,
             "days_on": self.days_on,
@@ -163,47 +163,58 @@ class PilotResult:
             "wait_change_percent": self.wait_change_percent,
             "wait_change_ci95": self.wait_change_ci95 and list(self.wait_change_ci95),
             "compliance": self.compliance,
-            **{figure: change and change.to_dict() for figure, change in self._changes.items()},
-            "passed_riders": self._passed,
-            "advice": self._tally.to_dict(),
+            **{figure: change and change.to_dict() for figure, change in self.changes.items()},
+            "passed_riders": self.passed,
+            "advice": self.tally.to_dict(),
         }
 
 
 def judge(
-    log: PilotLog, dates: tuple[dt.date, dt.date], lines: Collection[str], detect_percent: float
+    name: str,
+    log: LineDays,
+    dates: tuple[dt.date, dt.date],
+    lines: Collection[str],
+    detect_percent: float,
+    assumed: Sequence[str],
 ) -> PilotResult:
     """Measure each day of a log, and compare its days on with its days off.
 
     Args:
+        name: what messages call the file.
         log: the service's log.
         dates: the first and the last service day to take.
         lines: the ids of the lines to take. With none, all are taken.
         detect_percent: the fall in the mean wait that the pilot should be able to show.
+        assumed: the reader's warnings, which are complete once the log has been gone through.
     """
-    measures, instructions, notes, seen_lines, seen_dates = [], [], [], set(), set()
-    for day in log.line_days:
-        seen_lines.add(day.line)
-        seen_dates.add(day.date)
-        if dates[0] <= day.date <= dates[1] and (not lines or day.line in lines):
-            own = list(following.instructions_in(day.line, day.steps))
-            measures.append(measure(day, own))
+    measures, instructions, notes, lot, seen_lines, seen_dates = [], [], [], {}, set(), set()
+    for line, date, rows in log:
+        if rows[0].event == DRAWN:
+            lot[date] = rows[-1].note.casefold() == ON
+            continue
+        seen_lines.add(line)
+        seen_dates.add(date)
+        if dates[0] <= date <= dates[1] and (not lines or line in lines):
+            own = list(following.instructions_in(line, rows))
+            measures.append(measure(line, date, rows, own))
             instructions += own
-            notes += following.declines_in(day.steps)
+            notes += following.declines_in(rows)
     if not seen_lines:
         raise InputError(
-            f"{log.name}: the log has no buses yet. Run `skipstop serve` with a feed first."
+            f"{name}: the log has no buses yet. Run `skipstop serve` with a feed first."
         )
     for line in sorted(set(lines) - seen_lines):
         hint = suggestion(line, sorted(seen_lines))
-        raise InputError(f"{log.name}: the log has no line {quoted(line)}. {hint}")
+        raise InputError(f"{name}: the log has no line {quoted(line)}. {hint}")
     if not measures:
         raise InputError(
-            f"{log.name}: the log has nothing for these days. It runs from {min(seen_dates)} to "
+            f"{name}: the log has nothing for these days. It runs from {min(seen_dates)} to "
             f"{max(seen_dates)}; choose --first and --last to take some in."
         )
-    lot = log.lot if any(day.date in log.lot for day in measures) else {}
+    lot = lot if any(day.date in lot for day in measures) else {}
     days = sorted_days(sorted(measures, key=lambda day: (day.date, day.line)), lot)
-    warnings = ranked([*log.warnings, *_warnings(days, bool(lot), Tally.of(instructions))])
+    tally = Tally(one.outcome for one in instructions)
+    warnings = ranked([*assumed, *_warnings(days, bool(lot), tally)])
     return PilotResult(detect_percent, bool(lot), tuple(warnings), days, instructions, notes)
 
 
@@ -244,8 +255,8 @@ def _warnings(days: Sequence[PilotDay], by_lot: bool, tally: Tally) -> Iterator[
     has_riders = {not math.isnan(day.riders) for day in (*on, *off)}
     if len(has_riders) > 1:
         yield Caveat(
-            "Only a part of the log says where riders board, as after an upgrade, so its days are "
-            "not measured alike. Judge each part alone, with --first and --last or with --line."
+            "Only a part of the log says where riders board, so its days are not measured "
+            "alike. Judge each part alone, with --first and --last or with --line."
         )
     elif has_riders == {False}:
         yield Caveat(

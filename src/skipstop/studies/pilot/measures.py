@@ -1,22 +1,28 @@
-"""Measures one line on one day: how long riders waited, how regular it was, and its trip time."""
+"""Turns one line's day of the service's log into `Visits`, and measures it."""
 
 import datetime as dt
+import functools
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import dataclass, field, replace
+from itertools import pairwise
 
 import numpy as np
 
 from skipstop.common.arrays import Floats, Ints
 from skipstop.common.clock import HOUR_S
-from skipstop.measures.regularity import cv_by_stop, headways_s, mean_or_none
+from skipstop.measures.regularity import mean_by_stop, ratio, waiting_s
+from skipstop.measures.table import Sample
+from skipstop.measures.visits import Visits
 from skipstop.studies.pilot.instructions import Instruction
-from skipstop.studies.pilot.log import LoggedLineDay
+from skipstop.studies.pilot.log import OBSERVED, Row
 
 # A gap is a break in the service or in the feed, and no headway, if it is longer than both this
 # time and this many usual headways.
 _BREAK_S, _BREAK_HEADWAYS = 45 * 60, 5
+# If more than this share of the buses between two stops are not seen at a third, they are not
+# missed there: they are expresses, or take another road.
+_MOST_MISSED_SHARE = 0.2
 
 
 @dataclass(frozen=True)
@@ -32,8 +38,9 @@ class DayMeasures:
     """The mean wait of a rider who comes at random. It includes `passed_share_of_wait_s`."""
     headway_cv: float = math.nan
     trip_time_s: float = math.nan
-    """The mean time from the first stop to `last_position`."""
-    last_position: int = 0
+    """The mean of the `running_s` to the line's usual last stop, which only all the days show."""
+    running_s: dict[int, Floats] = field(default_factory=dict)
+    """The times of the trips from the line's first stop, by the position of their last."""
     riders: float = math.nan
     """The boardings that the line file expects during the logged headways."""
     riders_passed: float = 0.0
@@ -45,61 +52,87 @@ class DayMeasures:
     """How many gaps were too long to count as headways."""
 
 
-def measure(day: LoggedLineDay, instructions: Sequence[Instruction]) -> DayMeasures:
-    """Return a day's figures, from its passages and the instructions that were given on it."""
-    passages = day.passages
-    if not passages.trips:
-        return DayMeasures(day.line, day.date)
-    trips, rows = np.unique(passages.trips, return_inverse=True)
-    positions, columns = np.unique(passages.positions, return_inverse=True)
-    times_s, riders_per_s, dwell_s = np.full((3, len(trips), len(positions)), np.nan)
-    times_s[rows, columns] = passages.at_s - passages.at_s.min()
-    riders_per_s[rows, columns] = passages.riders_per_hour / HOUR_S
-    dwell_s[rows, columns] = passages.usual_dwell_s
-    _fill_in(times_s, riders_per_s, dwell_s)
-    gaps_s = headways_s(times_s)
-    if not np.nansum(gaps_s):
-        return DayMeasures(day.line, day.date, len(trips), float(passages.is_paused.mean()))
-    is_break = gaps_s > max(_BREAK_S, _BREAK_HEADWAYS * float(np.nanmedian(gaps_s)))
-    gaps_s[is_break] = np.nan
+def measure(
+    line: str, date: dt.date, rows: Sequence[Row], instructions: Sequence[Instruction]
+) -> DayMeasures:
+    """Return a day's figures, from its rows and the instructions that were given on it."""
+    if not (passages := [row for row in rows if row.event == OBSERVED]):
+        return DayMeasures(line, date)
+    trips, positions, visits = _visits_of(line, passages)
+    day = DayMeasures(line, date, len(trips), float(np.mean([row.paused for row in passages])))
+    figures = Sample([visits]).figures("wait_s", "rider_wait_s", "headway_cv")
+    if figures["wait_s"] is None:
+        return day
 
-    has_riders = bool(np.nansum(riders_per_s * gaps_s) > 0)
-    boardings = riders_per_s * gaps_s if has_riders else gaps_s
-    skips = [one for one in instructions if one.passes_riders]
-    riders_passed = np.array([one.last.riders_passed for one in skips])
-    headways = _Headways(trips.tolist(), positions, times_s, gaps_s)
-    ahead_s, behind_s = headways.around_s(skips)
-    priced_s = np.array([one.last.added_wait_s for one in skips])
-    behind_s = np.where(np.isnan(priced_s), behind_s, priced_s)
-    # Passages are arrivals, and riders who come while a bus stands board it with no wait.
-    empty_s = (gaps_s - np.nan_to_num(dwell_s)).clip(min=0)
-    waited_s = np.nansum((riders_per_s if has_riders else 1) * empty_s**2 / 2)
-    if has_riders:
-        waited_s -= headways.spared_by_holds_s(instructions)
-        share_s = riders_passed @ behind_s / np.nansum(boardings)
+    def around_s(step: Row) -> Floats:
+        """Return the headways ahead of and behind a bus as last seen, or else the day's mean."""
+        pair_s = np.full(2, np.nan)
+        if step.trip in trips:
+            n = trips.index(step.trip)
+            seen = np.flatnonzero(np.isfinite(visits.times_s[n]))
+            s = seen[max(positions[seen].searchsorted(step.position, "right") - 1, 0)]
+            times_s = np.where(visits.is_of_use[:, s], visits.times_s[:, s], np.nan)
+            later = np.flatnonzero(times_s > times_s[n])
+            own = [n, *later[times_s[later].argsort()[:1]]]
+            pair_s[: len(own)] = visits.headways_s[own, s]
+        return np.nan_to_num(pair_s, nan=float(np.nanmean(visits.headways_s)))
+
+    skips = [one.last for one in instructions if one.passes_riders]
+    added_s = [s if (s := skip.added_wait_s) >= 0 else around_s(skip)[1] for skip in skips]
+    passed = np.array([skip.riders_passed for skip in skips])
+    if (wait_s := figures["rider_wait_s"]) is not None:
+        riders = float(np.nansum(visits.boardings))
+        share_s = passed @ added_s / riders
+        # Passages are arrivals, but riders who come during a hold board the bus that stands.
+        for hold in (one.last for one in instructions if one.stands_for_riders):
+            spared_s = waiting_s(behind_s := around_s(hold)[1]) - waiting_s(behind_s, hold.hold_s)
+            wait_s -= float(spared_s) * hold.riders_per_hour / HOUR_S / riders
     else:
         # With no count of all riders, every stop is taken to be equally busy. A skip then joins
         # two headways at each of its stops, out of all the headways at all the stops.
-        stops = np.array([one.last.stops_skipped for one in skips]) / max(positions[-1], 1)
-        share_s = stops @ (ahead_s * behind_s) / np.nansum(gaps_s, axis=0).max()
-    is_end_to_end = positions[0] == 0 < positions[-1]
-    trip_time_s = mean_or_none(times_s[:, -1] - times_s[:, 0]) if is_end_to_end else None
-    cv = mean_or_none(cv_by_stop(gaps_s))
-    return DayMeasures(
-        line=day.line,
-        date=day.date,
-        trips=len(trips),
-        paused_share=float(passages.is_paused.mean()),
-        wait_s=float(waited_s / np.nansum(boardings) + share_s),
-        headway_cv=math.nan if cv is None else cv,
-        trip_time_s=trip_time_s or math.nan,
-        last_position=int(positions[-1]),
-        riders=float(np.nansum(boardings)) if has_riders else math.nan,
-        riders_passed=float(riders_passed.sum()),
-        passed_wait_s=float(riders_passed @ behind_s),
+        wait_s, riders = figures["wait_s"], math.nan
+        joined = sum(skip.stops_skipped * around_s(skip).prod() for skip in skips)
+        share_s = joined / max(positions[-1], 1) / np.nansum(visits.headways_s, axis=0).max()
+    last = positions[np.nanargmax(visits.times_s, axis=1)]
+    is_timed = (visits.running_s > 0) & (positions[np.nanargmin(visits.times_s, axis=1)] == 0)
+    return replace(
+        day,
+        wait_s=float(wait_s + share_s),
+        headway_cv=math.nan if figures["headway_cv"] is None else figures["headway_cv"],
+        running_s={s: visits.running_s[is_timed & (last == s)] for s in set(last[is_timed])},
+        riders=riders,
+        riders_passed=float(passed.sum()),
+        passed_wait_s=float(passed @ added_s),
         passed_share_of_wait_s=float(share_s),
-        breaks=int(is_break.sum(axis=0).max()),
+        breaks=int(visits.spell.max()),
     )
+
+
+def _visits_of(line: str, passages: Sequence[Row]) -> tuple[list[str], Ints, Visits]:
+    """Return the trips, the observed positions, and the visits of those trips at those stops.
+
+    One more column stands for the last stop of each trip that was not seen to end.
+    """
+    trips, rows = np.unique([row.trip for row in passages], return_inverse=True)
+    positions, columns = np.unique([row.position for row in passages], return_inverse=True)
+    tables = np.full((4, len(trips), len(positions) + 1), np.nan)
+    values = [(row.at, row.riders_per_hour, row.usual_dwell_s, row.is_last) for row in passages]
+    tables[:, rows, columns] = np.transpose(values)
+    times_s, per_hour, dwell_s, is_last = tables
+    times_s -= np.nanmin(times_s)
+    _fill_in(times_s, per_hour, dwell_s)
+    in_turn = times_s.copy()
+    in_turn[~(is_last == 1).any(axis=1), -1] = np.inf
+    call_number = np.where(np.isnan(in_turn), -1, in_turn.argsort(kind="stable").argsort())
+    running_s = np.nanmax(times_s, axis=1) - np.nanmin(times_s, axis=1)
+    visits = Visits.of_calls(line, call_number, times_s=times_s, running_s=running_s)
+    if len(known_s := visits.headways_s[np.isfinite(visits.headways_s)]):
+        is_break = visits.headways_s > max(_BREAK_S, _BREAK_HEADWAYS * np.median(known_s))
+        breaks_s = np.where(is_break, times_s, np.nan)[is_break.any(axis=1)]
+        visits = replace(visits, spell=(times_s[:, None] >= breaks_s).sum(axis=1))
+    gaps_s, per_s = visits.headways_s, per_hour / HOUR_S
+    waited_s = per_s * waiting_s(gaps_s, np.nan_to_num(dwell_s))
+    return trips.tolist(), positions, replace(visits, boardings=per_s * gaps_s, waited_s=waited_s)
 
 
 def _fill_in(times_s: Floats, *figures: Floats) -> None:
@@ -107,50 +140,23 @@ def _fill_in(times_s: Floats, *figures: Floats) -> None:
 
     A missed bus would otherwise show as a double headway, which counts four times in the wait.
     """
-    usual_s = np.cumsum([0.0, *(max(mean_or_none(link) or 1, 1) for link in np.diff(times_s).T)])
+    logged_s = times_s.copy()
+
+    @functools.cache
+    def between(a: int, b: int) -> Floats:
+        """Return how far from stop `a` to stop `b` each stop usually is. NaN is not on the way."""
+        runs_s = logged_s[logged_s[:, b] > logged_s[:, a]]
+        shares = ratio(runs_s - runs_s[:, [a]], runs_s[:, [b]] - runs_s[:, [a]])
+        is_between = (shares > 0) & (shares < 1)
+        is_usual = (~is_between).sum(axis=0) <= max(_MOST_MISSED_SHARE * len(runs_s), 1)
+        return mean_by_stop(np.where(is_between & is_usual, shares, np.nan))
+
     for trip_s in times_s:
-        seen = np.flatnonzero(~np.isnan(trip_s))
-        inside = slice(seen[0], seen[-1])
-        trip_s[inside] = np.interp(usual_s[inside], usual_s[seen], trip_s[seen])
+        for a, b in pairwise(trip_s.argsort()[: np.isfinite(trip_s).sum()].tolist()):
+            missed_s = trip_s[a] + between(a, b) * (trip_s[b] - trip_s[a])
+            np.copyto(trip_s, missed_s, where=np.isnan(trip_s))
     for figure in figures:
         for stop_s, values in zip(times_s.T, figure.T, strict=True):
             if len(known := np.flatnonzero(~np.isnan(values))):
                 known = known[stop_s[known].argsort()]
                 values[:] = np.interp(stop_s, stop_s[known], values[known])
-
-
-class _Headways(NamedTuple):
-    """A day's passages and the headway ahead of each, as tables of [trip, observed stop]."""
-
-    trips: list[str]
-    positions: Ints
-    times_s: Floats
-    gaps_s: Floats
-
-    def around_s(self, instructions: Sequence[Instruction]) -> tuple[Floats, Floats]:
-        """Return the headways ahead of and behind each bus, as last seen before its instruction.
-
-        Where the log does not show one, the day's mean headway stands in.
-        """
-        around_s = np.full((len(instructions), 2), np.nan)
-        for pair_s, (_, _, step) in zip(around_s, instructions, strict=True):
-            if step.trip in self.trips:
-                row = self.trips.index(step.trip)
-                stop = max(int(self.positions.searchsorted(step.position, "right")) - 1, 0)
-                times_s, gaps_s = self.times_s[:, stop], self.gaps_s[:, stop]
-                pair_s[0] = gaps_s[row]
-                if len(later := np.flatnonzero(times_s > times_s[row])):
-                    pair_s[1] = gaps_s[later[times_s[later].argmin()]]
-        ahead_s, behind_s = np.nan_to_num(around_s, nan=float(np.nanmean(self.gaps_s))).T
-        return ahead_s, behind_s
-
-    def spared_by_holds_s(self, instructions: Sequence[Instruction]) -> float:
-        """Return the waiting that headways count in error, at stops where buses were held.
-
-        Passages there are arrivals, but riders who come during a hold board the bus that stands.
-        """
-        holds = [one for one in instructions if one.stands_for_riders]
-        hold_s = np.array([one.last.hold_s for one in holds])
-        riders_per_s = np.array([one.last.riders_per_hour for one in holds]) / HOUR_S
-        _, behind_s = self.around_s(holds)
-        return float(riders_per_s @ (behind_s**2 - (behind_s - hold_s).clip(min=0) ** 2) / 2)

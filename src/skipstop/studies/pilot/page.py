@@ -15,20 +15,20 @@ _MOST_CHARTS = 6
 
 def pilot_page(result: PilotResult) -> str:
     """Return the page's HTML."""
-    lines = result._by_line if len(result._by_line) <= _MOST_CHARTS else {}
-    charts = [_waits(line, own) for line, own in lines.items() if own._compared]
+    lines = result.by_line if len(result.by_line) <= _MOST_CHARTS else {}
+    charts = [_waits(line, own) for line, own in lines.items() if own.compared]
     return render("pilot.html", result=result, text=text, charts=charts)
 
 
 def _waits(line: str, result: PilotResult) -> Markup:
     """Draw one line's mean wait on each day, with the mean of each side."""
-    wait = result._changes["wait_s"]
+    wait = result.changes["wait_s"]
     with drawing(2.9) as figure:
         axes = figure.subplots()
         for label, colour, marker, days in (
-            ("Off", ORANGE, "s", [day for day in result._compared if not day.is_on]),
-            ("On", BLUE, "o", [day for day in result._compared if day.is_on]),
-            ("Left out", GREY, "x", [day for day in result._days if day.left_out]),
+            ("Off", ORANGE, "s", [day for day in result.compared if not day.is_on]),
+            ("On", BLUE, "o", [day for day in result.compared if day.is_on]),
+            ("Left out", GREY, "x", [day for day in result.days if day.left_out]),
         ):
             if days:
                 dates = date2num([day.measures.date for day in days])  # type: ignore[no-untyped-call]

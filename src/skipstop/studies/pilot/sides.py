@@ -3,6 +3,7 @@
 import datetime as dt
 import math
 import statistics
+from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
@@ -43,16 +44,17 @@ def sorted_days(days: Sequence[DayMeasures], lot: Mapping[dt.date, bool]) -> lis
         lot: the days that were drawn, with True for a day on. It is empty if none was.
     """
     trips: dict[tuple[str, str], list[int]] = {}
-    last_position: dict[str, int] = {}
+    ends: dict[str, Counter[int]] = defaultdict(Counter)
     for day in days:
         trips.setdefault(_group(day), []).append(day.trips)
-        last_position[day.line] = max(day.last_position, last_position.get(day.line, 0))
+        ends[day.line].update({s: len(times_s) for s, times_s in day.running_s.items()})
     broken = (d.date for d in days if lot.get(d.date) is False and d.paused_share < 1 - STRAY_SHARE)
     lot_ends = min(broken, default=dt.date.max)
 
     def side_of(day: DayMeasures) -> PilotDay:
-        if day.last_position < last_position[day.line]:
-            day = replace(day, trip_time_s=math.nan)
+        # Only trips of one length are compared: those to the line's commonest last stop.
+        for last in day.running_s.keys() & dict(ends[day.line].most_common(1)):
+            day = replace(day, trip_time_s=float(day.running_s[last].mean()))
         if day.trips < _LEAST_TRIPS or math.isnan(day.wait_s):
             return PilotDay(day, None, "too few buses were seen")
         if day.trips < _LEAST_SHARE_OF_TRIPS * statistics.median(trips[_group(day)]):

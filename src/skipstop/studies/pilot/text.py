@@ -1,11 +1,12 @@
 """Puts a pilot's result into words and tables, which the terminal and the page both show."""
 
 import math
-from collections.abc import Iterator, Sequence
-from typing import NamedTuple, get_args
+from collections.abc import Iterator
+from typing import get_args
 
 from skipstop.common.clock import duration
 from skipstop.common.errors import counted, printable
+from skipstop.common.formatting import Table, percent
 from skipstop.studies.pilot import instructions as following
 from skipstop.studies.pilot.change import LEAST_DAYS, POWER, Change
 from skipstop.studies.pilot.instructions import Outcome, Tally
@@ -20,17 +21,9 @@ _OUTCOMES: tuple[Outcome, ...] = get_args(Outcome)
 _MOST_REASONS = 12
 
 
-class Table(NamedTuple):
-    """A table of words, whose first column names the rows."""
-
-    title: str
-    headings: Sequence[str]
-    rows: Sequence[Sequence[str]]
-
-
 def heading(result: PilotResult) -> str:
-    dates = [day.measures.date for day in result._days]
-    lines = list(result._by_line)
+    dates = [day.measures.date for day in result.days]
+    lines = list(result.by_line)
     which = f"line {printable(lines[0])}" if len(lines) == 1 else f"{len(lines)} lines"
     return f"Pilot on {which}, {min(dates)} to {max(dates)}"
 
@@ -42,13 +35,13 @@ def days_compared(result: PilotResult) -> str:
 
 def verdict(result: PilotResult) -> str:
     """Return the headline: what happened to waits, and how sure that is."""
-    wait = result._changes["wait_s"]
+    wait = result.changes["wait_s"]
     if wait is None or wait.ci95 is None:
         return (
             f"Cannot tell yet. It takes {LEAST_DAYS} days on and {LEAST_DAYS} off to judge a "
             f"change, so run at least {_more_days(result)}."
         )
-    found = f"{percent(wait.percent)} (95% interval {interval(wait)})"
+    found = f"{change_words(wait.percent)} (95% interval {interval(wait)})"
     if wait.is_clear:
         way = "fell" if wait.percent < 0 else "rose"
         return (
@@ -65,16 +58,16 @@ def verdict(result: PilotResult) -> str:
 
 
 def _more_days(result: PilotResult) -> str:
-    on, off = result._more_days
+    on, off = result.more_days
     return f"{counted(on + off, 'more day')} ({on} on, {off} off)"
 
 
 def costs(result: PilotResult) -> Iterator[str]:
     """Yield what belongs beside the headline: who pays, and how much advice was followed."""
-    if (trip := result._changes["trip_time_s"]) and trip.is_clear:
+    if (trip := result.changes["trip_time_s"]) and trip.is_clear:
         way = "longer, which riders aboard and the timetable bear" if trip.percent > 0 else "less"
         yield f"Trips took {duration(trip.on - trip.off)} {way}."
-    passed = result._passed
+    passed = result.passed
     if extra_s := passed["extra_wait_s"]:
         yield (
             f"Skips passed an estimated {passed['per_day']:,.1f} riders a day, who each waited "
@@ -83,57 +76,55 @@ def costs(result: PilotResult) -> Iterator[str]:
         )
     elif result.days_on:
         yield "No rider was passed by a skip."
-    tally = result._tally
+    tally = result.tally
     if tally.compliance is not None:
-        unconfirmed = tally.counts["unconfirmed"]
+        unconfirmed = tally["unconfirmed"]
         yield (
-            f"{tally.compliance:.0%} of {counted(tally.counts.total(), 'instruction')} were "
+            f"{tally.compliance:.0%} of {counted(tally.total(), 'instruction')} were "
             "carried out"
             + (f", counting {unconfirmed:,} that no feed confirmed." if unconfirmed else ".")
         )
 
 
-def percent(value: float) -> str:
-    """Write a change with its sign, and with enough decimals not to look like zero."""
-    return f"{value:+.{1 if abs(value) >= 0.05 or not value else 3}f}%".replace("-", "−")
+def change_words(value: float) -> str:
+    return percent(value, signed=True, apart_from=[0])
 
 
 def interval(change: Change) -> str:
-    return " to ".join(map(percent, change.ci95)) if change.ci95 else "too few days"
+    return " to ".join(map(change_words, change.ci95)) if change.ci95 else "too few days"
 
 
 def changes_table(result: PilotResult) -> Table:
     rows = []
-    for figure, change in result._changes.items():
+    for figure, change in result.changes.items():
         if change:
             levels = [_level(figure, value) for value in (change.off, change.on)]
-            rows.append([_LABELS[figure], *levels, percent(change.percent), interval(change)])
+            rows.append([_LABELS[figure], *levels, change_words(change.percent), interval(change)])
     return Table("Days on against days off", ("", "Off", "On", "Change", "95% interval"), rows)
 
 
 def further_tables(result: PilotResult) -> list[Table]:
     """Return the tables by line, by stop, by hour and of reasons, less any that are empty."""
-    instructions, is_several = result._instructions, len(result._by_line) > 1
-    by_line = [
-        [line, f"{own.days_on}, {own.days_off}", percent(wait.percent), interval(wait), own.verdict]
-        if (wait := own._changes["wait_s"])
-        else [line, f"{own.days_on}, {own.days_off}", "not known", "too few days", own.verdict]
-        for line, own in result._by_line.items()
-    ]
+    instructions, is_several = result.instructions, len(result.by_line) > 1
+    by_line = []
+    for line, own in result.by_line.items() if is_several else ():
+        wait = own.changes["wait_s"]
+        change = [change_words(wait.percent), interval(wait)] if wait else ["not known"] * 2
+        by_line.append([line, f"{own.days_on}, {own.days_off}", *change, own.verdict])
     outcomes = ("Carried out", *(outcome.capitalize() for outcome in _OUTCOMES))
     by_stop = [
         [f"{line}: {stop}" if is_several else stop, *_cells(tally)]
         for line, _, stop, tally in following.by_stop(instructions)
     ]
     by_hour = [[f"{hour:02}:00", *_cells(tally)] for hour, tally in following.by_hour(instructions)]
-    reasons = following.decline_reasons(result._decline_notes)
+    reasons = following.decline_reasons(result.decline_notes)
     if rest := reasons[_MOST_REASONS:]:
         reasons[_MOST_REASONS:] = [("Other reasons", sum(count for _, count in rest))]
     tables = [
         Table(
             "Each line alone",
             ("Line", "Days on, off", "Mean wait", "95% interval", "Verdict"),
-            by_line if is_several else [],
+            by_line,
         ),
         Table("Compliance by stop", ("Stop", *outcomes), by_stop),
         Table("Compliance by hour", ("From", *outcomes), by_hour),
@@ -151,7 +142,7 @@ def days_table(result: PilotResult) -> Table:
             str(day.measures.trips),
             *(_level(figure, getattr(day.measures, figure)) for figure in _LABELS),
         ]
-        for day in result._days
+        for day in result.days
     ]
     return Table("Day by day", ("Day", "Line", "Advice", "Trips", *_LABELS.values()), rows)
 
@@ -162,13 +153,8 @@ def lines(result: PilotResult) -> Iterator[str]:
     yield ""
     yield verdict(result)
     yield from costs(result)
-    for title, headings, rows in (changes_table(result), *further_tables(result)):
-        if rows:
-            cells = [list(map(printable, row)) for row in (headings, *rows)]
-            first, *widths = (max(map(len, column)) for column in zip(*cells, strict=True))
-            yield f"\n{title}"
-            for name, *rest in cells:
-                yield "  ".join([name.ljust(first), *map(str.rjust, rest, widths)])
+    for table in filter(lambda table: table.rows, (changes_table(result), *further_tables(result))):
+        yield from ("", *table.lines())
 
 
 def _level(figure: str, value: float) -> str:
@@ -178,4 +164,4 @@ def _level(figure: str, value: float) -> str:
 
 
 def _cells(tally: Tally) -> list[str]:
-    return [f"{tally.compliance:.0%}", *(f"{tally.counts[outcome]:,}" for outcome in _OUTCOMES)]
+    return [f"{tally.compliance:.0%}", *(f"{tally[outcome]:,}" for outcome in _OUTCOMES)]
