@@ -3,7 +3,10 @@ BIN := .venv/bin
 LOWEST := .venv/lowest
 PORT := 8000
 
-.PHONY: demo live test test-lowest lint bench reference
+# Without saved bytecode, each of the tests' many processes would compile every module again.
+unexport PYTHONDONTWRITEBYTECODE
+
+.PHONY: demo live dev kernels test test-lowest lint bench reference
 
 demo: .venv/.core
 	$(BIN)/skipstop demo
@@ -11,8 +14,14 @@ demo: .venv/.core
 live: .venv/.live
 	$(BIN)/skipstop serve --demo --port $(PORT)
 
-test: .venv/.dev
-	$(BIN)/pytest -n auto --maxprocesses 4
+dev: .venv/.dev
+
+# Compiles them once, or each of the tests' workers would.
+kernels: .venv/.dev
+	$(BIN)/python -m tests.kernels
+
+test: kernels
+	$(BIN)/pytest -n auto --maxprocesses 6 --dist worksteal
 
 # Tests the lowest releases that pyproject.toml allows, in an environment of their own. They have
 # wheels for Python 3.11. `make test-lowest ONLY=tests/live` runs some of the tests.
@@ -44,8 +53,10 @@ $(BIN)/pip:
 	$(BIN)/pip install --quiet --disable-pip-version-check -e '.[live]'
 	@touch $@ .venv/.core
 
+# uv installs these many packages in a fraction of pip's time.
 .venv/.dev: pyproject.toml | $(BIN)/pip
-	$(BIN)/pip install --quiet --disable-pip-version-check -e '.[dev]'
+	$(BIN)/pip install --quiet --disable-pip-version-check uv
+	$(BIN)/uv pip install --quiet --python .venv -e '.[dev]'
 	@touch $@ .venv/.core .venv/.live
 
 $(LOWEST)/.dev: pyproject.toml

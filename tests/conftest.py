@@ -1,5 +1,6 @@
 import json
 import logging
+import os
 import shutil
 import signal
 import sys
@@ -13,6 +14,7 @@ import skipstop
 from benchmarks.made_up import DATE
 from skipstop.cli.commands.demo import copy_inputs
 from skipstop.cli.main import main
+from skipstop.common.cores import usable_cores
 from tests.live.processes import PATIENCE_S
 from tests.outside import CTA, XIAMEN
 
@@ -20,6 +22,24 @@ settings.register_profile(
     "quick", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("quick")
+
+# These files hold the longest tests. Run last, one of them would keep the other workers waiting.
+RUN_FIRST = ("test_manual.py", "test_cluster.py")
+
+
+def pytest_configure():
+    # The workers already fill the cores, and idle threads of NumPy's would spin on them.
+    os.environ["OPENBLAS_NUM_THREADS"] = "1"
+
+
+@pytest.hookimpl(optionalhook=True)
+def pytest_xdist_auto_num_workers():
+    """Many tests wait for a server or a browser, so one more worker keeps the cores busy."""
+    return usable_cores() + 1
+
+
+def pytest_collection_modifyitems(items):
+    items.sort(key=lambda item: item.path.name not in RUN_FIRST)
 
 
 @dataclass
