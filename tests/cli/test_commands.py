@@ -52,7 +52,9 @@ def test_import_then_plan(run, demo):
     boardings = sum(float(row["boardings"]) for row in southbound)
     assert found["riders"] == pytest.approx(boardings, rel=0.001)
 
-    advice = run("plan", "l.json", *WINDOW, "--late", "07:42=5", "--csv", "p.csv", "--json").json
+    advice = run(
+        "plan", "l.json", *WINDOW, "--late", "07:42=5", "--seed", 0, "--csv", "p.csv", "--json"
+    ).json
     late = advice["trips"][2]
     assert (late["trip_id"], late["departure"], late["hold_s"]) == ("7S-0742", "07:47:00", 0)
     assert late["skipped"] == [str(1001 + s) for s in late["skipped_positions"]] != []
@@ -60,7 +62,7 @@ def test_import_then_plan(run, demo):
     assert advice["saving_percent"] == pytest.approx(saving)
     assert rows_of(Path("p.csv"))[2]["skipped"].split(" | ") == late["skipped"]
 
-    words = run("plan", "l.json", *WINDOW, "--late", "7S-0742=5").out
+    words = run("plan", "l.json", *WINDOW, "--late", "7S-0742=5", "--method", "search").out
     assert "07:42  07:47  5 min late    No pick-ups at" in words
     assert "longer for the 07:48" in words
 

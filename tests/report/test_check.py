@@ -7,7 +7,8 @@ from pathlib import Path
 
 import pytest
 
-from benchmarks.made_up import DATE
+from benchmarks.made_up import DATE, Pattern, Route, Shared, write_network
+from benchmarks.made_up.route import riders_per_trip, timetable_s
 from skipstop import Line
 from skipstop.common.caveats import GRAVE_LEAD, Caveat, grave, ranked
 from tests.lines import edit_rows, imported, made_up_line
@@ -40,6 +41,29 @@ def test_a_sound_line_with_no_log_is_ready_but_unchecked(run, demo):
     assert not found["grave_warnings"]
 
 
+def test_every_pattern_and_neighbour_is_checked(run, tmp_path):
+    patterns = Pattern(), Pattern(last=5, branch=3), Pattern(first=2)
+    route = Route(stops=10, patterns=patterns, end_s=9 * 3600)
+    other = Route(id="8", stops=6, seed=1, shares=Shared(route, first=0, last=5))
+    write_network(tmp_path, [route, other])
+    neighbour = imported(tmp_path, "8").changed(neighbours=[])
+    imported(tmp_path).changed(neighbours=[neighbour]).write("l.json")
+    found = run("check", "l.json", "--json", "--html", "c.html").json
+    times_s, riders = timetable_s(route, 0), riders_per_trip(route)
+    assert {one["name"]: (one["trips"], one["timetable_s"]) for one in found["patterns"]} == {
+        "The main pattern": (10, times_s[9]),
+        "To Crosstown B3": (10, times_s[12]),
+        "From Crosstown 3": (10, times_s[9] - times_s[2]),
+    }
+    assert sum(hour["trips"] for hour in found["hours"]) == 30
+    assert {hour["timetable_s"] for hour in found["hours"]} == {times_s[9]}
+    (shared,) = found["shared"]
+    assert (shared["route_id"], shared["stops"]) == ("8", 6)
+    assert shared["shared_riders_share"] == pytest.approx(riders[:6, :6].sum() / 70, abs=0.02)
+    for text in (run("check", "l.json").out, Path("c.html").read_text("utf-8")):
+        assert "To Crosstown B3" in text and "Route 8 to Crosstown 6" in text
+
+
 def test_the_method_does_not_suit_a_half_hourly_line(run, tmp_path):
     made_up_line(tmp_path, headway_s=1800).write("l.json")
     found = run("check", "l.json", "--json").json
@@ -53,6 +77,8 @@ def test_swapped_counts_make_the_data_unsound(run, swapped, stores_severity):
     data = json.loads((swapped / "line.json").read_text("utf-8"))
     for note in () if stores_severity else data["notes"]:
         note.pop("severity", None)
+    if not stores_severity:
+        data["format"] = "skipstop-line/1"
     Line.from_dict(data).write("l.json")
     found = run("check", "l.json", "--json").json
     assert answers(found) == ["no", "yes", "not known"]

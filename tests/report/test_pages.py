@@ -36,7 +36,7 @@ def test_names_stay_text_and_pages_need_nothing_else(run, hostile):
     window = ("--from", "7:30", "--to", "8:00", "--late", "7:42=5")
     run("plan", hostile, *window, "--explain", "--html", "plan.html", "--csv", "plan.csv")
     run("check", hostile, "--html", "check.html")
-    for name, charts in (("plan.html", 3), ("check.html", 2)):
+    for name, charts in (("plan.html", 2), ("check.html", 2)):
         page = Path(name).read_text("utf-8")
         tags = Tags(page)
         assert HOSTILE in tags.text

@@ -1,4 +1,4 @@
-"""Reads the arguments that several public functions share: a line, a date and a window."""
+"""Reads the arguments that several public functions share: a line, a window and a policy."""
 
 import datetime as dt
 
@@ -23,7 +23,7 @@ TimeLike = str | float
 def network_day_with_riders(
     network: NetworkLike | PathLike, date: str | dt.date | None, settings: Settings
 ) -> NetworkDay:
-    """Return one day of a line or a route, with the settings applied. Refuse one with no riders."""
+    """Return one day of a network, with the settings applied. Refuse one with no riders."""
     source = settings.applied_to(read_network(network))
     name = source.name if isinstance(network, NetworkLike) else str(network)
     if not any(line.demand for line in source.lines):
@@ -41,6 +41,19 @@ def day_with_riders(
     return network_day_with_riders(
         line if isinstance(line, Line) else Line.read(line), date, settings
     ).days[0]
+
+
+def policy_to_use(named: str | None, *horizon_arguments: object) -> str:
+    """Return the policy that was named, or else the default one.
+
+    Args:
+        named: the name that the user gave, or None.
+        horizon_arguments: those that only the horizon policies have, each None if it was not given.
+            Whoever gives one means `skip`.
+    """
+    if named is not None:
+        return named
+    return "en-route" if all(value is None for value in horizon_arguments) else "skip"
 
 
 def parse_window(start: TimeLike, end: TimeLike) -> tuple[float, float]:

@@ -6,10 +6,13 @@ from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from skipstop.api.arguments import (
     TimeLike,
     network_day_with_riders,
     parse_window,
+    policy_to_use,
     time_in_seconds,
 )
 from skipstop.common.caveats import ranked
@@ -19,7 +22,7 @@ from skipstop.common.files import PathLike
 from skipstop.common.schema import parse, with_overrides
 from skipstop.network.day.network_day import NetworkDay
 from skipstop.network.limits import MOST_LATE_S
-from skipstop.network.network import Network, direction_name
+from skipstop.network.network import NetworkLike
 from skipstop.settings import Settings, SettingsLike, read_settings
 
 if TYPE_CHECKING:
@@ -28,12 +31,9 @@ if TYPE_CHECKING:
     from skipstop.control.state import Policy
     from skipstop.paper.solvers.result import Method
 
-# Lateness beyond this draws a warning, since it was probably typed in seconds and not in minutes.
-_SUSPICIOUSLY_LATE_S = HOUR_S
-
 
 def plan(
-    line: Network | PathLike,
+    line: NetworkLike | PathLike,
     start: TimeLike,
     end: TimeLike,
     *,
@@ -43,9 +43,9 @@ def plan(
     horizon: int | None = None,
     followers: int | None = None,
     block: bool | None = None,
-    policy: "str | Policy" = "skip",
-    method: "str | Method" = "search",
-    seed: int = 0,
+    policy: "str | Policy | None" = None,
+    method: "str | Method | None" = None,
+    seed: int | None = None,
     explain: bool = False,
     settings: SettingsLike = None,
     progress: "Progress | None" = None,
@@ -53,7 +53,7 @@ def plan(
     """Advise each trip in a window of time, and price that advice against serving every stop.
 
     Args:
-        line: A line or a route with riders, or the path of its file.
+        line: A line, a route or a network with riders, or the path of its file.
         start: The start of the window, as "H:MM" or in seconds on the service day. A trip is in the
             window if it is scheduled to leave at or after this time.
         end: The end of the window, in the same form. A trip scheduled at this very time is left
@@ -72,11 +72,12 @@ def plan(
             24. None uses the settings, where the default is 2.
         block: Whether to carry out the skips of all the planned trips before deciding again, and
             not only those of the first. None uses the settings, where the default is False.
-        policy: The name of a policy, such as "skip", "hold-and-skip" or "en-route", or your own
-            function from a line and a `State` to an `Advice`. Your own function is not given
-            `horizon`, `followers`, `block`, `method` or `seed`.
+        policy: The name of a policy, or your own function from a line and a `State` to an `Advice`.
+            None is "en-route". But `horizon`, `followers`, `block`, `method` and `seed` are only
+            for the built-in policies at the first stop, so with any of those None is "skip".
         method: The name of the method that solves each horizon, or your own function; see `solve`.
-        seed: Seeds the method. The same seed gives the same advice.
+            None is "search".
+        seed: Seeds the method. The same seed gives the same advice. None is 0.
         explain: Whether to also work out why each stop is skipped and what each rule cost. This
             plans the window several more times.
         settings: The path of a TOML settings file, or a dict of the same shape. Its keys override
@@ -89,48 +90,46 @@ def plan(
     """
     from skipstop.control.consulting import acts_en_route
     from skipstop.control.planning.explain import explain_plan
-    from skipstop.control.planning.lateness import direction_warnings, late_departures
-    from skipstop.control.planning.unlisted import unlisted_trips
+    from skipstop.control.planning.lateness import late_departures
+    from skipstop.control.planning.unlisted import Unlisted, unlisted_trips
     from skipstop.control.planning.window import plan_window
+    from skipstop.control.planning.window_plan import Window
     from skipstop.control.policies import policy_named
 
-    window_s = parse_window(start, end)
-    config = read_settings(settings)
+    span_s, config = parse_window(start, end), read_settings(settings)
     day = network_day_with_riders(line, date, config)
     sizes = {"trips": horizon, "followers": followers, "block": block}
     given = {key: value for key, value in sizes.items() if value is not None}
     lookahead = with_overrides(config.horizon, parse(type(config.horizon), given, "horizon"))
     if not callable(policy):
-        policy = policy_named(policy, lookahead, method, seed, config.en_route)
+        name = policy_to_use(policy, horizon, followers, block, method, seed)
+        policy = policy_named(name, lookahead, method or "search", seed or 0, config.en_route)
     departures_s, warnings = known_departures(departures, day, config)
-    late = list(late.items() if isinstance(late, Mapping) else late)
-    late_departures_s = late_departures(day, late)
-    warnings += direction_warnings(day, (which for which, _ in late))
-    warnings += _lateness_warnings(day, window_s, late_departures_s)
-    warnings += [
-        f"Left out: {quoted(direction_name(one.line))}, which has no trip of its main pattern in "
-        "this window."
-        for one in day.days
-        if not (one.is_main & one.due_in(*window_s)).any()
-    ]
-    unlisted = None
+    late_s, doubts = late_departures(
+        day, late.items() if isinstance(late, Mapping) else late, span_s
+    )
+    unlisted, logged_s = Unlisted(), {}
     if isinstance(departures, str | os.PathLike):
-        unlisted = unlisted_trips(day, departures_s, late_departures_s)
-    departures_s |= late_departures_s
-    logged = []
-    if acts_en_route(policy) and isinstance(departures, str | os.PathLike):
         from skipstop.feeds.fitting.planned_day import read_logged_day
 
-        logged = read_logged_day(departures, day, config.columns)
-    if logged and late_departures_s:
+        unlisted = unlisted_trips(day, departures_s, late_s)
+        for run in (
+            read_logged_day(departures, day, config.columns) if acts_en_route(policy) else ()
+        ):
+            if run.trip in day.index:
+                rank = day.all_days[day.index[run.trip][0]].line.rank
+                logged_s[run.trip] = np.array(run.times_s, dtype=np.float64)[rank]
+    if logged_s and late_s:
         raise InputError(
             "--late cannot change a logged day, whose arrivals this policy follows. Leave it out, "
             "or give --departures a table of departures."
         )
-    result = plan_window(day, window_s, departures_s, policy, progress, logged, unlisted)
+    result = plan_window(
+        Window(day, span_s, policy, departures_s | late_s, unlisted, logged_s), progress
+    )
     if explain:
-        result = explain_plan(result, departures_s, policy, progress)
-    return replace(result, warnings=tuple(ranked([*warnings, *result.warnings])))
+        result = explain_plan(result, progress)
+    return replace(result, warnings=tuple(ranked([*warnings, *doubts, *result.warnings])))
 
 
 def known_departures(
@@ -152,7 +151,7 @@ def known_departures(
     departures_s = {}
     for key, time in (given or {}).items():
         d, n = day.index[key]
-        place, due_s = f"departure of {quoted(key)}", day.days[d].departure_s[n]
+        place, due_s = f"departure of {quoted(key)}", day.all_days[d].departure_s[n]
         departures_s[key] = time_in_seconds(time, place)
         if abs(departures_s[key] - due_s) > MOST_LATE_S:
             raise InputError(
@@ -160,25 +159,3 @@ def known_departures(
                 f"{hm(due_s)}, when it is due. Give H:MM, or seconds on the service day."
             )
     return departures_s, []
-
-
-def _lateness_warnings(
-    network_day: NetworkDay, window_s: tuple[float, float], late_departures_s: Mapping[str, float]
-) -> list[str]:
-    """Return a warning for each entry of `late` that is probably not what the user meant."""
-    warnings = []
-    for trip_id, departure_s in late_departures_s.items():
-        d, trip = network_day.index[trip_id]
-        day = network_day.days[d]
-        if abs(late_s := departure_s - day.departure_s[trip]) > _SUSPICIOUSLY_LATE_S:
-            warnings.append(
-                f"--late is in minutes: trip {quoted(trip_id)} is {abs(late_s) / HOUR_S:.1f} hours "
-                "off its time."
-            )
-        if not (day.is_main & day.due_in(*window_s))[trip]:
-            warnings.append(
-                f"The late trip {quoted(trip_id)} is outside the window or the main pattern, so it "
-                f"gets no advice. It is the {hm(day.departure_s[trip])} of "
-                f"{quoted(direction_name(day.line))}. To pick another, give its trip_id."
-            )
-    return warnings

@@ -5,7 +5,9 @@ from typing import Annotated
 from typer import Argument, Option
 
 Feed = Annotated[str, Argument(metavar="FEED", help="A GTFS feed: a zip or a folder.")]
-LineFile = Annotated[str, Argument(metavar="LINE", help="A line file from `skipstop import`.")]
+LineFile = Annotated[
+    str, Argument(metavar="LINE", help="A line, route or network file from `skipstop import`.")
+]
 HorizonFile = Annotated[str, Argument(metavar="HORIZON", help="A horizon file.")]
 
 Json = Annotated[bool, Option("--json", help="Print one JSON object and nothing else.")]
@@ -36,8 +38,16 @@ Workers = Annotated[
 Scheduler = Annotated[
     str | None, Option(metavar="ADDRESS", help="Use this Dask cluster, and not this machine.")
 ]
-Seed = Annotated[int, Option(metavar="N", help="The same seed gives the same answer.")]
+Seed = Annotated[int | None, Option(metavar="N", help="The same seed gives the same answer.")]
 Method = Annotated[
-    str,
+    str | None,
     Option(metavar="NAME", help="search, exact, brute-force, hill-climbing, genetic or scip."),
+]
+Policy = Annotated[
+    str | None,
+    Option(
+        metavar="NAME",
+        help="Along the line: en-route (the default), en-route-hold or even-headway. At the first "
+        "stop: skip, hold, hold-and-skip, paper or myopic.",
+    ),
 ]

@@ -70,7 +70,8 @@ class Observations:
         )
         if advice.hold_s:
             self.record_hold(trip_id, state.position, advice.hold_s)
-        if advice.hold_s and trip_id not in self._has_left:
+        # A trip that was first seen in mid-route has no departure.
+        if advice.hold_s and trip_id in state.departures and trip_id not in self._has_left:
             self.record_terminal_hold(trip_id, state.departures[trip_id] + advice.hold_s)
         self.planned_skips = advice.later
 

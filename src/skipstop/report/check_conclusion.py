@@ -15,8 +15,8 @@ from skipstop.common.errors import counted, printable
 from skipstop.network.day import suitability
 from skipstop.network.day.network_day import NetworkDay
 from skipstop.network.day.service_day import ServiceDay
+from skipstop.network.day.suitability import LONG_HEADWAY_S
 from skipstop.network.line_parts import warnings_in
-from skipstop.network.network import direction_name
 
 if TYPE_CHECKING:
     from skipstop.simulator.calibration.calibration import Calibration
@@ -41,7 +41,7 @@ class Finding:
 
 @dataclass(frozen=True)
 class Conclusion:
-    """What `check` concludes about a line or a route."""
+    """What `check` concludes about a network."""
 
     data: Finding
     method: Finding
@@ -52,13 +52,7 @@ class Conclusion:
     def of(
         cls, day: NetworkDay, calibration: "Calibration | None", what_ifs: Sequence[str]
     ) -> "Conclusion":
-        """Judge a line or a route on one date.
-
-        Args:
-            day: the line or the route.
-            calibration: its simulation beside its vehicle log, or None if it has no log.
-            what_ifs: the warnings on any what-if under which it was simulated.
-        """
+        """Judge a network on one date, given its calibration and the warnings on any what-if."""
         findings = _on_data(day), _on_method(day), _on_simulation(calibration, what_ifs)
         return cls(*findings, has_riders=any(one.line.demand for one in day.days))
 
@@ -104,7 +98,7 @@ class Conclusion:
 
 def _on_data(network_day: NetworkDay) -> Finding:
     of_import = warnings_in(suitability.import_notes(network_day.network))
-    warnings = ranked([*of_import, *_by_direction(network_day, _on_riders)])
+    warnings = ranked([*of_import, *_by_line(network_day, _on_riders)])
     if faults := grave(warnings):
         return Finding(
             "no", f"{counted(len(faults), 'fault')} can make any answer wrong.", warnings
@@ -117,38 +111,23 @@ def _on_data(network_day: NetworkDay) -> Finding:
 def _on_riders(day: ServiceDay) -> Iterator[Caveat]:
     if day.line.demand:  # or else the import has said that there are none
         yield from suitability.riderless_day_warnings(day)
-    yield from suitability.count_warnings(day, np.flatnonzero(day.is_main))
+    yield from suitability.count_warnings(day)
 
 
 def _on_method(network_day: NetworkDay) -> Finding:
-    warnings = _by_direction(
-        network_day, lambda day: suitability.method_warnings(day, np.flatnonzero(day.is_main))
-    )
-    due_s, headways_s = np.array(
-        [
-            (day.departure_s[n], suitability.real_headway_s(day, n))
-            for day in network_day.days
-            for n in np.flatnonzero(day.is_main).tolist()
-        ]
-    ).T
-    limit = minutes(suitability.LONG_HEADWAY_S)
+    warnings = _by_line(network_day, suitability.method_warnings)
+    headways_s = np.concatenate(list(map(suitability.real_headways_s, network_day.days)))
+    limit = minutes(LONG_HEADWAY_S)
     if grave(warnings):
         return Finding("no", f"It needs a bus at least every {limit}.", warnings)
     if not warnings:
         usual = minutes(float(np.median(headways_s)))
         return Finding("yes", f"A bus is due about every {usual}, so riders come at random.")
-    hours = due_s // HOUR_S
-    frequent = tuple(
-        int(hour)
-        for hour in np.unique(hours)
-        if np.median(headways_s[hours == hour]) <= suitability.LONG_HEADWAY_S
-    )
-    spans = (
-        f"{hm(run[0] * HOUR_S)} to {hm((run[-1] + 1) * HOUR_S)}"
-        for run in np.split(np.array(frequent), np.flatnonzero(np.diff(frequent) > 1) + 1)
-        if len(run)
-    )
-    when = ", ".join(spans) or "in no whole hour"
+    hours = np.concatenate([day.departure_s for day in network_day.days]) // HOUR_S
+    frequent = [h for h in np.unique(hours) if np.median(headways_s[hours == h]) <= LONG_HEADWAY_S]
+    starts = [hm(hour * HOUR_S) for hour in frequent if hour - 1 not in frequent]
+    ends = [hm((hour + 1) * HOUR_S) for hour in frequent if hour + 1 not in frequent]
+    when = ", ".join(map("{} to {}".format, starts, ends)) or "in no whole hour"
     return Finding("partly", f"Use it when a bus is due at least every {limit}: {when}.", warnings)
 
 
@@ -166,12 +145,9 @@ def _on_simulation(calibration: "Calibration | None", what_ifs: Sequence[str]) -
     return Finding("yes", f"No figure is far from that of the log's {trips}.", warnings)
 
 
-def _by_direction(
+def _by_line(
     network_day: NetworkDay, warnings_of: Callable[[ServiceDay], Iterable[Caveat]]
 ) -> list[str]:
-    """Return each direction's warnings, which on a route are led by its name."""
-    return ranked(
-        warning.about(direction_name(day.line)) if network_day.days[1:] else warning
-        for day in network_day.days
-        for warning in warnings_of(day)
-    )
+    """Return each line's warnings, led by its name if there are several lines."""
+    about = network_day.network.about
+    return ranked(about(day.line, one) for day in network_day.days for one in warnings_of(day))

@@ -1,21 +1,20 @@
 """Puts the result of `skipstop plan` into words, for the terminal and for the page."""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 from skipstop.common.caveats import grave_lines
 from skipstop.common.clock import hm
-from skipstop.common.errors import counted, printable
+from skipstop.common.errors import counted, listed, printable
+from skipstop.common.formatting import Table, percent
 from skipstop.control import words
-from skipstop.control.planning.explain import ALL_RULES
+from skipstop.control.deciding.rule_words import rules_in_words
 from skipstop.control.planning.street_day import Instruction
-from skipstop.control.planning.window_plan import RuleCost, StopReason, TripAdvice, WindowPlan
+from skipstop.control.planning.window_plan import StopReason, TripAdvice, WindowPlan
 from skipstop.network.line import Line
-from skipstop.network.network import direction_name
-from skipstop.network.parameters import Rules
-from skipstop.network.protection import protected_stops
+from skipstop.report.along_line import pattern_words
 
-VALUED_TIME = "Dollars are valued time, not budget, and come from the model."
-EXPLANATION = (
+_EXPLANATION = (
     "A stop's figures are what it adds to all the other advice, so they do not sum to the trip's: "
     "a bus that gains time early meets fewer riders, and gains more. A rule can cost less than "
     "nothing, since a freer choice at one departure can leave worse ones for the next."
@@ -24,132 +23,151 @@ EXPLANATION = (
 _INDENT = " " * 28
 # A smaller saving rounds to no cents at all.
 _HALF_A_CENT = 0.005
-# Each rule in words, by its key in the settings.
-_ON_SKIPS = {
-    "mode": "{}",
-    "one_run": "one unbroken run a trip",
-    "max_skips": "at most {} stops",
-    "next_bus_within_min": "the next bus within {:g} min",
-    "next_bus_has_room": "room on the next bus",
-    "max_added_wait_min": "at most {:g} min more to wait",
-    "daily_skips_per_stop": "at most {} skips a day at a stop",
-    "least_saving": "a saving of at least ${:g}",
-    "least_saving_percent": "a saving of {:g}% of a trip's cost",
-}
-_OTHER_RULES = {
-    "least_break_s": "a driver's break of at least {:g} s",
-    "max_hold_s": "holds of up to {:g} s",
-    "max_hold_per_trip_s": "at most {:g} s of holding a trip",
-    "no_hold_above_load_percent": "no hold for a bus over {:g}% full",
-    "max_instructions_per_hour": "at most {:g} instructions an hour",
-    "protected_stops": "no skip at the stops that you named",
-    "protect_timed_transfers": "no skip at a timed transfer",
-    "protect_shared_stops": "no skip at a stop of another route",
-    "protect_step_free_stops": "a step-free stop beside each skip",
-}
+
+
+class Told(NamedTuple):
+    """One instruction in words. Along the line, a hold's `gain` and `who_pays` are left empty."""
+
+    instruction: Instruction
+    sentence: str
+    why: str
+    gain: str
+    who_pays: str
+    worth: str
+    stops: list[str]
+    """What `--explain` says of each stop that is skipped."""
+
+
+class Row(NamedTuple):
+    """One trip in words."""
+
+    trip: TripAdvice
+    leaves: str
+    """When it can leave, or nothing if that is not known."""
+    lateness: str
+    pattern: str
+    told: list[Told]
+    nothing: str
+    """What to tell a driver who has no instruction, if anything."""
 
 
 def heading(plan: WindowPlan) -> str:
-    day, (from_s, to_s) = plan._network_day, plan._window_s
+    day, (from_s, to_s) = plan.window.day, plan.window.span_s
     return f"{day.date:%A} {day.date}, departures from {hm(from_s)} to {hm(to_s)}"
 
 
 def verdict(plan: WindowPlan) -> str:
     """Return the summary of how many trips should skip or hold, and of what that saves."""
-    skipping = sum(bool(trip.advice.skips) for trip in plan.trips)
-    holding = sum(trip.advice.hold_s > 0 for trip in plan.trips)
-    if not (skipping or holding):
+    acting = [trip for trip in plan.trips if trip.instructions]
+    if not acting:
         which = "this trip" if len(plan.trips) == 1 else f"these {len(plan.trips)} trips"
         return f"Skip nothing: no change pays on {which}."
-    saved = plan.all_stop_cost - plan.cost
+    trips = f"{len(acting)} of {counted(len(plan.trips), 'trip')}"
+    told = counted(sum(len(trip.instructions) for trip in acting), "instruction")
+    save = "save" if plan.saving >= 0 else "lose"
     worth = (
-        f"{words.money(abs(saved))}, or {abs(plan.saving_percent):.1f}% of the cost of serving "
-        "every stop."
+        f"{words.money(abs(plan.saving))}, or {percent(abs(plan.saving_percent))} of the cost of "
+        "serving every stop."
     )
-    if plan._en_route:
-        told = counted(sum(len(trip.instructions) for trip in plan.trips), "instruction")
-        to = f"{sum(bool(trip.instructions) for trip in plan.trips)} of "
-        to += counted(len(plan.trips), "trip")
-        if plan._logged_s:
-            return (
-                f"It would have given {told} to {to}. The logged buses did not obey them. From the "
-                f"same departures, buses that obey would {'save' if saved >= 0 else 'lose'} {worth}"
-            )
+    if plan.window.logged_s:
         return (
-            f"Expect {told} for {to}. On a day of exactly average running times, that "
-            f"{'saves' if saved >= 0 else 'loses'} {worth} The policy guards against likely "
-            "delays, which such a day lacks. The simulate command gives the saving on real days."
+            f"It would have given {told} to {trips}. The logged buses did not obey them. From the "
+            f"same departures, buses that obey would {save} {worth}"
         )
-    if skipping and holding:
-        acts = f"skip stops and {holding} should hold"
+    if plan.window.en_route:
+        return (
+            f"Expect {told} for {trips}. On a day of exactly average running times, that {save}s "
+            f"{worth} The policy guards against likely delays, which such a day lacks. The "
+            "simulate command gives the saving on real days."
+        )
+    acts = ["hold"] * plan.holds + ["skip stops"] * any(trip.advice.skips for trip in acting)
+    return f"{trips} should {' or '.join(acts)}. That {save}s {worth}"
+
+
+def costs(plan: WindowPlan) -> Table:
+    """Return the window's cost in its three parts, without the advice and with it."""
+    note = "Dollars are valued time, not budget, and come from the model."
+    if others := plan.other_routes:
+        note += (
+            f" Riders also take the buses of route {listed(others)}. The first column leaves out "
+            "those buses and their riders, and the saving includes what the advice does to them."
+        )
+    before, after = ([*one.costs, one.cost] for one in (plan.street.all_stop, plan.advised))
+    parts = zip(("Riders waiting", "Riders aboard", "Buses", "Total"), before, after, strict=True)
+    rows = [[name, *map(words.money, (old, new, old - new))] for name, old, new in parts]
+    return Table("", ["", "All stops", "Advised", "Saved"], rows, note)
+
+
+def rule_costs(plan: WindowPlan) -> Table:
+    """Return what `--explain` says of each rule."""
+    rows = [[one.in_words.capitalize(), words.money(one.cost)] for one in plan.rule_costs or ()]
+    headings = ["Rule", "Further saving if it alone is lifted"]
+    return Table("What each rule cost", headings, rows, _EXPLANATION)
+
+
+def plan_rules(plan: WindowPlan) -> Iterator[str]:
+    """Yield the rules that bind the plan's policy: once, or for each line if they differ."""
+    network, en_route = plan.window.day.network, plan.window.en_route
+    phrases = [rules_in_words(line, plan.holds, en_route) for line in network.lines]
+    if len(set(phrases)) == 1:
+        yield f"Rules: {phrases[0]}."
     else:
-        acts = "skip stops" if skipping else "hold"
-    return (
-        f"{skipping or holding} of {counted(len(plan.trips), 'trip')} should {acts}. That "
-        f"{'saves' if saved >= 0 else 'loses'} {worth}"
+        yield from map("{}: {}.".format, map(network.label, network.lines), phrases)
+
+
+def line_name(plan: WindowPlan, d: int) -> str:
+    """Return the name of line d, or nothing if it is the only one."""
+    day = plan.window.day
+    return day.network.label(day.days[d].line) if day.days[1:] else ""
+
+
+def rows_by_line(plan: WindowPlan) -> dict[int, list[Row]]:
+    """Return the trips of each line that has some in the window, in the order of departure."""
+    rows: dict[int, list[Row]] = {}
+    for trip in plan.trips:
+        rows.setdefault(plan.window.day.index[trip.trip_id][0], []).append(_row(plan, trip))
+    return dict(sorted(rows.items()))
+
+
+def _row(plan: WindowPlan, trip: TripAdvice) -> Row:
+    day, n = plan.window.locate(trip.trip_id)
+    is_unknown, late_s = (
+        trip.trip_id in plan.window.unlisted.unknown,
+        trip.departure_s - trip.scheduled_s,
+    )
+    if round(late_s / 60):  # Both times drop their seconds, and must differ by what is said.
+        late_s = 60 * (trip.departure_s // 60 - trip.scheduled_s // 60)
+    leaves = hm(trip.departure_s), words.lateness(late_s)
+    if not trip.departure_known:
+        leaves = "", "unknown" if is_unknown else "not listed"
+    told = [_told(plan, trip, one) for one in trip.instructions]
+    nothing = "" if plan.window.en_route or is_unknown else "Skip nothing."
+    return Row(trip, *leaves, pattern_words(day.line, day.paths[n].tolist()), told, nothing)
+
+
+def _told(plan: WindowPlan, trip: TripAdvice, one: Instruction) -> Told:
+    (day, n), advice, window = plan.window.locate(one.trip_id), one.advice, plan.window
+    is_brief, worth = window.en_route and not advice.skips, words.saving(advice.effect.saving)
+    if advice.effect.saving < 0 and window.en_route:
+        # An instruction that pays on average may lose on a given day.
+        when = "" if window.logged_s else " on a day of average running times"
+        worth = f"Loses {words.money(-advice.effect.saving)}{when}."
+    return Told(
+        instruction=one,
+        sentence=words.instruction(day, n, advice, one.position),
+        why=words.why(day, n, advice, one.position),
+        gain="" if is_brief else words.gain(advice),
+        who_pays="" if is_brief else words.who_pays(day, advice, trip.departure_s),
+        worth=worth,
+        stops=[
+            _stop_reason(day.line, reason)
+            for reason in plan.stop_reasons
+            if reason.trip_id == one.trip_id and reason.position in advice.skips
+        ],
     )
 
 
-def cost_parts(plan: WindowPlan) -> list[tuple[str, float, float]]:
-    """Return (name, all-stop dollars, advised dollars) for each part of the cost and the total."""
-    names = {
-        "waiting_cost": "Riders waiting",
-        "riding_cost": "Riders aboard",
-        "vehicle_cost": "Buses",
-        "cost": "Total",
-    }
-    return [
-        (name, getattr(plan._all_stop, key), getattr(plan._advised, key))
-        for key, name in names.items()
-    ]
-
-
-def rules_in_words(line: Line, holds: bool) -> str:
-    """Return the line's rules as one phrase, leaving out those that are turned off.
-
-    Args:
-        line: the line.
-        holds: whether buses may be held, so that the limit on holds is worth stating.
-    """
-    rules, protected = line.rules, len(protected_stops(line))
-    phrases = [
-        *(rule_in_words(rules, key) for key in _ON_SKIPS),
-        counted(protected, "protected stop") if protected else "",
-        rule_in_words(rules, "least_break_s") if rules.least_break_s else "",
-        rule_in_words(rules, "max_hold_s") if holds else "",
-    ]
-    return "; ".join(filter(None, phrases))
-
-
-def rule_in_words(rules: Rules, key: str) -> str:
-    """Return the rule that has this key in the settings as a phrase, or nothing if it is off."""
-    if key == "mode":
-        return "full skips" if rules.mode == "skip" else "drop-off only"
-    value = getattr(rules, key)
-    return "" if value is None or value is False else (_ON_SKIPS | _OTHER_RULES)[key].format(value)
-
-
-def lifted_rule(plan: WindowPlan, cost: RuleCost) -> str:
-    """Name the rule whose cost `--explain` gives."""
-    phrases = (
-        cost.rule if cost.rule == ALL_RULES else rule_in_words(day.line.rules, cost.rule)
-        for day in plan._network_day.days
-    )
-    phrase = next(filter(None, phrases))
-    return phrase[0].upper() + phrase[1:]
-
-
-def leaves(plan: WindowPlan, trip: TripAdvice) -> tuple[str, str]:
-    """Return the time at which a trip can leave, if it is known, and its lateness in words."""
-    if trip.departure_known:
-        late_s = trip.departure_s - trip.scheduled_s
-        if round(late_s / 60):  # Both times drop their seconds, and must differ by what is said.
-            late_s = 60 * (trip.departure_s // 60 - trip.scheduled_s // 60)
-        return hm(trip.departure_s), words.lateness(late_s)
-    return "", "unknown" if trip.trip_id in plan._unlisted.unknown else "not listed"
-
-
-def stop_reason(line: Line, reason: StopReason) -> str:
+def _stop_reason(line: Line, reason: StopReason) -> str:
     """Return a sentence on what skipping one stop gains, and whom it passes."""
     worth = f"saves {words.money(reason.saving)}"
     if reason.saving < _HALF_A_CENT:
@@ -161,107 +179,34 @@ def stop_reason(line: Line, reason: StopReason) -> str:
     )
 
 
-def plan_rules(plan: WindowPlan) -> str:
-    """Return the rules that bind the plan's policy, as one phrase."""
-    line = plan._network_day.days[0].line
-    if not plan._en_route:
-        return rules_in_words(line, plan._holds)
-    # Along the line every skip is drop-off-only, and no share of a trip's cost is asked of it.
-    changes = {"mode": "drop-off-only", "least_saving_percent": None}
-    rules = line.rules.model_copy(update=changes)
-    named = ", ".join(map(printable, rules.control_stops or ()))
-    control_stops = f"; control stops named: {named}" if named else ""
-    return (
-        f"{rules_in_words(line.changed(rules=rules), holds=True)} at the first stop and "
-        f"{rules.max_hold_en_route_s:g} s along the line{control_stops}"
-    )
-
-
-def direction(plan: WindowPlan, trip_id: str) -> str:
-    """Return the name of a trip's direction, or nothing if there is only one."""
-    return direction_name(plan._day_of(trip_id).line) if len(plan._network_day.days) > 1 else ""
-
-
-def saving(plan: WindowPlan, dollars: float) -> str:
-    """Say what one instruction saves. One that pays on average may lose on a given day."""
-    if dollars >= 0 or not plan._en_route:
-        return words.saving(dollars)
-    when = "" if plan._logged_s else " on a day of average running times"
-    return f"Loses {words.money(-dollars)}{when}."
-
-
-def stop_reasons(plan: WindowPlan, told: Instruction) -> list[str]:
-    """Return what `--explain` says of each stop that an instruction skips."""
-    return [
-        stop_reason(plan._day_of(told.trip_id).line, reason)
-        for reason in plan.stop_reasons
-        if reason.trip_id == told.trip_id and reason.position in told.advice.skips
-    ]
-
-
 def lines(plan: WindowPlan) -> Iterator[str]:
     """Yield the lines of text that `skipstop plan` prints."""
-    yield plan._network_day.network.title
-    yield heading(plan)
-    for day in plan._network_day.days:
-        if trips := [trip for trip in plan.trips if trip.trip_id in day.index]:
-            yield ""
-            yield from filter(None, [direction(plan, trips[0].trip_id)])
-            yield "Due    Leaves"
-            for trip in trips:
-                yield from _trip_lines(plan, trip)
-    yield ""
-    yield f"{'':<16}{'All stops':>11}{'Advised':>11}{'Saved':>10}"
-    for name, before, after in cost_parts(plan):
-        sums = map(words.money, (before, after, before - after))
-        yield "{:<16}{:>11}{:>11}{:>10}".format(name, *sums)
+    yield from (plan.window.day.network.title, heading(plan))
+    for d, rows in rows_by_line(plan).items():
+        yield "\n" + "\n".join(filter(None, [line_name(plan, d), "Due    Leaves"]))
+        for row in rows:
+            first, *more = _trip_lines(plan, row)
+            yield f"{hm(row.trip.scheduled_s)}  {row.leaves:<5}  {row.lateness:<13} {first}"
+            yield from (_INDENT + text for text in more)
+    yield from ("", *costs(plan).lines())
     if plan.rule_costs is not None:
-        yield from _explanation(plan)
-    yield ""
-    yield verdict(plan)
-    yield from grave_lines(plan.warnings)
-    yield f"Rules: {plan_rules(plan)}."
-    yield VALUED_TIME
+        yield from ("", *rule_costs(plan).lines())
+        for day in plan.window.day.days:
+            for position, reason in day.protected.items():
+                yield f"{printable(day.line.stop_names[position])} is protected: {reason}."
+    yield from ("", verdict(plan), *grave_lines(plan.warnings), *plan_rules(plan))
 
 
-def _trip_lines(plan: WindowPlan, trip: TripAdvice) -> Iterator[str]:
-    day = plan._day_of(trip.trip_id)
-    n = day.index[trip.trip_id]
-    start = "{}  {:<5}  {:<13} ".format(hm(trip.scheduled_s), *leaves(plan, trip))
-    if not trip.instructions:
-        is_unknown = trip.trip_id in plan._unlisted.unknown
-        nothing = (
-            ""
-            if plan._en_route or is_unknown
-            else words.instruction(day, n, trip.advice, day.first_stops[n]) + " "
-        )
-        yield f"{start}{nothing}{trip.advice.reason}"
-    for told in trip.instructions:
-        advice, why = told.advice, words.why(day, n, told.advice, told.position)
-        sentence = words.instruction(day, n, advice, told.position)
-        worth = saving(plan, advice.effect.saving)
-        who_pays = f"{words.gain(advice)}   {words.who_pays(day, advice, trip.departure_s)}"
-        if plan._en_route:
-            yield f"{start}{hm(told.time_s)}  {sentence}"
-            yield f"{_INDENT}       {why}   {who_pays + '   ' if advice.skips else ''}{worth}"
+def _trip_lines(plan: WindowPlan, row: Row) -> Iterator[str]:
+    if row.pattern:
+        yield f"({row.pattern})"
+    if not row.told:
+        yield f"{row.nothing} {row.trip.advice.reason}".strip()
+    for told in row.told:
+        effect = "   ".join(filter(None, [told.gain, told.who_pays, told.worth]))
+        if plan.window.en_route:
+            yield f"{hm(told.instruction.time_s)}  {told.sentence}"
+            yield f"       {told.why}   {effect}"
         else:
-            yield start + sentence
-            yield f"{_INDENT}{who_pays}   {worth}"
-            if plan.rule_costs is not None:
-                yield _INDENT + why
-        yield from (f"{_INDENT}  {text}" for text in stop_reasons(plan, told))
-        start = _INDENT
-
-
-def _explanation(plan: WindowPlan) -> Iterator[str]:
-    """Yield the lines that `--explain` adds on the cost of each rule and the protected stops."""
-    yield ""
-    yield "What each rule cost: the further saving if it alone is lifted."
-    yield from (
-        f"  {lifted_rule(plan, cost):<38}{words.money(cost.cost):>8}"
-        for cost in plan.rule_costs or ()
-    )
-    for day in plan._network_day.days:
-        for position, reason in day.protected.items():
-            yield f"  {printable(day.line.stop_names[position])} is protected: {reason}."
-    yield EXPLANATION
+            yield from (told.sentence, effect, *[told.why] * (plan.rule_costs is not None))
+        yield from (f"  {text}" for text in told.stops)

@@ -36,7 +36,7 @@ def plan_csv(plan: WindowPlan) -> str:
     """Return a plan as CSV text, with one row for each trip."""
     rows = []
     for trip in plan.to_dict()["trips"]:
-        names = plan._day_of(trip["trip_id"]).line.stop_names
+        names = plan.window.locate(trip["trip_id"])[0].line.stop_names
         del trip["instructions"]  # which the column "instruction" has in words
         row = {
             key: round(value, 2) if isinstance(value, float) else value

@@ -54,7 +54,7 @@ def test_a_policy_sees_the_past_and_its_own_instructions(line):
     plan(line, "7:30", "8:00", policy=policy)
     assert [state.now_s for state in states] == sorted(state.now_s for state in states)
     own = [state for state in states if state.trip_id == TRIP]
-    assert tuple(state.position for state in own) == stops
+    assert [state.position for state in own] == stops
     assert own[2].holds[TRIP] == {stops[1]: 60}
     assert own[2].arrivals[TRIP][stops[2]] == own[2].now_s
     for state in states:
@@ -82,7 +82,7 @@ def test_a_skip_along_the_line_lets_riders_off_under_any_mode(line):
     stop = line.control_stops[1]
     policy = told({(TRIP, stop): Advice(skips=(stop + 1,)), (TRIP, 0): Advice(skips=(2,))})
     result = plan(line, "7:42", "7:43", policy=policy, settings={"rules": {"mode": "skip"}})
-    trace = result._advised.directions[0].trace
+    trace = result.advised.lines[0].trace
     assert (
         trace.alightings[0, 2] == trace.boardings[0, stop + 1] == 0 < trace.alightings[0, stop + 1]
     )
@@ -121,7 +121,7 @@ def test_a_route_takes_one_table_of_departures_and_shows_both_directions(route, 
     leaving = {trip.trip_id: hms(trip.departure_s) for trip in result.trips}
     assert (leaving[TRIP], leaving[following]) == ("07:47:00", "08:59:00")
     assert list(leaving.values()) == sorted(leaving.values())
-    assert plan_page(result).count("<svg") == 5
+    assert plan_page(result).count("<svg") == 4
 
 
 def test_on_a_logged_day_a_policy_sees_the_logged_past(line, tmp_path):

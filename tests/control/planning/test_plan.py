@@ -1,22 +1,22 @@
 import json
+from functools import partial
 
 import numpy as np
 import pytest
 
 import skipstop
 from benchmarks.made_up import Route, write_network
-from skipstop import Advice, InputError, State, decide, plan
+from skipstop import Advice, InputError, State, decide
 from skipstop.control.forecasts import shrunk_forecasts
 from skipstop.control.terminal.decision_context import DecisionContext
-from skipstop.control.terminal.dispatch_order import DispatchOrder
 from skipstop.control.terminal.lookahead import Lookahead
 from skipstop.control.terminal.pattern_day import PatternDay
-from skipstop.control.terminal.rollout import Rollout
 from skipstop.network.day.network_day import service_day
 from tests import outside
 from tests.control.planning.test_en_route import told
 from tests.lines import edit_rows, imported, made_up_line
 
+plan = partial(skipstop.plan, policy="skip")
 NO_LIMITS = outside.ROOT / "examples" / "no-limits.toml"
 
 
@@ -125,21 +125,32 @@ def test_two_stops_one_trip_or_no_riders_get_skip_nothing(tmp_path, route):
     assert result.saving_percent == 0
 
 
+@pytest.mark.parametrize(
+    "more",
+    [{}, {"horizon": 4}, {"followers": 2}, {"block": False}, {"method": "search"}, {"seed": 0}],
+)
+def test_the_default_is_en_route_unless_a_horizon_is_meant(line, more):
+    window = {"start": "7:36", "end": "7:43", "late": {"7:42": 5}}
+    named = skipstop.plan(line, **window, policy="skip" if more else "en-route")
+    assert skipstop.plan(line, **window, **more).to_dict() == named.to_dict()
+    assert named.saving > 0
+
+
 def test_a_policy_is_a_plain_function(line):
     result = plan(line, "7:00", "7:10", policy=lambda line, state: Advice(skips=(5,)))
     assert skipping(result) == {"7S-0700": (5,), "7S-0706": (5,)}
     assert result.cost > result.all_stop_cost
 
 
-def test_a_short_turn_takes_riders_and_gets_no_advice(tmp_path):
+def test_a_short_turn_takes_riders_as_far_as_it_goes(tmp_path):
     write_network(tmp_path, [Route(stops=20)])
     edit_rows(
         tmp_path / "gtfs" / "stop_times.txt",
         lambda row: None if row["trip_id"] == "7S-0706" and int(row["stop_sequence"]) > 10 else {},
     )
     result = plan(imported(tmp_path), "7:00", "7:15")
-    assert [trip.trip_id for trip in result.trips] == ["7S-0700", "7S-0712"]
-    before, short, after = np.nan_to_num(result._all_stop.directions[0].trace.boardings[:3])
+    assert [trip.trip_id for trip in result.trips] == ["7S-0700", "7S-0706", "7S-0712"]
+    before, short, after = np.nan_to_num(result.street.all_stop.lines[0].trace.boardings[:3])
     assert short[:9].sum() > 0 == short[9:].sum()
     assert after[12] > 1.9 * before[12]
 
@@ -165,17 +176,22 @@ def test_a_bad_choice_gets_a_message(line, choices, words):
 def test_skipping_pays_on_a_real_chicago_morning(chicago):
     departures = outside.CTA / "departures-2019-09-03.csv"
     result = plan(chicago, "6:30", "8:30", departures=departures)
-    assert len(chicago.stop_ids) == 67
+    assert len(chicago.stop_ids) == 68  # with the short pattern's last
     assert 0 < result.saving_percent < 5
+
+
+@outside.needed
+@pytest.mark.parametrize("date", ["2019-09-03", "2019-09-04"])
+def test_a_real_log_has_trips_first_seen_in_mid_route(chicago, date):
+    result = skipstop.plan(chicago, "5:00", "10:30", departures=outside.CTA / "tides", date=date)
+    assert sum(bool(trip.instructions) for trip in result.trips) > 10
 
 
 @outside.needed
 @pytest.mark.parametrize("name", ["chicago", "xiamen"])
 def test_punctual_buses_take_their_timetabled_time(request, name):
-    day = service_day(request.getfixturevalue(name))
-    dispatch_order = DispatchOrder(PatternDay(day), {})
-    main = day.is_main[dispatch_order.order]
-    modelled_s = Rollout(dispatch_order, range(len(dispatch_order.order))).run({}).arrival_s[main]
-    timetable_s = day.timetable_s[dispatch_order.order][main]
-    means_s = [(times_s[:, -1] - times_s[:, 0]).mean() for times_s in (modelled_s, timetable_s)]
-    assert means_s[0] == pytest.approx(means_s[1], rel=0.03)
+    result = plan(request.getfixturevalue(name), "0:00", "30:00", policy=told({}))
+    day, run = result.window.day.days[0], result.street.all_stop.lines[0]
+    timetable_s = day.timetable_s[range(len(day.keys)), day.last_stops] - day.departure_s
+    modelled_s = run.ends_s.mean() - day.departure_s.mean()
+    assert modelled_s == pytest.approx(timetable_s.mean(), rel=0.03)

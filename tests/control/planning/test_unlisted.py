@@ -1,19 +1,21 @@
 """What `plan` shows of departures: unknown ones, clock times, and which trip `--late` means."""
 
+from functools import partial
+
 import pytest
 
 import skipstop
 from benchmarks.made_up import DATE, write_rows
-from skipstop import InputError, plan
+from skipstop import InputError
 from skipstop.common.clock import hms
-from skipstop.control.planning import explain
+from skipstop.control.deciding import rule_words, rules
 from skipstop.control.planning.lateness import late_departures
 from skipstop.network.day.network_day import network_day, service_day
-from skipstop.network.parameters import Rules
 from skipstop.report import plan_text
 from skipstop.report.plan_page import plan_page
 from skipstop.report.sheets import plan_csv
 
+plan = partial(skipstop.plan, policy="skip")
 LATE, NEXT = "7S-0742", "7S-0748"
 
 
@@ -52,16 +54,21 @@ def test_no_riders_are_left_for_a_bus_that_is_missing_from_a_record_of_the_day(l
 
 
 def test_a_short_list_of_late_buses_gives_the_advice_of_late(line, tmp_path):
-    result, trips = planned(line, tmp_path / "left.csv", [LATE])
+    result, _ = planned(line, tmp_path / "left.csv", [LATE])
     assert result.cost == plan(line, "7:40", "7:50", late={LATE: 5}).cost < result.all_stop_cost
-    assert plan_text.leaves(result, trips[NEXT]) == ("", "not listed")
+    assert "07:48         not listed" in "\n".join(plan_text.lines(result))
 
 
-def test_every_rule_that_explain_can_lift_has_words():
-    for key in (*explain._LIMITS, *explain._EN_ROUTE_LIMITS, *explain._UNPROTECTED):
-        phrase = plan_text.rule_in_words(Rules().model_copy(update={key: 3}), key)
-        assert " " in phrase
-        assert "_" not in phrase
+def test_a_new_row_of_the_rules_is_stated_and_explained(line, monkeypatch):
+    assert all(" " in rule.in_words for rule in rules.RULES if rule.setting)
+    others = [rule for rule in rules.RULES if rule.setting != "max_skips"]
+    no_skips = rules.Rule("skips", lambda *_: False, "No.", "max_skips", "{} is no number to skip")
+    for module in (rules, rule_words):
+        monkeypatch.setattr(module, "RULES", (*others, no_skips))
+    result = plan(line, "7:42", "7:43", late={LATE: 5}, policy="en-route", explain=True)
+    (cost,) = [one for one in result.rule_costs if one.rule == "max_skips"]
+    assert not result.trips[0].advice.skips and cost.cost > 0
+    assert "\n".join(plan_text.lines(result)).count("15 is no number to skip") == 2
 
 
 def test_a_time_never_picks_a_direction_in_silence(demo):
@@ -80,5 +87,5 @@ def test_a_time_never_picks_a_direction_in_silence(demo):
     ]
     day = network_day(route.changed(lines=[route.lines[0], back.changed(trips=trips)]))
     with pytest.raises(InputError, match=f"several trips.*{LATE}.*{nearest.id} at 07:42:30"):
-        late_departures(day, [("7:42", 1)])
-    assert late_departures(day, [("7:42:00", 1)]) == {LATE: 27_780}
+        late_departures(day, [("7:42", 1)], (0, 86_400))
+    assert late_departures(day, [("7:42:00", 1)], (0, 86_400))[0] == {LATE: 27_780}

@@ -18,6 +18,7 @@ from skipstop.network.day.network_day import service_day
 from tests.lines import edit_rows, imported, made_up_line
 
 plan = partial(skipstop.plan, policy="skip")
+plan = partial(skipstop.plan, policy="skip")
 LATE = {"7:18": 4, "7:42": 5}
 
 
@@ -93,7 +94,7 @@ def count_skips_checking_rules(crowded, rules, chance):
 def test_with_drop_off_only_everyone_may_board_for_a_skipped_stop(line):
     result = plan(line, "7:42", "7:43", late={"7:42": 5})
     skips = list(result.trips[0].advice.skips)
-    trace = result._advised.directions[0].trace
+    trace = result.advised.lines[0].trace
     assert trace.boardings[0, skips] == pytest.approx(0, abs=1e-9)
     assert (trace.alightings[0, skips] > 0).all()
     assert np.flatnonzero(trace.left_behind[0] > 1e-9).tolist() == skips

@@ -28,7 +28,9 @@ def test_the_advice_is_what_plan_gives(open_harness, line, agency):
     posted = [{"trip_id": trip, "departure": time} for trip, time in times.items()]
     assert harness.post("departures", None, departures=posted).status_code == 200
     harness.step()
-    planned = skipstop.plan(line, "7:42", "8:30", late={LATE: 5}).to_dict()["trips"][0]
+    planned = skipstop.plan(line, "7:42", "8:30", late={LATE: 5}, policy="skip").to_dict()["trips"][
+        0
+    ]
     assert planned["skipped"] == harness.departure()["advice"]["skipped"] != []
 
 

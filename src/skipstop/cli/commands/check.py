@@ -1,4 +1,4 @@
-"""`skipstop check` describes a line or a route, so that its user can judge the import."""
+"""`skipstop check` describes an imported file, so that its user can judge the import."""
 
 from skipstop.cli import options
 from skipstop.cli.output import check_outputs, show, tell
@@ -13,7 +13,7 @@ def command(
     html: options.Html = None,
     json: options.Json = False,
 ) -> None:
-    """Show what a line or a route holds, and whether the simulator matches its log."""
+    """Show what a line, a route or a network holds, and whether the simulator matches its log."""
     check_outputs([html], [line, settings])
     from skipstop.network.day.network_day import network_day
     from skipstop.network.network import read_network
@@ -25,11 +25,10 @@ def command(
     source = config.applied_to(read_network(line))
     day = network_day(source, None if date is None else parse_date(date, "--date"))
     check = Check(day, Conditions(noise=config.noise, what_if=config.what_if))
-    facts = check.to_dict()
     if html is not None:
         from skipstop.report.check_page import check_page
 
         write_files({html: check_page(check)})
-    show(json, facts, check.lines())
+    show(json, check.to_dict(), check.lines())
     if html is not None:
         tell(f"Wrote {html}.")

@@ -1,4 +1,4 @@
-"""`skipstop plan` advises each trip of a line or a route in a window of time."""
+"""`skipstop plan` advises each trip of a line, a route or a network in a window of time."""
 
 from typing import Annotated
 
@@ -30,16 +30,9 @@ def command(
     block: Annotated[
         bool, Option("--block", help="Carry out all N trips' skips before deciding again.")
     ] = False,
-    policy: Annotated[
-        str,
-        Option(
-            metavar="NAME",
-            help="At the first stop: skip, hold, hold-and-skip, paper or myopic. Along the line: "
-            "en-route, en-route-hold or even-headway.",
-        ),
-    ] = "skip",
-    method: options.Method = "search",
-    seed: options.Seed = 0,
+    policy: options.Policy = None,
+    method: options.Method = None,
+    seed: options.Seed = None,
     explain: Annotated[
         bool, Option("--explain", help="Say why each stop is skipped, and what each rule cost.")
     ] = False,
@@ -52,6 +45,7 @@ def command(
     check_outputs([html, csv], [line, departures, settings])
     from skipstop.api.planning import plan
     from skipstop.control.planning.lateness import split_late
+    from skipstop.report.plan_text import lines
 
     if csv is not None and csv.lower().endswith((".xlsx", ".xls")):
         raise InputError(f"{csv}: --csv writes CSV, which Excel opens. End the name in .csv.")
@@ -82,8 +76,6 @@ def command(
             from skipstop.report.sheets import plan_csv
 
             files[csv] = plan_csv(result)
-    from skipstop.report.plan_text import lines
-
     write_files(files)
     warn(result.warnings)
     show(json, result.to_dict(), lines(result))

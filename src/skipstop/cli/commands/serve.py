@@ -45,13 +45,7 @@ def command(
         str, Option(help="Any other than this machine needs SKIPSTOP_TOKEN.")
     ] = "127.0.0.1",
     port: Annotated[int, Option(metavar="P", min=0, max=65535, help="0 takes a free one.")] = 8000,
-    policy: Annotated[
-        str,
-        Option(
-            metavar="NAME",
-            help="en-route, en-route-hold, even-headway, skip, hold or hold-and-skip.",
-        ),
-    ] = "en-route",
+    policy: options.Policy = None,
     demo: Annotated[bool, Option("--demo", help="Simulate the feeds of one file.")] = False,
     replay: Annotated[
         str | None, Option(metavar="DIR", help="Play an archive, or .pb files.")
@@ -88,6 +82,7 @@ def command(
         from skipstop.live.launch import FeedSources, launched, stored_lot
     except ImportError:
         raise missing_extra("serve", "live") from None
+    from skipstop.api.arguments import policy_to_use
     from skipstop.control.policies import policy_named
     from skipstop.live.web.server import listening, serve
     from skipstop.settings import read_settings
@@ -96,7 +91,7 @@ def command(
     access, config = _access(host), read_settings(settings)
     served = _lines_to_serve(lines, config)
     lookahead = config.horizon.model_copy(update={"block": False})
-    decide = policy_named(policy, lookahead, seed=seed, options=config.en_route)
+    decide = policy_named(policy_to_use(policy), lookahead, seed=seed, options=config.en_route)
     days = Conditions(noise=config.noise, what_if=config.what_if) if demo else None
     sources = FeedSources(trip_updates, vehicle_positions, replay, days, speed, seed, record)
     with (

@@ -282,7 +282,13 @@ RULES = (
         "no_hold_above_load_percent",
         "a bus that is over {:g}% full is never held",
     ),
-    Rule("holds", _spares_the_break, "A hold would eat into the driver's break."),
+    Rule(
+        "holds",
+        _spares_the_break,
+        "A hold would eat into the driver's break.",
+        "least_break_s",
+        "a driver's break lasts {:g} s at least",
+    ),
     Rule("skips", _spares_protected_stops, _why_protected),
     Rule(
         "skips",

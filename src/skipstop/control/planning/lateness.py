@@ -1,19 +1,16 @@
 """Reads the lateness that a dispatcher types, such as `--late 07:42=6`, into departures."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from numbers import Real
 
-import numpy as np
-
-from skipstop.common.arrays import Floats
-from skipstop.common.caveats import Caveat
-from skipstop.common.clock import hm, hms, seconds_of
+from skipstop.common.clock import HOUR_S, hm, hms, seconds_of
 from skipstop.common.errors import InputError, listed, nearest, quoted
 from skipstop.network.day.network_day import NetworkDay
 from skipstop.network.limits import MOST_LATE_S
-from skipstop.network.network import direction_name
 
 MAX_LATE_MIN = MOST_LATE_S // 60
+# Lateness beyond this draws a warning, since it was probably typed in seconds and not in minutes.
+_SUSPICIOUSLY_LATE_MIN = HOUR_S / 60
 
 
 def split_late(text: str) -> tuple[str, float]:
@@ -30,76 +27,82 @@ def split_late(text: str) -> tuple[str, float]:
     )
 
 
-def late_departures(day: NetworkDay, late: Iterable[tuple[str, float]]) -> dict[str, float]:
-    """Return each late trip's departure by trip_id, in seconds on the service day.
+def late_departures(
+    day: NetworkDay, late: Iterable[tuple[str, float]], span_s: tuple[float, float]
+) -> tuple[dict[str, float], list[str]]:
+    """Return each late trip's departure by trip_id, and warnings of what may not be meant.
 
     Args:
-        day: the line or the route on one date.
+        day: the network on one date.
         late: pairs of a trip, named by trip_id or by scheduled time, and its minutes of lateness.
-            Negative minutes are early.
+            Negative minutes are early. A neighbour's trip can be named only by its id.
+        span_s: the window that is planned, in seconds on the service day.
     """
-    departures: dict[str, float] = {}
-    keys = list(day.index)
-    due_s = np.concatenate([one.departure_s for one in day.days])
+    departures_s, warnings = {}, []
     for which, minutes in late:
-        trip = _trip_named(day, keys, due_s, which)
+        key, place = _trip_named(day, which), f"--late {quoted(which)}"
         if not (isinstance(minutes, Real) and abs(minutes) <= MAX_LATE_MIN):
             raise InputError(
-                f"--late {quoted(which)}: {quoted(minutes)} minutes is not allowed. Give up to "
-                f"{MAX_LATE_MIN}, with a minus sign for a bus that leaves early."
+                f"{place}: {quoted(minutes)} minutes is not allowed. Give up to {MAX_LATE_MIN}, "
+                "with a minus sign for a bus that leaves early."
             )
-        if keys[trip] in departures:
-            raise InputError(f"--late {quoted(which)}: this trip is given twice. Keep one.")
-        departures[keys[trip]] = float(due_s[trip] + 60 * minutes)
-    return departures
+        if key in departures_s:
+            raise InputError(f"{place}: this trip is given twice. Keep one.")
+        departures_s[key] = _due_s(day, key) + 60 * float(minutes)
+        if abs(minutes) > _SUSPICIOUSLY_LATE_MIN:
+            hours = abs(minutes) / 60
+            warnings.append(
+                f"--late is in minutes: {quoted(key)} is {hours:.1f} hours off its time."
+            )
+        if key != which and day.days[1:]:
+            others = [k for one in day.days if key not in one.index for k in one.keys]
+            near = min(others, key=lambda other: abs(_due_s(day, other) - _due_s(day, key)))
+            warnings.append(
+                f"--late {which} is taken for {_described(day, key)}. For a bus of another "
+                f"direction or route, give its trip_id: the nearest is {_described(day, near)}."
+            )
+        if day.index[key][0] < len(day.days) and not span_s[0] <= _due_s(day, key) < span_s[1]:
+            warnings.append(
+                f"The late trip {_described(day, key)} is outside the window, so it gets no advice."
+            )
+    return departures_s, warnings
 
 
-def direction_warnings(day: NetworkDay, named: Iterable[str]) -> Iterator[Caveat]:
-    """Say which trip each time in `--late` was taken for, if a route has two directions."""
-    keys = list(day.index)
-    due_s = np.concatenate([one.departure_s for one in day.days])
-    for which in named if day.days[1:] else ():
-        if which not in day.index:
-            key = keys[_trip_named(day, keys, due_s, which)]
-            d, n = day.index[key]
-            other = day.days[1 - d]
-            near = other.keys[abs(other.departure_s - day.days[d].departure_s[n]).argmin()]
-            yield Caveat(
-                f"--late {which} is taken for {_described(day, key)}. For a bus in the other "
-                f"direction, give its trip_id: the nearest is {_described(day, near)}."
-            )
+def _due_s(day: NetworkDay, key: str) -> float:
+    d, n = day.index[key]
+    return float(day.all_days[d].departure_s[n])
 
 
 def _described(day: NetworkDay, key: str) -> str:
-    """Name a trip by its id, its time and, on a route, its direction."""
-    d, n = day.index[key]
-    direction = f", {direction_name(day.days[d].line)}" if day.days[1:] else ""
-    return f"{key} at {hms(day.days[d].departure_s[n])}{direction}"
+    """Name a trip by its id, its time and, if there are several, its line."""
+    line = f" ({day.network.label(day.all_days[day.index[key][0]].line)})" * bool(day.days[1:])
+    return f"{key} at {hms(_due_s(day, key))}{line}"
 
 
-def _trip_named(day: NetworkDay, keys: list[str], due_s: Floats, which: str) -> int:
-    """Return which of the day's trips has this trip_id or scheduled time."""
+def _trip_named(day: NetworkDay, which: str) -> str:
+    """Return the trip that has this trip_id or scheduled time."""
     if which in day.index:
-        return keys.index(which)
+        return which
     place, time_s = f"--late {quoted(which)}", seconds_of(which)
     if time_s is None:
-        near = nearest(which, keys)
+        near = nearest(which, list(day.index))
         hint = f"Did you mean {quoted(near[0])}?" if near else "Give a trip_id or a time."
         raise InputError(
             f"{place}: no trip of {day.network.name} on {day.date} has this id. {hint}"
         )
-    found = np.flatnonzero(due_s == time_s)
-    if which.count(":") < 2 or not (len(found) or time_s % 60):
-        # Timetables are read to the minute, so an exact match rules out only its own direction.
-        directions = np.array([day.index[key][0] for key in keys])
-        is_rival = (due_s // 60 == time_s // 60) & ~np.isin(directions, directions[found])
-        found = np.union1d(found, np.flatnonzero(is_rival))
-    if len(found) == 1:
-        return int(found[0])
-    if len(found):
-        trips = listed(_described(day, keys[trip]) for trip in found)
+    due_s = {key: _due_s(day, key) for one in day.days for key in one.keys}
+    found = [key for key in due_s if due_s[key] == time_s]
+    if which.count(":") < 2 or not (found or time_s % 60):
+        # Timetables are read to the minute, so an exact match rules out only its own line.
+        matched = {day.index[key][0] for key in found}
+        rivals = (key for key in due_s if day.index[key][0] not in matched)
+        found += [key for key in rivals if due_s[key] // 60 == time_s // 60]
+    if found[1:]:
+        trips = listed(_described(day, key) for key in found)
         raise InputError(f"{place}: several trips leave then ({trips}). Name one by its trip_id.")
-    near_s = sorted(due_s[np.argsort(abs(due_s - time_s))[:2]])
-    raise InputError(
-        f"{place}: no trip is due to leave then. The nearest: {' and '.join(map(hm, near_s))}."
-    )
+    if not found:
+        near_s = sorted(sorted(due_s.values(), key=lambda due: abs(due - time_s))[:2])
+        raise InputError(
+            f"{place}: no trip is due to leave then. The nearest: {' and '.join(map(hm, near_s))}."
+        )
+    return found[0]

@@ -4,9 +4,8 @@ The day is either the one that the street model expects, in which buses obey, or
 which they did not.
 """
 
-from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
@@ -14,207 +13,167 @@ from skipstop.common.arrays import Floats
 from skipstop.common.clock import hm
 from skipstop.control.advice import Advice, Effect
 from skipstop.control.consulting import acts_en_route, consult
-from skipstop.control.deciding.pricing import Pricing
+from skipstop.control.deciding.pricing import price_advice
 from skipstop.control.forecasts import not_yet_left
 from skipstop.control.observations import Observations
-from skipstop.control.options import EnRouteOptions
 from skipstop.control.planning.street_day import Instruction, Outcome, StreetDay
 from skipstop.control.prediction.tables import tables_of
 from skipstop.control.state import Policy, State
 from skipstop.control.terminal.policy import TerminalPolicy, why_not_given
 from skipstop.network.day.network_day import NetworkDay
-from skipstop.network.street import LoggedRun
 
 Progress = Callable[[int, int], None]
 """A function that is called with the number of steps done, and the number of steps in all."""
 
 
-class Asked(NamedTuple):
-    """What a policy answered over a window."""
-
-    instructions: list[Instruction]
-    """In order of time, each with its effect."""
-    at_departure: dict[str, Advice]
-    """For each trip, the answer at its first stop, which may be to do nothing."""
-
-
-def on_expected_day(
-    street: StreetDay,
-    chosen: Sequence[str],
-    policy: Policy,
-    progress: Progress | None,
-    unknown: Collection[str] = (),
-) -> tuple[Asked, Outcome]:
-    """Ask the policy as if all earlier advice had been carried out, and return the outcome too.
-
-    The policy is told every departure, as the outcome's costs assume them.
+class ControlRoom:
+    """Shows a policy a day's times, each once it lies in the past, and keeps its answers.
 
     Args:
-        street: the window in the street model.
-        chosen: the trips that get advice, in timetable order.
+        network_day: the network on its date.
+        chosen: the trips that get advice.
         policy: it is asked at each first stop, or at each control stop if it acts en route.
-        progress: called after each answer, or None.
         unknown: the trips whose departure is not known. No riders are left for them.
     """
-    network_day, outcome, en_route = street.network_day, street.all_stop, acts_en_route(policy)
-    observations = Observations(network_day.date, hands_off=network_day.index.keys() - set(chosen))
-    view, asked = _View(network_day, observations), Asked([], {})
-    to_ask, first_stops = {}, {}
-    for key in chosen:
-        d, n = network_day.index[key]
-        to_ask[key] = network_day.days[d].control_stops(n)[: None if en_route else 1]
-        first_stops[key] = to_ask[key][0]
-    done, total = 0, sum(map(len, to_ask.values()))
 
-    def times_s(key: str) -> Floats:
-        d, b = street.place[key]
-        row_s: Floats = outcome.directions[d].trace.arrival_s[b]
-        return row_s
-
-    def next_asked_s(key: str) -> float:
-        position = to_ask[key][0]
-        return (
-            float(times_s(key)[position])
-            if position != first_stops[key]
-            else outcome.departures_s[key]
-        )
-
-    while to_ask:
-        key = min(to_ask, key=next_asked_s)
-        now_s, position = next_asked_s(key), to_ask[key][0]
-        for other, departure_s in outcome.departures_s.items():
-            is_undecided = other in to_ask and to_ask[other][0] == first_stops[other]
-            if en_route and other in street.place and not is_undecided:
-                view.see(other, times_s(other), now_s)
-            if other not in view.seen:
-                observations.expect_departure(other, departure_s)
-        ready_s = now_s if position == first_stops[key] else None
-        state = observations.state(key, ready_s, position=position, now_s=now_s)
-        advice = consult(policy, network_day, state)
-        if advice.skips or advice.hold_s:
-            instruction = Instruction(key, position, now_s, advice)
-            after = street.run([*asked.instructions, instruction], outcome)
-            # Along the line one hold often pays only with those that follow. A policy that prices
-            # its own advice has allowed for them, and the window so far has not.
-            if not en_route or advice.effect == Effect():
-                advice = replace(advice, effect=street.effect(instruction, outcome, after))
-            rules = network_day.days[street.place[key][0]].line.rules
-            # The whole window is a wider and finer test than the one that the policy made.
-            why = isinstance(policy, TerminalPolicy) and why_not_given(policy, rules, advice)
-            if why := why or _why_stranding(network_day, advice, unknown):
-                advice = Advice(reason=why, later=advice.later)
-            else:
-                asked.instructions.append(replace(instruction, advice=advice))
-                outcome = after
-        observations.record_advice(state, advice)
-        asked.at_departure.setdefault(key, advice)
-        del to_ask[key][0]
-        if not to_ask[key]:
-            del to_ask[key]
-        done += 1
-        if progress:
-            progress(done, total)
-    return asked, outcome
-
-
-def on_logged_day(
-    network_day: NetworkDay, chosen: Sequence[str], runs: Iterable[LoggedRun], policy: Policy
-) -> Asked:
-    """Ask a policy whenever a logged bus reached a control stop. It sees only the past.
-
-    Args:
-        network_day: the line or the route on the log's date.
-        chosen: the trips that get advice.
-        runs: what the buses did on that date. A trip that is not among them is expected on
-            time, but no riders are left for it.
-        policy: a policy that acts en route.
-    """
-    logged_s = logged_times_s(network_day, runs)
-    observations = Observations(network_day.date, hands_off=network_day.index.keys() - set(chosen))
-    view, asked = _View(network_day, observations), Asked([], {})
-    for now_s, position, key in sorted(_logged_moments(network_day, chosen, logged_s)):
-        for other, times_s in logged_s.items():
-            if other != key or position:
-                view.see(other, times_s, now_s)
-            if other not in view.seen:
-                d, n = network_day.index[other]
-                forecast_s = float(not_yet_left(network_day.days[d].departure_s[n], now_s))
-                sd_s = tables_of(network_day, d).lateness_s[1]
-                # Until it is seen, a trip whose start the log missed is left to the timetable.
-                if not np.isnan(times_s[tables_of(network_day, d).first_stops[n]]):
-                    observations.expect_departure(other, forecast_s, sd_s)
-        ready_s = None if position else now_s
-        state = observations.state(key, ready_s, position=position, now_s=now_s)
-        advice = consult(policy, network_day, state)
-        if advice.skips or advice.hold_s:
-            advice = replace(advice, effect=_expected_effect(network_day, state, advice))
-        if why := _why_stranding(network_day, advice, network_day.index.keys() - logged_s.keys()):
-            advice = Advice(reason=why)
-        observations.record_advice(state, advice)
-        if advice.skips or advice.hold_s:
-            asked.instructions.append(Instruction(key, position, now_s, advice))
-        asked.at_departure.setdefault(key, advice)
-    return asked
-
-
-def _why_stranding(network_day: NetworkDay, advice: Advice, unknown: Collection[str]) -> str | None:
-    """Say that advice would leave riders for a bus that may not come, or return None."""
-    if not advice.skips or (next_trip := advice.effect.next_trip_id) not in unknown:
-        return None
-    d, n = network_day.index[str(next_trip)]
-    due = hm(network_day.days[d].departure_s[n])
-    return f"A skip would pay, but it would leave riders for the {due}, which is unknown."
-
-
-def logged_times_s(network_day: NetworkDay, runs: Iterable[LoggedRun]) -> dict[str, Floats]:
-    """Return each logged trip's time at each stop of its line, and NaN where it was not seen."""
-    return {
-        run.trip: np.array(run.times_s, dtype=np.float64)
-        for run in runs
-        if run.trip in network_day.index
-    }
-
-
-def _logged_moments(
-    network_day: NetworkDay, chosen: Sequence[str], logged_s: Mapping[str, Floats]
-) -> Iterable[tuple[float, int, str]]:
-    """Yield when each bus was at each control stop. Between two sightings it ran evenly."""
-    for key in logged_s.keys() & set(chosen):
-        d, n = network_day.index[key]
-        usual_s, seen = network_day.days[d].expected_s[n], np.flatnonzero(~np.isnan(logged_s[key]))
-        for position in network_day.days[d].control_stops(n):
-            if len(seen) and seen[0] <= position <= seen[-1]:
-                at_s = np.interp(usual_s[position], usual_s[seen], logged_s[key][seen])
-                yield float(logged_s[key][position] if position in seen else at_s), position, key
-
-
-def _expected_effect(network_day: NetworkDay, state: State, advice: Advice) -> Effect:
-    """Return the policy's own effect, or the street model's if the policy prices nothing."""
-    if advice.effect != Effect():
-        return advice.effect
-    pricing = Pricing.of(network_day, state, EnRouteOptions(), en_route=True)
-    skips = advice.skips
-    return pricing.effect(advice.hold_s, skips, float(pricing.savings([advice.hold_s], skips)[0]))
-
-
-class _View:
-    """Passes a day's times on to the observations, each once it lies in the past."""
-
-    def __init__(self, network_day: NetworkDay, observations: Observations) -> None:
-        self._network_day, self._observations = network_day, observations
-        self.seen: dict[str, int] = {}
+    def __init__(
+        self,
+        network_day: NetworkDay,
+        chosen: Sequence[str],
+        policy: Policy,
+        unknown: Collection[str],
+    ) -> None:
+        self._day, self._chosen, self._policy, self._unknown = network_day, chosen, policy, unknown
+        self._observations = Observations(network_day.date, network_day.index.keys() - set(chosen))
+        self._seen: dict[str, int] = {}
         """For each trip that has left, at how many stops it has been seen."""
+        self.instructions: list[Instruction] = []
+        """In order of time, each with its effect."""
+        self.first_answers: dict[str, Advice] = {}
+        """For each trip, the answer when it was first asked, which may be to do nothing."""
 
-    def see(self, key: str, times_s: Floats, now_s: float) -> None:
+    def follow_expected_day(self, street: StreetDay, progress: Progress | None) -> Outcome:
+        """Ask the policy as if all earlier advice had been carried out, and return the outcome.
+
+        The policy is told every departure, as the outcome's costs assume them.
+        """
+        outcome, en_route = street.all_stop, acts_en_route(self._policy)
+        to_ask, times_s = {}, self._expect(street, outcome)
+        for key in self._chosen:
+            d, n = self._day.index[key]
+            to_ask[key] = self._day.days[d].control_stops(n)[: None if en_route else 1]
+
+        def next_asked_s(key: str) -> float:
+            has_left = key in self.first_answers
+            return float(times_s[key][to_ask[key][0]]) if has_left else outcome.departures_s[key]
+
+        for done in range(total := sum(map(len, to_ask.values()))):
+            key = min(filter(to_ask.get, to_ask), key=next_asked_s)
+            now_s = next_asked_s(key)
+            for other in times_s if en_route else ():
+                if other in self.first_answers or other not in to_ask:
+                    self._see(other, times_s[other], now_s)
+            state, advice = self._ask(key, to_ask[key].pop(0), now_s)
+            after = outcome
+            if advice.skips or advice.hold_s:
+                told = Instruction(key, state.position, now_s, advice)
+                after, (d, b) = street.run([*self.instructions, told], outcome), street.place[key]
+                # Along the line one hold often pays only with those that follow. A policy that
+                # prices its own advice has allowed for them, and the window so far has not.
+                if not en_route or advice.effect == Effect():
+                    effect = replace(
+                        self._effect(state, advice) if advice.skips else Effect(),
+                        saving=outcome.cost - after.cost,
+                        gain_s=float(outcome.lines[d].ends_s[b] - after.lines[d].ends_s[b]),
+                    )
+                    advice = replace(advice, effect=effect)
+            if self._tell(state, advice, now_s):
+                outcome, times_s = after, self._expect(street, after)
+            if progress:
+                progress(done + 1, total)
+        return outcome
+
+    def follow_logged_day(self, logged_s: Mapping[str, Floats]) -> None:
+        """Ask the policy whenever a logged bus reached a control stop. It sees only the past.
+
+        Args:
+            logged_s: each logged trip's time at each position, or NaN where it was not seen.
+        """
+        for now_s, call, position, key in sorted(self._logged_moments(logged_s)):
+            for other, times_s in logged_s.items():
+                if other != key or call:
+                    self._see(other, times_s, now_s)
+                d, n = self._day.index[other]
+                tables = tables_of(self._day, d)
+                # Until it is seen, a trip whose start the log missed is left to the timetable.
+                if other not in self._seen and not np.isnan(times_s[tables.first_stops[n]]):
+                    forecast_s = float(not_yet_left(tables.day.departure_s[n], now_s))
+                    self._observations.expect_departure(other, forecast_s, tables.lateness_s[1])
+            state, advice = self._ask(key, position, now_s)
+            if (advice.skips or advice.hold_s) and advice.effect == Effect():
+                advice = replace(advice, effect=self._effect(state, advice))
+            self._tell(state, advice, now_s)
+
+    def _logged_moments(
+        self, logged_s: Mapping[str, Floats]
+    ) -> Iterator[tuple[float, int, int, str]]:
+        """Yield each time that a bus was at a control stop, with its call, position and trip.
+
+        Between two sightings it is taken to have run evenly.
+        """
+        for key in logged_s.keys() & set(self._chosen):
+            d, n = self._day.index[key]
+            day, times_s = self._day.days[d], logged_s[key]
+            usual_s, seen = day.expected_s[n], day.paths[n][~np.isnan(times_s[day.paths[n]])]
+            for s in day.control_stops(n) if len(seen) else ():
+                at_s = float(np.interp(usual_s[s], usual_s[seen], times_s[seen], np.nan, np.nan))
+                if not np.isnan(at_s):
+                    yield at_s, int(day.call_number[n, s]), s, key
+
+    def _expect(self, street: StreetDay, outcome: Outcome) -> dict[str, Floats]:
+        """Note the departures that an outcome has still to come, and return its buses' times."""
+        for key, departure_s in outcome.departures_s.items():
+            if key not in self._seen:
+                self._observations.expect_departure(key, departure_s)
+        return street.times_s(outcome)
+
+    def _see(self, key: str, times_s: Floats, now_s: float) -> None:
         """Note the stops that a trip has reached. Its times are NaN where it is not seen."""
-        reached = np.flatnonzero(times_s <= now_s).tolist()
-        if len(reached) <= self.seen.get(key, 0):
-            return
-        d, n = self._network_day.index[key]
-        tables = tables_of(self._network_day, d)
-        if key not in self.seen and reached[0] == tables.first_stops[n]:
-            left_s = float(times_s[reached[0]])
-            self._observations.record_departure(key, left_s)
-        calls = tables.day.calls[n]
-        self._observations.record_arrivals(key, {s: float(times_s[s]) for s in reached if calls[s]})
-        self.seen[key] = len(reached)
+        d, n = self._day.index[key]
+        path = self._day.all_days[d].paths[n]
+        reached = path[times_s[path] <= now_s].tolist()
+        if len(reached) > self._seen.get(key, 0):
+            if key not in self._seen and reached[0] == path[0]:
+                self._observations.record_departure(key, float(times_s[path[0]]))
+            self._observations.record_arrivals(key, {s: float(times_s[s]) for s in reached})
+            self._seen[key] = len(reached)
+
+    def _ask(self, key: str, position: int, now_s: float) -> tuple[State, Advice]:
+        d, n = self._day.index[key]
+        ready_s = now_s if position == self._day.days[d].first_stops[n] else None
+        state = self._observations.state(key, ready_s, position=position, now_s=now_s)
+        return state, consult(self._policy, self._day, state)
+
+    def _effect(self, state: State, advice: Advice) -> Effect:
+        return price_advice(self._day.network, state, advice).advice.effect
+
+    def _tell(self, state: State, advice: Advice, now_s: float) -> bool:
+        """Pass advice on unless it must be withheld, and return whether the bus is to act."""
+        if (advice.skips or advice.hold_s) and (reason := self._why_withheld(state, advice)):
+            advice = Advice(reason=reason, later=advice.later)
+        self._observations.record_advice(state, advice)
+        self.first_answers.setdefault(state.trip_id, advice)
+        if acts := bool(advice.skips or advice.hold_s):
+            self.instructions.append(Instruction(state.trip_id, state.position, now_s, advice))
+        return acts
+
+    def _why_withheld(self, state: State, advice: Advice) -> str | None:
+        if advice.skips and (next_trip := advice.effect.next_trip_id) in self._unknown:
+            d, n = self._day.index[str(next_trip)]
+            due = hm(self._day.all_days[d].departure_s[n])
+            return f"A skip would pay, but it would leave riders for the {due}, which is unknown."
+        if not isinstance(self._policy, TerminalPolicy):
+            return None
+        # The whole window is a wider and finer test than the one that the policy made.
+        rules = self._day.days[self._day.index[state.trip_id][0]].line.rules
+        return why_not_given(self._policy, rules, advice)

@@ -1,27 +1,27 @@
-"""Runs a whole window of a line or a route through the street model, under any instructions.
+"""Runs a whole window of a network through the street model, under any instructions.
 
 A decision predicts only the few buses around one. `plan` prices all its advice on the same buses,
 so that each instruction's saving adds up to the window's.
+
+Each line is run with the other lines' buses on its stops, so a shared stretch is run more than
+once. To count it once, a window costs what the advised lines' own buses and riders do with no
+advice, plus what each line's orders change on that line's stops, for whoever is there. The lines'
+orders are added one line after another, so that two lines never both claim to mend one gap.
 """
 
-from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass, replace
-from typing import NamedTuple
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
 from skipstop.common.arrays import Floats
-from skipstop.control.advice import Advice, Effect
-from skipstop.control.deciding.actions import no_action
-from skipstop.control.deciding.pricing import MIN_HELP_S
-from skipstop.control.prediction.prediction import KnownBus, Prediction, Trace, leg_of
+from skipstop.control.advice import Advice
+from skipstop.control.planning.line_window import LineRun, LineWindow, Orders
 from skipstop.control.prediction.tables import tables_of
-from skipstop.control.terminal.rollout import PRICING_FOLLOWERS
 from skipstop.network.day.network_day import NetworkDay
-from skipstop.network.limits import check_size
 
-# Departures have settled when no vehicle's lateness moves one by more than this.
-_SETTLED_S = 1e-3
+# Departures have settled when they no longer change in this many decimals of a second.
+_SETTLED_DECIMALS = 3
 
 
 @dataclass(frozen=True)
@@ -36,47 +36,33 @@ class Instruction:
     advice: Advice
 
 
-class Buses(NamedTuple):
-    """What the buses of one direction do with mean link times, and what they cost."""
-
-    keys: list[str]
-    """The trip of each row of the trace."""
-    trace: Trace
-    costs: Floats
-    """Dollars of waiting, of riding beyond the usual times, and of vehicle time."""
-    ends_s: Floats
-    """When each reaches its last stop on the line, as a mean over the samples."""
-    usual_riding_cost: float
-
-
 @dataclass(frozen=True, eq=False)
 class Outcome:
-    """The window under some instructions. Costs are in dollars."""
+    """The window under some instructions."""
 
-    directions: dict[int, Buses]
+    lines: dict[int, LineRun]
     departures_s: dict[str, float]
     """When each trip can leave its own first stop, before any hold."""
-    waiting_cost: float
-    riding_cost: float
-    vehicle_cost: float
+    costs: Floats
+    """Dollars of waiting, of riding and of vehicle time."""
 
     @property
     def cost(self) -> float:
-        return self.waiting_cost + self.riding_cost + self.vehicle_cost
+        return float(self.costs.sum())
 
 
 class StreetDay:
     """A window's trips, the trips just behind them, and their vehicles' next trips.
 
     Args:
-        network_day: the line or the route on its date.
+        network_day: the network on its date.
         chosen: the trips of the window.
         departures: actual or forecast departures by trip_id, in seconds on the service day. Other
             trips leave on time, or as soon as their vehicle has turned around.
         samples: on how many samples of link times costs are found. 0 takes the mean times.
 
     Attributes:
-        place: the direction and the row of each trip that is run.
+        place: for each trip that is run on its own line, that line and its number among the buses.
         all_stop: the outcome with no advice.
     """
 
@@ -87,163 +73,136 @@ class StreetDay:
         departures: Mapping[str, float],
         samples: int,
     ) -> None:
-        self.network_day, self._given_s, self._samples = network_day, departures, samples
-        self._first_guess_s = self._inherited_departures_s()
+        self.network_day, self._given_s, index = network_day, departures, network_day.index
+        self._due_s = {
+            k: float(network_day.all_days[d].departure_s[n]) for k, (d, n) in index.items()
+        }
+        departures_s = self._inherited_departures_s()
+        late_s = {key: departures_s[key] - due_s for key, due_s in self._due_s.items()}
         connections = (network_day.after[key] for key in chosen if key in network_day.after)
         counted = {*chosen, *(one.next for one in connections if one.is_direct)}
-        self._trips: dict[int, list[int]] = {}
-        self._bounds_s: dict[int, tuple[Floats, Floats]] = {}
-        self.place: dict[str, tuple[int, int]] = {}
-        for d, day in enumerate(network_day.days):
-            late_s = np.array([self._first_guess_s[key] for key in day.keys]) - day.departure_s
-            times_s = day.expected_s + late_s[:, None]
-            order = times_s[:, 0].argsort(kind="stable").tolist()
-            if ranks := [rank for rank, n in enumerate(order) if day.keys[n] in counted]:
-                first, end = ranks[0], min(ranks[-1] + 1 + PRICING_FOLLOWERS, len(order))
-                check_size(end - first, day.stops, day.line.name)
-                self._trips[d] = trips = order[first:end]
-                bounds_s = tables_of(network_day, d).bounds_s
-                self._bounds_s[d] = (
-                    bounds_s(trips, order[:first][::-1], times_s.__getitem__, -1),
-                    bounds_s(trips, order[end:], times_s.__getitem__, 1),
-                )
-                self.place |= {day.keys[n]: (d, b) for b, n in enumerate(trips)}
+        self.windows = {
+            d: LineWindow(tables_of(network_day, d), counted, late_s, samples)
+            for d in sorted({index[key][0] for key in counted})
+        }
+        self.place = {
+            window.keys[b]: (d, b)
+            for d, window in self.windows.items()
+            for b in np.flatnonzero(window.is_own).tolist()
+        }
         self._all_stop_ready_s: dict[str, float] = {}
-        self._usual_riding_cost = 0.0
-        plain = self.run(())
-        self._all_stop_ready_s = self._vehicles_ready_s(plain.directions)
-        self._usual_riding_cost = sum(one.usual_riding_cost for one in plain.directions.values())
-        self.all_stop = replace(plain, riding_cost=plain.riding_cost + self._usual_riding_cost)
+        lines = self._settle({}, departures_s, {})
+        for d, run in lines.items():
+            self._all_stop_ready_s.update(self._vehicles_ready_s(d, run))
+        costs = np.sum([self.windows[d].own_costs(run) for d, run in lines.items()], axis=0)
+        self.all_stop = Outcome(lines, departures_s, costs)
 
-    def run(self, instructions: Sequence[Instruction], near: Outcome | None = None) -> Outcome:
-        """Return what happens if these instructions are all obeyed.
-
-        Each direction's arrivals move the other's departures, so they are run in turn until those
-        settle. A similar outcome, `near`, only makes that quicker.
-        """
+    def run(self, instructions: Sequence[Instruction], near: Outcome) -> Outcome:
+        """Return what happens if these instructions are obeyed. `near` is a similar outcome."""
         told: dict[str, list[Instruction]] = {}
         for instruction in instructions:
             told.setdefault(instruction.trip_id, []).append(instruction)
-        departures_s = dict(near.departures_s if near else self._first_guess_s)
-        directions: dict[int, Buses] = {}
-        unsettled = set(self._trips)
+        departures_s = dict(near.departures_s)
+        lines = self._settle(dict(near.lines), departures_s, told)
+        changes = (self._costs(d, run, d) - self._costs(d, run, d - 1) for d, run in lines.items())
+        return Outcome(lines, departures_s, sum(changes, self.all_stop.costs))
+
+    def times_s(self, outcome: Outcome) -> dict[str, Floats]:
+        """Return each bus's time at every position of its own line.
+
+        A bus that is run only on another line's stops keeps its lateness before and after them.
+        """
+        times_s = {key: outcome.lines[d].trace.arrival_s[b] for key, (d, b) in self.place.items()}
+        for d, window in self.windows.items():
+            rows_s = outcome.lines[d].trace.arrival_s
+            for key, positions, row_s in zip(window.keys, window.positions, rows_s, strict=True):
+                if key not in times_s:
+                    home, n = self.network_day.index[key]
+                    day, there = self.network_day.all_days[home], np.array(list(positions))
+                    late_s = row_s[list(positions.values())] - day.expected_s[n, there]
+                    times_s[key] = day.expected_s[n] + day.line.at_every_stop(there, late_s)
+        return times_s
+
+    def _costs(self, d: int, run: LineRun, last_line: int) -> Floats:
+        """Return the costs on line d's stops if only the lines up to one have their new orders."""
+        window, index = self.windows[d], self.network_day.index
+        buses = zip(window.keys, run.orders, self.all_stop.lines[d].orders, strict=True)
+        orders = (new if index[key][0] <= last_line else old for key, new, old in buses)
+        return window.run(tuple(orders)).costs
+
+    def _settle(
+        self,
+        lines: dict[int, LineRun],
+        departures_s: dict[str, float],
+        told: Mapping[str, list[Instruction]],
+    ) -> dict[int, LineRun]:
+        """Run the lines in turn until none moves another's buses. `departures_s` is updated."""
         # Each round settles at least one more trip of every vehicle.
-        for _ in range(2 * len(self.place)):
-            d = min(unsettled, key=lambda d: d in directions)
-            unsettled.remove(d)
-            directions[d] = self._run_direction(d, departures_s, told)
-            for key, ready_s in self._vehicles_ready_s({d: directions[d]}).items():
-                leaving_s = self._departure_s(key, ready_s)
-                if abs(leaving_s - departures_s[key]) > _SETTLED_S:
-                    departures_s[key] = leaving_s
-                    unsettled.add(self.place[key][0])
-            if not unsettled:
+        for _ in range(len(self.place) + 1):
+            is_settled = True
+            for d, window in self.windows.items():
+                orders = tuple(self._orders(window, lines, departures_s, told))
+                if d not in lines or orders != lines[d].orders:
+                    lines[d], is_settled = window.run(orders), False
+                    for key, ready_s in self._vehicles_ready_s(d, lines[d]):
+                        departures_s[key] = self._departure_s(key, ready_s)
+            if is_settled:
                 break
-        waiting, riding, vehicle = sum(buses.costs for buses in directions.values()).tolist()  # type: ignore[union-attr]
-        return Outcome(
-            dict(sorted(directions.items())),
-            departures_s,
-            waiting,
-            riding + self._usual_riding_cost,
-            vehicle,
-        )
+        return lines
 
-    def effect(self, instruction: Instruction, before: Outcome, after: Outcome) -> Effect:
-        """Return what an instruction does, from two outcomes that differ only by it."""
-        d, b = self.place[instruction.trip_id]
-        without, with_it = before.directions[d].trace, after.directions[d].trace
-        skips, sooner_s = instruction.advice.skips, without.arrival_s[b] - with_it.arrival_s[b]
-        gain_s = float(before.directions[d].ends_s[b] - after.directions[d].ends_s[b])
-        effect = Effect(saving=before.cost - after.cost, gain_s=gain_s)
-        if not skips:
-            return effect
-        passed = np.nan_to_num(with_it.left_behind[b] - without.left_behind[b]).clip(min=0)
-        tables = tables_of(self.network_day, d)
-        passed[tables.day.line.rank > tables.rank[skips[-1]]] = 0.0
-        patterns = [tables.pattern_of[n] for n in self._trips[d]]
-        later_s = with_it.arrival_s - with_it.arrival_s[b]
-        is_behind = (later_s >= 0) & tables.covers[patterns[b], patterns]
-        is_behind[b] = False
-        later_s = np.where(is_behind, later_s, np.inf)
-        closing_s = np.nan_to_num(self._bounds_s[d][1].max(axis=1) - with_it.arrival_s[b]).clip(
-            min=0
-        )
-        waits_s = np.where(is_behind.any(axis=0), later_s.min(axis=0), closing_s)
-        next_key = after.directions[d].keys[later_s[:, skips[0]].argmin()]
-        return replace(
-            effect,
-            riders_passed=float(passed.sum()),
-            added_wait_s=float(passed @ waits_s / passed.sum()) if passed.any() else 0.0,
-            riders_helped=float(with_it.alightings[b, sooner_s >= MIN_HELP_S].sum()),
-            next_trip_id=next_key if is_behind[:, skips[0]].any() else None,
-        )
-
-    def _run_direction(
-        self, d: int, departures_s: Mapping[str, float], told: Mapping[str, list[Instruction]]
-    ) -> Buses:
-        tables, day = tables_of(self.network_day, d), self.network_day.days[d]
-        keys, buses, drop_off_only = [day.keys[n] for n in self._trips[d]], [], []
-        for b, (n, key) in enumerate(zip(self._trips[d], keys, strict=True)):
-            full_skips: list[int] = []
-            for one in told.get(key, ()):
-                if day.line.rules.mode == "skip" and not one.advice.drop_off_only:
-                    full_skips += one.advice.skips
-                else:
-                    drop_off_only += [(b, s) for s in one.advice.skips]
-            holds_s = {one.position: one.advice.hold_s for one in told.get(key, ())}
+    def _orders(
+        self,
+        window: LineWindow,
+        lines: Mapping[int, LineRun],
+        departures_s: Mapping[str, float],
+        told: Mapping[str, list[Instruction]],
+    ) -> Iterator[Orders]:
+        """Yield what each bus on a line's stops is to do there, given the lines' latest runs."""
+        for key, positions in zip(window.keys, window.positions, strict=True):
+            d, n = self.network_day.index[key]
+            day, joins_at = self.network_day.all_days[d], next(iter(positions))
             start_s = departures_s[key]
-            buses.append(
-                KnownBus(n, start_s, skips=full_skips, lets_off_at_skips=False, holds_s=holds_s)
-            )
-        leg = leg_of(tables, buses, *self._bounds_s[d])
-        for b, s in drop_off_only:
-            leg.boarding_share[b, s] = 0.0
-        # No bus is at a decision, so none is kept from leaving by the present.
-        prediction = Prediction(tables, leg, now_s=-np.inf)
-        costs = prediction.costs(*no_action(day.stops), self._samples)
-        ends_s = leg.now["arrival_s"].mean(axis=1)
-        trace = prediction.trace()
-        usual_cost = prediction.usual_riding_cost(trace)
-        return Buses(keys, trace, np.concatenate(costs[:3]), ends_s, usual_cost)
+            if joins_at != day.first_stops[n] and key in self.place and d in lines:
+                start_s = lines[d].trace.arrival_s[self.place[key][1], joins_at]
+            elif joins_at != day.first_stops[n]:
+                start_s += day.expected_s[n, joins_at] - self._due_s[key]
+            holds_s, passes, drop_off_only = [], list[int](), list[int]()
+            for one in told.get(key, ()):
+                if one.position in positions:
+                    holds_s.append((positions[one.position], one.advice.hold_s))
+                lets_off = one.advice.drop_off_only or day.line.rules.mode != "skip"
+                skips = (positions[s] for s in one.advice.skips if s in positions)
+                (drop_off_only if lets_off else passes).extend(skips)
+            start_s = round(float(start_s), _SETTLED_DECIMALS)
+            yield Orders(start_s, tuple(holds_s), tuple(passes), tuple(drop_off_only))
 
-    def _vehicles_ready_s(self, directions: Mapping[int, Buses]) -> dict[str, float]:
-        """Return when these buses can start their next trips, for those that are run."""
-        ready_s = {}
-        for buses in directions.values():
-            for key, end_s in zip(buses.keys, buses.ends_s.tolist(), strict=True):
-                connection = self.network_day.after.get(key)
-                if connection and connection.next in self.place:
-                    ready_s[connection.next] = end_s + self._turnaround_s(connection.next)
-        return ready_s
+    def _vehicles_ready_s(self, d: int, run: LineRun) -> Iterator[tuple[str, float]]:
+        """Yield each next trip of line d's buses that is run, and when its vehicle is ready."""
+        window = self.windows[d]
+        for key, is_own, end_s in zip(window.keys, window.is_own, run.ends_s.tolist(), strict=True):
+            connection = self.network_day.after.get(key)
+            if is_own and connection and connection.next in self.place:
+                yield connection.next, end_s + self._turnaround_s(connection.next)
 
     def _turnaround_s(self, key: str) -> float:
-        """Return the least time from a vehicle's last stop on the line to this trip's start."""
-        network_day, connection = self.network_day, self.network_day.before[key]
-
-        return float(
-            connection.between_s + tables_of(network_day, network_day.index[key][0]).turnaround_s
-        )
+        """Return the least time from a vehicle's last stop to this trip's start."""
+        tables = tables_of(self.network_day, self.network_day.index[key][0])
+        return self.network_day.before[key].between_s + tables.turnaround_s
 
     def _departure_s(self, key: str, ready_s: float) -> float:
         """A departure that was given stands, and moves only by what advice delays its vehicle."""
-        if key not in self._given_s:
-            d, n = self.network_day.index[key]
-            return max(float(self.network_day.days[d].departure_s[n]), ready_s)
-        given_s = self._given_s[key]
+        if (given_s := self._given_s.get(key)) is None:
+            return max(self._due_s[key], ready_s)
         return given_s + max(ready_s - max(given_s, self._all_stop_ready_s.get(key, np.inf)), 0.0)
 
     def _inherited_departures_s(self) -> dict[str, float]:
         """Return every trip's departure, if each vehicle takes its usual time along the line."""
-        network_day = self.network_day
-        due_s = {
-            key: float(network_day.all_days[d].departure_s[n])
-            for key, (d, n) in network_day.index.items()
-        }
+        before, due_s = self.network_day.before, self._due_s
         departures_s = {**due_s, **self._given_s}
-        for key in sorted(network_day.before.keys() - self._given_s.keys(), key=due_s.__getitem__):
-            previous = network_day.before[key].previous
-            d, n = network_day.index[previous]
-            usual_end_s = network_day.days[d].expected_s[n, tables_of(network_day, d).last_stops[n]]
-            end_s = float(usual_end_s) + departures_s[previous] - due_s[previous]
+        for key in sorted(before.keys() - self._given_s.keys(), key=due_s.__getitem__):
+            previous = before[key].previous
+            d, n = self.network_day.index[previous]
+            day, late_s = self.network_day.days[d], departures_s[previous] - due_s[previous]
+            end_s = float(day.expected_s[n, day.last_stops[n]]) + late_s
             departures_s[key] = max(due_s[key], end_s + self._turnaround_s(key))
         return departures_s

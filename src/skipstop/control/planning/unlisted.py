@@ -4,18 +4,19 @@ A file that lists most trips is a record of the day. A trip that is missing from
 any time, or not at all. A file that lists only a few names the late buses, and the rest run.
 """
 
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
+from skipstop.common.arrays import Flags
 from skipstop.common.caveats import Caveat
 from skipstop.common.clock import hm
 from skipstop.common.errors import counted, listed
 from skipstop.network.day.network_day import NetworkDay
-from skipstop.network.network import direction_name
+from skipstop.network.day.service_day import ServiceDay
 
-# A record of the day lists at least this many trips of a direction, and at least this share of
+# A record of the day lists at least this many trips of a line, and at least this share of
 # those that are due between its first and its last.
 _LEAST_TRIPS, _LEAST_SHARE = 5, 2 / 3
 
@@ -28,24 +29,20 @@ class Unlisted(NamedTuple):
     presumed: frozenset[str] = frozenset()
     """Missing from a list of late buses, and so taken to leave on time."""
 
-    def warnings(self, network_day: NetworkDay, chosen: Sequence[str]) -> Iterator[Caveat]:
-        """Yield a warning for each direction in which some of the `chosen` trips are unlisted."""
-        for day in network_day.days:
-            own = [key for key in chosen if key in day.index]
-            if unknown := [hm(day.departure_s[day.index[k]]) for k in own if k in self.unknown]:
-                warning = Caveat(
-                    f"Unknown, since the departures file has no time: the {listed(unknown)}. No "
-                    "riders are left for an unknown bus, and the costs count it as on time."
-                )
-            elif presumed := len(self.presumed.intersection(own)):
-                warning = Caveat(
-                    "The departures file lists few trips, so it is read as a list of the late "
-                    f"ones. Not listed, and taken to leave on time: {counted(presumed, 'trip')}.",
-                    "minor",
-                )
-            else:
-                continue
-            yield warning.about(direction_name(day.line)) if network_day.days[1:] else warning
+    def warnings(self, day: ServiceDay, inside: Flags) -> Iterator[Caveat]:
+        """Yield a warning if some of a line's trips that are `inside` the window are unlisted."""
+        due_s = {day.keys[n]: day.departure_s[n] for n in np.flatnonzero(inside)}
+        if unknown := [hm(due_s[key]) for key in due_s if key in self.unknown]:
+            yield Caveat(
+                f"Unknown, since the departures file has no time: the {listed(unknown)}. No "
+                "riders are left for an unknown bus, and the costs count it as on time."
+            )
+        elif presumed := len(self.presumed.intersection(due_s)):
+            yield Caveat(
+                "The departures file lists few trips, so it is read as a list of the late "
+                f"ones. Not listed, and taken to leave on time: {counted(presumed, 'trip')}.",
+                "minor",
+            )
 
 
 def unlisted_trips(
@@ -54,12 +51,12 @@ def unlisted_trips(
     """Sort the trips that have no departure into unknown ones and those presumed on time.
 
     Args:
-        network_day: the line or the route on its date.
+        network_day: the network on its date.
         in_file: the trips for which the departures file has a time.
         given_late: the trips whose lateness was given apart from it.
     """
     unknown, presumed = set[str](), set[str]()
-    for day in network_day.days:
+    for day in network_day.all_days:
         places = np.flatnonzero([key in in_file for key in day.keys])
         is_record = len(places) >= _LEAST_TRIPS and len(places) >= _LEAST_SHARE * (
             places[-1] - places[0] + 1

@@ -1,5 +1,6 @@
-"""The result of `plan`: the advice for each trip of a window, and its form as JSON."""
+"""What `plan` is asked and what it answers: the advice for each trip, and its form as JSON."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -8,10 +9,38 @@ from skipstop.common.caveats import grave
 from skipstop.common.clock import hms
 from skipstop.control import words
 from skipstop.control.advice import Advice
+from skipstop.control.consulting import acts_en_route
 from skipstop.control.planning.street_day import Instruction, Outcome, StreetDay
 from skipstop.control.planning.unlisted import Unlisted
+from skipstop.control.state import Policy
 from skipstop.network.day.network_day import NetworkDay
 from skipstop.network.day.service_day import ServiceDay
+
+_COST_KEYS = ("waiting_cost", "riding_cost", "vehicle_cost")
+
+
+@dataclass(frozen=True, eq=False)
+class Window:
+    """A part of one day to plan. Times are seconds on the service day."""
+
+    day: NetworkDay
+    span_s: tuple[float, float]
+    policy: Policy
+    departures_s: Mapping[str, float]
+    """The actual or forecast departures that are known, by trip_id."""
+    unlisted: Unlisted
+    logged_s: Mapping[str, Floats]
+    """Each logged trip's time at each position, or NaN. If there are any, the trips get the
+    instructions that a policy along the line would have given them on that day."""
+
+    @property
+    def en_route(self) -> bool:
+        return acts_en_route(self.policy)
+
+    def locate(self, trip_id: str) -> tuple[ServiceDay, int]:
+        """Return a trip's line, and its number on that line."""
+        d, n = self.day.index[trip_id]
+        return self.day.all_days[d], n
 
 
 @dataclass(frozen=True)
@@ -38,7 +67,7 @@ class StopReason:
 
     trip_id: str
     position: int
-    """The stop's place on the main pattern, counted from 0."""
+    """The stop's index in the `stop_ids` of the trip's line."""
     gain_s: float
     """How many seconds less the bus spends at this stop."""
     riders_passed: float
@@ -57,6 +86,7 @@ class RuleCost:
     """The rule's key in the settings, or "all of them"."""
     cost: float
     """Dollars. It is negative where the advice happens to do better under the rule."""
+    in_words: str
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,46 +94,52 @@ class WindowPlan:
     """Advice for each trip of a window, in the order of departure, and what it all saves."""
 
     trips: tuple[TripAdvice, ...]
-    cost: float
-    """Dollars of valued time under the advice, for these trips and the few that follow them."""
-    all_stop_cost: float
-    """The same with no advice."""
     warnings: tuple[str, ...]
-    _window_s: tuple[float, float] = field(repr=False)
-    _street: StreetDay = field(repr=False)
-    _advised: Outcome = field(repr=False)
-    _en_route: bool = field(repr=False)
-    _unlisted: Unlisted = field(repr=False)
-    _logged_s: dict[str, Floats] = field(repr=False)
-    """Each trip's times, if the instructions are those for a logged day."""
+    window: Window = field(repr=False)
+    street: StreetDay = field(repr=False)
+    advised: Outcome = field(repr=False)
     stop_reasons: tuple[StopReason, ...] = ()
     """Empty unless the plan was explained."""
     rule_costs: tuple[RuleCost, ...] | None = None
     """None unless the plan was explained."""
 
     @property
+    def cost(self) -> float:
+        """Dollars of valued time under the advice, for these trips and the few that follow them."""
+        return self.advised.cost
+
+    @property
+    def all_stop_cost(self) -> float:
+        """The same with no advice."""
+        return self.street.all_stop.cost
+
+    @property
+    def saving(self) -> float:
+        return self.all_stop_cost - self.cost
+
+    @property
     def saving_percent(self) -> float:
         """The saving as a percentage of the all-stop cost."""
-        return 100 * (1 - self.cost / self.all_stop_cost) if self.all_stop_cost else 0.0
+        return 100 * self.saving / self.all_stop_cost if self.all_stop_cost else 0.0
 
     @property
-    def _holds(self) -> bool:
-        return any(trip.advice.hold_s for trip in self.trips)
+    def holds(self) -> bool:
+        """Whether the policy is one that holds buses, as far as its advice shows."""
+        return self.window.en_route or any(trip.advice.hold_s for trip in self.trips)
 
     @property
-    def _all_stop(self) -> Outcome:
-        return self._street.all_stop
-
-    @property
-    def _network_day(self) -> NetworkDay:
-        return self._street.network_day
-
-    def _day_of(self, trip_id: str) -> ServiceDay:
-        return self._network_day.days[self._network_day.index[trip_id][0]]
+    def other_routes(self) -> list[str]:
+        """The names of the routes whose buses are on the same stops, and get no advice."""
+        keys = (key for window in self.street.windows.values() for key in window.keys)
+        lines, own = (
+            (self.window.locate(key)[0].line for key in keys),
+            self.window.day.network.route_ids,
+        )
+        return sorted({one.short_name or one.route_id for one in lines if one.route_id not in own})
 
     def to_dict(self) -> dict[str, Any]:
         """Return what `skipstop plan --json` prints."""
-        days, parts = self._network_day.days, ("waiting_cost", "riding_cost", "vehicle_cost")
+        days, all_stop = self.window.day.days, self.street.all_stop
         line = days[0].line
         explanation = {
             "stop_reasons": [vars(reason) for reason in self.stop_reasons],
@@ -112,24 +148,23 @@ class WindowPlan:
         return {
             "route_id": line.route_id,
             "direction_id": line.direction_id if len(days) == 1 else None,
-            "date": self._network_day.date.isoformat(),
+            "date": self.window.day.date.isoformat(),
             "mode": line.rules.mode,
-            "from_log": bool(self._logged_s),
+            "from_log": bool(self.window.logged_s),
             "trips": [self._trip_dict(trip) for trip in self.trips],
             "cost": self.cost,
             "all_stop_cost": self.all_stop_cost,
             "saving_percent": self.saving_percent,
-            **{part: getattr(self._advised, part) for part in parts},
-            **{f"all_stop_{part}": getattr(self._all_stop, part) for part in parts},
+            **dict(zip(_COST_KEYS, self.advised.costs.tolist(), strict=True)),
+            **{f"all_stop_{key}": float(all_stop.costs[i]) for i, key in enumerate(_COST_KEYS)},
             "warnings": list(self.warnings),
             "grave_warnings": grave(self.warnings),
             **({} if self.rule_costs is None else explanation),
         }
 
     def _trip_dict(self, trip: TripAdvice) -> dict[str, Any]:
-        advice, day = trip.advice, self._day_of(trip.trip_id)
+        advice, (day, n) = trip.advice, self.window.locate(trip.trip_id)
         stop_ids = day.line.stop_ids
-        n = day.index[trip.trip_id]
         sentences = [
             words.instruction(day, n, one.advice, one.position) for one in trip.instructions
         ]
@@ -141,12 +176,14 @@ class WindowPlan:
             "skipped": [stop_ids[s] for s in advice.skips],
             "skipped_positions": list(advice.skips),
             "hold_s": advice.hold_s,
-            "instruction": " ".join(sentences)
-            or words.instruction(day, n, advice, day.first_stops[n]),
+            "instruction": " ".join(sentences) or "Skip nothing.",
             "reason": advice.reason,
             **vars(advice.effect),
             "direction_id": trip.direction_id,
             "departure_known": trip.departure_known,
+            "route_id": day.line.route_id,
+            "first_stop_id": stop_ids[day.first_stops[n]],
+            "last_stop_id": stop_ids[day.last_stops[n]],
             "instructions": [
                 {
                     "position": one.position,

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from skipstop.common.arrays import Ints
+from skipstop.common.arrays import Floats
 from skipstop.common.caveats import Caveat, grave
 from skipstop.common.clock import hm, minutes
 from skipstop.common.errors import counted
@@ -30,39 +30,39 @@ _LEAST_FREQUENT_TRIPS = 8
 _TOLERATED_TRIP_TIME_RATIO = 1.03
 # Buses may run for this long outside the periods that have riders before it is worth a warning.
 _TOLERATED_UNCOVERED_S = 60
+# Added to each pair of stops, so that a line with no riders still has weights.
+_A_FEW_RIDERS = 1e-9
 
 
 def suitability_warnings(
     day: ServiceDay, from_s: float = -np.inf, to_s: float = np.inf
 ) -> list[Caveat]:
-    """Return `method_warnings` and `count_warnings` for the trips that are due in a window.
-
-    Args:
-        day: the line on its date.
-        from_s: the earliest departure to consider, in seconds of the service day.
-        to_s: departures from this time on are not considered.
-    """
-    trips = np.flatnonzero(day.due_in(from_s, to_s))
-    return [*method_warnings(day, trips), *count_warnings(day, trips)]
+    """Return the warnings on the trips that are due from `from_s` until before `to_s`."""
+    return [*method_warnings(day, from_s, to_s), *count_warnings(day, from_s, to_s)]
 
 
-def method_warnings(day: ServiceDay, trips: Ints) -> Iterator[Caveat]:
-    """Yield a warning if these trips are too few or too far apart for the method."""
-    headways_s = np.array([real_headway_s(day, n) for n in trips.tolist()])
+def method_warnings(
+    day: ServiceDay, from_s: float = -np.inf, to_s: float = np.inf
+) -> Iterator[Caveat]:
+    """Yield a warning if a window's trips are too few or too far apart for the method."""
+    headways_s = real_headways_s(day)[day.due_in(from_s, to_s)]
     if len(day.keys) == 1:
         yield Caveat("The line has a single trip, and the day's last trip never skips.", "grave")
     elif (is_sparse := headways_s > LONG_HEADWAY_S).mean() > _SHARE_OF_TRIPS_TO_WARN:
         has_peak = (~is_sparse).sum() >= _LEAST_FREQUENT_TRIPS
         yield Caveat(
-            f"{is_sparse.sum()} of {counted(len(trips), 'trip')} follow a gap of over "
+            f"{is_sparse.sum()} of {counted(len(headways_s), 'trip')} follow a gap of over "
             f"{minutes(LONG_HEADWAY_S)} (the median is {minutes(float(np.median(headways_s)))}). "
             "Riders then come by the timetable, not at random, and the method does not apply.",
             "grave" if is_sparse.mean() > _GRAVE_SHARE_OF_TRIPS and not has_peak else "notable",
         )
 
 
-def count_warnings(day: ServiceDay, trips: Ints) -> Iterator[Caveat]:
-    """Yield a warning for each way in which the riders of these trips are hard to believe."""
+def count_warnings(
+    day: ServiceDay, from_s: float = -np.inf, to_s: float = np.inf
+) -> Iterator[Caveat]:
+    """Yield a warning for each way in which the riders of a window's trips are hard to believe."""
+    trips = np.flatnonzero(day.due_in(from_s, to_s))
     if assumed := day.line.assumed_riders_per_trip:
         yield Caveat(assumed_riders_warning(assumed))
     peak_loads = np.array([day.on_time_loads(n).max() for n in trips.tolist()])
@@ -96,21 +96,23 @@ def riderless_day_warnings(day: ServiceDay) -> Iterator[Caveat]:
         )
 
 
-def real_headway_s(day: ServiceDay, n: int) -> float:
-    """Return the scheduled gap that most of trip n's riders see, among the buses of use to them.
+def real_headways_s(day: ServiceDay) -> Floats:
+    """Return each trip's scheduled headway: the median over its riders of the gap that they see.
 
-    It is the median over the trip's pairs of stops, each weighted by its riders, or with no riders
-    all alike. So a branch's trip has the trunk's headway if most riders keep to the trunk.
+    A gap is between the buses that are of use to a rider, of any pattern or route. So a branch's
+    trip has the trunk's headway if most riders keep to the trunk. With no riders, all pairs of
+    stops count alike.
     """
-    queues, path = day.queues, day.paths[n]
-    gaps_s = (queues.times_s[n, :, None] - queues.last_bus_s[n])[path]
-    groups = queues.group[path][:, path]
-    riders = queues.daily_riders[path][:, path]
-    if not riders.any():
-        riders = np.ones(riders.shape)
-    weights = [(riders * (groups == group)).sum(axis=1) for group in range(gaps_s.shape[1])]
-    median_s = np.quantile(gaps_s.T.ravel(), 0.5, weights=np.ravel(weights), method="inverted_cdf")
-    return float(median_s)
+    queues, trips = day.queues, np.arange(len(day.keys))
+    by_pair, groups = queues.daily_riders + _A_FEW_RIDERS, range(queues.serves.shape[2])
+    by_group = np.stack([by_pair.sum(axis=1, where=queues.group == g) for g in groups], axis=1)
+    gaps_s = (queues.times_s[trips, :, None] - queues.last_bus_s).reshape(len(trips), -1)
+    # A longer gap gathers more riders.
+    riders = (queues.serves[queues.pattern_of[trips]] * by_group).reshape(gaps_s.shape)
+    order, riders = gaps_s.argsort(axis=1), riders * gaps_s.clip(min=1)
+    so_far = np.take_along_axis(riders, order, axis=1).cumsum(axis=1)
+    medians_s: Floats = gaps_s[trips, order[trips, (2 * so_far >= so_far[:, -1:]).argmax(axis=1)]]
+    return medians_s
 
 
 def assumed_riders_warning(per_trip: float) -> str:

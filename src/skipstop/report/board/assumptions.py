@@ -7,10 +7,10 @@ import numpy as np
 from skipstop.common.clock import duration, minutes
 from skipstop.common.errors import listed, printable
 from skipstop.control.consulting import acts_en_route
+from skipstop.control.deciding.rule_words import rules_in_words
 from skipstop.network.network import direction_name
 from skipstop.network.parameters import USUAL_TURNAROUND_S, Rules
 from skipstop.network.street import FAR_OFF_S
-from skipstop.report.plan_text import rules_in_words
 from skipstop.simulator import conditions as assumed
 from skipstop.simulator.layout import AROUND_WINDOW, FOLLOWED_TRIPS
 from skipstop.simulator.scenario import Direction

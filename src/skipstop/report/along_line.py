@@ -1,0 +1,55 @@
+"""Shows a line's stops in one order of travel, whatever its branches and other patterns."""
+
+from collections.abc import Sequence
+from itertools import pairwise
+
+import numpy as np
+
+from skipstop.common.arrays import Floats, Ints
+from skipstop.common.errors import counted, printable
+from skipstop.network.line import Line
+
+
+def pattern_words(line: Line, path: Sequence[int]) -> str:
+    """Say how a path differs from the main pattern's, as in "From Oak St to Mill Rd"."""
+    main, names = line.paths[line.main_pattern], line.stop_names
+    common = [call for call, s in enumerate(path) if s in main] or [0]
+    between = path[common[0] : common[-1] + 1]
+    own, passed = [s for s in between if s not in main], between[-1] - between[0] + 1 - len(between)
+    words = [
+        f"from {names[path[0]]}" * (path[0] != main[0]),
+        f"to {names[path[-1]]}" * (path[-1] != main[-1]),
+        f"by way of {names[own[len(own) // 2]]}" if own else "",
+        f"without {counted(passed, 'stop')} on the way" * (passed > 0 and not own),
+    ]
+    text = printable(" ".join(filter(None, words)))
+    return text[:1].upper() + text[1:]
+
+
+def sections(line: Line) -> list[Ints]:
+    """Return the positions in order of travel, cut wherever no bus runs on to the next.
+
+    A line with no branches is one section.
+    """
+    links = {link for path in line.paths.values() for link in pairwise(path)}
+    cuts = [
+        rank + 1 for rank, link in enumerate(pairwise(line.order.tolist())) if link not in links
+    ]
+    return np.split(line.order, cuts)
+
+
+def places_m(line: Line, gap_share: float) -> Floats:
+    """Return each position's distance along the line, with the sections laid end to end.
+
+    Args:
+        line: the line.
+        gap_share: the gap between two sections, as a share of the whole.
+    """
+    links_m: dict[tuple[int, int], float] = {}
+    for pattern, path in line.paths.items():
+        # A metre is added for each stop, so that two stops at one point still have an order.
+        lengths_m = np.diff(line.patterns[pattern].distance_m) + 1
+        links_m = dict(zip(pairwise(path), lengths_m, strict=True)) | links_m
+    steps_m = np.array([links_m.get(link, np.nan) for link in pairwise(line.order.tolist())])
+    steps_m = np.nan_to_num(steps_m, nan=gap_share * np.nansum(steps_m))
+    return np.append(0, steps_m.cumsum())[line.rank]
