@@ -98,6 +98,8 @@ class Trip(Section):
     block: str = ""
     """The GTFS block_id. One vehicle runs the trips of a block in turn."""
     headsign: str = ""
+    logged_id: str = ""
+    """In a derived timetable, the log's id, if a trip of other days has that too."""
     frequency: Literal["exact", "inexact"] | None = None
     """For a trip made from frequencies.txt, whether its time is exact. Such trips share an id."""
     next_route_departure_s: Time | None = None
@@ -109,7 +111,7 @@ def key_of(trip: Trip) -> str:
 
     That is its trip_id, or trip_id@HH:MM:SS for the trips of frequencies.txt, which share an id.
     """
-    return f"{trip.id}@{hms(trip.departure_s)}" if trip.frequency else trip.id
+    return f"{trip.id}@{hms(trip.departure_s)}" if trip.frequency else trip.logged_id or trip.id
 
 
 class Span(Section):

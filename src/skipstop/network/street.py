@@ -7,6 +7,7 @@ these facts each time that it runs, so a stored line stays valid when the simula
 import datetime as dt
 from collections import Counter
 from collections.abc import Iterable, Iterator
+from itertools import chain
 from typing import Annotated
 
 from pydantic import Field
@@ -24,6 +25,8 @@ CLOSE_BEHIND_S = 120.0
 FAR_OFF_S = 600.0
 # No bus waits out more earliness than this. One that seems earlier is on another trip.
 EARLIEST_S = 900.0
+# A bus that is given under this share of the time that others need between two stops cuts across.
+_SAME_ROAD_SHARE = 0.5
 
 
 def numbered(links: Iterable[tuple[str, str]]) -> Iterator[tuple[str, str, int]]:
@@ -128,3 +131,18 @@ class Observed(Section):
     """For each run seen at both ends of the main pattern, when it was due and how long it took."""
     runs: list[LoggedRun] = Field(default_factory=list)
     """The runs of the log's latest days, against which the simulator is tuned and checked."""
+
+    def way(self, first: str, last: str, scheduled_s: float) -> list[int]:
+        """Return the fewest links that lead from one stop to another, for a bus that passes stops.
+
+        There are none if the timetable gives it so little time that it must take another road.
+        """
+        ways, reached = {first: list[int]()}, [first]
+        for stop in reached:
+            for number, (start, end) in enumerate(self.links):
+                if start == stop and end not in ways:
+                    ways[end] = [*ways[stop], number]
+                    reached.append(end)
+        way, spans = ways.get(last, []), chain.from_iterable(self.link_times.values())
+        quickest_s = min((sum(span.link_s[link] for link in way) for span in spans), default=0)
+        return way if scheduled_s >= _SAME_ROAD_SHARE * quickest_s else []

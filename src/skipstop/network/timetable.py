@@ -111,6 +111,10 @@ class Timetable(Section):
         positions = np.full(len(stop_ids), -1)
         for rank, index in shared_stops(self.ordered_stop_ids, stop_ids):
             positions[index] = self.order[rank]
+        # Two timetables may list their branches in another order.
+        free = {self._merged.stop_ids[s]: s for s in self.order[::-1] if s not in positions}
+        for index in np.flatnonzero(positions < 0):
+            positions[index] = free.pop(stop_ids[index], -1)
         return positions
 
     @cached_property

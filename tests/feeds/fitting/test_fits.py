@@ -1,14 +1,20 @@
 """Each fit finds the value that was planted in a made-up log, and finds none where none was."""
 
+from collections import defaultdict
+from dataclasses import replace
+from itertools import groupby, pairwise
+from operator import itemgetter
+
 import numpy as np
 import pytest
 
-from benchmarks.made_up import DATE, Route, Street, log_rows, write_network, write_rows
+from benchmarks.made_up import DATE, Pattern, Route, Street, log_rows, write_network, write_rows
 from skipstop import import_route
 from skipstop.measures.logged_days import logged_days
 from skipstop.measures.regularity import overtakes
 
 ROUTE = Route(both_ways=True, stops=25, link_s=90, headway_s=300, riders_per_trip=60, layover_s=240)
+RUN = itemgetter("date", "trip_id")
 
 
 @pytest.fixture
@@ -82,3 +88,29 @@ def test_one_time_a_stop_gives_the_same_overtaking_and_lateness(fit, without):
     assert full[0] > 0.1
     assert half[0] == pytest.approx(full[0], abs=0.03)
     assert half[1:] == pytest.approx(full[1:], abs=10)
+
+
+def test_every_pattern_is_fitted_from_the_runs_that_take_its_links(tmp_path):
+    patterns = Pattern(), Pattern(last=15, branch=6), Pattern(passes=range(5, 10)), Pattern(first=8)
+    route = replace(ROUTE, patterns=patterns)
+    write_network(tmp_path, [route])
+    rows = log_rows(route, Street(days=5, slowness=1.2))
+    write_rows(log := tmp_path / "log.csv", rows)
+    taken_s = defaultdict(list)
+    for _, run in groupby(sorted(rows, key=RUN), RUN):
+        run = sorted(run, key=lambda row: row["arrival"])
+        times = [run[0]["departure"], *(row["arrival"] for row in run[1:])]
+        links_s = np.diff(
+            [np.dot(list(map(float, time.split(":"))), [3600, 60, 1]) for time in times]
+        )
+        for link, link_s in zip(pairwise(row["stop_id"] for row in run), links_s, strict=True):
+            taken_s[link].append(link_s)
+    lines = import_route(tmp_path / "gtfs", route="7", date=DATE, events=log).lines
+    assert {link for line in lines for link in line.observed.links} == taken_s.keys()
+    for line in lines:
+        seen = line.observed
+        assert len(seen.runs) == 5 * len(line.trips) and seen.terminal
+        assert line.bus.boarding_s == pytest.approx(Street.boarding_s, rel=0.1)
+        spans = seen.link_times["weekday"]
+        fitted_s = np.mean([np.add(span.link_s, span.dwell_s or 0) for span in spans], axis=0)
+        assert fitted_s == pytest.approx([np.mean(taken_s[link]) for link in seen.links], rel=0.05)

@@ -13,7 +13,7 @@ from skipstop.feeds.chaining.feed_blocks import TimedTrip, is_one_vehicle, timed
 from skipstop.feeds.notes import Notes
 from skipstop.feeds.vehicle_logs.run import Run
 from skipstop.network.line import Line
-from skipstop.network.line_parts import key_of
+from skipstop.network.line_parts import Trip, key_of
 
 
 def with_logged_blocks(lines: Sequence[Line], runs: Sequence[Run], notes: Notes) -> list[Line]:
@@ -25,7 +25,7 @@ def with_logged_blocks(lines: Sequence[Line], runs: Sequence[Run], notes: Notes)
         notes: receives a warning about any vehicle ids that are not used.
     """
     unchained = {
-        key_of(timed.trip): timed
+        _name(timed.trip): timed
         for line in lines
         for timed in timed_trips(line.trips, line.timings)
         if not timed.trip.block
@@ -49,7 +49,7 @@ def with_logged_blocks(lines: Sequence[Line], runs: Sequence[Run], notes: Notes)
             changes[key], key = {"block": f"logged from {first}"}, next_of.get(key)
     return [
         line.changed(
-            trips=[trip.model_copy(update=changes.get(key_of(trip))) for trip in line.trips]
+            trips=[trip.model_copy(update=changes.get(_name(trip))) for trip in line.trips]
         )
         for line in lines
     ]
@@ -61,8 +61,8 @@ def _successions(
     """Yield the keys of two of these trips each time that one vehicle ran them in turn."""
     by_vehicle: dict[tuple[int, str], list[TimedTrip]] = defaultdict(list)
     for run in sorted(runs, key=lambda run: run.trip.departure_s):
-        if run.vehicle and key_of(run.trip) in trips:
-            by_vehicle[run.date, run.vehicle].append(trips[key_of(run.trip)])
+        if run.vehicle and _name(run.trip) in trips:
+            by_vehicle[run.date, run.vehicle].append(trips[_name(run.trip)])
     impossible = set()
     for (_, vehicle), block in by_vehicle.items():
         if not is_one_vehicle(block):
@@ -70,10 +70,15 @@ def _successions(
             continue
         for previous, following in pairwise(timed.trip for timed in block):
             if previous.departure_s < following.departure_s:
-                yield key_of(previous), key_of(following)
+                yield _name(previous), _name(following)
     if impossible:
         notes.warn(
             "dropped",
             f"Passed over {counted(len(impossible), 'vehicle id')} of the log on days when their "
             f"trips are due at the same time: {listed(map(quoted, sorted(impossible)), 3)}.",
         )
+
+
+def _name(trip: Trip) -> str:
+    """Return a name that no trip of another day has either."""
+    return trip.id if trip.logged_id else key_of(trip)

@@ -69,7 +69,7 @@ def derived_feed(
     def derive(route_id: str, notes: Notes) -> None:
         rows = log.where(log.array("route_id", route_id.__eq__, np.bool_))
         trips = _timetable(rows, zone, f"{route_id}-" if route_ids[1:] else "", notes)
-        taken = {trip.id for others in routes.values() for trip in others}
+        taken = {trip.logged_id or trip.id for others in routes.values() for trip in others}
         routes[route_id] = with_own_ids(trips, taken, route_id)
 
     for route_id in route_ids:
@@ -200,7 +200,9 @@ def _gtfs_tables(
         "routes": [("route_id", "route_type"), *((route_id, 3) for route_id in routes)],
         "stops": [("stop_id", *_ABOUT_A_STOP)],
         "calendar_dates": [("service_id", "date", "exception_type")],
-        "trips": [("route_id", "service_id", "trip_id", "direction_id", "trip_headsign")],
+        "trips": [
+            ("route_id", "service_id", "trip_id", "direction_id", "trip_headsign", "logged_trip_id")
+        ],
         "stop_times": [("trip_id", "stop_id", "stop_sequence", "arrival_time")],
     }
     services: dict[tuple[int, ...], int] = {}
@@ -212,7 +214,9 @@ def _gtfs_tables(
             stops = [stop_id for stop_id, _ in trip.calls]
             stop_ids |= dict.fromkeys(stops)
             headsign = about[stops[-1]][0] or stops[-1]
-            tables["trips"].append((route_id, service, trip.id, trip.direction, headsign))
+            tables["trips"].append(
+                (route_id, service, trip.id, trip.direction, headsign, trip.logged_id)
+            )
             times = map(clock, trip.times_s.round().tolist())
             tables["stop_times"] += zip(repeat(trip.id), stops, trip.sequences, times)
     tables["stops"] += [(stop_id, *about[stop_id]) for stop_id in stop_ids]

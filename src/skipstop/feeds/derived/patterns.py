@@ -19,8 +19,10 @@ from skipstop.feeds.derived.stop_order import stop_order, times_at
 # A stop is on a pattern if this share of its trips were logged there. Rarer ones are on detours.
 _SERVED_SHARE = 0.05
 # Two stops in a row are on two ways, if no trip has both and this share of the trips has either.
-_NEARLY_ALL = 0.85
-# A pattern needs this many trips, or in a short log this share of them.
+_EITHER_SHARE = 0.85
+# The trips of an express log their stops at least this share as often as other trips do.
+_FULLNESS = 0.85
+# A pattern needs this many trips, or in a short log this share of them, and more than outages give.
 _LEAST_TRIPS, _LEAST_SHARE = 3, 0.1
 # The chance that a log misses a whole stretch of stops, however long, as when a unit restarts. And
 # the chance that it has a stop that is not on the trip's pattern.
@@ -33,22 +35,33 @@ def trips_by_pattern(trips: Sequence[LoggedTrip]) -> dict[Calls, list[LoggedTrip
     calls = stop_order(trips)
     logged = ~np.isnan(times_at(trips, calls, lambda trip: np.zeros(len(trip.calls))))
     groups = list(_groups(logged, np.arange(len(trips))))
-    least = min(_LEAST_TRIPS, _LEAST_SHARE * len(trips), max(map(len, groups)))
+    least = max(min(_LEAST_TRIPS, _LEAST_SHARE * len(trips)), _OUTAGE_CHANCE * len(trips))
     for _ in range(_ROUNDS):
-        best = np.argmax([_log_chances(logged, logged[rows]) for rows in groups], axis=0)
-        before, groups = groups, [np.flatnonzero(best == group) for group in np.unique(best)]
-        groups = [rows for rows in groups if len(rows) >= least] or before
-        if list(map(len, groups)) == list(map(len, before)):
+        rates = np.array([_rates(logged[rows]) for rows in groups])
+        sizes = np.array(list(map(len, groups)))
+        is_real = (sizes >= min(least, sizes.max())) & ~_are_only_quiet(rates, sizes)
+        chances = [_log_chances(logged, rates[k], sizes[k]) for k in np.flatnonzero(is_real)]
+        best = np.argmax(chances, axis=0)
+        groups = [np.flatnonzero(best == group) for group in np.unique(best)]
+        if list(map(len, groups)) == sizes.tolist():
             break
-    patterns = []
-    for rows in groups:
-        served = {calls[s] for s in np.flatnonzero(_rates(logged[rows]))}
-        patterns.append(tuple(c for c in stop_order([trips[n] for n in rows]) if c in served))
-    best = np.argmax([_log_chances(logged, logged[rows]) for rows in groups], axis=0)
     by_pattern = defaultdict(list)
-    for trip, group in zip(trips, best, strict=True):
-        by_pattern[patterns[group]].append(trip)
+    for rows in groups:
+        own = [trips[n] for n in rows]
+        served = {calls[s] for s in np.flatnonzero(_rates(logged[rows]))}
+        by_pattern[tuple(call for call in stop_order(own) if call in served)] += own
     return by_pattern
+
+
+def _are_only_quiet(rates: Floats, sizes: Ints) -> Flags:
+    """Return which patterns are a commoner one's trips with few riders, given [pattern, stop].
+
+    Those pass many request stops. Unlike an express, they often pass their own stops too.
+    """
+    is_served = rates > 0
+    is_within = (is_served[:, None] <= is_served).all(axis=2) & (sizes[:, None] < sizes)
+    is_patchier = rates.sum(axis=1)[:, None] < _FULLNESS * (is_served @ rates.T)
+    return np.asarray((is_within & is_patchier).any(axis=1))
 
 
 def _rates(logged: Flags) -> Floats:
@@ -63,17 +76,16 @@ def _rates(logged: Flags) -> Floats:
 
 def _take_turns(logged: Flags) -> bool:
     """Return whether trips call at one of two stops in place of the other, given [trip, 2]."""
-    return not logged.all(axis=1).any() and bool(logged.any(axis=1).mean() >= _NEARLY_ALL)
+    return not logged.all(axis=1).any() and bool(logged.any(axis=1).mean() >= _EITHER_SHARE)
 
 
-def _log_chances(logged: Flags, own: Flags) -> Floats:
-    """Return the log of each trip's chance of being on the pattern of the `own` trips.
+def _log_chances(logged: Flags, rates: Floats, trips: int) -> Floats:
+    """Return the log of each trip's chance of being on a pattern of so many trips.
 
     Even a stop that is always logged counts as missed half the time. So a pattern that only lacks a
     stop or two of another is taken for that one, badly logged, unless it has about as many trips.
     """
-    rates = _rates(own)
-    chances = np.log(len(own)) + np.log(_STRAY_CHANCE) * logged[:, rates == 0].sum(axis=1)
+    chances = np.log(trips) + np.log(_STRAY_CHANCE) * logged[:, rates == 0].sum(axis=1)
     gap = np.zeros(len(logged))
     for s in np.flatnonzero(rates):
         chances += gap * logged[:, s]

@@ -64,6 +64,8 @@ class DerivedTrip:
     """Whether its times are the log's own scheduled ones."""
     logged_on: set[int]
     """The days on which it was logged."""
+    logged_id: str = ""
+    """The log's id, if that names it on its own days although `id` is another."""
 
 
 @dataclass
@@ -246,10 +248,15 @@ def with_own_ids(trips: list[DerivedTrip], taken: set[str], route_id: str) -> li
         taken: the ids of other routes' trips.
         route_id: starts the new names, if there are other routes.
     """
+    by_use = sorted((trip for trip in trips if trip.id), key=lambda trip: len(trip.logged_on))
     # Of a few trips with one id, all but the usual one are of buses that were signed on wrongly.
-    by_id = {trip.id: trip for trip in sorted(trips, key=lambda t: len(t.logged_on)) if trip.id}
-    if len(by_id) >= _OWN_ID_SHARE * len(trips) and taken.isdisjoint(by_id):
-        return [trip for trip in trips if by_id.get(trip.id) is trip]
+    once = {trip.id: trip for trip in by_use}
+    once_a_day = set({(trip.id, trip.dates[0]): trip for trip in by_use}.values())
+    if taken.isdisjoint(once) and len(once) >= _OWN_ID_SHARE * len(trips):
+        return [trip for trip in trips if once.get(trip.id) is trip]
+    if taken.isdisjoint(once) and len(once_a_day) >= _OWN_ID_SHARE * len(trips):
+        for trip in once_a_day:
+            trip.logged_id = trip.id
     uses, has_services = Counter[str](), len({trip.dates[0] for trip in trips}) > 1
     for trip in trips:
         day = f"{dt.date.fromordinal(min(trip.dates) or 1):%Y%m%d}-" * has_services

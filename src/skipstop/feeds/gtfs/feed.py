@@ -49,7 +49,7 @@ _LAYOUTS = {
         Layout(
             "trips.txt",
             ("route_id", "service_id", "trip_id"),
-            ("direction_id", "block_id", "trip_headsign"),
+            ("direction_id", "block_id", "trip_headsign", "logged_trip_id"),
         ),
         Layout("stops.txt", ("stop_id",), ("stop_name", "stop_code", *_STOP_DETAILS)),
         Layout("calendar.txt", ("service_id", *WEEK, "start_date", "end_date")),
@@ -85,6 +85,8 @@ class FeedTrip(NamedTuple):
     direction_id: int | None
     block_id: str
     headsign: str
+    logged_id: str
+    """Only a derived feed has this. See `Trip.logged_id`."""
 
 
 class FeedStop(NamedTuple):
@@ -138,6 +140,7 @@ class Feed:
             faults.array(table, "trip", "direction_id", _direction),
             table.text("block_id"),
             table.text("trip_headsign"),
+            table.text("logged_trip_id"),
             strict=True,
         )
         trips: dict[str, FeedTrip] = {}

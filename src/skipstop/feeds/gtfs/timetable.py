@@ -118,6 +118,7 @@ class _Builder:
                     departure_s=departure_s,
                     block=trip.block_id,
                     headsign=trip.headsign,
+                    logged_id=trip.logged_id,
                     frequency=frequency,
                 )
             )

@@ -233,11 +233,9 @@ class ServiceDay:
         if fitted is None:
             return times_s
         for n in np.flatnonzero(fitted.weight):
-            path, links = self.paths[n], self.links[n, self.paths[n][:-1]]
-            extra_s = fitted.time_s[n, links] - np.diff(times_s[n, path])
-            times_s[n] += self.line.at_every_stop(
-                path, np.append(0, extra_s * (links >= 0)).cumsum()
-            )
+            path = self.paths[n]
+            extra_s = np.nan_to_num(fitted.time_s[n, path[:-1]] - np.diff(times_s[n, path]))
+            times_s[n] += self.line.at_every_stop(path, np.append(0, extra_s).cumsum())
         return times_s
 
     @property
@@ -266,16 +264,37 @@ class ServiceDay:
 
     @cached_property
     def _fitted(self) -> FittedLinks | None:
-        observed = self.line.observed
-        if not (observed and (spans := observed.link_times.get(self.line.kind_of(self.date)))):
+        """The observed times as [n, s], from each stop to the trip's next, or else NaN."""
+        line, observed = self.line, self.line.observed
+        if not (observed and (spans := observed.link_times.get(line.kind_of(self.date)))):
             return None
-        # The last column collects the links that were not observed.
-        scheduled_s = np.full((len(self.trips), len(observed.links) + 1), np.nan)
-        for n, path in enumerate(self.paths):
-            scheduled_s[n, self.links[n, path[:-1]]] = np.diff(self.timetable_s[n, path])
+        # For each trip and observed link, the stop that it last left. A link of its own may be
+        # several of those, if it passes stops. The first of them then takes its scheduled time.
+        left = np.full((len(self.trips), len(observed.links)), -1)
+        scheduled_s = np.full(left.shape, np.nan)
+        for pattern in set(self.pattern_of):
+            trips, path = np.flatnonzero(np.equal(self.pattern_of, pattern)), line.paths[pattern]
+            links_s, stops = (
+                np.diff(self.timetable_s[trips[:, None], path]),
+                line.patterns[pattern].stops,
+            )
+            for call, link in enumerate(self.links[trips[0], path[:-1]].tolist()):
+                due_s = links_s[:, call]
+                way = [link] if link >= 0 else observed.way(*stops[call : call + 2], due_s.mean())
+                for step, number in enumerate(way):
+                    left[trips, number], scheduled_s[trips, number] = path[call], due_s * (not step)
+
+        def by_stop(by_link: Floats) -> Floats:
+            table, taken = np.full(self.calls.shape, np.nan), np.nonzero(left >= 0)
+            table[taken[0], left[taken]] = 0.0
+            np.add.at(table, (taken[0], left[taken]), by_link[taken])
+            return table
+
         start_s = self.timetable_s[:, 0]
-        fitted = fitted_links_s(start_s, scheduled_s[:, :-1], spans, observed.timetable_weight)
-        return fitted._replace(time_s=np.nan_to_num(fitted.time_s))
+        time_s, dwell_s, weight = fitted_links_s(
+            start_s, scheduled_s, spans, observed.timetable_weight
+        )
+        return FittedLinks(by_stop(time_s), None if dwell_s is None else by_stop(dwell_s), weight)
 
     @cached_property
     def _runs(self) -> tuple[Floats, Floats, Floats]:
@@ -291,9 +310,8 @@ class ServiceDay:
                 target_s[[time_s is None for time_s in timing.arrival_s]] = np.nan
             elif fitted.dwell_s is not None:
                 # The observed time in motion stands, whatever this trip's own dwell comes to.
-                links = self.links[n, starts]
-                share = fitted.weight[n] * (links >= 0)
-                included_s = standing_s + share * (fitted.dwell_s[n, links] - standing_s)
+                more_s = np.nan_to_num(fitted.dwell_s[n, starts] - standing_s)
+                included_s = standing_s + fitted.weight[n] * more_s
             distance = np.array(line.patterns[timing.pattern].distance_m)
             moving_s[n, starts] = running_s(target_s, distance, included_s)
             dwell_s[n, starts] = standing_s

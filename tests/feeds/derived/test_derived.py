@@ -92,6 +92,13 @@ def test_a_saturday_that_uses_the_same_trip_ids_has_its_own_timetable(tiny):
     assert leaving_s(line) == USUAL_S
     assert leaving_s(line, dt.date(2026, 3, 21)) == [usual_s + 3 * 3600 for usual_s in USUAL_S[:4]]
     assert riders(line).sum() == pytest.approx(90)
+    assert line.trip_ids == [f"T{n}" for n in range(1, 7)]
+    saturday = service_day(line, dt.date(2026, 3, 21))
+    assert saturday.departure_s[saturday.index["T2"]] == USUAL_S[1] + 3 * 3600
+    state = skipstop.State(
+        trip_id="T2", position=0, now_s=USUAL_S[1] + 3 * 3600, date=saturday.date
+    )
+    assert skipstop.policy("en-route")(line, state).skips == ()
 
 
 def test_stops_are_put_in_order_although_no_trip_has_them_all(tiny):
@@ -103,7 +110,7 @@ def test_a_loop_and_a_short_turn(tiny):
     rows = [row | {"stop_id": row["stop_id"].replace("105", "101")} for row in visits()]
     line = derived(tiny, [r for n, r in enumerate(rows) if n // 5 not in (1, 4) or n % 5 < 3])
     assert [one.stops for one in line.patterns] == [[*STOPS[:4], "101"], STOPS[:3]]
-    assert service_day(line).is_main.tolist() == [True, False, True, True, False, True]
+    assert service_day(line).pattern_of == [0, 1, 0, 0, 1, 0]
 
 
 @pytest.mark.parametrize("codes", [None, {"I": 0, "O": 1}])
