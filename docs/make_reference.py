@@ -18,8 +18,10 @@ Every public function and class, with its arguments. [Python](python.md) has exa
 each result holds. `make reference` writes this page from the docstrings, so edit those.
 """
 SECTIONS = {
-    "What the commands do": "import_line import_route diagnose plan simulate screen pilot",
-    "Lines and advice": "Line Route policy decide State Advice InputError",
+    "What the commands do": (
+        "import_line import_route import_network diagnose plan simulate screen pilot"
+    ),
+    "Lines and advice": "Line Route Network policy decide State Advice InputError",
     "Horizons and methods": "Horizon Plan solve Result evaluate Evaluation compare",
 }
 # The constructors of the other classes are private, as are all other methods.

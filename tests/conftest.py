@@ -88,7 +88,12 @@ def demo(tmp_path_factory):
     """The demo's files, with its line imported as line.json. Tests must not change them."""
     folder = copy_inputs(tmp_path_factory.mktemp("demo"))
     skipstop.import_line(
-        folder / "gtfs", route="7", direction=0, date=DATE, ridership=folder / "counts.csv"
+        folder / "gtfs",
+        route="7",
+        direction=0,
+        date=DATE,
+        ridership=folder / "counts.csv",
+        alone=True,
     ).write(folder / "line.json")
     return folder
 

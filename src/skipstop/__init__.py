@@ -12,6 +12,7 @@ from skipstop.common.version import VERSION
 if TYPE_CHECKING:
     from skipstop.api.diagnosing import diagnose as diagnose
     from skipstop.api.importing import import_line as import_line
+    from skipstop.api.importing import import_network as import_network
     from skipstop.api.importing import import_route as import_route
     from skipstop.api.judging import pilot as pilot
     from skipstop.api.planning import plan as plan
@@ -23,6 +24,7 @@ if TYPE_CHECKING:
     from skipstop.control.state import State as State
     from skipstop.control.terminal.policy import decide as decide
     from skipstop.network.line import Line as Line
+    from skipstop.network.network import Network as Network
     from skipstop.network.network import Route as Route
     from skipstop.paper.horizon.evaluation import Evaluation as Evaluation
     from skipstop.paper.horizon.evaluation import evaluate as evaluate
@@ -40,6 +42,7 @@ _MODULE_OF_NAME = {
     "Horizon": "paper.horizon.horizon",
     "InputError": "common.errors",
     "Line": "network.line",
+    "Network": "network.network",
     "Plan": "paper.horizon.plan",
     "Result": "paper.solvers.result",
     "Route": "network.network",
@@ -49,6 +52,7 @@ _MODULE_OF_NAME = {
     "diagnose": "api.diagnosing",
     "evaluate": "paper.horizon.evaluation",
     "import_line": "api.importing",
+    "import_network": "api.importing",
     "import_route": "api.importing",
     "pilot": "api.judging",
     "plan": "api.planning",

@@ -26,7 +26,7 @@ from skipstop.network.protection import with_protection_shared
 from skipstop.simulator.conditions import Noise, WhatIf
 
 if TYPE_CHECKING:
-    from skipstop.feeds.importing import ImportSettings
+    from skipstop.feeds.line_settings import ImportSettings
 
 # A real settings file is a few kilobytes, so a larger one than this is some other file.
 MAX_BYTES = 1_000_000
@@ -75,7 +75,7 @@ class Settings(Section):
     @property
     def for_import(self) -> "ImportSettings":
         """The sections that importing a line needs."""
-        from skipstop.feeds.importing import ImportSettings
+        from skipstop.feeds.line_settings import ImportSettings
 
         return ImportSettings(self.bus, self.value_per_hour, self.rules, self.columns)
 

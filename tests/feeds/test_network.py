@@ -6,8 +6,11 @@ import pytest
 
 from benchmarks.made_up import DATE, Route, write_network, write_rows
 from skipstop import InputError
-from skipstop.feeds.importing import ImportSettings
-from skipstop.feeds.network import Network
+from skipstop.feeds.derived.inputs import Request
+from skipstop.feeds.gtfs.directions import Direction
+from skipstop.feeds.gtfs.route_choice import find_direction
+from skipstop.feeds.importing import Importer
+from skipstop.feeds.line_settings import ImportSettings
 from skipstop.feeds.ridership.riders import riders_in
 from skipstop.network.day.network_day import service_day
 from tests import outside
@@ -29,18 +32,21 @@ def folder(tmp_path):
     return tmp_path
 
 
-def network_of(folder, **choices):
+def whole_feed(folder, date=DATE, **choices):
     choices = choices or {"ridership": folder / "counts.csv"}
-    return Network(folder / "gtfs", dt.date.fromisoformat(DATE), ImportSettings(), **choices)
+    request = Request(folder / "gtfs", [], dt.date.fromisoformat(date), **choices)
+    return Importer(request, ImportSettings(), is_whole_feed=True)
 
 
-def line_of(network, route):
-    (route_direction,) = [one for one in network.route_directions if one.route.id == route]
-    return network.completed(route_direction, network.timetable(route_direction))
+def line_of(importer, route_id):
+    route = importer.feed.routes[route_id]
+    timetable = importer.timetable(route, Direction(*find_direction(importer.feed, route, 0)))
+    network = importer.network([timetable], is_chained=False)
+    return network.lines[0].changed(notes=network.notes + network.lines[0].notes)
 
 
 def test_each_line_is_what_import_makes_and_no_rider_is_counted_twice(folder):
-    network = network_of(folder)
+    network = whole_feed(folder)
     lines = [line_of(network, route) for route in "ABC"]
     assert [line.to_dict() for line in lines] == [imported(folder, r).to_dict() for r in "ABC"]
     boardings = sum(float(row["boardings"]) for row in rows_of(folder / "counts.csv"))
@@ -48,11 +54,11 @@ def test_each_line_is_what_import_makes_and_no_rider_is_counted_twice(folder):
 
 
 def test_without_route_ids_only_the_lines_that_share_a_stop_are_refused(folder):
-    whole = line_of(network_of(folder), "C")
+    whole = line_of(whole_feed(folder), "C")
     edit_rows(folder / "counts.csv", lambda row: {"route_id": "", "direction_id": ""})
-    network = network_of(folder)
+    network = whole_feed(folder)
     assert line_of(network, "C").demand == whole.demand
-    with pytest.raises(InputError, match=r'row 5: these riders may belong to route "B"'):
+    with pytest.raises(InputError, match=r"row 5: two routes serve these riders"):
         line_of(network, "A")
 
 
@@ -65,9 +71,9 @@ def test_a_journey_belongs_to_the_line_that_makes_it(folder):
     ]
     rows = [{"origin": on, "destination": off, "time": "7:10"} for on, off in rides]
     write_rows(folder / "counts.csv", rows)
-    network = network_of(folder)
+    network = whole_feed(folder)
     assert [riders_in(line_of(network, route).demand["weekday"]) for route in "AB"] == [1, 2]
-    assert "left out 1 of 4 rows" in network.notes.all[0].text
+    assert "passed over 2 rows at no stop" in line_of(network, "B").notes[0].text
 
 
 def test_counts_by_trip_need_no_route_ids(folder):
@@ -76,40 +82,40 @@ def test_counts_by_trip_need_no_route_ids(folder):
         for row in rows_of(folder / "gtfs/stop_times.txt")
     ]
     write_rows(folder / "counts.csv", rows)
-    network = network_of(folder)
+    network = whole_feed(folder)
     for route in "AB":
         assert line_of(network, route).demand == imported(folder, route).demand
 
 
 def test_a_short_name_matches_without_its_zeros_and_a_stray_one_is_named(folder):
-    whole = line_of(network_of(folder), "C")
+    whole = line_of(whole_feed(folder), "C")
     edit_rows(
         folder / "gtfs/routes.txt", lambda row: {"route_short_name": f"0{ord(row['route_id'])}"}
     )
     names = {"A": "Rt A", "B": "B", "C": "67"}
     edit_rows(folder / "counts.csv", lambda row: {"route_id": names[row["route_id"]]})
-    network = network_of(folder)
+    network = whole_feed(folder)
     assert line_of(network, "C").demand == imported(folder, "C").demand == whole.demand
-    assert 'route_id "Rt A"' in network.notes.all[0].text
+    assert 'route_id "Rt A"' in line_of(network, "C").notes[0].text
 
 
 def test_a_row_of_units_is_left_out_and_named(folder):
-    whole = line_of(network_of(folder), "A")
+    whole = line_of(whole_feed(folder), "A")
     head, *rest = (folder / "counts.csv").read_text().splitlines()
     (folder / "counts.csv").write_text("\n".join([head, ",,,,,riders,riders", *rest]))
-    network = network_of(folder)
+    network = whole_feed(folder)
     assert line_of(network, "A").demand == whole.demand
-    assert "no route, trip or stop is named (the first is row 2)" in network.notes.all[0].text
+    assert "(the first is row 2)" in line_of(network, "A").notes[0].text
 
 
 def test_a_table_of_another_network_is_refused(folder):
     edit_rows(folder / "counts.csv", lambda row: {"route_id": "Z"})
     with pytest.raises(InputError, match="none of its rows"):
-        network_of(folder)
+        whole_feed(folder)
 
 
 def test_assumed_riders_are_so_many_a_trip(folder):
-    line = line_of(network_of(folder, riders_per_trip=25), "A")
+    line = line_of(whole_feed(folder, riders_per_trip=25), "A")
     assert riders_in(line.demand["weekday"]) == pytest.approx(25 * 40)
     assert service_day(line).riders(20).sum() == pytest.approx(25)
 
@@ -117,9 +123,7 @@ def test_assumed_riders_are_so_many_a_trip(folder):
 @outside.needed
 def test_chicagos_log_gives_the_line_that_import_gives():
     log = outside.CTA / "tides"
-    network = Network(
-        outside.CTA / "gtfs", dt.date(2019, 9, 3), ImportSettings(), ridership=log, events=log
-    )
+    network = whole_feed(outside.CTA, "2019-09-03", ridership=log, events=log)
     line = line_of(network, "20")
     expected = imported(outside.CTA, "20", "tides", date="2019-09-03", events=log)
     assert (line.demand, line.bus, line.observed) == (

@@ -12,6 +12,7 @@ from skipstop.api.arguments import (
     parse_window,
 )
 from skipstop.common.clock import parse_date
+from skipstop.common.errors import InputError
 from skipstop.common.files import PathLike, check_writable_folder
 from skipstop.settings import SettingsLike, read_settings
 
@@ -78,7 +79,8 @@ def screen(
         and the directions that could not be simulated, each with the reason.
     """
     from skipstop.common.arguments import check_seed, checked_whole_number
-    from skipstop.feeds.network import Network
+    from skipstop.feeds.derived.inputs import Request
+    from skipstop.feeds.importing import Importer
     from skipstop.simulator.conditions import Conditions
     from skipstop.studies.screen.job import ScreenSettings
     from skipstop.studies.screen.screening import checked_windows, screen_network
@@ -96,14 +98,13 @@ def screen(
         os.fspath(settings) if isinstance(settings, str | os.PathLike) else None,
     )
     check_writable_folder(folder)
-    network = Network(
-        feed,
-        parse_date(date, "--date"),
-        config.for_import,
-        ridership=ridership,
-        riders_per_trip=assume_riders_per_trip,
-        events=events,
-        routes=[routes] if isinstance(routes, str) else list(map(str, routes)),
-    )
+    if ridership is None and assume_riders_per_trip is None:
+        raise InputError(
+            "Give either --ridership, or for a first look without counts, --assume-riders-per-trip."
+        )
+    names = [routes] if isinstance(routes, str) else list(map(str, routes))
+    day = parse_date(date, "--date")
+    request = Request(feed, names, day, ridership, events, assume_riders_per_trip)
+    importer = Importer(request, config.for_import, is_whole_feed=True)
     with open_executor(workers, scheduler, prefer_dask=True) as executor:
-        return screen_network(network, windows_s, shared, folder, executor, progress)
+        return screen_network(importer, windows_s, shared, folder, executor, progress)

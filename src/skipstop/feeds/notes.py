@@ -10,7 +10,7 @@ class Notes:
     """The notes of one import, in the order in which they were first made, without repeats."""
 
     def __init__(self, earlier: Iterable[Note] = ()) -> None:
-        self.all = list(earlier)
+        self.all = list(dict.fromkeys(earlier))
 
     def add(self, kind: NoteKind, text: str, topic: Topic | None = None) -> None:
         """Record something that is only for information."""

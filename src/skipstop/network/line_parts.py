@@ -14,7 +14,7 @@ from skipstop.common.clock import LATEST_S, hms
 from skipstop.common.schema import Amount, Count, Number, Section, Switch
 
 Time = Annotated[Count, Field(le=2 * LATEST_S)]
-Topic = Literal["suitability", "default bus"]
+Topic = Literal["suitability", "default bus", "no riders"]
 NoteKind = Literal["read", "dropped", "repaired", "assumed", "caution"]
 
 

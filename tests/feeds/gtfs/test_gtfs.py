@@ -9,13 +9,18 @@ import pytest
 import skipstop
 from benchmarks.made_up import DATE, Route, write_network, write_rows
 from skipstop import InputError, Line
-from skipstop.cli.commands.import_ import summary
+from skipstop.cli.commands import import_
 from skipstop.network.day.network_day import service_day
+from skipstop.network.network import network_of
 from tests import outside
 from tests.lines import edit_rows, imported, rows_of
 
 FEEDS = outside.DATA / "feeds"
 KEYS = ("all_trips", "trips", "stops", "first_departure", "last_departure")
+
+
+def summary(line):
+    return import_.summary(network_of(line))
 
 
 @pytest.fixture

@@ -25,6 +25,7 @@ from skipstop.feeds.positions.opening import positions_or_source
 from skipstop.feeds.tables import sheets
 from skipstop.feeds.tables.columns import Columns
 from tests import outside
+from tests.feeds.test_network import line_of, whole_feed
 from tests.made_up_positions import Agency, feed_message, notes_of
 
 DENVER = ZoneInfo("America/Denver")
@@ -352,18 +353,10 @@ def test_plan_and_simulate_take_positions(reporting, run):
 
 
 def test_a_screen_fits_the_line_that_import_does(reporting):
-    from skipstop.feeds.importing import ImportSettings
-    from skipstop.feeds.network import Network
-
-    network = Network(
-        reporting.folder / "gtfs",
-        dt.date.fromisoformat(DATE),
-        ImportSettings(),
-        riders_per_trip=50,
-        events=reporting.folder / "positions.csv",
-    )
-    first = network.route_directions[0]
-    assert network.completed(first, network.timetable(first)).observed == reporting.found.observed
+    importer = whole_feed(reporting.folder, riders_per_trip=50, events=reporting.folder / "positions.csv")
+    fitted = line_of(importer, "7").observed
+    assert fitted.runs == reporting.found.observed.runs
+    assert fitted.link_sd_s == reporting.found.observed.link_sd_s
 
 
 @outside.needed

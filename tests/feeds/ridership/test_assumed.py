@@ -11,7 +11,7 @@ def test_import_assumes_so_many_riders_a_trip_and_says_so(run, demo, flags):
     facts = run(*command, "--assume-riders-per-trip", 40, "--json").json
     assert any("assumed" in warning for warning in facts["warnings"])
     stored = (skipstop.Route if "lines" in facts else skipstop.Line).read("out.json")
-    for line in stored.lines:
+    for line in getattr(stored, "lines", [stored]):
         day = service_day(line)
         assert line.assumed_riders_per_trip == 40
         assert day.demand.riders.sum() == pytest.approx(40 * len(day.trips), rel=0.02)

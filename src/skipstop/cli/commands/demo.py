@@ -5,7 +5,7 @@ from importlib.resources import files
 from pathlib import Path
 
 from skipstop.cli import options
-from skipstop.cli.commands.import_ import route_note_lines, route_summary
+from skipstop.cli.commands.import_ import note_lines, summary
 from skipstop.cli.output import check_outputs, progress, show, warn
 from skipstop.common.files import PathLike, check_writable_folder, make_folder, write_files
 
@@ -67,13 +67,13 @@ def command(output: options.Folder = "skipstop-demo", json: options.Json = False
     with progress("Simulating days") as advance:
         days = simulate(route, START, END, runs=RUNS, policies=POLICIES, progress=advance)
         write_files({report: simulation_page(days, commands[2])})
-    imported = route_summary(route)
+    imported = summary(route)
     # The keys of direction 0 are also at the top.
     imported = imported["lines"][0] | imported
     warn([*imported["warnings"], *advice.warnings])
     facts = {"import": imported, "plan": advice.to_dict(), "simulate": days.to_dict()}
     printed = (
-        [*route_note_lines(route), f"Wrote {route_file}, and its direction 0 as {line_file}."],
+        [*note_lines(route), f"Wrote {route_file}, and its direction 0 as {line_file}."],
         plan_text.lines(advice),
         board_text.lines(days),
     )

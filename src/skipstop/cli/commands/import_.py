@@ -1,4 +1,4 @@
-"""`skipstop import` builds a line file or a route file from an agency's GTFS feed and ridership.
+"""`skipstop import` builds the file of a line, a route or a network from an agency's files.
 
 The module's name ends in an underscore because `import` is a Python keyword.
 """
@@ -15,9 +15,9 @@ from skipstop.common.clock import hms
 from skipstop.common.errors import InputError, printable
 
 if TYPE_CHECKING:
-    from skipstop.network.line import Line
+    from skipstop.network.day.service_day import ServiceDay
     from skipstop.network.line_parts import Note
-    from skipstop.network.network import Route
+    from skipstop.network.network import Network
 
 
 def command(
@@ -26,7 +26,9 @@ def command(
         str | None,
         Argument(metavar="FEED", help="A GTFS feed, or if there is none, a vehicle log."),
     ] = None,
-    route: Annotated[str | None, Option(metavar="R", help="A route_id or a short name.")] = None,
+    route: Annotated[
+        list[str] | None, Option(metavar="R", help="A route_id or a short name; may be repeated.")
+    ] = None,
     date: Annotated[
         str | None, Option(metavar="YYYY-MM-DD", help="The day to plan by default.")
     ] = None,
@@ -54,70 +56,84 @@ def command(
     write_tides: Annotated[
         str | None, Option(metavar="DIR", help="Also write the stop times that positions give.")
     ] = None,
+    alone: Annotated[
+        bool, Option("--alone", help="Leave out other routes that the riders could take.")
+    ] = False,
     settings: options.Settings = None,
     json: options.Json = False,
 ) -> None:
-    """Make a line file, or a route file, from a GTFS feed and passenger counts."""
+    """Make a line, route or network file from a GTFS feed and passenger counts."""
     check_outputs([output], [feed, ridership, events, settings])
-    if both_directions and (direction, pattern) != (None, None):
+    first, *others = route or [None]
+    if (both_directions or others) and (direction, pattern) != (None, None):
         flag = "--pattern" if direction is None else "--direction"
+        whole = "a second --route" if others else "--both-directions"
         raise InputError(
-            f"{flag} picks a single line, and --both-directions takes the main pattern of each "
-            "direction. Give only one of the two."
+            f"{flag} picks a single line, and {whole} takes every direction. Give only one of the "
+            "two."
         )
-    from skipstop.api.importing import import_line, import_route
-    from skipstop.feeds.importing import no_riders_warning
+    from skipstop.api.importing import import_line, import_network, import_route
+    from skipstop.network.network import network_of
 
-    inputs: dict[str, Any] = {
-        "ridership": ridership,
-        "assume_riders_per_trip": assume_riders_per_trip,
-        "events": events,
-        "settings": settings,
-    }
-    inputs["write_tides"] = write_tides
-    imported: Line | Route
+    inputs: dict[str, Any] = {"date": date, "ridership": ridership, "events": events}
+    inputs |= {"assume_riders_per_trip": assume_riders_per_trip, "settings": settings}
+    inputs |= {"write_tides": write_tides, "alone": alone}
     with progress("Importing"):
-        if both_directions:
-            imported = import_route(feed, route=route, date=date, **inputs)
-            facts, printed = route_summary(imported), route_note_lines(imported)
+        if route and others:
+            network = import_network(feed, routes=route, **inputs)
+        elif both_directions:
+            network = import_route(feed, route=first, **inputs)
         else:
-            imported = import_line(
-                feed, route=route, date=date, direction=direction, pattern=pattern, **inputs
-            )
-            facts, printed = summary(imported), note_lines(imported)
-        imported.write(output)
+            line = import_line(feed, route=first, direction=direction, pattern=pattern, **inputs)
+            network = network_of(line)
+        facts = summary(network)
+        network.write(output)
     # To import with no riders is the usual step before `diagnose`, so it is told as no fault.
-    riderless = [
-        text for text in facts["warnings"] if text in map(no_riders_warning, ("line", "route"))
-    ]
+    riderless = [note["text"] for note in facts["notes"] if note["topic"] == "no riders"]
     warn(text for text in facts["warnings"] if text not in riderless)
-    show(
-        json,
-        facts,
-        [
-            *printed,
-            *grave_lines(facts["warnings"]),
-            *(f"Wrote {path}." for path in (write_tides, output) if path),
-        ],
-    )
+    written = (f"Wrote {path}." for path in (write_tides, output) if path)
+    show(json, facts, [*note_lines(network), *grave_lines(facts["warnings"]), *written])
     for text in riderless:
         tell(text)
 
 
-def summary(line: "Line") -> dict[str, Any]:
-    """Return the facts about a line that `import --json` prints."""
-    from skipstop.network.day.network_day import service_day
+def summary(network: "Network") -> dict[str, Any]:
+    """Return the facts that `import --json` prints. Those of a single line are at the top."""
+    from skipstop.feeds.neighbours import shared_riders_shares
+    from skipstop.network.day.network_day import network_day
+
+    day, shares = network_day(network), shared_riders_shares(network)
+    lines = list(map(_line_summary, day.days))
+    of_several = {
+        "route_id": None if network.route_ids[1:] else network.route_ids[0],
+        "date": network.date.isoformat(),
+        "lines": lines,
+        "vehicles": len(day.blocks),
+        "chained_by": network.chained_by,
+        "warnings": network.warnings,
+        "notes": [note.model_dump() for note in network.notes],
+    }
+    neighbours = [
+        {"route_id": route_id, "shared_riders_share": round(share, 4)}
+        for route_id, share in shares.items()
+    ]
+    return (of_several if network.chained_by else lines[0]) | {"neighbours": neighbours}
+
+
+def _line_summary(day: "ServiceDay") -> dict[str, Any]:
+    """Return the facts about one line. `stops`, `trips` and the times are its main pattern's."""
     from skipstop.network.line_parts import warnings_in
 
-    day = service_day(line)
-    departures_s = day.departure_s[day.is_main]
+    line = day.line
+    departures_s = day.departure_s[[pattern == line.main_pattern for pattern in day.pattern_of]]
     return {
         "route_id": line.route_id,
         "direction_id": line.direction_id,
         "date": line.date.isoformat(),
         "derived_timetable": line.derived_timetable,
-        "stops": day.stops,
+        "stops": len(line.paths[line.main_pattern]),
         "trips": len(departures_s),
+        "all_stops": day.stops,
         "all_trips": len(day.trips) + len(day.left_out),
         "left_out_trips": len(day.left_out),
         "first_departure": hms(departures_s.min()),
@@ -128,34 +144,14 @@ def summary(line: "Line") -> dict[str, Any]:
     }
 
 
-def route_summary(route: "Route") -> dict[str, Any]:
-    """Return the facts about a route that `import --both-directions --json` prints."""
-    from skipstop.network.day.network_day import network_day
-
-    return {
-        "route_id": route.route_id,
-        "date": route.date.isoformat(),
-        "lines": [summary(line) for line in route.lines],
-        "vehicles": len(network_day(route).blocks),
-        "chained_by": route.chained_by,
-        "warnings": route.warnings,
-        "notes": [note.model_dump() for note in route.notes],
-    }
-
-
-def note_lines(line: "Line") -> Iterator[str]:
-    """Yield the line's title, and then what the import read, dropped, repaired and assumed."""
-    yield line.name + line.labels
-    yield from _by_kind(line.notes)
-
-
-def route_note_lines(route: "Route") -> Iterator[str]:
-    """Yield the route's title and its notes, and then those of each direction."""
-    yield route.title
-    yield from _by_kind(route.notes)
-    for line in route.lines:
-        direction = "" if line.direction_id is None else f" (direction {line.direction_id})"
-        yield f"To {printable(line.stop_names[-1])}{direction}"
+def note_lines(network: "Network") -> Iterator[str]:
+    """Yield the title, and what the import read, dropped, repaired and assumed, line by line."""
+    yield network.title
+    yield from _by_kind(network.notes)
+    for line in network.lines:
+        if network.chained_by:
+            direction = "" if line.direction_id is None else f" (direction {line.direction_id})"
+            yield network.label(line) + direction
         yield from _by_kind(line.notes)
 
 

@@ -1,1 +1,1 @@
-"""Works out which vehicle runs which of a route's trips, from the feed's blocks or from a log."""
+"""Works out which vehicle runs which trips, from the feed's blocks or from a log."""

@@ -6,7 +6,7 @@ something else, such as one id for a whole route, and those ids must not be take
 
 import datetime as dt
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -16,10 +16,10 @@ from skipstop.common.arrays import Flags
 from skipstop.common.errors import counted, listed, quoted
 from skipstop.feeds.gtfs.feed import Feed
 from skipstop.feeds.gtfs.stop_times import StopTimes
-from skipstop.feeds.gtfs.timetable import read_timetable
+from skipstop.feeds.gtfs.timetable import Timetable, read_timetable
 from skipstop.feeds.notes import Notes
 from skipstop.network.line import Line
-from skipstop.network.line_parts import Timing, Trip
+from skipstop.network.line_parts import Trip
 
 # A timetable that is too tight makes one vehicle's trips overlap a little. A block that needs more
 # buses than this at once, on average while it is on the road, is not one vehicle.
@@ -31,24 +31,19 @@ class TimedTrip(NamedTuple):
 
     trip: Trip
     end_s: int
-    is_own: bool = True
-    """Whether it is on the route that is being imported."""
+    route_id: str
 
 
-def timed_trips(
-    trips: Sequence[Trip], timings: Sequence[Timing], is_own: bool = True
-) -> list[TimedTrip]:
-    """Return these trips with the ends that their timings give."""
-    return [
-        TimedTrip(trip, trip.departure_s + (timings[trip.timing].arrival_s[-1] or 0), is_own)
-        for trip in trips
-    ]
+def timed_trips(timetable: Line | Timetable, route_id: str) -> list[TimedTrip]:
+    """Return a route's trips with the ends that their timings give."""
+    takes_s = [timing.arrival_s[-1] or 0 for timing in timetable.timings]
+    return [TimedTrip(t, t.departure_s + takes_s[t.timing], route_id) for t in timetable.trips]
 
 
-def trips_in_blocks_of(feed: Feed, route_id: str) -> Flags:
-    """Return which of the feed's trips are on this route, or share a block_id with one that is."""
-    blocks = {trip.block_id for trip in feed.trips if trip.route_id == route_id} - {""}
-    return np.array([trip.route_id == route_id or trip.block_id in blocks for trip in feed.trips])
+def trips_in_blocks_of(feed: Feed, route_ids: Collection[str]) -> Flags:
+    """Return which of the feed's trips are on these routes, or share a block with one that is."""
+    blocks = {trip.block_id for trip in feed.trips if trip.route_id in route_ids} - {""}
+    return np.array([trip.route_id in route_ids or trip.block_id in blocks for trip in feed.trips])
 
 
 def is_one_vehicle(block: Sequence[TimedTrip]) -> bool:
@@ -68,27 +63,33 @@ def with_checked_blocks(
     """Return the lines with only the blocks that are vehicles, and with their next routes set.
 
     Args:
-        lines: the route's directions, whose trips have the feed's block_ids.
+        lines: the network's lines, whose trips have the feed's block_ids.
         feed: the GTFS feed.
         stop_times: the stop times of the trips that `trips_in_blocks_of` picks.
         notes: receives a warning about any block_ids that are not used.
     """
-    trips = [timed for line in lines for timed in timed_trips(line.trips, line.timings)]
-    trips += _on_other_routes(feed, stop_times, lines[0].route_id)
-    blocks = list(_blocks_by_day(trips, feed, lines[0].date))
+    route_ids = {line.route_id for line in lines}
+    trips = [timed for line in lines for timed in timed_trips(line, line.route_id)]
+    trips += _on_other_routes(feed, stop_times, route_ids)
+    blocks = _blocks_by_day(trips, feed, lines[0].date)
+    blocks = [block for block in blocks if any(timed.route_id in route_ids for timed in block)]
     each_is_alone = len(blocks) > 1 and all(len(block) == 1 for block in blocks)
     changes: dict[str, dict[str, object]] = {}
     impossible: list[str] = []
     for block in blocks:
-        own = [timed for timed in block if timed.is_own]
+        name, own = block[0].trip.block, [timed for timed in block if timed.route_id in route_ids]
         if each_is_alone or not is_one_vehicle(own):
-            changes |= {timed.trip.id: {"block": ""} for timed in own}
-            impossible.append(own[0].trip.block)
-        # Some agencies number each route's blocks from 1, so a shared id may be no shared vehicle.
+            # Some agencies number each route's blocks from 1, so a shared id is no shared vehicle.
+            for route_id in {timed.route_id for timed in own}:
+                part = [timed for timed in own if timed.route_id == route_id]
+                is_vehicle = not each_is_alone and is_one_vehicle(part)
+                new_name = f"{name} of route {route_id}" if is_vehicle else ""
+                changes |= {timed.trip.id: {"block": new_name} for timed in part}
+                impossible += [] if is_vehicle else [name]
         elif is_one_vehicle(block):
-            for timed, following in pairwise(block):
-                if timed.is_own and not following.is_own and not timed.trip.frequency:
-                    changes[timed.trip.id] = {"next_route_departure_s": following.trip.departure_s}
+            for (trip, *_), following in pairwise(block):
+                if following.route_id not in route_ids and not trip.frequency:
+                    changes[trip.id] = {"next_route_departure_s": following.trip.departure_s}
     if each_is_alone:
         notes.add("dropped", "Each trip has a block_id of its own, so those are not used.")
     elif names := sorted(set(impossible)):
@@ -103,23 +104,18 @@ def with_checked_blocks(
     ]
 
 
-def _on_other_routes(feed: Feed, stop_times: StopTimes, route_id: str) -> list[TimedTrip]:
-    """Return the other routes' trips that share a block_id with this route's."""
+def _on_other_routes(feed: Feed, stop_times: StopTimes, own: set[str]) -> Iterator[TimedTrip]:
+    """Yield the other routes' trips that share a block_id with those of the `own` routes."""
     by_route = defaultdict(list)
-    for index in np.flatnonzero(trips_in_blocks_of(feed, route_id)).tolist():
+    for index in np.flatnonzero(trips_in_blocks_of(feed, own)).tolist():
         by_route[feed.trips[index].route_id].append(index)
-    del by_route[route_id]
-    timetables = (
-        read_timetable(feed, stop_times, trips, Notes(), is_own=False)
-        for trips in by_route.values()
-    )
-    return [timed for one in timetables for timed in timed_trips(one.trips, one.timings, False)]
+    for route_id in sorted(by_route.keys() - own):
+        timetable = read_timetable(feed, stop_times, by_route[route_id], Notes(), is_own=False)
+        yield from timed_trips(timetable, route_id)
 
 
-def _blocks_by_day(
-    trips: Sequence[TimedTrip], feed: Feed, date: dt.date
-) -> Iterator[list[TimedTrip]]:
-    """Yield each block that has a trip of the route, with its trips in order of departure.
+def _blocks_by_day(trips: Sequence[TimedTrip], feed: Feed, date: dt.date) -> list[list[TimedTrip]]:
+    """Return each block, with its trips in order of departure.
 
     A block_id is used again on other days. The services that run on `date` make up one day, and
     each other service is taken as a day by itself.
@@ -129,4 +125,4 @@ def _blocks_by_day(
         if timed.trip.block:
             day = None if timed.trip.service in running else timed.trip.service
             blocks[day, timed.trip.block].append(timed)
-    yield from (block for block in blocks.values() if any(timed.is_own for timed in block))
+    return list(blocks.values())

@@ -20,14 +20,14 @@ def with_logged_blocks(lines: Sequence[Line], runs: Sequence[Run], notes: Notes)
     """Return the lines with a block for each trip that has none and that the log can chain.
 
     Args:
-        lines: the route's directions.
-        runs: the logged runs of both.
+        lines: the lines, of any routes.
+        runs: the logged runs of all of them.
         notes: receives a warning about any vehicle ids that are not used.
     """
     unchained = {
         _name(timed.trip): timed
         for line in lines
-        for timed in timed_trips(line.trips, line.timings)
+        for timed in timed_trips(line, line.route_id)
         if not timed.trip.block
     }
     days_seen = Counter(_successions(unchained, runs, notes))

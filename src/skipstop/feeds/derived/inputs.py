@@ -23,7 +23,7 @@ _TABLE_SUFFIXES = (".csv", ".tsv", ".parquet", ".xlsx")
 
 
 class Request(NamedTuple):
-    """What a user asks to import. With a GTFS feed, the route and the date are needed."""
+    """What a user asks to import. With a GTFS feed, the date is needed."""
 
     feed: PathLike | None
     """A GTFS feed, or a vehicle log in its place. None takes the log in `events` or `ridership`."""
@@ -36,7 +36,7 @@ class Request(NamedTuple):
     """A vehicle log or positions to fit times to, or None to use the timetable's."""
     riders_per_trip: float | None = None
     """The riders to assume on each trip, in place of `ridership`."""
-    alone: bool = True
+    alone: bool = False
     """Whether to leave out the routes' neighbours."""
 
 
@@ -44,24 +44,19 @@ class Inputs(NamedTuple):
     """A request's feed, opened, with all that the request left to be found out."""
 
     feed: Feed
-    routes: Sequence[str]
     date: dt.date
-    ridership: PathLike | None
-    events: PathLike | None
+    request: Request
     log: Table | None = None
-    """The log from which the feed was derived, after `with_trips_performed`."""
+    """The rows of the request's `events`, if they have been read already."""
 
 
 def open_inputs(request: Request, columns: Columns, notes: Notes) -> Inputs:
     """Open the GTFS feed, or derive one. A log in its place also gives the times and the riders."""
     path, routes, date, ridership, events, riders_per_trip, alone = request
     if path is not None and not _is_log(path):
-        if not routes or date is None:
-            raise InputError(
-                f"{path}: give {'--date' if routes else '--route'} to choose what to "
-                "import from this feed. `skipstop routes` lists its routes and dates."
-            )
-        return Inputs(Feed(path), routes, date, ridership, events)
+        if date is None:
+            raise no_choice_error(path, "--date" if routes else "--route")
+        return Inputs(Feed(path), date, request)
     if (log_path := path or events or ridership) is None:
         raise InputError("Give a GTFS feed, or if there is none, a vehicle log in its place.")
     if holds_positions(log_path, columns):
@@ -83,8 +78,17 @@ def open_inputs(request: Request, columns: Columns, notes: Notes) -> Inputs:
         events = events or (path if has_times else None)
         if riders_per_trip is None and counts_riders(log):
             ridership = ridership or path
-    found = derived_feed(log_path, log, routes, date, columns, notes, alone)
-    return Inputs(*found, ridership, events, log)
+    feed, routes, date = derived_feed(log_path, log, routes, date, columns, notes, alone)
+    request = request._replace(routes=routes, ridership=ridership, events=events)
+    return Inputs(feed, date, request, log if has_times and events == log_path else None)
+
+
+def no_choice_error(path: PathLike, flag: str) -> InputError:
+    """Return the error for a GTFS feed that is given without a flag that it needs."""
+    return InputError(
+        f"{path}: give {flag} to choose what to import from this feed. `skipstop routes` lists its "
+        "routes and dates."
+    )
 
 
 def _is_log(path: PathLike) -> bool:

@@ -7,7 +7,7 @@ from skipstop.common.files import PathLike
 from skipstop.feeds.fitting.logged_times import LoggedTimes
 from skipstop.feeds.notes import Notes
 from skipstop.feeds.positions.opening import open_log
-from skipstop.feeds.ridership.rows_by_direction import rows_by_direction
+from skipstop.feeds.ridership.rows_by_line import rows_by_line
 from skipstop.feeds.tables.columns import Columns
 from skipstop.feeds.vehicle_logs.runs import read_runs
 from skipstop.feeds.vehicle_logs.tides import with_trips_performed
@@ -23,7 +23,7 @@ def read_all_runs(
     lines = source.lines
     table = with_trips_performed(*open_log(path, lines, columns, notes))
     runs: list[LoggedRun] = []
-    for line, rows in zip(lines, rows_by_direction(table, lines, (), notes), strict=True):
+    for line, rows in zip(lines, rows_by_line(table, lines, notes), strict=True):
         if len(rows) and (found := read_runs(rows, {}, line, notes)):
             runs += LoggedTimes(found, line).records()
     return runs

@@ -10,7 +10,7 @@ from skipstop.feeds.notes import Notes
 from skipstop.feeds.positions.opening import holds_positions, positions_or_source
 from skipstop.feeds.positions.reports import Reports
 from skipstop.feeds.positions.vehicle_log import log_of
-from skipstop.feeds.ridership.rows_by_direction import rows_by_direction
+from skipstop.feeds.ridership.rows_by_line import rows_by_line
 from skipstop.feeds.tables.columns import Columns
 from skipstop.feeds.tables.ids import IdMatcher
 from skipstop.feeds.tables.layouts import DEPARTURES, LOG
@@ -38,7 +38,7 @@ def read_route_departures(
     if not len(table):
         return departures
     if is_log := table.layout is LOG:
-        parts = rows_by_direction(with_trips_performed(table, beside), lines, (), notes)
+        parts = rows_by_line(with_trips_performed(table, beside), lines, notes)
     elif len(days) == 1:
         parts = [own_rows(table, lines[0])]
     else:

@@ -271,11 +271,12 @@ class Feed:
         except ValueError:
             return name, None
 
-    def stop_times(self, wanted: Flags) -> StopTimes:
+    def stop_times(self, wanted: Flags, earlier: StopTimes | None = None) -> StopTimes:
         """Read stop_times.txt for some of the trips.
 
         Args:
             wanted: for each of `trips`, whether to keep its rows.
+            earlier: what an earlier call gave, which saves reading past those rows.
         """
         route_index = {id: index for index, id in enumerate(self.routes)}
         return read_stop_times(
@@ -285,6 +286,7 @@ class Feed:
             np.array([route_index.get(trip.route_id, -1) for trip in self.trips], dtype=np.int64),
             wanted,
             self.faults,
+            earlier,
         )
 
     def _table(self, name: str) -> Table:

@@ -8,6 +8,7 @@ import numpy as np
 
 from skipstop.common.clock import hm
 from skipstop.common.errors import InputError, counted, listed, quoted
+from skipstop.feeds.gtfs.directions import Direction
 from skipstop.feeds.gtfs.faults import Record
 from skipstop.feeds.gtfs.feed import Feed, FeedStop, Route
 from skipstop.feeds.gtfs.stop_times import StopTimes
@@ -26,23 +27,14 @@ MADE_UP = "made up"
 _MOST_DOUBTS = 5
 
 
-def route_stop_times(feed: Feed, route: Route) -> StopTimes:
-    """Read the stop times of all the route's trips, in both directions."""
-    return feed.stop_times(
-        np.array([trip.route_id == route.id for trip in feed.trips], dtype=np.bool_)
-    )
-
-
 def line_without_riders(
     feed: Feed,
     stop_times: StopTimes,
     route: Route,
-    direction: int | None,
-    trips: Sequence[int],
+    direction: Direction,
     date: dt.date,
     pattern: int | None,
     notes: Notes,
-    is_alone: bool = True,
 ) -> Line:
     """Make a line that has a timetable and default settings, but no riders yet.
 
@@ -50,17 +42,15 @@ def line_without_riders(
         feed: the GTFS feed.
         stop_times: the stop times of at least this route's trips.
         route: the route.
-        direction: its direction_id, or None if the feed gives none.
-        trips: the indices in `feed.trips` of the trips in that direction, on any date.
+        direction: the direction, with its trips.
         date: the service date whose trips decide which stop pattern is the main one.
         pattern: the main pattern's rank by number of trips, from 1. None takes the most used.
         notes: receives what was read, dropped, repaired and assumed.
-        is_alone: False if it is to be one direction of a route, beside the other.
     """
+    direction_id, trips = direction
     timetable = read_timetable(feed, stop_times, trips, notes)
-    place = f"{feed.name}: route {quoted(route.id)}" + (
-        "" if direction is None else f", direction {direction},"
-    )
+    place = f"{feed.name}: route {quoted(route.id)}"
+    place += "" if direction_id is None else f", direction {direction_id},"
     service_ids = {trip.service for trip in timetable.trips}
     services = [
         service for _, service in sorted(feed.services.items()) if service.id in service_ids
@@ -88,7 +78,7 @@ def line_without_riders(
         notes.warn("assumed", "agency.txt names no time zone that exists, so UTC is assumed.")
     line = Line(
         route_id=route.id,
-        direction_id=direction,  # type: ignore[arg-type]
+        direction_id=direction_id,  # type: ignore[arg-type]
         short_name=route.short_name,
         long_name=route.long_name,
         agency=agency,
@@ -96,16 +86,15 @@ def line_without_riders(
         derived_timetable=feed.is_derived,
         timezone=zone or "UTC",
         date=date,
-        stops=_stops(feed, stop_times, route, timetable, trips),
+        stops=_stops(feed, stop_times, route.id, timetable, trips),
         patterns=timetable.patterns,
         main_pattern=ranked[(pattern or 1) - 1][0],
         services=services,
         timings=timetable.timings,
         trips=timetable.trips,
-        inbound=_inbound(feed, stop_times, route, set(trips), timetable) if is_alone else None,
     )
     _note_faults(line, feed, stop_times, notes)
-    _describe(line, feed, len(ranked), is_alone, notes)
+    _describe(line, feed, notes)
     return line
 
 
@@ -137,28 +126,24 @@ def stray_warning(feed: Feed, trip_id: str) -> str:
     )
 
 
-def _inbound(
-    feed: Feed, stop_times: StopTimes, route: Route, own_trips: set[int], timetable: Timetable
-) -> Inbound | None:
-    """Return the route's other trips that share a block with the line's, or None if none does."""
-    blocks = {trip.block for trip in timetable.trips if trip.block}
-    services = {trip.service for trip in timetable.trips}
+def with_inbound(line: Line, feed: Feed, stop_times: StopTimes) -> Line:
+    """Return the line with the route's other trips that share a block with its own, if any do."""
+    blocks, own = {trip.block for trip in line.trips} - {""}, {trip.id for trip in line.trips}
+    services = {service.id for service in line.services}
     others = [
         index
         for index, trip in enumerate(feed.trips if blocks else ())
-        if trip.route_id == route.id
+        if trip.route_id == line.route_id
         and trip.block_id in blocks
         and trip.service_id in services
-        and index not in own_trips
-        and trip.id not in feed.frequencies
+        and not (trip.id in own or trip.id in feed.frequencies)
     ]
-    if not others:
-        return None
-    inbound = read_timetable(feed, stop_times, others, Notes(), is_own=False)
-    stops = _stops(feed, stop_times, route, inbound, others)
-    return Inbound(
-        stops=stops, patterns=inbound.patterns, timings=inbound.timings, trips=inbound.trips
-    )
+    read = read_timetable(feed, stop_times, others, Notes(), is_own=False)
+    if not read.trips:
+        return line
+    stops = _stops(feed, stop_times, line.route_id, read, others)
+    inbound = Inbound(stops=stops, patterns=read.patterns, timings=read.timings, trips=read.trips)
+    return line.changed(inbound=inbound)
 
 
 def _refuse_unusable(feed: Feed, timetable: Timetable, date: dt.date, place: str) -> None:
@@ -178,13 +163,13 @@ def _refuse_unusable(feed: Feed, timetable: Timetable, date: dt.date, place: str
 
 
 def _stops(
-    feed: Feed, stop_times: StopTimes, route: Route, timetable: Timetable, trips: Sequence[int]
+    feed: Feed, stop_times: StopTimes, route_id: str, timetable: Timetable, trips: Sequence[int]
 ) -> list[Stop]:
     """Return the line file's record of each stop that the timetable's patterns visit."""
     ids = (stop_id for pattern in timetable.patterns for stop_id in pattern.stops)
-    timed = feed.timed_transfers(route.id)
-    shared = {feed.stops[stop].id for stop in np.flatnonzero(stop_times.shared)}
-    timepoints = {feed.stops[stop].id for stop in stop_times.timepoints(trips)}
+    timed = feed.timed_transfers(route_id)
+    shared = feed.ids_of(np.flatnonzero(np.bincount(stop_times.served[1]) > 1))
+    timepoints = feed.ids_of(stop_times.timepoints(trips))
 
     def wheelchair(stop: FeedStop) -> bool | None:
         # wheelchair_boarding is 1 for yes and 2 for no. Otherwise the parent station's applies.
@@ -206,35 +191,30 @@ def _stops(
     ]
 
 
-def _describe(line: Line, feed: Feed, patterns: int, is_alone: bool, notes: Notes) -> None:
-    """Note what the timetable holds, and what was assumed about it. `patterns` is their number."""
-    day, names = service_day(line), line.stop_names
-    main_s = day.departure_s[day.is_main]
+def _describe(line: Line, feed: Feed, notes: Notes) -> None:
+    """Note what the timetable holds, and what was assumed about it."""
+    day, main = service_day(line), line.paths[line.main_pattern]
+    main_s = day.departure_s[np.equal(day.pattern_of, line.main_pattern)]
     notes.add(
         "read",
-        f"{counted(len(main_s), 'trip')} of {day.stops} stops on {line.date}, from {names[0]} to "
-        f"{names[-1]}, leaving {hm(main_s.min())} to {hm(main_s.max())}.",
+        f"{counted(len(main_s), 'trip')} of {len(main)} stops on {line.date}, from "
+        f"{line.stop_names[0]} to {line.destination}, leaving {hm(main_s.min())} to "
+        f"{hm(main_s.max())}.",
     )
-    if others := int((~day.is_main).sum()):
-        notes.add(
-            "assumed",
-            f"{counted(others, 'trip')} of other stop patterns run along this one. They carry "
-            "riders at the stops that they share with it. Only the policies along the line advise "
-            "them.",
-        )
+    if others := len(day.trips) - len(main_s):
+        patterns = counted(len(set(day.pattern_of)) - 1, "other stop pattern")
+        own_stops = counted(day.calls[:, len(main) :].any(axis=0).sum(), "more stop")
+        notes.add("read", f"Also {counted(others, 'trip')} on {patterns}, with {own_stops}.")
     if day.left_out:
         notes.warn(
             "dropped",
-            f"Left out {counted(len(day.left_out), 'trip')} on patterns that do not run "
-            "along this one"
-            + (", such as the way back" if is_alone and line.direction_id is None else "")
-            + ". If the counts include their riders, loads and savings are overstated."
-            + (f" --pattern picks another of the {patterns} patterns." if is_alone else ""),
+            f"Left out {counted(len(day.left_out), 'trip')} on patterns that do not run along the "
+            f"line{', such as the way back' * (line.direction_id is None)}. If the counts include "
+            "their riders, loads and savings are overstated. --pattern makes a line of another.",
         )
     if any(None in line.timings[trip.timing].arrival_s for trip in day.trips):
         notes.add("assumed", "Blank times between timepoints are spread by distance.")
-    main_stops = [feed.stop_by_id[stop_id] for stop_id in line.stop_ids]
-    unplaced = [stop.id for stop in main_stops if math.isnan(stop.lat + stop.lon)]
+    unplaced = [stop.id for stop in line.stop_at if stop.lat_lon is None]
     if unplaced and not feed.is_derived:
         notes.warn(
             "assumed",

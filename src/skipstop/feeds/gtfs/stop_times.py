@@ -7,9 +7,10 @@ the wanted trips are kept. One row, a trip's visit to a stop, is a **call**.
 import functools
 import re
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
+import pyarrow as pa
 
 from skipstop.common.arrays import Flags, Ints
 from skipstop.common.clock import HOUR_S, LATEST_S
@@ -56,8 +57,10 @@ class StopTimes:
 
     calls: np.ndarray
     """CALL records of the wanted trips, by trip and stop_sequence."""
-    shared: Flags
-    """For each stop, whether trips of more than one route call at it."""
+    served: Ints
+    """[2, pair]: the index of each route of the feed, and of each stop at which it calls."""
+    last_rows: Ints
+    """For each route, the number of a row of the file after which it has no more."""
     starts: Ints
     """For each trip of the feed, where its calls start in `calls`."""
     strays: Mapping[int, str]
@@ -66,6 +69,17 @@ class StopTimes:
     def of(self, trip: int) -> np.ndarray:
         """Return the calls of the feed's trip with this index, in order."""
         return self.calls[self.starts[trip] : self.starts[trip + 1]]
+
+    def stops_of(self, route: int) -> Ints:
+        """Return the stops at which the feed's route with this index calls, on any date."""
+        return np.asarray(self.served[1, self.served[0] == route])
+
+    def routes_at(self, stops: Sequence[int]) -> Flags:
+        """Return, as [route, one of these stops], whether the route calls there."""
+        calls = np.zeros((len(self.last_rows), len(stops)), dtype=np.bool_)
+        for column, stop in enumerate(stops):
+            calls[self.served[0, self.served[1] == stop], column] = True
+        return calls
 
     def timepoints(self, trips: Sequence[int]) -> Ints:
         """Return the stops at which most of these trips have a time that drivers keep to.
@@ -92,8 +106,9 @@ def read_stop_times(
     route_of_trip: Ints,
     wanted: Flags,
     faults: Faults,
+    earlier: StopTimes | None = None,
 ) -> StopTimes:
-    """Return the calls of the wanted trips, and which stops several routes share.
+    """Return the calls of the wanted trips, and at which stops each route calls.
 
     Args:
         source: The file stop_times.txt.
@@ -102,14 +117,16 @@ def read_stop_times(
         route_of_trip: The index of each trip's route, or -1 if the feed does not define it.
         wanted: For each trip, whether to keep its calls.
         faults: Receives a refusal for each wanted trip that has a row that cannot be read.
+        earlier: What an earlier reading gave, by which this one stops at the last wanted row.
     """
     check_size(source.name, source.size_bytes, MAX_STOP_TIMES_BYTES)
     trips, stops = IdMatcher(trip_ids), IdMatcher(stop_ids)
     # Entry -1 of each of these takes the ids that are not defined.
     wanted, route_of_trip = np.append(wanted, False), np.append(route_of_trip, -1)
-    # A stop is shared if the lowest and the highest index of the routes that call there differ.
-    lowest_route, highest_route = np.full(len(stop_ids) + 1, 2**31), np.full(len(stop_ids) + 1, -1)
-    parts = [np.zeros(0, CALL)]
+    last_rows = np.zeros(route_of_trip.max() + 1, dtype=np.int64)
+    needed = route_of_trip[wanted & (route_of_trip >= 0)]
+    last_row = earlier.last_rows[needed].max(initial=0) if earlier else np.inf
+    parts, pairs = [np.zeros(0, CALL)], [np.zeros(0, dtype=np.int64)]
     strays: dict[int, str] = {}
     for batch in batches(find_header(source, [_LAYOUT]), MAX_STOP_TIMES):
         trip = batch.array("trip_id", trips.index, np.int64)
@@ -119,11 +136,13 @@ def read_stop_times(
             stray_ids = batch.where(is_stray).text("trip_id")
             for stray_stop, trip_id in zip(stop[is_stray].tolist(), stray_ids, strict=True):
                 strays.setdefault(stray_stop, trip_id)
-        np.minimum.at(lowest_route, np.where(route < 0, NO_STOP, stop), route)
-        np.maximum.at(highest_route, stop, route)
+        pairs.append(pa.array(route << 32 | stop).unique().to_numpy())
+        last_rows[route[route >= 0]] = batch.row_numbers[-1]
         if keep.any():
             rows = batch.where(keep).with_mapped("trip_id", trips.respelt)
             parts.append(_calls(rows, trip[keep], stop[keep], faults))
+        if batch.row_numbers[-1] >= last_row:
+            break
     faults.respelt("stop_times.txt", "trip", trips)
     faults.respelt("stop_times.txt", "stop", stops)
     calls = np.concatenate(parts)
@@ -132,7 +151,11 @@ def read_stop_times(
         np.argsort(calls["trip"].astype(np.int64) << 32 | calls["stop_sequence"], kind="stable")
     ]
     starts = np.searchsorted(calls["trip"], np.arange(len(wanted)))
-    return StopTimes(calls, (lowest_route < highest_route)[:-1], starts, strays)
+    if earlier:
+        return replace(earlier, calls=calls, starts=starts)
+    codes = np.unique(np.concatenate(pairs))
+    served = np.array(np.divmod(codes[codes >= 0], 2**32))
+    return StopTimes(calls, served, last_rows, starts, strays)
 
 
 def _calls(rows: Table, trip: Ints, stop: Ints, faults: Faults) -> np.ndarray:

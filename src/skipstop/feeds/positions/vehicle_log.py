@@ -9,13 +9,14 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from skipstop.common.clock import DAY_S, duration, hms
-from skipstop.common.errors import InputError, counted, listed
+from skipstop.common.errors import counted, listed
 from skipstop.feeds.notes import Notes
 from skipstop.feeds.positions.line_tracks import line_tracks, log_table
 from skipstop.feeds.positions.refusals import why_no_runs
 from skipstop.feeds.positions.reports import Reports
 from skipstop.feeds.positions.tracing.runs import TracedRun, traced_runs
 from skipstop.feeds.positions.tracing.tracks import LineMap, Tracks
+from skipstop.feeds.tables.opening import NoRows
 from skipstop.feeds.tables.table import Table
 from skipstop.network.line import Line
 
@@ -40,7 +41,7 @@ def time_error_s(table: Table) -> float:
 def log_of(reports: Reports, lines: Sequence[Line], notes: Notes) -> Table:
     """Return the vehicle log that positions give for some lines, or refuse them if it is empty."""
     if not len(table := traced_log(reports, lines, notes)):
-        raise InputError(f"{reports.source}: {why_no_runs(reports, lines)}")
+        raise NoRows(f"{reports.source}: {why_no_runs(reports, lines)}")
     return table
 
 

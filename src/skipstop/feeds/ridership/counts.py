@@ -5,44 +5,40 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from skipstop.common.arrays import Floats
+from skipstop.common.arrays import Flags, Floats
 from skipstop.common.errors import counted
 from skipstop.feeds.notes import Notes
 from skipstop.feeds.ridership.destinations import Counts
-from skipstop.feeds.ridership.stops import Stops
+from skipstop.feeds.ridership.stops import Stops, served_rides
 from skipstop.feeds.tables.cells import whole_number
 from skipstop.feeds.tables.doors import door_totals
 from skipstop.feeds.tables.opening import file_name
-from skipstop.feeds.tables.periods import (
-    RowPeriods,
-    read_periods,
-    rows_by_day_kind,
-    without_repeats,
-)
+from skipstop.feeds.tables.periods import RowPeriods, read_periods, without_repeats
 from skipstop.feeds.tables.table import Table
-from skipstop.network.calendar import DayKind
-from skipstop.network.line import Line
+from skipstop.network.day.service_day import ServiceDay
 
 
 def read_counts(
-    table: Table, line: Line, stops: Stops, notes: Notes
-) -> Iterator[tuple[DayKind, Counts]]:
-    """Yield each kind of day in a counts table, with the counts of an average such day.
+    table: Table, dates: list[int], day: ServiceDay, stops: Stops, notes: Notes
+) -> Counts:
+    """Return the counts of an average day of one kind.
 
     Args:
-        table: The rows of this line alone.
-        line: The line.
+        table: The rows of this line and kind of day alone.
+        dates: The ordinal of each row's date.
+        day: A service day of that kind.
         stops: Finds the stops that the table names.
         notes: Collects what was dropped or assumed.
     """
-    for kind, rows, ordinals in rows_by_day_kind(table, line):
-        yield kind, _average_day(table.where(rows), ordinals.tolist(), line, stops, notes)
-
-
-def _average_day(table: Table, dates: list[int], line: Line, stops: Stops, notes: Notes) -> Counts:
-    """Return the counts of one kind of day. `dates` has the ordinal of each row's date."""
-    stop_ids = table.parsed("stop_id", stops.find)
-    periods, riders = read_periods(table, line), _riders(table, stop_ids, stops, notes)
+    line, rides, stop_ids = day.line, served_rides(day), table.parsed("stop_id", stops.find)
+    can_use, has_calls = (rides.any(axis=1), rides.any(axis=0)), day.calls.any(axis=0)
+    periods, riders = read_periods(table, line), _riders(table, stop_ids, stops, can_use, notes)
+    timings = (line.timings[trip.timing] for trip in day.trips)
+    numbered = {
+        call
+        for one in timings
+        for call in zip(line.paths[one.pattern], one.stop_sequence, strict=True)
+    }
     sequences = table.parsed("stop_sequence", lambda text: whole_number(text) if text else None)
     keys: list[tuple[object, ...]] = list(zip(stop_ids, sequences, dates, strict=True))
     is_later_visit = np.zeros(len(table), dtype=np.bool_)
@@ -54,14 +50,14 @@ def _average_day(table: Table, dates: list[int], line: Line, stops: Stops, notes
     is_known, riders = ~np.isnan(riders), np.nan_to_num(riders)
     off_pattern, barred, split_stops = Counter[str](), 0.0, set[str]()
     for row in np.flatnonzero(without_repeats(table, keys, periods, riders, notes)).tolist():
-        visits = stops.positions.get(stop_ids[row], [])
+        visits = [s for s in stops.positions.get(stop_ids[row], []) if has_calls[s]]
         if len(visits) > 1:
-            visits = [s for s in visits if stops.sequence[s] == sequences[row]] or visits
+            visits = [s for s in visits if (s, sequences[row]) in numbered] or visits
         if not visits:
             off_pattern[stop_ids[row]] += riders[row].sum() / date_count
             continue
         covered, shares = periods.shares(row)
-        for side, allowed in enumerate((stops.can_board, stops.can_alight)):
+        for side, allowed in enumerate(can_use):
             dates_counted[side][covered, visits] += is_known[row, side] and not is_later_visit[row]
             usable = [s for s in visits if allowed[s]]
             if usable:
@@ -75,16 +71,13 @@ def _average_day(table: Table, dates: list[int], line: Line, stops: Stops, notes
     # Each stop and period is averaged over the dates on which it was counted.
     boardings, alightings = sums / np.maximum(dates_counted, 1)
     used = dates_counted.any(axis=(0, 2))
-    return Counts(
-        periods.edges_s[:-1][used],
-        periods.edges_s[1:][used],
-        boardings[used],
-        alightings[used],
-        dates_counted[0].any(axis=0),
-    )
+    start_s, end_s, is_counted = periods.edges_s[:-1], periods.edges_s[1:], dates_counted[0].any(0)
+    return Counts(start_s[used], end_s[used], boardings[used], alightings[used], is_counted)
 
 
-def _riders(table: Table, stop_ids: Sequence[str], stops: Stops, notes: Notes) -> Floats:
+def _riders(
+    table: Table, stop_ids: Sequence[str], stops: Stops, can_use: Sequence[Flags], notes: Notes
+) -> Floats:
     """Return each row's boardings and alightings, as an array [row, 2].
 
     A count may be unknown, as NaN, only in a table with dates.
@@ -94,8 +87,7 @@ def _riders(table: Table, stop_ids: Sequence[str], stops: Stops, notes: Notes) -
         riders[:, 1] = 0.0  # a count of boardings alone
     for row, side in np.argwhere(np.isnan(riders)).tolist():
         # A blank is plainly nobody only where nobody can get on, or off.
-        allowed = (stops.can_board, stops.can_alight)[side]
-        if not any(allowed[s] for s in stops.positions.get(stop_ids[row], [])):
+        if not can_use[side][stops.positions.get(stop_ids[row], [])].any():
             riders[row, side] = 0.0
     if len(blanks := np.argwhere(np.isnan(riders))):
         row, side = blanks[0]
@@ -151,7 +143,7 @@ def _warn(
         notes.warn(
             "dropped",
             f"{name}: left out {sum(off_pattern.values()):,.0f} boardings and alightings at "
-            f"{counted(len(off_pattern), 'stop')} of the route that this pattern does not "
+            f"{counted(len(off_pattern), 'stop')} of the route that this line does not "
             f"serve: {stops.described(off_pattern)}.",
         )
     if barred >= 0.5:

@@ -1,5 +1,6 @@
 """Estimates who rides from where to where, from counts of boardings and alightings alone."""
 
+from collections import Counter
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -7,11 +8,14 @@ import numpy as np
 
 from skipstop.common.arrays import Flags, Floats
 from skipstop.feeds.notes import Notes
-from skipstop.network.demand import overlap_s, period_of
-from skipstop.network.line_parts import Period
+from skipstop.feeds.ridership.stops import rides_by_pattern
+from skipstop.network.day.service_day import ServiceDay
+from skipstop.network.demand import Demand, overlap_s
 
 # Shorter periods hold too few riders to tell where they go.
-_MIN_WINDOW_S = 3600
+WINDOW_S = 3600
+# Rounds of iterative proportional fitting, and the share that no possible ride starts below.
+_ROUNDS, _LEAST_SHARE = 200, 1e-9
 # If more of the alightings than this come before anyone could be aboard, the user is warned.
 _POOR_FIT_SHARE = 0.05
 # Totals on and off that differ by less than this share are put down to rounding.
@@ -33,76 +37,77 @@ class Counts:
     alightings: Floats
     counted: Flags
     """For each stop, whether it was counted at all."""
-    is_whole_trips: bool = False
-    """Whether they follow each trip to its end, as a log does. A table's periods cut trips off."""
 
 
-def estimate_pairs(
-    counts: Counts, offsets_s: Floats, can_alight: Flags, notes: Notes
-) -> list[Period]:
+def estimate_pairs(counts: Counts, day: ServiceDay, notes: Notes) -> Demand:
     """Return the riders between each pair of stops, in each period of the counts.
 
     Every boarding is kept as counted, and shared among destinations by the alightings. A rider who
     boards at 07:50 alights after 08:00, so the two are matched in windows of time that move along
     the line with the bus.
-
-    Args:
-        counts: The boardings and alightings.
-        offsets_s: The seconds that a bus takes from the first stop to each stop.
-        can_alight: For each stop, whether riders may get off there.
-        notes: Collects what was assumed, and warnings about counts that do not balance.
     """
-    edges_s = _window_edges_s(counts, offsets_s[-1])
-    riders = np.zeros((len(counts.start_s), len(offsets_s), len(offsets_s)))
-    unexplained_riders = 0.0
-    for start_s, end_s in pairwise(edges_s):
+    rides, order = rides_by_pattern(day), day.line.order
+    offsets_s = np.median(day.interpolated_s - day.interpolated_s[:, order[:1]], axis=0)
+    leaving_s, pairs = day.interpolated_s[:, order[0]], np.ix_(order, order)
+
+    def buses(trips: Flags) -> Floats:
+        by_pattern = Counter(np.compress(trips, day.pattern_of).tolist())
+        return np.sum([by_pattern[one] * rides[one] for one in rides], axis=0, dtype=np.float64)
+
+    all_day = buses(np.isfinite(leaving_s))
+    riders, unexplained_riders = np.zeros((len(counts.start_s), day.stops, day.stops)), 0.0
+    for start_s, end_s in pairwise(_window_edges_s(counts, offsets_s.max())):
         shared_s = overlap_s(counts.start_s, counts.end_s, start_s + offsets_s, end_s + offsets_s)
         if not shared_s.any():
             continue
-        shares, unexplained = destination_shares(
-            *_window_rates(counts, shared_s, start_s + offsets_s), can_alight
-        )
+        # Riders go where the buses of their time of day do, if their stop has any.
+        shares = buses((leaving_s > start_s - WINDOW_S) & (leaving_s < end_s + WINDOW_S))
+        shares = np.where(shares.any(axis=1, keepdims=True), shares, all_day)
+        on, off = _window_rates(counts, shared_s, start_s + offsets_s)
+        shares[pairs], unexplained = destination_shares(on[order], off[order], shares[pairs])
         boardings = counts.boardings * shared_s / (counts.end_s - counts.start_s)[:, None]
         used = shared_s.any(axis=1)
         riders[used] += boardings[used, :, None] * shares
         unexplained_riders += unexplained * boardings.sum()
-    _note_balance(counts, unexplained_riders, notes)
-    return [period_of(*period) for period in zip(counts.start_s, counts.end_s, riders, strict=True)]
+    note_balance(counts.boardings.sum(), counts.alightings.sum(), unexplained_riders, notes)
+    return Demand(counts.start_s, counts.end_s, riders)
 
 
 def destination_shares(
-    boardings: Floats, alightings: Floats, can_alight: Flags
+    boardings: Floats, alightings: Floats, buses: Floats
 ) -> tuple[Floats, float]:
     """Return each origin's shares by destination, and the share of alightings left unexplained.
 
-    Everyone aboard is equally likely to be one of those who get off at a stop. On a single line
-    that is the limit of iterative proportional fitting from an even seed, reached in one pass.
+    Everyone aboard is equally likely to be one of those who get off at a stop. With one pattern
+    that is the limit of iterative proportional fitting from an even seed, reached in one pass. With
+    branches, the fitting goes on from there, over the pairs of stops that some bus serves.
 
     Args:
-        boardings: The riders who get on at each stop, in any unit of time.
+        boardings: The riders who get on at each stop, in order of travel and any unit of time.
         alightings: Those who get off. They are scaled to the same total as the boardings.
-        can_alight: Where riders may get off. With no counts, they go to these stops alike.
+        buses: How many run [origin, destination]. With no counts, riders go where these do.
     """
     stops, total = len(boardings), boardings.sum()
-    lacks_counts = not (total and alightings.any())
-    scaled_alightings = alightings if lacks_counts else alightings * total / alightings.sum()
+    if not (total and alightings.any()):
+        return shares_of(buses), 1.0
+    alightings = alightings * total / alightings.sum()
     shares, still_aboard, load, unexplained = np.zeros((stops, stops)), np.zeros(stops), 0.0, 0.0
     for s in range(stops):
-        if lacks_counts:
-            share_leaving = can_alight[s] / can_alight[s:].sum()
-        else:
-            share_leaving = (
-                1.0
-                if s == stops - 1
-                else min(scaled_alightings[s] / load, 1.0)
-                if load > 0
-                else 0.0
-            )
-            unexplained += max(scaled_alightings[s] - load, 0.0) / total
-        shares[:, s] = still_aboard * share_leaving
-        still_aboard *= 1 - share_leaving
-        still_aboard[s], load = 1.0, load * (1 - share_leaving) + boardings[s]
-    return shares, 1.0 if lacks_counts else unexplained
+        leaving = 1.0 if s == stops - 1 else min(alightings[s] / load, 1.0) if load > 0 else 0.0
+        unexplained += max(alightings[s] - load, 0.0) / total
+        shares[:, s] = still_aboard * leaving
+        still_aboard *= 1 - leaving
+        still_aboard[s], load = 1.0, load * (1 - leaving) + boardings[s]
+    for _ in range(_ROUNDS if boardings @ (shares * (buses == 0)).sum(axis=1) else 0):
+        shares = shares_of(np.maximum(shares, _LEAST_SHARE) * (buses > 0))
+        shares *= (alightings + _LEAST_SHARE) / (boardings @ shares + _LEAST_SHARE)
+    return shares_of(shares * (buses > 0)), unexplained
+
+
+def shares_of(weights: Floats) -> Floats:
+    """Return a table whose rows add up to 1, unless they are all 0."""
+    totals = weights.sum(axis=1, keepdims=True)
+    return np.asarray(weights / np.where(totals > 0, totals, 1.0))
 
 
 def _window_edges_s(counts: Counts, trip_s: float) -> Floats:
@@ -113,7 +118,7 @@ def _window_edges_s(counts: Counts, trip_s: float) -> Floats:
     """
     edges_s = [counts.start_s[0] - max(trip_s, 1.0), counts.start_s[0]]
     for edge_s in np.union1d(counts.start_s, counts.end_s):
-        if edge_s >= edges_s[-1] + _MIN_WINDOW_S or edge_s == counts.end_s[-1]:
+        if edge_s >= edges_s[-1] + WINDOW_S or edge_s == counts.end_s[-1]:
             edges_s.append(edge_s)
     return np.array(edges_s)
 
@@ -124,9 +129,6 @@ def _window_rates(counts: Counts, shared_s: Floats, from_s: Floats) -> tuple[Flo
     `shared_s` is the window's overlap [period, stop], and `from_s` its start at each stop. A stop
     that the window reaches outside the counted periods takes the rates of the nearest one.
     """
-    if counts.is_whole_trips:
-        shares = shared_s / (counts.end_s - counts.start_s)[:, None]
-        return (shares * counts.boardings).sum(axis=0), (shares * counts.alightings).sum(axis=0)
     away_s = np.maximum(counts.start_s[:, None] - from_s, from_s - counts.end_s[:, None])
     nearest = np.arange(len(counts.start_s))[:, None] == away_s.argmin(axis=0)
     weight = np.where(shared_s.any(axis=0), shared_s, nearest)
@@ -134,9 +136,8 @@ def _window_rates(counts: Counts, shared_s: Floats, from_s: Floats) -> tuple[Flo
     return (weight * counts.boardings).sum(axis=0), (weight * counts.alightings).sum(axis=0)
 
 
-def _note_balance(counts: Counts, unexplained_riders: float, notes: Notes) -> None:
-    """Note how the counts were balanced, and warn if they fit badly."""
-    on, off = counts.boardings.sum(), counts.alightings.sum()
+def note_balance(on: float, off: float, unexplained_riders: float, notes: Notes) -> None:
+    """Note how a day's boardings and alightings were balanced, and warn if they fit badly."""
     if not on:
         return
     if not off:
@@ -148,7 +149,7 @@ def _note_balance(counts: Counts, unexplained_riders: float, notes: Notes) -> No
     if abs(on - off) > _ROUNDING_SHARE * on:
         (notes.warn if not _MIN_USUAL_RATIO < on / off < _MAX_USUAL_RATIO else notes.add)(
             "repaired",
-            f"On this pattern {on:,.0f} riders get on and {off:,.0f} off. The boardings are kept, "
+            f"On this line {on:,.0f} riders get on and {off:,.0f} off. The boardings are kept, "
             "and the alightings are scaled to them in each period.",
         )
     if unexplained_riders > _POOR_FIT_SHARE * on:

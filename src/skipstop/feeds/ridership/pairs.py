@@ -9,11 +9,12 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from skipstop.common.arrays import Floats, Ints
+from skipstop.common.arrays import Flags, Floats, Ints
 from skipstop.common.clock import DAY_S, HOUR_S
 from skipstop.common.errors import counted, listed
 from skipstop.feeds.notes import Notes
-from skipstop.feeds.ridership.stops import Stops
+from skipstop.feeds.ridership.destinations import shares_of
+from skipstop.feeds.ridership.stops import Stops, served_rides
 from skipstop.feeds.tables.cells import amounts, is_blank
 from skipstop.feeds.tables.layouts import JOURNEYS
 from skipstop.feeds.tables.opening import file_name, mapping_hint
@@ -27,9 +28,8 @@ from skipstop.feeds.tables.periods import (
 from skipstop.feeds.tables.table import Table
 from skipstop.feeds.vehicle_logs.clock import checked_stamps
 from skipstop.network.calendar import DayKind
-from skipstop.network.demand import period_of
+from skipstop.network.demand import Demand
 from skipstop.network.line import Line
-from skipstop.network.line_parts import Period
 
 # With up to this share of journeys that lack a destination, those are taken for faulty records.
 _MOST_OPEN_SHARE = 0.5
@@ -39,15 +39,8 @@ _NOTABLE_SHARE = 0.02
 
 def read_pairs(
     table: Table, line: Line, stops: Stops, notes: Notes
-) -> Iterator[tuple[DayKind, list[Period]]]:
-    """Yield each kind of day in an origin–destination table, with its riders on an average day.
-
-    Args:
-        table: The rows of this line alone.
-        line: The line.
-        stops: Finds the stops that the table names.
-        notes: Collects what was dropped or assumed.
-    """
+) -> Iterator[tuple[DayKind, Demand]]:
+    """Yield each kind of day in an origin–destination table, and its average riders."""
     table = _with_whole_rows(table, ("origin", "destination"), stops, notes)
     for kind, rows, ordinals in rows_by_day_kind(table, line):
         day_rows = table.where(rows)
@@ -56,28 +49,21 @@ def read_pairs(
         keys: list[tuple[object, ...]] = list(zip(*ends, ordinals.tolist(), strict=True))
         keep = without_repeats(day_rows, keys, periods, riders, notes)
         riders = riders * keep / len(set(ordinals))
-        origins, destinations = _ride_positions(day_rows, stops, riders, notes)
+        rides = served_rides(stops.day_of(kind))
+        origins, destinations = _ride_positions(day_rows, stops, rides, riders, notes)
         tables = np.zeros((len(periods.edges_s) - 1, len(line.stop_ids), len(line.stop_ids)))
         used = np.zeros(len(tables), dtype=np.bool_)
         for row in np.flatnonzero(origins >= 0).tolist():
             covered, shares = periods.shares(row)
             tables[covered, origins[row], destinations[row]] += shares * riders[row]
             used[covered] = True
-        edges_s = periods.edges_s
-        yield kind, [period_of(edges_s[p], edges_s[p + 1], tables[p]) for p in used.nonzero()[0]]
+        yield kind, Demand(periods.edges_s[:-1][used], periods.edges_s[1:][used], tables[used])
 
 
 def read_journeys(
     table: Table, line: Line, stops: Stops, notes: Notes
-) -> Iterator[tuple[DayKind, list[Period]]]:
-    """Yield each kind of day in a journeys table, with its mean riders by hour of boarding.
-
-    Args:
-        table: The rows of this line alone.
-        line: The line.
-        stops: Finds the stops that the table names.
-        notes: Collects what was dropped or assumed.
-    """
+) -> Iterator[tuple[DayKind, Demand]]:
+    """Yield each kind of day in a journeys table, and its mean riders by hour of boarding."""
     keeps_taps = mostly_lacks_destinations(table)
     needed = ("origin", "time") if keeps_taps else ("origin", "destination", "time")
     table = _with_whole_rows(table, needed, stops, notes)
@@ -90,7 +76,8 @@ def read_journeys(
         table, line, stamped - (overnight & (stamped > 0))
     ):
         riders, hour_index = weights[rows] / len(set(ordinals)), hours[rows] - hours[rows].min()
-        origins, destinations = _ride_positions(table.where(rows), stops, riders, notes)
+        rides = served_rides(stops.day_of(kind))
+        origins, destinations = _ride_positions(table.where(rows), stops, rides, riders, notes)
         check_periods(table, hour_index.max() + 1, len(line.stop_ids))
         tables = np.zeros((hour_index.max() + 1, len(line.stop_ids), len(line.stop_ids)))
         placed = origins >= 0
@@ -98,12 +85,11 @@ def read_journeys(
             tables, (hour_index[placed], origins[placed], destinations[placed]), riders[placed]
         )
         if keeps_taps:
-            _send_on(tables, stops, table, notes)
+            _send_on(tables, rides, table, notes)
         if ordinals.any():
             notes.add("assumed", f"Journeys are averaged over {counted(len(set(ordinals)), kind)}.")
         starts_s = (hours[rows].min() + np.arange(len(tables))) * HOUR_S
-        hourly = zip(starts_s, tables, strict=True)
-        yield kind, [period_of(start_s, start_s + HOUR_S, hour) for start_s, hour in hourly]
+        yield kind, Demand(starts_s, starts_s + HOUR_S, tables)
 
 
 def mostly_lacks_destinations(table: Table) -> bool:
@@ -131,7 +117,7 @@ def _with_whole_rows(table: Table, columns: Sequence[str], stops: Stops, notes: 
     return table
 
 
-def _send_on(tables: Floats, stops: Stops, table: Table, notes: Notes) -> None:
+def _send_on(tables: Floats, rides: Flags, table: Table, notes: Notes) -> None:
     """Give a destination, in place, to the riders on the diagonal of [hour, origin, destination].
 
     They go where the others from their stop do. Where few of those are known, they go to all later
@@ -140,11 +126,9 @@ def _send_on(tables: Floats, stops: Stops, table: Table, notes: Notes) -> None:
     diagonal = np.arange(tables.shape[1])
     boardings = tables[:, diagonal, diagonal].copy()
     tables[:, diagonal, diagonal] = 0.0
-    later = np.triu(np.tile(stops.can_alight, (len(diagonal), 1)), 1)
-    # One rider, spread over all later stops, is added to those who are known.
-    weights = tables.sum(axis=0) + later / np.maximum(later.sum(axis=1, keepdims=True), 1)
     is_mixed = tables.any()
-    tables += boardings[:, :, None] * weights / np.maximum(weights.sum(axis=1, keepdims=True), 1)
+    # One rider, spread over all later stops, is added to those who are known.
+    tables += boardings[:, :, None] * shares_of(tables.sum(axis=0) + shares_of(1.0 * rides))
     notes.warn(
         "assumed",
         f"{file_name(table)}: most journeys have no destination, so those riders go where the "
@@ -155,7 +139,9 @@ def _send_on(tables: Floats, stops: Stops, table: Table, notes: Notes) -> None:
     )
 
 
-def _ride_positions(table: Table, stops: Stops, riders: Floats, notes: Notes) -> tuple[Ints, Ints]:
+def _ride_positions(
+    table: Table, stops: Stops, rides: Flags, riders: Floats, notes: Notes
+) -> tuple[Ints, Ints]:
     """Return each row's positions of boarding and alighting, or -1 if the line has no such ride.
 
     On a loop, a pair of stops may give several rides, and the shortest is taken. A rider with no
@@ -164,18 +150,11 @@ def _ride_positions(table: Table, stops: Stops, riders: Floats, notes: Notes) ->
 
     @functools.cache
     def shortest_ride(origin: str, destination: str) -> tuple[int, int]:
+        ons, offs = stops.positions.get(origin, ()), stops.positions.get(destination, ())
         if not destination:
-            return next(
-                ((on, on) for on in stops.positions.get(origin, ()) if stops.can_board[on]),
-                (-1, -1),
-            )
-        rides = [
-            (on, off)
-            for on in stops.positions.get(origin, ())
-            for off in stops.positions.get(destination, ())
-            if on < off and stops.can_board[on] and stops.can_alight[off]
-        ]
-        return min(rides, key=lambda ride: ride[1] - ride[0], default=(-1, -1))
+            return next(((on, on) for on in ons if rides[on].any()), (-1, -1))
+        own, rank = [(on, off) for on in ons for off in offs if rides[on, off]], stops.line.rank
+        return min(own, key=lambda ride: rank[ride[1]] - rank[ride[0]], default=(-1, -1))
 
     def find_destination(text: str) -> str:
         try:
@@ -190,7 +169,7 @@ def _ride_positions(table: Table, stops: Stops, riders: Floats, notes: Notes) ->
         notes.warn(
             "dropped",
             f"{file_name(table)}: left out {counted(max(riders[lost].sum(), 1), 'rider')} a day "
-            "whom this pattern does not take from their origin to their destination, such as "
+            "whom no trip takes from their origin to their destination, such as "
             f"those who ride the other way (the first is in row {table.row_numbers[lost][0]}).",
         )
     return origins, destinations

@@ -5,12 +5,12 @@ so their destinations are estimated.
 """
 
 import datetime as dt
-from collections.abc import Iterable, Sequence
-from dataclasses import replace
+from collections.abc import Iterable, Mapping, Sequence
+from numbers import Real
 
 import numpy as np
 
-from skipstop.common.arrays import Floats
+from skipstop.common.arrays import Flags
 from skipstop.common.clock import hm
 from skipstop.common.errors import InputError, counted
 from skipstop.feeds.notes import Notes
@@ -18,30 +18,33 @@ from skipstop.feeds.ridership.counts import read_counts
 from skipstop.feeds.ridership.destinations import Counts, estimate_pairs
 from skipstop.feeds.ridership.pairs import read_journeys, read_pairs
 from skipstop.feeds.ridership.period_times import warn_of_riders_out_of_hours, with_plain_periods
-from skipstop.feeds.ridership.run_counts import counts_of_runs
-from skipstop.feeds.ridership.stops import Stops
+from skipstop.feeds.ridership.run_counts import riders_of_runs
+from skipstop.feeds.ridership.stops import Stops, rides_by_pattern
+from skipstop.feeds.ridership.trip_riders import demand_of_trips
 from skipstop.feeds.tables.columns import ALIGHTINGS
 from skipstop.feeds.tables.layouts import COUNTS, JOURNEYS, LOG, PAIRS
-from skipstop.feeds.tables.opening import file_name, mapping_hint
-from skipstop.feeds.tables.periods import kind_of
+from skipstop.feeds.tables.opening import NoRows, file_name, mapping_hint
+from skipstop.feeds.tables.periods import kind_of, rows_by_day_kind
 from skipstop.feeds.tables.table import Table
 from skipstop.feeds.vehicle_logs.loads import aboard_by_counts, warn_of_counts_alone
 from skipstop.feeds.vehicle_logs.run import Run
 from skipstop.network.calendar import DayKind
 from skipstop.network.day.network_day import service_day
+from skipstop.network.day.service_day import ServiceDay
+from skipstop.network.demand import Demand, period_of
 from skipstop.network.line import Line
 from skipstop.network.line_parts import Period
 
 LAYOUTS = (COUNTS, PAIRS, JOURNEYS, LOG)
 # The start of a line is the stops at which this share of its boardings and alightings happen.
 _START_SHARE = 0.1
+# No bus trip carries more. A larger figure is probably for a whole day.
+_MOST_RIDERS_PER_TRIP = 1000
+# Half an hour is short enough for assumed riders to follow the timetable's peaks.
+_ASSUMED_RATE_S = 1800
 
 
-class NoRiders(InputError):
-    """Says that a table has no riders for a line. A route can do without them in one direction."""
-
-
-class NoCounts(NoRiders):
+class NoCounts(NoRows):
     """Says that a vehicle log counts no boardings. Its times can do without them."""
 
 
@@ -60,26 +63,25 @@ def with_riders(line: Line, table: Table, runs: Sequence[Run], stops: Stops, not
         table = with_plain_periods(table, line)
     if table.layout in (PAIRS, JOURNEYS):
         read = read_pairs if table.layout is PAIRS else read_journeys
-        line = line.changed(demand=dict(read(table, line, stops, notes)))
+        line = with_demand(line, dict(read(table, line, stops, notes)))
     elif table.layout is COUNTS:
-        line = _with_counts(line, read_counts(table, line, stops, notes), stops, notes)
+        line = _with_counts(line, table, stops, notes)
     elif any(not np.isnan(run.boardings).all() for run in runs):
-        line = _with_counts(line, counts_of_runs(runs, line, notes), stops, notes)
-        line = line.changed(through_share=_through_share(runs, line))
+        line = _with_estimates(line, list(riders_of_runs(runs, line, notes)), stops, notes)
+        starting = [run for run in runs if run.calls.stops[0] == line.stop_at[0].id]
+        first = np.nansum([run.boardings[0] for run in starting])
+        line = _with_through_share(line, sum(run.aboard for run in starting), first)
     else:
         raise NoCounts(
             f'{table.source}: this vehicle log has no "boardings" for {line.name}. '
             f"{mapping_hint(table)} To use only its times, give it as --events."
         )
     stops.note_repairs(table, notes)
-    line = line.changed(
-        demand={kind: periods for kind, periods in line.demand.items() if periods},
-        demand_stops=line.ordered_stop_ids,
-    )
     if not line.demand:
-        raise NoRiders(f"{table.source}: {_why_no_riders(line, runs)}")
+        raise NoRows(f"{table.source}: {_why_no_riders(line, runs)}")
     warn_of_riders_out_of_hours(table, line, notes)
-    if table.layout in (COUNTS, LOG) and table.unread_titles and not _has_alightings(table):
+    has_alightings = any(map(table.has, (*ALIGHTINGS, "load")))
+    if table.layout in (COUNTS, LOG) and table.unread_titles and not has_alightings:
         notes.add("assumed", f"{file_name(table)} has no alightings. {mapping_hint(table)}")
     for kind, periods in line.demand.items():
         notes.add(
@@ -97,8 +99,42 @@ def with_riders(line: Line, table: Table, runs: Sequence[Run], stops: Stops, not
     return line
 
 
-def _has_alightings(table: Table) -> bool:
-    return any(map(table.has, (*ALIGHTINGS, "load")))
+def with_demand(line: Line, by_kind: Mapping[DayKind, Demand]) -> Line:
+    """Return the line with these riders, as its file stores them."""
+    demand = dict(line.demand)
+    for kind, own in by_kind.items():
+        if len(tables := own.riders[:, line.order[:, None], line.order]):
+            demand[kind] = list(map(period_of, own.start_s, own.end_s, tables))
+    return line.changed(demand=demand, demand_stops=line.ordered_stop_ids)
+
+
+def check_assumed_riders(per_trip: float, has_ridership: bool) -> None:
+    """Refuse a number of riders to assume that is impossible, or that is given beside counts."""
+    if has_ridership:
+        raise InputError(
+            "--assume-riders-per-trip is for a first look without counts. Give either it or "
+            "--ridership."
+        )
+    is_number = isinstance(per_trip, Real) and not isinstance(per_trip, bool)
+    if not (is_number and 0 < per_trip <= _MOST_RIDERS_PER_TRIP):
+        raise InputError(
+            f"--assume-riders-per-trip: {per_trip!r} is not allowed. Give more than 0, "
+            f"and at most {_MOST_RIDERS_PER_TRIP}."
+        )
+
+
+def with_assumed_riders(line: Line, per_trip: float) -> Line:
+    """Return the line with about `per_trip` riders on each trip, spread evenly over its rides."""
+    day = service_day(line)
+    riders = {
+        pattern: per_trip * rides / max(rides.sum(), 1)
+        for pattern, rides in rides_by_pattern(day).items()
+    }
+    if not np.any(list(riders.values())):
+        raise InputError("The feed lets nobody ride it. Check pickup_type and drop_off_type.")
+    demand = demand_of_trips(day, lambda n: riders[day.pattern_of[n]], day.calls, _ASSUMED_RATE_S)
+    line = with_demand(line, {line.kind_of(line.date): demand})
+    return line.changed(assumed_riders_per_trip=float(per_trip))
 
 
 def _why_no_riders(line: Line, runs: Sequence[Run]) -> str:
@@ -107,15 +143,12 @@ def _why_no_riders(line: Line, runs: Sequence[Run]) -> str:
     if kinds and line.kind_of(line.date) not in kinds:
         return (
             f"its counts are dated on a {' or a '.join(kinds)}, such as "
-            f"{dt.date.fromordinal(runs[0].date)}, when this stop pattern of {line.name} does not "
+            f"{dt.date.fromordinal(runs[0].date)}, when {line.name} does not "
             f"run. Check its dates, or give counts of a {line.kind_of(line.date)}."
         )
     if runs and not any(np.nansum(run.boardings) for run in runs):
         return f"all its boardings on {line.name} are 0. Check that its counters worked."
-    return (
-        f"none of its riders are on this stop pattern of {line.name}. Check that its directions "
-        "are not swapped, and the stop pattern."
-    )
+    return f"none of its riders are on {line.name}. Check that its directions are not swapped."
 
 
 def riders_in(periods: Iterable[Period]) -> float:
@@ -123,63 +156,53 @@ def riders_in(periods: Iterable[Period]) -> float:
     return float(sum(sum(row) for period in periods for row in period.riders))
 
 
-def _with_counts(
-    line: Line, by_kind: Iterable[tuple[DayKind, Counts]], stops: Stops, notes: Notes
-) -> Line:
-    """Return the line with demand estimated from counts, and with uncounted stops marked."""
-    day, demand = service_day(line), {}
-    offsets_s = np.median((day.interpolated_s - day.interpolated_s[:, :1])[day.is_main], axis=0)
-    aboard = at_first_stop = 0.0
-    is_counted = np.zeros(day.stops, dtype=np.bool_)
-    for kind, counts in by_kind:
+def _with_counts(line: Line, table: Table, stops: Stops, notes: Notes) -> Line:
+    """Return the line with the riders of a table of counts by stop."""
+    estimates, aboard, first = [], 0.0, 0.0
+    for kind, rows, ordinals in rows_by_day_kind(table, line):
+        day = stops.day_of(kind)
+        counts = read_counts(table.where(rows), ordinals.tolist(), day, stops, notes)
         if len(counts.start_s):
-            possible = replace(
-                counts,
-                boardings=counts.boardings * stops.can_board,
-                alightings=counts.alightings * stops.can_alight,
-            )
-            if not counts.is_whole_trips:
-                through = _through_riders(possible, line, notes)
-                possible.boardings[:, 0] += through
-                aboard += float(through.sum())
-                at_first_stop += float(possible.boardings[:, 0].sum())
-            demand[kind] = estimate_pairs(possible, offsets_s, stops.can_alight, notes)
-            is_counted |= counts.counted
-    uncounted = {line.stop_ids[position] for position in np.flatnonzero(~is_counted)}
-    if uncounted:
+            aboard += _add_through_riders(counts, day, notes)
+            first += counts.boardings[:, 0].sum()
+            estimates.append((kind, estimate_pairs(counts, day, notes), counts.counted))
+    return _with_through_share(_with_estimates(line, estimates, stops, notes), aboard, first)
+
+
+def _with_estimates(
+    line: Line, estimates: Sequence[tuple[DayKind, Demand, Flags]], stops: Stops, notes: Notes
+) -> Line:
+    """Return the line with each kind of day's riders, and with the uncounted stops marked."""
+    is_counted = np.any([np.zeros(len(line.order)), *(flags for *_, flags in estimates)], axis=0)
+    uncounted = {line.stop_at[s].id for s in np.flatnonzero(~is_counted)}
+    in_use = {line.stop_at[s].id for s in np.flatnonzero(service_day(line).calls.any(axis=0))}
+    if missed := uncounted & in_use:
         notes.warn(
             "caution",
-            f"Nothing was counted at {counted(len(uncounted), 'stop')}: "
-            f"{stops.described(uncounted)}. Such a stop has no riders in the model, and is never "
-            "skipped.",
+            f"Nothing was counted at {counted(len(missed), 'stop')}: {stops.described(missed)}. "
+            "Such a stop has no riders in the model, and is never skipped.",
         )
     marked = [stop.model_copy(update={"uncounted": stop.id in uncounted}) for stop in line.stops]
-    through_share = round(aboard / at_first_stop, 4) if aboard else 0.0
-    return line.changed(demand=demand, stops=marked, through_share=through_share)
+    return with_demand(line.changed(stops=marked), {kind: own for kind, own, _ in estimates})
 
 
-def _through_riders(counts: Counts, line: Line, notes: Notes) -> Floats:
-    """Return each period's riders who are aboard before the first stop, by a table of counts."""
-    on, off = counts.boardings.sum(axis=0), counts.alightings.sum(axis=0)
-    aboard = aboard_by_counts(on, off, is_loop=line.stop_ids[0] == line.stop_ids[-1])
+def _add_through_riders(counts: Counts, day: ServiceDay, notes: Notes) -> float:
+    """Add those who come aboard to the first stop's boardings, and return how many they are."""
+    line = day.line
+    order = [s for s in line.order if day.calls[:, s].any()]
+    on, off = counts.boardings.sum(axis=0)[order], counts.alightings.sum(axis=0)[order]
     # The riders who are missing may just as well have boarded at a stop that was not counted.
-    if not (aboard and counts.counted.all()):
-        return np.zeros(len(counts.start_s))
-    warn_of_counts_alone(aboard, on, notes)
-    # They come when the start of the line is busy. Its far end is counted up to a trip later.
-    near = (on + off).cumsum().searchsorted(_START_SHARE * (on + off).sum()) + 1
-    busy: Floats = (counts.boardings + counts.alightings)[:, :near].sum(axis=1)
-    return busy * float(aboard / busy.sum())
+    if order[0] != 0 or not counts.counted[order].all():
+        return 0.0
+    first, *_, last = line.patterns[line.main_pattern].stops
+    if aboard := aboard_by_counts(on, off, is_loop=first == last):
+        warn_of_counts_alone(aboard, on, notes)
+        # They come when the start of the line is busy. Its far end is counted up to a trip later.
+        near = (on + off).cumsum().searchsorted(_START_SHARE * (on + off).sum()) + 1
+        busy = (counts.boardings + counts.alightings)[:, order[:near]].sum(axis=1)
+        counts.boardings[:, 0] += busy * aboard / busy.sum()
+    return aboard
 
 
-def _through_share(runs: Sequence[Run], line: Line) -> float:
-    """Return the share of the first stop's logged riders who were aboard already."""
-    patterns = (line.patterns[line.timings[run.trip.timing].pattern] for run in runs)
-    at_first_stop = np.nansum(
-        [
-            run.boardings[0]
-            for run, pattern in zip(runs, patterns, strict=True)
-            if pattern.stops[0] == line.stop_ids[0]
-        ]
-    )
-    return round(float(sum(run.aboard for run in runs) / max(at_first_stop, 1e-9)), 4)
+def _with_through_share(line: Line, aboard: float, at_first_stop: float) -> Line:
+    return line.changed(through_share=round(float(aboard / at_first_stop), 4) if aboard else 0.0)

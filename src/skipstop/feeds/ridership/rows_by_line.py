@@ -1,233 +1,206 @@
-"""Splits a table that covers a whole network into the rows of each line.
+"""Splits a table of riders, or a vehicle log, into the rows of each line.
 
-No rider may be counted on two lines. A vehicle log's rows are assigned by their trip, and other
-tables' rows by their route, direction and stops.
+No rider may be counted on two lines. Rows go by their route_id and direction_id. Where those leave
+a choice, a log's rows go by their trip, and other tables' rows by their stops.
 """
 
-import contextlib
-import functools
-from collections import defaultdict
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Iterator, Sequence
 
 import numpy as np
 
+from skipstop.common.arrays import Flags
 from skipstop.common.errors import InputError, counted, listed, quoted
-from skipstop.feeds.gtfs.feed import Feed, Route
+from skipstop.feeds.gtfs.feed import Feed
 from skipstop.feeds.notes import Notes
+from skipstop.feeds.ridership.pairs import mostly_lacks_destinations
 from skipstop.feeds.tables.cells import is_blank
+from skipstop.feeds.tables.columns import ALIGHTINGS, BOARDINGS
 from skipstop.feeds.tables.ids import IdMatcher
 from skipstop.feeds.tables.layouts import COUNTS, LOG
-from skipstop.feeds.tables.opening import direction_of, file_name
-from skipstop.feeds.tables.source import Source
+from skipstop.feeds.tables.opening import NoRows, file_name, own_rows
+from skipstop.feeds.tables.reader import plain_name
 from skipstop.feeds.tables.table import Table
-from skipstop.feeds.vehicle_logs.feed_trips import trip_ids_in
-from skipstop.feeds.vehicle_logs.matching import ON_PATTERN_SHARE
-from skipstop.feeds.vehicle_logs.tides import PERFORMED_ROUTE, with_trips_performed
+from skipstop.feeds.vehicle_logs.feed_trips import FEED_TRIP, no_trips_error, with_feed_trips
+from skipstop.feeds.vehicle_logs.runs import note_other_trips
+from skipstop.network.line import Line
+from skipstop.network.line_parts import Pattern
 
-ANYWHERE = ""
-"""The destination of a rider who did not tap off. Any later stop will do for it."""
-# A vehicle's rows are offered to each direction of its route that serves this share of its stops.
-_LEAST_SERVED_SHARE = 1 / 3
+# The destination of a rider who did not tap off. Any later stop will do for it.
+_ANYWHERE = ""
+# A column of station_activities and one of fare_transactions, which cover a whole network.
+_TIDES_WITHOUT_ROUTES = {"timeperiodstart", "fareaction"}
 
-
-@dataclass(frozen=True, eq=False)
-class RouteDirection:
-    """One route of a feed in one direction, from which a line can be made."""
-
-    route: Route
-    direction: int | None
-    trips: Sequence[int]
-    """The indices in `feed.trips` of its trips, on any date."""
-    runs: bool
-    """Whether it has a trip on the network's date."""
-    patterns: set[tuple[str, ...]]
-    """The stop ids of each pattern that it runs on that date."""
+Ride = tuple[str | None, ...]
 
 
-class RowsByLine:
-    """A network's ridership table or vehicle log, with each row assigned to its line.
+def rows_by_line(
+    table: Table,
+    lines: Sequence[Line],
+    notes: Notes,
+    feed: Feed | None = None,
+    is_network_wide: bool = False,
+) -> list[Table]:
+    """Return the rows of each line. Some lines may have none, but not all.
 
     Args:
-        table: the rows of the whole network.
-        beside: the other files in the table's folder or zip, by name. TIDES needs one of them.
-        feed: the GTFS feed.
-        route_directions: all of the feed's, even those that are not to be screened.
-        notes: receives a warning about any rows that belong to no line.
+        table: the rows. TIDES must have been through `with_trips_performed`.
+        lines: the lines, of any routes.
+        notes: receives a warning about any rows that are left out.
+        feed: the lines' feed, if it is at hand, so that route 07 is not mistaken for route 7, nor
+            another route's trip for one of these.
+        is_network_wide: whether rows that name no route may be of other routes than these.
     """
-
-    def __init__(
-        self,
-        table: Table,
-        beside: Mapping[str, Source],
-        feed: Feed,
-        route_directions: Sequence[RouteDirection],
-        notes: Notes,
-    ) -> None:
-        route_directions = [one for one in route_directions if one.runs]
-        self._is_by_trip = table.layout is LOG
-        if self._is_by_trip:
-            table = with_trips_performed(table, beside)
-            lines_by_row = _by_trip(table, feed, route_directions)
-        else:
-            lines_by_row = _by_route_and_stop(table, feed, route_directions)
-        self._table, self._rows = table, defaultdict[RouteDirection, list[int]](list)
-        self._disputed: dict[RouteDirection, tuple[int, Sequence[RouteDirection]]] = {}
-        for row, candidates in enumerate(lines_by_row):
-            for route_direction in candidates:
-                self._rows[route_direction].append(row)
-                if len(candidates) > 1:
-                    self._disputed.setdefault(route_direction, (row, candidates))
-        unmatched = table.where(np.array([not candidates for candidates in lines_by_row]))
-        if not self._rows:
-            raise InputError(
-                f"{table.source}: none of its rows is for a route, trip or stop that the feed "
-                "runs on this date. Check that both use the same ids, and are of the same season."
-            )
-        if len(unmatched):
-            notes.warn(
-                "dropped",
-                f"{file_name(table)}: left out {len(unmatched):,} of {counted(len(table), 'row')}, "
-                f"which match nothing that the feed runs on this date: {_named(unmatched)} (the "
-                f"first is row {unmatched.row_numbers[0]}). Correct them if they should.",
-            )
-
-    def of(self, route_direction: RouteDirection) -> Table | None:
-        """Return the rows of one line, or None if it has none.
-
-        A row that could equally belong to another line raises `InputError`.
-        """
-        if route_direction not in self._rows:
-            return None
-        rows = self._table.where(np.array(self._rows[route_direction]))
-        if not self._is_by_trip:
-            rows.parsed("direction_id", direction_of)  # refuses a code that the settings lack
-        # A trip with no direction is offered to both, and runs along only one of them.
-        if route_direction in self._disputed and not self._is_by_trip:
-            row, candidates = self._disputed[route_direction]
-            other = next(one for one in candidates if one is not route_direction)
-            whose = (
-                "the way back"
-                if other.route == route_direction.route
-                else f"route {quoted(other.route.id)}"
-            )
-            raise self._table.fault(
-                row,
-                f"these riders may belong to {whose}, and cannot be counted twice. Give the "
-                "row a route_id and a direction_id.",
-            )
-        return rows
+    is_named = _by_route(table, lines, notes, list(feed.routes) if feed else [])
+    table, is_named = table.where(is_named.any(axis=0)), is_named[:, is_named.any(axis=0)]
+    if table.layout is LOG:
+        return _by_trip(table, lines, is_named, notes, feed)
+    has_no_routes = bool(_TIDES_WITHOUT_ROUTES & set(map(plain_name, table.titles)))
+    if is_network_wide or has_no_routes:
+        is_own = _at_own_stops(table, lines, notes, has_no_routes)
+        table, is_named = table.where(is_own), is_named[:, is_own]
+    return _by_stop(table, lines, is_named) if lines[1:] else [table]
 
 
-def _named(table: Table) -> str:
-    """Return the trips, routes or stops that a table names, for a message."""
-    keys = ("trip_id", "route_id", "stop_id", "origin")
-    if column := next(filter(table.has, keys), None):
-        return f"{column} {listed(map(quoted, table.distinct(column)), 8)}"
-    return "no route, trip or stop is named"
+def _by_route(table: Table, lines: Sequence[Line], notes: Notes, route_ids: list[str]) -> Flags:
+    """Return, as [line, row], whether the row's route_id and direction_id allow that line."""
+    firsts, kind_of = table.groups("route_id", "direction_id")
+    kinds = table.where(firsts).with_text("kind", list(map(str, range(len(firsts)))))
+    is_named, refusals = np.zeros((len(lines), len(kinds)), dtype=np.bool_), []
+    for own, line in zip(is_named, lines, strict=True):
+        directions = [other.direction_id for other in lines if other.route_id == line.route_id]
+        # A trip tells its direction better than a column does, and a feed may give both one id.
+        if directions[1:] and (table.layout is LOG or set(directions) != {0, 1}):
+            line = line.changed(direction_id=None)
+        try:
+            own[own_rows(kinds, line, route_ids).array("kind", int, np.int64)] = True
+        except NoRows as refusal:
+            refusals.append(refusal)
+    if not is_named.any():
+        raise refusals[0]
+    ids, used = IdMatcher(route_ids), kinds.where(is_named.any(axis=0)).distinct("route_id")
+    texts = set(kinds.distinct("route_id")) - {*used, ""} if route_ids else ()
+    if unknown := sorted(text for text in texts if not ids.find_or_none(text)):
+        notes.warn(
+            "dropped",
+            f"{file_name(table)}: passed over the rows whose route_id is not in the feed: "
+            f"{listed(map(quoted, unknown), 4)}. Correct any that are this route's.",
+            "minor",
+        )
+    return is_named[:, kind_of]
 
 
 def _by_trip(
-    table: Table, feed: Feed, route_directions: Sequence[RouteDirection]
-) -> list[Sequence[RouteDirection]]:
-    """Return the lines that each row of a vehicle log may belong to, by its trip."""
-    owners: dict[str | None, list[RouteDirection]] = defaultdict(list)
-    for route_direction in route_directions:
-        for index in route_direction.trips:
-            owners[feed.trips[index].id].append(route_direction)
-    trip_ids = trip_ids_in(table, {trip.id for trip in feed.trips}, ())
-    route_column = "route_id" if table.has("route_id") else PERFORMED_ROUTE
-    if all(trip_ids) or (any(trip_ids) and not table.has(route_column)):
-        return [owners[trip_id] for trip_id in trip_ids]
-
-    # A trip that the feed lacks goes to the lines that serve its stops, to be matched by time.
-    keys = list(zip(table.text(route_column), table.text("trip_id"), strict=True))
-    stop_ids = table.parsed("stop_id", IdMatcher(feed.stop_by_id).find_or_none)
-    stops_of: dict[tuple[str, str], set[str | None]] = defaultdict(set)
-    for key, trip_id, stop_id in zip(keys, trip_ids, stop_ids, strict=True):
-        if trip_id is None:
-            stops_of[key].add(stop_id)
-    named, served = (
-        _route_finder(feed, route_directions),
-        {one: set().union(*one.patterns) for one in route_directions},
-    )
-
-    @functools.cache
-    def serving(route: str, stops: frozenset[str | None]) -> list[RouteDirection]:
-        shares = {one: len(stops & served[one]) / len(stops) for one in named(route, None)}
-        least = _LEAST_SERVED_SHARE if route else max([ON_PATTERN_SHARE, *shares.values()])
-        found = [one for one, share in shares.items() if share >= least]
-        return found if len({one.route for one in found}) == 1 else []
-
-    lines = {key: serving(key[0], frozenset(stops)) for key, stops in stops_of.items()}
-    return [owners[id] if id else lines[key] for key, id in zip(keys, trip_ids, strict=True)]
+    table: Table, lines: Sequence[Line], is_named: Flags, notes: Notes, feed: Feed | None
+) -> list[Table]:
+    """Return each line's rows of a log. Two routes that it names may use the same trip ids."""
+    route_of = {trip.id: trip.route_id for trip in feed.trips} if feed else {}
+    tables = [table.where(np.zeros(len(table), dtype=np.bool_))] * len(lines)
+    names = np.array([line.route_id if table.has("route_id") else "" for line in lines])
+    for together in (np.flatnonzero(names == name) for name in dict.fromkeys(names)):
+        own, rows = [lines[d] for d in together], table.where(is_named[together].any(axis=0))
+        if len(rows):
+            rows = with_feed_trips(rows, own, notes, route_of)
+            for d in together:
+                trip_ids = {trip.id for trip in lines[d].trips}
+                tables[d] = rows.where(rows.array(FEED_TRIP, trip_ids.__contains__, np.bool_))
+            where = "on this route" + " and direction" * (len(own) == 1)
+            note_other_trips(rows.where(~rows.array(FEED_TRIP, bool, np.bool_)), where, notes)
+    if not any(tables):
+        raise NoRows(str(no_trips_error(table, lines[0])))
+    return tables
 
 
-def _route_finder(
-    feed: Feed, route_directions: Sequence[RouteDirection]
-) -> Callable[[str, int | None], list[RouteDirection]]:
-    """Return a function that gives the lines of a row's route and direction. A blank is any."""
-    routes = IdMatcher(feed.routes)
-    short_names = IdMatcher(one.route.short_name for one in route_directions)
-
-    @functools.cache
-    def named(route: str, direction: int | None) -> list[RouteDirection]:
-        route_id, short_name = routes.find_or_none(route), short_names.find_or_none(route)
-        found = [one for one in route_directions if not route or one.route.id == route_id]
-        found = found or [one for one in route_directions if one.route.short_name == short_name]
-        return [one for one in found if direction is None or one.direction in (direction, None)]
-
-    return named
-
-
-def _by_route_and_stop(
-    table: Table, feed: Feed, route_directions: Sequence[RouteDirection]
-) -> list[Sequence[RouteDirection]]:
-    """Return the lines that each row may belong to, by its route, direction and stops."""
-    named, stops = _route_finder(feed, route_directions), IdMatcher(feed.stop_by_id)
-    at_stop: dict[str | None, set[RouteDirection]] = defaultdict(set)
-    for route_direction in route_directions:
-        for stop_id in set().union(*route_direction.patterns):
-            at_stop[stop_id].add(route_direction)
-
-    @functools.cache
-    def claimants(route: str, direction: int | None, *stop_ids: str | None) -> list[RouteDirection]:
-        if len(found := named(route, direction)) < 2:
-            return found
-        calling = (one for one in found if one in at_stop[stop_ids[0]])
-        return [
-            one for one in calling if any(visits_in_order(stop_ids, own) for own in one.patterns)
-        ]
-
-    def direction_or_none(text: str) -> int | None:
-        # A bad cell stops only the lines that its row may be for, when they are read.
-        with contextlib.suppress(ValueError):
-            return direction_of(text)
-        return None
-
-    return list(
-        map(
-            claimants,
-            table.text("route_id"),
-            table.parsed("direction_id", direction_or_none),
-            *stops_named(table, stops.find_or_none),
+def _at_own_stops(table: Table, lines: Sequence[Line], notes: Notes, is_tides: bool) -> Flags:
+    """Return which rows of a whole network's table name a route, or are at these lines' stops."""
+    stops = {stop.id: stop for line in lines for stop in line.stops}
+    rides, is_named = _stops_named(table, stops), ~table.array("route_id", is_blank, np.bool_)
+    is_own: Flags = is_named | np.array([None not in ride for ride in rides])
+    if not is_own.any():
+        raise NoRows(
+            f"{table.source}: no row is at a stop of {lines[0].name}. Check that it has the feed's "
+            "stop_ids, and those of stops and not of their stations."
         )
-    )
+    for row in np.flatnonzero(is_own & ~is_named).tolist():
+        if not is_tides and all(stops[one].shared for one in rides[row] if one):
+            raise _counted_twice(table, row, "two routes", "Give the row a route_id.")
+    if not is_own.all():
+        notes.warn(
+            "dropped",
+            f"{file_name(table)}: passed over {counted((~is_own).sum(), 'row')} at no stop of this "
+            f"route (the first is row {table.row_numbers[~is_own][0]})."
+            + " At a stop that it shares, riders of other routes may count as its own."
+            * is_tides,
+            "notable" if is_tides else "minor",
+        )
+    return is_own
 
 
-def stops_named(table: Table, find: Callable[[str], str | None]) -> list[list[str | None]]:
-    """Return each row's stop, or its origin and then its destination, as `find` gives their ids."""
+def _by_stop(table: Table, lines: Sequence[Line], is_named: Flags) -> list[Table]:
+    """Return each line's rows of a table that is no log."""
+    rides = _stops_named(table, {stop.id for line in lines for stop in line.stops})
+    fits = {ride: [_fit(ride, line) for line in lines] for ride in set(rides)}
+    fit = np.array([fits[ride] for ride in rides]).T * is_named
+    route_ids = np.array([line.route_id for line in lines])
+    is_claimed = (fit > 0) & (fit == [fit[route_ids == one].max(axis=0) for one in route_ids])
+    # A row that fits no line goes to the first that it names, whose reader says what is wrong.
+    is_claimed |= ~is_claimed.any(axis=0) & is_named & (is_named.cumsum(axis=0) == 1)
+    # A line that has no row to itself is not in the table.
+    has_rows = (is_claimed & (is_claimed.sum(axis=0) == 1)).any(axis=1, keepdims=True)
+    is_claimed &= has_rows | ~(is_claimed & has_rows).any(axis=0)
+    is_shared = is_claimed.sum(axis=0) > 1
+    is_ride = table.layout is not COUNTS and not mostly_lacks_destinations(table)
+    tables = [table] * len(lines)
+    for row in np.flatnonzero(is_shared).tolist():
+        rivals, (stop_id, *ends) = [lines[d] for d in is_claimed[:, row].nonzero()[0]], rides[row]
+        is_one_route = len({line.route_id for line in rivals}) < len(rivals)
+        if is_ride and (ends == [_ANYWHERE] or not is_one_route):
+            # Routes pool the riders of their shared stops, and a ride with no end is left out.
+            is_claimed[:, row] &= is_claimed[:, row].cumsum() == 1
+        elif ends or sorted(_end_at(stop_id, line) for line in rivals) != ["first", "last"]:
+            if not is_one_route:
+                raise _counted_twice(table, row, "two routes", "Give the row a route_id.")
+            cure = "Give the table a direction_id column."
+            if rivals[0].direction_id == rivals[1].direction_id:
+                cure = "Give trips.txt and the table a direction_id column, or use a log's counts."
+            raise _counted_twice(table, row, "both directions", cure)
+    # At a terminal that two lines share, riders get off the one and on the other.
+    for d, line in enumerate(lines if table.layout is COUNTS and is_shared.any() else ()):
+        end = np.array([_end_at(ride[0], line) for ride in rides])
+        for doors, barred in ((ALIGHTINGS, "first"), (BOARDINGS, "last")):
+            for door in filter(table.has, doors):
+                cells = np.where(is_shared & (end == barred), "0", table.text(door))
+                tables[d] = tables[d].with_text(door, cells.tolist())
+    return [rows.where(own) for rows, own in zip(tables, is_claimed, strict=True)]
+
+
+def _stops_named(table: Table, stop_ids: Collection[str]) -> list[Ride]:
+    """Return each row's stop, or its origin and its destination. Any other than these is None."""
+    find = IdMatcher(stop_ids).find_or_none
     if table.layout is COUNTS:
-        return [table.parsed("stop_id", find)]
-    return [
-        table.parsed("origin", find),
-        table.parsed(
-            "destination", lambda text: find(text) or (ANYWHERE if is_blank(text) else None)
-        ),
-    ]
+        return list(zip(table.parsed("stop_id", find)))
+    ends = table.parsed(
+        "destination", lambda text: find(text) or (_ANYWHERE if is_blank(text) else None)
+    )
+    return list(zip(table.parsed("origin", find), ends, strict=True))
 
 
-def visits_in_order(stop_ids: Sequence[str | None], pattern: Sequence[str]) -> bool:
-    """Return whether a pattern visits these stops in this order, with or without others between."""
-    rest: Iterator[str | None] = iter(pattern)
-    return all(next(rest, None) if one == ANYWHERE else one in rest for one in stop_ids)
+def _fit(ride: Ride, line: Line) -> int:
+    """Return 2 if the line's main pattern visits these stops in order, 1 if another does, or 0."""
+
+    def visits(pattern: Pattern) -> bool:
+        rest: Iterator[str | None] = iter(pattern.stops)
+        return all(next(rest, None) if one == _ANYWHERE else one in rest for one in ride)
+
+    return visits(line.patterns[line.main_pattern]) + any(map(visits, line.patterns))
+
+
+def _end_at(stop_id: str | None, line: Line) -> str:
+    """Return "first" or "last" if the main pattern calls at a stop only there, and else ""."""
+    first, *inner, last = line.patterns[line.main_pattern].stops
+    if stop_id in inner or first == last:
+        return ""
+    return {first: "first", last: "last"}.get(stop_id or "", "")
+
+
+def _counted_twice(table: Table, row: int, lines: str, cure: str) -> InputError:
+    return table.fault(row, f"{lines} serve these riders, who cannot be counted twice. {cure}")

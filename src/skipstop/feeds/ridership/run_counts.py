@@ -1,28 +1,28 @@
-"""Turns the passenger counts of single runs into the counts of an average day.
+"""Turns the passenger counts of single runs into the riders of an average day.
 
 Counters fail, miss trips and never balance. So the runs are first cleaned, and then averaged by
-trip. Trips that were never counted are filled in from their neighbours before all are summed by
-period. In arrays whose first axis is 2 long, boardings come first and alightings second.
+trip. Trips that were never counted are filled in from their neighbours, and destinations are
+estimated pattern by pattern. In arrays whose first axis is 2 long, boardings come first.
 """
 
 import datetime as dt
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import replace
 
 import numpy as np
 
-from skipstop.common.arrays import Floats
+from skipstop.common.arrays import Flags, Floats
 from skipstop.common.clock import HOUR_S
-from skipstop.common.errors import InputError, counted
+from skipstop.common.errors import counted
 from skipstop.feeds.notes import Notes
-from skipstop.feeds.ridership.covered_periods import by_covered_period
-from skipstop.feeds.ridership.destinations import Counts
+from skipstop.feeds.ridership.destinations import WINDOW_S, destination_shares, note_balance
+from skipstop.feeds.ridership.stops import rides_by_pattern, typical_day
+from skipstop.feeds.ridership.trip_riders import demand_of_trips
 from skipstop.feeds.tables.periods import kind_of
 from skipstop.feeds.vehicle_logs.run import COUNTED_SHARE, DEAD_COUNTER_RATIO, Run
 from skipstop.network.calendar import DayKind
-from skipstop.network.day.network_day import service_day
 from skipstop.network.day.service_day import ServiceDay
+from skipstop.network.demand import Demand
 from skipstop.network.line import Line
 from skipstop.network.line_parts import key_of
 
@@ -33,35 +33,51 @@ _EMPTY_ROW_SHARE = 0.02
 _LEAST_RIDERS_TO_JUDGE = 10
 # A trip that was never observed takes the rates of observed trips up to this far from it.
 _REACH_S = 5400
+# Those of other patterns weigh so little that they count only where its own has none.
+_OTHER_PATTERN_WEIGHT = 1e-6
 # A logged trip that the typical day lacks counts for the nearest one, if that is this close.
 _SAME_TRIP_WITHIN_S = HOUR_S / 2
 # Two buses may be due together, and a rate of riders needs a headway above zero.
 _LEAST_HEADWAY_S = 30.0
 
 
-def counts_of_runs(
+def riders_of_runs(
     runs: Sequence[Run], line: Line, notes: Notes
-) -> Iterator[tuple[DayKind, Counts]]:
-    """Yield an average day's counts by period and stop, for each kind of day that has runs."""
+) -> Iterator[tuple[DayKind, Demand, Flags]]:
+    """Yield each kind of day that has runs, its average riders, and which stops were counted."""
     cleaned = _cleaned(
         [run for run in runs if not np.isnan([run.boardings, run.alightings]).all()], notes
     )
     kinds = {date: kind_of(line, date) for date in {run.date for run, _ in cleaned}}
     for kind in dict.fromkeys(kinds[date] for date in sorted(kinds)):
         own = [(run, riders) for run, riders in cleaned if kinds[run.date] == kind]
-        day = _typical_day(line, kind, [run for run, _ in own])
+        busiest = Counter(run.date for run, _ in own if run.date).most_common()
+        day = typical_day(line, kind, (dt.date.fromordinal(date) for date, _ in busiest))
         if day is None:
-            notes.warn(
-                "dropped",
-                f"Left out the counts of each {kind}: the main pattern does not run then.",
-                "minor",
-            )
+            text = f"Left out the counts of each {kind}: the line does not run then."
+            notes.warn("dropped", text, "minor")
         else:
-            riders = _filled(day, _trip_means(day, own), kind, notes)
-            is_counted = ~np.isnan(riders[0]).all(axis=0)
-            # Alightings are kept at a stop whose boardings nobody knows.
-            riders[0, ~np.isnan(riders[1]) & ~is_counted] = 0.0
-            yield kind, replace(by_covered_period(day, riders), counted=is_counted)
+            counts = _filled(day, _trip_means(day, own), kind, notes)
+            known = ~np.isnan(counts[0])
+            yield kind, _demand(day, np.nan_to_num(counts), known, notes), known.any(axis=0)
+
+
+def _demand(day: ServiceDay, counts: Floats, known: Flags, notes: Notes) -> Demand:
+    """Return the riders that counts [2, n, s] give. One pattern's trips of an hour go together."""
+    hours, shares_of_trip, unexplained_riders = day.departure_s // WINDOW_S, {}, 0.0
+    for pattern, rides in rides_by_pattern(day).items():
+        path, is_own = list(day.line.paths[pattern]), np.equal(day.pattern_of, pattern)
+        counts[:, is_own] *= np.array([[rides.any(axis=1)], [rides.any(axis=0)]])
+        own, buses = counts[:, :, path], 1.0 * rides[np.ix_(path, path)]
+        on, off = own[:, is_own].sum(axis=1)
+        unexplained_riders += destination_shares(on, off, buses)[1] * on.sum()
+        for hour in np.unique(hours[is_own]):
+            trips, shares = np.flatnonzero(is_own & (hours == hour)), np.zeros(rides.shape)
+            on, off = own[:, trips].sum(axis=1)
+            shares[np.ix_(path, path)] = destination_shares(on, off, buses)[0]
+            shares_of_trip |= dict.fromkeys(trips.tolist(), shares)
+    note_balance(counts[0].sum(), counts[1].sum(), unexplained_riders, notes)
+    return demand_of_trips(day, lambda n: counts[0, n, :, None] * shares_of_trip[n], known)
 
 
 def _cleaned(runs: Sequence[Run], notes: Notes) -> list[tuple[Run, Floats]]:
@@ -117,45 +133,20 @@ def _is_counter_dead(on: float, off: float, usual_on: float, usual_off: float) -
     return (is_lopsided and usual_off > 0) or is_silent
 
 
-def _typical_day(line: Line, kind: DayKind, runs: Sequence[Run]) -> ServiceDay | None:
-    """Return a service day of this kind to spread the counts over, or None if there is none.
-
-    The line's own date is tried first, then the dates with the most runs, then a week either side.
-    """
-    logged = [
-        dt.date.fromordinal(date)
-        for date, _ in Counter(run.date for run in runs).most_common()
-        if date
-    ]
-    for date in (line.date, *logged, *(line.date + dt.timedelta(days) for days in range(-7, 8))):
-        try:
-            if line.kind_of(date) == kind:
-                return service_day(line, date)
-        except InputError:
-            continue
-    return None
-
-
 def _trip_means(day: ServiceDay, runs: Sequence[tuple[Run, Floats]]) -> Floats:
     """Return each trip's mean counts as [on or off, trip, stop], with NaN if never observed."""
     sums, seen = np.zeros((2, 2, *day.calls.shape))
-    timings = day.line.timings
-    patterns = np.array([timings[trip.timing].pattern for trip in day.trips])
     for run, riders in _summed_by_trip(runs):
         n = day.index.get(key_of(run.trip))
         if n is None:
             # Another day of the same kind may have its own trip_ids.
-            away_s = np.where(
-                patterns == timings[run.trip.timing].pattern,
-                abs(day.departure_s - run.trip.departure_s),
-                np.inf,
-            )
+            is_alike = np.equal(day.pattern_of, day.line.timings[run.trip.timing].pattern)
+            away_s = np.where(is_alike, abs(day.departure_s - run.trip.departure_s), np.inf)
             if away_s.min() > _SAME_TRIP_WITHIN_S:
                 continue
             n = int(away_s.argmin())
-        main, own = map(list, zip(*day.own_positions[n].items(), strict=True))
-        sums[:, n, main] += np.nan_to_num(riders[:, own])
-        seen[:, n, main] += ~np.isnan(riders[:, own])
+        sums[:, n, day.paths[n]] += np.nan_to_num(riders)
+        seen[:, n, day.paths[n]] += ~np.isnan(riders)
     return np.where(seen > 0, sums / np.maximum(seen, 1), np.nan)
 
 
@@ -165,12 +156,8 @@ def _summed_by_trip(runs: Sequence[tuple[Run, Floats]]) -> Iterable[tuple[Run, F
     for run, riders in runs:
         if (key := (run.date, key_of(run.trip))) in by_trip:
             both = np.array([by_trip[key][1], riders])
-            by_trip[key] = (
-                run,
-                np.where(np.isnan(both).all(axis=0), np.nan, np.nansum(both, axis=0)),
-            )
-        else:
-            by_trip[key] = run, riders
+            riders = np.where(np.isnan(both).all(axis=0), np.nan, np.nansum(both, axis=0))
+        by_trip[key] = run, riders
     return by_trip.values()
 
 
@@ -186,6 +173,7 @@ def _filled(day: ServiceDay, means: Floats, kind: DayKind, notes: Notes) -> Floa
     known, known_s = np.nan_to_num(means), headway_s * observed
     for n in np.flatnonzero((day.calls & ~observed).any(axis=(0, 2))):
         weight = np.maximum(1 - abs(leaving_s - leaving_s[n]) / _REACH_S, 0.0)
+        weight[np.not_equal(day.pattern_of, day.pattern_of[n])] *= _OTHER_PATTERN_WEIGHT
         near_s = weight @ known_s
         wanted = day.calls[n] & ~observed[:, n] & (near_s > 0)
         riders_per_s = (weight @ known) / np.where(wanted, near_s, 1.0)

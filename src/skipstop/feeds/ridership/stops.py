@@ -1,9 +1,11 @@
-"""Matches the stops named in a ridership table to the line's, and suggests one for a typo."""
+"""Looks up the stops that a table of riders names, and says between which of them trips run."""
 
-from collections.abc import Collection
+import datetime as dt
+from collections.abc import Collection, Iterable
 
 import numpy as np
 
+from skipstop.common.arrays import Flags
 from skipstop.common.errors import counted, listed, nearest, quoted
 from skipstop.feeds.gtfs.feed import Feed
 from skipstop.feeds.notes import Notes
@@ -11,12 +13,49 @@ from skipstop.feeds.tables.cells import is_blank
 from skipstop.feeds.tables.ids import IdMatcher
 from skipstop.feeds.tables.opening import file_name
 from skipstop.feeds.tables.table import Table
+from skipstop.network.calendar import DayKind
 from skipstop.network.day.network_day import service_day
+from skipstop.network.day.service_day import ServiceDay
 from skipstop.network.line import Line
 
 
+def typical_day(line: Line, kind: DayKind, dates: Iterable[dt.date] = ()) -> ServiceDay | None:
+    """Return a service day of this kind, or None if the line runs on none.
+
+    The line's own date is tried first, then these dates, and then a week either side.
+    """
+    for date in (line.date, *dates, *(line.date + dt.timedelta(days) for days in range(-7, 8))):
+        if line.kind_of(date) == kind and any(map(line.path_of, line.trips_on(date))):
+            return service_day(line, date)
+    return None
+
+
+def rides_by_pattern(day: ServiceDay) -> dict[int, Flags]:
+    """Return for each pattern that runs whether it takes riders [origin, destination].
+
+    It does unless the feed bars boarding at the one, or alighting at the other, on all its trips.
+    """
+    line, rides = day.line, dict[int, Flags]()
+    timings = (line.timings[number] for number in {trip.timing for trip in day.trips})
+    for pattern, no_pickup, no_drop_off in {
+        (timing.pattern, tuple(timing.no_pickup), tuple(timing.no_drop_off)) for timing in timings
+    }:
+        path = line.paths[pattern]
+        own = np.triu(np.ones((len(path), len(path)), dtype=np.bool_), 1)
+        # Everyone gets off at the last stop, whatever the feed says.
+        own[no_pickup, :] = own[:, [s for s in no_drop_off if s < len(path) - 1]] = False
+        rides.setdefault(pattern, np.zeros((day.stops, day.stops), dtype=np.bool_))
+        rides[pattern][np.ix_(path, path)] |= own
+    return rides
+
+
+def served_rides(day: ServiceDay) -> Flags:
+    """Return whether any pattern that runs takes riders [origin, destination]."""
+    return np.asarray(np.any(list(rides_by_pattern(day).values()), axis=0))
+
+
 class Stops:
-    """Looks up a line's stops by the ids in a table, and knows where riders may get on and off.
+    """Looks up a line's stops by the ids in a table, and suggests one for a typo.
 
     Args:
         line: the line.
@@ -24,31 +63,19 @@ class Stops:
         on_route: the ids of all the route's stops, in both directions and on any pattern.
 
     Attributes:
-        can_board: for each position on the main pattern, whether any trip picks riders up there.
-        can_alight: the same for setting riders down.
-        sequence: the GTFS stop_sequence at each position.
         positions: the positions of each stop id. A loop visits a stop more than once.
     """
 
     def __init__(self, line: Line, feed: Feed, on_route: Collection[str]) -> None:
-        self._line, self._feed, self._on_route = line, feed, on_route
+        self.line, self._feed, self._on_route = line, feed, on_route
         self.ids = IdMatcher(on_route)
-        day = service_day(line)
-        timings = [
-            line.timings[trip.timing]
-            for trip, is_main in zip(day.trips, day.is_main, strict=True)
-            if is_main
-        ]
-        self.can_board, self.can_alight = np.ones((2, day.stops), dtype=np.bool_)
-        no_pickup = set.intersection(*(set(timing.no_pickup) for timing in timings))
-        no_drop_off = set.intersection(*(set(timing.no_drop_off) for timing in timings))
-        last = day.stops - 1  # everyone gets off there, whatever the feed says
-        self.can_board[[last, *no_pickup]] = False
-        self.can_alight[[0, *(no_drop_off - {last})]] = False
-        self.sequence = timings[0].stop_sequence
         self.positions: dict[str, list[int]] = {}
         for position, stop_id in enumerate(line.stop_ids):
             self.positions.setdefault(stop_id, []).append(position)
+
+    def day_of(self, kind: DayKind) -> ServiceDay:
+        """Return the service day whose patterns carry the riders of this kind of day."""
+        return typical_day(self.line, kind) or service_day(self.line)
 
     def find(self, text: str) -> str:
         """Return the feed's id for a cell that names a stop of the route, on any pattern.
@@ -60,7 +87,7 @@ class Stops:
             return stop_id
         if not text:
             raise ValueError("names no stop. Give a stop_id, or remove the row.")
-        line = self._line
+        line = self.line
         direction = "" if line.direction_id is None else f", direction {line.direction_id}"
         raise ValueError(
             f"is not on route {line.short_name or line.route_id}{direction}. {self._hint(text)}"

@@ -27,6 +27,10 @@ LOG_FILES = ("stop_visits", "board_alight")
 _OTHER_FILES = ("passenger_events", "device_events", "station_activities", "fare_transactions")
 
 
+class NoRows(InputError):
+    """Says that a table has no row, or no rider, for a line. Others may have some."""
+
+
 class NoTimes(InputError):
     """Says that a vehicle log has no times. Its counts can do without them."""
 
@@ -193,7 +197,7 @@ def own_rows(table: Table, line: Line, route_ids: Sequence[str] = ()) -> Table:
         own = _own_route_texts(table, line, route_ids)
         rows = rows.where(rows.array("route_id", own.__contains__, np.bool_))
         if not len(rows):
-            raise InputError(
+            raise NoRows(
                 f"{table.source}: no row is for {line.name} (route_id {quoted(line.route_id)}); "
                 f"its routes are {listed(table.distinct('route_id'))}. Check its route_id against "
                 "the feed's."
@@ -202,7 +206,7 @@ def own_rows(table: Table, line: Line, route_ids: Sequence[str] = ()) -> Table:
         wanted = (None, line.direction_id)
         rows = rows.where(rows.array("direction_id", lambda t: direction_of(t) in wanted, np.bool_))
         if not len(rows):
-            raise InputError(
+            raise NoRows(
                 f"{table.source}: no row is for {line.name}; all of the route's have the other "
                 "direction_id. Import that direction, or if the feed numbers them the other way "
                 "round, put direction_codes = { 0 = 1, 1 = 0 } under [columns] in a settings file."

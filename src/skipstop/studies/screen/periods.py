@@ -1,5 +1,6 @@
 """Makes a job for each period in which a route can be screened, and says why the others cannot."""
 
+import contextlib
 import functools
 import hashlib
 import re
@@ -12,9 +13,12 @@ import numpy as np
 from skipstop.common.clock import hms, minutes
 from skipstop.common.errors import InputError, counted
 from skipstop.common.files import write_files
+from skipstop.feeds.gtfs.directions import Direction
+from skipstop.feeds.gtfs.feed import Route
 from skipstop.feeds.gtfs.timetable import Timetable
-from skipstop.feeds.network import Network, UnsuitableLine
-from skipstop.feeds.ridership.rows_by_line import RouteDirection
+from skipstop.feeds.importing import Importer
+from skipstop.feeds.tables.opening import NoRows
+from skipstop.network import network as stored
 from skipstop.network.day.network_day import service_day
 from skipstop.network.day.suitability import LONG_HEADWAY_S
 from skipstop.network.line import Line, route_title
@@ -30,6 +34,25 @@ Row = dict[str, Any]
 Window = tuple[float, float]
 
 
+# GTFS's route types for buses and trolleybuses, and the extended ones for those and for coaches.
+_BUS_TYPES = {"", *map(str, (3, 11, *range(200, 300), *range(700, 900)))}
+
+
+class UnsuitableLine(Exception):
+    """Says that a line cannot be screened, although nothing is wrong with the files.
+
+    Its text is a short cause, a colon, and the details. Reports count the lines by cause.
+    """
+
+
+class RouteDirection(NamedTuple):
+    """One route of a feed in one direction, with the indices of its trips in `feed.trips`."""
+
+    route: Route
+    direction: int | None
+    trips: list[int]
+
+
 class _Direction(NamedTuple):
     """A direction that can be screened in a period, with the start of its row in `lines`."""
 
@@ -39,7 +62,7 @@ class _Direction(NamedTuple):
 
 
 def jobs_of(
-    network: Network,
+    importer: Importer,
     route_directions: Sequence[RouteDirection],
     windows_s: Sequence[Window],
     shared: ScreenSettings,
@@ -52,7 +75,7 @@ def jobs_of(
     the lines and the routes are written on the way.
 
     Args:
-        network: the feed and its riders.
+        importer: the feed and its riders.
         route_directions: the directions of the route to screen.
         windows_s: the start and end of each period, in seconds of the service day.
         shared: the choices that all the jobs share.
@@ -61,11 +84,20 @@ def jobs_of(
 
     @functools.cache
     def timetable(d: int, pattern: int) -> Line:
-        return network.timetable(route_directions[d], pattern)
+        (route, direction_id, trips), feed = route_directions[d], importer.feed
+        if route.type.removesuffix(".0") not in _BUS_TYPES:
+            raise UnsuitableLine(f"Not a bus: its route_type is {route.type}.")
+        own, running = [feed.trips[index] for index in trips], feed.running_on(importer.date)
+        if not any(trip.service_id in running or feed.refusal_of(trip) for trip in own):
+            raise UnsuitableLine(f"No service: it has no trips on {importer.date}.")
+        return importer.timetable(route, Direction(direction_id, trips), pattern)
 
     @functools.cache
-    def completed(d: int, pattern: int) -> Line:
-        return network.completed(route_directions[d], timetable(d, pattern))
+    def whole(*patterns: tuple[int, int]) -> stored.Network:
+        try:
+            return importer.network([timetable(*one) for one in patterns], is_chained=True)
+        except NoRows as lack:
+            raise UnsuitableLine(f"No counts: {lack}") from None
 
     texts: dict[str, str] = {}
 
@@ -74,13 +106,17 @@ def jobs_of(
         write_files({folder / name: texts[name]})
 
     for window_s in windows_s:
-        usable = []
+        usable, patterns = [], {}
+        for d in range(len(route_directions)):
+            with contextlib.suppress(Exception):  # It is raised again below, for its own row.
+                patterns[d] = _busiest_pattern(timetable(d, 1), window_s)
         for d, route_direction in enumerate(route_directions):
             row = _heading(route_direction, window_s)
             try:
                 pattern = _busiest_pattern(timetable(d, 1), window_s)
                 row |= {"pattern": pattern, **_service(timetable(d, pattern), window_s)}
-                line = completed(d, pattern)
+                network = whole(*patterns.items())
+                line = network.lines[list(patterns).index(d)]
                 if not any(service_day(line).riders(n).any() for n in _trips_in(line, window_s)):
                     raise UnsuitableLine(
                         "No counts: it has no riders in this period on this kind of day."
@@ -91,18 +127,10 @@ def jobs_of(
             usable.append(_Direction(route_direction, line, row))
             row["line_file"] = _file_name("lines", usable[-1:])
             if row["line_file"] not in texts:
-                write(row["line_file"], line)
+                write(row["line_file"], line.changed(neighbours=network.neighbours))
         is_whole = _is_whole_route(usable, shared)
         if is_whole and (name := _file_name("routes", usable)) not in texts:
-            try:
-                route = network.whole_route([(one.route_direction, one.line) for one in usable])
-            except InputError:  # chaining also reads other routes' trips, which may be faulty
-                is_whole = False
-            except Exception as error:
-                yield _route_row(usable, name, is_whole), reason_of(error)
-                continue
-            else:
-                write(name, route)
+            write(name, stored.Route.model_construct(**dict(network)))
         for together in [usable] if is_whole else [[one] for one in usable]:
             name = _file_name("routes" if is_whole else "lines", together)
             yield _route_row(together, name, is_whole), Job(texts[name], window_s, shared)

@@ -14,13 +14,15 @@ from skipstop.common.errors import InputError
 from skipstop.common.files import PathLike, make_folder, write_files
 from skipstop.control.planning.window import Progress
 from skipstop.feeds.gtfs.lines import MADE_UP
-from skipstop.feeds.network import Network
+from skipstop.feeds.gtfs.listing import directions_of, note_feed_faults
+from skipstop.feeds.importing import Importer
+from skipstop.feeds.notes import Notes
 from skipstop.network.day.suitability import assumed_riders_warning
 from skipstop.report.ranking.files import FILES
 from skipstop.report.ranking.rows import recommended, title
 from skipstop.studies.screen.job import COMMAND, ScreenSettings
 from skipstop.studies.screen.job_runner import JobRunner
-from skipstop.studies.screen.periods import HEADING_KEYS, Row, Window, jobs_of
+from skipstop.studies.screen.periods import HEADING_KEYS, RouteDirection, Row, Window, jobs_of
 
 # Enough for every half hour of a day.
 MOST_PERIODS = 48
@@ -79,7 +81,7 @@ def checked_windows(given: Iterable[Window]) -> list[Window]:
 
 
 def screen_network(
-    network: Network,
+    importer: Importer,
     windows_s: Sequence[Window],
     shared: ScreenSettings,
     path: PathLike,
@@ -89,29 +91,32 @@ def screen_network(
     """Screen each route in each period, write the reports and the ranking, and return it.
 
     Args:
-        network: the feed and its riders.
+        importer: the feed and its riders.
         windows_s: the start and end of each period, in seconds of the service day.
         shared: the choices that all the jobs share.
         path: the output folder. Answers that an earlier screen saved there are reused.
         executor: runs the jobs in parallel. None runs them in this process.
         progress: called with the number of directions and periods done, and the number in all.
     """
-    result = Screening(warnings=[*network.notes.warnings, *shared.conditions.warnings])
-    if network.riders_per_trip:
-        result.warnings.insert(0, assumed_riders_warning(network.riders_per_trip))
-    folder, total = make_folder(path), len(network.route_directions) * len(windows_s)
+    feed, notes, routes = importer.feed, Notes(importer.notes.all), importer.routes
+    note_feed_faults(feed, importer.stop_times, notes)
+    chosen = [RouteDirection(*one) for one in directions_of(feed) if one[0] in routes or not routes]
+    result = Screening(warnings=[*notes.warnings, *shared.conditions.warnings])
+    if importer.request.riders_per_trip:
+        result.warnings.insert(0, assumed_riders_warning(importer.request.riders_per_trip))
+    folder, total = make_folder(path), len(chosen) * len(windows_s)
     for name in ("lines", "routes"):
         make_folder(folder / name)
     for name in FILES:  # an old ranking must not stand over new reports
         (folder / name).unlink(missing_ok=True)
     by_route = defaultdict(list)
-    for route_direction in network.route_directions:
+    for route_direction in chosen:
         by_route[route_direction.route.id].append(route_direction)
     runner, done = JobRunner(folder / "saved", executor), 0
     jobs = (
         pair
         for directions in by_route.values()
-        for pair in jobs_of(network, directions, windows_s, shared, folder)
+        for pair in jobs_of(importer, directions, windows_s, shared, folder)
     )
     for row, answer in runner.run(jobs):
         if isinstance(answer, str):
@@ -132,18 +137,14 @@ def screen_network(
         lambda row: (row["skipping_added_to_holding"]["saving_percent"],),
     )
     agencies = sorted(
-        {
-            network.feed.agency_of(route_direction.route)[0]
-            for route_direction in network.route_directions
-        }
-        - {""}
+        {feed.agency_of(route_direction.route)[0] for route_direction in chosen} - {""}
     )
     result._about = {
-        "date": network.date.isoformat(),
+        "date": importer.date.isoformat(),
         "agencies": agencies,
         "made_up": any(MADE_UP in agency.casefold() for agency in agencies),
-        "assumed_riders_per_trip": network.riders_per_trip,
-        "has_vehicle_log": network.has_vehicle_log,
+        "assumed_riders_per_trip": importer.request.riders_per_trip,
+        "has_vehicle_log": importer.request.events is not None,
         "runs": shared.runs,
         "seed": shared.seed,
         "forecast": shared.conditions.forecast,

@@ -1,4 +1,4 @@
-"""Joins a route's directions into a `Route`, and notes what its vehicles do on the imported day."""
+"""Chains a network's trips into vehicles, and notes what those do on the imported day."""
 
 from collections.abc import Sequence
 from itertools import pairwise
@@ -11,8 +11,7 @@ from skipstop.feeds.vehicle_logs.run import Run
 from skipstop.network.day.blocks import LONGEST_LAYOVER_S, ScheduledTrip, is_same_terminal
 from skipstop.network.day.network_day import NetworkDay, network_day
 from skipstop.network.line import Line
-from skipstop.network.network import Chaining, Route
-from skipstop.network.timetable import Timetable as Inbound
+from skipstop.network.network import Chaining, Network
 
 _SOURCES: dict[Chaining, str] = {
     "block_id": "by the feed's block_id",
@@ -21,26 +20,23 @@ _SOURCES: dict[Chaining, str] = {
 }
 
 
-def chained_route(lines: Sequence[Line], runs: Sequence[Run], notes: Notes) -> Route:
-    """Return the route of these lines, with its trips chained into vehicles.
+def chained_network(network: Network, runs: Sequence[Run], notes: Notes) -> Network:
+    """Return the network with its trips chained into vehicles.
 
     Args:
-        lines: the route's directions, with those of the feed's blocks that are vehicles.
-        runs: the logged runs of both, whose vehicle ids chain the trips that have no block.
-        notes: the notes on the route as a whole, to which this adds.
+        network: its lines have those of the feed's blocks that are vehicles.
+        runs: their logged runs, whose vehicle ids chain the trips that have no block.
+        notes: the notes on the network as a whole.
     """
-    by_feed = _trips_with_a_block(lines)
-    lines = with_logged_blocks(lines, runs, notes)
+    by_feed = _trips_with_a_block(network.lines)
+    lines = with_logged_blocks(network.lines, runs, notes)
     by_log = _trips_with_a_block(lines) - by_feed
     others = sum(len(line.trips_on(line.date)) for line in lines) - by_feed - by_log
     trips_by_source = dict(zip(_SOURCES, (by_feed, by_log, others), strict=True))
     chained_by: Chaining = "block_id" if by_feed >= by_log else "vehicle_id"
-    if len(lines) == 2:
-        lines = [_with_inbound(*pair) for pair in (lines, lines[::-1])]
-    route = Route.model_construct(
-        chained_by=chained_by if by_feed + by_log else "first in, first out", lines=list(lines)
-    )
-    day = network_day(route)
+    chained_by = chained_by if by_feed + by_log else "first in, first out"
+    network = network.changed(chained_by=chained_by, lines=lines)
+    day = network_day(network)
     sources = (f"{n:,} {_SOURCES[source]}" for source, n in trips_by_source.items() if n)
     notes.add(
         "assumed" if others else "read",
@@ -49,29 +45,11 @@ def chained_route(lines: Sequence[Line], runs: Sequence[Run], notes: Notes) -> R
     )
     _note_ends(day, notes)
     _note_connections(day.blocks, notes)
-    return route.changed(notes=notes.all)
+    return network
 
 
 def _trips_with_a_block(lines: Sequence[Line]) -> int:
     return sum(bool(trip.block) for line in lines for trip in line.trips_on(line.date))
-
-
-def _with_inbound(line: Line, other: Line) -> Line:
-    """Return the line with the other direction's trips of its blocks, for `serve` to follow."""
-    blocks = {trip.block for trip in line.trips if trip.block}
-    services = {service.id for service in line.services}
-    trips = [
-        trip
-        for trip in other.trips
-        if trip.block in blocks and trip.service in services and not trip.frequency
-    ]
-    if not trips:
-        return line
-    return line.changed(
-        inbound=Inbound(
-            stops=other.stops, patterns=other.patterns, timings=other.timings, trips=trips
-        )
-    )
 
 
 def _note_ends(day: NetworkDay, notes: Notes) -> None:
@@ -79,7 +57,8 @@ def _note_ends(day: NetworkDay, notes: Notes) -> None:
     trips = [trip for block in day.blocks for trip in block]
     if loops := sum(trip.first_stop.id == trip.last_stop.id for trip in trips):
         notes.add("read", f"Loops, which end at the stop where they began: {loops:,} of the trips.")
-    if short_turns := sum(int((~one.calls[:, [0, -1]].all(axis=1)).sum()) for one in day.days):
+    mains = [(one, one.line.paths[one.line.main_pattern]) for one in day.days]
+    if short_turns := sum((~one.calls[:, [main[0], main[-1]]].all(1)).sum() for one, main in mains):
         notes.add(
             "read",
             f"Short turns and branches, which start or end away from a terminal: "
