@@ -96,7 +96,7 @@ def test_a_short_name_matches_without_its_zeros_and_a_stray_one_is_named(folder)
     edit_rows(folder / "counts.csv", lambda row: {"route_id": names[row["route_id"]]})
     network = whole_feed(folder)
     assert line_of(network, "C").demand == imported(folder, "C").demand == whole.demand
-    assert 'route_id "Rt A"' in line_of(network, "C").notes[0].text
+    assert 'not in the feed: "Rt A".' in network.notes.all[0].text
 
 
 def test_a_row_of_units_is_left_out_and_named(folder):

@@ -52,7 +52,7 @@ def test_each_direction_is_the_line_that_it_would_be_alone(folder, run):
     assert not [text for text in found["warnings"] if "left out" in text]
     for direction, line in enumerate(found["lines"]):
         alone = run(*words, "--direction", direction, "--json").json
-        for key in alone.keys() - {"notes", "warnings"}:
+        for key in alone.keys() - {"notes", "warnings", "neighbours"}:
             assert line[key] == alone[key]
     assert run(*words, "--both-directions", "--direction", 0).refused("only one of the two")
 

@@ -4,7 +4,7 @@ The timetable comes from GTFS, the riders from a ridership table, and observed t
 log. Whatever is dropped, repaired or assumed on the way is recorded in the notes.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -38,7 +38,7 @@ from skipstop.feeds.positions.reports import Reports
 from skipstop.feeds.positions.shapes import Shapes
 from skipstop.feeds.positions.vehicle_log import log_of, time_error_s
 from skipstop.feeds.ridership import riders
-from skipstop.feeds.ridership.rows_by_line import rows_by_line
+from skipstop.feeds.ridership.rows_by_line import note_unknown_routes, rows_by_line
 from skipstop.feeds.ridership.stops import Stops
 from skipstop.feeds.tables.layouts import LOG
 from skipstop.feeds.tables.opening import (
@@ -49,6 +49,7 @@ from skipstop.feeds.tables.opening import (
     open_events,
     open_riders,
 )
+from skipstop.feeds.tables.source import Source
 from skipstop.feeds.tables.table import Table
 from skipstop.feeds.vehicle_logs.run import Run
 from skipstop.feeds.vehicle_logs.runs import read_runs
@@ -284,7 +285,7 @@ class Importer:
         if self._log is None and (path := self.request.events) is not None:
             found = positions_or_source(path, lines or None, self.settings.columns, notes)
             if not isinstance(found, Reports):
-                self._log = with_trips_performed(*open_events(found, self.settings.columns, notes))
+                self._log = self._checked(*open_events(found, self.settings.columns, notes))
             elif lines:
                 return found
             else:
@@ -297,8 +298,12 @@ class Importer:
             return None
         if self._is_one_log and isinstance(self._log, Table) and counts_riders(self._log):
             return self._log
-        opened = open_riders(path, riders.LAYOUTS, self.settings.columns, self.notes)
-        return with_trips_performed(*opened)
+        return self._checked(*open_riders(path, riders.LAYOUTS, self.settings.columns, self.notes))
+
+    def _checked(self, table: Table, beside: Mapping[str, Source]) -> Table:
+        if not self.feed.is_derived:
+            note_unknown_routes(table, self.feed, self.notes)
+        return with_trips_performed(table, beside)
 
     @cached_property
     def _all_shapes(self) -> Shapes:

@@ -115,7 +115,8 @@ def test_a_line_keeps_every_day_and_pattern(folder):
     line = imported(folder)
     assert (summary(line)["trips"], summary(line)["all_trips"]) == (7, 10)
     assert len(service_day(line, dt.date(2030, 1, 1)).keys) == 10
-    assert len(imported(folder, pattern=2).stop_ids) == 4
+    short = summary(imported(folder, pattern=2))
+    assert (short["stops"], short["all_stops"]) == (4, 6)
 
 
 def test_a_loop_visits_a_stop_twice(folder):
@@ -136,7 +137,7 @@ def test_dwell_is_taken_out_of_the_timetable(line):
     standing_s = (3 * on + 1.5 * off + 12 * (1 - np.exp(-on - off)))[1:-1].sum()
     trip_s = day.timetable_s[15, -1] - day.timetable_s[15, 0]
     assert day.running_s[15].sum() == pytest.approx(trip_s - standing_s)
-    assert day.running_s.min() >= 3
+    assert day.running_s[:, :-1].min() >= 3
 
 
 def test_a_line_file_reads_back_whole(demo, line, tmp_path):

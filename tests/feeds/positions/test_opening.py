@@ -353,7 +353,9 @@ def test_plan_and_simulate_take_positions(reporting, run):
 
 
 def test_a_screen_fits_the_line_that_import_does(reporting):
-    importer = whole_feed(reporting.folder, riders_per_trip=50, events=reporting.folder / "positions.csv")
+    importer = whole_feed(
+        reporting.folder, riders_per_trip=50, events=reporting.folder / "positions.csv"
+    )
     fitted = line_of(importer, "7").observed
     assert fitted.runs == reporting.found.observed.runs
     assert fitted.link_sd_s == reporting.found.observed.link_sd_s

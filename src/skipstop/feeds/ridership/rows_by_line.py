@@ -50,7 +50,7 @@ def rows_by_line(
             another route's trip for one of these.
         is_network_wide: whether rows that name no route may be of other routes than these.
     """
-    is_named = _by_route(table, lines, notes, list(feed.routes) if feed else [])
+    is_named = _by_route(table, lines, list(feed.routes) if feed else [])
     table, is_named = table.where(is_named.any(axis=0)), is_named[:, is_named.any(axis=0)]
     if table.layout is LOG:
         return _by_trip(table, lines, is_named, notes, feed)
@@ -61,7 +61,28 @@ def rows_by_line(
     return _by_stop(table, lines, is_named) if lines[1:] else [table]
 
 
-def _by_route(table: Table, lines: Sequence[Line], notes: Notes, route_ids: list[str]) -> Flags:
+def note_unknown_routes(table: Table, feed: Feed, notes: Notes) -> None:
+    """Name the route ids that the feed lacks, since they may be mistyped, or refuse if all are."""
+    names = IdMatcher(route.short_name for route in feed.routes.values())
+    ids, texts = IdMatcher(feed.routes), table.distinct("route_id")
+    unknown = [
+        t for t in texts if not (is_blank(t) or ids.find_or_none(t) or names.find_or_none(t))
+    ]
+    if unknown == texts:
+        raise InputError(
+            f"{table.source}: none of its rows is for a route of the feed; its routes are "
+            f"{listed(texts)}. Check its route_id against the feed's."
+        )
+    if unknown:
+        notes.warn(
+            "dropped",
+            f"{file_name(table)}: passed over the rows whose route_id is not in the feed: "
+            f"{listed(map(quoted, sorted(unknown)), 4)}. Correct any that are mistyped.",
+            "minor",
+        )
+
+
+def _by_route(table: Table, lines: Sequence[Line], route_ids: list[str]) -> Flags:
     """Return, as [line, row], whether the row's route_id and direction_id allow that line."""
     firsts, kind_of = table.groups("route_id", "direction_id")
     kinds = table.where(firsts).with_text("kind", list(map(str, range(len(firsts)))))
@@ -77,15 +98,6 @@ def _by_route(table: Table, lines: Sequence[Line], notes: Notes, route_ids: list
             refusals.append(refusal)
     if not is_named.any():
         raise refusals[0]
-    ids, used = IdMatcher(route_ids), kinds.where(is_named.any(axis=0)).distinct("route_id")
-    texts = set(kinds.distinct("route_id")) - {*used, ""} if route_ids else ()
-    if unknown := sorted(text for text in texts if not ids.find_or_none(text)):
-        notes.warn(
-            "dropped",
-            f"{file_name(table)}: passed over the rows whose route_id is not in the feed: "
-            f"{listed(map(quoted, unknown), 4)}. Correct any that are this route's.",
-            "minor",
-        )
     return is_named[:, kind_of]
 
 
