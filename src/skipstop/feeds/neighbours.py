@@ -16,8 +16,7 @@ from skipstop.feeds.gtfs.stop_times import StopTimes
 from skipstop.feeds.ridership.riders import with_demand
 from skipstop.feeds.ridership.stops import rides_by_pattern, typical_day
 from skipstop.feeds.ridership.trip_riders import demand_of_trips
-from skipstop.network.alignment import shared_stops
-from skipstop.network.day.network_day import service_day
+from skipstop.network.day.network_day import service_day, shared_positions
 from skipstop.network.day.service_day import ServiceDay
 from skipstop.network.line import Line
 from skipstop.network.network import Network
@@ -46,10 +45,8 @@ class Trips:
 
     def beside(self, other: "Trips") -> Iterator[tuple[Ints, Ints, Floats]]:
         """Yield, if another line shares stops, their positions here and there, and `near`."""
-        line, other_line = self.day.line, other.day.line
-        if pairs := shared_stops(line.ordered_stop_ids, other_line.ordered_stop_ids):
-            ranks = np.array(pairs).T
-            here, there = line.order[ranks[0]], other_line.order[ranks[1]]
+        if shared := shared_positions(self.day.line, other.day.line):
+            here, there = np.array(list(shared.items())).T
             yield here, there, self.near(here[0], other, there[0])
 
     def near(self, s: int, other: "Trips", other_s: int) -> Floats:

@@ -97,7 +97,7 @@ class NetworkDay:
         self.all_days = self.days + _running(network.neighbours, date)
         """The same, and then their neighbours."""
         for one, other in combinations(self.all_days, 2):
-            if there := _shared_positions(one.line, other.line):
+            if there := shared_positions(one.line, other.line):
                 one.overlaps.append(_overlap(one, other, there))
                 other.overlaps.append(_overlap(other, one, {t: s for s, t in there.items()}))
         self.has_vehicles = network.chained_by is not None
@@ -160,7 +160,7 @@ class NetworkDay:
         return due_s
 
 
-def _shared_positions(one: Line, other: Line) -> dict[int, int]:
+def shared_positions(one: Line, other: Line) -> dict[int, int]:
     """Return the other line's position for each of one's at which the two run along each other."""
     ids, other_ids, shared = one.stop_ids, other.stop_ids, dict[int, int]()
     paths = [(one.order.tolist(), other.order.tolist())]

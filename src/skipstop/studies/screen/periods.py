@@ -201,7 +201,11 @@ def _service(line: Line, window_s: Window) -> Row:
     headway_s = float(np.median([day.headway_s(n) for n in trips]))
     if headway_s > LONG_HEADWAY_S:
         raise UnsuitableLine(f"Too infrequent: a bus every {minutes(headway_s)}.")
-    return {"stops": day.stops, "trips": len(trips), "headway_s": headway_s}
+    return {
+        "stops": len(line.paths[line.main_pattern]),
+        "trips": len(trips),
+        "headway_s": headway_s,
+    }
 
 
 def reason_of(error: BaseException) -> str:
