@@ -169,6 +169,7 @@ def _rules():
             "8:30",
             date=date,
             departures=CTA / f"departures-{date}.csv",
+            policy="skip",
             explain=True,
         )
         for date in CTA_DATES

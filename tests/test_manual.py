@@ -16,6 +16,7 @@ import pytest
 import skipstop
 from docs import make_reference
 from skipstop.settings import read_settings
+from skipstop.workers import executors
 from tests.live.processes import PATIENCE_S
 from tests.outside import ROOT
 
@@ -29,52 +30,72 @@ def blocks(page):
     return re.findall(r"^ *```(\w+)\n(.*?)^ *```", page.read_text(), re.MULTILINE | re.DOTALL)
 
 
-def follow(page, folder):
-    for kind, text in blocks(page):
-        if kind == "toml":
-            (folder / "my.toml").write_text(text)
-        elif kind == "python":
-            subprocess.run([sys.executable, "-c", text], cwd=folder, check=True)
-        elif kind == "sh":
-            for line in text.splitlines():
-                type_in(shlex.split(line, comments=True), folder)
+@pytest.fixture
+def follow(run, monkeypatch):
+    """Follows a page in an empty folder, and gives what its commands printed.
 
+    To spare their start, commands and code run in this process, on one core. The exceptions are
+    `make`, and the last script of a page if it simulates, since its policy must reach the workers.
+    """
+    monkeypatch.setattr(executors, "usable_cores", lambda: 1)
 
-def type_in(words, folder):
-    if words == ["make", "test"]:  # which is what is running
-        return
-    command = [*MAKE, *words[1:]] if words[0] == "make" else [BIN / words[0], *words[1:]]
-    if words != ["make", "live"]:
-        subprocess.run(command, cwd=folder, check=True)
+    def type_in(words):
+        if words[0] == "make":
+            return make(*words[1:])
+        assert words[0] == "skipstop"
+        ran = run(*words[1:])
+        assert ran.status == 0, ran.err
         outputs = [words[i + 1] for i, word in enumerate(words) if word in ("-o", "--html")]
-        assert all((folder / name).exists() for name in outputs)
-        return
+        assert all(Path(name).exists() for name in outputs)
+        return ran.out
+
+    def page(name, but=()):
+        printed, found = [], blocks(ROOT / name)
+        for kind, text in found:
+            if kind == "toml":
+                Path("my.toml").write_text(text)
+            elif kind == "python" and text == found[-1][1] and "simulate(" in text:
+                subprocess.run([sys.executable, "-c", text], check=True)
+            elif kind == "python":
+                exec(text, {"__name__": "__main__"})
+            elif kind == "sh":
+                commands = (shlex.split(line, comments=True) for line in text.splitlines())
+                printed += [type_in(words) for words in commands if " ".join(words) not in but]
+        return printed
+
+    return page
+
+
+def make(target):
+    if target != "live":
+        return subprocess.check_output([*MAKE, target], text=True)
     pipe = {"stdout": subprocess.PIPE, "text": True}
-    with subprocess.Popen(command, cwd=folder, start_new_session=True, **pipe) as process:
+    with subprocess.Popen([*MAKE, target], start_new_session=True, **pipe) as process:
         try:
             address = process.stdout.readline().split()[-1]
             assert "skipstop console" in httpx.get(address, timeout=PATIENCE_S).text
         finally:
             os.killpg(process.pid, signal.SIGTERM)
+    return address
 
 
-needs_make = pytest.mark.skipif(not shutil.which("make"), reason="needs make")
+@pytest.mark.skipif(not shutil.which("make"), reason="needs make")
+def test_the_readme_and_its_demo(follow):
+    demo, *_ = follow("README.md", but=["make test"])  # which is what is running
+    assert "(made up)" in demo and "Where, toward " in demo
+    assert "Riders also take the buses of route 12" in demo
+    assert "Made-up line" in Path("skipstop-demo/plan.html").read_text("utf-8")
+    assert Path("skipstop-demo/report.html").exists()
+    assert skipstop.Line.read("skipstop-demo/line.json").direction_id == 0
 
 
-@needs_make
-def test_the_readme(tmp_path):
-    follow(ROOT / "README.md", tmp_path)
-    assert {path.name for path in tmp_path.glob("*/*.html")} >= {"plan.html", "report.html"}
-
-
-@needs_make
 @pytest.mark.parametrize(
     "name",
     ["tutorials/planner", "tutorials/dispatcher", "tutorials/researcher", "python", "diagnose"],
 )
-def test_a_page_that_follows_the_demo(name, demo, tmp_path):
-    shutil.copytree(demo, tmp_path / "skipstop-demo")
-    follow(ROOT / f"docs/{name}.md", tmp_path)
+def test_a_page_that_follows_the_demo(name, demo, follow):
+    shutil.copytree(demo, "skipstop-demo")
+    follow(f"docs/{name}.md", but=["make live"])  # which the README's test runs
 
 
 def test_every_sample_of_settings_is_valid(run):

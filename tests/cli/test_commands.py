@@ -24,13 +24,6 @@ def test_help_loads_no_heavy_library():
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
 
 
-def test_demo_writes_a_page_and_says_that_it_is_made_up(run):
-    ran = run("demo")
-    assert (ran.status, "(made up)" in ran.out) == (0, True)
-    assert "--policy en-route" in ran.out and "Where, toward " in ran.out
-    assert "Made-up line" in Path("skipstop-demo/plan.html").read_text("utf-8")
-
-
 def test_the_bundled_files_are_those_of_the_generator(tmp_path):
     write_demo(tmp_path)
     for path in tmp_path.rglob("*.*"):

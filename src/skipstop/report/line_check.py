@@ -50,7 +50,9 @@ class LineCheck:
     def __init__(self, network: Network, day: ServiceDay) -> None:
         line, trips = day.line, np.arange(len(day.keys))
         self.day, self.line, self.name, self._network = day, line, network.label(line), network
-        self.loads: Floats = np.where(day.calls, [day.on_time_loads(n) for n in trips], np.nan)
+        self.loads: Floats = np.where(
+            day.calls, [day.on_time_loads(n) for n in trips.tolist()], np.nan
+        )
         """[n, s]: the riders aboard on leaving if all are on time. NaN where it does not leave."""
         self.loads[trips, day.last_stops] = np.nan
         self.mean_load = _mean_load(self.loads)
@@ -152,12 +154,11 @@ class LineCheck:
     def _patterns(self) -> Iterator[tuple[tuple[int, ...], str, Means]]:
         """Yield the path, the name and the means of each pattern that runs on the date."""
         runs = self.line.observed.runs if self.line.observed else []
-        whole = [run for run in runs if run.end_s is not None and run.departure_s is not None]
         for pattern, path in self.line.paths.items():
             if (trips := np.equal(self.day.pattern_of, pattern)).any():
                 keys = {self.day.keys[n] for n in np.flatnonzero(trips)}
-                spans_s = [(run.departure_s, run.end_s) for run in whole if run.trip in keys]
-                means = self._means(trips, trips, np.diff(np.reshape(spans_s, (-1, 2))))
+                spans_s = [(run.departure_s, run.end_s) for run in runs if run.trip in keys]
+                means = self._means(trips, trips, np.diff(np.array(spans_s, dtype=float)))
                 yield path, pattern_words(self.line, path) or "The main pattern", means
 
     def _shared(self) -> Iterator[dict[str, Any]]:
@@ -181,7 +182,7 @@ class LineCheck:
         return Means(
             int(trips.sum()),
             float(self._headways_s[trips].mean()),
-            float(np.mean([self.day.riders(n).sum() for n in np.flatnonzero(trips)])),
+            float(np.mean([self.day.riders(n).sum() for n in np.flatnonzero(trips).tolist()])),
             float(_mean_load(self.loads[trips]).max()),
             *(mean_or_none(times_s) for times_s in (*self.trip_times_s[:, timed], observed_s)),
         )

@@ -1,4 +1,4 @@
-"""`skipstop demo` runs `import`, `plan` and `simulate` on a made-up route in the package."""
+"""`skipstop demo` runs `import`, `plan` and `simulate` on a made-up route with a neighbour."""
 
 import shlex
 from importlib.resources import files
@@ -12,8 +12,7 @@ from skipstop.common.files import PathLike, check_writable_folder, make_folder, 
 ROUTE, DATE, START, END = "7", "2026-03-03", "07:00", "08:30"
 # A first look must be quick, so it simulates few days, no harder ones, and only the best policy at
 # the first stop and the textbook rule beside the one that it plans.
-RUNS, PLANNED = 12, "en-route"
-POLICIES = ("hold-and-skip", "even-headway", PLANNED)
+RUNS, POLICIES = 12, ("hold-and-skip", "even-headway", "en-route")
 
 
 def command(output: options.Folder = "skipstop-demo", json: options.Json = False) -> None:
@@ -28,67 +27,50 @@ def command(output: options.Folder = "skipstop-demo", json: options.Json = False
     from skipstop.report.plan_page import plan_page
 
     folder = copy_inputs(output)
-    feed, counts, departures = folder / "gtfs", folder / "counts.csv", folder / "departures.csv"
-    log, route_file, line_file = (
-        folder / "made-up-log.csv",
-        folder / "route.json",
-        folder / "line.json",
+    names = ("gtfs", "counts.csv", "made-up-log.csv", "departures.csv")
+    feed, counts, log, departures = (folder / name for name in names)
+    outputs = [folder / name for name in ("route.json", "line.json", "plan.html", "report.html")]
+    route_file, line_file, page, report = outputs
+    check_outputs(outputs, [])
+    window, compared = f"--from {START} --to {END}", "--policy " + " --policy ".join(POLICIES)
+    which = f"--route {ROUTE} --both-directions --date {DATE}"
+    importing = _typed(
+        f"import {{}} {which} --ridership {{}} --events {{}} -o {{}}", feed, counts, log, route_file
     )
-    page, report = folder / "plan.html", folder / "report.html"
-    check_outputs([route_file, line_file, page, report], [])
-    window = f"--from {START} --to {END}"
-    compared = " ".join(f"--policy {name}" for name in POLICIES)
-    commands = (
-        _command_line(
-            f"import {{}} --route {ROUTE} --both-directions --date {DATE} --ridership {{}} "
-            "--events {} -o {}",
-            feed,
-            counts,
-            log,
-            route_file,
-        ),
-        _command_line(
-            f"plan {{}} {window} --policy {PLANNED} --departures {{}} --html {{}}",
-            route_file,
-            departures,
-            page,
-        ),
-        _command_line(
-            f"simulate {{}} {window} {compared} --runs {RUNS} --html {{}}", route_file, report
-        ),
+    planning = _typed(
+        f"plan {{}} {window} --departures {{}} --html {{}}", route_file, departures, page
+    )
+    simulating = _typed(
+        f"simulate {{}} {window} {compared} --runs {RUNS} --html {{}}", route_file, report
     )
     with progress("Planning") as advance:
         route = import_route(feed, route=ROUTE, date=DATE, ridership=counts, events=log)
-        line = route.lines[0]
-        advice = plan(route, START, END, departures=departures, policy=PLANNED, progress=advance)
-        write_files(
-            {route_file: route.as_json(), line_file: line.as_json(), page: plan_page(advice)}
-        )
+        advice = plan(route, START, END, departures=departures, progress=advance)
+        write_files({route_file: route.as_json(), line_file: route.lines[0].as_json()})
+        write_files({page: plan_page(advice)})
     with progress("Simulating days") as advance:
-        days = simulate(route, START, END, runs=RUNS, policies=POLICIES, progress=advance)
-        write_files({report: simulation_page(days, commands[2])})
+        # So few days are done before more processes could start.
+        days = simulate(
+            route, START, END, runs=RUNS, policies=POLICIES, workers=1, progress=advance
+        )
+        write_files({report: simulation_page(days, simulating)})
     imported = summary(route)
     # The keys of direction 0 are also at the top.
     imported = imported["lines"][0] | imported
     warn([*imported["warnings"], *advice.warnings])
     facts = {"import": imported, "plan": advice.to_dict(), "simulate": days.to_dict()}
-    printed = (
-        [*note_lines(route), f"Wrote {route_file}, and its direction 0 as {line_file}."],
-        plan_text.lines(advice),
-        board_text.lines(days),
-    )
-    show(
-        json,
-        facts | {"page": str(page), "report": str(report)},
-        [
-            *(
-                "\n".join([f"$ {command_line}", *lines, ""])
-                for command_line, lines in zip(commands, printed, strict=True)
-            ),
-            f"Open {page} and {report} in a browser.",
-            "The input files beside them are templates for your own.",
-        ],
-    )
+    printed = [
+        f"$ {importing}",
+        *note_lines(route),
+        f"Wrote {route_file}, and its direction 0 with no neighbours as {line_file}.",
+        f"\n$ {planning}",
+        *plan_text.lines(advice),
+        f"\n$ {simulating}",
+        *board_text.lines(days),
+        f"\nOpen {page} and {report} in a browser.",
+        "The input files beside them are templates for your own.",
+    ]
+    show(json, facts | {"page": str(page), "report": str(report)}, printed)
 
 
 def copy_inputs(output: PathLike) -> Path:
@@ -105,6 +87,6 @@ def copy_inputs(output: PathLike) -> Path:
     return folder
 
 
-def _command_line(words: str, *paths: Path) -> str:
+def _typed(words: str, *paths: Path) -> str:
     """Return a command as a user would type it, with a quoted path in place of each `{}`."""
     return "skipstop " + words.format(*(shlex.quote(str(path)) for path in paths))

@@ -38,7 +38,7 @@ def late_departures(
             Negative minutes are early. A neighbour's trip can be named only by its id.
         span_s: the window that is planned, in seconds on the service day.
     """
-    departures_s, warnings = {}, []
+    departures_s, warnings = dict[str, float](), list[str]()
     for which, minutes in late:
         key, place = _trip_named(day, which), f"--late {quoted(which)}"
         if not (isinstance(minutes, Real) and abs(minutes) <= MAX_LATE_MIN):

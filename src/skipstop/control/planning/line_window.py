@@ -92,8 +92,8 @@ class LineWindow:
         driven_s = run.ends_s - [orders.start_s for orders in run.orders]
         by_bus = np.array([self._waiting_weights(trace), ridden_s, driven_s])
         others, total = by_bus[:, ~self.is_own].sum(axis=1), by_bus.sum(axis=1)
-        costs: Floats = run.costs + np.array([0, street.riding_per_s * ridden_s.sum(), 0])
-        return costs * (1 - others / np.where(total, total, 1))
+        costs = run.costs + np.array([0, street.riding_per_s * ridden_s.sum(), 0])
+        return np.asarray(costs * (1 - others / np.where(total, total, 1)))
 
     def _waiting_weights(self, trace: Trace) -> Floats:
         """Return, for each bus, its riders' rate times the square of the gap that they wait in."""
