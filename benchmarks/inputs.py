@@ -23,6 +23,7 @@ ROOT = Path(__file__).parents[1]
 SHARED = Path(os.environ.get("SKIPSTOP_SHARED", ROOT.parent / "shared"))
 CASES, DATA = SHARED / "cases", SHARED / "data"
 CTA, XIAMEN = DATA / "cta-20", DATA / "xiamen-brt-2"
+GENEVA = DATA / "geneva" / "log.csv"
 HAS_DATA = SHARED.is_dir()
 CTA_DATES = ("2019-09-03", "2019-09-04", "2019-09-05", "2019-09-06")
 
@@ -94,6 +95,15 @@ def real_route(city, log=None, date=None):
 
 
 @functools.cache
+def geneva(route):
+    """Both directions and their neighbours, all from the log. The capacity of 130 is assumed."""
+    settings = {"bus": {"capacity": 130}, "columns": {"clock_zone": "Europe/Zurich"}}
+    return skipstop.import_route(
+        GENEVA, route=route, date="2012-10-02", ridership=GENEVA, events=GENEVA, settings=settings
+    )
+
+
+@functools.cache
 def xiamen():
     if not HAS_DATA:
         return made_up(stops=36, link_s=95, riders_per_trip=50, seed=1)
@@ -114,7 +124,7 @@ def expected():
 def horizons(line, count, trips=4, seed=0):
     """Decisions of the morning peak, on days whose departures scatter by 180 s."""
     day, chance = service_day(line), np.random.default_rng(seed)
-    peak = np.flatnonzero(day.is_main & (abs(day.departure_s - 7.25 * 3600) < 2700))
+    peak = np.flatnonzero(np.equal(day.pattern_of, line.main_pattern) & (abs(day.departure_s - 7.25 * 3600) < 2700))
     for _ in range(count):
         leaving_s = day.departure_s + chance.normal(0, 180, len(day.keys))
         state = skipstop.State(
