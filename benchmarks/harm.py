@@ -45,7 +45,7 @@ def run():
                 policies=["en-route"],
                 dispatch_sd=sd_s,
                 settings={"noise": {"link_cv": link_cv}},
-            )._saving("en-route")
+            ).saving("en-route")
             if saving.percent >= 0:
                 break
         savings[disorder].append(saving)

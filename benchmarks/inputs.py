@@ -124,7 +124,9 @@ def expected():
 def horizons(line, count, trips=4, seed=0):
     """Decisions of the morning peak, on days whose departures scatter by 180 s."""
     day, chance = service_day(line), np.random.default_rng(seed)
-    peak = np.flatnonzero(np.equal(day.pattern_of, line.main_pattern) & (abs(day.departure_s - 7.25 * 3600) < 2700))
+    peak = np.flatnonzero(
+        np.equal(day.pattern_of, line.main_pattern) & (abs(day.departure_s - 7.25 * 3600) < 2700)
+    )
     for _ in range(count):
         leaving_s = day.departure_s + chance.normal(0, 180, len(day.keys))
         state = skipstop.State(

@@ -31,13 +31,13 @@ def _measured(name, line, more=()):
         settings = {"en_route": {"even_headway_slack_s": slack_s}}
         policies[f"even-headway, slack {slack_s} s"] = skipstop.policy("even-headway", settings)
     days = skipstop.simulate(line, *MORNING, policies=policies)
-    trips = days._scenario.in_window.sum()
+    trips = days.scenario.in_window.sum()
     header(name, "Saving", "Mean wait", "Held, a trip", "Instructions a trip", "Riders passed")
     for policy, own in list(days.policies.items())[1:]:
         wait = own["mean_wait_s"] / days.policies["all-stop"]["mean_wait_s"] - 1
         row(
             f"`{policy}`",
-            shown(days._saving(policy)),
+            shown(days.saving(policy)),
             f"{wait:+.0%}".replace("-", "−"),
             f"{own['held_s'] / trips:.0f} s",
             f"{own['instructions_per_trip']:.1f}",
@@ -47,8 +47,8 @@ def _measured(name, line, more=()):
     peers = [policy for policy in policies if policy.startswith("even-headway")]
     peer = max(peers, key=lambda policy: days.policies[policy]["saving_percent"])
     own, theirs = days.policies["en-route"], days.policies[peer]
-    print(f"\nIt gains {shown(days._saving('en-route', peer))} on `{peer}`.")
-    print(f"Skips add {shown(days._saving('en-route', 'en-route-hold'))} to holds.")
+    print(f"\nIt gains {shown(days.saving('en-route', peer))} on `{peer}`.")
+    print(f"Skips add {shown(days.saving('en-route', 'en-route-hold'))} to holds.")
     for policy in ("en-route", peer) if own["layover_lost_min"] is not None else ():
         lost, late = (
             days.policies[policy][k] for k in ("layover_lost_min", "next_trips_made_late")
@@ -56,9 +56,9 @@ def _measured(name, line, more=()):
         print(f"`{policy}`: {lost:.0f} min of layover lost, {late:.1f} next trips made late.")
     ratio = own["saving_percent"] / theirs["saving_percent"]
     figure("en-route against the textbook rule at its best", ratio, "×", at_least=1.2)
-    figure("  the least difference", days._saving("en-route", peer).low, "%", at_least=0)
+    figure("  the least difference", days.saving("en-route", peer).low, "%", at_least=0)
     figure("  its holding, as a share", own["held_s"] / theirs["held_s"], "×", at_most=1)
     figure(
-        "  the most that skips add", days._saving("en-route", "en-route-hold").high, "%", at_least=0
+        "  the most that skips add", days.saving("en-route", "en-route-hold").high, "%", at_least=0
     )
     return days

@@ -22,4 +22,4 @@ def run():
     ):
         for rules, ruled in (("default", line), ("no limits", inputs.without_limits(line))):
             days = simulate(ruled, *window, runs=100, policies=POLICIES, seed=2020)
-            row(name, rules, shown(days._saving("skip")), shown(days._saving("sampled", "skip")))
+            row(name, rules, shown(days.saving("skip")), shown(days.saving("sampled", "skip")))

@@ -27,13 +27,13 @@ def run():
         days = results[label] = simulate(
             line, *MORNING, runs=runs, policies=policies, settings=settings
         )
-        added = shown(days._saving("en-route", "en-route-hold")) if policies == BOTH else ""
-        row(label, runs, shown(days._saving("en-route")), added)
+        added = shown(days.saving("en-route", "en-route-hold")) if policies == BOTH else ""
+        row(label, runs, shown(days.saving("en-route")), added)
     print()
-    added = results["1.7 times the riders"]._saving("en-route", "en-route-hold")
+    added = results["1.7 times the riders"].saving("en-route", "en-route-hold")
     figure("The least that skips add with 1.7 times the riders", added.low, "%", at_least=0)
     obeyed, usual = (
-        results[label]._saving("en-route").percent
+        results[label].saving("en-route").percent
         for label in ("60% of instructions obeyed", "As fitted")
     )
     figure("The saving kept with 60% obeyed", 100 * obeyed / usual, "%", at_least=60)
@@ -45,5 +45,5 @@ def _replays(line):
     policies = ("even-headway", *BOTH)
     days = simulate(line, *MORNING, runs=100, policies=policies, replay=inputs.CTA / "tides")
     header("Replay, with 25 draws of riders", *(f"`{policy}`" for policy in policies))
-    for date, day in days._replays.items():
-        row(date, *(shown(day._saving(policy)) for policy in policies))
+    for date, day in days.replays.items():
+        row(date, *(shown(day.saving(policy)) for policy in policies))

@@ -98,7 +98,7 @@ def test_each_outcome_follows_from_the_figures(results, kind):
 def test_the_wait_is_given_with_its_interval(results):
     result = results["holds en route"]
     waits_s = (
-        [day.policies[name].service["mean_wait_s"] for day in result._days]
+        [day.policies[name].service["mean_wait_s"] for day in result.days]
         for name in ("all-stop", result.recommendation["policy"])
     )
     found = re.search(r"wait is (\d+) s to (\d+) s shorter", result.recommendation["text"])
@@ -124,10 +124,10 @@ def test_passing_riders_takes_a_clear_gain(results, dollars, expected):
         }
         return dataclasses.replace(day, policies=policies)
 
-    days = [day_with_costs(day, n) for n, day in enumerate(result._days)]
+    days = [day_with_costs(day, n) for n, day in enumerate(result.days)]
     own = dict.fromkeys(days[0].policies, lambda line, state: Advice())
-    experiment = dataclasses.replace(result._experiment, policies=own)
-    changed = dataclasses.replace(result, _days=days, _experiment=experiment)
+    experiment = dataclasses.replace(result.experiment, policies=own)
+    changed = dataclasses.replace(result, days=days, _experiment=experiment)
     assert changed.recommendation["policy"] == expected
 
 
@@ -147,7 +147,7 @@ def test_a_grave_warning_stands_beside_the_headline(results):
     warnings = (Caveat("A small thing.", "minor"), Caveat("The counts are swapped.", "grave"))
     result = dataclasses.replace(results["terminal holds"], warnings=warnings)
     headline, under, *_ = text.lines(result)
-    assert "First see to the warning" in headline
+    assert "Resolve the warning before acting" in headline
     assert under == f"! {GRAVE_LEAD} The counts are swapped."
     found = result.to_dict()
     assert found["grave_warnings"] == ["The counts are swapped."]

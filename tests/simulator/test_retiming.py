@@ -21,7 +21,7 @@ def simulated(folder, layover_s, importing=skipstop.import_route, policies=(), *
 
 def test_a_short_timetable_is_worth_lengthening(tmp_path):
     result = simulated(tmp_path, layover_s=120)
-    retimed, today = retimed_saving(result._experiment, RUNS), result.costs("all-stop")
+    retimed, today = retimed_saving(result.experiment, RUNS), result.costs("all-stop")
     assert retimed.saving.percent == pytest.approx(100 * (1 - retimed.costs.sum() / today.sum()))
     assert retimed.saving.low > 0
     assert retimed.in_time_share < 0.5 < 0.85 < retimed.retimed_in_time_share
@@ -39,9 +39,9 @@ def test_the_recommendation_says_when_it_does_more_than_control(tmp_path):
 
 
 def test_it_is_absent_where_layovers_are_long_enough(tmp_path):
-    assert retimed_saving(simulated(tmp_path, layover_s=1200)._experiment, RUNS) is None
+    assert retimed_saving(simulated(tmp_path, layover_s=1200).experiment, RUNS) is None
 
 
 def test_it_is_absent_for_a_single_line(tmp_path):
     result = simulated(tmp_path, 120, skipstop.import_line, direction=0)
-    assert retimed_saving(result._experiment, RUNS) is None
+    assert retimed_saving(result.experiment, RUNS) is None

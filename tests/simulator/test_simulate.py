@@ -171,7 +171,7 @@ def test_sweeps_and_checks_run_the_policies_that_they_concern(line):
     assert list(found["sweeps"]["horizon"][0]["policies"]) == ["all-stop", "skip", "myopic"]
     assert found["checks"]["30% more riders"]["policies"].keys() >= {"all-stop", "skip", "myopic"}
     few = simulate(line, "7:00", "7:15", checks="recommended", **choices)
-    assert list(few._checks["30% more riders"].policies) == ["all-stop", few._recommendation.leader]
+    assert list(few.checks["30% more riders"].policies) == ["all-stop", few.chosen.leader]
 
 
 def test_the_en_route_settings_reach_the_policies(line):

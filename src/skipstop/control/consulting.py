@@ -1,6 +1,7 @@
 """Asks any policy for advice, and checks what it answers."""
 
 from dataclasses import replace
+from typing import Any
 
 from skipstop.common.clock import parse_date
 from skipstop.common.errors import InputError, quoted
@@ -36,7 +37,7 @@ def consult(policy: Policy, day: NetworkDay, state: State) -> Advice:
     """Return a policy's advice, or refuse it if it is malformed.
 
     A plain function is asked only at the first stop. It is shown the line of the state's trip, and
-    that line's skips alone. The built-in policies, which have `takes_networks`, see all the lines.
+    its route's buses alone. The built-in policies, which have `takes_networks`, see all the lines.
     """
     state, (d, n) = at_own_stop(day, state), day.locate(state.trip_id)
     if d >= len(day.days):
@@ -50,7 +51,7 @@ def consult(policy: Policy, day: NetworkDay, state: State) -> Advice:
     elif acts_en_route(policy):
         advice = policy(day.network.as_given, state)
     else:
-        advice = policy(line_day.line, _state_of_line(line_day, state))
+        advice = policy(line_day.line, _state_of_line(day, line_day, state))
     advice, rank = validate_advice(advice, line_day, n), line_day.line.rank
     if advice.skips and rank[advice.skips[0]] <= rank[state.position]:
         raise InputError(
@@ -61,10 +62,20 @@ def consult(policy: Policy, day: NetworkDay, state: State) -> Advice:
     return replace(advice, drop_off_only=True) if advice.skips and is_on_the_way else advice
 
 
-def _state_of_line(day: ServiceDay, state: State) -> State:
-    """Return the state without the skips of other lines, whose positions differ."""
-    return replace(
-        state,
-        skips={key: skips for key, skips in state.skips.items() if key in day.index},
-        pencilled={key: skips for key, skips in state.pencilled.items() if key in day.index},
-    )
+def _state_of_line(network_day: NetworkDay, day: ServiceDay, state: State) -> State:
+    """Return the state without other routes' buses, or other lines' skips, which are elsewhere."""
+    others = {
+        key
+        for one in network_day.all_days
+        if one.line.route_id != day.line.route_id
+        for key in one.keys
+    }
+    tables: dict[str, Any] = {
+        name: {key: value for key, value in getattr(state, name).items() if key not in others}
+        for name in ("departures", "departure_sd_s", "arrivals", "holds", "loads")
+    }
+    for name in ("skips", "pencilled"):
+        tables[name] = {
+            key: value for key, value in getattr(state, name).items() if key in day.index
+        }
+    return replace(state, **tables)

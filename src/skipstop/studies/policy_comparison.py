@@ -124,9 +124,9 @@ def compare_policies(
     *_, total = further_runs(most_runs)
     result = simulated(main, most_runs if runs or logged else _RUNS_A_BATCH)
     while result.runs < most_runs and not _is_precise(result):
-        result = simulated(main, result.runs + _RUNS_A_BATCH, result._days)
+        result = simulated(main, result.runs + _RUNS_A_BATCH, result.days)
     check_runs, sweep_runs, total = further_runs(result.runs)
-    checked = {result._recommendation.leader}
+    checked = {result.chosen.leader}
     if checks != "recommended":
         checked |= {name for name, policy in main.policies.items() if not acts_en_route(policy)}
     calibration = None if logged else calibration_of(main_day, main.conditions, main.window_s)
@@ -137,13 +137,13 @@ def compare_policies(
             *main.conditions.warnings,
             *network_warnings(main_day, main.window_s),
         ),
-        _calibration=calibration,
-        _retimed=retimed_saving(main, result.runs),
-        _checks={
+        calibration=calibration,
+        retimed=retimed_saving(main, result.runs),
+        checks={
             label: simulated(_with_only(variant, checked), check_runs)
             for label, variant in harder.items()
         },
-        _sweeps={
+        sweeps={
             name: {value: simulated(variant, sweep_runs) for value, variant in points.items()}
             for name, points in sweeps.items()
         },
@@ -155,9 +155,9 @@ def _is_precise(result: Simulation) -> bool:
 
     This looks at the intervals' width and not at where they lie, so they need no widening for it.
     """
-    savings = map(result._saving, result._experiment.policies)
+    savings = map(result.saving, result.experiment.policies)
     is_narrow = all(saving.high - saving.percent <= WORTH_PERCENT for saving in savings)
-    return is_narrow and result._recommendation.kind != "cannot tell yet"
+    return is_narrow and result.chosen.kind != "cannot tell yet"
 
 
 def _with_only(experiment: Experiment, names: Collection[str]) -> Experiment:

@@ -15,7 +15,7 @@ WITH_SKIPS = {"hold": "hold-and-skip", "en-route-hold": "en-route"}
 
 def why_this_policy(result: Simulation) -> Iterator[str]:
     """Yield a sentence on the best simpler policy, and one on the best of the harder ones."""
-    chosen = result._recommendation
+    chosen = result.chosen
     if not chosen.is_pilot:
         return
     names = simplest_first(result)[1:]
@@ -27,12 +27,12 @@ def why_this_policy(result: Simulation) -> Iterator[str]:
     if simpler := best_of(names[:place]):
         yield (
             f"The best simpler policy, {described(simpler)}, "
-            f"{percents.saves(result._saving(simpler))}. Against that, {chosen.name} "
-            f"{percents.saves(result._saving(chosen.policy, simpler), more=True)}."
+            f"{percents.saves(result.saving(simpler))}. Against that, {chosen.name} "
+            f"{percents.saves(result.saving(chosen.policy, simpler), more=True)}."
         )
     if harder := best_of(names[place + 1 :]):
-        added = result._saving(harder, chosen.policy)
-        if result._never_differ(harder, chosen.policy):
+        added = result.saving(harder, chosen.policy)
+        if result.never_differ(harder, chosen.policy):
             outcome = f"did just the same as {chosen.name} on every simulated day."
         else:
             outcome = f"{percents.saves(added, more=True)} against {chosen.name}."
@@ -52,8 +52,8 @@ def holding_and_skipping(result: Simulation) -> Iterator[str]:
     ):
         if not {policy, against} <= result.policies.keys():
             continue
-        saving, days = result._saving(policy, against), counted(result.runs, "simulated day")
-        if result._never_differ(policy, against):
+        saving, days = result.saving(policy, against), counted(result.runs, "simulated day")
+        if result.never_differ(policy, against):
             acted = "was held" if policy in WITH_SKIPS else "skipped"
             yield f"{subject}: no bus {acted} in {days} with {policy}."
         else:

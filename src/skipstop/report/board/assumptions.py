@@ -6,59 +6,56 @@ import numpy as np
 
 from skipstop.common.clock import duration, minutes
 from skipstop.common.errors import listed, printable
-from skipstop.control.consulting import acts_en_route
 from skipstop.control.deciding.rule_words import rules_in_words
-from skipstop.network.network import direction_name
-from skipstop.network.parameters import USUAL_TURNAROUND_S, Rules
+from skipstop.network.parameters import USUAL_TURNAROUND_S
 from skipstop.network.street import FAR_OFF_S
 from skipstop.simulator import conditions as assumed
 from skipstop.simulator.layout import AROUND_WINDOW, FOLLOWED_TRIPS
+from skipstop.simulator.recommending.choice import is_en_route, positions_of
 from skipstop.simulator.scenario import Direction
 from skipstop.simulator.simulation import Simulation
 from skipstop.simulator.statistics import WORTH_PERCENT
 
 
 def street(result: Simulation) -> list[str]:
-    """Return sentences on the simulated lateness, overtaking, drivers' habits and forecasts.
+    """Return sentences on the simulated lateness, overtaking, habits, forecasts and neighbours.
 
-    A saving depends most on these four, so the command line prints them as well as the HTML page.
+    A saving depends most on these, so the command line prints them as well as the HTML page.
     """
-    return [lateness(result), overtaking(result), drivers(result), forecast(result)]
+    sentences = lateness, overtaking, drivers, forecast
+    return [*(sentence(result) for sentence in sentences), *neighbours(result)]
 
 
 def where_advised(result: Simulation) -> list[str]:
-    """Return a sentence that names each direction's control stops, if a policy acts en route."""
-    if not _has_policy_en_route(result):
-        return []
-    network_day, sentences = result._scenario.network_day, []
-    for day in network_day.days:
-        names = "; ".join(day.line.stop_names[s] for s in day.line.control_stops)
-        direction = f", {direction_name(day.line)}" if len(network_day.days) > 1 else ""
-        sentences.append(printable(f"Control stops{direction}: {names}."))
+    """Return a sentence that names each line's control stops, if a policy acts en route."""
+    days, sentences = result.network_day.days, []
+    for policy in _policies_en_route(result)[:1]:
+        for day, positions in zip(days, positions_of(result, policy), strict=True):
+            names = printable("; ".join(day.line.stop_names[s] for s in positions))
+            label = f", {result.network_day.network.label(day.line)}" if days[1:] else ""
+            sentences += [f"Control stops{label}: {names}."] * bool(positions)
     return sentences
 
 
-def en_route_rules(rules: Rules) -> str:
-    """Return a sentence on the further rules that the policies along the line keep."""
-    limits = (
-        (rules.max_hold_en_route_s, "holds of up to {:g} s after the first stop"),
-        (rules.max_hold_per_trip_s, "at most {:g} s of holding a trip"),
-        (rules.no_hold_above_load_percent, "no hold of a bus over {:g}% full"),
-        (rules.least_break_s or None, "a break of at least {:g} s"),
-        (rules.max_instructions_per_hour, "at most {} instructions an hour in a direction"),
-    )
-    in_force = (text.format(value) for value, text in limits if value is not None)
-    return f"Along the line: drop-off only; {'; '.join(in_force)}."
+def neighbours(result: Simulation) -> list[str]:
+    """Return a sentence on the other routes that were simulated, if there were any."""
+    lines = result.network_day.network.neighbours
+    if not (titles := dict.fromkeys(line.route_title for line in lines)):
+        return []
+    return [
+        "Riders take the first bus that goes their way. Other routes run beside, with no advice: "
+        f"{listed(titles)}. A saving counts the effect on their riders too."
+    ]
 
 
-def _has_policy_en_route(result: Simulation) -> bool:
-    return any(map(acts_en_route, result._experiment.policies.values()))
+def _policies_en_route(result: Simulation) -> list[str]:
+    return [name for name in result.policies if is_en_route(result, name)]
 
 
 def lateness(result: Simulation) -> str:
     """Return sentences on where the simulated lateness of departures comes from."""
-    scenario, sd_s = result._scenario, result._scenario.conditions.dispatch_sd_s
-    if result._replays:
+    scenario, sd_s = result.scenario, result.scenario.conditions.dispatch_sd_s
+    if result.replays:
         return "Departures and link times are each logged day's own. Only the riders are drawn."
 
     def own_lateness(direction: Direction) -> str:
@@ -95,19 +92,19 @@ def lateness(result: Simulation) -> str:
 def forecast(result: Simulation) -> str:
     """Return a sentence on what the simulated control room knows of later departures."""
     known = "knows every departure ahead"
-    if result._scenario.network_day.has_vehicles:
+    if result.network_day.has_vehicles:
         known = "knows when each driver would leave, but not the traffic that vehicles will meet"
     return {
         "perfect": f"The control room {known}.",
         "timetable": "The control room expects the buses behind to leave on time.",
         "noisy": f"Forecasts of departures err by {assumed.FORECAST_SD_S} s plus "
         f"{assumed.FORECAST_SD_SHARE:.0%} of the time ahead (sd).",
-    }[result._scenario.conditions.forecast]
+    }[result.scenario.conditions.forecast]
 
 
 def overtaking(result: Simulation) -> str:
     """Return sentences on how readily simulated buses pass each other, and why."""
-    is_set = result._scenario.conditions.what_if.overtaking != "usual"
+    is_set = result.scenario.conditions.what_if.overtaking != "usual"
 
     def sentence(direction: Direction) -> str:
         chance = direction.street.passing_chance
@@ -115,7 +112,7 @@ def overtaking(result: Simulation) -> str:
             if is_set or direction.day.line.bus.keeps_order:
                 return "Buses keep their order. If yours can overtake, expect smaller savings."
             return "Buses keep their order, since none passed another in the vehicle log."
-        if result._replays:
+        if result.replays:
             return "Buses overtake wherever the logged times make them."
         source = "tuned to the passes in the vehicle log"
         if is_set:
@@ -132,7 +129,7 @@ def overtaking(result: Simulation) -> str:
 
 def drivers(result: Simulation) -> str:
     """Return sentences on what drivers do with no advice. That is the baseline for savings."""
-    if result._replays:
+    if result.replays:
         return "Drivers do what they did on the day, and do not react to a changed gap."
 
     def sentence(direction: Direction) -> str:
@@ -157,14 +154,15 @@ def drivers(result: Simulation) -> str:
 
 def assumptions(result: Simulation) -> Iterator[str]:
     """Yield the simulation's assumptions, one for each item of the page's list."""
-    scenario, what_if = result._scenario, result._scenario.conditions.what_if
+    scenario, what_if = result.scenario, result.scenario.conditions.what_if
     holds = any(own["held_s"] >= 1 for own in result.policies.values())
-    yield _by_direction(result, lambda one: f"Rules: {rules_in_words(one.day.line, holds)}.")
-    if _has_policy_en_route(result):
-        yield _by_direction(result, lambda one: en_route_rules(one.day.line.rules))
+    en_route = bool(_policies_en_route(result))
+    yield _by_direction(
+        result, lambda one: f"Rules: {rules_in_words(one.day.line, holds, en_route)}."
+    )
     yield from where_advised(result)
     yield from street(result)
-    if not result._replays:
+    if not result.replays:
         yield _by_direction(result, lambda one: _link_times(result, one))
     yield "Riders come at random and queue in order. " + (
         "Those who come while a bus stands can board it, and two buses at a stop share its queue."
@@ -183,14 +181,14 @@ def assumptions(result: Simulation) -> Iterator[str]:
     yield (
         f'Every policy meets the same days. "Pays" means that the whole interval is above 0, and '
         f'"does not pay" that it is all under {WORTH_PERCENT}%. The interval covers the chance of '
-        f"the {'riders' if result._replays else 'days'} alone, and not errors in these assumptions."
+        f"the {'riders' if result.replays else 'days'} alone, and not errors in these assumptions."
     )
     yield (
         "The recommendation is the simplest policy that no other clearly beats, which takes at "
         f"least {WORTH_PERCENT}% more saving and an interval all above 0. A policy that passes "
         "nobody counts as simpler than any that skips."
     )
-    if result._is_screened:
+    if result.is_screened:
         yield (
             "This is a screen, which may stop early, and its intervals allow for that. "
             "The command below runs more days, and harder ones."
@@ -198,7 +196,7 @@ def assumptions(result: Simulation) -> Iterator[str]:
 
 
 def _link_times(result: Simulation, direction: Direction) -> str:
-    own, given = direction.street, result._scenario.conditions.noise.model_fields_set
+    own, given = direction.street, result.scenario.conditions.noise.model_fields_set
     source = "fitted" if direction.day.line.observed else "assumed"
     return (
         f"Link times vary by {own.median_link_cv:.0%} (the median sd, "
@@ -210,7 +208,7 @@ def _link_times(result: Simulation, direction: Direction) -> str:
 
 def _by_direction(result: Simulation, sentence: Callable[[Direction], str]) -> str:
     """Return the sentence once if the directions agree, or else once for each, by name."""
-    sentences = [(one.day.line, sentence(one)) for one in result._scenario.directions]
+    sentences = [(one.day.line, sentence(one)) for one in result.scenario.directions]
     if len({text for _, text in sentences}) == 1:
         return sentences[0][1]
-    return " ".join(f"{direction_name(line)}: {text}" for line, text in sentences)
+    return " ".join(f"{result.network_day.network.label(line)}: {text}" for line, text in sentences)

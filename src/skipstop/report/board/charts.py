@@ -7,7 +7,6 @@ import numpy as np
 from markupsafe import Markup
 from matplotlib.artist import setp
 
-from skipstop.network.network import direction_name
 from skipstop.report.board import tables
 from skipstop.report.charts import (
     BLUE,
@@ -19,12 +18,12 @@ from skipstop.report.charts import (
     box_look,
     drawing,
     shortened,
-    stops_along_x,
     svg,
 )
-from skipstop.report.time_space import Panel, time_space
+from skipstop.report.time_space import Panel, label_stops, time_space
 from skipstop.simulator.control_room import run_day
 from skipstop.simulator.recommending.choice import simplest_first
+from skipstop.simulator.savings import Comparison
 from skipstop.simulator.simulation import Simulation
 from skipstop.simulator.statistics import BASELINE
 
@@ -35,18 +34,18 @@ _SHOWN_AROUND_S = 1800
 def by_stop(result: Simulation, policy: str) -> list[tuple[str, Markup]]:
     """Draw for each direction what the riders of each stop gain or lose under a policy."""
     charts = []
-    for d, direction in enumerate(result._scenario.directions):
-        names, saved = direction.day.line.stop_names, result._saved_by_stop(policy)
-        saved = saved[d, : len(names)]
+    for d, direction in enumerate(result.scenario.directions):
+        line = direction.day.line
+        saved = result.saved_by_stop(policy)[d, line.order]
         with drawing(3.2) as figure:
             axes = figure.subplots()
-            axes.bar(range(len(names)), saved, color=np.where(saved >= 0, BLUE, ORANGE).tolist())
+            axes.bar(range(len(saved)), saved, color=np.where(saved >= 0, BLUE, ORANGE).tolist())
             axes.axhline(0, color=GREY, linewidth=0.8)
             axes.set(title=f"With {shortened(policy)}", ylabel="Dollars gained")
             axes.grid(axis="y")
-            stops_along_x(axes, names)
+            label_stops(axes, line)
             chart = svg(figure, "What the riders who start at each stop gain or lose")
-        charts.append((direction_name(direction.day.line), chart))
+        charts.append((result.network_day.network.label(line), chart))
     return charts
 
 
@@ -73,10 +72,10 @@ def typical_day(result: Simulation, policy: str) -> list[tuple[str, Markup]]:
     """Simulate the day with the median saving again, and draw it without and with the policy."""
     savings = result.costs(BASELINE) - result.costs(policy)
     run = int(savings.argsort(kind="stable")[result.runs // 2])
-    ((scenario, draws),) = result._experiment.draws(range(run, run + 1))
+    ((scenario, draws),) = result.experiment.draws(range(run, run + 1))
     titles = {policy: f"With {shortened(policy)}", BASELINE: "With no control"}
     traffic = {
-        name: run_day(scenario, draws, result._experiment.policies[name]).traffic
+        name: run_day(scenario, draws, result.experiment.policies[name]).traffic
         for name in dict.fromkeys((BASELINE, policy))
     }
     was_told = (traffic[policy].skips + traffic[policy].hold_s).sum(axis=1) > 0
@@ -99,11 +98,11 @@ def typical_day(result: Simulation, policy: str) -> list[tuple[str, Markup]]:
             for name, day in traffic.items()
         ]
         chart = time_space(line, panels, was_told[trips], "Bus that gets an instruction")
-        charts.append((direction_name(line), chart))
+        charts.append((result.network_day.network.label(line), chart))
     return charts
 
 
-def sweeps(varied: Mapping[str, Mapping[float, Simulation]], policies: list[str]) -> Markup:
+def sweeps(varied: Mapping[str, Mapping[float, Comparison]], policies: list[str]) -> Markup:
     """Draw each policy's saving, with its interval, against each setting that was varied."""
     looks = dict(zip(policies, cycle(zip(COLOURS, MARKERS, strict=True))))
     with drawing(3.5) as figure:
@@ -111,7 +110,7 @@ def sweeps(varied: Mapping[str, Mapping[float, Simulation]], policies: list[str]
         for axes, (name, points) in zip(grid, varied.items(), strict=True):
             for policy in tables.swept_policies(points):
                 colour, marker = looks[policy]
-                middle, low, high = np.array([one._saving(policy) for one in points.values()]).T
+                middle, low, high = np.array([one.saving(policy) for one in points.values()]).T
                 axes.plot(
                     list(points), middle, color=colour, marker=marker, label=shortened(policy)
                 )

@@ -11,7 +11,6 @@ from skipstop.common.clock import duration
 from skipstop.common.formatting import number
 from skipstop.control.policies import POLICIES
 from skipstop.network.day.suitability import import_notes
-from skipstop.network.network import direction_name
 from skipstop.report import calibration_text
 from skipstop.report.board import alternatives, assumptions, charts, tables, text
 from skipstop.report.calibration_chart import headway_chart
@@ -34,9 +33,9 @@ def simulation_page(result: Simulation, command: str, ranking: str | None = None
         command: is printed on the page, so that a reader can run it again.
         ranking: the relative address of the ranking that links to this page, if one does.
     """
-    source, calibration = result._scenario.network_day.network, result._calibration
-    lines, controlled = source.lines, list(result.policies)[1:]
-    chosen = result._recommendation
+    source, calibration = result.network_day.network, result.calibration
+    lines, controlled = [day.line for day in result.network_day.days], list(result.policies)[1:]
+    chosen = result.chosen
     shown = BASELINE if chosen.kind == "none" else chosen.leader
     return render(
         "simulation.html",
@@ -58,17 +57,17 @@ def simulation_page(result: Simulation, command: str, ranking: str | None = None
         headways=calibration and headway_chart(calibration, lines),
         boxes=charts.boxes(result),
         stops=None if shown == BASELINE else charts.by_stop(result, shown),
-        losers=_top_stops(result, -result._saved_by_stop(shown), _LEAST_LOSS_DOLLARS),
-        skipped=_top_stops(result, result._mean(shown, "skips_by_stop"), _LEAST_SKIPS),
+        losers=_top_stops(result, -result.saved_by_stop(shown), _LEAST_LOSS_DOLLARS),
+        skipped=_top_stops(result, result.mean(shown, "skips_by_stop"), _LEAST_SKIPS),
         buses=charts.typical_day(result, shown),
-        sweeps=charts.sweeps(result._sweeps, controlled) if result._sweeps and controlled else None,
+        sweeps=charts.sweeps(result.sweeps, controlled) if result.sweeps and controlled else None,
     )
 
 
 def _key_figures(result: Simulation) -> list[tuple[str, str]]:
     """Return the recommended policy's main figures, each with the words that explain it."""
-    chosen = result._recommendation
-    own, saving = result.policies[chosen.policy], result._saving(chosen.policy)
+    chosen = result.chosen
+    own, saving = result.policies[chosen.policy], result.saving(chosen.policy)
 
     def less_or_more(saved: float) -> str:
         return "less" if saved > 0 else "more"
@@ -97,10 +96,10 @@ def _key_figures(result: Simulation) -> list[tuple[str, str]]:
 
 def _top_stops(result: Simulation, by_stop: Floats, least: float) -> list[tuple[str, float]]:
     """Return the names of the stops with the largest amounts over `least`, each with its amount."""
-    lines = [day.line for day in result._scenario.network_day.days]
+    lines = [day.line for day in result.network_day.days]
     by_place = np.concatenate([by_stop[d, : len(line.order)] for d, line in enumerate(lines)])
     names = [
-        f"{name} ({direction_name(line)})" if len(lines) > 1 else name
+        f"{name} ({result.network_day.network.label(line)})" if len(lines) > 1 else name
         for line in lines
         for name in line.stop_names
     ]

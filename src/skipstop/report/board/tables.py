@@ -12,6 +12,7 @@ from skipstop.control import words
 from skipstop.simulator.outcome import CROWDED, LATE_S
 from skipstop.simulator.recommending import percents
 from skipstop.simulator.recommending.choice import simplest_first
+from skipstop.simulator.savings import Comparison
 from skipstop.simulator.simulation import Simulation
 from skipstop.simulator.statistics import BASELINE
 
@@ -82,7 +83,7 @@ def staff(result: Simulation, in_full: bool) -> Table:
         "A single line cannot see a vehicle's next trip, which a hold may make late and a skip may "
         "save. Import with --both-directions to count that."
     )
-    if result._scenario.network_day.has_vehicles:
+    if result.network_day.has_vehicles:
         columns["Change in all layovers, min"] = _change("layover_lost_min")
         columns["Change in late next trips"] = lambda own: _signed(own["next_trips_made_late"], 1)
         note = (
@@ -93,14 +94,14 @@ def staff(result: Simulation, in_full: bool) -> Table:
 
 
 def directions(result: Simulation) -> Table | None:
-    """Return what each policy saves the riders of each direction, if there are two."""
-    if len(result._directions) < 2:
+    """Return what each policy saves the riders of each line, if there are several."""
+    if len(result.directions) < 2:
         return None
     return Table(
         "What the riders of each direction gain, in dollars a day",
-        ("Policy", *(one["name"] for one in result._directions)),
+        ("Policy", *(one["name"] for one in result.directions)),
         [
-            (name, *(_signed(one["riders_saving"][name]) for one in result._directions))
+            (name, *(_signed(one["riders_saving"][name]) for one in result.directions))
             for name in simplest_first(result)[1:]
         ],
     )
@@ -108,7 +109,7 @@ def directions(result: Simulation) -> Table | None:
 
 def logged_days(result: Simulation) -> Table | None:
     """Return what each policy would have saved on each replayed day."""
-    if not result._replays:
+    if not result.replays:
         return None
     names = simplest_first(result)[1:]
     return Table(
@@ -119,24 +120,24 @@ def logged_days(result: Simulation) -> Table | None:
                 date or "No date",
                 words.money(day.policies[BASELINE]["cost"]),
                 percents.percent(day.punctual_saving_percent),
-                *(percents.gain(day._saving(name).percent) for name in names),
+                *(percents.gain(day.saving(name).percent) for name in names),
             )
-            for date, day in result._replays.items()
+            for date, day in result.replays.items()
         ],
     )
 
 
 def harder_days(result: Simulation) -> Table | None:
     """Return how the leading policy fares under each of the harder conditions."""
-    chosen = result._recommendation
-    if not result._checks or chosen.leader == BASELINE:
+    chosen = result.chosen
+    if not result.checks or chosen.leader == BASELINE:
         return None
     return Table(
         f"What {chosen.name} saves if the day is harder",
         ("With", "Verdict", "Saving", "95% interval", "Days simulated"),
         [
             (label, *_judged(one, chosen.leader, _mark(result)), number(one.runs))
-            for label, one in {"the day as assumed": result, **result._checks}.items()
+            for label, one in {"the day as assumed": result, **result.checks}.items()
         ],
         _doubt_note(result).lstrip(),
     )
@@ -152,33 +153,33 @@ def sweeps(result: Simulation) -> list[Table]:
                 (
                     name,
                     *(
-                        percents.gain(point._saving(name).percent) + _mark(result)
+                        percents.gain(point.saving(name).percent) + _mark(result)
                         for point in points.values()
                     ),
                 )
                 for name in swept_policies(points)
             ],
         )
-        for setting, points in result._sweeps.items()
+        for setting, points in result.sweeps.items()
     ]
 
 
-def swept_policies(points: Mapping[float, Simulation]) -> list[str]:
+def swept_policies(points: Mapping[float, Comparison]) -> list[str]:
     """Return the policies that one sweep ran, apart from all-stop."""
     return list(next(iter(points.values())).policies)[1:]
 
 
-def _judged(result: Simulation, policy: str, mark: str | None = None) -> tuple[str, str, str]:
+def _judged(result: Comparison, policy: str, mark: str | None = None) -> tuple[str, str, str]:
     """Return the cells of a policy's verdict, saving and interval."""
-    if result._never_differ(policy):
+    if result.never_differ(policy):
         return "never acted", "", ""
-    saving = result._saving(policy)
+    saving = result.saving(policy)
     figure = percents.gain(saving.percent) + (_mark(result) if mark is None else mark)
     return percents.verdict(saving), figure, percents.interval(saving)
 
 
-def _mark(result: Simulation) -> str:
-    return f" {DOUBT_MARK}" if result._calibration and result._calibration.misses else ""
+def _mark(result: Comparison) -> str:
+    return f" {DOUBT_MARK}" if result.calibration and result.calibration.misses else ""
 
 
 def _doubt_note(result: Simulation) -> str:
@@ -207,4 +208,4 @@ def _change(key: str) -> Column:
 
 
 def _signed(value: float, decimals: int = 0) -> str:
-    return "+" * (round(value, decimals) > 0) + number(value, decimals)
+    return number(value, decimals, signed=round(value, decimals) > 0)

@@ -14,16 +14,16 @@ from skipstop.simulator.simulation import Simulation
 
 def heading(result: Simulation) -> str:
     """Return which days and departures were simulated."""
-    date, (from_s, to_s) = result._scenario.network_day.date, result._scenario.window_s
+    date, (from_s, to_s) = result.network_day.date, result.scenario.window_s
     days = f"{result.runs:,} simulated days like {date:%A} {date}"
-    if logged := len(result._replays):
+    if logged := len(result.replays):
         days = f"{counted(logged, 'logged day')} × {result.runs // logged:,} draws of riders"
     return f"{days}, departures from {hm(from_s)} to {hm(to_s)}"
 
 
 def lines(result: Simulation) -> Iterator[str]:
     """Yield the lines of text that `skipstop simulate` prints."""
-    chosen = result._recommendation
+    chosen = result.chosen
     yield f"Recommendation: {chosen.headline}"
     yield from grave_lines(result.warnings)
     yield chosen.explanation
@@ -36,7 +36,7 @@ def lines(result: Simulation) -> Iterator[str]:
     if chosen.timetable:
         yield f"Timetable: {chosen.timetable.verdict} {chosen.timetable.figures}"
     yield ""
-    yield result._scenario.network_day.network.title
+    yield result.network_day.network.title
     yield heading(result)
     for table in (
         tables.savings(result),
@@ -50,8 +50,8 @@ def lines(result: Simulation) -> Iterator[str]:
         if table and table.rows:
             yield from ("", *table.lines())
     yield ""
-    if result._calibration:
-        yield from calibration_text.lines(result._calibration)
+    if result.calibration:
+        yield from calibration_text.lines(result.calibration)
         yield ""
     known = (name for name in simplest_first(result) if name in POLICIES)
     yield "Policies: " + "; ".join(f"{name} = {POLICIES[name].description}" for name in known) + "."

@@ -81,7 +81,7 @@ def headline(screened: Row) -> str:
             return "No route is worth a pilot."
         return "We cannot tell yet whether any route is worth a pilot."
     return printable(
-        ("First see to its warning. If it proves harmless: " if best["grave_warnings"] else "")
+        ("Resolve its warning before acting on this. " if best["grave_warnings"] else "")
         + f"Pilot first on route {title(best)}, {period(best)}: {what_to_pilot(best).lower()}. "
         f"There the policy {best['recommendation']['policy']} "
         f"{percents.saves(saving_of(recommended(best)))}."

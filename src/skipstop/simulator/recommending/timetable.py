@@ -1,14 +1,12 @@
 """Says what a longer timetable would save beside control, and what it would cost in buses."""
 
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 from skipstop.common.clock import minutes
 from skipstop.common.errors import counted, printable
 from skipstop.simulator.recommending import percents
+from skipstop.simulator.savings import Comparison
 from skipstop.simulator.statistics import BASELINE, paired
-
-if TYPE_CHECKING:
-    from skipstop.simulator.simulation import Simulation
 
 
 class TimetableAdvice(NamedTuple):
@@ -19,9 +17,9 @@ class TimetableAdvice(NamedTuple):
     beats_control: bool
 
 
-def timetable_advice(result: "Simulation", policy: str) -> TimetableAdvice | None:
+def timetable_advice(result: Comparison, policy: str) -> TimetableAdvice | None:
     """Compare retiming with a policy, day by day. Return None if retiming was not simulated."""
-    if not (retimed := result._retimed):
+    if not (retimed := result.retimed):
         return None
     more = paired(result.costs(policy) - retimed.costs, result.costs(BASELINE))
     helps, control = retimed.saving.is_clear_gain, f"control ({printable(policy)})"

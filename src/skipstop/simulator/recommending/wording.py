@@ -5,7 +5,7 @@ terminal and the board report all open with them.
 """
 
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from skipstop.control.policies import POLICIES
 from skipstop.simulator.calibration.calibration import TOLERANCES, in_words
 from skipstop.simulator.recommending import percents
 from skipstop.simulator.recommending.choice import (
+    acts_on_the_way,
     choose,
     is_en_route,
     may_hold,
@@ -23,10 +24,8 @@ from skipstop.simulator.recommending.choice import (
     positions_of,
 )
 from skipstop.simulator.recommending.timetable import timetable_advice
+from skipstop.simulator.savings import Comparison
 from skipstop.simulator.statistics import BASELINE, WORTH_PERCENT, paired
-
-if TYPE_CHECKING:
-    from skipstop.simulator.simulation import Simulation
 
 # A smaller change would be printed as 0 s, or as no riders.
 _LEAST_S = _LEAST_RIDERS = 0.5
@@ -44,7 +43,7 @@ class Recommendation:
         result: the simulation, with its warnings, calibration and harder days.
     """
 
-    def __init__(self, result: "Simulation") -> None:
+    def __init__(self, result: Comparison) -> None:
         self._result = result
         self.policy, self.kind, self.leader = choose(result)
         self.is_pilot = self.policy != BASELINE
@@ -68,13 +67,14 @@ class Recommendation:
         parts += self.certainty
         if self.timetable and self.timetable.beats_control:
             parts += [self.timetable.verdict, self.timetable.figures]
-        days = self._result._scenario.network_day.days
+        days = self._result.network_day.days
         return {
             "policy": self.policy,
             "text": " ".join(parts),
             "kind": self.kind,
             "stops": [
                 {
+                    "route_id": day.line.route_id,
                     "direction_id": day.line.direction_id,
                     "position": s,
                     "stop_id": day.line.stop_ids[s],
@@ -89,7 +89,7 @@ class Recommendation:
     def headline(self) -> str:
         """The recommendation in one sentence."""
         at = "at the first stop" + " of each direction" * (len(self.positions) > 1)
-        if any(map(any, self.positions)):
+        if acts_on_the_way(self._result, self.policy):
             at = f"at {counted(sum(map(len, self.positions)), 'stop')} along the route"
         sentence = {
             "none": "Do not pilot holding or skipping here.",
@@ -100,7 +100,7 @@ class Recommendation:
             "holds and skips": f"Run a pilot: hold buses and skip stops, as decided {at}.",
         }[self.kind]
         if grave(self._result.warnings):
-            return f"First see to the warning. If it proves harmless: {sentence}"
+            return f"Resolve the warning before acting on this. {sentence}"
         return sentence
 
     @property
@@ -123,8 +123,8 @@ class Recommendation:
             return " ".join([*self._actions(), f'This is the policy "{self.name}".'])
         if self.leader == BASELINE:
             return "No policy was simulated. Name one with --policy."
-        figures = percents.saves(result._saving(self.leader))
-        if result._never_differ(self.leader):
+        figures = percents.saves(result.saving(self.leader))
+        if result.never_differ(self.leader):
             figures = f"changed nothing in {counted(result.runs, 'simulated day')}"
         worth = f"{WORTH_PERCENT}% of the cost of riders' and buses' time"
         if self.kind == "none":
@@ -139,12 +139,12 @@ class Recommendation:
 
     def _actions(self) -> list[str]:
         result, actions = self._result, []
-        rules = [day.line.rules for day in result._scenario.network_day.days]
+        rules = [day.line.rules for day in result.network_day.days]
         if may_hold(result, self.policy):
             limit = ""
             if self.policy in POLICIES:
                 limit = f"{duration(max(own.max_hold_s for own in rules))} at the first stop"
-                if any(map(any, self.positions)):
+                if acts_on_the_way(self._result, self.policy):
                     limit += (
                         f", {duration(max(own.max_hold_en_route_s for own in rules))} at others"
                     )
@@ -162,13 +162,14 @@ class Recommendation:
     @property
     def stops(self) -> list[tuple[str, str]]:
         """For each direction, a label and the names of the stops."""
-        days = self._result._scenario.network_day.days
+        network, days = self._result.network_day.network, self._result.network_day.days
         return [
             (
-                f"Where, toward {printable(day.line.stop_names[-1])}" if days[1:] else "Where",
+                f"Where ({network.label(day.line)})" if days[1:] else "Where",
                 printable("; ".join(day.line.stop_names[s] for s in positions)),
             )
             for day, positions in zip(days, self.positions, strict=True)
+            if positions
         ]
 
     @property
@@ -185,7 +186,7 @@ class Recommendation:
     @property
     def gain(self) -> str:
         """What riders gain."""
-        own, (from_s, to_s) = self._own, self._result._scenario.window_s
+        own, (from_s, to_s) = self._own, self._result.scenario.window_s
         change = "falls" if self.wait_saved_s > 0 else "rises"
         less_or_more = "less" if own["waiting_min_saved"] > 0 else "more"
         share = own["percent_of_punctual"]
@@ -229,17 +230,17 @@ class Recommendation:
     def doubts(self) -> list[str]:
         """The reasons for which the street may not bear the figures out."""
         result, doubts = self._result, []
-        calibration = result._calibration
+        calibration = result.calibration
         if self.kind == "cannot tell yet":
             doubts.append(f"{result.runs:,} simulated days leave too much to chance")
         if grave(result.warnings):
             doubts.append("a warning shows that the figures may be wrong")
-        if any(day.line.assumed_riders_per_trip for day in result._scenario.network_day.days):
+        if any(day.line.assumed_riders_per_trip for day in result.network_day.days):
             doubts.append("the riders are assumed, not counted")
         if calibration and calibration.misses:
             figures = " and ".join(TOLERANCES[key].words for key in calibration.differing)
             doubts.append(f"the simulation differs from the vehicle log in its {figures}")
-        elif not (calibration or result._replays):
+        elif not (calibration or result.replays):
             doubts.append("no vehicle log of this kind of day shows how late the buses really run")
         if self.is_pilot and (failed := self._harder_days("does not pay")):
             doubts.append(f"{self.name} does not pay with {failed}")
@@ -255,7 +256,7 @@ class Recommendation:
     @property
     def certainty(self) -> list[str]:
         """Sentences on how sure the recommendation is, starting with `confidence`."""
-        result, calibration = self._result, self._result._calibration
+        result, calibration = self._result, self._result.calibration
         because = f", because {', and '.join(self.doubts)}" if self.doubts else ""
         sentences = [f"{self.confidence}{because}."]
         if self.is_pilot:
@@ -264,7 +265,7 @@ class Recommendation:
                 f"The policy {self.name} did better than no control on {better:,} of "
                 f"{result.runs:,} simulated days. Allowing for chance (95% intervals), the average "
                 f"wait is {self._wait_interval()} and the cost "
-                f"{percents.interval(result._saving(self.policy))} lower."
+                f"{percents.interval(result.saving(self.policy))} lower."
             )
             if held_up := self._harder_days("pays"):
                 sentences.append(f"It still pays with {held_up}.")
@@ -279,10 +280,10 @@ class Recommendation:
     def _wait_interval(self) -> str:
         """Say between which bounds the change in the average wait lies."""
         before_s, after_s = (
-            np.array([day.policies[name].service["mean_wait_s"] for day in self._result._days])
+            np.array([day.policies[name].service["mean_wait_s"] for day in self._result.days])
             for name in (BASELINE, self.policy)
         )
-        _, *ends = paired(before_s - after_s, before_s, self._result._miss)
+        _, *ends = paired(before_s - after_s, before_s, self._result.miss)
         low_s, high_s = (end / 100 * before_s.mean() for end in ends)
         if low_s >= 0:
             return f"{duration(low_s)} to {duration(high_s)} shorter"
@@ -291,8 +292,8 @@ class Recommendation:
         return f"between {duration(low_s)} longer and {duration(high_s)} shorter"
 
     def _match(self) -> str:
-        assert self._result._calibration is not None
-        observed, simulated = self._result._calibration.figures
+        assert self._result.calibration is not None
+        observed, simulated = self._result.calibration.figures
         pairs = [
             f"{words} {in_words(key, simulated[key])} against {in_words(key, observed[key])}"
             for key, words in (
@@ -306,7 +307,7 @@ class Recommendation:
 
     def _harder_days(self, verdict: str) -> str:
         """Name the harder conditions under which the recommended policy has this verdict."""
-        checks = self._result._checks.items()
+        checks = self._result.checks.items()
         return ", or ".join(
-            label for label, check in checks if check._saving(self.policy).verdict == verdict
+            label for label, check in checks if check.saving(self.policy).verdict == verdict
         )

@@ -110,7 +110,7 @@ class Job:
         days: list[Day] = []
         for count, miss in looks(shared.runs):
             days = days + experiment.days(range(len(days), count))
-            result = Simulation(experiment, days, _miss=miss, _is_screened=True)
+            result = Simulation(experiment, days, miss=miss, is_screened=True)
             if _nothing_pays(result):
                 break
         calibration = calibration_of(day, shared.conditions, self.window_s)
@@ -120,15 +120,15 @@ class Job:
             *network_warnings(day, self.window_s),
             *warnings_in(import_notes(source)),
         ]
-        result = replace(result, warnings=tuple(ranked(warnings)), _calibration=calibration)
+        result = replace(result, warnings=tuple(ranked(warnings)), calibration=calibration)
         with _drawing:
             page = simulation_page(result, COMMAND, ranking="../index.html")
         figures = {
             "runs": result.runs,
             "recommendation": result.recommendation,
             "skipping_adds": _skipping_adds(result),
-            **result._headline(),
-            "directions": [result._of_direction(d)._headline() for d in range(len(day.days))],
+            **result.headline(),
+            "directions": [result.of_direction(d).headline() for d in range(len(day.days))],
             "calibration": calibration and calibration.to_dict(),
             "warnings": list(result.warnings),
             "grave_warnings": grave(result.warnings),
@@ -144,20 +144,20 @@ def _nothing_pays(result: Simulation) -> bool:
     pairs = [*((name, BASELINE) for name in COMPARED[1:]), *((b, a) for a, b in WITH_SKIPS.items())]
     is_nothing_to_win = result.punctual_saving_percent < WORTH_PERCENT
     return all(
-        result._saving(*pair).verdict == "does not pay"
-        and (is_nothing_to_win or not result._seldom_differ(*pair))
+        result.saving(*pair).verdict == "does not pay"
+        and (is_nothing_to_win or not result.seldom_differ(*pair))
         for pair in pairs
     )
 
 
 def _skipping_adds(result: Simulation) -> dict[str, Any]:
     """Return what skipping adds to holding, at the stops where the leading policy acts."""
-    holding = "en-route-hold" if is_en_route(result, result._recommendation.leader) else "hold"
+    holding = "en-route-hold" if is_en_route(result, result.chosen.leader) else "hold"
     both = WITH_SKIPS[holding]
     return {
         "policy": both,
         "against": holding,
         "skipped": bool(result.policies[both]["stops_skipped"]),
         "saving": result.policies[both]["saving"] - result.policies[holding]["saving"],
-        **result._saving_keys(both, holding),
+        **result.saving_keys(both, holding),
     }

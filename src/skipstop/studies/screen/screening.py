@@ -41,7 +41,7 @@ class Screening:
     """A row for each direction and period that was not simulated, with the reason."""
     warnings: list[str] = field(default_factory=list)
     """The warnings that apply to the whole network."""
-    _about: Row = field(default_factory=dict)
+    about: Row = field(default_factory=dict)
     routes: list[Row] = field(default_factory=list)
     """A row for each simulated route and period, ranked by what its recommended policy saves."""
 
@@ -54,7 +54,7 @@ class Screening:
             for warning in row["grave_warnings"]
             if warning not in of_network
         )
-        return self._about | {
+        return self.about | {
             "routes": self.routes,
             "lines": self.lines,
             "failed": self.failed,
@@ -139,7 +139,7 @@ def screen_network(
     agencies = sorted(
         {feed.agency_of(route_direction.route)[0] for route_direction in chosen} - {""}
     )
-    result._about = {
+    result.about = {
         "date": importer.date.isoformat(),
         "agencies": agencies,
         "made_up": any(MADE_UP in agency.casefold() for agency in agencies),
