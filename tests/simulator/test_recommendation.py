@@ -127,7 +127,7 @@ def test_passing_riders_takes_a_clear_gain(results, dollars, expected):
     days = [day_with_costs(day, n) for n, day in enumerate(result.days)]
     own = dict.fromkeys(days[0].policies, lambda line, state: Advice())
     experiment = dataclasses.replace(result.experiment, policies=own)
-    changed = dataclasses.replace(result, days=days, _experiment=experiment)
+    changed = dataclasses.replace(result, days=days, experiment=experiment)
     assert changed.recommendation["policy"] == expected
 
 
