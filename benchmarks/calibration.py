@@ -7,14 +7,10 @@ import numpy as np
 from benchmarks import inputs
 from benchmarks.measure import figure, header, row
 from skipstop.measures.logged_days import logged_days
+from skipstop.measures.table import Sample
 from skipstop.network.day.network_day import network_day
-from skipstop.simulator.calibration.calibration import in_words
-from skipstop.simulator.calibration.comparison import (
-    WHOLE_DAY_S,
-    Measures,
-    logged_samples,
-    simulated_logs,
-)
+from skipstop.simulator.calibration.calibration import KEYS, in_words
+from skipstop.simulator.calibration.comparison import WHOLE_DAY_S, sample_of, simulated_logs
 from skipstop.simulator.calibration.tuning import tunings_of
 from skipstop.simulator.conditions import Conditions
 
@@ -46,7 +42,7 @@ def _compare(city, targets):
     """Print a table for each direction, and return how many figures miss."""
     whole = inputs.real_route(city)
     days = logged_days(whole, None)
-    logged, left_out, chances = logged_samples(days, WHOLE_DAY_S), [], []
+    left_out, chances = [], []
     for day in days:
         log = _without(inputs.REAL_ROUTES[city].log, day.date)
         fitted = network_day(inputs.real_route(city, log, day.date))
@@ -54,11 +50,10 @@ def _compare(city, targets):
         chances.append([tuning.passing_chance for tuning in tunings_of(fitted)])
     tunings = tunings_of(network_day(whole))
     in_sample, misses = _simulated(days, tunings), 0
-    for d, tuning in enumerate(tunings):
-        observed, simulated, fitted_to_all = (
-            Measures.of(samples[d::2]).figures() for samples in (logged, left_out, in_sample)
-        )
-        by_day = [Measures.of([sample]).figures() for sample in logged[d::2]]
+    for d, (line, tuning) in enumerate(zip(whole.lines, tunings, strict=False)):
+        samples = (Sample([day.lines[d] for day in side]) for side in (days, left_out, in_sample))
+        observed, simulated, fitted_to_all = (sample.figures(*KEYS) for sample in samples)
+        by_day = [sample_of([day], line).figures(*KEYS) for day in days]
         header(
             f"{city}, direction {d}",
             "Observed",
@@ -111,13 +106,10 @@ def _layovers():
     for city in inputs.REAL_ROUTES:
         route = inputs.real_route(city)
         days = logged_days(route, None)
-        logged, simulated = (
-            logged_samples(days, WHOLE_DAY_S),
-            _simulated(days, tunings_of(network_day(route))),
-        )
+        simulated = _simulated(days, tunings_of(network_day(route)))
         for d in (0, 1):
-            layover_s, delay_s = seen = _layovers_and_delays_s(days, logged[d::2])
-            drawn = _layovers_and_delays_s(days * COPIES, simulated[d::2])
+            layover_s, delay_s = seen = _layovers_and_delays_s(days, d)
+            drawn = _layovers_and_delays_s(simulated, d)
             spreads_s = (
                 (delay_s - layover_s).std(),
                 np.hypot(*seen.std(axis=1)),
@@ -131,24 +123,21 @@ def _layovers():
             )
 
 
-def _layovers_and_delays_s(days, samples):
+def _layovers_and_delays_s(days, d):
     pairs = []
-    for logged_day, (day, record, _) in zip(days, samples, strict=True):
-        timetable, arrived_s = (
-            logged_day.timetable,
-            day.departure_s + record.late_s - record.layover_s,
-        )
+    for logged in days:
+        timetable, day, visits = logged.timetable, logged.timetable.days[d], logged.lines[d]
+        arrived_s = day.departure_s + visits.late_s - visits.layover_s
         for n in np.flatnonzero(~np.isnan(arrived_s)):
-            d, m = timetable.index[timetable.before[day.keys[n]].previous]
-            other = timetable.days[d]
-            usual_s = other.expected_s[m, other.calls[m]][-1] + timetable.off_line_s(d, m)[1]
+            other, m = timetable.locate(timetable.before[day.keys[n]].previous)
+            usual_s = timetable.days[other].expected_s[m, timetable.days[other].last_stops[m]]
             pairs.append((day.departure_s[n] - usual_s, arrived_s[n] - usual_s))
     return np.array(pairs).T
 
 
 def _simulated(days, tunings):
     logs = simulated_logs(days, WHOLE_DAY_S, Conditions(), tunings, COPIES, SEED)
-    return [sample for log in logs for sample in log]
+    return [day for log in logs for day in log]
 
 
 def _range(key, values):

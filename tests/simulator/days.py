@@ -1,6 +1,5 @@
 """Builds simulated days, and vehicle logs of them, for the simulator's tests."""
 
-import dataclasses
 import datetime as dt
 
 import numpy as np
@@ -41,7 +40,7 @@ def scenario_of(network, window_s=WINDOW_S, **conditions):
 
 
 def day_of(scenario, policy=all_stop, run=0, **changes):
-    return run_day(scenario, dataclasses.replace(draw(scenario, 0, run), **changes), policy)
+    return run_day(scenario, draw(scenario, 0, run)._replace(**changes), policy)
 
 
 def telling(advice):

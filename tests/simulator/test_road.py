@@ -13,9 +13,9 @@ from skipstop.control.terminal.rollout import Rollout
 from skipstop.network.parameters import Bus, Rules
 from skipstop.simulator.conditions import Noise, WhatIf
 from skipstop.simulator.control_room import forecast
-from skipstop.simulator.draws import TRAFFIC_STEP_S, draw
+from skipstop.simulator.draws import draw
 from skipstop.simulator.outcome import VEHICLE_S, outcome_of, rider_times_s
-from skipstop.simulator.road_kernel import GAVE_UP, WAITING
+from skipstop.simulator.road_kernel import GAVE_UP, TRAFFIC_STEP_S, WAITING
 from skipstop.simulator.simulated_day import SimulatedDay
 from tests.horizons import seeds
 from tests.lines import made_up_line

@@ -58,7 +58,7 @@ class SimulatedFeed:
         self.simulated_day = day = SimulatedDay(scenario, draw(scenario, seed, run))
         self.date = scenario.network_day.date
         self.start = day_start(self.date, scenario.directions[0].day.line.timezone)
-        leaving_s = day.road.willing_s
+        leaving_s = scenario.due_s + day.draws.late_s
         last_s = max(leaving_s.max(), scenario.expected_s[scenario.in_window].max() + _LEAD_OUT_S)
         first_s = math.floor(leaving_s.min()) - _LEAD_IN_S
         self.moments = self.start + np.arange(first_s, last_s, period_s)
@@ -108,7 +108,7 @@ class SimulatedFeed:
             timing, stops = day.line.timings[day.trips[m].timing], day.line.stop_at
             to_go = 0.0
             if traffic.phase[n] == ARRIVING and s > scenario.buses.first_stops[n]:
-                comes_s, link_s = simulated_day.asked_at_s(n), simulated_day.road.link_s[n, s - 1]
+                comes_s, link_s = simulated_day.asked_at_s(n), simulated_day.draws.link_s[n, s - 1]
                 if s - 1 == scenario.buses.first_stops[n]:
                     # A bus that the one ahead will hold up has still left its stand.
                     link_s = comes_s - traffic.arrival_s[n, s - 1]

@@ -9,8 +9,7 @@ from skipstop.control.observations import Observations
 from skipstop.control.policies import all_stop
 from skipstop.control.state import Policy
 from skipstop.simulator.conditions import FORECAST_SD_S, FORECAST_SD_SHARE
-from skipstop.simulator.draws import Draws
-from skipstop.simulator.road_kernel import ARRIVING
+from skipstop.simulator.road_kernel import ARRIVING, Draws
 from skipstop.simulator.scenario import Scenario
 from skipstop.simulator.simulated_day import SimulatedDay
 
@@ -122,7 +121,7 @@ def _best_forecast_s(day: SimulatedDay) -> Floats:
 
     A vehicle that is still on its previous trip is taken to keep its present lateness.
     """
-    scenario, traffic, road, buses = day.scenario, day.traffic, day.road, day.scenario.buses
+    scenario, traffic, draws, buses = day.scenario, day.traffic, day.draws, day.scenario.buses
     known_s, trips = traffic.ready_s, np.arange(len(scenario.keys))
     if not scenario.network_day.has_vehicles:
         return np.where(np.isnan(known_s), scenario.due_s, known_s)
@@ -130,5 +129,5 @@ def _best_forecast_s(day: SimulatedDay) -> Floats:
     late_s = traffic.arrival_s[trips, last_seen] - scenario.expected_s[trips, last_seen]
     late_s = np.where(np.isnan(late_s), np.nan_to_num(known_s - scenario.due_s), late_s)
     ends_s = scenario.expected_s[trips, buses.last_stops] + late_s
-    free_s = ends_s[day.draws.previous] + road.turnaround_s
-    return np.where(np.isnan(known_s), np.maximum(road.willing_s, free_s), known_s)
+    free_s = ends_s[draws.previous] + buses.between_s + draws.turnaround_s
+    return np.where(np.isnan(known_s), np.maximum(scenario.due_s + draws.late_s, free_s), known_s)

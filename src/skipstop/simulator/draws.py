@@ -6,52 +6,16 @@ Every policy then meets the same day, which is the method of common random numbe
 import functools
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
 from statistics import NormalDist
 
 import numpy as np
 from numpy.random import Generator
 
-from skipstop.common.arrays import Flags, Floats, Ints
+from skipstop.common.arrays import Floats
 from skipstop.common.clock import HOUR_S
 from skipstop.simulator.conditions import LATE_MEDIAN_S, LATE_SHIFT_S, LATE_SIGMA
-from skipstop.simulator.road_kernel import correlate, correlate_rows
+from skipstop.simulator.road_kernel import NOBODY, TRAFFIC_STEP_S, Draws, correlate, correlate_rows
 from skipstop.simulator.scenario import Scenario
-
-# Traffic is drawn for moments this far apart, and changes evenly in between.
-TRAFFIC_STEP_S = 300.0
-
-
-@dataclass(frozen=True, kw_only=True)
-class Draws:
-    """The chance events of one day. `road_kernel.Road` explains the arrays that it shares."""
-
-    late_s: Floats
-    """[n]: how late the driver leaves if the vehicle is ready."""
-    turnaround_s: Floats
-    previous: Ints
-    """[n]: the previous trip of the same vehicle. A cancelled trip breaks the chain."""
-    forecast_error: Floats
-    """[n]: the error in the forecast of the trip's departure, in standard deviations."""
-    ignores_advice: Flags
-    """[n, s]: whether an instruction for that stop would be ignored."""
-    is_cancelled: Flags
-    link_s: Floats
-    may_pass: Flags
-    has_habits: Flags
-    traffic: Floats
-    traffic_start_s: float
-    blocked_place: int
-    blocked_s: tuple[float, float]
-    # Riders, by the place where they start and then in the order in which they come.
-    cell: Ints
-    """[i]: which of the scenario's `cells` the rider was drawn from."""
-    origin: Ints
-    destination: Ints
-    came_s: Floats
-    is_through: Flags
-    is_unaware: Flags
-    gives_up: Flags
 
 
 def draw(scenario: Scenario, seed: int, run: int) -> Draws:
@@ -87,7 +51,7 @@ def draw(scenario: Scenario, seed: int, run: int) -> Draws:
     return Draws(
         late_s=late_s,
         turnaround_s=turnaround_s,
-        previous=np.where(is_cancelled | is_cancelled[scenario.previous], -1, scenario.previous),
+        previous=scenario.previous_without(is_cancelled),
         forecast_error=buses.standard_normal(trips),
         ignores_advice=ignoring < what_if.drivers_ignoring,
         is_cancelled=is_cancelled,
@@ -110,10 +74,9 @@ def draw(scenario: Scenario, seed: int, run: int) -> Draws:
 
 def punctual(scenario: Scenario, draws: Draws) -> Draws:
     """Return the same riders on a day when every trip leaves on time and no link time varies."""
-    return replace(
-        draws,
+    return draws._replace(
         late_s=np.zeros_like(draws.late_s),
-        previous=np.full_like(draws.previous, -1),
+        previous=np.full_like(draws.previous, NOBODY),
         is_cancelled=np.zeros_like(draws.is_cancelled),
         link_s=scenario.running_s,
         traffic=np.ones_like(draws.traffic),
@@ -125,10 +88,8 @@ def punctual(scenario: Scenario, draws: Draws) -> Draws:
 def _departures_s(scenario: Scenario, random: Generator) -> tuple[Floats, Floats]:
     """Return each trip's lateness if its vehicle is ready, and its turnaround."""
     scores, turnaround_s = random.standard_normal((2, len(scenario.keys)))
-    sd_s, lays_over = (
-        scenario.conditions.dispatch_sd_s,
-        scenario.is_direct & (scenario.previous >= 0),
-    )
+    sd_s = scenario.conditions.dispatch_sd_s
+    lays_over = scenario.is_direct & (scenario.previous != NOBODY)
     along = scenario.by_trip(lambda one: one.street.next_departure_correlation)
     correlate_rows(scores.reshape(-1, 1), scenario.departure_before, along * (sd_s is None))
     late_s = LATE_SHIFT_S + LATE_MEDIAN_S * np.exp(LATE_SIGMA * scores)
@@ -166,11 +127,11 @@ def _traffic_factors(scenario: Scenario, moments: int, random: Generator) -> Flo
     along = by_trip(lambda one: one.street.next_link_correlation)[links.trip]
     correlate_rows(local, links.before, along)
     correlate(local, kept)
-    first_links = np.unique(links.corridor, return_index=True)[1]
+    first_links, corridor = np.unique(links.corridor, return_inverse=True)
     whole_line = random.standard_normal((len(first_links), moments))
     correlate(whole_line, kept[first_links])
     local_sd, line_sd = scenario.link_traffic_sd[:, None], scenario.line_traffic_sd[:, None]
-    return _lognormal(local, local_sd, whole_line[links.corridor], line_sd)
+    return _lognormal(local, local_sd, whole_line[corridor], line_sd)
 
 
 def _lognormal(scores: Floats, sd: Floats, other_scores: Floats, other_sd: Floats) -> Floats:

@@ -18,9 +18,10 @@ from skipstop.simulator.calibration.comparison import in_window, sample_of
 from skipstop.simulator.calibration.tuning import tunings_of
 from skipstop.simulator.conditions import Conditions
 from skipstop.simulator.control_room import run_day
-from skipstop.simulator.draws import Draws, draw, punctual
+from skipstop.simulator.draws import draw, punctual
 from skipstop.simulator.outcome import Outcome, outcome_of
 from skipstop.simulator.replay import Replay
+from skipstop.simulator.road_kernel import Draws
 from skipstop.simulator.scenario import Scenario
 from skipstop.simulator.simulated_day import SimulatedDay
 from skipstop.simulator.street import Tuning

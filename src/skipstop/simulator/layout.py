@@ -53,8 +53,8 @@ class Layout:
         is_met, is_simulated = np.zeros((2, len(order)), dtype=np.bool_)
 
         def within(values: Floats | Ints, margins: Floats) -> Flags:
-            is_after: Flags = values >= np.fmin.reduce(values - margins)
-            return is_after & (values <= np.fmax.reduce(values + margins))
+            least, most = np.fmin.reduce(values - margins), np.fmax.reduce(values + margins)
+            return np.asarray((least <= values) & (values <= most))
 
         margin = np.where(self._followed(in_window), _AROUND_FOLLOWED, np.nan)
         margin = np.where(in_window, AROUND_WINDOW, margin)[order] + 0 * due_s
@@ -62,10 +62,10 @@ class Layout:
         is_met[order[is_near & within(due_s, BREAK_S + 0 * margin)]] = True
 
         def since_last_met(values: Floats | Ints) -> Floats:
-            return values - np.fmax.accumulate(np.where(is_met[order], values, np.nan))
+            return np.asarray(values - np.fmax.accumulate(np.where(is_met[order], values, np.nan)))
 
         calls = ~np.isnan(self.due_s)
-        shares_a_stop = calls[:, calls[self.is_advised].any(axis=0)].any(axis=1)[order]
+        shares_a_stop = (calls @ calls[self.is_advised].any(axis=0))[order]
         is_near = shares_a_stop & (since_last_met(shares_a_stop.cumsum(axis=0)) <= DRAINING)
         is_simulated[order[is_near & (since_last_met(due_s) <= BREAK_S)]] = True
         return is_met, is_simulated

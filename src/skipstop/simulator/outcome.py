@@ -7,6 +7,7 @@ import numpy as np
 from skipstop.common.arrays import Flags, Floats
 from skipstop.common.clock import HOUR_S
 from skipstop.measures.regularity import cv_by_stop, mean_or_none
+from skipstop.measures.table import Sample
 from skipstop.simulator.conditions import WALK_FACTOR
 from skipstop.simulator.road_kernel import GAVE_UP, WAITING
 from skipstop.simulator.simulated_day import SimulatedDay
@@ -75,10 +76,8 @@ def outcome_of(day: SimulatedDay, d: int | None = None) -> Outcome:
     own_riders, own_trips = is_own[line], is_own[scenario.direction]
     riders = own_riders & scenario.cells.in_window[draws.cell]
     trips = own_trips & scenario.in_window & ~draws.is_cancelled
-    stops, shape = (
-        line * scenario.width + scenario.cells.position[draws.cell],
-        scenario.places.shape,
-    )
+    stops = line * scenario.width + scenario.cells.position[draws.cell]
+    cost_by_stop = np.bincount(stops, costs, scenario.places.size).astype(np.float64)
 
     def totals(people: Flags, buses: Flags) -> Floats:
         # A matrix product would use threads, whose number changes the last digits of a sum.
@@ -89,7 +88,7 @@ def outcome_of(day: SimulatedDay, d: int | None = None) -> Outcome:
     return Outcome(
         window=totals(riders, trips),
         rest=totals(own_riders & ~riders, own_trips & ~trips),
-        cost_by_stop=np.bincount(stops, costs, scenario.places.size).reshape(shape).astype(float),
+        cost_by_stop=cost_by_stop.reshape(scenario.places.shape),
         skips_by_stop=scenario.by_line(lambda one: traffic.skips[one.rows].sum(0, dtype=float)),
         service=_of_riders(day, riders, own_riders, waits_s) | _of_trips(day, trips, own_trips),
         layover_s=float(np.nansum(layovers_s[trips])),
@@ -114,22 +113,19 @@ def _of_riders(day: SimulatedDay, riders: Flags, own: Flags, waits_s: Floats) ->
 def _of_trips(day: SimulatedDay, trips: Flags, own: Flags) -> dict[str, float]:
     """Measure the window's `trips`, which are some of the `own` trips of the counted lines."""
     scenario, traffic, instructions = day.scenario, day.traffic, int(day.instructions[own].sum())
-    loads, skips, times_s = (
-        traffic.load[trips],
-        traffic.skips[trips].sum(axis=1),
-        traffic.arrival_s[trips],
-    )
+    loads, times_s = traffic.load[trips], traffic.arrival_s[trips]
     next_s = np.take_along_axis(times_s, scenario.buses.next_stops[trips], axis=1)
     aboard_s = np.where(loads > 0, loads * (next_s - times_s), 0.0)
     crowded_s = aboard_s[loads > CROWDED * scenario.buses.capacity[trips, None]].sum()
-    cvs = [cv_by_stop(day.visits(d).headways_s) for d in np.unique(scenario.direction[trips])]
+    tables = [day.visits(d) for d in np.unique(scenario.direction[trips])]
+    cvs = np.concatenate([[], *(cv_by_stop(visits.headways_s) for visits in tables)])
+    figures, skips = Sample(tables).figures("peak_load", "trip_time_s"), traffic.skips[trips]
     hours = (scenario.window_s[1] - scenario.window_s[0]) / HOUR_S
     return {
-        "headway_cv": mean_or_none(np.concatenate([[], *cvs])) or 0.0,
+        "headway_cv": mean_or_none(cvs) or 0.0,
         "crowded_percent": float(100 * crowded_s / max(aboard_s.sum(), 1.0)),
-        "peak_load": mean_or_none(loads.max(axis=1)) or 0.0,
-        "trip_time_s": mean_or_none((day.end_s - day.departure_s)[trips]) or 0.0,
-        "trips_skipping": float(np.count_nonzero(skips)),
+        **{key: value or 0.0 for key, value in figures.items()},
+        "trips_skipping": float(skips.any(axis=1).sum()),
         "stops_skipped": float(skips.sum()),
         "held_s": float(traffic.hold_s[own].sum()),
         "instructions_per_trip": instructions / max(len(loads), 1),
@@ -142,7 +138,7 @@ def _layovers_s(day: SimulatedDay) -> tuple[Floats, Floats]:
 
     A next trip that is not simulated, such as one of another route, leaves on time if it can.
     """
-    scenario, following, end_s = day.scenario, day.road.next_trip, day.end_s
+    scenario, following, end_s = day.scenario, day.traffic.next_trip, day.end_s
     least_break_s = scenario.by_trip(lambda one: one.day.line.rules.least_break_s)
     is_simulated = (following >= 0) & scenario.is_direct[following]
     unsimulated_s = np.maximum(scenario.next_due_s, end_s + least_break_s)

@@ -5,7 +5,6 @@ mean times. A neighbour of which it has nothing runs as on any simulated day.
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 
 import numpy as np
 
@@ -18,8 +17,7 @@ from skipstop.network.day.service_day import ServiceDay
 from skipstop.network.timetable import spread_by_distance
 from skipstop.simulator.calibration.comparison import sample_of
 from skipstop.simulator.conditions import Conditions
-from skipstop.simulator.draws import Draws
-from skipstop.simulator.road_kernel import NOBODY
+from skipstop.simulator.road_kernel import NOBODY, Draws
 from skipstop.simulator.scenario import Direction, Scenario
 
 # A vehicle that left within this percentile of turnarounds left as soon as it could.
@@ -80,8 +78,7 @@ class Replay:
         """
         is_replayed = self._is_replayed
         can_pass = is_replayed & ~self.scenario.buses.keeps_order
-        return replace(
-            draws,
+        return draws._replace(
             late_s=np.where(is_replayed, self._late_s, draws.late_s),
             turnaround_s=self._turnaround_s,
             previous=np.where(self._has_own_vehicle, NOBODY, draws.previous),

@@ -5,7 +5,7 @@ change: which trip each vehicle runs next, and the times that an early bus waits
 """
 
 import copy
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any
 
@@ -67,8 +67,7 @@ def retimed_saving(experiment: Experiment, runs: int) -> RetimedSaving | None:
         return None
     retimed, figures = _retimed(scenario, retiming), []
     for _, draws in experiment.draws(range(runs)):
-        is_broken = draws.is_cancelled | draws.is_cancelled[retimed.previous]
-        rechained = replace(draws, previous=np.where(is_broken, NOBODY, retimed.previous))
+        rechained = draws._replace(previous=retimed.previous_without(draws.is_cancelled))
         days = SimulatedDay(scenario, draws), SimulatedDay(retimed, rechained)
         figures.append([_figures(day.finished()) for day in days])
     (costs, waits_s, in_time), (new_costs, new_waits_s, new_in_time) = np.transpose(
@@ -104,22 +103,20 @@ def _retiming_of(day: NetworkDay, window_s: tuple[float, float]) -> Retiming | N
 def _retimed(scenario: Scenario, retiming: Retiming) -> Scenario:
     """Return the scenario with the same trips and riders, and the retimed vehicles and times."""
     retimed, trips = copy.copy(scenario), len(scenario.keys)
-    retimed.previous, retimed.between_s = np.full(trips, NOBODY), np.zeros(trips)
+    retimed.previous, index = np.full(trips, NOBODY), scenario.index
     retimed.next_due_s, ratios = np.full(trips, np.nan), np.ones(trips)
     for block in retiming.blocks:
         for trip in block:
-            if trip.key in scenario.index and (allowance := retiming.allowances.get(trip.key)):
-                ratios[scenario.index[trip.key]] = allowance.running_s / max(
-                    trip.end_s - trip.start_s, 1
-                )
+            if trip.key in index and (allowance := retiming.allowances.get(trip.key)):
+                ratios[index[trip.key]] = allowance.running_s / max(trip.end_s - trip.start_s, 1)
         for before, after in pairwise(block):
-            if before.key in scenario.index and after.key in scenario.index:
-                retimed.previous[scenario.index[after.key]] = scenario.index[before.key]
-                retimed.next_due_s[scenario.index[before.key]] = after.start_s
+            if before.key in index and after.key in index:
+                retimed.previous[index[after.key]] = index[before.key]
+                retimed.next_due_s[index[before.key]] = after.start_s
     retimed.is_direct = retimed.previous != NOBODY
     offsets_s = scenario.timetable_s - scenario.due_s[:, None]
     early_until_s = scenario.buses.early_until_s + (ratios[:, None] - 1) * offsets_s
-    retimed.buses = scenario.buses._replace(early_until_s=early_until_s)
+    retimed.buses = scenario.buses._replace(early_until_s=early_until_s, between_s=np.zeros(trips))
     return retimed
 
 

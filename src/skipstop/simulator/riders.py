@@ -36,10 +36,9 @@ class Cells(NamedTuple):
 
 def cells_of(layout: Layout, is_met: Flags, in_window: Flags) -> Cells:
     """Return the riders of all lines whose scheduled bus `is_met`."""
-    parts = zip(*_parts(layout, is_met, in_window), strict=True)
-    cells = Cells(*map(np.concatenate, parts))
+    cells = Cells._make(map(np.concatenate, zip(*_parts(layout, is_met, in_window), strict=True)))
     order = np.lexsort((cells.start_s, cells.destination, cells.origin))
-    return Cells(*(column[order] for column in cells))
+    return Cells._make(column[order] for column in cells)
 
 
 def _parts(layout: Layout, is_met: Flags, in_window: Flags) -> Iterator[Cells]:
@@ -90,19 +89,13 @@ def _spans(
     is_counted = in_window[trip[advised[advised.searchsorted(np.arange(len(trip)))]]]
     starts = np.flatnonzero(is_first | (np.diff(is_met[trip] + 2 * is_counted, prepend=0) != 0))
     first, last = np.array([starts, np.append(starts[1:], len(trip)) - 1])[:, is_met[trip[starts]]]
-    shift_s = _APART_S * stop[first]
-    from_s = np.maximum(demand.start_s[:, None] + shift_s, (at_s - before_s)[first])
-    to_s = np.minimum(demand.end_s[:, None] + shift_s, at_s[last])
-    period, run = used = np.nonzero(to_s > from_s)
-    from_s, to_s, waited_s = from_s[used], to_s[used], waiting_s(before_s).cumsum()
+    midnight_s = _APART_S * stop[first]
+    from_s = np.maximum(demand.start_s[:, None] + midnight_s, (at_s - before_s)[first])
+    span_s = np.minimum(demand.end_s[:, None] + midnight_s, at_s[last]) - from_s
+    period, run = used = np.nonzero(span_s > 0)
+    from_s, span_s, first = from_s[used], span_s[used], first[run]
+    # The waiting so far rises by each headway's own during that headway.
     edges_s = np.column_stack([at_s - before_s, at_s]).ravel()
-    ends_s = np.interp([from_s, to_s], edges_s, np.append(0, waited_s.repeat(2)[:-1]))
-    wait_s = (ends_s[1] - ends_s[0]) / (to_s - from_s)
-    return (
-        period,
-        stop[first[run]],
-        from_s - shift_s[run],
-        to_s - from_s,
-        is_counted[first[run]],
-        wait_s,
-    )
+    waited_s = np.append(0, waiting_s(before_s).cumsum().repeat(2)[:-1])
+    wait_s = np.diff(np.interp([from_s, from_s + span_s], edges_s, waited_s), axis=0)[0] / span_s
+    return period, stop[first], from_s - midnight_s[run], span_s, is_counted[first], wait_s

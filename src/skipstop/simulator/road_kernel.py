@@ -2,7 +2,7 @@
 
 Trips are `n`, on all lines together, and riders are `i`. A stop `s` is a position on a trip's own
 line. Lines share a `place`, which has one queue, and a `link` from one place to another. Each trip
-has at most one event to come, and the events wait in a heap.
+has at most one event to come.
 """
 
 import math
@@ -17,6 +17,8 @@ WAITING, GAVE_UP = -1, -2
 NOBODY = -1
 # `Traffic.phase`: what a trip's next event is.
 ARRIVING, ASKED, STANDING, BLOCKED, FINISHED = range(5)
+# Traffic is drawn for moments this far apart, and changes evenly in between.
+TRAFFIC_STEP_S = 300.0
 
 
 class Buses(NamedTuple):
@@ -31,6 +33,8 @@ class Buses(NamedTuple):
     keeps_order: Flags
     easing_off: Floats  # [n], the share by which a link is slower right behind another bus
     hurrying: Floats  # [n], the share by which it is quicker for a bus that is `far_off_s` late
+    due_s: Floats  # [n], at its first stop
+    between_s: Floats  # [n], the vehicle's other work since its simulated trip before
     direction: Ints  # [n], its line `d`
     positions: Ints  # [d, place], −1 if the place is not on the line
     first_stops: Ints  # [n]
@@ -48,24 +52,26 @@ class Buses(NamedTuple):
     board_while_standing: bool
 
 
-class Road(NamedTuple):
-    """One day's facts, which are drawn before it starts."""
+class Draws(NamedTuple):
+    """The chance events of one day, which are drawn before it starts."""
 
-    willing_s: Floats  # [n], when the driver would leave if the vehicle were ready
-    next_trip: Ints  # [n], of the same vehicle
-    turnaround_s: Floats  # [n], from the end of the vehicle's trip before
+    late_s: Floats  # [n], how late the driver leaves if the vehicle is ready
+    turnaround_s: Floats
+    previous: Ints  # [n], the same vehicle's trip before; a cancelled trip breaks the chain
+    is_cancelled: Flags
+    forecast_error: Floats  # [n], of its departure, in standard deviations
+    ignores_advice: Flags  # [n, s], whether an instruction for that stop would be ignored
     link_s: Floats  # [n, s], in motion from s to the next stop, in average traffic
     traffic: Floats  # [link, moment], the factor by which traffic slows it
     traffic_start_s: float
-    traffic_step_s: float
     may_pass: Flags  # [n, s], whether it can pass the bus ahead at this stop and on its link
     has_habits: Flags  # [n], whether its driver waits when early, hurries and eases off
     blocked_place: int
-    blocked_from_s: float
-    blocked_until_s: float
-    queue_starts: Ints  # [place], the first of its riders; one more entry ends the last queue
-    came_s: Floats  # [i]
-    destination: Ints  # [i], a place
+    blocked_s: tuple[float, float]
+    cell: Ints  # [i], of the scenario's `cells`; riders are in order of origin and then of time
+    origin: Ints  # [i], a place
+    destination: Ints
+    came_s: Floats
     is_through: Flags  # [i], aboard before the first stop
     is_unaware: Flags
     gives_up: Flags
@@ -79,6 +85,7 @@ class Traffic(NamedTuple):
     passes_by: Flags  # [n, s], whether a skip there lets nobody off either
     hold_s: Floats  # [n, s]
     ready_s: Floats  # [n], when it could leave its first stop; NaN until that is known
+    next_trip: Ints  # [n], of the same vehicle
     stop: Ints  # [n], where it is, or is going
     phase: Ints
     doors_busy_until_s: Floats  # [n]
@@ -93,6 +100,7 @@ class Traffic(NamedTuple):
     last_left_s: Floats  # [link]
     last_due_s: Floats  # [link], when the last bus to set out on it gets to its end
     front: Ints  # [place], the first rider in its queue, who may be still to come
+    queue_ends: Ints  # [place], just after its last rider
     behind: Ints  # [i], the next in the queue
     bus: Ints  # [i]
     off_at: Ints  # [i], a stop of their bus
@@ -102,48 +110,43 @@ class Traffic(NamedTuple):
 
 
 class Events(NamedTuple):
-    """A binary heap of trips by the time of their next event. At a tie, the older is first."""
+    """A tournament tree of the trips, by the time of their next event."""
 
-    heap: Ints
-    at_s: Floats  # [n]
-    ticket: Ints  # [n]
-    counts: Ints  # the trips in the heap, and the tickets given out
+    at_s: Floats  # [n], infinite if it has none
+    soonest: Ints  # [node], the winner of nodes 2 × node and the next; the trips are the last half
+    ticket: Ints  # [n], which breaks a tie for the older event; one more entry counts the tickets
 
 
 @kernel
 def start(traffic: Traffic, events: Events) -> None:
     """Put on the clock every trip whose ready time does not depend on another trip."""
     for n in range(len(traffic.ready_s)):
-        if not math.isnan(traffic.ready_s[n]):
-            _schedule(events, n, traffic.ready_s[n])
+        _schedule(events, n, math.inf if math.isnan(traffic.ready_s[n]) else traffic.ready_s[n])
 
 
 @kernel
-def drive(buses: Buses, road: Road, traffic: Traffic, events: Events, until_s: float) -> int:
+def drive(buses: Buses, draws: Draws, traffic: Traffic, events: Events, until_s: float) -> int:
     """Process events until `until_s`, or until a bus needs advice. Return that bus."""
-    while events.counts[0] and events.at_s[events.heap[0]] <= until_s:
-        n = events.heap[0]
+    while True:
+        n = events.soonest[1]
         s, now_s = traffic.stop[n], events.at_s[n]
+        if now_s > until_s or now_s == math.inf:
+            return NOBODY
+        if traffic.phase[n] == ARRIVING and s != buses.first_stops[n]:
+            traffic.arrival_s[n, s] = now_s
         if traffic.phase[n] == ARRIVING and traffic.ask_at[n, s]:
             traffic.phase[n] = ASKED
-            if s != buses.first_stops[n]:
-                traffic.arrival_s[n, s] = now_s
             return int(n)
-        _take_first(events)
         if traffic.phase[n] <= ASKED:
             _arrive(buses, traffic, n, s, now_s)
         if s == buses.last_stops[n]:
-            woken, woken_s = _finish(road, traffic, n, now_s)
+            _finish(buses, draws, traffic, events, n, now_s)
+            continue
+        again_s = _stand(buses, draws, traffic, n, s, now_s)
+        if again_s > now_s:
+            _schedule(events, n, again_s)
         else:
-            again_s = _stand(buses, road, traffic, n, s, now_s)
-            woken, woken_s = NOBODY, now_s
-            if again_s <= now_s:
-                woken, again_s = _leave(buses, road, traffic, n, s, now_s)
-            if again_s < math.inf:
-                _schedule(events, n, again_s)
-        if woken != NOBODY:
-            _schedule(events, woken, woken_s)
-    return NOBODY
+            _leave(buses, draws, traffic, events, n, s, now_s)
 
 
 @formula
@@ -153,14 +156,12 @@ def _arrive(buses: Buses, traffic: Traffic, n: int, s: int, now_s: float) -> Non
     traffic.doors_busy_until_s[n] = now_s + off * buses.alighting_s[n]
     traffic.has_halted[n] = off > 0 or not (buses.request_stops[n] or traffic.skips[n, s])
     traffic.load[n, s] -= off
-    if s != buses.first_stops[n]:
-        traffic.arrival_s[n, s] = now_s
     if s != buses.last_stops[n]:
         traffic.ahead[n], traffic.last_bus[place] = traffic.last_bus[place], n
 
 
 @formula
-def _stand(buses: Buses, road: Road, traffic: Traffic, n: int, s: int, now_s: float) -> float:
+def _stand(buses: Buses, draws: Draws, traffic: Traffic, n: int, s: int, now_s: float) -> float:
     """Board riders, and return when to look again. That is now if the bus is ready to leave."""
     is_first, arrived_s = s == buses.first_stops[n], traffic.arrival_s[n, s]
     if is_first and now_s < traffic.ready_s[n] + traffic.hold_s[n, s]:
@@ -170,7 +171,7 @@ def _stand(buses: Buses, road: Road, traffic: Traffic, n: int, s: int, now_s: fl
     if one_by_one and not buses.separate_doors[n] and now_s < traffic.doors_busy_until_s[n]:
         return float(traffic.doors_busy_until_s[n])
     came_by_s = now_s if one_by_one or is_first else arrived_s
-    on, next_rider_s = _board(buses, road, traffic, n, s, came_by_s, one_by_one)
+    on, next_rider_s = _board(buses, draws, traffic, n, s, came_by_s, one_by_one)
     if is_first:
         return now_s
     if on:
@@ -181,7 +182,7 @@ def _stand(buses: Buses, road: Road, traffic: Traffic, n: int, s: int, now_s: fl
         # Even a boarding that takes no time must not count as being ready to leave.
         return float(max(done_s, now_s + 1e-9))
     if now_s >= traffic.doors_busy_until_s[n] and math.isnan(traffic.held_until_s[n]):
-        share = 0.0 if traffic.skips[n, s] else buses.early_wait_share[n, s] * road.has_habits[n]
+        share = 0.0 if traffic.skips[n, s] else buses.early_wait_share[n, s] * draws.has_habits[n]
         early_s = min(buses.early_until_s[n, s] - arrived_s, buses.earliest_s)
         traffic.held_until_s[n] = now_s + max(traffic.hold_s[n, s], share * early_s)
         traffic.has_halted[n] |= traffic.held_until_s[n] > now_s
@@ -193,25 +194,23 @@ def _stand(buses: Buses, road: Road, traffic: Traffic, n: int, s: int, now_s: fl
 
 @formula
 def _board(
-    buses: Buses, road: Road, traffic: Traffic, n: int, s: int, came_by_s: float, one_only: bool
+    buses: Buses, draws: Draws, traffic: Traffic, n: int, s: int, came_by_s: float, one_only: bool
 ) -> tuple[int, float]:
     """Take riders from the queue. Return how many got on, and when the next rider comes."""
     place, is_first = buses.places[n, s], s == buses.first_stops[n]
     on, before, i = 0, -1, traffic.front[place]
-    while i < road.queue_starts[place + 1] and not (on and one_only):
-        if road.came_s[i] > came_by_s:
-            return on, float(road.came_s[i])
-        goal = buses.positions[buses.direction[n], road.destination[i]]
-        is_of_use = goal >= 0 and buses.call_number[n, goal] > buses.call_number[n, s]
-        if is_of_use and (
-            not road.is_through[i] or (is_first and road.came_s[i] <= traffic.ready_s[n])
-        ):
+    while i < traffic.queue_ends[place] and not (on and one_only):
+        if draws.came_s[i] > came_by_s:
+            return on, float(draws.came_s[i])
+        goal = buses.positions[buses.direction[n], draws.destination[i]]
+        may_board = not draws.is_through[i] or (is_first and draws.came_s[i] <= traffic.ready_s[n])
+        if may_board and goal >= 0 and buses.call_number[n, goal] > buses.call_number[n, s]:
             # A rider's wait ends when the bus comes, or at the first stop when it leaves.
             seen_s = came_by_s if is_first else traffic.arrival_s[n, s]
-            traffic.waited_until_s[i] = max(seen_s, road.came_s[i])
-            if traffic.skips[n, s] or (traffic.passes_by[n, goal] and not road.is_unaware[i]):
+            traffic.waited_until_s[i] = max(seen_s, draws.came_s[i])
+            if traffic.skips[n, s] or (traffic.passes_by[n, goal] and not draws.is_unaware[i]):
                 traffic.passed_by_skip[i] = True
-                traffic.bus[i] = GAVE_UP if road.gives_up[i] else WAITING
+                traffic.bus[i] = GAVE_UP if draws.gives_up[i] else WAITING
             elif traffic.load[n, s] >= buses.capacity[n]:
                 traffic.passed_when_full[i] = True
             else:
@@ -233,93 +232,75 @@ def _board(
 
 @formula
 def _leave(
-    buses: Buses, road: Road, traffic: Traffic, n: int, s: int, now_s: float
-) -> tuple[int, float]:
-    """Pull out, if the way is clear. Return any bus that this frees, and the next arrival."""
+    buses: Buses, draws: Draws, traffic: Traffic, events: Events, n: int, s: int, now_s: float
+) -> None:
+    """Pull out if the way is clear, and free any bus that was held up behind."""
     place, link, ahead = buses.places[n, s], buses.links[n, s], traffic.ahead[n]
     is_behind = ahead != NOBODY and buses.places[ahead, traffic.stop[ahead]] == place
-    if is_behind and not road.may_pass[n, s]:
+    if is_behind and not draws.may_pass[n, s]:
         # A bus that is told to hold pulls over, and so can be passed wherever passing is possible.
         has_pulled_over = traffic.hold_s[ahead, traffic.stop[ahead]] > 0
         if buses.keeps_order[n] or not has_pulled_over:
             traffic.phase[n], traffic.held_up[ahead] = BLOCKED, n
-            return NOBODY, math.inf
+            _schedule(events, n, math.inf)
+            return
+    if traffic.held_up[n] != NOBODY:
+        _schedule(events, traffic.held_up[n], now_s)
     closeness = max(1 - (now_s - traffic.last_left_s[link]) / buses.close_behind_s, 0.0)
     traffic.last_left_s[link] = now_s
     if s == buses.first_stops[n]:
         traffic.arrival_s[n, s] = now_s
     elif traffic.has_halted[n]:
         now_s += buses.stop_loss_s[n]
-    if place == road.blocked_place and road.blocked_from_s <= now_s < road.blocked_until_s:
-        now_s = road.blocked_until_s
-    slowing = _traffic_factor(road, link, now_s)
-    if road.has_habits[n]:
+    if place == draws.blocked_place and draws.blocked_s[0] <= now_s < draws.blocked_s[1]:
+        now_s = draws.blocked_s[1]
+    slowing = _traffic_factor(draws, link, now_s)
+    if draws.has_habits[n]:
         lateness = (traffic.arrival_s[n, s] - buses.expected_s[n, s]) / buses.far_off_s
         slowing *= 1 + buses.easing_off[n] * closeness
         slowing *= 1 - buses.hurrying[n] * min(max(lateness, -1.0), 1.0)
-    due_s = now_s + road.link_s[n, s] * slowing
-    if not road.may_pass[n, s]:
+    due_s = now_s + draws.link_s[n, s] * slowing
+    if not draws.may_pass[n, s]:
         due_s = max(due_s, traffic.last_due_s[link])
     traffic.last_due_s[link] = max(due_s, traffic.last_due_s[link])
-    freed, traffic.held_up[n] = traffic.held_up[n], NOBODY
-    traffic.stop[n], traffic.phase[n] = buses.next_stops[n, s], ARRIVING
+    traffic.stop[n], traffic.phase[n], traffic.held_up[n] = buses.next_stops[n, s], ARRIVING, NOBODY
     traffic.load[n, traffic.stop[n]] = traffic.load[n, s]
-    return int(freed), float(due_s)
+    _schedule(events, n, due_s)
 
 
 @formula
-def _traffic_factor(road: Road, link: int, now_s: float) -> float:
-    moments = road.traffic.shape[1]
-    at = min(max((now_s - road.traffic_start_s) / road.traffic_step_s, 0.0), moments - 1.000001)
+def _traffic_factor(draws: Draws, link: int, now_s: float) -> float:
+    moments = draws.traffic.shape[1]
+    at = min(max((now_s - draws.traffic_start_s) / TRAFFIC_STEP_S, 0.0), moments - 1.000001)
     before = int(at)
-    factor = road.traffic[link, before]
-    return float(factor + (at - before) * (road.traffic[link, before + 1] - factor))
+    factor = draws.traffic[link, before]
+    return float(factor + (at - before) * (draws.traffic[link, before + 1] - factor))
 
 
 @formula
-def _finish(road: Road, traffic: Traffic, n: int, now_s: float) -> tuple[int, float]:
-    """End a trip. Return the vehicle's next one, and when that is ready."""
-    traffic.phase[n], following = FINISHED, road.next_trip[n]
-    if following == NOBODY:
-        return NOBODY, now_s
-    traffic.ready_s[following] = max(
-        now_s + road.turnaround_s[following], road.willing_s[following]
-    )
-    return int(following), float(traffic.ready_s[following])
+def _finish(
+    buses: Buses, draws: Draws, traffic: Traffic, events: Events, n: int, now_s: float
+) -> None:
+    """End a trip, and put the vehicle's next one on the clock."""
+    traffic.phase[n], m = FINISHED, traffic.next_trip[n]
+    _schedule(events, n, math.inf)
+    if m != NOBODY:
+        free_s = now_s + buses.between_s[m] + draws.turnaround_s[m]
+        traffic.ready_s[m] = max(free_s, buses.due_s[m] + draws.late_s[m])
+        _schedule(events, m, traffic.ready_s[m])
 
 
 @step
 def _schedule(events: Events, n: int, at_s: float) -> None:
-    slot = events.counts[0]
-    events.counts[0] += 1
-    events.counts[1] += 1
-    events.at_s[n], events.ticket[n] = at_s, events.counts[1]
-    while slot and at_s < events.at_s[events.heap[(slot - 1) // 2]]:
-        events.heap[slot] = events.heap[(slot - 1) // 2]
-        slot = (slot - 1) // 2
-    events.heap[slot] = n
-
-
-@formula
-def _take_first(events: Events) -> None:
-    events.counts[0] -= 1
-    size = events.counts[0]
-    n, slot = events.heap[size], 0
-    while 2 * slot + 1 < size:
-        child = 2 * slot + 1
-        if child + 1 < size and _is_sooner(events, events.heap[child + 1], events.heap[child]):
-            child += 1
-        if not _is_sooner(events, events.heap[child], n):
-            break
-        events.heap[slot], slot = events.heap[child], child
-    events.heap[slot] = n
-
-
-@formula
-def _is_sooner(events: Events, one: int, other: int) -> bool:
-    if events.at_s[one] == events.at_s[other]:
-        return bool(events.ticket[one] < events.ticket[other])
-    return bool(events.at_s[one] < events.at_s[other])
+    events.ticket[-1] += 1
+    events.at_s[n], events.ticket[n] = at_s, events.ticket[-1]
+    node = len(events.at_s) + n
+    while node > 1:
+        rival, node = events.soonest[node ^ 1], node // 2
+        is_older = events.ticket[rival] < events.ticket[n]
+        if events.at_s[rival] < at_s or (events.at_s[rival] == at_s and is_older):
+            n, at_s = rival, events.at_s[rival]
+        events.soonest[node] = n
 
 
 @kernel

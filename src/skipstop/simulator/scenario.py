@@ -84,8 +84,15 @@ class Scenario:
         self.running_s *= self.by_link(lambda street: street.link_factors)
         self.pace_sd = self.by_link(lambda street: street.pace_sd)
         self.luck_sd = self.by_link(lambda street: street.luck_sd)
-        self._lay_out_calls()
-        self._chain_vehicles()
+        connections = [network_day.before.get(key) for key in self.keys]
+        self.previous: Ints = np.array(
+            [self.index.get(one.previous, NOBODY) if one else NOBODY for one in connections]
+        )
+        """For each trip, its vehicle's previous trip, or `NOBODY` if that is not simulated."""
+        self.is_direct = np.array([bool(one and one.is_direct) for one in connections])
+        self.next_due_s = np.array([network_day.next_due_s.get(key, np.nan) for key in self.keys])
+        """When the vehicle is due out again, on this route or another."""
+        self._lay_out_calls(np.array([one.between_s if one else 0.0 for one in connections], float))
         self.cells = cells_of(layout, is_met, in_window)
         self.riders_until_cell: Floats = self.cells.riders.cumsum()
         self._check_what_ifs()
@@ -95,6 +102,10 @@ class Scenario:
         cells = self.cells
         riders = cells.riders * (cells.in_window & (d is None or cells.direction == d))
         return float(np.average(cells.wait_s, weights=riders)) if riders.any() else 0.0
+
+    def previous_without(self, is_cancelled: Flags) -> Ints:
+        """Return `previous` for a day with cancelled trips, which break their vehicles' chains."""
+        return np.where(is_cancelled | is_cancelled[self.previous], NOBODY, self.previous)
 
     def by_line(self, value: Callable[[Direction], Any]) -> Any:
         """Return an array with each line's value."""
@@ -117,7 +128,7 @@ class Scenario:
         table: Floats = self.table(lambda one: values(one.street)[one.day.links])
         return table
 
-    def _lay_out_calls(self) -> None:
+    def _lay_out_calls(self, between_s: Floats) -> None:
         by_trip, places = self.by_trip, self.places[self.direction]
         call_number = self.table(lambda one: one.day.call_number + 1) - 1
         self.paths: Ints = np.where(self.calls, call_number, self.width).argsort(axis=1)
@@ -136,6 +147,8 @@ class Scenario:
             keeps_order=by_trip(lambda one: not one.street.passing_chance),
             easing_off=by_trip(lambda one: float(one.street.easing_off)),
             hurrying=by_trip(lambda one: float(one.street.hurrying)),
+            due_s=self.due_s,
+            between_s=between_s,
             direction=self.direction,
             positions=positions,
             first_stops=self.paths[:, 0].copy(),
@@ -156,21 +169,9 @@ class Scenario:
         self.link_traffic_sd = self.by_link(lambda street: street.link_traffic_sd)[first_run]
         """[link]: as the first trip to run the link has it. Lines on one street share traffic."""
         self.line_traffic_sd = self.by_link(lambda street: street.line_traffic_sd)[first_run]
-
-    def _chain_vehicles(self) -> None:
-        day, latest = self.network_day, dict[int, int]()
-        connections = [day.before.get(key) for key in self.keys]
-        self.previous: Ints = np.array(
-            [self.index.get(one.previous, NOBODY) if one else NOBODY for one in connections]
-        )
-        """For each trip, its vehicle's previous trip, or `NOBODY` if that is not simulated."""
-        self.between_s = np.array([one.between_s if one else 0.0 for one in connections])
-        self.is_direct = np.array([bool(one and one.is_direct) for one in connections])
-        self.next_due_s = np.array([day.next_due_s.get(key, np.nan) for key in self.keys])
-        """When the vehicle is due out again, on this route or another."""
-        self.departure_before: Ints = np.zeros_like(self.previous)
+        self.departure_before, latest = np.zeros_like(self.previous), dict[int, int]()
         """For each trip, the one before it to start at the same stop, or `NOBODY`."""
-        for n, place in enumerate(self.places[self.direction, self.buses.first_stops].tolist()):
+        for n, place in enumerate(places[call_number == 0].tolist()):
             self.departure_before[n], latest[place] = latest.get(place, NOBODY), n
 
     def _check_what_ifs(self) -> None:

@@ -8,8 +8,7 @@ from skipstop.common.arrays import Floats, Ints
 from skipstop.control.advice import Advice
 from skipstop.measures.visits import Visits
 from skipstop.simulator import road_kernel
-from skipstop.simulator.draws import TRAFFIC_STEP_S, Draws
-from skipstop.simulator.road_kernel import NOBODY, WAITING, Events, Road, Traffic
+from skipstop.simulator.road_kernel import NOBODY, WAITING, Draws, Events, Traffic
 from skipstop.simulator.scenario import Scenario
 
 
@@ -23,33 +22,15 @@ class SimulatedDay:
         trips, waits_for_vehicle = shape[0], draws.previous >= 0
         next_trip = np.full(trips, NOBODY)
         next_trip[draws.previous[waits_for_vehicle]] = np.flatnonzero(waits_for_vehicle)
-        self.road = Road(
-            willing_s=scenario.due_s + draws.late_s,
-            next_trip=next_trip,
-            turnaround_s=scenario.between_s + draws.turnaround_s,
-            link_s=draws.link_s,
-            traffic=draws.traffic,
-            traffic_start_s=draws.traffic_start_s,
-            traffic_step_s=TRAFFIC_STEP_S,
-            may_pass=draws.may_pass,
-            has_habits=draws.has_habits,
-            blocked_place=draws.blocked_place,
-            blocked_from_s=draws.blocked_s[0],
-            blocked_until_s=draws.blocked_s[1],
-            queue_starts=draws.origin.searchsorted(np.arange(places + 1)),
-            came_s=draws.came_s,
-            destination=draws.destination,
-            is_through=draws.is_through,
-            is_unaware=draws.is_unaware,
-            gives_up=draws.gives_up,
-        )
+        queue_starts = draws.origin.searchsorted(np.arange(places + 1))
         is_unknown = waits_for_vehicle | draws.is_cancelled
         self.traffic = Traffic(
             ask_at=np.zeros(shape, dtype=np.bool_),
             skips=np.zeros(shape, dtype=np.bool_),
             passes_by=np.zeros(shape, dtype=np.bool_),
             hold_s=np.zeros(shape),
-            ready_s=np.where(is_unknown, math.nan, self.road.willing_s),
+            ready_s=np.where(is_unknown, math.nan, buses.due_s + draws.late_s),
+            next_trip=next_trip,
             stop=buses.first_stops.copy(),
             phase=np.full(trips, road_kernel.ARRIVING),
             doors_busy_until_s=np.zeros(trips),
@@ -63,7 +44,8 @@ class SimulatedDay:
             last_bus=np.full(places, NOBODY),
             last_left_s=np.full(links, -math.inf),
             last_due_s=np.full(links, -math.inf),
-            front=self.road.queue_starts[:-1].copy(),
+            front=queue_starts[:-1].copy(),
+            queue_ends=queue_starts[1:],
             behind=np.arange(1, riders + 1),
             bus=np.full(riders, WAITING),
             off_at=np.zeros(riders, dtype=np.int64),
@@ -71,13 +53,8 @@ class SimulatedDay:
             passed_by_skip=np.zeros(riders, dtype=np.bool_),
             passed_when_full=np.zeros(riders, dtype=np.bool_),
         )
-        self._events = Events(
-            heap=np.zeros(trips, dtype=np.int64),
-            at_s=np.zeros(trips),
-            ticket=np.zeros(trips, dtype=np.int64),
-            counts=np.zeros(2, dtype=np.int64),
-        )
         self._trips = np.arange(trips)
+        self._events = Events(np.zeros(trips), np.tile(self._trips, 2), np.zeros(trips + 1, int))
         self.instructions = np.zeros(trips, dtype=np.int64)
         """How many instructions each trip was given, whether or not they were obeyed."""
         road_kernel.start(self.traffic, self._events)
@@ -85,7 +62,7 @@ class SimulatedDay:
     def drive(self, until_s: float = math.inf) -> int | None:
         """Run the clock until this time. Return early with a trip that has reached an `ask_at`."""
         buses = self.scenario.buses
-        n = road_kernel.drive(buses, self.road, self.traffic, self._events, float(until_s))
+        n = road_kernel.drive(buses, self.draws, self.traffic, self._events, float(until_s))
         return None if n == NOBODY else n
 
     def finished(self) -> "SimulatedDay":

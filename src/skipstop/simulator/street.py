@@ -102,7 +102,7 @@ class Links(NamedTuple):
     trip: Ints  # [link], the first to run it
     call: Ints  # [link], the call of that trip from which it leaves
     before: Ints  # [link], the one that this trip came by, or −1
-    corridor: Ints  # [link], which links share the traffic of a whole line
+    corridor: Ints  # [link], the oldest of those that share the traffic of a whole line
 
 
 def links_of(places: Ints, calls: Ints) -> Links:
@@ -117,5 +117,4 @@ def links_of(places: Ints, calls: Ints) -> Links:
     oldest = by_call.min(axis=1, where=by_call >= 0, initial=len(first))[trip]
     for number in range(len(oldest)):
         oldest[number] = oldest[oldest[number]]
-    corridor = np.unique(oldest, return_inverse=True)[1]
-    return Links(by_call, trip, call, by_call[trip, call - 1], corridor)
+    return Links(by_call, trip, call, by_call[trip, call - 1], oldest)
