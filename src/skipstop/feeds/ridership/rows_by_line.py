@@ -50,6 +50,8 @@ def rows_by_line(
             another route's trip for one of these.
         is_network_wide: whether rows that name no route may be of other routes than these.
     """
+    if not len(table):
+        return [table] * len(lines)
     is_named = _by_route(table, lines, list(feed.routes) if feed else [])
     table, is_named = table.where(is_named.any(axis=0)), is_named[:, is_named.any(axis=0)]
     if table.layout is LOG:
