@@ -6,8 +6,6 @@ from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
-import numpy as np
-
 from skipstop.api.arguments import (
     TimeLike,
     network_day_with_riders,
@@ -15,6 +13,7 @@ from skipstop.api.arguments import (
     policy_to_use,
     time_in_seconds,
 )
+from skipstop.common.arrays import Floats
 from skipstop.common.caveats import ranked
 from skipstop.common.clock import HOUR_S, hm
 from skipstop.common.errors import InputError, quoted
@@ -104,21 +103,13 @@ def plan(
     if not callable(policy):
         name = policy_to_use(policy, horizon, followers, block, method, seed)
         policy = policy_named(name, lookahead, method or "search", seed or 0, config.en_route)
-    departures_s, warnings = known_departures(departures, day, config)
+    departures_s, logged_s, warnings = known_departures(departures, day, config)
     late_s, doubts = late_departures(
         day, late.items() if isinstance(late, Mapping) else late, span_s
     )
-    unlisted, logged_s = Unlisted(), {}
-    if isinstance(departures, str | os.PathLike):
-        from skipstop.feeds.fitting.planned_day import read_logged_day
-
-        unlisted = unlisted_trips(day, departures_s, late_s)
-        for run in (
-            read_logged_day(departures, day, config.columns) if acts_en_route(policy) else ()
-        ):
-            if run.trip in day.index:
-                rank = day.all_days[day.index[run.trip][0]].line.rank
-                logged_s[run.trip] = np.array(run.times_s, dtype=np.float64)[rank]
+    logged_s = logged_s if acts_en_route(policy) else {}
+    is_file = isinstance(departures, str | os.PathLike)
+    unlisted = unlisted_trips(day, departures_s, late_s) if is_file else Unlisted()
     if logged_s and late_s:
         raise InputError(
             "--late cannot change a logged day, whose arrivals this policy follows. Leave it out, "
@@ -134,15 +125,14 @@ def plan(
 
 def known_departures(
     given: PathLike | Mapping[str, TimeLike] | None, day: NetworkDay, settings: Settings
-) -> tuple[dict[str, float], list[str]]:
-    """Return the given departures, in seconds on the service day by trip_id, and any warnings."""
+) -> tuple[dict[str, float], dict[str, Floats], list[str]]:
+    """Return the given departures by trip_id, a log's times by position too, and any warnings."""
     if isinstance(given, str | os.PathLike):
-        from skipstop.feeds.fitting.planned_day import read_route_departures
+        from skipstop.feeds.fitting.logged_runs import read_day
         from skipstop.feeds.notes import Notes
 
         notes = Notes()
-        departures_s = read_route_departures(given, day, settings.columns, notes)
-        return departures_s, [*notes.warnings]
+        return *read_day(given, day, settings.columns, notes), [*notes.warnings]
     for key in (given or {}).keys() - day.index.keys():
         raise InputError(
             f"departures: {quoted(key)} is not a trip of {day.network.name} on {day.date}. Give a "
@@ -158,4 +148,4 @@ def known_departures(
                 f"{place}: {quoted(time)} is over {MOST_LATE_S // HOUR_S} hours from "
                 f"{hm(due_s)}, when it is due. Give H:MM, or seconds on the service day."
             )
-    return departures_s, []
+    return departures_s, {}, []

@@ -5,10 +5,9 @@ these facts each time that it runs, so a stored line stays valid when the simula
 """
 
 import datetime as dt
-from collections import Counter
 from collections.abc import Iterable, Iterator
 from itertools import chain
-from typing import Annotated
+from typing import Annotated, TypeVar
 
 from pydantic import Field
 
@@ -18,6 +17,7 @@ from skipstop.network.line_parts import Span, Time
 
 Correlation = Annotated[Number, Field(ge=0, lt=1)]
 Share = Annotated[Amount, Field(le=1)]
+Place = TypeVar("Place")
 
 # A bus counts as close behind another when the gap is under this. The closer, the more it eases.
 CLOSE_BEHIND_S = 120.0
@@ -29,12 +29,12 @@ EARLIEST_S = 900.0
 _SAME_ROAD_SHARE = 0.5
 
 
-def numbered(links: Iterable[tuple[str, str]]) -> Iterator[tuple[str, str, int]]:
-    """Yield each link with how often it came before, since a loop may take one twice."""
-    uses = Counter[tuple[str, str]]()
-    for link in links:
-        yield *link, uses[link]
-        uses[link] += 1
+def numbered(places: Iterable[Place]) -> Iterator[tuple[Place, int]]:
+    """Yield each stop or link with how often it came before, since a loop may pass one twice."""
+    uses: dict[Place, int] = {}
+    for place in places:
+        uses[place] = uses.get(place, -1) + 1
+        yield place, uses[place]
 
 
 class LinkTimes(Span):

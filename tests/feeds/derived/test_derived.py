@@ -8,7 +8,10 @@ import pytest
 
 import skipstop
 from skipstop import InputError
-from skipstop.network.day.network_day import service_day
+from skipstop.feeds.fitting.logged_runs import read_day
+from skipstop.feeds.notes import Notes
+from skipstop.feeds.tables.columns import Columns
+from skipstop.network.day.network_day import network_day, service_day
 from tests import outside
 from tests.feeds.tiny import DATE, LATE_S, riders, said, visits, with_times, without
 from tests.feeds.vehicle_logs.test_tides import tables, written
@@ -191,3 +194,40 @@ def test_a_stop_takes_its_first_usable_position_and_is_named_if_it_has_none(tiny
     line = derived(tiny, rows)
     assert [stop.lat_lon for stop in line.stops[:2]] == [(41.5, -87.5), None]
     assert "log.csv has no usable position for 1 stop (102)" in said(line)
+
+
+def routes_log(tiny):
+    """Route B shares three stops with A, and C none. All three use the trip ids T1 to T6."""
+    stops = {"A": STOPS, "B": ["201", *STOPS[1:4], "205"], "C": ["301", "302", "303", "304", "305"]}
+    return tiny.write(
+        "log.csv",
+        [
+            row | {"route_id": route, "stop_id": stops[route][n % 5]}
+            for route, start in (("A", "07:00"), ("B", "07:04"), ("C", "07:00"))
+            for n, row in enumerate(visits(start=start))
+        ],
+    )
+
+
+def test_several_routes_and_their_neighbours_come_from_one_log(tiny):
+    log = routes_log(tiny)
+    network = skipstop.import_network(log, routes=["A", "C"])
+    one, other, neighbour = *network.lines, *network.neighbours
+    assert [line.route_id for line in (one, other, neighbour)] == ["A", "C", "B"]
+    assert one.trip_ids == [f"T{n}" for n in range(1, 7)]
+    assert leaving_s(one) == leaving_s(other) == USUAL_S
+    assert leaving_s(neighbour) == [usual_s + 240 for usual_s in USUAL_S]
+    assert [len(line.observed.runs) for line in (one, other, neighbour)] == [6, 6, 6]
+    assert not skipstop.import_network(log, routes=["A"], alone=True).neighbours
+
+
+def test_a_logged_day_has_the_neighbours_buses_too(tiny):
+    log = routes_log(tiny)
+    day = network_day(skipstop.import_line(log, route="A"))
+    departures_s, times_s = read_day(log, day, Columns(), Notes())
+    assert sorted(departures_s.values()) == sorted([*USUAL_S, *(s + 240 for s in USUAL_S)])
+    assert times_s.keys() == day.index.keys()
+    assert times_s["T1"].tolist() == [USUAL_S[0] + s for s in (0, 100, 220, 340, 460)]
+    key = day.all_days[1].keys[0]
+    table = tiny.write("late.csv", [{"trip_id": key, "departure": "7:09"}])
+    assert read_day(table, day, Columns(), Notes()) == ({key: 7 * 3600 + 540}, {})

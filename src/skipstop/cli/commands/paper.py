@@ -43,7 +43,7 @@ def command(
     if line and start and end:
         config = read_settings(settings)
         day = day_with_riders(line, date, config)
-        departures_s, warnings = known_departures(
+        departures_s, _, warnings = known_departures(
             departures, network_day(day.line, day.date), config
         )
         window_s = parse_window(start, end)

@@ -1,9 +1,7 @@
 """Cuts a vehicle log into the trips that its buses drove, with no timetable to go by."""
 
-from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import pairwise
 
 import numpy as np
 
@@ -14,8 +12,10 @@ from skipstop.feeds.tables.cells import dates, is_blank, timestamps, whole_numbe
 from skipstop.feeds.tables.opening import direction_of, no_column_error
 from skipstop.feeds.tables.table import MISSING, Table
 from skipstop.feeds.tables.trips_performed import SCHEDULED_ID
+from skipstop.feeds.vehicle_logs.groups import cut, grouped
 from skipstop.feeds.vehicle_logs.matching import LONGEST_GAP_S
 from skipstop.feeds.vehicle_logs.tides import PERFORMED_DIRECTION
+from skipstop.network.street import numbered
 
 Call = tuple[str, int]
 """A stop's id, and how many times the trip has been there before, as on a loop."""
@@ -56,6 +56,7 @@ def logged_trips(table: Table, zone: str, label: str) -> list[LoggedTrip]:
     """
     column = "direction_id" if table.has("direction_id") else PERFORMED_DIRECTION
     directions = table.parsed(column, direction_of)
+    ways = np.array([-1 if direction is None else direction for direction in directions])
     numbered_by = "stop_sequence" if table.has("stop_sequence") else "trip_stop_sequence"
     sequences = table.array(numbered_by, lambda t: np.nan if is_blank(t) else whole_number(t))
     if not any(map(table.has, ("trip_id", numbered_by, "direction_id"))):
@@ -82,7 +83,7 @@ def logged_trips(table: Table, zone: str, label: str) -> list[LoggedTrip]:
 
     trips = []
     for stint in _stints(table, order_s, is_at_stop, longest_gap_s):
-        for rows in _cut_into_trips(stint, stop_ids, sequences, directions, has_ids):
+        for rows in _cut_into_trips(stint, stop_ids, sequences, ways, has_ids):
             actual_s = np.fmin(arrival_s[rows], departure_s[rows])
             actual_s[0] = np.fmax(arrival_s[rows[0]], departure_s[rows[0]])
             start_s = np.fmin.reduce(scheduled_s[rows])
@@ -93,7 +94,7 @@ def logged_trips(table: Table, zone: str, label: str) -> list[LoggedTrip]:
             if not date and is_stamped:
                 date = int((start_s - _NIGHT_ENDS_S * runs_late) // DAY_S)
             times_s = actual_s - date * DAY_S, scheduled_s[rows] - date * DAY_S
-            calls = _calls([stop_ids[row] for row in rows])
+            calls = tuple(numbered([stop_ids[row] for row in rows.tolist()]))
             trip_id, direction = names[rows[0]], directions[rows[0]]
             trips.append(LoggedTrip(trip_id, date, direction, calls, *times_s, sequences[rows]))
     if not trips:
@@ -140,11 +141,8 @@ def _runs_late(times_s: Floats) -> bool:
 
 def _stints(table: Table, time_s: Floats, is_wanted: Flags, longest_s: float) -> Iterator[Ints]:
     """Yield the rows of each trip id and vehicle in order of time, cut at every long gap."""
-    trips, vehicles, days = map(table.codes, ("trip_id", "vehicle_id", "date"))
-    rows = np.flatnonzero(is_wanted)
-    rows = rows[np.lexsort((days[rows], vehicles[rows], trips[rows]))]
-    is_new = (np.diff(trips[rows]) != 0) | (np.diff(vehicles[rows]) != 0)
-    for own in np.split(rows, np.flatnonzero(is_new) + 1):
+    by_day = np.argsort(days := table.codes("date"), kind="stable")
+    for own in grouped(by_day[is_wanted[by_day]], table.codes("trip_id", "vehicle_id")):
         timed = np.flatnonzero(~np.isnan(time_s[own]))
         if not len(timed):
             continue
@@ -153,22 +151,21 @@ def _stints(table: Table, time_s: Floats, is_wanted: Flags, longest_s: float) ->
         before, after = timed[(after - 1).clip(0)], timed[after.clip(max=len(timed) - 1)]
         own_s = time_s[own[np.where(days[own[before]] == days[own], before, after)]]
         order = np.argsort(own_s, kind="stable")
-        yield from np.split(own[order], np.flatnonzero(np.diff(own_s[order]) > longest_s) + 1)
+        yield from cut(own[order], np.diff(own_s[order]) > longest_s)
 
 
 def _cut_into_trips(
-    rows: Ints, stop_ids: list[str], sequences: Floats, directions: list[int | None], has_id: bool
+    rows: Ints, stop_ids: list[str], sequences: Floats, directions: Ints, has_id: bool
 ) -> Iterator[Ints]:
     """Yield the first row at each stop of each trip, given one bus's rows in order of time."""
-    turns = [directions[one] != directions[other] for one, other in pairwise(rows)]
-    for own in np.split(rows, np.flatnonzero(turns) + 1):
+    for own in cut(rows, np.diff(directions[rows]) != 0):
         numbers = sequences[own]
         if not np.isnan(numbers).any():
             falls = -np.diff(numbers) >= max(2, _NEW_TRIP_FALL_SHARE * np.ptp(numbers))
             # Under one trip id, a few stops with wild times do not make a second trip.
             if has_id and len(np.unique(numbers)) > _SINGLE_SHARE * len(numbers):
                 falls[:] = False
-            for trip in np.split(own, np.flatnonzero(falls) + 1):
+            for trip in cut(own, falls):
                 yield trip[np.unique(sequences[trip], return_index=True)[1]]
             continue
         # With no numbers, a bus has begun another trip when it drives a link for the second time.
@@ -182,11 +179,3 @@ def _cut_into_trips(
                 kept.append(row)
                 links.add(link)
         yield np.array(kept)
-
-
-def _calls(stop_ids: list[str]) -> Calls:
-    visits, calls = Counter[str](), []
-    for stop_id in stop_ids:
-        calls.append((stop_id, visits[stop_id]))
-        visits[stop_id] += 1
-    return tuple(calls)

@@ -52,12 +52,12 @@ class LoggedTimes:
         """The departure from the run's first stop, and then its times at the others."""
         self.late_s = self.time_s - self.timetable_s
 
-        numbers: dict[tuple[str, str, int], int] = {}
+        numbers: dict[tuple[tuple[str, str], int], int] = {}
         links_of = {
             stops: [numbers.setdefault(link, len(numbers)) for link in numbered(pairwise(stops))]
             for stops in sorted({run.calls.stops for run in runs}, key=lambda one: (-len(one), one))
         }
-        self.links = [link[:2] for link in numbers]
+        self.links = [link for link, _ in numbers]
         """The ids of the two stops of each link that the runs take."""
         self.link: Ints = _table([links_of[run.calls.stops] for run in runs], -1)
         """Which of `links` the run takes from the call. −1 is none."""

@@ -4,12 +4,14 @@ A log gives the time from stop to stop, dwell included. Once the riders are know
 Keeping the two apart lets faster boarding, or a stop fewer, shorten a trip.
 """
 
-import datetime as dt
+from contextlib import suppress
 
 import numpy as np
 
+from skipstop.common.errors import InputError
 from skipstop.feeds.fitting.robust import mean_of_known
-from skipstop.network.day.network_day import NetworkDay
+from skipstop.feeds.ridership.stops import typical_day
+from skipstop.network.day.network_day import network_day
 from skipstop.network.day.service_day import ServiceDay
 from skipstop.network.line import Line
 from skipstop.network.network import AnyNetwork
@@ -18,32 +20,24 @@ from skipstop.network.street import LinkTimes
 
 def with_dwell_apart(network: AnyNetwork) -> AnyNetwork:
     """Return a finished network whose fitted lines hold their dwell apart, if they have riders."""
-    days: dict[dt.date, NetworkDay] = {}
 
     def apart(line: Line) -> Line:
         if not (line.observed and line.demand):
             return line
-        link_times, to_do = dict(line.observed.link_times), set(line.observed.link_times)
+        link_times = dict(line.observed.link_times)
         logged = sorted({run.date for run in line.observed.runs if run.date})
-        week = [line.date + dt.timedelta(days_on) for days_on in range(7)]
-        # The first of these dates that has trips stands for its kind of day.
-        for date in (line.date, *logged, *week):
-            if (kind := line.kind_of(date)) in to_do and _runs_on(date, line):
-                if not any(_runs_on(date, own) for own in network.lines):
-                    continue
-                days[date] = days.get(date) or NetworkDay(network, date)
-                day = next(own for own in days[date].all_days if own.line is line)
-                if len(day.demand.riders):
-                    link_times[kind] = _spans_apart(link_times[kind], day)
-                to_do.remove(kind)
+        for kind, spans in link_times.items():
+            if not (day := typical_day(line, kind, logged)):
+                continue
+            # A neighbour may run on a day on which the lines do not, and is then alone.
+            with suppress(InputError):
+                day = next(d for d in network_day(network, day.date).all_days if d.line is line)
+            if len(day.demand.riders):
+                link_times[kind] = _spans_apart(spans, day)
         return line.changed(observed=line.observed.model_copy(update={"link_times": link_times}))
 
     lines, neighbours = (list(map(apart, own)) for own in (network.lines, network.neighbours))
     return network.changed(lines=lines, neighbours=neighbours)
-
-
-def _runs_on(date: dt.date, line: Line) -> bool:
-    return any(map(line.path_of, line.trips_on(date)))
 
 
 def _spans_apart(spans: list[LinkTimes], day: ServiceDay) -> list[LinkTimes]:

@@ -11,13 +11,11 @@ from skipstop.feeds.notes import Notes
 from skipstop.feeds.positions.position_tables import positions_header, table_batches
 from skipstop.feeds.positions.refusals import SWAP_CURE
 from skipstop.feeds.positions.reports import Reports, gather
-from skipstop.feeds.positions.vehicle_log import log_of
 from skipstop.feeds.tables.bundle import files_beside, files_in, find_files, is_bundle
 from skipstop.feeds.tables.columns import Columns
-from skipstop.feeds.tables.opening import LOG_FILES, open_events
+from skipstop.feeds.tables.opening import LOG_FILES
 from skipstop.feeds.tables.reader import Header
 from skipstop.feeds.tables.source import Source
-from skipstop.feeds.tables.table import Table
 from skipstop.network.line import Line
 
 # `archive.py` owns this suffix too, but importing it needs the packages of the "live" install.
@@ -29,31 +27,19 @@ _FEED_START = re.compile(rb"\n.\n[\x01-\x05][12]", re.DOTALL)
 _MANY_UNUSABLE_SHARE = 0.02
 
 
-def open_log(
-    path: PathLike, lines: Sequence[Line], columns: Columns, notes: Notes
-) -> tuple[Table, Mapping[str, Source]]:
-    """Return a vehicle log and the files beside it, as `open_events` does, even from positions.
-
-    Args:
-        path: a vehicle log, an archive of `skipstop record`, a folder of .pb files, or a table of
-            positions.
-        lines: the one or two lines of a route whose stop times are wanted from positions.
-        columns: the agency's own names for columns.
-        notes: receives what was read, dropped and repaired.
-    """
-    found = positions_or_source(path, lines, columns, notes)
-    if isinstance(found, Reports):
-        return log_of(found, lines, notes), {}
-    return open_events(found, columns, notes)
-
-
 def positions_or_source(
     path: PathLike, lines: Sequence[Line] | None, columns: Columns, notes: Notes
 ) -> Reports | PathLike:
     """Return the positions at a path, or if it holds none, what to give to `open_table`.
 
-    That is the path again, unless it is a pipe, which has now been read. The arguments are those of
-    `open_log`, and `lines` may be None for the positions of all routes.
+    That is the path again, unless it is a pipe, which has now been read.
+
+    Args:
+        path: a vehicle log, an archive of `skipstop record`, a folder of .pb files, or a table of
+            positions.
+        lines: the lines whose positions are wanted, or None for those of all routes.
+        columns: the agency's own names for columns.
+        notes: receives what was read, dropped and repaired.
     """
     if recorded := _recorded_files(path):
         try:
