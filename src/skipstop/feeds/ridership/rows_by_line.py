@@ -113,7 +113,10 @@ def _by_trip(
     for together in (np.flatnonzero(names == name) for name in dict.fromkeys(names)):
         own, rows = [lines[d] for d in together], table.where(is_named[together].any(axis=0))
         if len(rows):
-            rows = with_feed_trips(rows, own, notes, route_of)
+            # A derived feed renames a route's trips if their ids are another route's too.
+            only = feed and feed.is_derived and names[together[0]]
+            known = {trip_id for trip_id, route in route_of.items() if not only or route == only}
+            rows = with_feed_trips(rows, own, notes, known)
             for d in together:
                 trip_ids = {trip.id for trip in lines[d].trips}
                 tables[d] = rows.where(rows.array(FEED_TRIP, trip_ids.__contains__, np.bool_))
