@@ -15,6 +15,9 @@ from skipstop.network.day.service_day import ServiceDay
 UNWATCHED = -1
 # Spells of a log are moved this far apart, so that a headway across two can be recognised.
 _APART_S = 1e7
+# A stop with under this share of the busiest stop's buses, such as a school's, is not measured.
+# Nobody comes to it at random, and its gaps of hours would outweigh all the other stops.
+RARE_SHARE = 0.1
 _BY_CALL = ("times_s", "timetable_s", "boardings", "waited_s")
 _BY_TRIP = ("due_s", "late_s", "running_s", "layover_s", "peak_load")
 
@@ -122,7 +125,8 @@ class Visits:
         A bus that ends at a stop is of no use to those who wait there. Where every bus ends, the
         headways are those of the arrivals.
         """
-        return np.where(self.goes_on.any(axis=0), self.goes_on, self.call_number >= 0)
+        calls = np.where(self.goes_on.any(axis=0), self.goes_on, self.call_number >= 0)
+        return np.asarray(calls & (calls.sum(axis=0) >= RARE_SHARE * calls.sum(axis=0).max()))
 
     def headways_of(self, times_s: Floats) -> Floats:
         """Return the [n, s] headways before the counted trips, if buses kept these times."""

@@ -82,7 +82,7 @@ def blind_spots(found: Findings) -> Iterator[str]:
     for one in found.directions:
         if unmeasured := int((one.by_stop.count_by_stop == 0).sum()):
             yield Caveat(
-                f"{one.name}: the log has no headways at {unmeasured} of "
-                f"{counted(len(one.line.stop_ids), 'stop')}, so the figures are of the others.",
+                f"{one.name}: the figures leave out {unmeasured} of {len(one.line.order)} stops, "
+                "which few buses serve or at which the log has no headways.",
                 "minor",
             )
