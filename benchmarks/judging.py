@@ -27,7 +27,7 @@ from skipstop.simulator.scenario import Scenario
 from skipstop.studies.pilot.instructions import instructions_in
 from skipstop.studies.pilot.judgement import PilotResult
 from skipstop.studies.pilot.log import OBSERVED, Row
-from skipstop.studies.pilot.measures import DayMeasures, measure
+from skipstop.studies.pilot.measures import PilotDay, measure
 from skipstop.studies.pilot.sides import sorted_days
 
 PILOTS, POOL = 200, 200
@@ -36,7 +36,7 @@ WHOLE_DAY_S = (0, 24 * 3600)
 
 
 class Morning(NamedTuple):
-    logged: DayMeasures
+    logged: PilotDay
     riders: int
     waited_s: float
 

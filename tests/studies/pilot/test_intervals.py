@@ -20,7 +20,7 @@ from skipstop.network.day.network_day import network_day
 from skipstop.simulator.conditions import Conditions
 from skipstop.simulator.scenario import Scenario
 from skipstop.studies.pilot.change import change_in
-from skipstop.studies.pilot.measures import DayMeasures
+from skipstop.studies.pilot.measures import PilotDay
 from skipstop.studies.pilot.sides import sorted_days
 
 
@@ -46,7 +46,7 @@ def test_weekends_and_lines_that_share_their_days_keep_the_interval_at_95_percen
             date, is_on, weather = MONDAY + dt.timedelta(n), n % 2, random.normal(1, 0.1)
             for line, usual_s in (("a", 200), ("b", 400)):
                 wait_s = usual_s * (1 + (date.weekday() > 4)) * weather * random.normal(1, 0.05)
-                days.append(DayMeasures(line, date, 20, 1 - is_on, wait_s * (1 - 0.2 * is_on)))
+                days.append(PilotDay(line, date, 20, 1 - is_on, wait_s * (1 - 0.2 * is_on)))
         low, high = change_in("wait_s", sorted_days(days, {})).ci95
         covered += low <= -20 <= high
     assert 0.925 <= covered / 600 <= 0.975

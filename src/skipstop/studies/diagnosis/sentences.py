@@ -39,9 +39,16 @@ def three_sentences(found: Findings) -> list[str]:
             "So it cannot show a cause either.",
             "Give a log of more days, or a longer time between --from and --to.",
         ]
+    figures = found.figures
+    excess_s, scheduled_s = figures["excess_wait_s"], figures["scheduled_wait_s"]
+    longer = f"longer than the timetable's {duration(scheduled_s)} on average"
+    bunched = f"{figures['bunched_share']:.0%} of buses come bunched"
     if found.main_cause == "none":
-        return _of_regular_service(found)
-    return [_how_bad(found), _why(found), _what_to_try(found)]
+        excess = f"only {duration(excess_s)}" if excess_s >= 0.5 else "no"
+        how_bad = f"The service is regular: riders wait {excess} {longer}, and {bunched}."
+        return [how_bad, *_of_regular_service(found)]
+    how_bad = f"Riders wait {duration(excess_s)} {longer} ({excess_s / scheduled_s:.0%} more)"
+    return [f"{how_bad}, and {bunched}{_where(found)}.", _why(found), _what_to_try(found)]
 
 
 def routes_of(stretch: SharedStretch, route_ids: Iterable[str]) -> str:
@@ -79,20 +86,14 @@ def retiming_words(found: Findings) -> str:
     today = f"Today's running times and layovers are enough for {share:.0%} of trips"
     if not retiming.is_needed:
         return f"{today}, so they need not be longer."
-    cure = f"{today}. For {target}, {_new_timetable(found)}."
-    if not extra:
-        return cure
-    return (
-        f"{cure} With today's buses, headways would be about {extra / retiming.buses:.0%} longer."
-    )
+    instead = f" With today's buses, headways would be about {extra / retiming.buses:.0%} longer."
+    return f"{today}. For {target}, {_new_timetable(found)}.{instead if extra else ''}"
 
 
 def _of_regular_service(found: Findings) -> list[str]:
-    figures = found.figures
-    excess_s, late_share = figures["excess_wait_s"], figures["late_departure_share"] or 0.0
-    excess = f"only {duration(excess_s)} longer" if excess_s >= 0.5 else "no longer"
+    late_share = found.figures["late_departure_share"] or 0.0
     why = "No cause of unevenness stands out"
-    if excess_s >= _TRACE_S:
+    if found.figures["excess_wait_s"] >= _TRACE_S:
         cause = _cause_words(found, next(iter(found.cause_shares)))
         why = f"What little unevenness there is comes above all from {cause}"
     # Buses that are all equally late keep even headways.
@@ -104,22 +105,9 @@ def _of_regular_service(found: Findings) -> list[str]:
         cures = cures or ["find out why buses leave the first stop late"]
     action = "There is little for holding or skipping to win, so leave the service as it is."
     return [
-        f"The service is regular: riders wait {excess} than the timetable's "
-        f"{duration(figures['scheduled_wait_s'])} on average, and "
-        f"{figures['bunched_share']:.0%} of buses come bunched.",
         f"{why}; but {', and '.join(faults)}." if faults else f"{why}.",
         f"Control has little to win, but {', and '.join(cures)}." if cures else action,
     ]
-
-
-def _how_bad(found: Findings) -> str:
-    figures = found.figures
-    excess_s, scheduled_s = figures["excess_wait_s"], figures["scheduled_wait_s"]
-    return (
-        f"Riders wait {duration(excess_s)} longer than the timetable's {duration(scheduled_s)} on "
-        f"average ({excess_s / scheduled_s:.0%} more), and {figures['bunched_share']:.0%} of buses "
-        f"come bunched{_where(found)}."
-    )
 
 
 def _where(found: Findings) -> str:

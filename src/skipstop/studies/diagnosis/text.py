@@ -100,10 +100,6 @@ def shared_table(found: Diagnosis) -> Table:
     return Table(title, ["Routes and stretch", "Stops", *_SHARED.values()], rows)
 
 
-def nose_to_tail_sentences(found: Diagnosis) -> list[str]:
-    return [f"The {clause}." for _, clause in nose_to_tail(found)]
-
-
 def running_tables(one: DirectionDiagnosis) -> Iterator[Table]:
     """Yield a line's running times by hour, with a table for each stop pattern."""
     names = {stop.id: short_name(stop.name or stop.id) for stop in one.line.stops}
@@ -127,7 +123,7 @@ def lines(found: Diagnosis) -> Iterator[str]:
     yield from (found.network.title, heading(found), "", *grave_lines(found.warnings))
     yield from (*(textwrap.fill(sentence, _WIDTH) for sentence in found.summary), "")
     along = [f"{one.name}: {along_the_line(one)}" for one in found.directions]
-    for sentence in along + nose_to_tail_sentences(found):
+    for sentence in along + [f"The {clause}." for _, clause in nose_to_tail(found)]:
         yield textwrap.fill(sentence, _WIDTH, subsequent_indent="  ")
     for figures, causes in route_tables(found):
         yield from ("", *figures.lines())

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from scipy.special import stdtrit
 
-from skipstop.studies.pilot.sides import PilotDay
+from skipstop.studies.pilot.measures import PilotDay
 
 # With fewer days than this on either side, their spread is too uncertain for an interval.
 LEAST_DAYS = 3
@@ -67,18 +67,18 @@ def change_in(figure: str, days: Sequence[PilotDay]) -> Change | None:
     Returns None if either side has no day with this figure.
 
     Args:
-        figure: the name of a field of `DayMeasures`.
+        figure: the name of a field of `PilotDay`.
         days: the days that are compared, of one line or of several.
     """
-    known = [day for day in days if not math.isnan(getattr(day.measures, figure))]
+    known = [day for day in days if not math.isnan(getattr(day, figure))]
     usual = _usual(figure, known)
     # A date's lines are pooled into one value: the figure as a share of what is usual for them.
     sums: dict[tuple[dt.date, bool | None], np.ndarray] = {}
     for day in known:
         if day.group in usual:
             level, weight = usual[day.group]
-            own = weight * np.array([getattr(day.measures, figure), level, 1.0])
-            key = day.measures.date, day.is_on
+            own = weight * np.array([getattr(day, figure), level, 1.0])
+            key = day.date, day.is_on
             sums[key] = sums.get(key, 0.0) + own
     on, off = (
         np.array([total / level for (_, is_on), (total, level, _) in sums.items() if is_on is side])
@@ -107,15 +107,14 @@ def _usual(figure: str, days: Sequence[PilotDay]) -> dict[tuple[str, str], tuple
 
     Lines weigh by their riders if the log has those of every day, and otherwise by their trips.
     """
-    has_riders = not any(math.isnan(day.measures.riders) for day in days)
+    has_riders = not any(math.isnan(day.riders) for day in days)
     usual = {}
     for group in {day.group for day in days}:
         own = [day for day in days if day.group == group]
         sides = [
-            [getattr(day.measures, figure) for day in own if day.is_on is side]
-            for side in (True, False)
+            [getattr(day, figure) for day in own if day.is_on is side] for side in (True, False)
         ]
         if all(sides) and (level := float(np.mean([np.mean(side) for side in sides]))):
-            sizes = [day.measures.riders if has_riders else day.measures.trips for day in own]
+            sizes = [day.riders if has_riders else day.trips for day in own]
             usual[group] = level, float(np.mean(sizes))
     return usual

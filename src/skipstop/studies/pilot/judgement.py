@@ -3,7 +3,7 @@
 import datetime as dt
 import math
 from collections.abc import Collection, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Literal
 
@@ -14,8 +14,8 @@ from skipstop.studies.pilot import instructions as following
 from skipstop.studies.pilot.change import LEAST_DAYS, Change, change_in
 from skipstop.studies.pilot.instructions import Instruction, Tally
 from skipstop.studies.pilot.log import LineDays
-from skipstop.studies.pilot.measures import measure
-from skipstop.studies.pilot.sides import STRAY_SHARE, PilotDay, sorted_days
+from skipstop.studies.pilot.measures import PilotDay, measure
+from skipstop.studies.pilot.sides import STRAY_SHARE, sorted_days
 
 Verdict = Literal["shorter waits", "longer waits", "no large gain", "cannot tell yet"]
 FIGURES = ("wait_s", "headway_cv", "trip_time_s")
@@ -105,20 +105,18 @@ class PilotResult:
     @cached_property
     def by_line(self) -> "dict[str, PilotResult]":
         return {
-            line: PilotResult(
-                self.detect_percent,
-                self.by_lot,
-                (),
-                [day for day in self.days if day.measures.line == line],
-                [one for one in self.instructions if one.line == line],
+            line: replace(
+                self,
+                days=[day for day in self.days if day.line == line],
+                instructions=[one for one in self.instructions if one.line == line],
             )
-            for line in sorted({day.measures.line for day in self.days})
+            for line in sorted({day.line for day in self.days})
         }
 
     @cached_property
     def passed(self) -> dict[str, float | None]:
         """The riders whom skips passed on a day on, and what they waited."""
-        on = [day.measures for day in self.compared or self.days if day.is_on]
+        on = [day for day in self.compared or self.days if day.is_on]
         riders = sum(day.riders_passed for day in on)
         weights = [day.trips if math.isnan(day.riders) else day.riders for day in on]
         added_s = sum(w * day.passed_share_of_wait_s for w, day in zip(weights, on, strict=True))
@@ -130,7 +128,7 @@ class PilotResult:
 
     def _dates_on_side(self, is_on: bool) -> int:
         """Count a side's days. While nothing can be compared, all the days so far count."""
-        return len({d.measures.date for d in self.compared or self.days if d.is_on is is_on})
+        return len({d.date for d in self.compared or self.days if d.is_on is is_on})
 
     def to_dict(self) -> dict[str, Any]:
         """Return what `skipstop pilot --json` prints."""
@@ -213,16 +211,15 @@ def judge(
         )
     lot = lot if any(day.date in lot for day in measures) else {}
     days = sorted_days(sorted(measures, key=lambda day: (day.date, day.line)), lot)
-    tally = Tally(one.outcome for one in instructions)
-    warnings = ranked([*assumed, *_warnings(days, bool(lot), tally)])
-    return PilotResult(detect_percent, bool(lot), tuple(warnings), days, instructions, notes)
+    result = PilotResult(detect_percent, bool(lot), (), days, instructions, notes)
+    return replace(result, warnings=tuple(ranked([*assumed, *_warnings(result)])))
 
 
-def _warnings(days: Sequence[PilotDay], by_lot: bool, tally: Tally) -> Iterator[Caveat]:
+def _warnings(result: PilotResult) -> Iterator[Caveat]:
     """Yield what could make the comparison mislead."""
-    compared = [day for day in days if not day.left_out]
-    on, off = ([d.measures for d in compared if d.is_on is side] for side in (True, False))
-    if compared and not by_lot:
+    days, compared, tally = result.days, result.compared, result.tally
+    on, off = ([d for d in compared if d.is_on is side] for side in (True, False))
+    if compared and not result.by_lot:
         is_before_and_after = on[-1].date < off[0].date or off[-1].date < on[0].date
         yield Caveat(
             "The log holds no lot, so whatever decided the days off may also explain the change. "
@@ -243,8 +240,8 @@ def _warnings(days: Sequence[PilotDay], by_lot: bool, tally: Tally) -> Iterator[
         )
     # While nothing can be compared, the verdict already says that a side has no days.
     for why in sorted({day.left_out for day in days if compared or day.is_on is None} - {""}):
-        dates = sorted({day.measures.date for day in days if day.left_out == why})
-        lines = sorted({day.measures.line for day in days if day.left_out == why})
+        dates = sorted({day.date for day in days if day.left_out == why})
+        lines = sorted({day.line for day in days if day.left_out == why})
         yield Caveat(f"Left out ({why}): {listed(dates)}, on {listed(lines)}.", "minor")
     if breaks := sum(day.breaks for day in (*on, *off)):
         yield Caveat(
@@ -266,14 +263,7 @@ def _warnings(days: Sequence[PilotDay], by_lot: bool, tally: Tally) -> Iterator[
 
 
 def _day_dict(day: PilotDay) -> dict[str, Any]:
-    measures = vars(day.measures)
-    return {
-        "date": day.measures.date.isoformat(),
-        "line": day.measures.line,
-        "on": day.is_on,
-        "left_out": day.left_out or None,
-        **{
-            key: None if math.isnan(measures[key]) else measures[key]
-            for key in ("trips", "paused_share", *FIGURES, "riders_passed")
-        },
-    }
+    figures = {key: vars(day)[key] for key in ("trips", "paused_share", *FIGURES, "riders_passed")}
+    side = {"on": day.is_on, "left_out": day.left_out or None}
+    known = {key: None if math.isnan(value) else value for key, value in figures.items()}
+    return {"date": day.date.isoformat(), "line": day.line, **side, **known}

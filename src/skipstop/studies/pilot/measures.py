@@ -14,6 +14,7 @@ from skipstop.common.clock import HOUR_S
 from skipstop.measures.regularity import mean_by_stop, ratio, waiting_s
 from skipstop.measures.table import Sample
 from skipstop.measures.visits import Visits
+from skipstop.network.calendar import kind_of_day
 from skipstop.studies.pilot.instructions import Instruction
 from skipstop.studies.pilot.log import OBSERVED, Row
 
@@ -26,7 +27,7 @@ _MOST_MISSED_SHARE = 0.2
 
 
 @dataclass(frozen=True)
-class DayMeasures:
+class PilotDay:
     """One line's figures for one service day. A figure that the log cannot give is NaN."""
 
     line: str
@@ -50,16 +51,25 @@ class DayMeasures:
     """What that further wait adds to the mean wait of all riders."""
     breaks: int = 0
     """How many gaps were too long to count as headways."""
+    is_on: bool | None = None
+    """Its side of the comparison, which `sorted_days` decides. None is neither."""
+    left_out: str = ""
+    """Why it is not compared. It is blank if it is."""
+
+    @property
+    def group(self) -> tuple[str, str]:
+        """Days are compared only within a line and a kind of day, which share a timetable."""
+        return self.line, kind_of_day(self.date, ())
 
 
 def measure(
     line: str, date: dt.date, rows: Sequence[Row], instructions: Sequence[Instruction]
-) -> DayMeasures:
+) -> PilotDay:
     """Return a day's figures, from its rows and the instructions that were given on it."""
     if not (passages := [row for row in rows if row.event == OBSERVED]):
-        return DayMeasures(line, date)
+        return PilotDay(line, date)
     trips, positions, visits = _visits_of(line, passages)
-    day = DayMeasures(line, date, len(trips), float(np.mean([row.paused for row in passages])))
+    day = PilotDay(line, date, len(trips), float(np.mean([row.paused for row in passages])))
     figures = Sample([visits]).figures("wait_s", "rider_wait_s", "headway_cv")
     if figures["wait_s"] is None:
         return day

@@ -31,8 +31,8 @@ def _waits(line: str, result: PilotResult) -> Markup:
             ("Left out", GREY, "x", [day for day in result.days if day.left_out]),
         ):
             if days:
-                dates = date2num([day.measures.date for day in days])  # type: ignore[no-untyped-call]
-                minutes = [day.measures.wait_s / 60 for day in days]
+                dates = date2num([day.date for day in days])  # type: ignore[no-untyped-call]
+                minutes = [day.wait_s / 60 for day in days]
                 axes.plot(dates, minutes, marker, color=colour, label=label)
         for mean_s, colour in ((wait.off, ORANGE), (wait.on, BLUE)) if wait else ():
             axes.axhline(mean_s / 60, color=colour, linewidth=0.8, linestyle="--")

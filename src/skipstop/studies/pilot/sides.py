@@ -6,10 +6,8 @@ import statistics
 from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import NamedTuple
 
-from skipstop.network.calendar import kind_of_day
-from skipstop.studies.pilot.measures import DayMeasures
+from skipstop.studies.pilot.measures import PilotDay
 
 # A day still counts as wholly on or off if up to this share of its passages was not.
 STRAY_SHARE = 0.1
@@ -19,21 +17,7 @@ _LEAST_SHARE_OF_TRIPS = 2 / 3
 _LEAST_TRIPS = 3
 
 
-class PilotDay(NamedTuple):
-    """One line on one service day, and the side of the comparison that it is on."""
-
-    measures: DayMeasures
-    is_on: bool | None
-    """None if it is on neither side."""
-    left_out: str = ""
-    """Why it is not compared. It is blank if it is."""
-
-    @property
-    def group(self) -> tuple[str, str]:
-        return _group(self.measures)
-
-
-def sorted_days(days: Sequence[DayMeasures], lot: Mapping[dt.date, bool]) -> list[PilotDay]:
+def sorted_days(days: Sequence[PilotDay], lot: Mapping[dt.date, bool]) -> list[PilotDay]:
     """Return each day with its side.
 
     With a lot, a day is on the side that was drawn for it, even if a dispatcher paused it. To drop
@@ -43,45 +27,36 @@ def sorted_days(days: Sequence[DayMeasures], lot: Mapping[dt.date, bool]) -> lis
         days: the measures of every line on every day.
         lot: the days that were drawn, with True for a day on. It is empty if none was.
     """
-    trips: dict[tuple[str, str], list[int]] = {}
-    ends: dict[str, Counter[int]] = defaultdict(Counter)
+    trips, ends = defaultdict(list), defaultdict[str, Counter[int]](Counter)
     for day in days:
-        trips.setdefault(_group(day), []).append(day.trips)
+        trips[day.group].append(day.trips)
         ends[day.line].update({s: len(times_s) for s, times_s in day.running_s.items()})
     broken = (d.date for d in days if lot.get(d.date) is False and d.paused_share < 1 - STRAY_SHARE)
     lot_ends = min(broken, default=dt.date.max)
 
-    def side_of(day: DayMeasures) -> PilotDay:
+    def with_side(day: PilotDay) -> PilotDay:
         # Only trips of one length are compared: those to the line's commonest last stop.
         for last in day.running_s.keys() & dict(ends[day.line].most_common(1)):
             day = replace(day, trip_time_s=float(day.running_s[last].mean()))
-        if day.trips < _LEAST_TRIPS or math.isnan(day.wait_s):
-            return PilotDay(day, None, "too few buses were seen")
-        if day.trips < _LEAST_SHARE_OF_TRIPS * statistics.median(trips[_group(day)]):
-            return PilotDay(day, None, "far fewer buses were seen than usual")
-        if lot and day.date not in lot:
-            return PilotDay(day, None, "not drawn by lot")
-        if lot and day.date >= lot_ends:
-            return PilotDay(day, None, "the lot was no longer kept")
-        if lot:
-            return PilotDay(day, lot[day.date])
-        if STRAY_SHARE < day.paused_share < 1 - STRAY_SHARE:
-            return PilotDay(day, None, "paused for part of the day")
-        return PilotDay(day, day.paused_share <= STRAY_SHARE)
+        usual_trips = statistics.median(trips[day.group])
+        faults = {
+            "too few buses were seen": day.trips < _LEAST_TRIPS or math.isnan(day.wait_s),
+            "far fewer buses were seen than usual": day.trips < _LEAST_SHARE_OF_TRIPS * usual_trips,
+            "not drawn by lot": lot and day.date not in lot,
+            "the lot was no longer kept": day.date >= lot_ends,
+            "paused for part of the day": not lot
+            and STRAY_SHARE < day.paused_share < 1 - STRAY_SHARE,
+        }
+        if why := next(filter(faults.get, faults), ""):
+            return replace(day, left_out=why)
+        return replace(day, is_on=lot[day.date] if lot else day.paused_share <= STRAY_SHARE)
 
-    found = list(map(side_of, days))
+    found = list(map(with_side, days))
     sides = {(day.group, day.is_on) for day in found}
-    return [
-        day
-        if day.left_out or (day.group, not day.is_on) in sides
-        else day._replace(
-            left_out=f"no {day.group[1].capitalize().replace('Week', 'week')} "
-            f"{'off' if day.is_on else 'on'} to compare with"
-        )
-        for day in found
-    ]
-
-
-def _group(day: DayMeasures) -> tuple[str, str]:
-    """Days are compared only within a line and a kind of day, which share a timetable."""
-    return day.line, kind_of_day(day.date, ())
+    for i, day in enumerate(found):
+        if not day.left_out and (day.group, not day.is_on) not in sides:
+            kind = day.group[1].capitalize().replace("Week", "week")
+            found[i] = replace(
+                day, left_out=f"no {kind} {'off' if day.is_on else 'on'} to compare with"
+            )
+    return found

@@ -22,7 +22,7 @@ _MOST_REASONS = 12
 
 
 def heading(result: PilotResult) -> str:
-    dates = [day.measures.date for day in result.days]
+    dates = [day.date for day in result.days]
     lines = list(result.by_line)
     which = f"line {printable(lines[0])}" if len(lines) == 1 else f"{len(lines)} lines"
     return f"Pilot on {which}, {min(dates)} to {max(dates)}"
@@ -41,7 +41,7 @@ def verdict(result: PilotResult) -> str:
             f"Cannot tell yet. It takes {LEAST_DAYS} days on and {LEAST_DAYS} off to judge a "
             f"change, so run at least {_more_days(result)}."
         )
-    found = f"{change_words(wait.percent)} (95% interval {interval(wait)})"
+    found = "{} (95% interval {})".format(*_change(wait))
     if wait.is_clear:
         way = "fell" if wait.percent < 0 else "rose"
         return (
@@ -86,75 +86,62 @@ def costs(result: PilotResult) -> Iterator[str]:
         )
 
 
-def change_words(value: float) -> str:
-    return percent(value, signed=True, apart_from=[0])
-
-
-def interval(change: Change) -> str:
-    return " to ".join(map(change_words, change.ci95)) if change.ci95 else "too few days"
-
-
-def changes_table(result: PilotResult) -> Table:
-    rows = []
-    for figure, change in result.changes.items():
-        if change:
-            levels = [_level(figure, value) for value in (change.off, change.on)]
-            rows.append([_LABELS[figure], *levels, change_words(change.percent), interval(change)])
-    return Table("Days on against days off", ("", "Off", "On", "Change", "95% interval"), rows)
-
-
-def further_tables(result: PilotResult) -> list[Table]:
-    """Return the tables by line, by stop, by hour and of reasons, less any that are empty."""
-    instructions, is_several = result.instructions, len(result.by_line) > 1
-    by_line = []
-    for line, own in result.by_line.items() if is_several else ():
-        wait = own.changes["wait_s"]
-        change = [change_words(wait.percent), interval(wait)] if wait else ["not known"] * 2
-        by_line.append([line, f"{own.days_on}, {own.days_off}", *change, own.verdict])
-    outcomes = ("Carried out", *(outcome.capitalize() for outcome in _OUTCOMES))
-    by_stop = [
-        [f"{line}: {stop}" if is_several else stop, *_cells(tally)]
-        for line, _, stop, tally in following.by_stop(instructions)
+def tables(result: PilotResult) -> Iterator[Table]:
+    """Yield the changes, and then the tables by line, by stop, by hour and of reasons."""
+    rows = [
+        [_LABELS[key], _level(key, one.off), _level(key, one.on), *_change(one)]
+        for key, one in result.changes.items()
+        if one
     ]
-    by_hour = [[f"{hour:02}:00", *_cells(tally)] for hour, tally in following.by_hour(instructions)]
+    yield Table("Days on against days off", ("", "Off", "On", "Change", "95% interval"), rows)
+    if is_several := len(result.by_line) > 1:
+        rows = [
+            [line, f"{own.days_on}, {own.days_off}", *_change(own.changes["wait_s"]), own.verdict]
+            for line, own in result.by_line.items()
+        ]
+        headings = "Line", "Days on, off", "Mean wait", "95% interval", "Verdict"
+        yield Table("Each line alone", headings, rows)
+    outcomes = ("Carried out", *(outcome.capitalize() for outcome in _OUTCOMES))
+    rows = [
+        [f"{line}: {stop}" if is_several else stop, *_cells(tally)]
+        for line, _, stop, tally in following.by_stop(result.instructions)
+    ]
+    yield Table("Compliance by stop", ("Stop", *outcomes), rows)
+    rows = [[f"{h:02}:00", *_cells(tally)] for h, tally in following.by_hour(result.instructions)]
+    yield Table("Compliance by hour", ("From", *outcomes), rows)
     reasons = following.decline_reasons(result.decline_notes)
     if rest := reasons[_MOST_REASONS:]:
         reasons[_MOST_REASONS:] = [("Other reasons", sum(count for _, count in rest))]
-    tables = [
-        Table(
-            "Each line alone",
-            ("Line", "Days on, off", "Mean wait", "95% interval", "Verdict"),
-            by_line,
-        ),
-        Table("Compliance by stop", ("Stop", *outcomes), by_stop),
-        Table("Compliance by hour", ("From", *outcomes), by_hour),
-        Table("Reasons for declining", ("Reason", "Times"), [[r, f"{n:,}"] for r, n in reasons]),
-    ]
-    return [table for table in tables if table.rows]
+    yield Table("Reasons for declining", ("Reason", "Times"), [[r, f"{n:,}"] for r, n in reasons])
 
 
 def days_table(result: PilotResult) -> Table:
     rows = [
         [
-            f"{day.measures.date:%a} {day.measures.date}",
-            day.measures.line,
+            f"{day.date:%a} {day.date}",
+            day.line,
             f"left out: {day.left_out}" if day.left_out else "on" if day.is_on else "off",
-            str(day.measures.trips),
-            *(_level(figure, getattr(day.measures, figure)) for figure in _LABELS),
+            str(day.trips),
+            *(_level(figure, getattr(day, figure)) for figure in _LABELS),
         ]
         for day in result.days
     ]
-    return Table("Day by day", ("Day", "Line", "Advice", "Trips", *_LABELS.values()), rows)
+    return Table("", ("Day", "Line", "Advice", "Trips", *_LABELS.values()), rows)
 
 
 def lines(result: PilotResult) -> Iterator[str]:
     """Yield the lines of text that `skipstop pilot` prints."""
-    yield f"{heading(result)}: {days_compared(result)}"
-    yield ""
-    yield verdict(result)
+    yield from (f"{heading(result)}: {days_compared(result)}", "", verdict(result))
     yield from costs(result)
-    for table in filter(lambda table: table.rows, (changes_table(result), *further_tables(result))):
+    for table in (table for table in tables(result) if table.rows):
         yield from ("", *table.lines())
+
+
+def _change(change: Change | None) -> tuple[str, str]:
+    """Write a change and its interval, with enough decimals not to look like zero."""
+    values = [change.percent, *(change.ci95 or ())] if change else []
+    size, *ends = [percent(value, signed=True, apart_from=[0]) for value in values] or ["not known"]
+    return size, " to ".join(ends) or "too few days"
 
 
 def _level(figure: str, value: float) -> str:
