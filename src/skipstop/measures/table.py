@@ -68,7 +68,7 @@ class Headways(NamedTuple):
     def cv_along(self, from_share: float, to_share: float) -> Floats:
         """Return the CVs at the stops that are between these shares of the way along a path."""
         parts = (p[int(from_share * len(p)) : int(np.ceil(to_share * len(p)))] for p in self.paths)
-        return self.cv[np.unique(np.concatenate(list(parts)))]
+        return self.cv.take(np.unique(np.concatenate(list(parts))))
 
 
 class Sample:

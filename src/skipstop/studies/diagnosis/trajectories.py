@@ -105,10 +105,11 @@ def trajectories_of(
 def _laid_out(
     logged_day: LoggedDay, d: int, is_recorded: Flags, window_s: tuple[float, float]
 ) -> Trajectories:
-    day, by_key, wild = logged_day.timetable.all_days[d], defaultdict(list), 0
+    day, wild = logged_day.timetable.all_days[d], 0
+    by_key: dict[str, list[LoggedTrip | None]] = defaultdict(list)
     for found in logged_day.trips:
         by_key[found.run.trip].append(found)
-    trips: list[LoggedTrip | None] = [trip for key in day.keys for trip in by_key[key] or [None]]
+    trips = [trip for key in day.keys for trip in by_key[key] or [None]]
     rows = np.repeat(np.arange(len(day.keys)), [len(by_key[key]) or 1 for key in day.keys])
     visits = visits_of(day, trips, rows)
     times_s, timetable_s = visits.times_s, np.where(is_recorded, visits.timetable_s, np.nan)
@@ -127,7 +128,9 @@ def _laid_out(
         before, after = logged_day.timetable.before.get(key), logged_day.timetable.after.get(key)
         if not (before and after and before.is_direct and after.is_direct):
             return False
-        came, went = ({t.run.vehicle for t in by_key[own]} for own in (before.previous, after.next))
+        came, went = (
+            {t and t.run.vehicle for t in by_key[k]} for k in (before.previous, after.next)
+        )
         return bool(came & went - {""})
 
     laid_out = Trajectories(logged_day, day, visits, trips, in_hole, wild, {})

@@ -80,12 +80,12 @@ def measure(
         if step.trip in trips:
             n = trips.index(step.trip)
             seen = np.flatnonzero(np.isfinite(visits.times_s[n]))
-            s = seen[max(positions[seen].searchsorted(step.position, "right") - 1, 0)]
+            s = seen[max(int(positions[seen].searchsorted(step.position, "right")) - 1, 0)]
             times_s = np.where(visits.is_of_use[:, s], visits.times_s[:, s], np.nan)
             later = np.flatnonzero(times_s > times_s[n])
             own = [n, *later[times_s[later].argsort()[:1]]]
             pair_s[: len(own)] = visits.headways_s[own, s]
-        return np.nan_to_num(pair_s, nan=float(np.nanmean(visits.headways_s)))
+        return np.where(np.isnan(pair_s), np.nanmean(visits.headways_s), pair_s)
 
     skips = [one.last for one in instructions if one.passes_riders]
     added_s = [s if (s := skip.added_wait_s) >= 0 else around_s(skip)[1] for skip in skips]
