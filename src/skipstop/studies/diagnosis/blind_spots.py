@@ -54,10 +54,16 @@ def blind_spots(found: Findings) -> Iterator[str]:
             "in the headways like any other.",
             "minor",
         )
+    if found.network.lines[0].derived_timetable:
+        yield (
+            "The timetable was derived from a log. Unless that had scheduled times, "
+            '"late" means later than usual, and unevenness that comes every day counts as '
+            "timetabled."
+        )
     if found.is_untimed:
         yield (
             "Drivers do not seem to be given this timetable's departure times: it is by "
-            'frequency, or derived, or many leave long before it. So "late" and "early" mean '
+            'frequency, or many leave long before it. So "late" and "early" mean '
             "uneven, and the split between late vehicles and the terminal is rough."
         )
     if (figures["scheduled_wait_s"] or 0) > LONG_HEADWAY_S / 2:

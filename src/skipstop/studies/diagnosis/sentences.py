@@ -6,7 +6,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from skipstop.common.clock import HOUR_S, duration, hm, minutes
-from skipstop.common.errors import counted, listed, printable
+from skipstop.common.errors import counted, printable
 from skipstop.measures.regularity import mean_or_none
 from skipstop.measures.retiming import ON_TIME_SHARE
 from skipstop.studies.diagnosis.causes import CAUSES
@@ -52,7 +52,8 @@ def three_sentences(found: Findings) -> list[str]:
 
 
 def routes_of(stretch: SharedStretch, route_ids: Iterable[str]) -> str:
-    return listed([printable(stretch.route_names[route_id]) for route_id in route_ids])
+    *others, last = (printable(stretch.route_names[route_id]) for route_id in route_ids)
+    return f"{', '.join(others)} and {last}"
 
 
 def nose_to_tail(found: Findings) -> list[tuple[str, str]]:
