@@ -7,7 +7,7 @@ import numpy as np
 
 from skipstop.common.arrays import Floats
 from skipstop.measures.regularity import headways_s, waiting_s
-from skipstop.measures.visits import RARE_SHARE, UNWATCHED, Visits
+from skipstop.measures.visits import UNWATCHED, Visits
 from skipstop.network.day.service_day import ServiceDay
 
 
@@ -39,7 +39,7 @@ def _with_riders(day: ServiceDay, visits_on: dict[ServiceDay, Visits]) -> Visits
         buses.append(first_bus + overlap.trips.searchsorted(other.trips[rows]))
         first_bus += len(overlap.trips)
     serves = queues.serves[queues.pattern_of[np.concatenate(buses)]]
-    serves &= serves.sum(axis=0) >= RARE_SHARE * own.is_of_use.sum(axis=0).max()
+    serves &= serves.sum(axis=0) >= own.least_buses
     boardings, waited_s = np.zeros((2, *own.times_s.shape))
     for group in range(serves.shape[2]):
         gaps_s = headways_s(np.where(serves[:, :, group], np.vstack(times_s), np.nan))

@@ -9,15 +9,17 @@ from typing import Any
 import numpy as np
 
 from skipstop.common.arrays import Flags, Floats, Ints
+from skipstop.common.clock import HOUR_S
 from skipstop.measures.regularity import headways_s
 from skipstop.network.day.service_day import ServiceDay
 
 UNWATCHED = -1
 # Spells of a log are moved this far apart, so that a headway across two can be recognised.
 _APART_S = 1e7
-# A stop with under this share of the busiest stop's buses, such as a school's, is not measured.
-# Nobody comes to it at random, and its gaps of hours would outweigh all the other stops.
-RARE_SHARE = 0.1
+# Buses are rare at a stop, such as a school's or a garage's, if it has under this share of the
+# busiest stop's and also under so many an hour. Nobody comes for them at random, and their long
+# gaps would outweigh all the other stops, so they are not measured.
+_RARE_SHARE, _RARE_PER_HOUR = 0.2, 2
 _BY_CALL = ("times_s", "timetable_s", "boardings", "waited_s")
 _BY_TRIP = ("due_s", "late_s", "running_s", "layover_s", "peak_load")
 
@@ -119,6 +121,13 @@ class Visits:
         return np.asarray((self.call_number >= 0) & (self.call_number < last))
 
     @cached_property
+    def least_buses(self) -> float:
+        """The number of the day's buses under which they are rare at a stop."""
+        times_s = np.append(np.fmin(self.timetable_s, self.times_s), np.nan)
+        hours = (np.fmax.reduce(times_s) - np.fmin.reduce(times_s)) / HOUR_S
+        return float(np.fmin(_RARE_SHARE * self.goes_on.sum(axis=0).max(), _RARE_PER_HOUR * hours))
+
+    @cached_property
     def is_of_use(self) -> Flags:
         """[n, s]: the calls between which a stop's headways are taken.
 
@@ -126,7 +135,7 @@ class Visits:
         headways are those of the arrivals.
         """
         calls = np.where(self.goes_on.any(axis=0), self.goes_on, self.call_number >= 0)
-        return np.asarray(calls & (calls.sum(axis=0) >= RARE_SHARE * calls.sum(axis=0).max()))
+        return np.asarray(calls & (calls.sum(axis=0) >= self.least_buses))
 
     def headways_of(self, times_s: Floats) -> Floats:
         """Return the [n, s] headways before the counted trips, if buses kept these times."""

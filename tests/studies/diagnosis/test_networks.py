@@ -5,7 +5,7 @@ import datetime as dt
 import json
 import shutil
 import statistics
-from collections import defaultdict
+from collections import Counter, defaultdict
 from itertools import pairwise
 from pathlib import Path
 
@@ -104,29 +104,36 @@ def test_a_sloppy_start_in_mid_route_is_blamed_on_that_stop_and_not_on_the_road(
     assert {(row["stops"], row["running_s"]) for row in hours} == {(7, 600), (6, 500)}
 
 
-def plain_geneva(path, route_ids, stop_id):
-    """A stop's weekday headways straight from the log, with none of skipstop's code."""
-    arrivals_s = defaultdict(list)
-    for row in path:
-        if row["route_id"] in route_ids and row["stop_id"] == stop_id and not row["is_last"]:
-            arrivals_s[row["date"]].append(dt.datetime.fromisoformat(row["arrival"]).timestamp())
-    return [b - a for day in arrivals_s.values() for a, b in pairwise(sorted(day))]
+def plain_headways_s(log, direction):
+    """The weekday headways of routes 2 and 19 at the stops that both often leave, by stop id."""
+    trips, arrivals_s, routes = defaultdict(list), defaultdict(list), defaultdict(Counter)
+    with log.open(encoding="utf-8") as file:
+        for row in csv.DictReader(file):
+            is_chosen = row["route_id"] in ("2", "19") and row["direction_id"] == direction
+            if is_chosen and row["date"] <= "2012-10-05":
+                trips[row["date"], row["trip_id"]].append(row)
+    for (date, _), rows in trips.items():
+        for row in sorted(rows, key=lambda row: row["arrival"])[:-1]:
+            at_s = dt.datetime.fromisoformat(row["arrival"]).timestamp()
+            arrivals_s[row["stop_id"], date].append(at_s)
+            routes[row["stop_id"]][row["route_id"]] += 1
+    headways_s = defaultdict(list)
+    for (stop, _), own_s in arrivals_s.items():
+        if min(routes[stop]["2"], routes[stop]["19"]) > 200:
+            headways_s[stop] += [b - a for a, b in pairwise(sorted(own_s))]
+    return headways_s
 
 
 @outside.needed
 def test_genevas_shared_stops_agree_with_a_plain_calculation():
     log = outside.DATA / "geneva/log.csv"
     network = skipstop.import_network(log, routes=["2", "19"], date="2012-10-02", alone=True)
-    with log.open(encoding="utf-8") as file:
-        rows = [row for row in csv.DictReader(file) if row["date"] <= "2012-10-05"]
-    last = {(r["date"], r["trip_id"]): r for r in sorted(rows, key=lambda row: row["arrival"])}
-    rows = [row | {"is_last": last[row["date"], row["trip_id"]] is row} for row in rows]
     stretches = skipstop.diagnose(network, log).to_dict()["shared"]
-    assert [(one["route_ids"], one["stops"] in (14, 15)) for one in stretches] == [
-        (["2", "19"], True)
-    ] * 2
-    for stretch in stretches:
-        by_stop = [plain_geneva(rows, ("2", "19"), stop) for stop in stretch["stop_ids"]]
-        wait_s = statistics.mean(sum(h * h for h in own) / 2 / sum(own) for own in by_stop)
-        even_s = statistics.mean(statistics.mean(own) / 2 for own in by_stop)
+    # In direction 1 both routes end at one stop, where a diagnosis measures the arrivals too.
+    for direction, stretch, terminus in zip("01", stretches, ([], ["ONCI00"]), strict=True):
+        by_stop = plain_headways_s(log, direction)
+        assert stretch["route_ids"] == ["2", "19"]
+        assert sorted(stretch["stop_ids"]) == sorted([*by_stop, *terminus])
+        wait_s = statistics.mean(sum(h * h for h in own) / 2 / sum(own) for own in by_stop.values())
+        even_s = statistics.mean(statistics.mean(own) / 2 for own in by_stop.values())
         assert (stretch["wait_s"], stretch["even_wait_s"]) == pytest.approx((wait_s, even_s), 0.02)

@@ -10,10 +10,12 @@ import numpy as np
 from skipstop.common.clock import HOUR_S, hms
 from skipstop.measures.regularity import BUNCHED_SHARE
 from skipstop.measures.table import Sample
-from skipstop.measures.visits import RARE_SHARE, UNWATCHED, Visits
+from skipstop.measures.visits import UNWATCHED, Visits
 from skipstop.studies.diagnosis.direction import short_name
 from skipstop.studies.diagnosis.trajectories import Trajectories, spells
 
+# A line with under this share of the busiest line's buses at a stop does not make it a shared one.
+_LEAST_SHARE_OF_BUSES = 0.1
 # Two routes are nose to tail if this share of all the buses are due bunched behind the other's.
 # Were the two timetabled with no regard to each other, it would be an eighth.
 _NOSE_TO_TAIL_SHARE = 0.2
@@ -109,8 +111,7 @@ def _stops_of(d: int, lines: dict[int, Trajectories]) -> list[Calls]:
         buses = {i: lines[i].visits.is_of_use[:, s].sum() for i, s in stop.items()}
         going_on = {i: n for i, n in buses.items() if lines[i].visits.goes_on[:, stop[i]].any()}
         buses = going_on if any(going_on.values()) else buses
-        # A few runs from another route's garage do not make a stop a shared one.
-        least = max(RARE_SHARE * max(buses.values()), 1)
+        least = max(_LEAST_SHARE_OF_BUSES * max(buses.values()), 1)
         found.append({i: stop[i] for i in sorted(buses) if buses[i] >= least})
     return [stop for stop in found if d in stop]
 
