@@ -105,18 +105,15 @@ def test_a_sloppy_start_in_mid_route_is_blamed_on_that_stop_and_not_on_the_road(
 
 
 def plain_headways_s(log, direction):
-    """The weekday headways of routes 2 and 19 at the stops that both often leave, by stop id."""
-    trips, arrivals_s, routes = defaultdict(list), defaultdict(list), defaultdict(Counter)
+    """The weekday headways of routes 2 and 19 at the stops that both often serve, by stop id."""
+    arrivals_s, routes = defaultdict(list), defaultdict(Counter)
     with log.open(encoding="utf-8") as file:
         for row in csv.DictReader(file):
             is_chosen = row["route_id"] in ("2", "19") and row["direction_id"] == direction
             if is_chosen and row["date"] <= "2012-10-05":
-                trips[row["date"], row["trip_id"]].append(row)
-    for (date, _), rows in trips.items():
-        for row in sorted(rows, key=lambda row: row["arrival"])[:-1]:
-            at_s = dt.datetime.fromisoformat(row["arrival"]).timestamp()
-            arrivals_s[row["stop_id"], date].append(at_s)
-            routes[row["stop_id"]][row["route_id"]] += 1
+                at_s = dt.datetime.fromisoformat(row["arrival"]).timestamp()
+                arrivals_s[row["stop_id"], row["date"]].append(at_s)
+                routes[row["stop_id"]][row["route_id"]] += 1
     headways_s = defaultdict(list)
     for (stop, _), own_s in arrivals_s.items():
         if min(routes[stop]["2"], routes[stop]["19"]) > 200:
@@ -129,11 +126,12 @@ def test_genevas_shared_stops_agree_with_a_plain_calculation():
     log = outside.DATA / "geneva/log.csv"
     network = skipstop.import_network(log, routes=["2", "19"], date="2012-10-02", alone=True)
     stretches = skipstop.diagnose(network, log).to_dict()["shared"]
-    # In direction 1 both routes end at one stop, where a diagnosis measures the arrivals too.
-    for direction, stretch, terminus in zip("01", stretches, ([], ["ONCI00"]), strict=True):
+    for direction, stretch in zip("01", stretches, strict=True):
         by_stop = plain_headways_s(log, direction)
-        assert stretch["route_ids"] == ["2", "19"]
-        assert sorted(stretch["stop_ids"]) == sorted([*by_stop, *terminus])
+        assert (stretch["route_ids"], set(stretch["stop_ids"])) == (["2", "19"], set(by_stop))
+        if direction == "1":
+            # The log lacks a quarter of the arrivals at the terminus, which would read as gaps.
+            del by_stop["ONCI00"]
         wait_s = statistics.mean(sum(h * h for h in own) / 2 / sum(own) for own in by_stop.values())
         even_s = statistics.mean(statistics.mean(own) / 2 for own in by_stop.values())
         assert (stretch["wait_s"], stretch["even_wait_s"]) == pytest.approx((wait_s, even_s), 0.02)

@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator
 
+import numpy as np
+
 from skipstop.common.caveats import Caveat, Severity
 from skipstop.common.clock import duration, minutes
 from skipstop.common.errors import counted
@@ -85,10 +87,10 @@ def blind_spots(found: Findings) -> Iterator[str]:
             "trip, or with the timetable.",
             "notable" if wild > figures["trips"] else "minor",
         )
-    for one in found.directions:
-        if unmeasured := int((one.by_stop.count_by_stop == 0).sum()):
-            yield Caveat(
-                f"{one.name}: the figures leave out {unmeasured} of {len(one.line.order)} stops, "
-                "which few buses serve or at which the log has no headways.",
-                "minor",
-            )
+    counts = np.concatenate([one.by_stop.count_by_stop for one in found.directions])
+    if not counts.all():
+        yield Caveat(
+            f"The figures leave out {(counts == 0).sum()} of the {len(counts)} stops, which few "
+            "buses serve or at which the log has no headways.",
+            "minor",
+        )

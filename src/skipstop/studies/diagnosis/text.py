@@ -96,7 +96,7 @@ def shared_table(found: Diagnosis) -> Table:
         ]
         for one in found.shared
     ]
-    title = "Shared stops, with all routes' buses together, in minutes"
+    title = "Headways and waits on shared stops, in minutes"
     return Table(title, ["Routes and stretch", "Stops", *_SHARED.values()], rows)
 
 
