@@ -140,9 +140,7 @@ class Importer:
         """
         notes = Notes()
         if not self.feed.is_derived:
-            shapes = (
-                self._all_shapes if self._is_whole_feed else Shapes(self.feed.name, lines, notes)
-            )
+            shapes = self._all_shapes if self._is_whole_feed else Shapes(self.feed, lines, notes)
             lines = list(map(shapes.given_to, lines))
         if is_chained:
             lines = with_checked_blocks(lines, self.feed, self.stop_times, notes)
@@ -307,7 +305,7 @@ class Importer:
 
     @cached_property
     def _all_shapes(self) -> Shapes:
-        return Shapes(self.feed.name, None, self.notes)
+        return Shapes(self.feed, None, self.notes)
 
 
 def _left_by(own: Sequence[_Draft], table: Events) -> Events:

@@ -49,7 +49,7 @@ _LAYOUTS = {
         Layout(
             "trips.txt",
             ("route_id", "service_id", "trip_id"),
-            ("direction_id", "block_id", "trip_headsign", "logged_trip_id"),
+            ("direction_id", "block_id", "trip_headsign", "shape_id", "logged_trip_id"),
         ),
         Layout("stops.txt", ("stop_id",), ("stop_name", "stop_code", *_STOP_DETAILS)),
         Layout("calendar.txt", ("service_id", *WEEK, "start_date", "end_date")),
@@ -85,6 +85,7 @@ class FeedTrip(NamedTuple):
     direction_id: int | None
     block_id: str
     headsign: str
+    shape_id: str
     logged_id: str
     """Only a derived feed has this. See `Trip.logged_id`."""
 
@@ -110,12 +111,12 @@ class Feed:
     def __init__(self, path: PathLike, files: Mapping[str, Source] | None = None) -> None:
         """Open the feed at `path`, or else the `files` that were derived from the log there."""
         self.name, self.faults, self.is_derived = str(path), Faults(), files is not None
-        self._files = files or find_files(path, "stop_times", "trips")
+        self.files = files or find_files(path, "stop_times", "trips")
         self._tables: dict[str, Table] = {}
         missing = [
-            f"{n}.txt" for n in ("routes", "trips", "stops", "stop_times") if n not in self._files
+            f"{n}.txt" for n in ("routes", "trips", "stops", "stop_times") if n not in self.files
         ]
-        if not {"calendar", "calendar_dates"} & self._files.keys():
+        if not {"calendar", "calendar_dates"} & self.files.keys():
             missing.append("calendar.txt or calendar_dates.txt")
         if missing:
             raise InputError(
@@ -140,6 +141,7 @@ class Feed:
             faults.array(table, "trip", "direction_id", _direction),
             table.text("block_id"),
             table.text("trip_headsign"),
+            table.text("shape_id"),
             table.text("logged_trip_id"),
             strict=True,
         )
@@ -280,7 +282,7 @@ class Feed:
         """
         route_index = {id: index for index, id in enumerate(self.routes)}
         return read_stop_times(
-            self._files["stop_times"],
+            self.files["stop_times"],
             [trip.id for trip in self.trips],
             list(self.stop_by_id),
             np.array([route_index.get(trip.route_id, -1) for trip in self.trips], dtype=np.int64),
@@ -291,7 +293,7 @@ class Feed:
 
     def _table(self, name: str) -> Table:
         """Return a table by its file's name without ".txt". It has no rows if the feed lacks it."""
-        source, layout = self._files.get(name), _LAYOUTS[name]
+        source, layout = self.files.get(name), _LAYOUTS[name]
         is_optional = name not in ("routes", "trips", "stops")
         if source is None or (is_optional and source.size_bytes < _LEAST_TABLE_BYTES):
             if source and name in ("calendar", "calendar_dates", "frequencies"):

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 
 from skipstop.common.errors import InputError, listed, nearest, quoted
 from skipstop.feeds.gtfs.feed import Feed, Route
+from skipstop.feeds.gtfs.listing import directions_of
 
 
 def find_route(feed: Feed, wanted: str) -> Route:
@@ -54,32 +55,27 @@ def find_direction(feed: Feed, route: Route, wanted: int | None) -> tuple[int | 
         route: the route.
         wanted: the user's `--direction`. None is refused if the route runs in two directions.
     """
-    own = [i for i, trip in enumerate(feed.trips) if trip.route_id == route.id]
-    given = sorted({d for i in own if (d := feed.trips[i].direction_id) is not None})
+    trips = {direction: own for one, direction, own in directions_of(feed) if one == route}
     place = f"{feed.name}: route {quoted(route.id)}"
-    if not own:
+    if not any(trips.values()):
         raise feed.no_trips_error(route)
-    if not given:
-        if wanted is not None:
-            raise InputError(
-                f"{place} has no direction_id. Leave out --direction, and choose among its stop "
-                "patterns with --pattern; `skipstop routes` lists them."
-            )
-        return None, own
-    if wanted is None and len(given) == 1:
-        return given[0], own
-    if wanted not in given:
-        cause = "runs in two directions" if wanted is None else f"has no direction {wanted}"
-        choices = " or ".join(f"--direction {d}{_bound_for(feed, own, d)}" for d in given)
-        raise InputError(f"{place} {cause}. Give {choices}.")
-    # A trip without a direction may run in either; its stops will show whether it runs in this.
-    return wanted, [i for i in own if feed.trips[i].direction_id in (wanted, None)]
+    if wanted is None and len(trips) == 1:
+        return trips.popitem()
+    if wanted in trips:
+        return wanted, trips[wanted]
+    if None in trips:
+        raise InputError(
+            f"{place} has no direction_id. Leave out --direction, and choose among its stop "
+            "patterns with --pattern; `skipstop routes` lists them."
+        )
+    cause = "runs in two directions" if wanted is None else f"has no direction {wanted}"
+    choices = " or ".join(f"--direction {d}{_bound_for(feed, own)}" for d, own in trips.items())
+    raise InputError(f"{place} {cause}. Give {choices}.")
 
 
-def _bound_for(feed: Feed, own: Iterable[int], direction: int) -> str:
-    """Return a direction's most common headsign as ' (to "Downtown")', or "" if it has none."""
-    signs = Counter(feed.trips[i].headsign for i in own if feed.trips[i].direction_id == direction)
-    sign = signs.most_common(1)[0][0]
+def _bound_for(feed: Feed, trips: Iterable[int]) -> str:
+    """Return the trips' most common headsign as ' (to "Downtown")', or "" if they have none."""
+    sign = Counter(feed.trips[i].headsign for i in trips).most_common(1)[0][0]
     return f" (to {quoted(sign)})" if sign else ""
 
 

@@ -30,16 +30,9 @@ _MANY_UNUSABLE_SHARE = 0.02
 def positions_or_source(
     path: PathLike, lines: Sequence[Line] | None, columns: Columns, notes: Notes
 ) -> Reports | PathLike:
-    """Return the positions at a path, or if it holds none, what to give to `open_table`.
+    """Return the positions at a path, or if it holds none, the path for `open_table`.
 
-    That is the path again, unless it is a pipe, which has now been read.
-
-    Args:
-        path: a vehicle log, an archive of `skipstop record`, a folder of .pb files, or a table of
-            positions.
-        lines: the lines whose positions are wanted, or None for those of all routes.
-        columns: the agency's own names for columns.
-        notes: receives what was read, dropped and repaired.
+    The arguments are those of `open_log`, and `lines` may be None for the positions of all routes.
     """
     if recorded := _recorded_files(path):
         try:

@@ -12,18 +12,16 @@ import shapely
 
 from skipstop.common.arrays import Floats
 from skipstop.common.errors import InputError
-from skipstop.common.files import PathLike
+from skipstop.feeds.gtfs.feed import Feed
 from skipstop.feeds.limits import MAX_STOP_TIMES
 from skipstop.feeds.notes import Notes
 from skipstop.feeds.positions.tracing.trip_path import Plane
-from skipstop.feeds.tables.bundle import find_files
 from skipstop.feeds.tables.cells import numbers
-from skipstop.feeds.tables.reader import batches, find_header, read_table
+from skipstop.feeds.tables.reader import batches, find_header
 from skipstop.feeds.tables.source import Source
 from skipstop.feeds.tables.table import Layout
 from skipstop.network.line import Line
 
-_TRIPS = Layout("trips.txt", ("trip_id",), ("shape_id",))
 _POINT = ("shape_pt_sequence", "shape_pt_lat", "shape_pt_lon")
 _SHAPES = Layout("shapes.txt", ("shape_id", *_POINT))
 # A stored shape stays this near to the feed's, with far fewer points. Five decimals are a metre.
@@ -34,22 +32,19 @@ class Shapes:
     """The shapes of a feed's trips.
 
     Args:
-        feed: the GTFS feed, as a zip or a folder.
+        feed: the GTFS feed.
         lines: the lines whose shapes to read. None reads them all.
         notes: receives a note if shapes.txt cannot be read.
     """
 
-    def __init__(self, feed: PathLike, lines: Sequence[Line] | None, notes: Notes) -> None:
-        files = find_files(feed, "stop_times", "trips")
-        self._shape_ids: dict[str, str] = {}
+    def __init__(self, feed: Feed, lines: Sequence[Line] | None, notes: Notes) -> None:
+        self._shape_ids = {trip.id: trip.shape_id for trip in feed.trips}
         self._points: Mapping[str, Floats] = {}
-        if "shapes" not in files:
-            return
+        own = [trip.id for line in lines for trip in line.trips] if lines else self._shape_ids
+        wanted = {self._shape_ids[trip_id] for trip_id in own} - {""}
         try:
-            self._shape_ids = dict(read_table(files["trips"], [_TRIPS]).rows())
-            own = [trip.id for line in lines for trip in line.trips] if lines else self._shape_ids
-            wanted = {self._shape_ids.get(trip_id, "") for trip_id in own} - {""}
-            self._points = _read_points(files["shapes"], wanted) if wanted else {}
+            if wanted and "shapes" in feed.files:
+                self._points = _read_points(feed.files["shapes"], wanted)
         except InputError:
             notes.add(
                 "dropped", "shapes.txt cannot be read, so positions are matched to the stops alone."
@@ -59,7 +54,7 @@ class Shapes:
         """Return the line, with each pattern in the shape that most of its trips have."""
         votes: dict[int, Counter[str]] = defaultdict(Counter)
         for trip in line.trips:
-            if (shape_id := self._shape_ids.get(trip.id, "")) in self._points:
+            if (shape_id := self._shape_ids[trip.id]) in self._points:
                 votes[line.timings[trip.timing].pattern][shape_id] += 1
         patterns = list(line.patterns)
         for index, shape_ids in votes.items():
