@@ -38,7 +38,7 @@ CASES = {
     # Buses leave on time, and traffic bunches them on the way.
     "holds en route": (
         {"stops": 24, "riders_per_trip": 50, "headway_s": 300},
-        {"dispatch_sd": 0, "settings": {"noise": {"link_cv": 0.8}}},
+        {"runs": 30, "dispatch_sd": 0, "settings": {"noise": {"link_cv": 0.8}}},
         {"even-headway", "en-route-hold"},
         "Run a pilot: hold buses at 3 stops along the route.",
     ),
@@ -56,9 +56,10 @@ CASES = {
         {"hold-and-skip", "en-route"},
         "Run a pilot: hold buses and skip stops",
     ),
+    # As for holds en route, where a day's saving varies by more than its mean, but on two days.
     "cannot tell yet": (
-        {"stops": 8, "riders_per_trip": 40, "headway_s": 300},
-        {"runs": 2},
+        {"stops": 24, "riders_per_trip": 50, "headway_s": 300},
+        {"runs": 2, "dispatch_sd": 0, "settings": {"noise": {"link_cv": 0.8}}},
         {"all-stop"},
         "We cannot tell yet",
     ),

@@ -40,20 +40,17 @@ def test_control_pays_when_departures_scatter_and_the_myopic_policy_does_not(lin
 
 def test_workers_change_no_figure_and_take_a_policy_of_ones_own(two_way):
     policies = {"idle": lambda line, state: Advice(), "skip": "skip", "paper": "paper"}
+    # With so many riders, a sum that used threads would differ in its last digits.
+    choices = {"runs": 6, "settings": {"what_if": {"demand_factor": 42}}}
     one, two = (
-        simulate(two_way, "7:00", "7:20", runs=7, policies=policies, workers=n) for n in (1, 2)
+        simulate(two_way, "7:00", "7:20", policies=policies, workers=n, **choices) for n in (1, 2)
     )
-    assert one.to_dict() == two.to_dict()
-    assert one.policies["idle"]["saving_ci95"] == [0, 0]
-    other = simulate(two_way, "7:00", "7:20", runs=7, policies=[], seed=1, workers=1)
-    assert other.policies["all-stop"]["cost"] != one.policies["all-stop"]["cost"]
-
-
-def test_workers_change_no_figure_with_enough_riders_for_threads(two_way):
-    choices = {"runs": 5, "policies": [], "settings": {"what_if": {"demand_factor": 8}}}
-    one, two = (simulate(two_way, "7:00", "9:00", workers=n, **choices) for n in (1, 2))
     assert one.policies["all-stop"]["riders"] > 20_000
+    assert one.to_dict() == two.to_dict()
     assert one.costs("all-stop").tolist() == two.costs("all-stop").tolist()
+    assert one.policies["idle"]["saving_ci95"] == [0, 0]
+    other = simulate(two_way, "7:00", "7:20", policies=[], seed=1, workers=1, **choices)
+    assert other.policies["all-stop"]["cost"] != one.policies["all-stop"]["cost"]
 
 
 def test_a_route_shows_both_directions_and_the_next_trips(run, street):
@@ -96,6 +93,7 @@ def test_scenarios_change_the_skips_within_the_rules(line):
             "7:00",
             "8:00",
             late={"7:18": 3, "7:42": 5},
+            policy="skip",
             settings={"horizon": {"scenarios": count}},
         )
         for count in (0, 8)
