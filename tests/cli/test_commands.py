@@ -33,7 +33,7 @@ def test_the_bundled_files_are_those_of_the_generator(tmp_path):
 
 def test_import_then_plan(run, demo):
     found = run(
-        *import_words(demo, "--ridership", demo / "counts.csv", "-o", "l.json", "--json")
+        *import_words(demo, "--ridership", demo / "counts.csv", "-o", "l.json", "--alone", "--json")
     ).json
     assert (found["stops"], found["trips"], found["all_trips"]) == (40, 40, 40)
     assert (found["first_departure"], found["last_departure"]) == ("06:00:00", "09:54:00")

@@ -11,11 +11,17 @@ from skipstop.network.line import Line
 
 
 def pattern_words(line: Line, path: Sequence[int]) -> str:
-    """Say how a path differs from the main pattern's, as in "From Oak St to Mill Rd"."""
+    """Say how a path differs from the main pattern's, as in "From Oak St to Mill Rd".
+
+    Its way is compared with that of the first other pattern between the same ends, if it has one.
+    """
     main, names = line.paths[line.main_pattern], line.stop_names
-    common = [call for call, s in enumerate(path) if s in main] or [0]
-    between = path[common[0] : common[-1] + 1]
-    own, passed = [s for s in between if s not in main], between[-1] - between[0] + 1 - len(between)
+    first = next(one for one in line.paths.values() if (one[0], one[-1]) == (path[0], path[-1]))
+    usual = main if first == tuple(path) else first
+    common = line.rank[[s for s in path if s in usual] or [path[0]]]
+    between = line.order[common[0] : common[-1]].tolist()
+    own = [s for s in between if s in path and s not in usual]
+    passed = sum(s in usual and s not in path for s in between)
     words = [
         f"from {names[path[0]]}" * (path[0] != main[0]),
         f"to {names[path[-1]]}" * (path[-1] != main[-1]),

@@ -10,8 +10,8 @@ from skipstop.network.line import Line
 from skipstop.network.parameters import NO_LIMITS, Rules
 from skipstop.network.protection import protected_stops
 
-_LEAST_SAVING = {"least_saving": "skips save at least ${:g}"}
-_ALONG_THE_LINE = {"least_saving_en_route": "a hold saves at least ${:g}"}
+_LEAST_SAVING = {"least_saving": "skips save at least ${:.2f}"}
+_ALONG_THE_LINE = {"least_saving_en_route": "a hold saves at least ${:.2f}"}
 _AT_THE_FIRST_STOP = {
     "mode": "riders may get off at a skipped stop",
     "least_saving_percent": "skips save at least {:g}% of a trip's cost",
