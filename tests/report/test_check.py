@@ -57,11 +57,10 @@ def test_every_pattern_and_neighbour_is_checked(run, tmp_path):
     }
     assert sum(hour["trips"] for hour in found["hours"]) == 30
     assert {hour["timetable_s"] for hour in found["hours"]} == {times_s[9]}
-    (shared,) = found["shared"]
-    assert (shared["route_id"], shared["stops"]) == ("8", 6)
-    assert shared["shared_riders_share"] == pytest.approx(riders[:6, :6].sum() / 70, abs=0.02)
+    share = f"{riders[:6, :6].sum() / 70:.0%} of this line"
     for text in (run("check", "l.json").out, Path("c.html").read_text("utf-8")):
-        assert "To Crosstown B3" in text and "Route 8 to Crosstown 6" in text
+        assert "To Crosstown B3" in text and "Route 8 to Crosstown 6: 40 trips on 6 stops" in text
+        assert share in text
 
 
 def test_the_method_does_not_suit_a_half_hourly_line(run, tmp_path):

@@ -6,8 +6,6 @@ from skipstop.common.clock import parse_date, parse_time
 from skipstop.common.errors import InputError
 from skipstop.common.files import PathLike
 from skipstop.network.day.network_day import NetworkDay, network_day
-from skipstop.network.day.service_day import ServiceDay
-from skipstop.network.line import Line
 from skipstop.network.network import NetworkLike, read_network
 from skipstop.settings import Settings
 
@@ -32,15 +30,6 @@ def network_day_with_riders(
             "of counts, origin–destination pairs or journeys."
         )
     return network_day(source, None if date is None else parse_date(date, "--date"))
-
-
-def day_with_riders(
-    line: Line | PathLike, date: str | dt.date | None, settings: Settings
-) -> ServiceDay:
-    """Return one service day of a line, with the settings applied. Refuse a line with no riders."""
-    return network_day_with_riders(
-        line if isinstance(line, Line) else Line.read(line), date, settings
-    ).days[0]
 
 
 def policy_to_use(named: str | None, *horizon_arguments: object) -> str:

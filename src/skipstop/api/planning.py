@@ -4,7 +4,6 @@ import datetime as dt
 import os
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 from skipstop.api.arguments import (
     TimeLike,
@@ -19,16 +18,18 @@ from skipstop.common.clock import HOUR_S, hm
 from skipstop.common.errors import InputError, quoted
 from skipstop.common.files import PathLike
 from skipstop.common.schema import parse, with_overrides
+from skipstop.control.consulting import acts_en_route
+from skipstop.control.planning.departures import late_departures, unlisted_trips
+from skipstop.control.planning.explain import explain_plan
+from skipstop.control.planning.window import Progress, plan_window
+from skipstop.control.planning.window_plan import Window, WindowPlan
+from skipstop.control.policies import policy_named
+from skipstop.control.state import Policy
 from skipstop.network.day.network_day import NetworkDay
 from skipstop.network.limits import MOST_LATE_S
 from skipstop.network.network import NetworkLike
+from skipstop.paper.solvers.result import Method
 from skipstop.settings import Settings, SettingsLike, read_settings
-
-if TYPE_CHECKING:
-    from skipstop.control.planning.window import Progress
-    from skipstop.control.planning.window_plan import WindowPlan
-    from skipstop.control.state import Policy
-    from skipstop.paper.solvers.result import Method
 
 
 def plan(
@@ -42,13 +43,13 @@ def plan(
     horizon: int | None = None,
     followers: int | None = None,
     block: bool | None = None,
-    policy: "str | Policy | None" = None,
-    method: "str | Method | None" = None,
+    policy: str | Policy | None = None,
+    method: str | Method | None = None,
     seed: int | None = None,
     explain: bool = False,
     settings: SettingsLike = None,
-    progress: "Progress | None" = None,
-) -> "WindowPlan":
+    progress: Progress | None = None,
+) -> WindowPlan:
     """Advise each trip in a window of time, and price that advice against serving every stop.
 
     Args:
@@ -87,13 +88,6 @@ def plan(
         The advice for each trip, and the window's cost with and without it, in dollars of valued
         time.
     """
-    from skipstop.control.consulting import acts_en_route
-    from skipstop.control.planning.explain import explain_plan
-    from skipstop.control.planning.lateness import late_departures
-    from skipstop.control.planning.unlisted import Unlisted, unlisted_trips
-    from skipstop.control.planning.window import plan_window
-    from skipstop.control.planning.window_plan import Window
-    from skipstop.control.policies import policy_named
 
     span_s, config = parse_window(start, end), read_settings(settings)
     day = network_day_with_riders(line, date, config)
@@ -104,20 +98,18 @@ def plan(
         name = policy_to_use(policy, horizon, followers, block, method, seed)
         policy = policy_named(name, lookahead, method or "search", seed or 0, config.en_route)
     departures_s, logged_s, warnings = known_departures(departures, day, config)
-    late_s, doubts = late_departures(
-        day, late.items() if isinstance(late, Mapping) else late, span_s
-    )
+    pairs = late.items() if isinstance(late, Mapping) else late
+    late_s, doubts = late_departures(day, pairs, span_s)
     logged_s = logged_s if acts_en_route(policy) else {}
-    is_file = isinstance(departures, str | os.PathLike)
-    unlisted = unlisted_trips(day, departures_s, late_s) if is_file else Unlisted()
+    in_file = departures_s if isinstance(departures, str | os.PathLike) else day.index
+    unlisted = {key: why for key, why in unlisted_trips(day, in_file).items() if key not in late_s}
     if logged_s and late_s:
         raise InputError(
             "--late cannot change a logged day, whose arrivals this policy follows. Leave it out, "
             "or give --departures a table of departures."
         )
-    result = plan_window(
-        Window(day, span_s, policy, departures_s | late_s, unlisted, logged_s), progress
-    )
+    window = Window(day, span_s, policy, departures_s | late_s, unlisted, logged_s)
+    result = plan_window(window, progress)
     if explain:
         result = explain_plan(result, progress)
     return replace(result, warnings=tuple(ranked([*warnings, *doubts, *result.warnings])))

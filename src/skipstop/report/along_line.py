@@ -32,30 +32,15 @@ def pattern_words(line: Line, path: Sequence[int]) -> str:
     return text[:1].upper() + text[1:]
 
 
-def sections(line: Line) -> list[Ints]:
-    """Return the positions in order of travel, cut wherever no bus runs on to the next.
+def steps_m(line: Line, order: Ints) -> Floats:
+    """Return the distance from each of some stops, in order of travel, to the next of them.
 
-    A line with no branches is one section.
-    """
-    links = {link for path in line.paths.values() for link in pairwise(path)}
-    cuts = [
-        rank + 1 for rank, link in enumerate(pairwise(line.order.tolist())) if link not in links
-    ]
-    return np.split(line.order, cuts)
-
-
-def places_m(line: Line, gap_share: float) -> Floats:
-    """Return each position's distance along the line, with the sections laid end to end.
-
-    Args:
-        line: the line.
-        gap_share: the gap between two sections, as a share of the whole.
+    It is NaN where no bus runs from the one to the other, which is between two branches.
     """
     links_m: dict[tuple[int, int], float] = {}
     for pattern, path in line.paths.items():
+        is_shown = np.isin(path, order)
         # A metre is added for each stop, so that two stops at one point still have an order.
-        lengths_m = np.diff(line.patterns[pattern].distance_m) + 1
-        links_m = dict(zip(pairwise(path), lengths_m, strict=True)) | links_m
-    steps_m = np.array([links_m.get(link, np.nan) for link in pairwise(line.order.tolist())])
-    steps_m = np.nan_to_num(steps_m, nan=gap_share * np.nansum(steps_m))
-    return np.append(0, steps_m.cumsum())[line.rank]
+        lengths_m = np.diff(np.compress(is_shown, line.patterns[pattern].distance_m)) + 1
+        links_m = dict(zip(pairwise(np.compress(is_shown, path)), lengths_m, strict=True)) | links_m
+    return np.array([links_m.get(link, np.nan) for link in pairwise(order)])

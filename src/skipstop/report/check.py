@@ -7,18 +7,22 @@ vehicle log, the simulated street beside the logged one.
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
-from skipstop.common.caveats import grave
-from skipstop.common.errors import counted, printable
+from skipstop.common.caveats import grave, ranked, severity_of
+from skipstop.common.errors import printable
 from skipstop.network.day.network_day import NetworkDay
-from skipstop.network.line_parts import Note
-from skipstop.report.check_conclusion import Conclusion
+from skipstop.report.check_conclusion import headline, on_data, on_method, on_simulation
 from skipstop.report.line_check import LineCheck
 from skipstop.simulator.conditions import Conditions
 
 if TYPE_CHECKING:
     from skipstop.simulator.calibration.calibration import Calibration
 
-_CHAINED = {"block_id": "by the feed's block_id", "vehicle_id": "by the log's vehicle ids"}
+QUESTIONS = {
+    "data": "Is the data sound?",
+    "method": "Does the method suit the line?",
+    "simulation": "Does the simulation match the log?",
+}
+_MARKS = {"grave": "!!", "notable": " !", "minor": " -"}
 
 
 class Check:
@@ -37,55 +41,40 @@ class Check:
             from skipstop.simulator.calibration.calibration import calibration_of
 
             self.calibration = calibration_of(day, conditions)
-        self.conclusion = Conclusion.of(day, self.calibration, conditions.warnings)
-
-    @property
-    def vehicles(self) -> list[str]:
-        """Sentences on the vehicles that run the trips, and the import's notes on the whole."""
-        day, network = self.day, self.day.network
-        trips, vehicles = (
-            counted(sum(map(len, day.blocks)), "trip"),
-            counted(len(day.blocks), "vehicle"),
-        )
-        chained = _CHAINED.get(str(network.chained_by), "first in, first out at each terminal")
-        notes = [note.text for note in network.notes if not note.warning]
-        return [f"{trips} on {vehicles}, chained {chained}.", *notes] if day.has_vehicles else []
+        found = on_data(day), on_method(day), on_simulation(self.calibration, conditions.warnings)
+        self.findings = dict(zip(QUESTIONS, found, strict=True))
+        self.headline = headline(found, any(one.line.demand for one in day.days))
+        self.warnings = ranked(warning for finding in found for warning in finding.warnings)
+        self.notes = [note.text for note in day.network.notes if not note.warning]
+        """What the import did about the whole, such as its vehicles and its neighbours."""
 
     def to_dict(self) -> dict[str, Any]:
         """Return what `skipstop check --json` prints."""
-        shared = {
-            "conclusion": self.conclusion.to_dict(),
-            "warnings": self.conclusion.warnings,
-            "grave_warnings": grave(self.conclusion.warnings),
-            "calibration": self.calibration and self.calibration.to_dict(),
+        day, lines = self.day, [one.to_dict() for one in self.by_line]
+        is_ready = "no" not in (self.findings["data"].answer, self.findings["method"].answer)
+        answers = {key: finding._asdict() for key, finding in self.findings.items()}
+        of_several = {
+            "date": day.date.isoformat(),
+            "vehicles": len(day.blocks),
+            "chained_by": day.network.chained_by,
+            "notes": [note.model_dump() for note in day.network.notes],
+            "lines": lines,
         }
-        if not self.day.has_vehicles:
-            return self.by_line[0].to_dict() | shared
-        simulated = self.conclusion.simulation.warnings
-        notes = [Note(kind="caution", text=text, warning=True) for text in simulated]
-        return {
-            "date": self.day.date.isoformat(),
-            "vehicles": len(self.day.blocks),
-            "chained_by": self.day.network.chained_by,
-            "notes": [note.model_dump() for note in (*self.day.network.notes, *notes)],
-            "lines": [
-                {
-                    "route_id": one.line.route_id,
-                    "direction_id": one.line.direction_id,
-                    "name": one.name,
-                }
-                | one.to_dict()
-                for one in self.by_line
-            ],
-            **shared,
+        return (of_several if day.has_vehicles else lines[0]) | {
+            "conclusion": {"ready": is_ready, "text": self.headline, **answers},
+            "warnings": self.warnings,
+            "grave_warnings": grave(self.warnings),
+            "calibration": self.calibration and self.calibration.to_dict(),
         }
 
     def lines(self) -> Iterator[str]:
         """Yield the lines of text that `skipstop check` prints."""
-        yield f"{self.day.network.title}, {self.day.date:%A} {self.day.date}"
-        yield from self.conclusion.lines()
-        if self.vehicles:
-            yield "\n" + "\n  - ".join(map(printable, self.vehicles))
+        yield f"{self.day.network.title}, {self.day.date:%A} {self.day.date}\n{self.headline}"
+        for key, (answer, text, warnings) in self.findings.items():
+            yield f"\n{QUESTIONS[key]} {answer.capitalize()}. {text}"
+            yield from (f" {_MARKS[severity_of(one)]} {printable(one)}" for one in warnings)
+        if self.notes:
+            yield from ("\nThe whole", *(f"  - {printable(text)}" for text in self.notes))
         for one in self.by_line:
             if self.by_line[1:]:
                 yield f"\n{one.name}\n{'=' * len(one.name)}"
@@ -93,5 +82,4 @@ class Check:
         if self.calibration:
             from skipstop.report import calibration_text
 
-            yield ""
-            yield from calibration_text.lines(self.calibration)
+            yield from ("", *calibration_text.lines(self.calibration))

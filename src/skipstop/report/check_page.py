@@ -1,12 +1,12 @@
 """Makes the page of `skipstop check --html`, with charts of a line's loads and trip times."""
 
-from typing import Any
-
 from markupsafe import Markup
 
 from skipstop.control.deciding.rule_words import rules_in_words
+from skipstop.report import calibration_text
+from skipstop.report.calibration_chart import headway_chart
 from skipstop.report.charts import BLUE, GREY, ORANGE, clock_axis, drawing, svg
-from skipstop.report.check import Check
+from skipstop.report.check import QUESTIONS, Check
 from skipstop.report.line_check import LineCheck
 from skipstop.report.page import render
 from skipstop.report.time_space import draw_loads, label_stops
@@ -17,16 +17,18 @@ _MOST_OBSERVED_DOTS = 3000
 
 def check_page(check: Check) -> str:
     """Return the page's HTML."""
-    compared: dict[str, Any] = {}
-    if check.calibration:
-        # These load the simulator, which a line with no log does not need.
-        from skipstop.report import calibration_text
-        from skipstop.report.calibration_chart import headway_chart
-
-        chart = headway_chart(check.calibration, [one.line for one in check.by_line])
-        compared = {"calibration_text": calibration_text, "headways": chart}
-    helpers = {"rules": rules_in_words, "profile": _profile, "trip_times": _trip_times}
-    return render("check.html", whole=check, calibration=check.calibration, **helpers, **compared)
+    calibration, lines = check.calibration, [one.line for one in check.by_line]
+    return render(
+        "check.html",
+        whole=check,
+        questions=QUESTIONS,
+        calibration=calibration,
+        calibration_text=calibration_text,
+        headways=calibration and headway_chart(calibration, lines),
+        rules=rules_in_words,
+        profile=_profile,
+        trip_times=_trip_times,
+    )
 
 
 def _profile(check: LineCheck) -> Markup:

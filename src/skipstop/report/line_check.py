@@ -17,13 +17,7 @@ from skipstop.network.line_parts import Note, warnings_in
 from skipstop.network.network import Network
 from skipstop.report.along_line import pattern_words
 
-_HEADINGS = {
-    "read": "Read",
-    "dropped": "Dropped",
-    "repaired": "Repaired",
-    "assumed": "Assumed",
-    "caution": "Cautions",
-}
+_KINDS_OF_NOTE = ("read", "dropped", "repaired", "assumed", "caution")
 _COLUMNS = ("Trips", "Headway, min", "Riders a trip", "Peak load")
 _TIME_COLUMNS = ("Timetable, min", "Model, min", "Observed, min")
 
@@ -63,9 +57,8 @@ class LineCheck:
         """[by the timetable or by the model, n]: from the trip's first stop to its last."""
         main = line.paths[line.main_pattern]
         self.is_end_to_end = np.equal(day.first_stops, 0) & np.equal(day.last_stops, main[-1])
-        self.observed: Floats = np.reshape(
-            line.observed.trip_times_s if line.observed else [], (-1, 2)
-        )
+        observed = line.observed.trip_times_s if line.observed else []
+        self.observed: Floats = np.reshape(observed, (-1, 2))
         """[run, 2]: when each logged run from end to end was due, and how long it took."""
         self._headways_s, hours = real_headways_s(day), day.departure_s // HOUR_S
         self.hours = {
@@ -84,16 +77,9 @@ class LineCheck:
     def lists(self) -> Iterator[tuple[str, list[str]]]:
         """Yield each heading with its sentences. The warnings are left to the conclusion."""
         names, notes = self.line.stop_names, [note for note in self.notes if not note.warning]
-        found = {
-            title: [n.text for n in notes if n.kind == kind] for kind, title in _HEADINGS.items()
-        }
+        found = {kind.title(): [n.text for n in notes if n.kind == kind] for kind in _KINDS_OF_NOTE}
         found["Never skipped"] = [f"{names[s]}: {why}." for s, why in self.day.protected.items()]
-        found["On the same stops"] = [
-            f"{one['name']}: {counted(one['trips'], 'trip')} on {one['stops']} stops, from "
-            f"{one['from']} to {one['to']}. {percent(100 * one['shared_riders_share'], 0)} of this "
-            "line's riders keep to those."
-            for one in self._shared()
-        ]
+        found["On the same stops"] = list(self._shared())
         return ((heading, texts) for heading, texts in found.items() if texts)
 
     def tables(self) -> Iterator[Table]:
@@ -113,6 +99,9 @@ class LineCheck:
         """Return this line's keys in the JSON."""
         stop_ids = self.line.stop_ids
         return {
+            "route_id": self.line.route_id,
+            "direction_id": self.line.direction_id,
+            "name": self.name,
             "date": self.day.date.isoformat(),
             "notes": [note.model_dump() for note in self.notes],
             "warnings": ranked(warnings_in(self.notes)),
@@ -124,7 +113,6 @@ class LineCheck:
                 {"name": name, "positions": list(path), **means._asdict()}
                 for path, name, means in self._patterns()
             ],
-            "shared": list(self._shared()),
             "stops": [
                 {
                     "stop_id": stop_ids[s],
@@ -161,22 +149,17 @@ class LineCheck:
                 means = self._means(trips, trips, np.diff(np.array(spans_s, dtype=float)))
                 yield path, pattern_words(self.line, path) or "The main pattern", means
 
-    def _shared(self) -> Iterator[dict[str, Any]]:
-        """Yield what is known of each other line whose buses call at this one's stops."""
+    def _shared(self) -> Iterator[str]:
+        """Yield a sentence on each other line whose buses call at this one's stops."""
         riders, names = self.day.demand.riders.sum(axis=0), self.line.stop_names
         for overlap in self.day.overlaps:
-            here = overlap.here
-            yield {
-                "route_id": overlap.day.line.route_id,
-                "name": self._network.label(overlap.day.line),
-                "trips": len(overlap.trips),
-                "stops": len(here),
-                "from": names[here[0]],
-                "to": names[here[-1]],
-                "shared_riders_share": float(
-                    riders[np.ix_(here, here)].sum() / (riders.sum() or 1)
-                ),
-            }
+            here, trips = overlap.here, counted(len(overlap.trips), "trip")
+            share = riders[np.ix_(here, here)].sum() / (riders.sum() or 1)
+            yield (
+                f"{self._network.label(overlap.day.line)}: {trips} on {len(here)} stops, from "
+                f"{names[here[0]]} to {names[here[-1]]}. {percent(100 * share, 0)} of this line's "
+                "riders keep to those."
+            )
 
     def _means(self, trips: Flags, timed: Flags, observed_s: Floats) -> Means:
         return Means(

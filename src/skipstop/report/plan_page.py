@@ -13,11 +13,8 @@ from skipstop.report.time_space import Panel, draw_loads, highest_loads, time_sp
 
 def plan_page(plan: WindowPlan) -> str:
     """Return the page's HTML."""
-    lines = [
-        (plan_text.line_name(plan, d), rows, buses_chart(plan, d), _loads(plan, d))
-        for d, rows in plan_text.rows_by_line(plan).items()
-    ]
-    return render("plan.html", plan=plan, window=plan.window, text=plan_text, lines=lines)
+    charts = {"buses": buses_chart, "loads": _loads}
+    return render("plan.html", plan=plan, window=plan.window, text=plan_text, **charts)
 
 
 def buses_chart(plan: WindowPlan, d: int = 0) -> Markup:

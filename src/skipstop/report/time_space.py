@@ -13,7 +13,7 @@ from matplotlib.lines import Line2D
 from skipstop.common.arrays import Flags, Floats, Ints
 from skipstop.network.line import Line
 from skipstop.report import charts
-from skipstop.report.along_line import places_m, sections
+from skipstop.report.along_line import steps_m
 from skipstop.report.charts import BLUE, GREEN, GREY, INK, ORANGE
 
 # A diagram has room for this many stop names at even distances, and at a pinch for twice as many.
@@ -44,8 +44,14 @@ def time_space(line: Line, panels: Sequence[Panel], marked: Flags, mark: str) ->
         marked: for each trip, whether to highlight it in every panel.
         mark: what the legend calls a highlighted trip.
     """
-    places, parts = places_m(line, 0.7 / _MOST_STOP_LABELS), sections(line)
-    section = np.repeat(range(len(parts)), list(map(len, parts)))[line.rank]
+    # The axis leaves out the stops of other patterns at which none of these buses calls.
+    is_shown = ~np.isnan(np.vstack([panel.arrival_s for panel in panels])).all(axis=0)
+    is_shown[list(line.paths[line.main_pattern])] = True
+    order, (places, section) = line.order[is_shown[line.order]], np.zeros((2, len(line.order)))
+    is_gap = np.isnan(lengths_m := steps_m(line, order))
+    lengths_m[is_gap] = 0.7 * np.nansum(lengths_m) / _MOST_STOP_LABELS
+    places[order[1:]], section[order[1:]] = lengths_m.cumsum(), is_gap.cumsum()
+    parts = np.split(order, np.flatnonzero(is_gap) + 1)
     skip, keys = "Skipped stop" if line.rules.mode == "skip" else "Drop-off only", {}
 
     def draw_buses(axes: Axes, rows_s: Floats, label: str, colour: str, width: float) -> None:
@@ -127,5 +133,5 @@ def highest_loads(line: Line, loads: Floats) -> Floats:
 def label_stops(axes: Axes, line: Line) -> None:
     """Name the stops on an x axis of ranks, and shade the gap between two branches."""
     charts.stops_along_x(axes, [line.stop_names[s] for s in line.order])
-    for part in sections(line)[1:]:
-        axes.axvspan(line.rank[part[0]] - 1, line.rank[part[0]], color=_GAP_COLOUR, zorder=0)
+    for rank in np.flatnonzero(np.isnan(steps_m(line, line.order))).tolist():
+        axes.axvspan(rank, rank + 1, color=_GAP_COLOUR, zorder=0)

@@ -9,7 +9,7 @@ from benchmarks.made_up import DATE, write_rows
 from skipstop import InputError
 from skipstop.common.clock import hms
 from skipstop.control.deciding import rule_words, rules
-from skipstop.control.planning.lateness import late_departures
+from skipstop.control.planning.departures import late_departures
 from skipstop.network.day.network_day import network_day, service_day
 from skipstop.report import plan_text
 from skipstop.report.plan_page import plan_page

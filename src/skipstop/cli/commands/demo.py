@@ -32,17 +32,11 @@ def command(output: options.Folder = "skipstop-demo", json: options.Json = False
     outputs = [folder / name for name in ("route.json", "line.json", "plan.html", "report.html")]
     route_file, line_file, page, report = outputs
     check_outputs(outputs, [])
-    window, compared = f"--from {START} --to {END}", "--policy " + " --policy ".join(POLICIES)
-    which = f"--route {ROUTE} --both-directions --date {DATE}"
-    importing = _typed(
-        f"import {{}} {which} --ridership {{}} --events {{}} -o {{}}", feed, counts, log, route_file
-    )
-    planning = _typed(
-        f"plan {{}} {window} --departures {{}} --html {{}}", route_file, departures, page
-    )
-    simulating = _typed(
-        f"simulate {{}} {window} {compared} --runs {RUNS} --html {{}}", route_file, report
-    )
+    which = f"--route {ROUTE} --both-directions --date {DATE}".split()
+    window, compared = ["--from", START, "--to", END], [f"--policy={name}" for name in POLICIES]
+    importing = "import", feed, *which, "--ridership", counts, "--events", log, "-o", route_file
+    planning = "plan", route_file, *window, "--departures", departures, "--html", page
+    simulating = "simulate", route_file, *window, *compared, "--runs", RUNS, "--html", report
     with progress("Planning") as advance:
         route = import_route(feed, route=ROUTE, date=DATE, ridership=counts, events=log)
         advice = plan(route, START, END, departures=departures, progress=advance)
@@ -53,19 +47,19 @@ def command(output: options.Folder = "skipstop-demo", json: options.Json = False
         days = simulate(
             route, START, END, runs=RUNS, policies=POLICIES, workers=1, progress=advance
         )
-        write_files({report: simulation_page(days, simulating)})
+        write_files({report: simulation_page(days, _typed(*simulating))})
     imported = summary(route)
     # The keys of direction 0 are also at the top.
     imported = imported["lines"][0] | imported
     warn([*imported["warnings"], *advice.warnings])
     facts = {"import": imported, "plan": advice.to_dict(), "simulate": days.to_dict()}
     printed = [
-        f"$ {importing}",
+        f"$ {_typed(*importing)}",
         *note_lines(route),
         f"Wrote {route_file}, and its direction 0 with no neighbours as {line_file}.",
-        f"\n$ {planning}",
+        f"\n$ {_typed(*planning)}",
         *plan_text.lines(advice),
-        f"\n$ {simulating}",
+        f"\n$ {_typed(*simulating)}",
         *board_text.lines(days),
         f"\nOpen {page} and {report} in a browser.",
         "The input files beside them are templates for your own.",
@@ -87,6 +81,6 @@ def copy_inputs(output: PathLike) -> Path:
     return folder
 
 
-def _typed(words: str, *paths: Path) -> str:
-    """Return a command as a user would type it, with a quoted path in place of each `{}`."""
-    return "skipstop " + words.format(*(shlex.quote(str(path)) for path in paths))
+def _typed(*words: object) -> str:
+    """Return a command as a user would type it."""
+    return shlex.join(["skipstop", *map(str, words)])

@@ -29,11 +29,11 @@ def command(
     if any((line, start, end, departures, date, settings)) and not (line and start and end):
         raise InputError("For your own line, give --line, --from and --to together.")
     check_writable_folder(output)
-    from skipstop.api.arguments import day_with_riders, parse_window
+    from skipstop.api.arguments import network_day_with_riders, parse_window
     from skipstop.api.planning import known_departures
     from skipstop.common.arguments import check_seed
-    from skipstop.network.day.network_day import network_day
     from skipstop.network.day.suitability import network_warnings
+    from skipstop.network.line import Line
     from skipstop.settings import read_settings
     from skipstop.studies.paper import experiments as paper
 
@@ -42,14 +42,10 @@ def command(
     warnings: list[str] = []
     if line and start and end:
         config = read_settings(settings)
-        day = day_with_riders(line, date, config)
-        departures_s, _, warnings = known_departures(
-            departures, network_day(day.line, day.date), config
-        )
-        window_s = parse_window(start, end)
-        warnings = ranked(
-            [*grave(network_warnings(network_day(day.line, day.date), window_s)), *warnings]
-        )
+        network_day = network_day_with_riders(Line.read(line), date, config)
+        departures_s, _, warnings = known_departures(departures, network_day, config)
+        day, window_s = network_day.days[0], parse_window(start, end)
+        warnings = ranked([*grave(network_warnings(network_day, window_s)), *warnings])
         warn(warnings)
         own_line, steps = day.line, paper.LINE_STEPS
         pending_findings = paper.line_findings(day, window_s, departures_s, seed)

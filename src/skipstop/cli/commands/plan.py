@@ -44,8 +44,9 @@ def command(
     """Say what each bus should skip or where it should hold, and what that saves."""
     check_outputs([html, csv], [line, departures, settings])
     from skipstop.api.planning import plan
-    from skipstop.control.planning.lateness import split_late
+    from skipstop.control.planning.departures import split_late
     from skipstop.report.plan_text import lines
+    from skipstop.report.sheets import plan_csv
 
     if csv is not None and csv.lower().endswith((".xlsx", ".xls")):
         raise InputError(f"{csv}: --csv writes CSV, which Excel opens. End the name in .csv.")
@@ -67,15 +68,11 @@ def command(
             settings=settings,
             progress=advance,
         )
-        files: dict[PathLike, str] = {}
+        files: dict[PathLike, str] = {} if csv is None else {csv: plan_csv(result)}
         if html is not None:
             from skipstop.report.plan_page import plan_page
 
             files[html] = plan_page(result)
-        if csv is not None:
-            from skipstop.report.sheets import plan_csv
-
-            files[csv] = plan_csv(result)
     write_files(files)
     warn(result.warnings)
     show(json, result.to_dict(), lines(result))

@@ -2,20 +2,22 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from skipstop.common.caveats import Caveat, ranked
 from skipstop.common.clock import hm
-from skipstop.common.errors import InputError
+from skipstop.common.errors import InputError, counted, listed
 from skipstop.control.advice import Advice, Effect
+from skipstop.control.planning.departures import NOT_LISTED, UNKNOWN
 from skipstop.control.planning.rolling import ControlRoom
 from skipstop.control.planning.rolling import Progress as Progress
 from skipstop.control.planning.street_day import Instruction, Outcome, StreetDay
 from skipstop.control.planning.window_plan import TripAdvice, Window, WindowPlan
 from skipstop.control.prediction.tables import MOST_SAMPLES
 from skipstop.network.day.service_day import ServiceDay
-from skipstop.network.day.suitability import network_warnings
+from skipstop.network.day.suitability import by_line, network_warnings
 
 _NOT_OBEYED = (
     "These are the instructions that would have been given on the logged day. The logged buses did "
@@ -46,18 +48,15 @@ def plan_window(window: Window, progress: Progress | None = None) -> WindowPlan:
     Advice at the first stop is given before the traffic is known, so it is priced on samples of
     link times. Advice along the line answers the times that it sees, so it is priced on those.
     """
-    day, span_s, unknown = window.day, window.span_s, window.unlisted.unknown
+    day, span_s = window.day, window.span_s
+    unknown = {key for key, status in window.unlisted.items() if status == UNKNOWN}
     running = [one for one in day.days if one.due_in(*span_s).any()]
     chosen = [key for one in running or day.days[:1] for key in trips_between(one, *span_s)]
     street = StreetDay(day, chosen, window.departures_s, 0 if window.en_route else MOST_SAMPLES)
     room = ControlRoom(day, [key for key in chosen if key not in unknown], window.policy, unknown)
     advised = room.follow_expected_day(street, progress)
     warnings = [
-        *(
-            day.network.about(one.line, warning)
-            for one in day.days
-            for warning in _line_warnings(window, one, advised)
-        ),
+        *by_line(day, partial(_line_warnings, window, advised)),
         *network_warnings(day, span_s),
     ]
     if window.logged_s:
@@ -71,7 +70,7 @@ def plan_window(window: Window, progress: Progress | None = None) -> WindowPlan:
 
 
 def _trip_advice(window: Window, key: str, departure_s: float, room: ControlRoom) -> TripAdvice:
-    (day, n), unlisted = window.locate(key), window.unlisted
+    day, n = window.locate(key)
     own = tuple(one for one in room.instructions if one.trip_id == key)
     if own:
         advice = _total(day, own) if window.en_route else own[0].advice
@@ -79,12 +78,11 @@ def _trip_advice(window: Window, key: str, departure_s: float, room: ControlRoom
         advice = Advice(reason="It needs no instruction at any control stop.")
     elif key in room.first_answers:
         advice = replace(room.first_answers[key], effect=Effect())
-    elif key in unlisted.unknown:
+    elif window.unlisted.get(key) == UNKNOWN:
         advice = Advice(reason="Nothing is known of it, so it gets no advice.")
     else:
         advice = Advice(reason="The log does not show it at a control stop.")
-    due_s = float(day.departure_s[n])
-    is_known = key not in unlisted.unknown and key not in unlisted.presumed
+    due_s, is_known = float(day.departure_s[n]), key not in window.unlisted
     return TripAdvice(key, due_s, departure_s, advice, day.line.direction_id, own, is_known)
 
 
@@ -110,7 +108,7 @@ def _total(day: ServiceDay, instructions: Sequence[Instruction]) -> Advice:
     )
 
 
-def _line_warnings(window: Window, day: ServiceDay, outcome: Outcome) -> Iterator[Caveat]:
+def _line_warnings(window: Window, outcome: Outcome, day: ServiceDay) -> Iterator[Caveat]:
     """Yield the warnings on which of a line's trips are in the window, and which are known."""
     if not (inside := day.due_in(*window.span_s)).any():
         yield Caveat("Left out, since it has no trip in this window.")
@@ -124,4 +122,15 @@ def _line_warnings(window: Window, day: ServiceDay, outcome: Outcome) -> Iterato
             f"The {hm(due_s)} now leaves before a trip of this window, and may be the bus that "
             "needs advice. Make --to later to take it in."
         )
-    yield from window.unlisted.warnings(day, inside)
+    statuses = np.array([window.unlisted.get(key) for key in day.keys])[inside]
+    if unknown := listed(map(hm, day.departure_s[inside][statuses == UNKNOWN])):
+        yield Caveat(
+            f"Unknown, since the departures file has no time: the {unknown}. No riders are left "
+            "for an unknown bus, and the costs count it as on time."
+        )
+    if presumed := sum(statuses == NOT_LISTED):
+        yield Caveat(
+            "The departures file lists few trips, so it is read as a list of the late ones. Not "
+            f"listed, and taken to leave on time: {counted(presumed, 'trip')}.",
+            "minor",
+        )

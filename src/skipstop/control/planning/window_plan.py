@@ -11,7 +11,6 @@ from skipstop.control import words
 from skipstop.control.advice import Advice
 from skipstop.control.consulting import acts_en_route
 from skipstop.control.planning.street_day import Instruction, Outcome, StreetDay
-from skipstop.control.planning.unlisted import Unlisted
 from skipstop.control.state import Policy
 from skipstop.network.day.network_day import NetworkDay
 from skipstop.network.day.service_day import ServiceDay
@@ -28,7 +27,8 @@ class Window:
     policy: Policy
     departures_s: Mapping[str, float]
     """The actual or forecast departures that are known, by trip_id."""
-    unlisted: Unlisted
+    unlisted: Mapping[str, str]
+    """The trips that a departures file leaves out; see `unlisted_trips`."""
     logged_s: Mapping[str, Floats]
     """Each logged trip's time at each position, or NaN. If there are any, the trips get the
     instructions that a policy along the line would have given them on that day."""
@@ -126,16 +126,6 @@ class WindowPlan:
     def holds(self) -> bool:
         """Whether the policy is one that holds buses, as far as its advice shows."""
         return self.window.en_route or any(trip.advice.hold_s for trip in self.trips)
-
-    @property
-    def other_routes(self) -> list[str]:
-        """The names of the routes whose buses are on the same stops, and get no advice."""
-        keys = (key for window in self.street.windows.values() for key in window.keys)
-        lines, own = (
-            (self.window.locate(key)[0].line for key in keys),
-            self.window.day.network.route_ids,
-        )
-        return sorted({one.short_name or one.route_id for one in lines if one.route_id not in own})
 
     def to_dict(self) -> dict[str, Any]:
         """Return what `skipstop plan --json` prints."""

@@ -4,7 +4,7 @@ The cost models assume frequent buses, riders who arrive at random, and believab
 `check`, `plan` and `simulate` show these warnings where that does not hold.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
 
@@ -12,12 +12,14 @@ from skipstop.common.arrays import Floats
 from skipstop.common.caveats import Caveat, grave
 from skipstop.common.clock import hm, minutes
 from skipstop.common.errors import counted
-from skipstop.network.day.network_day import NetworkDay, network_day
+from skipstop.network.day.network_day import NetworkDay
 from skipstop.network.day.service_day import ServiceDay
 from skipstop.network.demand import overlap_s
 from skipstop.network.line_parts import Note, warnings_in
 from skipstop.network.network import Network
 
+Span = tuple[float, float]
+_WHOLE_DAY = -np.inf, np.inf
 # Above this, riders come to the stop by the timetable and not at random.
 LONG_HEADWAY_S = 900
 # Most lines have a few sparse or full trips, so a warning needs more than this share of them.
@@ -34,18 +36,14 @@ _TOLERATED_UNCOVERED_S = 60
 _A_FEW_RIDERS = 1e-9
 
 
-def suitability_warnings(
-    day: ServiceDay, from_s: float = -np.inf, to_s: float = np.inf
-) -> list[Caveat]:
-    """Return the warnings on the trips that are due from `from_s` until before `to_s`."""
-    return [*method_warnings(day, from_s, to_s), *count_warnings(day, from_s, to_s)]
+def suitability_warnings(day: ServiceDay, span_s: Span = _WHOLE_DAY) -> list[Caveat]:
+    """Return the warnings on the trips that are due to leave in a span of the day."""
+    return [*method_warnings(day, span_s), *count_warnings(day, span_s)]
 
 
-def method_warnings(
-    day: ServiceDay, from_s: float = -np.inf, to_s: float = np.inf
-) -> Iterator[Caveat]:
+def method_warnings(day: ServiceDay, span_s: Span = _WHOLE_DAY) -> Iterator[Caveat]:
     """Yield a warning if a window's trips are too few or too far apart for the method."""
-    headways_s = real_headways_s(day)[day.due_in(from_s, to_s)]
+    headways_s = real_headways_s(day)[day.due_in(*span_s)]
     if len(day.keys) == 1:
         yield Caveat("The line has a single trip, and the day's last trip never skips.", "grave")
     elif (is_sparse := headways_s > LONG_HEADWAY_S).mean() > _SHARE_OF_TRIPS_TO_WARN:
@@ -58,11 +56,16 @@ def method_warnings(
         )
 
 
-def count_warnings(
-    day: ServiceDay, from_s: float = -np.inf, to_s: float = np.inf
-) -> Iterator[Caveat]:
+def count_warnings(day: ServiceDay, span_s: Span = _WHOLE_DAY) -> Iterator[Caveat]:
     """Yield a warning for each way in which the riders of a window's trips are hard to believe."""
-    trips = np.flatnonzero(day.due_in(from_s, to_s))
+    trips = np.flatnonzero(day.due_in(*span_s))
+    # If the line has no riders on any day, its import has said so.
+    if day.line.demand and not len(day.demand.riders):
+        kind = day.line.kind_of(day.date)
+        yield Caveat(
+            f"The line has no riders for a {kind}, so no skip is advised. Import counts for one.",
+            "grave",
+        )
     if assumed := day.line.assumed_riders_per_trip:
         yield Caveat(assumed_riders_warning(assumed))
     peak_loads = np.array([day.on_time_loads(n).max() for n in trips.tolist()])
@@ -83,16 +86,6 @@ def count_warnings(
             f"The timetable leaves too little time for the expected dwell, so modelled trips take "
             f"{minutes((modelled_s - scheduled_s) / len(trips))} longer. Check the counts and the "
             "[bus] settings."
-        )
-
-
-def riderless_day_warnings(day: ServiceDay) -> Iterator[Caveat]:
-    """Yield a warning if the line has no riders for this kind of day."""
-    if not len(day.demand.riders):
-        kind = day.line.kind_of(day.date)
-        yield Caveat(
-            f"The line has no riders for a {kind}, so no skip is advised. Import counts for one.",
-            "grave",
         )
 
 
@@ -123,24 +116,21 @@ def assumed_riders_warning(per_trip: float) -> str:
     )
 
 
-def window_warnings(day: ServiceDay, window_s: tuple[float, float]) -> Iterator[Caveat]:
-    """Yield the warnings that belong beside one line's results for a window of departures."""
-    from_s, to_s = window_s
-    inside = day.due_in(from_s, to_s)
+def _window_warnings(day: ServiceDay, span_s: Span) -> Iterator[Caveat]:
+    if not (inside := day.due_in(*span_s)).any():
+        return
     times_s = day.expected_s[inside][day.calls[inside]]
     first_s, last_s = np.array([times_s.min()]), np.array([times_s.max()])
     covered_s = overlap_s(day.demand.start_s, day.demand.end_s, first_s, last_s).sum()
-    if not len(day.demand.riders):
-        yield from riderless_day_warnings(day)
-    elif covered_s < last_s[0] - first_s[0] - _TOLERATED_UNCOVERED_S:
+    if len(day.demand.riders) and covered_s < last_s[0] - first_s[0] - _TOLERATED_UNCOVERED_S:
         yield Caveat(
             f"These buses run from {hm(first_s[0])} to {hm(last_s[0])}, and the line's riders "
             f"cover only {round(covered_s / 60)} min of that, between {hm(day.demand.start_s[0])} "
             f"and {hm(day.demand.end_s[-1])}. The rest counts as having no riders.",
             "notable" if covered_s else "grave",
         )
-    yield from suitability_warnings(day, from_s, to_s)
-    if left_out := sum(from_s <= trip.departure_s < to_s for trip in day.left_out):
+    yield from suitability_warnings(day, span_s)
+    if left_out := sum(span_s[0] <= trip.departure_s < span_s[1] for trip in day.left_out):
         yield Caveat(
             f"Left out: {counted(left_out, 'trip')} of this window on patterns that do not run "
             "along the line. Any riders whom they take count as waiting for the others, which "
@@ -148,25 +138,23 @@ def window_warnings(day: ServiceDay, window_s: tuple[float, float]) -> Iterator[
         )
 
 
-def network_warnings(network_day: NetworkDay, window_s: tuple[float, float]) -> Iterator[str]:
-    """Yield the import's grave warnings, and the `window_warnings` of each line that runs."""
-    network = network_day.network
-    yield from grave_import_warnings(network)
-    for day in network_day.days:
-        if day.due_in(*window_s).any():
-            yield from (network.about(day.line, one) for one in window_warnings(day, window_s))
+def by_line(
+    network_day: NetworkDay, warnings_of: Callable[[ServiceDay], Iterable[Caveat]]
+) -> list[Caveat]:
+    """Return each line's warnings, led by its name if there are several lines."""
+    about = network_day.network.about
+    return [about(day.line, one) for day in network_day.days for one in warnings_of(day)]
+
+
+def network_warnings(network_day: NetworkDay, window_s: Span) -> list[str]:
+    """Return the import's grave warnings, and those on each line that runs in a window."""
+    of_lines = by_line(network_day, lambda day: _window_warnings(day, window_s))
+    return [*grave_import_warnings(network_day.network), *of_lines]
 
 
 def grave_import_warnings(network: Network) -> list[str]:
     """Return the import's warnings that can make any later answer wrong, whatever the window."""
     return grave(warnings_in(import_notes(network)))
-
-
-def grave_day_warnings(network: Network) -> list[str]:
-    """Return the grave warnings for a command that takes the whole day and has no window."""
-    days = network_day(network).days
-    of_day = [network.about(day.line, one) for day in days for one in suitability_warnings(day)]
-    return grave([*grave_import_warnings(network), *of_day])
 
 
 def import_notes(network: Network) -> list[Note]:

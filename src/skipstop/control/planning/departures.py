@@ -1,16 +1,39 @@
-"""Reads the lateness that a dispatcher types, such as `--late 07:42=6`, into departures."""
+"""Reads what `plan` is told of departures: which buses are late, and which a file leaves out.
 
-from collections.abc import Iterable
+A file that lists most trips is a record of the day. A trip that is missing from it may have left at
+any time, or not at all. A file that lists only a few names the late buses, and the rest run.
+"""
+
+from collections.abc import Collection, Iterable
 from numbers import Real
 
-from skipstop.common.clock import HOUR_S, hm, hms, seconds_of
+from skipstop.common.clock import hm, hms, seconds_of
 from skipstop.common.errors import InputError, listed, nearest, quoted
 from skipstop.network.day.network_day import NetworkDay
 from skipstop.network.limits import MOST_LATE_S
 
+UNKNOWN, NOT_LISTED = "unknown", "not listed"
 MAX_LATE_MIN = MOST_LATE_S // 60
 # Lateness beyond this draws a warning, since it was probably typed in seconds and not in minutes.
-_SUSPICIOUSLY_LATE_MIN = HOUR_S / 60
+_SUSPICIOUSLY_LATE_MIN = 60
+# A record of the day lists at least this many trips of a line, and at least this share of
+# those that are due between its first and its last.
+_LEAST_TRIPS, _LEAST_SHARE = 5, 2 / 3
+
+
+def unlisted_trips(day: NetworkDay, in_file: Collection[str]) -> dict[str, str]:
+    """Return "unknown" or "not listed" for each trip that a departures file has no time for.
+
+    An unknown trip is missing from a record of the day. It gets no advice, and no riders are left
+    for it. One that is not listed among the late buses is taken to leave on time.
+    """
+    unlisted: dict[str, str] = {}
+    for line in day.all_days:
+        own = [n for n, key in enumerate(line.keys) if key in in_file]
+        is_record = len(own) >= _LEAST_TRIPS and len(own) >= _LEAST_SHARE * (own[-1] - own[0] + 1)
+        missing = (key for key in line.keys if key not in in_file)
+        unlisted |= dict.fromkeys(missing, UNKNOWN if is_record else NOT_LISTED)
+    return unlisted
 
 
 def split_late(text: str) -> tuple[str, float]:
