@@ -113,7 +113,7 @@ class Timetable(Section):
             positions[index] = self.order[rank]
         # Two timetables may list their branches in another order.
         free = {self._merged.stop_ids[s]: s for s in self.order[::-1] if s not in positions}
-        for index in np.flatnonzero(positions < 0):
+        for index in np.flatnonzero(positions < 0).tolist():
             positions[index] = free.pop(stop_ids[index], -1)
         return positions
 

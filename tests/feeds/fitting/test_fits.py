@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from dataclasses import replace
+from functools import cache
 from itertools import groupby, pairwise
 from operator import itemgetter
 
@@ -17,10 +18,11 @@ ROUTE = Route(both_ways=True, stops=25, link_s=90, headway_s=300, riders_per_tri
 RUN = itemgetter("date", "trip_id")
 
 
-@pytest.fixture
-def fit(tmp_path):
-    write_network(tmp_path, [ROUTE])
+@pytest.fixture(scope="module")
+def fit(tmp_path_factory):
+    write_network(tmp_path := tmp_path_factory.mktemp("fits"), [ROUTE])
 
+    @cache
     def fitted(without=None, **planted):
         rows = log_rows(ROUTE, Street(days=5, **planted))
         write_rows(tmp_path / "log.csv", [row | {without or "remark": ""} for row in rows])

@@ -45,7 +45,7 @@ def trips_by_pattern(trips: Sequence[LoggedTrip]) -> dict[Calls, list[LoggedTrip
         groups = [np.flatnonzero(best == group) for group in np.unique(best)]
         if list(map(len, groups)) == sizes.tolist():
             break
-    by_pattern = defaultdict(list)
+    by_pattern: dict[Calls, list[LoggedTrip]] = defaultdict(list)
     for rows in groups:
         own = [trips[n] for n in rows]
         served = {calls[s] for s in np.flatnonzero(_rates(logged[rows]))}

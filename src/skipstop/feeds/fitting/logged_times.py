@@ -2,6 +2,7 @@
 
 import datetime as dt
 import math
+from collections import Counter
 from collections.abc import Sequence
 from itertools import pairwise
 
@@ -10,6 +11,7 @@ import numpy as np
 from skipstop.common.arrays import Floats, Ints
 from skipstop.feeds.fitting.robust import mean_of_known, winsorised
 from skipstop.feeds.vehicle_logs.run import COUNTED_SHARE, DEAD_COUNTER_RATIO, Run
+from skipstop.network.day.network_day import service_day
 from skipstop.network.line import Line
 from skipstop.network.line_parts import key_of
 from skipstop.network.street import LoggedRun, numbered
@@ -62,7 +64,7 @@ class LoggedTimes:
         self.link: Ints = _table([links_of[run.calls.stops] for run in runs], -1)
         """Which of `links` the run takes from the call. −1 is none."""
         self.position: Ints = _table([line.path_of(run.trip) for run in runs], -1)
-        self.scheduled_s = self.mean_by_link(np.diff(line.usual_s[self.position]), 0.0).clip(0)
+        self.scheduled_s = self.mean_by_link(np.diff(_table(_usual_s(runs, line))), 0.0)
         """[link]: the time that the timetable usually gives it."""
         link_s = np.diff(self.time_s)
         is_credible = (link_s >= 0) & (link_s < _ABSURD_DELAY_S + 3 * self.scheduled_s[self.link])
@@ -119,6 +121,14 @@ class LoggedTimes:
             for better_s in (times_s[before] + link_s, arrival_s[end]):
                 times_s[end] = np.where(np.isnan(better_s), times_s[end], better_s)
         return times_s
+
+
+def _usual_s(runs: Sequence[Run], line: Line) -> list[Floats]:
+    """Return the timetable of each run's pattern, by its most used timing on the line's date."""
+    uses = Counter(trip.timing for trip in service_day(line).trips).most_common()
+    timings = {line.timings[number].pattern: line.timings[number] for number, _ in uses[::-1]}
+    usual_s = {pattern: line.offsets_s(timing) for pattern, timing in timings.items()}
+    return [usual_s.get(line.timings[run.trip.timing].pattern, run.calls.offsets_s) for run in runs]
 
 
 def _table(rows: Sequence[Sequence[float] | Floats], blank: float = np.nan) -> np.ndarray:

@@ -274,13 +274,10 @@ class ServiceDay:
         scheduled_s = np.full(left.shape, np.nan)
         for pattern in set(self.pattern_of):
             trips, path = np.flatnonzero(np.equal(self.pattern_of, pattern)), line.paths[pattern]
-            links_s, stops = (
-                np.diff(self.timetable_s[trips[:, None], path]),
-                line.patterns[pattern].stops,
-            )
-            for call, link in enumerate(self.links[trips[0], path[:-1]].tolist()):
-                due_s = links_s[:, call]
-                way = [link] if link >= 0 else observed.way(*stops[call : call + 2], due_s.mean())
+            links_s = np.diff(self.timetable_s[trips[:, None], path])
+            for call, (first, last) in enumerate(pairwise(line.patterns[pattern].stops)):
+                link, due_s = self.links[trips[0], path[call]], links_s[:, call]
+                way = [link] if link >= 0 else observed.way(first, last, due_s.mean())
                 for step, number in enumerate(way):
                     left[trips, number], scheduled_s[trips, number] = path[call], due_s * (not step)
 
