@@ -1,14 +1,13 @@
 """Turns simulated mornings into GTFS-Realtime feeds for the service, for `--demo`.
 
-The simulated drivers do what is in force. In the loops here, `n` is a trip of the scenario, `m` the
-same trip in its service day, `s` a position, and `i` a trip's own stop index.
+The simulated drivers do what is in force. The neighbours' buses are in the feeds too. In the loops
+here, `n` is a trip of the scenario, `s` a position, and `i` a trip's own stop index.
 """
 
 import datetime as dt
 import math
 import threading
 from collections.abc import Callable, Iterable, Iterator
-from typing import Any
 
 import numpy as np
 from google.transit import gtfs_realtime_pb2 as rt
@@ -17,10 +16,12 @@ from skipstop.common.errors import InputError
 from skipstop.control.advice import Advice
 from skipstop.live.clock import day_start
 from skipstop.live.dispatch.trip import InForce, Trip
+from skipstop.live.publishing.encoding import our_header
 from skipstop.live.realtime.incoming import TRIP_UPDATES, VEHICLE_POSITIONS
 from skipstop.live.realtime.trip_matching import descriptor_of
 from skipstop.live.service import Service
 from skipstop.network.day.network_day import NetworkDay
+from skipstop.network.day.service_day import ServiceDay
 from skipstop.network.network import Network
 from skipstop.simulator.calibration.tuning import tunings_of
 from skipstop.simulator.conditions import Conditions
@@ -67,8 +68,8 @@ class SimulatedFeed:
         for n in scenario.due_s.argsort(kind="stable").tolist():
             new = str(_FIRST_FLEET_NUMBER + len(set(self._vehicles.values())))
             self._vehicles[n] = self._vehicles.get(int(day.draws.previous[n]), new)
-            stops = scenario.network_day.days[scenario.direction[n]].line.control_stops
-            day.traffic.ask_at[n, [scenario.buses.first_stops[n], *stops]] = True
+            service_day, number = self._trip(n)
+            day.traffic.ask_at[n, service_day.control_stops(number)] = True
 
     def advance(self, now: float, told: Callable[[str], InForce]) -> None:
         """Drive the buses up to a time. At a control stop, each does what is then in force.
@@ -78,10 +79,10 @@ class SimulatedFeed:
             told: gives what is in force for a trip's id. A restored stop also counts on the way.
         """
         day, scenario = self.simulated_day, self.simulated_day.scenario
-        traffic, positions = day.traffic, np.arange(scenario.width)
+        traffic, call_number = day.traffic, scenario.buses.call_number
         for n in np.flatnonzero(traffic.skips.any(axis=1) & (traffic.phase != FINISHED)).tolist():
-            is_told = np.isin(positions, told(scenario.keys[n]).skips)
-            is_restored = (positions > traffic.stop[n]) & ~is_told
+            is_restored = call_number[n] > call_number[n, traffic.stop[n]]
+            is_restored[list(told(scenario.keys[n]).skips)] = False
             traffic.skips[n, is_restored] = traffic.passes_by[n, is_restored] = False
         for n in iter(lambda: day.drive(now - self.start), None):
             s, in_force = int(traffic.stop[n]), told(scenario.keys[n])
@@ -100,31 +101,48 @@ class SimulatedFeed:
 
     def vehicle_positions(self, now: float) -> bytes:
         """Return the feed that has each bus's stop and coordinates."""
-        simulated_day, now_s, message = self.simulated_day, now - self.start, _empty(now)
-        scenario, traffic = simulated_day.scenario, simulated_day.traffic
-        for n in filter(lambda n: self._is_out(n, now_s), range(len(scenario.keys))):
-            direction, m = scenario.network_day.index[scenario.keys[n]]
-            day, s = scenario.network_day.days[direction], int(traffic.stop[n])
-            timing, stops = day.line.timings[day.trips[m].timing], day.line.stop_at
-            to_go = 0.0
-            if traffic.phase[n] == ARRIVING and s > scenario.buses.first_stops[n]:
-                comes_s, link_s = simulated_day.asked_at_s(n), simulated_day.draws.link_s[n, s - 1]
-                if s - 1 == scenario.buses.first_stops[n]:
-                    # A bus that the one ahead will hold up has still left its stand.
-                    link_s = comes_s - traffic.arrival_s[n, s - 1]
+        day, now_s, message = (
+            self.simulated_day,
+            now - self.start,
+            rt.FeedMessage(header=our_header(now)),
+        )
+        for n, i in enumerate(day.call.tolist()):
+            if not self._is_out(n, now_s):
+                continue
+            (service_day, number), to_go = self._trip(n), 0.0
+            before, s = service_day.paths[number][[max(i - 1, 0), i]].tolist()
+            if i and day.traffic.phase[n] == ARRIVING:
+                comes_s, link_s = day.asked_at_s(n), day.road.link_s[n, before]
+                if i == 1:  # A bus that the one ahead will hold up has still left its stand.
+                    link_s = comes_s - day.traffic.arrival_s[n, before]
                 to_go = min((comes_s - now_s) / max(link_s, 1.0), 1.0)
-            i = next(i for call, i in day.own_positions[m].items() if call >= s)
-            vehicle = message.entity.add(id=scenario.keys[n]).vehicle
-            vehicle.trip.CopyFrom(descriptor_of(day, m))
-            vehicle.vehicle.id, vehicle.timestamp = self._vehicles[n], int(now)
-            vehicle.current_stop_sequence = timing.stop_sequence[i]
-            vehicle.stop_id = day.line.patterns[timing.pattern].stops[i]
-            is_there = not to_go and s in day.own_positions[m]
-            vehicle.current_status = vehicle.STOPPED_AT if is_there else vehicle.IN_TRANSIT_TO
-            if (here := stops[s].lat_lon) and (before := stops[s - 1].lat_lon):
-                vehicle.position.latitude = here[0] + to_go * (before[0] - here[0])
-                vehicle.position.longitude = here[1] + to_go * (before[1] - here[1])
+            sequence, stop_id = self._call(n, i)
+            vehicle = rt.VehiclePosition(
+                trip=descriptor_of(service_day, number),
+                vehicle={"id": self._vehicles[n]},
+                timestamp=int(now),
+                current_stop_sequence=sequence,
+                stop_id=stop_id,
+                current_status="IN_TRANSIT_TO" if to_go else "STOPPED_AT",
+            )
+            stops = service_day.line.stop_at
+            if (end := stops[s].lat_lon) and (start := stops[before].lat_lon):
+                vehicle.position.latitude = end[0] + to_go * (start[0] - end[0])
+                vehicle.position.longitude = end[1] + to_go * (start[1] - end[1])
+            message.entity.add(id=service_day.keys[number], vehicle=vehicle)
         return bytes(message.SerializeToString())
+
+    def _trip(self, n: int) -> tuple[ServiceDay, int]:
+        """Return a trip's service day, and its trip index there."""
+        scenario = self.simulated_day.scenario
+        line, number = scenario.network_day.index[scenario.keys[n]]
+        return scenario.network_day.all_days[line], number
+
+    def _call(self, n: int, i: int) -> tuple[int, str]:
+        """Return the stop_sequence and the stop_id of one of a trip's calls."""
+        day, number = self._trip(n)
+        timing = day.line.timings[day.trips[number].timing]
+        return timing.stop_sequence[i], day.line.patterns[timing.pattern].stops[i]
 
     def _is_out(self, n: int, now_s: float) -> bool:
         """Return whether a trip's vehicle is on its way, or lays over before it."""
@@ -136,45 +154,43 @@ class SimulatedFeed:
 
     def _trip_updates(self, now: float) -> bytes:
         """Return the feed that has each trip's last stops and its next, or its departure."""
-        simulated_day, now_s, message = self.simulated_day, now - self.start, _empty(now)
-        scenario, traffic = simulated_day.scenario, simulated_day.traffic
-        forecasts_s, _ = forecast(simulated_day, now_s)
-        leaving_s = traffic.ready_s + traffic.hold_s[:, 0]
-        for n, key in enumerate(scenario.keys):
-            seen_s = traffic.arrival_s[n]
-            if (
-                seen_s[scenario.buses.last_stops[n]] < now_s - 2 * PERIOD_S
-                or scenario.due_s[n] > now_s + _LISTED_AHEAD_S
-            ):
-                continue
-            direction, m = scenario.network_day.index[key]
-            day = scenario.network_day.days[direction]
-            own, timing = day.own_positions[m], day.line.timings[day.trips[m].timing]
-            update = message.entity.add(id=key).trip_update
-            update.trip.CopyFrom(descriptor_of(day, m))
-            update.timestamp = int(now)
-            if simulated_day.draws.is_cancelled[n]:
+        day, now_s, message = (
+            self.simulated_day,
+            now - self.start,
+            rt.FeedMessage(header=our_header(now)),
+        )
+        scenario, traffic, (forecasts_s, _) = day.scenario, day.traffic, forecast(day, now_s)
+        is_over = day.end_s < now_s - 2 * PERIOD_S
+        for n in np.flatnonzero(~is_over & (scenario.due_s <= now_s + _LISTED_AHEAD_S)).tolist():
+            service_day, number = self._trip(n)
+            update = message.entity.add(id=scenario.keys[n]).trip_update
+            update.trip.CopyFrom(descriptor_of(service_day, number))
+            update.timestamp, relation = int(now), update.trip.schedule_relationship
+            if day.draws.is_cancelled[n]:
                 update.trip.schedule_relationship = rt.TripDescriptor.CANCELED
                 continue
             if self._is_out(n, now_s):
                 update.vehicle.id = self._vehicles[n]
-            if passed := [s for s in own if seen_s[s] <= now_s]:
-                times_s = {own[s]: seen_s[s] for s in passed[-2:]}
-                late_s = seen_s[passed[-1]] - day.timetable_s[m, passed[-1]]
-                for s in [s for s in own if s > passed[-1]][:1]:
-                    times_s[own[s]] = max(day.timetable_s[m, s] + late_s, now_s + 5)
+            path = service_day.paths[number]
+            seen_s, due_s = traffic.arrival_s[n, path], scenario.timetable_s[n, path]
+            if passed := int((seen_s <= now_s).sum()):
+                times_s = {i: seen_s[i] for i in range(passed)[-2:]}
+                if passed < len(path):
+                    late_s = seen_s[passed - 1] - due_s[passed - 1]
+                    times_s[passed] = max(due_s[passed] + late_s, now_s + 5)
             else:
                 is_at_stand = traffic.ready_s[n] - now_s <= _STAND_S
-                times_s = {0: max(leaving_s[n] if is_at_stand else forecasts_s[n], now_s + 1)}
+                leaving_s = traffic.ready_s[n] + traffic.hold_s[n, path[0]]
+                times_s = {0: max(leaving_s if is_at_stand else forecasts_s[n], now_s + 1)}
             last = 0
             for i, at_s in times_s.items():
-                last = max(int(self.start + at_s), last + 1)
+                last, (sequence, stop_id) = max(int(self.start + at_s), last + 1), self._call(n, i)
                 update.stop_time_update.add(
-                    stop_sequence=timing.stop_sequence[i],
-                    stop_id=day.line.patterns[timing.pattern].stops[i],
+                    stop_sequence=sequence,
+                    stop_id=stop_id,
                     arrival={"time": last},
                     departure={"time": last},
-                    schedule_relationship="SCHEDULED",
+                    schedule_relationship=rt.TripDescriptor.ScheduleRelationship.Name(relation),
                 )
         return bytes(message.SerializeToString())
 
@@ -208,11 +224,9 @@ def simulated_mornings(
             continue
         day = whole_day.days[0]
         if len(day.demand.riders):
-            busiest = max(
-                np.flatnonzero(day.is_main).tolist(),
-                key=lambda n: round(day.demand_per_hour(n).sum()),
-            )
-            peak_s = float(day.departure_s[busiest])
+            starts_s = day.departure_s[:, None].repeat(day.stops, axis=1)
+            riders = [round(day.demand.per_hour(at_s, at_s).sum()) for at_s in starts_s]
+            peak_s = float(day.departure_s[np.argmax(riders)])
             window_s = peak_s - _BEFORE_PEAK_S, peak_s + _AFTER_PEAK_S
             # Tuning takes seconds, and is the same for all days of one kind.
             if (kind := day.line.kind_of(day.date)) not in tunings:
@@ -237,8 +251,3 @@ def play_simulated_feeds(
             morning.advance(now, told)
             for kind, raw in morning.feeds(now):
                 service.receive(kind, raw)
-
-
-def _empty(now: float) -> Any:
-    header = {"gtfs_realtime_version": "2.0", "incrementality": "FULL_DATASET"}
-    return rt.FeedMessage(header=header | {"timestamp": int(now)})
