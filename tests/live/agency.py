@@ -1,19 +1,29 @@
 """A made-up agency's feeds. They share no code with the service that reads them."""
 
+import csv
 import datetime as dt
+import functools
 import json
 import shutil
-import subprocess
-import sys
-from pathlib import Path
 from zoneinfo import ZoneInfo
 
 from google.transit import gtfs_realtime_pb2 as rt
+from gtfs_rt_validator.cli import main as validate
 
 from skipstop.common.clock import seconds_of
 from tests.lines import edit_rows, rows_of
 
 UPDATE = rt.TripUpdate.StopTimeUpdate
+
+
+@functools.lru_cache(4)
+def _calls(stop_times):
+    """Return each trip's calls as (sequence, stop, time). Tests share them, and change nothing."""
+    calls = {}
+    for row in csv.DictReader(stop_times.splitlines()):
+        call = int(row["stop_sequence"]), row["stop_id"], seconds_of(row["arrival_time"])
+        calls.setdefault(row["trip_id"], []).append(call)
+    return calls
 
 
 class Agency:
@@ -24,10 +34,7 @@ class Agency:
         self.zone = ZoneInfo(rows_of(gtfs / "agency.txt")[0]["agency_timezone"])
         self.start = dt.datetime.combine(date, dt.time(12), self.zone).timestamp() - 43200
         self.stops = {row["stop_id"]: row for row in rows_of(gtfs / "stops.txt")}
-        self.calls = {}
-        for row in rows_of(gtfs / "stop_times.txt"):
-            call = int(row["stop_sequence"]), row["stop_id"], seconds_of(row["arrival_time"])
-            self.calls.setdefault(row["trip_id"], []).append(call)
+        self.calls = _calls((gtfs / "stop_times.txt").read_text())
 
     def at(self, time):
         """Return H:MM on the service day as seconds since 1970."""
@@ -37,9 +44,8 @@ class Agency:
         """Yield each listed trip, with its calls as (sequence, stop, moment)."""
         for trip, calls in self.calls.items():
             start = int(self.start + self.late_s.get(trip, 0))
-            own = [(sequence, stop, start + at_s) for sequence, stop, at_s in calls]
-            if trip not in self.silent and own[0][2] - 3600 < now < own[-1][2]:
-                yield trip, own
+            if trip not in self.silent and calls[0][2] - 3600 < now - start < calls[-1][2]:
+                yield trip, [(sequence, stop, start + at_s) for sequence, stop, at_s in calls]
 
     def updates(self, now, gives=("time", "stop_sequence", "stop_id"), stops=None):
         """Return TripUpdates with only the fields in `gives`, for the next `stops` stops or all."""
@@ -123,8 +129,7 @@ def validator_errors(folder, gtfs, now, **feeds):
     for role, raw in feeds.items():
         (folder / f"{role}.pb").write_bytes(raw)
         words += [f"-{role}", folder / f"{role}.pb"]
-    program = Path(sys.executable).with_name("gtfs-rt-validator")
-    subprocess.run([program, *words], check=True, capture_output=True)
+    assert validate(list(map(str, words))) == 0
     report = json.loads((folder / "report.json").read_text())
     # It exits with 0 on a file that it cannot decode.
     assert report["summary"]["messagesValidated"] == len(feeds)

@@ -35,10 +35,11 @@ class ServiceHarness:
         processes=0,
         live=None,
     ):
-        self.line, self.db = network_of(line).lines[0], db
+        sources = line if isinstance(line, list) else [line]
+        self.line, self.db = network_of(sources[0]).lines[0], db
         policy = policy if callable(policy) else policy_named(policy, Lookahead())
         self.service = Service(
-            [line],
+            sources,
             Store(db),
             policy,
             LiveOptions(**(live or {})),

@@ -202,12 +202,18 @@ class Morning:
 def play(open_desk, policy, seed, steps=STEPS):
     rng, desk = random.Random(seed), open_desk(policy=policy, time="7:30")
     morning = Morning(desk, lambda **more: open_desk(policy=policy, **more).harness, rng)
-    for step, action in enumerate(rng.choices(list(WEIGHTS), list(WEIGHTS.values()), k=3 * steps)):
+
+    def take(action):
         morning.seen[action] += bool(getattr(morning, action)())
         morning.check()
-        # It goes on until every kind of action has had its turn.
-        if step >= steps and all(morning.seen[name] for name in (*WEIGHTS, "skipping", "standing")):
-            break
+
+    for action in rng.choices(list(WEIGHTS), list(WEIGHTS.values()), k=steps):
+        take(action)
+    # An action that never found anything to act on is tried again as the morning goes on.
+    for action in WEIGHTS:
+        for tried in ["drive", action] * steps:
+            if not morning.seen[action]:
+                take(tried)
     return morning
 
 

@@ -148,10 +148,11 @@ def test_a_shift_behind_nginx(deployed, tmp_path, run):
         assert web.get("/api/me", headers=link).json()["vehicle"] == f"bus {trip}"
 
         def queue():
-            return web.get("/api/queue", headers=desk).json().get("instructions")
+            cards = web.get("/api/queue", headers=desk).json().get("instructions", ())
+            return [card for card in cards if card["trip_id"] == trip]
 
         # The pages' live updates: advice comes to the queue, goes to the driver, and comes back.
-        departure, (card,) = service.proposal(), until(queue)
+        (card,) = until(queue)
         assert web.get("/api/driver", headers=link).json()["instruction"] is None
         body = {"revision": card["revision"]}
         web.post(f"/api/instructions/{card['id']}/accept", json=body, headers=desk)
@@ -161,7 +162,7 @@ def test_a_shift_behind_nginx(deployed, tmp_path, run):
         assert queue()[0]["state"] == "acknowledged"
         feed = web.get("/gtfs-rt/trip-updates.pb")
         assert feed.headers["content-encoding"] == "gzip" and "last-modified" in feed.headers
-        assert passed_stops(feed.content, trip, "drop-off-only") == departure["advice"]["skipped"]
+        assert passed_stops(feed.content, trip, "drop-off-only") == card["skipped"] != []
         alerts = rt.FeedMessage.FromString(web.get("/gtfs-rt/alerts.pb").content).entity
         assert [entity.id[:8] for entity in alerts] == ["skipstop", "detour"]
 

@@ -10,6 +10,7 @@ from skipstop.live.launch import FeedSources, launched, stored_lot
 from skipstop.live.lot import PilotOptions
 from skipstop.live.options import LiveOptions
 from skipstop.live.simulated_feed import instructions_from
+from skipstop.network.network import network_of
 from skipstop.simulator.conditions import Conditions
 from tests.live.processes import ServiceProcess, until
 
@@ -23,7 +24,15 @@ def play(line, tmp_path):
     def played(pilot=None):
         sources = FeedSources(None, None, None, Conditions(), None, 0)
         policy, db = lambda line, state: skipstop.Advice(hold_s=30), str(tmp_path / "demo.db")
-        arguments = [line], policy, LiveOptions(), sources, db, False, pilot or PilotOptions()
+        arguments = (
+            [network_of(line)],
+            policy,
+            LiveOptions(),
+            sources,
+            db,
+            False,
+            pilot or PilotOptions(),
+        )
         with launched(*arguments) as (service, (job,)):
             morning = next(job.args[1])
             for now in (morning.shown_from, morning.shown_from + 15):
@@ -54,29 +63,23 @@ def test_a_day_off_by_lot_has_no_advice_but_a_log_and_the_lot_outlives_its_setti
         assert any(event.event == "proposed" for event in events) == lot[date]
 
 
-def test_the_demo_advises_both_directions_along_the_line(tmp_path):
+def test_the_demo_advises_both_directions_along_the_line_and_accepts_by_itself(tmp_path):
     (settings := tmp_path / "pilot.toml").write_text(
         "[pilot]\nfirst_day = 2026-03-04\nlast_day = 2026-03-05\n"
     )
-    service = ServiceProcess("--demo", "--speed", 40, "--settings", settings)
+    service = ServiceProcess("--demo", "--auto", "--speed", 120, "--settings", settings, token="")
     try:
-        assert service.started["lines"] == ["7-0", "7-1"]
+        assert service.started["lines"] == ["7-0", "7-1"] and service.view["made_up"]
         until(
             lambda: any(c["position"] for c in service.web.get("/api/queue").json()["instructions"])
         )
+        until(lambda: ("accepted", "auto") in {(e["event"], e["who"]) for e in service.view["log"]})
     finally:
         said = service.stop()
     assert "Traceback" not in said
     assert "1 day on and 1 off, from 2026-03-04 to 2026-03-05. Today is outside it." in said
 
 
-def test_a_route_file_is_served_unless_a_direction_comes_twice(run, demo, demo_route, tmp_path):
+def test_a_direction_that_comes_twice_is_refused(run, demo, demo_route, tmp_path):
     demo_route.write(path := tmp_path / "route.json")
     assert run("serve", path, demo / "line.json", "--port", 0).refused("given twice")
-    service = ServiceProcess(path, "--db", tmp_path / "x.db")
-    try:
-        answer = service.web.get("/api/routes").json()
-    finally:
-        service.stop()
-    assert answer["policy_acts_en_route"]
-    assert [line["id"] for line in answer["routes"][0]["lines"]] == ["7-0", "7-1"]

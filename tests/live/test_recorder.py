@@ -172,13 +172,17 @@ def test_a_replay_merges_the_feeds_and_passes_over_a_night(tmp_path):
     assert clock.now() >= START_S + 1_500_000
 
 
-def test_serve_records_as_it_runs(demo, tmp_path, settings):
+def test_serve_takes_a_route_file_and_records_as_it_runs(demo_route, tmp_path, settings):
+    demo_route.write(tmp_path / "route.json")
     with FeedServer(lambda: answer(0)) as server:
         words = ("--vehicle-positions", server.url, "--record", tmp_path / "archive")
         files = ("--settings", settings, "--db", tmp_path / "live.db")
-        service = ServiceProcess(demo / "line.json", *words, *files)
+        service = ServiceProcess(tmp_path / "route.json", *words, *files)
         try:
             assert until(lambda: stored(tmp_path / "archive")) == [answer(0)]
+            served = service.web.get("/api/routes").json()
+            assert served["policy_acts_en_route"]
+            assert [line["id"] for line in served["routes"][0]["lines"]] == ["7-0", "7-1"]
         finally:
             service.stop()
             server.shutdown()

@@ -101,18 +101,15 @@ class SimulatedFeed:
 
     def vehicle_positions(self, now: float) -> bytes:
         """Return the feed that has each bus's stop and coordinates."""
-        day, now_s, message = (
-            self.simulated_day,
-            now - self.start,
-            rt.FeedMessage(header=our_header(now)),
-        )
+        day, now_s = self.simulated_day, now - self.start
+        message = rt.FeedMessage(header=our_header(now))
         for n, i in enumerate(day.call.tolist()):
             if not self._is_out(n, now_s):
                 continue
             (service_day, number), to_go = self._trip(n), 0.0
             before, s = service_day.paths[number][[max(i - 1, 0), i]].tolist()
             if i and day.traffic.phase[n] == ARRIVING:
-                comes_s, link_s = day.asked_at_s(n), day.road.link_s[n, before]
+                comes_s, link_s = day.asked_at_s(n), day.draws.link_s[n, before]
                 if i == 1:  # A bus that the one ahead will hold up has still left its stand.
                     link_s = comes_s - day.traffic.arrival_s[n, before]
                 to_go = min((comes_s - now_s) / max(link_s, 1.0), 1.0)
@@ -154,11 +151,8 @@ class SimulatedFeed:
 
     def _trip_updates(self, now: float) -> bytes:
         """Return the feed that has each trip's last stops and its next, or its departure."""
-        day, now_s, message = (
-            self.simulated_day,
-            now - self.start,
-            rt.FeedMessage(header=our_header(now)),
-        )
+        day, now_s = self.simulated_day, now - self.start
+        message = rt.FeedMessage(header=our_header(now))
         scenario, traffic, (forecasts_s, _) = day.scenario, day.traffic, forecast(day, now_s)
         is_over = day.end_s < now_s - 2 * PERIOD_S
         for n in np.flatnonzero(~is_over & (scenario.due_s <= now_s + _LISTED_AHEAD_S)).tolist():

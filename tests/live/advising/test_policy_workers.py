@@ -47,7 +47,7 @@ def test_a_killed_worker_is_replaced_and_advice_goes_on(open_harness, agency, ne
         until(lambda: not worker.is_running())
     else:
         worker.suspend()  # so that it cannot answer before it is killed
-        threading.Timer(1, worker.kill).start()
+        threading.Timer(0.3, worker.kill).start()
 
     agency.late_s[LATE] = 170
     message = agency.updates(agency.at("7:43:15"))

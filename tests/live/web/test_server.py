@@ -78,8 +78,12 @@ def published(service, morning, mode="skip"):
     return passed_stops(service.web.get("/gtfs-rt/trip-updates.pb").content, morning.trip, mode)
 
 
-@pytest.mark.parametrize("mode", ["skip", "drop-off-only"])
-def test_a_late_bus_from_the_feed_to_the_riders(morning, page, mode):
+@pytest.mark.parametrize(
+    ("mode", "stop_signal"), [("skip", signal.SIGINT), ("drop-off-only", signal.SIGTERM)]
+)
+def test_a_late_bus_from_the_feed_to_the_riders_and_a_clean_stop(
+    morning, page, tmp_path, mode, stop_signal
+):
     morning.agency.late_s.clear()
     service = morning.start(mode)
     page.goto(service.started["url"])
@@ -105,6 +109,12 @@ def test_a_late_bus_from_the_feed_to_the_riders(morning, page, mode):
     assert published(service, morning, mode) == advice["skipped"][1:]
     page.goto(f"{service.started['url']}stops/7-0/{advice['skipped_positions'][1]}")
     expect(page.locator(".passing")).to_contain_text("will not")
+
+    # SQLite removes the write-ahead log when the last connection is closed.
+    assert (write_ahead_log := tmp_path / "live.db-wal").exists()
+    service.process.send_signal(stop_signal)
+    assert service.process.wait(PATIENCE_S) == 0
+    assert not write_ahead_log.exists()
 
 
 def test_no_fault_of_the_feed_stops_the_service_and_each_is_shown(morning, page):
@@ -141,22 +151,8 @@ def test_no_fault_of_the_feed_stops_the_service_and_each_is_shown(morning, page)
     expect(troubles).to_contain_text("The service does not answer")
 
 
-def test_an_acknowledged_decision_survives_kill_9(morning, page):
-    service = morning.start()
-    departure = service.proposal()
-    assert service.accept(departure).status_code == 200
-    service.process.kill()
-    service.process.wait()
-    again = morning.start()
-    page.goto(f"{again.started['url']}#token={TOKEN}")
-    expect(page.locator(".row.standing .status")).to_have_text("Told")
-    page.get_by_role("button", name="Log", exact=True).click()
-    expect(page.locator(".log")).to_contain_text("accepted")
-    assert published(again, morning) == departure["advice"]["skipped"]
-
-
 @pytest.mark.skipif(not hasattr(resource, "prlimit"), reason="needs Linux to refuse a write")
-def test_with_a_full_disk_no_decision_is_acknowledged_or_lost(morning, page):
+def test_no_decision_is_acknowledged_on_a_full_disk_and_none_is_lost_to_kill_9(morning, page):
     service = morning.start()
     departure = service.proposal()
     page.goto(f"{service.started['url']}#token={TOKEN}")
@@ -172,11 +168,14 @@ def test_with_a_full_disk_no_decision_is_acknowledged_or_lost(morning, page):
     assert service.accept(departure).status_code == 200
     assert service.web.get("/api/log.csv").text.count(",accepted,") == 1
 
-
-def test_the_demo_plays_a_morning_and_accepts_by_itself(serve):
-    service = serve("--demo", "--auto", "--speed", 120, token="")
-    until(lambda: ("accepted", "auto") in {(e["event"], e["who"]) for e in service.view["log"]})
-    assert service.view["made_up"]
+    service.process.kill()
+    service.process.wait()
+    again = morning.start()
+    page.goto(f"{again.started['url']}#token={TOKEN}")
+    expect(page.locator(".row.standing .status")).to_have_text("Told")
+    page.get_by_role("button", name="Log", exact=True).click()
+    expect(page.locator(".log")).to_contain_text("accepted")
+    assert published(again, morning) == departure["advice"]["skipped"]
 
 
 @pytest.fixture
@@ -204,18 +203,6 @@ def test_a_signal_stops_a_replay_of_several_lines_cleanly(serve, six_lines, tmp_
     assert service.process.wait(PATIENCE_S) == 0
     assert all(map(has_ended, workers))
     assert list(scratch.iterdir()) == []
-
-
-@pytest.mark.parametrize("stop_signal", [signal.SIGINT, signal.SIGTERM], ids=lambda one: one.name)
-def test_a_signal_closes_the_database(morning, tmp_path, stop_signal):
-    service = morning.start()
-    assert service.accept(service.proposal()).status_code == 200
-    # SQLite removes the write-ahead log when the last connection is closed.
-    write_ahead_log = tmp_path / "live.db-wal"
-    assert write_ahead_log.exists()
-    service.process.send_signal(stop_signal)
-    assert service.process.wait(PATIENCE_S) == 0
-    assert not write_ahead_log.exists()
 
 
 def test_no_worker_outlives_a_service_that_is_killed(serve, six_lines, tmp_path):

@@ -44,8 +44,8 @@ class Call:
         ]
         if not found:
             raise InputError(
-                f"trip {quoted(body.trip_id)} is not running on {served.line.name} now. Check its id "
-                "and date."
+                f"trip {quoted(body.trip_id)} is not running on {served.line.name} now. Check its "
+                "id and date."
             )
         return min(found, key=lambda trip: abs(trip.bus.due_s - trip.line_day.now_s))
 

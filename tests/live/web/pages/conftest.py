@@ -1,54 +1,20 @@
 """Fixtures for the pages: the real server on the demo's line, and Chromium."""
 
 import itertools
-import shutil
 
 import pytest
-from playwright.sync_api import expect, sync_playwright
 
 from skipstop.control.advice import Advice, Effect
+from skipstop.live.web import access
 from tests.live.control_room import ControlRoom
 from tests.live.harness import BEHIND, LATE
-from tests.live.processes import PATIENCE_S
-
-
-@pytest.fixture(scope="module")
-def browser():
-    """Chromium takes longer to start than most of these tests take, so they share it."""
-    if not (program := shutil.which("chromium") or shutil.which("chromium-browser")):
-        pytest.skip("needs Chromium on the PATH: apt-get install chromium")
-    expect.set_options(timeout=1000 * PATIENCE_S)
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=program)
-
-
-def device(browser, width, height):
-    """Yield a tab that may raise no error, break no security policy, and ask no other machine."""
-    page = browser.new_page(viewport={"width": width, "height": height}, reduced_motion="reduce")
-    page.set_default_timeout(1000 * PATIENCE_S)
-    faults = []
-    page.on("pageerror", lambda error: faults.append(error))
-    page.on("console", lambda said: "Security Policy" in said.text and faults.append(said.text))
-    page.on("request", lambda r: r.url.startswith("http://127.0.0.1:") or faults.append(r.url))
-    yield page
-    page.close()
-    assert not faults
 
 
 @pytest.fixture
-def page(browser):
-    yield from device(browser, 1280, 720)
-
-
-@pytest.fixture
-def phone(browser):
-    yield from device(browser, 390, 844)
-
-
-@pytest.fixture
-def open_room(tmp_path):
+def open_room(tmp_path, monkeypatch):
     """A function that takes the arguments of a `ControlRoom` but its database."""
     rooms, numbers = [], itertools.count()
+    monkeypatch.setitem(access.RATES, "api", (1e6, 1e6))
 
     def opened(sources, policy, now, **more):
         rooms.append(ControlRoom(sources, policy, tmp_path / f"{next(numbers)}.db", now, **more))

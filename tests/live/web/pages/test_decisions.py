@@ -108,7 +108,8 @@ def test_a_lost_reply_or_request_is_made_once_and_reported_truly(room, page, lin
     assert published(room, line) == [] and len(room.logged("called off")) == 1
 
 
-def test_a_double_tap_decides_once_and_the_log_names_who(room, page):
+def test_a_double_tap_decides_once_and_the_log_names_who(room, unhurried_page):
+    page = unhurried_page
     room.open_console(page)
     press(page, "Your name", "#tools")
     page.get_by_role("textbox", name="Your name").fill("desk <b>2</b>")
@@ -156,3 +157,17 @@ def test_a_wrong_token_is_named_and_a_viewer_has_nothing_to_press(room, page):
     tokens.revoke_user("desk 3", "a test")
     expect(fault).to_contain_text("revoked")
     expect(page.locator("#console")).to_be_hidden()
+
+
+def test_the_apis_page_lists_every_route_and_tries_one_with_the_token(room, page):
+    paths = room.web.get("/openapi.json").json()["paths"]
+    page.goto(f"{room.url}docs")
+    expect(page.locator(".opblock")).to_have_count(sum(map(len, paths.values())))
+    page.locator(".btn.authorize").click()
+    page.locator(".auth-container input").fill(TOKEN)
+    page.locator(".auth-container .authorize").click()
+    page.locator(".auth-container .btn-done").click()
+    page.locator('[data-path="/api/queue"]').click()
+    page.get_by_role("button", name="Try it out").click()
+    page.get_by_role("button", name="Execute").click()
+    expect(page.locator(".live-responses-table")).to_contain_text('"trip_id": "7S-0742"')
