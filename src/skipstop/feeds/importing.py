@@ -111,6 +111,9 @@ class Importer:
     def line(self, direction_id: int | None, pattern: int | None) -> Line:
         """Return one direction of the route. None will do for a route that has only one."""
         direction = Direction(*find_direction(self.feed, self.routes[0], direction_id))
+        # A line alone is not chained, so it needs none of its vehicles' trips on other routes.
+        is_own = [trip.route_id == self.routes[0].id for trip in self.feed.trips]
+        self.stop_times = self.feed.stop_times(np.array(is_own))
         network = self.network([self.timetable(self.routes[0], direction, pattern)], False)
         [line] = network.lines
         return line.changed(notes=[*network.notes, *line.notes], neighbours=network.neighbours)
