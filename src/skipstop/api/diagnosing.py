@@ -56,8 +56,8 @@ def diagnose(
         )
     only = None if date is None else parse_date(date, "--date")
     source = config.applied_to(read_network(line))
-    runs = read_all_runs(events, source, config.columns, notes)
-    # That a line has no riders is grave for a plan, but not here.
-    has_riders = any(one.demand for one in source.lines)
-    warnings = [*(grave_import_warnings(source) if has_riders else ()), *notes.warnings]
-    return Diagnosis(source, runs, (from_s, to_s), only, str(events), warnings)
+    runs = read_all_runs(events, source, config.columns, notes, only)
+    # Doubts about the riders are grave for a plan, but here they bear on one figure alone.
+    doubts = grave_import_warnings(source) if any(one.demand for one in source.lines) else []
+    warnings = [*(f"For the wait weighted by riders: {text}" for text in doubts), *notes.warnings]
+    return Diagnosis(source, runs, (from_s, to_s), str(events), warnings)

@@ -1,9 +1,20 @@
 """`skipstop diagnose` as a user runs it, and its page in a browser."""
 
+from dataclasses import replace
+
 import pytest
 
 import skipstop
-from benchmarks.made_up import DATE, Route, Street, log_rows, write_network, write_rows
+from benchmarks.made_up import (
+    DATE,
+    Pattern,
+    Route,
+    Shared,
+    Street,
+    log_rows,
+    write_network,
+    write_rows,
+)
 from tests import outside
 
 NAMES = ("<b>Depot</b> & $5 Store", *(f"Avenida Desembargador Barreto {n}" for n in range(7)))
@@ -11,10 +22,15 @@ NAMES = ("<b>Depot</b> & $5 Store", *(f"Avenida Desembargador Barreto {n}" for n
 
 @pytest.fixture(scope="module")
 def files(tmp_path_factory):
+    """Route 7 has a branch, and route 12 is its neighbour."""
+    patterns = Pattern(), Pattern(last=4, branch=2)
     shape = Route(stops=8, link_s=200, both_ways=True, layover_s=120, stop_names=NAMES)
-    folder = write_network(tmp_path_factory.mktemp("diagnose"), [shape])
+    shape = replace(shape, patterns=patterns)
+    other = Route(id="12", stops=6, link_s=200, shares=Shared(shape, first=0, last=4))
+    folder = write_network(tmp_path_factory.mktemp("diagnose"), [shape, other])
     skipstop.import_route(folder / "gtfs", route="7", date=DATE).write(folder / "route.json")
-    write_rows(folder / "log.csv", log_rows(shape, Street(days=1, slowness=1.15, link_cv=0.3)))
+    street = Street(days=1, slowness=1.15, link_cv=0.3)
+    write_rows(folder / "log.csv", log_rows(shape, street) + log_rows(other, street, 1))
     return folder / "route.json", "--events", folder / "log.csv"
 
 
@@ -22,7 +38,8 @@ def test_the_json_and_the_text(run, files):
     facts = run("diagnose", *files, "--from", "7:00", "--to", "9:00", "--json").json
     assert facts["trips"] == 40
     assert all(facts[key] > 0 for key in ("trip_time_s", "headway_cv", "excess_wait_s"))
-    assert [len(one["stops"]) for one in facts["directions"]] == [8, 8]
+    assert [len(one["stops"]) for one in facts["directions"]] == [10, 10]
+    assert [(one["route_ids"], one["stops"]) for one in facts["shared"]] == [(["7", "12"], 5)]
     ran = run("diagnose", *files, "--from", "7:00", "--to", "9:00")
     assert " ".join(facts["summary"]) in " ".join(ran.out.split())
     assert "riders" not in ran.err
@@ -47,6 +64,7 @@ def test_the_page_fits_a_phone_and_a_sheet(run, files, page, tmp_path):
     assert page.locator(".verdict p").count() == 3
     assert page.locator("svg[aria-label*='by stop and hour']").count() == 8
     assert page.locator("svg[aria-label^='Time–space']").count() == 2
+    assert page.locator("svg[aria-label*='shared stops']").count() == 1
     assert page.locator("b").count() == 0
     for media, width in (("screen", 390), ("print", 703)):
         page.emulate_media(media=media)

@@ -16,7 +16,7 @@ import skipstop
 from benchmarks.made_up import write_rows
 from skipstop.common.clock import hms
 from tests import outside
-from tests.networks import DATE, every, line_of, network_of
+from tests.networks import DATE, every, line_of, network_of, tangled
 
 CASES = Path(__file__).with_name("cases")
 
@@ -104,6 +104,23 @@ def test_a_sloppy_start_in_mid_route_is_blamed_on_that_stop_and_not_on_the_road(
     assert {(row["stops"], row["running_s"]) for row in hours} == {(7, 600), (6, 500)}
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_the_causes_add_up_on_a_tangled_line_and_a_neighbour_changes_none(diagnose, seed):
+    line, chance = tangled(), np.random.default_rng(seed)
+    every_line = line, *line.neighbours
+    starts_s = {t.id: chance.normal(0, 120) for one in every_line for t in one.trips}
+    rows = rows_of(*every_line, late_s=lambda trip, stop: starts_s[trip.id] + chance.normal(0, 15))
+    rows = [row for row in rows if starts_s[row["trip_id"]] % 10 > 1 and chance.random() > 0.05]
+    figures = diagnose(line, rows).figures
+    parts_s = figures["excess_wait_by_cause_s"]
+    assert parts_s["missing_trips"] > 0
+    assert sum(parts_s.values()) == pytest.approx(figures["excess_wait_s"])
+    own_rows = [row for row in rows if row["trip_id"].startswith("Y")]
+    alone = diagnose(line.changed(neighbours=[]), own_rows).figures
+    assert alone.pop("rider_wait_s") > figures.pop("rider_wait_s")
+    assert alone == figures
+
+
 def plain_headways_s(log, direction):
     """The weekday headways of routes 2 and 19 at the stops that both often serve, by stop id."""
     arrivals_s, routes = defaultdict(list), defaultdict(Counter)
@@ -134,4 +151,4 @@ def test_genevas_shared_stops_agree_with_a_plain_calculation():
             del by_stop["ONCI00"]
         wait_s = statistics.mean(sum(h * h for h in own) / 2 / sum(own) for own in by_stop.values())
         even_s = statistics.mean(statistics.mean(own) / 2 for own in by_stop.values())
-        assert (stretch["wait_s"], stretch["even_wait_s"]) == pytest.approx((wait_s, even_s), 0.02)
+        assert (stretch["wait_s"], stretch["even_wait_s"]) == pytest.approx((wait_s, even_s), 0.01)

@@ -33,9 +33,8 @@ class Findings:
 
     Args:
         network: it needs no riders.
-        runs: its runs in the log, and its neighbours'.
+        runs: its runs in the log, and its neighbours'. Days of the imported day's kind are taken.
         window_s: the trips that are due to leave between these times are measured.
-        date: the one day to measure. None takes every day of the imported day's kind.
         log_name: names the log in a message.
         notes: the warnings from reading the log.
     """
@@ -45,13 +44,11 @@ class Findings:
         network: Network,
         runs: Sequence[LoggedRun],
         window_s: tuple[float, float],
-        date: dt.date | None,
         log_name: str,
         notes: Sequence[str],
     ) -> None:
         self.network, self.notes = network, list(notes)
-        runs = [run.model_copy(update={"date": run.date or date}) for run in runs]
-        self.days = self._chosen_days(runs, date, log_name)
+        self.days = self._chosen_days(runs, log_name)
         logged, dates = [t for day in self.days for t in day.trips], {d.date for d in self.days}
         if strays := sum(run.date in dates for run in runs) - len(logged):
             self.notes.append(
@@ -109,16 +106,9 @@ class Findings:
         )
         return (by_headway or 0) > 0.5 or (early or 0) > _UNTIMED_SHARE
 
-    def _chosen_days(
-        self, runs: Sequence[LoggedRun], date: dt.date | None, log_name: str
-    ) -> list[LoggedDay]:
+    def _chosen_days(self, runs: Sequence[LoggedRun], log_name: str) -> list[LoggedDay]:
         """Return the days to measure. Days of different kinds are different services."""
-        network, dates = self.network, sorted({run.date for run in runs if run.date})
-        if date and date not in dates:
-            raise InputError(
-                f"{log_name}: it has nothing for {date}. Give --date one of {listed(dates)}."
-            )
-        runs = [run for run in runs if date in (None, run.date)]
+        network, dates = self.network, {run.date for run in runs if run.date}
         if not (days := logged_days(network, None, runs=runs) if runs else []):
             raise InputError(
                 f"{log_name}: none of its trips is one that {network.name} runs on that trip's "
@@ -128,7 +118,7 @@ class Findings:
         kinds, imported = [kind_of(day.date or network.date) for day in days], kind_of(network.date)
         kind = imported if imported in kinds else max(kinds, key=kinds.count)
         days = [day for day, own in zip(days, kinds, strict=True) if own == kind]
-        if not date and (others := sorted(set(dates) - {day.date for day in days})):
+        if others := sorted(dates - {day.date for day in days}):
             self.notes.append(
                 f"Left out: {counted(len(others), 'day')} without this {kind} timetable "
                 f"({listed(others, 3)}). Give --date to see one, or import the route for that day."

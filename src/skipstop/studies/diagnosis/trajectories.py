@@ -119,8 +119,8 @@ def _laid_out(
         wild += faulty
     # A further bus was never due, so it is missed nowhere.
     timetable_s[visits.is_extra[:, None] & np.isnan(times_s)] = np.nan
-    is_silent = _in_silences(timetable_s, logged_day.trips)
-    spell, in_hole = spells(timetable_s, times_s, is_silent)
+    own_route = [t for t in logged_day.trips if t.scheduled.route_id == day.line.route_id]
+    spell, in_hole = spells(timetable_s, times_s, _in_silences(timetable_s, own_route))
     counted = day.due_in(*window_s)[rows]
     visits = replace(visits, timetable_s=timetable_s, spell=spell, counted=counted)
 
@@ -171,8 +171,8 @@ def _completed(logged_s: Floats, timetable_s: Floats) -> tuple[Floats, int]:
 
 
 def _in_silences(timetable_s: Floats, logged: Sequence[LoggedTrip]) -> Flags:
-    """Return which calls are due while the log has no record of any bus, as in an outage."""
-    records_s = np.unique(np.concatenate([trip.times_s for trip in logged]))
+    """Return which calls are due while the log has no record of these trips, as in an outage."""
+    records_s = np.unique(np.concatenate([[], *(trip.times_s for trip in logged)]))
     is_silent = np.zeros(timetable_s.shape, dtype=np.bool_)
     for i in np.flatnonzero(np.diff(records_s) > _SILENCE_S):
         inside = (records_s[i] < timetable_s) & (timetable_s < records_s[i + 1])
