@@ -9,7 +9,7 @@ import pytest
 from playwright.sync_api import expect
 
 import skipstop
-from benchmarks.made_up import DATE, Route, write_network
+from benchmarks.made_up import DATE, Pattern, Route, Shared, write_network
 from skipstop.common.caveats import GRAVE_LEAD
 from skipstop.simulator.statistics import paired
 from skipstop.studies.screen.job import Job, looks
@@ -281,7 +281,18 @@ def test_chicagos_row_agrees_with_simulate_on_other_days(chicago, tmp_path):
 
 
 @outside.needed
-def test_a_period_is_screened_on_its_own_busiest_pattern(tmp_path):
+def test_a_period_names_its_own_busiest_pattern(tmp_path):
     choices = CHOICES | {"date": "2019-09-03", "periods": [("8:40", "9:10")], "runs": 2}
     (row,) = screened(outside.CTA, tmp_path, **choices).lines
     assert (row["pattern"], row["stops"]) == (2, 62)
+
+
+def test_two_sparse_branches_are_screened_together_and_among_their_neighbour(tmp_path):
+    branched = Route(stops=12, headway_s=600, patterns=(Pattern(), Pattern(last=9, branch=2)))
+    other = Route(id="12", stops=10, headway_s=600, shares=Shared(branched, first=1, last=9))
+    write_network(tmp_path, [branched, other])
+    (row,) = screened(tmp_path, tmp_path / "out", routes=["7"], runs=2).lines
+    assert (row["trips"], row["headway_s"]) == (6, 600)
+    line = skipstop.Line.read(tmp_path / "out" / row["line_file"])
+    assert [one.route_id for one in line.neighbours] == ["12"]
+    assert "Other routes run beside" in (tmp_path / "out" / row["report"]).read_text("utf-8")

@@ -19,8 +19,8 @@ from skipstop.feeds.gtfs.timetable import Timetable
 from skipstop.feeds.importing import Importer
 from skipstop.feeds.tables.opening import NoRows
 from skipstop.network import network as stored
-from skipstop.network.day.network_day import service_day
-from skipstop.network.day.suitability import LONG_HEADWAY_S
+from skipstop.network.day.network_day import network_day, service_day
+from skipstop.network.day.suitability import LONG_HEADWAY_S, real_headways_s
 from skipstop.network.line import Line, route_title
 from skipstop.network.stored import Stored
 from skipstop.studies.screen.job import Job, ScreenSettings
@@ -83,19 +83,23 @@ def jobs_of(
     """
 
     @functools.cache
-    def timetable(d: int, pattern: int) -> Line:
+    def timetable(d: int) -> Line:
         (route, direction_id, trips), feed = route_directions[d], importer.feed
         if route.type.removesuffix(".0") not in _BUS_TYPES:
             raise UnsuitableLine(f"Not a bus: its route_type is {route.type}.")
         own, running = [feed.trips[index] for index in trips], feed.running_on(importer.date)
         if not any(trip.service_id in running or feed.refusal_of(trip) for trip in own):
             raise UnsuitableLine(f"No service: it has no trips on {importer.date}.")
-        return importer.timetable(route, Direction(direction_id, trips), pattern)
+        return importer.timetable(route, Direction(direction_id, trips))
 
     @functools.cache
-    def whole(*patterns: tuple[int, int]) -> stored.Network:
+    def whole() -> stored.Network:
+        lines = []
+        for d in range(len(route_directions)):
+            with contextlib.suppress(Exception):  # It is raised again for that direction's own row.
+                lines.append(timetable(d))
         try:
-            return importer.network([timetable(*one) for one in patterns], is_chained=True)
+            return importer.network(lines, is_chained=True)
         except NoRows as lack:
             raise UnsuitableLine(f"No counts: {lack}") from None
 
@@ -106,18 +110,16 @@ def jobs_of(
         write_files({folder / name: texts[name]})
 
     for window_s in windows_s:
-        usable, patterns = [], {}
-        for d in range(len(route_directions)):
-            with contextlib.suppress(Exception):  # It is raised again below, for its own row.
-                patterns[d] = _busiest_pattern(timetable(d, 1), window_s)
+        usable = []
         for d, route_direction in enumerate(route_directions):
             row = _heading(route_direction, window_s)
             try:
-                pattern = _busiest_pattern(timetable(d, 1), window_s)
-                row |= {"pattern": pattern, **_service(timetable(d, pattern), window_s)}
-                network = whole(*patterns.items())
-                line = network.lines[list(patterns).index(d)]
-                if not any(service_day(line).riders(n).any() for n in _trips_in(line, window_s)):
+                row |= _service(timetable(d), window_s)
+                network = whole()
+                days = {day.line.direction_id: day for day in network_day(network).days}
+                day = days[timetable(d).direction_id]
+                line, trips = day.line, np.flatnonzero(day.due_in(*window_s)).tolist()
+                if not (len(day.demand.riders) and any(day.riders(n).any() for n in trips)):
                     raise UnsuitableLine(
                         "No counts: it has no riders in this period on this kind of day."
                     )
@@ -153,8 +155,8 @@ def _is_whole_route(usable: Sequence[_Direction], shared: ScreenSettings) -> boo
     if any(one.row["trips"] <= shared.conditions.what_if.cancelled_trips for one in usable):
         return False
     if len(usable) == 1:
-        stops = usable[0].line.stop_at
-        return stops[0].id == stops[-1].id
+        stop_ids = usable[0].line.patterns[usable[0].line.main_pattern].stops
+        return stop_ids[0] == stop_ids[-1]
     return len(usable) == 2 and {one.row["direction_id"] for one in usable} == {0, 1}
 
 
@@ -175,37 +177,21 @@ def _route_row(directions: Sequence[_Direction], file: str, is_whole: bool) -> R
     }
 
 
-def _busiest_pattern(line: Line, window_s: Window) -> int:
-    """Return the pattern with the most trips in the window, as its rank over the day, from 1."""
-    ranked = Timetable(line.patterns, line.timings).ranked(line.trips_on(line.date))
-    counts = [
-        sum(window_s[0] <= trip.departure_s < window_s[1] for trip in trips) for _, trips in ranked
-    ]
-    return counts.index(max(counts)) + 1
-
-
-def _trips_in(line: Line, window_s: Window) -> list[int]:
-    day = service_day(line)
-    return np.flatnonzero(day.is_main & day.due_in(*window_s)).tolist()
-
-
 def _service(line: Line, window_s: Window) -> Row:
-    """Return the window's stops, trips and headway, or raise `UnsuitableLine` if buses are few."""
-    day, trips = service_day(line), _trips_in(line, window_s)
-    if not trips:
+    """Return the window's trips, headway and busiest pattern, or raise `UnsuitableLine`."""
+    day = service_day(line)
+    trips = np.flatnonzero(day.due_in(*window_s))
+    if not len(trips):
         raise UnsuitableLine("No service: it has no trips in this period.")
     if len(trips) < LEAST_TRIPS:
-        raise UnsuitableLine(
-            f"Too infrequent: {counted(len(trips), 'trip')} of any one stop pattern."
-        )
-    headway_s = float(np.median([day.headway_s(n) for n in trips]))
+        raise UnsuitableLine(f"Too infrequent: {counted(len(trips), 'trip')}.")
+    headway_s = float(np.median(real_headways_s(day)[trips]))
     if headway_s > LONG_HEADWAY_S:
         raise UnsuitableLine(f"Too infrequent: a bus every {minutes(headway_s)}.")
-    return {
-        "stops": len(line.paths[line.main_pattern]),
-        "trips": len(trips),
-        "headway_s": headway_s,
-    }
+    ranked = [one for one, _ in Timetable(line.patterns, line.timings).ranked(day.trips)]
+    busiest = max(ranked, key=[day.pattern_of[n] for n in trips].count)
+    pattern = {"pattern": ranked.index(busiest) + 1, "stops": len(line.paths[busiest])}
+    return pattern | {"trips": len(trips), "headway_s": headway_s}
 
 
 def reason_of(error: BaseException) -> str:
@@ -222,5 +208,5 @@ def _file_name(folder: str, directions: Sequence[_Direction]) -> str:
     if name != route_id.upper():
         name += "." + hashlib.sha256(route_id.encode()).hexdigest()[:6]
     for _, _, row in directions:
-        name += f"-{row['direction_id'] or 0}" + f"-pattern{row['pattern']}" * (row["pattern"] > 1)
+        name += f"-{row['direction_id'] or 0}"
     return f"{folder}/{name}.json"
