@@ -150,11 +150,12 @@ def test_the_csv_gives_the_databases_answer_even_after_a_spreadsheet(tmp_path):
     assert pilot(path).to_dict() == expected
 
 
-def test_with_no_boardings_a_skip_joins_two_headways_at_its_stops(tmp_path):
-    skip = {key: value for key, value in SKIP.items() if key != "added_wait_s"}
+@pytest.mark.parametrize(("priced_s", "behind_s"), [(None, 360), (200, 200)])
+def test_with_no_boardings_a_skip_joins_two_headways_at_its_stops(tmp_path, priced_s, behind_s):
+    skip = SKIP | {"added_wait_s": priced_s}
     events = [*buses(0, 60, False, rate=None), *advice(0, "t3", "accepted", **skip)]
     (day,) = pilot(stored(tmp_path / "p.db", events)).to_dict()["days"]
-    assert day["wait_s"] == pytest.approx(156 + 2 * 240 * 360 / (20 * 3000))
+    assert day["wait_s"] == pytest.approx(156 + 2 * 240 * behind_s / (20 * 3000))
 
 
 def test_riders_who_come_to_a_held_bus_do_not_wait_for_the_next(tmp_path):

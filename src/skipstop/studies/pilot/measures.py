@@ -101,7 +101,7 @@ def measure(
         # With no count of all riders, every stop is taken to be equally busy. A skip then joins
         # two headways at each of its stops, out of all the headways at all the stops.
         wait_s, riders = figures["wait_s"], math.nan
-        joined = sum(skip.stops_skipped * around_s(skip).prod() for skip in skips)
+        joined = np.dot([skip.stops_skipped * around_s(skip)[0] for skip in skips], added_s)
         share_s = joined / max(positions[-1], 1) / np.nansum(visits.headways_s, axis=0).max()
     last = positions[np.nanargmax(visits.times_s, axis=1)]
     is_timed = (visits.running_s > 0) & (positions[np.nanargmin(visits.times_s, axis=1)] == 0)
