@@ -22,7 +22,7 @@ def play(line, tmp_path):
     """A function that starts the demo on one database, and plays its first minutes."""
 
     def played(pilot=None):
-        sources = FeedSources(None, None, None, Conditions(), None, 0)
+        sources = FeedSources(None, Conditions(), None, 0)
         policy, db = lambda line, state: skipstop.Advice(hold_s=30), str(tmp_path / "demo.db")
         arguments = (
             [network_of(line)],

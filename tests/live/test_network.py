@@ -191,9 +191,10 @@ def test_a_simulated_morning_advises_every_pattern_and_its_drivers_obey(
     ended = [row for row in harness.log() if row["event"] in ("done", "not done")]
     for row in ended:
         n, position = day.scenario.index[row["trip_id"]], int(row["position"])
-        assert day.traffic.skips[n].any() or not row["stop_ids"]
+        # At its first stop, a bus may have left since its last report, and so be told too late.
         if position != day.scenario.buses.first_stops[n]:
             assert day.traffic.hold_s[n, position] == float(row["hold_s"])
+            assert day.traffic.skips[n].any() or not row["stop_ids"]
     assert len(ended) > 10
     advised = {row["trip_id"] for row in harness.log() if row["event"] == "accepted"}
     line_day = service.lines["7-0"].line_days[0].day

@@ -6,6 +6,7 @@ Inside skipstop, a time of day is a number of seconds on the service day. As in 
 
 import datetime as dt
 import re
+from zoneinfo import ZoneInfo
 
 from skipstop.common.errors import InputError, quoted
 
@@ -56,6 +57,14 @@ def parse_date(value: str | dt.date, place: str) -> dt.date:
     raise InputError(
         f"{place}: {quoted(value)} is not a date. Write YYYY-MM-DD, such as 2025-03-18."
     )
+
+
+def day_start(date: dt.date, zone: str) -> float:
+    """Return when a service day starts in a time zone, in seconds since 1970.
+
+    GTFS counts from noon less 12 hours, which is not midnight on a day when the clocks change.
+    """
+    return dt.datetime.combine(date, dt.time(12), ZoneInfo(zone)).timestamp() - DAY_S / 2
 
 
 def hms(seconds: float) -> str:

@@ -29,14 +29,6 @@ class Clock:
         self._anchor = to, time.monotonic()
 
 
-def day_start(date: dt.date, zone: str) -> float:
-    """Return when a service day starts in a time zone, in seconds since 1970.
-
-    GTFS counts from noon less 12 hours, which is not midnight on a day when the clocks change.
-    """
-    return dt.datetime.combine(date, dt.time(12), ZoneInfo(zone)).timestamp() - 12 * 3600
-
-
 def local(moment: float, zone: str) -> dt.datetime:
     """Return a moment, given in seconds since 1970, as a date and time in a time zone."""
     return dt.datetime.fromtimestamp(moment, ZoneInfo(zone))

@@ -23,9 +23,9 @@ from skipstop.live.dispatch.store import Event, Store, StoreError
 from skipstop.live.lot import PilotOptions
 from skipstop.live.networks import line_id
 from skipstop.live.options import LiveOptions
-from skipstop.live.publishing.agency_alerts import ALERTS
+from skipstop.live.publishing.alerts import ALERTS
 from skipstop.live.realtime.incoming import TRIP_UPDATES, VEHICLE_POSITIONS
-from skipstop.live.realtime.polling import Poller
+from skipstop.live.realtime.polling import Poller, pollers_of
 from skipstop.live.recorder import Recorder
 from skipstop.live.recording import Recording
 from skipstop.live.service import Service
@@ -46,11 +46,8 @@ _LONGEST_REPLAY_S = 31 * DAY_S
 
 
 class FeedSources(NamedTuple):
-    """Where the service gets its data: from the agency's URLs, a recording, or the simulator."""
+    """Where the service gets its data: a recording, the simulator, or else the settings' URLs."""
 
-    trip_updates: str | None
-    """The URL of this feed, as is the next field. None uses the one in the settings."""
-    vehicle_positions: str | None
     replay: str | None
     """A folder of recorded feeds."""
     demo: Conditions | None
@@ -85,19 +82,17 @@ def launched(
     """
     recording = None if sources.replay is None else Recording(sources.replay)
     is_played = bool(recording or sources.demo)
-    urls = {
-        TRIP_UPDATES: sources.trip_updates or options.trip_updates,
-        VEHICLE_POSITIONS: sources.vehicle_positions or options.vehicle_positions,
-    }
-    pollers = [Poller(name, url, options) for name, url in urls.items() if url and not is_played]
-    if is_played:  # today's alerts do not belong in a recorded or made-up day
-        options = options.model_copy(update={"alerts": ""})
+    if is_played:  # Today's feeds do not belong in a recorded or made-up day.
+        unset = dict.fromkeys(("trip_updates", "vehicle_positions", "alerts"), "")
+        options = options.model_copy(update=unset)
+    pollers = pollers_of(options)
     alerts = Poller(ALERTS, options.alerts, options) if options.alerts else None
     if sources.record is not None and not pollers:
         raise InputError("--record archives the agency's live feeds. Give it their URLs.")
     names = [poller.name for poller in pollers]
     recorder = None if sources.record is None else Recorder(sources.record, names)
-    feeds = list(urls) if sources.demo else recording.feeds if recording else names
+    feeds = recording.feeds if recording else names
+    feeds = [TRIP_UPDATES, VEHICLE_POSITIONS] if sources.demo else feeds
     demo_speed = _EN_ROUTE_DEMO_SPEED if acts_en_route(policy) else _DEMO_SPEED
     clock = Clock(speed=sources.speed or (demo_speed if sources.demo else 1))
     with tempfile.TemporaryDirectory() as scratch, ExitStack() as cleanup:
@@ -120,6 +115,7 @@ def launched(
                     "Choose another --db."
                 )
             clock.jump(first_morning.shown_from)
+            mornings = itertools.chain([first_morning], mornings)
         days_off = _draw_lot(store, pilot, clock.now(), networks[0].lines[0].timezone)
         routes = sum(len(network.route_ids) for network in networks)
         processes = usable_cores() if routes > _MOST_ROUTES_IN_THREAD else 0
@@ -139,19 +135,17 @@ def launched(
         receive = recorder.beside(service.receive) if recorder else service.receive
         jobs: list[Job] = [functools.partial(poller.run, receive) for poller in pollers]
         if alerts:
-            jobs.append(functools.partial(alerts.run, service.receive_alerts))
+            jobs.append(functools.partial(alerts.run, service.receive))
         if recording:
             jobs.append(functools.partial(recording.play, service))
         if sources.demo:
-            days = itertools.chain(filter(None, [first_morning]), mornings)
-            jobs.append(functools.partial(play_simulated_feeds, service, days))
+            jobs.append(functools.partial(play_simulated_feeds, service, mornings))
         yield service, jobs
 
 
 def stored_lot(store: Store) -> dict[dt.date, bool]:
     """Return the days that have been drawn by lot, with True for a day on."""
-    drawn = (event for event in store.lot() if event.event == lot.DRAWN)
-    return {dt.date.fromisoformat(event.service_date): event.note == lot.ON for event in drawn}
+    return {dt.date.fromisoformat(one.service_date): one.note == lot.ON for one in store.lot()}
 
 
 def _draw_lot(store: Store, pilot: PilotOptions, now: float, zone: str) -> frozenset[dt.date]:

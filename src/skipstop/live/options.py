@@ -47,3 +47,7 @@ class LiveOptions(Section):
     least_layover_s: Amount = 60.0
     """Seconds that a late bus needs between its inbound trip and its next. Unless this is set, a
     route file's own turnaround is used."""
+
+    def with_flags(self, **flags: object) -> "LiveOptions":
+        """Return these settings, with each flag that was given in place of its key."""
+        return self.model_copy(update={key: value for key, value in flags.items() if value})

@@ -28,6 +28,7 @@ from skipstop.live.dispatch.served_line import ControlRoom, ServedLine
 from skipstop.live.dispatch.store import Store
 from skipstop.live.networks import line_id, served_together
 from skipstop.live.options import LiveOptions
+from skipstop.live.publishing.alerts import ALERTS
 from skipstop.live.publishing.publisher import Publisher
 from skipstop.live.realtime.incoming import FeedError, IncomingFeed, Snapshot
 from skipstop.network.network import NetworkLike
@@ -80,7 +81,8 @@ class Service:
         """By id, the lines that get advice."""
         self.boards: dict[str, Board] = {}
         """By line, what the pages show. Any thread may read a board without the lock."""
-        self.lock, self._wake = threading.RLock(), threading.Event()
+        self.lock, self.wake = threading.RLock(), threading.Event()
+        """Setting `wake` makes `run` go on at once, instead of waiting for its next step."""
         self.publisher = Publisher(self.feeds, options)
         self.fault: str | None = None
         """What went wrong in the latest step, if anything did."""
@@ -111,16 +113,13 @@ class Service:
 
     def receive(self, name: str, answer: bytes | FeedError) -> bool:
         """Take a feed's bytes or the error met in fetching them. Return whether they are good."""
-        feed, came_at = self.feeds[name], time.monotonic()
+        came_at = time.monotonic()
+        feed = self.publisher.agency_alerts if name == ALERTS else self.feeds[name]
         before, is_good = feed.snapshot, feed.receive(answer, self.clock.now())
         if feed.snapshot is not before:
             self._changed_at = self._changed_at or came_at
-            self._wake.set()
+            self.wake.set()
         return is_good
-
-    def receive_alerts(self, name: str, answer: bytes | FeedError) -> bool:
-        """Do as `receive` does, for the agency's alerts. They go out with the next step."""
-        return self.publisher.agency_alerts.receive(answer, self.clock.now())
 
     @property
     def lacks_fresh_data(self) -> bool:
@@ -148,28 +147,24 @@ class Service:
             self._show(served)
         if served.version != served.advised_version:
             self.publish(is_mid_step=bool(self._unshown))
-            self._wake.set()
+            self.wake.set()
 
     def run(self, stop: threading.Event) -> None:
         """Call `step` whenever something changes, and every few seconds, until `stop` is set."""
         due_at = 0.0
         while not stop.is_set():
-            self._wake.clear()
+            self.wake.clear()
             try:
                 self.step(is_early=time.monotonic() < due_at)
             except Exception as error:  # nothing may end the service
                 self._fail(error)
             due_at = self.stepped_at + (tick_s := _TICK_S / max(self.clock.speed, 1))
-            self._wake.wait(due_at - time.monotonic() if self.fault is None else tick_s)
+            self.wake.wait(due_at - time.monotonic() if self.fault is None else tick_s)
 
     def close(self) -> None:
         """End the workers and close the database."""
         self._workers.close()
         self.store.close()
-
-    def wake(self) -> None:
-        """Make `run` go on at once, instead of waiting for its next step."""
-        self._wake.set()
 
     def step(self, is_early: bool = False) -> None:
         """Read the fresh feeds, bring every line's advice up to date, and publish.
@@ -238,15 +233,12 @@ class Service:
             for answers in as_completed(list(asked), within_s):
                 with self._working():
                     group = asked.pop(answers)
-                    served, pairs = (
-                        group[0].trip.line_day.served,
-                        zip(group, answers.result(), strict=True),
-                    )
-                    self._unshown.add(served)
-                    if sum(question.answer(advice) for question, advice in pairs):
+                    self._unshown.add(served := group[0].trip.line_day.served)
+                    if sum(map(Question.answer, group, answers.result())):
                         self._show(served)
-                    for _ in group if since else ():
-                        self.on_advice(time.monotonic() - (since or 0))
+                    if since is not None:
+                        for _ in group:
+                            self.on_advice(time.monotonic() - since)
 
     def _show_and_publish(self) -> None:
         for served in self.lines.values():

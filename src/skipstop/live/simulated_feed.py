@@ -12,9 +12,9 @@ from collections.abc import Callable, Iterable, Iterator
 import numpy as np
 from google.transit import gtfs_realtime_pb2 as rt
 
+from skipstop.common.clock import day_start
 from skipstop.common.errors import InputError
 from skipstop.control.advice import Advice
-from skipstop.live.clock import day_start
 from skipstop.live.dispatch.trip import InForce, Trip
 from skipstop.live.publishing.encoding import our_header
 from skipstop.live.realtime.incoming import TRIP_UPDATES, VEHICLE_POSITIONS

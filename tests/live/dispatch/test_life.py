@@ -1,5 +1,7 @@
 """An instruction along the line, from its proposal to what the feed shows of it."""
 
+import time
+
 import pytest
 
 import skipstop
@@ -43,7 +45,7 @@ def only(cards):
 
 
 def open_drivers_page(desk, vehicle):
-    desk.harness.service.room.driver_pages.note(vehicle)
+    desk.harness.service.room.page_seen_at[vehicle] = time.monotonic()
     desk.harness.step()
 
 
@@ -236,7 +238,7 @@ def test_a_call_off_awaits_an_answer_from_a_page_that_has_lost_contact(advised):
     open_drivers_page(desk, only(desk.queue())["vehicle"])
     told = desk.decided("accept", only(desk.queue()))
     desk.acknowledge(told)
-    desk.harness.service.room.driver_pages.forget(told["vehicle"])
+    desk.harness.service.room.page_seen_at.clear()
     assert desk.decided("cancel", told)["awaits_answer"]
 
 

@@ -51,7 +51,7 @@ def alerts_of(harness):
 
 
 def give(harness, answer):
-    is_good = harness.service.receive_alerts("alerts", answer)
+    is_good = harness.service.receive("alerts", answer)
     harness.step()
     return is_good
 

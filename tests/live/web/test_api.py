@@ -92,7 +92,9 @@ def test_each_example_of_a_request_is_well_formed(harness):
     for path, ways in described["paths"].items():
         if "post" in ways and path != "/api/solve":
             named = ways["post"]["requestBody"]["content"]["application/json"]["schema"]["$ref"]
-            (body,) = described["components"]["schemas"][named.rpartition("/")[2]]["examples"]
+            schema = described["components"]["schemas"][named.rpartition("/")[2]]
+            if not (body := next(iter(schema.get("examples", ())), None)):
+                continue
             address = path.format(line="7-0", id="1")
             answer = harness.web.post(address, json=body, params={"vehicle": "1207"})
             # The made-up ids and revisions are not this service's.

@@ -7,7 +7,8 @@ import numpy as np
 import pytest
 
 import skipstop
-from skipstop.live.clock import Clock, day_start
+from skipstop.common.clock import day_start
+from skipstop.live.clock import Clock
 from skipstop.live.dispatch.store import Store
 from skipstop.live.dispatch.trip import InForce
 from skipstop.live.launch import _draw_lot

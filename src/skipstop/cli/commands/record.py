@@ -39,23 +39,18 @@ def command(
 ) -> None:
     """Archive live feeds for days, through outages and restarts, to import or replay later."""
     try:
-        from skipstop.live.realtime.incoming import TRIP_UPDATES, VEHICLE_POSITIONS
-        from skipstop.live.realtime.polling import Poller
+        from skipstop.live.realtime.polling import pollers_of
         from skipstop.live.recorder import Recorder
     except ImportError:
         raise missing_extra("record", "live") from None
     from skipstop.settings import read_settings
 
-    live = read_settings(settings).live
-    live = live.model_copy(update={"poll_s": every or live.poll_s})
-    urls = {
-        VEHICLE_POSITIONS: vehicle_positions or live.vehicle_positions,
-        TRIP_UPDATES: trip_updates or live.trip_updates,
-    }
-    pollers = [Poller(name, url, live) for name, url in urls.items() if url]
+    flags = {"trip_updates": trip_updates, "vehicle_positions": vehicle_positions, "poll_s": every}
+    live = read_settings(settings).live.with_flags(**flags)
+    pollers = pollers_of(live)
     if not pollers:
         raise InputError("There is no feed to record. Give --vehicle-positions its URL.")
-    if not urls[VEHICLE_POSITIONS]:
+    if not live.vehicle_positions:
         warn(["without --vehicle-positions, this archive is for --replay, and not for --events."])
     recorder = Recorder(output, [poller.name for poller in pollers])
     with suppress(KeyboardInterrupt):  # this is its normal end

@@ -53,12 +53,7 @@ def command(
     record: Annotated[str | None, Option(metavar="DIR", help="Archive the feeds too.")] = None,
     speed: Annotated[
         float | None,
-        Option(
-            metavar="X",
-            min=0.1,
-            max=1000,
-            help="Of a demo (3; for skip, 8) or a replay (1).",
-        ),
+        Option(metavar="X", min=0.1, max=1000, help="Of a demo (3; for skip, 8) or a replay (1)."),
     ] = None,
     auto: Annotated[bool, Option("--auto", help="Accept all advice, in a demo or replay.")] = False,
     seed: options.Seed = 0,
@@ -93,10 +88,11 @@ def command(
     lookahead = config.horizon.model_copy(update={"block": False})
     decide = policy_named(policy_to_use(policy), lookahead, seed=seed, options=config.en_route)
     days = Conditions(noise=config.noise, what_if=config.what_if) if demo else None
-    sources = FeedSources(trip_updates, vehicle_positions, replay, days, speed, seed, record)
+    sources = FeedSources(replay, days, speed, seed, record)
+    live = config.live.with_flags(trip_updates=trip_updates, vehicle_positions=vehicle_positions)
     with (
         listening(host, port) as listener,
-        launched(served, decide, config.live, sources, db, auto, config.pilot) as (service, jobs),
+        launched(served, decide, live, sources, db, auto, config.pilot) as (service, jobs),
         suppress(KeyboardInterrupt),  # once the service is up, this is its normal end
     ):
         if not service.feeds:

@@ -5,7 +5,7 @@ A board is made under the service's lock and never changed, so any thread may re
 
 import math
 from collections.abc import Iterable
-from typing import NamedTuple
+from typing import Any, NamedTuple, cast
 
 from skipstop.common.errors import counted, listed
 from skipstop.live.boards import shapes
@@ -20,13 +20,8 @@ from skipstop.live.dispatch.trip import active_trips
 # A driver is shown for this long that an instruction was called off, unless that awaits an answer.
 _CALLED_OFF_SHOWN_S = 120
 
-
-class Duty(NamedTuple):
-    """One trip of a vehicle, as its driver's page needs it."""
-
-    line: shapes.LineName
-    bus: shapes.LadderBus
-    next_stop: str
+Duty = tuple[shapes.LineName, shapes.LadderBus, str]
+"""One trip of a vehicle, with the name of its next stop."""
 
 
 class Board(NamedTuple):
@@ -58,7 +53,7 @@ def board_of(served: ServedLine, has_fresh_feed: bool) -> Board:
     for (trip, place, *_), shown in buses.items():
         if shown["vehicle"]:
             next_stop = trip.line_day.stop_names[trip.path[math.ceil(place)]]
-            duties.setdefault(shown["vehicle"], []).append(Duty(name, shown, next_stop))
+            duties.setdefault(shown["vehicle"], []).append((name, shown, next_stop))
     ladder: shapes.Ladder = {
         "id": served.name,
         "route": name["route"],
@@ -86,27 +81,19 @@ def driver_view(boards: Iterable[Board], vehicle: str, clock: Clock) -> shapes.D
         and (one["awaits_answer"] or now - one["changed_at"] <= _CALLED_OFF_SHOWN_S)
     )
     in_force = (one for one in cards if one["state"] in ("told", "acknowledged"))
-    line, bus, next_stop = duties[0] if duties else (None, None, None)
-    is_lost = bus and "unknown" in bus["states"]
-    return {
+    line, bus, next_stop = duties[0] if duties else ({}, {}, None)
+    known: dict[str, Any] = {"states": [], **line, **bus}
+    is_lost = "unknown" in known["states"]
+    view = {key: known.get(key) for key in shapes.Driver.__annotations__} | {
         "now": now,
         "speed": clock.speed,
         "vehicle": vehicle,
-        "vehicle_label": bus["vehicle_label"] if bus else None,
         "status": "no data" if is_lost else "in service" if bus else "not in service",
-        "route_name": line["route_name"] if line else None,
-        "destination": bus["destination"] if bus else None,
-        "timezone": line["timezone"] if line else None,
-        "trip_id": bus["trip_id"] if bus else None,
         "next_stop": next_stop,
-        "late_s": bus["late_s"] if bus else None,
-        "gap_ahead_s": bus["gap_ahead_s"] if bus else None,
-        "gap_behind_s": bus["gap_behind_s"] if bus else None,
-        "headway_s": bus["headway_s"] if bus else None,
-        "states": bus["states"] if bus else [],
         "instruction": min(in_force, key=lambda one: one["due_at"], default=None),
         "called_off": max(cancelled, key=prominence, default=None),
     }
+    return cast(shapes.Driver, view)
 
 
 def prominence(closed: shapes.Instruction) -> tuple[bool, float]:
@@ -129,14 +116,9 @@ def notices(served: ServedLine, has_fresh_feed: bool) -> list[str]:
                 "The feed lists none of this line's trips. Check that the line was imported from "
                 "the GTFS feed that goes with it."
             )
-        unheard = (
-            one for one in line_day.overlaps if has_fresh_feed and _is_missing_from_feed(one)
-        )
-        found += [
-            f"The feed has no trips of route {name}, which shares these stops. They are taken to "
-            "run on time."
-            for name in dict.fromkeys(route_name(one.day.line) for one in unheard)
-        ]
+        unheard = filter(_is_missing_from_feed, line_day.overlaps if has_fresh_feed else ())
+        for name in dict.fromkeys(route_name(one.day.line) for one in unheard):
+            found.append(f"The feed lists no trips of route {name}, which is taken to run on time.")
         if not len(line_day.day.demand.riders):
             found.append("The line has no riders for this kind of day, so no skip is advised.")
     return found
@@ -152,5 +134,5 @@ def _is_missing_from_feed(line_day: LineDay) -> bool:
 
 def _turn(duty: Duty) -> tuple[bool, bool, float]:
     """Order a vehicle's trips: the one that it is seen to run, and then those that it will."""
-    bus = duty.bus
+    bus = duty[1]
     return "unknown" in bus["states"], not bus["has_left"], bus["leaves_at"] or bus["place"]

@@ -64,12 +64,8 @@ class Street:
         for b, bus in list(enumerate(self._buses))[len(self.own) :]:
             due_in_s = self._due_in_s[b, self._calls[b]]
             if bus.late_s is not None and (due_in_s <= 0).any() and (due_in_s > 0).any():
-                line = bus.trip.line_day.day.line
-                yield {
-                    **trip_name(bus.trip),
-                    "route_name": route_name(line),
-                    "along": self._along(b),
-                }
+                route = route_name(bus.trip.line_day.day.line)
+                yield {**trip_name(bus.trip), "route_name": route, "along": self._along(b)}
 
     def _along(self, b: int) -> float:
         ranks = np.flatnonzero(self._calls[b, self._line.order])
@@ -80,11 +76,8 @@ class Street:
 
         They are taken at its next stop, among the buses of any line that are of use there.
         """
-        trip, rank = self._buses[b].trip, self._line.rank
-        day, stop = (
-            trip.line_day.day,
-            trip.path[min(math.ceil(self.own[b].place), len(trip.path) - 2)],
-        )
+        (trip, place, _, late_s), rank = self.own[b], self._line.rank
+        day, stop = trip.line_day.day, trip.path[min(math.ceil(place), len(trip.path) - 2)]
         # Where no riders are counted, each stop ahead counts alike.
         riders = (day.queues.daily_riders[stop] + 1e-6) * self._calls[b] * (rank > rank[stop])
         running, timetabled = (
@@ -94,18 +87,16 @@ class Street:
         due_in_s = self._due_in_s[:, stop].tolist()
         order = sorted(np.flatnonzero(running).tolist(), key=due_in_s.__getitem__)
         ahead, _, behind = [None, *order, None][order.index(b) :][:3]
-        ahead_s, behind_s = (
-            None
-            if other is None or None in (self._buses[other].late_s, self._buses[b].late_s)
-            else abs(round(due_in_s[other] - due_in_s[b]))
-            for other in (ahead, behind)
-        )
+
+        def gap_s(other: int | None) -> int | None:
+            if other is None or None in (late_s, self._buses[other].late_s):
+                return None
+            return abs(round(due_in_s[other] - due_in_s[b]))
+
         due_s = day.queues.times_s[:, stop]
-        before_s = due_s[timetabled[day.queues.pattern_of] & (due_s < due_s[trip.number])]
-        headway_s = (
-            due_s[trip.number] - before_s.max() if len(before_s) else day.headway_s(trip.number)
-        )
-        return ahead_s, behind_s, round(headway_s), ahead
+        since_s = due_s[trip.number] - due_s[timetabled[day.queues.pattern_of]]
+        headway_s = since_s[since_s > 0].min() if since_s.max() > 0 else day.headway_s(trip.number)
+        return gap_s(ahead), gap_s(behind), round(headway_s), ahead
 
     def _shown(self, b: int) -> LadderBus:
         bus, (ahead_s, behind_s, headway_s, leader) = self.own[b], self._gaps_s(b)
@@ -120,15 +111,14 @@ class Street:
             "late": bus.late_s is not None and bus.late_s > _LATE_S,
         }
         ahead = trip.control_stops_from(max(math.ceil(bus.place), bus.wait_s is None))
+        now, day_start = line_day.room.clock.now(), line_day.tracker.day_start
         return {
             **trip_name(trip),
             "place": on_line(trip, bus.place),
             "along": self._along(b),
             "ahead_along": None if leader is None else self._along(leader),
             "has_left": bus.wait_s is None,
-            "leaves_at": None
-            if bus.wait_s is None
-            else round(line_day.room.clock.now() + bus.wait_s),
+            "leaves_at": None if bus.wait_s is None else round(now + bus.wait_s),
             "late_s": None if bus.late_s is None else round(bus.late_s),
             "gap_ahead_s": ahead_s,
             "gap_behind_s": behind_s,
@@ -136,9 +126,7 @@ class Street:
             "states": [state for state, applies in states.items() if applies],
             "skips_ahead": list(in_force.skips),
             "hold_position": hold.position if hold else None,
-            "hold_until": line_day.tracker.day_start + hold.until_s
-            if hold and hold.until_s
-            else None,
+            "hold_until": day_start + hold.until_s if hold and hold.until_s else None,
             "must_serve": list(own.must_serve if own else ()),
             "next_control_stop": next(iter(ahead), None),
         }

@@ -29,10 +29,8 @@ def _why_stranded(trip: Trip, told: Instruction) -> str | None:
     lines = [one for one in (line_day, *line_day.overlaps) if key in one.day.index]
     if not (ahead and key and lines):
         return None
-    behind, stop_ids = (
-        Trip(lines[0], lines[0].day.index[key]),
-        [line_day.stop_ids[s] for s in ahead],
-    )
+    behind = Trip(lines[0], lines[0].day.index[key])
+    stop_ids = [line_day.stop_ids[s] for s in ahead]
     route = "" if lines[0] is line_day else f" on route {route_name(lines[0].day.line)}"
     start = f"The {behind.due_time}{route} was to take the riders whom the {trip.due_time} passes"
     if behind.bus.is_cancelled:

@@ -28,6 +28,7 @@ InstructionState = Literal[
 
 AUTO = "auto"
 """The name under which `--auto` accepts advice."""
+_LOGGED = ("hold_s", "reason", "drop_off_only")
 # The events by which an instruction reaches its driver, or reaches the driver again.
 _TELLINGS = ("accepted", "edited", "sent", "changed")
 # The events that only move an instruction on in its life, with the state that each leads to.
@@ -203,22 +204,11 @@ def skips_and_hold(advice: Advice | None) -> tuple[Skips, float]:
 
 def details_of(advice: Advice) -> dict[str, Any]:
     """Return advice as the details of a logged event. `advice_of` reads them back."""
-    return {
-        "skips": list(advice.skips),
-        "hold_s": advice.hold_s,
-        "reason": advice.reason,
-        "drop_off_only": advice.drop_off_only,
-        **vars(advice.effect),
-    }
+    own = {key: getattr(advice, key) for key in _LOGGED} | {"skips": list(advice.skips)}
+    return own | vars(advice.effect)
 
 
 def advice_of(details: dict[str, Any]) -> Advice:
     """Return the advice that the details of a logged event describe."""
     effect = Effect(**{key: details[key] for key in vars(Effect()) if key in details})
-    return Advice(
-        skips=tuple(details["skips"]),
-        hold_s=details["hold_s"],
-        reason=details["reason"],
-        effect=effect,
-        drop_off_only=details["drop_off_only"],
-    )
+    return Advice(skips=tuple(details["skips"]), effect=effect, **{k: details[k] for k in _LOGGED})

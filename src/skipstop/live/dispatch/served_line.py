@@ -18,7 +18,6 @@ from skipstop.control.prediction.tables import tables_of
 from skipstop.control.state import Skips
 from skipstop.control.terminal.rollout import REPLAYED_TRIPS
 from skipstop.live.clock import Clock, local
-from skipstop.live.dispatch.driver_pages import DriverPages
 from skipstop.live.dispatch.instructions import TripInstructions
 from skipstop.live.dispatch.relocation import relocated
 from skipstop.live.dispatch.store import Event, Store
@@ -56,7 +55,8 @@ class ControlRoom:
     """Whether advice is accepted without a dispatcher."""
     days_off: Collection[dt.date]
     """The service days on which a pilot's lot allows no advice."""
-    driver_pages: DriverPages = field(default_factory=DriverPages)
+    page_seen_at: dict[str, float] = field(default_factory=dict)
+    """By vehicle, the `time.monotonic` at which its driver's page last asked for news."""
 
 
 class ServedLine:

@@ -214,9 +214,8 @@ class Store:
     def _migrate(self) -> None:
         """Bring the schema up to date. Refuse another program's file, or a later release's."""
         db = self._db
-        (owner,), (version,) = (
-            db.execute(f"PRAGMA {name}").fetchone() for name in ("application_id", "user_version")
-        )
+        (owner,) = db.execute("PRAGMA application_id").fetchone()
+        (version,) = db.execute("PRAGMA user_version").fetchone()
         if owner != APPLICATION_ID and db.execute("SELECT 1 FROM sqlite_master").fetchone():
             raise InputError(f"{self.path}: this database is not skipstop's. Choose another --db.")
         if version > SCHEMA_VERSION:

@@ -4,6 +4,7 @@ The console, the driver's page, the riders' pages and the published feeds all as
 `ahead_of`, and none of them works it out for itself. That is why they agree.
 """
 
+import time
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
@@ -20,6 +21,8 @@ from skipstop.live.realtime.vehicle_observations import Vehicle
 
 # A call-off awaits an answer for at most this long, since a feed that lost the bus never ends it.
 _CALL_OFF_WAITS_S = 1800
+# A page counts as in contact for this many real seconds after it has asked for news.
+_ONLINE_S = 60
 
 
 class Hold(NamedTuple):
@@ -102,8 +105,8 @@ class Trip(NamedTuple):
     @property
     def is_driver_online(self) -> bool:
         """Whether the page of its driver is in contact."""
-        vehicle = self.vehicle
-        return vehicle is not None and self.line_day.room.driver_pages.is_online(vehicle.id)
+        seen_at = self.line_day.room.page_seen_at.get(self.vehicle.id) if self.vehicle else None
+        return seen_at is not None and time.monotonic() - seen_at <= _ONLINE_S
 
     def stop_index(self, position: int) -> int:
         """Return which of its calls is at a position, or −1 if none is."""

@@ -1,4 +1,8 @@
-"""Builds the Alerts feed, which tells riders in words which stops a bus will pass."""
+"""Builds the Alerts feed, which tells riders in words which stops a bus will pass.
+
+The agency's own alerts go out with ours, and play no part in advice. Their age is that of the last
+good answer and not of its header, since an unchanged feed may keep its timestamp for days.
+"""
 
 from collections.abc import Mapping
 
@@ -6,9 +10,35 @@ from google.transit import gtfs_realtime_pb2 as rt
 
 from skipstop.live.alert_text import AlertText
 from skipstop.live.dispatch.trip import Trip
-from skipstop.live.publishing.encoding import encoded, entity_id
+from skipstop.live.publishing.encoding import OUR_PREFIX, encoded, entity_id
+from skipstop.live.realtime.incoming import IncomingFeed, Snapshot
 from skipstop.live.realtime.tracker import LINGER_S
 from skipstop.live.realtime.trip_matching import descriptor_of
+
+ALERTS = "alerts"
+# While the feed is down, a detour is more likely to go on than to have ended, for about this long.
+_KEPT_S = 3600
+
+
+class AgencyAlerts(IncomingFeed):
+    """The alerts of the feed's last good answer. `is_expected` says whether there is a feed."""
+
+    def __init__(self, is_expected: bool) -> None:
+        super().__init__(ALERTS, _KEPT_S)
+        self.fault, self._encoded = self.fault if is_expected else None, b""
+
+    def current(self, now: float) -> bytes:
+        """Return the encoded alerts to publish at `now`."""
+        return self._encoded if now - self.answered_at <= _KEPT_S else b""
+
+    def _keep(self, snapshot: Snapshot, now: float) -> None:
+        # If the agency's feed repeats ours, a skip that was taken back would go round for ever.
+        self._encoded = encoded(
+            entity
+            for entity in snapshot.message.entity
+            if entity.HasField("alert")
+            and not (entity.is_deleted or str(entity.id).startswith(OUR_PREFIX))
+        )
 
 
 def alerts(trips: list[Trip], texts: Mapping[str, AlertText]) -> bytes:

@@ -13,8 +13,7 @@ from skipstop.live.alert_text import with_english
 from skipstop.live.dispatch.served_line import ServedLine
 from skipstop.live.dispatch.trip import Trip, active_trips
 from skipstop.live.options import LiveOptions
-from skipstop.live.publishing.agency_alerts import AgencyAlerts
-from skipstop.live.publishing.alerts import alerts
+from skipstop.live.publishing.alerts import AgencyAlerts, alerts
 from skipstop.live.publishing.encoding import our_header
 from skipstop.live.publishing.merged_updates import MergedUpdates
 from skipstop.live.realtime.incoming import TRIP_UPDATES, IncomingFeed

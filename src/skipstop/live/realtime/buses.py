@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from skipstop.common.arrays import Floats
 from skipstop.common.clock import seconds_of
-from skipstop.live.realtime.trip_geometry import TripGeometry
+from skipstop.live.realtime.trip_geometry import BETWEEN_STOPS, TripGeometry
 from skipstop.live.realtime.vehicle_observations import Vehicle, VehicleObservation
 from skipstop.network.line_parts import Trip
 
@@ -14,8 +14,6 @@ from skipstop.network.line_parts import Trip
 MAX_EARLY_DEPARTURE_S = 900
 # A time at one of the stops up to this index is close enough to tell of an early departure.
 _LAST_NEAR_STOP = 2
-# A bus between two stops is kept this share of the link away from them, so that it is at neither.
-_BETWEEN_STOPS = 0.01
 # A time that is interpolated between two reports further apart than this is only an estimate.
 LONG_SILENCE_S = 180
 # A bus that is found at a stop this soon after its last report drove there at its usual pace.
@@ -209,11 +207,11 @@ class Bus:
         behind = min(max(bisect.bisect(offsets_s, into_s) - 1, 0), len(offsets_s) - 2)
         leaves_s = offsets_s[behind] + self.geometry.waits_s[behind]
         link_s = max(offsets_s[behind + 1] - leaves_s, 1.0)
-        place = behind + min(max((into_s - leaves_s) / link_s, _BETWEEN_STOPS), 1.0)
+        place = behind + min(max((into_s - leaves_s) / link_s, BETWEEN_STOPS), 1.0)
         if offsets_s[behind] <= into_s < leaves_s:
             place = behind
         if next_stop is not None and times_s[next_stop] > now_s:
-            place = min(place, next_stop - _BETWEEN_STOPS)
+            place = min(place, next_stop - BETWEEN_STOPS)
         return max([place, *(stop_index for stop_index, at_s in times_s.items() if at_s <= now_s)])
 
     def _move(self, report: Report, times_s: dict[int, float]) -> None:

@@ -16,7 +16,7 @@ import httpx
 
 from skipstop.common.errors import InputError, quoted
 from skipstop.live.options import LiveOptions
-from skipstop.live.realtime.incoming import FeedError
+from skipstop.live.realtime.incoming import TRIP_UPDATES, VEHICLE_POSITIONS, FeedError
 
 # After failures the pause doubles, up to this many times the usual one.
 _MOST_BACK_OFF = 8
@@ -113,6 +113,12 @@ class Poller:
             if len(body) > most_mb * 1e6:
                 raise FeedError(f"is over the limit of {most_mb:g} MB")
         return bytes(body)
+
+
+def pollers_of(options: LiveOptions) -> list[Poller]:
+    """Return a poller for each of the two feeds of buses that has a URL."""
+    urls = {TRIP_UPDATES: options.trip_updates, VEHICLE_POSITIONS: options.vehicle_positions}
+    return [Poller(name, url, options) for name, url in urls.items() if url]
 
 
 def _retry_after_s(text: str) -> float:

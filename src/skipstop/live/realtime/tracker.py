@@ -5,8 +5,8 @@ import math
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
+from skipstop.common.clock import day_start
 from skipstop.control.forecasts import OVERDUE_S
-from skipstop.live.clock import day_start
 from skipstop.live.options import LiveOptions
 from skipstop.live.realtime.buses import Bus
 from skipstop.live.realtime.incoming import Snapshot

@@ -13,6 +13,8 @@ from skipstop.network.timetable import Timetable
 _AT_STOP_M = 60
 # Links are taken as straight and streets bend, so only beyond this is a bus off its route.
 _OFF_ROUTE_M = 400
+# A bus between two stops is kept this share of the link away from them, so that it is at neither.
+BETWEEN_STOPS = 0.01
 
 
 class TripGeometry:
@@ -69,46 +71,23 @@ class TripGeometry:
         waits_s = sum(self.waits_s[int(place) + 1 : stop_index])
         return max(late_s - waits_s, 0.0) if waits_s else late_s
 
-    def place_before(self, stop_index: int, lat: float, lon: float) -> float | None:
-        """Return a point's place on the link that leads to a stop, or None if it is not on it."""
-        if not (abs(lat) <= 90 and abs(lon) <= 180):
-            return None
-        east_m = METRES_PER_DEGREE * math.cos(math.radians(lat))
-        start, end = (
-            complex((stop_lon - lon) * east_m, (stop_lat - lat) * METRES_PER_DEGREE)
-            for stop_lat, stop_lon in self._points[stop_index - 1 : stop_index + 1].tolist()
-        )
-        share = (-start / (end - start)).real if end != start else 1.0
-        if abs(end if share >= 0.5 else start) <= _AT_STOP_M:
-            return float(stop_index - (share < 0.5))
-        is_beside = 0 <= share <= 1 and abs(start + share * (end - start)) <= _OFF_ROUTE_M
-        return stop_index - 1 + share if is_beside else None
-
-    def place_of(self, lat: float, lon: float, last_place: float) -> float | None:
-        """Return the place nearest to a point, or None if the point is off the route.
+    def place_of(self, lat: float, lon: float, first: int, last: int | None = None) -> float | None:
+        """Return the place nearest to a point between two stop indexes, or None if it is far off.
 
         Stops are joined by straight links. Of links that are about equally near, as on a loop, the
-        first is taken.
-
-        Args:
-            lat: latitude, in degrees.
-            lon: longitude, in degrees.
-            last_place: where the bus was last seen. Links well behind it are left out.
+        first is taken. With no `last`, the search goes on to the end of the trip.
         """
         if not (abs(lat) <= 90 and abs(lon) <= 180):
             return None
-        scale = METRES_PER_DEGREE * np.array([1, math.cos(math.radians(lat))])
-        stops_m = (self._points - (lat, lon)) * scale
-        links_m = np.diff(stops_m, axis=0)
-        shares = (-(stops_m[:-1] * links_m).sum(axis=1) / ((links_m**2).sum(axis=1) + 1e-9)).clip(
-            0, 1
-        )
-        away_m = np.nan_to_num(
-            np.hypot(*(stops_m[:-1] + shares[:, None] * links_m).T), nan=math.inf
-        )
-        away_m[: max(int(last_place) - 1, 0)] = math.inf
-        if not away_m.min() <= _OFF_ROUTE_M:
+        # Each stop is so many metres east of the point, plus i times so many north.
+        scale = METRES_PER_DEGREE * np.array([1j, math.cos(math.radians(lat))])
+        stops_m = (self._points[first : last and last + 1] - (lat, lon)) @ scale
+        links_m = stops_m[1:] - stops_m[:-1]
+        shares = (-(stops_m[:-1] * links_m.conj()).real / (abs(links_m) ** 2 + 1e-9)).clip(0, 1)
+        away_m = np.fmin(abs(stops_m[:-1] + shares * links_m), math.inf)
+        if not (nearest_m := away_m.min()) <= _OFF_ROUTE_M:
             return None
-        link = int((away_m <= away_m.min() + _AT_STOP_M / 2).argmax())
-        nearer = link + round(shares[link])
-        return float(nearer if np.hypot(*stops_m[nearer]) <= _AT_STOP_M else link + shares[link])
+        link = int((away_m <= nearest_m + _AT_STOP_M / 2).argmax())
+        if abs(stops_m[nearer := link + round(shares[link])]) <= _AT_STOP_M:
+            return float(first + nearer)
+        return first + link + min(max(float(shares[link]), BETWEEN_STOPS), 1 - BETWEEN_STOPS)

@@ -12,8 +12,7 @@ from typing import Any
 
 from google.transit import gtfs_realtime_pb2 as rt
 
-from skipstop.common.clock import DAY_S, hms
-from skipstop.live.clock import day_start
+from skipstop.common.clock import DAY_S, day_start, hms
 from skipstop.live.realtime.buses import Bus
 from skipstop.live.realtime.incoming import Entries, Snapshot, start_s_of
 from skipstop.network.day.service_day import ServiceDay

@@ -141,11 +141,11 @@ class VehicleObservation:
         position = vehicle.position
         point = (position.latitude, position.longitude) if vehicle.HasField("position") else None
         if stop_index is None:
-            self.place = geometry.place_of(*point, last_place) if point else None
+            self.place = geometry.place_of(*point, max(int(last_place) - 1, 0)) if point else None
         elif stop_index == 0 or vehicle.current_status == rt.VehiclePosition.STOPPED_AT:
             self.place = float(stop_index)
-        elif point and (measured := geometry.place_before(stop_index, *point)) is not None:
-            self.place = measured
+        elif point and (at := geometry.place_of(*point, stop_index - 1, stop_index)) is not None:
+            self.place = at
         else:
             self.place, self.is_place_rough = stop_index - 0.5, True
 

@@ -126,11 +126,8 @@ class AccessMiddleware:
             raise _Refused(503, TOKENS_UNAVAILABLE) from None
         if grant and grant.revoked_at is None:
             self._count(f"{grant.name} {grant.issued_at}", kind)
-            caller = (
-                Identity("driver", f"driver of {grant.name}", grant.name)
-                if grant.role == "driver"
-                else Identity(grant.role, grant.name)
-            )
+            vehicle = grant.name if grant.role == "driver" else None
+            caller = Identity(grant.role, "driver of " * bool(vehicle) + grant.name, vehicle)
             if reason := caller.why_not(method, path):
                 raise _Refused(403, reason)
             return caller

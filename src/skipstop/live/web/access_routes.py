@@ -46,5 +46,5 @@ def issue_driver_link(call: ThisCall, body: VehicleRequest) -> shapes.NewDriverL
 def revoke_driver_links(call: ThisCall, body: VehicleRequest) -> shapes.RevokedDriverLinks:
     """Revoke all of a vehicle's links. Pages that are open on them stop at once."""
     count = call.tokens.revoke_driver_links(body.vehicle, call.logged_as(body.who))
-    call.service.room.driver_pages.forget(body.vehicle)
+    call.service.room.page_seen_at.pop(body.vehicle, None)
     return {"vehicle": body.vehicle, "revoked": count}

@@ -72,10 +72,6 @@ class App:
         await self._checked({**scope, "state": dict(self._state)}, receive, send)
 
 
-@routes.exception_handler(InputError)
-@routes.exception_handler(Refusal)
-@routes.exception_handler(StoreError)
-@routes.exception_handler(RequestValidationError)
 def refuse(request: Request, error: Exception) -> Response:
     """Answer an error with its status and one sentence."""
     if isinstance(error, RequestValidationError):
@@ -85,6 +81,9 @@ def refuse(request: Request, error: Exception) -> Response:
     if isinstance(error, TokensError):
         return JSONResponse({"detail": TOKENS_UNAVAILABLE}, 503)
     return JSONResponse({"detail": printable(str(error))}, _STATUSES[type(error)])
+
+
+routes.exception_handlers |= dict.fromkeys((*_STATUSES, RequestValidationError), refuse)
 
 
 @routes.head("/healthz", include_in_schema=False)

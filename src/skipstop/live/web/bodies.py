@@ -74,8 +74,6 @@ class Edit(Choice, Revised):
 class DeclineInstruction(Revised):
     """Turns down a proposal."""
 
-    model_config = _example(revision="a81c44e09b17", why="A wheelchair user is boarding.")
-
     why: _Text = ""
     whole_trip: Switch = False
     """Whether the trip is to get no more advice at later stops either."""
@@ -84,15 +82,7 @@ class DeclineInstruction(Revised):
 class Cancel(LoggedRequest):
     """Calls off an instruction in force."""
 
-    model_config = _example(why="The stop is blocked.", request_id="desk-2-0018")
-
     why: _Text = ""
-
-
-class Radioed(Revised):
-    """Confirms that a driver who did not answer was told by radio."""
-
-    model_config = _example(revision="a81c44e09b17", who="desk 2")
 
 
 class Instruct(Choice, TripRequest, LoggedRequest):
@@ -107,16 +97,12 @@ class Instruct(Choice, TripRequest, LoggedRequest):
 class Acknowledge(Change):
     """Confirms that a driver has seen an instruction."""
 
-    model_config = _example(id="3f9a1c0b7d2e", revision="a81c44e09b17")
-
     id: _Text
     revision: _Text
 
 
 class VehicleRequest(Section):
     """Names the vehicle whose driver's link is to be issued or revoked."""
-
-    model_config = _example(vehicle="1207")
 
     vehicle: Annotated[str, Field(min_length=1, max_length=200)]
     """As the console shows it. It need not be in service yet."""
@@ -141,8 +127,6 @@ class Serve(TripRequest, LoggedRequest):
 
 class Pause(LoggedRequest):
     """Stops or resumes the advice for a line."""
-
-    model_config = _example(paused=True)
 
     paused: Switch
 

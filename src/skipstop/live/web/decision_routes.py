@@ -60,7 +60,7 @@ def cancel(call: ThisCall, id: str, body: bodies.Cancel) -> shown.Instruction:
 
 
 @router.post("/instructions/{id}/radioed")
-def radioed(call: ThisCall, id: str, body: bodies.Radioed) -> shown.Instruction:
+def radioed(call: ThisCall, id: str, body: bodies.Revised) -> shown.Instruction:
     """Record that an instruction or a call-off that awaits an answer was passed on by radio."""
     return _card_after(call, id, body, decisions.note_radioed, "told", "acknowledged", "cancelled")
 

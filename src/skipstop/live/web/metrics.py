@@ -1,6 +1,7 @@
 """Reports the feeds' age, the advice that waits, and other figures to Prometheus."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 from typing import cast
 
 from prometheus_client import CollectorRegistry, Histogram, ProcessCollector, generate_latest
@@ -25,15 +26,14 @@ def metrics_of(service: Service) -> Callable[[], bytes]:
     return lambda: generate_latest(registry)
 
 
+@dataclass(eq=False)
 class _CurrentState(Collector):
     """Reads its figures from the service each time Prometheus asks."""
 
-    def __init__(self, service: Service) -> None:
-        self._service = service
+    service: Service
 
     def collect(self) -> Iterator[Metric]:
-        service = self._service
-        overview = views.overview(service)
+        service, overview = self.service, views.overview(self.service)
         age = GaugeMetricFamily(
             "skipstop_feed_age_seconds", "Age of the feed's last good answer.", labels=["feed"]
         )

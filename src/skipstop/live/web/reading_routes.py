@@ -6,6 +6,7 @@ ready-made boards, so they take neither the service's lock nor a thread.
 
 import datetime as dt
 import threading
+import time
 from typing import Annotated, Any
 
 from fastapi import APIRouter, Body, HTTPException, Query, Response
@@ -96,7 +97,7 @@ async def driver(call: ThisCall, vehicle: str | None = None) -> Response:
     """One vehicle's gaps, and its one current instruction. A driver's link names its own."""
     vehicle = call.vehicle(vehicle)
     if call.caller.role == "driver":
-        call.service.room.driver_pages.note(vehicle)
+        call.service.room.page_seen_at[vehicle] = time.monotonic()
     return _json(driver_view(_boards(call, None), vehicle, call.service.clock))
 
 

@@ -72,6 +72,6 @@ def serve(service: Service, access: Access, listener: socket.socket, jobs: Seque
     finally:
         app.tokens.close()
         stop.set()
-        service.wake()
+        service.wake.set()
         if main_loop.is_alive():
             main_loop.join(_STEP_GRACE_S)

@@ -121,10 +121,8 @@ def routes(service: Service) -> shapes.Routes:
 
 def _card(board: Board, trip: TripName, *states: str) -> Instruction | None:
     """Return the first of a trip's instructions that is in one of these states."""
-    own = (
-        c for c in board.instructions if c["trip_id"] == trip["trip_id"] and c["state"] in states
-    )
-    return next((card for card in own if card["date"] == trip["date"]), None)
+    own = (card for card in board.instructions if card["trip_id"] == trip["trip_id"])
+    return next((c for c in own if c["date"] == trip["date"] and c["state"] in states), None)
 
 
 def _departure(service: Service, trip: Trip) -> shapes.Departure:

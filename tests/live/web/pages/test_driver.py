@@ -1,6 +1,7 @@
 """The driver's page and the riders' page, in Chromium."""
 
 import math
+import time
 
 import pytest
 from playwright.sync_api import expect
@@ -95,7 +96,7 @@ def test_a_hold_at_the_first_stop_counts_down_is_changed_and_is_called_off(room,
 
 
 def test_a_driver_sees_a_hold_for_the_next_trip_and_a_call_off_for_this_one(room, report, phone):
-    room.service.room.driver_pages.note("742")
+    room.service.room.page_seen_at["742"] = time.monotonic()
     skip = room.decide("accept", room.instructions("proposed")[0]).json()
     report(room, "7:44", buses={BEHIND: "742"})
     hold = {"trip_id": BEHIND, "position": 0, "hold_s": 30}

@@ -2,6 +2,7 @@
 
 import datetime as dt
 import itertools
+import time
 
 import pytest
 from playwright.sync_api import expect
@@ -118,8 +119,8 @@ def test_a_choice_of_lines_keeps_edits_and_alerts_and_only_its_advice_sounds(fle
 def test_the_ladder_tells_each_state_by_shape_and_the_diagram_predicts(room, page, agency, report):
     agency.late_s |= {"7S-0712": 320, "7S-0700": 0}
     agency.silent.add("7S-0730")
-    for time in ("7:44", "7:46", "7:48"):
-        report(room, time)
+    for clock in ("7:44", "7:46", "7:48"):
+        report(room, clock)
     room.open_console(page)
     expect(page.locator(".destination")).to_have_text("to Central Station")
     for number, state in (("718", "bunched"), ("712", "gapped"), ("730", "unknown")):
@@ -157,7 +158,7 @@ def test_the_keyboard_alone_decides(room, page):
 def test_an_unanswered_instruction_is_red_at_every_desk_until_one_has_radioed_it(
     room, report, page, phone
 ):
-    room.service.room.driver_pages.note("742")
+    room.service.room.page_seen_at["742"] = time.monotonic()
     room.decide("accept", room.instructions("proposed")[0])
     room.open_console(page)
     expect(page.locator(".status")).to_have_text("Told")
@@ -173,7 +174,7 @@ def test_an_unanswered_instruction_is_red_at_every_desk_until_one_has_radioed_it
 
 
 def test_an_unanswered_call_off_is_red_until_it_is_radioed(room, report, page):
-    room.service.room.driver_pages.note("742")
+    room.service.room.page_seen_at["742"] = time.monotonic()
     skip = room.decide("accept", room.instructions("proposed")[0]).json()
     room.web.post(f"/api/instructions/{skip['id']}/cancel", json={})
     report(room, "7:43:20")

@@ -9,7 +9,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from skipstop.common.arrays import Flags, Floats, Ints
-from skipstop.common.clock import DAY_S
+from skipstop.common.clock import DAY_S, day_start
 from skipstop.feeds.positions.tracing.traces import Trace, trace_of
 from skipstop.feeds.positions.tracing.trip_path import TripPath
 from skipstop.feeds.vehicle_logs.run import calls_by_timing
@@ -33,8 +33,8 @@ class LineMap:
         """The path of each pattern that has coordinates, by its stops."""
 
     def day_start_s(self, date: dt.date) -> float:
-        """Return the Unix time from which GTFS counts a service day: noon less twelve hours."""
-        return dt.datetime.combine(date, dt.time(12), self.zone).timestamp() - DAY_S / 2
+        """Return the Unix time at which a service day starts."""
+        return day_start(date, self.zone.key)
 
     def date_of(self, time_s: float, due_s: float) -> dt.date:
         """Return the service date on which the time of day `due_s` is nearest to a Unix time."""

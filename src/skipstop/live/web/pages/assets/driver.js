@@ -1,7 +1,7 @@
 // The driver's page: the gaps ahead and behind, the one instruction in force, and one button.
 // Its token stays in the address, so that a bookmark opens it again.
 
-import { Refused, call, inOrder, repeat, tokenInAddress, useToken } from "./shared/api.js";
+import { Refused, call, inOrder, repeat, tokenInAddress, useToken, versionOf } from "./shared/api.js";
 import { button, byId, fill, html, setText } from "./shared/dom.js";
 import { play, soundButton } from "./shared/sound.js";
 import { icon } from "./shared/symbols.js";
@@ -132,8 +132,6 @@ function unacknowledged() {
   const { instruction, called_off: calledOff } = view ?? {};
   return [instruction?.state === "told" && instruction, calledOff?.awaits_answer && calledOff].filter(Boolean);
 }
-
-const versionOf = ({ id, revision }) => `${id} ${revision}`;
 
 function answerButton() {
   const waiting = unacknowledged();

@@ -1,10 +1,10 @@
 // Calls the dispatcher to new advice, alerts and troubles, by sound, by sight and through a screen reader.
 
+import { versionOf } from "../shared/api.js";
 import { byId, setText } from "../shared/dom.js";
 import { play } from "../shared/sound.js";
 import { unsettle } from "./changes.js";
-import { busName, isChosen, needsDecision, state, tripKey } from "./state.js";
-import { unanswered, versionOf } from "./unanswered.js";
+import { busName, isChosen, needsDecision, state, tripKey, unanswered } from "./state.js";
 
 let announced = new Set();
 let wasInTrouble = false;

@@ -7,9 +7,8 @@ import { acceptButton, countdownOf, radioedButton, restoreAllButton, subjectOf, 
 import { draftOf, earlierVersion, markRead } from "./drafts.js";
 import { openBus } from "./navigation.js";
 import {
-  busName, busNumber, canChange, capital, chosenRoutes, isChosen, isInForce, isSameTrip, needsDecision, state, tripKey,
+  busName, busNumber, canChange, capital, chosenRoutes, isChosen, isInForce, isSameTrip, needsDecision, state, tripKey, unanswered,
 } from "./state.js";
-import { unanswered } from "./unanswered.js";
 
 let places = new Map(); // by a row's key: { top, sinceMs }, where it is and since when
 

@@ -1,5 +1,7 @@
 // Holds what the console knows and what its user has chosen. Every view is drawn from this alone.
 
+const ANSWER_WITHIN_S = 20;
+
 export const state = {
   // The service's answers. Each is null until it has come.
   me: null,
@@ -57,6 +59,13 @@ export const tripKey = (line, trip) => `${line} ${trip.date} ${trip.trip_id}`;
 // Returns the open instructions of one trip of a line.
 export const instructionsOf = (line, trip) =>
   state.queue.instructions.filter((one) => one.line === line && isSameTrip(one, trip));
+
+// Returns the instructions and call-offs on the chosen lines that went to a driver's page, were not
+// acknowledged, and should now be radioed: riders were told what the driver may never have seen. It
+// goes by the time of the last answer, since no acknowledgement is heard while the service is silent.
+export const unanswered = () =>
+  [...state.queue.instructions, ...state.queue.recent].filter((one) =>
+    isChosen(one.line) && one.awaits_answer && state.queue.now - one.changed_at >= ANSWER_WITHIN_S);
 
 // A bus goes by its vehicle number, or by its timetabled departure if the feed gives none.
 export const busNumber = (bus) => bus.vehicle_label ?? bus.scheduled ?? bus.trip_id;

@@ -15,6 +15,7 @@ export class Refused extends Error {
 let token = "";
 export const useToken = (text) => (token = text);
 export const tokenInAddress = () => location.hash.match(/^#token=(.*)/)?.[1] ?? null;
+export const versionOf = ({ id, revision }) => `${id} ${revision}`;
 export const sleep = (ms) => new Promise((wake) => setTimeout(wake, ms));
 
 // Calls a route under `api/`: a POST if there is a body, or else a GET.
