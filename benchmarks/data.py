@@ -51,8 +51,9 @@ def _trip_times_s(line):
         .run({})
         .arrival_s[np.argsort(dispatch_order.order)]
     )
-    spans_s = [(t[:, -1] - t[:, 0])[day.is_main] for t in (modelled_s, day.timetable_s)]
-    return day.departure_s[day.is_main], *spans_s
+    is_main, last = np.equal(day.pattern_of, line.main_pattern), line.paths[line.main_pattern][-1]
+    spans_s = [(t[:, last] - t[:, 0])[is_main] for t in (modelled_s, day.timetable_s)]
+    return day.departure_s[is_main], *spans_s
 
 
 def _timetables():

@@ -11,7 +11,7 @@ STOPS, TRIPS = 50, 200  # of each route
 
 
 def large_feed(folder, rows):
-    """Route 7 among many others, each a copy of it under another name."""
+    """Route 7 among many others, each a copy of it under another name, and so a neighbour."""
     route = Route(stops=STOPS, headway_s=300, end_s=6 * 3600 + 300 * TRIPS)
     gtfs, copies = write_network(folder, [route]) / "gtfs", rows // (STOPS * TRIPS)
     renamed = {"stop_times.txt": ("7S-",), "trips.txt": ("7S-", "7,daily"), "routes.txt": ("7,",)}

@@ -223,8 +223,11 @@ def test_the_route_type_says_whether_vehicles_keep_order(folder, route_type, bus
 def test_kingston_has_no_directions():
     feed = outside.DATA / "realtime/kingston/gtfs.zip"
     days = network_day(import_route(feed, route="501", date="2026-01-15")).days
-    assert (sum(len(day.keys) for day in days), days[0].is_main.sum()) == (115, 71)
-    assert days[1].line.stop_names[-1] == days[0].line.stop_names[0] == "Downtown"
+    assert (
+        sum(len(day.keys) for day in days),
+        days[0].pattern_of.count(days[0].line.main_pattern),
+    ) == (115, 71)
+    assert days[1].line.destination == days[0].line.stop_names[0] == "Downtown"
 
 
 @outside.needed

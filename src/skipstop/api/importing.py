@@ -1,7 +1,7 @@
 """The public functions behind `skipstop import`."""
 
 import datetime as dt
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
 from skipstop.common.clock import parse_date
@@ -56,10 +56,8 @@ def import_line(
     Returns:
         The line. Its `notes` say what was read, dropped, repaired and assumed.
     """
-    work = _importer(feed, route, date, ridership, events, settings, assume_riders_per_trip, alone)
-    line = work.line(direction, pattern)
-    _write_tides(work, [line], write_tides)
-    return line
+    inputs = date, ridership, events, settings, assume_riders_per_trip, alone, write_tides
+    return _importer(feed, route, *inputs).line(direction, pattern)
 
 
 def import_route(
@@ -83,10 +81,8 @@ def import_route(
         The route, with one of its `lines` for each direction that runs on `date`. Its `notes`, and
         those of its lines, say what was read, dropped, repaired and assumed.
     """
-    work = _importer(feed, route, date, ridership, events, settings, assume_riders_per_trip, alone)
-    network = work.all_directions()
-    _write_tides(work, network.lines, write_tides)
-    return Route.model_construct(**dict(network))
+    inputs = date, ridership, events, settings, assume_riders_per_trip, alone, write_tides
+    return Route.model_construct(**dict(_importer(feed, route, *inputs).all_directions()))
 
 
 def import_network(
@@ -109,10 +105,8 @@ def import_network(
     Returns:
         The network, with one of its `lines` for each direction of each route.
     """
-    work = _importer(feed, routes, date, ridership, events, settings, assume_riders_per_trip, alone)
-    network = work.all_directions()
-    _write_tides(work, network.lines, write_tides)
-    return network
+    inputs = date, ridership, events, settings, assume_riders_per_trip, alone, write_tides
+    return _importer(feed, routes, *inputs).all_directions()
 
 
 def _importer(
@@ -124,6 +118,7 @@ def _importer(
     settings: SettingsLike,
     riders_per_trip: float | None,
     alone: bool,
+    write_tides: PathLike | None,
 ) -> "Importer":
     from skipstop.feeds.derived.inputs import Request
     from skipstop.feeds.importing import Importer
@@ -131,12 +126,5 @@ def _importer(
     config, day = read_settings(settings), None if date is None else parse_date(date, "--date")
     several = routes if isinstance(routes, Iterable) and not isinstance(routes, str) else [routes]
     names = [str(name) for name in several if name is not None]
-    request = Request(feed, names, day, ridership, events, riders_per_trip, alone)
+    request = Request(feed, names, day, ridership, events, riders_per_trip, alone, write_tides)
     return Importer(request, config.for_import)
-
-
-def _write_tides(work: "Importer", lines: Sequence[Line], folder: PathLike | None) -> None:
-    from skipstop.feeds.positions.tides_output import write_tides
-
-    if folder is not None:
-        write_tides(work.request.events, lines, work.settings.columns, folder)

@@ -4,16 +4,15 @@ The timetable comes from GTFS, the riders from a ridership table, and observed t
 log. Whatever is dropped, repaired or assumed on the way is recorded in the notes.
 """
 
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Container, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
-from typing import TypeVar
 
 import numpy as np
 
-from skipstop.common.errors import InputError, listed
+from skipstop.common.errors import InputError
 from skipstop.feeds import neighbours
 from skipstop.feeds.chaining.chained_network import chained_network
 from skipstop.feeds.chaining.feed_blocks import trips_in_blocks_of, with_checked_blocks
@@ -36,6 +35,7 @@ from skipstop.feeds.notes import Notes
 from skipstop.feeds.positions.opening import positions_or_source
 from skipstop.feeds.positions.reports import Reports
 from skipstop.feeds.positions.shapes import Shapes
+from skipstop.feeds.positions.tides_output import write_tides
 from skipstop.feeds.positions.vehicle_log import log_of, time_error_s
 from skipstop.feeds.ridership import riders
 from skipstop.feeds.ridership.rows_by_line import note_unknown_routes, rows_by_line
@@ -60,7 +60,7 @@ from skipstop.network.line import Line
 from skipstop.network.network import Network
 
 _NAME_THEM = "If it has them under other names, give those under [columns] in a settings file."
-Events = TypeVar("Events", Table, Table | Reports)
+_NO_TRIPS = "The vehicle log has none of its trips, so nothing is fitted."
 
 
 @dataclass
@@ -90,37 +90,31 @@ class Importer:
         self.settings, self.notes, self._is_whole_feed = settings, Notes(), is_whole_feed
         self.feed, self.date, self.request, log = open_inputs(request, settings.columns, self.notes)
         self.routes = list(dict.fromkeys(find_route(self.feed, one) for one in self.request.routes))
-        events, ridership = (
-            Path(one or "") for one in (self.request.events, self.request.ridership)
-        )
-        self._is_one_log = self.request.events is not None and events == ridership
+        paths = {path and Path(path) for path in (self.request.events, self.request.ridership)}
+        self._is_one_log = len(paths) == 1
         self._log: Table | Reports | None = log
+        self._shapes = Shapes(self.feed, None, self.notes) if is_whole_feed else None
         if is_whole_feed:  # A fault in a file must stop all of the work, and be told once.
             self.feed.running_on(self.date)
             check_protected_stops(self.feed, settings.rules)
-            _ = self._events_of([], self.notes), self._ridership
+            self._log, _ = self._events_of(None, self.notes), self._ridership
+            self.stop_times = self._read_stop_times(self.feed.routes)
         elif not self.routes:
             raise no_choice_error(self.feed.name, "--route")
-
-    @cached_property
-    def stop_times(self) -> StopTimes:
-        """The stop times of the routes, and of the other trips of their vehicles."""
-        route_ids = self.feed.routes if self._is_whole_feed else {one.id for one in self.routes}
-        return self.feed.stop_times(trips_in_blocks_of(self.feed, route_ids))
 
     def line(self, direction_id: int | None, pattern: int | None) -> Line:
         """Return one direction of the route. None will do for a route that has only one."""
         direction = Direction(*find_direction(self.feed, self.routes[0], direction_id))
         # A line alone is not chained, so it needs none of its vehicles' trips on other routes.
-        is_own = [trip.route_id == self.routes[0].id for trip in self.feed.trips]
-        self.stop_times = self.feed.stop_times(np.array(is_own))
+        self.stop_times = self._read_stop_times({self.routes[0].id})
         network = self.network([self.timetable(self.routes[0], direction, pattern)], False)
         [line] = network.lines
         return line.changed(notes=[*network.notes, *line.notes], neighbours=network.neighbours)
 
     def all_directions(self) -> Network:
         """Return the routes, each in both of its directions or in the only one that it has."""
-        lines = []
+        lines, route_ids = [], {route.id for route in self.routes}
+        self.stop_times = self.feed.stop_times(trips_in_blocks_of(self.feed, route_ids))
         for route in self.routes:
             found = directions_on(self.feed, self.stop_times, route, self.date, self.notes)
             lines += [self.timetable(route, direction) for direction in found]
@@ -143,12 +137,12 @@ class Importer:
         """
         notes = Notes()
         if not self.feed.is_derived:
-            shapes = self._all_shapes if self._is_whole_feed else Shapes(self.feed, lines, notes)
+            shapes = self._shapes or Shapes(self.feed, lines, notes)
             lines = list(map(shapes.given_to, lines))
         if is_chained:
             lines = with_checked_blocks(lines, self.feed, self.stop_times, notes)
         drafts = [_Draft(line, Notes(line.notes)) for line in lines]
-        self._complete(drafts, notes)
+        events = self._complete(drafts, notes)
         network = Network.model_construct(chained_by=None, lines=[one.line for one in drafts])
         if not self.request.alone:
             network = network.changed(neighbours=self._neighbours(drafts, notes))
@@ -161,7 +155,13 @@ class Importer:
             # The vehicle log comes first among the parts, if there is one.
             runs = [run for one in drafts for _, own in [*one.parts.values()][:1] for run in own]
             network = with_terminals(chained_network(network, runs, notes))
+        if self.request.write_tides is not None:
+            write_tides(events, lines, self.request.write_tides)
         return with_dwell_apart(network).changed(notes=Notes([*self.notes.all, *notes.all]).all)
+
+    def _read_stop_times(self, routes: Container[str], first: StopTimes | None = None) -> StopTimes:
+        is_wanted = [trip.route_id in routes for trip in self.feed.trips]
+        return self.feed.stop_times(np.array(is_wanted, dtype=np.bool_), first)
 
     def _bare_line(
         self, stop_times: StopTimes, route: Route, direction: Direction, pattern: int | None = None
@@ -170,24 +170,31 @@ class Importer:
         line = line_without_riders(feed, stop_times, route, direction, self.date, pattern, notes)
         return with_settings(line, feed, self.settings, notes).changed(notes=notes.all)
 
-    def _complete(self, drafts: Sequence[_Draft], notes: Notes) -> None:
-        """Give the lines their fitted times and their riders, and warn of those that lack them."""
-        no_times = f"The vehicle log has no times, so nothing is fitted. {_NAME_THEM}"
-        with _passing_over(NoTimes, self._is_one_log, no_times, notes):
-            if found := self._events_of([one.line for one in drafts], notes):
-                with suppress(*[NoRows] * self._is_whole_feed):
-                    self._fit(found, drafts, notes)
-                for draft in (one for one in drafts if not one.line.observed):
-                    text = "The vehicle log has none of this line's trips, so nothing is fitted."
-                    draft.notes.warn("assumed", text)
+    def _complete(self, drafts: Sequence[_Draft], notes: Notes) -> Table | Reports | None:
+        """Give the lines their fitted times and riders, and return the log or the positions.
+
+        A log that is given for both uses need be fit for only one.
+        """
+        events = None
+        try:
+            if events := self._events_of([one.line for one in drafts], notes):
+                self._fit(events, drafts, notes)
+        except (NoTimes, NoRows) as lack:
+            if not (self._is_one_log if isinstance(lack, NoTimes) else self._is_whole_feed):
+                raise
+            text = f"The vehicle log has no times, so nothing is fitted. {_NAME_THEM}"
+            notes.warn("dropped", text if isinstance(lack, NoTimes) else _NO_TRIPS)
         if (per_trip := self.request.riders_per_trip) is not None:
             for draft in drafts:
                 draft.line = riders.with_assumed_riders(draft.line, per_trip)
-        elif self._ridership is not None:
-            is_fitted = self._is_one_log and any(one.line.observed for one in drafts)
-            text = f"The vehicle log has no boardings, so only its times are used. {_NAME_THEM}"
-            with _passing_over(riders.NoCounts, is_fitted, text, notes):
+        try:
+            if self._ridership is not None:
                 self._count(self._ridership, drafts, notes)
+        except riders.NoCounts:
+            if not (self._is_one_log and any(one.line.observed for one in drafts)):
+                raise
+            text = f"The vehicle log has no boardings, so only its times are used. {_NAME_THEM}"
+            notes.warn("dropped", text)
         if not any(one.line.demand for one in drafts):
             text = (
                 f"The {'route' if drafts[1:] else 'line'} has no riders yet. `diagnose` needs "
@@ -195,58 +202,56 @@ class Importer:
                 "--assume-riders-per-trip."
             )
             notes.warn("caution", text, topic="no riders")
+        return events
 
     def _neighbours(self, own: Sequence[_Draft], notes: Notes) -> list[Line]:
         """Return the neighbours of some lines. One that is faulty loses only what it must."""
-        feed, stop_times = self.feed, self.stop_times
-        trips = [neighbours.Trips(service_day(one.line)) for one in own]
+        feed, stop_times, own_lines = self.feed, self.stop_times, [one.line for one in own]
+        trips = [neighbours.Trips(service_day(line)) for line in own_lines]
         routes = neighbours.likely_routes(trips, feed, stop_times)
         if routes and not self._is_whole_feed:
-            route_ids = {route.id for route in routes}
-            is_wanted = np.array([trip.route_id in route_ids for trip in feed.trips])
-            stop_times = feed.stop_times(is_wanted, stop_times)
-        stop_ids, drafts = {stop.id for one in own for stop in one.line.stops}, []
+            stop_times = self._read_stop_times({route.id for route in routes}, stop_times)
+        stop_ids = {stop.id for line in own_lines for stop in line.stops}
+        drafts, faulty = list[_Draft](), list[str]()
         for route in routes:
             for direction in directions_on(feed, stop_times, route, self.date, Notes()):
                 stops = np.concatenate([stop_times.of(trip)["stop"] for trip in direction.trips])
-                with suppress(InputError):
+                try:
                     if len(feed.ids_of(stops) & stop_ids) > 1:
-                        drafts.append(
-                            _Draft(self._bare_line(stop_times, route, direction), Notes())
-                        )
-        chosen = [drafts[d] for d in neighbours.chosen_neighbours(trips, [d.line for d in drafts])]
-        if not chosen:
-            return []
-        found = None
+                        line = self._bare_line(stop_times, route, direction)
+                        drafts.append(_Draft(line, Notes()))
+                except InputError:
+                    faulty.append(route.id)
+        chosen = [drafts[d] for d in neighbours.chosen(trips, [one.line for one in drafts])]
+        events = None
         with suppress(InputError):
-            found = self._events_of([one.line for one in chosen], Notes())
+            events = self._events_of([one.line for one in chosen], Notes()) if chosen else None
         for route_id in {one.line.route_id for one in chosen}:
             of_route = [one for one in drafts if one.line.route_id == route_id]
             with suppress(InputError):
-                if found and any(one.line.observed for one in own):
-                    self._fit(_left_by(own, found), of_route, Notes())
+                if events:
+                    rest = _left_by(own, events) if isinstance(events, Table) else events
+                    self._fit(rest, of_route, Notes())
             with suppress(InputError):
                 if self._ridership is not None:
                     self._count(_left_by(own, self._ridership), of_route, Notes())
-        own_lines = [one.line for one in own]
         lines = [neighbours.with_estimated_riders(one.line, own_lines) for one in chosen]
-        _note_neighbours(lines, notes)
+        neighbours.note(lines, faulty, notes)
         return [line.changed(notes=[]) for line in lines]
 
-    def _fit(self, found: Table | Reports, drafts: Sequence[_Draft], notes: Notes) -> None:
+    def _fit(self, events: Table | Reports, drafts: Sequence[_Draft], notes: Notes) -> None:
         """Fit each line to its runs in a vehicle log, or in the log that positions give."""
-        if isinstance(found, Reports):
-            found = log_of(found, [one.line for one in drafts], notes)
-        for draft, (rows, runs) in zip(
-            drafts, self._parts(found, drafts, notes, True), strict=True
-        ):
+        lines, bus = [one.line for one in drafts], self.settings.bus
+        log = events if isinstance(events, Table) else log_of(events, lines, notes)
+        for draft, (rows, runs) in zip(drafts, self._parts(log, drafts, notes, True), strict=True):
             if runs:
-                bus, error_s = self.settings.bus, time_error_s(rows)
-                draft.line = fit_line(draft.line, runs, bus, draft.notes, error_s)
+                draft.line = fit_line(draft.line, runs, bus, draft.notes, time_error_s(rows))
+            else:
+                draft.notes.warn("assumed", _NO_TRIPS)
 
     def _count(self, table: Table, drafts: Sequence[_Draft], notes: Notes) -> None:
         """Give each line its riders in a table. A direction may have none, but not a route."""
-        refusals = {}
+        refusals: dict[str, NoRows] = {}
         for draft, (rows, runs) in zip(drafts, self._parts(table, drafts, notes), strict=True):
             line, route = draft.line, list(self.feed.routes).index(draft.line.route_id)
             stops = Stops(line, self.feed, self.feed.ids_of(self.stop_times.stops_of(route)))
@@ -277,20 +282,17 @@ class Importer:
             tables = rows_by_line(table, lines, notes, self.feed, self._is_whole_feed)
             for draft, rows in zip(drafts, tables, strict=True):
                 is_log = len(rows) and rows.layout is LOG
-                runs = read_runs(rows, {}, draft.line, draft.notes, needs_times) if is_log else []
+                runs = read_runs(rows, draft.line, draft.notes, needs_times) if is_log else []
                 draft.parts[table.source] = rows, runs
         return [one.parts[table.source] for one in drafts]
 
-    def _events_of(self, lines: Sequence[Line], notes: Notes) -> Table | Reports | None:
-        """Return the vehicle log, which is read once, or else the positions of these lines."""
+    def _events_of(self, lines: Sequence[Line] | None, notes: Notes) -> Table | Reports | None:
+        """Return the vehicle log, which is read once, or the positions of these or of all lines."""
         if self._log is None and (path := self.request.events) is not None:
-            found = positions_or_source(path, lines or None, self.settings.columns, notes)
-            if not isinstance(found, Reports):
-                self._log = self._checked(*open_events(found, self.settings.columns, notes))
-            elif lines:
+            found = positions_or_source(path, lines, self.settings.columns, notes)
+            if isinstance(found, Reports):
                 return found
-            else:
-                self._log = found
+            self._log = self._checked(*open_events(found, self.settings.columns, notes))
         return self._log
 
     @cached_property
@@ -306,46 +308,9 @@ class Importer:
             note_unknown_routes(table, self.feed, self.notes)
         return with_trips_performed(table, beside)
 
-    @cached_property
-    def _all_shapes(self) -> Shapes:
-        return Shapes(self.feed, None, self.notes)
 
-
-def _left_by(own: Sequence[_Draft], table: Events) -> Events:
+def _left_by(own: Sequence[_Draft], table: Table) -> Table:
     """Return the rows that neighbours may have: none of the lines' own, nor any of no route."""
-    if isinstance(table, Reports):
-        return table
     taken = [one.parts[table.source][0].row_numbers for one in own if table.source in one.parts]
     is_left = ~np.isin(table.row_numbers, np.concatenate([[], *taken]))
     return table.where(is_left & (table.array("route_id", bool, np.bool_) | (table.layout is LOG)))
-
-
-def _note_neighbours(lines: Sequence[Line], notes: Notes) -> None:
-    def routes(some: Sequence[Line]) -> str:
-        return listed(dict.fromkeys(f"route {line.route_title}" for line in some), 12)
-
-    notes.add(
-        "read",
-        f"Neighbours, which {neighbours.LEAST_RIDERS_SHARE:.0%} of a line's riders or more could "
-        f"take: {routes(lines)}. Their buses run with no advice. --alone leaves them out.",
-    )
-    if estimated := [line for line in lines if line.assumed_riders_per_trip]:
-        notes.warn(
-            "assumed",
-            f"The riders of {routes(estimated)} are not counted, so they are estimated: on the "
-            "shared stops each of those buses takes as many as one of these. Counts with a "
-            "route_id column would give them.",
-        )
-
-
-@contextmanager
-def _passing_over(
-    lack: type[InputError], is_allowed: bool, warning: str, notes: Notes
-) -> Iterator[None]:
-    """Turn a refusal into a warning, for a log that is given for two uses and is fit for one."""
-    try:
-        yield
-    except lack:
-        if not is_allowed:
-            raise
-        notes.warn("dropped", warning)

@@ -11,8 +11,10 @@ from functools import cached_property
 import numpy as np
 
 from skipstop.common.arrays import Flags, Floats, Ints
+from skipstop.common.errors import listed, quoted
 from skipstop.feeds.gtfs.feed import Feed, Route
 from skipstop.feeds.gtfs.stop_times import StopTimes
+from skipstop.feeds.notes import Notes
 from skipstop.feeds.ridership.riders import with_demand
 from skipstop.feeds.ridership.stops import rides_by_pattern, typical_day
 from skipstop.feeds.ridership.trip_riders import demand_of_trips
@@ -24,7 +26,7 @@ from skipstop.network.network import Network
 # Another line is of use to a rider if, in the hour around their own bus, it has this share as many.
 _NEAR_S, _LEAST_BUSES_SHARE = 1800, 0.25
 # It is a neighbour if it is of use to this share of the riders. At those two limits it carries 1%.
-LEAST_RIDERS_SHARE = 0.05
+_LEAST_RIDERS_SHARE = 0.05
 # A line has this many neighbours at most, from among the timetables of this many routes.
 _MOST_NEIGHBOURS, _MOST_CANDIDATES = 4, 6
 
@@ -41,7 +43,7 @@ class Trips:
     def riders(self) -> Floats:
         """[n, origin, destination]. If the line has none, each ride counts as one rider."""
         riders = np.array([self.day.riders(n) for n in range(len(self.rides))])
-        return riders if riders.any() else 1.0 * self.rides
+        return riders if riders.any() else self.rides.astype(np.float64)
 
     def beside(self, other: "Trips") -> Iterator[tuple[Ints, Ints, Floats]]:
         """Yield, if another line shares stops, their positions here and there, and `near`."""
@@ -70,46 +72,68 @@ class Trips:
 def likely_routes(own: Sequence[Trips], feed: Feed, stop_times: StopTimes) -> list[Route]:
     """Return the other routes whose timetables are worth reading, by their stops and trips."""
     running, routes = feed.running_on(own[0].day.date), list(feed.routes.values())
-    trips = Counter[str]()
-    for trip in feed.trips:
-        if trip.service_id in running:
-            periods = feed.frequencies.get(trip.id, ())
-            trips[trip.route_id] += (
-                sum(abs(p.end_s - p.start_s) // p.headway_s for p in periods) or 1
-            )
-    own_trips = {
-        route_id: trips.pop(route_id) for route_id in {one.day.line.route_id for one in own}
-    }
+    trips = Counter(trip.route_id for trip in feed.trips if trip.service_id in running)
+    for trip in feed.trips if feed.frequencies else ():
+        for period in feed.frequencies.get(trip.id, ()) if trip.service_id in running else ():
+            trips[trip.route_id] += abs(period.end_s - period.start_s) // period.headway_s
+    own_ids = {one.day.line.route_id for one in own}
+    buses = np.array([0 if route.id in own_ids else trips[route.id] for route in routes])
     index_of, found = {stop.id: s for s, stop in enumerate(feed.stops)}, []
     for one in own:
         line, riders = one.day.line, one.riders.sum(axis=0)
         calls = stop_times.routes_at([index_of[stop_id] for stop_id in line.stop_ids])
         share = ((calls @ riders) * calls).sum(axis=1) / max(riders.sum(), 1e-9)
-        theirs = np.array([trips[route.id] for route in routes[: len(calls)]])
-        carried = (
-            share * theirs / (theirs + own_trips[line.route_id]) * (share >= LEAST_RIDERS_SHARE)
-        )
+        share[share < _LEAST_RIDERS_SHARE] = 0.0
+        carried = share * (buses / (buses + trips[line.route_id]))[: len(share)]
         likeliest = np.argsort(-carried, kind="stable")[:_MOST_CANDIDATES]
         found += [routes[r] for r in likeliest if carried[r]]
     return list(dict.fromkeys(found))
 
 
-def chosen_neighbours(own: Sequence[Trips], candidates: Sequence[Line]) -> list[int]:
+def chosen(own: Sequence[Trips], candidates: Sequence[Line]) -> list[int]:
     """Return the indices of the candidates that are neighbours of one of the `own` lines."""
-    others, chosen = [Trips(service_day(line)) for line in candidates], set[int]()
+    others, found = [Trips(service_day(line)) for line in candidates], set[int]()
     for one in own:
         riders = [one.riders_of_use_to([other]) for other in others]
-        least = LEAST_RIDERS_SHARE * one.riders.sum()
+        least = _LEAST_RIDERS_SHARE * one.riders.sum()
         enough = [c for c, (could_take, _) in enumerate(riders) if could_take >= least > 0]
-        chosen.update(sorted(enough, key=lambda c: -riders[c][1])[:_MOST_NEIGHBOURS])
-    return sorted(chosen)
+        found.update(sorted(enough, key=lambda c: -riders[c][1])[:_MOST_NEIGHBOURS])
+    return sorted(found)
+
+
+def note(lines: Sequence[Line], faulty: Sequence[str], notes: Notes) -> None:
+    """Name the neighbours, those whose riders are estimated, and the `faulty` routes left out."""
+
+    def routes(some: Sequence[Line]) -> str:
+        return listed(dict.fromkeys(f"route {line.route_title}" for line in some), 12)
+
+    if lines:
+        notes.add(
+            "read",
+            f"Neighbours, which at least {_LEAST_RIDERS_SHARE:.0%} of a line's riders could take: "
+            f"{routes(lines)}. Their buses run with no advice. --alone leaves them out.",
+        )
+    if estimated := [line for line in lines if line.assumed_riders_per_trip]:
+        notes.warn(
+            "assumed",
+            f"The riders of {routes(estimated)} are not counted, so they are estimated: on the "
+            "shared stops each of those buses takes as many as one of these. Counts with a "
+            "route_id column would give them.",
+        )
+    if faulty:
+        notes.warn(
+            "dropped",
+            f"Left out route {listed(map(quoted, dict.fromkeys(faulty)))}, which some riders could "
+            "take, for a fault in the feed. `skipstop routes` names it.",
+        )
 
 
 def shared_riders_shares(network: Network) -> dict[str, float]:
     """Return for each neighbouring route the share of a network's riders who could take it."""
     if not network.neighbours:
         return {}
-    own = [Trips(service_day(line.changed(neighbours=[]))) for line in network.lines]
+    counted = [line for line in network.lines if line.kind_of(line.date) in line.demand]
+    own = [Trips(service_day(line.changed(neighbours=[]))) for line in counted or network.lines]
     by_route: dict[str, list[Trips]] = {}
     for line in network.neighbours:
         by_route.setdefault(line.route_id, []).append(Trips(service_day(line)))

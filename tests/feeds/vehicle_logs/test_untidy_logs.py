@@ -10,6 +10,7 @@ import pytest
 import skipstop
 from skipstop import InputError
 from skipstop.feeds.notes import Notes
+from skipstop.feeds.ridership.rows_by_line import rows_by_line
 from skipstop.feeds.tables.columns import Columns
 from skipstop.feeds.tables.opening import open_events
 from skipstop.feeds.vehicle_logs.feed_trips import FEED_TRIP, with_feed_trips
@@ -276,8 +277,9 @@ def short_turns(tiny):
 
 
 def runs_in(tiny, rows):
-    table, beside = open_events(tiny.write("log.csv", rows), Columns(), Notes())
-    return read_runs(table, beside, tiny.line(), Notes())
+    table, _ = open_events(tiny.write("log.csv", rows), Columns(), Notes())
+    line = tiny.line()
+    return read_runs(rows_by_line(table, [line], Notes())[0], line, Notes())
 
 
 def test_a_log_that_only_numbers_its_stops_is_matched_on_every_pattern(tiny):

@@ -64,7 +64,7 @@ def command(
 ) -> None:
     """Make a line, route or network file from a GTFS feed and passenger counts."""
     check_outputs([output], [feed, ridership, events, settings])
-    first, *others = route or [None]
+    first, others = (route[0], route[1:]) if route else (None, [])
     if (both_directions or others) and (direction, pattern) != (None, None):
         flag = "--pattern" if direction is None else "--direction"
         whole = "a second --route" if others else "--both-directions"

@@ -1,11 +1,18 @@
 """Chains a network's trips into vehicles, and notes what those do on the imported day."""
 
-from collections.abc import Sequence
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Sequence
 from itertools import pairwise
 
 from skipstop.common.clock import duration, minutes
-from skipstop.common.errors import counted, quoted
-from skipstop.feeds.chaining.logged_blocks import with_logged_blocks
+from skipstop.common.errors import counted, listed, quoted
+from skipstop.feeds.chaining.feed_blocks import (
+    TimedTrip,
+    is_one_vehicle,
+    name_of,
+    timed_trips,
+    with_changed_trips,
+)
 from skipstop.feeds.notes import Notes
 from skipstop.feeds.vehicle_logs.run import Run
 from skipstop.network.day.blocks import LONGEST_LAYOVER_S, ScheduledTrip, is_same_terminal
@@ -29,7 +36,7 @@ def chained_network(network: Network, runs: Sequence[Run], notes: Notes) -> Netw
         notes: the notes on the network as a whole.
     """
     by_feed = _trips_with_a_block(network.lines)
-    lines = with_logged_blocks(network.lines, runs, notes)
+    lines = _with_logged_blocks(network.lines, runs, notes)
     by_log = _trips_with_a_block(lines) - by_feed
     others = sum(len(line.trips_on(line.date)) for line in lines) - by_feed - by_log
     trips_by_source = dict(zip(_SOURCES, (by_feed, by_log, others), strict=True))
@@ -50,6 +57,62 @@ def chained_network(network: Network, runs: Sequence[Run], notes: Notes) -> Netw
 
 def _trips_with_a_block(lines: Sequence[Line]) -> int:
     return sum(bool(trip.block) for line in lines for trip in line.trips_on(line.date))
+
+
+def _with_logged_blocks(lines: Sequence[Line], runs: Sequence[Run], notes: Notes) -> list[Line]:
+    """Return the lines with a block for each trip that has none and that the log can chain.
+
+    Vehicles swap work from day to day. So each trip is followed by the one that most often followed
+    it on the same vehicle, over all the logged days.
+    """
+    unchained = {
+        name_of(timed.trip): timed
+        for line in lines
+        for timed in timed_trips(line, line.route_id)
+        if not timed.trip.block
+    }
+    days_seen = Counter(_successions(unchained, runs, notes))
+
+    def likeliest_first(pair: tuple[str, str]) -> tuple[int, int]:
+        # On a day when a trip was not logged, its neighbours seem to follow each other.
+        return -days_seen[pair], unchained[pair[1]].trip.departure_s - unchained[pair[0]].end_s
+
+    next_of: dict[str, str] = {}
+    has_previous: set[str] = set()
+    for previous, following in sorted(days_seen, key=likeliest_first):
+        if previous not in next_of and following not in has_previous:
+            next_of[previous] = following
+            has_previous.add(following)
+    changes: dict[str, dict[str, object]] = {}
+    for first in next_of.keys() - has_previous:
+        key: str | None = first
+        while key is not None:
+            changes[key], key = {"block": f"logged from {first}"}, next_of.get(key)
+    return with_changed_trips(lines, changes)
+
+
+def _successions(
+    trips: dict[str, TimedTrip], runs: Sequence[Run], notes: Notes
+) -> Iterator[tuple[str, str]]:
+    """Yield the keys of two of these trips each time that one vehicle ran them in turn."""
+    by_vehicle: dict[tuple[int, str], list[TimedTrip]] = defaultdict(list)
+    for run in sorted(runs, key=lambda run: run.trip.departure_s):
+        if run.vehicle and name_of(run.trip) in trips:
+            by_vehicle[run.date, run.vehicle].append(trips[name_of(run.trip)])
+    impossible = set()
+    for (_, vehicle), block in by_vehicle.items():
+        if not is_one_vehicle(block):
+            impossible.add(vehicle)
+            continue
+        for previous, following in pairwise(timed.trip for timed in block):
+            if previous.departure_s < following.departure_s:
+                yield name_of(previous), name_of(following)
+    if impossible:
+        notes.warn(
+            "dropped",
+            f"Passed over {counted(len(impossible), 'vehicle id')} of the log on days when their "
+            f"trips are due at the same time: {listed(map(quoted, sorted(impossible)), 3)}.",
+        )
 
 
 def _note_ends(day: NetworkDay, notes: Notes) -> None:

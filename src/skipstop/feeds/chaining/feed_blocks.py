@@ -19,7 +19,7 @@ from skipstop.feeds.gtfs.stop_times import StopTimes
 from skipstop.feeds.gtfs.timetable import Timetable, read_timetable
 from skipstop.feeds.notes import Notes
 from skipstop.network.line import Line
-from skipstop.network.line_parts import Trip
+from skipstop.network.line_parts import Trip, key_of
 
 # A timetable that is too tight makes one vehicle's trips overlap a little. A block that needs more
 # buses than this at once, on average while it is on the road, is not one vehicle.
@@ -32,6 +32,11 @@ class TimedTrip(NamedTuple):
     trip: Trip
     end_s: int
     route_id: str
+
+
+def name_of(trip: Trip) -> str:
+    """Return a name that no other trip has, even on another day."""
+    return trip.id if trip.logged_id else key_of(trip)
 
 
 def timed_trips(timetable: Line | Timetable, route_id: str) -> list[TimedTrip]:
@@ -84,7 +89,7 @@ def with_checked_blocks(
                 part = [timed for timed in own if timed.route_id == route_id]
                 is_vehicle = not each_is_alone and is_one_vehicle(part)
                 new_name = f"{name} of route {route_id}" if is_vehicle else ""
-                changes |= {timed.trip.id: {"block": new_name} for timed in part}
+                changes |= {name_of(timed.trip): {"block": new_name} for timed in part}
                 impossible += [] if is_vehicle else [name]
         elif is_one_vehicle(block):
             for (trip, *_), following in pairwise(block):
@@ -98,8 +103,13 @@ def with_checked_blocks(
             f"Passed over {counted(len(names), 'block_id')} whose trips run at the same time, and "
             f"so cannot be one vehicle's: {listed(map(quoted, names), 3)}.",
         )
+    return with_changed_trips(lines, changes)
+
+
+def with_changed_trips(lines: Sequence[Line], changes: dict[str, dict[str, object]]) -> list[Line]:
+    """Return the lines with new values in the fields of some trips, which go by `name_of`."""
     return [
-        line.changed(trips=[trip.model_copy(update=changes.get(trip.id)) for trip in line.trips])
+        line.changed(trips=[one.model_copy(update=changes.get(name_of(one))) for one in line.trips])
         for line in lines
     ]
 

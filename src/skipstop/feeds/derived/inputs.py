@@ -38,6 +38,8 @@ class Request(NamedTuple):
     """The riders to assume on each trip, in place of `ridership`."""
     alone: bool = False
     """Whether to leave out the routes' neighbours."""
+    write_tides: PathLike | None = None
+    """A folder in which to write the stop times that positions give."""
 
 
 class Inputs(NamedTuple):
@@ -52,7 +54,7 @@ class Inputs(NamedTuple):
 
 def open_inputs(request: Request, columns: Columns, notes: Notes) -> Inputs:
     """Open the GTFS feed, or derive one. A log in its place also gives the times and the riders."""
-    path, routes, date, ridership, events, riders_per_trip, alone = request
+    path, routes, date, ridership, events, riders_per_trip, alone, _ = request
     if path is not None and not _is_log(path):
         if date is None:
             raise no_choice_error(path, "--date" if routes else "--route")

@@ -114,7 +114,7 @@ def _opened(
 
 def _runs_in(table: Table, network: Network, date: dt.date | None, notes: Notes) -> list[LoggedRun]:
     def runs_of(line: Line, rows: Table, notes: Notes) -> list[LoggedRun]:
-        found = read_runs(rows, {}, line, notes) if len(rows) else []
+        found = read_runs(rows, line, notes) if len(rows) else []
         return (
             LoggedTimes(found, line).records() if any(line.path_of(r.trip) for r in found) else []
         )

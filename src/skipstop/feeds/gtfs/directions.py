@@ -78,11 +78,8 @@ def directions_on(
             f"No direction_id tells which way {counted(by_stops, 'trip')} run, so their stops do.",
         )
     # A line has a direction_id only if the feed says so, since realtime feeds are matched by it.
-    return [Direction(max({given[i] for i in trips}, key=_given_first), trips) for trips in sides]
-
-
-def _given_first(direction_id: int | None) -> int:
-    return -1 if direction_id is None else direction_id
+    known = ({d for i in trips if (d := given[i]) is not None} for trips in sides)
+    return [Direction(max(ids, default=None), one) for ids, one in zip(known, sides, strict=True)]
 
 
 def _is_way_back(feed: Feed, main: StopIds, other: StopIds) -> bool:

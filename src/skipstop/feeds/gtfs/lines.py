@@ -14,9 +14,10 @@ from skipstop.feeds.gtfs.feed import Feed, FeedStop, Route
 from skipstop.feeds.gtfs.stop_times import StopTimes
 from skipstop.feeds.gtfs.timetable import Timetable, read_timetable
 from skipstop.feeds.notes import Notes
+from skipstop.network.alignment import MergedStops
 from skipstop.network.calendar import dates_near
 from skipstop.network.day.network_day import service_day
-from skipstop.network.limits import MAX_TRIPS
+from skipstop.network.limits import MAX_STOPS, MAX_TRIPS
 from skipstop.network.line import Line
 from skipstop.network.line_parts import Stop
 from skipstop.network.timetable import Timetable as Inbound
@@ -51,10 +52,7 @@ def line_without_riders(
     timetable = read_timetable(feed, stop_times, trips, notes)
     place = f"{feed.name}: route {quoted(route.id)}"
     place += "" if direction_id is None else f", direction {direction_id},"
-    service_ids = {trip.service for trip in timetable.trips}
-    services = [
-        service for _, service in sorted(feed.services.items()) if service.id in service_ids
-    ]
+    services = [feed.services[one] for one in sorted({trip.service for trip in timetable.trips})]
     running = {service.id for service in services if service.runs_on(date)}
     ranked = timetable.ranked(trip for trip in timetable.trips if trip.service in running)
     if not ranked:
@@ -73,6 +71,9 @@ def line_without_riders(
             f"{place} has {counted(len(ranked), 'stop pattern')} on {date}, and no pattern "
             f"{pattern}. `skipstop routes --date {date}` lists them."
         )
+    main = ranked[(pattern or 1) - 1][0]
+    if len(MergedStops([one.stops for one in timetable.patterns], main).order) > MAX_STOPS:
+        raise InputError(f"{place} is over the limit of {MAX_STOPS:,} stops. Split the route.")
     agency, zone = feed.agency_of(route)
     if zone is None:
         notes.warn("assumed", "agency.txt names no time zone that exists, so UTC is assumed.")
@@ -88,7 +89,7 @@ def line_without_riders(
         date=date,
         stops=_stops(feed, stop_times, route.id, timetable, trips),
         patterns=timetable.patterns,
-        main_pattern=ranked[(pattern or 1) - 1][0],
+        main_pattern=main,
         services=services,
         timings=timetable.timings,
         trips=timetable.trips,
@@ -149,11 +150,8 @@ def with_inbound(line: Line, feed: Feed, stop_times: StopTimes) -> Line:
 def _refuse_unusable(feed: Feed, timetable: Timetable, date: dt.date, place: str) -> None:
     """Raise `InputError` if the date has no trips only because faulty ones were left out."""
     for cause, trips in timetable.unusable.items():
-        on_date = [
-            trip
-            for trip in trips
-            if trip.service_id in feed.services and feed.services[trip.service_id].runs_on(date)
-        ]
+        running = {service.id for service in feed.services.values() if service.runs_on(date)}
+        on_date = [trip for trip in trips if trip.service_id in running]
         if found := on_date or (trips if not timetable.trips else []):
             raise InputError(
                 f"{place} has no usable trip on {date}: {counted(len(found), 'trip')}, such as "

@@ -11,10 +11,9 @@ import numpy as np
 from skipstop.common.errors import InputError
 from skipstop.common.files import PathLike, make_folder, write_files
 from skipstop.feeds.notes import Notes
-from skipstop.feeds.positions.opening import holds_positions, positions_or_source
 from skipstop.feeds.positions.reports import Reports
 from skipstop.feeds.positions.vehicle_log import traced
-from skipstop.feeds.tables.columns import Columns
+from skipstop.feeds.tables.table import Table
 from skipstop.network.line import Line
 
 _TRIPS = (
@@ -27,19 +26,14 @@ _VISITS = (
 )
 
 
-def write_tides(
-    events: PathLike | None, lines: Sequence[Line], columns: Columns, folder: PathLike
-) -> None:
+def write_tides(reports: Reports | Table | None, lines: Sequence[Line], folder: PathLike) -> None:
     """Write stop_visits.csv and trips_performed.csv for the runs that some positions show.
 
     Args:
-        events: the positions, in any form that `--events` takes but a pipe.
+        reports: what `--events` gave. Anything but positions is refused.
         lines: the lines.
-        columns: the agency's own names for columns.
         folder: where to write. It is created if need be.
     """
-    found = events and holds_positions(events, columns)
-    reports = positions_or_source(events, lines, columns, Notes()) if events and found else None
     if not isinstance(reports, Reports):
         raise InputError(
             "--write-tides writes the stop times that positions give. Give --events a file or "

@@ -31,7 +31,7 @@ def read_counts(
         notes: Collects what was dropped or assumed.
     """
     line, rides, stop_ids = day.line, served_rides(day), table.parsed("stop_id", stops.find)
-    can_use, has_calls = (rides.any(axis=1), rides.any(axis=0)), day.calls.any(axis=0)
+    can_use, has_calls = np.array([rides.any(1), rides.any(0)]), np.asarray(day.calls.any(axis=0))
     periods, riders = read_periods(table, line), _riders(table, stop_ids, stops, can_use, notes)
     timings = (line.timings[trip.timing] for trip in day.trips)
     numbered = {
@@ -66,7 +66,28 @@ def read_counts(
                 barred += riders[row, side] / date_count
             if len(usable) > 1:
                 split_stops.add(stop_ids[row])
-    _warn(file_name(table), off_pattern, barred, split_stops, stops, notes)
+    name = file_name(table)
+    if off_pattern:
+        notes.warn(
+            "dropped",
+            f"{name}: left out {sum(off_pattern.values()):,.0f} boardings and alightings at "
+            f"{counted(len(off_pattern), 'stop')} of the route that this line does not serve: "
+            f"{stops.described(off_pattern)}.",
+        )
+    if barred >= 0.5:
+        notes.warn(
+            "dropped",
+            f"{name}: left out {barred:,.0f} boardings and alightings where there can be none: "
+            "on at the last stop, off at the first, or where the feed bars them.",
+            "minor",
+        )
+    if split_stops:
+        notes.warn(
+            "assumed",
+            f"{name}: counts at {stops.described(split_stops)}, which the line visits twice, are "
+            "shared equally between the visits. A stop_sequence column tells them apart.",
+            "minor",
+        )
 
     # Each stop and period is averaged over the dates on which it was counted.
     boardings, alightings = sums / np.maximum(dates_counted, 1)
@@ -76,7 +97,7 @@ def read_counts(
 
 
 def _riders(
-    table: Table, stop_ids: Sequence[str], stops: Stops, can_use: Sequence[Flags], notes: Notes
+    table: Table, stop_ids: Sequence[str], stops: Stops, can_use: Flags, notes: Notes
 ) -> Floats:
     """Return each row's boardings and alightings, as an array [row, 2].
 
@@ -128,35 +149,3 @@ def _loop_visits(
             if counts not in earlier and len(earlier) < visits:
                 earlier.append(counts)
             yield row, earlier.index(counts) if counts in earlier else 0
-
-
-def _warn(
-    name: str,
-    off_pattern: Counter[str],
-    barred: float,
-    split_stops: set[str],
-    stops: Stops,
-    notes: Notes,
-) -> None:
-    """Warn of the riders a day who were left out, and of counts that were split between visits."""
-    if off_pattern:
-        notes.warn(
-            "dropped",
-            f"{name}: left out {sum(off_pattern.values()):,.0f} boardings and alightings at "
-            f"{counted(len(off_pattern), 'stop')} of the route that this line does not "
-            f"serve: {stops.described(off_pattern)}.",
-        )
-    if barred >= 0.5:
-        notes.warn(
-            "dropped",
-            f"{name}: left out {barred:,.0f} boardings and alightings where there can be none: "
-            "on at the last stop, off at the first, or where the feed bars them.",
-            "minor",
-        )
-    if split_stops:
-        notes.warn(
-            "assumed",
-            f"{name}: counts at {stops.described(split_stops)}, which the line visits twice, are "
-            "shared equally between the visits. A stop_sequence column tells them apart.",
-            "minor",
-        )

@@ -52,7 +52,7 @@ def estimate_pairs(counts: Counts, day: ServiceDay, notes: Notes) -> Demand:
 
     def buses(trips: Flags) -> Floats:
         by_pattern = Counter(np.compress(trips, day.pattern_of).tolist())
-        return np.sum([by_pattern[one] * rides[one] for one in rides], axis=0, dtype=np.float64)
+        return np.asarray(sum(float(by_pattern[one]) * rides[one] for one in rides))
 
     all_day = buses(np.isfinite(leaving_s))
     riders, unexplained_riders = np.zeros((len(counts.start_s), day.stops, day.stops)), 0.0
@@ -74,7 +74,7 @@ def estimate_pairs(counts: Counts, day: ServiceDay, notes: Notes) -> Demand:
 
 
 def destination_shares(
-    boardings: Floats, alightings: Floats, buses: Floats
+    boardings: Floats, alightings: Floats, buses: Floats | Flags
 ) -> tuple[Floats, float]:
     """Return each origin's shares by destination, and the share of alightings left unexplained.
 
@@ -104,7 +104,7 @@ def destination_shares(
     return shares_of(shares * (buses > 0)), unexplained
 
 
-def shares_of(weights: Floats) -> Floats:
+def shares_of(weights: Floats | Flags) -> Floats:
     """Return a table whose rows add up to 1, unless they are all 0."""
     totals = weights.sum(axis=1, keepdims=True)
     return np.asarray(weights / np.where(totals > 0, totals, 1.0))

@@ -128,7 +128,7 @@ def _send_on(tables: Floats, rides: Flags, table: Table, notes: Notes) -> None:
     tables[:, diagonal, diagonal] = 0.0
     is_mixed = tables.any()
     # One rider, spread over all later stops, is added to those who are known.
-    tables += boardings[:, :, None] * shares_of(tables.sum(axis=0) + shares_of(1.0 * rides))
+    tables += boardings[:, :, None] * shares_of(tables.sum(axis=0) + shares_of(rides))
     notes.warn(
         "assumed",
         f"{file_name(table)}: most journeys have no destination, so those riders go where the "

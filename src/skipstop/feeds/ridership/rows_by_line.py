@@ -17,10 +17,15 @@ from skipstop.feeds.tables.cells import is_blank
 from skipstop.feeds.tables.columns import ALIGHTINGS, BOARDINGS
 from skipstop.feeds.tables.ids import IdMatcher
 from skipstop.feeds.tables.layouts import COUNTS, LOG
-from skipstop.feeds.tables.opening import NoRows, file_name, own_rows
+from skipstop.feeds.tables.opening import NoRows, file_name, rows_named
 from skipstop.feeds.tables.reader import plain_name
 from skipstop.feeds.tables.table import Table
-from skipstop.feeds.vehicle_logs.feed_trips import FEED_TRIP, no_trips_error, with_feed_trips
+from skipstop.feeds.vehicle_logs.feed_trips import (
+    FEED_TRIP,
+    no_trips_error,
+    trip_ids_in,
+    with_feed_trips,
+)
 from skipstop.feeds.vehicle_logs.runs import note_other_trips
 from skipstop.network.line import Line
 from skipstop.network.line_parts import Pattern
@@ -52,8 +57,9 @@ def rows_by_line(
     """
     if not len(table):
         return [table] * len(lines)
-    is_named = _by_route(table, lines, list(feed.routes) if feed else [])
-    table, is_named = table.where(is_named.any(axis=0)), is_named[:, is_named.any(axis=0)]
+    is_named = rows_named(table, lines, list(feed.routes) if feed else [])
+    named = np.flatnonzero(is_named.any(axis=0))
+    table, is_named = table.where(named), is_named[:, named]
     if table.layout is LOG:
         return _by_trip(table, lines, is_named, notes, feed)
     has_no_routes = bool(_TIDES_WITHOUT_ROUTES & set(map(plain_name, table.titles)))
@@ -84,25 +90,6 @@ def note_unknown_routes(table: Table, feed: Feed, notes: Notes) -> None:
         )
 
 
-def _by_route(table: Table, lines: Sequence[Line], route_ids: list[str]) -> Flags:
-    """Return, as [line, row], whether the row's route_id and direction_id allow that line."""
-    firsts, kind_of = table.groups("route_id", "direction_id")
-    kinds = table.where(firsts).with_text("kind", list(map(str, range(len(firsts)))))
-    is_named, refusals = np.zeros((len(lines), len(kinds)), dtype=np.bool_), []
-    for own, line in zip(is_named, lines, strict=True):
-        directions = [other.direction_id for other in lines if other.route_id == line.route_id]
-        # A trip tells its direction better than a column does, and a feed may give both one id.
-        if directions[1:] and (table.layout is LOG or set(directions) != {0, 1}):
-            line = line.changed(direction_id=None)
-        try:
-            own[own_rows(kinds, line, route_ids).array("kind", int, np.int64)] = True
-        except NoRows as refusal:
-            refusals.append(refusal)
-    if not is_named.any():
-        raise refusals[0]
-    return is_named[:, kind_of]
-
-
 def _by_trip(
     table: Table, lines: Sequence[Line], is_named: Flags, notes: Notes, feed: Feed | None
 ) -> list[Table]:
@@ -110,8 +97,9 @@ def _by_trip(
     route_of = {trip.id: trip.route_id for trip in feed.trips} if feed else {}
     tables = [table.where(np.zeros(len(table), dtype=np.bool_))] * len(lines)
     names = np.array([line.route_id if table.has("route_id") else "" for line in lines])
-    for together in (np.flatnonzero(names == name) for name in dict.fromkeys(names)):
-        own, rows = [lines[d] for d in together], table.where(is_named[together].any(axis=0))
+    for together in (np.flatnonzero(names == name).tolist() for name in dict.fromkeys(names)):
+        own = [lines[d] for d in together]
+        rows = table.where(np.flatnonzero(is_named[together].any(axis=0)))
         if len(rows):
             # A derived feed renames a route's trips if their ids are another route's too.
             only = feed and feed.is_derived and names[together[0]]
@@ -120,8 +108,12 @@ def _by_trip(
             for d in together:
                 trip_ids = {trip.id for trip in lines[d].trips}
                 tables[d] = rows.where(rows.array(FEED_TRIP, trip_ids.__contains__, np.bool_))
-            where = "on this route" + " and direction" * (len(own) == 1)
-            note_other_trips(rows.where(~rows.array(FEED_TRIP, bool, np.bool_)), where, notes)
+            # The trips of the feed's other routes are no fault of a log.
+            rest = rows.where(~rows.array(FEED_TRIP, bool, np.bool_))
+            routes = [route_of.get(one or "") for one in trip_ids_in(rest, (), known)]
+            ours = {None, *(line.route_id for line in own)}
+            lost = rest.where(np.flatnonzero([one in ours for one in routes]))
+            note_other_trips(lost, "on this route" + " and direction" * (len(own) == 1), notes)
     if not any(tables):
         raise NoRows(str(no_trips_error(table, lines[0])))
     return tables

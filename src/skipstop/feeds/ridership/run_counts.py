@@ -64,11 +64,12 @@ def riders_of_runs(
 
 def _demand(day: ServiceDay, counts: Floats, known: Flags, notes: Notes) -> Demand:
     """Return the riders that counts [2, n, s] give. One pattern's trips of an hour go together."""
-    hours, shares_of_trip, unexplained_riders = day.departure_s // WINDOW_S, {}, 0.0
+    hours, unexplained_riders = day.departure_s // WINDOW_S, 0.0
+    shares_of_trip: dict[int, Floats] = {}
     for pattern, rides in rides_by_pattern(day).items():
         path, is_own = list(day.line.paths[pattern]), np.equal(day.pattern_of, pattern)
         counts[:, is_own] *= np.array([[rides.any(axis=1)], [rides.any(axis=0)]])
-        own, buses = counts[:, :, path], 1.0 * rides[np.ix_(path, path)]
+        own, buses = counts[:, :, path], rides[np.ix_(path, path)]
         on, off = own[:, is_own].sum(axis=1)
         unexplained_riders += destination_shares(on, off, buses)[1] * on.sum()
         for hour in np.unique(hours[is_own]):

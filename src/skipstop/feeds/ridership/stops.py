@@ -89,9 +89,8 @@ class Stops:
             raise ValueError("names no stop. Give a stop_id, or remove the row.")
         line = self.line
         direction = "" if line.direction_id is None else f", direction {line.direction_id}"
-        raise ValueError(
-            f"is not on route {line.short_name or line.route_id}{direction}. {self._hint(text)}"
-        )
+        route = line.short_name or line.route_id
+        raise ValueError(f"is not on route {route}{direction}. {self._hint(text)}")
 
     def is_blank(self, text: str) -> bool:
         """Return whether a cell names no stop. A word such as "NA" does if the feed has that id."""
@@ -111,30 +110,19 @@ class Stops:
 
     def described(self, stop_ids: Collection[str]) -> str:
         """Return the first few of these stops with their names, for a message."""
-        return listed(
-            (
-                f"{quoted(stop_id)} ({self._feed.stop_by_id[stop_id].name})"
-                for stop_id in sorted(stop_ids)
-            ),
-            3,
-        )
+        by_id = self._feed.stop_by_id
+        return listed((f"{quoted(one)} ({by_id[one].name})" for one in sorted(stop_ids)), 3)
 
     def _hint(self, text: str) -> str:
         """Return a sentence on how to correct a cell that names no stop of the route."""
         if text in self._feed.stop_by_id:
             return "If it is for another line, give the row that route_id and direction_id."
         own = [self._feed.stop_by_id[stop_id] for stop_id in self.positions]
-        spellings = (
-            {stop.name: stop for stop in own}
-            | {stop.code: stop for stop in own}
-            | {stop.id: stop for stop in own}
-        )
+        spellings = {getattr(stop, key): stop for key in ("name", "code", "id") for stop in own}
         # These letters are often typed for the digits that they look like.
         digits = text.translate(str.maketrans("OoIl", "0011"))
         near = [digits] if digits in spellings else nearest(text, spellings)
         if not (near and near[0]):
             return "Give a stop_id of the feed's stops.txt."
-        return (
-            f"Did you mean {quoted(spellings[near[0]].id)} "
-            f"({quoted(spellings[near[0]].name)[1:-1]})?"
-        )
+        stop = spellings[near[0]]
+        return f"Did you mean {quoted(stop.id)} ({quoted(stop.name)[1:-1]})?"

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from skipstop.common.arrays import Flags
 from skipstop.common.errors import InputError, counted, listed, nearest, quoted
 from skipstop.common.files import PathLike
 from skipstop.feeds.notes import Notes
@@ -184,34 +185,41 @@ def file_name(table: Table) -> str:
     return table.source.replace("\\", "/").rpartition("/")[2]
 
 
-def own_rows(table: Table, line: Line, route_ids: Sequence[str] = ()) -> Table:
-    """Return the rows that are for this line. A blank route or direction matches any line.
+def rows_named(table: Table, lines: Sequence[Line], route_ids: Sequence[str] = ()) -> Flags:
+    """Return, as [line, row], whether the row's route_id and direction_id allow that line.
+
+    A blank allows any. If no row is for any of the lines, `NoRows` is raised.
 
     Args:
         table: A table that may cover a whole network.
-        line: The line. Its route may be given by its route_id or its short name.
+        lines: The lines. A route may be given by its route_id or its short name.
         route_ids: All of the feed's routes, so that route 07 is not mistaken for route 7.
     """
-    rows = table
-    if table.has("route_id"):
-        own = _own_route_texts(table, line, route_ids)
-        rows = rows.where(rows.array("route_id", own.__contains__, np.bool_))
-        if not len(rows):
-            raise NoRows(
-                f"{table.source}: no row is for {line.name} (route_id {quoted(line.route_id)}); "
-                f"its routes are {listed(table.distinct('route_id'))}. Check its route_id against "
-                "the feed's."
-            )
-    if rows.has("direction_id") and line.direction_id is not None:
-        wanted = (None, line.direction_id)
-        rows = rows.where(rows.array("direction_id", lambda t: direction_of(t) in wanted, np.bool_))
-        if not len(rows):
-            raise NoRows(
-                f"{table.source}: no row is for {line.name}; all of the route's have the other "
-                "direction_id. Import that direction, or if the feed numbers them the other way "
-                "round, put direction_codes = { 0 = 1, 1 = 0 } under [columns] in a settings file."
-            )
-    return rows
+    firsts, kind_of = table.groups("route_id", "direction_id")
+    kinds, has_route = table.where(firsts), False
+    is_named = np.zeros((len(lines), len(kinds)), dtype=np.bool_)
+    for own, line in zip(is_named, lines, strict=True):
+        texts = _own_route_texts(kinds, line, route_ids)
+        own[:] = kinds.array("route_id", texts.__contains__, np.bool_)
+        has_route |= bool(own.any())
+        ways = [other.direction_id for other in lines if other.route_id == line.route_id]
+        # A log's trips tell two directions apart better, and a feed may give both the same id.
+        if ways in ([0], [1]) or (set(ways) == {0, 1} and table.layout is not LOG):
+            directions = kinds.where(own).parsed("direction_id", direction_of)
+            own[own.copy()] = [one in (None, line.direction_id) for one in directions]
+    if not has_route:
+        raise NoRows(
+            f"{table.source}: no row is for {lines[0].name} "
+            f"(route_id {quoted(lines[0].route_id)}); its routes are "
+            f"{listed(table.distinct('route_id'))}. Check its route_id against the feed's."
+        )
+    if not is_named.any():
+        raise NoRows(
+            f"{table.source}: no row is for {lines[0].name}; all of the route's have the other "
+            "direction_id. Import that direction, or if the feed numbers them the other way "
+            "round, put direction_codes = { 0 = 1, 1 = 0 } under [columns] in a settings file."
+        )
+    return is_named[:, kind_of]
 
 
 def _own_route_texts(table: Table, line: Line, route_ids: Sequence[str]) -> set[str]:

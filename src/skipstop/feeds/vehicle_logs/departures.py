@@ -4,7 +4,6 @@ Departures, actual or forecast, are in seconds of the service day, by each trip'
 """
 
 import datetime as dt
-from collections.abc import Sequence
 
 import numpy as np
 
@@ -13,19 +12,18 @@ from skipstop.common.errors import InputError, counted, listed, nearest, quoted
 from skipstop.feeds.notes import Notes
 from skipstop.feeds.tables.cells import dates
 from skipstop.feeds.tables.ids import IdMatcher
-from skipstop.feeds.tables.opening import NoRows, file_name, own_rows
+from skipstop.feeds.tables.opening import file_name, rows_named
 from skipstop.feeds.tables.table import Table
 from skipstop.feeds.vehicle_logs.clock import checked_stamps
 from skipstop.network.day.network_day import NetworkDay
 from skipstop.network.limits import MOST_LATE_S
-from skipstop.network.line import Line
 from skipstop.network.line_parts import key_of
 
 
 def departures_in_table(table: Table, day: NetworkDay, notes: Notes) -> dict[str, float]:
     """Return the departures that a table gives for a network's lines and their neighbours."""
     lines = [own.line for own in day.all_days]
-    table = _rows_of(lines, table)
+    table = table.where(np.flatnonzero(rows_named(table, lines).any(axis=0)))
     if table.has("date"):
         logged = dates(table, "date", lines[0].timezone)
         check_date(table, day.date, set(logged.tolist()))
@@ -73,19 +71,6 @@ def departures_in_table(table: Table, day: NetworkDay, notes: Notes) -> dict[str
             f"(row {listed(ignored_rows, 3)}).",
         )
     return departures
-
-
-def _rows_of(lines: Sequence[Line], table: Table) -> Table:
-    """Return the rows whose route_id and direction_id allow any of these lines."""
-    numbers, refusals = [], []
-    for line in lines:
-        try:
-            numbers.append(own_rows(table, line).row_numbers)
-        except NoRows as refusal:
-            refusals.append(refusal)
-    if not numbers:
-        raise refusals[0]
-    return table.where(np.isin(table.row_numbers, np.concatenate(numbers)))
 
 
 def check_date(table: Table, date: dt.date, logged: set[int]) -> None:

@@ -4,26 +4,23 @@ Each row is matched to a GTFS trip and to a stop of that trip, and its times are
 day's clock. Passenger counts, fitted times and actual departures are all taken from runs.
 """
 
-from collections.abc import Mapping
-
 import numpy as np
 
 from skipstop.common.arrays import Flags, Floats
 from skipstop.common.errors import InputError, counted, listed, quoted
 from skipstop.feeds.notes import Notes
 from skipstop.feeds.tables.opening import NoTimes, file_name, is_tides, no_column_error
-from skipstop.feeds.tables.source import Source
 from skipstop.feeds.tables.table import MISSING, Table
 from skipstop.feeds.vehicle_logs import loads, run_times
 from skipstop.feeds.vehicle_logs.buses import ON, Rows, by_stop, rows_by_bus
 from skipstop.feeds.vehicle_logs.clock import checked_stamps, on_service_day
-from skipstop.feeds.vehicle_logs.feed_trips import FEED_TRIP, RUN, no_trips_error, with_feed_trips
+from skipstop.feeds.vehicle_logs.feed_trips import FEED_TRIP, RUN
 from skipstop.feeds.vehicle_logs.groups import group_codes, grouped
 from skipstop.feeds.vehicle_logs.matching import on_own_trips
 from skipstop.feeds.vehicle_logs.row_counts import from_one_source, row_counts
 from skipstop.feeds.vehicle_logs.run import Run, calls_by_timing
 from skipstop.feeds.vehicle_logs.stop_positions import stop_positions
-from skipstop.feeds.vehicle_logs.tides import with_dwell, with_trips_performed
+from skipstop.feeds.vehicle_logs.tides import with_dwell
 from skipstop.network.line import Line
 
 # In a log with no dates, more than this share of second rows at a stop must be of other days.
@@ -34,24 +31,16 @@ _NOTABLE_SHARE = 0.05
 _MANY_REPEATS_SHARE = 0.25
 
 
-def read_runs(
-    table: Table, beside: Mapping[str, Source], line: Line, notes: Notes, needs_times: bool = True
-) -> list[Run]:
+def read_runs(table: Table, line: Line, notes: Notes, needs_times: bool = True) -> list[Run]:
     """Return the runs of a line's trips that a vehicle log holds, in order of date and trip id.
 
     Args:
-        table: the vehicle log. Rows of other trips are left out with a warning.
-        beside: the other files in the log's folder or zip, by name. TIDES needs one of them.
+        table: the line's own rows of the log, as `rows_by_line` gives them.
         line: the line whose trips and stops the rows are matched to.
         notes: receives what was read, dropped and repaired.
         needs_times: whether to refuse a log with no usable times. Its counts can do without.
     """
-    table = with_feed_trips(with_trips_performed(table, beside), [line], notes)
-    trip_ids, name = {trip.id for trip in line.trips}, file_name(table)
-    if not (is_own := table.array(FEED_TRIP, trip_ids.__contains__, np.bool_)).any():
-        raise no_trips_error(table, line)
-    note_other_trips(table.where(~is_own), "on this route and direction", notes)
-    runs = _runs(from_one_source(table.where(is_own), notes), line, notes, needs_times)
+    name, runs = file_name(table), _runs(from_one_source(table, notes), line, notes, needs_times)
     run_times.blank_impossible_times(runs, name, notes)
     runs = on_own_trips(runs, line, name, notes)
     if needs_times and all(np.isnan([run.arrival_s, run.departure_s]).all() for run in runs):
