@@ -39,9 +39,11 @@ def test_the_share_is_of_riders_or_else_of_pairs_of_stops(run, folder):
     [of_line] = facts(run, folder, "--direction", 0, *counts)["neighbours"]
     assert of_line["shared_riders_share"] == pytest.approx(ours[2:8, 2:8].sum() / 40, rel=0.02)
     route = facts(run, folder, "--both-directions", *counts)
-    one_way, back = (line["riders"] for line in route["lines"])
+    # Counts are by the hour, so some of their riders come when no bus does.
+    days = [service_day(imported(folder, direction=d, alone=True)) for d in (0, 1)]
+    one_way, back = (sum(day.riders(n).sum() for n in range(len(day.trips))) for day in days)
     of_route = of_line["shared_riders_share"] * one_way / (one_way + back)
-    assert route["neighbours"][0]["shared_riders_share"] == pytest.approx(of_route, rel=0.02)
+    assert route["neighbours"][0]["shared_riders_share"] == pytest.approx(of_route, abs=1e-3)
     assert facts(run, folder, "--direction", 1)["neighbours"] == []
     assert facts(run, folder, "--direction", 0, "--alone")["neighbours"] == []
 
