@@ -1,3 +1,4 @@
+import ast
 import json
 import os
 import shutil
@@ -19,6 +20,22 @@ def test_a_change_to_any_kernel_changes_the_cache(tmp_path):
     with (package / "paper" / "horizon" / "state_kernel.py").open("a") as file:
         file.write("# changed\n")
     assert source_digest(package) != before
+
+
+def test_a_kernel_imports_none_that_its_cache_does_not_watch():
+    """The cache of a package is named after its own kernels and those of `common/`."""
+    source, checked = ROOT / "src" / "skipstop", 0
+    for path in source.rglob("*_kernel.py"):
+        watched = {path.relative_to(source).parts[0], "common"}
+        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+            if isinstance(node, ast.Import | ast.ImportFrom):
+                assert not getattr(node, "level", 0), f"{path} has a relative import"
+                for alias in node.names:
+                    name = f"{getattr(node, 'module', '')}.{alias.name}".strip(".")
+                    if name.startswith("skipstop.") and "_kernel" in name:
+                        checked += 1
+                        assert name.split(".")[1] in watched, f"{path} imports {name}"
+    assert checked
 
 
 def test_kernels_compile_once_and_write_nothing_beside_the_source(tmp_path):
@@ -76,31 +93,41 @@ def run_program(folder, prefix=(), **environment):
     return ran
 
 
-@pytest.mark.parametrize("suffix", ["nbi", "nbc"])
+@pytest.fixture(scope="module")
+def compiled(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("compiled")
+    assert run_program(folder).stdout == COMPILED
+    return folder
+
+
+@pytest.fixture
+def saved(compiled, tmp_path):
+    """The two files of a cache in `tmp_path`, which the program has filled."""
+    shutil.copytree(compiled, tmp_path, dirs_exist_ok=True)
+    first, second = tmp_path.rglob("*.bin")
+    return first, second
+
+
 @pytest.mark.parametrize(
     "damage",
     [lambda raw: b"", lambda raw: raw[: len(raw) // 2], lambda raw: raw[::-1]],
     ids=["emptied", "truncated", "garbage"],
 )
-def test_a_damaged_cache_is_compiled_again_and_repaired(tmp_path, suffix, damage):
-    run_program(tmp_path)
-    for path in tmp_path.rglob(f"*.{suffix}"):
+def test_a_damaged_cache_is_compiled_again_and_repaired(tmp_path, saved, damage):
+    for path in saved:
         path.write_bytes(damage(path.read_bytes()))
     assert [run_program(tmp_path).stdout for _ in range(2)] == [COMPILED, LOADED]
 
 
-def test_machine_code_that_was_changed_is_not_run(tmp_path):
-    run_program(tmp_path)
+def test_machine_code_that_was_changed_is_not_run(tmp_path, saved):
     right, wrong = (struct.pack("<d", factor) for factor in (1234567, 7654321))
-    (path,) = [path for path in tmp_path.rglob("*.nbc") if right in path.read_bytes()]
+    (path,) = [path for path in saved if right in path.read_bytes()]
     path.write_bytes(path.read_bytes().replace(right, wrong))
     assert run_program(tmp_path).stdout == "2469134 617283.5 1\n"
 
 
-def test_code_for_other_types_is_not_run(tmp_path):
-    run_program(tmp_path)
-    first, second = tmp_path.rglob("*.nbc")
-    shutil.copy(first, second)
+def test_code_for_other_types_is_not_run(tmp_path, saved):
+    shutil.copy(*saved)
     assert run_program(tmp_path).stdout == "2469134 617283.5 1\n"
 
 
@@ -117,4 +144,4 @@ def test_kernels_run_with_nowhere_to_keep_them(tmp_path):
     homes = dict.fromkeys(["HOME", "NUMBA_CACHE_DIR", "XDG_CACHE_HOME"], str(disk))
     ran = run_program(tmp_path, on_disk(disk, "ro"), TMPDIR=str(tmp_path), **homes)
     assert (ran.stdout, ran.stderr.count("SKIPSTOP_CACHE_DIR")) == (COMPILED, 1)
-    assert not list(tmp_path.rglob("*.nbi"))
+    assert not list(tmp_path.rglob("*.bin"))

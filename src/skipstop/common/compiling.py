@@ -16,7 +16,7 @@ from typing import Any, TypeVar, cast
 import numba
 from numba.core import event
 
-from skipstop.common.kernel_cache import cache_for
+from skipstop.common.kernel_cache import KernelCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -30,7 +30,8 @@ _OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrap
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls, and keep the result on disk."""
     compiled = numba.njit(**_OPTIONS)(function)
-    compiled._cache = cache_for(function)  # what `cache=True` does, but with our cache
+    # This is what `cache=True` does. numba has no public way to give a function another cache.
+    compiled._cache = KernelCache(function)  # noqa: SLF001
     return cast(Function, compiled)
 
 

@@ -1,12 +1,12 @@
 """Keeps compiled kernels on disk, so that only the first run waits for the compiler.
 
-This is numba's own cache, with two changes:
+It stands in for numba's own cache, which does not serve here for two reasons:
 
 - numba checks only a function's own file before it trusts an entry, so a change to a kernel that
   the function calls would go unnoticed. Our folder is named after all the `*_kernel.py` sources of
-  the kernel's package, which calls no kernel of another.
-- The cache only saves time, so it must never stop a command. A damaged entry is compiled again, and
-  a kernel that cannot be saved runs from memory.
+  the kernel's package and of `common/`, so a kernel may call no others.
+- A cache only saves time, so it must never stop a command. Here a damaged entry is compiled again,
+  and a kernel that cannot be saved runs from memory.
 """
 
 import functools
@@ -14,6 +14,7 @@ import hashlib
 import logging
 import os
 import pickle
+import sys
 import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import suppress
@@ -21,101 +22,57 @@ from pathlib import Path
 from typing import Any
 
 import numba
-from numba.core import caching, serialize
+from numba.core import caching, compiler, serialize
 
 _log = logging.getLogger("skipstop")
 _ROOT = Path(__file__).parents[1]
 
 
-def cache_for(function: Callable[..., Any]) -> Any:
-    """Return the numba cache for a kernel. It keeps nothing if no folder can be written."""
-    return _ForgivingCache(function) if cache_folder(_package_of(function)) else _NoCache()
+class KernelCache(caching.NullCache):  # type: ignore[misc]
+    """The saved machine code of one kernel, in a file for each set of argument types.
 
-
-def _package_of(function: Callable[..., Any]) -> Path:
-    """Return the package, such as `simulator/`, whose kernels are cached together."""
-    source = Path(function.__code__.co_filename)
-    return next((folder for folder in source.parents if folder.parent == _ROOT), source.parent)
-
-
-class _Locator(caching._CacheLocator):  # type: ignore[misc]
-    """Tells numba where one kernel is kept. The folder's name already stands for the source."""
-
-    def __init__(self, function: Callable[..., Any]) -> None:
-        self._function, self._py_file = function, function.__code__.co_filename
-
-    @classmethod
-    def from_function(cls, function: Callable[..., Any], source_path: str) -> "_Locator":
-        return cls(function)
-
-    def get_cache_path(self) -> str:
-        return str(cache_folder(_package_of(self._function)))
-
-    def get_source_stamp(self) -> int:
-        return 0
-
-    def get_disambiguator(self) -> str:
-        return self._function.__module__
-
-
-class _Storage(caching.CompileResultCacheImpl):  # type: ignore[misc]
-    _locator_classes = (_Locator,)
-
-
-class _NoCache(caching.NullCache):  # type: ignore[misc]
-    def save_overload(self, signature: Any, compiled: Any) -> None:
-        _warn_not_saved("no cache folder can be written")
-
-
-class _ForgivingCache(caching.FunctionCache):  # type: ignore[misc]
-    """numba's cache of one function, which survives damaged files and a full disk."""
-
-    _impl_class = _Storage
-
-    def __init__(self, function: Callable[..., Any]) -> None:
-        super().__init__(function)
-        self._cache_file: Any = _CheckedFiles(self._cache_file)
-
-    def save_overload(self, signature: Any, compiled: Any) -> None:
-        try:
-            super().save_overload(signature, compiled)
-        except OSError as error:
-            _warn_not_saved(f"{self.cache_path}: {error.strerror}")
-
-
-class _CheckedFiles:
-    """Wraps numba's index (.nbi) and data (.nbc) files, and treats a damaged entry as missing.
-
-    An entry holds machine code, which would load and run with a few bytes changed, so it is saved
-    with a checksum. It also holds its own key: numba writes the index first, so after a failed
-    write the index can point at the code for other argument types.
+    A file starts with a checksum of its name and its code, since the code would load and run with
+    a few bytes changed, or for arguments of other types.
     """
 
-    def __init__(self, files: Any) -> None:
-        self._files = files
+    def __init__(self, function: Callable[..., Any]) -> None:
+        source = Path(function.__code__.co_filename)
+        self._package = next((one for one in source.parents if one.parent == _ROOT), source.parent)
+        self._name = f"{function.__module__}.{function.__qualname__}"
 
-    def load(self, key: Any) -> Any:
-        # Unpickling damaged bytes can raise almost any exception.
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        """Return the kernel for these argument types, or None if it has to be compiled."""
+        context.refresh()
+        # Code that another program or library version saved can raise almost any exception.
         with suppress(Exception):
-            checksum, pickled = self._files.load(key)
-            if checksum == hashlib.sha256(pickled).digest():
-                saved_key, compiled = pickle.loads(pickled)
-                if saved_key == key:
-                    return compiled
+            path = self._path(signature, context.codegen())
+            checksum, _, code = path.read_bytes().partition(b"\n")
+            if checksum == _checksum(path, code):
+                # numba has no public way to load or save what it has compiled.
+                return compiler.CompileResult._rebuild(context, *pickle.loads(code))  # noqa: SLF001
         return None
 
-    def save(self, key: Any, compiled: Any) -> None:
-        pickled = serialize.dumps((key, compiled))
-        entry = hashlib.sha256(pickled).digest(), pickled
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        if compiled.library.has_dynamic_globals:  # It holds addresses of this process's memory.
+            return
+        code = serialize.dumps(compiled._reduce())  # noqa: SLF001 (as in `load_overload`)
         try:
-            self._files.save(key, entry)
-        except Exception:
-            # Saving reads the index first. If that is what failed, an empty one cures it.
-            self.flush()
-            self._files.save(key, entry)
+            path = self._path(signature, compiled.codegen)
+            path.write_bytes(_checksum(path, code) + b"\n" + code)
+        except OSError as error:
+            folder = cache_folder(self._package)
+            _warn_not_saved(f"{folder}: {error.strerror}" if folder else str(error))
 
-    def flush(self) -> None:
-        self._files.flush()
+    def _path(self, signature: Any, codegen: Any) -> Path:
+        """Return the file for these argument types, this processor and this Python."""
+        if (folder := cache_folder(self._package)) is None:
+            raise OSError("no cache folder can be written")
+        key = f"{signature} {codegen.magic_tuple()} {sys.implementation.cache_tag}"
+        return folder / f"{self._name}-{hashlib.sha256(key.encode()).hexdigest()[:16]}.bin"
+
+
+def _checksum(path: Path, code: bytes) -> bytes:
+    return hashlib.sha256(path.name.encode() + code).hexdigest().encode()
 
 
 @functools.cache
@@ -143,7 +100,8 @@ def cache_folder(package: Path) -> Path | None:
 def source_digest(package: Path) -> str:
     """Return a hash of all that shapes a cache entry: numba's version, and our sources for it."""
     digest = hashlib.sha256(numba.__version__.encode())
-    plumbing = [Path(__file__), Path(__file__).with_name("compiling.py")]
+    common = Path(__file__).parent
+    plumbing = [Path(__file__), common / "compiling.py", *sorted(common.glob("*_kernel.py"))]
     for source in [*plumbing, *sorted(package.rglob("*_kernel.py"))]:
         digest.update(source.read_bytes())
     return digest.hexdigest()[:16]
