@@ -1,10 +1,11 @@
 """The public function `solve`, and the table of methods that it chooses from."""
 
 import dataclasses
+import functools
 import importlib
-import inspect
 import math
 import time
+from collections.abc import Callable
 from numbers import Real
 
 from skipstop.common.arguments import check_seed, check_type
@@ -12,9 +13,11 @@ from skipstop.common.errors import InputError, quoted, suggestion
 from skipstop.paper.horizon.horizon import Horizon
 from skipstop.paper.horizon.plan import Plan, PlanLike
 from skipstop.paper.solvers.result import Method, Result
+from skipstop.paper.solvers.task import Deadline, Task
 
 # Each method's module in this package. The module has a function of the same name as its file,
-# and a `warm_up`. It is imported on first use, since loading kernels takes time.
+# which takes a `Task` and the method's own options. It is imported on first use, since loading
+# kernels takes time.
 METHODS = {
     "search": "local_search.search",
     "exact": "exact.exact",
@@ -66,22 +69,26 @@ def solve(
         raise InputError(f"effort: {effort} is not allowed. Give over 0, up to {MOST_EFFORT:,}.")
     if time_limit is not None and not (isinstance(time_limit, Real) and 0 < time_limit < math.inf):
         raise InputError(f"time limit: {time_limit} is not allowed. Give more than 0 seconds.")
-    run = method if callable(method) else _load_method(method, horizon)
-    accepted = inspect.signature(run).parameters if options and not callable(method) else options
-    for name in options.keys() - accepted:
-        raise InputError(f"{name}: the method {quoted(method)} has no such option. Leave it out.")
     start_plan = None if start is None else Plan(start)
+    if callable(method):
+        began = time.perf_counter()
+        answer = method(
+            horizon,
+            seed=int(seed),
+            effort=effort,
+            start=start_plan,
+            time_limit=time_limit,
+            **options,
+        )
+        seconds = time.perf_counter() - began
+        return dataclasses.replace(_priced_again(horizon, answer), seconds=seconds)
+    check_method(method)
+    run = _warmed_up(method, horizon.model, horizon.one_run)
+    for name in options.keys() - (run.__kwdefaults__ or {}):
+        raise InputError(f"{name}: the method {quoted(method)} has no such option. Leave it out.")
     began = time.perf_counter()
-    answer = run(
-        horizon, seed=int(seed), effort=effort, start=start_plan, time_limit=time_limit, **options
-    )
-    seconds = time.perf_counter() - began
-    if not isinstance(answer, Result):
-        answer = Result.of(horizon, answer)
-    elif callable(method):  # A user's method may be wrong about its plan, so price it again.
-        claims = ("evaluations", "trace", "proven_optimal", "lower_bound")
-        answer = Result.of(horizon, answer.plan, **{key: getattr(answer, key) for key in claims})
-    return dataclasses.replace(answer, seconds=seconds)
+    result = run(Task(horizon, int(seed), effort, start_plan, Deadline(time_limit)), **options)
+    return dataclasses.replace(result, seconds=time.perf_counter() - began)
 
 
 def check_method(name: str | Method) -> None:
@@ -90,11 +97,50 @@ def check_method(name: str | Method) -> None:
         raise InputError(f"method: {quoted(name)} is not known. {suggestion(str(name), METHODS)}")
 
 
-def _load_method(name: str, horizon: Horizon) -> Method:
-    """Import a built-in method, and load the kernels that it needs for this kind of horizon."""
-    check_method(name)
+def _priced_again(horizon: Horizon, answer: Result | PlanLike) -> Result:
+    """Return the answer of a user's method as a result. It may be wrong about its plan's cost."""
+    if not isinstance(answer, Result):
+        return Result.of(horizon, answer)
+    claims = ("evaluations", "trace", "proven_optimal", "lower_bound")
+    return Result.of(horizon, answer.plan, **{key: getattr(answer, key) for key in claims})
+
+
+@functools.cache
+def _warmed_up(name: str, model: str, one_run: bool) -> Callable[..., Result]:
+    """Return a built-in method, after running it on a tiny horizon.
+
+    Loading or compiling its kernels must count neither as solving nor against a time limit. The
+    model and the rule `one_run` decide which kernels it calls.
+    """
+    if name == "exact":  # It calls on `search` for all but tiny horizons.
+        _warmed_up("search", model, one_run)
     module = importlib.import_module(f"skipstop.paper.solvers.{METHODS[name]}")
-    # Loading or compiling kernels must count neither as solving nor against a time limit.
-    module.warm_up(horizon)
-    method: Method = getattr(module, METHODS[name].rpartition(".")[2])
+    method: Callable[..., Result] = getattr(module, METHODS[name].rpartition(".")[2])
+    method(Task(_tiny_horizon(model, one_run), 0, 0.01, None, Deadline(None)))
     return method
+
+
+def _tiny_horizon(model: str, one_run: bool) -> Horizon:
+    """Return a horizon of four stops and two trips. Its numbers are arbitrary."""
+    riders = [[30.0 * (origin < destination) for destination in range(4)] for origin in range(4)]
+    model_fields = (
+        {"waiting": riders, "lead_headway_s": 600}
+        if model == "paper"
+        else {"leader_arrival_s": [-900] * 4, "closing_arrival_s": [1500] * 4}
+    )
+    return Horizon.from_dict(
+        {
+            "model": model,
+            "stops": list("ABCD"),
+            "dispatch_s": [0, 600],
+            "running_s": [60] * 3,
+            "demand_per_hour": riders,
+            "capacity": 1000,
+            "boarding_s": 2,
+            "alighting_s": 1,
+            "stop_loss_s": 20,
+            "value_per_hour": {"waiting": 20, "riding": 10, "vehicle": 50},
+            "one_run": one_run,
+            **model_fields,
+        }
+    )

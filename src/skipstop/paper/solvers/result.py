@@ -1,4 +1,4 @@
-"""Defines `Result`, which every method returns, and the signature that all methods share."""
+"""Defines `Result`, which every method returns, and the signature of a user's own method."""
 
 import math
 from collections.abc import Sequence

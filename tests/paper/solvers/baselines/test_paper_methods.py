@@ -4,8 +4,8 @@ import runpy
 import signal
 import subprocess
 import sys
-import time
 
+import psutil
 import pytest
 from hypothesis import given, settings
 
@@ -13,6 +13,7 @@ from skipstop import Horizon, InputError, solve
 from skipstop.studies.paper.inputs import toy
 from tests import outside, plain_model
 from tests.horizons import random_horizon, seeds
+from tests.live.processes import PATIENCE_S, until
 
 
 def answer(result):
@@ -105,20 +106,20 @@ def test_the_example_of_an_own_method_runs(capsys):
 def test_ctrl_c_stops_a_solve_that_would_take_years(tmp_path, method):
     data = random_horizon(3, "paper", (40, 40), (4, 4), rules=False) | {"capacity": 1000}
     (tmp_path / "h.json").write_text(json.dumps(data | {"dispatch_s": [0, 900, 1800, 2700]}))
-    solve(toy(3), method)  # so that the kernels are cached
-    with subprocess.Popen(
-        [sys.executable, "-m", "skipstop", "solve", tmp_path / "h.json", "--method", method],
+    words = "solve", tmp_path / "h.json", "--method", method
+    with psutil.Popen(
+        [sys.executable, "-m", "skipstop", *words, *["--threads", "2"] * (method == "exact")],
         stderr=subprocess.PIPE,
         text=True,
-        preexec_fn=lambda: signal.signal(
-            signal.SIGINT, signal.SIG_DFL
-        ),  # background jobs ignore it
+        # A job in the background starts with Ctrl-C ignored.
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     ) as process:
         try:
-            assert "so far" in process.stderr.readline()
-            time.sleep(1)
+            # Both methods do their long work outside the main thread.
+            until(lambda: any(t.user_time > 0.3 for t in process.threads() if t.id != process.pid))
             process.send_signal(signal.SIGINT)
-            assert process.wait(120) == 1
+            assert process.wait(PATIENCE_S) == 1
             assert process.stderr.read().endswith("Stopped.\n")
         finally:
-            process.kill()
+            if process.is_running():
+                process.kill()

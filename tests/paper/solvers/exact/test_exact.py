@@ -58,7 +58,7 @@ def test_no_bound_is_above_the_cost_of_a_plan(seed):
     horizon = Horizon.from_dict(data)
     run = evaluate(horizon, plan)
     for done in range(len(horizon.dispatch_s) if run.feasible else 0):
-        bound = least_cost(pack(horizon), run._trajectories, lower_bounds_of(horizon), done)
+        bound = least_cost(pack(horizon), run.trajectories, lower_bounds_of(horizon), done)
         assert bound <= run.cost + 1e-9 * abs(run.cost)
 
 

@@ -4,10 +4,10 @@ from hypothesis import given, settings
 
 from benchmarks.made_up import long_horizon
 from skipstop import Horizon, InputError, evaluate, solve
-from skipstop.paper.solvers.deadline import Deadline
 from skipstop.paper.solvers.local_search.descent import LocalSearch
 from skipstop.paper.solvers.local_search.gradient_kernel import cost_and_gradient
 from skipstop.paper.solvers.local_search.relaxation import Relaxation
+from skipstop.paper.solvers.task import Deadline
 from tests import outside, plain_model
 from tests.horizons import random_horizon, seeds
 

@@ -1,14 +1,11 @@
 """The method `brute-force`, which tries every plan, as in section 4.1 of the paper."""
 
 from skipstop.common.errors import InputError
-from skipstop.paper.horizon.horizon import Horizon
-from skipstop.paper.horizon.plan import Plan
 from skipstop.paper.solvers.baselines.brute_force_kernel import find_better
 from skipstop.paper.solvers.baselines.evaluator import Evaluator, PricedPlan
 from skipstop.paper.solvers.counting import most_plans
-from skipstop.paper.solvers.deadline import Deadline
 from skipstop.paper.solvers.result import Result
-from skipstop.paper.solvers.warmup import make_warm_up
+from skipstop.paper.solvers.task import Task
 
 # The largest horizon accepted, as powers of 2: of all its plans, and of those that keep the skip
 # constraints and so must be priced.
@@ -17,19 +14,12 @@ MOST_DECISIONS, MOST_PRICED = 28, 22
 _WORK_PER_CALL = 1e6
 
 
-def brute_force(
-    horizon: Horizon,
-    *,
-    seed: int = 0,
-    effort: float = 1.0,
-    start: Plan | None = None,
-    time_limit: float | None = None,
-) -> Result:
+def brute_force(task: Task) -> Result:
     """List every plan, price those that keep the skip constraints, and return the cheapest.
 
-    The arguments are those of `solve`. Only `horizon` and `time_limit` have an effect.
+    Only the task's horizon and deadline have an effect.
     """
-    deadline, evaluator = Deadline(time_limit), Evaluator(horizon, None)
+    horizon, evaluator = task.horizon, Evaluator(task.horizon, None)
     decision_count = len(evaluator.decisions)
     if decision_count > MOST_DECISIONS or most_plans(evaluator.constraints) > 2**MOST_PRICED:
         raise InputError(
@@ -40,7 +30,7 @@ def brute_force(
     served, number, end = evaluator.best.served.copy(), 1, 2**decision_count
     # A stop visit takes longer on a long line, where riders have more destinations.
     plans_per_call = max(1, int(_WORK_PER_CALL / served.size / (1 + len(horizon.stops) / 100)))
-    while number < end and not deadline.passed:
+    while number < end and not task.deadline.passed:
         number, priced, cost, violation = find_better(
             evaluator.problem,
             evaluator.trajectories,
@@ -53,6 +43,3 @@ def brute_force(
         evaluator.evaluations += priced
         evaluator.record(PricedPlan(cost, violation, served))
     return evaluator.result(proven_optimal=number >= end)
-
-
-warm_up = make_warm_up(brute_force)

@@ -11,46 +11,33 @@ from numbers import Real
 from skipstop.common.arguments import checked_whole_number
 from skipstop.common.arrays import Floats
 from skipstop.common.errors import InputError
-from skipstop.paper.horizon.horizon import Horizon
-from skipstop.paper.horizon.plan import Plan
 from skipstop.paper.solvers.baselines.evaluator import Evaluator, PricedPlan
-from skipstop.paper.solvers.deadline import Deadline
 from skipstop.paper.solvers.result import Result
-from skipstop.paper.solvers.warmup import make_warm_up
+from skipstop.paper.solvers.task import Deadline, Task
 
 
 def genetic(
-    horizon: Horizon,
-    *,
-    seed: int = 0,
-    effort: float = 1.0,
-    start: Plan | None = None,
-    time_limit: float | None = None,
-    population: int = 52,
-    generations: int = 4,
-    mutation_rate: float = 0.4,
+    task: Task, *, population: int = 52, generations: int = 4, mutation_rate: float = 0.4
 ) -> Result:
     """Breed plans by roulette selection, one-point crossover and mutation, and return the best.
 
     Args:
-        horizon: the decision problem to solve.
-        seed: the seed of the random choices.
-        effort: a multiplier of `generations`.
-        start: a plan from which the first generation is drawn, if it is better than all-stop.
-        time_limit: the most time to spend, in seconds, or None for no limit.
+        task: the horizon to solve. Its effort multiplies `generations`. The first generation is
+            drawn from its start, if that is better than all-stop.
         population: the number of plans in each generation.
         generations: the number of generations, including the random first one.
         mutation_rate: the probability that each gene of a child is drawn again, from 0 to 1.
     """
+    horizon, seed, effort, start, deadline = task
     size = checked_whole_number("population", population, 2, 100_000)
     generations = max(1, round(effort * checked_whole_number("generations", generations, 1, 10**6)))
     if not (isinstance(mutation_rate, Real) and 0 <= mutation_rate <= 1):
         raise InputError(f"mutation rate: {mutation_rate} is not allowed. Give 0 to 1.")
-    breeder = _Breeder(Evaluator(horizon, start), random.Random(seed), Deadline(time_limit))
+    breeder = _Breeder(Evaluator(horizon, start), random.Random(seed), deadline)
     founder = breeder.evaluator.best
     members = [breeder.evaluator.record(breeder.mutate(founder, 1.0)) for _ in range(size)]
     for _ in range(generations - 1):
-        if breeder.deadline.passed:
+        if deadline.passed:
             break
         parents = breeder.select_parents(members, size + size % 2)
         pairs = zip(parents[::2], parents[1::2], strict=True)
@@ -60,9 +47,6 @@ def genetic(
             for child in children[:size]
         ]
     return breeder.evaluator.result()
-
-
-warm_up = make_warm_up(lambda horizon: genetic(horizon, population=2))
 
 
 class _Breeder:

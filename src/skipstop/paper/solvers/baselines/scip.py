@@ -7,11 +7,8 @@ import math
 from concurrent.futures import ThreadPoolExecutor, wait
 
 from skipstop.common.errors import InputError, missing_extra
-from skipstop.paper.horizon.horizon import Horizon
-from skipstop.paper.horizon.plan import Plan
-from skipstop.paper.solvers.deadline import Deadline
 from skipstop.paper.solvers.result import Result
-from skipstop.paper.solvers.warmup import make_warm_up
+from skipstop.paper.solvers.task import Task
 
 # The limit on trips × stops². Past it, merely stating the program takes longer than `search` needs.
 MOST_SIZE = 40_000
@@ -22,19 +19,13 @@ _PLANS_CHECKED = 10
 _INTERRUPT_EVERY_S = 0.05
 
 
-def scip(
-    horizon: Horizon,
-    *,
-    seed: int = 0,
-    effort: float = 1.0,
-    start: Plan | None = None,
-    time_limit: float | None = None,
-) -> Result:
+def scip(task: Task) -> Result:
     """Solve a horizon of the paper model with SCIP, until SCIP proves its plan optimal.
 
-    The arguments are those of `solve`, but `effort` and `start` have no effect. The result's
-    `evaluations` is the number of SCIP's branch-and-bound nodes.
+    The task's effort and start have no effect. The result's `evaluations` is the number of SCIP's
+    branch-and-bound nodes.
     """
+    horizon = task.horizon
     if horizon.model != "paper":
         raise InputError(
             'scip: it applies to the paper model only, and this horizon is closed. Use "exact".'
@@ -47,14 +38,14 @@ def scip(
         from skipstop.paper.solvers.baselines.scip_program import Program
     except ImportError:
         raise missing_extra('The method "scip"', "scip") from None
-    deadline, program = Deadline(time_limit), Program(horizon)
+    program = Program(horizon)
     model = program.model
     model.hideOutput()
     program.tune()
     model.setParam("misc/catchctrlc", False)
-    model.setParam("randomization/randomseedshift", seed % 2**31)
-    if time_limit is not None:
-        model.setParam("limits/time", max(deadline.left_s, 0.0))
+    model.setParam("randomization/randomseedshift", task.seed % 2**31)
+    if task.deadline.left_s < math.inf:
+        model.setParam("limits/time", max(task.deadline.left_s, 0.0))
     with ThreadPoolExecutor(1) as pool:  # so that this thread can hear Ctrl-C
         solving = pool.submit(model.optimizeNogil)
         try:
@@ -81,6 +72,3 @@ def scip(
         if abs(bound) < model.infinity()
         else None,
     )
-
-
-warm_up = make_warm_up(lambda horizon: Result.of(horizon, horizon.all_stop_plan()))

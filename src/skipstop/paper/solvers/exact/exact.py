@@ -30,15 +30,14 @@ from skipstop.paper.horizon.plan import Plan
 from skipstop.paper.horizon.pricing_kernel import price
 from skipstop.paper.horizon.rules import constraints_of
 from skipstop.paper.solvers.counting import most_plans
-from skipstop.paper.solvers.deadline import Deadline
 from skipstop.paper.solvers.exact import tree_kernel
 from skipstop.paper.solvers.exact.lower_bounds import lower_bounds_of
 from skipstop.paper.solvers.exact.lower_bounds_kernel import least_cost
 from skipstop.paper.solvers.exact.tree_kernel import TreeState, search_branch, start_row
 from skipstop.paper.solvers.local_search.descent_kernel import COST_TOLERANCE
-from skipstop.paper.solvers.local_search.search import IteratedSearch, search
+from skipstop.paper.solvers.local_search.search import IteratedSearch
 from skipstop.paper.solvers.result import Result
-from skipstop.paper.solvers.warmup import make_warm_up
+from skipstop.paper.solvers.task import Deadline, Task
 
 # A tree is split into branches of about this many stop visits or more. Smaller ones are not worth
 # handing to a thread.
@@ -54,28 +53,17 @@ _FULL_SEARCH_WORK = 1e9
 _MOST_PLANS_COUNTED = 10**30
 
 
-def exact(
-    horizon: Horizon,
-    *,
-    seed: int = 0,
-    effort: float = 1.0,
-    start: Plan | None = None,
-    time_limit: float | None = None,
-    threads: int | None = None,
-) -> Result:
+def exact(task: Task, *, threads: int | None = None) -> Result:
     """Return the cheapest feasible plan, or at the time limit the best so far and a lower bound.
 
     Branches share nothing but the incumbent's cost, so the number of threads changes no result.
+    The seed, the effort and the start are those of the search for an incumbent.
 
     Args:
-        horizon: the decision problem to solve.
-        seed: the seed of the search for an incumbent.
-        effort: a multiplier of the work of that search.
-        start: a plan for that search to begin from.
-        time_limit: the most time to spend, in seconds, or None for no limit.
+        task: the horizon to solve.
         threads: the number of threads. None uses every core that the process may use.
     """
-    deadline = Deadline(time_limit)
+    horizon, seed, effort, start, deadline = task
     threads = (
         usable_cores() if threads is None else checked_whole_number("threads", threads, 1, 1024)
     )
@@ -120,9 +108,6 @@ def _find_incumbent(
         heuristic.run(horizon, start)
     elif heuristic.rows:
         heuristic.descend(heuristic.rows[-1])
-
-
-warm_up = make_warm_up(lambda horizon: (search(horizon, effort=0.01), exact(horizon)))
 
 
 class _Branch(NamedTuple):

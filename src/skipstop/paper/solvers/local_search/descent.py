@@ -11,7 +11,6 @@ from skipstop.paper.horizon.lanes_kernel import WIDTH
 from skipstop.paper.horizon.packing import new_batch, new_trajectories, pack, served_by_trip
 from skipstop.paper.horizon.pricing_kernel import price
 from skipstop.paper.horizon.rules import constraints_of
-from skipstop.paper.solvers.deadline import Deadline
 from skipstop.paper.solvers.local_search.descent_kernel import (
     COST,
     EVALUATIONS,
@@ -23,6 +22,7 @@ from skipstop.paper.solvers.local_search.descent_kernel import (
     is_better,
 )
 from skipstop.paper.solvers.local_search.moves_kernel import MOST_SWAP_STOPS, Moves
+from skipstop.paper.solvers.task import Deadline
 
 # A call from Python into a kernel takes about as long as this many stop visits.
 _CALL_OVERHEAD_WORK = 400

@@ -11,37 +11,26 @@ from skipstop.paper.horizon.horizon import Horizon
 from skipstop.paper.horizon.packing import plan_of, served_by_trip
 from skipstop.paper.horizon.plan import Plan
 from skipstop.paper.solvers.counting import most_plans
-from skipstop.paper.solvers.deadline import Deadline
 from skipstop.paper.solvers.local_search.descent import LocalSearch, Solution
 from skipstop.paper.solvers.local_search.parameters import parameters_for
 from skipstop.paper.solvers.local_search.perturbations import PlanEditor, perturb, skips_of
 from skipstop.paper.solvers.local_search.relaxation import Relaxation, RelaxedSolution
 from skipstop.paper.solvers.local_search.starting_plans import starting_points
 from skipstop.paper.solvers.result import Result
-from skipstop.paper.solvers.warmup import make_warm_up
+from skipstop.paper.solvers.task import Deadline, Task
 
 # The count of plans is capped so that it converts to a float.
 _MOST_PLANS_COUNTED = 10**9
 
 
-def search(
-    horizon: Horizon,
-    *,
-    seed: int = 0,
-    effort: float = 1.0,
-    start: Plan | None = None,
-    time_limit: float | None = None,
-) -> Result:
+def search(task: Task) -> Result:
     """Return the best plan that an iterated local search finds.
 
-    Args:
-        horizon: the decision problem to solve.
-        seed: the seed of the random perturbations and roundings.
-        effort: a multiplier of the budget of work, which is counted in stop visits.
-        start: a plan to descend from, besides the search's own starts.
-        time_limit: the most time to spend, in seconds, or None for no limit.
+    The effort multiplies the budget of work, which is counted in stop visits. The search descends
+    from the task's start as well as from its own.
     """
-    searcher = IteratedSearch(horizon, seed, effort, Deadline(time_limit))
+    horizon, seed, effort, start, deadline = task
+    searcher = IteratedSearch(horizon, seed, effort, deadline)
     is_proven = searcher.run(horizon, start)
     return Result.of(
         horizon,
@@ -52,11 +41,8 @@ def search(
     )
 
 
-warm_up = make_warm_up(lambda horizon: search(horizon, effort=0.01))
-
-
 class IteratedSearch:
-    """One search of one horizon. `search` documents the arguments.
+    """One search of one horizon. `solve` documents the arguments.
 
     Attributes:
         best: the best plan so far.

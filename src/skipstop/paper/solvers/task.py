@@ -1,7 +1,11 @@
-"""Tracks the user's time limit, which every method checks between pieces of work."""
+"""Defines `Task`, which is what every built-in method is given, and its time limit."""
 
 import math
 import time
+from typing import NamedTuple
+
+from skipstop.paper.horizon.horizon import Horizon
+from skipstop.paper.horizon.plan import Plan
 
 
 class Deadline:
@@ -21,3 +25,13 @@ class Deadline:
     def end_now(self) -> None:
         """Make the deadline pass, which stops every thread that shares it."""
         self._end = -math.inf
+
+
+class Task(NamedTuple):
+    """A horizon to solve, with the checked arguments of `solve`, which documents them."""
+
+    horizon: Horizon
+    seed: int
+    effort: float
+    start: Plan | None
+    deadline: Deadline
