@@ -1,6 +1,7 @@
 """A place that cannot be written is refused by name, before any work is done."""
 
 import os
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -8,8 +9,10 @@ from pathlib import Path
 import pytest
 
 from benchmarks.made_up import DATE
+from skipstop.cli import output
 from tests.conftest import Ran
 from tests.disks import on_disk
+from tests.live.processes import until
 
 WINDOW = ("--from", "7:30", "--to", "8:00")
 # The inputs do not exist, so a command that had begun its work would complain of those instead.
@@ -83,3 +86,10 @@ def test_a_reader_that_has_gone_gets_no_message():
 def test_a_page_can_be_written_to_a_pipe(demo):
     ran = run_process([], "check", demo / "line.json", "--html", "/dev/stdout")
     assert (ran.status, ran.out.lower().startswith("<!doctype html")) == (0, True)
+
+
+def test_long_work_says_how_far_it_is_without_a_terminal(capsys, monkeypatch):
+    monkeypatch.setattr(output, "_PROGRESS_INTERVAL_S", 0.01)
+    with output.progress("Solving") as advance:
+        advance(1200, 5000)
+        until(lambda: re.search(r"Solving: 1,200 of 5,000, \d+ s so far", capsys.readouterr().err))

@@ -63,10 +63,18 @@ def is_alive(process):
     return False
 
 
-@pytest.mark.parametrize("command", ["simulate", "screen"])
+# Both commands start their workers alike. tests/workers sends Ctrl-C to a screen at work.
 @pytest.mark.parametrize(
-    ("name", "busy_s"),
-    [("SIGINT", 0.02), ("SIGINT", 1.5), ("SIGTERM", 1.5), ("SIGKILL", 0.02), ("SIGKILL", 1.5)],
+    ("command", "name", "busy_s"),
+    [
+        ("simulate", "SIGINT", 0.02),
+        ("simulate", "SIGINT", 1.5),
+        ("simulate", "SIGTERM", 1.5),
+        ("simulate", "SIGKILL", 0.02),
+        ("simulate", "SIGKILL", 1.5),
+        ("screen", "SIGINT", 0.02),
+        ("screen", "SIGTERM", 1.5),
+    ],
 )
 def test_no_worker_outlives_its_command(start, demo, tmp_path, command, name, busy_s):
     """The signal comes either while the workers start, or once they are at work."""

@@ -1,10 +1,11 @@
-"""A real `dask scheduler` and real `dask worker` processes, on this machine."""
+"""A real `dask scheduler` and real `dask worker` processes, and the local workers of a screen."""
 
 import json
 import os
 import signal
 import subprocess
 import sys
+from concurrent.futures import BrokenExecutor
 from pathlib import Path
 
 import psutil
@@ -13,7 +14,8 @@ from distributed import Client
 
 import skipstop
 from benchmarks.made_up import DATE, Route, write_network
-from tests.live.processes import PATIENCE_S, until
+from skipstop.workers.executors import open_executor
+from tests.live.processes import PATIENCE_S, has_ended, until, workers_of
 
 LOCAL_ONLY = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
 LINES = 6
@@ -57,14 +59,14 @@ def cluster(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def network(tmp_path_factory):
-    routes = [Route(id=str(n), stops=15, seed=n) for n in range(LINES)]
+    routes = [Route(id=str(n), stops=8, seed=n) for n in range(LINES)]
     return write_network(tmp_path_factory.mktemp("network"), routes)
 
 
 def start(network, out, *words):
     words = (
         *("screen", network / "gtfs", "--date", DATE, "--ridership", network / "counts.csv"),
-        *("--period", "7-8", "--runs", 6, "-o", out, "--json", *words),
+        *("--period", "7:00-7:30", "--runs", 3, "-o", out, "--json", *words),
     )
     return subprocess.Popen(
         [sys.executable, "-m", "skipstop", *map(str, words)],
@@ -94,22 +96,10 @@ def alone(network):
     return lines
 
 
-def test_a_cluster_gives_the_same_when_a_worker_is_killed(network, alone, cluster, line, tmp_path):
-    cluster.add_workers(2)
-    there, here = (
-        skipstop.simulate(line, "7:00", "7:30", runs=10, **where).to_dict()
-        for where in ({"scheduler": cluster.address}, {"workers": 1})
-    )
-    assert there == here
-    process = start(network, tmp_path, "--scheduler", cluster.address)
-    until(lambda: saved(tmp_path) and all(cluster.client.processing().values()))
-    cluster.processes[-1].kill()
-    assert saved(tmp_path) < LINES
-    assert finished(process)["lines"] == alone
-
-
 @pytest.mark.parametrize("is_local", [False, True])
-def test_an_interrupted_run_resumes(network, alone, request, tmp_path, is_local):
+def test_an_interrupted_run_resumes_and_outlives_a_worker(
+    network, alone, request, tmp_path, is_local
+):
     where = "--workers", 2
     if not is_local:
         (cluster := request.getfixturevalue("cluster")).add_workers(2)
@@ -120,20 +110,43 @@ def test_an_interrupted_run_resumes(network, alone, request, tmp_path, is_local)
     os.killpg(process.pid, signal.SIGINT)  # as a terminal does
     _, err = process.communicate(timeout=PATIENCE_S)
     assert (process.returncode, "Traceback" in err, "are saved" in err) == (1, False, True)
-    until(lambda: not any(c.is_running() and c.status() != "zombie" for c in children))
+    until(lambda: all(map(has_ended, children)))
     before = saved(tmp_path)
-    result = finished(start(network, tmp_path, *where))
-    assert (result["lines"], result["resumed"]) == (alone, before)
     assert 0 < before < LINES
 
+    if not is_local:
+        until(lambda: not any(cluster.client.processing().values()))
+    process = start(network, tmp_path, *where)
+    if is_local:
+        until(lambda: workers_of(psutil.Process(process.pid)))[0].kill()
+    else:
+        until(lambda: all(cluster.client.processing().values()))
+        cluster.processes[-1].kill()
+    assert saved(tmp_path) < LINES
+    result = finished(process)
+    assert (result["lines"], result["resumed"]) == (alone, before)
 
-def test_a_worker_with_other_code_is_refused(cluster, line):
+
+def test_a_job_that_kills_its_worker_is_the_only_one_to_fail():
+    with open_executor(2) as executor:
+        deadly = executor.submit(os._exit, 1)
+        assert list(executor.map(abs, range(0, -9, -1))) == list(range(9))
+        assert isinstance(deadly.exception(), BrokenExecutor)
+        assert executor.submit(abs, -9).result() == 9
+
+
+def test_a_cluster_gives_the_same_unless_a_worker_has_other_code(cluster, line):
     def change():
         import skipstop.workers.fingerprint
 
         skipstop.workers.fingerprint.fingerprint = lambda: "other"
 
     cluster.add_workers(1)
+    there, here = (
+        skipstop.simulate(line, "7:00", "7:30", runs=10, **where).to_dict()
+        for where in ({"scheduler": cluster.address}, {"workers": 1})
+    )
+    assert there == here
     cluster.client.run(change)
     with pytest.raises(skipstop.InputError, match="lacks this skipstop"):
         skipstop.simulate(line, "7:00", "7:30", scheduler=cluster.address)
@@ -142,7 +155,7 @@ def test_a_worker_with_other_code_is_refused(cluster, line):
 def test_a_scheduler_that_goes_away_ends_the_run_with_a_message(network, cluster, tmp_path):
     cluster.add_workers(1)
     process = start(network, tmp_path, "--scheduler", cluster.address)
-    until(lambda: saved(tmp_path))
+    until(lambda: any(cluster.client.processing().values()))
     cluster.client.close()
     cluster.processes[0].kill()
     _, err = process.communicate(timeout=PATIENCE_S)

@@ -106,5 +106,5 @@ def screen(
     day = parse_date(date, "--date")
     request = Request(feed, names, day, ridership, events, assume_riders_per_trip)
     importer = Importer(request, config.for_import, is_whole_feed=True)
-    with open_executor(workers, scheduler, prefer_dask=True) as executor:
+    with open_executor(workers, scheduler) as executor:
         return screen_network(importer, windows_s, shared, folder, executor, progress)

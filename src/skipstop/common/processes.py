@@ -8,7 +8,7 @@ import os
 import signal
 import threading
 import time
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import Executor, Future
 from contextlib import ExitStack, contextmanager
 from multiprocessing import resource_tracker
@@ -57,23 +57,12 @@ class WorkerPool(Executor):
             future: Future[Result] = self._pool.submit(fn, *args, **kwargs)
         return future
 
-    def map(
-        self, fn: Callable[..., Result], *iterables: Iterable[Any], **_: Any
-    ) -> Iterator[Result]:
-        """Return each job's result in order, with no timeout.
-
-        The inherited `map` cancels its jobs when it is interrupted, and loky prints a traceback if
-        it finds a cancelled job while it kills its workers.
-        """
-        futures = [self.submit(fn, *args) for args in zip(*iterables, strict=False)]
-        return (future.result() for future in futures)
-
     def shutdown(self, wait: bool = True, *, cancel_futures: bool = False) -> None:
         """End the workers: after their jobs, or with `cancel_futures` in the middle of them."""
         self._pool.shutdown(wait, kill_workers=cancel_futures)
 
 
-def exit_with_parent(parent_pid: int) -> None:
+def _exit_with_parent(parent_pid: int) -> None:
     """Make this process exit soon after its parent does, however the parent ends.
 
     Args:
@@ -123,6 +112,6 @@ def _start_worker(
     parent_pid: int, initializer: Callable[..., None] | None, initargs: tuple[Any, ...]
 ) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    exit_with_parent(parent_pid)
+    _exit_with_parent(parent_pid)
     if initializer is not None:
         initializer(*initargs)
