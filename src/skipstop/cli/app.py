@@ -1,5 +1,6 @@
 """Puts the commands together into one program, and turns their errors into messages."""
 
+import importlib
 import logging
 import os
 import sys
@@ -9,28 +10,16 @@ from typing import Annotated
 
 import typer
 
-from skipstop.cli.commands import (
-    check,
-    demo,
-    diagnose,
-    evaluate,
-    import_,
-    paper,
-    pilot,
-    plan,
-    record,
-    routes,
-    screen,
-    serve,
-    settings,
-    simulate,
-    solve,
-    users,
-)
 from skipstop.cli.output import tell
 from skipstop.cli.stopping import StopSignals
 from skipstop.common.errors import InputError
 from skipstop.common.version import VERSION
+
+# The modules in `commands/`, in the order in which `--help` lists them.
+_COMMANDS = (
+    *("demo", "routes", "record", "import_", "diagnose", "check", "settings", "plan", "simulate"),
+    *("screen", "serve", "users", "pilot", "solve", "evaluate", "paper"),
+)
 
 app = typer.Typer(
     add_completion=False,
@@ -86,28 +75,10 @@ def _flush_or_discard_output() -> None:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
-# `--help` lists the commands in this order.
-for _module in (
-    demo,
-    routes,
-    record,
-    import_,
-    diagnose,
-    check,
-    settings,
-    plan,
-    simulate,
-    screen,
-    serve,
-    users,
-    pilot,
-    solve,
-    evaluate,
-    paper,
-):
-    _name = _module.__name__.rpartition(".")[2].rstrip("_")
+for _name in _COMMANDS:
+    _module = importlib.import_module(f"skipstop.cli.commands.{_name}")
     # Each command is wrapped itself, since typer would take an EOFError for the user giving up.
-    app.command(_name)(_errors_reported()(_module.command))
+    app.command(_name.rstrip("_"))(_errors_reported()(_module.command))
 
 
 class _ToStandardError(logging.Handler):
