@@ -1,3 +1,4 @@
+import gc
 import json
 import logging
 import os
@@ -40,6 +41,11 @@ def pytest_xdist_auto_num_workers():
 
 def pytest_collection_modifyitems(items):
     items.sort(key=lambda item: item.path.name not in RUN_FIRST)
+
+
+def pytest_collection_finish():
+    # What is loaded by now stays to the end, so the garbage collector need not look at it again.
+    gc.freeze()
 
 
 @dataclass

@@ -23,6 +23,7 @@ from typing import Any
 
 import numba
 from numba.core import caching, compiler, serialize
+from numba.core.runtime import rtsys
 
 _log = logging.getLogger("skipstop")
 _ROOT = Path(__file__).parents[1]
@@ -42,7 +43,8 @@ class KernelCache(caching.NullCache):  # type: ignore[misc]
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         """Return the kernel for these argument types, or None if it has to be compiled."""
-        context.refresh()
+        # numba's own cache loads the whole compiler here, but saved code needs only the runtime.
+        rtsys.initialize(context)
         # Code that another program or library version saved can raise almost any exception.
         with suppress(Exception):
             path = self._path(signature, context.codegen())
