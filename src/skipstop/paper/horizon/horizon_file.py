@@ -4,7 +4,7 @@ The file names stops and counts trips from 1. A `Horizon` counts both from 0.
 """
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping, Sequence, Sized
 from typing import Annotated, Any, Literal
 
 import numpy as np
@@ -94,6 +94,14 @@ _REQUIRED_KEYS = {
     "paper": ("waiting", "lead_headway_s"),
     "closed": ("leader_arrival_s", "closing_arrival_s"),
 }
+# The keys that become arrays, with what their rows (if they have rows) and their numbers stand for.
+_SHAPES = {
+    "dispatch_s": ("trip",),
+    "running_s": ("trip", "link"),
+    "capacity": ("trip",),
+    **dict.fromkeys(["demand_per_hour", "waiting", "left_behind"], ("stop", "stop")),
+    **dict.fromkeys(["lead_headway_s", "leader_arrival_s", "closing_arrival_s"], ("stop",)),
+}
 
 
 def to_fields(data: object, source: object) -> dict[str, Any]:
@@ -102,27 +110,25 @@ def to_fields(data: object, source: object) -> dict[str, Any]:
     assert isinstance(data, Mapping)
     file = parse(_HorizonFile, {key: _plain(value) for key, value in data.items()}, source)
     check = _Checker(file, source)
-    trips, stops = len(file.dispatch_s), len(file.stops)
-    inner = range(1, stops - 1)
-    candidates = inner if file.candidates is None else check.positions("candidates")
-    fields = {
-        "model": file.model,
+    inner = range(1, check.stops - 1)
+    candidates = (
+        inner if file.candidates is None else check.positions("candidates", file.candidates)
+    )
+    if file.skip_budget is not None:
+        check.length("skip_budget", file.skip_budget, "number", "stop")
+    partial_trips = check.partial_trips()
+    return {
+        **{key: value for key, value in file if key != "format"},
+        **{key: check.array(key) for key in _SHAPES if getattr(file, key) is not None},
         "stops": tuple(file.stops),
-        "dispatch_s": np.array(file.dispatch_s),
-        "running_s": check.running_times(),
-        "demand_per_hour": check.riders("demand_per_hour"),
-        "capacity": check.vector("capacity", trips, "trip"),
         "value_per_hour": Values(**file.value_per_hour.model_dump()),
         "candidates": tuple(stop for stop in candidates if stop in inner),
-        "previous_skips": check.positions("previous_skips"),
-        **file.model_dump(include={"boarding_s", "alighting_s", "stop_loss_s", "doors"}),
-        **file.model_dump(include={"max_skips", "one_run", "next_bus_within_s"}),
-        "skip_budget": check.budget(),
-        **(check.paper_fields() if file.model == "paper" else check.closed_fields()),
+        "previous_skips": check.positions("previous_skips", file.previous_skips or ()),
+        "skip_budget": None if file.skip_budget is None else tuple(file.skip_budget),
+        "partial_trips": partial_trips,
+        "decided_trips": check.decided_trips(check.trips - len(partial_trips)),
+        "all_stop_trips": tuple(sorted({trip - 1 for trip in file.all_stop_trips})),
     }
-    if max(file.all_stop_trips, default=0) > fields["decided_trips"]:
-        raise check.fault("all_stop_trips", "a trip is not a decided one. Count them from 1.")
-    return fields | {"all_stop_trips": tuple(sorted({trip - 1 for trip in file.all_stop_trips}))}
 
 
 def to_document(fields: Mapping[str, Any]) -> dict[str, Any]:
@@ -163,6 +169,7 @@ class _Checker:
     def __init__(self, file: _HorizonFile, source: object) -> None:
         self.file, self.source = file, source
         self.trips, self.stops = len(file.dispatch_s), len(file.stops)
+        self.count_of = {"trip": self.trips, "stop": self.stops, "link": self.stops - 1}
         self.position = {name: stop for stop, name in enumerate(file.stops)}
         if self.stops < 2:
             raise self.fault("stops", "a line needs at least 2 stops. List them in order.")
@@ -173,6 +180,12 @@ class _Checker:
             name = Counter(file.stops).most_common(1)[0][0]
             raise self.fault("stops", f"{quoted(name)} is listed twice. Give each its own name.")
         self._check_keys_of_model()
+        frozen = file.frozen_first_trip
+        if frozen is not None and (len(frozen) != self.stops or set(frozen) - {"0", "1"}):
+            raise self.fault(
+                "frozen_first_trip",
+                f"{quoted(frozen)} is not a row of a plan. Give {self.stops} digits, each 0 or 1.",
+            )
 
     def _check_keys_of_model(self) -> None:
         """Refuse a key that only the other model reads, since it would be silently ignored."""
@@ -198,25 +211,10 @@ class _Checker:
         """Return the error for a key. `within` names a place inside it, such as a row."""
         return InputError(f'{self.source}, "{key}"{within}: {problem}')
 
-    def paper_fields(self) -> dict[str, Any]:
-        frozen = self.file.frozen_first_trip
-        if frozen is not None and (len(frozen) != self.stops or set(frozen) - {"0", "1"}):
-            raise self.fault(
-                "frozen_first_trip",
-                f"{quoted(frozen)} is not a row of a plan. Give {self.stops} digits, each 0 or 1.",
-            )
-        return {
-            "decided_trips": self.trips,
-            "waiting": self.riders("waiting"),
-            "lead_headway_s": self.vector("lead_headway_s", self.stops, "stop"),
-            "first_waiting_trip": self.file.first_waiting_trip,
-            "frozen_first_trip": frozen,
-        }
-
-    def closed_fields(self) -> dict[str, Any]:
+    def partial_trips(self) -> dict[int, tuple[int, ...]]:
         partial: dict[int, tuple[int, ...]] = {}
         for entry in self.file.partial_trips or ():
-            stops = self._look_up("partial_trips", entry.stops)
+            stops = self.positions("partial_trips", entry.stops)
             if entry.trip > self.trips or entry.trip - 1 in partial or len(stops) < 2:
                 raise self.fault(
                     "partial_trips",
@@ -224,7 +222,9 @@ class _Checker:
                     f"{self.trips}, with at least 2 stops.",
                 )
             partial[entry.trip - 1] = stops
-        full_trips = self.trips - len(partial)
+        return partial
+
+    def decided_trips(self, full_trips: int) -> int:
         decided = self.file.decided_trips or max(full_trips, 1)
         if decided > full_trips:
             raise self.fault(
@@ -232,70 +232,41 @@ class _Checker:
                 f"{decided} is more than the {counted(full_trips, 'trip')} of the whole line in "
                 '"dispatch_s". Lower it, or add trips.',
             )
-        return {
-            "decided_trips": decided,
-            "leader_arrival_s": self.vector("leader_arrival_s", self.stops, "stop"),
-            "closing_arrival_s": self.vector("closing_arrival_s", self.stops, "stop"),
-            "left_behind": None if self.file.left_behind is None else self.riders("left_behind"),
-            "request_stops": self.file.request_stops,
-            **self.file.model_dump(include={"mode", "max_added_wait_s", "next_bus_has_room"}),
-            "partial_trips": partial,
-        }
+        if max(self.file.all_stop_trips, default=0) > decided:
+            raise self.fault("all_stop_trips", "a trip is not a decided one. Count them from 1.")
+        return decided
 
-    def vector(self, key: str, length: int, each: str) -> Floats:
-        """Return a key's numbers, one for `each` trip, stop or link. A single number repeats."""
-        value = getattr(self.file, key)
-        if not isinstance(value, list):
-            return np.full(length, float(value))
-        self._check_length(key, value, length, "number", each)
-        return np.array(value, dtype=np.float64)
-
-    def budget(self) -> tuple[int, ...] | None:
-        if self.file.skip_budget is None:
-            return None
-        self._check_length("skip_budget", self.file.skip_budget, self.stops, "number", "stop")
-        return tuple(self.file.skip_budget)
-
-    def running_times(self) -> Floats:
-        """Return the running times by trip and link. A single row applies to every trip."""
-        if not _has_rows(self.file.running_s):
-            return np.tile(self.vector("running_s", self.stops - 1, "link"), (self.trips, 1))
-        return self._matrix("running_s", (self.trips, "trip"), (self.stops - 1, "link"))
-
-    def riders(self, key: str) -> Floats:
-        """Return a key's table of riders by origin and destination, who must all travel forward."""
-        matrix = self._matrix(key, (self.stops, "stop"), (self.stops, "stop"))
-        for origin, destination in np.argwhere(np.tril(matrix))[:1]:
+    def array(self, key: str) -> Floats:
+        """Return a key's numbers in its shape. A single number, or a single row, repeats."""
+        value, shape = getattr(self.file, key), _SHAPES[key]
+        are_riders = shape == ("stop", "stop")
+        if are_riders or _has_rows(value):
+            self.length(key, value, "row", shape[0])
+            for number, row in enumerate(value, 1):
+                self.length(key, row, "number", shape[1], f", row {number}")
+        elif isinstance(value, list):
+            self.length(key, value, "number", shape[-1])
+        array = np.full([self.count_of[each] for each in shape], value, dtype=np.float64)
+        if are_riders and len(backward := np.argwhere(np.tril(array))):
             raise self.fault(
                 key,
                 "these riders do not travel forward along the line. Rows are origins and columns "
                 "destinations, so write 0 on and below the diagonal.",
-                f", row {origin + 1}, entry {destination + 1}",
+                f", row {backward[0, 0] + 1}, entry {backward[0, 1] + 1}",
             )
-        return matrix
+        return array
 
-    def positions(self, key: str) -> tuple[int, ...]:
+    def positions(self, key: str, names: Sequence[str]) -> tuple[int, ...]:
         """Return the positions of the stops that a key names, in order."""
-        return self._look_up(key, getattr(self.file, key) or ())
-
-    def _look_up(self, key: str, names: Sequence[str]) -> tuple[int, ...]:
         for name in names:
             if name not in self.position:
                 hint = suggestion(name, self.position)
                 raise self.fault(key, f'{quoted(name)} is not one of "stops". {hint}')
         return tuple(sorted({self.position[name] for name in names}))
 
-    def _matrix(self, key: str, rows: tuple[int, str], columns: tuple[int, str]) -> Floats:
-        value = getattr(self.file, key)
-        self._check_length(key, value, rows[0], "row", rows[1])
-        for number, row in enumerate(value, 1):
-            self._check_length(key, row, columns[0], "number", columns[1], f", row {number}")
-        return np.array(value, dtype=np.float64)
-
-    def _check_length(
-        self, key: str, value: Sequence[object], length: int, item: str, each: str, within: str = ""
-    ) -> None:
-        if len(value) != length:
+    def length(self, key: str, value: Sized, item: str, each: str, within: str = "") -> None:
+        """Refuse a list unless it has one `item` for `each` trip, stop or link."""
+        if len(value) != (length := self.count_of[each]):
             problem = f"it has {counted(len(value), item)}. Give {length}, one for each {each}."
             raise self.fault(key, problem, within)
 

@@ -120,7 +120,7 @@ class LocalSearch:
         self.count_runs(1)
 
     def descend(self, rows: list[int]) -> None:
-        """Try the most_moves promising moves on these rows in turn, until none gains."""
+        """Try the most promising moves on these rows in turn, until none gains."""
         self._run(rows, 0)
 
     def sweep(self, rows: list[int], every_run: bool = False) -> None:
