@@ -57,7 +57,7 @@ def time_space(line: Line, panels: Sequence[Panel], marked: Flags, mark: str) ->
     def draw_buses(axes: Axes, rows_s: Floats, label: str, colour: str, width: float) -> None:
         solid, dotted = [], []
         for times_s in rows_s:
-            path = line.order[~np.isnan(times_s[line.order])]
+            path = order[~np.isnan(times_s[order])]
             points = np.column_stack([times_s[path], places[path]])
             jumps = np.flatnonzero(np.diff(section[path]))
             solid += np.split(points, jumps + 1)
