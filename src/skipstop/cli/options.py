@@ -38,11 +38,10 @@ Workers = Annotated[
 Scheduler = Annotated[
     str | None, Option(metavar="ADDRESS", help="Use this Dask cluster, and not this machine.")
 ]
-Seed = Annotated[int | None, Option(metavar="N", help="The same seed gives the same answer.")]
-Method = Annotated[
-    str | None,
-    Option(metavar="NAME", help="search, exact, brute-force, hill-climbing, genetic or scip."),
-]
+SEED = Option(metavar="N", help="The same seed gives the same answer.")
+METHOD = Option(metavar="NAME", help="search, exact, brute-force, hill-climbing, genetic or scip.")
+Seed = Annotated[int, SEED]
+Method = Annotated[str, METHOD]
 Policy = Annotated[
     str | None,
     Option(

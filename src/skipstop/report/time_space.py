@@ -45,7 +45,7 @@ def time_space(line: Line, panels: Sequence[Panel], marked: Flags, mark: str) ->
         mark: what the legend calls a highlighted trip.
     """
     # The axis leaves out the stops of other patterns at which none of these buses calls.
-    is_shown = ~np.isnan(np.vstack([panel.arrival_s for panel in panels])).all(axis=0)
+    is_shown = np.isfinite(np.vstack([panel.arrival_s for panel in panels])).sum(axis=0) > 0
     is_shown[list(line.paths[line.main_pattern])] = True
     order, (places, section) = line.order[is_shown[line.order]], np.zeros((2, len(line.order)))
     is_gap = np.isnan(lengths_m := steps_m(line, order))

@@ -31,8 +31,8 @@ def command(
         bool, Option("--block", help="Carry out all N trips' skips before deciding again.")
     ] = False,
     policy: options.Policy = None,
-    method: options.Method = None,
-    seed: options.Seed = None,
+    method: Annotated[str | None, options.METHOD] = None,
+    seed: Annotated[int | None, options.SEED] = None,
     explain: Annotated[
         bool, Option("--explain", help="Say why each stop is skipped, and what each rule cost.")
     ] = False,
