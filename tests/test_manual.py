@@ -82,7 +82,7 @@ def make(target):
 @pytest.mark.skipif(not shutil.which("make"), reason="needs make")
 def test_the_readme_and_its_demo(follow):
     demo, *_ = follow("README.md", but=["make test"])  # which is what is running
-    assert "(made up)" in demo and "Where, toward " in demo
+    assert "(made up)" in demo and "Recommendation: " in demo and "Where (To " in demo
     assert "Riders also take the buses of route 12" in demo
     assert "Made-up line" in Path("skipstop-demo/plan.html").read_text("utf-8")
     assert Path("skipstop-demo/report.html").exists()

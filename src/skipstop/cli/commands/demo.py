@@ -9,10 +9,10 @@ from skipstop.cli.commands.import_ import note_lines, summary
 from skipstop.cli.output import check_outputs, progress, show, warn
 from skipstop.common.files import PathLike, check_writable_folder, make_folder, write_files
 
-ROUTE, DATE, START, END = "7", "2026-03-03", "07:00", "08:30"
+ROUTE, DATE, START, END = "7", "2026-03-03", "07:00", "08:00"
 # A first look must be quick, so it simulates few days, no harder ones, and only the best policy at
 # the first stop and the textbook rule beside the one that it plans.
-RUNS, POLICIES = 12, ("hold-and-skip", "even-headway", "en-route")
+RUNS, POLICIES = 8, ("hold-and-skip", "even-headway", "en-route")
 
 
 def command(output: options.Folder = "skipstop-demo", json: options.Json = False) -> None:
