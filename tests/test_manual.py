@@ -90,12 +90,15 @@ def test_the_readme_and_its_demo(follow):
 
 
 @pytest.mark.parametrize(
-    "name",
-    ["tutorials/planner", "tutorials/dispatcher", "tutorials/researcher", "python", "diagnose"],
+    "names",
+    ["tutorials/planner diagnose", "tutorials/dispatcher", "tutorials/researcher", "python"],
 )
-def test_a_page_that_follows_the_demo(name, demo, follow):
+def test_pages_that_follow_the_demo(names, demo, follow):
     shutil.copytree(demo, "skipstop-demo")
-    follow(f"docs/{name}.md", but=["make live"])  # which the README's test runs
+    done = ["make live"]  # which the README's test runs
+    for name in names.split():
+        follow(f"docs/{name}.md", but=done)
+        done += (ROOT / f"docs/{name}.md").read_text().splitlines()
 
 
 def test_every_sample_of_settings_is_valid(run):
