@@ -61,7 +61,8 @@ def morning(scenario, policy, run):
         )
     ]
     first_s, last_s = np.nanmin(times_s, axis=0), np.nanmax(times_s, axis=0)
-    came = (first_s[draws.origin] < draws.came_s) & (draws.came_s <= last_s[draws.origin])
+    origin = scenario.cells.position[draws.cell]
+    came = (first_s[origin] < draws.came_s) & (draws.came_s <= last_s[origin])
     waits_s = rider_times_s(simulated)[0][came & ~draws.is_through]
     logged = measure("line", MONDAY, rows, list(instructions_in("line", list(_steps(simulated)))))
     return Morning(logged, len(waits_s), waits_s.sum())

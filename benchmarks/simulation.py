@@ -39,6 +39,13 @@ def time_days():
     usual_s, tenfold_s = side_by_side(*(uncontrolled(route, WHOLE_DAY_S) for route in routes))
     figure("A whole day of a made-up route with 216 trips", 1000 * usual_s, "ms")
     figure("  with ten times the trips and riders", tenfold_s / usual_s, "times", at_most=12)
+    # Each stop has the same riders, and each trip takes as long.
+    lines = (
+        inputs.made_up(stops=20 * times, riders_per_trip=30 * times, link_s=600 / times)
+        for times in (1, 10)
+    )
+    usual_s, tenfold_s = side_by_side(*(uncontrolled(line, WHOLE_DAY_S) for line in lines))
+    figure("  a line with ten times the stops and riders", tenfold_s / usual_s, "times", at_most=12)
 
 
 def run():

@@ -114,7 +114,7 @@ class Visits:
         """[n]: whether the row is a further bus on the trip of the row before."""
         return np.asarray(np.diff(self.trips, prepend=-1) == 0)
 
-    @property
+    @cached_property
     def goes_on(self) -> Flags:
         """[n, s]: the calls that are not the trip's last."""
         last = self.call_number.max(axis=1, keepdims=True)

@@ -11,10 +11,11 @@ from statistics import NormalDist
 import numpy as np
 from numpy.random import Generator
 
-from skipstop.common.arrays import Floats
+from skipstop.common.arrays import Flags, Floats
 from skipstop.common.clock import HOUR_S
+from skipstop.simulator import road_kernel
 from skipstop.simulator.conditions import LATE_MEDIAN_S, LATE_SHIFT_S, LATE_SIGMA
-from skipstop.simulator.road_kernel import NOBODY, TRAFFIC_STEP_S, Draws, correlate, correlate_rows
+from skipstop.simulator.road_kernel import NOBODY, TRAFFIC_STEP_S, Draws
 from skipstop.simulator.scenario import Scenario
 
 
@@ -30,9 +31,10 @@ def draw(scenario: Scenario, seed: int, run: int) -> Draws:
     by_call = trips, call_number.max() + 1
     at_stop = call_number + by_call[1] * np.arange(trips)[:, None]
     luck, pace = buses.standard_normal(by_call), buses.standard_normal((trips, 1))
-    correlate(luck, scenario.by_trip(lambda one: one.street.next_link_correlation))
+    road_kernel.correlate(luck, scenario.by_trip(lambda one: one.street.next_link_correlation))
     own_factors = _lognormal(luck.take(at_stop), scenario.luck_sd, pace, scenario.pace_sd)
-    passing, ignoring = (chances.take(at_stop) for chances in buses.random((2, *by_call)))
+    passing, ignoring = buses.random((2, *by_call))
+    passing_chance = scenario.by_trip(lambda one: one.street.passing_chance)[:, None]
     window = np.flatnonzero(scenario.in_window)
     is_cancelled = np.zeros(trips, dtype=np.bool_)
     is_cancelled[buses.permutation(window)[: what_if.cancelled_trips]] = True
@@ -42,23 +44,22 @@ def draw(scenario: Scenario, seed: int, run: int) -> Draws:
 
     expected_riders = scenario.riders_until_cell[-1:].sum()
     count = people.poisson(expected_riders * what_if.demand_factor)
-    where, when, through, unaware, giving_up = people.random((5, count))
-    cell = scenario.riders_until_cell.searchsorted(np.sort(where) * expected_riders)
+    (where, when), cell = people.random((2, count)), np.empty(count, dtype=np.int64)
+    road_kernel.search_sorted(scenario.riders_until_cell, np.sort(where) * expected_riders, cell)
     came_s = cells.start_s[cell] + when * cells.span_s[cell]
     order = (cells.origin[cell] * 1e6 + came_s).argsort()
     cell = cell[order]
-    through_share = scenario.by_line(lambda one: one.day.line.through_share)[cells.direction[cell]]
     return Draws(
         late_s=late_s,
         turnaround_s=turnaround_s,
         previous=scenario.previous_without(is_cancelled),
         forecast_error=buses.standard_normal(trips),
-        ignores_advice=ignoring < what_if.drivers_ignoring,
         is_cancelled=is_cancelled,
         link_s=scenario.running_s * own_factors,
-        may_pass=passing < scenario.by_trip(lambda one: one.street.passing_chance)[:, None],
+        may_pass=(passing < passing_chance).take(at_stop),
         has_habits=np.ones(trips, dtype=np.bool_),
         traffic=_traffic_factors(scenario, moments, buses),
+        ignores_advice=(ignoring < what_if.drivers_ignoring).take(at_stop),
         traffic_start_s=start_s,
         blocked_place=int(scenario.buses.places[blocked]),
         blocked_s=(blocked_s, blocked_s + 60 * what_if.incident_min),
@@ -66,9 +67,9 @@ def draw(scenario: Scenario, seed: int, run: int) -> Draws:
         origin=cells.origin[cell],
         destination=cells.destination[cell],
         came_s=came_s[order],
-        is_through=(through < through_share) & (cells.position[cell] == 0),
-        is_unaware=unaware < what_if.riders_unaware,
-        gives_up=giving_up < what_if.riders_giving_up,
+        is_through=_some(people, cells.through_share[cell], count),
+        is_unaware=_some(people, what_if.riders_unaware, count),
+        gives_up=_some(people, what_if.riders_giving_up, count),
     )
 
 
@@ -85,17 +86,23 @@ def punctual(scenario: Scenario, draws: Draws) -> Draws:
     )
 
 
+def _some(random: Generator, share: float | Floats, riders: int) -> Flags:
+    """Choose a share of the riders. Mostly it is 0, and then nothing need be drawn."""
+    return random.random(riders) < share if np.any(share) else np.zeros(riders, dtype=np.bool_)
+
+
 def _departures_s(scenario: Scenario, random: Generator) -> tuple[Floats, Floats]:
     """Return each trip's lateness if its vehicle is ready, and its turnaround."""
     scores, turnaround_s = random.standard_normal((2, len(scenario.keys)))
     sd_s = scenario.conditions.dispatch_sd_s
     lays_over = scenario.is_direct & (scenario.previous != NOBODY)
-    along = scenario.by_trip(lambda one: one.street.next_departure_correlation)
-    correlate_rows(scores.reshape(-1, 1), scenario.departure_before, along * (sd_s is None))
+    along = scenario.by_trip(lambda one: float(one.street.observed.next_departure_correlation))
+    road_kernel.correlate_rows(
+        scores.reshape(-1, 1), scenario.departure_before, along * (sd_s is None)
+    )
     late_s = LATE_SHIFT_S + LATE_MEDIAN_S * np.exp(LATE_SIGMA * scores)
     for d, (day, street, rows, _) in enumerate(scenario.all_directions):
-        observed = day.line.observed
-        if observed and observed.lateness_s:
+        if (observed := street.observed).lateness_s:
             late_s[rows] = _from_quantiles(scores[rows], observed.lateness_s)
             if (terminal := observed.terminal) and d < len(scenario.directions):
                 own = rows[lays_over[rows]]
@@ -125,13 +132,12 @@ def _traffic_factors(scenario: Scenario, moments: int, random: Generator) -> Flo
     kept = np.exp(-TRAFFIC_STEP_S / by_trip(lambda one: one.street.traffic_memory_s))[links.trip]
     local = random.standard_normal((len(kept), moments))
     along = by_trip(lambda one: one.street.next_link_correlation)[links.trip]
-    correlate_rows(local, links.before, along)
-    correlate(local, kept)
-    first_links, corridor = np.unique(links.corridor, return_inverse=True)
-    whole_line = random.standard_normal((len(first_links), moments))
-    correlate(whole_line, kept[first_links])
+    road_kernel.correlate_rows(local, links.before, along)
+    road_kernel.correlate(local, kept)
+    whole_line = random.standard_normal((len(links.oldest), moments))
+    road_kernel.correlate(whole_line, kept[links.oldest])
     local_sd, line_sd = scenario.link_traffic_sd[:, None], scenario.line_traffic_sd[:, None]
-    return _lognormal(local, local_sd, whole_line[corridor], line_sd)
+    return _lognormal(local, local_sd, whole_line[links.corridor], line_sd)
 
 
 def _lognormal(scores: Floats, sd: Floats, other_scores: Floats, other_sd: Floats) -> Floats:

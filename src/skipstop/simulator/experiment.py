@@ -14,7 +14,7 @@ from skipstop.measures.logged_days import LoggedDay, logged_days
 from skipstop.network.day.network_day import NetworkDay, network_day
 from skipstop.network.network import Network, network_from
 from skipstop.network.street import LoggedRun
-from skipstop.simulator.calibration.comparison import in_window, sample_of
+from skipstop.simulator.calibration.comparison import in_window, seen_trips
 from skipstop.simulator.calibration.tuning import tunings_of
 from skipstop.simulator.conditions import Conditions
 from skipstop.simulator.control_room import run_day
@@ -80,10 +80,8 @@ class Experiment:
         """Return the logged days that saw a trip of the window. Runs replay them in turn."""
         if not self.replayed:
             return []
-        days = in_window(
-            logged_days(_source_of(self.text), None, runs=self.replayed), self.window_s
-        )
-        days = [day for day in days if sample_of([day]).of_trips(lambda v: v.is_seen).any()]
+        days = logged_days(_source_of(self.text), None, runs=self.replayed)
+        days = [day for day in in_window(days, self.window_s) if seen_trips([day]).any()]
         if not days:
             raise InputError(
                 f"--replay: the log has no trip that is due to leave from {hm(self.window_s[0])} "

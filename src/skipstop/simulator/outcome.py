@@ -48,8 +48,8 @@ def rider_times_s(day: SimulatedDay) -> tuple[Floats, Floats]:
     scenario, draws, traffic = day.scenario, day.draws, day.traffic
     is_left, rode, bus = traffic.bus == WAITING, traffic.bus >= 0, np.maximum(traffic.bus, 0)
     # A rider who is aboard already has no wait here, and sits through any hold at the first stop.
-    is_through = draws.is_through & rode
-    boarded_s = np.where(is_through, traffic.ready_s[bus], traffic.waited_until_s)
+    boarded_s, is_through = traffic.waited_until_s.copy(), draws.is_through & rode
+    boarded_s[is_through] = traffic.ready_s[bus[is_through]]
     waits_s = np.where(draws.is_through, 0.0, boarded_s - draws.came_s)
     rides_s = np.where(rode, traffic.arrival_s[bus, traffic.off_at] - boarded_s, 0.0)
     waits_s[is_left] += 2 * scenario.cells.wait_s[draws.cell[is_left]]
@@ -65,13 +65,12 @@ def outcome_of(day: SimulatedDay, d: int | None = None) -> Outcome:
     """Add up a day that has run to its end, for line `d` alone or else for all lines."""
     scenario, draws, traffic = day.scenario, day.draws, day.traffic
     line, (waits_s, rides_s) = scenario.cells.direction[draws.cell], rider_times_s(day)
-    waiting = scenario.by_line(lambda one: one.day.line.value_per_hour.waiting)[line]
-    riding = scenario.by_line(lambda one: one.day.line.value_per_hour.riding)[line]
-    costs = (waiting * waits_s + riding * rides_s) / HOUR_S
-    costs += (traffic.bus == GAVE_UP) * scenario.conditions.what_if.giving_up_cost
-    bus_s = np.nan_to_num(day.end_s - traffic.ready_s)
-    bus_costs = bus_s * scenario.by_trip(lambda one: one.day.line.value_per_hour.vehicle) / HOUR_S
-    lines = np.arange(len(scenario.all_directions))
+    values = [one.day.line.value_per_hour for one in scenario.all_directions]
+    waiting, riding, bus = np.array([(v.waiting, v.riding, v.vehicle) for v in values]).T / HOUR_S
+    costs = waiting[line] * waits_s + riding[line] * rides_s
+    costs[traffic.bus == GAVE_UP] += scenario.conditions.what_if.giving_up_cost
+    bus_s = np.where(draws.is_cancelled, 0.0, day.end_s - traffic.ready_s)
+    bus_costs, lines = bus[scenario.direction] * bus_s, np.arange(len(values))
     is_own = lines == (lines if d is None else d)
     own_riders, own_trips = is_own[line], is_own[scenario.direction]
     riders = own_riders & scenario.cells.in_window[draws.cell]
@@ -101,12 +100,12 @@ def _of_riders(day: SimulatedDay, riders: Flags, own: Flags, waits_s: Floats) ->
     traffic, waited = day.traffic, riders & ~day.draws.is_through
     own_waits_s = np.sort(waits_s[waited]) if waited.any() else np.zeros(1)
     return {
-        "riders": float(riders.sum()),
+        "riders": float(np.count_nonzero(riders)),
         "mean_wait_s": float(own_waits_s.mean()),
         "wait_95_s": float(own_waits_s[int(0.95 * len(own_waits_s))]),
-        "passed_by_skip": float(traffic.passed_by_skip[own].sum()),
-        "passed_when_full": float((traffic.passed_when_full & riders).sum()),
-        "gave_up": float((traffic.bus[own] == GAVE_UP).sum()),
+        "passed_by_skip": float(np.count_nonzero(traffic.passed_by_skip & own)),
+        "passed_when_full": float(np.count_nonzero(traffic.passed_when_full & riders)),
+        "gave_up": float(np.count_nonzero((traffic.bus == GAVE_UP) & own)),
     }
 
 
@@ -117,7 +116,7 @@ def _of_trips(day: SimulatedDay, trips: Flags, own: Flags) -> dict[str, float]:
     next_s = np.take_along_axis(times_s, scenario.buses.next_stops[trips], axis=1)
     aboard_s = np.where(loads > 0, loads * (next_s - times_s), 0.0)
     crowded_s = aboard_s[loads > CROWDED * scenario.buses.capacity[trips, None]].sum()
-    tables = [day.visits(d) for d in np.unique(scenario.direction[trips])]
+    tables = [day.visits(d) for d in sorted(set(scenario.direction[trips].tolist()))]
     cvs = np.concatenate([[], *(cv_by_stop(visits.headways_s) for visits in tables)])
     figures, skips = Sample(tables).figures("peak_load", "trip_time_s"), traffic.skips[trips]
     hours = (scenario.window_s[1] - scenario.window_s[0]) / HOUR_S

@@ -15,7 +15,7 @@ from skipstop.measures.visits import Visits
 from skipstop.network.day.running_times import running_s, time_at_stops_s
 from skipstop.network.day.service_day import ServiceDay
 from skipstop.network.timetable import spread_by_distance
-from skipstop.simulator.calibration.comparison import sample_of
+from skipstop.simulator.calibration.comparison import seen_trips
 from skipstop.simulator.conditions import Conditions
 from skipstop.simulator.road_kernel import NOBODY, Draws
 from skipstop.simulator.scenario import Direction, Scenario
@@ -42,8 +42,8 @@ def check_replayable(conditions: Conditions, sweep: bool) -> None:
 
 def unlogged_warnings(days: Sequence[LoggedDay]) -> list[str]:
     """Return a warning if the log lacks some of the counted trips, which a replay must invent."""
-    is_seen = sample_of(days).of_trips(lambda visits: visits.is_seen)
-    due, missing = len(is_seen), int((is_seen == 0).sum())
+    is_seen = seen_trips(days)
+    due, missing = len(is_seen), int((~is_seen).sum())
     if not missing:
         return []
     return [
@@ -59,7 +59,6 @@ class Replay:
         self.scenario, self._link_s = scenario, scenario.running_s.copy()
         self._late_s, self._turnaround_s = np.zeros((2, len(scenario.keys)))
         self._is_replayed, self._has_own_vehicle = np.zeros((2, len(scenario.keys)), dtype=np.bool_)
-        """Whether a logged trip was not seen to use the vehicle of its block's trip before."""
         lines = list(zip(scenario.all_directions, logged.lines, strict=True))
         times_s = {one.day: _times_s(one.day, visits) for one, visits in lines}
         for d, (one, visits) in enumerate(lines):
@@ -67,6 +66,7 @@ class Replay:
                 _put_link_times(one, visits, times_s, self._link_s)
                 self._is_replayed[one.rows] = True
                 self._late_s[one.rows], self._turnaround_s[one.rows] = _departures_s(one, visits)
+                # A trip that was not seen to use its block's vehicle does not wait for that.
                 is_unpaired = (np.isnan(visits.layover_s) & ~np.isnan(visits.late_s))[one.trips]
                 self._has_own_vehicle[one.rows] = is_unpaired & scenario.is_direct[one.rows]
 
@@ -103,15 +103,13 @@ def _put_link_times(
     one: Direction, visits: Visits, times_s: Mapping[ServiceDay, Floats], link_s: Floats
 ) -> None:
     """Take out of the logged times the dwell that all lines' logged headways would have caused."""
-    day, queues = one.day, one.day.queues_at(times_s.__getitem__)
-    is_seen = visits.is_seen[one.trips]
+    day, is_seen = one.day, visits.is_seen[one.trips]
+    queues, logged_s = day.queues_at(times_s.__getitem__), times_s[day]
     for row, n in zip(one.rows[is_seen].tolist(), one.trips[is_seen].tolist(), strict=True):
         path = day.paths[n]
         standing_s = time_at_stops_s(queues.riders(n)[path][:, path], day.line.bus)[:-1]
         standing_s[0] = 0.0
-        link_s[row, path[:-1]] = running_s(
-            times_s[day][n, path], day.timetable_s[n, path], standing_s
-        )
+        link_s[row, path[:-1]] = running_s(logged_s[n, path], day.timetable_s[n, path], standing_s)
 
 
 def _departures_s(one: Direction, visits: Visits) -> Floats:
@@ -121,7 +119,7 @@ def _departures_s(one: Direction, visits: Visits) -> Floats:
     usual driver had it come sooner. Any other shows its driver's lateness.
     """
     line, turnarounds_s = one.day.line, one.street.turnarounds_s
-    terminal = line.observed and line.observed.terminal
+    terminal = one.street.observed.terminal
     usual_late_s = float(np.median(terminal.scatter_s)) if terminal else 0.0
     late_s, stood_s = np.nan_to_num(visits.late_s), visits.layover_s.clip(min=0)
     was_hurried = stood_s <= np.percentile(turnarounds_s, _HURRIED_PERCENTILE)

@@ -30,6 +30,7 @@ class Cells(NamedTuple):
     direction: Ints  # the line on which they were counted
     position: Ints  # of their origin, on that line
     in_window: Flags  # whether they are an advised line's, and its next bus is the window's
+    through_share: Floats  # of those who are aboard already
     wait_s: Floats  # on average, if all buses are on time
     ride_s: Floats  # as scheduled
 
@@ -66,6 +67,7 @@ def _parts(layout: Layout, is_met: Flags, in_window: Flags) -> Iterator[Cells]:
                 direction=np.full(len(span), d),
                 position=origin,
                 in_window=is_counted[span] & (d < len(layout.day.days)),
+                through_share=np.where(origin, 0.0, day.line.through_share),
                 wait_s=wait_s[span],
                 ride_s=day.line.usual_s[goal] - day.line.usual_s[origin],
             )

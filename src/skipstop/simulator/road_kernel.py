@@ -321,3 +321,13 @@ def correlate_rows(normals: Floats, before: Ints, along: Floats) -> None:
             normals[row, column] = (
                 kept * normals[before[row], column] + fresh * normals[row, column]
             )
+
+
+@kernel
+def search_sorted(edges: Floats, rising: Floats, found: Ints) -> None:
+    """Do what `np.searchsorted` does, in one pass, for values that rise and reach no further."""
+    edge = 0
+    for i in range(len(rising)):
+        while edges[edge] < rising[i]:
+            edge += 1
+        found[i] = edge

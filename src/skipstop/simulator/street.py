@@ -13,20 +13,19 @@ import numpy as np
 from skipstop.common.arrays import Floats, Ints
 from skipstop.network.day.service_day import ServiceDay
 from skipstop.network.parameters import USUAL_TURNAROUND_S
-from skipstop.simulator.conditions import (
-    TYPICAL_PASSING_CHANCE,
-    TYPICAL_TRAFFIC_MEMORY_S,
-    Conditions,
-)
+from skipstop.network.street import Observed
+from skipstop.simulator import conditions as assumed
 
 _LARGEST_LINK_CV = 2.0
+# With no log, a street has no links of its own and its drivers have no habits.
+_UNLOGGED = Observed(stops=[], links=[], link_times={}, link_sd_s=[])
 
 
 @dataclass(frozen=True)
 class Tuning:
     """What `calibration/tuning.py` finds by simulation, since a log does not state it."""
 
-    passing_chance: float = TYPICAL_PASSING_CHANCE
+    passing_chance: float = assumed.TYPICAL_PASSING_CHANCE
     own_delay_factor: float = 1.0
     """Scales the delays that a bus does not share with the buses around it."""
     link_factors: tuple[float, ...] = ()
@@ -42,29 +41,29 @@ class Street:
     line's observed links, as `day.links` does, and their last entry is for any other link.
     """
 
-    def __init__(self, day: ServiceDay, conditions: Conditions, tuning: Tuning) -> None:
-        noise, observed = conditions.noise, day.line.observed
-        links, is_run = len(observed.links) + 1 if observed else 1, day.running_s > 0
+    def __init__(self, day: ServiceDay, conditions: assumed.Conditions, tuning: Tuning) -> None:
+        noise, observed = conditions.noise, day.line.observed or _UNLOGGED
+        links, is_run = len(observed.links) + 1, day.running_s > 0
 
-        def by_link(values: Sequence[float] | None, otherwise: float) -> Floats:
+        def by_link(values: Sequence[float], otherwise: float) -> Floats:
             return np.append(values, otherwise) if values else np.full(links, float(otherwise))
 
         def is_fitted(key: str) -> bool:
-            return key not in noise.model_fields_set
+            return observed is not _UNLOGGED and key not in noise.model_fields_set
 
         link_cv = np.full(links, noise.link_cv)
         shared = np.full(links, noise.next_bus_correlation)
         next_link, whole_line, whole_trip = noise.next_link_correlation, 0.0, 0.0
         own_factor = 1.0
-        if observed and is_fitted("link_cv"):
+        if is_fitted("link_cv"):
             run_on, squares = day.links[is_run] % links, day.running_s[is_run] ** 2
             runs = np.maximum(np.bincount(run_on, minlength=links), 1)
             typical_s = np.sqrt(np.bincount(run_on, squares, links) / runs).clip(min=1.0)
             link_cv[:-1] = np.minimum(observed.link_sd_s / typical_s[:-1], _LARGEST_LINK_CV)
             own_factor = tuning.own_delay_factor
-        if observed and is_fitted("next_link_correlation"):
+        if is_fitted("next_link_correlation"):
             next_link, whole_trip = observed.next_link_correlation, observed.whole_trip_correlation
-        if observed and is_fitted("next_bus_correlation"):
+        if is_fitted("next_bus_correlation"):
             shared = by_link(observed.next_bus_correlation_by_link, observed.next_bus_correlation)
             whole_line = min(observed.whole_line_correlation, whole_trip)
         variance, line_share = np.log1p(link_cv**2), shared.clip(max=whole_line)
@@ -77,18 +76,14 @@ class Street:
         """The correlation from one link to the next of the link's traffic, and of a bus's luck."""
         self.median_link_cv = float(np.median(link_cv[day.links[is_run]]))
         self.next_bus_correlation = float(shared[day.links[is_run]].mean())
-        self.traffic_memory_s = (observed and observed.traffic_memory_s) or TYPICAL_TRAFFIC_MEMORY_S
+        self.traffic_memory_s = observed.traffic_memory_s or assumed.TYPICAL_TRAFFIC_MEMORY_S
         self.link_factors = by_link(tuning.link_factors, 1)
-        self.easing_off = observed.easing_off if observed else 0.0
-        self.hurrying = observed.hurrying if observed else 0.0
-        self.early_wait_share = by_link(observed.early_wait_share if observed else None, 0)
-        self.early_until_s = by_link(observed.early_until_s if observed else None, 0)
+        self.easing_off, self.hurrying = observed.easing_off, observed.hurrying
+        self.early_wait_share = by_link(observed.early_wait_share, 0)
+        self.early_until_s = by_link(observed.early_until_s, 0)
         self.waiting_stops = day.in_order(np.nonzero(self.early_wait_share[day.links])[1])
         """The positions at which early buses wait."""
-        self.next_departure_correlation = float(
-            observed.next_departure_correlation if observed else 0
-        )
-        terminal = observed and observed.terminal
+        self.observed, terminal = observed, observed.terminal
         self.turnarounds_s = terminal.turnaround_s if terminal else [USUAL_TURNAROUND_S]
         chosen = conditions.what_if.overtaking
         usual = 0.0 if day.line.bus.keeps_order else tuning.passing_chance
@@ -102,7 +97,8 @@ class Links(NamedTuple):
     trip: Ints  # [link], the first to run it
     call: Ints  # [link], the call of that trip from which it leaves
     before: Ints  # [link], the one that this trip came by, or −1
-    corridor: Ints  # [link], the oldest of those that share the traffic of a whole line
+    oldest: Ints  # [corridor], the first of some links that share the traffic of a whole line
+    corridor: Ints  # [link]
 
 
 def links_of(places: Ints, calls: Ints) -> Links:
@@ -117,4 +113,5 @@ def links_of(places: Ints, calls: Ints) -> Links:
     oldest = by_call.min(axis=1, where=by_call >= 0, initial=len(first))[trip]
     for number in range(len(oldest)):
         oldest[number] = oldest[oldest[number]]
-    return Links(by_call, trip, call, by_call[trip, call - 1], oldest)
+    oldest, corridor = np.unique(oldest, return_inverse=True)
+    return Links(by_call, trip, call, by_call[trip, call - 1], oldest, corridor)

@@ -15,12 +15,8 @@ from skipstop.measures.visits import Visits
 from skipstop.network.day.network_day import NetworkDay
 from skipstop.network.line import Line
 from skipstop.network.street import Observed
-from skipstop.simulator.calibration.comparison import (
-    WHOLE_DAY_S,
-    in_window,
-    sample_of,
-    simulated_logs,
-)
+from skipstop.simulator.calibration import comparison
+from skipstop.simulator.calibration.comparison import WHOLE_DAY_S, in_window, sample_of
 from skipstop.simulator.calibration.tuning import LEAST_TRIPS, MOST_DAYS, tunings_of, whole_trips
 from skipstop.simulator.conditions import Conditions
 
@@ -152,20 +148,19 @@ def calibration_of(
         summary = None
         if whole_trips(sample_of(in_window(days, window_s))) < LEAST_TRIPS:
             window_s = WHOLE_DAY_S
-    elif summary and not (summary.runs or lines[1:]):
-        everything = [
-            Visits.of(d, d.timetable_s, peak_load=d.departure_s) for d in network_day.all_days
-        ]
+    elif summary and not (summary.runs or network_day.all_days[1:]):
+        everything = [Visits.of(d, d.expected_s, peak_load=d.departure_s) for d in network_day.days]
         days = [LoggedDay(None, network_day, everything)]
     else:
         return None
     days = in_window(days, window_s)
     copies = max(math.ceil(_LEAST_DAYS / len(days)), _LEAST_COPIES)
-    logs = list(simulated_logs(days, window_s, conditions, tunings_of(network_day), copies, _SEED))
+    tunings = tunings_of(network_day)
+    logs = list(comparison.simulated_logs(days, window_s, conditions, tunings, copies, _SEED))
     sides = days, [day for log in logs for day in log]
     samples = [[sample_of(side, line) for side in sides] for line in lines]
     by_direction = [(seen.figures(*KEYS), found.figures(*KEYS)) for seen, found in samples]
-    figures, trips = by_direction[0], int(sample_of(days).of_trips(lambda v: v.is_seen).sum())
+    figures, trips = by_direction[0], int(comparison.seen_trips(days).sum())
     if summary:
         figures = by_direction[0] = _summary_figures(summary, window_s), figures[1]
         trips = sum(window_s[0] <= due_s < window_s[1] for due_s, _ in summary.trip_times_s)
@@ -175,9 +170,8 @@ def calibration_of(
     misses = [Miss(key, None) for key in together]
     # The errors of two directions can cancel, so each is judged alone too.
     for d, line in enumerate(lines if lines[1:] else ()):
-        misses += [
-            Miss(k, d) for k in _differing(*by_direction[d], logs, line) if k not in together
-        ]
+        alone = _differing(*by_direction[d], logs, line)
+        misses += [Miss(key, d) for key in alone if key not in together]
     return Calibration(
         window_s=None if window_s == WHOLE_DAY_S else window_s,
         days=0 if summary else len(days),

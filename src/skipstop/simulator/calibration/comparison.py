@@ -8,6 +8,7 @@ then show the same gaps.
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 
+from skipstop.common.arrays import Flags
 from skipstop.measures.logged_days import LoggedDay
 from skipstop.measures.table import Sample
 from skipstop.measures.visits import Visits
@@ -37,6 +38,11 @@ def sample_of(days: Iterable[LoggedDay], line: Line | None = None) -> Sample:
     if line is None:
         return Sample([visits for day in days for visits in day.directions])
     return Sample([visits for _, visits in tables_of(days, line)])
+
+
+def seen_trips(days: Iterable[LoggedDay]) -> Flags:
+    """Return, for each counted trip of the advised lines, whether the log saw it."""
+    return sample_of(days).of_trips(lambda visits: visits.is_seen) > 0
 
 
 def tables_of(days: Iterable[LoggedDay], line: Line) -> list[tuple[ServiceDay, Visits]]:

@@ -66,9 +66,7 @@ def _adjusted(
     if min(map(whole_trips, (logged, simulated))) < LEAST_TRIPS:
         return Tuning(link_factors=link_factors)
     # Only a bus's own delays set it apart from the bus ahead.
-    own_ratio = _spread_s(logged.of_trips(_time_lost_s)) / _spread_s(
-        simulated.of_trips(_time_lost_s)
-    )
+    own_ratio = _spread_s(logged) / _spread_s(simulated)
     return Tuning(
         passing_chance=_next_chance(tuning.passing_chance, logged, simulated, rounds_done),
         own_delay_factor=float(np.clip(tuning.own_delay_factor * own_ratio, *_DELAY_RANGE)),
@@ -108,11 +106,12 @@ def _time_lost_s(visits: Visits) -> Floats:
     return lost_s
 
 
-def _spread_s(values_s: Floats) -> float:
-    """Return the root mean square distance from the median, winsorised to limit outliers."""
-    if not len(values_s := values_s[~np.isnan(values_s)]):
+def _spread_s(sample: Sample) -> float:
+    """Return the time lost's root mean square about its median, winsorised to limit outliers."""
+    lost_s = sample.of_trips(_time_lost_s)
+    if not len(lost_s := lost_s[~np.isnan(lost_s)]):
         return 1.0
-    lost_s = abs(values_s - np.median(values_s))
+    lost_s = abs(lost_s - np.median(lost_s))
     lost_s = lost_s.clip(max=np.percentile(lost_s, _SPREAD_PERCENTILE))
     return max(float(np.sqrt((lost_s**2).mean())), 1.0)
 
