@@ -142,8 +142,8 @@ def test_a_gap_is_to_the_buses_that_are_of_use_there(open_desk, branched, fleet)
     found = {trip: (bus["gap_behind_s"], bus["headway_s"]) for trip, bus in buses.items()}
     assert int(buses[BRANCH]["place"]) in BRANCH_STOPS and buses[MID]["place"] > 8
     assert found[BRANCH] == pytest.approx((540, 540), abs=45)
-    # Beyond the junction, the branch's bus between these two is of no use.
-    assert buses[MAIN]["place"] > JUNCTION and found[MAIN] == pytest.approx((360, 180), abs=45)
+    # Beyond the junction, the branch's bus between these two is of no use. Two come in 9 minutes.
+    assert buses[MAIN]["place"] > JUNCTION and found[MAIN] == pytest.approx((360, 270), abs=45)
     assert not any(bus["states"] for bus in buses.values() if bus["has_left"])
 
 

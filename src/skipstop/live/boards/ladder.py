@@ -18,6 +18,8 @@ from skipstop.measures.regularity import BUNCHED_SHARE, GAP_SHARE
 _LATE_S = 300
 # Another bus is of use at a stop if it could take this share of the riders whom a bus takes there.
 _USEFUL_SHARE = 0.5
+# Routes may be timetabled nose to tail, so a headway is the mean over this long before and after.
+_AROUND_S = 1200
 
 
 class Placed(NamedTuple):
@@ -72,7 +74,7 @@ class Street:
         return round(float(np.interp(0, self._due_in_s[b, self._line.order[ranks]], ranks)), 2)
 
     def _gaps_s(self, b: int) -> tuple[int | None, int | None, int, int | None]:
-        """Return a bus's gaps ahead and behind, the scheduled gap, and which bus is ahead.
+        """Return a bus's gaps ahead and behind, the headway, and which bus is ahead.
 
         They are taken at its next stop, among the buses of any line that are of use there.
         """
@@ -93,9 +95,9 @@ class Street:
                 return None
             return abs(round(due_in_s[other] - due_in_s[b]))
 
-        due_s = day.queues.times_s[:, stop]
-        since_s = due_s[trip.number] - due_s[timetabled[day.queues.pattern_of]]
-        headway_s = since_s[since_s > 0].min() if since_s.max() > 0 else day.headway_s(trip.number)
+        due_s = day.queues.times_s[timetabled[day.queues.pattern_of], stop]
+        near_s = due_s[abs(due_s - day.queues.times_s[trip.number, stop]) <= _AROUND_S]
+        headway_s = np.ptp(near_s) / max(len(near_s) - 1, 1) or day.headway_s(trip.number)
         return gap_s(ahead), gap_s(behind), round(headway_s), ahead
 
     def _shown(self, b: int) -> LadderBus:

@@ -119,7 +119,7 @@ class Spacing(Shape):
     """At its next stop, after the last bus of any pattern or route that is of use there."""
     gap_behind_s: float | None
     headway_s: float | None
-    """The scheduled gap."""
+    """The timetable's mean gap between those buses, around this time."""
     states: list[BusState]
     """The most important first. A bus with none runs as it should."""
 

@@ -45,6 +45,9 @@ function direction(line, way, room) {
   // A bus that starts in mid-route waits at its own first stop, and the others in the yard.
   const isOnRail = (bus) => bus.has_left || bus.along > 0;
   const running = buses.filter(isOnRail);
+  // A gap that reaches past a bus of another pattern would cover that bus's own.
+  const showsGap = ({ has_left, along, ahead_along: end }) =>
+    has_left && end != null && !running.some((other) => other.has_left && along < other.along && other.along < end);
   const at = (along) => share(line, way, along);
   const atStop = (position) => at(line.order.indexOf(position));
   // Buses that are close stack up beside a rail that lies across, and shift along an upright one.
@@ -61,7 +64,7 @@ function direction(line, way, room) {
     html("div.side", { vars: { lanes: laneCount, links: line.stops.length - 1 } },
       html("div.rail", { class: paused && "paused" }),
       branches(line).map(([first, last]) => html("div.branch", { vars: stretch(at(first), at(last)) })),
-      running.filter((bus) => bus.has_left && bus.ahead_along != null).map((bus) => gap(bus, at(bus.along), at(bus.ahead_along), room)),
+      running.filter(showsGap).map((bus) => gap(bus, at(bus.along), at(bus.ahead_along), room)),
       neighbours.map((bus) => html("span.neighbour", {
         key: bus.trip_id, vars: { at: at(bus.along) }, title: `Route ${bus.route_name} to ${bus.destination}, ${busName(bus)}`,
       }, html("b", {}, bus.route_name))),
@@ -88,8 +91,12 @@ const branches = (line) =>
 
 const stretch = (from, to) => ({ at: Math.min(from, to), length: Math.abs(to - from) });
 
-// Returns the start of a bus's destination, if that is not the line's.
-const otherEnd = (line, bus) => (bus.destination === line.destination ? "" : bus.destination.slice(0, DESTINATION_LETTERS));
+// Returns a few letters that tell a bus's destination from the line's, if it is another.
+function otherEnd(line, bus) {
+  const [own, usual] = [bus, line].map(({ destination }) => destination.split(/[\s,-]+/));
+  const word = own.find((one) => !usual.includes(one)) ?? own[0];
+  return bus.destination === line.destination ? "" : word.slice(0, DESTINATION_LETTERS);
+}
 
 // A departure whose vehicle is still on its way in goes by its time, so that no bus is drawn twice.
 function nameOf(line, bus) {

@@ -41,7 +41,7 @@ function card(route, widthPx) {
     openTab && html("div.details", { key: openTab }, TABS[openTab][1](route)));
 }
 
-const longName = ({ name, title }) => (title.startsWith(`${name} `) ? title.slice(name.length + 1) : title);
+const longName = ({ name, title }) => (`${title} `.startsWith(`${name} `) ? title.slice(name.length + 1) : title);
 
 // Returns how many of a route's buses are in each state that is not normal.
 function tally(route) {
