@@ -83,7 +83,7 @@ def command(
     from skipstop.settings import read_settings
     from skipstop.simulator.conditions import Conditions
 
-    access, config = _access(host), read_settings(settings)
+    access, config, seed = _access(host), read_settings(settings), seed or 0
     served = _lines_to_serve(lines, config)
     lookahead = config.horizon.model_copy(update={"block": False})
     decide = policy_named(policy_to_use(policy), lookahead, seed=seed, options=config.en_route)

@@ -81,8 +81,8 @@ def driver_view(boards: Iterable[Board], vehicle: str, clock: Clock) -> shapes.D
         and (one["awaits_answer"] or now - one["changed_at"] <= _CALLED_OFF_SHOWN_S)
     )
     in_force = (one for one in cards if one["state"] in ("told", "acknowledged"))
-    line, bus, next_stop = duties[0] if duties else ({}, {}, None)
-    known: dict[str, Any] = {"states": [], **line, **bus}
+    line, bus, next_stop = duties[0] if duties else (None, None, None)
+    known: dict[str, Any] = {**line, **bus} if line and bus else {"states": []}
     is_lost = "unknown" in known["states"]
     view = {key: known.get(key) for key in shapes.Driver.__annotations__} | {
         "now": now,

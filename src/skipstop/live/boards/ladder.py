@@ -55,6 +55,7 @@ class Street:
                 rows[-1][overlap.here] = bus.due_in_s[overlap.there]
         self._due_in_s = np.reshape(rows, (len(rows), len(self._line.order)))
         self._calls = ~np.isnan(self._due_in_s)
+        self._along = [_along(row) for row in self._due_in_s[:, self._line.order]]
 
     def ladder_buses(self) -> dict[Placed, LadderBus]:
         """Return its buses on the road, the foremost first, and then those that leave soon."""
@@ -67,11 +68,7 @@ class Street:
             due_in_s = self._due_in_s[b, self._calls[b]]
             if bus.late_s is not None and (due_in_s <= 0).any() and (due_in_s > 0).any():
                 route = route_name(bus.trip.line_day.day.line)
-                yield {**trip_name(bus.trip), "route_name": route, "along": self._along(b)}
-
-    def _along(self, b: int) -> float:
-        ranks = np.flatnonzero(self._calls[b, self._line.order])
-        return round(float(np.interp(0, self._due_in_s[b, self._line.order[ranks]], ranks)), 2)
+                yield {**trip_name(bus.trip), "route_name": route, "along": self._along[b]}
 
     def _gaps_s(self, b: int) -> tuple[int | None, int | None, int, int | None]:
         """Return a bus's gaps ahead and behind, the headway, and which bus is ahead.
@@ -86,7 +83,7 @@ class Street:
             (calls @ riders >= _USEFUL_SHARE * riders.sum()) & calls[:, stop]
             for calls in (self._calls, day.queues.patterns)
         )
-        due_in_s = self._due_in_s[:, stop].tolist()
+        due_in_s: list[float] = self._due_in_s[:, stop].tolist()
         order = sorted(np.flatnonzero(running).tolist(), key=due_in_s.__getitem__)
         ahead, _, behind = [None, *order, None][order.index(b) :][:3]
 
@@ -117,8 +114,8 @@ class Street:
         return {
             **trip_name(trip),
             "place": on_line(trip, bus.place),
-            "along": self._along(b),
-            "ahead_along": None if leader is None else self._along(leader),
+            "along": self._along[b],
+            "ahead_along": None if leader is None else self._along[leader],
             "has_left": bus.wait_s is None,
             "leaves_at": None if bus.wait_s is None else round(now + bus.wait_s),
             "late_s": None if bus.late_s is None else round(bus.late_s),
@@ -137,6 +134,12 @@ class Street:
 def on_line(trip: Trip, place: float) -> float:
     """Return a place as the API gives it: the last position, and the share of the way from it."""
     return trip.path[int(place)] + math.floor(place % 1 * 100) / 100
+
+
+def _along(due_in_s: Floats) -> float:
+    """Return where a bus is in a line's order of stops, from its times until those stops."""
+    (ranks,) = (~np.isnan(due_in_s)).nonzero()
+    return round(float(np.interp(0, due_in_s[ranks], ranks)), 2) if len(ranks) else 0.0
 
 
 def _placed(line_day: LineDay) -> Iterator[Placed]:
