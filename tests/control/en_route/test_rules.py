@@ -162,6 +162,7 @@ def test_each_limit_on_holds_binds(route, name):
     assert hold_s() > 45
     assert 0 < hold_s(max_hold_en_route_s=44) <= 44
     assert 0 < hold_s({"holds": {TRIP: {0: 60}}}, max_hold_per_trip_s=100) <= 40
+    assert not hold_s(max_hold_s=0, max_hold_en_route_s=0)
     assert not hold_s(no_standing_stops=["Crosstown 7"])
     assert hold_s({"loads": {TRIP: 30}}, no_hold_above_load_percent=90)
     assert not hold_s({"loads": {TRIP: 30}}, no_hold_above_load_percent=40)

@@ -38,8 +38,10 @@ class EvenHeadwayPolicy:
         wanted_s = (
             options.even_headway_gain * (behind_s - ahead_s - options.even_headway_slack_s) / 2
         )
-        steps = np.arange(1.0, min(round(wanted_s / HOLD_STEP_S), situation.most_hold_steps) + 1)
-        if wanted_s < HOLD_STEP_S / 2:
+        steps = np.arange(
+            1.0, min(round(wanted_s / HOLD_STEP_S), situation.most_hold_steps or 1) + 1
+        )
+        if not len(steps):
             return Advice(reason="The gap behind it is no larger than the gap ahead, or hardly so.")
         holds, reason = allowed(situation, Actions.of(HOLD_STEP_S * steps, situation.day.stops))
         if reason:

@@ -11,10 +11,11 @@ from skipstop.feeds.notes import Notes
 from skipstop.network.parameters import Bus
 
 _LEAST_VISITS = 200
-# A fit outside these seconds says more about the log than about the buses.
-_PLAUSIBLE_S = {"boarding_s": (0.5, 15), "alighting_s": (0.2, 10), "stop_loss_s": (2, 60)}
-# A fit is used only if it is this many times its standard error.
-_LEAST_STANDARD_ERRORS = 4
+# A fit beyond these seconds says more about the log than about the buses, and is brought back.
+_PLAUSIBLE_S = {"boarding_s": (0.1, 15), "alighting_s": (0.05, 10), "stop_loss_s": (2, 60)}
+# Real buses differ from the defaults by about this share. A fit counts for more than the default as
+# far as its error is smaller than that.
+_PRIOR_SHARE = 0.5
 _WORDS = {
     "boarding_s": "a boarding",
     "alighting_s": "an alighting",
@@ -37,7 +38,7 @@ def fit_dwell(
 
     Args:
         log: the logged runs.
-        bus: the values that stay wherever the log cannot tell.
+        bus: the defaults, toward which each fit is drawn as far as it is unsure.
         given: the keys of `bus` that the settings give, which are not fitted.
         notes: where to say what was fitted.
         waits: for each run and call, whether the bus waited for its time. Riders then cost it
@@ -67,10 +68,13 @@ def fit_dwell(
     for key, (seconds, error_s) in fits.items():
         if key in given:
             continue
-        low_s, high_s = _PLAUSIBLE_S[key]
-        if low_s <= seconds <= high_s and _LEAST_STANDARD_ERRORS * error_s < seconds:
-            changes[key] = round(float(seconds), 2)
-            notes.add("read", f"Fitted: {_WORDS[key]} takes {seconds:.1f} s.")
+        usual_s = getattr(bus, key)
+        weight = 1 / (1 + (error_s / (_PRIOR_SHARE * usual_s)) ** 2)
+        if weight > 0:
+            shrunk_s = np.clip(usual_s + weight * (seconds - usual_s), *_PLAUSIBLE_S[key])
+            changes[key] = round(float(shrunk_s), 2)
+            rough = " The log shows that only roughly." * bool(weight < 0.5)
+            notes.add("read", f"Fitted: {_WORDS[key]} takes {shrunk_s:.1f} s.{rough}")
         else:
             kept.append(key)
     if kept:
