@@ -54,5 +54,5 @@ def recording(policy, calls):
         calls.append((state, policy(line, state)))
         return calls[-1][1]
 
-    recorded.en_route = True
+    recorded.en_route, recorded.takes_networks = policy.en_route, True
     return recorded

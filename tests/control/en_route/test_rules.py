@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import skipstop
+from benchmarks.made_up import Pattern, Route, Shared, write_network
 from skipstop.control.words import instruction
 from skipstop.network.day.network_day import network_day
 from skipstop.settings import read_settings
@@ -24,16 +25,23 @@ from tests.control.en_route.states import (
     recording,
     seen,
 )
-from tests.control.prediction.streets import route_with_short_turns
-from tests.simulator.days import day_of, scenario_of
+from tests.simulator.days import day_of, imported_route, scenario_of
 
 STOPS = 18
 
 
 @pytest.fixture(scope="module")
 def busy(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("busy")
-    return route_with_short_turns(folder, stops=STOPS, headway_s=300, riders_per_trip=100)
+    """A route with a branch, a short turn, a start in mid-route, an express and a neighbour."""
+    others = Pattern(last=12), Pattern(first=6), Pattern(passes=(6, 7))
+    patterns = tuple(
+        one for other in others for one in (Pattern(), Pattern(last=13, branch=3), other)
+    )
+    own = Route(both_ways=True, stops=STOPS, headway_s=200, riders_per_trip=70, patterns=patterns)
+    neighbour = Route(id="12", both_ways=True, stops=12, shares=Shared(own, first=4, last=11, at=2))
+    route = imported_route(write_network(tmp_path_factory.mktemp("busy"), [own, neighbour]))
+    assert route.neighbours
+    return route
 
 
 def random_rules(chance):
@@ -107,17 +115,17 @@ def check_nobody_is_passed_twice(simulated):
     scenario, traffic = simulated.scenario, simulated.traffic
     for d in range(2):
         rows = (scenario.direction == d) & ~simulated.draws.is_cancelled
-        for s in range(STOPS):
+        for s in range(scenario.calls.shape[1]):
             calling = rows & scenario.calls[:, s]
             in_turn = traffic.skips[calling, s][traffic.arrival_s[calling, s].argsort()]
             assert not (in_turn[1:] & in_turn[:-1]).any()
-            assert not in_turn[-1]
+            assert not in_turn[-1:].any()
 
 
-@pytest.mark.parametrize("name", POLICIES)
+@pytest.mark.parametrize("name", [*POLICIES, "hold-and-skip"])
 def test_no_instruction_of_a_simulated_day_breaks_a_rule(busy, name):
-    holds = skips = reported = 0
-    for seed in range(14 if name == "en-route" else 4):
+    holds, skips, reported, en_route = Counter(), Counter(), 0, name in POLICIES
+    for seed in range(14 if name in ("en-route", "hold-and-skip") else 4):
         chance = np.random.default_rng(seed)
         what_if = {
             "overtaking": seed % 3 == 2,
@@ -126,7 +134,8 @@ def test_no_instruction_of_a_simulated_day_breaks_a_rule(busy, name):
             "drivers_ignoring": 0.3 * (seed % 2),
             "cancelled_trips": seed % 3,
         }
-        settings = read_settings({"rules": random_rules(chance), "what_if": what_if})
+        rules = random_rules(chance) | ({} if en_route else {"one_run": True})
+        settings = read_settings({"rules": rules, "what_if": what_if})
         route, calls = settings.applied_to(busy), []
         window_s = (7 * 3600, 8.5 * 3600) if seed % 2 else (9 * 3600, 11 * 3600)
         scenario = scenario_of(route, window_s, dispatch_sd_s=200, what_if=WhatIf(**what_if))
@@ -137,19 +146,24 @@ def test_no_instruction_of_a_simulated_day_breaks_a_rule(busy, name):
             named = day.line.stop_names[state.position] in day.line.rules.control_stops
             assert named or state.position == day.first_stops[day.index[state.trip_id]]
             assert advice.reason
+            pattern = day.pattern_of[day.index[state.trip_id]]
             if advice.hold_s:
                 check_hold(days, day, state, advice.hold_s)
-                holds, reported = holds + 1, reported + (state.trip_id in state.loads)
+                holds[pattern] += 1
+                reported += state.trip_id in state.loads
             if advice.skips:
                 check_skips(day, state, advice.skips)
-                skips += 1
+                skips[pattern] += 1
         for day in days.days:
             check_instructions_an_hour(day, told)
         if not what_if["overtaking"]:
             check_nobody_is_passed_twice(simulated)
-        assert not simulated.traffic.passes_by.any()
-    assert holds > 10 and reported > 3
-    assert skips > 10 if name == "en-route" else not skips
+        assert not (en_route and simulated.traffic.passes_by.any())
+    assert holds.total() > 10 and len(holds) > 3 and (reported > 3 or not en_route)
+    if name in ("en-route", "hold-and-skip"):
+        assert skips.total() > 10 and len(skips) > 2
+    else:
+        assert not skips
 
 
 @pytest.mark.parametrize("name", POLICIES)
