@@ -37,7 +37,7 @@ def busy(tmp_path_factory):
     patterns = tuple(
         one for other in others for one in (Pattern(), Pattern(last=13, branch=3), other)
     )
-    own = Route(both_ways=True, stops=STOPS, headway_s=200, riders_per_trip=70, patterns=patterns)
+    own = Route(both_ways=True, stops=STOPS, headway_s=200, riders_per_trip=60, patterns=patterns)
     neighbour = Route(id="12", both_ways=True, stops=12, shares=Shared(own, first=4, last=11, at=2))
     route = imported_route(write_network(tmp_path_factory.mktemp("busy"), [own, neighbour]))
     assert route.neighbours

@@ -55,7 +55,7 @@ class StreetTables(LineBuses):
 
     @cached_property
     def is_overloaded(self) -> Flags:
-        """For each own trip, whether the buses around it could not carry their riders even on time.
+        """For each own trip, whether buses could not carry the riders of its stops even on time.
 
         Queues then outlast any few buses, and the prediction's closing bus cannot clear them.
         """
@@ -63,7 +63,8 @@ class StreetTables(LineBuses):
         loads = np.array([day.on_time_loads(n) for n in range(len(due_s))])
         excess = (loads - day.line.bus.capacity) * day.calls
         peaks = [
-            excess[abs(due_s - own_s) <= _OVERLOAD_WINDOW_S].sum(axis=0).max() for own_s in due_s
+            excess[abs(due_s - own_s) <= _OVERLOAD_WINDOW_S].sum(axis=0)[path].max()
+            for own_s, path in zip(due_s, day.paths, strict=True)
         ]
         return np.array(peaks) > 0
 
