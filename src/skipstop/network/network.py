@@ -7,18 +7,17 @@ and `network_of` makes one of a single `Line`.
 import datetime as dt
 from collections import Counter
 from collections.abc import Mapping
-from typing import Literal, Self, TypeVar
+from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
 from skipstop.common.arguments import check_type
 from skipstop.common.caveats import Caveat
 from skipstop.common.errors import listed, printable, quoted
-from skipstop.common.files import PathLike, read_json
-from skipstop.network.limits import MAX_LINE_FILE_BYTES
+from skipstop.common.files import PathLike
 from skipstop.network.line import Line
 from skipstop.network.line_parts import Note, warnings_in
-from skipstop.network.stored import Stored
+from skipstop.network.stored import Stored, read_stored
 
 Chaining = Literal["block_id", "vehicle_id", "first in, first out"]
 _CURE = "Undo any edit, or run `skipstop import` again."
@@ -129,12 +128,6 @@ class Route(Network):
         return self
 
 
-def direction_name(line: Line) -> str:
-    """Return the name by which reports tell a route's directions apart, such as "To Austin"."""
-    return f"To {printable(line.destination)}"
-
-
-AnyNetwork = TypeVar("AnyNetwork", bound=Network)
 NetworkLike = Line | Network
 """What the public functions take. They turn it into a network at once."""
 
@@ -165,4 +158,4 @@ def read_network(given: NetworkLike | PathLike) -> Network:
     """Return a line, a route or a network, or the file of one, as a network."""
     if isinstance(given, Line | Network):
         return network_of(given)
-    return network_from(read_json(given, MAX_LINE_FILE_BYTES), given)
+    return network_from(read_stored(given), given)

@@ -1,8 +1,11 @@
 """Reads and writes the JSON files that hold a line, a route or a network."""
 
 import json
+import re
 from collections.abc import Mapping
+from contextlib import suppress
 from functools import cached_property
+from pathlib import Path
 from typing import Any, ClassVar, Self
 
 from pydantic import model_validator
@@ -13,6 +16,7 @@ from skipstop.common.schema import Section, check_format, parse
 from skipstop.network.limits import MAX_LINE_FILE_BYTES
 
 LINE_FORMAT = "skipstop-line/3"
+_START_BYTES = 50
 
 
 class Stored(Section):
@@ -39,7 +43,7 @@ class Stored(Section):
         Args:
             path: a JSON file that `skipstop import` or `write` made.
         """
-        return cls.checked(read_json(path, MAX_LINE_FILE_BYTES), path)
+        return cls.checked(read_stored(path), path)
 
     def to_dict(self) -> dict[str, Any]:
         """Return the contents of its file, as values that JSON can hold."""
@@ -63,10 +67,10 @@ class Stored(Section):
             path: the JSON file to create or replace.
         """
         content = self.as_json().encode()
-        if len(content) > MAX_LINE_FILE_BYTES:
+        if len(content) > (most_bytes := _most_bytes(content)):
             raise InputError(
                 f"{path}: the file would take {len(content) / 1e6:,.0f} MB, which is over the "
-                f"limit of {MAX_LINE_FILE_BYTES / 1e6:,.0f} MB. Use longer periods of riders."
+                f"limit of {most_bytes / 1e6:,.0f} MB. Use longer periods of riders."
             )
         write_files({path: content})
 
@@ -111,6 +115,22 @@ class Stored(Section):
     def _in_todays_format(self) -> Self:
         self.__dict__["format"] = self.FORMAT
         return self
+
+
+def read_stored(path: PathLike) -> Any:
+    """Return the parsed JSON of a line, route or network file, or refuse one that is too large."""
+    start = b""
+    with suppress(OSError):  # `read_json` names the cause.
+        if Path(path).is_file():
+            with Path(path).open("rb") as file:
+                start = file.read(_START_BYTES)
+    return read_json(path, _most_bytes(start))
+
+
+def _most_bytes(content: bytes) -> int:
+    """A route or a network may be twice as large as a line. Its format is its first key."""
+    has_lines = re.search(rb'"skipstop-(route|network)/', content[:_START_BYTES])
+    return MAX_LINE_FILE_BYTES * (2 if has_lines else 1)
 
 
 def _readable_json(value: Any, indent: str = "") -> str:

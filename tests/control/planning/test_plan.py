@@ -42,7 +42,10 @@ def test_the_window_is_priced_with_six_followers_as_by_hand(line):
     ).to_dict()
     day = service_day(line)
     first = day.index["7S-0730"]
-    riders_per_s, times_s = day.demand_per_hour(first) / 3600, day.timetable_s[first]
+    riders_per_s, times_s = (
+        day.demand.per_hour(day.last_call_s[first], day.timetable_s[first]) / 3600,
+        day.timetable_s[first],
+    )
     gaps_s = np.array([360, 360, 480, 240, *[360] * 6])  # before four trips and six followers
     waited_s = riders_per_s.sum() * ((gaps_s**2).sum() + 360**2) / 2  # with the closing bus
     ridden_s = (riders_per_s * (times_s - times_s[:, None])).sum() * gaps_s.sum()

@@ -102,25 +102,6 @@ class ServiceDay:
         """[n, s]: the departure from the first stop, then the arrivals, with blanks filled in."""
         self.timetable_s += self.departure_s[:, None]
 
-    @cached_property
-    def is_main(self) -> Flags:
-        """[n]: whether the trip's pattern is the main one."""
-        return np.equal(self.pattern_of, self.line.main_pattern)
-
-    @cached_property
-    def is_whole(self) -> Flags:
-        """[n]: whether the trip calls at every stop of the main pattern."""
-        return np.asarray(self.calls[:, self.line.paths[self.line.main_pattern]].all(axis=1))
-
-    @cached_property
-    def own_positions(self) -> list[dict[int, int]]:
-        """[n]: the number of the trip's call at each position of its path, in turn."""
-        return [{s: call for call, s in enumerate(path.tolist())} for path in self.paths]
-
-    def demand_per_hour(self, n: int) -> Floats:
-        """Return the line's [origin, destination] riders an hour in the headway before trip n."""
-        return self.demand.per_hour(self.last_call_s[n], self.interpolated_s[n])
-
     def due_in(self, from_s: float, to_s: float) -> Flags:
         """Return, for each trip, whether it is due to leave from `from_s` until before `to_s`."""
         is_due: Flags = (from_s <= self.departure_s) & (self.departure_s < to_s)
