@@ -4,7 +4,7 @@ The timetable comes from GTFS, the riders from a ridership table, and observed t
 log. Whatever is dropped, repaired or assumed on the way is recorded in the notes.
 """
 
-from collections.abc import Container, Mapping, Sequence
+from collections.abc import Container, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -32,28 +32,20 @@ from skipstop.feeds.line_settings import (
     with_settings,
 )
 from skipstop.feeds.notes import Notes
-from skipstop.feeds.positions.opening import positions_or_source
+from skipstop.feeds.positions.opening import positions_at
 from skipstop.feeds.positions.reports import Reports
 from skipstop.feeds.positions.shapes import Shapes
 from skipstop.feeds.positions.tides_output import write_tides
 from skipstop.feeds.positions.vehicle_log import log_of, time_error_s
 from skipstop.feeds.ridership import riders
+from skipstop.feeds.ridership.riders import LAYOUTS
 from skipstop.feeds.ridership.rows_by_line import note_unknown_routes, rows_by_line
 from skipstop.feeds.ridership.stops import Stops
 from skipstop.feeds.tables.layouts import LOG
-from skipstop.feeds.tables.opening import (
-    NoRows,
-    NoTimes,
-    counts_riders,
-    file_name,
-    open_events,
-    open_riders,
-)
-from skipstop.feeds.tables.source import Source
+from skipstop.feeds.tables.opening import NoRows, NoTimes, counts_riders, open_events, open_table
 from skipstop.feeds.tables.table import Table
 from skipstop.feeds.vehicle_logs.run import Run
 from skipstop.feeds.vehicle_logs.runs import read_runs
-from skipstop.feeds.vehicle_logs.tides import with_trips_performed
 from skipstop.network.day.network_day import network_day, service_day
 from skipstop.network.day.suitability import suitability_warnings
 from skipstop.network.line import Line
@@ -269,7 +261,7 @@ class Importer:
                 )
             draft.notes.warn(
                 "caution",
-                f"{file_name(table)} has no riders in this direction. Its buses run empty, so "
+                f"{table.name} has no riders in this direction. Its buses run empty, so "
                 "what lateness costs there is not counted.",
             )
 
@@ -289,10 +281,9 @@ class Importer:
     def _events_of(self, lines: Sequence[Line] | None, notes: Notes) -> Table | Reports | None:
         """Return the vehicle log, which is read once, or the positions of these or of all lines."""
         if self._log is None and (path := self.request.events) is not None:
-            found = positions_or_source(path, lines, self.settings.columns, notes)
-            if isinstance(found, Reports):
-                return found
-            self._log = self._checked(*open_events(found, self.settings.columns, notes))
+            if reports := positions_at(path, lines, self.settings.columns, notes):
+                return reports
+            self._log = self._checked(open_events(path, self.settings.columns, notes))
         return self._log
 
     @cached_property
@@ -301,16 +292,17 @@ class Importer:
             return None
         if self._is_one_log and isinstance(self._log, Table) and counts_riders(self._log):
             return self._log
-        return self._checked(*open_riders(path, riders.LAYOUTS, self.settings.columns, self.notes))
+        columns = self.settings.columns
+        return self._checked(open_table(path, LAYOUTS, columns, self.notes, needs_riders=True))
 
-    def _checked(self, table: Table, beside: Mapping[str, Source]) -> Table:
+    def _checked(self, table: Table) -> Table:
         if not self.feed.is_derived:
             note_unknown_routes(table, self.feed, self.notes)
-        return with_trips_performed(table, beside)
+        return table
 
 
 def _left_by(own: Sequence[_Draft], table: Table) -> Table:
     """Return the rows that neighbours may have: none of the lines' own, nor any of no route."""
     taken = [one.parts[table.source][0].row_numbers for one in own if table.source in one.parts]
     is_left = ~np.isin(table.row_numbers, np.concatenate([[], *taken]))
-    return table.where(is_left & (table.array("route_id", bool, np.bool_) | (table.layout is LOG)))
+    return table.where(is_left & (table.flags("route_id", bool) | (table.layout is LOG)))

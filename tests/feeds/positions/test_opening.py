@@ -21,7 +21,7 @@ from skipstop.common.errors import InputError
 from skipstop.feeds.fitting.logged_runs import read_all_runs
 from skipstop.feeds.notes import Notes
 from skipstop.feeds.positions.archive import ArchiveWriter
-from skipstop.feeds.positions.opening import positions_or_source
+from skipstop.feeds.positions.opening import positions_at
 from skipstop.feeds.tables import sheets
 from skipstop.feeds.tables.columns import Columns
 from tests import outside
@@ -249,7 +249,7 @@ def test_trip_updates_alone_are_refused(reporting, tmp_path):
 @pytest.mark.parametrize(
     "limit",
     [
-        "position_tables.MAX_POSITIONS",
+        "opening.MAX_POSITIONS",
         "opening.MAX_POSITIONS_BYTES",
         "reports.MAX_ROUTE_POSITIONS",
     ],
@@ -261,13 +261,13 @@ def test_input_past_a_limit_is_refused(reporting, monkeypatch, limit):
 
 
 def test_a_table_far_past_the_limit_is_refused_unread(reporting, tmp_path, monkeypatch):
-    monkeypatch.setattr("skipstop.feeds.positions.position_tables.MAX_POSITIONS", 1000)
+    monkeypatch.setattr("skipstop.feeds.positions.opening.MAX_POSITIONS", 1000)
     monkeypatch.delattr("pyarrow.csv.read_csv")
     monkeypatch.delattr("pyarrow.parquet.ParquetFile.iter_batches")
     pyarrow.parquet.write_table(pa.Table.from_pylist(reporting.rows), tmp_path / "p.parquet")
     for path in (reporting.folder / "positions.csv", tmp_path / "p.parquet"):
         with pytest.raises(InputError, match="over the limit"):
-            positions_or_source(path, None, Columns(), Notes())
+            positions_at(path, None, Columns(), Notes())
 
 
 def test_a_huge_table_is_refused_by_its_start_alone(reporting, tmp_path):
@@ -280,13 +280,13 @@ def test_a_huge_table_is_refused_by_its_start_alone(reporting, tmp_path):
 
 
 def test_a_table_near_the_limit_is_counted(reporting, monkeypatch):
-    limit = "skipstop.feeds.positions.position_tables.MAX_POSITIONS"
+    limit = "skipstop.feeds.positions.opening.MAX_POSITIONS"
     monkeypatch.setattr(limit, len(reporting.rows))
     assert reporting.gives_the_same(reporting.folder / "positions.csv")
     monkeypatch.setattr(limit, len(reporting.rows) - 1)
     monkeypatch.delattr("pyarrow.csv.read_csv")
     with pytest.raises(InputError, match="over the limit"):
-        positions_or_source(reporting.folder / "positions.csv", None, Columns(), Notes())
+        positions_at(reporting.folder / "positions.csv", None, Columns(), Notes())
 
 
 @pytest.mark.parametrize(("header_end", "row_end"), [("", ","), (",note,", "")])

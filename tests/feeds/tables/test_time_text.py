@@ -15,7 +15,9 @@ def seconds(moment):
 
 
 def read(*texts):
-    return stamp_parser(texts, ZONE, ZONE, False)(texts[0])
+    table = Table("log.csv", LOG, np.arange(len(texts))).with_text("arrival", texts)
+    clock_s, days = timestamps(table, "arrival", ZONE)
+    return days[0] * 86_400 + clock_s[0]
 
 
 @pytest.mark.parametrize(
@@ -72,3 +74,15 @@ def test_a_bare_number_is_read_only_if_its_column_shows_how():
     for texts in (("705", "715"), ("7.05",), ("1.77375E+09",), ("2026-03-17 07:05:09 PST",)):
         with pytest.raises(ValueError, match=r"H:MM|lost digits|offset"):
             read(*texts)
+
+
+@pytest.mark.parametrize("zone", [ZONE, "Australia/Lord_Howe", "Asia/Kathmandu"])
+@pytest.mark.parametrize("form", ["%Y-%m-%dT%H:%M:%S%z", "%d %b %Y %H:%M:%S %z", "%Y-%m-%d %X"])
+def test_a_year_of_stamps_from_another_zone_is_on_the_agencys_clock(zone, form):
+    moments = [dt.datetime.fromtimestamp(1_767_225_600 + 17_777 * n, dt.UTC) for n in range(1800)]
+    theirs = "America/St_Johns" if "%z" in form else "Asia/Tehran"
+    texts = [moment.astimezone(ZoneInfo(theirs)).strftime(form) for moment in moments]
+    table = Table("log.csv", LOG, np.arange(len(texts)), clock_zone="Asia/Tehran")
+    clock_s, days = timestamps(table.with_text("arrival", texts), "arrival", zone)
+    expected = [seconds(moment.astimezone(ZoneInfo(zone))) for moment in moments]
+    assert (days * 86_400 + clock_s).tolist() == expected

@@ -263,7 +263,7 @@ def test_runs_are_matched_to_the_lines_of_several_routes_at_once(tiny, names_rou
         rows.append(row | {"route_id": "Q", "trip_id": "Q" + row["trip_id"][1]})
     log = [row | {"trip_id": "x" + row["trip_id"]} for row in rows]
     path = tiny.write("log.csv", log if names_routes else without(log, "route_id"))
-    table, _ = open_events(path, Columns(), Notes())
+    table = open_events(path, Columns(), Notes())
     table = with_feed_trips(table, [tiny.line(), tiny.line(route="Q")], Notes())
     assert table.text(FEED_TRIP) == [row["trip_id"] for row in rows]
 
@@ -277,7 +277,7 @@ def short_turns(tiny):
 
 
 def runs_in(tiny, rows):
-    table, _ = open_events(tiny.write("log.csv", rows), Columns(), Notes())
+    table = open_events(tiny.write("log.csv", rows), Columns(), Notes())
     line = tiny.line()
     return read_runs(rows_by_line(table, [line], Notes())[0], line, Notes())
 

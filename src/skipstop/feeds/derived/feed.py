@@ -11,24 +11,27 @@ from contextlib import suppress
 from itertools import repeat
 from pathlib import Path
 from typing import NamedTuple
+from zoneinfo import available_timezones
 
 import numpy as np
 
-from skipstop.common.clock import hms
+from skipstop.common.arrays import Floats
+from skipstop.common.clock import DAY_S, HOUR_S, hms
 from skipstop.common.errors import InputError, counted, listed, quoted
 from skipstop.common.files import PathLike
 from skipstop.feeds.derived.logged_trips import logged_trips
 from skipstop.feeds.derived.stop_order import with_directions
-from skipstop.feeds.derived.time_zone import agency_zone
 from skipstop.feeds.derived.timetable import DerivedTrip, derive_timetable, with_own_ids
 from skipstop.feeds.gtfs.feed import Feed, degrees_of
 from skipstop.feeds.notes import Notes
+from skipstop.feeds.tables.cells import written_times_s
 from skipstop.feeds.tables.columns import Columns
 from skipstop.feeds.tables.ids import IdMatcher
-from skipstop.feeds.tables.opening import file_name, no_column_error
+from skipstop.feeds.tables.opening import no_column_error
 from skipstop.feeds.tables.source import Source
 from skipstop.feeds.tables.table import MISSING, Table
-from skipstop.feeds.vehicle_logs.tides import PERFORMED_ROUTE
+from skipstop.feeds.tables.tides import PERFORMED_ROUTE
+from skipstop.feeds.tables.time_text import AGENCY_ZONE_CURE, noon_offsets_s
 
 _ABOUT_A_STOP = ("stop_name", "stop_lat", "stop_lon")
 
@@ -54,7 +57,7 @@ def derived_feed(
 
     Args:
         path: the log's file, whose name stands in for the route's if nothing else gives one.
-        log: its rows. TIDES must have been through `with_trips_performed`.
+        log: its rows.
         route_names: the route_ids. None are needed if the log has only one route.
         date: the day to plan by default. None takes the log's day with the most trips.
         columns: the settings that say which time zone the agency is in.
@@ -62,12 +65,12 @@ def derived_feed(
         alone: whether to leave out the log's other routes, even if they share stops with these.
     """
     log, route_ids = _with_routes(log, route_names, Path(path).stem)
-    own = log.where(log.array("route_id", route_ids.__contains__, np.bool_))
-    zone = agency_zone(own, columns, notes)
+    own = log.where(log.isin("route_id", route_ids))
+    zone = _agency_zone(own, columns, notes)
     routes: dict[str, list[DerivedTrip]] = {}
 
     def derive(route_id: str, notes: Notes) -> None:
-        rows = log.where(log.array("route_id", route_id.__eq__, np.bool_))
+        rows = log.where(log.flags("route_id", route_id.__eq__))
         trips = _timetable(rows, zone, f"{route_id}-" if route_ids[1:] else "", notes)
         taken = {trip.logged_id or trip.id for others in routes.values() for trip in others}
         routes[route_id] = with_own_ids(trips, taken, route_id)
@@ -159,9 +162,7 @@ def _note_derivation(log: Table, trips: Sequence[DerivedTrip], notes: Notes) -> 
             f"{which} no scheduled times, so the buses' usual times stand in for them. "
             '"Late" then means later than usual, and a timetable that is too short cannot show.'
         )
-    notes.warn(
-        "assumed", f"The timetable is derived from {file_name(log)}, with no GTFS feed. {how}"
-    )
+    notes.warn("assumed", f"The timetable is derived from {log.name}, with no GTFS feed. {how}")
 
 
 def _about_stops(log: Table) -> dict[str, tuple[str, ...]]:
@@ -182,7 +183,7 @@ def _warn_of_unplaced_stops(
     if unplaced and any(map(log.has, _ABOUT_A_STOP[1:])):
         notes.warn(
             "assumed",
-            f"{file_name(log)} has no usable position for {counted(len(unplaced), 'stop')} "
+            f"{log.name} has no usable position for {counted(len(unplaced), 'stop')} "
             f"({listed(unplaced)}). Give stop_lat and stop_lon in degrees, such as -87.63.",
             "minor",
         )
@@ -232,3 +233,44 @@ def _source(name: str, rows: Iterable[Sequence[object]]) -> Source:
     csv.writer(text).writerows(rows)
     content = text.getvalue().encode()
     return Source(name, len(content), lambda: io.BytesIO(content))
+
+
+def _agency_zone(table: Table, columns: Columns, notes: Notes) -> str:
+    """Return the zone that the settings give, or else one whose clocks agree with the log's."""
+    if columns.agency_zone:
+        return columns.agency_zone
+    times = filter(table.has, ("arrival", "departure", "scheduled"))
+    read = np.vstack([written_times_s(table, column, "", may_be_blank=True) for column in times])
+    time_s, offset_s = read[~np.isnan(read[:, 1])].T
+    if offset_s.any():
+        zone = _zone_with(time_s, offset_s, table)
+        notes.add(
+            "assumed", f"The log's offsets from UTC fit the time zone {zone}. {AGENCY_ZONE_CURE}"
+        )
+        return zone
+    if len(offset_s) or columns.clock_zone == "UTC":
+        notes.warn(
+            "assumed",
+            f"{table.name}: its times are in UTC and nothing names the agency's time zone, "
+            f"so days and hours are those of UTC. {AGENCY_ZONE_CURE}",
+        )
+    elif not columns.clock_zone:
+        notes.add(
+            "assumed", f"Nothing names the time zone, which only `serve` needs. {AGENCY_ZONE_CURE}"
+        )
+    return columns.clock_zone or "UTC"
+
+
+def _zone_with(time_s: Floats, offset_s: Floats, table: Table) -> str:
+    """Return a zone that has these offsets from UTC at these times on its clocks."""
+    if not np.ptp(offset_s) and (hours := float(offset_s[0]) / HOUR_S) in range(-12, 15):
+        return f"Etc/GMT{-hours:+.0f}"  # these names have the sign the other way round
+    # Clocks change at night, so the offsets from 4:00 to 23:00 are those of the whole day.
+    is_daytime = np.isin(time_s % DAY_S // HOUR_S, range(4, 23))
+    days = np.unique(np.column_stack([time_s // DAY_S, offset_s])[is_daytime], axis=0)
+    for zone in sorted(available_timezones()) if len(days) else ():
+        if all(noon_offsets_s(zone, day) == own_s for day, own_s in days):
+            return zone
+    raise InputError(
+        f"{table.source}: no time zone has all of its offsets from UTC. {AGENCY_ZONE_CURE}"
+    )

@@ -17,7 +17,6 @@ from skipstop.feeds.tables.columns import Columns
 from skipstop.feeds.tables.layouts import LOG
 from skipstop.feeds.tables.opening import LOG_FILES, counts_riders, no_column_error, open_table
 from skipstop.feeds.tables.table import Table
-from skipstop.feeds.vehicle_logs.tides import with_trips_performed
 
 _TABLE_SUFFIXES = (".csv", ".tsv", ".parquet", ".xlsx")
 
@@ -66,13 +65,12 @@ def open_inputs(request: Request, columns: Columns, notes: Notes) -> Inputs:
             f"{log_path}: positions become stop times only with a GTFS feed to say where the stops "
             "are. Give the feed first, and the positions as --events."
         )
-    log, beside = open_table(log_path, LAYOUTS, columns, notes)
+    log = open_table(log_path, LAYOUTS, columns, notes)
     if log.layout is not LOG:
         raise InputError(
             f"{log.source}: this {log.layout.name} has no timetable. Give a GTFS feed or a vehicle "
             "log first, and this file as --ridership."
         )
-    log = with_trips_performed(log, beside)
     has_times = log.has("arrival") or log.has("departure")
     if not (has_times or log.has("scheduled")):
         raise no_column_error(log, '"arrival" or "departure" times to derive a timetable from')

@@ -11,10 +11,9 @@ from skipstop.common.errors import InputError
 from skipstop.feeds.tables.cells import dates, is_blank, timestamps, whole_number
 from skipstop.feeds.tables.opening import direction_of, no_column_error
 from skipstop.feeds.tables.table import MISSING, Table
-from skipstop.feeds.tables.trips_performed import SCHEDULED_ID
+from skipstop.feeds.tables.tides import PERFORMED_DIRECTION, SCHEDULED_ID
 from skipstop.feeds.vehicle_logs.groups import cut, grouped
 from skipstop.feeds.vehicle_logs.matching import LONGEST_GAP_S
-from skipstop.feeds.vehicle_logs.tides import PERFORMED_DIRECTION
 from skipstop.network.street import numbered
 
 Call = tuple[str, int]
@@ -50,7 +49,7 @@ def logged_trips(table: Table, zone: str, label: str) -> list[LoggedTrip]:
     """Return the trips in one route's log that have two stops and a time.
 
     Args:
-        table: the route's rows. TIDES must have been through `with_trips_performed`.
+        table: the route's rows.
         zone: the agency's time zone.
         label: if the log has no stop_id, this starts the names that the stops are given.
     """

@@ -10,7 +10,7 @@ from skipstop.common.errors import counted
 from skipstop.feeds.fitting.logged_times import LoggedTimes
 from skipstop.feeds.fitting.robust import mean_of_known
 from skipstop.feeds.notes import Notes
-from skipstop.feeds.tables.periods import kind_of
+from skipstop.feeds.vehicle_logs.run import kind_of
 from skipstop.network.calendar import DayKind
 from skipstop.network.day.running_times import fitted_links_s
 from skipstop.network.street import LinkTimes

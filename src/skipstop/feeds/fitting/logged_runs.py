@@ -1,6 +1,7 @@
 """Reads what a network's buses did, for `diagnose`, `--replay` and `plan --departures`.
 
-A run that is read here has its times at its own line's `ordered_stop_ids`.
+A run that is read here has its times at its own line's `ordered_stop_ids`. Departures, actual or
+forecast, are in seconds of the service day, by each trip's key.
 """
 
 import datetime as dt
@@ -9,25 +10,27 @@ from contextlib import suppress
 import numpy as np
 
 from skipstop.common.arrays import Floats
-from skipstop.common.errors import InputError, counted, listed
+from skipstop.common.clock import DAY_S, hm
+from skipstop.common.errors import InputError, counted, listed, nearest, quoted
 from skipstop.common.files import PathLike
 from skipstop.feeds.fitting.logged_times import LoggedTimes
 from skipstop.feeds.notes import Notes
-from skipstop.feeds.positions.opening import positions_or_source
-from skipstop.feeds.positions.reports import Reports
+from skipstop.feeds.positions.opening import positions_at
 from skipstop.feeds.positions.vehicle_log import log_of
-from skipstop.feeds.ridership.rows_by_line import rows_by_line
+from skipstop.feeds.ridership.rows_by_line import rows_by_line, rows_named
+from skipstop.feeds.tables.cells import dates
 from skipstop.feeds.tables.columns import Columns
+from skipstop.feeds.tables.ids import IdMatcher
 from skipstop.feeds.tables.layouts import DEPARTURES, LOG
 from skipstop.feeds.tables.opening import open_events, open_table
 from skipstop.feeds.tables.table import Table
-from skipstop.feeds.vehicle_logs.departures import check_date, departures_in_table
+from skipstop.feeds.vehicle_logs.clock import checked_stamps
 from skipstop.feeds.vehicle_logs.runs import read_runs
-from skipstop.feeds.vehicle_logs.tides import with_trips_performed
 from skipstop.measures.logged_days import logged_days
 from skipstop.network.day.network_day import NetworkDay
 from skipstop.network.limits import MOST_LATE_S
 from skipstop.network.line import Line
+from skipstop.network.line_parts import key_of
 from skipstop.network.network import Network
 from skipstop.network.street import LoggedRun
 
@@ -44,7 +47,8 @@ def read_all_runs(
         notes: receives what was dropped and repaired.
         date: the one day to keep, which a log with no dates is taken to be of. None keeps all.
     """
-    return _runs_in(_opened(path, network, columns, notes), network, date, notes)
+    table = _traced(path, network, columns, notes) or open_events(path, columns, notes)
+    return _runs_in(table, network, date, notes)
 
 
 def read_logged_runs(
@@ -72,9 +76,10 @@ def read_day(
     path: PathLike, day: NetworkDay, columns: Columns, notes: Notes
 ) -> tuple[dict[str, float], dict[str, Floats]]:
     """Return a day's departures by trip key, and from a log the trips' times by position too."""
-    table = _opened(path, day.network, columns, notes, may_be_departures=True)
+    table = _traced(path, day.network, columns, notes)
+    table = table or open_table(path, (LOG, DEPARTURES), columns, notes, may_be_empty=True)
     if table.layout is not LOG or not len(table):
-        return departures_in_table(table, day, notes) if len(table) else {}, {}
+        return _departures_in(table, day, notes) if len(table) else {}, {}
     departures_s, times_s = {}, {}
     for run in _runs_in(table, day.network, day.date, notes):
         if run.trip in day.index:
@@ -94,22 +99,11 @@ def read_day(
     return departures_s, times_s
 
 
-def _opened(
-    path: PathLike,
-    network: Network,
-    columns: Columns,
-    notes: Notes,
-    may_be_departures: bool = False,
-) -> Table:
-    """Return the rows of a vehicle log, even from positions, or those of a table of departures."""
+def _traced(path: PathLike, network: Network, columns: Columns, notes: Notes) -> Table | None:
+    """Return the vehicle log that the positions at a path give, or None if it holds none."""
     lines = [*network.lines, *network.neighbours]
-    if isinstance(found := positions_or_source(path, lines, columns, notes), Reports):
-        return log_of(found, lines, notes)
-    if may_be_departures:
-        return with_trips_performed(
-            *open_table(found, (LOG, DEPARTURES), columns, notes, may_be_empty=True)
-        )
-    return with_trips_performed(*open_events(found, columns, notes))
+    reports = positions_at(path, lines, columns, notes)
+    return log_of(reports, lines, notes) if reports else None
 
 
 def _runs_in(table: Table, network: Network, date: dt.date | None, notes: Notes) -> list[LoggedRun]:
@@ -123,7 +117,7 @@ def _runs_in(table: Table, network: Network, date: dt.date | None, notes: Notes)
     if not (runs := [run for line in network.lines for run in runs_of(line, next(tables), notes)]):
         raise InputError(f"{table.source}: it has no trip along {network.name}. Give its own log.")
     if date:
-        check_date(table, date, {run.date.toordinal() if run.date else 0 for run in runs})
+        _check_date(table, date, {run.date.toordinal() if run.date else 0 for run in runs})
     for line in network.neighbours:
         # A fault in a neighbour's rows must not stop the work on the lines themselves.
         with suppress(InputError):
@@ -131,3 +125,65 @@ def _runs_in(table: Table, network: Network, date: dt.date | None, notes: Notes)
     if date:
         return [run.model_copy(update={"date": date}) for run in runs if run.date in (None, date)]
     return runs
+
+
+def _departures_in(table: Table, day: NetworkDay, notes: Notes) -> dict[str, float]:
+    """Return the departures that a table gives for a network's lines and their neighbours."""
+    lines = [own.line for own in day.all_days]
+    table = table.where(np.flatnonzero(rows_named(table, lines).any(axis=0)))
+    if table.has("date"):
+        logged = dates(table, "date", lines[0].timezone)
+        _check_date(table, day.date, set(logged.tolist()))
+        table = table.where(logged == day.date.toordinal())
+    ids = IdMatcher(key_of(trip) for line in lines for trip in line.trips)
+    running = {key_of(trip): trip.departure_s for line in lines for trip in line.trips_on(day.date)}
+
+    def find(text: str) -> str:
+        if not text:
+            raise ValueError("names no trip. Give it, or remove the row.")
+        if (key := ids.find(text)) is None:
+            near = nearest(text, list(running))
+            hint = f"Did you mean {quoted(near[0])}? " if near else ""
+            raise ValueError(
+                f"is not a trip of {day.network.name}. {hint}If the table holds several routes, "
+                "give it route_id and direction_id columns."
+            )
+        return key
+
+    keys, departures = table.parsed("trip_id", find), dict[str, float]()
+    due_s = np.array([running.get(key, np.nan) for key in keys])
+    _, clock_s, stamped = checked_stamps(table, ["departure"], lines, due_s, notes)
+    # 00:10 for a trip that is due at 24:05 is 24:10 of the day before.
+    days = np.round((due_s - clock_s[:, 0]) / DAY_S)
+    is_of_day = (stamped[:, 0] == 0) | (stamped[:, 0] - days == day.date.toordinal())
+    is_used = is_of_day & ~np.isnan(days)
+    for row in np.flatnonzero(is_used).tolist():
+        key, departure_s = keys[row], float(clock_s[row, 0] + days[row] * DAY_S)
+        if abs(departure_s - due_s[row]) > MOST_LATE_S:
+            raise table.fault(
+                row,
+                f"trip {quoted(key)} is due at {hm(due_s[row])}, and {hm(clock_s[row, 0])} is over "
+                f"{MOST_LATE_S // 3600} hours from that. Check the trip, and whether the time is "
+                "before or after noon.",
+            )
+        if departures.setdefault(key, departure_s) != departure_s:
+            raise table.fault(row, f"trip {quoted(key)} already has another departure. Keep one.")
+    if not departures and stamped.all():
+        _check_date(table, day.date, set(stamped[:, 0].tolist()))
+    if ignored_rows := table.row_numbers[~is_used].tolist():
+        notes.warn(
+            "dropped",
+            f"{table.name}: passed over {counted(len(ignored_rows), 'row')} without a time, "
+            f"of another date, or for a trip that does not run on {day.date} "
+            f"(row {listed(ignored_rows, 3)}).",
+        )
+    return departures
+
+
+def _check_date(table: Table, date: dt.date, logged: set[int]) -> None:
+    """Refuse a table that has only other dates. `logged` holds ordinals, and 0 for no date."""
+    if not logged & {0, date.toordinal()}:
+        choices = listed(map(dt.date.fromordinal, sorted(logged)))
+        raise InputError(
+            f"{table.source}: it has nothing for {date}. Give --date one of {choices}."
+        )

@@ -12,7 +12,6 @@ import numpy as np
 from skipstop.common.arrays import Flags
 from skipstop.common.errors import counted, listed, quoted
 from skipstop.feeds.tables.ids import IdMatcher
-from skipstop.feeds.tables.opening import file_name
 from skipstop.feeds.tables.table import Table, cell_problem
 
 T = TypeVar("T")
@@ -39,11 +38,11 @@ class Faults:
 
     def check_ids(self, table: Table, column: str, find: Callable[[str], str | None]) -> None:
         """Note the rows for which `find` gives no id."""
-        if lost := table.where(table.array(column, lambda text: not find(text), np.bool_)):
+        if lost := table.where(table.flags(column, lambda text: not find(text))):
             text = lost.distinct(column)[0]
             cause = f"an unknown {column}, such as {quoted(text)}" if text else f"a blank {column}"
             self.unowned.append(
-                f"{file_name(table)} has {counted(len(lost), 'row')} with {cause} (row "
+                f"{table.name} has {counted(len(lost), 'row')} with {cause} (row "
                 f"{listed(lost.row_numbers, 3)}). Correct or remove them."
             )
 
@@ -80,12 +79,12 @@ class Faults:
 
         values = table.array(column, value, dtype)
         if problems:
-            self.refuse(table, kind, table.array(column, problems.__contains__, np.bool_), fault)
+            self.refuse(table, kind, table.isin(column, problems), fault)
         return values
 
     def doubt(self, record: Record, table: Table, row: int, problem: str) -> None:
         """Note something to warn of in a row, which is an index from 0."""
-        place = f"{file_name(table)}, row {table.row_numbers[row]}"
+        place = f"{table.name}, row {table.row_numbers[row]}"
         self.doubts.setdefault(record, f"{place}: {problem}")
 
     def last_by_id(self, table: Table, kind: Kind, rows: Sequence[T]) -> dict[str, T]:

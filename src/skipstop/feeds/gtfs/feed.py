@@ -248,7 +248,7 @@ class Feed:
         except InputError as error:
             self.faults.unowned.append(f"{error} Until then, no timed transfer is protected.")
             return set()
-        table = table.where(table.array("transfer_type", is_one, np.bool_))
+        table = table.where(table.flags("transfer_type", is_one))
         stops, routes, ends = IdMatcher(self.stop_by_id), IdMatcher(self.routes), set()
         for side in ("from", "to"):
             self.faults.check_ids(table, f"{side}_stop_id", stops.find_or_none)

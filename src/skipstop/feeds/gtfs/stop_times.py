@@ -170,7 +170,7 @@ def _calls(rows: Table, trip: Ints, stop: Ints, faults: Faults) -> np.ndarray:
     distances = numbers(rows, "shape_dist_traveled")
     calls["shape_dist_traveled"] = np.where(abs(distances) < 1e30, distances, np.nan)
     lost = rows.where(stop == NO_STOP)
-    has_stop, *has_zone = (lost.array(name, bool, np.bool_) for name in ("stop_id", *_ZONES))
+    has_stop, *has_zone = (lost.flags(name, bool) for name in ("stop_id", *_ZONES))
     faults.refuse(lost, "trip", has_stop | ~np.any(has_zone, axis=0), _stop_fault)
     return calls
 

@@ -8,12 +8,12 @@ import numpy as np
 from skipstop.common.arrays import Flags, Floats
 from skipstop.common.clock import DAY_S
 from skipstop.feeds.notes import Notes
-from skipstop.feeds.positions.report_times import in_zone
 from skipstop.feeds.positions.reports import Reports, Scope
 from skipstop.feeds.positions.tracing.tracks import Tracks
 from skipstop.feeds.positions.tracing.trip_path import Plane
 from skipstop.feeds.tables.layouts import LOG
 from skipstop.feeds.tables.table import Table
+from skipstop.feeds.tables.time_text import UNIX_START_S, utc_offsets_s
 from skipstop.feeds.vehicle_logs import clock
 from skipstop.feeds.vehicle_logs.feed_trips import midway_s
 from skipstop.feeds.vehicle_logs.groups import group_codes
@@ -95,7 +95,8 @@ def _unix_s(
         else:
             notes.warn("assumed", f"{taken} No trip id confirms that. {clock.ZONE_CURE}")
     time_s, is_local = rows["time_s"].copy(), rows["is_unzoned"] | table.ignores_offsets
-    time_s[is_local] = in_zone(time_s[is_local], table.clock_zone or line.timezone)
+    zone = table.clock_zone or line.timezone
+    time_s[is_local] -= utc_offsets_s(zone, UNIX_START_S + time_s[is_local])
     return time_s
 
 

@@ -1,21 +1,32 @@
-"""Opens what `--events` names, and gives a vehicle log whether it holds stop times or positions."""
+"""Recognises vehicle positions in what `--events` names, and streams their rows.
+
+A table of them may be TIDES's vehicle_locations, or a GTFS-Realtime feed that was flattened.
+"""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 
 from skipstop.common.errors import InputError, counted, missing_extra
 from skipstop.common.files import PathLike, check_size, reading
-from skipstop.feeds.limits import MAX_POSITIONS_BYTES
+from skipstop.feeds.limits import MAX_POSITIONS, MAX_POSITIONS_BYTES
 from skipstop.feeds.notes import Notes
-from skipstop.feeds.positions.position_tables import positions_header, table_batches
 from skipstop.feeds.positions.refusals import SWAP_CURE
 from skipstop.feeds.positions.reports import Reports, gather
 from skipstop.feeds.tables.bundle import files_beside, files_in, find_files, is_bundle
 from skipstop.feeds.tables.columns import Columns
+from skipstop.feeds.tables.layouts import POSITIONS, STANDARD_NAMES, column_names
 from skipstop.feeds.tables.opening import LOG_FILES
-from skipstop.feeds.tables.reader import Header
+from skipstop.feeds.tables.reader import (
+    Header,
+    batches,
+    fitting_header,
+    likely_headers,
+    too_many_rows,
+)
 from skipstop.feeds.tables.source import Source
+from skipstop.feeds.tables.table import Table
+from skipstop.feeds.tables.tides import SCHEDULED_ID, TripsPerformed
 from skipstop.network.line import Line
 
 # `archive.py` owns this suffix too, but importing it needs the packages of the "live" install.
@@ -25,15 +36,31 @@ _TABLES = (".csv", ".tsv", ".parquet", ".xlsx")
 _FEED_START = re.compile(rb"\n.\n[\x01-\x05][12]", re.DOTALL)
 # More unusable reports than this share are worth a warning, and more than half a refusal.
 _MANY_UNUSABLE_SHARE = 0.02
+# Tools that flatten a feed keep more or less of the path to each field.
+_PATHS = ("entity.vehicle.", "vehicle.", "vehicle_position.", "", "gps_")
+_FIELDS = {
+    "time": (
+        *("timestamp", "event_timestamp", "location_timestamp", "position.timestamp"),
+        *("timestamp_utc", "recorded_at_time", "date_time", "time", "ts", "tmstmp"),
+        *("header.timestamp", "feed_timestamp"),
+    ),
+    "latitude": ("position.latitude", "latitude", "lat"),
+    "longitude": ("position.longitude", "longitude", "lon", "lng", "long"),
+    "vehicle_id": ("vehicle.id", "vehicle.label", "vehicle", "bus_id", "vid"),
+    "trip_id": ("trip_id_scheduled", "trip.trip_id", "trip_id"),
+    "trip_id_performed": ("trip_id_performed",),
+    "route_id": ("trip.route_id", "route_id", "route"),
+    "date": ("service_date", "date"),
+}
+_NAMES = STANDARD_NAMES | {
+    ours: [path + field for field in fields for path in _PATHS] for ours, fields in _FIELDS.items()
+}
 
 
-def positions_or_source(
+def positions_at(
     path: PathLike, lines: Sequence[Line] | None, columns: Columns, notes: Notes
-) -> Reports | PathLike:
-    """Return the positions at a path, or if it holds none, the path for `open_table`.
-
-    The arguments are those of `open_log`, and `lines` may be None for the positions of all routes.
-    """
+) -> Reports | None:
+    """Return the positions at a path of some lines, or else of all, or None if it holds none."""
     if recorded := _recorded_files(path):
         try:
             from skipstop.feeds.positions.snapshots import snapshot_batches
@@ -43,11 +70,11 @@ def positions_or_source(
     else:
         headers, beside = _tables_at(path, columns)
         if not headers:
-            return path
+            return None
         if Path(path).is_file() and not beside and "trip_id_performed" in headers[0].table.columns:
             beside = files_beside(path)
         name = str(path) if headers[1:] else headers[0].table.source
-        batches = table_batches(headers, beside)
+        batches = _table_batches(headers, beside)
     return _checked(gather(name, batches, lines, columns.clock_zone), notes)
 
 
@@ -66,7 +93,7 @@ def _tables_at(path: PathLike, columns: Columns) -> tuple[list[Header], Mapping[
     else:
         sources = [Source.of(file) for file in _files_at(path) if not is_bundle(file)]
     check_size(path, sum(source.size_bytes for source in sources), MAX_POSITIONS_BYTES)
-    return list(filter(None, (positions_header(source, columns) for source in sources))), files
+    return list(filter(None, (_positions_header(source, columns) for source in sources))), files
 
 
 def _recorded_files(path: PathLike) -> list[Path]:
@@ -118,3 +145,37 @@ def _checked(reports: Reports, notes: Notes) -> Reports:
             f"{reports.first_unusable}.",
         )
     return reports
+
+
+def _positions_header(source: Source, columns: Columns) -> Header | None:
+    """Return the header of a file that has coordinates and no stop times, and None for another."""
+    headers = likely_headers(source, [POSITIONS], column_names([POSITIONS], _NAMES, columns))
+    found = set(headers[0].table.header if headers else ())
+    if found & {"latitude", "longitude"} and not found & {"arrival", "departure"}:
+        return fitting_header(source, headers, [POSITIONS])
+    return None
+
+
+def _table_batches(headers: Sequence[Header], beside: Mapping[str, Source]) -> Iterator[Table]:
+    """Yield the rows of some tables of positions, each with its GTFS trip_id where that is known.
+
+    Args:
+        headers: the header of each table, from `_positions_header`.
+        beside: the other files of their TIDES data set, by name.
+    """
+    rows, performed = 0, TripsPerformed(file) if (file := beside.get("trips_performed")) else None
+    for header in headers:
+        for number, batch in enumerate(batches(header, MAX_POSITIONS)):
+            if (rows := rows + len(batch)) > MAX_POSITIONS:
+                raise too_many_rows(f"{batch.source}, with the files before it", MAX_POSITIONS)
+            if batch.overlong:
+                # A logger that is stopped garbles a few rows. If most are so, the header is wrong.
+                if not number and len(batch.overlong) > len(batch) / 2:
+                    raise batch.overlong_fault(int(batch.is_overlong.argmax()))
+                batch = batch.where(~batch.is_overlong)
+            if "trip_id_performed" in batch.columns:
+                # A blank trip_id is that in trips_performed.csv, or else the performed trip's own.
+                trips = performed.of(batch, "trip_id_performed") if performed else batch
+                batch = batch.filled("trip_id", trips.cells(SCHEDULED_ID))
+                batch = batch.filled("trip_id", batch.cells("trip_id_performed"))
+            yield batch

@@ -11,17 +11,20 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 import shapely
 
 from skipstop.common.arrays import Flags, Floats, Ints
+from skipstop.common.clock import DAY_S
 from skipstop.common.errors import InputError, quoted
 from skipstop.feeds.limits import MAX_NETWORK_POSITIONS, MAX_ROUTE_POSITIONS
-from skipstop.feeds.positions.report_times import report_times_s
 from skipstop.feeds.positions.tracing.traces import TERMINAL_M
 from skipstop.feeds.positions.tracing.trip_path import Plane
-from skipstop.feeds.tables.cells import is_blank, numbers
+from skipstop.feeds.tables.cells import dates, is_blank, numbers, unix_times_s, written_times_s
 from skipstop.feeds.tables.ids import IdMatcher
 from skipstop.feeds.tables.table import Table
+from skipstop.feeds.tables.time_text import FIRST_UNIX_S, LAST_UNIX_S, UNIX_START_S
 from skipstop.feeds.vehicle_logs.feed_trips import feed_id
 from skipstop.network.line import Line
 
@@ -41,6 +44,11 @@ REPORT = np.dtype(
     ]
 )
 """One report. The time is Unix time unless its zone is unknown, and the ids are codes of `Ids`."""
+# Numbers that are no Unix times: seconds of a day, or a spreadsheet's days; and 20260216105809.
+_MOST_OF_A_DAY, _COMPACT = 240_000, r"^20\d\d[01]\d[0-3]\d[0-2]\d[0-5]\d([0-5]\d)?$"
+_LIKE_A_TIME = rf"\d:\d\d|\d[T ]\d\d\.?\d\d\.?\d\d|{_COMPACT}"
+# A device with no clock gives a day in 1970, and a logger that is stopped half of its last row.
+_UNSET = r"^[01]\d{3}-\d\d-\d\d[T ]|^\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d?$"
 
 
 class Ids(dict[str, int]):
@@ -190,7 +198,7 @@ def gather(
 def _usable(batch: Table, rows: np.ndarray, reports: Reports, zone: str) -> np.ndarray:
     """Complete these rows from their batch, and return those with a time and coordinates."""
     rows["vehicle"] = reports.vehicles.codes(batch, "vehicle_id")
-    rows["time_s"], rows["is_unzoned"] = report_times_s(batch, zone)
+    rows["time_s"], rows["is_unzoned"] = _times_s(batch, zone)
     # A receiver with no fix reports 0, 0.
     is_placed = ~np.isnan(rows["lat"] + rows["lon"]) & ((rows["lat"] != 0) | (rows["lon"] != 0))
     is_usable = is_placed & ~np.isnan(rows["time_s"])
@@ -206,3 +214,44 @@ def _usable(batch: Table, rows: np.ndarray, reports: Reports, zone: str) -> np.n
     reports.unusable += len(faulty)
     usable: np.ndarray = rows[is_usable]
     return usable
+
+
+def _times_s(batch: Table, zone: str) -> tuple[Floats, Flags]:
+    """Return each row's Unix time, or NaN if it has none, and whether its time zone is unknown.
+
+    A time with no zone is returned as if it were in UTC.
+
+    Args:
+        batch: rows with a "time" column, and perhaps a "date" for times that have none.
+        zone: the agency's time zone, for times that end in its name, such as EST.
+    """
+    cells = batch.columns["time"]
+    if pa.types.is_timestamp(cells.type):
+        return _credible(unix_times_s(cells)), np.full(len(batch), cells.type.tz is None)
+    time_s = given = numbers(batch, "time")
+    for _ in ("milliseconds", "microseconds", "nanoseconds"):
+        time_s = np.where(time_s > LAST_UNIX_S, time_s / 1000, time_s)
+    time_s, is_unzoned = _credible(time_s), np.zeros(len(batch), dtype=np.bool_)
+    # Among Unix times, a small number is from a device whose clock is not set.
+    is_other_number = (given > 0) & (given < _MOST_OF_A_DAY) & np.isnan(time_s).all()
+    if not (is_written := np.isnan(time_s)).any():
+        return time_s, is_unzoned
+    texts = batch.cells("time").dictionary_decode()
+    is_time, is_unset = (
+        np.array(pc.match_substring_regex(texts, p)) for p in (_LIKE_A_TIME, _UNSET)
+    )
+    rows = batch.where(is_written := is_written & (is_other_number | is_time) & ~is_unset)
+    written_s, offset_s = written_times_s(rows, "time", zone).T
+    if (is_undated := written_s < UNIX_START_S).any():
+        if not rows.has("date"):
+            cure = "Add it, or add a date column."
+            raise rows.fault(int(is_undated.argmax()), f"this time has no date. {cure}")
+        written_s[is_undated] += DAY_S * dates(rows.where(is_undated), "date")
+    time_s[is_written] = written_s - np.nan_to_num(offset_s) - UNIX_START_S
+    is_unzoned[is_written] = np.isnan(offset_s)
+    return _credible(time_s), is_unzoned
+
+
+def _credible(time_s: Floats) -> Floats:
+    """A device with no clock reports 0, or a day in 1970."""
+    return np.where((time_s >= FIRST_UNIX_S) & (time_s <= LAST_UNIX_S), time_s, np.nan)

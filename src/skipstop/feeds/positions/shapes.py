@@ -67,9 +67,7 @@ def _read_points(source: Source, wanted: Collection[str]) -> dict[str, Floats]:
     """Return the latitudes and longitudes of each wanted shape that has two points or more."""
     parts = defaultdict(list)
     for batch in batches(find_header(source, [_SHAPES]), MAX_STOP_TIMES):
-        own = batch.where(
-            batch.array("shape_id", wanted.__contains__, np.bool_) & ~batch.is_overlong
-        )
+        own = batch.where(batch.isin("shape_id", wanted) & ~batch.is_overlong)
         rows = np.column_stack([numbers(own, column) for column in _POINT])
         is_sound = (abs(rows) <= [np.inf, 90, 180]).all(axis=1) & rows[:, 1:].any(axis=1)
         ids, codes = own.coded("shape_id")

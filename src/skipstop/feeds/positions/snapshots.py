@@ -18,7 +18,7 @@ from skipstop.common.files import PathLike, check_size, reading
 from skipstop.feeds.limits import MAX_POSITIONS, MAX_POSITIONS_BYTES
 from skipstop.feeds.notes import Notes
 from skipstop.feeds.positions.archive import SUFFIX, Archive
-from skipstop.feeds.positions.position_tables import POSITIONS
+from skipstop.feeds.tables.layouts import POSITIONS
 from skipstop.feeds.tables.reader import too_many_rows
 from skipstop.feeds.tables.table import Table
 

@@ -9,12 +9,11 @@ from skipstop.common.arrays import Flags, Floats
 from skipstop.common.errors import counted
 from skipstop.feeds.notes import Notes
 from skipstop.feeds.ridership.destinations import Counts
+from skipstop.feeds.ridership.periods import RowPeriods, read_periods, without_repeats
 from skipstop.feeds.ridership.stops import Stops, served_rides
 from skipstop.feeds.tables.cells import whole_number
-from skipstop.feeds.tables.doors import door_totals
-from skipstop.feeds.tables.opening import file_name
-from skipstop.feeds.tables.periods import RowPeriods, read_periods, without_repeats
 from skipstop.feeds.tables.table import Table
+from skipstop.feeds.vehicle_logs.row_counts import door_counts, through_all_doors
 from skipstop.network.day.service_day import ServiceDay
 
 
@@ -66,7 +65,7 @@ def read_counts(
                 barred += riders[row, side] / date_count
             if len(usable) > 1:
                 split_stops.add(stop_ids[row])
-    name = file_name(table)
+    name = table.name
     if off_pattern:
         notes.warn(
             "dropped",
@@ -103,7 +102,8 @@ def _riders(
 
     A count may be unknown, as NaN, only in a table with dates.
     """
-    riders = door_totals(table)
+    as_one_run = np.zeros(len(table), dtype=np.int64)
+    riders = np.column_stack([through_all_doors(side, as_one_run) for side in door_counts(table)])
     if np.isnan(riders[:, 1]).all():
         riders[:, 1] = 0.0  # a count of boardings alone
     for row, side in np.argwhere(np.isnan(riders)).tolist():
@@ -120,7 +120,7 @@ def _riders(
             )
         notes.warn(
             "assumed",
-            f"{file_name(table)}: {counted(len(blanks), 'blank count')} of boardings or alightings "
+            f"{table.name}: {counted(len(blanks), 'blank count')} of boardings or alightings "
             f"are taken as unknown (the first is in row {table.row_numbers[row]}). Other dates "
             "stand in for them, where there are any. Write 0 for nobody.",
         )

@@ -14,19 +14,18 @@ from skipstop.common.clock import DAY_S, HOUR_S
 from skipstop.common.errors import counted, listed
 from skipstop.feeds.notes import Notes
 from skipstop.feeds.ridership.destinations import shares_of
-from skipstop.feeds.ridership.stops import Stops, served_rides
-from skipstop.feeds.tables.cells import amounts, is_blank
-from skipstop.feeds.tables.layouts import JOURNEYS
-from skipstop.feeds.tables.opening import file_name, mapping_hint
-from skipstop.feeds.tables.periods import (
+from skipstop.feeds.ridership.periods import (
     check_periods,
-    is_after_midnight,
     read_periods,
     rows_by_day_kind,
     without_repeats,
 )
+from skipstop.feeds.ridership.stops import Stops, served_rides
+from skipstop.feeds.tables.cells import amounts, is_blank
+from skipstop.feeds.tables.layouts import JOURNEYS
+from skipstop.feeds.tables.opening import mapping_hint
 from skipstop.feeds.tables.table import Table
-from skipstop.feeds.vehicle_logs.clock import checked_stamps
+from skipstop.feeds.vehicle_logs.clock import checked_stamps, is_after_midnight
 from skipstop.network.calendar import DayKind
 from skipstop.network.demand import Demand
 from skipstop.network.line import Line
@@ -94,7 +93,7 @@ def read_journeys(
 
 def mostly_lacks_destinations(table: Table) -> bool:
     """Return whether a journeys table is of a system in which riders seldom or never tap off."""
-    is_open = table.array("destination", is_blank, np.bool_)
+    is_open = table.flags("destination", is_blank)
     return table.layout is JOURNEYS and bool(is_open.mean() > _MOST_OPEN_SHARE)
 
 
@@ -102,13 +101,13 @@ def _with_whole_rows(table: Table, columns: Sequence[str], stops: Stops, notes: 
     """Return the rows that have all of these columns, and warn of the others."""
     for column in columns:
         is_blank_cell = is_blank if column == "time" else stops.is_blank
-        is_missing = table.array(column, is_blank_cell, np.bool_)
+        is_missing = table.flags(column, is_blank_cell)
         if is_missing.all():
             raise table.fault(0, f"it has no {column}, nor has any other row. Add them.")
         if is_missing.any():
             notes.warn(
                 "dropped",
-                f"{file_name(table)}: left out {counted(is_missing.sum(), 'row')} with no {column} "
+                f"{table.name}: left out {counted(is_missing.sum(), 'row')} with no {column} "
                 f"(row {listed(table.row_numbers[is_missing], 3)}), which is "
                 f"{is_missing.mean():.0%} of them. The line has that many riders too few.",
                 "notable" if is_missing.mean() > _NOTABLE_SHARE else "minor",
@@ -131,10 +130,10 @@ def _send_on(tables: Floats, rides: Flags, table: Table, notes: Notes) -> None:
     tables += boardings[:, :, None] * shares_of(tables.sum(axis=0) + shares_of(rides))
     notes.warn(
         "assumed",
-        f"{file_name(table)}: most journeys have no destination, so those riders go where the "
+        f"{table.name}: most journeys have no destination, so those riders go where the "
         "others from their stop do."
         if is_mixed
-        else f"{file_name(table)} has no destinations, so riders go to all later stops alike. "
+        else f"{table.name} has no destinations, so riders go to all later stops alike. "
         f"{mapping_hint(table) if table.unread_titles else ''}".strip(),
     )
 
@@ -168,7 +167,7 @@ def _ride_positions(
     if lost.any():
         notes.warn(
             "dropped",
-            f"{file_name(table)}: left out {counted(max(riders[lost].sum(), 1), 'rider')} a day "
+            f"{table.name}: left out {counted(max(riders[lost].sum(), 1), 'rider')} a day "
             "whom no trip takes from their origin to their destination, such as "
             f"those who ride the other way (the first is in row {table.row_numbers[lost][0]}).",
         )

@@ -17,17 +17,17 @@ from skipstop.feeds.notes import Notes
 from skipstop.feeds.ridership.counts import read_counts
 from skipstop.feeds.ridership.destinations import Counts, estimate_pairs
 from skipstop.feeds.ridership.pairs import read_journeys, read_pairs
-from skipstop.feeds.ridership.period_times import warn_of_riders_out_of_hours, with_plain_periods
+from skipstop.feeds.ridership.periods import rows_by_day_kind, with_plain_periods
 from skipstop.feeds.ridership.run_counts import riders_of_runs
 from skipstop.feeds.ridership.stops import Stops, rides_by_pattern
 from skipstop.feeds.ridership.trip_riders import demand_of_trips
 from skipstop.feeds.tables.columns import ALIGHTINGS
 from skipstop.feeds.tables.layouts import COUNTS, JOURNEYS, LOG, PAIRS
-from skipstop.feeds.tables.opening import NoRows, file_name, mapping_hint
-from skipstop.feeds.tables.periods import kind_of, rows_by_day_kind
+from skipstop.feeds.tables.opening import NoRows, mapping_hint
 from skipstop.feeds.tables.table import Table
+from skipstop.feeds.vehicle_logs.clock import service_span_s
 from skipstop.feeds.vehicle_logs.loads import aboard_by_counts, warn_of_counts_alone
-from skipstop.feeds.vehicle_logs.run import Run
+from skipstop.feeds.vehicle_logs.run import Run, kind_of
 from skipstop.network.calendar import DayKind
 from skipstop.network.day.network_day import service_day
 from skipstop.network.day.service_day import ServiceDay
@@ -42,6 +42,8 @@ _START_SHARE = 0.1
 _MOST_RIDERS_PER_TRIP = 1000
 # Half an hour is short enough for assumed riders to follow the timetable's peaks.
 _ASSUMED_RATE_S = 1800
+# If more than this share of the riders come when no bus does, the table is on another clock.
+_OUTSIDE_SHARE = 0.5
 
 
 class NoCounts(NoRows):
@@ -79,14 +81,14 @@ def with_riders(line: Line, table: Table, runs: Sequence[Run], stops: Stops, not
     stops.note_repairs(table, notes)
     if not line.demand:
         raise NoRows(f"{table.source}: {_why_no_riders(line, runs)}")
-    warn_of_riders_out_of_hours(table, line, notes)
+    _warn_of_riders_out_of_hours(table, line, notes)
     has_alightings = any(map(table.has, (*ALIGHTINGS, "load")))
     if table.layout in (COUNTS, LOG) and table.unread_titles and not has_alightings:
-        notes.add("assumed", f"{file_name(table)} has no alightings. {mapping_hint(table)}")
+        notes.add("assumed", f"{table.name} has no alightings. {mapping_hint(table)}")
     for kind, periods in line.demand.items():
         notes.add(
             "read",
-            f"{file_name(table)} ({table.layout.name}): {counted(riders_in(periods), 'rider')} on "
+            f"{table.name} ({table.layout.name}): {counted(riders_in(periods), 'rider')} on "
             f"a {kind}, in {counted(len(periods), 'period')} from {hm(periods[0].start_s)} to "
             f"{hm(periods[-1].end_s)}.",
         )
@@ -206,3 +208,19 @@ def _add_through_riders(counts: Counts, day: ServiceDay, notes: Notes) -> float:
 
 def _with_through_share(line: Line, aboard: float, at_first_stop: float) -> Line:
     return line.changed(through_share=round(float(aboard / at_first_stop), 4) if aboard else 0.0)
+
+
+def _warn_of_riders_out_of_hours(table: Table, line: Line, notes: Notes) -> None:
+    """Warn if most of the riders that a table has given a line come when it does not run."""
+    first_s, last_s = service_span_s(line)
+    periods = [period for own in line.demand.values() for period in own]
+    riders = np.array([sum(map(sum, period.riders)) for period in periods])
+    is_outside = [period.end_s <= first_s or period.start_s >= last_s for period in periods]
+    if riders[is_outside].sum() > _OUTSIDE_SHARE * riders.sum():
+        busiest = periods[int(np.argmax(riders * is_outside))]
+        notes.warn(
+            "caution",
+            f"{table.name}: {riders[is_outside].sum() / riders.sum():.0%} of its riders come "
+            f"in hours when the line does not run, such as {hm(busiest.start_s)} to "
+            f"{hm(busiest.end_s)}. Check that it has local times, not UTC, on the 24-hour clock.",
+        )

@@ -17,7 +17,7 @@ from skipstop.feeds.tables.cells import is_blank
 from skipstop.feeds.tables.columns import ALIGHTINGS, BOARDINGS
 from skipstop.feeds.tables.ids import IdMatcher
 from skipstop.feeds.tables.layouts import COUNTS, LOG
-from skipstop.feeds.tables.opening import NoRows, file_name, rows_named
+from skipstop.feeds.tables.opening import NoRows, direction_of
 from skipstop.feeds.tables.reader import plain_name
 from skipstop.feeds.tables.table import Table
 from skipstop.feeds.vehicle_logs.feed_trips import (
@@ -48,7 +48,7 @@ def rows_by_line(
     """Return the rows of each line. Some lines may have none, but not all.
 
     Args:
-        table: the rows. TIDES must have been through `with_trips_performed`.
+        table: the rows.
         lines: the lines, of any routes.
         notes: receives a warning about any rows that are left out.
         feed: the lines' feed, if it is at hand, so that route 07 is not mistaken for route 7, nor
@@ -84,7 +84,7 @@ def note_unknown_routes(table: Table, feed: Feed, notes: Notes) -> None:
     if unknown:
         notes.warn(
             "dropped",
-            f"{file_name(table)}: passed over the rows whose route_id is not in the feed: "
+            f"{table.name}: passed over the rows whose route_id is not in the feed: "
             f"{listed(map(quoted, sorted(unknown)), 4)}. Correct any that are mistyped.",
             "minor",
         )
@@ -107,9 +107,9 @@ def _by_trip(
             rows = with_feed_trips(rows, own, notes, known)
             for d in together:
                 trip_ids = {trip.id for trip in lines[d].trips}
-                tables[d] = rows.where(rows.array(FEED_TRIP, trip_ids.__contains__, np.bool_))
+                tables[d] = rows.where(rows.isin(FEED_TRIP, trip_ids))
             # The trips of the feed's other routes are no fault of a log.
-            rest = rows.where(~rows.array(FEED_TRIP, bool, np.bool_))
+            rest = rows.where(~rows.flags(FEED_TRIP, bool))
             routes = [route_of.get(one or "") for one in trip_ids_in(rest, (), known)]
             ours = {None, *(line.route_id for line in own)}
             lost = rest.where(np.flatnonzero([one in ours for one in routes]))
@@ -122,7 +122,7 @@ def _by_trip(
 def _at_own_stops(table: Table, lines: Sequence[Line], notes: Notes, is_tides: bool) -> Flags:
     """Return which rows of a whole network's table name a route, or are at these lines' stops."""
     stops = {stop.id: stop for line in lines for stop in line.stops}
-    rides, is_named = _stops_named(table, stops), ~table.array("route_id", is_blank, np.bool_)
+    rides, is_named = _stops_named(table, stops), ~table.flags("route_id", is_blank)
     is_own: Flags = is_named | np.array([None not in ride for ride in rides])
     if not is_own.any():
         raise NoRows(
@@ -135,7 +135,7 @@ def _at_own_stops(table: Table, lines: Sequence[Line], notes: Notes, is_tides: b
     if not is_own.all():
         notes.warn(
             "dropped",
-            f"{file_name(table)}: passed over {counted((~is_own).sum(), 'row')} at no stop of this "
+            f"{table.name}: passed over {counted((~is_own).sum(), 'row')} at no stop of this "
             f"route (the first is row {table.row_numbers[~is_own][0]})."
             + " At a stop that it shares, riders of other routes may count as its own."
             * is_tides,
@@ -213,3 +213,58 @@ def _end_at(stop_id: str | None, line: Line) -> str:
 
 def _counted_twice(table: Table, row: int, lines: str, cure: str) -> InputError:
     return table.fault(row, f"{lines} serve these riders, who cannot be counted twice. {cure}")
+
+
+def rows_named(table: Table, lines: Sequence[Line], route_ids: Sequence[str] = ()) -> Flags:
+    """Return, as [line, row], whether the row's route_id and direction_id allow that line.
+
+    A blank allows any. If no row is for any of the lines, `NoRows` is raised.
+
+    Args:
+        table: A table that may cover a whole network.
+        lines: The lines. A route may be given by its route_id or its short name.
+        route_ids: All of the feed's routes, so that route 07 is not mistaken for route 7.
+    """
+    firsts, kind_of = table.groups("route_id", "direction_id")
+    kinds, has_route = table.where(firsts), False
+    is_named = np.zeros((len(lines), len(kinds)), dtype=np.bool_)
+    for own, line in zip(is_named, lines, strict=True):
+        texts = _own_route_texts(kinds, line, route_ids)
+        own[:] = kinds.isin("route_id", texts)
+        has_route |= bool(own.any())
+        ways = [other.direction_id for other in lines if other.route_id == line.route_id]
+        # A log's trips tell two directions apart better, and a feed may give both the same id.
+        if ways in ([0], [1]) or (set(ways) == {0, 1} and table.layout is not LOG):
+            directions = kinds.where(own).parsed("direction_id", direction_of)
+            own[own.copy()] = [one in (None, line.direction_id) for one in directions]
+    if not has_route:
+        raise NoRows(
+            f"{table.source}: no row is for {lines[0].name} "
+            f"(route_id {quoted(lines[0].route_id)}); its routes are "
+            f"{listed(table.distinct('route_id'))}. Check its route_id against the feed's."
+        )
+    if not is_named.any():
+        raise NoRows(
+            f"{table.source}: no row is for {lines[0].name}; all of the route's have the other "
+            "direction_id. Import that direction, or if the feed numbers them the other way "
+            "round, put direction_codes = { 0 = 1, 1 = 0 } under [columns] in a settings file."
+        )
+    return is_named[:, kind_of]
+
+
+def _own_route_texts(table: Table, line: Line, route_ids: Sequence[str]) -> set[str]:
+    """Return the texts of a table's route_id that stand for this line's route, or for any."""
+    texts = table.distinct("route_id")
+    # With no feed at hand, a table that has both 07 and 7 shows that they are two routes.
+    others = route_ids or ([text for text in texts if "." not in text] * (line.route_id in texts))
+    routes, mine = IdMatcher([*others, line.route_id]), IdMatcher([line.route_id])
+    # A text that may be this route or another is refused. One that cannot be is no concern here.
+    is_own = table.flags(
+        "route_id",
+        lambda text: bool(mine.find_or_none(text)) and routes.find(text) == line.route_id,
+    )
+    own = set(table.where(is_own).distinct("route_id"))
+    # A short name stands for the route unless it is another's id, or the table shows it to be.
+    names, taken = IdMatcher([line.short_name]), set(route_ids or texts) if own else set()
+    own |= {text for text in texts if text and text not in taken and names.find_or_none(text)}
+    return own | {text for text in texts if is_blank(text) and text not in route_ids}

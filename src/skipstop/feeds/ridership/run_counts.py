@@ -18,8 +18,7 @@ from skipstop.feeds.notes import Notes
 from skipstop.feeds.ridership.destinations import WINDOW_S, destination_shares, note_balance
 from skipstop.feeds.ridership.stops import rides_by_pattern, typical_day
 from skipstop.feeds.ridership.trip_riders import demand_of_trips
-from skipstop.feeds.tables.periods import kind_of
-from skipstop.feeds.vehicle_logs.run import COUNTED_SHARE, DEAD_COUNTER_RATIO, Run
+from skipstop.feeds.vehicle_logs.run import COUNTED_SHARE, DEAD_COUNTER_RATIO, Run, kind_of
 from skipstop.network.calendar import DayKind
 from skipstop.network.day.service_day import ServiceDay
 from skipstop.network.demand import Demand

@@ -11,7 +11,6 @@ from skipstop.feeds.gtfs.feed import Feed
 from skipstop.feeds.notes import Notes
 from skipstop.feeds.tables.cells import is_blank
 from skipstop.feeds.tables.ids import IdMatcher
-from skipstop.feeds.tables.opening import file_name
 from skipstop.feeds.tables.table import Table
 from skipstop.network.calendar import DayKind
 from skipstop.network.day.network_day import service_day
@@ -104,7 +103,7 @@ class Stops:
             )
             notes.add(
                 "repaired",
-                f"{file_name(table)}: read {counted(len(repaired), 'stop id')} in the feed's "
+                f"{table.name}: read {counted(len(repaired), 'stop id')} in the feed's "
                 f"spelling: {examples}.",
             )
 

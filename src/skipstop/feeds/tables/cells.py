@@ -9,6 +9,7 @@ import math
 import re
 import unicodedata
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 
 import numpy as np
 import pyarrow as pa
@@ -17,7 +18,15 @@ import pyarrow.compute as pc
 from skipstop.common.arrays import Floats, Ints
 from skipstop.common.clock import DAY_S
 from skipstop.feeds.tables.table import Table
-from skipstop.feeds.tables.time_text import clock_s, date_parser, stamp_parser, utc_offset_s
+from skipstop.feeds.tables.time_text import (
+    UNIX_START_S,
+    clock_s,
+    date_parser,
+    noon_offsets_s,
+    offset_of,
+    stamp_parser,
+    utc_offsets_s,
+)
 
 # More riders than this in one cell must be a mistake, such as an id in the wrong column.
 MAX_RIDERS = 1e7
@@ -26,6 +35,10 @@ _BLANKS = {"", "na", "n/a", "#n/a", "nan", "nat", "<na>", "null", "none", "-", "
 # A whole number such as 1,234,567. The separator is filled in with `format`.
 _THOUSANDS = r"[1-9]\d{{0,2}}(?:{}\d{{3}})+"
 _NUMBER = r"^[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?$"
+_ISO_STAMP = (
+    r"^(?P<time>2\d{3}-\d\d-\d\d[T ](?:[01]\d|2[0-3]):\d\d:\d\d(?:\.\d{1,9})?)"
+    r"(?P<mark>Z|[+-][01]\d(?::?[0-5]\d)?|)$"
+)
 
 
 def is_blank(text: str) -> bool:
@@ -151,21 +164,47 @@ def timestamps(
         may_be_blank: Whether a blank cell reads as NaN seconds. Otherwise it is refused.
         on: The date whose offsets from UTC convert the times of a table with no dates.
     """
-    given = [text for text in table.distinct(column) if not is_blank(text)]
-    parse_stamp = stamp_parser(given, zone, table.clock_zone or zone, table.ignores_offsets)
+    time_s, offset_s = written_times_s(table, column, zone, may_be_blank).T
+    # A time without a date is a few days at most, and a date is hundreds of thousands.
+    is_dated = time_s > 100 * DAY_S
+    if table.clock_zone not in ("", zone):
+        is_bare = is_dated & np.isnan(offset_s)
+        offset_s[is_bare] = utc_offsets_s(table.clock_zone, time_s[is_bare])
+    is_zoned = ~np.isnan(offset_s) & (not table.ignores_offsets)
+    utc_s = (time_s - offset_s)[is_zoned]
+    time_s[is_zoned] = utc_s + utc_offsets_s(zone, utc_s, are_utc=True)
+    days = np.where(is_dated, np.nan_to_num(time_s) // DAY_S, 0).astype(np.int64)
+    seconds = np.floor(time_s) - days * DAY_S
+    if table.clock_zone and on and not days.all():
+        ordinals = dates(table, "date", zone) if table.has("date") else on.toordinal()
+        ahead_s = noon_offsets_s(zone, ordinals) - noon_offsets_s(table.clock_zone, ordinals)
+        seconds = np.where(days, seconds, (seconds + ahead_s) % DAY_S)
+    return seconds, days
 
-    def parse(text: str) -> float:
+
+def written_times_s(table: Table, column: str, zone: str, may_be_blank: bool = False) -> Floats:
+    """Return [row, 2]: what `stamp_parser` gives. The arguments are those of `timestamps`."""
+    times_s = np.full((len(table), 2), np.nan)
+    # Most stamps are in ISO 8601, which pyarrow reads far more quickly.
+    parts = pc.extract_regex(table.cells(column).dictionary_decode(), _ISO_STAMP)
+    is_iso, (times, marks) = np.array(parts.is_valid(), np.bool_), parts.drop_null().flatten()
+    with suppress(pa.ArrowInvalid):  # such as the 31st of June, which our own parser explains
+        times_s[is_iso, 0] = UNIX_START_S + unix_times_s(times.cast(pa.timestamp("ns")))
+        times_s[is_iso, 1] = table.where(is_iso).with_columns({"": marks}).array("", offset_of)
+    rest = table.where(is_left := np.isnan(times_s[:, 0]))
+    parse_stamp = stamp_parser([text for text in rest.distinct(column) if not is_blank(text)], zone)
+
+    def parse(text: str) -> tuple[float, float]:
         if is_blank(text):
-            return math.nan if may_be_blank else clock_s(text)
+            return math.nan if may_be_blank else clock_s(text), math.nan
         return parse_stamp(text)
 
-    values = table.array(column, parse)
-    # A time without a date is a few days at most, and a date is hundreds of thousands.
-    days = np.where(values > 100 * DAY_S, np.nan_to_num(values) // DAY_S, 0).astype(np.int64)
-    seconds = values - days * DAY_S
-    if table.clock_zone and on and not days.all():
-        ordinals = dates(table, "date", zone) if table.has("date") else [on.toordinal()]
-        distinct, codes = np.unique(ordinals, return_inverse=True)
-        ahead_s = [utc_offset_s(zone, n) - utc_offset_s(table.clock_zone, n) for n in distinct]
-        seconds = np.where(days, seconds, (seconds + np.take(ahead_s, codes)) % DAY_S)
-    return seconds, days
+    times_s[is_left] = rest.array(column, parse, (np.float64, 2))
+    return times_s
+
+
+def unix_times_s(stamps: pa.Array) -> Floats:
+    """Return pyarrow's time stamps as Unix times. Those with no zone are taken to be in UTC."""
+    return np.asarray(
+        (stamps.to_numpy(zero_copy_only=False) - np.datetime64(0, "s")) / np.timedelta64(1, "s")
+    )

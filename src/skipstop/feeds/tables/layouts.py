@@ -66,6 +66,14 @@ LOG = Layout(
 DEPARTURES = Layout(
     "departures table", ("trip_id", "departure"), _SCOPE, keys=("trip_id", "departure")
 )
+POSITIONS = Layout(
+    "table of positions",
+    ("time", "latitude", "longitude"),
+    # A table that has either of the last two is a vehicle log.
+    ("route_id", "date", "arrival", "departure"),
+    one_of=("vehicle_id", "trip_id", "trip_id_performed"),
+    keys=("time",),
+)
 
 # What TIDES and GTFS-ride call our columns.
 STANDARD_NAMES = {

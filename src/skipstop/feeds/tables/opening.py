@@ -1,31 +1,35 @@
-"""Opens a table of riders or vehicle events, and picks out the rows of one line."""
+"""Opens a table of riders or vehicle events, and puts our words in place of an agency's own."""
 
 import json
-from collections.abc import Mapping, Sequence
+import re
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 
-import numpy as np
-
-from skipstop.common.arrays import Flags
+from skipstop.common.clock import hms
 from skipstop.common.errors import InputError, counted, listed, nearest, quoted
 from skipstop.common.files import PathLike
 from skipstop.feeds.notes import Notes
 from skipstop.feeds.tables.bundle import files_beside, find_files, is_bundle
 from skipstop.feeds.tables.cells import code_of, is_blank
-from skipstop.feeds.tables.codes import decoded
-from skipstop.feeds.tables.columns import BOARDINGS, Columns
-from skipstop.feeds.tables.ids import IdMatcher
+from skipstop.feeds.tables.columns import BOARDINGS, Columns, period_s
 from skipstop.feeds.tables.layouts import COUNTS, JOURNEYS, LOG, STANDARD_NAMES, column_names
 from skipstop.feeds.tables.reader import plain_name, read_table
 from skipstop.feeds.tables.source import Source
 from skipstop.feeds.tables.table import Layout, Table
-from skipstop.feeds.tables.tides_events import FARES, PASSENGER_EVENTS, summed_events
-from skipstop.network.line import Line
+from skipstop.feeds.tables.tides import (
+    FARES,
+    PASSENGER_EVENTS,
+    PERFORMED_ROUTE,
+    is_tides,
+    summed_events,
+    with_trips_performed,
+)
 
 # The main table of TIDES and of GTFS-ride.
 LOG_FILES = ("stop_visits", "board_alight")
 # TIDES's other tables of riders, of which the first that a data set has is read.
 _OTHER_FILES = ("passenger_events", "device_events", "station_activities", "fare_transactions")
+_NEVER_IDS = ("direction_id", "date", "day", "stop_sequence", "trip_stop_sequence")
 
 
 class NoRows(InputError):
@@ -42,11 +46,9 @@ def open_table(
     columns: Columns,
     notes: Notes,
     may_be_empty: bool = False,
-) -> tuple[Table, Mapping[str, Source]]:
-    """Return the table at a path, and the files of the same TIDES or GTFS-ride data set.
-
-    The files are keyed by name without extension, such as "stop_visits". There are none for a table
-    that is not part of such a data set.
+    needs_riders: bool = False,
+) -> Table:
+    """Return the table at a path, with our own codes, and with what its data set adds to it.
 
     Args:
         path: A table, or a folder or zip of TIDES or GTFS-ride files.
@@ -54,37 +56,27 @@ def open_table(
         columns: The agency's own names for columns.
         notes: Collects a note of any rows that were passed over.
         may_be_empty: Whether a table with a header and no rows is accepted.
+        needs_riders: Whether to take a TIDES data set's first table that counts riders.
     """
-    data_set_files: Mapping[str, Source] = {}
-    if is_bundle(path):
-        data_set_files = find_files(path, *LOG_FILES) or find_files(path, *_OTHER_FILES)
-        if not data_set_files:
-            raise InputError(
-                f"{path}: it holds neither stop_visits.csv (TIDES) nor board_alight.txt "
-                "(GTFS-ride). To read another table, unpack it and name its file."
-            )
-        source = next(filter(None, map(data_set_files.get, LOG_FILES + _OTHER_FILES)))
-    else:
-        source = Source.of(path)
-    table = _read(source, layouts, columns)
-    if not data_set_files and is_tides(table):
-        data_set_files = files_beside(path)
+    is_data_set = is_bundle(path)
+    files = (find_files(path, *LOG_FILES) or find_files(path, *_OTHER_FILES)) if is_data_set else {}
+    if is_data_set and not files:
+        raise InputError(
+            f"{path}: it holds neither stop_visits.csv (TIDES) nor board_alight.txt "
+            "(GTFS-ride). To read another table, unpack it and name its file."
+        )
+    sources = [files[name] for name in LOG_FILES + _OTHER_FILES if name in files]
+    table = _read(sources[0] if files else Source.of(path), layouts, columns)
+    if not files and is_tides(table):
+        files = files_beside(path)
     if not (len(table) or may_be_empty):
         raise InputError(f"{table.source}: the table has a header and no rows. Export it again.")
-    return _prepared(table, data_set_files, columns, notes), data_set_files
-
-
-def open_riders(
-    path: PathLike, layouts: Sequence[Layout], columns: Columns, notes: Notes
-) -> tuple[Table, Mapping[str, Source]]:
-    """Do as `open_table` does, but take a TIDES data set's first table that counts riders."""
-    table, files = open_table(path, layouts, columns, notes)
-    if is_bundle(path) and not counts_riders(table):
-        for source in filter(None, map(files.get, _OTHER_FILES)):
-            other = _read(source, layouts, columns)
-            if len(other) and counts_riders(other := _prepared(other, files, columns, notes)):
-                return other, files
-    return table, files
+    table = _prepared(table, files, columns, notes)
+    for source in sources[1:] if needs_riders and not counts_riders(table) else ():
+        other = _read(source, layouts, columns)
+        if len(other) and counts_riders(other := _prepared(other, files, columns, notes)):
+            return other
+    return table
 
 
 def counts_riders(table: Table) -> bool:
@@ -108,10 +100,9 @@ def _prepared(table: Table, beside: Mapping[str, Source], columns: Columns, note
     _check_own_names(table, columns, notes)
     if table.set_aside:
         rows = f"{counted(len(table.set_aside), 'row')} of totals or remarks"
-        notes.add(
-            "dropped", f"{file_name(table)}: passed over {rows} (row {listed(table.set_aside)})."
-        )
-    return decoded(replace(table, clock_zone=columns.clock_zone), columns)
+        notes.add("dropped", f"{table.name}: passed over {rows} (row {listed(table.set_aside)}).")
+    table = _decoded(replace(table, clock_zone=columns.clock_zone), columns)
+    return with_trips_performed(table, beside)
 
 
 def with_fares_as_boardings(table: Table, notes: Notes) -> Table:
@@ -121,7 +112,7 @@ def with_fares_as_boardings(table: Table, notes: Notes) -> Table:
         return table
     notes.warn(
         "assumed",
-        f"{file_name(table)} counts no boardings, so its fare transactions stand in for them. "
+        f"{table.name} counts no boardings, so its fare transactions stand in for them. "
         "That misses the riders who pay elsewhere, or not at all.",
     )
     return table.with_columns({"boardings": table.columns["number_of_transactions"]})
@@ -143,26 +134,18 @@ def _check_own_names(table: Table, columns: Columns, notes: Notes) -> None:
         if is_lacking and (near := nearest(theirs, table.unread_titles, cutoff=0.75)):
             notes.warn(
                 "caution",
-                f"{file_name(table)} has no column {quoted(theirs)}, which the settings name under "
+                f"{table.name} has no column {quoted(theirs)}, which the settings name under "
                 f"[columns], so it has no {ours}. Did you mean {quoted(near[0])}?",
             )
 
 
-def is_tides(table: Table) -> bool:
-    """Return whether a table is TIDES's stop_visits, by the name of its column of trips."""
-    return "tripidperformed" in map(plain_name, table.titles)
-
-
-def open_events(
-    path: PathLike, columns: Columns, notes: Notes
-) -> tuple[Table, Mapping[str, Source]]:
+def open_events(path: PathLike, columns: Columns, notes: Notes) -> Table:
     """Open a vehicle log as `open_table` does, and refuse one that has no times."""
-    table, data_set_files = open_table(path, [LOG], columns, notes)
-    has_times = any(map(table.has, ("arrival", "departure", "door_open", "door_close")))
-    # TIDES may have only each trip's start and end, in trips_performed.csv.
-    if not (has_times or "trips_performed" in data_set_files):
+    table = open_table(path, [LOG], columns, notes)
+    # TIDES may have times for only some routes' trips, in trips_performed.csv.
+    if not (table.has("arrival") or table.has("departure") or PERFORMED_ROUTE in table.columns):
         raise NoTimes(str(no_column_error(table, '"arrival" or "departure" times')))
-    return table, data_set_files
+    return table
 
 
 def no_column_error(table: Table, what: str) -> InputError:
@@ -180,67 +163,6 @@ def mapping_hint(table: Table) -> str:
     )
 
 
-def file_name(table: Table) -> str:
-    """Return the table's name without its folder, for notes, which are kept in the line file."""
-    return table.source.replace("\\", "/").rpartition("/")[2]
-
-
-def rows_named(table: Table, lines: Sequence[Line], route_ids: Sequence[str] = ()) -> Flags:
-    """Return, as [line, row], whether the row's route_id and direction_id allow that line.
-
-    A blank allows any. If no row is for any of the lines, `NoRows` is raised.
-
-    Args:
-        table: A table that may cover a whole network.
-        lines: The lines. A route may be given by its route_id or its short name.
-        route_ids: All of the feed's routes, so that route 07 is not mistaken for route 7.
-    """
-    firsts, kind_of = table.groups("route_id", "direction_id")
-    kinds, has_route = table.where(firsts), False
-    is_named = np.zeros((len(lines), len(kinds)), dtype=np.bool_)
-    for own, line in zip(is_named, lines, strict=True):
-        texts = _own_route_texts(kinds, line, route_ids)
-        own[:] = kinds.array("route_id", texts.__contains__, np.bool_)
-        has_route |= bool(own.any())
-        ways = [other.direction_id for other in lines if other.route_id == line.route_id]
-        # A log's trips tell two directions apart better, and a feed may give both the same id.
-        if ways in ([0], [1]) or (set(ways) == {0, 1} and table.layout is not LOG):
-            directions = kinds.where(own).parsed("direction_id", direction_of)
-            own[own.copy()] = [one in (None, line.direction_id) for one in directions]
-    if not has_route:
-        raise NoRows(
-            f"{table.source}: no row is for {lines[0].name} "
-            f"(route_id {quoted(lines[0].route_id)}); its routes are "
-            f"{listed(table.distinct('route_id'))}. Check its route_id against the feed's."
-        )
-    if not is_named.any():
-        raise NoRows(
-            f"{table.source}: no row is for {lines[0].name}; all of the route's have the other "
-            "direction_id. Import that direction, or if the feed numbers them the other way "
-            "round, put direction_codes = { 0 = 1, 1 = 0 } under [columns] in a settings file."
-        )
-    return is_named[:, kind_of]
-
-
-def _own_route_texts(table: Table, line: Line, route_ids: Sequence[str]) -> set[str]:
-    """Return the texts of a table's route_id that stand for this line's route, or for any."""
-    texts = table.distinct("route_id")
-    # With no feed at hand, a table that has both 07 and 7 shows that they are two routes.
-    others = route_ids or ([text for text in texts if "." not in text] * (line.route_id in texts))
-    routes, mine = IdMatcher([*others, line.route_id]), IdMatcher([line.route_id])
-    # A text that may be this route or another is refused. One that cannot be is no concern here.
-    is_own = table.array(
-        "route_id",
-        lambda text: bool(mine.find_or_none(text)) and routes.find(text) == line.route_id,
-        np.bool_,
-    )
-    own = set(table.where(is_own).distinct("route_id"))
-    # A short name stands for the route unless it is another's id, or the table shows it to be.
-    names, taken = IdMatcher([line.short_name]), set(route_ids or texts) if own else set()
-    own |= {text for text in texts if text and text not in taken and names.find_or_none(text)}
-    return own | {text for text in texts if is_blank(text) and text not in route_ids}
-
-
 def direction_of(text: str) -> int | None:
     """Return the direction_id, 0 or 1, that a cell holds, or None if it is blank."""
     if code_of(text) not in (0, 1) and not is_blank(text):
@@ -250,3 +172,47 @@ def direction_of(text: str) -> int | None:
             f"direction_codes = {{ {json.dumps(text)} = 0 }}."
         )
     return code_of(text)
+
+
+def _decoded(table: Table, columns: Columns) -> Table:
+    """Return the table with its codes replaced, and with a `start` and `end` for any `period`.
+
+    The codes for directions, periods and kinds of day are set under `[columns]`. Words such as "NA"
+    are made blank too, except in columns of ids, where any text may be an id.
+    """
+    directions = {code: str(direction) for code, direction in columns.direction_codes.items()}
+    table = table.with_mapped("direction_id", _decoder(directions))
+    table = table.with_mapped("day", _decoder(columns.day_codes))
+    for column in _NEVER_IDS:
+        table = table.with_mapped(column, lambda text: "" if is_blank(text) else text)
+    if "period" not in table.columns or (table.has("start") and table.has("end")):
+        return table
+    decode = _decoder(columns.period_codes)
+    # Numbers may be an agency's codes for its periods, unless the column is said to hold hours.
+    title = table.titles[table.header["period"]].casefold()
+    are_hours = "hour" in title and all(decode(t).isdecimal() for t in table.distinct("period"))
+
+    def edges(text: str) -> tuple[str, str]:
+        if are_hours:
+            return f"{int(text)}:00", f"{int(text) + 1}:00"
+        if (found_s := period_s(decode(text))) is None:
+            raise ValueError(
+                "is no period that the settings give. Under [columns] in a settings file, give the "
+                f'hours of each: period_codes = {{ {json.dumps(text or "AM")} = "6:00-9:00" }}.'
+            )
+        return hms(found_s[0]), hms(found_s[1])
+
+    firsts, periods = table.groups("period")
+    found = table.where(firsts).parsed("period", edges)
+    table = table.with_coded("start", [start for start, _ in found], periods)
+    return table.with_coded("end", [end for _, end in found], periods)
+
+
+def _decoder(meanings: Mapping[str, str]) -> Callable[[str], str]:
+    """Return a function that gives a code's meaning in any spelling, and leaves other text be."""
+
+    def plain(code: str) -> str:
+        return re.sub(r"(?<=\d)\.0+$", "", " ".join(code.split())).casefold()
+
+    by_plain = {plain(code): meaning for code, meaning in meanings.items()}
+    return lambda text: meanings.get(text) or by_plain.get(plain(text), text)

@@ -235,7 +235,7 @@ def _tidied(batch: Table) -> Table:
         return text.strip(_BLANK) in odd_keys or bool(_TOTAL_LABEL.fullmatch(text))
 
     # Few rows have an odd key, and only those are looked at one by one.
-    marks = [tidy.array(name, is_odd, np.bool_) for name in keys or list(known)[:1]]
+    marks = [tidy.flags(name, is_odd) for name in keys or list(known)[:1]]
     odd = np.flatnonzero(np.any(marks, axis=0))
     names = {position: name for name, position in batch.header.items() if name in known}
     rows = batch.where(odd).rows(*(names.get(i, str(i)) for i in range(len(titles))))

@@ -2,13 +2,14 @@
 
 import datetime as dt
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Container, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, TypeVar
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
+from numpy.typing import DTypeLike
 
 from skipstop.common.arrays import Flags, Ints
 from skipstop.common.clock import hms
@@ -83,6 +84,11 @@ class Table:
     def __len__(self) -> int:
         return len(self.row_numbers)
 
+    @property
+    def name(self) -> str:
+        """The file's name without its folder, for notes, which are kept in the line file."""
+        return self.source.replace("\\", "/").rpartition("/")[2]
+
     def has(self, column: str) -> bool:
         """Return whether the column has a cell that is not blank."""
         return any(self.distinct(column))
@@ -155,7 +161,7 @@ class Table:
         return values
 
     def array(
-        self, column: str, parse: Callable[[str], object], dtype: type = np.float64
+        self, column: str, parse: Callable[[str], object], dtype: DTypeLike = np.float64
     ) -> np.ndarray:
         """Return what `parsed` does, as an array of this type."""
         texts, codes = self.coded(column)
@@ -166,7 +172,15 @@ class Table:
             except ValueError as error:
                 row = int((codes == code).argmax())
                 raise self.fault(row, cell_problem(column, text, error)) from None
-        return values.take(codes)
+        return values.take(codes, axis=0)
+
+    def flags(self, column: str, test: Callable[[str], object]) -> Flags:
+        """Return whether each row's text passes a test."""
+        return self.array(column, test, np.bool_)
+
+    def isin(self, column: str, texts: Container[str]) -> Flags:
+        """Return whether each row's text is one of these."""
+        return self.flags(column, texts.__contains__)
 
     def where(self, keep: Flags | Ints) -> "Table":
         """Return the table of the rows that a mask or a list of indices selects."""

@@ -1,16 +1,21 @@
-"""Parses one cell's date or time stamp, in the forms that databases and spreadsheets export.
+"""Parses dates and time stamps, in the forms that databases and spreadsheets export.
 
 What could be read in two ways, such as 01/02/2025, is settled by the rest of its column. So each
 parser is made from all the texts of a column. It raises a `ValueError` whose words follow the cell
-in a message.
+in a message. A time with a date counts seconds from the date whose ordinal is 0.
 """
 
 import datetime as dt
 import functools
+import math
 import re
 from collections.abc import Callable, Collection, Iterable
 from zoneinfo import ZoneInfo
 
+import numpy as np
+from numpy.typing import ArrayLike
+
+from skipstop.common.arrays import Floats
 from skipstop.common.clock import DAY_S, LATEST_S, seconds_of
 
 # The groups are the date, the time, the zone, and a year that follows them, as in C's asctime.
@@ -46,6 +51,11 @@ FIRST_UNIX_S, LAST_UNIX_S = 1e9, 4.1e9
 _LEAST_UNIX_DIGITS = 8
 # Spreadsheets count days from this date. The range is that of the years 2000 to 2099.
 _SERIAL_ORIGIN, _SERIAL_DAYS = dt.date(1899, 12, 30), range(36_526, 73_051)
+# The time at which Unix times start.
+UNIX_START_S = dt.date(1970, 1, 1).toordinal() * DAY_S
+AGENCY_ZONE_CURE = (
+    'Under [columns] in a settings file, give yours, as in agency_zone = "America/Chicago".'
+)
 
 
 def clock_s(text: str) -> int:
@@ -86,85 +96,74 @@ def date_parser(texts: Iterable[str], zone: str) -> Callable[[str], dt.date]:
     return parse
 
 
-def stamp_parser(
-    texts: Collection[str], zone: str, clock_zone: str, ignores_offsets: bool
-) -> Callable[[str], float]:
-    """Return a parser that gives a time on the agency's clock, in seconds, or NaN if it is unset.
-
-    A time with a date counts from the date whose ordinal is 0, and one without from midnight.
+def stamp_parser(texts: Collection[str], zone: str) -> Callable[[str], tuple[float, float]]:
+    """Return a parser that gives a time as it is written, and its offset from UTC or else NaN.
 
     Args:
         texts: The column's texts that are not blank.
-        zone: The agency's time zone.
-        clock_zone: The zone of the stamps that have a date and name no zone.
-        ignores_offsets: Whether stamps that are marked as UTC, or Unix times, are really local.
+        zone: The agency's time zone, whose name a stamp may end in, or "" if it is not known.
     """
     stamps = {text: _STAMP.fullmatch(text) for text in texts}
-    parse_date = date_parser({_date_in(stamp) for stamp in stamps.values() if stamp}, zone)
-    parse_clock, local = functools.cache(_clock_in_stamp_s), ZoneInfo(zone)
+    days = {_date_in(stamp) for stamp in stamps.values() if stamp}
+    parse_date, parse_clock = date_parser(days, zone or "UTC"), functools.cache(_clock_in_stamp_s)
     numbers = (_NUMBER.fullmatch(text) for text, stamp in stamps.items() if not stamp)
     parse_number = _number_parser(list(filter(None, numbers)))
 
-    def on_clock_s(moment: dt.datetime) -> int:
-        if moment.tzinfo is None and clock_zone != zone:
-            moment = moment.replace(tzinfo=ZoneInfo(clock_zone))
-        if moment.tzinfo and not ignores_offsets:
-            moment = moment.astimezone(local)
-        return moment.toordinal() * DAY_S + moment.hour * 3600 + moment.minute * 60 + moment.second
-
-    def parse(text: str) -> float:
+    def parse(text: str) -> tuple[float, float]:
         if (stamp := stamps[text]) is None:
-            value = parse_number(text)
-            return on_clock_s(value) if isinstance(value, dt.datetime) else value
+            return parse_number(text)
         if text.startswith(_DUMMY_DATES):
-            return parse_clock(stamp[2])
-        date, seconds = parse_date(_date_in(stamp)), parse_clock(stamp[2])
-        if not stamp[3] and clock_zone == zone:
-            return date.toordinal() * DAY_S + seconds
-        moment = dt.datetime.combine(date, dt.time()) + dt.timedelta(seconds=seconds)
-        return on_clock_s(_in_zone(moment, stamp[3], local) if stamp[3] else moment)
+            return parse_clock(stamp[2]), math.nan
+        time_s = parse_date(_date_in(stamp)).toordinal() * DAY_S + parse_clock(stamp[2])
+        if math.isnan(offset_s := offset_of(stamp[3] or "")) and stamp[3]:
+            offset_s = _named_offset_s(stamp[3], time_s, zone)
+        return time_s, offset_s
 
     return parse
 
 
-def zone_mark(text: str) -> str:
-    """Return the zone that a stamp names, such as "-05:00" or "Z", or "" if it names none."""
-    if stamp := _STAMP.fullmatch(text):
-        return stamp[3] or ""
-    is_unix = _NUMBER.fullmatch(text) and _unix_s(float(text.replace(",", ".")))
-    return "Z" if is_unix else ""
-
-
 @functools.cache
-def offset_of(mark: str) -> dt.timezone | None:
-    """Return the offset from UTC of a mark such as "Z" or "-05:00", or None for a zone's name."""
-    match = re.fullmatch(r"(?:Z|UTC|GMT)?(?:([+-])([01]?\d):?([0-5]\d)?)?", mark)
-    if match is None:
-        return None
-    offset = dt.timedelta(hours=int(match[2] or 0), minutes=int(match[3] or 0))
-    return dt.timezone(-offset if match[1] == "-" else offset)
+def offset_of(mark: str) -> float:
+    """Return the seconds ahead of UTC of a mark such as "Z" or "-05:00", or NaN for other text."""
+    match = mark and re.fullmatch(r"(?:Z|UTC|GMT)?(?:([+-])([01]?\d):?([0-5]\d)?)?", mark)
+    if not match:
+        return math.nan
+    return (-60.0 if match[1] == "-" else 60.0) * (60 * int(match[2] or 0) + int(match[3] or 0))
 
 
-def utc_offset_s(zone: str, ordinal: int) -> int:
-    """Return the seconds by which a zone's clocks are ahead of UTC, at noon on a date."""
-    noon = dt.datetime.combine(dt.date.fromordinal(ordinal), dt.time(12), ZoneInfo(zone))
-    return round((noon.utcoffset() or dt.timedelta()).total_seconds())
+def utc_offsets_s(zone: str, times_s: ArrayLike, are_utc: bool = False) -> Floats:
+    """Return how far a zone's clocks are ahead of UTC at some times on those clocks, or in UTC."""
+    # Clocks change only on a quarter of an hour.
+    quarters_s, codes = np.unique(np.floor_divide(times_s, 900) * 900, return_inverse=True)
+    local = ZoneInfo(zone)
+    moments = (_moment(time_s, local) for time_s in quarters_s.tolist())
+    offsets = [(local.fromutc(moment) if are_utc else moment).utcoffset() for moment in moments]
+    return np.array(offsets, "timedelta64[s]").astype(np.float64)[codes].reshape(np.shape(times_s))
 
 
-def _in_zone(moment: dt.datetime, mark: str, local: ZoneInfo) -> dt.datetime:
-    """Return a moment in the zone that its stamp names, by an offset or a name such as CDT."""
-    if offset := offset_of(mark):
-        return moment.replace(tzinfo=offset)
+def noon_offsets_s(zone: str, ordinals: ArrayLike) -> Floats:
+    """Return how far a zone's clocks are ahead of UTC at noon on some dates."""
+    return utc_offsets_s(zone, np.add(ordinals, 0.5) * DAY_S)
+
+
+def _moment(time_s: float, zone: ZoneInfo) -> dt.datetime:
+    return dt.datetime(1, 1, 1, tzinfo=zone) + dt.timedelta(days=-1, seconds=time_s)
+
+
+def _named_offset_s(name: str, time_s: float, zone: str) -> float:
+    """Return the offset from UTC of a time that names the agency's zone by letters such as CDT."""
+    if not zone:
+        raise ValueError(f"names its zone by letters, which may mean several. {AGENCY_ZONE_CURE}")
     for fold in (0, 1):
-        if (named := moment.replace(tzinfo=local, fold=fold)).tzname() == mark:
-            return named
+        if (moment := _moment(time_s, ZoneInfo(zone)).replace(fold=fold)).tzname() == name:
+            return (moment.utcoffset() or dt.timedelta()).total_seconds()
     raise ValueError(
-        f"is not in the agency's time zone, {local}, or at a known offset from UTC. Write the "
+        f"is not in the agency's time zone, {zone}, or at a known offset from UTC. Write the "
         "offset, such as -05:00."
     )
 
 
-def _number_parser(numbers: list[re.Match[str]]) -> Callable[[str], dt.datetime | float]:
+def _number_parser(numbers: list[re.Match[str]]) -> Callable[[str], tuple[float, float]]:
     """Return a parser for the times that are no stamps, given those of them that are numbers."""
     values = [float(number[0].replace(",", ".")) for number in numbers]
     are_unix = any(map(_unix_s, values))
@@ -179,28 +178,28 @@ def _number_parser(numbers: list[re.Match[str]]) -> Callable[[str], dt.datetime 
         value < 2 or int(value) in _SERIAL_DAYS for value in values
     )
 
-    def parse(text: str) -> dt.datetime | float:
-        if are_unix and text in ("0", "0.0", "-1"):  # as archives of GTFS-Realtime say "unset"
-            return float("nan")
-        if not _NUMBER.fullmatch(text):
-            return clock_s(text)
-        value = float(text.replace(",", "."))
-        if unix_s := _unix_s(value):
-            if most_digits < _LEAST_UNIX_DIGITS:
-                raise ValueError(
-                    "is a Unix time that has lost digits to a spreadsheet. Export it again."
-                )
-            return dt.datetime.fromtimestamp(unix_s, dt.UTC)
+    def local_s(text: str, value: float) -> float:
         if compact := re.fullmatch(r"(20\d\d)(\d\d)(\d\d)(\d{4}|\d{6})", text):
             date = _checked_date([int(part) for part in compact.groups()[:3]])
-            seconds = _clock_in_stamp_s(compact[4].ljust(6, "0"))
-            return dt.datetime.combine(date, dt.time()) + dt.timedelta(seconds=seconds)
+            return date.toordinal() * DAY_S + _clock_in_stamp_s(compact[4].ljust(6, "0"))
         if are_compact:
             return _clock_in_stamp_s(text)
         if are_days:
-            origin, seconds = dt.datetime.combine(_SERIAL_ORIGIN, dt.time()), round(value * DAY_S)
-            return seconds if value < 2 else origin + dt.timedelta(seconds=seconds)
+            return round(value * DAY_S) + (value >= 2) * _SERIAL_ORIGIN.toordinal() * DAY_S
         return value if are_seconds and value <= LATEST_S else clock_s(text)
+
+    def parse(text: str) -> tuple[float, float]:
+        if are_unix and text in ("0", "0.0", "-1"):  # as archives of GTFS-Realtime say "unset"
+            return math.nan, math.nan
+        if not _NUMBER.fullmatch(text):
+            return clock_s(text), math.nan
+        if not (unix_s := _unix_s(value := float(text.replace(",", ".")))):
+            return local_s(text, value), math.nan
+        if most_digits < _LEAST_UNIX_DIGITS:
+            raise ValueError(
+                "is a Unix time that has lost digits to a spreadsheet. Export it again."
+            )
+        return UNIX_START_S + unix_s, 0.0
 
     return parse
 

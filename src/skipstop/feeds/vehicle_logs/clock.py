@@ -5,7 +5,6 @@ hours from its timetable, by just the zone's offset, and is then mended with a w
 clock must never pass: on a frequent line every bus is near some other trip's time.
 """
 
-import functools
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
@@ -17,10 +16,8 @@ from skipstop.common.clock import DAY_S, HOUR_S
 from skipstop.common.errors import InputError
 from skipstop.feeds.notes import Notes
 from skipstop.feeds.tables.cells import dates, timestamps
-from skipstop.feeds.tables.opening import file_name
-from skipstop.feeds.tables.periods import is_after_midnight, service_span_s
 from skipstop.feeds.tables.table import Table
-from skipstop.feeds.tables.time_text import utc_offset_s
+from skipstop.feeds.tables.time_text import noon_offsets_s
 from skipstop.feeds.vehicle_logs.groups import group_codes
 from skipstop.network.line import Line
 
@@ -42,6 +39,8 @@ OFF_TIMETABLE_CURE = (
     "Check that the feed was in force on those days, and that the times have a 24-hour clock or AM "
     f"and PM. {ZONE_CURE}"
 )
+# Riders may be counted this long before a line's first trip leaves, or after its last one ends.
+_SERVICE_MARGIN_S = 1800
 
 
 class Stamps(NamedTuple):
@@ -86,7 +85,7 @@ def checked_stamps(
         must_fit: whether to refuse times that are hours from their trips on every clock.
         proving_share: the share of times outside the hours of service that proves a clock wrong.
     """
-    line, name, given = lines[0], file_name(table), read_stamps(table, columns, lines[0])
+    line, name, given = lines[0], table.name, read_stamps(table, columns, lines[0])
     tables = replace(table, clock_zone="UTC"), replace(table, ignores_offsets=True)
     is_settled = table.clock_zone or table.ignores_offsets
     others = (read_stamps(other, columns, line) for other in tables if not is_settled)
@@ -131,7 +130,8 @@ def checked_stamps(
         if better.table.clock_zone
         else "on the local clock, although they are marked as UTC."
     )
-    apart = f"about {hours(utc_offset_s(line.timezone, line.date.toordinal()))} from the timetable"
+    offset_s = float(noon_offsets_s(line.timezone, line.date.toordinal()))
+    apart = f"about {hours(offset_s)} from the timetable"
     notes.warn("repaired", f"{name}: its times are {apart}'s, so they are taken to be {reading}")
     return better
 
@@ -187,10 +187,8 @@ def on_service_day(
 
 def _clock_changes_s(ordinals: Ints, line: Line) -> Floats:
     """Return how far the clocks go forward on each date. A time with no date has 0."""
-    distinct, codes = np.unique(ordinals, return_inverse=True)
-    offset_s = functools.partial(utc_offset_s, line.timezone)
-    changes_s = [offset_s(n) - offset_s(n - 1) if n > 1 else 0 for n in distinct.tolist()]
-    return np.take(changes_s, codes).reshape(ordinals.shape)
+    before_s, after_s = noon_offsets_s(line.timezone, [ordinals.clip(2) - 1, ordinals.clip(2)])
+    return np.asarray(after_s - before_s)
 
 
 def _with_neighbours_dates(ordinals: Ints, trips: Floats, due_s: Floats) -> Ints:
@@ -208,3 +206,22 @@ def _with_neighbours_dates(ordinals: Ints, trips: Floats, due_s: Floats) -> Ints
             if not ordinals[row] and trips[other] == trips[row] and is_in_turn:
                 ordinals[row] = ordinals[other]
     return ordinals
+
+
+def is_after_midnight(line: Line, start_s: Floats, end_s: Floats) -> Flags:
+    """Return which periods belong to the end of the service day, as 00:30 does when it is 24:30.
+
+    They are those that lie before the line's first trip, and within its service a day later.
+    """
+    first_s, last_s = service_span_s(line)
+    early: Flags = (end_s <= first_s) & (start_s + DAY_S < last_s)
+    return early
+
+
+def service_span_s(line: Line) -> tuple[int, int]:
+    """Return the times between which a line has riders, on any of its days."""
+    first_s = min(trip.departure_s for trip in line.trips)
+    last_s = max(
+        trip.departure_s + (line.timings[trip.timing].arrival_s[-1] or 0) for trip in line.trips
+    )
+    return first_s - _SERVICE_MARGIN_S, last_s + _SERVICE_MARGIN_S

@@ -12,11 +12,15 @@ from skipstop.common.errors import InputError, quoted
 from skipstop.feeds.notes import Notes
 from skipstop.feeds.tables.cells import dates, is_blank, whole_number
 from skipstop.feeds.tables.ids import IdMatcher
-from skipstop.feeds.tables.opening import file_name, is_tides
-from skipstop.feeds.tables.periods import is_after_midnight
 from skipstop.feeds.tables.table import MISSING, Table
-from skipstop.feeds.tables.trips_performed import SCHEDULED_ID
-from skipstop.feeds.vehicle_logs.clock import Stamps, checked_stamps, read_stamps
+from skipstop.feeds.tables.tides import (
+    PERFORMED_DIRECTION,
+    PERFORMED_ROUTE,
+    SCHEDULED_ID,
+    is_tides,
+    lacks_trips_performed,
+)
+from skipstop.feeds.vehicle_logs.clock import Stamps, checked_stamps, is_after_midnight, read_stamps
 from skipstop.feeds.vehicle_logs.groups import cut, grouped
 from skipstop.feeds.vehicle_logs.matching import (
     LONGEST_GAP_S,
@@ -26,11 +30,6 @@ from skipstop.feeds.vehicle_logs.matching import (
     matched_trips,
 )
 from skipstop.feeds.vehicle_logs.run import StopIds, calls_by_timing
-from skipstop.feeds.vehicle_logs.tides import (
-    PERFORMED_DIRECTION,
-    PERFORMED_ROUTE,
-    lacks_trips_performed,
-)
 from skipstop.network.line import Line
 
 FEED_TRIP = "feed trip_id"
@@ -50,7 +49,7 @@ def with_feed_trips(
     """Return a log with the columns `FEED_TRIP` and `RUN`, unless it has them already.
 
     Args:
-        table: the vehicle log. TIDES must have been through `with_trips_performed`.
+        table: the vehicle log.
         lines: the lines, of one route or of several.
         notes: receives a warning about any runs that are matched by their stops and times.
         feed_ids: the ids of all the feed's trips, if they are at hand. Other lines' trips are then
@@ -152,7 +151,7 @@ def _with_matches(table: Table, is_unknown: Flags, lines: Sequence[Line], notes:
     known = zip(np.round((actual_s[kept] - due_s) / DAY_S).tolist(), trip_ids[kept], strict=True)
     taken = {(int(date), trip_id) for date, trip_id in set(known) if not np.isnan(date)}
 
-    is_added = table.array(SCHEDULED_ID, MISSING.__contains__, np.bool_) & table.has(RUN)
+    is_added = table.isin(SCHEDULED_ID, MISSING) & table.has(RUN)
     runs, rows_of, has_ids = [], [], table.has("trip_id")
     for rows in _rows_by_bus(table, buses, actual_s, planned_s, is_unknown):
         moments_s = planned_s if not np.isnan(planned_s[rows]).all() else actual_s
@@ -160,7 +159,7 @@ def _with_matches(table: Table, is_unknown: Flags, lines: Sequence[Line], notes:
             if fits := dict(_fits(tuple(stops[own]), moments_s[own], patterns)):
                 runs.append(Unnamed(fits, route_ids[own[0]] or "", bool(is_added[own[0]])))
                 rows_of.append(own)
-    for n, (_, trip) in matched_trips(runs, lines, taken, file_name(table), notes).items():
+    for n, (_, trip) in matched_trips(runs, lines, taken, table.name, notes).items():
         trip_ids[rows_of[n]], labels[rows_of[n]] = trip.id, f"matched {n}"
     table = table.with_text(FEED_TRIP, trip_ids.tolist()).with_text(RUN, labels.tolist())
     return table if has_known else table.on_clock_of(stamps.table)

@@ -13,6 +13,7 @@ import numpy as np
 from skipstop.common.arrays import Floats
 from skipstop.common.errors import quoted
 from skipstop.feeds.notes import Notes
+from skipstop.feeds.tables.cells import numbers
 from skipstop.feeds.tables.table import Table
 from skipstop.feeds.vehicle_logs.run import COUNTED_SHARE, Run
 
@@ -40,20 +41,11 @@ def riders_staying(table: Table, riders: Floats) -> Floats:
         riders: each row's boardings and alightings.
     """
     on, off = np.nan_to_num(riders).T
-    staying: Floats = table.array("load", _load) - on
+    staying: Floats = numbers(table, "load") - on
     if table.has("load_count"):
-        is_leaving = table.array("load_type", lambda text: text[:1] == "1", np.bool_)
-        staying = table.array("load_count", _load) - np.where(is_leaving, on, off)
+        is_leaving = table.flags("load_type", lambda text: text[:1] == "1")
+        staying = numbers(table, "load_count") - np.where(is_leaving, on, off)
     return staying.clip(min=0.0)
-
-
-def _load(text: str) -> float:
-    """Return a load, or NaN if it is unusable, since a log can do without it."""
-    try:
-        load = float(text.replace(",", "."))
-    except ValueError:
-        return np.nan
-    return load if np.isfinite(load) else np.nan
 
 
 def with_counts_from_loads(runs: Sequence[Run], table: Table, notes: Notes) -> list[Run]:

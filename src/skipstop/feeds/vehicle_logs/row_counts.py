@@ -9,8 +9,9 @@ import numpy as np
 from skipstop.common.arrays import Flags, Floats, Ints
 from skipstop.common.errors import counted
 from skipstop.feeds.notes import Notes
-from skipstop.feeds.tables.doors import door_counts
-from skipstop.feeds.tables.opening import file_name, with_fares_as_boardings
+from skipstop.feeds.tables.cells import amounts
+from skipstop.feeds.tables.columns import ALIGHTINGS, BOARDINGS
+from skipstop.feeds.tables.opening import with_fares_as_boardings
 from skipstop.feeds.tables.reader import plain_name
 from skipstop.feeds.tables.table import Table
 
@@ -40,7 +41,7 @@ def from_one_source(table: Table, notes: Notes) -> Table:
     if is_second.any():
         notes.add(
             "dropped",
-            f"{file_name(table)}: passed over {counted(is_second.sum(), 'row')} whose riders "
+            f"{table.name}: passed over {counted(is_second.sum(), 'row')} whose riders "
             "another source has counted too.",
         )
     return table.where(~is_second)
@@ -58,11 +59,11 @@ def row_counts(table: Table, runs: Ints, positions: Ints, is_last: Flags, notes:
     """
     status = table.parsed("schedule_relationship", plain_name)
     # GTFS-ride marks a row that has no counts with record_use 1, and TIDES by its relationship.
-    is_observed = ~table.array("record_use", lambda text: text[:1] == "1", np.bool_)
+    is_observed = ~table.flags("record_use", lambda text: text[:1] == "1")
     is_observed &= ~np.array([text.startswith(_UNOBSERVED) for text in status])
     table = with_fares_as_boardings(table, notes)
     doors = [np.where(is_observed, side, np.nan) for side in door_counts(table)]
-    riders = np.column_stack([_through_all_doors(side, runs) for side in doors])
+    riders = np.column_stack([through_all_doors(side, runs) for side in doors])
     is_blank = np.isnan(riders) & is_observed[:, None] & ~np.isnan(riders).all(axis=0)
     if not is_blank.any():
         return riders
@@ -77,14 +78,14 @@ def row_counts(table: Table, runs: Ints, positions: Ints, is_last: Flags, notes:
             riders[is_blank[:, side], side] = 0.0
             notes.warn(
                 "assumed",
-                f"{file_name(table)}: {blanks} are read as 0, since it writes no 0 at such stops, "
+                f"{table.name}: {blanks} are read as 0, since it writes no 0 at such stops, "
                 "and the counts then balance.",
                 "minor",
             )
         else:
             notes.warn(
                 "assumed",
-                f"{file_name(table)}: {blanks} count as unknown (the first is row "
+                f"{table.name}: {blanks} count as unknown (the first is row "
                 f"{table.row_numbers[is_blank[:, side]][0]}). Other days and trips stand in for "
                 "them. Write 0 for nobody.",
                 "notable" if is_blank[:, side].mean() > _LEAST_BLANK_SHARE else "minor",
@@ -92,7 +93,7 @@ def row_counts(table: Table, runs: Ints, positions: Ints, is_last: Flags, notes:
     return riders
 
 
-def _through_all_doors(doors: Floats, runs: Ints) -> Floats:
+def through_all_doors(doors: Floats, runs: Ints) -> Floats:
     """Return each row's total of the doors [door, row], or NaN if a door's count is missing.
 
     A door is not missed if the bus never counts there, or if that column has no 0 in it anywhere.
@@ -125,3 +126,13 @@ def _writes_blank_for_zero(
     means = np.bincount(stops, np.nan_to_num(own)) / np.maximum(np.bincount(stops, is_known), 1)
     gap = np.nansum(other) - np.nansum(own)
     return bool(gap < max(means[stops[is_blank]].sum() / 2, _BALANCED_SHARE * np.nansum(other)))
+
+
+def door_counts(table: Table) -> list[Floats]:
+    """Return the boardings and then the alightings, each as an array [door, row]. NaN is blank."""
+    names = [name for name in BOARDINGS + ALIGHTINGS if name in table.columns]
+    by_name = dict(zip(names, amounts(table, names, may_be_blank=True), strict=True))
+    return [
+        np.array([by_name[door] for door in doors if door in by_name]).reshape(-1, len(table))
+        for doors in (BOARDINGS, ALIGHTINGS)
+    ]

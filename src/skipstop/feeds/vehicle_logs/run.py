@@ -1,9 +1,11 @@
 """Defines `Run`, the record that a vehicle log is read into."""
 
+import datetime as dt
 from dataclasses import dataclass
 from typing import NamedTuple
 
 from skipstop.common.arrays import Flags, Floats
+from skipstop.network.calendar import DayKind
 from skipstop.network.line import Line
 from skipstop.network.line_parts import Trip
 
@@ -62,3 +64,8 @@ class Run:
 
     They are included in `boardings[0]`, as if they had boarded at the first stop.
     """
+
+
+def kind_of(line: Line, ordinal: int) -> DayKind:
+    """Return the kind of day of a date's ordinal. 0 stands for the date that was imported."""
+    return line.kind_of(dt.date.fromordinal(ordinal) if ordinal else line.date)

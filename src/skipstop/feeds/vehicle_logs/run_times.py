@@ -7,7 +7,6 @@ import numpy as np
 from skipstop.common.arrays import Floats
 from skipstop.common.errors import counted, quoted
 from skipstop.feeds.notes import Notes
-from skipstop.feeds.tables.opening import file_name
 from skipstop.feeds.tables.table import Table
 from skipstop.feeds.vehicle_logs.clock import IMPOSSIBLE_S, OFF_TIMETABLE_CURE, hours
 from skipstop.feeds.vehicle_logs.matching import start_s
@@ -23,7 +22,7 @@ def warn_of_swapped_times(times_s: Floats, table: Table, notes: Notes) -> None:
     if (dwell_s < 0).sum() > (dwell_s > 0).sum():
         notes.warn(
             "caution",
-            f"{file_name(table)}: most departures are before their arrivals, as in row "
+            f"{table.name}: most departures are before their arrivals, as in row "
             f"{table.row_numbers[dwell_s < 0][0]}. Check that the two columns are not swapped, and "
             "that both are actual times.",
             "grave",

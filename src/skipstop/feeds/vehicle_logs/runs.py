@@ -9,8 +9,10 @@ import numpy as np
 from skipstop.common.arrays import Flags, Floats
 from skipstop.common.errors import InputError, counted, listed, quoted
 from skipstop.feeds.notes import Notes
-from skipstop.feeds.tables.opening import NoTimes, file_name, is_tides, no_column_error
+from skipstop.feeds.tables.cells import amounts
+from skipstop.feeds.tables.opening import NoTimes, no_column_error
 from skipstop.feeds.tables.table import MISSING, Table
+from skipstop.feeds.tables.tides import is_tides
 from skipstop.feeds.vehicle_logs import loads, run_times
 from skipstop.feeds.vehicle_logs.buses import ON, Rows, by_stop, rows_by_bus
 from skipstop.feeds.vehicle_logs.clock import checked_stamps, on_service_day
@@ -20,7 +22,6 @@ from skipstop.feeds.vehicle_logs.matching import on_own_trips
 from skipstop.feeds.vehicle_logs.row_counts import from_one_source, row_counts
 from skipstop.feeds.vehicle_logs.run import Run, calls_by_timing
 from skipstop.feeds.vehicle_logs.stop_positions import stop_positions
-from skipstop.feeds.vehicle_logs.tides import with_dwell
 from skipstop.network.line import Line
 
 # In a log with no dates, more than this share of second rows at a stop must be of other days.
@@ -40,7 +41,7 @@ def read_runs(table: Table, line: Line, notes: Notes, needs_times: bool = True) 
         notes: receives what was read, dropped and repaired.
         needs_times: whether to refuse a log with no usable times. Its counts can do without.
     """
-    name, runs = file_name(table), _runs(from_one_source(table, notes), line, notes, needs_times)
+    name, runs = table.name, _runs(from_one_source(table, notes), line, notes, needs_times)
     run_times.blank_impossible_times(runs, name, notes)
     runs = on_own_trips(runs, line, name, notes)
     if needs_times and all(np.isnan([run.arrival_s, run.departure_s]).all() for run in runs):
@@ -61,14 +62,14 @@ def _runs(table: Table, line: Line, notes: Notes, needs_times: bool) -> list[Run
     places = zip(trips, positions.tolist(), strict=True)
     due_s = np.array([trip.departure_s + calls[trip.timing].offsets_s[s] for trip, s in places])
     is_last = positions + 1 == table.array(FEED_TRIP, lambda id: len(calls[by_id[id].timing].stops))
-    is_frequent = table.array(FEED_TRIP, lambda id: bool(by_id[id].frequency), np.bool_)
+    is_frequent = table.flags(FEED_TRIP, lambda id: bool(by_id[id].frequency))
     known_s = np.where(is_frequent | (positions < 0), np.nan, due_s)
     stamps = checked_stamps(table, ("arrival", "departure"), [line], known_s, notes, needs_times)
     ranks = table.array(FEED_TRIP, {id: rank for rank, id in enumerate(sorted(by_id))}.__getitem__)
     times_s, ordinals = on_service_day(stamps, line, due_s, is_frequent, ranks)
     if is_tides(table):
         table = table.with_mapped("vehicle_id", lambda text: "" if text in MISSING else text)
-        times_s = with_dwell(table, times_s)
+        times_s = _with_dwell(table, times_s)
     run_times.warn_of_swapped_times(times_s, table, notes)
 
     trip_days = group_codes(ordinals, ranks)
@@ -113,7 +114,7 @@ def note_other_trips(others: Table, where: str, notes: Notes) -> None:
     else:
         what = f"{counted(len(others), 'row')} that fit no trip {where} (row "
         what += f"{listed(others.row_numbers, 3)})"
-    notes.warn("dropped", f"{file_name(others)}: left out {what}.")
+    notes.warn("dropped", f"{others.name}: left out {what}.")
 
 
 def _note_rows(
@@ -125,7 +126,7 @@ def _note_rows(
     notes: Notes,
 ) -> None:
     """Note the rows that were dropped, and the number that were added to another at their stop."""
-    name = file_name(table)
+    name = table.name
     if is_repeat.any():
         text = f"{name}: dropped {counted(is_repeat.sum(), 'repeated row')}, keeping the first of "
         if is_repeat.mean() > _MANY_REPEATS_SHARE:
@@ -147,3 +148,10 @@ def _note_rows(
             f"is not on the trip (row {listed(table.row_numbers[is_unplaced], 3)}).",
             "notable" if max(lost, is_unplaced.mean()) > _NOTABLE_SHARE else "minor",
         )
+
+
+def _with_dwell(table: Table, times_s: Floats) -> Floats:
+    """Return each row's arrival and departure, with one that is missing taken from its dwell."""
+    [dwell_s] = amounts(table, ["dwell"], may_be_blank=True)
+    by_dwell_s = times_s[:, ::-1] + dwell_s[:, None] * [-1, 1]
+    return np.where(np.isnan(times_s), by_dwell_s, times_s)

@@ -11,7 +11,6 @@ from skipstop.common.errors import counted
 from skipstop.feeds.notes import Notes
 from skipstop.feeds.tables.cells import is_blank, timestamps, whole_number
 from skipstop.feeds.tables.ids import IdMatcher
-from skipstop.feeds.tables.opening import file_name
 from skipstop.feeds.tables.table import Table
 from skipstop.feeds.vehicle_logs.clock import off_schedule_s
 from skipstop.feeds.vehicle_logs.feed_trips import FEED_TRIP, RUN
@@ -69,7 +68,7 @@ def stop_positions(table: Table, line: Line, trips: Sequence[Trip], notes: Notes
         if guessed:
             notes.warn(
                 "assumed",
-                f"{file_name(table)}: {counted(guessed, 'run')} name no stops, and have fewer or "
+                f"{table.name}: {counted(guessed, 'run')} name no stops, and have fewer or "
                 "more than their trips. They are taken to start at the first stop and to miss "
                 "none. A stop_id or scheduled_stop_sequence would tell.",
             )
@@ -102,7 +101,7 @@ def _in_feeds_numbers(
         return sequences
     notes.warn(
         "repaired",
-        f"{file_name(table)}: its stop_sequence is not the feed's, so its stops go by order.",
+        f"{table.name}: its stop_sequence is not the feed's, so its stops go by order.",
         "minor",
     )
     pairs = zip(trips, sequences, strict=True)

@@ -1,30 +1,37 @@
-"""Works out the period and the kind of day that each row of a table of riders is for."""
+"""Works out the period and the kind of day that each row of a table of riders is for.
+
+Agencies write a period's start and end as hours, as 0700, as time stamps or as Unix times.
+"""
 
 import datetime as dt
 import json
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from skipstop.common.arrays import Flags, Floats, Ints
-from skipstop.common.clock import DAY_S, hm
+from skipstop.common.clock import DAY_S, hm, hms
 from skipstop.common.errors import InputError, counted, listed
 from skipstop.feeds.limits import MAX_PERIODS
 from skipstop.feeds.notes import Notes
-from skipstop.feeds.tables.cells import dates
-from skipstop.feeds.tables.opening import file_name
+from skipstop.feeds.tables.cells import dates, timestamps
 from skipstop.feeds.tables.table import Table
 from skipstop.feeds.tables.time_text import clock_s
+from skipstop.feeds.vehicle_logs.clock import is_after_midnight
+from skipstop.feeds.vehicle_logs.run import kind_of
 from skipstop.network.calendar import DayKind
 from skipstop.network.limits import MAX_CELLS
 from skipstop.network.line import Line
 
 _DAY_NAMES: dict[str, DayKind] = {"wee": "weekday", "sat": "saturday", "sun": "sunday"}
-# Riders may be counted this long before a line's first trip leaves, or after its last one ends.
-_SERVICE_MARGIN_S = 1800
 # Dropping repeats can move the figures if it keeps less than this share of the rows.
 _FEW_REPEATS_SHARE = 0.8
+_EDGES = ("start", "end")
+_WHOLE_NUMBER = re.compile(r"(\d{1,4})(?:\.0+)?")
+# A service day may run to this hour.
+_LAST_HOUR = 30
 
 
 @dataclass(frozen=True)
@@ -77,25 +84,6 @@ def check_periods(table: Table, periods: int, stops: int) -> None:
         )
 
 
-def is_after_midnight(line: Line, start_s: Floats, end_s: Floats) -> Flags:
-    """Return which periods belong to the end of the service day, as 00:30 does when it is 24:30.
-
-    They are those that lie before the line's first trip, and within its service a day later.
-    """
-    first_s, last_s = service_span_s(line)
-    early: Flags = (end_s <= first_s) & (start_s + DAY_S < last_s)
-    return early
-
-
-def service_span_s(line: Line) -> tuple[int, int]:
-    """Return the times between which a line has riders, on any of its days."""
-    first_s = min(trip.departure_s for trip in line.trips)
-    last_s = max(
-        trip.departure_s + (line.timings[trip.timing].arrival_s[-1] or 0) for trip in line.trips
-    )
-    return first_s - _SERVICE_MARGIN_S, last_s + _SERVICE_MARGIN_S
-
-
 def rows_by_day_kind(
     table: Table, line: Line, stamped: Ints | None = None
 ) -> Iterator[tuple[DayKind, Ints, Ints]]:
@@ -123,11 +111,6 @@ def rows_by_day_kind(
     for kind in _DAY_NAMES.values():
         if len(rows := np.flatnonzero(kinds == kind)):
             yield kind, rows, ordinals[rows]
-
-
-def kind_of(line: Line, ordinal: int) -> DayKind:
-    """Return the kind of day of a date's ordinal. 0 stands for the date that was imported."""
-    return line.kind_of(dt.date.fromordinal(ordinal) if ordinal else line.date)
 
 
 def _day_of_week(text: str) -> int:
@@ -181,8 +164,42 @@ def without_repeats(
         rows = listed(table.row_numbers[~keep], 3)
         notes.warn(
             "dropped",
-            f"{file_name(table)}: dropped {counted((~keep).sum(), 'repeated row')} (row {rows}). "
+            f"{table.name}: dropped {counted((~keep).sum(), 'repeated row')} (row {rows}). "
             "If they are of other riders, such as another fare type, add them up in one row.",
             "notable" if keep.mean() < _FEW_REPEATS_SHARE else "minor",
         )
     return keep
+
+
+def with_plain_periods(table: Table, line: Line) -> Table:
+    """Return a table whose `start` and `end` are H:MM:SS, with a `date` if they had one."""
+    table = _with_colons(table)
+    (start_s, start_days), (end_s, end_days) = (
+        timestamps(table, edge, line.timezone) for edge in _EDGES
+    )
+    end_s += DAY_S * np.where((start_days > 0) & (end_days > 0), end_days - start_days, 0)
+    if start_days.all() and not table.has("date"):
+        days = start_days - is_after_midnight(line, start_s, end_s)
+        table = table.with_text("date", [str(dt.date.fromordinal(day)) for day in days.tolist()])
+    for edge, times_s in zip(_EDGES, (start_s, end_s), strict=True):
+        distinct_s, codes = np.unique(times_s.clip(0), return_inverse=True)
+        table = table.with_coded(edge, list(map(hms, distinct_s)), codes)
+    return table
+
+
+def _with_colons(table: Table) -> Table:
+    """Return the table with 7 or 0700 as 7:00, if all of its starts and ends are written so."""
+    matches = [_WHOLE_NUMBER.fullmatch(text) for edge in _EDGES for text in table.distinct(edge)]
+    numbers = {match[0]: int(match[1]) for match in matches if match}
+    if not all(matches):
+        return table
+    if max(numbers.values()) <= _LAST_HOUR:
+        times = {text: f"{number}:00" for text, number in numbers.items()}
+    # 420 and 540 are more likely the minutes after midnight than 4:20 and 5:40.
+    elif all(number % 100 in (0, 14, 15, 29, 30, 44, 45, 59) for number in numbers.values()):
+        times = {text: f"{number // 100}:{number % 100:02}" for text, number in numbers.items()}
+    else:
+        return table
+    for edge in _EDGES:
+        table = table.with_mapped(edge, lambda text: times.get(text, text))
+    return table
