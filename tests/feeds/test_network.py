@@ -7,8 +7,7 @@ import pytest
 from benchmarks.made_up import DATE, Route, write_network, write_rows
 from skipstop import InputError
 from skipstop.feeds.derived.inputs import Request
-from skipstop.feeds.gtfs.directions import Direction
-from skipstop.feeds.gtfs.route_choice import find_direction
+from skipstop.feeds.gtfs.directions import find_direction
 from skipstop.feeds.importing import Importer
 from skipstop.feeds.line_settings import ImportSettings
 from skipstop.feeds.ridership.riders import riders_in
@@ -40,7 +39,7 @@ def whole_feed(folder, date=DATE, **choices):
 
 def line_of(importer, route_id):
     route = importer.feed.routes[route_id]
-    timetable = importer.timetable(route, Direction(*find_direction(importer.feed, route, 0)))
+    timetable = importer.timetable(route, find_direction(importer.feed, route, 0))
     network = importer.network([timetable], is_chained=False)
     return network.lines[0].changed(notes=network.notes + network.lines[0].notes)
 

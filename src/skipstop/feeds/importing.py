@@ -4,7 +4,7 @@ The timetable comes from GTFS, the riders from a ridership table, and observed t
 log. Whatever is dropped, repaired or assumed on the way is recorded in the notes.
 """
 
-from collections.abc import Container, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -14,17 +14,14 @@ import numpy as np
 
 from skipstop.common.errors import InputError
 from skipstop.feeds import neighbours
-from skipstop.feeds.chaining.chained_network import chained_network
-from skipstop.feeds.chaining.feed_blocks import trips_in_blocks_of, with_checked_blocks
+from skipstop.feeds.chaining import blocks_on, chained_network, with_checked_blocks
 from skipstop.feeds.derived.inputs import Request, no_choice_error, open_inputs
 from skipstop.feeds.fitting.fitted_line import fit_line
 from skipstop.feeds.fitting.motion import with_dwell_apart
 from skipstop.feeds.fitting.terminals import with_terminals
-from skipstop.feeds.gtfs.directions import Direction, directions_on
+from skipstop.feeds.gtfs.directions import Direction, directions_on, find_direction, find_route
 from skipstop.feeds.gtfs.feed import Route
 from skipstop.feeds.gtfs.lines import line_without_riders, with_inbound
-from skipstop.feeds.gtfs.route_choice import find_direction, find_route
-from skipstop.feeds.gtfs.stop_times import StopTimes
 from skipstop.feeds.line_settings import (
     ImportSettings,
     check_protected_stops,
@@ -90,15 +87,15 @@ class Importer:
             self.feed.running_on(self.date)
             check_protected_stops(self.feed, settings.rules)
             self._log, _ = self._events_of(None, self.notes), self._ridership
-            self.stop_times = self._read_stop_times(self.feed.routes)
+            self.feed.read_stop_times(self.feed.routes)
         elif not self.routes:
             raise no_choice_error(self.feed.name, "--route")
 
     def line(self, direction_id: int | None, pattern: int | None) -> Line:
         """Return one direction of the route. None will do for a route that has only one."""
-        direction = Direction(*find_direction(self.feed, self.routes[0], direction_id))
+        direction = find_direction(self.feed, self.routes[0], direction_id)
         # A line alone is not chained, so it needs none of its vehicles' trips on other routes.
-        self.stop_times = self._read_stop_times({self.routes[0].id})
+        self.feed.read_stop_times({self.routes[0].id})
         network = self.network([self.timetable(self.routes[0], direction, pattern)], False)
         [line] = network.lines
         return line.changed(notes=[*network.notes, *line.notes], neighbours=network.neighbours)
@@ -106,9 +103,9 @@ class Importer:
     def all_directions(self) -> Network:
         """Return the routes, each in both of its directions or in the only one that it has."""
         lines, route_ids = [], {route.id for route in self.routes}
-        self.stop_times = self.feed.stop_times(trips_in_blocks_of(self.feed, route_ids))
+        self.feed.read_stop_times(route_ids, blocks_on(self.feed, route_ids))
         for route in self.routes:
-            found = directions_on(self.feed, self.stop_times, route, self.date, self.notes)
+            found = directions_on(self.feed, route, self.date, self.notes)
             lines += [self.timetable(route, direction) for direction in found]
             if len(found) == 1:
                 name = f"Route {lines[-1].route_title}"
@@ -117,8 +114,7 @@ class Importer:
 
     def timetable(self, route: Route, direction: Direction, pattern: int | None = None) -> Line:
         """Return a line with no riders. `pattern` is the main one's rank by trips, from 1."""
-        line = self._bare_line(self.stop_times, route, direction, pattern)
-        return with_inbound(line, self.feed, self.stop_times)
+        return with_inbound(self._bare_line(route, direction, pattern), self.feed)
 
     def network(self, lines: Sequence[Line], is_chained: bool) -> Network:
         """Return the network of some `timetable`s, with riders, fitted times and neighbours.
@@ -132,7 +128,7 @@ class Importer:
             shapes = self._shapes or Shapes(self.feed, lines, notes)
             lines = list(map(shapes.given_to, lines))
         if is_chained:
-            lines = with_checked_blocks(lines, self.feed, self.stop_times, notes)
+            lines = with_checked_blocks(lines, self.feed, notes)
         drafts = [_Draft(line, Notes(line.notes)) for line in lines]
         events = self._complete(drafts, notes)
         network = Network.model_construct(chained_by=None, lines=[one.line for one in drafts])
@@ -151,15 +147,9 @@ class Importer:
             write_tides(events, lines, self.request.write_tides)
         return with_dwell_apart(network).changed(notes=Notes([*self.notes.all, *notes.all]).all)
 
-    def _read_stop_times(self, routes: Container[str], first: StopTimes | None = None) -> StopTimes:
-        is_wanted = [trip.route_id in routes for trip in self.feed.trips]
-        return self.feed.stop_times(np.array(is_wanted, dtype=np.bool_), first)
-
-    def _bare_line(
-        self, stop_times: StopTimes, route: Route, direction: Direction, pattern: int | None = None
-    ) -> Line:
+    def _bare_line(self, route: Route, direction: Direction, pattern: int | None = None) -> Line:
         feed, notes = self.feed, Notes()
-        line = line_without_riders(feed, stop_times, route, direction, self.date, pattern, notes)
+        line = line_without_riders(feed, route, direction, self.date, pattern, notes)
         return with_settings(line, feed, self.settings, notes).changed(notes=notes.all)
 
     def _complete(self, drafts: Sequence[_Draft], notes: Notes) -> Table | Reports | None:
@@ -198,20 +188,19 @@ class Importer:
 
     def _neighbours(self, own: Sequence[_Draft], notes: Notes) -> list[Line]:
         """Return the neighbours of some lines. One that is faulty loses only what it must."""
-        feed, stop_times, own_lines = self.feed, self.stop_times, [one.line for one in own]
+        feed, own_lines = self.feed, [one.line for one in own]
         trips = [neighbours.Trips(service_day(line)) for line in own_lines]
-        routes = neighbours.likely_routes(trips, feed, stop_times)
+        routes = neighbours.likely_routes(trips, feed)
         if routes and not self._is_whole_feed:
-            stop_times = self._read_stop_times({route.id for route in routes}, stop_times)
+            feed.read_stop_times({route.id for route in routes})
         stop_ids = {stop.id for line in own_lines for stop in line.stops}
         drafts, faulty = list[_Draft](), list[str]()
         for route in routes:
-            for direction in directions_on(feed, stop_times, route, self.date, Notes()):
-                stops = np.concatenate([stop_times.of(trip)["stop"] for trip in direction.trips])
+            for direction in directions_on(feed, route, self.date, Notes()):
+                stops = np.concatenate([feed.stop_times.of(n)["stop"] for n in direction.trips])
                 try:
                     if len(feed.ids_of(stops) & stop_ids) > 1:
-                        line = self._bare_line(stop_times, route, direction)
-                        drafts.append(_Draft(line, Notes()))
+                        drafts.append(_Draft(self._bare_line(route, direction), Notes()))
                 except InputError:
                     faulty.append(route.id)
         chosen = [drafts[d] for d in neighbours.chosen(trips, [one.line for one in drafts])]
@@ -245,8 +234,7 @@ class Importer:
         """Give each line its riders in a table. A direction may have none, but not a route."""
         refusals: dict[str, NoRows] = {}
         for draft, (rows, runs) in zip(drafts, self._parts(table, drafts, notes), strict=True):
-            line, route = draft.line, list(self.feed.routes).index(draft.line.route_id)
-            stops = Stops(line, self.feed, self.feed.ids_of(self.stop_times.stops_of(route)))
+            line, stops = draft.line, Stops(draft.line, self.feed)
             try:
                 if len(rows):
                     draft.line = riders.with_riders(line, rows, runs, stops, draft.notes)

@@ -12,8 +12,8 @@ import numpy as np
 
 from skipstop.common.arrays import Flags, Floats, Ints
 from skipstop.common.errors import listed, quoted
+from skipstop.feeds.groups import by_key
 from skipstop.feeds.gtfs.feed import Feed, Route
-from skipstop.feeds.gtfs.stop_times import StopTimes
 from skipstop.feeds.notes import Notes
 from skipstop.feeds.ridership.riders import with_demand
 from skipstop.feeds.ridership.stops import rides_by_pattern, typical_day
@@ -69,7 +69,7 @@ class Trips:
         return float(self.riders[could_take].sum()), carried
 
 
-def likely_routes(own: Sequence[Trips], feed: Feed, stop_times: StopTimes) -> list[Route]:
+def likely_routes(own: Sequence[Trips], feed: Feed) -> list[Route]:
     """Return the other routes whose timetables are worth reading, by their stops and trips."""
     running, routes = feed.running_on(own[0].day.date), list(feed.routes.values())
     trips = Counter(trip.route_id for trip in feed.trips if trip.service_id in running)
@@ -81,7 +81,7 @@ def likely_routes(own: Sequence[Trips], feed: Feed, stop_times: StopTimes) -> li
     index_of, found = {stop.id: s for s, stop in enumerate(feed.stops)}, []
     for one in own:
         line, riders = one.day.line, one.riders.sum(axis=0)
-        calls = stop_times.routes_at([index_of[stop_id] for stop_id in line.stop_ids])
+        calls = feed.stop_times.routes_at([index_of[stop_id] for stop_id in line.stop_ids])
         share = ((calls @ riders) * calls).sum(axis=1) / max(riders.sum(), 1e-9)
         share[share < _LEAST_RIDERS_SHARE] = 0.0
         carried = share * (buses / (buses + trips[line.route_id]))[: len(share)]
@@ -134,13 +134,11 @@ def shared_riders_shares(network: Network) -> dict[str, float]:
         return {}
     counted = [line for line in network.lines if line.kind_of(line.date) in line.demand]
     own = [Trips(service_day(line.changed(neighbours=[]))) for line in counted or network.lines]
-    by_route: dict[str, list[Trips]] = {}
-    for line in network.neighbours:
-        by_route.setdefault(line.route_id, []).append(Trips(service_day(line)))
+    others = (Trips(service_day(line)) for line in network.neighbours)
     riders = float(sum(one.riders.sum() for one in own))
     return {
-        route_id: sum(one.riders_of_use_to(others)[0] for one in own) / riders
-        for route_id, others in by_route.items()
+        route_id: sum(one.riders_of_use_to(theirs)[0] for one in own) / riders
+        for route_id, theirs in by_key(others, lambda other: other.day.line.route_id).items()
     }
 
 

@@ -21,9 +21,9 @@ def command(
     json: options.Json = False,
 ) -> None:
     """List a feed's routes, stop patterns, headways and dates."""
+    from skipstop.feeds.gtfs.directions import find_route
     from skipstop.feeds.gtfs.feed import Feed
     from skipstop.feeds.gtfs.listing import list_routes
-    from skipstop.feeds.gtfs.route_choice import find_route
     from skipstop.feeds.notes import Notes
 
     day = None if date is None else parse_date(date, "--date")

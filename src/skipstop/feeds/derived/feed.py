@@ -4,7 +4,6 @@ import csv
 import datetime as dt
 import functools
 import io
-import math
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
@@ -22,7 +21,7 @@ from skipstop.common.files import PathLike
 from skipstop.feeds.derived.logged_trips import logged_trips
 from skipstop.feeds.derived.stop_order import with_directions
 from skipstop.feeds.derived.timetable import DerivedTrip, derive_timetable, with_own_ids
-from skipstop.feeds.gtfs.feed import Feed, degrees_of
+from skipstop.feeds.gtfs.feed import Feed, degrees_in
 from skipstop.feeds.notes import Notes
 from skipstop.feeds.tables.cells import written_times_s
 from skipstop.feeds.tables.columns import Columns
@@ -168,9 +167,11 @@ def _note_derivation(log: Table, trips: Sequence[DerivedTrip], notes: Notes) -> 
 def _about_stops(log: Table) -> dict[str, tuple[str, ...]]:
     """Return each stop's name, latitude and longitude, from the first rows that have them."""
     about: dict[str, tuple[str, ...]] = defaultdict(lambda: ("", "", ""))
-    columns = "stop_id", *_ABOUT_A_STOP
-    for stop_id, name, *place in log.where(log.groups(*columns)[0]).rows(*columns):
-        usable = name, *("" if math.isnan(degrees_of(text)) else text for text in place)
+    log = log.where(log.groups("stop_id", *_ABOUT_A_STOP)[0])
+    place = (
+        np.where(np.isnan(degrees_in(log, one)), "", log.text(one)) for one in _ABOUT_A_STOP[1:]
+    )
+    for stop_id, *usable in zip(log.text("stop_id"), log.text("stop_name"), *place, strict=True):
         about[stop_id] = tuple(old or new for old, new in zip(about[stop_id], usable, strict=True))
     return about
 

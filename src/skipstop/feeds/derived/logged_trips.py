@@ -5,14 +5,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from skipstop.common.arrays import Flags, Floats, Ints
+from skipstop.common.arrays import Floats, Ints
 from skipstop.common.clock import DAY_S, HOUR_S
 from skipstop.common.errors import InputError
+from skipstop.feeds.groups import cut
 from skipstop.feeds.tables.cells import dates, is_blank, timestamps, whole_number
 from skipstop.feeds.tables.opening import direction_of, no_column_error
 from skipstop.feeds.tables.table import MISSING, Table
 from skipstop.feeds.tables.tides import PERFORMED_DIRECTION, SCHEDULED_ID
-from skipstop.feeds.vehicle_logs.groups import cut, grouped
+from skipstop.feeds.vehicle_logs.feed_trips import stints
 from skipstop.feeds.vehicle_logs.matching import LONGEST_GAP_S
 from skipstop.network.street import numbered
 
@@ -63,12 +64,9 @@ def logged_trips(table: Table, zone: str, label: str) -> list[LoggedTrip]:
             table, '"trip_id", "stop_sequence" or "direction_id" to show where its trips end'
         )
     stop_ids = _stop_ids(table, sequences, directions, label)
-    names = [
-        performed if scheduled in MISSING else scheduled
-        for scheduled, performed in zip(
-            table.text(SCHEDULED_ID), table.text("trip_id"), strict=True
-        )
-    ]
+    names = np.where(
+        table.isin(SCHEDULED_ID, MISSING), table.text("trip_id"), table.text(SCHEDULED_ID)
+    ).tolist()
     given_dates = dates(table, "date", zone) if table.has("date") else np.zeros(len(table), int)
     moments_s, is_stamped = _moments_s(table, zone, given_dates)
     arrival_s, departure_s, scheduled_s = moments_s
@@ -81,7 +79,7 @@ def logged_trips(table: Table, zone: str, label: str) -> list[LoggedTrip]:
     longest_gap_s = _LONGEST_NAMED_GAP_S if has_ids and table.has(numbered_by) else LONGEST_GAP_S
 
     trips = []
-    for stint in _stints(table, order_s, is_at_stop, longest_gap_s):
+    for stint in stints(table, order_s, is_at_stop, longest_gap_s):
         for rows in _cut_into_trips(stint, stop_ids, sequences, ways, has_ids):
             actual_s = np.fmin(arrival_s[rows], departure_s[rows])
             actual_s[0] = np.fmax(arrival_s[rows[0]], departure_s[rows[0]])
@@ -136,21 +134,6 @@ def _moments_s(table: Table, zone: str, given_dates: Ints) -> tuple[Floats, bool
 
 def _runs_late(times_s: Floats) -> bool:
     return bool((times_s % DAY_S > _LATE_EVENING_S).any())
-
-
-def _stints(table: Table, time_s: Floats, is_wanted: Flags, longest_s: float) -> Iterator[Ints]:
-    """Yield the rows of each trip id and vehicle in order of time, cut at every long gap."""
-    by_day = np.argsort(days := table.codes("date"), kind="stable")
-    for own in grouped(by_day[is_wanted[by_day]], table.codes("trip_id", "vehicle_id")):
-        timed = np.flatnonzero(~np.isnan(time_s[own]))
-        if not len(timed):
-            continue
-        # A row with no time stays behind the one before it in the file, if that is of its day.
-        after = np.searchsorted(timed, np.arange(len(own)), "right")
-        before, after = timed[(after - 1).clip(0)], timed[after.clip(max=len(timed) - 1)]
-        own_s = time_s[own[np.where(days[own[before]] == days[own], before, after)]]
-        order = np.argsort(own_s, kind="stable")
-        yield from cut(own[order], np.diff(own_s[order]) > longest_s)
 
 
 def _cut_into_trips(

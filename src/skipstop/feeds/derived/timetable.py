@@ -8,10 +8,10 @@ as the trips near it in the day usually do.
 import datetime as dt
 import functools
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from statistics import fmean, median
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,9 +20,7 @@ from skipstop.common.clock import HOUR_S, hms
 from skipstop.feeds.derived.logged_trips import Call, Calls, LoggedTrip
 from skipstop.feeds.derived.patterns import trips_by_pattern
 from skipstop.feeds.derived.stop_order import medians, times_at, usual_times_s
-
-Item = TypeVar("Item")
-Key = TypeVar("Key")
+from skipstop.feeds.groups import by_key
 
 # Runs with one trip id are of one trip if they start this near to each other: on two days, and on
 # one. An id may be a block's, whose trips follow each other.
@@ -89,7 +87,9 @@ class _Service:
 def derive_timetable(logged: Sequence[LoggedTrip]) -> list[DerivedTrip]:
     """Return the timetable of one route, given its logged trips with their directions."""
     runs = [run for side in (0, 1) for run in _runs([t for t in logged if t.direction == side])]
-    patterns = {calls: _PatternTimes(own) for calls, own in _by(runs, lambda r: r.pattern).items()}
+    patterns = {
+        calls: _PatternTimes(own) for calls, own in by_key(runs, lambda r: r.pattern).items()
+    }
     trips = []
     for service in _services(runs):
         own = [
@@ -97,17 +97,10 @@ def derive_timetable(logged: Sequence[LoggedTrip]) -> list[DerivedTrip]:
         ]
         unscheduled = [trip for trip in own if not trip.is_scheduled]
         if unscheduled and median(len(trip.logged_on) for trip in unscheduled) < _LEAST_DAYS:
-            for one_way in _by(unscheduled, lambda trip: trip.direction).values():
+            for one_way in by_key(unscheduled, lambda trip: trip.direction).values():
                 _even_out(one_way)
         trips += own
     return trips
-
-
-def _by(items: Iterable[Item], key_of: Callable[[Item], Key]) -> dict[Key, list[Item]]:
-    groups = defaultdict(list)
-    for item in items:
-        groups[key_of(item)].append(item)
-    return groups
 
 
 def _runs(trips: Sequence[LoggedTrip]) -> Iterator[_Run]:
@@ -145,7 +138,7 @@ def _name(run: _Run) -> object:
 
 def _services(runs: Sequence[_Run]) -> list[_Service]:
     """Group the days. One joins a service that has most of its trips, and the fullest are first."""
-    by_date, services = _by(runs, lambda run: run.logged.date), list[_Service]()
+    by_date, services = by_key(runs, lambda run: run.logged.date), list[_Service]()
     for date, own in sorted(by_date.items(), key=lambda day: (-len(day[1]), day[0])):
         alike = (
             service
@@ -186,7 +179,7 @@ class _PatternTimes:
 
 def _trip(runs: list[_Run], dates: list[int], patterns: dict[Calls, _PatternTimes]) -> DerivedTrip:
     days = {run.logged.date for run in runs}
-    runs = max(_by(runs, lambda run: run.pattern).values(), key=len)
+    runs = max(by_key(runs, lambda run: run.pattern).values(), key=len)
     first, pattern = runs[0].logged, runs[0].pattern
     usual_s = patterns[pattern].leaving_at(median(run.start_s for run in runs))
     scheduled_s = medians(np.array([run.scheduled_s for run in runs]))
@@ -210,7 +203,7 @@ def _even_out(trips: Sequence[DerivedTrip]) -> None:
     """
     calling = Counter(call for trip in trips for call in trip.calls[:-1])
     moves_s: dict[DerivedTrip, float] = {}
-    patterns = sorted(_by(trips, lambda trip: trip.calls).values(), key=len, reverse=True)
+    patterns = sorted(by_key(trips, lambda trip: trip.calls).values(), key=len, reverse=True)
 
     def mean_move_s(own: list[DerivedTrip], moves_s: dict[DerivedTrip, float]) -> float:
         return fmean(abs(moves_s[trip]) for trip in own)

@@ -9,8 +9,7 @@ from typing import Any
 import numpy as np
 
 from skipstop.common.arrays import Floats
-from skipstop.feeds.fitting.logged_times import LoggedTimes
-from skipstop.feeds.fitting.robust import correlation, mean_of_known
+from skipstop.feeds.fitting.logged_times import LoggedTimes, mean_of_known
 from skipstop.measures.regularity import mean_or_none
 from skipstop.network.parameters import USUAL_LINK_CV
 
@@ -24,12 +23,15 @@ _FOLLOWING_BUSES, _LEAST_GAP_S = 4, 45.0
 _MEMORIES_S = (300.0, 600.0, 900.0, 1200.0, 1800.0, 2700.0, 3600.0)
 # A link's own correlation is shrunk toward the line's, which has the weight of this many pairs.
 _PRIOR_PAIRS = 30.0
+# A correlation near 1 would make every simulated bus or link alike.
 _LARGEST_CORRELATION = 0.9
 # The error that is found in a log's times may be up to this many times the one that it states.
 _MOST_ERRORS = 2.0
 # However imprecise the times, this share of a link's variance is left to the street. Correlations
 # are corrected as if the second share were, since a smaller one would magnify chance.
 _LEAST_STREET_SHARE, _LEAST_CORRECTING_SHARE = 0.05, 0.5
+# With fewer pairs, a correlation's standard error is above 0.1.
+_LEAST_PAIRS = 100
 
 
 def fit_delays(
@@ -56,12 +58,12 @@ def fit_delays(
     scores = scores.clip(-_LARGEST_SCORE, _LARGEST_SCORE)
     scores /= np.sqrt(log.mean_by_link(scores**2, 1.0, 1.0))[log.link]
     far = range(_FAR_LINKS, 5 * _FAR_LINKS - 1)
-    whole_trip = correlation(
+    whole_trip = _correlation(
         np.hstack([scores[:, lag:] for lag in far]), np.hstack([scores[:, :-lag] for lag in far])
     )
     # The errors hide what neighbouring links share. Links that are two apart share far less error.
     lag = 2 if error_variance else 1
-    next_link = correlation(scores[:, lag:], scores[:, :-lag])
+    next_link = _correlation(scores[:, lag:], scores[:, :-lag])
     return {
         "link_sd_s": sd_s.round(2).tolist(),
         "next_link_correlation": round(min(next_link / dilution, _LARGEST_CORRELATION), 3),
@@ -115,3 +117,12 @@ def _between_buses(log: LoggedTimes, scores: Floats) -> dict[str, Any]:
         "whole_line_correlation": round(min(max(whole_line, 0.0), shared), 3),
         "traffic_memory_s": memory_s,
     }
+
+
+def _correlation(first: Floats, second: Floats) -> float:
+    """Return the correlation of the pairs with no NaN, kept from 0 to 0.9, or 0 if they are few."""
+    known = ~np.isnan(first + second)
+    if known.sum() < _LEAST_PAIRS or not (first[known].std() and second[known].std()):
+        return 0.0
+    found = np.corrcoef(first[known], second[known])[0, 1]
+    return round(float(np.clip(found, 0.0, _LARGEST_CORRELATION)), 3)

@@ -4,9 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from skipstop.common.arrays import Flags, Floats
+from skipstop.common.arrays import Flags, Floats, Ints
 from skipstop.feeds.fitting.logged_times import LoggedTimes
-from skipstop.feeds.fitting.robust import slopes_within, usual_counts
 from skipstop.feeds.notes import Notes
 from skipstop.network.parameters import Bus
 
@@ -21,6 +20,16 @@ _WORDS = {
     "alighting_s": "an alighting",
     "stop_loss_s": "braking and pulling out",
 }
+# Huber's constant, in standard deviations: 95% as efficient as least squares on normal errors.
+_HUBER = 1.345
+# The standard deviation of normal errors, as a multiple of their median absolute size.
+_MAD_TO_SD = 1.4826
+# The regression is reweighted a fixed number of times, so that its cost is known.
+_REWEIGHTINGS = 30
+# Logs round to the second, so errors can seem to have no spread. They have at least this much.
+_LEAST_SCALE_S = 0.5
+# A count is wild above this multiple of its group's median, plus a margin for quiet stops.
+_WILD_COUNT_FACTOR, _WILD_COUNT_MARGIN = 3, 8
 
 
 class FittedDwell(NamedTuple):
@@ -54,11 +63,11 @@ def fit_dwell(
     dwell_at = slice(None, -1) if log.by_arrival else slice(1, None)
     causes = np.stack([on[:, dwell_at], off[:, dwell_at], halted[:, :-1], halted[:, 1:]], axis=2)
     known = ~np.isnan(causes.sum(axis=2) + log.link_s)
-    known[known.nonzero()] = usual_counts(log.link[known], causes[known])
+    known[known.nonzero()] = _usual_counts(log.link[known], causes[known])
     slopes_s, errors_s = np.zeros(4), np.full(4, np.inf)
     used = known if waits is None else known & ~waits
     if (causes[used, 2] > 0).sum() >= _LEAST_VISITS:
-        slopes_s, errors_s = slopes_within(log.link[used], causes[used], log.link_s[used])
+        slopes_s, errors_s = _slopes_within(log.link[used], causes[used], log.link_s[used])
     fits = {
         "boarding_s": (slopes_s[0], errors_s[0]),
         "alighting_s": (slopes_s[1], errors_s[1]),
@@ -93,3 +102,46 @@ def _cannot_tell(keys: list[str], bus: Bus) -> str:
         f"The log cannot tell how long {', '.join(words[:-1])} or {words[-1]} takes, so they stay "
         f"at {', '.join(values[:-1])} and {values[-1]}."
     )
+
+
+def _slopes_within(groups: Ints, regressors: Floats, values: Floats) -> tuple[Floats, Floats]:
+    """Fit a Huber regression in which each group has its own intercept.
+
+    Args:
+        groups: each row's group, such as its stop, as a number from 0.
+        regressors: [row, regressor], such as the boardings and alightings.
+        values: the time to be explained in each row, in seconds.
+
+    Returns:
+        The slopes and their standard errors. A regressor that never varies within a group has an
+            infinite error.
+    """
+    table, weights = np.column_stack([regressors, values]), np.ones(len(values))
+    for _ in range(_REWEIGHTINGS):
+        sizes = np.maximum(np.bincount(groups, weights), 1e-12)
+        means = np.column_stack(
+            [np.bincount(groups, weights * column) / sizes for column in table.T]
+        )
+        centred = table - means[groups]
+        x, y = centred[:, :-1], centred[:, -1]
+        inverse = np.linalg.pinv((x * weights[:, None]).T @ x)
+        slopes = inverse @ (x.T @ (weights * y))
+        residuals = abs(y - x @ slopes)
+        scale = max(_MAD_TO_SD * float(np.median(residuals)), _LEAST_SCALE_S)
+        weights = np.minimum(_HUBER * scale / np.maximum(residuals, 1e-9), 1.0)
+    return slopes, np.where(x.any(axis=0), scale * np.sqrt(np.abs(inverse.diagonal())), np.inf)
+
+
+def _usual_counts(groups: Ints, counts: Floats) -> Flags:
+    """Return, for each row of [row, column] counts, whether all are believable for its group.
+
+    Huber's weights limit the pull of a wild time, but not of a wild count, which drags the whole
+    fit towards itself. Leaving out rows for their counts alone costs some precision and adds no
+    bias.
+    """
+    usual = np.ones(len(groups), dtype=np.bool_)
+    for group in np.unique(groups):
+        own = groups == group
+        most = _WILD_COUNT_FACTOR * np.median(counts[own], axis=0) + _WILD_COUNT_MARGIN
+        usual[own] = (counts[own] <= most).all(axis=1)
+    return usual

@@ -7,8 +7,7 @@ import numpy as np
 from skipstop.common.arrays import Floats
 from skipstop.common.clock import HOUR_S, hm
 from skipstop.common.errors import counted
-from skipstop.feeds.fitting.logged_times import LoggedTimes
-from skipstop.feeds.fitting.robust import mean_of_known
+from skipstop.feeds.fitting.logged_times import LoggedTimes, mean_of_known
 from skipstop.feeds.notes import Notes
 from skipstop.feeds.vehicle_logs.run import kind_of
 from skipstop.network.calendar import DayKind

@@ -9,7 +9,6 @@ from itertools import pairwise
 import numpy as np
 
 from skipstop.common.arrays import Floats, Ints
-from skipstop.feeds.fitting.robust import mean_of_known, winsorised
 from skipstop.feeds.vehicle_logs.run import COUNTED_SHARE, DEAD_COUNTER_RATIO, Run
 from skipstop.network.day.network_day import service_day
 from skipstop.network.line import Line
@@ -21,6 +20,9 @@ _ABSURD_DELAY_S = 1800
 # A time at a terminal that makes the link beside it this much too long was stamped on layover. If
 # more than this share of them were, that is how the log is kept.
 _LAYOVER_S, _LAYOVER_SHARE = 120, 0.2
+# A time is absurd this many spreads above the 90th percentile. A spread is the distance from the
+# 10th percentile to the 90th, but not so little that one red light is absurd on a steady link.
+_FENCE_SPREADS, _LEAST_SPREAD_S = 3, 20.0
 
 
 class LoggedTimes:
@@ -68,7 +70,7 @@ class LoggedTimes:
         """[link]: the time that the timetable usually gives it."""
         link_s = np.diff(self.time_s)
         is_credible = (link_s >= 0) & (link_s < _ABSURD_DELAY_S + 3 * self.scheduled_s[self.link])
-        self.link_s = self.by_call(winsorised(self.by_link(np.where(is_credible, link_s, np.nan))))
+        self.link_s = self.by_call(_winsorised(self.by_link(np.where(is_credible, link_s, np.nan))))
 
     def by_link(self, table: Floats) -> Floats:
         """Return a table as [run, link], with NaN where the run does not take the link."""
@@ -167,3 +169,21 @@ def _peak_load(run: Run) -> float | None:
     if not is_counted or max(totals) >= DEAD_COUNTER_RATIO * min(totals):
         return None
     return round(float((on - off * totals[0] / totals[1]).cumsum().max()), 1)
+
+
+def _winsorised(table: Floats) -> Floats:
+    """Return a table of seconds with each column capped. Slow runs are real, so the cap is high."""
+    fenced = table.copy()
+    for column in fenced.T:
+        if not np.isnan(column).all():
+            low, high = np.nanpercentile(column, [10, 90])
+            cap_s = high + _FENCE_SPREADS * max(high - low, _LEAST_SPREAD_S)
+            np.clip(column, None, cap_s, out=column)
+    return fenced
+
+
+def mean_of_known(table: Floats, prior: Floats | float, prior_weight: float) -> Floats:
+    """Return each column's mean without its NaNs, as if `prior` were `prior_weight` more rows."""
+    seen = (~np.isnan(table)).sum(axis=0)
+    mean: Floats = (np.nansum(table, axis=0) + prior * prior_weight) / (seen + prior_weight)
+    return mean

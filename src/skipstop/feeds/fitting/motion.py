@@ -9,7 +9,7 @@ from contextlib import suppress
 import numpy as np
 
 from skipstop.common.errors import InputError
-from skipstop.feeds.fitting.robust import mean_of_known
+from skipstop.feeds.fitting.logged_times import mean_of_known
 from skipstop.feeds.ridership.stops import typical_day
 from skipstop.network.day.network_day import network_day
 from skipstop.network.day.service_day import ServiceDay

@@ -1,18 +1,18 @@
-"""Divides a route's trips between its two directions, so that each trip is in exactly one.
+"""Finds the route and direction that a user names, or says which they could choose instead.
 
-A trip's direction_id decides. Where the feed gives none, or gives all trips the same, their stops
-do.
+A route's trips are divided between its two directions by their direction_id. Where the feed gives
+none, or gives all trips the same, their stops decide.
 """
 
 import datetime as dt
 import math
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
-from skipstop.common.errors import counted
+from skipstop.common.errors import InputError, counted, listed, nearest, quoted
 from skipstop.feeds.gtfs.feed import Feed, Route
-from skipstop.feeds.gtfs.stop_times import NO_STOP, StopTimes
+from skipstop.feeds.gtfs.stop_times import NO_STOP
 from skipstop.feeds.notes import Notes
 from skipstop.network.alignment import shared_stops
 from skipstop.network.day.blocks import SAME_TERMINAL_M, distance_m
@@ -30,27 +30,34 @@ class Direction(NamedTuple):
     """The indices in `feed.trips` of its trips, on any date."""
 
 
-def directions_on(
-    feed: Feed, stop_times: StopTimes, route: Route, date: dt.date, notes: Notes
-) -> list[Direction]:
+def directions_of(feed: Feed) -> Iterator[tuple[Route, int | None, list[int]]]:
+    """Yield each route with each of its direction_ids, and those trips' indices in `feed.trips`.
+
+    A route without direction_ids comes once, with None. A trip without one is listed under every
+    direction of its route, as it is in an import.
+    """
+    for route in feed.routes.values():
+        given = {i: feed.trips[i].direction_id for i in feed.trips_by_route[route.id]}
+        for direction in [d for d in (0, 1) if d in given.values()] or (None,):
+            yield route, direction, [i for i in given if given[i] in (direction, None)]
+
+
+def directions_on(feed: Feed, route: Route, date: dt.date, notes: Notes) -> list[Direction]:
     """Return the one or two directions in which a route runs on a date.
 
     Args:
-        feed: the GTFS feed.
-        stop_times: the stop times of at least this route's trips.
+        feed: the GTFS feed, which has read the stop times of these trips.
         route: the route.
         date: the service date whose trips decide each direction's main pattern.
         notes: receives how the directions were told apart.
     """
     stops_of = {
-        index: tuple(feed.stops[s].id for s in stop_times.of(index)["stop"] if s != NO_STOP)
-        for index, trip in enumerate(feed.trips)
-        if trip.route_id == route.id
+        index: tuple(feed.stops[s].id for s in feed.stop_times.of(index)["stop"] if s != NO_STOP)
+        for index in feed.trips_by_route[route.id]
     }
     if not stops_of:
         raise feed.no_trips_error(route)
-    running = {service.id for service in feed.services.values() if service.runs_on(date)}
-    today = [i for i in stops_of if feed.trips[i].service_id in running and len(stops_of[i]) > 1]
+    today = [i for i in stops_of if feed.runs_on(feed.trips[i], date) and len(stops_of[i]) > 1]
     given = {index: feed.trips[index].direction_id for index in stops_of}
 
     def most_used_first(trips: Sequence[int]) -> list[StopIds]:
@@ -111,3 +118,84 @@ def _apart_m(feed: Feed, one_id: str, other_id: str) -> float:
         return 0.0
     apart_m = distance_m((one.lat, one.lon), (other.lat, other.lon))
     return math.inf if math.isnan(apart_m) else apart_m
+
+
+def find_route(feed: Feed, wanted: str) -> Route:
+    """Return the route with this route_id, or else this short name, or else this long name.
+
+    If there is none, or several, the `InputError` lists the likely ones.
+    """
+    wanted = wanted.strip()
+    if wanted in feed.routes:
+        return feed.routes[wanted]
+    for field in ("short_name", "id", "long_name"):
+        found = [
+            candidate
+            for candidate in feed.routes.values()
+            if wanted and getattr(candidate, field).casefold() == wanted.casefold()
+        ]
+        if len(found) == 1:
+            return found[0]
+        if found:
+            raise InputError(
+                f"{feed.name}: {len(found)} routes are named {quoted(wanted)}. "
+                f"Give --route the route_id of one: {_described(found)}."
+            )
+    by_name: dict[str, list[Route]] = {}
+    for route in feed.routes.values():
+        for name in {route.id, route.short_name, route.long_name} - {""}:
+            by_name.setdefault(name, []).append(route)
+    containing = [name for name in by_name if wanted and wanted.casefold() in name.casefold()]
+    names = nearest(wanted, by_name, most=5, cutoff=0.5) + containing
+    near = list(dict.fromkeys(route for name in names for route in by_name[name]))
+    choices = (
+        f"The nearest: {_described(near[:5])}"
+        if near
+        else f"It has {_described(feed.routes.values()) or 'none'}"
+    )
+    raise InputError(
+        f"{feed.name}: there is no route {quoted(wanted)}. {choices}. `skipstop routes` lists them "
+        "all." + "".join(f" {text}" for text in feed.faults.unowned)
+    )
+
+
+def find_direction(feed: Feed, route: Route, wanted: int | None) -> Direction:
+    """Return the direction to import.
+
+    Args:
+        feed: the GTFS feed.
+        route: the route.
+        wanted: the user's `--direction`. None is refused if the route runs in two directions.
+    """
+    trips = {direction: own for one, direction, own in directions_of(feed) if one == route}
+    place = f"{feed.name}: route {quoted(route.id)}"
+    if not any(trips.values()):
+        raise feed.no_trips_error(route)
+    if wanted is None and len(trips) == 1:
+        return Direction(*trips.popitem())
+    if wanted in trips:
+        return Direction(wanted, trips[wanted])
+    if None in trips:
+        raise InputError(
+            f"{place} has no direction_id. Leave out --direction, and choose among its stop "
+            "patterns with --pattern; `skipstop routes` lists them."
+        )
+    cause = "runs in two directions" if wanted is None else f"has no direction {wanted}"
+    choices = " or ".join(f"--direction {d}{_bound_for(feed, own)}" for d, own in trips.items())
+    raise InputError(f"{place} {cause}. Give {choices}.")
+
+
+def _bound_for(feed: Feed, trips: Iterable[int]) -> str:
+    """Return the trips' most common headsign as ' (to "Downtown")', or "" if they have none."""
+    sign = Counter(feed.trips[i].headsign for i in trips).most_common(1)[0][0]
+    return f" (to {quoted(sign)})" if sign else ""
+
+
+def _described(routes: Iterable[Route]) -> str:
+    """Return a list of routes for a message, each with its id and its names."""
+
+    def words(route: Route) -> str:
+        names = [name for name in (route.short_name, route.long_name) if name and name != route.id]
+        return quoted(route.id) + (f" ({' '.join(names)})" if names else "")
+
+    return listed(map(words, routes), 8)

@@ -5,16 +5,16 @@ rows, so `stop_times.py` reads it, and keeps only the trips that are asked for.
 """
 
 import datetime as dt
-import math
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from skipstop.common.arrays import Flags, Ints
+from skipstop.common.arrays import Floats, Ints
 from skipstop.common.errors import InputError, listed, quoted
 from skipstop.common.files import PathLike
+from skipstop.feeds.groups import by_key
 from skipstop.feeds.gtfs.faults import Faults, Record
 from skipstop.feeds.gtfs.services import (
     WEEK,
@@ -25,7 +25,7 @@ from skipstop.feeds.gtfs.services import (
 )
 from skipstop.feeds.gtfs.stop_times import NO_STOP, StopTimes, read_stop_times
 from skipstop.feeds.tables.bundle import find_files
-from skipstop.feeds.tables.cells import is_blank, is_one
+from skipstop.feeds.tables.cells import is_blank, is_one, numbers
 from skipstop.feeds.tables.columns import checked_zone
 from skipstop.feeds.tables.ids import IdMatcher
 from skipstop.feeds.tables.reader import read_table
@@ -33,7 +33,7 @@ from skipstop.feeds.tables.source import Source
 from skipstop.feeds.tables.table import Layout, Table
 from skipstop.network.calendar import Service, dates_near
 
-_STOP_DETAILS = ("stop_lat", "stop_lon", "parent_station", "wheelchair_boarding")
+_STOP_TEXTS = ("stop_id", "stop_name", "stop_code", "parent_station", "wheelchair_boarding")
 _TRANSFER_SCOPE = ("from_route_id", "to_route_id")
 # An optional file with fewer bytes than this has no room for a header, and is taken as absent.
 _LEAST_TABLE_BYTES = 8
@@ -51,7 +51,7 @@ _LAYOUTS = {
             ("route_id", "service_id", "trip_id"),
             ("direction_id", "block_id", "trip_headsign", "shape_id", "logged_trip_id"),
         ),
-        Layout("stops.txt", ("stop_id",), ("stop_name", "stop_code", *_STOP_DETAILS)),
+        Layout("stops.txt", ("stop_id",), (*_STOP_TEXTS[1:], "stop_lat", "stop_lon")),
         Layout("calendar.txt", ("service_id", *WEEK, "start_date", "end_date")),
         Layout("calendar_dates.txt", ("service_id", "date", "exception_type")),
         Layout(
@@ -96,10 +96,10 @@ class FeedStop(NamedTuple):
     id: str
     name: str
     code: str
-    lat: float
-    lon: float
     parent: str
     wheelchair: str
+    lat: float
+    lon: float
 
 
 class Feed:
@@ -107,6 +107,9 @@ class Feed:
 
     Other modules refer to a trip or a stop by its index in `trips` or `stops`.
     """
+
+    stop_times: StopTimes
+    """What `read_stop_times` last read."""
 
     def __init__(self, path: PathLike, files: Mapping[str, Source] | None = None) -> None:
         """Open the feed at `path`, or else the `files` that were derived from the log there."""
@@ -160,16 +163,19 @@ class Feed:
         return list(trips.values())
 
     @cached_property
+    def trips_by_route(self) -> dict[str, list[int]]:
+        """The indices in `trips` of each route's trips."""
+        return by_key(range(len(self.trips)), lambda index: self.trips[index].route_id)
+
+    @cached_property
     def stops(self) -> list[FeedStop]:
         return list(self.stop_by_id.values())
 
     @cached_property
     def stop_by_id(self) -> dict[str, FeedStop]:
         table = self._table("stops").with_mapped("stop_name", lambda name: " ".join(name.split()))
-        stops = [
-            FeedStop(id, name, code, degrees_of(lat), degrees_of(lon), *details)
-            for id, name, code, lat, lon, *details in table.rows()
-        ]
+        degrees = (degrees_in(table, column).tolist() for column in ("stop_lat", "stop_lon"))
+        stops = list(map(FeedStop, *map(table.text, _STOP_TEXTS), *degrees))
         return self.faults.last_by_id(table, "stop", stops)
 
     @cached_property
@@ -201,14 +207,24 @@ class Feed:
         if refusal := self.faults.refusals.get(("route", route.id)):
             return InputError(refusal)
         strays = [trip for trip in self.trips if trip.route_id not in self.routes]
-        cause = f" {self.stray_cause(strays[0].id)}" if strays else ""
+        cause = f" {self._stray_cause(strays[0].id)}" if strays else ""
         return InputError(
             f"{self.name}: route {quoted(route.id)} has no trips in trips.txt."
             + "".join(f" {text}" for text in self.faults.unowned)
             + f"{cause} `skipstop routes` lists the routes that have some."
         )
 
-    def stray_cause(self, trip_id: str) -> str:
+    def stray_warnings(self, stop_ids: Container[str]) -> list[str]:
+        """Return a warning if some calls at these stops belong to no route, or else nothing."""
+        cure = (
+            "Such rows are on no route, and are left out. If they are a route's, correct the feed."
+        )
+        strays = [
+            trip for s, trip in self.stop_times.strays.items() if self.stops[s].id in stop_ids
+        ]
+        return [f"{self._stray_cause(trip_id)} {cure}" for trip_id in strays[:1]]
+
+    def _stray_cause(self, trip_id: str) -> str:
         """Return a sentence on why the rows of stop_times.txt with a trip_id are on no route."""
         if not trip_id:
             return "Rows of stop_times.txt have a blank trip_id."
@@ -231,6 +247,10 @@ class Feed:
             near = dates_near(date, list(self.services.values()))
             raise InputError(f"{self.name} has no service on {date} (a {date:%A}). {near}")
         return running
+
+    def runs_on(self, trip: FeedTrip, date: dt.date) -> bool:
+        """Return whether a trip's service is in the calendar, and runs on a date."""
+        return trip.service_id in self.services and self.services[trip.service_id].runs_on(date)
 
     def ids_of(self, stops: Ints) -> set[str]:
         """Return the stop_ids for these indices into `stops`, ignoring `NO_STOP`."""
@@ -273,22 +293,18 @@ class Feed:
         except ValueError:
             return name, None
 
-    def stop_times(self, wanted: Flags, earlier: StopTimes | None = None) -> StopTimes:
-        """Read stop_times.txt for some of the trips.
-
-        Args:
-            wanted: for each of `trips`, whether to keep its rows.
-            earlier: what an earlier call gave, which saves reading past those rows.
-        """
+    def read_stop_times(self, route_ids: Container[str], block_ids: Container[str] = ()) -> None:
+        """Read stop_times.txt, and keep the rows of the trips of these routes or blocks."""
         route_index = {id: index for index, id in enumerate(self.routes)}
-        return read_stop_times(
+        wanted = [trip.route_id in route_ids or trip.block_id in block_ids for trip in self.trips]
+        self.stop_times = read_stop_times(
             self.files["stop_times"],
             [trip.id for trip in self.trips],
             list(self.stop_by_id),
             np.array([route_index.get(trip.route_id, -1) for trip in self.trips], dtype=np.int64),
-            wanted,
+            np.array(wanted, dtype=np.bool_),
             self.faults,
-            earlier,
+            getattr(self, "stop_times", None),
         )
 
     def _table(self, name: str) -> Table:
@@ -308,10 +324,7 @@ def _direction(text: str) -> int | None:
     return None if is_blank(text) else int(zero_or_one(text))
 
 
-def degrees_of(text: str) -> float:
-    """Return a latitude or a longitude, or NaN if the text is none."""
-    try:
-        degrees = float(text.replace(",", ".").replace("−", "-"))
-    except ValueError:
-        return math.nan
-    return degrees if abs(degrees) <= 180 else math.nan
+def degrees_in(table: Table, column: str) -> Floats:
+    """Return each row's latitude or longitude, or NaN if it has none."""
+    degrees = numbers(table, column)
+    return np.where(abs(degrees) <= 180, degrees, np.nan)

@@ -11,7 +11,6 @@ from skipstop.common.errors import InputError, counted, listed, quoted
 from skipstop.feeds.gtfs.directions import Direction
 from skipstop.feeds.gtfs.faults import Record
 from skipstop.feeds.gtfs.feed import Feed, FeedStop, Route
-from skipstop.feeds.gtfs.stop_times import StopTimes
 from skipstop.feeds.gtfs.timetable import Timetable, read_timetable
 from skipstop.feeds.notes import Notes
 from skipstop.network.alignment import MergedStops
@@ -30,7 +29,6 @@ _MOST_DOUBTS = 5
 
 def line_without_riders(
     feed: Feed,
-    stop_times: StopTimes,
     route: Route,
     direction: Direction,
     date: dt.date,
@@ -40,8 +38,7 @@ def line_without_riders(
     """Make a line that has a timetable and default settings, but no riders yet.
 
     Args:
-        feed: the GTFS feed.
-        stop_times: the stop times of at least this route's trips.
+        feed: the GTFS feed, which has read the stop times of these trips.
         route: the route.
         direction: the direction, with its trips.
         date: the service date whose trips decide which stop pattern is the main one.
@@ -49,12 +46,11 @@ def line_without_riders(
         notes: receives what was read, dropped, repaired and assumed.
     """
     direction_id, trips = direction
-    timetable = read_timetable(feed, stop_times, trips, notes)
+    timetable = read_timetable(feed, trips, notes)
     place = f"{feed.name}: route {quoted(route.id)}"
     place += "" if direction_id is None else f", direction {direction_id},"
-    services = [feed.services[one] for one in sorted({trip.service for trip in timetable.trips})]
-    running = {service.id for service in services if service.runs_on(date)}
-    ranked = timetable.ranked(trip for trip in timetable.trips if trip.service in running)
+    services = timetable.services
+    ranked = timetable.ranked(date)
     if not ranked:
         _refuse_unusable(feed, timetable, date, place)
         doubts = feed.faults.doubts_of(("service", service.id) for service in services)
@@ -87,19 +83,19 @@ def line_without_riders(
         derived_timetable=feed.is_derived,
         timezone=zone or "UTC",
         date=date,
-        stops=_stops(feed, stop_times, route.id, timetable, trips),
+        stops=_stops(feed, route.id, timetable, trips),
         patterns=timetable.patterns,
         main_pattern=main,
         services=services,
         timings=timetable.timings,
         trips=timetable.trips,
     )
-    _note_faults(line, feed, stop_times, notes)
+    _note_faults(line, feed, notes)
     _describe(line, feed, notes)
     return line
 
 
-def _note_faults(line: Line, feed: Feed, stop_times: StopTimes, notes: Notes) -> None:
+def _note_faults(line: Line, feed: Feed, notes: Notes) -> None:
     """Refuse a line with a stop that cannot be read, and warn of the faults that may concern it."""
     records: list[Record] = [("stop", stop.id) for stop in line.stops]
     for refusal in filter(None, map(feed.faults.refusals.get, records)):
@@ -114,35 +110,25 @@ def _note_faults(line: Line, feed: Feed, stop_times: StopTimes, notes: Notes) ->
         notes.warn("caution", f"The feed has {len(doubts) - _MOST_DOUBTS:,} more such faults.")
     for fault in feed.faults.unowned:
         notes.warn("caution", fault, "minor")
-    own = {stop.id for stop in line.stops}
-    if strays := [trip for stop, trip in stop_times.strays.items() if feed.stops[stop].id in own]:
-        notes.warn("dropped", stray_warning(feed, strays[0]))
+    for warning in feed.stray_warnings({stop.id for stop in line.stops}):
+        notes.warn("dropped", warning)
 
 
-def stray_warning(feed: Feed, trip_id: str) -> str:
-    """Return the warning for calls that belong to no route, given the trip_id of one."""
-    return (
-        f"{feed.stray_cause(trip_id)} Such rows are on no route, and are left out. If they are a "
-        "route's, correct the feed."
-    )
-
-
-def with_inbound(line: Line, feed: Feed, stop_times: StopTimes) -> Line:
+def with_inbound(line: Line, feed: Feed) -> Line:
     """Return the line with the route's other trips that share a block with its own, if any do."""
     blocks, own = {trip.block for trip in line.trips} - {""}, {trip.id for trip in line.trips}
     services = {service.id for service in line.services}
     others = [
         index
-        for index, trip in enumerate(feed.trips if blocks else ())
-        if trip.route_id == line.route_id
-        and trip.block_id in blocks
+        for index in feed.trips_by_route[line.route_id]
+        if (trip := feed.trips[index]).block_id in blocks
         and trip.service_id in services
         and not (trip.id in own or trip.id in feed.frequencies)
     ]
-    read = read_timetable(feed, stop_times, others, Notes(), is_own=False)
+    read = read_timetable(feed, others, Notes(), is_own=False)
     if not read.trips:
         return line
-    stops = _stops(feed, stop_times, line.route_id, read, others)
+    stops = _stops(feed, line.route_id, read, others)
     inbound = Inbound(stops=stops, patterns=read.patterns, timings=read.timings, trips=read.trips)
     return line.changed(inbound=inbound)
 
@@ -150,8 +136,7 @@ def with_inbound(line: Line, feed: Feed, stop_times: StopTimes) -> Line:
 def _refuse_unusable(feed: Feed, timetable: Timetable, date: dt.date, place: str) -> None:
     """Raise `InputError` if the date has no trips only because faulty ones were left out."""
     for cause, trips in timetable.unusable.items():
-        running = {service.id for service in feed.services.values() if service.runs_on(date)}
-        on_date = [trip for trip in trips if trip.service_id in running]
+        on_date = [trip for trip in trips if feed.runs_on(trip, date)]
         if found := on_date or (trips if not timetable.trips else []):
             raise InputError(
                 f"{place} has no usable trip on {date}: {counted(len(found), 'trip')}, such as "
@@ -160,14 +145,12 @@ def _refuse_unusable(feed: Feed, timetable: Timetable, date: dt.date, place: str
             )
 
 
-def _stops(
-    feed: Feed, stop_times: StopTimes, route_id: str, timetable: Timetable, trips: Sequence[int]
-) -> list[Stop]:
+def _stops(feed: Feed, route_id: str, timetable: Timetable, trips: Sequence[int]) -> list[Stop]:
     """Return the line file's record of each stop that the timetable's patterns visit."""
     ids = (stop_id for pattern in timetable.patterns for stop_id in pattern.stops)
     timed = feed.timed_transfers(route_id)
-    shared = feed.ids_of(np.flatnonzero(np.bincount(stop_times.served[1]) > 1))
-    timepoints = feed.ids_of(stop_times.timepoints(trips))
+    shared = feed.ids_of(np.flatnonzero(np.bincount(feed.stop_times.served[1]) > 1))
+    timepoints = feed.ids_of(feed.stop_times.timepoints(trips))
 
     def wheelchair(stop: FeedStop) -> bool | None:
         # wheelchair_boarding is 1 for yes and 2 for no. Otherwise the parent station's applies.

@@ -70,10 +70,6 @@ class StopTimes:
         """Return the calls of the feed's trip with this index, in order."""
         return self.calls[self.starts[trip] : self.starts[trip + 1]]
 
-    def stops_of(self, route: int) -> Ints:
-        """Return the stops at which the feed's route with this index calls, on any date."""
-        return np.asarray(self.served[1, self.served[0] == route])
-
     def routes_at(self, stops: Sequence[int]) -> Flags:
         """Return, as [route, one of these stops], whether the route calls there."""
         calls = np.zeros((len(self.last_rows), len(stops)), dtype=np.bool_)

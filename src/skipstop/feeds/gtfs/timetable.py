@@ -4,6 +4,7 @@ Trips that visit the same stops share a pattern, and those that also take the sa
 timing. Small faults in a trip's stop times are repaired. A trip with worse ones is left out.
 """
 
+import datetime as dt
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
@@ -13,10 +14,12 @@ import numpy as np
 from skipstop.common.arrays import Floats
 from skipstop.common.clock import DAY_S, HOUR_S, LATEST_S
 from skipstop.common.errors import InputError, counted, listed, quoted
+from skipstop.feeds.groups import by_key
 from skipstop.feeds.gtfs.feed import Feed, FeedTrip
-from skipstop.feeds.gtfs.stop_times import NO_STOP, StopTimes
+from skipstop.feeds.gtfs.stop_times import NO_STOP
 from skipstop.feeds.limits import MAX_LINE_TRIPS
 from skipstop.feeds.notes import Notes
+from skipstop.network.calendar import Service
 from skipstop.network.limits import MAX_STOPS
 from skipstop.network.line_parts import Pattern, Timing, Trip
 
@@ -38,32 +41,28 @@ class Timetable:
     patterns: list[Pattern] = field(default_factory=list)
     timings: list[Timing] = field(default_factory=list)
     trips: list[Trip] = field(default_factory=list)
+    services: list[Service] = field(default_factory=list)
     unusable: dict[str, list[FeedTrip]] = field(default_factory=dict)
     """The trips that were left out, by what is wrong with them."""
 
-    def ranked(self, trips: Iterable[Trip]) -> list[tuple[int, list[Trip]]]:
-        """Group these trips by pattern, and return (index in `patterns`, trips) pairs.
+    def ranked(self, date: dt.date) -> list[tuple[int, list[Trip]]]:
+        """Group a date's trips by pattern, and return (index in `patterns`, trips) pairs.
 
         The most used pattern comes first. Of two that are used equally, the longer does.
         """
-        by_pattern: dict[int, list[Trip]] = {}
-        for trip in trips:
-            by_pattern.setdefault(self.timings[trip.timing].pattern, []).append(trip)
-        order = sorted(
-            by_pattern,
-            key=lambda pattern: (-len(by_pattern[pattern]), -len(self.patterns[pattern].stops)),
-        )
-        return [(pattern, by_pattern[pattern]) for pattern in order]
+        running = {service.id for service in self.services if service.runs_on(date)}
+        trips = (trip for trip in self.trips if trip.service in running)
+        groups = by_key(trips, lambda trip: self.timings[trip.timing].pattern).items()
+        return sorted(groups, key=lambda one: (-len(one[1]), -len(self.patterns[one[0]].stops)))
 
 
 def read_timetable(
-    feed: Feed, stop_times: StopTimes, trips: Iterable[int], notes: Notes, is_own: bool = True
+    feed: Feed, trips: Iterable[int], notes: Notes, is_own: bool = True
 ) -> Timetable:
     """Return the timetable of some of a feed's trips, whatever the order of the feed's rows.
 
     Args:
-        feed: the GTFS feed.
-        stop_times: the stop times of at least these trips.
+        feed: the GTFS feed, which has read the stop times of these trips.
         trips: the trips, as indices into `feed.trips`.
         notes: receives what was dropped and repaired.
         is_own: whether they are the line's own trips, so that a row that cannot be read raises
@@ -72,11 +71,12 @@ def read_timetable(
     builder = _Builder(feed)
     for index in sorted(trips, key=lambda index: feed.trips[index].id):
         if (refusal := feed.refusal_of(feed.trips[index])) is None:
-            builder.add(feed.trips[index], stop_times.of(index))
+            builder.add(feed.trips[index], feed.stop_times.of(index))
         elif is_own:
             raise InputError(refusal)
     table = builder.table
     table.trips.sort(key=lambda trip: (trip.departure_s, trip.id))
+    table.services = [feed.services[one] for one in sorted({trip.service for trip in table.trips})]
     for cause, dropped in table.unusable.items():
         ids = listed((quoted(trip.id) for trip in dropped), 3)
         notes.warn("dropped", f"Left out {counted(len(dropped), 'trip')} with {cause}: {ids}.")

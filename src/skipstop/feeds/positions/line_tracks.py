@@ -7,6 +7,7 @@ import numpy as np
 
 from skipstop.common.arrays import Flags, Floats
 from skipstop.common.clock import DAY_S
+from skipstop.feeds.groups import group_codes
 from skipstop.feeds.notes import Notes
 from skipstop.feeds.positions.reports import Reports, Scope
 from skipstop.feeds.positions.tracing.tracks import Tracks
@@ -16,7 +17,6 @@ from skipstop.feeds.tables.table import Table
 from skipstop.feeds.tables.time_text import UNIX_START_S, utc_offsets_s
 from skipstop.feeds.vehicle_logs import clock
 from skipstop.feeds.vehicle_logs.feed_trips import midway_s
-from skipstop.feeds.vehicle_logs.groups import group_codes
 from skipstop.network.line import Line
 
 # A bus that gave one place again and again was not standing there, if it then leaps at least this

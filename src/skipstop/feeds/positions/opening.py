@@ -11,8 +11,8 @@ from skipstop.common.errors import InputError, counted, missing_extra
 from skipstop.common.files import PathLike, check_size, reading
 from skipstop.feeds.limits import MAX_POSITIONS, MAX_POSITIONS_BYTES
 from skipstop.feeds.notes import Notes
-from skipstop.feeds.positions.refusals import SWAP_CURE
 from skipstop.feeds.positions.reports import Reports, gather
+from skipstop.feeds.positions.vehicle_log import SWAP_CURE
 from skipstop.feeds.tables.bundle import files_beside, files_in, find_files, is_bundle
 from skipstop.feeds.tables.columns import Columns
 from skipstop.feeds.tables.layouts import POSITIONS, STANDARD_NAMES, column_names

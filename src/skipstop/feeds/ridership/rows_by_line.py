@@ -26,7 +26,6 @@ from skipstop.feeds.vehicle_logs.feed_trips import (
     trip_ids_in,
     with_feed_trips,
 )
-from skipstop.feeds.vehicle_logs.runs import note_other_trips
 from skipstop.network.line import Line
 from skipstop.network.line_parts import Pattern
 
@@ -113,7 +112,7 @@ def _by_trip(
             routes = [route_of.get(one or "") for one in trip_ids_in(rest, (), known)]
             ours = {None, *(line.route_id for line in own)}
             lost = rest.where(np.flatnonzero([one in ours for one in routes]))
-            note_other_trips(lost, "on this route" + " and direction" * (len(own) == 1), notes)
+            _note_other_trips(lost, "on this route" + " and direction" * (len(own) == 1), notes)
     if not any(tables):
         raise NoRows(str(no_trips_error(table, lines[0])))
     return tables
@@ -268,3 +267,17 @@ def _own_route_texts(table: Table, line: Line, route_ids: Sequence[str]) -> set[
     names, taken = IdMatcher([line.short_name]), set(route_ids or texts) if own else set()
     own |= {text for text in texts if text and text not in taken and names.find_or_none(text)}
     return own | {text for text in texts if is_blank(text) and text not in route_ids}
+
+
+def _note_other_trips(others: Table, where: str, notes: Notes) -> None:
+    """Warn of the rows of a log that are left out, because the feed lacks their trips `where`."""
+    if not len(others):
+        return
+    if others.has("trip_id"):
+        names = sorted(others.distinct("trip_id"))
+        what = f"{counted(len(names), 'trip')} that the feed does not have {where}: "
+        what += listed(map(quoted, names), 3)
+    else:
+        what = f"{counted(len(others), 'row')} that fit no trip {where} (row "
+        what += f"{listed(others.row_numbers, 3)})"
+    notes.warn("dropped", f"{others.name}: left out {what}.")

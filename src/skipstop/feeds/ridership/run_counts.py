@@ -97,15 +97,14 @@ def _cleaned(runs: Sequence[Run], notes: Notes) -> list[tuple[Run, Floats]]:
     usual_on, usual_off = np.median(totals, axis=0) if tables else np.zeros(2)
     kept, balanced, passed = [], 0, 0
     for run, table in zip(runs, tables, strict=True):
-        has_row = ~np.isnan(table).all(axis=0) if run.has_row is None else run.has_row
         if not logs_every_stop:
             # This log has no rows for stops that a bus drives past.
-            table[:, ~has_row], passed = 0.0, passed + int((~has_row).sum())
+            table[:, ~run.has_row], passed = 0.0, passed + int((~run.has_row).sum())
         on, off = np.nansum(table, axis=1)
         if (~np.isnan(table)).mean(axis=1).min() >= COUNTED_SHARE:
             if _is_counter_dead(on, off, usual_on, usual_off):
                 continue
-            if off and on != off and not np.isnan(table[:, has_row]).any():
+            if off and on != off and not np.isnan(table[:, run.has_row]).any():
                 table[1] *= on / off
                 balanced += 1
         kept.append((run, table))

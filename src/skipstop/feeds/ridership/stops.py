@@ -7,6 +7,7 @@ import numpy as np
 
 from skipstop.common.arrays import Flags
 from skipstop.common.errors import counted, listed, nearest, quoted
+from skipstop.feeds.groups import by_key
 from skipstop.feeds.gtfs.feed import Feed
 from skipstop.feeds.notes import Notes
 from skipstop.feeds.tables.cells import is_blank
@@ -59,18 +60,16 @@ class Stops:
     Args:
         line: the line.
         feed: its GTFS feed.
-        on_route: the ids of all the route's stops, in both directions and on any pattern.
 
     Attributes:
         positions: the positions of each stop id. A loop visits a stop more than once.
     """
 
-    def __init__(self, line: Line, feed: Feed, on_route: Collection[str]) -> None:
-        self.line, self._feed, self._on_route = line, feed, on_route
-        self.ids = IdMatcher(on_route)
-        self.positions: dict[str, list[int]] = {}
-        for position, stop_id in enumerate(line.stop_ids):
-            self.positions.setdefault(stop_id, []).append(position)
+    def __init__(self, line: Line, feed: Feed) -> None:
+        routes, stops = feed.stop_times.served
+        self._on_route = feed.ids_of(stops[routes == list(feed.routes).index(line.route_id)])
+        self.line, self._feed, self.ids = line, feed, IdMatcher(self._on_route)
+        self.positions = dict(by_key(range(len(line.stop_ids)), line.stop_ids.__getitem__))
 
     def day_of(self, kind: DayKind) -> ServiceDay:
         """Return the service day whose patterns carry the riders of this kind of day."""

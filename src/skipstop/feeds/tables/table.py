@@ -219,10 +219,6 @@ class Table:
             column, texts + given, np.where(is_taken, theirs + len(texts), codes)
         )
 
-    def on_clock_of(self, other: "Table") -> "Table":
-        """Return the table with its times read on the same clock as another's."""
-        return replace(self, clock_zone=other.clock_zone, ignores_offsets=other.ignores_offsets)
-
     @property
     def unread_titles(self) -> list[str]:
         """The names of the file's columns that skipstop does not know."""

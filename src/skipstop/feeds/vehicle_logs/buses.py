@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from skipstop.common.arrays import Floats, Ints
-from skipstop.feeds.vehicle_logs.groups import cut, grouped
+from skipstop.feeds.groups import cut, grouped
 
 # The columns of `Rows.values`.
 ON, OFF, ARRIVAL, DEPARTURE, STAYING = range(5)

@@ -14,11 +14,11 @@ import numpy as np
 from skipstop.common.arrays import Flags, Floats, Ints
 from skipstop.common.clock import DAY_S, HOUR_S
 from skipstop.common.errors import InputError
+from skipstop.feeds.groups import group_codes
 from skipstop.feeds.notes import Notes
 from skipstop.feeds.tables.cells import dates, timestamps
 from skipstop.feeds.tables.table import Table
 from skipstop.feeds.tables.time_text import noon_offsets_s
-from skipstop.feeds.vehicle_logs.groups import group_codes
 from skipstop.network.line import Line
 
 # No bus is this late or early. Fewer trips than this are no evidence of a smaller shift.

@@ -3,12 +3,14 @@
 import functools
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from skipstop.common.arrays import Flags, Floats, Ints
 from skipstop.common.clock import DAY_S
 from skipstop.common.errors import InputError, quoted
+from skipstop.feeds.groups import any_in_group, cut, grouped
 from skipstop.feeds.notes import Notes
 from skipstop.feeds.tables.cells import dates, is_blank, whole_number
 from skipstop.feeds.tables.ids import IdMatcher
@@ -21,7 +23,6 @@ from skipstop.feeds.tables.tides import (
     lacks_trips_performed,
 )
 from skipstop.feeds.vehicle_logs.clock import Stamps, checked_stamps, is_after_midnight, read_stamps
-from skipstop.feeds.vehicle_logs.groups import cut, grouped
 from skipstop.feeds.vehicle_logs.matching import (
     LONGEST_GAP_S,
     ON_PATTERN_SHARE,
@@ -153,7 +154,8 @@ def _with_matches(table: Table, is_unknown: Flags, lines: Sequence[Line], notes:
 
     is_added = table.isin(SCHEDULED_ID, MISSING) & table.has(RUN)
     runs, rows_of, has_ids = [], [], table.has("trip_id")
-    for rows in _rows_by_bus(table, buses, actual_s, planned_s, is_unknown):
+    order_s = np.where(any_in_group(~np.isnan(actual_s), buses), actual_s, planned_s)
+    for rows in stints(table, order_s, is_unknown, LONGEST_GAP_S):
         moments_s = planned_s if not np.isnan(planned_s[rows]).all() else actual_s
         for own in _stretches(rows, stops, list(patterns), has_ids):
             if fits := dict(_fits(tuple(stops[own]), moments_s[own], patterns)):
@@ -161,8 +163,10 @@ def _with_matches(table: Table, is_unknown: Flags, lines: Sequence[Line], notes:
                 rows_of.append(own)
     for n, (_, trip) in matched_trips(runs, lines, taken, table.name, notes).items():
         trip_ids[rows_of[n]], labels[rows_of[n]] = trip.id, f"matched {n}"
-    table = table.with_text(FEED_TRIP, trip_ids.tolist()).with_text(RUN, labels.tolist())
-    return table if has_known else table.on_clock_of(stamps.table)
+    if not has_known:
+        found = stamps.table
+        table = replace(table, clock_zone=found.clock_zone, ignores_offsets=found.ignores_offsets)
+    return table.with_text(FEED_TRIP, trip_ids.tolist()).with_text(RUN, labels.tolist())
 
 
 def midway_s(lines: Sequence[Line], trip_ids: Sequence[str | None]) -> Floats:
@@ -228,19 +232,6 @@ def _moments_s(stamps: Stamps, line: Line) -> Floats:
     return moments_s
 
 
-def _rows_by_bus(
-    table: Table, buses: Ints, actual_s: Floats, planned_s: Floats, is_wanted: Flags
-) -> Iterator[Ints]:
-    """Yield the rows of each bus in order of time, cut wherever it is unseen for long."""
-    by_date = np.argsort(table.codes("date"), kind="stable")
-    for own in grouped(by_date[is_wanted[by_date]], buses):
-        time_s = planned_s[own] if np.isnan(actual_s[own]).all() else actual_s[own]
-        # A row with no time stays behind the one before it in the file.
-        time_s = time_s[np.maximum.accumulate(np.where(np.isnan(time_s), 0, np.arange(len(own))))]
-        order = np.argsort(time_s, kind="stable")
-        yield from cut(own[order], np.diff(time_s[order]) > LONGEST_GAP_S)
-
-
 def _stretches(
     rows: Ints, stops: np.ndarray, patterns: Sequence[StopIds], is_one_trip: bool
 ) -> list[Ints]:
@@ -302,3 +293,18 @@ def _walk(stops: StopIds, pattern: StopIds) -> list[int]:
             strays += 1
         positions.append(-1 if strays else at)
     return positions[: len(positions) - strays]
+
+
+def stints(table: Table, time_s: Floats, is_wanted: Flags, longest_s: float) -> Iterator[Ints]:
+    """Yield the rows of each trip id and vehicle in order of time, cut at every long gap."""
+    by_day = np.argsort(days := table.codes("date"), kind="stable")
+    for own in grouped(by_day[is_wanted[by_day]], table.codes("trip_id", "vehicle_id")):
+        timed = np.flatnonzero(~np.isnan(time_s[own]))
+        if not len(timed):
+            continue
+        # A row with no time stays behind the one before it in the file, if that is of its day.
+        after = np.searchsorted(timed, np.arange(len(own)), "right")
+        before, after = timed[(after - 1).clip(0)], timed[after.clip(max=len(timed) - 1)]
+        own_s = time_s[own[np.where(days[own[before]] == days[own], before, after)]]
+        order = np.argsort(own_s, kind="stable")
+        yield from cut(own[order], np.diff(own_s[order]) > longest_s)

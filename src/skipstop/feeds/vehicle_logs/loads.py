@@ -4,7 +4,6 @@ On a through-routed bus nobody counts those getting on, but they are counted get
 counter's own load is no proof by itself, because it drifts upward over the day.
 """
 
-from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -12,6 +11,7 @@ import numpy as np
 
 from skipstop.common.arrays import Floats
 from skipstop.common.errors import quoted
+from skipstop.feeds.groups import by_key
 from skipstop.feeds.notes import Notes
 from skipstop.feeds.tables.cells import numbers
 from skipstop.feeds.tables.table import Table
@@ -88,10 +88,8 @@ def with_through_riders(runs: Sequence[Run], notes: Notes) -> list[Run]:
     The runs that start at one stop decide together whether there are such riders, since one run's
     counts are too rough to tell.
     """
-    by_start = defaultdict(list)
-    for run in runs:
-        if (~np.isnan(run.alightings)).mean() >= COUNTED_SHARE:
-            by_start[run.calls.stops[0]].append(run)
+    whole = (run for run in runs if (~np.isnan(run.alightings)).mean() >= COUNTED_SHARE)
+    by_start = by_key(whole, lambda run: run.calls.stops[0])
     least = min(_LEAST_RUNS, max(map(len, by_start.values()), default=0))
     shares = {stop: _aboard(own, notes) for stop, own in by_start.items() if len(own) >= least}
     return [

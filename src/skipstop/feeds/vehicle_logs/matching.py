@@ -17,6 +17,7 @@ import numpy as np
 from skipstop.common.arrays import Floats, Ints
 from skipstop.common.clock import DAY_S, HOUR_S
 from skipstop.common.errors import counted
+from skipstop.feeds.groups import by_key
 from skipstop.feeds.notes import Notes
 from skipstop.feeds.vehicle_logs.run import Run, StopIds, calls_by_timing
 from skipstop.network.line import Line
@@ -124,9 +125,7 @@ def on_own_trips(runs: Sequence[Run], line: Line, name: str, notes: Notes) -> li
     other trip takes one that was not logged, if it is nearer to that. Of two runs that stay on one
     trip, the one that is nearer to its time comes last, and so stands for the trip.
     """
-    groups: dict[tuple[int, str], list[Run]] = defaultdict(list)
-    for run in runs:
-        groups[run.date, run.trip.id].append(run)
+    groups = by_key(runs, lambda run: (run.date, run.trip.id))
     calls, logged, result, untimed = calls_by_timing(line), set(groups), [], 0
     for (date, trip_id), group in groups.items():
         own = group[0].trip

@@ -8,6 +8,7 @@ import numpy as np
 
 from skipstop.common.arrays import Flags, Floats, Ints
 from skipstop.common.errors import counted
+from skipstop.feeds.groups import any_in_group
 from skipstop.feeds.notes import Notes
 from skipstop.feeds.tables.cells import amounts
 from skipstop.feeds.tables.columns import ALIGHTINGS, BOARDINGS
@@ -68,7 +69,7 @@ def row_counts(table: Table, runs: Ints, positions: Ints, is_last: Flags, notes:
     if not is_blank.any():
         return riders
     # A run with no count at all, on one side or both, had no counter there.
-    has_counter = np.column_stack([_any_in_run(~side, runs) for side in np.isnan(riders).T])
+    has_counter = np.column_stack([any_in_group(~side, runs) for side in np.isnan(riders).T])
     is_nobody = np.column_stack([is_last, positions == 0]) | np.equal(status, "skipped")[:, None]
     riders[is_blank & has_counter & is_nobody] = 0.0
     is_blank &= has_counter & ~is_nobody
@@ -101,13 +102,8 @@ def through_all_doors(doors: Floats, runs: Ints) -> Floats:
     is_missing = np.isnan(doors).all(axis=0)
     for door in doors if len(doors) > 1 else ():
         if (door == 0).any():
-            is_missing |= np.isnan(door) & _any_in_run(~np.isnan(door), runs)
+            is_missing |= np.isnan(door) & any_in_group(~np.isnan(door), runs)
     return np.where(is_missing, np.nan, np.nansum(doors, axis=0))
-
-
-def _any_in_run(flags: Flags, runs: Ints) -> Flags:
-    is_any: Flags = np.bincount(runs, flags)[runs] > 0
-    return is_any
 
 
 def _writes_blank_for_zero(

@@ -4,21 +4,29 @@ Each row is matched to a GTFS trip and to a stop of that trip, and its times are
 day's clock. Passenger counts, fitted times and actual departures are all taken from runs.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from skipstop.common.arrays import Flags, Floats
 from skipstop.common.errors import InputError, counted, listed, quoted
+from skipstop.feeds.groups import group_codes, grouped
 from skipstop.feeds.notes import Notes
 from skipstop.feeds.tables.cells import amounts
 from skipstop.feeds.tables.opening import NoTimes, no_column_error
 from skipstop.feeds.tables.table import MISSING, Table
 from skipstop.feeds.tables.tides import is_tides
-from skipstop.feeds.vehicle_logs import loads, run_times
+from skipstop.feeds.vehicle_logs import loads
 from skipstop.feeds.vehicle_logs.buses import ON, Rows, by_stop, rows_by_bus
-from skipstop.feeds.vehicle_logs.clock import checked_stamps, on_service_day
+from skipstop.feeds.vehicle_logs.clock import (
+    IMPOSSIBLE_S,
+    OFF_TIMETABLE_CURE,
+    checked_stamps,
+    hours,
+    on_service_day,
+)
 from skipstop.feeds.vehicle_logs.feed_trips import FEED_TRIP, RUN
-from skipstop.feeds.vehicle_logs.groups import group_codes, grouped
-from skipstop.feeds.vehicle_logs.matching import on_own_trips
+from skipstop.feeds.vehicle_logs.matching import on_own_trips, start_s
 from skipstop.feeds.vehicle_logs.row_counts import from_one_source, row_counts
 from skipstop.feeds.vehicle_logs.run import Run, calls_by_timing
 from skipstop.feeds.vehicle_logs.stop_positions import stop_positions
@@ -30,6 +38,8 @@ _MOST_SECOND_ROWS_SHARE = 1 / 3
 _NOTABLE_SHARE = 0.05
 # More repeats than this share of the rows are no slip, and may not be repeats at all.
 _MANY_REPEATS_SHARE = 0.25
+# A first-stop stamp that makes the first link this much longer than usual was set during layover.
+_LAYOVER_S = 120
 
 
 def read_runs(table: Table, line: Line, notes: Notes, needs_times: bool = True) -> list[Run]:
@@ -42,7 +52,7 @@ def read_runs(table: Table, line: Line, notes: Notes, needs_times: bool = True) 
         needs_times: whether to refuse a log with no usable times. Its counts can do without.
     """
     name, runs = table.name, _runs(from_one_source(table, notes), line, notes, needs_times)
-    run_times.blank_impossible_times(runs, name, notes)
+    _blank_impossible_times(runs, name, notes)
     runs = on_own_trips(runs, line, name, notes)
     if needs_times and all(np.isnan([run.arrival_s, run.departure_s]).all() for run in runs):
         lacking = f'"arrival" or "departure" times for {line.name}'
@@ -50,7 +60,7 @@ def read_runs(table: Table, line: Line, notes: Notes, needs_times: bool = True) 
     trips = counted(len({(run.trip.id, run.trip.departure_s) for run in runs}), "trip")
     days = counted(len({run.date for run in runs}), "day")
     notes.add("read", f"{name}: {counted(len(runs), 'run')} of {trips} on {days}.")
-    run_times.repair_first_departures(runs, notes)
+    _repair_first_departures(runs, notes)
     return loads.with_through_riders(loads.with_counts_from_loads(runs, table, notes), notes)
 
 
@@ -70,7 +80,7 @@ def _runs(table: Table, line: Line, notes: Notes, needs_times: bool) -> list[Run
     if is_tides(table):
         table = table.with_mapped("vehicle_id", lambda text: "" if text in MISSING else text)
         times_s = _with_dwell(table, times_s)
-    run_times.warn_of_swapped_times(times_s, table, notes)
+    _warn_of_swapped_times(times_s, table, notes)
 
     trip_days = group_codes(ordinals, ranks)
     buses = group_codes(trip_days, table.codes(RUN, "vehicle_id"))
@@ -101,20 +111,6 @@ def _runs(table: Table, line: Line, notes: Notes, needs_times: bool) -> list[Run
                 runs.append(Run(*own, *columns.T))
     _note_rows(table, riders[:, ON], ~is_kept, ~is_usable, reopenings, notes)
     return runs
-
-
-def note_other_trips(others: Table, where: str, notes: Notes) -> None:
-    """Warn of the rows of a log that are left out, because the feed lacks their trips `where`."""
-    if not len(others):
-        return
-    if others.has("trip_id"):
-        names = sorted(others.distinct("trip_id"))
-        what = f"{counted(len(names), 'trip')} that the feed does not have {where}: "
-        what += listed(map(quoted, names), 3)
-    else:
-        what = f"{counted(len(others), 'row')} that fit no trip {where} (row "
-        what += f"{listed(others.row_numbers, 3)})"
-    notes.warn("dropped", f"{others.name}: left out {what}.")
 
 
 def _note_rows(
@@ -155,3 +151,73 @@ def _with_dwell(table: Table, times_s: Floats) -> Floats:
     [dwell_s] = amounts(table, ["dwell"], may_be_blank=True)
     by_dwell_s = times_s[:, ::-1] + dwell_s[:, None] * [-1, 1]
     return np.where(np.isnan(times_s), by_dwell_s, times_s)
+
+
+def _warn_of_swapped_times(times_s: Floats, table: Table, notes: Notes) -> None:
+    """Warn if buses mostly leave before they arrive. `times_s` is [row, arrival or departure]."""
+    dwell_s = times_s[:, 1] - times_s[:, 0]
+    if (dwell_s < 0).sum() > (dwell_s > 0).sum():
+        notes.warn(
+            "caution",
+            f"{table.name}: most departures are before their arrivals, as in row "
+            f"{table.row_numbers[dwell_s < 0][0]}. Check that the two columns are not swapped, and "
+            "that both are actual times.",
+            "grave",
+        )
+
+
+def _blank_impossible_times(runs: Sequence[Run], name: str, notes: Notes) -> None:
+    """Blank, in place, the times that are hours from the rest of their run or from its trip.
+
+    A log may write 00:00:00 for no time, or may give a run the id of another trip.
+    """
+    strays, off = 0, []
+    for run in runs:
+        starts_s = np.array([run.arrival_s, run.departure_s]) - run.calls.offsets_s
+        if len(known_s := np.sort(starts_s[~np.isnan(starts_s)])):
+            is_stray = abs(starts_s - known_s[len(known_s) // 2]) >= IMPOSSIBLE_S
+            run.arrival_s[is_stray[0]], run.departure_s[is_stray[1]] = np.nan, np.nan
+            strays += int(is_stray.sum())
+        late_s = start_s(run) - run.trip.departure_s
+        if abs(late_s) >= IMPOSSIBLE_S and not run.trip.frequency:
+            run.arrival_s[:] = run.departure_s[:] = np.nan
+            off += [f"{quoted(run.trip.id)} is {hours(late_s)} {'late' if late_s > 0 else 'early'}"]
+    if strays:
+        notes.warn(
+            "dropped",
+            f"{name}: left out {counted(strays, 'time')} that the bus's other stops show to be "
+            "hours off. Leave an unknown time blank.",
+            "minor",
+        )
+    if off:
+        notes.warn(
+            "dropped",
+            f"{name}: {counted(len(off), 'run')} are hours from the timetable: trip {off[0]}. "
+            f"Their times are not used. {OFF_TIMETABLE_CURE}",
+        )
+
+
+def _repair_first_departures(runs: Sequence[Run], notes: Notes) -> None:
+    """Correct, in place, the first departures that are missing or were stamped too early.
+
+    Logs often stamp a departure when the doors first close, minutes before the bus leaves. Such a
+    departure is replaced by the time at the second stop, less the usual time of the first link.
+    """
+    second_s = np.array([np.fmin(run.arrival_s[1], run.departure_s[1]) for run in runs])
+    link_s = second_s - [run.departure_s[0] for run in runs]
+    first_links = np.array([str(run.calls.stops[:2]) for run in runs])
+    repaired = 0
+    for first_link in set(first_links[~np.isnan(link_s)]):
+        usual_s = np.nanmedian(link_s[first_links == first_link])
+        doubtful = (
+            (first_links == first_link) & ~np.isnan(second_s) & ~(link_s <= usual_s + _LAYOVER_S)
+        )
+        for i in np.flatnonzero(doubtful).tolist():
+            runs[i].departure_s[0] = second_s[i] - usual_s
+        repaired += int(doubtful.sum())
+    if repaired:
+        notes.add(
+            "repaired",
+            f"{counted(repaired, 'departure')} from the first stop were missing or stamped during "
+            "the layover, and are worked back from the second stop.",
+        )

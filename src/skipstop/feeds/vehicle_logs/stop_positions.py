@@ -8,13 +8,13 @@ import numpy as np
 
 from skipstop.common.arrays import Floats, Ints
 from skipstop.common.errors import counted
+from skipstop.feeds.groups import grouped
 from skipstop.feeds.notes import Notes
 from skipstop.feeds.tables.cells import is_blank, timestamps, whole_number
 from skipstop.feeds.tables.ids import IdMatcher
 from skipstop.feeds.tables.table import Table
 from skipstop.feeds.vehicle_logs.clock import off_schedule_s
 from skipstop.feeds.vehicle_logs.feed_trips import FEED_TRIP, RUN
-from skipstop.feeds.vehicle_logs.groups import grouped
 from skipstop.feeds.vehicle_logs.run import calls_by_timing
 from skipstop.network.line import Line
 from skipstop.network.line_parts import Trip

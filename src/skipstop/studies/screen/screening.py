@@ -13,8 +13,9 @@ from skipstop.common.clock import hms, parse_time
 from skipstop.common.errors import InputError
 from skipstop.common.files import PathLike, make_folder, write_files
 from skipstop.control.planning.window import Progress
+from skipstop.feeds.gtfs.directions import directions_of
 from skipstop.feeds.gtfs.lines import MADE_UP
-from skipstop.feeds.gtfs.listing import directions_of, note_feed_faults
+from skipstop.feeds.gtfs.listing import note_feed_faults
 from skipstop.feeds.importing import Importer
 from skipstop.feeds.notes import Notes
 from skipstop.network.day.suitability import assumed_riders_warning
@@ -99,7 +100,7 @@ def screen_network(
         progress: called with the number of directions and periods done, and the number in all.
     """
     feed, notes, routes = importer.feed, Notes(importer.notes.all), importer.routes
-    note_feed_faults(feed, importer.stop_times, notes)
+    note_feed_faults(feed, notes)
     chosen = [RouteDirection(*one) for one in directions_of(feed) if one[0] in routes or not routes]
     result = Screening(warnings=[*notes.warnings, *shared.conditions.warnings])
     if importer.request.riders_per_trip:

@@ -16,6 +16,7 @@ import numpy as np
 from skipstop.common.arrays import Flags, Ints
 from skipstop.common.clock import DAY_S
 from skipstop.common.errors import counted, listed, quoted
+from skipstop.feeds.groups import cut
 from skipstop.feeds.notes import Notes
 from skipstop.feeds.positions.tracing.stop_times import StopTimes, stop_times_of
 from skipstop.feeds.positions.tracing.traces import (
@@ -28,7 +29,6 @@ from skipstop.feeds.positions.tracing.traces import (
 from skipstop.feeds.positions.tracing.tracks import LineMap, Tracks
 from skipstop.feeds.positions.tracing.trip_path import TripPath
 from skipstop.feeds.vehicle_logs.clock import IMPOSSIBLE_S
-from skipstop.feeds.vehicle_logs.groups import cut
 from skipstop.feeds.vehicle_logs.matching import Fit, Unnamed, matched_trips
 from skipstop.feeds.vehicle_logs.run import StopIds
 from skipstop.network.line_parts import Trip

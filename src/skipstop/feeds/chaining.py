@@ -1,30 +1,146 @@
-"""Chains a network's trips into vehicles, and notes what those do on the imported day."""
+"""Works out which vehicle runs which trips, from the feed's blocks or from a log.
 
+In GTFS a block is the trips that one vehicle runs in turn on one day. Some feeds use block_id for
+something else, such as one id for a whole route, and those ids must not be taken for vehicles.
+"""
+
+import datetime as dt
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from itertools import pairwise
+from typing import NamedTuple
 
 from skipstop.common.clock import duration, minutes
 from skipstop.common.errors import counted, listed, quoted
-from skipstop.feeds.chaining.feed_blocks import (
-    TimedTrip,
-    is_one_vehicle,
-    name_of,
-    timed_trips,
-    with_changed_trips,
-)
+from skipstop.feeds.groups import by_key
+from skipstop.feeds.gtfs.feed import Feed
+from skipstop.feeds.gtfs.timetable import Timetable, read_timetable
 from skipstop.feeds.notes import Notes
 from skipstop.feeds.vehicle_logs.run import Run
 from skipstop.network.day.blocks import LONGEST_LAYOVER_S, ScheduledTrip, is_same_terminal
 from skipstop.network.day.network_day import NetworkDay, network_day
 from skipstop.network.line import Line
+from skipstop.network.line_parts import Trip, key_of
 from skipstop.network.network import Chaining, Network
 
+# A timetable that is too tight makes one vehicle's trips overlap a little. A block that needs more
+# buses than this at once, on average while it is on the road, is not one vehicle.
+_MOST_BUSES_AT_ONCE = 1.25
 _SOURCES: dict[Chaining, str] = {
     "block_id": "by the feed's block_id",
     "vehicle_id": "by the log's vehicle ids",
     "first in, first out": "first in, first out at each terminal",
 }
+
+
+class _TimedTrip(NamedTuple):
+    """A trip of any route, with its scheduled end."""
+
+    trip: Trip
+    end_s: int
+    route_id: str
+
+
+def _name_of(trip: Trip) -> str:
+    """Return a name that no other trip has, even on another day."""
+    return trip.id if trip.logged_id else key_of(trip)
+
+
+def _timed_trips(timetable: Line | Timetable, route_id: str) -> list[_TimedTrip]:
+    """Return a route's trips with the ends that their timings give."""
+    takes_s = [timing.arrival_s[-1] or 0 for timing in timetable.timings]
+    return [_TimedTrip(t, t.departure_s + takes_s[t.timing], route_id) for t in timetable.trips]
+
+
+def blocks_on(feed: Feed, route_ids: Collection[str]) -> set[str]:
+    """Return the block_ids of these routes' trips."""
+    return {trip.block_id for trip in feed.trips if trip.route_id in route_ids} - {""}
+
+
+def _is_one_vehicle(block: Sequence[_TimedTrip]) -> bool:
+    """Return whether one vehicle could run these trips, which are in order of departure."""
+    driven_s = on_road_s = until_s = 0
+    for trip, end_s, _ in block:
+        driven_s += end_s - trip.departure_s
+        on_road_s += max(end_s - max(trip.departure_s, until_s), 0)
+        until_s = max(until_s, end_s)
+    # One bad overlap weighs heavily in a block of two or three trips, so half a trip is let off.
+    return driven_s - driven_s / len(block) / 2 <= _MOST_BUSES_AT_ONCE * on_road_s
+
+
+def with_checked_blocks(lines: Sequence[Line], feed: Feed, notes: Notes) -> list[Line]:
+    """Return the lines with only the blocks that are vehicles, and with their next routes set.
+
+    Args:
+        lines: the network's lines, whose trips have the feed's block_ids.
+        feed: the GTFS feed, which has read the stop times of the trips in those blocks.
+        notes: receives a warning about any block_ids that are not used.
+    """
+    route_ids = {line.route_id for line in lines}
+    trips = [timed for line in lines for timed in _timed_trips(line, line.route_id)]
+    trips += _on_other_routes(feed, route_ids)
+    blocks = _blocks_by_day(trips, feed, lines[0].date)
+    blocks = [block for block in blocks if any(timed.route_id in route_ids for timed in block)]
+    each_is_alone = len(blocks) > 1 and all(len(block) == 1 for block in blocks)
+    changes: dict[str, dict[str, object]] = {}
+    impossible: list[str] = []
+    for block in blocks:
+        name, own = block[0].trip.block, [timed for timed in block if timed.route_id in route_ids]
+        if each_is_alone or not _is_one_vehicle(own):
+            # Some agencies number each route's blocks from 1, so a shared id is no shared vehicle.
+            for route_id, part in by_key(own, lambda timed: timed.route_id).items():
+                is_vehicle = not each_is_alone and _is_one_vehicle(part)
+                new_name = f"{name} of route {route_id}" if is_vehicle else ""
+                changes |= {_name_of(timed.trip): {"block": new_name} for timed in part}
+                impossible += [] if is_vehicle else [name]
+        elif _is_one_vehicle(block):
+            for (trip, *_), following in pairwise(block):
+                if following.route_id not in route_ids and not trip.frequency:
+                    changes[trip.id] = {"next_route_departure_s": following.trip.departure_s}
+    if each_is_alone:
+        notes.add("dropped", "Each trip has a block_id of its own, so those are not used.")
+    elif names := sorted(set(impossible)):
+        notes.warn(
+            "dropped",
+            f"Passed over {counted(len(names), 'block_id')} whose trips run at the same time, and "
+            f"so cannot be one vehicle's: {listed(map(quoted, names), 3)}.",
+        )
+    return _with_changed_trips(lines, changes)
+
+
+def _with_changed_trips(lines: Sequence[Line], changes: dict[str, dict[str, object]]) -> list[Line]:
+    """Return the lines with new values in the fields of some trips, which go by `_name_of`."""
+    return [
+        line.changed(
+            trips=[one.model_copy(update=changes.get(_name_of(one))) for one in line.trips]
+        )
+        for line in lines
+    ]
+
+
+def _on_other_routes(feed: Feed, own: set[str]) -> Iterator[_TimedTrip]:
+    """Yield the other routes' trips that share a block_id with those of the `own` routes."""
+    blocks = blocks_on(feed, own)
+    for route_id in sorted(feed.trips_by_route.keys() - own):
+        trips = [i for i in feed.trips_by_route[route_id] if feed.trips[i].block_id in blocks]
+        timetable = read_timetable(feed, trips, Notes(), is_own=False)
+        yield from _timed_trips(timetable, route_id)
+
+
+def _blocks_by_day(
+    trips: Sequence[_TimedTrip], feed: Feed, date: dt.date
+) -> list[list[_TimedTrip]]:
+    """Return each block, with its trips in order of departure.
+
+    A block_id is used again on other days. The services that run on `date` make up one day, and
+    each other service is taken as a day by itself.
+    """
+    running = feed.running_on(date)
+    trips = sorted((one for one in trips if one.trip.block), key=lambda one: one.trip.departure_s)
+    blocks = by_key(
+        trips, lambda one: (one.trip.block, one.trip.service in running or one.trip.service)
+    )
+    return list(blocks.values())
 
 
 def chained_network(network: Network, runs: Sequence[Run], notes: Notes) -> Network:
@@ -66,9 +182,9 @@ def _with_logged_blocks(lines: Sequence[Line], runs: Sequence[Run], notes: Notes
     it on the same vehicle, over all the logged days.
     """
     unchained = {
-        name_of(timed.trip): timed
+        _name_of(timed.trip): timed
         for line in lines
-        for timed in timed_trips(line, line.route_id)
+        for timed in _timed_trips(line, line.route_id)
         if not timed.trip.block
     }
     days_seen = Counter(_successions(unchained, runs, notes))
@@ -88,25 +204,25 @@ def _with_logged_blocks(lines: Sequence[Line], runs: Sequence[Run], notes: Notes
         key: str | None = first
         while key is not None:
             changes[key], key = {"block": f"logged from {first}"}, next_of.get(key)
-    return with_changed_trips(lines, changes)
+    return _with_changed_trips(lines, changes)
 
 
 def _successions(
-    trips: dict[str, TimedTrip], runs: Sequence[Run], notes: Notes
+    trips: dict[str, _TimedTrip], runs: Sequence[Run], notes: Notes
 ) -> Iterator[tuple[str, str]]:
     """Yield the keys of two of these trips each time that one vehicle ran them in turn."""
-    by_vehicle: dict[tuple[int, str], list[TimedTrip]] = defaultdict(list)
+    by_vehicle: dict[tuple[int, str], list[_TimedTrip]] = defaultdict(list)
     for run in sorted(runs, key=lambda run: run.trip.departure_s):
-        if run.vehicle and name_of(run.trip) in trips:
-            by_vehicle[run.date, run.vehicle].append(trips[name_of(run.trip)])
+        if run.vehicle and _name_of(run.trip) in trips:
+            by_vehicle[run.date, run.vehicle].append(trips[_name_of(run.trip)])
     impossible = set()
     for (_, vehicle), block in by_vehicle.items():
-        if not is_one_vehicle(block):
+        if not _is_one_vehicle(block):
             impossible.add(vehicle)
             continue
         for previous, following in pairwise(timed.trip for timed in block):
             if previous.departure_s < following.departure_s:
-                yield name_of(previous), name_of(following)
+                yield _name_of(previous), _name_of(following)
     if impossible:
         notes.warn(
             "dropped",
