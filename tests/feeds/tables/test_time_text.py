@@ -1,11 +1,15 @@
 import datetime as dt
 from zoneinfo import ZoneInfo
 
+import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from skipstop.feeds.tables.time_text import date_parser, stamp_parser
+from skipstop.feeds.tables.cells import timestamps
+from skipstop.feeds.tables.layouts import LOG
+from skipstop.feeds.tables.table import Table
+from skipstop.feeds.tables.time_text import date_parser
 
 ZONE = "America/Chicago"
 
