@@ -14,11 +14,11 @@ from skipstop.feeds.ridership.stops import typical_day
 from skipstop.network.day.network_day import network_day
 from skipstop.network.day.service_day import ServiceDay
 from skipstop.network.line import Line
-from skipstop.network.network import AnyNetwork
+from skipstop.network.network import Network
 from skipstop.network.street import LinkTimes
 
 
-def with_dwell_apart(network: AnyNetwork) -> AnyNetwork:
+def with_dwell_apart(network: Network) -> Network:
     """Return a finished network whose fitted lines hold their dwell apart, if they have riders."""
 
     def apart(line: Line) -> Line:

@@ -16,7 +16,7 @@ from skipstop.feeds.fitting.fitted_line import LEAST_DEPARTURES, QUANTILES, quan
 from skipstop.feeds.notes import Notes
 from skipstop.measures.logged_days import LoggedDay, logged_days
 from skipstop.network.line import Line
-from skipstop.network.network import AnyNetwork
+from skipstop.network.network import Network
 from skipstop.network.parameters import USUAL_TURNAROUND_S
 from skipstop.network.street import Terminal
 
@@ -33,7 +33,7 @@ _UNTIMED_S = -300.0
 _PRESSED_S, _LEAST_PRESSED = 300.0, 5
 
 
-def with_terminals(network: AnyNetwork) -> AnyNetwork:
+def with_terminals(network: Network) -> Network:
     """Return the network with a fitted `Terminal` for each line whose log allows one."""
     # A single line does not know where its buses come from.
     if network.chained_by is None:
