@@ -188,7 +188,8 @@ def _service(line: Line, window_s: Window) -> Row:
     headway_s = float(np.median(real_headways_s(day)[trips]))
     if headway_s > LONG_HEADWAY_S:
         raise UnsuitableLine(f"Too infrequent: a bus every {minutes(headway_s)}.")
-    ranked = [one for one, _ in Timetable(line.patterns, line.timings).ranked(day.trips)]
+    timetable = Timetable(line.patterns, line.timings, day.trips, line.services)
+    ranked = [one for one, _ in timetable.ranked(day.date)]
     busiest = max(ranked, key=[day.pattern_of[n] for n in trips].count)
     pattern = {"pattern": ranked.index(busiest) + 1, "stops": len(line.paths[busiest])}
     return pattern | {"trips": len(trips), "headway_s": headway_s}
