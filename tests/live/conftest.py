@@ -75,7 +75,8 @@ def harness(open_harness, agency):
 
 @pytest.fixture(scope="session")
 def demo_route(demo):
-    return skipstop.import_route(demo / "gtfs", route="7", date=DATE, ridership=demo / "counts.csv")
+    files = {"feed": demo / "gtfs", "ridership": demo / "counts.csv"}
+    return skipstop.import_route(route="7", date=DATE, alone=True, **files)
 
 
 @pytest.fixture
@@ -105,10 +106,9 @@ def branched(tmp_path_factory):
         folder / "gtfs/stop_times.txt", lambda row: {"stop_sequence": f"{row['stop_sequence']}0"}
     )
     files = {"feed": folder / "gtfs", "date": DATE, "ridership": folder / "counts.csv"}
-    seven = skipstop.import_route(route="7", **files)
-    line = skipstop.import_line(route="12", **files).changed(neighbours=[])
-    network = seven.changed(neighbours=[line])
-    return SimpleNamespace(gtfs=folder / "gtfs", network=network, twelve=network_of(line))
+    network = skipstop.import_route(route="7", **files)
+    twelve = network_of(skipstop.import_line(route="12", alone=True, **files))
+    return SimpleNamespace(gtfs=folder / "gtfs", network=network, twelve=twelve)
 
 
 @pytest.fixture(scope="module")

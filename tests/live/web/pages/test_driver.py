@@ -7,7 +7,6 @@ import pytest
 from playwright.sync_api import expect
 
 import skipstop
-from benchmarks.made_up import DATE
 from skipstop.live.simulated_feed import simulated_mornings
 from skipstop.simulator.conditions import Conditions
 from tests.live.agency import times_of
@@ -19,11 +18,9 @@ def clock_face(seconds):
 
 
 def test_a_hold_goes_from_the_queue_to_the_driver_the_feed_and_the_log(
-    demo, open_room, page, phone
+    demo_route, open_room, page, phone
 ):
-    route = skipstop.import_route(
-        demo / "gtfs", route="7", date=DATE, ridership=demo / "counts.csv"
-    )
+    route = demo_route
     morning, policy = next(simulated_mornings(route, Conditions(), 0)), skipstop.policy("en-route")
     room = open_room([route], policy, morning.shown_from, feed="vehicle positions")
     steps = room.play(morning)

@@ -11,7 +11,8 @@ import skipstop
 from benchmarks.made_up import DATE, Route, write_network
 from skipstop.control.advice import Advice
 from tests.live.agency import Agency, update_of
-from tests.live.harness import LATE
+from tests.live.fleet import Fleet
+from tests.live.harness import LATE, advising
 
 TABLET, PHONE = {"width": 768, "height": 1024}, {"width": 390, "height": 844}
 ROUTES = [str(number) for number in range(1, 9)]
@@ -198,3 +199,34 @@ def test_an_empty_queue_says_why_no_advice_can_come(room, agency, page):
     expect(empty).to_have_text("There is no advice without a fresh feed.")
     page.context.set_offline(True)
     expect(empty).to_have_text("New advice cannot reach this screen.")
+
+
+def test_a_branched_route_has_one_rail_and_an_edit_follows_the_trips_own_stops(
+    open_room, branched, page, phone
+):
+    """See test_network.py for the route. The 07:33 takes the branch, and the 07:36 starts at 6."""
+    fleet, policy = Fleet(branched.gtfs, dt.date.fromisoformat(DATE)), advising()
+    now = fleet.times("7S-0736")[0][1] - 30
+    room = open_room([branched.network], policy, now, feed="vehicle positions")
+    room.receive(now, fleet.reports(now).SerializeToString())
+    room.open_console(page)
+    rail = page.locator(".direction.out")
+    expect(rail.locator(".branch")).to_have_count(1)
+    expect(rail.locator(".neighbour").first).to_have_text("12")
+    waiting = rail.locator('.pin.waiting[data-key="7S-0736"]')
+    assert float(waiting.evaluate("one => one.style.getPropertyValue('--at')")) == 6 / 24
+
+    bus = rail.locator('.bus[data-key="7S-0733"]')
+    expect(bus.locator("small")).to_have_text("B5")
+    bus.click()
+    expect(page.locator("#panel h2")).to_contain_text("to Crosstown B5")
+    page.get_by_role("button", name="Instruct at").click()
+    last_stops = page.locator(".toggles span").all_inner_texts()[-4:]
+    assert last_stops == [f"Crosstown B{number}" for number in (1, 2, 3, 4)]
+    for name in ("Crosstown B1", "Tell the driver"):
+        page.locator("#panel").get_by_role("button", name=name).click()
+    expect(rail.locator(".skip-mark")).to_have_count(1)
+    token = room.app.tokens.add_driver_link(fleet.vehicles["7S-0733"], "a test")
+    phone.goto(f"{room.url}driver#token={token}")
+    expect(phone.locator(".place")).to_have_text("Crosstown B1")
+    expect(phone.locator("h1")).to_contain_text("to Crosstown B5")
