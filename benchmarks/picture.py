@@ -3,7 +3,7 @@
 import skipstop
 from benchmarks.inputs import ROOT
 from benchmarks.made_up import DATE
-from skipstop.report.plan_page import buses_chart
+from skipstop.report.plan_charts import buses_chart
 
 if __name__ == "__main__":
     demo = ROOT / "src" / "skipstop" / "demo"

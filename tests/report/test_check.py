@@ -68,7 +68,7 @@ def test_the_method_does_not_suit_a_half_hourly_line(run, tmp_path):
     found = run("check", "l.json", "--json").json
     assert answers(found)[1] == "no"
     assert not found["conclusion"]["ready"]
-    assert "does not suit" in run("check", "l.json").out.splitlines()[1]
+    assert "does not suit" in run("check", "l.json").out.splitlines()[2]
 
 
 @pytest.mark.parametrize("stores_severity", [True, False])
@@ -122,4 +122,4 @@ def test_a_line_with_no_riders_is_ready_only_to_diagnose(run, demo):
         "bare.json",
     )
     assert imported.status == 0
-    assert run("check", "bare.json").out.splitlines()[1].startswith("Ready to diagnose.")
+    assert run("check", "bare.json").out.splitlines()[2].startswith("Ready to diagnose.")

@@ -11,8 +11,8 @@ from scipy import stats
 
 from skipstop import Advice, simulate
 from skipstop.common.caveats import GRAVE_LEAD, Caveat
-from skipstop.report.board import charts, text
-from skipstop.report.board.page import simulation_page
+from skipstop.report.board import charts
+from skipstop.report.board.layout import simulation_report
 from skipstop.simulator.recommending import percents
 from skipstop.simulator.statistics import Saving, unseen
 from tests.lines import made_up_line
@@ -87,7 +87,7 @@ def test_each_outcome_follows_from_the_figures(results, kind):
     key, found = next(iter(result.to_dict().items()))
     assert (key, found["kind"]) == ("recommendation", kind)
     assert found["policy"] in policies and found["text"].startswith(opening)
-    assert next(text.lines(result)).startswith(f"Recommendation: {opening}")
+    assert simulation_report(result).startswith(f"Recommendation: {opening}")
 
     paying = [name for name in SIMPLEST_FIRST if clearly_beats(result, name, "all-stop")]
     unbeaten = [a for a in paying if not any(clearly_beats(result, b, a) for b in paying)]
@@ -136,7 +136,7 @@ def test_the_typical_day_marks_the_recommended_policys_holds(results, monkeypatc
     drawn = []
     monkeypatch.setattr(charts, "time_space", lambda line, panels, *_: drawn.extend(panels))
     result = results["holds en route"]
-    simulation_page(result, "")
+    simulation_report(result, as_page=True)
     without, held = drawn
     assert held.title == f"With {result.recommendation['policy']}"
     assert held.held.any() and not without.held.any()
@@ -147,13 +147,13 @@ def test_the_typical_day_marks_the_recommended_policys_holds(results, monkeypatc
 def test_a_grave_warning_stands_beside_the_headline(results):
     warnings = (Caveat("A small thing.", "minor"), Caveat("The counts are swapped.", "grave"))
     result = dataclasses.replace(results["terminal holds"], warnings=warnings)
-    headline, under, *_ = text.lines(result)
+    headline, under, *_ = simulation_report(result).splitlines()
     assert "Resolve the warning before acting" in headline
     assert under == f"! {GRAVE_LEAD} The counts are swapped."
     found = result.to_dict()
     assert found["grave_warnings"] == ["The counts are swapped."]
     assert "We are not sure" in found["recommendation"]["text"]
-    page = simulation_page(result, "")
+    page = simulation_report(result, as_page=True)
     assert page.index("are swapped") < page.index("Where") < page.index("A small thing")
 
 
@@ -162,7 +162,7 @@ def test_a_few_days_without_a_skip_prove_nothing(tmp_path):
     result = simulate(line, "7:00", "7:30", runs=4, policies="skip", workers=1)
     assert not result.policies["skip"]["trips_skipping"]
     assert result.recommendation["kind"] == "cannot tell yet"
-    assert "no bus skipped in 4 simulated days" in "\n".join(text.lines(result))
+    assert "no bus skipped in 4 simulated days" in simulation_report(result)
     # The rule of three: what was not seen in n days may happen on about 3 days in n.
     assert unseen(300, 10.0, 0.05).high == pytest.approx(10 * 3 / 300, rel=0.01)
 

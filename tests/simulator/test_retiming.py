@@ -4,7 +4,7 @@ import pytest
 
 import skipstop
 from benchmarks.made_up import DATE, Route, Street, log_rows, write_network, write_rows
-from skipstop.report.board.page import simulation_page
+from skipstop.report.board.layout import simulation_report
 from skipstop.simulator.retiming import retimed_saving
 
 RUNS = 12
@@ -35,7 +35,7 @@ def test_the_recommendation_says_when_it_does_more_than_control(tmp_path):
     buses = found["retiming"]["extra_buses"]
     said = f"A longer timetable would do more than control (hold), and needs {buses} more bus"
     assert said in found["recommendation"]["text"]
-    assert said in simulation_page(result, "").partition("</section>")[0]
+    assert said in simulation_report(result, as_page=True).partition("Holding or skipping?")[0]
 
 
 def test_it_is_absent_where_layovers_are_long_enough(tmp_path):

@@ -17,7 +17,7 @@ from typing import Any
 
 from skipstop.common.caveats import ranked
 from skipstop.common.errors import InputError, printable
-from skipstop.common.files import PathLike, check_writable, writing
+from skipstop.common.files import PathLike, check_writable, write_files, writing
 
 # Without a terminal there is no progress bar. A line is printed after this long, and then ever
 # more rarely, so that a long run does not fill a log.
@@ -45,6 +45,21 @@ def show(as_json: bool, data: Mapping[str, Any], lines: Iterable[str]) -> None:
     text = json.dumps(data, indent=1, allow_nan=False) if as_json else "\n".join(lines)
     with writing("standard output"):
         print(text, flush=True)
+
+
+def deliver(
+    report: Callable[[bool], str], data: Mapping[str, Any], html: str | None, as_json: bool
+) -> None:
+    """Write a result's page if one is wanted, and print its text or its data.
+
+    `report` returns the page if it is given True, and otherwise the text.
+    """
+    if html is not None:
+        with progress("Making the page"):
+            write_files({html: report(True)})
+    show(as_json, data, [] if as_json else [report(False)])
+    if html is not None:
+        tell(f"Wrote {html}.")
 
 
 def check_outputs(outputs: Iterable[PathLike | None], inputs: Iterable[str | None]) -> None:

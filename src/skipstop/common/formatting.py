@@ -1,7 +1,7 @@
 """Writes numbers, percentages and tables for people. Every command and page uses these."""
 
 import textwrap
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from itertools import zip_longest
 from typing import NamedTuple
 
@@ -42,9 +42,24 @@ class Table(NamedTuple):
     headings: Sequence[str]
     rows: Sequence[Sequence[str]]
     note: str = ""
+    left_columns: int = 1
+    """So many columns hold words, and stand to the left. The others hold figures."""
 
-    def lines(self, left_columns: int = 1) -> Iterator[str]:
-        """Yield it for a terminal, with any title and note. The first columns stand to the left."""
+    @classmethod
+    def of(
+        cls,
+        rows: Sequence[Mapping[str, str]],
+        title: str = "",
+        note: str = "",
+        left_columns: int = 1,
+    ) -> "Table":
+        """Return the table of rows that each give their cells by heading."""
+        headings = list(dict.fromkeys(heading for row in rows for heading in row))
+        cells = [[row.get(heading, "") for heading in headings] for row in rows]
+        return cls(title, headings, cells, note, left_columns)
+
+    def lines(self) -> Iterator[str]:
+        """Yield it for a terminal, with any title and note."""
         rows = [[printable(cell) for cell in row] for row in self.rows]
         share = _HEADINGS_WIDTH // len(self.headings)
         wrapped = [
@@ -56,7 +71,7 @@ class Table(NamedTuple):
         yield from filter(None, [self.title])
         for row in (*headings, *rows):
             cells = (
-                cell.ljust(width) if column < left_columns else cell.rjust(width)
+                cell.ljust(width) if column < self.left_columns else cell.rjust(width)
                 for column, (cell, width) in enumerate(zip(row, widths, strict=True))
             )
             yield "  ".join(cells).rstrip()

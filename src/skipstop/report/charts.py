@@ -3,21 +3,22 @@
 import io
 import re
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
 from itertools import takewhile
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-import matplotlib
 import numpy as np
 from markupsafe import Markup, escape
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, MultipleLocator, NullFormatter
+from numpy.typing import ArrayLike
 
 from skipstop.common.arrays import Floats
 from skipstop.common.clock import hm
 from skipstop.common.errors import printable
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 # From Okabe and Ito's palette, which readers with any kind of colour blindness can tell apart.
 GREY, BLUE, ORANGE, GREEN, PINK, SKY, GOLD = (
@@ -28,8 +29,6 @@ COLOURS, MARKERS = (BLUE, ORANGE, GREEN, PINK, SKY, GOLD), "os^Dv*"
 
 # The spacings that a clock axis may have, and the most intervals whose labels still fit.
 _CLOCK_STEPS_S, _MOST_CLOCK_STEPS = (60, 300, 600, 900, 1800, 3600, 7200), 12
-# More slanted stop names than this would overlap across the width of a page.
-_MOST_STOP_LABELS = 18
 # A stop name that loses its middle keeps this many characters of its start.
 _KEPT_START = 14
 
@@ -54,15 +53,18 @@ _STYLE: dict[Any, Any] = {
 
 
 @contextmanager
-def drawing(height: float) -> Iterator[Figure]:
+def drawing(height: float) -> Iterator["Figure"]:
     """Open a page-wide figure, `height` inches tall. Call `svg` before leaving the block."""
-    with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
+    from matplotlib import rc_context  # It is slow to load, and only a page needs it.
+    from matplotlib.figure import Figure
+
+    with rc_context(_STYLE), warnings.catch_warnings():
         # The browser draws the text, with fonts of its own.
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
         yield Figure(figsize=(10.5, height), layout="constrained")
 
 
-def svg(figure: Figure, description: str) -> Markup:
+def svg(figure: "Figure", description: str) -> Markup:
     """Return a figure as an <svg> element that scales with the page.
 
     Args:
@@ -90,7 +92,7 @@ def box_look(colour: str) -> dict[str, Any]:
     }
 
 
-def log_y(axes: Axes) -> None:
+def log_y(axes: "Axes") -> None:
     """Give the y axis a logarithmic scale, labelled with powers of ten in plain text.
 
     matplotlib's own labels need its mathematical markup, which is off so that stop names stay text.
@@ -98,34 +100,37 @@ def log_y(axes: Axes) -> None:
     raised = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
     axes.set_yscale("log")
     axes.yaxis.set_major_formatter(lambda y, _: "10" + str(round(np.log10(y))).translate(raised))
-    axes.yaxis.set_minor_formatter(NullFormatter())
+    axes.yaxis.set_minor_formatter("")
 
 
-def clock_axis(axes: Axes) -> None:
+def clock_axis(axes: "Axes") -> None:
     """Label an x axis of seconds as the time of day."""
     low, high = axes.get_xlim()
     fitting_s = (step_s for step_s in _CLOCK_STEPS_S if (high - low) / step_s <= _MOST_CLOCK_STEPS)
     step_s = next(fitting_s, _CLOCK_STEPS_S[-1])
     # An axis of several days needs a multiple of the longest step, for about 15 labels.
-    multiple = max(1, round((high - low) / step_s / 15))
-    axes.xaxis.set_major_locator(MultipleLocator(step_s * multiple))
-    axes.xaxis.set_major_formatter(FuncFormatter(lambda seconds, _: hm(seconds)))
+    step_s *= max(1, round((high - low) / step_s / 15))
+    axes.set_xticks(np.arange(np.ceil(low / step_s) * step_s, high, step_s))
+    axes.xaxis.set_major_formatter(lambda seconds, _: hm(seconds))
 
 
-def stop_ticks(names: Sequence[str], places: Floats, most: int) -> tuple[list[float], list[str]]:
+def stop_ticks(
+    names: Sequence[str], places: ArrayLike, most: int, ends: Collection[int] = ()
+) -> tuple[Floats, list[str]]:
     """Return the places and labels of both end stops, and of as many others as can be read.
 
     Args:
-        names: the name of each stop.
+        names: the name of each stop, in order along the axis.
         places: each stop's coordinate on the axis.
         most: the number of labels for which the axis has room.
+        ends: the stops at which branches end. They come next, and make do with half the room.
     """
-    least_gap, chosen = (places[-1] - places[0]) / most, [0]
-    for stop in range(1, len(names) - 1):
-        if places[stop] - places[chosen[-1]] > least_gap and places[-1] - places[stop] > least_gap:
-            chosen.append(stop)
-    chosen.append(len(names) - 1)
-    return [float(places[stop]) for stop in chosen], told_apart([names[stop] for stop in chosen])
+    at = np.asarray(places, dtype=np.float64)
+    room, chosen = np.ptp(at) / most, {0, len(names) - 1}
+    for stop in (*ends, *range(len(names))):
+        if abs(at[list(chosen)] - at[stop]).min() > (room / 2 if stop in ends else room):
+            chosen.add(stop)
+    return at[sorted(chosen)], told_apart([names[stop] for stop in sorted(chosen)])
 
 
 def told_apart(names: Sequence[str]) -> list[str]:
@@ -140,14 +145,6 @@ def told_apart(names: Sequence[str]) -> list[str]:
             name = f"{shortened(name, _KEPT_START)} {rest}".rstrip()
         labels.append(shortened(name))
     return labels
-
-
-def stops_along_x(axes: Axes, names: Sequence[str]) -> None:
-    """Label an x axis of stop positions with the stops' names."""
-    places = np.arange(len(names), dtype=np.float64)
-    ticks, labels = stop_ticks(names, places, _MOST_STOP_LABELS)
-    axes.set_xticks(ticks, labels, rotation=35, ha="right", rotation_mode="anchor")
-    axes.set_xlim(-0.6, len(names) - 0.4)
 
 
 def shortened(name: str, most: int = 26) -> str:

@@ -1,17 +1,19 @@
 """Summarises a network for `skipstop check`, so that a planner can judge the import.
 
-It opens with the conclusion. Then come each line's notes, patterns, riders and hours, and with a
-vehicle log, the simulated street beside the logged one.
+It opens with the conclusion and, with a vehicle log, the simulated street beside the logged one.
+Then come each line's notes, patterns, riders and hours.
 """
 
-from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
-from skipstop.common.caveats import grave, ranked, severity_of
-from skipstop.common.errors import printable
+from skipstop.common.caveats import grave, lesser, ranked, severity_of
 from skipstop.network.day.network_day import NetworkDay
+from skipstop.network.network import network_of
 from skipstop.report.check_conclusion import headline, on_data, on_method, on_simulation
+from skipstop.report.document import WARNING_LEADS, Document
+from skipstop.report.line_charts import load_profile, trip_times
 from skipstop.report.line_check import LineCheck
+from skipstop.report.line_words import line_assumptions
 from skipstop.simulator.conditions import Conditions
 
 if TYPE_CHECKING:
@@ -22,7 +24,6 @@ QUESTIONS = {
     "method": "Does the method suit the line?",
     "simulation": "Does the simulation match the log?",
 }
-_MARKS = {"grave": "!!", "notable": " !", "minor": " -"}
 
 
 class Check:
@@ -67,19 +68,58 @@ class Check:
             "calibration": self.calibration and self.calibration.to_dict(),
         }
 
-    def lines(self) -> Iterator[str]:
-        """Yield the lines of text that `skipstop check` prints."""
-        yield f"{self.day.network.title}, {self.day.date:%A} {self.day.date}\n{self.headline}"
+    def report(self, as_page: bool = False) -> str:
+        """Return the terminal's text, or the page's HTML."""
+        day = self.day
+        out = Document(f"Check of {day.network.name}", as_page)
+        out.title(day.network, f"What it holds for {day.date:%A} {day.date}")
+        out.text(self.headline, look="verdict")
+        out.warnings(grave(self.warnings))
         for key, (answer, text, warnings) in self.findings.items():
-            yield f"\n{QUESTIONS[key]} {answer.capitalize()}. {text}"
-            yield from (f" {_MARKS[severity_of(one)]} {printable(one)}" for one in warnings)
-        if self.notes:
-            yield from ("\nThe whole", *(f"  - {printable(text)}" for text in self.notes))
-        for one in self.by_line:
-            if self.by_line[1:]:
-                yield f"\n{one.name}\n{'=' * len(one.name)}"
-            yield from one.lines()
+            out.heading(QUESTIONS[key], 3)
+            out.text(text, f"{answer.capitalize()}.")
+            out.warnings(own := lesser(warnings))
+            out.plain(*(f"  {WARNING_LEADS[severity_of(one)]} {one}" for one in own))
         if self.calibration:
-            from skipstop.report import calibration_text
+            from skipstop.report.calibration import add_calibration
 
-            yield from ("", *calibration_text.lines(self.calibration))
+            add_calibration(out, self.calibration, day.network.lines)
+        if self.notes:
+            out.heading("The whole")
+            out.bullets(self.notes)
+        for one in self.by_line:
+            out.heading(one.name if self.by_line[1:] else "", 1)
+            _add_line(out, one)
+        return str(out)
+
+
+def _add_line(out: Document, check: LineCheck) -> None:
+    line = check.line
+    out.html("<h2>From the files to the line</h2>")
+    for heading, texts in check.lists():
+        out.heading(heading, 3)
+        out.bullets(texts)
+    if out.is_page:
+        if check.boardings.any():
+            out.heading("Load profile")
+            out.chart(load_profile(check))
+        out.heading("Trip times")
+        if not line.observed:
+            out.aside(
+                "The model keeps the timetable's times. Import with --events to fit them to a "
+                "vehicle log, and to see the observed times here."
+            )
+        out.chart(trip_times(check))
+    for table in check.tables():
+        out.table(table)
+    if out.is_page:
+        # The rules bring the compiler with them, which is slow to load.
+        from skipstop.control.deciding.rule_words import rules_in_words
+
+        out.heading("Rules and parameters")
+        rules = rules_in_words(line, holds=True, en_route=True)
+        out.bullets([f"Rules: {rules}.", *line_assumptions(network_of(line))])
+    elif peak := check.mean_load.max():
+        place = line.stop_names[check.mean_load.argmax()]
+        bars = ("▁▂▃▄▅▆▇█"[round(7 * check.mean_load[s] / peak)] for s in line.order[:-1])
+        out.plain("", f"Load along the line, peaking at {peak:.0f} after {place}:", "".join(bars))

@@ -8,14 +8,14 @@ import numpy as np
 from skipstop.common.arrays import Flags, Floats
 from skipstop.common.caveats import ranked
 from skipstop.common.clock import HOUR_S, hm, hms
-from skipstop.common.errors import counted, printable
+from skipstop.common.errors import counted
 from skipstop.common.formatting import Table, number, percent
 from skipstop.measures.regularity import mean_or_none
 from skipstop.network.day.service_day import ServiceDay
 from skipstop.network.day.suitability import real_headways_s, suitability_warnings
 from skipstop.network.line_parts import Note, warnings_in
 from skipstop.network.network import Network
-from skipstop.report.along_line import pattern_words
+from skipstop.report.line_words import pattern_words
 
 _KINDS_OF_NOTE = ("read", "dropped", "repaired", "assumed", "caution")
 _COLUMNS = ("Trips", "Headway, min", "Riders a trip", "Peak load")
@@ -125,19 +125,6 @@ class LineCheck:
                 for s, name in enumerate(self.line.stop_names)
             ],
         }
-
-    def lines(self) -> Iterator[str]:
-        """Yield this line's text."""
-        for heading, texts in self.lists():
-            yield from (f"\n{heading}", *(f"  - {printable(text)}" for text in texts))
-        for table in self.tables():
-            yield from ("", *table.lines())
-        if peak := self.mean_load.max():
-            place = printable(self.line.stop_names[self.mean_load.argmax()])
-            yield f"\nLoad along the line, peaking at {peak:.0f} after {place}:"
-            yield "".join(
-                "▁▂▃▄▅▆▇█"[round(7 * self.mean_load[s] / peak)] for s in self.line.order[:-1]
-            )
 
     def _patterns(self) -> Iterator[tuple[tuple[int, ...], str, Means]]:
         """Yield the path, the name and the means of each pattern that runs on the date."""

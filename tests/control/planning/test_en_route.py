@@ -10,8 +10,7 @@ from skipstop import Advice, InputError, plan
 from skipstop.common.clock import hms
 from skipstop.network.day.network_day import network_day
 from skipstop.network.parameters import USUAL_TURNAROUND_S
-from skipstop.report.plan_page import plan_page
-from skipstop.report.plan_text import lines
+from skipstop.report.plan import plan_report
 from tests.lines import made_up_line
 
 TRIP = "7S-0742"
@@ -121,7 +120,7 @@ def test_a_route_takes_one_table_of_departures_and_shows_both_directions(route, 
     leaving = {trip.trip_id: hms(trip.departure_s) for trip in result.trips}
     assert (leaving[TRIP], leaving[following]) == ("07:47:00", "08:59:00")
     assert list(leaving.values()) == sorted(leaving.values())
-    assert plan_page(result).count("<svg") == 4
+    assert plan_report(result, as_page=True).count("<svg") == 4
 
 
 def test_on_a_logged_day_a_policy_sees_the_logged_past(line, tmp_path):
@@ -149,6 +148,6 @@ def test_on_a_logged_day_a_policy_sees_the_logged_past(line, tmp_path):
         for key, times_s in logged_s.items()
         if times_s[0] <= last.now_s
     }
-    assert "did not obey" in "\n".join(lines(result))
+    assert "did not obey" in plan_report(result)
     with pytest.raises(InputError, match="cannot change a logged day"):
         plan(line, "7:42", "7:43", departures=log, policy=policy, late={TRIP: 2})

@@ -19,8 +19,7 @@ from benchmarks.made_up.route import riders_per_trip, timetable_s
 from skipstop import Advice, plan
 from skipstop.common.clock import hms
 from skipstop.network.network import Network
-from skipstop.report.plan_page import plan_page
-from skipstop.report.plan_text import lines
+from skipstop.report.plan import plan_report
 from skipstop.report.sheets import plan_csv
 from tests.control.planning.test_en_route import told
 from tests.lines import imported
@@ -96,7 +95,7 @@ def test_each_form_of_a_plan_names_the_patterns(varied):
     assert rows[branch]["skipped_names"] == f"{names[fork]} | Crosstown B1"
     assert rows[branch]["instruction"].endswith("Pick up again at Crosstown B2.")
     assert (rows[late_start]["first_stop_id"], rows[late_start]["hold_s"]) == ("1005", "30")
-    text, page = "\n".join(lines(result)), plan_page(result)
+    text, page = plan_report(result), plan_report(result, as_page=True)
     for words in ("To Crosstown B6", "To Crosstown 14", "From Crosstown 5", "Without 3 stops"):
         assert words in text and words in page
     chart = page.partition("<svg")[2].partition("</svg>")[0]
@@ -169,7 +168,7 @@ def test_a_policy_sees_a_late_neighbour_and_holds_the_bus_ahead_of_it(pair):
     on_time, result = (plan(source, "7:30", "7:31", late={late: m}) for m in (0, 4))
     assert result.trips[0].advice.hold_s > on_time.trips[0].advice.hold_s
     assert result.saving > 0
-    assert "Another route" in plan_page(result)
+    assert "Another route" in plan_report(result, as_page=True)
 
 
 def test_a_logged_day_has_branches_and_trips_first_seen_in_mid_route(varied, tmp_path):
@@ -193,4 +192,4 @@ def test_a_logged_day_has_branches_and_trips_first_seen_in_mid_route(varied, tmp
     for key, seen_s in states[-1].arrivals.items():
         for s in list(seen_s)[1:]:
             assert hms(seen_s[s]) == logged[key, varied.stop_ids[s]]
-    assert plan_page(result).count("<svg") == 2
+    assert plan_report(result, as_page=True).count("<svg") == 2

@@ -11,8 +11,7 @@ from skipstop.common.clock import hms
 from skipstop.control.deciding import rule_words, rules
 from skipstop.control.planning.departures import late_departures
 from skipstop.network.day.network_day import network_day, service_day
-from skipstop.report import plan_text
-from skipstop.report.plan_page import plan_page
+from skipstop.report.plan import plan_report
 from skipstop.report.sheets import plan_csv
 
 plan = partial(skipstop.plan, policy="skip")
@@ -31,23 +30,25 @@ def planned(line, path, listed, **choices):
 
 
 def test_the_lateness_is_the_difference_of_the_two_times_that_are_shown(line):
-    assert "07:47, 5 min late" in plan_page(plan(line, "7:40", "7:45", late={LATE: 5.8}))
+    assert "07:47, 5 min late" in plan_report(
+        plan(line, "7:40", "7:45", late={LATE: 5.8}), as_page=True
+    )
 
 
 def test_no_riders_are_left_for_a_bus_that_is_missing_from_a_record_of_the_day(line, tmp_path):
     keys, path = service_day(line).keys, tmp_path / "left.csv"
     whole, trips = planned(line, path, keys)
     assert trips[LATE].advice.effect.next_trip_id == NEXT
-    assert "07:47, 5 min late" in plan_page(whole)
+    assert "07:47, 5 min late" in plan_report(whole, as_page=True)
 
     result, trips = planned(line, path, [key for key in keys if key != NEXT])
     assert not trips[LATE].advice.skips
     assert "07:48, which is unknown" in trips[LATE].advice.reason
     assert [trip["departure_known"] for trip in result.to_dict()["trips"]] == [True, False]
-    (row,) = [text for text in plan_text.lines(result) if text.startswith("07:48")]
+    (row,) = [text for text in plan_report(result).splitlines() if text.startswith("07:48")]
     assert row.split()[1] == "unknown"
     assert f"{NEXT},,07:48:00,," in plan_csv(result)
-    assert ">unknown<" in plan_page(result)
+    assert ">unknown<" in plan_report(result, as_page=True)
 
     _, trips = planned(line, path, [key for key in keys if key != NEXT], late={NEXT: 0})
     assert trips[LATE].advice.skips
@@ -56,7 +57,7 @@ def test_no_riders_are_left_for_a_bus_that_is_missing_from_a_record_of_the_day(l
 def test_a_short_list_of_late_buses_gives_the_advice_of_late(line, tmp_path):
     result, _ = planned(line, tmp_path / "left.csv", [LATE])
     assert result.cost == plan(line, "7:40", "7:50", late={LATE: 5}).cost < result.all_stop_cost
-    assert "07:48         not listed" in "\n".join(plan_text.lines(result))
+    assert "07:48         not listed" in plan_report(result)
 
 
 def test_a_new_row_of_the_rules_is_stated_and_explained(line, monkeypatch):
@@ -68,7 +69,7 @@ def test_a_new_row_of_the_rules_is_stated_and_explained(line, monkeypatch):
     result = plan(line, "7:42", "7:43", late={LATE: 5}, policy="en-route", explain=True)
     (cost,) = [one for one in result.rule_costs if one.rule == "max_skips"]
     assert not result.trips[0].advice.skips and cost.cost > 0
-    assert "\n".join(plan_text.lines(result)).count("15 is no number to skip") == 2
+    assert plan_report(result).count("15 is no number to skip") == 2
 
 
 def test_a_time_never_picks_a_direction_in_silence(demo):

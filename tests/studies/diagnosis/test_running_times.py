@@ -6,7 +6,7 @@ import pytest
 
 from benchmarks.made_up.route import timetable_s
 from skipstop.studies.diagnosis.direction import short_name
-from skipstop.studies.diagnosis.text import _with_layover
+from skipstop.studies.diagnosis.layout import _with_layover
 from tests.studies.diagnosis.logs import HEADWAY_S, TURNAROUND_S
 
 

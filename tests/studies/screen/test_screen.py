@@ -131,10 +131,10 @@ def test_one_small_skip_in_eight_days_does_not_condemn_skipping_either(network):
         imported(network, "../quiet"), "7:00", "8:00", runs=8, policies="skip", workers=1
     )
     assert not days.policies["skip"]["trips_skipping"]
-    first, *others = days._days
+    first, *others = days.days
     cheaper = replace(first.policies["skip"], window=first.policies["skip"].window - 0.01)
     first = replace(first, policies=first.policies | {"skip": cheaper})
-    figures = replace(days, _days=[first, *others], _is_screened=True).policies["skip"]
+    figures = replace(days, days=[first, *others], is_screened=True).policies["skip"]
     assert figures["saving_percent"] > 0
     assert figures["verdict"] == "cannot tell"
 

@@ -1,9 +1,8 @@
 """`skipstop check` describes an imported file, so that its user can judge the import."""
 
 from skipstop.cli import options
-from skipstop.cli.output import check_outputs, show, tell
+from skipstop.cli.output import check_outputs, deliver
 from skipstop.common.clock import parse_date
-from skipstop.common.files import write_files
 
 
 def command(
@@ -25,10 +24,4 @@ def command(
     source = config.applied_to(read_network(line))
     day = network_day(source, None if date is None else parse_date(date, "--date"))
     check = Check(day, Conditions(noise=config.noise, what_if=config.what_if))
-    if html is not None:
-        from skipstop.report.check_page import check_page
-
-        write_files({html: check_page(check)})
-    show(json, check.to_dict(), check.lines())
-    if html is not None:
-        tell(f"Wrote {html}.")
+    deliver(check.report, check.to_dict(), html, json)

@@ -21,10 +21,8 @@ def command(output: options.Folder = "skipstop-demo", json: options.Json = False
     from skipstop.api.importing import import_route
     from skipstop.api.planning import plan
     from skipstop.api.simulating import simulate
-    from skipstop.report import plan_text
-    from skipstop.report.board import text as board_text
-    from skipstop.report.board.page import simulation_page
-    from skipstop.report.plan_page import plan_page
+    from skipstop.report.board.layout import simulation_report
+    from skipstop.report.plan import plan_report
 
     folder = copy_inputs(output)
     names = ("gtfs", "counts.csv", "made-up-log.csv", "departures.csv")
@@ -41,13 +39,13 @@ def command(output: options.Folder = "skipstop-demo", json: options.Json = False
         route = import_route(feed, route=ROUTE, date=DATE, ridership=counts, events=log)
         advice = plan(route, START, END, departures=departures, progress=advance)
         write_files({route_file: route.as_json(), line_file: route.lines[0].as_json()})
-        write_files({page: plan_page(advice)})
+        write_files({page: plan_report(advice, as_page=True)})
     with progress("Simulating days") as advance:
         # So few days are done before more processes could start.
         days = simulate(
             route, START, END, runs=RUNS, policies=POLICIES, workers=1, progress=advance
         )
-        write_files({report: simulation_page(days, _typed(*simulating))})
+        write_files({report: simulation_report(days, as_page=True, command=_typed(*simulating))})
     imported = summary(route)
     # The keys of direction 0 are also at the top.
     imported = imported["lines"][0] | imported
@@ -58,9 +56,9 @@ def command(output: options.Folder = "skipstop-demo", json: options.Json = False
         *note_lines(route),
         f"Wrote {route_file}, and its direction 0 with no neighbours as {line_file}.",
         f"\n$ {_typed(*planning)}",
-        *plan_text.lines(advice),
+        plan_report(advice),
         f"\n$ {_typed(*simulating)}",
-        *board_text.lines(days),
+        simulation_report(days),
         f"\nOpen {page} and {report} in a browser.",
         "The input files beside them are templates for your own.",
     ]

@@ -1,12 +1,12 @@
 """`skipstop diagnose` says from a vehicle log how uneven a service is, where, and why."""
 
+from functools import partial
 from typing import Annotated
 
 from typer import Option
 
 from skipstop.cli import options
-from skipstop.cli.output import check_outputs, progress, show, tell, warn
-from skipstop.common.files import write_files
+from skipstop.cli.output import check_outputs, deliver, progress, warn
 
 
 def command(
@@ -28,15 +28,9 @@ def command(
     """Show from a log how uneven today's service is, where, and why. It needs no counts."""
     check_outputs([html], [line, events, settings])
     from skipstop.api.diagnosing import diagnose
-    from skipstop.studies.diagnosis.text import lines
+    from skipstop.studies.diagnosis.layout import diagnosis_report
 
     with progress("Diagnosing"):
         result = diagnose(line, events, start, end, date=date, settings=settings)
-        if html is not None:
-            from skipstop.studies.diagnosis.page import diagnosis_page
-
-            write_files({html: diagnosis_page(result)})
     warn(result.warnings)
-    show(json, result.to_dict(), lines(result))
-    if html is not None:
-        tell(f"Wrote {html}.")
+    deliver(partial(diagnosis_report, result), result.to_dict(), html, json)

@@ -1,12 +1,12 @@
 """`skipstop pilot` judges a pilot from the live service's log."""
 
+from functools import partial
 from typing import Annotated
 
 from typer import Argument, Option
 
 from skipstop.cli import options
-from skipstop.cli.output import check_outputs, progress, show, tell, warn
-from skipstop.common.files import write_files
+from skipstop.cli.output import check_outputs, deliver, progress, warn
 
 
 def command(
@@ -32,17 +32,11 @@ def command(
     """Judge a pilot: did waits fall on the days with advice, and was the advice followed?"""
     check_outputs([html], [log, f"{log}-wal"])
     from skipstop.api.judging import pilot
-    from skipstop.studies.pilot import text
+    from skipstop.studies.pilot.layout import pilot_report, verdict
 
     with progress("Reading the log"):
         result = pilot(
             log, first=first, last=last, lines=line or (), detect_percent=detect, timezone=timezone
         )
-    if html is not None:
-        from skipstop.studies.pilot.page import pilot_page
-
-        write_files({html: pilot_page(result)})
     warn(result.warnings)
-    show(json, result.to_dict() | {"text": text.verdict(result)}, text.lines(result))
-    if html is not None:
-        tell(f"Wrote {html}.")
+    deliver(partial(pilot_report, result), result.to_dict() | {"text": verdict(result)}, html, json)

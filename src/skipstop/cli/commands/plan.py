@@ -45,7 +45,7 @@ def command(
     check_outputs([html, csv], [line, departures, settings])
     from skipstop.api.planning import plan
     from skipstop.control.planning.departures import split_late
-    from skipstop.report.plan_text import lines
+    from skipstop.report.plan import plan_report
     from skipstop.report.sheets import plan_csv
 
     if csv is not None and csv.lower().endswith((".xlsx", ".xls")):
@@ -70,11 +70,9 @@ def command(
         )
         files: dict[PathLike, str] = {} if csv is None else {csv: plan_csv(result)}
         if html is not None:
-            from skipstop.report.plan_page import plan_page
-
-            files[html] = plan_page(result)
+            files[html] = plan_report(result, as_page=True)
     write_files(files)
     warn(result.warnings)
-    show(json, result.to_dict(), lines(result))
+    show(json, result.to_dict(), [plan_report(result)])
     for path in files:
         tell(f"Wrote {path}.")

@@ -49,7 +49,7 @@ def command(
     check_writable_folder(output)
     from skipstop.api.screening import PERIODS, screen
     from skipstop.report.ranking.files import FILES
-    from skipstop.report.ranking.text import lines
+    from skipstop.report.ranking.layout import ranking_report
 
     if (start is None) != (end is None):
         raise InputError("--from and --to go together. Give both, or use --period.")
@@ -81,7 +81,7 @@ def command(
         tell("Finished lines are saved. The same command goes on from there.")
         raise
     warn(result["warnings"])
-    show(json, result, lines(result))
+    show(json, result, [ranking_report(result)])
     reused = f" {result['resumed']:,} came from an earlier run." * bool(result["resumed"])
     tell(f"Wrote {Path(output) / 'index.html'}, with its tables beside it.{reused}")
 

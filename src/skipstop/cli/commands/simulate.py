@@ -1,12 +1,12 @@
 """`skipstop simulate` compares policies on random days of a line or a route."""
 
+from functools import partial
 from typing import Annotated
 
 from typer import Option
 
 from skipstop.cli import options
-from skipstop.cli.output import check_outputs, command_line, progress, show, tell, warn
-from skipstop.common.files import write_files
+from skipstop.cli.output import check_outputs, command_line, deliver, progress, warn
 
 
 def command(
@@ -46,7 +46,7 @@ def command(
     """Find out which policy to pilot, if any, by simulating days with each of them."""
     check_outputs([html], [line, settings, replay])
     from skipstop.api.simulating import simulate
-    from skipstop.report.board.text import lines
+    from skipstop.report.board.layout import simulation_report
 
     with progress("Simulating days") as advance:
         result = simulate(
@@ -68,11 +68,6 @@ def command(
             settings=settings,
             progress=advance,
         )
-        if html is not None:
-            from skipstop.report.board.page import simulation_page
-
-            write_files({html: simulation_page(result, command_line())})
     warn(result.warnings)
-    show(json, result.to_dict(), lines(result))
-    if html is not None:
-        tell(f"Wrote {html}.")
+    report = partial(simulation_report, result, command=command_line())
+    deliver(report, result.to_dict(), html, json)

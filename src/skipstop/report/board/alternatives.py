@@ -9,6 +9,10 @@ from skipstop.simulator.recommending.wording import described
 from skipstop.simulator.simulation import Simulation
 from skipstop.simulator.statistics import BASELINE, WORTH_PERCENT
 
+TERMS = (
+    "Holding: a bus waits at a stop to even the gaps. Skipping: a late bus takes on no riders at "
+    "some stops, and the bus behind takes them."
+)
 # For each policy that holds, the one that does the same and also skips.
 WITH_SKIPS = {"hold": "hold-and-skip", "en-route-hold": "en-route"}
 

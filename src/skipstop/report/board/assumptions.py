@@ -7,8 +7,10 @@ import numpy as np
 from skipstop.common.clock import duration, minutes
 from skipstop.common.errors import listed, printable
 from skipstop.control.deciding.rule_words import rules_in_words
+from skipstop.network.day.suitability import import_notes
 from skipstop.network.parameters import USUAL_TURNAROUND_S
 from skipstop.network.street import FAR_OFF_S
+from skipstop.report.line_words import for_each_line, line_assumptions
 from skipstop.simulator import conditions as assumed
 from skipstop.simulator.layout import AROUND_WINDOW, FOLLOWED_TRIPS
 from skipstop.simulator.recommending.choice import is_en_route, positions_of
@@ -193,6 +195,10 @@ def assumptions(result: Simulation) -> Iterator[str]:
             "This is a screen, which may stop early, and its intervals allow for that. "
             "The command below runs more days, and harder ones."
         )
+    yield from line_assumptions(network := result.network_day.network)
+    for note in import_notes(network):
+        if (note.kind == "assumed" or note.warning) and note.text not in result.warnings:
+            yield note.text
 
 
 def _link_times(result: Simulation, direction: Direction) -> str:
@@ -208,7 +214,5 @@ def _link_times(result: Simulation, direction: Direction) -> str:
 
 def _by_direction(result: Simulation, sentence: Callable[[Direction], str]) -> str:
     """Return the sentence once if the directions agree, or else once for each, by name."""
-    sentences = [(one.day.line, sentence(one)) for one in result.scenario.directions]
-    if len({text for _, text in sentences}) == 1:
-        return sentences[0][1]
-    return " ".join(f"{result.network_day.network.label(line)}: {text}" for line, text in sentences)
+    sentences = [sentence(one) for one in result.scenario.directions]
+    return " ".join(for_each_line(result.network_day.network, sentences))

@@ -8,7 +8,7 @@ import pyarrow.parquet
 
 from skipstop.control.policies import COMPARED
 from skipstop.report.ranking import rows
-from skipstop.report.ranking.page import ranking_page
+from skipstop.report.ranking.layout import ranking_report
 from skipstop.report.ranking.rows import Row
 from skipstop.report.sheets import csv_text
 
@@ -96,7 +96,7 @@ def _parquet(screened: Row) -> bytes:
 
 
 FILES: dict[str, Callable[[Row], str | bytes]] = {
-    "index.html": ranking_page,
+    "index.html": lambda screened: ranking_report(screened, as_page=True),
     "routes.csv": lambda screened: csv_text(_routes(screened), _ROUTE_COLUMNS),
     "lines.csv": lambda screened: csv_text(_lines(screened), list(_LINE_COLUMNS)),
     "lines.parquet": _parquet,

@@ -1,6 +1,7 @@
 """The words for a screen's rows and for its headline, which the terminal and the page share."""
 
 from collections import Counter
+from collections.abc import Iterator
 from typing import Any
 
 from skipstop.common.caveats import Caveat
@@ -35,8 +36,12 @@ def title(row: Row) -> str:
     return f"{row['name']}{direction}"
 
 
-def is_pilot(row: Row) -> bool:
-    return bool(row["recommendation"]["policy"] != BASELINE)
+def pilot(row: Row) -> tuple[str, str, str]:
+    """Return the policy to pilot, what it saves and the interval of that. With none, all blank."""
+    if (policy := row["recommendation"]["policy"]) == BASELINE:
+        return "", "", ""
+    saving = saving_of(recommended(row))
+    return policy, percents.percent(saving.percent), percents.interval(saving)
 
 
 def what_to_pilot(row: Row) -> str:
@@ -76,7 +81,7 @@ def headline(screened: Row) -> str:
     """Return a sentence on where to pilot first."""
     if not screened["routes"]:
         return "No route could be screened in any period."
-    if not is_pilot(best := screened["routes"][0]):
+    if not any(pilot(best := screened["routes"][0])):
         if best["recommendation"]["kind"] == "none":
             return "No route is worth a pilot."
         return "We cannot tell yet whether any route is worth a pilot."
@@ -113,11 +118,32 @@ def summary(screened: Row) -> str:
     return " ".join(sentences)
 
 
+def reservations(screened: Row) -> Iterator[str]:
+    """Yield what a reader of the ranking should bear in mind."""
+    yield from (
+        f"Each route ran for {screened['runs']} simulated days, or fewer once it was clear that no "
+        "policy pays. The intervals allow for that.",
+        "The top of any ranking is a little lucky. Before a pilot, run the command at the end of "
+        "the route's report with another --seed.",
+        "The waiting that is saved is that of the period's riders and of those on later buses.",
+        "What skipping adds is measured against holding at the same stops: along the line where "
+        "the leading policy acts there, and otherwise at the first stop.",
+        "Lateness, dwell and overtaking are fitted to the vehicle log wherever it has a route's "
+        "trips. A route is marked where the simulated street differs much from the log."
+        if screened["has_vehicle_log"]
+        else "No vehicle log was given (--events), so lateness, dwell and overtaking are assumed, "
+        "and a saving can be off several times over.",
+    )
+    if not all(row["whole_route"] for row in screened["routes"]):
+        yield (
+            "Where a row is not for a whole route, what advice does to a vehicle's next trip is "
+            "not counted."
+        )
+
+
 def beside_the_headline(screened: Row) -> list[str]:
     """Return the first of the grave warnings, and a count of the others."""
-    shown, others = (
-        screened["grave_warnings"][:_GRAVE_SHOWN],
-        screened["grave_warnings"][_GRAVE_SHOWN:],
-    )
+    grave = screened["grave_warnings"]
+    shown, others = grave[:_GRAVE_SHOWN], grave[_GRAVE_SHOWN:]
     more = [f"The routes' reports have {counted(len(others), 'more warning')} as grave."]
     return [Caveat(text, "grave") for text in shown + more * bool(others)]

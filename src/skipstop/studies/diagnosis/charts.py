@@ -3,14 +3,10 @@
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from itertools import groupby
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-import matplotlib
 import numpy as np
 from markupsafe import Markup
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
 
 from skipstop.common.arrays import Floats, Ints
 from skipstop.common.clock import HOUR_S, hm
@@ -23,10 +19,10 @@ from skipstop.studies.diagnosis.direction import DirectionDiagnosis
 from skipstop.studies.diagnosis.shared import SharedStretch
 from skipstop.studies.diagnosis.trajectories import Trajectories
 
-# Each time–space diagram adds up to a third of a megabyte, so only the latest days are drawn.
-MOST_DIAGRAM_DAYS = 14
-# Only the longest shared stretches get a chart. The table has them all.
-MOST_STRETCHES = 6
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
 # A stop pattern other than the main one has a chart of running times if it has this many runs.
 _LEAST_RUNS = 10
 # A heat map's cell is left blank with fewer headways than this.
@@ -37,7 +33,7 @@ _NARROW_INCHES, _STOP_LABELS, _LABEL_LETTERS, _MOST_DOTS = 4.8, 9, 18, 1500
 _CAUSE_COLOURS = (charts.ORANGE, charts.GOLD, charts.PINK, charts.BLUE, charts.GREY)
 # Each map's values by stop, and the least value of its darkest colour, so that a good service
 # looks pale.
-_MAPS: dict[str, tuple[Callable[[Headways], Floats], float]] = {
+MAPS: dict[str, tuple[Callable[[Headways], Floats], float]] = {
     "Excess wait, min": (lambda h: h.excess_wait_s / 60, 2),
     "Headway CV": (lambda h: h.cv, 0.75),
     "Bunched buses, %": (lambda h: 100 * mean_by_stop(h.is_bunched), 25),
@@ -45,22 +41,24 @@ _MAPS: dict[str, tuple[Callable[[Headways], Floats], float]] = {
 }
 
 
-def heat_maps(one: DirectionDiagnosis, lines: Sequence[DirectionDiagnosis]) -> Iterator[Markup]:
-    """Draw a line's measures by stop and hour, in colours that all the lines share."""
-    colours = matplotlib.colormaps["YlOrRd"].with_extremes(bad="#e6e8eb")
-    for title, (values_of, least_darkest) in _MAPS.items():
-        if np.isnan(cells := _cells(one, values_of)).all():
-            return
-        everywhere = np.concatenate([_cells(line, values_of).ravel() for line in lines])
-        darkest = max(np.nanpercentile(everywhere, _DARKEST_PERCENTILE), least_darkest)
-        with _narrow(3.6, title) as (figure, axes):
-            stops = _stops_down(axes, one)
-            extent = min(one.by_hour), max(one.by_hour) + 1, len(stops) - 0.5, -0.5
-            look: dict[str, Any] = {"aspect": "auto", "interpolation": "none", "extent": extent}
-            image = axes.imshow(cells[:, stops].T, colours, vmin=0, vmax=darkest, **look)
-            figure.colorbar(image, aspect=30).outline.set_visible(False)
-            _hours_across(axes, "Trip due to leave")
-            yield charts.svg(figure, f"{title}, by stop and hour, {one.name}")
+def heat_map(
+    title: str, one: DirectionDiagnosis, lines: Sequence[DirectionDiagnosis]
+) -> Markup | None:
+    """Draw one of `MAPS` for a line, by stop and hour, in colours that all the lines share."""
+    values_of, least_darkest = MAPS[title]
+    if np.isnan(cells := _cells(one, values_of)).all():
+        return None
+    everywhere = np.concatenate([_cells(line, values_of).ravel() for line in lines])
+    darkest = max(np.nanpercentile(everywhere, _DARKEST_PERCENTILE), least_darkest)
+    with _narrow(3.6, title) as (figure, axes):
+        stops = _stops_down(axes, one)
+        extent = min(one.by_hour), max(one.by_hour) + 1, len(stops) - 0.5, -0.5
+        look: dict[str, Any] = {"aspect": "auto", "interpolation": "none", "extent": extent}
+        axes.set_facecolor("#e6e8eb")
+        image = axes.imshow(cells[:, stops].T, "YlOrRd", vmin=0, vmax=darkest, **look)
+        figure.colorbar(image, aspect=30).outline.set_visible(False)
+        _hours_across(axes, "Trip due to leave")
+        return charts.svg(figure, f"{title}, by stop and hour, {one.name}")
 
 
 def _cells(one: DirectionDiagnosis, values_of: Callable[[Headways], Floats]) -> Floats:
@@ -131,14 +129,14 @@ def day_diagram(day: Trajectories) -> Markup | None:
 
 
 @contextmanager
-def _narrow(height: float, title: str) -> Iterator[tuple[Figure, Axes]]:
+def _narrow(height: float, title: str) -> Iterator[tuple["Figure", "Axes"]]:
     with charts.drawing(height) as figure:
         figure.set_figwidth(_NARROW_INCHES)
         figure.suptitle(title, x=0.01, ha="left", fontweight="bold")
         yield figure, figure.subplots()
 
 
-def _steps(figure: Figure, axes: Axes, hours: dict[int, dict[str, Any]], **labels: str) -> None:
+def _steps(figure: "Figure", axes: "Axes", hours: dict[int, dict[str, Any]], **labels: str) -> None:
     """Draw the seconds under each of the keys of `labels` as minutes, level through each hour."""
     span, colours = range(min(hours), max(hours) + 1), (charts.GREY, charts.BLUE, charts.ORANGE)
     for (key, label), colour in zip(labels.items(), colours, strict=False):
@@ -148,7 +146,7 @@ def _steps(figure: Figure, axes: Axes, hours: dict[int, dict[str, Any]], **label
     figure.legend(loc="outside lower center", ncols=3)
 
 
-def _stops_down(axes: Axes, one: DirectionDiagnosis) -> Ints:
+def _stops_down(axes: "Axes", one: DirectionDiagnosis) -> Ints:
     """Label the rows with the measured stops in order of travel, and return their positions.
 
     A rule sets the stops of each branch apart from the main pattern's. Its far end is labelled.
@@ -160,23 +158,14 @@ def _stops_down(axes: Axes, one: DirectionDiagnosis) -> Ints:
     for end in ends[1:-1]:
         axes.axhline(end - 0.5, color="white", lw=3)
         axes.axhline(end - 0.5, color=charts.INK, lw=0.8)
-    termini = {path[end] for path in line.paths.values() for end in (0, -1)}
-    # The stops that say most come first, and each later one is labelled if there is room.
-    ticks: list[int] = []
-    for row in [
-        0,
-        len(stops) - 1,
-        *np.flatnonzero(np.isin(stops, list(termini))),
-        *range(len(stops)),
-    ]:
-        room = len(stops) / _STOP_LABELS / (2 if stops[row] in termini else 1)
-        ticks += [row] * all(abs(row - tick) >= room for tick in ticks)
-    names = charts.told_apart([line.stop_names[s] for s in stops[ticks]])
-    axes.set_yticks(ticks, [charts.shortened(name, _LABEL_LETTERS) for name in names])
+    termini = [path[end] for path in line.paths.values() for end in (0, -1)]
+    names, rows = [line.stop_names[s] for s in stops], np.flatnonzero(np.isin(stops, termini))
+    ticks, labels = charts.stop_ticks(names, range(len(stops)), _STOP_LABELS, rows.tolist())
+    axes.set_yticks(ticks, [charts.shortened(label, _LABEL_LETTERS) for label in labels])
     return np.asarray(stops)
 
 
-def _hours_across(axes: Axes, label: str) -> None:
-    axes.xaxis.set_major_locator(MaxNLocator(4, integer=True, min_n_ticks=1))
+def _hours_across(axes: "Axes", label: str) -> None:
+    axes.locator_params("x", nbins=4, integer=True, min_n_ticks=1)
     axes.xaxis.set_major_formatter(lambda hour, _: hm(hour * HOUR_S))
     axes.set_xlabel(label)

@@ -17,10 +17,9 @@ from skipstop.network.line import Line
 from skipstop.network.parameters import NO_LIMITS
 from skipstop.paper.horizon.evaluation import evaluate
 from skipstop.paper.horizon.horizon import Horizon
-from skipstop.report.page import render
 from skipstop.report.sheets import csv_text
 from skipstop.studies.paper import inputs
-from skipstop.studies.paper.findings import Finding, Row
+from skipstop.studies.paper.findings import Finding, Row, findings_page
 from skipstop.studies.paper.horizon_lengths import best_of, horizons_finding
 from skipstop.studies.paper.link_noise import noise_finding
 from skipstop.studies.paper.toy_line import toy_findings
@@ -118,5 +117,5 @@ def files_of(
 ) -> dict[str, str]:
     """Return the text of each output file by its name: the page, and a CSV file for each table."""
     tables = {f"{name}.csv": rows for finding in findings for name, rows in finding.tables.items()}
-    page = render("paper.html", findings=findings, line=line, command=command, warnings=warnings)
+    page = findings_page(findings, line, command, warnings)
     return {"index.html": page} | {name: csv_text(rows) for name, rows in tables.items()}

@@ -21,7 +21,7 @@ from skipstop.network.day.suitability import import_notes, network_warnings
 from skipstop.network.line_parts import warnings_in
 from skipstop.network.network import network_from
 from skipstop.report.board.alternatives import WITH_SKIPS
-from skipstop.report.board.page import simulation_page
+from skipstop.report.board.layout import simulation_report
 from skipstop.simulator.calibration.calibration import calibration_of
 from skipstop.simulator.conditions import Conditions
 from skipstop.simulator.experiment import Day, Experiment
@@ -122,7 +122,7 @@ class Job:
         ]
         result = replace(result, warnings=tuple(ranked(warnings)), calibration=calibration)
         with _drawing:
-            page = simulation_page(result, COMMAND, ranking="../index.html")
+            page = simulation_report(result, as_page=True, command=COMMAND, ranking="../index.html")
         figures = {
             "runs": result.runs,
             "recommendation": result.recommendation,

@@ -1,20 +1,13 @@
-"""Makes the page of `skipstop plan --html`: the advice, its cost, and charts of buses and loads."""
+"""Draws the buses and the loads of a plan, without its advice and with it."""
 
 import numpy as np
 from markupsafe import Markup
 
 from skipstop.common.arrays import Floats
 from skipstop.control.planning.window_plan import WindowPlan
-from skipstop.report import plan_text
 from skipstop.report.charts import GREY, drawing, svg
-from skipstop.report.page import render
-from skipstop.report.time_space import Panel, draw_loads, highest_loads, time_space
-
-
-def plan_page(plan: WindowPlan) -> str:
-    """Return the page's HTML."""
-    charts = {"buses": buses_chart, "loads": _loads}
-    return render("plan.html", plan=plan, window=plan.window, text=plan_text, **charts)
+from skipstop.report.line_charts import draw_loads, highest_loads
+from skipstop.report.time_space import Panel, time_space
 
 
 def buses_chart(plan: WindowPlan, d: int = 0) -> Markup:
@@ -46,7 +39,7 @@ def buses_chart(plan: WindowPlan, d: int = 0) -> Markup:
     return time_space(window.tables.day.line, panels, (skipped | held)[own].any(axis=1), mark)
 
 
-def _loads(plan: WindowPlan, d: int) -> Markup:
+def loads_chart(plan: WindowPlan, d: int) -> Markup:
     """Draw the load along line d, without the advice and with it."""
     window, places = plan.street.windows[d], (plan.street.place[t.trip_id] for t in plan.trips)
     line, rows = window.tables.day.line, [b for home, b in places if home == d]
