@@ -204,8 +204,8 @@ def report_interval_s(bus: Bus) -> float:
 
 def _is_behind_a_proposal(trip: Trip) -> bool:
     """Return whether a bus that leaves before this one has advice waiting for a decision."""
-    ahead = takewhile(lambda number: number != trip.number, trip.line_day.coming())
-    return any(trip.line_day.instructions[number].proposal for number in ahead)
+    ahead = takewhile(lambda pair: pair[0] != trip, trips_around_now(trip.line_day))
+    return any(other.instructions.proposal for other, leaving in ahead if not leaving.is_gone)
 
 
 def _why_closed(trip: Trip, position: int) -> str:

@@ -7,7 +7,7 @@ what a dispatcher or a driver can do.
 import datetime as dt
 from bisect import bisect_left
 from collections import defaultdict, deque
-from collections.abc import Collection, Iterator
+from collections.abc import Collection
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -271,10 +271,6 @@ class LineDay:
         found.sort(key=lambda entry: entry[1].at_s + self._leads_s[entry[0]])
         self._departures = now_s, feed_number, dict(found)
         return self._departures[2]
-
-    def coming(self) -> Iterator[int]:
-        """Yield the trip index of each bus that is still to leave, in the order of buses."""
-        return (trip_index for trip_index, one in self.departures().items() if not one.is_gone)
 
     def _resume_from(self, events: list[Event]) -> None:
         """Apply the day's stored events. Proposals that were waiting are worked out anew."""

@@ -7,7 +7,8 @@ from skipstop.live.boards.board import Board, notices
 from skipstop.live.boards.shapes import Instruction, TripName
 from skipstop.live.clock import local, wall_time
 from skipstop.live.dispatch.served_line import ServedLine
-from skipstop.live.dispatch.trip import Trip
+from skipstop.live.dispatch.trip import Trip, trips_around_now
+from skipstop.live.realtime.tracker import Departure
 from skipstop.live.service import Service
 from skipstop.live.web import shapes
 
@@ -49,10 +50,8 @@ def overview(service: Service) -> shapes.Overview:
 def line_view(service: Service, served: ServedLine) -> shapes.Line:
     """Return one line's next departures, buses, notices and log. Hold the service's lock."""
     line, board = served.line, service.boards[served.name]
-    coming = [
-        Trip(line_day, number) for line_day in served.line_days for number in line_day.coming()
-    ]
-    coming.sort(key=lambda trip: trip.line_day.leaving(trip.number).at_s - trip.line_day.now_s)
+    trips = (pair for line_day in served.line_days for pair in trips_around_now(line_day))
+    coming = [_departure(service, trip, leaving) for trip, leaving in trips if not leaving.is_gone]
     events = (event for line_day in served.line_days for event in line_day.log)
     return {
         "id": served.name,
@@ -64,7 +63,7 @@ def line_view(service: Service, served: ServedLine) -> shapes.Line:
         "stops": line.stop_names,
         "notices": notices(served, service.has_fresh_feed),
         "alerts": [alert["text"] for alert in board.alerts],
-        "departures": [_departure(service, trip) for trip in coming[:_SHOWN_DEPARTURES]],
+        "departures": sorted(coming, key=lambda one: one["seconds_left"])[:_SHOWN_DEPARTURES],
         "buses": [
             {
                 **bus,
@@ -125,10 +124,10 @@ def _card(board: Board, trip: TripName, *states: str) -> Instruction | None:
     return next((c for c in own if c["date"] == trip["date"] and c["state"] in states), None)
 
 
-def _departure(service: Service, trip: Trip) -> shapes.Departure:
+def _departure(service: Service, trip: Trip, departure: Departure) -> shapes.Departure:
     """Return a coming departure with its status."""
     line_day, own, name = trip.line_day, trip.instructions, cards.trip_name(trip)
-    departure, board = line_day.leaving(trip.number), service.boards[line_day.served.name]
+    board, zone = service.boards[line_day.served.name], line_day.day.line.timezone
     why_idle = line_day.served.why_paused(line_day.day.date)
     why_idle = why_idle or "There is no fresh data." * service.lacks_fresh_data
     why_none, late_s = why_no_advice(trip, departure), departure.at_s - trip.bus.due_s
@@ -141,9 +140,7 @@ def _departure(service: Service, trip: Trip) -> shapes.Departure:
         "status": status,
         "decided_by": own.decision.who if own.decision else None,
         "note": note,
-        "expected": wall_time(
-            line_day.tracker.day_start + departure.at_s, line_day.day.line.timezone
-        ),
+        "expected": wall_time(line_day.tracker.day_start + departure.at_s, zone),
         "late_s": late_s,
         "lateness": "no data" if departure.source == "no data" else words.lateness(late_s),
         "source": departure.source,
