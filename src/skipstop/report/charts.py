@@ -71,10 +71,11 @@ def svg(figure: "Figure", description: str) -> Markup:
         figure: a figure from `drawing`.
         description: what a screen reader says in place of the chart.
     """
-    text = io.StringIO()
-    figure.savefig(
-        text, format="svg", metadata=dict.fromkeys(("Date", "Creator", "Format", "Type"))
-    )
+    from matplotlib.backends.backend_svg import FigureCanvasSVG
+
+    text, metadata = io.StringIO(), dict.fromkeys(("Date", "Creator", "Format", "Type"))
+    # `savefig` would draw the figure twice.
+    FigureCanvasSVG(figure).print_svg(text, metadata=metadata)
     body = text.getvalue()
     size = re.search(r'viewBox="[^"]*"', body)
     assert size is not None
