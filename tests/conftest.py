@@ -45,7 +45,9 @@ def pytest_collection_modifyitems(items):
 
 def pytest_collection_finish():
     # What is loaded by now stays to the end, so the garbage collector need not look at it again.
+    # Nor need it run after every 700 new objects.
     gc.freeze()
+    gc.set_threshold(20_000)
 
 
 @dataclass

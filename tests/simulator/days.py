@@ -40,7 +40,11 @@ def scenario_of(network, window_s=WINDOW_S, **conditions):
 
 
 def day_of(scenario, policy=all_stop, run=0, **changes):
-    return run_day(scenario, draw(scenario, 0, run)._replace(**changes), policy)
+    drawn = draw(scenario, 0, run)
+    for name, value in changes.items():
+        # An array of another type or layout would have the kernel compiled again.
+        changes[name] = np.ascontiguousarray(value, getattr(drawn, name).dtype)
+    return run_day(scenario, drawn._replace(**changes), policy)
 
 
 def telling(advice):

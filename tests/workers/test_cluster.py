@@ -18,7 +18,7 @@ from skipstop.workers.executors import open_executor
 from tests.live.processes import PATIENCE_S, has_ended, until, workers_of
 
 LOCAL_ONLY = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
-LINES = 6
+LINES, PERIOD, RUNS = 6, ("7:00", "7:30"), 3
 
 
 class Cluster:
@@ -66,7 +66,7 @@ def network(tmp_path_factory):
 def start(network, out, *words):
     words = (
         *("screen", network / "gtfs", "--date", DATE, "--ridership", network / "counts.csv"),
-        *("--period", "7:00-7:30", "--runs", 3, "-o", out, "--json", *words),
+        *("--period", "-".join(PERIOD), "--runs", RUNS, "-o", out, "--json", *words),
     )
     return subprocess.Popen(
         [sys.executable, "-m", "skipstop", *map(str, words)],
@@ -91,7 +91,9 @@ def saved(out):
 
 @pytest.fixture(scope="module")
 def alone(network):
-    lines = finished(start(network, network / "alone", "--workers", 1))["lines"]
+    given = {"date": DATE, "ridership": network / "counts.csv", "periods": [PERIOD], "runs": RUNS}
+    result = skipstop.screen(network / "gtfs", network / "alone", workers=1, **given)
+    lines = json.loads(json.dumps(result.to_dict()["lines"]))
     assert len({row["saving_percent"] for row in lines}) == LINES
     return lines
 
