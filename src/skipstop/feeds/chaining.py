@@ -5,7 +5,7 @@ something else, such as one id for a whole route, and those ids must not be take
 """
 
 import datetime as dt
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Collection, Iterator, Sequence
 from itertools import pairwise
 from typing import NamedTuple
@@ -41,31 +41,9 @@ class _TimedTrip(NamedTuple):
     route_id: str
 
 
-def _name_of(trip: Trip) -> str:
-    """Return a name that no other trip has, even on another day."""
-    return trip.id if trip.logged_id else key_of(trip)
-
-
-def _timed_trips(timetable: Line | Timetable, route_id: str) -> list[_TimedTrip]:
-    """Return a route's trips with the ends that their timings give."""
-    takes_s = [timing.arrival_s[-1] or 0 for timing in timetable.timings]
-    return [_TimedTrip(t, t.departure_s + takes_s[t.timing], route_id) for t in timetable.trips]
-
-
 def blocks_on(feed: Feed, route_ids: Collection[str]) -> set[str]:
     """Return the block_ids of these routes' trips."""
     return {trip.block_id for trip in feed.trips if trip.route_id in route_ids} - {""}
-
-
-def _is_one_vehicle(block: Sequence[_TimedTrip]) -> bool:
-    """Return whether one vehicle could run these trips, which are in order of departure."""
-    driven_s = on_road_s = until_s = 0
-    for trip, end_s, _ in block:
-        driven_s += end_s - trip.departure_s
-        on_road_s += max(end_s - max(trip.departure_s, until_s), 0)
-        until_s = max(until_s, end_s)
-    # One bad overlap weighs heavily in a block of two or three trips, so half a trip is let off.
-    return driven_s - driven_s / len(block) / 2 <= _MOST_BUSES_AT_ONCE * on_road_s
 
 
 def with_checked_blocks(lines: Sequence[Line], feed: Feed, notes: Notes) -> list[Line]:
@@ -108,6 +86,56 @@ def with_checked_blocks(lines: Sequence[Line], feed: Feed, notes: Notes) -> list
     return _with_changed_trips(lines, changes)
 
 
+def chained_network(network: Network, runs: Sequence[Run], notes: Notes) -> Network:
+    """Return the network with its trips chained into vehicles.
+
+    Args:
+        network: its lines have those of the feed's blocks that are vehicles.
+        runs: their logged runs, whose vehicle ids chain the trips that have no block.
+        notes: the notes on the network as a whole.
+    """
+    by_feed = _trips_with_a_block(network.lines)
+    lines = _with_logged_blocks(network.lines, runs, notes)
+    by_log = _trips_with_a_block(lines) - by_feed
+    others = sum(len(line.trips_on(line.date)) for line in lines) - by_feed - by_log
+    trips_by_source = dict(zip(_SOURCES, (by_feed, by_log, others), strict=True))
+    chained_by: Chaining = "block_id" if by_feed >= by_log else "vehicle_id"
+    chained_by = chained_by if by_feed + by_log else "first in, first out"
+    network = network.changed(chained_by=chained_by, lines=lines)
+    day = network_day(network)
+    sources = (f"{n:,} {_SOURCES[source]}" for source, n in trips_by_source.items() if n)
+    notes.add(
+        "assumed" if others else "read",
+        f"The day's trips are chained into {counted(len(day.blocks), 'vehicle')}: "
+        f"{', and '.join(sources)}.",
+    )
+    _note_ends(day, notes)
+    _note_connections(day.blocks, notes)
+    return network
+
+
+def _name_of(trip: Trip) -> str:
+    """Return a name that no other trip has, even on another day."""
+    return trip.id if trip.logged_id else key_of(trip)
+
+
+def _timed_trips(timetable: Line | Timetable, route_id: str) -> list[_TimedTrip]:
+    """Return a route's trips with the ends that their timings give."""
+    takes_s = [timing.arrival_s[-1] or 0 for timing in timetable.timings]
+    return [_TimedTrip(t, t.departure_s + takes_s[t.timing], route_id) for t in timetable.trips]
+
+
+def _is_one_vehicle(block: Sequence[_TimedTrip]) -> bool:
+    """Return whether one vehicle could run these trips, which are in order of departure."""
+    driven_s = on_road_s = until_s = 0
+    for trip, end_s, _ in block:
+        driven_s += end_s - trip.departure_s
+        on_road_s += max(end_s - max(trip.departure_s, until_s), 0)
+        until_s = max(until_s, end_s)
+    # One bad overlap weighs heavily in a block of two or three trips, so half a trip is let off.
+    return driven_s - driven_s / len(block) / 2 <= _MOST_BUSES_AT_ONCE * on_road_s
+
+
 def _with_changed_trips(lines: Sequence[Line], changes: dict[str, dict[str, object]]) -> list[Line]:
     """Return the lines with new values in the fields of some trips, which go by `_name_of`."""
     return [
@@ -141,34 +169,6 @@ def _blocks_by_day(
         trips, lambda one: (one.trip.block, one.trip.service in running or one.trip.service)
     )
     return list(blocks.values())
-
-
-def chained_network(network: Network, runs: Sequence[Run], notes: Notes) -> Network:
-    """Return the network with its trips chained into vehicles.
-
-    Args:
-        network: its lines have those of the feed's blocks that are vehicles.
-        runs: their logged runs, whose vehicle ids chain the trips that have no block.
-        notes: the notes on the network as a whole.
-    """
-    by_feed = _trips_with_a_block(network.lines)
-    lines = _with_logged_blocks(network.lines, runs, notes)
-    by_log = _trips_with_a_block(lines) - by_feed
-    others = sum(len(line.trips_on(line.date)) for line in lines) - by_feed - by_log
-    trips_by_source = dict(zip(_SOURCES, (by_feed, by_log, others), strict=True))
-    chained_by: Chaining = "block_id" if by_feed >= by_log else "vehicle_id"
-    chained_by = chained_by if by_feed + by_log else "first in, first out"
-    network = network.changed(chained_by=chained_by, lines=lines)
-    day = network_day(network)
-    sources = (f"{n:,} {_SOURCES[source]}" for source, n in trips_by_source.items() if n)
-    notes.add(
-        "assumed" if others else "read",
-        f"The day's trips are chained into {counted(len(day.blocks), 'vehicle')}: "
-        f"{', and '.join(sources)}.",
-    )
-    _note_ends(day, notes)
-    _note_connections(day.blocks, notes)
-    return network
 
 
 def _trips_with_a_block(lines: Sequence[Line]) -> int:
@@ -211,12 +211,10 @@ def _successions(
     trips: dict[str, _TimedTrip], runs: Sequence[Run], notes: Notes
 ) -> Iterator[tuple[str, str]]:
     """Yield the keys of two of these trips each time that one vehicle ran them in turn."""
-    by_vehicle: dict[tuple[int, str], list[_TimedTrip]] = defaultdict(list)
-    for run in sorted(runs, key=lambda run: run.trip.departure_s):
-        if run.vehicle and _name_of(run.trip) in trips:
-            by_vehicle[run.date, run.vehicle].append(trips[_name_of(run.trip)])
-    impossible = set()
-    for (_, vehicle), block in by_vehicle.items():
+    known = (run for run in runs if run.vehicle and _name_of(run.trip) in trips)
+    in_turn, impossible = sorted(known, key=lambda run: run.trip.departure_s), set()
+    for (_, vehicle), own in by_key(in_turn, lambda run: (run.date, run.vehicle)).items():
+        block = [trips[_name_of(run.trip)] for run in own]
         if not _is_one_vehicle(block):
             impossible.add(vehicle)
             continue

@@ -158,6 +158,8 @@ def test_names_and_places_of_stops_are_read(tiny):
         (visits(), {"date": "2026-03-18"}, f"--date one of {DATE}"),
         (with_times(visits(), dt.datetime.time), {}, "no dates. Give --date"),
         (without(visits(), "arrival", "departure"), {}, "times to derive a timetable"),
+        (with_times(visits(), "{} CDT".format), {}, "row 2: .* by letters.* agency_zone"),
+        (with_times(visits(), "{}+13:13".format), {}, "no time zone has all of its offsets"),
         (visits()[::5], {}, "no trip in it has two stops"),
         ([{"origin": 1, "destination": 2, "time": "7:00"}], {}, "journeys table has no timetable"),
     ],

@@ -73,6 +73,16 @@ def test_times_in_any_form(reporting, tmp_path, written):
     assert reporting.gives_the_same(tmp_path / "p.csv")
 
 
+def test_times_of_day_need_a_date_column(reporting, tmp_path):
+    rows = [row | {"timestamp": f"{moment(row):%X}"} for row in reporting.rows]
+    write_rows(tmp_path / "p.csv", rows)
+    with pytest.raises(InputError, match="row 2: this time has no date"):
+        reporting.line(tmp_path / "p.csv")
+    days = [{"date": moment(row).date()} for row in reporting.rows]
+    write_rows(tmp_path / "p.csv", [row | day for row, day in zip(rows, days, strict=True)])
+    assert reporting.gives_the_same(tmp_path / "p.csv")
+
+
 def test_the_settings_name_the_columns_and_the_clock(reporting, tmp_path):
     tokyo = ZoneInfo("Asia/Tokyo")
     rows = [

@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from skipstop.feeds.tables.cells import timestamps
+from skipstop.feeds.tables.cells import timestamps, written_times_s
 from skipstop.feeds.tables.layouts import LOG
 from skipstop.feeds.tables.table import Table
 from skipstop.feeds.tables.time_text import date_parser
@@ -90,3 +90,9 @@ def test_a_year_of_stamps_from_another_zone_is_on_the_agencys_clock(zone, form):
     clock_s, days = timestamps(table.with_text("arrival", texts), "arrival", zone)
     expected = [seconds(moment.astimezone(ZoneInfo(zone))) for moment in moments]
     assert (days * 86_400 + clock_s).tolist() == expected
+
+
+def test_the_zones_name_tells_apart_the_hour_that_comes_twice():
+    texts = ["2026-11-01 01:30:00 CDT", "2026-11-01 01:30:00 CST"]
+    table = Table("log.csv", LOG, np.arange(2)).with_text("arrival", texts)
+    assert written_times_s(table, "arrival", ZONE)[:, 1].tolist() == [-5 * 3600, -6 * 3600]

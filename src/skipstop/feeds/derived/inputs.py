@@ -12,13 +12,11 @@ from skipstop.feeds.gtfs.feed import Feed
 from skipstop.feeds.notes import Notes
 from skipstop.feeds.positions.opening import holds_positions
 from skipstop.feeds.ridership.riders import LAYOUTS
-from skipstop.feeds.tables.bundle import find_files, is_bundle
 from skipstop.feeds.tables.columns import Columns
 from skipstop.feeds.tables.layouts import LOG
 from skipstop.feeds.tables.opening import LOG_FILES, counts_riders, no_column_error, open_table
+from skipstop.feeds.tables.source import TABLE_SUFFIXES, find_files, is_bundle
 from skipstop.feeds.tables.table import Table
-
-_TABLE_SUFFIXES = (".csv", ".tsv", ".parquet", ".xlsx")
 
 
 class Request(NamedTuple):
@@ -94,5 +92,5 @@ def no_choice_error(path: PathLike, flag: str) -> InputError:
 def _is_log(path: PathLike) -> bool:
     """Return whether what is given as the feed is a table, or TIDES or GTFS-ride with no GTFS."""
     if not is_bundle(path):
-        return Path(path).suffix.lower() in _TABLE_SUFFIXES
+        return Path(path).suffix.lower() in TABLE_SUFFIXES
     return not find_files(path, "stop_times", "trips") and bool(find_files(path, *LOG_FILES))

@@ -125,6 +125,13 @@ class LoggedTimes:
         return times_s
 
 
+def mean_of_known(table: Floats, prior: Floats | float, prior_weight: float) -> Floats:
+    """Return each column's mean without its NaNs, as if `prior` were `prior_weight` more rows."""
+    seen = (~np.isnan(table)).sum(axis=0)
+    mean: Floats = (np.nansum(table, axis=0) + prior * prior_weight) / (seen + prior_weight)
+    return mean
+
+
 def _usual_s(runs: Sequence[Run], line: Line) -> list[Floats]:
     """Return the timetable of each run's pattern, by its most used timing on the line's date."""
     uses = Counter(trip.timing for trip in service_day(line).trips).most_common()
@@ -180,10 +187,3 @@ def _winsorised(table: Floats) -> Floats:
             cap_s = high + _FENCE_SPREADS * max(high - low, _LEAST_SPREAD_S)
             np.clip(column, None, cap_s, out=column)
     return fenced
-
-
-def mean_of_known(table: Floats, prior: Floats | float, prior_weight: float) -> Floats:
-    """Return each column's mean without its NaNs, as if `prior` were `prior_weight` more rows."""
-    seen = (~np.isnan(table)).sum(axis=0)
-    mean: Floats = (np.nansum(table, axis=0) + prior * prior_weight) / (seen + prior_weight)
-    return mean

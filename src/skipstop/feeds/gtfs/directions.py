@@ -8,6 +8,7 @@ import datetime as dt
 import math
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
+from statistics import mode
 from typing import NamedTuple
 
 from skipstop.common.errors import InputError, counted, listed, nearest, quoted
@@ -56,7 +57,7 @@ def directions_on(feed: Feed, route: Route, date: dt.date, notes: Notes) -> list
         for index in feed.trips_by_route[route.id]
     }
     if not stops_of:
-        raise feed.no_trips_error(route)
+        raise _no_trips_error(feed, route)
     today = [i for i in stops_of if feed.runs_on(feed.trips[i], date) and len(stops_of[i]) > 1]
     given = {index: feed.trips[index].direction_id for index in stops_of}
 
@@ -87,37 +88,6 @@ def directions_on(feed: Feed, route: Route, date: dt.date, notes: Notes) -> list
     # A line has a direction_id only if the feed says so, since realtime feeds are matched by it.
     known = ({d for i in trips if (d := given[i]) is not None} for trips in sides)
     return [Direction(max(ids, default=None), one) for ids, one in zip(known, sides, strict=True)]
-
-
-def _is_way_back(feed: Feed, main: StopIds, other: StopIds) -> bool:
-    """Return whether a pattern runs against the main one, and not along it or on a branch."""
-    if len(shared_stops(main, other)) > _SAME_WAY_SHARE * min(len(main), len(other)):
-        return False
-    if len(shared_stops(main[::-1], other)) > _SAME_WAY_SHARE * len(other):
-        return True
-    joins_m = _apart_m(feed, main[-1], other[0]), _apart_m(feed, main[0], other[-1])
-    return min(joins_m) <= SAME_TERMINAL_M
-
-
-def _nearest(feed: Feed, mains: Sequence[StopIds], stops: StopIds) -> int:
-    """Return the main pattern that a trip shares most stops with, or else whose ends are nearer."""
-    if not stops:
-        return 0
-
-    def unlikeness(side: int) -> tuple[int, float]:
-        ends_m = sum(_apart_m(feed, mains[side][end], stops[end]) for end in (0, -1))
-        return -len(shared_stops(mains[side], stops)), ends_m
-
-    return min((0, 1), key=unlikeness)
-
-
-def _apart_m(feed: Feed, one_id: str, other_id: str) -> float:
-    """Return the distance between two stops. With no positions, it is 0 or else infinite."""
-    one, other = feed.stop_by_id[one_id], feed.stop_by_id[other_id]
-    if one.id == other.id or (one.name and one.name == other.name):
-        return 0.0
-    apart_m = distance_m((one.lat, one.lon), (other.lat, other.lon))
-    return math.inf if math.isnan(apart_m) else apart_m
 
 
 def find_route(feed: Feed, wanted: str) -> Route:
@@ -170,7 +140,7 @@ def find_direction(feed: Feed, route: Route, wanted: int | None) -> Direction:
     trips = {direction: own for one, direction, own in directions_of(feed) if one == route}
     place = f"{feed.name}: route {quoted(route.id)}"
     if not any(trips.values()):
-        raise feed.no_trips_error(route)
+        raise _no_trips_error(feed, route)
     if wanted is None and len(trips) == 1:
         return Direction(*trips.popitem())
     if wanted in trips:
@@ -185,9 +155,40 @@ def find_direction(feed: Feed, route: Route, wanted: int | None) -> Direction:
     raise InputError(f"{place} {cause}. Give {choices}.")
 
 
+def _is_way_back(feed: Feed, main: StopIds, other: StopIds) -> bool:
+    """Return whether a pattern runs against the main one, and not along it or on a branch."""
+    if len(shared_stops(main, other)) > _SAME_WAY_SHARE * min(len(main), len(other)):
+        return False
+    if len(shared_stops(main[::-1], other)) > _SAME_WAY_SHARE * len(other):
+        return True
+    joins_m = _apart_m(feed, main[-1], other[0]), _apart_m(feed, main[0], other[-1])
+    return min(joins_m) <= SAME_TERMINAL_M
+
+
+def _nearest(feed: Feed, mains: Sequence[StopIds], stops: StopIds) -> int:
+    """Return the main pattern that a trip shares most stops with, or else whose ends are nearer."""
+    if not stops:
+        return 0
+
+    def unlikeness(side: int) -> tuple[int, float]:
+        ends_m = sum(_apart_m(feed, mains[side][end], stops[end]) for end in (0, -1))
+        return -len(shared_stops(mains[side], stops)), ends_m
+
+    return min((0, 1), key=unlikeness)
+
+
+def _apart_m(feed: Feed, one_id: str, other_id: str) -> float:
+    """Return the distance between two stops. With no positions, it is 0 or else infinite."""
+    one, other = feed.stop_by_id[one_id], feed.stop_by_id[other_id]
+    if one.id == other.id or (one.name and one.name == other.name):
+        return 0.0
+    apart_m = distance_m((one.lat, one.lon), (other.lat, other.lon))
+    return math.inf if math.isnan(apart_m) else apart_m
+
+
 def _bound_for(feed: Feed, trips: Iterable[int]) -> str:
     """Return the trips' most common headsign as ' (to "Downtown")', or "" if they have none."""
-    sign = Counter(feed.trips[i].headsign for i in trips).most_common(1)[0][0]
+    sign = mode(feed.trips[i].headsign for i in trips)
     return f" (to {quoted(sign)})" if sign else ""
 
 
@@ -199,3 +200,15 @@ def _described(routes: Iterable[Route]) -> str:
         return quoted(route.id) + (f" ({' '.join(names)})" if names else "")
 
     return listed(map(words, routes), 8)
+
+
+def _no_trips_error(feed: Feed, route: Route) -> InputError:
+    """Return the error for a route that has no trips."""
+    if refusal := feed.faults.refusals.get(("route", route.id)):
+        return InputError(refusal)
+    strays = [trip for trip in feed.trips if trip.route_id not in feed.routes]
+    causes = [*feed.faults.unowned, *(feed.stray_cause(trip.id) for trip in strays[:1])]
+    cause = f"{feed.name}: route {quoted(route.id)} has no trips in trips.txt."
+    return InputError(
+        " ".join([cause, *causes, "`skipstop routes` lists the routes that have some."])
+    )

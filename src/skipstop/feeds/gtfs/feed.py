@@ -24,12 +24,11 @@ from skipstop.feeds.gtfs.services import (
     zero_or_one,
 )
 from skipstop.feeds.gtfs.stop_times import NO_STOP, StopTimes, read_stop_times
-from skipstop.feeds.tables.bundle import find_files
 from skipstop.feeds.tables.cells import is_blank, is_one, numbers
 from skipstop.feeds.tables.columns import checked_zone
 from skipstop.feeds.tables.ids import IdMatcher
 from skipstop.feeds.tables.reader import read_table
-from skipstop.feeds.tables.source import Source
+from skipstop.feeds.tables.source import Source, find_files
 from skipstop.feeds.tables.table import Layout, Table
 from skipstop.network.calendar import Service, dates_near
 
@@ -202,18 +201,6 @@ class Feed:
         ]
         return next(filter(None, map(self.faults.refusals.get, records)), None)
 
-    def no_trips_error(self, route: Route) -> InputError:
-        """Return the error for a route that has no trips."""
-        if refusal := self.faults.refusals.get(("route", route.id)):
-            return InputError(refusal)
-        strays = [trip for trip in self.trips if trip.route_id not in self.routes]
-        cause = f" {self._stray_cause(strays[0].id)}" if strays else ""
-        return InputError(
-            f"{self.name}: route {quoted(route.id)} has no trips in trips.txt."
-            + "".join(f" {text}" for text in self.faults.unowned)
-            + f"{cause} `skipstop routes` lists the routes that have some."
-        )
-
     def stray_warnings(self, stop_ids: Container[str]) -> list[str]:
         """Return a warning if some calls at these stops belong to no route, or else nothing."""
         cure = (
@@ -222,9 +209,9 @@ class Feed:
         strays = [
             trip for s, trip in self.stop_times.strays.items() if self.stops[s].id in stop_ids
         ]
-        return [f"{self._stray_cause(trip_id)} {cure}" for trip_id in strays[:1]]
+        return [f"{self.stray_cause(trip_id)} {cure}" for trip_id in strays[:1]]
 
-    def _stray_cause(self, trip_id: str) -> str:
+    def stray_cause(self, trip_id: str) -> str:
         """Return a sentence on why the rows of stop_times.txt with a trip_id are on no route."""
         if not trip_id:
             return "Rows of stop_times.txt have a blank trip_id."
@@ -297,14 +284,10 @@ class Feed:
         """Read stop_times.txt, and keep the rows of the trips of these routes or blocks."""
         route_index = {id: index for index, id in enumerate(self.routes)}
         wanted = [trip.route_id in route_ids or trip.block_id in block_ids for trip in self.trips]
+        route_of = {trip.id: route_index.get(trip.route_id, -1) for trip in self.trips}
+        source, earlier = self.files["stop_times"], getattr(self, "stop_times", None)
         self.stop_times = read_stop_times(
-            self.files["stop_times"],
-            [trip.id for trip in self.trips],
-            list(self.stop_by_id),
-            np.array([route_index.get(trip.route_id, -1) for trip in self.trips], dtype=np.int64),
-            np.array(wanted, dtype=np.bool_),
-            self.faults,
-            getattr(self, "stop_times", None),
+            source, route_of, self.stop_by_id, wanted, self.faults, earlier
         )
 
     def _table(self, name: str) -> Table:

@@ -11,11 +11,11 @@ from skipstop.common.clock import hms
 from skipstop.common.errors import InputError
 from skipstop.feeds.gtfs.directions import directions_of
 from skipstop.feeds.gtfs.feed import Feed, Route
+from skipstop.feeds.gtfs.services import WEEK
 from skipstop.feeds.gtfs.timetable import Timetable, read_timetable
 from skipstop.feeds.notes import Notes
 from skipstop.network.line_parts import Trip
 
-_WEEK = ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")
 # A route's busiest date is looked for among this many of each service's first days.
 # Two weeks hold each day of the week twice, so one holiday cannot hide a route's busiest day.
 _SAMPLE_DAYS = 14
@@ -85,7 +85,7 @@ def _entry(
         "direction_id": direction,
         "first_date": min(spans)[0].isoformat() if spans else None,
         "last_date": max(last for _, last in spans).isoformat() if spans else None,
-        "weekdays": [_WEEK[day] for day in sorted(weekdays)],
+        "weekdays": [WEEK[day][:3].title() for day in sorted(weekdays)],
         "date": date.isoformat() if date else None,
         "unusable_trips": {cause: len(trips) for cause, trips in timetable.unusable.items()},
         "patterns": [

@@ -6,7 +6,7 @@ the wanted trips are kept. One row, a trip's visit to a stop, is a **call**.
 
 import functools
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -97,10 +97,9 @@ class StopTimes:
 
 def read_stop_times(
     source: Source,
-    trip_ids: Sequence[str],
-    stop_ids: Sequence[str],
-    route_of_trip: Ints,
-    wanted: Flags,
+    route_of: Mapping[str, int],
+    stop_ids: Iterable[str],
+    wanted: Sequence[bool],
     faults: Faults,
     earlier: StopTimes | None = None,
 ) -> StopTimes:
@@ -108,26 +107,25 @@ def read_stop_times(
 
     Args:
         source: The file stop_times.txt.
-        trip_ids: The id of each of the feed's trips.
-        stop_ids: The same for its stops.
-        route_of_trip: The index of each trip's route, or -1 if the feed does not define it.
+        route_of: For the id of each of the feed's trips, its route's index, or -1 if it has none.
+        stop_ids: The id of each of the feed's stops.
         wanted: For each trip, whether to keep its calls.
         faults: Receives a refusal for each wanted trip that has a row that cannot be read.
         earlier: What an earlier reading gave, by which this one stops at the last wanted row.
     """
     check_size(source.name, source.size_bytes, MAX_STOP_TIMES_BYTES)
-    trips, stops = IdMatcher(trip_ids), IdMatcher(stop_ids)
+    trips, stops = IdMatcher(route_of), IdMatcher(stop_ids)
     # Entry -1 of each of these takes the ids that are not defined.
-    wanted, route_of_trip = np.append(wanted, False), np.append(route_of_trip, -1)
+    is_wanted, route_of_trip = np.array([*wanted, False]), np.array([*route_of.values(), -1])
     last_rows = np.zeros(route_of_trip.max() + 1, dtype=np.int64)
-    needed = route_of_trip[wanted & (route_of_trip >= 0)]
+    needed = route_of_trip[is_wanted & (route_of_trip >= 0)]
     last_row = earlier.last_rows[needed].max(initial=0) if earlier else np.inf
     parts, pairs = [np.zeros(0, CALL)], [np.zeros(0, dtype=np.int64)]
     strays: dict[int, str] = {}
     for batch in batches(find_header(source, [_LAYOUT]), MAX_STOP_TIMES):
         trip = batch.array("trip_id", trips.index, np.int64)
         stop = batch.array("stop_id", stops.index, np.int64)
-        route, keep = route_of_trip[trip], wanted[trip]
+        route, keep = route_of_trip[trip], is_wanted[trip]
         if (is_stray := (route < 0) & (stop != NO_STOP)).any():
             stray_ids = batch.where(is_stray).text("trip_id")
             for stray_stop, trip_id in zip(stop[is_stray].tolist(), stray_ids, strict=True):
@@ -146,7 +144,7 @@ def read_stop_times(
     calls = calls[
         np.argsort(calls["trip"].astype(np.int64) << 32 | calls["stop_sequence"], kind="stable")
     ]
-    starts = np.searchsorted(calls["trip"], np.arange(len(wanted)))
+    starts = np.searchsorted(calls["trip"], np.arange(len(is_wanted)))
     if earlier:
         return replace(earlier, calls=calls, starts=starts)
     codes = np.unique(np.concatenate(pairs))

@@ -13,7 +13,6 @@ from skipstop.feeds.limits import MAX_POSITIONS, MAX_POSITIONS_BYTES
 from skipstop.feeds.notes import Notes
 from skipstop.feeds.positions.reports import Reports, gather
 from skipstop.feeds.positions.vehicle_log import SWAP_CURE
-from skipstop.feeds.tables.bundle import files_beside, files_in, find_files, is_bundle
 from skipstop.feeds.tables.columns import Columns
 from skipstop.feeds.tables.layouts import POSITIONS, STANDARD_NAMES, column_names
 from skipstop.feeds.tables.opening import LOG_FILES
@@ -24,14 +23,20 @@ from skipstop.feeds.tables.reader import (
     likely_headers,
     too_many_rows,
 )
-from skipstop.feeds.tables.source import Source
+from skipstop.feeds.tables.source import (
+    TABLE_SUFFIXES,
+    Source,
+    files_beside,
+    files_in,
+    find_files,
+    is_bundle,
+)
 from skipstop.feeds.tables.table import Table
 from skipstop.feeds.tables.tides import SCHEDULED_ID, TripsPerformed
 from skipstop.network.line import Line
 
 # `archive.py` owns this suffix too, but importing it needs the packages of the "live" install.
 _RECORDED = (".skipstop-feeds", ".pb", ".pb.gz")
-_TABLES = (".csv", ".tsv", ".parquet", ".xlsx")
 # Under any name, an answer of a feed starts with its header, and that with the format's version.
 _FEED_START = re.compile(rb"\n.\n[\x01-\x05][12]", re.DOTALL)
 # More unusable reports than this share are worth a warning, and more than half a refusal.
@@ -89,7 +94,7 @@ def _tables_at(path: PathLike, columns: Columns) -> tuple[list[Header], Mapping[
     if "vehicle_locations" in files and not files.keys() & LOG_FILES:
         sources = [files["vehicle_locations"]]
     elif Path(path).is_dir():
-        sources = [Source.of(file) for file in _files_at(path) if _ends_in(file, _TABLES)]
+        sources = [Source.of(file) for file in _files_at(path) if _ends_in(file, TABLE_SUFFIXES)]
     else:
         sources = [Source.of(file) for file in _files_at(path) if not is_bundle(file)]
     check_size(path, sum(source.size_bytes for source in sources), MAX_POSITIONS_BYTES)
@@ -103,7 +108,7 @@ def _recorded_files(path: PathLike) -> list[Path]:
         with reading(file), file.open("rb") as opened:
             return bool(_FEED_START.match(opened.read(5)))
 
-    files = [file for file in _files_at(path) if not _ends_in(file, _TABLES)]
+    files = [file for file in _files_at(path) if not _ends_in(file, TABLE_SUFFIXES)]
     named = [file for file in files if _ends_in(file, _RECORDED)]
     return named or list(filter(starts_like_a_feed, files))
 

@@ -44,6 +44,7 @@ REPORT = np.dtype(
     ]
 )
 """One report. The time is Unix time unless its zone is unknown, and the ids are codes of `Ids`."""
+
 # Numbers that are no Unix times: seconds of a day, or a spreadsheet's days; and 20260216105809.
 _MOST_OF_A_DAY, _COMPACT = 240_000, r"^20\d\d[01]\d[0-3]\d[0-2]\d[0-5]\d([0-5]\d)?$"
 _LIKE_A_TIME = rf"\d:\d\d|\d[T ]\d\d\.?\d\d\.?\d\d|{_COMPACT}"

@@ -4,14 +4,16 @@ A line file keeps them, so that positions can be read later with no feed at hand
 a shape, so a fault in shapes.txt never stops an import.
 """
 
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Collection, Mapping, Sequence
+from statistics import mode
 
 import numpy as np
 import shapely
 
 from skipstop.common.arrays import Floats
 from skipstop.common.errors import InputError
+from skipstop.feeds.groups import by_key
 from skipstop.feeds.gtfs.feed import Feed
 from skipstop.feeds.limits import MAX_STOP_TIMES
 from skipstop.feeds.notes import Notes
@@ -52,13 +54,10 @@ class Shapes:
 
     def given_to(self, line: Line) -> Line:
         """Return the line, with each pattern in the shape that most of its trips have."""
-        votes: dict[int, Counter[str]] = defaultdict(Counter)
-        for trip in line.trips:
-            if (shape_id := self._shape_ids[trip.id]) in self._points:
-                votes[line.timings[trip.timing].pattern][shape_id] += 1
+        shaped = (trip for trip in line.trips if self._shape_ids[trip.id] in self._points)
         patterns = list(line.patterns)
-        for index, shape_ids in votes.items():
-            shape = _simplified(self._points[shape_ids.most_common(1)[0][0]])
+        for index, trips in by_key(shaped, lambda trip: line.timings[trip.timing].pattern).items():
+            shape = _simplified(self._points[mode(self._shape_ids[trip.id] for trip in trips)])
             patterns[index] = patterns[index].model_copy(update={"shape": shape})
         return line.changed(patterns=patterns)
 

@@ -63,12 +63,6 @@ def log_of(reports: Reports, lines: Sequence[Line], notes: Notes) -> Table:
     return log_table(reports.source, cells)
 
 
-@functools.lru_cache(maxsize=2**17)
-def _clock_text(time_s: float) -> str:
-    """A bus that leaves before its service day starts is at 23:59, which the reader understands."""
-    return "" if math.isnan(time_s) else hms(time_s + DAY_S * (time_s < 0))
-
-
 def traced(
     reports: Reports, lines: Sequence[Line], notes: Notes
 ) -> Iterator[tuple[LineMap, TracedRun, float]]:
@@ -80,6 +74,12 @@ def traced(
             error_s = _error_s(runs, tracks)
             _note_tracing(line_map, tracks, runs, error_s, name, notes)
             yield from ((line_map, run, error_s) for run in runs)
+
+
+@functools.lru_cache(maxsize=2**17)
+def _clock_text(time_s: float) -> str:
+    """A bus that leaves before its service day starts is at 23:59, which the reader understands."""
+    return "" if math.isnan(time_s) else hms(time_s + DAY_S * (time_s < 0))
 
 
 def _error_s(runs: Sequence[TracedRun], tracks: Tracks) -> float:

@@ -14,6 +14,7 @@ import numpy as np
 from skipstop.common.arrays import Flags, Floats, Ints
 from skipstop.common.clock import DAY_S, hm, hms
 from skipstop.common.errors import InputError, counted, listed
+from skipstop.feeds.gtfs.services import WEEK
 from skipstop.feeds.limits import MAX_PERIODS
 from skipstop.feeds.notes import Notes
 from skipstop.feeds.tables.cells import dates, timestamps
@@ -113,24 +114,6 @@ def rows_by_day_kind(
             yield kind, rows, ordinals[rows]
 
 
-def _day_of_week(text: str) -> int:
-    """Return 1 to 5 for Monday to Friday, in full or cut short, and 0 for other text."""
-    word = text.casefold().rstrip("s.")
-    days = enumerate(("monday", "tuesday", "wednesday", "thursday", "friday"), 1)
-    return next((n for n, name in days if len(word) > 2 and name.startswith(word)), 0)
-
-
-def _day_kind(text: str) -> DayKind:
-    if _day_of_week(text):
-        return "weekday"
-    if text.casefold().rstrip("s") not in (*_DAY_NAMES.values(), "sat", "sun"):
-        raise ValueError(
-            "is not a kind of day. Give weekday, saturday or sunday, or say what your codes mean "
-            f'under [columns] in a settings file: day_codes = {{ {json.dumps(text)} = "weekday" }}.'
-        )
-    return _DAY_NAMES[text.casefold()[:3]]
-
-
 def without_repeats(
     table: Table, keys: list[tuple[object, ...]], periods: RowPeriods, values: Floats, notes: Notes
 ) -> Flags:
@@ -185,6 +168,25 @@ def with_plain_periods(table: Table, line: Line) -> Table:
         distinct_s, codes = np.unique(times_s.clip(0), return_inverse=True)
         table = table.with_coded(edge, list(map(hms, distinct_s)), codes)
     return table
+
+
+def _day_of_week(text: str) -> int:
+    """Return 1 to 5 for Monday to Friday, in full or cut short, and 0 for other text."""
+    word = text.casefold().rstrip("s.")
+    return next(
+        (n for n, name in enumerate(WEEK[:5], 1) if len(word) > 2 and name.startswith(word)), 0
+    )
+
+
+def _day_kind(text: str) -> DayKind:
+    if _day_of_week(text):
+        return "weekday"
+    if text.casefold().rstrip("s") not in (*_DAY_NAMES.values(), "sat", "sun"):
+        raise ValueError(
+            "is not a kind of day. Give weekday, saturday or sunday, or say what your codes mean "
+            f'under [columns] in a settings file: day_codes = {{ {json.dumps(text)} = "weekday" }}.'
+        )
+    return _DAY_NAMES[text.casefold()[:3]]
 
 
 def _with_colons(table: Table) -> Table:

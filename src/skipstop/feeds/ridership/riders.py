@@ -214,7 +214,7 @@ def _warn_of_riders_out_of_hours(table: Table, line: Line, notes: Notes) -> None
     """Warn if most of the riders that a table has given a line come when it does not run."""
     first_s, last_s = service_span_s(line)
     periods = [period for own in line.demand.values() for period in own]
-    riders = np.array([sum(map(sum, period.riders)) for period in periods])
+    riders = np.array([riders_in([period]) for period in periods])
     is_outside = [period.end_s <= first_s or period.start_s >= last_s for period in periods]
     if riders[is_outside].sum() > _OUTSIDE_SHARE * riders.sum():
         busiest = periods[int(np.argmax(riders * is_outside))]

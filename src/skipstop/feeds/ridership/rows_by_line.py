@@ -89,6 +89,43 @@ def note_unknown_routes(table: Table, feed: Feed, notes: Notes) -> None:
         )
 
 
+def rows_named(table: Table, lines: Sequence[Line], route_ids: Sequence[str] = ()) -> Flags:
+    """Return, as [line, row], whether the row's route_id and direction_id allow that line.
+
+    A blank allows any. If no row is for any of the lines, `NoRows` is raised.
+
+    Args:
+        table: A table that may cover a whole network.
+        lines: The lines. A route may be given by its route_id or its short name.
+        route_ids: All of the feed's routes, so that route 07 is not mistaken for route 7.
+    """
+    firsts, kind_of = table.groups("route_id", "direction_id")
+    kinds, has_route = table.where(firsts), False
+    is_named = np.zeros((len(lines), len(kinds)), dtype=np.bool_)
+    for own, line in zip(is_named, lines, strict=True):
+        texts = _own_route_texts(kinds, line, route_ids)
+        own[:] = kinds.isin("route_id", texts)
+        has_route |= bool(own.any())
+        ways = [other.direction_id for other in lines if other.route_id == line.route_id]
+        # A log's trips tell two directions apart better, and a feed may give both the same id.
+        if ways in ([0], [1]) or (set(ways) == {0, 1} and table.layout is not LOG):
+            directions = kinds.where(own).parsed("direction_id", direction_of)
+            own[own.copy()] = [one in (None, line.direction_id) for one in directions]
+    if not has_route:
+        raise NoRows(
+            f"{table.source}: no row is for {lines[0].name} "
+            f"(route_id {quoted(lines[0].route_id)}); its routes are "
+            f"{listed(table.distinct('route_id'))}. Check its route_id against the feed's."
+        )
+    if not is_named.any():
+        raise NoRows(
+            f"{table.source}: no row is for {lines[0].name}; all of the route's have the other "
+            "direction_id. Import that direction, or if the feed numbers them the other way "
+            "round, put direction_codes = { 0 = 1, 1 = 0 } under [columns] in a settings file."
+        )
+    return is_named[:, kind_of]
+
+
 def _by_trip(
     table: Table, lines: Sequence[Line], is_named: Flags, notes: Notes, feed: Feed | None
 ) -> list[Table]:
@@ -114,7 +151,7 @@ def _by_trip(
             lost = rest.where(np.flatnonzero([one in ours for one in routes]))
             _note_other_trips(lost, "on this route" + " and direction" * (len(own) == 1), notes)
     if not any(tables):
-        raise NoRows(str(no_trips_error(table, lines[0])))
+        raise no_trips_error(table, lines[0])
     return tables
 
 
@@ -212,43 +249,6 @@ def _end_at(stop_id: str | None, line: Line) -> str:
 
 def _counted_twice(table: Table, row: int, lines: str, cure: str) -> InputError:
     return table.fault(row, f"{lines} serve these riders, who cannot be counted twice. {cure}")
-
-
-def rows_named(table: Table, lines: Sequence[Line], route_ids: Sequence[str] = ()) -> Flags:
-    """Return, as [line, row], whether the row's route_id and direction_id allow that line.
-
-    A blank allows any. If no row is for any of the lines, `NoRows` is raised.
-
-    Args:
-        table: A table that may cover a whole network.
-        lines: The lines. A route may be given by its route_id or its short name.
-        route_ids: All of the feed's routes, so that route 07 is not mistaken for route 7.
-    """
-    firsts, kind_of = table.groups("route_id", "direction_id")
-    kinds, has_route = table.where(firsts), False
-    is_named = np.zeros((len(lines), len(kinds)), dtype=np.bool_)
-    for own, line in zip(is_named, lines, strict=True):
-        texts = _own_route_texts(kinds, line, route_ids)
-        own[:] = kinds.isin("route_id", texts)
-        has_route |= bool(own.any())
-        ways = [other.direction_id for other in lines if other.route_id == line.route_id]
-        # A log's trips tell two directions apart better, and a feed may give both the same id.
-        if ways in ([0], [1]) or (set(ways) == {0, 1} and table.layout is not LOG):
-            directions = kinds.where(own).parsed("direction_id", direction_of)
-            own[own.copy()] = [one in (None, line.direction_id) for one in directions]
-    if not has_route:
-        raise NoRows(
-            f"{table.source}: no row is for {lines[0].name} "
-            f"(route_id {quoted(lines[0].route_id)}); its routes are "
-            f"{listed(table.distinct('route_id'))}. Check its route_id against the feed's."
-        )
-    if not is_named.any():
-        raise NoRows(
-            f"{table.source}: no row is for {lines[0].name}; all of the route's have the other "
-            "direction_id. Import that direction, or if the feed numbers them the other way "
-            "round, put direction_codes = { 0 = 1, 1 = 0 } under [columns] in a settings file."
-        )
-    return is_named[:, kind_of]
 
 
 def _own_route_texts(table: Table, line: Line, route_ids: Sequence[str]) -> set[str]:

@@ -184,7 +184,8 @@ def timestamps(
 
 def written_times_s(table: Table, column: str, zone: str, may_be_blank: bool = False) -> Floats:
     """Return [row, 2]: what `stamp_parser` gives. The arguments are those of `timestamps`."""
-    times_s = np.full((len(table), 2), np.nan)
+    firsts, codes = table.groups(column)
+    table, times_s = table.where(firsts), np.full((len(firsts), 2), np.nan)
     # Most stamps are in ISO 8601, which pyarrow reads far more quickly.
     parts = pc.extract_regex(table.cells(column).dictionary_decode(), _ISO_STAMP)
     is_iso, (times, marks) = np.array(parts.is_valid(), np.bool_), parts.drop_null().flatten()
@@ -200,7 +201,7 @@ def written_times_s(table: Table, column: str, zone: str, may_be_blank: bool = F
         return parse_stamp(text)
 
     times_s[is_left] = rest.array(column, parse, (np.float64, 2))
-    return times_s
+    return times_s.take(codes, axis=0)
 
 
 def unix_times_s(stamps: pa.Array) -> Floats:

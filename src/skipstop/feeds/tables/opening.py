@@ -9,12 +9,11 @@ from skipstop.common.clock import hms
 from skipstop.common.errors import InputError, counted, listed, nearest, quoted
 from skipstop.common.files import PathLike
 from skipstop.feeds.notes import Notes
-from skipstop.feeds.tables.bundle import files_beside, find_files, is_bundle
 from skipstop.feeds.tables.cells import code_of, is_blank
 from skipstop.feeds.tables.columns import BOARDINGS, Columns, period_s
 from skipstop.feeds.tables.layouts import COUNTS, JOURNEYS, LOG, STANDARD_NAMES, column_names
 from skipstop.feeds.tables.reader import plain_name, read_table
-from skipstop.feeds.tables.source import Source
+from skipstop.feeds.tables.source import Source, files_beside, find_files, is_bundle
 from skipstop.feeds.tables.table import Layout, Table
 from skipstop.feeds.tables.tides import (
     FARES,
@@ -85,26 +84,6 @@ def counts_riders(table: Table) -> bool:
     return table.layout is not LOG or any(map(table.has_values, columns))
 
 
-def _read(source: Source, layouts: Sequence[Layout], columns: Columns) -> Table:
-    of_events = [(LOG, PASSENGER_EVENTS), (JOURNEYS, FARES)]
-    layouts = [*(theirs for ours, theirs in of_events if ours in layouts), *layouts]
-    return read_table(source, layouts, names=column_names(layouts, STANDARD_NAMES, columns))
-
-
-def _prepared(table: Table, beside: Mapping[str, Source], columns: Columns, notes: Notes) -> Table:
-    """Return a table that has just been read in one of our own layouts, with our own codes."""
-    if table.layout in (PASSENGER_EVENTS, FARES) and len(table):
-        table = summed_events(table, beside, notes)
-    if table.layout is COUNTS:
-        table = with_fares_as_boardings(table, notes)
-    _check_own_names(table, columns, notes)
-    if table.set_aside:
-        rows = f"{counted(len(table.set_aside), 'row')} of totals or remarks"
-        notes.add("dropped", f"{table.name}: passed over {rows} (row {listed(table.set_aside)}).")
-    table = _decoded(replace(table, clock_zone=columns.clock_zone), columns)
-    return with_trips_performed(table, beside)
-
-
 def with_fares_as_boardings(table: Table, notes: Notes) -> Table:
     """Return a table whose fares are its boardings, if it counts those and no riders."""
     has_riders = any(map(table.has_values, (*BOARDINGS, "load")))
@@ -116,27 +95,6 @@ def with_fares_as_boardings(table: Table, notes: Notes) -> Table:
         "That misses the riders who pay elsewhere, or not at all.",
     )
     return table.with_columns({"boardings": table.columns["number_of_transactions"]})
-
-
-def _check_own_names(table: Table, columns: Columns, notes: Notes) -> None:
-    """Refuse a table that has only some doors of the settings, and warn of a name that is amiss."""
-    titles = {plain_name(title) for title in table.titles}
-    for doors in (columns.boardings, columns.alightings):
-        absent = [door for door in doors if plain_name(door) not in titles]
-        if 0 < len(absent) < len(doors):
-            raise InputError(
-                f"{table.source}: it has no column {quoted(absent[0])}, which the settings name "
-                f"under [columns]. Its columns are {listed(table.titles, 30)}."
-            )
-    # One settings file serves several tables, so only a name that is nearly there is a mistake.
-    for ours, theirs in columns.own_names().items():
-        is_lacking = ours in table.layout.columns and ours not in table.columns
-        if is_lacking and (near := nearest(theirs, table.unread_titles, cutoff=0.75)):
-            notes.warn(
-                "caution",
-                f"{table.name} has no column {quoted(theirs)}, which the settings name under "
-                f"[columns], so it has no {ours}. Did you mean {quoted(near[0])}?",
-            )
 
 
 def open_events(path: PathLike, columns: Columns, notes: Notes) -> Table:
@@ -172,6 +130,47 @@ def direction_of(text: str) -> int | None:
             f"direction_codes = {{ {json.dumps(text)} = 0 }}."
         )
     return code_of(text)
+
+
+def _read(source: Source, layouts: Sequence[Layout], columns: Columns) -> Table:
+    of_events = [(LOG, PASSENGER_EVENTS), (JOURNEYS, FARES)]
+    layouts = [*(theirs for ours, theirs in of_events if ours in layouts), *layouts]
+    return read_table(source, layouts, names=column_names(layouts, STANDARD_NAMES, columns))
+
+
+def _prepared(table: Table, beside: Mapping[str, Source], columns: Columns, notes: Notes) -> Table:
+    """Return a table that has just been read in one of our own layouts, with our own codes."""
+    if table.layout in (PASSENGER_EVENTS, FARES) and len(table):
+        table = summed_events(table, beside, notes)
+    if table.layout is COUNTS:
+        table = with_fares_as_boardings(table, notes)
+    _check_own_names(table, columns, notes)
+    if table.set_aside:
+        rows = f"{counted(len(table.set_aside), 'row')} of totals or remarks"
+        notes.add("dropped", f"{table.name}: passed over {rows} (row {listed(table.set_aside)}).")
+    table = _decoded(replace(table, clock_zone=columns.clock_zone), columns)
+    return with_trips_performed(table, beside)
+
+
+def _check_own_names(table: Table, columns: Columns, notes: Notes) -> None:
+    """Refuse a table that has only some doors of the settings, and warn of a name that is amiss."""
+    titles = {plain_name(title) for title in table.titles}
+    for doors in (columns.boardings, columns.alightings):
+        absent = [door for door in doors if plain_name(door) not in titles]
+        if 0 < len(absent) < len(doors):
+            raise InputError(
+                f"{table.source}: it has no column {quoted(absent[0])}, which the settings name "
+                f"under [columns]. Its columns are {listed(table.titles, 30)}."
+            )
+    # One settings file serves several tables, so only a name that is nearly there is a mistake.
+    for ours, theirs in columns.own_names().items():
+        is_lacking = ours in table.layout.columns and ours not in table.columns
+        if is_lacking and (near := nearest(theirs, table.unread_titles, cutoff=0.75)):
+            notes.warn(
+                "caution",
+                f"{table.name} has no column {quoted(theirs)}, which the settings name under "
+                f"[columns], so it has no {ours}. Did you mean {quoted(near[0])}?",
+            )
 
 
 def _decoded(table: Table, columns: Columns) -> Table:

@@ -45,6 +45,7 @@ _EQUIPMENT = ("vehicle", "door", "kneel", "ramp", "lift", "bike")
 _TAPS_ON, _TAPS_OFF = ("enter", "transferentrance"), ("exit", "transferexit")
 # A tap off ends the ride of the card's last tap on, if that was this recent.
 _LONGEST_RIDE_S = 3 * HOUR_S
+
 SCHEDULED_ID = "trip_id_scheduled"
 _PERFORMED = Layout(
     "trips_performed.csv",
@@ -92,73 +93,6 @@ def summed_events(events: Table, beside: Mapping[str, Source], notes: Notes) -> 
     events = events.with_text("event_type", np.where(is_on, _BOARDED, _ALIGHTED).tolist())
     events = events.with_columns({"event_count": events.cells("num_riders")})
     return _as_vehicle_log(events.where(is_on | is_off))
-
-
-def _warn_of_unknown_types(events: Table, notes: Notes) -> None:
-    """Name the types of event that count no riders here, but may have been meant to."""
-
-    def is_unknown(text: str) -> bool:
-        name = plain_name(text)
-        return name not in (_BOARDED, _ALIGHTED) and not any(word in name for word in _EQUIPMENT)
-
-    unknown = events.where(events.flags("event_type", is_unknown))
-    if len(unknown):
-        notes.warn(
-            "dropped",
-            f"{events.source}: no riders are counted for {counted(len(unknown), 'event')} whose "
-            f"event_type is {listed(map(quoted, unknown.distinct('event_type')))} (row "
-            f'{listed(unknown.row_numbers, 3)}). For riders, write "Passenger boarded" or '
-            '"Passenger alighted".',
-        )
-
-
-def _as_vehicle_log(events: Table) -> Table:
-    """Return a row for each stop visit, with its riders and the times of its first and last event.
-
-    Where the vehicle's own arrival or departure is an event, that is the time.
-    """
-    kinds = np.array(events.parsed("event_type", plain_name))
-    (firsts, visits), time_s = events.groups(*_VISIT), _moments_s(events)
-    counts = np.nan_to_num(amounts(events, ["event_count"], may_be_blank=True)[0], nan=1.0)
-    log = replace(events.where(firsts), layout=LOG)
-    if not log.has_values("trip_id"):
-        log = log.with_columns({"trip_id": log.cells("trip_id_scheduled")})
-    for column, name in (("boardings", _BOARDED), ("alightings", _ALIGHTED)):
-        if (is_own := kinds == name).any():
-            log = log.with_text(column, [f"{n:g}" for n in np.bincount(visits, counts * is_own)])
-    for column, names, sign in (("arrival", _ARRIVED, 1), ("departure", _DEPARTED, -1)):
-        order = np.lexsort((sign * time_s, ~np.isin(kinds, names), visits))
-        best = order[np.unique(visits[order], return_index=True)[1]]
-        log = log.with_columns({column: events.cells("event_timestamp").take(best)})
-    return log
-
-
-def _as_journeys(fares: Table, is_on: Flags, is_off: Flags, beside: Mapping[str, Source]) -> Table:
-    """Return a row for each tap on, with the stop of the card's next tap off, if there is one."""
-    time_s, cards, stops = _moments_s(fares), fares.codes("token_id"), fares.text("stop_id")
-    is_tap = (is_on | is_off) & ~fares.flags("token_id", is_blank)
-    taps = np.flatnonzero(is_tap)[np.lexsort((time_s[is_tap], cards[is_tap]))]
-    is_ride = (np.diff(cards[taps]) == 0) & (np.diff(time_s[taps]) < _LONGEST_RIDE_S)
-    is_ride &= ~is_on[taps[1:]]
-    destinations = np.full(len(fares), "", dtype=object)
-    destinations[taps[:-1][is_ride]] = np.array(stops, dtype=object)[taps[1:][is_ride]]
-    journeys = (
-        replace(fares, layout=JOURNEYS)
-        .with_columns({"origin": fares.cells("stop_id"), "time": fares.cells("event_timestamp")})
-        .with_text("destination", destinations.tolist())
-        .with_text("riders", fares.parsed("num_riders", lambda n: "1" if is_blank(n) else n))
-    )
-    if "trips_performed" in beside and fares.has("trip_id"):
-        trips = TripsPerformed(beside["trips_performed"]).of(fares, "trip_id")
-        journeys = journeys.with_columns({c: trips.cells(c) for c in ("route_id", "direction_id")})
-    return journeys.where(is_on)
-
-
-def _moments_s(events: Table) -> Floats:
-    """Return a time for each event that puts them in order."""
-    clock_s, ordinals = timestamps(events, "event_timestamp", "UTC")
-    moments_s: Floats = clock_s + ordinals * DAY_S
-    return moments_s
 
 
 class TripsPerformed:
@@ -238,6 +172,73 @@ def with_trips_performed(table: Table, beside: Mapping[str, Source]) -> Table:
         table = table.with_text(status, np.where(is_void, "Canceled", table.text(status)).tolist())
     in_service = trips.flags(kind, lambda text: plain_name(text) in _IN_SERVICE)
     return table.where(in_service) if in_service.any() else table
+
+
+def _warn_of_unknown_types(events: Table, notes: Notes) -> None:
+    """Name the types of event that count no riders here, but may have been meant to."""
+
+    def is_unknown(text: str) -> bool:
+        name = plain_name(text)
+        return name not in (_BOARDED, _ALIGHTED) and not any(word in name for word in _EQUIPMENT)
+
+    unknown = events.where(events.flags("event_type", is_unknown))
+    if len(unknown):
+        notes.warn(
+            "dropped",
+            f"{events.source}: no riders are counted for {counted(len(unknown), 'event')} whose "
+            f"event_type is {listed(map(quoted, unknown.distinct('event_type')))} (row "
+            f'{listed(unknown.row_numbers, 3)}). For riders, write "Passenger boarded" or '
+            '"Passenger alighted".',
+        )
+
+
+def _as_vehicle_log(events: Table) -> Table:
+    """Return a row for each stop visit, with its riders and the times of its first and last event.
+
+    Where the vehicle's own arrival or departure is an event, that is the time.
+    """
+    kinds = np.array(events.parsed("event_type", plain_name))
+    (firsts, visits), time_s = events.groups(*_VISIT), _moments_s(events)
+    counts = np.nan_to_num(amounts(events, ["event_count"], may_be_blank=True)[0], nan=1.0)
+    log = replace(events.where(firsts), layout=LOG)
+    if not log.has_values("trip_id"):
+        log = log.with_columns({"trip_id": log.cells("trip_id_scheduled")})
+    for column, name in (("boardings", _BOARDED), ("alightings", _ALIGHTED)):
+        if (is_own := kinds == name).any():
+            log = log.with_text(column, [f"{n:g}" for n in np.bincount(visits, counts * is_own)])
+    for column, names, sign in (("arrival", _ARRIVED, 1), ("departure", _DEPARTED, -1)):
+        order = np.lexsort((sign * time_s, ~np.isin(kinds, names), visits))
+        best = order[np.unique(visits[order], return_index=True)[1]]
+        log = log.with_columns({column: events.cells("event_timestamp").take(best)})
+    return log
+
+
+def _as_journeys(fares: Table, is_on: Flags, is_off: Flags, beside: Mapping[str, Source]) -> Table:
+    """Return a row for each tap on, with the stop of the card's next tap off, if there is one."""
+    time_s, cards, stops = _moments_s(fares), fares.codes("token_id"), fares.text("stop_id")
+    is_tap = (is_on | is_off) & ~fares.flags("token_id", is_blank)
+    taps = np.flatnonzero(is_tap)[np.lexsort((time_s[is_tap], cards[is_tap]))]
+    is_ride = (np.diff(cards[taps]) == 0) & (np.diff(time_s[taps]) < _LONGEST_RIDE_S)
+    is_ride &= ~is_on[taps[1:]]
+    destinations = np.full(len(fares), "", dtype=object)
+    destinations[taps[:-1][is_ride]] = np.array(stops, dtype=object)[taps[1:][is_ride]]
+    journeys = (
+        replace(fares, layout=JOURNEYS)
+        .with_columns({"origin": fares.cells("stop_id"), "time": fares.cells("event_timestamp")})
+        .with_text("destination", destinations.tolist())
+        .with_text("riders", fares.parsed("num_riders", lambda n: "1" if is_blank(n) else n))
+    )
+    if "trips_performed" in beside and fares.has("trip_id"):
+        trips = TripsPerformed(beside["trips_performed"]).of(fares, "trip_id")
+        journeys = journeys.with_columns({c: trips.cells(c) for c in ("route_id", "direction_id")})
+    return journeys.where(is_on)
+
+
+def _moments_s(events: Table) -> Floats:
+    """Return a time for each event that puts them in order."""
+    clock_s, ordinals = timestamps(events, "event_timestamp", "UTC")
+    moments_s: Floats = clock_s + ordinals * DAY_S
+    return moments_s
 
 
 def _at_end(table: Table, ours: str, trips: Table, theirs: str, is_start: bool) -> Table:

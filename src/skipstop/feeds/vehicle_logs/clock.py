@@ -185,6 +185,25 @@ def on_service_day(
     return np.where(is_nearer, other_s, times_s), ordinals
 
 
+def is_after_midnight(line: Line, start_s: Floats, end_s: Floats) -> Flags:
+    """Return which periods belong to the end of the service day, as 00:30 does when it is 24:30.
+
+    They are those that lie before the line's first trip, and within its service a day later.
+    """
+    first_s, last_s = service_span_s(line)
+    early: Flags = (end_s <= first_s) & (start_s + DAY_S < last_s)
+    return early
+
+
+def service_span_s(line: Line) -> tuple[int, int]:
+    """Return the times between which a line has riders, on any of its days."""
+    first_s = min(trip.departure_s for trip in line.trips)
+    last_s = max(
+        trip.departure_s + (line.timings[trip.timing].arrival_s[-1] or 0) for trip in line.trips
+    )
+    return first_s - _SERVICE_MARGIN_S, last_s + _SERVICE_MARGIN_S
+
+
 def _clock_changes_s(ordinals: Ints, line: Line) -> Floats:
     """Return how far the clocks go forward on each date. A time with no date has 0."""
     before_s, after_s = noon_offsets_s(line.timezone, [ordinals.clip(2) - 1, ordinals.clip(2)])
@@ -206,22 +225,3 @@ def _with_neighbours_dates(ordinals: Ints, trips: Floats, due_s: Floats) -> Ints
             if not ordinals[row] and trips[other] == trips[row] and is_in_turn:
                 ordinals[row] = ordinals[other]
     return ordinals
-
-
-def is_after_midnight(line: Line, start_s: Floats, end_s: Floats) -> Flags:
-    """Return which periods belong to the end of the service day, as 00:30 does when it is 24:30.
-
-    They are those that lie before the line's first trip, and within its service a day later.
-    """
-    first_s, last_s = service_span_s(line)
-    early: Flags = (end_s <= first_s) & (start_s + DAY_S < last_s)
-    return early
-
-
-def service_span_s(line: Line) -> tuple[int, int]:
-    """Return the times between which a line has riders, on any of its days."""
-    first_s = min(trip.departure_s for trip in line.trips)
-    last_s = max(
-        trip.departure_s + (line.timings[trip.timing].arrival_s[-1] or 0) for trip in line.trips
-    )
-    return first_s - _SERVICE_MARGIN_S, last_s + _SERVICE_MARGIN_S

@@ -9,11 +9,12 @@ import numpy as np
 
 from skipstop.common.arrays import Flags, Floats, Ints
 from skipstop.common.clock import DAY_S
-from skipstop.common.errors import InputError, quoted
+from skipstop.common.errors import quoted
 from skipstop.feeds.groups import any_in_group, cut, grouped
 from skipstop.feeds.notes import Notes
 from skipstop.feeds.tables.cells import dates, is_blank, whole_number
 from skipstop.feeds.tables.ids import IdMatcher
+from skipstop.feeds.tables.opening import NoRows
 from skipstop.feeds.tables.table import MISSING, Table
 from skipstop.feeds.tables.tides import (
     PERFORMED_DIRECTION,
@@ -47,7 +48,7 @@ _LEAST_COVERED_SHARE = 0.5
 def with_feed_trips(
     table: Table, lines: Sequence[Line], notes: Notes, feed_ids: Collection[str] = ()
 ) -> Table:
-    """Return a log with the columns `FEED_TRIP` and `RUN`, unless it has them already.
+    """Return a log with the columns `FEED_TRIP` and `RUN`.
 
     Args:
         table: the vehicle log.
@@ -56,8 +57,6 @@ def with_feed_trips(
         feed_ids: the ids of all the feed's trips, if they are at hand. Other lines' trips are then
             never taken for these lines'.
     """
-    if FEED_TRIP in table.columns:
-        return table
     own = {trip.id for line in lines for trip in line.trips}
     found = trip_ids_in(table, own, feed_ids)
     table = table.with_text(FEED_TRIP, [one if one in own else "" for one in found])
@@ -75,7 +74,6 @@ def trip_ids_in(table: Table, own: Collection[str], others: Collection[str]) -> 
         own: the ids that are looked for, in any spelling.
         others: further ids of the feed, which are taken only as they stand.
     """
-
     ids = IdMatcher(own)
 
     def found_in(column: str) -> list[str | None]:
@@ -90,8 +88,8 @@ def trip_ids_in(table: Table, own: Collection[str], others: Collection[str]) -> 
         return found_in("trip_id")
     # TIDES may leave the scheduled trip blank, and use the feed's id as its own.
     scheduled = found_in(SCHEDULED_ID)
-    is_blank_id = table.parsed(SCHEDULED_ID, MISSING.__contains__)
-    if any(scheduled) and not any(is_blank_id):
+    is_blank_id = table.isin(SCHEDULED_ID, MISSING)
+    if any(scheduled) and not is_blank_id.any():
         return scheduled
     is_unused = not any(scheduled)
     return [
@@ -107,7 +105,7 @@ def feed_id(text: str, ids: IdMatcher, column: Collection[str]) -> str | None:
     return None if one != text and one in column and not text.startswith(f"{one}.") else one
 
 
-def no_trips_error(table: Table, line: Line) -> InputError:
+def no_trips_error(table: Table, line: Line) -> NoRows:
     """Return the error for a log in which no row is on a trip of the line."""
     names = [name for name in table.text("trip_id")[:1] if name]
     example = f", such as {quoted(names[0])}," if names else ""
@@ -127,10 +125,36 @@ def no_trips_error(table: Table, line: Line) -> InputError:
             "Nor do its stops and times fit one. Check that the log and the feed are of the same "
             "season, route, direction and time zone."
         )
-    return InputError(
+    return NoRows(
         f"{table.source}: none of its trips{example} is a trip of {line.name}, such as "
         f"{quoted(line.trips[0].id)}. {cure}"
     )
+
+
+def midway_s(lines: Sequence[Line], trip_ids: Sequence[str | None]) -> Floats:
+    """Return the time at which each of these trips is due to be half done, or NaN if not known."""
+    by_id = {
+        trip.id: trip.departure_s + (line.timings[trip.timing].arrival_s[-1] or 0) / 2
+        for line in lines
+        for trip in line.trips
+        if not trip.frequency
+    }
+    return np.array([by_id.get(trip_id or "", np.nan) for trip_id in trip_ids])
+
+
+def stints(table: Table, time_s: Floats, is_wanted: Flags, longest_s: float) -> Iterator[Ints]:
+    """Yield the rows of each trip id and vehicle in order of time, cut at every long gap."""
+    by_day = np.argsort(days := table.codes("date"), kind="stable")
+    for own in grouped(by_day[is_wanted[by_day]], table.codes("trip_id", "vehicle_id")):
+        timed = np.flatnonzero(~np.isnan(time_s[own]))
+        if not len(timed):
+            continue
+        # A row with no time stays behind the one before it in the file, if that is of its day.
+        after = np.searchsorted(timed, np.arange(len(own)), "right")
+        before, after = timed[(after - 1).clip(0)], timed[after.clip(max=len(timed) - 1)]
+        own_s = time_s[own[np.where(days[own[before]] == days[own], before, after)]]
+        order = np.argsort(own_s, kind="stable")
+        yield from cut(own[order], np.diff(own_s[order]) > longest_s)
 
 
 def _with_matches(table: Table, is_unknown: Flags, lines: Sequence[Line], notes: Notes) -> Table:
@@ -146,7 +170,7 @@ def _with_matches(table: Table, is_unknown: Flags, lines: Sequence[Line], notes:
     due_s, times = midway_s(lines, trip_ids[kept].tolist()), ("arrival", "departure")
     # If the log has trips of the feed, reading those checks the clock more closely, and says so.
     stamps = checked_stamps(table.where(kept), times, lines, due_s, Notes() if has_known else notes)
-    actual_s, planned_s = np.full((2, len(table)), np.nan)
+    actual_s, planned_s = np.full(len(table), np.nan), np.full(len(table), np.nan)
     actual_s[kept] = _moments_s(stamps, lines[0])
     planned_s[kept] = _moments_s(read_stamps(stamps.table, ["scheduled"], lines[0]), lines[0])
     known = zip(np.round((actual_s[kept] - due_s) / DAY_S).tolist(), trip_ids[kept], strict=True)
@@ -167,17 +191,6 @@ def _with_matches(table: Table, is_unknown: Flags, lines: Sequence[Line], notes:
         found = stamps.table
         table = replace(table, clock_zone=found.clock_zone, ignores_offsets=found.ignores_offsets)
     return table.with_text(FEED_TRIP, trip_ids.tolist()).with_text(RUN, labels.tolist())
-
-
-def midway_s(lines: Sequence[Line], trip_ids: Sequence[str | None]) -> Floats:
-    """Return the time at which each of these trips is due to be half done, or NaN if not known."""
-    by_id = {
-        trip.id: trip.departure_s + (line.timings[trip.timing].arrival_s[-1] or 0) / 2
-        for line in lines
-        for trip in line.trips
-        if not trip.frequency
-    }
-    return np.array([by_id.get(trip_id or "", np.nan) for trip_id in trip_ids])
 
 
 def _route_ids(table: Table, lines: Sequence[Line]) -> list[str | None]:
@@ -293,18 +306,3 @@ def _walk(stops: StopIds, pattern: StopIds) -> list[int]:
             strays += 1
         positions.append(-1 if strays else at)
     return positions[: len(positions) - strays]
-
-
-def stints(table: Table, time_s: Floats, is_wanted: Flags, longest_s: float) -> Iterator[Ints]:
-    """Yield the rows of each trip id and vehicle in order of time, cut at every long gap."""
-    by_day = np.argsort(days := table.codes("date"), kind="stable")
-    for own in grouped(by_day[is_wanted[by_day]], table.codes("trip_id", "vehicle_id")):
-        timed = np.flatnonzero(~np.isnan(time_s[own]))
-        if not len(timed):
-            continue
-        # A row with no time stays behind the one before it in the file, if that is of its day.
-        after = np.searchsorted(timed, np.arange(len(own)), "right")
-        before, after = timed[(after - 1).clip(0)], timed[after.clip(max=len(timed) - 1)]
-        own_s = time_s[own[np.where(days[own[before]] == days[own], before, after)]]
-        order = np.argsort(own_s, kind="stable")
-        yield from cut(own[order], np.diff(own_s[order]) > longest_s)

@@ -106,6 +106,16 @@ def through_all_doors(doors: Floats, runs: Ints) -> Floats:
     return np.where(is_missing, np.nan, np.nansum(doors, axis=0))
 
 
+def door_counts(table: Table) -> list[Floats]:
+    """Return the boardings and then the alightings, each as an array [door, row]. NaN is blank."""
+    names = [name for name in BOARDINGS + ALIGHTINGS if name in table.columns]
+    by_name = dict(zip(names, amounts(table, names, may_be_blank=True), strict=True))
+    return [
+        np.array([by_name[door] for door in doors if door in by_name]).reshape(-1, len(table))
+        for doors in (BOARDINGS, ALIGHTINGS)
+    ]
+
+
 def _writes_blank_for_zero(
     riders: Floats, side: int, is_blank: Flags, is_possible: Flags, positions: Ints
 ) -> bool:
@@ -122,13 +132,3 @@ def _writes_blank_for_zero(
     means = np.bincount(stops, np.nan_to_num(own)) / np.maximum(np.bincount(stops, is_known), 1)
     gap = np.nansum(other) - np.nansum(own)
     return bool(gap < max(means[stops[is_blank]].sum() / 2, _BALANCED_SHARE * np.nansum(other)))
-
-
-def door_counts(table: Table) -> list[Floats]:
-    """Return the boardings and then the alightings, each as an array [door, row]. NaN is blank."""
-    names = [name for name in BOARDINGS + ALIGHTINGS if name in table.columns]
-    by_name = dict(zip(names, amounts(table, names, may_be_blank=True), strict=True))
-    return [
-        np.array([by_name[door] for door in doors if door in by_name]).reshape(-1, len(table))
-        for doors in (BOARDINGS, ALIGHTINGS)
-    ]
