@@ -96,8 +96,7 @@ def compare_policies(
     """
     harder = _harder(main) if checks else {}
     sweeps = _sweeps(main, policies_for_horizon) if policies_for_horizon else {}
-    main_day, logged = main.scenario.network_day, len(main.replayed_days())
-    done = itertools.count(1)
+    logged, done = len(main.replayed_days()), itertools.count(1)
 
     def shared_out(count: int) -> int:
         # Each replayed day gets the same number of runs, and at least two, for its interval.
@@ -129,15 +128,8 @@ def compare_policies(
     checked = {result.chosen.leader}
     if checks != "recommended":
         checked |= {name for name, policy in main.policies.items() if not acts_en_route(policy)}
-    calibration = None if logged else calibration_of(main_day, main.conditions, main.window_s)
     return replace(
-        result,
-        warnings=(
-            *(calibration.warnings if calibration else ()),
-            *main.conditions.warnings,
-            *network_warnings(main_day, main.window_s),
-        ),
-        calibration=calibration,
+        with_doubts(result),
         retimed=retimed_saving(main, result.runs),
         checks={
             label: simulated(_with_only(variant, checked), check_runs)
@@ -148,6 +140,15 @@ def compare_policies(
             for name, points in sweeps.items()
         },
     )
+
+
+def with_doubts(result: Simulation) -> Simulation:
+    """Return a simulation with its warnings, and compared with the log unless it replays that."""
+    day, main = result.network_day, result.experiment
+    calibration = None if result.replays else calibration_of(day, main.conditions, main.window_s)
+    warnings = *main.conditions.warnings, *network_warnings(day, main.window_s)
+    of_log = calibration.warnings if calibration else ()
+    return replace(result, warnings=(*of_log, *warnings), calibration=calibration)
 
 
 def _is_precise(result: Simulation) -> bool:

@@ -17,18 +17,17 @@ from skipstop.control.options import EnRouteOptions
 from skipstop.control.policies import COMPARED
 from skipstop.control.terminal.lookahead import Lookahead
 from skipstop.network.day.network_day import network_day
-from skipstop.network.day.suitability import import_notes, network_warnings
+from skipstop.network.day.suitability import import_notes
 from skipstop.network.line_parts import warnings_in
 from skipstop.network.network import network_from
 from skipstop.report.board.alternatives import WITH_SKIPS
 from skipstop.report.board.layout import simulation_report
-from skipstop.simulator.calibration.calibration import calibration_of
 from skipstop.simulator.conditions import Conditions
 from skipstop.simulator.experiment import Day, Experiment
 from skipstop.simulator.recommending.choice import is_en_route
 from skipstop.simulator.simulation import Simulation
 from skipstop.simulator.statistics import BASELINE, WORTH_PERCENT
-from skipstop.studies.policy_comparison import policies_of
+from skipstop.studies.policy_comparison import policies_of, with_doubts
 from skipstop.workers.fingerprint import fingerprint
 
 # A saved page has this placeholder for its command, whose paths change if the folder is moved.
@@ -101,10 +100,8 @@ class Job:
         Under "directions", the figures have those of each direction's own riders and trips.
         """
         shared, source = self.shared, network_from(json.loads(self.text), "line")
-        day, policies = (
-            network_day(source),
-            policies_of(COMPARED, shared.lookahead, shared.en_route),
-        )
+        day = network_day(source)
+        policies = policies_of(COMPARED, shared.lookahead, shared.en_route)
         experiment = Experiment.of(day, self.window_s, shared.conditions, policies, shared.seed)
         experiment = replace(experiment, by_direction=True)
         days: list[Day] = []
@@ -113,14 +110,9 @@ class Job:
             result = Simulation(experiment, days, miss=miss, is_screened=True)
             if _nothing_pays(result):
                 break
-        calibration = calibration_of(day, shared.conditions, self.window_s)
-        warnings = [
-            *(calibration.warnings if calibration else ()),
-            *shared.conditions.warnings,
-            *network_warnings(day, self.window_s),
-            *warnings_in(import_notes(source)),
-        ]
-        result = replace(result, warnings=tuple(ranked(warnings)), calibration=calibration)
+        result = with_doubts(result)
+        warnings = ranked([*result.warnings, *warnings_in(import_notes(source))])
+        result = replace(result, warnings=tuple(warnings))
         with _drawing:
             page = simulation_report(result, as_page=True, command=COMMAND, ranking="../index.html")
         figures = {
@@ -129,9 +121,9 @@ class Job:
             "skipping_adds": _skipping_adds(result),
             **result.headline(),
             "directions": [result.of_direction(d).headline() for d in range(len(day.days))],
-            "calibration": calibration and calibration.to_dict(),
-            "warnings": list(result.warnings),
-            "grave_warnings": grave(result.warnings),
+            "calibration": result.calibration and result.calibration.to_dict(),
+            "warnings": warnings,
+            "grave_warnings": grave(warnings),
         }
         return {"figures": figures, "page": page}
 

@@ -4,9 +4,9 @@ import contextlib
 import functools
 import hashlib
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -33,7 +33,6 @@ HEADING_KEYS = ("route_id", "direction_id", "name", "from", "to")
 Row = dict[str, Any]
 Window = tuple[float, float]
 
-
 # GTFS's route types for buses and trolleybuses, and the extended ones for those and for coaches.
 _BUS_TYPES = {"", *map(str, (3, 11, *range(200, 300), *range(700, 900)))}
 
@@ -45,25 +44,10 @@ class UnsuitableLine(Exception):
     """
 
 
-class RouteDirection(NamedTuple):
-    """One route of a feed in one direction, with the indices of its trips in `feed.trips`."""
-
-    route: Route
-    direction: int | None
-    trips: list[int]
-
-
-class _Direction(NamedTuple):
-    """A direction that can be screened in a period, with the start of its row in `lines`."""
-
-    route_direction: RouteDirection
-    line: Line
-    row: Row
-
-
 def jobs_of(
     importer: Importer,
-    route_directions: Sequence[RouteDirection],
+    route: Route,
+    directions: Sequence[Direction],
     windows_s: Sequence[Window],
     shared: ScreenSettings,
     folder: Path,
@@ -76,7 +60,8 @@ def jobs_of(
 
     Args:
         importer: the feed and its riders.
-        route_directions: the directions of the route to screen.
+        route: the route to screen.
+        directions: its directions.
         windows_s: the start and end of each period, in seconds of the service day.
         shared: the choices that all the jobs share.
         folder: the screen's output folder.
@@ -84,18 +69,18 @@ def jobs_of(
 
     @functools.cache
     def timetable(d: int) -> Line:
-        (route, direction_id, trips), feed = route_directions[d], importer.feed
+        feed, trips = importer.feed, directions[d].trips
         if route.type.removesuffix(".0") not in _BUS_TYPES:
             raise UnsuitableLine(f"Not a bus: its route_type is {route.type}.")
         own, running = [feed.trips[index] for index in trips], feed.running_on(importer.date)
         if not any(trip.service_id in running or feed.refusal_of(trip) for trip in own):
             raise UnsuitableLine(f"No service: it has no trips on {importer.date}.")
-        return importer.timetable(route, Direction(direction_id, trips))
+        return importer.timetable(route, directions[d])
 
     @functools.cache
     def whole() -> stored.Network:
         lines = []
-        for d in range(len(route_directions)):
+        for d in range(len(directions)):
             with contextlib.suppress(Exception):  # It is raised again for that direction's own row.
                 lines.append(timetable(d))
         try:
@@ -104,65 +89,60 @@ def jobs_of(
             raise UnsuitableLine(f"No counts: {lack}") from None
 
     texts: dict[str, str] = {}
+    title = route_title(route.id, route.short_name, route.long_name)
 
-    def write(name: str, source: Stored) -> None:
-        texts[name] = source.as_json()
-        write_files({folder / name: texts[name]})
+    def written(kind: str, rows: Sequence[Row], source: Callable[[], Stored]) -> str:
+        """Write the file of these directions if that has not been done, and return its name."""
+        if (name := _file_name(kind, rows)) not in texts:
+            texts[name] = source().as_json()
+            write_files({folder / name: texts[name]})
+        return name
 
     for window_s in windows_s:
         usable = []
-        for d, route_direction in enumerate(route_directions):
-            row = _heading(route_direction, window_s)
+        for d, direction in enumerate(directions):
+            heading = route.id, direction.direction_id, title, *map(hms, window_s)
+            row: Row = dict(zip(HEADING_KEYS, heading, strict=True))
             try:
                 row |= _service(timetable(d), window_s)
-                network = whole()
-                days = {day.line.direction_id: day for day in network_day(network).days}
-                day = days[timetable(d).direction_id]
-                line, trips = day.line, np.flatnonzero(day.due_in(*window_s)).tolist()
-                if not (len(day.demand.riders) and any(day.riders(n).any() for n in trips)):
-                    raise UnsuitableLine(
-                        "No counts: it has no riders in this period on this kind of day."
-                    )
+                line = _with_riders(whole(), timetable(d), window_s)
             except Exception as error:  # one line's fault must not stop the others
                 yield row | {"lines": [row]}, reason_of(error)
                 continue
-            usable.append(_Direction(route_direction, line, row))
-            row["line_file"] = _file_name("lines", usable[-1:])
-            if row["line_file"] not in texts:
-                write(row["line_file"], line.changed(neighbours=network.neighbours))
-        is_whole = _is_whole_route(usable, shared)
-        if is_whole and (name := _file_name("routes", usable)) not in texts:
-            write(name, stored.Route.model_construct(**dict(network)))
-        for together in [usable] if is_whole else [[one] for one in usable]:
-            name = _file_name("routes" if is_whole else "lines", together)
-            yield _route_row(together, name, is_whole), Job(texts[name], window_s, shared)
+            usable.append(row)
+            alone = functools.partial(line.changed, neighbours=whole().neighbours)
+            row["line_file"] = written("lines", [row], alone)
+        if usable and _is_whole_route(usable, line, shared):
+            name = written("routes", usable, lambda: stored.Route.model_construct(**dict(whole())))
+            yield _route_row(usable, name, True), Job(texts[name], window_s, shared)
+            continue
+        for row in usable:
+            name = row["line_file"]
+            yield _route_row([row], name, False), Job(texts[name], window_s, shared)
 
 
-def _heading(route_direction: RouteDirection, window_s: Window) -> Row:
-    route = route_direction.route
-    return {
-        "route_id": route.id,
-        "direction_id": route_direction.direction,
-        "name": route_title(route.id, route.short_name, route.long_name),
-        "from": hms(window_s[0]),
-        "to": hms(window_s[1]),
-    }
+def _with_riders(network: stored.Network, bare: Line, window_s: Window) -> Line:
+    """Return the network's line in the same direction, or raise `UnsuitableLine`."""
+    day = {day.line.direction_id: day for day in network_day(network).days}[bare.direction_id]
+    trips = np.flatnonzero(day.due_in(*window_s)).tolist()
+    if not (len(day.demand.riders) and any(day.riders(n).any() for n in trips)):
+        raise UnsuitableLine("No counts: it has no riders in this period on this kind of day.")
+    return day.line
 
 
-def _is_whole_route(usable: Sequence[_Direction], shared: ScreenSettings) -> bool:
+def _is_whole_route(usable: Sequence[Row], last: Line, shared: ScreenSettings) -> bool:
     """Return whether these are both directions of a route, or the only one of a loop."""
     # A what-if must leave each direction a trip, or it would have no figures of its own.
-    if any(one.row["trips"] <= shared.conditions.what_if.cancelled_trips for one in usable):
+    if any(one["trips"] <= shared.conditions.what_if.cancelled_trips for one in usable):
         return False
     if len(usable) == 1:
-        stop_ids = usable[0].line.patterns[usable[0].line.main_pattern].stops
+        stop_ids = last.patterns[last.main_pattern].stops
         return stop_ids[0] == stop_ids[-1]
-    return len(usable) == 2 and {one.row["direction_id"] for one in usable} == {0, 1}
+    return len(usable) == 2 and {one["direction_id"] for one in usable} == {0, 1}
 
 
-def _route_row(directions: Sequence[_Direction], file: str, is_whole: bool) -> Row:
+def _route_row(rows: list[Row], file: str, is_whole: bool) -> Row:
     """Return the start of the row in `routes` for these directions, which `file` holds."""
-    rows = [one.row for one in directions]
     times = "-".join(rows[0][key][:-3].replace(":", "") for key in ("from", "to"))
     return {
         **{key: rows[0][key] for key in HEADING_KEYS},
@@ -202,12 +182,12 @@ def reason_of(error: BaseException) -> str:
     return f"Failed: {error}" if isinstance(error, InputError) else f"Failed: {error!r}."
 
 
-def _file_name(folder: str, directions: Sequence[_Direction]) -> str:
+def _file_name(folder: str, rows: Sequence[Row]) -> str:
     """Return a safe path that no other route shares, even on a disk that ignores case."""
-    route_id = directions[0].row["route_id"]
+    route_id = rows[0]["route_id"]
     name = re.sub(r"[^A-Za-z0-9-]", "_", route_id)[:40]
     if name != route_id.upper():
         name += "." + hashlib.sha256(route_id.encode()).hexdigest()[:6]
-    for _, _, row in directions:
+    for row in rows:
         name += f"-{row['direction_id'] or 0}"
     return f"{folder}/{name}.json"

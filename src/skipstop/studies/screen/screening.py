@@ -13,7 +13,7 @@ from skipstop.common.clock import hms, parse_time
 from skipstop.common.errors import InputError
 from skipstop.common.files import PathLike, make_folder, write_files
 from skipstop.control.planning.window import Progress
-from skipstop.feeds.gtfs.directions import directions_of
+from skipstop.feeds.gtfs.directions import Direction, directions_of
 from skipstop.feeds.gtfs.lines import MADE_UP
 from skipstop.feeds.gtfs.listing import note_feed_faults
 from skipstop.feeds.importing import Importer
@@ -23,7 +23,7 @@ from skipstop.report.ranking.files import FILES
 from skipstop.report.ranking.rows import recommended, title
 from skipstop.studies.screen.job import COMMAND, ScreenSettings
 from skipstop.studies.screen.job_runner import JobRunner
-from skipstop.studies.screen.periods import HEADING_KEYS, RouteDirection, Row, Window, jobs_of
+from skipstop.studies.screen.periods import HEADING_KEYS, Row, Window, jobs_of
 
 # Enough for every half hour of a day.
 MOST_PERIODS = 48
@@ -101,23 +101,21 @@ def screen_network(
     """
     feed, notes, routes = importer.feed, Notes(importer.notes.all), importer.routes
     note_feed_faults(feed, notes)
-    chosen = [RouteDirection(*one) for one in directions_of(feed) if one[0] in routes or not routes]
+    chosen = defaultdict(list)
+    for route, direction_id, trips in directions_of(feed):
+        if route in routes or not routes:
+            chosen[route].append(Direction(direction_id, trips))
     result = Screening(warnings=[*notes.warnings, *shared.conditions.warnings])
     if importer.request.riders_per_trip:
         result.warnings.insert(0, assumed_riders_warning(importer.request.riders_per_trip))
-    folder, total = make_folder(path), len(chosen) * len(windows_s)
+    folder, total = make_folder(path), sum(map(len, chosen.values())) * len(windows_s)
     for name in ("lines", "routes"):
         make_folder(folder / name)
     for name in FILES:  # an old ranking must not stand over new reports
         (folder / name).unlink(missing_ok=True)
-    by_route = defaultdict(list)
-    for route_direction in chosen:
-        by_route[route_direction.route.id].append(route_direction)
     runner, done = JobRunner(folder / "saved", executor), 0
     jobs = (
-        pair
-        for directions in by_route.values()
-        for pair in jobs_of(importer, directions, windows_s, shared, folder)
+        job for own in chosen.items() for job in jobs_of(importer, *own, windows_s, shared, folder)
     )
     for row, answer in runner.run(jobs):
         if isinstance(answer, str):
@@ -137,9 +135,7 @@ def screen_network(
         [line for row in result.routes for line in _taken_lines(row)],
         lambda row: (row["skipping_added_to_holding"]["saving_percent"],),
     )
-    agencies = sorted(
-        {feed.agency_of(route_direction.route)[0] for route_direction in chosen} - {""}
-    )
+    agencies = sorted({feed.agency_of(route)[0] for route in chosen} - {""})
     result.about = {
         "date": importer.date.isoformat(),
         "agencies": agencies,
