@@ -75,7 +75,7 @@ def svg(figure: "Figure", description: str) -> Markup:
 
     text, metadata = io.StringIO(), dict.fromkeys(("Date", "Creator", "Format", "Type"))
     # `savefig` would draw the figure twice.
-    FigureCanvasSVG(figure).print_svg(text, metadata=metadata)
+    FigureCanvasSVG(figure).print_svg(text, metadata=metadata)  # type: ignore[no-untyped-call]
     body = text.getvalue()
     size = re.search(r'viewBox="[^"]*"', body)
     assert size is not None
