@@ -105,3 +105,24 @@ def test_what_a_replay_cannot_do_is_refused(run, street, flags, settings, words)
     Path("s.toml").write_text(settings)
     given = "--replay", street / "log.csv", "--settings", "s.toml", *flags.split()
     run("simulate", street / "route.json", *FLAGS, *given).refused(words)
+
+
+def test_a_day_on_which_a_route_does_not_run_is_replayed_only_alone(run):
+    """A made-up log, in which route 2 runs on the Friday and not on the Saturday."""
+    days = {"1": ["2026-03-06", "2026-03-07"], "2": ["2026-03-06"]}
+    rows = [
+        f"{date},{route},{route}-{date}-{n},{stop},{hms(6 * 3600 + 600 * n + 100 * s)},1,1"
+        for route, stops in (("1", "ABCD"), ("2", "BCDEF"))
+        for date in days[route]
+        for n in range(12)
+        for s, stop in enumerate(stops)
+    ]
+    header = "date,route_id,trip_id,stop_id,arrival,boardings,alightings"
+    Path("log.csv").write_text("\n".join([header, *rows]))
+    assert run("import", "log.csv", "--route", 1, "--route", 2, "-o", "n.json").status == 0
+    words = "simulate", "n.json", *FLAGS, "--replay", "log.csv", "--json"
+    found = run(*words).json
+    assert [day["date"] for day in found["replays"]] == ["2026-03-06"]
+    assert any("other lines run (2026-03-07)" in warning for warning in found["warnings"])
+    alone = run(*words, "--date", "2026-03-07").json
+    assert [day["date"] for day in alone["replays"]] == ["2026-03-07"]

@@ -27,7 +27,7 @@ from skipstop.feeds.tables.table import Table
 from skipstop.feeds.vehicle_logs.clock import checked_stamps
 from skipstop.feeds.vehicle_logs.runs import read_runs
 from skipstop.measures.logged_days import logged_days
-from skipstop.network.day.network_day import NetworkDay
+from skipstop.network.day.network_day import NetworkDay, network_day
 from skipstop.network.limits import MOST_LATE_S
 from skipstop.network.line import Line
 from skipstop.network.line_parts import key_of
@@ -54,20 +54,29 @@ def read_all_runs(
 def read_logged_runs(
     path: PathLike, network: Network, date: dt.date | None, columns: Columns, notes: Notes
 ) -> list[LoggedRun]:
-    """Return what `read_all_runs` does, but only for the days on which the network has riders."""
+    """Return what `read_all_runs` does, but only for the days that can be replayed together.
+
+    Those have riders, and the same lines as `date`, or as the imported day, since the days'
+    figures are averaged line by line.
+    """
     runs = read_all_runs(path, network, columns, notes, date)
-    days = logged_days(network, None, runs=runs)
-    usable = {d.date for d in days if any(len(one.demand.riders) for one in d.timetable.days)}
+    lines = [id(day.line) for day in network_day(network, date).all_days]
+    usable = {
+        logged.date
+        for logged in logged_days(network, None, runs=runs)
+        if any(len(day.demand.riders) for day in logged.timetable.days)
+        and [id(day.line) for day in logged.timetable.all_days] == lines
+    }
     if not usable:
         raise InputError(
-            f"{path}: it has no day on which {network.name} has both these trips and "
-            "riders. Import the feed and the counts of the log's days, or give another log."
+            f"{path}: it has no day on which {network.name} has both these trips and riders. "
+            "Give --date, or import the feed and the counts of the log's days, or give another log."
         )
     if others := sorted({run.date for run in runs if run.date} - usable):
         notes.warn(
             "dropped",
-            f"Not replayed: {counted(len(others), 'day')} on which the line has no riders, or "
-            f"runs other trips than the log's ({listed(others, 3)}).",
+            f"Not replayed: {counted(len(others), 'day')} with no riders, or other trips than the "
+            f"log's, or on which other lines run ({listed(others, 3)}). Give --date to replay one.",
         )
     return [run for run in runs if run.date in usable]
 
@@ -94,7 +103,7 @@ def read_day(
         )
     for own in day.days:
         if unseen := len(own.index.keys() - departures_s.keys()):
-            text = f"{counted(unseen, 'trip')} of {day.date} have no departure in the log"
+            text = f"The log has no departure for {counted(unseen, 'trip')} of {day.date}"
             notes.warn("assumed", f"{text} ({own.line.name}).", "minor")
     return departures_s, times_s
 
