@@ -110,3 +110,19 @@ def test_a_network_and_a_line_with_neighbours_come_back_from_their_files(tmp_pat
         stored.write(tmp_path / "file.json")
         assert kind.read(tmp_path / "file.json") == stored
         assert read_network(tmp_path / "file.json").neighbours == line.neighbours
+
+
+def test_no_two_lines_have_the_same_label():
+    """Two routes may share a short name, and the two ways round a loop end at the same stop."""
+    one_way = line_of("a", {"ABCA": every(600)}, short_name="5")
+    other_way = line_of("a", {"ACBA": every(600)}, short_name="5", direction_id=1)
+    namesake = line_of("b", {"CBA": every(600)}, short_name="5")
+    unique = line_of("c", {"BA": every(600)}, short_name="6", long_name="Harbour, by the park")
+    network = network_of(one_way, other_way, namesake, unique)
+    assert network.name == "Routes a, b, 6"
+    assert list(map(network.label, network.lines)) == [
+        "Route a to A, direction 0",
+        "Route a to A, direction 1",
+        "Route b to A",
+        "Route 6 to A",
+    ]

@@ -51,7 +51,7 @@ def test_every_pattern_and_neighbour_is_checked(run, tmp_path):
     found = run("check", "l.json", "--json", "--html", "c.html").json
     times_s, riders = timetable_s(route, 0), riders_per_trip(route)
     assert {one["name"]: (one["trips"], one["timetable_s"]) for one in found["patterns"]} == {
-        "The main pattern": (10, times_s[9]),
+        "Main: Crosstown 1 to Crosstown 10": (10, times_s[9]),
         "To Crosstown B3": (10, times_s[12]),
         "From Crosstown 3": (10, times_s[9] - times_s[2]),
     }

@@ -52,10 +52,10 @@ class Network(Stored):
     @property
     def name(self) -> str:
         """The name in messages, such as "Route 20 Madison, both directions"."""
-        titles = list({line.route_id: line.route_title for line in self.lines}.values())
-        if titles[1:]:
-            return f"Routes {listed(titles)}"
-        return f"Route {titles[0]}, both directions" if self.lines[1:] else self.lines[0].name
+        if self.route_ids[1:]:
+            return f"Routes {listed(list(dict.fromkeys(map(self._route_name, self.lines))))}"
+        first = self.lines[0]
+        return f"Route {first.route_title}, both directions" if self.lines[1:] else first.name
 
     @property
     def title(self) -> str:
@@ -70,10 +70,22 @@ class Network(Stored):
 
     def label(self, line: Line) -> str:
         """Return the name by which reports tell a line from the others, such as "To Austin"."""
+        own_route = [
+            one for one in (*self.lines, *self.neighbours) if one.route_id == line.route_id
+        ]
         destination = printable(line.destination)
+        # The two ways round a loop end at the same place.
+        if len({one.direction_id for one in own_route if one.destination == line.destination}) > 1:
+            destination += f", direction {line.direction_id}"
         if self.route_ids == [line.route_id]:
             return f"To {destination}"
-        return f"Route {printable(line.short_name or line.route_id)} to {destination}"
+        return f"Route {self._route_name(line)} to {destination}"
+
+    def _route_name(self, line: Line) -> str:
+        """Return a route's short name, or its id if it has none or another route has the same."""
+        others = [one for one in (*self.lines, *self.neighbours) if one.route_id != line.route_id]
+        is_shared = any(one.short_name == line.short_name for one in others)
+        return printable(line.route_id if is_shared or not line.short_name else line.short_name)
 
     def about(self, line: Line, warning: Caveat) -> Caveat:
         """Return a warning about one line, which names that line if there are others."""

@@ -8,7 +8,7 @@ import numpy as np
 from skipstop.common.arrays import Flags, Floats
 from skipstop.common.caveats import ranked
 from skipstop.common.clock import HOUR_S, hm, hms
-from skipstop.common.errors import counted
+from skipstop.common.errors import counted, printable
 from skipstop.common.formatting import Table, number, percent
 from skipstop.measures.regularity import mean_or_none
 from skipstop.network.day.service_day import ServiceDay
@@ -134,7 +134,8 @@ class LineCheck:
                 keys = {self.day.keys[n] for n in np.flatnonzero(trips)}
                 spans_s = [(run.departure_s, run.end_s) for run in runs if run.trip in keys]
                 means = self._means(trips, trips, np.diff(np.array(spans_s, dtype=float)))
-                yield path, pattern_words(self.line, path) or "The main pattern", means
+                ends = " to ".join(printable(self.line.stop_names[path[i]]) for i in (0, -1))
+                yield path, pattern_words(self.line, path) or f"Main: {ends}", means
 
     def _shared(self) -> Iterator[str]:
         """Yield a sentence on each other line whose buses call at this one's stops."""

@@ -152,7 +152,7 @@ def find_direction(feed: Feed, route: Route, wanted: int | None) -> Direction:
         )
     cause = "runs in two directions" if wanted is None else f"has no direction {wanted}"
     choices = " or ".join(f"--direction {d}{_bound_for(feed, own)}" for d, own in trips.items())
-    raise InputError(f"{place} {cause}. Give {choices}.")
+    raise InputError(f"{place} {cause}. Give {choices}, or --both-directions.")
 
 
 def _is_way_back(feed: Feed, main: StopIds, other: StopIds) -> bool:

@@ -191,7 +191,8 @@ def _describe(line: Line, feed: Feed, notes: Notes) -> None:
             "dropped",
             f"Left out {counted(len(day.left_out), 'trip')} on patterns that do not run along the "
             f"line{', such as the way back' * (line.direction_id is None)}. If the counts include "
-            "their riders, loads and savings are overstated. --pattern makes a line of another.",
+            "their riders, loads and savings are overstated. --both-directions takes the way back "
+            "too, and --pattern makes a line of another.",
         )
     if any(None in line.timings[trip.timing].arrival_s for trip in day.trips):
         notes.add("assumed", "Blank times between timepoints are spread by distance.")

@@ -9,7 +9,7 @@ from collections.abc import Collection, Iterator, Sequence
 import numpy as np
 
 from skipstop.common.arrays import Flags
-from skipstop.common.errors import InputError, counted, listed, quoted
+from skipstop.common.errors import InputError, counted, listed, printable, quoted
 from skipstop.feeds.gtfs.feed import Feed
 from skipstop.feeds.notes import Notes
 from skipstop.feeds.ridership.pairs import mostly_lacks_destinations
@@ -149,7 +149,7 @@ def _by_trip(
             routes = [route_of.get(one or "") for one in trip_ids_in(rest, (), known)]
             ours = {None, *(line.route_id for line in own)}
             lost = rest.where(np.flatnonzero([one in ours for one in routes]))
-            _note_other_trips(lost, "on this route" + " and direction" * (len(own) == 1), notes)
+            _note_other_trips(lost, own, notes)
     if not any(tables):
         raise no_trips_error(table, lines[0])
     return tables
@@ -269,13 +269,15 @@ def _own_route_texts(table: Table, line: Line, route_ids: Sequence[str]) -> set[
     return own | {text for text in texts if is_blank(text) and text not in route_ids}
 
 
-def _note_other_trips(others: Table, where: str, notes: Notes) -> None:
-    """Warn of the rows of a log that are left out, because the feed lacks their trips `where`."""
+def _note_other_trips(others: Table, lines: Sequence[Line], notes: Notes) -> None:
+    """Warn of the rows of a log that are left out, because these lines lack their trips."""
     if not len(others):
         return
+    routes = listed(list(dict.fromkeys(printable(one.short_name or one.route_id) for one in lines)))
+    where = f"on route {routes}" + " in this direction" * (len(lines) == 1)
     if others.has("trip_id"):
         names = sorted(others.distinct("trip_id"))
-        what = f"{counted(len(names), 'trip')} that the feed does not have {where}: "
+        what = f"{counted(len(names), 'trip')} that the timetable does not have {where}: "
         what += listed(map(quoted, names), 3)
     else:
         what = f"{counted(len(others), 'row')} that fit no trip {where} (row "

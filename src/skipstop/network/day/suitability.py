@@ -49,7 +49,8 @@ def method_warnings(day: ServiceDay, span_s: Span = _WHOLE_DAY) -> Iterator[Cave
     elif (is_sparse := headways_s > LONG_HEADWAY_S).mean() > _SHARE_OF_TRIPS_TO_WARN:
         has_peak = (~is_sparse).sum() >= _LEAST_FREQUENT_TRIPS
         yield Caveat(
-            f"{is_sparse.sum()} of {counted(len(headways_s), 'trip')} follow a gap of over "
+            f"{is_sparse.sum()} of {counted(len(headways_s), 'trip')} "
+            f"follow{'s' * (int(is_sparse.sum()) == 1)} a gap of over "
             f"{minutes(LONG_HEADWAY_S)} (the median is {minutes(float(np.median(headways_s)))}). "
             "Riders then come by the timetable, not at random, and the method does not apply.",
             "grave" if is_sparse.mean() > _GRAVE_SHARE_OF_TRIPS and not has_peak else "notable",
