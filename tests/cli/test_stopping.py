@@ -82,7 +82,9 @@ def test_no_worker_outlives_its_command(start, demo, tmp_path, command, name, bu
     if command == "screen":
         inputs = [demo / "gtfs", "--date", DATE, "--ridership", demo / "counts.csv", "-o", tmp_path]
     process = start("-m", "skipstop", command, *inputs, *WINDOW, "--runs", 50_000, "--workers", 2)
-    until(lambda: workers_of(process, busy_s) or process.poll() is not None)
+    # Nothing can put off SIGKILL, and loky complains of one that falls while it launches a worker.
+    launched = 2 if name == "SIGKILL" else 1
+    until(lambda: len(workers_of(process, busy_s)) >= launched or process.poll() is not None)
     children = process.children(recursive=True)
     # A terminal sends Ctrl-C to the whole group.
     (os.killpg if name == "SIGINT" else os.kill)(process.pid, getattr(signal, name))
