@@ -10,6 +10,7 @@ from skipstop.control.deciding.pricing import price_advice
 from skipstop.control.terminal.hold import HoldPolicy
 from skipstop.control.terminal.policy import TerminalPolicy
 from skipstop.control.terminal.skip import SkipPolicy
+from tests.networks import every, line_of
 
 TRIP, AHEAD = "7S-0742", "7S-0736"
 LATE = State(trip_id=TRIP, departures={TRIP: 7 * 3600 + 47 * 60})
@@ -61,3 +62,10 @@ def test_the_search_is_spared_when_no_run_can_pay(line):
     assert not solved
     assert policy(line, LATE).skips
     assert solved
+
+
+def test_a_hold_of_a_rare_pattern_names_its_gaps_on_the_trunk():
+    """It is at C 100 s after one bus and 500 s before the next. Its own pattern's is 2 h away."""
+    line = line_of("Y", {"ABCDEFGH": every(600), "xCDEFGH": [25_400, 32_900]})
+    advice = skipstop.policy("hold")(line, skipstop.State(trip_id="Y:xCDEFGH:25400"))
+    assert advice.reason == "It is ready 2 min after the bus ahead and 8 min before the next."

@@ -37,8 +37,16 @@ def why_skip(context: DecisionContext) -> str:
 
 
 def why_hold(context: DecisionContext) -> str:
-    """Say why the bus should hold, from the headways ahead and behind."""
+    """Say why the bus should hold, from the headways ahead and behind.
+
+    A hold also evens the gaps to buses of other patterns, if they call at most of its stops.
+    """
     ahead_s, behind_s = _gaps_s(context)
+    day, order, rank = context.day, context.dispatch_order.order, context.rank
+    after_s = context.dispatch_order.leaving_s - context.dispatch_order.leaving_s[order[rank]]
+    is_alike = (day.calls.mean(axis=1) > 0.5) & ~day.is_whole
+    ahead_s = min([ahead_s, *(-after_s[n] for n in order[:rank] if is_alike[n])])
+    behind_s = min([behind_s, *(after_s[n] for n in order[rank + 1 :] if is_alike[n])])
     return (
         f"It is ready {minutes(ahead_s)} after the bus ahead and {minutes(behind_s)} before the "
         "next."
