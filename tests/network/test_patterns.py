@@ -99,7 +99,7 @@ def test_a_line_that_does_not_run_on_a_date_is_left_out_of_that_day():
     daily = line_of("2", {"xBCy": every(600)}, services=weekly)
     network = network_of(line_of("1", {"ABCD": every(600)}), daily)
     assert [day.line for day in network_day(network, daily.services[0].added[1]).days] == [daily]
-    with pytest.raises(skipstop.InputError, match="Routes 1, 2 has no service on 2026-03-04"):
+    with pytest.raises(skipstop.InputError, match="Routes 1, 2 have no service on 2026-03-04"):
         network_day(network, daily.date.replace(day=4))
 
 

@@ -108,8 +108,9 @@ def _costs(plan: WindowPlan) -> Table:
     note = "Dollars are valued time, not budget, and come from the model."
     day = plan.window.day
     if others := sorted({one.line.route_title for one in day.all_days[len(day.days) :]}):
+        routes = listed([f"route {title}" for title in others])
         note += (
-            f" Riders also take the buses of route {listed(others)}. The first column leaves out "
+            f" Riders also take the buses of {routes}. The first column leaves out "
             "those buses and their riders, and the saving includes what the advice does to them."
         )
     before, after = ([*one.costs, one.cost] for one in (plan.street.all_stop, plan.advised))

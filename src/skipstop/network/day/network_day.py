@@ -91,8 +91,8 @@ class NetworkDay:
         if not self.days:
             services = [service for line in network.lines for service in line.services]
             raise InputError(
-                f"{network.name} has no service on {date} (a {date:%A}). "
-                + dates_near(date, services)
+                f"{network.name} {'have' if network.route_ids[1:] else 'has'} no service on "
+                f"{date} (a {date:%A}). " + dates_near(date, services)
             )
         self.all_days = self.days + _running(network.neighbours, date)
         """The same, and then their neighbours."""

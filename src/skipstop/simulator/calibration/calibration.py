@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from skipstop.common.arrays import Floats
+from skipstop.common.formatting import number
 from skipstop.measures.logged_days import LoggedDay, logged_days
 from skipstop.measures.regularity import mean_or_none
 from skipstop.measures.table import Figures
@@ -126,10 +127,10 @@ def in_words(key: str, value: float | None) -> str:
     if value is None:
         return "unknown"
     if key.endswith("_s"):
-        return f"{value / 60:.1f} min".replace("-", "−")
+        return f"{number(value / 60, 1)} min"
     if key.endswith("_share"):
         return f"{value:.0%}"
-    return f"{value:.{1 if key == 'peak_load' else 2}f}".replace("-", "−")
+    return number(value, 1 if key == "peak_load" else 2)
 
 
 def calibration_of(
