@@ -28,7 +28,7 @@ def run():
     # The long line has ten times the stops, and the same length and riders.
     short, long = (inputs.made_up(stops=67 * times, link_s=60 / times) for times in (1, 10))
     long = long.changed(bus=long.bus.model_copy(update={"stop_loss_s": 6.0}))
-    states = [_states(advise, line) for line in (chicago, short, long)]
+    states = [states_of_a_morning(advise, line) for line in (chicago, short, long)]
     rounds = [[_median_s(advise, *own) for own in states] for _ in range(3)]
     chicago_s, short_s, long_s = map(statistics.median, zip(*rounds, strict=True))
     figure("A decision on Chicago's 67 stops, the median", 1000 * chicago_s, "ms", at_most=2)
@@ -49,7 +49,7 @@ def _scenario(line):
     return Scenario(network_day(line), MORNING_S, Conditions(), tunings_of(network_day(line)))
 
 
-def _states(advise, line):
+def states_of_a_morning(advise, line):
     """The line, and the state at every control stop of one controlled morning."""
     scenario, states = _scenario(line), []
 

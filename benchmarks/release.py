@@ -2,10 +2,15 @@
 
 import json
 import os
+import pickle
 import statistics
+import subprocess
 import sys
+from collections.abc import Mapping
 
-from benchmarks import inputs
+import skipstop
+from benchmarks import inputs, timed_decisions
+from benchmarks.decision import states_of_a_morning
 from benchmarks.importing import large_feed
 from benchmarks.made_up import DATE
 from benchmarks.measure import command, header, row
@@ -51,6 +56,30 @@ def run():
         command(*morning, "--runs", 2, **side)
         times.append(command(*morning, "--runs", MORNINGS, **side).seconds)
     show(f"`simulate`, its default policies on {MORNINGS} Chicago mornings", *times)
+    _compare_decisions(folder, release)
     for side in sides:
         screened(1, 1, **side)
     show("`screen`, 50 made-up lines", *(screened(50, 2, **side).seconds for side in sides))
+
+
+def _compare_decisions(folder, release):
+    """Both sides decide the same states of one morning, on the line that the release imported."""
+    line, saved = folder / "0.json", folder / "states.pickle"
+    _, states = states_of_a_morning(skipstop.policy("en-route"), skipstop.Line.read(line))
+    for name, own in ("en-route", states), ("skip", [one for one in states if not one.position]):
+        saved.write_bytes(pickle.dumps([_plain(vars(state)) for state in own]))
+        words = (timed_decisions.__file__, name, line, saved)
+        times = [
+            [
+                float(subprocess.check_output([release, "-E", *words])),
+                float(subprocess.check_output([sys.executable, *words])),
+            ]
+            for _ in range(7)
+        ]
+        show(f"a decision of `{name}`", *map(statistics.median, zip(*times, strict=True)))
+
+
+def _plain(value):
+    if isinstance(value, Mapping):
+        return {key: _plain(each) for key, each in value.items()}
+    return value
