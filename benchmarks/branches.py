@@ -20,10 +20,10 @@ from skipstop.simulator.statistics import BASELINE, paired
 from skipstop.studies.policy_comparison import policies_of
 from skipstop.workers.executors import open_executor
 
-WEEKDAYS, DRAWS_A_DAY = 5, 6
+WEEKDAYS, DRAWS_A_DAY = 5, 10
 PEAKS_S = (7 * 3600, 9 * 3600), (16.5 * 3600, 18.5 * 3600)
 # The textbook rule is tuned over these gains and slacks.
-GAINS, SLACKS_S = (0.7, 1.3), (0, 60, 150, 240, 360)
+GAINS, SLACKS_S = (0.3, 0.6, 1.0), (0, 60, 150, 240)
 RULES = {
     f"even-headway, gain {gain}, slack {slack_s} s": {
         "en_route": {"even_headway_gain": gain, "even_headway_slack_s": slack_s}

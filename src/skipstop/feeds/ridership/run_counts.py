@@ -181,8 +181,8 @@ def _filled(day: ServiceDay, means: Floats, kind: DayKind, notes: Notes) -> Floa
     if scaled := int((unseen & ~unknown).sum()):
         notes.add(
             "assumed",
-            f"{counted(scaled, f'{kind} trip')} never counted take the rates of the trips around "
-            "them.",
+            f"The rates of the nearest trips stand in for {counted(scaled, f'{kind} trip')} with "
+            "no count.",
         )
     if unknown.any():
         notes.warn(
