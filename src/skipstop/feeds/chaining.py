@@ -106,7 +106,7 @@ def chained_network(network: Network, runs: Sequence[Run], notes: Notes) -> Netw
     sources = (f"{n:,} {_SOURCES[source]}" for source, n in trips_by_source.items() if n)
     notes.add(
         "assumed" if others else "read",
-        f"The day's trips are chained into {counted(len(day.blocks), 'vehicle')}: "
+        f"The day's trips are chained into {counted(len(day.blocks), 'block')}: "
         f"{', and '.join(sources)}.",
     )
     _note_ends(day, notes)

@@ -2,7 +2,7 @@
 
 import datetime as dt
 import math
-from collections import defaultdict, deque
+from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from itertools import chain
 from typing import NamedTuple
@@ -14,6 +14,8 @@ from skipstop.network.line_parts import Stop, Trip, key_of
 SAME_TERMINAL_M = 1_000
 # With no blocks given, a bus is sent out again only if the timetable leaves it this long.
 LEAST_SCHEDULED_LAYOVER_S = 120
+# Operators seldom pay for a spare bus to make a layover longer than this.
+AMPLE_LAYOVER_S = 600
 # A bus that has stood for longer than this has gone to the garage, or its driver has changed.
 LONGEST_LAYOVER_S = 3_600
 METRES_PER_DEGREE = 111_200
@@ -84,25 +86,27 @@ def distance_m(one: tuple[float, float], other: tuple[float, float]) -> float:
 
 
 def _first_in_first_out(trips: Sequence[ScheduledTrip]) -> list[list[ScheduledTrip]]:
-    """Give each departure to the bus that has waited longest at its terminal, or to a new bus."""
+    """Give each departure to the bus that has waited longest at its terminal, or to a new bus.
+
+    A bus is spare, and goes to the garage, if the one behind it has had an ample layover too.
+    Otherwise the peak's extra buses would queue at the terminals for the rest of the day.
+    """
     blocks: list[list[ScheduledTrip]] = []
-    bound_for: dict[str, deque[list[ScheduledTrip]]] = defaultdict(deque)
+    in_service: list[list[ScheduledTrip]] = []
     for trip in trips:
-        for queue in bound_for.values():
-            while queue and queue[0][-1].end_s < trip.start_s - LONGEST_LAYOVER_S:
-                queue.popleft()
+        in_service = [b for b in in_service if trip.start_s - b[-1].end_s <= LONGEST_LAYOVER_S]
         ready = [
-            queue
-            for queue in bound_for.values()
-            if queue
-            and queue[0][-1].end_s + LEAST_SCHEDULED_LAYOVER_S <= trip.start_s
-            and is_same_terminal(queue[0][-1].last_stop, trip.first_stop)
+            block
+            for block in in_service
+            if trip.start_s - block[-1].end_s >= LEAST_SCHEDULED_LAYOVER_S
+            and is_same_terminal(block[-1].last_stop, trip.first_stop)
         ]
+        ready.sort(key=lambda block: block[-1].end_s)
+        while len(ready) > 1 and trip.start_s - ready[1][-1].end_s >= AMPLE_LAYOVER_S:
+            in_service.remove(ready.pop(0))
         if ready:
-            block = min(ready, key=lambda queue: queue[0][-1].end_s).popleft()
+            ready[0].append(trip)
         else:
-            blocks.append(block := [])
-        block.append(trip)
-        queue = bound_for[trip.last_stop.id]
-        queue.insert(sum(other[-1].end_s <= trip.end_s for other in queue), block)
+            blocks.append([trip])
+            in_service.append(blocks[-1])
     return blocks
