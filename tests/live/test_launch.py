@@ -10,6 +10,7 @@ from skipstop.live.launch import FeedSources, launched, stored_lot
 from skipstop.live.lot import PilotOptions
 from skipstop.live.options import LiveOptions
 from skipstop.live.simulated_feed import instructions_from
+from skipstop.live.web import views
 from skipstop.network.network import network_of
 from skipstop.simulator.conditions import Conditions
 from tests.live.processes import ServiceProcess, until
@@ -51,6 +52,13 @@ def test_the_demo_goes_on_with_the_next_morning_of_its_database(play):
     (first, before, _), (second, after, _) = play(), play()
     assert (first, second) == (FIRST, FIRST + dt.timedelta(1))
     assert max(event.at for event in before) < min(event.at for event in after)
+
+
+def test_a_demo_of_a_real_route_says_that_it_is_made_up(line):
+    real, demo = [network_of(line.changed(made_up=False))], FeedSources(None, Conditions(), 1, 0)
+    arguments = (lambda line, state: skipstop.Advice(), LiveOptions(), demo, None, False)
+    with launched(real, *arguments, PilotOptions()) as (service, _):
+        assert [route["made_up"] for route in views.routes(service)["routes"]] == [True]
 
 
 def test_a_day_off_by_lot_has_no_advice_but_a_log_and_the_lot_outlives_its_settings(play):

@@ -13,6 +13,8 @@ from google.transit import gtfs_realtime_pb2 as rt
 
 import skipstop
 from benchmarks.made_up import DATE
+from skipstop.control.advice import Effect
+from skipstop.control.words import gain
 from skipstop.live.simulated_feed import instructions_from, simulated_mornings
 from skipstop.network.network import Network
 from skipstop.simulator.conditions import Conditions
@@ -112,6 +114,23 @@ def test_skips_across_the_junction_go_to_every_page_and_feed_and_outlive_a_resta
 def test_a_stop_that_is_not_the_trips_own_is_refused(open_desk, trip, body, words):
     answer = open_desk("7:30").post("/api/lines/7-0/instruct", trip_id=trip, **body)
     assert (answer.status_code, words in answer.json()["detail"]) == (422, True)
+
+
+def test_a_hold_that_costs_time_is_not_said_to_even_the_gaps(open_desk):
+    hold = {"trip_id": MAIN, "position": 0, "hold_s": 170}  # until the next bus is due
+    price = open_desk("7:29").post("/api/lines/7-0/instruct/price", **hold).json()
+    assert price["saving"] < 0
+    assert price["who_pays"] == "The hold loses more time than it saves. Nobody is passed."
+
+
+def test_a_hold_alone_is_never_said_to_gain_time():
+    """It may end its trip sooner by sparing a later hold, which is of no use on the radio."""
+    assert gain(skipstop.Advice(hold_s=45, effect=Effect(gain_s=6))) == "Evens the gaps."
+
+
+def test_a_stop_with_no_bus_due_names_only_where_its_own_buses_go(open_desk):
+    page = open_desk("3:00").harness.web.get(f"/stops/7-0/{BRANCH_STOPS[0]}").text
+    assert "No bus is due" in page and "</b> to Crosstown B5 (" in page
 
 
 @pytest.mark.parametrize("en_route", [True, False], ids=["along the line", "first stop"])

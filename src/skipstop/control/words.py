@@ -69,7 +69,7 @@ def stretches(day: ServiceDay, n: int, skips: Skips) -> str:
 def gain(advice: Advice) -> str:
     """Say how much time the advice gains the bus."""
     effect = advice.effect
-    if advice.hold_s and effect.gain_s < _MIN_GAIN_S:
+    if advice.hold_s and (effect.gain_s < _MIN_GAIN_S or not advice.skips):
         return "Evens the gaps."
     if effect.gain_s < _MIN_GAIN_S:
         return "Evens the gaps, and ends its trip no sooner."

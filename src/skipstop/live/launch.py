@@ -116,6 +116,10 @@ def launched(
                 )
             clock.jump(first_morning.shown_from)
             mornings = itertools.chain([first_morning], mornings)
+            networks = [  # Simulated buses on a real route must not pass for real ones.
+                one.changed(lines=[line.changed(made_up=True) for line in one.lines])
+                for one in networks
+            ]
         days_off = _draw_lot(store, pilot, clock.now(), networks[0].lines[0].timezone)
         routes = sum(len(network.route_ids) for network in networks)
         processes = usable_cores() if routes > _MOST_ROUTES_IN_THREAD else 0

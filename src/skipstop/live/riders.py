@@ -31,10 +31,11 @@ def stop_view(served: ServedLine, position: int, is_stale: bool) -> dict[str, An
         own = [arrival for arrival in arrivals if arrival.trip.destination == destination]
         to = f" to {destination}" * (len(destinations) > 1)
         sentences += _sentences(own, to, line.timezone, is_stale)
+    ends = {names[path[-1]] for path in line.paths.values() if position in path}
     return {
         "line": line,
         "stop": names[position],
-        "destinations": sorted(destinations) or [line.destination],
+        "destinations": sorted(destinations or ends),
         "sentences": sentences or [("No bus is due here soon.", False)],
         "time": wall_time(served.room.clock.now(), line.timezone),
     }

@@ -101,7 +101,11 @@ def advice_in_words(
         whole: the advice as it was given.
     """
     day = trip.line_day.day
-    pays = f"{words.gain(whole)} {words.who_pays(day, whole, trip.departure.at_s)}"
+    pays = words.who_pays(day, whole, trip.departure.at_s)
+    if whole.effect.saving >= 0 or not whole.hold_s:
+        pays = f"{words.gain(whole)} {pays}"
+    elif not whole.skips:
+        pays = "The hold loses more time than it saves. Nobody is passed."
     return {
         "hold_s": advice.hold_s,
         "skipped_positions": list(advice.skips),

@@ -21,6 +21,14 @@ window.notes = 0;
 OscillatorNode.prototype.start = () => window.notes++;
 OscillatorNode.prototype.stop = () => {};
 """
+COVERED = """selectors => {
+  const [over, under] = selectors.map(selector => [...document.querySelectorAll(selector)]);
+  const meet = (...pair) => {
+    const [a, b] = pair.map(one => one.getBoundingClientRect());
+    return a.left < b.right && b.left < a.right && a.top < b.bottom && b.top < a.bottom;
+  };
+  return under.filter(b => over.some(a => meet(a, b))).map(one => one.textContent);
+}"""
 
 
 @pytest.fixture(scope="module")
@@ -215,6 +223,15 @@ def test_a_branched_route_has_one_rail_and_an_edit_follows_the_trips_own_stops(
     expect(rail.locator(".neighbour").first).to_have_text("12")
     waiting = rail.locator('.pin.waiting[data-key="7S-0736"]')
     assert float(waiting.evaluate("one => one.style.getPropertyValue('--at')")) == 6 / 24
+    assert page.evaluate(COVERED, [".pin .bus", ".yard, .destination"]) == []
+    assert page.evaluate(COVERED, [".neighbour b", ".gap span, .bus"]) == []
+    assert page.locator(".bus").evaluate_all(
+        "all => all.every(b => b.scrollWidth <= b.clientWidth)"
+    )
+    page.get_by_role("button", name="Departures").click()
+    for due, other_end in (("07:51", "to Crosstown B5"), ("07:42", "from Crosstown 7")):
+        row = page.locator(".departures").first.get_by_role("row", name=due)
+        expect(row.filter(has_text=other_end)).to_have_count(1)
 
     bus = rail.locator('.bus[data-key="7S-0733"]')
     expect(bus.locator("small")).to_have_text("B5")

@@ -52,10 +52,9 @@ async function askForQueue() {
 function useQueue(answers) {
   if (!answers) return;
   if (!answers.queue) return askForToken("That is a driver's token. It opens only the driver's page.");
-  const isFirst = !state.routes;
   Object.assign(state, answers, { contactFault: null });
   if (answers.routes) chooseLines(state.chosenLines);
-  if (isFirst) state.open.route = chosenRoutes()[0].id;
+  if (answers.routes && state.open.tab && !openRoute()) state.open.route = chosenRoutes()[0].id;
   if (state.panel?.line && !lineOf(state.panel.line)) state.panel = null;
   setClock(state.queue);
   followQueue(state.queue.instructions);

@@ -27,7 +27,8 @@ export function drawFrame() {
 }
 
 export function drawLegend() {
-  fill("legend", Object.entries(BUS_STATES).map(([name, [label]]) => html("li", {}, busSymbol(name), label)));
+  fill("legend", Object.entries(BUS_STATES).map(([name, [label]]) => html("li", {}, busSymbol(name), label)),
+    html("li", {}, html("b", {}, "#"), "Other route"));
 }
 
 function panelButton(kind, label) {

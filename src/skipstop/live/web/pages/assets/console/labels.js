@@ -1,13 +1,15 @@
 // Places labels along a line so that none covers another, for the ladders and the diagrams.
 
 // Returns the stops to name between a line's ends, as indexes into its order that are at least
-// `apart`. The ends of patterns come first, then control stops, and others fill the long stretches.
-export function namedStops(line, apart) {
+// `apart`, and `fromEnds` from either end. The ends of patterns come first, then control stops, and
+// others fill the long stretches.
+export function namedStops(line, apart, fromEnds = apart) {
   const [last, step] = [line.stops.length - 1, Math.ceil(apart)];
   const fixed = [0];
   for (const position of [...line.patterns.flatMap((path) => [path.at(-1), path[0]]), ...line.control_stops]) {
     const along = line.order.indexOf(position);
-    if ([...fixed, last].every((other) => Math.abs(along - other) >= step)) fixed.push(along);
+    const isClear = fixed.slice(1).every((other) => Math.abs(along - other) >= step);
+    if (isClear && Math.min(along, last - along) >= fromEnds) fixed.push(along);
   }
   fixed.sort((one, other) => one - other);
   return fixed.flatMap((from, index) => {
@@ -17,14 +19,15 @@ export function namedStops(line, apart) {
   }).slice(1);
 }
 
-// Returns a lane for each label, counted from 0. A label is its `centre` and its `size`.
-export function lanesOf(labels) {
+// Returns a lane for each label, counted from 0. A label has a `size`, and is `at` a share of the
+// rail. As in ladder.css, it leans inwards, so that it never reaches past the rail's end.
+export function lanesOf(labels, rail) {
   const placed = [];
-  return labels.map(({ centre, size }) => {
+  return labels.map(({ at, size }) => {
     let lane = 0;
-    const clashes = (other) => other.lane === lane && Math.abs(other.centre - centre) < (other.size + size) / 2;
-    while (placed.some(clashes)) lane += 1;
-    placed.push({ centre, size, lane });
+    const start = at * (rail - size);
+    while (placed.some((other) => other.lane === lane && other.start < start + size && start < other.end)) lane += 1;
+    placed.push({ start, end: start + size, lane });
     return lane;
   });
 }

@@ -52,8 +52,8 @@ function direction(line, way, room) {
   const atStop = (position) => at(line.order.indexOf(position));
   // Buses that are close stack up beside a rail that lies across, and shift along an upright one.
   const centres = running.map((bus) => at(bus.along) * room.rail);
-  const tag = (bus, index) => ({ centre: centres[index], size: room.bus + room.character * (busNumber(bus) + otherEnd(line, bus)).length });
-  const [lanes, shifts] = room === UPRIGHT_PX ? [[], shiftsOf(centres, room.bus)] : [lanesOf(running.map(tag)), []];
+  const tag = (bus) => ({ at: at(bus.along), size: room.bus + room.character * (busNumber(bus) + otherEnd(line, bus)).length });
+  const [lanes, shifts] = room === UPRIGHT_PX ? [[], shiftsOf(centres, room.bus)] : [lanesOf(running.map(tag), room.rail), []];
   const before = lanesNeeded.get(line.id);
   const laneCount = Math.max(before?.rail === room.rail ? before.laneCount : 1, ...lanes.map((lane) => lane + 1));
   lanesNeeded.set(line.id, { rail: room.rail, laneCount });
@@ -140,10 +140,12 @@ export function whereIs(line, bus) {
   return `leaves ${line.stops[bus.place]}${time}`;
 }
 
-const stopNames = (line, way, room) =>
-  html("div.names", {},
-    namedStops(line, (room.name / room.rail) * (line.stops.length - 1)).map((along) => {
-      const position = line.order[along];
-      const kinds = [!line.patterns[0].includes(position) && "on-branch", line.patterns.some((path) => path.at(-1) === position) && "end"];
-      return html("div.rung", { class: kinds, vars: { at: share(line, way, along) } }, html("span", {}, line.stops[position]));
-    }));
+// The line's own ends are named outside the band, so a name needs only half its room beside them.
+function stopNames(line, way, room) {
+  const apart = (room.name / room.rail) * (line.stops.length - 1);
+  return html("div.names", {}, namedStops(line, apart, apart / 2).map((along) => {
+    const position = line.order[along];
+    const kinds = [!line.patterns[0].includes(position) && "on-branch", line.patterns.some((path) => path.at(-1) === position) && "end"];
+    return html("div.rung", { class: kinds, vars: { at: share(line, way, along) } }, html("span", {}, line.stops[position]));
+  }));
+}

@@ -63,11 +63,17 @@ const table = (headings, rows) =>
     html("thead", {}, html("tr", {}, headings.map((text) => html("th", { scope: "col" }, text)))),
     html("tbody", {}, rows.map((cells) => html("tr", {}, cells.map((cell) => html("td", {}, cell))))));
 
+// Returns where a trip starts and ends, if that is not where the line does.
+function otherEnds(line, { pattern, destination }) {
+  const [first] = line.patterns[pattern];
+  return [first > 0 && `from ${line.stops[first]}`, destination !== line.destination && `to ${destination}`].filter(Boolean).join(" ");
+}
+
 function departures(line) {
   const trips = state.details.get(line.id)?.departures;
   const cells = (trip) => [
     button(".quiet", trip.scheduled, () => openBus(line.id, trip)),
-    trip.source === "no data" ? "no data" : `${trip.expected}, ${trip.lateness}`,
+    [trip.source === "no data" ? "no data" : `${trip.expected}, ${trip.lateness}`, html("small.soft", {}, otherEnds(line, trip))],
     [html("b", {}, capital(trip.status)), " ", html("small.soft", {}, trip.note)],
   ];
   return html("section.departures", { key: line.id },
@@ -103,5 +109,5 @@ async function downloadLog() {
 const ridersPages = (line) =>
   html("section.riders-pages", { key: line.id },
     html("header", {}, html("h3", {}, `To ${line.destination}`)),
-    html("ul", {}, line.stops.map((name, position) =>
-      html("li", {}, html("a", { href: `stops/${encodeURIComponent(line.id)}/${position}`, target: "_blank" }, name)))));
+    html("ul", {}, line.order.map((position) =>
+      html("li", {}, html("a", { href: `stops/${encodeURIComponent(line.id)}/${position}`, target: "_blank" }, line.stops[position])))));
