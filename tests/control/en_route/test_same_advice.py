@@ -12,6 +12,7 @@ import pytest
 import skipstop
 from skipstop.simulator.conditions import WhatIf
 from tests.control.en_route.states import POLICIES, action, recording
+from tests.networks import every, line_of
 from tests.simulator.days import day_of, scenario_of
 
 SETTINGS = {"bus": {"keeps_order": True}}
@@ -72,3 +73,14 @@ def test_changing_the_future_changes_no_earlier_decision(scenario, cut_s):
     assert any(any(action(advice)) for _, advice in earlier)
     assert changed[: len(earlier)] == earlier
     assert [action(advice) for _, advice in changed] != [action(advice) for _, advice in calls]
+
+
+def test_an_evening_run_to_the_depot_leaves_the_mornings_advice():
+    main, riders = {"ABCDEFGH": every(300)}, {"BH": 60, "CH": 60, "DG": 60}
+    state = skipstop.State(trip_id="7:ABCDEFGH:25200", departures={"7:ABCDEFGH:24900": 25150})
+    plain, with_depot = (
+        skipstop.policy("en-route")(line_of("7", trips, riders), state)
+        for trips in (main, main | {"ABCZ": [20 * 3600]})
+    )
+    assert plain.hold_s == with_depot.hold_s > 0
+    assert with_depot.effect.saving == pytest.approx(plain.effect.saving)

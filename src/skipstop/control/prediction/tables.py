@@ -194,9 +194,10 @@ def _samples(day: ServiceDay) -> tuple[Floats, Floats]:
             day.by_link(observed.next_bus_correlation_by_link, observed.next_bus_correlation)
         )
         pace_share = max(observed.whole_trip_correlation - observed.whole_line_correlation, 0.0)
-    scores = np.random.default_rng(_SEED).standard_normal(
-        (MOST_SAMPLES // 2, _SAMPLED_BUSES, day.stops + 2)
-    )
+    # Other patterns' stops are drawn last, so that adding one leaves the main pattern's samples.
+    chance, main_stops = np.random.default_rng(_SEED), len(day.line.paths[day.line.main_pattern])
+    shape, widths = (MOST_SAMPLES // 2, _SAMPLED_BUSES), (main_stops + 2, day.stops - main_stops)
+    scores = np.dstack([chance.standard_normal((*shape, width)) for width in widths])
     scores = np.stack([scores, -scores], axis=1).reshape(MOST_SAMPLES, *scores.shape[1:])
     luck, pace, departures = scores[:, :, 2:], scores[:, :, 1:2], scores[:, :, 0]
     sd = np.sqrt(np.log1p(cv.clip(max=_LARGEST_LINK_CV) ** 2) * own_share)
