@@ -56,16 +56,23 @@ def run():
         command(*morning, "--runs", 2, **side)
         times.append(command(*morning, "--runs", MORNINGS, **side).seconds)
     show(f"`simulate`, its default policies on {MORNINGS} Chicago mornings", *times)
-    _compare_decisions(folder, release)
+    xiamen = (inputs.XIAMEN / "gtfs", "--route", "2", "--date", inputs.CTA_DATES[0])
+    riders, line = inputs.XIAMEN / "journeys.csv", folder / "xiamen.json"
+    command("import", *xiamen, "--ridership", riders, "-o", line, **sides[0])
+    _compare_decisions("Xiamen's one pattern", line, release)
+    _compare_decisions("Chicago's two patterns", folder / "0.json", release)
     for side in sides:
         screened(1, 1, **side)
     show("`screen`, 50 made-up lines", *(screened(50, 2, **side).seconds for side in sides))
 
 
-def _compare_decisions(folder, release):
-    """Both sides decide the same states of one morning, on the line that the release imported."""
-    line, saved = folder / "0.json", folder / "states.pickle"
-    _, states = states_of_a_morning(skipstop.policy("en-route"), skipstop.Line.read(line))
+def _compare_decisions(label, line, release):
+    """Both sides decide the same states of one morning, on a line that the release imported."""
+    ours, states = states_of_a_morning(skipstop.policy("en-route"), skipstop.Line.read(line))
+    # Each side would choose its own control stops, and answer at once at the other's.
+    stored, saved = json.loads(line.read_text("utf-8")), line.with_suffix(".pickle")
+    stored["rules"]["control_stops"] = sorted({ours.stop_ids[state.position] for state in states})
+    line.write_text(json.dumps(stored))
     for name, own in ("en-route", states), ("skip", [one for one in states if not one.position]):
         saved.write_bytes(pickle.dumps([_plain(vars(state)) for state in own]))
         words = (timed_decisions.__file__, name, line, saved)
@@ -76,7 +83,9 @@ def _compare_decisions(folder, release):
             ]
             for _ in range(7)
         ]
-        show(f"a decision of `{name}`", *map(statistics.median, zip(*times, strict=True)))
+        show(
+            f"`{name}`, one decision on {label}", *map(statistics.median, zip(*times, strict=True))
+        )
 
 
 def _plain(value):

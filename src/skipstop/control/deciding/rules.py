@@ -59,13 +59,14 @@ def broken_rules(situation: Situation, action: Actions) -> dict[Rule, str]:
 
 
 def _checks(situation: Situation, actions: Actions) -> Iterator[tuple[Rule, Flags]]:
-    """Yield each rule that concerns some of the actions, with the actions that keep it."""
+    """Yield each rule that some of the actions may break, with the actions that keep it."""
     holds, skips = actions.hold_s > 0, actions.skips.any(axis=1)
     exempt = {"holds": ~holds, "skips": ~skips, "both": ~(holds | skips)}
     concerned = {limits for limits, flags in exempt.items() if not flags.all()}
     for rule in RULES:
-        if rule.limits in concerned and rule.is_in_force(situation.rules):
-            yield rule, np.asarray(exempt[rule.limits] | rule.allows(situation, actions))
+        applies = rule.limits in concerned and rule.is_in_force(situation.rules)
+        if applies and (keeps := rule.allows(situation, actions)) is not True:
+            yield rule, np.asarray(exempt[rule.limits] | keeps)
 
 
 def _is_open_to_advice(situation: Situation, actions: Actions) -> bool:
