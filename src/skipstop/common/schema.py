@@ -64,7 +64,7 @@ def check_format(data: object, expected: str, source: object, required: bool = T
 
     Args:
         data: The parsed document.
-        expected: The latest format of its kind, such as "skipstop-line/2". Earlier ones pass too.
+        expected: The latest format of its kind, such as "skipstop-line/3". Earlier ones pass too.
         source: The name of its file, which starts the message.
         required: Whether a document with no "format" key is refused too.
     """
