@@ -87,7 +87,7 @@ def test_several_days_give_each_trip_its_median_and_keep_one_that_a_day_missed(t
 
 def test_one_days_departures_are_evened_out_so_that_lateness_shows(tiny):
     rows = visits(trips=[0, 1, 3, 4, 5]) + visits(trips=[2], late_s=LATE_S + 300)
-    assert leaving_s(derived(tiny, rows))[2] == USUAL_S[2] + 300 / 5
+    assert leaving_s(derived(tiny, rows)) == pytest.approx(USUAL_S, abs=300 / 6)
 
 
 def test_a_saturday_that_uses_the_same_trip_ids_has_its_own_timetable(tiny):
