@@ -4,7 +4,7 @@ The timetable comes from GTFS, the riders from a ridership table, and observed t
 log. Whatever is dropped, repaired or assumed on the way is recorded in the notes.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -16,9 +16,11 @@ from skipstop.common.errors import InputError
 from skipstop.feeds import neighbours
 from skipstop.feeds.chaining import blocks_on, chained_network, with_checked_blocks
 from skipstop.feeds.derived.inputs import Request, no_choice_error, open_inputs
-from skipstop.feeds.fitting.fitted_line import fit_line
+from skipstop.feeds.fitting.capacity import fit_capacity
+from skipstop.feeds.fitting.fitted_line import LoggedLine, fit_lines
 from skipstop.feeds.fitting.motion import with_dwell_apart
 from skipstop.feeds.fitting.terminals import with_terminals
+from skipstop.feeds.groups import by_key
 from skipstop.feeds.gtfs.directions import Direction, directions_on, find_direction, find_route
 from skipstop.feeds.gtfs.feed import Route
 from skipstop.feeds.gtfs.lines import line_without_riders, with_inbound
@@ -26,6 +28,7 @@ from skipstop.feeds.line_settings import (
     ImportSettings,
     check_protected_stops,
     note_defaults,
+    with_capacity,
     with_settings,
 )
 from skipstop.feeds.notes import Notes
@@ -50,9 +53,10 @@ from skipstop.network.network import Network
 
 _NAME_THEM = "If it has them under other names, give those under [columns] in a settings file."
 _NO_TRIPS = "The vehicle log has none of its trips, so nothing is fitted."
+_NONE_ALONG = "No logged trip runs along this line, so nothing is fitted."
 
 
-@dataclass
+@dataclass(eq=False)
 class _Draft:
     """A line that is being imported."""
 
@@ -131,6 +135,7 @@ class Importer:
             lines = with_checked_blocks(lines, self.feed, notes)
         drafts = [_Draft(line, Notes(line.notes)) for line in lines]
         events = self._complete(drafts, notes)
+        self._fit_capacity(drafts, notes)
         network = Network.model_construct(chained_by=None, lines=[one.line for one in drafts])
         if not self.request.alone:
             network = network.changed(neighbours=self._neighbours(drafts, notes))
@@ -216,7 +221,13 @@ class Importer:
             with suppress(InputError):
                 if self._ridership is not None:
                     self._count(_left_by(own, self._ridership), of_route, Notes())
-        lines = [neighbours.with_estimated_riders(one.line, own_lines) for one in chosen]
+            self._fit_capacity(of_route, Notes())
+        # One whose riders are estimated carries a like load, and so needs a like bus.
+        capacity = max(line.bus.capacity for line in own_lines)
+        lines = [
+            one.line if one.line.demand else with_capacity(one.line, capacity) for one in chosen
+        ]
+        lines = [neighbours.with_estimated_riders(line, own_lines) for line in lines]
         neighbours.note(lines, faulty, notes)
         return [line.changed(notes=[]) for line in lines]
 
@@ -224,11 +235,28 @@ class Importer:
         """Fit each line to its runs in a vehicle log, or in the log that positions give."""
         lines, bus = [one.line for one in drafts], self.settings.bus
         log = events if isinstance(events, Table) else log_of(events, lines, notes)
+        logged = {}
         for draft, (rows, runs) in zip(drafts, self._parts(log, drafts, notes, True), strict=True):
-            if runs:
-                draft.line = fit_line(draft.line, runs, bus, draft.notes, time_error_s(rows))
+            if any(draft.line.path_of(run.trip) for run in runs):
+                logged[draft] = LoggedLine(draft.line, runs, draft.notes, time_error_s(rows))
             else:
-                draft.notes.warn("assumed", _NO_TRIPS)
+                draft.notes.warn("assumed", _NONE_ALONG if runs else _NO_TRIPS)
+        for of, route in _by_route(drafts):
+            if own := [one for one in route if one in logged]:
+                fitted = fit_lines([logged[one] for one in own], bus, of, notes)
+                for draft, line in zip(own, fitted, strict=True):
+                    draft.line = line
+
+    def _fit_capacity(self, drafts: Sequence[_Draft], notes: Notes) -> None:
+        """Give each route's vehicles room for their loads, unless the settings give a capacity."""
+        if "capacity" in self.settings.bus.model_fields_set:
+            return
+        for of, route in _by_route(drafts):
+            # The ridership table comes last among the parts, if there is one.
+            runs = [run for one in route for _, own in [*one.parts.values()][-1:] for run in own]
+            capacity = fit_capacity([one.line for one in route], runs, of, notes)
+            for draft in route:
+                draft.line = with_capacity(draft.line, capacity)
 
     def _count(self, table: Table, drafts: Sequence[_Draft], notes: Notes) -> None:
         """Give each line its riders in a table. A direction may have none, but not a route."""
@@ -287,6 +315,13 @@ class Importer:
         if not self.feed.is_derived:
             note_unknown_routes(table, self.feed, self.notes)
         return table
+
+
+def _by_route(drafts: Sequence[_Draft]) -> Iterator[tuple[str, list[_Draft]]]:
+    """Yield each route's lines, after the words that lead a note on it if there are several."""
+    routes = by_key(drafts, lambda one: one.line.route_id)
+    for own in routes.values():
+        yield f"Route {own[0].line.route_title}: " * (len(routes) > 1), own
 
 
 def _left_by(own: Sequence[_Draft], table: Table) -> Table:

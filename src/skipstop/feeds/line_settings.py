@@ -58,6 +58,13 @@ def with_settings(line: Line, feed: Feed, settings: ImportSettings, notes: Notes
     return line
 
 
+def with_capacity(line: Line, capacity: float) -> Line:
+    """Return the line with buses that hold at least so many riders."""
+    if capacity <= line.bus.capacity:
+        return line
+    return line.changed(bus=line.bus.model_copy(update={"capacity": float(capacity)}))
+
+
 def check_protected_stops(feed: Feed, rules: Rules) -> None:
     """Refuse a protected stop that is nowhere in the feed."""
     entries = rules.protected_stops
@@ -100,6 +107,8 @@ def note_defaults(line: Line, given: Bus, notes: Notes) -> None:
         "request_stops": "buses stop only on request",
     }
     fitted = descriptions.keys() - {"capacity", "request_stops"} if line.observed else set()
+    if bus.capacity != given.capacity:
+        fitted.add("capacity")
     not_defaults = given.model_fields_set | fitted
     if assumed := [text for key, text in descriptions.items() if key not in not_defaults]:
         text = f"By default {', '.join(assumed)}. A settings file changes these."

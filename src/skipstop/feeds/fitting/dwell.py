@@ -1,147 +1,195 @@
-"""Fits the seconds that a boarding, an alighting and a halt add to a bus's trip."""
+"""Fits the seconds that a boarding, an alighting and a halt add to a bus's trip.
 
+The simulator needs the true effect of one more rider, since that drives bunching. A plain
+regression of link times on riders misses it in three ways:
+
+- A log's "arrival" may be stamped as the bus leaves, or its "departure" as it comes. So a stop's
+  effects on the link before it and on the link after it are both fitted, and added up.
+- Busy hours have both more riders and slower traffic. So a run is compared only with its like in
+  time of day.
+- A bus that is delayed finds more riders, and a late driver may hurry. So only the riders who came
+  by chance, beyond what the gap ahead explains, are taken as a cause. They are the instrument.
+"""
+
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from skipstop.common.arrays import Flags, Floats, Ints
 from skipstop.feeds.fitting.logged_times import LoggedTimes
+from skipstop.feeds.fitting.regression import group_means, median_with_prior, slopes_within
 from skipstop.feeds.notes import Notes
+from skipstop.feeds.vehicle_logs.run import kind_of
 from skipstop.network.parameters import Bus
 
-_LEAST_VISITS = 200
-# A fit beyond these seconds says more about the log than about the buses, and is brought back.
-_PLAUSIBLE_S = {"boarding_s": (0.1, 15), "alighting_s": (0.05, 10), "stop_loss_s": (2, 60)}
-# Real buses differ from the defaults by about this share. A fit counts for more than the default as
-# far as its error is smaller than that.
-_PRIOR_SHARE = 0.5
 _WORDS = {
     "boarding_s": "a boarding",
     "alighting_s": "an alighting",
     "stop_loss_s": "braking and pulling out",
 }
-# Huber's constant, in standard deviations: 95% as efficient as least squares on normal errors.
-_HUBER = 1.345
-# The standard deviation of normal errors, as a multiple of their median absolute size.
-_MAD_TO_SD = 1.4826
-# The regression is reweighted a fixed number of times, so that its cost is known.
-_REWEIGHTINGS = 30
-# Logs round to the second, so errors can seem to have no spread. They have at least this much.
-_LEAST_SCALE_S = 0.5
-# A count is wild above this multiple of its group's median, plus a margin for quiet stops.
+# The standard deviation of each one's logarithm among real buses, around the default. A boarding
+# takes from about 0.4 s, by several doors with no fare to pay, to 6 s through a turnstile.
+_PRIOR_LOG_SD = np.array([0.9, 0.9, 0.5])
+# The log shows a value only roughly if its standard error is above the first share of it, and
+# cannot tell it at all above the second.
+_ROUGH_SHARE, _UNTOLD_SHARE = 0.3, 5.0
+# This many runs of one kind of day, next to each other in time of day, are compared.
+_LIKE_RUNS = 10
+# A count is wild above this multiple of the other runs' mean, plus a margin for quiet stops.
 _WILD_COUNT_FACTOR, _WILD_COUNT_MARGIN = 3, 8
+# A gap of more than this many usual ones is a break in the service or in the log.
+_LONGEST_GAP = 3.0
+# Where the log says nothing else, the share of each effect that lies where its stamps claim, and
+# the share on the other side of the stamp. A bus brakes before it and pulls out after it.
+_USUAL_SIDES = np.array([[1.0, 1.0, 0.5], [0.0, 0.0, 0.5]])
+
+
+class StopsOfLinks:
+    """What happened at the two stops of each link of a line's runs."""
+
+    def __init__(self, log: LoggedTimes) -> None:
+        self.log, bus = log, log.line.bus
+        on, off = log.boardings.copy(), np.nan_to_num(log.alightings)
+        # At a trip's ends, riders get on and off during the layover.
+        for riders in (on, off):
+            riders[:, 0] = riders[np.arange(len(riders)), log.last] = 0.0
+        halted = np.minimum(on + off, 1.0)
+        if bus.doors == "separate":
+            boarding_is_slower = bus.boarding_s * on >= bus.alighting_s * off
+            on, off = on * boarding_is_slower, off * ~boarding_is_slower
+        counts, period = np.stack([on, off, halted], axis=2), _periods(log)[:, None]
+        counts[_is_wild(log.position, counts)] = np.nan
+        self.causes = self._by_side(counts)
+        """[run, call, side, cause]: the boardings, the alightings, and whether the bus halted."""
+        self.by_chance = self._by_side(counts - _due_to_gaps(log, counts, period))
+        """The same, less what the gap ahead of the bus explains."""
+        self.group: Ints = period * len(log.links) + log.link
+        self.is_known: Flags = ~np.isnan(self.causes.sum(axis=(2, 3)) + log.link_s)
+
+    def _by_side(self, table: Floats) -> Floats:
+        """Put first the stop whose dwell the link should hold: between arrivals, its first."""
+        ends = table[:, :-1], table[:, 1:]
+        return np.stack(ends if self.log.by_arrival else ends[::-1], axis=2)
 
 
 class FittedDwell(NamedTuple):
-    bus: Bus
-    usual_s: Floats
-    """For each run and call, the mean seconds that riders add to its link."""
-    extra_s: Floats
-    """The seconds above that mean which the run's own riders explain."""
+    """Each array has a boarding, an alighting and a halt."""
+
+    seconds: Floats
+    errors_s: Floats
+    """The standard errors of what the log alone shows."""
+    by_side_s: Floats
+    """[side, cause]: how a link's time grows with `StopsOfLinks.causes`."""
+
+    def standing_s(self, stops: StopsOfLinks) -> tuple[Floats, Floats]:
+        """Return for each run and call the mean that riders add to its link, and its own beyond."""
+        own_s = np.where(stops.is_known, np.tensordot(stops.causes, self.by_side_s), np.nan)
+        usual_s = stops.log.mean_by_link(own_s, 0.0)[stops.log.link]
+        return usual_s, np.nan_to_num(own_s - usual_s)
 
 
-def fit_dwell(
-    log: LoggedTimes, bus: Bus, given: set[str], notes: Notes, waits: Flags | None = None
-) -> FittedDwell:
-    """Regress each link's time on what happened at its stops.
+def fit_dwell(lines: Sequence[StopsOfLinks], waits: Sequence[Flags] | None = None) -> FittedDwell:
+    """Fit one set of values to all the lines that a route's vehicles run.
+
+    Each value is drawn toward the default as far as the log leaves it in doubt.
 
     Args:
-        log: the logged runs.
-        bus: the defaults, toward which each fit is drawn as far as it is unsure.
-        given: the keys of `bus` that the settings give, which are not fitted.
-        notes: where to say what was fitted.
-        waits: for each run and call, whether the bus waited for its time. Riders then cost it
+        lines: each line's logged runs.
+        waits: for each line, run and call, whether the bus waited for its time. Riders then cost it
             nothing, so those links are left out.
     """
-    on, off = log.boardings.copy(), np.nan_to_num(log.alightings)
-    halted = np.minimum(on + off, 1.0)
-    on[:, 0] = off[:, 0] = halted[:, 0] = 0.0
-    if bus.doors == "separate":
-        boarding_is_slower = bus.boarding_s * on >= bus.alighting_s * off
-        on, off = on * boarding_is_slower, off * ~boarding_is_slower
-    # Between arrivals lies the dwell at a link's first stop, and between departures at its last.
-    dwell_at = slice(None, -1) if log.by_arrival else slice(1, None)
-    causes = np.stack([on[:, dwell_at], off[:, dwell_at], halted[:, :-1], halted[:, 1:]], axis=2)
-    known = ~np.isnan(causes.sum(axis=2) + log.link_s)
-    known[known.nonzero()] = _usual_counts(log.link[known], causes[known])
-    slopes_s, errors_s = np.zeros(4), np.full(4, np.inf)
-    used = known if waits is None else known & ~waits
-    if (causes[used, 2] > 0).sum() >= _LEAST_VISITS:
-        slopes_s, errors_s = _slopes_within(log.link[used], causes[used], log.link_s[used])
-    fits = {
-        "boarding_s": (slopes_s[0], errors_s[0]),
-        "alighting_s": (slopes_s[1], errors_s[1]),
-        "stop_loss_s": (slopes_s[2:].sum(), np.hypot(*errors_s[2:])),
-    }
-    changes, kept = {}, []
-    for key, (seconds, error_s) in fits.items():
-        if key in given:
-            continue
-        usual_s = getattr(bus, key)
-        weight = 1 / (1 + (error_s / (_PRIOR_SHARE * usual_s)) ** 2)
-        if weight > 0:
-            shrunk_s = np.clip(usual_s + weight * (seconds - usual_s), *_PLAUSIBLE_S[key])
-            changes[key] = round(float(shrunk_s), 2)
-            rough = " The log shows that only roughly." * bool(weight < 0.5)
-            notes.add("read", f"Fitted: {_WORDS[key]} takes {shrunk_s:.1f} s.{rough}")
-        else:
-            kept.append(key)
-    if kept:
-        notes.warn("assumed", _cannot_tell(kept, bus), "minor")
-    standing_s = np.where(known, causes @ slopes_s, np.nan)
-    usual_s = log.mean_by_link(standing_s, 0.0)[log.link]
-    return FittedDwell(bus.model_copy(update=changes), usual_s, np.nan_to_num(standing_s - usual_s))
+    parts = []
+    for number, one in enumerate(lines):
+        used = one.is_known & ~waits[number] if waits else one.is_known
+        labels = (own * len(lines) + number for own in (one.group[used], used.nonzero()[0]))
+        parts.append([one.log.link_s[used], one.causes[used], one.by_chance[used], *labels])
+    link_s, causes, by_chance, groups, runs = map(np.concatenate, zip(*parts, strict=True))
+    fit = slopes_within(link_s, causes.reshape(-1, 6), by_chance.reshape(-1, 6), groups, runs)
+    slopes_s, covariance = fit.slopes.reshape(2, 3), fit.covariance.reshape(2, 3, 2, 3)
+    errors_s = np.sqrt(np.einsum("acbc->c", covariance))
+    usual_s = np.array([getattr(Bus(), key) for key in _WORDS])
+    seconds = median_with_prior(slopes_s.sum(axis=0), errors_s, fit.freedom, usual_s, _PRIOR_LOG_SD)
+    weights = seconds**2 / (seconds**2 + 4 * fit.covariance.diagonal().reshape(2, 3))
+    by_side_s = weights * slopes_s + (1 - weights) * seconds * _USUAL_SIDES
+    if not causes[:, :, 1].any():
+        # With no alightings, the log does not say where the bus would have halted anyway.
+        seconds[2], errors_s[2] = usual_s[2], np.inf
+    return FittedDwell(seconds, errors_s, by_side_s)
 
 
-def _cannot_tell(keys: list[str], bus: Bus) -> str:
-    """Return one sentence on all the keys of `bus` that keep their values."""
-    words, values = [_WORDS[key] for key in keys], [f"{getattr(bus, key):g} s" for key in keys]
-    if len(keys) == 1:
-        return f"The log cannot tell how long {words[0]} takes, so it stays at {values[0]}."
-    return (
-        f"The log cannot tell how long {', '.join(words[:-1])} or {words[-1]} takes, so they stay "
-        f"at {', '.join(values[:-1])} and {values[-1]}."
-    )
+def fitted_values(dwell: FittedDwell, given: set[str], of: str, notes: Notes) -> dict[str, float]:
+    """Return the keys of `Bus` that are not `given` in the settings, and note how sure they are.
 
-
-def _slopes_within(groups: Ints, regressors: Floats, values: Floats) -> tuple[Floats, Floats]:
-    """Fit a Huber regression in which each group has its own intercept.
-
-    Args:
-        groups: each row's group, such as its stop, as a number from 0.
-        regressors: [row, regressor], such as the boardings and alightings.
-        values: the time to be explained in each row, in seconds.
-
-    Returns:
-        The slopes and their standard errors. A regressor that never varies within a group has an
-            infinite error.
+    `of` leads the notes where there are several routes, as in "Route 7: ".
     """
-    table, weights = np.column_stack([regressors, values]), np.ones(len(values))
-    for _ in range(_REWEIGHTINGS):
-        sizes = np.maximum(np.bincount(groups, weights), 1e-12)
-        means = np.column_stack(
-            [np.bincount(groups, weights * column) / sizes for column in table.T]
-        )
-        centred = table - means[groups]
-        x, y = centred[:, :-1], centred[:, -1]
-        inverse = np.linalg.pinv((x * weights[:, None]).T @ x)
-        slopes = inverse @ (x.T @ (weights * y))
-        residuals = abs(y - x @ slopes)
-        scale = max(_MAD_TO_SD * float(np.median(residuals)), _LEAST_SCALE_S)
-        weights = np.minimum(_HUBER * scale / np.maximum(residuals, 1e-9), 1.0)
-    return slopes, np.where(x.any(axis=0), scale * np.sqrt(np.abs(inverse.diagonal())), np.inf)
+    values, told, untold = {}, [], {}
+    for (key, words), seconds, error_s in zip(_WORDS.items(), *dwell[:2], strict=True):
+        if key not in given:
+            values[key] = round(float(seconds), 2)
+            if error_s > _UNTOLD_SHARE * max(seconds, getattr(Bus(), key)):
+                untold[words] = f"{seconds:.2g} s"
+            else:
+                rough = " (the log shows that only roughly)" * bool(
+                    error_s > _ROUGH_SHARE * seconds
+                )
+                told.append(f"{words} takes {seconds:.1f} s{rough}")
+    if told:
+        claimed_s, other_s = dwell.by_side_s[:, 0]
+        side = " The log's arrivals behave as departures, or the reverse, and that is allowed for."
+        notes.add("read", f"{of}Fitted: {_joined(told, 'and')}.{side * bool(other_s > claimed_s)}")
+    if untold:
+        what, kept = _joined([*untold], "or"), _joined([*untold.values()], "and")
+        stays = "they stay" if len(untold) > 1 else "it stays"
+        text = f"{of}The log cannot tell how long {what} takes, so {stays} at {kept}."
+        notes.warn("assumed", text, "minor")
+    return values
 
 
-def _usual_counts(groups: Ints, counts: Floats) -> Flags:
-    """Return, for each row of [row, column] counts, whether all are believable for its group.
+def _joined(items: list[str], word: str) -> str:
+    return f" {word} ".join(filter(None, [", ".join(items[:-1]), items[-1]]))
 
-    Huber's weights limit the pull of a wild time, but not of a wild count, which drags the whole
-    fit towards itself. Leaving out rows for their counts alone costs some precision and adds no
-    bias.
+
+def _periods(log: LoggedTimes) -> Ints:
+    """Return a number for each run, which it shares with those that it is compared with."""
+    dates, day = np.unique(log.dates, return_inverse=True)
+    kinds = np.unique([kind_of(log.line, date) for date in dates.tolist()], return_inverse=True)[1]
+    rank = np.lexsort([log.start_s, kinds[day]]).argsort()
+    periods: Ints = rank // _LIKE_RUNS + kinds[day]
+    return periods
+
+
+def _is_wild(position: Ints, counts: Floats) -> Flags:
+    """Return for each run and call whether a count is beyond belief at that stop.
+
+    The regression limits the pull of a wild time, but not of a wild count, which drags the whole
+    fit towards itself.
     """
-    usual = np.ones(len(groups), dtype=np.bool_)
-    for group in np.unique(groups):
-        own = groups == group
-        most = _WILD_COUNT_FACTOR * np.median(counts[own], axis=0) + _WILD_COUNT_MARGIN
-        usual[own] = (counts[own] <= most).all(axis=1)
-    return usual
+    is_wild = np.zeros(position.shape, dtype=np.bool_)
+    known = ~np.isnan(counts.sum(axis=2))
+    stops, own = position[known], counts[known]
+    runs = np.bincount(stops)[stops, None]
+    others = (group_means(stops, own) * runs - own) / np.maximum(runs - 1, 1)
+    is_wild[known] = (own > _WILD_COUNT_FACTOR * others + _WILD_COUNT_MARGIN).any(axis=1)
+    return is_wild
+
+
+def _due_to_gaps(log: LoggedTimes, counts: Floats, period: Ints) -> Floats:
+    """Return the part of counts [run, call, cause] that comes of a longer gap than usual."""
+    gaps_s = log.gaps_s
+    known = ~np.isnan(counts.sum(axis=2) + gaps_s)
+    groups = (period * len(log.line.order) + log.position)[known]
+    longer = np.zeros(gaps_s.shape)
+    usual_gaps_s = group_means(groups, gaps_s[known, None])[:, 0].clip(min=1)
+    longer[known] = np.minimum(gaps_s[known] / usual_gaps_s, _LONGEST_GAP) - 1
+    # Riders grow in step with the gap. The chance that a bus passes a stop falls exponentially.
+    growth = group_means(groups, counts[known])
+    above, passing = counts[known] - growth, (1 - growth[:, 2]).clip(min=1e-9)
+    growth[:, 2] = -passing * np.log(passing)
+    # They grow by only a share of that where riders have other routes, or come by the timetable.
+    # It is judged by the gap a stop before, since this stop's dwell may be part of its own gap.
+    expected, before = (growth * one[known, None] for one in (longer, np.roll(longer, 1, axis=1)))
+    share = ((above * before).sum(axis=0) + 1) / ((expected * before).sum(axis=0).clip(min=0) + 1)
+    due = np.zeros(counts.shape)
+    due[known] = share.clip(0, 1) * expected
+    return due

@@ -1,16 +1,18 @@
-"""Fits a line to the runs of its vehicle log, by putting the other modules' fits together."""
+"""Fits a route's lines to their logged runs, by putting the other modules' fits together."""
 
 from collections.abc import Sequence
-from typing import Any
+from statistics import NormalDist
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from skipstop.common.arrays import Floats
 from skipstop.common.clock import HOUR_S, duration
+from skipstop.common.errors import counted
 from skipstop.feeds.fitting.delays import fit_delays
 from skipstop.feeds.fitting.drivers import fit_early_waits, fit_easing_off, fit_hurrying
-from skipstop.feeds.fitting.dwell import fit_dwell
-from skipstop.feeds.fitting.link_times import fit_link_times
+from skipstop.feeds.fitting.dwell import StopsOfLinks, fit_dwell, fitted_values
+from skipstop.feeds.fitting.link_times import FittedLinks, fit_link_times
 from skipstop.feeds.fitting.logged_times import LoggedTimes
 from skipstop.feeds.notes import Notes
 from skipstop.feeds.vehicle_logs.run import Run
@@ -21,6 +23,12 @@ from skipstop.network.street import Observed
 
 LEAST_DEPARTURES = 20
 QUANTILES = (np.arange(100) + 0.5) / 100
+# A few departures are drawn toward this lateness, which is between a punctual and a chaotic city's.
+_MIDDLING_LATENESS_S = np.array([NormalDist(30, 120).inv_cdf(share) for share in QUANTILES])
+# With this many departures the two count alike. Cities differ so much that the log soon wins.
+_EVEN_DEPARTURES = 2
+# The correlation of one departure with the next is drawn toward 0, as if by this many more.
+_PRIOR_DEPARTURES = 10
 # A line file keeps the runs of the log's latest days, up to about this many.
 _KEPT_RUNS = 2_000
 # Fewer buses than this share, or than this number, may seem to overtake through errors in the log.
@@ -31,33 +39,55 @@ _TRUNK_SHARE = 0.75
 _LEAST_MOVING_SHARE = 0.2
 
 
-def fit_line(
-    line: Line, runs: Sequence[Run], given: Bus, notes: Notes, time_error_s: float = 0.0
-) -> Line:
-    """Return the line with what its runs show.
+class LoggedLine(NamedTuple):
+    line: Line
+    """It may be with or without riders."""
+    runs: Sequence[Run]
+    """At least one of them runs along the line."""
+    notes: Notes
+    time_error_s: float = 0.0
+    """The standard deviation of the error in times that come from positions."""
+
+
+def fit_lines(logged: Sequence[LoggedLine], given: Bus, of: str, notes: Notes) -> list[Line]:
+    """Return a route's lines with what their runs show. They share their vehicles, and so one fit.
 
     Args:
-        line: the line, with or without riders.
-        runs: its runs in the vehicle log.
+        logged: the lines, with their runs in the vehicle log.
         given: the `[bus]` settings. The values that they give are not fitted.
-        notes: where to say what was fitted, and what could not be.
-        time_error_s: the standard deviation of the error in times that come from positions.
+        of: what leads the notes on the vehicles where there are several routes.
+        notes: where those go. The others go to each line's own.
     """
-    if not any(line.path_of(run.trip) for run in runs):
-        notes.warn("assumed", "No logged trip runs along this line, so nothing is fitted.")
-        return line
-    log = LoggedTimes(runs, line)
-    links = fit_link_times(log, notes)
-    delay_s, fixed = log.link_s - links.expected_s, given.model_fields_set
+    logs = [LoggedTimes(one.runs, one.line) for one in logged]
+    links = [fit_link_times(log, one.notes) for log, one in zip(logs, logged, strict=True)]
+    stops = list(map(StopsOfLinks, logs))
     # Waiting for the timetable hides dwell, so a first fit only finds where buses wait.
-    dwell = fit_dwell(log, line.bus, fixed, Notes())
-    waits = fit_early_waits(log, delay_s - dwell.extra_s, Notes())
-    dwell = fit_dwell(log, line.bus, fixed, notes, waits.has_slack)
-    waits = fit_early_waits(log, delay_s - dwell.extra_s, notes)
-    moving_s = np.maximum(links.expected_s - dwell.usual_s, _LEAST_MOVING_SHARE * links.expected_s)
+    dwell, waits = fit_dwell(stops), []
+    for own, own_links in zip(stops, links, strict=True):
+        delay_s = own.log.link_s - own_links.expected_s - dwell.standing_s(own)[1]
+        waits.append(fit_early_waits(own.log, delay_s, Notes()).has_slack)
+    if any(map(np.any, waits)):
+        dwell = fit_dwell(stops, waits)
+    values = fitted_values(dwell, given.model_fields_set, of, notes)
+    return [
+        one.line.changed(
+            bus=one.line.bus.model_copy(update=values),
+            observed=_street(one, own.log, own_links, *dwell.standing_s(own)),
+        )
+        for one, own, own_links in zip(logged, stops, links, strict=True)
+    ]
+
+
+def _street(
+    logged: LoggedLine, log: LoggedTimes, links: FittedLinks, dwell_s: Floats, extra_s: Floats
+) -> Observed:
+    """Return one line's street. The last two arguments are what `standing_s` returns."""
+    line, _, notes, time_error_s = logged
+    waits = fit_early_waits(log, log.link_s - links.expected_s - extra_s, notes)
+    moving_s = np.maximum(links.expected_s - dwell_s, _LEAST_MOVING_SHARE * links.expected_s)
     trip_s = np.diff(log.by_position(log.time_s)[:, [0, line.paths[line.main_pattern][-1]]])[:, 0]
     is_whole = (trip_s > 0) & (log.start_s >= 0)
-    observed = Observed(
+    return Observed(
         stops=line.ordered_stop_ids,
         links=log.links,
         link_times=links.by_kind,
@@ -72,7 +102,6 @@ def fit_line(
         trip_times_s=[(round(log.start_s[n]), trip_s[n]) for n in np.flatnonzero(is_whole)],
         runs=log.records()[log.dates.searchsorted(log.dates[-_KEPT_RUNS:][0]) :],
     )
-    return line.changed(bus=dwell.bus, observed=observed)
 
 
 def quantiles_s(values_s: Floats) -> list[float]:
@@ -104,20 +133,25 @@ def _fit_overtaking(log: LoggedTimes, notes: Notes) -> bool:
 def _fit_lateness(log: LoggedTimes, notes: Notes) -> dict[str, Any]:
     is_credible = abs(log.late_s[:, 0]) < HOUR_S
     late_s, dates = log.late_s[is_credible, 0], log.dates[is_credible]
-    if len(late_s) < LEAST_DEPARTURES:
-        notes.warn("assumed", "The log has too few departures to tell how late they are.")
+    if not len(late_s):
+        notes.warn("assumed", "The log has no departures, so it cannot tell how late they are.")
         return {}
+    if len(late_s) < LEAST_DEPARTURES:
+        notes.warn(
+            "assumed", "The log has few departures, so it shows their lateness only roughly."
+        )
     notes.add(
         "read",
-        f"Fitted: of {len(late_s):,} departures, {(late_s > 60).mean():.0%} are over a minute late "
-        f"and {(late_s < -60).mean():.0%} over a minute early; their spread is "
+        f"Fitted: of {counted(len(late_s), 'departure')}, {(late_s > 60).mean():.0%} are over a "
+        f"minute late and {(late_s < -60).mean():.0%} over a minute early; their spread is "
         f"{duration(late_s.std())} (sd).",
     )
     offsets_s = late_s - late_s.mean()
     together = (offsets_s[1:] * offsets_s[:-1]) @ (dates[1:] == dates[:-1])
+    correlation = together / max(offsets_s.var() * (len(late_s) + _PRIOR_DEPARTURES), 1.0)
+    weight = 1 / (1 + (_EVEN_DEPARTURES / len(late_s)) ** 2)
+    lateness_s = weight * np.quantile(late_s, QUANTILES) + (1 - weight) * _MIDDLING_LATENESS_S
     return {
-        "lateness_s": quantiles_s(late_s),
-        "next_departure_correlation": round(
-            float(np.clip(together / max(offsets_s @ offsets_s, 1.0), 0, 0.9)), 3
-        ),
+        "lateness_s": lateness_s.round(1).tolist(),
+        "next_departure_correlation": round(float(np.clip(correlation, 0, 0.9)), 3),
     }

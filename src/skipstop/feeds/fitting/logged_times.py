@@ -4,12 +4,14 @@ import datetime as dt
 import math
 from collections import Counter
 from collections.abc import Sequence
+from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
 
 from skipstop.common.arrays import Floats, Ints
 from skipstop.feeds.vehicle_logs.run import COUNTED_SHARE, DEAD_COUNTER_RATIO, Run
+from skipstop.measures.regularity import headways_s
 from skipstop.network.day.network_day import service_day
 from skipstop.network.line import Line
 from skipstop.network.line_parts import key_of
@@ -72,6 +74,14 @@ class LoggedTimes:
         is_credible = (link_s >= 0) & (link_s < _ABSURD_DELAY_S + 3 * self.scheduled_s[self.link])
         self.link_s = self.by_call(_winsorised(self.by_link(np.where(is_credible, link_s, np.nan))))
 
+    @cached_property
+    def gaps_s(self) -> Floats:
+        """[run, call]: the time since the line's last logged bus was at that stop."""
+        time_s = self.by_position(self.time_s)
+        days_s = [headways_s(time_s[self.dates == date]) for date in np.unique(self.dates)]
+        gaps_s = np.take_along_axis(np.vstack(days_s), self.position, axis=1)
+        return np.where(self.position >= 0, gaps_s, np.nan)
+
     def by_link(self, table: Floats) -> Floats:
         """Return a table as [run, link], with NaN where the run does not take the link."""
         return _spread(table[:, : self.link.shape[1]], self.link, len(self.links))
@@ -100,7 +110,7 @@ class LoggedTimes:
                 departure_s=_whole_or_none(own_s[0]),
                 end_s=_whole_or_none(own_s[last]),
                 times_s=list(map(_whole_or_none, times_s)),
-                peak_load=_peak_load(run),
+                peak_load=peak_load(run),
             )
             for run, last, own_s, times_s in zip(self.runs, self.last, *tables_s, strict=True)
         ]
@@ -168,7 +178,7 @@ def _whole_or_none(time_s: float) -> int | None:
     return None if math.isnan(time_s) else round(time_s)
 
 
-def _peak_load(run: Run) -> float | None:
+def peak_load(run: Run) -> float | None:
     """Return the most riders aboard, with the run's alightings scaled to its boardings."""
     on, off = np.nan_to_num(run.boardings), np.nan_to_num(run.alightings)
     totals = on.sum(), off.sum()
