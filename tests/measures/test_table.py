@@ -47,6 +47,15 @@ def test_a_pass_counts_between_patterns_but_not_where_they_part():
     assert figures == {"passes_per_trip": 0.5, "overtaking_share": None}
 
 
+def test_the_mean_wait_weights_each_stop_by_its_riders():
+    day, times_s = on_time({"ABC": every(600, 60)[:5]})
+    times_s[1::2, 1:] += 200
+    # A has the riders for two stops, and B those for one.
+    at_b_s = (800**2 + 400**2) / 2 / 1200
+    found = MEASURES["mean_wait_s"](Sample([Visits.of(day, times_s)]))
+    assert found == pytest.approx((2 * 300 + at_b_s) / 3)
+
+
 def test_no_measure_fails_on_buses_that_were_never_seen():
     day, times_s = on_time({"ABC": every(600)})
     for tables in ([], [Visits.of(day, times_s * np.nan)]):

@@ -5,7 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from skipstop.common.arrays import Flags, Floats
+from skipstop.common.arrays import Flags, Floats, Ints
+from skipstop.common.clock import HOUR_S
 
 # A bus is bunched under this share of its scheduled headway, and ends a gap over this share.
 BUNCHED_SHARE, GAP_SHARE = 0.25, 1.5
@@ -17,6 +18,21 @@ def headways_s(times_s: Floats) -> Floats:
     gaps_s = np.full(times_s.shape, np.nan)
     gaps_s[order[1:], stops] = np.diff(times_s[order, stops], axis=0)
     return gaps_s
+
+
+def even_headways_s(gaps_s: Floats, end_s: Floats, stops: Ints) -> Floats:
+    """Return the headways that the same buses would have if they came evenly within each hour.
+
+    So a change of frequency from one hour to the next is not unevenness.
+
+    Args:
+        gaps_s: some headways. Each belongs to the hour in which its middle lies.
+        end_s: when each ends, less the running time from the line's first stop.
+        stops: the position of each.
+    """
+    hours = np.floor((end_s - gaps_s / 2) / HOUR_S).astype(np.int64)
+    _, group = np.unique(hours * (stops.max(initial=0) + 1) + stops, return_inverse=True)
+    return np.asarray((np.bincount(group, gaps_s) / np.bincount(group))[group])
 
 
 def waiting_s(headway_s: Floats, dwell_s: Floats | float = 0.0) -> Floats:

@@ -5,7 +5,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from skipstop.common.arrays import Floats
 from skipstop.measures.regularity import headways_s, waiting_s
 from skipstop.measures.visits import UNWATCHED, Visits
 from skipstop.network.day.service_day import ServiceDay
@@ -45,15 +44,7 @@ def _with_riders(day: ServiceDay, visits_on: dict[ServiceDay, Visits]) -> Visits
         gaps_s = headways_s(np.where(serves[:, :, group], np.vstack(times_s), np.nan))
         # A headway that the log cannot show for the line as a whole is unknown for each group too.
         gaps_s = np.nan_to_num(gaps_s[: len(own.trips)] + 0 * own.headways_s)
-        per_s = _riders_per_s(day, group, own.times_s)
+        per_s = queues.demand.rate_at(own.times_s, queues.group == group)
         boardings += per_s * gaps_s
         waited_s += per_s * waiting_s(gaps_s)
     return replace(own, boardings=boardings, waited_s=waited_s)
-
-
-def _riders_per_s(day: ServiceDay, group: int, times_s: Floats) -> Floats:
-    """Return the rate at which one group of each stop's riders comes, at these [n, s] times."""
-    demand = day.queues.demand
-    riders = (demand.riders * (day.queues.group == group)).sum(axis=2).T
-    is_now = (demand.start_s < times_s[:, :, None]) & (times_s[:, :, None] <= demand.end_s)
-    return np.asarray((is_now * riders / (demand.end_s - demand.start_s)).sum(axis=2))

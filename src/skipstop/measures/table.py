@@ -1,7 +1,9 @@
 """Lists every measure of a service. Each is one function of a `Sample` of visits.
 
 A headway belongs to the trip that ends it. Figures of headways are worked out stop by stop, over
-all the days together, and then averaged over the stops, which count alike.
+all the days together, and then averaged over the stops, which count alike. Only `mean_wait_s`
+and `rider_wait_s` weight them by their riders: the first with the line's own buses, and the second
+with all that each rider could take, which needs `with_riders`.
 """
 
 from collections.abc import Callable, Hashable, Sequence
@@ -22,6 +24,7 @@ from skipstop.measures.regularity import (
     overtakes,
     ratio,
     wait_by_stop_s,
+    waiting_s,
 )
 from skipstop.measures.visits import Visits
 
@@ -202,6 +205,10 @@ MEASURES: dict[str, Measure] = {
     "even_wait_s": _over_stops(lambda h: mean_by_stop(h.actual_s) / 2),
     "scheduled_wait_s": _over_stops(lambda h: wait_by_stop_s(h.timetabled_s) + 0 * h.excess_wait_s),
     "excess_wait_s": _over_stops(lambda h: h.excess_wait_s),
+    "mean_wait_s": _quotient(
+        lambda v: np.nansum(v.riders_per_s * waiting_s(v.headways_s), axis=1),
+        lambda v: np.nansum(v.riders_per_s * v.headways_s, axis=1),
+    ),
     "rider_wait_s": _quotient(
         lambda v: np.nansum(v.waited_s, axis=1), lambda v: np.nansum(v.boardings, axis=1)
     ),

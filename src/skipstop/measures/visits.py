@@ -47,6 +47,8 @@ class Visits:
     boardings: Floats
     waited_s: Floats
     """[n, s]: the waits of those who board, added up."""
+    riders_per_s: Floats
+    """[n, s]: the rate at which the line's riders come, when the trip is due."""
     due_s: Floats
     """[n]: the scheduled departure from the trip's own first stop."""
     late_s: Floats
@@ -74,6 +76,7 @@ class Visits:
             "end_to_end": (first == main[0]) & (last == main[-1]),
             "times_s": np.where(calls, times_s, np.nan),
             "timetable_s": np.where(calls, day.timetable_s[trips], np.nan),
+            "riders_per_s": day.riders_per_s[trips],
             "due_s": due_s,
             "late_s": left_s - due_s,
             "running_s": times_s[rows, last] - left_s,
@@ -89,7 +92,7 @@ class Visits:
             "trips": np.arange(shape[0]),
             **dict.fromkeys(("counted", "end_to_end"), np.ones(shape[0], dtype=np.bool_)),
             "spell": np.zeros(shape, dtype=np.int64),
-            **{name: np.full(shape, np.nan) for name in _BY_CALL},
+            **{name: np.full(shape, np.nan) for name in (*_BY_CALL, "riders_per_s")},
             **{name: np.full(shape[0], np.nan) for name in _BY_TRIP},
         }
         return cls(line=line, call_number=call_number, **unknown | columns)

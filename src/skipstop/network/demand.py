@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from skipstop.common.arrays import Floats, Ints
+from skipstop.common.arrays import Flags, Floats, Ints
 from skipstop.common.clock import HOUR_S
 from skipstop.network.line_parts import Period
 
@@ -60,6 +60,15 @@ class Demand:
         """
         to_s = np.maximum(to_s, from_s + 1)
         return self.between(from_s, to_s) * (HOUR_S / (to_s - from_s))[:, None]
+
+    def rate_at(self, times_s: Floats, pairs: Flags | bool = True) -> Floats:
+        """Return the riders who come in a second, at each of some [trip, origin] times.
+
+        Only those of the [origin, destination] `pairs` count.
+        """
+        per_s = (self.riders * pairs).sum(axis=2).T / (self.end_s - self.start_s)
+        is_now = (self.start_s < times_s[:, :, None]) & (times_s[:, :, None] <= self.end_s)
+        return np.asarray((is_now * per_s).sum(axis=2))
 
     def between(self, from_s: Floats, to_s: Floats) -> Floats:
         """Return the [origin, destination] riders who come between each origin's two times."""

@@ -74,15 +74,22 @@ def draw(scenario: Scenario, seed: int, run: int) -> Draws:
 
 
 def punctual(scenario: Scenario, draws: Draws) -> Draws:
-    """Return the same riders on a day when every trip leaves on time and no link time varies."""
+    """Return the same day, but with the window's trips on time and at their mean link times.
+
+    The other trips stay as they were drawn, as they do under a policy.
+    """
+    own, traffic = scenario.in_window, draws.traffic.copy()
+    runs = own[:, None] & (scenario.running_s > 0)
+    moments = ((scenario.expected_s[runs] - draws.traffic_start_s) // TRAFFIC_STEP_S).astype(int)
+    traffic[scenario.buses.links[runs], [moments, moments + 1]] = 1.0
     return draws._replace(
-        late_s=np.zeros_like(draws.late_s),
-        previous=np.full_like(draws.previous, NOBODY),
+        late_s=np.where(own, 0.0, draws.late_s),
+        previous=np.where(own, NOBODY, draws.previous),
         is_cancelled=np.zeros_like(draws.is_cancelled),
-        link_s=scenario.running_s,
-        traffic=np.ones_like(draws.traffic),
+        link_s=np.where(own[:, None], scenario.running_s, draws.link_s),
+        traffic=traffic,
         blocked_s=(0.0, 0.0),
-        has_habits=np.ones_like(draws.has_habits),
+        has_habits=draws.has_habits | own,
     )
 
 

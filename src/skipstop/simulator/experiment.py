@@ -36,7 +36,7 @@ class Day:
 
     policies: dict[str, Outcome]
     punctual: Outcome
-    """With no control, if every trip left on time and no link time varied."""
+    """With no control, if the window's trips left on time and their link times did not vary."""
     directions: Sequence["Day"] = ()
     """The same for each direction alone, if the experiment asks for that."""
 

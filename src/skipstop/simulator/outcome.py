@@ -28,6 +28,8 @@ class Outcome:
     """The cost and the times of the window's own riders and trips."""
     rest: Floats
     """The cost and the times of the simulated riders and trips outside it, neighbours' too."""
+    uneven_cost: float
+    """What the timetable's own uneven gaps cost the riders who could take the window's trips."""
     cost_by_stop: Floats
     """[d, s]: the cost of all the riders who were counted on each line, by where they start."""
     skips_by_stop: Floats
@@ -69,6 +71,7 @@ def outcome_of(day: SimulatedDay, d: int | None = None) -> Outcome:
     waiting, riding, bus = np.array([(v.waiting, v.riding, v.vehicle) for v in values]).T / HOUR_S
     costs = waiting[line] * waits_s + riding[line] * rides_s
     costs[traffic.bus == GAVE_UP] += scenario.conditions.what_if.giving_up_cost
+    uneven_costs = waiting[line] * scenario.cells.uneven_s[draws.cell] * ~draws.is_through
     bus_s = np.where(draws.is_cancelled, 0.0, day.end_s - traffic.ready_s)
     bus_costs, lines = bus[scenario.direction] * bus_s, np.arange(len(values))
     is_own = lines == (lines if d is None else d)
@@ -87,6 +90,7 @@ def outcome_of(day: SimulatedDay, d: int | None = None) -> Outcome:
     return Outcome(
         window=totals(riders, trips),
         rest=totals(own_riders & ~riders, own_trips & ~trips),
+        uneven_cost=float(uneven_costs[own_riders].sum()),
         cost_by_stop=cost_by_stop.reshape(scenario.places.shape),
         skips_by_stop=scenario.by_line(lambda one: traffic.skips[one.rows].sum(0, dtype=float)),
         service=_of_riders(day, riders, own_riders, waits_s) | _of_trips(day, trips, own_trips),
@@ -101,6 +105,7 @@ def _of_riders(day: SimulatedDay, riders: Flags, own: Flags, waits_s: Floats) ->
     own_waits_s = np.sort(waits_s[waited]) if waited.any() else np.zeros(1)
     return {
         "riders": float(np.count_nonzero(riders)),
+        "waiting_riders": float(np.count_nonzero(waited)),
         "mean_wait_s": float(own_waits_s.mean()),
         "wait_95_s": float(own_waits_s[int(0.95 * len(own_waits_s))]),
         "passed_by_skip": float(np.count_nonzero(traffic.passed_by_skip & own)),

@@ -10,9 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from skipstop.common.arrays import Flags, Floats, Ints
-from skipstop.measures.regularity import waiting_s
-from skipstop.network.day.service_day import LONE_HEADWAY_S
-from skipstop.network.demand import Demand
+from skipstop.measures.regularity import even_headways_s, waiting_s
+from skipstop.network.day.service_day import LONE_HEADWAY_S, ServiceDay
 from skipstop.simulator.layout import BREAK_S, Layout
 
 # The stops' days are laid end to end, this far apart, so that one array holds them all in order.
@@ -32,6 +31,7 @@ class Cells(NamedTuple):
     in_window: Flags  # whether they are an advised line's, and its next bus is the window's
     through_share: Floats  # of those who are aboard already
     wait_s: Floats  # on average, if all buses are on time
+    uneven_s: Floats  # the part of it that even gaps would spare, if its next bus is the window's
     ride_s: Floats  # as scheduled
 
 
@@ -51,8 +51,8 @@ def _parts(layout: Layout, is_met: Flags, in_window: Flags) -> Iterator[Cells]:
             alike.setdefault(np.isnan(due_s[:, s]).tobytes(), []).append(s)
         for goals in map(np.array, alike.values()):
             trips = ~np.isnan(due_s[:, goals[0]])
-            period, stop, start_s, span_s, is_counted, wait_s = _spans(
-                demand, due_s[trips], is_met[trips], in_window[trips], layout.is_advised[trips]
+            period, stop, start_s, span_s, is_counted, (wait_s, uneven_s) = _spans(
+                day, due_s[trips], is_met[trips], in_window[trips], layout.is_advised[trips]
             )
             riders = demand.riders[period[:, None], stop[:, None], goals]
             riders *= (span_s / (demand.end_s - demand.start_s)[period])[:, None]
@@ -69,18 +69,20 @@ def _parts(layout: Layout, is_met: Flags, in_window: Flags) -> Iterator[Cells]:
                 in_window=is_counted[span] & (d < len(layout.day.days)),
                 through_share=np.where(origin, 0.0, day.line.through_share),
                 wait_s=wait_s[span],
+                uneven_s=(uneven_s * is_counted)[span],
                 ride_s=day.line.usual_s[goal] - day.line.usual_s[origin],
             )
 
 
 def _spans(
-    demand: Demand, due_s: Floats, is_met: Flags, in_window: Flags, is_advised: Flags
+    day: ServiceDay, due_s: Floats, is_met: Flags, in_window: Flags, is_advised: Flags
 ) -> tuple[Ints, Ints, Floats, Floats, Flags, Floats]:
     """Return the spans in which riders come for some buses, whose times are [trip, stop].
 
-    Each has a period, a stop, a start, a length, whether it is the window's, and its mean wait.
+    Each has a period, a stop, a start, a length, and whether it is the window's. Last come two
+    rows: the mean waits, and the parts of them that are due to uneven gaps.
     """
-    stop, trip = np.nonzero(~np.isnan(due_s.T))
+    demand, (stop, trip) = day.demand, np.nonzero(~np.isnan(due_s.T))
     order = (at_s := due_s[trip, stop] + _APART_S * stop).argsort(kind="stable")
     trip, at_s = trip[order], at_s[order]
     before_s, after_s = np.diff(at_s, prepend=-np.inf), np.diff(at_s, append=np.inf)
@@ -96,8 +98,14 @@ def _spans(
     span_s = np.minimum(demand.end_s[:, None] + midnight_s, at_s[last]) - from_s
     period, run = used = np.nonzero(span_s > 0)
     from_s, span_s, first = from_s[used], span_s[used], first[run]
-    # The waiting so far rises by each headway's own during that headway.
+    even_s = even_headways_s(before_s, at_s - _APART_S * stop - day.line.usual_s[stop], stop)
     edges_s = np.column_stack([at_s - before_s, at_s]).ravel()
-    waited_s = np.append(0, waiting_s(before_s).cumsum().repeat(2)[:-1])
-    wait_s = np.diff(np.interp([from_s, from_s + span_s], edges_s, waited_s), axis=0)[0] / span_s
-    return period, stop[first], from_s - midnight_s[run], span_s, is_counted[first], wait_s
+
+    def mean_s(by_headway_s: Floats) -> Floats:
+        # The waiting so far rises by each headway's own during that headway.
+        so_far_s = np.append(0, by_headway_s.cumsum().repeat(2)[:-1])
+        start_s, end_s = np.interp([from_s, from_s + span_s], edges_s, so_far_s)
+        return np.asarray((end_s - start_s) / span_s)
+
+    waits_s = np.array([mean_s(waiting_s(before_s)), mean_s(waiting_s(abs(before_s - even_s)))])
+    return period, stop[first], from_s - midnight_s[run], span_s, is_counted[first], waits_s

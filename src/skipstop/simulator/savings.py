@@ -1,5 +1,6 @@
 """Each policy's figures over the simulated days, and their savings."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -58,12 +59,14 @@ class Comparison:
 
     @cached_property
     def punctual_saving_percent(self) -> float:
-        """What the window would save with no lateness and no variation in link times.
+        """What the window's trips would save if they were punctual and evenly spaced.
 
-        That is the cost of unreliability, and roughly the most that control could win back.
+        That is the cost of unreliability. It is counted as a policy's saving is, with the effect on
+        all other riders and trips, so it is roughly the most that control could win back.
         """
-        punctual_costs = np.array([day.punctual.window[COST] for day in self.days])
-        return paired(self.costs(BASELINE) - punctual_costs, self.costs(BASELINE)).percent
+        pairs = ((day.policies[BASELINE], day.punctual) for day in self.days)
+        saved = [(a.window + a.rest - b.window - b.rest)[COST] + b.uneven_cost for a, b in pairs]
+        return paired(np.array(saved), self.costs(BASELINE)).percent
 
     def of_direction(self, d: int) -> "Comparison":
         """Return the figures of one direction's riders and trips, if the experiment kept them."""
@@ -171,10 +174,14 @@ class Comparison:
 
     def _figures(self, policy: str) -> dict[str, Any]:
         saved = (self._sums[BASELINE] - self._sums[policy]).mean(axis=0).tolist()
+        own_saved = (self.mean(BASELINE, "window") - self.mean(policy, "window")).tolist()
         service = {
             name: float(np.mean([day.policies[policy].service[name] for day in self.days]))
             for name in self.days[0].policies[policy].service
         }
+        # Each rider counts alike, and not each day, so that riders × seconds gives the minutes.
+        waited_s = float(self.mean(policy, "window")[WAITING_S])
+        service["mean_wait_s"] = waited_s / (service["waiting_riders"] or math.inf)
         return {
             "cost": float(self.costs(policy).mean()),
             **self.saving_keys(policy),
@@ -183,6 +190,8 @@ class Comparison:
             "waiting_min_saved": saved[WAITING_S] / 60,
             "riding_min_saved": saved[RIDING_S] / 60,
             "bus_min_saved": saved[VEHICLE_S] / 60,
+            "own_waiting_min_saved": own_saved[WAITING_S] / 60,
+            "own_riding_min_saved": own_saved[RIDING_S] / 60,
             **service,
             "excess_wait_s": float(
                 service["mean_wait_s"] - self.scenario.scheduled_wait_s(self.direction)

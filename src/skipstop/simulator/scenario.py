@@ -98,10 +98,14 @@ class Scenario:
         self._check_what_ifs()
 
     def scheduled_wait_s(self, d: int | None = None) -> float:
-        """Return the window's mean wait if every bus kept its time, on line `d` or else on all."""
-        cells = self.cells
+        """Return the window's mean wait if every bus kept its time, on line `d` or else on all.
+
+        A derived timetable has the unevenness of its log, so its gaps are taken to be even.
+        """
+        cells, is_derived = self.cells, self.directions[0].day.line.derived_timetable
+        wait_s = cells.wait_s - is_derived * cells.uneven_s
         riders = cells.riders * (cells.in_window & (d is None or cells.direction == d))
-        return float(np.average(cells.wait_s, weights=riders)) if riders.any() else 0.0
+        return float(np.average(wait_s, weights=riders)) if riders.any() else 0.0
 
     def previous_without(self, is_cancelled: Flags) -> Ints:
         """Return `previous` for a day with cancelled trips, which break their vehicles' chains."""

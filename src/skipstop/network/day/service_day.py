@@ -154,6 +154,11 @@ class ServiceDay:
         return self.line.demand_on(self.date)
 
     @cached_property
+    def riders_per_s(self) -> Floats:
+        """[n, s]: the rate at which the line's own riders come to the stop when the trip is due."""
+        return self.demand.rate_at(self.timetable_s)
+
+    @cached_property
     def queues(self) -> Queues:
         """The riders at the line's stops, and the buses of any line that could take them."""
         return self.queues_at(lambda day: day.interpolated_s)

@@ -74,7 +74,7 @@ def ceiling(result: Simulation) -> str:
     if result.punctual_saving_percent < WORTH_PERCENT:
         return "Unreliability costs next to nothing here, so there is little for control to win."
     return (
-        "If every bus left on time and traffic never varied, the cost of riders' and buses' time "
+        "If the buses of these hours ran on time and evenly, the cost of riders' and buses' time "
         f"would be {percents.percent(result.punctual_saving_percent)} lower. That is the cost of "
         "unreliability, and roughly the most that control could win back."
     )

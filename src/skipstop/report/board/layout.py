@@ -113,7 +113,7 @@ def _key_figures(result: Simulation) -> dict[str, str]:
     """Return the recommended policy's main figures, each with the words that explain it."""
     chosen = result.chosen
     own, saving = result.policies[chosen.policy], result.saving(chosen.policy)
-    wait_s, waiting_min = chosen.wait_saved_s, own["waiting_min_saved"]
+    wait_s, waiting_min = chosen.wait_saved_s, own["own_waiting_min_saved"]
     hourly, fall = own["instructions_per_hour"], percents.percent(saving.percent)
     cost = {f"{fall} less": "cost of riders' and buses' time"}
     if (share := own["percent_of_punctual"]) is not None:
@@ -124,8 +124,7 @@ def _key_figures(result: Simulation) -> dict[str, str]:
             f"waiting for the average rider: {chosen.waits}"
         ),
         f"{number(abs(waiting_min))} min {'less' if waiting_min > 0 else 'more'}": (
-            f"waiting a day in all, for the {number(own['riders'])} riders of these hours and "
-            "those of later buses"
+            f"waiting a day in all, for the {number(own['waiting_riders'])} riders of these hours"
         ),
         **cost,
         f"{number(hourly, 1 if hourly < 10 else 0)} instructions": (

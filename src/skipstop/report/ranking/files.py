@@ -44,6 +44,7 @@ _ROUTE_COLUMNS = (
     *(f"{start}_{part}" for start in ("saving", "skipping_adds") for part in _SAVING_PARTS),
     *("waiting_min_saved", "instructions_per_hour", "riders", "assumed_riders_per_trip"),
     *("headway_s", "runs", "differs_from_log", "report", "warnings"),
+    *("own_waiting_min_saved", "waiting_riders"),
 )
 
 
@@ -72,6 +73,7 @@ def _routes(screened: Row) -> Iterator[Row]:
             **_saving_columns("saving", own),
             **_saving_columns("skipping_adds", row["skipping_adds"]),
             **{key: own[key] for key in ("waiting_min_saved", "instructions_per_hour")},
+            **{key: own[key] for key in ("own_waiting_min_saved", "waiting_riders")},
         }
 
 

@@ -100,7 +100,8 @@ def _add_everything(out: Document, screened: Row) -> None:
 def _full_row(screened: Row, row: Row) -> dict[str, str]:
     own, warned = rows.recommended(row), rows.own_warnings(screened, row)
     (policy, saving, interval), (added, its_interval) = rows.pilot(row), rows.skipping_adds(row)
-    waiting = number(own["waiting_min_saved"]) + under(counted(own["riders"], "rider"))
+    waiting_min = own["own_waiting_min_saved"]
+    waiting = number(waiting_min) + under(counted(own["waiting_riders"], "rider"))
     what, hourly = rows.what_to_pilot(row), own["instructions_per_hour"]
     return {
         "Rank": str(row["rank"]),
@@ -111,7 +112,7 @@ def _full_row(screened: Row, row: Row) -> dict[str, str]:
         + tag("grave warning", row["grave_warnings"])
         + tag("differs from its log", rows.differs_from_log(row)),
         "It saves": sorted_by(own["saving_percent"], strong(saving) + under(interval)),
-        "Waiting saved, min a day": sorted_by(own["waiting_min_saved"], policy and waiting),
+        "Waiting saved, min a day": sorted_by(waiting_min, policy and waiting),
         "Instructions an hour": sorted_by(hourly, policy and number(hourly, 1)),
         "Skipping adds to holding": sorted_by(
             row["skipping_adds"]["saving_percent"],

@@ -125,7 +125,8 @@ def reservations(screened: Row) -> Iterator[str]:
         "policy pays. The intervals allow for that.",
         "The top of any ranking is a little lucky. Before a pilot, run the command at the end of "
         "the route's report with another --seed.",
-        "The waiting that is saved is that of the period's riders and of those on later buses.",
+        "The waiting that is saved is that of the period's own riders. A saving also counts what "
+        "the policy gains or loses for those on other buses.",
         "What skipping adds is measured against holding at the same stops: along the line where "
         "the leading policy acts there, and otherwise at the first stop.",
         "Lateness, dwell and overtaking are fitted to the vehicle log wherever it has a route's "

@@ -29,6 +29,7 @@ _LEAST_STANDARD_DEVIATIONS = 2.0
 # The measures that are published for the log and for the simulation.
 KEYS = (
     *("trip_time_s", "trip_time_sd_s"),
+    "mean_wait_s",
     *("headway_cv", "headway_cv_start", "headway_cv_middle", "headway_cv_end"),
     *("overtaking_share", "passes_per_trip"),
     *("departure_lateness_s", "departure_lateness_sd_s", "lateness_shortfall_correlation"),

@@ -188,13 +188,16 @@ class Recommendation:
         """What riders gain."""
         own, (from_s, to_s) = self._own, self._result.scenario.window_s
         change = "falls" if self.wait_saved_s > 0 else "rises"
-        less_or_more = "less" if own["waiting_min_saved"] > 0 else "more"
+        less_or_more = "less" if own["own_waiting_min_saved"] > 0 else "more"
+        others_min = round(own["waiting_min_saved"] - own["own_waiting_min_saved"])
+        others = f", and those of other buses {counted(abs(others_min), 'minute')} "
+        others = (others + ("less" if others_min > 0 else "more")) * bool(others_min)
         share = own["percent_of_punctual"]
         return (
             f"With {self.name}, the average wait {change} {self.waits}. The "
-            f"{own['riders']:,.0f} riders of the buses from {hm(from_s)} to {hm(to_s)}, and those "
-            f"of later buses, together wait {abs(own['waiting_min_saved']):,.0f} minutes "
-            f"{less_or_more} a day. The cost of "
+            f"{own['waiting_riders']:,.0f} riders of the buses from {hm(from_s)} to {hm(to_s)} "
+            f"together wait {abs(own['own_waiting_min_saved']):,.0f} minutes "
+            f"{less_or_more} a day{others}. The cost of "
             f"riders' and buses' time falls by {percents.percent(own['saving_percent'])}"
             + ("." if share is None else f", which is {share:.0f}% of what unreliability costs.")
         )
@@ -203,7 +206,7 @@ class Recommendation:
     def losses(self) -> str:
         """Who loses: riders aboard, riders who are passed, and drivers."""
         own, losses = self._own, []
-        if (longer_s := -60 * own["riding_min_saved"] / max(own["riders"], 1)) >= _LEAST_S:
+        if (longer_s := -60 * own["own_riding_min_saved"] / max(own["riders"], 1)) >= _LEAST_S:
             losses.append(f"the average ride takes {duration(longer_s)} longer")
         elif own["held_s"]:
             losses.append("riders on a held bus are delayed, but rides are not longer on average")
