@@ -10,14 +10,22 @@ from collections.abc import Collection, Iterator, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
+import numpy as np
+
 from skipstop.common.clock import duration, minutes
 from skipstop.common.errors import counted, listed, quoted
 from skipstop.feeds.groups import by_key
 from skipstop.feeds.gtfs.feed import Feed
 from skipstop.feeds.gtfs.timetable import Timetable, read_timetable
+from skipstop.feeds.likely_vehicles import likely_pairs
 from skipstop.feeds.notes import Notes
 from skipstop.feeds.vehicle_logs.run import Run
-from skipstop.network.day.blocks import LONGEST_LAYOVER_S, ScheduledTrip, is_same_terminal
+from skipstop.network.day.blocks import (
+    LONGEST_LAYOVER_S,
+    ScheduledTrip,
+    is_same_terminal,
+    scheduled_trips,
+)
 from skipstop.network.day.network_day import NetworkDay, network_day
 from skipstop.network.line import Line
 from skipstop.network.line_parts import Trip, key_of
@@ -91,19 +99,23 @@ def chained_network(network: Network, runs: Sequence[Run], notes: Notes) -> Netw
 
     Args:
         network: its lines have those of the feed's blocks that are vehicles.
-        runs: their logged runs, whose vehicle ids chain the trips that have no block.
+        runs: their logged runs, whose vehicle ids and times chain the trips that have no block.
         notes: the notes on the network as a whole.
     """
-    by_feed = _trips_with_a_block(network.lines)
-    lines = _with_logged_blocks(network.lines, runs, notes)
-    by_log = _trips_with_a_block(lines) - by_feed
-    others = sum(len(line.trips_on(line.date)) for line in lines) - by_feed - by_log
+    by_feed = sum(bool(trip.block) for line in network.lines for trip in line.trips_on(line.date))
+    lines, by_ids = _with_logged_blocks(network.lines, runs, notes)
+    names = [_name_of(trip) for line in lines for trip in line.trips_on(line.date)]
+    by_log = len(by_ids.intersection(names))
+    others = len(names) - by_feed - by_log
     trips_by_source = dict(zip(_SOURCES, (by_feed, by_log, others), strict=True))
     chained_by: Chaining = "block_id" if by_feed >= by_log else "vehicle_id"
     chained_by = chained_by if by_feed + by_log else "first in, first out"
     network = network.changed(chained_by=chained_by, lines=lines)
     day = network_day(network)
-    sources = (f"{n:,} {_SOURCES[source]}" for source, n in trips_by_source.items() if n)
+    words = dict(_SOURCES)
+    if any(line.observed for line in lines):
+        words["first in, first out"] = "by the logged times at each terminal"
+    sources = (f"{n:,} {words[source]}" for source, n in trips_by_source.items() if n)
     notes.add(
         "assumed" if others else "read",
         f"The day's trips are chained into {counted(len(day.blocks), 'block')}: "
@@ -125,10 +137,10 @@ def _timed_trips(timetable: Line | Timetable, route_id: str) -> list[_TimedTrip]
     return [_TimedTrip(t, t.departure_s + takes_s[t.timing], route_id) for t in timetable.trips]
 
 
-def _is_one_vehicle(block: Sequence[_TimedTrip]) -> bool:
+def _is_one_vehicle(block: Sequence[_TimedTrip | ScheduledTrip]) -> bool:
     """Return whether one vehicle could run these trips, which are in order of departure."""
-    driven_s = on_road_s = until_s = 0
-    for trip, end_s, _ in block:
+    driven_s = on_road_s = until_s = 0.0
+    for trip, end_s in ((one.trip, one.end_s) for one in block):
         driven_s += end_s - trip.departure_s
         on_road_s += max(end_s - max(trip.departure_s, until_s), 0)
         until_s = max(until_s, end_s)
@@ -171,47 +183,67 @@ def _blocks_by_day(
     return list(blocks.values())
 
 
-def _trips_with_a_block(lines: Sequence[Line]) -> int:
-    return sum(bool(trip.block) for line in lines for trip in line.trips_on(line.date))
+def _with_logged_blocks(
+    lines: Sequence[Line], runs: Sequence[Run], notes: Notes
+) -> tuple[list[Line], set[str]]:
+    """Return the lines with blocks from the log where they had none, and the trips that ids chain.
 
-
-def _with_logged_blocks(lines: Sequence[Line], runs: Sequence[Run], notes: Notes) -> list[Line]:
-    """Return the lines with a block for each trip that has none and that the log can chain.
-
-    Vehicles swap work from day to day. So each trip is followed by the one that most often followed
-    it on the same vehicle, over all the logged days.
+    Vehicles swap work from day to day, so each timetable is chained on all the days that ran it.
     """
-    unchained = {
-        _name_of(timed.trip): timed
+    trips = {_name_of(t.trip): t for t in scheduled_trips(lines, None) if not t.trip.block}
+    # A trip is known by its stops and times, since a log may give it another id on each day.
+    slots, twins = {}, Counter[object]()
+    for name, one in trips.items():
+        slot = one.route_id, one.first_stop.id, one.last_stop.id, one.start_s, one.end_s
+        slots[name] = slot, twins[slot, one.trip.service]
+        twins[slot, one.trip.service] += 1
+    runs = [run for run in runs if _name_of(run.trip) in trips]
+    in_turn = Counter((slots[a], slots[b]) for a, b in _successions(trips, runs, notes))
+    times_s = {
+        (run.date.toordinal() if run.date else 0, run.trip): (run.departure_s, run.end_s)
         for line in lines
-        for timed in _timed_trips(line, line.route_id)
-        if not timed.trip.block
+        for run in (line.observed.runs if line.observed else ())
     }
-    days_seen = Counter(_successions(unchained, runs, notes))
-
-    def likeliest_first(pair: tuple[str, str]) -> tuple[int, int]:
-        # On a day when a trip was not logged, its neighbours seem to follow each other.
-        return -days_seen[pair], unchained[pair[1]].trip.departure_s - unchained[pair[0]].end_s
-
+    by_date = by_key(runs, lambda run: run.date)
+    logged_s = [
+        {slots[_name_of(run.trip)]: times_s.get((date, key_of(run.trip))) for run in own}
+        for date, own in by_date.items()
+    ]
     next_of: dict[str, str] = {}
-    has_previous: set[str] = set()
-    for previous, following in sorted(days_seen, key=likeliest_first):
-        if previous not in next_of and following not in has_previous:
-            next_of[previous] = following
-            has_previous.add(following)
+    done: set[str] = set()
+    for date in sorted(by_date, key=lambda date: abs(date - lines[0].date.toordinal())):
+        # A log may be older than the feed's calendar, and still have the same trips.
+        services = {run.trip.service for run in by_date[date]}
+        on = dt.date.fromordinal(date) if date else lines[0].date
+        services |= {one.id for line in lines for one in line.services if one.runs_on(on)}
+        names = [name for name, one in trips.items() if one.trip.service in services]
+        if done.issuperset(names) or not (in_turn or times_s):
+            continue
+        done.update(names)
+        index = {slots[name]: n for n, name in enumerate(names)}
+        days_in_turn = np.zeros((len(names), len(names)))
+        for (before, after), days in in_turn.items():
+            if before in index and after in index:
+                days_in_turn[index[before], index[after]] = days
+        own_s = [[day.get(slots[name]) or (None, None) for name in names] for day in logged_s]
+        has_previous = set(next_of.values())
+        for i, j in likely_pairs([trips[n] for n in names], np.array(own_s, float), days_in_turn):
+            if names[j] not in has_previous:
+                next_of.setdefault(names[i], names[j])
     changes: dict[str, dict[str, object]] = {}
-    for first in next_of.keys() - has_previous:
+    for first in next_of.keys() - next_of.values():
         key: str | None = first
         while key is not None:
             changes[key], key = {"block": f"logged from {first}"}, next_of.get(key)
-    return _with_changed_trips(lines, changes)
+    named = {slot for pair in in_turn for slot in pair}
+    return _with_changed_trips(lines, changes), {name for name in changes if slots[name] in named}
 
 
 def _successions(
-    trips: dict[str, _TimedTrip], runs: Sequence[Run], notes: Notes
+    trips: dict[str, ScheduledTrip], runs: Sequence[Run], notes: Notes
 ) -> Iterator[tuple[str, str]]:
-    """Yield the keys of two of these trips each time that one vehicle ran them in turn."""
-    known = (run for run in runs if run.vehicle and _name_of(run.trip) in trips)
+    """Yield the names of two of these trips each time that one vehicle ran them in turn."""
+    known = (run for run in runs if run.vehicle)
     in_turn, impossible = sorted(known, key=lambda run: run.trip.departure_s), set()
     for (_, vehicle), own in by_key(in_turn, lambda run: (run.date, run.vehicle)).items():
         block = [trips[_name_of(run.trip)] for run in own]

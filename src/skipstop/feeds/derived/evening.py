@@ -8,8 +8,9 @@ from numpy.lib.stride_tricks import sliding_window_view
 from skipstop.common.arrays import Floats
 from skipstop.feeds.derived.stop_order import medians
 
-# Headways may repeat after up to this many trips, as 6, 6 and 9 minutes do after three.
-LONGEST_CYCLE = 4
+# Headways may repeat after up to this many trips, as 6, 6 and 9 minutes do after three. They are
+# taken to do so only where that leaves this share of the scatter, or less.
+_LONGEST_CYCLE, _CYCLE_SHARE = 4, 0.5
 # How buses scatter at a time of day is judged from this many trips on either side.
 _NEAR_TRIPS = 7
 _LEAST_SCATTER_S = 5.0
@@ -27,7 +28,7 @@ def nearby_medians(values: Floats, reach: int = _NEAR_TRIPS) -> Floats:
     return medians(_windows(values, reach).T)
 
 
-def unevenness_s(times_s: Floats, cycle: int) -> Floats:
+def _unevenness_s(times_s: Floats, cycle: int) -> Floats:
     """Return the scatter (sd) that the change of headway at each departure, in order, suggests."""
     if not len(changes_s := abs(_headway_changes(times_s, cycle))):
         return np.zeros(len(times_s))
@@ -38,11 +39,26 @@ def unevenness_s(times_s: Floats, cycle: int) -> Floats:
 
 def scatter_s(times_s: Floats, cycle: int = 1) -> Floats:
     """Return how far departures, which are in order, scatter (sd) about even ones near each."""
-    own_s = unevenness_s(times_s, cycle)
+    own_s = _unevenness_s(times_s, cycle)
     return np.maximum(nearby_medians(own_s), np.median(own_s))
 
 
-def evened_s(times_s: Floats, cycle: int) -> Floats:
+def misfits_s(times_s: Floats) -> Floats:
+    """Return [cycle, trip]: how badly headways that repeat after 1, 2 or more trips fit near it."""
+    cycles = range(1, min(len(times_s) // 6, _LONGEST_CYCLE - 1) + 2)
+    shares = [[1 if cycle == 1 else _CYCLE_SHARE] for cycle in cycles]
+    return np.array([nearby_means(_unevenness_s(times_s, cycle)) for cycle in cycles]) / shares
+
+
+def off_even_s(times_s: Floats) -> Floats:
+    """Return how much later than even each departure is, by the cycle that fits best near it."""
+    cycles, off_s = misfits_s(times_s).argmin(axis=0) + 1, np.zeros(len(times_s))
+    for cycle in set(cycles.tolist()):
+        off_s[cycles == cycle] = (times_s - _evened_s(times_s, cycle))[cycles == cycle]
+    return off_s
+
+
+def _evened_s(times_s: Floats, cycle: int) -> Floats:
     """Return departures, which are in order, with headways that repeat after `cycle` trips.
 
     A gap and a step in frequency stay, and a very late bus does not move the others.

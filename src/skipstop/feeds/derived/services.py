@@ -72,10 +72,11 @@ class Service:
         return True
 
     def match_again(self) -> None:
-        """Match each day to the usual trips, now that one late bus no longer stands for a trip."""
+        """Match each day again, now that all trips are known and no one bus stands for a trip."""
         if self.has_lasting_ids or len(self.dates) < 3:
             return
-        usual = self.usual_trips()
+        # A trip that a quarter of the days have is more than a bus that was matched wrongly.
+        usual = [trip for trip in self.trips if len(trip) >= max(2, len(self.dates) / 4)]
         days = by_key((run for trip in self.trips for run in trip), lambda run: run.logged.date)
         found = ChainMap(*(_matched(runs, usual)[0] for runs in days.values()))
         trips = defaultdict(list)
@@ -134,10 +135,12 @@ def _matched(runs: Sequence[Run], trips: Sequence[list[Run]]) -> tuple[dict[int,
         starts_s = np.array([run.start_s for run in own])
         late_s = starts_s[:, None] - [median(run.start_s for run in trip) for trip in theirs]
         scale_s = np.clip(scatter_s(starts_s), _LEAST_SCATTER_S, _MOST_SCATTER_S)[:, None]
-        most_s = _MOST_LATE_S + _MOST_LATE_SCATTERS * scale_s
+        # Uneven headways are no sign of scatter if the other days have the same ones.
+        width_s = 4 * np.minimum(scale_s, max(2 * np.median(abs(late_s).min(1)), _LEAST_SCATTER_S))
+        most_s = _MOST_LATE_S + _MOST_LATE_SCATTERS * width_s / 4
         # The log-likelihood of Student's t, above that of a run that is only just of this trip.
         off_s = np.maximum(late_s, -_EARLY_WEIGHT * late_s)
-        gains = 3 * np.log((16 * scale_s**2 + most_s**2) / (16 * scale_s**2 + off_s**2))
+        gains = 3 * np.log((width_s**2 + most_s**2) / (width_s**2 + off_s**2))
         gains += (gains > 0) * np.log(list(map(len, theirs)))
         gains[
             np.array([not np.isnan(run.scheduled_s[0]) for run in own])[:, None] & (off_s > 0)

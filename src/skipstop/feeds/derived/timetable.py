@@ -9,7 +9,7 @@ import datetime as dt
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from itertools import pairwise, product
+from itertools import pairwise
 from statistics import median
 
 import numpy as np
@@ -30,8 +30,6 @@ _STEP_S, _REACH_S = 900, 3600
 # this time and by this many of a link's usual deviations. If more than this share of the runs' do,
 # that is how the log is kept.
 _LAYOVER_S, _LAYOVER_SPREADS, _LAYOVER_SHARE = 120, 8, 0.2
-# Headways are taken to repeat in a cycle only if that leaves this share of the scatter, or less.
-_CYCLE_SHARE = 0.6
 _MOST_MOVED_S, _REPLACED_WITHIN_S = 900, 1800
 # The log's trip ids are kept if they tell this share of the trips apart.
 _OWN_ID_SHARE = 0.95
@@ -209,16 +207,8 @@ def _off_even_s(own: Sequence[DerivedTrip], trips: Sequence[DerivedTrip]) -> Flo
         ranks = {trip: n for n, trip in enumerate(sorted(at_s, key=at_s.__getitem__))}
         ways.append((np.sort(list(at_s.values())), [ranks[trip] for trip in own]))
 
-    def misfit_s(way: tuple[tuple[Floats, list[int]], int]) -> float:
-        (times_s, places), cycle = way
-        if len(times_s) < 6 * cycle - 3:
-            return np.inf
-        return float(evening.unevenness_s(times_s, cycle)[places].mean()) / (
-            1 if cycle == 1 else _CYCLE_SHARE
-        )
-
-    (times_s, places), cycle = min(product(ways, range(1, evening.LONGEST_CYCLE + 1)), key=misfit_s)
-    return np.asarray((times_s - evening.evened_s(times_s, cycle))[places])
+    times_s, places = min(ways, key=lambda way: evening.misfits_s(way[0]).min(0)[way[1]].mean())
+    return evening.off_even_s(times_s)[places]
 
 
 def _leave_out_replaced(trips: Sequence[DerivedTrip], service: Service) -> None:

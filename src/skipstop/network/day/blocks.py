@@ -41,12 +41,12 @@ class ScheduledTrip(NamedTuple):
         )
 
 
-def scheduled_trips(lines: Iterable[Line], date: dt.date) -> list[ScheduledTrip]:
-    """Return all the trips that the lines run on a date, in order of departure."""
+def scheduled_trips(lines: Iterable[Line], date: dt.date | None) -> list[ScheduledTrip]:
+    """Return all the trips that the lines run on a date, or on any, in order of departure."""
     trips = []
     for line in lines:
         stops = {stop.id: stop for stop in line.stops}
-        for trip in line.trips_on(date):
+        for trip in line.trips_on(date) if date else line.trips:
             timing = line.timings[trip.timing]
             stop_ids = line.patterns[timing.pattern].stops
             first, last = stops[stop_ids[0]], stops[stop_ids[-1]]

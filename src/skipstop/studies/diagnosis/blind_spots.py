@@ -77,8 +77,8 @@ def blind_spots(found: Findings) -> Iterator[str]:
     if found.network.chained_by == "first in, first out":
         named = any(trip.run.vehicle for trip in found.trips)
         yield (
-            "The feed has no blocks, so today's layovers and buses are those of sending out each "
-            "terminal's buses first in, first out. "
+            "The feed has no blocks, so today's layovers and buses are guessed from the times at "
+            "which buses reach and leave each terminal. "
             + ("Import with --events to chain them by the log." if named else "They may differ.")
         )
     if wild := sum(day.wild for day in days):
