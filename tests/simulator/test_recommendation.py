@@ -128,7 +128,7 @@ def test_passing_riders_takes_a_clear_gain(results, dollars, expected):
     days = [day_with_costs(day, n) for n, day in enumerate(result.days)]
     own = dict.fromkeys(days[0].policies, lambda line, state: Advice())
     experiment = dataclasses.replace(result.experiment, policies=own)
-    changed = dataclasses.replace(result, days=days, experiment=experiment)
+    changed = dataclasses.replace(result, days=days, experiment=experiment, checks={})
     assert changed.recommendation["policy"] == expected
 
 

@@ -12,6 +12,7 @@ from skipstop.api.arguments import (
     network_day_with_riders,
     parse_window,
 )
+from skipstop.common.errors import counted, listed
 from skipstop.common.files import PathLike
 from skipstop.network.network import NetworkLike
 from skipstop.settings import SettingsLike, read_settings
@@ -31,7 +32,7 @@ def simulate(
     policies: "Iterable[str | Policy] | Mapping[str, str | Policy] | None" = None,
     dispatch_sd: float | None = None,
     forecast: str = "noisy",
-    checks: bool | Literal["recommended"] = False,
+    checks: bool | Literal["recommended"] = "recommended",
     sweep: bool = False,
     replay: PathLike | None = None,
     date: str | dt.date | None = None,
@@ -50,7 +51,7 @@ def simulate(
         end: The end of the window, in the same form. A trip scheduled at this very time is left
             out.
         runs: The number of days to simulate, from 2 to 100,000. None simulates 40 at a time, until
-            every saving is known to within half a point, or there are 200.
+            more would hardly change the forecast, or there are 200.
         policies: The policies to compare, each a name or your own function from a line and a
             `State` to an `Advice`. Give a dict to choose their labels. "all-stop" always runs,
             since savings are measured against it. None compares all the built-in policies but the
@@ -60,15 +61,16 @@ def simulate(
         forecast: What a policy knows about departures still to come: "perfect" gives the true
             times, "noisy" adds an error that grows with the time ahead, and "timetable" gives the
             scheduled times.
-        checks: Whether to also simulate days with fewer riders, more riders, drivers who ignore
-            advice, and, where buses keep their order, overtaking. They run the recommended policy
-            and those at the first stop. With "recommended", they run only that one.
+        checks: Which policies also run on harder days: with fewer riders, more riders, drivers who
+            ignore advice, passed riders who give up and, where no log shows it, free overtaking.
+            "recommended" is that policy alone, True adds those at the first stop, and False is
+            none.
         sweep: Whether to also simulate a range of values of `dispatch_sd`, of the horizon's
             length for the policies at the first stop, and of the number of control stops for those
             that act en route.
-        replay: The path of a vehicle log. Its days are then replayed with their own link times and
-            departures, and only the riders are drawn. They share the `runs`, with at least two
-            each. With `date`, only that day is replayed.
+        replay: The path of a vehicle log. Its days of one kind, such as weekdays, are then replayed
+            with their own link times and departures, and only the riders are drawn. They share the
+            `runs`, with at least two each. With `date`, only that day is replayed.
         date: The service day, as "YYYY-MM-DD" or a date. None uses the day that was imported.
         seed: Seeds the random days. The same seed gives the same figures on any number of workers.
         workers: The number of processes to use on this machine. None uses one for each core.
@@ -79,8 +81,9 @@ def simulate(
         progress: A function that is called with the number of days done and their total.
 
     Returns:
-        Which policy to pilot, if any, and each policy's cost in dollars of valued time, with its
-        saving in percent and a 95% confidence interval.
+        Which policy to pilot, if any, and what each is `expected` to save, in percent and with a
+        95% interval. That rests on the simulated days, whose figures are in `policies`, and on a
+        replay of the days that the line's own log holds.
     """
     from skipstop.common.arguments import check_seed, checked_whole_number
     from skipstop.control.policies import COMPARED
@@ -114,7 +117,14 @@ def simulate(
         only = None if date is None else day.date
         logged = read_logged_runs(replay, day.network, only, config.columns, notes)
     experiment = Experiment.of(day, window_s, conditions, compared, int(seed), logged)
-    warnings = [*notes.warnings, *unlogged_warnings(experiment.replayed_days())]
+    days = experiment.replayed_days()
+    if left_out := sorted({run.date for run in logged if run.date} - {one.date for one in days}):
+        notes.warn(
+            "dropped",
+            f"Not replayed: {counted(len(left_out), 'day')} of another kind, or with too few of "
+            f"the window's trips in the log ({listed(left_out, 3)}). Give --date to replay one.",
+        )
+    warnings = [*notes.warnings, *unlogged_warnings(days)]
     with open_executor(workers, scheduler) as executor:
         result = compare_policies(
             experiment,

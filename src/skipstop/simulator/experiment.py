@@ -3,9 +3,9 @@
 import datetime as dt
 import functools
 import json
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from concurrent.futures import Executor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from skipstop.common.clock import hm
 from skipstop.common.errors import InputError
@@ -24,10 +24,13 @@ from skipstop.simulator.replay import Replay
 from skipstop.simulator.road_kernel import Draws
 from skipstop.simulator.scenario import Scenario
 from skipstop.simulator.simulated_day import SimulatedDay
+from skipstop.simulator.statistics import BASELINE
 from skipstop.simulator.street import Tuning
 
 # A worker sets up its scenario once for this many days.
 _DAYS_A_JOB = 4
+# A replay invents the trips that the log lacks, so a day must have this share of the window's.
+_LEAST_SEEN_SHARE = 0.5
 
 
 @dataclass(frozen=True)
@@ -56,6 +59,8 @@ class Experiment:
     """If there are any, the days of these runs are simulated in turn, in place of random ones."""
     by_direction: bool = False
     """Whether each day is also added up for each direction alone."""
+    is_backtest: bool = False
+    """Whether the replayed days are those that the network itself stores."""
 
     @classmethod
     def of(
@@ -76,18 +81,46 @@ class Experiment:
         """The window on the experiment's own date."""
         return self._scenario_on(network_day(_source_of(self.text), self.date))
 
+    def with_only(self, names: Collection[str]) -> "Experiment":
+        """Return the experiment with only these of its policies, and all-stop."""
+        kept = {name: one for name, one in self.policies.items() if name in (BASELINE, *names)}
+        return replace(self, policies=kept)
+
+    def backtest(self) -> "Experiment | None":
+        """Return the replay of the days that the network stores, or None if none has the window."""
+        replay = replace(self, conditions=self.conditions.as_logged, is_backtest=True)
+        return replay if not self.replayed and replay.replayed_days() else None
+
+    def without_log(self) -> "Experiment":
+        """Return the experiment with typical noise and lateness in place of the fitted street."""
+        network = _source_of(self.text)
+        if not any(line.observed for line in (*network.lines, *network.neighbours)):
+            return self
+        bare = network.changed(
+            lines=[line.changed(observed=None) for line in network.lines],
+            neighbours=[line.changed(observed=None) for line in network.neighbours],
+        )
+        return replace(self, text=bare.as_json(), tunings=())
+
     def replayed_days(self) -> list[LoggedDay]:
-        """Return the logged days that saw a trip of the window. Runs replay them in turn."""
+        """Return the logged days that the runs replay in turn. They are all of one kind."""
+        if self.is_backtest:
+            return _covering(_stored_days(self.text, self.date), self.window_s, _LEAST_SEEN_SHARE)
         if not self.replayed:
             return []
-        days = logged_days(_source_of(self.text), None, runs=self.replayed)
-        days = [day for day in in_window(days, self.window_s) if seen_trips([day]).any()]
-        if not days:
+        network, dates = _source_of(self.text), {run.date or self.date for run in self.replayed}
+        kind_of = network.lines[0].kind_of
+        like = self.date if kind_of(self.date) in map(kind_of, dates) else max(dates)
+        days = logged_days(network, None, like, self.replayed)
+        # A log that was asked for is replayed even if it is sparse, but only on its better days.
+        best = max(map(_seen_share, in_window(days, self.window_s)), default=0)
+        if not best:
             raise InputError(
                 f"--replay: the log has no trip that is due to leave from {hm(self.window_s[0])} "
-                f"to before {hm(self.window_s[1])}. Choose --from and --to within its hours."
+                f"to before {hm(self.window_s[1])} on a day like {like:%A} {like}. Choose --from "
+                "and --to within its hours, or another --date."
             )
-        return days
+        return _covering(days, self.window_s, _LEAST_SEEN_SHARE * best)
 
     def draws(self, runs: range) -> Iterator[tuple[Scenario, Draws]]:
         """Yield the scenario and the chance events of each of these runs."""
@@ -118,14 +151,26 @@ class Experiment:
         apart = range(len(scenario.directions)) if self.by_direction else ()
         return added_up(None, [added_up(d) for d in apart])
 
-    def all_days(self, runs: range, executor: Executor | None) -> Iterator[Day]:
-        """Yield these days. Day 0 runs here, to compile kernels once and refuse bad input."""
-        if 0 in runs:
-            yield from self.days(runs[:1])
-            runs = runs[1:]
-        jobs = [runs[at : at + _DAYS_A_JOB] for at in range(0, len(runs), _DAYS_A_JOB)]
-        for days in executor.map(self.days, jobs) if executor else map(self.days, jobs):
-            yield from days
+    def all_days(
+        self, runs: range, executor: Executor | None, on_day: Callable[[], None] = lambda: None
+    ) -> list[Day]:
+        """Simulate these runs on an executor's workers, and call `on_day` after each.
+
+        Run 0 is done here, to compile kernels once and refuse bad input.
+        """
+        first, others = (runs[:1], runs[1:]) if 0 in runs else (runs[:0], runs)
+        # A job keeps to one logged day, since each takes long to set up.
+        step = len(self.replayed_days()) or 1
+        by_day = [others[i::step] for i in range(step)]
+        jobs = [own[i : i + _DAYS_A_JOB] for own in by_day for i in range(0, len(own), _DAYS_A_JOB)]
+        days = dict(zip(first, self.days(first), strict=True))
+        for job, done in zip(
+            jobs, (executor.map if executor else map)(self.days, jobs), strict=True
+        ):
+            for run, day in zip(job, done, strict=True):
+                days[run] = day
+                on_day()
+        return [days[run] for run in runs]
 
     def _scenario_on(self, day: NetworkDay) -> Scenario:
         return Scenario(day, self.window_s, self.conditions, self.tunings)
@@ -134,3 +179,26 @@ class Experiment:
 @functools.lru_cache(maxsize=2)
 def _source_of(text: str) -> Network:
     return network_from(json.loads(text), "line")
+
+
+@functools.lru_cache(maxsize=2)
+def _stored_days(text: str, date: dt.date) -> list[LoggedDay]:
+    """Return the network's logged days of a date's kind, on which that date's lines ran."""
+    network = _source_of(text)
+
+    def lines_of(timetable: NetworkDay) -> list[int]:
+        return [id(day.line) for day in timetable.all_days]
+
+    lines = lines_of(network_day(network, date))
+    return [day for day in logged_days(network, None, date) if lines_of(day.timetable) == lines]
+
+
+def _seen_share(day: LoggedDay) -> float:
+    return float(seen_trips([day]).mean())
+
+
+def _covering(
+    days: list[LoggedDay], window_s: tuple[float, float], share: float
+) -> list[LoggedDay]:
+    """Return the days on which the log saw at least this share of the window's trips."""
+    return [day for day in in_window(days, window_s) if _seen_share(day) >= share]

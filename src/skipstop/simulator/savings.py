@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -16,6 +16,8 @@ from skipstop.simulator.outcome import COST, RIDING_S, VEHICLE_S, WAITING_S
 from skipstop.simulator.retiming import RetimedSaving
 from skipstop.simulator.scenario import Scenario
 from skipstop.simulator.statistics import BASELINE, WORTH_PERCENT, Saving, paired, unseen
+
+Measure = Literal["cost", "mean wait"]
 
 _DAYS_TO_SHOW_A_SPREAD = 5
 
@@ -38,6 +40,13 @@ class Comparison:
     is_screened: bool = False
     direction: int | None = None
     """If the days count only the riders and trips of one direction of a route, its number."""
+    is_by_logged_day: bool = True
+    """Whether replays count as one sample a logged day, so that intervals speak of other days too.
+    If not, they cover only the chance of the riders on these days."""
+    backtest: "Comparison | None" = None
+    """The same policies on the logged days that the network stores."""
+    cities: Mapping[str, "Comparison"] = field(default_factory=dict)
+    """With no such days, the same policies in a punctual city and in a chaotic one."""
 
     @property
     def runs(self) -> int:
@@ -86,7 +95,7 @@ class Comparison:
         logged = self.experiment.replayed_days()
         return {
             day.date.isoformat() if day.date else None: Comparison(
-                self.experiment, self.days[i :: len(logged)]
+                self.experiment, self.days[i :: len(logged)], is_by_logged_day=False
             )
             for i, day in enumerate(logged)
         }
@@ -116,9 +125,30 @@ class Comparison:
         ceiling = self.punctual_saving_percent
         return 100 * self.saving(policy).percent / ceiling if ceiling >= WORTH_PERCENT else None
 
-    def saving(self, policy: str, against: str = BASELINE) -> Saving:
-        saving = paired(self.costs(against) - self.costs(policy), self.costs(BASELINE), self.miss)
-        if policy == against or not self.seldom_differ(policy, against):
+    def samples(
+        self, policy: str, against: str = BASELINE, measure: Measure = "cost"
+    ) -> tuple[Floats, Floats]:
+        """Return what a policy saves on each independent day, and that day's total with no control.
+
+        A logged day is one sample, however often it is replayed: the mean over its draws of riders.
+        """
+
+        def by_day(name: str) -> Floats:
+            values = self.costs(name)
+            if measure == "mean wait":
+                values = np.array([day.policies[name].service["mean_wait_s"] for day in self.days])
+            if self.is_by_logged_day and self.replays:
+                return np.array(values.reshape(-1, len(self.replays)).mean(axis=0))
+            return values
+
+        return by_day(against) - by_day(policy), by_day(BASELINE)
+
+    def saving(self, policy: str, against: str = BASELINE, measure: Measure = "cost") -> Saving:
+        """Return how much more a policy saves than another, as a share of the total with none."""
+        if policy == against:
+            return Saving(0.0, 0.0, 0.0)
+        saving = paired(*self.samples(policy, against, measure), self.miss)
+        if measure != "cost" or not self.seldom_differ(policy, against):
             return saving
         reach = unseen(self.runs, self.punctual_saving_percent, self.miss).high
         mean, low, high = saving
@@ -140,11 +170,8 @@ class Comparison:
         saving = self.saving(policy, against)
         # Only a screen promises intervals that allow for how few its days are.
         is_zero = self.never_differ(policy, against) and not self.is_screened
-        return {
-            "saving_percent": saving.percent,
-            "saving_ci95": [0.0, 0.0] if is_zero else [saving.low, saving.high],
-            "verdict": saving.verdict,
-        }
+        shown = paired(*self.samples(policy, against)) if is_zero else saving
+        return {**shown.to_dict(), "verdict": saving.verdict}
 
     def mean(self, policy: str, array: str) -> Floats:
         mean: Floats = np.mean([getattr(day.policies[policy], array) for day in self.days], axis=0)

@@ -24,6 +24,11 @@ class Simulation(Comparison):
         """
         return self.chosen.to_dict()
 
+    @property
+    def expected(self) -> dict[str, dict[str, Any]]:
+        """The forecast for each policy: its `saving_percent`, `saving_ci95` and `source`."""
+        return self.chosen.forecast.to_dict()
+
     def to_dict(self) -> dict[str, Any]:
         """What `skipstop simulate --json` prints."""
         network_day, conditions = self.network_day, self.scenario.conditions
@@ -39,7 +44,10 @@ class Simulation(Comparison):
             "seed": self.experiment.seed,
             "forecast": conditions.forecast,
             "dispatch_sd_s": conditions.dispatch_sd_s,
+            "expected": self.expected,
             **self.headline(),
+            "backtest": self.backtest and _replayed(self.backtest),
+            "cities": {name: city.headline() for name, city in self.cities.items()},
             "directions": self.directions,
             "calibration": self.calibration and self.calibration.to_dict(),
             "retiming": self.retimed and self.retimed.to_dict(),
@@ -56,3 +64,13 @@ class Simulation(Comparison):
     def __repr__(self) -> str:
         savings = ", ".join(f"{k} {v['saving_percent']:.1f}%" for k, v in self.policies.items())
         return f"<Simulation of {self.runs} days: {savings}>"
+
+
+def _replayed(backtest: Comparison) -> dict[str, Any]:
+    """Return what the JSON holds under `backtest`."""
+    return {
+        "days": len(backtest.replays),
+        "runs": backtest.runs,
+        **backtest.headline(),
+        "replays": [{"date": date, **day.headline()} for date, day in backtest.replays.items()],
+    }

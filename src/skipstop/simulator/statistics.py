@@ -1,7 +1,7 @@
 """Turns the costs of paired days into a saving, its confidence interval, and a verdict."""
 
 import math
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 from skipstop.common.arrays import Floats
 
@@ -14,7 +14,10 @@ WORTH_PERCENT = 0.5
 
 
 class Saving(NamedTuple):
-    """A saving and its interval, as percentages of the cost of serving every stop."""
+    """A saving and its interval, as percentages of the cost of serving every stop.
+
+    The interval is infinite if the saving rests on a single day.
+    """
 
     percent: float
     low: float
@@ -30,6 +33,16 @@ class Saving(NamedTuple):
     def is_clear_gain(self) -> bool:
         """Whether it is worth a change, and more than chance can explain."""
         return self.percent >= WORTH_PERCENT and self.low > 0
+
+    @property
+    def reach(self) -> float:
+        """Half the width of the interval."""
+        return (self.high - self.low) / 2
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the JSON's `saving_percent` and `saving_ci95`, which is null if it is infinite."""
+        interval = [self.low, self.high] if math.isfinite(self.reach) else None
+        return {"saving_percent": self.percent, "saving_ci95": interval}
 
 
 def unseen(days: int, most_percent: float, miss: float) -> Saving:
@@ -55,12 +68,25 @@ def paired(saved: Floats, all_stop: Floats, miss: float = 0.05) -> Saving:
         all_stop: the dollars that the same days cost with no control.
         miss: the significance level: the chance that the interval misses the true saving.
     """
-    from scipy.special import stdtrit  # slow to load, and only intervals need it
-
     scale = float(all_stop.mean())
     if not scale:
         return Saving(0.0, 0.0, 0.0)
-    share = float(saved.mean()) / scale
-    error = float((saved - share * all_stop).std(ddof=1)) / math.sqrt(len(saved)) / scale
-    reach = float(stdtrit(len(saved) - 1, 1 - miss / 2)) * error
-    return Saving(100 * share, 100 * (share - reach), 100 * (share + reach))
+    percent, days, reach = 100 * float(saved.mean()) / scale, len(saved), math.inf
+    if days > 1:
+        reach = student_t(days - 1, miss) * daily_sd(saved, all_stop) / math.sqrt(days)
+    return Saving(percent, percent - reach, percent + reach)
+
+
+def daily_sd(saved: Floats, all_stop: Floats) -> float:
+    """Return how much the saving varies from day to day, in percent. One day shows no variation."""
+    scale = float(all_stop.mean())
+    if len(saved) < 2 or not scale:
+        return 0.0
+    return 100 * float((saved - saved.mean() / scale * all_stop).std(ddof=1)) / scale
+
+
+def student_t(degrees_of_freedom: int, miss: float) -> float:
+    """Return how many standard errors an interval reaches to each side, if it may so often miss."""
+    from scipy.special import stdtrit  # slow to load, and only intervals need it
+
+    return float(stdtrit(degrees_of_freedom, 1 - miss / 2))

@@ -1,13 +1,13 @@
 """Does the work of `skipstop simulate`: compares policies on the same simulated days of a line.
 
-Two further sets of runs are optional. The checks repeat the comparison under harder conditions,
-such as drivers who ignore advice. The sweeps show how the savings change with the spread of
-departures, the length of the horizon and the number of control stops.
+The forecast also needs the logged days replayed, or with no log a punctual and a chaotic city. The
+checks repeat the comparison under harder conditions, such as drivers who ignore advice. The sweeps,
+which are optional, show how the savings change with the spread of departures, the length of the
+horizon and the number of control stops.
 """
 
-import itertools
 import math
-from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import replace
 from typing import Any, Literal
@@ -23,7 +23,10 @@ from skipstop.network.day.suitability import network_warnings
 from skipstop.settings import read_settings
 from skipstop.simulator.calibration.calibration import calibration_of
 from skipstop.simulator.experiment import Day, Experiment
+from skipstop.simulator.recommending.choice import may_skip
+from skipstop.simulator.recommending.forecast import CHAOTIC, PUNCTUAL
 from skipstop.simulator.retiming import retimed_saving
+from skipstop.simulator.savings import Comparison
 from skipstop.simulator.scenario import Direction
 from skipstop.simulator.simulation import Simulation
 from skipstop.simulator.statistics import BASELINE, WORTH_PERCENT
@@ -32,12 +35,14 @@ from skipstop.simulator.statistics import BASELINE, WORTH_PERCENT
 # the minutes between control stops.
 SPREADS_S, HORIZONS, SPACINGS_MIN = (0, 60, 120, 180, 300), (1, 2, 4, 6), (32, 16, 8, 4)
 SPREAD, HORIZON, CONTROL_STOPS = "dispatch_sd_s", "horizon", "control_stops"
-# The checks suppose that the counts are off by this share either way, and that this share of the
-# drivers who would comply do not.
-_DEMAND_ERROR, _MORE_DRIVERS_IGNORING = 0.3, 0.3
-# Each check and each point of a sweep runs only this share of the days, to save time, but never
-# so few that its interval says nothing.
-_CHECK_SHARE, _SWEEP_SHARE, _LEAST_RUNS = 1 / 3, 1 / 5, 20
+# The checks suppose that the counts are off by this share either way, that this share of the
+# drivers who would comply do not, and that this share of the passed riders who would stay give up.
+_DEMAND_ERROR, _MORE_DRIVERS_IGNORING, _MORE_RIDERS_GIVING_UP = 0.3, 0.3, 0.3
+# The backtest, each city, each check and each point of a sweep run only this share of the days, to
+# save time, but never so few that an interval says nothing.
+_FURTHER_SHARE, _LEAST_RUNS = 1 / 4, 20
+# A check stops after this many days, if they show whether the policy pays.
+_FIRST_CHECK_RUNS = 10
 
 # With no number of days given, they are added in batches until the figures are precise enough.
 MOST_RUNS, _RUNS_A_BATCH = 200, 40
@@ -72,16 +77,40 @@ def policies_of(
     return policies
 
 
+class Runner:
+    """Simulates days on an executor's workers, or with none in this process, and counts them."""
+
+    def __init__(self, executor: Executor | None = None, progress: Progress | None = None) -> None:
+        self._executor, self._progress = executor, progress
+        self._done = self._total = 0
+
+    def expect(self, days: int) -> None:
+        """Say that at most so many days are still to come."""
+        self._total = self._done + days
+
+    def days(self, experiment: Experiment, runs: int, earlier: Sequence[Day] = ()) -> list[Day]:
+        """Return at least `runs` days, the `earlier` first. Logged days share them evenly."""
+        if logged := len(experiment.replayed_days()):
+            runs = logged * math.ceil(runs / logged)
+        more = experiment.all_days(range(len(earlier), runs), self._executor, self._count)
+        return [*earlier, *more]
+
+    def _count(self) -> None:
+        self._done += 1
+        if self._progress:
+            self._progress(self._done, max(self._done, self._total))
+
+
 def compare_policies(
     main: Experiment,
     runs: int | None,
     executor: Executor | None,
     *,
-    checks: bool | Literal["recommended"] = False,
+    checks: bool | Literal["recommended"] = "recommended",
     policies_for_horizon: Callable[[int], Mapping[str, Policy]] | None = None,
     progress: Progress | None = None,
 ) -> Simulation:
-    """Simulate an experiment's policies, and any checks and sweeps, and return the results.
+    """Simulate an experiment's policies, with all that the forecast needs, and return the results.
 
     Args:
         main: the line, window, conditions, policies and seed of the main comparison.
@@ -94,52 +123,88 @@ def compare_policies(
             only if it is given.
         progress: called after each day, with the days done and the most days in all.
     """
-    harder = _harder(main) if checks else {}
     sweeps = _sweeps(main, policies_for_horizon) if policies_for_horizon else {}
-    logged, done = len(main.replayed_days()), itertools.count(1)
-
-    def shared_out(count: int) -> int:
-        # Each replayed day gets the same number of runs, and at least two, for its interval.
-        return logged * max(math.ceil(count / logged), 2) if logged else count
-
-    def further_runs(count: int) -> tuple[int, int, int]:
-        """Return the days of each check, of each point of a sweep, and of everything together."""
-        of_check, of_point = (
-            shared_out(min(count, max(round(count * share), _LEAST_RUNS)))
-            for share in (_CHECK_SHARE, _SWEEP_SHARE)
-        )
-        points = sum(map(len, sweeps.values()))
-        return of_check, of_point, count + of_check * len(harder) + of_point * points
-
-    def simulated(experiment: Experiment, count: int, earlier: Sequence[Day] = ()) -> Simulation:
-        days = list(earlier)
-        for day in experiment.all_days(range(len(days), count), executor):
-            days.append(day)
-            if progress:
-                progress(next(done), total)
-        return Simulation(experiment, days)
-
-    most_runs = shared_out(runs or MOST_RUNS)
-    *_, total = further_runs(most_runs)
-    result = simulated(main, most_runs if runs or logged else _RUNS_A_BATCH)
+    runner, logged = Runner(executor, progress), len(main.replayed_days())
+    later = len(_harder(main)) * bool(checks) + sum(map(len, sweeps.values()))
+    # Each replayed day runs at least twice, so that it has an interval of its own.
+    most_runs = max(runs or MOST_RUNS, 2 * logged)
+    runner.expect(most_runs + (1 + later) * _further_runs(most_runs))
+    days = runner.days(main, most_runs if runs or logged else _RUNS_A_BATCH)
+    result = with_evidence(Simulation(main, days), runner)
     while result.runs < most_runs and not _is_precise(result):
-        result = simulated(main, result.runs + _RUNS_A_BATCH, result.days)
-    check_runs, sweep_runs, total = further_runs(result.runs)
-    checked = {result.chosen.leader}
-    if checks != "recommended":
-        checked |= {name for name, policy in main.policies.items() if not acts_en_route(policy)}
+        days = runner.days(main, result.runs + _RUNS_A_BATCH, days)
+        result = with_evidence(replace(result, days=days), runner)
+    further_runs = _further_runs(result.runs)
+    runner.expect(later * further_runs)
+    if checks:
+        result = with_checks(result, runner, of_first_stop=checks != "recommended")
     return replace(
         with_doubts(result),
         retimed=retimed_saving(main, result.runs),
-        checks={
-            label: simulated(_with_only(variant, checked), check_runs)
-            for label, variant in harder.items()
-        },
         sweeps={
-            name: {value: simulated(variant, sweep_runs) for value, variant in points.items()}
+            name: {
+                at: Comparison(one, runner.days(one, further_runs)) for at, one in points.items()
+            }
             for name, points in sweeps.items()
         },
     )
+
+
+def with_evidence(result: Simulation, runner: Runner) -> Simulation:
+    """Return a simulation with its backtest, or if there can be none, with its two cities."""
+    main = result.experiment
+
+    def beside(experiment: Experiment, earlier: Comparison | None) -> Comparison:
+        if experiment is main:
+            return Comparison(main, result.days, miss=result.miss, is_screened=result.is_screened)
+        days = runner.days(experiment, _further_runs(result.runs), earlier.days if earlier else ())
+        return Comparison(experiment, days, is_screened=result.is_screened)
+
+    if backtest := main.backtest():
+        return replace(result, backtest=beside(backtest, result.backtest))
+    if main.replayed or not (punctual := main.conditions.in_punctual_city):
+        return result
+    chaotic = main.without_log()
+    cities = {PUNCTUAL: replace(chaotic, conditions=punctual), CHAOTIC: chaotic}
+    return replace(
+        result, cities={k: beside(one, result.cities.get(k)) for k, one in cities.items()}
+    )
+
+
+def with_checks(result: Simulation, runner: Runner, of_first_stop: bool = False) -> Simulation:
+    """Return a simulation with the days of its leading policy's forecast made harder.
+
+    Args:
+        result: the simulation, with its evidence.
+        runner: simulates the days.
+        of_first_stop: whether the policies at the first stop run too.
+    """
+    leader, usual = result.chosen.leader, result.chosen.shown
+    policies = usual.experiment.policies
+    names = {leader} | {k for k in policies if of_first_stop and not acts_en_route(policies[k])}
+    base, most_runs = usual.experiment.with_only(names), _further_runs(result.runs)
+
+    def check(harder: Experiment, skips_alone: bool) -> Comparison:
+        if skips_alone and not any(may_skip(usual, name) for name in names):
+            return Comparison(harder, usual.days, is_by_logged_day=False)
+        days: list[Day] = []
+        for runs in (min(_FIRST_CHECK_RUNS, most_runs), most_runs):
+            days = runner.days(harder, runs, days)
+            found = Comparison(harder, days, is_by_logged_day=False)
+            if found.saving(leader).verdict != "cannot tell":
+                break
+        return found
+
+    gives_up = base.conditions.what_if.riders_giving_up
+    checks = {
+        label: check(harder, harder.conditions.what_if.riders_giving_up > gives_up)
+        for label, harder in _harder(base).items()
+    }
+    return replace(result, checks=checks)
+
+
+def _further_runs(runs: int) -> int:
+    return min(runs, max(round(runs * _FURTHER_SHARE), _LEAST_RUNS))
 
 
 def with_doubts(result: Simulation) -> Simulation:
@@ -152,19 +217,17 @@ def with_doubts(result: Simulation) -> Simulation:
 
 
 def _is_precise(result: Simulation) -> bool:
-    """Return whether there is a recommendation, and every saving is known to `WORTH_PERCENT`.
+    """Return whether more simulated days would hardly change the forecast.
 
-    This looks at the intervals' width and not at where they lie, so they need no widening for it.
+    That is so if chance moves no saving by `WORTH_PERCENT` and there is a recommendation, or if
+    the few logged days, or the lack of any, leave twice as much doubt as chance does. This looks
+    at the intervals' width and not at where they lie, so they need no widening for it.
     """
-    savings = map(result.saving, result.experiment.policies)
-    is_narrow = all(saving.high - saving.percent <= WORTH_PERCENT for saving in savings)
-    return is_narrow and result.chosen.kind != "cannot tell yet"
-
-
-def _with_only(experiment: Experiment, names: Collection[str]) -> Experiment:
-    """Return the experiment with only these of its policies, and all-stop."""
-    kept = {k: policy for k, policy in experiment.policies.items() if k == BASELINE or k in names}
-    return replace(experiment, policies=kept)
+    chosen, is_minor = result.chosen, result.chosen.forecast.is_chance_minor
+    is_narrow = all(
+        result.saving(name).reach <= WORTH_PERCENT or is_minor(name) for name in result.policies
+    )
+    return is_narrow and (chosen.kind != "cannot tell yet" or is_minor(chosen.leader))
 
 
 def _sweeps(
@@ -181,11 +244,11 @@ def _sweeps(
     }
     if at_first_stop:
         sweeps[HORIZON] = {
-            trips: _with_only(replace(main, policies=policies_for_horizon(trips)), at_first_stop)
+            trips: replace(main, policies=policies_for_horizon(trips)).with_only(at_first_stop)
             for trips in HORIZONS
         }
     if en_route:
-        sweeps[CONTROL_STOPS] = _by_control_stops(_with_only(main, en_route))
+        sweeps[CONTROL_STOPS] = _by_control_stops(main.with_only(en_route))
     return sweeps
 
 
@@ -205,11 +268,13 @@ def _harder(main: Experiment) -> dict[str, Experiment]:
     """Return the experiment under each harder condition, by the words that a report uses for it."""
     what_if = main.conditions.what_if
     ignoring = _MORE_DRIVERS_IGNORING + (1 - _MORE_DRIVERS_IGNORING) * what_if.drivers_ignoring
+    giving_up = _MORE_RIDERS_GIVING_UP + (1 - _MORE_RIDERS_GIVING_UP) * what_if.riders_giving_up
     fewer, more = 1 - _DEMAND_ERROR, 1 + _DEMAND_ERROR
     changes: dict[str, dict[str, Any]] = {
         f"{_DEMAND_ERROR:.0%} fewer riders": {"demand_factor": fewer * what_if.demand_factor},
         f"{_DEMAND_ERROR:.0%} more riders": {"demand_factor": more * what_if.demand_factor},
         f"{1 - ignoring:.0%} of drivers complying": {"drivers_ignoring": ignoring},
+        f"{giving_up:.0%} of passed riders giving up": {"riders_giving_up": giving_up},
     }
     if any(map(_overtaking_is_in_doubt, main.scenario.directions)):
         changes["buses overtaking each other"] = {"overtaking": True}

@@ -75,8 +75,10 @@ def test_a_row_has_the_figures_of_simulate_with_a_wider_interval(network, result
 
 
 def test_routes_are_ranked_by_what_their_recommended_policy_saves(network, result):
-    saved = [row["policies"][row["recommendation"]["policy"]] for row in result.routes]
-    percents = [own["saving_percent"] for own in saved]
+    percents = [row["recommendation"]["saving_percent"] for row in result.routes]
+    # With no log that is the low end of a range, whose high end is the simulated saving.
+    best = result.routes[0]
+    assert percents[0] < best["policies"][best["recommendation"]["policy"]]["saving_percent"]
     assert percents == sorted(percents, reverse=True) and percents[0] > 0
     table = rows_of(network / "out/routes.csv")
     assert [float(row["saving_percent"]) for row in table] == pytest.approx(percents)

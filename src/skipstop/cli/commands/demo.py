@@ -10,7 +10,7 @@ from skipstop.cli.output import check_outputs, progress, show, warn
 from skipstop.common.files import PathLike, check_writable_folder, make_folder, write_files
 
 ROUTE, DATE, START, END = "7", "2026-03-03", "07:00", "08:00"
-# A first look must be quick, so it simulates few days, no harder ones, and only the best policy at
+# A first look must be quick, so it simulates few days, and only the best policy at
 # the first stop and the textbook rule beside the one that it plans.
 RUNS, POLICIES = 8, ("hold-and-skip", "even-headway", "en-route")
 

@@ -38,9 +38,7 @@ def command(
     workers: options.Workers = None,
     scheduler: options.Scheduler = None,
     settings: options.Settings = None,
-    html: Annotated[
-        str | None, Option(metavar="FILE", help="Also try harder days, and write a report.")
-    ] = None,
+    html: Annotated[str | None, Option(metavar="FILE", help="Write a report for a board.")] = None,
     json: options.Json = False,
 ) -> None:
     """Find out which policy to pilot, if any, by simulating days with each of them."""
@@ -57,8 +55,8 @@ def command(
             policies=policy or None,
             dispatch_sd=dispatch_sd,
             forecast=forecast,
-            # The page shows only the recommended policy on harder days. The JSON has others too.
-            checks=html is not None and (json or "recommended"),
+            # The answer rests on the recommended policy's harder days. The fullest output has more.
+            checks=True if html and json else "recommended",
             sweep=sweep,
             replay=replay,
             date=date,

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from skipstop.common.errors import counted
+from skipstop.common.errors import counted, printable
 from skipstop.simulator.recommending import percents
 from skipstop.simulator.recommending.choice import simplest_first
 from skipstop.simulator.recommending.wording import described
@@ -18,30 +18,46 @@ WITH_SKIPS = {"hold": "hold-and-skip", "en-route-hold": "en-route"}
 
 
 def why_this_policy(result: Simulation) -> Iterator[str]:
-    """Yield a sentence on the best simpler policy, and one on the best of the harder ones."""
-    chosen = result.chosen
+    """Yield sentences on the simpler policies, and one on the best of the harder ones."""
+    chosen, saving = result.chosen, result.chosen.forecast.saving
     if not chosen.is_pilot:
         return
     names = simplest_first(result)[1:]
-    place = names.index(chosen.policy)
+    place, displaced = names.index(chosen.policy), chosen.displaced
 
     def best_of(some: list[str]) -> str | None:
-        return max(some, key=lambda name: result.policies[name]["saving"], default=None)
+        return max(some, key=lambda name: saving(name).percent, default=None)
 
-    if simpler := best_of(names[:place]):
+    def against(simpler: str) -> str:
+        return (
+            f"{described(simpler)}, {percents.saves(saving(simpler))}. Against that, "
+            f"{chosen.name} {percents.saves(saving(chosen.policy, simpler), more=True)}."
+        )
+
+    if (simpler := best_of(names[:place])) and saving(chosen.policy, simpler).is_clear_gain:
+        yield f"The best simpler policy, {against(simpler)}"
+    elif simpler:
+        # The gain on it is unclear, and so is not the reason.
+        rival = printable(displaced) if saving(simpler).is_clear_gain else "no control"
+        if displaced != BASELINE:
+            yield f"A simpler policy, {against(displaced)}"
         yield (
-            f"The best simpler policy, {described(simpler)}, "
-            f"{percents.saves(result.saving(simpler))}. Against that, {chosen.name} "
-            f"{percents.saves(result.saving(chosen.policy, simpler), more=True)}."
+            f"The simpler policy {described(simpler)} {percents.saves(saving(simpler))}. It may do "
+            f"as well as {chosen.name}, but is not a clear gain on {rival}, which that is."
         )
     if harder := best_of(names[place + 1 :]):
-        added = result.saving(harder, chosen.policy)
+        added = saving(harder, chosen.policy)
         if result.never_differ(harder, chosen.policy):
             outcome = f"did just the same as {chosen.name} on every simulated day."
         else:
             outcome = f"{percents.saves(added, more=True)} against {chosen.name}."
             if added.percent > 0:
-                outcome += f" It takes a clear gain of {WORTH_PERCENT}% or more to be preferred."
+                outcome += f" It takes a clear gain of {WORTH_PERCENT}% or more to be preferred"
+                outcome += (
+                    ", on no control and on every way of only holding."
+                    if added.is_clear_gain
+                    else "."
+                )
         yield f"The best policy that asks more, {described(harder)}, {outcome}"
 
 
@@ -56,7 +72,8 @@ def holding_and_skipping(result: Simulation) -> Iterator[str]:
     ):
         if not {policy, against} <= result.policies.keys():
             continue
-        saving, days = result.saving(policy, against), counted(result.runs, "simulated day")
+        saving = result.chosen.forecast.saving(policy, against)
+        days = counted(result.runs, "simulated day")
         if result.never_differ(policy, against):
             acted = "was held" if policy in WITH_SKIPS else "skipped"
             yield f"{subject}: no bus {acted} in {days} with {policy}."
@@ -71,10 +88,14 @@ def holding_and_skipping(result: Simulation) -> Iterator[str]:
 
 def ceiling(result: Simulation) -> str:
     """Return sentences on what unreliability costs, which is about all that control can win."""
-    if result.punctual_saving_percent < WORTH_PERCENT:
-        return "Unreliability costs next to nothing here, so there is little for control to win."
+    chosen = result.chosen
+    if (percent := chosen.shown.punctual_saving_percent) < WORTH_PERCENT:
+        return (
+            f"Unreliability costs next to nothing {chosen.where}, so there is little for control "
+            "to win."
+        )
     return (
         "If the buses of these hours ran on time and evenly, the cost of riders' and buses' time "
-        f"would be {percents.percent(result.punctual_saving_percent)} lower. That is the cost of "
+        f"would be {percents.percent(percent)} lower than {chosen.where}. That is the cost of "
         "unreliability, and roughly the most that control could win back."
     )

@@ -18,6 +18,11 @@ from skipstop.simulator.scenario import Direction
 from skipstop.simulator.simulation import Simulation
 from skipstop.simulator.statistics import WORTH_PERCENT
 
+_USUAL_LATENESS = (
+    f"half of all drivers leave over {assumed.LATE_MEDIAN_S + assumed.LATE_SHIFT_S} s late, and "
+    "one in eight over 5 min"
+)
+
 
 def street(result: Simulation) -> list[str]:
     """Return sentences on the simulated lateness, overtaking, habits, forecasts and neighbours.
@@ -25,7 +30,25 @@ def street(result: Simulation) -> list[str]:
     A saving depends most on these, so the command line prints them as well as the HTML page.
     """
     sentences = lateness, overtaking, drivers, forecast
-    return [*(sentence(result) for sentence in sentences), *neighbours(result)]
+    return [*(sentence(result) for sentence in sentences), *neighbours(result), *others(result)]
+
+
+def others(result: Simulation) -> list[str]:
+    """Return sentences on the days that were run beside the simulated ones."""
+    if result.backtest:
+        return [
+            "The backtest takes each logged day's own departures and link times, and draws only "
+            "the riders. Drivers do what they did on the day, and do not react to a changed gap."
+        ]
+    if not result.cities:
+        return []
+    punctual, chaotic = (city.experiment.conditions for city in result.cities.values())
+    return [
+        f"In the punctual city, drivers leave around the timetable with an sd of "
+        f"{punctual.dispatch_sd_s:g} s and link times vary by {punctual.noise.link_cv:.0%}, as in "
+        f"Geneva. In the chaotic one, {_USUAL_LATENESS}, as in Chicago, and link times vary by "
+        f"{chaotic.noise.link_cv:.0%}."
+    ]
 
 
 def where_advised(result: Simulation) -> list[str]:
@@ -68,11 +91,8 @@ def lateness(result: Simulation) -> str:
             return "Drivers whose vehicles are ready scatter as in the vehicle log."
         if observed and observed.lateness_s:
             return "Drivers leave as late as buses did in the vehicle log."
-        return (
-            "Lateness is assumed, not measured: half of all drivers leave over "
-            f"{assumed.LATE_MEDIAN_S + assumed.LATE_SHIFT_S} s late, and one in eight over 5 min. "
-            "Import with --events to use your own."
-        )
+        usual = "" if result.cities else f": {_USUAL_LATENESS}"
+        return f"Lateness is assumed, not measured{usual}. Import with --events to use your own."
 
     def turnaround(direction: Direction) -> str:
         line = direction.day.line
@@ -183,17 +203,18 @@ def assumptions(result: Simulation) -> Iterator[str]:
     yield (
         f'Every policy meets the same days. "Pays" means that the whole interval is above 0, and '
         f'"does not pay" that it is all under {WORTH_PERCENT}%. The interval covers the chance of '
-        f"the {'riders' if result.replays else 'days'} alone, and not errors in these assumptions."
+        f"the days{', logged ones too' * bool(result.chosen.forecast.logged_days)}, and not "
+        "errors in these assumptions."
     )
     yield (
-        "The recommendation is the simplest policy that no other clearly beats, which takes at "
-        f"least {WORTH_PERCENT}% more saving and an interval all above 0. A policy that passes "
-        "nobody counts as simpler than any that skips."
+        "From the simplest policy, the recommendation moves on to one that asks more only for a "
+        f"clear gain: at least {WORTH_PERCENT}% more saving, with an interval all above 0. A "
+        "policy that skips must be a clear gain on every worthwhile one that passes nobody."
     )
     if result.is_screened:
         yield (
             "This is a screen, which may stop early, and its intervals allow for that. "
-            "The command below runs more days, and harder ones."
+            "The command below runs more days."
         )
     yield from line_assumptions(network := result.network_day.network)
     for note in import_notes(network):

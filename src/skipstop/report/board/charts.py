@@ -16,7 +16,6 @@ from skipstop.report.time_space import Panel, time_space
 from skipstop.simulator.control_room import run_day
 from skipstop.simulator.recommending.choice import simplest_first
 from skipstop.simulator.savings import Comparison
-from skipstop.simulator.simulation import Simulation
 from skipstop.simulator.statistics import BASELINE
 
 # The typical day shows the trips that are due up to this long before and after the window.
@@ -35,7 +34,7 @@ def by_stop(line: Line, saved: Floats, policy: str) -> Markup:
         return svg(figure, "What the riders who start at each stop gain or lose")
 
 
-def boxes(result: Simulation) -> Markup:
+def boxes(result: Comparison) -> Markup:
     """Draw box plots of each policy's cost, and of its saving, over the simulated days."""
     names, base = simplest_first(result), result.costs(BASELINE)
     labels = [shortened(name, 14) for name in names]
@@ -53,7 +52,7 @@ def boxes(result: Simulation) -> Markup:
         return svg(figure, "Box plots of each policy's cost and saving over the days")
 
 
-def typical_day(result: Simulation, policy: str) -> Iterator[tuple[int, Markup]]:
+def typical_day(result: Comparison, policy: str) -> Iterator[tuple[int, Markup]]:
     """Simulate the day with the median saving again, and draw line d without and with a policy."""
     savings = result.costs(BASELINE) - result.costs(policy)
     run = int(savings.argsort(kind="stable")[result.runs // 2])

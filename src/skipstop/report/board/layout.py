@@ -53,6 +53,7 @@ def simulation_report(
         out.title(network, _days(result))
     _add_alternatives(out, result)
     out.table(tables.savings(result, in_full=as_page))
+    out.table(tables.sources(result))
     out.table(tables.logged_days(result))
     out.table(tables.harder_days(result))
     if as_page:
@@ -98,11 +99,13 @@ def _add_recommendation(out: Document, result: Simulation) -> None:
         for label, names in chosen.stops:
             out.text(f"{names}.", f"{label}:")
         out.plain(f"Riders gain: {chosen.gain}", f"Work: {chosen.workload}")
-        out.html("<h2>What {} does, against today's service with no control</h2>", chosen.name)
+        out.html("<h2>What {} does {}, against no control</h2>", chosen.name, chosen.where)
         with out.section("figures"):
             for pair in _key_figures(result).items():
                 out.html("<dl><dt>{}</dt><dd>{}</dd></dl>", *pair)
-    out.text(" ".join(chosen.certainty), "How sure:")
+    if chosen.certainty.backtest:
+        out.text(chosen.certainty.backtest, "Backtest:")
+    out.text(" ".join(chosen.certainty.sentences), "How sure:")
     if chosen.is_pilot:
         out.text(chosen.losses, "Who loses:")
     if advice := chosen.timetable:
@@ -112,7 +115,7 @@ def _add_recommendation(out: Document, result: Simulation) -> None:
 def _key_figures(result: Simulation) -> dict[str, str]:
     """Return the recommended policy's main figures, each with the words that explain it."""
     chosen = result.chosen
-    own, saving = result.policies[chosen.policy], result.saving(chosen.policy)
+    own, saving = chosen.shown.policies[chosen.policy], chosen.forecast.saving(chosen.policy)
     wait_s, waiting_min = chosen.wait_saved_s, own["own_waiting_min_saved"]
     hourly, fall = own["instructions_per_hour"], percents.percent(saving.percent)
     cost = {f"{fall} less": "cost of riders' and buses' time"}
@@ -137,8 +140,9 @@ def _add_alternatives(out: Document, result: Simulation) -> None:
     if len(result.policies) > 1:
         out.heading("Holding or skipping?")
         out.aside(
-            f"{alternatives.TERMS} Figures in brackets are 95% intervals. The savings depend on "
-            "how late buses leave and how readily they overtake: see "
+            f"{alternatives.TERMS} Figures in brackets are 95% intervals"
+            + ", from a punctual city to a chaotic one" * bool(result.cities)
+            + ". The savings depend on how late buses leave and how readily they overtake: see "
             + link("what this assumes", "#assumptions")
             + "."
         )
@@ -152,17 +156,17 @@ def _add_alternatives(out: Document, result: Simulation) -> None:
 
 def _add_where_it_acts(out: Document, result: Simulation) -> None:
     """Add a typical day's buses, and what the riders of each stop gain or lose."""
-    name, policy = result.chosen.name, result.chosen.leader
+    name, policy, days = result.chosen.name, result.chosen.leader, result.chosen.shown
     acts = result.chosen.kind != "none" and policy != BASELINE
     lines = [day.line for day in result.network_day.days]
     labels = [result.network_day.network.label(line) if lines[1:] else "" for line in lines]
     out.heading("One typical day" + (f", without and with {name}" if acts else " with no control"))
     out.aside(
-        "Each line is a bus, and lines that close up are buses that bunch."
+        f"Each line is a bus {result.chosen.where}. Lines that close up are buses that bunch."
         + " This is the day with the median saving. A dot is a hold, and a cross is a skipped stop."
         * acts
     )
-    for d, chart in charts.typical_day(result, policy if acts else BASELINE):
+    for d, chart in charts.typical_day(days, policy if acts else BASELINE):
         out.chart(chart, labels[d])
     if not acts:
         return
@@ -171,7 +175,7 @@ def _add_where_it_acts(out: Document, result: Simulation) -> None:
         "Each bar is all the riders who start at one stop, on an average day. Bars below zero are "
         "those who pay."
     )
-    saved = result.saved_by_stop(policy)
+    saved = days.saved_by_stop(policy)
     for line, label, own in zip(lines, labels, saved, strict=False):
         out.chart(charts.by_stop(line, own, policy), label)
 
@@ -189,14 +193,17 @@ def _add_where_it_acts(out: Document, result: Simulation) -> None:
         out.text(f"With {name}, riders lose most at: {losers}.")
     else:
         out.text(f"With {name}, there is no stop whose riders lose on average.")
-    if skipped := top_stops(result.mean(policy, "skips_by_stop"), lambda count: number(count, 1)):
+    if skipped := top_stops(days.mean(policy, "skips_by_stop"), lambda count: number(count, 1)):
         out.text(f"The stops that {name} skips most, and how often a day: {skipped}.")
 
 
 def _add_when_it_pays(out: Document, result: Simulation) -> None:
     out.heading("From day to day")
-    out.aside("A box holds the middle half of the days, and its line is the median.")
-    out.chart(charts.boxes(result))
+    out.aside(
+        f"Costs {result.chosen.where}. A box holds the middle half of the days, and its line is "
+        "the median."
+    )
+    out.chart(charts.boxes(result.chosen.shown))
     if result.sweeps and (controlled := list(result.policies)[1:]):
         out.heading("When it pays most")
         out.aside(f"Bands are 95% intervals.{tables.doubt_note(result)}")

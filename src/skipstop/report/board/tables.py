@@ -4,6 +4,7 @@ A row is one policy wherever it can be, so that a phone shows each policy as one
 """
 
 from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
 from typing import Any
 
 from skipstop.common.errors import counted
@@ -13,10 +14,13 @@ from skipstop.control.policies import POLICIES
 from skipstop.report.document import strong, tag, tight, under
 from skipstop.simulator.outcome import CROWDED, LATE_S
 from skipstop.simulator.recommending import percents
+from skipstop.simulator.recommending.certainty import checks_that_matter
 from skipstop.simulator.recommending.choice import simplest_first
+from skipstop.simulator.recommending.forecast import BACKTEST, SIMULATED
+from skipstop.simulator.replay import unlogged_warnings
 from skipstop.simulator.savings import Comparison
 from skipstop.simulator.simulation import Simulation
-from skipstop.simulator.statistics import BASELINE
+from skipstop.simulator.statistics import BASELINE, Saving
 
 Figures = Mapping[str, Any]
 
@@ -30,13 +34,16 @@ DOUBT_MARK, DOUBT = "!", "The simulated street differs from the vehicle log, so 
 
 
 def savings(result: Simulation, in_full: bool) -> Table:
-    """Return each policy's verdict and saving, the simplest first, and `in_full` what it does."""
+    """Return each policy's verdict and forecast, the simplest first, and `in_full` what it does."""
+    forecast = result.chosen.forecast
 
-    def cells(name: str, own: Figures) -> dict[str, str]:
+    def cells(name: str, _: Figures) -> dict[str, str]:
+        own = forecast.days(name).policies[name]
         share = own["percent_of_punctual"]
         won_back = "" if share is None else f"{number(share)}%" if share > 0 else "none"
         dollars = words.money(own["saving"]) if own["saving"] > 0 else "none"
-        return _judged(result, name) | {"Unreliability won back": won_back, "Saved a day": dollars}
+        judged = _judged(forecast.saving(name), result.never_differ(name), _mark(result))
+        return judged | {"Unreliability won back": won_back, "Saved a day": dollars}
 
     rows = _by_policy(result, cells, in_full)[1:]
     for row, name in zip(rows, simplest_first(result)[1:] if in_full else (), strict=False):
@@ -44,10 +51,42 @@ def savings(result: Simulation, in_full: bool) -> Table:
         row["Policy"] += under(POLICIES[name].description if name in POLICIES else "")
     note = (
         "A saving is a share of the cost of riders' and buses' time with no control, which is "
-        f"{words.money(result.policies[BASELINE]['cost'])}. Dollars are valued time for these "
-        "hours of one day, not budget."
+        f"{words.money(result.chosen.shown.policies[BASELINE]['cost'])} {result.chosen.where}. "
+        "Dollars are valued time for these hours of one day, not budget."
     )
-    return Table.of(rows, "What each policy saves", note + doubt_note(result))
+    if result.cities:
+        note += " A saving is the low end of its range, and its interval spans the whole range."
+    elif forecast.logged_days:
+        note += f" Intervals allow for having only {counted(forecast.logged_days, 'logged day')}."
+    return Table.of(rows, "What each policy is expected to save", note + doubt_note(result))
+
+
+def sources(result: Simulation) -> Table | None:
+    """Return each policy's simulated saving beside its backtest, or in the two cities."""
+    forecast = result.chosen.forecast
+    if backtest := result.backtest:
+        columns = {"Simulated": result, "Logged days, replayed": backtest}
+        title = "The simulated days beside the logged ones"
+        note = (
+            f"{counted(result.runs, 'simulated day')}, and "
+            f"{counted(len(backtest.replays), 'logged day')} with their own departures and link "
+            f"times, each with {counted(backtest.runs // len(backtest.replays), 'draw')} of "
+            "riders. In brackets are 95% intervals, for which a logged day counts once. "
+        ) + " ".join(unlogged_warnings(backtest.experiment.replayed_days()))
+    elif result.cities:
+        columns = {name.capitalize(): days for name, days in result.cities.items()}
+        if all(days.days is not result.days for days in columns.values()):
+            columns["Simulated, as fitted"] = result
+        title, note = "The range of savings with no log", "In brackets are 95% intervals."
+    else:
+        return None
+
+    def cells(name: str, _: Figures) -> dict[str, str]:
+        row = {heading: _with_interval(days, name) for heading, days in columns.items()}
+        taken = {SIMULATED: "simulated", BACKTEST: "replayed"}
+        return row | ({"Forecast takes": taken[forecast.source(name)]} if backtest else {})
+
+    return Table.of(_by_policy(result, cells, False)[1:], title, note.strip())
 
 
 def riders(result: Simulation, in_full: bool) -> Table:
@@ -67,8 +106,11 @@ def riders(result: Simulation, in_full: bool) -> Table:
             "Riders passed by a skip": number(own["passed_by_skip"]),
         } | (more if in_full else {})
 
-    note = f"For the {counted(result.policies[BASELINE]['riders'], 'rider')} of an average day."
-    return Table.of(_by_policy(result, cells, in_full), "What riders meet", note)
+    chosen = result.chosen
+    note = (
+        f"For the {counted(chosen.shown.policies[BASELINE]['riders'], 'rider')} of an average day."
+    )
+    return Table.of(_by_policy(result, cells, in_full), f"What riders meet {chosen.where}", note)
 
 
 def staff(result: Simulation, in_full: bool) -> Table:
@@ -97,19 +139,21 @@ def staff(result: Simulation, in_full: bool) -> Table:
         else "A single line cannot see a vehicle's next trip, which a hold may make late and a "
         "skip may save. Import with --both-directions to count that."
     )
-    return Table.of(_by_policy(result, cells, in_full), "What drivers and dispatchers meet", note)
+    title = f"What drivers and dispatchers meet {result.chosen.where}"
+    return Table.of(_by_policy(result, cells, in_full), title, note)
 
 
 def directions(result: Simulation) -> Table | None:
     """Return what each policy saves the riders of each line, if there are several."""
-    if len(result.directions) < 2:
+    if len(lines := result.chosen.shown.directions) < 2:
         return None
     rows = [
-        (name, *(_signed(one["riders_saving"][name]) for one in result.directions))
+        (name, *(_signed(one["riders_saving"][name]) for one in lines))
         for name in simplest_first(result)[1:]
     ]
-    headings = "Policy", *(one["name"] for one in result.directions)
-    return Table("What the riders of each direction gain, in dollars a day", headings, rows)
+    headings = "Policy", *(one["name"] for one in lines)
+    title = f"Dollars a day that each direction's riders gain {result.chosen.where}"
+    return Table(title, headings, rows)
 
 
 def logged_days(result: Simulation) -> Table:
@@ -121,7 +165,7 @@ def logged_days(result: Simulation) -> Table:
             "Cost of unreliability": percents.percent(day.punctual_saving_percent),
         }
         | {name: percents.gain(day.saving(name).percent) for name in simplest_first(result)[1:]}
-        for date, day in result.replays.items()
+        for date, day in (result.backtest or result).replays.items()
     ]
     return Table.of(rows, "What each policy would have saved on each logged day")
 
@@ -131,16 +175,21 @@ def harder_days(result: Simulation) -> Table | None:
     chosen = result.chosen
     if not result.checks or chosen.leader == BASELINE:
         return None
+    policy, usual = chosen.leader, replace(chosen.shown, is_by_logged_day=False)
+    checks = {"the day as assumed": usual, **checks_that_matter(chosen.forecast, policy)}
     rows = [
         {
             "With": label,
-            **_judged(one, chosen.leader, _mark(result)),
+            **_judged(one.saving(policy), one.never_differ(policy), _mark(result)),
             "Days simulated": number(one.runs),
         }
-        for label, one in {"the day as assumed": result, **result.checks}.items()
+        for label, one in checks.items()
     ]
     title = f"What {chosen.name} saves if the day is harder"
-    return Table.of(rows, title, doubt_note(result).lstrip())
+    note = f"These are {chosen.where}, and their intervals cover chance on those days alone."
+    if len(checks) <= len(result.checks):
+        note += " The policy passes nobody, so it does not matter whether passed riders give up."
+    return Table.of(rows, title, note + doubt_note(result))
 
 
 def sweeps(result: Simulation) -> Iterator[Table]:
@@ -160,14 +209,23 @@ def swept_policies(points: Mapping[float, Comparison]) -> list[str]:
     return list(next(iter(points.values())).policies)[1:]
 
 
-def _judged(result: Comparison, policy: str, mark: str | None = None) -> dict[str, str]:
+def _judged(saving: Saving, is_idle: bool, mark: str) -> dict[str, str]:
     """Return the cells of a policy's verdict, saving and interval."""
-    cells = "never acted", "", ""
-    if not result.never_differ(policy):
-        saving = result.saving(policy)
-        figure = percents.gain(saving.percent) + (_mark(result) if mark is None else mark)
-        cells = percents.verdict(saving), figure, percents.interval(saving)
-    return dict(zip(("Verdict", "Saving", "95% interval"), cells, strict=True))
+    cells = (
+        percents.verdict(saving),
+        percents.gain(saving.percent) + mark,
+        percents.interval(saving),
+    )
+    headings = "Verdict", "Saving", "95% interval"
+    return dict(zip(headings, ("never acted", "", "") if is_idle else cells, strict=True))
+
+
+def _with_interval(days: Comparison, policy: str) -> str:
+    if days.never_differ(policy):
+        return "never acted"
+    saving = days.saving(policy)
+    interval = f" ({percents.interval(saving)})" if len(days.replays) != 1 else ""
+    return percents.gain(saving.percent) + interval
 
 
 def _mark(result: Comparison) -> str:
@@ -189,7 +247,7 @@ def _by_policy(
     for name in simplest_first(result):
         is_chosen = result.chosen.is_pilot and name == result.chosen.policy
         label = tight(strong(name) if is_chosen else name) if is_marked else name
-        rows.append({"Policy": label} | cells(name, result.policies[name]))
+        rows.append({"Policy": label} | cells(name, result.chosen.shown.policies[name]))
     return rows
 
 

@@ -49,8 +49,8 @@ def what_to_pilot(row: Row) -> str:
 
 
 def recommended(row: Row) -> Row:
-    """Return the figures of the recommended policy, which is all-stop if there is none."""
-    figures: Row = row["policies"][row["recommendation"]["policy"]]
+    """Return the forecast figures of the recommended policy, which is all-stop if there is none."""
+    figures: Row = row["recommended"]
     return figures
 
 

@@ -1,8 +1,8 @@
-"""Chooses which policy to pilot: the simplest one that no other clearly beats.
+"""Chooses which policy to pilot: from the simplest, each step up must be a clear gain.
 
-One policy clearly beats another if, on the same simulated days, it saves at least `WORTH_PERCENT`
-more and the 95% interval of that difference is all above zero. Every policy that passes nobody
-counts as simpler than any that skips stops.
+One policy clearly beats another if it is forecast to save at least `WORTH_PERCENT` more, and the
+95% interval of that difference is all above zero. Every policy that passes nobody counts as simpler
+than any that skips stops.
 """
 
 from typing import Literal, NamedTuple
@@ -11,6 +11,7 @@ import numpy as np
 
 from skipstop.control.consulting import acts_en_route
 from skipstop.control.policies import POLICIES
+from skipstop.simulator.recommending.forecast import Forecast
 from skipstop.simulator.savings import Comparison
 from skipstop.simulator.statistics import BASELINE, WORTH_PERCENT
 
@@ -34,20 +35,24 @@ class Choice(NamedTuple):
     kind: Kind
     leader: str
     """The policy that a report should show. With none to pilot, it is the one that came nearest."""
+    displaced: str = BASELINE
+    """What would have been recommended without that policy, which clearly beats it."""
 
 
-def choose(result: Comparison) -> Choice:
-    """Return what follows from a simulation's figures."""
+def choose(forecast: Forecast) -> Choice:
+    """Return what follows from the forecast."""
+    result = forecast.result
     names = simplest_first(result)[1:]
-    if worthwhile := [name for name in names if result.saving(name).is_clear_gain]:
-        policy = next(
-            name
-            for name in worthwhile
-            if not any(result.saving(other, name).is_clear_gain for other in worthwhile)
-        )
-        return Choice(policy, _kind(result, policy), policy)
-    undecided = [name for name in names if _is_undecided(result, name)]
-    leader = max(undecided or names, key=lambda name: result.saving(name).percent, default=BASELINE)
+    worthwhile = [name for name in names if forecast.saving(name).is_clear_gain]
+    holding, steps = [name for name in worthwhile if not may_skip(result, name)], [BASELINE]
+    for name in worthwhile:
+        rivals = [steps[-1], *(holding if may_skip(result, name) else ())]
+        if all(forecast.saving(name, rival).is_clear_gain for rival in rivals):
+            steps.append(name)
+    if worthwhile:
+        return Choice(steps[-1], _kind(result, steps[-1]), steps[-1], steps[-2])
+    undecided = [name for name in names if _is_undecided(forecast, name)]
+    leader = max(undecided or names, key=forecast.promise, default=BASELINE)
     return Choice(BASELINE, "cannot tell yet" if undecided or not names else "none", leader)
 
 
@@ -105,8 +110,8 @@ def _kind(result: Comparison, policy: str) -> Kind:
     return "holds en route" if acts_on_the_way(result, policy) else "terminal holds"
 
 
-def _is_undecided(result: Comparison, policy: str) -> bool:
-    saving = result.saving(policy)
+def _is_undecided(forecast: Forecast, policy: str) -> bool:
+    result, saving = forecast.result, forecast.saving(policy)
     if result.seldom_differ(policy) and result.runs >= _DAYS_TO_SHOW_IDLENESS:
         return saving.percent >= WORTH_PERCENT
     return saving.verdict != "does not pay"

@@ -4,6 +4,8 @@ A verdict turns on where a figure lies against 0 and `WORTH_PERCENT`. A figure h
 or more if it would otherwise be rounded onto one of those two.
 """
 
+import math
+
 from skipstop.common import formatting
 from skipstop.simulator.statistics import WORTH_PERCENT, Saving
 
@@ -18,8 +20,15 @@ def gain(value: float) -> str:
     return f"{percent(-value)} worse" if _is_loss(value) else percent(value)
 
 
+def change(value: float) -> str:
+    """Write a saving for a sentence: "a saving of 3.4%", or "a loss of 0.2%"."""
+    return f"a loss of {percent(-value)}" if _is_loss(value) else f"a saving of {percent(value)}"
+
+
 def interval(saving: Saving) -> str:
     """Write a saving's interval for a table, such as "−0.2 to 1.9%"."""
+    if math.isinf(saving.reach):
+        return "none from one day"
     return f"{_figure(saving.low, (0,))} to {_figure(saving.high, (0, WORTH_PERCENT))}%"
 
 
@@ -34,7 +43,9 @@ def saves(saving: Saving, more: bool = False) -> str:
         loss = Saving(-saving.percent, -saving.high, -saving.low)
         return f"costs {percent(loss.percent)} more ({interval(loss)})"
     span = interval(saving)
-    if saving.low < 0:
+    if math.isinf(saving.reach):
+        span = "on one logged day"
+    elif saving.low < 0:
         loss_end, gain_end = _figure(-saving.low, (0,)), _figure(saving.high, (0, WORTH_PERCENT))
         span = f"between a loss of {loss_end}% and a saving of {gain_end}%"
     if _is_loss(saving.percent):

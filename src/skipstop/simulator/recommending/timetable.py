@@ -17,8 +17,14 @@ class TimetableAdvice(NamedTuple):
     beats_control: bool
 
 
-def timetable_advice(result: Comparison, policy: str) -> TimetableAdvice | None:
-    """Compare retiming with a policy, day by day. Return None if retiming was not simulated."""
+def timetable_advice(result: Comparison, policy: str, is_forecast: bool) -> TimetableAdvice | None:
+    """Compare retiming with a policy, day by day. Return None if retiming was not simulated.
+
+    Args:
+        result: the simulated days, which are the only ones that can be retimed.
+        policy: the policy's name.
+        is_forecast: whether its forecast is of these days too, and not of lower ones.
+    """
     if not (retimed := result.retimed):
         return None
     more = paired(result.costs(policy) - retimed.costs, result.costs(BASELINE))
@@ -41,6 +47,8 @@ def timetable_advice(result: Comparison, policy: str) -> TimetableAdvice | None:
         f"A longer timetable {verdict}, {cost}.",
         f"It gives about {minutes(retimed.added_s)} more running time and layover to the trips "
         f"that are short of it, and with no control it {percents.saves(retimed.saving)}."
-        + of_buses,
+        + of_buses
+        + " These figures are of the simulated days, so they may be too high as well."
+        * (not is_forecast),
         helps and more.is_clear_gain,
     )

@@ -4,17 +4,14 @@ They say what to pilot and where, what riders gain, who loses, and how sure that
 terminal and the board report all open with them.
 """
 
-from functools import cached_property
 from typing import Any
-
-import numpy as np
 
 from skipstop.common.caveats import grave
 from skipstop.common.clock import duration, hm
-from skipstop.common.errors import counted, printable
-from skipstop.control.policies import POLICIES
-from skipstop.simulator.calibration.calibration import TOLERANCES, in_words
+from skipstop.common.errors import counted, listed, printable
+from skipstop.control.policies import COMPARED, POLICIES
 from skipstop.simulator.recommending import percents
+from skipstop.simulator.recommending.certainty import WHERE, Certainty
 from skipstop.simulator.recommending.choice import (
     acts_on_the_way,
     choose,
@@ -23,12 +20,17 @@ from skipstop.simulator.recommending.choice import (
     may_skip,
     positions_of,
 )
+from skipstop.simulator.recommending.forecast import Forecast
 from skipstop.simulator.recommending.timetable import timetable_advice
 from skipstop.simulator.savings import Comparison
-from skipstop.simulator.statistics import BASELINE, WORTH_PERCENT, paired
+from skipstop.simulator.statistics import BASELINE, WORTH_PERCENT
 
 # A smaller change would be printed as 0 s, or as no riders.
 _LEAST_S = _LEAST_RIDERS = 0.5
+_RECORD_A_LOG = (
+    'First record a vehicle log of these hours: run "skipstop record" for a week, and import again '
+    "with --events."
+)
 
 
 def described(policy: str) -> str:
@@ -40,19 +42,25 @@ class Recommendation:
     """What to do about one simulated line or route, in parts that a report can lay out.
 
     Args:
-        result: the simulation, with its warnings, calibration and harder days.
+        result: the simulation, with its backtest or cities, warnings, calibration and harder days.
     """
 
     def __init__(self, result: Comparison) -> None:
         self._result = result
-        self.policy, self.kind, self.leader = choose(result)
+        self.forecast = Forecast(result)
+        self.policy, self.kind, self.leader, self.displaced = choice = choose(self.forecast)
+        self.certainty = Certainty(self.forecast, choice)
+        self.shown = self.forecast.days(self.leader)
+        """The days that the leading policy's forecast is taken from, and so all its figures."""
+        self.where = WHERE[self.forecast.source(self.leader)]
+        """Those days, in words that can end a sentence."""
         self.is_pilot = self.policy != BASELINE
         self.acts_en_route = is_en_route(result, self.policy)
         self.positions = positions_of(result, self.policy)
-        self.timetable = timetable_advice(result, self.leader)
+        self.timetable = timetable_advice(result, self.leader, self.shown.days is result.days)
         self.name = printable(self.leader)
         """The name of the policy that the figures are of."""
-        self._own, self._no_control = result.policies[self.leader], result.policies[BASELINE]
+        self._own, self._no_control = (self.shown.policies[k] for k in (self.leader, BASELINE))
 
     def to_dict(self) -> dict[str, Any]:
         """Return what the JSON holds under `recommendation`."""
@@ -64,14 +72,16 @@ class Recommendation:
                 self.losses,
                 self.workload,
             ]
-        parts += self.certainty
+        parts += [self.certainty.backtest, *self.certainty.sentences]
         if self.timetable and self.timetable.beats_control:
             parts += [self.timetable.verdict, self.timetable.figures]
         days = self._result.network_day.days
         return {
             "policy": self.policy,
-            "text": " ".join(parts),
+            "text": " ".join(filter(None, parts)),
             "kind": self.kind,
+            **self.forecast.saving(self.policy).to_dict(),
+            "leader": self.leader,
             "stops": [
                 {
                     "route_id": day.line.route_id,
@@ -86,22 +96,51 @@ class Recommendation:
         }
 
     @property
+    def figures(self) -> dict[str, Any]:
+        """The recommended policy's figures on the days of its forecast, with that interval."""
+        saving = self.forecast.saving(self.policy)
+        return {**self.shown.policies[self.policy], **saving.to_dict(), "verdict": saving.verdict}
+
+    @property
     def headline(self) -> str:
-        """The recommendation in one sentence."""
+        """The recommendation in one sentence. With no log, a range of savings comes before it."""
+        sentences = ["Resolve the warning before acting on this."] * bool(
+            grave(self._result.warnings)
+        )
+        if self._result.cities and self.leader != BASELINE:
+            sentences += [_RECORD_A_LOG, self._range()]
+        return " ".join([*sentences, self._decision()])
+
+    def _range(self) -> str:
+        """Say what the leading policy saves at either end, with no log to show which is right."""
+        savings = {k: days.saving(self.leader).percent for k, days in self.forecast.sources.items()}
+        low, high = (
+            f"{percents.change(savings[key])} {WHERE[key]}"
+            for key in (
+                min(savings, key=savings.__getitem__),
+                max(savings, key=savings.__getitem__),
+            )
+        )
+        if low == high:
+            return f"Without one, {self.name} saves nothing in a punctual city or a chaotic one."
+        return f"Without one, expect of {self.name} anything from {low} to {high}."
+
+    def _decision(self) -> str:
         at = "at the first stop" + " of each direction" * (len(self.positions) > 1)
         if acts_on_the_way(self._result, self.policy):
             at = f"at {counted(sum(map(len, self.positions)), 'stop')} along the route"
-        sentence = {
-            "none": "Do not pilot holding or skipping here.",
+        tried, untried = "holding or skipping", ""
+        if others := [name for name in COMPARED if name not in self._result.policies]:
+            tried = " or ".join(map(printable, list(self._result.policies)[1:]))
+            untried = f" Not simulated, and so not ruled out: {listed(others, len(others))}."
+        return {
+            "none": f"Do not pilot {tried} here.{untried}",
             "cannot tell yet": "We cannot tell yet whether a pilot is worth it.",
             "terminal holds": f"Run a pilot: hold buses {at}.",
             "holds en route": f"Run a pilot: hold buses {at}.",
             "skips": f"Run a pilot: skip stops, as decided {at}.",
             "holds and skips": f"Run a pilot: hold buses and skip stops, as decided {at}.",
         }[self.kind]
-        if grave(self._result.warnings):
-            return f"Resolve the warning before acting on this. {sentence}"
-        return sentence
 
     @property
     def summary(self) -> str:
@@ -111,9 +150,15 @@ class Recommendation:
         change = "less" if self.wait_saved_s > 0 else "more"
         share = abs(self.wait_saved_s) / max(self._no_control["mean_wait_s"], _LEAST_S)
         return (
-            f"With this policy the average rider would wait {duration(abs(self.wait_saved_s))} "
-            f"{change}, which is {share:.0%} of the wait. {self.confidence}."
+            f"With this policy{self._city} the average rider would wait "
+            f"{duration(abs(self.wait_saved_s))} {change}, which is {share:.0%} of the wait. "
+            f"{self.certainty.confidence}."
         )
+
+    @property
+    def _city(self) -> str:
+        """Words to follow a policy's name, which say that figures are the low end of a range."""
+        return f", even {self.where}," if self._result.cities else ""
 
     @property
     def explanation(self) -> str:
@@ -123,7 +168,7 @@ class Recommendation:
             return " ".join([*self._actions(), f'This is the policy "{self.name}".'])
         if self.leader == BASELINE:
             return "No policy was simulated. Name one with --policy."
-        figures = percents.saves(result.saving(self.leader))
+        figures = percents.saves(self.forecast.saving(self.leader))
         if result.never_differ(self.leader):
             figures = f"changed nothing in {counted(result.runs, 'simulated day')}"
         worth = f"{WORTH_PERCENT}% of the cost of riders' and buses' time"
@@ -134,7 +179,7 @@ class Recommendation:
             )
         return (
             f"A policy is worth a change if it clearly saves {worth}. The most promising, "
-            f"{described(self.leader)}, {figures}. Simulate more days with --runs."
+            f"{described(self.leader)}, {figures}. {self.certainty.cure}"
         )
 
     def _actions(self) -> list[str]:
@@ -194,7 +239,7 @@ class Recommendation:
         others = (others + ("less" if others_min > 0 else "more")) * bool(others_min)
         share = own["percent_of_punctual"]
         return (
-            f"With {self.name}, the average wait {change} {self.waits}. The "
+            f"With {self.name}{self._city or ','} the average wait {change} {self.waits}. The "
             f"{own['waiting_riders']:,.0f} riders of the buses from {hm(from_s)} to {hm(to_s)} "
             f"together wait {abs(own['own_waiting_min_saved']):,.0f} minutes "
             f"{less_or_more} a day{others}. The cost of "
@@ -227,90 +272,4 @@ class Recommendation:
         return (
             f"With {self.name}, staff handle {self._own['instructions_per_hour']:.1f} instructions "
             f"an hour, or {self._own['instructions_per_trip']:.1f} a trip."
-        )
-
-    @cached_property
-    def doubts(self) -> list[str]:
-        """The reasons for which the street may not bear the figures out."""
-        result, doubts = self._result, []
-        calibration = result.calibration
-        if self.kind == "cannot tell yet":
-            doubts.append(f"{result.runs:,} simulated days leave too much to chance")
-        if grave(result.warnings):
-            doubts.append("a warning shows that the figures may be wrong")
-        if any(day.line.assumed_riders_per_trip for day in result.network_day.days):
-            doubts.append("the riders are assumed, not counted")
-        if calibration and calibration.misses:
-            figures = " and ".join(TOLERANCES[key].words for key in calibration.differing)
-            doubts.append(f"the simulation differs from the vehicle log in its {figures}")
-        elif not (calibration or result.replays):
-            doubts.append("no vehicle log of this kind of day shows how late the buses really run")
-        if self.is_pilot and (failed := self._harder_days("does not pay")):
-            doubts.append(f"{self.name} does not pay with {failed}")
-        return doubts
-
-    @property
-    def confidence(self) -> str:
-        """How sure the recommendation is, in a few words."""
-        if grave(self._result.warnings) or self.kind == "cannot tell yet":
-            return "We are not sure"
-        return "This is only a rough guide" if self.doubts else "We are fairly sure"
-
-    @property
-    def certainty(self) -> list[str]:
-        """Sentences on how sure the recommendation is, starting with `confidence`."""
-        result, calibration = self._result, self._result.calibration
-        because = f", because {', and '.join(self.doubts)}" if self.doubts else ""
-        sentences = [f"{self.confidence}{because}."]
-        if self.is_pilot:
-            better = int((result.costs(self.policy) < result.costs(BASELINE)).sum())
-            sentences.append(
-                f"The policy {self.name} did better than no control on {better:,} of "
-                f"{result.runs:,} simulated days. Allowing for chance (95% intervals), the average "
-                f"wait is {self._wait_interval()} and the cost "
-                f"{percents.interval(result.saving(self.policy))} lower."
-            )
-            if held_up := self._harder_days("pays"):
-                sentences.append(f"It still pays with {held_up}.")
-            if unknown := self._harder_days("cannot tell"):
-                sentences.append(f"We cannot tell whether it pays with {unknown}.")
-        if calibration and not calibration.misses:
-            sentences.append(self._match())
-        if self.is_pilot:
-            sentences.append("Only a pilot can show it on the street.")
-        return sentences
-
-    def _wait_interval(self) -> str:
-        """Say between which bounds the change in the average wait lies."""
-        before_s, after_s = (
-            np.array([day.policies[name].service["mean_wait_s"] for day in self._result.days])
-            for name in (BASELINE, self.policy)
-        )
-        _, *ends = paired(before_s - after_s, before_s, self._result.miss)
-        low_s, high_s = (end / 100 * before_s.mean() for end in ends)
-        if low_s >= 0:
-            return f"{duration(low_s)} to {duration(high_s)} shorter"
-        if high_s <= 0:
-            return f"{duration(high_s)} to {duration(low_s)} longer"
-        return f"between {duration(low_s)} longer and {duration(high_s)} shorter"
-
-    def _match(self) -> str:
-        assert self._result.calibration is not None
-        observed, simulated = self._result.calibration.figures
-        pairs = [
-            f"{words} {in_words(key, simulated[key])} against {in_words(key, observed[key])}"
-            for key, words in (
-                ("trip_time_s", "trips take"),
-                ("headway_cv", "the unevenness of the gaps is"),
-            )
-            if observed[key] is not None
-        ]
-        figures = f": {', and '.join(pairs)}" if pairs else ""
-        return f"With no control, the simulation matches the vehicle log{figures}."
-
-    def _harder_days(self, verdict: str) -> str:
-        """Name the harder conditions under which the recommended policy has this verdict."""
-        checks = self._result.checks.items()
-        return ", or ".join(
-            label for label, check in checks if check.saving(self.policy).verdict == verdict
         )

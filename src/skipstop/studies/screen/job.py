@@ -27,7 +27,13 @@ from skipstop.simulator.experiment import Day, Experiment
 from skipstop.simulator.recommending.choice import is_en_route
 from skipstop.simulator.simulation import Simulation
 from skipstop.simulator.statistics import BASELINE, WORTH_PERCENT
-from skipstop.studies.policy_comparison import policies_of, with_doubts
+from skipstop.studies.policy_comparison import (
+    Runner,
+    policies_of,
+    with_checks,
+    with_doubts,
+    with_evidence,
+)
 from skipstop.workers.fingerprint import fingerprint
 
 # A saved page has this placeholder for its command, whose paths change if the folder is moved.
@@ -110,7 +116,8 @@ class Job:
             result = Simulation(experiment, days, miss=miss, is_screened=True)
             if _nothing_pays(result):
                 break
-        result = with_doubts(result)
+        result = with_evidence(result, Runner())
+        result = with_doubts(with_checks(result, Runner()) if result.chosen.is_pilot else result)
         warnings = ranked([*result.warnings, *warnings_in(import_notes(source))])
         result = replace(result, warnings=tuple(warnings))
         with _drawing:
@@ -118,6 +125,8 @@ class Job:
         figures = {
             "runs": result.runs,
             "recommendation": result.recommendation,
+            "expected": result.expected,
+            "recommended": result.chosen.figures,
             "skipping_adds": _skipping_adds(result),
             **result.headline(),
             "directions": [result.of_direction(d).headline() for d in range(len(day.days))],
