@@ -1,18 +1,20 @@
 """Lays out a calibration for `check` and `simulate`: the simulated street beside the logged one."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 from skipstop.common.clock import hm
 from skipstop.common.errors import counted
 from skipstop.common.formatting import Table
 from skipstop.network.line import Line
-from skipstop.report.document import Document, tag
+from skipstop.report.document import Document, tag, tight, under
 from skipstop.report.line_charts import headway_cvs
-from skipstop.simulator.calibration.calibration import Calibration, in_words
+from skipstop.simulator.calibration.calibration import Calibration
+from skipstop.simulator.calibration.verdict import MAIN_KEYS, TOLERANCES, Verdict, in_words
 
 _LABELS = {
     "trip_time_s": "Mean trip time",
     "trip_time_sd_s": "Its spread (sd)",
+    "mean_wait_s": "Riders' mean wait",
     "headway_cv": "Headway CV (sd ÷ mean)",
     "headway_cv_start": "  At the start of the line",
     "headway_cv_middle": "  In the middle",
@@ -23,34 +25,56 @@ _LABELS = {
     "lateness_shortfall_correlation": "Short layover, late start (corr.)",
     "peak_load": "Peak load",
 }
+_ANSWERS = {True: "yes", False: "no", None: "too few trips"}
 
 
 def add_calibration(out: Document, calibration: Calibration, lines: Sequence[Line]) -> None:
-    """Add a table for each line, and on a page a chart of how bunching grows along it."""
+    """Add each period's verdict, a table for each line, and on a page a chart of the bunching."""
+    out.heading("The simulated street beside the vehicle log")
+    cv, wait, trip = (f"{TOLERANCES[key].share:.0%}" for key in MAIN_KEYS)
+    out.text(
+        "The logged trips are simulated with no control. A period matches if the headway CV is "
+        f"within {cv}, the riders' mean wait within {wait} and the trip time within {trip}, or as "
+        "near as chance allows, and nothing else is far off. The simulator is fitted to this same "
+        "log, so a match is needed but proves little about other days.",
+        look="soft",
+    )
+    rows = [_period_cells(out, verdict) for verdict in calibration.verdicts]
+    out.table(Table.of(rows, "Simulated / observed, by period", left_columns=2), 3)
+    if calibration.misses:
+        out.text(
+            "A difference can come from a short log, riders that were assumed and not counted, or "
+            "a what-if or a least break in the settings.",
+            look="soft",
+        )
     trips = counted(calibration.trips, "logged trip")
     if calibration.window_s:
         trips += f" due from {hm(calibration.window_s[0])} to {hm(calibration.window_s[1])}"
     days = f", on {counted(calibration.days, 'day')}" if calibration.days else ""
-    out.heading("The simulated street beside the vehicle log")
-    out.text(
-        f"{trips}{days}, beside the same trips simulated with no control. The simulator is fitted "
-        "to this same log, so a match is needed but proves little about other days.",
-        look="soft",
-    )
-    mark = tag("differs") + " " if out.is_page else "differs: "
+    out.heading(f"All {trips}{days}", 3)
+    keys = [key for key in _LABELS if calibration.figures[0][key] is not None]
     with out.section("pair"):
-        for d, name in enumerate(calibration.names):
-            rows = list(_rows(calibration, d, mark))
+        for name, sides in zip(calibration.names, calibration.by_direction, strict=True):
+            cells = [(_LABELS[key], *(in_words(key, one[key]) for one in sides)) for key in keys]
             with out.section():
-                out.table(Table(name if lines[1:] else "", ("", "Observed", "Simulated"), rows), 3)
+                headings = name if lines[1:] else "", "Observed", "Simulated"
+                out.table(Table("", headings, cells))
     if out.is_page and calibration.days:
         out.chart(headway_cvs(lines, calibration.names, calibration.headway_cvs))
 
 
-def _rows(calibration: Calibration, d: int, mark: str) -> Iterator[tuple[str, str, str]]:
-    """Yield each figure that the log shows of line `d`, with `mark` if it is too far off."""
-    differing = {miss.key for miss in calibration.misses if miss.direction in (None, d)}
-    for key, label in _LABELS.items():
-        if calibration.figures[0][key] is not None:
-            observed, simulated = (in_words(key, one[key]) for one in calibration.by_direction[d])
-            yield label, observed, mark * (key in differing) + simulated
+def _period_cells(out: Document, verdict: Verdict) -> dict[str, str]:
+    name, hours, answer = verdict.period.name.capitalize(), verdict.period.hours, verdict.matches
+    cells = {"Period": name + under(hours) if out.is_page else f"{name}, {hours}"}
+    cells["Matches?"] = _ANSWERS[answer]
+    differing = {miss.key for miss in verdict.misses if not miss.line}
+    for key in MAIN_KEYS:
+        simulated, observed = (
+            in_words(key, one[key]) for one in (verdict.simulated, verdict.observed)
+        )
+        text = f"{simulated.removesuffix(' min')} / {observed}" * (
+            verdict.observed[key] is not None
+        )
+        mark = (tag("differs") + " " if out.is_page else "differs: ") * (key in differing)
+        cells[_LABELS[key].partition(" (")[0]] = mark + (tight(text) if out.is_page else text)
+    return cells

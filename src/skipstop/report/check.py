@@ -44,7 +44,8 @@ class Check:
             self.calibration = calibration_of(day, conditions)
         found = on_data(day), on_method(day), on_simulation(self.calibration, conditions.warnings)
         self.findings = dict(zip(QUESTIONS, found, strict=True))
-        self.headline = headline(found, any(one.line.demand for one in day.days))
+        has_riders = any(one.line.demand for one in day.days)
+        self.headline = headline(found, has_riders, self.calibration)
         self.warnings = ranked(warning for finding in found for warning in finding.warnings)
         self.notes = [note.text for note in day.network.notes if not note.warning]
         """What the import did about the whole, such as its vehicles and its neighbours."""

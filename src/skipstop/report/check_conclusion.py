@@ -28,7 +28,9 @@ class Finding(NamedTuple):
     warnings: Sequence[str] = ()
 
 
-def headline(findings: Iterable[Finding], has_riders: bool) -> str:
+def headline(
+    findings: Iterable[Finding], has_riders: bool, calibration: "Calibration | None"
+) -> str:
     """Return the conclusion from the findings on the data, the method and the simulation."""
     data, method, simulation = (finding.answer for finding in findings)
     if data == "no":
@@ -37,10 +39,10 @@ def headline(findings: Iterable[Finding], has_riders: bool) -> str:
         return "The method does not suit this line, so do not act on its advice."
     if not has_riders:
         return "Ready to diagnose. To plan or simulate, import it again with riders."
-    if simulation == "no":
-        return "Ready to simulate, but the simulation misses the log, so savings are rough."
-    if simulation == "not known":
+    if calibration is None:
         return "Ready for a first look. With no vehicle log, simulated savings are unchecked."
+    if not calibration.matches:
+        return f"Ready to simulate, but {calibration.doubt}, so savings then are rough."
     if data == method == simulation == "yes":
         return "Ready to simulate."
     return "Ready to simulate, with the reservations below."
@@ -79,9 +81,11 @@ def on_simulation(calibration: "Calibration | None", what_ifs: Sequence[str]) ->
             "not known", "There is no vehicle log for this kind of day. Import with --events."
         )
     warnings = ranked([*calibration.warnings, *what_ifs])
-    if differing := calibration.differing:
-        return Finding("no", f"It is too far off in {counted(len(differing), 'figure')}.", warnings)
+    matching, doubt = calibration.periods_where(True), calibration.doubt
+    text = f"It matches in {matching}." * bool(matching)
+    text = f"{text} {doubt[:1].upper()}{doubt[1:]}.".strip() if doubt else text
+    if calibration.misses:
+        return Finding("partly" if matching else "no", text, warnings)
     if not calibration.days:
         return Finding("partly", "Only trip times and departures could be compared.", warnings)
-    trips = f"{counted(calibration.trips, 'trip')} on {counted(calibration.days, 'day')}"
-    return Finding("yes", f"No figure is far from that of the log's {trips}.", warnings)
+    return Finding("yes" if matching else "not known", text, warnings)

@@ -5,15 +5,20 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from skipstop import Route, import_line, simulate
+from skipstop.measures.logged_days import LoggedDay
+from skipstop.measures.visits import Visits
 from skipstop.network.day.network_day import network_day
 from skipstop.report.board.tables import DOUBT
 from skipstop.simulator.calibration.calibration import calibration_of
 from skipstop.simulator.calibration.tuning import tunings_of
+from skipstop.simulator.calibration.verdict import differences
 from skipstop.simulator.conditions import Conditions, Noise, WhatIf
 from tests import outside
+from tests.networks import every, line_of
 from tests.simulator.days import imported_route, write_log
 
 # What the `observed` of a line file held in version 1.
@@ -66,6 +71,70 @@ def test_check_sets_a_route_beside_its_own_log_with_no_warning(run, street):
     page = Path("c.html").read_text("utf-8")
     assert "The variation of headways along the line" in page
     assert "To Crosstown 1" in page
+
+
+def test_check_names_the_period_that_differs_and_simulate_says_the_same(run, fitted):
+    """From 09:00 the logged buses get slower along the way, which the fitted street does not."""
+
+    def slowed(run):
+        lost_s = [15 * s * (run.due_s >= 9 * 3600) for s in range(len(run.times_s))]
+        times_s = [a + b for a, b in zip(run.times_s, lost_s, strict=True)]
+        return run.model_copy(update={"times_s": times_s, "end_s": run.end_s + lost_s[-1]})
+
+    def changed(line):
+        runs = list(map(slowed, line.observed.runs))
+        return line.changed(observed=line.observed.model_copy(update={"runs": runs}))
+
+    fitted.changed(lines=list(map(changed, fitted.lines))).write("slow.json")
+    checked = run("check", "slow.json", "--json").json
+    _, peak, midday = checked["calibration"]["periods"]
+    assert (peak["matches"], midday["matches"]) == (True, False)
+    assert "trip_time_s" in midday["differing"]
+    assert checked["conclusion"]["simulation"]["answer"] == "partly"
+    assert "in the middle of the day (09:00–15:00)" in checked["conclusion"]["text"]
+    (warning,) = (one for one in checked["warnings"] if "differs from the vehicle log" in one)
+    for start, end, period in (("7:00", "7:20", peak), ("9:10", "9:40", midday)):
+        found = simulate("slow.json", start, end, runs=2, policies=[], workers=1).to_dict()
+        assert found["calibration"]["periods"] == [period]
+        assert found["calibration"]["matches"] is period["matches"]
+        assert (warning in found["warnings"]) is not period["matches"]
+
+
+def test_a_period_that_the_log_lacks_is_not_said_to_match(fitted):
+    def until_nine(line):
+        runs = [run for run in line.observed.runs if run.due_s < 9 * 3600]
+        return line.changed(observed=line.observed.model_copy(update={"runs": runs}))
+
+    day = network_day(fitted.changed(lines=list(map(until_nine, fitted.lines))))
+    calibration = calibration_of(day, Conditions(), (9 * 3600, 10 * 3600))
+    assert (calibration.matches, calibration.warnings) == (None, [])
+    assert "too few trips to check the simulation in the middle of the day" in calibration.doubt
+
+
+@pytest.mark.parametrize(
+    ("logged_s", "simulated_s", "differs"),
+    [
+        ([400, 400, 400], [407] * 2, False),  # Within 2%.
+        ([400, 400, 400], [409] * 2, True),
+        # Two standard errors are 2 × √(400 ÷ 3) ÷ √4 = 11.5 s.
+        ([390, 390, 410, 410], [411] * 2, False),
+        ([390, 390, 410, 410], [412] * 2, True),
+        # With one day, they are 2 × √(100 + 100 ÷ 3) = 23.1 s.
+        ([400], [413, 423, 433], False),
+        ([400], [414, 424, 434], True),
+    ],
+)
+def test_a_figure_differs_beyond_its_limit_and_two_standard_errors(logged_s, simulated_s, differs):
+    timetable = network_day(line_of("Y", {"ABCDE": every(600)}))
+    (day,) = timetable.days
+
+    def taking(trip_s):
+        visits = Visits.of(day, day.timetable_s, running_s=np.full(len(day.keys), float(trip_s)))
+        return LoggedDay(None, timetable, [visits])
+
+    sides = [list(map(taking, own)) for own in (logged_s, simulated_s)]
+    figures = tuple({"trip_time_s": np.mean(own)} for own in (logged_s, simulated_s))
+    assert bool(list(differences(figures, *sides))) is differs
 
 
 def test_the_warning_stands_beside_every_saving(run, street):

@@ -1,35 +1,47 @@
-"""Compares simulated days with the vehicle log, and warns where their figures differ much."""
+"""Compares simulated days with the vehicle log, period by period, and says where they differ."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from skipstop.common.arrays import Floats
-from skipstop.common.formatting import number
 from skipstop.measures.logged_days import LoggedDay, logged_days
+from skipstop.measures.periods import PERIODS, DayPeriod
 from skipstop.measures.regularity import mean_or_none
 from skipstop.measures.table import Figures
 from skipstop.measures.visits import Visits
 from skipstop.network.day.network_day import NetworkDay
 from skipstop.network.line import Line
 from skipstop.network.street import Observed
-from skipstop.simulator.calibration import comparison
-from skipstop.simulator.calibration.comparison import WHOLE_DAY_S, in_window, sample_of
-from skipstop.simulator.calibration.tuning import LEAST_TRIPS, MOST_DAYS, tunings_of, whole_trips
+from skipstop.simulator.calibration.comparison import (
+    WHOLE_DAY_S,
+    in_window,
+    sample_of,
+    seen_trips,
+    simulated_logs,
+)
+from skipstop.simulator.calibration.tuning import LEAST_TRIPS, MOST_DAYS, tunings_of
+from skipstop.simulator.calibration.verdict import (
+    LEAST_JUDGED_TRIPS,
+    TOLERANCES,
+    Miss,
+    Verdict,
+    differences,
+    in_words,
+)
 from skipstop.simulator.conditions import Conditions
+
+__all__ = ["KEYS", "TOLERANCES", "Calibration", "calibration_of", "in_words"]
 
 # The simulated figures rest on at least this many days, and this many copies of the whole log. The
 # seed is not the one that tuning uses.
-_LEAST_DAYS, _LEAST_COPIES, _SEED = 40, 10, 1
-# A difference counts only if it is this many standard deviations of a log of the same length.
-_LEAST_STANDARD_DEVIATIONS = 2.0
+_LEAST_DAYS, _LEAST_COPIES, _SEED = 40, 6, 1
 # The measures that are published for the log and for the simulation.
 KEYS = (
-    *("trip_time_s", "trip_time_sd_s"),
-    "mean_wait_s",
+    *("trip_time_s", "trip_time_sd_s", "mean_wait_s"),
     *("headway_cv", "headway_cv_start", "headway_cv_middle", "headway_cv_end"),
     *("overtaking_share", "passes_per_trip"),
     *("departure_lateness_s", "departure_lateness_sd_s", "lateness_shortfall_correlation"),
@@ -37,39 +49,14 @@ KEYS = (
 )
 
 
-class Tolerance(NamedTuple):
-    """How far a simulated figure may be from the observed one before it draws a warning."""
-
-    words: str
-    share: float = 0.0
-    """The allowed difference, as a share of the observed figure."""
-    amount: float = 0.0
-
-
-# A figure differs much when it is off by more than both the share and the amount.
-TOLERANCES = {
-    "trip_time_s": Tolerance("mean trip time", share=0.05),
-    "headway_cv": Tolerance("headway variation", share=0.2, amount=0.05),
-    "overtaking_share": Tolerance("share of buses that overtake", amount=0.1),
-    "departure_lateness_sd_s": Tolerance("spread of departures", share=0.35, amount=30),
-    "peak_load": Tolerance("peak load", share=0.25, amount=3),
-}
-
-
-class Miss(NamedTuple):
-    """A figure that differs much between the log and the simulation."""
-
-    key: str
-    direction: int | None
-    """None if the figure differs for all directions together."""
-
-
 @dataclass(frozen=True)
 class Calibration:
     """The same figures from the log and from uncontrolled simulated days."""
 
+    verdicts: list[Verdict]
+    """One for each period in which the window has trips."""
     window_s: tuple[float, float] | None
-    """The departures that were compared. None is all those of the log."""
+    """The departures that the other figures are of. None is all those of the log."""
     days: int
     trips: int
     headway_cvs: list[tuple[Floats, Floats]]
@@ -79,31 +66,38 @@ class Calibration:
     by_direction: list[tuple[Figures, Figures]]
     """For each direction, the observed figures and then the simulated figures."""
     figures: tuple[Figures, Figures]
-    misses: tuple[Miss, ...]
+
+    @property
+    def misses(self) -> list[Miss]:
+        return [miss for verdict in self.verdicts for miss in verdict.misses]
 
     @property
     def differing(self) -> list[str]:
-        """The keys of the figures that differ much, in either direction or in both together."""
+        """The keys of the figures that differ much, in any period and on any line."""
         return list(dict.fromkeys(miss.key for miss in self.misses))
+
+    @property
+    def matches(self) -> bool | None:
+        """Whether it matches in every period that can be judged. None if none can."""
+        return not self.misses if self.misses or self.periods_where(True) else None
+
+    def periods_where(self, matches: bool | None) -> str:
+        """Name the periods that have this verdict."""
+        names = [str(one.period) for one in self.verdicts if one.matches is matches]
+        return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
+
+    @property
+    def doubt(self) -> str:
+        """A clause on why the log does not bear the simulation out. It is blank if it does."""
+        if differs := self.periods_where(False):
+            return f"the simulation differs from the vehicle log in {differs}"
+        unjudged = self.periods_where(None)
+        return unjudged and f"the log has too few trips to check the simulation in {unjudged}"
 
     @property
     def warnings(self) -> list[str]:
         """The sentences that have to stand beside every saving."""
-        found = []
-        for key, d in self.misses:
-            observed, simulated = self.figures if d is None else self.by_direction[d]
-            where = "" if d is None else f" ({self.names[d]})"
-            found.append(
-                f"its {TOLERANCES[key].words} is {in_words(key, simulated[key])} against "
-                f"{in_words(key, observed[key])} observed{where}"
-            )
-        sentences = []
-        if found:
-            sentences.append(
-                f"The simulated street differs from the vehicle log: {'; '.join(found)}. "
-                "Savings on the real street may differ too. The cause can be a short log, riders "
-                "that were assumed and not counted, or a what-if or a least break in the settings."
-            )
+        sentences = [verdict.warning for verdict in self.verdicts if verdict.misses]
         if not self.days:
             sentences.append(
                 "This line's file holds too little of the log to tune or check the simulation. "
@@ -115,23 +109,14 @@ class Calibration:
         """Return what the JSON of `check` and `simulate` holds under `calibration`."""
         sides = ("observed", "simulated")
         return {
+            "matches": self.matches,
+            "differing": self.differing,
+            "periods": [verdict.to_dict() for verdict in self.verdicts],
             **dict(zip(sides, self.figures, strict=True)),
             "days": self.days,
             "trips": self.trips,
-            "differing": self.differing,
             "directions": [dict(zip(sides, pair, strict=True)) for pair in self.by_direction],
         }
-
-
-def in_words(key: str, value: float | None) -> str:
-    """Return one of the figures with its unit."""
-    if value is None:
-        return "unknown"
-    if key.endswith("_s"):
-        return f"{number(value / 60, 1)} min"
-    if key.endswith("_share"):
-        return f"{value:.0%}"
-    return number(value, 1 if key == "peak_load" else 2)
 
 
 def calibration_of(
@@ -142,68 +127,112 @@ def calibration_of(
     Args:
         network_day: the network on the date that is simulated.
         conditions: the user's choices, which apply to the simulated side.
-        window_s: the departures to compare. If the log has too few of them, all are compared.
+        window_s: each period in which it has trips is judged, as a whole. The other figures are of
+            its own trips, or of the whole log if that has too few of them.
     """
     network, lines = network_day.network, [day.line for day in network_day.days]
     days, summary = logged_days(network, MOST_DAYS, like=network_day.date), lines[0].observed
     if days:
         summary = None
-        if whole_trips(sample_of(in_window(days, window_s))) < LEAST_TRIPS:
-            window_s = WHOLE_DAY_S
     elif summary and not (summary.runs or network_day.all_days[1:]):
         everything = [Visits.of(d, d.expected_s, peak_load=d.departure_s) for d in network_day.days]
         days = [LoggedDay(None, network_day, everything)]
     else:
         return None
-    days = in_window(days, window_s)
-    copies = max(math.ceil(_LEAST_DAYS / len(days)), _LEAST_COPIES)
-    tunings = tunings_of(network_day)
-    logs = list(comparison.simulated_logs(days, window_s, conditions, tunings, copies, _SEED))
-    sides = days, [day for log in logs for day in log]
-    samples = [[sample_of(side, line) for side in sides] for line in lines]
-    by_direction = [(seen.figures(*KEYS), found.figures(*KEYS)) for seen, found in samples]
-    figures, trips = by_direction[0], int(comparison.seen_trips(days).sum())
-    if summary:
-        figures = by_direction[0] = _summary_figures(summary, window_s), figures[1]
-        trips = sum(window_s[0] <= due_s < window_s[1] for due_s, _ in summary.trip_times_s)
-    elif lines[1:]:
-        figures = sample_of(sides[0]).figures(*KEYS), sample_of(sides[1]).figures(*KEYS)
-    together = list(_differing(*figures, logs))
-    misses = [Miss(key, None) for key in together]
-    # The errors of two directions can cancel, so each is judged alone too.
-    for d, line in enumerate(lines if lines[1:] else ()):
-        alone = _differing(*by_direction[d], logs, line)
-        misses += [Miss(key, d) for key in alone if key not in together]
+    both = _BothSides(network_day, conditions, days, summary)
+    periods = [one for one in PERIODS if network_day.has_trips_in(*one.within(window_s))]
+    if both.trips_in(window_s) < LEAST_TRIPS:
+        window_s = WHOLE_DAY_S
+    sides = both.days_in(window_s)
     return Calibration(
+        verdicts=list(map(both.verdict, periods)),
         window_s=None if window_s == WHOLE_DAY_S else window_s,
-        days=0 if summary else len(days),
-        trips=trips,
-        headway_cvs=[(a.of_stops(lambda h: h.cv), b.of_stops(lambda h: h.cv)) for a, b in samples],
+        days=0 if summary else len(sides[0]),
+        trips=both.trips_in(window_s),
+        headway_cvs=[(_cvs(sides[0], line), _cvs(sides[1], line)) for line in lines],
         names=[network.label(line) for line in lines],
-        by_direction=by_direction,
-        figures=figures,
-        misses=tuple(misses),
+        by_direction=[both.figures(KEYS, window_s, line) for line in lines],
+        figures=both.figures(KEYS, window_s),
     )
 
 
-def _differing(
-    observed: Figures, simulated: Figures, logs: Sequence[list[LoggedDay]], line: Line | None = None
-) -> Iterator[str]:
-    """Yield the keys that are off by more than their tolerance, and than chance can explain."""
-    for key, tolerance in TOLERANCES.items():
-        seen, found = observed[key], simulated[key]
-        if seen is None or found is None:
-            continue
-        if abs(found - seen) > max(tolerance.share * seen, tolerance.amount):
-            by_copy = [sample_of(log, line).figures(key)[key] or 0 for log in logs]
-            if abs(found - seen) > _LEAST_STANDARD_DEVIATIONS * np.std(by_copy):
-                yield key
+class _BothSides:
+    """A log's days, and the same days simulated. Each period is simulated as a window of its own.
+
+    `summary` is a street that holds no runs. Its few figures then stand for those of the `days`.
+    """
+
+    def __init__(
+        self,
+        network_day: NetworkDay,
+        conditions: Conditions,
+        days: Sequence[LoggedDay],
+        summary: Observed | None,
+    ) -> None:
+        self._network_day, self._conditions = network_day, conditions
+        self._days, self._summary = days, summary
+        self._simulated: dict[DayPeriod, list[LoggedDay]] = {}
+        self._by_window: dict[tuple[float, float], tuple[list[LoggedDay], list[LoggedDay]]] = {}
+
+    def trips_in(self, window_s: tuple[float, float]) -> int:
+        """Return how many trips of a window the log has."""
+        if self._summary:
+            return len(_trip_times_s(self._summary, window_s))
+        return int(seen_trips(in_window(self._days, window_s)).sum())
+
+    def days_in(self, window_s: tuple[float, float]) -> tuple[list[LoggedDay], list[LoggedDay]]:
+        """Return the logged days and the simulated ones, with only a window's trips counted."""
+        if window_s not in self._by_window:
+            parts = [(one, one.within(window_s)) for one in PERIODS]
+            simulated = [
+                day
+                for period, part_s in parts
+                if self.trips_in(part_s)
+                for day in in_window(self._simulated_in(period), part_s)
+            ]
+            self._by_window[window_s] = in_window(self._days, window_s), simulated
+        return self._by_window[window_s]
+
+    def figures(
+        self, keys: Iterable[str], window_s: tuple[float, float], line: Line | None = None
+    ) -> tuple[Figures, Figures]:
+        """Return the observed and the simulated figures, of one line or else of all."""
+        seen, found = (sample_of(side, line).figures(*keys) for side in self.days_in(window_s))
+        if street := self._summary:
+            late_sd_s = float(np.std(street.lateness_s)) if street.lateness_s else None
+            seen = dict.fromkeys(seen) | {
+                "trip_time_s": mean_or_none(_trip_times_s(street, window_s)),
+                "departure_lateness_sd_s": late_sd_s,
+            }
+        return seen, found
+
+    def verdict(self, period: DayPeriod) -> Verdict:
+        window_s, lines = period.window_s, [day.line for day in self._network_day.days]
+        trips, sides = self.trips_in(window_s), self.days_in(window_s)
+        figures = self.figures(TOLERANCES, window_s)
+        due = sum(day.due_in(*window_s).sum() for day in self._network_day.days)
+        if min(trips, due) < LEAST_JUDGED_TRIPS:
+            return Verdict(period, trips, *figures)
+        misses = list(differences(figures, *sides))
+        others = [key for key in TOLERANCES if key not in {miss.key for miss in misses}]
+        # The errors of two directions can cancel, so each is judged alone too.
+        for line in lines if lines[1:] else ():
+            alone = differences(self.figures(others, window_s, line), *sides, line)
+            misses += [miss._replace(line=self._network_day.network.label(line)) for miss in alone]
+        return Verdict(period, trips, *figures, misses, is_judged=True)
+
+    def _simulated_in(self, period: DayPeriod) -> list[LoggedDay]:
+        if period not in self._simulated:
+            copies = max(math.ceil(_LEAST_DAYS / len(self._days)), _LEAST_COPIES)
+            days, tunings = in_window(self._days, period.window_s), tunings_of(self._network_day)
+            logs = simulated_logs(days, period.window_s, self._conditions, tunings, copies, _SEED)
+            self._simulated[period] = [day for log in logs for day in log]
+        return self._simulated[period]
 
 
-def _summary_figures(street: Observed, window_s: tuple[float, float]) -> Figures:
-    """Return what a street says of its log if it holds no runs: trip times, and lateness."""
-    taken_s = [s for due_s, s in street.trip_times_s if window_s[0] <= due_s < window_s[1]]
-    return dict.fromkeys(KEYS) | {
-        "trip_time_s": mean_or_none(taken_s),
-        "departure_lateness_sd_s": float(np.std(street.lateness_s)) if street.lateness_s else None,
-    }
+def _cvs(days: Sequence[LoggedDay], line: Line) -> Floats:
+    return sample_of(days, line).of_stops(lambda headways: headways.cv)
+
+
+def _trip_times_s(street: Observed, window_s: tuple[float, float]) -> list[float]:
+    return [s for due_s, s in street.trip_times_s if window_s[0] <= due_s < window_s[1]]
