@@ -16,6 +16,11 @@ DayKind = Literal["weekday", "saturday", "sunday"]
 _KINDS: tuple[DayKind, ...] = (*["weekday"] * 5, "saturday", "sunday")  # type: ignore[arg-type]
 
 
+def in_words(kind: DayKind) -> str:
+    """Return a kind of day as a sentence has it: weekday, Saturday or Sunday."""
+    return kind if kind == "weekday" else kind.title()
+
+
 class Service(Section):
     """A GTFS service: a weekly pattern between two dates, and its exceptions."""
 

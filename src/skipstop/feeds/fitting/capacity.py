@@ -45,7 +45,7 @@ def fit_capacity(lines: Sequence[Line], runs: Sequence[Run], of: str, notes: Not
             notes.add(
                 "read",
                 f"{of}Fitted: a bus holds {capacity} riders, and not the default of {usual:g}, "
-                f"since the log's counts put up to {fullest:.0f} aboard. {_CURE}",
+                f"since the log's counts put about that many aboard. {_CURE}",
             )
         return max(capacity, usual)
     if (mean := max(map(_busiest_hours_load, lines))) <= usual:

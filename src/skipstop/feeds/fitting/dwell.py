@@ -182,14 +182,18 @@ def _due_to_gaps(log: LoggedTimes, counts: Floats, period: Ints) -> Floats:
     longer = np.zeros(gaps_s.shape)
     usual_gaps_s = group_means(groups, gaps_s[known, None])[:, 0].clip(min=1)
     longer[known] = np.minimum(gaps_s[known] / usual_gaps_s, _LONGEST_GAP) - 1
-    # Riders grow in step with the gap. The chance that a bus passes a stop falls exponentially.
+    now, before = longer[known], np.roll(longer, 1, axis=1)[known]
+    # Boardings grow in step with this stop's gap, and alightings with the gaps further back. The
+    # chance that a bus passes the stop falls exponentially with both.
     growth = group_means(groups, counts[known])
     above, passing = counts[known] - growth, (1 - growth[:, 2]).clip(min=1e-9)
     growth[:, 2] = -passing * np.log(passing)
+    boarding_share = growth[:, 0] / growth[:, :2].sum(axis=1).clip(min=1e-9)
+    expected = growth * np.column_stack([now, before, before + boarding_share * (now - before)])
     # They grow by only a share of that where riders have other routes, or come by the timetable.
     # It is judged by the gap a stop before, since this stop's dwell may be part of its own gap.
-    expected, before = (growth * one[known, None] for one in (longer, np.roll(longer, 1, axis=1)))
-    share = ((above * before).sum(axis=0) + 1) / ((expected * before).sum(axis=0).clip(min=0) + 1)
+    judge = growth * before[:, None]
+    share = ((above * judge).sum(axis=0) + 1) / ((expected * judge).sum(axis=0).clip(min=0) + 1)
     due = np.zeros(counts.shape)
     due[known] = share.clip(0, 1) * expected
     return due

@@ -9,6 +9,7 @@ import numpy as np
 from skipstop.common.arrays import Flags, Floats
 from skipstop.feeds.notes import Notes
 from skipstop.feeds.ridership.stops import rides_by_pattern
+from skipstop.network.calendar import in_words
 from skipstop.network.day.service_day import ServiceDay
 from skipstop.network.demand import Demand, overlap_s
 
@@ -69,7 +70,7 @@ def estimate_pairs(counts: Counts, day: ServiceDay, notes: Notes) -> Demand:
         used = shared_s.any(axis=1)
         riders[used] += boardings[used, :, None] * shares
         unexplained_riders += unexplained * boardings.sum()
-    note_balance(counts.boardings.sum(), counts.alightings.sum(), unexplained_riders, notes)
+    note_balance(day, counts.boardings.sum(), counts.alightings.sum(), unexplained_riders, notes)
     return Demand(counts.start_s, counts.end_s, riders)
 
 
@@ -136,7 +137,9 @@ def _window_rates(counts: Counts, shared_s: Floats, from_s: Floats) -> tuple[Flo
     return (weight * counts.boardings).sum(axis=0), (weight * counts.alightings).sum(axis=0)
 
 
-def note_balance(on: float, off: float, unexplained_riders: float, notes: Notes) -> None:
+def note_balance(
+    day: ServiceDay, on: float, off: float, unexplained_riders: float, notes: Notes
+) -> None:
     """Note how a day's boardings and alightings were balanced, and warn if they fit badly."""
     if not on:
         return
@@ -149,8 +152,8 @@ def note_balance(on: float, off: float, unexplained_riders: float, notes: Notes)
     if abs(on - off) > _ROUNDING_SHARE * on:
         (notes.warn if not _MIN_USUAL_RATIO < on / off < _MAX_USUAL_RATIO else notes.add)(
             "repaired",
-            f"On this line {on:,.0f} riders get on and {off:,.0f} off. The boardings are kept, "
-            "and the alightings are scaled to them in each period.",
+            f"On a {in_words(day.line.kind_of(day.date))}, {on:,.0f} riders get on and {off:,.0f} "
+            "off. The boardings are kept, and the alightings are scaled to them in each period.",
         )
     if unexplained_riders > _POOR_FIT_SHARE * on:
         notes.warn(

@@ -28,7 +28,7 @@ from skipstop.feeds.tables.table import Table
 from skipstop.feeds.vehicle_logs.clock import service_span_s
 from skipstop.feeds.vehicle_logs.loads import aboard_by_counts, warn_of_counts_alone
 from skipstop.feeds.vehicle_logs.run import Run, kind_of
-from skipstop.network.calendar import DayKind
+from skipstop.network.calendar import DayKind, in_words
 from skipstop.network.day.network_day import service_day
 from skipstop.network.day.service_day import ServiceDay
 from skipstop.network.demand import Demand, period_of
@@ -89,14 +89,14 @@ def with_riders(line: Line, table: Table, runs: Sequence[Run], stops: Stops, not
         notes.add(
             "read",
             f"{table.name} ({table.layout.name}): {counted(riders_in(periods), 'rider')} on "
-            f"a {kind}, in {counted(len(periods), 'period')} from {hm(periods[0].start_s)} to "
-            f"{hm(periods[-1].end_s)}.",
+            f"a {in_words(kind)}, in {counted(len(periods), 'period')} from "
+            f"{hm(periods[0].start_s)} to {hm(periods[-1].end_s)}.",
         )
     if line.kind_of(line.date) not in line.demand:
         notes.warn(
             "caution",
-            f"{line.date} is a {line.kind_of(line.date)}, and the table has riders only for a "
-            f"{' and a '.join(line.demand)}.",
+            f"{line.date} is a {in_words(line.kind_of(line.date))}, and the table has riders only "
+            f"for a {' and a '.join(map(in_words, line.demand))}.",
         )
     return line
 
@@ -144,9 +144,9 @@ def _why_no_riders(line: Line, runs: Sequence[Run]) -> str:
     kinds = sorted({kind_of(line, run.date) for run in runs})
     if kinds and line.kind_of(line.date) not in kinds:
         return (
-            f"its counts are dated on a {' or a '.join(kinds)}, such as "
+            f"its counts are dated on a {' or a '.join(map(in_words, kinds))}, such as "
             f"{dt.date.fromordinal(runs[0].date)}, when {line.name} does not "
-            f"run. Check its dates, or give counts of a {line.kind_of(line.date)}."
+            f"run. Check its dates, or give counts of a {in_words(line.kind_of(line.date))}."
         )
     if runs and not any(np.nansum(run.boardings) for run in runs):
         return f"all its boardings on {line.name} are 0. Check that its counters worked."

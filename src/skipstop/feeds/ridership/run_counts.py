@@ -19,7 +19,7 @@ from skipstop.feeds.ridership.destinations import WINDOW_S, destination_shares, 
 from skipstop.feeds.ridership.stops import rides_by_pattern, typical_day
 from skipstop.feeds.ridership.trip_riders import demand_of_trips
 from skipstop.feeds.vehicle_logs.run import COUNTED_SHARE, DEAD_COUNTER_RATIO, Run, kind_of
-from skipstop.network.calendar import DayKind
+from skipstop.network.calendar import DayKind, in_words
 from skipstop.network.day.service_day import ServiceDay
 from skipstop.network.demand import Demand
 from skipstop.network.line import Line
@@ -53,7 +53,7 @@ def riders_of_runs(
         busiest = Counter(run.date for run, _ in own if run.date).most_common()
         day = typical_day(line, kind, (dt.date.fromordinal(date) for date, _ in busiest))
         if day is None:
-            text = f"Left out the counts of each {kind}: the line does not run then."
+            text = f"Left out the counts of each {in_words(kind)}: the line does not run then."
             notes.warn("dropped", text, "minor")
         else:
             counts = _filled(day, _trip_means(day, own), kind, notes)
@@ -76,7 +76,7 @@ def _demand(day: ServiceDay, counts: Floats, known: Flags, notes: Notes) -> Dema
             on, off = own[:, trips].sum(axis=1)
             shares[np.ix_(path, path)] = destination_shares(on, off, buses)[0]
             shares_of_trip |= dict.fromkeys(trips.tolist(), shares)
-    note_balance(counts[0].sum(), counts[1].sum(), unexplained_riders, notes)
+    note_balance(day, counts[0].sum(), counts[1].sum(), unexplained_riders, notes)
     return demand_of_trips(day, lambda n: counts[0, n, :, None] * shares_of_trip[n], known)
 
 
@@ -178,16 +178,16 @@ def _filled(day: ServiceDay, means: Floats, kind: DayKind, notes: Notes) -> Floa
         riders_per_s = (weight @ known) / np.where(wanted, near_s, 1.0)
         filled[:, n] = np.where(wanted, riders_per_s * headway_s[n], filled[:, n])
     unseen, unknown = ~observed[0].any(axis=1), np.isnan(filled[0]).all(axis=1)
+    trip = f"{in_words(kind)} trip"
     if scaled := int((unseen & ~unknown).sum()):
         notes.add(
             "assumed",
-            f"The rates of the nearest trips stand in for {counted(scaled, f'{kind} trip')} with "
-            "no count.",
+            f"The rates of the nearest trips stand in for {counted(scaled, trip)} with no count.",
         )
     if unknown.any():
         notes.warn(
             "caution",
-            f"{counted(unknown.sum(), f'{kind} trip')} are far from any counted trip. Their part "
+            f"{counted(unknown.sum(), trip)} are far from any counted trip. Their part "
             "of the day has no riders, and gets no advice.",
         )
     return filled

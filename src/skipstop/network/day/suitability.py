@@ -12,6 +12,7 @@ from skipstop.common.arrays import Floats
 from skipstop.common.caveats import Caveat, grave
 from skipstop.common.clock import hm, minutes
 from skipstop.common.errors import counted
+from skipstop.network.calendar import in_words
 from skipstop.network.day.network_day import NetworkDay
 from skipstop.network.day.service_day import ServiceDay
 from skipstop.network.demand import overlap_s
@@ -62,7 +63,7 @@ def count_warnings(day: ServiceDay, span_s: Span = _WHOLE_DAY) -> Iterator[Cavea
     trips = np.flatnonzero(day.due_in(*span_s))
     # If the line has no riders on any day, its import has said so.
     if day.line.demand and not len(day.demand.riders):
-        kind = day.line.kind_of(day.date)
+        kind = in_words(day.line.kind_of(day.date))
         yield Caveat(
             f"The line has no riders for a {kind}, so no skip is advised. Import counts for one.",
             "grave",
