@@ -142,7 +142,7 @@ def test_one_small_skip_in_eight_days_does_not_condemn_skipping_either(network):
 
 
 def test_a_grave_warning_stands_beside_the_headline_and_the_row(run, tmp_path):
-    write_network(tmp_path, [Route(stops=8, riders_per_trip=400)])
+    write_network(tmp_path, [Route(stops=8, riders_per_trip=1200)])
     flags = f"--date {DATE} --ridership counts.csv --period 7:00-7:30 --runs 2 --workers 1 -o out"
     for _ in ("simulated", "resumed"):
         lines = run("screen", "gtfs", *flags.split()).out.splitlines()
