@@ -122,7 +122,7 @@ def chained_network(network: Network, runs: Sequence[Run], notes: Notes) -> Netw
         f"{', and '.join(sources)}.",
     )
     _note_ends(day, notes)
-    _note_connections(day.blocks, notes)
+    _note_connections(day, notes)
     return network
 
 
@@ -286,9 +286,9 @@ def _note_ends(day: NetworkDay, notes: Notes) -> None:
         )
 
 
-def _note_connections(blocks: Sequence[Sequence[ScheduledTrip]], notes: Notes) -> None:
+def _note_connections(day: NetworkDay, notes: Notes) -> None:
     """Note the gaps in the vehicles' chains, and warn of trips that overlap."""
-    pairs = [pair for block in blocks for pair in pairwise(block)]
+    pairs = [pair for block in day.blocks for pair in pairwise(block)]
     if not pairs:
         notes.warn(
             "caution",
@@ -308,7 +308,9 @@ def _note_connections(blocks: Sequence[Sequence[ScheduledTrip]], notes: Notes) -
             "somewhere else. The next trip leaves like a pull-out, once its vehicle is free.",
         )
     overlaps = [(trip.end_s - following.start_s, following.key) for trip, following in pairs]
-    if overlaps := [overlap for overlap in overlaps if overlap[0] > 0]:
+    # Guessed blocks overlap only by a moment, and show no fault of the timetable.
+    is_known = day.network.chained_by != "first in, first out"
+    if overlaps := [overlap for overlap in overlaps if overlap[0] > 0 and is_known]:
         longest_s, key = max(overlaps)
         notes.warn(
             "caution",

@@ -42,7 +42,7 @@ def likely_pairs(
     from scipy.optimize import linear_sum_assignment  # slow to load, and most feeds have blocks
 
     start_s, end_s = np.array([(trip.start_s, trip.end_s) for trip in trips]).T
-    layover_s, is_named = start_s - end_s[:, None], (days_in_turn + days_in_turn.T).any(axis=0)
+    layover_s, is_named = start_s - end_s[:, None], (days_in_turn + days_in_turn.T).sum(axis=0) > 0
     is_near = (layover_s >= -LEAST_SCHEDULED_LAYOVER_S) & (layover_s <= LONGEST_LAYOVER_S)
     is_near &= (start_s > start_s[:, None]) & ~(is_named & is_named[:, None])
     meet = [

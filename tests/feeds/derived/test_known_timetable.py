@@ -1,6 +1,7 @@
 """A made-up log gives back the timetable and the vehicles that it was made from."""
 
 import datetime as dt
+import re
 from itertools import pairwise
 
 import numpy as np
@@ -71,6 +72,14 @@ def test_a_trip_that_a_day_missed_still_runs_and_the_others_keep_their_ids(route
         assert outbound_s(route, day)[:, 0] == pytest.approx(true_s(UNEVEN)[:, 0], abs=45)
         logged = {row["trip_id"] for row in rows if row["trip_id"].endswith(f"-{day}")}
         assert logged < {trip.key for trip in trips_on(route, day)}
+
+
+def test_a_day_with_ids_of_its_own_keeps_them_among_days_that_share_theirs(route_of):
+    rows = log_rows([UNEVEN] * 3, 20)
+    route = route_of([row | {"trip_id": re.sub("-[01]", "", row["trip_id"])} for row in rows])
+    for day, ending in enumerate(["", "", "-2"]):
+        assert {trip.key for trip in trips_on(route, day)} == {one.id + ending for one in UNEVEN}
+    assert outbound_s(route, 2).tolist() == outbound_s(route, 0).tolist()
 
 
 def test_one_days_missed_trip_moves_no_other(route_of):

@@ -71,7 +71,7 @@ def derive_timetable(logged: Sequence[LoggedTrip]) -> list[DerivedTrip]:
         for one_way in by_key(usual, lambda trip: trip.direction).values():
             _even_out(one_way, runs_of)
         for trip, own in runs_of.items():
-            trips += [trip] if service.has_lasting_ids else _under_each_id(trip, own)
+            trips += _under_each_id(trip, own, trip.id if service.has_lasting_ids else "")
     return trips
 
 
@@ -225,12 +225,12 @@ def _leave_out_replaced(trips: Sequence[DerivedTrip], service: Service) -> None:
                     trip.dates = [day for day in trip.dates if day != date]
 
 
-def _under_each_id(trip: DerivedTrip, runs: Sequence[Run]) -> list[DerivedTrip]:
-    """Return a trip once for each id that the log gives it, and with none for its other days."""
+def _under_each_id(trip: DerivedTrip, runs: Sequence[Run], other_id: str) -> list[DerivedTrip]:
+    """Return a trip once for each id that the log gives it. Its other days take `other_id`."""
     ids = {run.logged.date: run.logged.id for run in runs}
     return [
         replace(trip, id=name, dates=dates, logged_on=trip.logged_on.intersection(dates))
-        for name, dates in by_key(trip.dates, lambda date: ids.get(date, "")).items()
+        for name, dates in by_key(trip.dates, lambda date: ids.get(date, other_id)).items()
     ]
 
 
