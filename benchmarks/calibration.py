@@ -9,9 +9,10 @@ from benchmarks.measure import figure, header, row
 from skipstop.measures.logged_days import logged_days
 from skipstop.measures.table import Sample
 from skipstop.network.day.network_day import network_day
-from skipstop.simulator.calibration.calibration import KEYS, in_words
+from skipstop.simulator.calibration.calibration import KEYS
 from skipstop.simulator.calibration.comparison import WHOLE_DAY_S, sample_of, simulated_logs
 from skipstop.simulator.calibration.tuning import tunings_of
+from skipstop.simulator.calibration.verdict import in_words
 from skipstop.simulator.conditions import Conditions
 
 # Each day that is left out is simulated this many times.

@@ -39,7 +39,7 @@ def diagnose(
             name the log's columns.
 
     Returns:
-        The figures, their main cause, and three sentences that sum them up.
+        The figures, their main cause, and three points that sum them up.
     """
     from skipstop.feeds.fitting.logged_runs import read_all_runs
     from skipstop.feeds.notes import Notes

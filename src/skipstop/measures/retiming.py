@@ -49,7 +49,7 @@ class RunningHour(NamedTuple):
     """The logged runs of one stop pattern that were due to leave in one hour. None is unknown."""
 
     runs: int
-    scheduled_running_s: float
+    scheduled_running_s: float | None
     scheduled_layover_s: float | None
     running_s: float
     in_time_share: float | None
@@ -71,8 +71,15 @@ class Retiming:
     ) -> None:
         self._timetable, self._window_s = timetable, window_s
         self._lines = timetable.network.lines
+        first, chained_by = self._lines[0], timetable.network.chained_by
+        self.has_usual_times = first.derived_timetable and not first.scheduled_in_log
+        """Whether the timetable has the buses' usual times, so that it cannot seem too short."""
+        self.is_guessed = first.derived_timetable and chained_by == "first in, first out"
+        """Whether the blocks were guessed to fit a log's times. They then show nothing of today's
+        layovers and buses."""
+        followed = [trip for trip in logged if self.shows_vehicle(trip)]
         self.turnarounds_s = [
-            max(_turnaround_s([t for t in logged if t.direction == d]), line.rules.least_break_s)
+            max(_turnaround_s([t for t in followed if t.direction == d]), line.rules.least_break_s)
             for d, line in enumerate(self._lines)
         ]
         """For each line, the stand that a vehicle needs before it starts a trip."""
@@ -97,6 +104,10 @@ class Retiming:
         }
         """What each trip of the day should be given, by its key, where the log can tell."""
 
+    def shows_vehicle(self, trip: LoggedTrip) -> bool:
+        """Return whether what a logged trip says of its vehicle is more than a guess."""
+        return bool(trip.run.vehicle) or not self.is_guessed
+
     def allowance(self, period: Period, scheduled_s: float) -> Allowance | None:
         """Return what a trip should be given that now has `scheduled_s` seconds of running time."""
         if (ratios := self._ratios.get(period)) is None:
@@ -111,10 +122,11 @@ class Retiming:
             runs = [trip for trip in runs if self._is_in_window(trip.scheduled)]
             if period[0] == direction and runs:
                 scheduled_s = fmean(trip.scheduled_running_s for trip in runs)
+                layovers_s = [t.next_due_s - t.scheduled.end_s for t in runs if t.next_due_s]
                 found.setdefault(period[1], {})[period[2]] = RunningHour(
                     len(runs),
-                    scheduled_s,
-                    mean_or_none([t.next_due_s - t.scheduled.end_s for t in runs if t.next_due_s]),
+                    None if self.has_usual_times else scheduled_s,
+                    None if self.is_guessed else mean_or_none(layovers_s),
                     fmean(trip.running_s or 0.0 for trip in runs),
                     self.in_time_share(runs),
                     *(self.allowance(period, scheduled_s) or (None, None)),
@@ -129,7 +141,7 @@ class Retiming:
             for trip in trips
             if trip.running_s and trip.next_due_s
         ]
-        return mean_or_none(in_time)
+        return None if self.is_guessed else mean_or_none(in_time)
 
     @cached_property
     def window_in_time_share(self) -> float | None:
@@ -138,10 +150,13 @@ class Retiming:
         return self.in_time_share(trips) if len(trips) >= LEAST_RUNS else None
 
     @property
-    def is_needed(self) -> bool:
-        """Whether today's running times and layovers are known to be too short."""
-        share = self.window_in_time_share
-        return share is not None and share < ON_TIME_SHARE and self.added_s is not None
+    def is_needed(self) -> bool | None:
+        """Whether today's running times and layovers are too short. None is unknown."""
+        if (share := self.window_in_time_share) is None:
+            return None
+        if share < ON_TIME_SHARE and self.added_s is not None:
+            return True
+        return None if self.has_usual_times else False
 
     @cached_property
     def added_s(self) -> float | None:
@@ -152,7 +167,7 @@ class Retiming:
             for trip in self._window_trips
             if self._free_s(trip) > next_due_s.get(trip.key, math.inf)
         ]
-        return mean_or_none(added_s)
+        return None if self.is_guessed else mean_or_none(added_s)
 
     @cached_property
     def blocks(self) -> list[list[ScheduledTrip]]:
@@ -162,16 +177,18 @@ class Retiming:
     @cached_property
     def buses(self) -> int | None:
         """The most buses that today's timetable has in service at once in the window."""
-        if not (self._timetable.has_vehicles and self._window_trips):
+        if self.is_guessed or not (self._timetable.has_vehicles and self._window_trips):
             return None
         return self._peak(self._timetable.blocks, lambda trip: trip.end_s)
 
     @cached_property
     def extra_buses(self) -> int | None:
         """How many more the retimed day has. For a line, that is for its running times alone."""
-        if not self._window_trips:
+        if self.is_guessed or not self._window_trips:
             return None
         if self.buses is None:
+            if self.has_usual_times:
+                return None
             alone = [[trip] for trip, _ in self._trips]
             return max(self._peak(alone, self._end_s) - self._peak(alone, lambda t: t.end_s), 0)
         # Blocks with gaps hide some of today's buses, which chaining anew would count as extra.

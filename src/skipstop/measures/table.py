@@ -209,6 +209,10 @@ MEASURES: dict[str, Measure] = {
         lambda v: np.nansum(v.riders_per_s * waiting_s(v.headways_s), axis=1),
         lambda v: np.nansum(v.riders_per_s * v.headways_s, axis=1),
     ),
+    "uneven_wait_share": _quotient(
+        lambda v: np.nansum((v.headways_s - v.evened(v.headways_s)) ** 2, axis=1),
+        lambda v: np.nansum(v.headways_s**2, axis=1),
+    ),
     "rider_wait_s": _quotient(
         lambda v: np.nansum(v.waited_s, axis=1), lambda v: np.nansum(v.boardings, axis=1)
     ),

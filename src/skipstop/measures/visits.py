@@ -10,7 +10,7 @@ import numpy as np
 
 from skipstop.common.arrays import Flags, Floats, Ints
 from skipstop.common.clock import HOUR_S
-from skipstop.measures.regularity import headways_s
+from skipstop.measures.regularity import even_headways_s, headways_s
 from skipstop.network.day.service_day import ServiceDay
 
 UNWATCHED = -1
@@ -58,6 +58,9 @@ class Visits:
     layover_s: Floats
     """[n]: how long its vehicle had stood, if that came straight from the block's trip before."""
     peak_load: Floats
+    is_derived: bool = False
+    """Whether the timetable comes from a log. It then has that log's unevenness, so buses are
+    measured against even headways."""
 
     @classmethod
     def of(
@@ -77,6 +80,7 @@ class Visits:
             "times_s": np.where(calls, times_s, np.nan),
             "timetable_s": np.where(calls, day.timetable_s[trips], np.nan),
             "riders_per_s": day.riders_per_s[trips],
+            "is_derived": day.line.derived_timetable,
             "due_s": due_s,
             "late_s": left_s - due_s,
             "running_s": times_s[rows, last] - left_s,
@@ -155,8 +159,16 @@ class Visits:
     def timetabled_s(self) -> tuple[Floats, Floats]:
         """The timetable's headways where the log was watching, and each trip's own everywhere."""
         planned_s = np.where(self.is_of_use & ~self.is_extra[:, None], self.timetable_s, np.nan)
-        first_bus = self.trips.searchsorted(self.trips)
-        return self.headways_of(planned_s), headways_s(planned_s)[first_bus]
+        watched_s, own_s = self.headways_of(planned_s), headways_s(planned_s)
+        if self.is_derived:
+            watched_s, own_s = self.evened(watched_s), self.evened(own_s)
+        return watched_s, own_s[self.trips.searchsorted(self.trips)]
+
+    def evened(self, gaps_s: Floats) -> Floats:
+        """Return some [n, s] headways as they would be if each hour's buses came evenly."""
+        even_s, (n, s) = gaps_s.copy(), np.nonzero(np.isfinite(gaps_s))
+        even_s[n, s] = even_headways_s(gaps_s[n, s], self.due_s[n], s)
+        return even_s
 
 
 def patterns_in(call_number: Ints) -> list[tuple[Ints, Ints]]:

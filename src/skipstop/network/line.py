@@ -45,6 +45,8 @@ class Line(Stored, Timetable):
     """Whether the line is an invented example, which reports then say."""
     derived_timetable: Switch = False
     """Whether the timetable was worked out from a vehicle log, for lack of a GTFS feed."""
+    scheduled_in_log: Switch = False
+    """Whether that log had the scheduled times of all the trips."""
     timezone: str
     date: dt.date
     """The day that is planned unless another is named."""

@@ -143,7 +143,7 @@ def test_the_warning_stands_beside_every_saving(run, street):
     assert "warning: The simulated street differs" in ran.err
     lines = ran.out.splitlines()
     assert "% !" in next(line for line in lines if line.startswith("hold"))
-    doubt = "the simulation differs from the vehicle log in its"
+    doubt = "the simulation differs from the vehicle log in the morning peak"
     assert doubt in next(line for line in lines if line.startswith("How sure"))
     opening, _, tables = Path("r.html").read_text("utf-8").partition("What each policy saves")
     assert doubt in opening

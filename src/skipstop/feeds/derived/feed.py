@@ -89,7 +89,9 @@ def derived_feed(
     _warn_of_unplaced_stops(log, sorted(stop_ids), about, notes)
     tables = _gtfs_tables(routes, about, zone, date)
     files = {name: _source(log.source, rows) for name, rows in tables.items()}
-    return RoutesInFeed(Feed(path, files), route_ids, date)
+    feed = Feed(path, files)
+    feed.scheduled_in_log = all(trip.is_scheduled for one in route_ids for trip in routes[one])
+    return RoutesInFeed(feed, route_ids, date)
 
 
 def _with_routes(log: Table, wanted: Sequence[str], name: str) -> tuple[Table, list[str]]:

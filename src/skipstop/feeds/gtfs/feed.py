@@ -109,6 +109,8 @@ class Feed:
 
     stop_times: StopTimes
     """What `read_stop_times` last read."""
+    scheduled_in_log = False
+    """Whether it is derived from a log that has the scheduled times of all the trips."""
 
     def __init__(self, path: PathLike, files: Mapping[str, Source] | None = None) -> None:
         """Open the feed at `path`, or else the `files` that were derived from the log there."""

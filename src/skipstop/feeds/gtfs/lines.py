@@ -81,6 +81,7 @@ def line_without_riders(
         agency=agency,
         made_up=MADE_UP in agency.casefold(),
         derived_timetable=feed.is_derived,
+        scheduled_in_log=feed.scheduled_in_log,
         timezone=zone or "UTC",
         date=date,
         stops=_stops(feed, route.id, timetable, trips),

@@ -30,11 +30,8 @@ from skipstop.simulator.calibration.verdict import (
     Miss,
     Verdict,
     differences,
-    in_words,
 )
 from skipstop.simulator.conditions import Conditions
-
-__all__ = ["KEYS", "TOLERANCES", "Calibration", "calibration_of", "in_words"]
 
 # The simulated figures rest on at least this many days, and this many copies of the whole log. The
 # seed is not the one that tuning uses.

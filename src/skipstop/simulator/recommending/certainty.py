@@ -6,7 +6,8 @@ from functools import cached_property
 from skipstop.common.caveats import grave
 from skipstop.common.clock import duration
 from skipstop.common.errors import counted, printable
-from skipstop.simulator.calibration.calibration import TOLERANCES, Calibration, in_words
+from skipstop.simulator.calibration.calibration import Calibration
+from skipstop.simulator.calibration.verdict import in_words
 from skipstop.simulator.recommending import percents
 from skipstop.simulator.recommending.choice import Choice, may_skip
 from skipstop.simulator.recommending.forecast import (
@@ -72,9 +73,8 @@ class Certainty:
             doubts.append(f"it rests on only {self._logged}")
         if forecast.is_overstated:
             doubts.append("the simulation promises more than the logged days bear out")
-        if result.calibration and result.calibration.misses:
-            figures = " and ".join(TOLERANCES[key].words for key in result.calibration.differing)
-            doubts.append(f"the simulation differs from the vehicle log in its {figures}")
+        if result.calibration and result.calibration.doubt:
+            doubts.append(result.calibration.doubt)
         if self._is_open and self._policy != BASELINE and not result.cities:
             is_of_log = result.replays or forecast.is_chance_minor(self._policy)
             days = self._logged if is_of_log else counted(result.runs, "simulated day")
@@ -94,7 +94,7 @@ class Certainty:
         if self._is_pilot:
             sentences += self._on_the_pilot()
         is_tested = result.backtest and not self._forecast.is_overstated
-        if calibration and not calibration.misses and is_tested:
+        if calibration and calibration.matches and is_tested:
             sentences.append(_match(calibration))
         return sentences + ["Only a pilot can show it on the street."] * self._is_pilot
 
@@ -171,12 +171,13 @@ def _match(calibration: Calibration) -> str:
         f"{words} {in_words(key, simulated[key])} against {in_words(key, observed[key])}"
         for key, words in (
             ("trip_time_s", "trips take"),
-            ("headway_cv", "the unevenness of the gaps is"),
+            ("headway_cv", "the unevenness of their gaps is"),
         )
         if observed[key] is not None
     ]
-    figures = f": {', and '.join(pairs)}" if pairs else ""
-    return f"With no control, the simulation matches the vehicle log{figures}."
+    figures = f". Simulated {', and '.join(pairs)} in the log" if pairs else ""
+    periods = calibration.periods_where(True)
+    return f"With no control, the simulation matches the vehicle log in {periods}{figures}."
 
 
 def checks_that_matter(forecast: Forecast, policy: str) -> dict[str, Comparison]:

@@ -57,10 +57,10 @@ def blind_spots(found: Findings) -> Iterator[str]:
             "minor",
         )
     if found.network.lines[0].derived_timetable:
+        usual = ' It has the buses\' usual times, so "late" means later than usual.'
         yield (
-            "The timetable was derived from a log. Unless that had scheduled times, "
-            '"late" means later than usual, and unevenness that comes every day counts as '
-            "timetabled."
+            "The timetable was derived from a log, so the excess wait is measured from even "
+            f"headways within each hour.{usual * found.retiming.has_usual_times}"
         )
     if found.is_untimed:
         yield (
@@ -74,8 +74,14 @@ def blind_spots(found: Findings) -> Iterator[str]:
             "riders then come by the timetable. The waits here are for riders who come at random; "
             "for the others, early and late departures matter more."
         )
-    if found.network.chained_by == "first in, first out":
-        named = any(trip.run.vehicle for trip in found.trips)
+    named = any(trip.run.vehicle for trip in found.trips)
+    if found.retiming.is_guessed:
+        yield "It is not known which vehicle runs which trips, so neither are today's layovers" + (
+            ". Import from this log to chain them by its vehicle ids."
+            if named
+            else ", nor whether vehicles arrive too late to leave on time. Log the vehicle ids."
+        )
+    elif found.network.chained_by == "first in, first out":
         yield (
             "The feed has no blocks, so today's layovers and buses are guessed from the times at "
             "which buses reach and leave each terminal. "

@@ -16,6 +16,7 @@ import numpy as np
 from skipstop.common.arrays import Floats
 from skipstop.measures.logged_days import LoggedTrip
 from skipstop.measures.regularity import mean_by_stop, wait_by_stop_s
+from skipstop.measures.retiming import Retiming
 from skipstop.measures.visits import patterns_in
 from skipstop.studies.diagnosis.trajectories import Trajectories
 
@@ -28,6 +29,7 @@ class Cause(NamedTuple):
 
 
 # "departures" is late vehicles or the terminal, where the log cannot tell the two apart.
+# "usual_gaps" is the unevenness of a derived timetable itself.
 CAUSES = {
     "late_vehicles": Cause(
         "Late vehicles", "late vehicles, which arrive too late to leave again on time"
@@ -38,6 +40,9 @@ CAUSES = {
     "departures": Cause("Departures of unknown cause", "uneven departures from the first stop"),
     "road": Cause("The road", "buses drifting apart on the road"),
     "missing_trips": Cause("Missing trips", "missing trips, whether cancelled or just not logged"),
+    "usual_gaps": Cause(
+        "The usual gaps", "gaps that are uneven every day, whether or not they are timetabled"
+    ),
 }
 _AT_DEPARTURE = ("late_vehicles", "terminal", "departures")
 # How far a late start grows on the way is measured from at least this many pairs of buses, and is
@@ -45,21 +50,21 @@ _AT_DEPARTURE = ("late_vehicles", "terminal", "departures")
 _LEAST_PAIRS, _MOST_GROWTH = 10, 4.0
 
 
-def excess_wait_by_cause(days: Sequence[Trajectories], turnaround_s: float) -> dict[str, Floats]:
+def excess_wait_by_cause(
+    days: Sequence[Trajectories], retiming: Retiming, d: int
+) -> dict[str, Floats]:
     """Return the seconds of excess wait that each cause makes at each stop.
 
     Args:
         days: one direction's logged days.
-        turnaround_s: the stand that a vehicle needs before it starts a trip of this direction.
+        retiming: knows the vehicles' turnarounds.
+        d: the direction's index in the network.
     """
     starts = zip(days, *_starts(days), strict=True)
-    parts_s = [_lateness_by_cause(*start, turnaround_s) for start in starts]
+    parts_s = [_lateness_by_cause(*start, retiming, d) for start in starts]
     # An absent cause has no part, and leaving it out halves the work.
-    present = [
-        cause
-        for cause in CAUSES
-        if cause == "missing_trips" or any(np.nan_to_num(own[cause]).any() for own in parts_s)
-    ]
+    present = [c for c in parts_s[0] if any(np.nan_to_num(own[c]).any() for own in parts_s)]
+    present.append("missing_trips")
     waits_s = {
         frozenset(chosen): wait_by_stop_s(
             np.vstack([_headways_s(*day, chosen) for day in zip(days, parts_s, strict=True)])
@@ -72,6 +77,11 @@ def excess_wait_by_cause(days: Sequence[Trajectories], turnaround_s: float) -> d
         for cause in chosen:
             orders = len(present) * math.comb(len(present) - 1, len(chosen) - 1)
             shares_s[cause] += (wait_s - waits_s[chosen - {cause}]) / orders
+    if days[0].visits.is_derived:
+        even_s = wait_by_stop_s(np.vstack([day.visits.timetabled_s[0] for day in days]))
+        shares_s["usual_gaps"] = waits_s[frozenset()] - even_s
+    else:
+        del shares_s["usual_gaps"]
     return shares_s
 
 
@@ -117,12 +127,12 @@ def _growth(left_s: Floats, there_s: Floats) -> Floats:
 
 
 def _lateness_by_cause(
-    day: Trajectories, start_s: Floats, growth: Floats, turnaround_s: float
+    day: Trajectories, start_s: Floats, growth: Floats, retiming: Retiming, d: int
 ) -> dict[str, Floats]:
     """Return [n, s] tables that add up to each bus's lateness, with the unseen buses filled in."""
-    split_s = np.array(
-        [_split_s(*own, turnaround_s) for own in zip(day.trips, start_s.tolist(), strict=True)]
-    )
+    trips = [trip if trip and retiming.shows_vehicle(trip) else None for trip in day.trips]
+    starts = zip(trips, start_s.tolist(), strict=True)
+    split_s = np.array([_split_s(*own, retiming.turnarounds_s[d]) for own in starts])
     parts_s = {cause: split_s[:, [i]] * growth for i, cause in enumerate(_AT_DEPARTURE)}
     parts_s["road"] = day.late_s - start_s[:, None] * growth
     return {cause: day.with_unseen(part_s) for cause, part_s in parts_s.items()}

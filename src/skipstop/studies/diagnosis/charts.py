@@ -30,7 +30,7 @@ LEAST_HEADWAYS = 3
 # The darkest colour is at this percentile of the cells, or one wild cell would pale the rest.
 _DARKEST_PERCENTILE = 98
 _NARROW_INCHES, _STOP_LABELS, _LABEL_LETTERS, _MOST_DOTS = 4.8, 9, 18, 1500
-_CAUSE_COLOURS = (charts.ORANGE, charts.GOLD, charts.PINK, charts.BLUE, charts.GREY)
+_CAUSE_COLOURS = (charts.ORANGE, charts.GOLD, charts.PINK, charts.BLUE, charts.GREY, charts.SKY)
 # Each map's values by stop, and the least value of its darkest colour, so that a good service
 # looks pale.
 MAPS: dict[str, tuple[Callable[[Headways], Floats], float]] = {
@@ -73,7 +73,7 @@ def causes_chart(one: DirectionDiagnosis) -> Markup:
         stops = _stops_down(axes, one)
         # A cause that makes the service more even is drawn to the left of zero.
         rows, right, left = np.arange(len(stops)).repeat(2) + [-0.5, 0.5] * len(stops), 0.0, 0.0
-        for (cause, part_s), colour in zip(one.causes_s.items(), _CAUSE_COLOURS, strict=True):
+        for (cause, part_s), colour in zip(one.causes_s.items(), _CAUSE_COLOURS, strict=False):
             if (part := np.nan_to_num(part_s[stops]).repeat(2) / 60).any():
                 look: dict[str, Any] = {"color": colour, "lw": 0}
                 axes.fill_betweenx(rows, left, left := left + part.clip(max=0), **look)
@@ -141,7 +141,9 @@ def _steps(figure: "Figure", axes: "Axes", hours: dict[int, dict[str, Any]], **l
     span, colours = range(min(hours), max(hours) + 1), (charts.GREY, charts.BLUE, charts.ORANGE)
     for (key, label), colour in zip(labels.items(), colours, strict=False):
         minutes = np.array([hours.get(hour, {}).get(key) for hour in span], dtype=np.float64) / 60
-        axes.stairs(minutes, [*span, span.stop], baseline=None, color=colour, label=label, lw=1.5)
+        if not np.isnan(minutes).all():
+            edges = [*span, span.stop]
+            axes.stairs(minutes, edges, baseline=None, color=colour, label=label, lw=1.5)
     axes.grid(axis="y")
     figure.legend(loc="outside lower center", ncols=3)
 

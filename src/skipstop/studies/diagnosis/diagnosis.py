@@ -7,7 +7,7 @@ from skipstop.common.caveats import grave, ranked
 from skipstop.common.errors import counted
 from skipstop.studies.diagnosis.blind_spots import blind_spots
 from skipstop.studies.diagnosis.findings import Findings
-from skipstop.studies.diagnosis.sentences import three_sentences
+from skipstop.studies.diagnosis.sentences import three_points
 
 
 class Diagnosis(Findings):
@@ -15,8 +15,8 @@ class Diagnosis(Findings):
 
     @cached_property
     def summary(self) -> list[str]:
-        """Three sentences: how bad it is and where, why, and what to try."""
-        return three_sentences(self)
+        """Three points: how bad it is and where, why, and what to try."""
+        return three_points(self)
 
     @cached_property
     def warnings(self) -> list[str]:
@@ -32,9 +32,10 @@ class Diagnosis(Findings):
             "dates": [day.date and day.date.isoformat() for day in self.days],
             "summary": self.summary,
             "main_cause": self.main_cause,
+            "at_stake": self.at_stake and self.at_stake.to_dict(),
             **self.figures,
             "retiming": {
-                "is_needed": None if retiming.window_in_time_share is None else retiming.is_needed,
+                "is_needed": retiming.is_needed,
                 "in_time_share": retiming.window_in_time_share,
                 "added_s": retiming.added_s,
                 "buses": retiming.buses,

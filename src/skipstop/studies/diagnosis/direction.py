@@ -13,7 +13,7 @@ from skipstop.common.errors import printable
 from skipstop.measures.regularity import mean_or_none
 from skipstop.measures.retiming import Retiming
 from skipstop.measures.table import Sample
-from skipstop.studies.diagnosis.causes import CAUSES, excess_wait_by_cause
+from skipstop.studies.diagnosis.causes import excess_wait_by_cause
 from skipstop.studies.diagnosis.trajectories import Trajectories
 
 # Some feeds name a stop by its whole postal address.
@@ -45,6 +45,7 @@ class DirectionDiagnosis:
             trip for day in days for n in day.visits.counted.nonzero()[0] if (trip := day.trips[n])
         ]
         """The window's logged trips."""
+        self.d, self.retiming = d, retiming
         self.running = retiming.by_hour(d)
         hours = [trip.run.due_s // HOUR_S for trip in self.trips] or [0]
         self.by_hour = {h: Sample(self.tables, h) for h in range(min(hours), max(hours) + 1)}
@@ -53,7 +54,7 @@ class DirectionDiagnosis:
     @cached_property
     def causes_s(self) -> dict[str, Floats]:
         """Each cause's part of the excess wait at each stop. NaN where that is not measured."""
-        parts_s = excess_wait_by_cause(self.days, self.turnaround_s)
+        parts_s = excess_wait_by_cause(self.days, self.retiming, self.d)
         return {cause: s + 0 * self.by_stop.excess_wait_s for cause, s in parts_s.items()}
 
     def stop_name(self, s: int) -> str:
@@ -88,13 +89,20 @@ class DirectionDiagnosis:
 def figures_of(directions: Sequence[DirectionDiagnosis]) -> dict[str, Any]:
     """Return the figures of these lines together, by their JSON keys."""
     days = [day for one in directions for day in one.days]
+    trips, retiming = [trip for one in directions for trip in one.trips], directions[0].retiming
+    figures = Sample([day.visits for day in days]).figures(*_OF_HEADWAYS, *_OF_TRIPS)
+    if retiming.has_usual_times:
+        figures |= dict.fromkeys(("scheduled_trip_time_s", "overrun_share"))
+    parts_s = {
+        cause: mean_or_none(np.concatenate([one.causes_s[cause] for one in directions]))
+        for cause in directions[0].causes_s
+    }
+    if not any(map(retiming.shows_vehicle, trips)):
+        parts_s |= dict.fromkeys(("late_vehicles", "terminal"))
     return {
-        "trips": sum(len(one.trips) for one in directions),
-        **Sample([day.visits for day in days]).figures(*_OF_HEADWAYS, *_OF_TRIPS),
-        "excess_wait_by_cause_s": {
-            cause: mean_or_none(np.concatenate([one.causes_s[cause] for one in directions]))
-            for cause in CAUSES
-        },
+        "trips": len(trips),
+        **figures,
+        "excess_wait_by_cause_s": parts_s,
         **{key: sum(day.coverage[key] for day in days) for key in days[0].coverage},
         "if_unseen_trips_ran": Sample([day.if_unseen_ran for day in days]).figures(*_OF_HEADWAYS),
     }

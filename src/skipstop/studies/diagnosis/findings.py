@@ -15,9 +15,9 @@ from skipstop.measures.retiming import Retiming
 from skipstop.measures.riders import with_riders
 from skipstop.network.network import Network
 from skipstop.network.street import LoggedRun
-from skipstop.studies.diagnosis.causes import CAUSES
 from skipstop.studies.diagnosis.direction import DirectionDiagnosis, figures_of, short_name
 from skipstop.studies.diagnosis.shared import shared_stretches
+from skipstop.studies.diagnosis.stake import Stake, stake_of
 from skipstop.studies.diagnosis.trajectories import Trajectories, trajectories_of
 
 # A service is regular while riders wait under this share longer than the timetable makes them.
@@ -92,10 +92,17 @@ class Findings:
     @cached_property
     def cause_shares(self) -> dict[str, float]:
         """Each cause's share of the wait that is added, the largest first."""
-        parts_s = self.figures["excess_wait_by_cause_s"]
+        parts_s = {c: s for c, s in self.figures["excess_wait_by_cause_s"].items() if s is not None}
         added_s = sum(max(part_s, 0) for part_s in parts_s.values()) or 1
-        ranked = sorted(CAUSES, key=lambda cause: -parts_s[cause])
+        ranked = sorted(parts_s, key=lambda cause: -parts_s[cause])
         return {cause: max(parts_s[cause], 0) / added_s for cause in ranked}
+
+    @cached_property
+    def at_stake(self) -> Stake | None:
+        """What even buses would save, or None if the log cannot tell."""
+        if self.main_cause == "unknown":
+            return None
+        return stake_of(*([one.tables for one in own] for own in (self.directions, self.shared)))
 
     @cached_property
     def is_untimed(self) -> bool:

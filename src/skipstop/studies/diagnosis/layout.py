@@ -1,4 +1,4 @@
-"""Lays out a diagnosis: three sentences, and then the figures and charts behind them."""
+"""Lays out a diagnosis: three points, and then the figures and charts behind them."""
 
 from collections.abc import Iterator
 from functools import partial
@@ -34,6 +34,10 @@ _FIGURES = {
     "trips": "Trips logged",
     "unseen_trips": "Trips missing from the log",
 }
+_IF_DERIVED = {
+    "scheduled_wait_s": "Wait for even buses, min",
+    "scheduled_headway_cv": "Headway CV if even in each hour",
+}
 _SHARED = {
     "headway_s": "Mean headway",
     "headway_cv": "Headway CV",
@@ -54,6 +58,8 @@ _CAUSES_EXPLAINED = {
     "The road": "is traffic, boarding and driving. What a late start grows into on the way is "
     "counted with that start.",
     "Missing trips": "are in the timetable and not in the log. They may have run unrecorded.",
+    "The usual gaps": "are those of a timetable that was derived from a log. The real one may "
+    "have them too.",
 }
 
 
@@ -72,10 +78,12 @@ def diagnosis_report(found: Diagnosis, as_page: bool = False) -> str:
     out.heading("The service in figures")
     for figures, _ in tables:
         out.table(figures, 3, "compact")
+    is_derived = found.network.lines[0].derived_timetable
+    ideal = "each hour's buses came evenly" if is_derived else "every bus kept its time"
     out.aside(
         "A headway is the time between two of a route's buses that take riders on from a stop, on "
         "whichever branch. The excess wait is how much longer a rider who comes at random waits "
-        "than if every bus kept its time, averaged over the stops. Headway CV is the headways' "
+        f"than if {ideal}, averaged over the stops. Headway CV is the headways' "
         "standard deviation over their mean, and 0 is perfectly even. A bus is bunched under a "
         "quarter of its scheduled headway, and a gap is over one and a half times it. A question "
         "mark means that the log cannot tell."
@@ -127,7 +135,8 @@ def _add_causes(out: Document, found: Diagnosis, tables: list[Table]) -> None:
         out.table(table, 3, "compact")
     if out.is_page:
         with out.section("soft"):
-            out.bullets(strong(name) + f" {what}" for name, what in _CAUSES_EXPLAINED.items())
+            shown = [row[0] for row in tables[0].rows]
+            out.bullets(strong(name) + f" {_CAUSES_EXPLAINED[name]}" for name in shown)
     with out.section("pair"):
         for one in (one for one in found.directions if one.by_stop.count_by_stop.any()):
             out.narrow_chart(partial(charts.causes_chart, one), one.name)
@@ -137,9 +146,8 @@ def _add_running_times(out: Document, found: Diagnosis) -> None:
     out.heading("Running time and layover, in minutes")
     out.text(retiming_words(found), look="note")
     out.aside(
-        '"Enough for" is the share of trips that were quick enough for the vehicle\'s next trip to '
-        "leave on time, had they left on time themselves. The proposed running time is the usual "
-        "one, and the proposed layover makes it enough for 90%."
+        "The proposed running time is the usual one, and the proposed layover makes it enough for "
+        "90% of trips. It is enough if the vehicle's next trip can leave on time, if this one did."
     )
     for one in found.directions:
         names = {stop.id: short_name(stop.name or stop.id) for stop in one.line.stops}
@@ -149,9 +157,10 @@ def _add_running_times(out: Document, found: Diagnosis) -> None:
             with out.section("pair"):
                 out.narrow_chart(partial(charts.running_chart, one, pattern))
                 with out.section():
-                    out.table(
-                        Table.of(list(starmap(_running_cells, hours.items()))), look="compact"
-                    )
+                    rows = list(starmap(_running_cells, hours.items()))
+                    known = [key for key in rows[0] if any(row[key] != "?" for row in rows)]
+                    cells = [[row[key] for key in known] for row in rows]
+                    out.table(Table("", known, cells), look="compact")
 
 
 def _add_each_day(out: Document, found: Diagnosis) -> None:
@@ -195,18 +204,19 @@ def _along_the_line(one: DirectionDiagnosis) -> str:
 def _route_tables(found: Diagnosis) -> Iterator[tuple[Table, Table]]:
     """Yield each route's main figures, and the seconds of excess wait that each cause makes."""
     parts_s = found.figures["excess_wait_by_cause_s"]
-    causes = [cause for cause in CAUSES if cause != "departures" or parts_s[cause]]
+    causes = [cause for cause in parts_s if cause != "departures" or parts_s[cause]]
     # Where no vehicle's arrival is known, these two are unknown, and not nothing.
     unknown = [cause for cause in ("late_vehicles", "terminal") if not parts_s[cause]]
     if any(trip.vehicle_arrival_s is not None for trip in found.trips):
         unknown = []
+    labels = _FIGURES | (_IF_DERIVED if found.network.lines[0].derived_timetable else {})
     keys = [key for key in _FIGURES if key != "rider_wait_s" or found.figures[key] is not None]
     for route, lines in groupby(found.directions, lambda one: one.line.route_title):
         own, title = list(lines), f"Route {route}" if found.network.route_ids[1:] else ""
         names = [short_name(f"To {one.line.destination}") for one in own] + ["Both"] * len(own[1:])
         columns = [figures_of(some) for some in [*([one] for one in own), own][: len(names)]]
         shares = [column["excess_wait_by_cause_s"] | dict.fromkeys(unknown) for column in columns]
-        figures = [[_FIGURES[key], *(_shown(key, each[key]) for each in columns)] for key in keys]
+        figures = [[labels[key], *(_shown(key, each[key]) for each in columns)] for key in keys]
         seconds = [[CAUSES[c].name, *(_shown("", each[c]) for each in shares)] for c in causes]
         yield (
             Table(title, ["Measure", *names], figures),

@@ -1,4 +1,4 @@
-"""Writes the three sentences on top of a diagnosis: how bad and where, why, and what to try."""
+"""Writes the three points on top of a diagnosis: how bad and where, why, and what to try."""
 
 from collections import defaultdict
 from collections.abc import Iterable
@@ -7,8 +7,10 @@ import numpy as np
 
 from skipstop.common.clock import HOUR_S, duration, hm, minutes
 from skipstop.common.errors import counted, printable
+from skipstop.common.formatting import percent
 from skipstop.measures.regularity import mean_or_none
 from skipstop.measures.retiming import ON_TIME_SHARE
+from skipstop.simulator.statistics import WORTH_PERCENT
 from skipstop.studies.diagnosis.causes import CAUSES
 from skipstop.studies.diagnosis.direction import short_name
 from skipstop.studies.diagnosis.findings import Findings
@@ -28,10 +30,12 @@ _ONE_END_SHARE = 0.7
 # In a regular service, a cause is still named for this much excess wait, and so is this share of
 # late departures.
 _TRACE_S, _OFTEN_LATE_SHARE = 5, 0.3
+# A smaller share of the waiting is given with a decimal.
+_WHOLE_PERCENTS = 0.03
 
 
-def three_sentences(found: Findings) -> list[str]:
-    """Return the sentences."""
+def three_points(found: Findings) -> list[str]:
+    """Return the points, each of a sentence or two."""
     if found.main_cause == "unknown":
         trips = counted(found.figures["trips"], "trip")
         return [
@@ -42,13 +46,16 @@ def three_sentences(found: Findings) -> list[str]:
     figures = found.figures
     excess_s, scheduled_s = figures["excess_wait_s"], figures["scheduled_wait_s"]
     longer = f"longer than the timetable's {duration(scheduled_s)} on average"
+    if found.network.lines[0].derived_timetable:
+        longer = f"longer on average than the {duration(scheduled_s)} that even buses would give"
     bunched = f"{figures['bunched_share']:.0%} of buses come bunched"
     if found.main_cause == "none":
         excess = f"only {duration(excess_s)}" if excess_s >= 0.5 else "no"
         how_bad = f"The service is regular: riders wait {excess} {longer}, and {bunched}."
         return [how_bad, *_of_regular_service(found)]
     how_bad = f"Riders wait {duration(excess_s)} {longer} ({excess_s / scheduled_s:.0%} more)"
-    return [f"{how_bad}, and {bunched}{_where(found)}.", _why(found), _what_to_try(found)]
+    advice = f"{_what_to_try(found)} {_on_control(found)}"
+    return [f"{how_bad}, and {bunched}{_where(found)}.", _why(found), advice]
 
 
 def routes_of(stretch: SharedStretch, route_ids: Iterable[str]) -> str:
@@ -75,6 +82,11 @@ def retiming_words(found: Findings) -> str:
     """Return a full account of what today's running times and layovers allow, and the cure."""
     retiming, target = found.retiming, f"{ON_TIME_SHARE:.0%}"
     share, extra = retiming.window_in_time_share, retiming.extra_buses
+    if retiming.is_guessed or (retiming.has_usual_times and not retiming.is_needed):
+        return (
+            "This log cannot tell whether today's running times and layovers are long enough. "
+            "Import the GTFS feed with it, or set the proposed times beside your own."
+        )
     if extra is None:
         return "Too few trips were logged from end to end to propose running times."
     if retiming.buses is None:
@@ -104,11 +116,31 @@ def _of_regular_service(found: Findings) -> list[str]:
     if late_share >= _OFTEN_LATE_SHARE and not found.is_untimed:
         faults.append(f"{late_share:.0%} of buses leave over a minute late")
         cures = cures or ["find out why buses leave the first stop late"]
-    action = "There is little for holding or skipping to win, so leave the service as it is."
-    return [
-        f"{why}; but {', and '.join(faults)}." if faults else f"{why}.",
-        f"Control has little to win, but {', and '.join(cures)}." if cures else action,
-    ]
+    why = f"{why}; but {', and '.join(faults)}." if faults else f"{why}."
+    if cures:
+        return [why, f"{_as_sentence(', and '.join(cures))} {_on_control(found)}"]
+    return [why, _on_control(found, so=", so leave the service as it is")]
+
+
+def _on_control(found: Findings, so: str = "") -> str:
+    """Say what is at stake. Only `simulate` can tell whether control pays, unless nothing is."""
+    stake, lines = found.at_stake, found.network.lines
+    assert stake is not None
+    if not stake.may_pay:
+        return f"Even perfectly even buses would save under {WORTH_PERCENT}% of the waiting{so}."
+    step = "run"
+    if not all(line.observed and line.demand for line in lines):
+        step = "import with this log and the riders, and then run"
+    when = f" in {stake.period}" if stake.period else ""
+    share = percent(100 * stake.share, 0 if stake.share >= _WHOLE_PERCENTS else 1)
+    return (
+        f"Perfectly even buses would save {share} of the waiting{when}; to see whether holding "
+        f"buses or skipping stops wins enough of that to pay, {step} `skipstop simulate`."
+    )
+
+
+def _as_sentence(clause: str) -> str:
+    return f"{clause[0].upper()}{clause[1:]}."
 
 
 def _where(found: Findings) -> str:
@@ -148,7 +180,7 @@ def _cause_words(found: Findings, cause: str) -> str:
     words = CAUSES[cause].words
     if cause == "terminal" and found.is_untimed:
         words = words.replace("early or late", "unevenly")
-    if cause == "missing_trips":
+    if cause in ("missing_trips", "usual_gaps"):
         return words
     return words + (_hot_spot(found) if cause == "road" else _worst_terminal(found, cause))
 
@@ -211,9 +243,7 @@ def _what_to_try(found: Findings) -> str:
         # No control cures a timetable that is far too short, so that comes first.
         cures.insert(int(overrun < _SEVERE_OVERRUN), _new_timetable(found))
     cures = [*list(dict.fromkeys(cures))[:2], *(cure for cure, _ in nose_to_tail(found)[:1])]
-    if cures[1:]:
-        return f"First {'; then '.join(cures)}."
-    return f"{cures[0][0].upper()}{cures[0][1:]}."
+    return _as_sentence("first " * len(cures[1:2]) + "; then ".join(cures))
 
 
 def _cure(found: Findings, cause: str) -> str:
@@ -223,7 +253,9 @@ def _cure(found: Findings, cause: str) -> str:
             return _new_timetable(found)
         return "lengthen the layovers, or keep a spare bus at the terminal to start late trips"
     if cause == "road":
-        return "try holding buses at a few stops along the way, which `skipstop simulate` can test"
+        return "look for what delays some buses more than others on the way, such as signals"
+    if cause == "usual_gaps":
+        return "see whether the published timetable has the same uneven gaps"
     if cause == "missing_trips":
         return (
             "check in the dispatch records whether the missing trips ran, and if they did not, "
@@ -237,7 +269,7 @@ def _cure(found: Findings, cause: str) -> str:
     if cause == "departures":
         return "find out whether vehicles arrive late or just leave late, which this log hides"
     if found.is_untimed:
-        return "send buses out of the terminal at even headways, which needs no more buses"
+        return "find out why buses leave the terminal unevenly"
     shares = {side: figures[f"{side}_departure_share"] or 0.0 for side in ("late", "early")}
     off = [f"{s:.0%} leave over a minute {side}" for side, s in shares.items() if round(s, 2)]
     return "get buses to leave the terminal on time" + (f" ({', and '.join(off)})" if off else "")
