@@ -23,7 +23,7 @@ _CHAIN_GAIN, _LONG_LAYOVER_S, _SHORT_LAYOVER_LOSS = 6.0, 1200.0, 0.3
 # A day on which one vehicle ran two trips in turn outweighs all that times can show.
 _SAME_VEHICLE_GAIN = 1000.0
 # A late bus turns around in about one of these times. On this share of days another takes its trip.
-_TURNAROUNDS_S, _SWAP_SHARE = np.array([30.0, 120.0]), 0.02
+_TURNAROUNDS_S, _SWAP_SHARE = np.array([20.0, 60.0]), 0.02
 _CLOCK_ERROR_S, _LEAST_SCATTER_S = 20.0, 15.0
 # A driver with time in hand may still leave at any time within about this long.
 _WIDEST_SCATTER_S = 1200.0

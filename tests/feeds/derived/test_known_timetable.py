@@ -115,7 +115,7 @@ def successions(route):
 
 
 @pytest.mark.parametrize(
-    ("layover_s", "scatter_s", "days"), [(75, 20, 1), (75, 60, 5), (480, 150, 5)]
+    ("layover_s", "scatter_s", "days"), [(75, 20, 1), (75, 20, 5), (75, 60, 5), (480, 150, 5)]
 )
 def test_logged_times_show_which_trips_share_a_vehicle(route_of, layover_s, scatter_s, days):
     true = timetable(base_min=(6,), layover_s=layover_s, hours=(6, 11))
