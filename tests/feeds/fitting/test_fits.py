@@ -11,6 +11,7 @@ import pytest
 
 from benchmarks.made_up import DATE, Pattern, Route, Street, log_rows, write_network, write_rows
 from skipstop import import_route
+from skipstop.common.clock import hms
 from skipstop.measures.logged_days import logged_days
 from skipstop.measures.regularity import overtakes
 
@@ -116,3 +117,20 @@ def test_every_pattern_is_fitted_from_the_runs_that_take_its_links(tmp_path):
         spans = seen.link_times["weekday"]
         fitted_s = np.mean([np.add(span.link_s, span.dwell_s or 0) for span in spans], axis=0)
         assert fitted_s == pytest.approx([np.mean(taken_s[link]) for link in seen.links], rel=0.05)
+
+
+@pytest.mark.parametrize(("most_s", "added_s"), [(3600, 0), (400, 300)])
+def test_a_stand_at_the_last_stop_is_no_running_time_but_a_slow_link_is(tmp_path, most_s, added_s):
+    write_network(tmp_path, [ROUTE])
+    rows, chance = log_rows(ROUTE, Street(days=1)), np.random.default_rng(0)
+
+    def trip_time_s():
+        write_rows(log := tmp_path / "log.csv", [row | {"departure": ""} for row in rows])
+        line = import_route(tmp_path / "gtfs", route="7", date=DATE, events=log).lines[0]
+        return np.mean([time_s for _, time_s in line.observed.trip_times_s])
+
+    true_s = trip_time_s()
+    for _, (*_, last) in groupby(rows, RUN):
+        arrival_s = np.dot(list(map(int, last["arrival"].split(":"))), [3600, 60, 1])
+        last["arrival"] = hms(arrival_s + chance.uniform(200, most_s))
+    assert trip_time_s() == pytest.approx(true_s + added_s, abs=30)

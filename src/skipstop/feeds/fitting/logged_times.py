@@ -22,6 +22,8 @@ _ABSURD_DELAY_S = 1800
 # A time at a terminal that makes the link beside it this much too long was stamped on layover. If
 # more than this share of them were, that is how the log is kept.
 _LAYOVER_S, _LAYOVER_SHARE = 120, 0.2
+# Traffic does not make most buses that much late on their last link, and a tenth of them this much.
+_PARKED_S = 900
 # A time is absurd this many spreads above the 90th percentile. A spread is the distance from the
 # 10th percentile to the 90th, but not so little that one red light is absurd on a steady link.
 _FENCE_SPREADS, _LEAST_SPREAD_S = 3, 20.0
@@ -119,7 +121,8 @@ class LoggedTimes:
         """Return each run's departure from its first stop, and then its times at the others.
 
         A log of arrivals alone has no time for leaving the first stop, and a log of departures
-        alone has none for reaching the last. What it has there may be stamped on layover.
+        alone has none for reaching the last. What it has there may be stamped on layover. So may
+        an arrival at a depot.
         """
         times_s, due_s = (arrival_s if self.by_arrival else departure_s).copy(), self.timetable_s
         if np.isnan(departure_s[:, 0]).all():
@@ -127,10 +130,14 @@ class LoggedTimes:
             times_s[:, 0] = times_s[:, 1] - _without_layover(logged_s, scheduled_s)
         else:
             times_s[:, 0] = departure_s[:, 0]
-        if not self.by_arrival:
-            end, before = ((np.arange(len(times_s)), self.last - back) for back in (0, 1))
-            link_s = _without_layover(times_s[end] - times_s[before], due_s[end] - due_s[before])
-            for better_s in (times_s[before] + link_s, arrival_s[end]):
+        last_stops = np.array([run.calls.stops[-1] for run in self.runs])
+        for rows in (np.flatnonzero(last_stops == stop) for stop in np.unique(last_stops)):
+            end, before = ((rows, self.last[rows] - back) for back in (0, 1))
+            logged_s, scheduled_s = times_s[end] - times_s[before], due_s[end] - due_s[before]
+            if self.by_arrival and not _is_stamped_after_parking(logged_s - scheduled_s):
+                continue
+            ends_s = times_s[before] + _without_layover(logged_s, scheduled_s)
+            for better_s in [ends_s] if self.by_arrival else [ends_s, arrival_s[end]]:
                 times_s[end] = np.where(np.isnan(better_s), times_s[end], better_s)
         return times_s
 
@@ -172,6 +179,12 @@ def _without_layover(logged_s: Floats, scheduled_s: Floats) -> Floats:
     # If many stamps take in a long layover, the others take in a short one.
     is_habit = len(known_s) and (known_s > _LAYOVER_S).mean() > _LAYOVER_SHARE
     return np.where(excess_s <= (0 if is_habit else _LAYOVER_S), logged_s, scheduled_s)
+
+
+def _is_stamped_after_parking(excess_s: Floats) -> bool:
+    """Return whether arrivals at a last stop take in a stand, by their last link's excess."""
+    known_s = excess_s[~np.isnan(excess_s)]
+    return bool(len(known_s) and (np.percentile(known_s, [50, 90]) > [_LAYOVER_S, _PARKED_S]).all())
 
 
 def _whole_or_none(time_s: float) -> int | None:

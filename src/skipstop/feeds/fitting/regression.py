@@ -43,7 +43,7 @@ def slopes_within(
         runs: each row's run, as a number from 0. The errors of one run need not be independent.
     """
     unit, sizes = np.eye(causes.shape[1]), np.bincount(groups)
-    freedom = len(groups) - np.count_nonzero(sizes) - len(unit)
+    freedom = len(groups) - int(np.count_nonzero(sizes)) - len(unit)
     if freedom < 1:
         return Slopes(np.zeros(len(unit)), _UNKNOWN_S**2 * unit, 1)
     x, z = (table - group_means(groups, table) for table in (causes, instruments))
