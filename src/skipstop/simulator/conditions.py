@@ -1,6 +1,6 @@
 """What a simulated day is like: the `[noise]` and `[what_if]` sections of the settings."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Annotated, Literal
 
 from pydantic import BeforeValidator, Field
@@ -16,9 +16,6 @@ MOST_DISPATCH_SD_S = 3600
 # With no log, lateness is a lognormal less 90 s, like that of Chicago's route 20: half of all buses
 # leave over 45 s late, and a few ten minutes.
 LATE_SHIFT_S, LATE_MEDIAN_S, LATE_SIGMA = -90, 135, 0.9
-# That lateness and `USUAL_LINK_CV` stand for a chaotic city. A punctual one has this normal scatter
-# of departures, and this link CV. The `cities` benchmark prints what Geneva's log shows of both.
-PUNCTUAL_DISPATCH_SD_S, PUNCTUAL_LINK_CV = 60.0, 0.2
 # With no log, a bus that catches up with another gets past it, at that stop or on the next link,
 # with this chance. The `calibration` benchmark prints the fitted chances that it stands for.
 TYPICAL_PASSING_CHANCE = 0.55
@@ -109,17 +106,6 @@ class Conditions:
         """Whether the user chose lateness, link noise or passing in place of what a log shows."""
         is_set = self.dispatch_sd_s is not None or bool(self.noise.model_fields_set)
         return is_set or self.what_if != self.as_logged.what_if
-
-    @property
-    def in_punctual_city(self) -> "Conditions | None":
-        """A punctual city's lateness, and its link noise unless the user chose that.
-
-        It is None if the user chose the lateness, which is what most sets cities apart.
-        """
-        if self.dispatch_sd_s is not None:
-            return None
-        noise = Noise(**{"link_cv": PUNCTUAL_LINK_CV, **self.noise.model_dump(exclude_unset=True)})
-        return replace(self, dispatch_sd_s=PUNCTUAL_DISPATCH_SD_S, noise=noise)
 
     def __post_init__(self) -> None:
         if self.forecast not in FORECASTS:

@@ -77,9 +77,14 @@ class Experiment:
         return cls(text, day.date, window_s, conditions, policies, seed, tunings, replayed)
 
     @property
+    def network(self) -> Network:
+        """The network that `text` holds."""
+        return _source_of(self.text)
+
+    @property
     def scenario(self) -> Scenario:
         """The window on the experiment's own date."""
-        return self._scenario_on(network_day(_source_of(self.text), self.date))
+        return self._scenario_on(network_day(self.network, self.date))
 
     def with_only(self, names: Collection[str]) -> "Experiment":
         """Return the experiment with only these of its policies, and all-stop."""
@@ -91,24 +96,13 @@ class Experiment:
         replay = replace(self, conditions=self.conditions.as_logged, is_backtest=True)
         return replay if not self.replayed and replay.replayed_days() else None
 
-    def without_log(self) -> "Experiment":
-        """Return the experiment with typical noise and lateness in place of the fitted street."""
-        network = _source_of(self.text)
-        if not any(line.observed for line in (*network.lines, *network.neighbours)):
-            return self
-        bare = network.changed(
-            lines=[line.changed(observed=None) for line in network.lines],
-            neighbours=[line.changed(observed=None) for line in network.neighbours],
-        )
-        return replace(self, text=bare.as_json(), tunings=())
-
     def replayed_days(self) -> list[LoggedDay]:
         """Return the logged days that the runs replay in turn. They are all of one kind."""
         if self.is_backtest:
             return _covering(_stored_days(self.text, self.date), self.window_s, _LEAST_SEEN_SHARE)
         if not self.replayed:
             return []
-        network, dates = _source_of(self.text), {run.date or self.date for run in self.replayed}
+        network, dates = self.network, {run.date or self.date for run in self.replayed}
         kind_of = network.lines[0].kind_of
         like = self.date if kind_of(self.date) in map(kind_of, dates) else max(dates)
         days = logged_days(network, None, like, self.replayed)
@@ -176,7 +170,7 @@ class Experiment:
         return Scenario(day, self.window_s, self.conditions, self.tunings)
 
 
-@functools.lru_cache(maxsize=2)
+@functools.lru_cache(maxsize=3)  # the network itself, and its two cities
 def _source_of(text: str) -> Network:
     return network_from(json.loads(text), "line")
 

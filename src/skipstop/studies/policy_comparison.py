@@ -22,9 +22,9 @@ from skipstop.network.day.network_day import network_day
 from skipstop.network.day.suitability import network_warnings
 from skipstop.settings import read_settings
 from skipstop.simulator.calibration.calibration import calibration_of
+from skipstop.simulator.cities import cities_of
 from skipstop.simulator.experiment import Day, Experiment
 from skipstop.simulator.recommending.choice import may_skip
-from skipstop.simulator.recommending.forecast import CHAOTIC, PUNCTUAL
 from skipstop.simulator.retiming import retimed_saving
 from skipstop.simulator.savings import Comparison
 from skipstop.simulator.scenario import Direction
@@ -162,10 +162,7 @@ def with_evidence(result: Simulation, runner: Runner) -> Simulation:
 
     if backtest := main.backtest():
         return replace(result, backtest=beside(backtest, result.backtest))
-    if main.replayed or not (punctual := main.conditions.in_punctual_city):
-        return result
-    chaotic = main.without_log()
-    cities = {PUNCTUAL: replace(chaotic, conditions=punctual), CHAOTIC: chaotic}
+    cities = {} if main.replayed else cities_of(main)
     return replace(
         result, cities={k: beside(one, result.cities.get(k)) for k, one in cities.items()}
     )

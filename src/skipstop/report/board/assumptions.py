@@ -12,8 +12,10 @@ from skipstop.network.parameters import USUAL_TURNAROUND_S
 from skipstop.network.street import FAR_OFF_S
 from skipstop.report.line_words import for_each_line, line_assumptions
 from skipstop.simulator import conditions as assumed
+from skipstop.simulator.cities import PUNCTUAL_DISPATCH_SD_S
 from skipstop.simulator.layout import AROUND_WINDOW, FOLLOWED_TRIPS
 from skipstop.simulator.recommending.choice import is_en_route, positions_of
+from skipstop.simulator.savings import Comparison
 from skipstop.simulator.scenario import Direction
 from skipstop.simulator.simulation import Simulation
 from skipstop.simulator.statistics import WORTH_PERCENT
@@ -42,13 +44,17 @@ def others(result: Simulation) -> list[str]:
         ]
     if not result.cities:
         return []
-    punctual, chaotic = (city.experiment.conditions for city in result.cities.values())
+    punctual, chaotic = (_city_in_words(city) for city in result.cities.values())
     return [
-        f"In the punctual city, drivers leave around the timetable with an sd of "
-        f"{punctual.dispatch_sd_s:g} s and link times vary by {punctual.noise.link_cv:.0%}, as in "
-        f"Geneva. In the chaotic one, {_USUAL_LATENESS}, as in Chicago, and link times vary by "
-        f"{chaotic.noise.link_cv:.0%}."
+        f"In the punctual city, as in Geneva, drivers leave around the timetable with an sd of "
+        f"{PUNCTUAL_DISPATCH_SD_S:g} s, {punctual}. In the chaotic one, as in Chicago, "
+        f"{_USUAL_LATENESS}, {chaotic}."
     ]
+
+
+def _city_in_words(city: Comparison) -> str:
+    link_cv, bus = city.experiment.conditions.noise.link_cv, city.experiment.network.lines[0].bus
+    return f"link times vary by {link_cv:.0%}, and a rider boards in {bus.boarding_s:g} s"
 
 
 def where_advised(result: Simulation) -> list[str]:

@@ -8,16 +8,10 @@ from skipstop.common.clock import duration
 from skipstop.common.errors import counted, printable
 from skipstop.simulator.calibration.calibration import Calibration
 from skipstop.simulator.calibration.verdict import in_words
+from skipstop.simulator.cities import CHAOTIC, PUNCTUAL
 from skipstop.simulator.recommending import percents
 from skipstop.simulator.recommending.choice import Choice, may_skip
-from skipstop.simulator.recommending.forecast import (
-    BACKTEST,
-    CHAOTIC,
-    ENOUGH_DAYS,
-    PUNCTUAL,
-    SIMULATED,
-    Forecast,
-)
+from skipstop.simulator.recommending.forecast import BACKTEST, ENOUGH_DAYS, SIMULATED, Forecast
 from skipstop.simulator.savings import Comparison
 from skipstop.simulator.statistics import BASELINE
 

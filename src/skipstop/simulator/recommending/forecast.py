@@ -12,7 +12,7 @@ from typing import Any
 from skipstop.simulator.savings import Comparison, Measure
 from skipstop.simulator.statistics import BASELINE, WORTH_PERCENT, Saving, daily_sd, student_t
 
-SIMULATED, BACKTEST, PUNCTUAL, CHAOTIC = "simulated", "backtest", "punctual city", "chaotic city"
+SIMULATED, BACKTEST = "simulated", "backtest"
 # Fewer logged days than this can neither confirm a simulation nor show their own spread well.
 ENOUGH_DAYS = 4
 # How often chance alone may make the two differ. Only the half with a lower backtest matters.
