@@ -217,9 +217,11 @@ def _is_precise(result: Simulation) -> bool:
     """Return whether more simulated days would hardly change the forecast.
 
     That is so if chance moves no saving by `WORTH_PERCENT` and there is a recommendation, or if
-    the few logged days, or the lack of any, leave twice as much doubt as chance does. This looks
-    at the intervals' width and not at where they lie, so they need no widening for it.
+    the few logged days leave twice as much doubt as chance does. This looks at the intervals'
+    width and not at where they lie, so they need no widening for it.
     """
+    if result.cities:
+        return True  # only a log can narrow their range
     chosen, is_minor = result.chosen, result.chosen.forecast.is_chance_minor
     is_narrow = all(
         result.saving(name).reach <= WORTH_PERCENT or is_minor(name) for name in result.policies

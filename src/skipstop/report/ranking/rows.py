@@ -6,7 +6,9 @@ from typing import Any
 
 from skipstop.common.caveats import Caveat
 from skipstop.common.errors import counted, printable
+from skipstop.simulator.cities import CHAOTIC, PUNCTUAL
 from skipstop.simulator.recommending import percents
+from skipstop.simulator.recommending.wording import RECORD_A_LOG
 from skipstop.simulator.statistics import BASELINE, Saving
 
 Row = dict[str, Any]
@@ -78,7 +80,17 @@ def own_warnings(screened: Row, row: Row) -> int:
 
 
 def headline(screened: Row) -> str:
-    """Return a sentence on where to pilot first."""
+    """Return a sentence on where to pilot first, and before it how to get a log if that is due."""
+    routes = screened["routes"]
+    return f"{RECORD_A_LOG} " * bool(routes and _is_a_range(routes[0])) + _first_pilot(screened)
+
+
+def _is_a_range(row: Row) -> bool:
+    """Return whether a row's savings are the low ends of ranges, for want of a log."""
+    return any(own["source"] in (PUNCTUAL, CHAOTIC) for own in row["expected"].values())
+
+
+def _first_pilot(screened: Row) -> str:
     if not screened["routes"]:
         return "No route could be screened in any period."
     if not any(pilot(best := screened["routes"][0])):
@@ -89,7 +101,8 @@ def headline(screened: Row) -> str:
         ("Resolve its warning before acting on this. " if best["grave_warnings"] else "")
         + f"Pilot first on route {title(best)}, {period(best)}: {what_to_pilot(best).lower()}. "
         f"There the policy {best['recommendation']['policy']} "
-        f"{percents.saves(saving_of(recommended(best)))}."
+        f"{percents.saves(saving_of(recommended(best)))}"
+        + (", from a punctual city to a chaotic one." if _is_a_range(best) else ".")
     )
 
 
@@ -109,7 +122,7 @@ def summary(screened: Row) -> str:
             )
         )
     if unsure:
-        sentences.append(f"On {unsure:,} we cannot tell yet: give more --runs.")
+        sentences.append(f"On {unsure:,} we cannot tell yet: their reports say why.")
     if doubtful := sum(map(differs_from_log, rows)):
         sentences.append(f"On {doubtful:,} the simulated street differs from the vehicle log.")
     causes = Counter(row["reason"].partition(":")[0].lower() for row in screened["failed"])
@@ -130,10 +143,11 @@ def reservations(screened: Row) -> Iterator[str]:
         "What skipping adds is measured against holding at the same stops: along the line where "
         "the leading policy acts there, and otherwise at the first stop.",
         "Lateness, dwell and overtaking are fitted to the vehicle log wherever it has a route's "
-        "trips. A route is marked where the simulated street differs much from the log."
+        "trips, and its days are replayed to test each saving. A route is marked where "
+        "the simulated street differs much from the log."
         if screened["has_vehicle_log"]
         else "No vehicle log was given (--events), so lateness, dwell and overtaking are assumed, "
-        "and a saving can be off several times over.",
+        "and each saving is the low end of a range from a punctual city to a chaotic one.",
     )
     if not all(row["whole_route"] for row in screened["routes"]):
         yield (

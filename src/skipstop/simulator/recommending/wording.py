@@ -27,7 +27,7 @@ from skipstop.simulator.statistics import BASELINE, WORTH_PERCENT
 
 # A smaller change would be printed as 0 s, or as no riders.
 _LEAST_S = _LEAST_RIDERS = 0.5
-_RECORD_A_LOG = (
+RECORD_A_LOG = (
     'First record a vehicle log of these hours: run "skipstop record" for a week, and import again '
     "with --events."
 )
@@ -108,7 +108,7 @@ class Recommendation:
             grave(self._result.warnings)
         )
         if self._result.cities and self.leader != BASELINE:
-            sentences += [_RECORD_A_LOG, self._range()]
+            sentences += [RECORD_A_LOG, self._range()]
         return " ".join([*sentences, self._decision()])
 
     def _range(self) -> str:
@@ -121,9 +121,10 @@ class Recommendation:
                 max(savings, key=savings.__getitem__),
             )
         )
-        if low == high:
-            return f"Without one, {self.name} saves nothing in a punctual city or a chaotic one."
-        return f"Without one, expect of {self.name} anything from {low} to {high}."
+        if not any(savings.values()):
+            return f"The policy {self.name} changed nothing in a punctual city or in a chaotic one."
+        either = " Either is worth a change." * self.is_pilot
+        return f"Without one, {self.name} may give anything from {low} to {high}.{either}"
 
     def _decision(self) -> str:
         at = "at the first stop" + " of each direction" * (len(self.positions) > 1)
