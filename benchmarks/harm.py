@@ -41,6 +41,7 @@ def run():
                 route,
                 7 * 3600,
                 7 * 3600 + 60 * headway_min * TRIPS,
+                checks=False,
                 runs=runs,
                 policies=["en-route"],
                 dispatch_sd=sd_s,

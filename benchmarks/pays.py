@@ -30,7 +30,7 @@ def _measured(name, line, more=()):
     for slack_s in OTHER_SLACKS_S:
         settings = {"en_route": {"even_headway_slack_s": slack_s}}
         policies[f"even-headway, slack {slack_s} s"] = skipstop.policy("even-headway", settings)
-    days = skipstop.simulate(line, *MORNING, policies=policies)
+    days = skipstop.simulate(line, *MORNING, policies=policies, checks=False)
     trips = days.scenario.in_window.sum()
     header(name, "Saving", "Mean wait", "Held, a trip", "Instructions a trip", "Riders passed")
     for policy, own in list(days.policies.items())[1:]:

@@ -21,5 +21,5 @@ def run():
         ("Xiamen", inputs.xiamen(), XIAMEN),
     ):
         for rules, ruled in (("default", line), ("no limits", inputs.without_limits(line))):
-            days = simulate(ruled, *window, runs=100, policies=POLICIES, seed=2020)
+            days = simulate(ruled, *window, runs=100, policies=POLICIES, seed=2020, checks=False)
             row(name, rules, shown(days.saving("skip")), shown(days.saving("sampled", "skip")))

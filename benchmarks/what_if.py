@@ -25,7 +25,7 @@ def run():
     header("What if", "Mornings", "`en-route` saves", "Of which skips")
     for label, (settings, policies, runs) in CASES.items():
         days = results[label] = simulate(
-            line, *MORNING, runs=runs, policies=policies, settings=settings
+            line, *MORNING, runs=runs, policies=policies, settings=settings, checks=False
         )
         added = shown(days.saving("en-route", "en-route-hold")) if policies == BOTH else ""
         row(label, runs, shown(days.saving("en-route")), added)
@@ -43,7 +43,9 @@ def run():
 
 def _replays(line):
     policies = ("even-headway", *BOTH)
-    days = simulate(line, *MORNING, runs=100, policies=policies, replay=inputs.CTA / "tides")
+    days = simulate(
+        line, *MORNING, runs=100, policies=policies, checks=False, replay=inputs.CTA / "tides"
+    )
     header("Replay, with 25 draws of riders", *(f"`{policy}`" for policy in policies))
     for date, day in days.replays.items():
         row(date, *(shown(day.saving(policy)) for policy in policies))
