@@ -58,7 +58,7 @@ def savings(result: Simulation, in_full: bool) -> Table:
         note += " A saving is the low end of its range, and its interval spans the whole range."
     elif forecast.logged_days:
         note += f" Intervals allow for having only {counted(forecast.logged_days, 'logged day')}."
-    return Table.of(rows, "What each policy is expected to save", note + doubt_note(result))
+    return Table.of(rows, "What each policy saves, as forecast", note + doubt_note(result))
 
 
 def sources(result: Simulation) -> Table | None:
