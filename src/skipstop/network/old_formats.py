@@ -48,7 +48,7 @@ def converted_line(data: Any) -> Any:
         line["demand_stops"] = stop_ids if line.get("demand") else []
         line["notes"] = [_note(note) for note in line.get("notes", [])]
         if line.get("observed"):
-            line["observed"] = _observed(line["observed"], stop_ids)
+            line["observed"] = _observed(line["observed"], stop_ids) | {"bus": line.get("bus", {})}
         if line["format"] == "skipstop-line/1":
             line["timings"] = [_timing(timing, line["patterns"]) for timing in line["timings"]]
     return line

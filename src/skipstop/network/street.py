@@ -14,6 +14,7 @@ from pydantic import Field
 from skipstop.common.schema import Amount, Number, Section, Switch
 from skipstop.network.calendar import DayKind
 from skipstop.network.line_parts import Span, Time
+from skipstop.network.parameters import Bus
 
 Correlation = Annotated[Number, Field(ge=0, lt=1)]
 Share = Annotated[Amount, Field(le=1)]
@@ -95,6 +96,8 @@ class Observed(Section):
     """The ids of each link's two stops. Every list by link is in this order."""
     link_times: dict[DayKind, list[LinkTimes]]
     """For each kind of day, the mean link times in each span of the day."""
+    bus: Bus | None = None
+    """The buses that ran these times. A later change to the line's own is a what-if."""
     timetable_weight: Share = 0
     """How far a trip takes longer than others of its hour if the timetable gives it longer."""
     link_sd_s: list[Amount]

@@ -4,7 +4,6 @@ Every policy then meets the same day, which is the method of common random numbe
 """
 
 import functools
-import math
 from collections.abc import Sequence
 from statistics import NormalDist
 
@@ -12,11 +11,10 @@ import numpy as np
 from numpy.random import Generator
 
 from skipstop.common.arrays import Flags, Floats
-from skipstop.common.clock import HOUR_S
 from skipstop.simulator import road_kernel
 from skipstop.simulator.conditions import LATE_MEDIAN_S, LATE_SHIFT_S, LATE_SIGMA
 from skipstop.simulator.road_kernel import NOBODY, TRAFFIC_STEP_S, Draws
-from skipstop.simulator.scenario import Scenario
+from skipstop.simulator.scenario import Scenario, without_cancelled
 
 
 def draw(scenario: Scenario, seed: int, run: int) -> Draws:
@@ -24,8 +22,8 @@ def draw(scenario: Scenario, seed: int, run: int) -> Draws:
     buses, people = (np.random.default_rng([seed, run, stream]) for stream in range(2))
     what_if, trips, cells = scenario.conditions.what_if, len(scenario.keys), scenario.cells
     late_s, turnaround_s = _departures_s(scenario, buses)
-    start_s = float(scenario.due_s.min())
-    moments = math.ceil((scenario.expected_s.max() + HOUR_S - start_s) / TRAFFIC_STEP_S)
+    has_relief = buses.random(trips) < scenario.relief_chance
+    previous = np.where(has_relief, NOBODY, scenario.previous)
     # Chances are drawn call by call, since positions depend on the line that a trip is on.
     call_number = scenario.buses.call_number
     by_call = trips, call_number.max() + 1
@@ -52,15 +50,16 @@ def draw(scenario: Scenario, seed: int, run: int) -> Draws:
     return Draws(
         late_s=late_s,
         turnaround_s=turnaround_s,
-        previous=scenario.previous_without(is_cancelled),
+        previous=without_cancelled(previous, is_cancelled),
         forecast_error=buses.standard_normal(trips),
         is_cancelled=is_cancelled,
         link_s=scenario.running_s * own_factors,
+        logged_s=np.full(scenario.calls.shape, np.nan),
         may_pass=(passing < passing_chance).take(at_stop),
         has_habits=np.ones(trips, dtype=np.bool_),
-        traffic=_traffic_factors(scenario, moments, buses),
+        traffic=_traffic_factors(scenario, buses),
         ignores_advice=(ignoring < what_if.drivers_ignoring).take(at_stop),
-        traffic_start_s=start_s,
+        traffic_start_s=float(scenario.due_s.min()),
         blocked_place=int(scenario.buses.places[blocked]),
         blocked_s=(blocked_s, blocked_s + 60 * what_if.incident_min),
         cell=cell,
@@ -117,6 +116,8 @@ def _departures_s(scenario: Scenario, random: Generator) -> tuple[Floats, Floats
                 if terminal.pull_out_lateness_s and scenario.network_day.has_vehicles:
                     own = rows[~scenario.is_direct[rows]]
                     late_s[own] = _from_quantiles(scores[own], terminal.pull_out_lateness_s)
+            usual_s = observed.lateness_s[len(observed.lateness_s) // 2]
+            late_s[rows] = usual_s + scenario.departure_factor[rows] * (late_s[rows] - usual_s)
         drawn_s = _from_quantiles(turnaround_s[rows], street.turnarounds_s)
         turnaround_s[rows] = np.maximum(drawn_s, day.line.rules.least_break_s)
     return late_s if sd_s is None else sd_s * scores, turnaround_s
@@ -133,9 +134,9 @@ def _normal_quantiles(count: int) -> Floats:
     return np.array([NormalDist().inv_cdf((step + 0.5) / count) for step in range(count)])
 
 
-def _traffic_factors(scenario: Scenario, moments: int, random: Generator) -> Floats:
+def _traffic_factors(scenario: Scenario, random: Generator) -> Floats:
     """Return [link, moment] factors with a mean of 1, for the delays that all buses share."""
-    links, by_trip = scenario.links, scenario.by_trip
+    links, by_trip, moments = scenario.links, scenario.by_trip, scenario.link_traffic_sd.shape[1]
     kept = np.exp(-TRAFFIC_STEP_S / by_trip(lambda one: one.street.traffic_memory_s))[links.trip]
     local = random.standard_normal((len(kept), moments))
     along = by_trip(lambda one: one.street.next_link_correlation)[links.trip]
@@ -143,7 +144,7 @@ def _traffic_factors(scenario: Scenario, moments: int, random: Generator) -> Flo
     road_kernel.correlate(local, kept)
     whole_line = random.standard_normal((len(links.oldest), moments))
     road_kernel.correlate(whole_line, kept[links.oldest])
-    local_sd, line_sd = scenario.link_traffic_sd[:, None], scenario.line_traffic_sd[:, None]
+    local_sd, line_sd = scenario.link_traffic_sd, scenario.line_traffic_sd
     return _lognormal(local, local_sd, whole_line[links.corridor], line_sd)
 
 

@@ -4,7 +4,7 @@ Only the riders are drawn at random. A trip that the log lacks is due as schedul
 mean times. A neighbour of which it has nothing runs as on any simulated day.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -12,16 +12,19 @@ from skipstop.common.arrays import Floats
 from skipstop.common.errors import InputError, counted
 from skipstop.measures.logged_days import LoggedDay
 from skipstop.measures.visits import Visits
-from skipstop.network.day.running_times import running_s, time_at_stops_s
 from skipstop.network.day.service_day import ServiceDay
 from skipstop.network.timetable import spread_by_distance
 from skipstop.simulator.calibration.comparison import seen_trips
 from skipstop.simulator.conditions import Conditions
+from skipstop.simulator.draws import draw
 from skipstop.simulator.road_kernel import NOBODY, Draws
-from skipstop.simulator.scenario import Direction, Scenario
+from skipstop.simulator.scenario import Direction, Scenario, without_cancelled
+from skipstop.simulator.simulated_day import SimulatedDay
 
 # A vehicle that left within this percentile of turnarounds left as soon as it could.
 _HURRIED_PERCENTILE = 80
+# The time that a logged bus stood is its mean over this many draws of riders.
+_DRAWS, _SEED = 16, 1919
 
 
 def check_replayable(conditions: Conditions, sweep: bool) -> None:
@@ -56,60 +59,57 @@ class Replay:
     """The buses' part of the draws for one logged day."""
 
     def __init__(self, scenario: Scenario, logged: LoggedDay) -> None:
-        self.scenario, self._link_s = scenario, scenario.running_s.copy()
+        self.scenario, logged_s = scenario, np.full(scenario.calls.shape, np.nan)
         self._late_s, self._turnaround_s = np.zeros((2, len(scenario.keys)))
-        self._is_replayed, self._has_own_vehicle = np.zeros((2, len(scenario.keys)), dtype=np.bool_)
-        lines = list(zip(scenario.all_directions, logged.lines, strict=True))
-        times_s = {one.day: _times_s(one.day, visits) for one, visits in lines}
-        for d, (one, visits) in enumerate(lines):
+        self._is_replayed, has_own_vehicle = np.zeros((2, len(scenario.keys)), dtype=np.bool_)
+        for d, (one, visits) in enumerate(zip(scenario.all_directions, logged.lines, strict=True)):
             if d < len(scenario.directions) or visits.is_seen.any():
-                _put_link_times(one, visits, times_s, self._link_s)
+                logged_s[one.rows, : one.day.stops] = _times_s(one.day, visits)[one.trips]
                 self._is_replayed[one.rows] = True
                 self._late_s[one.rows], self._turnaround_s[one.rows] = _departures_s(one, visits)
                 # A trip that was not seen to use its block's vehicle does not wait for that.
-                is_unpaired = (np.isnan(visits.layover_s) & ~np.isnan(visits.late_s))[one.trips]
-                self._has_own_vehicle[one.rows] = is_unpaired & scenario.is_direct[one.rows]
+                is_unpaired = np.isnan(visits.layover_s) & ~np.isnan(visits.late_s)
+                has_own_vehicle[one.rows] = is_unpaired[one.trips]
+        self._previous = np.where(has_own_vehicle, NOBODY, scenario.previous)
+        self._link_s = scenario.running_s
+        self._link_s = np.mean([self._moving_s(logged_s, run) for run in range(_DRAWS)], axis=0)
 
     def applied_to(self, draws: Draws) -> Draws:
         """Return the draws with this day's buses.
 
-        The logged times already hold what buses lost behind each other, and their drivers' habits.
-        So here buses pass freely, unless they cannot at all.
+        The logged times already hold what buses lost behind each other, and what drivers made up.
+        So here buses pass freely, unless they cannot at all, and none hurries or eases off.
         """
         is_replayed = self._is_replayed
         can_pass = is_replayed & ~self.scenario.buses.keeps_order
         return draws._replace(
             late_s=np.where(is_replayed, self._late_s, draws.late_s),
             turnaround_s=self._turnaround_s,
-            previous=np.where(self._has_own_vehicle, NOBODY, draws.previous),
+            previous=without_cancelled(self._previous, draws.is_cancelled),
             link_s=np.where(is_replayed[:, None], self._link_s, draws.link_s),
             traffic=np.ones_like(draws.traffic),
             may_pass=draws.may_pass | can_pass[:, None],
             has_habits=~is_replayed,
         )
 
+    def _moving_s(self, logged_s: Floats, run: int) -> Floats:
+        """Return the times in motion with which buses keep their logged times, for some riders."""
+        scenario, none = self.scenario, np.zeros_like(self._is_replayed)
+        draws = self.applied_to(draw(scenario, _SEED, run)._replace(is_cancelled=none))._replace(
+            logged_s=np.take_along_axis(logged_s, scenario.buses.next_stops, axis=1),
+            blocked_s=(0.0, 0.0),
+        )
+        return SimulatedDay(scenario, draws).finished().draws.link_s
+
 
 def _times_s(day: ServiceDay, visits: Visits) -> Floats:
-    """Return the logged times, with gaps filled by the lateness around. Others are expected."""
-    times_s = day.expected_s.copy()
+    """Return the logged times, with gaps filled by the lateness around. Unseen trips have NaN."""
+    times_s = np.where(visits.is_seen[:, None], day.expected_s, np.nan)
     for n in np.flatnonzero(visits.is_seen).tolist():
         path = day.paths[n]
         late_s = visits.times_s[n, path] - times_s[n, path]
         times_s[n, path] += spread_by_distance(late_s, day.timetable_s[n, path])
     return times_s
-
-
-def _put_link_times(
-    one: Direction, visits: Visits, times_s: Mapping[ServiceDay, Floats], link_s: Floats
-) -> None:
-    """Take out of the logged times the dwell that all lines' logged headways would have caused."""
-    day, is_seen = one.day, visits.is_seen[one.trips]
-    queues, logged_s = day.queues_at(times_s.__getitem__), times_s[day]
-    for row, n in zip(one.rows[is_seen].tolist(), one.trips[is_seen].tolist(), strict=True):
-        path = day.paths[n]
-        standing_s = time_at_stops_s(queues.riders(n)[path][:, path], day.line.bus)[:-1]
-        standing_s[0] = 0.0
-        link_s[row, path[:-1]] = running_s(logged_s[n, path], day.timetable_s[n, path], standing_s)
 
 
 def _departures_s(one: Direction, visits: Visits) -> Floats:

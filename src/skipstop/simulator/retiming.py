@@ -21,7 +21,7 @@ from skipstop.network.day.network_day import NetworkDay
 from skipstop.simulator.experiment import Experiment
 from skipstop.simulator.outcome import COST, WAITING_S, outcome_of
 from skipstop.simulator.road_kernel import NOBODY
-from skipstop.simulator.scenario import Scenario
+from skipstop.simulator.scenario import Scenario, without_cancelled
 from skipstop.simulator.simulated_day import SimulatedDay
 from skipstop.simulator.statistics import Saving, paired
 
@@ -67,7 +67,7 @@ def retimed_saving(experiment: Experiment, runs: int) -> RetimedSaving | None:
         return None
     retimed, figures = _retimed(scenario, retiming), []
     for _, draws in experiment.draws(range(runs)):
-        rechained = draws._replace(previous=retimed.previous_without(draws.is_cancelled))
+        rechained = draws._replace(previous=without_cancelled(retimed.previous, draws.is_cancelled))
         days = SimulatedDay(scenario, draws), SimulatedDay(retimed, rechained)
         figures.append([_figures(day.finished()) for day in days])
     (costs, waits_s, in_time), (new_costs, new_waits_s, new_in_time) = np.transpose(

@@ -62,10 +62,11 @@ class Draws(NamedTuple):
     forecast_error: Floats  # [n], of its departure, in standard deviations
     ignores_advice: Flags  # [n, s], whether an instruction for that stop would be ignored
     link_s: Floats  # [n, s], in motion from s to the next stop, in average traffic
+    logged_s: Floats  # [n, s], when it must reach the next stop, which then sets `link_s`; or NaN
     traffic: Floats  # [link, moment], the factor by which traffic slows it
     traffic_start_s: float
     may_pass: Flags  # [n, s], whether it can pass the bus ahead at this stop and on its link
-    has_habits: Flags  # [n], whether its driver waits when early, hurries and eases off
+    has_habits: Flags  # [n], whether its driver hurries when late, and eases off behind a bus
     blocked_place: int
     blocked_s: tuple[float, float]
     cell: Ints  # [i], of the scenario's `cells`; riders are in order of origin and then of time
@@ -90,6 +91,7 @@ class Traffic(NamedTuple):
     phase: Ints
     doors_busy_until_s: Floats  # [n]
     held_until_s: Floats  # [n], NaN until its doors first fall idle at this stop
+    held_s: Floats  # [n], by advice, at the stops before this one
     has_halted: Flags  # [n]
     ahead: Ints  # [n], the bus that reached this stop last before it
     held_up: Ints  # [n], the bus that waits behind it and cannot pass
@@ -182,7 +184,7 @@ def _stand(buses: Buses, draws: Draws, traffic: Traffic, n: int, s: int, now_s: 
         # Even a boarding that takes no time must not count as being ready to leave.
         return float(max(done_s, now_s + 1e-9))
     if now_s >= traffic.doors_busy_until_s[n] and math.isnan(traffic.held_until_s[n]):
-        share = 0.0 if traffic.skips[n, s] else buses.early_wait_share[n, s] * draws.has_habits[n]
+        share = 0.0 if traffic.skips[n, s] else buses.early_wait_share[n, s]
         early_s = min(buses.early_until_s[n, s] - arrived_s, buses.earliest_s)
         traffic.held_until_s[n] = now_s + max(traffic.hold_s[n, s], share * early_s)
         traffic.has_halted[n] |= traffic.held_until_s[n] > now_s
@@ -256,9 +258,14 @@ def _leave(
         now_s = draws.blocked_s[1]
     slowing = _traffic_factor(draws, link, now_s)
     if draws.has_habits[n]:
-        lateness = (traffic.arrival_s[n, s] - buses.expected_s[n, s]) / buses.far_off_s
+        # A driver who was told to hold does not race to make that time up.
+        usual_s = buses.expected_s[n, s] + traffic.held_s[n]
+        lateness = (traffic.arrival_s[n, s] - usual_s) / buses.far_off_s
         slowing *= 1 + buses.easing_off[n] * closeness
         slowing *= 1 - buses.hurrying[n] * min(max(lateness, -1.0), 1.0)
+    traffic.held_s[n] += traffic.hold_s[n, s]
+    if not math.isnan(draws.logged_s[n, s]):
+        draws.link_s[n, s] = max(draws.logged_s[n, s] - now_s, 0.0) / slowing
     due_s = now_s + draws.link_s[n, s] * slowing
     if not draws.may_pass[n, s]:
         due_s = max(due_s, traffic.last_due_s[link])

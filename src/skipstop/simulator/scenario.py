@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from skipstop.common.arrays import Flags, Floats, Ints
+from skipstop.common.clock import HOUR_S
 from skipstop.common.errors import InputError, counted
 from skipstop.control.planning.window import trips_between
 from skipstop.network.day.network_day import NetworkDay
@@ -18,10 +19,13 @@ from skipstop.network.street import CLOSE_BEHIND_S, EARLIEST_S, FAR_OFF_S
 from skipstop.simulator.conditions import Conditions
 from skipstop.simulator.layout import layout_of
 from skipstop.simulator.riders import cells_of
-from skipstop.simulator.road_kernel import NOBODY, Buses
-from skipstop.simulator.street import Street, Tuning, links_of
+from skipstop.simulator.road_kernel import NOBODY, TRAFFIC_STEP_S, Buses
+from skipstop.simulator.street import Street, Tuning, links_of, period_of
 
 MOST_RIDERS = 5_000_000
+# Where buses leave evenly although the drivers' scatter is already scaled under this, late vehicles
+# cannot be passing all their lateness on. A control room covers for them, or the blocks are wrong.
+_RELIEF_FACTOR = 0.5
 
 
 class Direction(NamedTuple):
@@ -33,6 +37,11 @@ class Direction(NamedTuple):
     """Its trips' numbers in the scenario."""
     trips: Ints
     """The same trips' numbers in `day`, which rise."""
+
+
+def without_cancelled(previous: Ints, is_cancelled: Flags) -> Ints:
+    """Return each vehicle's previous trip on a day with cancelled trips, which break the chains."""
+    return np.where(is_cancelled | is_cancelled[previous], NOBODY, previous)
 
 
 class Scenario:
@@ -82,8 +91,13 @@ class Scenario:
         self.timetable_s: Floats = self.table(lambda one: one.day.timetable_s)
         self.running_s = self.table(lambda one: one.day.running_s)
         self.running_s *= self.by_link(lambda street: street.link_factors)
-        self.pace_sd = self.by_link(lambda street: street.pace_sd)
-        self.luck_sd = self.by_link(lambda street: street.luck_sd)
+        self.running_s *= self.of_trips(lambda street: street.time_factor)[:, None]
+        delay_factor = self.of_trips(lambda street: street.delay_factor)[:, None]
+        self.pace_sd = delay_factor * self.by_link(lambda street: street.pace_sd)
+        self.luck_sd = delay_factor * self.by_link(lambda street: street.luck_sd)
+        self.departure_factor = self.of_trips(lambda street: street.departure_factor)
+        self.relief_chance = (1 - (self.departure_factor / _RELIEF_FACTOR) ** 2).clip(min=0)
+        """[n]: the chance that another bus takes the trip, so that it need not wait for its own."""
         connections = [network_day.before.get(key) for key in self.keys]
         self.previous: Ints = np.array(
             [self.index.get(one.previous, NOBODY) if one else NOBODY for one in connections]
@@ -107,10 +121,6 @@ class Scenario:
         riders = cells.riders * (cells.in_window & (d is None or cells.direction == d))
         return float(np.average(wait_s, weights=riders)) if riders.any() else 0.0
 
-    def previous_without(self, is_cancelled: Flags) -> Ints:
-        """Return `previous` for a day with cancelled trips, which break their vehicles' chains."""
-        return np.where(is_cancelled | is_cancelled[self.previous], NOBODY, self.previous)
-
     def by_line(self, value: Callable[[Direction], Any]) -> Any:
         """Return an array with each line's value."""
         return np.array([value(one) for one in self.all_directions])
@@ -132,6 +142,13 @@ class Scenario:
         table: Floats = self.table(lambda one: values(one.street)[one.day.links])
         return table
 
+    def of_trips(self, whole_day: Callable[[Street], Floats]) -> Floats:
+        """Return the simulated trips' values, given each street's for its whole day."""
+        values = np.zeros(len(self.keys))
+        for one in self.all_directions:
+            values[one.rows] = whole_day(one.street)[one.trips]
+        return values
+
     def _lay_out_calls(self, between_s: Floats) -> None:
         by_trip, places = self.by_trip, self.places[self.direction]
         call_number = self.table(lambda one: one.day.call_number + 1) - 1
@@ -143,8 +160,8 @@ class Scenario:
         positions[lines, self.places[lines, stops]] = stops
         self.buses = Buses(
             capacity=by_trip(lambda one: max(int(one.day.line.bus.capacity), 1)),
-            boarding_s=by_trip(lambda one: float(one.day.line.bus.boarding_s)),
-            alighting_s=by_trip(lambda one: float(one.day.line.bus.alighting_s)),
+            boarding_s=by_trip(lambda one: one.day.line.bus.boarding_s * one.street.dwell_factor),
+            alighting_s=by_trip(lambda one: one.day.line.bus.alighting_s * one.street.dwell_factor),
             stop_loss_s=by_trip(lambda one: float(one.day.line.bus.stop_loss_s)),
             separate_doors=by_trip(lambda one: one.day.line.bus.doors == "separate"),
             request_stops=by_trip(lambda one: one.day.line.bus.request_stops),
@@ -169,14 +186,25 @@ class Scenario:
             earliest_s=EARLIEST_S,
             board_while_standing=self.conditions.what_if.board_while_standing,
         )
-        first_run = self.links.trip, self.paths[self.links.trip, self.links.call]
-        self.link_traffic_sd = self.by_link(lambda street: street.link_traffic_sd)[first_run]
-        """[link]: as the first trip to run the link has it. Lines on one street share traffic."""
-        self.line_traffic_sd = self.by_link(lambda street: street.line_traffic_sd)[first_run]
+        self._lay_out_traffic()
         self.departure_before, latest = np.zeros_like(self.previous), dict[int, int]()
         """For each trip, the one before it to start at the same stop, or `NOBODY`."""
         for n, place in enumerate(places[call_number == 0].tolist()):
             self.departure_before[n], latest[place] = latest.get(place, NOBODY), n
+
+    def _lay_out_traffic(self) -> None:
+        """Lines on one street share its traffic, which is that of the first trip to run a link."""
+        trip = self.links.trip
+        first_run = trip, self.paths[trip, self.links.call]
+        moments_s = np.arange(self.due_s.min(), self.expected_s.max() + HOUR_S, TRAFFIC_STEP_S)
+        left_s = moments_s - (self.expected_s[first_run] - self.due_s[trip])[:, None]
+        by_period = self.by_trip(lambda one: one.street.delay_factors)
+        factors = by_period[trip[:, None], period_of(left_s)]
+        link_sd = self.by_link(lambda street: street.link_traffic_sd)[first_run]
+        line_sd = self.by_link(lambda street: street.line_traffic_sd)[first_run]
+        self.link_traffic_sd = factors * link_sd[:, None]
+        """[link, moment], from the first departure on."""
+        self.line_traffic_sd = factors * line_sd[:, None]
 
     def _check_what_ifs(self) -> None:
         what_if, trips = self.conditions.what_if, self.in_window.sum()

@@ -35,6 +35,7 @@ class SimulatedDay:
             phase=np.full(trips, road_kernel.ARRIVING),
             doors_busy_until_s=np.zeros(trips),
             held_until_s=np.zeros(trips),
+            held_s=np.zeros(trips),
             has_halted=np.zeros(trips, dtype=np.bool_),
             ahead=np.full(trips, NOBODY),
             held_up=np.full(trips, NOBODY),

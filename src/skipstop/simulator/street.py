@@ -11,11 +11,15 @@ from typing import NamedTuple
 import numpy as np
 
 from skipstop.common.arrays import Floats, Ints
+from skipstop.common.clock import HOUR_S
 from skipstop.network.day.service_day import ServiceDay
 from skipstop.network.parameters import USUAL_TURNAROUND_S
 from skipstop.network.street import Observed
 from skipstop.simulator import conditions as assumed
 
+# The street is tuned in periods of two hours: 05:00 to 07:00, 07:00 to 09:00, and so on.
+PERIOD_MIDDLES_S = np.arange(0, 30, 2) * float(HOUR_S)
+_NO_CHANGE = (1.0,) * len(PERIOD_MIDDLES_S)
 _LARGEST_LINK_CV = 2.0
 # With no log, a street has no links of its own and its drivers have no habits.
 _UNLOGGED = Observed(stops=[], links=[], link_times={}, link_sd_s=[])
@@ -26,10 +30,23 @@ class Tuning:
     """What `calibration/tuning.py` finds by simulation, since a log does not state it."""
 
     passing_chance: float = assumed.TYPICAL_PASSING_CHANCE
-    own_delay_factor: float = 1.0
-    """Scales the delays that a bus does not share with the buses around it."""
+    hurrying: float | None = None
+    """Takes the place of the fitted `hurrying`."""
+    dwell_factor: float = 1.0
+    """Scales the seconds that a rider takes to get on or off."""
     link_factors: tuple[float, ...] = ()
     """Scale each observed link's mean, to leave room for time lost behind other buses."""
+    departure_factors: tuple[float, ...] = _NO_CHANGE
+    """Scale how unevenly buses leave. Like the next two, they go by `period_of`."""
+    delay_factors: tuple[float, ...] = _NO_CHANGE
+    """Scale the delays on the road."""
+    time_factors: tuple[float, ...] = _NO_CHANGE
+    """Scale the mean time in motion."""
+
+
+def period_of(due_s: Floats) -> Ints:
+    """Return the tuned period of trips that are due to leave at these times."""
+    return np.digitize(due_s, (PERIOD_MIDDLES_S[1:] + PERIOD_MIDDLES_S[:-1]) / 2)
 
 
 class Street:
@@ -54,13 +71,17 @@ class Street:
         link_cv = np.full(links, noise.link_cv)
         shared = np.full(links, noise.next_bus_correlation)
         next_link, whole_line, whole_trip = noise.next_link_correlation, 0.0, 0.0
-        own_factor = 1.0
+        self.delay_factors = np.array(tuning.delay_factors if is_fitted("link_cv") else _NO_CHANGE)
+        self.delay_factor = self.delay_factors[period_of(day.departure_s)]
+        """Like the next two, it has a value for each of the day's trips."""
+        self.departure_factor = np.take(tuning.departure_factors, period_of(day.departure_s))
+        # A step in the mean time would open a gap between two buses that no real day has.
+        self.time_factor = np.interp(day.departure_s, PERIOD_MIDDLES_S, tuning.time_factors)
         if is_fitted("link_cv"):
             run_on, squares = day.links[is_run] % links, day.running_s[is_run] ** 2
             runs = np.maximum(np.bincount(run_on, minlength=links), 1)
             typical_s = np.sqrt(np.bincount(run_on, squares, links) / runs).clip(min=1.0)
             link_cv[:-1] = np.minimum(observed.link_sd_s / typical_s[:-1], _LARGEST_LINK_CV)
-            own_factor = tuning.own_delay_factor
         if is_fitted("next_link_correlation"):
             next_link, whole_trip = observed.next_link_correlation, observed.whole_trip_correlation
         if is_fitted("next_bus_correlation"):
@@ -70,15 +91,16 @@ class Street:
         pace_share = (1 - shared).clip(max=whole_trip - whole_line)
         self.line_traffic_sd = np.sqrt(variance * line_share)
         self.link_traffic_sd = np.sqrt(variance * (shared - line_share))
-        self.pace_sd = own_factor * np.sqrt(variance * pace_share)
-        self.luck_sd = own_factor * np.sqrt(variance * (1 - shared - pace_share))
+        self.pace_sd = np.sqrt(variance * pace_share)
+        self.luck_sd = np.sqrt(variance * (1 - shared - pace_share))
         self.next_link_correlation = max(next_link - whole_trip, 0.0) / (1 - whole_trip)
         """The correlation from one link to the next of the link's traffic, and of a bus's luck."""
         self.median_link_cv = float(np.median(link_cv[day.links[is_run]]))
         self.next_bus_correlation = float(shared[day.links[is_run]].mean())
         self.traffic_memory_s = observed.traffic_memory_s or assumed.TYPICAL_TRAFFIC_MEMORY_S
         self.link_factors = by_link(tuning.link_factors, 1)
-        self.easing_off, self.hurrying = observed.easing_off, observed.hurrying
+        self.easing_off, self.dwell_factor = observed.easing_off, tuning.dwell_factor
+        self.hurrying = observed.hurrying if tuning.hurrying is None else tuning.hurrying
         self.early_wait_share = by_link(observed.early_wait_share, 0)
         self.early_until_s = by_link(observed.early_until_s, 0)
         self.waiting_stops = day.in_order(np.nonzero(self.early_wait_share[day.links])[1])

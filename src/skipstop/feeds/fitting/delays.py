@@ -30,8 +30,8 @@ _MOST_ERRORS = 2.0
 # However imprecise the times, this share of a link's variance is left to the street. Correlations
 # are corrected as if the second share were, since a smaller one would magnify chance.
 _LEAST_STREET_SHARE, _LEAST_CORRECTING_SHARE = 0.05, 0.5
-# With fewer pairs, a correlation's standard error is above 0.1.
-_LEAST_PAIRS = 100
+# A correlation along a trip is shrunk toward 0, which has the weight of this many pairs.
+_PRIOR_LINK_PAIRS = 100
 
 
 def fit_delays(
@@ -120,9 +120,9 @@ def _between_buses(log: LoggedTimes, scores: Floats) -> dict[str, Any]:
 
 
 def _correlation(first: Floats, second: Floats) -> float:
-    """Return the correlation of the pairs with no NaN, kept from 0 to 0.9, or 0 if they are few."""
+    """Return the correlation of the pairs with no NaN, from 0 to 0.9, and less if they are few."""
     known = ~np.isnan(first + second)
-    if known.sum() < _LEAST_PAIRS or not (first[known].std() and second[known].std()):
+    if known.sum() < 2 or not (first[known].std() and second[known].std()):
         return 0.0
-    found = np.corrcoef(first[known], second[known])[0, 1]
+    found = np.corrcoef(first[known], second[known])[0, 1] / (1 + _PRIOR_LINK_PAIRS / known.sum())
     return round(float(np.clip(found, 0.0, _LARGEST_CORRELATION)), 3)

@@ -115,7 +115,7 @@ def fit_easing_off(
 
 
 def _clear_slope(cause: Floats, effect: Floats) -> float:
-    """Return the slope of a straight-line fit if it is clearly above 0, and otherwise 0."""
+    """Return the slope of a straight-line fit, shrunk by its error. An unclear one is 0."""
     known = ~np.isnan(cause + effect)
     if np.count_nonzero(cause[known]) < _LEAST_OCCASIONS or not np.ptp(cause[known]):
         return 0.0
@@ -124,4 +124,5 @@ def _clear_slope(cause: Floats, effect: Floats) -> float:
     misses = y - slope * x
     # Take the larger of the ordinary and White's robust standard error, to guard against outliers.
     error = max(misses.std() / np.sqrt(x @ x), np.sqrt(((x * misses) ** 2).sum()) / (x @ x))
-    return slope if slope > _LEAST_STANDARD_ERRORS * error else 0.0
+    doubt = _LEAST_STANDARD_ERRORS * error
+    return float(slope * (1 - (doubt / slope) ** 4)) if slope > doubt else 0.0

@@ -10,7 +10,7 @@ from skipstop.common.errors import counted
 from skipstop.feeds.fitting.logged_times import LoggedTimes, mean_of_known
 from skipstop.feeds.notes import Notes
 from skipstop.feeds.vehicle_logs.run import kind_of
-from skipstop.network.calendar import DayKind
+from skipstop.network.calendar import DayKind, in_words
 from skipstop.network.day.running_times import fitted_links_s
 from skipstop.network.street import LinkTimes
 
@@ -76,7 +76,7 @@ def _note(by_kind: dict[DayKind, list[LinkTimes]], log: LoggedTimes, notes: Note
     for kind, spans in by_kind.items():
         notes.add(
             "read",
-            f"Fitted: link times for {counted(len(spans), 'hour')} of a {kind}, from "
+            f"Fitted: link times for {counted(len(spans), 'hour')} of a {in_words(kind)}, from "
             f"{hm(spans[0].start_s)} to {hm(spans[-1].end_s)}. Other hours keep the timetable's.",
         )
     if not by_kind:

@@ -22,11 +22,11 @@ def with_dwell_apart(network: Network) -> Network:
     """Return a finished network whose fitted lines hold their dwell apart, if they have riders."""
 
     def apart(line: Line) -> Line:
-        if not (line.observed and line.demand):
+        if not line.observed:
             return line
         link_times = dict(line.observed.link_times)
         logged = sorted({run.date for run in line.observed.runs if run.date})
-        for kind, spans in link_times.items():
+        for kind, spans in link_times.items() if line.demand else ():
             if not (day := typical_day(line, kind, logged)):
                 continue
             # A neighbour may run on a day on which the lines do not, and is then alone.
@@ -34,7 +34,8 @@ def with_dwell_apart(network: Network) -> Network:
                 day = next(d for d in network_day(network, day.date).all_days if d.line is line)
             if len(day.demand.riders):
                 link_times[kind] = _spans_apart(spans, day)
-        return line.changed(observed=line.observed.model_copy(update={"link_times": link_times}))
+        changes = {"link_times": link_times, "bus": line.bus}
+        return line.changed(observed=line.observed.model_copy(update=changes))
 
     lines, neighbours = (list(map(apart, own)) for own in (network.lines, network.neighbours))
     return network.changed(lines=lines, neighbours=neighbours)

@@ -23,7 +23,7 @@ from skipstop.simulator.calibration.comparison import (
     seen_trips,
     simulated_logs,
 )
-from skipstop.simulator.calibration.tuning import LEAST_TRIPS, MOST_DAYS, tunings_of
+from skipstop.simulator.calibration.tuning import MOST_DAYS, tunings_of
 from skipstop.simulator.calibration.verdict import (
     LEAST_JUDGED_TRIPS,
     TOLERANCES,
@@ -36,6 +36,8 @@ from skipstop.simulator.conditions import Conditions
 # The simulated figures rest on at least this many days, and this many copies of the whole log. The
 # seed is not the one that tuning uses.
 _LEAST_DAYS, _LEAST_COPIES, _SEED = 40, 6, 1
+# With fewer logged trips than this in a window, the figures are those of the whole log.
+LEAST_TRIPS = 20
 # The measures that are published for the log and for the simulation.
 KEYS = (
     *("trip_time_s", "trip_time_sd_s", "mean_wait_s"),

@@ -1,10 +1,21 @@
-"""Tunes the simulated street to a vehicle log, for the things that a log cannot state.
+"""Tunes the simulated street to a vehicle log, on the figures that savings depend on.
 
-A log shows how often buses pass each other, but not how easily one can. It shows the delays on
-single links, but some of those are errors of the clock, or dwell. And its mean link times hold the
-time that buses lost behind each other, which the simulator adds again. So the logged days are
-simulated with no control, and the values of a `Tuning` are adjusted until the results agree. The
-method and its seed are the same for every line.
+The fit measures each cause alone, and small errors in the causes compound along a line. So the
+logged days are simulated with no control, again and again, and each value of a `Tuning` is moved
+until the one figure that it governs agrees with the log's:
+
+| Value | Figure |
+|---|---|
+| `departure_factors` | the headway CV at the start of the line, in each period |
+| `delay_factors` | the headway CV along the line, in each period |
+| `time_factors` | the trip time, in each period |
+| `hurrying` | how a gap between two buses grows, once it is there |
+| `dwell_factor` | the headway CV, if `delay_factors` would otherwise be too low to believe |
+| `passing_chance` | the passes on the way |
+| `link_factors` | each link's share of the trip time |
+
+A period with few trips keeps near the line's other periods, and a line with few keeps near its fit.
+The method and its seeds are the same for every line.
 """
 
 import math
@@ -14,119 +25,162 @@ import numpy as np
 
 from skipstop.common.arrays import Floats
 from skipstop.measures.logged_days import LoggedDay, logged_days
+from skipstop.measures.regularity import ratio
 from skipstop.measures.table import MEASURES, Sample
-from skipstop.measures.visits import Visits
 from skipstop.network.day.network_day import NetworkDay, once_a_day
 from skipstop.network.line import Line
-from skipstop.simulator.calibration.comparison import (
-    WHOLE_DAY_S,
-    sample_of,
-    simulated_logs,
-    tables_of,
-)
-from skipstop.simulator.conditions import Conditions
+from skipstop.network.network import Network
+from skipstop.simulator.calibration.comparison import WHOLE_DAY_S, simulated_logs, tables_of
+from skipstop.simulator.calibration.targets import ByPeriod, Tables, gap_growth, link_excess
+from skipstop.simulator.conditions import TYPICAL_PASSING_CHANCE, Conditions
 from skipstop.simulator.street import Tuning
 
 MOST_DAYS = 10
-# With fewer whole trips than this on a line, its typical values stay.
-LEAST_TRIPS = 20
-# Each round simulates about this many whole trips a line, always on the same random days.
-_ROUNDS, _TRIPS_A_ROUND, _SEED = 6, 500, 2020
-# Passes grow a little more slowly than the chance of passing, so its steps are a little longer.
-_CHANCE_GAIN, _LEAST_CHANCE = 1.3, 0.001
-_DELAY_RANGE, _LINK_FACTOR_RANGE = (0.3, 1.5), (0.1, 1.5)
-# The spread of trip times is measured without its most extreme tenth.
-_SPREAD_PERCENTILE = 90
+# Each round simulates fresh days, with at least this many trips in a line's usual period.
+_ROUNDS, _TRIPS_A_PERIOD, _SEED = 14, 70, 2020
+# The first rounds take full steps. The later ones take ever shorter steps, so chance averages out.
+_FULL_ROUNDS = 3
+# The three factors of a period are kept as logarithms, in this order.
+_DEPARTURES, _DELAYS, _TIMES = range(3)
+_LOG_RANGES, _LARGEST_STEP = np.log([[0.1, 3.0], [0.2, 2.5], [0.5, 2.0]]), 0.4
+# A period's factors are shrunk toward the line's, and those toward 1, with the weight of this many
+# trips. A mean time is known from fewer trips than a spread is.
+_PRIOR_TRIPS = np.array([6.0, 6.0, 1.0])
+# The line's other values are shrunk toward the fit, which has the weight of this many trips.
+_LINE_PRIOR_TRIPS = 10.0
+# A factor is taken to govern at least this share of its figure's variance, to limit its steps.
+_LEAST_SHARE = 0.3
+# Passes and trip times answer a little less than in proportion, so their steps are a little longer.
+_GAIN = 1.3
+# A log with no pass is more than chance if simulated buses pass this often in one of its length.
+_PASSES_TO_MISS = 6
+# Logged delays hold errors of the clock and some dwell, which explains a factor as low as this.
+_LEAST_USUAL_DELAYS, _DWELL_GAIN, _LEAST_DWELL = 0.65, 0.7, 0.25
+_MOST_HURRYING, _LEAST_CHANCE, _LINK_FACTOR_RANGE = 0.4, 0.001, (0.1, 1.5)
 
 
 @once_a_day
 def tunings_of(network_day: NetworkDay) -> tuple[Tuning, ...]:
     """Return the tuning of each line, and then of each neighbour. With no log it is typical."""
-    network = network_day.network
+    network = _as_logged(network_day.network)
     lines = [*network.lines, *network.neighbours]
-    days, tunings = logged_days(network, MOST_DAYS, like=network_day.date), (Tuning(),) * len(lines)
-    logged = [sample_of(days, line) for line in lines]
-    fewest = min(filter(None, map(whole_trips, logged[: len(network.lines)])), default=0)
-    copies = math.ceil(_TRIPS_A_ROUND / max(fewest, LEAST_TRIPS))
-    for done in range(_ROUNDS if days else 0):
-        logs = simulated_logs(days, WHOLE_DAY_S, Conditions(), tunings, copies, _SEED)
-        simulated = [day for log in logs for day in log]
-        tunings = tuple(
-            _adjusted(tuning, line, wanted, simulated, done)
-            for tuning, line, wanted in zip(tunings, lines, logged, strict=True)
+    days = logged_days(network, MOST_DAYS, like=network_day.date)
+    tuners = [_Tuner(line, days) for line in lines]
+    fewest = min(filter(None, (one.usual_trips for one in tuners[: len(network.lines)])), default=0)
+    for done in range(_ROUNDS if fewest else 0):
+        tunings, copies = (
+            [one.tuning for one in tuners],
+            math.ceil(_TRIPS_A_PERIOD / max(fewest, 5)),
         )
-    return tunings
+        logs = simulated_logs(days, WHOLE_DAY_S, Conditions(), tunings, copies, _SEED + done)
+        simulated = [day for log in logs for day in log]
+        for tuner in tuners:
+            tuner.adjust(simulated, step=min(_FULL_ROUNDS / (done + 1), 1.0))
+    return tuple(one.tuning for one in tuners)
 
 
-def _adjusted(
-    tuning: Tuning, line: Line, logged: Sample, days: Sequence[LoggedDay], rounds_done: int
-) -> Tuning:
-    """Return one line's tuning for the next round, given the days that this one simulated."""
-    simulated, link_factors = sample_of(days, line), _next_link_factors(tuning, line, days)
-    if min(map(whole_trips, (logged, simulated))) < LEAST_TRIPS:
-        return Tuning(link_factors=link_factors)
-    # Only a bus's own delays set it apart from the bus ahead.
-    own_ratio = _spread_s(logged) / _spread_s(simulated)
-    return Tuning(
-        passing_chance=_next_chance(tuning.passing_chance, logged, simulated, rounds_done),
-        own_delay_factor=float(np.clip(tuning.own_delay_factor * own_ratio, *_DELAY_RANGE)),
-        link_factors=link_factors,
-    )
+def _as_logged(network: Network) -> Network:
+    """Return the network without the what-ifs that tuning to the log would undo."""
+
+    def as_logged(line: Line) -> Line:
+        bus = (line.observed and line.observed.bus) or line.bus
+        return line.changed(bus=bus, rules=line.rules.model_copy(update={"least_break_s": 0.0}))
+
+    lines, neighbours = (list(map(as_logged, own)) for own in (network.lines, network.neighbours))
+    pairs = zip([*lines, *neighbours], [*network.lines, *network.neighbours], strict=True)
+    if all((new.bus, new.rules) == (old.bus, old.rules) for new, old in pairs):
+        return network
+    return network.changed(lines=lines, neighbours=neighbours)
 
 
-def whole_trips(sample: Sample) -> int:
-    """Return how many of the counted trips were seen from end to end."""
-    return int(np.isfinite(sample.of_trips(lambda visits: visits.running_s)).sum())
+class _Tuner:
+    """One line's tuning so far, and the logged figures that it must meet."""
+
+    def __init__(self, line: Line, days: Sequence[LoggedDay]) -> None:
+        self._line, tables = line, tables_of(days, line)
+        self._fitted_hurrying = line.observed.hurrying if line.observed else 0.0
+        self.tuning, self._logged = Tuning(), ByPeriod.of(tables)
+        trips = self._logged.trips
+        self.usual_trips = float(np.average(trips, weights=trips)) if trips.any() else 0.0
+        """The logged trips in the period of a typical one."""
+        self._trust = trips.sum() / (trips.sum() + _LINE_PRIOR_TRIPS)
+        self._growth, self._passes = gap_growth(tables), _passes(tables)
+        self._log_factors = np.zeros((3, len(trips)))
+
+    def adjust(self, days: Sequence[LoggedDay], step: float) -> None:
+        """Move each value toward the log, given the days that the present tuning gave."""
+        if not self.usual_trips:
+            return
+        tables = tables_of(days, self._line)
+        self._log_factors += step * self._factor_moves(ByPeriod.of(tables))
+        self._log_factors = self._log_factors.clip(_LOG_RANGES[:, :1], _LOG_RANGES[:, 1:])
+        factors = np.exp(self._log_factors).tolist()
+        link_factors = np.array(self.tuning.link_factors or 1.0) - step * link_excess(tables)
+        self.tuning = Tuning(
+            passing_chance=self._next_chance(tables, step),
+            hurrying=self._next_hurrying(tables, step),
+            dwell_factor=self._next_dwell_factor(step),
+            link_factors=tuple(link_factors.clip(*_LINK_FACTOR_RANGE).tolist()),
+            departure_factors=tuple(factors[_DEPARTURES]),
+            delay_factors=tuple(factors[_DELAYS]),
+            time_factors=tuple(factors[_TIMES]),
+        )
+
+    def _factor_moves(self, found: ByPeriod) -> Floats:
+        """Return Newton's step for each [factor, period], with the pull of the priors."""
+        logged = self._logged
+
+        def move(wanted_cv: Floats, found_cv: Floats, without_cv: Floats) -> Floats:
+            # The variance that a factor adds grows with its square.
+            added = np.fmax(found_cv**2 - without_cv**2, _LEAST_SHARE * found_cv**2)
+            return ratio(wanted_cv**2 - found_cv**2, 2 * added)
+
+        moves = np.array(
+            [
+                move(logged.start_cv, found.start_cv, found.on_time_start_cv),
+                move(logged.cv, found.cv, found.start_cv),
+                _GAIN * np.log(logged.trip_time_s / found.trip_time_s),
+            ]
+        )
+        trips = np.where(np.isnan(moves), 0.0, logged.trips)
+        moves = np.nan_to_num(moves).clip(-_LARGEST_STEP, _LARGEST_STEP)
+        of_line = (trips * self._log_factors).sum(axis=1) / (trips.sum(axis=1) + _PRIOR_TRIPS)
+        trust = trips / (trips + _PRIOR_TRIPS[:, None])
+        return np.asarray(trust * moves + (1 - trust) * (of_line[:, None] - self._log_factors))
+
+    def _next_hurrying(self, tables: Tables, step: float) -> float:
+        fitted, found = self._fitted_hurrying, gap_growth(tables)
+        hurrying = fitted if self.tuning.hurrying is None else self.tuning.hurrying
+        lacking = np.nan_to_num((found.share - self._growth.share) / found.share_by_hurrying)
+        move = self._trust * lacking + (1 - self._trust) * (fitted - hurrying)
+        return float(np.clip(hurrying + step * move, 0, _MOST_HURRYING))
+
+    def _next_dwell_factor(self, step: float) -> float:
+        """Lessen the dwell where buses bunch too much even with far smaller delays than logged.
+
+        The line then has fewer riders than were assumed, or they also take routes that it lacks.
+        """
+        delays = np.average(self._log_factors[_DELAYS], weights=self._logged.trips)
+        move = _DWELL_GAIN * (delays - math.log(_LEAST_USUAL_DELAYS))
+        return float(np.clip(self.tuning.dwell_factor * math.exp(step * move), _LEAST_DWELL, 1))
+
+    def _next_chance(self, tables: Tables, step: float) -> float:
+        """Step toward the logged number of passes, on a logarithmic scale.
+
+        Every pass on the way counts. Real buses leapfrog, and often end in the order they began in,
+        so the order at the end alone would suggest a street on which they can hardly pass. A log
+        with no pass shows a street with none only if simulated buses would have passed.
+        """
+        chance, trips = self.tuning.passing_chance, self._logged.trips.sum()
+        wanted, found = self._passes * trips, _passes(tables) * trips
+        if not chance or (not wanted and found >= _PASSES_TO_MISS):
+            return 0.0
+        # One pass more on each side keeps a street with few of them near the typical chance.
+        move = math.log((wanted + 1) / (found + 1))
+        move += math.log(TYPICAL_PASSING_CHANCE / chance) / (wanted + _LINE_PRIOR_TRIPS)
+        move = float(np.clip(_GAIN * move, -1.5, 1.5))
+        return float(np.clip(chance * math.exp(step * move), _LEAST_CHANCE, 1.0))
 
 
-def _next_chance(chance: float, logged: Sample, simulated: Sample, rounds_done: int) -> float:
-    """Step toward the logged number of passes, on a logarithmic scale, by shrinking steps.
-
-    Every pass on the way counts. Real buses leapfrog, and often end in the order they began in, so
-    the order at the end alone would suggest a street on which they can hardly pass.
-    """
-    wanted, found = (MEASURES["passes_per_trip"](sample) or 0.0 for sample in (logged, simulated))
-    if not wanted:
-        return 0.0
-    ratio = wanted / max(found, 1e-3)
-    step = np.clip(_CHANCE_GAIN * math.log(ratio), -1.5, 1.5) / (1 + rounds_done / _ROUNDS)
-    return float(np.clip(chance * math.exp(step), _LEAST_CHANCE, 1.0))
-
-
-def _time_lost_s(visits: Visits) -> Floats:
-    """Return how much longer each trip took than the one of its pattern that left before it."""
-    lost_s = np.full(len(visits.trips), np.nan)
-    for rows, path in visits.patterns:
-        # Layovers spill onto the links next to the terminals.
-        start, end = path[[1, -2] if len(path) > 3 else [0, -1]]
-        on_road_s = visits.times_s[:, end] - visits.times_s[:, start]
-        timed = rows[(visits.running_s[rows] > 0) & (on_road_s[rows] > 0)]
-        timed = timed[visits.times_s[timed, path[0]].argsort()]
-        lost_s[timed[1:]] = np.diff(on_road_s[timed])
-    return lost_s
-
-
-def _spread_s(sample: Sample) -> float:
-    """Return the time lost's root mean square about its median, winsorised to limit outliers."""
-    lost_s = sample.of_trips(_time_lost_s)
-    if not len(lost_s := lost_s[~np.isnan(lost_s)]):
-        return 1.0
-    lost_s = abs(lost_s - np.median(lost_s))
-    lost_s = lost_s.clip(max=np.percentile(lost_s, _SPREAD_PERCENTILE))
-    return max(float(np.sqrt((lost_s**2).mean())), 1.0)
-
-
-def _next_link_factors(tuning: Tuning, line: Line, days: Sequence[LoggedDay]) -> tuple[float, ...]:
-    """Scale each link's time in motion so that its simulated mean is the fitted one."""
-    links = len(line.observed.links) if line.observed else 0
-    excess_s, moving_s = np.zeros((2, links))
-    for day, visits in tables_of(days, line):
-        late_s = visits.times_s - day.expected_s
-        for rows, path in visits.patterns:
-            own, starts = day.links[rows[0], path[:-1]], np.ix_(rows, path[:-1])
-            over_s = np.diff(late_s[rows][:, path])
-            run_s = (day.running_s[starts] * ~np.isnan(over_s)).sum(axis=0)
-            np.add.at(excess_s, own[own >= 0], np.nansum(over_s, axis=0)[own >= 0])
-            np.add.at(moving_s, own[own >= 0], run_s[own >= 0])
-    factors = np.array(tuning.link_factors or 1.0) - excess_s / np.maximum(moving_s, 1.0)
-    return tuple(factors.clip(*_LINK_FACTOR_RANGE).tolist())
+def _passes(tables: Tables) -> float:
+    return MEASURES["passes_per_trip"](Sample([visits for _, visits in tables])) or 0.0

@@ -1,0 +1,117 @@
+"""Measures the figures that tuning matches, alike for logged and for simulated days."""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from skipstop.common.arrays import Floats
+from skipstop.measures.regularity import cv_by_stop, mean_by_stop, ratio
+from skipstop.measures.visits import Visits
+from skipstop.network.day.service_day import ServiceDay
+from skipstop.network.street import FAR_OFF_S
+from skipstop.simulator.street import PERIOD_MIDDLES_S, period_of
+
+# The start of a line is the stops within this share of the way along their trips.
+_START_SHARE = 0.12
+# An error in one stop's time would look like a gap that closes on the next link. So a gap is taken
+# from this many stops before the stretch on which its growth is measured.
+_GAP_LAG = 2
+
+Tables = Sequence[tuple[ServiceDay, Visits]]
+"""One line's timetable and visits on each of some days."""
+
+
+class ByPeriod(NamedTuple):
+    """One line's figures in each of the tuned periods. NaN is unknown."""
+
+    trips: Floats
+    start_cv: Floats
+    on_time_start_cv: Floats
+    """What `start_cv` would be if every bus left on time."""
+    cv: Floats
+    """The headway CV over all stops. Half of a stop's weight goes by its riders."""
+    trip_time_s: Floats
+
+    @classmethod
+    def of(cls, tables: Tables) -> "ByPeriod":
+        """Pool the trips of all the days."""
+        figures = np.full((5, len(PERIOD_MIDDLES_S)), np.nan)
+        figures[0] = 0
+        if not tables:
+            return cls._make(figures)
+
+        def pooled(values_of: Callable[[Visits], ArrayLike]) -> Floats:
+            return np.concatenate([values_of(visits) for _, visits in tables], dtype=float)
+
+        gaps_s, running_s = pooled(lambda v: v.headways_s), pooled(lambda v: v.running_s)
+        on_time_s = pooled(lambda v: v.headways_of(v.timetable_s + 0 * v.times_s))
+        riders, calls = pooled(lambda v: v.riders_per_s), pooled(lambda v: v.call_number)
+        along = np.where(calls >= 0, calls / calls.max(axis=1, keepdims=True), np.nan)
+        is_start, is_seen = mean_by_stop(along) <= _START_SHARE, pooled(lambda v: v.is_seen)
+        period = period_of(pooled(lambda v: v.due_s))
+        for p in np.unique(period[is_seen > 0]):
+            own = period == p
+            cv, buses = cv_by_stop(gaps_s[own]), np.isfinite(gaps_s[own]).sum(axis=0)
+            boarders = np.nansum(riders[own] + 0 * gaps_s[own], axis=0)
+            weights = buses + np.nan_to_num(boarders * ratio(buses.sum(), boarders.sum()))
+            figures[:, p] = (
+                is_seen[own].sum(),
+                _weighted_mean(cv, buses * is_start),
+                _weighted_mean(cv_by_stop(on_time_s[own]), buses * is_start),
+                _weighted_mean(cv, weights),
+                mean_by_stop(running_s[own]),
+            )
+        return cls._make(figures)
+
+
+class GapGrowth(NamedTuple):
+    """What becomes of a gap between two buses over the next third of the line. NaN is unknown."""
+
+    share: float
+    """The share by which it grows. Dwell makes it grow, and keeping to the timetable shrink."""
+    share_by_hurrying: float
+    """How much a `hurrying` of 1 would take off that share."""
+
+
+def gap_growth(tables: Tables) -> GapGrowth:
+    """Regress the time that a bus loses on the one before it on how far behind it already was."""
+    products = squares = by_hurrying = 0.0
+    for day, visits in tables:
+        late_s = visits.times_s - day.expected_s
+        for rows, whole_path in visits.patterns:
+            # Layovers spill onto the links next to the terminals.
+            path = whole_path[1:-1]
+            if (span := len(path) // 3) < _GAP_LAG:
+                continue
+            behind_s = np.diff(late_s[np.ix_(rows, path)], axis=0)
+            before_s = behind_s[:, : -span - _GAP_LAG].clip(-FAR_OFF_S, FAR_OFF_S)
+            lost_s = behind_s[:, span + _GAP_LAG :] - behind_s[:, _GAP_LAG:-span]
+            products += np.nansum(before_s * lost_s.clip(-FAR_OFF_S, FAR_OFF_S))
+            squares += (own := np.nansum(before_s**2 + 0 * lost_s))
+            by_hurrying += own * span * day.running_s[np.ix_(rows, path)].mean() / FAR_OFF_S
+    return GapGrowth._make(ratio([products, by_hurrying], squares))
+
+
+def link_excess(tables: Tables) -> Floats:
+    """Return the share of its time in motion by which each observed link is slower than fitted.
+
+    What all the links have in common is left out, since the trip time shows that.
+    """
+    observed = tables[0][0].line.observed
+    excess_s, moving_s = np.zeros((2, len(observed.links) if observed else 0))
+    for day, visits in tables:
+        late_s = visits.times_s - day.expected_s
+        for rows, path in visits.patterns:
+            own, starts = day.links[rows[0], path[:-1]], np.ix_(rows, path[:-1])
+            over_s = np.diff(late_s[rows][:, path])
+            run_s = (day.running_s[starts] * ~np.isnan(over_s)).sum(axis=0)
+            np.add.at(excess_s, own[own >= 0], np.nansum(over_s, axis=0)[own >= 0])
+            np.add.at(moving_s, own[own >= 0], run_s[own >= 0])
+    return np.nan_to_num(ratio(excess_s, moving_s) - ratio(excess_s.sum(), moving_s.sum()))
+
+
+def _weighted_mean(values: Floats, weights: Floats) -> float:
+    """Return the weighted mean of the values that are known, or NaN if none has any weight."""
+    return float(ratio(np.nansum(values * weights), weights[~np.isnan(values)].sum()))
