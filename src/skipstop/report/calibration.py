@@ -6,7 +6,7 @@ from skipstop.common.clock import hm
 from skipstop.common.errors import counted
 from skipstop.common.formatting import Table
 from skipstop.network.line import Line
-from skipstop.report.document import Document, tag, tight, under
+from skipstop.report.document import Document, tag, under
 from skipstop.report.line_charts import headway_cvs
 from skipstop.simulator.calibration.calibration import Calibration
 from skipstop.simulator.calibration.verdict import MAIN_KEYS, TOLERANCES, Verdict, in_words
@@ -25,7 +25,7 @@ _LABELS = {
     "lateness_shortfall_correlation": "Short layover, late start (corr.)",
     "peak_load": "Peak load",
 }
-_ANSWERS = {True: "yes", False: "no", None: "too few trips"}
+_ANSWERS = {True: "matches", False: "differs", None: "too few trips"}
 
 
 def add_calibration(out: Document, calibration: Calibration, lines: Sequence[Line]) -> None:
@@ -40,7 +40,7 @@ def add_calibration(out: Document, calibration: Calibration, lines: Sequence[Lin
         look="soft",
     )
     rows = [_period_cells(out, verdict) for verdict in calibration.verdicts]
-    out.table(Table.of(rows, "Simulated / observed, by period", left_columns=2), 3)
+    out.table(Table.of(rows, "Each period as simulated, with the log's figures"), 3)
     if calibration.misses:
         out.text(
             "A difference can come from a short log, riders that were assumed and not counted, or "
@@ -64,17 +64,17 @@ def add_calibration(out: Document, calibration: Calibration, lines: Sequence[Lin
 
 
 def _period_cells(out: Document, verdict: Verdict) -> dict[str, str]:
-    name, hours, answer = verdict.period.name.capitalize(), verdict.period.hours, verdict.matches
-    cells = {"Period": name + under(hours) if out.is_page else f"{name}, {hours}"}
-    cells["Matches?"] = _ANSWERS[answer]
-    differing = {miss.key for miss in verdict.misses if not miss.line}
-    for key in MAIN_KEYS:
-        simulated, observed = (
-            in_words(key, one[key]) for one in (verdict.simulated, verdict.observed)
-        )
-        text = f"{simulated.removesuffix(' min')} / {observed}" * (
-            verdict.observed[key] is not None
-        )
-        mark = (tag("differs") + " " if out.is_page else "differs: ") * (key in differing)
-        cells[_LABELS[key].partition(" (")[0]] = mark + (tight(text) if out.is_page else text)
+    def cell(text: str, lesser: str, differs: bool = False) -> str:
+        if out.is_page:
+            return text + tag("differs", differs) + under(lesser)
+        return f"{text} ({lesser})"
+
+    period, differing = verdict.period, {miss.key for miss in verdict.misses if not miss.line}
+    cells = {
+        "Period": cell(f"{period.name.capitalize()}: {_ANSWERS[verdict.matches]}", period.hours)
+    }
+    for key in (key for key in MAIN_KEYS if verdict.observed[key] is not None):
+        simulated, seen = (in_words(key, one[key]) for one in (verdict.simulated, verdict.observed))
+        lesser = f"log {seen}" if out.is_page else seen.removesuffix(" min")
+        cells[_LABELS[key].partition(" (")[0]] = cell(simulated, lesser, key in differing)
     return cells
