@@ -4,7 +4,7 @@ import pytest
 
 from benchmarks.made_up import DATE, Route, write_network
 from skipstop import import_route, simulate
-from tests.lines import edit_rows, imported
+from tests.lines import edit_rows, imported, made_up_line
 
 CALM = {"dispatch_sd": 0, "settings": {"noise": {"link_cv": 0}}}
 
@@ -41,6 +41,13 @@ def test_minutes_are_riders_times_seconds_and_less_than_all_is_won_back(tmp_path
     assert own["own_waiting_min_saved"] == pytest.approx(own["waiting_riders"] * saved_s / 60)
     assert own["waiting_min_saved"] > 1.5 * own["own_waiting_min_saved"] > 0
     assert 0 < own["percent_of_punctual"] < 100
+
+
+def test_the_ceiling_holds_the_bunching_that_riders_cause(tmp_path):
+    line = made_up_line(tmp_path, stops=30, headway_s=180, riders_per_trip=110, end_s=14 * 3600)
+    own = held(line, "13:00", 8, **CALM).policies["even-headway"]
+    assert own["own_waiting_min_saved"] > 0
+    assert own["percent_of_punctual"] < 100
 
 
 @pytest.fixture

@@ -80,7 +80,8 @@ def test_a_single_line_says_that_it_cannot_see_the_next_trip(run, demo):
 
 
 def test_with_nothing_unreliable_the_ceiling_is_zero(line):
-    calm = {"dispatch_sd": 0, "settings": {"noise": {"link_cv": 0}}}
+    no_dwell = dict.fromkeys(("boarding_s", "alighting_s", "stop_loss_s"), 0)
+    calm = {"dispatch_sd": 0, "settings": {"noise": {"link_cv": 0}, "bus": no_dwell}}
     found = simulate(line, "7:00", "7:30", runs=3, policies=[], workers=1, **calm)
     assert found.punctual_saving_percent == pytest.approx(0)
     assert found.policies["all-stop"]["percent_of_punctual"] is None

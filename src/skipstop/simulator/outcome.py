@@ -6,7 +6,7 @@ import numpy as np
 
 from skipstop.common.arrays import Flags, Floats
 from skipstop.common.clock import HOUR_S
-from skipstop.measures.regularity import cv_by_stop, mean_or_none
+from skipstop.measures.regularity import cv_by_stop, mean_or_none, waiting_s
 from skipstop.measures.table import Sample
 from skipstop.simulator.conditions import WALK_FACTOR
 from skipstop.simulator.road_kernel import GAVE_UP, WAITING
@@ -29,7 +29,8 @@ class Outcome:
     rest: Floats
     """The cost and the times of the simulated riders and trips outside it, neighbours' too."""
     uneven_cost: float
-    """What the timetable's own uneven gaps cost the riders who could take the window's trips."""
+    """What uneven gaps cost the riders who could take the window's trips, if the day is punctual:
+    the timetable's own gaps, and those that open as some buses meet more riders than others."""
     cost_by_stop: Floats
     """[d, s]: the cost of all the riders who were counted on each line, by where they start."""
     skips_by_stop: Floats
@@ -86,17 +87,28 @@ def outcome_of(day: SimulatedDay, d: int | None = None) -> Outcome:
         cost, waited_s, rode_s = (values[people].sum() for values in (costs, waits_s, rides_s))
         return np.array([cost + bus_costs[buses].sum(), waited_s, rode_s, bus_s[buses].sum()])
 
+    advised = np.flatnonzero(is_own[: len(scenario.directions)]).tolist()
+    drift_costs = [waiting[own] * _waiting_from_drift_s(day, own) for own in advised]
     layovers_s, next_late_s = _layovers_s(day)
     return Outcome(
         window=totals(riders, trips),
         rest=totals(own_riders & ~riders, own_trips & ~trips),
-        uneven_cost=float(uneven_costs[own_riders].sum()),
+        uneven_cost=float(uneven_costs[own_riders].sum() + sum(drift_costs)),
         cost_by_stop=cost_by_stop.reshape(scenario.places.shape),
         skips_by_stop=scenario.by_line(lambda one: traffic.skips[one.rows].sum(0, dtype=float)),
         service=_of_riders(day, riders, own_riders, waits_s) | _of_trips(day, trips, own_trips),
         layover_s=float(np.nansum(layovers_s[trips])),
         next_trips_late=int((next_late_s[trips] > LATE_S).sum()),
     )
+
+
+def _waiting_from_drift_s(day: SimulatedDay, d: int) -> float:
+    """Return the waiting that is added as line `d`'s trips in the window drift from their times."""
+    visits, usual_s = day.visits(d), day.scenario.directions[d].day.expected_s
+    times_s = np.where(visits.counted[:, None], visits.times_s, np.nan)
+    drift_s = visits.headways_of(times_s) - visits.headways_of(usual_s[visits.trips] + 0 * times_s)
+    factor = day.scenario.conditions.what_if.demand_factor
+    return float(np.nansum(factor * visits.riders_per_s * waiting_s(abs(drift_s))))
 
 
 def _of_riders(day: SimulatedDay, riders: Flags, own: Flags, waits_s: Floats) -> dict[str, float]:

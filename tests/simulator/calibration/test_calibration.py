@@ -145,7 +145,7 @@ def test_the_warning_stands_beside_every_saving(run, street):
     assert "% !" in next(line for line in lines if line.startswith("hold"))
     doubt = "the simulation differs from the vehicle log in the morning peak"
     assert doubt in next(line for line in lines if line.startswith("How sure"))
-    opening, _, tables = Path("r.html").read_text("utf-8").partition("What each policy is expected")
+    opening, _, tables = Path("r.html").read_text("utf-8").partition("What each policy saves")
     assert doubt in opening
     assert "% !" in tables.partition("</table>")[0] and DOUBT in tables
 
