@@ -16,9 +16,8 @@ def made_up_route(folder, **route):
 
 
 def held(source, end, runs, **choices):
-    return simulate(
-        source, "12:00", end, runs=runs, policies=["even-headway"], workers=1, **choices
-    )
+    choices = {"dispatch_sd": 150, "checks": False, "workers": 1} | choices
+    return simulate(source, "12:00", end, runs=runs, policies=["even-headway"], **choices)
 
 
 def test_a_saving_does_not_depend_on_the_length_of_the_window(tmp_path):
