@@ -3,10 +3,16 @@
 import pytest
 
 from benchmarks.made_up import DATE, Route, write_network
-from skipstop import import_route, simulate
+from skipstop import import_route, policy
+from skipstop.common.clock import seconds_of
+from skipstop.control.policies import all_stop
+from skipstop.network.day.network_day import network_day
+from skipstop.simulator.conditions import Conditions, Noise
+from skipstop.simulator.experiment import Experiment
+from skipstop.simulator.savings import Comparison
 from tests.lines import edit_rows, imported, made_up_line
 
-CALM = {"dispatch_sd": 0, "settings": {"noise": {"link_cv": 0}}}
+CALM = {"dispatch_sd_s": 0, "noise": Noise(link_cv=0)}
 
 
 def made_up_route(folder, **route):
@@ -16,8 +22,11 @@ def made_up_route(folder, **route):
 
 
 def held(source, end, runs, **choices):
-    choices = {"dispatch_sd": 150, "checks": False, "workers": 1} | choices
-    return simulate(source, "12:00", end, runs=runs, policies=["even-headway"], **choices)
+    """The simulated days alone, with none of the further ones that a forecast takes."""
+    window_s, policies = (12 * 3600, seconds_of(f"{end}:00")), {"all-stop": all_stop}
+    policies["even-headway"] = policy("even-headway")
+    experiment = Experiment.of(network_day(source), window_s, Conditions(**choices), policies, 0)
+    return Comparison(experiment, experiment.days(range(runs)))
 
 
 def test_a_saving_does_not_depend_on_the_length_of_the_window(tmp_path):

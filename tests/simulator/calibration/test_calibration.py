@@ -74,27 +74,25 @@ def test_check_sets_a_route_beside_its_own_log_with_no_warning(run, street):
 
 
 def test_check_names_the_period_that_differs_and_simulate_says_the_same(run, fitted):
-    """From 09:00 the logged buses get slower along the way, which the fitted street does not."""
+    """From 09:00 the logged buses are far fuller than the counts say, which no tuning can mend."""
 
-    def slowed(run):
-        lost_s = [15 * s * (run.due_s >= 9 * 3600) for s in range(len(run.times_s))]
-        times_s = [a + b for a, b in zip(run.times_s, lost_s, strict=True)]
-        return run.model_copy(update={"times_s": times_s, "end_s": run.end_s + lost_s[-1]})
+    def fuller(run):
+        return run.model_copy(update={"peak_load": 120 if run.due_s >= 9 * 3600 else None})
 
     def changed(line):
-        runs = list(map(slowed, line.observed.runs))
+        runs = list(map(fuller, line.observed.runs))
         return line.changed(observed=line.observed.model_copy(update={"runs": runs}))
 
-    fitted.changed(lines=list(map(changed, fitted.lines))).write("slow.json")
-    checked = run("check", "slow.json", "--json").json
+    fitted.changed(lines=list(map(changed, fitted.lines))).write("full.json")
+    checked = run("check", "full.json", "--json").json
     _, peak, midday = checked["calibration"]["periods"]
     assert (peak["matches"], midday["matches"]) == (True, False)
-    assert "trip_time_s" in midday["differing"]
+    assert "peak_load" in midday["differing"]
     assert checked["conclusion"]["simulation"]["answer"] == "partly"
     assert "in the middle of the day (09:00–15:00)" in checked["conclusion"]["text"]
     (warning,) = (one for one in checked["warnings"] if "differs from the vehicle log" in one)
     for start, end, period in (("7:00", "7:20", peak), ("9:10", "9:40", midday)):
-        found = simulate("slow.json", start, end, runs=2, policies=[], workers=1).to_dict()
+        found = simulate("full.json", start, end, runs=2, policies=[], workers=1).to_dict()
         assert found["calibration"]["periods"] == [period]
         assert found["calibration"]["matches"] is period["matches"]
         assert (warning in found["warnings"]) is not period["matches"]
