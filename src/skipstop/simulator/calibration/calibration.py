@@ -206,16 +206,17 @@ class _BothSides:
         return seen, found
 
     def verdict(self, period: DayPeriod) -> Verdict:
-        window_s, lines = period.window_s, [day.line for day in self._network_day.days]
+        window_s, days = period.window_s, self._network_day.days
         trips, sides = self.trips_in(window_s), self.days_in(window_s)
         figures = self.figures(TOLERANCES, window_s)
-        due = sum(day.due_in(*window_s).sum() for day in self._network_day.days)
-        if min(trips, due) < LEAST_JUDGED_TRIPS:
+        due = [day.due_in(*window_s).sum() for day in days]
+        if min(trips, sum(due)) < LEAST_JUDGED_TRIPS:
             return Verdict(period, trips, *figures)
         misses = list(differences(figures, *sides))
         others = [key for key in TOLERANCES if key not in {miss.key for miss in misses}]
         # The errors of two directions can cancel, so each is judged alone too.
-        for line in lines if lines[1:] else ():
+        lines = [day.line for day, own in zip(days, due, strict=True) if own >= LEAST_JUDGED_TRIPS]
+        for line in lines if days[1:] else ():
             alone = differences(self.figures(others, window_s, line), *sides, line)
             misses += [miss._replace(line=self._network_day.network.label(line)) for miss in alone]
         return Verdict(period, trips, *figures, misses, is_judged=True)
