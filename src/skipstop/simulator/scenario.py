@@ -25,7 +25,7 @@ from skipstop.simulator.street import Street, Tuning, links_of, period_of
 MOST_RIDERS = 5_000_000
 # Where buses leave evenly although the drivers' scatter is already scaled under this, late vehicles
 # cannot be passing all their lateness on. A control room covers for them, or the blocks are wrong.
-_RELIEF_FACTOR = 0.5
+_RELIEF_FACTOR = 0.8
 
 
 class Direction(NamedTuple):
@@ -96,7 +96,7 @@ class Scenario:
         self.pace_sd = delay_factor * self.by_link(lambda street: street.pace_sd)
         self.luck_sd = delay_factor * self.by_link(lambda street: street.luck_sd)
         self.departure_factor = self.of_trips(lambda street: street.departure_factor)
-        self.relief_chance = (1 - (self.departure_factor / _RELIEF_FACTOR) ** 2).clip(min=0)
+        self.relief_chance = (1 - self.departure_factor / _RELIEF_FACTOR).clip(min=0)
         """[n]: the chance that another bus takes the trip, so that it need not wait for its own."""
         connections = [network_day.before.get(key) for key in self.keys]
         self.previous: Ints = np.array(
@@ -160,8 +160,8 @@ class Scenario:
         positions[lines, self.places[lines, stops]] = stops
         self.buses = Buses(
             capacity=by_trip(lambda one: max(int(one.day.line.bus.capacity), 1)),
-            boarding_s=by_trip(lambda one: one.day.line.bus.boarding_s * one.street.dwell_factor),
-            alighting_s=by_trip(lambda one: one.day.line.bus.alighting_s * one.street.dwell_factor),
+            boarding_s=by_trip(lambda one: float(one.day.line.bus.boarding_s)),
+            alighting_s=by_trip(lambda one: float(one.day.line.bus.alighting_s)),
             stop_loss_s=by_trip(lambda one: float(one.day.line.bus.stop_loss_s)),
             separate_doors=by_trip(lambda one: one.day.line.bus.doors == "separate"),
             request_stops=by_trip(lambda one: one.day.line.bus.request_stops),

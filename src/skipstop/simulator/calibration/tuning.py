@@ -10,7 +10,6 @@ until the one figure that it governs agrees with the log's:
 | `delay_factors` | the headway CV along the line, in each period |
 | `time_factors` | the trip time, in each period |
 | `hurrying` | how a gap between two buses grows, once it is there |
-| `dwell_factor` | the headway CV, if `delay_factors` would otherwise be too low to believe |
 | `passing_chance` | the passes on the way |
 | `link_factors` | each link's share of the trip time |
 
@@ -43,19 +42,19 @@ _FULL_ROUNDS = 3
 # The three factors of a period are kept as logarithms, in this order.
 _DEPARTURES, _DELAYS, _TIMES = range(3)
 _LOG_RANGES, _LARGEST_STEP = np.log([[0.1, 3.0], [0.2, 2.5], [0.5, 2.0]]), 0.4
-# A period's factors are shrunk toward the line's, and those toward 1, with the weight of this many
-# trips. A mean time is known from fewer trips than a spread is.
-_PRIOR_TRIPS = np.array([6.0, 6.0, 1.0])
+# A period's factors are shrunk toward the line's, with the weight of this many trips, and those
+# toward 1 with half as many. A mean time is known from fewer trips than a spread is.
+_PRIOR_TRIPS = np.array([3.0, 3.0, 1.0])
 # The line's other values are shrunk toward the fit, which has the weight of this many trips.
 _LINE_PRIOR_TRIPS = 10.0
 # A factor is taken to govern at least this share of its figure's variance, to limit its steps.
 _LEAST_SHARE = 0.3
+# Savings depend more on the CV along the line than on that at its start, so it counts for more.
+_LINE_WEIGHT = 3.0
 # Passes and trip times answer a little less than in proportion, so their steps are a little longer.
 _GAIN = 1.3
 # A log with no pass is more than chance if simulated buses pass this often in one of its length.
 _PASSES_TO_MISS = 6
-# Logged delays hold errors of the clock and some dwell, which explains a factor as low as this.
-_LEAST_USUAL_DELAYS, _DWELL_GAIN, _LEAST_DWELL = 0.65, 0.7, 0.25
 _MOST_HURRYING, _LEAST_CHANCE, _LINK_FACTOR_RANGE = 0.4, 0.001, (0.1, 1.5)
 
 
@@ -119,7 +118,6 @@ class _Tuner:
         self.tuning = Tuning(
             passing_chance=self._next_chance(tables, step),
             hurrying=self._next_hurrying(tables, step),
-            dwell_factor=self._next_dwell_factor(step),
             link_factors=tuple(link_factors.clip(*_LINK_FACTOR_RANGE).tolist()),
             departure_factors=tuple(factors[_DEPARTURES]),
             delay_factors=tuple(factors[_DELAYS]),
@@ -127,25 +125,28 @@ class _Tuner:
         )
 
     def _factor_moves(self, found: ByPeriod) -> Floats:
-        """Return Newton's step for each [factor, period], with the pull of the priors."""
+        """Return a least-squares step for each [factor, period], with the pull of the priors."""
         logged = self._logged
-
-        def move(wanted_cv: Floats, found_cv: Floats, without_cv: Floats) -> Floats:
-            # The variance that a factor adds grows with its square.
-            added = np.fmax(found_cv**2 - without_cv**2, _LEAST_SHARE * found_cv**2)
-            return ratio(wanted_cv**2 - found_cv**2, 2 * added)
-
+        # A factor's share of a variance grows with its square, hence the halves.
+        start_lacks = (ratio(logged.start_cv, found.start_cv) ** 2 - 1) / 2
+        line_lacks = (ratio(logged.cv, found.cv) ** 2 - 1) / 2
+        # The departures' share of the variance at the start and along the line, and the delays'.
+        at_start = np.fmax(1 - ratio(found.on_time_start_cv, found.start_cv) ** 2, _LEAST_SHARE)
+        by_delays = np.fmax(1 - ratio(found.start_cv, found.cv) ** 2, _LEAST_SHARE)
+        along = at_start * (1 - by_delays)
+        weights = np.array([at_start**2 + _LINE_WEIGHT * along**2, _LINE_WEIGHT * by_delays**2])
         moves = np.array(
             [
-                move(logged.start_cv, found.start_cv, found.on_time_start_cv),
-                move(logged.cv, found.cv, found.start_cv),
+                (at_start * start_lacks + _LINE_WEIGHT * along * line_lacks) / weights[0],
+                line_lacks / by_delays,
                 _GAIN * np.log(logged.trip_time_s / found.trip_time_s),
             ]
         )
-        trips = np.where(np.isnan(moves), 0.0, logged.trips)
-        moves = np.nan_to_num(moves).clip(-_LARGEST_STEP, _LARGEST_STEP)
-        of_line = (trips * self._log_factors).sum(axis=1) / (trips.sum(axis=1) + _PRIOR_TRIPS)
+        # A figure says less about a factor that adds less of it.
+        trips = logged.trips * np.vstack([weights, np.ones(len(along))]) * ~np.isnan(moves)
+        of_line = (trips * self._log_factors).sum(axis=1) / (trips.sum(axis=1) + _PRIOR_TRIPS / 2)
         trust = trips / (trips + _PRIOR_TRIPS[:, None])
+        moves = np.nan_to_num(moves).clip(-_LARGEST_STEP, _LARGEST_STEP)
         return np.asarray(trust * moves + (1 - trust) * (of_line[:, None] - self._log_factors))
 
     def _next_hurrying(self, tables: Tables, step: float) -> float:
@@ -154,15 +155,6 @@ class _Tuner:
         lacking = np.nan_to_num((found.share - self._growth.share) / found.share_by_hurrying)
         move = self._trust * lacking + (1 - self._trust) * (fitted - hurrying)
         return float(np.clip(hurrying + step * move, 0, _MOST_HURRYING))
-
-    def _next_dwell_factor(self, step: float) -> float:
-        """Lessen the dwell where buses bunch too much even with far smaller delays than logged.
-
-        The line then has fewer riders than were assumed, or they also take routes that it lacks.
-        """
-        delays = np.average(self._log_factors[_DELAYS], weights=self._logged.trips)
-        move = _DWELL_GAIN * (delays - math.log(_LEAST_USUAL_DELAYS))
-        return float(np.clip(self.tuning.dwell_factor * math.exp(step * move), _LEAST_DWELL, 1))
 
     def _next_chance(self, tables: Tables, step: float) -> float:
         """Step toward the logged number of passes, on a logarithmic scale.
