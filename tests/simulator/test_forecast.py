@@ -145,4 +145,4 @@ def test_a_close_rival_is_passed_over_for_its_own_unclear_gain(made_up):
     result = made_up(simulated, {name: days[:5] for name, days in simulated.items()})
     assert result.recommendation["policy"] == "en-route-hold"
     (reason,) = alternatives.why_this_policy(result)
-    assert "is not a clear gain on no control" in reason and "% more" not in reason
+    assert "only en-route-hold clearly beats no control" in reason and "% more" not in reason

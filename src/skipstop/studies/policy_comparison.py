@@ -41,7 +41,7 @@ _DEMAND_ERROR, _MORE_DRIVERS_IGNORING, _MORE_RIDERS_GIVING_UP = 0.3, 0.3, 0.3
 # The backtest, each city, each check and each point of a sweep run only this share of the days, to
 # save time, but never so few that an interval says nothing.
 _FURTHER_SHARE, _LEAST_RUNS = 1 / 4, 20
-# A check stops after this many days, if they show whether the policy pays.
+# A check stops after this many days if they show whether the policy pays, or it gets no pilot.
 _FIRST_CHECK_RUNS = 10
 
 # With no number of days given, they are added in batches until the figures are precise enough.
@@ -188,7 +188,7 @@ def with_checks(result: Simulation, runner: Runner, of_first_stop: bool = False)
         for runs in (min(_FIRST_CHECK_RUNS, most_runs), most_runs):
             days = runner.days(harder, runs, days)
             found = Comparison(harder, days, is_by_logged_day=False)
-            if found.saving(leader).verdict != "cannot tell":
+            if found.saving(leader).verdict != "cannot tell" or not result.chosen.is_pilot:
                 break
         return found
 
@@ -275,7 +275,8 @@ def _harder(main: Experiment) -> dict[str, Experiment]:
         f"{1 - ignoring:.0%} of drivers complying": {"drivers_ignoring": ignoring},
         f"{giving_up:.0%} of passed riders giving up": {"riders_giving_up": giving_up},
     }
-    if any(map(_overtaking_is_in_doubt, main.scenario.directions)):
+    is_replay = main.is_backtest or bool(main.replayed)
+    if any(_overtaking_is_in_doubt(one, is_replay) for one in main.scenario.directions):
         changes["buses overtaking each other"] = {"overtaking": True}
     return {
         label: replace(
@@ -285,7 +286,9 @@ def _harder(main: Experiment) -> dict[str, Experiment]:
     }
 
 
-def _overtaking_is_in_doubt(direction: Direction) -> bool:
+def _overtaking_is_in_doubt(direction: Direction, is_replay: bool) -> bool:
     """Return whether real buses may pass more freely than simulated ones, as no log shows it."""
     observed, chance = direction.day.line.observed, direction.street.passing_chance
-    return chance == 0 or (chance < 1 and not (observed and observed.overtaking))
+    # Replayed buses that can pass at all do so freely already.
+    is_shown = is_replay or bool(observed and observed.overtaking)
+    return chance == 0 or (chance < 1 and not is_shown)

@@ -43,7 +43,7 @@ def why_this_policy(result: Simulation) -> Iterator[str]:
             yield f"A simpler policy, {against(displaced)}"
         yield (
             f"The simpler policy {described(simpler)} {percents.saves(saving(simpler))}. It may do "
-            f"as well as {chosen.name}, but is not a clear gain on {rival}, which that is."
+            f"as well as {chosen.name}, but only {chosen.name} clearly beats {rival}."
         )
     if harder := best_of(names[place + 1 :]):
         added = saving(harder, chosen.policy)

@@ -53,7 +53,7 @@ def simulation_report(
         out.title(network, _days(result))
     _add_alternatives(out, result)
     out.table(tables.savings(result, in_full=as_page))
-    out.table(tables.sources(result))
+    out.table(tables.sources(result, as_page))
     out.table(tables.logged_days(result))
     out.table(tables.harder_days(result))
     if as_page:
@@ -91,7 +91,10 @@ def _days(result: Simulation) -> str:
 def _add_recommendation(out: Document, result: Simulation) -> None:
     chosen = result.chosen
     out.plain(f"Recommendation: {chosen.headline}")
-    out.html('<p class="verdict"><strong>{}</strong> {}</p>', chosen.headline, chosen.summary)
+    first, more = chosen.opening
+    out.html(
+        '<p class="verdict"><strong>{}</strong> {}</p>', first, f"{more} {chosen.summary}".strip()
+    )
     out.warnings(grave(result.warnings))
     if chosen.is_pilot or not out.is_page:
         out.text(chosen.explanation)

@@ -61,7 +61,7 @@ def savings(result: Simulation, in_full: bool) -> Table:
     return Table.of(rows, "What each policy saves, as forecast", note + doubt_note(result))
 
 
-def sources(result: Simulation) -> Table | None:
+def sources(result: Simulation, as_page: bool) -> Table | None:
     """Return each policy's simulated saving beside its backtest, or in the two cities."""
     forecast = result.chosen.forecast
     if backtest := result.backtest:
@@ -82,11 +82,11 @@ def sources(result: Simulation) -> Table | None:
         return None
 
     def cells(name: str, _: Figures) -> dict[str, str]:
-        row = {heading: _with_interval(days, name) for heading, days in columns.items()}
+        row = {heading: _with_interval(days, name, as_page) for heading, days in columns.items()}
         taken = {SIMULATED: "simulated", BACKTEST: "replayed"}
         return row | ({"Forecast takes": taken[forecast.source(name)]} if backtest else {})
 
-    return Table.of(_by_policy(result, cells, False)[1:], title, note.strip())
+    return Table.of(_by_policy(result, cells, as_page)[1:], title, note.strip())
 
 
 def riders(result: Simulation, in_full: bool) -> Table:
@@ -220,12 +220,14 @@ def _judged(saving: Saving, is_idle: bool, mark: str) -> dict[str, str]:
     return dict(zip(headings, ("never acted", "", "") if is_idle else cells, strict=True))
 
 
-def _with_interval(days: Comparison, policy: str) -> str:
+def _with_interval(days: Comparison, policy: str, as_page: bool) -> str:
     if days.never_differ(policy):
         return "never acted"
     saving = days.saving(policy)
-    interval = f" ({percents.interval(saving)})" if len(days.replays) != 1 else ""
-    return percents.gain(saving.percent) + interval
+    figure, interval = percents.gain(saving.percent), f"({percents.interval(saving)})"
+    if len(days.replays) == 1:
+        return figure
+    return figure + under(tight(interval)) if as_page else f"{figure} {interval}"
 
 
 def _mark(result: Comparison) -> str:

@@ -70,9 +70,10 @@ class Certainty:
         if result.calibration and result.calibration.doubt:
             doubts.append(result.calibration.doubt)
         if self._is_open and self._policy != BASELINE and not result.cities:
-            is_of_log = result.replays or forecast.is_chance_minor(self._policy)
-            days = self._logged if is_of_log else counted(result.runs, "simulated day")
-            doubts.append(f"too much is left to chance with {days}")
+            days = [self._logged] * bool(forecast.logged_days)
+            if not (result.replays or (days and forecast.is_chance_minor(self._policy))):
+                days.append(counted(result.runs, "simulated day"))
+            doubts.append(f"too much is left to chance with {' and '.join(days)}")
         if self._is_pilot and not result.checks:
             doubts.append("no harder days were simulated")
         if self._is_pilot and (failed := self._harder_days("does not pay")):

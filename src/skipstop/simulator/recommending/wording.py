@@ -27,10 +27,8 @@ from skipstop.simulator.statistics import BASELINE, WORTH_PERCENT
 
 # A smaller change would be printed as 0 s, or as no riders.
 _LEAST_S = _LEAST_RIDERS = 0.5
-RECORD_A_LOG = (
-    'First record a vehicle log of these hours: run "skipstop record" for a week, and import again '
-    "with --events."
-)
+RECORD_A_LOG = "First record a vehicle log of these hours."
+HOW_TO_RECORD = 'Run "skipstop record" for a week, and import its folder with --events.'
 
 
 def described(policy: str) -> str:
@@ -104,12 +102,17 @@ class Recommendation:
     @property
     def headline(self) -> str:
         """The recommendation in one sentence. With no log, a range of savings comes before it."""
-        sentences = ["Resolve the warning before acting on this."] * bool(
-            grave(self._result.warnings)
-        )
+        return " ".join(filter(None, self.opening))
+
+    @property
+    def opening(self) -> tuple[str, str]:
+        """The headline in two parts: what to do first, which a page stresses, and any more."""
+        first, more = self._decision(), ""
         if self._result.cities and self.leader != BASELINE:
-            sentences += [RECORD_A_LOG, self._range()]
-        return " ".join([*sentences, self._decision()])
+            first, more = RECORD_A_LOG, f"{HOW_TO_RECORD} {self._range()} {first}"
+        if grave(self._result.warnings):
+            first = f"Resolve the warning before acting on this. {first}"
+        return first, more
 
     def _range(self) -> str:
         """Say what the leading policy saves at either end, with no log to show which is right."""
@@ -124,7 +127,7 @@ class Recommendation:
         if not any(savings.values()):
             return f"The policy {self.name} changed nothing in a punctual city or in a chaotic one."
         either = " Either is worth a change." * self.is_pilot
-        return f"Without one, {self.name} may give anything from {low} to {high}.{either}"
+        return f"Without a log, {self.name} may give anything from {low} to {high}.{either}"
 
     def _decision(self) -> str:
         at = "at the first stop" + " of each direction" * (len(self.positions) > 1)
