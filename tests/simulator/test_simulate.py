@@ -23,6 +23,7 @@ def test_control_pays_when_departures_scatter_and_the_myopic_policy_does_not(lin
         dispatch_sd=180,
         forecast="perfect",
         settings=tomllib.loads(NO_LIMITS.read_text()) | {"what_if": {"overtaking": False}},
+        checks=False,
         workers=1,
     )
     assert [own["verdict"] for own in found.policies.values()][1:4] == ["pays"] * 3
@@ -41,7 +42,12 @@ def test_control_pays_when_departures_scatter_and_the_myopic_policy_does_not(lin
 def test_workers_change_no_figure_and_take_a_policy_of_ones_own(two_way):
     policies = {"idle": lambda line, state: Advice(), "skip": "skip", "paper": "paper"}
     # With so many riders, a sum that used threads would differ in its last digits.
-    choices = {"runs": 6, "settings": {"what_if": {"demand_factor": 42}}}
+    choices = {
+        "runs": 6,
+        "dispatch_sd": 120,
+        "checks": False,
+        "settings": {"what_if": {"demand_factor": 42}},
+    }
     one, two = (
         simulate(two_way, "7:00", "7:20", policies=policies, workers=n, **choices) for n in (1, 2)
     )

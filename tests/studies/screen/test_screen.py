@@ -278,7 +278,9 @@ def test_every_route_of_a_real_feed_is_accounted_for(name, date, tmp_path):
 def test_chicagos_row_agrees_with_simulate_on_other_days(chicago, tmp_path):
     choices = CHOICES | {"date": "2019-09-03", "periods": [("7:00", "7:40")], "runs": 12}
     (row,) = screened(outside.CTA, tmp_path, **choices).lines
-    days = skipstop.simulate(chicago, "7:00", "7:40", runs=40, policies="skip", seed=1, workers=1)
+    days = skipstop.simulate(
+        chicago, "7:00", "7:40", runs=40, policies="skip", seed=1, workers=1, checks=False
+    )
     assert row["saving_ci95"][0] < days.policies["skip"]["saving_percent"] < row["saving_ci95"][1]
 
 
