@@ -42,6 +42,11 @@ def add_calibration(out: Document, calibration: Calibration, lines: Sequence[Lin
     rows = [_period_cells(out, verdict) for verdict in calibration.verdicts]
     out.table(Table.of(rows, "Each period as simulated, with the log's figures"), 3)
     if calibration.misses:
+        out.bullets(
+            f"In the {verdict.period.name}, the simulated {miss}."
+            for verdict in calibration.verdicts
+            for miss in verdict.misses
+        )
         out.text(
             "A difference can come from a short log, riders that were assumed and not counted, or "
             "a what-if or a least break in the settings.",
