@@ -10,7 +10,7 @@ from benchmarks.inputs import HAS_DATA
 USUAL = ("evaluation", "search", "feel", "proofs", "importing", "simulation", "decision")
 LONG = ("reach", "data", "calibration", "pays", "branches", "harm", "what_if", "scenarios")
 LONG += ("pilot", "judging", "service", "fleet", "week", "network", "positions", "release")
-LONG += ("dwell", "cities")
+LONG += ("backtest", "dwell", "cities")
 
 
 def main(names):

@@ -35,8 +35,8 @@ def changed(route, **changes):
     return route.changed(lines=[line.changed(**changes) for line in route.lines])
 
 
-def scenario_of(network, window_s=WINDOW_S, **conditions):
-    return Scenario(network_day(network), window_s, Conditions(**conditions))
+def scenario_of(network, window_s=WINDOW_S, tunings=(), **conditions):
+    return Scenario(network_day(network), window_s, Conditions(**conditions), tunings)
 
 
 def day_of(scenario, policy=all_stop, run=0, **changes):

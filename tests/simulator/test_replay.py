@@ -6,18 +6,22 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from skipstop import Route, import_route
+from benchmarks import made_up
+from benchmarks.made_up.vehicle_log import Street, log_rows
+from skipstop import Advice, Route, import_route
 from skipstop.common.clock import hms, seconds_of
+from skipstop.control.policies import all_stop
 from skipstop.feeds.fitting.logged_runs import read_logged_runs
 from skipstop.feeds.notes import Notes
 from skipstop.feeds.tables.columns import Columns
 from skipstop.network.day.network_day import network_day
 from skipstop.simulator.conditions import Conditions
+from skipstop.simulator.control_room import run_day
 from skipstop.simulator.experiment import Experiment
 from skipstop.simulator.simulated_day import SimulatedDay
 from tests import outside
 from tests.lines import edit_rows
-from tests.simulator.days import TRIP, WINDOW_S
+from tests.simulator.days import TRIP, WINDOW_S, imported_route, telling
 
 FLAGS = ("--from", "7:00", "--to", "7:20", "--runs", 4, "--workers", 1, "--policy", "hold")
 
@@ -126,3 +130,23 @@ def test_a_day_on_which_a_route_does_not_run_is_replayed_only_alone(run):
     assert any("other lines run (2026-03-07)" in warning for warning in found["warnings"])
     alone = run(*words, "--date", "2026-03-07").json
     assert [day["date"] for day in alone["replays"]] == ["2026-03-07"]
+
+
+def test_a_held_bus_does_not_also_wait_at_the_timepoint(tmp_path):
+    """Buses reach a timepoint minutes early and wait, so a short hold before is free."""
+    shape = made_up.Route(both_ways=True, stops=20)
+    made_up.write_network(tmp_path, [shape])
+    street = Street(slowness=0.4, timepoints=(10,), scatter_sd_s=60)
+    made_up.write_rows(tmp_path / "log.csv", log_rows(shape, street))
+    day = network_day(imported_route(tmp_path, tmp_path / "log.csv"))
+    backtest, lost_s = Experiment.of(day, WINDOW_S, Conditions(), {}, 0).backtest(), []
+    for scenario, draws in backtest.draws(range(9)):
+        n = scenario.index[TRIP]
+        free, held = (
+            run_day(scenario, draws, policy).traffic.arrival_s[n]
+            for policy in (all_stop, telling(Advice(hold_s=60)))
+        )
+        lost_s.append((held - free)[[9, 12]])
+    before_s, after_s = np.mean(lost_s, axis=0)
+    assert before_s >= 55
+    assert abs(after_s) < 25

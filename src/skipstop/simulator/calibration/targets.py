@@ -18,6 +18,8 @@ _START_SHARE = 0.12
 # An error in one stop's time would look like a gap that closes on the next link. So a gap is taken
 # from this many stops before the stretch on which its growth is measured.
 _GAP_LAG = 2
+# A gap over this has no more say in the regression, or a few wild ones would decide it.
+_LARGEST_WEIGHT_S = 90.0
 
 Tables = Sequence[tuple[ServiceDay, Visits]]
 """One line's timetable and visits on each of some days."""
@@ -88,8 +90,9 @@ def gap_growth(tables: Tables) -> GapGrowth:
             behind_s = np.diff(late_s[np.ix_(rows, path)], axis=0)
             before_s = behind_s[:, : -span - _GAP_LAG].clip(-FAR_OFF_S, FAR_OFF_S)
             lost_s = behind_s[:, span + _GAP_LAG :] - behind_s[:, _GAP_LAG:-span]
-            products += np.nansum(before_s * lost_s.clip(-FAR_OFF_S, FAR_OFF_S))
-            squares += (own := np.nansum(before_s**2 + 0 * lost_s))
+            weights = before_s.clip(-_LARGEST_WEIGHT_S, _LARGEST_WEIGHT_S)
+            products += np.nansum(weights * lost_s.clip(-FAR_OFF_S, FAR_OFF_S))
+            squares += (own := np.nansum(weights * before_s + 0 * lost_s))
             by_hurrying += own * span * day.running_s[np.ix_(rows, path)].mean() / FAR_OFF_S
     return GapGrowth._make(ratio([products, by_hurrying], squares))
 

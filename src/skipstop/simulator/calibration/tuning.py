@@ -36,9 +36,11 @@ from skipstop.simulator.street import Tuning
 
 MOST_DAYS = 10
 # Each round simulates fresh days, with at least this many trips in a line's usual period.
-_ROUNDS, _TRIPS_A_PERIOD, _SEED = 14, 70, 2020
+_ROUNDS, _TRIPS_A_PERIOD, _SEED = 15, 70, 2020
 # The first rounds take full steps. The later ones take ever shorter steps, so chance averages out.
 _FULL_ROUNDS = 3
+# The delays start this many rounds late, or they would be blamed for what the departures cause.
+_DEPARTURES_FIRST = 3
 # The three factors of a period are kept as logarithms, in this order.
 _DEPARTURES, _DELAYS, _TIMES = range(3)
 _LOG_RANGES, _LARGEST_STEP = np.log([[0.1, 3.0], [0.2, 2.5], [0.5, 2.0]]), 0.4
@@ -74,7 +76,7 @@ def tunings_of(network_day: NetworkDay) -> tuple[Tuning, ...]:
         logs = simulated_logs(days, WHOLE_DAY_S, Conditions(), tunings, copies, _SEED + done)
         simulated = [day for log in logs for day in log]
         for tuner in tuners:
-            tuner.adjust(simulated, step=min(_FULL_ROUNDS / (done + 1), 1.0))
+            tuner.adjust(simulated, done)
     return tuple(one.tuning for one in tuners)
 
 
@@ -106,12 +108,14 @@ class _Tuner:
         self._growth, self._passes = gap_growth(tables), _passes(tables)
         self._log_factors = np.zeros((3, len(trips)))
 
-    def adjust(self, days: Sequence[LoggedDay], step: float) -> None:
-        """Move each value toward the log, given the days that the present tuning gave."""
+    def adjust(self, days: Sequence[LoggedDay], done: int) -> None:
+        """Move each value toward the log, given the days of the round after so many were `done`."""
         if not self.usual_trips:
             return
         tables = tables_of(days, self._line)
-        self._log_factors += step * self._factor_moves(ByPeriod.of(tables))
+        step = _step(done)
+        steps = np.array([[step], [_step(done - _DEPARTURES_FIRST)], [step]])
+        self._log_factors += steps * self._factor_moves(ByPeriod.of(tables))
         self._log_factors = self._log_factors.clip(_LOG_RANGES[:, :1], _LOG_RANGES[:, 1:])
         factors = np.exp(self._log_factors).tolist()
         link_factors = np.array(self.tuning.link_factors or 1.0) - step * link_excess(tables)
@@ -127,21 +131,18 @@ class _Tuner:
     def _factor_moves(self, found: ByPeriod) -> Floats:
         """Return a least-squares step for each [factor, period], with the pull of the priors."""
         logged = self._logged
-        # A factor's share of a variance grows with its square, hence the halves.
-        start_lacks = (ratio(logged.start_cv, found.start_cv) ** 2 - 1) / 2
-        line_lacks = (ratio(logged.cv, found.cv) ** 2 - 1) / 2
+        # A factor's share of a variance grows with its square, hence the halves. The simulated
+        # variance is above the line, so that its chance errors cancel from round to round.
+        start_lacks = (1 - ratio(found.start_cv, logged.start_cv) ** 2) / 2
+        line_lacks = (1 - ratio(found.cv, logged.cv) ** 2) / 2
         # The departures' share of the variance at the start and along the line, and the delays'.
         at_start = np.fmax(1 - ratio(found.on_time_start_cv, found.start_cv) ** 2, _LEAST_SHARE)
         by_delays = np.fmax(1 - ratio(found.start_cv, found.cv) ** 2, _LEAST_SHARE)
         along = at_start * (1 - by_delays)
         weights = np.array([at_start**2 + _LINE_WEIGHT * along**2, _LINE_WEIGHT * by_delays**2])
-        moves = np.array(
-            [
-                (at_start * start_lacks + _LINE_WEIGHT * along * line_lacks) / weights[0],
-                line_lacks / by_delays,
-                _GAIN * np.log(logged.trip_time_s / found.trip_time_s),
-            ]
-        )
+        departures = (at_start * start_lacks + _LINE_WEIGHT * along * line_lacks) / weights[0]
+        times = _GAIN * np.log(logged.trip_time_s / found.trip_time_s)
+        moves = np.array([departures, line_lacks / by_delays, times])
         # A figure says less about a factor that adds less of it.
         trips = logged.trips * np.vstack([weights, np.ones(len(along))]) * ~np.isnan(moves)
         of_line = (trips * self._log_factors).sum(axis=1) / (trips.sum(axis=1) + _PRIOR_TRIPS / 2)
@@ -172,6 +173,10 @@ class _Tuner:
         move += math.log(TYPICAL_PASSING_CHANCE / chance) / (wanted + _LINE_PRIOR_TRIPS)
         move = float(np.clip(_GAIN * move, -1.5, 1.5))
         return float(np.clip(chance * math.exp(step * move), _LEAST_CHANCE, 1.0))
+
+
+def _step(rounds_done: int) -> float:
+    return min(_FULL_ROUNDS / (rounds_done + 1), 1.0) if rounds_done >= 0 else 0.0
 
 
 def _passes(tables: Tables) -> float:
