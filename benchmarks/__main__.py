@@ -8,7 +8,7 @@ import sys
 from benchmarks.inputs import HAS_DATA
 
 USUAL = ("evaluation", "search", "feel", "proofs", "importing", "simulation", "decision")
-LONG = ("reach", "data", "calibration", "pays", "branches", "harm", "what_if", "scenarios")
+LONG = ("reach", "data", "calibration", "truth", "pays", "branches", "harm", "what_if", "scenarios")
 LONG += ("pilot", "judging", "service", "fleet", "week", "network", "positions", "release")
 LONG += ("backtest", "dwell", "cities")
 

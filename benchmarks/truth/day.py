@@ -33,7 +33,7 @@ def peakiness(time_s):
 
 
 class Luck:
-    """All that chance decides about one morning, so that it can be driven with and without holds."""
+    """All that chance decides about one morning, to be driven with and without holds."""
 
     def __init__(self, street, seed):
         chance = np.random.default_rng([street.route.seed, *seed])

@@ -14,7 +14,7 @@ WEEKDAYS = np.busday_offset(DATE, np.arange(-4, 1)).astype(dt.date)
 
 
 def write_files(folder, street, week=0):
-    """Writes `gtfs/`, five weekdays of `log.csv`, and the same as `log-alone.csv` for use with none.
+    """Writes `gtfs/`, five weekdays of `log.csv`, and the same for use alone as `log-alone.csv`.
 
     Each `week` has days of its own.
     """
