@@ -40,7 +40,9 @@ class Case(NamedTuple):
 
 
 def forecast(route, runs=RUNS):
-    result = skipstop.simulate(route, *WINDOW_S, runs=runs, policies=[POLICY], workers=1).to_dict()
+    result = skipstop.simulate(
+        route, *WINDOW_S, runs=runs, policies=[POLICY], checks=False, workers=1
+    ).to_dict()
     expected, calibration = result["expected"][POLICY], result["calibration"]
     return Forecast(
         expected["saving_percent"],
