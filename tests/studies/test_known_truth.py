@@ -1,4 +1,4 @@
-"""The forecast beside a made-up street that is driven by other code, so that its saving is known."""
+"""The forecast beside a made-up street that other code drives, so that its saving is known."""
 
 from dataclasses import replace
 
