@@ -41,8 +41,9 @@ _DEMAND_ERROR, _MORE_DRIVERS_IGNORING, _MORE_RIDERS_GIVING_UP = 0.3, 0.3, 0.3
 # The backtest, each city, each check and each point of a sweep run only this share of the days, to
 # save time, but never so few that an interval says nothing.
 _FURTHER_SHARE, _LEAST_RUNS = 1 / 4, 20
-# A check stops after this many days if they show whether the policy pays, or it gets no pilot.
-_FIRST_CHECK_RUNS = 10
+# A check stops after the first number of days if they show whether the policy pays. With no pilot
+# it cannot change the answer, and gets only the second.
+_FIRST_CHECK_RUNS, _IDLE_CHECK_RUNS = 10, 4
 
 # With no number of days given, they are added in batches until the figures are precise enough.
 MOST_RUNS, _RUNS_A_BATCH = 200, 40
@@ -180,15 +181,16 @@ def with_checks(result: Simulation, runner: Runner, of_first_stop: bool = False)
     policies = usual.experiment.policies
     names = {leader} | {k for k in policies if of_first_stop and not acts_en_route(policies[k])}
     base, most_runs = usual.experiment.with_only(names), _further_runs(result.runs)
+    looks = (_FIRST_CHECK_RUNS, most_runs) if result.chosen.is_pilot else (_IDLE_CHECK_RUNS,)
 
     def check(harder: Experiment, skips_alone: bool) -> Comparison:
         if skips_alone and not any(may_skip(usual, name) for name in names):
             return Comparison(harder, usual.days, is_by_logged_day=False)
         days: list[Day] = []
-        for runs in (min(_FIRST_CHECK_RUNS, most_runs), most_runs):
-            days = runner.days(harder, runs, days)
+        for runs in looks:
+            days = runner.days(harder, min(runs, most_runs), days)
             found = Comparison(harder, days, is_by_logged_day=False)
-            if found.saving(leader).verdict != "cannot tell" or not result.chosen.is_pilot:
+            if found.saving(leader).verdict != "cannot tell":
                 break
         return found
 
