@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from benchmarks.made_up.network import write_network, write_rows
 from benchmarks.made_up.route import Route, Shared
-from benchmarks.made_up.vehicle_log import Street, log_rows
+from benchmarks.made_up.vehicle_log import Street, shared_log_rows
 from skipstop.common.clock import hms
 
 DEMO_STOPS = """North Terminal, Orchard Ln, Heron Way, Alder Ct, Quarry Rd, Foxglove Ave, Linden
@@ -13,7 +13,9 @@ Library, Cooper St, Elm Park, Stadium, Juniper St, Foundry Rd, Hospital, Maple A
 College Gate, Ash St, Market Hall, Baker Ln, Old Town, Cedar St, Museum, Ferry Rd, Courthouse,
 Union Square, Bank St, City Hall, Theatre, Exchange, Dock St, Central Station"""
 NEIGHBOUR_STOPS = ("Riverside", "Boathouse", "Willow Walk", "Kiln St", "Arsenal Rd", "Harbour")
-DEMO_STREET = Street(slowness=1.05, traffic_cv=0.15, timepoints=(10, 20, 30), easing_off=0.05)
+DEMO_STREET = Street(
+    days=5, slowness=1.05, traffic_cv=0.15, timepoints=(10, 20, 30), easing_off=0.05
+)
 
 
 def write_demo(folder):
@@ -35,8 +37,8 @@ def write_demo(folder):
     )
     folder = write_network(folder, [route, neighbour])
     its_street = replace(DEMO_STREET, seed=12, timepoints=(12,))
-    log = log_rows(route, DEMO_STREET) + log_rows(neighbour, its_street, number=1)
-    write_rows(folder / "made-up-log.csv", sorted(log, key=lambda row: row["date"]))
+    log = shared_log_rows(route, DEMO_STREET, neighbour, its_street)
+    write_rows(folder / "made-up-log.csv", log)
     late_s = {
         "07:06": 40,
         "07:18": 250,

@@ -46,11 +46,32 @@ def log_rows(route, street, number=0):
     The buses move by this module's own arithmetic, so the log can judge the fits and the simulator.
     Riders take the route's first bus that goes their way, and pay no heed to other routes.
     """
-    dates = np.busday_offset(DATE, np.arange(1 - street.days, 1)).astype(dt.date)
+    return _rows(street.days, [(route, street, number)])
+
+
+def shared_log_rows(route, street, neighbour, its_street):
+    """The same for a network's first route and its second, whose riders take either one's buses."""
+    return _rows(street.days, [(route, street, 0), (neighbour, its_street, 1)])
+
+
+def _rows(days, routes):
     rows = []
-    for day, date in enumerate(dates):
-        logged_day = _LoggedDay(route, street, number, np.random.default_rng([street.seed, day]))
-        rows += [{"date": date.isoformat()} | row for row in logged_day.rows()]
+    for day, date in enumerate(np.busday_offset(DATE, np.arange(1 - days, 1)).astype(dt.date)):
+        logged = [
+            _LoggedDay(route, street, number, np.random.default_rng([street.seed, day]))
+            for route, street, number in routes
+        ]
+        for neighbour in logged[1:]:
+            neighbour.share_queues_with(logged[0])
+        vehicles = [vehicle for one in logged for vehicle in one.vehicles()]
+        events = sorted((next(vehicle), i) for i, vehicle in enumerate(vehicles))
+        while events:
+            _, i = heapq.heappop(events)
+            if (at_s := next(vehicles[i], None)) is not None:
+                heapq.heappush(events, (at_s, i))
+        for one in logged:
+            visits = sorted(one.visits, key=lambda row: row["trip_id"])
+            rows += [{"date": date.isoformat()} | row for row in visits]
     return rows
 
 
@@ -64,6 +85,10 @@ class _LoggedDay:
         stops = len(timetable_s(route, 0))
         self.taken_s = np.full((2, stops, stops), np.nan)
         """[direction, origin, destination]: when a bus last took these riders."""
+        self.coming = [riders.copy() for riders in self.riders]
+        """Those who come in one headway, with any that another route shares."""
+        self.shared = {}
+        """For each direction, that route's day, and the shared positions here and there."""
         # Traffic wanders from minute to minute, on each link by itself.
         kept = np.exp(-60 / street.traffic_memory_s)
         self.traffic = chance.normal(size=(route.end_s // 60 + 600, 2, stops))
@@ -71,18 +96,20 @@ class _LoggedDay:
             self.traffic[minute] *= np.sqrt(1 - kept**2)
             self.traffic[minute] += kept * self.traffic[minute - 1]
 
-    def rows(self):
+    def share_queues_with(self, other):
+        for direction in range(2):
+            here, there = self.route.shares.pairs(self.route, direction)
+            for one, own, two, its in ((self, here, other, there), (other, there, self, here)):
+                a_second = two.riders[direction][np.ix_(its, its)] / two.route.headway_s
+                one.coming[direction][np.ix_(own, own)] += a_second * one.route.headway_s
+                one.shared[direction] = two, own, its
+
+    def vehicles(self):
         blocks = defaultdict(list)
         for direction in range(1 + self.route.both_ways):
             for trip in trips(self.route, direction):
                 blocks[trip.block_id].append((trip.due_s[0], direction, trip))
-        vehicles = [self._vehicle(name, sorted(block)) for name, block in blocks.items()]
-        events = sorted((next(vehicle), i) for i, vehicle in enumerate(vehicles))
-        while events:
-            _, i = heapq.heappop(events)
-            if (at_s := next(vehicles[i], None)) is not None:
-                heapq.heappush(events, (at_s, i))
-        return sorted(self.visits, key=lambda row: row["trip_id"])
+        return [self._vehicle(name, sorted(block)) for name, block in blocks.items()]
 
     def _vehicle(self, name, block):
         street, chance, free_s = self.street, self.chance, 0.0
@@ -107,7 +134,12 @@ class _LoggedDay:
             self.last_bus_s[stop_id] = now_s
             waited_s = np.nan_to_num(now_s - taken_s[path[s], path], nan=route.headway_s)
             taken_s[path[s], path] = now_s
-            boarding = chance.poisson(riders[s] * waited_s.clip(min=0) / route.headway_s)
+            if direction in self.shared:
+                other, here, there = self.shared[direction]
+                taken = there[here == path[s]], there[np.isin(here, path)]
+                other.taken_s[direction][np.ix_(*taken)] = now_s
+            coming = self.coming[direction][path[s], path]
+            boarding = chance.poisson(coming * waited_s.clip(min=0) / route.headway_s)
             bound_for += boarding
             on, off = boarding.sum(), bound_for[s]
             leaving_s = now_s + (self._dwell_s(on, off, on + off > 0) if s else 0)
