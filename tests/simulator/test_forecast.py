@@ -54,15 +54,18 @@ def reach_of(values):
     return stats.t.ppf(0.975, len(values) - 1) * stats.sem(values)
 
 
-def test_a_simulation_that_the_log_bears_out_stands_with_a_wider_interval(made_up):
+def test_two_that_agree_give_their_mean_with_an_interval_for_few_days(made_up):
     logged = [3.0, 3.5, 4.0, 4.5, 3.0]
     found = made_up({"hold": 4 + SCATTER}, {"hold": logged}).to_dict()
-    reach = np.hypot(reach_of(logged), reach_of(SCATTER))
+    # Four degrees of freedom are the log's and three the simulation's. Student's t for 7 is 2.3646.
+    variance = (4 * 0.425 + 3 * SCATTER.var(ddof=1)) / 7
+    reach = np.hypot(2.3646 * np.sqrt(variance / 5), reach_of(SCATTER) / 2)
     assert found["expected"]["hold"] == {
-        "saving_percent": pytest.approx(4),
-        "saving_ci95": pytest.approx([4 - reach, 4 + reach]),
-        "source": "simulated",
+        "saving_percent": pytest.approx(3.8),
+        "saving_ci95": pytest.approx([3.8 - reach, 3.8 + reach], abs=0.001),
+        "source": "both",
     }
+    assert "falls by 3.8%" in found["recommendation"]["text"]
     assert found["recommendation"]["saving_ci95"] == found["expected"]["hold"]["saving_ci95"]
     assert np.ptp(found["policies"]["hold"]["saving_ci95"]) == pytest.approx(2 * reach_of(SCATTER))
 
@@ -102,7 +105,7 @@ def test_under_four_days_the_lower_is_taken_and_simulated_days_lend_their_spread
 ):
     found, days = made_up({"hold": 4 + SCATTER}, {"hold": logged}).to_dict(), len(logged)
     variance = (days * np.var(logged) + (4 - days) * SCATTER.var(ddof=1)) / 3
-    reach = np.hypot(3.1824 * np.sqrt(variance / days), reach_of(SCATTER))
+    reach = np.hypot(3.1824 * np.sqrt(variance / days), reach_of(SCATTER) / (1 + (expected < 4)))
     own = found["expected"]["hold"]
     assert own["saving_ci95"] == pytest.approx([expected - reach, expected + reach], abs=0.001)
     assert (found["backtest"]["policies"]["hold"]["saving_ci95"] is None) == (days == 1)

@@ -1,7 +1,8 @@
 """The two ends of the range that a forecast gives with no log: a punctual city and a chaotic one.
 
 The chaotic city has the simulator's defaults, which are like Chicago's route 20. The punctual one
-is like Geneva's buses at the morning peak. The `cities` benchmark prints what both logs show.
+is like the steadiest of Geneva's routes at the morning peak. The `cities` benchmark prints what
+both logs show.
 """
 
 from collections.abc import Callable
@@ -14,7 +15,7 @@ from skipstop.simulator.conditions import Noise
 from skipstop.simulator.experiment import Experiment
 
 PUNCTUAL, CHAOTIC = "punctual city", "chaotic city"
-PUNCTUAL_DISPATCH_SD_S, PUNCTUAL_LINK_CV = 60.0, 0.2
+PUNCTUAL_DISPATCH_SD_S, PUNCTUAL_LINK_CV = 30.0, 0.15
 # Riders board through all doors there. Slow boarding alone would bunch the most punctual buses.
 PUNCTUAL_DWELL_S = {"boarding_s": 0.7, "alighting_s": 0.2, "stop_loss_s": 8.0}
 

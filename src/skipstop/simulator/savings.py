@@ -22,6 +22,11 @@ Measure = Literal["cost", "mean wait"]
 _DAYS_TO_SHOW_A_SPREAD = 5
 
 
+def share_won_back(saving_percent: float, ceiling_percent: float) -> float | None:
+    """Return a saving as a percentage of the ceiling, or None if there is hardly any to win."""
+    return 100 * saving_percent / ceiling_percent if ceiling_percent >= WORTH_PERCENT else None
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Comparison:
     """A policy's cost is that of the window's riders and trips, plus its effect on all others."""
@@ -120,11 +125,6 @@ class Comparison:
         """Return the dollars a day that a policy saves the riders who start at each [d, s]."""
         return self.mean(BASELINE, "cost_by_stop") - self.mean(policy, "cost_by_stop")
 
-    def _percent_of_punctual(self, policy: str) -> float | None:
-        """Return a saving as a share of the ceiling, or None if there is hardly any to win."""
-        ceiling = self.punctual_saving_percent
-        return 100 * self.saving(policy).percent / ceiling if ceiling >= WORTH_PERCENT else None
-
     def samples(
         self, policy: str, against: str = BASELINE, measure: Measure = "cost"
     ) -> tuple[Floats, Floats]:
@@ -213,7 +213,9 @@ class Comparison:
             "cost": float(self.costs(policy).mean()),
             **self.saving_keys(policy),
             "saving": saved[COST],
-            "percent_of_punctual": self._percent_of_punctual(policy),
+            "percent_of_punctual": share_won_back(
+                self.saving(policy).percent, self.punctual_saving_percent
+            ),
             "waiting_min_saved": saved[WAITING_S] / 60,
             "riding_min_saved": saved[RIDING_S] / 60,
             "bus_min_saved": saved[VEHICLE_S] / 60,

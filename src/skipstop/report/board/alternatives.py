@@ -89,7 +89,7 @@ def holding_and_skipping(result: Simulation) -> Iterator[str]:
 def ceiling(result: Simulation) -> str:
     """Return sentences on what unreliability costs, which is about all that control can win."""
     chosen = result.chosen
-    if (percent := chosen.shown.punctual_saving_percent) < WORTH_PERCENT:
+    if (percent := chosen.forecast.ceiling_percent(chosen.leader)) < WORTH_PERCENT:
         return (
             f"Unreliability costs next to nothing {chosen.where}, so there is little for control "
             "to win."

@@ -118,7 +118,7 @@ def _add_recommendation(out: Document, result: Simulation) -> None:
 def _key_figures(result: Simulation) -> dict[str, str]:
     """Return the recommended policy's main figures, each with the words that explain it."""
     chosen = result.chosen
-    own, saving = chosen.shown.policies[chosen.policy], chosen.forecast.saving(chosen.policy)
+    own, saving = chosen.figures_of(chosen.policy), chosen.forecast.saving(chosen.policy)
     wait_s, waiting_min = chosen.wait_saved_s, own["own_waiting_min_saved"]
     hourly, fall = own["instructions_per_hour"], percents.percent(saving.percent)
     cost = {f"{fall} less": "cost of riders' and buses' time"}
@@ -165,7 +165,7 @@ def _add_where_it_acts(out: Document, result: Simulation) -> None:
     labels = [result.network_day.network.label(line) if lines[1:] else "" for line in lines]
     out.heading("One typical day" + (f", without and with {name}" if acts else " with no control"))
     out.aside(
-        f"Each line is a bus {result.chosen.where}. Lines that close up are buses that bunch."
+        f"Each line is a bus {result.chosen.where_shown}. Lines that close up are buses that bunch."
         + " This is the day with the median saving. A dot is a hold, and a cross is a skipped stop."
         * acts
     )
@@ -175,8 +175,8 @@ def _add_where_it_acts(out: Document, result: Simulation) -> None:
         return
     out.heading(f"Who gains and who loses with {name}")
     out.aside(
-        "Each bar is all the riders who start at one stop, on an average day. Bars below zero are "
-        "those who pay."
+        "Each bar is all the riders who start at one stop, for an average day "
+        f"{result.chosen.where_shown}. Bars below zero are those who pay."
     )
     saved = days.saved_by_stop(policy)
     for line, label, own in zip(lines, labels, saved, strict=False):
@@ -203,8 +203,8 @@ def _add_where_it_acts(out: Document, result: Simulation) -> None:
 def _add_when_it_pays(out: Document, result: Simulation) -> None:
     out.heading("From day to day")
     out.aside(
-        f"Costs {result.chosen.where}. A box holds the middle half of the days, and its line is "
-        "the median."
+        f"Costs {result.chosen.where_shown}. A box holds the middle half of the days, and its "
+        "line is the median."
     )
     out.chart(charts.boxes(result.chosen.shown))
     if result.sweeps and (controlled := list(result.policies)[1:]):

@@ -16,7 +16,7 @@ from skipstop.simulator.outcome import CROWDED, LATE_S
 from skipstop.simulator.recommending import percents
 from skipstop.simulator.recommending.certainty import checks_that_matter
 from skipstop.simulator.recommending.choice import simplest_first
-from skipstop.simulator.recommending.forecast import BACKTEST, SIMULATED
+from skipstop.simulator.recommending.forecast import BACKTEST, BOTH, SIMULATED
 from skipstop.simulator.replay import unlogged_warnings
 from skipstop.simulator.savings import Comparison
 from skipstop.simulator.simulation import Simulation
@@ -38,7 +38,7 @@ def savings(result: Simulation, in_full: bool) -> Table:
     forecast = result.chosen.forecast
 
     def cells(name: str, _: Figures) -> dict[str, str]:
-        own = forecast.days(name).policies[name]
+        own = forecast.figures(name)
         share = own["percent_of_punctual"]
         won_back = "" if share is None else f"{number(share)}%" if share > 0 else "none"
         dollars = words.money(own["saving"]) if own["saving"] > 0 else "none"
@@ -51,7 +51,7 @@ def savings(result: Simulation, in_full: bool) -> Table:
         row["Policy"] += under(POLICIES[name].description if name in POLICIES else "")
     note = (
         "A saving is a share of the cost of riders' and buses' time with no control, which is "
-        f"{words.money(result.chosen.shown.policies[BASELINE]['cost'])} {result.chosen.where}. "
+        f"{words.money(result.chosen.figures_of(BASELINE)['cost'])} {result.chosen.where}. "
         "Dollars are valued time for these hours of one day, not budget."
     )
     if result.cities:
@@ -83,7 +83,7 @@ def sources(result: Simulation, as_page: bool) -> Table | None:
 
     def cells(name: str, _: Figures) -> dict[str, str]:
         row = {heading: _with_interval(days, name, as_page) for heading, days in columns.items()}
-        taken = {SIMULATED: "simulated", BACKTEST: "replayed"}
+        taken = {SIMULATED: "simulated", BACKTEST: "replayed", BOTH: "their mean"}
         return row | ({"Forecast takes": taken[forecast.source(name)]} if backtest else {})
 
     return Table.of(_by_policy(result, cells, as_page)[1:], title, note.strip())
@@ -107,9 +107,7 @@ def riders(result: Simulation, in_full: bool) -> Table:
         } | (more if in_full else {})
 
     chosen = result.chosen
-    note = (
-        f"For the {counted(chosen.shown.policies[BASELINE]['riders'], 'rider')} of an average day."
-    )
+    note = f"For the {counted(chosen.figures_of(BASELINE)['riders'], 'rider')} of an average day."
     return Table.of(_by_policy(result, cells, in_full), f"What riders meet {chosen.where}", note)
 
 
@@ -152,7 +150,7 @@ def directions(result: Simulation) -> Table | None:
         for name in simplest_first(result)[1:]
     ]
     headings = "Policy", *(one["name"] for one in lines)
-    title = f"Dollars a day that each direction's riders gain {result.chosen.where}"
+    title = f"Dollars a day that each direction's riders gain {result.chosen.where_shown}"
     return Table(title, headings, rows)
 
 
@@ -186,7 +184,7 @@ def harder_days(result: Simulation) -> Table | None:
         for label, one in checks.items()
     ]
     title = f"What {chosen.name} saves if the day is harder"
-    note = f"These are {chosen.where}, and their intervals cover chance on those days alone."
+    note = f"These are {chosen.where_shown}, and their intervals cover chance on those days alone."
     if len(checks) <= len(result.checks):
         note += " The policy passes nobody, so it does not matter whether passed riders give up."
     return Table.of(rows, title, note + doubt_note(result))
@@ -249,7 +247,7 @@ def _by_policy(
     for name in simplest_first(result):
         is_chosen = result.chosen.is_pilot and name == result.chosen.policy
         label = tight(strong(name) if is_chosen else name) if is_marked else name
-        rows.append({"Policy": label} | cells(name, result.chosen.shown.policies[name]))
+        rows.append({"Policy": label} | cells(name, result.chosen.figures_of(name)))
     return rows
 
 

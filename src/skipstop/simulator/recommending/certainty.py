@@ -11,7 +11,13 @@ from skipstop.simulator.calibration.verdict import in_words
 from skipstop.simulator.cities import CHAOTIC, PUNCTUAL
 from skipstop.simulator.recommending import percents
 from skipstop.simulator.recommending.choice import Choice, may_skip
-from skipstop.simulator.recommending.forecast import BACKTEST, ENOUGH_DAYS, SIMULATED, Forecast
+from skipstop.simulator.recommending.forecast import (
+    BACKTEST,
+    BOTH,
+    ENOUGH_DAYS,
+    SIMULATED,
+    Forecast,
+)
 from skipstop.simulator.savings import Comparison
 from skipstop.simulator.statistics import BASELINE
 
@@ -19,6 +25,7 @@ from skipstop.simulator.statistics import BASELINE
 WHERE = {
     SIMULATED: "on the simulated days",
     BACKTEST: "on the logged days, replayed",
+    BOTH: "on simulated and logged days together",
     PUNCTUAL: "in a punctual city",
     CHAOTIC: "in a chaotic city",
 }
@@ -107,14 +114,12 @@ class Certainty:
             taken = "The forecast is the first, since the settings ask about another street"
         elif forecast.gap(policy):
             taken = "They differ by more than chance, so the forecast is the lower"
-        elif forecast.is_overstated:
-            taken = (
-                "The simulation promises too much of another policy, so the forecast is the lower"
-            )
-        elif forecast.is_doubted:
+        elif forecast.logged_days < ENOUGH_DAYS:
             taken = f"With under {ENOUGH_DAYS} logged days, the forecast is the lower"
+        elif forecast.is_doubted:
+            taken = "The two differ on another policy, so the forecast is the lower"
         else:
-            taken = "They agree within chance, so the forecast is the simulated figure"
+            taken = "They agree within chance, so the forecast is their mean"
         return (
             f"The simulated days give {self._name} {simulated}, and a replay of {logged} gives "
             f"{replayed}. {taken}."
@@ -122,7 +127,7 @@ class Certainty:
 
     def _on_the_pilot(self) -> Iterator[str]:
         forecast, policy = self._forecast, self._policy
-        days = forecast.days(policy)
+        days = forecast.backtest or forecast.days(policy)
         saved, _ = days.samples(policy)
         of_days = counted(len(saved), "logged day" if days.replays else "simulated day")
         cost = f"{percents.interval(forecast.saving(policy))} lower"
@@ -143,7 +148,7 @@ class Certainty:
 
     def _wait_interval(self) -> str:
         """Say between which bounds the change in the average wait lies."""
-        before_s = self._forecast.days(self._policy).policies[BASELINE]["mean_wait_s"]
+        before_s = self._forecast.figures(BASELINE, self._policy)["mean_wait_s"]
         _, *ends = self._forecast.saving(self._policy, measure="mean wait")
         low_s, high_s = (end / 100 * before_s for end in ends)
         if low_s >= 0:

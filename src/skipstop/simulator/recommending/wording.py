@@ -20,7 +20,7 @@ from skipstop.simulator.recommending.choice import (
     may_skip,
     positions_of,
 )
-from skipstop.simulator.recommending.forecast import Forecast
+from skipstop.simulator.recommending.forecast import BOTH, SIMULATED, Forecast
 from skipstop.simulator.recommending.timetable import timetable_advice
 from skipstop.simulator.savings import Comparison
 from skipstop.simulator.statistics import BASELINE, WORTH_PERCENT
@@ -49,16 +49,18 @@ class Recommendation:
         self.policy, self.kind, self.leader, self.displaced = choice = choose(self.forecast)
         self.certainty = Certainty(self.forecast, choice)
         self.shown = self.forecast.days(self.leader)
-        """The days that the leading policy's forecast is taken from, and so all its figures."""
-        self.where = WHERE[self.forecast.source(self.leader)]
-        """Those days, in words that can end a sentence."""
+        """The days of the leading policy's forecast. With both kinds, they are the simulated."""
+        source = self.forecast.source(self.leader)
+        self.where = WHERE[source]
+        """The days that the figures are of, in words that can end a sentence."""
+        self.where_shown = WHERE[SIMULATED if source == BOTH else source]
         self.is_pilot = self.policy != BASELINE
         self.acts_en_route = is_en_route(result, self.policy)
         self.positions = positions_of(result, self.policy)
         self.timetable = timetable_advice(result, self.leader, self.shown.days is result.days)
         self.name = printable(self.leader)
         """The name of the policy that the figures are of."""
-        self._own, self._no_control = (self.shown.policies[k] for k in (self.leader, BASELINE))
+        self._own, self._no_control = map(self.figures_of, (self.leader, BASELINE))
 
     def to_dict(self) -> dict[str, Any]:
         """Return what the JSON holds under `recommendation`."""
@@ -93,11 +95,15 @@ class Recommendation:
             ],
         }
 
+    def figures_of(self, policy: str) -> dict[str, Any]:
+        """Return any policy's figures on the days of the leading policy's forecast."""
+        return self.forecast.figures(policy, self.leader)
+
     @property
     def figures(self) -> dict[str, Any]:
         """The recommended policy's figures on the days of its forecast, with that interval."""
         saving = self.forecast.saving(self.policy)
-        return {**self.shown.policies[self.policy], **saving.to_dict(), "verdict": saving.verdict}
+        return {**self.figures_of(self.policy), **saving.to_dict(), "verdict": saving.verdict}
 
     @property
     def headline(self) -> str:
