@@ -90,8 +90,11 @@ def test_each_outcome_follows_from_the_figures(results, kind):
     assert simulation_report(result).startswith(f"Recommendation: {opening}")
 
     paying = [name for name in SIMPLEST_FIRST if clearly_beats(result, name, "all-stop")]
-    unbeaten = [a for a in paying if not any(clearly_beats(result, b, a) for b in paying)]
-    assert found["policy"] == [*unbeaten, "all-stop"][0]
+    holding, best = [name for name in paying if name in SIMPLEST_FIRST[:3]], "all-stop"
+    for name in paying:
+        rivals = [best] if name in holding else [best, *holding]
+        best = name if all(clearly_beats(result, name, rival) for rival in rivals) else best
+    assert found["policy"] == best
     assert bool(found["stops"]) == bool(paying)
     assert all(stop["name"] in found["text"] for stop in found["stops"])
 
