@@ -31,7 +31,7 @@ def draw(scenario: Scenario, seed: int, run: int) -> Draws:
     luck, pace = buses.standard_normal(by_call), buses.standard_normal((trips, 1))
     road_kernel.correlate(luck, scenario.by_trip(lambda one: one.street.next_link_correlation))
     own_factors = _lognormal(luck.take(at_stop), scenario.luck_sd, pace, scenario.pace_sd)
-    passing, ignoring = buses.random((2, *by_call))
+    passing, ignoring, incident = buses.random((3, *by_call))
     passing_chance = scenario.by_trip(lambda one: one.street.passing_chance)[:, None]
     window = np.flatnonzero(scenario.in_window)
     is_cancelled = np.zeros(trips, dtype=np.bool_)
@@ -53,7 +53,7 @@ def draw(scenario: Scenario, seed: int, run: int) -> Draws:
         previous=without_cancelled(previous, is_cancelled),
         forecast_error=buses.standard_normal(trips),
         is_cancelled=is_cancelled,
-        link_s=scenario.running_s * own_factors,
+        link_s=scenario.running_s * own_factors + _incidents_s(scenario, incident.take(at_stop)),
         logged_s=np.full(scenario.calls.shape, np.nan),
         may_pass=(passing < passing_chance).take(at_stop),
         has_habits=np.ones(trips, dtype=np.bool_),
@@ -90,6 +90,15 @@ def punctual(scenario: Scenario, draws: Draws) -> Draws:
         blocked_s=(0.0, 0.0),
         has_habits=draws.has_habits | own,
     )
+
+
+def _incidents_s(scenario: Scenario, uniform: Floats) -> Floats:
+    """Return the [n, s] seconds that incidents add to links. Each is one of the logged ones."""
+    added_s, chance = np.zeros(uniform.shape), scenario.incident_chance
+    for n, s in np.argwhere(uniform < chance[:, None]).tolist():
+        lasted_s = scenario.all_directions[scenario.direction[n]].street.incidents.lasted_s
+        added_s[n, s] = lasted_s[int(len(lasted_s) * uniform[n, s] / chance[n])]
+    return added_s
 
 
 def _some(random: Generator, share: float | Floats, riders: int) -> Flags:

@@ -95,6 +95,8 @@ class Scenario:
         delay_factor = self.of_trips(lambda street: street.delay_factor)[:, None]
         self.pace_sd = delay_factor * self.by_link(lambda street: street.pace_sd)
         self.luck_sd = delay_factor * self.by_link(lambda street: street.luck_sd)
+        self.incident_chance = self.by_trip(lambda one: one.street.incidents.chance)
+        self.incident_chance *= delay_factor[:, 0] ** 2
         self.departure_factor = self.of_trips(lambda street: street.departure_factor)
         self.relief_chance = (1 - self.departure_factor / _RELIEF_FACTOR).clip(min=0)
         """[n]: the chance that another bus takes the trip, so that it need not wait for its own."""
@@ -160,8 +162,8 @@ class Scenario:
         positions[lines, self.places[lines, stops]] = stops
         self.buses = Buses(
             capacity=by_trip(lambda one: max(int(one.day.line.bus.capacity), 1)),
-            boarding_s=by_trip(lambda one: float(one.day.line.bus.boarding_s)),
-            alighting_s=by_trip(lambda one: float(one.day.line.bus.alighting_s)),
+            boarding_s=by_trip(lambda one: one.day.line.bus.boarding_s * one.street.dwell_factor),
+            alighting_s=by_trip(lambda one: one.day.line.bus.alighting_s * one.street.dwell_factor),
             stop_loss_s=by_trip(lambda one: float(one.day.line.bus.stop_loss_s)),
             separate_doors=by_trip(lambda one: one.day.line.bus.doors == "separate"),
             request_stops=by_trip(lambda one: one.day.line.bus.request_stops),

@@ -25,6 +25,14 @@ _LARGEST_LINK_CV = 2.0
 _UNLOGGED = Observed(stops=[], links=[], link_times={}, link_sd_s=[])
 
 
+class Incidents(NamedTuple):
+    """The long delays, such as a wheelchair's or a blocked lane's, that single buses met."""
+
+    chance: float = 0.0
+    """Of one on any link."""
+    lasted_s: tuple[float, ...] = ()
+
+
 @dataclass(frozen=True)
 class Tuning:
     """What `calibration/tuning.py` finds by simulation, since a log does not state it."""
@@ -32,6 +40,9 @@ class Tuning:
     passing_chance: float = assumed.TYPICAL_PASSING_CHANCE
     hurrying: float | None = None
     """Takes the place of the fitted `hurrying`."""
+    dwell_factor: float = 1.0
+    """Scales the seconds that a rider takes to get on or off, as crowding does."""
+    incidents: Incidents = Incidents()
     link_factors: tuple[float, ...] = ()
     """Scale each observed link's mean, to leave room for time lost behind other buses."""
     departure_factors: tuple[float, ...] = _NO_CHANGE
@@ -97,7 +108,8 @@ class Street:
         self.next_bus_correlation = float(shared[day.links[is_run]].mean())
         self.traffic_memory_s = observed.traffic_memory_s or assumed.TYPICAL_TRAFFIC_MEMORY_S
         self.link_factors = by_link(tuning.link_factors, 1)
-        self.easing_off = observed.easing_off
+        self.easing_off, self.dwell_factor = observed.easing_off, tuning.dwell_factor
+        self.incidents = tuning.incidents if is_fitted("link_cv") else Incidents()
         self.hurrying = observed.hurrying if tuning.hurrying is None else tuning.hurrying
         self.early_wait_share = by_link(observed.early_wait_share, 0)
         self.early_until_s = by_link(observed.early_until_s, 0)

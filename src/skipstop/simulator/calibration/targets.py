@@ -11,13 +11,15 @@ from skipstop.measures.regularity import cv_by_stop, mean_by_stop, ratio
 from skipstop.measures.visits import Visits
 from skipstop.network.day.service_day import ServiceDay
 from skipstop.network.street import FAR_OFF_S
-from skipstop.simulator.street import PERIOD_MIDDLES_S, period_of
+from skipstop.simulator.street import PERIOD_MIDDLES_S, Incidents, period_of
 
 # The start of a line is the stops within this share of the way along their trips.
 _START_SHARE = 0.12
 # An error in one stop's time would look like a gap that closes on the next link. So a gap is taken
 # from this many stops before the stretch on which its growth is measured.
 _GAP_LAG = 2
+# An incident lasts at least this long, and this many standard deviations of its link's time.
+_LEAST_INCIDENT_S, _INCIDENT_SDS = 120.0, 3
 # A gap over this has no more say in the regression, or a few wild ones would decide it.
 _LARGEST_WEIGHT_S = 90.0
 
@@ -49,6 +51,9 @@ class ByPeriod(NamedTuple):
 
         gaps_s, running_s = pooled(lambda v: v.headways_s), pooled(lambda v: v.running_s)
         on_time_s = pooled(lambda v: v.headways_of(v.timetable_s + 0 * v.times_s))
+        # A bus that the log missed leaves a double gap, which would swamp those of the street.
+        is_after_missed = on_time_s > pooled(lambda v: v.timetabled_s[1]) + 1
+        gaps_s[is_after_missed] = on_time_s[is_after_missed] = np.nan
         riders, calls = pooled(lambda v: v.riders_per_s), pooled(lambda v: v.call_number)
         along = np.where(calls >= 0, calls / calls.max(axis=1, keepdims=True), np.nan)
         is_start, is_seen = mean_by_stop(along) <= _START_SHARE, pooled(lambda v: v.is_seen)
@@ -95,6 +100,29 @@ def gap_growth(tables: Tables) -> GapGrowth:
             squares += (own := np.nansum(weights * before_s + 0 * lost_s))
             by_hurrying += own * span * day.running_s[np.ix_(rows, path)].mean() / FAR_OFF_S
     return GapGrowth._make(ratio([products, by_hurrying], squares))
+
+
+def incidents(tables: Tables) -> Incidents:
+    """Find the long delays on one link that the buses before and behind did not meet.
+
+    One that is made up on a link beside it was an error in the log.
+    """
+    links, lasted_s = 0, list[float]()
+    for day, visits in tables:
+        late_s, observed = visits.times_s - day.expected_s, day.line.observed
+        sd_s = day.by_link(observed.link_sd_s if observed else [])
+        for rows, path in visits.patterns:
+            over_s = np.diff(late_s[np.ix_(rows[visits.is_seen[rows]], path[1:-1])])
+            around_s = np.pad(over_s, 1, constant_values=np.nan)
+            shared_s = np.fmax(around_s[:-2, 1:-1], around_s[2:, 1:-1])
+            made_up_s = np.fmin(around_s[1:-1, :-2], around_s[1:-1, 2:])
+            own_s = over_s - np.fmax(shared_s, 0) + np.fmin(made_up_s, 0)
+            least_s = np.maximum(  # An incident lasts at least this long, and this many standard deviations of its link's time.
+                _LEAST_INCIDENT_S, _INCIDENT_SDS * sd_s[rows[0], path[1:-2]]
+            )
+            links += int(np.isfinite(own_s).sum())
+            lasted_s += own_s[own_s > least_s].tolist()
+    return Incidents(len(lasted_s) / max(links, 1), tuple(lasted_s))
 
 
 def link_excess(tables: Tables) -> Floats:

@@ -10,6 +10,7 @@ until the one figure that it governs agrees with the log's:
 | `delay_factors` | the headway CV along the line, in each period |
 | `time_factors` | the trip time, in each period |
 | `hurrying` | how a gap between two buses grows, once it is there |
+| `dwell_factor` | the headway CV, where `delay_factors` would otherwise be well above 1 |
 | `passing_chance` | the passes on the way |
 | `link_factors` | each link's share of the trip time |
 
@@ -30,7 +31,14 @@ from skipstop.network.day.network_day import NetworkDay, once_a_day
 from skipstop.network.line import Line
 from skipstop.network.network import Network
 from skipstop.simulator.calibration.comparison import WHOLE_DAY_S, simulated_logs, tables_of
-from skipstop.simulator.calibration.targets import ByPeriod, Tables, gap_growth, link_excess
+from skipstop.simulator.calibration.targets import (
+    ByPeriod,
+    GapGrowth,
+    Tables,
+    gap_growth,
+    incidents,
+    link_excess,
+)
 from skipstop.simulator.conditions import TYPICAL_PASSING_CHANCE, Conditions
 from skipstop.simulator.street import Tuning
 
@@ -57,6 +65,8 @@ _LINE_WEIGHT = 3.0
 _GAIN = 1.3
 # A log with no pass is more than chance if simulated buses pass this often in one of its length.
 _PASSES_TO_MISS = 6
+# The dwell factor is this power of the line's delay factor, and so takes the larger part of it.
+_DWELL_POWER, _LARGEST_DWELL_FACTOR = 2.0, 2.0
 _MOST_HURRYING, _LEAST_CHANCE, _LINK_FACTOR_RANGE = 0.4, 0.001, (0.1, 1.5)
 
 
@@ -100,6 +110,7 @@ class _Tuner:
     def __init__(self, line: Line, days: Sequence[LoggedDay]) -> None:
         self._line, tables = line, tables_of(days, line)
         self._fitted_hurrying = line.observed.hurrying if line.observed else 0.0
+        self._incidents = incidents(tables)
         self.tuning, self._logged = Tuning(), ByPeriod.of(tables)
         trips = self._logged.trips
         self.usual_trips = float(np.average(trips, weights=trips)) if trips.any() else 0.0
@@ -121,7 +132,9 @@ class _Tuner:
         link_factors = np.array(self.tuning.link_factors or 1.0) - step * link_excess(tables)
         self.tuning = Tuning(
             passing_chance=self._next_chance(tables, step),
-            hurrying=self._next_hurrying(tables, step),
+            hurrying=self._next_hurrying(gap_growth(tables), step),
+            dwell_factor=self._dwell_factor(),
+            incidents=self._incidents,
             link_factors=tuple(link_factors.clip(*_LINK_FACTOR_RANGE).tolist()),
             departure_factors=tuple(factors[_DEPARTURES]),
             delay_factors=tuple(factors[_DELAYS]),
@@ -150,12 +163,20 @@ class _Tuner:
         moves = np.nan_to_num(moves).clip(-_LARGEST_STEP, _LARGEST_STEP)
         return np.asarray(trust * moves + (1 - trust) * (of_line[:, None] - self._log_factors))
 
-    def _next_hurrying(self, tables: Tables, step: float) -> float:
-        fitted, found = self._fitted_hurrying, gap_growth(tables)
+    def _next_hurrying(self, found: GapGrowth, step: float) -> float:
+        fitted = self._fitted_hurrying
         hurrying = fitted if self.tuning.hurrying is None else self.tuning.hurrying
         lacking = np.nan_to_num((found.share - self._growth.share) / found.share_by_hurrying)
         move = self._trust * lacking + (1 - self._trust) * (fitted - hurrying)
         return float(np.clip(hurrying + step * move, 0, _MOST_HURRYING))
+
+    def _dwell_factor(self) -> float:
+        """Lengthen the dwell where buses bunch more than the logged delays can explain.
+
+        Those are measured well. What a fit misses is that a late, crowded bus is slower to board.
+        """
+        delays = np.average(self._log_factors[_DELAYS], weights=self._logged.trips)
+        return float(np.clip(math.exp(_DWELL_POWER * delays), 1, _LARGEST_DWELL_FACTOR))
 
     def _next_chance(self, tables: Tables, step: float) -> float:
         """Step toward the logged number of passes, on a logarithmic scale.
