@@ -13,12 +13,12 @@ from skipstop.common.arrays import Flags, Floats, Ints
 from skipstop.common.clock import HOUR_S
 from skipstop.common.errors import InputError, counted
 from skipstop.control.planning.window import trips_between
-from skipstop.network.day.network_day import NetworkDay
+from skipstop.network.day.network_day import NetworkDay, once_a_day
 from skipstop.network.day.service_day import ServiceDay
 from skipstop.network.street import CLOSE_BEHIND_S, EARLIEST_S, FAR_OFF_S
 from skipstop.simulator.conditions import Conditions
 from skipstop.simulator.layout import layout_of
-from skipstop.simulator.riders import cells_of
+from skipstop.simulator.riders import Cells, cells_of
 from skipstop.simulator.road_kernel import NOBODY, TRAFFIC_STEP_S, Buses
 from skipstop.simulator.street import Street, Tuning, links_of, period_of
 
@@ -44,6 +44,18 @@ def without_cancelled(previous: Ints, is_cancelled: Flags) -> Ints:
     return np.where(is_cancelled | is_cancelled[previous], NOBODY, previous)
 
 
+@once_a_day
+def _trips_and_riders(
+    day: NetworkDay, from_s: float, to_s: float
+) -> tuple[Floats, Flags, Flags, Cells]:
+    """Return each trip's departure, whether it is the window's, whether it runs, and the riders."""
+    layout = layout_of(day)
+    due_s = np.array([day.all_days[d].departure_s[n] for d, n in layout.trips])
+    in_window = layout.is_advised & (from_s <= due_s) & (due_s < to_s)
+    is_met, runs = layout.trips_around(in_window)
+    return due_s, in_window, runs, cells_of(layout, is_met, in_window)
+
+
 class Scenario:
     """A window of one day on a network, ready to be simulated many times.
 
@@ -66,9 +78,7 @@ class Scenario:
         if not network_day.has_trips_in(*window_s):
             trips_between(network_day.days[0], *window_s)  # which refuses the window, and says why
         layout, network = layout_of(network_day), network_day.network
-        due_s = np.array([network_day.all_days[d].departure_s[n] for d, n in layout.trips])
-        in_window = layout.is_advised & (window_s[0] <= due_s) & (due_s < window_s[1])
-        is_met, runs = layout.trips_around(in_window)
+        due_s, in_window, runs, self.cells = _trips_and_riders(network_day, *window_s)
         self.keys = [layout.keys[n] for n in np.flatnonzero(runs)]
         self.index = {key: n for n, key in enumerate(self.keys)}
         numbers, self.direction = layout.trips[runs, 1], layout.trips[runs, 0]
@@ -109,7 +119,6 @@ class Scenario:
         self.next_due_s = np.array([network_day.next_due_s.get(key, np.nan) for key in self.keys])
         """When the vehicle is due out again, on this route or another."""
         self._lay_out_calls(np.array([one.between_s if one else 0.0 for one in connections], float))
-        self.cells = cells_of(layout, is_met, in_window)
         self.riders_until_cell: Floats = self.cells.riders.cumsum()
         self._check_what_ifs()
 

@@ -33,6 +33,9 @@ class Incidents(NamedTuple):
     lasted_s: tuple[float, ...] = ()
 
 
+_NO_INCIDENTS = Incidents()
+
+
 @dataclass(frozen=True)
 class Tuning:
     """What `calibration/tuning.py` finds by simulation, since a log does not state it."""
@@ -42,7 +45,7 @@ class Tuning:
     """Takes the place of the fitted `hurrying`."""
     dwell_factor: float = 1.0
     """Scales the seconds that a rider takes to get on or off, as crowding does."""
-    incidents: Incidents = Incidents()
+    incidents: Incidents = _NO_INCIDENTS
     link_factors: tuple[float, ...] = ()
     """Scale each observed link's mean, to leave room for time lost behind other buses."""
     departure_factors: tuple[float, ...] = _NO_CHANGE
@@ -109,7 +112,7 @@ class Street:
         self.traffic_memory_s = observed.traffic_memory_s or assumed.TYPICAL_TRAFFIC_MEMORY_S
         self.link_factors = by_link(tuning.link_factors, 1)
         self.easing_off, self.dwell_factor = observed.easing_off, tuning.dwell_factor
-        self.incidents = tuning.incidents if is_fitted("link_cv") else Incidents()
+        self.incidents = tuning.incidents if is_fitted("link_cv") else _NO_INCIDENTS
         self.hurrying = observed.hurrying if tuning.hurrying is None else tuning.hurrying
         self.early_wait_share = by_link(observed.early_wait_share, 0)
         self.early_until_s = by_link(observed.early_until_s, 0)

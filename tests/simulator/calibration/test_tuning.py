@@ -5,13 +5,17 @@ import csv
 import numpy as np
 import pytest
 
-from benchmarks.made_up import Route, write_network, write_rows
+from benchmarks.made_up import DATE, Route, write_network, write_rows
 from benchmarks.made_up.vehicle_log import Street, log_rows
-from skipstop import simulate
-from skipstop.common.clock import HOUR_S, seconds_of
+from skipstop import Advice, simulate
+from skipstop.common.clock import HOUR_S, hms, seconds_of
 from skipstop.network.day.network_day import network_day
+from skipstop.network.parameters import Bus
+from skipstop.network.street import FAR_OFF_S
 from skipstop.simulator.calibration.tuning import tunings_of
-from tests.simulator.days import day_of, imported_route, scenario_of
+from skipstop.simulator.draws import draw
+from skipstop.simulator.street import Incidents, Tuning
+from tests.simulator.days import CALM, TRIP, changed, day_of, imported_route, scenario_of, telling
 
 SHAPE = Route(both_ways=True, stops=20, headway_s=360, riders_per_trip=25, end_s=12 * HOUR_S)
 
@@ -77,3 +81,43 @@ def test_tuning_does_not_undo_faster_boarding(calm_and_then_wild):
     assert usual["trip_time_s"] - faster["trip_time_s"] == pytest.approx(
         2 * boarding_later, rel=0.25
     )
+
+
+def test_an_incident_is_a_lasting_delay_of_one_bus_and_is_drawn_as_often(tmp_path):
+    rows = log_rows(SHAPE, Street(days=2, scatter_sd_s=5, link_cv=0.02))
+
+    def delay(trips, stops, by_s):
+        for trip in trips:
+            for row in [r for r in rows if (r["trip_id"], r["date"]) == (trip, DATE)][stops]:
+                row |= {key: hms(seconds_of(row[key]) + by_s) for key in ("arrival", "departure")}
+
+    delay(["7S-0712", "7S-0912", "7S-1012"], slice(8, None), 300)
+    delay(["7S-0800"], slice(12, 13), 200)  # one wrong time
+    delay(["7S-1100", "7S-1106", "7S-1112"], slice(14, None), 300)  # a jam
+    route = fitted_to(tmp_path, rows)
+    tunings = tunings_of(network_day(route))
+    (chance, lasted_s), other_way = (one.incidents for one in tunings)
+    # The dwell of this bus and of those around it makes a difference.
+    assert lasted_s == pytest.approx([300] * 3, abs=75)
+    assert chance == pytest.approx(3 / (2 * len(route.lines[0].trips) * 17))
+    assert not other_way.chance
+
+    still = Tuning(incidents=Incidents(0.01, (1000.0, 2000.0)))
+    scenario = scenario_of(route, tunings=[still, still])
+    added_s = np.array([draw(scenario, 0, run).link_s - scenario.running_s for run in range(40)])
+    shares = [(added_s.round(-3) == lasted).mean() for lasted in (1000, 2000)]
+    assert shares == pytest.approx([0.005, 0.005], rel=0.25)
+
+
+def test_a_driver_makes_up_lateness_but_not_a_hold(two_way):
+    def lost_s(hurrying, late_s, hold_s):
+        route = changed(two_way, bus=Bus(boarding_s=0, alighting_s=0, stop_loss_s=0))
+        scenario = scenario_of(route, tunings=[Tuning(1.0, hurrying)] * 2, **CALM)
+        is_own = np.array(scenario.keys) == TRIP
+        day = day_of(scenario, telling(Advice(hold_s=hold_s)), late_s=late_s * is_own)
+        (usual_s,), (arrived_s,) = scenario.expected_s[is_own], day.end_s[is_own]
+        return arrived_s - usual_s[-1], usual_s[-1] - usual_s[0]
+
+    late_s, trip_s = lost_s(0.2, 100, 0)
+    assert late_s == pytest.approx(100 * np.exp(-0.2 * trip_s / FAR_OFF_S), rel=0.03)
+    assert lost_s(0.2, 0, 100)[0] == pytest.approx(100, abs=3)

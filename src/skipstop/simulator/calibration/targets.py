@@ -117,9 +117,7 @@ def incidents(tables: Tables) -> Incidents:
             shared_s = np.fmax(around_s[:-2, 1:-1], around_s[2:, 1:-1])
             made_up_s = np.fmin(around_s[1:-1, :-2], around_s[1:-1, 2:])
             own_s = over_s - np.fmax(shared_s, 0) + np.fmin(made_up_s, 0)
-            least_s = np.maximum(  # An incident lasts at least this long, and this many standard deviations of its link's time.
-                _LEAST_INCIDENT_S, _INCIDENT_SDS * sd_s[rows[0], path[1:-2]]
-            )
+            least_s = np.maximum(_LEAST_INCIDENT_S, _INCIDENT_SDS * sd_s[rows[0], path[1:-2]])
             links += int(np.isfinite(own_s).sum())
             lasted_s += own_s[own_s > least_s].tolist()
     return Incidents(len(lasted_s) / max(links, 1), tuple(lasted_s))

@@ -14,6 +14,7 @@ until the one figure that it governs agrees with the log's:
 | `passing_chance` | the passes on the way |
 | `link_factors` | each link's share of the trip time |
 
+The logged `incidents` are drawn as they are, more often where the delay factor is higher.
 A period with few trips keeps near the line's other periods, and a line with few keeps near its fit.
 The method and its seeds are the same for every line.
 """
@@ -23,14 +24,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from skipstop.common.arrays import Floats
 from skipstop.measures.logged_days import LoggedDay, logged_days
-from skipstop.measures.regularity import ratio
 from skipstop.measures.table import MEASURES, Sample
 from skipstop.network.day.network_day import NetworkDay, once_a_day
 from skipstop.network.line import Line
 from skipstop.network.network import Network
 from skipstop.simulator.calibration.comparison import WHOLE_DAY_S, simulated_logs, tables_of
+from skipstop.simulator.calibration.period_factors import PeriodFactors
 from skipstop.simulator.calibration.targets import (
     ByPeriod,
     GapGrowth,
@@ -45,24 +45,16 @@ from skipstop.simulator.street import Tuning
 MOST_DAYS = 10
 # Each round simulates fresh days, with at least this many trips in a line's usual period.
 _ROUNDS, _TRIPS_A_PERIOD, _SEED = 15, 70, 2020
+# A log with fewer trips in a period is not copied more often, since it has little to tell.
+_FEWEST_TRIPS = 5
 # The first rounds take full steps. The later ones take ever shorter steps, so chance averages out.
 _FULL_ROUNDS = 3
 # The delays start this many rounds late, or they would be blamed for what the departures cause.
 _DEPARTURES_FIRST = 3
-# The three factors of a period are kept as logarithms, in this order.
-_DEPARTURES, _DELAYS, _TIMES = range(3)
-_LOG_RANGES, _LARGEST_STEP = np.log([[0.1, 3.0], [0.2, 2.5], [0.5, 2.0]]), 0.4
-# A period's factors are shrunk toward the line's, with the weight of this many trips, and those
-# toward 1 with half as many. A mean time is known from fewer trips than a spread is.
-_PRIOR_TRIPS = np.array([3.0, 3.0, 1.0])
-# The line's other values are shrunk toward the fit, which has the weight of this many trips.
+# A line's values for the whole day are shrunk toward the fit, with the weight of so many trips.
 _LINE_PRIOR_TRIPS = 10.0
-# A factor is taken to govern at least this share of its figure's variance, to limit its steps.
-_LEAST_SHARE = 0.3
-# Savings depend more on the CV along the line than on that at its start, so it counts for more.
-_LINE_WEIGHT = 3.0
-# Passes and trip times answer a little less than in proportion, so their steps are a little longer.
-_GAIN = 1.3
+# Passes grow a little more slowly than the chance of passing, so its steps are a little longer.
+_CHANCE_GAIN = 1.3
 # A log with no pass is more than chance if simulated buses pass this often in one of its length.
 _PASSES_TO_MISS = 6
 # The dwell factor is this power of the line's delay factor, and so takes the larger part of it.
@@ -78,11 +70,9 @@ def tunings_of(network_day: NetworkDay) -> tuple[Tuning, ...]:
     days = logged_days(network, MOST_DAYS, like=network_day.date)
     tuners = [_Tuner(line, days) for line in lines]
     fewest = min(filter(None, (one.usual_trips for one in tuners[: len(network.lines)])), default=0)
+    copies = math.ceil(_TRIPS_A_PERIOD / max(fewest, _FEWEST_TRIPS))
     for done in range(_ROUNDS if fewest else 0):
-        tunings, copies = (
-            [one.tuning for one in tuners],
-            math.ceil(_TRIPS_A_PERIOD / max(fewest, 5)),
-        )
+        tunings = [one.tuning for one in tuners]
         logs = simulated_logs(days, WHOLE_DAY_S, Conditions(), tunings, copies, _SEED + done)
         simulated = [day for log in logs for day in log]
         for tuner in tuners:
@@ -117,18 +107,15 @@ class _Tuner:
         """The logged trips in the period of a typical one."""
         self._trust = trips.sum() / (trips.sum() + _LINE_PRIOR_TRIPS)
         self._growth, self._passes = gap_growth(tables), _passes(tables)
-        self._log_factors = np.zeros((3, len(trips)))
+        self._factors = PeriodFactors(self._logged)
 
     def adjust(self, days: Sequence[LoggedDay], done: int) -> None:
         """Move each value toward the log, given the days of the round after so many were `done`."""
         if not self.usual_trips:
             return
-        tables = tables_of(days, self._line)
-        step = _step(done)
-        steps = np.array([[step], [_step(done - _DEPARTURES_FIRST)], [step]])
-        self._log_factors += steps * self._factor_moves(ByPeriod.of(tables))
-        self._log_factors = self._log_factors.clip(_LOG_RANGES[:, :1], _LOG_RANGES[:, 1:])
-        factors = np.exp(self._log_factors).tolist()
+        tables, step = tables_of(days, self._line), _step(done)
+        self._factors.adjust(ByPeriod.of(tables), (step, _step(done - _DEPARTURES_FIRST), step))
+        departure_factors, delay_factors, time_factors = self._factors.values
         link_factors = np.array(self.tuning.link_factors or 1.0) - step * link_excess(tables)
         self.tuning = Tuning(
             passing_chance=self._next_chance(tables, step),
@@ -136,32 +123,10 @@ class _Tuner:
             dwell_factor=self._dwell_factor(),
             incidents=self._incidents,
             link_factors=tuple(link_factors.clip(*_LINK_FACTOR_RANGE).tolist()),
-            departure_factors=tuple(factors[_DEPARTURES]),
-            delay_factors=tuple(factors[_DELAYS]),
-            time_factors=tuple(factors[_TIMES]),
+            departure_factors=departure_factors,
+            delay_factors=delay_factors,
+            time_factors=time_factors,
         )
-
-    def _factor_moves(self, found: ByPeriod) -> Floats:
-        """Return a least-squares step for each [factor, period], with the pull of the priors."""
-        logged = self._logged
-        # A factor's share of a variance grows with its square, hence the halves. The simulated
-        # variance is above the line, so that its chance errors cancel from round to round.
-        start_lacks = (1 - ratio(found.start_cv, logged.start_cv) ** 2) / 2
-        line_lacks = (1 - ratio(found.cv, logged.cv) ** 2) / 2
-        # The departures' share of the variance at the start and along the line, and the delays'.
-        at_start = np.fmax(1 - ratio(found.on_time_start_cv, found.start_cv) ** 2, _LEAST_SHARE)
-        by_delays = np.fmax(1 - ratio(found.start_cv, found.cv) ** 2, _LEAST_SHARE)
-        along = at_start * (1 - by_delays)
-        weights = np.array([at_start**2 + _LINE_WEIGHT * along**2, _LINE_WEIGHT * by_delays**2])
-        departures = (at_start * start_lacks + _LINE_WEIGHT * along * line_lacks) / weights[0]
-        times = _GAIN * np.log(logged.trip_time_s / found.trip_time_s)
-        moves = np.array([departures, line_lacks / by_delays, times])
-        # A figure says less about a factor that adds less of it.
-        trips = logged.trips * np.vstack([weights, np.ones(len(along))]) * ~np.isnan(moves)
-        of_line = (trips * self._log_factors).sum(axis=1) / (trips.sum(axis=1) + _PRIOR_TRIPS / 2)
-        trust = trips / (trips + _PRIOR_TRIPS[:, None])
-        moves = np.nan_to_num(moves).clip(-_LARGEST_STEP, _LARGEST_STEP)
-        return np.asarray(trust * moves + (1 - trust) * (of_line[:, None] - self._log_factors))
 
     def _next_hurrying(self, found: GapGrowth, step: float) -> float:
         fitted = self._fitted_hurrying
@@ -175,8 +140,8 @@ class _Tuner:
 
         Those are measured well. What a fit misses is that a late, crowded bus is slower to board.
         """
-        delays = np.average(self._log_factors[_DELAYS], weights=self._logged.trips)
-        return float(np.clip(math.exp(_DWELL_POWER * delays), 1, _LARGEST_DWELL_FACTOR))
+        factor = self._factors.usual_delay_factor**_DWELL_POWER
+        return float(np.clip(factor, 1, _LARGEST_DWELL_FACTOR))
 
     def _next_chance(self, tables: Tables, step: float) -> float:
         """Step toward the logged number of passes, on a logarithmic scale.
@@ -192,7 +157,7 @@ class _Tuner:
         # One pass more on each side keeps a street with few of them near the typical chance.
         move = math.log((wanted + 1) / (found + 1))
         move += math.log(TYPICAL_PASSING_CHANCE / chance) / (wanted + _LINE_PRIOR_TRIPS)
-        move = float(np.clip(_GAIN * move, -1.5, 1.5))
+        move = float(np.clip(_CHANCE_GAIN * move, -1.5, 1.5))
         return float(np.clip(chance * math.exp(step * move), _LEAST_CHANCE, 1.0))
 
 
