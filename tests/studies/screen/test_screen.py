@@ -74,13 +74,21 @@ def test_a_row_has_the_figures_of_simulate_with_a_wider_interval(network, result
     assert row["saving_ci95"][0] < days.policies["skip"]["saving_ci95"][0]
 
 
-def test_routes_are_ranked_by_what_their_recommended_policy_saves(network, result):
-    percents = [row["recommendation"]["saving_percent"] for row in result.routes]
-    # With no log that is the low end of a range, whose high end is the simulated saving.
-    best = result.routes[0]
-    assert percents[0] < best["policies"][best["recommendation"]["policy"]]["saving_percent"]
+def test_with_no_log_the_ranking_gives_each_routes_range(network, result):
+    best, page = result.routes[0], (network / "out/index.html").read_text("utf-8")
+    leader = best["recommendation"]["leader"]
+    expected, simulated = best["expected"][leader], best["policies"][leader]
+    assert (best["route_id"], expected["source"]) == ("busy", "punctual city")
+    assert expected["saving_percent"] < simulated["saving_percent"] < expected["saving_ci95"][1]
+    assert "First record a vehicle log" in page and f"to {expected['saving_ci95'][1]:.1f}%" in page
+
+
+def test_routes_are_ranked_by_what_their_recommended_policy_saves(network, tmp_path):
+    result = screened(network, tmp_path, routes=["busy", "../quiet"], dispatch_sd=150, runs=8)
+    saved = [row["policies"][row["recommendation"]["policy"]] for row in result.routes]
+    percents = [own["saving_percent"] for own in saved]
     assert percents == sorted(percents, reverse=True) and percents[0] > 0
-    table = rows_of(network / "out/routes.csv")
+    table = rows_of(tmp_path / "routes.csv")
     assert [float(row["saving_percent"]) for row in table] == pytest.approx(percents)
     assert table[0]["recommended_policy"] == result.routes[0]["recommendation"]["policy"]
 

@@ -79,8 +79,8 @@ def _add_everything(out: Document, screened: Row) -> None:
     if routes := screened["routes"]:
         out.heading("The ranking")
         out.aside(
-            f"{TERMS} Each route gets the simplest policy that no other clearly beats, and is "
-            "ranked by what that saves: a share of the cost of riders' and buses' time, shown over "
+            f"{TERMS} A policy that asks more is chosen only for a clear gain. Each route is "
+            "ranked by its forecast: a share of the cost of riders' and buses' time, shown over "
             "its 95% interval. Choose a heading to sort by it, or a route to read its report."
         )
         ranked = [_full_row(screened, row) for row in routes]
@@ -111,7 +111,9 @@ def _full_row(screened: Row, row: Row) -> dict[str, str]:
         "What to pilot": (strong(what) + under(policy) if policy else what)
         + tag("grave warning", row["grave_warnings"])
         + tag("differs from its log", rows.differs_from_log(row)),
-        "It saves": sorted_by(own["saving_percent"], strong(saving) + under(interval)),
+        "It saves": sorted_by(
+            own["saving_percent"], (strong(saving) if policy else saving) + under(interval)
+        ),
         "Waiting saved, min a day": sorted_by(waiting_min, policy and waiting),
         "Instructions an hour": sorted_by(hourly, policy and number(hourly, 1)),
         "Skipping adds to holding": sorted_by(

@@ -39,11 +39,20 @@ def title(row: Row) -> str:
 
 
 def pilot(row: Row) -> tuple[str, str, str]:
-    """Return the policy to pilot, what it saves and the interval of that. With none, all blank."""
-    if (policy := row["recommendation"]["policy"]) == BASELINE:
+    """Return the policy to pilot, what it saves and the interval of that.
+
+    With none the policy is blank, and the figures are those of one that may yet pay, if any may.
+    """
+    kind, policy = row["recommendation"]["kind"], row["recommendation"]["policy"]
+    if kind == "none":
         return "", "", ""
-    saving = saving_of(recommended(row))
-    return policy, percents.percent(saving.percent), percents.interval(saving)
+    saving = leading_saving(row)
+    return policy * (policy != BASELINE), percents.gain(saving.percent), percents.interval(saving)
+
+
+def leading_saving(row: Row) -> Saving:
+    """Return the forecast of the recommended policy, or of the one that came nearest."""
+    return saving_of(row["expected"][row["recommendation"]["leader"]])
 
 
 def what_to_pilot(row: Row) -> str:
@@ -93,15 +102,17 @@ def _is_a_range(row: Row) -> bool:
 def _first_pilot(screened: Row) -> str:
     if not screened["routes"]:
         return "No route could be screened in any period."
-    if not any(pilot(best := screened["routes"][0])):
-        if best["recommendation"]["kind"] == "none":
-            return "No route is worth a pilot."
-        return "We cannot tell yet whether any route is worth a pilot."
+    best = screened["routes"][0]
+    if best["recommendation"]["kind"] == "none":
+        return "No route is worth a pilot."
+    where = f"route {title(best)}, {period(best)}"
+    first = f"Pilot first on {where}: {what_to_pilot(best).lower()}."
+    if best["recommendation"]["policy"] == BASELINE:
+        first = f"We cannot tell yet whether any route is worth a pilot. The likeliest is {where}."
     return printable(
         ("Resolve its warning before acting on this. " if best["grave_warnings"] else "")
-        + f"Pilot first on route {title(best)}, {period(best)}: {what_to_pilot(best).lower()}. "
-        f"There the policy {best['recommendation']['policy']} "
-        f"{percents.saves(saving_of(recommended(best)))}"
+        + f"{first} There the policy {best['recommendation']['leader']} "
+        f"{percents.saves(leading_saving(best))}"
         + (", from a punctual city to a chaotic one." if _is_a_range(best) else ".")
     )
 

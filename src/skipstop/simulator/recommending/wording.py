@@ -274,12 +274,13 @@ class Recommendation:
             )
         if (lost_min := own["layover_lost_min"] or 0) >= 1:
             losses.append(f"drivers lose {lost_min:,.0f} minutes of layover a day between them")
-        return f"With {self.name}, {'; '.join(losses)}."
+        return f"With {self.name}{self._city or ','} {'; '.join(losses)}."
 
     @property
     def workload(self) -> str:
         """What the policy asks of dispatchers and drivers."""
         return (
-            f"With {self.name}, staff handle {self._own['instructions_per_hour']:.1f} instructions "
-            f"an hour, or {self._own['instructions_per_trip']:.1f} a trip."
+            f"With {self.name}{self._city or ','} staff handle "
+            f"{self._own['instructions_per_hour']:.1f} instructions an hour, or "
+            f"{self._own['instructions_per_trip']:.1f} a trip."
         )

@@ -152,13 +152,15 @@ def _nothing_pays(result: Simulation) -> bool:
 
 
 def _skipping_adds(result: Simulation) -> dict[str, Any]:
-    """Return what skipping adds to holding, at the stops where the leading policy acts."""
+    """Return what skipping is forecast to add to holding, where the leading policy acts."""
     holding = "en-route-hold" if is_en_route(result, result.chosen.leader) else "hold"
-    both = WITH_SKIPS[holding]
+    both, forecast = WITH_SKIPS[holding], result.chosen.forecast
+    added = forecast.saving(both, holding)
     return {
         "policy": both,
         "against": holding,
         "skipped": bool(result.policies[both]["stops_skipped"]),
-        "saving": result.policies[both]["saving"] - result.policies[holding]["saving"],
-        **result.saving_keys(both, holding),
+        "saving": forecast.figures(both)["saving"] - forecast.figures(holding)["saving"],
+        **added.to_dict(),
+        "verdict": added.verdict,
     }

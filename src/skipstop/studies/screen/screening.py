@@ -20,7 +20,7 @@ from skipstop.feeds.importing import Importer
 from skipstop.feeds.notes import Notes
 from skipstop.network.day.suitability import assumed_riders_warning
 from skipstop.report.ranking.files import FILES
-from skipstop.report.ranking.rows import recommended, title
+from skipstop.report.ranking.rows import leading_saving, recommended, title
 from skipstop.studies.screen.job import COMMAND, ScreenSettings
 from skipstop.studies.screen.job_runner import JobRunner
 from skipstop.studies.screen.periods import HEADING_KEYS, Row, Window, jobs_of
@@ -163,7 +163,7 @@ def _worth_of_a_pilot(row: Row) -> tuple[float, ...]:
     return (
         recommended(row)["saving_percent"],
         row["recommendation"]["kind"] != "none",
-        max(own["saving_percent"] for own in row["policies"].values()),
+        sum(leading_saving(row)[1:]),  # by the middle of its interval, which may span two cities
     )
 
 
