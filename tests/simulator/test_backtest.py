@@ -93,7 +93,8 @@ def test_hours_that_the_log_lacks_get_a_range(week):
 
 
 def test_with_no_log_the_headline_is_a_range_and_the_figure_its_low_end(tmp_path):
-    line = made_up_line(tmp_path, stops=20, riders_per_trip=60, headway_s=300)
+    # The line is so long and busy that holding pays even in a punctual city.
+    line = made_up_line(tmp_path, stops=50, riders_per_trip=90, headway_s=240)
     result = simulate(line, "7:00", "8:00", **QUICK | {"policies": "en-route-hold"})
     found, headline = result.to_dict(), simulation_report(result).splitlines()[0]
     low, high = (
