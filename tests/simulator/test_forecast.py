@@ -148,4 +148,15 @@ def test_a_close_rival_is_passed_over_for_its_own_unclear_gain(made_up):
     result = made_up(simulated, {name: days[:5] for name, days in simulated.items()})
     assert result.recommendation["policy"] == "en-route-hold"
     (reason,) = alternatives.why_this_policy(result)
-    assert "only en-route-hold clearly beats no control" in reason and "% more" not in reason
+    assert "only en-route-hold is shown to beat no control" in reason and "% more" not in reason
+
+
+@pytest.mark.parametrize(("gain", "expected"), [(1.2, "hold"), (2.5, "en-route-hold")])
+def test_more_holding_takes_only_a_likely_gain(made_up, gain, expected):
+    """The gain's sd from day to day is about 3, so 5 days give it a standard error of 1.3."""
+    swings = np.array([-3.0, 3.0, 0.0, -3.0, 3.0] * 8)
+    simulated = {"hold": np.full(40, 6.0), "en-route-hold": 6 + gain + swings}
+    result = made_up(simulated, {name: days[:5] for name, days in simulated.items()})
+    assert result.chosen.forecast.saving("en-route-hold", "hold").low < 0
+    assert result.recommendation["policy"] == expected
+    assert ("9 chances in 10" in " ".join(alternatives.why_this_policy(result))) is (gain > 2)

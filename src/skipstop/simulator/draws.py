@@ -75,14 +75,15 @@ def draw(scenario: Scenario, seed: int, run: int) -> Draws:
 def punctual(scenario: Scenario, draws: Draws) -> Draws:
     """Return the same day, but with the window's trips on time and at their mean link times.
 
-    The other trips stay as they were drawn, as they do under a policy.
+    The other trips stay as they were drawn, as they do under a policy. Where buses usually leave
+    late, these do by as much, or a gap would open behind them.
     """
     own, traffic = scenario.in_window, draws.traffic.copy()
     runs = own[:, None] & (scenario.running_s > 0)
     moments = ((scenario.expected_s[runs] - draws.traffic_start_s) // TRAFFIC_STEP_S).astype(int)
     traffic[scenario.buses.links[runs], [moments, moments + 1]] = 1.0
     return draws._replace(
-        late_s=np.where(own, 0.0, draws.late_s),
+        late_s=np.where(own, scenario.by_trip(lambda one: one.street.usual_late_s), draws.late_s),
         previous=np.where(own, NOBODY, draws.previous),
         is_cancelled=np.zeros_like(draws.is_cancelled),
         link_s=np.where(own[:, None], scenario.running_s, draws.link_s),
@@ -125,7 +126,7 @@ def _departures_s(scenario: Scenario, random: Generator) -> tuple[Floats, Floats
                 if terminal.pull_out_lateness_s and scenario.network_day.has_vehicles:
                     own = rows[~scenario.is_direct[rows]]
                     late_s[own] = _from_quantiles(scores[own], terminal.pull_out_lateness_s)
-            usual_s = observed.lateness_s[len(observed.lateness_s) // 2]
+            usual_s = street.usual_late_s
             late_s[rows] = usual_s + scenario.departure_factor[rows] * (late_s[rows] - usual_s)
         drawn_s = _from_quantiles(turnaround_s[rows], street.turnarounds_s)
         turnaround_s[rows] = np.maximum(drawn_s, day.line.rules.least_break_s)

@@ -119,6 +119,8 @@ class Street:
         self.waiting_stops = day.in_order(np.nonzero(self.early_wait_share[day.links])[1])
         """The positions at which early buses wait."""
         self.observed, terminal = observed, observed.terminal
+        is_logged = observed.lateness_s and conditions.dispatch_sd_s is None
+        self.usual_late_s = float(np.median(observed.lateness_s)) if is_logged else 0.0
         self.turnarounds_s = terminal.turnaround_s if terminal else [USUAL_TURNAROUND_S]
         chosen = conditions.what_if.overtaking
         usual = 0.0 if day.line.bus.keeps_order else tuning.passing_chance

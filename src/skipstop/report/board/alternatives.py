@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from skipstop.common.errors import counted, printable
 from skipstop.simulator.recommending import percents
-from skipstop.simulator.recommending.choice import simplest_first
+from skipstop.simulator.recommending.choice import may_skip, simplest_first
 from skipstop.simulator.recommending.wording import described
 from skipstop.simulator.simulation import Simulation
 from skipstop.simulator.statistics import BASELINE, WORTH_PERCENT
@@ -36,6 +36,11 @@ def why_this_policy(result: Simulation) -> Iterator[str]:
 
     if (simpler := best_of(names[:place])) and saving(chosen.policy, simpler).is_clear_gain:
         yield f"The best simpler policy, {against(simpler)}"
+    elif simpler and not may_skip(result, chosen.policy) and displaced == simpler:
+        yield (
+            f"The best simpler policy, {against(simpler)} Both clearly beat no control and pass "
+            "nobody, so a gain with 9 chances in 10 is enough to prefer one."
+        )
     elif simpler:
         # The gain on it is unclear, and so is not the reason.
         rival = printable(displaced) if saving(simpler).is_clear_gain else "no control"
@@ -43,7 +48,7 @@ def why_this_policy(result: Simulation) -> Iterator[str]:
             yield f"A simpler policy, {against(displaced)}"
         yield (
             f"The simpler policy {described(simpler)} {percents.saves(saving(simpler))}. It may do "
-            f"as well as {chosen.name}, but only {chosen.name} clearly beats {rival}."
+            f"as well as {chosen.name}, but only {chosen.name} is shown to beat {rival}."
         )
     if harder := best_of(names[place + 1 :]):
         added = saving(harder, chosen.policy)
@@ -51,7 +56,9 @@ def why_this_policy(result: Simulation) -> Iterator[str]:
             outcome = f"did just the same as {chosen.name} on every simulated day."
         else:
             outcome = f"{percents.saves(added, more=True)} against {chosen.name}."
-            if added.percent > 0:
+            if added.percent > 0 and not may_skip(result, harder):
+                outcome += " That is too small or too unsure a gain to prefer it."
+            elif added.percent > 0:
                 outcome += f" It takes a clear gain of {WORTH_PERCENT}% or more to be preferred"
                 outcome += (
                     ", on no control and on every way of only holding."

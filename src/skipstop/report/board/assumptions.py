@@ -213,9 +213,9 @@ def assumptions(result: Simulation) -> Iterator[str]:
         "errors in these assumptions."
     )
     yield (
-        "From the simplest policy, the recommendation moves on to one that asks more only for a "
-        f"clear gain: at least {WORTH_PERCENT}% more saving, with an interval all above 0. A "
-        "policy that skips must be a clear gain on every worthwhile one that passes nobody."
+        f"A pilot takes a clear gain on no control: at least {WORTH_PERCENT}% saving, with an "
+        "interval all above 0. From the simplest such policy, the recommendation moves on to one "
+        "that holds more for a likely gain, and to one that skips only for a clear gain on all."
     )
     if result.is_screened:
         yield (

@@ -1,8 +1,9 @@
-"""Chooses which policy to pilot: from the simplest, each step up must be a clear gain.
+"""Chooses which policy to pilot: from the simplest, each step up must be a gain.
 
 One policy clearly beats another if it is forecast to save at least `WORTH_PERCENT` more, and the
 95% interval of that difference is all above zero. Every policy that passes nobody counts as simpler
-than any that skips stops.
+than any that skips stops. Among those that pass nobody and clearly beat no control, a likely gain
+is enough: a wrong choice there costs little, and a few logged days seldom make a gain clear.
 """
 
 from typing import Literal, NamedTuple
@@ -36,7 +37,7 @@ class Choice(NamedTuple):
     leader: str
     """The policy that a report should show. With none to pilot, it is the one that came nearest."""
     displaced: str = BASELINE
-    """What would have been recommended without that policy, which clearly beats it."""
+    """What would have been recommended without that policy, which beats it."""
 
 
 def choose(forecast: Forecast) -> Choice:
@@ -46,8 +47,11 @@ def choose(forecast: Forecast) -> Choice:
     worthwhile = [name for name in names if forecast.saving(name).is_clear_gain]
     holding, steps = [name for name in worthwhile if not may_skip(result, name)], [BASELINE]
     for name in worthwhile:
-        rivals = [steps[-1], *(holding if may_skip(result, name) else ())]
-        if all(forecast.saving(name, rival).is_clear_gain for rival in rivals):
+        if may_skip(result, name):
+            is_step = all(forecast.saving(name, one).is_clear_gain for one in (steps[-1], *holding))
+        else:
+            is_step = forecast.likely_beats(name, steps[-1])
+        if is_step:
             steps.append(name)
     if worthwhile:
         return Choice(steps[-1], _kind(result, steps[-1]), steps[-1], steps[-2])

@@ -18,6 +18,8 @@ SIMULATED, BACKTEST, BOTH = "simulated", "backtest", "both"
 ENOUGH_DAYS = 4
 # How often chance alone may make the two differ.
 _FALSE_ALARMS = 0.1
+# An interval that misses this often lies above the truth one time in ten.
+_LIKELY_MISS = 0.2
 
 
 class Forecast:
@@ -82,6 +84,14 @@ class Forecast:
         # Real days that did far better than the simulated ones must not be ruled out.
         middle = replayed if replayed - percent > reach else percent
         return Saving(percent, percent - reach, middle + reach)
+
+    def likely_beats(self, policy: str, against: str) -> bool:
+        """Return whether a policy saves `WORTH_PERCENT` more, with 9 chances in 10 of any gain."""
+        saving = self.saving(policy, against)
+        if saving.is_clear_gain or not self.backtest or saving.percent < WORTH_PERCENT:
+            return saving.is_clear_gain
+        reaches = self._reaches(policy, against, "cost", _LIKELY_MISS, not self.is_doubted)
+        return saving.percent > math.hypot(*reaches)
 
     def promise(self, policy: str) -> float:
         """Return the saving that a policy may yet show: its forecast, or the best city's."""
