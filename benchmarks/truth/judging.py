@@ -12,6 +12,8 @@ from benchmarks.truth.control import POLICY, WINDOW_S, Truth
 RUNS = 40
 # Control saves nothing below the first. The second is the least that skipstop calls worth a pilot.
 NOTHING_PERCENT, LITTLE_PERCENT = 0.25, 0.5
+# A saving above this should not go without a pilot.
+MUCH_PERCENT = 2
 
 
 class Forecast(NamedTuple):
@@ -109,9 +111,11 @@ def show_summary(cases):
         if pilots := [case.forecast.is_pilot for case in cases if case.truth.percent < limit]:
             name = f"Pilots where the true saving is under {limit}%, of {len(pilots)}"
             figure(name, 100 * np.mean(pilots), "%", at_most=target)
-    if first:
-        errors = [c.truth.error / max(c.forecast.high - c.forecast.low, 0.01) * 2 for c in first]
-        figure("The truth's standard error ÷ half the interval, median", np.median(errors))
+    if pilots := [case.forecast.is_pilot for case in first if case.truth.percent > MUCH_PERCENT]:
+        name = f"Pilots where the true saving is over {MUCH_PERCENT}%, of {len(pilots)}"
+        figure(name, 100 * np.mean(pilots), "%")
+    errors = [2 * c.truth.error / max(c.forecast.high - c.forecast.low, 0.01) for c in first]
+    figure("The truth's standard error ÷ half the interval, median", np.median(errors))
 
 
 def _show_group(label, cases):
