@@ -51,7 +51,8 @@ def test_dwell_is_taken_out_and_the_logged_times_stand(fitted):
 
 def test_with_no_riders_the_dwell_stays_in():
     line = line_of("R", {"ABCD": every(600)}).changed(observed=street({"AB": 120}), demand={})
-    assert with_dwell_apart(network_of(line)).lines[0].observed == line.observed
+    (apart,) = with_dwell_apart(network_of(line)).lines
+    assert apart.observed.link_times == line.observed.link_times
 
 
 def test_a_dwell_that_is_longer_than_its_link_leaves_the_whole_trip_as_logged():

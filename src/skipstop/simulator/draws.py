@@ -18,11 +18,11 @@ from skipstop.simulator.scenario import Scenario, without_cancelled
 
 
 def draw(scenario: Scenario, seed: int, run: int) -> Draws:
-    """Draw one day. Buses and riders have separate streams, so neither disturbs the other."""
-    buses, people = (np.random.default_rng([seed, run, stream]) for stream in range(2))
+    """Draw one day. Buses, riders and rare events have separate streams of random numbers."""
+    buses, people, rare = (np.random.default_rng([seed, run, stream]) for stream in range(3))
     what_if, trips, cells = scenario.conditions.what_if, len(scenario.keys), scenario.cells
     late_s, turnaround_s = _departures_s(scenario, buses)
-    has_relief = buses.random(trips) < scenario.relief_chance
+    has_relief = rare.random(trips) < scenario.relief_chance
     previous = np.where(has_relief, NOBODY, scenario.previous)
     # Chances are drawn call by call, since positions depend on the line that a trip is on.
     call_number = scenario.buses.call_number
@@ -31,8 +31,9 @@ def draw(scenario: Scenario, seed: int, run: int) -> Draws:
     luck, pace = buses.standard_normal(by_call), buses.standard_normal((trips, 1))
     road_kernel.correlate(luck, scenario.by_trip(lambda one: one.street.next_link_correlation))
     own_factors = _lognormal(luck.take(at_stop), scenario.luck_sd, pace, scenario.pace_sd)
-    passing, ignoring, incident = buses.random((3, *by_call))
+    passing, ignoring = buses.random((2, *by_call))
     passing_chance = scenario.by_trip(lambda one: one.street.passing_chance)[:, None]
+    incidents_s = _incidents_s(scenario, rare.random(by_call).take(at_stop))
     window = np.flatnonzero(scenario.in_window)
     is_cancelled = np.zeros(trips, dtype=np.bool_)
     is_cancelled[buses.permutation(window)[: what_if.cancelled_trips]] = True
@@ -53,7 +54,7 @@ def draw(scenario: Scenario, seed: int, run: int) -> Draws:
         previous=without_cancelled(previous, is_cancelled),
         forecast_error=buses.standard_normal(trips),
         is_cancelled=is_cancelled,
-        link_s=scenario.running_s * own_factors + _incidents_s(scenario, incident.take(at_stop)),
+        link_s=scenario.running_s * own_factors + incidents_s,
         logged_s=np.full(scenario.calls.shape, np.nan),
         may_pass=(passing < passing_chance).take(at_stop),
         has_habits=np.ones(trips, dtype=np.bool_),
