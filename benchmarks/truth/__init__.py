@@ -1,6 +1,6 @@
 """Whether the forecast recovers a known saving, on made-up streets that are not the simulator's.
 
-`python -m benchmarks.truth 1` draws another set of streets.
+The simulator was developed with set 0 in view. `python -m benchmarks.truth N` draws set N.
 """
 
 import tempfile
@@ -15,7 +15,7 @@ from benchmarks.truth.streets import draw_streets
 WEEKS = 5
 
 
-def run(seed=0):
+def run(seed=1):
     cases = []
     with tempfile.TemporaryDirectory() as folder:
         for number, street in enumerate(draw_streets(seed)):

@@ -24,7 +24,9 @@ def test_a_short_timetable_is_worth_lengthening(tmp_path):
     retimed, today = retimed_saving(result.experiment, RUNS), result.costs("all-stop")
     assert retimed.saving.percent == pytest.approx(100 * (1 - retimed.costs.sum() / today.sum()))
     assert retimed.saving.low > 0
-    assert retimed.in_time_share < 0.5 < 0.85 < retimed.retimed_in_time_share
+    # Late vehicles come in spells, so their share takes many days to show.
+    many = retimed_saving(result.experiment, 200)
+    assert many.in_time_share < 0.5 < 0.85 < many.retimed_in_time_share
     assert 1 <= retimed.extra_buses <= 4
 
 

@@ -127,9 +127,11 @@ def _departures_s(scenario: Scenario, random: Generator) -> tuple[Floats, Floats
                 if terminal.pull_out_lateness_s and scenario.network_day.has_vehicles:
                     own = rows[~scenario.is_direct[rows]]
                     late_s[own] = _from_quantiles(scores[own], terminal.pull_out_lateness_s)
-            usual_s = street.usual_late_s
-            late_s[rows] = usual_s + scenario.departure_factor[rows] * (late_s[rows] - usual_s)
         drawn_s = _from_quantiles(turnaround_s[rows], street.turnarounds_s)
+        # The period's factor scales how far each of the two is from its usual value.
+        change = scenario.departure_factor[rows] - 1
+        late_s[rows] += change * (late_s[rows] - street.usual_late_s)
+        drawn_s += change * (drawn_s - np.median(street.turnarounds_s))
         turnaround_s[rows] = np.maximum(drawn_s, day.line.rules.least_break_s)
     return late_s if sd_s is None else sd_s * scores, turnaround_s
 

@@ -45,6 +45,8 @@ class Tuning:
     """Takes the place of the fitted `hurrying`."""
     dwell_factor: float = 1.0
     """Scales the seconds that a rider takes to get on or off, as crowding does."""
+    drift_share: float = 1.0
+    """How much of its `drift_s` a trip really has."""
     incidents: Incidents = _NO_INCIDENTS
     link_factors: tuple[float, ...] = ()
     """Scale each observed link's mean, to leave room for time lost behind other buses."""
@@ -59,6 +61,17 @@ class Tuning:
 def period_of(due_s: Floats) -> Ints:
     """Return the tuned period of trips that are due to leave at these times."""
     return np.digitize(due_s, (PERIOD_MIDDLES_S[1:] + PERIOD_MIDDLES_S[:-1]) / 2)
+
+
+def drift_s(day: ServiceDay) -> Floats:
+    """Return the [n, s] seconds that its own riders should put an on-time trip behind its period's.
+
+    A trip meets more riders after a longer timetabled gap, or from a busier branch.
+    """
+    behind_s, periods = day.expected_s - day.interpolated_s, period_of(day.departure_s)
+    for period in np.unique(periods):
+        behind_s[periods == period] -= behind_s[periods == period].mean(axis=0)
+    return behind_s
 
 
 class Street:
@@ -112,6 +125,8 @@ class Street:
         self.traffic_memory_s = observed.traffic_memory_s or assumed.TYPICAL_TRAFFIC_MEMORY_S
         self.link_factors = by_link(tuning.link_factors, 1)
         self.easing_off, self.dwell_factor = observed.easing_off, tuning.dwell_factor
+        self.made_up_s = (1 - tuning.drift_share) * drift_s(day)
+        """[n, s]: the time that a trip has made up in motion, as far as the log shows no drift."""
         self.incidents = tuning.incidents if is_fitted("link_cv") else _NO_INCIDENTS
         self.hurrying = observed.hurrying if tuning.hurrying is None else tuning.hurrying
         self.early_wait_share = by_link(observed.early_wait_share, 0)

@@ -121,3 +121,22 @@ def test_a_driver_makes_up_lateness_but_not_a_hold(two_way):
     late_s, trip_s = lost_s(0.2, 100, 0)
     assert late_s == pytest.approx(100 * np.exp(-0.2 * trip_s / FAR_OFF_S), rel=0.03)
     assert lost_s(0.2, 0, 100)[0] == pytest.approx(100, abs=3)
+
+
+def test_a_longer_gap_costs_a_trip_time_only_as_far_as_the_log_shows(tmp_path):
+    """Every third trip is taken off the timetable, but the others' logged times stay even."""
+    whole = fitted_to(tmp_path, log_rows(SHAPE, Street(days=3, link_cv=0.05, scatter_sd_s=10)))
+    thinned = [line.changed(trips=line.trips[::3] + line.trips[1::3]) for line in whole.lines]
+    route = whole.changed(lines=thinned)
+
+    def lost_after_a_gap_s(tunings):
+        scenario = scenario_of(route, (7 * HOUR_S, 10 * HOUR_S), tunings=tunings)
+        own = np.flatnonzero(scenario.in_window & (scenario.direction == 0))
+        days = [day_of(scenario, run=run) for run in range(20)]
+        taken_s = np.mean([day.end_s - day.departure_s for day in days], axis=0)[own[1:]]
+        is_after_gap = np.diff(scenario.due_s[own]) > SHAPE.headway_s
+        return taken_s[is_after_gap].mean() - taken_s[~is_after_gap].mean()
+
+    # About 20 more riders take over 4 s each.
+    assert lost_after_a_gap_s(()) > 80
+    assert abs(lost_after_a_gap_s(tunings_of(network_day(route)))) < 40

@@ -24,22 +24,20 @@ class PeriodFactors:
 
     def __init__(self, logged: ByPeriod) -> None:
         self._logged, self._logs = logged, np.zeros((3, len(logged.trips)))
+        self.usual_delay_factor = 1.0
+        """That of the whole line, toward which each period's is shrunk."""
 
     @property
     def values(self) -> list[tuple[float, ...]]:
         """The departures' factors, the delays' and the times'."""
         return list(map(tuple, np.exp(self._logs).tolist()))
 
-    @property
-    def usual_delay_factor(self) -> float:
-        """The geometric mean over the logged trips."""
-        return float(np.exp(np.average(self._logs[1], weights=self._logged.trips)))
-
     def adjust(self, found: ByPeriod, steps: tuple[float, float, float]) -> None:
         """Move toward the log by a share of the way, given the figures that these factors gave."""
         moves, weights = self._least_squares(found)
         trips = self._logged.trips * weights * ~np.isnan(moves)
         of_line = (trips * self._logs).sum(axis=1) / (trips.sum(axis=1) + _PRIOR_TRIPS / 2)
+        self.usual_delay_factor = float(np.exp(of_line[1]))
         trust = trips / (trips + _PRIOR_TRIPS[:, None])
         moves = trust * np.nan_to_num(moves).clip(-_LONGEST_MOVE, _LONGEST_MOVE)
         moves += (1 - trust) * (of_line[:, None] - self._logs)

@@ -1,6 +1,7 @@
 """Measures the figures that tuning matches, alike for logged and for simulated days."""
 
 from collections.abc import Callable, Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +12,7 @@ from skipstop.measures.regularity import cv_by_stop, mean_by_stop, ratio
 from skipstop.measures.visits import Visits
 from skipstop.network.day.service_day import ServiceDay
 from skipstop.network.street import FAR_OFF_S
-from skipstop.simulator.street import PERIOD_MIDDLES_S, Incidents, period_of
+from skipstop.simulator.street import PERIOD_MIDDLES_S, Incidents, drift_s, period_of
 
 # The start of a line is the stops within this share of the way along their trips.
 _START_SHARE = 0.12
@@ -20,6 +21,8 @@ _START_SHARE = 0.12
 _GAP_LAG = 2
 # An incident lasts at least this long, and this many standard deviations of its link's time.
 _LEAST_INCIDENT_S, _INCIDENT_SDS = 120.0, 3
+# After a longer one than this, a control room replaces the bus or turns it back.
+_LONGEST_INCIDENT_S = 600.0
 # A gap over this has no more say in the regression, or a few wild ones would decide it.
 _LARGEST_WEIGHT_S = 90.0
 
@@ -102,6 +105,26 @@ def gap_growth(tables: Tables) -> GapGrowth:
     return GapGrowth._make(ratio([products, by_hurrying], squares))
 
 
+def drift(tables: Tables) -> tuple[float, float]:
+    """Return the share of their `drift_s` that trips show, and its squared standard error.
+
+    Each trip is set against the one before it, over each quarter of the main pattern.
+    """
+    pairs_s = [np.zeros((2, 0))]
+    for day, visits in tables:
+        path = day.line.paths[day.line.main_pattern][1:-1]
+        both_s = np.array([drift_s(day), visits.times_s - day.interpolated_s])
+        for start, end in pairwise(path[:: max(len(path) // 4, 1)]):
+            in_turn = both_s[:, day.timetable_s[visits.trips, start].argsort()]
+            lost_s = in_turn[:, :, end] - in_turn[:, :, start]
+            pairs_s.append(np.diff(lost_s[:, ~np.isnan(lost_s[1])]).clip(-FAR_OFF_S, FAR_OFF_S))
+    due_s, found_s = np.hstack(pairs_s)
+    squares = (due_s**2).sum()
+    return float(ratio((due_s * found_s).sum(), squares)), float(
+        ratio((found_s**2).sum(), squares * len(due_s))
+    )
+
+
 def incidents(tables: Tables) -> Incidents:
     """Find the long delays on one link that the buses before and behind did not meet.
 
@@ -119,7 +142,7 @@ def incidents(tables: Tables) -> Incidents:
             own_s = over_s - np.fmax(shared_s, 0) + np.fmin(made_up_s, 0)
             least_s = np.maximum(_LEAST_INCIDENT_S, _INCIDENT_SDS * sd_s[rows[0], path[1:-2]])
             links += int(np.isfinite(own_s).sum())
-            lasted_s += own_s[own_s > least_s].tolist()
+            lasted_s += own_s[own_s > least_s].clip(max=_LONGEST_INCIDENT_S).tolist()
     return Incidents(len(lasted_s) / max(links, 1), tuple(lasted_s))
 
 

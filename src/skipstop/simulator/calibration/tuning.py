@@ -11,6 +11,7 @@ until the one figure that it governs agrees with the log's:
 | `time_factors` | the trip time, in each period |
 | `hurrying` | how a gap between two buses grows, once it is there |
 | `dwell_factor` | the headway CV, where `delay_factors` would otherwise be well above 1 |
+| `drift_share` | how far trips fall behind that the timetable gives more riders |
 | `passing_chance` | the passes on the way |
 | `link_factors` | each link's share of the trip time |
 
@@ -35,6 +36,7 @@ from skipstop.simulator.calibration.targets import (
     ByPeriod,
     GapGrowth,
     Tables,
+    drift,
     gap_growth,
     incidents,
     link_excess,
@@ -59,6 +61,8 @@ _CHANCE_GAIN = 1.3
 _PASSES_TO_MISS = 6
 # The dwell factor is this power of the line's delay factor, and so takes the larger part of it.
 _DWELL_POWER, _LARGEST_DWELL_FACTOR = 2.0, 2.0
+# Before the log is seen, the drift share is taken to be 1, give or take this much.
+_DRIFT_SHARE_SD = 0.5
 _MOST_HURRYING, _LEAST_CHANCE, _LINK_FACTOR_RANGE = 0.4, 0.001, (0.1, 1.5)
 
 
@@ -100,7 +104,7 @@ class _Tuner:
     def __init__(self, line: Line, days: Sequence[LoggedDay]) -> None:
         self._line, tables = line, tables_of(days, line)
         self._fitted_hurrying = line.observed.hurrying if line.observed else 0.0
-        self._incidents = incidents(tables)
+        self._incidents, self._drift = incidents(tables), drift(tables)
         self.tuning, self._logged = Tuning(), ByPeriod.of(tables)
         trips = self._logged.trips
         self.usual_trips = float(np.average(trips, weights=trips)) if trips.any() else 0.0
@@ -121,6 +125,7 @@ class _Tuner:
             passing_chance=self._next_chance(tables, step),
             hurrying=self._next_hurrying(gap_growth(tables), step),
             dwell_factor=self._dwell_factor(),
+            drift_share=self._next_drift_share(tables, step),
             incidents=self._incidents,
             link_factors=tuple(link_factors.clip(*_LINK_FACTOR_RANGE).tolist()),
             departure_factors=departure_factors,
@@ -142,6 +147,13 @@ class _Tuner:
         """
         factor = self._factors.usual_delay_factor**_DWELL_POWER
         return float(np.clip(factor, 1, _LARGEST_DWELL_FACTOR))
+
+    def _next_drift_share(self, tables: Tables, step: float) -> float:
+        """Riders who know the timetable do not fill its longer gaps, so real trips drift less."""
+        (wanted, squared_error), share = self._drift, self.tuning.drift_share
+        trust = np.nan_to_num(1 / (1 + squared_error / _DRIFT_SHARE_SD**2))
+        move = trust * np.nan_to_num(wanted - drift(tables)[0]) + (1 - trust) * (1 - share)
+        return float(np.clip(share + step * move, 0, 1))
 
     def _next_chance(self, tables: Tables, step: float) -> float:
         """Step toward the logged number of passes, on a logarithmic scale.
