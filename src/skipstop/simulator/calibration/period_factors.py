@@ -15,6 +15,8 @@ _PRIOR_TRIPS = np.array([3.0, 3.0, 1.0])
 _LEAST_SHARE = 0.3
 # Savings depend more on the CV along the line than on that at its start, so it counts for more.
 _LINE_WEIGHT = 3.0
+# The delays cause about this share of the variance of the time that a trip loses.
+_LOST_SHARE = 0.7
 # A trip is in motion for about this share of its time.
 _MOVING_SHARE = 0.75
 
@@ -60,6 +62,14 @@ class PeriodFactors:
         along = at_start * (1 - by_delays)
         weight = at_start**2 + _LINE_WEIGHT * along**2
         departures = (at_start * start_lacks + _LINE_WEIGHT * along * line_lacks) / weight
+        # Once buses run in bunches the CV hardly grows, and the time that they lose says more.
+        lost_lacks = (1 - ratio(found.lost_s, logged.lost_s) ** 2) / 2
+        of_cv, of_lost = (
+            _LINE_WEIGHT * by_delays,
+            _LOST_SHARE * logged.cv**2 * ~np.isnan(lost_lacks),
+        )
+        delay_weight = of_cv * by_delays + of_lost * _LOST_SHARE
+        delays = (of_cv * line_lacks + of_lost * np.nan_to_num(lost_lacks)) / delay_weight
         times = np.log(logged.trip_time_s / found.trip_time_s) / _MOVING_SHARE
-        weights = weight, _LINE_WEIGHT * by_delays**2, np.ones(len(weight))
-        return np.array([departures, line_lacks / by_delays, times]), np.array(weights)
+        weights = weight, np.nan_to_num(delay_weight), np.ones(len(weight))
+        return np.array([departures, delays, times]), np.array(weights)

@@ -40,11 +40,13 @@ class ByPeriod(NamedTuple):
     cv: Floats
     """The headway CV over all stops. Half of a stop's weight goes by its riders."""
     trip_time_s: Floats
+    lost_s: Floats
+    """By how much a trip's delay differs from that of the trip before it, on average."""
 
     @classmethod
     def of(cls, tables: Tables) -> "ByPeriod":
         """Pool the trips of all the days."""
-        figures = np.full((5, len(PERIOD_MIDDLES_S)), np.nan)
+        figures = np.full((6, len(PERIOD_MIDDLES_S)), np.nan)
         figures[0] = 0
         if not tables:
             return cls._make(figures)
@@ -60,6 +62,8 @@ class ByPeriod(NamedTuple):
         riders, calls = pooled(lambda v: v.riders_per_s), pooled(lambda v: v.call_number)
         along = np.where(calls >= 0, calls / calls.max(axis=1, keepdims=True), np.nan)
         is_start, is_seen = mean_by_stop(along) <= _START_SHARE, pooled(lambda v: v.is_seen)
+        delays_s = np.concatenate([v.running_s - _usual_s(day)[v.trips] for day, v in tables])
+        lost_s = abs(np.diff(delays_s, prepend=np.nan))
         period = period_of(pooled(lambda v: v.due_s))
         for p in np.unique(period[is_seen > 0]):
             own = period == p
@@ -72,6 +76,7 @@ class ByPeriod(NamedTuple):
                 _weighted_mean(cv_by_stop(on_time_s[own]), buses * is_start),
                 _weighted_mean(cv, weights),
                 mean_by_stop(running_s[own]),
+                mean_by_stop(lost_s[own]),
             )
         return cls._make(figures)
 
@@ -162,6 +167,11 @@ def link_excess(tables: Tables) -> Floats:
             np.add.at(excess_s, own[own >= 0], np.nansum(over_s, axis=0)[own >= 0])
             np.add.at(moving_s, own[own >= 0], run_s[own >= 0])
     return np.nan_to_num(ratio(excess_s, moving_s) - ratio(excess_s.sum(), moving_s.sum()))
+
+
+def _usual_s(day: ServiceDay) -> Floats:
+    """Return the fitted time of each trip."""
+    return day.interpolated_s[np.arange(len(day.trips)), day.last_stops] - day.departure_s
 
 
 def _weighted_mean(values: Floats, weights: Floats) -> float:
