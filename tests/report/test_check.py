@@ -123,3 +123,33 @@ def test_a_line_with_no_riders_is_ready_only_to_diagnose(run, demo):
     )
     assert imported.status == 0
     assert run("check", "bare.json").out.splitlines()[2].startswith("Ready to diagnose.")
+
+
+def test_an_hour_suits_the_method_only_if_every_line_does(run, tmp_path):
+    write_network(tmp_path, [Route(stops=6, headway_s=180), Route(id="8", stops=6, headway_s=300)])
+
+    # From 07:00 until 10:00, route 8 keeps only a bus every 20 minutes.
+    def thinned(row):
+        time = row["trip_id"][-4:]
+        return None if row["trip_id"][0] == "8" and time > "0700" and int(time[2:]) % 20 else {}
+
+    for table in ("trips.txt", "stop_times.txt"):
+        edit_rows(tmp_path / "gtfs" / table, thinned)
+    flags = "--route", 7, "--route", 8, "--date", DATE, "--assume-riders-per-trip", 20
+    ran = run("import", tmp_path / "gtfs", *flags, "-o", "n.json")
+    found = run("check", "n.json", "--json").json
+    assert found["conclusion"]["method"]["text"].endswith(": 06:00 to 07:00.")
+    # What holds for both lines is said once, and what holds for one names it.
+    assert ran.err.count("Riders are assumed") == 1
+    assert sum(one.startswith("Riders are assumed") for one in found["warnings"]) == 1
+    assert found["conclusion"]["method"]["warnings"][0].startswith("Route 8")
+
+
+def test_stops_of_one_name_are_told_apart(run, tmp_path):
+    names = "Quay", "Quay", "Mill", "Park", "Hill", "Depot"
+    line = made_up_line(tmp_path, stops=6, stop_names=names, patterns=(Pattern(), Pattern(first=1)))
+    line.write("l.json")
+    first, second = (f"Quay ({stop_id})" for stop_id in line.stop_ids[:2])
+    patterns = run("check", "l.json", "--json").json["patterns"]
+    assert [one["name"] for one in patterns] == [f"Main: {first} to Depot", f"From {second}"]
+    assert f"{first}; {second}" in run("simulate", "l.json", *FEW_DAYS, "--policy", "en-route").out

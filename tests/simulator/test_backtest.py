@@ -90,6 +90,7 @@ def test_hours_that_the_log_lacks_get_a_range(week):
     assert len(set(savings)) == 3
     assert found["expected"]["hold"]["saving_percent"] == min(savings)
     assert found["recommendation"]["text"].startswith("First record a vehicle log")
+    assert "too few trips" not in found["recommendation"]["text"]
 
 
 def test_with_no_log_the_headline_is_a_range_and_the_figure_its_low_end(tmp_path):
@@ -106,6 +107,10 @@ def test_with_no_log_the_headline_is_a_range_and_the_figure_its_low_end(tmp_path
     assert found["recommendation"]["saving_ci95"] == [low["saving_ci95"][0], high["saving_ci95"][1]]
     ends = [headline.index(f"{one['saving_percent']:.1f}% in a") for one in (low, high)]
     assert headline.index("skipstop record") < ends[0] < ends[1]
+    for name, city in found["cities"].items():
+        assert f"{city['punctual_saving_percent']:.1f}% in a {name}" in simulation_report(result)
+    longer_s = -60 * low["own_riding_min_saved"] / low["riders"]
+    assert (f"and ride {longer_s:.0f} s longer" in result.chosen.summary) == (longer_s >= 0.5)
 
 
 def test_what_the_user_chose_holds_in_both_cities(line):

@@ -148,7 +148,7 @@ def test_a_close_rival_is_passed_over_for_its_own_unclear_gain(made_up):
     result = made_up(simulated, {name: days[:5] for name, days in simulated.items()})
     assert result.recommendation["policy"] == "en-route-hold"
     (reason,) = alternatives.why_this_policy(result)
-    assert "only en-route-hold is shown to beat no control" in reason and "% more" not in reason
+    assert "but it is not shown to beat no control" in reason and "% more" not in reason
 
 
 @pytest.mark.parametrize(("gain", "expected"), [(1.2, "hold"), (2.5, "en-route-hold")])

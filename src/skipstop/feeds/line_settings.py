@@ -111,7 +111,7 @@ def note_defaults(line: Line, given: Bus, notes: Notes) -> None:
         fitted.add("capacity")
     not_defaults = given.model_fields_set | fitted
     if assumed := [text for key, text in descriptions.items() if key not in not_defaults]:
-        text = f"By default {', '.join(assumed)}. A settings file changes these."
+        text = f"By default {'; '.join(assumed)}. A settings file changes these."
         notes.add("assumed", text, "default bus")
     if not line.observed:
         text = "Link times are what is left of a trip's times once its expected dwell is taken out."

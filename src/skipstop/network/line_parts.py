@@ -35,6 +35,9 @@ class Note(Section):
         """A warning's text with its severity."""
         return Caveat(self.text, self.severity or "notable")
 
+    def about(self, name: str) -> "Note":
+        return self.model_copy(update={"text": f"{name}: {self.text}"})
+
 
 def warnings_in(notes: Iterable[Note]) -> list[Caveat]:
     """Return the warnings among some notes."""

@@ -6,8 +6,8 @@ and `network_of` makes one of a single `Line`.
 
 import datetime as dt
 from collections import Counter
-from collections.abc import Mapping
-from typing import Literal, Self
+from collections.abc import Mapping, Sequence
+from typing import Literal, Self, TypeVar
 
 from pydantic import Field, model_validator
 
@@ -19,6 +19,7 @@ from skipstop.network.line import Line
 from skipstop.network.line_parts import Note, warnings_in
 from skipstop.network.stored import Stored, read_stored
 
+Said = TypeVar("Said", Caveat, Note)
 Chaining = Literal["block_id", "vehicle_id", "first in, first out"]
 _CURE = "Undo any edit, or run `skipstop import` again."
 
@@ -65,8 +66,8 @@ class Network(Stored):
     @property
     def warnings(self) -> list[Caveat]:
         """The import's warnings on the whole, and then those on each line."""
-        own = (self.about(line, one) for line in self.lines for one in warnings_in(line.notes))
-        return [*warnings_in(self.notes), *own]
+        own = self.by_line(self.lines, [line.notes for line in self.lines])
+        return warnings_in([*self.notes, *own])
 
     def label(self, line: Line) -> str:
         """Return the name by which reports tell a line from the others, such as "To Austin"."""
@@ -87,9 +88,11 @@ class Network(Stored):
         is_shared = any(one.short_name == line.short_name for one in others)
         return printable(line.route_id if is_shared or not line.short_name else line.short_name)
 
-    def about(self, line: Line, warning: Caveat) -> Caveat:
-        """Return a warning about one line, which names that line if there are others."""
-        return warning.about(self.label(line)) if self.lines[1:] else warning
+    def by_line(self, lines: Sequence[Line], each: Sequence[Sequence[Said]]) -> list[Said]:
+        """Return once what is said of every line, and then the rest, led by its line's name."""
+        shared = [one for one in each[0] if all(one in own for own in each)]
+        pairs = zip(map(self.label, lines), each, strict=True)
+        return shared + [one.about(name) for name, own in pairs for one in own if one not in shared]
 
     @property
     def as_given(self) -> "Line | Network":

@@ -42,6 +42,13 @@ class Timetable(Section):
         """The name of the stop at each position. A stop with no name shows its id."""
         return [stop.name or stop.id for stop in self.stop_at]
 
+    @property
+    def distinct_names(self) -> list[str]:
+        """The same names, each followed by its stop's id if another stop has that name too."""
+        alike = Counter(stop.name for stop in self.stops)
+        pairs = zip(self.stop_names, self.stop_at, strict=True)
+        return [f"{name} ({stop.id})" if alike[name] > 1 else name for name, stop in pairs]
+
     @cached_property
     def stop_at(self) -> list[Stop]:
         """The record of the stop at each position."""

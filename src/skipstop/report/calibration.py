@@ -36,7 +36,9 @@ def add_calibration(out: Document, calibration: Calibration, lines: Sequence[Lin
         "The logged trips are simulated with no control. A period matches if the headway CV is "
         f"within {cv}, the riders' mean wait within {wait} and the trip time within {trip}, or as "
         "near as chance allows, and nothing else is far off. The simulator is fitted to this same "
-        "log, so a match is needed but proves little about other days.",
+        "log, so a match is needed but proves little about other days. The waits here are for a "
+        "line's own buses, and a trip that the log lacks is a gap, so riders' real waits are often "
+        "shorter.",
         look="soft",
     )
     rows = [_period_cells(out, verdict) for verdict in calibration.verdicts]

@@ -60,15 +60,17 @@ def on_data(network_day: NetworkDay) -> Finding:
 
 def on_method(network_day: NetworkDay) -> Finding:
     warnings = ranked(by_line(network_day, suitability.method_warnings))
-    headways_s = np.concatenate(list(map(suitability.real_headways_s, network_day.days)))
+    headways_s = list(map(suitability.real_headways_s, network_day.days))
     limit = minutes(LONG_HEADWAY_S)
     if grave(warnings):
         return Finding("no", f"It needs a bus at least every {limit}.", warnings)
     if not warnings:
-        usual = minutes(float(np.median(headways_s)))
+        usual = minutes(float(np.median(np.concatenate(headways_s))))
         return Finding("yes", f"A bus is due about every {usual}, so riders come at random.")
-    hours = np.concatenate([day.departure_s for day in network_day.days]) // HOUR_S
-    frequent = [h for h in np.unique(hours) if np.median(headways_s[hours == h]) <= LONG_HEADWAY_S]
+    hours = [day.departure_s // HOUR_S for day in network_day.days]
+    lines = zip(hours, headways_s, strict=True)
+    sparse = {h for at, s in lines for h in set(at) if np.median(s[at == h]) > LONG_HEADWAY_S}
+    frequent = sorted(set(np.concatenate(hours)) - sparse)
     starts = [hm(hour * HOUR_S) for hour in frequent if hour - 1 not in frequent]
     ends = [hm((hour + 1) * HOUR_S) for hour in frequent if hour + 1 not in frequent]
     when = ", ".join(map("{} to {}".format, starts, ends)) or "in no whole hour"

@@ -134,7 +134,7 @@ class LineCheck:
                 keys = {self.day.keys[n] for n in np.flatnonzero(trips)}
                 spans_s = [(run.departure_s, run.end_s) for run in runs if run.trip in keys]
                 means = self._means(trips, trips, np.diff(np.array(spans_s, dtype=float)))
-                ends = " to ".join(printable(self.line.stop_names[path[i]]) for i in (0, -1))
+                ends = " to ".join(printable(self.line.distinct_names[path[i]]) for i in (0, -1))
                 yield path, pattern_words(self.line, path) or f"Main: {ends}", means
 
     def _shared(self) -> Iterator[str]:
@@ -152,7 +152,7 @@ class LineCheck:
     def _means(self, trips: Flags, timed: Flags, observed_s: Floats) -> Means:
         return Means(
             int(trips.sum()),
-            float(self._headways_s[trips].mean()),
+            float(np.median(self._headways_s[trips])),
             float(np.mean([self.day.riders(n).sum() for n in np.flatnonzero(trips).tolist()])),
             float(_mean_load(self.loads[trips]).max()),
             *(mean_or_none(times_s) for times_s in (*self.trip_times_s[:, timed], observed_s)),

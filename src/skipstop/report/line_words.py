@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 
+from skipstop.common.caveats import Caveat
 from skipstop.common.errors import counted, listed, printable
 from skipstop.network.line import Line
 from skipstop.network.network import Network
@@ -12,7 +13,7 @@ def pattern_words(line: Line, path: Sequence[int]) -> str:
 
     Its way is compared with that of the first other pattern between the same ends, if it has one.
     """
-    main, names = line.paths[line.main_pattern], line.stop_names
+    main, names = line.paths[line.main_pattern], line.distinct_names
     first = next(one for one in line.paths.values() if (one[0], one[-1]) == (path[0], path[-1]))
     usual = main if first == tuple(path) else first
     common = line.rank[[s for s in path if s in usual] or [path[0]]]
@@ -29,11 +30,11 @@ def pattern_words(line: Line, path: Sequence[int]) -> str:
     return text[:1].upper() + text[1:]
 
 
-def for_each_line(network: Network, sentences: Sequence[str]) -> list[str]:
-    """Return each line's sentence under its name, or just one if they all say the same."""
-    if len(set(sentences)) == 1:
-        return [sentences[0]]
-    return list(map("{}: {}".format, map(network.label, network.lines), sentences))
+def for_each_line(
+    network: Network, sentences: Sequence[str], lines: Sequence[Line] = ()
+) -> list[str]:
+    """Return the sentence of each of these lines, or of all, under its name unless they agree."""
+    return [*network.by_line(lines or network.lines, [[Caveat(one)] for one in sentences])]
 
 
 def line_assumptions(network: Network) -> Iterator[str]:

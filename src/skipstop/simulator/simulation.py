@@ -32,7 +32,7 @@ class Simulation(Comparison):
     def to_dict(self) -> dict[str, Any]:
         """What `skipstop simulate --json` prints."""
         network_day, conditions = self.network_day, self.scenario.conditions
-        line = network_day.days[0].line
+        line, logged = network_day.days[0].line, self.backtest
         return {
             "recommendation": self.recommendation,
             "route_id": line.route_id,
@@ -45,13 +45,13 @@ class Simulation(Comparison):
             "forecast": conditions.forecast,
             "dispatch_sd_s": conditions.dispatch_sd_s,
             "expected": self.expected,
-            **self.headline(),
-            "backtest": self.backtest and _replayed(self.backtest),
+            **_with_replays(self),
+            "backtest": logged
+            and {"days": len(logged.replays), "runs": logged.runs, **_with_replays(logged)},
             "cities": {name: city.headline() for name, city in self.cities.items()},
             "directions": self.directions,
             "calibration": self.calibration and self.calibration.to_dict(),
             "retiming": self.retimed and self.retimed.to_dict(),
-            "replays": [{"date": date, **day.headline()} for date, day in self.replays.items()],
             "checks": {label: check.headline() for label, check in self.checks.items()},
             "sweeps": {
                 name: [{"value": value, **point.headline()} for value, point in points.items()]
@@ -66,11 +66,6 @@ class Simulation(Comparison):
         return f"<Simulation of {self.runs} days: {savings}>"
 
 
-def _replayed(backtest: Comparison) -> dict[str, Any]:
-    """Return what the JSON holds under `backtest`."""
-    return {
-        "days": len(backtest.replays),
-        "runs": backtest.runs,
-        **backtest.headline(),
-        "replays": [{"date": date, **day.headline()} for date, day in backtest.replays.items()],
-    }
+def _with_replays(days: Comparison) -> dict[str, Any]:
+    replays = [{"date": date, **day.headline()} for date, day in days.replays.items()]
+    return {**days.headline(), "replays": replays}

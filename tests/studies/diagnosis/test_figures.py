@@ -118,6 +118,15 @@ def test_an_unseen_trip_is_a_gap_that_is_owned_up_to(roomy):
     assert any("cannot tell a bus that did not run" in text for text in result.warnings)
 
 
+def test_an_unseen_stretch_that_moves_no_figure_is_said_to_move_none(roomy):
+    rows = roomy.rows(dates=[DATE])
+    # One trip's log ends three stops early, which costs the whole route under half a second.
+    lost = [row for row in rows if row["trip_id"] == "7S-0700"][-3:]
+    whole = roomy.rows(dates=[f"2026-03-{day:02}" for day in (2, 4, 5, 6, 9)])
+    result = roomy.diagnose(whole + [row for row in rows if row not in lost])
+    assert any(text.endswith("the excess wait is the same.") for text in result.warnings)
+
+
 def test_an_unseen_bus_never_goes_back_in_time(roomy):
     """The late buses around it are seen only on the first half of the line."""
     around = ("7S-0654", "7S-0706")

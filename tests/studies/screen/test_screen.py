@@ -80,7 +80,8 @@ def test_with_no_log_the_ranking_gives_each_routes_range(network, result):
     expected, simulated = best["expected"][leader], best["policies"][leader]
     assert (best["route_id"], expected["source"]) == ("busy", "punctual city")
     assert expected["saving_percent"] < simulated["saving_percent"] < expected["saving_ci95"][1]
-    assert "First record a vehicle log" in page and f"to {expected['saving_ci95'][1]:.1f}%" in page
+    assert "First record a vehicle log" in page
+    assert f"to a saving of {expected['saving_ci95'][1]:.1f}%." in page
 
 
 def test_routes_are_ranked_by_what_their_recommended_policy_saves(network, tmp_path):

@@ -123,7 +123,7 @@ def _fit_overtaking(log: LoggedTimes, notes: Notes) -> bool:
         notes.warn(
             "assumed",
             "The log follows too few buses from end to end to tell how often they pass each "
-            "other, so simulated ones do at a typical rate.",
+            "other, so the simulated rate is rough.",
         )
     else:
         notes.add("read", f"Fitted: {passed / judged:.0%} of buses pass the one ahead.")

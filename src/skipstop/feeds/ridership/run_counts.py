@@ -115,7 +115,7 @@ def _cleaned(runs: Sequence[Run], notes: Notes) -> list[tuple[Run, Floats]]:
             "at which a run has no row count as nobody.",
         )
     if dead := len(runs) - len(kept):
-        notes.add("dropped", f"{counted(dead, 'run')} with a dead counter count as not observed.")
+        notes.add("dropped", f"Left out the counts of {counted(dead, 'run')} with a dead counter.")
     if balanced:
         notes.add(
             "repaired", f"On {counted(balanced, 'run')} the alightings are scaled to the boardings."

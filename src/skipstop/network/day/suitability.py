@@ -143,9 +143,9 @@ def _window_warnings(day: ServiceDay, span_s: Span) -> Iterator[Caveat]:
 def by_line(
     network_day: NetworkDay, warnings_of: Callable[[ServiceDay], Iterable[Caveat]]
 ) -> list[Caveat]:
-    """Return each line's warnings, led by its name if there are several lines."""
-    about = network_day.network.about
-    return [about(day.line, one) for day in network_day.days for one in warnings_of(day)]
+    """Return the warnings on each line's day, led by its name unless all lines have them."""
+    each = [list(warnings_of(day)) for day in network_day.days]
+    return network_day.network.by_line([day.line for day in network_day.days], each)
 
 
 def network_warnings(network_day: NetworkDay, window_s: Span) -> list[str]:
@@ -165,11 +165,4 @@ def import_notes(network: Network) -> list[Note]:
     That leaves out the suitability warnings, which callers work out afresh for their own trips.
     """
     own = [[note for note in line.notes if note.topic != "suitability"] for line in network.lines]
-    notes = [*network.notes, *(note for note in own[0] if all(note in other for other in own))]
-    for line, of_line in zip(network.lines, own, strict=True):
-        notes += [
-            note.model_copy(update={"text": f"{network.label(line)}: {note.text}"})
-            for note in of_line
-            if note not in notes
-        ]
-    return notes
+    return [*network.notes, *network.by_line(network.lines, own)]

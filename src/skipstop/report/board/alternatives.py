@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from skipstop.common.errors import counted, printable
 from skipstop.simulator.recommending import percents
+from skipstop.simulator.recommending.certainty import WHERE
 from skipstop.simulator.recommending.choice import may_skip, simplest_first
 from skipstop.simulator.recommending.wording import described
 from skipstop.simulator.simulation import Simulation
@@ -48,7 +49,7 @@ def why_this_policy(result: Simulation) -> Iterator[str]:
             yield f"A simpler policy, {against(displaced)}"
         yield (
             f"The simpler policy {described(simpler)} {percents.saves(saving(simpler))}. It may do "
-            f"as well as {chosen.name}, but only {chosen.name} is shown to beat {rival}."
+            f"as well as {chosen.name}, but it is not shown to beat {rival}."
         )
     if harder := best_of(names[place + 1 :]):
         added = saving(harder, chosen.policy)
@@ -96,13 +97,11 @@ def holding_and_skipping(result: Simulation) -> Iterator[str]:
 def ceiling(result: Simulation) -> str:
     """Return sentences on what unreliability costs, which is about all that control can win."""
     chosen = result.chosen
-    if (percent := chosen.forecast.ceiling_percent(chosen.leader)) < WORTH_PERCENT:
-        return (
-            f"Unreliability costs next to nothing {chosen.where}, so there is little for control "
-            "to win."
-        )
+    found = {WHERE[key]: days.punctual_saving_percent for key, days in result.cities.items()}
+    found |= {chosen.where: chosen.forecast.ceiling_percent(chosen.leader)}
+    lower = ", and ".join(f"{percents.percent(max(own, 0))} {at}" for at, own in found.items())
     return (
         "If the buses of these hours ran on time and evenly, the cost of riders' and buses' time "
-        f"would be {percents.percent(percent)} lower than {chosen.where}. That is the cost of "
-        "unreliability, and roughly the most that control could win back."
+        f"would fall by {lower}. That is the cost of unreliability, and roughly the most that "
+        "control could win back."
     )

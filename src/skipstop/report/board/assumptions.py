@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from skipstop.common.clock import duration, minutes
-from skipstop.common.errors import listed, printable
+from skipstop.common.errors import listed
 from skipstop.control.deciding.rule_words import rules_in_words
 from skipstop.network.day.suitability import import_notes
 from skipstop.network.parameters import USUAL_TURNAROUND_S
@@ -14,7 +14,7 @@ from skipstop.report.line_words import for_each_line, line_assumptions
 from skipstop.simulator import conditions as assumed
 from skipstop.simulator.cities import PUNCTUAL_DISPATCH_SD_S
 from skipstop.simulator.layout import AROUND_WINDOW, FOLLOWED_TRIPS
-from skipstop.simulator.recommending.choice import is_en_route, positions_of
+from skipstop.simulator.recommending.choice import is_en_route
 from skipstop.simulator.savings import Comparison
 from skipstop.simulator.scenario import Direction
 from skipstop.simulator.simulation import Simulation
@@ -59,13 +59,8 @@ def _city_in_words(city: Comparison) -> str:
 
 def where_advised(result: Simulation) -> list[str]:
     """Return a sentence that names each line's control stops, if a policy acts en route."""
-    days, sentences = result.network_day.days, []
-    for policy in _policies_en_route(result)[:1]:
-        for day, positions in zip(days, positions_of(result, policy), strict=True):
-            names = printable("; ".join(day.line.stop_names[s] for s in positions))
-            label = f", {result.network_day.network.label(day.line)}" if days[1:] else ""
-            sentences += [f"Control stops{label}: {names}."] * bool(positions)
-    return sentences
+    names = _policies_en_route(result)[:1]
+    return [" ".join(one) for name in names for one in result.chosen.stops(name, "Control stops")]
 
 
 def neighbours(result: Simulation) -> list[str]:
@@ -104,7 +99,7 @@ def lateness(result: Simulation) -> str:
         line = direction.day.line
         terminal = line.observed and line.observed.terminal
         usual_s = float(np.median(terminal.turnaround_s)) if terminal else USUAL_TURNAROUND_S
-        source = "the log's median" if terminal else "assumed"
+        source = "as imported" if terminal else "assumed"
         if line.rules.least_break_s > usual_s:
             usual_s, source = line.rules.least_break_s, "the least break"
         return (
@@ -164,9 +159,9 @@ def drivers(result: Simulation) -> str:
         own, line, habits = direction.street, direction.day.line, []
         if stops := own.waiting_stops:
             habits.append(f"wait when early near {listed((line.stop_names[s] for s in stops), 3)}")
-        if own.hurrying:
+        if round(own.hurrying, 2):
             habits.append(f"drive {own.hurrying:.0%} faster when {minutes(FAR_OFF_S)} late")
-        if own.easing_off:
+        if round(own.easing_off, 2):
             habits.append(f"take {own.easing_off:.0%} longer right behind another bus")
         if habits:
             return f"With no advice, drivers already {', and '.join(habits)}, as in the log."
@@ -242,4 +237,5 @@ def _link_times(result: Simulation, direction: Direction) -> str:
 def _by_direction(result: Simulation, sentence: Callable[[Direction], str]) -> str:
     """Return the sentence once if the directions agree, or else once for each, by name."""
     sentences = [sentence(one) for one in result.scenario.directions]
-    return " ".join(for_each_line(result.network_day.network, sentences))
+    lines = [day.line for day in result.network_day.days]
+    return " ".join(for_each_line(result.network_day.network, sentences, lines))

@@ -99,8 +99,8 @@ def _add_recommendation(out: Document, result: Simulation) -> None:
     if chosen.is_pilot or not out.is_page:
         out.text(chosen.explanation)
     if chosen.is_pilot:
-        for label, names in chosen.stops:
-            out.text(f"{names}.", f"{label}:")
+        for label, names in chosen.stops(chosen.policy):
+            out.text(names, label)
         out.plain(f"Riders gain: {chosen.gain}", f"Work: {chosen.workload}")
         out.html("<h2>What {} does {}, against no control</h2>", chosen.name, chosen.where)
         with out.section("figures"):

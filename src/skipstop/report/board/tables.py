@@ -69,8 +69,8 @@ def sources(result: Simulation, as_page: bool) -> Table | None:
         title = "The simulated days beside the logged ones"
         note = (
             f"{counted(result.runs, 'simulated day')}, and "
-            f"{counted(len(backtest.replays), 'logged day')} with their own departures and link "
-            f"times, each with {counted(backtest.runs // len(backtest.replays), 'draw')} of "
+            f"{counted(len(backtest.replays), 'logged day')}, each with its own departures and "
+            f"link times and {counted(backtest.runs // len(backtest.replays), 'draw')} of "
             "riders. In brackets are 95% intervals, for which a logged day counts once. "
         ) + " ".join(unlogged_warnings(backtest.experiment.replayed_days()))
     elif result.cities:
@@ -107,7 +107,10 @@ def riders(result: Simulation, in_full: bool) -> Table:
         } | (more if in_full else {})
 
     chosen = result.chosen
-    note = f"For the {counted(chosen.figures_of(BASELINE)['riders'], 'rider')} of an average day."
+    note = (
+        f"These hours have {counted(chosen.figures_of(BASELINE)['riders'], 'rider')} a day. The "
+        "changes in all waiting and riding count the riders of other buses too."
+    )
     return Table.of(_by_policy(result, cells, in_full), f"What riders meet {chosen.where}", note)
 
 
@@ -184,7 +187,7 @@ def harder_days(result: Simulation) -> Table | None:
         for label, one in checks.items()
     ]
     title = f"What {chosen.name} saves if the day is harder"
-    note = f"These are {chosen.where_shown}, and their intervals cover chance on those days alone."
+    note = f"These cover only chance {chosen.where_shown}, so they can be surer than the forecast."
     if len(checks) <= len(result.checks):
         note += " The policy passes nobody, so it does not matter whether passed riders give up."
     return Table.of(rows, title, note + doubt_note(result))

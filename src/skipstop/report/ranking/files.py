@@ -66,7 +66,7 @@ def _flat(screened: Row, row: Row) -> Row:
 
 def _routes(screened: Row) -> Iterator[Row]:
     for row in screened["routes"]:
-        own = rows.recommended(row)
+        own = row["recommended"]
         yield {
             **_flat(screened, row),
             "recommendation": row["recommendation"]["kind"],

@@ -98,7 +98,7 @@ def _add_everything(out: Document, screened: Row) -> None:
 
 
 def _full_row(screened: Row, row: Row) -> dict[str, str]:
-    own, warned = rows.recommended(row), rows.own_warnings(screened, row)
+    own, warned = row["recommended"], rows.own_warnings(screened, row)
     (policy, saving, interval), (added, its_interval) = rows.pilot(row), rows.skipping_adds(row)
     waiting_min = own["own_waiting_min_saved"]
     waiting = number(waiting_min) + under(counted(own["waiting_riders"], "rider"))

@@ -59,12 +59,6 @@ def what_to_pilot(row: Row) -> str:
     return _KINDS[row["recommendation"]["kind"]]
 
 
-def recommended(row: Row) -> Row:
-    """Return the forecast figures of the recommended policy, which is all-stop if there is none."""
-    figures: Row = row["recommended"]
-    return figures
-
-
 def saving_of(figures: Row) -> Saving:
     """Return the saving that these JSON keys describe."""
     return Saving(figures["saving_percent"], *figures["saving_ci95"])
@@ -109,11 +103,12 @@ def _first_pilot(screened: Row) -> str:
     first = f"Pilot first on {where}: {what_to_pilot(best).lower()}."
     if best["recommendation"]["policy"] == BASELINE:
         first = f"We cannot tell yet whether any route is worth a pilot. The likeliest is {where}."
+    gives = percents.saves(saving := leading_saving(best))
+    if _is_a_range(best):
+        gives = "may give anything from {} to {}".format(*map(percents.change, saving[1:]))
     return printable(
         ("Resolve its warning before acting on this. " if best["grave_warnings"] else "")
-        + f"{first} There the policy {best['recommendation']['leader']} "
-        f"{percents.saves(leading_saving(best))}"
-        + (", from a punctual city to a chaotic one." if _is_a_range(best) else ".")
+        + f"{first} There the policy {best['recommendation']['leader']} {gives}."
     )
 
 

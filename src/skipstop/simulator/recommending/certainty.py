@@ -6,8 +6,6 @@ from functools import cached_property
 from skipstop.common.caveats import grave
 from skipstop.common.clock import duration
 from skipstop.common.errors import counted, printable
-from skipstop.simulator.calibration.calibration import Calibration
-from skipstop.simulator.calibration.verdict import in_words
 from skipstop.simulator.cities import CHAOTIC, PUNCTUAL
 from skipstop.simulator.recommending import percents
 from skipstop.simulator.recommending.choice import Choice, may_skip
@@ -70,14 +68,14 @@ class Certainty:
             doubts.append("no vehicle log of such days and hours shows how the buses really run")
         elif not forecast.logged_days:
             doubts.append("the settings replace lateness or noise that the vehicle log shows")
-        elif forecast.logged_days < ENOUGH_DAYS:
+        elif forecast.logged_days < ENOUGH_DAYS and not self._is_open:
             doubts.append(f"it rests on only {self._logged}")
         if forecast.is_overstated:
             doubts.append("the simulation promises more than the logged days bear out")
-        if result.calibration and result.calibration.doubt:
-            doubts.append(result.calibration.doubt)
+        if (found := result.calibration) and found.doubt and (found.misses or result.backtest):
+            doubts.append(found.doubt)
         if self._is_open and self._policy != BASELINE and not result.cities:
-            days = [self._logged] * bool(forecast.logged_days)
+            days = [f"only {self._logged}"] * bool(forecast.logged_days)
             if not (result.replays or (days and forecast.is_chance_minor(self._policy))):
                 days.append(counted(result.runs, "simulated day"))
             doubts.append(f"too much is left to chance with {' and '.join(days)}")
@@ -97,7 +95,10 @@ class Certainty:
             sentences += self._on_the_pilot()
         is_tested = result.backtest and not self._forecast.is_overstated
         if calibration and calibration.matches and is_tested:
-            sentences.append(_match(calibration))
+            sentences.append(
+                "With no control, the simulation matches the vehicle log in "
+                f"{calibration.periods_where(True)}, as near as the log can tell."
+            )
         return sentences + ["Only a pilot can show it on the street."] * self._is_pilot
 
     @property
@@ -163,21 +164,6 @@ class Certainty:
         return ", or ".join(
             label for label, check in checks if check.saving(self._policy).verdict == verdict
         )
-
-
-def _match(calibration: Calibration) -> str:
-    observed, simulated = calibration.figures
-    pairs = [
-        f"{words} {in_words(key, simulated[key])} against {in_words(key, observed[key])}"
-        for key, words in (
-            ("trip_time_s", "trips take"),
-            ("headway_cv", "the unevenness of their gaps is"),
-        )
-        if observed[key] is not None
-    ]
-    figures = f". Simulated {', and '.join(pairs)} in the log" if pairs else ""
-    periods = calibration.periods_where(True)
-    return f"With no control, the simulation matches the vehicle log in {periods}{figures}."
 
 
 def checks_that_matter(forecast: Forecast, policy: str) -> dict[str, Comparison]:

@@ -61,13 +61,15 @@ class Recommendation:
         self.name = printable(self.leader)
         """The name of the policy that the figures are of."""
         self._own, self._no_control = map(self.figures_of, (self.leader, BASELINE))
+        longer_s = -60 * self._own["own_riding_min_saved"] / max(self._own["riders"], 1)
+        self._longer_ride = duration(longer_s) if longer_s >= _LEAST_S else ""
 
     def to_dict(self) -> dict[str, Any]:
         """Return what the JSON holds under `recommendation`."""
         parts = [self.headline, self.explanation]
         if self.is_pilot:
             parts += [
-                *(f"{label}: {names}." for label, names in self.stops),
+                *map(" ".join, self.stops(self.policy)),
                 self.gain,
                 self.losses,
                 self.workload,
@@ -159,9 +161,10 @@ class Recommendation:
             return self.explanation
         change = "less" if self.wait_saved_s > 0 else "more"
         share = abs(self.wait_saved_s) / max(self._no_control["mean_wait_s"], _LEAST_S)
+        ride = self._longer_ride and f", and ride {self._longer_ride} longer"
         return (
             f"With this policy{self._city} the average rider would wait "
-            f"{duration(abs(self.wait_saved_s))} {change}, which is {share:.0%} of the wait. "
+            f"{duration(abs(self.wait_saved_s))} {change}, which is {share:.0%} of the wait{ride}. "
             f"{self.certainty.confidence}."
         )
 
@@ -182,14 +185,17 @@ class Recommendation:
         if result.never_differ(self.leader):
             figures = f"changed nothing in {counted(result.runs, 'simulated day')}"
         worth = f"{WORTH_PERCENT}% of the cost of riders' and buses' time"
+        best = f"{described(self.leader)}, {figures}"
         if self.kind == "none":
             return (
                 f"No policy that was simulated saves {worth}, the least that is worth a change. "
-                f"The best, {described(self.leader)}, {figures}."
+                f"The best, {best}."
             )
+        # With no log the headline has given the range, whose low end alone would mislead.
+        best = f" is {described(self.leader)}" if result.cities else f", {best}"
         return (
-            f"A policy is worth a change if it clearly saves {worth}. The most promising, "
-            f"{described(self.leader)}, {figures}. {self.certainty.cure}"
+            f"A policy is worth a change if it clearly saves {worth}. The most promising{best}. "
+            f"{self.certainty.cure}"
         )
 
     def _actions(self) -> list[str]:
@@ -214,16 +220,15 @@ class Recommendation:
         what = "drive past some stops" if drives_past else "only let riders off at some stops"
         return [*actions, f"A late bus may be told to {what}, and the next bus picks up there."]
 
-    @property
-    def stops(self) -> list[tuple[str, str]]:
-        """For each direction, a label and the names of the stops."""
+    def stops(self, policy: str, lead: str = "Where") -> list[tuple[str, str]]:
+        """Return, for each line, a label and the names of the stops at which a policy acts."""
         network, days = self._result.network_day.network, self._result.network_day.days
         return [
             (
-                f"Where ({network.label(day.line)})" if days[1:] else "Where",
-                printable("; ".join(day.line.stop_names[s] for s in positions)),
+                f"{lead} ({network.label(day.line)}):" if days[1:] else f"{lead}:",
+                printable("; ".join(day.line.distinct_names[s] for s in positions)) + ".",
             )
-            for day, positions in zip(days, self.positions, strict=True)
+            for day, positions in zip(days, positions_of(self._result, policy), strict=True)
             if positions
         ]
 
@@ -261,8 +266,8 @@ class Recommendation:
     def losses(self) -> str:
         """Who loses: riders aboard, riders who are passed, and drivers."""
         own, losses = self._own, []
-        if (longer_s := -60 * own["own_riding_min_saved"] / max(own["riders"], 1)) >= _LEAST_S:
-            losses.append(f"the average ride takes {duration(longer_s)} longer")
+        if self._longer_ride:
+            losses.append(f"the average ride takes {self._longer_ride} longer")
         elif own["held_s"]:
             losses.append("riders on a held bus are delayed, but rides are not longer on average")
         if own["passed_by_skip"] >= _LEAST_RIDERS:

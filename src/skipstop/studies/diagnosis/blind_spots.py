@@ -35,11 +35,12 @@ def blind_spots(found: Findings) -> Iterator[str]:
                 f" For {ran:,} of them the same vehicle was seen just before and just after, so "
                 "it made the journey, though perhaps out of service."
             )
+        best, logged = (duration(max(s, 0)) for s in (if_ran_s, figures["excess_wait_s"]))
         yield Caveat(
             f"The log lacks {' and '.join(missed)}, and cannot tell a bus that did not run from "
             "one that was not recorded. The figures count them as gaps. If they all ran, the "
-            f"excess wait is about {duration(max(if_ran_s, 0))}, and not "
-            f"{duration(max(figures['excess_wait_s'], 0))}.{likely}",
+            f"excess wait is {'the same' if best == logged else f'about {best}, and not {logged}'}."
+            + likely,
             severity,
         )
     if any(day.in_hole[day.visits.counted].any() for day in days):

@@ -58,7 +58,7 @@ class DirectionDiagnosis:
         return {cause: s + 0 * self.by_stop.excess_wait_s for cause, s in parts_s.items()}
 
     def stop_name(self, s: int) -> str:
-        return short_name(self.line.stop_names[s])
+        return short_name(self.line.distinct_names[s])
 
     def to_dict(self) -> dict[str, Any]:
         """Return the line's entry in the JSON."""

@@ -150,10 +150,10 @@ def _add_running_times(out: Document, found: Diagnosis) -> None:
         "90% of trips. It is enough if the vehicle's next trip can leave on time, if this one did."
     )
     for one in found.directions:
-        names = {stop.id: short_name(stop.name or stop.id) for stop in one.line.stops}
         for pattern, hours in one.running.items():
-            stops = one.line.patterns[pattern].stops
-            out.heading(f"{names[stops[0]]} to {names[stops[-1]]}, {len(stops)} stops", 3)
+            path = one.line.paths[pattern]
+            ends = " to ".join(one.stop_name(path[i]) for i in (0, -1))
+            out.heading(f"{ends}, {len(path)} stops", 3)
             with out.section("pair"):
                 out.narrow_chart(partial(charts.running_chart, one, pattern))
                 with out.section():

@@ -20,7 +20,7 @@ from skipstop.feeds.importing import Importer
 from skipstop.feeds.notes import Notes
 from skipstop.network.day.suitability import assumed_riders_warning
 from skipstop.report.ranking.files import FILES
-from skipstop.report.ranking.rows import leading_saving, recommended, title
+from skipstop.report.ranking.rows import leading_saving, title
 from skipstop.studies.screen.job import COMMAND, ScreenSettings
 from skipstop.studies.screen.job_runner import JobRunner
 from skipstop.studies.screen.periods import HEADING_KEYS, Row, Window, jobs_of
@@ -161,7 +161,7 @@ def _ranked(rows: list[Row], worth: Callable[[Row], tuple[float, ...]]) -> list[
 def _worth_of_a_pilot(row: Row) -> tuple[float, ...]:
     """Return the recommended policy's saving. With none, routes that may yet pay come first."""
     return (
-        recommended(row)["saving_percent"],
+        row["recommended"]["saving_percent"],
         row["recommendation"]["kind"] != "none",
         sum(leading_saving(row)[1:]),  # by the middle of its interval, which may span two cities
     )
