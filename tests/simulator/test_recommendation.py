@@ -192,3 +192,4 @@ def test_rounding_never_contradicts_a_verdict(middle, reach):
     shown = Saving(*read(percents.percent(saving.percent)), *read(percents.interval(saving)))
     assert percents.verdict(shown) == percents.verdict(saving)
     assert "−" not in percents.saves(saving) + percents.gain(saving.percent)
+    assert middle < 500 or re.fullmatch(r"\d\.\d%", percents.percent(saving.percent))

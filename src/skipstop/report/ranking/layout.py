@@ -79,9 +79,9 @@ def _add_everything(out: Document, screened: Row) -> None:
     if routes := screened["routes"]:
         out.heading("The ranking")
         out.aside(
-            f"{TERMS} A policy that asks more is chosen only for a clear gain. Each route is "
-            "ranked by its forecast: a share of the cost of riders' and buses' time, shown over "
-            "its 95% interval. Choose a heading to sort by it, or a route to read its report."
+            f"{TERMS} A saving is a share of the cost of riders' and buses' time, shown over its "
+            "95% interval. Pilots are ranked by it, and other routes by the middle of that "
+            "interval. Choose a heading to sort by it, or a route to read its report."
         )
         ranked = [_full_row(screened, row) for row in routes]
         out.table(Table.of(ranked, left_columns=4), look="sortable")

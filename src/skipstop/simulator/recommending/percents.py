@@ -1,7 +1,7 @@
 """Writes savings and their intervals, so that the rounding never contradicts the verdict.
 
 A verdict turns on where a figure lies against 0 and `WORTH_PERCENT`. A figure has one decimal,
-or more if it would otherwise be rounded onto one of those two.
+or more if it would otherwise be rounded onto 0, or up to `WORTH_PERCENT`.
 """
 
 import math
@@ -67,4 +67,5 @@ def _is_loss(value: float) -> bool:
 
 
 def _figure(value: float, thresholds: tuple[float, ...]) -> str:
-    return formatting.percent(value, apart_from=thresholds).removesuffix("%")
+    near = [one for one in thresholds if value < one or not one]
+    return formatting.percent(value, apart_from=near).removesuffix("%")
