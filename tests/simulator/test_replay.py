@@ -150,3 +150,18 @@ def test_a_held_bus_does_not_also_wait_at_the_timepoint(tmp_path):
     before_s, after_s = np.mean(lost_s, axis=0)
     assert before_s >= 55
     assert abs(after_s) < 25
+
+
+def test_a_bus_first_seen_on_the_way_left_as_late_as_it_then_was(tmp_path):
+    shape = made_up.Route(both_ways=True, stops=20)
+    made_up.write_network(tmp_path, [shape])
+    rows = log_rows(shape, Street(days=1, scatter_sd_s=5, link_cv=0.02))
+    own = [row for row in rows if row["trip_id"] == TRIP]
+    for row in own:
+        row |= {key: hms(seconds_of(row[key]) + 240) for key in ("arrival", "departure")}
+    made_up.write_rows(tmp_path / "log.csv", [row for row in rows if row not in own[:8]])
+    day = network_day(imported_route(tmp_path, tmp_path / "log.csv"))
+    backtest = Experiment.of(day, WINDOW_S, Conditions(), {}, 0).backtest()
+    scenario, draws = next(backtest.draws(range(1)))
+    left_s = SimulatedDay(scenario, draws).finished().departure_s[scenario.index[TRIP]]
+    assert left_s == pytest.approx(seconds_of(own[0]["departure"]), abs=90)

@@ -64,11 +64,13 @@ class Replay:
         self._is_replayed, has_own_vehicle = np.zeros((2, len(scenario.keys)), dtype=np.bool_)
         for d, (one, visits) in enumerate(zip(scenario.all_directions, logged.lines, strict=True)):
             if d < len(scenario.directions) or visits.is_seen.any():
-                logged_s[one.rows, : one.day.stops] = _times_s(one.day, visits)[one.trips]
+                times_s = _times_s(one.day, visits)
+                logged_s[one.rows, : one.day.stops] = times_s[one.trips]
                 self._is_replayed[one.rows] = True
-                self._late_s[one.rows], self._turnaround_s[one.rows] = _departures_s(one, visits)
+                leaving_s = _departures_s(one, visits, times_s)
+                self._late_s[one.rows], self._turnaround_s[one.rows] = leaving_s
                 # A trip that was not seen to use its block's vehicle does not wait for that.
-                is_unpaired = np.isnan(visits.layover_s) & ~np.isnan(visits.late_s)
+                is_unpaired = np.isnan(visits.layover_s) & visits.is_seen
                 has_own_vehicle[one.rows] = is_unpaired[one.trips]
         self._previous = np.where(has_own_vehicle, NOBODY, scenario.previous)
         self._link_s = scenario.running_s
@@ -112,7 +114,7 @@ def _times_s(day: ServiceDay, visits: Visits) -> Floats:
     return times_s
 
 
-def _departures_s(one: Direction, visits: Visits) -> Floats:
+def _departures_s(one: Direction, visits: Visits, times_s: Floats) -> Floats:
     """Return each driver's own lateness and each turnaround, which give the logged departure.
 
     A bus that left soon after it arrived shows its turnaround, and would have left no later than a
@@ -121,7 +123,10 @@ def _departures_s(one: Direction, visits: Visits) -> Floats:
     line, turnarounds_s = one.day.line, one.street.turnarounds_s
     terminal = one.street.observed.terminal
     usual_late_s = float(np.median(terminal.scatter_s)) if terminal else 0.0
-    late_s, stood_s = np.nan_to_num(visits.late_s), visits.layover_s.clip(min=0)
+    # A bus that was first seen on the way left as late as it then was.
+    late_s = np.nan_to_num(times_s[visits.trips, one.day.first_stops] - visits.due_s)
+    late_s = np.where(np.isnan(visits.late_s), late_s, visits.late_s)
+    stood_s = visits.layover_s.clip(min=0)
     was_hurried = stood_s <= np.percentile(turnarounds_s, _HURRIED_PERCENTILE)
     turnaround_s = np.where(was_hurried, stood_s, np.median(turnarounds_s))
     late_s = np.where(was_hurried, np.minimum(late_s, usual_late_s), late_s)
