@@ -37,15 +37,3 @@ def run():
         for label in ("60% of instructions obeyed", "As fitted")
     )
     figure("The saving kept with 60% obeyed", 100 * obeyed / usual, "%", at_least=60)
-    if inputs.HAS_DATA:
-        _replays(line)
-
-
-def _replays(line):
-    policies = ("even-headway", *BOTH)
-    days = simulate(
-        line, *MORNING, runs=100, policies=policies, checks=False, replay=inputs.CTA / "tides"
-    )
-    header("Replay, with 25 draws of riders", *(f"`{policy}`" for policy in policies))
-    for date, day in days.replays.items():
-        row(date, *(shown(day.saving(policy)) for policy in policies))
