@@ -119,7 +119,7 @@ class Scenario:
         self.next_due_s = np.array([network_day.next_due_s.get(key, np.nan) for key in self.keys])
         """When the vehicle is due out again, on this route or another."""
         self._lay_out_calls(np.array([one.between_s if one else 0.0 for one in connections], float))
-        self._make_up_drift()
+        self._recover_drift()
         self.riders_until_cell: Floats = self.cells.riders.cumsum()
         self._check_what_ifs()
 
@@ -204,11 +204,11 @@ class Scenario:
         for n, place in enumerate(places[call_number == 0].tolist()):
             self.departure_before[n], latest[place] = latest.get(place, NOBODY), n
 
-    def _make_up_drift(self) -> None:
-        made_up_s = self.table(lambda one: one.street.made_up_s)
-        on_link_s = np.take_along_axis(made_up_s, self.buses.next_stops, axis=1) - made_up_s
+    def _recover_drift(self) -> None:
+        recovered_s = self.table(lambda one: one.street.recovered_s)
+        on_link_s = np.take_along_axis(recovered_s, self.buses.next_stops, axis=1) - recovered_s
         self.running_s -= np.minimum(on_link_s, self.running_s / 2) * (self.running_s > 0)
-        self.buses = self.buses._replace(expected_s=self.expected_s - made_up_s)
+        self.buses = self.buses._replace(expected_s=self.expected_s - recovered_s)
 
     def _lay_out_traffic(self) -> None:
         """Lines on one street share its traffic, which is that of the first trip to run a link."""

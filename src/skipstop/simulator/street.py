@@ -125,8 +125,8 @@ class Street:
         self.traffic_memory_s = observed.traffic_memory_s or assumed.TYPICAL_TRAFFIC_MEMORY_S
         self.link_factors = by_link(tuning.link_factors, 1)
         self.easing_off, self.dwell_factor = observed.easing_off, tuning.dwell_factor
-        self.made_up_s = (1 - tuning.drift_share) * drift_s(day)
-        """[n, s]: the time that a trip has made up in motion, as far as the log shows no drift."""
+        self.recovered_s = (1 - tuning.drift_share) * drift_s(day)
+        """[n, s]: the part of its `drift_s` that a trip has recovered, since the log lacks it."""
         self.incidents = tuning.incidents if is_fitted("link_cv") else _NO_INCIDENTS
         self.hurrying = observed.hurrying if tuning.hurrying is None else tuning.hurrying
         self.early_wait_share = by_link(observed.early_wait_share, 0)

@@ -133,7 +133,7 @@ def drift(tables: Tables) -> tuple[float, float]:
 def incidents(tables: Tables) -> Incidents:
     """Find the long delays on one link that the buses before and behind did not meet.
 
-    One that is made up on a link beside it was an error in the log.
+    One that is recovered on a link beside it was an error in the log.
     """
     links, lasted_s = 0, list[float]()
     for day, visits in tables:
@@ -143,8 +143,8 @@ def incidents(tables: Tables) -> Incidents:
             over_s = np.diff(late_s[np.ix_(rows[visits.is_seen[rows]], path[1:-1])])
             around_s = np.pad(over_s, 1, constant_values=np.nan)
             shared_s = np.fmax(around_s[:-2, 1:-1], around_s[2:, 1:-1])
-            made_up_s = np.fmin(around_s[1:-1, :-2], around_s[1:-1, 2:])
-            own_s = over_s - np.fmax(shared_s, 0) + np.fmin(made_up_s, 0)
+            recovered_s = np.fmin(around_s[1:-1, :-2], around_s[1:-1, 2:])
+            own_s = over_s - np.fmax(shared_s, 0) + np.fmin(recovered_s, 0)
             least_s = np.maximum(_LEAST_INCIDENT_S, _INCIDENT_SDS * sd_s[rows[0], path[1:-2]])
             links += int(np.isfinite(own_s).sum())
             lasted_s += own_s[own_s > least_s].clip(max=_LONGEST_INCIDENT_S).tolist()
