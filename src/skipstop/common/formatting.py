@@ -12,6 +12,11 @@ _HEADINGS_WIDTH = 80
 _MOST_DECIMALS = 4
 
 
+def joined(items: Sequence[str], before_last: str = " and ") -> str:
+    """Join items as a sentence does, such as "A, B and C"."""
+    return before_last.join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
+
+
 def number(value: float, digits: int = 0, signed: bool = False) -> str:
     """Write a number to `digits` decimals, with thousands separators and a true minus sign."""
     rounded = round(value, digits) + 0.0  # which turns -0.0 into 0.0

@@ -2,6 +2,7 @@
 
 from skipstop.common.clock import duration, hm, minutes
 from skipstop.common.errors import counted, printable
+from skipstop.common.formatting import joined
 from skipstop.control.advice import Advice
 from skipstop.control.state import Skips
 from skipstop.network.day.service_day import ServiceDay
@@ -63,7 +64,7 @@ def stretches(day: ServiceDay, n: int, skips: Skips) -> str:
         names[first] if first == last else f"{names[first]} through {names[last]}"
         for first, last in day.runs_of(n, skips)
     ]
-    return printable(", and ".join(filter(None, (", ".join(parts[:-1]), parts[-1]))))
+    return printable(joined(parts, ", and "))
 
 
 def gain(advice: Advice) -> str:

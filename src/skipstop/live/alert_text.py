@@ -11,6 +11,7 @@ from typing import Annotated
 from pydantic import AfterValidator
 
 from skipstop.common.errors import printable, quoted, suggestion
+from skipstop.common.formatting import joined
 from skipstop.common.schema import Section
 
 _MOST_CHARACTERS = 500
@@ -67,9 +68,7 @@ class AlertText(Section):
             self.run_of_stops.format(first=run[0], last=run[-1]) if len(run) > 1 else run[0]
             for run in runs
         ]
-        return printable(
-            self.before_last_run.join(filter(None, (", ".join(parts[:-1]), parts[-1])))
-        )
+        return printable(joined(parts, self.before_last_run))
 
 
 ENGLISH = AlertText(

@@ -6,7 +6,7 @@ and `network_of` makes one of a single `Line`.
 
 import datetime as dt
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Literal, Self, TypeVar
 
 from pydantic import Field, model_validator
@@ -68,6 +68,11 @@ class Network(Stored):
         """The import's warnings on the whole, and then those on each line."""
         own = self.by_line(self.lines, [line.notes for line in self.lines])
         return warnings_in([*self.notes, *own])
+
+    def with_each_line(self, change: Callable[[Line], Line]) -> Self:
+        """Return a copy in which every line and every neighbour is changed by this function."""
+        lines, neighbours = (list(map(change, own)) for own in (self.lines, self.neighbours))
+        return self.changed(lines=lines, neighbours=neighbours)
 
     def label(self, line: Line) -> str:
         """Return the name by which reports tell a line from the others, such as "To Austin"."""

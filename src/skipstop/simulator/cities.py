@@ -5,11 +5,9 @@ is like the steadiest of Geneva's routes at the morning peak. The `cities` bench
 both logs show.
 """
 
-from collections.abc import Callable
 from dataclasses import replace
 
 from skipstop.network.line import Line
-from skipstop.network.network import Network
 from skipstop.network.parameters import Bus
 from skipstop.simulator.conditions import Noise
 from skipstop.simulator.experiment import Experiment
@@ -31,22 +29,16 @@ def cities_of(main: Experiment) -> dict[str, Experiment]:
     chaotic = main
     if any(line.observed for line in (*network.lines, *network.neighbours)):
         # What was fitted to other hours or days may not hold in these.
-        network = _with_lines(network, lambda line: line.changed(observed=None))
+        network = network.with_each_line(lambda line: line.changed(observed=None))
         chaotic = replace(main, text=network.as_json(), tunings=())
     chosen = conditions.noise.model_dump(exclude_unset=True)
     noise = Noise(**{"link_cv": PUNCTUAL_LINK_CV, **chosen})
     punctual = replace(
         chaotic,
-        text=_with_lines(network, _with_quick_stops).as_json(),
+        text=network.with_each_line(_with_quick_stops).as_json(),
         conditions=replace(conditions, dispatch_sd_s=PUNCTUAL_DISPATCH_SD_S, noise=noise),
     )
     return {PUNCTUAL: punctual, CHAOTIC: chaotic}
-
-
-def _with_lines(network: Network, change: Callable[[Line], Line]) -> Network:
-    return network.changed(
-        lines=list(map(change, network.lines)), neighbours=list(map(change, network.neighbours))
-    )
 
 
 def _with_quick_stops(line: Line) -> Line:

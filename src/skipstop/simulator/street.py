@@ -64,7 +64,7 @@ def period_of(due_s: Floats) -> Ints:
 
 
 def drift_s(day: ServiceDay) -> Floats:
-    """Return the [n, s] seconds that its own riders should put an on-time trip behind its period's.
+    """Return the [n, s] seconds that an on-time trip loses to dwell, beyond its period's mean.
 
     A trip meets more riders after a longer timetabled gap, or from a busier branch.
     """

@@ -17,6 +17,7 @@ from typing import NamedTuple
 import numpy as np
 
 from skipstop.common.arrays import Flags, Floats, Ints
+from skipstop.common.formatting import joined
 from skipstop.feeds.fitting.logged_times import LoggedTimes
 from skipstop.feeds.fitting.regression import group_means, median_with_prior, slopes_within
 from skipstop.feeds.notes import Notes
@@ -137,17 +138,13 @@ def fitted_values(dwell: FittedDwell, given: set[str], of: str, notes: Notes) ->
     if told:
         claimed_s, other_s = dwell.by_side_s[:, 0]
         side = " The log's arrivals behave as departures, or the reverse, and that is allowed for."
-        notes.add("read", f"{of}Fitted: {_joined(told, 'and')}.{side * bool(other_s > claimed_s)}")
+        notes.add("read", f"{of}Fitted: {joined(told)}.{side * bool(other_s > claimed_s)}")
     if untold:
-        what, kept = _joined([*untold], "or"), _joined([*untold.values()], "and")
+        what, kept = joined([*untold], " or "), joined([*untold.values()])
         stays = "they stay" if len(untold) > 1 else "it stays"
         text = f"{of}The log cannot tell how long {what} takes, so {stays} at {kept}."
         notes.warn("assumed", text, "minor")
     return values
-
-
-def _joined(items: list[str], word: str) -> str:
-    return f" {word} ".join(filter(None, [", ".join(items[:-1]), items[-1]]))
 
 
 def _periods(log: LoggedTimes) -> Ints:

@@ -37,8 +37,7 @@ def with_dwell_apart(network: Network) -> Network:
         changes = {"link_times": link_times, "bus": line.bus}
         return line.changed(observed=line.observed.model_copy(update=changes))
 
-    lines, neighbours = (list(map(apart, own)) for own in (network.lines, network.neighbours))
-    return network.changed(lines=lines, neighbours=neighbours)
+    return network.with_each_line(apart)
 
 
 def _spans_apart(spans: list[LinkTimes], day: ServiceDay) -> list[LinkTimes]:

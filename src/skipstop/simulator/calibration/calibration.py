@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from skipstop.common.arrays import Floats
+from skipstop.common.formatting import joined
 from skipstop.measures.logged_days import LoggedDay, logged_days
 from skipstop.measures.periods import PERIODS, DayPeriod
 from skipstop.measures.regularity import mean_or_none
@@ -83,7 +84,7 @@ class Calibration:
     def periods_where(self, matches: bool | None) -> str:
         """Name the periods that have this verdict."""
         names = [str(one.period) for one in self.verdicts if one.matches is matches]
-        return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
+        return joined(names)
 
     @property
     def doubt(self) -> str:

@@ -91,7 +91,7 @@ class GapGrowth(NamedTuple):
 
 
 def gap_growth(tables: Tables) -> GapGrowth:
-    """Regress the time that a bus loses on the one before it on how far behind it already was."""
+    """Regress the growth of the gap between two buses on how much too long that gap already is."""
     products = squares = by_hurrying = 0.0
     for day, visits in tables:
         late_s = visits.times_s - day.expected_s
@@ -123,11 +123,10 @@ def drift(tables: Tables) -> tuple[float, float]:
             in_turn = both_s[:, day.timetable_s[visits.trips, start].argsort()]
             lost_s = in_turn[:, :, end] - in_turn[:, :, start]
             pairs_s.append(np.diff(lost_s[:, ~np.isnan(lost_s[1])]).clip(-FAR_OFF_S, FAR_OFF_S))
-    due_s, found_s = np.hstack(pairs_s)
-    squares = (due_s**2).sum()
-    return float(ratio((due_s * found_s).sum(), squares)), float(
-        ratio((found_s**2).sum(), squares * len(due_s))
-    )
+    predicted_s, found_s = np.hstack(pairs_s)
+    squares = (predicted_s**2).sum()
+    share = ratio((predicted_s * found_s).sum(), squares)
+    return float(share), float(ratio((found_s**2).sum(), squares * len(found_s)))
 
 
 def incidents(tables: Tables) -> Incidents:

@@ -11,7 +11,7 @@ until the one figure that it governs agrees with the log's:
 | `time_factors` | the trip time, in each period |
 | `hurrying` | how a gap between two buses grows, once it is there |
 | `dwell_factor` | the headway CV, where `delay_factors` would otherwise be well above 1 |
-| `drift_share` | how far trips fall behind that the timetable gives more riders |
+| `drift_share` | the time that a trip loses after a longer timetabled gap |
 | `passing_chance` | the passes on the way |
 | `link_factors` | each link's share of the trip time |
 
@@ -91,11 +91,11 @@ def _as_logged(network: Network) -> Network:
         bus = (line.observed and line.observed.bus) or line.bus
         return line.changed(bus=bus, rules=line.rules.model_copy(update={"least_break_s": 0.0}))
 
-    lines, neighbours = (list(map(as_logged, own)) for own in (network.lines, network.neighbours))
-    pairs = zip([*lines, *neighbours], [*network.lines, *network.neighbours], strict=True)
-    if all((new.bus, new.rules) == (old.bus, old.rules) for new, old in pairs):
-        return network
-    return network.changed(lines=lines, neighbours=neighbours)
+    logged = network.with_each_line(as_logged)
+    before, after = ([*one.lines, *one.neighbours] for one in (network, logged))
+    is_same = all((a.bus, a.rules) == (b.bus, b.rules) for a, b in zip(before, after, strict=True))
+    # The network itself has its days laid out already.
+    return network if is_same else logged
 
 
 class _Tuner:
